@@ -1,0 +1,76 @@
+//! Files that appear whole or not at all: written under a temporary name, then renamed.
+
+use super::error::{Error, Result};
+use std::fs::{self, File};
+use std::io::{self, BufWriter, Write};
+use std::path::{Path, PathBuf};
+use tempfile::TempPath;
+
+pub struct AtomicFile {
+    writer: BufWriter<File>,
+    /// Absent when the destination is a device or a pipe, which a rename would replace.
+    temporary: Option<TempPath>,
+    destination: PathBuf,
+}
+
+impl AtomicFile {
+    /// Fails at once if the destination cannot be written, so call it before the long work.
+    pub fn create(destination: &Path) -> Result<Self> {
+        let (file, temporary) = open(destination).map_err(|error| Error::writing(destination, error))?;
+        Ok(Self { writer: BufWriter::new(file), temporary, destination: destination.to_owned() })
+    }
+
+    pub fn commit(mut self) -> Result<()> {
+        let mut finish = || {
+            self.writer.flush()?;
+            let Some(temporary) = self.temporary.take() else { return Ok(()) };
+            self.writer.get_ref().sync_data()?;
+            temporary.persist(&self.destination).map_err(|failure| failure.error)
+        };
+        finish().map_err(|error| Error::writing(&self.destination, error))
+    }
+}
+
+fn open(destination: &Path) -> io::Result<(File, Option<TempPath>)> {
+    if fs::metadata(destination).is_ok_and(|found| !found.is_file()) {
+        return Ok((File::options().write(true).open(destination)?, None));
+    }
+    let folder = destination.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    // Opened by hand, as `tempfile` would make the result readable by its owner alone.
+    let file =
+        tempfile::Builder::new().prefix(".badco-").suffix(".tmp").make_in(folder, |path| File::create_new(path))?;
+    let (file, path) = file.into_parts();
+    Ok((file, Some(path)))
+}
+
+impl Write for AtomicFile {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.writer.write(bytes)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.writer.flush()
+    }
+}
+
+/// Writes a whole file from its parts.
+pub fn write(destination: &Path, parts: &[&[u8]]) -> Result<()> {
+    let mut file = AtomicFile::create(destination)?;
+    parts.iter().try_for_each(|part| file.write_all(part)).map_err(|error| Error::writing(destination, error))?;
+    file.commit()
+}
+
+/// Makes an output folder and proves that it takes files.
+pub fn prepare_folder(folder: &Path) -> Result<()> {
+    let probe = fs::create_dir_all(folder).and_then(|()| tempfile::tempfile_in(folder));
+    probe.map(drop).map_err(|error| Error::writing(folder, error))
+}
+
+/// Waits for, and holds until the file is dropped, a lock that other processes respect. The
+/// system releases it if the holder is killed.
+pub fn lock(path: &Path) -> Result<File> {
+    let file = File::options().create(true).append(true).open(path).map_err(|error| Error::writing(path, error))?;
+    // Some network file systems have no locks. Renames keep every file whole even there.
+    let _ = file.lock();
+    Ok(file)
+}

@@ -1,0 +1,168 @@
+//! The framing of streamed binary files: a magic number and a version, then blocks that are
+//! compressed and checksummed one by one, then an end mark. See `docs/formats.md`.
+
+use super::error::{Error, Result};
+use super::input::Input;
+use std::io::{self, Write};
+
+/// Bounds what a damaged or hostile length can make a reader allocate.
+const LARGEST_BLOCK: usize = 64 << 20;
+const HEADER_BYTES: usize = size_of::<Header>();
+
+#[derive(Debug, Clone, Copy)]
+pub struct Signature {
+    pub magic: [u8; 8],
+    pub version: u32,
+}
+
+impl Signature {
+    pub const BYTES: usize = 12;
+
+    pub fn to_bytes(self) -> Vec<u8> {
+        [&self.magic[..], &self.version.to_le_bytes()].concat()
+    }
+
+    pub fn matches(self, head: &[u8]) -> bool {
+        head.starts_with(&self.magic)
+    }
+
+    /// Checks that `head` starts a file of this kind that this release can read.
+    pub fn check(self, name: &str, head: &[u8]) -> Result<()> {
+        let version =
+            head.strip_prefix(&self.magic).and_then(<[u8]>::first_chunk).map(|bytes| u32::from_le_bytes(*bytes));
+        match version {
+            None | Some(0) => Err(Error::damaged(name, "it does not start with its magic number and version")),
+            Some(found) if found > self.version => Err(Error::too_new(name, found, self.version)),
+            Some(_) => Ok(()),
+        }
+    }
+}
+
+/// Items, stored bytes, the payload's CRC-32, and a CRC-32 of those three and the block's number.
+type Header = [u32; 4];
+
+/// Including the number makes a lost, repeated or moved block show as damage.
+fn header_checksum(fields: &[u32], number: u32) -> u32 {
+    let bytes: Vec<u8> = fields.iter().chain([&number]).flat_map(|field| field.to_le_bytes()).collect();
+    crc32fast::hash(&bytes)
+}
+
+pub struct BlockWriter<W> {
+    output: W,
+    compressor: zstd::bulk::Compressor<'static>,
+    blocks: u32,
+}
+
+impl<W: Write> BlockWriter<W> {
+    pub fn new(mut output: W, signature: Signature, zstd_level: i32) -> io::Result<Self> {
+        output.write_all(&signature.to_bytes())?;
+        Ok(Self { output, compressor: zstd::bulk::Compressor::new(zstd_level)?, blocks: 0 })
+    }
+
+    pub fn write(&mut self, items: u32, payload: &[u8]) -> io::Result<()> {
+        let stored = self.compressor.compress(payload)?;
+        self.write_stored(items, &stored)
+    }
+
+    pub fn finish(mut self) -> io::Result<W> {
+        self.write_stored(0, &[])?;
+        Ok(self.output)
+    }
+
+    fn write_stored(&mut self, items: u32, stored: &[u8]) -> io::Result<()> {
+        let fields = [items, stored.len() as u32, crc32fast::hash(stored)];
+        for field in fields.into_iter().chain([header_checksum(&fields, self.blocks)]) {
+            self.output.write_all(&field.to_le_bytes())?;
+        }
+        self.blocks += 1;
+        self.output.write_all(stored)
+    }
+}
+
+pub struct BlockReader {
+    input: Input,
+    signature: Signature,
+    blocks: u32,
+}
+
+impl BlockReader {
+    pub fn new(input: Input, signature: Signature) -> Result<Self> {
+        let mut reader = Self { input, signature, blocks: 0 };
+        reader.start_member()?;
+        Ok(reader)
+    }
+
+    fn start_member(&mut self) -> Result<()> {
+        let name = self.input.name().to_owned();
+        self.signature.check(&name, self.input.peek(Signature::BYTES)?)?;
+        self.input.consume(Signature::BYTES);
+        self.blocks = 0;
+        Ok(())
+    }
+
+    /// The next block's item count and payload.
+    pub fn read(&mut self) -> Result<Option<(u32, Vec<u8>)>> {
+        let Some([items, length, checksum, _]) = self.peek_header()? else { return Ok(None) };
+        let whole = HEADER_BYTES + length as usize;
+        let stored = &self.input.peek(whole)?[HEADER_BYTES..];
+        if stored.len() < length as usize {
+            return Err(self.cut_off());
+        }
+        let payload = (crc32fast::hash(stored) == checksum).then(|| decompress(stored)).flatten();
+        let payload = payload.ok_or_else(|| self.damaged("fails its checksum"))?;
+        self.input.consume(whole);
+        self.blocks += 1;
+        Ok(Some((items, payload)))
+    }
+
+    /// Passes over whole blocks without decoding them, up to `most` items. Returns how many.
+    pub fn skip(&mut self, most: u64) -> Result<u64> {
+        let mut skipped = 0;
+        while let Some([items, length, ..]) = self.peek_header()? {
+            if u64::from(items) > most - skipped {
+                break;
+            }
+            self.input.skip(HEADER_BYTES + length as usize)?;
+            self.blocks += 1;
+            skipped += u64::from(items);
+        }
+        Ok(skipped)
+    }
+
+    /// The error for a block that was read whole but makes no sense.
+    pub fn malformed(&self) -> Error {
+        Error::damaged(self.input.name(), format!("block {} is malformed", self.blocks.saturating_sub(1)))
+    }
+
+    /// The next header, or `None` at the last end mark. Files joined end to end read as one.
+    fn peek_header(&mut self) -> Result<Option<Header>> {
+        loop {
+            let ahead = self.input.peek(HEADER_BYTES + 1)?;
+            let is_last = ahead.len() == HEADER_BYTES;
+            let Some(&bytes) = ahead.first_chunk::<HEADER_BYTES>() else { return Err(self.cut_off()) };
+            let header: Header = bytemuck::cast::<_, Header>(bytes).map(u32::from_le);
+            if header[3] != header_checksum(&header[..3], self.blocks) || header[1] as usize > LARGEST_BLOCK {
+                return Err(self.damaged("has a header that fails its checksum"));
+            }
+            match header[1] {
+                0 if is_last => return Ok(None),
+                0 => self.input.consume(HEADER_BYTES),
+                _ => return Ok(Some(header)),
+            }
+            self.start_member()?;
+        }
+    }
+
+    fn damaged(&self, fault: &str) -> Error {
+        Error::damaged(self.input.name(), format!("block {} {fault}", self.blocks))
+    }
+
+    fn cut_off(&self) -> Error {
+        Error::input(self.input.name(), format!("the file is cut off at block {}", self.blocks), "copy it again")
+    }
+}
+
+fn decompress(stored: &[u8]) -> Option<Vec<u8>> {
+    let size = zstd::zstd_safe::get_frame_content_size(stored).ok()??;
+    zstd::bulk::decompress(stored, usize::try_from(size).ok()?.min(LARGEST_BLOCK)).ok()
+}

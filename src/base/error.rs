@@ -1,0 +1,69 @@
+//! The one error type. Its two kinds are the two non-zero exit codes.
+
+use std::fmt::Display;
+use std::io::{self, ErrorKind};
+use std::path::Path;
+
+pub type Result<T> = std::result::Result<T, Error>;
+
+#[derive(Debug, Clone, thiserror::Error)]
+pub enum Error {
+    /// The user can mend it: a wrong option, or a file that is not what it should be.
+    #[error("{place}: {cause}\n  help: {remedy}")]
+    Input { place: String, cause: String, remedy: String },
+    /// Anything else: a full disk, a failed helper program, a stuck simulation.
+    #[error("{0}")]
+    Failure(String),
+}
+
+impl Error {
+    pub fn input(place: impl Display, cause: impl Display, remedy: impl Display) -> Self {
+        Self::Input { place: place.to_string(), cause: cause.to_string(), remedy: remedy.to_string() }
+    }
+
+    pub fn reading(path: &Path, error: io::Error) -> Self {
+        Self::input(path.display(), format!("cannot be read: {error}"), "check the path and its permissions")
+    }
+
+    /// A path that cannot be written is the user's to mend; a failing disk is not.
+    pub fn writing(path: &Path, error: io::Error) -> Self {
+        use ErrorKind::*;
+        let cause = format!("cannot be written: {error}");
+        match error.kind() {
+            NotFound | PermissionDenied | NotADirectory | IsADirectory | AlreadyExists | ReadOnlyFilesystem
+            | InvalidFilename => Self::input(path.display(), cause, "choose a path in a folder that you can write to"),
+            _ => Self::Failure(format!("{}: {cause}\n  help: free some disk space and run again", path.display())),
+        }
+    }
+
+    /// A stored file whose checksum or structure is wrong.
+    pub fn damaged(place: impl Display, cause: impl Display) -> Self {
+        Self::input(place, format!("the file is damaged: {cause}"), "copy it again, or make it again from its source")
+    }
+
+    pub fn too_new(place: impl Display, found: u32, known: u32) -> Self {
+        let cause = format!("format version {found}, but this badco reads versions up to {known}");
+        Self::input(place, cause, "update badco")
+    }
+
+    /// A name that is not among `known`, with the nearest one as the way out.
+    pub fn unknown<S: AsRef<str>>(place: impl Display, what: &str, name: &str, known: &[S]) -> Self {
+        const MOST_LISTED: usize = 24;
+        let known: Vec<&str> = known.iter().map(AsRef::as_ref).collect();
+        let lower = name.to_lowercase();
+        let nearest = known.iter().min_by_key(|known| strsim::damerau_levenshtein(&lower, &known.to_lowercase()));
+        let remedy = match nearest {
+            None => "there is none to choose from".to_owned(),
+            Some(nearest) if known.len() > MOST_LISTED => format!("did you mean `{nearest}`?"),
+            Some(nearest) => format!("did you mean `{nearest}`? The choices are {}", known.join(", ")),
+        };
+        Self::input(place, format!("unknown {what} `{name}`"), remedy)
+    }
+
+    pub fn exit_code(&self) -> u8 {
+        match self {
+            Self::Input { .. } => 2,
+            Self::Failure(_) => 1,
+        }
+    }
+}

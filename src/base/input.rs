@@ -1,0 +1,193 @@
+//! A stream of bytes that parsers can look ahead in, with any compression already undone.
+
+use super::error::{Error, Result};
+use std::fs::File;
+use std::io::{self, BufReader, Cursor, ErrorKind, Read, Seek, SeekFrom};
+use std::path::Path;
+
+const READ_BYTES: usize = 256 << 10;
+const MOST_LAYERS: usize = 4;
+/// What `zstd --long=31` needs.
+const LARGEST_ZSTD_WINDOW_LOG: u32 = if cfg!(target_pointer_width = "64") { 31 } else { 30 };
+
+pub type Stream = Box<dyn Read + Send>;
+
+enum Source {
+    Seekable(File),
+    Stream(Stream),
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Compression {
+    Xz,
+    Gzip,
+    Bzip2,
+    Zstd,
+}
+
+impl Compression {
+    fn of(head: &[u8]) -> Option<Self> {
+        match head {
+            [0xfd, b'7', b'z', b'X', b'Z', 0, ..] => Some(Self::Xz),
+            [0x1f, 0x8b, 8, 0..32, ..] => Some(Self::Gzip),
+            [b'B', b'Z', b'h', b'1'..=b'9', 0x31 | 0x17, 0x41 | 0x72, ..] => Some(Self::Bzip2),
+            // The second is a skippable frame, with which parallel compressors start.
+            [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => Some(Self::Zstd),
+            _ => None,
+        }
+    }
+
+    pub fn name(self) -> &'static str {
+        ["xz", "gzip", "bzip2", "zstd"][self as usize]
+    }
+
+    /// A file name without its last compression ending, and the compression that it stood for.
+    pub fn split_name(name: &str) -> (String, Option<Self>) {
+        let endings = [(".xz", Self::Xz), (".gz", Self::Gzip), (".bz2", Self::Bzip2), (".zst", Self::Zstd)];
+        let split =
+            endings.into_iter().find_map(|(ending, compression)| Some((name.strip_suffix(ending)?, compression)));
+        split.map_or((name.to_owned(), None), |(stem, compression)| (stem.to_owned(), Some(compression)))
+    }
+
+    fn decoder(self, compressed: Stream) -> io::Result<Stream> {
+        let compressed = BufReader::with_capacity(64 << 10, compressed);
+        Ok(match self {
+            Self::Xz => Box::new(liblzma::bufread::XzDecoder::new_multi_decoder(compressed)),
+            Self::Gzip => Box::new(flate2::bufread::MultiGzDecoder::new(compressed)),
+            Self::Bzip2 => Box::new(bzip2::bufread::MultiBzDecoder::new(compressed)),
+            Self::Zstd => {
+                let mut decoder = zstd::Decoder::with_buffer(compressed)?;
+                decoder.window_log_max(LARGEST_ZSTD_WINDOW_LOG)?;
+                Box::new(decoder)
+            }
+        })
+    }
+}
+
+pub struct Input {
+    /// How errors name this input.
+    name: String,
+    source: Source,
+    buffer: Vec<u8>,
+    start: usize,
+    end: usize,
+    layers: Vec<Compression>,
+}
+
+impl Input {
+    /// Opens a file, a named pipe, or standard input for `-`.
+    pub fn open(path: &Path) -> Result<Self> {
+        if path == Path::new("-") {
+            return Self::from_stream("standard input", Box::new(io::stdin()));
+        }
+        let file = File::open(path).map_err(|error| Error::reading(path, error))?;
+        let kind = file.metadata().map_err(|error| Error::reading(path, error))?.file_type();
+        if kind.is_dir() {
+            return Err(Error::input(path.display(), "this is a folder", "name a file in it"));
+        }
+        let source = if kind.is_file() { Source::Seekable(file) } else { Source::Stream(Box::new(file)) };
+        Self::raw(path.display().to_string(), source, Vec::new()).decompressed()
+    }
+
+    pub fn from_stream(name: &str, stream: Stream) -> Result<Self> {
+        Self::raw(name.to_owned(), Source::Stream(stream), Vec::new()).decompressed()
+    }
+
+    fn raw(name: String, source: Source, layers: Vec<Compression>) -> Self {
+        Self { name, source, buffer: Vec::new(), start: 0, end: 0, layers }
+    }
+
+    fn decompressed(mut self) -> Result<Self> {
+        let Some(compression) = Compression::of(self.peek(32)?) else { return Ok(self) };
+        if self.layers.len() == MOST_LAYERS {
+            let cause = format!("it is compressed more than {MOST_LAYERS} times over");
+            return Err(Error::input(self.name, cause, "decompress it first"));
+        }
+        let head = Cursor::new(self.buffer[self.start..self.end].to_vec());
+        let compressed: Stream = match self.source {
+            Source::Seekable(file) => Box::new(head.chain(file)),
+            Source::Stream(stream) => Box::new(head.chain(stream)),
+        };
+        let decoder = compression.decoder(compressed).map_err(|error| Error::damaged(&self.name, error))?;
+        self.layers.push(compression);
+        Self::raw(self.name, Source::Stream(decoder), self.layers).decompressed()
+    }
+
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// The compressions that were undone, outermost first.
+    pub fn layers(&self) -> &[Compression] {
+        &self.layers
+    }
+
+    /// The next `count` bytes, or fewer at the end of the input.
+    pub fn peek(&mut self, count: usize) -> Result<&[u8]> {
+        if self.end - self.start < count {
+            self.refill(count).map_err(|error| self.describe(error))?;
+        }
+        Ok(&self.buffer[self.start..self.end.min(self.start + count)])
+    }
+
+    /// Passes over bytes that `peek` returned.
+    pub fn consume(&mut self, count: usize) {
+        self.start += count;
+    }
+
+    /// Passes over `count` bytes, without reading them where the source allows it.
+    pub fn skip(&mut self, count: usize) -> Result<()> {
+        let buffered = count.min(self.end - self.start);
+        self.start += buffered;
+        let rest = count - buffered;
+        let skipped = match &mut self.source {
+            Source::Seekable(file) => file.seek(SeekFrom::Current(rest as i64)),
+            Source::Stream(stream) => io::copy(&mut stream.take(rest as u64), &mut io::sink()),
+        };
+        skipped.map(drop).map_err(|error| self.describe(error))
+    }
+
+    /// The next line of text without its line end, or `None` at the end of the input.
+    pub fn line(&mut self) -> Result<Option<&[u8]>> {
+        const LONGEST_LINE: usize = 64 << 10;
+        let ahead = self.peek(LONGEST_LINE)?;
+        let (length, with_end) = match ahead.iter().position(|&byte| byte == b'\n') {
+            Some(length) => (length, length + 1),
+            None if ahead.is_empty() => return Ok(None),
+            None if ahead.len() < LONGEST_LINE => (ahead.len(), ahead.len()),
+            None => return Err(Error::damaged(&self.name, "a line is longer than 64 KiB")),
+        };
+        self.start += with_end;
+        Ok(Some(self.buffer[self.start - with_end..][..length].trim_ascii()))
+    }
+
+    fn refill(&mut self, wanted: usize) -> io::Result<()> {
+        self.buffer.copy_within(self.start..self.end, 0);
+        (self.start, self.end) = (0, self.end - self.start);
+        self.buffer.resize(self.buffer.len().max(wanted).max(READ_BYTES), 0);
+        while self.end < wanted {
+            let read = match &mut self.source {
+                Source::Seekable(file) => file.read(&mut self.buffer[self.end..]),
+                Source::Stream(stream) => stream.read(&mut self.buffer[self.end..]),
+            };
+            match read {
+                Ok(0) => break,
+                Ok(count) => self.end += count,
+                Err(error) if error.kind() == ErrorKind::Interrupted => {}
+                Err(error) => return Err(error),
+            }
+        }
+        Ok(())
+    }
+
+    fn describe(&self, error: io::Error) -> Error {
+        match self.layers.last() {
+            Some(layer) if error.kind() == ErrorKind::UnexpectedEof => {
+                let cause = format!("the file is cut off: its {} data ends early", layer.name());
+                Error::input(&self.name, cause, "download or copy it again")
+            }
+            Some(layer) => Error::damaged(&self.name, format!("its {} data is invalid ({error})", layer.name())),
+            None => Error::reading(Path::new(&self.name), error),
+        }
+    }
+}

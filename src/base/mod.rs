@@ -1,0 +1,13 @@
+//! What every layer needs and none owns: errors, units, files, progress and a timing wheel.
+
+pub mod atomic;
+pub mod blocks;
+pub mod console;
+pub mod error;
+pub mod input;
+pub mod output;
+pub mod quantity;
+pub mod text;
+pub mod units;
+pub mod varint;
+pub mod wheel;

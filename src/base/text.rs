@@ -1,0 +1,85 @@
+//! The one place that turns a text file, saved by any editor or spreadsheet, into a string.
+
+use super::console;
+use super::error::{Error, Result};
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use std::fs::File;
+use std::io::Read;
+use std::path::Path;
+
+const MOST_BYTES: u64 = 4 << 30;
+
+/// The file's text with `\n` line ends and no byte-order mark.
+pub fn read(path: &Path) -> Result<String> {
+    let mut bytes = Vec::new();
+    let mut file = File::open(path).map_err(|error| Error::reading(path, error))?;
+    (&mut file).take(1024).read_to_end(&mut bytes).map_err(|error| Error::reading(path, error))?;
+    if encoding_of(&bytes) == UTF_8 && bytes.contains(&0) {
+        return Err(Error::input(path.display(), "this is not a text file", "save it as plain text or CSV, in UTF-8"));
+    }
+    file.take(MOST_BYTES).read_to_end(&mut bytes).map_err(|error| Error::reading(path, error))?;
+    if bytes.len() as u64 >= MOST_BYTES {
+        return Err(Error::input(path.display(), "a text file may hold at most 4 GiB", "split it"));
+    }
+    let (mut text, _, malformed) = encoding_of(&bytes).decode(&bytes);
+    if malformed {
+        console::warn(format!("{} is not UTF-8; reading it as Windows-1252", path.display()));
+        text = WINDOWS_1252.decode_without_bom_handling(&bytes).0;
+    }
+    Ok(tidy(text.into_owned()))
+}
+
+/// Without a mark, UTF-16 shows as a zero beside each of the first ASCII characters.
+fn encoding_of(bytes: &[u8]) -> &'static Encoding {
+    match (Encoding::for_bom(bytes), bytes) {
+        (Some((marked, _)), _) => marked,
+        (None, [1..=127, 0, 1..=127, 0, ..]) => UTF_16LE,
+        (None, [0, 1..=127, 0, 1..=127, ..]) => UTF_16BE,
+        _ => UTF_8,
+    }
+}
+
+/// Undoes what editors add unseen: other line ends, no-break spaces and end-of-file marks.
+fn tidy(mut text: String) -> String {
+    for (from, to) in [("\r\n", "\n"), ("\r", "\n"), ("\u{a0}", " "), ("\u{feff}", ""), ("\u{1a}", "")] {
+        if text.contains(from) {
+            text = text.replace(from, to);
+        }
+    }
+    text
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn read_bytes(bytes: &[u8]) -> Result<String> {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        std::fs::write(&file, bytes).unwrap();
+        read(file.path())
+    }
+
+    #[test]
+    fn every_common_encoding_gives_the_same_text() {
+        let windows = "ipc = é\r\nb\r\n";
+        let little: Vec<u8> = windows.encode_utf16().flat_map(u16::to_le_bytes).collect();
+        let big: Vec<u8> = windows.encode_utf16().flat_map(u16::to_be_bytes).collect();
+        let marked = |mark: &[u8], body: &[u8]| [mark, body].concat();
+        let saved = [
+            marked(b"\xef\xbb\xbf", windows.as_bytes()),
+            marked(b"\xff\xfe", &little),
+            marked(b"\xfe\xff", &big),
+            little,
+            big,
+            b"ipc = \xe9\rb\r".to_vec(),
+        ];
+        for bytes in saved {
+            assert_eq!(read_bytes(&bytes).unwrap(), "ipc = é\nb\n");
+        }
+    }
+
+    #[test]
+    fn a_binary_file_is_named_as_such() {
+        assert!(read_bytes(b"PK\x03\x04\0\0").unwrap_err().to_string().contains("not a text file"));
+    }
+}

@@ -1,0 +1,65 @@
+//! The parts of a cache that L1s, TLBs and the uncore share: tags, replacement and prefetching.
+
+pub mod lanes;
+pub mod prefetch;
+mod registry;
+pub mod replacement;
+mod tags;
+
+pub use tags::TagArray;
+
+use crate::base::error::{Error, Result};
+use crate::base::units::CoreId;
+use crate::config::{CacheConfig, Machine};
+use prefetch::AnyPrefetcher;
+use replacement::AnyPolicy;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum AccessKind {
+    Fetch,
+    Load,
+    Store,
+    /// A page-table read after a TLB miss.
+    Walk,
+    Prefetch,
+    WriteBack,
+}
+
+impl AccessKind {
+    pub const COUNT: usize = 6;
+    pub const DEMAND: [Self; 3] = [Self::Fetch, Self::Load, Self::Store];
+
+    pub fn is_demand(self) -> bool {
+        matches!(self, Self::Fetch | Self::Load | Self::Store)
+    }
+}
+
+/// What policies and prefetchers are told of an access.
+#[derive(Debug, Clone, Copy)]
+pub struct Access {
+    /// Virtual in an L1, physical below it.
+    pub line: u64,
+    /// The instruction that caused it. Zero for a write-back.
+    pub ip: u64,
+    pub core: CoreId,
+    pub kind: AccessKind,
+}
+
+/// The source of the policy and the prefetchers that a cache uses.
+pub fn plug_in_sources(cache: &CacheConfig) -> Vec<&'static str> {
+    cache.prefetchers().filter_map(AnyPrefetcher::source).chain(AnyPolicy::source(&cache.policy)).collect()
+}
+
+/// Checks that every policy and prefetcher that the machine names exists.
+pub fn check_names(machine: &Machine) -> Result<()> {
+    for (name, cache) in machine.caches() {
+        if !AnyPolicy::NAMES.contains(&cache.policy.as_str()) {
+            return Err(Error::unknown(format!("{name}.policy"), "policy", &cache.policy, AnyPolicy::NAMES));
+        }
+        if let Some(unknown) = cache.prefetchers().find(|prefetcher| !AnyPrefetcher::NAMES.contains(prefetcher)) {
+            let known = [AnyPrefetcher::NAMES, &["none"]].concat();
+            return Err(Error::unknown(format!("{name}.prefetch"), "prefetcher", unknown, &known));
+        }
+    }
+    Ok(())
+}

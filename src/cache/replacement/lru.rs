@@ -1,0 +1,24 @@
+//! Evicts the least recently used line.
+
+use super::recency::Recency;
+use super::{Access, Geometry, Policy};
+
+pub struct Lru(Recency);
+
+impl Policy for Lru {
+    fn new(geometry: Geometry) -> Self {
+        Self(Recency::new(geometry))
+    }
+
+    fn on_hit(&mut self, set: usize, way: usize, _: &Access) {
+        self.0.make_most_recent(set, way);
+    }
+
+    fn victim(&mut self, set: usize, _: &Access) -> usize {
+        self.0.least_recent(set)
+    }
+
+    fn on_fill(&mut self, set: usize, way: usize, _: &Access) {
+        self.0.make_most_recent(set, way);
+    }
+}

@@ -1,0 +1,89 @@
+//! Which lines a set-associative cache holds, and which one leaves next.
+
+use super::Access;
+use super::lanes::{self, Lane, Rows};
+use super::replacement::{AnyPolicy, Geometry};
+
+/// A whole line number. No line has the two highest values.
+pub trait Tag: Lane + Into<u64> {
+    const EMPTY: Self;
+    const PADDING: Self;
+}
+
+impl Tag for u32 {
+    const EMPTY: Self = Self::MAX;
+    const PADDING: Self = Self::MAX - 1;
+}
+
+impl Tag for u64 {
+    const EMPTY: Self = Self::MAX;
+    const PADDING: Self = Self::MAX - 1;
+}
+
+/// Where a line is. `index` counts over the whole cache, for tables kept beside the tags.
+#[derive(Debug, Clone, Copy)]
+pub struct Slot {
+    set: usize,
+    way: usize,
+    pub index: usize,
+}
+
+pub struct TagArray<T> {
+    tags: Rows<T>,
+    sets: u64,
+    ways: usize,
+    empty_slots: usize,
+    policy: AnyPolicy,
+}
+
+impl<T: Tag> TagArray<T> {
+    pub fn new(geometry: Geometry, policy: &str) -> Self {
+        let Geometry { sets, ways, .. } = geometry;
+        let tags = Rows::new(sets, &vec![T::EMPTY; ways], T::PADDING);
+        Self { tags, sets: sets as u64, ways, empty_slots: sets * ways, policy: AnyPolicy::named(policy, geometry) }
+    }
+
+    #[inline(always)]
+    fn set_of(&self, line: T) -> usize {
+        let mask = self.sets - 1;
+        (if self.sets & mask == 0 { line.into() & mask } else { line.into() % self.sets }) as usize
+    }
+
+    #[inline(always)]
+    fn slot(&self, set: usize, way: usize) -> Slot {
+        Slot { set, way, index: set * self.ways + way }
+    }
+
+    /// Looks for a line without telling the policy.
+    #[inline(always)]
+    pub fn find(&self, line: T) -> Option<Slot> {
+        let set = self.set_of(line);
+        lanes::position(self.tags.row(set), line).map(|way| self.slot(set, way))
+    }
+
+    /// Tells the policy of a hit.
+    #[inline(always)]
+    pub fn touch(&mut self, slot: Slot, access: &Access) {
+        self.policy.on_hit(slot.set, slot.way, access);
+    }
+
+    /// Brings in a line that is absent. Returns its slot, and the line that was evicted.
+    #[inline(always)]
+    pub fn insert(&mut self, line: T, access: &Access) -> (Slot, Option<T>) {
+        let set = self.set_of(line);
+        let empty = if self.empty_slots > 0 { lanes::position(self.tags.row(set), T::EMPTY) } else { None };
+        self.empty_slots -= usize::from(empty.is_some());
+        let way = self.policy.replace(set, empty, access);
+        let evicted = std::mem::replace(&mut self.tags.row_mut(set)[way], line);
+        (self.slot(set, way), empty.is_none().then_some(evicted))
+    }
+
+    /// The share of slots that hold a line.
+    pub fn occupancy(&self) -> f64 {
+        1.0 - self.empty_slots as f64 / (self.sets as usize * self.ways) as f64
+    }
+
+    pub fn selector(&self) -> Option<f64> {
+        self.policy.selector()
+    }
+}

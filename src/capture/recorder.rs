@@ -1,0 +1,103 @@
+//! Runs the detailed core under a forced latency, and yields its µops as they retire.
+
+use super::forced::ForcedLatency;
+use super::timing::{Regime, TimedUop};
+use crate::base::error::Result;
+use crate::base::units::Cycle;
+use crate::config::CoreConfig;
+use crate::detailed::{Observer, Operation, Pipeline, Role, Seq, Traffic, Unit, Uop};
+use crate::trace::TraceReader;
+use std::collections::VecDeque;
+
+/// The µops that may still cause traffic, from number `first` on.
+#[derive(Default)]
+struct Unsettled {
+    first: Seq,
+    uops: VecDeque<TimedUop>,
+}
+
+impl Unsettled {
+    fn entry(&mut self, seq: Seq) -> &mut TimedUop {
+        let index = (seq - self.first) as usize;
+        while self.uops.len() <= index {
+            self.uops.push_back(TimedUop::default());
+        }
+        &mut self.uops[index]
+    }
+}
+
+impl Observer for Unsettled {
+    fn on_dependency(&mut self, consumer: Seq, producer: Seq) {
+        let producers = &mut self.entry(consumer).notes.producers;
+        // No ROB reaches further back than this.
+        let distance = u16::try_from(consumer - producer)
+            .ok()
+            .filter(|distance| *distance <= 4096 && !producers.contains(distance));
+        producers.extend(distance);
+    }
+
+    fn on_traffic(&mut self, traffic: &Traffic) {
+        self.entry(traffic.uop).requests.push((traffic.role, traffic.line));
+    }
+
+    fn on_retire(&mut self, seq: Seq, uop: &Uop, now: Cycle) {
+        let timed = self.entry(seq);
+        (timed.ip, timed.is_store, timed.ends_instruction) =
+            (uop.ip, uop.operation == Operation::Store, uop.ends_instruction);
+        (timed.issue, timed.complete, timed.retire) = (uop.stamp.0, uop.done.0 - 1, now.0);
+        let notes = &mut timed.notes;
+        (notes.address, notes.size, notes.mispredicted, notes.fetch_bubble) =
+            (uop.address, uop.size, uop.mispredicted, uop.fetch_bubble);
+    }
+}
+
+pub struct Capture {
+    pipeline: Pipeline,
+    port: ForcedLatency,
+    unsettled: Unsettled,
+}
+
+impl Capture {
+    pub fn new(config: &CoreConfig, trace: TraceReader, regime: Regime) -> Self {
+        let mut config = config.clone();
+        if regime == Regime::Long {
+            // With no limit on misses in flight, every possible delayed hit shows.
+            for mshrs in [&mut config.l1i.mshrs, &mut config.l1d.cache.mshrs, &mut config.dtlb.mshrs] {
+                *mshrs = Unit::MOST_MSHRS;
+            }
+        }
+        Self {
+            pipeline: Pipeline::new(&config, trace),
+            port: ForcedLatency::new(regime),
+            unsettled: Unsettled::default(),
+        }
+    }
+
+    /// Simulates one cycle, and moves on to the next in which anything happens.
+    fn step(&mut self) {
+        while let Some((cycle, token)) = self.port.pop_completed() {
+            self.pipeline.complete(cycle, token);
+        }
+        let now = self.port.now;
+        let wake = self.pipeline.tick(now, &mut self.port, &mut self.unsettled);
+        self.port.now = wake.min(self.port.next_completion()).max(now + 1);
+    }
+}
+
+impl Iterator for Capture {
+    type Item = Result<TimedUop>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        while self.pipeline.settled() == self.unsettled.first {
+            if !self.port.now.is_known() {
+                return self.pipeline.describe().err().map(Err);
+            }
+            self.step();
+        }
+        self.unsettled.first += 1;
+        let mut uop = self.unsettled.uops.pop_front()?;
+        // Waiting for another µop's page walk matters only if a request of its own follows.
+        uop.requests.pop_if(|(role, _)| *role == Role::DtlbUse);
+        Some(Ok(uop))
+    }
+}

@@ -1,0 +1,140 @@
+//! The text form of a timing trace: a header line, then a line for each µop. See `docs/formats.md`.
+
+use super::timing::{Annotations, Header, Regime, TimedUop};
+use crate::base::error::{Error, Result};
+use crate::base::input::Input;
+use crate::base::units::VirtualLine;
+use crate::detailed::Role;
+use std::io::{self, Write};
+
+const MAGIC: &str = "badco-timing";
+const VERSION: u32 = 1;
+const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
+
+pub fn is_text_form(head: &[u8]) -> bool {
+    head.strip_prefix(BYTE_ORDER_MARK).unwrap_or(head).starts_with(MAGIC.as_bytes())
+}
+
+pub fn write_header(output: &mut impl Write, header: &Header) -> io::Result<()> {
+    let core = header.core.as_ref().map(|core| format!(" {core}")).unwrap_or_default();
+    let (regime, annotated) = (header.regime.name(), if header.annotated { " annotated" } else { "" });
+    writeln!(
+        output,
+        "{MAGIC} {VERSION} {regime}{annotated}{core}\n# ip flags issue complete retire role:address... note=value..."
+    )
+}
+
+pub fn write_uop(output: &mut impl Write, uop: &TimedUop) -> io::Result<()> {
+    let flags = [["+", "-"], ["s+", "s"]][usize::from(uop.is_store)][usize::from(uop.ends_instruction)];
+    write!(output, "{:x} {flags} {} {} {}", uop.ip, uop.issue, uop.complete, uop.retire)?;
+    uop.requests.iter().try_for_each(|(role, line)| write!(output, " {}:{:x}", role.name(), line.address()))?;
+    write_notes(output, &uop.notes)?;
+    writeln!(output)
+}
+
+fn write_notes(output: &mut impl Write, notes: &Annotations) -> io::Result<()> {
+    if notes.address != 0 {
+        write!(output, " address={:x} size={}", notes.address, notes.size)?;
+    }
+    notes.producers.iter().try_for_each(|distance| write!(output, " after={distance}"))?;
+    match (notes.mispredicted, notes.fetch_bubble) {
+        (true, _) => write!(output, " bubble=mispredicted"),
+        (false, 0) => Ok(()),
+        (false, cycles) => write!(output, " bubble={cycles}"),
+    }
+}
+
+pub struct TextReader {
+    input: Input,
+    line_number: u64,
+}
+
+impl TextReader {
+    pub fn new(mut input: Input) -> Result<(Header, Self)> {
+        let line = String::from_utf8_lossy(input.line()?.unwrap_or_default()).into_owned();
+        let reader = Self { input, line_number: 1 };
+        let (words, core) = line.split_at(line.find('{').unwrap_or(line.len()));
+        let mut words: Vec<&str> = words.split_whitespace().collect();
+        let annotated = words.pop_if(|word| *word == "annotated").is_some();
+        let [_, version, regime] = words[..] else {
+            return Err(reader.reject(format!("the header is not `{MAGIC} {VERSION} t0` or `{MAGIC} {VERSION} tl`")));
+        };
+        let version: u32 =
+            version.parse().map_err(|_| reader.reject(format!("`{version}` is not a format version")))?;
+        if version > VERSION {
+            return Err(Error::too_new(reader.input.name(), version, VERSION));
+        }
+        let known = Regime::BOTH.into_iter().find(|known| known.name().eq_ignore_ascii_case(regime));
+        let regime = known.ok_or_else(|| reader.reject(format!("`{regime}` is neither t0 nor tl")))?;
+        let core = (!core.is_empty()).then(|| serde_json::from_str(core)).transpose();
+        let core = core.map_err(|error| reader.reject(format!("the core is not valid JSON: {error}")))?;
+        Ok((Header { regime, core, annotated }, reader))
+    }
+
+    pub fn read(&mut self) -> Result<Option<TimedUop>> {
+        while let Some(line) = self.input.line()? {
+            self.line_number += 1;
+            let line = String::from_utf8_lossy(line);
+            let content = line.split('#').next().unwrap_or_default();
+            if !content.is_empty() {
+                return parse_uop(content).map(Some).map_err(|cause| self.reject(cause));
+            }
+        }
+        Ok(None)
+    }
+
+    fn reject(&self, cause: String) -> Error {
+        let remedy =
+            "write each µop as `IP FLAGS ISSUE COMPLETE RETIRE ROLE:ADDRESS...`, as `badco capture --text` does";
+        Error::input(format!("{}: line {}", self.input.name(), self.line_number), cause, remedy)
+    }
+}
+
+fn parse_uop(line: &str) -> std::result::Result<TimedUop, String> {
+    let mut fields = line.split_whitespace();
+    let mut next = |name: &str| fields.next().ok_or(format!("the {name} is missing"));
+    let (ip, flags) = (hexadecimal(next("instruction pointer")?)?, next("flags field")?);
+    if !flags.chars().all(|flag| "-sS+".contains(flag)) {
+        return Err(format!("`{flags}` is not made of the flags `s` and `+`, or `-` for none"));
+    }
+    let mut cycle = |name: &str| {
+        next(name).and_then(|text| text.parse().map_err(|_| format!("the {name} `{text}` is not a whole number")))
+    };
+    let (issue, complete, retire) = (cycle("issue time")?, cycle("completion time")?, cycle("retirement time")?);
+    let (is_store, ends_instruction) = (flags.contains(['s', 'S']), !flags.contains('+'));
+    let mut uop = TimedUop { ip, is_store, ends_instruction, issue, complete, retire, ..TimedUop::default() };
+    for field in fields {
+        match field.split_once('=') {
+            Some((name, value)) => {
+                parse_note(name, value, &mut uop.notes).ok_or(format!("`{field}` is not a valid note"))?
+            }
+            None if uop.requests.len() < TimedUop::MOST_REQUESTS => uop.requests.push(parse_request(field)?),
+            None => return Err(format!("a µop may carry at most {} requests", TimedUop::MOST_REQUESTS)),
+        }
+    }
+    Ok(uop)
+}
+
+fn parse_note(name: &str, value: &str, notes: &mut Annotations) -> Option<()> {
+    match (name, value) {
+        ("address", _) => notes.address = hexadecimal(value).ok()?,
+        ("size", _) => notes.size = value.parse().ok()?,
+        ("after", _) => notes.producers.try_push(value.parse().ok()?).ok()?,
+        ("bubble", "mispredicted") => notes.mispredicted = true,
+        ("bubble", _) => notes.fetch_bubble = value.parse().ok()?,
+        _ => return None,
+    }
+    Some(())
+}
+
+fn parse_request(field: &str) -> std::result::Result<(Role, VirtualLine), String> {
+    let (name, address) = field.split_once(':').ok_or(format!("`{field}` is not ROLE:ADDRESS"))?;
+    let role = Role::ALL.into_iter().find(|role| role.name().eq_ignore_ascii_case(name));
+    let role = role.ok_or_else(|| format!("`{name}` is none of the roles {}", Role::ALL.map(Role::name).join(", ")))?;
+    Ok((role, VirtualLine::containing(hexadecimal(address)?)))
+}
+
+fn hexadecimal(text: &str) -> std::result::Result<u64, String> {
+    let digits = text.strip_prefix("0x").or(text.strip_prefix("0X")).unwrap_or(text);
+    u64::from_str_radix(digits, 16).map_err(|_| format!("`{text}` is not a hexadecimal address"))
+}

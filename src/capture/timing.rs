@@ -1,0 +1,85 @@
+//! What a timing trace holds.
+
+use crate::base::console::Progress;
+use crate::base::error::Result;
+use crate::base::units::VirtualLine;
+use crate::detailed::Role;
+use arrayvec::ArrayVec;
+use serde::{Deserialize, Serialize};
+
+/// The latency that every request was given.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Regime {
+    #[serde(rename = "t0")]
+    Zero,
+    #[serde(rename = "tl")]
+    Long,
+}
+
+impl Regime {
+    pub const BOTH: [Self; 2] = [Self::Zero, Self::Long];
+
+    /// Also the ending of its files.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Zero => "t0",
+            Self::Long => "tl",
+        }
+    }
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Header {
+    pub regime: Regime,
+    /// The core's configuration. Another simulator's trace may leave it out.
+    pub core: Option<serde_json::Value>,
+    /// Whether its µops have `Annotations`.
+    pub annotated: bool,
+}
+
+/// One retired µop. Times are in cycles.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub struct TimedUop {
+    pub ip: u64,
+    pub is_store: bool,
+    pub ends_instruction: bool,
+    pub issue: u64,
+    /// The last cycle of its execution, so that a dependent µop issues strictly later.
+    pub complete: u64,
+    pub retire: u64,
+    pub requests: Vec<(Role, VirtualLine)>,
+    /// All empty unless the header says that the trace is annotated.
+    pub notes: Annotations,
+}
+
+/// What the graph method needs to know of a µop beyond the thesis's times.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub struct Annotations {
+    /// Of a load or a store; zero otherwise.
+    pub address: u64,
+    pub size: u8,
+    pub mispredicted: bool,
+    /// Cycles until fetch goes on after this µop, if it is a correctly predicted taken branch.
+    pub fetch_bubble: u16,
+    /// How many µops back each producer of its register operands is.
+    pub producers: ArrayVec<u16, 12>,
+}
+
+impl TimedUop {
+    pub const MOST_REQUESTS: usize = 1000;
+}
+
+/// Advances `progress` by the instructions that pass through.
+pub fn reporting(
+    uops: impl Iterator<Item = Result<TimedUop>>,
+    progress: &Progress,
+) -> impl Iterator<Item = Result<TimedUop>> {
+    const STEP: u64 = 1 << 16;
+    let mut unreported = 0;
+    uops.inspect(move |uop| {
+        unreported += u64::from(uop.as_ref().is_ok_and(|uop| uop.ends_instruction));
+        if unreported == STEP {
+            progress.advance(std::mem::take(&mut unreported));
+        }
+    })
+}

@@ -1,0 +1,77 @@
+//! `badco inspect`
+
+use super::options::MachineOptions;
+use crate::base::console::Progress;
+use crate::base::error::Result;
+use crate::base::input::Input;
+use crate::capture::{self, TimingReader};
+use crate::config::Part;
+use crate::model::{self, Model};
+use crate::report::facts::Facts;
+use crate::trace::{Census, TraceFile, TraceReader};
+use clap::Args;
+use std::path::{Path, PathBuf};
+
+/// Show what a trace, timing trace, model or config holds
+#[derive(Args)]
+#[command(after_help = "Examples:\n  badco inspect @gcc\n  badco inspect cmp4 > my-machine.toml")]
+pub struct Arguments {
+    /// A file, `-` for standard input, @NAME, or the name of a preset
+    file: PathBuf,
+}
+
+impl Arguments {
+    pub fn execute(&self) -> Result<Facts> {
+        let path = &self.file;
+        if let Some(options) = as_config(path) {
+            return Ok(Facts::default().with("kind", "config").with("machine", options.resolve(1)?));
+        }
+        if model::is_model(path) {
+            return Ok(model_facts(&Model::load(path)?));
+        }
+        let mut input = TraceFile::input(path)?;
+        if capture::is_timing_trace(input.peek(32)?) { timing_facts(input) } else { trace_facts(input) }
+    }
+}
+
+fn as_config(path: &Path) -> Option<MachineOptions> {
+    let name = path.to_string_lossy().into_owned();
+    let ending = path.extension().unwrap_or_default().to_ascii_lowercase();
+    match Part::BOTH.into_iter().find(|part| part.preset(&name).is_some() && !path.exists()) {
+        Some(Part::Core) => Some(MachineOptions { core: Some(name), ..Default::default() }),
+        Some(Part::Uncore) => Some(MachineOptions { uncore: Some(name), ..Default::default() }),
+        None => (ending == "toml" || ending == "json")
+            .then(|| MachineOptions { machine: Some(path.to_owned()), ..Default::default() }),
+    }
+}
+
+fn model_facts(model: &Model) -> Facts {
+    let header = &model.header;
+    (Facts::default().with("kind", "model").with("method", header.method).with("builder", &header.builder))
+        .with("trace", &header.trace)
+        .with_fields(header.totals)
+        .with("bytes", model.bytes())
+        .with("core", model.core.preset_name().unwrap_or("custom"))
+        .with("machine", &model.core)
+}
+
+fn timing_facts(input: Input) -> Result<Facts> {
+    let reader = TimingReader::new(input)?;
+    let facts = Facts::default().with("kind", "timing trace").with("regime", reader.header.regime);
+    let (mut uops, mut instructions, mut requests, mut cycles) = (0u64, 0u64, 0, 0);
+    for uop in capture::reporting(reader, &Progress::new("reading", None)) {
+        let uop = uop?;
+        uops += 1;
+        instructions += u64::from(uop.ends_instruction);
+        requests += uop.requests.len();
+        cycles = uop.retire;
+    }
+    Ok(facts.with("instructions", instructions).with("uops", uops).with("requests", requests).with("cycles", cycles))
+}
+
+fn trace_facts(input: Input) -> Result<Facts> {
+    let compression: Vec<&str> = input.layers().iter().map(|layer| layer.name()).collect();
+    let reader = TraceReader::new(input)?;
+    let facts = Facts::default().with("kind", "trace").with("format", reader.format()).with("compression", compression);
+    Ok(facts.with_fields(Census::of(reader)?))
+}

@@ -1,0 +1,84 @@
+//! The command line: one file for each subcommand, with arguments in and a report out.
+
+mod build;
+mod capture;
+mod convert;
+mod inspect;
+mod options;
+mod programs;
+mod run;
+
+use crate::base::console;
+use crate::base::error::{Error, Result};
+use crate::report::Report;
+use clap::{Args, Parser, Subcommand};
+
+/// A fast trace-driven multicore simulator, built on behavioural core models
+#[derive(Parser)]
+#[command(version, after_help = "Example:\n  badco run @gcc @xz @sqlite @sort --set llc.policy=drrip")]
+pub struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    #[command(flatten)]
+    global: Global,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Run(run::Arguments),
+    Build(build::Arguments),
+    Capture(capture::Arguments),
+    Convert(convert::Arguments),
+    Inspect(inspect::Arguments),
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Global options")]
+struct Global {
+    /// Print the result as one JSON document
+    #[arg(long, global = true)]
+    json: bool,
+    /// Host threads; results never depend on it [default: all]
+    #[arg(long, short, global = true, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=4096))]
+    jobs: Option<u16>,
+    /// Every random choice follows from it
+    #[arg(long, global = true, value_name = "N", default_value_t = 1)]
+    seed: u64,
+}
+
+impl Global {
+    fn print(&self, report: &impl Report) -> Result<()> {
+        console::print(&if self.json { report.json() } else { report.text() })
+    }
+}
+
+impl Cli {
+    pub fn execute(self) -> Result<()> {
+        let Self { command, global } = self;
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(global.jobs.map_or(0, usize::from));
+        pool.build_global()
+            .map_err(|error| Error::Failure(format!("cannot start threads: {error}\n  help: lower --jobs")))?;
+        match command {
+            Command::Run(arguments) => global.print(&arguments.execute(global.seed)?),
+            Command::Build(arguments) => global.print(&arguments.execute()?),
+            Command::Capture(arguments) => global.print(&arguments.execute()?),
+            Command::Convert(arguments) => global.print(&arguments.execute()?),
+            Command::Inspect(arguments) => global.print(&arguments.execute()?),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use clap::CommandFactory;
+
+    #[test]
+    fn every_command_is_well_formed_and_has_an_example() {
+        let cli = super::Cli::command();
+        for command in cli.get_subcommands() {
+            let example = command.get_after_help().map(ToString::to_string).unwrap_or_default();
+            assert!(example.contains(&format!("badco {}", command.get_name())), "{}", command.get_name());
+        }
+        cli.debug_assert();
+    }
+}

@@ -1,0 +1,99 @@
+//! The options that mean the same in every command.
+
+use crate::base::console;
+use crate::base::error::Result;
+use crate::base::quantity::parse_count;
+use crate::cache::prefetch::AnyPrefetcher;
+use crate::cache::replacement::AnyPolicy;
+use crate::config::{Description, Machine, Override, Part, default_uncore};
+use crate::engine::{Engine, Preparation, Window};
+use crate::model::Method;
+use clap::Args;
+use std::path::PathBuf;
+
+pub fn positive_count(text: &str) -> std::result::Result<u64, String> {
+    parse_count(text).and_then(|count| if count > 0 { Ok(count) } else { Err("it must be at least 1".to_owned()) })
+}
+
+fn preset_help(part: Part, default: &str) -> String {
+    format!("A file, or one of the {}s {} [default: {default}]", part.name(), part.preset_names().join(", "))
+}
+
+fn set_help() -> String {
+    format!(
+        "Override one key, such as llc.size=4MiB; repeatable. `badco inspect PRESET` lists the keys.\n\
+         Policies: {}. Prefetchers, joined with +: {}, none",
+        AnyPolicy::NAMES.join(", "),
+        AnyPrefetcher::NAMES.join(", "),
+    )
+}
+
+#[derive(Args, Default)]
+#[command(next_help_heading = "Machine")]
+pub struct MachineOptions {
+    #[arg(long, value_name = "NAME|FILE", help = preset_help(Part::Core, "big"))]
+    pub core: Option<String>,
+    #[arg(long, value_name = "NAME|FILE", help = preset_help(Part::Uncore, "fits the number of cores"))]
+    pub uncore: Option<String>,
+    /// Core and uncore in one file, such as the JSON result of an earlier run
+    #[arg(long, value_name = "FILE")]
+    pub machine: Option<PathBuf>,
+    #[arg(long, value_name = "KEY=VALUE", help = set_help())]
+    pub set: Vec<Override>,
+}
+
+impl MachineOptions {
+    /// Later layers win: the defaults, `--machine`, `--core` and `--uncore`, then each `--set`.
+    pub fn describe(&self, cores: usize) -> Result<Description> {
+        let mut description = Description::default();
+        description.apply_part(Part::Uncore, &default_uncore(cores))?;
+        self.machine.iter().try_for_each(|path| description.apply_machine(path))?;
+        self.core.iter().try_for_each(|core| description.apply_part(Part::Core, core))?;
+        self.uncore.iter().try_for_each(|uncore| description.apply_part(Part::Uncore, uncore))?;
+        self.set.iter().try_for_each(|setting| description.apply_override("--set", setting))?;
+        Ok(description)
+    }
+
+    pub fn resolve(&self, cores: usize) -> Result<Machine> {
+        let machine = self.describe(cores)?.resolve()?;
+        crate::cache::check_names(&machine)?;
+        let is_idle = |setting: &&Override| {
+            setting.key.starts_with("l2.") && setting.key != "l2.size" && !machine.uncore.has_l2()
+        };
+        if let Some(setting) = self.set.iter().find(is_idle) {
+            console::warn(format!(
+                "{} has no effect, as this uncore has no L2; add one with --set l2.size=256KiB",
+                setting.key
+            ));
+        }
+        Ok(machine)
+    }
+
+    /// Whether the user said anything that may concern the core.
+    pub fn mentions_core(&self) -> bool {
+        self.core.is_some() || self.machine.is_some() || !self.set.is_empty()
+    }
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Simulation")]
+pub struct SimulationOptions {
+    #[arg(long, value_enum, default_value_t, ignore_case = true)]
+    pub engine: Engine,
+    /// How a trace's model is built
+    #[arg(long, value_enum, default_value_t, ignore_case = true)]
+    pub method: Method,
+    /// Instructions that each core simulates before it is measured
+    #[arg(long, value_name = "N", default_value = "0", value_parser = parse_count)]
+    pub warmup: u64,
+    /// Instructions measured on each core [default: the rest of the trace]
+    #[arg(long, value_name = "N", value_parser = positive_count)]
+    pub instructions: Option<u64>,
+}
+
+impl SimulationOptions {
+    pub fn preparation<'a>(&self, machine: &'a Machine) -> Preparation<'a> {
+        let window = Window { warmup: self.warmup, instructions: self.instructions };
+        Preparation { core: &machine.core, engine: self.engine, method: self.method, window }
+    }
+}

@@ -1,0 +1,82 @@
+//! Turns the PROGRAM arguments of a command into a list of files.
+
+use crate::base::error::{Error, Result};
+use crate::capture::Regime;
+use crate::model;
+use crate::trace::{TraceFile, TraceReader, builtin_names, program_name};
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+
+pub fn help(what: &str) -> String {
+    format!("{what}; a folder of them; `-` for standard input; or built in: @{}, @all", builtin_names().join(", @"))
+}
+
+/// Replaces each folder by the programs in it, and `@all` by the built-in traces.
+pub fn expand(arguments: &[PathBuf]) -> Result<Vec<PathBuf>> {
+    let mut paths = Vec::new();
+    for argument in arguments {
+        if argument.is_dir() {
+            paths.extend(programs_in(argument)?);
+        } else if argument == Path::new("@all") {
+            paths.extend(builtin_names().into_iter().map(|name| PathBuf::from(format!("@{name}"))));
+        } else {
+            paths.push(argument.clone());
+        }
+    }
+    Ok(paths)
+}
+
+/// As `expand`, for commands whose results are stored under each program's name.
+pub fn expand_to_set(arguments: &[PathBuf]) -> Result<Vec<PathBuf>> {
+    let (paths, _) = distinct(&expand(arguments)?);
+    let mut named = BTreeMap::new();
+    for path in &paths {
+        if let Some(other) = named.insert(program_name(path), path) {
+            let place = format!("{} and {}", other.display(), path.display());
+            return Err(Error::input(
+                place,
+                format!("both have the name `{}`", program_name(path)),
+                "rename one, or leave one out",
+            ));
+        }
+    }
+    Ok(paths)
+}
+
+/// Each path once, and for each given path its index among those.
+pub fn distinct(paths: &[PathBuf]) -> (Vec<PathBuf>, Vec<usize>) {
+    let (mut distinct, mut indices) = (Vec::new(), BTreeMap::new());
+    let index_of = |path: &PathBuf| {
+        *indices.entry(path.clone()).or_insert_with(|| {
+            distinct.push(path.clone());
+            distinct.len() - 1
+        })
+    };
+    let positions = paths.iter().map(index_of).collect();
+    (distinct, positions)
+}
+
+fn programs_in(folder: &Path) -> Result<Vec<PathBuf>> {
+    let entries = folder.read_dir().and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect());
+    let mut paths: Vec<PathBuf> = entries.map_err(|error| Error::reading(folder, error))?;
+    paths.retain(|path| path.is_file() && is_program(path));
+    paths.sort();
+    match paths.is_empty() {
+        true => Err(Error::input(
+            folder.display(),
+            "the folder holds no trace and no model",
+            "name the folder that holds them",
+        )),
+        false => Ok(paths),
+    }
+}
+
+/// Notes and tables beside the traces are passed over. A file that is named like a trace is not,
+/// so that a damaged one is reported.
+fn is_program(path: &Path) -> bool {
+    let name = path.file_name().unwrap_or_default().to_string_lossy();
+    let is_timing_trace =
+        Regime::BOTH.iter().any(|regime| path.extension().is_some_and(|ending| ending == regime.name()));
+    let reads_as_one = || model::is_model(path) || TraceFile::input(path).and_then(TraceReader::new).is_ok();
+    !name.starts_with('.') && !is_timing_trace && (program_name(path) != name || reads_as_one())
+}

@@ -1,0 +1,72 @@
+//! The files of `configs/`, built into the binary.
+
+macro_rules! presets {
+    ($($name:literal),* $(,)?) => {
+        &[$(($name, include_str!(concat!("../../configs/", $name, ".toml")))),*]
+    };
+}
+
+/// In each list, the first preset holds every key.
+const CORES: &[(&str, &str)] = presets!["big", "medium", "small"];
+const UNCORES: &[(&str, &str)] = presets![
+    "single-001",
+    "single-000",
+    "single-010",
+    "single-011",
+    "single-100",
+    "single-101",
+    "single-110",
+    "single-111",
+    "cmp2",
+    "cmp4",
+    "cmp8",
+    "cmp16",
+    "cmp32",
+    "cmp64",
+];
+
+/// The half of a machine that a preset or a file describes.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Part {
+    Core,
+    Uncore,
+}
+
+impl Part {
+    pub const BOTH: [Self; 2] = [Self::Core, Self::Uncore];
+
+    fn presets(self) -> &'static [(&'static str, &'static str)] {
+        match self {
+            Self::Core => CORES,
+            Self::Uncore => UNCORES,
+        }
+    }
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Core => "core",
+            Self::Uncore => "uncore",
+        }
+    }
+
+    pub fn preset_names(self) -> Vec<&'static str> {
+        self.presets().iter().map(|&(name, _)| name).collect()
+    }
+
+    /// The TOML text of a preset.
+    pub fn preset(self, name: &str) -> Option<&'static str> {
+        self.presets().iter().find(|(known, _)| known.eq_ignore_ascii_case(name)).map(|&(_, text)| text)
+    }
+
+    pub(super) fn root(self) -> &'static str {
+        self.presets()[0].1
+    }
+}
+
+/// The smallest preset made for at least this many cores.
+pub fn default_uncore(cores: usize) -> String {
+    match cores {
+        0 | 1 => "single-001".to_owned(),
+        _ => format!("cmp{}", cores.next_power_of_two().min(64)),
+    }
+}

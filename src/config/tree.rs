@@ -1,0 +1,273 @@
+//! A machine while it is being described: the defaults, then presets, files and overrides on top.
+
+use super::limits;
+use super::machine::{CoreConfig, Machine};
+use super::presets::Part;
+use crate::base::error::{Error, Result};
+use crate::base::quantity::{format_size, parse_count, parse_size};
+use crate::base::text;
+use serde_json::{Map, Value};
+use std::path::Path;
+use std::str::FromStr;
+use std::sync::LazyLock;
+
+type Table = Map<String, Value>;
+
+/// The preset of each part that holds every key. Its values also give the keys their types.
+static ROOTS: LazyLock<[Table; 2]> =
+    LazyLock::new(|| Part::BOTH.map(|part| toml::from_str(part.root()).expect("presets are valid TOML")));
+
+/// One `KEY=VALUE` from the command line.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Override {
+    pub key: String,
+    pub value: String,
+}
+
+impl FromStr for Override {
+    type Err = String;
+
+    fn from_str(text: &str) -> std::result::Result<Self, String> {
+        let (key, value) = text.split_once('=').ok_or("write it as KEY=VALUE, such as llc.policy=drrip")?;
+        Ok(Self { key: key.trim().to_lowercase(), value: value.trim().to_owned() })
+    }
+}
+
+/// Sections of keys, each with a value of the right type and within its range.
+#[derive(Debug, Clone)]
+pub struct Description {
+    sections: Table,
+}
+
+impl Default for Description {
+    fn default() -> Self {
+        let mut description = Self { sections: ROOTS.iter().flatten().map(|(k, v)| (k.clone(), v.clone())).collect() };
+        for root in ROOTS.iter() {
+            description.apply_table("built-in preset", root, &Part::BOTH).expect("presets are within their limits");
+        }
+        description
+    }
+}
+
+impl Description {
+    /// Applies the preset of this name, or else the file.
+    pub fn apply_part(&mut self, part: Part, name_or_path: &str) -> Result<()> {
+        let path = Path::new(name_or_path);
+        if part.preset(name_or_path).is_none() && (path.exists() || path.extension().is_some()) {
+            return self.apply_table(name_or_path, &read_table(path)?, &[part]);
+        }
+        self.apply_preset(&format!("--{}", part.name()), name_or_path, &[part])
+    }
+
+    /// Applies a file that may describe both parts, such as the JSON result of an earlier run.
+    pub fn apply_machine(&mut self, path: &Path) -> Result<()> {
+        let table = read_table(path)?;
+        let table = table.get("machine").and_then(Value::as_object).unwrap_or(&table);
+        self.apply_table(&path.display().to_string(), table, &Part::BOTH)
+    }
+
+    pub fn apply_override(&mut self, option: &str, setting: &Override) -> Result<()> {
+        self.set(option, &setting.key, &Value::from(setting.value.as_str()), &Part::BOTH)
+    }
+
+    pub fn resolve(&self) -> Result<Machine> {
+        let machine =
+            serde_json::from_value(Value::Object(self.sections.clone())).expect("each value was checked when set");
+        limits::check(&machine)?;
+        Ok(machine)
+    }
+
+    fn apply_preset(&mut self, place: &str, name: &str, parts: &[Part]) -> Result<()> {
+        let Some((part, text)) = parts.iter().find_map(|&part| Some((part, part.preset(name)?))) else {
+            let known: Vec<&str> = parts.iter().flat_map(|part| part.preset_names()).collect();
+            return Err(Error::unknown(place, "preset", name, &known));
+        };
+        self.apply_table(name, &ROOTS[part as usize], &[part])?;
+        self.apply_table(name, &toml::from_str(text).expect("presets are valid TOML"), &[part])
+    }
+
+    fn apply_table(&mut self, place: &str, table: &Table, parts: &[Part]) -> Result<()> {
+        let (bases, settings): (Vec<_>, Vec<_>) = flatten(table).into_iter().partition(|(key, _)| key == "base");
+        for (_, names) in bases {
+            as_text(names).split('+').try_for_each(|name| self.apply_preset(place, name, parts))?;
+        }
+        settings.iter().try_for_each(|(key, value)| self.set(place, key, value, parts))
+    }
+
+    fn set(&mut self, place: &str, path: &str, value: &Value, parts: &[Part]) -> Result<()> {
+        let (section, key) = path.split_once('.').unwrap_or((path, ""));
+        let owner = Part::BOTH
+            .into_iter()
+            .find(|&part| ROOTS[part as usize].get(section).is_some_and(|keys| keys.get(key).is_some()));
+        let Some(owner) = owner else {
+            let known: Vec<String> = flatten(&self.sections).into_iter().map(|(path, _)| path).collect();
+            return Err(Error::unknown(place, "key", path, &known));
+        };
+        if !parts.contains(&owner) {
+            let cause = format!("`{path}` belongs to the {}", owner.name());
+            return Err(Error::input(place, cause, "give a file that describes both core and uncore with --machine"));
+        }
+        let is_number = is_size(key) || self.sections[section][key].is_number();
+        let text = as_text(value);
+        self.sections[section][key] = match is_number {
+            true => number(&format!("{place}: {path}"), section, key, &text)?.into(),
+            false => text.into(),
+        };
+        Ok(())
+    }
+}
+
+impl CoreConfig {
+    /// Reads the core that a stored file was made with. Keys added since then take their defaults.
+    pub fn from_stored(place: &str, stored: &Value) -> Result<Self> {
+        let table = stored.as_object().ok_or_else(|| Error::damaged(place, "it does not describe its core"))?;
+        let mut description = Description::default();
+        description.apply_table(place, table, &[Part::Core])?;
+        Ok(description.resolve()?.core)
+    }
+
+    pub fn to_stored(&self) -> Value {
+        serde_json::to_value(self).expect("a config is plain data")
+    }
+
+    /// Each key on which two cores differ, as `key = ours, not theirs`.
+    pub fn differences(&self, other: &Self) -> Vec<String> {
+        let trees = [self, other].map(Self::to_stored);
+        let [ours, theirs] = trees.each_ref().map(|tree| tree.as_object().map(flatten).unwrap_or_default());
+        let differing = ours.into_iter().zip(theirs).filter(|(ours, theirs)| ours != theirs);
+        differing.map(|((key, ours), (_, theirs))| format!("{key} = {ours}, not {theirs}")).collect()
+    }
+
+    /// The name of the preset that equals this core.
+    pub fn preset_name(&self) -> Option<&'static str> {
+        Part::Core.preset_names().into_iter().find(|name| {
+            let mut description = Description::default();
+            description.apply_part(Part::Core, name).is_ok()
+                && description.resolve().is_ok_and(|machine| machine.core == *self)
+        })
+    }
+}
+
+fn read_table(path: &Path) -> Result<Table> {
+    let text = text::read(path)?;
+    let parsed = match text.trim_start().starts_with('{') {
+        true => serde_json::from_str(&text).map_err(|error| format!("invalid JSON: {error}")),
+        false => toml::from_str(&text).map_err(|error| error.to_string().trim_end().to_owned()),
+    };
+    parsed.map_err(|cause| {
+        Error::input(path.display(), cause, "mend the syntax; `badco inspect big` prints a valid config")
+    })
+}
+
+/// Every value under its dotted, lower-case path.
+fn flatten(table: &Table) -> Vec<(String, &Value)> {
+    let mut settings = Vec::new();
+    for (name, value) in table {
+        let name = name.trim().to_lowercase();
+        match value.as_object() {
+            Some(inner) => {
+                settings.extend(flatten(inner).into_iter().map(|(key, value)| (format!("{name}.{key}"), value)))
+            }
+            None => settings.push((name, value)),
+        }
+    }
+    settings
+}
+
+/// A value in its one spelling: lower case, with a list joined by `+`.
+fn as_text(value: &Value) -> String {
+    match value {
+        Value::String(text) => text.split('+').map(str::trim).collect::<Vec<_>>().join("+").to_lowercase(),
+        Value::Array(items) if items.is_empty() => "none".to_owned(),
+        Value::Array(items) => items.iter().map(as_text).collect::<Vec<_>>().join("+"),
+        other => other.to_string(),
+    }
+}
+
+fn is_size(key: &str) -> bool {
+    key.ends_with("size")
+}
+
+fn number(place: &str, section: &str, key: &str, text: &str) -> Result<u64> {
+    let range = limits::range(section, key);
+    let show = |value: u64| if is_size(key) { format_size(value) } else { value.to_string() };
+    let remedy = format!("give a value from {} to {}", show(*range.start()), show(*range.end()));
+    let parsed = if is_size(key) { parse_size(text) } else { parse_count(text) };
+    match parsed {
+        Ok(value) if range.contains(&value) => Ok(value),
+        Ok(value) => Err(Error::input(place, format!("{} is out of range", show(value)), remedy)),
+        Err(cause) => Err(Error::input(place, cause, remedy)),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{damaged, machine};
+    use proptest::prelude::*;
+
+    fn from_text(text: &[u8]) -> Result<Machine> {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        std::fs::write(&file, text).unwrap();
+        let mut description = Description::default();
+        description.apply_machine(file.path())?;
+        description.resolve()
+    }
+
+    #[test]
+    fn presets_hold_the_thesis_tables() {
+        let sizes = |name: &str| {
+            let CoreConfig { pipeline: p, l1d, dtlb, .. } = machine(&[name]).core;
+            [
+                p.decode_width,
+                p.issue_width,
+                p.commit_width,
+                p.scheduler,
+                p.load_queue,
+                p.store_queue,
+                p.rob,
+                l1d.cache.mshrs,
+                dtlb.mshrs,
+            ]
+        };
+        assert_eq!(sizes("small"), [3, 4, 3, 12, 12, 8, 32, 4, 2]);
+        assert_eq!(sizes("medium"), [3, 5, 3, 18, 18, 12, 64, 8, 4]);
+        assert_eq!(sizes("big"), [4, 6, 4, 36, 36, 24, 128, 16, 8]);
+        let uncore = |name: &str| {
+            let uncore = machine(&[name]).uncore;
+            (uncore.l2.cache.size >> 10, uncore.llc.cache.size >> 20, uncore.llc.cache.latency, uncore.bus.width)
+        };
+        assert_eq!(uncore("single-001"), (256, 2, 18, 8));
+        assert_eq!(uncore("single-110"), (1024, 16, 24, 2));
+        assert_eq!(uncore("cmp8"), (0, 4, 7, 8));
+    }
+
+    #[test]
+    fn every_preset_resolves_and_reads_back_from_its_json() {
+        for name in Part::BOTH.into_iter().flat_map(Part::preset_names) {
+            let resolved = machine(&[name]);
+            assert_eq!(from_text(&serde_json::to_vec(&resolved).unwrap()).unwrap(), resolved);
+        }
+    }
+
+    #[test]
+    fn a_file_starts_from_its_bases_in_any_letter_case() {
+        let file = from_text(b"base = ['small', 'CMP4']\n[LLC]\nSize = '4 MB'\nprefetch = []").unwrap();
+        assert_eq!(file, machine(&["small", "cmp4", "llc.size=4MiB", "llc.prefetch=none"]));
+    }
+
+    #[test]
+    fn a_mistyped_key_suggests_the_nearest() {
+        let message = from_text(b"llc.polcy = 'lru'").unwrap_err().to_string();
+        assert!(message.contains("unknown key `llc.polcy`") && message.contains("`llc.policy`"), "{message}");
+    }
+
+    proptest! {
+        #![proptest_config(crate::testing::seeded(200))]
+
+        #[test]
+        fn a_damaged_config_resolves_or_is_bad_input(text in damaged(Part::Core.root().into())) {
+            prop_assert!(from_text(&text).err().is_none_or(|error| error.exit_code() == 2));
+        }
+    }
+}

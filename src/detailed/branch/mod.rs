@@ -1,0 +1,109 @@
+//! Branch prediction: direction by TAGE; targets by a BTB, an indirect predictor and a return stack.
+//!
+//! A trace holds no wrong path, so each branch is predicted and trained in one step, at fetch.
+
+mod tage;
+mod targets;
+
+use crate::config::BranchConfig;
+use crate::trace::{BranchKind, Shape};
+use tage::Tage;
+use targets::{Btb, IndirectPredictor, ReturnStack};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Verdict {
+    Correct,
+    /// The right direction, but fetch had to wait for the decoder to compute the target.
+    TargetAtDecode,
+    /// Fetch goes astray until the branch executes.
+    Mispredicted,
+}
+
+pub struct BranchPredictor {
+    tage: Tage,
+    btb: Btb,
+    indirect: IndirectPredictor,
+    returns: ReturnStack,
+}
+
+impl BranchPredictor {
+    pub fn new(config: &BranchConfig) -> Self {
+        Self {
+            tage: Tage::new(config),
+            btb: Btb::new(config.btb),
+            indirect: IndirectPredictor::new(config.indirect),
+            returns: ReturnStack::new(config.return_stack),
+        }
+    }
+
+    /// Predicts a branch that in fact went on to `next_ip`, and learns from it.
+    pub fn resolve(&mut self, branch: &Shape, next_ip: u64) -> Verdict {
+        use BranchKind::*;
+        let (ip, taken) = (branch.ip, branch.is_taken());
+        let direction_is_right = match branch.branch {
+            Conditional | Other => self.tage.predict_and_train(ip, taken) == taken,
+            _ => true,
+        };
+        let verdict = if taken { self.resolve_target(branch, next_ip) } else { Verdict::Correct };
+        if matches!(branch.branch, DirectCall | IndirectCall) {
+            self.returns.push(ip);
+        }
+        if direction_is_right { verdict } else { Verdict::Mispredicted }
+    }
+
+    fn resolve_target(&mut self, branch: &Shape, target: u64) -> Verdict {
+        let ip = branch.ip;
+        let (is_right, otherwise) = match branch.branch {
+            BranchKind::Return => {
+                return if self.returns.pop_matches(target) { Verdict::Correct } else { Verdict::Mispredicted };
+            }
+            BranchKind::IndirectJump | BranchKind::IndirectCall | BranchKind::Other => {
+                let last_target = self.btb.exchange(ip, target);
+                (self.indirect.predict_and_train(ip, last_target, target), Verdict::Mispredicted)
+            }
+            _ => (self.btb.exchange(ip, target) == Some(target), Verdict::TargetAtDecode),
+        };
+        self.indirect.extend_path(target);
+        if is_right { Verdict::Correct } else { otherwise }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::machine;
+    use BranchKind::*;
+
+    /// Mispredictions among the last half of these `(kind, ip, taken, next ip)` branches.
+    fn late_mispredictions(branches: Vec<(BranchKind, u64, bool, u64)>) -> usize {
+        let mut predictor = BranchPredictor::new(&machine(&[]).core.branch);
+        let verdicts: Vec<Verdict> = (branches.iter())
+            .map(|&(branch, ip, taken, next)| predictor.resolve(&Shape { ip, branch, taken, ..Shape::default() }, next))
+            .collect();
+        verdicts[verdicts.len() / 2..].iter().filter(|&&verdict| verdict != Verdict::Correct).count()
+    }
+
+    #[test]
+    fn tage_learns_a_loop_that_fits_its_history_and_no_longer_one() {
+        let loops = |trips: u64| (1..=trips * 200).map(|step| (Conditional, 0x500, step % trips != 0, 0x400)).collect();
+        assert_eq!(late_mispredictions(loops(7)), 0);
+        assert_eq!(late_mispredictions(loops(100)), 0);
+        assert_eq!(late_mispredictions(loops(300)), 100);
+    }
+
+    #[test]
+    fn an_indirect_jump_is_predicted_from_the_path_to_it() {
+        let cycle = (0..2000).map(|step| (IndirectJump, 0x500, true, 0x1000 + 0x48 * (step % 5))).collect();
+        assert_eq!(late_mispredictions(cycle), 0);
+    }
+
+    #[test]
+    fn returns_are_predicted_as_deep_as_the_stack() {
+        let nested = |depth: u64| -> Vec<_> {
+            let calls = (1..=depth).map(|level| (DirectCall, 0x1010 * level, true, 0x1010 * (level + 1)));
+            let returns = (1..=depth).rev().map(|level| (Return, 0x900, true, 0x1010 * level + 5));
+            calls.chain(returns).collect::<Vec<_>>().repeat(2)
+        };
+        assert_eq!([16, 20].map(|depth| late_mispredictions(nested(depth))), [0, 4]);
+    }
+}

@@ -1,0 +1,42 @@
+//! The issue ports and the latency of each operation.
+
+use super::uop::Operation;
+use crate::base::units::Cycle;
+use crate::config::CoreConfig;
+
+pub struct ExecutionUnits {
+    /// By `Operation`: how many may issue in a cycle, and how many still may in this one.
+    ports: [u8; Operation::COUNT],
+    free: [u8; Operation::COUNT],
+    latencies: [u32; Operation::COUNT],
+    /// When each divider can start again.
+    dividers: Vec<Cycle>,
+}
+
+impl ExecutionUnits {
+    pub fn new(config: &CoreConfig) -> Self {
+        let (p, l) = (config.ports, config.latency);
+        let ports =
+            [p.alu, p.load, p.store, p.multiply, p.divide, p.float, p.divide, p.vector].map(|count| count as u8);
+        // Loads and stores take their time from the memory unit.
+        let latencies = [l.alu, 0, 0, l.multiply, l.divide, l.float, l.float_divide, l.vector];
+        Self { ports, free: ports, latencies, dividers: vec![Cycle::ZERO; p.divide as usize] }
+    }
+
+    #[inline]
+    pub fn start_cycle(&mut self) {
+        self.free = self.ports;
+    }
+
+    /// Takes a port for the operation if one is free. Returns when its result is there.
+    #[inline]
+    pub fn claim(&mut self, now: Cycle, operation: Operation) -> Option<Cycle> {
+        let done = now + self.latencies[operation as usize];
+        let free = self.free[operation as usize].checked_sub(1)?;
+        if matches!(operation, Operation::Divide | Operation::FloatDivide) {
+            *self.dividers.iter_mut().find(|free_at| **free_at <= now)? = done;
+        }
+        self.free[operation as usize] = free;
+        Some(done)
+    }
+}

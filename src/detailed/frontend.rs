@@ -1,0 +1,169 @@
+//! Fetch: through the ITLB and L1I, one line a cycle, up to the first taken branch.
+
+use super::branch::{BranchPredictor, Verdict};
+use super::decode::Decoder;
+use super::l1::{L1, Lookup, Requester, Waiter};
+use super::observer::Observer;
+use super::traffic::{Role, Traffic, Unit};
+use super::window::Window;
+use crate::base::error::{Error, Result};
+use crate::base::units::{Cycle, VirtualLine};
+use crate::config::CoreConfig;
+use crate::trace::TraceReader;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Stall {
+    Until(Cycle),
+    Miss,
+    NoMshr,
+    Misprediction,
+    EndOfTrace,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub struct FrontendShape {
+    /// Instructions fetched in a cycle.
+    pub width: u32,
+    /// Cycles from fetch to dispatch.
+    pub depth: u32,
+    /// Fetch pauses while this many µops wait for dispatch: a full pipeline, and two cycles' more.
+    pub room: usize,
+}
+
+impl FrontendShape {
+    pub fn of(config: &CoreConfig) -> Self {
+        let width = config.pipeline.decode_width;
+        let depth = config.l1i.latency.max(config.itlb.latency) + config.pipeline.frontend_depth;
+        Self { width, depth, room: (width * (depth + 2)) as usize }
+    }
+}
+
+pub struct Frontend {
+    trace: TraceReader,
+    /// Why the trace ended early.
+    fault: Option<Error>,
+    predictor: BranchPredictor,
+    decoder: Decoder,
+    itlb: L1,
+    l1i: L1,
+    /// The page and the line that were last looked up, and need no second lookup.
+    page: Option<u64>,
+    line: Option<VirtualLine>,
+    stall: Stall,
+    shape: FrontendShape,
+    btb_miss_penalty: u16,
+}
+
+impl Frontend {
+    pub fn new(config: &CoreConfig, trace: TraceReader) -> Self {
+        Self {
+            trace,
+            fault: None,
+            predictor: BranchPredictor::new(&config.branch),
+            decoder: Decoder::default(),
+            itlb: L1::tlb(Unit::Itlb, &config.itlb),
+            l1i: L1::cache(Unit::L1i, &config.l1i),
+            page: None,
+            line: None,
+            stall: Stall::Until(Cycle::ZERO),
+            shape: FrontendShape::of(config),
+            btb_miss_penalty: config.branch.btb_miss_penalty as u16,
+        }
+    }
+
+    /// The next cycle in which fetch can go on by itself.
+    #[inline]
+    pub fn next_fetch(&self, window: &Window) -> Cycle {
+        match self.stall {
+            Stall::Until(cycle) if window.tail - window.dispatched < self.shape.room as u64 => cycle,
+            _ => Cycle::NEVER,
+        }
+    }
+
+    #[inline]
+    pub fn fetch(&mut self, now: Cycle, window: &mut Window, traffic: &mut Vec<Traffic>, observer: &mut impl Observer) {
+        for position in 0..self.shape.width {
+            if self.next_fetch(window) > now {
+                return;
+            }
+            match self.fetch_one(now, position == 0, window, traffic, observer) {
+                Ok(None) => {}
+                Ok(Some(stall)) => self.stall = stall,
+                Err(error) => (self.fault, self.stall) = (Some(error), Stall::EndOfTrace),
+            }
+        }
+    }
+
+    /// Fetches and decodes one instruction if it can. Returns what ends this cycle's fetch.
+    #[inline]
+    fn fetch_one(
+        &mut self,
+        now: Cycle,
+        is_first: bool,
+        window: &mut Window,
+        traffic: &mut Vec<Traffic>,
+        observer: &mut impl Observer,
+    ) -> Result<Option<Stall>> {
+        let Some(&instruction) = self.trace.ahead()?.first() else { return Ok(Some(Stall::EndOfTrace)) };
+        let shape = &instruction.shape;
+        if self.line != Some(VirtualLine::containing(shape.ip)) {
+            let stall = if is_first { self.open_line(shape.ip, window, traffic) } else { Some(Stall::Until(now + 1)) };
+            if stall.is_some() {
+                return Ok(stall);
+            }
+        }
+        self.trace.consume(1);
+        let next = if shape.is_branch() { self.trace.ahead()?.first() } else { None };
+        let verdict = next.map_or(Verdict::Correct, |next| self.predictor.resolve(shape, next.shape.ip));
+        self.decoder.decode(&instruction, verdict == Verdict::Mispredicted, now + self.shape.depth, window, observer);
+        let bubble = match verdict {
+            Verdict::Correct if !shape.is_taken() => return Ok(None),
+            Verdict::Correct => 1,
+            Verdict::TargetAtDecode => 1 + self.btb_miss_penalty,
+            Verdict::Mispredicted => return Ok(Some(Stall::Misprediction)),
+        };
+        let last = window.tail - 1;
+        window[last].fetch_bubble = bubble;
+        Ok(Some(Stall::Until(now + bubble.into())))
+    }
+
+    fn open_line(&mut self, ip: u64, window: &Window, traffic: &mut Vec<Traffic>) -> Option<Stall> {
+        let line = VirtualLine::containing(ip);
+        let requester = |role: Role| Requester { uop: window.tail, ip, role, waiter: Waiter::Fetch };
+        let mut lookup = Lookup::Hit;
+        if self.page != Some(line.page()) {
+            lookup = self.itlb.look_up(line.page(), &requester(Role::ItlbWalk), traffic);
+            self.page = (lookup != Lookup::Refused).then_some(line.page());
+        }
+        if lookup == Lookup::Hit {
+            lookup = self.l1i.look_up(line.0, &requester(Role::Fetch), traffic);
+            self.line = (lookup != Lookup::Refused).then_some(line);
+        }
+        match lookup {
+            Lookup::Hit => None,
+            Lookup::Waiting => Some(Stall::Miss),
+            Lookup::Refused => Some(Stall::NoMshr),
+        }
+    }
+
+    pub fn complete(&mut self, now: Cycle, unit: Unit, mshr: usize) {
+        let cache = if unit == Unit::Itlb { &mut self.itlb } else { &mut self.l1i };
+        if cache.fill(mshr).count() > 0 || self.stall == Stall::NoMshr {
+            self.stall = Stall::Until(now);
+        }
+    }
+
+    /// The mispredicted branch resolves in the cycle `at`.
+    pub fn redirect(&mut self, at: Cycle) {
+        self.stall = Stall::Until(at);
+    }
+
+    pub fn outstanding(&self) -> usize {
+        self.itlb.outstanding() + self.l1i.outstanding()
+    }
+
+    pub fn describe(&self) -> Result<String> {
+        let state = format!("fetch: {:?}, {} misses outstanding", self.stall, self.outstanding());
+        self.fault.clone().map_or(Ok(state), Err)
+    }
+}

@@ -1,0 +1,201 @@
+//! An L1 cache or a TLB, with its MSHRs. It is virtually tagged, so that what it does depends on
+//! the program alone, and it picks the victim when the miss starts.
+
+use super::traffic::{Role, Traffic, Unit};
+use super::uop::Seq;
+use crate::base::units::{CoreId, LINE_BYTES, VirtualLine};
+use crate::cache::prefetch::{Found, Prefetchers};
+use crate::cache::replacement::Geometry;
+use crate::cache::{Access, AccessKind, TagArray};
+use crate::config::{CacheConfig, TlbConfig};
+
+/// The page table is one dense array of eight-byte entries in the kernel's half of the address space.
+const PAGE_TABLE: u64 = 0xffff_f000_0000_0000;
+const PAGE_TABLE_ENTRIES: u64 = 1 << 36;
+const ENTRY_BYTES: u64 = 8;
+/// A model serves every `--seed`, so a core's own random choices cannot follow it.
+const SEED: u64 = 0;
+
+/// Who is looking a line up.
+#[derive(Debug, Clone, Copy)]
+pub struct Requester {
+    pub uop: Seq,
+    pub ip: u64,
+    /// What a miss would be.
+    pub role: Role,
+    /// Handed back when the line arrives.
+    pub waiter: Waiter,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub enum Waiter {
+    Fetch,
+    Uop(Seq),
+    /// A retired store, by its number in the store queue.
+    Store(u64),
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Lookup {
+    Hit,
+    /// A miss, or a delayed hit on an earlier one.
+    Waiting,
+    /// No MSHR is free; nothing has changed.
+    Refused,
+}
+
+#[derive(Debug, Clone, Copy, Default)]
+struct LineState {
+    dirty: bool,
+    unused_prefetch: bool,
+    /// Set while the line is on its way.
+    mshr: Option<u16>,
+}
+
+#[derive(Debug, Default)]
+struct Mshr {
+    slot: usize,
+    waiters: Vec<Waiter>,
+}
+
+pub struct L1 {
+    unit: Unit,
+    tags: TagArray<u64>,
+    states: Vec<LineState>,
+    /// Grown on demand, up to `most_mshrs`.
+    mshrs: Vec<Mshr>,
+    free: Vec<u16>,
+    most_mshrs: usize,
+    prefetchers: Prefetchers,
+}
+
+impl L1 {
+    pub fn cache(unit: Unit, config: &CacheConfig) -> Self {
+        let geometry = Geometry::new(config.lines(), config.ways, SEED);
+        Self::new(unit, geometry, &config.policy, config.mshrs, Prefetchers::new(config))
+    }
+
+    pub fn tlb(unit: Unit, config: &TlbConfig) -> Self {
+        Self::new(
+            unit,
+            Geometry::new(config.entries as usize, config.ways, SEED),
+            "lru",
+            config.mshrs,
+            Prefetchers::none(),
+        )
+    }
+
+    fn new(unit: Unit, geometry: Geometry, policy: &str, mshrs: u32, prefetchers: Prefetchers) -> Self {
+        let states = vec![LineState::default(); geometry.sets * geometry.ways];
+        let tags = TagArray::new(geometry, policy);
+        Self { unit, tags, states, mshrs: Vec::new(), free: Vec::new(), most_mshrs: mshrs as usize, prefetchers }
+    }
+
+    pub fn outstanding(&self) -> usize {
+        self.mshrs.len() - self.free.len()
+    }
+
+    /// Looks up a line, or in a TLB a page. Prefetchers see misses and first uses only.
+    #[inline]
+    pub fn look_up(&mut self, tag: u64, requester: &Requester, traffic: &mut Vec<Traffic>) -> Lookup {
+        let access = access(tag, requester.ip, requester.role);
+        let Some(slot) = self.tags.find(tag) else { return self.miss(&access, requester, traffic) };
+        self.tags.touch(slot, &access);
+        let state = &mut self.states[slot.index];
+        state.dirty |= requester.role == Role::Store;
+        if state.mshr.is_none() && !state.unused_prefetch {
+            return Lookup::Hit;
+        }
+        self.use_recent_line(slot.index, &access, requester, traffic)
+    }
+
+    /// A hit on a line that is still on its way, or that was prefetched and not used yet.
+    fn use_recent_line(
+        &mut self,
+        slot: usize,
+        access: &Access,
+        requester: &Requester,
+        traffic: &mut Vec<Traffic>,
+    ) -> Lookup {
+        let is_first_use = std::mem::take(&mut self.states[slot].unused_prefetch);
+        let mut waiters = self.states[slot].mshr.map(|mshr| &mut self.mshrs[usize::from(mshr)].waiters);
+        let is_load = |waiter: &Waiter| matches!(waiter, Waiter::Uop(_));
+        let is_first_load =
+            is_load(&requester.waiter) && waiters.as_ref().is_some_and(|waiters| !waiters.iter().any(is_load));
+        waiters.iter_mut().for_each(|waiters| waiters.push(requester.waiter));
+        let lookup = if waiters.is_some() { Lookup::Waiting } else { Lookup::Hit };
+        let role = match self.unit {
+            Unit::Dtlb => Some(Role::DtlbUse),
+            Unit::L1i if is_first_use => Some(Role::FetchUse),
+            Unit::L1d if is_first_use || is_first_load => Some(Role::Use),
+            _ => None,
+        };
+        traffic.extend(role.map(|role| self.traffic(requester, role, access.line, 0)));
+        if is_first_use {
+            self.prefetch(access, Found::Prefetched, requester, traffic);
+        }
+        lookup
+    }
+
+    fn miss(&mut self, access: &Access, requester: &Requester, traffic: &mut Vec<Traffic>) -> Lookup {
+        let Some(mshr) = self.start_fill(access.line, requester, requester.role, traffic) else {
+            return Lookup::Refused;
+        };
+        self.mshrs[mshr].waiters.push(requester.waiter);
+        self.prefetch(access, Found::Miss, requester, traffic);
+        Lookup::Waiting
+    }
+
+    /// A prefetch that finds no free MSHR is dropped.
+    fn prefetch(&mut self, access: &Access, found: Found, requester: &Requester, traffic: &mut Vec<Traffic>) {
+        let role = if self.unit == Unit::L1i { Role::FetchPrefetch } else { Role::Prefetch };
+        for line in self.prefetchers.on_read(access, found) {
+            if self.tags.find(line).is_none() {
+                self.start_fill(line, requester, role, traffic);
+            }
+        }
+    }
+
+    fn start_fill(&mut self, tag: u64, requester: &Requester, role: Role, traffic: &mut Vec<Traffic>) -> Option<usize> {
+        if self.free.is_empty() && self.mshrs.len() < self.most_mshrs {
+            self.free.push(self.mshrs.len() as u16);
+            self.mshrs.push(Mshr::default());
+        }
+        let mshr = self.free.pop()?;
+        let access = access(tag, requester.ip, role);
+        let (slot, evicted) = self.tags.insert(tag, &access);
+        let state = LineState {
+            dirty: role == Role::Store,
+            unused_prefetch: access.kind == AccessKind::Prefetch,
+            mshr: Some(mshr),
+        };
+        let was_dirty = std::mem::replace(&mut self.states[slot.index], state).dirty;
+        let mshr = usize::from(mshr);
+        self.mshrs[mshr].slot = slot.index;
+        traffic.push(self.traffic(requester, role, tag, mshr));
+        traffic.extend(evicted.filter(|_| was_dirty).map(|victim| self.traffic(requester, Role::WriteBack, victim, 0)));
+        Some(mshr)
+    }
+
+    fn traffic(&self, requester: &Requester, role: Role, tag: u64, mshr: usize) -> Traffic {
+        let line = match self.unit {
+            Unit::L1i | Unit::L1d => VirtualLine(tag),
+            Unit::Itlb | Unit::Dtlb => VirtualLine((PAGE_TABLE + tag % PAGE_TABLE_ENTRIES * ENTRY_BYTES) / LINE_BYTES),
+        };
+        Traffic { uop: requester.uop, ip: requester.ip, role, line, token: self.unit.token(mshr) }
+    }
+
+    /// The line of this MSHR has come. Returns those who waited for it.
+    pub fn fill(&mut self, mshr: usize) -> impl Iterator<Item = Waiter> {
+        self.free.push(mshr as u16);
+        let Mshr { slot, waiters } = &mut self.mshrs[mshr];
+        // Later misses to the set may have taken the slot meanwhile.
+        self.states[*slot].mshr.take_if(|pending| usize::from(*pending) == mshr);
+        waiters.drain(..)
+    }
+}
+
+#[inline]
+fn access(line: u64, ip: u64, role: Role) -> Access {
+    Access { line, ip, core: CoreId(0), kind: role.kind().unwrap_or(AccessKind::Load) }
+}

@@ -1,0 +1,160 @@
+//! The load and store unit: the queues, the DTLB and the L1D.
+
+use super::l1::{L1, Lookup, Requester, Waiter};
+use super::store_queue::StoreQueue;
+use super::traffic::{Role, Traffic, Unit};
+use super::uop::{Operation, Seq};
+use super::window::Window;
+use crate::base::units::{Cycle, VirtualLine};
+use crate::config::CoreConfig;
+use std::collections::VecDeque;
+
+/// Cycles to form an address.
+const ADDRESS_GENERATION: u32 = 1;
+
+/// Cycles from a load's issue, or from the arrival of its line, until its data can be used.
+pub fn load_latency(config: &CoreConfig) -> u32 {
+    ADDRESS_GENERATION + config.l1d.cache.latency.max(config.dtlb.latency)
+}
+
+pub struct MemoryUnit {
+    dtlb: L1,
+    l1d: L1,
+    stores: StoreQueue,
+    free_loads: u32,
+    /// µops whose page walk has ended, or that found no free MSHR.
+    replays: VecDeque<Seq>,
+    /// Whether anything has completed since the replays, or the oldest store, were last refused.
+    may_replay: bool,
+    may_write: bool,
+    load_latency: u32,
+    writes_per_cycle: u32,
+}
+
+impl MemoryUnit {
+    pub fn new(config: &CoreConfig) -> Self {
+        Self {
+            dtlb: L1::tlb(Unit::Dtlb, &config.dtlb),
+            l1d: L1::cache(Unit::L1d, &config.l1d.cache),
+            stores: StoreQueue::new(config.pipeline.store_queue),
+            free_loads: config.pipeline.load_queue,
+            replays: VecDeque::new(),
+            may_replay: false,
+            may_write: true,
+            load_latency: load_latency(config),
+            writes_per_cycle: config.ports.store,
+        }
+    }
+
+    #[inline]
+    pub fn has_room_for(&self, operation: Operation) -> bool {
+        match operation {
+            Operation::Load => self.free_loads > 0,
+            Operation::Store => !self.stores.is_full(),
+            _ => true,
+        }
+    }
+
+    #[inline]
+    pub fn dispatch(&mut self, seq: Seq, window: &mut Window) {
+        match window[seq].operation {
+            Operation::Store => self.stores.allocate(seq, &window[seq]),
+            Operation::Load => {
+                self.free_loads -= 1;
+                if let Some((handle, store)) = self.stores.source_of(&window[seq]) {
+                    window[seq].forwarding_store = handle;
+                    window.depend(seq, store);
+                }
+            }
+            _ => {}
+        }
+    }
+
+    #[inline]
+    pub fn retire(&mut self, operation: Operation) {
+        self.free_loads += u32::from(operation == Operation::Load);
+        if operation == Operation::Store {
+            self.stores.retire();
+        }
+    }
+
+    /// Translates a load or store, and reads a load's data, as far as that goes without waiting.
+    #[inline]
+    pub fn execute(&mut self, now: Cycle, seq: Seq, window: &mut Window, traffic: &mut Vec<Traffic>) {
+        let uop = &mut window[seq];
+        let line = VirtualLine::containing(uop.address);
+        let requester = Requester { uop: seq, ip: uop.ip, role: Role::DtlbWalk, waiter: Waiter::Uop(seq) };
+        let mut lookup = if uop.translated { Lookup::Hit } else { self.dtlb.look_up(line.page(), &requester, traffic) };
+        uop.translated = lookup != Lookup::Refused;
+        let is_load = uop.operation == Operation::Load;
+        if lookup == Lookup::Hit && is_load && !self.stores.holds(uop.forwarding_store) {
+            lookup = self.l1d.look_up(line.0, &Requester { role: Role::Load, ..requester }, traffic);
+        }
+        match lookup {
+            Lookup::Hit => window.finish(seq, now + if is_load { self.load_latency } else { ADDRESS_GENERATION }),
+            Lookup::Waiting => {}
+            Lookup::Refused => self.replays.push_back(seq),
+        }
+    }
+
+    #[inline]
+    pub fn replay(&mut self, now: Cycle, window: &mut Window, traffic: &mut Vec<Traffic>) {
+        if std::mem::take(&mut self.may_replay) {
+            for _ in 0..self.replays.len() {
+                let Some(seq) = self.replays.pop_front() else { break };
+                self.execute(now, seq, window, traffic);
+            }
+        }
+    }
+
+    /// Sends retired stores to the cache, in order, without waiting for the misses among them.
+    #[inline]
+    pub fn write_stores(&mut self, traffic: &mut Vec<Traffic>) {
+        for _ in 0..self.writes_per_cycle {
+            let Some((number, store)) = self.stores.next_to_start().filter(|_| self.may_write) else { return };
+            let requester =
+                Requester { uop: store.uop, ip: store.ip, role: Role::Store, waiter: Waiter::Store(number) };
+            let lookup = self.l1d.look_up(VirtualLine::containing(store.address).0, &requester, traffic);
+            self.may_write = lookup != Lookup::Refused;
+            if self.may_write {
+                self.stores.start();
+            }
+            if lookup == Lookup::Hit {
+                self.stores.mark_written(number);
+            }
+        }
+    }
+
+    #[inline]
+    pub fn has_store_to_write(&self) -> bool {
+        self.may_write && self.stores.next_to_start().is_some()
+    }
+
+    /// The oldest retired store that has not been to the cache.
+    pub fn oldest_unwritten(&self) -> Option<Seq> {
+        self.stores.next_to_start().map(|(_, store)| store.uop)
+    }
+
+    pub fn complete(&mut self, now: Cycle, unit: Unit, mshr: usize, window: &mut Window) {
+        (self.may_replay, self.may_write) = (true, true);
+        let cache = if unit == Unit::Dtlb { &mut self.dtlb } else { &mut self.l1d };
+        for waiter in cache.fill(mshr) {
+            match waiter {
+                Waiter::Uop(seq) if unit == Unit::Dtlb => self.replays.push_back(seq),
+                Waiter::Uop(seq) => window.finish(seq, now + self.load_latency),
+                Waiter::Store(number) => self.stores.mark_written(number),
+                Waiter::Fetch => unreachable!("fetch does not use the data side"),
+            }
+        }
+    }
+
+    pub fn is_drained(&self) -> bool {
+        self.dtlb.outstanding() + self.l1d.outstanding() == 0 && self.oldest_unwritten().is_none()
+    }
+
+    pub fn describe(&self) -> String {
+        let (walks, misses) = (self.dtlb.outstanding(), self.l1d.outstanding());
+        let (stores, replays) = (self.stores.occupancy(), self.replays.len());
+        format!("{walks} walks and {misses} data misses outstanding, {stores} stores queued, {replays} µops to replay")
+    }
+}

@@ -1,0 +1,81 @@
+//! The cycle-level out-of-order core, which is the reference for every model.
+
+mod branch;
+mod decode;
+mod execute;
+mod frontend;
+mod l1;
+mod memory;
+mod observer;
+mod pipeline;
+mod store_queue;
+mod traffic;
+mod uop;
+mod window;
+
+pub use frontend::FrontendShape;
+pub use l1::Lookup;
+pub use memory::load_latency;
+pub use observer::Observer;
+pub use pipeline::Pipeline;
+pub use store_queue::StoreQueue;
+pub use traffic::{Role, Traffic, Unit};
+pub use uop::{Operation, Seq, Uop};
+
+use crate::base::error::Result;
+use crate::base::units::Cycle;
+use crate::config::CoreConfig;
+use crate::trace::TraceFile;
+use crate::uncore::{Core, Port, Token};
+
+/// A pipeline that runs the first `length` instructions of a trace, as often as it is asked to.
+pub struct DetailedCore<'a> {
+    config: &'a CoreConfig,
+    trace: &'a TraceFile,
+    length: u64,
+    pipeline: Pipeline,
+    last_tick: Cycle,
+}
+
+impl<'a> DetailedCore<'a> {
+    pub fn new(config: &'a CoreConfig, trace: &'a TraceFile, length: u64) -> Result<Self> {
+        let pipeline = Pipeline::new(config, trace.read()?.limited_to(length));
+        Ok(Self { config, trace, length, pipeline, last_tick: Cycle::ZERO })
+    }
+}
+
+impl Core for DetailedCore<'_> {
+    fn tick(&mut self, now: Cycle, port: &mut impl Port) -> Cycle {
+        self.last_tick = now;
+        self.pipeline.tick(now, port, &mut ())
+    }
+
+    fn complete(&mut self, now: Cycle, token: Token) {
+        self.pipeline.complete(now, token);
+    }
+
+    fn retired(&self, _: Cycle) -> u64 {
+        self.pipeline.retired_instructions()
+    }
+
+    fn retires(&self, count: u64) -> Cycle {
+        if self.pipeline.retired_instructions() >= count { self.last_tick } else { Cycle::NEVER }
+    }
+
+    fn is_drained(&self) -> bool {
+        self.pipeline.is_drained()
+    }
+
+    fn restart(&mut self, _: Cycle) -> Result<()> {
+        *self = Self::new(self.config, self.trace, self.length)?;
+        Ok(())
+    }
+
+    fn diagnose(&self) -> Result<String> {
+        self.pipeline.describe()
+    }
+
+    fn numbered_pages(&self) -> usize {
+        0
+    }
+}

@@ -1,0 +1,17 @@
+//! A way to watch the core run.
+
+use super::traffic::Traffic;
+use super::uop::{Seq, Uop};
+use crate::base::units::Cycle;
+
+/// The unit type watches nothing, and costs nothing.
+pub trait Observer {
+    /// A µop reads a register that an older one wrote, however long ago.
+    fn on_dependency(&mut self, _consumer: Seq, _producer: Seq) {}
+
+    fn on_traffic(&mut self, _traffic: &Traffic) {}
+
+    fn on_retire(&mut self, _seq: Seq, _uop: &Uop, _now: Cycle) {}
+}
+
+impl Observer for () {}

@@ -1,0 +1,161 @@
+//! One cycle of the out-of-order core: retire, write stores, issue, dispatch, fetch.
+
+use super::decode::MOST_UOPS;
+use super::execute::ExecutionUnits;
+use super::frontend::{Frontend, FrontendShape};
+use super::memory::MemoryUnit;
+use super::observer::Observer;
+use super::traffic::{Traffic, Unit};
+use super::uop::{Operation, Seq, Uop};
+use super::window::Window;
+use crate::base::error::Result;
+use crate::base::units::Cycle;
+use crate::config::{self, CoreConfig};
+use crate::trace::TraceReader;
+use crate::uncore::{Port, Request, Token};
+
+pub struct Pipeline {
+    sizes: config::Pipeline,
+    frontend: Frontend,
+    window: Window,
+    units: ExecutionUnits,
+    memory: MemoryUnit,
+    /// µops in the scheduler.
+    scheduled: u32,
+    /// This cycle's traffic.
+    traffic: Vec<Traffic>,
+    retired_instructions: u64,
+}
+
+impl Pipeline {
+    pub fn new(config: &CoreConfig, trace: TraceReader) -> Self {
+        Self {
+            sizes: config.pipeline,
+            window: Window::new(config.pipeline.rob as usize + FrontendShape::of(config).room + MOST_UOPS),
+            frontend: Frontend::new(config, trace),
+            units: ExecutionUnits::new(config),
+            memory: MemoryUnit::new(config),
+            scheduled: 0,
+            traffic: Vec::new(),
+            retired_instructions: 0,
+        }
+    }
+
+    /// See `Core::tick`. The stages run last to first, so that each sees the previous cycle's work.
+    pub fn tick(&mut self, now: Cycle, port: &mut impl Port, observer: &mut impl Observer) -> Cycle {
+        self.memory.write_stores(&mut self.traffic);
+        self.retire(now, observer);
+        self.memory.replay(now, &mut self.window, &mut self.traffic);
+        self.issue(now);
+        self.dispatch(now);
+        self.frontend.fetch(now, &mut self.window, &mut self.traffic, observer);
+        for traffic in self.traffic.drain(..) {
+            observer.on_traffic(&traffic);
+            if let Some(kind) = traffic.role.kind() {
+                port.send(Request { kind, line: traffic.line, ip: traffic.ip, token: traffic.token });
+            }
+        }
+        self.next_activity(now)
+    }
+
+    #[inline]
+    fn retire(&mut self, now: Cycle, observer: &mut impl Observer) {
+        let window = &mut self.window;
+        let limit = window.dispatched.min(window.head + u64::from(self.sizes.commit_width));
+        while window.head < limit && window[window.head].done <= now {
+            let uop = &window[window.head];
+            self.memory.retire(uop.operation);
+            self.retired_instructions += u64::from(uop.ends_instruction);
+            observer.on_retire(window.head, uop, now);
+            window.head += 1;
+        }
+    }
+
+    /// Issues ready µops, oldest first, while their ports last.
+    #[inline]
+    fn issue(&mut self, now: Cycle) {
+        self.window.wake(now);
+        self.units.start_cycle();
+        let (mut from, mut slots) = (self.window.head, self.sizes.issue_width);
+        while let Some(seq) = self.window.oldest_ready(from).filter(|_| slots > 0) {
+            from = seq + 1;
+            let Uop { operation, mispredicted, .. } = self.window[seq];
+            let Some(done) = self.units.claim(now, operation) else { continue };
+            self.window.issue(seq, now);
+            (slots, self.scheduled) = (slots - 1, self.scheduled - 1);
+            match operation {
+                Operation::Load | Operation::Store => {
+                    self.memory.execute(now, seq, &mut self.window, &mut self.traffic)
+                }
+                _ => self.window.finish(seq, done),
+            }
+            if mispredicted {
+                self.frontend.redirect(done);
+            }
+        }
+    }
+
+    #[inline]
+    fn dispatch(&mut self, now: Cycle) {
+        for _ in 0..self.sizes.decode_width {
+            if self.next_dispatch() > now {
+                return;
+            }
+            self.memory.dispatch(self.window.dispatched, &mut self.window);
+            self.window.dispatch(now);
+            self.scheduled += 1;
+        }
+    }
+
+    /// When the next µop can be dispatched; never, while a queue that it needs is full.
+    #[inline]
+    fn next_dispatch(&self) -> Cycle {
+        let window = &self.window;
+        let uop = &window[window.dispatched];
+        let has_room = window.dispatched - window.head < u64::from(self.sizes.rob)
+            && self.scheduled < self.sizes.scheduler
+            && self.memory.has_room_for(uop.operation);
+        if window.dispatched < window.tail && has_room { uop.stamp } else { Cycle::NEVER }
+    }
+
+    #[inline]
+    fn next_activity(&self, now: Cycle) -> Cycle {
+        let window = &self.window;
+        let issue = window.next_issue(now);
+        if issue == now + 1 || self.memory.has_store_to_write() {
+            return now + 1;
+        }
+        let retirement = if window.head < window.dispatched { window[window.head].done } else { Cycle::NEVER };
+        issue.min(retirement).min(self.next_dispatch()).min(self.frontend.next_fetch(window)).max(now + 1)
+    }
+
+    pub fn complete(&mut self, now: Cycle, token: Token) {
+        match Unit::of(token) {
+            (unit, mshr) if unit.serves_fetch() => self.frontend.complete(now, unit, mshr),
+            (unit, mshr) => self.memory.complete(now, unit, mshr, &mut self.window),
+        }
+    }
+
+    pub fn retired_instructions(&self) -> u64 {
+        self.retired_instructions
+    }
+
+    /// Every µop before this one has retired and will cause no more traffic.
+    pub fn settled(&self) -> Seq {
+        self.memory.oldest_unwritten().unwrap_or(self.window.head)
+    }
+
+    pub fn is_drained(&self) -> bool {
+        self.frontend.outstanding() == 0 && self.memory.is_drained()
+    }
+
+    /// The queues in words, or the error that ended the trace early.
+    pub fn describe(&self) -> Result<String> {
+        let (rob, scheduled) = (self.window.dispatched - self.window.head, self.scheduled);
+        Ok(format!(
+            "{}; {rob} µops in the ROB, {scheduled} in the scheduler; {}",
+            self.frontend.describe()?,
+            self.memory.describe()
+        ))
+    }
+}

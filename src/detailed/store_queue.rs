@@ -1,0 +1,129 @@
+//! Stores from dispatch until their line is written, and the search for one to forward from.
+
+use super::uop::{Seq, Uop};
+use crate::base::units::VirtualLine;
+
+const BUCKETS: usize = 256;
+
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Store {
+    pub uop: Seq,
+    pub ip: u64,
+    pub address: u64,
+    size: u8,
+    /// One more than the number of the previous store in the same bucket, or zero.
+    previous: u64,
+    written: bool,
+}
+
+/// Stores are numbered in program order. `freed..started` have gone to the cache, `started..retired`
+/// wait to, and `retired..allocated` are still in the ROB.
+pub struct StoreQueue {
+    ring: Vec<Store>,
+    capacity: u64,
+    /// One more than the number of the youngest store to a line of each hash.
+    youngest: Box<[u64; BUCKETS]>,
+    freed: u64,
+    started: u64,
+    retired: u64,
+    allocated: u64,
+}
+
+fn bucket(address: u64) -> usize {
+    VirtualLine::containing(address).0 as usize % BUCKETS
+}
+
+impl StoreQueue {
+    pub fn new(capacity: u32) -> Self {
+        let ring = vec![Store::default(); capacity.next_power_of_two() as usize];
+        Self {
+            ring,
+            capacity: capacity.into(),
+            youngest: Box::new([0; BUCKETS]),
+            freed: 0,
+            started: 0,
+            retired: 0,
+            allocated: 0,
+        }
+    }
+
+    #[inline]
+    fn slot(&self, number: u64) -> usize {
+        number as usize & (self.ring.len() - 1)
+    }
+
+    pub fn occupancy(&self) -> u64 {
+        self.allocated - self.freed
+    }
+
+    #[inline]
+    pub fn is_full(&self) -> bool {
+        self.occupancy() == self.capacity
+    }
+
+    #[inline]
+    pub fn allocate(&mut self, seq: Seq, uop: &Uop) {
+        let slot = self.slot(self.allocated);
+        self.allocated += 1;
+        let previous = std::mem::replace(&mut self.youngest[bucket(uop.address)], self.allocated);
+        self.ring[slot] =
+            Store { uop: seq, ip: uop.ip, address: uop.address, size: uop.size, previous, written: false };
+    }
+
+    /// The youngest store that overlaps a load: one more than its number, and its µop. Addresses
+    /// are known from the trace, so memory dependences are predicted perfectly.
+    #[inline]
+    pub fn source_of(&self, load: &Uop) -> Option<(u64, Seq)> {
+        let mut handle = self.youngest[bucket(load.address)];
+        while self.holds(handle) {
+            let store = &self.ring[self.slot(handle - 1)];
+            let starts_within = |start: u64, other: u64, size: u8| start.wrapping_sub(other) < u64::from(size.max(1));
+            if starts_within(load.address, store.address, store.size)
+                || starts_within(store.address, load.address, load.size)
+            {
+                return Some((handle, store.uop));
+            }
+            handle = store.previous;
+        }
+        None
+    }
+
+    /// Whether the store that `source_of` gave is still here.
+    #[inline]
+    pub fn holds(&self, handle: u64) -> bool {
+        handle > self.freed
+    }
+
+    /// Takes the oldest store through all of its steps at once.
+    pub fn discard_oldest(&mut self) {
+        self.retire();
+        self.start();
+        self.mark_written(self.freed);
+    }
+
+    #[inline]
+    pub fn retire(&mut self) {
+        self.retired += 1;
+    }
+
+    /// The oldest retired store that has not gone to the cache, and its number.
+    #[inline]
+    pub fn next_to_start(&self) -> Option<(u64, Store)> {
+        (self.started < self.retired).then(|| (self.started, self.ring[self.slot(self.started)]))
+    }
+
+    #[inline]
+    pub fn start(&mut self) {
+        self.started += 1;
+    }
+
+    /// Stores may miss together, but leave the queue in order.
+    #[inline]
+    pub fn mark_written(&mut self, number: u64) {
+        let slot = self.slot(number);
+        self.ring[slot].written = true;
+        while self.freed < self.started && self.ring[self.slot(self.freed)].written {
+            self.freed += 1;
+        }
+    }
+}

@@ -1,0 +1,141 @@
+//! What the L1s and TLBs ask of the uncore, and on behalf of which µop.
+
+use super::uop::Seq;
+use crate::base::units::VirtualLine;
+use crate::cache::AccessKind;
+use crate::uncore::Token;
+
+/// Why a µop has to do with the uncore. Stored in timing traces and models by number.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Role {
+    ItlbWalk,
+    Fetch,
+    /// The first use of a prefetched instruction line.
+    FetchUse,
+    FetchPrefetch,
+    DtlbWalk,
+    /// Waits for a page walk that another µop started.
+    DtlbUse,
+    Load,
+    Store,
+    /// The first use of a line that a prefetch or a store asked for: a possible delayed hit.
+    Use,
+    Prefetch,
+    WriteBack,
+    /// A read on the wrong path after this branch. Only other simulators' timing traces have them.
+    WrongPath,
+}
+
+impl Role {
+    pub const ALL: [Self; 12] = [
+        Self::ItlbWalk,
+        Self::Fetch,
+        Self::FetchUse,
+        Self::FetchPrefetch,
+        Self::DtlbWalk,
+        Self::DtlbUse,
+        Self::Load,
+        Self::Store,
+        Self::Use,
+        Self::Prefetch,
+        Self::WriteBack,
+        Self::WrongPath,
+    ];
+
+    pub fn name(self) -> &'static str {
+        let names = [
+            "itlb",
+            "fetch",
+            "fetch-use",
+            "fetch-prefetch",
+            "dtlb",
+            "dtlb-use",
+            "load",
+            "store",
+            "use",
+            "prefetch",
+            "writeback",
+            "wrong-path",
+        ];
+        names[self as usize]
+    }
+
+    /// The request that goes to the uncore, if any.
+    #[inline]
+    pub fn kind(self) -> Option<AccessKind> {
+        match self {
+            Self::ItlbWalk | Self::DtlbWalk => Some(AccessKind::Walk),
+            Self::Fetch => Some(AccessKind::Fetch),
+            Self::Load | Self::WrongPath => Some(AccessKind::Load),
+            Self::Store => Some(AccessKind::Store),
+            Self::FetchPrefetch | Self::Prefetch => Some(AccessKind::Prefetch),
+            Self::WriteBack => Some(AccessKind::WriteBack),
+            Self::FetchUse | Self::DtlbUse | Self::Use => None,
+        }
+    }
+
+    /// The role of an access that finds this request already made.
+    #[inline]
+    pub fn as_use(self) -> Self {
+        match self.unit() {
+            Unit::Itlb | Unit::L1i => Self::FetchUse,
+            Unit::Dtlb => Self::DtlbUse,
+            Unit::L1d => Self::Use,
+        }
+    }
+
+    /// Whether the µop waits for the line.
+    #[inline]
+    pub fn is_awaited(self) -> bool {
+        !matches!(self, Self::FetchPrefetch | Self::Prefetch | Self::WriteBack | Self::WrongPath)
+    }
+
+    #[inline]
+    pub fn unit(self) -> Unit {
+        match self {
+            Self::ItlbWalk => Unit::Itlb,
+            Self::Fetch | Self::FetchUse | Self::FetchPrefetch => Unit::L1i,
+            Self::DtlbWalk | Self::DtlbUse => Unit::Dtlb,
+            _ => Unit::L1d,
+        }
+    }
+}
+
+/// The four structures of a core that can miss. Each has its own MSHRs and its own tokens.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Unit {
+    Itlb,
+    L1i,
+    Dtlb,
+    L1d,
+}
+
+impl Unit {
+    pub const ALL: [Self; 4] = [Self::Itlb, Self::L1i, Self::Dtlb, Self::L1d];
+    /// As many as a token can name.
+    pub const MOST_MSHRS: u32 = 1 << 14;
+
+    #[inline]
+    pub fn token(self, mshr: usize) -> Token {
+        Token((mshr as u16) << 2 | self as u16)
+    }
+
+    /// The unit and the MSHR that a token names.
+    #[inline]
+    pub fn of(token: Token) -> (Self, usize) {
+        (Self::ALL[usize::from(token.0 & 3)], usize::from(token.0 >> 2))
+    }
+
+    pub fn serves_fetch(self) -> bool {
+        self <= Self::L1i
+    }
+}
+
+#[derive(Debug, Clone, Copy)]
+pub struct Traffic {
+    pub uop: Seq,
+    pub ip: u64,
+    pub role: Role,
+    pub line: VirtualLine,
+    pub token: Token,
+}

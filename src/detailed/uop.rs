@@ -1,0 +1,56 @@
+//! A micro-operation, from fetch to retirement.
+
+use crate::base::units::Cycle;
+use crate::trace::OpClass;
+
+/// A µop's number in program order, from zero.
+pub type Seq = u64;
+
+/// What a µop does, which decides its port and its latency.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub enum Operation {
+    #[default]
+    Alu,
+    Load,
+    Store,
+    Multiply,
+    Divide,
+    Float,
+    FloatDivide,
+    Vector,
+}
+
+impl Operation {
+    pub const COUNT: usize = 8;
+
+    pub fn computing(class: OpClass) -> Self {
+        match class {
+            OpClass::Unknown | OpClass::Move | OpClass::Alu => Self::Alu,
+            OpClass::Multiply => Self::Multiply,
+            OpClass::Divide => Self::Divide,
+            OpClass::Float => Self::Float,
+            OpClass::FloatDivide => Self::FloatDivide,
+            OpClass::Vector => Self::Vector,
+        }
+    }
+}
+
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Uop {
+    pub ip: u64,
+    pub address: u64,
+    /// Before dispatch, when it reaches the end of the front end; from issue on, when it issued.
+    pub stamp: Cycle,
+    /// The first cycle in which its result can be used; `Cycle::NEVER` until that is known.
+    pub done: Cycle,
+    /// For a load, one more than the number of the store that it takes its data from, or zero.
+    pub forwarding_store: u64,
+    pub operation: Operation,
+    /// Bytes accessed.
+    pub size: u8,
+    /// On an instruction's last µop: the cycles until fetch can go on, after a taken branch.
+    pub fetch_bubble: u16,
+    pub ends_instruction: bool,
+    pub mispredicted: bool,
+    pub translated: bool,
+}

@@ -1,0 +1,183 @@
+//! The main loop. In its meaning every part steps through every cycle: first the uncore, then
+//! the cores in rotating order. It jumps over the cycles, and the cores, in which nothing happens.
+
+use super::meter::{Meter, Reading, Stage};
+use super::{Outcome, Run};
+use crate::base::console::Progress;
+use crate::base::error::{Error, Result};
+use crate::base::units::{CoreId, Cycle};
+use crate::base::wheel::Wheel;
+use crate::uncore::{Core, Counters, Uncore};
+
+/// How often progress is reported and the watchdog looks.
+const CHECK_PERIOD: u32 = 1 << 20;
+/// A core that retires nothing for so many checks is stuck. No allowed machine is that slow.
+const WATCHDOG_CHECKS: u32 = 1 << 14;
+
+struct Lane<C> {
+    core: C,
+    meter: Meter,
+    /// When it asked to be woken. Any other entry of it in the wheel is stale.
+    wake: Cycle,
+    is_due: bool,
+    /// Its instructions at the last check, and the checks since that number last grew.
+    checked: (u64, u32),
+}
+
+pub struct Clock<C> {
+    now: Cycle,
+    lanes: Vec<Lane<C>>,
+    uncore: Uncore,
+    wakes: Wheel<CoreId>,
+    /// The cores to tick in this cycle.
+    due: Vec<CoreId>,
+    unmeasured: usize,
+    work: u64,
+    work_reported: u64,
+}
+
+impl<C: Core> Clock<C> {
+    pub fn new(run: &Run, cores: Vec<C>) -> Self {
+        let pages: Vec<usize> = cores.iter().map(C::numbered_pages).collect();
+        let mut wakes = Wheel::default();
+        CoreId::all(cores.len()).for_each(|core| wakes.push(Cycle::ZERO, core));
+        let lane = |(core, program): (C, &&_)| Lane {
+            core,
+            meter: Meter::new(program),
+            wake: Cycle::ZERO,
+            is_due: false,
+            checked: (0, 0),
+        };
+        Self {
+            now: Cycle::ZERO,
+            unmeasured: cores.len(),
+            lanes: cores.into_iter().zip(run.programs).map(lane).collect(),
+            uncore: Uncore::new(run.machine, &pages, run.seed),
+            wakes,
+            due: Vec::new(),
+            work: run.work(),
+            work_reported: 0,
+        }
+    }
+
+    pub fn run(mut self, progress: &Progress) -> Result<Outcome> {
+        let mut next_check = Cycle::ZERO + CHECK_PERIOD;
+        while self.unmeasured > 0 {
+            let next = self.uncore.next_event().min(self.wakes.earliest());
+            if next > next_check {
+                self.check(next, progress)?;
+                next_check = next + CHECK_PERIOD;
+            }
+            self.now = next;
+            self.step()?;
+        }
+        progress.advance(self.work - self.work_reported);
+        Ok(self.outcome())
+    }
+
+    #[inline]
+    fn step(&mut self) -> Result<()> {
+        let Self { now, lanes, uncore, wakes, due, .. } = self;
+        let mut make_due = |core: CoreId, lane: &mut Lane<C>| {
+            if !std::mem::replace(&mut lane.is_due, true) {
+                due.push(core);
+            }
+        };
+        uncore.advance(*now, |core, token| {
+            lanes[core.index()].core.complete(*now, token);
+            make_due(core, &mut lanes[core.index()]);
+        });
+        while let Some(core) = wakes.pop(*now) {
+            if lanes[core.index()].wake == *now {
+                make_due(core, &mut lanes[core.index()]);
+            }
+        }
+        if due.len() > 1 {
+            // Round-robin: the core that reaches the uncore first moves on by one each cycle.
+            let first = CoreId((now.0 % lanes.len() as u64) as u16);
+            due.sort_unstable_by_key(|&core| std::cmp::Reverse((core < first, core)));
+        }
+        while let Some(core) = self.due.pop() {
+            self.tick(core)?;
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn tick(&mut self, id: CoreId) -> Result<()> {
+        let (now, lane) = (self.now, &mut self.lanes[id.index()]);
+        lane.is_due = false;
+        let mut wake = lane.core.tick(now, &mut self.uncore.port(id, now));
+        if lane.meter.stage == Stage::Draining || lane.core.retires(lane.meter.mark).is_known() {
+            wake = wake.min(self.follow_passes(id)?);
+        }
+        if std::mem::replace(&mut self.lanes[id.index()].wake, wake) != wake && wake.is_known() {
+            self.wakes.push(wake, id);
+        }
+        Ok(())
+    }
+
+    /// Handles the end of a warm-up or of a pass. Returns when it must look again.
+    #[cold]
+    fn follow_passes(&mut self, id: CoreId) -> Result<Cycle> {
+        let (now, Lane { core, meter, .. }) = (self.now, &mut self.lanes[id.index()]);
+        if meter.stage == Stage::Draining {
+            if !core.is_drained() {
+                return Ok(Cycle::NEVER);
+            }
+            core.restart(now + 1)?;
+            meter.restart();
+            self.uncore.replace_process(id);
+            return Ok(now + 1);
+        }
+        while meter.stage != Stage::Draining && core.retires(meter.mark) <= now {
+            self.unmeasured -= usize::from(meter.reach_mark(now, self.uncore.counters(id)));
+        }
+        Ok(core.retires(meter.mark).max(now + 1))
+    }
+
+    /// Reports progress, and stops a run that cannot end.
+    #[cold]
+    fn check(&mut self, next: Cycle, progress: &Progress) -> Result<()> {
+        let (mut slowest, mut is_stuck) = (1.0, !next.is_known());
+        for Lane { core, meter, checked, .. } in &mut self.lanes {
+            let retired = core.retired(self.now);
+            *checked =
+                if meter.total(retired) > checked.0 { (meter.total(retired), 0) } else { (checked.0, checked.1 + 1) };
+            is_stuck |= checked.1 >= WATCHDOG_CHECKS || (checked.1 > 0 && core.diagnose().is_err());
+            slowest = meter.share_done(retired).min(slowest);
+        }
+        let done = ((slowest * self.work as f64) as u64).clamp(self.work_reported, self.work);
+        progress.advance(done - std::mem::replace(&mut self.work_reported, done));
+        if is_stuck { Err(self.dump_queues()?) } else { Ok(()) }
+    }
+
+    fn dump_queues(&self) -> Result<Error> {
+        let cores = self.lanes.iter().enumerate().map(|(id, lane)| Ok(format!("core {id}: {}", lane.core.diagnose()?)));
+        let queues = [cores.collect::<Result<Vec<_>>>()?, self.uncore.describe()].concat().join("\n  ");
+        Ok(Error::Failure(format!(
+            "the simulation is stuck after cycle {}, which is a bug in badco. Its queues:\n  {queues}",
+            self.now.0
+        )))
+    }
+
+    fn reading(&self, id: CoreId) -> Reading {
+        let Lane { core, meter, .. } = &self.lanes[id.index()];
+        Reading {
+            cycle: self.now,
+            instructions: meter.total(core.retired(self.now)),
+            counters: self.uncore.counters(id),
+        }
+    }
+
+    fn outcome(&self) -> Outcome {
+        let last: Vec<Reading> = CoreId::all(self.lanes.len()).map(|id| self.reading(id)).collect();
+        Outcome {
+            cores: self.lanes.iter().zip(&last).map(|(lane, &last)| lane.meter.measurement(last)).collect(),
+            cycles: self.now.0,
+            instructions: last.iter().map(|reading| reading.instructions).sum(),
+            traffic: last.iter().map(|reading| reading.counters).fold(Counters::default(), Counters::plus),
+            shared: self.uncore.shared_state(),
+        }
+    }
+}

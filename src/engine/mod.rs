@@ -1,0 +1,84 @@
+//! Runs a workload: the clock, arbitration between cores, restarts and stop rules.
+
+mod clock;
+mod meter;
+mod program;
+#[cfg(test)]
+mod tests;
+
+pub use meter::Measurement;
+pub use program::{Engine, Preparation, Program, Window};
+
+use crate::base::console::Progress;
+use crate::base::error::Result;
+use crate::config::Machine;
+use crate::detailed::DetailedCore;
+use crate::model::ModelCore;
+use crate::uncore::{Counters, SharedState};
+use clock::Clock;
+use program::Source;
+use std::time::Instant;
+
+/// One simulation: a program for each core of a machine.
+#[derive(Clone, Copy)]
+pub struct Run<'a> {
+    pub machine: &'a Machine,
+    pub programs: &'a [&'a Program],
+    pub seed: u64,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct Outcome {
+    pub cores: Vec<Measurement>,
+    /// Of the whole run, with warm-up and restarts.
+    pub cycles: u64,
+    pub instructions: u64,
+    pub traffic: Counters,
+    pub shared: SharedState,
+}
+
+enum Cores<'a> {
+    Models(Vec<ModelCore<'a>>),
+    Detailed(Vec<DetailedCore<'a>>),
+}
+
+impl<'a> Run<'a> {
+    pub fn new(machine: &'a Machine, programs: &'a [&'a Program], seed: u64) -> Self {
+        Self { machine, programs, seed }
+    }
+
+    /// The steps by which `simulate` advances its progress.
+    pub fn work(&self) -> u64 {
+        self.programs.iter().map(|program| program.length()).sum()
+    }
+
+    /// Returns the outcome, and the host's time for it in seconds.
+    pub fn simulate(&self, progress: &Progress) -> Result<(Outcome, f64)> {
+        let started = Instant::now();
+        let outcome = match self.cores()? {
+            Cores::Models(cores) => Clock::new(self, cores).run(progress)?,
+            Cores::Detailed(cores) => Clock::new(self, cores).run(progress)?,
+        };
+        Ok((outcome, started.elapsed().as_secs_f64()))
+    }
+
+    fn cores(&self) -> Result<Cores<'a>> {
+        let (mut models, mut detailed) = (Vec::new(), Vec::new());
+        for program in self.programs {
+            match &program.source {
+                Source::Model(model) => models.push(ModelCore::new(model, program.length())),
+                Source::Trace(trace) => detailed.push(DetailedCore::new(&self.machine.core, trace, program.length())?),
+            }
+        }
+        // One preparation gives all programs the same kind of source.
+        Ok(if detailed.is_empty() { Cores::Models(models) } else { Cores::Detailed(detailed) })
+    }
+}
+
+impl Outcome {
+    /// Whether the LLC took in at least as many lines as it holds. Until then, hardly any
+    /// choice of victim matters.
+    pub fn filled_llc(&self, machine: &Machine) -> bool {
+        self.shared.llc_occupancy + self.traffic.llc.evictions as f64 / machine.uncore.llc.cache.lines() as f64 >= 1.0
+    }
+}

@@ -1,0 +1,132 @@
+//! From what the user names (a model, a trace, a folder) to something that a core can run.
+
+use crate::base::console;
+use crate::base::error::{Error, Result};
+use crate::base::quantity::format_count;
+use crate::config::CoreConfig;
+use crate::model::{self, Method, Model};
+use crate::trace::{TraceFile, program_name};
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+use std::path::{Path, PathBuf};
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "lowercase")]
+pub enum Engine {
+    /// Replay behavioural core models
+    #[default]
+    Model,
+    /// Simulate each core cycle by cycle
+    Detailed,
+}
+
+/// The instructions of each program that are measured. They are the same in every run.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Window {
+    /// Simulated first, and not measured.
+    pub warmup: u64,
+    /// Absent for the rest of the trace.
+    pub instructions: Option<u64>,
+}
+
+impl Window {
+    fn end(self) -> u64 {
+        self.instructions.map_or(u64::MAX, |count| count.saturating_add(self.warmup))
+    }
+}
+
+pub(super) enum Source {
+    Model(Box<Model>),
+    Trace(TraceFile),
+}
+
+pub struct Program {
+    pub name: String,
+    pub warmup: u64,
+    pub instructions: u64,
+    pub(super) source: Source,
+}
+
+impl Program {
+    /// The instructions of one pass.
+    pub fn length(&self) -> u64 {
+        self.warmup + self.instructions
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct Preparation<'a> {
+    pub core: &'a CoreConfig,
+    pub engine: Engine,
+    pub method: Method,
+    pub window: Window,
+}
+
+impl Preparation<'_> {
+    /// Opens every file before it builds any model, so that a wrong one is named at once.
+    pub fn prepare(&self, paths: &[PathBuf]) -> Result<Vec<Program>> {
+        let sources: Vec<Source> = paths.iter().map(|path| self.open(path)).collect::<Result<_>>()?;
+        let finished: Vec<_> = sources
+            .into_par_iter()
+            .zip(paths)
+            .with_max_len(1)
+            .map(|(source, path)| self.finish(source, path))
+            .collect();
+        finished.into_iter().collect()
+    }
+
+    fn open(&self, path: &Path) -> Result<Source> {
+        if !model::is_model(path) {
+            return TraceFile::open(path, self.window.end().saturating_add(model::store::LOOKAHEAD)).map(Source::Trace);
+        }
+        if self.engine == Engine::Detailed {
+            let cause = "this is a model, and the detailed engine needs instructions";
+            return Err(Error::input(path.display(), cause, "give the trace that it was built from"));
+        }
+        let model = Model::load(path)?;
+        if model.core != *self.core {
+            let cause =
+                format!("the model was built for another core ({})", model.core.differences(self.core).join("; "));
+            let core = model.core.preset_name().map_or("the same core".to_owned(), |name| format!("--core {name}"));
+            return Err(Error::input(path.display(), cause, format!("run it with {core}, or give its trace instead")));
+        }
+        Ok(Source::Model(Box::new(model)))
+    }
+
+    fn finish(&self, source: Source, path: &Path) -> Result<Program> {
+        let source = match source {
+            Source::Trace(trace) if self.engine == Engine::Model => {
+                Source::Model(Box::new(model::store::cached(&trace, self.core, self.method, self.window.end())?))
+            }
+            ready => ready,
+        };
+        let available = match &source {
+            Source::Model(model) => model.header.totals.instructions,
+            Source::Trace(trace) => trace.length(self.window.end())?,
+        };
+        let instructions = self.measured(path, available)?;
+        Ok(Program { name: program_name(path), warmup: self.window.warmup, instructions, source })
+    }
+
+    fn measured(&self, path: &Path, available: u64) -> Result<u64> {
+        let Window { warmup, instructions } = self.window;
+        let holds = format!("it holds {} instructions", format_count(available));
+        if available <= warmup {
+            return Err(Error::input(
+                path.display(),
+                format!("{holds}, so none is left after the warm-up"),
+                "lower --warmup",
+            ));
+        }
+        let measured = self.window.end().min(available) - warmup;
+        if let Some(asked) = instructions.filter(|&asked| asked > measured) {
+            console::warn(format!(
+                "{}: {holds}, so {} are measured, not {}",
+                path.display(),
+                format_count(measured),
+                format_count(asked)
+            ));
+        }
+        Ok(measured)
+    }
+}

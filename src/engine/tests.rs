@@ -1,0 +1,140 @@
+use super::*;
+use crate::base::units::Cycle;
+use crate::model::{Method, build};
+use crate::testing::{instructions, machine};
+use crate::trace::{TraceFile, TraceWriter};
+use crate::uncore::{Core, Port, Request, Token};
+use proptest::prelude::*;
+use std::path::Path;
+
+#[derive(Clone, Copy, PartialEq)]
+enum Quirk {
+    /// Asks to be ticked in every cycle, so that the engine skips nothing.
+    Restless,
+    /// Its requests never reach the uncore.
+    Unplugged,
+}
+
+struct Odd<C>(C, Quirk);
+
+impl Port for () {
+    fn send(&mut self, _: Request) {}
+}
+
+impl<C: Core> Core for Odd<C> {
+    fn tick(&mut self, now: Cycle, port: &mut impl Port) -> Cycle {
+        match self.1 {
+            Quirk::Restless => self.0.tick(now, port).min(now + 1),
+            Quirk::Unplugged => self.0.tick(now, &mut ()),
+        }
+    }
+
+    fn complete(&mut self, now: Cycle, token: Token) {
+        self.0.complete(now, token);
+    }
+
+    fn retired(&self, now: Cycle) -> u64 {
+        self.0.retired(now)
+    }
+
+    fn retires(&self, count: u64) -> Cycle {
+        self.0.retires(count)
+    }
+
+    fn is_drained(&self) -> bool {
+        self.0.is_drained()
+    }
+
+    fn restart(&mut self, now: Cycle) -> Result<()> {
+        self.0.restart(now)
+    }
+
+    fn diagnose(&self) -> Result<String> {
+        self.0.diagnose()
+    }
+
+    fn numbered_pages(&self) -> usize {
+        self.0.numbered_pages()
+    }
+}
+
+/// No method means the detailed engine.
+const METHODS: [Option<Method>; 3] = [None, Some(Method::Graph), Some(Method::Classic)];
+
+fn program(path: &Path, machine: &Machine, method: Option<Method>, warmup: u64, instructions: u64) -> Program {
+    let trace = TraceFile::open(path, 0).unwrap();
+    let source = match method {
+        Some(method) => Source::Model(Box::new(
+            build::from_trace(&trace, &machine.core, method, 2 * (warmup + instructions)).unwrap(),
+        )),
+        None => Source::Trace(trace),
+    };
+    Program { name: String::new(), warmup, instructions, source }
+}
+
+fn simulate(machine: &Machine, programs: &[Program], quirk: Option<Quirk>) -> Result<Outcome> {
+    let (programs, progress): (Vec<&Program>, _) = (programs.iter().collect(), Progress::hidden());
+    let run = Run::new(machine, &programs, 1);
+    let Some(quirk) = quirk else { return Ok(run.simulate(&progress)?.0) };
+    fn with<C: Core>(run: &Run, cores: Vec<C>, quirk: Quirk) -> Clock<Odd<C>> {
+        Clock::new(run, cores.into_iter().map(|core| Odd(core, quirk)).collect())
+    }
+    match run.cores()? {
+        Cores::Models(cores) => with(&run, cores, quirk).run(&progress),
+        Cores::Detailed(cores) => with(&run, cores, quirk).run(&progress),
+    }
+}
+
+#[test]
+fn skipping_idle_cycles_changes_no_result() {
+    for uncore in
+        [&["single-000", "l2.size=32KiB", "llc.size=128KiB"][..], &["cmp4", "llc.size=64KiB", "llc.policy=drrip"]]
+    {
+        let machine = machine(uncore);
+        for method in METHODS {
+            let programs = ["@gcc", "@stream", "@hmmer", "@minisat"]
+                .map(|name| program(Path::new(name), &machine, method, 5_000, 25_000));
+            let skipping = simulate(&machine, &programs, None).unwrap();
+            assert!(skipping.cores[2].restarts > 0 && skipping.traffic.memory.writes > 0);
+            assert_eq!(skipping, simulate(&machine, &programs, Some(Quirk::Restless)).unwrap(), "{method:?}");
+        }
+    }
+}
+
+#[test]
+fn a_stuck_run_ends_with_a_dump_of_its_queues() {
+    let machine = machine(&[]);
+    for method in METHODS {
+        let programs = [program(Path::new("@gcc"), &machine, method, 0, 1000)];
+        let error = simulate(&machine, &programs, Some(Quirk::Unplugged)).unwrap_err();
+        let message = error.to_string();
+        assert!(
+            message.contains("stuck") && message.contains("1 misses outstanding") && message.contains("LLC: 0 MSHRs"),
+            "{message}"
+        );
+        assert_eq!(error.exit_code(), 1);
+    }
+}
+
+proptest! {
+    #![proptest_config(crate::testing::seeded(24))]
+
+    #[test]
+    fn any_instructions_run_to_their_end_on_the_tightest_machine(instructions in instructions(1..600), is_tight: bool) {
+        let tight = [
+            "core.rob=3", "core.scheduler=1", "core.load_queue=1", "core.store_queue=1", "l1d.mshrs=1", "l1d.size=128",
+            "l1d.ways=1", "l1i.mshrs=1", "l1i.size=64", "l1i.ways=1", "dtlb.mshrs=1", "dtlb.entries=4", "llc.mshrs=1",
+        ];
+        let machine = machine(if is_tight { &tight } else { &[] });
+        let folder = tempfile::tempdir().unwrap();
+        let (path, count) = (folder.path().join("random.trace"), instructions.len() as u64);
+        let mut writer = TraceWriter::create(&path, 1).unwrap();
+        writer.write(&instructions).and_then(|()| writer.finish()).unwrap();
+        for method in METHODS {
+            let programs = [count, count.div_ceil(3)].map(|length| program(&path, &machine, method, 0, length));
+            let outcome = simulate(&machine, &programs, None).unwrap();
+            prop_assert_eq!(outcome.cores[0].instructions, count);
+            prop_assert_eq!(outcome, simulate(&machine, &programs, Some(Quirk::Restless)).unwrap());
+        }
+    }
+}

@@ -1,0 +1,30 @@
+//! badco: a fast trace-driven multicore simulator. See `docs/architecture.md` for the layers.
+
+mod base;
+mod cache;
+mod capture;
+mod cli;
+mod config;
+mod detailed;
+mod engine;
+mod model;
+mod report;
+mod stats;
+mod study;
+#[cfg(test)]
+mod testing;
+mod trace;
+mod uncore;
+
+use clap::Parser;
+use std::process::ExitCode;
+
+fn main() -> ExitCode {
+    match cli::Cli::parse().execute() {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            base::console::note(format_args!("error: {error}"));
+            ExitCode::from(error.exit_code())
+        }
+    }
+}

@@ -1,0 +1,134 @@
+//! Builds a model, from a trace or from a user's own timing traces.
+
+use super::classic::{self, Dependency};
+use super::file::{Built, Model, Provenance};
+use super::{Method, graph};
+use crate::base::console::Progress;
+use crate::base::error::{Error, Result};
+use crate::base::input::Input;
+use crate::capture::{self, Capture, Regime, TimedUop, TimingReader};
+use crate::config::CoreConfig;
+use crate::trace::{TraceFile, program_name};
+use std::path::Path;
+
+/// Builds from the first `most` instructions. T0 and TL run in lockstep and are never stored.
+pub fn from_trace(trace: &TraceFile, core: &CoreConfig, method: Method, most: u64) -> Result<Model> {
+    let length = trace.length(most)?;
+    let progress = Progress::new(format!("building the model of {}", trace.name()), Some(length));
+    let capture = |regime: Regime| Result::Ok(Capture::new(core, trace.read()?.limited_to(length), regime));
+    let t0 = capture::reporting(capture(Regime::Zero)?, &progress);
+    let (totals, sections) = match method.dependency() {
+        Some(rule) => nodes(trace.name(), in_lockstep(trace.name(), t0, capture(Regime::Long)?), core, rule)?,
+        None => graph(trace.name(), t0, core)?,
+    };
+    let provenance = Provenance { name: trace.name().to_owned(), digest: Some(trace.digest()?), whole: length < most };
+    Ok(Model::new(method, provenance, core, totals, sections))
+}
+
+/// `core` gives the sizes of the window, the store queue and the MSHRs. Without it, they are
+/// those that the timing traces name, or else `default`'s.
+pub fn from_timing_traces(
+    paths: [&Path; 2],
+    core: Option<&CoreConfig>,
+    default: &CoreConfig,
+    method: Option<Method>,
+) -> Result<Model> {
+    let (t0, t0_core) = open_timing_trace(paths[0], Regime::Zero)?;
+    let (tl, tl_core) = open_timing_trace(paths[1], Regime::Long)?;
+    let core = core.or(t0_core.as_ref()).or(tl_core.as_ref()).unwrap_or(default);
+    for (path, captured) in paths.iter().zip([&t0_core, &tl_core]) {
+        if let Some(captured) = captured.as_ref().filter(|&captured| captured != core) {
+            let cause = format!("it was captured on another core ({})", captured.differences(core).join("; "));
+            return Err(Error::input(path.display(), cause, "capture both on one core, and give that core or none"));
+        }
+    }
+    let name = program_name(paths[0]);
+    let place = format!("{} and {}", paths[0].display(), paths[1].display());
+    let method = method.unwrap_or(if t0.header.annotated { Method::default() } else { Method::Classic });
+    if method == Method::Graph && !t0.header.annotated {
+        let cause = "the graph method needs a T0 that is annotated with addresses and dependencies";
+        return Err(Error::input(paths[0].display(), cause, "use --method classic"));
+    }
+    let progress = Progress::new(format!("building the model of {name}"), None);
+    let pairs = in_lockstep(&place, capture::reporting(t0, &progress), tl);
+    let (totals, sections) = match method.dependency() {
+        Some(rule) => nodes(&place, pairs, core, rule)?,
+        None => graph(&place, pairs.map(|pair| Ok(pair?.0)), core)?,
+    };
+    Ok(Model::new(method, Provenance { name, digest: None, whole: true }, core, totals, sections))
+}
+
+fn open_timing_trace(path: &Path, regime: Regime) -> Result<(TimingReader, Option<CoreConfig>)> {
+    let reader = TimingReader::new(Input::open(path)?)?;
+    if reader.header.regime != regime {
+        let cause = format!("this is a {} trace, given as --{}", reader.header.regime.name(), regime.name());
+        return Err(Error::input(
+            path.display(),
+            cause,
+            "give the zero-latency trace as --t0 and the long-latency one as --tl",
+        ));
+    }
+    let core = reader.header.core.as_ref().map(|core| CoreConfig::from_stored(&path.display().to_string(), core));
+    Ok((reader, core.transpose()?))
+}
+
+/// A µop of T0, how long after the one before it retired there, and the same µop of TL.
+type Pair = (TimedUop, u16, TimedUop);
+
+pub(super) fn in_lockstep(
+    place: &str,
+    mut t0: impl Iterator<Item = Result<TimedUop>>,
+    mut tl: impl Iterator<Item = Result<TimedUop>>,
+) -> impl Iterator<Item = Result<Pair>> {
+    let (mut number, mut previous_retirement, mut has_instruction) = (0u64, 0, false);
+    let mut next = move || {
+        number += 1;
+        let reject = |cause: &str| {
+            Error::input(format!("{place}: µop {number}"), cause, "capture the same run of the program twice")
+        };
+        let (zero, long) = match (t0.next().transpose()?, tl.next().transpose()?) {
+            (Some(zero), Some(long)) if (zero.ip, zero.ends_instruction) == (long.ip, long.ends_instruction) => {
+                (zero, long)
+            }
+            (Some(_), Some(_)) => return Err(reject("T0 and TL have different instructions here")),
+            (None, None) if has_instruction => return Ok(None),
+            (None, None) => return Err(reject("the timing traces hold no instruction")),
+            _ => return Err(reject("one of T0 and TL ends before the other")),
+        };
+        let weight = zero.retire.checked_sub(previous_retirement).and_then(|weight| u16::try_from(weight).ok());
+        let weight = weight.ok_or_else(|| {
+            reject("in T0, a µop must retire 0 to 65,535 cycles after the one before, or after cycle 0")
+        })?;
+        previous_retirement = zero.retire;
+        has_instruction |= zero.ends_instruction;
+        Ok(Some((zero, weight, long)))
+    };
+    std::iter::from_fn(move || next().transpose())
+}
+
+pub(super) fn nodes(
+    place: &str,
+    pairs: impl Iterator<Item = Result<Pair>>,
+    core: &CoreConfig,
+    rule: Dependency,
+) -> Result<Built> {
+    let mut builder = classic::Builder::new(rule, core.pipeline.rob);
+    for pair in pairs {
+        let (_, weight, long) = pair?;
+        builder.push(&long, weight);
+    }
+    builder.finish(place)
+}
+
+fn graph(place: &str, t0: impl Iterator<Item = Result<TimedUop>>, core: &CoreConfig) -> Result<Built> {
+    const BATCH: usize = 256;
+    let (mut builder, mut batch) = (graph::Builder::new(core), Vec::new());
+    for uop in t0 {
+        batch.push(uop?);
+        if batch.len() == BATCH {
+            builder.extend(&mut batch);
+        }
+    }
+    builder.extend(&mut batch);
+    builder.finish(place)
+}

@@ -1,0 +1,58 @@
+//! The thesis's BADCO model (section 3.4): µops with the same dependency form a node.
+
+mod builder;
+mod machine;
+#[cfg(test)]
+mod tests;
+
+pub use builder::{Builder, Dependency};
+pub use machine::Machine;
+
+use crate::detailed::Role;
+use bytemuck::{Pod, Zeroable};
+
+// The sections of a model.
+const NODES: usize = 0;
+const REQUESTS: usize = 1;
+const IPS: usize = 2;
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Pod, Zeroable)]
+#[repr(C)]
+struct Node {
+    /// The cycles that its µops add to T0.
+    weight: u32,
+    /// In µops.
+    size: u16,
+    instructions: u16,
+    stores: u16,
+    /// How many nodes back its dependency is; zero for none.
+    dependency: u16,
+    /// How many of the model's requests are this node's.
+    requests: u16,
+    /// One if its request µop is a store.
+    is_store: u16,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Pod, Zeroable)]
+#[repr(C)]
+struct NodeRequest {
+    line: u32,
+    /// The number of the instruction pointer, above eight bits of role.
+    origin: u32,
+}
+
+impl NodeRequest {
+    fn new(role: Role, line: u32, ip: u32) -> Self {
+        Self { line, origin: ip << 8 | role as u32 }
+    }
+
+    #[inline]
+    fn role(self) -> Role {
+        Role::ALL[usize::from(self.origin as u8)]
+    }
+
+    #[inline]
+    fn ip(self) -> usize {
+        (self.origin >> 8) as usize
+    }
+}

@@ -1,0 +1,139 @@
+//! A model, in memory and on disk: a JSON header and sections of 32-bit words that a machine
+//! replays in place. See `docs/formats.md`.
+
+use super::Method;
+use crate::base::atomic;
+use crate::base::blocks::Signature;
+use crate::base::error::{Error, Result};
+use crate::config::CoreConfig;
+use bytemuck::Pod;
+use memmap2::Mmap;
+use serde::{Deserialize, Serialize};
+use std::fs::File;
+use std::io::Read;
+use std::ops::Range;
+use std::path::Path;
+
+const SIGNATURE: Signature = Signature { magic: *b"BADCOMDL", version: 1 };
+/// The signature, a CRC-32 of all that follows it, and the header's length.
+const PREFIX_BYTES: usize = Signature::BYTES + 8;
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Header {
+    pub method: Method,
+    /// The version of badco that built it.
+    pub builder: String,
+    pub trace: Provenance,
+    pub core: serde_json::Value,
+    #[serde(flatten)]
+    pub totals: Totals,
+    /// The length of each section, in words.
+    pub sections: Vec<usize>,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Provenance {
+    pub name: String,
+    /// Of the trace file; absent for a model built from timing traces.
+    pub digest: Option<String>,
+    /// Whether the model reaches to the end of the trace.
+    pub whole: bool,
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+pub struct Totals {
+    pub instructions: u64,
+    pub uops: u64,
+    /// The run time when every request has zero latency.
+    pub t0_cycles: u64,
+    pub nodes: u64,
+    pub requests: u64,
+    pub pages: usize,
+}
+
+/// What a builder gives: its totals and its sections.
+pub type Built = (Totals, Vec<Vec<u32>>);
+
+enum Storage {
+    Built(Vec<Vec<u32>>),
+    Mapped(Mmap, Vec<Range<usize>>),
+}
+
+/// Immutable, and shared by every run and thread.
+pub struct Model {
+    pub header: Header,
+    pub core: CoreConfig,
+    storage: Storage,
+}
+
+impl Model {
+    pub fn new(method: Method, trace: Provenance, core: &CoreConfig, totals: Totals, sections: Vec<Vec<u32>>) -> Self {
+        let builder = env!("CARGO_PKG_VERSION").to_owned();
+        let lengths = sections.iter().map(Vec::len).collect();
+        let header = Header { method, builder, trace, core: core.to_stored(), totals, sections: lengths };
+        Self { header, core: core.clone(), storage: Storage::Built(sections) }
+    }
+
+    /// A section, as the records that its builder put there.
+    pub fn section<T: Pod>(&self, index: usize) -> &[T] {
+        match &self.storage {
+            Storage::Built(sections) => bytemuck::cast_slice(&sections[index]),
+            Storage::Mapped(map, ranges) => bytemuck::cast_slice(&map[ranges[index].clone()]),
+        }
+    }
+
+    pub fn bytes(&self) -> u64 {
+        4 * self.header.sections.iter().sum::<usize>() as u64
+    }
+
+    pub fn save(&self, path: &Path) -> Result<()> {
+        let mut header = serde_json::to_vec(&self.header).expect("a header is plain data");
+        header.resize(header.len().next_multiple_of(4), b' ');
+        let length = (header.len() as u32).to_le_bytes();
+        let mut checked: Vec<&[u8]> = vec![&length, &header];
+        checked.extend((0..self.header.sections.len()).map(|index| self.section::<u8>(index)));
+        let mut checksum = crc32fast::Hasher::new();
+        checked.iter().for_each(|part| checksum.update(part));
+        atomic::write(path, &[&[&SIGNATURE.to_bytes()[..], &checksum.finalize().to_le_bytes()], &checked[..]].concat())
+    }
+
+    pub fn load(path: &Path) -> Result<Self> {
+        let name = path.display().to_string();
+        let file = File::open(path).map_err(|error| Error::reading(path, error))?;
+        // SAFETY: models are replaced by renaming and never changed in place, so the mapping stays as it is.
+        let map = unsafe { Mmap::map(&file) }.map_err(|error| Error::reading(path, error))?;
+        SIGNATURE.check(&name, &map)?;
+        let word = |at: usize| map.get(at..)?.first_chunk().map(|bytes| u32::from_le_bytes(*bytes));
+        let length = word(Signature::BYTES + 4)
+            .filter(|_| word(Signature::BYTES) == Some(crc32fast::hash(&map[Signature::BYTES + 4..])));
+        let length = length
+            .ok_or_else(|| Error::damaged(&name, "the model fails its checksum, so it was cut off or changed"))?;
+        let mut end = PREFIX_BYTES + length as usize;
+        let header: Header =
+            serde_json::from_slice(map.get(PREFIX_BYTES..end).unwrap_or_default()).map_err(|error| {
+                Error::input(
+                    &name,
+                    format!("the model's header is not understood: {error}"),
+                    "update badco, or build the model again",
+                )
+            })?;
+        let next_range = |words: &usize| {
+            let start = end;
+            end += 4 * words;
+            start..end
+        };
+        let ranges = header.sections.iter().map(next_range).collect();
+        if end != map.len() {
+            return Err(Error::damaged(&name, "the model's sections do not add up to its size"));
+        }
+        Ok(Self { core: CoreConfig::from_stored(&name, &header.core)?, header, storage: Storage::Mapped(map, ranges) })
+    }
+}
+
+/// Whether a path names a model, by its content. A pipe is left unread.
+pub fn is_model(path: &Path) -> bool {
+    let mut magic = [0; 8];
+    path.is_file()
+        && File::open(path).and_then(|mut file| file.read_exact(&mut magic)).is_ok()
+        && SIGNATURE.matches(&magic)
+}

@@ -1,0 +1,23 @@
+//! The default model: the core's dependence graph, reduced to the requests that it makes.
+//!
+//! The builder times every µop in many *scenarios* at once, each with other request latencies,
+//! and notes which earlier request held each request up. A node keeps the few edges that
+//! reproduce its time in all scenarios. See `docs/models.md`.
+
+mod machine;
+mod record;
+mod reducer;
+mod scenarios;
+mod timeline;
+
+pub use machine::Machine;
+pub use timeline::Builder;
+
+// The sections of a model.
+const RECORDS: usize = 0;
+const IPS: usize = 1;
+
+/// How many events back an edge may reach: enough for a ROB full of requests in any real program.
+fn reach(rob: u32) -> usize {
+    (2 * rob as usize).next_power_of_two().clamp(128, 1024)
+}

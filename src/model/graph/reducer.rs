@@ -1,0 +1,284 @@
+//! Turns moments of the timeline into nodes, each with the few edges that explain its time.
+
+use super::record::{Edge, Head, MOST_PER_NODE};
+use super::scenarios::{LABEL_BITS, Lanes, Latencies, SCENARIOS, Stamp};
+use crate::base::error::Result;
+use crate::base::units::VirtualLine;
+use crate::capture::TimedUop;
+use crate::detailed::Role;
+use crate::model::file::{Built, Totals};
+use crate::model::numbering::Numbering;
+use arrayvec::ArrayVec;
+
+const LABELS: u64 = 1 << LABEL_BITS;
+const RECENT_SLOTS: usize = 1024;
+/// An edge is kept if it corrects the scenarios by this many cycles each, on average.
+const WORTH_AN_EDGE: i32 = SCENARIOS as i32;
+/// An access becomes a rival if some scenario has it ready this many cycles before the request.
+const WORTH_A_RIVAL: i32 = 32;
+const MOST_EDGES: usize = 6;
+
+/// A node's delay after the last anchor, and its edges.
+struct Fit {
+    delay: u16,
+    edges: ArrayVec<Edge, MOST_EDGES>,
+}
+
+/// The last request for a line or a page, for the accesses that may have to wait for it.
+#[derive(Debug, Clone, Copy, Default)]
+struct Recent {
+    key: u64,
+    /// The first event of the node that makes the request, and of the last of its rivals.
+    owner: u64,
+    latest: u64,
+}
+
+/// What a µop may wait for.
+#[derive(Debug, Clone, Copy)]
+pub enum Resource {
+    Line(VirtualLine),
+    Translation(VirtualLine),
+    /// The sending of a prefetch.
+    Prefetch(VirtualLine),
+}
+
+impl Resource {
+    #[inline(always)]
+    fn key(self) -> u64 {
+        match self {
+            Self::Line(line) => line.0 << 2 | 1,
+            Self::Translation(line) => line.page() << 2 | 2,
+            Self::Prefetch(line) => line.0 << 2 | 3,
+        }
+    }
+
+    #[inline(always)]
+    fn slot(self) -> usize {
+        (self.key().wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32) as usize % RECENT_SLOTS
+    }
+}
+
+pub struct Reducer {
+    /// The stamp of each recent event, by its label. Event 0 is the start of the program.
+    events: Vec<Stamp>,
+    next_event: u64,
+    reach: u64,
+    anchor: Lanes,
+    anchor_event: u64,
+    recent: Vec<Recent>,
+    latencies: Latencies,
+    numbering: Numbering,
+    records: Vec<u32>,
+    totals: Totals,
+}
+
+impl Reducer {
+    pub fn new(reach: usize) -> Self {
+        Self {
+            events: vec![Stamp::default(); LABELS as usize],
+            next_event: 1,
+            reach: reach as u64,
+            anchor: Lanes::default(),
+            anchor_event: 0,
+            recent: vec![Recent::default(); RECENT_SLOTS],
+            latencies: Latencies::default(),
+            numbering: Numbering::default(),
+            records: Vec::new(),
+            totals: Totals::default(),
+        }
+    }
+
+    /// Whether so much has happened since the last anchor that edges may soon not reach it.
+    #[inline(always)]
+    pub fn needs_anchor(&self, dispatch: Stamp, instructions: u64) -> bool {
+        instructions - self.totals.instructions >= 1024
+            || dispatch.times().0[0] - self.anchor.0[0] >= 4096
+            || self.next_event - self.anchor_event >= self.reach / 8
+    }
+
+    /// Makes a moment an anchor, unless it is `optional` and only a delay after the last one.
+    #[inline(always)]
+    pub fn anchor(&mut self, moment: Stamp, instructions: u64, optional: bool) -> Stamp {
+        let fit = self.fit(moment);
+        if optional && fit.edges.is_empty() {
+            return moment;
+        }
+        let since_last = instructions - std::mem::replace(&mut self.totals.instructions, instructions);
+        self.write(Head::anchor(fit.edges.len(), fit.delay), &[since_last as u32], &fit);
+        (self.anchor, self.anchor_event) = (moment.times(), self.next_event);
+        self.define(moment.times())
+    }
+
+    /// Adds a node for each of these requests of a µop, one after the other from `ready` on.
+    /// Returns when the last was sent, and when it completed.
+    #[inline(always)]
+    pub fn requests(&mut self, uop: &TimedUop, requests: &[(Role, VirtualLine)], ready: Stamp) -> (Stamp, Stamp) {
+        let goes_along = |_: &(Role, _), next: &(Role, _)| !next.0.is_awaited() && next.0 != Role::WrongPath;
+        let mut times = (ready, ready);
+        for group in requests.chunk_by(goes_along).flat_map(|group| group.chunks(MOST_PER_NODE)) {
+            if group[0].0 != Role::DtlbUse {
+                times = self.request(uop, group, times.1);
+            }
+        }
+        times
+    }
+
+    #[inline(always)]
+    fn request(&mut self, uop: &TimedUop, group: &[(Role, VirtualLine)], ready: Stamp) -> (Stamp, Stamp) {
+        let (role, line) = group[0];
+        let prefetch = role
+            .kind()
+            .is_none()
+            .then(|| self.find(Resource::Prefetch(line)))
+            .flatten()
+            .map(|recent| self.event(recent.owner));
+        let ready = prefetch.map_or(ready, |sent| ready.max(sent));
+        let fit = self.fit(ready);
+        self.write_request(uop, group, &fit);
+        for &(_, line) in group.iter().filter(|(role, _)| matches!(role, Role::Prefetch | Role::FetchPrefetch)) {
+            self.remember(Resource::Prefetch(line), self.next_event);
+        }
+        match role {
+            Role::DtlbWalk => {
+                self.remember(Resource::Translation(VirtualLine::containing(uop.notes.address)), self.next_event)
+            }
+            Role::Load | Role::Store | Role::Use => self.remember(Resource::Line(line), self.next_event),
+            _ => {}
+        }
+        let sent = self.define(ready.times());
+        // In T0, a load's data comes in time for its pipeline; all else resumes a cycle later.
+        let in_t0 = i32::from(!matches!(role, Role::Load | Role::Use | Role::FetchUse));
+        let start = if role.kind().is_some() { Some(sent) } else { prefetch };
+        let arrival =
+            start.filter(|_| role.is_awaited()).map(|start| self.latencies.completion(start.times(), line, in_t0));
+        (sent, self.define(arrival.map_or(sent.times(), |arrival| arrival.zip(sent.times(), i32::max))))
+    }
+
+    fn write_request(&mut self, uop: &TimedUop, group: &[(Role, VirtualLine)], fit: &Fit) {
+        let (role, line) = group[0];
+        let along =
+            |write_backs: bool| group[1..].iter().filter(move |(role, _)| (*role == Role::WriteBack) == write_backs);
+        let head = Head::request(role, [fit.edges.len(), along(false).count(), along(true).count()], fit.delay);
+        let content = [self.origin(uop), self.numbering.line(line)];
+        self.write(head, &content, fit);
+        self.records.extend(along(false).chain(along(true)).map(|&(_, line)| self.numbering.line(line)));
+        self.totals.requests += group.iter().filter(|(role, _)| role.kind().is_some()).count() as u64;
+    }
+
+    fn origin(&mut self, uop: &TimedUop) -> u32 {
+        self.numbering.ip(uop.ip) << 1 | u32::from(uop.is_store)
+    }
+
+    fn write(&mut self, head: Head, content: &[u32], fit: &Fit) {
+        self.records.push(head.0);
+        self.records.extend(content.iter().chain(bytemuck::cast_slice::<Edge, u32>(&fit.edges)));
+        self.totals.nodes += 1;
+    }
+
+    #[inline(always)]
+    fn event(&self, event: u64) -> Stamp {
+        self.events[(event % LABELS) as usize]
+    }
+
+    #[inline(always)]
+    fn define(&mut self, times: Lanes) -> Stamp {
+        let stamp = Stamp::new(times, self.next_event);
+        self.events[(self.next_event % LABELS) as usize] = stamp;
+        self.next_event += 1;
+        stamp
+    }
+
+    /// The next node is the latest to want the resource.
+    fn remember(&mut self, resource: Resource, owner: u64) {
+        self.recent[resource.slot()] = Recent { key: resource.key(), owner, latest: self.next_event };
+    }
+
+    #[inline(always)]
+    fn find(&self, resource: Resource) -> Option<Recent> {
+        Some(self.recent[resource.slot()])
+            .filter(|recent| recent.key == resource.key() && self.next_event - recent.owner < self.reach)
+    }
+
+    /// When an access that hit in T0 has the resource, which may still be on its way: a delayed hit.
+    #[inline(always)]
+    pub fn wait_for(&mut self, uop: &TimedUop, resource: Resource, ready: Stamp) -> Stamp {
+        let Some(Recent { owner, latest, .. }) = self.find(resource) else { return ready };
+        let (asked, arrival) = (self.event(latest).times(), self.event(latest + 1));
+        let head_start = asked.zip(ready.times(), |asked, ready| (asked - ready).max(0));
+        if head_start.fold(0, i32::max) < WORTH_A_RIVAL {
+            return ready.max(arrival);
+        }
+        let (fit, content) = (self.fit(ready), [self.origin(uop), (self.next_event - owner) as u32]);
+        self.write(Head::rival(fit.edges.len(), fit.delay), &content, &fit);
+        self.remember(resource, owner);
+        self.define(ready.times());
+        self.define(arrival.times().zip(head_start, |arrival, gain| arrival - gain).zip(ready.times(), i32::max))
+    }
+
+    /// Starts from the last anchor, and adds the edge that helps most for as long as one is worth it.
+    /// An edge that is too late in other scenarios counts against itself: such edges come from a
+    /// full scheduler, which waits for the first of several misses, not for the last.
+    #[inline(always)]
+    fn fit(&self, moment: Stamp) -> Fit {
+        let target = moment.times();
+        let error =
+            |estimate: Lanes| estimate.zip(target, |ours, true_time| (ours - true_time).abs()).fold(0, |a, b| a + b);
+        let least = target.zip(self.anchor, |time, anchor| time - anchor).fold(u16::MAX.into(), i32::min).max(0);
+        let mut fit = Fit { delay: least as u16, edges: ArrayVec::new() };
+        let mut estimate = self.anchor.map(|time| time + least);
+        let candidates = self.candidates(moment, estimate);
+        while !fit.edges.is_full() {
+            let with = |edge: Edge| {
+                estimate.zip(self.source(edge.distance), |time, source| time.max(source + i32::from(edge.delay)))
+            };
+            let mut best = (error(estimate) - WORTH_AN_EDGE, None);
+            for &edge in &candidates {
+                let remaining = error(with(edge));
+                if remaining < best.0 {
+                    best = (remaining, Some(edge));
+                }
+            }
+            let Some(edge) = best.1 else { break };
+            estimate = with(edge);
+            fit.edges.push(edge);
+        }
+        // What was too small for an edge goes into the delay, so that it does not add up to a bias.
+        let later = |delay: u16| error(estimate.zip(self.anchor, |time, anchor| time.max(anchor + i32::from(delay))));
+        while fit.delay < u16::MAX && later(fit.delay + 1) < later(fit.delay) {
+            fit.delay += 1;
+        }
+        fit
+    }
+
+    /// The edge along the critical path of each scenario that the estimate gets wrong.
+    #[inline(always)]
+    fn candidates(&self, moment: Stamp, estimate: Lanes) -> ArrayVec<Edge, SCENARIOS> {
+        let (times, labels) = (moment.times(), moment.labels());
+        let mut candidates = ArrayVec::new();
+        for lane in (0..SCENARIOS).filter(|&lane| times.0[lane] > estimate.0[lane] + 1) {
+            let distance = (self.next_event.wrapping_sub(labels.0[lane] as u64) % LABELS) as u16;
+            let Ok(delay) = u16::try_from(times.0[lane] - self.source(distance).0[lane]) else { continue };
+            let edge = Edge { distance, delay };
+            if (1..self.reach.min(self.next_event)).contains(&distance.into()) && !candidates.contains(&edge) {
+                candidates.push(edge);
+            }
+        }
+        candidates
+    }
+
+    #[inline(always)]
+    fn source(&self, distance: u16) -> Lanes {
+        self.event(self.next_event.wrapping_sub(distance.into())).times()
+    }
+
+    pub fn rebase(&mut self, by: Lanes) {
+        self.events.iter_mut().for_each(|event| event.rebase(by));
+        self.anchor = self.anchor.zip(by, |time, by| time - by);
+        self.latencies.rebase(by);
+    }
+
+    pub fn finish(self, program: &str) -> Result<Built> {
+        let (pages, ips) = self.numbering.finish(program)?;
+        Ok((Totals { pages, ..self.totals }, vec![self.records, ips]))
+    }
+}

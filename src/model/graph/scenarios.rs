@@ -1,0 +1,141 @@
+//! One moment of the program, timed under each of several assumptions about the uncore.
+
+use crate::base::units::VirtualLine;
+
+pub const SCENARIOS: usize = 16;
+/// The low bits of a stamp name the event that set it.
+pub const LABEL_BITS: u32 = 11;
+/// Times are kept within this many cycles of a base that moves along with dispatch.
+pub const HORIZON: i32 = (1 << (31 - LABEL_BITS)) - (1 << 17);
+
+/// A whole number for each scenario. The loops over it compile to vector instructions.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[repr(align(64))]
+pub struct Lanes(pub [i32; SCENARIOS]);
+
+impl Lanes {
+    #[inline(always)]
+    pub fn map(mut self, operation: impl Fn(i32) -> i32) -> Self {
+        self.0.iter_mut().for_each(|lane| *lane = operation(*lane));
+        self
+    }
+
+    #[inline(always)]
+    pub fn zip(mut self, other: Self, operation: impl Fn(i32, i32) -> i32) -> Self {
+        self.0.iter_mut().zip(other.0).for_each(|(lane, other)| *lane = operation(*lane, other));
+        self
+    }
+
+    #[inline(always)]
+    pub fn fold(self, first: i32, operation: impl Fn(i32, i32) -> i32) -> i32 {
+        self.0.into_iter().fold(first, operation)
+    }
+}
+
+/// For each scenario, a time and the last event on the critical path to it. The later of two
+/// stamps thus brings its cause along.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Stamp(Lanes);
+
+impl Stamp {
+    #[inline(always)]
+    pub fn new(times: Lanes, event: u64) -> Self {
+        Self(times.map(|time| time.min(HORIZON) << LABEL_BITS | (event % (1 << LABEL_BITS)) as i32))
+    }
+
+    #[inline(always)]
+    pub fn times(self) -> Lanes {
+        self.0.map(|key| key >> LABEL_BITS)
+    }
+
+    #[inline(always)]
+    pub fn labels(self) -> Lanes {
+        self.0.map(|key| key & ((1 << LABEL_BITS) - 1))
+    }
+
+    /// `cycles` must be below 2^16.
+    #[inline(always)]
+    pub fn after(self, cycles: u32) -> Self {
+        Self(self.0.map(|key| key.min(HORIZON << LABEL_BITS) + ((cycles as i32) << LABEL_BITS)))
+    }
+
+    #[inline(always)]
+    pub fn max(self, other: Self) -> Self {
+        Self(self.0.zip(other.0, i32::max))
+    }
+
+    #[inline(always)]
+    pub fn min(self, other: Self) -> Self {
+        Self(self.0.zip(other.0, i32::min))
+    }
+
+    /// Moves the base forward. What falls far behind it no longer matters.
+    pub fn rebase(&mut self, by: Lanes) {
+        self.0 = self.0.zip(by, |key, by| key.saturating_sub(by << LABEL_BITS).max(-HORIZON << LABEL_BITS));
+    }
+}
+
+// Round figures for a private cache, a shared one, memory, and a busy bus. They only have to be
+// far enough apart to bring out each dependence: a model stores no latency.
+const NEAR: i32 = 8;
+const MIDDLE: i32 = 30;
+const FAR: i32 = 300;
+const TRANSFER: i32 = 30;
+
+/// The scenarios in which each request is slow by turns, while those around it are fast.
+const FIRST_LONE: usize = 7;
+/// The lines that the caches of the two plausible scenarios hold.
+const CACHE_LINES: [usize; 2] = [1 << 12, 1 << 15];
+
+/// Gives each request its completion in every scenario:
+///
+/// | Scenario | Latency |
+/// |---|---|
+/// | 0 | as in T0 |
+/// | 1 to 3 | all near, all middling, all far |
+/// | 4 | all far, and one transfer apart |
+/// | 5, 6 | far if the line would miss a small cache, or a large one |
+/// | the rest | far for every ninth request, near for the others |
+pub struct Latencies {
+    requests: usize,
+    bus_free: i32,
+    caches: [Vec<u64>; 2],
+}
+
+impl Default for Latencies {
+    fn default() -> Self {
+        Self { requests: 0, bus_free: 0, caches: CACHE_LINES.map(|lines| vec![u64::MAX; lines]) }
+    }
+}
+
+impl Latencies {
+    /// `in_t0` is what the request cost in T0.
+    #[inline(always)]
+    pub fn completion(&mut self, sent: Lanes, line: VirtualLine, in_t0: i32) -> Lanes {
+        let [small, large] = self.caches.each_mut().map(|cache| {
+            let index = (line.0 ^ line.0 >> 15) as usize % cache.len();
+            std::mem::replace(&mut cache[index], line.0) == line.0
+        });
+        self.bus_free = self.bus_free.max(sent.0[4]) + TRANSFER;
+        let queued = FAR + (self.bus_free - sent.0[4]).min(2 * FAR);
+        let plausible = [
+            if small { NEAR } else { FAR },
+            if small {
+                NEAR
+            } else if large {
+                MIDDLE
+            } else {
+                FAR
+            },
+        ];
+        let mut latency = Lanes([NEAR; SCENARIOS]);
+        latency.0[..FIRST_LONE].copy_from_slice(&[in_t0, NEAR, MIDDLE, FAR, queued, plausible[0], plausible[1]]);
+        latency.0[FIRST_LONE + self.requests % (SCENARIOS - FIRST_LONE)] = FAR;
+        self.requests += 1;
+        sent.zip(latency, |sent, latency| sent + latency)
+    }
+
+    pub fn rebase(&mut self, by: Lanes) {
+        self.bus_free = (self.bus_free - by.0[4]).max(-HORIZON);
+    }
+}

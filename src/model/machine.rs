@@ -1,0 +1,68 @@
+//! The machine that replays a model, whichever method built it.
+
+use super::file::Model;
+use super::{Method, classic, graph};
+use crate::base::error::Result;
+use crate::base::units::Cycle;
+use crate::uncore::{Core, Port, Token};
+
+pub enum ModelCore<'a> {
+    Graph(Box<graph::Machine<'a>>),
+    Classic(Box<classic::Machine<'a>>),
+}
+
+macro_rules! with_machine {
+    ($core:expr, $machine:ident => $body:expr) => {
+        match $core {
+            ModelCore::Graph($machine) => $body,
+            ModelCore::Classic($machine) => $body,
+        }
+    };
+}
+
+impl<'a> ModelCore<'a> {
+    /// Replays the first `length` instructions of the model.
+    pub fn new(model: &'a Model, length: u64) -> Self {
+        match model.header.method {
+            Method::Graph => Self::Graph(Box::new(graph::Machine::new(model, length))),
+            Method::Classic | Method::ClassicOrder => Self::Classic(Box::new(classic::Machine::new(model, length))),
+        }
+    }
+}
+
+impl Core for ModelCore<'_> {
+    #[inline]
+    fn tick(&mut self, now: Cycle, port: &mut impl Port) -> Cycle {
+        with_machine!(self, machine => machine.tick(now, port))
+    }
+
+    #[inline]
+    fn complete(&mut self, now: Cycle, token: Token) {
+        with_machine!(self, machine => machine.complete(now, token))
+    }
+
+    fn retired(&self, now: Cycle) -> u64 {
+        with_machine!(self, machine => machine.retired(now))
+    }
+
+    #[inline]
+    fn retires(&self, count: u64) -> Cycle {
+        with_machine!(self, machine => machine.retires(count))
+    }
+
+    fn is_drained(&self) -> bool {
+        with_machine!(self, machine => machine.is_drained())
+    }
+
+    fn restart(&mut self, now: Cycle) -> Result<()> {
+        with_machine!(self, machine => machine.restart(now))
+    }
+
+    fn diagnose(&self) -> Result<String> {
+        with_machine!(self, machine => machine.diagnose())
+    }
+
+    fn numbered_pages(&self) -> usize {
+        with_machine!(self, machine => machine.numbered_pages())
+    }
+}

@@ -1,0 +1,39 @@
+//! Behavioural core models: their builders, their file format, and the machines that replay them.
+
+mod agenda;
+pub mod build;
+mod classic;
+mod file;
+mod graph;
+mod machine;
+mod misses;
+mod numbering;
+pub mod store;
+
+pub use file::{Model, Totals, is_model};
+pub use machine::ModelCore;
+
+use serde::{Deserialize, Serialize};
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "kebab-case")]
+pub enum Method {
+    /// The core's dependence graph, reduced to its requests: the most accurate
+    #[default]
+    Graph,
+    /// The thesis's BADCO; a µop depends on the request that completed last before it issued
+    Classic,
+    /// The same, but a µop depends on the youngest request that completed before it issued
+    ClassicOrder,
+}
+
+impl Method {
+    /// The rule by which the thesis's methods find a µop's dependency.
+    fn dependency(self) -> Option<classic::Dependency> {
+        match self {
+            Self::Graph => None,
+            Self::Classic => Some(classic::Dependency::ClosestInTime),
+            Self::ClassicOrder => Some(classic::Dependency::ClosestInOrder),
+        }
+    }
+}

@@ -1,0 +1,54 @@
+//! A plain list of named values: what a file holds, or what a command wrote.
+
+use super::Report;
+use crate::base::quantity::format_count;
+use serde::Serialize;
+use serde_json::{Map, Value};
+
+#[derive(Debug, Default, Serialize)]
+pub struct Facts(Map<String, Value>);
+
+impl Facts {
+    pub fn with(mut self, name: &str, value: impl Serialize) -> Self {
+        self.0.insert(name.to_owned(), serde_json::to_value(value).expect("a fact is plain data"));
+        self
+    }
+
+    /// Adds each field of a structure as a fact of its own.
+    pub fn with_fields(mut self, structure: impl Serialize) -> Self {
+        if let Ok(Value::Object(fields)) = serde_json::to_value(structure) {
+            self.0.extend(fields);
+        }
+        self
+    }
+}
+
+impl Report for Facts {
+    /// A machine's configuration follows the other facts, as TOML that can be used as it is.
+    fn text(&self) -> String {
+        let (configs, facts): (Vec<_>, Vec<_>) = self.0.iter().partition(|(name, _)| *name == "machine");
+        let mark = if configs.is_empty() { "" } else { "# " };
+        let width = facts.iter().map(|(name, _)| name.len()).max().unwrap_or(0);
+        let lines =
+            facts.iter().map(|(name, value)| format!("{mark}{:width$}  {}\n", name.replace('_', " "), spell(value)));
+        lines
+            .chain(configs.iter().map(|(_, config)| format!("\n{}", toml::to_string(config).unwrap_or_default())))
+            .collect()
+    }
+}
+
+fn spell(value: &Value) -> String {
+    match value {
+        Value::Null => "-".to_owned(),
+        Value::String(text) => text.clone(),
+        Value::Number(number) => {
+            number.as_u64().map_or_else(|| format!("{:.3}", number.as_f64().unwrap_or(f64::NAN)), format_count)
+        }
+        Value::Array(items) if items.is_empty() => "none".to_owned(),
+        Value::Array(items) => items.iter().map(spell).collect::<Vec<_>>().join(", "),
+        Value::Object(fields) => {
+            fields.iter().map(|(name, value)| format!("{name} {}", spell(value))).collect::<Vec<_>>().join(", ")
+        }
+        Value::Bool(flag) => if *flag { "yes" } else { "no" }.to_owned(),
+    }
+}

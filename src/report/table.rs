@@ -1,0 +1,23 @@
+//! Aligned columns for a terminal, and the spelling of numbers in them.
+
+use comfy_table::{CellAlignment, Table, presets};
+
+/// Names are set flush left in the first `text_columns`, and numbers flush right in the rest.
+pub fn table<H: ToString>(header: &[H], text_columns: usize, rows: impl IntoIterator<Item = Vec<String>>) -> String {
+    let mut table = Table::new();
+    table.load_style(presets::NOTHING).set_header(header.iter().map(H::to_string)).add_rows(rows);
+    for (index, column) in table.column_iter_mut().enumerate() {
+        column.set_padding((0, 2));
+        column.set_cell_alignment(if index < text_columns { CellAlignment::Left } else { CellAlignment::Right });
+    }
+    table.trim_fmt() + "\n"
+}
+
+/// A dash stands for a value that does not exist.
+pub fn fixed(value: impl Into<Option<f64>>, digits: usize) -> String {
+    value.into().map_or("-".to_owned(), |value| format!("{value:.digits$}"))
+}
+
+pub fn percent(share: impl Into<Option<f64>>, digits: usize) -> String {
+    share.into().map_or("-".to_owned(), |share| format!("{:.digits$}%", 100.0 * share))
+}

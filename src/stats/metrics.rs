@@ -1,0 +1,61 @@
+//! Throughput metrics of a multiprogram workload (thesis section 2.4.3). All are means over the
+//! cores, not sums.
+
+use serde::{Deserialize, Serialize};
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "lowercase")]
+pub enum Metric {
+    /// IPC throughput: the mean IPC
+    Ipct,
+    /// Weighted speedup: the mean of the speedups over running alone
+    #[default]
+    Wsu,
+    /// The harmonic mean of the speedups
+    Hsu,
+    /// The geometric mean of the speedups
+    Gsu,
+}
+
+impl Metric {
+    pub fn needs_solo(self) -> bool {
+        self != Self::Ipct
+    }
+
+    /// Maps a value to the scale on which this metric's mean is an arithmetic one. Higher stays better.
+    pub fn linear(self, value: f64) -> f64 {
+        match self {
+            Self::Ipct | Self::Wsu => value,
+            Self::Hsu => -1.0 / value,
+            Self::Gsu => value.ln(),
+        }
+    }
+
+    /// The inverse of `linear`.
+    pub fn natural(self, linear: f64) -> f64 {
+        match self {
+            Self::Ipct | Self::Wsu => linear,
+            Self::Hsu => -1.0 / linear,
+            Self::Gsu => linear.exp(),
+        }
+    }
+
+    /// Equation 2.8, from each core's IPC in the workload and alone.
+    pub fn throughput(self, cores: impl ExactSizeIterator<Item = (f64, f64)>) -> f64 {
+        let count = cores.len() as f64;
+        let sum: f64 = cores.map(|(ipc, solo)| self.linear(if self.needs_solo() { ipc / solo } else { ipc })).sum();
+        self.natural(sum / count)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_metric_is_its_mean() {
+        // Speedups of 1/4 and 1.
+        let of = |metric: Metric| metric.throughput([(0.5, 2.0), (1.5, 1.5)].into_iter());
+        assert_eq!([Metric::Ipct, Metric::Wsu, Metric::Hsu, Metric::Gsu].map(of), [1.0, 0.625, 0.4, 0.5]);
+    }
+}

@@ -1,0 +1,3 @@
+//! Pure mathematics: no files and no simulation.
+
+pub mod metrics;

@@ -1,0 +1,3 @@
+//! Work that takes more than one run.
+
+pub mod mix;

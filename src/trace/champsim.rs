@@ -1,0 +1,207 @@
+//! ChampSim's 64-byte records, and the 96-byte ones of its CloudSuite traces.
+
+use super::instruction::*;
+use super::reader::Decoder;
+use crate::base::error::{Error, Result};
+use crate::base::input::Input;
+use crate::base::quantity::format_count;
+
+const BATCH_RECORDS: usize = 1024;
+const DESTINATIONS_AT: usize = 10;
+/// Source registers, and load addresses, in either layout.
+const SOURCES: usize = 4;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Layout {
+    pub name: &'static str,
+    pub bytes: usize,
+    /// Slots for destination registers, and for store addresses.
+    destinations: usize,
+    stores_at: usize,
+    address_spaces_at: Option<usize>,
+}
+
+pub const CHAMPSIM: Layout =
+    Layout { name: "champsim", bytes: 64, destinations: 2, stores_at: 16, address_spaces_at: None };
+pub const CLOUDSUITE: Layout =
+    Layout { name: "cloudsuite", bytes: 96, destinations: 4, stores_at: 24, address_spaces_at: Some(88) };
+
+/// Why these bytes cannot start a record. Every variant of the format starts the same way.
+pub fn fault(record: &[u8]) -> Option<&'static str> {
+    if word(record, 0) == 0 {
+        Some("its instruction pointer is zero")
+    } else if record[8] > 1 || record[9] > 1 {
+        Some("its branch flags are neither 0 nor 1")
+    } else {
+        None
+    }
+}
+
+fn word(record: &[u8], at: usize) -> u64 {
+    u64::from_le_bytes(*record[at..].first_chunk().expect("a record holds all its fields"))
+}
+
+impl Layout {
+    #[inline(always)]
+    fn decode(&self, record: &[u8]) -> Instruction {
+        let mut instruction = Instruction::default();
+        let shape = &mut instruction.shape;
+        (shape.ip, shape.marked_as_branch, shape.taken) = (word(record, 0), record[8] == 1, record[9] == 1);
+        let (destinations, rest) = record[DESTINATIONS_AT..].split_at(self.destinations);
+        shape.destinations[..self.destinations].copy_from_slice(destinations);
+        shape.sources[..SOURCES].copy_from_slice(&rest[..SOURCES]);
+        if let Some(at) = self.address_spaces_at {
+            shape.address_spaces = [record[at], record[at + 1]];
+        }
+        if destinations.contains(&INSTRUCTION_POINTER) {
+            shape.branch = branch_kind(&rest[..SOURCES], destinations);
+        }
+        let address = |slot: usize| word(record, self.stores_at + 8 * slot);
+        instruction.stores = std::array::from_fn(|slot| if slot < self.destinations { address(slot) } else { 0 });
+        instruction.loads = std::array::from_fn(|slot| address(self.destinations + slot));
+        instruction
+    }
+
+    /// Appends the instruction's record. Returns false if some operand found no room in it.
+    pub fn encode(&self, instruction: &Instruction, bytes: &mut Vec<u8>) -> bool {
+        let shape = &instruction.shape;
+        let start = bytes.len();
+        bytes.resize(start + self.bytes, 0);
+        let record = &mut bytes[start..];
+        record[..8].copy_from_slice(&shape.ip.to_le_bytes());
+        (record[8], record[9]) = (shape.marked_as_branch.into(), shape.taken.into());
+        let (destinations, rest) = record[DESTINATIONS_AT..].split_at_mut(self.destinations);
+        let mut addresses = [0; 8];
+        let (stores, loads) = addresses.split_at_mut(self.destinations);
+        let fits = [
+            fill(destinations, &shape.destinations),
+            fill(&mut rest[..SOURCES], &shape.sources),
+            fill(stores, &instruction.stores),
+            fill(&mut loads[..SOURCES], &instruction.loads),
+        ];
+        for (slot, address) in addresses[..self.destinations + SOURCES].iter().enumerate() {
+            record[self.stores_at + 8 * slot..][..8].copy_from_slice(&address.to_le_bytes());
+        }
+        if let Some(at) = self.address_spaces_at {
+            record[at..at + 2].copy_from_slice(&shape.address_spaces);
+        }
+        !fits.contains(&false)
+    }
+}
+
+/// Copies operands into fewer slots, in place where that loses none. Returns whether all fit.
+fn fill<T: Copy + Default + PartialEq>(slots: &mut [T], operands: &[T]) -> bool {
+    let (within, beyond) = operands.split_at(slots.len());
+    if occupied(beyond).next().is_none() {
+        slots.copy_from_slice(within);
+        return true;
+    }
+    let mut packed = occupied(operands);
+    slots.iter_mut().zip(&mut packed).for_each(|(slot, operand)| *slot = operand);
+    packed.next().is_none()
+}
+
+/// The format has no branch kinds: they follow from which special registers a branch uses.
+pub fn branch_kind(sources: &[Register], destinations: &[Register]) -> BranchKind {
+    let special = [STACK_POINTER, INSTRUCTION_POINTER, FLAGS];
+    let [stack, ip, flags] = special.map(|register| sources.contains(&register));
+    let other = occupied(sources).any(|register| !special.contains(&register));
+    match (stack, ip, flags, other, destinations.contains(&STACK_POINTER)) {
+        (false, _, false, false, _) => BranchKind::DirectJump,
+        (false, false, false, true, _) => BranchKind::IndirectJump,
+        (false, true, _, _, false) => BranchKind::Conditional,
+        (true, true, false, false, true) => BranchKind::DirectCall,
+        (true, true, false, true, true) => BranchKind::IndirectCall,
+        (true, false, _, _, true) => BranchKind::Return,
+        _ => BranchKind::Other,
+    }
+}
+
+pub struct ChampSimDecoder {
+    input: Input,
+    layout: Layout,
+    records: u64,
+}
+
+impl ChampSimDecoder {
+    pub fn new(input: Input, layout: Layout) -> Self {
+        Self { input, layout, records: 0 }
+    }
+
+    fn reject(&self, cause: String, remedy: &str) -> Error {
+        let offset = format_count(self.records * self.layout.bytes as u64);
+        let place = format!("{}: record {} (byte {offset})", self.input.name(), format_count(self.records + 1));
+        Error::input(
+            place,
+            cause,
+            format!("{remedy}, or keep the good part with `badco convert --count {}`", self.records),
+        )
+    }
+}
+
+impl Decoder for ChampSimDecoder {
+    fn decode(&mut self, batch: &mut Vec<Instruction>) -> Result<()> {
+        let layout = self.layout;
+        let bytes = self.input.peek(BATCH_RECORDS * layout.bytes)?;
+        let good = bytes.chunks_exact(layout.bytes).take_while(|record| fault(record).is_none());
+        // Naming the layout lets the compiler fix every offset.
+        match layout == CHAMPSIM {
+            true => batch.extend(good.map(|record| CHAMPSIM.decode(record))),
+            false => batch.extend(good.map(|record| CLOUDSUITE.decode(record))),
+        }
+        // The good records before a bad one are delivered first: the reader may want no more.
+        if batch.is_empty() && !bytes.is_empty() {
+            let (cause, remedy) = match bytes.get(..layout.bytes).and_then(fault) {
+                Some(fault) => (
+                    format!("{fault}, so the trace is corrupt from here on; two processes may have written to it"),
+                    "record it again",
+                ),
+                None => (
+                    format!("the file is cut off: the last record has {} of its {} bytes", bytes.len(), layout.bytes),
+                    "copy it again",
+                ),
+            };
+            return Err(self.reject(cause, remedy));
+        }
+        self.input.consume(batch.len() * layout.bytes);
+        self.records += batch.len() as u64;
+        Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn branch_kinds_follow_from_the_registers() {
+        const SP: Register = STACK_POINTER;
+        const IP: Register = INSTRUCTION_POINTER;
+        let cases: [(&[Register], &[Register], BranchKind); 9] = [
+            (&[IP], &[IP], BranchKind::DirectJump),
+            (&[], &[IP], BranchKind::DirectJump),
+            (&[0, 3], &[IP], BranchKind::IndirectJump),
+            (&[IP, FLAGS], &[IP], BranchKind::Conditional),
+            (&[IP, 9], &[IP, 9], BranchKind::Conditional),
+            (&[IP, SP], &[IP, SP], BranchKind::DirectCall),
+            (&[SP, IP, 3], &[SP, IP], BranchKind::IndirectCall),
+            (&[SP], &[IP, SP], BranchKind::Return),
+            (&[FLAGS], &[IP], BranchKind::Other),
+        ];
+        for (sources, destinations, kind) in cases {
+            assert_eq!(branch_kind(sources, destinations), kind, "{sources:?} {destinations:?}");
+        }
+    }
+
+    #[test]
+    fn cloudsuite_fields_are_at_their_published_offsets() {
+        let mut record = [0; 96];
+        (record[0], record[13], record[14], record[48], record[56], record[89]) = (1, 2, 3, 4, 5, 6);
+        let instruction = CLOUDSUITE.decode(&record);
+        assert_eq!((instruction.shape.destinations, instruction.shape.sources[0]), ([0, 0, 0, 2], 3));
+        assert_eq!((instruction.stores, instruction.loads), ([0, 0, 0, 4], [5, 0, 0, 0]));
+        let mut written = Vec::new();
+        assert!(CLOUDSUITE.encode(&instruction, &mut written));
+        assert_eq!(written, record);
+    }
+}

@@ -1,0 +1,148 @@
+//! A trace that can be read again and again, wherever it came from.
+
+use super::builtin;
+use super::reader::TraceReader;
+use super::writer::TraceWriter;
+use crate::base::console::Progress;
+use crate::base::error::{Error, Result};
+use crate::base::input::{Compression, Input};
+use std::fs::File;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use tempfile::TempDir;
+use xxhash_rust::xxh3::{Xxh3, xxh3_128};
+
+const FORMAT_ENDINGS: [&str; 7] = [".champsimtrace", ".champsim", ".cloudsuite", ".trace", ".badco", ".t0", ".tl"];
+
+#[derive(Debug, Clone)]
+enum Origin {
+    BuiltIn(&'static [u8]),
+    File(PathBuf),
+    /// A pipe can be read only once, so its instructions are kept in a folder of their own.
+    Spooled(Arc<TempDir>),
+}
+
+#[derive(Debug, Clone)]
+pub struct TraceFile {
+    name: String,
+    origin: Origin,
+}
+
+/// A file's name without its format and compression endings.
+pub fn program_name(argument: &Path) -> String {
+    if let Some(name) = builtin_name(argument) {
+        return name.to_lowercase();
+    }
+    let mut name = argument.file_name().unwrap_or_default().to_string_lossy().into_owned();
+    loop {
+        let (stem, _) = Compression::split_name(&name);
+        let stem = FORMAT_ENDINGS.iter().find_map(|ending| stem.strip_suffix(ending)).unwrap_or(&stem);
+        if stem.is_empty() || stem == name {
+            return if name == "-" { "stdin".to_owned() } else { name };
+        }
+        name = stem.to_owned();
+    }
+}
+
+fn builtin_name(argument: &Path) -> Option<&str> {
+    argument.to_str()?.strip_prefix('@').filter(|_| !argument.exists())
+}
+
+fn spool_path(folder: &TempDir) -> PathBuf {
+    folder.path().join("pipe.trace")
+}
+
+impl TraceFile {
+    /// The bytes of a path, `-` or `@NAME`, for one pass.
+    pub fn input(argument: &Path) -> Result<Input> {
+        match builtin_name(argument) {
+            Some(name) => Input::from_stream(&format!("@{name}"), Box::new(builtin::bytes(name)?)),
+            None => Input::open(argument),
+        }
+    }
+
+    /// Checks the format now, so that a wrong file is named before any long work. Of a pipe, at
+    /// most `needed` instructions are taken.
+    pub fn open(argument: &Path, needed: u64) -> Result<Self> {
+        let reader = TraceReader::new(Self::input(argument)?)?;
+        let name = program_name(argument);
+        let origin = match builtin_name(argument) {
+            Some(name) => Origin::BuiltIn(builtin::bytes(name)?),
+            None if argument.is_file() && argument != Path::new("-") => Origin::File(argument.to_owned()),
+            None => Origin::Spooled(Arc::new(spool(&name, reader.limited_to(needed))?)),
+        };
+        Ok(Self { name, origin })
+    }
+
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    pub fn read(&self) -> Result<TraceReader> {
+        TraceReader::new(match &self.origin {
+            Origin::BuiltIn(bytes) => Input::from_stream(&format!("@{}", self.name), Box::new(*bytes))?,
+            Origin::File(path) => Input::open(path)?,
+            Origin::Spooled(folder) => Input::open(&spool_path(folder))?,
+        })
+    }
+
+    /// How many instructions the trace holds, counting no further than `most`.
+    pub fn length(&self, most: u64) -> Result<u64> {
+        const STEP: u64 = 1 << 24;
+        let progress = Progress::new(format!("checking {}", self.name), None);
+        let (mut reader, mut length) = (self.read()?, 0);
+        while let counted @ 1.. = reader.skip(STEP.min(most - length))? {
+            length += counted;
+            progress.advance(counted);
+        }
+        match length {
+            0 => Err(Error::input(&self.name, "the trace holds no instructions", "record it again")),
+            _ => Ok(length),
+        }
+    }
+
+    /// Identifies the file's content, whatever its name.
+    pub fn digest(&self) -> Result<String> {
+        let hash = match &self.origin {
+            Origin::BuiltIn(bytes) => xxh3_128(bytes),
+            Origin::File(path) => hash_file(path)?,
+            Origin::Spooled(folder) => hash_file(&spool_path(folder))?,
+        };
+        Ok(format!("{hash:032x}"))
+    }
+}
+
+fn spool(name: &str, reader: TraceReader) -> Result<TempDir> {
+    let folder = TempDir::with_prefix("badco-").map_err(|error| Error::writing(&std::env::temp_dir(), error))?;
+    let progress = Progress::new(format!("reading {name}"), None);
+    let mut writer = TraceWriter::create(&spool_path(&folder), 1)?;
+    writer.copy(reader, &progress)?;
+    writer.finish()?;
+    Ok(folder)
+}
+
+fn hash_file(path: &Path) -> Result<u128> {
+    let mut hasher = Xxh3::new();
+    let copied = File::open(path)
+        .and_then(|file| std::io::copy(&mut std::io::BufReader::with_capacity(1 << 18, file), &mut hasher));
+    copied.map(|_| hasher.digest128()).map_err(|error| Error::reading(path, error))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_name_loses_its_format_and_compression_endings_only() {
+        for (path, name) in [
+            ("traces/429.mcf-184B.champsimtrace.xz", "429.mcf-184B"),
+            ("403.gcc.gz", "403.gcc"),
+            ("a.trace.xz.gz", "a"),
+            ("@GCC", "gcc"),
+            (".trace", ".trace"),
+            ("-", "stdin"),
+        ] {
+            assert_eq!(program_name(Path::new(path)), name);
+        }
+    }
+}

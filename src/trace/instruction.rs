@@ -1,0 +1,114 @@
+//! One executed instruction, whatever format it came from.
+
+/// A register number. Zero is an empty slot.
+pub type Register = u8;
+
+// ChampSim's numbers, which every format is mapped to.
+pub const STACK_POINTER: Register = 6;
+pub const FLAGS: Register = 25;
+pub const INSTRUCTION_POINTER: Register = 26;
+
+/// Which execution unit an instruction needs. Stored in files by number.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash)]
+pub enum OpClass {
+    /// The format has no classes.
+    #[default]
+    Unknown,
+    /// Copies a value; with a memory operand, that access is all its work.
+    Move,
+    Alu,
+    Multiply,
+    Divide,
+    Float,
+    FloatDivide,
+    Vector,
+}
+
+impl OpClass {
+    pub const ALL: [Self; 8] = [
+        Self::Unknown,
+        Self::Move,
+        Self::Alu,
+        Self::Multiply,
+        Self::Divide,
+        Self::Float,
+        Self::FloatDivide,
+        Self::Vector,
+    ];
+}
+
+/// Stored in files by number.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash)]
+pub enum BranchKind {
+    #[default]
+    NotABranch,
+    Conditional,
+    DirectJump,
+    IndirectJump,
+    DirectCall,
+    IndirectCall,
+    Return,
+    /// Writes the instruction pointer in a way that fits no other kind.
+    Other,
+}
+
+impl BranchKind {
+    pub const ALL: [Self; 8] = [
+        Self::NotABranch,
+        Self::Conditional,
+        Self::DirectJump,
+        Self::IndirectJump,
+        Self::DirectCall,
+        Self::IndirectCall,
+        Self::Return,
+        Self::Other,
+    ];
+}
+
+/// All of an instruction but its data addresses. A program has few distinct shapes.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash)]
+pub struct Shape {
+    pub ip: u64,
+    pub class: OpClass,
+    pub branch: BranchKind,
+    /// The direction as recorded; `is_taken` gives its meaning.
+    pub taken: bool,
+    /// ChampSim's `is_branch` byte. Tracers disagree on it, so it is only kept for writing back.
+    pub marked_as_branch: bool,
+    pub sources: [Register; 8],
+    pub destinations: [Register; 4],
+    /// A bit for each source that is known to play no part in forming an address.
+    pub data_sources: u8,
+    /// Bytes per access, or zero where the format has no sizes.
+    pub load_size: u8,
+    pub store_size: u8,
+    /// CloudSuite's address-space bytes, only kept for writing back.
+    pub address_spaces: [u8; 2],
+}
+
+impl Shape {
+    pub fn is_branch(&self) -> bool {
+        self.branch != BranchKind::NotABranch
+    }
+
+    pub fn is_taken(&self) -> bool {
+        match self.branch {
+            BranchKind::NotABranch => false,
+            BranchKind::Conditional | BranchKind::Other => self.taken,
+            _ => true,
+        }
+    }
+}
+
+/// A taken branch's target is the next instruction's `ip`. A zero address is an empty slot.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct Instruction {
+    pub shape: Shape,
+    pub loads: [u64; 4],
+    pub stores: [u64; 4],
+}
+
+/// The occupied slots of a list of registers or addresses.
+pub fn occupied<T: Copy + Default + PartialEq>(slots: &[T]) -> impl Iterator<Item = T> {
+    slots.iter().copied().filter(|&slot| slot != T::default())
+}

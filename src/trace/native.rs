@@ -1,0 +1,337 @@
+//! badco's own trace format. Each block stands alone: a dictionary of its instruction shapes,
+//! the order in which they ran, and data addresses as corrections to a guess. See `docs/formats.md`.
+
+use super::instruction::*;
+use super::reader::Decoder;
+use crate::base::blocks::{BlockReader, BlockWriter, Signature};
+use crate::base::error::Result;
+use crate::base::input::Input;
+use crate::base::varint;
+use rustc_hash::FxHashMap;
+use std::io::{self, Write};
+use std::ops::Range;
+
+pub const SIGNATURE: Signature = Signature { magic: *b"BADCOTRC", version: 1 };
+const BLOCK_INSTRUCTIONS: u32 = 1 << 20;
+/// Ends a block of instructions that share nothing before it outgrows what a reader accepts.
+const BLOCK_BYTES: usize = 8 << 20;
+const BATCH_INSTRUCTIONS: u32 = 1024;
+const ENTRY_BYTES: usize = 30;
+
+// How an address follows from what came before it.
+const SAME_STRIDE: u8 = 0;
+const SAME_OFFSET: u8 = 1;
+const NEAR_OWN_LAST: u8 = 2;
+const NEAR_LATEST: u8 = 3;
+
+/// A shape, and a bit for each of its address slots in use: four loads, then four stores.
+type Key = (Shape, u8);
+
+/// The past of one address slot of one shape.
+#[derive(Debug, Clone, Copy, Default)]
+struct Site {
+    last: u64,
+    stride: u64,
+    /// From the program's access before this one.
+    offset: u64,
+}
+
+struct Entry {
+    key: Key,
+    sites: Range<usize>,
+    /// The entry that followed this one last time.
+    successor: usize,
+}
+
+/// What writer and reader both know at each point of a block.
+#[derive(Default)]
+struct History {
+    entries: Vec<Entry>,
+    sites: Vec<Site>,
+    current: usize,
+    latest_address: u64,
+}
+
+impl History {
+    fn add(&mut self, key: Key) -> usize {
+        let sites = self.sites.len()..self.sites.len() + key.1.count_ones() as usize;
+        self.sites.resize(sites.end, Site::default());
+        self.entries.push(Entry { key, sites, successor: self.entries.len() + 1 });
+        self.entries.len() - 1
+    }
+
+    fn expected(&self) -> usize {
+        self.entries.get(self.current).map_or(0, |entry| entry.successor)
+    }
+
+    fn go_to(&mut self, index: usize) {
+        self.entries[self.current].successor = index;
+        self.current = index;
+    }
+
+    /// The addresses that `SAME_STRIDE`, `SAME_OFFSET`, `NEAR_OWN_LAST` and `NEAR_LATEST` start from.
+    fn guesses(&self, site: usize) -> [u64; 4] {
+        let Site { last, stride, offset } = self.sites[site];
+        [last.wrapping_add(stride), self.latest_address.wrapping_add(offset), last, self.latest_address]
+    }
+
+    fn access(&mut self, site: usize, address: u64) {
+        let stride = address.wrapping_sub(self.sites[site].last);
+        self.sites[site] = Site { last: address, stride, offset: address.wrapping_sub(self.latest_address) };
+        self.latest_address = address;
+    }
+}
+
+fn encode_entry((shape, slots): &Key, previous_ip: u64, bytes: &mut Vec<u8>) {
+    bytes.extend(shape.ip.wrapping_sub(previous_ip).to_le_bytes());
+    bytes.extend([shape.class as u8, shape.branch as u8, shape.taken.into(), shape.marked_as_branch.into()]);
+    bytes.extend(shape.sources.iter().chain(&shape.destinations).chain(&shape.address_spaces));
+    bytes.extend([shape.data_sources, shape.load_size, shape.store_size, *slots]);
+}
+
+fn decode_entry(bytes: &[u8], previous_ip: u64) -> Option<Key> {
+    let (ip, rest) = bytes.split_first_chunk()?;
+    let (&[class, branch, taken, marked], rest) = rest.split_first_chunk()?;
+    let (&sources, rest) = rest.split_first_chunk()?;
+    let (&destinations, rest) = rest.split_first_chunk()?;
+    let &[space_0, space_1, data_sources, load_size, store_size, slots] = rest.first_chunk()?;
+    let shape = Shape {
+        ip: previous_ip.wrapping_add(u64::from_le_bytes(*ip)),
+        class: *OpClass::ALL.get(usize::from(class))?,
+        branch: *BranchKind::ALL.get(usize::from(branch))?,
+        taken: taken != 0,
+        marked_as_branch: marked != 0,
+        sources,
+        destinations,
+        data_sources,
+        load_size,
+        store_size,
+        address_spaces: [space_0, space_1],
+    };
+    Some((shape, slots))
+}
+
+#[derive(Default)]
+struct BlockEncoder {
+    history: History,
+    index: FxHashMap<Key, usize>,
+    instructions: u32,
+    /// Instructions since the last one that was not the expected successor.
+    run: u64,
+    dictionary: Vec<u8>,
+    flow: Vec<u8>,
+    codes: Vec<u8>,
+    corrections: Vec<u8>,
+}
+
+impl BlockEncoder {
+    fn push(&mut self, instruction: &Instruction) {
+        let addresses: [u64; 8] = bytemuck::cast([instruction.loads, instruction.stores]);
+        let slots = addresses.iter().rev().fold(0, |slots, &address| slots << 1 | u8::from(address != 0));
+        let entry = self.push_key((instruction.shape, slots));
+        for (site, address) in self.history.entries[entry].sites.clone().zip(occupied(&addresses)) {
+            self.push_address(site, address);
+        }
+        self.instructions += 1;
+    }
+
+    fn push_key(&mut self, key: Key) -> usize {
+        let expected = self.history.expected();
+        let is_expected = self.history.entries.get(expected).is_some_and(|entry| entry.key == key);
+        let entry = if is_expected { expected } else { self.look_up(key) };
+        if entry == expected {
+            self.run += 1;
+        } else {
+            varint::put(&mut self.flow, std::mem::take(&mut self.run));
+            varint::put_relative(&mut self.flow, expected as u64, entry as u64);
+        }
+        self.history.go_to(entry);
+        entry
+    }
+
+    fn look_up(&mut self, key: Key) -> usize {
+        *self.index.entry(key).or_insert_with(|| {
+            encode_entry(&key, self.history.entries.last().map_or(0, |entry| entry.key.0.ip), &mut self.dictionary);
+            self.history.add(key)
+        })
+    }
+
+    fn push_address(&mut self, site: usize, address: u64) {
+        let guesses = self.history.guesses(site);
+        let distance = |code: u8| address.abs_diff(guesses[usize::from(code)]);
+        let exact = [SAME_STRIDE, SAME_OFFSET].into_iter().find(|&code| distance(code) == 0);
+        // A site's own distances repeat more often, so the other base must save a whole byte.
+        let near = if distance(NEAR_LATEST) < distance(NEAR_OWN_LAST) >> 7 { NEAR_LATEST } else { NEAR_OWN_LAST };
+        self.codes.push(exact.unwrap_or(near));
+        if exact.is_none() {
+            varint::put_relative(&mut self.corrections, guesses[usize::from(near)], address);
+        }
+        self.history.access(site, address);
+    }
+
+    fn is_full(&self) -> bool {
+        self.instructions == BLOCK_INSTRUCTIONS || self.dictionary.len() + self.corrections.len() > BLOCK_BYTES
+    }
+
+    fn into_payload(mut self) -> Vec<u8> {
+        varint::put(&mut self.flow, self.run);
+        let mut payload = Vec::new();
+        for section in [&self.dictionary, &self.flow, &self.codes, &self.corrections] {
+            varint::put_section(&mut payload, section);
+        }
+        payload
+    }
+}
+
+pub struct NativeEncoder<W> {
+    blocks: BlockWriter<W>,
+    block: BlockEncoder,
+}
+
+impl<W: Write> NativeEncoder<W> {
+    pub fn new(output: W, zstd_level: i32) -> io::Result<Self> {
+        Ok(Self { blocks: BlockWriter::new(output, SIGNATURE, zstd_level)?, block: BlockEncoder::default() })
+    }
+
+    pub fn push(&mut self, instruction: &Instruction) -> io::Result<()> {
+        if self.block.is_full() {
+            self.write_block()?;
+        }
+        self.block.push(instruction);
+        Ok(())
+    }
+
+    pub fn finish(mut self) -> io::Result<W> {
+        self.write_block()?;
+        self.blocks.finish()
+    }
+
+    fn write_block(&mut self) -> io::Result<()> {
+        let block = std::mem::take(&mut self.block);
+        self.blocks.write(block.instructions, &block.into_payload())
+    }
+}
+
+#[derive(Default)]
+struct BlockDecoder {
+    history: History,
+    remaining: u32,
+    run: u64,
+    /// Flow, codes and corrections, each with how much of it has been read.
+    sections: [(Vec<u8>, usize); 3],
+}
+
+impl BlockDecoder {
+    fn new(instructions: u32, mut payload: &[u8]) -> Option<Self> {
+        let mut block = Self { remaining: instructions, ..Self::default() };
+        let mut ip = 0;
+        for bytes in varint::take_section(&mut payload)?.chunks(ENTRY_BYTES) {
+            let key = decode_entry(bytes, ip)?;
+            ip = key.0.ip;
+            block.history.add(key);
+        }
+        let mut flow = varint::take_section(&mut payload)?;
+        block.run = varint::take(&mut flow)?;
+        let rest = [flow, varint::take_section(&mut payload)?, varint::take_section(&mut payload)?];
+        block.sections = rest.map(|section| (section.to_vec(), 0));
+        // The first instruction is always the dictionary's first.
+        block.history.entries.first_mut().into_iter().for_each(|first| first.successor = 0);
+        Some(block)
+    }
+
+    fn decode(&mut self, batch: &mut Vec<Instruction>) -> Option<()> {
+        let count = self.remaining.min(BATCH_INSTRUCTIONS);
+        let [mut flow, mut codes, mut corrections] = self.sections.each_ref().map(|(bytes, read)| &bytes[*read..]);
+        for _ in 0..count {
+            let mut index = self.history.expected();
+            if self.run == 0 {
+                index = varint::take_relative(&mut flow, index as u64)? as usize;
+                self.run = varint::take(&mut flow)?;
+            } else {
+                self.run -= 1;
+            }
+            let Entry { key: (shape, mut slots), ref sites, .. } = *self.history.entries.get(index)?;
+            let mut addresses = [0; 8];
+            for site in sites.clone() {
+                let code = varint::take_byte(&mut codes)?;
+                let guess = *self.history.guesses(site).get(usize::from(code))?;
+                let address =
+                    if code < NEAR_OWN_LAST { guess } else { varint::take_relative(&mut corrections, guess)? };
+                self.history.access(site, address);
+                addresses[slots.trailing_zeros() as usize] = address;
+                slots &= slots - 1;
+            }
+            self.history.go_to(index);
+            let [loads, stores] = bytemuck::cast(addresses);
+            batch.push(Instruction { shape, loads, stores });
+        }
+        let unread = [flow.len(), codes.len(), corrections.len()];
+        self.sections.iter_mut().zip(unread).for_each(|((bytes, read), unread)| *read = bytes.len() - unread);
+        self.remaining -= count;
+        Some(())
+    }
+}
+
+pub struct NativeDecoder {
+    blocks: BlockReader,
+    block: BlockDecoder,
+}
+
+impl NativeDecoder {
+    pub fn new(input: Input) -> Result<Self> {
+        Ok(Self { blocks: BlockReader::new(input, SIGNATURE)?, block: BlockDecoder::default() })
+    }
+}
+
+impl Decoder for NativeDecoder {
+    fn decode(&mut self, batch: &mut Vec<Instruction>) -> Result<()> {
+        while self.block.remaining == 0 {
+            let Some((instructions, payload)) = self.blocks.read()? else { return Ok(()) };
+            self.block = BlockDecoder::new(instructions, &payload).ok_or_else(|| self.blocks.malformed())?;
+        }
+        self.block.decode(batch).ok_or_else(|| self.blocks.malformed())
+    }
+
+    fn seek(&mut self, most: u64) -> Result<u64> {
+        let in_block = u64::from(self.block.remaining);
+        if in_block > most {
+            return Ok(0);
+        }
+        self.block.remaining = 0;
+        Ok(in_block + self.blocks.skip(most - in_block)?)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{damaged, instructions};
+    use proptest::prelude::*;
+
+    fn payload_of(instructions: &[Instruction]) -> Vec<u8> {
+        let mut block = BlockEncoder::default();
+        instructions.iter().for_each(|instruction| block.push(instruction));
+        block.into_payload()
+    }
+
+    proptest! {
+        #![proptest_config(crate::testing::seeded(300))]
+
+        #[test]
+        fn a_block_reads_back_whole(written in instructions(0..400)) {
+            let mut read = Vec::new();
+            BlockDecoder::new(written.len() as u32, &payload_of(&written)).unwrap().decode(&mut read).unwrap();
+            prop_assert_eq!(read, written);
+        }
+
+        /// A checksum catches accidents; this covers a writer that is simply wrong.
+        #[test]
+        fn a_malformed_block_gives_its_count_or_nothing(
+            payload in instructions(50..51).prop_flat_map(|written| damaged(payload_of(&written)))
+        ) {
+            let mut read = Vec::new();
+            let decoded = BlockDecoder::new(50, &payload).and_then(|mut block| block.decode(&mut read));
+            prop_assert!(decoded.is_none() || read.len() == 50);
+        }
+    }
+}

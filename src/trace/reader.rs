@@ -1,0 +1,179 @@
+//! Streams the instructions of a trace in any format.
+
+use super::champsim::ChampSimDecoder;
+use super::detect::{self, Format};
+use super::instruction::Instruction;
+use super::native::NativeDecoder;
+use crate::base::console::Progress;
+use crate::base::error::Result;
+use crate::base::input::Input;
+
+/// One format's reader. It works in batches, so the dynamic call costs nothing per instruction.
+pub trait Decoder: Send {
+    /// Fills the empty `batch` with some instructions; it stays empty only at the end of the trace.
+    fn decode(&mut self, batch: &mut Vec<Instruction>) -> Result<()>;
+
+    /// Passes over up to `most` instructions where that is cheaper than decoding. Returns how many.
+    fn seek(&mut self, _most: u64) -> Result<u64> {
+        Ok(0)
+    }
+}
+
+pub struct TraceReader {
+    decoder: Box<dyn Decoder>,
+    format: Format,
+    batch: Vec<Instruction>,
+    position: usize,
+    /// Instructions still to be decoded before the reader reports the end.
+    allowance: u64,
+}
+
+impl TraceReader {
+    pub fn new(mut input: Input) -> Result<Self> {
+        let format = detect::format_of(&mut input)?;
+        let decoder: Box<dyn Decoder> = match format {
+            Format::Native => Box::new(NativeDecoder::new(input)?),
+            Format::Records(layout) => Box::new(ChampSimDecoder::new(input, layout)),
+        };
+        Ok(Self { decoder, format, batch: Vec::new(), position: 0, allowance: u64::MAX })
+    }
+
+    pub fn format(&self) -> &'static str {
+        self.format.name()
+    }
+
+    /// Ends the trace after at most `count` more instructions.
+    pub fn limited_to(mut self, count: u64) -> Self {
+        let buffered = ((self.batch.len() - self.position) as u64).min(count);
+        self.batch.truncate(self.position + buffered as usize);
+        self.allowance = self.allowance.min(count - buffered);
+        self
+    }
+
+    /// Some of the next instructions, without passing over them. Empty only at the end.
+    #[inline]
+    pub fn ahead(&mut self) -> Result<&[Instruction]> {
+        if self.position == self.batch.len() {
+            self.refill()?;
+        }
+        Ok(&self.batch[self.position..])
+    }
+
+    /// Passes over instructions that `ahead` returned.
+    #[inline]
+    pub fn consume(&mut self, count: usize) {
+        self.position += count;
+    }
+
+    /// Calls `visit` with every remaining batch. Returns the number of instructions.
+    pub fn for_each_batch(
+        mut self,
+        progress: &Progress,
+        mut visit: impl FnMut(&[Instruction]) -> Result<()>,
+    ) -> Result<u64> {
+        let mut total = 0;
+        while let batch @ [_, ..] = self.ahead()? {
+            visit(batch)?;
+            progress.advance(batch.len() as u64);
+            total += batch.len() as u64;
+            self.position = self.batch.len();
+        }
+        Ok(total)
+    }
+
+    /// Passes over `count` instructions. Returns how many there were.
+    pub fn skip(&mut self, count: u64) -> Result<u64> {
+        let mut left = count;
+        loop {
+            if self.position == self.batch.len() {
+                let passed = self.decoder.seek(left.min(self.allowance))?;
+                (left, self.allowance) = (left - passed, self.allowance - passed);
+            }
+            let step = if left == 0 { 0 } else { left.min(self.ahead()?.len() as u64) };
+            if step == 0 {
+                return Ok(count - left);
+            }
+            self.consume(step as usize);
+            left -= step;
+        }
+    }
+
+    fn refill(&mut self) -> Result<()> {
+        self.batch.clear();
+        self.position = 0;
+        if self.allowance > 0 {
+            self.decoder.decode(&mut self.batch)?;
+            self.batch.truncate(self.allowance.min(self.batch.len() as u64) as usize);
+            self.allowance -= self.batch.len() as u64;
+        }
+        Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::champsim::CHAMPSIM;
+    use super::super::native::NativeEncoder;
+    use super::*;
+    use crate::testing::{damaged, instructions};
+    use proptest::prelude::*;
+
+    fn reader(bytes: Vec<u8>) -> Result<TraceReader> {
+        TraceReader::new(Input::from_stream("test", Box::new(std::io::Cursor::new(bytes)))?)
+    }
+
+    fn read_all(reader: Result<TraceReader>) -> Result<Vec<Instruction>> {
+        let mut all = Vec::new();
+        reader?.for_each_batch(&Progress::hidden(), |batch| {
+            all.extend_from_slice(batch);
+            Ok(())
+        })?;
+        Ok(all)
+    }
+
+    fn native(instructions: impl IntoIterator<Item = Instruction>) -> Vec<u8> {
+        let mut encoder = NativeEncoder::new(Vec::new(), 1).unwrap();
+        instructions.into_iter().for_each(|instruction| encoder.push(&instruction).unwrap());
+        encoder.finish().unwrap()
+    }
+
+    fn records(instructions: Vec<Instruction>) -> Vec<u8> {
+        let mut bytes = Vec::new();
+        instructions.iter().for_each(|instruction| _ = CHAMPSIM.encode(instruction, &mut bytes));
+        bytes
+    }
+
+    #[test]
+    fn skipping_lands_on_the_right_instruction_across_blocks_and_joined_files() {
+        let numbered = |number: u64| Instruction { loads: [number + 1, 0, 0, 0], ..Instruction::default() };
+        let bytes = [native((0..1_100_000).map(numbered)), native((1_100_000..2_300_000).map(numbered))].concat();
+        for skip in [0, 1, 1 << 20, 1_099_999, 2_299_998] {
+            let mut reader = reader(bytes.clone()).unwrap();
+            assert_eq!(reader.skip(skip).unwrap(), skip);
+            assert_eq!(read_all(Ok(reader.limited_to(2))).unwrap(), [numbered(skip), numbered(skip + 1)]);
+        }
+        assert_eq!(reader(bytes).unwrap().skip(u64::MAX).unwrap(), 2_300_000);
+    }
+
+    proptest! {
+        #![proptest_config(crate::testing::seeded(200))]
+
+        #[test]
+        fn a_damaged_native_trace_is_never_misread(
+            (written, bytes) in instructions(1..60).prop_flat_map(|written| (Just(written.clone()), damaged(native(written))))
+        ) {
+            match read_all(reader(bytes)) {
+                Ok(read) => prop_assert_eq!(read, written),
+                Err(error) => prop_assert_eq!(error.exit_code(), 2),
+            }
+        }
+
+        #[test]
+        fn damaged_records_are_read_whole_or_refused(bytes in instructions(9..60).prop_map(records).prop_flat_map(damaged)) {
+            match read_all(reader(bytes.clone())) {
+                Ok(read) => prop_assert!([64, 96].map(|size| read.len() * size).contains(&bytes.len())),
+                Err(error) => prop_assert_eq!(error.exit_code(), 2),
+            }
+        }
+    }
+}

@@ -1,0 +1,81 @@
+//! Writes a trace in the format and compression that its file name asks for.
+
+use super::champsim::{CHAMPSIM, CLOUDSUITE, Layout};
+use super::instruction::Instruction;
+use super::native::NativeEncoder;
+use super::reader::TraceReader;
+use crate::base::atomic::AtomicFile;
+use crate::base::console::{self, Progress};
+use crate::base::error::{Error, Result};
+use crate::base::input::Compression;
+use crate::base::output::Compressor;
+use crate::base::quantity::format_count;
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+enum Encoder {
+    Native(Box<NativeEncoder<Compressor>>),
+    Records(Layout, Box<Compressor>),
+}
+
+pub struct TraceWriter {
+    path: PathBuf,
+    encoder: Encoder,
+    /// Instructions with more operands than a record has slots.
+    clipped: u64,
+}
+
+impl TraceWriter {
+    /// `zstd_level` trades time for size in badco's own format.
+    pub fn create(path: &Path, zstd_level: i32) -> Result<Self> {
+        let (stem, compression) = Compression::split_name(&path.to_string_lossy().to_lowercase());
+        let layout = match (stem.rsplit_once('.').map(|(_, extension)| extension), compression) {
+            (Some("cloudsuite"), _) => Some(CLOUDSUITE),
+            (Some("champsimtrace" | "champsim"), _) | (_, Some(_)) => Some(CHAMPSIM),
+            (Some("trace"), None) => None,
+            _ => {
+                let remedy = "end it in .trace for badco's format, or in .champsimtrace or .cloudsuite, \
+                              with .xz, .gz, .bz2 or .zst if you wish";
+                return Err(Error::input(path.display(), "the name does not say which format to write", remedy));
+            }
+        };
+        let encoder = Compressor::new(AtomicFile::create(path)?, compression).and_then(|output| match layout {
+            Some(layout) => Ok(Encoder::Records(layout, Box::new(output))),
+            None => Ok(Encoder::Native(Box::new(NativeEncoder::new(output, zstd_level)?))),
+        });
+        Ok(Self { path: path.to_owned(), encoder: encoder.map_err(|error| Error::writing(path, error))?, clipped: 0 })
+    }
+
+    /// Writes all that the reader has left. Returns the number of instructions.
+    pub fn copy(&mut self, reader: TraceReader, progress: &Progress) -> Result<u64> {
+        reader.for_each_batch(progress, |batch| self.write(batch))
+    }
+
+    pub fn write(&mut self, batch: &[Instruction]) -> Result<()> {
+        let written = match &mut self.encoder {
+            Encoder::Native(encoder) => batch.iter().try_for_each(|instruction| encoder.push(instruction)),
+            Encoder::Records(layout, output) => {
+                let mut bytes = Vec::with_capacity(batch.len() * layout.bytes);
+                self.clipped +=
+                    batch.iter().filter(|instruction| !layout.encode(instruction, &mut bytes)).count() as u64;
+                output.write_all(&bytes)
+            }
+        };
+        written.map_err(|error| Error::writing(&self.path, error))
+    }
+
+    pub fn finish(self) -> Result<()> {
+        let output: io::Result<Compressor> = match self.encoder {
+            Encoder::Native(encoder) => encoder.finish(),
+            Encoder::Records(_, output) => Ok(*output),
+        };
+        output.and_then(Compressor::finish).map_err(|error| Error::writing(&self.path, error))?.commit()?;
+        if self.clipped > 0 {
+            let (path, clipped) = (self.path.display(), format_count(self.clipped));
+            console::warn(format!(
+                "{path}: {clipped} instructions lost operands that a record has no slots for; a .trace file keeps all"
+            ));
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,267 @@
+//! One cache of the uncore, L2 or LLC: write-back, allocating on fill, one lookup per cycle.
+
+use super::arbiter::Arbiter;
+use super::counters::CacheCounters;
+use super::mshr::{Mshrs, State};
+use super::packet::Packet;
+use super::port::Token;
+use crate::base::units::{CoreId, Cycle, PhysicalLine};
+use crate::cache::prefetch::{Found, Prefetchers};
+use crate::cache::replacement::Geometry;
+use crate::cache::{AccessKind, TagArray};
+use crate::config::WritableCacheConfig;
+use std::ops::Range;
+
+/// How a level reaches the levels above and below it.
+pub trait Links {
+    /// A read hit; its data is there in the cycle `at`.
+    fn reply_at(&mut self, at: Cycle, packet: &Packet);
+    /// The line that a read waited for has come.
+    fn reply_now(&mut self, packet: &Packet);
+    /// A write-back from above was taken, which frees its write-buffer entry.
+    fn took_write(&mut self, core: CoreId);
+    fn send_down(&mut self, at: Cycle, packet: Packet);
+}
+
+/// The core that owns a line, and two flags.
+#[derive(Debug, Clone, Copy, Default)]
+struct LineState(u16);
+
+impl LineState {
+    const DIRTY: u16 = 1 << 15;
+    const UNUSED_PREFETCH: u16 = 1 << 14;
+
+    fn new(owner: CoreId, dirty: bool, prefetched: bool) -> Self {
+        Self(owner.0 | (u16::from(dirty) * Self::DIRTY) | (u16::from(prefetched) * Self::UNUSED_PREFETCH))
+    }
+
+    fn owner(self) -> CoreId {
+        CoreId(self.0 % Self::UNUSED_PREFETCH)
+    }
+
+    /// Clears a flag, and returns whether it was set.
+    fn take(&mut self, flag: u16) -> bool {
+        let was_set = self.0 & flag != 0;
+        self.0 &= !flag;
+        was_set
+    }
+}
+
+/// What a level keeps apart for each core that it serves.
+struct Client {
+    prefetchers: Prefetchers,
+    counters: CacheCounters,
+}
+
+pub struct Level {
+    tags: TagArray<u32>,
+    states: Vec<LineState>,
+    mshrs: Mshrs,
+    arbiter: Arbiter,
+    clients: Vec<Client>,
+    first_core: usize,
+    latency: u32,
+    next_lookup: Cycle,
+    /// Write-backs that the level below has not taken yet.
+    buffered_writes: u32,
+    write_buffer: u32,
+    /// Prefetches leave this many MSHRs, a quarter, to requests from above.
+    reserved_mshrs: usize,
+}
+
+impl Level {
+    pub fn new(config: &WritableCacheConfig, cores: Range<usize>, writes_above: u32, seed: u64) -> Self {
+        let cache = &config.cache;
+        let client = |_| Client { prefetchers: Prefetchers::new(cache), counters: CacheCounters::default() };
+        Self {
+            tags: TagArray::new(Geometry::new(cache.lines(), cache.ways, seed), &cache.policy),
+            states: vec![LineState::default(); cache.lines()],
+            mshrs: Mshrs::new(cache.mshrs),
+            arbiter: Arbiter::new(cores.len(), writes_above),
+            first_core: cores.start,
+            clients: cores.map(client).collect(),
+            latency: cache.latency,
+            next_lookup: Cycle::ZERO,
+            buffered_writes: 0,
+            write_buffer: config.write_buffer,
+            reserved_mshrs: cache.mshrs as usize / 4,
+        }
+    }
+
+    /// Takes a request from above, now or as soon as there is room for it.
+    #[inline]
+    pub fn accept(&mut self, now: Cycle, packet: Packet, links: &mut impl Links) {
+        let packet = Packet { arrived: now.0 as u32, ..packet };
+        let requester = packet.core.index() - self.first_core;
+        if !(self.arbiter.lets_through(requester, &packet) && self.serve(now, packet, true, links)) {
+            self.arbiter.hold(requester, packet);
+        }
+    }
+
+    /// The level below has answered the miss in this MSHR.
+    #[inline]
+    pub fn fill(&mut self, now: Cycle, token: Token, links: &mut impl Links) {
+        let mshr = self.mshrs.release(token, |waiter| links.reply_now(waiter));
+        let packet = mshr.packet;
+        if mshr.state == State::Miss && packet.kind.is_demand() {
+            self.counters_mut(packet.core).miss_cycles += packet.age(now);
+        }
+        self.install(now, &packet, LineState::new(packet.core, mshr.dirty, mshr.state == State::Prefetch), links);
+        if !self.arbiter.is_empty() {
+            self.serve_waiting(now, links);
+        }
+    }
+
+    /// The level below has taken a write-back.
+    #[inline]
+    pub fn write_taken(&mut self, now: Cycle, links: &mut impl Links) {
+        self.buffered_writes -= 1;
+        if !self.arbiter.is_empty() {
+            self.serve_waiting(now, links);
+        }
+    }
+
+    /// In its turn a core may make one miss, and then go on for as long as it hits.
+    #[inline(never)]
+    fn serve_waiting(&mut self, now: Cycle, links: &mut impl Links) {
+        while self.has_room(0) && !self.arbiter.is_empty() {
+            let (mut next, mut may_miss) = (self.arbiter.head(), true);
+            while next.is_some_and(|packet| self.serve(now, packet, may_miss, links)) {
+                (next, may_miss) = (self.arbiter.pop(), false);
+            }
+            self.arbiter.end_turn();
+        }
+    }
+
+    /// A full write buffer stops new misses, as each of them may evict a dirty line.
+    #[inline]
+    fn has_room(&self, spare_mshrs: usize) -> bool {
+        self.mshrs.free() > spare_mshrs && self.buffered_writes < self.write_buffer
+    }
+
+    /// Returns false, having changed nothing, if the request must wait.
+    #[inline(always)]
+    fn serve(&mut self, now: Cycle, packet: Packet, may_miss: bool, links: &mut impl Links) -> bool {
+        if packet.is_write() {
+            self.write(now, packet, may_miss, links)
+        } else {
+            self.read(now, packet, may_miss, links)
+        }
+    }
+
+    #[inline(always)]
+    fn read(&mut self, now: Cycle, packet: Packet, may_miss: bool, links: &mut impl Links) -> bool {
+        let client = packet.core.index() - self.first_core;
+        let found = if let Some(slot) = self.tags.find(packet.line.0) {
+            self.tags.touch(slot, &packet.access());
+            links.reply_at(self.look_up(now), &packet);
+            let is_first_use = self.states[slot.index].take(LineState::UNUSED_PREFETCH);
+            let counters = &mut self.clients[client].counters;
+            counters.by_kind[packet.kind as usize].hits += 1;
+            counters.prefetches_used += u64::from(is_first_use);
+            if is_first_use { Found::Prefetched } else { Found::Hit }
+        } else if let Some(token) = self.mshrs.find(packet.line) {
+            self.merge(now, token, packet)
+        } else if may_miss && self.has_room(0) {
+            self.start_miss(now, packet, State::Miss, links);
+            self.clients[client].counters.by_kind[packet.kind as usize].misses += 1;
+            Found::Miss
+        } else {
+            return false;
+        };
+        if packet.kind != AccessKind::Walk {
+            for line in self.clients[client].prefetchers.on_read(&packet.access(), found) {
+                self.prefetch(
+                    now,
+                    Packet { line: PhysicalLine(line as u32), kind: AccessKind::Prefetch, ..packet },
+                    links,
+                );
+            }
+        }
+        true
+    }
+
+    fn merge(&mut self, now: Cycle, token: Token, packet: Packet) -> Found {
+        self.look_up(now);
+        let is_first_use = self.mshrs.merge(token, packet);
+        let counters = self.counters_mut(packet.core);
+        counters.by_kind[packet.kind as usize].merged += 1;
+        counters.prefetches_used += u64::from(is_first_use);
+        counters.prefetches_late += u64::from(is_first_use);
+        if is_first_use { Found::Prefetched } else { Found::Hit }
+    }
+
+    #[inline]
+    fn prefetch(&mut self, now: Cycle, packet: Packet, links: &mut impl Links) {
+        let is_welcome = self.has_room(self.reserved_mshrs) && self.arbiter.is_empty();
+        if is_welcome && self.tags.find(packet.line.0).is_none() && self.mshrs.find(packet.line).is_none() {
+            self.start_miss(now, packet, State::Prefetch, links);
+            self.counters_mut(packet.core).prefetches_issued += 1;
+        }
+    }
+
+    #[inline(always)]
+    fn start_miss(&mut self, now: Cycle, packet: Packet, state: State, links: &mut impl Links) {
+        let token = self.mshrs.allocate(packet, state);
+        links.send_down(self.look_up(now), Packet { token, ..packet });
+    }
+
+    /// A write-back holds the whole line, so a miss allocates without reading from below.
+    #[inline]
+    fn write(&mut self, now: Cycle, packet: Packet, may_miss: bool, links: &mut impl Links) -> bool {
+        let kind = AccessKind::WriteBack as usize;
+        if let Some(slot) = self.tags.find(packet.line.0) {
+            self.states[slot.index].0 |= LineState::DIRTY;
+            self.counters_mut(packet.core).by_kind[kind].hits += 1;
+        } else if let Some(token) = self.mshrs.find(packet.line) {
+            self.mshrs.mark_dirty(token);
+            self.counters_mut(packet.core).by_kind[kind].merged += 1;
+        } else if may_miss && self.buffered_writes < self.write_buffer {
+            self.install(now, &packet, LineState::new(packet.core, true, false), links);
+            self.counters_mut(packet.core).by_kind[kind].misses += 1;
+        } else {
+            return false;
+        }
+        self.look_up(now);
+        links.took_write(packet.core);
+        true
+    }
+
+    #[inline(always)]
+    fn install(&mut self, now: Cycle, packet: &Packet, state: LineState, links: &mut impl Links) {
+        let (slot, evicted) = self.tags.insert(packet.line.0, &packet.access());
+        let mut old = std::mem::replace(&mut self.states[slot.index], state);
+        let Some(evicted) = evicted else { return };
+        self.counters_mut(old.owner()).evictions += 1;
+        if old.take(LineState::DIRTY) {
+            self.buffered_writes += 1;
+            links.send_down(self.look_up(now), Packet::write_back(old.owner(), PhysicalLine(evicted)));
+        }
+    }
+
+    /// Takes the next free cycle of the cache's one port. Returns when the lookup ends.
+    #[inline]
+    fn look_up(&mut self, now: Cycle) -> Cycle {
+        let start = now.max(self.next_lookup);
+        self.next_lookup = start + 1;
+        start + self.latency
+    }
+
+    #[inline]
+    fn counters_mut(&mut self, core: CoreId) -> &mut CacheCounters {
+        &mut self.clients[core.index() - self.first_core].counters
+    }
+
+    pub fn counters(&self, core: CoreId) -> CacheCounters {
+        self.clients[core.index() - self.first_core].counters
+    }
+
+    pub fn tags(&self) -> &TagArray<u32> {
+        &self.tags
+    }
+
+    pub fn describe(&self) -> String {
+        let (mshrs, writes, waiting) = (self.mshrs.in_use(), self.buffered_writes, self.arbiter.waiting());
+        format!("{mshrs} MSHRs in use, {writes} writes buffered, {waiting} requests waiting")
+    }
+}

@@ -1,0 +1,82 @@
+//! How the levels are wired: what takes time becomes an event, and the rest is a direct call.
+
+use super::bus::Bus;
+use super::level::{Level, Links};
+use super::packet::Packet;
+use super::port::Token;
+use crate::base::units::{CoreId, Cycle};
+use crate::base::wheel::Wheel;
+
+#[derive(Debug, Clone, Copy)]
+pub enum Event {
+    Completion(CoreId, Token),
+    L2Fill(CoreId, Token),
+    LlcRequest(Packet),
+    LlcFill(Token),
+    LlcWriteTaken,
+}
+
+#[derive(Default)]
+pub struct Wires {
+    pub events: Wheel<Event>,
+    /// Requests that ended in the current cycle.
+    pub completed: Vec<(CoreId, Token)>,
+}
+
+pub struct AroundL2<'a>(pub &'a mut Wires);
+
+impl Links for AroundL2<'_> {
+    #[inline]
+    fn reply_at(&mut self, at: Cycle, packet: &Packet) {
+        self.0.events.push(at, Event::Completion(packet.core, packet.token));
+    }
+
+    #[inline]
+    fn reply_now(&mut self, packet: &Packet) {
+        self.0.completed.push((packet.core, packet.token));
+    }
+
+    /// The L1's write buffer is the queue in front of this level, so nobody else needs to know.
+    fn took_write(&mut self, _: CoreId) {}
+
+    #[inline]
+    fn send_down(&mut self, at: Cycle, packet: Packet) {
+        self.0.events.push(at, Event::LlcRequest(packet));
+    }
+}
+
+pub struct AroundLlc<'a> {
+    pub now: Cycle,
+    pub l2s: &'a mut [Level],
+    pub bus: &'a mut Bus,
+    pub wires: &'a mut Wires,
+}
+
+impl Links for AroundLlc<'_> {
+    #[inline]
+    fn reply_at(&mut self, at: Cycle, packet: &Packet) {
+        let event = if self.l2s.is_empty() { Event::Completion } else { Event::L2Fill };
+        self.wires.events.push(at, event(packet.core, packet.token));
+    }
+
+    #[inline]
+    fn reply_now(&mut self, packet: &Packet) {
+        match self.l2s.get_mut(packet.core.index()) {
+            Some(l2) => l2.fill(self.now, packet.token, &mut AroundL2(self.wires)),
+            None => self.wires.completed.push((packet.core, packet.token)),
+        }
+    }
+
+    #[inline]
+    fn took_write(&mut self, core: CoreId) {
+        if let Some(l2) = self.l2s.get_mut(core.index()) {
+            l2.write_taken(self.now, &mut AroundL2(self.wires));
+        }
+    }
+
+    #[inline]
+    fn send_down(&mut self, at: Cycle, packet: Packet) {
+        let event = if packet.is_write() { Event::LlcWriteTaken } else { Event::LlcFill(packet.token) };
+        self.wires.events.push(self.bus.transfer(at, &packet), event);
+    }
+}

@@ -1,0 +1,35 @@
+//! A request on its way through the uncore.
+
+use super::port::Token;
+use crate::base::units::{CoreId, Cycle, PhysicalLine};
+use crate::cache::{Access, AccessKind};
+
+#[derive(Debug, Clone, Copy)]
+pub struct Packet {
+    pub ip: u64,
+    pub line: PhysicalLine,
+    /// The low half of the cycle in which it reached the level that holds it.
+    pub arrived: u32,
+    pub core: CoreId,
+    /// What the level above is waiting on: a core's token, or one of its own MSHRs.
+    pub token: Token,
+    pub kind: AccessKind,
+}
+
+impl Packet {
+    pub fn write_back(core: CoreId, line: PhysicalLine) -> Self {
+        Self { ip: 0, line, arrived: 0, core, token: Token::default(), kind: AccessKind::WriteBack }
+    }
+
+    pub fn is_write(&self) -> bool {
+        self.kind == AccessKind::WriteBack
+    }
+
+    pub fn access(&self) -> Access {
+        Access { line: self.line.0.into(), ip: self.ip, core: self.core, kind: self.kind }
+    }
+
+    pub fn age(&self, now: Cycle) -> u64 {
+        (now.0 as u32).wrapping_sub(self.arrived).into()
+    }
+}

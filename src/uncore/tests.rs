@@ -1,0 +1,128 @@
+//! The uncore driven by hand, without a core.
+
+use super::*;
+use crate::base::units::VirtualLine;
+use crate::cache::AccessKind::{self, Load, WriteBack};
+use crate::testing::{NaiveCache, machine};
+use proptest::prelude::*;
+
+/// L2, LLC, 64 bytes over an 8-byte bus at 800 MHz of 3 GHz, and DRAM.
+const MISS_LATENCY: u64 = 6 + 18 + 30 + 200;
+
+struct Bench {
+    uncore: Uncore,
+    now: Cycle,
+}
+
+impl Bench {
+    fn new(cores: usize, settings: &[&str]) -> Self {
+        let settings = [settings, &["l2.prefetch=none", "llc.prefetch=none"]].concat();
+        Self { uncore: Uncore::new(&machine(&settings), &vec![0; cores], 1), now: Cycle::ZERO }
+    }
+
+    fn send(&mut self, core: u16, kind: AccessKind, line: u64) {
+        let request = Request { kind, line: VirtualLine(line), ip: 1, token: Token(line as u16) };
+        self.uncore.port(CoreId(core), self.now).send(request);
+    }
+
+    /// Runs until nothing is left to do. Returns each completion's core and delay from now.
+    fn settle(&mut self) -> Vec<(u16, u64)> {
+        let (start, mut completions) = (self.now, Vec::new());
+        while self.uncore.next_event().is_known() {
+            self.now = self.uncore.next_event();
+            self.uncore.advance(self.now, |core, _| completions.push((core.0, self.now - start)));
+        }
+        self.now = self.now + 100;
+        self.uncore.advance(self.now, |_, _| unreachable!());
+        completions
+    }
+
+    fn latency(&mut self, core: u16, line: u64) -> u64 {
+        self.send(core, Load, line);
+        self.settle()[0].1
+    }
+}
+
+#[test]
+fn each_level_answers_in_its_own_latency() {
+    let mut bench = Bench::new(1, &["l2.size=64", "l2.ways=1"]);
+    assert_eq!([0, 0, 1, 0].map(|line| bench.latency(0, line)), [MISS_LATENCY, 6, MISS_LATENCY, 6 + 18]);
+}
+
+#[test]
+fn two_misses_to_one_line_merge() {
+    let mut bench = Bench::new(1, &[]);
+    bench.send(0, Load, 7);
+    bench.send(0, AccessKind::Fetch, 7);
+    assert_eq!(bench.settle(), [(0, MISS_LATENCY); 2]);
+    let counters = bench.uncore.counters(CoreId(0));
+    assert_eq!((counters.l2.demand().misses, counters.l2.demand().merged, counters.memory.reads), (1, 1, 1));
+}
+
+#[test]
+fn cores_and_restarted_programs_share_no_lines() {
+    let mut bench = Bench::new(2, &[]);
+    assert_eq!([bench.latency(0, 7), bench.latency(1, 7)], [MISS_LATENCY; 2]);
+    bench.uncore.replace_process(CoreId(0));
+    assert_eq!([bench.latency(0, 7), bench.latency(1, 7)], [MISS_LATENCY, 6]);
+}
+
+#[test]
+fn waiting_cores_take_turns() {
+    let mut bench = Bench::new(3, &["cmp4", "llc.mshrs=1"]);
+    for core in 0..3 {
+        (0..3).for_each(|line| bench.send(core, Load, line));
+    }
+    let order: Vec<u16> = bench.settle().into_iter().map(|(core, _)| core).collect();
+    assert_eq!(order, [0, 0, 1, 2, 0, 1, 2, 1, 2]);
+}
+
+#[test]
+fn a_full_write_buffer_holds_back_reads() {
+    let read_after_writes = |buffer: &str| {
+        let mut bench = Bench::new(1, &["cmp2", "llc.size=128", "llc.ways=1", "l1d.write_buffer=2", buffer]);
+        bench.latency(0, 1);
+        (1..=12).for_each(|line| bench.send(0, WriteBack, 2 * line));
+        bench.latency(0, 1)
+    };
+    // Eleven writes evict a dirty line each. With room for all, the read only waits for the port.
+    assert_eq!(read_after_writes("llc.write_buffer=16"), 12 + 11 + 5);
+    // With one entry, it waits until the ten before the last have crossed the bus.
+    assert!(read_after_writes("llc.write_buffer=1") > 10 * 30);
+}
+
+proptest! {
+    #![proptest_config(crate::testing::seeded(50))]
+
+    #[test]
+    fn misses_equal_those_of_a_naive_hierarchy(accesses in prop::collection::vec((0..400u64, any::<bool>()), 1500)) {
+        let mut bench = Bench::new(1, &["l2.size=2KiB", "l2.ways=4", "llc.size=8KiB", "llc.ways=8"]);
+        // Both caches take their index from within the page, so translation moves no line.
+        let (mut l2, mut llc) = (NaiveCache::new(8, 4), NaiveCache::new(16, 8));
+        let (mut l2_misses, mut llc_misses, mut memory_writes) = (0, 0, 0);
+        for (line, is_write) in accesses {
+            bench.send(0, if is_write { WriteBack } else { Load }, line);
+            bench.settle();
+            let above = if is_write { l2.write(line) } else { l2.read(line) };
+            let read = (!is_write && !above.hit).then(|| llc.read(line));
+            let written = above.dirty_victim.map(|victim| llc.write(victim));
+            l2_misses += u64::from(read.is_some());
+            llc_misses += u64::from(read.is_some_and(|read| !read.hit));
+            memory_writes += read.into_iter().chain(written).filter(|below| below.dirty_victim.is_some()).count() as u64;
+        }
+        let ours = bench.uncore.counters(CoreId(0));
+        prop_assert_eq!((ours.l2.demand().misses, ours.llc.demand().misses), (l2_misses, llc_misses));
+        prop_assert_eq!(ours.memory.writes, memory_writes);
+    }
+
+    #[test]
+    fn every_read_completes_once_however_tight_the_queues(
+        requests in prop::collection::vec((0..4u16, 0..100u64, any::<bool>()), 1..400), has_l2: bool
+    ) {
+        let tight = ["l2.ways=2", "l2.mshrs=2", "l2.write_buffer=1", "llc.size=1KiB", "llc.mshrs=1", "llc.write_buffer=1"];
+        let mut bench = Bench::new(4, &[&tight[..], &[if has_l2 { "l2.size=256" } else { "l2.size=0" }]].concat());
+        requests.iter().for_each(|&(core, line, is_write)| bench.send(core, if is_write { WriteBack } else { Load }, line));
+        prop_assert_eq!(bench.settle().len(), requests.iter().filter(|request| !request.2).count());
+        prop_assert!(bench.uncore.describe().iter().all(|line| line.ends_with("0 MSHRs in use, 0 writes buffered, 0 requests waiting")));
+    }
+}

@@ -1,0 +1,99 @@
+//! Building, storing and caching models.
+
+use crate::support::{Sandbox, assert_near, number, succeeded};
+use std::process::Stdio;
+use std::time::Duration;
+
+#[test]
+fn timing_traces_in_either_form_give_the_model_that_the_trace_gives() {
+    let sandbox = Sandbox::new();
+    sandbox.ok("convert @gcc --count 50k -o gcc.trace");
+    for (method, form) in [("graph", ""), ("graph", "--text"), ("classic", ""), ("classic", "--text")] {
+        sandbox.ok(&format!("capture gcc.trace --core medium {form} -o timing"));
+        sandbox.ok(&format!("build --t0 timing/gcc.t0 --tl timing/gcc.tl --method {method} -o models"));
+        let run = |program: &str| sandbox.result(&format!("run {program} --core medium --method {method}"));
+        assert_eq!(run("models/gcc.badco"), run("gcc.trace"));
+    }
+    sandbox.refuses("build --t0 timing/gcc.tl --tl timing/gcc.t0 -o models", &["given as --t0"]);
+    sandbox.refuses("build --t0 timing/gcc.t0 --tl timing/gcc.tl --core big -o models", &["another core"]);
+}
+
+#[test]
+fn a_timing_trace_from_another_simulator_builds_the_classic_model() {
+    let sandbox = Sandbox::new();
+    sandbox.write("own.t0", "badco-timing 1 t0\n10 - 0 0 5\n14 - 0 0 8\n18 - 0 0 9\n");
+    let tl = "badco-timing 1 tl\n10 - 1 1003 1004 load:8000\n14 - 1004 2006 2007 load:9000 # depends\n18 - 2 2 2007 wrong-path:a000\n";
+    sandbox.write("own.tl", tl);
+    sandbox.ok("build --t0 own.t0 --tl own.tl -o .");
+    let core = &sandbox.json("run own.badco --set l2.prefetch=none")["cores"][0];
+    // Two misses in a row of 254 cycles each, then the weights of the last two µops.
+    assert_eq!((&core["cycles"], &core["memory"]["reads"]), (&(2 * 254 + 3 + 1).into(), &3.into()));
+    sandbox.refuses("build --t0 own.t0 --tl own.tl --method graph -o .", &["annotated", "--method classic"]);
+    sandbox.write("own.tl", tl.replace("load:9000", "lod:9000"));
+    sandbox.refuses("build --t0 own.t0 --tl own.tl -o .", &["own.tl: line 3", "`lod`"]);
+    sandbox.write("own.tl", tl.replace("\n14", "\n15"));
+    sandbox.refuses("build --t0 own.t0 --tl own.tl -o .", &["µop 2", "different instructions"]);
+}
+
+#[test]
+fn a_result_does_not_depend_on_how_much_of_the_trace_was_modelled() {
+    for method in ["graph", "classic"] {
+        let sandbox = Sandbox::new();
+        let run = |count: &str| sandbox.result(&format!("run @gcc @xz --method {method} --instructions {count}"));
+        let from_short_models = run("50k");
+        assert_eq!(run("300k")["cores"][0]["instructions"], 300_000);
+        assert_eq!(run("50k"), from_short_models);
+    }
+}
+
+#[test]
+fn the_model_follows_the_detailed_core_on_the_built_in_programs() {
+    let sandbox = Sandbox::new();
+    for program in ["gcc", "minisat", "sort", "sqlite", "stream", "xz"] {
+        let cycles = |engine: &str| {
+            number(
+                &sandbox.json(&format!("run @{program} --instructions 500k --engine {engine}"))["cores"][0]["cycles"],
+            )
+        };
+        assert_near(cycles("model"), cycles("detailed"), 0.05);
+    }
+}
+
+#[test]
+fn a_killed_build_leaves_no_half_written_model() {
+    let sandbox = Sandbox::new();
+    std::fs::create_dir(sandbox.path("models")).unwrap();
+    for delay in (0..600).step_by(60) {
+        let mut build =
+            sandbox.command("build @all --instructions 150k -o models").stdout(Stdio::null()).spawn().unwrap();
+        std::thread::sleep(Duration::from_millis(delay));
+        build.kill().and_then(|()| build.wait()).unwrap();
+        for name in sandbox.list("models").iter().filter(|name| !name.starts_with('.')) {
+            assert_eq!(sandbox.json(&format!("inspect models/{name}"))["instructions"], 150_000);
+        }
+    }
+}
+
+#[test]
+fn processes_share_the_model_cache_and_mend_it() {
+    let sandbox = Sandbox::new();
+    let run = "run @gcc @xz --instructions 200k --json";
+    let children =
+        [(); 3].map(|()| sandbox.command(run).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap());
+    let cores = |text: &str| serde_json::from_str::<serde_json::Value>(text).unwrap()["cores"].take();
+    let results = children.map(|child| cores(&succeeded(child.wait_with_output().unwrap()).0));
+    assert!(results.iter().all(|result| *result == results[0]));
+
+    let models: Vec<String> = sandbox.list("cache").into_iter().filter(|name| name.ends_with(".badco")).collect();
+    assert_eq!(models.len(), 2);
+    sandbox.write(&format!("cache/{}", models[0]), "BADCOMDL");
+    let (result, warnings) = sandbox.ok(run);
+    assert!(cores(&result) == results[0] && warnings.contains("building it again"));
+}
+
+#[test]
+fn a_cache_that_cannot_be_written_only_costs_a_warning() {
+    let sandbox = Sandbox::new();
+    sandbox.write("cache", "a file where the folder should be");
+    assert!(sandbox.ok("run @gcc --instructions 10k").1.contains("was not cached"));
+}

@@ -1,0 +1,47 @@
+//! Small traces in ChampSim's format, written without any of the product's code.
+
+const INSTRUCTION_POINTER: u8 = 26;
+const FLAGS: u8 = 25;
+
+#[derive(Clone, Copy, Default)]
+pub struct Op {
+    destination: u8,
+    sources: [u8; 2],
+    load: u64,
+    store: u64,
+    taken: bool,
+}
+
+pub fn alu(destination: u8, source: u8) -> Op {
+    Op { destination, sources: [source, 0], ..Op::default() }
+}
+
+pub fn load(destination: u8, base: u8, address: u64) -> Op {
+    Op { load: address, ..alu(destination, base) }
+}
+
+pub fn store(source: u8, address: u64) -> Op {
+    Op { store: address, ..alu(0, source) }
+}
+
+pub fn branch(taken: bool) -> Op {
+    Op { destination: INSTRUCTION_POINTER, sources: [INSTRUCTION_POINTER, FLAGS], taken, ..Op::default() }
+}
+
+/// The address of the `index`th line of an array.
+pub fn line(index: u64) -> u64 {
+    0x1000_0000 + 64 * index
+}
+
+/// All the code lies in one line, so that fetch never misses after the first instruction.
+pub fn trace(ops: impl IntoIterator<Item = Op>) -> Vec<u8> {
+    let record = |op: Op| {
+        let mut record = [0; 64];
+        record[..8].copy_from_slice(&0x40_0000u64.to_le_bytes());
+        record[8..14].copy_from_slice(&[0, op.taken.into(), op.destination, 0, op.sources[0], op.sources[1]]);
+        record[16..24].copy_from_slice(&op.store.to_le_bytes());
+        record[32..40].copy_from_slice(&op.load.to_le_bytes());
+        record
+    };
+    ops.into_iter().flat_map(record).collect()
+}

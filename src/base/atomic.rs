@@ -1,5 +1,6 @@
 //! Files that appear whole or not at all: written under a temporary name, then renamed.
 
+use super::console::Progress;
 use super::error::{Error, Result};
 use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
@@ -71,6 +72,19 @@ pub fn prepare_folder(folder: &Path) -> Result<()> {
 pub fn lock(path: &Path) -> Result<File> {
     let file = File::options().create(true).append(true).open(path).map_err(|error| Error::writing(path, error))?;
     // Some network file systems have no locks. Renames keep every file whole even there.
-    let _ = file.lock();
+    if matches!(file.try_lock(), Err(fs::TryLockError::WouldBlock)) {
+        let waiting = Progress::new("waiting for another badco process", None);
+        waiting.advance(0);
+        let _ = file.lock();
+    }
     Ok(file)
+}
+
+/// What a folder holds, sorted, without hidden and temporary files.
+pub fn list_folder(folder: &Path) -> Result<Vec<PathBuf>> {
+    let entries = folder.read_dir().and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect());
+    let mut paths: Vec<PathBuf> = entries.map_err(|error| Error::reading(folder, error))?;
+    paths.retain(|path| path.file_name().is_some_and(|name| !name.to_string_lossy().starts_with('.')));
+    paths.sort();
+    Ok(paths)
 }

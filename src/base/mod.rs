@@ -7,6 +7,8 @@ pub mod error;
 pub mod input;
 pub mod output;
 pub mod quantity;
+pub mod sheet;
+pub mod shell;
 pub mod text;
 pub mod units;
 pub mod varint;

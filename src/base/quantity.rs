@@ -28,6 +28,15 @@ pub fn parse_size(text: &str) -> Result<u64, String> {
         .ok_or_else(|| format!("`{text}` is not a size such as 512KiB or 2MiB"))
 }
 
+/// Reads `1%` or `0.01`, from 0 up to but not including 1.
+pub fn parse_share(text: &str) -> Result<f64, String> {
+    let (number, scale) = text.trim().strip_suffix('%').map_or((text, 1.0), |number| (number, 100.0));
+    let share = number.trim().parse::<f64>().ok().map(|number| number / scale);
+    share
+        .filter(|share| (0.0..1.0).contains(share))
+        .ok_or_else(|| format!("`{text}` is not a share below 1, such as 5% or 0.05"))
+}
+
 fn split_unit(text: &str) -> (String, String) {
     let text = text.trim().to_lowercase().replace('_', "");
     let number = text.trim_end_matches(|c: char| c.is_ascii_alphabetic());

@@ -1,8 +1,10 @@
-//! The one place that turns a text file, saved by any editor or spreadsheet, into a string.
+//! Text files: the one place that decodes them, however they were saved; and versioned JSON.
 
 use super::console;
 use super::error::{Error, Result};
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
 use std::fs::File;
 use std::io::Read;
 use std::path::Path;
@@ -27,6 +29,28 @@ pub fn read(path: &Path) -> Result<String> {
         text = WINDOWS_1252.decode_without_bom_handling(&bytes).0;
     }
     Ok(tidy(text.into_owned()))
+}
+
+/// A JSON document that starts with its `schema` version.
+pub fn versioned_json<T: Serialize + ?Sized>(schema: u32, body: &T) -> String {
+    #[derive(Serialize)]
+    struct Document<'a, T: ?Sized> {
+        schema: u32,
+        #[serde(flatten)]
+        body: &'a T,
+    }
+    serde_json::to_string_pretty(&Document { schema, body }).expect("a document is plain data") + "\n"
+}
+
+pub fn from_versioned_json<T: DeserializeOwned>(path: &Path, newest: u32, text: &str) -> Result<T> {
+    #[derive(Deserialize)]
+    struct Version {
+        schema: u32,
+    }
+    match serde_json::from_str(text).map_err(|error| Error::damaged(path.display(), error))? {
+        Version { schema } if schema > newest => Err(Error::too_new(path.display(), schema, newest)),
+        _ => serde_json::from_str(text).map_err(|error| Error::damaged(path.display(), error)),
+    }
 }
 
 /// Without a mark, UTF-16 shows as a zero beside each of the first ASCII characters.

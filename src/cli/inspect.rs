@@ -8,11 +8,13 @@ use crate::capture::{self, TimingReader};
 use crate::config::Part;
 use crate::model::{self, Model};
 use crate::report::facts::Facts;
+use crate::study::results::ChampSimLog;
+use crate::study::sweep::Study;
 use crate::trace::{Census, TraceFile, TraceReader};
 use clap::Args;
 use std::path::{Path, PathBuf};
 
-/// Show what a trace, timing trace, model or config holds
+/// Show what a trace, timing trace, model, config, study or ChampSim log holds
 #[derive(Args)]
 #[command(after_help = "Examples:\n  badco inspect @gcc\n  badco inspect cmp4 > my-machine.toml")]
 pub struct Arguments {
@@ -23,6 +25,12 @@ pub struct Arguments {
 impl Arguments {
     pub fn execute(&self) -> Result<Facts> {
         let path = &self.file;
+        if Study::is_one(path) {
+            return study_facts(&Study::open(path)?);
+        }
+        if ChampSimLog::is_one(path) {
+            return Ok(Facts::default().with("kind", "ChampSim log").with_fields(ChampSimLog::read(path)?));
+        }
         if let Some(options) = as_config(path) {
             return Ok(Facts::default().with("kind", "config").with("machine", options.resolve(1)?));
         }
@@ -43,6 +51,19 @@ fn as_config(path: &Path) -> Option<MachineOptions> {
         None => (ending == "toml" || ending == "json")
             .then(|| MachineOptions { machine: Some(path.to_owned()), ..Default::default() }),
     }
+}
+
+fn study_facts(study: &Study) -> Result<Facts> {
+    let manifest = &study.manifest;
+    let programs: Vec<&String> = manifest.programs.iter().map(|program| &program.name).collect();
+    let designs: Vec<&String> = manifest.designs.iter().map(|design| &design.name).collect();
+    let commands: Vec<&String> = manifest.commands.iter().map(|(command, _)| command).collect();
+    let facts = Facts::default()
+        .with("kind", "study")
+        .with_fields(manifest.settings)
+        .with("programs", programs)
+        .with("designs", designs);
+    Ok(facts.with("runs", study.rows(&study.records()?).count()).with("commands", commands))
 }
 
 fn model_facts(model: &Model) -> Facts {

@@ -2,11 +2,17 @@
 
 mod build;
 mod capture;
+mod confidence;
 mod convert;
+mod designs;
 mod inspect;
 mod options;
 mod programs;
+mod report;
+mod results;
 mod run;
+mod sample;
+mod sweep;
 
 use crate::base::console;
 use crate::base::error::{Error, Result};
@@ -26,6 +32,10 @@ pub struct Cli {
 #[derive(Subcommand)]
 enum Command {
     Run(run::Arguments),
+    Sweep(sweep::Arguments),
+    Confidence(confidence::Arguments),
+    Sample(sample::Arguments),
+    Report(report::Arguments),
     Build(build::Arguments),
     Capture(capture::Arguments),
     Convert(convert::Arguments),
@@ -60,6 +70,10 @@ impl Cli {
             .map_err(|error| Error::Failure(format!("cannot start threads: {error}\n  help: lower --jobs")))?;
         match command {
             Command::Run(arguments) => global.print(&arguments.execute(global.seed)?),
+            Command::Sweep(arguments) => global.print(&arguments.execute(global.seed)?),
+            Command::Confidence(arguments) => global.print(&arguments.execute(global.seed)?),
+            Command::Sample(arguments) => global.print(&arguments.execute(global.seed)?),
+            Command::Report(arguments) => global.print(&arguments.execute(global.seed)?),
             Command::Build(arguments) => global.print(&arguments.execute()?),
             Command::Capture(arguments) => global.print(&arguments.execute()?),
             Command::Convert(arguments) => global.print(&arguments.execute()?),

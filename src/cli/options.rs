@@ -1,12 +1,12 @@
 //! The options that mean the same in every command.
 
 use crate::base::console;
-use crate::base::error::Result;
-use crate::base::quantity::parse_count;
+use crate::base::error::{Error, Result};
+use crate::base::quantity::{parse_count, parse_share};
 use crate::cache::prefetch::AnyPrefetcher;
 use crate::cache::replacement::AnyPolicy;
 use crate::config::{Description, Machine, Override, Part, default_uncore};
-use crate::engine::{Engine, Preparation, Window};
+use crate::engine::{Engine, Preparation, StopRule, Window};
 use crate::model::Method;
 use clap::Args;
 use std::path::PathBuf;
@@ -26,6 +26,12 @@ fn set_help() -> String {
         AnyPolicy::NAMES.join(", "),
         AnyPrefetcher::NAMES.join(", "),
     )
+}
+
+pub fn resolve(description: &Description) -> Result<Machine> {
+    let machine = description.resolve()?;
+    crate::cache::check_names(&machine)?;
+    Ok(machine)
 }
 
 #[derive(Args, Default)]
@@ -55,8 +61,7 @@ impl MachineOptions {
     }
 
     pub fn resolve(&self, cores: usize) -> Result<Machine> {
-        let machine = self.describe(cores)?.resolve()?;
-        crate::cache::check_names(&machine)?;
+        let machine = resolve(&self.describe(cores)?)?;
         let is_idle = |setting: &&Override| {
             setting.key.starts_with("l2.") && setting.key != "l2.size" && !machine.uncore.has_l2()
         };
@@ -92,8 +97,61 @@ pub struct SimulationOptions {
 }
 
 impl SimulationOptions {
+    pub fn window(&self) -> Window {
+        Window { warmup: self.warmup, instructions: self.instructions }
+    }
+
     pub fn preparation<'a>(&self, machine: &'a Machine) -> Preparation<'a> {
-        let window = Window { warmup: self.warmup, instructions: self.instructions };
-        Preparation { core: &machine.core, engine: self.engine, method: self.method, window }
+        Preparation { core: &machine.core, engine: self.engine, method: self.method, window: self.window() }
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+enum StopName {
+    /// Each core is measured over its first pass; the run ends when all have made one
+    Thesis,
+    /// The run ends when the first program finishes
+    First,
+    /// The run ends when the last program finishes; restarts are measured too
+    Last,
+    /// The run ends after --cycles
+    Cycles,
+    /// Each program repeats until its IPC is within --maiv wherever the run ends
+    Fame,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Stop rule")]
+pub struct StopOptions {
+    /// [default: thesis]
+    #[arg(long, value_enum, value_name = "RULE", ignore_case = true)]
+    stop: Option<StopName>,
+    /// Cycles after the last warm-up; implies --stop cycles
+    #[arg(long, value_name = "N", value_parser = positive_count)]
+    cycles: Option<u64>,
+    /// FAME's maximum allowable IPC variance, such as 1%; implies --stop fame
+    #[arg(long, value_name = "SHARE", value_parser = parse_share)]
+    maiv: Option<f64>,
+}
+
+impl StopOptions {
+    pub fn rule(&self) -> Result<StopRule> {
+        use StopName::*;
+        let reject = |cause: &str, remedy: &str| Err(Error::input("--stop", cause, remedy));
+        match (self.stop, self.cycles, self.maiv) {
+            (None | Some(Thesis), None, None) => Ok(StopRule::Thesis),
+            (Some(First), None, None) => Ok(StopRule::First),
+            (Some(Last), None, None) => Ok(StopRule::Last),
+            (None | Some(Cycles), Some(cycles @ ..=1_000_000_000_000), None) => Ok(StopRule::Cycles(cycles)),
+            (None | Some(Cycles), _, None) => {
+                reject("this rule needs a number of cycles, up to 1T", "add --cycles 10M")
+            }
+            (None | Some(Fame), None, Some(maiv @ 1e-5..)) => Ok(StopRule::Fame(maiv)),
+            (None | Some(Fame), None, _) => reject("FAME needs a MAIV of at least 0.001%", "add --maiv 1%"),
+            _ => reject(
+                "these options belong to different rules",
+                "give --cycles only with `cycles`, and --maiv only with `fame`",
+            ),
+        }
     }
 }

@@ -1,5 +1,6 @@
 //! Turns the PROGRAM arguments of a command into a list of files.
 
+use crate::base::atomic;
 use crate::base::error::{Error, Result};
 use crate::capture::Regime;
 use crate::model;
@@ -31,7 +32,7 @@ pub fn expand_to_set(arguments: &[PathBuf]) -> Result<Vec<PathBuf>> {
     let (paths, _) = distinct(&expand(arguments)?);
     let mut named = BTreeMap::new();
     for path in &paths {
-        if let Some(other) = named.insert(program_name(path), path) {
+        if let Some(other) = named.insert(program_name(path).to_lowercase(), path) {
             let place = format!("{} and {}", other.display(), path.display());
             return Err(Error::input(
                 place,
@@ -57,10 +58,8 @@ pub fn distinct(paths: &[PathBuf]) -> (Vec<PathBuf>, Vec<usize>) {
 }
 
 fn programs_in(folder: &Path) -> Result<Vec<PathBuf>> {
-    let entries = folder.read_dir().and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect());
-    let mut paths: Vec<PathBuf> = entries.map_err(|error| Error::reading(folder, error))?;
+    let mut paths = atomic::list_folder(folder)?;
     paths.retain(|path| path.is_file() && is_program(path));
-    paths.sort();
     match paths.is_empty() {
         true => Err(Error::input(
             folder.display(),
@@ -78,5 +77,5 @@ fn is_program(path: &Path) -> bool {
     let is_timing_trace =
         Regime::BOTH.iter().any(|regime| path.extension().is_some_and(|ending| ending == regime.name()));
     let reads_as_one = || model::is_model(path) || TraceFile::input(path).and_then(TraceReader::new).is_ok();
-    !name.starts_with('.') && !is_timing_trace && (program_name(path) != name || reads_as_one())
+    !is_timing_trace && (program_name(path) != name || reads_as_one())
 }

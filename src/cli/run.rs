@@ -1,6 +1,6 @@
 //! `badco run`
 
-use super::options::{MachineOptions, SimulationOptions};
+use super::options::{MachineOptions, SimulationOptions, StopOptions};
 use super::programs;
 use crate::base::console;
 use crate::base::error::{Error, Result};
@@ -27,14 +27,17 @@ pub struct Arguments {
     machine: MachineOptions,
     #[command(flatten)]
     simulation: SimulationOptions,
+    #[command(flatten)]
+    stop: StopOptions,
 }
 
 impl Arguments {
     pub fn execute(&self, seed: u64) -> Result<RunReport> {
         let (paths, placement) = programs::distinct(&self.path_per_core()?);
+        let stop = self.stop.rule()?;
         let machine = self.machine.resolve(placement.len())?;
         let programs = self.simulation.preparation(&machine).prepare(&paths)?;
-        let mix = Mix { machine: &machine, programs: &programs, placement: &placement, seed };
+        let mix = Mix { machine: &machine, programs: &programs, placement: &placement, seed, stop };
         let result = mix.simulate(!self.no_solo)?;
         if !result.outcome.filled_llc(&machine) {
             console::warn(format!(

@@ -8,4 +8,4 @@ mod tree;
 pub use limits::MOST_CORES;
 pub use machine::*;
 pub use presets::{Part, default_uncore};
-pub use tree::{Description, Override};
+pub use tree::{Description, Override, differences};

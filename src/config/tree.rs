@@ -66,7 +66,11 @@ impl Description {
         self.apply_table(&path.display().to_string(), table, &Part::BOTH)
     }
 
+    /// The keys `core` and `uncore` take a preset or a file.
     pub fn apply_override(&mut self, option: &str, setting: &Override) -> Result<()> {
+        if let Some(part) = Part::BOTH.into_iter().find(|part| part.name() == setting.key) {
+            return self.apply_part(part, &setting.value);
+        }
         self.set(option, &setting.key, &Value::from(setting.value.as_str()), &Part::BOTH)
     }
 
@@ -118,24 +122,8 @@ impl Description {
 }
 
 impl CoreConfig {
-    /// Reads the core that a stored file was made with. Keys added since then take their defaults.
-    pub fn from_stored(place: &str, stored: &Value) -> Result<Self> {
-        let table = stored.as_object().ok_or_else(|| Error::damaged(place, "it does not describe its core"))?;
-        let mut description = Description::default();
-        description.apply_table(place, table, &[Part::Core])?;
-        Ok(description.resolve()?.core)
-    }
-
     pub fn to_stored(&self) -> Value {
         serde_json::to_value(self).expect("a config is plain data")
-    }
-
-    /// Each key on which two cores differ, as `key = ours, not theirs`.
-    pub fn differences(&self, other: &Self) -> Vec<String> {
-        let trees = [self, other].map(Self::to_stored);
-        let [ours, theirs] = trees.each_ref().map(|tree| tree.as_object().map(flatten).unwrap_or_default());
-        let differing = ours.into_iter().zip(theirs).filter(|(ours, theirs)| ours != theirs);
-        differing.map(|((key, ours), (_, theirs))| format!("{key} = {ours}, not {theirs}")).collect()
     }
 
     /// The name of the preset that equals this core.
@@ -146,6 +134,25 @@ impl CoreConfig {
                 && description.resolve().is_ok_and(|machine| machine.core == *self)
         })
     }
+}
+
+impl Machine {
+    /// Reads the machine, or the core, that a stored file was made with. Keys added since then take
+    /// their defaults.
+    pub fn from_stored(place: &str, stored: &Value) -> Result<Self> {
+        let table = stored.as_object().ok_or_else(|| Error::damaged(place, "it does not describe its machine"))?;
+        let mut description = Description::default();
+        description.apply_table(place, table, &Part::BOTH)?;
+        description.resolve()
+    }
+}
+
+/// Each key on which two configurations differ, as `key = ours, not theirs`.
+pub fn differences<T: serde::Serialize>(ours: &T, theirs: &T) -> Vec<String> {
+    let trees = [ours, theirs].map(|config| serde_json::to_value(config).expect("a config is plain data"));
+    let [ours, theirs] = trees.each_ref().map(|tree| tree.as_object().map(flatten).unwrap_or_default());
+    let differing = ours.into_iter().zip(theirs).filter(|(ours, theirs)| ours != theirs);
+    differing.map(|((key, ours), (_, theirs))| format!("{key} = {ours}, not {theirs}")).collect()
 }
 
 fn read_table(path: &Path) -> Result<Table> {

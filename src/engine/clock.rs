@@ -2,7 +2,7 @@
 //! the cores in rotating order. It jumps over the cycles, and the cores, in which nothing happens.
 
 use super::meter::{Meter, Reading, Stage};
-use super::{Outcome, Run};
+use super::{Ending, Outcome, Run};
 use crate::base::console::Progress;
 use crate::base::error::{Error, Result};
 use crate::base::units::{CoreId, Cycle};
@@ -24,55 +24,94 @@ struct Lane<C> {
     checked: (u64, u32),
 }
 
-pub struct Clock<C> {
+pub struct Clock<'a, C> {
+    run: Run<'a>,
     now: Cycle,
     lanes: Vec<Lane<C>>,
     uncore: Uncore,
     wakes: Wheel<CoreId>,
     /// The cores to tick in this cycle.
     due: Vec<CoreId>,
-    unmeasured: usize,
-    work: u64,
+    /// How many more cores must reach their goal.
+    awaited: usize,
+    /// The earliest of the three times below, each of which is attended to when its cycle is over.
+    alarm: Cycle,
+    next_check: Cycle,
+    next_reading: Cycle,
+    deadline: Cycle,
+    readings: Vec<Vec<Reading>>,
     work_reported: u64,
 }
 
-impl<C: Core> Clock<C> {
-    pub fn new(run: &Run, cores: Vec<C>) -> Self {
+impl<'a, C: Core> Clock<'a, C> {
+    pub fn new(run: &Run<'a>, cores: Vec<C>) -> Self {
         let pages: Vec<usize> = cores.iter().map(C::numbered_pages).collect();
         let mut wakes = Wheel::default();
         CoreId::all(cores.len()).for_each(|core| wakes.push(Cycle::ZERO, core));
-        let lane = |(core, program): (C, &&_)| Lane {
-            core,
-            meter: Meter::new(program),
-            wake: Cycle::ZERO,
-            is_due: false,
-            checked: (0, 0),
+        let lane = |(id, core): (usize, C)| {
+            let meter = Meter::new(run.programs[id], run.ending.goal(id));
+            Lane { core, meter, wake: Cycle::ZERO, is_due: false, checked: (0, 0) }
         };
-        Self {
+        let mut clock = Self {
+            run: *run,
             now: Cycle::ZERO,
-            unmeasured: cores.len(),
-            lanes: cores.into_iter().zip(run.programs).map(lane).collect(),
+            awaited: run.ending.awaited(cores.len()),
+            lanes: cores.into_iter().enumerate().map(lane).collect(),
             uncore: Uncore::new(run.machine, &pages, run.seed),
             wakes,
             due: Vec::new(),
-            work: run.work(),
+            alarm: Cycle::ZERO,
+            next_check: Cycle::ZERO + CHECK_PERIOD,
+            next_reading: run.interval.map_or(Cycle::NEVER, |cycles| Cycle::ZERO + cycles),
+            deadline: Cycle::NEVER,
+            readings: Vec::new(),
             work_reported: 0,
-        }
+        };
+        clock.set_alarm();
+        clock
     }
 
     pub fn run(mut self, progress: &Progress) -> Result<Outcome> {
-        let mut next_check = Cycle::ZERO + CHECK_PERIOD;
-        while self.unmeasured > 0 {
+        while self.awaited > 0 {
             let next = self.uncore.next_event().min(self.wakes.earliest());
-            if next > next_check {
-                self.check(next, progress)?;
-                next_check = next + CHECK_PERIOD;
+            if next > self.alarm {
+                self.ring(next, progress)?;
+            } else {
+                self.now = next;
+                self.step()?;
             }
-            self.now = next;
-            self.step()?;
         }
-        progress.advance(self.work - self.work_reported);
-        Ok(self.outcome())
+        progress.advance(self.run.work() - self.work_reported);
+        self.outcome()
+    }
+
+    /// A fixed number of cycles counts from the end of the last warm-up.
+    fn set_alarm(&mut self) {
+        if let Ending::Cycles(cycles) = self.run.ending
+            && !self.deadline.is_known()
+            && self.lanes.iter().all(|lane| lane.meter.has_started())
+        {
+            self.deadline = Cycle(self.now.0 + cycles);
+        }
+        self.alarm = self.next_check.min(self.next_reading).min(self.deadline);
+    }
+
+    #[cold]
+    fn ring(&mut self, next: Cycle, progress: &Progress) -> Result<()> {
+        self.now = self.alarm;
+        if self.now == self.next_check {
+            self.check(next, progress)?;
+            self.next_check = self.now + CHECK_PERIOD;
+        }
+        if let Some(cycles) = self.run.interval.filter(|_| self.now == self.next_reading) {
+            self.readings.push(self.read_all());
+            self.next_reading = self.now + cycles;
+        }
+        if self.now == self.deadline {
+            self.awaited = 0;
+        }
+        self.set_alarm();
+        Ok(())
     }
 
     #[inline]
@@ -131,9 +170,11 @@ impl<C: Core> Clock<C> {
             return Ok(now + 1);
         }
         while meter.stage != Stage::Draining && core.retires(meter.mark) <= now {
-            self.unmeasured -= usize::from(meter.reach_mark(now, self.uncore.counters(id)));
+            self.awaited = self.awaited.saturating_sub(meter.reach_mark(now, self.uncore.counters(id)).into());
         }
-        Ok(core.retires(meter.mark).max(now + 1))
+        let mark = core.retires(meter.mark);
+        self.set_alarm();
+        Ok(mark.max(now + 1))
     }
 
     /// Reports progress, and stops a run that cannot end.
@@ -147,7 +188,10 @@ impl<C: Core> Clock<C> {
             is_stuck |= checked.1 >= WATCHDOG_CHECKS || (checked.1 > 0 && core.diagnose().is_err());
             slowest = meter.share_done(retired).min(slowest);
         }
-        let done = ((slowest * self.work as f64) as u64).clamp(self.work_reported, self.work);
+        if self.deadline.is_known() {
+            slowest = self.now.0 as f64 / self.deadline.0 as f64;
+        }
+        let done = ((slowest * self.run.work() as f64) as u64).clamp(self.work_reported, self.run.work());
         progress.advance(done - std::mem::replace(&mut self.work_reported, done));
         if is_stuck { Err(self.dump_queues()?) } else { Ok(()) }
     }
@@ -161,23 +205,30 @@ impl<C: Core> Clock<C> {
         )))
     }
 
-    fn reading(&self, id: CoreId) -> Reading {
-        let Lane { core, meter, .. } = &self.lanes[id.index()];
-        Reading {
+    fn read_all(&self) -> Vec<Reading> {
+        let read = |(Lane { core, meter, .. }, id): (&Lane<C>, CoreId)| Reading {
             cycle: self.now,
-            instructions: meter.total(core.retired(self.now)),
+            instructions: meter.total(if meter.stage == Stage::Draining { meter.mark } else { core.retired(self.now) }),
             counters: self.uncore.counters(id),
-        }
+        };
+        self.lanes.iter().zip(CoreId::all(self.lanes.len())).map(read).collect()
     }
 
-    fn outcome(&self) -> Outcome {
-        let last: Vec<Reading> = CoreId::all(self.lanes.len()).map(|id| self.reading(id)).collect();
-        Outcome {
-            cores: self.lanes.iter().zip(&last).map(|(lane, &last)| lane.meter.measurement(last)).collect(),
+    fn outcome(self) -> Result<Outcome> {
+        let last = self.read_all();
+        let measure = |(id, lane): (usize, &Lane<C>)| {
+            let cause = "the run stopped before any of its instructions was measured";
+            lane.meter.measurement(last[id]).ok_or_else(|| {
+                Error::input(&self.run.programs[id].name, cause, "use a longer run, or another --stop rule")
+            })
+        };
+        Ok(Outcome {
+            cores: self.lanes.iter().enumerate().map(measure).collect::<Result<_>>()?,
             cycles: self.now.0,
             instructions: last.iter().map(|reading| reading.instructions).sum(),
             traffic: last.iter().map(|reading| reading.counters).fold(Counters::default(), Counters::plus),
             shared: self.uncore.shared_state(),
-        }
+            readings: self.readings,
+        })
     }
 }

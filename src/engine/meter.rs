@@ -1,11 +1,12 @@
 //! Follows one core through its passes, and measures its window.
 
 use super::program::Program;
+use super::stop::Goal;
 use crate::base::units::Cycle;
 use crate::uncore::Counters;
 
 /// A core's running totals at one moment.
-#[derive(Debug, Clone, Copy, Default)]
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub struct Reading {
     pub cycle: Cycle,
     /// Over all passes.
@@ -15,6 +16,8 @@ pub struct Reading {
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Measurement {
+    /// The cycle in which the window starts.
+    pub start: Cycle,
     pub instructions: u64,
     pub cycles: u64,
     pub counters: Counters,
@@ -42,16 +45,18 @@ pub struct Meter {
     pub mark: u64,
     length: u64,
     restarts: u64,
-    start: Reading,
+    goal: Goal,
+    start: Option<Reading>,
     end: Option<Reading>,
 }
 
 impl Meter {
-    pub fn new(program: &Program) -> Self {
+    pub fn new(program: &Program, goal: Goal) -> Self {
         let length = program.length();
         let (stage, mark) =
             if program.warmup > 0 { (Stage::WarmingUp, program.warmup) } else { (Stage::Running, length) };
-        Self { stage, mark, length, restarts: 0, start: Reading::default(), end: None }
+        let start = (program.warmup == 0 && goal.discarded_passes == 0).then(Reading::default);
+        Self { stage, mark, length, restarts: 0, goal, start, end: None }
     }
 
     /// The instructions of all passes, given those of this one.
@@ -59,21 +64,28 @@ impl Meter {
         self.restarts * self.length + in_this_pass
     }
 
-    /// How far the first pass has come, from 0 to 1.
+    /// How far it has come towards its goal, from 0 to 1.
     pub fn share_done(&self, in_this_pass: u64) -> f64 {
-        (self.total(in_this_pass) as f64 / self.length as f64).min(1.0)
+        (self.total(in_this_pass) as f64 / self.length as f64 / self.goal.passes as f64).min(1.0)
     }
 
-    /// The core has reached the mark. Returns whether that ends its measurement.
+    pub fn has_started(&self) -> bool {
+        self.start.is_some()
+    }
+
+    /// The core has reached the mark. Returns whether that is its goal.
     pub fn reach_mark(&mut self, cycle: Cycle, counters: Counters) -> bool {
         let reading = Reading { cycle, instructions: self.total(self.mark), counters };
-        if self.stage == Stage::WarmingUp {
-            (self.stage, self.mark, self.start) = (Stage::Running, self.length, reading);
-            return false;
+        let passes = self.restarts + u64::from(self.stage == Stage::Running);
+        (self.stage, self.mark) =
+            (if self.stage == Stage::WarmingUp { Stage::Running } else { Stage::Draining }, self.length);
+        if passes == self.goal.discarded_passes {
+            self.start = Some(reading);
         }
-        self.stage = Stage::Draining;
-        self.end.get_or_insert(reading);
-        self.restarts == 0
+        if passes == self.goal.passes && self.goal.ends_window {
+            self.end = Some(reading);
+        }
+        passes == self.goal.passes
     }
 
     pub fn restart(&mut self) {
@@ -81,15 +93,16 @@ impl Meter {
         self.restarts += 1;
     }
 
-    /// `last` ends a window that is still open.
-    pub fn measurement(&self, last: Reading) -> Measurement {
-        let (start, end) = (self.start, self.end.unwrap_or(last));
-        Measurement {
+    /// `last` ends a window that is still open. A core that retired nothing in it has no measurement.
+    pub fn measurement(&self, last: Reading) -> Option<Measurement> {
+        let (start, end) = (self.start?, self.end.unwrap_or(last));
+        (end.instructions > start.instructions).then(|| Measurement {
+            start: start.cycle,
             instructions: end.instructions - start.instructions,
             // A window of a few instructions can retire within one cycle.
             cycles: (end.cycle - start.cycle).max(1),
             counters: end.counters.since(start.counters),
             restarts: self.restarts,
-        }
+        })
     }
 }

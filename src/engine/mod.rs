@@ -3,11 +3,13 @@
 mod clock;
 mod meter;
 mod program;
+mod stop;
 #[cfg(test)]
 mod tests;
 
-pub use meter::Measurement;
+pub use meter::{Measurement, Reading};
 pub use program::{Engine, Preparation, Program, Window};
+pub use stop::{Ending, StopRule};
 
 use crate::base::console::Progress;
 use crate::base::error::Result;
@@ -25,6 +27,9 @@ pub struct Run<'a> {
     pub machine: &'a Machine,
     pub programs: &'a [&'a Program],
     pub seed: u64,
+    pub ending: &'a Ending,
+    /// Take a reading of every core each time so many cycles have passed.
+    pub interval: Option<u32>,
 }
 
 #[derive(Debug, Clone, PartialEq)]
@@ -35,6 +40,8 @@ pub struct Outcome {
     pub instructions: u64,
     pub traffic: Counters,
     pub shared: SharedState,
+    /// For each interval that the run asked for, a reading of each core.
+    pub readings: Vec<Vec<Reading>>,
 }
 
 enum Cores<'a> {
@@ -44,7 +51,7 @@ enum Cores<'a> {
 
 impl<'a> Run<'a> {
     pub fn new(machine: &'a Machine, programs: &'a [&'a Program], seed: u64) -> Self {
-        Self { machine, programs, seed }
+        Self { machine, programs, seed, ending: &Ending::EachFirstPass, interval: None }
     }
 
     /// The steps by which `simulate` advances its progress.

@@ -3,12 +3,13 @@
 use crate::base::console;
 use crate::base::error::{Error, Result};
 use crate::base::quantity::format_count;
-use crate::config::CoreConfig;
+use crate::config::{self, CoreConfig};
 use crate::model::{self, Method, Model};
 use crate::trace::{TraceFile, program_name};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
 #[serde(rename_all = "lowercase")]
@@ -35,11 +36,13 @@ impl Window {
     }
 }
 
+#[derive(Clone)]
 pub(super) enum Source {
-    Model(Box<Model>),
+    Model(Arc<Model>),
     Trace(TraceFile),
 }
 
+#[derive(Clone)]
 pub struct Program {
     pub name: String,
     pub warmup: u64,
@@ -51,6 +54,11 @@ impl Program {
     /// The instructions of one pass.
     pub fn length(&self) -> u64 {
         self.warmup + self.instructions
+    }
+
+    /// Its first instructions only, for a quick trial.
+    pub fn shortened(&self, most: u64) -> Self {
+        Self { warmup: 0, instructions: self.length().min(most), ..self.clone() }
     }
 }
 
@@ -85,18 +93,20 @@ impl Preparation<'_> {
         }
         let model = Model::load(path)?;
         if model.core != *self.core {
-            let cause =
-                format!("the model was built for another core ({})", model.core.differences(self.core).join("; "));
+            let cause = format!(
+                "the model was built for another core ({})",
+                config::differences(&model.core, self.core).join("; ")
+            );
             let core = model.core.preset_name().map_or("the same core".to_owned(), |name| format!("--core {name}"));
             return Err(Error::input(path.display(), cause, format!("run it with {core}, or give its trace instead")));
         }
-        Ok(Source::Model(Box::new(model)))
+        Ok(Source::Model(Arc::new(model)))
     }
 
     fn finish(&self, source: Source, path: &Path) -> Result<Program> {
         let source = match source {
             Source::Trace(trace) if self.engine == Engine::Model => {
-                Source::Model(Box::new(model::store::cached(&trace, self.core, self.method, self.window.end())?))
+                Source::Model(Arc::new(model::store::cached(&trace, self.core, self.method, self.window.end())?))
             }
             ready => ready,
         };

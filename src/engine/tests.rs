@@ -6,6 +6,7 @@ use crate::trace::{TraceFile, TraceWriter};
 use crate::uncore::{Core, Port, Request, Token};
 use proptest::prelude::*;
 use std::path::Path;
+use std::sync::Arc;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Quirk {
@@ -64,7 +65,7 @@ const METHODS: [Option<Method>; 3] = [None, Some(Method::Graph), Some(Method::Cl
 fn program(path: &Path, machine: &Machine, method: Option<Method>, warmup: u64, instructions: u64) -> Program {
     let trace = TraceFile::open(path, 0).unwrap();
     let source = match method {
-        Some(method) => Source::Model(Box::new(
+        Some(method) => Source::Model(Arc::new(
             build::from_trace(&trace, &machine.core, method, 2 * (warmup + instructions)).unwrap(),
         )),
         None => Source::Trace(trace),
@@ -76,7 +77,7 @@ fn simulate(machine: &Machine, programs: &[Program], quirk: Option<Quirk>) -> Re
     let (programs, progress): (Vec<&Program>, _) = (programs.iter().collect(), Progress::hidden());
     let run = Run::new(machine, &programs, 1);
     let Some(quirk) = quirk else { return Ok(run.simulate(&progress)?.0) };
-    fn with<C: Core>(run: &Run, cores: Vec<C>, quirk: Quirk) -> Clock<Odd<C>> {
+    fn with<'a, C: Core>(run: &Run<'a>, cores: Vec<C>, quirk: Quirk) -> Clock<'a, Odd<C>> {
         Clock::new(run, cores.into_iter().map(|core| Odd(core, quirk)).collect())
     }
     match run.cores()? {

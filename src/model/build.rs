@@ -7,7 +7,7 @@ use crate::base::console::Progress;
 use crate::base::error::{Error, Result};
 use crate::base::input::Input;
 use crate::capture::{self, Capture, Regime, TimedUop, TimingReader};
-use crate::config::CoreConfig;
+use crate::config::{self, CoreConfig, Machine};
 use crate::trace::{TraceFile, program_name};
 use std::path::Path;
 
@@ -38,7 +38,7 @@ pub fn from_timing_traces(
     let core = core.or(t0_core.as_ref()).or(tl_core.as_ref()).unwrap_or(default);
     for (path, captured) in paths.iter().zip([&t0_core, &tl_core]) {
         if let Some(captured) = captured.as_ref().filter(|&captured| captured != core) {
-            let cause = format!("it was captured on another core ({})", captured.differences(core).join("; "));
+            let cause = format!("it was captured on another core ({})", config::differences(captured, core).join("; "));
             return Err(Error::input(path.display(), cause, "capture both on one core, and give that core or none"));
         }
     }
@@ -68,8 +68,8 @@ fn open_timing_trace(path: &Path, regime: Regime) -> Result<(TimingReader, Optio
             "give the zero-latency trace as --t0 and the long-latency one as --tl",
         ));
     }
-    let core = reader.header.core.as_ref().map(|core| CoreConfig::from_stored(&path.display().to_string(), core));
-    Ok((reader, core.transpose()?))
+    let core = reader.header.core.as_ref().map(|core| Machine::from_stored(&path.display().to_string(), core));
+    Ok((reader, core.transpose()?.map(|machine| machine.core)))
 }
 
 /// A µop of T0, how long after the one before it retired there, and the same µop of TL.

@@ -5,7 +5,7 @@ use super::Method;
 use crate::base::atomic;
 use crate::base::blocks::Signature;
 use crate::base::error::{Error, Result};
-use crate::config::CoreConfig;
+use crate::config::{CoreConfig, Machine};
 use bytemuck::Pod;
 use memmap2::Mmap;
 use serde::{Deserialize, Serialize};
@@ -126,7 +126,11 @@ impl Model {
         if end != map.len() {
             return Err(Error::damaged(&name, "the model's sections do not add up to its size"));
         }
-        Ok(Self { core: CoreConfig::from_stored(&name, &header.core)?, header, storage: Storage::Mapped(map, ranges) })
+        Ok(Self {
+            core: Machine::from_stored(&name, &header.core)?.core,
+            header,
+            storage: Storage::Mapped(map, ranges),
+        })
     }
 }
 

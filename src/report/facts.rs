@@ -42,9 +42,12 @@ fn spell(value: &Value) -> String {
         Value::Null => "-".to_owned(),
         Value::String(text) => text.clone(),
         Value::Number(number) => {
-            number.as_u64().map_or_else(|| format!("{:.3}", number.as_f64().unwrap_or(f64::NAN)), format_count)
+            number.as_u64().map_or_else(|| format!("{:.4}", number.as_f64().unwrap_or(f64::NAN)), format_count)
         }
         Value::Array(items) if items.is_empty() => "none".to_owned(),
+        Value::Array(items) if items[0].is_object() => {
+            items.iter().map(|item| format!("\n  {}", spell(item))).collect()
+        }
         Value::Array(items) => items.iter().map(spell).collect::<Vec<_>>().join(", "),
         Value::Object(fields) => {
             fields.iter().map(|(name, value)| format!("{name} {}", spell(value))).collect::<Vec<_>>().join(", ")

@@ -1,8 +1,15 @@
 //! Results as documents: each is one structure that prints as JSON or as text.
 
+mod chart;
+pub mod confidence;
 pub mod facts;
 pub mod models;
+pub mod page;
+pub mod ranking;
 pub mod run;
+pub mod sample;
+pub mod study_page;
+pub mod sweep;
 mod table;
 
 use serde::Serialize;
@@ -16,12 +23,6 @@ pub trait Report: Serialize {
 
     /// For scripts.
     fn json(&self) -> String {
-        #[derive(Serialize)]
-        struct Document<'a, T: ?Sized> {
-            schema: u32,
-            #[serde(flatten)]
-            body: &'a T,
-        }
-        serde_json::to_string_pretty(&Document { schema: SCHEMA, body: self }).expect("a report is plain data") + "\n"
+        crate::base::text::versioned_json(SCHEMA, self)
     }
 }

@@ -5,7 +5,7 @@ use super::table::{fixed, percent, table};
 use crate::base::quantity::{format_count, format_size};
 use crate::cache::AccessKind;
 use crate::config::Machine;
-use crate::engine::{Engine, Measurement};
+use crate::engine::{Engine, Measurement, StopRule};
 use crate::stats::metrics::Metric;
 use crate::study::mix::{Mix, MixResult};
 use crate::uncore::{CacheCounters, Counters};
@@ -15,6 +15,7 @@ use serde::Serialize;
 pub struct RunReport {
     engine: Engine,
     seed: u64,
+    stop: StopRule,
     machine: Machine,
     cores: Vec<CoreReport>,
     total: Total,
@@ -182,7 +183,7 @@ impl RunReport {
             (busy / cycles.max(1) as f64).min(1.0)
         };
         let core = |(id, measured): (usize, &Measurement)| {
-            let Measurement { instructions, cycles, restarts, ref counters } = *measured;
+            let Measurement { instructions, cycles, restarts, ref counters, .. } = *measured;
             let (program, ipc) = (&mix.programs[mix.placement[id]], measured.ipc());
             let solo_ipc = solo_ipcs.as_ref().map(|ipcs| ipcs[id]);
             let (speedup, traffic) =
@@ -215,7 +216,16 @@ impl RunReport {
             simulated_instructions: outcome.instructions,
             mips: outcome.instructions as f64 / seconds / 1e6,
         };
-        Self { engine, seed: mix.seed, machine: mix.machine.clone(), metrics: Metrics::new(&cores), cores, total, host }
+        Self {
+            engine,
+            seed: mix.seed,
+            stop: mix.stop,
+            machine: mix.machine.clone(),
+            metrics: Metrics::new(&cores),
+            cores,
+            total,
+            host,
+        }
     }
 
     fn core_table(&self) -> String {

@@ -1,5 +1,7 @@
 //! Aligned columns for a terminal, and the spelling of numbers in them.
 
+use crate::base::quantity::format_count;
+use crate::stats::estimate::Interval;
 use comfy_table::{CellAlignment, Table, presets};
 
 /// Names are set flush left in the first `text_columns`, and numbers flush right in the rest.
@@ -20,4 +22,27 @@ pub fn fixed(value: impl Into<Option<f64>>, digits: usize) -> String {
 
 pub fn percent(share: impl Into<Option<f64>>, digits: usize) -> String {
     share.into().map_or("-".to_owned(), |share| format!("{:.digits$}%", 100.0 * share))
+}
+
+/// A speedup as a gain or a loss: 1.02 is `+2.00%`.
+pub fn gain(ratio: f64) -> String {
+    if ratio.is_finite() { format!("{:+.2}%", 100.0 * (ratio - 1.0)) } else { "unbounded".to_owned() }
+}
+
+pub fn range(interval: &Interval) -> String {
+    if interval.low == interval.high {
+        "exact".to_owned()
+    } else {
+        format!("{} to {}", gain(interval.low), gain(interval.high))
+    }
+}
+
+/// A count that may be too large for any integer.
+pub fn large_count(count: f64) -> String {
+    if count < 1e15 { format_count(count as u64) } else { format!("{count:.3e}") }
+}
+
+/// `95%`, `99.7%`.
+pub fn level(share: f64) -> String {
+    format!("{}%", (share * 1e8).round() / 1e6)
 }

@@ -18,6 +18,16 @@ pub enum Metric {
 }
 
 impl Metric {
+    pub const ALL: [Self; 4] = [Self::Ipct, Self::Wsu, Self::Hsu, Self::Gsu];
+
+    pub fn name(self) -> &'static str {
+        ["ipct", "wsu", "hsu", "gsu"][self as usize]
+    }
+
+    pub fn title(self) -> &'static str {
+        ["IPC throughput", "weighted speedup", "harmonic speedup", "geometric speedup"][self as usize]
+    }
+
     pub fn needs_solo(self) -> bool {
         self != Self::Ipct
     }
@@ -38,6 +48,11 @@ impl Metric {
             Self::Hsu => -1.0 / linear,
             Self::Gsu => linear.exp(),
         }
+    }
+
+    /// By what share the throughput grows per unit of the linear scale, at this point of it.
+    pub fn relative_slope(self, linear: f64) -> f64 {
+        if self == Self::Gsu { 1.0 } else { 1.0 / linear.abs() }
     }
 
     /// Equation 2.8, from each core's IPC in the workload and alone.

@@ -1,3 +1,12 @@
 //! Pure mathematics: no files and no simulation.
 
+pub mod confidence;
+pub mod estimate;
 pub mod metrics;
+pub mod moments;
+pub mod population;
+pub mod ranking;
+pub mod strata;
+
+/// The generator behind every draw. Its stream is fixed by its definition, on every platform.
+pub type Generator = rand::rngs::Xoshiro256PlusPlus;

@@ -3,7 +3,7 @@
 use crate::base::console::Progress;
 use crate::base::error::Result;
 use crate::config::Machine;
-use crate::engine::{Outcome, Program, Run};
+use crate::engine::{Outcome, Program, Run, StopRule};
 use rayon::prelude::*;
 
 pub struct Mix<'a> {
@@ -12,6 +12,7 @@ pub struct Mix<'a> {
     /// For each core, an index into `programs`.
     pub placement: &'a [usize],
     pub seed: u64,
+    pub stop: StopRule,
 }
 
 pub struct MixResult {
@@ -26,12 +27,17 @@ impl Mix<'_> {
     pub fn simulate(&self, with_solo: bool) -> Result<MixResult> {
         let mut workloads: Vec<Vec<&Program>> =
             vec![self.placement.iter().map(|&index| &self.programs[index]).collect()];
-        // On one core, the workload is its own solo run.
-        let first_solo = usize::from(self.placement.len() > 1);
+        // On one core, and measured over its window, the workload is its own solo run.
+        let first_solo = usize::from(self.placement.len() > 1 || self.stop != StopRule::Thesis);
         if with_solo && first_solo > 0 {
             workloads.extend(self.programs.iter().map(|program| vec![program]));
         }
-        let runs: Vec<Run> = workloads.iter().map(|programs| Run::new(self.machine, programs, self.seed)).collect();
+        let mut runs: Vec<Run> = workloads.iter().map(|programs| Run::new(self.machine, programs, self.seed)).collect();
+        let repetitions =
+            self.programs.par_iter().map(|program| self.stop.repetitions(self.machine, program, self.seed));
+        let repetitions: Vec<u64> = repetitions.collect::<Result<_>>()?;
+        let ending = self.stop.ending(self.placement.iter().map(|&index| repetitions[index]));
+        runs[0].ending = &ending;
         let progress = Progress::new("simulating", Some(runs.iter().map(Run::work).sum()));
         let results: Vec<_> = runs.par_iter().with_max_len(1).map(|run| run.simulate(&progress)).collect();
         let mut results: Vec<(Outcome, f64)> = results.into_iter().collect::<Result<_>>()?;

@@ -1,3 +1,8 @@
-//! Work that takes more than one run.
+//! Work that takes more than one run: sweeps, their results, and what follows from those.
 
+pub mod comparison;
 pub mod mix;
+pub mod picks;
+pub mod results;
+pub mod sampling;
+pub mod sweep;

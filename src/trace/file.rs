@@ -103,13 +103,18 @@ impl TraceFile {
 
     /// Identifies the file's content, whatever its name.
     pub fn digest(&self) -> Result<String> {
-        let hash = match &self.origin {
-            Origin::BuiltIn(bytes) => xxh3_128(bytes),
-            Origin::File(path) => hash_file(path)?,
-            Origin::Spooled(folder) => hash_file(&spool_path(folder))?,
-        };
-        Ok(format!("{hash:032x}"))
+        match &self.origin {
+            Origin::BuiltIn(_) => digest_of(Path::new(&format!("@{}", self.name))),
+            Origin::File(path) => digest_of(path),
+            Origin::Spooled(folder) => digest_of(&spool_path(folder)),
+        }
     }
+}
+
+/// Identifies the content of a file or of a built-in trace.
+pub fn digest_of(argument: &Path) -> Result<String> {
+    let hash = builtin_name(argument).map_or_else(|| hash_file(argument), |name| builtin::bytes(name).map(xxh3_128))?;
+    Ok(format!("{hash:032x}"))
 }
 
 fn spool(name: &str, reader: TraceReader) -> Result<TempDir> {

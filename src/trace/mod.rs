@@ -12,7 +12,7 @@ mod writer;
 
 pub use builtin::names as builtin_names;
 pub use census::Census;
-pub use file::{TraceFile, program_name};
+pub use file::{TraceFile, digest_of, program_name};
 pub use instruction::*;
 pub use reader::TraceReader;
 pub use writer::TraceWriter;

@@ -1,0 +1,177 @@
+//! CSV tables as people and spreadsheets save them, and as they can safely open them.
+
+use super::error::{Error, Result};
+use super::text;
+use csv::{ReaderBuilder, StringRecord};
+use std::borrow::Cow;
+use std::path::Path;
+
+const DELIMITERS: [u8; 4] = [b',', b';', b'\t', b'|'];
+/// How far down the header may be.
+const TITLE_LINES: usize = 100;
+/// What makes a spreadsheet take a cell for a formula.
+const FORMULA_STARTS: [char; 6] = ['=', '+', '-', '@', '\t', '\r'];
+
+/// A cell of text that a spreadsheet will not run. `Row::text` undoes it.
+pub fn inert(text: &str) -> Cow<'_, str> {
+    if text.trim_start_matches('\'').starts_with(FORMULA_STARTS) { format!("'{text}").into() } else { text.into() }
+}
+
+pub fn to_csv<H: AsRef<[u8]>>(header: &[H], rows: impl Iterator<Item = Vec<String>>) -> Vec<u8> {
+    let mut writer = csv::Writer::from_writer(Vec::new());
+    let written =
+        writer.write_record(header).and_then(|()| rows.into_iter().try_for_each(|row| writer.write_record(row)));
+    written.ok().and_then(|()| writer.into_inner().ok()).expect("rows as long as the header, written to memory")
+}
+
+pub struct Sheet {
+    name: String,
+    text: String,
+    /// Where the header starts, and the lines before it.
+    start: (usize, u64),
+    delimiter: u8,
+    columns: Vec<String>,
+}
+
+pub struct Row<'a> {
+    sheet: &'a Sheet,
+    cells: &'a StringRecord,
+    pub line: u64,
+}
+
+fn reader(text: &str, delimiter: u8) -> csv::Reader<&[u8]> {
+    ReaderBuilder::new().delimiter(delimiter).has_headers(false).flexible(true).from_reader(text.as_bytes())
+}
+
+fn bare(cell: &str) -> &str {
+    let cell = cell.trim();
+    cell.strip_prefix('"').and_then(|inner| inner.strip_suffix('"')).unwrap_or(cell)
+}
+
+impl Sheet {
+    /// Finds the header, which is the first line that has all of the `required` columns.
+    pub fn open(path: &Path, required: &[&str]) -> Result<Self> {
+        let (name, text) = (path.display().to_string(), text::read(path)?);
+        let (mut offset, mut nearest) = (0, required.to_vec());
+        for (line, number) in text.split_inclusive('\n').take(TITLE_LINES).zip(0..) {
+            for delimiter in DELIMITERS {
+                let cells = reader(line, delimiter).into_records().flatten().next().unwrap_or_default();
+                let columns: Vec<String> = cells.iter().map(|cell| bare(cell).to_lowercase()).collect();
+                let missing: Vec<&str> =
+                    required.iter().copied().filter(|name| !columns.iter().any(|column| column == name)).collect();
+                if missing.is_empty() {
+                    return Self { name, text, start: (offset, number), delimiter, columns }.with_distinct(required);
+                }
+                nearest = if missing.len() < nearest.len() { missing } else { nearest };
+            }
+            offset += line.len();
+        }
+        let cause = format!("no header line has the column `{}`", nearest.join("`, `"));
+        Err(Error::input(name, cause, format!("start the table with the line `{}`", required.join(","))))
+    }
+
+    fn with_distinct(self, required: &[&str]) -> Result<Self> {
+        match required.iter().find(|&name| self.columns.iter().filter(|column| column == name).count() > 1) {
+            Some(name) => Err(Error::input(&self.name, format!("two columns are named `{name}`"), "rename one")),
+            None => Ok(self),
+        }
+    }
+
+    pub fn column(&self, name: &str) -> Option<usize> {
+        self.columns.iter().position(|column| column == name)
+    }
+
+    /// Passes over empty rows, comments, and the header where files were joined.
+    pub fn for_each_row(&self, mut visit: impl FnMut(&Row) -> Result<()>) -> Result<()> {
+        let (mut reader, mut cells) = (reader(&self.text[self.start.0..], self.delimiter), StringRecord::new());
+        while reader.read_record(&mut cells).map_err(|error| Error::input(&self.name, error, "save it as CSV again"))? {
+            let row = Row {
+                sheet: self,
+                cells: &cells,
+                line: self.start.1 + cells.position().map_or(0, csv::Position::line),
+            };
+            let used = (0..cells.len()).rfind(|&index| !cells[index].trim().is_empty()).map_or(0, |last| last + 1);
+            let is_header =
+                cells.iter().zip(&self.columns).all(|(cell, column)| bare(cell).eq_ignore_ascii_case(column));
+            if used == 0 || is_header || (cells[0].starts_with('#') && used < self.columns.len()) {
+                continue;
+            }
+            if used > self.columns.iter().rposition(|column| !column.is_empty()).map_or(0, |last| last + 1) {
+                let cause = format!("the row has {used} cells, more than the header");
+                return Err(
+                    row.reject(cause, "put quotes around any cell that holds the separator, such as a decimal comma")
+                );
+            }
+            visit(&row)?;
+        }
+        Ok(())
+    }
+}
+
+impl Row<'_> {
+    pub fn reject(&self, cause: impl std::fmt::Display, remedy: &str) -> Error {
+        Error::input(format!("{}: line {}", self.sheet.name, self.line), cause, remedy)
+    }
+
+    pub fn optional(&self, column: Option<usize>) -> Option<&str> {
+        let cell = bare(self.cells.get(column?)?);
+        let unguarded =
+            cell.strip_prefix('\'').filter(|rest| rest.trim_start_matches('\'').starts_with(FORMULA_STARTS));
+        Some(unguarded.unwrap_or(cell)).filter(|cell| !cell.is_empty())
+    }
+
+    /// The column must be one of the required ones.
+    pub fn text(&self, name: &str) -> Result<&str> {
+        self.optional(self.sheet.column(name))
+            .ok_or_else(|| self.reject(format!("the `{name}` cell is empty"), "fill it in, or delete the row"))
+    }
+
+    /// A comma is a decimal comma: none of the numbers read this way reaches a thousand.
+    pub fn number(&self, name: &str) -> Result<f64> {
+        let cell = self.text(name)?;
+        let value =
+            cell.parse().or_else(|_| cell.replacen(',', ".", 1).parse()).ok().filter(|value: &f64| value.is_finite());
+        value.ok_or_else(|| self.reject(format!("the {name} `{cell}` is not a number"), "write it like 0.712"))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use proptest::prelude::*;
+
+    fn read(bytes: &[u8]) -> Result<Vec<(String, f64)>> {
+        let (file, mut rows) = (tempfile::NamedTempFile::new().unwrap(), Vec::new());
+        std::fs::write(&file, bytes).unwrap();
+        Sheet::open(file.path(), &["name", "ipc"])?.for_each_row(|row| {
+            rows.push((row.text("name")?.to_owned(), row.number("ipc")?));
+            Ok(())
+        })?;
+        Ok(rows)
+    }
+
+    #[test]
+    fn untidy_tables_read_as_the_clean_one() {
+        for saved in [
+            "name,ipc\na b,0.5\n",
+            "Results, 2026\n\n IPC ; Name ;\n;;\n0,5;a b;\n\n",
+            "sep=,\n\"name\",\"ipc\"\n# a note\n\"a b\", \"5e-1\"\nname,ipc\n",
+            "name\tipc\na b\t.50",
+        ] {
+            assert_eq!(read(saved.as_bytes()).unwrap(), [("a b".to_owned(), 0.5)], "{saved}");
+        }
+        let message = read(b"title\nname,ipc\na,0,5\n").unwrap_err().to_string();
+        assert!(message.contains("line 3") && message.contains("decimal comma"), "{message}");
+    }
+
+    proptest! {
+        #![proptest_config(crate::testing::seeded(200))]
+
+        #[test]
+        fn any_name_is_written_inert_and_read_back(name in r#"[=+@'a-]{1,3}[a",;]{0,4}z"#) {
+            prop_assert!(!inert(&name).starts_with(FORMULA_STARTS));
+            let table = to_csv(&["name", "ipc"], [vec![inert(&name).into_owned(), "1".to_owned()]].into_iter());
+            prop_assert_eq!(read(&table).unwrap(), [(name, 1.0)]);
+        }
+    }
+}

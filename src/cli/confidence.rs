@@ -1,0 +1,70 @@
+//! `badco confidence`
+
+use super::options::positive_count;
+use super::results::{ComparisonOptions, RESULTS_HELP};
+use crate::base::console;
+use crate::base::error::{Error, Result};
+use crate::report::confidence::{ConfidenceReport, SampleSize, Verdict};
+use crate::study::picks::Picks;
+use crate::study::results;
+use clap::Args;
+use std::path::{Path, PathBuf};
+
+/// Say whether one design is better than another, by how much, and how sure that is
+#[derive(Args)]
+#[command(after_help = "Examples:\n  badco confidence study --baseline lru --candidate drrip\n  \
+                        badco confidence champsim-logs/ --picks picks.json\n  badco confidence --cv 2.5 --workloads 30")]
+pub struct Arguments {
+    #[arg(required_unless_present = "cv", conflicts_with = "cv", help = RESULTS_HELP)]
+    results: Vec<PathBuf>,
+    /// Weigh the results as these picks from `badco sample` say
+    #[arg(long, value_name = "PICKS", conflicts_with = "cv")]
+    picks: Option<PathBuf>,
+    /// Without results: the coefficient of variation of d(w)
+    #[arg(long, value_name = "V", allow_negative_numbers = true)]
+    cv: Option<f64>,
+    /// With --cv: the size of the sample
+    #[arg(long, value_name = "W", requires = "cv", value_parser = positive_count)]
+    workloads: Option<u64>,
+    #[command(flatten)]
+    comparison: ComparisonOptions,
+}
+
+impl Arguments {
+    pub fn execute(&self, seed: u64) -> Result<ConfidenceReport> {
+        let verdict = match (self.cv, &self.picks) {
+            (Some(cv), _) if cv.abs() < 1e9 => {
+                return Ok(ConfidenceReport::Formula(SampleSize::new(cv, self.workloads)));
+            }
+            (Some(cv), _) => {
+                return Err(Error::input("--cv", format!("{cv} is out of range"), "give σ / μ of d(w), such as 2.5"));
+            }
+            (None, Some(path)) => self.weigh(path)?,
+            (None, None) => {
+                let results = self.comparison.load(&self.results)?;
+                Verdict::of_sample(&self.comparison.comparison(&results)?, self.comparison.standards(&results), seed)?
+            }
+        };
+        verdict.warnings.iter().for_each(console::warn);
+        Ok(ConfidenceReport::Verdict(Box::new(verdict)))
+    }
+
+    /// The designs and the metric default to those that the picks were made for.
+    fn weigh(&self, path: &Path) -> Result<Verdict> {
+        let (picks, options) = (Picks::read(path)?, &self.comparison);
+        let names = [
+            options.baseline.as_ref().unwrap_or(&picks.baseline),
+            options.candidate.as_ref().unwrap_or(&picks.candidate),
+        ];
+        let results =
+            results::load(&self.results, &names.map(String::as_str), Some(picks.workloads[0].programs.len()))?;
+        let designs = [results.design("--baseline", names[0])?, results.design("--candidate", names[1])?];
+        Verdict::of_picks(
+            &picks,
+            &results,
+            designs,
+            options.metric.unwrap_or(picks.metric),
+            options.standards(&results),
+        )
+    }
+}

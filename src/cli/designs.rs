@@ -1,0 +1,57 @@
+//! `--vary`: the cross product of lists of values.
+
+use super::options;
+use crate::base::error::{Error, Result};
+use crate::config::{Description, Machine, Override};
+use std::collections::BTreeMap;
+
+const MOST_DESIGNS: usize = 10_000;
+
+pub struct Design {
+    /// Its values, joined with `/`.
+    pub name: String,
+    pub set: BTreeMap<String, String>,
+    pub machine: Machine,
+}
+
+/// The first `--vary` changes slowest. With none, the one design is named `default`.
+pub fn cross_product(base: &Description, varied: &[Override]) -> Result<Vec<Design>> {
+    let mut choices: Vec<Vec<Override>> = vec![Vec::new()];
+    for (index, Override { key, value }) in varied.iter().enumerate() {
+        let values: Vec<&str> = value.split(',').map(str::trim).filter(|value| !value.is_empty()).collect();
+        if values.is_empty()
+            || varied[..index].iter().any(|earlier| earlier.key == *key)
+            || choices.len() * values.len() > MOST_DESIGNS
+        {
+            let cause = format!("{key} has no values, is varied twice, or makes more than {MOST_DESIGNS} designs");
+            return Err(Error::input("--vary", cause, format!("write it once, as {key}=A,B")));
+        }
+        let with = |earlier: &Vec<Override>, value: &str| {
+            [earlier.clone(), vec![Override { key: key.clone(), value: value.to_owned() }]].concat()
+        };
+        choices = choices.iter().flat_map(|earlier| values.iter().map(|value| with(earlier, value))).collect();
+    }
+    let designs: Vec<Design> = choices.iter().map(|settings| design(base, settings)).collect::<Result<_>>()?;
+    let mut seen = BTreeMap::new();
+    for Design { name, machine, .. } in &designs {
+        if let Some(same) = seen.insert(format!("{machine:?}"), name) {
+            return Err(Error::input(
+                "--vary",
+                format!("`{same}` and `{name}` are the same design"),
+                "leave one value out",
+            ));
+        }
+    }
+    Ok(designs)
+}
+
+fn design(base: &Description, settings: &[Override]) -> Result<Design> {
+    let mut description = base.clone();
+    // A preset replaces a whole part of the machine, so it must come before single keys.
+    let (keys, presets): (Vec<_>, Vec<_>) = settings.iter().partition(|setting| setting.key.contains('.'));
+    presets.into_iter().chain(keys).try_for_each(|setting| description.apply_override("--vary", setting))?;
+    let values: Vec<&str> = settings.iter().map(|setting| setting.value.as_str()).collect();
+    let name = if values.is_empty() { "default".to_owned() } else { values.join("/") };
+    let set = settings.iter().map(|setting| (setting.key.clone(), setting.value.clone())).collect();
+    Ok(Design { name, set, machine: options::resolve(&description)? })
+}

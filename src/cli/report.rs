@@ -1,0 +1,57 @@
+//! `badco report`
+
+use super::options::positive_count;
+use super::results::{ComparisonOptions, RESULTS_HELP, StrataOptions};
+use crate::base::atomic;
+use crate::base::error::Result;
+use crate::report::confidence::Verdict;
+use crate::report::facts::Facts;
+use crate::report::sample::Curves;
+use crate::report::study_page::study_page;
+use crate::study::sampling::Method;
+use clap::Args;
+use std::path::PathBuf;
+
+/// Write one self-contained HTML page with the verdict and its plots
+#[derive(Args)]
+#[command(after_help = "Example:\n  badco report study --baseline lru --candidate drrip -o report.html --svg plots")]
+pub struct Arguments {
+    #[arg(required = true, help = RESULTS_HELP)]
+    results: Vec<PathBuf>,
+    #[arg(long, short, value_name = "FILE.html")]
+    output: PathBuf,
+    /// Also save each plot as an SVG file in this folder
+    #[arg(long, value_name = "DIR")]
+    svg: Option<PathBuf>,
+    /// Show the optimal strata for this many picks
+    #[arg(long, value_name = "W", default_value = "10", value_parser = positive_count)]
+    size: u64,
+    #[command(flatten)]
+    comparison: ComparisonOptions,
+    #[command(flatten)]
+    strata: StrataOptions,
+}
+
+impl Arguments {
+    pub fn execute(&self, seed: u64) -> Result<Facts> {
+        self.svg.iter().try_for_each(|folder| atomic::prepare_folder(folder))?;
+        let page = self.study_page(seed)?;
+        atomic::write(&self.output, &[page.html().as_bytes()])?;
+        let plots = self.svg.as_ref().map(|folder| page.save_plots(folder)).transpose()?;
+        Ok(Facts::default().with("page", self.output.display().to_string()).with("plots", plots.unwrap_or_default()))
+    }
+
+    fn study_page(&self, seed: u64) -> Result<crate::report::page::Page> {
+        let results = self.comparison.load(&self.results)?;
+        let comparison = self.comparison.comparison(&results)?;
+        let verdict = Verdict::of_sample(&comparison, self.comparison.standards(&results), seed)?;
+        let sampler = self.strata.sampler(&comparison, &self.comparison)?;
+        let size = comparison.workloads.len().min(self.size as usize);
+        Ok(study_page(
+            &comparison,
+            &verdict,
+            &sampler.plan(Method::Optimal, size)?,
+            &Curves::measure(&sampler, size, None, seed),
+        ))
+    }
+}

@@ -1,0 +1,193 @@
+//! `badco sweep`
+
+use super::options::{MachineOptions, SimulationOptions, StopOptions};
+use super::{designs, programs};
+use crate::base::error::{Error, Result};
+use crate::base::{atomic, shell};
+use crate::config::{MOST_CORES, Override};
+use crate::report::ranking::Ranking;
+use crate::report::sweep::{SweepHost, SweepReport};
+use crate::stats::metrics::Metric;
+use crate::stats::population::Workload;
+use crate::study::comparison::Comparison;
+use crate::study::results;
+use crate::study::sweep::slurm::Slurm;
+use crate::study::sweep::{DesignEntry, Manifest, ProgramEntry, Selection, Settings, Shard, Sweep};
+use crate::trace::{digest_of, program_name};
+use clap::Args;
+use clap::builder::RangedU64ValueParser;
+use rayon::prelude::*;
+use std::path::{Path, PathBuf};
+use std::time::Instant;
+
+/// Simulate workloads × designs into a study. Run it again to resume or extend the study
+#[derive(Args)]
+#[command(
+    after_help = "Example:\n  badco sweep @all --cores 4 --vary llc.policy=lru,dip,drrip --workloads 100 -o study"
+)]
+pub struct Arguments {
+    #[arg(required = true, value_name = "PROGRAM", help = programs::help("A trace or a model"))]
+    programs: Vec<PathBuf>,
+    /// Programs in each workload; a file of mixes can do without
+    #[arg(long, value_name = "K", value_parser = RangedU64ValueParser::<usize>::new().range(1..=MOST_CORES as u64))]
+    cores: Option<usize>,
+    /// A design for each value; several form a cross product. The keys `core` and `uncore` take presets
+    #[arg(long, value_name = "KEY=A,B")]
+    vary: Vec<Override>,
+    /// All of them, N drawn uniformly, or a file of mixes or of picks
+    #[arg(long, value_name = "all|N|FILE", default_value = "all")]
+    workloads: Selection,
+    /// The study's folder
+    #[arg(long, short, value_name = "STUDY", required_unless_present = "dry_run")]
+    output: Option<PathBuf>,
+    /// Only count the runs and estimate their time
+    #[arg(long)]
+    dry_run: bool,
+    #[command(flatten)]
+    cluster: ClusterOptions,
+    #[command(flatten)]
+    machine: MachineOptions,
+    #[command(flatten)]
+    simulation: SimulationOptions,
+    #[command(flatten)]
+    stop: StopOptions,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Beyond one machine")]
+struct ClusterOptions {
+    /// Make only every Nth run, from the Ith on
+    #[arg(long, value_name = "I/N")]
+    shard: Option<Shard>,
+    /// Run the shards as a Slurm job array, follow it, and submit again what failed
+    #[arg(long)]
+    slurm: bool,
+    /// Tasks in the job array
+    #[arg(long, value_name = "N", default_value_t = 32, requires = "slurm", value_parser = RangedU64ValueParser::<usize>::new().range(1..=10_000))]
+    tasks: usize,
+    /// An option for sbatch, such as --sbatch=--time=2:00:00; repeatable
+    #[arg(long, value_name = "OPTION", requires = "slurm", allow_hyphen_values = true)]
+    sbatch: Vec<String>,
+    /// Submit, or show the job's state, and return at once
+    #[arg(long, requires = "slurm")]
+    detach: bool,
+}
+
+fn own_path() -> Result<PathBuf> {
+    std::env::current_exe().map_err(|error| Error::Failure(format!("cannot find badco's own file: {error}")))
+}
+
+fn own_arguments() -> Vec<String> {
+    std::env::args_os().skip(1).map(|argument| argument.to_string_lossy().into_owned()).collect()
+}
+
+impl Arguments {
+    pub fn execute(&self, seed: u64) -> Result<SweepReport> {
+        let (paths, mixes) = self.programs_and_mixes(seed)?;
+        let manifest = self.manifest(&paths, mixes[0].len(), seed)?;
+        let (designs, workloads) = (manifest.designs.iter().map(|design| design.name.clone()).collect(), mixes.len());
+        // A dry run without -o previews a study in a folder that does not exist.
+        let folder = self.output.clone().unwrap_or_else(|| PathBuf::from("(dry run)"));
+        if !self.dry_run {
+            atomic::prepare_folder(&folder)?;
+        }
+        let mut sweep = Sweep::prepare(&folder, manifest, &paths, mixes)?;
+        let host = SweepHost { threads: rayon::current_num_threads(), seconds: 0.0, estimated_seconds: None };
+        let study = folder.display().to_string();
+        let mut report = SweepReport {
+            study,
+            designs,
+            workloads,
+            runs: sweep.runs(),
+            new_runs: 0,
+            missing_runs: 0,
+            ranking: None,
+            host,
+        };
+        if self.dry_run {
+            let pending = sweep.pending(self.cluster.shard.unwrap_or(Shard::WHOLE))?;
+            report.host.estimated_seconds = Some(sweep.estimate(&pending)? / report.host.threads as f64);
+            return Ok(SweepReport { missing_runs: pending.len(), ..report });
+        }
+        sweep.register()?;
+        let started = Instant::now();
+        report.new_runs = self.cluster.execute(&sweep)?;
+        report.host.seconds = started.elapsed().as_secs_f64();
+        report.missing_runs = sweep.gather()?;
+        let ranking = (report.missing_runs == 0).then(|| ranking(&folder, seed)).transpose()?.flatten();
+        Ok(SweepReport { ranking, ..report })
+    }
+
+    /// The programs in the order of their names, without those that no listed mix uses.
+    fn programs_and_mixes(&self, seed: u64) -> Result<(Vec<PathBuf>, Vec<Workload>)> {
+        let mut paths = programs::expand_to_set(&self.programs)?;
+        paths.sort_by_cached_key(|path| program_name(path).to_lowercase());
+        let names: Vec<String> = paths.iter().map(|path| program_name(path)).collect();
+        let mut mixes = self.workloads.workloads(&names, self.cores, seed)?;
+        if mixes[0].len() > MOST_CORES {
+            return Err(Error::input(
+                "--workloads",
+                format!("a mix has {} programs", mixes[0].len()),
+                format!("use at most {MOST_CORES}"),
+            ));
+        }
+        let used = Vec::from_iter(mixes.iter().flatten().copied().collect::<std::collections::BTreeSet<u32>>());
+        mixes.iter_mut().flatten().for_each(|program| *program = used.partition_point(|other| other < program) as u32);
+        Ok((used.into_iter().map(|program| paths[program as usize].clone()).collect(), mixes))
+    }
+
+    fn manifest(&self, paths: &[PathBuf], cores: usize, seed: u64) -> Result<Manifest> {
+        let SimulationOptions { engine, method, .. } = self.simulation;
+        let settings =
+            Settings { cores, engine, method, window: self.simulation.window(), stop: self.stop.rule()?, seed };
+        let designs = designs::cross_product(&self.machine.describe(cores)?, &self.vary)?;
+        let program = |path: &PathBuf| {
+            if path == Path::new("-") || path.exists() && !path.is_file() {
+                return Err(Error::input(
+                    path.display(),
+                    "a study cannot check a pipe when it is resumed",
+                    "store it with `badco convert`",
+                ));
+            }
+            let absolute = std::path::absolute(path).ok().filter(|_| path.exists()).unwrap_or_else(|| path.clone());
+            Ok(ProgramEntry {
+                name: program_name(path),
+                path: absolute.display().to_string(),
+                digest: digest_of(path)?,
+            })
+        };
+        let command = format!("badco {}", shell::join(&own_arguments()));
+        let is_task = self.cluster.slurm && self.cluster.shard.is_some();
+        Ok(Manifest {
+            settings,
+            programs: paths.par_iter().map(program).collect::<Result<_>>()?,
+            designs: designs
+                .into_iter()
+                .map(|design| DesignEntry::new(design.name, design.set, &design.machine))
+                .collect(),
+            has_listed_workloads: matches!(self.workloads, Selection::Listed(_)),
+            commands: Vec::from_iter((!is_task).then(|| (command, env!("CARGO_PKG_VERSION").to_owned()))),
+            simulator: digest_of(&own_path()?)?,
+        })
+    }
+}
+
+impl ClusterOptions {
+    /// Returns how many runs were made. A task of a job array has both `--slurm` and `--shard`.
+    fn execute(&self, sweep: &Sweep) -> Result<usize> {
+        if !self.slurm || self.shard.is_some() {
+            return sweep.execute(self.shard.unwrap_or(Shard::WHOLE));
+        }
+        let before = sweep.pending(Shard::WHOLE)?.len();
+        let command = [vec![own_path()?.to_string_lossy().into_owned()], own_arguments()].concat();
+        Slurm { sweep, command, tasks: self.tasks, sbatch_options: &self.sbatch }.drive(!self.detach)?;
+        Ok(before.saturating_sub(sweep.pending(Shard::WHOLE)?.len()))
+    }
+}
+
+/// There is none for a study of one design.
+fn ranking(folder: &Path, seed: u64) -> Result<Option<Ranking>> {
+    let results = results::load(&[folder.to_owned()], &[], None)?;
+    let comparison = Comparison::choose(&results, None, None, Metric::default()).ok();
+    Ok(comparison.and_then(|comparison| Ranking::new(&comparison, 0.95, seed).ok()))
+}

@@ -1,0 +1,168 @@
+//! Draws a plot as SVG, to stand in a page or in a paper.
+
+use plotters::coord::Shift;
+use plotters::coord::types::RangedCoordf64;
+use plotters::prelude::*;
+use std::ops::Range;
+
+const SIZE: (u32, u32) = (520, 360);
+const FONT: (&str, u32) = ("sans-serif", 17);
+/// Okabe and Ito's colours, which readers with any colour vision can tell apart.
+const PALETTE: [RGBColor; 7] = [
+    RGBColor(0, 114, 178),
+    RGBColor(213, 94, 0),
+    RGBColor(0, 158, 115),
+    RGBColor(204, 121, 167),
+    RGBColor(230, 159, 0),
+    RGBColor(86, 180, 233),
+    RGBColor(0, 0, 0),
+];
+pub const MOST_SERIES: usize = PALETTE.len();
+
+type Point = (f64, f64);
+type Plot<'a, 'b> = ChartContext<'a, SVGBackend<'b>, Cartesian2d<RangedCoordf64, RangedCoordf64>>;
+type Drawn = Result<(), DrawingAreaErrorKind<std::io::Error>>;
+
+pub enum Mark {
+    Line(Vec<Point>),
+    /// Each by two opposite corners.
+    Bars(Vec<[Point; 2]>),
+}
+
+pub struct Series {
+    /// Empty to stay out of the legend.
+    pub name: String,
+    pub mark: Mark,
+}
+
+#[derive(Default)]
+pub enum Scale {
+    #[default]
+    Number,
+    /// The values are shares.
+    Percent,
+    /// The values are logarithms to base ten.
+    Logarithm,
+    /// The values are positions in this list.
+    Names(Vec<String>),
+}
+
+#[derive(Default)]
+pub struct Axis {
+    pub title: String,
+    pub scale: Scale,
+    /// Values at which a dashed line crosses the plot.
+    pub guides: Vec<f64>,
+}
+
+#[derive(Default)]
+pub struct Chart {
+    pub x: Axis,
+    pub y: Axis,
+    pub series: Vec<Series>,
+    /// Whether the data leaves the lower right corner free, and not the upper left.
+    pub legend_is_low: bool,
+}
+
+impl Axis {
+    pub fn new(title: impl Into<String>, scale: Scale) -> Self {
+        Self { title: title.into(), scale, guides: Vec::new() }
+    }
+
+    fn span(&self, values: impl Iterator<Item = f64>) -> Range<f64> {
+        let (low, high) = values
+            .chain(self.guides.iter().copied())
+            .fold((f64::MAX, f64::MIN), |(low, high), value| (low.min(value), high.max(value)));
+        match high - low {
+            width if width > 1e-9 => low - 0.02 * width..high + 0.02 * width,
+            width if width >= 0.0 => low - 0.01..high + 0.01,
+            _ => 0.0..1.0,
+        }
+    }
+
+    fn label(&self, value: f64) -> String {
+        let trimmed = |value: f64| ((value * 1e6).round() / 1e6 + 0.0).to_string();
+        match &self.scale {
+            Scale::Number => trimmed(value),
+            Scale::Percent => trimmed(100.0 * value) + "%",
+            Scale::Logarithm => format!("{:.0}", 10f64.powf(value)),
+            Scale::Names(names) if (value - value.round()).abs() < 1e-6 && value > -0.5 => {
+                names.get(value.round() as usize).cloned().unwrap_or_default()
+            }
+            Scale::Names(_) => String::new(),
+        }
+    }
+
+    fn names(&self) -> &[String] {
+        if let Scale::Names(names) = &self.scale { names } else { &[] }
+    }
+}
+
+impl Chart {
+    pub fn svg(&self) -> String {
+        let mut svg = String::new();
+        let height = SIZE.1.max(60 + 22 * self.y.names().len() as u32);
+        self.draw(SVGBackend::with_string(&mut svg, (SIZE.0, height)).into_drawing_area())
+            .expect("drawing into a string cannot fail");
+        svg
+    }
+
+    fn points(&self) -> impl Iterator<Item = Point> {
+        self.series.iter().flat_map(|series| match &series.mark {
+            Mark::Line(points) => points.clone(),
+            Mark::Bars(bars) => bars.concat(),
+        })
+    }
+
+    fn draw(&self, area: DrawingArea<SVGBackend, Shift>) -> Drawn {
+        area.fill(&WHITE)?;
+        let (x, y) = (self.x.span(self.points().map(|point| point.0)), self.y.span(self.points().map(|point| point.1)));
+        let longest_name = self.y.names().iter().map(|name| name.chars().count() as u32).max();
+        let left = longest_name.map_or(72, |length| (16 + 8 * length).min(SIZE.0 / 2));
+        let mut plot = ChartBuilder::on(&area)
+            .margin(14)
+            .x_label_area_size(46)
+            .y_label_area_size(left)
+            .build_cartesian_2d(x.clone(), y.clone())?;
+        (plot.configure_mesh().label_style(FONT).max_light_lines(0).bold_line_style(BLACK.mix(0.08)))
+            .x_labels(7)
+            .y_labels(self.y.names().len().max(7) + 1)
+            .x_desc(&self.x.title)
+            .y_desc(&self.y.title)
+            .x_label_formatter(&|&value| self.x.label(value))
+            .y_label_formatter(&|&value| self.y.label(value))
+            .draw()?;
+        self.series.iter().zip(PALETTE).try_for_each(|(series, colour)| series.draw(&mut plot, colour))?;
+        let upright = self.x.guides.iter().map(|&at| [(at, y.start), (at, y.end)]);
+        for guide in upright.chain(self.y.guides.iter().map(|&at| [(x.start, at), (x.end, at)])) {
+            plot.draw_series(DashedLineSeries::new(guide, 4, 4, BLACK.mix(0.45).into()))?;
+        }
+        if self.series.iter().any(|series| !series.name.is_empty()) {
+            let corner =
+                if self.legend_is_low { SeriesLabelPosition::LowerRight } else { SeriesLabelPosition::UpperLeft };
+            plot.configure_series_labels()
+                .label_font(FONT)
+                .background_style(WHITE.mix(0.85))
+                .position(corner)
+                .draw()?;
+        }
+        area.present()
+    }
+}
+
+impl Series {
+    fn draw(&self, plot: &mut Plot, colour: RGBColor) -> Drawn {
+        let drawn = match &self.mark {
+            Mark::Line(points) => plot.draw_series(LineSeries::new(points.iter().copied(), colour.stroke_width(2)))?,
+            Mark::Bars(bars) => {
+                plot.draw_series(bars.iter().map(|&corners| Rectangle::new(corners, colour.filled())))?
+            }
+        };
+        if !self.name.is_empty() {
+            drawn
+                .label(&self.name)
+                .legend(move |(x, y)| Rectangle::new([(x, y - 2), (x + 18, y + 2)], colour.filled()));
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,81 @@
+//! One self-contained HTML page of text, tables and plots.
+
+use super::chart::Chart;
+use crate::base::atomic;
+use crate::base::error::Result;
+use html_escape::encode_safe as escape;
+use std::path::Path;
+
+const STYLE: &str = include_str!("page.css");
+
+pub struct Figure {
+    /// Its file's name, without the ending.
+    pub name: &'static str,
+    pub title: &'static str,
+    pub caption: String,
+    pub chart: Chart,
+}
+
+pub struct Page {
+    title: String,
+    body: String,
+    /// Each figure's name and SVG.
+    plots: Vec<(&'static str, String)>,
+}
+
+impl Page {
+    pub fn new(title: &str) -> Self {
+        Self { title: escape(title).into_owned(), body: String::new(), plots: Vec::new() }
+    }
+
+    /// `class` is one of those in `page.css`.
+    pub fn paragraph(&mut self, class: &str, text: &str) {
+        self.body += &format!("<p class=\"{class}\">{}</p>\n", escape(text));
+    }
+
+    pub fn table(&mut self, title: &str, header: &[&str], rows: impl Iterator<Item = Vec<String>>, caption: &str) {
+        let line = |tag: &str, cells: &[&str]| {
+            format!(
+                "<tr>{}</tr>\n",
+                cells.iter().map(|cell| format!("<{tag}>{}</{tag}>", escape(cell))).collect::<String>()
+            )
+        };
+        let rows: String = rows.map(|row| line("td", &row.iter().map(String::as_str).collect::<Vec<_>>())).collect();
+        self.body += &format!(
+            "<h2>{}</h2>\n<div class=\"wide\"><table>\n{}{rows}</table></div>\n",
+            escape(title),
+            line("th", header)
+        );
+        self.paragraph("note", caption);
+    }
+
+    pub fn figures(&mut self, figures: impl IntoIterator<Item = Figure>) {
+        self.body += "<div class=\"figures\">\n";
+        for Figure { name, title, caption, chart } in figures {
+            let svg = chart.svg();
+            self.body += &format!(
+                "<figure><h2>{title}</h2>\n{svg}<figcaption class=\"note\">{}</figcaption></figure>\n",
+                escape(&caption)
+            );
+            self.plots.push((name, svg));
+        }
+        self.body += "</div>\n";
+    }
+
+    pub fn html(&self) -> String {
+        let Self { title, body, .. } = self;
+        format!(
+            "<!DOCTYPE html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n<meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n\
+             <title>{title}</title>\n<style>\n{STYLE}</style>\n<main>\n<h1>{title}</h1>\n{body}</main>\n</html>\n"
+        )
+    }
+
+    /// Writes each plot as a file of its own. Returns their paths.
+    pub fn save_plots(&self, folder: &Path) -> Result<Vec<String>> {
+        let save = |(name, svg): &(&str, String)| {
+            let path = folder.join(format!("{name}.svg"));
+            atomic::write(&path, &[svg.as_bytes()]).map(|()| path.display().to_string())
+        };
+        self.plots.iter().map(save).collect()
+    }
+}

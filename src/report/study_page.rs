@@ -1,0 +1,123 @@
+//! The page for a study: its verdict, and the plots behind it.
+
+use super::chart::{Axis, Chart, MOST_SERIES, Mark, Scale, Series};
+use super::confidence::Verdict;
+use super::page::{Figure, Page};
+use super::ranking::Ranking;
+use super::sample::{Curve, Curves};
+use crate::study::comparison::Comparison;
+use crate::study::sampling::Plan;
+
+const CURVE_POINTS: usize = 400;
+const BINS: usize = 60;
+/// Of more programs, only the greatest winners and losers are shown.
+const MOST_PROGRAMS: usize = 40;
+
+pub fn study_page(comparison: &Comparison, verdict: &Verdict, plan: &Plan, curves: &Curves) -> Page {
+    let mut page = Page::new(&format!("{} against {}", verdict.candidate, verdict.baseline));
+    page.paragraph("verdict", &verdict.conclusion);
+    verdict.warnings.iter().for_each(|warning| page.paragraph("warning", warning));
+    page.figures([
+        s_curves(comparison, verdict),
+        distribution(comparison, plan),
+        confidence(curves),
+        programs(comparison),
+    ]);
+    page.table("By metric", &Verdict::HEADER, verdict.rows(), Verdict::CAPTION);
+    if let Some(ranking) = &verdict.ranking {
+        page.table("All designs", &Ranking::HEADER, ranking.rows(), ranking.caption());
+    }
+    page
+}
+
+fn s_curves(comparison: &Comparison, verdict: &Verdict) -> Figure {
+    let Comparison { results, baseline, candidate, metric, .. } = *comparison;
+    let ranked = verdict
+        .ranking
+        .iter()
+        .flat_map(|ranking| &ranking.designs)
+        .filter_map(|ranked| results.design("", &ranked.design).ok());
+    let others = ranked.filter(|design| design.name != baseline.name && design.name != candidate.name);
+    let curve = |design| {
+        let pairs = Comparison::new(results, baseline, design, metric).ok()?.pairs;
+        let mut gains: Vec<f64> =
+            pairs.iter().map(|pair| metric.natural(pair.candidate) / metric.natural(pair.baseline) - 1.0).collect();
+        gains.sort_by(f64::total_cmp);
+        let point = |step: usize| (step as f64 / CURVE_POINTS as f64, gains[step * (gains.len() - 1) / CURVE_POINTS]);
+        Some(Series { name: design.name.clone(), mark: Mark::Line((0..=CURVE_POINTS).map(point).collect()) })
+    };
+    let chart = Chart {
+        x: Axis::new("workloads, sorted for each design", Scale::Percent),
+        y: Axis { guides: vec![0.0], ..Axis::new(format!("gain over {}", baseline.name), Scale::Percent) },
+        series: [candidate].into_iter().chain(others).take(MOST_SERIES).filter_map(curve).collect(),
+        ..Chart::default()
+    };
+    let caption = format!("Each workload's gain in {}, from the worst to the best.", metric.title());
+    Figure { name: "s-curves", title: "Speedup by workload", caption, chart }
+}
+
+fn distribution(comparison: &Comparison, plan: &Plan) -> Figure {
+    let differences = comparison.differences();
+    let (low, high) =
+        differences.iter().fold((f64::MAX, f64::MIN), |(low, high), &value| (low.min(value), high.max(value)));
+    let width = ((high - low) / BINS as f64).max(1e-6);
+    let mut counts = [0.0; BINS];
+    differences.iter().for_each(|value| counts[(((value - low) / width) as usize).min(BINS - 1)] += 1.0);
+    let bar = |(bin, count): (usize, f64)| [(low + width * bin as f64, 0.0), (low + width * (bin + 1) as f64, count)];
+    let guides = plan.layers.iter().skip(1).map(|layer| differences[layer.members[0]]).collect();
+    let chart = Chart {
+        x: Axis { guides, ..Axis::new(format!("d(w) in {}", comparison.metric.title()), Scale::Number) },
+        y: Axis::new("workloads", Scale::Number),
+        series: vec![Series {
+            name: String::new(),
+            mark: Mark::Bars(counts.into_iter().enumerate().filter(|(_, count)| *count > 0.0).map(bar).collect()),
+        }],
+        ..Chart::default()
+    };
+    let caption = format!(
+        "d(w) is positive where the candidate wins. Dashed lines part the {} optimal strata.",
+        plan.layers.len()
+    );
+    Figure { name: "distribution", title: "The difference and its strata", caption, chart }
+}
+
+fn confidence(curves: &Curves) -> Figure {
+    let line = |name: &str, points: Vec<(usize, f64)>| Series {
+        name: name.to_owned(),
+        mark: Mark::Line(points.into_iter().map(|(size, confidence)| ((size as f64).log10(), confidence)).collect()),
+    };
+    let observed = |curve: &Curve| {
+        line(curve.method.name(), curve.points.iter().map(|point| (point.size, point.trial.confidence)).collect())
+    };
+    let measured = curves.curves.iter().rev().filter(|curve| !curve.points.is_empty()).map(observed);
+    let chart = Chart {
+        x: Axis::new("workloads in the sample", Scale::Logarithm),
+        y: Axis { guides: vec![1.0], ..Axis::new("confidence", Scale::Percent) },
+        series: measured.chain([line("equation 4.3", curves.predicted.clone())]).collect(),
+        legend_is_low: true,
+    };
+    let caption = "How often a sample points the same way as all the workloads, by repeated sampling.".to_owned();
+    Figure { name: "confidence", title: "Confidence by sampling method", caption, chart }
+}
+
+fn programs(comparison: &Comparison) -> Figure {
+    let mut speedups = comparison.program_speedups();
+    speedups.sort_by(|a, b| a.1.total_cmp(&b.1));
+    if speedups.len() > MOST_PROGRAMS {
+        speedups.drain(MOST_PROGRAMS / 2..speedups.len() - MOST_PROGRAMS / 2);
+    }
+    let bars = |wins: bool| {
+        let chosen = speedups.iter().enumerate().filter(|(_, (_, speedup))| (*speedup >= 1.0) == wins);
+        let bars = chosen.map(|(row, (_, speedup))| [(0.0, row as f64 - 0.35), (speedup - 1.0, row as f64 + 0.35)]);
+        Series { name: String::new(), mark: Mark::Bars(bars.collect()) }
+    };
+    let chart = Chart {
+        x: Axis::new("change in IPC", Scale::Percent),
+        y: Axis::new("", Scale::Names(speedups.iter().map(|(name, _)| (*name).to_owned()).collect())),
+        series: vec![bars(true), bars(false)],
+        ..Chart::default()
+    };
+    let caption =
+        "Each program's IPC under the candidate, against the baseline: a geometric mean over its workloads.".to_owned();
+    Figure { name: "programs", title: "Winners and losers", caption, chart }
+}

@@ -1,0 +1,56 @@
+//! What a sweep did, or would do.
+
+use super::Report;
+use super::ranking::Ranking;
+use crate::base::quantity::format_count;
+use indicatif::HumanDuration;
+use serde::Serialize;
+use std::time::Duration;
+
+#[derive(Serialize)]
+pub struct SweepReport {
+    pub study: String,
+    pub designs: Vec<String>,
+    pub workloads: usize,
+    /// With the solo runs.
+    pub runs: usize,
+    /// Made by this process.
+    pub new_runs: usize,
+    pub missing_runs: usize,
+    pub ranking: Option<Ranking>,
+    pub host: SweepHost,
+}
+
+#[derive(Serialize)]
+pub struct SweepHost {
+    pub threads: usize,
+    /// Spent on the new runs.
+    pub seconds: f64,
+    /// For the missing runs, in a dry run.
+    pub estimated_seconds: Option<f64>,
+}
+
+impl Report for SweepReport {
+    fn text(&self) -> String {
+        let [workloads, runs, new, missing] =
+            [self.workloads, self.runs, self.new_runs, self.missing_runs].map(|count| format_count(count as u64));
+        let size = format!(
+            "{}: {workloads} workloads × {} designs, {runs} runs with the solo runs.",
+            self.study,
+            self.designs.len()
+        );
+        let SweepHost { threads, seconds, estimated_seconds } = self.host;
+        let work = match estimated_seconds {
+            Some(estimate) => format!(
+                "{missing} are still to run: about {} on {threads} threads.",
+                HumanDuration(Duration::from_secs_f64(estimate.min(1e15)))
+            ),
+            None if self.missing_runs > 0 => format!("Made {new} in {seconds:.1} s; {missing} are still missing."),
+            None => format!("Made {new} in {seconds:.1} s; none is missing."),
+        };
+        format!(
+            "{size}\n{work}\n{}",
+            self.ranking.as_ref().map(|ranking| format!("\n{}", ranking.text())).unwrap_or_default()
+        )
+    }
+}

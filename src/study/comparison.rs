@@ -1,0 +1,123 @@
+//! Two designs side by side, on the workloads that both have run.
+
+use super::results::{Design, Results};
+use crate::base::error::{Error, Result};
+use crate::stats::estimate::{Pair, Speedup, StratumSample};
+use crate::stats::metrics::Metric;
+use crate::stats::moments::Moments;
+
+#[derive(Clone)]
+pub struct Comparison<'a> {
+    pub results: &'a Results,
+    pub baseline: &'a Design,
+    pub candidate: &'a Design,
+    pub metric: Metric,
+    /// Numbers in `results.workloads`, and the throughputs on each.
+    pub workloads: Vec<usize>,
+    pub pairs: Vec<Pair>,
+    /// The size of the population that they were drawn from.
+    pub population: f64,
+}
+
+impl<'a> Comparison<'a> {
+    /// The baseline defaults to the first design, and the candidate to the best of the others.
+    pub fn choose(
+        results: &'a Results,
+        baseline: Option<&str>,
+        candidate: Option<&str>,
+        metric: Metric,
+    ) -> Result<Self> {
+        let baseline = baseline.map(|name| results.design("--baseline", name)).transpose()?;
+        let candidate = candidate.map(|name| results.design("--candidate", name)).transpose()?;
+        let other_than = |taken: Option<&Design>| -> Vec<&'a Design> {
+            results.designs.iter().filter(|design| taken.is_none_or(|taken| taken.name != design.name)).collect()
+        };
+        let alone = || {
+            Error::input(
+                &results.source,
+                "a comparison needs two different designs",
+                "add a design, or name two with --baseline and --candidate",
+            )
+        };
+        let baseline = baseline.or(other_than(candidate).first().copied()).ok_or_else(alone)?;
+        let rivals = other_than(Some(baseline))
+            .into_iter()
+            .filter(|design| candidate.is_none_or(|chosen| chosen.name == design.name));
+        let mut best: Option<(f64, Result<Self>)> = None;
+        for comparison in rivals.map(|rival| Self::new(results, baseline, rival, metric)) {
+            let gain = comparison.as_ref().map_or(f64::MIN, |comparison| comparison.speedup().logarithm.mean);
+            best = best.filter(|(most, _)| *most >= gain).or(Some((gain, comparison)));
+        }
+        best.ok_or_else(alone)?.1
+    }
+
+    pub fn new(results: &'a Results, baseline: &'a Design, candidate: &'a Design, metric: Metric) -> Result<Self> {
+        let workloads = results.common_workloads(&[baseline, candidate]);
+        if workloads.is_empty() {
+            let cause = format!("`{}` and `{}` have no workload in common", baseline.name, candidate.name);
+            return Err(Error::input(&results.source, cause, "run the same workloads under both"));
+        }
+        let [x, y] = [baseline, candidate].map(|design| results.throughputs(design, baseline, metric, &workloads));
+        let pairs = x?.into_iter().zip(y?).map(|(baseline, candidate)| Pair { baseline, candidate }).collect();
+        Ok(Self { results, baseline, candidate, metric, workloads, pairs, population: results.population().size() })
+    }
+
+    pub fn by_metric(&self, metric: Metric) -> Result<Self> {
+        Ok(Self { population: self.population, ..Self::new(self.results, self.baseline, self.candidate, metric)? })
+    }
+
+    pub fn programs_of(&self, index: usize) -> &'a [u32] {
+        &self.results.workloads[self.workloads[index]].programs
+    }
+
+    /// The share of the population that these workloads are. Repeats count once.
+    pub fn fraction_of(&self, workloads: &[usize]) -> f64 {
+        let all = &self.results.workloads;
+        (workloads.chunk_by(|&a, &b| all[a].programs == all[b].programs).count() as f64 / self.population).min(1.0)
+    }
+
+    pub fn is_complete(&self) -> bool {
+        self.fraction_of(&self.workloads) == 1.0
+    }
+
+    pub fn differences(&self) -> Vec<f64> {
+        self.pairs.iter().map(|pair| pair.difference()).collect()
+    }
+
+    /// Of d(w).
+    pub fn moments(&self) -> Moments {
+        Moments::of(self.pairs.iter().map(|pair| pair.difference()))
+    }
+
+    /// Takes the workloads as a simple random sample of the population.
+    pub fn speedup(&self) -> Speedup {
+        let sample = StratumSample {
+            weight: 1.0,
+            fraction: self.fraction_of(&self.workloads),
+            predicted: 0.0,
+            values: self.pairs.clone(),
+        };
+        Speedup::of(self.metric, &[sample])
+    }
+
+    /// The change in d(w) that a change in speedup of this share makes.
+    pub fn difference_for(&self, share: f64) -> f64 {
+        share / self.metric.relative_slope(Moments::of(self.pairs.iter().map(|pair| pair.baseline)).mean)
+    }
+
+    /// For each program, the geometric mean of its IPC under the candidate over that under the baseline.
+    pub fn program_speedups(&self) -> Vec<(&'a str, f64)> {
+        let mut logarithms = vec![(0.0, 0.0); self.results.programs.len()];
+        for &workload in &self.workloads {
+            let ipcs = [self.baseline, self.candidate].map(|design| design.ipcs(workload).unwrap_or_default());
+            for ((&program, before), after) in
+                self.results.workloads[workload].programs.iter().zip(ipcs[0]).zip(ipcs[1])
+            {
+                let (sum, count) = logarithms[program as usize];
+                logarithms[program as usize] = (sum + (after / before).ln(), count + 1.0);
+            }
+        }
+        let programs = self.results.programs.iter().zip(logarithms).filter(|(_, (_, count))| *count > 0.0);
+        programs.map(|(name, (sum, count))| (name.as_str(), (sum / count).exp())).collect()
+    }
+}

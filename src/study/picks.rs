@@ -1,0 +1,217 @@
+//! The workloads picked for a slow simulator: their file, their commands, and the estimate that
+//! their results give.
+
+use super::comparison::Comparison;
+use super::results::{Design, Results};
+use super::sampling::{Plan, Sampler};
+use crate::base::error::{Error, Result};
+use crate::base::sheet::{self, Sheet};
+use crate::base::{atomic, shell, text};
+use crate::stats::Generator;
+use crate::stats::estimate::{Pair, StratumSample};
+use crate::stats::metrics::Metric;
+use clap::ValueEnum;
+use serde::{Deserialize, Serialize};
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::Path;
+
+const SCHEMA: u32 = 1;
+const COLUMNS: [&str; 9] = [
+    "workload",
+    "programs",
+    "stratum",
+    "weight",
+    "stratum_fraction",
+    "stratum_mean",
+    "baseline",
+    "candidate",
+    "metric",
+];
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Pick {
+    pub workload: String,
+    pub programs: Vec<String>,
+    pub stratum: usize,
+    /// Its share of the estimate. The weights sum to 1.
+    pub weight: f64,
+    /// The share of its stratum that was picked, and the stratum's mean d(w) by the model.
+    pub stratum_fraction: f64,
+    pub stratum_mean: f64,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Picks {
+    pub baseline: String,
+    pub candidate: String,
+    pub metric: Metric,
+    pub workloads: Vec<Pick>,
+}
+
+fn is_csv(path: &Path) -> bool {
+    path.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("csv"))
+}
+
+impl Picks {
+    pub fn draw(sampler: &Sampler, plan: &Plan, generator: &mut Generator) -> Self {
+        let Comparison { results, baseline, candidate, metric, ref pairs, .. } = *sampler.comparison;
+        let mut workloads = Vec::new();
+        for (stratum, (layer, mut drawn)) in plan.layers.iter().zip(sampler.draw(plan, generator)).enumerate() {
+            drawn.sort();
+            let weight = layer.members.len() as f64 / pairs.len() as f64 / layer.picks as f64;
+            let (stratum_fraction, stratum_mean) = (sampler.fraction(plan, layer), layer.moments.mean);
+            workloads.extend(drawn.iter().map(|programs| {
+                let programs = results.names_of(programs);
+                Pick { workload: programs.join("+"), programs, stratum, weight, stratum_fraction, stratum_mean }
+            }));
+        }
+        Self { baseline: baseline.name.clone(), candidate: candidate.name.clone(), metric, workloads }
+    }
+
+    /// As CSV if the name ends so, and else as JSON.
+    pub fn save(&self, path: &Path) -> Result<()> {
+        let row = |pick: &Pick| {
+            let names = [&pick.workload, &shell::join(&pick.programs), &self.baseline, &self.candidate]
+                .map(|name| sheet::inert(name).into_owned());
+            let numbers = [pick.stratum as f64, pick.weight, pick.stratum_fraction, pick.stratum_mean]
+                .map(|number| number.to_string());
+            [&names[..2], &numbers, &names[2..], &[self.metric.name().to_owned()]].concat()
+        };
+        let bytes = if is_csv(path) {
+            sheet::to_csv(&COLUMNS, self.workloads.iter().map(row))
+        } else {
+            text::versioned_json(SCHEMA, self).into()
+        };
+        atomic::write(path, &[&bytes])
+    }
+
+    /// Whether a file holds picks, as opposed to a plain list of mixes.
+    pub fn is_file(content: &str) -> bool {
+        content.trim_start().starts_with('{') || content.to_lowercase().contains(COLUMNS[4])
+    }
+
+    pub fn read(path: &Path) -> Result<Self> {
+        let content = text::read(path)?;
+        let picks: Self = if content.trim_start().starts_with('{') {
+            text::from_versioned_json(path, SCHEMA, &content)?
+        } else {
+            Self::read_csv(path)?
+        };
+        let total: f64 = picks.workloads.iter().map(|pick| pick.weight).sum();
+        let is_sound = |pick: &Pick| {
+            pick.weight > 0.0 && (0.0..=1.0).contains(&pick.stratum_fraction) && !pick.programs.is_empty()
+        };
+        if (total - 1.0).abs() > 1e-3 || !picks.workloads.iter().all(is_sound) {
+            let cause = format!("the picks are not as `badco sample` wrote them; their weights sum to {total:.3}");
+            return Err(Error::input(
+                path.display(),
+                cause,
+                "write them again: with a pick left out, the estimate is biased",
+            ));
+        }
+        Ok(picks)
+    }
+
+    fn read_csv(path: &Path) -> Result<Self> {
+        let mut picks = Self {
+            baseline: String::new(),
+            candidate: String::new(),
+            metric: Metric::default(),
+            workloads: Vec::new(),
+        };
+        Sheet::open(path, &COLUMNS)?.for_each_row(|row| {
+            (picks.baseline, picks.candidate) = (row.text("baseline")?.to_owned(), row.text("candidate")?.to_owned());
+            picks.metric = Metric::from_str(row.text("metric")?, true)
+                .map_err(|cause| row.reject(cause, "use ipct, wsu, hsu or gsu"))?;
+            picks.workloads.push(Pick {
+                workload: row.text("workload")?.to_owned(),
+                programs: shlex::split(row.text("programs")?).unwrap_or_default(),
+                stratum: row.number("stratum")? as usize,
+                weight: row.number("weight")?,
+                stratum_fraction: row.number("stratum_fraction")?,
+                stratum_mean: row.number("stratum_mean")?,
+            });
+            Ok(())
+        })?;
+        Ok(picks)
+    }
+
+    /// One command for each distinct pick, and for each of the two designs if the template has
+    /// `{design}`. `paths` gives each program's file, where it is known.
+    pub fn commands(&self, template: &str, with_solos: bool, paths: &BTreeMap<String, String>) -> Vec<String> {
+        let mut seen = BTreeSet::new();
+        let mixes: Vec<&[String]> =
+            self.workloads.iter().map(|pick| &pick.programs[..]).filter(|&programs| seen.insert(programs)).collect();
+        let designs =
+            if template.contains("{design}") { vec![&self.baseline, &self.candidate] } else { vec![&self.baseline] };
+        let solos: BTreeSet<&[String]> =
+            mixes.iter().flat_map(|programs| programs.chunks(1)).filter(|_| with_solos).collect();
+        let runs = mixes.iter().flat_map(|&programs| designs.iter().map(move |&design| (programs, design)));
+        let command = |(number, (programs, design)): (usize, (&[String], &String))| {
+            let path = |name: &String| paths.get(name).unwrap_or(name).clone();
+            shell::fill(template, |name| match name {
+                "programs" => Some(programs.to_vec()),
+                "traces" => Some(programs.iter().map(path).collect()),
+                "workload" => Some(vec![programs.join("+")]),
+                "design" => Some(vec![design.replace('/', "_")]),
+                "cores" => Some(vec![programs.len().to_string()]),
+                "number" => Some(vec![(number + 1).to_string()]),
+                core => Some(programs.iter().skip(core.parse().ok()?).take(1).cloned().collect()),
+            })
+        };
+        runs.chain(solos.into_iter().map(|program| (program, &self.baseline))).enumerate().map(command).collect()
+    }
+
+    /// The picks' results, as a stratified sample.
+    pub fn sample_of(
+        &self,
+        results: &Results,
+        designs: [&Design; 2],
+        metric: Metric,
+    ) -> Result<Vec<StratumSample<Pair>>> {
+        let workloads = self.find_in(results, designs)?;
+        let [x, y] = designs.map(|design| results.throughputs(design, designs[0], metric, &workloads));
+        let mut strata: BTreeMap<usize, StratumSample<Pair>> = BTreeMap::new();
+        for (pick, (baseline, candidate)) in self.workloads.iter().zip(x?.into_iter().zip(y?)) {
+            // The model's prediction is on the scale of the metric that the picks were made for.
+            let predicted = if metric == self.metric { pick.stratum_mean } else { 0.0 };
+            let stratum = strata.entry(pick.stratum).or_insert(StratumSample {
+                weight: 0.0,
+                fraction: pick.stratum_fraction,
+                predicted,
+                values: Vec::new(),
+            });
+            stratum.weight += pick.weight;
+            stratum.values.push(Pair { baseline, candidate });
+        }
+        Ok(strata.into_values().collect())
+    }
+
+    fn find_in(&self, results: &Results, designs: [&Design; 2]) -> Result<Vec<usize>> {
+        let key = |names: &[String]| {
+            let mut names: Vec<String> = names.iter().map(|name| name.to_lowercase()).collect();
+            names.sort();
+            names
+        };
+        let numbers: BTreeMap<_, usize> =
+            results.workloads.iter().map(|workload| key(&results.names_of(&workload.programs))).zip(0..).collect();
+        let found: Vec<Option<usize>> =
+            self.workloads.iter().map(|pick| numbers.get(&key(&pick.programs)).copied()).collect();
+        let absent = |(pick, workload): (&Pick, &Option<usize>)| {
+            let lacking =
+                designs.iter().filter(|design| workload.is_none_or(|workload| design.ipcs(workload).is_none()));
+            let names: Vec<&str> = lacking.map(|design| design.name.as_str()).collect();
+            (!names.is_empty()).then(|| format!("{} (under {})", pick.workload, names.join(" and ")))
+        };
+        let missing: Vec<String> = self.workloads.iter().zip(&found).filter_map(absent).collect();
+        if !missing.is_empty() {
+            let cause = format!("{} of the picks are missing: {}", missing.len(), missing.join(", "));
+            return Err(Error::input(
+                &results.source,
+                cause,
+                "simulate them too: each pick stands for its whole stratum",
+            ));
+        }
+        Ok(found.into_iter().flatten().collect())
+    }
+}

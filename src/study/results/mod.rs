@@ -1,0 +1,122 @@
+//! The results table: an IPC for each core of each workload under each design, from any source.
+
+mod champsim_log;
+mod collector;
+mod sources;
+
+pub use champsim_log::ChampSimLog;
+pub use sources::load;
+
+use crate::base::error::{Error, Result};
+use crate::engine::Engine;
+use crate::stats::metrics::Metric;
+use crate::stats::population::Population;
+use std::collections::BTreeMap;
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct Workload {
+    pub name: String,
+    /// Numbers in `Results::programs`, in rising order.
+    pub programs: Vec<u32>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Solo {
+    pub ipc: f64,
+    pub llc_mpki: Option<f64>,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct Design {
+    pub name: String,
+    /// By workload: each core's IPC, in the order of the workload's programs.
+    ipcs: BTreeMap<usize, Vec<f64>>,
+    pub solos: BTreeMap<u32, Solo>,
+}
+
+/// What only a study knows of its results.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct Background {
+    pub engine: Option<Engine>,
+    /// Whether some workloads were chosen by hand, and not drawn.
+    pub has_listed_workloads: bool,
+    /// Each program's file, by its name.
+    pub paths: BTreeMap<String, String>,
+}
+
+/// Programs and workloads are sorted, so that no result depends on the order of the rows.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Results {
+    /// How messages name the table.
+    pub source: String,
+    pub designs: Vec<Design>,
+    pub programs: Vec<String>,
+    /// All on the same number of cores.
+    pub workloads: Vec<Workload>,
+    pub background: Background,
+}
+
+impl Design {
+    pub fn ipcs(&self, workload: usize) -> Option<&[f64]> {
+        self.ipcs.get(&workload).map(Vec::as_slice)
+    }
+}
+
+impl Results {
+    pub fn design(&self, option: &str, name: &str) -> Result<&Design> {
+        let found = self.designs.iter().find(|design| design.name.to_lowercase() == name.to_lowercase());
+        let names: Vec<&str> = self.designs.iter().map(|design| design.name.as_str()).collect();
+        found.ok_or_else(|| Error::unknown(format!("{}: {option}", self.source), "design", name, &names))
+    }
+
+    pub fn population(&self) -> Population {
+        Population { programs: self.programs.len(), cores: self.workloads[0].programs.len() }
+    }
+
+    pub fn names_of(&self, programs: &[u32]) -> Vec<String> {
+        programs.iter().map(|&program| self.programs[program as usize].clone()).collect()
+    }
+
+    /// The workloads that all of these designs have.
+    pub fn common_workloads(&self, designs: &[&Design]) -> Vec<usize> {
+        designs[0]
+            .ipcs
+            .keys()
+            .copied()
+            .filter(|workload| designs[1..].iter().all(|design| design.ipcs.contains_key(workload)))
+            .collect()
+    }
+
+    /// A design's throughput on each of these workloads, on the metric's linear scale. Speedups are
+    /// over the baseline's solo runs.
+    pub fn throughputs(
+        &self,
+        design: &Design,
+        baseline: &Design,
+        metric: Metric,
+        workloads: &[usize],
+    ) -> Result<Vec<f64>> {
+        let solos: Vec<f64> = (0..self.programs.len() as u32)
+            .map(|program| baseline.solos.get(&program).map_or(f64::NAN, |solo| solo.ipc))
+            .collect();
+        let throughput = |workload: &usize| {
+            let cores = design.ipcs[workload].iter().zip(&self.workloads[*workload].programs);
+            metric.linear(metric.throughput(cores.map(|(&ipc, &program)| (ipc, solos[program as usize]))))
+        };
+        let throughputs: Vec<f64> = workloads.iter().map(throughput).collect();
+        if throughputs.iter().any(|value| value.is_nan()) {
+            let used = workloads.iter().flat_map(|&workload| &self.workloads[workload].programs);
+            let missing: std::collections::BTreeSet<u32> =
+                used.copied().filter(|&program| solos[program as usize].is_nan()).collect();
+            let missing = self.names_of(&Vec::from_iter(missing)).join(", ");
+            let cause =
+                format!("{} needs solo runs under `{}`, and there is none of {missing}", metric.name(), baseline.name);
+            return Err(Error::input(
+                &self.source,
+                cause,
+                "add a workload of one program for each, or use --metric ipct",
+            ));
+        }
+        Ok(throughputs)
+    }
+}

@@ -1,0 +1,141 @@
+//! What a study was made from, and whether a new sweep belongs with it.
+
+use crate::base::error::{Error, Result};
+use crate::config::{self, Machine};
+use crate::engine::{Engine, StopRule, Window};
+use crate::model::Method;
+use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
+
+/// What all runs of a study share.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct Settings {
+    pub cores: usize,
+    pub engine: Engine,
+    pub method: Method,
+    #[serde(flatten)]
+    pub window: Window,
+    pub stop: StopRule,
+    pub seed: u64,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct ProgramEntry {
+    pub name: String,
+    pub path: String,
+    pub digest: String,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct DesignEntry {
+    pub name: String,
+    /// What the journals call it.
+    pub id: String,
+    /// The varied keys and their values.
+    pub set: BTreeMap<String, String>,
+    /// Resolved, as a tree so that keys added by later releases can take their defaults.
+    pub machine: serde_json::Value,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Manifest {
+    #[serde(flatten)]
+    pub settings: Settings,
+    pub programs: Vec<ProgramEntry>,
+    pub designs: Vec<DesignEntry>,
+    pub has_listed_workloads: bool,
+    /// Each distinct command that added to it, and the version of badco that ran it.
+    pub commands: Vec<(String, String)>,
+    /// Identifies the binary that last checked its results.
+    pub simulator: String,
+}
+
+impl DesignEntry {
+    pub fn new(name: String, set: BTreeMap<String, String>, machine: &Machine) -> Self {
+        let machine = serde_json::to_value(machine).expect("a config is plain data");
+        Self { name, id: format!("{:016x}", xxhash_rust::xxh3::xxh3_64(machine.to_string().as_bytes())), set, machine }
+    }
+
+    pub fn resolved(&self, place: &str) -> Result<Machine> {
+        Machine::from_stored(place, &self.machine)
+    }
+}
+
+pub fn refusal(place: &str, cause: impl std::fmt::Display) -> Error {
+    Error::input(
+        place,
+        format!("{cause}, so the results cannot be mixed"),
+        "use the study's own inputs, or give a new folder with -o",
+    )
+}
+
+impl Manifest {
+    /// This study with a new sweep's programs and designs added. A design that is already here
+    /// keeps its results, even under a new name.
+    pub fn extended(mut self, place: &str, new: &Self) -> Result<Self> {
+        let changes = config::differences(&self.settings, &new.settings);
+        if !changes.is_empty() {
+            return Err(refusal(place, format!("the study was made with {}", changes.join("; "))));
+        }
+        for program in &new.programs {
+            match self.programs.iter_mut().find(|known| known.name.eq_ignore_ascii_case(&program.name)) {
+                Some(known) if (&known.name, &known.digest) == (&program.name, &program.digest) => {
+                    known.path = program.path.clone()
+                }
+                Some(_) => {
+                    return Err(refusal(
+                        place,
+                        format!("{} is not the file that the study knows as `{}`", program.path, program.name),
+                    ));
+                }
+                None => self.programs.push(program.clone()),
+            }
+        }
+        self.add_designs(place, &new.designs)?;
+        self.has_listed_workloads |= new.has_listed_workloads;
+        let commands: Vec<_> =
+            new.commands.iter().filter(|command| !self.commands.contains(command)).cloned().collect();
+        self.commands.extend(commands);
+        Ok(self)
+    }
+
+    fn add_designs(&mut self, place: &str, new: &[DesignEntry]) -> Result<()> {
+        self.check_common_ground(place, new)?;
+        let known: Vec<Machine> = self.designs.iter().map(|design| design.resolved(place)).collect::<Result<_>>()?;
+        for design in new {
+            let machine = design.resolved(place)?;
+            let same_name = self.designs.iter().position(|other| other.name.eq_ignore_ascii_case(&design.name));
+            let same_machine = known.iter().position(|other| *other == machine);
+            let is_wanted = |name: &str| new.iter().any(|other| other.name.eq_ignore_ascii_case(name));
+            match (same_name, same_machine) {
+                (Some(index), _) if known.get(index) == Some(&machine) => {
+                    self.designs[index].name = design.name.clone()
+                }
+                (Some(index), _) => {
+                    let changes = config::differences(&self.designs[index].resolved(place)?, &machine).join("; ");
+                    return Err(refusal(place, format!("the study's design `{}` has {changes}", design.name)));
+                }
+                (None, Some(index)) if !is_wanted(&self.designs[index].name) => {
+                    self.designs[index] = DesignEntry { id: self.designs[index].id.clone(), ..design.clone() };
+                }
+                (None, _) => self.designs.push(design.clone()),
+            }
+        }
+        Ok(())
+    }
+
+    /// Old and new designs may differ only in keys that have been varied.
+    fn check_common_ground(&self, place: &str, new: &[DesignEntry]) -> Result<()> {
+        let varied: Vec<&String> = self.designs.iter().chain(new).flat_map(|design| design.set.keys()).collect();
+        let (Some(old), Some(new)) = (self.designs.first(), new.first()) else { return Ok(()) };
+        let is_varied =
+            |change: &String| varied.iter().any(|key| !key.contains('.') || change.starts_with(&format!("{key} ")));
+        let mut changes = config::differences(&old.resolved(place)?, &new.resolved(place)?);
+        changes.retain(|change| !is_varied(change));
+        if changes.is_empty() {
+            Ok(())
+        } else {
+            Err(refusal(place, format!("the study's machine has {}", changes.join("; "))))
+        }
+    }
+}

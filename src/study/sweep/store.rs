@@ -1,0 +1,133 @@
+//! A study's folder: `study.json`, the journals in `runs/`, and `results.csv` made from them.
+
+use super::journal::{self, Journal, Record, Records};
+use super::manifest::Manifest;
+use crate::base::error::{Error, Result};
+use crate::base::{atomic, sheet, text};
+use crate::study::results::Background;
+use std::fs::File;
+use std::path::{Path, PathBuf};
+
+const SCHEMA: u32 = 1;
+const MANIFEST: &str = "study.json";
+const JOURNALS: &str = "runs";
+const TABLE: &str = "results.csv";
+const COLUMNS: [&str; 14] = [
+    "design",
+    "workload",
+    "program",
+    "ipc",
+    "llc_mpki",
+    "core",
+    "instructions",
+    "cycles",
+    "restarts",
+    "l2_misses",
+    "llc_accesses",
+    "llc_misses",
+    "memory_reads",
+    "memory_writes",
+];
+
+pub struct Study {
+    pub folder: PathBuf,
+    pub manifest: Manifest,
+}
+
+impl Study {
+    pub fn is_one(folder: &Path) -> bool {
+        folder.join(MANIFEST).is_file()
+    }
+
+    pub fn open(folder: &Path) -> Result<Self> {
+        let path = folder.join(MANIFEST);
+        Ok(Self { folder: folder.to_owned(), manifest: text::from_versioned_json(&path, SCHEMA, &text::read(&path)?)? })
+    }
+
+    /// The study as it would be with a new sweep added. Nothing is written.
+    pub fn preview(folder: &Path, new: &Manifest) -> Result<Self> {
+        let place = folder.display().to_string();
+        if Self::is_one(folder) {
+            return Ok(Self {
+                folder: folder.to_owned(),
+                manifest: Self::open(folder)?.manifest.extended(&place, new)?,
+            });
+        }
+        // Another process may have made the study since the look above.
+        if [JOURNALS, TABLE].iter().any(|name| folder.join(name).exists()) && !Self::is_one(folder) {
+            return Err(Error::input(
+                place,
+                format!("the folder holds results, but no {MANIFEST} that says how they were made"),
+                "give a new folder",
+            ));
+        }
+        Ok(Self { folder: folder.to_owned(), manifest: new.clone() })
+    }
+
+    /// Adds a new sweep, whose binary has been checked against the results so far.
+    pub fn commit(folder: &Path, new: &Manifest) -> Result<Self> {
+        let _lock = lock(folder, "study")?;
+        let mut study = Self::preview(folder, new)?;
+        study.manifest.simulator = new.simulator.clone();
+        atomic::write(&folder.join(MANIFEST), &[text::versioned_json(SCHEMA, &study.manifest).as_bytes()])?;
+        Ok(study)
+    }
+
+    pub fn records(&self) -> Result<Records> {
+        journal::read_all(&self.folder.join(JOURNALS))
+    }
+
+    pub fn new_journal(&self) -> Result<Journal> {
+        Journal::create(&self.folder.join(JOURNALS))
+    }
+
+    /// Each finished run with its design's name, in an order that depends on nothing else.
+    pub fn rows<'a>(&'a self, records: &'a Records) -> impl Iterator<Item = (&'a str, &'a Record)> {
+        let designs =
+            self.manifest.designs.iter().filter_map(|design| Some((design.name.as_str(), records.get(&design.id)?)));
+        designs.flat_map(|(name, runs)| runs.values().map(move |record| (name, record)))
+    }
+
+    /// Writes `results.csv` from all that any process has finished by now. Returns those runs.
+    pub fn gather(&mut self) -> Result<Records> {
+        let _lock = lock(&self.folder, "study")?;
+        *self = Self::open(&self.folder)?;
+        let records = self.records()?;
+        let rows = self
+            .rows(&records)
+            .flat_map(|(design, record)| (0..record.cores.len()).map(move |core| csv_row(design, record, core)));
+        atomic::write(&self.folder.join(TABLE), &[&sheet::to_csv(&COLUMNS, rows)])?;
+        Ok(records)
+    }
+
+    pub fn background(&self) -> Background {
+        let Manifest { settings, programs, has_listed_workloads, .. } = &self.manifest;
+        let paths = programs.iter().map(|program| (program.name.clone(), program.path.clone())).collect();
+        Background { engine: Some(settings.engine), has_listed_workloads: *has_listed_workloads, paths }
+    }
+}
+
+/// Waits until no other process holds the lock of this name.
+pub fn lock(folder: &Path, name: &str) -> Result<File> {
+    atomic::prepare_folder(folder)?;
+    atomic::lock(&folder.join(format!(".{name}.lock")))
+}
+
+fn csv_row(design: &str, record: &Record, index: usize) -> Vec<String> {
+    let core = &record.cores[index];
+    let names =
+        [design, &record.programs.join("+"), &record.programs[index]].map(|name| sheet::inert(name).into_owned());
+    let rates = [core.ipc(), core.llc_mpki()].map(|rate| rate.to_string());
+    let counts = [
+        index as u64,
+        core.instructions,
+        core.cycles,
+        core.restarts,
+        core.l2_misses,
+        core.llc_accesses,
+        core.llc_misses,
+        core.memory_reads,
+        core.memory_writes,
+    ];
+    [&names[..], &rates, &counts.map(|count| count.to_string())].concat()
+}

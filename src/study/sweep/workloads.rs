@@ -1,0 +1,61 @@
+//! Which workloads a sweep runs.
+
+use super::mix_list;
+use crate::base::console;
+use crate::base::error::{Error, Result};
+use crate::base::quantity::{format_count, parse_count};
+use crate::stats::Generator;
+use crate::stats::population::{Population, Workload};
+use rand::SeedableRng;
+use std::path::PathBuf;
+
+const MOST_WORKLOADS: u64 = 10_000_000;
+
+#[derive(Debug, Clone)]
+pub enum Selection {
+    All,
+    Drawn(u64),
+    Listed(PathBuf),
+}
+
+impl From<&str> for Selection {
+    fn from(text: &str) -> Self {
+        match parse_count(text) {
+            Ok(count) => Self::Drawn(count),
+            Err(_) if text.eq_ignore_ascii_case("all") => Self::All,
+            Err(_) => Self::Listed(text.into()),
+        }
+    }
+}
+
+impl Selection {
+    /// At least one workload, over the programs of these names. Only a list can do without `cores`.
+    pub fn workloads(&self, names: &[String], cores: Option<usize>, seed: u64) -> Result<Vec<Workload>> {
+        let population = || {
+            let cores =
+                cores.ok_or_else(|| Error::input("--cores", "the number of cores is not given", "add --cores 4"));
+            cores.map(|cores| Population { programs: names.len(), cores })
+        };
+        let limit = |cause: String| {
+            Error::input(
+                "--workloads",
+                cause,
+                format!("draw from 1 to {}, as in --workloads 1000", format_count(MOST_WORKLOADS)),
+            )
+        };
+        match *self {
+            Self::Listed(ref path) => mix_list::read(path, names, cores),
+            Self::All if population()?.size() > MOST_WORKLOADS as f64 => {
+                Err(limit(format!("the population has {:.3e} workloads", population()?.size())))
+            }
+            Self::All => Ok(population()?.all().collect()),
+            Self::Drawn(count @ 1..=MOST_WORKLOADS) => {
+                if count as f64 > population()?.size() {
+                    console::warn(format!("there are only {} workloads, so all of them are run", population()?.size()));
+                }
+                Ok(population()?.draw_distinct(count as usize, &mut Generator::seed_from_u64(seed)))
+            }
+            Self::Drawn(count) => Err(limit(format!("{} is out of range", format_count(count)))),
+        }
+    }
+}

@@ -54,7 +54,7 @@ impl<T: Copy> Wheel<T> {
     }
 
     /// Adds an event, no earlier than the last cycle given to `pop`.
-    #[inline]
+    #[inline(always)]
     pub fn push(&mut self, due: Cycle, event: T) {
         self.earliest = self.earliest.min(due);
         if due - self.origin < SLOTS as u64 { self.link(due, event) } else { self.push_distant(due, event) }
@@ -71,7 +71,7 @@ impl<T: Copy> Wheel<T> {
         (self.earliest == now).then(|| self.unlink(now.0 as usize % SLOTS))
     }
 
-    #[inline]
+    #[inline(always)]
     fn link(&mut self, due: Cycle, event: T) {
         let slot = due.0 as usize % SLOTS;
         if self.free == NONE {

@@ -9,7 +9,6 @@ mod tags;
 pub use tags::TagArray;
 
 use crate::base::error::{Error, Result};
-use crate::base::units::CoreId;
 use crate::config::{CacheConfig, Machine};
 use prefetch::AnyPrefetcher;
 use replacement::AnyPolicy;
@@ -41,7 +40,6 @@ pub struct Access {
     pub line: u64,
     /// The instruction that caused it. Zero for a write-back.
     pub ip: u64,
-    pub core: CoreId,
     pub kind: AccessKind,
 }
 

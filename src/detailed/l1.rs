@@ -3,7 +3,7 @@
 
 use super::traffic::{Role, Traffic, Unit};
 use super::uop::Seq;
-use crate::base::units::{CoreId, LINE_BYTES, VirtualLine};
+use crate::base::units::{LINE_BYTES, VirtualLine};
 use crate::cache::prefetch::{Found, Prefetchers};
 use crate::cache::replacement::Geometry;
 use crate::cache::{Access, AccessKind, TagArray};
@@ -197,5 +197,5 @@ impl L1 {
 
 #[inline]
 fn access(line: u64, ip: u64, role: Role) -> Access {
-    Access { line, ip, core: CoreId(0), kind: role.kind().unwrap_or(AccessKind::Load) }
+    Access { line, ip, kind: role.kind().unwrap_or(AccessKind::Load) }
 }

@@ -2,11 +2,11 @@
 //! the cores in rotating order. It jumps over the cycles, and the cores, in which nothing happens.
 
 use super::meter::{Meter, Reading, Stage};
+use super::wakes::Wakes;
 use super::{Ending, Outcome, Run};
 use crate::base::console::Progress;
 use crate::base::error::{Error, Result};
 use crate::base::units::{CoreId, Cycle};
-use crate::base::wheel::Wheel;
 use crate::uncore::{Core, Counters, Uncore};
 
 /// How often progress is reported and the watchdog looks.
@@ -17,9 +17,6 @@ const WATCHDOG_CHECKS: u32 = 1 << 14;
 struct Lane<C> {
     core: C,
     meter: Meter,
-    /// When it asked to be woken. Any other entry of it in the wheel is stale.
-    wake: Cycle,
-    is_due: bool,
     /// Its instructions at the last check, and the checks since that number last grew.
     checked: (u64, u32),
 }
@@ -29,7 +26,7 @@ pub struct Clock<'a, C> {
     now: Cycle,
     lanes: Vec<Lane<C>>,
     uncore: Uncore,
-    wakes: Wheel<CoreId>,
+    wakes: Wakes,
     /// The cores to tick in this cycle.
     due: Vec<CoreId>,
     /// How many more cores must reach their goal.
@@ -46,11 +43,9 @@ pub struct Clock<'a, C> {
 impl<'a, C: Core> Clock<'a, C> {
     pub fn new(run: &Run<'a>, cores: Vec<C>) -> Self {
         let pages: Vec<usize> = cores.iter().map(C::numbered_pages).collect();
-        let mut wakes = Wheel::default();
-        CoreId::all(cores.len()).for_each(|core| wakes.push(Cycle::ZERO, core));
         let lane = |(id, core): (usize, C)| {
             let meter = Meter::new(run.programs[id], run.ending.goal(id));
-            Lane { core, meter, wake: Cycle::ZERO, is_due: false, checked: (0, 0) }
+            Lane { core, meter, checked: (0, 0) }
         };
         let mut clock = Self {
             run: *run,
@@ -58,7 +53,7 @@ impl<'a, C: Core> Clock<'a, C> {
             awaited: run.ending.awaited(cores.len()),
             lanes: cores.into_iter().enumerate().map(lane).collect(),
             uncore: Uncore::new(run.machine, &pages, run.seed),
-            wakes,
+            wakes: Wakes::new(pages.len()),
             due: Vec::new(),
             alarm: Cycle::ZERO,
             next_check: Cycle::ZERO + CHECK_PERIOD,
@@ -117,42 +112,35 @@ impl<'a, C: Core> Clock<'a, C> {
     #[inline]
     fn step(&mut self) -> Result<()> {
         let Self { now, lanes, uncore, wakes, due, .. } = self;
-        let mut make_due = |core: CoreId, lane: &mut Lane<C>| {
-            if !std::mem::replace(&mut lane.is_due, true) {
-                due.push(core);
-            }
-        };
         uncore.advance(*now, |core, token| {
             lanes[core.index()].core.complete(*now, token);
-            make_due(core, &mut lanes[core.index()]);
+            wakes.set(core, *now);
         });
-        while let Some(core) = wakes.pop(*now) {
-            if lanes[core.index()].wake == *now {
-                make_due(core, &mut lanes[core.index()]);
-            }
-        }
-        if due.len() > 1 {
+        let Some(mut core) = wakes.pop(*now) else { return Ok(()) };
+        if wakes.earliest() == *now {
             // Round-robin: the core that reaches the uncore first moves on by one each cycle.
             let first = CoreId((now.0 % lanes.len() as u64) as u16);
-            due.sort_unstable_by_key(|&core| std::cmp::Reverse((core < first, core)));
+            due.extend([core].into_iter().chain(std::iter::from_fn(|| wakes.pop(*now))));
+            let before_first = due.partition_point(|&core| core < first);
+            due.rotate_left(before_first);
+            due.reverse();
+            core = due.pop().unwrap_or(core);
         }
-        while let Some(core) = self.due.pop() {
+        loop {
             self.tick(core)?;
+            let Some(next) = self.due.pop() else { return Ok(()) };
+            core = next;
         }
-        Ok(())
     }
 
     #[inline]
     fn tick(&mut self, id: CoreId) -> Result<()> {
         let (now, lane) = (self.now, &mut self.lanes[id.index()]);
-        lane.is_due = false;
         let mut wake = lane.core.tick(now, &mut self.uncore.port(id, now));
         if lane.meter.stage == Stage::Draining || lane.core.retires(lane.meter.mark).is_known() {
             wake = wake.min(self.follow_passes(id)?);
         }
-        if std::mem::replace(&mut self.lanes[id.index()].wake, wake) != wake && wake.is_known() {
-            self.wakes.push(wake, id);
-        }
+        self.wakes.set(id, wake);
         Ok(())
     }
 

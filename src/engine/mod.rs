@@ -6,6 +6,7 @@ mod program;
 mod stop;
 #[cfg(test)]
 mod tests;
+mod wakes;
 
 pub use meter::{Measurement, Reading};
 pub use program::{Engine, Preparation, Program, Window};

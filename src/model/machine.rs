@@ -45,7 +45,7 @@ impl Core for ModelCore<'_> {
         with_machine!(self, machine => machine.retired(now))
     }
 
-    #[inline]
+    #[inline(always)]
     fn retires(&self, count: u64) -> Cycle {
         with_machine!(self, machine => machine.retires(count))
     }

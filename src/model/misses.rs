@@ -48,7 +48,7 @@ impl Misses {
     }
 
     /// Makes one request of a load, store or fetch, as `demand` says.
-    #[inline]
+    #[inline(always)]
     pub fn request(
         &mut self,
         role: Role,

@@ -85,11 +85,11 @@ impl Axis {
         match &self.scale {
             Scale::Number => trimmed(value),
             Scale::Percent => trimmed(100.0 * value) + "%",
-            Scale::Logarithm => format!("{:.0}", 10f64.powf(value)),
+            Scale::Logarithm if (value - value.round()).abs() < 1e-6 => format!("{:.0}", 10f64.powf(value)),
             Scale::Names(names) if (value - value.round()).abs() < 1e-6 && value > -0.5 => {
                 names.get(value.round() as usize).cloned().unwrap_or_default()
             }
-            Scale::Names(_) => String::new(),
+            Scale::Logarithm | Scale::Names(_) => String::new(),
         }
     }
 

@@ -89,7 +89,7 @@ impl Level {
     }
 
     /// Takes a request from above, now or as soon as there is room for it.
-    #[inline]
+    #[inline(always)]
     pub fn accept(&mut self, now: Cycle, packet: Packet, links: &mut impl Links) {
         let packet = Packet { arrived: now.0 as u32, ..packet };
         let requester = packet.core.index() - self.first_core;
@@ -99,7 +99,7 @@ impl Level {
     }
 
     /// The level below has answered the miss in this MSHR.
-    #[inline]
+    #[inline(always)]
     pub fn fill(&mut self, now: Cycle, token: Token, links: &mut impl Links) {
         let mshr = self.mshrs.release(token, |waiter| links.reply_now(waiter));
         let packet = mshr.packet;

@@ -80,7 +80,7 @@ impl Uncore {
         self.wires.completed.drain(..).for_each(|(core, token)| complete(core, token));
     }
 
-    #[inline]
+    #[inline(always)]
     fn handle(&mut self, now: Cycle, event: Event) {
         let Self { l2s, llc, bus, wires, .. } = self;
         match event {

@@ -26,7 +26,7 @@ impl Packet {
     }
 
     pub fn access(&self) -> Access {
-        Access { line: self.line.0.into(), ip: self.ip, core: self.core, kind: self.kind }
+        Access { line: self.line.0.into(), ip: self.ip, kind: self.kind }
     }
 
     pub fn age(&self, now: Cycle) -> u64 {

@@ -1,10 +1,13 @@
 //! Drives the binary as its users do.
 
+mod analysis;
 mod bad_input;
 mod formats;
 mod formulas;
 mod models;
 mod pitfalls;
 mod reference;
+mod slurm;
 mod support;
+mod sweeps;
 mod synthetic;

@@ -92,16 +92,15 @@ impl Prefetchers {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::base::units::CoreId;
     use crate::cache::AccessKind;
     use crate::testing::machine;
 
     /// What the prefetcher asks for after the last of these `(ip, line)` misses.
     fn wanted_after(name: &str, misses: impl IntoIterator<Item = (u64, u64)>) -> Vec<u64> {
         let mut prefetchers = Prefetchers::new(&machine(&[&format!("llc.prefetch={name}")]).uncore.llc.cache);
-        let each = misses.into_iter().map(|(ip, line)| {
-            prefetchers.on_read(&Access { line, ip, core: CoreId(0), kind: AccessKind::Load }, Found::Miss)
-        });
+        let each = misses
+            .into_iter()
+            .map(|(ip, line)| prefetchers.on_read(&Access { line, ip, kind: AccessKind::Load }, Found::Miss));
         each.last().unwrap().collect()
     }
 

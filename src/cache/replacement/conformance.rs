@@ -1,7 +1,6 @@
 //! What every policy in the registry must do, and what the classic ones are known for.
 
 use super::{AnyPolicy, Geometry};
-use crate::base::units::CoreId;
 use crate::cache::{Access, AccessKind, TagArray};
 use crate::testing::NaiveCache;
 use proptest::prelude::*;
@@ -15,7 +14,7 @@ fn cache(policy: &str, sets: u32, ways: u32) -> TagArray<u32> {
 }
 
 fn hits(cache: &mut TagArray<u32>, line: u32) -> bool {
-    let access = Access { line: line.into(), ip: 0x400000, core: CoreId(0), kind: AccessKind::Load };
+    let access = Access { line: line.into(), ip: 0x400000, kind: AccessKind::Load };
     let found = cache.find(line);
     match found {
         Some(slot) => cache.touch(slot, &access),

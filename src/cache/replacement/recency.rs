@@ -29,7 +29,7 @@ impl Recency {
         self.ranks.update(set, |rank| if rank == old { last } else { rank - u8::from(rank > old && rank <= last) });
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn least_recent(&self, set: usize) -> usize {
         lanes::position(self.ranks.row(set), self.last).expect("the ranks of a set are a permutation")
     }

@@ -143,7 +143,7 @@ impl<'a> Machine<'a> {
     }
 
     /// Puts a request node on the agenda, or makes it wait for the first source that has no time yet.
-    #[inline]
+    #[inline(always)]
     fn schedule(&mut self, node: usize, now: Cycle) {
         let Pending { position, after_anchor, .. } = self.pending[node];
         let mut time = after_anchor.max(now);
@@ -199,6 +199,15 @@ impl<'a> Machine<'a> {
         }
     }
 
+    #[cold]
+    fn time_of(&self, count: u64) -> Cycle {
+        self.stretches().take_while(|(_, end)| end.instructions >= count).last().map_or(Cycle::NEVER, |(start, end)| {
+            let (wanted, instructions) =
+                (count.saturating_sub(start.instructions), (end.instructions - start.instructions).max(1));
+            Cycle(start.time.0 + ((end.time - start.time) * wanted).div_ceil(instructions))
+        })
+    }
+
     /// Each anchor that is still held with the one after it, youngest first.
     fn stretches(&self) -> impl Iterator<Item = (Anchor, Anchor)> {
         let earlier = self.earlier_anchors.iter().rev().copied();
@@ -240,16 +249,9 @@ impl Core for Machine<'_> {
         count.min(self.length)
     }
 
-    #[inline]
+    #[inline(always)]
     fn retires(&self, count: u64) -> Cycle {
-        if self.last_anchor.instructions < count {
-            return Cycle::NEVER;
-        }
-        self.stretches().take_while(|(_, end)| end.instructions >= count).last().map_or(Cycle::NEVER, |(start, end)| {
-            let (wanted, instructions) =
-                (count.saturating_sub(start.instructions), (end.instructions - start.instructions).max(1));
-            Cycle(start.time.0 + ((end.time - start.time) * wanted).div_ceil(instructions))
-        })
+        if self.last_anchor.instructions < count { Cycle::NEVER } else { self.time_of(count) }
     }
 
     fn is_drained(&self) -> bool {

@@ -1,18 +1,32 @@
-//! Fingerprints the source that decides what a model holds, so that the model cache never serves
-//! one that other code built.
+//! Compiles the QEMU plugin that the binary carries, and fingerprints the source that decides what
+//! a model holds, so that the model cache never serves one that other code built.
 
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::path::Path;
 
 const MODEL_SOURCES: [&str; 4] = ["src/trace", "src/detailed", "src/capture", "src/model"];
 
+const PLUGIN_SOURCE: &str = "src/record/plugin.c";
+
 fn main() {
+    if std::env::var("CARGO_CFG_TARGET_OS").is_ok_and(|system| system == "linux") {
+        compile_plugin();
+    }
     let mut hasher = DefaultHasher::new();
     for folder in MODEL_SOURCES {
         println!("cargo::rerun-if-changed={folder}");
         hash_tree(Path::new(folder), &mut hasher);
     }
     println!("cargo::rustc-env=BADCO_BUILDER_FINGERPRINT={:016x}", hasher.finish());
+}
+
+fn compile_plugin() {
+    println!("cargo::rerun-if-changed={PLUGIN_SOURCE}");
+    let plugin = Path::new(&std::env::var_os("OUT_DIR").expect("cargo sets it")).join("plugin.so");
+    let mut compiler =
+        cc::Build::new().opt_level(2).debug(false).static_crt(false).pic(true).get_compiler().to_command();
+    let status = compiler.args(["-shared", "-pthread", PLUGIN_SOURCE, "-o"]).arg(plugin).status();
+    assert!(status.is_ok_and(|status| status.success()), "the C compiler could not build {PLUGIN_SOURCE}");
 }
 
 fn hash_tree(path: &Path, hasher: &mut DefaultHasher) {

@@ -8,6 +8,8 @@ mod config;
 mod detailed;
 mod engine;
 mod model;
+#[cfg(target_os = "linux")]
+mod record;
 mod report;
 mod stats;
 mod study;
@@ -21,7 +23,7 @@ use std::process::ExitCode;
 
 fn main() -> ExitCode {
     match cli::Cli::parse().execute() {
-        Ok(()) => ExitCode::SUCCESS,
+        Ok(code) => code,
         Err(error) => {
             base::console::note(format_args!("error: {error}"));
             ExitCode::from(error.exit_code())

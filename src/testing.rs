@@ -55,6 +55,7 @@ pub fn instructions(count: Range<usize>) -> impl Strategy<Value = Vec<Instructio
             sources,
             destinations,
             data_sources,
+            stepped: data_sources >> 4 & size,
             load_size: size,
             store_size: size,
             ..Shape::default()

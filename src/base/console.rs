@@ -66,7 +66,12 @@ impl Progress {
     fn line(&self) -> String {
         let (job, done) = (self.bar.message(), self.bar.position());
         match self.bar.length() {
-            Some(total) => format!("{job}: {}%, {} left", done * 100 / total.max(1), HumanDuration(self.bar.eta())),
+            Some(total) => {
+                // The bar's own estimate follows the last seconds, which is too jumpy for a log.
+                let left =
+                    self.bar.elapsed().mul_f64((total.saturating_sub(done) as f64 / done.max(1) as f64).min(1e6));
+                format!("{job}: {}%, {} left", done * 100 / total.max(1), HumanDuration(left))
+            }
             None => format!("{job}: {} so far", indicatif::HumanCount(done)),
         }
     }

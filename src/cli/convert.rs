@@ -19,7 +19,7 @@ pub struct Arguments {
     /// A trace in any format, `-` for standard input, or @NAME
     #[arg(value_name = "IN")]
     input: PathBuf,
-    /// NAME.trace for badco's format; NAME.champsimtrace or NAME.cloudsuite, also with .xz, .gz, .bz2 or .zst
+    /// NAME.trace for badco's format; NAME.champsimtrace, .cloudsuite, .cbp or .cvp, also with .xz, .gz, .bz2 or .zst
     #[arg(long, short, value_name = "OUT")]
     output: PathBuf,
     /// Leave out the first N instructions

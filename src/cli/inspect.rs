@@ -10,7 +10,7 @@ use crate::model::{self, Model};
 use crate::report::facts::Facts;
 use crate::study::results::ChampSimLog;
 use crate::study::sweep::Study;
-use crate::trace::{Census, TraceFile, TraceReader};
+use crate::trace::{Census, Format, MissReader, TraceFile, TraceReader, format_of};
 use clap::Args;
 use std::path::{Path, PathBuf};
 
@@ -90,9 +90,17 @@ fn timing_facts(input: Input) -> Result<Facts> {
     Ok(facts.with("instructions", instructions).with("uops", uops).with("requests", requests).with("cycles", cycles))
 }
 
-fn trace_facts(input: Input) -> Result<Facts> {
+fn trace_facts(mut input: Input) -> Result<Facts> {
     let compression: Vec<&str> = input.layers().iter().map(|layer| layer.name()).collect();
-    let reader = TraceReader::new(input)?;
-    let facts = Facts::default().with("kind", "trace").with("format", reader.format()).with("compression", compression);
-    Ok(facts.with_fields(Census::of(reader)?))
+    let format = format_of(&mut input)?;
+    let census = if format == Format::Ramulator {
+        Census::of_misses(MissReader::new(input))
+    } else {
+        Census::of(TraceReader::new(input)?)
+    };
+    Ok(Facts::default()
+        .with("kind", "trace")
+        .with("format", format.name())
+        .with("compression", compression)
+        .with_fields(census?))
 }

@@ -8,6 +8,7 @@ mod designs;
 mod inspect;
 mod options;
 mod programs;
+mod record;
 mod report;
 mod results;
 mod run;
@@ -18,6 +19,7 @@ use crate::base::console;
 use crate::base::error::{Error, Result};
 use crate::report::Report;
 use clap::{Args, Parser, Subcommand};
+use std::process::ExitCode;
 
 /// A fast trace-driven multicore simulator, built on behavioural core models
 #[derive(Parser)]
@@ -36,6 +38,7 @@ enum Command {
     Confidence(confidence::Arguments),
     Sample(sample::Arguments),
     Report(report::Arguments),
+    Record(record::Arguments),
     Build(build::Arguments),
     Capture(capture::Arguments),
     Convert(convert::Arguments),
@@ -60,15 +63,25 @@ impl Global {
     fn print(&self, report: &impl Report) -> Result<()> {
         console::print(&if self.json { report.json() } else { report.text() })
     }
+
+    /// For when standard output belongs to another program, unless JSON is asked for.
+    fn print_aside(&self, report: &impl Report) -> Result<()> {
+        if self.json {
+            return self.print(report);
+        }
+        console::note(report.text().trim_end());
+        Ok(())
+    }
 }
 
 impl Cli {
-    pub fn execute(self) -> Result<()> {
+    pub fn execute(self) -> Result<ExitCode> {
         let Self { command, global } = self;
         let pool = rayon::ThreadPoolBuilder::new().num_threads(global.jobs.map_or(0, usize::from));
         pool.build_global()
             .map_err(|error| Error::Failure(format!("cannot start threads: {error}\n  help: lower --jobs")))?;
-        match command {
+        let printed = match command {
+            Command::Record(arguments) => return arguments.execute(|report| global.print_aside(report)),
             Command::Run(arguments) => global.print(&arguments.execute(global.seed)?),
             Command::Sweep(arguments) => global.print(&arguments.execute(global.seed)?),
             Command::Confidence(arguments) => global.print(&arguments.execute(global.seed)?),
@@ -78,7 +91,8 @@ impl Cli {
             Command::Capture(arguments) => global.print(&arguments.execute()?),
             Command::Convert(arguments) => global.print(&arguments.execute()?),
             Command::Inspect(arguments) => global.print(&arguments.execute()?),
-        }
+        };
+        printed.map(|()| ExitCode::SUCCESS)
     }
 }
 

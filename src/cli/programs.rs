@@ -4,7 +4,7 @@ use crate::base::atomic;
 use crate::base::error::{Error, Result};
 use crate::capture::Regime;
 use crate::model;
-use crate::trace::{TraceFile, TraceReader, builtin_names, program_name};
+use crate::trace::{TraceFile, builtin_names, format_of, program_name};
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
@@ -76,6 +76,7 @@ fn is_program(path: &Path) -> bool {
     let name = path.file_name().unwrap_or_default().to_string_lossy();
     let is_timing_trace =
         Regime::BOTH.iter().any(|regime| path.extension().is_some_and(|ending| ending == regime.name()));
-    let reads_as_one = || model::is_model(path) || TraceFile::input(path).and_then(TraceReader::new).is_ok();
+    let reads_as_one =
+        || model::is_model(path) || TraceFile::input(path).and_then(|mut input| format_of(&mut input)).is_ok();
     !is_timing_trace && (program_name(path) != name || reads_as_one())
 }

@@ -1,14 +1,17 @@
 //! Splits an instruction into µops and renames its registers: one µop for each load, one for the
-//! computation, and one for each store.
+//! computation, one for each store, and one for registers that step along with an access.
 
 use super::observer::Observer;
 use super::uop::{Operation, Seq, Uop};
 use super::window::Window;
-use crate::base::units::Cycle;
-use crate::trace::{FLAGS, INSTRUCTION_POINTER, Instruction, OpClass, Register, STACK_POINTER, Shape, occupied};
+use crate::base::units::{Cycle, LINE_BYTES};
+use crate::trace::{
+    FLAGS, INSTRUCTION_POINTER, Instruction, OpClass, Register, STACK_POINTER, Shape, mask_of, occupied,
+};
+use arrayvec::ArrayVec;
 
 /// The most µops that one instruction gives.
-pub const MOST_UOPS: usize = 9;
+pub const MOST_UOPS: usize = 10;
 const NO_WRITER: Seq = Seq::MAX;
 
 pub struct Decoder {
@@ -36,8 +39,8 @@ impl Decoder {
         let shape = &instruction.shape;
         let base = Uop { ip: shape.ip, stamp: arrival, ..Uop::default() };
         let first = window.tail;
-        for address in occupied(&instruction.loads) {
-            let load = window.push(Uop { operation: Operation::Load, address, size: shape.load_size, ..base });
+        for (address, size) in pieces(&instruction.loads, shape.load_size) {
+            let load = window.push(Uop { operation: Operation::Load, address, size, ..base });
             self.read_registers(load, shape, shape.data_sources, window, observer);
         }
         let mut results = first..window.tail;
@@ -48,15 +51,22 @@ impl Decoder {
             results.for_each(|load| depend(computation, load, window, observer));
             results = computation..computation + 1;
         }
-        for address in occupied(&instruction.stores) {
-            let store = window.push(Uop { operation: Operation::Store, address, size: shape.store_size, ..base });
+        for (address, size) in pieces(&instruction.stores, shape.store_size) {
+            let store = window.push(Uop { operation: Operation::Store, address, size, ..base });
             self.read_registers(store, shape, 0, window, observer);
             // A call stores its return address, which does not wait for its target.
             results.clone().filter(|_| !shape.is_branch()).for_each(|result| depend(store, result, window, observer));
         }
+        let result = results.last().unwrap_or(window.tail - 1);
+        let step = if shape.stepped == 0 { result } else { window.push(base) };
+        if step != result {
+            let is_not_stepped =
+                |source: Register| mask_of(&shape.destinations, |register| register == source) & shape.stepped == 0;
+            self.read_registers(step, shape, mask_of(&shape.sources, is_not_stepped), window, observer);
+        }
         let last = window.tail - 1;
         window[last].ends_instruction = true;
-        self.write_registers(results.last().unwrap_or(last), shape, has_loads || has_stores);
+        self.write_registers([result, step], shape, has_loads || has_stores);
     }
 
     /// Depends on the writer of each source whose bit is not in `except`.
@@ -78,15 +88,33 @@ impl Decoder {
     }
 
     #[inline]
-    fn write_registers(&mut self, writer: Seq, shape: &Shape, accesses_memory: bool) {
+    fn write_registers(&mut self, result_and_step: [Seq; 2], shape: &Shape, accesses_memory: bool) {
         // A stack engine adjusts the stack pointer of pushes, pops, calls and returns at decode.
         let folded: Register =
             if accesses_memory && shape.sources.contains(&STACK_POINTER) { STACK_POINTER } else { 0 };
         let kept = [0, INSTRUCTION_POINTER, folded]
             .map(|register| (usize::from(register), self.writers[usize::from(register)]));
-        shape.destinations.iter().for_each(|&register| self.writers[usize::from(register)] = writer);
+        for (slot, &register) in shape.destinations.iter().enumerate() {
+            self.writers[usize::from(register)] = result_and_step[usize::from(shape.stepped >> slot & 1)];
+        }
         kept.into_iter().for_each(|(register, writer)| self.writers[register] = writer);
     }
+}
+
+/// The address and size of each µop of an instruction's loads, or of its stores. An access across
+/// two lines takes two µops, unless the instruction has more than two accesses already.
+#[inline]
+fn pieces(addresses: &[u64; 4], size: u8) -> ArrayVec<(u64, u8), 4> {
+    let mut pieces = ArrayVec::new();
+    for address in occupied(addresses) {
+        let in_line = (LINE_BYTES - address % LINE_BYTES) as u8;
+        if size > in_line && addresses[2..] == [0; 2] {
+            pieces.extend([(address, in_line), (address.wrapping_add(in_line.into()), size - in_line)]);
+        } else {
+            pieces.push((address, size));
+        }
+    }
+    pieces
 }
 
 #[inline]

@@ -13,16 +13,23 @@ use std::path::Path;
 
 /// Builds from the first `most` instructions. T0 and TL run in lockstep and are never stored.
 pub fn from_trace(trace: &TraceFile, core: &CoreConfig, method: Method, most: u64) -> Result<Model> {
-    let length = trace.length(most)?;
+    let (method, (totals, sections)) = match trace.misses()? {
+        Some(misses) => (Method::MissTrace, graph::from_misses(trace.name(), misses, core, most)?),
+        None => (method, from_instructions(trace, core, method, trace.length(most)?)?),
+    };
+    let provenance =
+        Provenance { name: trace.name().to_owned(), digest: Some(trace.digest()?), whole: totals.instructions < most };
+    Ok(Model::new(method, provenance, core, totals, sections))
+}
+
+fn from_instructions(trace: &TraceFile, core: &CoreConfig, method: Method, length: u64) -> Result<Built> {
     let progress = Progress::new(format!("building the model of {}", trace.name()), Some(length));
     let capture = |regime: Regime| Result::Ok(Capture::new(core, trace.read()?.limited_to(length), regime));
     let t0 = capture::reporting(capture(Regime::Zero)?, &progress);
-    let (totals, sections) = match method.dependency() {
-        Some(rule) => nodes(trace.name(), in_lockstep(trace.name(), t0, capture(Regime::Long)?), core, rule)?,
-        None => graph(trace.name(), t0, core)?,
-    };
-    let provenance = Provenance { name: trace.name().to_owned(), digest: Some(trace.digest()?), whole: length < most };
-    Ok(Model::new(method, provenance, core, totals, sections))
+    match method.dependency() {
+        Some(rule) => nodes(trace.name(), in_lockstep(trace.name(), t0, capture(Regime::Long)?), core, rule),
+        None => graph(trace.name(), t0, core),
+    }
 }
 
 /// `core` gives the sizes of the window, the store queue and the MSHRs. Without it, they are

@@ -24,7 +24,7 @@ impl<'a> ModelCore<'a> {
     /// Replays the first `length` instructions of the model.
     pub fn new(model: &'a Model, length: u64) -> Self {
         match model.header.method {
-            Method::Graph => Self::Graph(Box::new(graph::Machine::new(model, length))),
+            Method::Graph | Method::MissTrace => Self::Graph(Box::new(graph::Machine::new(model, length))),
             Method::Classic | Method::ClassicOrder => Self::Classic(Box::new(classic::Machine::new(model, length))),
         }
     }

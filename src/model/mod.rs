@@ -25,13 +25,16 @@ pub enum Method {
     Classic,
     /// The same, but a µop depends on the youngest request that completed before it issued
     ClassicOrder,
+    /// What a trace of misses gets, whichever method is asked for.
+    #[value(skip)]
+    MissTrace,
 }
 
 impl Method {
     /// The rule by which the thesis's methods find a µop's dependency.
     fn dependency(self) -> Option<classic::Dependency> {
         match self {
-            Self::Graph => None,
+            Self::Graph | Self::MissTrace => None,
             Self::Classic => Some(classic::Dependency::ClosestInTime),
             Self::ClassicOrder => Some(classic::Dependency::ClosestInOrder),
         }

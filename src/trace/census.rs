@@ -1,6 +1,7 @@
 //! Counts what a trace holds.
 
 use super::instruction::occupied;
+use super::ramulator::MissReader;
 use super::reader::TraceReader;
 use crate::base::console::Progress;
 use crate::base::error::Result;
@@ -19,7 +20,7 @@ pub struct Census {
 impl Census {
     pub fn of(reader: TraceReader) -> Result<Self> {
         let mut census = Self::default();
-        census.instructions = reader.for_each_batch(&Progress::new("reading", None), |batch| {
+        census.instructions = reader.for_each_batch(&Progress::new("reading", None), |batch, _| {
             for instruction in batch {
                 census.loads += occupied(&instruction.loads).count() as u64;
                 census.stores += occupied(&instruction.stores).count() as u64;
@@ -28,6 +29,17 @@ impl Census {
             }
             Ok(())
         })?;
+        Ok(census)
+    }
+
+    /// Each miss is a load, and each write-back stands for a store.
+    pub fn of_misses(mut reader: MissReader) -> Result<Self> {
+        let mut census = Self::default();
+        while let Some(miss) = reader.read()? {
+            census.instructions += miss.instructions + 1;
+            census.loads += 1;
+            census.stores += u64::from(miss.write_back.is_some());
+        }
         Ok(census)
     }
 }

@@ -64,7 +64,7 @@ impl Layout {
 
     /// Appends the instruction's record. Returns false if some operand found no room in it.
     pub fn encode(&self, instruction: &Instruction, bytes: &mut Vec<u8>) -> bool {
-        let shape = &instruction.shape;
+        let shape = &with_branch_registers(instruction.shape);
         let start = bytes.len();
         bytes.resize(start + self.bytes, 0);
         let record = &mut bytes[start..];
@@ -101,8 +101,39 @@ fn fill<T: Copy + Default + PartialEq>(slots: &mut [T], operands: &[T]) -> bool 
     packed.next().is_none()
 }
 
+/// Gives a branch from another format the special registers that say its kind, in the first slots.
+fn with_branch_registers(shape: Shape) -> Shape {
+    const IP: Register = INSTRUCTION_POINTER;
+    /// Stands for a target that comes from no register.
+    const TARGET: Register = 27;
+    if !shape.is_branch() || shape.destinations.contains(&IP) {
+        return shape;
+    }
+    let ordinary = |register: &Register| ![STACK_POINTER, FLAGS].contains(register);
+    let target = occupied(&shape.sources).find(ordinary).unwrap_or(TARGET);
+    let (sources, destinations): (&[Register], &[Register]) = match shape.branch {
+        BranchKind::DirectJump => (&[], &[IP]),
+        BranchKind::IndirectJump => (&[target], &[IP]),
+        BranchKind::DirectCall => (&[STACK_POINTER, IP], &[IP, STACK_POINTER]),
+        BranchKind::IndirectCall => (&[STACK_POINTER, IP, target], &[IP, STACK_POINTER]),
+        BranchKind::Return => (&[STACK_POINTER], &[IP, STACK_POINTER]),
+        _ => (&[IP, if target == TARGET || shape.sources.contains(&FLAGS) { FLAGS } else { target }], &[IP]),
+    };
+    let is_direct = matches!(shape.branch, BranchKind::DirectJump | BranchKind::DirectCall);
+    let mut marked = Shape { sources: [0; 8], destinations: [0; 4], ..shape };
+    let own_sources = occupied(&shape.sources).filter(|register| ordinary(register) && !is_direct);
+    sources.iter().copied().chain(own_sources).for_each(|register| add_register(&mut marked.sources, register));
+    let own_destinations = occupied(&shape.destinations).filter(ordinary);
+    destinations
+        .iter()
+        .copied()
+        .chain(own_destinations)
+        .for_each(|register| add_register(&mut marked.destinations, register));
+    marked
+}
+
 /// The format has no branch kinds: they follow from which special registers a branch uses.
-pub fn branch_kind(sources: &[Register], destinations: &[Register]) -> BranchKind {
+fn branch_kind(sources: &[Register], destinations: &[Register]) -> BranchKind {
     let special = [STACK_POINTER, INSTRUCTION_POINTER, FLAGS];
     let [stack, ip, flags] = special.map(|register| sources.contains(&register));
     let other = occupied(sources).any(|register| !special.contains(&register));
@@ -190,6 +221,24 @@ mod tests {
         ];
         for (sources, destinations, kind) in cases {
             assert_eq!(branch_kind(sources, destinations), kind, "{sources:?} {destinations:?}");
+        }
+    }
+
+    #[test]
+    fn a_branch_from_another_format_keeps_its_kind() {
+        for branch in &BranchKind::ALL[..7] {
+            for source in [0, 3, STACK_POINTER, FLAGS] {
+                let shape = Shape {
+                    ip: 1,
+                    branch: *branch,
+                    sources: [source, 0, 0, 0, 0, 0, 0, 0],
+                    destinations: [source, 40, 41, 0],
+                    ..Shape::default()
+                };
+                let mut record = Vec::new();
+                CHAMPSIM.encode(&Instruction { shape, ..Instruction::default() }, &mut record);
+                assert_eq!(CHAMPSIM.decode(&record).shape.branch, *branch, "{source}");
+            }
         }
     }
 

@@ -1,7 +1,8 @@
 //! Recognises a trace's format by its content, and says what a file is when it is no trace.
 
+use super::cbp::Dialect;
 use super::champsim::{self, CHAMPSIM, CLOUDSUITE, Layout};
-use super::native;
+use super::{native, ramulator};
 use crate::base::error::{Error, Result};
 use crate::base::input::Input;
 
@@ -14,6 +15,9 @@ const CONVINCING_RECORDS: usize = 8;
 pub enum Format {
     Native,
     Records(Layout),
+    Arm(Dialect),
+    /// Misses only, and no instructions.
+    Ramulator,
 }
 
 impl Format {
@@ -21,6 +25,8 @@ impl Format {
         match self {
             Self::Native => "badco",
             Self::Records(layout) => layout.name,
+            Self::Arm(dialect) => dialect.name(),
+            Self::Ramulator => "ramulator",
         }
     }
 }
@@ -31,13 +37,17 @@ pub fn format_of(input: &mut Input) -> Result<Format> {
     if native::SIGNATURE.matches(head) {
         return Ok(Format::Native);
     }
+    if ramulator::is_miss_trace(head) {
+        return Ok(Format::Ramulator);
+    }
     if let Some((cause, remedy)) = other_content(head) {
         return Err(Error::input(name, cause, remedy));
     }
-    match layout_of(head) {
-        Some(layout) => Ok(Format::Records(layout)),
-        None => Err(Error::input(name, why_no_layout(head), "give a ChampSim, CloudSuite or badco trace")),
-    }
+    let arm = || Dialect::BOTH.into_iter().find(|dialect| dialect.explains(head)).map(Format::Arm);
+    let format = layout_of(head).map(Format::Records).or_else(arm);
+    format.ok_or_else(|| {
+        Error::input(name, why_no_layout(head), "give a ChampSim, CloudSuite, CBP2025, CVP-1, Ramulator or badco trace")
+    })
 }
 
 /// The files that are most often taken for a trace.
@@ -52,7 +62,7 @@ fn other_content(head: &[u8]) -> Option<(&'static str, &'static str)> {
     } else if head.starts_with(b"PK\x03\x04") {
         ("this is a zip archive, not a trace", "unpack it with `unzip` and give the trace inside")
     } else if head.starts_with(b"\x7fELF") {
-        ("this is a program, not a trace of one", "record a trace of it first")
+        ("this is a program, not a trace of one", "make one with `badco record`")
     } else if head.starts_with(b"BADCO") {
         ("this is a badco file, but not an instruction trace", "give the trace that it was made from")
     } else if is_text {

@@ -1,6 +1,8 @@
 //! A trace that can be read again and again, wherever it came from.
 
 use super::builtin;
+use super::detect::{Format, format_of};
+use super::ramulator::MissReader;
 use super::reader::TraceReader;
 use super::writer::TraceWriter;
 use crate::base::console::Progress;
@@ -12,7 +14,8 @@ use std::sync::Arc;
 use tempfile::TempDir;
 use xxhash_rust::xxh3::{Xxh3, xxh3_128};
 
-const FORMAT_ENDINGS: [&str; 7] = [".champsimtrace", ".champsim", ".cloudsuite", ".trace", ".badco", ".t0", ".tl"];
+const FORMAT_ENDINGS: [&str; 9] =
+    [".cbp", ".cvp", ".champsimtrace", ".champsim", ".cloudsuite", ".trace", ".badco", ".t0", ".tl"];
 
 #[derive(Debug, Clone)]
 enum Origin {
@@ -26,6 +29,7 @@ enum Origin {
 pub struct TraceFile {
     name: String,
     origin: Origin,
+    holds_misses_only: bool,
 }
 
 /// A file's name without its format and compression endings.
@@ -64,14 +68,15 @@ impl TraceFile {
     /// Checks the format now, so that a wrong file is named before any long work. Of a pipe, at
     /// most `needed` instructions are taken.
     pub fn open(argument: &Path, needed: u64) -> Result<Self> {
-        let reader = TraceReader::new(Self::input(argument)?)?;
+        let mut input = Self::input(argument)?;
+        let holds_misses_only = format_of(&mut input)? == Format::Ramulator;
         let name = program_name(argument);
         let origin = match builtin_name(argument) {
             Some(name) => Origin::BuiltIn(builtin::bytes(name)?),
             None if argument.is_file() && argument != Path::new("-") => Origin::File(argument.to_owned()),
-            None => Origin::Spooled(Arc::new(spool(&name, reader.limited_to(needed))?)),
+            None => Origin::Spooled(Arc::new(spool(&name, TraceReader::new(input)?.limited_to(needed))?)),
         };
-        Ok(Self { name, origin })
+        Ok(Self { name, origin, holds_misses_only })
     }
 
     pub fn name(&self) -> &str {
@@ -79,11 +84,20 @@ impl TraceFile {
     }
 
     pub fn read(&self) -> Result<TraceReader> {
-        TraceReader::new(match &self.origin {
-            Origin::BuiltIn(bytes) => Input::from_stream(&format!("@{}", self.name), Box::new(*bytes))?,
-            Origin::File(path) => Input::open(path)?,
-            Origin::Spooled(folder) => Input::open(&spool_path(folder))?,
-        })
+        TraceReader::new(self.bytes()?)
+    }
+
+    /// Its misses, if it is a trace of those and not of instructions.
+    pub fn misses(&self) -> Result<Option<MissReader>> {
+        self.holds_misses_only.then(|| self.bytes().map(MissReader::new)).transpose()
+    }
+
+    fn bytes(&self) -> Result<Input> {
+        match &self.origin {
+            Origin::BuiltIn(bytes) => Input::from_stream(&format!("@{}", self.name), Box::new(*bytes)),
+            Origin::File(path) => Input::open(path),
+            Origin::Spooled(folder) => Input::open(&spool_path(folder)),
+        }
     }
 
     /// How many instructions the trace holds, counting no further than `most`.

@@ -79,6 +79,8 @@ pub struct Shape {
     pub destinations: [Register; 4],
     /// A bit for each source that is known to play no part in forming an address.
     pub data_sources: u8,
+    /// A bit for each destination that only steps along with the access, as an updated base does.
+    pub stepped: u8,
     /// Bytes per access, or zero where the format has no sizes.
     pub load_size: u8,
     pub store_size: u8,
@@ -111,4 +113,14 @@ pub struct Instruction {
 /// The occupied slots of a list of registers or addresses.
 pub fn occupied<T: Copy + Default + PartialEq>(slots: &[T]) -> impl Iterator<Item = T> {
     slots.iter().copied().filter(|&slot| slot != T::default())
+}
+
+/// Puts a register into the first empty slot, unless it is there already or none is left.
+pub fn add_register(slots: &mut [Register], register: Register) {
+    slots.iter_mut().filter(|slot| **slot == 0 || **slot == register).take(1).for_each(|slot| *slot = register);
+}
+
+/// A bit for each occupied slot whose register is chosen.
+pub fn mask_of(slots: &[Register], is_chosen: impl Fn(Register) -> bool) -> u8 {
+    slots.iter().rev().fold(0, |mask, &register| mask << 1 | u8::from(register != 0 && is_chosen(register)))
 }

@@ -1,18 +1,22 @@
 //! Instruction traces: one `Instruction` type, and one file for each format.
 
 mod builtin;
+mod cbp;
 mod census;
 mod champsim;
 mod detect;
 mod file;
 mod instruction;
 mod native;
+mod ramulator;
 mod reader;
 mod writer;
 
 pub use builtin::names as builtin_names;
 pub use census::Census;
+pub use detect::{Format, format_of};
 pub use file::{TraceFile, digest_of, program_name};
 pub use instruction::*;
+pub use ramulator::{Miss, MissReader};
 pub use reader::TraceReader;
 pub use writer::TraceWriter;

@@ -84,7 +84,12 @@ impl History {
 
 fn encode_entry((shape, slots): &Key, previous_ip: u64, bytes: &mut Vec<u8>) {
     bytes.extend(shape.ip.wrapping_sub(previous_ip).to_le_bytes());
-    bytes.extend([shape.class as u8, shape.branch as u8, shape.taken.into(), shape.marked_as_branch.into()]);
+    bytes.extend([
+        shape.class as u8,
+        shape.branch as u8,
+        shape.taken.into(),
+        shape.stepped << 1 | u8::from(shape.marked_as_branch),
+    ]);
     bytes.extend(shape.sources.iter().chain(&shape.destinations).chain(&shape.address_spaces));
     bytes.extend([shape.data_sources, shape.load_size, shape.store_size, *slots]);
 }
@@ -100,7 +105,8 @@ fn decode_entry(bytes: &[u8], previous_ip: u64) -> Option<Key> {
         class: *OpClass::ALL.get(usize::from(class))?,
         branch: *BranchKind::ALL.get(usize::from(branch))?,
         taken: taken != 0,
-        marked_as_branch: marked != 0,
+        marked_as_branch: marked & 1 != 0,
+        stepped: marked >> 1,
         sources,
         destinations,
         data_sources,
@@ -122,10 +128,16 @@ struct BlockEncoder {
     flow: Vec<u8>,
     codes: Vec<u8>,
     corrections: Vec<u8>,
+    /// A length and a record for each instruction, from the first that has one: see `Decoder::original`.
+    originals: Vec<u8>,
 }
 
 impl BlockEncoder {
-    fn push(&mut self, instruction: &Instruction) {
+    fn push(&mut self, instruction: &Instruction, original: &[u8]) {
+        if !original.is_empty() || !self.originals.is_empty() {
+            self.originals.resize(self.originals.len().max(self.instructions as usize), 0);
+            varint::put_section(&mut self.originals, original);
+        }
         let addresses: [u64; 8] = bytemuck::cast([instruction.loads, instruction.stores]);
         let slots = addresses.iter().rev().fold(0, |slots, &address| slots << 1 | u8::from(address != 0));
         let entry = self.push_key((instruction.shape, slots));
@@ -170,7 +182,8 @@ impl BlockEncoder {
     }
 
     fn is_full(&self) -> bool {
-        self.instructions == BLOCK_INSTRUCTIONS || self.dictionary.len() + self.corrections.len() > BLOCK_BYTES
+        self.instructions == BLOCK_INSTRUCTIONS
+            || self.dictionary.len() + self.corrections.len() + self.originals.len() > BLOCK_BYTES
     }
 
     fn into_payload(mut self) -> Vec<u8> {
@@ -179,6 +192,7 @@ impl BlockEncoder {
         for section in [&self.dictionary, &self.flow, &self.codes, &self.corrections] {
             varint::put_section(&mut payload, section);
         }
+        payload.append(&mut self.originals);
         payload
     }
 }
@@ -193,11 +207,11 @@ impl<W: Write> NativeEncoder<W> {
         Ok(Self { blocks: BlockWriter::new(output, SIGNATURE, zstd_level)?, block: BlockEncoder::default() })
     }
 
-    pub fn push(&mut self, instruction: &Instruction) -> io::Result<()> {
+    pub fn push(&mut self, instruction: &Instruction, original: &[u8]) -> io::Result<()> {
         if self.block.is_full() {
             self.write_block()?;
         }
-        self.block.push(instruction);
+        self.block.push(instruction, original);
         Ok(())
     }
 
@@ -219,6 +233,10 @@ struct BlockDecoder {
     run: u64,
     /// Flow, codes and corrections, each with how much of it has been read.
     sections: [(Vec<u8>, usize); 3],
+    originals: Vec<u8>,
+    /// Where the last batch's records are in those, and where the next batch's start.
+    ranges: Vec<Range<usize>>,
+    originals_read: usize,
 }
 
 impl BlockDecoder {
@@ -234,6 +252,7 @@ impl BlockDecoder {
         block.run = varint::take(&mut flow)?;
         let rest = [flow, varint::take_section(&mut payload)?, varint::take_section(&mut payload)?];
         block.sections = rest.map(|section| (section.to_vec(), 0));
+        block.originals = payload.to_vec();
         // The first instruction is always the dictionary's first.
         block.history.entries.first_mut().into_iter().for_each(|first| first.successor = 0);
         Some(block)
@@ -268,6 +287,17 @@ impl BlockDecoder {
         let unread = [flow.len(), codes.len(), corrections.len()];
         self.sections.iter_mut().zip(unread).for_each(|((bytes, read), unread)| *read = bytes.len() - unread);
         self.remaining -= count;
+        self.locate_originals(count)
+    }
+
+    fn locate_originals(&mut self, count: u32) -> Option<()> {
+        self.ranges.clear();
+        for _ in 0..if self.originals.is_empty() { 0 } else { count } {
+            let mut rest = &self.originals[self.originals_read..];
+            let length = varint::take_section(&mut rest)?.len();
+            self.originals_read = self.originals.len() - rest.len();
+            self.ranges.push(self.originals_read - length..self.originals_read);
+        }
         Some(())
     }
 }
@@ -292,6 +322,10 @@ impl Decoder for NativeDecoder {
         self.block.decode(batch).ok_or_else(|| self.blocks.malformed())
     }
 
+    fn original(&self, index: usize) -> &[u8] {
+        self.block.ranges.get(index).map_or(&[], |range| &self.block.originals[range.clone()])
+    }
+
     fn seek(&mut self, most: u64) -> Result<u64> {
         let in_block = u64::from(self.block.remaining);
         if in_block > most {
@@ -310,7 +344,7 @@ mod tests {
 
     fn payload_of(instructions: &[Instruction]) -> Vec<u8> {
         let mut block = BlockEncoder::default();
-        instructions.iter().for_each(|instruction| block.push(instruction));
+        instructions.iter().for_each(|instruction| block.push(instruction, &[]));
         block.into_payload()
     }
 

@@ -1,11 +1,12 @@
 //! Streams the instructions of a trace in any format.
 
+use super::cbp::CbpDecoder;
 use super::champsim::ChampSimDecoder;
 use super::detect::{self, Format};
 use super::instruction::Instruction;
 use super::native::NativeDecoder;
 use crate::base::console::Progress;
-use crate::base::error::Result;
+use crate::base::error::{Error, Result};
 use crate::base::input::Input;
 
 /// One format's reader. It works in batches, so the dynamic call costs nothing per instruction.
@@ -17,11 +18,16 @@ pub trait Decoder: Send {
     fn seek(&mut self, _most: u64) -> Result<u64> {
         Ok(0)
     }
+
+    /// For formats that hold more than an `Instruction` does, such as register values: the record
+    /// of this instruction of the last batch, after a byte that names its format.
+    fn original(&self, _index: usize) -> &[u8] {
+        &[]
+    }
 }
 
 pub struct TraceReader {
     decoder: Box<dyn Decoder>,
-    format: Format,
     batch: Vec<Instruction>,
     position: usize,
     /// Instructions still to be decoded before the reader reports the end.
@@ -30,16 +36,16 @@ pub struct TraceReader {
 
 impl TraceReader {
     pub fn new(mut input: Input) -> Result<Self> {
-        let format = detect::format_of(&mut input)?;
-        let decoder: Box<dyn Decoder> = match format {
+        let decoder: Box<dyn Decoder> = match detect::format_of(&mut input)? {
             Format::Native => Box::new(NativeDecoder::new(input)?),
             Format::Records(layout) => Box::new(ChampSimDecoder::new(input, layout)),
+            Format::Arm(dialect) => Box::new(CbpDecoder::new(input, dialect)),
+            Format::Ramulator => {
+                let cause = "this is a Ramulator trace, which holds misses and no instructions";
+                return Err(Error::input(input.name(), cause, "use it with the model engine"));
+            }
         };
-        Ok(Self { decoder, format, batch: Vec::new(), position: 0, allowance: u64::MAX })
-    }
-
-    pub fn format(&self) -> &'static str {
-        self.format.name()
+        Ok(Self { decoder, batch: Vec::new(), position: 0, allowance: u64::MAX })
     }
 
     /// Ends the trace after at most `count` more instructions.
@@ -65,15 +71,21 @@ impl TraceReader {
         self.position += count;
     }
 
+    /// See `Decoder::original`. The index counts within what `ahead` returned.
+    pub fn original(&self, index: usize) -> &[u8] {
+        self.decoder.original(self.position + index)
+    }
+
     /// Calls `visit` with every remaining batch. Returns the number of instructions.
     pub fn for_each_batch(
         mut self,
         progress: &Progress,
-        mut visit: impl FnMut(&[Instruction]) -> Result<()>,
+        mut visit: impl FnMut(&[Instruction], &Self) -> Result<()>,
     ) -> Result<u64> {
         let mut total = 0;
-        while let batch @ [_, ..] = self.ahead()? {
-            visit(batch)?;
+        while !self.ahead()?.is_empty() {
+            let batch = &self.batch[self.position..];
+            visit(batch, &self)?;
             progress.advance(batch.len() as u64);
             total += batch.len() as u64;
             self.position = self.batch.len();
@@ -124,7 +136,7 @@ mod tests {
 
     fn read_all(reader: Result<TraceReader>) -> Result<Vec<Instruction>> {
         let mut all = Vec::new();
-        reader?.for_each_batch(&Progress::hidden(), |batch| {
+        reader?.for_each_batch(&Progress::hidden(), |batch, _| {
             all.extend_from_slice(batch);
             Ok(())
         })?;
@@ -133,7 +145,7 @@ mod tests {
 
     fn native(instructions: impl IntoIterator<Item = Instruction>) -> Vec<u8> {
         let mut encoder = NativeEncoder::new(Vec::new(), 1).unwrap();
-        instructions.into_iter().for_each(|instruction| encoder.push(&instruction).unwrap());
+        instructions.into_iter().for_each(|instruction| encoder.push(&instruction, &[]).unwrap());
         encoder.finish().unwrap()
     }
 

@@ -1,6 +1,8 @@
 //! Writes a trace in the format and compression that its file name asks for.
 
+use super::cbp::Dialect;
 use super::champsim::{CHAMPSIM, CLOUDSUITE, Layout};
+use super::detect::Format;
 use super::instruction::Instruction;
 use super::native::NativeEncoder;
 use super::reader::TraceReader;
@@ -16,6 +18,7 @@ use std::path::{Path, PathBuf};
 enum Encoder {
     Native(Box<NativeEncoder<Compressor>>),
     Records(Layout, Box<Compressor>),
+    Arm(Dialect, Box<Compressor>),
 }
 
 pub struct TraceWriter {
@@ -29,31 +32,51 @@ impl TraceWriter {
     /// `zstd_level` trades time for size in badco's own format.
     pub fn create(path: &Path, zstd_level: i32) -> Result<Self> {
         let (stem, compression) = Compression::split_name(&path.to_string_lossy().to_lowercase());
-        let layout = match (stem.rsplit_once('.').map(|(_, extension)| extension), compression) {
-            (Some("cloudsuite"), _) => Some(CLOUDSUITE),
-            (Some("champsimtrace" | "champsim"), _) | (_, Some(_)) => Some(CHAMPSIM),
-            (Some("trace"), None) => None,
+        let format = match (stem.rsplit_once('.').map(|(_, extension)| extension), compression) {
+            (Some("cloudsuite"), _) => Format::Records(CLOUDSUITE),
+            (Some("cbp"), _) => Format::Arm(Dialect::Cbp2025),
+            (Some("cvp"), _) => Format::Arm(Dialect::Cvp1),
+            (Some("champsimtrace" | "champsim"), _) | (_, Some(_)) => Format::Records(CHAMPSIM),
+            (Some("trace"), None) => Format::Native,
             _ => {
-                let remedy = "end it in .trace for badco's format, or in .champsimtrace or .cloudsuite, \
+                let remedy = "end it in .trace for badco's format, or in .champsimtrace, .cloudsuite, .cbp or .cvp, \
                               with .xz, .gz, .bz2 or .zst if you wish";
                 return Err(Error::input(path.display(), "the name does not say which format to write", remedy));
             }
         };
-        let encoder = Compressor::new(AtomicFile::create(path)?, compression).and_then(|output| match layout {
-            Some(layout) => Ok(Encoder::Records(layout, Box::new(output))),
-            None => Ok(Encoder::Native(Box::new(NativeEncoder::new(output, zstd_level)?))),
+        let encoder = Compressor::new(AtomicFile::create(path)?, compression).and_then(|output| match format {
+            Format::Records(layout) => Ok(Encoder::Records(layout, Box::new(output))),
+            Format::Arm(dialect) => Ok(Encoder::Arm(dialect, Box::new(output))),
+            _ => Ok(Encoder::Native(Box::new(NativeEncoder::new(output, zstd_level)?))),
         });
         Ok(Self { path: path.to_owned(), encoder: encoder.map_err(|error| Error::writing(path, error))?, clipped: 0 })
     }
 
     /// Writes all that the reader has left. Returns the number of instructions.
     pub fn copy(&mut self, reader: TraceReader, progress: &Progress) -> Result<u64> {
-        reader.for_each_batch(progress, |batch| self.write(batch))
+        reader.for_each_batch(progress, |batch, reader| self.write_with(batch, |index| reader.original(index)))
     }
 
     pub fn write(&mut self, batch: &[Instruction]) -> Result<()> {
+        self.write_with(batch, |_| &[])
+    }
+
+    fn write_with<'a>(&mut self, batch: &[Instruction], original: impl Fn(usize) -> &'a [u8]) -> Result<()> {
         let written = match &mut self.encoder {
-            Encoder::Native(encoder) => batch.iter().try_for_each(|instruction| encoder.push(instruction)),
+            Encoder::Native(encoder) => {
+                (0..batch.len()).try_for_each(|index| encoder.push(&batch[index], original(index)))
+            }
+            Encoder::Arm(dialect, output) => {
+                let records: Option<Vec<&[u8]>> =
+                    (0..batch.len()).map(|index| original(index).strip_prefix(&[*dialect as u8])).collect();
+                let cause = format!(
+                    "only a trace that came from {} records has the register values that they need",
+                    dialect.name()
+                );
+                output.write_all(
+                    &records.ok_or_else(|| Error::input(self.path.display(), cause, "choose another format"))?.concat(),
+                )
+            }
             Encoder::Records(layout, output) => {
                 let mut bytes = Vec::with_capacity(batch.len() * layout.bytes);
                 self.clipped +=
@@ -67,7 +90,7 @@ impl TraceWriter {
     pub fn finish(self) -> Result<()> {
         let output: io::Result<Compressor> = match self.encoder {
             Encoder::Native(encoder) => encoder.finish(),
-            Encoder::Records(_, output) => Ok(*output),
+            Encoder::Records(_, output) | Encoder::Arm(_, output) => Ok(*output),
         };
         output.and_then(Compressor::finish).map_err(|error| Error::writing(&self.path, error))?.commit()?;
         if self.clipped > 0 {

@@ -1,6 +1,6 @@
 //! Trace formats, compressions and pipes; and files stored by every released format version.
 
-use crate::support::{Sandbox, fixture, succeeded};
+use crate::support::{NO_PREFETCH, Sandbox, assert_near, data_folder, fixture, number, succeeded};
 use crate::synthetic::*;
 use std::io::Write;
 use std::process::Stdio;
@@ -118,4 +118,39 @@ fn files_of_format_version_1_open_whole() {
             2000
         );
     }
+}
+
+#[test]
+fn a_ramulator_trace_is_a_core_that_only_its_rob_limits() {
+    let sandbox = Sandbox::new();
+    let cpi = |gap: u64| {
+        let lines: String = (0..5000).map(|step| format!("{gap} {} {}\n", line(step), line(step + 9999))).collect();
+        sandbox.write("misses", lines);
+        assert_eq!(counts(&sandbox, "misses"), [5000 * (gap + 1), 5000, 5000, 0]);
+        1.0 / number(&sandbox.json(&format!("run misses {NO_PREFETCH} --set dram.latency=2000"))["cores"][0]["ipc"])
+    };
+    // A miss takes 2,057 cycles. Close misses overlap four at a time; after a lone one, the full ROB is no longer waited for.
+    assert_near(cpi(31), 2057.0 / 128.0, 0.02);
+    assert_near(cpi(99_999), (2057.0 + (100_000.0 - 128.0) / 4.0) / 100_000.0, 0.001);
+    sandbox.refuses("run misses --engine detailed", &["misses and no instructions", "model engine"]);
+}
+
+#[test]
+#[ignore = "needs other people's files in BADCO_PUBLIC"]
+fn public_arm_and_ramulator_traces_run_and_lose_nothing() {
+    let (sandbox, folder) = (Sandbox::new(), data_folder("BADCO_PUBLIC") + "/other-formats");
+    let arm = format!("{folder}/cbp2025-int.gz");
+    assert_eq!(sandbox.json(&format!("inspect {arm}"))["format"], "cbp2025");
+    let [model, detailed] =
+        ["model", "detailed"].map(|engine| sandbox.json(&format!("run {arm} --engine {engine}"))["cores"][0].take());
+    assert!(model["instructions"] == 997_301 && detailed["instructions"] == 997_301);
+    assert_near(number(&model["ipc"]), number(&detailed["ipc"]), 0.05);
+    sandbox.ok(&format!("convert {arm} -o arm.trace"));
+    sandbox.ok("convert arm.trace -o back.cbp");
+    let mut original = Vec::new();
+    std::io::copy(&mut flate2::read::MultiGzDecoder::new(std::fs::File::open(&arm).unwrap()), &mut original).unwrap();
+    assert!(sandbox.read("back.cbp") == original);
+
+    let mix = ["403.gcc", "444.namd", "445.gobmk", "464.h264ref"].map(|name| format!("{folder}/{name}.gz")).join(" ");
+    assert!(number(&sandbox.json(&format!("run {mix}"))["total"]["instructions"]) > 7e8);
 }

@@ -6,6 +6,8 @@ mod formats;
 mod formulas;
 mod models;
 mod pitfalls;
+#[cfg(target_os = "linux")]
+mod record;
 mod reference;
 mod slurm;
 mod support;

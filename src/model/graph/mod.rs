@@ -5,12 +5,14 @@
 //! reproduce its time in all scenarios. See `docs/models.md`.
 
 mod machine;
+mod miss_trace;
 mod record;
 mod reducer;
 mod scenarios;
 mod timeline;
 
 pub use machine::Machine;
+pub use miss_trace::from_misses;
 pub use timeline::Builder;
 
 // The sections of a model.

@@ -18,7 +18,7 @@ const ANCHOR: u32 = 15;
 pub const MOST_PER_NODE: usize = 15;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, bytemuck::Pod, bytemuck::Zeroable)]
-#[repr(C)]
+#[repr(C, align(4))]
 pub struct Edge {
     /// How many events before the node's first its source is.
     pub distance: u16,

@@ -1,0 +1,80 @@
+//! `badco record`
+
+use super::options::positive_count;
+use crate::base::error::{Error, Result};
+use crate::base::quantity::parse_count;
+use crate::report::facts::Facts;
+use clap::{Args, ValueEnum};
+use std::ffi::OsString;
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+#[derive(Debug, Clone, Copy, ValueEnum)]
+enum RecorderName {
+    Qemu,
+    Valgrind,
+}
+
+/// Record an x86-64 Linux program's main thread as a trace. badco then exits as the program did
+#[derive(Args)]
+#[command(after_help = "Examples:\n  badco record --skip 1G --count 100M -o sort.trace -- sort big.txt\n  \
+                        badco record --start-at main --count 10M --every 1G -o parts.trace -- ./solver")]
+pub struct Arguments {
+    /// NAME.trace, or a ChampSim trace such as NAME.champsimtrace.xz
+    #[arg(long, short, value_name = "OUT")]
+    output: PathBuf,
+    /// Instructions to run before recording
+    #[arg(long, value_name = "N", default_value = "0", value_parser = parse_count)]
+    skip: u64,
+    /// Instructions to record [default: to the end]
+    #[arg(long, value_name = "N", value_parser = positive_count)]
+    count: Option<u64>,
+    /// Count from the first call of this function, in the program or one of its libraries
+    #[arg(long, value_name = "SYMBOL")]
+    start_at: Option<String>,
+    /// Start another window every N instructions, as NAME-0, NAME-1...
+    #[arg(long, value_name = "N", requires = "count", value_parser = positive_count)]
+    every: Option<u64>,
+    /// With --every: the most windows to take
+    #[arg(long, value_name = "N", default_value_t = 1000, requires = "every", value_parser = clap::value_parser!(u64).range(2..=1_000_000))]
+    windows: u64,
+    /// End the program once everything is recorded
+    #[arg(long)]
+    kill: bool,
+    /// [default: QEMU, or else Valgrind]
+    #[arg(long, value_enum, ignore_case = true)]
+    recorder: Option<RecorderName>,
+    /// The processor that QEMU shows the program, such as Nehalem for one without AVX
+    #[arg(long, value_name = "MODEL", default_value = "max")]
+    cpu: String,
+    /// The program and its arguments
+    #[arg(required = true, trailing_var_arg = true, value_name = "PROGRAM")]
+    command: Vec<OsString>,
+}
+
+#[cfg(target_os = "linux")]
+impl Arguments {
+    /// Calls `report` once the traces are written.
+    pub fn execute(&self, report: impl FnOnce(&Facts) -> Result<()>) -> Result<ExitCode> {
+        use crate::record::{self, Job, Recorder, Schedule};
+        let [skip, count, every] =
+            [Some(self.skip), self.count, self.every].map(|count| count.unwrap_or(u64::MAX).min(Schedule::UNLIMITED));
+        if every < count {
+            return Err(Error::input("--every", "the windows would overlap", "make it at least --count"));
+        }
+        let schedule = Schedule { skip, count, every, windows: self.every.map_or(1, |_| self.windows) };
+        let recorder = self.recorder.map(|name| [Recorder::Qemu, Recorder::Valgrind][name as usize]);
+        let (start_at, kill, cpu) = (self.start_at.as_deref(), self.kill, &self.cpu);
+        let (traces, status) =
+            Job { command: &self.command, output: &self.output, schedule, start_at, kill, recorder, cpu }.record()?;
+        report(&Facts::default().with("traces", traces))?;
+        Ok(status.map_or(ExitCode::SUCCESS, record::exit_like))
+    }
+}
+
+#[cfg(not(target_os = "linux"))]
+impl Arguments {
+    pub fn execute(&self, _: impl FnOnce(&Facts) -> Result<()>) -> Result<ExitCode> {
+        Err(Error::input("record", "recording needs Linux", "record there, and copy the trace here"))
+    }
+}

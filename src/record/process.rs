@@ -1,0 +1,91 @@
+//! Runs the recorded program so that it keeps its input, output, signals and exit status.
+
+use crate::base::error::{Error, Result};
+use libc::{SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2, c_int};
+use std::os::unix::process::{CommandExt, ExitStatusExt};
+use std::process::{Child, Command, ExitCode, ExitStatus};
+use std::sync::atomic::{AtomicI32, Ordering};
+
+const FORWARDED: [c_int; 6] = [SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2];
+
+/// Zero while no program runs.
+static PROGRAM: AtomicI32 = AtomicI32::new(0);
+
+/// A terminal signals the whole process group, so only what a process sent is passed on. Either way
+/// badco stays, to finish the trace.
+extern "C" fn forward(signal: c_int, info: *mut libc::siginfo_t, _: *mut libc::c_void) {
+    let program = PROGRAM.load(Ordering::Relaxed);
+    // SAFETY: the kernel passes a valid `siginfo_t`, and `kill` may be called in a handler.
+    unsafe {
+        if program != 0 && (*info).si_code != libc::SI_KERNEL {
+            libc::kill(program, signal);
+        }
+    }
+}
+
+fn forward_signals() {
+    for signal in FORWARDED {
+        // SAFETY: a zeroed `sigaction` is valid, and `forward` is safe in a handler.
+        unsafe {
+            let mut action: libc::sigaction = std::mem::zeroed();
+            action.sa_sigaction = forward as *const () as usize;
+            action.sa_flags = libc::SA_SIGINFO | libc::SA_RESTART;
+            libc::sigaction(signal, &action, std::ptr::null_mut());
+        }
+    }
+}
+
+/// A program that is ended if its recording fails.
+pub struct Running(Child);
+
+impl Running {
+    pub fn start(command: &mut Command) -> Result<Self> {
+        // Fixed addresses make two recordings the same. Some containers forbid this; QEMU and
+        // Valgrind place nearly everything alike even then.
+        let fix_addresses = || {
+            // SAFETY: one system call, which is safe between fork and exec.
+            unsafe { libc::personality(libc::ADDR_NO_RANDOMIZE as libc::c_ulong) };
+            Ok(())
+        };
+        // SAFETY: see the closure.
+        let child = unsafe { command.pre_exec(fix_addresses) }.spawn();
+        let child = child.map_err(|error| Error::Failure(format!("{}: {error}", command.get_program().display())))?;
+        PROGRAM.store(child.id() as i32, Ordering::Relaxed);
+        forward_signals();
+        Ok(Self(child))
+    }
+
+    pub fn status(&mut self) -> Result<Option<ExitStatus>> {
+        let status =
+            self.0.try_wait().map_err(|error| Error::Failure(format!("cannot wait for the program: {error}")))?;
+        Ok(status.inspect(|_| PROGRAM.store(0, Ordering::Relaxed)))
+    }
+}
+
+impl Drop for Running {
+    fn drop(&mut self) {
+        PROGRAM.store(0, Ordering::Relaxed);
+        // Both do nothing if it has ended by itself.
+        let _ = self.0.kill().and_then(|()| self.0.wait());
+    }
+}
+
+pub fn describe(status: Option<ExitStatus>) -> String {
+    match status.and_then(|status| status.signal()) {
+        Some(signal) => format!("was ended by signal {signal}"),
+        None => "ended".to_owned(),
+    }
+}
+
+/// Ends badco as the program ended: with its code, or by its signal.
+pub fn exit_like(status: ExitStatus) -> ExitCode {
+    if let Some(signal) = status.signal() {
+        // SAFETY: plain system calls. The program has left its own core file, if any.
+        unsafe {
+            libc::setrlimit(libc::RLIMIT_CORE, &libc::rlimit { rlim_cur: 0, rlim_max: 0 });
+            libc::signal(signal, libc::SIG_DFL);
+            libc::raise(signal);
+        }
+    }
+    ExitCode::from(status.code().unwrap_or(128 + status.signal().unwrap_or(0)) as u8)
+}

@@ -1,0 +1,121 @@
+//! Records through QEMU's user mode, with the plugin that the binary carries.
+
+use super::process::Running;
+use super::ring::{ACCESS, DEFINE, DEFINE_WORDS, EXECUTE, Ring};
+use super::session::{Decoded, Session};
+use super::{Ending, Target, Unrecorded, x86};
+use crate::base::error::Result;
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::Duration;
+
+const PLUGIN: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/plugin.so"));
+/// The levels of the plugin interface that `plugin.c` was checked against.
+const LEVELS: std::ops::RangeInclusive<u32> = 1..=7;
+const LEVEL_VARIABLE: &str = "BADCO_PLUGIN_LEVEL";
+const PAUSE: Duration = Duration::from_micros(500);
+
+pub struct Qemu {
+    program: PathBuf,
+    plugin_option: String,
+    level: u32,
+    ring: Ring,
+}
+
+fn is_set(flag: &AtomicU64) -> bool {
+    flag.load(Ordering::Relaxed) != 0
+}
+
+impl Qemu {
+    /// A QEMU that has loaded the plugin in a trial, or why there is none.
+    pub fn find(scratch: &Path) -> std::result::Result<Self, String> {
+        let name = std::env::var_os("BADCO_QEMU").unwrap_or("qemu-x86_64".into());
+        let program = which::which(&name).map_err(|_| format!("{} was not found", name.display()))?;
+        let (plugin, shared) = (scratch.join("plugin.so"), scratch.join("shared"));
+        std::fs::write(&plugin, PLUGIN).map_err(|error| format!("{}: {error}", plugin.display()))?;
+        let [plugin_name, shared_name] = [&plugin, &shared].map(|path| path.to_string_lossy().replace(',', ",,"));
+        let plugin_option = format!("file={plugin_name},shared={shared_name}");
+        let mut qemu =
+            Self { program, plugin_option, level: 0, ring: Ring::create(&shared).map_err(|error| error.to_string())? };
+        let mut complaint = String::new();
+        for level in LEVELS {
+            qemu.level = level;
+            // QEMU loads its plugins before it finds that this is no program.
+            let trial = qemu.command().arg("/dev/null").stdin(Stdio::null()).output();
+            if is_set(&qemu.ring.shared().loaded) {
+                return Ok(qemu);
+            }
+            complaint = trial
+                .map_or_else(|error| error.to_string(), |output| String::from_utf8_lossy(&output.stderr).into_owned());
+        }
+        let complaint = complaint.lines().next().unwrap_or_default();
+        Err(format!(
+            "{} loads no plugins, as happens when it is statically linked ({complaint})",
+            qemu.program.display()
+        ))
+    }
+
+    fn command(&self) -> Command {
+        let mut command = Command::new(&self.program);
+        command.env(LEVEL_VARIABLE, self.level.to_string()).args([
+            "-U",
+            LEVEL_VARIABLE,
+            "-plugin",
+            &self.plugin_option,
+        ]);
+        command
+    }
+
+    pub fn run(&self, target: &Target, session: &mut Session) -> Result<Ending> {
+        let (job, shared) = (target.job, self.ring.shared());
+        shared.order(job.schedule, target.symbol.as_ref());
+        // The seed fixes the random bytes that the kernel would give the program at its start.
+        let mut command = self.command();
+        command
+            .args(["-seed", "1", "-cpu", job.cpu, "-0"])
+            .arg(&job.command[0])
+            .arg(&target.program)
+            .args(&job.command[1..]);
+        let mut running = Running::start(&mut command)?;
+        let (mut words, mut decoded, mut status) = (Vec::new(), Vec::new(), None);
+        while !(job.kill && session.is_done()) {
+            if shared.read(&mut words) {
+                let used = replay(&words, &mut decoded, session)?;
+                words.drain(..used);
+            } else if status.is_some() {
+                break;
+            } else {
+                // After the program has ended, the ring is read once more.
+                status = running.status()?;
+                std::thread::sleep(PAUSE);
+            }
+        }
+        session.skip_to(shared.counted.load(Ordering::Relaxed));
+        let unrecorded =
+            Unrecorded { threads: is_set(&shared.threads), forks: is_set(&shared.forks), execs: is_set(&shared.execs) };
+        Ok(Ending { status: status.filter(|_| !(job.kill && session.is_done())), unrecorded })
+    }
+}
+
+/// Returns how many words made whole events.
+fn replay(words: &[u64], decoded: &mut Vec<Decoded>, session: &mut Session) -> Result<usize> {
+    let mut used = 0;
+    while let Some(&word) = words.get(used) {
+        match word & 3 {
+            EXECUTE => decoded.get((word >> 2) as usize).map_or(Ok(()), |instruction| session.execute(instruction))?,
+            ACCESS => session.access((word as i64 >> 3) as u64, word & 4 != 0),
+            DEFINE => {
+                let Some(&[_, ip, low, high]) = words[used..].first_chunk::<DEFINE_WORDS>() else { break };
+                decoded.push(Decoded {
+                    shape: x86::decode(ip, bytemuck::cast_slice(&[low, high])),
+                    next_ip: ip.wrapping_add(word >> 2),
+                });
+                used += DEFINE_WORDS - 1;
+            }
+            _ => session.skip_to(word >> 2),
+        }
+        used += 1;
+    }
+    Ok(used)
+}

@@ -1,0 +1,189 @@
+//! Assembles a recorder's events into instructions, and writes those of each window to its trace.
+
+use crate::base::console;
+use crate::base::error::{Error, Result};
+use crate::base::quantity::format_count;
+use crate::trace::{Instruction, Shape, TraceWriter, program_name};
+use serde::Serialize;
+use std::path::{Path, PathBuf};
+
+/// Compression must keep up with the program.
+const ZSTD_LEVEL: i32 = 3;
+const BATCH: usize = 1024;
+
+/// `windows` stretches of `count` instructions, which start `every` apart after `skip`.
+#[derive(Debug, Clone, Copy)]
+pub struct Schedule {
+    pub skip: u64,
+    pub count: u64,
+    pub every: u64,
+    pub windows: u64,
+}
+
+impl Schedule {
+    /// More instructions than any program runs, and few enough that sums of them cannot overflow.
+    pub const UNLIMITED: u64 = 1 << 60;
+}
+
+/// A decoded instruction, and the address after it.
+#[derive(Debug, Clone, Copy)]
+pub struct Decoded {
+    pub shape: Shape,
+    pub next_ip: u64,
+}
+
+#[derive(Debug, Serialize)]
+pub struct Written {
+    pub path: String,
+    /// The instructions before it.
+    pub start: u64,
+    pub instructions: u64,
+}
+
+pub type Recording = Vec<Written>;
+
+pub struct Session {
+    output: PathBuf,
+    schedule: Schedule,
+    /// Instructions so far, and where the current or next window starts.
+    position: u64,
+    start: u64,
+    writer: Option<TraceWriter>,
+    /// Its last instruction is still collecting accesses, if `next_ip` is set.
+    batch: Vec<Instruction>,
+    next_ip: Option<u64>,
+    written: Recording,
+}
+
+impl Session {
+    pub fn new(output: &Path, schedule: Schedule) -> Result<Self> {
+        let (output, batch) = (output.to_owned(), Vec::with_capacity(BATCH));
+        let mut session = Self {
+            output,
+            schedule,
+            position: 0,
+            start: schedule.skip,
+            writer: None,
+            batch,
+            next_ip: None,
+            written: Vec::new(),
+        };
+        session.open_window()?;
+        Ok(session)
+    }
+
+    /// Whether every window has been written.
+    pub fn is_done(&self) -> bool {
+        self.writer.is_none()
+    }
+
+    /// The recorder has passed over instructions, up to this count.
+    pub fn skip_to(&mut self, position: u64) {
+        self.position = self.position.max(position);
+    }
+
+    /// Whether the next instruction is in a window, or ends one.
+    pub fn needs_next(&self) -> bool {
+        !self.is_done() && self.position >= self.start
+    }
+
+    pub fn pass(&mut self) {
+        self.position += 1;
+    }
+
+    #[inline]
+    pub fn execute(&mut self, decoded: &Decoded) -> Result<()> {
+        if let Some((next_ip, previous)) = self.next_ip.take().zip(self.batch.last_mut()) {
+            previous.shape.taken =
+                previous.shape.is_branch() && (previous.shape.is_taken() || decoded.shape.ip != next_ip);
+            if self.position == self.start + self.schedule.count {
+                self.close_window()?;
+                self.open_window()?;
+            } else if self.batch.len() == BATCH {
+                self.flush()?;
+            }
+        }
+        if self.needs_next() {
+            self.batch.push(Instruction { shape: decoded.shape, ..Instruction::default() });
+            self.next_ip = Some(decoded.next_ip);
+        }
+        self.position += 1;
+        Ok(())
+    }
+
+    /// Emulators split wide accesses, and some add accesses of their own; the decoded sizes set
+    /// both right.
+    #[inline]
+    pub fn access(&mut self, address: u64, is_store: bool) {
+        let Some(Instruction { shape, loads, stores }) = self.batch.last_mut().filter(|_| self.next_ip.is_some())
+        else {
+            return;
+        };
+        let (slots, size) = if is_store { (stores, shape.store_size) } else { (loads, shape.load_size) };
+        if let Some(slot) =
+            slots.iter_mut().find(|slot| size > 0 && (**slot == 0 || slot.abs_diff(address) < size.into()))
+        {
+            *slot = if *slot == 0 { address } else { address.min(*slot) };
+        }
+    }
+
+    /// With several windows, `sort.trace` becomes `sort-0.trace`, `sort-1.trace` and so on.
+    fn path(&self) -> PathBuf {
+        let (file, name) = (self.output.file_name().unwrap_or_default().to_string_lossy(), program_name(&self.output));
+        match self.schedule.windows {
+            1 => self.output.clone(),
+            _ => self.output.with_file_name(file.replacen(&name, &format!("{name}-{}", self.written.len()), 1)),
+        }
+    }
+
+    fn open_window(&mut self) -> Result<()> {
+        let number = self.written.len() as u64;
+        self.start = self.schedule.skip + number * self.schedule.every;
+        self.writer =
+            (number < self.schedule.windows).then(|| TraceWriter::create(&self.path(), ZSTD_LEVEL)).transpose()?;
+        Ok(())
+    }
+
+    fn flush(&mut self) -> Result<()> {
+        self.writer.iter_mut().try_for_each(|writer| writer.write(&self.batch))?;
+        self.batch.clear();
+        Ok(())
+    }
+
+    fn close_window(&mut self) -> Result<()> {
+        self.flush()?;
+        self.writer.take().map(TraceWriter::finish).transpose()?;
+        self.written.push(Written {
+            path: self.path().display().to_string(),
+            start: self.start,
+            instructions: self.position - self.start,
+        });
+        Ok(())
+    }
+
+    /// Keeps what there is of the last window. `ending` says how the program ended.
+    pub fn finish(mut self, program: &str, ending: &str, symbol: Option<&str>) -> Result<Recording> {
+        let (is_open, ran) =
+            (self.next_ip.is_some(), format!("{ending} after {} instructions", format_count(self.position)));
+        let is_short = is_open && self.position < self.start + self.schedule.count;
+        if is_open {
+            self.close_window()?;
+        }
+        if self.written.is_empty() {
+            return Err(match symbol.filter(|_| self.position == 0) {
+                Some(symbol) => Error::input(
+                    program,
+                    format!("it {ending} before its main thread reached `{symbol}`"),
+                    "start at another function",
+                ),
+                None => Error::input(program, format!("it {ran}, before anything was recorded"), "lower --skip"),
+            });
+        }
+        if is_short && (self.schedule.count < Schedule::UNLIMITED || ending != "ended") {
+            console::warn(format!(
+                "{program} {ran}, so the trace is shorter than asked for; it is valid as far as it goes"
+            ));
+        }
+        Ok(self.written)
+    }
+}

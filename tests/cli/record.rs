@@ -1,0 +1,210 @@
+//! Recording real programs, with each of the two recorders.
+
+use crate::support::{NO_PREFETCH, Sandbox, assert_near, number, succeeded};
+use serde_json::Value;
+use std::io::{BufRead, BufReader, Write};
+use std::os::unix::process::ExitStatusExt;
+use std::process::{Command, Stdio};
+
+const RECORDERS: [&str; 2] = ["--recorder qemu", "--recorder valgrind"];
+
+fn compiled(source: &str, options: &str) -> Sandbox {
+    let sandbox = Sandbox::new();
+    let source = format!("{}/tests/programs/{source}", env!("CARGO_MANIFEST_DIR"));
+    succeeded(
+        Command::new("cc")
+            .arg(source)
+            .args(options.split(' '))
+            .arg("-o")
+            .arg(sandbox.path("program"))
+            .output()
+            .unwrap(),
+    );
+    sandbox
+}
+
+fn behaviour() -> Sandbox {
+    compiled("behaviour.c", "-O1 -pthread")
+}
+
+fn instructions(sandbox: &Sandbox, trace: &str) -> f64 {
+    number(&sandbox.json(&format!("inspect {trace}"))["instructions"])
+}
+
+/// Each ChampSim record's address, whether it is a taken branch, its first load and its first store.
+fn records(sandbox: &Sandbox, trace: &str) -> Vec<(u64, bool, u64, u64)> {
+    let word = |record: &[u8], at: usize| u64::from_le_bytes(record[at..at + 8].try_into().unwrap());
+    sandbox
+        .read(trace)
+        .chunks(64)
+        .map(|record| (word(record, 0), record[9] == 1, word(record, 32), word(record, 16)))
+        .collect()
+}
+
+#[test]
+#[ignore = "needs QEMU and Valgrind"]
+fn an_assembly_program_is_recorded_instruction_for_instruction() {
+    let sandbox = compiled("exact.s", "-nostdlib -static -Wl,-Ttext=0x10000,-Tdata=0x20000,--build-id=none");
+    let turn = |counter: u64| {
+        let cell = 0x20000 + 8 * counter;
+        [
+            (0x1000a, false, cell, cell),
+            (0x10012, true, 0, 0x200f8),
+            (0x1002b, true, 0x200f8, 0),
+            (0x10017, false, 0, 0),
+            (0x10019, counter > 1, 0, 0),
+        ]
+    };
+    let plain = |ip: u64| (ip, false, 0, 0);
+    let ending = [
+        (0x1001b, false, 0x20020, 0),
+        plain(0x10024),
+        (0x10029, true, 0, 0),
+        plain(0x1002c),
+        plain(0x10031),
+        plain(0x10036),
+    ];
+    let expected = [&[plain(0x10000), plain(0x10005)][..], &turn(2), &turn(1), &ending].concat();
+    for recorder in RECORDERS {
+        let record = |options: &str| {
+            let output = sandbox
+                .command(&format!("record {recorder} {options} -o out.champsimtrace -- ./program"))
+                .output()
+                .unwrap();
+            assert_eq!(output.status.code(), Some(7), "{}", String::from_utf8_lossy(&output.stderr));
+            records(&sandbox, "out.champsimtrace")
+        };
+        assert_eq!(record(""), expected, "{recorder}");
+        assert_eq!(sandbox.json("inspect out.champsimtrace")["loads"], 5);
+        assert_eq!(record("--skip 3 --count 4"), expected[3..7], "{recorder}");
+        assert_eq!(record("--start-at leaf --skip 1"), expected[5..], "{recorder}");
+    }
+}
+
+#[test]
+#[ignore = "needs QEMU and Valgrind"]
+fn the_two_recorders_agree_on_a_real_program() {
+    let sandbox = Sandbox::new();
+    sandbox.write("text", include_str!("../../Cargo.lock"));
+    let [qemu, valgrind] = RECORDERS.map(|recorder| {
+        // Before this function, the loader runs other code for the library that Valgrind adds.
+        sandbox.ok(&format!("record {recorder} --start-at __libc_start_main -o out.trace -- gzip -9 -k -f text"));
+        sandbox.json("inspect out.trace")
+    });
+    for count in ["instructions", "loads", "stores", "branches"] {
+        assert_near(number(&valgrind[count]), number(&qemu[count]), 0.005);
+    }
+}
+
+#[test]
+#[ignore = "needs QEMU"]
+fn windows_are_exact_cuts_of_one_repeatable_recording() {
+    let sandbox = behaviour();
+    sandbox.ok("record -o whole.trace -- ./program spin");
+    sandbox.ok("record -o again.trace -- ./program spin");
+    assert!(sandbox.read("whole.trace") == sandbox.read("again.trace"));
+    for (every, windows) in [(3_000_000, 4), (5_000, 3), (1_000, 3)] {
+        sandbox.ok(&format!(
+            "record --skip 2M --count 1000 --every {every} --windows {windows} -o part.trace -- ./program spin"
+        ));
+        for window in 0..windows {
+            sandbox.ok(&format!(
+                "convert whole.trace --skip {} --count 1000 -o cut.cloudsuite",
+                2_000_000 + window * every
+            ));
+            sandbox.ok(&format!("convert part-{window}.trace -o part.cloudsuite"));
+            assert!(sandbox.read("cut.cloudsuite") == sandbox.read("part.cloudsuite"), "{every} {window}");
+        }
+    }
+    sandbox
+        .refuses("record --skip 1G -o none.trace -- ./program spin", &["before anything was recorded", "lower --skip"]);
+    sandbox.refuses("record --start-at chase -o none.trace -- ./program spin", &["reached `chase`"]);
+    sandbox.refuses("record --start-at absent -o none.trace -- ./program", &["function `absent`"]);
+    assert!(!sandbox.path("none.trace").exists());
+}
+
+#[test]
+#[ignore = "needs QEMU"]
+fn recorded_code_has_the_timing_of_its_dependences_and_classes() {
+    let sandbox = behaviour();
+    // One turn of each loop loads once from a node, or divides once.
+    let cycles_per_turn = |function: &str, machine: &str| {
+        sandbox.ok(&format!("record --start-at {function} --count 100k --kill -o out.trace -- ./program memory"));
+        let turns = number(&sandbox.json("inspect out.trace")["branches"]);
+        number(&sandbox.json(&format!("run out.trace --engine detailed {NO_PREFETCH} {machine}"))["cores"][0]["cycles"])
+            / turns
+    };
+    let whole_tlb = "--set dtlb.entries=16384";
+    let chase = cycles_per_turn("chase", whole_tlb);
+    // A miss takes 257 cycles; the first visit to each page adds a page-table read.
+    assert!((257.0..257.0 * 1.1).contains(&chase), "{chase}");
+    assert!(cycles_per_turn("gather", whole_tlb) < chase / 4.0);
+    assert_near(cycles_per_turn("divide", "--set latency.divide=50") - cycles_per_turn("divide", ""), 30.0, 0.02);
+}
+
+#[test]
+#[ignore = "needs QEMU and Valgrind"]
+fn threads_and_other_processes_stay_out_of_the_trace() {
+    let sandbox = behaviour();
+    for recorder in RECORDERS {
+        for (mode, warning) in [("thread", "other threads"), ("fork", "other processes"), ("exec", "called exec")] {
+            let warnings = sandbox.ok(&format!("record {recorder} --start-at main -o out.trace -- ./program {mode}")).1;
+            assert!(warnings.contains(warning) && warnings.matches("warning").count() == 1, "{recorder}: {warnings}");
+            assert!(instructions(&sandbox, "out.trace") < 100_000.0, "{recorder} {mode}");
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs QEMU and Valgrind"]
+fn the_program_keeps_its_streams_exit_code_and_signals() {
+    let sandbox = behaviour();
+    for recorder in RECORDERS {
+        let start = |options: &str, mode: &str| {
+            let mut command =
+                sandbox.command(&format!("record {recorder} {options} -o {mode}.trace -- ./program {mode}"));
+            command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap()
+        };
+        let mut echo = start("--start-at getc --count 10", "echo");
+        echo.stdin.take().unwrap().write_all(b"x").unwrap();
+        let output = echo.wait_with_output().unwrap();
+        assert_eq!((output.status.code(), &output.stdout[..]), (Some(3), &b"x"[..]));
+        assert_eq!(instructions(&sandbox, "echo.trace"), 10.0);
+
+        let output = start("--count 1G", "crash").wait_with_output().unwrap();
+        assert!(
+            output.status.signal() == Some(11)
+                && String::from_utf8_lossy(&output.stderr).contains("shorter than asked for")
+        );
+
+        let mut paused = start("", "pause");
+        BufReader::new(paused.stdout.take().unwrap()).read_line(&mut String::new()).unwrap();
+        succeeded(Command::new("sh").args(["-c", &format!("kill -TERM {}", paused.id())]).output().unwrap());
+        assert_eq!(paused.wait_with_output().unwrap().status.signal(), Some(15));
+        assert!(["crash.trace", "pause.trace"].iter().all(|trace| instructions(&sandbox, trace) > 10_000.0));
+    }
+}
+
+#[test]
+#[ignore = "needs Valgrind"]
+fn without_a_usable_qemu_valgrind_records() {
+    let sandbox = behaviour();
+    let output = sandbox
+        .command("--json record --count 1000 --kill -o out.trace -- ./program spin")
+        .env("BADCO_QEMU", "false")
+        .output();
+    let (report, warnings) = succeeded(output.unwrap());
+    assert!(warnings.contains("loads no plugins") && warnings.contains("Valgrind instead"), "{warnings}");
+    assert_eq!(serde_json::from_str::<Value>(&report).unwrap()["traces"][0]["instructions"], 1000);
+}
+
+#[test]
+#[cfg(target_arch = "x86_64")]
+fn with_no_recorder_the_package_is_named() {
+    let sandbox = Sandbox::new();
+    let output = sandbox.command("record -o out.trace -- /bin/sh").env("PATH", "").output().unwrap();
+    assert!(
+        output.status.code() == Some(2) && String::from_utf8_lossy(&output.stderr).contains("apt install qemu-user")
+    );
+    sandbox.refuses("record -o out.trace -- no-such-program", &["no such program"]);
+}

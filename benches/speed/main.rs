@@ -9,7 +9,7 @@ use subjects::{Badco, ChampSim};
 
 const NO_PREFETCH: &str =
     "--set l1i.prefetch=none --set l1d.prefetch=none --set l2.prefetch=none --set llc.prefetch=none";
-const COLUMNS: [&str; 5] = ["lookup", "model", "model+pf", "detailed", "detailed+pf"];
+const COLUMNS: [&str; 6] = ["lookup", "model", "model+pf", "model+DDR4", "detailed", "detailed+pf"];
 /// ChampSim is too slow to time on whole traces.
 const CHAMPSIM_WINDOW: u64 = 300_000;
 
@@ -57,17 +57,28 @@ fn table<const N: usize>(
 
 fn main() {
     let (badco, traces) = (Badco::new(), traces());
-    let [lookup, model, model_prefetching, ..] = table("Whole traces, single-001", COLUMNS, &traces, |trace| {
-        let [model, model_prefetching] = [NO_PREFETCH, ""].map(|options| badco.mips(&[trace], options, 5));
-        let [detailed, detailed_prefetching] =
-            [NO_PREFETCH, ""].map(|options| badco.mips(&[trace], &format!("--engine detailed {options}"), 1));
-        [lookup::mips(&badco.records(trace, None)), model, model_prefetching, detailed, detailed_prefetching]
-    });
+    let [lookup, model, model_prefetching, model_ddr4, ..] =
+        table("Whole traces, single-001", COLUMNS, &traces, |trace| {
+            let [model, model_prefetching] = [NO_PREFETCH, ""].map(|options| badco.mips(&[trace], options, 5));
+            let model_ddr4 = badco.mips(&[trace], &format!("{NO_PREFETCH} --set dram.standard=ddr4-3200"), 5);
+            let [detailed, detailed_prefetching] =
+                [NO_PREFETCH, ""].map(|options| badco.mips(&[trace], &format!("--engine detailed {options}"), 1));
+            [
+                lookup::mips(&badco.records(trace, None)),
+                model,
+                model_prefetching,
+                model_ddr4,
+                detailed,
+                detailed_prefetching,
+            ]
+        });
     println!(
         "model against the bare lookup: 1/{:.1}, with prefetchers 1/{:.1}",
         lookup / model,
         lookup / model_prefetching
     );
+
+    println!("model with DDR4: {:.2} of its speed with the fixed latency", model_ddr4 / model);
 
     let Some(champsim) = ChampSim::named_by("BADCO_CHAMPSIM") else {
         return println!("\nSet BADCO_CHAMPSIM to time ChampSim too.");

@@ -21,6 +21,18 @@ impl AtomicFile {
         Ok(Self { writer: BufWriter::new(file), temporary, destination: destination.to_owned() })
     }
 
+    /// Writes a row for each structure, under a header of its fields, and commits.
+    pub fn write_csv<T: serde::Serialize>(mut self, rows: &[T]) -> Result<()> {
+        let mut writer = csv::Writer::from_writer(&mut self.writer);
+        let written = rows
+            .iter()
+            .try_for_each(|row| writer.serialize(row).map_err(io::Error::from))
+            .and_then(|()| writer.flush());
+        drop(writer);
+        written.map_err(|error| Error::writing(&self.destination, error))?;
+        self.commit()
+    }
+
     pub fn commit(mut self) -> Result<()> {
         let mut finish = || {
             self.writer.flush()?;
@@ -87,4 +99,15 @@ pub fn list_folder(folder: &Path) -> Result<Vec<PathBuf>> {
     paths.retain(|path| path.file_name().is_some_and(|name| !name.to_string_lossy().starts_with('.')));
     paths.sort();
     Ok(paths)
+}
+
+/// Refuses to write over one of the command's own inputs.
+pub fn check_distinct(output: &Path, inputs: &[PathBuf]) -> Result<()> {
+    let is_output = |input: &PathBuf| output.is_file() && input.canonicalize().ok() == output.canonicalize().ok();
+    match inputs.iter().any(is_output) {
+        true => {
+            Err(Error::input(output.display(), "this is also an input, which would be lost", "give -o another name"))
+        }
+        false => Ok(()),
+    }
 }

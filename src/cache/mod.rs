@@ -1,14 +1,16 @@
 //! The parts of a cache that L1s, TLBs and the uncore share: tags, replacement and prefetching.
 
+pub mod belady;
 pub mod lanes;
 pub mod prefetch;
 mod registry;
 pub mod replacement;
 mod tags;
 
-pub use tags::TagArray;
+pub use tags::{Slot, TagArray};
 
 use crate::base::error::{Error, Result};
+use crate::base::units::CoreId;
 use crate::config::{CacheConfig, Machine};
 use prefetch::AnyPrefetcher;
 use replacement::AnyPolicy;
@@ -40,7 +42,17 @@ pub struct Access {
     pub line: u64,
     /// The instruction that caused it. Zero for a write-back.
     pub ip: u64,
+    pub core: CoreId,
     pub kind: AccessKind,
+}
+
+impl Access {
+    /// A hash of the instruction, for predictors. Cores and prefetches are kept apart.
+    #[inline]
+    pub fn signature(&self, bits: u32) -> usize {
+        let source = self.ip ^ u64::from(self.core.0) << 48 ^ u64::from(self.kind == AccessKind::Prefetch) << 63;
+        (source.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (64 - bits)) as usize
+    }
 }
 
 /// The source of the policy and the prefetchers that a cache uses.

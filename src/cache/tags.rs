@@ -2,7 +2,7 @@
 
 use super::Access;
 use super::lanes::{self, Lane, Rows};
-use super::replacement::{AnyPolicy, Geometry};
+use super::replacement::{AnyPolicy, Geometry, Ways};
 
 /// A whole line number. No line has the two highest values.
 pub trait Tag: Lane + Into<u64> {
@@ -70,10 +70,31 @@ impl<T: Tag> TagArray<T> {
     /// Brings in a line that is absent. Returns its slot, and the line that was evicted.
     #[inline(always)]
     pub fn insert(&mut self, line: T, access: &Access) -> (Slot, Option<T>) {
+        self.insert_within(self.all_ways(), line, access)
+    }
+
+    #[inline(always)]
+    pub fn all_ways(&self) -> Ways {
+        Ways::new(0..self.ways)
+    }
+
+    /// Empties a slot.
+    pub fn invalidate(&mut self, slot: Slot) {
+        self.tags.row_mut(slot.set)[slot.way] = T::EMPTY;
+        self.empty_slots += 1;
+    }
+
+    /// As `insert`, in a partitioned cache.
+    #[inline(always)]
+    pub fn insert_within(&mut self, allowed: Ways, line: T, access: &Access) -> (Slot, Option<T>) {
         let set = self.set_of(line);
-        let empty = if self.empty_slots > 0 { lanes::position(self.tags.row(set), T::EMPTY) } else { None };
+        let empty = match self.empty_slots {
+            0 => None,
+            _ if allowed.are_all(self.ways) => lanes::position(self.tags.row(set), T::EMPTY),
+            _ => allowed.range().find(|&way| self.tags.row(set)[way] == T::EMPTY),
+        };
         self.empty_slots -= usize::from(empty.is_some());
-        let way = self.policy.replace(set, empty, access);
+        let way = self.policy.replace(set, empty, allowed, access);
         let evicted = std::mem::replace(&mut self.tags.row_mut(set)[way], line);
         (self.slot(set, way), empty.is_none().then_some(evicted))
     }

@@ -41,7 +41,7 @@ pub struct Arguments {
 
 impl Arguments {
     pub fn execute(&self) -> Result<ModelsReport> {
-        let core = self.machine.resolve(1)?.core;
+        let core = self.machine.single_core()?;
         if let (Some(t0), Some(tl)) = (&self.t0, &self.tl) {
             atomic::prepare_folder(&self.output)?;
             let given = self.machine.mentions_core().then_some(&core);

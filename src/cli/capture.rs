@@ -31,7 +31,7 @@ pub struct Arguments {
 
 impl Arguments {
     pub fn execute(&self) -> Result<Facts> {
-        let core = self.machine.resolve(1)?.core;
+        let core = self.machine.single_core()?;
         let most = self.instructions.unwrap_or(u64::MAX);
         let trace = TraceFile::open(&self.trace, most)?;
         atomic::prepare_folder(&self.output)?;

@@ -15,7 +15,7 @@ pub struct Design {
 }
 
 /// The first `--vary` changes slowest. With none, the one design is named `default`.
-pub fn cross_product(base: &Description, varied: &[Override]) -> Result<Vec<Design>> {
+pub fn cross_product(base: &Description, varied: &[Override], cores: usize) -> Result<Vec<Design>> {
     let mut choices: Vec<Vec<Override>> = vec![Vec::new()];
     for (index, Override { key, value }) in varied.iter().enumerate() {
         let values: Vec<&str> = value.split(',').map(str::trim).filter(|value| !value.is_empty()).collect();
@@ -31,7 +31,7 @@ pub fn cross_product(base: &Description, varied: &[Override]) -> Result<Vec<Desi
         };
         choices = choices.iter().flat_map(|earlier| values.iter().map(|value| with(earlier, value))).collect();
     }
-    let designs: Vec<Design> = choices.iter().map(|settings| design(base, settings)).collect::<Result<_>>()?;
+    let designs: Vec<Design> = choices.iter().map(|settings| design(base, settings, cores)).collect::<Result<_>>()?;
     let mut seen = BTreeMap::new();
     for Design { name, machine, .. } in &designs {
         if let Some(same) = seen.insert(format!("{machine:?}"), name) {
@@ -45,7 +45,7 @@ pub fn cross_product(base: &Description, varied: &[Override]) -> Result<Vec<Desi
     Ok(designs)
 }
 
-fn design(base: &Description, settings: &[Override]) -> Result<Design> {
+fn design(base: &Description, settings: &[Override], cores: usize) -> Result<Design> {
     let mut description = base.clone();
     // A preset replaces a whole part of the machine, so it must come before single keys.
     let (keys, presets): (Vec<_>, Vec<_>) = settings.iter().partition(|setting| setting.key.contains('.'));
@@ -53,5 +53,10 @@ fn design(base: &Description, settings: &[Override]) -> Result<Design> {
     let values: Vec<&str> = settings.iter().map(|setting| setting.value.as_str()).collect();
     let name = if values.is_empty() { "default".to_owned() } else { values.join("/") };
     let set = settings.iter().map(|setting| (setting.key.clone(), setting.value.clone())).collect();
-    Ok(Design { name, set, machine: options::resolve(&description)? })
+    let machine = options::resolve(&description, cores)?;
+    if !machine.cores.is_empty() {
+        let cause = "a sweep needs identical cores, as its workloads are programs in no order";
+        return Err(Error::input("--core", cause, "use `badco run` for each placement on different cores"));
+    }
+    Ok(Design { name, set, machine })
 }

@@ -5,7 +5,7 @@ use crate::base::error::{Error, Result};
 use crate::base::quantity::{parse_count, parse_share};
 use crate::cache::prefetch::AnyPrefetcher;
 use crate::cache::replacement::AnyPolicy;
-use crate::config::{Description, Machine, Override, Part, default_uncore};
+use crate::config::{CoreConfig, Description, Machine, Override, Part, default_uncore};
 use crate::engine::{Engine, Preparation, StopRule, Window};
 use crate::model::Method;
 use clap::Args;
@@ -28,8 +28,9 @@ fn set_help() -> String {
     )
 }
 
-pub fn resolve(description: &Description) -> Result<Machine> {
+pub fn resolve(description: &Description, cores: usize) -> Result<Machine> {
     let machine = description.resolve()?;
+    crate::config::check_for_cores(&machine, cores)?;
     crate::cache::check_names(&machine)?;
     Ok(machine)
 }
@@ -37,11 +38,11 @@ pub fn resolve(description: &Description) -> Result<Machine> {
 #[derive(Args, Default)]
 #[command(next_help_heading = "Machine")]
 pub struct MachineOptions {
-    #[arg(long, value_name = "NAME|FILE", help = preset_help(Part::Core, "big"))]
+    #[arg(long, value_name = "NAME|FILE", help = preset_help(Part::Core, "big") + ". With `run`, a list such as big,small gives each core its own")]
     pub core: Option<String>,
     #[arg(long, value_name = "NAME|FILE", help = preset_help(Part::Uncore, "fits the number of cores"))]
     pub uncore: Option<String>,
-    /// Core and uncore in one file, such as the JSON result of an earlier run
+    /// Core and uncore in one file, such as the JSON result of an earlier run or a ChampSim config; or `modern`
     #[arg(long, value_name = "FILE")]
     pub machine: Option<PathBuf>,
     #[arg(long, value_name = "KEY=VALUE", help = set_help())]
@@ -61,7 +62,7 @@ impl MachineOptions {
     }
 
     pub fn resolve(&self, cores: usize) -> Result<Machine> {
-        let machine = resolve(&self.describe(cores)?)?;
+        let machine = resolve(&self.describe(cores)?, cores)?;
         let is_idle = |setting: &&Override| {
             setting.key.starts_with("l2.") && setting.key != "l2.size" && !machine.uncore.has_l2()
         };
@@ -72,6 +73,13 @@ impl MachineOptions {
             ));
         }
         Ok(machine)
+    }
+
+    /// For the commands that work on one core.
+    pub fn single_core(&self) -> Result<CoreConfig> {
+        let machine = self.resolve(1)?;
+        let several = || Error::input("--core", "this command takes one kind of core", "run it once for each");
+        machine.cores.is_empty().then_some(machine.core).ok_or_else(several)
     }
 
     /// Whether the user said anything that may concern the core.
@@ -101,8 +109,8 @@ impl SimulationOptions {
         Window { warmup: self.warmup, instructions: self.instructions }
     }
 
-    pub fn preparation<'a>(&self, machine: &'a Machine) -> Preparation<'a> {
-        Preparation { core: &machine.core, engine: self.engine, method: self.method, window: self.window() }
+    pub fn preparation<'a>(&self, core: &'a CoreConfig) -> Preparation<'a> {
+        Preparation { core, engine: self.engine, method: self.method, window: self.window() }
     }
 }
 

@@ -45,9 +45,9 @@ pub fn expand_to_set(arguments: &[PathBuf]) -> Result<Vec<PathBuf>> {
 }
 
 /// Each path once, and for each given path its index among those.
-pub fn distinct(paths: &[PathBuf]) -> (Vec<PathBuf>, Vec<usize>) {
+pub fn distinct<T: Clone + Ord>(paths: &[T]) -> (Vec<T>, Vec<usize>) {
     let (mut distinct, mut indices) = (Vec::new(), BTreeMap::new());
-    let index_of = |path: &PathBuf| {
+    let index_of = |path: &T| {
         *indices.entry(path.clone()).or_insert_with(|| {
             distinct.push(path.clone());
             distinct.len() - 1

@@ -8,15 +8,17 @@ use crate::report::confidence::Verdict;
 use crate::report::facts::Facts;
 use crate::report::sample::Curves;
 use crate::report::study_page::study_page;
+use crate::report::timeline;
+use crate::study::results::ChampSimLog;
 use crate::study::sampling::Method;
 use clap::Args;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 /// Write one self-contained HTML page with the verdict and its plots
 #[derive(Args)]
 #[command(after_help = "Example:\n  badco report study --baseline lru --candidate drrip -o report.html --svg plots")]
 pub struct Arguments {
-    #[arg(required = true, help = RESULTS_HELP)]
+    #[arg(required = true, help = format!("{RESULTS_HELP}; or the JSON result of `run --interval`"))]
     results: Vec<PathBuf>,
     #[arg(long, short, value_name = "FILE.html")]
     output: PathBuf,
@@ -32,10 +34,18 @@ pub struct Arguments {
     strata: StrataOptions,
 }
 
+fn is_run(path: &Path) -> bool {
+    path.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("json")) && !ChampSimLog::is_one(path)
+}
+
 impl Arguments {
     pub fn execute(&self, seed: u64) -> Result<Facts> {
+        atomic::check_distinct(&self.output, &self.results)?;
         self.svg.iter().try_for_each(|folder| atomic::prepare_folder(folder))?;
-        let page = self.study_page(seed)?;
+        let page = match &self.results[..] {
+            [path] if is_run(path) => timeline::page(path)?,
+            _ => self.study_page(seed)?,
+        };
         atomic::write(&self.output, &[page.html().as_bytes()])?;
         let plots = self.svg.as_ref().map(|folder| page.save_plots(folder)).transpose()?;
         Ok(Facts::default().with("page", self.output.display().to_string()).with("plots", plots.unwrap_or_default()))

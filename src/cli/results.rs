@@ -1,6 +1,6 @@
 //! The options of the commands that analyse results.
 
-use crate::base::error::Result;
+use crate::base::error::{Error, Result};
 use crate::base::quantity::{parse_count, parse_share};
 use crate::engine::Engine;
 use crate::report::confidence::Standards;
@@ -68,6 +68,10 @@ impl ComparisonOptions {
             self.candidate.as_deref(),
             self.metric.unwrap_or_default(),
         )?;
+        if self.population.is_some_and(|population| population < comparison.workloads.len() as f64) {
+            let cause = format!("the results have {} workloads, which is more", comparison.workloads.len());
+            return Err(Error::input("--population", cause, "give the number that they were drawn from"));
+        }
         Ok(Comparison { population: self.population.unwrap_or(comparison.population), ..comparison })
     }
 

@@ -1,14 +1,18 @@
 //! `badco run`
 
-use super::options::{MachineOptions, SimulationOptions, StopOptions};
+use super::options::{MachineOptions, SimulationOptions, StopOptions, positive_count};
 use super::programs;
+use crate::base::atomic::AtomicFile;
 use crate::base::console;
 use crate::base::error::{Error, Result};
-use crate::config::MOST_CORES;
+use crate::config::{MOST_CORES, Machine};
+use crate::engine::Program;
+use crate::report::champsim;
 use crate::report::run::RunReport;
 use crate::study::mix::Mix;
+use crate::uncore::Probes;
 use clap::Args;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 /// Simulate one workload, with one program on each core
 #[derive(Args)]
@@ -23,6 +27,18 @@ pub struct Arguments {
     /// Skip the solo runs, and with them the speedup metrics
     #[arg(long)]
     no_solo: bool,
+    /// Add each core's figures for every N cycles to the JSON result; `badco report` plots them
+    #[arg(long, value_name = "N", value_parser = parse_interval)]
+    interval: Option<u32>,
+    /// Also give the fewest misses that any policy could have on the LLC's accesses
+    #[arg(long)]
+    belady: bool,
+    /// Write every DRAM command as CSV
+    #[arg(long, value_name = "FILE")]
+    dram_log: Option<PathBuf>,
+    /// Print the result as ChampSim does
+    #[arg(long, conflicts_with = "json")]
+    champsim_output: bool,
     #[command(flatten)]
     machine: MachineOptions,
     #[command(flatten)]
@@ -31,14 +47,39 @@ pub struct Arguments {
     stop: StopOptions,
 }
 
+fn parse_interval(text: &str) -> std::result::Result<u32, String> {
+    positive_count(text)?.try_into().map_err(|_| "it may be at most 4G".to_owned())
+}
+
+fn create_log(path: &Path, machine: &Machine) -> Result<AtomicFile> {
+    let no_dram = || {
+        Error::input(
+            "--dram-log",
+            "this machine has a fixed latency, and no DRAM commands",
+            "add --set dram.standard=ddr4-3200",
+        )
+    };
+    machine.uncore.has_dram().then(|| AtomicFile::create(path)).ok_or_else(no_dram)?
+}
+
 impl Arguments {
     pub fn execute(&self, seed: u64) -> Result<RunReport> {
-        let (paths, placement) = programs::distinct(&self.path_per_core()?);
-        let stop = self.stop.rule()?;
-        let machine = self.machine.resolve(placement.len())?;
-        let programs = self.simulation.preparation(&machine).prepare(&paths)?;
-        let mix = Mix { machine: &machine, programs: &programs, placement: &placement, seed, stop };
-        let result = mix.simulate(!self.no_solo)?;
+        let (stop, paths) = (self.stop.rule()?, self.path_per_core()?);
+        let machine = self.machine.resolve(paths.len())?;
+        let log = self.dram_log.as_deref().map(|path| create_log(path, &machine)).transpose()?;
+        let (programs, placement) = self.prepare(&paths, &machine)?;
+        let probes = Probes { belady: self.belady, dram_commands: log.is_some() };
+        let mix = Mix {
+            machine: &machine,
+            programs: &programs,
+            placement: &placement,
+            seed,
+            stop,
+            interval: self.interval,
+            probes,
+        };
+        let result = mix.simulate(!self.no_solo && !self.champsim_output)?;
+        log.into_iter().try_for_each(|log| log.write_csv(&result.outcome.shared.dram_commands))?;
         if !result.outcome.filled_llc(&machine) {
             console::warn(format!(
                 "the LLC never filled ({:.0}% of it was used), so every replacement policy gives about the same result; \
@@ -46,7 +87,23 @@ impl Arguments {
                 100.0 * result.outcome.shared.llc_occupancy
             ));
         }
-        Ok(RunReport::new(&mix, self.simulation.engine, &result))
+        let champsim = self.champsim_output.then(|| champsim::text(&paths, &machine, &result.outcome));
+        Ok(RunReport::new(&mix, self.simulation.engine, &result).printed_as(champsim))
+    }
+
+    /// Each file is prepared once for each kind of core that runs it.
+    fn prepare(&self, paths: &[PathBuf], machine: &Machine) -> Result<(Vec<Program>, Vec<usize>)> {
+        let kinds = machine.core_kinds();
+        let kind_of = |core: usize| kinds.iter().position(|kind| *kind == kinds[core % kinds.len()]).unwrap_or(0);
+        let wanted: Vec<(usize, &PathBuf)> =
+            paths.iter().enumerate().map(|(core, path)| (kind_of(core), path)).collect();
+        let (mut distinct, mut programs) = (programs::distinct(&wanted).0, Vec::new());
+        distinct.sort_by_key(|&(kind, _)| kind);
+        for alike in distinct.chunk_by(|a, b| a.0 == b.0) {
+            let paths: Vec<PathBuf> = alike.iter().map(|&(_, path)| path.clone()).collect();
+            programs.extend(self.simulation.preparation(&kinds[alike[0].0]).prepare(&paths)?);
+        }
+        Ok((programs, wanted.iter().filter_map(|core| distinct.iter().position(|known| known == core)).collect()))
     }
 
     fn path_per_core(&self) -> Result<Vec<PathBuf>> {

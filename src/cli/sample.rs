@@ -2,8 +2,8 @@
 
 use super::options::positive_count;
 use super::results::{ComparisonOptions, RESULTS_HELP, StrataOptions};
-use crate::base::console;
 use crate::base::error::Result;
+use crate::base::{atomic, console};
 use crate::report::sample::{Curves, SampleReport};
 use crate::stats::Generator;
 use crate::study::picks::Picks;
@@ -45,6 +45,7 @@ pub struct Arguments {
 
 impl Arguments {
     pub fn execute(&self, seed: u64) -> Result<SampleReport> {
+        self.output.iter().try_for_each(|path| atomic::check_distinct(path, &self.results))?;
         let results = self.comparison.load(&self.results)?;
         let comparison = self.comparison.comparison(&results)?;
         if comparison.moments().variance == 0.0 {

@@ -123,6 +123,15 @@ impl Arguments {
         let mut paths = programs::expand_to_set(&self.programs)?;
         paths.sort_by_cached_key(|path| program_name(path).to_lowercase());
         let names: Vec<String> = paths.iter().map(|path| program_name(path)).collect();
+        let is_ambiguous =
+            |name: &&String| name.contains('+') && name.split('+').all(|part| names.iter().any(|other| other == part));
+        if let Some(name) = names.iter().find(is_ambiguous) {
+            return Err(Error::input(
+                name,
+                "this program's name is also that of a mix of the others",
+                "rename its file",
+            ));
+        }
         let mut mixes = self.workloads.workloads(&names, self.cores, seed)?;
         if mixes[0].len() > MOST_CORES {
             return Err(Error::input(
@@ -140,7 +149,7 @@ impl Arguments {
         let SimulationOptions { engine, method, .. } = self.simulation;
         let settings =
             Settings { cores, engine, method, window: self.simulation.window(), stop: self.stop.rule()?, seed };
-        let designs = designs::cross_product(&self.machine.describe(cores)?, &self.vary)?;
+        let designs = designs::cross_product(&self.machine.describe(cores)?, &self.vary, cores)?;
         let program = |path: &PathBuf| {
             if path == Path::new("-") || path.exists() && !path.is_file() {
                 return Err(Error::input(
@@ -166,6 +175,7 @@ impl Arguments {
                 .map(|design| DesignEntry::new(design.name, design.set, &design.machine))
                 .collect(),
             has_listed_workloads: matches!(self.workloads, Selection::Listed(_)),
+            planned_runs: 0,
             commands: Vec::from_iter((!is_task).then(|| (command, env!("CARGO_PKG_VERSION").to_owned()))),
             simulator: digest_of(&own_path()?)?,
         })

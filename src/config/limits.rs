@@ -1,6 +1,8 @@
 //! What makes a machine possible: the range of each key, and the rules between keys.
 
-use super::machine::Machine;
+use super::machine::{CoreConfig, Machine, UncoreConfig};
+use super::memory::{Inclusion, Partitioning};
+use super::presets::DRAM_STANDARDS;
 use crate::base::error::{Error, Result};
 use crate::base::quantity::format_size;
 use crate::base::units::LINE_BYTES;
@@ -11,6 +13,17 @@ pub const MOST_CORES: usize = 64;
 /// The values that a numeric key may take.
 pub fn range(section: &str, key: &str) -> RangeInclusive<u64> {
     match (section, key) {
+        ("stlb", "entries") => 0..=1 << 20,
+        ("walker", "levels") => 1..=5,
+        ("dram", "controller_latency") => 0..=100_000,
+        ("dram", "ranks") | ("ddr", "bank_groups" | "banks") => 1..=16,
+        ("dram", "write_queue") => 4..=1024,
+        ("ddr", "rate") => 100..=100_000,
+        ("ddr", "width") => 1..=32,
+        ("ddr", "rfc" | "refi") => 1..=1_000_000,
+        ("ddr", timing) if timing != "row_size" => 1..=1000,
+        (_, "row_size") => LINE_BYTES..=1 << 20,
+        (_, "partition_period") => 1000..=4_000_000_000,
         ("l2", "size") => 0..=256 << 20,
         ("llc", "size") => LINE_BYTES..=4 << 30,
         (_, "size") => LINE_BYTES..=64 << 20,
@@ -30,6 +43,20 @@ pub fn range(section: &str, key: &str) -> RangeInclusive<u64> {
     }
 }
 
+/// The names that a key may take, for keys with a fixed list of them.
+pub fn choices(section: &str, key: &str) -> Option<Vec<&'static str>> {
+    Some(match (section, key) {
+        ("core", "fusion") => vec!["none", "instruction"],
+        ("llc", "inclusion") => vec!["non-inclusive", "inclusive", "exclusive"],
+        ("llc", "partition") => vec!["none", "fixed", "utility"],
+        ("paging", "placement") => vec!["first-touch", "random"],
+        ("walker", "table") => vec!["dense", "scattered"],
+        ("dram", "page_policy") => vec!["open", "closed"],
+        ("dram", "standard") => ["fixed"].into_iter().chain(DRAM_STANDARDS.iter().map(|&(name, _)| name)).collect(),
+        _ => return None,
+    })
+}
+
 /// Checks the rules that involve more than one key.
 pub fn check(machine: &Machine) -> Result<()> {
     for (name, cache) in machine.caches() {
@@ -44,11 +71,91 @@ pub fn check(machine: &Machine) -> Result<()> {
             return Err(Error::input(format!("{name}.size"), cause, remedy));
         }
     }
-    for (name, tlb) in [("itlb", machine.core.itlb), ("dtlb", machine.core.dtlb)] {
-        if !tlb.entries.is_multiple_of(tlb.ways) {
-            let cause = format!("{} entries are not a whole number of {}-way sets", tlb.entries, tlb.ways);
-            return Err(Error::input(format!("{name}.entries"), cause, format!("use a multiple of {name}.ways")));
-        }
+    machine.core_kinds().iter().try_for_each(|core| check_core(core, &machine.core))?;
+    check_memory(&machine.uncore)
+}
+
+fn require(holds: bool, key: &str, cause: impl std::fmt::Display, remedy: &str) -> Result<()> {
+    if holds { Ok(()) } else { Err(Error::input(key, cause, remedy)) }
+}
+
+fn check_core(core: &CoreConfig, first: &CoreConfig) -> Result<()> {
+    let tlbs = [
+        ("itlb", core.itlb.entries, core.itlb.ways),
+        ("dtlb", core.dtlb.entries, core.dtlb.ways),
+        ("stlb", core.stlb.entries, core.stlb.ways),
+    ];
+    for (name, entries, ways) in tlbs {
+        let cause = format!("{entries} entries are not a whole number of {ways}-way sets");
+        require(
+            entries.is_multiple_of(ways),
+            &format!("{name}.entries"),
+            cause,
+            &format!("use a multiple of {name}.ways"),
+        )?;
     }
-    Ok(())
+    require(
+        core.pipeline.clock == first.pipeline.clock,
+        "core.clock",
+        "the cores have different clocks",
+        "give them one",
+    )
+}
+
+fn check_memory(uncore: &UncoreConfig) -> Result<()> {
+    let (dram, ddr) = (&uncore.dram, &uncore.ddr);
+    let counts = [
+        ("dram.channels", dram.channels),
+        ("dram.ranks", dram.ranks),
+        ("ddr.bank_groups", ddr.bank_groups),
+        ("ddr.banks", ddr.banks),
+    ];
+    for (key, count) in counts.into_iter().chain([("ddr.width", ddr.width), ("ddr.row_size", ddr.row_size as u32)]) {
+        require(count.is_power_of_two(), key, format!("{count} is not a power of two"), "use one")?;
+    }
+    require(
+        dram.address_fields().is_some(),
+        "dram.mapping",
+        "it must name each field once",
+        "join rank, bank, column, group and channel with +",
+    )?;
+    // A rank must be able to close its banks, refresh, and still serve a request.
+    let row_cycle = ddr.ras
+        + ddr.rp
+        + ddr.rcd
+        + ddr.cl
+        + ddr.cwl
+        + ddr.wr
+        + ddr.rtp
+        + ddr.wtr_l
+        + ddr.faw
+        + ddr.bank_groups * ddr.banks;
+    let has_time = ddr.refi >= 2 * ddr.rfc && ddr.refi / dram.ranks >= 2 * row_cycle && ddr.ras >= ddr.rcd;
+    require(
+        has_time,
+        "ddr.refi",
+        "these timings leave no time to read a row between refreshes",
+        "raise ddr.refi or ddr.ras, or lower the others",
+    )?;
+    let has_subject = uncore.has_l2() || uncore.llc.inclusion == Inclusion::NonInclusive;
+    require(
+        has_subject,
+        "llc.inclusion",
+        "inclusion concerns the L2s, and this uncore has none",
+        "add them with --set l2.size=256KiB",
+    )
+}
+
+/// Checks the rules that involve the number of cores.
+pub fn check_for_cores(machine: &Machine, cores: usize) -> Result<()> {
+    let (llc, shares) = (&machine.uncore.llc, machine.uncore.llc.shares_of(cores));
+    let ways = llc.level.cache.ways as usize;
+    let fits = shares.len() == cores && !shares.contains(&0) && shares.iter().sum::<usize>() <= ways;
+    let cause = format!("`{}` does not give each of {cores} cores at least one of the {ways} ways", llc.shares);
+    require(
+        fits || llc.partition == Partitioning::None,
+        "llc.shares",
+        cause,
+        "give a number for each core, as in 12+4, or raise llc.ways",
+    )
 }

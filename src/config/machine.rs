@@ -1,5 +1,6 @@
 //! A resolved machine. The keys are explained in `configs/big.toml` and `configs/single-001.toml`.
 
+use super::memory::{DdrConfig, DramConfig, LlcConfig, PagingConfig};
 use crate::base::units::LINE_BYTES;
 use serde::{Deserialize, Serialize};
 
@@ -9,6 +10,9 @@ pub struct Machine {
     pub core: CoreConfig,
     #[serde(flatten)]
     pub uncore: UncoreConfig,
+    /// If the cores differ: each one's configuration, repeated in order. `core` is then the first.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub cores: Vec<CoreConfig>,
 }
 
 /// Everything that a core model freezes.
@@ -23,19 +27,27 @@ pub struct CoreConfig {
     pub l1d: WritableCacheConfig,
     pub itlb: TlbConfig,
     pub dtlb: TlbConfig,
+    pub stlb: StlbConfig,
+    pub walker: WalkerConfig,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct UncoreConfig {
     pub l2: WritableCacheConfig,
-    pub llc: WritableCacheConfig,
+    pub llc: LlcConfig,
+    pub paging: PagingConfig,
     pub bus: BusConfig,
     pub dram: DramConfig,
+    pub ddr: DdrConfig,
 }
 
 impl UncoreConfig {
     pub fn has_l2(&self) -> bool {
         self.l2.cache.size > 0
+    }
+
+    pub fn has_dram(&self) -> bool {
+        self.dram.standard != "fixed"
     }
 }
 
@@ -49,7 +61,23 @@ pub struct Pipeline {
     pub scheduler: u32,
     pub load_queue: u32,
     pub store_queue: u32,
+    pub fusion: Fusion,
     pub frontend_depth: u32,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Fusion {
+    None,
+    Instruction,
+}
+
+impl Pipeline {
+    /// Whether a µop counts against the widths of decode and commit, and against the ROB.
+    #[inline]
+    pub fn takes_slot(&self, ends_instruction: bool) -> bool {
+        ends_instruction || self.fusion == Fusion::None
+    }
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -126,17 +154,37 @@ pub struct BusConfig {
     pub clock: u32,
 }
 
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct DramConfig {
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct StlbConfig {
+    pub entries: u32,
+    pub ways: u32,
     pub latency: u32,
 }
 
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct WalkerConfig {
+    pub levels: u32,
+    pub cache_entries: u32,
+    pub table: PageTable,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum PageTable {
+    Dense,
+    Scattered,
+}
+
 impl Machine {
+    /// The distinct places in the list of cores: one, unless they differ.
+    pub fn core_kinds(&self) -> &[CoreConfig] {
+        if self.cores.is_empty() { std::slice::from_ref(&self.core) } else { &self.cores }
+    }
+
     /// Each cache that exists, under its name in configs.
     pub fn caches(&self) -> impl Iterator<Item = (&'static str, &CacheConfig)> {
-        let (core, uncore) = (&self.core, &self.uncore);
-        [("l1i", &core.l1i), ("l1d", &core.l1d.cache), ("l2", &uncore.l2.cache), ("llc", &uncore.llc.cache)]
-            .into_iter()
-            .filter(|(name, _)| *name != "l2" || uncore.has_l2())
+        let l1s = self.core_kinds().iter().flat_map(|core| [("l1i", &core.l1i), ("l1d", &core.l1d.cache)]);
+        let l2 = self.uncore.has_l2().then_some(("l2", &self.uncore.l2.cache));
+        l1s.chain(l2).chain([("llc", &self.uncore.llc.level.cache)])
     }
 }

@@ -1,11 +1,14 @@
 //! Machine descriptions: their keys, presets, overrides and limits.
 
+mod champsim;
 mod limits;
 mod machine;
+mod memory;
 mod presets;
 mod tree;
 
-pub use limits::MOST_CORES;
+pub use limits::{MOST_CORES, check_for_cores};
 pub use machine::*;
+pub use memory::*;
 pub use presets::{Part, default_uncore};
 pub use tree::{Description, Override, differences};

@@ -1,15 +1,15 @@
 //! The files of `configs/`, built into the binary.
 
 macro_rules! presets {
-    ($($name:literal),* $(,)?) => {
-        &[$(($name, include_str!(concat!("../../configs/", $name, ".toml")))),*]
+    ($folder:literal; $($name:literal $(+ $ending:literal)?),* $(,)?) => {
+        &[$(($name, include_str!(concat!("../../configs/", $folder, $name, $($ending,)? ".toml")))),*]
     };
 }
 
 /// In each list, the first preset holds every key.
-const CORES: &[(&str, &str)] = presets!["big", "medium", "small"];
+const CORES: &[(&str, &str)] = presets![""; "big", "medium", "small", "modern"];
 const UNCORES: &[(&str, &str)] = presets![
-    "single-001",
+    ""; "single-001",
     "single-000",
     "single-010",
     "single-011",
@@ -22,8 +22,10 @@ const UNCORES: &[(&str, &str)] = presets![
     "cmp8",
     "cmp16",
     "cmp32",
-    "cmp64",
+    "cmp64", "modern" + "-uncore",
 ];
+
+pub(super) const DRAM_STANDARDS: &[(&str, &str)] = presets!["dram/"; "ddr4-2400", "ddr4-3200", "ddr5-4800"];
 
 /// The half of a machine that a preset or a file describes.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

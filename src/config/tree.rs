@@ -1,17 +1,17 @@
 //! A machine while it is being described: the defaults, then presets, files and overrides on top.
 
-use super::limits;
 use super::machine::{CoreConfig, Machine};
-use super::presets::Part;
+use super::presets::{DRAM_STANDARDS, Part};
+use super::{champsim, limits};
 use crate::base::error::{Error, Result};
 use crate::base::quantity::{format_size, parse_count, parse_size};
-use crate::base::text;
+use crate::base::{console, text};
 use serde_json::{Map, Value};
 use std::path::Path;
 use std::str::FromStr;
 use std::sync::LazyLock;
 
-type Table = Map<String, Value>;
+pub(super) type Table = Map<String, Value>;
 
 /// The preset of each part that holds every key. Its values also give the keys their types.
 static ROOTS: LazyLock<[Table; 2]> =
@@ -37,11 +37,14 @@ impl FromStr for Override {
 #[derive(Debug, Clone)]
 pub struct Description {
     sections: Table,
+    /// If the cores differ, a description for each; only its core counts.
+    cores: Vec<Description>,
 }
 
 impl Default for Description {
     fn default() -> Self {
-        let mut description = Self { sections: ROOTS.iter().flatten().map(|(k, v)| (k.clone(), v.clone())).collect() };
+        let mut description =
+            Self { sections: ROOTS.iter().flatten().map(|(k, v)| (k.clone(), v.clone())).collect(), cores: Vec::new() };
         for root in ROOTS.iter() {
             description.apply_table("built-in preset", root, &Part::BOTH).expect("presets are within their limits");
         }
@@ -53,6 +56,9 @@ impl Description {
     /// Applies the preset of this name, or else the file.
     pub fn apply_part(&mut self, part: Part, name_or_path: &str) -> Result<()> {
         let path = Path::new(name_or_path);
+        if part == Part::Core && name_or_path.contains(',') && !path.exists() {
+            return self.apply_per_core(name_or_path.split(','), |core, name| core.apply_part(part, name.trim()));
+        }
         if part.preset(name_or_path).is_none() && (path.exists() || path.extension().is_some()) {
             return self.apply_table(name_or_path, &read_table(path)?, &[part]);
         }
@@ -61,7 +67,18 @@ impl Description {
 
     /// Applies a file that may describe both parts, such as the JSON result of an earlier run.
     pub fn apply_machine(&mut self, path: &Path) -> Result<()> {
+        if !path.exists() && path.extension().is_none() {
+            return self.apply_preset("--machine", &path.to_string_lossy(), &Part::BOTH);
+        }
         let table = read_table(path)?;
+        if champsim::is_its_config(&table) {
+            let translation = champsim::translate(&table);
+            translation
+                .left_out
+                .iter()
+                .for_each(|item| console::warn(format!("{}: not carried over: {item}", path.display())));
+            return self.apply_table(&path.display().to_string(), &translation.machine, &Part::BOTH);
+        }
         let table = table.get("machine").and_then(Value::as_object).unwrap_or(&table);
         self.apply_table(&path.display().to_string(), table, &Part::BOTH)
     }
@@ -75,27 +92,60 @@ impl Description {
     }
 
     pub fn resolve(&self) -> Result<Machine> {
-        let machine =
-            serde_json::from_value(Value::Object(self.sections.clone())).expect("each value was checked when set");
+        let mut machine = self.unchecked();
+        machine.cores = self.cores.iter().map(|core| core.unchecked().core).collect();
+        machine.core = machine.core_kinds()[0].clone();
+        if machine.cores.iter().all(|core| *core == machine.core) {
+            machine.cores.clear();
+        }
         limits::check(&machine)?;
         Ok(machine)
     }
 
+    fn unchecked(&self) -> Machine {
+        serde_json::from_value(Value::Object(self.sections.clone())).expect("each value was checked when set")
+    }
+
+    /// Gives each core what all have had so far, and then its own changes.
+    fn apply_per_core<T>(
+        &mut self,
+        changes: impl Iterator<Item = T>,
+        apply: impl Fn(&mut Self, T) -> Result<()>,
+    ) -> Result<()> {
+        let core = |change: T| {
+            let mut core = Self { sections: self.sections.clone(), cores: Vec::new() };
+            apply(&mut core, change).map(|()| core)
+        };
+        self.cores = changes.map(core).collect::<Result<_>>()?;
+        Ok(())
+    }
+
     fn apply_preset(&mut self, place: &str, name: &str, parts: &[Part]) -> Result<()> {
-        let Some((part, text)) = parts.iter().find_map(|&part| Some((part, part.preset(name)?))) else {
+        let found: Vec<(Part, &str)> = parts.iter().filter_map(|&part| Some((part, part.preset(name)?))).collect();
+        if found.is_empty() {
             let known: Vec<&str> = parts.iter().flat_map(|part| part.preset_names()).collect();
             return Err(Error::unknown(place, "preset", name, &known));
-        };
-        self.apply_table(name, &ROOTS[part as usize], &[part])?;
-        self.apply_table(name, &toml::from_str(text).expect("presets are valid TOML"), &[part])
+        }
+        found.into_iter().try_for_each(|(part, text)| {
+            self.apply_table(name, &ROOTS[part as usize], &[part])?;
+            self.apply_table(name, &toml::from_str(text).expect("presets are valid TOML"), &[part])
+        })
     }
 
     fn apply_table(&mut self, place: &str, table: &Table, parts: &[Part]) -> Result<()> {
-        let (bases, settings): (Vec<_>, Vec<_>) = flatten(table).into_iter().partition(|(key, _)| key == "base");
-        for (_, names) in bases {
-            as_text(names).split('+').try_for_each(|name| self.apply_preset(place, name, parts))?;
-        }
-        settings.iter().try_for_each(|(key, value)| self.set(place, key, value, parts))
+        let mut settings = flatten(table);
+        // What fills in other keys goes first, and what varies them by core goes last.
+        settings.sort_by_key(|(key, _)| {
+            ["base", "dram.standard"].iter().position(|first| first == key).unwrap_or(2 + usize::from(key == "cores"))
+        });
+        settings.into_iter().try_for_each(|(key, value)| match (key.as_str(), value) {
+            ("base", names) => as_text(names).split('+').try_for_each(|name| self.apply_preset(place, name, parts)),
+            ("cores", Value::Array(cores)) => self.apply_per_core(cores.iter(), |core, changes| match changes {
+                Value::Object(changes) => core.apply_table(place, changes, &[Part::Core]),
+                name => core.apply_preset(place, &as_text(name), &[Part::Core]),
+            }),
+            _ => self.set(place, &key, value, parts),
+        })
     }
 
     fn set(&mut self, place: &str, path: &str, value: &Value, parts: &[Part]) -> Result<()> {
@@ -113,6 +163,14 @@ impl Description {
         }
         let is_number = is_size(key) || self.sections[section][key].is_number();
         let text = as_text(value);
+        if let Some(choices) = limits::choices(section, key).filter(|choices| !choices.contains(&text.as_str())) {
+            return Err(Error::unknown(format!("{place}: {path}"), "value", &text, &choices));
+        }
+        if let Some((name, timings)) = DRAM_STANDARDS.iter().find(|(name, _)| path == "dram.standard" && *name == text)
+        {
+            self.apply_table(name, &toml::from_str(timings).expect("presets are valid TOML"), parts)?;
+        }
+        self.cores.iter_mut().try_for_each(|core| core.set(place, path, value, parts))?;
         self.sections[section][key] = match is_number {
             true => number(&format!("{place}: {path}"), section, key, &text)?.into(),
             false => text.into(),
@@ -167,7 +225,7 @@ fn read_table(path: &Path) -> Result<Table> {
 }
 
 /// Every value under its dotted, lower-case path.
-fn flatten(table: &Table) -> Vec<(String, &Value)> {
+pub(super) fn flatten(table: &Table) -> Vec<(String, &Value)> {
     let mut settings = Vec::new();
     for (name, value) in table {
         let name = name.trim().to_lowercase();
@@ -242,7 +300,12 @@ mod tests {
         assert_eq!(sizes("big"), [4, 6, 4, 36, 36, 24, 128, 16, 8]);
         let uncore = |name: &str| {
             let uncore = machine(&[name]).uncore;
-            (uncore.l2.cache.size >> 10, uncore.llc.cache.size >> 20, uncore.llc.cache.latency, uncore.bus.width)
+            (
+                uncore.l2.cache.size >> 10,
+                uncore.llc.level.cache.size >> 20,
+                uncore.llc.level.cache.latency,
+                uncore.bus.width,
+            )
         };
         assert_eq!(uncore("single-001"), (256, 2, 18, 8));
         assert_eq!(uncore("single-110"), (1024, 16, 24, 2));

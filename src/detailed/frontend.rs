@@ -4,6 +4,7 @@ use super::branch::{BranchPredictor, Verdict};
 use super::decode::Decoder;
 use super::l1::{L1, Lookup, Requester, Waiter};
 use super::observer::Observer;
+use super::tlb::Tlb;
 use super::traffic::{Role, Traffic, Unit};
 use super::window::Window;
 use crate::base::error::{Error, Result};
@@ -34,7 +35,9 @@ impl FrontendShape {
     pub fn of(config: &CoreConfig) -> Self {
         let width = config.pipeline.decode_width;
         let depth = config.l1i.latency.max(config.itlb.latency) + config.pipeline.frontend_depth;
-        Self { width, depth, room: (width * (depth + 2)) as usize }
+        // A fused slot has room for a load and a computation.
+        let uops_per_slot = if config.pipeline.takes_slot(false) { 1 } else { 2 };
+        Self { width, depth, room: (width * (depth + 2) * uops_per_slot) as usize }
     }
 }
 
@@ -44,7 +47,7 @@ pub struct Frontend {
     fault: Option<Error>,
     predictor: BranchPredictor,
     decoder: Decoder,
-    itlb: L1,
+    itlb: Tlb,
     l1i: L1,
     /// The page and the line that were last looked up, and need no second lookup.
     page: Option<u64>,
@@ -61,7 +64,7 @@ impl Frontend {
             fault: None,
             predictor: BranchPredictor::new(&config.branch),
             decoder: Decoder::default(),
-            itlb: L1::tlb(Unit::Itlb, &config.itlb),
+            itlb: Tlb::new(Unit::Itlb, config),
             l1i: L1::cache(Unit::L1i, &config.l1i),
             page: None,
             line: None,
@@ -82,6 +85,7 @@ impl Frontend {
 
     #[inline]
     pub fn fetch(&mut self, now: Cycle, window: &mut Window, traffic: &mut Vec<Traffic>, observer: &mut impl Observer) {
+        self.itlb.continue_walks(traffic);
         for position in 0..self.shape.width {
             if self.next_fetch(window) > now {
                 return;
@@ -107,7 +111,8 @@ impl Frontend {
         let Some(&instruction) = self.trace.ahead()?.first() else { return Ok(Some(Stall::EndOfTrace)) };
         let shape = &instruction.shape;
         if self.line != Some(VirtualLine::containing(shape.ip)) {
-            let stall = if is_first { self.open_line(shape.ip, window, traffic) } else { Some(Stall::Until(now + 1)) };
+            let stall =
+                if is_first { self.open_line(now, shape.ip, window, traffic) } else { Some(Stall::Until(now + 1)) };
             if stall.is_some() {
                 return Ok(stall);
             }
@@ -127,13 +132,19 @@ impl Frontend {
         Ok(Some(Stall::Until(now + bubble.into())))
     }
 
-    fn open_line(&mut self, ip: u64, window: &Window, traffic: &mut Vec<Traffic>) -> Option<Stall> {
+    fn open_line(&mut self, now: Cycle, ip: u64, window: &mut Window, traffic: &mut Vec<Traffic>) -> Option<Stall> {
         let line = VirtualLine::containing(ip);
-        let requester = |role: Role| Requester { uop: window.tail, ip, role, waiter: Waiter::Fetch };
+        let next = window.tail;
+        let requester = |role: Role| Requester { uop: next, ip, role, waiter: Waiter::Fetch };
         let mut lookup = Lookup::Hit;
         if self.page != Some(line.page()) {
-            lookup = self.itlb.look_up(line.page(), &requester(Role::ItlbWalk), traffic);
+            let delay;
+            (lookup, delay) = self.itlb.translate(line.page(), &requester(Role::ItlbWalk), traffic);
             self.page = (lookup != Lookup::Refused).then_some(line.page());
+            if delay > 0 {
+                window[next - 1].fetch_bubble += delay as u16;
+                return Some(Stall::Until(now + delay));
+            }
         }
         if lookup == Lookup::Hit {
             lookup = self.l1i.look_up(line.0, &requester(Role::Fetch), traffic);
@@ -147,8 +158,8 @@ impl Frontend {
     }
 
     pub fn complete(&mut self, now: Cycle, unit: Unit, mshr: usize) {
-        let cache = if unit == Unit::Itlb { &mut self.itlb } else { &mut self.l1i };
-        if cache.fill(mshr).count() > 0 || self.stall == Stall::NoMshr {
+        let waiters = if unit == Unit::Itlb { self.itlb.complete(mshr).count() } else { self.l1i.fill(mshr).count() };
+        if waiters > 0 || self.stall == Stall::NoMshr {
             self.stall = Stall::Until(now);
         }
     }

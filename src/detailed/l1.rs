@@ -3,16 +3,12 @@
 
 use super::traffic::{Role, Traffic, Unit};
 use super::uop::Seq;
-use crate::base::units::{LINE_BYTES, VirtualLine};
+use crate::base::units::{CoreId, VirtualLine};
 use crate::cache::prefetch::{Found, Prefetchers};
 use crate::cache::replacement::Geometry;
 use crate::cache::{Access, AccessKind, TagArray};
 use crate::config::{CacheConfig, TlbConfig};
 
-/// The page table is one dense array of eight-byte entries in the kernel's half of the address space.
-const PAGE_TABLE: u64 = 0xffff_f000_0000_0000;
-const PAGE_TABLE_ENTRIES: u64 = 1 << 36;
-const ENTRY_BYTES: u64 = 8;
 /// A model serves every `--seed`, so a core's own random choices cannot follow it.
 const SEED: u64 = 0;
 
@@ -55,6 +51,8 @@ struct LineState {
 #[derive(Debug, Default)]
 struct Mshr {
     slot: usize,
+    tag: u64,
+    is_prefetch: bool,
     waiters: Vec<Waiter>,
 }
 
@@ -93,6 +91,16 @@ impl L1 {
 
     pub fn outstanding(&self) -> usize {
         self.mshrs.len() - self.free.len()
+    }
+
+    pub fn holds(&self, tag: u64) -> bool {
+        self.tags.find(tag).is_some()
+    }
+
+    /// Brings in an absent entry of a TLB at once.
+    pub fn install(&mut self, tag: u64) {
+        let (slot, _) = self.tags.insert(tag, &access(tag, 0, Role::Load));
+        self.states[slot.index] = LineState::default();
     }
 
     /// Looks up a line, or in a TLB a page. Prefetchers see misses and first uses only.
@@ -171,24 +179,22 @@ impl L1 {
         };
         let was_dirty = std::mem::replace(&mut self.states[slot.index], state).dirty;
         let mshr = usize::from(mshr);
-        self.mshrs[mshr].slot = slot.index;
+        let entry = &mut self.mshrs[mshr];
+        (entry.slot, entry.tag, entry.is_prefetch) = (slot.index, tag, state.unused_prefetch);
         traffic.push(self.traffic(requester, role, tag, mshr));
         traffic.extend(evicted.filter(|_| was_dirty).map(|victim| self.traffic(requester, Role::WriteBack, victim, 0)));
         Some(mshr)
     }
 
     fn traffic(&self, requester: &Requester, role: Role, tag: u64, mshr: usize) -> Traffic {
-        let line = match self.unit {
-            Unit::L1i | Unit::L1d => VirtualLine(tag),
-            Unit::Itlb | Unit::Dtlb => VirtualLine((PAGE_TABLE + tag % PAGE_TABLE_ENTRIES * ENTRY_BYTES) / LINE_BYTES),
-        };
-        Traffic { uop: requester.uop, ip: requester.ip, role, line, token: self.unit.token(mshr) }
+        Traffic { uop: requester.uop, ip: requester.ip, role, line: VirtualLine(tag), token: self.unit.token(mshr) }
     }
 
     /// The line of this MSHR has come. Returns those who waited for it.
     pub fn fill(&mut self, mshr: usize) -> impl Iterator<Item = Waiter> {
         self.free.push(mshr as u16);
-        let Mshr { slot, waiters } = &mut self.mshrs[mshr];
+        let Mshr { slot, tag, is_prefetch, waiters } = &mut self.mshrs[mshr];
+        self.prefetchers.on_fill(*tag, *is_prefetch);
         // Later misses to the set may have taken the slot meanwhile.
         self.states[*slot].mshr.take_if(|pending| usize::from(*pending) == mshr);
         waiters.drain(..)
@@ -196,6 +202,6 @@ impl L1 {
 }
 
 #[inline]
-fn access(line: u64, ip: u64, role: Role) -> Access {
-    Access { line, ip, kind: role.kind().unwrap_or(AccessKind::Load) }
+pub fn access(line: u64, ip: u64, role: Role) -> Access {
+    Access { line, ip, core: CoreId(0), kind: role.kind().unwrap_or(AccessKind::Load) }
 }

@@ -2,6 +2,7 @@
 
 use super::l1::{L1, Lookup, Requester, Waiter};
 use super::store_queue::StoreQueue;
+use super::tlb::Tlb;
 use super::traffic::{Role, Traffic, Unit};
 use super::uop::{Operation, Seq};
 use super::window::Window;
@@ -18,12 +19,14 @@ pub fn load_latency(config: &CoreConfig) -> u32 {
 }
 
 pub struct MemoryUnit {
-    dtlb: L1,
+    dtlb: Tlb,
     l1d: L1,
     stores: StoreQueue,
     free_loads: u32,
     /// µops whose page walk has ended, or that found no free MSHR.
     replays: VecDeque<Seq>,
+    /// µops that hit in the second-level TLB, and when they go on.
+    delayed: VecDeque<(Cycle, Seq)>,
     /// Whether anything has completed since the replays, or the oldest store, were last refused.
     may_replay: bool,
     may_write: bool,
@@ -34,11 +37,12 @@ pub struct MemoryUnit {
 impl MemoryUnit {
     pub fn new(config: &CoreConfig) -> Self {
         Self {
-            dtlb: L1::tlb(Unit::Dtlb, &config.dtlb),
+            dtlb: Tlb::new(Unit::Dtlb, config),
             l1d: L1::cache(Unit::L1d, &config.l1d.cache),
             stores: StoreQueue::new(config.pipeline.store_queue),
             free_loads: config.pipeline.load_queue,
             replays: VecDeque::new(),
+            delayed: VecDeque::new(),
             may_replay: false,
             may_write: true,
             load_latency: load_latency(config),
@@ -84,8 +88,14 @@ impl MemoryUnit {
         let uop = &mut window[seq];
         let line = VirtualLine::containing(uop.address);
         let requester = Requester { uop: seq, ip: uop.ip, role: Role::DtlbWalk, waiter: Waiter::Uop(seq) };
-        let mut lookup = if uop.translated { Lookup::Hit } else { self.dtlb.look_up(line.page(), &requester, traffic) };
+        let (mut lookup, delay) =
+            if uop.translated { (Lookup::Hit, 0) } else { self.dtlb.translate(line.page(), &requester, traffic) };
         uop.translated = lookup != Lookup::Refused;
+        if delay > 0 {
+            // It counts as issuing then, which is how models learn of the delay.
+            uop.stamp = now + delay;
+            return self.delayed.push_back((now + delay, seq));
+        }
         let is_load = uop.operation == Operation::Load;
         if lookup == Lookup::Hit && is_load && !self.stores.holds(uop.forwarding_store) {
             lookup = self.l1d.look_up(line.0, &Requester { role: Role::Load, ..requester }, traffic);
@@ -99,6 +109,11 @@ impl MemoryUnit {
 
     #[inline]
     pub fn replay(&mut self, now: Cycle, window: &mut Window, traffic: &mut Vec<Traffic>) {
+        self.dtlb.continue_walks(traffic);
+        while let Some(&(_, seq)) = self.delayed.front().filter(|(due, _)| *due <= now) {
+            self.delayed.pop_front();
+            self.execute(now, seq, window, traffic);
+        }
         if std::mem::take(&mut self.may_replay) {
             for _ in 0..self.replays.len() {
                 let Some(seq) = self.replays.pop_front() else { break };
@@ -126,6 +141,11 @@ impl MemoryUnit {
     }
 
     #[inline]
+    pub fn next_delayed(&self) -> Cycle {
+        self.delayed.front().map_or(Cycle::NEVER, |&(due, _)| due)
+    }
+
+    #[inline]
     pub fn has_store_to_write(&self) -> bool {
         self.may_write && self.stores.next_to_start().is_some()
     }
@@ -137,10 +157,12 @@ impl MemoryUnit {
 
     pub fn complete(&mut self, now: Cycle, unit: Unit, mshr: usize, window: &mut Window) {
         (self.may_replay, self.may_write) = (true, true);
-        let cache = if unit == Unit::Dtlb { &mut self.dtlb } else { &mut self.l1d };
-        for waiter in cache.fill(mshr) {
+        if unit == Unit::Dtlb {
+            let uop = |waiter: Waiter| if let Waiter::Uop(seq) = waiter { Some(seq) } else { None };
+            return self.replays.extend(self.dtlb.complete(mshr).filter_map(uop));
+        }
+        for waiter in self.l1d.fill(mshr) {
             match waiter {
-                Waiter::Uop(seq) if unit == Unit::Dtlb => self.replays.push_back(seq),
                 Waiter::Uop(seq) => window.finish(seq, now + self.load_latency),
                 Waiter::Store(number) => self.stores.mark_written(number),
                 Waiter::Fetch => unreachable!("fetch does not use the data side"),

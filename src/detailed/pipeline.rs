@@ -14,6 +14,11 @@ use crate::config::{self, CoreConfig};
 use crate::trace::TraceReader;
 use crate::uncore::{Port, Request, Token};
 
+/// The most µops that the ROB can hold.
+pub fn most_in_rob(config: &CoreConfig) -> u32 {
+    config.pipeline.rob * if config.pipeline.takes_slot(false) { 1 } else { MOST_UOPS as u32 }
+}
+
 pub struct Pipeline {
     sizes: config::Pipeline,
     frontend: Frontend,
@@ -22,6 +27,7 @@ pub struct Pipeline {
     memory: MemoryUnit,
     /// µops in the scheduler.
     scheduled: u32,
+    rob_slots_used: u32,
     /// This cycle's traffic.
     traffic: Vec<Traffic>,
     retired_instructions: u64,
@@ -31,11 +37,12 @@ impl Pipeline {
     pub fn new(config: &CoreConfig, trace: TraceReader) -> Self {
         Self {
             sizes: config.pipeline,
-            window: Window::new(config.pipeline.rob as usize + FrontendShape::of(config).room + MOST_UOPS),
+            window: Window::new(most_in_rob(config) as usize + FrontendShape::of(config).room + MOST_UOPS),
             frontend: Frontend::new(config, trace),
             units: ExecutionUnits::new(config),
             memory: MemoryUnit::new(config),
             scheduled: 0,
+            rob_slots_used: 0,
             traffic: Vec::new(),
             retired_instructions: 0,
         }
@@ -61,9 +68,11 @@ impl Pipeline {
     #[inline]
     fn retire(&mut self, now: Cycle, observer: &mut impl Observer) {
         let window = &mut self.window;
-        let limit = window.dispatched.min(window.head + u64::from(self.sizes.commit_width));
-        while window.head < limit && window[window.head].done <= now {
+        let mut slots = self.sizes.commit_width;
+        while slots > 0 && window.head < window.dispatched && window[window.head].done <= now {
             let uop = &window[window.head];
+            let taken = u32::from(self.sizes.takes_slot(uop.ends_instruction));
+            (slots, self.rob_slots_used) = (slots - taken, self.rob_slots_used - taken);
             self.memory.retire(uop.operation);
             self.retired_instructions += u64::from(uop.ends_instruction);
             observer.on_retire(window.head, uop, now);
@@ -97,10 +106,10 @@ impl Pipeline {
 
     #[inline]
     fn dispatch(&mut self, now: Cycle) {
-        for _ in 0..self.sizes.decode_width {
-            if self.next_dispatch() > now {
-                return;
-            }
+        let full = self.rob_slots_used + self.sizes.decode_width;
+        while self.rob_slots_used < full && self.next_dispatch() <= now {
+            self.rob_slots_used +=
+                u32::from(self.sizes.takes_slot(self.window[self.window.dispatched].ends_instruction));
             self.memory.dispatch(self.window.dispatched, &mut self.window);
             self.window.dispatch(now);
             self.scheduled += 1;
@@ -112,7 +121,7 @@ impl Pipeline {
     fn next_dispatch(&self) -> Cycle {
         let window = &self.window;
         let uop = &window[window.dispatched];
-        let has_room = window.dispatched - window.head < u64::from(self.sizes.rob)
+        let has_room = self.rob_slots_used < self.sizes.rob
             && self.scheduled < self.sizes.scheduler
             && self.memory.has_room_for(uop.operation);
         if window.dispatched < window.tail && has_room { uop.stamp } else { Cycle::NEVER }
@@ -126,7 +135,12 @@ impl Pipeline {
             return now + 1;
         }
         let retirement = if window.head < window.dispatched { window[window.head].done } else { Cycle::NEVER };
-        issue.min(retirement).min(self.next_dispatch()).min(self.frontend.next_fetch(window)).max(now + 1)
+        issue
+            .min(retirement)
+            .min(self.memory.next_delayed())
+            .min(self.next_dispatch())
+            .min(self.frontend.next_fetch(window))
+            .max(now + 1)
     }
 
     pub fn complete(&mut self, now: Cycle, token: Token) {

@@ -14,6 +14,8 @@ const CHECK_PERIOD: u32 = 1 << 20;
 /// A core that retires nothing for so many checks is stuck. No allowed machine is that slow.
 const WATCHDOG_CHECKS: u32 = 1 << 14;
 
+const MOST_READINGS: usize = 1_000_000;
+
 struct Lane<C> {
     core: C,
     meter: Meter,
@@ -52,7 +54,7 @@ impl<'a, C: Core> Clock<'a, C> {
             now: Cycle::ZERO,
             awaited: run.ending.awaited(cores.len()),
             lanes: cores.into_iter().enumerate().map(lane).collect(),
-            uncore: Uncore::new(run.machine, &pages, run.seed),
+            uncore: Uncore::new(run.machine, &pages, run.seed, run.probes),
             wakes: Wakes::new(pages.len()),
             due: Vec::new(),
             alarm: Cycle::ZERO,
@@ -99,6 +101,9 @@ impl<'a, C: Core> Clock<'a, C> {
             self.next_check = self.now + CHECK_PERIOD;
         }
         if let Some(cycles) = self.run.interval.filter(|_| self.now == self.next_reading) {
+            if (self.readings.len() + 1) * self.lanes.len() > MOST_READINGS {
+                return Err(Error::input("--interval", "it gives more than a million readings", "make it longer"));
+            }
             self.readings.push(self.read_all());
             self.next_reading = self.now + cycles;
         }
@@ -215,7 +220,7 @@ impl<'a, C: Core> Clock<'a, C> {
             cycles: self.now.0,
             instructions: last.iter().map(|reading| reading.instructions).sum(),
             traffic: last.iter().map(|reading| reading.counters).fold(Counters::default(), Counters::plus),
-            shared: self.uncore.shared_state(),
+            shared: self.uncore.into_shared_state(),
             readings: self.readings,
         })
     }

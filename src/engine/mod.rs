@@ -17,7 +17,7 @@ use crate::base::error::Result;
 use crate::config::Machine;
 use crate::detailed::DetailedCore;
 use crate::model::ModelCore;
-use crate::uncore::{Counters, SharedState};
+use crate::uncore::{Counters, Probes, SharedState};
 use clock::Clock;
 use program::Source;
 use std::time::Instant;
@@ -31,6 +31,7 @@ pub struct Run<'a> {
     pub ending: &'a Ending,
     /// Take a reading of every core each time so many cycles have passed.
     pub interval: Option<u32>,
+    pub probes: Probes,
 }
 
 #[derive(Debug, Clone, PartialEq)]
@@ -52,7 +53,7 @@ enum Cores<'a> {
 
 impl<'a> Run<'a> {
     pub fn new(machine: &'a Machine, programs: &'a [&'a Program], seed: u64) -> Self {
-        Self { machine, programs, seed, ending: &Ending::EachFirstPass, interval: None }
+        Self { machine, programs, seed, ending: &Ending::EachFirstPass, interval: None, probes: Probes::default() }
     }
 
     /// The steps by which `simulate` advances its progress.
@@ -75,7 +76,7 @@ impl<'a> Run<'a> {
         for program in self.programs {
             match &program.source {
                 Source::Model(model) => models.push(ModelCore::new(model, program.length())),
-                Source::Trace(trace) => detailed.push(DetailedCore::new(&self.machine.core, trace, program.length())?),
+                Source::Trace(trace) => detailed.push(DetailedCore::new(&program.core, trace, program.length())?),
             }
         }
         // One preparation gives all programs the same kind of source.
@@ -87,6 +88,7 @@ impl Outcome {
     /// Whether the LLC took in at least as many lines as it holds. Until then, hardly any
     /// choice of victim matters.
     pub fn filled_llc(&self, machine: &Machine) -> bool {
-        self.shared.llc_occupancy + self.traffic.llc.evictions as f64 / machine.uncore.llc.cache.lines() as f64 >= 1.0
+        self.shared.llc_occupancy + self.traffic.llc.evictions as f64 / machine.uncore.llc.level.cache.lines() as f64
+            >= 1.0
     }
 }

@@ -47,6 +47,7 @@ pub struct Program {
     pub name: String,
     pub warmup: u64,
     pub instructions: u64,
+    pub(super) core: CoreConfig,
     pub(super) source: Source,
 }
 
@@ -115,7 +116,13 @@ impl Preparation<'_> {
             Source::Trace(trace) => trace.length(self.window.end())?,
         };
         let instructions = self.measured(path, available)?;
-        Ok(Program { name: program_name(path), warmup: self.window.warmup, instructions, source })
+        Ok(Program {
+            name: program_name(path),
+            warmup: self.window.warmup,
+            instructions,
+            core: self.core.clone(),
+            source,
+        })
     }
 
     fn measured(&self, path: &Path, available: u64) -> Result<u64> {

@@ -70,7 +70,7 @@ fn program(path: &Path, machine: &Machine, method: Option<Method>, warmup: u64, 
         )),
         None => Source::Trace(trace),
     };
-    Program { name: String::new(), warmup, instructions, source }
+    Program { name: String::new(), warmup, instructions, core: machine.core.clone(), source }
 }
 
 fn simulate(machine: &Machine, programs: &[Program], quirk: Option<Quirk>) -> Result<Outcome> {
@@ -88,9 +88,11 @@ fn simulate(machine: &Machine, programs: &[Program], quirk: Option<Quirk>) -> Re
 
 #[test]
 fn skipping_idle_cycles_changes_no_result() {
-    for uncore in
-        [&["single-000", "l2.size=32KiB", "llc.size=128KiB"][..], &["cmp4", "llc.size=64KiB", "llc.policy=drrip"]]
-    {
+    for uncore in [
+        &["single-000", "l2.size=32KiB", "llc.size=128KiB"][..],
+        &["cmp4", "llc.size=64KiB", "llc.policy=drrip"],
+        &["modern", "dram.standard=ddr4-2400", "l2.size=32KiB", "llc.size=32KiB", "llc.inclusion=exclusive"],
+    ] {
         let machine = machine(uncore);
         for method in METHODS {
             let programs = ["@gcc", "@stream", "@hmmer", "@minisat"]

@@ -176,6 +176,9 @@ impl Session {
                     format!("it {ending} before its main thread reached `{symbol}`"),
                     "start at another function",
                 ),
+                None if self.position == 0 => {
+                    Error::input(program, "the recorder could not start it", "see its message above")
+                }
                 None => Error::input(program, format!("it {ran}, before anything was recorded"), "lower --skip"),
             });
         }

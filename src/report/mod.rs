@@ -1,5 +1,6 @@
 //! Results as documents: each is one structure that prints as JSON or as text.
 
+pub mod champsim;
 mod chart;
 pub mod confidence;
 pub mod facts;
@@ -11,6 +12,8 @@ pub mod sample;
 pub mod study_page;
 pub mod sweep;
 mod table;
+pub mod timeline;
+mod traffic;
 
 use serde::Serialize;
 

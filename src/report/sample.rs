@@ -10,7 +10,7 @@ use serde::Serialize;
 
 const SIZES: [usize; 14] = [2, 3, 5, 10, 15, 20, 30, 50, 75, 100, 200, 400, 800, 1600];
 /// Large samples cost more and vary less, so they are repeated less: about this many picks in all.
-const PICKS_PER_TRIAL: u64 = 200_000;
+const PICKS_PER_TRIAL: u64 = 60_000;
 
 #[derive(Serialize)]
 struct StratumReport {

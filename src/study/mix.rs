@@ -4,6 +4,7 @@ use crate::base::console::Progress;
 use crate::base::error::Result;
 use crate::config::Machine;
 use crate::engine::{Outcome, Program, Run, StopRule};
+use crate::uncore::Probes;
 use rayon::prelude::*;
 
 pub struct Mix<'a> {
@@ -13,6 +14,9 @@ pub struct Mix<'a> {
     pub placement: &'a [usize],
     pub seed: u64,
     pub stop: StopRule,
+    /// For the workload itself, and not its solo runs.
+    pub interval: Option<u32>,
+    pub probes: Probes,
 }
 
 pub struct MixResult {
@@ -37,7 +41,7 @@ impl Mix<'_> {
             self.programs.par_iter().map(|program| self.stop.repetitions(self.machine, program, self.seed));
         let repetitions: Vec<u64> = repetitions.collect::<Result<_>>()?;
         let ending = self.stop.ending(self.placement.iter().map(|&index| repetitions[index]));
-        runs[0].ending = &ending;
+        runs[0] = Run { ending: &ending, interval: self.interval, probes: self.probes, ..runs[0] };
         let progress = Progress::new("simulating", Some(runs.iter().map(Run::work).sum()));
         let results: Vec<_> = runs.par_iter().with_max_len(1).map(|run| run.simulate(&progress)).collect();
         let mut results: Vec<(Outcome, f64)> = results.into_iter().collect::<Result<_>>()?;

@@ -156,7 +156,11 @@ impl Picks {
                 "design" => Some(vec![design.replace('/', "_")]),
                 "cores" => Some(vec![programs.len().to_string()]),
                 "number" => Some(vec![(number + 1).to_string()]),
-                core => Some(programs.iter().skip(core.parse().ok()?).take(1).cloned().collect()),
+                core => core
+                    .parse()
+                    .ok()
+                    .filter(|&core: &usize| core < self.workloads[0].programs.len())
+                    .map(|core| programs.iter().skip(core).take(1).cloned().collect()),
             })
         };
         runs.chain(solos.into_iter().map(|program| (program, &self.baseline))).enumerate().map(command).collect()

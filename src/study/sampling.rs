@@ -128,13 +128,34 @@ pub struct Sampler<'a> {
     sorted: Sorted,
     optimal: Optimal,
     noise: f64,
+    /// The labelled strata by class, if the programs have classes.
+    by_class: Option<Vec<(String, Stratum)>>,
+    /// Over all the workloads: the logarithm of the speedup, and the mean of d(w).
+    truth: (f64, f64),
 }
 
 impl<'a> Sampler<'a> {
     pub fn new(comparison: &'a Comparison<'a>, settings: Settings) -> Self {
         let (differences, noise) = (comparison.differences(), comparison.difference_for(settings.model_error));
         let sorted = Sorted::new(&differences);
-        Self { comparison, settings, differences, optimal: Optimal::new(&sorted, noise), sorted, noise }
+        let by_class = settings.classes.as_ref().map(|classes| {
+            let workloads = (0..differences.len()).map(|index| comparison.programs_of(index));
+            strata::by_class(workloads, &classes.of_program)
+                .into_iter()
+                .map(|(key, members)| (classes.describe(&key), members))
+                .collect()
+        });
+        let truth = (comparison.speedup().logarithm.mean, comparison.moments().mean);
+        Self {
+            comparison,
+            settings,
+            differences,
+            optimal: Optimal::new(&sorted, noise),
+            sorted,
+            noise,
+            by_class,
+            truth,
+        }
     }
 
     pub fn plan(&self, method: Method, size: usize) -> Result<Plan> {
@@ -171,19 +192,13 @@ impl<'a> Sampler<'a> {
             };
             strata.into_iter().map(|members| (label(&members), members)).collect()
         };
-        Ok(match (method, &self.settings.classes) {
+        Ok(match (method, &self.by_class) {
             (Method::Random | Method::Balanced, _) => vec![("all".to_owned(), (0..self.differences.len()).collect())],
             (Method::WorkloadStrata, _) => {
                 by_range(self.sorted.greedy(self.settings.least_stratum, self.settings.deviation_threshold, size))
             }
             (Method::Optimal, _) => by_range(self.optimal.strata(&self.sorted, size)),
-            (Method::BenchmarkStrata, Some(classes)) => {
-                let workloads = (0..self.differences.len()).map(|index| self.comparison.programs_of(index));
-                strata::by_class(workloads, &classes.of_program)
-                    .into_iter()
-                    .map(|(key, members)| (classes.describe(&key), members))
-                    .collect()
-            }
+            (Method::BenchmarkStrata, Some(strata)) => strata.clone(),
             (Method::BenchmarkStrata, None) => {
                 let cause = "benchmark strata need each program's class, and the solo runs have no `llc_mpki` column";
                 return Err(Error::input(&self.comparison.results.source, cause, "add that column, or give --classes"));
@@ -228,7 +243,7 @@ impl<'a> Sampler<'a> {
     pub fn trial(&self, method: Method, size: usize, samples: u64, seed: u64) -> Option<Trial> {
         let is_whole_population = self.differences.len() as f64 == self.comparison.results.population().size();
         let plan = self.plan(method, size).ok().filter(|_| method != Method::Balanced || is_whole_population)?;
-        let (truth, mean) = (self.comparison.speedup().logarithm.mean, self.comparison.moments().mean);
+        let (truth, mean) = self.truth;
         let once = |sample: u64| {
             let speedup = self.estimate(&plan, &mut Generator::seed_from_u64(seed ^ (sample + 1) << 32));
             let [x, y] = [speedup.throughputs.baseline, speedup.throughputs.candidate]

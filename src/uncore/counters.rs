@@ -31,6 +31,8 @@ pub struct CacheCounters {
     /// Those of the used ones that were wanted before they arrived.
     pub prefetches_late: u64,
     pub evictions: u64,
+    /// Lines lost because an inclusive LLC evicted them.
+    pub back_invalidations: u64,
 }
 
 impl CacheCounters {
@@ -48,8 +50,10 @@ impl CacheCounters {
 pub struct MemoryCounters {
     pub reads: u64,
     pub writes: u64,
-    /// Spent waiting for the bus, summed over reads.
+    /// Spent waiting for the bus, or for the first DRAM command, summed over reads.
     pub queue_cycles: u64,
+    pub row_hits: u64,
+    pub row_misses: u64,
 }
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Pod, Zeroable)]

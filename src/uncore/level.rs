@@ -4,11 +4,12 @@ use super::arbiter::Arbiter;
 use super::counters::CacheCounters;
 use super::mshr::{Mshrs, State};
 use super::packet::Packet;
+use super::partition::Partition;
 use super::port::Token;
 use crate::base::units::{CoreId, Cycle, PhysicalLine};
 use crate::cache::prefetch::{Found, Prefetchers};
 use crate::cache::replacement::Geometry;
-use crate::cache::{AccessKind, TagArray};
+use crate::cache::{AccessKind, Slot, TagArray};
 use crate::config::WritableCacheConfig;
 use std::ops::Range;
 
@@ -21,6 +22,14 @@ pub trait Links {
     /// A write-back from above was taken, which frees its write-buffer entry.
     fn took_write(&mut self, core: CoreId);
     fn send_down(&mut self, at: Cycle, packet: Packet);
+
+    /// An inclusive level takes a line away from the level above. Returns whether it was dirty there.
+    fn recall(&mut self, _core: CoreId, _line: PhysicalLine) -> bool {
+        false
+    }
+
+    /// An exclusive level gives up a dirty line to this read.
+    fn hand_up_dirty(&mut self, _packet: &Packet) {}
 }
 
 /// The core that owns a line, and two flags.
@@ -67,6 +76,20 @@ pub struct Level {
     write_buffer: u32,
     /// Prefetches leave this many MSHRs, a quarter, to requests from above.
     reserved_mshrs: usize,
+    pub duties: Duties,
+}
+
+/// What a level does beyond a plain cache. By default, nothing.
+#[derive(Default)]
+pub struct Duties {
+    /// Holds every line of the level above, or none of them.
+    pub includes: bool,
+    pub excludes: bool,
+    /// Sends clean victims down too, as an exclusive level below needs.
+    pub passes_on_clean_lines: bool,
+    pub partition: Option<Partition>,
+    /// Every line that hit or was filled, in order, and how many were filled.
+    pub stream: Option<(Vec<u32>, u64)>,
 }
 
 impl Level {
@@ -74,7 +97,10 @@ impl Level {
         let cache = &config.cache;
         let client = |_| Client { prefetchers: Prefetchers::new(cache), counters: CacheCounters::default() };
         Self {
-            tags: TagArray::new(Geometry::new(cache.lines(), cache.ways, seed), &cache.policy),
+            tags: TagArray::new(
+                Geometry { cores: cores.len(), ..Geometry::new(cache.lines(), cache.ways, seed) },
+                &cache.policy,
+            ),
             states: vec![LineState::default(); cache.lines()],
             mshrs: Mshrs::new(cache.mshrs),
             arbiter: Arbiter::new(cores.len(), writes_above),
@@ -85,6 +111,7 @@ impl Level {
             buffered_writes: 0,
             write_buffer: config.write_buffer,
             reserved_mshrs: cache.mshrs as usize / 4,
+            duties: Duties::default(),
         }
     }
 
@@ -106,7 +133,12 @@ impl Level {
         if mshr.state == State::Miss && packet.kind.is_demand() {
             self.counters_mut(packet.core).miss_cycles += packet.age(now);
         }
-        self.install(now, &packet, LineState::new(packet.core, mshr.dirty, mshr.state == State::Prefetch), links);
+        self.clients[packet.core.index() - self.first_core]
+            .prefetchers
+            .on_fill(packet.line.0.into(), mshr.state != State::Miss);
+        if !self.duties.excludes || mshr.state == State::Prefetch || mshr.dirty {
+            self.install(now, &packet, LineState::new(packet.core, mshr.dirty, mshr.state == State::Prefetch), links);
+        }
         if !self.arbiter.is_empty() {
             self.serve_waiting(now, links);
         }
@@ -156,6 +188,10 @@ impl Level {
             self.tags.touch(slot, &packet.access());
             links.reply_at(self.look_up(now), &packet);
             let is_first_use = self.states[slot.index].take(LineState::UNUSED_PREFETCH);
+            self.note(packet.line, false);
+            if self.duties.excludes && self.remove(slot) {
+                links.hand_up_dirty(&packet);
+            }
             let counters = &mut self.clients[client].counters;
             counters.by_kind[packet.kind as usize].hits += 1;
             counters.prefetches_used += u64::from(is_first_use);
@@ -169,6 +205,7 @@ impl Level {
         } else {
             return false;
         };
+        self.duties.partition.iter_mut().for_each(|partition| partition.observe(now, &packet.access()));
         if packet.kind != AccessKind::Walk {
             for line in self.clients[client].prefetchers.on_read(&packet.access(), found) {
                 self.prefetch(
@@ -211,13 +248,16 @@ impl Level {
     fn write(&mut self, now: Cycle, packet: Packet, may_miss: bool, links: &mut impl Links) -> bool {
         let kind = AccessKind::WriteBack as usize;
         if let Some(slot) = self.tags.find(packet.line.0) {
-            self.states[slot.index].0 |= LineState::DIRTY;
+            self.states[slot.index].0 |= u16::from(!packet.is_clean) * LineState::DIRTY;
+            self.note(packet.line, false);
             self.counters_mut(packet.core).by_kind[kind].hits += 1;
         } else if let Some(token) = self.mshrs.find(packet.line) {
-            self.mshrs.mark_dirty(token);
+            if !packet.is_clean {
+                self.mshrs.mark_dirty(token);
+            }
             self.counters_mut(packet.core).by_kind[kind].merged += 1;
         } else if may_miss && self.buffered_writes < self.write_buffer {
-            self.install(now, &packet, LineState::new(packet.core, true, false), links);
+            self.install(now, &packet, LineState::new(packet.core, !packet.is_clean, false), links);
             self.counters_mut(packet.core).by_kind[kind].misses += 1;
         } else {
             return false;
@@ -229,14 +269,51 @@ impl Level {
 
     #[inline(always)]
     fn install(&mut self, now: Cycle, packet: &Packet, state: LineState, links: &mut impl Links) {
-        let (slot, evicted) = self.tags.insert(packet.line.0, &packet.access());
+        self.note(packet.line, true);
+        let allowed = self
+            .duties
+            .partition
+            .as_ref()
+            .map_or(self.tags.all_ways(), |partition| partition.ways()[packet.core.index()]);
+        let (slot, evicted) = self.tags.insert_within(allowed, packet.line.0, &packet.access());
         let mut old = std::mem::replace(&mut self.states[slot.index], state);
         let Some(evicted) = evicted else { return };
         self.counters_mut(old.owner()).evictions += 1;
-        if old.take(LineState::DIRTY) {
+        let is_dirty_above = self.duties.includes && links.recall(old.owner(), PhysicalLine(evicted));
+        let is_clean = !old.take(LineState::DIRTY) && !is_dirty_above;
+        if !is_clean || self.duties.passes_on_clean_lines {
             self.buffered_writes += 1;
-            links.send_down(self.look_up(now), Packet::write_back(old.owner(), PhysicalLine(evicted)));
+            links.send_down(
+                self.look_up(now),
+                Packet { is_clean, ..Packet::write_back(old.owner(), PhysicalLine(evicted)) },
+            );
         }
+    }
+
+    #[inline(always)]
+    fn note(&mut self, line: PhysicalLine, is_fill: bool) {
+        if let Some((lines, fills)) = &mut self.duties.stream {
+            lines.push(line.0);
+            *fills += u64::from(is_fill);
+        }
+    }
+
+    /// Returns whether the line was dirty.
+    fn remove(&mut self, slot: Slot) -> bool {
+        self.tags.invalidate(slot);
+        self.states[slot.index].take(LineState::DIRTY)
+    }
+
+    /// See `Links::recall`.
+    pub fn back_invalidate(&mut self, core: CoreId, line: PhysicalLine) -> bool {
+        let Some(slot) = self.tags.find(line.0) else { return false };
+        self.counters_mut(core).back_invalidations += 1;
+        self.remove(slot)
+    }
+
+    /// See `Links::hand_up_dirty`.
+    pub fn expect_dirty(&mut self, token: Token) {
+        self.mshrs.mark_dirty(token);
     }
 
     /// Takes the next free cycle of the cache's one port. Returns when the lookup ends.

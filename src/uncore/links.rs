@@ -1,10 +1,10 @@
 //! How the levels are wired: what takes time becomes an event, and the rest is a direct call.
 
-use super::bus::Bus;
 use super::level::{Level, Links};
+use super::memory::Memory;
 use super::packet::Packet;
 use super::port::Token;
-use crate::base::units::{CoreId, Cycle};
+use crate::base::units::{CoreId, Cycle, PhysicalLine};
 use crate::base::wheel::Wheel;
 
 #[derive(Debug, Clone, Copy)]
@@ -14,6 +14,15 @@ pub enum Event {
     LlcRequest(Packet),
     LlcFill(Token),
     LlcWriteTaken,
+    DramWake(u16),
+}
+
+impl Event {
+    /// What tells the LLC that memory has dealt with its request.
+    #[inline]
+    pub fn answering(packet: &Packet) -> Self {
+        if packet.is_write() { Self::LlcWriteTaken } else { Self::LlcFill(packet.token) }
+    }
 }
 
 #[derive(Default)]
@@ -48,7 +57,7 @@ impl Links for AroundL2<'_> {
 pub struct AroundLlc<'a> {
     pub now: Cycle,
     pub l2s: &'a mut [Level],
-    pub bus: &'a mut Bus,
+    pub memory: &'a mut Memory,
     pub wires: &'a mut Wires,
 }
 
@@ -76,7 +85,14 @@ impl Links for AroundLlc<'_> {
 
     #[inline]
     fn send_down(&mut self, at: Cycle, packet: Packet) {
-        let event = if packet.is_write() { Event::LlcWriteTaken } else { Event::LlcFill(packet.token) };
-        self.wires.events.push(self.bus.transfer(at, &packet), event);
+        self.memory.send(self.now, at, packet, &mut self.wires.events);
+    }
+
+    fn recall(&mut self, core: CoreId, line: PhysicalLine) -> bool {
+        self.l2s[core.index()].back_invalidate(core, line)
+    }
+
+    fn hand_up_dirty(&mut self, packet: &Packet) {
+        self.l2s[packet.core.index()].expect_dirty(packet.token);
     }
 }

@@ -14,11 +14,13 @@ pub struct Packet {
     /// What the level above is waiting on: a core's token, or one of its own MSHRs.
     pub token: Token,
     pub kind: AccessKind,
+    /// A write-back of a line that was not changed, which only an exclusive LLC gets.
+    pub is_clean: bool,
 }
 
 impl Packet {
     pub fn write_back(core: CoreId, line: PhysicalLine) -> Self {
-        Self { ip: 0, line, arrived: 0, core, token: Token::default(), kind: AccessKind::WriteBack }
+        Self { ip: 0, line, arrived: 0, core, token: Token::default(), kind: AccessKind::WriteBack, is_clean: false }
     }
 
     pub fn is_write(&self) -> bool {
@@ -26,7 +28,7 @@ impl Packet {
     }
 
     pub fn access(&self) -> Access {
-        Access { line: self.line.0.into(), ip: self.ip, kind: self.kind }
+        Access { line: self.line.0.into(), ip: self.ip, core: self.core, kind: self.kind }
     }
 
     pub fn age(&self, now: Cycle) -> u64 {

@@ -1,6 +1,8 @@
-//! Gives each core's virtual pages physical frames, in the order in which they are first touched.
+//! Gives each core's virtual pages physical frames, in the order in which they are first touched
+//! or at random.
 
 use crate::base::units::{CoreId, LINES_PER_PAGE, PhysicalLine, VirtualLine};
+use crate::config::Placement;
 use rustc_hash::FxHashMap;
 
 /// 256 GiB, less the last frame, whose line numbers mark empty tags. Frames are then reused from the first.
@@ -17,12 +19,18 @@ struct AddressSpace {
 pub struct Paging {
     spaces: Vec<AddressSpace>,
     next_frame: u32,
+    /// The key of a random placement.
+    scatter: Option<u64>,
 }
 
 impl Paging {
-    pub fn new(numbered_pages: &[usize]) -> Self {
+    pub fn new(numbered_pages: &[usize], placement: Placement, seed: u64) -> Self {
         let space = |&pages: &usize| AddressSpace { numbered: vec![UNMAPPED; pages], sparse: FxHashMap::default() };
-        Self { spaces: numbered_pages.iter().map(space).collect(), next_frame: 0 }
+        Self {
+            spaces: numbered_pages.iter().map(space).collect(),
+            next_frame: 0,
+            scatter: (placement == Placement::Random).then_some(seed),
+        }
     }
 
     #[inline]
@@ -33,7 +41,7 @@ impl Paging {
             None => sparse_entry(&mut space.sparse, line.page()),
         };
         if *frame == UNMAPPED {
-            *frame = self.next_frame;
+            *frame = self.scatter.map_or(self.next_frame, |key| shuffled(self.next_frame, key));
             self.next_frame = (self.next_frame + 1) % FRAMES;
         }
         PhysicalLine(*frame * LINES_PER_PAGE as u32 + line.offset() as u32)
@@ -45,6 +53,19 @@ impl Paging {
         space.numbered.fill(UNMAPPED);
         space.sparse.clear();
     }
+}
+
+/// A permutation of the frames that looks random: each step is one to one on 26 bits, and the
+/// value that is no frame is walked past.
+fn shuffled(frame: u32, key: u64) -> u32 {
+    let round = |value: u32, round: u64| {
+        let mixed = value
+            .wrapping_add(xxhash_rust::xxh3::xxh3_64_with_seed(&[round as u8], key) as u32)
+            .wrapping_mul(0x9e37_79b1)
+            & FRAMES;
+        mixed ^ mixed >> 13
+    };
+    Some((0..3).fold(frame, round)).filter(|&next| next != FRAMES).unwrap_or_else(|| (0..3).fold(FRAMES, round))
 }
 
 #[inline(never)]

@@ -17,7 +17,7 @@ struct Bench {
 impl Bench {
     fn new(cores: usize, settings: &[&str]) -> Self {
         let settings = [settings, &["l2.prefetch=none", "llc.prefetch=none"]].concat();
-        Self { uncore: Uncore::new(&machine(&settings), &vec![0; cores], 1), now: Cycle::ZERO }
+        Self { uncore: Uncore::new(&machine(&settings), &vec![0; cores], 1, Probes::default()), now: Cycle::ZERO }
     }
 
     fn send(&mut self, core: u16, kind: AccessKind, line: u64) {
@@ -91,6 +91,57 @@ fn a_full_write_buffer_holds_back_reads() {
     assert!(read_after_writes("llc.write_buffer=1") > 10 * 30);
 }
 
+#[test]
+fn an_inclusive_llc_takes_lines_from_the_l2_and_an_exclusive_one_adds_to_it() {
+    let second_pass = |inclusion: &str, lines: u64| {
+        let mut bench = Bench::new(1, &["l2.size=512", "llc.size=256", "llc.ways=4", inclusion]);
+        (0..lines).for_each(|line| _ = bench.latency(0, line));
+        (0..lines).map(|line| bench.latency(0, line)).filter(|&latency| latency >= MISS_LATENCY).count()
+    };
+    // The L2 holds eight lines and the LLC four.
+    let misses = |lines: u64| {
+        ["inclusive", "non-inclusive", "exclusive"].map(|name| second_pass(&format!("llc.inclusion={name}"), lines))
+    };
+    assert_eq!([misses(4), misses(8), misses(12)], [[0, 0, 0], [8, 0, 0], [12, 12, 0]]);
+}
+
+#[test]
+fn a_written_line_reaches_memory_once_under_every_inclusion() {
+    for inclusion in ["inclusive", "non-inclusive", "exclusive"] {
+        let mut bench = Bench::new(
+            1,
+            &["l2.size=128", "l2.ways=2", "llc.size=256", "llc.ways=4", &format!("llc.inclusion={inclusion}")],
+        );
+        bench.latency(0, 0);
+        bench.send(0, WriteBack, 0);
+        [1, 2, 0].into_iter().chain(3..30).for_each(|line| _ = bench.latency(0, line));
+        assert_eq!(bench.uncore.counters(CoreId(0)).memory.writes, 1, "{inclusion}");
+    }
+}
+
+#[test]
+fn idle_dram_answers_in_its_formula() {
+    // At 3.2 GHz a clock of DDR4-3200 is two cycles. Lines 0 and 4 share a row; line 2048 is in another.
+    let clocks = |policy: &str| {
+        let mut bench = Bench::new(1, &["dram.standard=ddr4-3200", "core.clock=3200", policy]);
+        (0..33).for_each(|page| _ = bench.uncore.paging.translate(CoreId(0), VirtualLine(64 * page)));
+        [0, 4, 2048].map(|line| (bench.latency(0, line) - 6 - 18) / 2)
+    };
+    let (cl_and_burst, rcd, rp) = (22 + 4, 22, 22);
+    assert_eq!(clocks("dram.page_policy=open"), [rcd + cl_and_burst, cl_and_burst, rp + rcd + cl_and_burst]);
+    assert_eq!(clocks("dram.page_policy=closed"), [rcd + cl_and_burst; 3]);
+}
+
+#[test]
+fn random_placement_is_a_permutation_that_follows_the_seed() {
+    let frames = |seed: u64| -> std::collections::BTreeSet<u32> {
+        let mut paging = Paging::new(&[0], crate::config::Placement::Random, seed);
+        (0..100_000).map(|page| paging.translate(CoreId(0), VirtualLine(64 * page)).0 / 64).collect()
+    };
+    assert!(frames(1).len() == 100_000 && frames(1).intersection(&frames(2)).count() < 1000);
+    assert!((frames(1).iter().filter(|&frame| frame % 32 == 0).count() as f64 / 3125.0 - 1.0).abs() < 0.05);
+}
+
 proptest! {
     #![proptest_config(crate::testing::seeded(50))]
 
@@ -117,9 +168,10 @@ proptest! {
 
     #[test]
     fn every_read_completes_once_however_tight_the_queues(
-        requests in prop::collection::vec((0..4u16, 0..100u64, any::<bool>()), 1..400), has_l2: bool
+        requests in prop::collection::vec((0..4u16, 0..100u64, any::<bool>()), 1..400), has_l2: bool,
+        memory in prop::sample::select(&["dram.standard=fixed", "dram.standard=ddr5-4800"][..])
     ) {
-        let tight = ["l2.ways=2", "l2.mshrs=2", "l2.write_buffer=1", "llc.size=1KiB", "llc.mshrs=1", "llc.write_buffer=1"];
+        let tight = ["l2.ways=2", "l2.mshrs=2", "l2.write_buffer=1", "llc.size=1KiB", "llc.mshrs=1", "llc.write_buffer=1", "dram.write_queue=4", memory];
         let mut bench = Bench::new(4, &[&tight[..], &[if has_l2 { "l2.size=256" } else { "l2.size=0" }]].concat());
         requests.iter().for_each(|&(core, line, is_write)| bench.send(core, if is_write { WriteBack } else { Load }, line));
         prop_assert_eq!(bench.settle().len(), requests.iter().filter(|request| !request.2).count());

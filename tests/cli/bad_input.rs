@@ -104,3 +104,17 @@ fn an_impossible_configuration_names_its_key() {
     sandbox.refuses("convert @gcc -o nowhere/gcc.trace", &["nowhere/gcc.trace", "cannot be written"]);
     sandbox.refuses("convert @gcc -o gcc.txt", &["which format"]);
 }
+
+#[test]
+fn an_output_never_replaces_an_input() {
+    let sandbox = Sandbox::new();
+    sandbox.write("a.champsimtrace", good());
+    sandbox.write("a.csv", "design,workload,program,ipc\nx,a,a,1\ny,a,a,2\n");
+    for command in [
+        "convert a.champsimtrace --count 5 -o ./a.champsimtrace",
+        "report a.csv -o a.csv",
+        "sample a.csv --size 1 -o a.csv",
+    ] {
+        sandbox.refuses(command, &["also an input"]);
+    }
+}

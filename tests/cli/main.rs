@@ -2,8 +2,11 @@
 
 mod analysis;
 mod bad_input;
+mod champsim;
+mod ddr_checker;
 mod formats;
 mod formulas;
+mod memory_system;
 mod models;
 mod pitfalls;
 #[cfg(target_os = "linux")]

@@ -4,12 +4,12 @@
 use crate::support::{NO_PREFETCH, Sandbox, data_folder, number};
 use std::collections::HashMap;
 
-struct Reference {
-    trace: String,
-    figures: HashMap<String, f64>,
+pub struct Reference {
+    pub trace: String,
+    pub figures: HashMap<String, f64>,
 }
 
-fn references() -> Vec<Reference> {
+pub fn references() -> Vec<Reference> {
     let folder = data_folder("BADCO_TRACES");
     let mut table = csv::Reader::from_path(format!("{folder}/reference.csv")).unwrap();
     let reference = |row: HashMap<String, String>| Reference {

@@ -188,3 +188,13 @@ fn a_study_and_picks_of_schema_1_open_whole() {
     assert_eq!(verdict["speedup"], sandbox.json(&format!("confidence {study}/results.csv"))["speedup"]);
     assert_eq!(sandbox.json(&format!("confidence {study} --picks {picks}"))["workloads"], 3);
 }
+
+#[test]
+fn an_unfinished_study_says_so() {
+    let sandbox = Sandbox::new();
+    for shard in ["1/4", "2/4"] {
+        sandbox.ok(&format!("{SWEEP} --shard {shard} -o study"));
+    }
+    let warnings = sandbox.command("confidence study --metric ipct").output().unwrap().stderr;
+    assert!(String::from_utf8_lossy(&warnings).contains("36 runs are missing"));
+}

@@ -1,7 +1,9 @@
 //! Prefetchers. A prefetcher is one file and one line of the registry below.
 
+mod best_offset;
 mod ip_stride;
 mod next_line;
+mod spp;
 mod stream;
 
 use super::Access;
@@ -14,6 +16,8 @@ registry! {
     "next-line" => next_line::NextLine,
     "ip-stride" => ip_stride::IpStride,
     "stream" => stream::Stream,
+    "best-offset" => best_offset::BestOffset,
+    "spp" => spp::Spp,
 }
 
 /// What a read found.
@@ -30,6 +34,9 @@ pub trait Prefetcher {
 
     /// Sees one read of one core, and may ask for lines near it.
     fn on_read(&mut self, access: &Access, found: Found, wanted: &mut Candidates);
+
+    /// A line has arrived, which the cache had prefetched or missed.
+    fn on_fill(&mut self, _line: u64, _was_prefetched: bool) {}
 }
 
 /// The lines asked for after one read: a bit for each line of its page.
@@ -80,6 +87,13 @@ impl Prefetchers {
     }
 
     #[inline]
+    pub fn on_fill(&mut self, line: u64, was_prefetched: bool) {
+        for any in &mut self.0 {
+            with_prefetcher!(any, prefetcher => prefetcher.on_fill(line, was_prefetched));
+        }
+    }
+
+    #[inline]
     pub fn on_read(&mut self, access: &Access, found: Found) -> Candidates {
         let mut wanted = Candidates { trigger: access.line, offsets: 0 };
         for any in &mut self.0 {
@@ -92,16 +106,60 @@ impl Prefetchers {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::base::units::CoreId;
     use crate::cache::AccessKind;
     use crate::testing::machine;
 
     /// What the prefetcher asks for after the last of these `(ip, line)` misses.
     fn wanted_after(name: &str, misses: impl IntoIterator<Item = (u64, u64)>) -> Vec<u64> {
-        let mut prefetchers = Prefetchers::new(&machine(&[&format!("llc.prefetch={name}")]).uncore.llc.cache);
-        let each = misses
-            .into_iter()
-            .map(|(ip, line)| prefetchers.on_read(&Access { line, ip, kind: AccessKind::Load }, Found::Miss));
+        let mut prefetchers = Prefetchers::new(&machine(&[&format!("llc.prefetch={name}")]).uncore.llc.level.cache);
+        let each = misses.into_iter().map(|(ip, line)| {
+            prefetchers.on_read(&Access { line, ip, core: CoreId(0), kind: AccessKind::Load }, Found::Miss)
+        });
         each.last().unwrap().collect()
+    }
+
+    /// Reads these lines from an unbounded cache whose fills take `delay` reads. Returns the share of
+    /// the last half that had arrived in time, and how many prefetches that half made.
+    fn timely_share(name: &str, lines: Vec<u64>, delay: usize) -> (f64, usize) {
+        let mut prefetchers = Prefetchers::new(&machine(&[&format!("l2.prefetch={name}")]).uncore.l2.cache);
+        let (mut asked_at, mut fills) = (std::collections::HashMap::new(), vec![Vec::new(); lines.len() + delay]);
+        let (mut timely, mut prefetches, half) = (0, 0, lines.len() / 2);
+        for (time, &line) in lines.iter().enumerate() {
+            fills[time].iter().for_each(|&(line, was_prefetched)| prefetchers.on_fill(line, was_prefetched));
+            let found = if asked_at.contains_key(&line) { Found::Prefetched } else { Found::Miss };
+            timely += usize::from(time >= half && asked_at.get(&line).is_some_and(|asked| asked + delay <= time));
+            let wanted = prefetchers.on_read(&Access { line, ip: 1, core: CoreId(0), kind: AccessKind::Load }, found);
+            for (line, is_prefetch) in wanted.map(|line| (line, true)).chain([(line, false)]) {
+                asked_at.entry(line).or_insert_with(|| {
+                    fills[time + delay].push((line, is_prefetch));
+                    prefetches += usize::from(is_prefetch && time >= half);
+                    time
+                });
+            }
+        }
+        (timely as f64 / half as f64, prefetches)
+    }
+
+    fn by_deltas(deltas: &[u64]) -> Vec<u64> {
+        deltas.iter().cycle().scan(0, |line, delta| Some(std::mem::replace(line, *line + delta))).take(20_000).collect()
+    }
+
+    #[test]
+    fn best_offset_finds_an_offset_that_is_both_right_and_timely() {
+        // With a stride of 3 and fills that take four reads, the least good offset is 12: 52 of 64 lines.
+        assert!((timely_share("best-offset", by_deltas(&[3]), 4).0 - 52.0 / 64.0).abs() < 0.01);
+        assert!((timely_share("best-offset", by_deltas(&[1]), 8).0 - 56.0 / 64.0).abs() < 0.01);
+        assert_eq!(timely_share("next-line", by_deltas(&[1]), 8).0, 0.0);
+        assert_eq!(timely_share("best-offset", by_deltas(&[1000, 77, 513]), 4).1, 0, "it turns itself off");
+    }
+
+    #[test]
+    fn spp_follows_a_pattern_of_deltas_several_steps_ahead_and_across_pages() {
+        let (timely, prefetches) = timely_share("spp", by_deltas(&[1, 3, 2]), 3);
+        // Only the first three of a page's 32 reads cannot be in time.
+        assert!(timely > 28.0 / 32.0 && prefetches < 10_500, "{timely} {prefetches}");
+        assert!(timely_share("ip-stride", by_deltas(&[1, 3, 2]), 3).0 < 0.1);
     }
 
     #[test]

@@ -20,7 +20,7 @@ struct Tracker {
 
 pub struct Stream {
     pages: [u32; STREAMS],
-    trackers: [Tracker; STREAMS],
+    trackers: Box<[Tracker; STREAMS]>,
     oldest: usize,
 }
 

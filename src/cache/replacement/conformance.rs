@@ -1,7 +1,9 @@
 //! What every policy in the registry must do, and what the classic ones are known for.
 
-use super::{AnyPolicy, Geometry};
-use crate::cache::{Access, AccessKind, TagArray};
+use super::naive::{self, Naive};
+use super::{AnyPolicy, Geometry, Ways};
+use crate::base::units::CoreId;
+use crate::cache::{Access, AccessKind, TagArray, belady};
 use crate::testing::NaiveCache;
 use proptest::prelude::*;
 
@@ -14,7 +16,12 @@ fn cache(policy: &str, sets: u32, ways: u32) -> TagArray<u32> {
 }
 
 fn hits(cache: &mut TagArray<u32>, line: u32) -> bool {
-    let access = Access { line: line.into(), ip: 0x400000, kind: AccessKind::Load };
+    let access = Access { line: line.into(), ip: 0x400000, core: CoreId(0), kind: AccessKind::Load };
+    serves(cache, &access)
+}
+
+fn serves(cache: &mut TagArray<u32>, access: &Access) -> bool {
+    let (access, line) = (*access, access.line as u32);
     let found = cache.find(line);
     match found {
         Some(slot) => cache.touch(slot, &access),
@@ -71,6 +78,78 @@ fn every_selector_moves_both_ways() {
         assert!(cache.selector() > Some(0.9), "{policy} did not turn bimodal");
         hit_rate(&mut cache, moving_window(2 * LINES));
         assert!(cache.selector() < Some(0.1), "{policy} did not turn back");
+    }
+}
+
+#[test]
+fn the_manual_shows_the_example_policy_as_it_is() {
+    assert!(include_str!("../../../docs/policies.md").contains(AnyPolicy::source("lfu").unwrap()));
+}
+
+#[test]
+fn predictors_keep_a_reused_set_through_the_scans_of_another_instruction() {
+    let reused_hit_rate = |policy: &str| {
+        let (mut cache, mut hit_count) = (cache(policy, SETS, WAYS), 0);
+        let mut read = |ip: u64, line: u32| {
+            serves(&mut cache, &Access { line: line.into(), ip, core: CoreId(0), kind: AccessKind::Load })
+        };
+        for round in 0..40 {
+            hit_count = scan(LINES / 2, 2).map(|line| read(1, line)).take(LINES as usize).filter(|&hit| hit).count();
+            (0..3 * LINES).for_each(|line| _ = read(2, (3 * round + 1) * LINES + line));
+        }
+        hit_count as f64 / f64::from(LINES)
+    };
+    assert_eq!(["lru", "ship", "hawkeye"].map(reused_hit_rate), [0.5, 1.0, 1.0]);
+}
+
+/// Loads by two cores and a few instructions, some of which reuse their lines more than others.
+fn accesses() -> impl Strategy<Value = Vec<Access>> {
+    let access = |(line, ip, core): (u64, u64, u16)| Access {
+        line: line % (60 * ip * ip),
+        ip,
+        core: CoreId(core),
+        kind: AccessKind::Load,
+    };
+    prop::collection::vec((0..10_000u64, 1..5u64, 0..naive::CORES as u16).prop_map(access), 4000)
+}
+
+fn shared_cache(policy: &str) -> TagArray<u32> {
+    TagArray::new(Geometry { sets: naive::SETS, ways: naive::WAYS, cores: naive::CORES, seed: 1 }, policy)
+}
+
+proptest! {
+    #![proptest_config(crate::testing::seeded(12))]
+
+    #[test]
+    fn each_published_policy_agrees_with_its_naive_version(accesses in accesses()) {
+        for policy in naive::POLICIES {
+            let (mut ours, mut naive) = (shared_cache(policy), Naive::new(policy));
+            prop_assert_eq!(accesses.iter().position(|access| serves(&mut ours, access) != naive.hits(access)), None, "{}", policy);
+        }
+    }
+
+    #[test]
+    fn no_policy_beats_belady(accesses in accesses()) {
+        let lines: Vec<u32> = accesses.iter().map(|access| access.line as u32).collect();
+        for policy in AnyPolicy::NAMES {
+            let mut cache = shared_cache(policy);
+            let misses = accesses.iter().filter(|access| !serves(&mut cache, access)).count() as u64;
+            prop_assert!(misses >= belady::fewest_misses(&lines, naive::SETS, naive::WAYS), "{}", policy);
+        }
+    }
+
+    #[test]
+    fn every_policy_stays_within_the_allowed_ways(accesses in accesses()) {
+        for policy in AnyPolicy::NAMES {
+            let mut cache = shared_cache(policy);
+            for access in &accesses {
+                let (line, allowed) = (access.line as u32, [Ways::new(0..3), Ways::new(3..8)][access.core.index()]);
+                match cache.find(line) {
+                    Some(slot) => cache.touch(slot, access),
+                    None => prop_assert!(allowed.range().contains(&(cache.insert_within(allowed, line, access).0.index % naive::WAYS)), "{}", policy),
+                }
+            }
+        }
     }
 }
 

@@ -1,36 +1,39 @@
 //! Dynamic insertion: LRU duels with BIP, which inserts nearly every line as the least recent.
-//! Qureshi, Jaleel, Patt, Steely and Emer, "Adaptive Insertion Policies for High Performance Caching".
+//! The papers are cited in `insertion.rs`.
 
-use super::duel::Duel;
+use super::insertion::{Duel, Insertion};
 use super::recency::Recency;
-use super::{Access, Geometry, Policy};
+use super::{Access, Geometry, Policy, Ways};
 
-pub struct Dip {
+pub type Dip = AdaptiveLru<Duel<false>>;
+pub type ThreadAwareDip = AdaptiveLru<Duel<true>>;
+
+pub struct AdaptiveLru<I> {
     recency: Recency,
-    duel: Duel,
+    insertion: I,
 }
 
-impl Policy for Dip {
+impl<I: Insertion> Policy for AdaptiveLru<I> {
     fn new(geometry: Geometry) -> Self {
-        Self { recency: Recency::new(geometry), duel: Duel::new(geometry) }
+        Self { recency: Recency::new(geometry), insertion: I::new(geometry) }
     }
 
     fn on_hit(&mut self, set: usize, way: usize, _: &Access) {
         self.recency.make_most_recent(set, way);
     }
 
-    fn victim(&mut self, set: usize, _: &Access) -> usize {
-        self.recency.least_recent(set)
+    fn victim(&mut self, set: usize, allowed: Ways, _: &Access) -> usize {
+        self.recency.least_recent(set, allowed)
     }
 
     fn on_fill(&mut self, set: usize, way: usize, access: &Access) {
-        match self.duel.inserts_for_eviction(set, access) {
+        match self.insertion.inserts_for_eviction(set, access) {
             true => self.recency.make_least_recent(set, way),
             false => self.recency.make_most_recent(set, way),
         }
     }
 
     fn selector(&self) -> Option<f64> {
-        Some(self.duel.selector())
+        self.insertion.selector()
     }
 }

@@ -1,24 +1,24 @@
 //! Evicts the line that came in first, however it was used since.
 
-use super::{Access, Geometry, Policy};
+use super::recency::Recency;
+use super::{Access, Geometry, Policy, Ways};
 
 pub struct Fifo {
-    oldest: Vec<u8>,
-    ways: usize,
+    arrivals: Recency,
 }
 
 impl Policy for Fifo {
     fn new(geometry: Geometry) -> Self {
-        Self { oldest: vec![0; geometry.sets], ways: geometry.ways }
+        Self { arrivals: Recency::new(geometry) }
     }
 
     fn on_hit(&mut self, _set: usize, _way: usize, _: &Access) {}
 
-    fn victim(&mut self, set: usize, _: &Access) -> usize {
-        usize::from(self.oldest[set])
+    fn victim(&mut self, set: usize, allowed: Ways, _: &Access) -> usize {
+        self.arrivals.least_recent(set, allowed)
     }
 
     fn on_fill(&mut self, set: usize, way: usize, _: &Access) {
-        self.oldest[set] = if way + 1 == self.ways { 0 } else { way as u8 + 1 };
+        self.arrivals.make_most_recent(set, way);
     }
 }

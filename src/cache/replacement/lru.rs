@@ -1,7 +1,7 @@
 //! Evicts the least recently used line.
 
 use super::recency::Recency;
-use super::{Access, Geometry, Policy};
+use super::{Access, Geometry, Policy, Ways};
 
 pub struct Lru(Recency);
 
@@ -14,8 +14,8 @@ impl Policy for Lru {
         self.0.make_most_recent(set, way);
     }
 
-    fn victim(&mut self, set: usize, _: &Access) -> usize {
-        self.0.least_recent(set)
+    fn victim(&mut self, set: usize, allowed: Ways, _: &Access) -> usize {
+        self.0.least_recent(set, allowed)
     }
 
     fn on_fill(&mut self, set: usize, way: usize, _: &Access) {

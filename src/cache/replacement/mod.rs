@@ -3,13 +3,22 @@
 #[cfg(test)]
 mod conformance;
 mod dip;
-mod drrip;
-mod duel;
 mod fifo;
+mod hawkeye;
+mod insertion;
+mod lfu;
 mod lru;
+#[cfg(test)]
+mod naive;
+mod plru;
 mod random;
 mod recency;
+mod rrip;
 mod rrpv;
+mod ship;
+mod ways;
+
+pub use ways::Ways;
 
 use super::Access;
 use super::registry::registry;
@@ -20,7 +29,15 @@ registry! {
     "rnd" => random::Random,
     "fifo" => fifo::Fifo,
     "dip" => dip::Dip,
-    "drrip" => drrip::Drrip,
+    "drrip" => rrip::Drrip,
+    "srrip" => rrip::Srrip,
+    "brrip" => rrip::Brrip,
+    "ta-dip" => dip::ThreadAwareDip,
+    "ta-drrip" => rrip::ThreadAwareDrrip,
+    "ship" => ship::Ship,
+    "plru" => plru::TreePlru,
+    "hawkeye" => hawkeye::Hawkeye,
+    "lfu" => lfu::Lfu,
 }
 
 /// The cache that a policy serves.
@@ -28,13 +45,15 @@ registry! {
 pub struct Geometry {
     pub sets: usize,
     pub ways: usize,
+    /// How many share the cache.
+    pub cores: usize,
     /// The source of any random choice.
     pub seed: u64,
 }
 
 impl Geometry {
     pub fn new(lines: usize, ways: u32, seed: u64) -> Self {
-        Self { sets: lines / ways as usize, ways: ways as usize, seed }
+        Self { sets: lines / ways as usize, ways: ways as usize, cores: 1, seed }
     }
 }
 
@@ -44,8 +63,8 @@ pub trait Policy {
     /// A read found its line. Write-backs that hit are not reported: they say nothing of reuse.
     fn on_hit(&mut self, set: usize, way: usize, access: &Access);
 
-    /// Chooses the way to evict from a full set.
-    fn victim(&mut self, set: usize, access: &Access) -> usize;
+    /// Chooses which of the allowed ways to evict. All of them hold a line.
+    fn victim(&mut self, set: usize, allowed: Ways, access: &Access) -> usize;
 
     /// A line that missed now fills this way.
     fn on_fill(&mut self, set: usize, way: usize, access: &Access);
@@ -64,9 +83,9 @@ impl AnyPolicy {
 
     /// Fills the empty way if there is one, or else the victim's. Returns the way.
     #[inline(always)]
-    pub fn replace(&mut self, set: usize, empty: Option<usize>, access: &Access) -> usize {
+    pub fn replace(&mut self, set: usize, empty: Option<usize>, allowed: Ways, access: &Access) -> usize {
         with_policy!(self, policy => {
-            let way = empty.unwrap_or_else(|| policy.victim(set, access));
+            let way = empty.unwrap_or_else(|| policy.victim(set, allowed, access));
             policy.on_fill(set, way, access);
             way
         })

@@ -1,6 +1,6 @@
 //! The order of the ways of each set, from most recent (rank 0) to least.
 
-use super::Geometry;
+use super::{Geometry, Ways};
 use crate::cache::lanes::{self, Rows};
 
 const PADDING: u8 = u8::MAX;
@@ -30,7 +30,10 @@ impl Recency {
     }
 
     #[inline(always)]
-    pub fn least_recent(&self, set: usize) -> usize {
+    pub fn least_recent(&self, set: usize, allowed: Ways) -> usize {
+        if !allowed.are_all(usize::from(self.last) + 1) {
+            return allowed.least_by(|way| self.last - self.ranks.row(set)[way]);
+        }
         lanes::position(self.ranks.row(set), self.last).expect("the ranks of a set are a permutation")
     }
 }

@@ -15,11 +15,16 @@ use std::collections::VecDeque;
 struct History {
     stamps: Vec<Stamp>,
     count: usize,
+    last: Stamp,
 }
 
 impl History {
     fn new(length: u32) -> Self {
-        Self { stamps: vec![Stamp::default(); (length as usize + 1).next_power_of_two()], count: 0 }
+        Self {
+            stamps: vec![Stamp::default(); (length as usize + 1).next_power_of_two()],
+            count: 0,
+            last: Stamp::default(),
+        }
     }
 
     /// One back is the last that was pushed.
@@ -31,14 +36,20 @@ impl History {
     /// The first moment from `ready` on that keeps the order, with at most `width` in a cycle.
     #[inline(always)]
     fn in_order(&self, ready: Stamp, width: u32) -> Stamp {
-        ready.max(self.back(1)).max(self.back(width).after((self.count >= width as usize).into()))
+        ready.max(self.last).max(self.back(width).after((self.count >= width as usize).into()))
     }
 
     #[inline(always)]
     fn push(&mut self, stamp: Stamp) {
         let slot = self.count & (self.stamps.len() - 1);
         self.stamps[slot] = stamp;
-        self.count += 1;
+        (self.count, self.last) = (self.count + 1, stamp);
+    }
+
+    /// A fused µop keeps the order, but is not counted.
+    #[inline(always)]
+    fn place(&mut self, stamp: Stamp, takes_slot: bool) {
+        if takes_slot { self.push(stamp) } else { self.last = stamp }
     }
 }
 
@@ -82,7 +93,7 @@ impl Builder {
             awaits_branch: false,
             fetched: History::new(sizes.decode_width),
             dispatched: History::new(sizes.decode_width),
-            done: History::new(sizes.rob),
+            done: History::new(detailed::most_in_rob(core)),
             retired: History::new(sizes.rob.max(sizes.commit_width)),
             loads_retired: History::new(sizes.load_queue),
             stores_started: History::new(core.ports.store),
@@ -101,7 +112,7 @@ impl Builder {
 
     pub fn finish(mut self, program: &str) -> Result<Built> {
         self.process_until(0);
-        let end = self.retired.back(1);
+        let end = self.retired.last;
         self.reducer.anchor(end, self.instructions, false);
         let (totals, sections) = self.reducer.finish(program)?;
         let t0_cycles = self.t0_base.saturating_add_signed(end.times().0[0].into());
@@ -115,13 +126,13 @@ impl Builder {
         if let Some(previous_line) = self.fetch_line {
             let keep = if std::mem::take(&mut self.awaits_branch) { 0 } else { self.frontend.room - 1 };
             self.process_until(keep);
-            let next_cycle = self.fetched.back(1).after((line != previous_line && self.fetched.count > 0).into());
-            let ready = next_cycle.max(self.fetch_resumes).max(self.dispatched.back(1));
+            let next_cycle = self.fetched.last.after((line != previous_line && self.fetched.count > 0).into());
+            let ready = next_cycle.max(self.fetch_resumes).max(self.dispatched.last);
             let ready = self.fetched.in_order(ready, self.frontend.width);
             let (_, fetched) = self.reducer.requests(&uop, requests_to(&uop, Unit::Itlb, Unit::L1i), ready);
             self.fetched.push(fetched);
         }
-        let fetched = self.fetched.back(1);
+        let fetched = self.fetched.last;
         self.fetch_line = (uop.ends_instruction || self.queue.len() > 2 * self.frontend.room).then_some(line);
         self.fetch_resumes = fetched.after(uop.notes.fetch_bubble.into());
         self.awaits_branch |= uop.notes.mispredicted;
@@ -156,7 +167,7 @@ impl Builder {
         if is_due || !requests_to(uop, Unit::Dtlb, Unit::L1d).is_empty() {
             dispatched = self.reducer.anchor(dispatched, self.instructions, !is_due);
         }
-        self.dispatched.push(dispatched);
+        self.dispatched.place(dispatched, self.core.pipeline.takes_slot(uop.ends_instruction));
         dispatched
     }
 
@@ -165,7 +176,7 @@ impl Builder {
         let forwarding_store = self.forwarding_store(uop);
         let mut ready = dispatched.after(1);
         for distance in uop.notes.producers.iter().map(|&distance| distance.into()).chain(forwarding_store) {
-            if (1..self.core.pipeline.rob).contains(&distance) {
+            if (1..detailed::most_in_rob(&self.core)).contains(&distance) {
                 ready = ready.max(self.done.back(distance));
             }
         }
@@ -232,7 +243,7 @@ impl Builder {
     #[inline(always)]
     fn retire(&mut self, uop: &TimedUop, done: Stamp) {
         let retired = self.retired.in_order(done, self.core.pipeline.commit_width);
-        self.retired.push(retired);
+        self.retired.place(retired, self.core.pipeline.takes_slot(uop.ends_instruction));
         self.instructions += u64::from(uop.ends_instruction);
         if uop.is_store {
             let ready = self.stores_started.in_order(retired.after(1), self.core.ports.store);
@@ -244,7 +255,7 @@ impl Builder {
                 requests => self.reducer.requests(uop, requests, ready),
             };
             self.stores_started.push(started);
-            self.stores_freed.push(written.max(self.stores_freed.back(1)));
+            self.stores_freed.push(written.max(self.stores_freed.last));
         } else if uop.notes.address != 0 {
             self.loads_retired.push(retired);
         }
@@ -253,12 +264,15 @@ impl Builder {
     /// Makes the last dispatch time zero in every scenario.
     #[cold]
     fn rebase(&mut self) {
-        let by = self.dispatched.back(1).times();
+        let by = self.dispatched.last.times();
         let Self { fetched, dispatched, done, retired, loads_retired, stores_started, stores_freed, .. } = self;
         let histories = [fetched, dispatched, done, retired, loads_retired, stores_started, stores_freed];
         let queued = self.queue.iter_mut().map(|(_, fetched)| fetched);
-        let stamps =
-            histories.into_iter().flat_map(|history| &mut history.stamps).chain(&mut self.scheduler).chain(queued);
+        let stamps = histories
+            .into_iter()
+            .flat_map(|history| history.stamps.iter_mut().chain([&mut history.last]))
+            .chain(&mut self.scheduler)
+            .chain(queued);
         stamps.chain([&mut self.fetch_resumes]).for_each(|stamp| stamp.rebase(by));
         self.reducer.rebase(by);
         self.t0_base = self.t0_base.saturating_add_signed(by.0[0].into());

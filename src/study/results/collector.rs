@@ -69,7 +69,10 @@ impl Collector {
     /// Returns what is wrong with the row by itself.
     pub fn add(&mut self, row: Row) -> std::result::Result<(), String> {
         if !IPC_RANGE.contains(&row.ipc) {
-            return Err(format!("{} has an IPC of {} in {} under {}", row.program, row.ipc, row.workload, row.design));
+            return Err(format!(
+                "{} has an IPC of {:?} in {} under {}",
+                row.program, row.ipc, row.workload, row.design
+            ));
         }
         let (design, label) = (self.designs.number(row.design), self.labels.number(row.workload));
         let run = *self.run_numbers.entry((design, label)).or_insert(self.runs.len());
@@ -149,7 +152,11 @@ impl Collector {
         match (chosen, examples.keys().next_back()) {
             (_, None) => Err(Error::input(source, "the table holds no results", "add a row for each core of each run")),
             (Some(cores), _) if examples.contains_key(&cores) => Ok(cores),
-            (Some(cores), _) => Err(Error::input(source, format!("no workload has {cores} cores"), "change --cores")),
+            (Some(cores), _) => Err(Error::input(
+                source,
+                format!("it has no workload on {cores} cores"),
+                "give results for that number of cores",
+            )),
             (None, Some(&cores)) if mixes.len() <= 1 => Ok(cores),
             _ => {
                 let remedy = "look for duplicate or missing rows, or choose one number of cores with --cores";

@@ -10,14 +10,16 @@ use std::path::{Path, PathBuf};
 
 /// How deep a folder is searched for logs.
 const MOST_LEVELS: usize = 4;
-const BAD_IPC: &str = "an IPC must be above zero: run it again, or delete that run's rows";
+const BAD_IPC: &str = "an IPC must be above zero and below a million: run it again, or delete that run's rows";
 
 /// `designs` are the names that the user asked for, by which logs are told apart.
-pub fn load(paths: &[PathBuf], designs: &[&str], cores: Option<usize>) -> Result<Results> {
+pub fn load(paths: &[PathBuf], designs: &[&str], mut cores: Option<usize>) -> Result<Results> {
     let (mut collector, mut background) = (Collector::default(), Background::default());
     for path in paths {
         if Study::is_one(path) {
-            background = read_study(path, &mut collector)?;
+            let study = Study::open(path)?;
+            read_study(&study, &mut collector)?;
+            (background, cores) = (study.background(), cores.or(Some(study.manifest.settings.cores)));
         } else if path.is_dir() {
             read_logs(path, designs, &mut collector)?;
         } else if ChampSimLog::is_one(path) {
@@ -43,16 +45,22 @@ fn read_table(path: &Path, collector: &mut Collector) -> Result<()> {
 }
 
 /// Reads the journals, as `results.csv` is behind them while a sweep runs.
-fn read_study(path: &Path, collector: &mut Collector) -> Result<Background> {
-    let study = Study::open(path)?;
-    for (design, record) in study.rows(&study.records()?) {
+fn read_study(study: &Study, collector: &mut Collector) -> Result<()> {
+    let (path, records) = (&study.folder, study.records()?);
+    if let missing @ 1.. = study.manifest.planned_runs.saturating_sub(study.rows(&records).count()) {
+        console::warn(format!(
+            "{} is unfinished: {missing} runs are missing; run its sweep, or its other shards, again",
+            path.display()
+        ));
+    }
+    for (design, record) in study.rows(&records) {
         let workload = record.programs.join("+");
         for (program, core) in record.programs.iter().zip(&record.cores) {
             let row = Row { design, workload: &workload, program, ipc: core.ipc(), llc_mpki: Some(core.llc_mpki()) };
             collector.add(row).map_err(|cause| Error::damaged(path.display(), cause))?;
         }
     }
-    Ok(study.background())
+    Ok(())
 }
 
 /// One run that has not finished does not hide the others.

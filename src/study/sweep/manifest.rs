@@ -44,6 +44,9 @@ pub struct Manifest {
     pub programs: Vec<ProgramEntry>,
     pub designs: Vec<DesignEntry>,
     pub has_listed_workloads: bool,
+    /// By its last sweep.
+    #[serde(default)]
+    pub planned_runs: usize,
     /// Each distinct command that added to it, and the version of badco that ran it.
     pub commands: Vec<(String, String)>,
     /// Identifies the binary that last checked its results.
@@ -92,6 +95,7 @@ impl Manifest {
             }
         }
         self.add_designs(place, &new.designs)?;
+        self.planned_runs = new.planned_runs;
         self.has_listed_workloads |= new.has_listed_workloads;
         let commands: Vec<_> =
             new.commands.iter().filter(|command| !self.commands.contains(command)).cloned().collect();

@@ -93,12 +93,16 @@ fn entries(file: &str, content: &str, vocabulary: &Vocabulary, cores: Option<usi
         if words.is_empty() || line.starts_with('#') {
             continue;
         }
-        if entries.is_empty() && words.iter().all(|word| vocabulary.number(word).is_none()) {
-            console::note(format!("{place} names none of the programs, and is taken as a title"));
+        let known = words.iter().filter(|word| vocabulary.number(word).is_some()).count();
+        if entries.is_empty() && 2 * known < words.len() && (known == 0 || cores != Some(words.len())) {
+            console::note(format!("{place} is taken as a title"));
             continue;
         }
         if vocabulary.number(&words[0]).is_none() && (cores == Some(words.len() - 1) || is_label(&words[0])) {
-            words.remove(0);
+            let label = words.remove(0);
+            if !is_label(&label) {
+                console::warn(format!("{place}: `{label}` is none of the programs, and is taken as the mix's label"));
+            }
         }
         entries.push((place, words));
     }

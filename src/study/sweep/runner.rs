@@ -13,6 +13,7 @@ use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
 use std::sync::{Arc, OnceLock};
+use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 const MOST_RUNS: usize = 100_000_000;
 /// A time estimate tries this many runs, on this many instructions of each program.
@@ -127,6 +128,7 @@ impl Sweep {
         if self.study.manifest.simulator != self.manifest.simulator {
             self.check_simulator()?;
         }
+        self.manifest.planned_runs = self.runs();
         self.study = Study::commit(&self.study.folder, &self.manifest)?;
         Ok(())
     }
@@ -157,7 +159,10 @@ impl Sweep {
     pub fn execute(&self, shard: Shard) -> Result<usize> {
         // A second process on the same shard waits here, and then finds the work done.
         let _lock = store::lock(&self.study.folder, &format!("shard-{}-of-{}", shard.index, shard.count))?;
-        let pending = self.pending(shard)?;
+        let mut pending = self.pending(shard)?;
+        // Solo runs first, and then the mixes in a random order, so that an unfinished study is a fair sample.
+        let place = |workload: usize| xxh3_64_with_seed(&workload.to_le_bytes(), self.manifest.settings.seed);
+        pending.sort_by_key(|&run| (self.parts(run).1.len() > 1, place(run / self.designs.len())));
         if pending.is_empty() {
             return Ok(0);
         }

@@ -1,0 +1,91 @@
+//! A run over time: each core's figures for each interval, and their plots.
+
+use super::SCHEMA;
+use super::chart::{Axis, Chart, MOST_SERIES, Mark, Scale, Series};
+use super::page::{Figure, Page};
+use super::traffic::{MemorySpeed, Traffic};
+use crate::base::error::{Error, Result};
+use crate::base::text;
+use crate::engine::Reading;
+use serde::Serialize;
+use serde_json::Value;
+use std::path::Path;
+
+/// Each plot's name, title, and the place of its figure in a core's interval.
+const PLOTS: [(&str, &str, &str); 4] = [
+    ("ipc", "IPC", "/ipc"),
+    ("llc-mpki", "LLC misses per 1,000 instructions", "/llc/mpki"),
+    ("llc-latency", "LLC miss latency in cycles", "/llc/mean_miss_latency"),
+    ("bandwidth", "Memory traffic in GB/s", "/memory/gigabytes_per_second"),
+];
+
+#[derive(Serialize)]
+pub struct Interval {
+    /// Where it ends.
+    cycle: u64,
+    cores: Vec<CoreInterval>,
+}
+
+#[derive(Serialize)]
+struct CoreInterval {
+    instructions: u64,
+    ipc: f64,
+    #[serde(flatten)]
+    traffic: Traffic,
+}
+
+pub(super) fn intervals(readings: &[Vec<Reading>], speed: MemorySpeed) -> Vec<Interval> {
+    let interval = |(index, ends): (usize, &Vec<Reading>)| {
+        let core = |(core, end): (usize, &Reading)| {
+            let start = index.checked_sub(1).map_or_else(Reading::default, |before| readings[before][core]);
+            let (instructions, cycles) = (end.instructions.saturating_sub(start.instructions), end.cycle - start.cycle);
+            let counters = end.counters.since(start.counters);
+            CoreInterval {
+                instructions,
+                ipc: instructions as f64 / cycles as f64,
+                traffic: Traffic::new(&counters, instructions, (&counters, cycles), speed),
+            }
+        };
+        Interval { cycle: ends[0].cycle.0, cores: ends.iter().enumerate().map(core).collect() }
+    };
+    readings.iter().enumerate().map(interval).collect()
+}
+
+/// From the JSON result of a run.
+pub fn page(path: &Path) -> Result<Page> {
+    let run: Value = text::from_versioned_json(path, SCHEMA, &text::read(path)?)?;
+    let (Some(cores), Some(intervals)) = (run["cores"].as_array(), run["intervals"].as_array()) else {
+        return Err(Error::input(
+            path.display(),
+            "it holds no intervals to plot",
+            "make it with `badco run --interval 1M --json`",
+        ));
+    };
+    let names: Vec<&str> =
+        cores.iter().map(|core| core["program"].as_str().unwrap_or_default()).take(MOST_SERIES).collect();
+    let figure = |(name, title, place): (&'static str, &'static str, &str)| {
+        let series = |(core, program): (usize, &&str)| {
+            let point = |interval: &Value| {
+                Some((interval["cycle"].as_f64()? / 1e6, interval["cores"][core].pointer(place)?.as_f64()?))
+            };
+            Series {
+                name: format!("{core}: {program}"),
+                mark: Mark::Line(intervals.iter().filter_map(point).collect()),
+            }
+        };
+        let (x, y) = (Axis::new("million cycles", Scale::Number), Axis { guides: vec![0.0], ..Axis::default() });
+        Figure {
+            name,
+            title,
+            caption: String::new(),
+            chart: Chart { x, y, series: names.iter().enumerate().map(series).collect(), legend_is_low: false },
+        }
+    };
+    let mut page = Page::new(&format!("{} over time", names.join(", ")));
+    page.paragraph(
+        "note",
+        &format!("{} of {} cores, over the whole run: warm-up and restarts are included.", names.len(), cores.len()),
+    );
+    page.figures(PLOTS.map(figure));
+    Ok(page)
+}

@@ -1,0 +1,67 @@
+//! Main memory: the thesis's bus with its fixed latency, or a DRAM controller.
+
+use super::bus::Bus;
+use super::counters::MemoryCounters;
+use super::dram::{Dram, LoggedCommand};
+use super::links::Event;
+use super::packet::Packet;
+use crate::base::units::{CoreId, Cycle};
+use crate::base::wheel::Wheel;
+use crate::config::Machine;
+
+enum Device {
+    Bus(Bus),
+    Dram(Box<Dram>),
+}
+
+pub struct Memory {
+    device: Device,
+    counters: Vec<MemoryCounters>,
+}
+
+impl Memory {
+    pub fn new(machine: &Machine, cores: usize, logs_commands: bool) -> Self {
+        let device = if machine.uncore.has_dram() {
+            Device::Dram(Box::new(Dram::new(machine, logs_commands)))
+        } else {
+            Device::Bus(Bus::new(machine))
+        };
+        Self { device, counters: vec![MemoryCounters::default(); cores] }
+    }
+
+    /// Takes a request that arrives in the cycle `at`, no earlier than the one before it.
+    #[inline]
+    pub fn send(&mut self, now: Cycle, at: Cycle, packet: Packet, events: &mut Wheel<Event>) {
+        let counters = &mut self.counters[packet.core.index()];
+        *if packet.is_write() { &mut counters.writes } else { &mut counters.reads } += 1;
+        match &mut self.device {
+            Device::Bus(bus) => events.push(bus.transfer(at, &packet, counters), Event::answering(&packet)),
+            Device::Dram(dram) => dram.send(now, at, packet, events, &mut self.counters),
+        }
+    }
+
+    pub fn wake(&mut self, now: Cycle, channel: usize, events: &mut Wheel<Event>) {
+        if let Device::Dram(dram) = &mut self.device {
+            dram.wake(now, channel, events, &mut self.counters);
+        }
+    }
+
+    /// Core cycles per line at the peak bandwidth.
+    pub fn cycles_per_line(&self) -> f64 {
+        match &self.device {
+            Device::Bus(bus) => bus.cycles_per_line(),
+            Device::Dram(dram) => dram.cycles_per_line(),
+        }
+    }
+
+    pub fn counters(&self, core: CoreId) -> MemoryCounters {
+        self.counters[core.index()]
+    }
+
+    pub fn into_commands(self) -> Vec<LoggedCommand> {
+        match self.device {
+            Device::Bus(_) => Vec::new(),
+            Device::Dram(dram) => dram.into_commands(),
+        }
+    }
+}

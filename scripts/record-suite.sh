@@ -4,9 +4,10 @@
 #     apt install qemu-user bc bzip2 gawk gnugo gzip lua5.4 mbw picosat sqlite3 xz-utils zstd
 #     sh scripts/record-suite.sh FOLDER [NAME...]
 #
-# Every input is generated from a fixed seed. Traces that exist are kept. BADCO names the binary.
+# Every input is generated from a fixed seed. Traces that exist are kept. BADCO names the binary,
+# and COUNT another number of instructions.
 set -eu
-[ $# -gt 0 ] || { sed -n '2,7s/^# \{0,1\}//p' "$0" >&2; exit 2; }
+[ $# -gt 0 ] || { sed -n '2,8s/^# \{0,1\}//p' "$0" >&2; exit 2; }
 badco=$(realpath "$(command -v "${BADCO:-badco}")")
 mkdir -p "$1"
 folder=$(realpath "$1")
@@ -23,7 +24,7 @@ record() {
     case $wanted in "  " | *" $name "*) ;; *) return ;; esac
     [ -e "$folder/$name.trace" ] && return
     env -i PATH=/usr/bin:/bin:/usr/games LC_ALL=C \
-        "$badco" record --skip "$skip" --count 100M --kill -o "$folder/$name.trace" -- "$@" </dev/null >/dev/null
+        "$badco" record --skip "$skip" --count "${COUNT:-100M}" --kill -o "$folder/$name.trace" -- "$@" </dev/null >/dev/null
 }
 
 # Park and Miller's generator: the same numbers in every awk.

@@ -7,6 +7,7 @@ pub mod error;
 pub mod input;
 pub mod output;
 pub mod quantity;
+pub mod ring;
 pub mod sheet;
 pub mod shell;
 pub mod text;

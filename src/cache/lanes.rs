@@ -91,6 +91,17 @@ impl<T: Lane> Rows<T> {
         &bytemuck::cast_slice(&self.lines)[row * self.stride..][..self.stride]
     }
 
+    /// The first lane of a row that equals `value`.
+    #[inline(always)]
+    pub fn position(&self, row: usize, value: T) -> Option<usize> {
+        position(self.row(row), value)
+    }
+
+    #[inline(always)]
+    pub fn set(&mut self, row: usize, lane: usize, value: T) {
+        bytemuck::cast_slice_mut(&mut self.lines)[row * self.stride + lane] = value;
+    }
+
     #[inline(always)]
     pub fn row_mut(&mut self, row: usize) -> &mut [T] {
         &mut bytemuck::cast_slice_mut(&mut self.lines)[row * self.stride..][..self.stride]

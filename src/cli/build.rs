@@ -2,10 +2,10 @@
 
 use super::options::{MachineOptions, positive_count};
 use super::programs;
-use crate::base::atomic;
 use crate::base::error::Result;
+use crate::base::{atomic, console};
 use crate::config::CoreConfig;
-use crate::model::{Method, Model, build};
+use crate::model::{Method, Model, build, distrust};
 use crate::report::models::ModelsReport;
 use crate::trace::TraceFile;
 use clap::Args;
@@ -64,6 +64,8 @@ impl Arguments {
     fn save(&self, model: &Model) -> Result<ModelsReport> {
         let path = self.output.join(format!("{}.badco", model.header.trace.name));
         model.save(&path)?;
+        let error = model.checked_error(model.header.totals.instructions);
+        error.and_then(|error| distrust(&model.header.trace.name, error)).into_iter().for_each(console::warn);
         Ok(ModelsReport::new(&path, model))
     }
 }

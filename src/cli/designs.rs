@@ -1,8 +1,8 @@
 //! `--vary`: the cross product of lists of values.
 
-use super::options;
+use super::options::{self, MachineOptions};
 use crate::base::error::{Error, Result};
-use crate::config::{Description, Machine, Override};
+use crate::config::{Machine, Override};
 use std::collections::BTreeMap;
 
 const MOST_DESIGNS: usize = 10_000;
@@ -15,7 +15,7 @@ pub struct Design {
 }
 
 /// The first `--vary` changes slowest. With none, the one design is named `default`.
-pub fn cross_product(base: &Description, varied: &[Override], cores: usize) -> Result<Vec<Design>> {
+pub fn cross_product(base: &MachineOptions, varied: &[Override], cores: usize) -> Result<Vec<Design>> {
     let mut choices: Vec<Vec<Override>> = vec![Vec::new()];
     for (index, Override { key, value }) in varied.iter().enumerate() {
         let values: Vec<&str> = value.split(',').map(str::trim).filter(|value| !value.is_empty()).collect();
@@ -45,11 +45,8 @@ pub fn cross_product(base: &Description, varied: &[Override], cores: usize) -> R
     Ok(designs)
 }
 
-fn design(base: &Description, settings: &[Override], cores: usize) -> Result<Design> {
-    let mut description = base.clone();
-    // A preset replaces a whole part of the machine, so it must come before single keys.
-    let (keys, presets): (Vec<_>, Vec<_>) = settings.iter().partition(|setting| setting.key.contains('.'));
-    presets.into_iter().chain(keys).try_for_each(|setting| description.apply_override("--vary", setting))?;
+fn design(base: &MachineOptions, settings: &[Override], cores: usize) -> Result<Design> {
+    let description = base.describe(cores, settings)?;
     let values: Vec<&str> = settings.iter().map(|setting| setting.value.as_str()).collect();
     let name = if values.is_empty() { "default".to_owned() } else { values.join("/") };
     let set = settings.iter().map(|setting| (setting.key.clone(), setting.value.clone())).collect();

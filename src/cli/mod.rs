@@ -14,6 +14,7 @@ mod results;
 mod run;
 mod sample;
 mod sweep;
+mod validate;
 
 use crate::base::console;
 use crate::base::error::{Error, Result};
@@ -38,6 +39,7 @@ enum Command {
     Confidence(confidence::Arguments),
     Sample(sample::Arguments),
     Report(report::Arguments),
+    Validate(validate::Arguments),
     Record(record::Arguments),
     Build(build::Arguments),
     Capture(capture::Arguments),
@@ -87,6 +89,7 @@ impl Cli {
             Command::Confidence(arguments) => global.print(&arguments.execute(global.seed)?),
             Command::Sample(arguments) => global.print(&arguments.execute(global.seed)?),
             Command::Report(arguments) => global.print(&arguments.execute(global.seed)?),
+            Command::Validate(arguments) => global.print(&arguments.execute(global.seed)?),
             Command::Build(arguments) => global.print(&arguments.execute()?),
             Command::Capture(arguments) => global.print(&arguments.execute()?),
             Command::Convert(arguments) => global.print(&arguments.execute()?),

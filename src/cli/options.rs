@@ -5,7 +5,7 @@ use crate::base::error::{Error, Result};
 use crate::base::quantity::{parse_count, parse_share};
 use crate::cache::prefetch::AnyPrefetcher;
 use crate::cache::replacement::AnyPolicy;
-use crate::config::{CoreConfig, Description, Machine, Override, Part, default_uncore};
+use crate::config::{CoreConfig, Description, MOST_CORES, Machine, Override, Part, default_uncore};
 use crate::engine::{Engine, Preparation, StopRule, Window};
 use crate::model::Method;
 use clap::Args;
@@ -13,6 +13,11 @@ use std::path::PathBuf;
 
 pub fn positive_count(text: &str) -> std::result::Result<u64, String> {
     parse_count(text).and_then(|count| if count > 0 { Ok(count) } else { Err("it must be at least 1".to_owned()) })
+}
+
+pub fn core_count(text: &str) -> std::result::Result<usize, String> {
+    let cores = Some(positive_count(text)?).filter(|&cores| cores <= MOST_CORES as u64);
+    cores.map(|cores| cores as usize).ok_or_else(|| format!("a machine has at most {MOST_CORES} cores"))
 }
 
 fn preset_help(part: Part, default: &str) -> String {
@@ -50,19 +55,23 @@ pub struct MachineOptions {
 }
 
 impl MachineOptions {
-    /// Later layers win: the defaults, `--machine`, `--core` and `--uncore`, then each `--set`.
-    pub fn describe(&self, cores: usize) -> Result<Description> {
+    /// Later layers win: the defaults, `--machine`, `--core` and `--uncore`, each `--set`, and the
+    /// varied keys. A varied preset replaces a whole part of the machine, so it comes before `--set`.
+    pub fn describe(&self, cores: usize, varied: &[Override]) -> Result<Description> {
+        let (keys, presets): (Vec<_>, Vec<_>) = varied.iter().partition(|setting| setting.key.contains('.'));
         let mut description = Description::default();
         description.apply_part(Part::Uncore, &default_uncore(cores))?;
         self.machine.iter().try_for_each(|path| description.apply_machine(path))?;
         self.core.iter().try_for_each(|core| description.apply_part(Part::Core, core))?;
         self.uncore.iter().try_for_each(|uncore| description.apply_part(Part::Uncore, uncore))?;
+        presets.into_iter().try_for_each(|setting| description.apply_override("--vary", setting))?;
         self.set.iter().try_for_each(|setting| description.apply_override("--set", setting))?;
+        keys.into_iter().try_for_each(|setting| description.apply_override("--vary", setting))?;
         Ok(description)
     }
 
     pub fn resolve(&self, cores: usize) -> Result<Machine> {
-        let machine = resolve(&self.describe(cores)?, cores)?;
+        let machine = resolve(&self.describe(cores, &[])?, cores)?;
         let is_idle = |setting: &&Override| {
             setting.key.starts_with("l2.") && setting.key != "l2.size" && !machine.uncore.has_l2()
         };
@@ -96,6 +105,13 @@ pub struct SimulationOptions {
     /// How a trace's model is built
     #[arg(long, value_enum, default_value_t, ignore_case = true)]
     pub method: Method,
+    #[command(flatten)]
+    pub window: WindowOptions,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Simulation")]
+pub struct WindowOptions {
     /// Instructions that each core simulates before it is measured
     #[arg(long, value_name = "N", default_value = "0", value_parser = parse_count)]
     pub warmup: u64,
@@ -104,13 +120,15 @@ pub struct SimulationOptions {
     pub instructions: Option<u64>,
 }
 
-impl SimulationOptions {
+impl WindowOptions {
     pub fn window(&self) -> Window {
         Window { warmup: self.warmup, instructions: self.instructions }
     }
+}
 
-    pub fn preparation<'a>(&self, core: &'a CoreConfig) -> Preparation<'a> {
-        Preparation { core, engine: self.engine, method: self.method, window: self.window() }
+impl SimulationOptions {
+    pub fn preparation(&self) -> Preparation {
+        Preparation { engine: self.engine, method: self.method, window: self.window.window() }
     }
 }
 

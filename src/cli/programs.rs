@@ -44,6 +44,17 @@ pub fn expand_to_set(arguments: &[PathBuf]) -> Result<Vec<PathBuf>> {
     Ok(paths)
 }
 
+/// As `expand_to_set`, for commands that open each program more than once.
+pub fn expand_to_files(arguments: &[PathBuf]) -> Result<Vec<PathBuf>> {
+    let paths = expand_to_set(arguments)?;
+    match paths.iter().find(|path| *path == Path::new("-") || path.exists() && !path.is_file()) {
+        Some(pipe) => {
+            Err(Error::input(pipe.display(), "a pipe can be read only once", "store it with `badco convert`"))
+        }
+        None => Ok(paths),
+    }
+}
+
 /// Each path once, and for each given path its index among those.
 pub fn distinct<T: Clone + Ord>(paths: &[T]) -> (Vec<T>, Vec<usize>) {
     let (mut distinct, mut indices) = (Vec::new(), BTreeMap::new());

@@ -5,10 +5,10 @@ use super::results::{ComparisonOptions, RESULTS_HELP, StrataOptions};
 use crate::base::atomic;
 use crate::base::error::Result;
 use crate::report::confidence::Verdict;
+use crate::report::document;
 use crate::report::facts::Facts;
 use crate::report::sample::Curves;
 use crate::report::study_page::study_page;
-use crate::report::timeline;
 use crate::study::results::ChampSimLog;
 use crate::study::sampling::Method;
 use clap::Args;
@@ -18,7 +18,7 @@ use std::path::{Path, PathBuf};
 #[derive(Args)]
 #[command(after_help = "Example:\n  badco report study --baseline lru --candidate drrip -o report.html --svg plots")]
 pub struct Arguments {
-    #[arg(required = true, help = format!("{RESULTS_HELP}; or the JSON result of `run --interval`"))]
+    #[arg(required = true, help = format!("{RESULTS_HELP}; or the JSON result of `run --interval` or `validate`"))]
     results: Vec<PathBuf>,
     #[arg(long, short, value_name = "FILE.html")]
     output: PathBuf,
@@ -34,7 +34,7 @@ pub struct Arguments {
     strata: StrataOptions,
 }
 
-fn is_run(path: &Path) -> bool {
+fn is_document(path: &Path) -> bool {
     path.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("json")) && !ChampSimLog::is_one(path)
 }
 
@@ -43,7 +43,7 @@ impl Arguments {
         atomic::check_distinct(&self.output, &self.results)?;
         self.svg.iter().try_for_each(|folder| atomic::prepare_folder(folder))?;
         let page = match &self.results[..] {
-            [path] if is_run(path) => timeline::page(path)?,
+            [path] if is_document(path) => document::page(path)?,
             _ => self.study_page(seed)?,
         };
         atomic::write(&self.output, &[page.html().as_bytes()])?;

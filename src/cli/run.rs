@@ -68,6 +68,7 @@ impl Arguments {
         let machine = self.machine.resolve(paths.len())?;
         let log = self.dram_log.as_deref().map(|path| create_log(path, &machine)).transpose()?;
         let (programs, placement) = self.prepare(&paths, &machine)?;
+        programs.iter().for_each(Program::warn_if_untrustworthy);
         let probes = Probes { belady: self.belady, dram_commands: log.is_some() };
         let mix = Mix {
             machine: &machine,
@@ -101,7 +102,7 @@ impl Arguments {
         distinct.sort_by_key(|&(kind, _)| kind);
         for alike in distinct.chunk_by(|a, b| a.0 == b.0) {
             let paths: Vec<PathBuf> = alike.iter().map(|&(_, path)| path.clone()).collect();
-            programs.extend(self.simulation.preparation(&kinds[alike[0].0]).prepare(&paths)?);
+            programs.extend(self.simulation.preparation().prepare(&kinds[alike[0].0], &paths)?);
         }
         Ok((programs, wanted.iter().filter_map(|core| distinct.iter().position(|known| known == core)).collect()))
     }

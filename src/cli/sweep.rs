@@ -1,6 +1,6 @@
 //! `badco sweep`
 
-use super::options::{MachineOptions, SimulationOptions, StopOptions};
+use super::options::{MachineOptions, SimulationOptions, StopOptions, core_count};
 use super::{designs, programs};
 use crate::base::error::{Error, Result};
 use crate::base::{atomic, shell};
@@ -29,7 +29,7 @@ pub struct Arguments {
     #[arg(required = true, value_name = "PROGRAM", help = programs::help("A trace or a model"))]
     programs: Vec<PathBuf>,
     /// Programs in each workload; a file of mixes can do without
-    #[arg(long, value_name = "K", value_parser = RangedU64ValueParser::<usize>::new().range(1..=MOST_CORES as u64))]
+    #[arg(long, value_name = "K", value_parser = core_count)]
     cores: Option<usize>,
     /// A design for each value; several form a cross product. The keys `core` and `uncore` take presets
     #[arg(long, value_name = "KEY=A,B")]
@@ -120,7 +120,7 @@ impl Arguments {
 
     /// The programs in the order of their names, without those that no listed mix uses.
     fn programs_and_mixes(&self, seed: u64) -> Result<(Vec<PathBuf>, Vec<Workload>)> {
-        let mut paths = programs::expand_to_set(&self.programs)?;
+        let mut paths = programs::expand_to_files(&self.programs)?;
         paths.sort_by_cached_key(|path| program_name(path).to_lowercase());
         let names: Vec<String> = paths.iter().map(|path| program_name(path)).collect();
         let is_ambiguous =
@@ -148,21 +148,15 @@ impl Arguments {
     fn manifest(&self, paths: &[PathBuf], cores: usize, seed: u64) -> Result<Manifest> {
         let SimulationOptions { engine, method, .. } = self.simulation;
         let settings =
-            Settings { cores, engine, method, window: self.simulation.window(), stop: self.stop.rule()?, seed };
-        let designs = designs::cross_product(&self.machine.describe(cores)?, &self.vary, cores)?;
+            Settings { cores, engine, method, window: self.simulation.window.window(), stop: self.stop.rule()?, seed };
+        let designs = designs::cross_product(&self.machine, &self.vary, cores)?;
         let program = |path: &PathBuf| {
-            if path == Path::new("-") || path.exists() && !path.is_file() {
-                return Err(Error::input(
-                    path.display(),
-                    "a study cannot check a pipe when it is resumed",
-                    "store it with `badco convert`",
-                ));
-            }
             let absolute = std::path::absolute(path).ok().filter(|_| path.exists()).unwrap_or_else(|| path.clone());
             Ok(ProgramEntry {
                 name: program_name(path),
                 path: absolute.display().to_string(),
                 digest: digest_of(path)?,
+                model_error: None,
             })
         };
         let command = format!("badco {}", shell::join(&own_arguments()));

@@ -15,7 +15,6 @@ mod uop;
 mod window;
 
 pub use frontend::FrontendShape;
-pub use l1::Lookup;
 pub use memory::load_latency;
 pub use observer::Observer;
 pub use pipeline::{Pipeline, most_in_rob};
@@ -51,8 +50,9 @@ impl Core for DetailedCore<'_> {
         self.pipeline.tick(now, port, &mut ())
     }
 
-    fn complete(&mut self, now: Cycle, token: Token) {
+    fn complete(&mut self, now: Cycle, token: Token) -> Cycle {
         self.pipeline.complete(now, token);
+        now
     }
 
     fn retired(&self, _: Cycle) -> u64 {

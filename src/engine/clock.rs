@@ -23,6 +23,14 @@ struct Lane<C> {
     checked: (u64, u32),
 }
 
+impl<C: Core> Lane<C> {
+    /// Whether the end of its warm-up or of its pass is in sight, or behind it.
+    #[inline(always)]
+    fn is_near_mark(&self) -> bool {
+        self.core.retires(self.meter.mark).is_known()
+    }
+}
+
 pub struct Clock<'a, C> {
     run: Run<'a>,
     now: Cycle,
@@ -118,8 +126,9 @@ impl<'a, C: Core> Clock<'a, C> {
     fn step(&mut self) -> Result<()> {
         let Self { now, lanes, uncore, wakes, due, .. } = self;
         uncore.advance(*now, |core, token| {
-            lanes[core.index()].core.complete(*now, token);
-            wakes.set(core, *now);
+            let lane = &mut lanes[core.index()];
+            let wake = lane.core.complete(*now, token);
+            wakes.set(core, if lane.is_near_mark() { *now } else { wake });
         });
         let Some(mut core) = wakes.pop(*now) else { return Ok(()) };
         if wakes.earliest() == *now {
@@ -142,7 +151,7 @@ impl<'a, C: Core> Clock<'a, C> {
     fn tick(&mut self, id: CoreId) -> Result<()> {
         let (now, lane) = (self.now, &mut self.lanes[id.index()]);
         let mut wake = lane.core.tick(now, &mut self.uncore.port(id, now));
-        if lane.meter.stage == Stage::Draining || lane.core.retires(lane.meter.mark).is_known() {
+        if lane.is_near_mark() {
             wake = wake.min(self.follow_passes(id)?);
         }
         self.wakes.set(id, wake);

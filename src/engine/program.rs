@@ -57,6 +57,18 @@ impl Program {
         self.warmup + self.instructions
     }
 
+    /// The CPI error that its model showed when it was built.
+    pub fn model_error(&self) -> Option<f64> {
+        match &self.source {
+            Source::Model(model) => model.checked_error(self.length()),
+            Source::Trace(_) => None,
+        }
+    }
+
+    pub fn warn_if_untrustworthy(&self) {
+        self.model_error().and_then(|error| model::distrust(&self.name, error)).into_iter().for_each(console::warn);
+    }
+
     /// Its first instructions only, for a quick trial.
     pub fn shortened(&self, most: u64) -> Self {
         Self { warmup: 0, instructions: self.length().min(most), ..self.clone() }
@@ -64,50 +76,61 @@ impl Program {
 }
 
 #[derive(Clone, Copy)]
-pub struct Preparation<'a> {
-    pub core: &'a CoreConfig,
+pub struct Preparation {
     pub engine: Engine,
     pub method: Method,
     pub window: Window,
 }
 
-impl Preparation<'_> {
+impl Preparation {
+    /// The programs for each of these cores. Equal cores share theirs.
+    pub fn prepare_each<'a>(
+        &self,
+        cores: impl Iterator<Item = &'a CoreConfig>,
+        paths: &[PathBuf],
+    ) -> Result<Vec<Arc<Vec<Program>>>> {
+        let mut prepared: Vec<Arc<Vec<Program>>> = Vec::new();
+        for core in cores {
+            let known = prepared.iter().find(|programs| programs[0].core == *core).cloned();
+            prepared.push(known.map_or_else(|| self.prepare(core, paths).map(Arc::new), Ok)?);
+        }
+        Ok(prepared)
+    }
+
     /// Opens every file before it builds any model, so that a wrong one is named at once.
-    pub fn prepare(&self, paths: &[PathBuf]) -> Result<Vec<Program>> {
-        let sources: Vec<Source> = paths.iter().map(|path| self.open(path)).collect::<Result<_>>()?;
+    pub fn prepare(&self, core: &CoreConfig, paths: &[PathBuf]) -> Result<Vec<Program>> {
+        let sources: Vec<Source> = paths.iter().map(|path| self.open(core, path)).collect::<Result<_>>()?;
         let finished: Vec<_> = sources
             .into_par_iter()
             .zip(paths)
             .with_max_len(1)
-            .map(|(source, path)| self.finish(source, path))
+            .map(|(source, path)| self.finish(core, source, path))
             .collect();
         finished.into_iter().collect()
     }
 
-    fn open(&self, path: &Path) -> Result<Source> {
+    fn open(&self, core: &CoreConfig, path: &Path) -> Result<Source> {
         if !model::is_model(path) {
-            return TraceFile::open(path, self.window.end().saturating_add(model::store::LOOKAHEAD)).map(Source::Trace);
+            return TraceFile::open(path, model::store::span(self.window.end())).map(Source::Trace);
         }
         if self.engine == Engine::Detailed {
             let cause = "this is a model, and the detailed engine needs instructions";
             return Err(Error::input(path.display(), cause, "give the trace that it was built from"));
         }
         let model = Model::load(path)?;
-        if model.core != *self.core {
-            let cause = format!(
-                "the model was built for another core ({})",
-                config::differences(&model.core, self.core).join("; ")
-            );
+        if model.core != *core {
+            let cause =
+                format!("the model was built for another core ({})", config::differences(&model.core, core).join("; "));
             let core = model.core.preset_name().map_or("the same core".to_owned(), |name| format!("--core {name}"));
             return Err(Error::input(path.display(), cause, format!("run it with {core}, or give its trace instead")));
         }
         Ok(Source::Model(Arc::new(model)))
     }
 
-    fn finish(&self, source: Source, path: &Path) -> Result<Program> {
+    fn finish(&self, core: &CoreConfig, source: Source, path: &Path) -> Result<Program> {
         let source = match source {
             Source::Trace(trace) if self.engine == Engine::Model => {
-                Source::Model(Arc::new(model::store::cached(&trace, self.core, self.method, self.window.end())?))
+                Source::Model(Arc::new(model::store::cached(&trace, core, self.method, self.window.end())?))
             }
             ready => ready,
         };
@@ -116,13 +139,7 @@ impl Preparation<'_> {
             Source::Trace(trace) => trace.length(self.window.end())?,
         };
         let instructions = self.measured(path, available)?;
-        Ok(Program {
-            name: program_name(path),
-            warmup: self.window.warmup,
-            instructions,
-            core: self.core.clone(),
-            source,
-        })
+        Ok(Program { name: program_name(path), warmup: self.window.warmup, instructions, core: core.clone(), source })
     }
 
     fn measured(&self, path: &Path, available: u64) -> Result<u64> {

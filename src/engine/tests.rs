@@ -3,14 +3,14 @@ use crate::base::units::Cycle;
 use crate::model::{Method, build};
 use crate::testing::{instructions, machine};
 use crate::trace::{TraceFile, TraceWriter};
-use crate::uncore::{Core, Port, Request, Token};
+use crate::uncore::{Core, Port, Request, Token, Unhurried};
 use proptest::prelude::*;
 use std::path::Path;
 use std::sync::Arc;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Quirk {
-    /// Asks to be ticked in every cycle, so that the engine skips nothing.
+    /// Asks to be ticked in every cycle and learns nothing in advance, so that the engine skips nothing.
     Restless,
     /// Its requests never reach the uncore.
     Unplugged,
@@ -25,13 +25,13 @@ impl Port for () {
 impl<C: Core> Core for Odd<C> {
     fn tick(&mut self, now: Cycle, port: &mut impl Port) -> Cycle {
         match self.1 {
-            Quirk::Restless => self.0.tick(now, port).min(now + 1),
+            Quirk::Restless => self.0.tick(now, &mut Unhurried(port)).min(now + 1),
             Quirk::Unplugged => self.0.tick(now, &mut ()),
         }
     }
 
-    fn complete(&mut self, now: Cycle, token: Token) {
-        self.0.complete(now, token);
+    fn complete(&mut self, now: Cycle, token: Token) -> Cycle {
+        self.0.complete(now, token).min(now)
     }
 
     fn retired(&self, now: Cycle) -> u64 {
@@ -60,7 +60,7 @@ impl<C: Core> Core for Odd<C> {
 }
 
 /// No method means the detailed engine.
-const METHODS: [Option<Method>; 3] = [None, Some(Method::Graph), Some(Method::Classic)];
+const METHODS: [Option<Method>; 4] = [None, Some(Method::Graph), Some(Method::Pdcm), Some(Method::Classic)];
 
 fn program(path: &Path, machine: &Machine, method: Option<Method>, warmup: u64, instructions: u64) -> Program {
     let trace = TraceFile::open(path, 0).unwrap();

@@ -2,52 +2,63 @@
 
 use crate::base::units::Cycle;
 
-const NODE_BITS: u32 = 16;
+const END: u128 = (Cycle::NEVER.0 as u128) << 64;
 
-#[derive(Debug, Default)]
+#[derive(Debug)]
 pub struct Agenda {
-    /// Each a time above a node, latest first. It is short, so insertion beats a heap.
-    timed: Vec<u64>,
-    refused: Vec<u16>,
+    /// Each a time above a rank, latest first. It is short, so insertion beats a heap.
+    timed: Vec<u128>,
+    /// The earliest entry, which is kept apart as it is often the only one.
+    first: u128,
+    refused: Vec<usize>,
 }
 
-fn entry(time: Cycle, node: u16) -> u64 {
-    time.0 << NODE_BITS | u64::from(node)
+impl Default for Agenda {
+    fn default() -> Self {
+        Self { timed: Vec::new(), first: END, refused: Vec::new() }
+    }
 }
 
 impl Agenda {
-    #[inline]
+    #[inline(always)]
     pub fn next(&self) -> Cycle {
-        self.timed.last().map_or(Cycle::NEVER, |entry| Cycle(entry >> NODE_BITS))
+        Cycle((self.first >> 64) as u64)
     }
 
-    /// Nodes of one cycle keep the order in which they were added.
+    /// Of the nodes of one cycle, the lowest number goes first, as the oldest µop does in the core.
     #[inline(always)]
-    pub fn add(&mut self, time: Cycle, node: u16) {
+    pub fn add(&mut self, time: Cycle, node: usize) {
+        let entry = u128::from(time.0) << 64 | node as u128;
+        let later = entry.max(self.first);
+        self.first = entry.min(self.first);
         let mut place = self.timed.len();
-        self.timed.push(0);
-        while place > 0 && self.timed[place - 1] <= entry(time, u16::MAX) {
-            self.timed[place] = self.timed[place - 1];
+        self.timed.push(later);
+        while place > 0 && self.timed[place - 1] < later {
+            self.timed.swap(place - 1, place);
             place -= 1;
         }
-        self.timed[place] = entry(time, node);
     }
 
-    #[inline]
-    pub fn pop(&mut self, now: Cycle) -> Option<u16> {
-        self.timed.pop_if(|next| *next <= entry(now, u16::MAX)).map(|next| next as u16)
+    #[inline(always)]
+    pub fn pop(&mut self, now: Cycle) -> Option<usize> {
+        (self.next() <= now).then(|| std::mem::replace(&mut self.first, self.timed.pop().unwrap_or(END)) as usize)
     }
 
     /// Keeps a node that found no free MSHR.
-    pub fn hold(&mut self, node: u16) {
+    pub fn hold(&mut self, node: usize) {
         self.refused.push(node);
     }
 
-    /// An MSHR is free again: the held nodes try before any others.
-    #[inline]
+    #[inline(always)]
+    pub fn holds_any(&self) -> bool {
+        !self.refused.is_empty()
+    }
+
+    /// An MSHR is free again: the held nodes try once more.
+    #[inline(always)]
     pub fn release(&mut self, now: Cycle) {
         while let Some(node) = self.refused.pop() {
-            self.timed.push(entry(now, node));
+            self.add(now, node);
         }
     }
 }

@@ -1,5 +1,6 @@
 //! Builds a model, from a trace or from a user's own timing traces.
 
+use super::check::check;
 use super::classic::{self, Dependency};
 use super::file::{Built, Model, Provenance};
 use super::{Method, graph};
@@ -19,7 +20,11 @@ pub fn from_trace(trace: &TraceFile, core: &CoreConfig, method: Method, most: u6
     };
     let provenance =
         Provenance { name: trace.name().to_owned(), digest: Some(trace.digest()?), whole: totals.instructions < most };
-    Ok(Model::new(method, provenance, core, totals, sections))
+    let mut model = Model::new(method, provenance, core, totals, sections);
+    if method != Method::MissTrace {
+        model.header.checks = check(&model, trace)?;
+    }
+    Ok(model)
 }
 
 fn from_instructions(trace: &TraceFile, core: &CoreConfig, method: Method, length: u64) -> Result<Built> {
@@ -28,7 +33,7 @@ fn from_instructions(trace: &TraceFile, core: &CoreConfig, method: Method, lengt
     let t0 = capture::reporting(capture(Regime::Zero)?, &progress);
     match method.dependency() {
         Some(rule) => nodes(trace.name(), in_lockstep(trace.name(), t0, capture(Regime::Long)?), core, rule),
-        None => graph(trace.name(), t0, core),
+        None => graph(trace.name(), t0, core, method),
     }
 }
 
@@ -52,15 +57,16 @@ pub fn from_timing_traces(
     let name = program_name(paths[0]);
     let place = format!("{} and {}", paths[0].display(), paths[1].display());
     let method = method.unwrap_or(if t0.header.annotated { Method::default() } else { Method::Classic });
-    if method == Method::Graph && !t0.header.annotated {
-        let cause = "the graph method needs a T0 that is annotated with addresses and dependencies";
+    if method.dependency().is_none() && !t0.header.annotated {
+        let cause =
+            format!("the {} method needs a T0 that is annotated with addresses and dependencies", method.name());
         return Err(Error::input(paths[0].display(), cause, "use --method classic"));
     }
     let progress = Progress::new(format!("building the model of {name}"), None);
     let pairs = in_lockstep(&place, capture::reporting(t0, &progress), tl);
     let (totals, sections) = match method.dependency() {
         Some(rule) => nodes(&place, pairs, core, rule)?,
-        None => graph(&place, pairs.map(|pair| Ok(pair?.0)), core)?,
+        None => graph(&place, pairs.map(|pair| Ok(pair?.0)), core, method)?,
     };
     Ok(Model::new(method, Provenance { name, digest: None, whole: true }, core, totals, sections))
 }
@@ -127,8 +133,11 @@ pub(super) fn nodes(
     builder.finish(place)
 }
 
-fn graph(place: &str, t0: impl Iterator<Item = Result<TimedUop>>, core: &CoreConfig) -> Result<Built> {
+fn graph(place: &str, t0: impl Iterator<Item = Result<TimedUop>>, core: &CoreConfig, method: Method) -> Result<Built> {
     const BATCH: usize = 256;
+    if method == Method::Pdcm {
+        return graph::pdcm(place, t0, core);
+    }
     let (mut builder, mut batch) = (graph::Builder::new(core), Vec::new());
     for uop in t0 {
         batch.push(uop?);

@@ -2,6 +2,7 @@
 //! replays in place. See `docs/formats.md`.
 
 use super::Method;
+use super::check::Check;
 use crate::base::atomic;
 use crate::base::blocks::Signature;
 use crate::base::error::{Error, Result};
@@ -27,6 +28,9 @@ pub struct Header {
     pub core: serde_json::Value,
     #[serde(flatten)]
     pub totals: Totals,
+    /// None for a model that was not built from instructions.
+    #[serde(default)]
+    pub checks: Vec<Check>,
     /// The length of each section, in words.
     pub sections: Vec<usize>,
 }
@@ -70,7 +74,8 @@ impl Model {
     pub fn new(method: Method, trace: Provenance, core: &CoreConfig, totals: Totals, sections: Vec<Vec<u32>>) -> Self {
         let builder = env!("CARGO_PKG_VERSION").to_owned();
         let lengths = sections.iter().map(Vec::len).collect();
-        let header = Header { method, builder, trace, core: core.to_stored(), totals, sections: lengths };
+        let header =
+            Header { method, builder, trace, core: core.to_stored(), totals, checks: Vec::new(), sections: lengths };
         Self { header, core: core.clone(), storage: Storage::Built(sections) }
     }
 

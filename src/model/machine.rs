@@ -24,7 +24,9 @@ impl<'a> ModelCore<'a> {
     /// Replays the first `length` instructions of the model.
     pub fn new(model: &'a Model, length: u64) -> Self {
         match model.header.method {
-            Method::Graph | Method::MissTrace => Self::Graph(Box::new(graph::Machine::new(model, length))),
+            Method::Graph | Method::Pdcm | Method::MissTrace => {
+                Self::Graph(Box::new(graph::Machine::new(model, length)))
+            }
             Method::Classic | Method::ClassicOrder => Self::Classic(Box::new(classic::Machine::new(model, length))),
         }
     }
@@ -37,7 +39,7 @@ impl Core for ModelCore<'_> {
     }
 
     #[inline]
-    fn complete(&mut self, now: Cycle, token: Token) {
+    fn complete(&mut self, now: Cycle, token: Token) -> Cycle {
         with_machine!(self, machine => machine.complete(now, token))
     }
 

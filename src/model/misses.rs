@@ -1,41 +1,77 @@
 //! The MSHRs of a modelled core. The model says which lines miss; when they can be sent, and
 //! which later accesses must wait for them, depends on the uncore and is decided here.
 
-use crate::base::units::VirtualLine;
+use crate::base::ring::Ring;
+use crate::base::units::{Cycle, VirtualLine};
 use crate::cache::AccessKind;
-use crate::cache::lanes::{self, Rows};
+use crate::cache::lanes::Rows;
 use crate::config::CoreConfig;
-use crate::detailed::{Lookup, Role, Unit};
+use crate::detailed::{Role, Unit};
 use crate::uncore::{Port, Request, Token};
 
 const FREE: u32 = u32::MAX;
-const NOBODY: u16 = u16::MAX;
+/// Waiters are numbers chosen by the machine. Each waits for one line at a time.
+pub const NOBODY: usize = usize::MAX;
 const DROPPED_LINES: usize = 64;
 
-struct MshrFile {
-    lines: Rows<u32>,
-    first_waiter: Vec<u16>,
-    free: Vec<u16>,
+/// When a request has its line.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Arrival {
+    /// In this cycle, which may be the present one.
+    At(Cycle),
+    /// `complete` will name its waiter.
+    Later,
+    /// No MSHR is free; nothing has changed.
+    Refused,
 }
 
-/// Waiters are small numbers chosen by the machine. Each waits for one line at a time.
+/// An access of a load, store or fetch, as `demand` says.
+#[derive(Debug, Clone, Copy)]
+pub struct Wanted {
+    pub role: Role,
+    pub demand: AccessKind,
+    pub line: u32,
+    pub ip: u64,
+}
+
+#[derive(Debug, Clone, Copy)]
+struct Mshr {
+    /// `Cycle::NEVER` unless the uncore has told it in advance.
+    done: Cycle,
+    first_waiter: usize,
+}
+
 pub struct Misses {
-    files: [MshrFile; 4],
-    next_waiter: Vec<u16>,
+    /// By unit.
+    lines: [Rows<u32>; 4],
+    /// By token.
+    mshrs: Ring<Mshr>,
+    next_waiter: Ring<usize>,
     outstanding: usize,
+    /// The requests whose ends are known, which are in order as they all hit in one cache.
+    foreseen: Ring<(Cycle, Token)>,
+    foreseen_span: std::ops::Range<usize>,
     /// Recent prefetches that found no free MSHR. Their first use becomes a miss, as in the core.
     dropped: [u32; DROPPED_LINES],
 }
 
 impl Misses {
+    /// Waiters must differ by less than `waiters`.
     pub fn new(core: &CoreConfig, waiters: usize) -> Self {
-        let file = |count: u32| MshrFile {
-            lines: Rows::new(1, &vec![FREE; count as usize], FREE),
-            first_waiter: vec![NOBODY; count as usize],
-            free: (0..count as u16).rev().collect(),
-        };
-        let files = [core.itlb.mshrs, core.l1i.mshrs, core.dtlb.mshrs, core.l1d.cache.mshrs].map(file);
-        Self { files, next_waiter: vec![NOBODY; waiters], outstanding: 0, dropped: [FREE; DROPPED_LINES] }
+        let counts =
+            [core.itlb.mshrs, core.l1i.mshrs, core.dtlb.mshrs, core.l1d.cache.mshrs].map(|count| count as usize);
+        Self {
+            lines: counts.map(|count| Rows::new(1, &vec![FREE; count], FREE - 1)),
+            mshrs: Ring::new(
+                counts.len() * counts.into_iter().fold(0, usize::max),
+                Mshr { done: Cycle::NEVER, first_waiter: NOBODY },
+            ),
+            next_waiter: Ring::new(waiters, NOBODY),
+            outstanding: 0,
+            foreseen: Ring::new(counts.iter().sum::<usize>() + 1, (Cycle::NEVER, Token::default())),
+            foreseen_span: 0..0,
+            dropped: [FREE; DROPPED_LINES],
+        }
     }
 
     pub fn outstanding(&self) -> usize {
@@ -47,70 +83,87 @@ impl Misses {
         self.dropped.fill(FREE);
     }
 
-    /// Makes one request of a load, store or fetch, as `demand` says.
     #[inline(always)]
-    pub fn request(
-        &mut self,
-        role: Role,
-        demand: AccessKind,
-        line: u32,
-        ip: u64,
-        waiter: u16,
-        port: &mut impl Port,
-    ) -> Lookup {
-        let unit = role.unit();
-        let request = |kind: AccessKind| Request { kind, line: VirtualLine(line.into()), ip, token: Token::default() };
+    pub fn request(&mut self, now: Cycle, wanted: Wanted, waiter: usize, port: &mut impl Port) -> Arrival {
+        let (Wanted { role, demand, line, .. }, unit) = (wanted, wanted.role.unit());
+        if !role.is_awaited() {
+            self.request_aside(wanted, port);
+            return Arrival::At(now);
+        }
         let dropped = line as usize % DROPPED_LINES;
-        let mshr = match role.kind() {
-            Some(AccessKind::WriteBack) => {
-                port.send(request(AccessKind::WriteBack));
-                return Lookup::Hit;
+        let token = match role.kind().or((self.dropped[dropped] == line).then_some(demand)) {
+            Some(kind) => {
+                let Some(token) = self.send(unit, kind, wanted, port) else { return Arrival::Refused };
+                self.dropped[dropped] = if role.kind().is_none() { FREE } else { self.dropped[dropped] };
+                token
             }
-            Some(kind) if !role.is_awaited() => {
-                if self.send(unit, request(kind), port).is_none() {
-                    self.dropped[dropped] = line;
-                }
-                return Lookup::Hit;
-            }
-            Some(kind) => self.send(unit, request(kind), port),
-            None if self.dropped[dropped] == line => {
-                self.send(unit, request(demand), port).inspect(|_| self.dropped[dropped] = FREE)
-            }
-            None => match lanes::position(self.files[unit as usize].lines.row(0), line) {
-                None => return Lookup::Hit,
-                in_flight => in_flight,
+            None => match self.lines[unit as usize].position(0, line) {
+                Some(mshr) => unit.token(mshr),
+                None => return Arrival::At(now),
             },
         };
-        let Some(mshr) = mshr else { return Lookup::Refused };
-        self.next_waiter[usize::from(waiter)] =
-            std::mem::replace(&mut self.files[unit as usize].first_waiter[mshr], waiter);
-        Lookup::Waiting
+        let mshr = &mut self.mshrs[token.0.into()];
+        if mshr.done.is_known() {
+            return Arrival::At(mshr.done);
+        }
+        self.next_waiter[waiter] = std::mem::replace(&mut mshr.first_waiter, waiter);
+        Arrival::Later
     }
 
-    #[inline]
-    fn send(&mut self, unit: Unit, request: Request, port: &mut impl Port) -> Option<usize> {
-        let file = &mut self.files[unit as usize];
-        let mshr = usize::from(file.free.pop()?);
-        file.lines.row_mut(0)[mshr] = request.line.0 as u32;
+    /// Makes a request that nobody waits for.
+    #[inline(always)]
+    pub fn request_aside(&mut self, wanted: Wanted, port: &mut impl Port) {
+        let Wanted { role, line, ip, .. } = wanted;
+        let kind = role.kind().unwrap_or(AccessKind::Prefetch);
+        if kind == AccessKind::WriteBack {
+            port.ask(Request { kind, line: VirtualLine(line.into()), ip, token: Token::default() });
+        } else if self.send(role.unit(), kind, wanted, port).is_none() {
+            self.dropped[line as usize % DROPPED_LINES] = line;
+        }
+    }
+
+    #[inline(always)]
+    fn send(&mut self, unit: Unit, kind: AccessKind, wanted: Wanted, port: &mut impl Port) -> Option<Token> {
+        let lines = &mut self.lines[unit as usize];
+        let mshr = lines.position(0, FREE)?;
+        lines.set(0, mshr, wanted.line);
         self.outstanding += 1;
-        port.send(Request { token: unit.token(mshr), ..request });
-        Some(mshr)
+        let token = unit.token(mshr);
+        let done = port.ask(Request { kind, line: VirtualLine(wanted.line.into()), ip: wanted.ip, token });
+        self.mshrs[token.0.into()].done = done;
+        self.foreseen[self.foreseen_span.end] = (done, token);
+        self.foreseen_span.end += usize::from(done.is_known());
+        self.foreseen[self.foreseen_span.end].0 = Cycle::NEVER;
+        Some(token)
+    }
+
+    /// When the first request with a known end frees its MSHR.
+    #[inline(always)]
+    pub fn next_foreseen(&self) -> Cycle {
+        self.foreseen[self.foreseen_span.start].0
+    }
+
+    /// Frees the MSHRs of the requests that were known to end by now.
+    #[inline(always)]
+    pub fn expire(&mut self, now: Cycle) {
+        while self.next_foreseen() <= now {
+            self.complete(self.foreseen[self.foreseen_span.start].1);
+            self.foreseen_span.start += 1;
+        }
     }
 
     /// Frees a completed request's MSHR. Returns the first of its waiters.
-    #[inline]
-    pub fn complete(&mut self, token: Token) -> Option<u16> {
+    #[inline(always)]
+    pub fn complete(&mut self, token: Token) -> usize {
         let (unit, mshr) = Unit::of(token);
-        let file = &mut self.files[unit as usize];
-        file.lines.row_mut(0)[mshr] = FREE;
-        file.free.push(mshr as u16);
+        self.lines[unit as usize].set(0, mshr, FREE);
         self.outstanding -= 1;
-        Some(std::mem::replace(&mut file.first_waiter[mshr], NOBODY)).filter(|&waiter| waiter != NOBODY)
+        std::mem::replace(&mut self.mshrs[token.0.into()].first_waiter, NOBODY)
     }
 
     /// Who else waited for the same line.
-    #[inline]
-    pub fn next_waiter(&self, waiter: u16) -> Option<u16> {
-        Some(self.next_waiter[usize::from(waiter)]).filter(|&waiter| waiter != NOBODY)
+    #[inline(always)]
+    pub fn next_waiter(&self, waiter: usize) -> usize {
+        self.next_waiter[waiter]
     }
 }

@@ -2,6 +2,7 @@
 
 mod agenda;
 pub mod build;
+mod check;
 mod classic;
 mod file;
 mod graph;
@@ -10,6 +11,7 @@ mod misses;
 mod numbering;
 pub mod store;
 
+pub use check::distrust;
 pub use file::{Model, Totals, is_model};
 pub use machine::ModelCore;
 
@@ -25,16 +27,22 @@ pub enum Method {
     Classic,
     /// The same, but a µop depends on the youngest request that completed before it issued
     ClassicOrder,
+    /// The pairwise dependent cache miss model, with the thesis's improvements
+    Pdcm,
     /// What a trace of misses gets, whichever method is asked for.
     #[value(skip)]
     MissTrace,
 }
 
 impl Method {
+    pub fn name(self) -> String {
+        clap::ValueEnum::to_possible_value(&self).map_or("miss-trace".to_owned(), |value| value.get_name().to_owned())
+    }
+
     /// The rule by which the thesis's methods find a µop's dependency.
     fn dependency(self) -> Option<classic::Dependency> {
         match self {
-            Self::Graph | Self::MissTrace => None,
+            Self::Graph | Self::Pdcm | Self::MissTrace => None,
             Self::Classic => Some(classic::Dependency::ClosestInTime),
             Self::ClassicOrder => Some(classic::Dependency::ClosestInOrder),
         }

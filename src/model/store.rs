@@ -2,7 +2,7 @@
 //! it depends on.
 
 use super::file::Model;
-use super::{Method, build};
+use super::{Method, build, check};
 use crate::base::error::{Error, Result};
 use crate::base::{atomic, console};
 use crate::config::CoreConfig;
@@ -11,7 +11,12 @@ use std::path::PathBuf;
 
 /// A model of the start of a trace runs this far past what is needed, so that the part in use
 /// is the same as in a model of the whole trace.
-pub const LOOKAHEAD: u64 = 1 << 16;
+const LOOKAHEAD: u64 = 1 << 16;
+
+/// How much of a trace is modelled when so many instructions are needed.
+pub fn span(needed: u64) -> u64 {
+    needed.max(check::SHORTEST).saturating_add(LOOKAHEAD)
+}
 
 fn folder() -> Result<PathBuf> {
     let chosen = std::env::var_os("BADCO_CACHE").filter(|path| !path.is_empty()).map(PathBuf::from);
@@ -24,7 +29,7 @@ fn folder() -> Result<PathBuf> {
 
 /// A model of at least the first `needed` instructions of the trace, or of all that it has.
 pub fn cached(trace: &TraceFile, core: &CoreConfig, method: Method, needed: u64) -> Result<Model> {
-    let most = needed.saturating_add(LOOKAHEAD);
+    let most = span(needed);
     let plug_ins = [&core.l1i, &core.l1d.cache].map(crate::cache::plug_in_sources);
     let key =
         serde_json::json!([env!("BADCO_BUILDER_FINGERPRINT"), plug_ins, trace.digest()?, core, method]).to_string();

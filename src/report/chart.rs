@@ -25,6 +25,7 @@ type Drawn = Result<(), DrawingAreaErrorKind<std::io::Error>>;
 
 pub enum Mark {
     Line(Vec<Point>),
+    Dots(Vec<Point>),
     /// Each by two opposite corners.
     Bars(Vec<[Point; 2]>),
 }
@@ -99,6 +100,13 @@ impl Axis {
 }
 
 impl Chart {
+    /// Adds the line on which both coordinates are equal.
+    pub fn with_diagonal(mut self) -> Self {
+        let Range { start, end } = self.x.span(self.points().flat_map(<[f64; 2]>::from));
+        self.series.push(Series { name: String::new(), mark: Mark::Line(vec![(start, start), (end, end)]) });
+        self
+    }
+
     pub fn svg(&self) -> String {
         let mut svg = String::new();
         let height = SIZE.1.max(60 + 22 * self.y.names().len() as u32);
@@ -109,7 +117,7 @@ impl Chart {
 
     fn points(&self) -> impl Iterator<Item = Point> {
         self.series.iter().flat_map(|series| match &series.mark {
-            Mark::Line(points) => points.clone(),
+            Mark::Line(points) | Mark::Dots(points) => points.clone(),
             Mark::Bars(bars) => bars.concat(),
         })
     }
@@ -154,6 +162,9 @@ impl Series {
     fn draw(&self, plot: &mut Plot, colour: RGBColor) -> Drawn {
         let drawn = match &self.mark {
             Mark::Line(points) => plot.draw_series(LineSeries::new(points.iter().copied(), colour.stroke_width(2)))?,
+            Mark::Dots(points) => {
+                plot.draw_series(points.iter().map(|&point| Circle::new(point, 3, colour.mix(0.6).filled())))?
+            }
             Mark::Bars(bars) => {
                 plot.draw_series(bars.iter().map(|&corners| Rectangle::new(corners, colour.filled())))?
             }

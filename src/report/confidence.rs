@@ -1,11 +1,14 @@
 //! Is the candidate better, by how much, and how sure is that?
 
 use super::Report;
+use super::models::model_error_note;
 use super::ranking::Ranking;
 use super::table::{fixed, gain, large_count, level, percent, range, table};
 use crate::base::error::Result;
 use crate::base::quantity::format_count;
+use crate::model;
 use crate::stats::confidence::{degree_of_confidence, required_workloads};
+use crate::stats::error::Errors;
 use crate::stats::estimate::{Interval, Speedup};
 use crate::stats::metrics::Metric;
 use crate::study::comparison::Comparison;
@@ -78,6 +81,8 @@ pub struct Verdict {
     finding: Finding,
     pub conclusion: String,
     pub warnings: Vec<String>,
+    /// In CPI, as the programs' models showed it when they were built.
+    model_error: Option<Errors>,
     /// For each metric that the results allow.
     metrics: Vec<Finding>,
     pub ranking: Option<Ranking>,
@@ -88,7 +93,7 @@ impl Verdict {
     pub fn of_sample(comparison: &Comparison, standards: Standards, seed: u64) -> Result<Self> {
         let findings = Metric::ALL.into_iter().filter_map(|metric| comparison.by_metric(metric).ok());
         let findings = findings.map(|comparison| Finding::of_sample(&comparison, standards.level)).collect();
-        let count = comparison.workloads.len();
+        let (count, results) = (comparison.workloads.len(), comparison.results);
         let basis = match comparison.is_complete() {
             true => format!("over all {} workloads of these programs", format_count(count as u64)),
             false => format!("from {} of {} workloads", format_count(count as u64), large_count(comparison.population)),
@@ -98,7 +103,10 @@ impl Verdict {
             Self::new([comparison.baseline, comparison.candidate], finding, findings, count, &basis, standards);
         verdict.warnings.extend(sample_warnings(comparison));
         verdict.ranking = Some(Ranking::new(comparison, standards.level, seed)?);
-        Ok(Self { population: Some(comparison.population), ..verdict })
+        let checked = &results.background.model_errors;
+        verdict.warnings.extend(checked.iter().filter_map(|(program, &error)| model::distrust(program, error)));
+        let model_error = (!checked.is_empty()).then(|| checked.values().copied().collect());
+        Ok(Self { population: Some(comparison.population), model_error, ..verdict })
     }
 
     /// The weighted estimate from the detailed results of some picks.
@@ -174,6 +182,7 @@ impl Verdict {
             finding,
             conclusion,
             warnings,
+            model_error: None,
             metrics,
             ranking: None,
         }
@@ -230,10 +239,11 @@ impl Report for ConfidenceReport {
                 let ranking = verdict.ranking.as_ref().filter(|ranking| ranking.designs.len() > 2);
                 let ranking = ranking.map(|ranking| format!("\n{}", ranking.text())).unwrap_or_default();
                 format!(
-                    "{}\n\n{}{}\n{ranking}",
+                    "{}\n\n{}{}\n{}{ranking}",
                     verdict.conclusion,
                     table(&Verdict::HEADER, 1, verdict.rows()),
-                    Verdict::CAPTION
+                    Verdict::CAPTION,
+                    verdict.model_error.map(model_error_note).unwrap_or_default()
                 )
             }
         }

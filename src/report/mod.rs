@@ -3,6 +3,7 @@
 pub mod champsim;
 mod chart;
 pub mod confidence;
+pub mod document;
 pub mod facts;
 pub mod models;
 pub mod page;
@@ -14,6 +15,7 @@ pub mod sweep;
 mod table;
 pub mod timeline;
 mod traffic;
+pub mod validation;
 
 use serde::Serialize;
 

@@ -1,9 +1,10 @@
 //! The models that were built.
 
 use super::Report;
-use super::table::{fixed, table};
+use super::table::{fixed, percent, table};
 use crate::base::quantity::format_count;
 use crate::model::{Model, Totals};
+use crate::stats::error::Errors;
 use serde::Serialize;
 use std::path::Path;
 
@@ -18,13 +19,19 @@ struct Built {
     #[serde(flatten)]
     totals: Totals,
     bytes: u64,
+    model_error: Option<f64>,
+}
+
+pub(super) fn model_error_note(Errors { mean, worst }: Errors) -> String {
+    let [mean, worst] = [mean, worst].map(|error| percent(error, 2));
+    format!("Checked against the detailed core, the models' CPI is off by {mean} on average and {worst} at worst.\n")
 }
 
 impl ModelsReport {
     pub fn new(path: &Path, model: &Model) -> Self {
-        Self {
-            models: vec![Built { path: path.display().to_string(), totals: model.header.totals, bytes: model.bytes() }],
-        }
+        let (path, totals) = (path.display().to_string(), model.header.totals);
+        let model_error = model.checked_error(totals.instructions);
+        Self { models: vec![Built { path, totals, bytes: model.bytes(), model_error }] }
     }
 }
 
@@ -36,10 +43,19 @@ impl FromIterator<Self> for ModelsReport {
 
 impl Report for ModelsReport {
     fn text(&self) -> String {
-        let row = |Built { path, totals, bytes }: &Built| {
+        let row = |Built { path, totals, bytes, model_error }: &Built| {
             let counts = [totals.instructions, totals.nodes, totals.requests].map(format_count);
-            [&[path.clone()][..], &counts, &[fixed(*bytes as f64 / totals.instructions as f64, 2)]].concat()
+            [
+                &[path.clone()][..],
+                &counts,
+                &[fixed(*bytes as f64 / totals.instructions as f64, 2), percent(model_error.map(f64::abs), 2)],
+            ]
+            .concat()
         };
-        table(&["model", "instructions", "nodes", "requests", "bytes per instruction"], 1, self.models.iter().map(row))
+        table(
+            &["model", "instructions", "nodes", "requests", "bytes per instruction", "checked error"],
+            1,
+            self.models.iter().map(row),
+        )
     }
 }

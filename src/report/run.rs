@@ -1,6 +1,7 @@
 //! The result of one workload.
 
 use super::Report;
+use super::models::model_error_note;
 use super::table::{fixed, percent, table};
 use super::timeline::{Interval, intervals};
 use super::traffic::{MemorySpeed, Traffic};
@@ -39,6 +40,8 @@ struct CoreReport {
     solo_ipc: Option<f64>,
     speedup: Option<f64>,
     restarts: u64,
+    /// In CPI, as its model showed it when it was built.
+    model_error: Option<f64>,
     #[serde(flatten)]
     traffic: Traffic,
 }
@@ -105,6 +108,7 @@ impl RunReport {
                 solo_ipc,
                 speedup,
                 restarts,
+                model_error: program.model_error(),
                 traffic,
             }
         };
@@ -191,9 +195,11 @@ impl Report for RunReport {
         }
         let llc = &self.machine.uncore.llc.level.cache;
         let notes = self.llc_notes();
+        let errors: Vec<f64> = self.cores.iter().filter_map(|core| core.model_error).collect();
+        let checked = if errors.is_empty() { String::new() } else { model_error_note(errors.into_iter().collect()) };
         let Host { seconds, simulated_instructions, mips } = self.host;
         format!(
-            "{} {}-way LLC, {}{notes}\n\n{}\n{}Simulated {} instructions in {seconds:.2} s ({mips:.1} MIPS).\n",
+            "{} {}-way LLC, {}{notes}\n\n{}\n{}{checked}Simulated {} instructions in {seconds:.2} s ({mips:.1} MIPS).\n",
             format_size(llc.size),
             llc.ways,
             llc.policy,

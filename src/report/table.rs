@@ -24,9 +24,13 @@ pub fn percent(share: impl Into<Option<f64>>, digits: usize) -> String {
     share.into().map_or("-".to_owned(), |share| format!("{:.digits$}%", 100.0 * share))
 }
 
+pub fn signed_percent(share: f64) -> String {
+    format!("{:+.2}%", 100.0 * share)
+}
+
 /// A speedup as a gain or a loss: 1.02 is `+2.00%`.
 pub fn gain(ratio: f64) -> String {
-    if ratio.is_finite() { format!("{:+.2}%", 100.0 * (ratio - 1.0)) } else { "unbounded".to_owned() }
+    if ratio.is_finite() { signed_percent(ratio - 1.0) } else { "unbounded".to_owned() }
 }
 
 pub fn range(interval: &Interval) -> String {

@@ -1,15 +1,11 @@
 //! A run over time: each core's figures for each interval, and their plots.
 
-use super::SCHEMA;
 use super::chart::{Axis, Chart, MOST_SERIES, Mark, Scale, Series};
 use super::page::{Figure, Page};
 use super::traffic::{MemorySpeed, Traffic};
-use crate::base::error::{Error, Result};
-use crate::base::text;
 use crate::engine::Reading;
 use serde::Serialize;
 use serde_json::Value;
-use std::path::Path;
 
 /// Each plot's name, title, and the place of its figure in a core's interval.
 const PLOTS: [(&str, &str, &str); 4] = [
@@ -52,15 +48,8 @@ pub(super) fn intervals(readings: &[Vec<Reading>], speed: MemorySpeed) -> Vec<In
 }
 
 /// From the JSON result of a run.
-pub fn page(path: &Path) -> Result<Page> {
-    let run: Value = text::from_versioned_json(path, SCHEMA, &text::read(path)?)?;
-    let (Some(cores), Some(intervals)) = (run["cores"].as_array(), run["intervals"].as_array()) else {
-        return Err(Error::input(
-            path.display(),
-            "it holds no intervals to plot",
-            "make it with `badco run --interval 1M --json`",
-        ));
-    };
+pub fn page(run: &Value) -> Option<Page> {
+    let (cores, intervals) = (run["cores"].as_array()?, run["intervals"].as_array()?);
     let names: Vec<&str> =
         cores.iter().map(|core| core["program"].as_str().unwrap_or_default()).take(MOST_SERIES).collect();
     let figure = |(name, title, place): (&'static str, &'static str, &str)| {
@@ -87,5 +76,5 @@ pub fn page(path: &Path) -> Result<Page> {
         &format!("{} of {} cores, over the whole run: warm-up and restarts are included.", names.len(), cores.len()),
     );
     page.figures(PLOTS.map(figure));
-    Ok(page)
+    Some(page)
 }

@@ -72,6 +72,11 @@ impl Estimate {
         }
     }
 
+    /// From a simple random sample of an unbounded population.
+    pub fn of_sample(values: Vec<f64>) -> Self {
+        Self::of(&[StratumSample { weight: 1.0, fraction: 0.0, predicted: 0.0, values }])
+    }
+
     /// Student's t, or the normal where the two no longer differ.
     fn distribution(&self) -> Option<StudentsT> {
         StudentsT::new(0.0, 1.0, self.freedom.max(1.0)).ok().filter(|_| self.freedom < 1e4)

@@ -1,6 +1,7 @@
 //! Pure mathematics: no files and no simulation.
 
 pub mod confidence;
+pub mod error;
 pub mod estimate;
 pub mod metrics;
 pub mod moments;

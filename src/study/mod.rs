@@ -6,3 +6,4 @@ pub mod picks;
 pub mod results;
 pub mod sampling;
 pub mod sweep;
+pub mod validation;

@@ -30,6 +30,18 @@ pub struct Wires {
     pub events: Wheel<Event>,
     /// Requests that ended in the current cycle.
     pub completed: Vec<(CoreId, Token)>,
+    /// Present during `Port::ask`, for the time of a hit.
+    pub foreseen: Option<Cycle>,
+}
+
+impl Wires {
+    #[inline(always)]
+    fn complete_at(&mut self, at: Cycle, packet: &Packet) {
+        match &mut self.foreseen {
+            Some(foreseen) => *foreseen = at,
+            None => self.events.push(at, Event::Completion(packet.core, packet.token)),
+        }
+    }
 }
 
 pub struct AroundL2<'a>(pub &'a mut Wires);
@@ -37,7 +49,7 @@ pub struct AroundL2<'a>(pub &'a mut Wires);
 impl Links for AroundL2<'_> {
     #[inline]
     fn reply_at(&mut self, at: Cycle, packet: &Packet) {
-        self.0.events.push(at, Event::Completion(packet.core, packet.token));
+        self.0.complete_at(at, packet);
     }
 
     #[inline]
@@ -64,8 +76,10 @@ pub struct AroundLlc<'a> {
 impl Links for AroundLlc<'_> {
     #[inline]
     fn reply_at(&mut self, at: Cycle, packet: &Packet) {
-        let event = if self.l2s.is_empty() { Event::Completion } else { Event::L2Fill };
-        self.wires.events.push(at, event(packet.core, packet.token));
+        match self.l2s {
+            [] => self.wires.complete_at(at, packet),
+            _ => self.wires.events.push(at, Event::L2Fill(packet.core, packet.token)),
+        }
     }
 
     #[inline]

@@ -18,7 +18,7 @@ mod tests;
 
 pub use counters::{CacheCounters, Counters};
 pub use dram::LoggedCommand;
-pub use port::{Core, Port, Request, Token};
+pub use port::{Core, Port, Request, Token, Unhurried};
 
 use crate::base::units::{CoreId, Cycle};
 use crate::cache::belady;
@@ -172,6 +172,14 @@ struct CorePort<'a> {
 }
 
 impl Port for CorePort<'_> {
+    #[inline(always)]
+    fn ask(&mut self, request: Request) -> Cycle {
+        self.uncore.wires.foreseen = Some(Cycle::NEVER);
+        self.send(request);
+        self.uncore.wires.foreseen.take().unwrap_or(Cycle::NEVER)
+    }
+
+    #[inline(never)]
     fn send(&mut self, request: Request) {
         let Self { uncore: Uncore { paging, l2s, llc, memory, wires, .. }, core, now } = self;
         let (core, now) = (*core, *now);

@@ -1,5 +1,5 @@
 //! The seam between a core and everything behind its L1s. A core sends a request and is later
-//! told that its token completed; it never learns a latency in advance.
+//! told that its token completed.
 
 use crate::base::error::Result;
 use crate::base::units::{Cycle, VirtualLine};
@@ -21,6 +21,24 @@ pub struct Request {
 /// The uncore as one core sees it during one cycle.
 pub trait Port {
     fn send(&mut self, request: Request);
+
+    /// As `send`, for a core that can use a hit's time in advance. If that is returned, and not
+    /// `Cycle::NEVER`, no completion follows. This saves the host's time, and changes no result.
+    #[inline(always)]
+    fn ask(&mut self, request: Request) -> Cycle {
+        self.send(request);
+        Cycle::NEVER
+    }
+}
+
+/// A port that tells nothing in advance.
+pub struct Unhurried<'a, P>(pub &'a mut P);
+
+impl<P: Port> Port for Unhurried<'_, P> {
+    #[inline(always)]
+    fn send(&mut self, request: Request) {
+        self.0.send(request);
+    }
 }
 
 /// The detailed core, or a machine that replays a model of it.
@@ -29,14 +47,14 @@ pub trait Core {
     /// request completes first. Calling it in the cycles between must change nothing.
     fn tick(&mut self, now: Cycle, port: &mut impl Port) -> Cycle;
 
-    /// Reports a completion. The caller then ticks the core as soon as it can.
-    fn complete(&mut self, now: Cycle, token: Token);
+    /// Reports a completion. Returns the next cycle in which to tick the core, which may be this one.
+    fn complete(&mut self, now: Cycle, token: Token) -> Cycle;
 
     /// Instructions retired up to and including the cycle `now`.
     fn retired(&self, now: Cycle) -> u64;
 
     /// The cycle in which the count of retired instructions reaches `count`, or `Cycle::NEVER`
-    /// if that is not known yet. Ask after every tick.
+    /// if that is not known yet. Ask after every tick and every completion.
     fn retires(&self, count: u64) -> Cycle;
 
     /// Whether no request is outstanding or still to be sent for a retired instruction.

@@ -1,5 +1,6 @@
 //! Drives the binary as its users do.
 
+mod accuracy;
 mod analysis;
 mod bad_input;
 mod champsim;

@@ -8,10 +8,15 @@ use std::time::Duration;
 fn timing_traces_in_either_form_give_the_model_that_the_trace_gives() {
     let sandbox = Sandbox::new();
     sandbox.ok("convert @gcc --count 50k -o gcc.trace");
-    for (method, form) in [("graph", ""), ("graph", "--text"), ("classic", ""), ("classic", "--text")] {
+    for (method, form) in [("graph", ""), ("graph", "--text"), ("pdcm", ""), ("classic", ""), ("classic", "--text")] {
         sandbox.ok(&format!("capture gcc.trace --core medium {form} -o timing"));
         sandbox.ok(&format!("build --t0 timing/gcc.t0 --tl timing/gcc.tl --method {method} -o models"));
-        let run = |program: &str| sandbox.result(&format!("run {program} --core medium --method {method}"));
+        let run = |program: &str| {
+            let mut result = sandbox.result(&format!("run {program} --core medium --method {method}"));
+            // Timing traces hold no instructions to check a model with.
+            result["cores"][0]["model_error"].take();
+            result
+        };
         assert_eq!(run("models/gcc.badco"), run("gcc.trace"));
     }
     sandbox.refuses("build --t0 timing/gcc.tl --tl timing/gcc.t0 -o models", &["given as --t0"]);

@@ -10,6 +10,7 @@ pub struct Op {
     load: u64,
     store: u64,
     taken: bool,
+    code_line: u64,
 }
 
 pub fn alu(destination: u8, source: u8) -> Op {
@@ -24,6 +25,16 @@ pub fn store(source: u8, address: u64) -> Op {
     Op { store: address, ..alu(0, source) }
 }
 
+impl Op {
+    pub fn also_reading(self, register: u8) -> Self {
+        Self { sources: [self.sources[0], register], ..self }
+    }
+
+    pub fn in_code_line(self, code_line: u64) -> Self {
+        Self { code_line, ..self }
+    }
+}
+
 pub fn branch(taken: bool) -> Op {
     Op { destination: INSTRUCTION_POINTER, sources: [INSTRUCTION_POINTER, FLAGS], taken, ..Op::default() }
 }
@@ -33,11 +44,11 @@ pub fn line(index: u64) -> u64 {
     0x1000_0000 + 64 * index
 }
 
-/// All the code lies in one line, so that fetch never misses after the first instruction.
+/// Unless an operation says otherwise, all the code lies in one line, so that fetch never misses after the first instruction.
 pub fn trace(ops: impl IntoIterator<Item = Op>) -> Vec<u8> {
     let record = |op: Op| {
         let mut record = [0; 64];
-        record[..8].copy_from_slice(&0x40_0000u64.to_le_bytes());
+        record[..8].copy_from_slice(&(0x40_0000 + 64 * op.code_line).to_le_bytes());
         record[8..14].copy_from_slice(&[0, op.taken.into(), op.destination, 0, op.sources[0], op.sources[1]]);
         record[16..24].copy_from_slice(&op.store.to_le_bytes());
         record[32..40].copy_from_slice(&op.load.to_le_bytes());

@@ -7,12 +7,12 @@ use super::{IPS, NODES, Node, NodeRequest, REQUESTS};
 use crate::base::error::Result;
 use crate::base::units::Cycle;
 use crate::cache::AccessKind;
-use crate::detailed::{Lookup, Unit};
+use crate::detailed::Unit;
 use crate::model::agenda::Agenda;
 use crate::model::file::Model;
-use crate::model::misses::Misses;
+use crate::model::misses::{Arrival, Misses, NOBODY, Wanted};
 use crate::model::numbering::StoredIp;
-use crate::uncore::{Core, Port, Token};
+use crate::uncore::{Core, Port, Token, Unhurried};
 use std::collections::VecDeque;
 
 const NONE: u16 = u16::MAX;
@@ -106,6 +106,12 @@ impl<'a> Machine<'a> {
     #[inline]
     fn index(&self, node: usize) -> usize {
         node & (self.slots.len() - 1)
+    }
+
+    /// The number of the node that is in a slot.
+    #[inline]
+    fn number(&self, index: usize) -> usize {
+        self.at.fetched - 1 - self.index((self.at.fetched - 1).wrapping_sub(index))
     }
 
     /// Fetches and retires as far as times are known. Returns when it could go on by itself.
@@ -258,7 +264,7 @@ impl<'a> Machine<'a> {
         self.slots[index].phase = phase;
         let has_requests = self.next_request(index).is_some();
         if has_requests {
-            self.agenda.add(at, index as u16);
+            self.agenda.add(at, self.number(index));
         }
         has_requests
     }
@@ -275,10 +281,10 @@ impl<'a> Machine<'a> {
                 return;
             }
             let ip = bytemuck::cast(self.ips[request.ip()]);
-            match self.misses.request(role, demand, request.line, ip, index as u16, port) {
-                Lookup::Hit => {}
-                Lookup::Waiting => awaited = Some(role.unit()),
-                Lookup::Refused => return self.agenda.hold(index as u16),
+            match self.misses.request(now, Wanted { role, demand, line: request.line, ip }, index, port) {
+                Arrival::At(_) => {}
+                Arrival::Later => awaited = Some(role.unit()),
+                Arrival::Refused => return self.agenda.hold(self.number(index)),
             }
             self.slots[index].cursor += 1;
         }
@@ -301,8 +307,8 @@ impl<'a> Machine<'a> {
 impl Core for Machine<'_> {
     fn tick(&mut self, now: Cycle, port: &mut impl Port) -> Cycle {
         loop {
-            while let Some(index) = self.agenda.pop(now) {
-                self.make_requests(index.into(), now, port);
+            while let Some(node) = self.agenda.pop(now) {
+                self.make_requests(self.index(node), now, &mut Unhurried(port));
                 self.wake_dependents();
             }
             let resume = self.run_ahead(now);
@@ -312,11 +318,14 @@ impl Core for Machine<'_> {
         }
     }
 
-    fn complete(&mut self, now: Cycle, token: Token) {
+    fn complete(&mut self, now: Cycle, token: Token) -> Cycle {
         self.agenda.release(now);
-        let first = self.misses.complete(token);
-        std::iter::successors(first, |&waiter| self.misses.next_waiter(waiter))
-            .for_each(|waiter| self.agenda.add(now, waiter));
+        let mut waiter = self.misses.complete(token);
+        while waiter != NOBODY {
+            self.agenda.add(now, self.number(waiter));
+            waiter = self.misses.next_waiter(waiter);
+        }
+        now
     }
 
     /// A node's instructions are taken to retire evenly over its weight.

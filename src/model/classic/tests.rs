@@ -72,7 +72,7 @@ fn cycles_at_zero_latency(model: &Model) -> u64 {
             return core.retires(length).0;
         }
         now = if port.0.is_empty() { wake } else { now };
-        port.0.drain(..).for_each(|token| core.complete(now, token));
+        port.0.drain(..).for_each(|token| _ = core.complete(now, token));
     }
 }
 

@@ -1,51 +1,49 @@
 //! Replays a graph model: one forward pass over its nodes, as far ahead of the clock as their
 //! times are known. The pass stops only at an anchor that waits for a request.
 
-use super::record::{ANCHOR_WORDS, Edge, Head, REQUEST_WORDS};
-use super::{IPS, RECORDS};
+use super::anchors::Anchors;
+use super::record::{Edge, Shape};
+use super::{IPS, SHAPES, STREAM};
 use crate::base::error::Result;
+use crate::base::ring::Ring;
 use crate::base::units::Cycle;
 use crate::cache::AccessKind;
-use crate::detailed::{Lookup, Role};
+use crate::detailed::Role;
 use crate::model::agenda::Agenda;
 use crate::model::file::Model;
-use crate::model::misses::Misses;
+use crate::model::misses::{Arrival, Misses, NOBODY, Wanted};
 use crate::model::numbering::StoredIp;
 use crate::uncore::{Core, Port, Token};
-use std::collections::VecDeque;
 
-const NONE: u16 = u16::MAX;
-
-/// What is kept of a request node, under its first event, until it is sent.
+/// What is kept of an event; the last four fields only of a request node's first, until it is sent.
 #[derive(Debug, Clone, Copy, Default)]
-struct Pending {
-    position: usize,
-    after_anchor: Cycle,
+struct Event {
+    time: Cycle,
+    /// A list of the nodes that wait for it, each by its distance after it. Zero ends the list.
+    first_waiter: u16,
     next_waiter: u16,
     /// Whether it, or a rival, has made its request.
     is_requested: bool,
-}
-
-#[derive(Debug, Clone, Copy, Default)]
-struct Anchor {
-    time: Cycle,
-    instructions: u64,
+    position: usize,
+    after_anchor: Cycle,
 }
 
 pub struct Machine<'a> {
-    records: &'a [u32],
+    stream: &'a [u32],
+    shapes: &'a [u32],
     ips: &'a [StoredIp],
     pages: usize,
     length: u64,
     position: usize,
     next_event: usize,
-    /// Rings by event, twice as long as an edge can reach.
-    times: Vec<Cycle>,
-    first_waiter: Vec<u16>,
-    pending: Vec<Pending>,
-    last_anchor: Anchor,
-    /// The anchors before it, back to one that is not in the future.
-    earlier_anchors: VecDeque<Anchor>,
+    reach: usize,
+    /// Twice as many as an edge can reach.
+    events: Ring<Event>,
+    /// The event that must lie in the past, or else have a time at all, for the pass to go on.
+    obstacle: usize,
+    /// When the pass goes on, as far as that is known.
+    resume: Cycle,
+    anchors: Anchors,
     misses: Misses,
     agenda: Agenda,
 }
@@ -53,205 +51,198 @@ pub struct Machine<'a> {
 impl<'a> Machine<'a> {
     /// Replays the first `length` instructions of the model.
     pub fn new(model: &'a Model, length: u64) -> Self {
-        let events = 2 * super::reach(model.core.pipeline.rob);
+        let reach = super::reach(model.core.pipeline.rob);
         Self {
-            records: model.section(RECORDS),
+            stream: model.section(STREAM),
+            shapes: model.section(SHAPES),
             ips: model.section(IPS),
             pages: model.header.totals.pages,
             length,
             position: 0,
-            next_event: 0,
-            times: vec![Cycle::ZERO; events],
-            first_waiter: vec![NONE; events],
-            pending: vec![Pending::default(); events],
-            last_anchor: Anchor::default(),
-            earlier_anchors: VecDeque::new(),
-            misses: Misses::new(&model.core, events),
+            next_event: reach,
+            reach,
+            events: Ring::new(2 * reach, Event::default()),
+            obstacle: NOBODY,
+            resume: Cycle::ZERO,
+            anchors: Anchors::new(reach + 1),
+            misses: Misses::new(&model.core, 2 * reach),
             agenda: Agenda::default(),
         }
     }
 
-    #[inline]
-    fn wrap(&self, event: usize) -> usize {
-        event & (self.times.len() - 1)
-    }
-
-    /// Takes in nodes for as long as it can. Returns when it could go on by itself.
-    #[inline]
-    fn run_ahead(&mut self, now: Cycle) -> Cycle {
-        while self.last_anchor.instructions < self.length {
+    /// Takes in nodes for as long as it can.
+    #[inline(never)]
+    fn run_ahead(&mut self, now: Cycle) {
+        while self.anchors.last.instructions < self.length {
             // An event's place is reused only when all that could refer to it lies in the past.
-            let halfway = self.next_event + self.times.len() / 2;
-            let reusable = self.times[self.wrap(halfway)].max(self.times[self.wrap(halfway + 1)]);
-            if reusable > now {
-                return reusable;
+            let (node, old) = (self.next_event, self.next_event - self.reach);
+            if self.events[old].time.max(self.events[old + 1].time) > now {
+                self.obstacle = old + usize::from(self.events[old].time <= now);
+                return self.resume = self.events[self.obstacle].time;
             }
-            let head = Head(self.records[self.position]);
-            if !head.is_anchor() {
-                self.take_request(head, now);
-            } else if !self.take_anchor(head, now) {
-                break;
+            let place = self.stream[self.position];
+            let shape = Shape::at(self.shapes, place);
+            let after_anchor = self.anchors.last.time + shape.delay();
+            let (time, source) = self.latest_source(node, shape, place, after_anchor);
+            if !shape.is_anchor() {
+                self.events[node] =
+                    Event { time: Cycle::NEVER, position: self.position, after_anchor, ..Event::default() };
+                self.events[node + 1].time = Cycle::NEVER;
+                (self.next_event, self.position) = (node + 2, self.position + 2 + shape.write_backs());
+                self.schedule(node, time.max(now), source);
+            } else if time.is_known() {
+                self.anchors.push(time, shape.content);
+                self.events[node].time = time;
+                (self.next_event, self.position) = (node + 1, self.position + 1);
+            } else {
+                return (self.obstacle, self.resume) = (source, Cycle::NEVER);
             }
         }
-        Cycle::NEVER
+        (self.obstacle, self.resume) = (NOBODY, Cycle::NEVER);
     }
 
-    #[inline]
-    fn edges(&self, start: usize, head: Head) -> &'a [Edge] {
-        bytemuck::cast_slice(&self.records[start..start + head.edges()])
-    }
-
-    #[inline]
-    fn source(&self, event: usize, edge: &Edge) -> usize {
-        self.wrap(event.wrapping_sub(edge.distance.into()))
-    }
-
-    #[inline]
-    fn take_anchor(&mut self, head: Head, now: Cycle) -> bool {
-        let edges = self.edges(self.position + ANCHOR_WORDS, head);
-        let after =
-            |time: Cycle, edge: &Edge| time.max(self.times[self.source(self.next_event, edge)] + edge.delay.into());
-        let time = edges.iter().fold(self.last_anchor.time + head.delay(), after);
-        if !time.is_known() {
-            return false;
-        }
-        while self.earlier_anchors.get(1).is_some_and(|second| second.time <= now) {
-            self.earlier_anchors.pop_front();
-        }
-        self.earlier_anchors.push_back(self.last_anchor);
-        self.last_anchor =
-            Anchor { time, instructions: self.last_anchor.instructions + u64::from(self.records[self.position + 1]) };
-        self.times[self.next_event] = time;
-        self.next_event = self.wrap(self.next_event + 1);
-        self.position += ANCHOR_WORDS + edges.len();
-        true
-    }
-
-    #[inline]
-    fn take_request(&mut self, head: Head, now: Cycle) {
-        let (sent, completed) = (self.next_event, self.wrap(self.next_event + 1));
-        (self.times[sent], self.times[completed]) = (Cycle::NEVER, Cycle::NEVER);
-        self.pending[sent] = Pending {
-            position: self.position,
-            after_anchor: self.last_anchor.time + head.delay(),
-            next_waiter: NONE,
-            is_requested: false,
-        };
-        self.next_event = self.wrap(sent + 2);
-        self.position += REQUEST_WORDS + head.edges() + head.prefetches() + head.write_backs();
-        self.schedule(sent, now);
-    }
-
-    /// Puts a request node on the agenda, or makes it wait for the first source that has no time yet.
+    /// The time that a node's edges give it, and the source that decides it.
     #[inline(always)]
-    fn schedule(&mut self, node: usize, now: Cycle) {
-        let Pending { position, after_anchor, .. } = self.pending[node];
-        let mut time = after_anchor.max(now);
-        for edge in self.edges(position + REQUEST_WORDS, Head(self.records[position])) {
-            let source = self.source(node, edge);
-            if !self.times[source].is_known() {
-                self.pending[node].next_waiter = std::mem::replace(&mut self.first_waiter[source], node as u16);
-                return;
-            }
-            time = time.max(self.times[source] + edge.delay.into());
-        }
-        self.agenda.add(time, node as u16);
-    }
-
-    #[inline]
-    fn happen(&mut self, event: usize, now: Cycle) {
-        self.times[event] = now;
-        let mut waiter = std::mem::replace(&mut self.first_waiter[event], NONE);
-        while waiter != NONE {
-            let next = self.pending[usize::from(waiter)].next_waiter;
-            self.schedule(waiter.into(), now);
-            waiter = next;
-        }
-    }
-
-    #[inline]
-    fn send(&mut self, node: usize, now: Cycle, port: &mut impl Port) {
-        let record = &self.records[self.pending[node].position..];
-        let (head, origin) = (Head(record[0]), record[1]);
-        let owner = if head.is_rival() { self.wrap(node.wrapping_sub(record[2] as usize)) } else { node };
-        let Pending { position, is_requested, .. } = self.pending[owner];
-        let (role, line) = (Head(self.records[position]).role(), self.records[position + 2]);
-        let role = if is_requested { role.as_use() } else { role };
-        let ip = bytemuck::cast(self.ips[(origin >> 1) as usize]);
-        let (demand, prefetch) = match role.unit().serves_fetch() {
-            true => (AccessKind::Fetch, Role::FetchPrefetch),
-            false => (if origin & 1 == 0 { AccessKind::Load } else { AccessKind::Store }, Role::Prefetch),
+    fn latest_source(&self, node: usize, shape: &Shape, place: u32, earliest: Cycle) -> (Cycle, usize) {
+        let follow = |latest: (Cycle, usize), edge: &Edge| {
+            let source = node - usize::from(edge.distance);
+            let time = self.events[source].time + edge.delay.into();
+            std::hint::select_unpredictable(time > latest.0, (time, source), latest)
         };
-        let completed = self.wrap(node + 1);
-        let lookup = self.misses.request(role, demand, line, ip, completed as u16, port);
-        if lookup == Lookup::Refused {
-            return self.agenda.hold(node as u16);
+        let usual = shape.edges.iter().fold((earliest, NOBODY), follow);
+        if shape.further_edges() == 0 {
+            return usual;
         }
-        self.pending[owner].is_requested = true;
-        let along = &record[REQUEST_WORDS + head.edges()..][..head.prefetches() + head.write_backs()];
-        for (index, &line) in along.iter().enumerate() {
-            let role = if index < head.prefetches() { prefetch } else { Role::WriteBack };
-            self.misses.request(role, demand, line, ip, NONE, port);
+        let further = &self.shapes[place as usize + Shape::WORDS..][..shape.further_edges()];
+        bytemuck::cast_slice(further).iter().fold(usual, follow)
+    }
+
+    /// Puts a request node on the agenda, or makes it wait for a source that has no time yet.
+    #[inline(always)]
+    fn schedule(&mut self, node: usize, time: Cycle, source: usize) {
+        if time.is_known() {
+            self.agenda.add(time, node);
+        } else {
+            self.events[node].next_waiter =
+                std::mem::replace(&mut self.events[source].first_waiter, (node - source) as u16);
+        }
+    }
+
+    /// Gives an event its time, which is now or later.
+    #[inline(always)]
+    fn happen(&mut self, event: usize, time: Cycle) {
+        self.events[event].time = time;
+        self.resume = std::hint::select_unpredictable(event == self.obstacle, Cycle::ZERO, self.resume);
+        if self.events[event].first_waiter != 0 {
+            self.wake_waiters(event);
+        }
+    }
+
+    #[inline(never)]
+    fn wake_waiters(&mut self, event: usize) {
+        let mut distance = std::mem::take(&mut self.events[event].first_waiter);
+        while distance != 0 {
+            let node = event + usize::from(distance);
+            let Event { position, after_anchor, next_waiter, .. } = self.events[node];
+            let place = self.stream[position];
+            let (time, source) = self.latest_source(node, Shape::at(self.shapes, place), place, after_anchor);
+            self.schedule(node, time, source);
+            distance = next_waiter;
+        }
+    }
+
+    #[inline(always)]
+    fn send(&mut self, node: usize, now: Cycle, port: &mut impl Port) {
+        let position = self.events[node].position;
+        let (place, operand) = (self.stream[position], self.stream[position + 1]);
+        let shape = Shape::at(self.shapes, place);
+        let (owner, role, line) = match shape.is_rival() {
+            true => self.request_of(node - operand as usize),
+            false => (node, shape.role(), operand),
+        };
+        let role = if self.events[owner].is_requested { role.as_use() } else { role };
+        let data = if shape.content & 1 == 0 { AccessKind::Load } else { AccessKind::Store };
+        let demand = if role.unit().serves_fetch() { AccessKind::Fetch } else { data };
+        let wanted = Wanted { role, demand, line, ip: bytemuck::cast(self.ips[(shape.content >> 1) as usize]) };
+        match self.misses.request(now, wanted, node + 1, port) {
+            Arrival::Refused => return self.agenda.hold(node),
+            Arrival::At(time) => self.happen(node + 1, time),
+            Arrival::Later => {}
+        }
+        self.events[owner].is_requested = true;
+        if shape.prefetches() + shape.write_backs() > 0 {
+            self.send_along(wanted, position, port);
         }
         self.happen(node, now);
-        if lookup == Lookup::Hit {
-            self.happen(completed, now);
+    }
+
+    #[inline(always)]
+    fn request_of(&self, node: usize) -> (usize, Role, u32) {
+        let position = self.events[node].position;
+        (node, Shape::at(self.shapes, self.stream[position]).role(), self.stream[position + 1])
+    }
+
+    /// Sends the prefetches and write-backs of a node.
+    #[inline(always)]
+    fn send_along(&mut self, wanted: Wanted, position: usize, port: &mut impl Port) {
+        let (place, stream) = (self.stream[position], self.stream);
+        let shape = Shape::at(self.shapes, place);
+        let steps: &[i8] = bytemuck::cast_slice(&self.shapes[place as usize + Shape::WORDS + shape.further_edges()..]);
+        let role = if wanted.demand == AccessKind::Fetch { Role::FetchPrefetch } else { Role::Prefetch };
+        for &step in &steps[..shape.prefetches()] {
+            self.misses
+                .request_aside(Wanted { role, line: wanted.line.wrapping_add_signed(step.into()), ..wanted }, port);
+        }
+        for &line in &stream[position + 2..][..shape.write_backs()] {
+            self.misses.request_aside(Wanted { role: Role::WriteBack, line, ..wanted }, port);
         }
     }
 
-    #[cold]
-    fn time_of(&self, count: u64) -> Cycle {
-        self.stretches().take_while(|(_, end)| end.instructions >= count).last().map_or(Cycle::NEVER, |(start, end)| {
-            let (wanted, instructions) =
-                (count.saturating_sub(start.instructions), (end.instructions - start.instructions).max(1));
-            Cycle(start.time.0 + ((end.time - start.time) * wanted).div_ceil(instructions))
-        })
-    }
-
-    /// Each anchor that is still held with the one after it, youngest first.
-    fn stretches(&self) -> impl Iterator<Item = (Anchor, Anchor)> {
-        let earlier = self.earlier_anchors.iter().rev().copied();
-        earlier.clone().zip([self.last_anchor].into_iter().chain(earlier))
+    /// The end of a request that was foreseen matters only to a node that waits for an MSHR, or to a restart.
+    #[inline(always)]
+    fn next_activity(&self) -> Cycle {
+        let is_waiting = self.agenda.holds_any() || self.anchors.last.instructions >= self.length;
+        self.resume.min(self.agenda.next()).min(if is_waiting { self.misses.next_foreseen() } else { Cycle::NEVER })
     }
 }
 
 impl Core for Machine<'_> {
+    #[inline(always)]
     fn tick(&mut self, now: Cycle, port: &mut impl Port) -> Cycle {
+        if self.misses.next_foreseen() <= now {
+            self.misses.expire(now);
+            self.agenda.release(now);
+        }
         loop {
-            while let Some(node) = self.agenda.pop(now) {
-                self.send(node.into(), now, port);
+            if self.resume <= now {
+                self.run_ahead(now);
             }
-            let resume = self.run_ahead(now);
-            if self.agenda.next() > now {
-                return resume.min(self.agenda.next());
-            }
+            let Some(node) = self.agenda.pop(now) else { return self.next_activity() };
+            self.send(node, now, port);
         }
     }
 
-    #[inline]
-    fn complete(&mut self, now: Cycle, token: Token) {
+    #[inline(always)]
+    fn complete(&mut self, now: Cycle, token: Token) -> Cycle {
         self.agenda.release(now);
         let mut waiter = self.misses.complete(token);
-        while let Some(event) = waiter {
-            self.happen(event.into(), now);
-            waiter = self.misses.next_waiter(event);
+        while waiter != NOBODY {
+            self.happen(waiter, now);
+            waiter = self.misses.next_waiter(waiter);
         }
+        if self.resume <= now {
+            self.run_ahead(now);
+        }
+        self.next_activity().max(now)
     }
 
-    /// Instructions are counted at dispatch, evenly between anchors. The last anchor is the
-    /// retirement of the last instruction.
     fn retired(&self, now: Cycle) -> u64 {
-        let within = self.stretches().take_while(|(_, end)| end.time > now).last();
-        let count = within.map_or(self.last_anchor.instructions, |(start, end)| {
-            let (elapsed, cycles) = (now.max(start.time) - start.time, (end.time - start.time).max(1));
-            start.instructions + (end.instructions - start.instructions) * elapsed / cycles
-        });
-        count.min(self.length)
+        self.anchors.count_at(now).min(self.length)
     }
 
     #[inline(always)]
     fn retires(&self, count: u64) -> Cycle {
-        if self.last_anchor.instructions < count { Cycle::NEVER } else { self.time_of(count) }
+        if self.anchors.last.instructions < count { Cycle::NEVER } else { self.anchors.time_of(count) }
     }
 
     fn is_drained(&self) -> bool {
@@ -259,20 +250,15 @@ impl Core for Machine<'_> {
     }
 
     fn restart(&mut self, now: Cycle) -> Result<()> {
-        (self.position, self.last_anchor) = (0, Anchor { time: now, instructions: 0 });
-        self.earlier_anchors.clear();
+        (self.position, self.resume) = (0, now);
+        self.anchors.restart(now);
         self.misses.reset();
         Ok(())
     }
 
     fn diagnose(&self) -> Result<String> {
-        Ok(format!(
-            "at word {} after {:?}; {} misses outstanding; {:?}",
-            self.position,
-            self.last_anchor,
-            self.misses.outstanding(),
-            self.agenda
-        ))
+        let (position, anchor, misses) = (self.position, self.anchors.last, self.misses.outstanding());
+        Ok(format!("at word {position} after {anchor:?}; {misses} misses outstanding; {:?}", self.agenda))
     }
 
     fn numbered_pages(&self) -> usize {

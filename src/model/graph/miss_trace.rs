@@ -1,12 +1,13 @@
 //! Makes a graph model straight from a trace of misses, for the simple core that Ramulator has:
 //! instructions flow at the full width, misses are independent, and only the ROB limits them.
 
-use super::record::{Edge, Head, MOST_PER_NODE};
+use super::record::Edge;
+use super::writer::{Timing, Writer};
 use crate::base::error::Result;
+use crate::capture::TimedUop;
 use crate::config::CoreConfig;
 use crate::detailed::{self, Role};
-use crate::model::file::{Built, Totals};
-use crate::model::numbering::Numbering;
+use crate::model::file::Built;
 use crate::trace::{Miss, MissReader};
 use std::collections::VecDeque;
 
@@ -23,9 +24,7 @@ struct Builder {
     /// Loads that may still be in the ROB: the instructions before each, and its completion event.
     loads: VecDeque<(u64, u64)>,
     events: u64,
-    numbering: Numbering,
-    records: Vec<u32>,
-    totals: Totals,
+    writer: Writer,
 }
 
 /// Models the trace up to its first miss after `most` instructions.
@@ -37,9 +36,7 @@ pub fn from_misses(program: &str, mut reader: MissReader, core: &CoreConfig, mos
         reach: super::reach(core.pipeline.rob) as u64,
         loads: VecDeque::new(),
         events: 0,
-        numbering: Numbering::default(),
-        records: Vec::new(),
-        totals: Totals::default(),
+        writer: Writer::new(super::reach(core.pipeline.rob)),
     };
     let mut position = 0;
     while position < most
@@ -50,24 +47,20 @@ pub fn from_misses(program: &str, mut reader: MissReader, core: &CoreConfig, mos
         position += miss.instructions + 1;
     }
     builder.advance(position, 0);
-    let (pages, ips) = builder.numbering.finish(program)?;
-    Ok((
-        Totals { pages, uops: position, t0_cycles: position / builder.width, ..builder.totals },
-        vec![builder.records, ips],
-    ))
+    builder.writer.finish(program, position, position / builder.width)
 }
 
 impl Builder {
     /// Adds anchors up to this instruction. They wait for each load at least `window` before them.
     fn advance(&mut self, position: u64, window: u64) {
         loop {
-            let (from, mut edges) = (self.totals.instructions, Vec::new());
+            let (from, mut edges) = (self.writer.instructions(), Timing::default().edges);
             let to = position.min(from + LONGEST_STRETCH);
             // A load that an edge could soon not reach has far more loads after it than any core has MSHRs.
             let blocks = |&(load, event): &(u64, u64)| {
                 load + window <= to || self.events - event + EVENTS_PER_MISS >= self.reach
             };
-            while edges.len() < MOST_PER_NODE
+            while !edges.is_full()
                 && let Some((load, event)) = self.loads.front().copied().filter(blocks)
             {
                 let delay = self.load_latency + to.saturating_sub(load + window) / self.width;
@@ -77,12 +70,8 @@ impl Builder {
             let is_last = to == position && !self.loads.front().is_some_and(blocks);
             // Only the last of several anchors at one instruction counts as reaching it.
             let to = if is_last || to < position { to } else { from };
-            self.records.extend([
-                Head::anchor(edges.len(), (to / self.width - from / self.width) as u16).0,
-                (to - from) as u32,
-            ]);
-            self.records.extend_from_slice(bytemuck::cast_slice(&edges));
-            (self.events, self.totals.nodes, self.totals.instructions) = (self.events + 1, self.totals.nodes + 1, to);
+            self.writer.anchor(to, &Timing { delay: (to / self.width - from / self.width) as u16, edges });
+            self.events += 1;
             if is_last {
                 return;
             }
@@ -90,12 +79,10 @@ impl Builder {
     }
 
     fn request(&mut self, Miss { read, write_back, .. }: Miss) {
-        let write_backs = usize::from(write_back.is_some());
-        self.records.extend([Head::request(Role::Load, [0, 0, write_backs], 0).0, self.numbering.ip(0) << 1]);
-        self.records.extend([read].into_iter().chain(write_back).map(|line| self.numbering.line(line)));
-        self.loads.push_back((self.totals.instructions, self.events + 1));
+        let group =
+            Vec::from_iter([(Role::Load, read)].into_iter().chain(write_back.map(|line| (Role::WriteBack, line))));
+        self.writer.request(&TimedUop::default(), &group, &Timing::default());
+        self.loads.push_back((self.writer.instructions(), self.events + 1));
         self.events += 2;
-        self.totals.nodes += 1;
-        self.totals.requests += 1 + write_backs as u64;
     }
 }

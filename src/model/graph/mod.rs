@@ -4,20 +4,25 @@
 //! and notes which earlier request held each request up. A node keeps the few edges that
 //! reproduce its time in all scenarios. See `docs/models.md`.
 
+mod anchors;
 mod machine;
 mod miss_trace;
+mod pdcm;
 mod record;
 mod reducer;
 mod scenarios;
 mod timeline;
+mod writer;
 
 pub use machine::Machine;
 pub use miss_trace::from_misses;
+pub use pdcm::pdcm;
 pub use timeline::Builder;
 
 // The sections of a model.
-const RECORDS: usize = 0;
-const IPS: usize = 1;
+const STREAM: usize = 0;
+const SHAPES: usize = 1;
+const IPS: usize = 2;
 
 /// How many events back an edge may reach: enough for a ROB full of requests in any real program.
 fn reach(rob: u32) -> usize {

@@ -1,5 +1,6 @@
-//! How a node is stored: a head word, one or two words of content, its edges, and the lines that
-//! go along with its request. Nodes follow each other in one stream.
+//! How nodes are stored. Each has a *shape*, which nodes from the same loop often share: its kind,
+//! its edges and its prefetches. The *stream* has, for each node in turn, the place of its shape,
+//! and then for a request node its line and the lines that it writes back.
 //!
 //! An *anchor* is the moment at which some µop is dispatched, and defines one event. A *request
 //! node* defines two: its request is sent, and it completes. Every node comes some delay after the
@@ -10,14 +11,17 @@
 //! that node in place of a line.
 
 use crate::detailed::Role;
+use bytemuck::{Pod, Zeroable};
 
 // In place of a role.
-const RIVAL: u32 = 14;
-const ANCHOR: u32 = 15;
+pub const RIVAL: u32 = 14;
+pub const ANCHOR: u32 = 15;
 /// Of edges, of prefetches and of write-backs in one node.
 pub const MOST_PER_NODE: usize = 15;
+/// Every shape has so many edges, so that most nodes are timed without a branch.
+pub const USUAL_EDGES: usize = 2;
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, bytemuck::Pod, bytemuck::Zeroable)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Pod, Zeroable)]
 #[repr(C, align(4))]
 pub struct Edge {
     /// How many events before the node's first its source is.
@@ -25,69 +29,69 @@ pub struct Edge {
     pub delay: u16,
 }
 
-/// Four bits each for the role and three counts, then the delay after the last anchor.
-#[derive(Debug, Clone, Copy)]
-pub struct Head(pub u32);
+/// Its further edges follow it, and then a byte for each prefetch: its line less the node's.
+#[derive(Debug, Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+pub struct Shape {
+    /// Four bits each for the kind and three counts, then the delay after the last anchor.
+    head: u32,
+    /// For an anchor, the instructions since the last one. For a request node, the number of its
+    /// instruction pointer above a store flag.
+    pub content: u32,
+    pub edges: [Edge; USUAL_EDGES],
+}
 
-impl Head {
-    pub fn request(role: Role, counts: [usize; 3], delay: u16) -> Self {
-        Self::new(role as u32, counts, delay)
+impl Shape {
+    pub const WORDS: usize = size_of::<Self>() / 4;
+
+    pub fn new(kind: u32, counts: [usize; 3], delay: u16, content: u32, edges: [Edge; USUAL_EDGES]) -> Self {
+        let [further_edges, prefetches, write_backs] = counts;
+        let head = kind | ((further_edges | prefetches << 4 | write_backs << 8) as u32) << 4 | u32::from(delay) << 16;
+        Self { head, content, edges }
     }
 
-    pub fn rival(edges: usize, delay: u16) -> Self {
-        Self::new(RIVAL, [edges, 0, 0], delay)
+    #[inline(always)]
+    pub fn at(shapes: &[u32], place: u32) -> &Self {
+        &bytemuck::cast_slice(&shapes[place as usize..place as usize + Self::WORDS])[0]
     }
 
-    pub fn anchor(edges: usize, delay: u16) -> Self {
-        Self::new(ANCHOR, [edges, 0, 0], delay)
+    #[inline(always)]
+    fn field(&self, number: u32) -> usize {
+        (self.head >> (4 * number) & 15) as usize
     }
 
-    fn new(kind: u32, [edges, prefetches, write_backs]: [usize; 3], delay: u16) -> Self {
-        Self(kind | ((edges | prefetches << 4 | write_backs << 8) as u32) << 4 | u32::from(delay) << 16)
+    #[inline(always)]
+    pub fn is_rival(&self) -> bool {
+        self.head & 15 == RIVAL
     }
 
-    #[inline]
-    pub fn is_rival(self) -> bool {
-        self.0 & 15 == RIVAL
+    #[inline(always)]
+    pub fn is_anchor(&self) -> bool {
+        self.head & 15 == ANCHOR
     }
 
-    #[inline]
-    fn field(self, number: u32) -> usize {
-        (self.0 >> (4 * number) & 15) as usize
-    }
-
-    #[inline]
-    pub fn is_anchor(self) -> bool {
-        self.0 & 15 == ANCHOR
-    }
-
-    #[inline]
-    pub fn role(self) -> Role {
+    #[inline(always)]
+    pub fn role(&self) -> Role {
         Role::ALL[self.field(0)]
     }
 
-    #[inline]
-    pub fn edges(self) -> usize {
+    #[inline(always)]
+    pub fn further_edges(&self) -> usize {
         self.field(1)
     }
 
-    #[inline]
-    pub fn prefetches(self) -> usize {
+    #[inline(always)]
+    pub fn prefetches(&self) -> usize {
         self.field(2)
     }
 
-    #[inline]
-    pub fn write_backs(self) -> usize {
+    #[inline(always)]
+    pub fn write_backs(&self) -> usize {
         self.field(3)
     }
 
-    #[inline]
-    pub fn delay(self) -> u32 {
-        self.0 >> 16
+    #[inline(always)]
+    pub fn delay(&self) -> u32 {
+        self.head >> 16
     }
 }
-
-/// The words of an anchor before its edges: the head, and the instructions since the last anchor.
-pub const ANCHOR_WORDS: usize = 2;
-/// Those of a request node: the head, the instruction pointer's number above a store flag, and the line.
-pub const REQUEST_WORDS: usize = 3;

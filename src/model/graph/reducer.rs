@@ -1,13 +1,13 @@
 //! Turns moments of the timeline into nodes, each with the few edges that explain its time.
 
-use super::record::{Edge, Head, MOST_PER_NODE};
+use super::record::Edge;
 use super::scenarios::{LABEL_BITS, Lanes, Latencies, SCENARIOS, Stamp};
+use super::writer::{Timing, Writer, groups};
 use crate::base::error::Result;
 use crate::base::units::VirtualLine;
 use crate::capture::TimedUop;
 use crate::detailed::Role;
-use crate::model::file::{Built, Totals};
-use crate::model::numbering::Numbering;
+use crate::model::file::Built;
 use arrayvec::ArrayVec;
 
 const LABELS: u64 = 1 << LABEL_BITS;
@@ -17,12 +17,6 @@ const WORTH_AN_EDGE: i32 = SCENARIOS as i32;
 /// An access becomes a rival if some scenario has it ready this many cycles before the request.
 const WORTH_A_RIVAL: i32 = 32;
 const MOST_EDGES: usize = 6;
-
-/// A node's delay after the last anchor, and its edges.
-struct Fit {
-    delay: u16,
-    edges: ArrayVec<Edge, MOST_EDGES>,
-}
 
 /// The last request for a line or a page, for the accesses that may have to wait for it.
 #[derive(Debug, Clone, Copy, Default)]
@@ -67,9 +61,7 @@ pub struct Reducer {
     anchor_event: u64,
     recent: Vec<Recent>,
     latencies: Latencies,
-    numbering: Numbering,
-    records: Vec<u32>,
-    totals: Totals,
+    writer: Writer,
 }
 
 impl Reducer {
@@ -82,16 +74,14 @@ impl Reducer {
             anchor_event: 0,
             recent: vec![Recent::default(); RECENT_SLOTS],
             latencies: Latencies::default(),
-            numbering: Numbering::default(),
-            records: Vec::new(),
-            totals: Totals::default(),
+            writer: Writer::new(reach),
         }
     }
 
     /// Whether so much has happened since the last anchor that edges may soon not reach it.
     #[inline(always)]
     pub fn needs_anchor(&self, dispatch: Stamp, instructions: u64) -> bool {
-        instructions - self.totals.instructions >= 1024
+        instructions - self.writer.instructions() >= 1024
             || dispatch.times().0[0] - self.anchor.0[0] >= 4096
             || self.next_event - self.anchor_event >= self.reach / 8
     }
@@ -103,8 +93,7 @@ impl Reducer {
         if optional && fit.edges.is_empty() {
             return moment;
         }
-        let since_last = instructions - std::mem::replace(&mut self.totals.instructions, instructions);
-        self.write(Head::anchor(fit.edges.len(), fit.delay), &[since_last as u32], &fit);
+        self.writer.anchor(instructions, &fit);
         (self.anchor, self.anchor_event) = (moment.times(), self.next_event);
         self.define(moment.times())
     }
@@ -113,12 +102,9 @@ impl Reducer {
     /// Returns when the last was sent, and when it completed.
     #[inline(always)]
     pub fn requests(&mut self, uop: &TimedUop, requests: &[(Role, VirtualLine)], ready: Stamp) -> (Stamp, Stamp) {
-        let goes_along = |_: &(Role, _), next: &(Role, _)| !next.0.is_awaited() && next.0 != Role::WrongPath;
         let mut times = (ready, ready);
-        for group in requests.chunk_by(goes_along).flat_map(|group| group.chunks(MOST_PER_NODE)) {
-            if group[0].0 != Role::DtlbUse {
-                times = self.request(uop, group, times.1);
-            }
+        for group in groups(requests) {
+            times = self.request(uop, group, times.1);
         }
         times
     }
@@ -134,7 +120,7 @@ impl Reducer {
             .map(|recent| self.event(recent.owner));
         let ready = prefetch.map_or(ready, |sent| ready.max(sent));
         let fit = self.fit(ready);
-        self.write_request(uop, group, &fit);
+        self.writer.request(uop, group, &fit);
         for &(_, line) in group.iter().filter(|(role, _)| matches!(role, Role::Prefetch | Role::FetchPrefetch)) {
             self.remember(Resource::Prefetch(line), self.next_event);
         }
@@ -152,27 +138,6 @@ impl Reducer {
         let arrival =
             start.filter(|_| role.is_awaited()).map(|start| self.latencies.completion(start.times(), line, in_t0));
         (sent, self.define(arrival.map_or(sent.times(), |arrival| arrival.zip(sent.times(), i32::max))))
-    }
-
-    fn write_request(&mut self, uop: &TimedUop, group: &[(Role, VirtualLine)], fit: &Fit) {
-        let (role, line) = group[0];
-        let along =
-            |write_backs: bool| group[1..].iter().filter(move |(role, _)| (*role == Role::WriteBack) == write_backs);
-        let head = Head::request(role, [fit.edges.len(), along(false).count(), along(true).count()], fit.delay);
-        let content = [self.origin(uop), self.numbering.line(line)];
-        self.write(head, &content, fit);
-        self.records.extend(along(false).chain(along(true)).map(|&(_, line)| self.numbering.line(line)));
-        self.totals.requests += group.iter().filter(|(role, _)| role.kind().is_some()).count() as u64;
-    }
-
-    fn origin(&mut self, uop: &TimedUop) -> u32 {
-        self.numbering.ip(uop.ip) << 1 | u32::from(uop.is_store)
-    }
-
-    fn write(&mut self, head: Head, content: &[u32], fit: &Fit) {
-        self.records.push(head.0);
-        self.records.extend(content.iter().chain(bytemuck::cast_slice::<Edge, u32>(&fit.edges)));
-        self.totals.nodes += 1;
     }
 
     #[inline(always)]
@@ -208,8 +173,8 @@ impl Reducer {
         if head_start.fold(0, i32::max) < WORTH_A_RIVAL {
             return ready.max(arrival);
         }
-        let (fit, content) = (self.fit(ready), [self.origin(uop), (self.next_event - owner) as u32]);
-        self.write(Head::rival(fit.edges.len(), fit.delay), &content, &fit);
+        let fit = self.fit(ready);
+        self.writer.rival(uop, self.next_event - owner, &fit);
         self.remember(resource, owner);
         self.define(ready.times());
         self.define(arrival.times().zip(head_start, |arrival, gain| arrival - gain).zip(ready.times(), i32::max))
@@ -219,15 +184,15 @@ impl Reducer {
     /// An edge that is too late in other scenarios counts against itself: such edges come from a
     /// full scheduler, which waits for the first of several misses, not for the last.
     #[inline(always)]
-    fn fit(&self, moment: Stamp) -> Fit {
+    fn fit(&self, moment: Stamp) -> Timing {
         let target = moment.times();
         let error =
             |estimate: Lanes| estimate.zip(target, |ours, true_time| (ours - true_time).abs()).fold(0, |a, b| a + b);
         let least = target.zip(self.anchor, |time, anchor| time - anchor).fold(u16::MAX.into(), i32::min).max(0);
-        let mut fit = Fit { delay: least as u16, edges: ArrayVec::new() };
+        let mut fit = Timing { delay: least as u16, edges: ArrayVec::new() };
         let mut estimate = self.anchor.map(|time| time + least);
         let candidates = self.candidates(moment, estimate);
-        while !fit.edges.is_full() {
+        while fit.edges.len() < MOST_EDGES {
             let with = |edge: Edge| {
                 estimate.zip(self.source(edge.distance), |time, source| time.max(source + i32::from(edge.delay)))
             };
@@ -277,8 +242,7 @@ impl Reducer {
         self.latencies.rebase(by);
     }
 
-    pub fn finish(self, program: &str) -> Result<Built> {
-        let (pages, ips) = self.numbering.finish(program)?;
-        Ok((Totals { pages, ..self.totals }, vec![self.records, ips]))
+    pub fn finish(self, program: &str, uops: u64, t0_cycles: u64) -> Result<Built> {
+        self.writer.finish(program, uops, t0_cycles)
     }
 }

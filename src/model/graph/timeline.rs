@@ -8,7 +8,7 @@ use crate::base::units::VirtualLine;
 use crate::capture::TimedUop;
 use crate::config::CoreConfig;
 use crate::detailed::{self, FrontendShape, Role, StoreQueue, Unit, Uop};
-use crate::model::file::{Built, Totals};
+use crate::model::file::Built;
 use std::collections::VecDeque;
 
 /// The last few stamps of one kind.
@@ -114,9 +114,8 @@ impl Builder {
         self.process_until(0);
         let end = self.retired.last;
         self.reducer.anchor(end, self.instructions, false);
-        let (totals, sections) = self.reducer.finish(program)?;
         let t0_cycles = self.t0_base.saturating_add_signed(end.times().0[0].into());
-        Ok((Totals { uops: self.done.count as u64, t0_cycles, ..totals }, sections))
+        self.reducer.finish(program, self.done.count as u64, t0_cycles)
     }
 
     #[inline(always)]

@@ -42,6 +42,8 @@ pub struct Background {
     pub has_listed_workloads: bool,
     /// Each program's file, by its name.
     pub paths: BTreeMap<String, String>,
+    /// The CPI error that each program's model showed when it was built.
+    pub model_errors: BTreeMap<String, f64>,
 }
 
 /// Programs and workloads are sorted, so that no result depends on the order of the rows.

@@ -24,6 +24,9 @@ pub struct ProgramEntry {
     pub name: String,
     pub path: String,
     pub digest: String,
+    /// The worst CPI error that its models showed when they were built.
+    #[serde(default)]
+    pub model_error: Option<f64>,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -83,7 +86,8 @@ impl Manifest {
         for program in &new.programs {
             match self.programs.iter_mut().find(|known| known.name.eq_ignore_ascii_case(&program.name)) {
                 Some(known) if (&known.name, &known.digest) == (&program.name, &program.digest) => {
-                    known.path = program.path.clone()
+                    let model_error = known.model_error.into_iter().chain(program.model_error).reduce(f64::max);
+                    *known = ProgramEntry { model_error, ..program.clone() };
                 }
                 Some(_) => {
                     return Err(refusal(

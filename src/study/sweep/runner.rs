@@ -1,7 +1,7 @@
 //! Works out which runs a study lacks, and makes them on all host threads.
 
 use super::journal::{CoreRecord, Record, Records};
-use super::manifest::{Manifest, refusal};
+use super::manifest::{DesignEntry, Manifest, Settings, refusal};
 use super::store::{self, Study};
 use crate::base::console::{self, Progress};
 use crate::base::error::{Error, Result};
@@ -62,7 +62,7 @@ pub struct Sweep {
 impl Sweep {
     /// `manifest` describes this sweep alone, and `paths` are its programs. Builds their models,
     /// after checking that the sweep belongs with what the folder holds.
-    pub fn prepare(folder: &Path, manifest: Manifest, paths: &[PathBuf], mixes: Vec<Workload>) -> Result<Self> {
+    pub fn prepare(folder: &Path, mut manifest: Manifest, paths: &[PathBuf], mixes: Vec<Workload>) -> Result<Self> {
         let study = Study::preview(folder, &manifest)?;
         let solos = (0..paths.len() as u32).map(|program| vec![program]);
         let workloads: Vec<Workload> = solos.chain(mixes.into_iter().filter(|mix| mix.len() > 1)).collect();
@@ -73,27 +73,26 @@ impl Sweep {
                 "use fewer workloads or designs",
             ));
         }
-        let (settings, mut designs) = (manifest.settings, Vec::<Design>::new());
-        for wanted in &manifest.designs {
+        let Settings { engine, method, window, .. } = manifest.settings;
+        let known = |wanted: &DesignEntry| {
             let entry = study.manifest.designs.iter().find(|known| known.name == wanted.name).unwrap_or(wanted);
-            let machine = entry.resolved(&entry.name)?;
-            let preparation = Preparation {
-                core: &machine.core,
-                engine: settings.engine,
-                method: settings.method,
-                window: settings.window,
-            };
-            let programs = match designs.iter().find(|other| other.machine.core == machine.core) {
-                Some(other) => Arc::clone(&other.programs),
-                None => Arc::new(preparation.prepare(paths)?),
-            };
-            designs.push(Design {
-                id: entry.id.clone(),
-                machine,
-                programs,
-                repetitions: paths.iter().map(|_| OnceLock::new()).collect(),
-            });
+            Ok((entry.id.clone(), entry.resolved(&entry.name)?))
+        };
+        let machines: Vec<(String, Machine)> = manifest.designs.iter().map(known).collect::<Result<_>>()?;
+        let cores = machines.iter().map(|(_, machine)| &machine.core);
+        let programs = Preparation { engine, method, window }.prepare_each(cores, paths)?;
+        for (index, entry) in manifest.programs.iter_mut().enumerate() {
+            entry.model_error =
+                programs.iter().filter_map(|each| each[index].model_error()).map(f64::abs).reduce(f64::max);
         }
+        programs[0].iter().for_each(Program::warn_if_untrustworthy);
+        let design = |((id, machine), programs)| Design {
+            id,
+            machine,
+            programs,
+            repetitions: vec![OnceLock::new(); paths.len()],
+        };
+        let designs = machines.into_iter().zip(programs).map(design).collect();
         Ok(Self { study, manifest, designs, workloads })
     }
 

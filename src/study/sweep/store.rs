@@ -103,7 +103,8 @@ impl Study {
     pub fn background(&self) -> Background {
         let Manifest { settings, programs, has_listed_workloads, .. } = &self.manifest;
         let paths = programs.iter().map(|program| (program.name.clone(), program.path.clone())).collect();
-        Background { engine: Some(settings.engine), has_listed_workloads: *has_listed_workloads, paths }
+        let model_errors = programs.iter().filter_map(|entry| Some((entry.name.clone(), entry.model_error?))).collect();
+        Background { engine: Some(settings.engine), has_listed_workloads: *has_listed_workloads, paths, model_errors }
     }
 }
 

@@ -1,0 +1,73 @@
+//! `badco validate`
+
+use super::designs::{self, Design};
+use super::options::{MachineOptions, WindowOptions, core_count};
+use super::programs;
+use crate::base::error::Result;
+use crate::config::Override;
+use crate::engine::{Engine, Preparation};
+use crate::model::Method;
+use crate::report::validation::{Names, ValidationReport};
+use crate::study::sweep::Selection;
+use crate::study::validation::Trial;
+use crate::trace::program_name;
+use clap::Args;
+use std::path::PathBuf;
+
+/// The designs of the thesis's tables 3.4 and 3.9.
+const OTHER_UNCORES: &str = "single-000,single-010,single-011,single-110,single-111";
+const POLICIES: &str = "lru,rnd,fifo,dip,drrip";
+const DRAWN_WORKLOADS: u64 = 10;
+
+/// Measure the error of models against the detailed core
+#[derive(Args)]
+#[command(after_help = "Examples:\n  badco validate @all --method graph,classic,pdcm\n  \
+                        badco validate traces/ --cores 4 --workloads 20 --instructions 2M --json > validation.json")]
+pub struct Arguments {
+    #[arg(required = true, value_name = "TRACE", help = programs::help("A trace"))]
+    traces: Vec<PathBuf>,
+    /// Programs in each workload
+    #[arg(long, value_name = "K", default_value_t = 1, value_parser = core_count)]
+    cores: usize,
+    /// The methods to check, with commas between them
+    #[arg(long, value_enum, default_value = "graph", value_delimiter = ',', ignore_case = true)]
+    method: Vec<Method>,
+    /// The designs; the first is the baseline [default: on one core, the machine and five uncores of the thesis;
+    /// on several, five LLC policies]
+    #[arg(long, value_name = "KEY=A,B")]
+    vary: Vec<Override>,
+    /// All of them, N drawn uniformly, or a file of mixes [default: all on one core, else 10]
+    #[arg(long, value_name = "all|N|FILE")]
+    workloads: Option<Selection>,
+    #[command(flatten)]
+    machine: MachineOptions,
+    #[command(flatten)]
+    window: WindowOptions,
+}
+
+impl Arguments {
+    pub fn execute(&self, seed: u64) -> Result<ValidationReport> {
+        let (paths, designs) = (programs::expand_to_files(&self.traces)?, self.designs()?);
+        let programs: Vec<String> = paths.iter().map(|path| program_name(path)).collect();
+        let usual = if self.cores == 1 { Selection::All } else { Selection::Drawn(DRAWN_WORKLOADS) };
+        let workloads = self.workloads.as_ref().unwrap_or(&usual).workloads(&programs, Some(self.cores), seed)?;
+        let machines = designs.iter().map(|design| &design.machine).collect();
+        let trial = Trial { paths: &paths, machines, workloads: &workloads, seed };
+        let on = |engine: Engine, method: Method| Preparation { engine, method, window: self.window.window() };
+        let detailed = trial.observe(on(Engine::Detailed, Method::default()), "simulating in detail")?;
+        let observe = |&method: &Method| Ok((method, trial.observe(on(Engine::Model, method), "replaying models")?));
+        let models: Vec<_> = self.method.iter().map(observe).collect::<Result<_>>()?;
+        let designs = designs.iter().map(|design| design.name.as_str()).collect();
+        Ok(ValidationReport::new(&Names { programs: &programs, workloads: &workloads, designs }, &detailed, &models))
+    }
+
+    fn designs(&self) -> Result<Vec<Design>> {
+        let product = |varied: &[Override]| designs::cross_product(&self.machine, varied, self.cores);
+        let over = |key: &str, values: &str| product(&[Override { key: key.to_owned(), value: values.to_owned() }]);
+        match (&self.vary[..], self.cores) {
+            ([], 1) => Ok(product(&[])?.into_iter().chain(over("uncore", OTHER_UNCORES)?).collect()),
+            ([], _) => over("llc.policy", POLICIES),
+            (varied, _) => product(varied),
+        }
+    }
+}

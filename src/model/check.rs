@@ -1,0 +1,90 @@
+//! A new model's trial against the detailed core, on the start of its trace and under latencies
+//! that no model is built from.
+
+use super::{Model, ModelCore};
+use crate::base::error::{Error, Result};
+use crate::base::units::Cycle;
+use crate::base::wheel::Wheel;
+use crate::cache::AccessKind;
+use crate::detailed::DetailedCore;
+use crate::stats::error::relative_error;
+use crate::trace::TraceFile;
+use crate::uncore::{Core, Port, Request, Token};
+use serde::{Deserialize, Serialize};
+
+/// A check covers a sixteenth of the model, within these bounds.
+pub const SHORTEST: u64 = 1 << 16;
+const LONGEST: u64 = 1 << 23;
+/// The CPI error from which a user is warned.
+const LARGE_ERROR: f64 = 0.05;
+
+/// A model keeps one for each power of two that it covers. A run shows the one that fits its
+/// window, and so the same whether or not a longer model was cached.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct Check {
+    instructions: u64,
+    error: f64,
+}
+
+fn span(length: u64) -> u64 {
+    (length / 16).clamp(SHORTEST, LONGEST)
+}
+
+impl Model {
+    /// The CPI error that stands for its first `length` instructions, if it was checked.
+    pub fn checked_error(&self, length: u64) -> Option<f64> {
+        self.header.checks.iter().rfind(|check| check.instructions <= span(length)).map(|check| check.error)
+    }
+}
+
+/// The warning for a model whose error is large.
+pub fn distrust(program: &str, error: f64) -> Option<String> {
+    (error.abs() > LARGE_ERROR).then(|| {
+        let error = 100.0 * error.abs();
+        format!("The model of {program} is off by {error:.1}% in CPI. Measure it on your machine with `badco validate`, or use --engine detailed.")
+    })
+}
+
+pub fn check(model: &Model, trace: &TraceFile) -> Result<Vec<Check>> {
+    let length = model.header.totals.instructions;
+    let doubled = |&mark: &u64| Some(2 * mark).filter(|&next| next <= span(length));
+    let marks: Vec<u64> = std::iter::successors(Some(SHORTEST.min(length)), doubled).collect();
+    let detailed = cycles_to(&marks, DetailedCore::new(&model.core, trace, length)?)?;
+    let cycles = cycles_to(&marks, ModelCore::new(model, length))?.into_iter().zip(detailed);
+    let errors = cycles.map(|(ours, truth)| relative_error(ours.0 as f64, truth.0 as f64));
+    Ok(marks.into_iter().zip(errors).map(|(instructions, error)| Check { instructions, error }).collect())
+}
+
+/// An uncore in which three lines of each eight are slow. It goes by a line's place in its page,
+/// which is all of an address that a model keeps.
+#[derive(Default)]
+struct Uneven {
+    now: Cycle,
+    completions: Wheel<Token>,
+}
+
+impl Port for Uneven {
+    fn send(&mut self, request: Request) {
+        let latency = if request.line.offset() * 11 % 64 < 24 { 170 } else { 17 };
+        if request.kind != AccessKind::WriteBack {
+            self.completions.push(self.now + latency, request.token);
+        }
+    }
+}
+
+/// When the core reaches each of these counts of instructions.
+fn cycles_to(marks: &[u64], mut core: impl Core) -> Result<Vec<Cycle>> {
+    let (mut uncore, mut cycles) = (Uneven::default(), Vec::new());
+    while let Some(&mark) = marks.get(cycles.len()) {
+        let now = uncore.now;
+        if !now.is_known() {
+            return Err(Error::Failure(format!("a core is stuck, which is a bug in badco: {}", core.diagnose()?)));
+        }
+        while let Some(token) = uncore.completions.pop(now) {
+            core.complete(now, token);
+        }
+        uncore.now = core.tick(now, &mut uncore).min(uncore.completions.earliest());
+        cycles.extend(Some(core.retires(mark)).filter(|cycle| cycle.is_known()));
+    }
+    Ok(cycles)
+}

@@ -1,0 +1,129 @@
+//! Stores nodes as `record.rs` describes.
+
+use super::record::{ANCHOR, Edge, MOST_PER_NODE, RIVAL, Shape, USUAL_EDGES};
+use crate::base::error::{Error, Result};
+use crate::base::units::VirtualLine;
+use crate::capture::TimedUop;
+use crate::detailed::Role;
+use crate::model::file::{Built, Totals};
+use crate::model::numbering::Numbering;
+use arrayvec::ArrayVec;
+
+/// Shapes are remembered by their hash alone, which bounds the builder's memory.
+const REMEMBERED_SHAPES: usize = 1 << 18;
+
+/// A request, with the prefetches and write-backs that go along with it.
+pub type Group = [(Role, VirtualLine)];
+
+/// A node's delay after the last anchor, and its edges.
+#[derive(Default)]
+pub struct Timing {
+    pub delay: u16,
+    pub edges: ArrayVec<Edge, MOST_PER_NODE>,
+}
+
+pub struct Writer {
+    stream: Vec<u32>,
+    shapes: Vec<u32>,
+    remembered: Vec<u32>,
+    /// To an event that a machine has always left behind, so that it changes nothing.
+    idle_edge: Edge,
+    numbering: Numbering,
+    totals: Totals,
+}
+
+/// Splits a µop's requests into those of each node.
+pub fn groups(mut requests: &Group) -> impl Iterator<Item = &Group> {
+    std::iter::from_fn(move || {
+        let page = requests.first()?.1.page();
+        let goes_along = |&&(role, line): &&(Role, VirtualLine)| match role {
+            Role::Prefetch | Role::FetchPrefetch => line.page() == page,
+            _ => role == Role::WriteBack,
+        };
+        let along = requests[1..].iter().take(MOST_PER_NODE).take_while(goes_along).count();
+        requests.split_off(..=along)
+    })
+    .filter(|group| group[0].0 != Role::DtlbUse)
+}
+
+impl Writer {
+    pub fn new(reach: usize) -> Self {
+        Self {
+            stream: Vec::new(),
+            shapes: Vec::new(),
+            remembered: vec![0; REMEMBERED_SHAPES],
+            idle_edge: Edge { distance: reach as u16, delay: 0 },
+            numbering: Numbering::default(),
+            totals: Totals::default(),
+        }
+    }
+
+    /// Those before the last anchor.
+    pub fn instructions(&self) -> u64 {
+        self.totals.instructions
+    }
+
+    pub fn anchor(&mut self, instructions: u64, timing: &Timing) {
+        let since_last = instructions - std::mem::replace(&mut self.totals.instructions, instructions);
+        self.node(ANCHOR, since_last as u32, timing, &[], 0);
+    }
+
+    pub fn request(&mut self, uop: &TimedUop, group: &Group, timing: &Timing) {
+        let (role, line) = group[0];
+        let along = |write_backs: bool| {
+            group[1..].iter().filter(move |(role, _)| (*role == Role::WriteBack) == write_backs).map(|&(_, line)| line)
+        };
+        let steps: ArrayVec<u8, MOST_PER_NODE> = along(false).map(|other| other.0.wrapping_sub(line.0) as u8).collect();
+        let origin = self.origin(uop);
+        self.node(role as u32, origin, timing, &steps, along(true).count());
+        self.stream.extend([line].into_iter().chain(along(true)).map(|line| self.numbering.line(line)));
+        self.totals.requests += group.iter().filter(|(role, _)| role.kind().is_some()).count() as u64;
+    }
+
+    /// `distance` is from the first event of the node whose request it may make.
+    pub fn rival(&mut self, uop: &TimedUop, distance: u64, timing: &Timing) {
+        let origin = self.origin(uop);
+        self.node(RIVAL, origin, timing, &[], 0);
+        self.stream.push(distance as u32);
+    }
+
+    fn origin(&mut self, uop: &TimedUop) -> u32 {
+        self.numbering.ip(uop.ip) << 1 | u32::from(uop.is_store)
+    }
+
+    fn node(&mut self, kind: u32, content: u32, timing: &Timing, prefetches: &[u8], write_backs: usize) {
+        let usual = std::array::from_fn(|index| timing.edges.get(index).copied().unwrap_or(self.idle_edge));
+        let further = timing.edges.get(USUAL_EDGES..).unwrap_or_default();
+        let shape = Shape::new(kind, [further.len(), prefetches.len(), write_backs], timing.delay, content, usual);
+        let start = self.shapes.len();
+        self.shapes.extend_from_slice(bytemuck::cast_slice(&[shape]));
+        self.shapes.extend_from_slice(bytemuck::cast_slice(further));
+        let pack = |steps: &[u8]| u32::from_le_bytes(std::array::from_fn(|byte| steps.get(byte).copied().unwrap_or(0)));
+        self.shapes.extend(prefetches.chunks(4).map(pack));
+        let place = self.share(start);
+        self.stream.push(place);
+        self.totals.nodes += 1;
+    }
+
+    /// Takes the last shape back if an equal one is remembered. Returns the place of the one that stays.
+    fn share(&mut self, start: usize) -> u32 {
+        let (earlier, shape) = self.shapes.split_at(start);
+        let hash = xxhash_rust::xxh3::xxh3_64(bytemuck::cast_slice(shape));
+        let place = &mut self.remembered[hash as usize % REMEMBERED_SHAPES];
+        if earlier[*place as usize..].starts_with(shape) {
+            self.shapes.truncate(start)
+        } else {
+            *place = start as u32
+        }
+        *place
+    }
+
+    pub fn finish(self, program: &str, uops: u64, t0_cycles: u64) -> Result<Built> {
+        if u32::try_from(self.shapes.len()).is_err() {
+            let cause = "a model may hold at most 16 GiB of distinct nodes";
+            return Err(Error::input(program, cause, "cut the trace with `badco convert --count`"));
+        }
+        let (pages, ips) = self.numbering.finish(program)?;
+        Ok((Totals { pages, uops, t0_cycles, ..self.totals }, vec![self.stream, self.shapes, ips]))
+    }
+}

@@ -1,0 +1,240 @@
+//! Models against the detailed core: the measures of the thesis's sections 3.5.1 and 3.6.
+
+use super::Report;
+use super::chart::{Axis, Chart, Mark, Scale, Series};
+use super::page::{Figure, Page};
+use super::table::{fixed, gain, percent, signed_percent, table};
+use crate::model::Method;
+use crate::stats::error::{Errors, relative_error};
+use crate::stats::moments::Moments;
+use crate::stats::population::Workload;
+use crate::study::validation::Observed;
+use serde::{Deserialize, Serialize};
+
+#[derive(Serialize, Deserialize)]
+pub struct ValidationReport {
+    cores: usize,
+    workloads: usize,
+    methods: Vec<Accuracy>,
+    host: Host,
+}
+
+/// What the programs, workloads and designs of a trial are called.
+pub struct Names<'a> {
+    pub programs: &'a [String],
+    pub workloads: &'a [Workload],
+    pub designs: Vec<&'a str>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Accuracy {
+    method: Method,
+    /// Of the programs alone, on the baseline.
+    solo_cpi_error: Errors,
+    /// Of every core of every workload under every design.
+    cpi_error: Errors,
+    /// Of every workload under every design but the baseline.
+    speedup_error: Errors,
+    separated_pairs: usize,
+    pairs_in_the_same_order: usize,
+    programs: Vec<CoreCpi>,
+    designs: Vec<DesignAccuracy>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct DesignAccuracy {
+    design: String,
+    cpi_error: Errors,
+    variation_error: Errors,
+    speedup_error: Errors,
+    detailed_speedup: f64,
+    model_speedup: f64,
+    workloads: Vec<WorkloadResult>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct WorkloadResult {
+    detailed_speedup: f64,
+    model_speedup: f64,
+    cores: Vec<CoreCpi>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct CoreCpi {
+    program: String,
+    detailed_cpi: f64,
+    model_cpi: f64,
+    error: f64,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Host {
+    detailed_mips: f64,
+    /// For each method, how many times faster than the detailed engine it was.
+    speed_ratios: Vec<f64>,
+}
+
+impl CoreCpi {
+    fn new(program: &str, detailed_cpi: f64, model_cpi: f64) -> Self {
+        Self { program: program.to_owned(), detailed_cpi, model_cpi, error: relative_error(model_cpi, detailed_cpi) }
+    }
+}
+
+impl WorkloadResult {
+    fn speedup_error(&self) -> f64 {
+        relative_error(self.model_speedup, self.detailed_speedup)
+    }
+}
+
+fn cpi_errors<'a>(workloads: impl Iterator<Item = &'a WorkloadResult>) -> Errors {
+    workloads.flat_map(|workload| &workload.cores).map(|core| core.error).collect()
+}
+
+impl DesignAccuracy {
+    fn new(names: &Names, design: usize, detailed: &Observed, model: &Observed) -> Self {
+        let result = |(index, workload): (usize, &Workload)| {
+            let cpis = detailed.cpis[design][index].iter().zip(&model.cpis[design][index]);
+            let core =
+                |(&program, (&a, &b)): (&u32, (&f64, &f64))| CoreCpi::new(&names.programs[program as usize], a, b);
+            let (detailed_speedup, model_speedup) = (detailed.speedups[design][index], model.speedups[design][index]);
+            WorkloadResult { detailed_speedup, model_speedup, cores: workload.iter().zip(cpis).map(core).collect() }
+        };
+        let workloads: Vec<WorkloadResult> = names.workloads.iter().enumerate().map(result).collect();
+        let variations = |side: &Observed| {
+            let (cpis, baselines) = (side.cpis[design].concat(), side.cpis[0].concat());
+            cpis.into_iter().zip(baselines).map(|(cpi, baseline)| relative_error(cpi, baseline))
+        };
+        let mean_speedup = |side: &Observed| Moments::of(side.speedups[design].iter().copied()).mean;
+        Self {
+            design: names.designs[design].to_owned(),
+            cpi_error: cpi_errors(workloads.iter()),
+            variation_error: variations(model).zip(variations(detailed)).map(|(ours, truth)| ours - truth).collect(),
+            speedup_error: workloads.iter().map(WorkloadResult::speedup_error).collect(),
+            detailed_speedup: mean_speedup(detailed),
+            model_speedup: mean_speedup(model),
+            workloads,
+        }
+    }
+
+    fn row(&self) -> Vec<String> {
+        let errors = [self.cpi_error.mean, self.cpi_error.worst, self.variation_error.mean, self.speedup_error.mean];
+        let speedups = [self.detailed_speedup, self.model_speedup].map(gain);
+        [&[self.design.clone()][..], &errors.map(|error| percent(error, 2)), &speedups].concat()
+    }
+}
+
+impl Accuracy {
+    fn new(names: &Names, method: Method, detailed: &Observed, model: &Observed) -> Self {
+        let solo = |(index, name): (usize, &String)| CoreCpi::new(name, detailed.solos[index], model.solos[index]);
+        let programs: Vec<CoreCpi> = names.programs.iter().enumerate().map(solo).collect();
+        let designs: Vec<_> =
+            (0..names.designs.len()).map(|at| DesignAccuracy::new(names, at, detailed, model)).collect();
+        let orders = detailed.orders_like(model);
+        Self {
+            method,
+            solo_cpi_error: programs.iter().map(|program| program.error).collect(),
+            cpi_error: cpi_errors(designs.iter().flat_map(|design| &design.workloads)),
+            speedup_error: Self::others(&designs).map(WorkloadResult::speedup_error).collect(),
+            separated_pairs: orders.len(),
+            pairs_in_the_same_order: orders.into_iter().filter(|&same| same).count(),
+            programs,
+            designs,
+        }
+    }
+
+    /// The results under all designs but the baseline.
+    fn others(designs: &[DesignAccuracy]) -> impl Iterator<Item = &WorkloadResult> {
+        designs.iter().skip(1).flat_map(|design| &design.workloads)
+    }
+
+    fn row(&self, speed_ratio: f64) -> Vec<String> {
+        let (solo, all) = (self.solo_cpi_error, self.cpi_error);
+        let errors =
+            [solo.mean, solo.worst, all.mean, all.worst, self.speedup_error.mean].map(|share| percent(share, 2));
+        let order = format!("{} of {}", self.pairs_in_the_same_order, self.separated_pairs);
+        [&[self.method.name()][..], &errors, &[order, fixed(speed_ratio, 1) + "×"]].concat()
+    }
+}
+
+const SUMMARY: [&str; 8] =
+    ["method", "CPI error alone", "worst", "in all runs", "worst", "speedup error", "pairs in order", "speed"];
+const BY_DESIGN: [&str; 7] =
+    ["design", "CPI error", "worst", "variation error", "speedup error", "detailed speedup", "model speedup"];
+const CAPTION: &str = "Errors are means of absolute values. Speedups are weighted, over the first design. The pairs \
+                       are those of designs that the detailed engine separates.";
+
+impl ValidationReport {
+    pub fn new(names: &Names, detailed: &Observed, models: &[(Method, Observed)]) -> Self {
+        let speed_ratios = models.iter().map(|(_, model)| model.mips / detailed.mips).collect();
+        Self {
+            cores: names.workloads[0].len(),
+            workloads: names.workloads.len(),
+            methods: models.iter().map(|(method, model)| Accuracy::new(names, *method, detailed, model)).collect(),
+            host: Host { detailed_mips: detailed.mips, speed_ratios },
+        }
+    }
+
+    fn summary(&self) -> impl Iterator<Item = Vec<String>> {
+        self.methods.iter().zip(&self.host.speed_ratios).map(|(accuracy, &ratio)| accuracy.row(ratio))
+    }
+
+    fn program_table(&self) -> String {
+        let names = self.methods.iter().map(|accuracy| accuracy.method.name());
+        let header: Vec<String> = ["program".to_owned(), "detailed CPI".to_owned()].into_iter().chain(names).collect();
+        let row = |(index, program): (usize, &CoreCpi)| {
+            let errors = self.methods.iter().map(|accuracy| signed_percent(accuracy.programs[index].error));
+            [program.program.clone(), fixed(program.detailed_cpi, 3)].into_iter().chain(errors).collect()
+        };
+        table(&header, 1, self.methods[0].programs.iter().enumerate().map(row))
+    }
+
+    fn scatter(&self, measure: &str, points: impl Fn(&Accuracy) -> Vec<(f64, f64)>) -> Chart {
+        let series = |accuracy: &Accuracy| Series { name: accuracy.method.name(), mark: Mark::Dots(points(accuracy)) };
+        let scale = || if measure == "CPI" { Scale::Number } else { Scale::Percent };
+        let (x, y) =
+            (Axis::new(format!("detailed {measure}"), scale()), Axis::new(format!("model {measure}"), scale()));
+        Chart { x, y, series: self.methods.iter().map(series).collect(), legend_is_low: false }.with_diagonal()
+    }
+
+    pub fn page(&self) -> Page {
+        let mut page = Page::new("Models against the detailed core");
+        page.table(
+            &format!("{} workloads of {} programs each", self.workloads, self.cores),
+            &SUMMARY,
+            self.summary(),
+            CAPTION,
+        );
+        let cpis = self.scatter("CPI", |accuracy| {
+            let cores = accuracy.designs.iter().flat_map(|design| &design.workloads).flat_map(|mix| &mix.cores);
+            cores.map(|core| (core.detailed_cpi, core.model_cpi)).collect()
+        });
+        let gains = self.scatter("gain", |accuracy| {
+            Accuracy::others(&accuracy.designs)
+                .map(|mix| (mix.detailed_speedup - 1.0, mix.model_speedup - 1.0))
+                .collect()
+        });
+        page.figures([
+            Figure { name: "cpi", title: "CPI", caption: "A dot for each core of each run.".to_owned(), chart: cpis },
+            Figure {
+                name: "speedup",
+                title: "Speedup",
+                caption: "A dot for each workload and design.".to_owned(),
+                chart: gains,
+            },
+        ]);
+        for Accuracy { method, designs, .. } in &self.methods {
+            page.table(&method.name(), &BY_DESIGN, designs.iter().map(DesignAccuracy::row), "");
+        }
+        page
+    }
+}
+
+impl Report for ValidationReport {
+    fn text(&self) -> String {
+        let designs = |Accuracy { method, designs, .. }: &Accuracy| {
+            format!("{}\n{}\n", method.name(), table(&BY_DESIGN, 1, designs.iter().map(DesignAccuracy::row)))
+        };
+        let by_design: String = self.methods.iter().map(designs).collect();
+        format!("{}\n{by_design}{}{CAPTION}\n", self.program_table(), table(&SUMMARY, 1, self.summary()))
+    }
+}

@@ -1,0 +1,84 @@
+//! The same workloads and designs on the detailed engine and on models, and how far they part.
+
+use crate::base::console::Progress;
+use crate::base::error::Result;
+use crate::config::Machine;
+use crate::engine::{Preparation, Program, Run};
+use crate::stats::estimate::Estimate;
+use crate::stats::metrics::Metric;
+use crate::stats::population::Workload;
+use rayon::prelude::*;
+use std::path::PathBuf;
+
+/// Two designs count as separated if the paired difference is significant at this level.
+const SIGNIFICANCE: f64 = 0.05;
+
+pub struct Trial<'a> {
+    pub paths: &'a [PathBuf],
+    /// The first is the baseline.
+    pub machines: Vec<&'a Machine>,
+    pub workloads: &'a [Workload],
+    pub seed: u64,
+}
+
+/// What one engine, or one method, makes of a trial.
+pub struct Observed {
+    /// Each program's CPI alone on the baseline.
+    pub solos: Vec<f64>,
+    /// By design and workload: each core's CPI.
+    pub cpis: Vec<Vec<Vec<f64>>>,
+    /// By design and workload: the weighted speedup over that of the baseline.
+    pub speedups: Vec<Vec<f64>>,
+    pub mips: f64,
+}
+
+impl Trial<'_> {
+    pub fn observe(&self, preparation: Preparation, job: &str) -> Result<Observed> {
+        let programs = preparation.prepare_each(self.machines.iter().map(|machine| &machine.core), self.paths)?;
+        let solos: Vec<Workload> = (0..self.paths.len() as u32).map(|program| vec![program]).collect();
+        let designs = 0..self.machines.len();
+        let mut runs: Vec<_> = designs.flat_map(|design| self.workloads.iter().map(move |mix| (design, mix))).collect();
+        let mixes = runs.len();
+        runs.extend(solos.iter().filter(|_| self.workloads != solos).map(|solo| (0, solo)));
+        let progress = Progress::new(job, Some(runs.len() as u64));
+        let simulate = |&(design, workload): &(usize, &Workload)| {
+            let chosen: Vec<&Program> = workload.iter().map(|&program| &programs[design][program as usize]).collect();
+            let (outcome, seconds) =
+                Run::new(self.machines[design], &chosen, self.seed).simulate(&Progress::hidden())?;
+            progress.advance(1);
+            Ok((outcome.cores.iter().map(|core| core.ipc().recip()).collect(), outcome.instructions, seconds))
+        };
+        let results: Vec<(Vec<f64>, u64, f64)> =
+            runs.par_iter().with_max_len(1).map(simulate).collect::<Result<_>>()?;
+        let (instructions, seconds) = results.iter().fold((0, 0.0), |sum, run| (sum.0 + run.1, sum.1 + run.2));
+        let cpis: Vec<Vec<f64>> = results.into_iter().map(|(cpis, ..)| cpis).collect();
+        let solos = if cpis.len() > mixes { &cpis[mixes..] } else { &cpis[..solos.len()] }.concat();
+        let cpis: Vec<Vec<Vec<f64>>> = cpis[..mixes].chunks(self.workloads.len()).map(<[_]>::to_vec).collect();
+        let speedups = cpis.iter().map(|design| self.speedups(design, &cpis[0], &solos)).collect();
+        Ok(Observed { solos, cpis, speedups, mips: instructions as f64 / seconds / 1e6 })
+    }
+
+    fn speedups(&self, design: &[Vec<f64>], baseline: &[Vec<f64>], solos: &[f64]) -> Vec<f64> {
+        let throughput = |workload: usize, cpis: &[Vec<f64>]| {
+            let cores = cpis[workload].iter().zip(&self.workloads[workload]);
+            Metric::Wsu.throughput(cores.map(|(cpi, &program)| (cpi.recip(), solos[program as usize].recip())))
+        };
+        (0..self.workloads.len()).map(|index| throughput(index, design) / throughput(index, baseline)).collect()
+    }
+}
+
+impl Observed {
+    /// For each pair of designs that this separates, whether `other` puts them in the same order.
+    pub fn orders_like(&self, other: &Self) -> Vec<bool> {
+        let pairs = (0..self.speedups.len()).flat_map(|second| (0..second).map(move |first| [first, second]));
+        let verdict = |pair: [usize; 2]| {
+            let (ours, theirs) = (self.lead(pair), other.lead(pair));
+            (ours.p_value(0.0) < SIGNIFICANCE).then_some(ours.mean * theirs.mean > 0.0)
+        };
+        pairs.filter_map(verdict).collect()
+    }
+
+    fn lead(&self, [first, second]: [usize; 2]) -> Estimate {
+        Estimate::of_sample(self.speedups[second].iter().zip(&self.speedups[first]).map(|(b, a)| b - a).collect())
+    }
+}

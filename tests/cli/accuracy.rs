@@ -1,0 +1,123 @@
+//! Models against the detailed core: `validate`, the check in `build`, and a small trace for each
+//! mechanism that the thesis's model lacks.
+
+use crate::support::{NO_PREFETCH, Sandbox, assert_near, number};
+use crate::synthetic::*;
+use serde_json::Value;
+
+/// A line that no cache holds yet, with few pages between them all.
+fn cold(step: u64) -> u64 {
+    line(1000 + step)
+}
+
+/// A line that misses the L1D and, from the second round on, hits the L2.
+fn warm(step: u64) -> u64 {
+    line(step % 1000)
+}
+
+fn validated<I: IntoIterator<Item = Op>>(body: impl Fn(u64) -> I, methods: &str) -> Vec<f64> {
+    let sandbox = Sandbox::new();
+    sandbox.write("loop.champsimtrace", trace((0..4000).flat_map(body)));
+    let options = format!("--method {methods} --vary uncore=single-001 {NO_PREFETCH}");
+    let result = sandbox.json(&format!("validate loop.champsimtrace {options}"));
+    result["methods"].as_array().unwrap().iter().map(|method| number(&method["cpi_error"]["worst"])).collect()
+}
+
+#[track_caller]
+fn assert_mended<I: IntoIterator<Item = Op>>(body: impl Fn(u64) -> I) {
+    let errors = validated(body, "graph,classic");
+    assert!(errors[0] < 0.01 && errors[1] > 0.04, "{errors:?}");
+}
+
+#[test]
+fn a_request_waits_for_both_of_two_misses() {
+    assert_mended(|step| {
+        [load(1, 3, cold(2 * step)), load(2, 3, warm(step)), load(3, 1, cold(2 * step + 1)).also_reading(2)]
+    });
+}
+
+#[test]
+fn a_miss_starts_a_whole_rob_before_it_is_the_oldest() {
+    assert_mended(|step| [vec![load(1, 0, cold(step))], vec![alu(2, 2); 200]].concat());
+}
+
+#[test]
+fn an_instruction_miss_starts_only_after_the_work_before_it_is_fetched() {
+    assert_mended(|step| [alu(0, 0).in_code_line(step % 1000); 40]);
+}
+
+#[test]
+fn whichever_access_to_a_line_is_ready_first_makes_the_request() {
+    assert_mended(|step| {
+        let (first, second) = (cold(2 * step), cold(2 * step + 1));
+        [
+            load(1, 3, first),
+            load(2, 1, second),
+            alu(4, 3),
+            alu(4, 4),
+            alu(4, 4),
+            alu(4, 4),
+            load(5, 4, second),
+            alu(3, 2).also_reading(5),
+        ]
+    });
+}
+
+#[test]
+fn pdcm_follows_what_its_paper_models_and_no_more() {
+    let chase = validated(|step| [load(1, 1, cold(step)), alu(1, 1)], "pdcm");
+    let limited_by_rob = validated(|step| [vec![load(1, 0, cold(step))], vec![alu(0, 0); 63]].concat(), "pdcm");
+    let limited_by_scheduler = validated(|step| [vec![load(1, 0, cold(step))], vec![alu(2, 1); 40]].concat(), "pdcm");
+    assert!(chase[0] < 0.01 && limited_by_rob[0] < 0.05, "{chase:?} {limited_by_rob:?}");
+    assert!(limited_by_scheduler[0] > 0.3, "{limited_by_scheduler:?}");
+}
+
+#[test]
+fn validate_gives_the_errors_that_separate_runs_give() {
+    let (sandbox, window) = (Sandbox::new(), "--instructions 100k");
+    let result = sandbox.json(&format!("validate @gcc @sort --method classic {window}"));
+    let cpi = |options: &str| {
+        1.0 / number(&sandbox.json(&format!("run @sort --method classic {window} {options}"))["cores"][0]["ipc"])
+    };
+    let [detailed, model] = ["detailed", "model"]
+        .map(|engine| ["001", "110"].map(|uncore| cpi(&format!("--engine {engine} --uncore single-{uncore}"))));
+    let method = &result["methods"][0];
+    assert_near(number(&method["programs"][1]["error"]), (model[0] - detailed[0]) / detailed[0], 1e-9);
+    let variation = |cpis: [f64; 2]| (cpis[0] - cpis[1]) / cpis[0];
+    let errors = &method["designs"][4]["variation_error"];
+    let both = [number(&errors["worst"]), 2.0 * number(&errors["mean"]) - number(&errors["worst"])];
+    assert!(both.iter().any(|error| (error - (variation(detailed) - variation(model)).abs()).abs() < 1e-9), "{errors}");
+}
+
+#[test]
+fn validate_compares_policies_on_several_cores_and_plots_them() {
+    let sandbox = Sandbox::new();
+    let command = "validate @gcc @minisat @sqlite --cores 2 --workloads all --instructions 100k --set llc.size=128KiB";
+    let mut result = sandbox.json(command);
+    let method = &result["methods"][0];
+    assert_eq!((&result["workloads"], method["designs"].as_array().unwrap().len()), (&6.into(), 5));
+    assert!(number(&method["cpi_error"]["mean"]) < 0.02 && number(&method["separated_pairs"]) > 0.0, "{method}");
+    assert_eq!(method["separated_pairs"], method["pairs_in_the_same_order"]);
+    sandbox.write("validation.json", result.to_string());
+    sandbox.ok("report validation.json -o page.html --svg plots");
+    assert_eq!(String::from_utf8(sandbox.read("plots/cpi.svg")).unwrap().matches("<circle").count(), 6 * 5 * 2);
+    result["methods"][0]["designs"] = Value::Null;
+    sandbox.write("validation.json", result.to_string());
+    sandbox.refuses("report validation.json -o page.html", &["validation.json", "damaged"]);
+}
+
+#[test]
+fn a_model_that_fails_its_check_is_named_wherever_it_is_used() {
+    let sandbox = Sandbox::new();
+    sandbox.ok("convert @gcc --count 100k -o gcc.trace");
+    for (method, is_trusted) in [("graph", true), ("classic", false)] {
+        let sweep = format!("sweep {method}/gcc.badco --cores 2 --vary llc.policy=lru,rnd -o {method}/study");
+        let build = format!("build gcc.trace --method {method} -o {method}");
+        for command in [build, format!("run {method}/gcc.badco"), sweep, format!("confidence {method}/study")] {
+            let (output, warnings) = sandbox.ok(&command);
+            assert_eq!((output + &warnings).contains("The model of gcc is off"), !is_trusted, "{command}");
+        }
+        let checked = number(&sandbox.json(&format!("run {method}/gcc.badco"))["cores"][0]["model_error"]).abs();
+        assert_eq!(checked, number(&sandbox.json(&format!("confidence {method}/study"))["model_error"]["worst"]));
+    }
+}

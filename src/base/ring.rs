@@ -1,8 +1,9 @@
-//! The latest entries of an endless sequence, by their numbers. Indexing costs one mask.
+//! A table whose index wraps around: the latest entries of an endless sequence, or any table on
+//! the hot path. Indexing costs one mask and cannot fail.
 
 use std::ops::{Index, IndexMut};
 
-/// Its length is a power of two, and never changes.
+/// Its length is a power of two.
 #[derive(Debug, Clone)]
 pub struct Ring<T> {
     entries: Box<[T]>,
@@ -11,12 +12,25 @@ pub struct Ring<T> {
 
 impl<T: Clone> Ring<T> {
     pub fn new(at_least: usize, entry: T) -> Self {
-        let length = at_least.next_power_of_two();
-        Self { entries: vec![entry; length].into(), mask: length - 1 }
+        Self::from_fn(at_least, |_| entry.clone())
+    }
+
+    /// Doubles its length. The entries keep their numbers below the old length.
+    pub fn grow(&mut self) {
+        *self = Self::from_fn(2 * self.len(), |number| self[number].clone());
     }
 }
 
 impl<T> Ring<T> {
+    pub fn from_fn(at_least: usize, entry: impl FnMut(usize) -> T) -> Self {
+        let length = at_least.next_power_of_two();
+        Self { entries: (0..length).map(entry).collect(), mask: length - 1 }
+    }
+
+    pub fn iter_mut(&mut self) -> impl Iterator<Item = &mut T> {
+        self.entries.iter_mut()
+    }
+
     #[inline(always)]
     pub fn len(&self) -> usize {
         self.entries.len()

@@ -1,8 +1,10 @@
 //! A timing wheel: a queue of future events whose cost depends on neither their number nor the
 //! idle time between them. Events of one cycle come out in the order in which they went in.
 
+use super::ring::Ring;
 use super::units::Cycle;
 use std::collections::BTreeMap;
+use std::hint::select_unpredictable;
 
 const SLOTS: usize = 1024;
 const WORDS: usize = SLOTS / 64;
@@ -23,14 +25,14 @@ pub struct Wheel<T> {
     tails: Box<[u32; SLOTS]>,
     occupied: [u64; WORDS],
     occupied_words: u16,
-    entries: Vec<Entry<T>>,
+    entries: Ring<Entry<T>>,
     free: u32,
-    /// Events too far ahead for a slot.
+    /// Events too far ahead for a slot, and the cycle from which the first of them has one.
     distant: BTreeMap<Cycle, Vec<T>>,
-    earliest_distant: Cycle,
+    admission: Cycle,
 }
 
-impl<T: Copy> Default for Wheel<T> {
+impl<T: Copy + Default> Default for Wheel<T> {
     fn default() -> Self {
         Self {
             origin: Cycle::ZERO,
@@ -38,98 +40,105 @@ impl<T: Copy> Default for Wheel<T> {
             tails: Box::new([NONE; SLOTS]),
             occupied: [0; WORDS],
             occupied_words: 0,
-            entries: Vec::new(),
-            free: NONE,
+            entries: Ring::new(1, Entry { event: T::default(), next: NONE }),
+            free: 0,
             distant: BTreeMap::new(),
-            earliest_distant: Cycle::NEVER,
+            admission: Cycle::NEVER,
         }
     }
 }
 
 impl<T: Copy> Wheel<T> {
     /// When the next event is due, or `Cycle::NEVER`.
-    #[inline]
+    #[inline(always)]
     pub fn earliest(&self) -> Cycle {
         self.earliest
     }
 
-    /// Adds an event, no earlier than the last cycle given to `pop`.
+    /// Adds an event, no earlier than the last cycle that the wheel was turned to.
     #[inline(always)]
     pub fn push(&mut self, due: Cycle, event: T) {
         self.earliest = self.earliest.min(due);
         if due - self.origin < SLOTS as u64 { self.link(due, event) } else { self.push_distant(due, event) }
     }
 
-    /// Takes an event due at `now`, which must not be past `earliest`.
-    #[inline]
-    pub fn pop(&mut self, now: Cycle) -> Option<T> {
+    /// `now` must not be past `earliest`.
+    #[inline(always)]
+    pub fn turn_to(&mut self, now: Cycle) {
         debug_assert!(now <= self.earliest, "an event was passed over");
         self.origin = now;
-        if self.earliest_distant < now + SLOTS as u32 {
+        if now >= self.admission {
             self.admit_distant();
         }
-        (self.earliest == now).then(|| self.unlink(now.0 as usize % SLOTS))
+    }
+
+    /// Turns to `now`, and takes an event due then.
+    #[inline(always)]
+    pub fn pop(&mut self, now: Cycle) -> Option<T> {
+        self.turn_to(now);
+        (self.earliest == now).then(|| self.take())
     }
 
     #[inline(always)]
     fn link(&mut self, due: Cycle, event: T) {
         let slot = due.0 as usize % SLOTS;
         if self.free == NONE {
-            self.grow(event);
+            self.grow();
         }
         let index = self.free;
-        self.free = self.entries[index as usize].next;
-        let head = match std::mem::replace(&mut self.tails[slot], index) {
-            NONE => index,
-            tail => std::mem::replace(&mut self.entries[tail as usize].next, index),
-        };
-        self.entries[index as usize] = Entry { event, next: head };
-        self.occupied[slot / 64] |= 1 << (slot % 64);
-        self.occupied_words |= 1 << (slot / 64);
+        self.free = std::mem::replace(&mut self.entries[index as usize], Entry { event, next: index }).next;
+        let tail = std::mem::replace(&mut self.tails[slot], index);
+        if tail == NONE {
+            self.occupied[slot / 64] |= 1 << (slot % 64);
+            self.occupied_words |= 1 << (slot / 64);
+        } else {
+            self.entries[index as usize].next = std::mem::replace(&mut self.entries[tail as usize].next, index);
+        }
     }
 
-    #[inline]
-    fn unlink(&mut self, slot: usize) -> T {
+    /// Takes the earliest event. The wheel must have been turned to its cycle.
+    #[inline(always)]
+    pub fn take(&mut self) -> T {
+        let slot = self.origin.0 as usize % SLOTS;
         let tail = self.tails[slot];
         let head = self.entries[tail as usize].next;
-        let Entry { event, next } = self.entries[head as usize];
-        self.entries[tail as usize].next = next;
-        self.entries[head as usize].next = std::mem::replace(&mut self.free, head);
+        let next = std::mem::replace(&mut self.entries[head as usize].next, std::mem::replace(&mut self.free, head));
         if head == tail {
             self.tails[slot] = NONE;
-            self.occupied[slot / 64] &= !(1 << (slot % 64));
-            self.occupied_words &= !(u16::from(self.occupied[slot / 64] == 0) << (slot / 64));
+            self.occupied[slot / 64] ^= 1 << (slot % 64);
+            self.occupied_words ^= u16::from(self.occupied[slot / 64] == 0) << (slot / 64);
             self.earliest = self.first_after(slot);
+        } else {
+            self.entries[tail as usize].next = next;
         }
-        event
+        self.entries[head as usize].event
     }
 
     /// When the first occupied slot after the origin's is due.
-    #[inline]
+    #[inline(always)]
     fn first_after(&self, slot: usize) -> Cycle {
-        let ahead = self.occupied[slot / 64] >> (slot % 64);
-        if ahead != 0 {
-            return self.origin + ahead.trailing_zeros();
-        }
         if self.occupied_words == 0 {
-            return self.earliest_distant;
+            return if self.admission.is_known() { self.admission + (SLOTS as u32 - 1) } else { Cycle::NEVER };
         }
-        let start = slot / 64 + 1;
+        let (ahead, start) = (self.occupied[slot / 64] >> (slot % 64), slot / 64 + 1);
         let word = (start + self.occupied_words.rotate_right(start as u32).trailing_zeros() as usize) % WORDS;
-        let found = word * 64 + self.occupied[word].trailing_zeros() as usize;
-        self.origin + ((found + SLOTS - slot) % SLOTS) as u32
+        let beyond = (word * 64 + self.occupied[word].trailing_zeros() as usize).wrapping_sub(slot) % SLOTS;
+        self.origin + select_unpredictable(ahead != 0, ahead.trailing_zeros(), beyond as u32)
     }
 
     #[cold]
-    fn grow(&mut self, event: T) {
-        self.free = self.entries.len() as u32;
-        self.entries.push(Entry { event, next: NONE });
+    fn grow(&mut self) {
+        let used = self.entries.len();
+        self.entries.grow();
+        for index in used..2 * used {
+            self.entries[index].next = std::mem::replace(&mut self.free, index as u32);
+        }
     }
 
     #[cold]
     fn push_distant(&mut self, due: Cycle, event: T) {
         self.distant.entry(due).or_default().push(event);
-        self.earliest_distant = self.earliest_distant.min(due);
+        self.admit_distant();
     }
 
     #[cold]
@@ -138,7 +147,7 @@ impl<T: Copy> Wheel<T> {
             let (due, events) = first.remove_entry();
             events.into_iter().for_each(|event| self.link(due, event));
         }
-        self.earliest_distant = self.distant.keys().next().copied().unwrap_or(Cycle::NEVER);
+        self.admission = self.distant.keys().next().map_or(Cycle::NEVER, |due| Cycle(due.0 - (SLOTS as u64 - 1)));
     }
 }
 

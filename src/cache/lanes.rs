@@ -6,58 +6,43 @@ use wide::{u8x16, u32x8};
 
 /// A value that can be compared with many others at once.
 pub trait Lane: Pod + Eq {
-    /// Rows are padded to a multiple of this.
-    const CHUNK: usize;
+    type Chunk: Pod;
+    const PER_CHUNK: usize = size_of::<Self::Chunk>() / size_of::<Self>();
+    /// How far apart the bits that `compare` gives are.
+    const SPACING: usize = 1;
 
-    /// A bit for each of `CHUNK` lanes that equals `value`.
-    fn compare(chunk: &[Self], value: Self) -> u32;
+    /// A bit for each lane that equals `value`.
+    fn compare(chunk: Self::Chunk, value: Self) -> u32;
 }
 
 impl Lane for u8 {
-    const CHUNK: usize = 16;
+    type Chunk = u8x16;
 
     #[inline(always)]
-    fn compare(chunk: &[u8], value: u8) -> u32 {
-        u8x16::from_array(chunk.try_into().expect("a whole chunk")).simd_eq(u8x16::splat(value)).to_bitmask()
+    fn compare(chunk: u8x16, value: u8) -> u32 {
+        chunk.simd_eq(u8x16::splat(value)).to_bitmask()
     }
 }
 
 impl Lane for u32 {
-    const CHUNK: usize = 8;
+    type Chunk = u32x8;
 
     #[inline(always)]
-    fn compare(chunk: &[u32], value: u32) -> u32 {
-        u32x8::from_array(chunk.try_into().expect("a whole chunk")).simd_eq(u32x8::splat(value)).to_bitmask()
+    fn compare(chunk: u32x8, value: u32) -> u32 {
+        chunk.simd_eq(u32x8::splat(value)).to_bitmask()
     }
 }
 
+/// By halves, as not every host compares 64-bit lanes.
 impl Lane for u64 {
-    const CHUNK: usize = 4;
+    type Chunk = u32x8;
+    const SPACING: usize = 2;
 
     #[inline(always)]
-    fn compare(chunk: &[u64], value: u64) -> u32 {
-        chunk.iter().enumerate().fold(0, |found, (lane, &held)| found | u32::from(held == value) << lane)
+    fn compare(chunk: u32x8, value: u64) -> u32 {
+        let halves = chunk.simd_eq(bytemuck::cast::<_, u32x8>([value; 4])).to_bitmask();
+        halves & halves >> 1 & 0x55
     }
-}
-
-/// The first lane of a padded row that equals `value`.
-#[inline(always)]
-pub fn position<T: Lane>(row: &[T], value: T) -> Option<usize> {
-    let compare = |index: usize| T::compare(&row[index * T::CHUNK..][..T::CHUNK], value);
-    // One or two chunks cover the usual associativities, with no branch on the data.
-    let found = match row.len() / T::CHUNK {
-        1 => compare(0),
-        2 => compare(0) | compare(1) << T::CHUNK,
-        _ => return position_in_long_row(row, value),
-    };
-    (found != 0).then(|| found.trailing_zeros() as usize)
-}
-
-fn position_in_long_row<T: Lane>(row: &[T], value: T) -> Option<usize> {
-    row.chunks_exact(T::CHUNK).enumerate().find_map(|(index, chunk)| {
-        let found = T::compare(chunk, value);
-        (found != 0).then(|| index * T::CHUNK + found.trailing_zeros() as usize)
-    })
 }
 
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -67,7 +52,11 @@ struct HostLine([u8; 64]);
 /// Padded rows of equal length, aligned so that a row touches as few host lines as it can.
 #[derive(Clone)]
 pub struct Rows<T> {
-    lines: Vec<HostLine>,
+    /// A power of two of them.
+    lines: Box<[HostLine]>,
+    /// One less than their size in bytes.
+    mask: usize,
+    /// Lanes in a row: a power of two of chunks.
     stride: usize,
     lane: PhantomData<T>,
 }
@@ -75,45 +64,86 @@ pub struct Rows<T> {
 impl<T: Lane> Rows<T> {
     /// Every row starts as `first`, followed by `padding`.
     pub fn new(rows: usize, first: &[T], padding: T) -> Self {
-        let stride = first.len().next_multiple_of(T::CHUNK);
-        let lines = vec![HostLine::zeroed(); (rows * stride * size_of::<T>()).div_ceil(size_of::<HostLine>())];
-        let mut table = Self { lines, stride, lane: PhantomData };
-        for row in 0..rows {
-            let (used, rest) = table.row_mut(row).split_at_mut(first.len());
-            used.copy_from_slice(first);
-            rest.fill(padding);
-        }
-        table
+        let stride = first.len().next_power_of_two().max(T::PER_CHUNK);
+        let bytes = (rows * stride * size_of::<T>()).next_power_of_two().max(size_of::<HostLine>());
+        let mut lines: Box<[HostLine]> = vec![HostLine::zeroed(); bytes / size_of::<HostLine>()].into();
+        let lanes: &mut [T] = bytemuck::cast_slice_mut(&mut lines);
+        lanes[..stride].fill(padding);
+        lanes[..first.len()].copy_from_slice(first);
+        let filled = std::iter::successors(Some(stride), |filled| Some(2 * filled));
+        let count = lanes.len();
+        filled.take_while(|&filled| filled < count).for_each(|filled| lanes.copy_within(..filled, filled));
+        Self { lines, mask: bytes - 1, stride, lane: PhantomData }
+    }
+
+    /// A lane's number over all rows, for tables kept beside these.
+    #[inline(always)]
+    pub fn index(&self, row: usize, lane: usize) -> usize {
+        row * self.stride + lane
+    }
+
+    /// Where the `U`, a lane or a chunk, that holds the lane of this number starts. It wraps around.
+    #[inline(always)]
+    fn offset<U>(&self, index: usize) -> usize {
+        const { assert!(size_of::<U>().is_power_of_two() && size_of::<U>() <= size_of::<HostLine>()) };
+        (index * size_of::<T>()) & self.mask & !(size_of::<U>() - 1)
     }
 
     #[inline(always)]
-    pub fn row(&self, row: usize) -> &[T] {
-        &bytemuck::cast_slice(&self.lines)[row * self.stride..][..self.stride]
+    fn read<U: Pod>(&self, index: usize) -> U {
+        // SAFETY: the offset is within `lines` and a multiple of the size of `U`, which divides a line's.
+        unsafe { *self.lines.as_ptr().byte_add(self.offset::<U>(index)).cast() }
+    }
+
+    #[inline(always)]
+    fn write<U: Pod>(&mut self, index: usize, value: U) {
+        // SAFETY: as above.
+        unsafe { *self.lines.as_mut_ptr().byte_add(self.offset::<U>(index)).cast() = value }
+    }
+
+    #[inline(always)]
+    pub fn get(&self, row: usize, lane: usize) -> T {
+        self.read(self.index(row, lane))
+    }
+
+    #[inline(always)]
+    pub fn set(&mut self, row: usize, lane: usize, value: T) {
+        self.write(self.index(row, lane), value);
     }
 
     /// The first lane of a row that equals `value`.
     #[inline(always)]
     pub fn position(&self, row: usize, value: T) -> Option<usize> {
-        position(self.row(row), value)
+        // One or two chunks cover the usual associativities, with no branch on the data.
+        let found = if self.stride == T::PER_CHUNK {
+            T::compare(self.read(row * T::PER_CHUNK), value)
+        } else if self.stride == 2 * T::PER_CHUNK {
+            let compare = |chunk: usize| T::compare(self.read((2 * row + chunk) * T::PER_CHUNK), value);
+            compare(0) | compare(1) << (T::PER_CHUNK * T::SPACING)
+        } else {
+            return self.position_in_long_row(row, value);
+        };
+        (found != 0).then(|| found.trailing_zeros() as usize / T::SPACING)
     }
 
-    #[inline(always)]
-    pub fn set(&mut self, row: usize, lane: usize, value: T) {
-        bytemuck::cast_slice_mut(&mut self.lines)[row * self.stride + lane] = value;
-    }
-
-    #[inline(always)]
-    pub fn row_mut(&mut self, row: usize) -> &mut [T] {
-        &mut bytemuck::cast_slice_mut(&mut self.lines)[row * self.stride..][..self.stride]
+    #[inline(never)]
+    fn position_in_long_row(&self, row: usize, value: T) -> Option<usize> {
+        (0..self.stride / T::PER_CHUNK).map(|chunk| chunk * T::PER_CHUNK).find_map(|lane| {
+            let found = T::compare(self.read(self.index(row, lane)), value);
+            (found != 0).then(|| lane + found.trailing_zeros() as usize / T::SPACING)
+        })
     }
 }
 
 impl Rows<u8> {
-    /// Replaces each lane of a row, padding included, by `change` of it.
+    /// Replaces each chunk of a row, padding included, by `change` of it.
     #[inline(always)]
-    pub fn update(&mut self, row: usize, change: impl Fn(u8) -> u8) {
-        for chunk in self.row_mut(row).as_chunks_mut::<16>().0 {
-            *chunk = chunk.map(&change);
+    pub fn update(&mut self, row: usize, change: impl Fn(u8x16) -> u8x16) {
+        if self.stride == u8::PER_CHUNK {
+            return self.write(row * u8::PER_CHUNK, change(self.read(row * u8::PER_CHUNK)));
+        }
+        for index in (self.index(row, 0)..self.index(row + 1, 0)).step_by(u8::PER_CHUNK) {
+            self.write(index, change(self.read(index)));
         }
     }
 }
@@ -125,8 +155,7 @@ mod tests {
 
     fn agrees_with_a_scan<T: Lane + From<u8>>(values: &[u8], wanted: u8) -> bool {
         let lanes: Vec<T> = values.iter().map(|&value| value.into()).collect();
-        position(Rows::new(3, &lanes, 255.into()).row(2), wanted.into())
-            == values.iter().position(|&value| value == wanted)
+        Rows::new(3, &lanes, 255.into()).position(2, wanted.into()) == values.iter().position(|&value| value == wanted)
     }
 
     proptest! {

@@ -1,8 +1,9 @@
 //! Which lines a set-associative cache holds, and which one leaves next.
 
 use super::Access;
-use super::lanes::{self, Lane, Rows};
+use super::lanes::{Lane, Rows};
 use super::replacement::{AnyPolicy, Geometry, Ways};
+use crate::base::ring::Ring;
 
 /// A whole line number. No line has the two highest values.
 pub trait Tag: Lane + Into<u64> {
@@ -31,6 +32,8 @@ pub struct Slot {
 pub struct TagArray<T> {
     tags: Rows<T>,
     sets: u64,
+    /// Takes the set from a line; zero unless the sets are a power of two.
+    set_mask: u64,
     ways: usize,
     empty_slots: usize,
     policy: AnyPolicy,
@@ -40,25 +43,41 @@ impl<T: Tag> TagArray<T> {
     pub fn new(geometry: Geometry, policy: &str) -> Self {
         let Geometry { sets, ways, .. } = geometry;
         let tags = Rows::new(sets, &vec![T::EMPTY; ways], T::PADDING);
-        Self { tags, sets: sets as u64, ways, empty_slots: sets * ways, policy: AnyPolicy::named(policy, geometry) }
+        let set_mask = if sets.is_power_of_two() { sets as u64 - 1 } else { 0 };
+        Self {
+            tags,
+            sets: sets as u64,
+            set_mask,
+            ways,
+            empty_slots: sets * ways,
+            policy: AnyPolicy::named(policy, geometry),
+        }
     }
 
     #[inline(always)]
     fn set_of(&self, line: T) -> usize {
-        let mask = self.sets - 1;
-        (if self.sets & mask == 0 { line.into() & mask } else { line.into() % self.sets }) as usize
+        if self.set_mask == 0 {
+            std::hint::cold_path();
+            return (line.into() % self.sets) as usize;
+        }
+        (line.into() & self.set_mask) as usize
     }
 
     #[inline(always)]
     fn slot(&self, set: usize, way: usize) -> Slot {
-        Slot { set, way, index: set * self.ways + way }
+        Slot { set, way, index: self.tags.index(set, way) }
+    }
+
+    /// A table with an entry for each `Slot::index`.
+    pub fn beside<U: Clone>(&self, entry: U) -> Ring<U> {
+        Ring::new(self.tags.index(self.sets as usize, 0), entry)
     }
 
     /// Looks for a line without telling the policy.
     #[inline(always)]
     pub fn find(&self, line: T) -> Option<Slot> {
         let set = self.set_of(line);
-        lanes::position(self.tags.row(set), line).map(|way| self.slot(set, way))
+        self.tags.position(set, line).map(|way| self.slot(set, way))
     }
 
     /// Tells the policy of a hit.
@@ -80,7 +99,7 @@ impl<T: Tag> TagArray<T> {
 
     /// Empties a slot.
     pub fn invalidate(&mut self, slot: Slot) {
-        self.tags.row_mut(slot.set)[slot.way] = T::EMPTY;
+        self.tags.set(slot.set, slot.way, T::EMPTY);
         self.empty_slots += 1;
     }
 
@@ -90,12 +109,13 @@ impl<T: Tag> TagArray<T> {
         let set = self.set_of(line);
         let empty = match self.empty_slots {
             0 => None,
-            _ if allowed.are_all(self.ways) => lanes::position(self.tags.row(set), T::EMPTY),
-            _ => allowed.range().find(|&way| self.tags.row(set)[way] == T::EMPTY),
+            _ if allowed.are_all(self.ways) => self.tags.position(set, T::EMPTY),
+            _ => allowed.range().find(|&way| self.tags.get(set, way) == T::EMPTY),
         };
         self.empty_slots -= usize::from(empty.is_some());
         let way = self.policy.replace(set, empty, allowed, access);
-        let evicted = std::mem::replace(&mut self.tags.row_mut(set)[way], line);
+        let evicted = self.tags.get(set, way);
+        self.tags.set(set, way, line);
         (self.slot(set, way), empty.is_none().then_some(evicted))
     }
 

@@ -8,7 +8,6 @@ use crate::base::units::{Cycle, LINE_BYTES};
 use crate::trace::{
     FLAGS, INSTRUCTION_POINTER, Instruction, OpClass, Register, STACK_POINTER, Shape, mask_of, occupied,
 };
-use arrayvec::ArrayVec;
 
 /// The most µops that one instruction gives.
 pub const MOST_UOPS: usize = 10;
@@ -27,7 +26,7 @@ impl Default for Decoder {
 
 impl Decoder {
     /// Appends the instruction's µops, which leave the front end in the cycle `arrival`.
-    #[inline]
+    #[inline(always)]
     pub fn decode(
         &mut self,
         instruction: &Instruction,
@@ -39,10 +38,10 @@ impl Decoder {
         let shape = &instruction.shape;
         let base = Uop { ip: shape.ip, stamp: arrival, ..Uop::default() };
         let first = window.tail;
-        for (address, size) in pieces(&instruction.loads, shape.load_size) {
+        for_each_piece(&instruction.loads, shape.load_size, |address, size| {
             let load = window.push(Uop { operation: Operation::Load, address, size, ..base });
             self.read_registers(load, shape, shape.data_sources, window, observer);
-        }
+        });
         let mut results = first..window.tail;
         let (has_loads, has_stores) = (!results.is_empty(), instruction.stores != [0; 4]);
         if computes(shape, has_loads, has_stores) {
@@ -51,12 +50,12 @@ impl Decoder {
             results.for_each(|load| depend(computation, load, window, observer));
             results = computation..computation + 1;
         }
-        for (address, size) in pieces(&instruction.stores, shape.store_size) {
+        for_each_piece(&instruction.stores, shape.store_size, |address, size| {
             let store = window.push(Uop { operation: Operation::Store, address, size, ..base });
             self.read_registers(store, shape, 0, window, observer);
             // A call stores its return address, which does not wait for its target.
             results.clone().filter(|_| !shape.is_branch()).for_each(|result| depend(store, result, window, observer));
-        }
+        });
         let result = results.last().unwrap_or(window.tail - 1);
         let step = if shape.stepped == 0 { result } else { window.push(base) };
         if step != result {
@@ -70,7 +69,7 @@ impl Decoder {
     }
 
     /// Depends on the writer of each source whose bit is not in `except`.
-    #[inline]
+    #[inline(always)]
     fn read_registers(
         &self,
         consumer: Seq,
@@ -79,45 +78,59 @@ impl Decoder {
         window: &mut Window,
         observer: &mut impl Observer,
     ) {
-        let used = (u64::BITS - u64::from_le_bytes(shape.sources).leading_zeros()).div_ceil(8) as usize;
-        for (index, &register) in shape.sources[..used].iter().enumerate() {
-            if except >> index & 1 == 0 {
-                depend(consumer, self.writers[usize::from(register)], window, observer);
+        let (mut registers, mut except) = (u64::from_le_bytes(shape.sources), except);
+        while registers != 0 {
+            if except & 1 == 0 {
+                depend(consumer, self.writers[usize::from(registers as u8)], window, observer);
+            }
+            (registers, except) = (registers >> 8, except >> 1);
+        }
+    }
+
+    #[inline(always)]
+    fn write_registers(&mut self, result_and_step: [Seq; 2], shape: &Shape, accesses_memory: bool) {
+        // A stack engine adjusts the stack pointer of pushes, pops, calls and returns at decode.
+        let is_folded = accesses_memory && holds(&shape.sources, STACK_POINTER);
+        let (mut registers, mut stepped) = (u32::from_le_bytes(shape.destinations), shape.stepped);
+        let stack_writer = self.writers[usize::from(STACK_POINTER)];
+        while registers != 0 {
+            self.writers[usize::from(registers as u8)] = result_and_step[usize::from(stepped & 1)];
+            (registers, stepped) = (registers >> 8, stepped >> 1);
+        }
+        (self.writers[0], self.writers[usize::from(INSTRUCTION_POINTER)]) = (NO_WRITER, NO_WRITER);
+        if is_folded {
+            self.writers[usize::from(STACK_POINTER)] = stack_writer;
+        }
+    }
+}
+
+/// Visits the address and size of each µop of an instruction's loads, or of its stores. An access across
+/// two lines takes two µops, unless the instruction has more than two accesses already.
+#[inline(always)]
+fn for_each_piece(addresses: &[u64; 4], size: u8, mut visit: impl FnMut(u64, u8)) {
+    let [first, second, third, fourth] = *addresses;
+    let used = if second | third | fourth == 0 { usize::from(first != 0) } else { addresses.len() };
+    for mut address in occupied(&addresses[..used]) {
+        let mut left = size;
+        loop {
+            let may_split = left == size && third | fourth == 0;
+            let piece = if may_split { left.min((LINE_BYTES - address % LINE_BYTES) as u8) } else { left };
+            visit(address, piece);
+            (address, left) = (address.wrapping_add(piece.into()), left - piece);
+            if left == 0 {
+                break;
             }
         }
     }
-
-    #[inline]
-    fn write_registers(&mut self, result_and_step: [Seq; 2], shape: &Shape, accesses_memory: bool) {
-        // A stack engine adjusts the stack pointer of pushes, pops, calls and returns at decode.
-        let folded: Register =
-            if accesses_memory && shape.sources.contains(&STACK_POINTER) { STACK_POINTER } else { 0 };
-        let kept = [0, INSTRUCTION_POINTER, folded]
-            .map(|register| (usize::from(register), self.writers[usize::from(register)]));
-        for (slot, &register) in shape.destinations.iter().enumerate() {
-            self.writers[usize::from(register)] = result_and_step[usize::from(shape.stepped >> slot & 1)];
-        }
-        kept.into_iter().for_each(|(register, writer)| self.writers[register] = writer);
-    }
 }
 
-/// The address and size of each µop of an instruction's loads, or of its stores. An access across
-/// two lines takes two µops, unless the instruction has more than two accesses already.
-#[inline]
-fn pieces(addresses: &[u64; 4], size: u8) -> ArrayVec<(u64, u8), 4> {
-    let mut pieces = ArrayVec::new();
-    for address in occupied(addresses) {
-        let in_line = (LINE_BYTES - address % LINE_BYTES) as u8;
-        if size > in_line && addresses[2..] == [0; 2] {
-            pieces.extend([(address, in_line), (address.wrapping_add(in_line.into()), size - in_line)]);
-        } else {
-            pieces.push((address, size));
-        }
-    }
-    pieces
+/// As `contains`, without a branch for each slot.
+#[inline(always)]
+fn holds<const N: usize>(slots: &[Register; N], register: Register) -> bool {
+    slots.iter().fold(false, |found, &slot| found | (slot == register))
 }
 
-#[inline]
+#[inline(always)]
 fn depend(consumer: Seq, producer: Seq, window: &mut Window, observer: &mut impl Observer) {
     window.depend(consumer, producer);
     if producer != NO_WRITER {
@@ -127,12 +140,12 @@ fn depend(consumer: Seq, producer: Seq, window: &mut Window, observer: &mut impl
 
 /// Whether an instruction does more than move data to or from memory. Without an operation class,
 /// the signs of that are a flags result, or a load and a store together.
-#[inline]
+#[inline(always)]
 fn computes(shape: &Shape, has_loads: bool, has_stores: bool) -> bool {
     match shape.class {
         _ if shape.is_branch() || !(has_loads || has_stores) => true,
         OpClass::Move => false,
-        OpClass::Unknown => has_loads && (has_stores || shape.destinations.contains(&FLAGS)),
+        OpClass::Unknown => has_loads && (has_stores || holds(&shape.destinations, FLAGS)),
         _ => true,
     }
 }

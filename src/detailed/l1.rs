@@ -3,6 +3,7 @@
 
 use super::traffic::{Role, Traffic, Unit};
 use super::uop::Seq;
+use crate::base::ring::Ring;
 use crate::base::units::{CoreId, VirtualLine};
 use crate::cache::prefetch::{Found, Prefetchers};
 use crate::cache::replacement::Geometry;
@@ -59,7 +60,7 @@ struct Mshr {
 pub struct L1 {
     unit: Unit,
     tags: TagArray<u64>,
-    states: Vec<LineState>,
+    states: Ring<LineState>,
     /// Grown on demand, up to `most_mshrs`.
     mshrs: Vec<Mshr>,
     free: Vec<u16>,
@@ -84,8 +85,8 @@ impl L1 {
     }
 
     fn new(unit: Unit, geometry: Geometry, policy: &str, mshrs: u32, prefetchers: Prefetchers) -> Self {
-        let states = vec![LineState::default(); geometry.sets * geometry.ways];
         let tags = TagArray::new(geometry, policy);
+        let states = tags.beside(LineState::default());
         Self { unit, tags, states, mshrs: Vec::new(), free: Vec::new(), most_mshrs: mshrs as usize, prefetchers }
     }
 

@@ -1,6 +1,7 @@
 //! Stores from dispatch until their line is written, and the search for one to forward from.
 
 use super::uop::{Seq, Uop};
+use crate::base::ring::Ring;
 use crate::base::units::VirtualLine;
 
 const BUCKETS: usize = 256;
@@ -19,7 +20,7 @@ pub struct Store {
 /// Stores are numbered in program order. `freed..started` have gone to the cache, `started..retired`
 /// wait to, and `retired..allocated` are still in the ROB.
 pub struct StoreQueue {
-    ring: Vec<Store>,
+    ring: Ring<Store>,
     capacity: u64,
     /// One more than the number of the youngest store to a line of each hash.
     youngest: Box<[u64; BUCKETS]>,
@@ -35,7 +36,7 @@ fn bucket(address: u64) -> usize {
 
 impl StoreQueue {
     pub fn new(capacity: u32) -> Self {
-        let ring = vec![Store::default(); capacity.next_power_of_two() as usize];
+        let ring = Ring::new(capacity as usize, Store::default());
         Self {
             ring,
             capacity: capacity.into(),
@@ -45,11 +46,6 @@ impl StoreQueue {
             retired: 0,
             allocated: 0,
         }
-    }
-
-    #[inline]
-    fn slot(&self, number: u64) -> usize {
-        number as usize & (self.ring.len() - 1)
     }
 
     pub fn occupancy(&self) -> u64 {
@@ -63,7 +59,7 @@ impl StoreQueue {
 
     #[inline]
     pub fn allocate(&mut self, seq: Seq, uop: &Uop) {
-        let slot = self.slot(self.allocated);
+        let slot = self.allocated as usize;
         self.allocated += 1;
         let previous = std::mem::replace(&mut self.youngest[bucket(uop.address)], self.allocated);
         self.ring[slot] =
@@ -76,7 +72,7 @@ impl StoreQueue {
     pub fn source_of(&self, load: &Uop) -> Option<(u64, Seq)> {
         let mut handle = self.youngest[bucket(load.address)];
         while self.holds(handle) {
-            let store = &self.ring[self.slot(handle - 1)];
+            let store = &self.ring[handle as usize - 1];
             let starts_within = |start: u64, other: u64, size: u8| start.wrapping_sub(other) < u64::from(size.max(1));
             if starts_within(load.address, store.address, store.size)
                 || starts_within(store.address, load.address, load.size)
@@ -109,7 +105,7 @@ impl StoreQueue {
     /// The oldest retired store that has not gone to the cache, and its number.
     #[inline]
     pub fn next_to_start(&self) -> Option<(u64, Store)> {
-        (self.started < self.retired).then(|| (self.started, self.ring[self.slot(self.started)]))
+        (self.started < self.retired).then(|| (self.started, self.ring[self.started as usize]))
     }
 
     #[inline]
@@ -120,9 +116,8 @@ impl StoreQueue {
     /// Stores may miss together, but leave the queue in order.
     #[inline]
     pub fn mark_written(&mut self, number: u64) {
-        let slot = self.slot(number);
-        self.ring[slot].written = true;
-        while self.freed < self.started && self.ring[self.slot(self.freed)].written {
+        self.ring[number as usize].written = true;
+        while self.freed < self.started && self.ring[self.freed as usize].written {
             self.freed += 1;
         }
     }

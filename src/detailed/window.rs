@@ -1,6 +1,7 @@
 //! The µops between fetch and retirement, and the wake-up of those whose operands are ready.
 
 use super::uop::{Seq, Uop};
+use crate::base::ring::Ring;
 use crate::base::units::Cycle;
 use crate::base::wheel::Wheel;
 use std::ops::{Index, IndexMut};
@@ -22,18 +23,17 @@ struct Operands {
 
 /// A ring of µops: `head..dispatched` are in the ROB, `dispatched..tail` in the front end.
 pub struct Window {
-    uops: Vec<Uop>,
-    operands: Vec<Operands>,
+    uops: Ring<Uop>,
+    operands: Ring<Operands>,
     /// Each link belongs to a consumer, and holds the next link of its producer's list.
-    links: Vec<u32>,
-    mask: usize,
+    links: Ring<u32>,
     pub head: Seq,
     pub dispatched: Seq,
     pub tail: Seq,
     /// Slots whose operands arrive in a known, future cycle.
     waking: Wheel<u32>,
     /// A bit for each slot that may issue.
-    ready: Vec<u64>,
+    ready: Ring<u64>,
     ready_count: usize,
 }
 
@@ -42,27 +42,21 @@ impl Window {
         // With a word to spare, the oldest and the youngest µop never share a word of `ready`.
         let slots = (capacity + 64).next_power_of_two();
         Self {
-            uops: vec![Uop::default(); slots],
-            operands: vec![Operands::default(); slots],
-            links: vec![NO_LINK; slots * LINKS_PER_UOP],
-            mask: slots - 1,
+            uops: Ring::new(slots, Uop::default()),
+            operands: Ring::new(slots, Operands::default()),
+            links: Ring::new(slots * LINKS_PER_UOP, NO_LINK),
             head: 0,
             dispatched: 0,
             tail: 0,
             waking: Wheel::default(),
-            ready: vec![0; slots / 64],
+            ready: Ring::new(slots / 64, 0),
             ready_count: 0,
         }
     }
 
-    #[inline]
-    fn slot(&self, seq: Seq) -> usize {
-        seq as usize & self.mask
-    }
-
-    #[inline]
+    #[inline(always)]
     pub fn push(&mut self, uop: Uop) -> Seq {
-        let (seq, slot) = (self.tail, self.slot(self.tail));
+        let (seq, slot) = (self.tail, self.tail as usize);
         self.uops[slot] = Uop { done: Cycle::NEVER, ..uop };
         self.operands[slot] = Operands { ready: Cycle::ZERO, missing: 1, links_used: 0, consumers: NO_LINK };
         self.tail += 1;
@@ -70,27 +64,27 @@ impl Window {
     }
 
     /// Makes a µop that is not dispatched yet wait for an older one, unless that has retired.
-    #[inline]
+    #[inline(always)]
     pub fn depend(&mut self, consumer: Seq, producer: Seq) {
         if !(self.head..consumer).contains(&producer) {
             return;
         }
-        let (consumer, producer) = (self.slot(consumer), self.slot(producer));
+        let (consumer, producer) = (consumer as usize, producer as usize);
         let (done, operands) = (self.uops[producer].done, &mut self.operands[consumer]);
         if done.is_known() {
             operands.ready = operands.ready.max(done);
             return;
         }
-        let link = consumer * LINKS_PER_UOP + usize::from(operands.links_used);
+        let link = (consumer & (self.uops.len() - 1)) * LINKS_PER_UOP + usize::from(operands.links_used);
         operands.links_used += 1;
         operands.missing += 1;
         self.links[link] = std::mem::replace(&mut self.operands[producer].consumers, link as u32);
     }
 
     /// Moves the oldest µop of the front end into the ROB and the scheduler.
-    #[inline]
+    #[inline(always)]
     pub fn dispatch(&mut self, now: Cycle) {
-        let slot = self.slot(self.dispatched);
+        let slot = self.dispatched as usize;
         self.dispatched += 1;
         let operands = &mut self.operands[slot];
         // Dispatch follows issue within a cycle, so a bit set now is first seen in the next one.
@@ -103,9 +97,9 @@ impl Window {
     }
 
     /// Fixes when a µop's result is there, which must be in the future, and tells its consumers.
-    #[inline]
+    #[inline(always)]
     pub fn finish(&mut self, seq: Seq, done: Cycle) {
-        let slot = self.slot(seq);
+        let slot = seq as usize;
         self.uops[slot].done = done;
         let mut link = self.operands[slot].consumers;
         while link != NO_LINK {
@@ -114,7 +108,7 @@ impl Window {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn supply(&mut self, slot: usize, at: Cycle) {
         let operands = &mut self.operands[slot];
         operands.ready = operands.ready.max(at);
@@ -124,14 +118,14 @@ impl Window {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn make_ready(&mut self, slot: usize) {
         self.ready[slot / 64] |= 1 << (slot % 64);
         self.ready_count += 1;
     }
 
     /// Marks the µops whose last operand arrives now.
-    #[inline]
+    #[inline(always)]
     pub fn wake(&mut self, now: Cycle) {
         while let Some(slot) = self.waking.pop(now) {
             self.make_ready(slot as usize);
@@ -139,16 +133,16 @@ impl Window {
     }
 
     /// The next cycle in which a µop may issue.
-    #[inline]
+    #[inline(always)]
     pub fn next_issue(&self, now: Cycle) -> Cycle {
         if self.ready_count > 0 { now + 1 } else { self.waking.earliest() }
     }
 
     /// The oldest µop, from `first` on, that may issue.
-    #[inline]
+    #[inline(always)]
     pub fn oldest_ready(&self, mut first: Seq) -> Option<Seq> {
         while self.ready_count > 0 && first < self.dispatched {
-            let slot = self.slot(first);
+            let slot = first as usize;
             match self.ready[slot / 64] >> (slot % 64) {
                 0 => first += 64 - slot as u64 % 64,
                 bits => return Some(first + u64::from(bits.trailing_zeros())),
@@ -158,9 +152,9 @@ impl Window {
     }
 
     /// Takes a ready µop out of the scheduler.
-    #[inline]
+    #[inline(always)]
     pub fn issue(&mut self, seq: Seq, now: Cycle) {
-        let slot = self.slot(seq);
+        let slot = seq as usize;
         self.ready[slot / 64] &= !(1 << (slot % 64));
         self.ready_count -= 1;
         self.uops[slot].stamp = now;
@@ -170,16 +164,15 @@ impl Window {
 impl Index<Seq> for Window {
     type Output = Uop;
 
-    #[inline]
+    #[inline(always)]
     fn index(&self, seq: Seq) -> &Uop {
-        &self.uops[self.slot(seq)]
+        &self.uops[seq as usize]
     }
 }
 
 impl IndexMut<Seq> for Window {
-    #[inline]
+    #[inline(always)]
     fn index_mut(&mut self, seq: Seq) -> &mut Uop {
-        let slot = self.slot(seq);
-        &mut self.uops[slot]
+        &mut self.uops[seq as usize]
     }
 }

@@ -37,8 +37,6 @@ pub struct Clock<'a, C> {
     lanes: Vec<Lane<C>>,
     uncore: Uncore,
     wakes: Wakes,
-    /// The cores to tick in this cycle.
-    due: Vec<CoreId>,
     /// How many more cores must reach their goal.
     awaited: usize,
     /// The earliest of the three times below, each of which is attended to when its cycle is over.
@@ -64,7 +62,6 @@ impl<'a, C: Core> Clock<'a, C> {
             lanes: cores.into_iter().enumerate().map(lane).collect(),
             uncore: Uncore::new(run.machine, &pages, run.seed, run.probes),
             wakes: Wakes::new(pages.len()),
-            due: Vec::new(),
             alarm: Cycle::ZERO,
             next_check: Cycle::ZERO + CHECK_PERIOD,
             next_reading: run.interval.map_or(Cycle::NEVER, |cycles| Cycle::ZERO + cycles),
@@ -78,12 +75,14 @@ impl<'a, C: Core> Clock<'a, C> {
 
     pub fn run(mut self, progress: &Progress) -> Result<Outcome> {
         while self.awaited > 0 {
-            let next = self.uncore.next_event().min(self.wakes.earliest());
-            if next > self.alarm {
-                self.ring(next, progress)?;
+            let (event, wake) = (self.uncore.next_event(), self.wakes.earliest());
+            self.now = event.min(wake);
+            if self.now > self.alarm {
+                self.ring(self.now, progress)?;
+            } else if event <= wake {
+                self.advance_uncore();
             } else {
-                self.now = next;
-                self.step()?;
+                self.tick_due_cores()?;
             }
         }
         progress.advance(self.run.work() - self.work_reported);
@@ -122,32 +121,27 @@ impl<'a, C: Core> Clock<'a, C> {
         Ok(())
     }
 
-    #[inline]
-    fn step(&mut self) -> Result<()> {
-        let Self { now, lanes, uncore, wakes, due, .. } = self;
-        uncore.advance(*now, |core, token| {
+    #[inline(always)]
+    fn advance_uncore(&mut self) {
+        let Self { now, lanes, uncore, wakes, .. } = self;
+        uncore.advance(|core, token| {
             let lane = &mut lanes[core.index()];
             let wake = lane.core.complete(*now, token);
             wakes.set(core, if lane.is_near_mark() { *now } else { wake });
         });
-        let Some(mut core) = wakes.pop(*now) else { return Ok(()) };
-        if wakes.earliest() == *now {
-            // Round-robin: the core that reaches the uncore first moves on by one each cycle.
-            let first = CoreId((now.0 % lanes.len() as u64) as u16);
-            due.extend([core].into_iter().chain(std::iter::from_fn(|| wakes.pop(*now))));
-            let before_first = due.partition_point(|&core| core < first);
-            due.rotate_left(before_first);
-            due.reverse();
-            core = due.pop().unwrap_or(core);
-        }
+    }
+
+    #[inline(always)]
+    fn tick_due_cores(&mut self) -> Result<()> {
         loop {
-            self.tick(core)?;
-            let Some(next) = self.due.pop() else { return Ok(()) };
-            core = next;
+            self.tick(self.wakes.first())?;
+            if self.wakes.earliest() > self.now {
+                return Ok(());
+            }
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn tick(&mut self, id: CoreId) -> Result<()> {
         let (now, lane) = (self.now, &mut self.lanes[id.index()]);
         let mut wake = lane.core.tick(now, &mut self.uncore.port(id, now));

@@ -47,7 +47,7 @@ pub fn distrust(program: &str, error: f64) -> Option<String> {
 
 pub fn check(model: &Model, trace: &TraceFile) -> Result<Vec<Check>> {
     let length = model.header.totals.instructions;
-    let doubled = |&mark: &u64| Some(2 * mark).filter(|&next| next <= span(length));
+    let doubled = |&mark: &u64| Some(2 * mark).filter(|&next| next <= span(length).min(length));
     let marks: Vec<u64> = std::iter::successors(Some(SHORTEST.min(length)), doubled).collect();
     let detailed = cycles_to(&marks, DetailedCore::new(&model.core, trace, length)?)?;
     let cycles = cycles_to(&marks, ModelCore::new(model, length))?.into_iter().zip(detailed);

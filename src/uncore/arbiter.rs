@@ -1,6 +1,7 @@
 //! The requests that a cache could not take yet: a queue for each core, served round-robin.
 
 use super::packet::Packet;
+use crate::base::ring::Ring;
 use std::collections::VecDeque;
 
 #[derive(Default)]
@@ -10,7 +11,8 @@ struct Queue {
 }
 
 pub struct Arbiter {
-    queues: Vec<Queue>,
+    /// By core. A private cache has one, to which every number wraps.
+    queues: Ring<Queue>,
     /// The queues that hold anything, next to be served first.
     turns: VecDeque<usize>,
     /// Entries in the write buffer of the cache above.
@@ -19,7 +21,7 @@ pub struct Arbiter {
 
 impl Arbiter {
     pub fn new(requesters: usize, writes_above: u32) -> Self {
-        let queues = (0..requesters).map(|_| Queue::default()).collect();
+        let queues = Ring::from_fn(requesters, |_| Queue::default());
         Self { queues, turns: VecDeque::new(), writes_above: writes_above as usize }
     }
 
@@ -29,19 +31,21 @@ impl Arbiter {
     }
 
     pub fn waiting(&self) -> usize {
-        self.queues.iter().map(|queue| queue.packets.len()).sum()
+        self.turns.iter().map(|&requester| self.queues[requester].packets.len()).sum()
     }
 
     /// A core's reads keep their order, and pass its waiting writes until those fill their buffer.
     #[inline]
-    pub fn lets_through(&self, requester: usize, packet: &Packet) -> bool {
+    pub fn lets_through(&self, packet: &Packet) -> bool {
         self.is_empty() || packet.is_write() || {
-            let queue = &self.queues[requester];
+            let queue = &self.queues[packet.core.index()];
             queue.reads == 0 && queue.packets.len() < self.writes_above
         }
     }
 
-    pub fn hold(&mut self, requester: usize, packet: Packet) {
+    #[inline(never)]
+    pub fn hold(&mut self, packet: Packet) {
+        let requester = packet.core.index();
         let queue = &mut self.queues[requester];
         if queue.packets.is_empty() {
             self.turns.push_back(requester);

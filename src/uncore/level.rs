@@ -2,16 +2,16 @@
 
 use super::arbiter::Arbiter;
 use super::counters::CacheCounters;
-use super::mshr::{Mshrs, State};
+use super::mshr::{Mshr, Mshrs, State};
 use super::packet::Packet;
 use super::partition::Partition;
 use super::port::Token;
+use crate::base::ring::Ring;
 use crate::base::units::{CoreId, Cycle, PhysicalLine};
 use crate::cache::prefetch::{Found, Prefetchers};
-use crate::cache::replacement::Geometry;
+use crate::cache::replacement::{Geometry, Ways};
 use crate::cache::{AccessKind, Slot, TagArray};
 use crate::config::WritableCacheConfig;
-use std::ops::Range;
 
 /// How a level reaches the levels above and below it.
 pub trait Links {
@@ -64,11 +64,11 @@ struct Client {
 
 pub struct Level {
     tags: TagArray<u32>,
-    states: Vec<LineState>,
+    states: Ring<LineState>,
     mshrs: Mshrs,
     arbiter: Arbiter,
-    clients: Vec<Client>,
-    first_core: usize,
+    /// By core, as the arbiter's queues are.
+    clients: Ring<Client>,
     latency: u32,
     next_lookup: Cycle,
     /// Write-backs that the level below has not taken yet.
@@ -76,7 +76,8 @@ pub struct Level {
     write_buffer: u32,
     /// Prefetches leave this many MSHRs, a quarter, to requests from above.
     reserved_mshrs: usize,
-    pub duties: Duties,
+    is_plain: bool,
+    duties: Duties,
 }
 
 /// What a level does beyond a plain cache. By default, nothing.
@@ -92,26 +93,41 @@ pub struct Duties {
     pub stream: Option<(Vec<u32>, u64)>,
 }
 
+impl Duties {
+    fn are_none(&self) -> bool {
+        !(self.includes
+            || self.excludes
+            || self.passes_on_clean_lines
+            || self.partition.is_some()
+            || self.stream.is_some())
+    }
+
+    fn note(&mut self, line: PhysicalLine, is_fill: bool) {
+        if let Some((lines, fills)) = &mut self.stream {
+            lines.push(line.0);
+            *fills += u64::from(is_fill);
+        }
+    }
+}
+
 impl Level {
-    pub fn new(config: &WritableCacheConfig, cores: Range<usize>, writes_above: u32, seed: u64) -> Self {
+    pub fn new(config: &WritableCacheConfig, cores: usize, writes_above: u32, seed: u64, duties: Duties) -> Self {
         let cache = &config.cache;
         let client = |_| Client { prefetchers: Prefetchers::new(cache), counters: CacheCounters::default() };
+        let tags = TagArray::new(Geometry { cores, ..Geometry::new(cache.lines(), cache.ways, seed) }, &cache.policy);
         Self {
-            tags: TagArray::new(
-                Geometry { cores: cores.len(), ..Geometry::new(cache.lines(), cache.ways, seed) },
-                &cache.policy,
-            ),
-            states: vec![LineState::default(); cache.lines()],
+            states: tags.beside(LineState::default()),
+            tags,
             mshrs: Mshrs::new(cache.mshrs),
-            arbiter: Arbiter::new(cores.len(), writes_above),
-            first_core: cores.start,
-            clients: cores.map(client).collect(),
+            arbiter: Arbiter::new(cores, writes_above),
+            clients: Ring::from_fn(cores, client),
             latency: cache.latency,
             next_lookup: Cycle::ZERO,
             buffered_writes: 0,
             write_buffer: config.write_buffer,
             reserved_mshrs: cache.mshrs as usize / 4,
-            duties: Duties::default(),
+            is_plain: duties.are_none(),
+            duties,
         }
     }
 
@@ -119,29 +135,39 @@ impl Level {
     #[inline(always)]
     pub fn accept(&mut self, now: Cycle, packet: Packet, links: &mut impl Links) {
         let packet = Packet { arrived: now.0 as u32, ..packet };
-        let requester = packet.core.index() - self.first_core;
-        if !(self.arbiter.lets_through(requester, &packet) && self.serve(now, packet, true, links)) {
-            self.arbiter.hold(requester, packet);
+        if !(self.arbiter.lets_through(&packet) && self.serve(now, packet, true, links)) {
+            self.arbiter.hold(packet);
         }
     }
 
     /// The level below has answered the miss in this MSHR.
     #[inline(always)]
     pub fn fill(&mut self, now: Cycle, token: Token, links: &mut impl Links) {
-        let mshr = self.mshrs.release(token, |waiter| links.reply_now(waiter));
-        let packet = mshr.packet;
-        if mshr.state == State::Miss && packet.kind.is_demand() {
-            self.counters_mut(packet.core).miss_cycles += packet.age(now);
+        let Mshr { packet, state, dirty, has_more_waiters } = self.mshrs.release(token);
+        if state != State::Prefetch {
+            links.reply_now(&packet);
         }
-        self.clients[packet.core.index() - self.first_core]
-            .prefetchers
-            .on_fill(packet.line.0.into(), mshr.state != State::Miss);
-        if !self.duties.excludes || mshr.state == State::Prefetch || mshr.dirty {
-            self.install(now, &packet, LineState::new(packet.core, mshr.dirty, mshr.state == State::Prefetch), links);
+        if has_more_waiters {
+            self.reply_to_more_waiters(token, links);
+        }
+        let client = &mut self.clients[packet.core.index()];
+        client.counters.miss_cycles += packet.age(now) * u64::from((state == State::Miss) & packet.kind.is_demand());
+        client.prefetchers.on_fill(packet.line.0.into(), state != State::Miss);
+        let line_state = LineState::new(packet.core, dirty, state == State::Prefetch);
+        if self.is_plain {
+            self.install_plainly(now, &packet, line_state, links);
+        } else if !self.duties.excludes || state == State::Prefetch || dirty {
+            self.install_with_duties(now, packet, line_state, links);
         }
         if !self.arbiter.is_empty() {
             self.serve_waiting(now, links);
         }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn reply_to_more_waiters(&mut self, token: Token, links: &mut impl Links) {
+        self.mshrs.more_waiters(token).for_each(|waiter| links.reply_now(&waiter));
     }
 
     /// The level below has taken a write-back.
@@ -183,41 +209,53 @@ impl Level {
 
     #[inline(always)]
     fn read(&mut self, now: Cycle, packet: Packet, may_miss: bool, links: &mut impl Links) -> bool {
-        let client = packet.core.index() - self.first_core;
-        let found = if let Some(slot) = self.tags.find(packet.line.0) {
-            self.tags.touch(slot, &packet.access());
-            links.reply_at(self.look_up(now), &packet);
-            let is_first_use = self.states[slot.index].take(LineState::UNUSED_PREFETCH);
-            self.note(packet.line, false);
-            if self.duties.excludes && self.remove(slot) {
-                links.hand_up_dirty(&packet);
-            }
-            let counters = &mut self.clients[client].counters;
-            counters.by_kind[packet.kind as usize].hits += 1;
-            counters.prefetches_used += u64::from(is_first_use);
-            if is_first_use { Found::Prefetched } else { Found::Hit }
+        let slot = self.tags.find(packet.line.0);
+        let found = if let Some(slot) = slot {
+            self.hit(now, slot, &packet, links)
         } else if let Some(token) = self.mshrs.find(packet.line) {
             self.merge(now, token, packet)
         } else if may_miss && self.has_room(0) {
             self.start_miss(now, packet, State::Miss, links);
-            self.clients[client].counters.by_kind[packet.kind as usize].misses += 1;
+            self.counters_mut(packet.core).by_kind[packet.kind as usize].misses += 1;
             Found::Miss
         } else {
             return false;
         };
-        self.duties.partition.iter_mut().for_each(|partition| partition.observe(now, &packet.access()));
-        if packet.kind != AccessKind::Walk {
-            for line in self.clients[client].prefetchers.on_read(&packet.access(), found) {
-                self.prefetch(
-                    now,
-                    Packet { line: PhysicalLine(line as u32), kind: AccessKind::Prefetch, ..packet },
-                    links,
-                );
+        if !self.is_plain {
+            self.do_duties_of_read(now, packet, slot, links);
+        }
+        if self.clients[packet.core.index()].prefetchers.are_any() && packet.kind != AccessKind::Walk {
+            for line in self.clients[packet.core.index()].prefetchers.on_read(&packet.access(), found) {
+                let line = PhysicalLine(line as u32);
+                self.prefetch(now, Packet { line, kind: AccessKind::Prefetch, ..packet }, links);
             }
         }
         true
     }
 
+    #[inline(always)]
+    fn hit(&mut self, now: Cycle, slot: Slot, packet: &Packet, links: &mut impl Links) -> Found {
+        self.tags.touch(slot, &packet.access());
+        links.reply_at(self.look_up(now), packet);
+        let is_first_use = self.states[slot.index].take(LineState::UNUSED_PREFETCH);
+        let counters = self.counters_mut(packet.core);
+        counters.by_kind[packet.kind as usize].hits += 1;
+        counters.prefetches_used += u64::from(is_first_use);
+        if is_first_use { Found::Prefetched } else { Found::Hit }
+    }
+
+    #[inline(never)]
+    fn do_duties_of_read(&mut self, now: Cycle, packet: Packet, hit: Option<Slot>, links: &mut impl Links) {
+        if let Some(slot) = hit {
+            self.duties.note(packet.line, false);
+            if self.duties.excludes && self.remove(slot) {
+                links.hand_up_dirty(&packet);
+            }
+        }
+        self.duties.partition.iter_mut().for_each(|partition| partition.observe(now, &packet.access()));
+    }
+
+    #[inline(never)]
     fn merge(&mut self, now: Cycle, token: Token, packet: Packet) -> Found {
         self.look_up(now);
         let is_first_use = self.mshrs.merge(token, packet);
@@ -228,7 +266,7 @@ impl Level {
         if is_first_use { Found::Prefetched } else { Found::Hit }
     }
 
-    #[inline]
+    #[inline(always)]
     fn prefetch(&mut self, now: Cycle, packet: Packet, links: &mut impl Links) {
         let is_welcome = self.has_room(self.reserved_mshrs) && self.arbiter.is_empty();
         if is_welcome && self.tags.find(packet.line.0).is_none() && self.mshrs.find(packet.line).is_none() {
@@ -244,12 +282,12 @@ impl Level {
     }
 
     /// A write-back holds the whole line, so a miss allocates without reading from below.
-    #[inline]
+    #[inline(never)]
     fn write(&mut self, now: Cycle, packet: Packet, may_miss: bool, links: &mut impl Links) -> bool {
         let kind = AccessKind::WriteBack as usize;
         if let Some(slot) = self.tags.find(packet.line.0) {
             self.states[slot.index].0 |= u16::from(!packet.is_clean) * LineState::DIRTY;
-            self.note(packet.line, false);
+            self.duties.note(packet.line, false);
             self.counters_mut(packet.core).by_kind[kind].hits += 1;
         } else if let Some(token) = self.mshrs.find(packet.line) {
             if !packet.is_clean {
@@ -257,7 +295,11 @@ impl Level {
             }
             self.counters_mut(packet.core).by_kind[kind].merged += 1;
         } else if may_miss && self.buffered_writes < self.write_buffer {
-            self.install(now, &packet, LineState::new(packet.core, !packet.is_clean, false), links);
+            let state = LineState::new(packet.core, !packet.is_clean, false);
+            match self.is_plain {
+                true => self.install_plainly(now, &packet, state, links),
+                false => self.install_with_duties(now, packet, state, links),
+            }
             self.counters_mut(packet.core).by_kind[kind].misses += 1;
         } else {
             return false;
@@ -268,34 +310,37 @@ impl Level {
     }
 
     #[inline(always)]
-    fn install(&mut self, now: Cycle, packet: &Packet, state: LineState, links: &mut impl Links) {
-        self.note(packet.line, true);
-        let allowed = self
-            .duties
-            .partition
-            .as_ref()
-            .map_or(self.tags.all_ways(), |partition| partition.ways()[packet.core.index()]);
-        let (slot, evicted) = self.tags.insert_within(allowed, packet.line.0, &packet.access());
-        let mut old = std::mem::replace(&mut self.states[slot.index], state);
-        let Some(evicted) = evicted else { return };
-        self.counters_mut(old.owner()).evictions += 1;
-        let is_dirty_above = self.duties.includes && links.recall(old.owner(), PhysicalLine(evicted));
-        let is_clean = !old.take(LineState::DIRTY) && !is_dirty_above;
-        if !is_clean || self.duties.passes_on_clean_lines {
-            self.buffered_writes += 1;
-            links.send_down(
-                self.look_up(now),
-                Packet { is_clean, ..Packet::write_back(old.owner(), PhysicalLine(evicted)) },
-            );
+    fn install_plainly(&mut self, now: Cycle, packet: &Packet, state: LineState, links: &mut impl Links) {
+        if let Some(victim) = self.install(self.tags.all_ways(), packet, state).filter(|victim| !victim.is_clean) {
+            self.write_back(now, victim, links);
         }
     }
 
-    #[inline(always)]
-    fn note(&mut self, line: PhysicalLine, is_fill: bool) {
-        if let Some((lines, fills)) = &mut self.duties.stream {
-            lines.push(line.0);
-            *fills += u64::from(is_fill);
+    #[inline(never)]
+    fn install_with_duties(&mut self, now: Cycle, packet: Packet, state: LineState, links: &mut impl Links) {
+        self.duties.note(packet.line, true);
+        let share = self.duties.partition.as_ref().map(|partition| partition.ways()[packet.core.index()]);
+        let Some(mut victim) = self.install(share.unwrap_or(self.tags.all_ways()), &packet, state) else { return };
+        victim.is_clean &= !(self.duties.includes && links.recall(victim.core, victim.line));
+        if !victim.is_clean || self.duties.passes_on_clean_lines {
+            self.write_back(now, victim, links);
         }
+    }
+
+    /// Returns the victim's write-back, whether or not one is needed.
+    #[inline(always)]
+    fn install(&mut self, allowed: Ways, packet: &Packet, state: LineState) -> Option<Packet> {
+        let (slot, evicted) = self.tags.insert_within(allowed, packet.line.0, &packet.access());
+        let mut old = std::mem::replace(&mut self.states[slot.index], state);
+        let victim = Packet::write_back(old.owner(), PhysicalLine(evicted?));
+        self.counters_mut(victim.core).evictions += 1;
+        Some(Packet { is_clean: !old.take(LineState::DIRTY), ..victim })
+    }
+
+    #[inline(always)]
+    fn write_back(&mut self, now: Cycle, victim: Packet, links: &mut impl Links) {
+        self.buffered_writes += 1;
+        links.send_down(self.look_up(now), victim);
     }
 
     /// Returns whether the line was dirty.
@@ -326,15 +371,19 @@ impl Level {
 
     #[inline]
     fn counters_mut(&mut self, core: CoreId) -> &mut CacheCounters {
-        &mut self.clients[core.index() - self.first_core].counters
+        &mut self.clients[core.index()].counters
     }
 
     pub fn counters(&self, core: CoreId) -> CacheCounters {
-        self.clients[core.index() - self.first_core].counters
+        self.clients[core.index()].counters
     }
 
     pub fn tags(&self) -> &TagArray<u32> {
         &self.tags
+    }
+
+    pub fn duties(&self) -> &Duties {
+        &self.duties
     }
 
     pub fn describe(&self) -> String {

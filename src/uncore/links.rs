@@ -7,19 +7,20 @@ use super::port::Token;
 use crate::base::units::{CoreId, Cycle, PhysicalLine};
 use crate::base::wheel::Wheel;
 
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, Default)]
 pub enum Event {
     Completion(CoreId, Token),
     L2Fill(CoreId, Token),
     LlcRequest(Packet),
     LlcFill(Token),
+    #[default]
     LlcWriteTaken,
     DramWake(u16),
 }
 
 impl Event {
     /// What tells the LLC that memory has dealt with its request.
-    #[inline]
+    #[inline(always)]
     pub fn answering(packet: &Packet) -> Self {
         if packet.is_write() { Self::LlcWriteTaken } else { Self::LlcFill(packet.token) }
     }
@@ -47,12 +48,12 @@ impl Wires {
 pub struct AroundL2<'a>(pub &'a mut Wires);
 
 impl Links for AroundL2<'_> {
-    #[inline]
+    #[inline(always)]
     fn reply_at(&mut self, at: Cycle, packet: &Packet) {
         self.0.complete_at(at, packet);
     }
 
-    #[inline]
+    #[inline(always)]
     fn reply_now(&mut self, packet: &Packet) {
         self.0.completed.push((packet.core, packet.token));
     }
@@ -60,7 +61,7 @@ impl Links for AroundL2<'_> {
     /// The L1's write buffer is the queue in front of this level, so nobody else needs to know.
     fn took_write(&mut self, _: CoreId) {}
 
-    #[inline]
+    #[inline(always)]
     fn send_down(&mut self, at: Cycle, packet: Packet) {
         self.0.events.push(at, Event::LlcRequest(packet));
     }
@@ -74,7 +75,7 @@ pub struct AroundLlc<'a> {
 }
 
 impl Links for AroundLlc<'_> {
-    #[inline]
+    #[inline(always)]
     fn reply_at(&mut self, at: Cycle, packet: &Packet) {
         match self.l2s {
             [] => self.wires.complete_at(at, packet),
@@ -82,7 +83,7 @@ impl Links for AroundLlc<'_> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn reply_now(&mut self, packet: &Packet) {
         match self.l2s.get_mut(packet.core.index()) {
             Some(l2) => l2.fill(self.now, packet.token, &mut AroundL2(self.wires)),
@@ -90,14 +91,14 @@ impl Links for AroundLlc<'_> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn took_write(&mut self, core: CoreId) {
         if let Some(l2) = self.l2s.get_mut(core.index()) {
             l2.write_taken(self.now, &mut AroundL2(self.wires));
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn send_down(&mut self, at: Cycle, packet: Packet) {
         self.memory.send(self.now, at, packet, &mut self.wires.events);
     }

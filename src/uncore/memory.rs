@@ -30,7 +30,7 @@ impl Memory {
     }
 
     /// Takes a request that arrives in the cycle `at`, no earlier than the one before it.
-    #[inline]
+    #[inline(always)]
     pub fn send(&mut self, now: Cycle, at: Cycle, packet: Packet, events: &mut Wheel<Event>) {
         let counters = &mut self.counters[packet.core.index()];
         *if packet.is_write() { &mut counters.writes } else { &mut counters.reads } += 1;

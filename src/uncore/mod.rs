@@ -76,19 +76,18 @@ impl Uncore {
             (config.llc.inclusion == Inclusion::Inclusive, config.llc.inclusion == Inclusion::Exclusive);
         let l1_writes = machine.core.l1d.write_buffer;
         let l2 = |core: usize| {
-            let mut l2 = Level::new(&config.l2, core..core + 1, l1_writes, seed.wrapping_add(1 + core as u64));
-            l2.duties.passes_on_clean_lines = excludes;
-            l2
+            let duties = Duties { passes_on_clean_lines: excludes, ..Duties::default() };
+            Level::new(&config.l2, 1, l1_writes, seed.wrapping_add(1 + core as u64), duties)
         };
         let (l2s, writes_above_llc) = match config.has_l2() {
             true => ((0..cores).map(l2).collect(), config.l2.write_buffer),
             false => (Vec::new(), l1_writes),
         };
-        let mut llc = Level::new(&config.llc.level, 0..cores, writes_above_llc, seed);
         let llc_geometry =
             Geometry { cores, ..Geometry::new(config.llc.level.cache.lines(), config.llc.level.cache.ways, seed) };
         let (partition, stream) = (Partition::new(&config.llc, llc_geometry), probes.belady.then(Default::default));
-        llc.duties = Duties { includes, excludes, partition, stream, passes_on_clean_lines: false };
+        let duties = Duties { includes, excludes, partition, stream, passes_on_clean_lines: false };
+        let llc = Level::new(&config.llc.level, cores, writes_above_llc, seed, duties);
         let (paging, memory) = (
             Paging::new(numbered_pages, config.paging.placement, seed),
             Memory::new(machine, cores, probes.dram_commands),
@@ -96,24 +95,28 @@ impl Uncore {
         Self { paging, l2s, llc, llc_geometry, memory, wires: Wires::default() }
     }
 
-    #[inline]
+    /// Every event before `now` must have been handled.
+    #[inline(always)]
     pub fn port(&mut self, core: CoreId, now: Cycle) -> impl Port {
+        self.wires.events.turn_to(now);
         CorePort { uncore: self, core, now }
     }
 
-    /// The next cycle in which `advance` has anything to do.
+    /// The next cycle in which anything happens.
     #[inline]
     pub fn next_event(&self) -> Cycle {
         self.wires.events.earliest()
     }
 
-    /// Simulates one cycle, and calls `complete` for each request that ends in it.
-    #[inline]
-    pub fn advance(&mut self, now: Cycle, mut complete: impl FnMut(CoreId, Token)) {
-        while let Some(event) = self.wires.events.pop(now) {
-            self.handle(now, event);
-        }
-        self.wires.completed.drain(..).for_each(|(core, token)| complete(core, token));
+    /// Handles the event that is due at `next_event`, and calls `complete` for each request that it ends.
+    #[inline(always)]
+    pub fn advance(&mut self, mut complete: impl FnMut(CoreId, Token)) {
+        let now = self.next_event();
+        self.wires.events.turn_to(now);
+        let event = self.wires.events.take();
+        self.handle(now, event);
+        self.wires.completed.iter().for_each(|&(core, token)| complete(core, token));
+        self.wires.completed.clear();
     }
 
     #[inline(always)]
@@ -140,7 +143,7 @@ impl Uncore {
     }
 
     pub fn into_shared_state(self) -> SharedState {
-        let (Geometry { sets, ways, .. }, Duties { partition, stream, .. }) = (self.llc_geometry, &self.llc.duties);
+        let (Geometry { sets, ways, .. }, Duties { partition, stream, .. }) = (self.llc_geometry, self.llc.duties());
         let bound = |(lines, misses): &(Vec<u32>, u64)| BeladyBound {
             accesses: lines.len() as u64,
             misses: *misses,

@@ -2,8 +2,9 @@
 
 use super::packet::Packet;
 use super::port::Token;
+use crate::base::ring::Ring;
 use crate::base::units::{CoreId, PhysicalLine};
-use crate::cache::lanes::{self, Rows};
+use crate::cache::lanes::Rows;
 
 const FREE: u32 = u32::MAX;
 
@@ -14,7 +15,7 @@ pub struct Mshr {
     pub state: State,
     /// A write-back arrived while the line was on its way.
     pub dirty: bool,
-    has_more_waiters: bool,
+    pub has_more_waiters: bool,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -27,48 +28,55 @@ pub enum State {
 
 pub struct Mshrs {
     lines: Rows<u32>,
-    entries: Vec<Mshr>,
-    free: Vec<Token>,
+    entries: Ring<Mshr>,
+    /// A stack, `free` high.
+    free_tokens: Ring<Token>,
+    free: usize,
+    count: usize,
     /// Programs share no lines, so a second waiter is rare and one list serves all entries.
     more_waiters: Vec<(Token, Packet)>,
 }
 
 impl Mshrs {
     pub fn new(count: u32) -> Self {
-        let packet = Packet::write_back(CoreId(0), PhysicalLine(FREE));
+        let (count, packet) = (count as usize, Packet::write_back(CoreId(0), PhysicalLine(FREE)));
         Self {
-            lines: Rows::new(1, &vec![FREE; count as usize], FREE),
-            entries: vec![Mshr { packet, state: State::Miss, dirty: false, has_more_waiters: false }; count as usize],
-            free: (0..count as u16).rev().map(Token).collect(),
+            lines: Rows::new(1, &vec![FREE; count], FREE),
+            entries: Ring::new(count, Mshr { packet, state: State::Miss, dirty: false, has_more_waiters: false }),
+            free_tokens: Ring::from_fn(count, |index| Token(index as u16)),
+            free: count,
+            count,
             more_waiters: Vec::new(),
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn free(&self) -> usize {
-        self.free.len()
+        self.free
     }
 
     pub fn in_use(&self) -> usize {
-        self.entries.len() - self.free.len()
+        self.count - self.free
     }
 
     #[inline(always)]
     pub fn find(&self, line: PhysicalLine) -> Option<Token> {
-        lanes::position(self.lines.row(0), line.0).map(|index| Token(index as u16))
+        self.lines.position(0, line.0).map(|index| Token(index as u16))
     }
 
-    #[inline]
+    /// One must be free.
+    #[inline(always)]
     pub fn allocate(&mut self, packet: Packet, state: State) -> Token {
-        let token = self.free.pop().expect("the caller checked for a free MSHR");
-        self.lines.row_mut(0)[usize::from(token.0)] = packet.line.0;
-        self.entries[usize::from(token.0)] = Mshr { packet, state, dirty: false, has_more_waiters: false };
+        self.free -= 1;
+        let token = self.free_tokens[self.free];
+        self.lines.set(0, token.0.into(), packet.line.0);
+        self.entries[token.0.into()] = Mshr { packet, state, dirty: false, has_more_waiters: false };
         token
     }
 
     /// Makes a read wait for a line in flight. Returns whether it is the first use of a prefetch.
     pub fn merge(&mut self, token: Token, packet: Packet) -> bool {
-        let entry = &mut self.entries[usize::from(token.0)];
+        let entry = &mut self.entries[token.0.into()];
         let is_first_use = entry.state == State::Prefetch;
         if is_first_use {
             (entry.packet, entry.state) = (packet, State::LatePrefetch);
@@ -80,21 +88,19 @@ impl Mshrs {
     }
 
     pub fn mark_dirty(&mut self, token: Token) {
-        self.entries[usize::from(token.0)].dirty = true;
+        self.entries[token.0.into()].dirty = true;
     }
 
-    /// Frees an entry, and calls `wake` with each request that waited on it.
-    #[inline]
-    pub fn release(&mut self, token: Token, mut wake: impl FnMut(&Packet)) -> Mshr {
-        let entry = self.entries[usize::from(token.0)];
-        self.lines.row_mut(0)[usize::from(token.0)] = FREE;
-        self.free.push(token);
-        if entry.state != State::Prefetch {
-            wake(&entry.packet);
-        }
-        if entry.has_more_waiters {
-            self.more_waiters.extract_if(.., |(awaited, _)| *awaited == token).for_each(|(_, packet)| wake(&packet));
-        }
-        entry
+    #[inline(always)]
+    pub fn release(&mut self, token: Token) -> Mshr {
+        self.lines.set(0, token.0.into(), FREE);
+        self.free_tokens[self.free] = token;
+        self.free += 1;
+        self.entries[token.0.into()]
+    }
+
+    /// Takes those who waited on an entry after the first.
+    pub fn more_waiters(&mut self, token: Token) -> impl Iterator<Item = Packet> {
+        self.more_waiters.extract_if(.., move |(awaited, _)| *awaited == token).map(|(_, packet)| packet)
     }
 }

@@ -30,10 +30,9 @@ impl Bench {
         let (start, mut completions) = (self.now, Vec::new());
         while self.uncore.next_event().is_known() {
             self.now = self.uncore.next_event();
-            self.uncore.advance(self.now, |core, _| completions.push((core.0, self.now - start)));
+            self.uncore.advance(|core, _| completions.push((core.0, self.now - start)));
         }
         self.now = self.now + 100;
-        self.uncore.advance(self.now, |_, _| unreachable!());
         completions
     }
 

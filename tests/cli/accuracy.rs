@@ -64,6 +64,15 @@ fn whichever_access_to_a_line_is_ready_first_makes_the_request() {
 }
 
 #[test]
+fn a_second_access_to_a_page_waits_for_every_read_of_its_walk() {
+    let sandbox = Sandbox::new();
+    let body = |page: u64| [load(1, 2, line(64 * page)), load(2, 2, line(64 * page + 1))];
+    sandbox.write("walks.champsimtrace", trace((0..4000).flat_map(body)));
+    let result = sandbox.json("validate walks.champsimtrace --set walker.table=scattered --set walker.levels=4");
+    assert!(number(&result["methods"][0]["cpi_error"]["worst"]) < 0.01, "{}", result["methods"][0]["programs"]);
+}
+
+#[test]
 fn pdcm_follows_what_its_paper_models_and_no_more() {
     let chase = validated(|step| [load(1, 1, cold(step)), alu(1, 1)], "pdcm");
     let limited_by_rob = validated(|step| [vec![load(1, 0, cold(step))], vec![alu(0, 0); 63]].concat(), "pdcm");

@@ -86,6 +86,11 @@ impl Prefetchers {
         Self(Vec::new())
     }
 
+    #[inline(always)]
+    pub fn are_any(&self) -> bool {
+        !self.0.is_empty()
+    }
+
     #[inline]
     pub fn on_fill(&mut self, line: u64, was_prefetched: bool) {
         for any in &mut self.0 {

@@ -3,7 +3,7 @@
 
 use super::{Access, CacheConfig, Candidates, Found, Prefetcher};
 use crate::base::units::LINES_PER_PAGE;
-use crate::cache::lanes;
+use crate::cache::lanes::Rows;
 
 const STREAMS: usize = 16;
 /// How many lines ahead a stream may get, and how many it may gain on one read.
@@ -19,23 +19,23 @@ struct Tracker {
 }
 
 pub struct Stream {
-    pages: [u32; STREAMS],
+    pages: Rows<u32>,
     trackers: Box<[Tracker; STREAMS]>,
     oldest: usize,
 }
 
 impl Prefetcher for Stream {
     fn new(_: &CacheConfig) -> Self {
-        Self { pages: [u32::MAX; STREAMS], trackers: Default::default(), oldest: 0 }
+        Self { pages: Rows::new(1, &[u32::MAX; STREAMS], u32::MAX), trackers: Default::default(), oldest: 0 }
     }
 
     fn on_read(&mut self, access: &Access, found: Found, wanted: &mut Candidates) {
         let (page, offset) = ((access.line / LINES_PER_PAGE) as u32, (access.line % LINES_PER_PAGE) as i64);
-        match lanes::position(&self.pages, page) {
+        match self.pages.position(0, page) {
             Some(index) => self.trackers[index].follow(offset, wanted),
             None if found == Found::Miss => {
-                (self.pages[self.oldest], self.trackers[self.oldest]) =
-                    (page, Tracker { offset, ..Tracker::default() });
+                self.pages.set(0, self.oldest, page);
+                self.trackers[self.oldest] = Tracker { offset, ..Tracker::default() };
                 self.oldest = (self.oldest + 1) % STREAMS;
             }
             None => {}

@@ -10,14 +10,17 @@ impl Policy for Lru {
         Self(Recency::new(geometry))
     }
 
+    #[inline]
     fn on_hit(&mut self, set: usize, way: usize, _: &Access) {
         self.0.make_most_recent(set, way);
     }
 
+    #[inline]
     fn victim(&mut self, set: usize, allowed: Ways, _: &Access) -> usize {
         self.0.least_recent(set, allowed)
     }
 
+    #[inline]
     fn on_fill(&mut self, set: usize, way: usize, _: &Access) {
         self.0.make_most_recent(set, way);
     }

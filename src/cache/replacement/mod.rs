@@ -85,10 +85,13 @@ impl AnyPolicy {
     #[inline(always)]
     pub fn replace(&mut self, set: usize, empty: Option<usize>, allowed: Ways, access: &Access) -> usize {
         with_policy!(self, policy => {
-            let way = empty.unwrap_or_else(|| policy.victim(set, allowed, access));
-            policy.on_fill(set, way, access);
-            way
-        })
+                    let way = match empty {
+        Some(way) => way,
+        None => policy.victim(set, allowed, access),
+        };
+                    policy.on_fill(set, way, access);
+                    way
+                })
     }
 
     pub fn selector(&self) -> Option<f64> {

@@ -1,7 +1,8 @@
 //! The order of the ways of each set, from most recent (rank 0) to least.
 
 use super::{Geometry, Ways};
-use crate::cache::lanes::{self, Rows};
+use crate::cache::lanes::Rows;
+use wide::u8x16;
 
 const PADDING: u8 = u8::MAX;
 
@@ -17,23 +18,25 @@ impl Recency {
         Self { ranks: Rows::new(geometry.sets, &ranks, PADDING), last: ranks[0] }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn make_most_recent(&mut self, set: usize, way: usize) {
-        let old = self.ranks.row(set)[way];
-        self.ranks.update(set, |rank| if rank == old { 0 } else { rank + u8::from(rank < old) });
+        let old = u8x16::splat(self.ranks.get(set, way));
+        // A comparison gives -1 where it holds.
+        self.ranks.update(set, |ranks| (ranks - ranks.min(old).simd_eq(ranks)) & !ranks.simd_eq(old));
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn make_least_recent(&mut self, set: usize, way: usize) {
-        let (old, last) = (self.ranks.row(set)[way], self.last);
-        self.ranks.update(set, |rank| if rank == old { last } else { rank - u8::from(rank > old && rank <= last) });
+        let [old, last] = [self.ranks.get(set, way), self.last].map(u8x16::splat);
+        self.ranks.update(set, |ranks| ranks + ranks.max(old).min(last).simd_eq(ranks));
+        self.ranks.set(set, way, self.last);
     }
 
     #[inline(always)]
     pub fn least_recent(&self, set: usize, allowed: Ways) -> usize {
         if !allowed.are_all(usize::from(self.last) + 1) {
-            return allowed.least_by(|way| self.last - self.ranks.row(set)[way]);
+            return allowed.least_by(|way| self.last - self.ranks.get(set, way));
         }
-        lanes::position(self.ranks.row(set), self.last).expect("the ranks of a set are a permutation")
+        self.ranks.position(set, self.last).expect("the ranks of a set are a permutation")
     }
 }

@@ -2,7 +2,8 @@
 //! Emer, "High Performance Cache Replacement Using Re-Reference Interval Prediction (RRIP)".
 
 use super::{Geometry, Ways};
-use crate::cache::lanes::{self, Rows};
+use crate::cache::lanes::Rows;
+use wide::u8x16;
 
 pub const IMMEDIATE: u8 = 0;
 pub const LONG: u8 = 2;
@@ -21,24 +22,23 @@ impl Rrpv {
 
     #[inline]
     pub fn predict(&mut self, set: usize, way: usize, value: u8) {
-        self.values.row_mut(set)[way] = value;
+        self.values.set(set, way, value);
     }
 
     /// The first distant way, after ageing the set until there is one.
     #[inline]
     pub fn victim(&mut self, set: usize, allowed: Ways) -> usize {
         if !allowed.are_all(self.ways) {
-            let values = self.values.row_mut(set);
-            let way = allowed.least_by(|way| DISTANT - values[way]);
-            let age = DISTANT - values[way];
-            values[allowed.range()].iter_mut().for_each(|value| *value += age);
+            let way = allowed.least_by(|way| DISTANT - self.values.get(set, way));
+            let age = DISTANT - self.values.get(set, way);
+            allowed.range().for_each(|other| self.predict(set, other, self.values.get(set, other) + age));
             return way;
         }
         loop {
-            if let Some(way) = lanes::position(self.values.row(set), DISTANT) {
+            if let Some(way) = self.values.position(set, DISTANT) {
                 return way;
             }
-            self.values.update(set, |value| value.saturating_add(1));
+            self.values.update(set, |values| values.saturating_add(u8x16::splat(1)));
         }
     }
 }

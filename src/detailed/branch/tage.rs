@@ -1,6 +1,8 @@
 //! Seznec and Michaud, "A case for (partially) TAgged GEometric history length branch prediction".
 
+use crate::base::ring::Ring;
 use crate::config::BranchConfig;
+use wide::u32x4;
 
 const MOST_TABLES: usize = 12;
 const SHORTEST_HISTORY: f64 = 5.0;
@@ -19,40 +21,45 @@ struct Entry {
     useful: bool,
 }
 
-/// The last `length` outcomes, folded by exclusive or into `bits` bits.
+/// The last `length` outcomes, folded by exclusive or: once for the index, and to two different
+/// widths for the tag.
 #[derive(Debug, Clone, Copy)]
 struct Folded {
-    value: u32,
-    bits: u32,
-    /// Where the outcome that leaves the history has rotated to.
-    exit: u32,
+    values: u32x4,
+    /// The bit above each value, and the one that the outcome leaving the history has rotated to.
+    overflow: u32x4,
+    exit: u32x4,
 }
 
 impl Folded {
-    fn new(length: usize, bits: u32) -> Self {
-        Self { value: 0, bits, exit: length as u32 % bits }
+    fn new(length: usize, index_bits: u32) -> Self {
+        let widths = [index_bits, TAG_BITS, TAG_BITS - 1, 1];
+        let [overflow, exit] =
+            [widths, widths.map(|bits| length as u32 % bits)].map(|bits| bits.map(|bit| 1 << bit).into());
+        Self { values: u32x4::ZERO, overflow, exit }
     }
 
-    #[inline]
+    #[inline(always)]
     fn shift(&mut self, newest: bool, oldest: bool) {
-        let value = (self.value << 1 | u32::from(newest)) ^ u32::from(oldest) << self.exit;
-        self.value = (value ^ value >> self.bits) & ((1 << self.bits) - 1);
+        let leaving = self.exit & u32x4::splat(u32::from(oldest).wrapping_neg());
+        let values = ((self.values + self.values) | u32x4::splat(newest.into())) ^ leaving;
+        let overflows = (values & self.overflow).simd_eq(self.overflow);
+        self.values = values ^ (overflows & (self.overflow | u32x4::ONE));
     }
 }
 
 struct Table {
-    entries: Vec<Entry>,
+    entries: Ring<Entry>,
     length: usize,
-    /// One for the index, and two of different widths for the tag.
-    folded: [Folded; 3],
+    folded: Folded,
 }
 
 impl Table {
-    #[inline]
+    #[inline(always)]
     fn locate(&self, ip: u64) -> (usize, u8) {
-        let [index, tag_low, tag_high] = self.folded;
-        let position = (ip ^ ip >> index.bits) as usize ^ index.value as usize;
-        (position & (self.entries.len() - 1), (ip as u32 ^ tag_low.value ^ tag_high.value << 1) as u8)
+        let [index, tag_low, tag_high, _] = self.folded.values.to_array();
+        let position = (ip ^ ip >> self.entries.len().trailing_zeros()) as usize ^ index as usize;
+        (position, (ip as u32 ^ tag_low ^ tag_high << 1) as u8)
     }
 }
 
@@ -81,8 +88,11 @@ impl Tage {
         let table = |number: u32| {
             let steps_below_longest = f64::from(count - 1 - number) / f64::from((count - 1).max(1));
             let length = (longest * (SHORTEST_HISTORY / longest).powf(steps_below_longest)).round() as usize;
-            let folded = [index_bits, TAG_BITS, TAG_BITS - 1].map(|bits| Folded::new(length, bits));
-            Table { entries: vec![Entry::default(); 1 << index_bits], length, folded }
+            Table {
+                entries: Ring::new(1 << index_bits, Entry::default()),
+                length,
+                folded: Folded::new(length, index_bits),
+            }
         };
         Self {
             bimodal: vec![-1; 1 << (bits / 4 / 2).ilog2()],
@@ -150,7 +160,7 @@ impl Tage {
         }
         if self.failed_allocations >= PATIENCE {
             self.failed_allocations = 0;
-            self.tables.iter_mut().flat_map(|table| &mut table.entries).for_each(|entry| entry.useful = false);
+            self.tables.iter_mut().flat_map(|table| table.entries.iter_mut()).for_each(|entry| entry.useful = false);
         }
     }
 
@@ -160,7 +170,7 @@ impl Tage {
         self.history[self.newest] = taken;
         for table in &mut self.tables {
             let oldest = self.history[self.newest.wrapping_sub(table.length) % HISTORY_SLOTS];
-            table.folded.iter_mut().for_each(|folded| folded.shift(taken, oldest));
+            table.folded.shift(taken, oldest);
         }
     }
 }

@@ -25,6 +25,8 @@ struct Recent {
     /// The first event of the node that makes the request, and of the last of its rivals.
     owner: u64,
     latest: u64,
+    /// How many nodes in a row it takes: a page walk has one for each read.
+    nodes: u64,
 }
 
 /// What a µop may wait for.
@@ -103,8 +105,14 @@ impl Reducer {
     #[inline(always)]
     pub fn requests(&mut self, uop: &TimedUop, requests: &[(Role, VirtualLine)], ready: Stamp) -> (Stamp, Stamp) {
         let mut times = (ready, ready);
+        let first = self.next_event;
         for group in groups(requests) {
             times = self.request(uop, group, times.1);
+        }
+        if let Some((Role::DtlbWalk, _)) = requests.first() {
+            let page = Resource::Translation(VirtualLine::containing(uop.notes.address));
+            self.recent[page.slot()] =
+                Recent { key: page.key(), owner: first, latest: first, nodes: (self.next_event - first) / 2 };
         }
         times
     }
@@ -122,14 +130,10 @@ impl Reducer {
         let fit = self.fit(ready);
         self.writer.request(uop, group, &fit);
         for &(_, line) in group.iter().filter(|(role, _)| matches!(role, Role::Prefetch | Role::FetchPrefetch)) {
-            self.remember(Resource::Prefetch(line), self.next_event);
+            self.remember(Resource::Prefetch(line));
         }
-        match role {
-            Role::DtlbWalk => {
-                self.remember(Resource::Translation(VirtualLine::containing(uop.notes.address)), self.next_event)
-            }
-            Role::Load | Role::Store | Role::Use => self.remember(Resource::Line(line), self.next_event),
-            _ => {}
+        if matches!(role, Role::Load | Role::Store | Role::Use) {
+            self.remember(Resource::Line(line));
         }
         let sent = self.define(ready.times());
         // In T0, a load's data comes in time for its pipeline; all else resumes a cycle later.
@@ -153,9 +157,10 @@ impl Reducer {
         stamp
     }
 
-    /// The next node is the latest to want the resource.
-    fn remember(&mut self, resource: Resource, owner: u64) {
-        self.recent[resource.slot()] = Recent { key: resource.key(), owner, latest: self.next_event };
+    /// The next node asks for the resource.
+    fn remember(&mut self, resource: Resource) {
+        let node = self.next_event;
+        self.recent[resource.slot()] = Recent { key: resource.key(), owner: node, latest: node, nodes: 1 };
     }
 
     #[inline(always)]
@@ -166,18 +171,22 @@ impl Reducer {
 
     /// When an access that hit in T0 has the resource, which may still be on its way: a delayed hit.
     #[inline(always)]
-    pub fn wait_for(&mut self, uop: &TimedUop, resource: Resource, ready: Stamp) -> Stamp {
-        let Some(Recent { owner, latest, .. }) = self.find(resource) else { return ready };
-        let (asked, arrival) = (self.event(latest).times(), self.event(latest + 1));
-        let head_start = asked.zip(ready.times(), |asked, ready| (asked - ready).max(0));
+    pub fn wait_for(&mut self, uop: &TimedUop, resource: Resource, mut ready: Stamp) -> Stamp {
+        let Some(Recent { owner, latest, nodes, .. }) = self.find(resource) else { return ready };
+        let head_start = self.event(latest).times().zip(ready.times(), |asked, ready| (asked - ready).max(0));
         if head_start.fold(0, i32::max) < WORTH_A_RIVAL {
-            return ready.max(arrival);
+            return ready.max(self.event(latest + 2 * nodes - 1));
         }
-        let fit = self.fit(ready);
-        self.writer.rival(uop, self.next_event - owner, &fit);
-        self.remember(resource, owner);
-        self.define(ready.times());
-        self.define(arrival.times().zip(head_start, |arrival, gain| arrival - gain).zip(ready.times(), i32::max))
+        let distance = self.next_event - owner;
+        self.recent[resource.slot()].latest = self.next_event;
+        for node in 0..nodes {
+            let fit = self.fit(ready);
+            self.writer.rival(uop, distance, &fit);
+            self.define(ready.times());
+            let arrival = self.event(latest + 2 * node + 1).times().zip(head_start, |arrival, gain| arrival - gain);
+            ready = self.define(arrival.zip(ready.times(), i32::max));
+        }
+        ready
     }
 
     /// Starts from the last anchor, and adds the edge that helps most for as long as one is worth it.

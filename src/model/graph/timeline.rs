@@ -4,6 +4,7 @@
 use super::reducer::{Reducer, Resource};
 use super::scenarios::{HORIZON, Stamp};
 use crate::base::error::Result;
+use crate::base::ring::Ring;
 use crate::base::units::VirtualLine;
 use crate::capture::TimedUop;
 use crate::config::CoreConfig;
@@ -13,24 +14,20 @@ use std::collections::VecDeque;
 
 /// The last few stamps of one kind.
 struct History {
-    stamps: Vec<Stamp>,
+    stamps: Ring<Stamp>,
     count: usize,
     last: Stamp,
 }
 
 impl History {
     fn new(length: u32) -> Self {
-        Self {
-            stamps: vec![Stamp::default(); (length as usize + 1).next_power_of_two()],
-            count: 0,
-            last: Stamp::default(),
-        }
+        Self { stamps: Ring::new(length as usize + 1, Stamp::default()), count: 0, last: Stamp::default() }
     }
 
     /// One back is the last that was pushed.
     #[inline(always)]
     fn back(&self, distance: u32) -> Stamp {
-        self.stamps[self.count.wrapping_sub(distance as usize) & (self.stamps.len() - 1)]
+        self.stamps[self.count.wrapping_sub(distance as usize)]
     }
 
     /// The first moment from `ready` on that keeps the order, with at most `width` in a cycle.
@@ -41,8 +38,7 @@ impl History {
 
     #[inline(always)]
     fn push(&mut self, stamp: Stamp) {
-        let slot = self.count & (self.stamps.len() - 1);
-        self.stamps[slot] = stamp;
+        self.stamps[self.count] = stamp;
         (self.count, self.last) = (self.count + 1, stamp);
     }
 

@@ -1,24 +1,14 @@
-//! One channel's controller. It schedules first-ready, first-come first-served (Rixner, Dally,
-//! Kapasi, Mattson and Owens, "Memory Access Scheduling"), drains writes in batches, and refreshes.
+//! One channel's controller. It serves reads, drains writes in batches, and refreshes.
 
+use super::queue::{Access, CLOSED, Offer, Queue};
 use super::timing::{Command, Place, Timing};
+use crate::base::ring::Ring;
 use crate::config::{DdrConfig, DramConfig, PagePolicy};
 use crate::uncore::packet::Packet;
 use std::collections::VecDeque;
 
 /// A request that has waited so many clocks goes next, however many row hits are behind it.
 const STARVATION: u64 = 2000;
-const CLOSED: u32 = u32::MAX;
-
-#[derive(Debug, Clone, Copy)]
-pub struct Access {
-    pub packet: Packet,
-    pub place: Place,
-    pub row: u32,
-    pub arrival: u64,
-    /// When the first command for it was issued, if one has been.
-    pub started: Option<u64>,
-}
 
 #[derive(Debug, Clone, Copy)]
 pub struct Decision {
@@ -26,8 +16,8 @@ pub struct Decision {
     pub command: Command,
     pub place: Place,
     pub row: u32,
-    /// The position in the current queue of the access that it is for.
-    access: Option<usize>,
+    /// From the current queue; none on the way to a refresh.
+    offer: Option<Offer>,
 }
 
 /// What a command has brought about.
@@ -42,9 +32,9 @@ pub struct Effects {
 
 pub struct Channel {
     timing: Timing,
-    open_rows: Vec<u32>,
-    /// Reads, and writes; the oldest first.
-    queues: [Vec<Access>; 2],
+    open_rows: Ring<u32>,
+    /// Reads, and writes.
+    queues: [Queue; 2],
     /// Writes that found their queue full. They hold their entries of the LLC's write buffer.
     overflow: VecDeque<Access>,
     is_draining: bool,
@@ -59,9 +49,6 @@ pub struct Channel {
     ranks: u16,
     groups_per_rank: u16,
     banks_per_group: u16,
-    /// For each bank, the last decision during which a queued access was seen to hit its row.
-    wanted: Vec<u64>,
-    decisions: u64,
     /// Valid until anything changes.
     next: Decision,
 }
@@ -73,8 +60,8 @@ impl Channel {
         let place = Place { rank: 0, group: 0, bank: 0 };
         Self {
             timing: Timing::new(ddr, dram.ranks as usize),
-            open_rows: vec![CLOSED; banks],
-            queues: Default::default(),
+            open_rows: Ring::new(banks, CLOSED),
+            queues: [Command::Read, Command::Write].map(|column| Queue::new(column, banks)),
             overflow: VecDeque::new(),
             is_draining: false,
             write_queue: dram.write_queue as usize,
@@ -86,22 +73,20 @@ impl Channel {
             ranks: dram.ranks as u16,
             groups_per_rank: ddr.bank_groups as u16,
             banks_per_group: ddr.banks as u16,
-            wanted: vec![0; banks],
-            decisions: 0,
-            next: Decision { clock: refresh_spacing, command: Command::Refresh, place, row: 0, access: None },
+            next: Decision { clock: refresh_spacing, command: Command::Refresh, place, row: 0, offer: None },
         }
     }
 
     /// The next command, unless another access arrives first.
     #[inline]
-    pub fn next(&self) -> Decision {
-        self.next
+    pub fn next(&self) -> &Decision {
+        &self.next
     }
 
     /// Whether anybody is waiting for it.
     #[inline]
     pub fn is_awaited(&self) -> bool {
-        !self.queues[0].is_empty() || !self.overflow.is_empty()
+        self.queues[0].len() > 0 || !self.overflow.is_empty()
     }
 
     /// Every command before the access's arrival must have been issued. Returns false if it is a
@@ -112,7 +97,7 @@ impl Channel {
             self.overflow.push_back(access);
             return false;
         }
-        self.queues[usize::from(is_write)].push(access);
+        self.push(access);
         self.clock = self.clock.max(access.arrival);
         if !is_write || self.is_draining || 4 * self.queues[1].len() > 3 * self.write_queue {
             self.decide();
@@ -120,36 +105,43 @@ impl Channel {
         true
     }
 
+    #[inline(always)]
+    fn push(&mut self, access: Access) {
+        let open_row = self.open_rows[access.place.bank.into()];
+        self.queues[usize::from(access.packet.is_write())].push(access, open_row, &self.timing);
+    }
+
     /// Issues the next command.
+    #[inline]
     pub fn issue(&mut self) -> Effects {
-        let Decision { clock, command, place, row, access } = self.next;
+        let Decision { clock, command, place, row, offer } = self.next;
         self.timing.issue(command, place, clock);
         self.clock = clock + 1;
         let mut effects = Effects::default();
         let queue = &mut self.queues[usize::from(self.is_draining)];
-        match (command, access) {
-            (Command::Read | Command::Write, Some(index)) => effects.finished = Some(queue.remove(index)),
+        match (command, offer) {
+            (Command::Read | Command::Write, Some(offer)) => effects.finished = Some(queue.remove(&offer)),
             (Command::Refresh, _) => {
                 (self.refresh_due, self.refresh_rank) =
                     (self.refresh_due + self.refresh_spacing, (self.refresh_rank + 1) % self.ranks)
             }
             _ => {
                 self.open_rows[usize::from(place.bank)] = if command == Command::Activate { row } else { CLOSED };
-                access.into_iter().for_each(|index| _ = queue[index].started.get_or_insert(clock));
+                offer.iter().for_each(|offer| _ = queue.access(offer).started.get_or_insert(clock));
             }
         }
-        if effects.finished.is_some()
-            && self.closes_pages
-            && !queue.iter().any(|other| (other.place.bank, other.row) == (place.bank, row))
-        {
+        if effects.finished.is_some() && self.closes_pages && !queue.wants(place.bank, row) {
             let closing = *effects.auto_precharge.insert(self.timing.earliest(Command::Precharge, place));
             self.timing.issue(Command::Precharge, place, closing);
             self.open_rows[usize::from(place.bank)] = CLOSED;
         }
+        for queue in &mut self.queues {
+            queue.renew_offer(place.bank, self.open_rows[place.bank.into()], &self.timing);
+        }
         if command == Command::Write
             && let Some(write) = self.overflow.pop_front()
         {
-            self.queues[1].push(Access { arrival: clock, ..write });
+            self.push(Access { arrival: clock, ..write });
             effects.admitted = Some(write.packet);
         }
         self.decide();
@@ -159,50 +151,24 @@ impl Channel {
     /// Writes are drained from three quarters of their queue down to one quarter, or to a half
     /// once a read starves.
     fn decide(&mut self) {
-        let quarters = 4 * self.queues[1].len() / self.write_queue;
-        let is_read_starving = self.queues[0].first().is_some_and(|oldest| oldest.arrival + STARVATION < self.clock);
-        let is_high = 4 * self.queues[1].len() > 3 * self.write_queue;
-        self.is_draining = !is_read_starving && (is_high || self.is_draining && quarters >= 1);
-        self.next =
-            self.best_for_queue().filter(|best| best.clock < self.refresh_due).unwrap_or_else(|| self.refresh_step());
-    }
-
-    /// The command that can go first; among equals a row hit's, and then the oldest access's. A row
-    /// is not closed while a queued access hits it.
-    fn best_for_queue(&mut self) -> Option<Decision> {
-        let queue = &self.queues[usize::from(self.is_draining)][..];
-        let is_starving = queue.first()?.arrival + STARVATION < self.clock && !self.is_draining;
-        let queue = if is_starving { &queue[..1] } else { queue };
-        self.decisions += 1;
-        for access in queue.iter().filter(|access| self.open_rows[usize::from(access.place.bank)] == access.row) {
-            self.wanted[usize::from(access.place.bank)] = self.decisions;
-        }
-        let column = if self.is_draining { Command::Write } else { Command::Read };
-        let offer = |(index, access): (usize, &Access)| {
-            let (bank, open) = (usize::from(access.place.bank), self.open_rows[usize::from(access.place.bank)]);
-            let command = if open == access.row {
-                column
-            } else if open == CLOSED {
-                Command::Activate
-            } else {
-                Command::Precharge
-            };
-            let clock = self.timing.earliest(command, access.place).max(self.clock);
-            let rank = if open != access.row && self.wanted[bank] == self.decisions {
-                u64::MAX
-            } else {
-                2 * clock + u64::from(command != column)
-            };
-            (rank, index, command)
+        let starving = self.queues[0].overdue(self.clock.saturating_sub(STARVATION), &self.open_rows, &self.timing);
+        let quarters = 4 * self.queues[1].len();
+        self.is_draining =
+            starving.is_none() && (quarters > 3 * self.write_queue || self.is_draining && quarters >= self.write_queue);
+        let queue = &mut self.queues[usize::from(self.is_draining)];
+        let best = match starving {
+            Some(offer) => {
+                Some((self.timing.earliest(offer.command, queue.access(&offer).place).max(self.clock), offer))
+            }
+            None => queue.best(self.clock, &self.timing),
         };
-        let (rank, index, command) = queue.iter().enumerate().map(offer).min_by_key(|&(rank, ..)| rank)?;
-        Some(Decision {
-            clock: rank / 2,
-            command,
-            place: queue[index].place,
-            row: queue[index].row,
-            access: Some(index),
-        })
+        self.next = match best.filter(|&(clock, _)| clock < self.refresh_due) {
+            Some((clock, offer)) => {
+                let Access { place, row, .. } = *queue.access(&offer);
+                Decision { clock, command: offer.command, place, row, offer: Some(offer) }
+            }
+            None => self.refresh_step(),
+        };
     }
 
     /// Closes the next open bank of the rank that is due, or else refreshes it.
@@ -216,7 +182,7 @@ impl Channel {
             command,
             place,
             row: 0,
-            access: None,
+            offer: None,
         }
     }
 }

@@ -3,6 +3,7 @@
 
 mod channel;
 mod mapping;
+mod queue;
 mod timing;
 
 use super::counters::MemoryCounters;
@@ -11,8 +12,9 @@ use super::packet::Packet;
 use crate::base::units::Cycle;
 use crate::base::wheel::Wheel;
 use crate::config::Machine;
-use channel::{Access, Channel, Decision};
+use channel::{Channel, Decision};
 use mapping::Mapping;
+use queue::Access;
 use serde::Serialize;
 
 /// Groups and banks are numbered over the whole channel.
@@ -110,7 +112,7 @@ impl Dram {
         counters: &mut [MemoryCounters],
     ) {
         while self.channels[channel].next().clock < limit {
-            let Decision { clock, command, place, row, .. } = self.channels[channel].next();
+            let Decision { clock, command, place, row, .. } = *self.channels[channel].next();
             let effects = self.channels[channel].issue();
             if let Some(log) = &mut self.log {
                 let logged = LoggedCommand {

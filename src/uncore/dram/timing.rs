@@ -1,6 +1,7 @@
 //! The timing rules of DDR4 and DDR5 as a table, and the state that enforces them. Times are in
 //! memory clocks.
 
+use crate::base::ring::Ring;
 use crate::config::DdrConfig;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -20,7 +21,7 @@ impl Command {
     }
 }
 
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
 enum Scope {
     Bank,
     Group,
@@ -70,57 +71,78 @@ pub struct Place {
     pub bank: u16,
 }
 
-type Earliest = [u64; COMMANDS];
+/// Where a command's earliest clock is kept: for its bank, its group and its rank.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Gates([u32; 3]);
+
+/// A rule, as it applies after its first command.
+#[derive(Debug, Clone, Copy)]
+struct Delay {
+    scope: Scope,
+    second: Command,
+    clocks: u32,
+}
 
 pub struct Timing {
-    /// By the first command and the scope: the delay of each second command.
-    delays: [[[u32; COMMANDS]; 4]; COMMANDS],
-    banks: Vec<Earliest>,
-    groups: Vec<Earliest>,
-    ranks: Vec<Earliest>,
+    /// By the first command.
+    delays: [Vec<Delay>; COMMANDS],
+    /// For each rank, then each group, then each bank: the earliest clock of each command.
+    earliest: Ring<u64>,
+    ranks: u16,
+    groups: u16,
     /// When each of a rank's last four activations leaves the window that allows only four.
-    activations: Vec<[u64; 4]>,
+    activations: Ring<[u64; 4]>,
     faw: u64,
 }
 
 impl Timing {
     pub fn new(config: &DdrConfig, ranks: usize) -> Self {
-        let mut delays = [[[0; COMMANDS]; 4]; COMMANDS];
-        rules(config)
-            .into_iter()
-            .for_each(|(first, second, scope, delay)| delays[first as usize][scope as usize][second as usize] = delay);
+        let mut delays: [Vec<Delay>; COMMANDS] = Default::default();
+        for (first, second, scope, clocks) in rules(config) {
+            if clocks > 0 && (ranks > 1 || scope != Scope::OtherRanks) {
+                delays[first as usize].push(Delay { scope, second, clocks });
+            }
+        }
         let groups = ranks * config.bank_groups as usize;
-        let [banks, groups, by_rank] =
-            [groups * config.banks as usize, groups, ranks].map(|count| vec![[0; COMMANDS]; count]);
-        Self { delays, banks, groups, ranks: by_rank, activations: vec![[0; 4]; ranks], faw: config.faw.into() }
+        let earliest = Ring::new(COMMANDS * (ranks + groups + groups * config.banks as usize), 0);
+        let activations = Ring::new(ranks, [0; 4]);
+        Self { delays, earliest, ranks: ranks as u16, groups: groups as u16, activations, faw: config.faw.into() }
     }
 
-    #[inline]
-    pub fn earliest(&self, command: Command, Place { rank, group, bank }: Place) -> u64 {
-        let of = |table: &[Earliest], index: u16| table[usize::from(index)][command as usize];
-        of(&self.banks, bank).max(of(&self.groups, group)).max(of(&self.ranks, rank))
+    /// By `Scope`.
+    #[inline(always)]
+    pub fn gates(&self, command: Command, Place { rank, group, bank }: Place) -> Gates {
+        let parts = [self.ranks + self.groups + bank, self.ranks + group, rank];
+        Gates(parts.map(|part| u32::from(part) * COMMANDS as u32 + command as u32))
     }
 
-    #[inline]
+    #[inline(always)]
+    pub fn opening(&self, Gates([bank, group, rank]): Gates) -> u64 {
+        self.earliest[bank as usize].max(self.earliest[group as usize]).max(self.earliest[rank as usize])
+    }
+
+    #[inline(always)]
+    pub fn earliest(&self, command: Command, place: Place) -> u64 {
+        self.opening(self.gates(command, place))
+    }
+
+    #[inline(always)]
     pub fn issue(&mut self, command: Command, place: Place, clock: u64) {
-        let delay = |earliest: &mut Earliest, scope: Scope| {
-            let delays = self.delays[command as usize][scope as usize];
-            earliest
-                .iter_mut()
-                .zip(delays)
-                .for_each(|(time, delay)| *time = (*time).max(if delay > 0 { clock + u64::from(delay) } else { 0 }));
-        };
-        let own_rank = usize::from(place.rank);
-        delay(&mut self.banks[usize::from(place.bank)], Scope::Bank);
-        delay(&mut self.groups[usize::from(place.group)], Scope::Group);
-        for (rank, earliest) in self.ranks.iter_mut().enumerate() {
-            delay(earliest, if rank == own_rank { Scope::Rank } else { Scope::OtherRanks });
+        let (Gates(firsts), own_rank) = (self.gates(Command::Activate, place), usize::from(place.rank));
+        let mut hold = |gate: usize, until: u64| self.earliest[gate] = self.earliest[gate].max(until);
+        for &Delay { scope, second, clocks } in &self.delays[command as usize] {
+            let until = clock + u64::from(clocks);
+            match firsts.get(scope as usize) {
+                Some(&first) => hold(first as usize + second as usize, until),
+                None => (0..usize::from(self.ranks))
+                    .filter(|&rank| rank != own_rank)
+                    .for_each(|rank| hold(rank * COMMANDS + second as usize, until)),
+            }
         }
         if command == Command::Activate {
             let [_, second, third, fourth] = self.activations[own_rank];
             self.activations[own_rank] = [second, third, fourth, clock + self.faw];
-            let next = &mut self.ranks[own_rank][Command::Activate as usize];
-            *next = second.max(*next);
+            hold(firsts[Scope::Rank as usize] as usize, second);
         }
     }
 }

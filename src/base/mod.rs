@@ -3,6 +3,7 @@
 pub mod atomic;
 pub mod blocks;
 pub mod console;
+pub mod conveyor;
 pub mod error;
 pub mod input;
 pub mod output;

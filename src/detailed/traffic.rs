@@ -61,21 +61,13 @@ impl Role {
     }
 
     /// The request that goes to the uncore, if any.
-    #[inline]
+    #[inline(always)]
     pub fn kind(self) -> Option<AccessKind> {
-        match self {
-            Self::ItlbWalk | Self::DtlbWalk => Some(AccessKind::Walk),
-            Self::Fetch => Some(AccessKind::Fetch),
-            Self::Load | Self::WrongPath => Some(AccessKind::Load),
-            Self::Store => Some(AccessKind::Store),
-            Self::FetchPrefetch | Self::Prefetch => Some(AccessKind::Prefetch),
-            Self::WriteBack => Some(AccessKind::WriteBack),
-            Self::FetchUse | Self::DtlbUse | Self::Use => None,
-        }
+        self.traits().1
     }
 
     /// The role of an access that finds this request already made.
-    #[inline]
+    #[inline(always)]
     pub fn as_use(self) -> Self {
         match self.unit() {
             Unit::Itlb | Unit::L1i => Self::FetchUse,
@@ -85,19 +77,35 @@ impl Role {
     }
 
     /// Whether the µop waits for the line.
-    #[inline]
+    #[inline(always)]
     pub fn is_awaited(self) -> bool {
         !matches!(self, Self::FetchPrefetch | Self::Prefetch | Self::WriteBack | Self::WrongPath)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn unit(self) -> Unit {
-        match self {
-            Self::ItlbWalk => Unit::Itlb,
-            Self::Fetch | Self::FetchUse | Self::FetchPrefetch => Unit::L1i,
-            Self::DtlbWalk | Self::DtlbUse => Unit::Dtlb,
-            _ => Unit::L1d,
-        }
+        self.traits().0
+    }
+
+    /// From a table, as a branch on the role could not be predicted.
+    #[inline(always)]
+    fn traits(self) -> (Unit, Option<AccessKind>) {
+        use {AccessKind::*, Unit::*};
+        const TRAITS: [(Unit, Option<AccessKind>); Role::ALL.len()] = [
+            (Itlb, Some(Walk)),
+            (L1i, Some(Fetch)),
+            (L1i, None),
+            (L1i, Some(Prefetch)),
+            (Dtlb, Some(Walk)),
+            (Dtlb, None),
+            (L1d, Some(Load)),
+            (L1d, Some(Store)),
+            (L1d, None),
+            (L1d, Some(Prefetch)),
+            (L1d, Some(WriteBack)),
+            (L1d, Some(Load)),
+        ];
+        TRAITS[self as usize]
     }
 }
 
@@ -115,13 +123,13 @@ impl Unit {
     /// As many as a token can name.
     pub const MOST_MSHRS: u32 = 1 << 14;
 
-    #[inline]
+    #[inline(always)]
     pub fn token(self, mshr: usize) -> Token {
         Token((mshr as u16) << 2 | self as u16)
     }
 
     /// The unit and the MSHR that a token names.
-    #[inline]
+    #[inline(always)]
     pub fn of(token: Token) -> (Self, usize) {
         (Self::ALL[usize::from(token.0 & 3)], usize::from(token.0 >> 2))
     }

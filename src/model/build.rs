@@ -5,6 +5,7 @@ use super::classic::{self, Dependency};
 use super::file::{Built, Model, Provenance};
 use super::{Method, graph};
 use crate::base::console::Progress;
+use crate::base::conveyor::convey;
 use crate::base::error::{Error, Result};
 use crate::base::input::Input;
 use crate::capture::{self, Capture, Regime, TimedUop, TimingReader};
@@ -133,18 +134,16 @@ pub(super) fn nodes(
     builder.finish(place)
 }
 
-fn graph(place: &str, t0: impl Iterator<Item = Result<TimedUop>>, core: &CoreConfig, method: Method) -> Result<Built> {
-    const BATCH: usize = 256;
+fn graph(
+    place: &str,
+    t0: impl Iterator<Item = Result<TimedUop>> + Send,
+    core: &CoreConfig,
+    method: Method,
+) -> Result<Built> {
     if method == Method::Pdcm {
         return graph::pdcm(place, t0, core);
     }
-    let (mut builder, mut batch) = (graph::Builder::new(core), Vec::new());
-    for uop in t0 {
-        batch.push(uop?);
-        if batch.len() == BATCH {
-            builder.extend(&mut batch);
-        }
-    }
-    builder.extend(&mut batch);
+    let mut builder = graph::Builder::new(core);
+    convey(t0, |batch| builder.extend(batch))?;
     builder.finish(place)
 }

@@ -33,12 +33,12 @@ impl<'a> ModelCore<'a> {
 }
 
 impl Core for ModelCore<'_> {
-    #[inline]
+    #[inline(always)]
     fn tick(&mut self, now: Cycle, port: &mut impl Port) -> Cycle {
         with_machine!(self, machine => machine.tick(now, port))
     }
 
-    #[inline]
+    #[inline(always)]
     fn complete(&mut self, now: Cycle, token: Token) -> Cycle {
         with_machine!(self, machine => machine.complete(now, token))
     }

@@ -8,6 +8,7 @@ use crate::cache::lanes::Rows;
 use crate::config::CoreConfig;
 use crate::detailed::{Role, Unit};
 use crate::uncore::{Port, Request, Token};
+use std::collections::VecDeque;
 
 const FREE: u32 = u32::MAX;
 /// Waiters are numbers chosen by the machine. Each waits for one line at a time.
@@ -49,8 +50,8 @@ pub struct Misses {
     next_waiter: Ring<usize>,
     outstanding: usize,
     /// The requests whose ends are known, which are in order as they all hit in one cache.
-    foreseen: Ring<(Cycle, Token)>,
-    foreseen_span: std::ops::Range<usize>,
+    foreseen: VecDeque<(Cycle, Token)>,
+    next_foreseen: Cycle,
     /// Recent prefetches that found no free MSHR. Their first use becomes a miss, as in the core.
     dropped: [u32; DROPPED_LINES],
 }
@@ -68,8 +69,8 @@ impl Misses {
             ),
             next_waiter: Ring::new(waiters, NOBODY),
             outstanding: 0,
-            foreseen: Ring::new(counts.iter().sum::<usize>() + 1, (Cycle::NEVER, Token::default())),
-            foreseen_span: 0..0,
+            foreseen: VecDeque::new(),
+            next_foreseen: Cycle::NEVER,
             dropped: [FREE; DROPPED_LINES],
         }
     }
@@ -131,24 +132,27 @@ impl Misses {
         let token = unit.token(mshr);
         let done = port.ask(Request { kind, line: VirtualLine(wanted.line.into()), ip: wanted.ip, token });
         self.mshrs[token.0.into()].done = done;
-        self.foreseen[self.foreseen_span.end] = (done, token);
-        self.foreseen_span.end += usize::from(done.is_known());
-        self.foreseen[self.foreseen_span.end].0 = Cycle::NEVER;
+        if done.is_known() {
+            self.foreseen.push_back((done, token));
+            self.next_foreseen = self.next_foreseen.min(done);
+        }
         Some(token)
     }
 
     /// When the first request with a known end frees its MSHR.
     #[inline(always)]
     pub fn next_foreseen(&self) -> Cycle {
-        self.foreseen[self.foreseen_span.start].0
+        self.next_foreseen
     }
 
     /// Frees the MSHRs of the requests that were known to end by now.
     #[inline(always)]
     pub fn expire(&mut self, now: Cycle) {
-        while self.next_foreseen() <= now {
-            self.complete(self.foreseen[self.foreseen_span.start].1);
-            self.foreseen_span.start += 1;
+        while self.next_foreseen <= now
+            && let Some((_, token)) = self.foreseen.pop_front()
+        {
+            self.complete(token);
+            self.next_foreseen = self.foreseen.front().map_or(Cycle::NEVER, |&(done, _)| done);
         }
     }
 

@@ -2,7 +2,7 @@
 
 use super::bus::Bus;
 use super::counters::MemoryCounters;
-use super::dram::{Dram, LoggedCommand};
+use super::dram::{Dram, LoggedCommand, Outlet};
 use super::links::Event;
 use super::packet::Packet;
 use crate::base::units::{CoreId, Cycle};
@@ -36,13 +36,13 @@ impl Memory {
         *if packet.is_write() { &mut counters.writes } else { &mut counters.reads } += 1;
         match &mut self.device {
             Device::Bus(bus) => events.push(bus.transfer(at, &packet, counters), Event::answering(&packet)),
-            Device::Dram(dram) => dram.send(now, at, packet, events, &mut self.counters),
+            Device::Dram(dram) => dram.send(at, packet, &mut Outlet { now, events, counters: &mut self.counters }),
         }
     }
 
     pub fn wake(&mut self, now: Cycle, channel: usize, events: &mut Wheel<Event>) {
         if let Device::Dram(dram) = &mut self.device {
-            dram.wake(now, channel, events, &mut self.counters);
+            dram.wake(channel, &mut Outlet { now, events, counters: &mut self.counters });
         }
     }
 

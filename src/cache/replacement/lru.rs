@@ -10,17 +10,17 @@ impl Policy for Lru {
         Self(Recency::new(geometry))
     }
 
-    #[inline]
+    #[inline(always)]
     fn on_hit(&mut self, set: usize, way: usize, _: &Access) {
         self.0.make_most_recent(set, way);
     }
 
-    #[inline]
+    #[inline(always)]
     fn victim(&mut self, set: usize, allowed: Ways, _: &Access) -> usize {
         self.0.least_recent(set, allowed)
     }
 
-    #[inline]
+    #[inline(always)]
     fn on_fill(&mut self, set: usize, way: usize, _: &Access) {
         self.0.make_most_recent(set, way);
     }

@@ -76,7 +76,7 @@ impl<'a> Machine<'a> {
         while self.anchors.last.instructions < self.length {
             // An event's place is reused only when all that could refer to it lies in the past.
             let (node, old) = (self.next_event, self.next_event - self.reach);
-            if self.events[old].time.max(self.events[old + 1].time) > now {
+            if self.events[old].time > now || self.events[old + 1].time > now {
                 self.obstacle = old + usize::from(self.events[old].time <= now);
                 return self.resume = self.events[self.obstacle].time;
             }

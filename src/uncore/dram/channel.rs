@@ -11,23 +11,19 @@ use std::collections::VecDeque;
 const STARVATION: u64 = 2000;
 
 #[derive(Debug, Clone, Copy)]
-pub struct Decision {
-    pub clock: u64,
-    pub command: Command,
-    pub place: Place,
-    pub row: u32,
-    /// From the current queue; none on the way to a refresh.
-    offer: Option<Offer>,
+struct Decision {
+    clock: u64,
+    offer: Offer,
 }
 
-/// What a command has brought about.
-#[derive(Default)]
-pub struct Effects {
-    pub finished: Option<Access>,
-    /// A write that now has room in the write queue.
-    pub admitted: Option<Packet>,
-    /// When the bank closes by itself, under the closed-page policy.
-    pub auto_precharge: Option<u64>,
+/// Who is told what a channel does.
+pub trait Listener {
+    /// `name` is the command's, or says that the bank closes by itself.
+    fn issued(&mut self, clock: u64, name: &'static str, place: Place, row: u32);
+    /// Its read or write command has gone out.
+    fn finished(&mut self, clock: u64, access: &Access);
+    /// A write now has room in the write queue.
+    fn admitted(&mut self, clock: u64, write: &Packet);
 }
 
 pub struct Channel {
@@ -73,14 +69,14 @@ impl Channel {
             ranks: dram.ranks as u16,
             groups_per_rank: ddr.bank_groups as u16,
             banks_per_group: ddr.banks as u16,
-            next: Decision { clock: refresh_spacing, command: Command::Refresh, place, row: 0, offer: None },
+            next: Decision { clock: refresh_spacing, offer: Offer::towards_refresh(Command::Refresh, place) },
         }
     }
 
-    /// The next command, unless another access arrives first.
+    /// When the next command goes out, unless another access arrives first.
     #[inline]
-    pub fn next(&self) -> &Decision {
-        &self.next
+    pub fn next_clock(&self) -> u64 {
+        self.next.clock
     }
 
     /// Whether anybody is waiting for it.
@@ -91,6 +87,7 @@ impl Channel {
 
     /// Every command before the access's arrival must have been issued. Returns false if it is a
     /// write that has to wait for room.
+    #[inline(always)]
     pub fn enqueue(&mut self, access: Access) -> bool {
         let is_write = access.packet.is_write();
         if is_write && self.queues[1].len() == self.write_queue {
@@ -108,66 +105,71 @@ impl Channel {
     #[inline(always)]
     fn push(&mut self, access: Access) {
         let open_row = self.open_rows[access.place.bank.into()];
-        self.queues[usize::from(access.packet.is_write())].push(access, open_row, &self.timing);
+        self.queues[usize::from(access.packet.is_write())].push(access, open_row);
     }
 
     /// Issues the next command.
-    #[inline]
-    pub fn issue(&mut self) -> Effects {
-        let Decision { clock, command, place, row, offer } = self.next;
-        self.timing.issue(command, place, clock);
+    #[inline(always)]
+    pub fn issue(&mut self, listener: &mut impl Listener) {
+        let Decision { clock, offer: offer @ Offer { command, place, .. } } = self.next;
+        let (queue, bank) = (&mut self.queues[usize::from(self.is_draining)], usize::from(place.bank));
+        let row = queue.access(&offer).map_or(0, |access| access.row);
+        listener.issued(clock, command.name(), place, row);
         self.clock = clock + 1;
-        let mut effects = Effects::default();
-        let queue = &mut self.queues[usize::from(self.is_draining)];
-        match (command, offer) {
-            (Command::Read | Command::Write, Some(offer)) => effects.finished = Some(queue.remove(&offer)),
-            (Command::Refresh, _) => {
-                (self.refresh_due, self.refresh_rank) =
-                    (self.refresh_due + self.refresh_spacing, (self.refresh_rank + 1) % self.ranks)
+        match command {
+            Command::Read | Command::Write => self.transfer(clock, &offer, listener),
+            Command::Refresh => {
+                self.timing.issue(Command::Refresh, place, clock);
+                self.refresh_due += self.refresh_spacing;
+                self.refresh_rank = (self.refresh_rank + 1) % self.ranks;
             }
-            _ => {
-                self.open_rows[usize::from(place.bank)] = if command == Command::Activate { row } else { CLOSED };
-                offer.iter().for_each(|offer| _ = queue.access(offer).started.get_or_insert(clock));
+            Command::Activate | Command::Precharge => {
+                self.timing.issue(command, place, clock);
+                queue.access(&offer).into_iter().for_each(|access| _ = access.started.get_or_insert(clock));
+                self.open_rows[bank] = if command == Command::Activate { row } else { CLOSED };
             }
-        }
-        if effects.finished.is_some() && self.closes_pages && !queue.wants(place.bank, row) {
-            let closing = *effects.auto_precharge.insert(self.timing.earliest(Command::Precharge, place));
-            self.timing.issue(Command::Precharge, place, closing);
-            self.open_rows[usize::from(place.bank)] = CLOSED;
         }
         for queue in &mut self.queues {
-            queue.renew_offer(place.bank, self.open_rows[place.bank.into()], &self.timing);
+            queue.renew_offer(place.bank, self.open_rows[bank]);
         }
-        if command == Command::Write
+        self.decide();
+    }
+
+    #[inline(always)]
+    fn transfer(&mut self, clock: u64, offer: &Offer, listener: &mut impl Listener) {
+        let queue = &mut self.queues[usize::from(self.is_draining)];
+        let access @ Access { place, row, .. } = queue.remove(offer);
+        self.timing.issue(if self.is_draining { Command::Write } else { Command::Read }, place, clock);
+        if self.closes_pages && !queue.wants(place.bank, row) {
+            let closing = self.timing.earliest(Command::Precharge, place);
+            listener.issued(closing, "AUTOPRE", place, row);
+            self.timing.issue(Command::Precharge, place, closing);
+            self.open_rows[place.bank.into()] = CLOSED;
+        }
+        if self.is_draining
             && let Some(write) = self.overflow.pop_front()
         {
             self.push(Access { arrival: clock, ..write });
-            effects.admitted = Some(write.packet);
+            listener.admitted(clock, &write.packet);
         }
-        self.decide();
-        effects
+        listener.finished(clock, &access);
     }
 
     /// Writes are drained from three quarters of their queue down to one quarter, or to a half
     /// once a read starves.
+    #[inline(always)]
     fn decide(&mut self) {
-        let starving = self.queues[0].overdue(self.clock.saturating_sub(STARVATION), &self.open_rows, &self.timing);
+        let starving = self.queues[0].overdue(self.clock.saturating_sub(STARVATION), &self.open_rows);
         let quarters = 4 * self.queues[1].len();
         self.is_draining =
             starving.is_none() && (quarters > 3 * self.write_queue || self.is_draining && quarters >= self.write_queue);
-        let queue = &mut self.queues[usize::from(self.is_draining)];
         let best = match starving {
-            Some(offer) => {
-                Some((self.timing.earliest(offer.command, queue.access(&offer).place).max(self.clock), offer))
-            }
-            None => queue.best(self.clock, &self.timing),
+            Some(offer) => Some((self.timing.earliest(offer.command, offer.place).max(self.clock), offer)),
+            None => self.queues[usize::from(self.is_draining)].best(self.clock, &self.timing),
         };
-        self.next = match best.filter(|&(clock, _)| clock < self.refresh_due) {
-            Some((clock, offer)) => {
-                let Access { place, row, .. } = *queue.access(&offer);
-                Decision { clock, command: offer.command, place, row, offer: Some(offer) }
-            }
-            None => self.refresh_step(),
+        self.next = match best {
+            Some((clock, offer)) if clock < self.refresh_due => Decision { clock, offer },
+            _ => self.refresh_step(),
         };
     }
 
@@ -177,12 +179,7 @@ impl Channel {
         let open = (rank * banks..(rank + 1) * banks).find(|&bank| self.open_rows[usize::from(bank)] != CLOSED);
         let (command, bank) = open.map_or((Command::Refresh, rank * banks), |bank| (Command::Precharge, bank));
         let place = Place { rank, group: bank / self.banks_per_group, bank };
-        Decision {
-            clock: self.timing.earliest(command, place).max(self.clock).max(self.refresh_due),
-            command,
-            place,
-            row: 0,
-            offer: None,
-        }
+        let clock = self.timing.earliest(command, place).max(self.clock).max(self.refresh_due);
+        Decision { clock, offer: Offer::towards_refresh(command, place) }
     }
 }

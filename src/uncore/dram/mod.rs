@@ -9,13 +9,15 @@ mod timing;
 use super::counters::MemoryCounters;
 use super::links::Event;
 use super::packet::Packet;
+use crate::base::ring::Ring;
 use crate::base::units::Cycle;
 use crate::base::wheel::Wheel;
 use crate::config::Machine;
-use channel::{Channel, Decision};
+use channel::{Channel, Listener};
 use mapping::Mapping;
 use queue::Access;
 use serde::Serialize;
+use timing::Place;
 
 /// Groups and banks are numbered over the whole channel.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
@@ -29,121 +31,135 @@ pub struct LoggedCommand {
     row: u32,
 }
 
-pub struct Dram {
-    mapping: Mapping,
-    channels: Vec<Channel>,
-    /// When each channel's next `Event::DramWake` is due.
-    wakes: Vec<Cycle>,
+/// Between the core's cycles and the memory's clocks.
+#[derive(Debug, Clone, Copy)]
+struct Clocks {
     /// A memory clock is `ratio.0 / ratio.1` core cycles.
     ratio: (u64, u64),
-    burst: u64,
     /// From a read command to the end of its data.
-    read_clocks: u64,
+    read: u64,
     controller_latency: u32,
+}
+
+impl Clocks {
+    /// The first core cycle that starts at or after a memory clock.
+    #[inline(always)]
+    fn cycle_of(self, clock: u64) -> Cycle {
+        Cycle((clock * self.ratio.0).div_ceil(self.ratio.1))
+    }
+
+    #[inline(always)]
+    fn clock_of(self, cycle: Cycle) -> u64 {
+        (cycle.0 * self.ratio.1).div_ceil(self.ratio.0)
+    }
+}
+
+/// Where the results of a channel's commands go.
+pub struct Outlet<'a> {
+    pub now: Cycle,
+    pub events: &'a mut Wheel<Event>,
+    pub counters: &'a mut [MemoryCounters],
+}
+
+struct Reporter<'a, 'b> {
+    outlet: &'a mut Outlet<'b>,
+    clocks: Clocks,
+    channel: usize,
+    log: &'a mut Option<Vec<LoggedCommand>>,
+}
+
+impl Listener for Reporter<'_, '_> {
+    #[inline(always)]
+    fn issued(&mut self, clock: u64, command: &'static str, Place { rank, group, bank }: Place, row: u32) {
+        if let Some(log) = self.log {
+            log.push(LoggedCommand { clock, channel: self.channel, command, rank, group, bank, row });
+        }
+    }
+
+    #[inline(always)]
+    fn finished(&mut self, clock: u64, Access { packet, arrival, started, .. }: &Access) {
+        let (clocks, counters) = (self.clocks, &mut self.outlet.counters[packet.core.index()]);
+        counters.row_hits += u64::from(started.is_none());
+        counters.row_misses += u64::from(started.is_some());
+        if !packet.is_write() {
+            counters.queue_cycles += clocks.cycle_of(started.unwrap_or(clock) - arrival).0;
+            let done = clocks.cycle_of(clock + clocks.read) + clocks.controller_latency;
+            self.outlet.events.push(done, Event::answering(packet));
+        }
+    }
+
+    fn admitted(&mut self, clock: u64, write: &Packet) {
+        self.outlet.events.push(self.clocks.cycle_of(clock).max(self.outlet.now), Event::answering(write));
+    }
+}
+
+pub struct Dram {
+    mapping: Mapping,
+    channels: Ring<Channel>,
+    /// When each channel's next `Event::DramWake` is due.
+    wakes: Ring<Cycle>,
+    clocks: Clocks,
+    burst: u64,
     log: Option<Vec<LoggedCommand>>,
 }
 
 impl Dram {
     pub fn new(machine: &Machine, logs_commands: bool) -> Self {
         let (dram, ddr) = (&machine.uncore.dram, &machine.uncore.ddr);
+        let (ratio, read) =
+            ((2 * u64::from(machine.core.pipeline.clock), ddr.rate.into()), ddr.cl + ddr.burst_clocks());
         Self {
             mapping: Mapping::new(dram, ddr),
-            channels: (0..dram.channels).map(|_| Channel::new(dram, ddr)).collect(),
-            wakes: vec![Cycle::NEVER; dram.channels as usize],
-            ratio: (2 * u64::from(machine.core.pipeline.clock), ddr.rate.into()),
+            channels: Ring::from_fn(dram.channels as usize, |_| Channel::new(dram, ddr)),
+            wakes: Ring::new(dram.channels as usize, Cycle::NEVER),
+            clocks: Clocks { ratio, read: read.into(), controller_latency: dram.controller_latency },
             burst: ddr.burst_clocks().into(),
-            read_clocks: (ddr.cl + ddr.burst_clocks()).into(),
-            controller_latency: dram.controller_latency,
             log: logs_commands.then(Vec::new),
         }
     }
 
-    /// The first core cycle that starts at or after a memory clock.
-    fn cycle_of(&self, clock: u64) -> Cycle {
-        Cycle((clock * self.ratio.0).div_ceil(self.ratio.1))
-    }
-
-    fn clock_of(&self, cycle: Cycle) -> u64 {
-        (cycle.0 * self.ratio.1).div_ceil(self.ratio.0)
-    }
-
-    pub fn send(
-        &mut self,
-        now: Cycle,
-        at: Cycle,
-        packet: Packet,
-        events: &mut Wheel<Event>,
-        counters: &mut [MemoryCounters],
-    ) {
-        let ((channel, place, row), arrival) = (self.mapping.locate(packet.line), self.clock_of(at));
-        self.issue_before(arrival, now, channel, events, counters);
+    pub fn send(&mut self, at: Cycle, packet: Packet, outlet: &mut Outlet) {
+        let ((channel, place, row), arrival) = (self.mapping.locate(packet.line), self.clocks.clock_of(at));
+        self.issue_before(arrival, channel, outlet);
         if self.channels[channel].enqueue(Access { packet, place, row, arrival, started: None }) && packet.is_write() {
-            events.push(at, Event::answering(&packet));
+            outlet.events.push(at, Event::answering(&packet));
         }
-        self.set_wake(now, channel, events);
+        self.set_wake(channel, outlet);
     }
 
-    pub fn wake(&mut self, now: Cycle, channel: usize, events: &mut Wheel<Event>, counters: &mut [MemoryCounters]) {
-        if self.wakes[channel] == now {
+    #[inline]
+    pub fn wake(&mut self, channel: usize, outlet: &mut Outlet) {
+        if self.wakes[channel] == outlet.now {
             self.wakes[channel] = Cycle::NEVER;
-            self.issue_before(self.clock_of(now + 1), now, channel, events, counters);
-            self.set_wake(now, channel, events);
+            self.issue_before(self.clocks.clock_of(outlet.now + 1), channel, outlet);
+            self.set_wake(channel, outlet);
         }
     }
 
     /// No read can have its data before the next command's clock and a read's latency.
-    fn set_wake(&mut self, now: Cycle, channel: usize, events: &mut Wheel<Event>) {
+    #[inline(always)]
+    fn set_wake(&mut self, channel: usize, outlet: &mut Outlet) {
         if !self.channels[channel].is_awaited() {
             return;
         }
-        let due = self.cycle_of(self.channels[channel].next().clock + self.read_clocks).max(now + 1);
+        let due = self.clocks.cycle_of(self.channels[channel].next_clock() + self.clocks.read).max(outlet.now + 1);
         if due < self.wakes[channel] {
             self.wakes[channel] = due;
-            events.push(due, Event::DramWake(channel as u16));
+            outlet.events.push(due, Event::DramWake(channel as u16));
         }
     }
 
-    fn issue_before(
-        &mut self,
-        limit: u64,
-        now: Cycle,
-        channel: usize,
-        events: &mut Wheel<Event>,
-        counters: &mut [MemoryCounters],
-    ) {
-        while self.channels[channel].next().clock < limit {
-            let Decision { clock, command, place, row, .. } = *self.channels[channel].next();
-            let effects = self.channels[channel].issue();
-            if let Some(log) = &mut self.log {
-                let logged = LoggedCommand {
-                    clock,
-                    channel,
-                    command: command.name(),
-                    rank: place.rank,
-                    group: place.group,
-                    bank: place.bank,
-                    row,
-                };
-                log.push(logged);
-                log.extend(effects.auto_precharge.map(|clock| LoggedCommand { clock, command: "AUTOPRE", ..logged }));
-            }
-            effects
-                .admitted
-                .into_iter()
-                .for_each(|write| events.push(self.cycle_of(clock).max(now), Event::answering(&write)));
-            let Some(Access { packet, arrival, started, .. }) = effects.finished else { continue };
-            let counters = &mut counters[packet.core.index()];
-            *if started.is_none() { &mut counters.row_hits } else { &mut counters.row_misses } += 1;
-            if !packet.is_write() {
-                counters.queue_cycles += self.cycle_of(started.unwrap_or(clock) - arrival).0;
-                events
-                    .push(self.cycle_of(clock + self.read_clocks) + self.controller_latency, Event::answering(&packet));
-            }
+    #[inline(never)]
+    fn issue_before(&mut self, limit: u64, channel: usize, outlet: &mut Outlet) {
+        let mut reporter = Reporter { outlet, clocks: self.clocks, channel, log: &mut self.log };
+        let channel = &mut self.channels[channel];
+        while channel.next_clock() < limit {
+            channel.issue(&mut reporter);
         }
     }
 
     pub fn cycles_per_line(&self) -> f64 {
-        (self.burst * self.ratio.0) as f64 / (self.ratio.1 * self.channels.len() as u64) as f64
+        (self.burst * self.clocks.ratio.0) as f64 / (self.clocks.ratio.1 * self.channels.len() as u64) as f64
     }
 
     pub fn into_commands(self) -> Vec<LoggedCommand> {

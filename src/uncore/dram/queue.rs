@@ -1,7 +1,7 @@
 //! A channel's reads, or its writes, and the choice among them: first-ready, first-come
 //! first-served. Rixner, Dally, Kapasi, Mattson and Owens, "Memory Access Scheduling".
 
-use super::timing::{Command, Gates, Place, Timing};
+use super::timing::{Command, Place, Timing};
 use crate::base::ring::Ring;
 use crate::uncore::packet::Packet;
 
@@ -24,12 +24,18 @@ pub struct Access {
 /// towards its oldest. A row is thus not closed while a queued access hits it.
 #[derive(Debug, Clone, Copy)]
 pub struct Offer {
-    gates: Gates,
     order: u64,
     pub command: Command,
-    pub bank: u16,
+    pub place: Place,
     /// Among the bank's accesses.
-    position: usize,
+    position: u32,
+}
+
+impl Offer {
+    /// A command that serves no access.
+    pub fn towards_refresh(command: Command, place: Place) -> Self {
+        Self { order: 0, command, place, position: NONE }
+    }
 }
 
 pub struct Queue {
@@ -51,28 +57,29 @@ impl Queue {
         Self { column, banks, offers: Vec::new(), offer_of, arrivals: 0, length: 0, earliest_arrival: 0 }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn len(&self) -> usize {
         self.length
     }
 
-    #[inline]
-    pub fn push(&mut self, access: Access, open_row: u32, timing: &Timing) {
+    #[inline(always)]
+    pub fn push(&mut self, access: Access, open_row: u32) {
         self.banks[access.place.bank.into()].push((self.arrivals, access));
         (self.arrivals, self.length) = (self.arrivals + 1, self.length + 1);
-        self.renew_offer(access.place.bank, open_row, timing);
+        self.renew_offer(access.place.bank, open_row);
     }
 
-    #[inline]
-    pub fn access(&mut self, offer: &Offer) -> &mut Access {
-        &mut self.banks[offer.bank.into()][offer.position].1
+    #[inline(always)]
+    pub fn access(&mut self, offer: &Offer) -> Option<&mut Access> {
+        self.banks[offer.place.bank.into()].get_mut(offer.position as usize).map(|(_, access)| access)
     }
 
     /// The bank's offer must be renewed afterwards.
-    #[inline]
+    #[inline(always)]
     pub fn remove(&mut self, offer: &Offer) -> Access {
         self.length -= 1;
-        self.banks[offer.bank.into()].remove(offer.position).1
+        let accesses = &mut self.banks[offer.place.bank.into()];
+        if accesses.len() == 1 { accesses.swap_remove(0).1 } else { accesses.remove(offer.position as usize).1 }
     }
 
     pub fn wants(&self, bank: u16, row: u32) -> bool {
@@ -80,19 +87,22 @@ impl Queue {
     }
 
     #[inline(always)]
-    fn offer(&self, bank: u16, position: usize, open_row: u32, timing: &Timing) -> Option<Offer> {
+    fn offer(&self, bank: u16, position: usize, open_row: u32) -> Option<Offer> {
         let (number, access) = self.banks[bank.into()].get(position)?;
         let other = if open_row == CLOSED { Command::Activate } else { Command::Precharge };
         let command = if access.row == open_row { self.column } else { other };
         let order = u64::from(command == other) << NUMBER_BITS | number;
-        Some(Offer { gates: timing.gates(command, access.place), order, command, bank, position })
+        Some(Offer { order, command, place: access.place, position: position as u32 })
     }
 
     /// For when a bank's accesses, or its open row, have changed.
     #[inline(always)]
-    pub fn renew_offer(&mut self, bank: u16, open_row: u32, timing: &Timing) {
+    pub fn renew_offer(&mut self, bank: u16, open_row: u32) {
+        if self.banks[bank.into()].is_empty() && self.offer_of[bank.into()] == NONE {
+            return;
+        }
         let hit = self.banks[bank.into()].iter().position(|(_, access)| access.row == open_row);
-        match (self.offer(bank, hit.unwrap_or(0), open_row, timing), self.offer_of[bank.into()]) {
+        match (self.offer(bank, hit.unwrap_or(0), open_row), self.offer_of[bank.into()]) {
             (None, NONE) => {}
             (Some(offer), NONE) => {
                 self.offer_of[bank.into()] = self.offers.len() as u32;
@@ -100,7 +110,7 @@ impl Queue {
             }
             (Some(offer), index) => self.offers[index as usize] = offer,
             (None, index) => {
-                self.offer_of[self.offers[self.offers.len() - 1].bank.into()] = index;
+                self.offer_of[self.offers[self.offers.len() - 1].place.bank.into()] = index;
                 self.offer_of[bank.into()] = NONE;
                 self.offers.swap_remove(index as usize);
             }
@@ -112,7 +122,8 @@ impl Queue {
     pub fn best(&self, clock: u64, timing: &Timing) -> Option<(u64, Offer)> {
         let (mut least, mut best) = (u128::MAX, self.offers.first()?);
         for offer in &self.offers {
-            let rank = u128::from(timing.opening(offer.gates).max(clock)) << 64 | u128::from(offer.order);
+            let rank =
+                u128::from(timing.earliest(offer.command, offer.place).max(clock)) << 64 | u128::from(offer.order);
             (least, best) = std::hint::select_unpredictable(rank < least, (rank, offer), (least, best));
         }
         Some(((least >> 64) as u64, *best))
@@ -120,13 +131,13 @@ impl Queue {
 
     /// The offer for the oldest access, if that arrived before the clock `limit`.
     #[inline(always)]
-    pub fn overdue(&mut self, limit: u64, open_rows: &Ring<u32>, timing: &Timing) -> Option<Offer> {
+    pub fn overdue(&mut self, limit: u64, open_rows: &Ring<u32>) -> Option<Offer> {
         if self.earliest_arrival >= limit {
             return None;
         }
-        let heads = self.offers.iter().map(|offer| &self.banks[offer.bank.into()][0]);
+        let heads = self.offers.iter().map(|offer| &self.banks[offer.place.bank.into()][0]);
         let (_, Access { arrival, place, .. }) = *heads.min_by_key(|(number, _)| number)?;
         self.earliest_arrival = arrival;
-        self.offer(place.bank, 0, open_rows[place.bank.into()], timing).filter(|_| arrival < limit)
+        self.offer(place.bank, 0, open_rows[place.bank.into()]).filter(|_| arrival < limit)
     }
 }

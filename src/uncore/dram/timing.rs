@@ -3,6 +3,7 @@
 
 use crate::base::ring::Ring;
 use crate::config::DdrConfig;
+use seq_macro::seq;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Command {
@@ -29,38 +30,45 @@ enum Scope {
     OtherRanks,
 }
 
+type Rule = (Command, Command, Scope, fn(&DdrConfig) -> u32);
+
 /// After the first command, the second must wait so long anywhere within the scope.
-fn rules(t: &DdrConfig) -> [(Command, Command, Scope, u32); 24] {
+const RULES: [Rule; 24] = {
     use {Command::*, Scope::*};
-    let burst = t.burst_clocks();
-    let write_end = t.cwl + burst;
-    let read_to_write = (t.cl + burst + t.rtrs).saturating_sub(t.cwl);
     [
-        (Activate, Read, Bank, t.rcd),
-        (Activate, Write, Bank, t.rcd),
-        (Activate, Precharge, Bank, t.ras),
-        (Activate, Activate, Group, t.rrd_l),
-        (Activate, Activate, Rank, t.rrd_s),
-        (Precharge, Activate, Bank, t.rp),
-        (Precharge, Refresh, Rank, t.rp),
-        (Read, Precharge, Bank, t.rtp),
-        (Read, Read, Group, t.ccd_l),
-        (Read, Read, Rank, t.ccd_s.max(burst)),
-        (Read, Read, OtherRanks, burst + t.rtrs),
+        (Activate, Read, Bank, |t| t.rcd),
+        (Activate, Write, Bank, |t| t.rcd),
+        (Activate, Precharge, Bank, |t| t.ras),
+        (Activate, Activate, Group, |t| t.rrd_l),
+        (Activate, Activate, Rank, |t| t.rrd_s),
+        (Precharge, Activate, Bank, |t| t.rp),
+        (Precharge, Refresh, Rank, |t| t.rp),
+        (Read, Precharge, Bank, |t| t.rtp),
+        (Read, Read, Group, |t| t.ccd_l),
+        (Read, Read, Rank, |t| t.ccd_s.max(t.burst_clocks())),
+        (Read, Read, OtherRanks, |t| t.burst_clocks() + t.rtrs),
         (Read, Write, Rank, read_to_write),
         (Read, Write, OtherRanks, read_to_write),
-        (Write, Precharge, Bank, write_end + t.wr),
-        (Write, Write, Group, t.ccd_l_wr),
-        (Write, Write, Rank, t.ccd_s.max(burst)),
-        (Write, Write, OtherRanks, burst + t.rtrs),
-        (Write, Read, Group, write_end + t.wtr_l),
-        (Write, Read, Rank, write_end + t.wtr_s),
-        (Write, Read, OtherRanks, (write_end + t.rtrs).saturating_sub(t.cl)),
-        (Refresh, Activate, Rank, t.rfc),
-        (Refresh, Refresh, Rank, t.rfc),
-        (Activate, Activate, Bank, t.ras + t.rp),
-        (Activate, Refresh, Rank, t.ras + t.rp),
+        (Write, Precharge, Bank, |t| write_end(t) + t.wr),
+        (Write, Write, Group, |t| t.ccd_l_wr),
+        (Write, Write, Rank, |t| t.ccd_s.max(t.burst_clocks())),
+        (Write, Write, OtherRanks, |t| t.burst_clocks() + t.rtrs),
+        (Write, Read, Group, |t| write_end(t) + t.wtr_l),
+        (Write, Read, Rank, |t| write_end(t) + t.wtr_s),
+        (Write, Read, OtherRanks, |t| (write_end(t) + t.rtrs).saturating_sub(t.cl)),
+        (Refresh, Activate, Rank, |t| t.rfc),
+        (Refresh, Refresh, Rank, |t| t.rfc),
+        (Activate, Activate, Bank, |t| t.ras + t.rp),
+        (Activate, Refresh, Rank, |t| t.ras + t.rp),
     ]
+};
+
+fn write_end(t: &DdrConfig) -> u32 {
+    t.cwl + t.burst_clocks()
+}
+
+fn read_to_write(t: &DdrConfig) -> u32 {
+    (t.cl + t.burst_clocks() + t.rtrs).saturating_sub(t.cwl)
 }
 
 /// A bank, with its group and its rank, each numbered over the whole channel.
@@ -71,78 +79,68 @@ pub struct Place {
     pub bank: u16,
 }
 
-/// Where a command's earliest clock is kept: for its bank, its group and its rank.
-#[derive(Debug, Clone, Copy, Default)]
-pub struct Gates([u32; 3]);
-
-/// A rule, as it applies after its first command.
-#[derive(Debug, Clone, Copy)]
-struct Delay {
-    scope: Scope,
-    second: Command,
-    clocks: u32,
-}
+/// The earliest clock of each command, in a bank, a group or a rank.
+type Earliest = [u64; COMMANDS];
 
 pub struct Timing {
-    /// By the first command.
-    delays: [Vec<Delay>; COMMANDS],
-    /// For each rank, then each group, then each bank: the earliest clock of each command.
-    earliest: Ring<u64>,
-    ranks: u16,
-    groups: u16,
+    /// For each of the `RULES`.
+    delays: [u32; RULES.len()],
+    banks: Ring<Earliest>,
+    groups: Ring<Earliest>,
+    ranks: Ring<Earliest>,
     /// When each of a rank's last four activations leaves the window that allows only four.
     activations: Ring<[u64; 4]>,
     faw: u64,
 }
 
 impl Timing {
+    /// `ranks` is a power of two.
     pub fn new(config: &DdrConfig, ranks: usize) -> Self {
-        let mut delays: [Vec<Delay>; COMMANDS] = Default::default();
-        for (first, second, scope, clocks) in rules(config) {
-            if clocks > 0 && (ranks > 1 || scope != Scope::OtherRanks) {
-                delays[first as usize].push(Delay { scope, second, clocks });
-            }
+        let (groups, activations) = (ranks * config.bank_groups as usize, Ring::new(ranks, [0; 4]));
+        let [banks, groups, ranks] =
+            [groups * config.banks as usize, groups, ranks].map(|count| Ring::new(count, [0; COMMANDS]));
+        Self {
+            delays: RULES.map(|(.., delay)| delay(config)),
+            banks,
+            groups,
+            ranks,
+            activations,
+            faw: config.faw.into(),
         }
-        let groups = ranks * config.bank_groups as usize;
-        let earliest = Ring::new(COMMANDS * (ranks + groups + groups * config.banks as usize), 0);
-        let activations = Ring::new(ranks, [0; 4]);
-        Self { delays, earliest, ranks: ranks as u16, groups: groups as u16, activations, faw: config.faw.into() }
-    }
-
-    /// By `Scope`.
-    #[inline(always)]
-    pub fn gates(&self, command: Command, Place { rank, group, bank }: Place) -> Gates {
-        let parts = [self.ranks + self.groups + bank, self.ranks + group, rank];
-        Gates(parts.map(|part| u32::from(part) * COMMANDS as u32 + command as u32))
     }
 
     #[inline(always)]
-    pub fn opening(&self, Gates([bank, group, rank]): Gates) -> u64 {
-        self.earliest[bank as usize].max(self.earliest[group as usize]).max(self.earliest[rank as usize])
+    pub fn earliest(&self, command: Command, Place { rank, group, bank }: Place) -> u64 {
+        let of = |table: &Ring<Earliest>, index: u16| table[index.into()][command as usize];
+        of(&self.banks, bank).max(of(&self.groups, group)).max(of(&self.ranks, rank))
     }
 
     #[inline(always)]
-    pub fn earliest(&self, command: Command, place: Place) -> u64 {
-        self.opening(self.gates(command, place))
+    fn hold(&mut self, command: Command, scope: Scope, Place { rank, group, bank }: Place, until: u64) {
+        let hold = |earliest: &mut Earliest| earliest[command as usize] = earliest[command as usize].max(until);
+        match scope {
+            Scope::Bank => hold(&mut self.banks[bank.into()]),
+            Scope::Group => hold(&mut self.groups[group.into()]),
+            Scope::Rank => hold(&mut self.ranks[rank.into()]),
+            Scope::OtherRanks => (1..self.ranks.len()).for_each(|step| hold(&mut self.ranks[usize::from(rank) + step])),
+        }
     }
 
+    /// The table is unrolled. Where the command is a constant, the compiler keeps only the rules that start with it.
     #[inline(always)]
     pub fn issue(&mut self, command: Command, place: Place, clock: u64) {
-        let (Gates(firsts), own_rank) = (self.gates(Command::Activate, place), usize::from(place.rank));
-        let mut hold = |gate: usize, until: u64| self.earliest[gate] = self.earliest[gate].max(until);
-        for &Delay { scope, second, clocks } in &self.delays[command as usize] {
-            let until = clock + u64::from(clocks);
-            match firsts.get(scope as usize) {
-                Some(&first) => hold(first as usize + second as usize, until),
-                None => (0..usize::from(self.ranks))
-                    .filter(|&rank| rank != own_rank)
-                    .for_each(|rank| hold(rank * COMMANDS + second as usize, until)),
+        let rank = usize::from(place.rank);
+        const { assert!(RULES.len() == 24) };
+        seq!(RULE in 0..24 {
+            if RULES[RULE].0 == command {
+                self.hold(RULES[RULE].1, RULES[RULE].2, place, clock + u64::from(self.delays[RULE]));
             }
-        }
+        });
         if command == Command::Activate {
-            let [_, second, third, fourth] = self.activations[own_rank];
-            self.activations[own_rank] = [second, third, fourth, clock + self.faw];
-            hold(firsts[Scope::Rank as usize] as usize, second);
+            let [_, second, third, fourth] = self.activations[rank];
+            self.activations[rank] = [second, third, fourth, clock + self.faw];
+            let next = &mut self.ranks[rank][Command::Activate as usize];
+            *next = second.max(*next);
         }
     }
 }

@@ -1,0 +1,42 @@
+//! Runs the first stage of a job on a thread of its own, a few batches ahead of the second.
+
+use std::sync::mpsc;
+
+const BATCH: usize = 512;
+const BATCHES_AHEAD: usize = 8;
+
+/// Hands `items` to `consume` in batches, in order, and stops at the first error. With one host
+/// thread allowed, it does all in the calling one.
+pub fn convey<T: Send, E: Send>(
+    items: impl Iterator<Item = Result<T, E>> + Send,
+    mut consume: impl FnMut(&mut Vec<T>),
+) -> Result<(), E> {
+    let mut items = items.fuse();
+    let mut fill = move |mut batch: Vec<T>| {
+        batch.clear();
+        items.by_ref().take(BATCH).try_for_each(|item| item.map(|item| batch.push(item))).map(|()| batch)
+    };
+    let mut take = |mut batch: Vec<T>| {
+        let is_last = batch.len() < BATCH;
+        consume(&mut batch);
+        (!is_last).then_some(batch)
+    };
+    if rayon::current_num_threads() == 1 {
+        let mut spare = Some(Vec::new());
+        while let Some(batch) = spare {
+            spare = take(fill(batch)?);
+        }
+        return Ok(());
+    }
+    std::thread::scope(|scope| {
+        // Batches go round, so that nothing is allocated on the way.
+        let ((to_fill, empty), (to_take, full)) = (mpsc::channel(), mpsc::channel());
+        (0..BATCHES_AHEAD).for_each(|_| _ = to_fill.send(Vec::new()));
+        scope.spawn(move || empty.into_iter().try_for_each(|batch| to_take.send(fill(batch))).is_ok());
+        for batch in full {
+            let Some(spare) = take(batch?) else { break };
+            _ = to_fill.send(spare);
+        }
+        Ok(())
+    })
+}

@@ -4,7 +4,6 @@
 use std::fs::File;
 use std::hint::black_box;
 use std::io::{BufReader, Read};
-use std::path::Path;
 use std::time::Instant;
 
 /// Each set is kept in order of recency.
@@ -25,7 +24,7 @@ impl<const WAYS: usize, const SETS: usize> Tags<WAYS, SETS> {
 }
 
 /// The number of instructions, and the lines that miss the L1s of the `big` core.
-fn l1_misses(records: &Path) -> (u64, Vec<u64>) {
+fn l1_misses(records: &str) -> (u64, Vec<u64>) {
     let (mut l1i, mut l1d) = (Tags::<4, 128>::empty(), Tags::<8, 64>::empty());
     let mut file = BufReader::new(File::open(records).unwrap());
     let (mut record, mut instructions, mut misses) = ([0u64; 8], 0, Vec::new());
@@ -39,7 +38,7 @@ fn l1_misses(records: &Path) -> (u64, Vec<u64>) {
 }
 
 /// The best of five passes.
-pub fn mips(records: &Path) -> f64 {
+pub fn mips(records: &str) -> f64 {
     let (instructions, misses) = l1_misses(records);
     let pass = |_| {
         let (mut l2, mut llc) = (Tags::<8, 512>::empty(), Tags::<16, 2048>::empty());

@@ -1,15 +1,21 @@
 //! The two simulators, run as their users run them.
 
+use crate::table::name_of;
 use serde_json::Value;
-use std::path::{Path, PathBuf};
-use std::process::Command;
-use std::time::Instant;
+use std::process::{Command, Stdio};
+use std::time::{Duration, Instant};
 use tempfile::TempDir;
 
 fn output_of(command: &mut Command) -> Vec<u8> {
     let output = command.output().unwrap_or_else(|error| panic!("{command:?}: {error}"));
     assert!(output.status.success(), "{command:?}: {}", String::from_utf8_lossy(&output.stderr));
     output.stdout
+}
+
+/// Also returns the seconds that the work took.
+pub fn timed<T>(work: impl FnOnce() -> T) -> (T, f64) {
+    let started = Instant::now();
+    (work(), started.elapsed().as_secs_f64())
 }
 
 pub struct Badco {
@@ -21,48 +27,73 @@ impl Badco {
         Self { scratch: TempDir::new().unwrap() }
     }
 
-    /// `options` is split at spaces.
-    fn json(&self, command: &str, files: &[&str], options: &str) -> Value {
+    pub fn path(&self, name: &str) -> String {
+        self.scratch.path().join(name).display().to_string()
+    }
+
+    fn command(&self, arguments: &[&str]) -> Command {
         let mut badco = Command::new(env!("CARGO_BIN_EXE_badco"));
+        badco.args(arguments).env("BADCO_CACHE", std::env::var("BADCO_CACHE").unwrap_or_else(|_| self.path("cache")));
         badco
-            .args([command, "--json"])
-            .args(files)
-            .args(options.split_whitespace())
-            .env("BADCO_CACHE", self.scratch.path());
-        serde_json::from_slice(&output_of(&mut badco)).unwrap()
+    }
+
+    /// `options` is split at spaces.
+    pub fn json(&self, command: &str, files: &[&str], options: &str) -> Value {
+        let mut badco = self.command(&[command, "--json"]);
+        serde_json::from_slice(&output_of(badco.args(files).args(options.split_whitespace()))).unwrap()
+    }
+
+    pub fn run(&self, traces: &[&str], options: &str) -> Value {
+        self.json("run", traces, &format!("--no-solo {options}"))
     }
 
     /// The best of some runs. Building and loading the model are not part of the time.
     pub fn mips(&self, traces: &[&str], options: &str, runs: usize) -> f64 {
-        let run =
-            |_| self.json("run", traces, &format!("--jobs 1 --no-solo {options}"))["host"]["mips"].as_f64().unwrap();
-        (0..runs).map(run).fold(0.0, f64::max)
+        (0..runs).map(|_| self.run(traces, options)["host"]["mips"].as_f64().unwrap()).fold(0.0, f64::max)
     }
 
-    /// A file of the trace's first instructions as raw ChampSim records.
-    pub fn records(&self, trace: &str, count: Option<u64>) -> PathBuf {
-        let path = self.scratch.path().join("records.champsimtrace");
-        let count = count.map(|count| format!("--count {count}")).unwrap_or_default();
-        self.json("convert", &[trace, "-o", path.to_str().unwrap()], &count);
+    /// The best of some runs, from the start of the process to its end. All but the first find their models cached.
+    pub fn wall_time(&self, traces: &[&str], options: &str, runs: usize) -> f64 {
+        (0..runs).map(|_| timed(|| self.run(traces, &format!("--jobs 1 {options}"))).1).fold(f64::MAX, f64::min)
+    }
+
+    pub fn build(&self, trace: &str, options: &str) -> Value {
+        self.json("build", &[trace, "-o", &self.path("models")], options)["models"][0].take()
+    }
+
+    /// In bytes, as Linux reports it, with the mapped models counted.
+    pub fn peak_memory(&self, arguments: &[&str]) -> f64 {
+        let (mut child, mut kibibytes) = (self.command(arguments).stdout(Stdio::null()).spawn().unwrap(), 0.0);
+        let status_file = format!("/proc/{}/status", child.id());
+        while child.try_wait().unwrap().is_none() {
+            let status = std::fs::read_to_string(&status_file).unwrap_or_default();
+            let peak = status.split("VmHWM:").nth(1).and_then(|rest| rest.split_whitespace().next()?.parse().ok());
+            kibibytes = peak.unwrap_or(kibibytes);
+            std::thread::sleep(Duration::from_millis(20));
+        }
+        assert!(child.wait().unwrap().success());
+        1024.0 * kibibytes
+    }
+
+    /// A file of the trace's first instructions as raw ChampSim records. Whole traces share one file.
+    pub fn records(&self, trace: &str, count: Option<u64>) -> String {
+        let path = self.path(&format!("{}.champsimtrace", count.map_or("whole", |_| name_of(trace))));
+        self.json("convert", &[trace, "-o", &path], &count.map(|count| format!("--count {count}")).unwrap_or_default());
         path
     }
 }
 
-pub struct ChampSim(PathBuf);
+/// The path of its binary.
+pub struct ChampSim(pub String);
 
 impl ChampSim {
-    pub fn named_by(variable: &str) -> Option<Self> {
-        std::env::var_os(variable).map(|path| Self(path.into()))
+    pub fn seconds(&self, records: &[&str], instructions: u64) -> f64 {
+        let counts = ["--warmup-instructions", "0", "--simulation-instructions", &instructions.to_string()];
+        timed(|| output_of(Command::new(&self.0).args(counts).args(records))).1
     }
 
     /// Its start-up, timed on a single instruction, is left out.
-    pub fn mips(&self, records: &Path, instructions: u64) -> f64 {
-        let seconds = |instructions: u64| {
-            let started = Instant::now();
-            let counts = ["--warmup-instructions", "0", "--simulation-instructions", &instructions.to_string()];
-            output_of(Command::new(&self.0).args(counts).arg(records));
-            started.elapsed().as_secs_f64()
-        };
-        instructions as f64 / (seconds(instructions) - seconds(1)) / 1e6
+    pub fn mips(&self, records: &str, instructions: u64) -> f64 {
+        instructions as f64 / (self.seconds(&[records], instructions) - self.seconds(&[records], 1)) / 1e6
     }
 }

@@ -11,9 +11,10 @@ use table::Finding;
 
 type Section = fn(&Bench) -> Vec<Finding>;
 
-const SECTIONS: [(&str, Section); 5] = [
+const SECTIONS: [(&str, Section); 6] = [
     ("engines", Bench::engines),
     ("cores", Bench::cores),
+    ("mesh", Bench::mesh),
     ("build", Bench::build),
     ("champsim", Bench::champsim),
     ("suite", Bench::suite),

@@ -24,7 +24,8 @@ fn variable(name: &str) -> Option<String> {
 }
 
 fn traces_in(folder: &str) -> Vec<String> {
-    let paths = Path::new(folder).read_dir().expect("a folder").map(|entry| entry.unwrap().path().display().to_string());
+    let paths =
+        Path::new(folder).read_dir().expect("a folder").map(|entry| entry.unwrap().path().display().to_string());
     let mut traces: Vec<String> = paths.filter(|path| path.contains("trace.") || path.ends_with(".trace")).collect();
     traces.sort();
     traces
@@ -39,11 +40,12 @@ impl Bench {
     pub fn engines(&self) -> Vec<Finding> {
         let ddr4 = format!("{NO_PREFETCH} --set dram.standard=ddr4-3200");
         let columns = ["lookup", "model", "prefetchers", "DDR4", "classic"];
-        let [lookup, plain, prefetching, ddr4, classic] = table("Whole traces, single-001", columns, &self.traces, |trace| {
-            let [plain, prefetching, ddr4, classic] =
-                [NO_PREFETCH, "", &ddr4, "--method classic"].map(|options| self.badco.mips(&[trace], options, RUNS));
-            [lookup::mips(&self.badco.records(trace, None)), plain, prefetching, ddr4, classic]
-        });
+        let [lookup, plain, prefetching, ddr4, classic] =
+            table("Whole traces, single-001", columns, &self.traces, |trace| {
+                let [plain, prefetching, ddr4, classic] = [NO_PREFETCH, "", &ddr4, "--method classic"]
+                    .map(|options| self.badco.mips(&[trace], options, RUNS));
+                [lookup::mips(&self.badco.records(trace, None)), plain, prefetching, ddr4, classic]
+            });
         vec![
             finding("model engine against the bare tag lookup", format!("1/{:.1} ({plain:.0} MIPS)", lookup / plain)),
             finding("prefetchers on against off", format!("{:.2} ({prefetching:.0} MIPS)", prefetching / plain)),
@@ -55,9 +57,31 @@ impl Bench {
     /// Copies of one program send the same requests, so the time per instruction is that per request.
     pub fn cores(&self) -> Vec<Finding> {
         let [one, eight] = table("Copies on cmp8, 2M instructions", ["1 core", "8 cores"], &self.traces, |trace| {
-            [1, 8].map(|cores| self.badco.mips(&[trace], &format!("--uncore cmp8 --instructions 2M --cores {cores}"), 3))
+            [1, 8]
+                .map(|cores| self.badco.mips(&[trace], &format!("--uncore cmp8 --instructions 2M --cores {cores}"), 3))
         });
         vec![finding("host time per LLC request on `cmp8`, 8 cores against 1", format!("{:.2}×", one / eight))]
+    }
+
+    /// The traces are mixed evenly, and each size runs for the same number of core cycles in all.
+    pub fn mesh(&self) -> Vec<Finding> {
+        let traces: Vec<&str> = self.traces.iter().map(String::as_str).collect();
+        let options = |cores: u64| {
+            format!("--uncore mesh{cores} --cores {cores} --stagger --cycles {} --jobs 1", 2_000_000_000 / cores)
+        };
+        let at_size = |(cores, core): (u64, &str)| {
+            let (result, bytes) = self.badco.watched("run", &traces, &format!("--no-solo {} {core}", options(cores)));
+            let (l2, seconds) = (&result["total"]["l2"], result["host"]["seconds"].as_f64().unwrap());
+            let kinds = [l2, &l2["walks"], &l2["upper_prefetches"], &l2["write_backs"]];
+            let nanoseconds = 1e9 * seconds / kinds.map(|kind| kind["accesses"].as_f64().unwrap()).iter().sum::<f64>();
+            let mips = result["host"]["mips"].as_f64().unwrap();
+            (
+                format!("{cores} cores, `{core}`"),
+                format!("{mips:.0} MIPS, {nanoseconds:.0} ns a request, {:.2} GB", bytes / 1e9),
+            )
+        };
+        let sizes = [16, 64, 256, 1024].map(|cores| (cores, "--core big"));
+        sizes.into_iter().chain([(1024, "--core inorder --method inorder")]).map(at_size).collect()
     }
 
     pub fn build(&self) -> Vec<Finding> {
@@ -69,24 +93,37 @@ impl Bench {
             [self.badco.mips(&[trace], "--engine detailed", 1), instructions / seconds / 1e6]
         });
         vec![
-            finding("`build` on two threads against the detailed engine", format!("{:.2} ({build:.1} MIPS)", build / detailed)),
+            finding(
+                "`build` on two threads against the detailed engine",
+                format!("{:.2} ({build:.1} MIPS)", build / detailed),
+            ),
             finding("model size, mean", format!("{bytes:.2} bytes per instruction")),
         ]
     }
 
     pub fn champsim(&self) -> Vec<Finding> {
-        let (Some(binary), Some(config)) = (variable("BADCO_CHAMPSIM"), variable("BADCO_CHAMPSIM_CONFIG")) else { return Vec::new() };
-        let window = std::env::var("BADCO_CHAMPSIM_WINDOW").map_or(CHAMPSIM_WINDOW, |text| text.parse().expect("a number"));
+        let (Some(binary), Some(config)) = (variable("BADCO_CHAMPSIM"), variable("BADCO_CHAMPSIM_CONFIG")) else {
+            return Vec::new();
+        };
+        let window =
+            std::env::var("BADCO_CHAMPSIM_WINDOW").map_or(CHAMPSIM_WINDOW, |text| text.parse().expect("a number"));
         let (title, champsim) = (format!("The first {window} instructions"), ChampSim(binary));
         let [theirs, model, detailed] = table(&title, ["ChampSim", "model", "detailed"], &self.traces, |trace| {
             let records = self.badco.records(trace, Some(window));
-            let ours = |engine: &str| self.badco.mips(&[&records], &format!("--machine {config} --engine {engine}"), RUNS);
+            let ours =
+                |engine: &str| self.badco.mips(&[&records], &format!("--machine {config} --engine {engine}"), RUNS);
             [champsim.mips(&records, window), ours("model"), ours("detailed")]
         });
         let against = |engine: &str, mips: f64| {
-            (format!("{engine} engine against ChampSim, {window} instructions"), format!("{:.0}× ({mips:.1} MIPS)", mips / theirs))
+            (
+                format!("{engine} engine against ChampSim, {window} instructions"),
+                format!("{:.0}× ({mips:.1} MIPS)", mips / theirs),
+            )
         };
-        [against("model", model), against("detailed", detailed)].into_iter().chain(self.mixes(&config, window)).collect()
+        [against("model", model), against("detailed", detailed)]
+            .into_iter()
+            .chain(self.mixes(&config, window))
+            .collect()
     }
 
     /// Both simulators start a program again at the end of its window.
@@ -94,26 +131,36 @@ impl Bench {
         let champsim = ChampSim(variable("BADCO_CHAMPSIM_4")?);
         let (mut theirs, mut ours) = (0.0, 0.0);
         for mix in MIXES {
-            let records = |name: &str| Some(self.badco.records(self.traces.iter().find(|trace| name_of(trace) == name)?, Some(window)));
+            let records = |name: &str| {
+                Some(self.badco.records(self.traces.iter().find(|trace| name_of(trace) == name)?, Some(window)))
+            };
             let files: Vec<String> = mix.into_iter().map(records).collect::<Option<_>>()?;
             let files: Vec<&str> = files.iter().map(String::as_str).collect();
             theirs += champsim.seconds(&files, window);
             ours += self.badco.wall_time(&files, &format!("--machine {config}"), RUNS);
         }
-        Some((format!("two four-core mixes against ChampSim, wall time, {window} instructions"), format!("{:.0}×", theirs / ours)))
+        Some((
+            format!("two four-core mixes against ChampSim, wall time, {window} instructions"),
+            format!("{:.0}×", theirs / ours),
+        ))
     }
 
     pub fn suite(&self) -> Vec<Finding> {
         let Some(folder) = variable("BADCO_SUITE") else { return Vec::new() };
         let (traces, study) = (traces_in(&folder), self.badco.path("study"));
-        let bytes = self.badco.peak_memory(&["sweep", &folder, "-o", &study, "--cores", "4", "--workloads", "6"]);
-        let starts: Vec<f64> = traces.iter().map(|trace| 1e3 * self.badco.wall_time(&[trace], "--instructions 1", RUNS)).collect();
-        let (mean, worst) = (starts.iter().sum::<f64>() / starts.len() as f64, starts.iter().copied().fold(0.0, f64::max));
+        let bytes = self.badco.watched("sweep", &[&folder, "-o", &study], "--cores 4 --workloads 6").1;
+        let starts: Vec<f64> =
+            traces.iter().map(|trace| 1e3 * self.badco.wall_time(&[trace], "--instructions 1", RUNS)).collect();
+        let (mean, worst) =
+            (starts.iter().sum::<f64>() / starts.len() as f64, starts.iter().copied().fold(0.0, f64::max));
         let [short, long] = table("The suite", ["first 10M", "100M"], &traces, |trace| {
             ["10M", "100M"].map(|count| self.badco.mips(&[trace], &format!("--instructions {count}"), 1))
         });
         vec![
-            finding("start to first simulated cycle, cached 100M model", format!("{mean:.0} ms, at worst {worst:.0} ms")),
+            finding(
+                "start to first simulated cycle, cached 100M model",
+                format!("{mean:.0} ms, at worst {worst:.0} ms"),
+            ),
             finding("memory for a four-core sweep over the 100M suite", format!("{:.2} GB", bytes / 1e9)),
             finding("time for ten times the instructions", format!("{:.1}×", 10.0 * short / long)),
         ]

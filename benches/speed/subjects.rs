@@ -2,7 +2,8 @@
 
 use crate::table::name_of;
 use serde_json::Value;
-use std::process::{Command, Stdio};
+use std::fs::File;
+use std::process::Command;
 use std::time::{Duration, Instant};
 use tempfile::TempDir;
 
@@ -31,16 +32,16 @@ impl Badco {
         self.scratch.path().join(name).display().to_string()
     }
 
-    fn command(&self, arguments: &[&str]) -> Command {
+    /// `options` is split at spaces.
+    fn command(&self, command: &str, files: &[&str], options: &str) -> Command {
         let mut badco = Command::new(env!("CARGO_BIN_EXE_badco"));
-        badco.args(arguments).env("BADCO_CACHE", std::env::var("BADCO_CACHE").unwrap_or_else(|_| self.path("cache")));
+        badco.args([command, "--json"]).args(files).args(options.split_whitespace());
+        badco.env("BADCO_CACHE", std::env::var("BADCO_CACHE").unwrap_or_else(|_| self.path("cache")));
         badco
     }
 
-    /// `options` is split at spaces.
     pub fn json(&self, command: &str, files: &[&str], options: &str) -> Value {
-        let mut badco = self.command(&[command, "--json"]);
-        serde_json::from_slice(&output_of(badco.args(files).args(options.split_whitespace()))).unwrap()
+        serde_json::from_slice(&output_of(&mut self.command(command, files, options))).unwrap()
     }
 
     pub fn run(&self, traces: &[&str], options: &str) -> Value {
@@ -61,9 +62,10 @@ impl Badco {
         self.json("build", &[trace, "-o", &self.path("models")], options)["models"][0].take()
     }
 
-    /// In bytes, as Linux reports it, with the mapped models counted.
-    pub fn peak_memory(&self, arguments: &[&str]) -> f64 {
-        let (mut child, mut kibibytes) = (self.command(arguments).stdout(Stdio::null()).spawn().unwrap(), 0.0);
+    /// Also returns the peak memory in bytes, as Linux reports it, with the mapped models counted.
+    pub fn watched(&self, command: &str, files: &[&str], options: &str) -> (Value, f64) {
+        let (output, mut kibibytes) = (self.path("output.json"), 0.0);
+        let mut child = self.command(command, files, options).stdout(File::create(&output).unwrap()).spawn().unwrap();
         let status_file = format!("/proc/{}/status", child.id());
         while child.try_wait().unwrap().is_none() {
             let status = std::fs::read_to_string(&status_file).unwrap_or_default();
@@ -72,7 +74,7 @@ impl Badco {
             std::thread::sleep(Duration::from_millis(20));
         }
         assert!(child.wait().unwrap().success());
-        1024.0 * kibibytes
+        (serde_json::from_slice(&std::fs::read(output).unwrap()).unwrap(), 1024.0 * kibibytes)
     }
 
     /// A file of the trace's first instructions as raw ChampSim records. Whole traces share one file.

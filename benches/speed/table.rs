@@ -18,7 +18,8 @@ pub fn table<const N: usize>(
     traces: &[String],
     mut measure: impl FnMut(&str) -> [f64; N],
 ) -> [f64; N] {
-    let print = |name: &str, cells: [String; N]| println!("{name:10}{}", cells.map(|cell| format!("{cell:>13}")).concat());
+    let print =
+        |name: &str, cells: [String; N]| println!("{name:10}{}", cells.map(|cell| format!("{cell:>13}")).concat());
     let spell = |mips: f64| format!("{mips:.*}", if mips < 1.0 { 3 } else { 1 });
     println!("\n{title}");
     print("MIPS", columns.map(String::from));
@@ -28,7 +29,8 @@ pub fn table<const N: usize>(
         speeds
     };
     let rows: Vec<[f64; N]> = traces.iter().map(row).collect();
-    let means = std::array::from_fn(|column| rows.len() as f64 / rows.iter().map(|row| row[column].recip()).sum::<f64>());
+    let means =
+        std::array::from_fn(|column| rows.len() as f64 / rows.iter().map(|row| row[column].recip()).sum::<f64>());
     print("harmonic", means.map(spell));
     means
 }

@@ -1,12 +1,16 @@
 //! The parts of a cache that L1s, TLBs and the uncore share: tags, replacement and prefetching.
 
+mod array;
 pub mod belady;
 pub mod lanes;
 pub mod prefetch;
+mod ranked;
 mod registry;
 pub mod replacement;
 mod tags;
 
+pub use array::Array;
+pub use ranked::RankedArray;
 pub use tags::{Slot, TagArray};
 
 use crate::base::error::{Error, Result};
@@ -15,9 +19,10 @@ use crate::config::{CacheConfig, Machine};
 use prefetch::AnyPrefetcher;
 use replacement::AnyPolicy;
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub enum AccessKind {
     Fetch,
+    #[default]
     Load,
     Store,
     /// A page-table read after a TLB miss.

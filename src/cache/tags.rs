@@ -29,6 +29,13 @@ pub struct Slot {
     pub index: usize,
 }
 
+impl Slot {
+    /// In an array that has no sets.
+    pub(super) fn numbered(index: usize) -> Self {
+        Self { set: 0, way: 0, index }
+    }
+}
+
 pub struct TagArray<T> {
     tags: Rows<T>,
     sets: u64,

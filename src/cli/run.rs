@@ -10,7 +10,7 @@ use crate::engine::Program;
 use crate::report::champsim;
 use crate::report::run::RunReport;
 use crate::study::mix::Mix;
-use crate::uncore::Probes;
+use crate::uncore::{MeshFigures, Probes};
 use clap::Args;
 use std::path::{Path, PathBuf};
 
@@ -24,6 +24,9 @@ pub struct Arguments {
     /// Repeat the programs in order to fill this many cores
     #[arg(long, value_name = "K")]
     cores: Option<usize>,
+    /// Start the copies of a program at evenly spaced places in it, so that they do not move in step
+    #[arg(long)]
+    stagger: bool,
     /// Skip the solo runs, and with them the speedup metrics
     #[arg(long)]
     no_solo: bool,
@@ -66,6 +69,13 @@ impl Arguments {
     pub fn execute(&self, seed: u64) -> Result<RunReport> {
         let (stop, paths) = (self.stop.rule()?, self.path_per_core()?);
         let machine = self.machine.resolve(paths.len())?;
+        if self.belady && machine.uncore.has_mesh() {
+            return Err(Error::input(
+                "--belady",
+                "the bound is for one cache, not for banks",
+                "use an uncore without a mesh",
+            ));
+        }
         let log = self.dram_log.as_deref().map(|path| create_log(path, &machine)).transpose()?;
         let (programs, placement) = self.prepare(&paths, &machine)?;
         programs.iter().for_each(Program::warn_if_untrustworthy);
@@ -78,6 +88,7 @@ impl Arguments {
             stop,
             interval: self.interval,
             probes,
+            stagger: self.stagger,
         };
         let result = mix.simulate(!self.no_solo && !self.champsim_output)?;
         log.into_iter().try_for_each(|log| log.write_csv(&result.outcome.shared.dram_commands))?;
@@ -88,6 +99,7 @@ impl Arguments {
                 100.0 * result.outcome.shared.llc_occupancy
             ));
         }
+        result.outcome.shared.mesh.iter().filter_map(MeshFigures::warning).for_each(console::warn);
         let champsim = self.champsim_output.then(|| champsim::text(&paths, &machine, &result.outcome));
         Ok(RunReport::new(&mix, self.simulation.engine, &result).printed_as(champsim))
     }

@@ -1,19 +1,23 @@
 //! What makes a machine possible: the range of each key, and the rules between keys.
 
 use super::machine::{CoreConfig, Machine, UncoreConfig};
-use super::memory::{Inclusion, Partitioning};
+use super::memory::{Inclusion, Organisation, Partitioning};
 use super::presets::DRAM_STANDARDS;
 use crate::base::error::{Error, Result};
 use crate::base::quantity::format_size;
 use crate::base::units::LINE_BYTES;
 use std::ops::RangeInclusive;
 
-pub const MOST_CORES: usize = 64;
+pub const MOST_CORES: usize = 4096;
 
 /// The values that a numeric key may take.
 pub fn range(section: &str, key: &str) -> RangeInclusive<u64> {
     match (section, key) {
         ("stlb", "entries") => 0..=1 << 20,
+        ("mesh", "columns") => 0..=64,
+        ("mesh", "virtual_channels") => 1..=12,
+        ("mesh", "link_width") => 4..=64,
+        ("llc", "candidates") => 1..=4096,
         ("walker", "levels") => 1..=5,
         ("dram", "controller_latency") => 0..=100_000,
         ("dram", "ranks") | ("ddr", "bank_groups" | "banks") => 1..=16,
@@ -25,7 +29,7 @@ pub fn range(section: &str, key: &str) -> RangeInclusive<u64> {
         (_, "row_size") => LINE_BYTES..=1 << 20,
         (_, "partition_period") => 1000..=4_000_000_000,
         ("l2", "size") => 0..=256 << 20,
-        ("llc", "size") => LINE_BYTES..=4 << 30,
+        ("llc", "size") => LINE_BYTES..=16 << 30,
         (_, "size") => LINE_BYTES..=64 << 20,
         (_, "tage_size") => 1 << 10..=16 << 20,
         (_, "tage_tables") => 1..=12,
@@ -48,7 +52,11 @@ pub fn choices(section: &str, key: &str) -> Option<Vec<&'static str>> {
     Some(match (section, key) {
         ("core", "fusion") => vec!["none", "instruction"],
         ("llc", "inclusion") => vec!["non-inclusive", "inclusive", "exclusive"],
-        ("llc", "partition") => vec!["none", "fixed", "utility"],
+        ("llc", "partition") => vec!["none", "fixed", "utility", "first", "futility"],
+        ("core", "order") => vec!["out-of-order", "in-order"],
+        ("llc", "organisation") => vec!["shared", "private", "hybrid"],
+        ("llc", "array") => vec!["sets", "zcache"],
+        ("mesh", "model") => vec!["fast", "flit"],
         ("paging", "placement") => vec!["first-touch", "random"],
         ("walker", "table") => vec!["dense", "scattered"],
         ("dram", "page_policy") => vec!["open", "closed"],
@@ -72,6 +80,7 @@ pub fn check(machine: &Machine) -> Result<()> {
         }
     }
     machine.core_kinds().iter().try_for_each(|core| check_core(core, &machine.core))?;
+    check_llc(&machine.uncore)?;
     check_memory(&machine.uncore)
 }
 
@@ -99,6 +108,33 @@ fn check_core(core: &CoreConfig, first: &CoreConfig) -> Result<()> {
         "core.clock",
         "the cores have different clocks",
         "give them one",
+    )
+}
+
+fn check_llc(uncore: &UncoreConfig) -> Result<()> {
+    let (llc, cache, tiles) = (&uncore.llc, &uncore.llc.level.cache, uncore.mesh.tiles());
+    let cause = "a ZCache, and the partitioning of lines, rank lines by their last use";
+    require(!llc.ranks_lines() || cache.policy == "lru", "llc.policy", cause, "use lru")?;
+    let remedy = "use `first` or `futility`";
+    require(!(llc.ranks_lines() && llc.partitions_ways()), "llc.partition", "a ZCache has no sets to divide", remedy)?;
+    if !uncore.has_mesh() {
+        let cause = "without a mesh, the LLC has no banks";
+        return require(llc.organisation == Organisation::Shared, "llc.organisation", cause, "use --uncore mesh16");
+    }
+    let cause = format!("{} does not give each of {tiles} banks a whole number of sets", format_size(cache.size));
+    let unit = tiles * cache.ways as usize;
+    let remedy = format!("use a multiple of {}", format_size(unit as u64 * LINE_BYTES));
+    require(cache.lines().is_multiple_of(unit), "llc.size", cause, &remedy)?;
+    require(uncore.has_l2(), "l2.size", "each tile of a mesh needs an L2", "give it a size")?;
+    let cause = "a bank holds only scattered lines of a page, so it cannot prefetch";
+    require(cache.prefetchers().next().is_none(), "llc.prefetch", cause, "use none, and l2.prefetch")?;
+    let is_sound = llc.inclusion == Inclusion::NonInclusive && cache.mshrs > uncore.l2.cache.mshrs;
+    let cause = "hybrid banks must be non-inclusive, and keep MSHRs for other tiles";
+    require(
+        is_sound || llc.organisation != Organisation::Hybrid,
+        "llc.organisation",
+        cause,
+        "make llc.mshrs exceed l2.mshrs",
     )
 }
 
@@ -150,12 +186,21 @@ fn check_memory(uncore: &UncoreConfig) -> Result<()> {
 pub fn check_for_cores(machine: &Machine, cores: usize) -> Result<()> {
     let (llc, shares) = (&machine.uncore.llc, machine.uncore.llc.shares_of(cores));
     let ways = llc.level.cache.ways as usize;
+    let tiles = machine.uncore.mesh.tiles();
+    let cause = format!("{cores} cores do not fit on {tiles} tiles");
+    let remedy = "use a larger mesh, or raise mesh.columns, mesh.rows and llc.size";
+    require(cores <= tiles || !machine.uncore.has_mesh(), "--cores", cause, remedy)?;
+    if !llc.partitions_ways() {
+        let is_given = llc.shares == "equal" || shares.len() == cores && !shares.contains(&0);
+        let cause = format!("`{}` does not give each of {cores} cores a weight", llc.shares);
+        return require(
+            is_given || llc.partition == Partitioning::None,
+            "llc.shares",
+            cause,
+            "write it as 3+1, or `equal`",
+        );
+    }
     let fits = shares.len() == cores && !shares.contains(&0) && shares.iter().sum::<usize>() <= ways;
     let cause = format!("`{}` does not give each of {cores} cores at least one of the {ways} ways", llc.shares);
-    require(
-        fits || llc.partition == Partitioning::None,
-        "llc.shares",
-        cause,
-        "give a number for each core, as in 12+4, or raise llc.ways",
-    )
+    require(fits, "llc.shares", cause, "give a number for each core, as in 12+4, or raise llc.ways")
 }

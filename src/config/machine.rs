@@ -1,6 +1,6 @@
 //! A resolved machine. The keys are explained in `configs/big.toml` and `configs/single-001.toml`.
 
-use super::memory::{DdrConfig, DramConfig, LlcConfig, PagingConfig};
+use super::memory::{DdrConfig, DramConfig, LlcConfig, MeshConfig, PagingConfig};
 use crate::base::units::LINE_BYTES;
 use serde::{Deserialize, Serialize};
 
@@ -35,6 +35,7 @@ pub struct CoreConfig {
 pub struct UncoreConfig {
     pub l2: WritableCacheConfig,
     pub llc: LlcConfig,
+    pub mesh: MeshConfig,
     pub paging: PagingConfig,
     pub bus: BusConfig,
     pub dram: DramConfig,
@@ -44,6 +45,10 @@ pub struct UncoreConfig {
 impl UncoreConfig {
     pub fn has_l2(&self) -> bool {
         self.l2.cache.size > 0
+    }
+
+    pub fn has_mesh(&self) -> bool {
+        self.mesh.columns > 0
     }
 
     pub fn has_dram(&self) -> bool {
@@ -62,6 +67,7 @@ pub struct Pipeline {
     pub load_queue: u32,
     pub store_queue: u32,
     pub fusion: Fusion,
+    pub order: Order,
     pub frontend_depth: u32,
 }
 
@@ -70,6 +76,13 @@ pub struct Pipeline {
 pub enum Fusion {
     None,
     Instruction,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Order {
+    OutOfOrder,
+    InOrder,
 }
 
 impl Pipeline {

@@ -9,6 +9,10 @@ pub struct LlcConfig {
     #[serde(flatten)]
     pub level: WritableCacheConfig,
     pub inclusion: Inclusion,
+    pub cycle_time: u32,
+    pub organisation: Organisation,
+    pub array: ArrayKind,
+    pub candidates: u32,
     pub partition: Partitioning,
     pub shares: String,
     pub partition_period: u32,
@@ -28,9 +32,72 @@ pub enum Partitioning {
     None,
     Fixed,
     Utility,
+    First,
+    Futility,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Organisation {
+    Shared,
+    Private,
+    Hybrid,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum ArrayKind {
+    Sets,
+    Zcache,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub struct MeshConfig {
+    pub columns: u32,
+    pub rows: u32,
+    pub model: MeshModel,
+    pub hop_latency: u32,
+    pub link_width: u32,
+    pub virtual_channels: u32,
+    pub buffer: u32,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum MeshModel {
+    Fast,
+    Flit,
+}
+
+impl MeshConfig {
+    /// An LLC without a mesh is one bank.
+    pub fn tiles(&self) -> usize {
+        (self.columns * self.rows).max(1) as usize
+    }
+
+    /// Of a packet that carries a line.
+    pub fn data_flits(&self) -> u16 {
+        1 + LINE_BYTES.div_ceil(self.link_width.into()) as u16
+    }
 }
 
 impl LlcConfig {
+    pub fn partitions_ways(&self) -> bool {
+        matches!(self.partition, Partitioning::Fixed | Partitioning::Utility)
+    }
+
+    /// Whether victims are chosen by their age, among candidates, and not by a policy within a set.
+    pub fn ranks_lines(&self) -> bool {
+        self.array == ArrayKind::Zcache || matches!(self.partition, Partitioning::First | Partitioning::Futility)
+    }
+
+    /// The part of the cache that each core is meant to have, where lines are partitioned.
+    pub fn fractions_of(&self, cores: usize) -> Vec<f64> {
+        let weights = if self.shares == "equal" { vec![1; cores] } else { self.shares_of(cores) };
+        let total: usize = weights.iter().sum();
+        weights.iter().map(|&weight| weight as f64 / total as f64).collect()
+    }
+
     /// Each core's ways, or zero where that is no number. A program alone has the whole cache.
     pub fn shares_of(&self, cores: usize) -> Vec<usize> {
         let ways = self.level.cache.ways as usize;

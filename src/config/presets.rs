@@ -7,7 +7,7 @@ macro_rules! presets {
 }
 
 /// In each list, the first preset holds every key.
-const CORES: &[(&str, &str)] = presets![""; "big", "medium", "small", "modern"];
+const CORES: &[(&str, &str)] = presets![""; "big", "medium", "small", "modern", "inorder"];
 const UNCORES: &[(&str, &str)] = presets![
     ""; "single-001",
     "single-000",
@@ -22,7 +22,12 @@ const UNCORES: &[(&str, &str)] = presets![
     "cmp8",
     "cmp16",
     "cmp32",
-    "cmp64", "modern" + "-uncore",
+    "cmp64",
+    "mesh16",
+    "mesh64",
+    "mesh256",
+    "mesh1024",
+    "modern" + "-uncore",
 ];
 
 pub(super) const DRAM_STANDARDS: &[(&str, &str)] = presets!["dram/"; "ddr4-2400", "ddr4-3200", "ddr5-4800"];
@@ -69,6 +74,8 @@ impl Part {
 pub fn default_uncore(cores: usize) -> String {
     match cores {
         0 | 1 => "single-001".to_owned(),
-        _ => format!("cmp{}", cores.next_power_of_two().min(64)),
+        2..=64 => format!("cmp{}", cores.next_power_of_two()),
+        65..=256 => "mesh256".to_owned(),
+        _ => "mesh1024".to_owned(),
     }
 }

@@ -1,4 +1,4 @@
-//! The cycle-level out-of-order core, which is the reference for every model.
+//! The cycle-level core, which is the reference for every model.
 
 mod branch;
 mod decode;
@@ -35,12 +35,13 @@ pub struct DetailedCore<'a> {
     length: u64,
     pipeline: Pipeline,
     last_tick: Cycle,
+    skipped: u64,
 }
 
 impl<'a> DetailedCore<'a> {
     pub fn new(config: &'a CoreConfig, trace: &'a TraceFile, length: u64) -> Result<Self> {
         let pipeline = Pipeline::new(config, trace.read()?.limited_to(length));
-        Ok(Self { config, trace, length, pipeline, last_tick: Cycle::ZERO })
+        Ok(Self { config, trace, length, pipeline, last_tick: Cycle::ZERO, skipped: 0 })
     }
 }
 
@@ -56,11 +57,11 @@ impl Core for DetailedCore<'_> {
     }
 
     fn retired(&self, _: Cycle) -> u64 {
-        self.pipeline.retired_instructions()
+        self.skipped + self.pipeline.retired_instructions()
     }
 
     fn retires(&self, count: u64) -> Cycle {
-        if self.pipeline.retired_instructions() >= count { self.last_tick } else { Cycle::NEVER }
+        if self.retired(self.last_tick) >= count { self.last_tick } else { Cycle::NEVER }
     }
 
     fn is_drained(&self) -> bool {
@@ -69,6 +70,13 @@ impl Core for DetailedCore<'_> {
 
     fn restart(&mut self, _: Cycle) -> Result<()> {
         *self = Self::new(self.config, self.trace, self.length)?;
+        Ok(())
+    }
+
+    fn skip(&mut self, instructions: u64) -> Result<()> {
+        let mut reader = self.trace.read()?.limited_to(self.length);
+        self.skipped = reader.skip(instructions)?;
+        self.pipeline = Pipeline::new(self.config, reader);
         Ok(())
     }
 

@@ -1,4 +1,4 @@
-//! One cycle of the out-of-order core: retire, write stores, issue, dispatch, fetch.
+//! One cycle of the core: retire, write stores, issue, dispatch, fetch.
 
 use super::decode::MOST_UOPS;
 use super::execute::ExecutionUnits;
@@ -10,7 +10,7 @@ use super::uop::{Operation, Seq, Uop};
 use super::window::Window;
 use crate::base::error::Result;
 use crate::base::units::Cycle;
-use crate::config::{self, CoreConfig};
+use crate::config::{self, CoreConfig, Order};
 use crate::trace::TraceReader;
 use crate::uncore::{Port, Request, Token};
 
@@ -87,6 +87,9 @@ impl Pipeline {
         self.units.start_cycle();
         let (mut from, mut slots) = (self.window.head, self.sizes.issue_width);
         while let Some(seq) = self.window.oldest_ready(from).filter(|_| slots > 0) {
+            if self.sizes.order == Order::InOrder && seq != self.oldest_scheduled() {
+                break;
+            }
             from = seq + 1;
             let Uop { operation, mispredicted, .. } = self.window[seq];
             let Some(done) = self.units.claim(now, operation) else { continue };
@@ -102,6 +105,12 @@ impl Pipeline {
                 self.frontend.redirect(done);
             }
         }
+    }
+
+    /// Of an in-order core.
+    #[inline]
+    fn oldest_scheduled(&self) -> Seq {
+        self.window.dispatched - u64::from(self.scheduled)
     }
 
     #[inline]
@@ -130,7 +139,9 @@ impl Pipeline {
     #[inline]
     fn next_activity(&self, now: Cycle) -> Cycle {
         let window = &self.window;
-        let issue = window.next_issue(now);
+        let is_stalled =
+            self.sizes.order == Order::InOrder && window.oldest_ready(window.head) != Some(self.oldest_scheduled());
+        let issue = window.next_issue(now, is_stalled);
         if issue == now + 1 || self.memory.has_store_to_write() {
             return now + 1;
         }

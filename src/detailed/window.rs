@@ -132,10 +132,10 @@ impl Window {
         }
     }
 
-    /// The next cycle in which a µop may issue.
+    /// The next cycle in which a µop may issue. `is_stalled` says that those which are ready may not.
     #[inline(always)]
-    pub fn next_issue(&self, now: Cycle) -> Cycle {
-        if self.ready_count > 0 { now + 1 } else { self.waking.earliest() }
+    pub fn next_issue(&self, now: Cycle, is_stalled: bool) -> Cycle {
+        if self.ready_count > 0 && !is_stalled { now + 1 } else { self.waking.earliest() }
     }
 
     /// The oldest µop, from `first` on, that may issue.

@@ -1,7 +1,7 @@
 //! The main loop. In its meaning every part steps through every cycle: first the uncore, then
 //! the cores in rotating order. It jumps over the cycles, and the cores, in which nothing happens.
 
-use super::meter::{Meter, Reading, Stage};
+use super::meter::{Meter, Reading};
 use super::wakes::Wakes;
 use super::{Ending, Outcome, Run};
 use crate::base::console::Progress;
@@ -49,17 +49,20 @@ pub struct Clock<'a, C> {
 }
 
 impl<'a, C: Core> Clock<'a, C> {
-    pub fn new(run: &Run<'a>, cores: Vec<C>) -> Self {
+    pub fn new(run: &Run<'a>, cores: Vec<C>) -> Result<Self> {
         let pages: Vec<usize> = cores.iter().map(C::numbered_pages).collect();
-        let lane = |(id, core): (usize, C)| {
-            let meter = Meter::new(run.programs[id], run.ending.goal(id));
-            Lane { core, meter, checked: (0, 0) }
+        let offsets = run.offsets();
+        let lane = |(id, mut core): (usize, C)| {
+            if offsets[id] > 0 {
+                core.skip(offsets[id])?;
+            }
+            Ok(Lane { core, meter: Meter::new(run.programs[id], run.ending.goal(id), offsets[id]), checked: (0, 0) })
         };
         let mut clock = Self {
             run: *run,
             now: Cycle::ZERO,
             awaited: run.ending.awaited(cores.len()),
-            lanes: cores.into_iter().enumerate().map(lane).collect(),
+            lanes: cores.into_iter().enumerate().map(lane).collect::<Result<_>>()?,
             uncore: Uncore::new(run.machine, &pages, run.seed, run.probes),
             wakes: Wakes::new(pages.len()),
             alarm: Cycle::ZERO,
@@ -70,7 +73,7 @@ impl<'a, C: Core> Clock<'a, C> {
             work_reported: 0,
         };
         clock.set_alarm();
-        clock
+        Ok(clock)
     }
 
     pub fn run(mut self, progress: &Progress) -> Result<Outcome> {
@@ -156,7 +159,7 @@ impl<'a, C: Core> Clock<'a, C> {
     #[cold]
     fn follow_passes(&mut self, id: CoreId) -> Result<Cycle> {
         let (now, Lane { core, meter, .. }) = (self.now, &mut self.lanes[id.index()]);
-        if meter.stage == Stage::Draining {
+        if meter.is_draining {
             if !core.is_drained() {
                 return Ok(Cycle::NEVER);
             }
@@ -165,7 +168,7 @@ impl<'a, C: Core> Clock<'a, C> {
             self.uncore.replace_process(id);
             return Ok(now + 1);
         }
-        while meter.stage != Stage::Draining && core.retires(meter.mark) <= now {
+        while !meter.is_draining && core.retires(meter.mark) <= now {
             self.awaited = self.awaited.saturating_sub(meter.reach_mark(now, self.uncore.counters(id)).into());
         }
         let mark = core.retires(meter.mark);
@@ -204,7 +207,7 @@ impl<'a, C: Core> Clock<'a, C> {
     fn read_all(&self) -> Vec<Reading> {
         let read = |(Lane { core, meter, .. }, id): (&Lane<C>, CoreId)| Reading {
             cycle: self.now,
-            instructions: meter.total(if meter.stage == Stage::Draining { meter.mark } else { core.retired(self.now) }),
+            instructions: meter.total(if meter.is_draining { meter.mark } else { core.retired(self.now) }),
             counters: self.uncore.counters(id),
         };
         self.lanes.iter().zip(CoreId::all(self.lanes.len())).map(read).collect()
@@ -223,7 +226,7 @@ impl<'a, C: Core> Clock<'a, C> {
             cycles: self.now.0,
             instructions: last.iter().map(|reading| reading.instructions).sum(),
             traffic: last.iter().map(|reading| reading.counters).fold(Counters::default(), Counters::plus),
-            shared: self.uncore.into_shared_state(),
+            shared: self.uncore.into_shared_state(&self.run.machine.uncore.llc.level.cache, self.now),
             readings: self.readings,
         })
     }

@@ -31,66 +31,67 @@ impl Measurement {
     }
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Stage {
-    WarmingUp,
-    Running,
-    /// The pass has retired; its last requests must end before the next one starts.
-    Draining,
-}
-
+/// It counts instructions from the core's start, over all passes.
 pub struct Meter {
-    pub stage: Stage,
-    /// The count of retired instructions, in this pass, at which the stage ends.
+    /// The count of retired instructions, in this pass, at which it must next look.
     pub mark: u64,
+    /// The pass has retired; its last requests must end before the next one starts.
+    pub is_draining: bool,
     length: u64,
+    /// Where in the program the first pass starts.
+    offset: u64,
     restarts: u64,
-    goal: Goal,
+    /// The counts at which the window starts, and at which the core has reached its goal.
+    targets: [u64; 2],
+    ends_window: bool,
     start: Option<Reading>,
     end: Option<Reading>,
 }
 
 impl Meter {
-    pub fn new(program: &Program, goal: Goal) -> Self {
+    pub fn new(program: &Program, goal: Goal, offset: u64) -> Self {
         let length = program.length();
-        let (stage, mark) =
-            if program.warmup > 0 { (Stage::WarmingUp, program.warmup) } else { (Stage::Running, length) };
-        let start = (program.warmup == 0 && goal.discarded_passes == 0).then(Reading::default);
-        Self { stage, mark, length, restarts: 0, goal, start, end: None }
+        let targets = [program.warmup.max(goal.discarded_passes * length), goal.passes * length];
+        let (start, ends_window) = ((targets[0] == 0).then(Reading::default), goal.ends_window);
+        let mut meter =
+            Self { mark: 0, is_draining: false, length, offset, restarts: 0, targets, ends_window, start, end: None };
+        meter.set_mark_after(offset);
+        meter
     }
 
-    /// The instructions of all passes, given those of this one.
+    /// The instructions of all passes, given the place in this one.
     pub fn total(&self, in_this_pass: u64) -> u64 {
-        self.restarts * self.length + in_this_pass
+        (self.restarts * self.length + in_this_pass).saturating_sub(self.offset)
     }
 
     /// How far it has come towards its goal, from 0 to 1.
     pub fn share_done(&self, in_this_pass: u64) -> f64 {
-        (self.total(in_this_pass) as f64 / self.length as f64 / self.goal.passes as f64).min(1.0)
+        (self.total(in_this_pass) as f64 / self.targets[1] as f64).min(1.0)
     }
 
     pub fn has_started(&self) -> bool {
         self.start.is_some()
     }
 
+    fn set_mark_after(&mut self, place: u64) {
+        let to_go = self.targets.iter().filter_map(|target| target.checked_sub(self.total(place) + 1)).min();
+        self.mark = to_go.map_or(self.length, |to_go| (place + to_go + 1).min(self.length));
+    }
+
     /// The core has reached the mark. Returns whether that is its goal.
     pub fn reach_mark(&mut self, cycle: Cycle, counters: Counters) -> bool {
         let reading = Reading { cycle, instructions: self.total(self.mark), counters };
-        let passes = self.restarts + u64::from(self.stage == Stage::Running);
-        (self.stage, self.mark) =
-            (if self.stage == Stage::WarmingUp { Stage::Running } else { Stage::Draining }, self.length);
-        if passes == self.goal.discarded_passes {
-            self.start = Some(reading);
-        }
-        if passes == self.goal.passes && self.goal.ends_window {
-            self.end = Some(reading);
-        }
-        passes == self.goal.passes
+        let [starts, is_goal] = self.targets.map(|target| target == reading.instructions);
+        self.start = self.start.or(starts.then_some(reading));
+        self.end = self.end.or((is_goal && self.ends_window).then_some(reading));
+        self.is_draining = self.mark == self.length;
+        self.set_mark_after(self.mark);
+        is_goal
     }
 
     pub fn restart(&mut self) {
-        self.stage = Stage::Running;
-        self.restarts += 1;
+        (self.is_draining, self.restarts) = (false, self.restarts + 1);
+        self.set_mark_after(0);
     }
 
     /// `last` ends a window that is still open. A core that retired nothing in it has no measurement.

@@ -20,6 +20,7 @@ use crate::model::ModelCore;
 use crate::uncore::{Counters, Probes, SharedState};
 use clock::Clock;
 use program::Source;
+use std::collections::BTreeMap;
 use std::time::Instant;
 
 /// One simulation: a program for each core of a machine.
@@ -32,6 +33,8 @@ pub struct Run<'a> {
     /// Take a reading of every core each time so many cycles have passed.
     pub interval: Option<u32>,
     pub probes: Probes,
+    /// Whether the copies of a program start at different places in it.
+    pub stagger: bool,
 }
 
 #[derive(Debug, Clone, PartialEq)]
@@ -53,7 +56,15 @@ enum Cores<'a> {
 
 impl<'a> Run<'a> {
     pub fn new(machine: &'a Machine, programs: &'a [&'a Program], seed: u64) -> Self {
-        Self { machine, programs, seed, ending: &Ending::EachFirstPass, interval: None, probes: Probes::default() }
+        Self {
+            machine,
+            programs,
+            seed,
+            ending: &Ending::EachFirstPass,
+            interval: None,
+            probes: Probes::default(),
+            stagger: false,
+        }
     }
 
     /// The steps by which `simulate` advances its progress.
@@ -65,10 +76,24 @@ impl<'a> Run<'a> {
     pub fn simulate(&self, progress: &Progress) -> Result<(Outcome, f64)> {
         let started = Instant::now();
         let outcome = match self.cores()? {
-            Cores::Models(cores) => Clock::new(self, cores).run(progress)?,
-            Cores::Detailed(cores) => Clock::new(self, cores).run(progress)?,
+            Cores::Models(cores) => Clock::new(self, cores)?.run(progress)?,
+            Cores::Detailed(cores) => Clock::new(self, cores)?.run(progress)?,
         };
         Ok((outcome, started.elapsed().as_secs_f64()))
+    }
+
+    /// Where each core starts in its program. Copies are spread evenly over it.
+    fn offsets(&self) -> Vec<u64> {
+        let mut copies: BTreeMap<*const Program, Vec<usize>> = BTreeMap::new();
+        for (core, &program) in self.programs.iter().enumerate().filter(|_| self.stagger) {
+            copies.entry(program).or_default().push(core);
+        }
+        let mut offsets = vec![0; self.programs.len()];
+        for cores in copies.values() {
+            let spacing = self.programs[cores[0]].length() / cores.len() as u64;
+            cores.iter().zip(0..).for_each(|(&core, copy)| offsets[core] = copy * spacing);
+        }
+        offsets
     }
 
     fn cores(&self) -> Result<Cores<'a>> {

@@ -10,8 +10,10 @@ use std::sync::Arc;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Quirk {
-    /// Asks to be ticked in every cycle and learns nothing in advance, so that the engine skips nothing.
+    /// Asks to be ticked in every cycle, so that the engine skips nothing.
     Restless,
+    /// Learns nothing in advance.
+    Uninformed,
     /// Its requests never reach the uncore.
     Unplugged,
 }
@@ -25,7 +27,8 @@ impl Port for () {
 impl<C: Core> Core for Odd<C> {
     fn tick(&mut self, now: Cycle, port: &mut impl Port) -> Cycle {
         match self.1 {
-            Quirk::Restless => self.0.tick(now, &mut Unhurried(port)).min(now + 1),
+            Quirk::Restless => self.0.tick(now, port).min(now + 1),
+            Quirk::Uninformed => self.0.tick(now, &mut Unhurried(port)),
             Quirk::Unplugged => self.0.tick(now, &mut ()),
         }
     }
@@ -48,6 +51,10 @@ impl<C: Core> Core for Odd<C> {
 
     fn restart(&mut self, now: Cycle) -> Result<()> {
         self.0.restart(now)
+    }
+
+    fn skip(&mut self, instructions: u64) -> Result<()> {
+        self.0.skip(instructions)
     }
 
     fn diagnose(&self) -> Result<String> {
@@ -78,7 +85,7 @@ fn simulate(machine: &Machine, programs: &[Program], quirk: Option<Quirk>) -> Re
     let run = Run::new(machine, &programs, 1);
     let Some(quirk) = quirk else { return Ok(run.simulate(&progress)?.0) };
     fn with<'a, C: Core>(run: &Run<'a>, cores: Vec<C>, quirk: Quirk) -> Clock<'a, Odd<C>> {
-        Clock::new(run, cores.into_iter().map(|core| Odd(core, quirk)).collect())
+        Clock::new(run, cores.into_iter().map(|core| Odd(core, quirk)).collect()).unwrap()
     }
     match run.cores()? {
         Cores::Models(cores) => with(&run, cores, quirk).run(&progress),
@@ -91,6 +98,7 @@ fn skipping_idle_cycles_changes_no_result() {
     for uncore in [
         &["single-000", "l2.size=32KiB", "llc.size=128KiB"][..],
         &["cmp4", "llc.size=64KiB", "llc.policy=drrip"],
+        &["mesh16", "inorder", "l2.size=16KiB", "llc.size=64KiB", "llc.organisation=hybrid", "llc.array=zcache"],
         &["modern", "dram.standard=ddr4-2400", "l2.size=32KiB", "llc.size=32KiB", "llc.inclusion=exclusive"],
     ] {
         let machine = machine(uncore);
@@ -101,6 +109,20 @@ fn skipping_idle_cycles_changes_no_result() {
             assert!(skipping.cores[2].restarts > 0 && skipping.traffic.memory.writes > 0);
             assert_eq!(skipping, simulate(&machine, &programs, Some(Quirk::Restless)).unwrap(), "{method:?}");
         }
+    }
+}
+
+#[test]
+fn learning_of_hits_in_advance_moves_no_request() {
+    for uncore in [&["single-001", "l2.size=32KiB"][..], &["cmp4", "llc.size=64KiB", "l1d.mshrs=2"]] {
+        let machine = machine(uncore);
+        let whole = |name: &str| {
+            let program = program(Path::new(name), &machine, Some(Method::Graph), 0, 40_000);
+            Program { instructions: 80_000, ..program }
+        };
+        let programs = ["@gcc", "@stream", "@sort", "@minisat"].map(whole);
+        let [early, late] = [None, Some(Quirk::Uninformed)].map(|quirk| simulate(&machine, &programs, quirk).unwrap());
+        assert_eq!((early.cores, early.traffic), (late.cores, late.traffic));
     }
 }
 

@@ -9,7 +9,7 @@ use crate::base::conveyor::convey;
 use crate::base::error::{Error, Result};
 use crate::base::input::Input;
 use crate::capture::{self, Capture, Regime, TimedUop, TimingReader};
-use crate::config::{self, CoreConfig, Machine};
+use crate::config::{self, CoreConfig, Machine, Order};
 use crate::trace::{TraceFile, program_name};
 use std::path::Path;
 
@@ -140,8 +140,15 @@ fn graph(
     core: &CoreConfig,
     method: Method,
 ) -> Result<Built> {
-    if method == Method::Pdcm {
-        return graph::pdcm(place, t0, core);
+    match method {
+        Method::Pdcm => return graph::items::build(place, t0, core, graph::Pdcm::new(core)),
+        Method::Inorder if core.pipeline.order == Order::InOrder => {
+            return graph::items::build(place, t0, core, graph::InOrder::new(core));
+        }
+        Method::Inorder => {
+            return Err(Error::input("--method inorder", "the core issues out of order", "add --core inorder"));
+        }
+        _ => {}
     }
     let mut builder = graph::Builder::new(core);
     convey(t0, |batch| builder.extend(batch))?;

@@ -16,6 +16,8 @@ use std::ops::Range;
 use std::path::Path;
 
 const SIGNATURE: Signature = Signature { magic: *b"BADCOMDL", version: 1 };
+/// Every method has so many.
+const SECTIONS: usize = 3;
 /// The signature, a CRC-32 of all that follows it, and the header's length.
 const PREFIX_BYTES: usize = Signature::BYTES + 8;
 
@@ -128,7 +130,7 @@ impl Model {
             start..end
         };
         let ranges = header.sections.iter().map(next_range).collect();
-        if end != map.len() {
+        if end != map.len() || header.sections.len() != SECTIONS {
             return Err(Error::damaged(&name, "the model's sections do not add up to its size"));
         }
         Ok(Self {

@@ -24,7 +24,7 @@ impl<'a> ModelCore<'a> {
     /// Replays the first `length` instructions of the model.
     pub fn new(model: &'a Model, length: u64) -> Self {
         match model.header.method {
-            Method::Graph | Method::Pdcm | Method::MissTrace => {
+            Method::Graph | Method::Pdcm | Method::Inorder | Method::MissTrace => {
                 Self::Graph(Box::new(graph::Machine::new(model, length)))
             }
             Method::Classic | Method::ClassicOrder => Self::Classic(Box::new(classic::Machine::new(model, length))),
@@ -58,6 +58,10 @@ impl Core for ModelCore<'_> {
 
     fn restart(&mut self, now: Cycle) -> Result<()> {
         with_machine!(self, machine => machine.restart(now))
+    }
+
+    fn skip(&mut self, instructions: u64) -> Result<()> {
+        with_machine!(self, machine => machine.skip(instructions))
     }
 
     fn diagnose(&self) -> Result<String> {

@@ -29,6 +29,8 @@ pub enum Method {
     ClassicOrder,
     /// The pairwise dependent cache miss model, with the thesis's improvements
     Pdcm,
+    /// For in-order cores: the time of each request, and the delay to its first use
+    Inorder,
     /// What a trace of misses gets, whichever method is asked for.
     #[value(skip)]
     MissTrace,
@@ -42,7 +44,7 @@ impl Method {
     /// The rule by which the thesis's methods find a µop's dependency.
     fn dependency(self) -> Option<classic::Dependency> {
         match self {
-            Self::Graph | Self::Pdcm | Self::MissTrace => None,
+            Self::Graph | Self::Pdcm | Self::Inorder | Self::MissTrace => None,
             Self::Classic => Some(classic::Dependency::ClosestInTime),
             Self::ClassicOrder => Some(classic::Dependency::ClosestInOrder),
         }

@@ -26,6 +26,8 @@ type Drawn = Result<(), DrawingAreaErrorKind<std::io::Error>>;
 pub enum Mark {
     Line(Vec<Point>),
     Dots(Vec<Point>),
+    /// Unit squares, each by its middle and its darkness from 0 to 1.
+    Cells(Vec<(Point, f64)>),
     /// Each by two opposite corners.
     Bars(Vec<[Point; 2]>),
 }
@@ -118,6 +120,7 @@ impl Chart {
     fn points(&self) -> impl Iterator<Item = Point> {
         self.series.iter().flat_map(|series| match &series.mark {
             Mark::Line(points) | Mark::Dots(points) => points.clone(),
+            Mark::Cells(cells) => cells.iter().flat_map(|&(middle, _)| square(middle)).collect(),
             Mark::Bars(bars) => bars.concat(),
         })
     }
@@ -158,6 +161,10 @@ impl Chart {
     }
 }
 
+fn square((x, y): Point) -> [Point; 2] {
+    [(x - 0.5, y - 0.5), (x + 0.5, y + 0.5)]
+}
+
 impl Series {
     fn draw(&self, plot: &mut Plot, colour: RGBColor) -> Drawn {
         let drawn = match &self.mark {
@@ -165,6 +172,9 @@ impl Series {
             Mark::Dots(points) => {
                 plot.draw_series(points.iter().map(|&point| Circle::new(point, 3, colour.mix(0.6).filled())))?
             }
+            Mark::Cells(cells) => plot.draw_series(cells.iter().map(|&(middle, darkness)| {
+                Rectangle::new(square(middle), colour.mix(0.08 + 0.92 * darkness).filled())
+            }))?,
             Mark::Bars(bars) => {
                 plot.draw_series(bars.iter().map(|&corners| Rectangle::new(corners, colour.filled())))?
             }

@@ -1,8 +1,8 @@
 //! The JSON result of an earlier command, as a page of plots.
 
-use super::page::Page;
+use super::page::{Figure, Page};
 use super::validation::ValidationReport;
-use super::{SCHEMA, timeline};
+use super::{SCHEMA, heat_maps, timeline};
 use crate::base::error::{Error, Result};
 use crate::base::text;
 use serde::de::DeserializeOwned;
@@ -16,9 +16,17 @@ pub fn page(path: &Path) -> Result<Page> {
     if has("methods") {
         return Ok(typed::<ValidationReport>(path, &document)?.page());
     }
-    let cause = "it holds nothing to plot";
-    timeline::page(&document)
-        .ok_or_else(|| Error::input(path.display(), cause, "make it with `badco run --interval 1M --json`"))
+    let figures: Vec<Figure> =
+        [heat_maps::figures(&document), timeline::figures(&document)].into_iter().flatten().flatten().collect();
+    if figures.is_empty() {
+        let remedy = "make it with `badco run --interval 1M --json`, or on a mesh";
+        return Err(Error::input(path.display(), "it holds no intervals to plot", remedy));
+    }
+    let programs =
+        document["programs"].as_array().into_iter().flatten().filter_map(|program| program["program"].as_str());
+    let mut page = Page::new(&format!("A run of {}", programs.collect::<Vec<_>>().join(", ")));
+    page.figures(figures);
+    Ok(page)
 }
 
 fn typed<T: DeserializeOwned>(path: &Path, document: &Value) -> Result<T> {

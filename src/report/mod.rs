@@ -5,15 +5,17 @@ mod chart;
 pub mod confidence;
 pub mod document;
 pub mod facts;
+mod heat_maps;
 pub mod models;
 pub mod page;
+mod programs;
 pub mod ranking;
 pub mod run;
 pub mod sample;
 pub mod study_page;
 pub mod sweep;
 mod table;
-pub mod timeline;
+mod timeline;
 mod traffic;
 pub mod validation;
 

@@ -2,6 +2,7 @@
 
 use super::Report;
 use super::models::model_error_note;
+use super::programs::{ProgramSummary, summarise, summary_table};
 use super::table::{fixed, percent, table};
 use super::timeline::{Interval, intervals};
 use super::traffic::{MemorySpeed, Traffic};
@@ -10,8 +11,11 @@ use crate::config::Machine;
 use crate::engine::{Engine, Measurement, StopRule};
 use crate::stats::metrics::Metric;
 use crate::study::mix::{Mix, MixResult};
-use crate::uncore::{BeladyBound, Counters};
+use crate::uncore::{BeladyBound, Counters, MeshFigures};
 use serde::Serialize;
+
+/// More cores than this are summed up by program.
+const MOST_ROWS: usize = 16;
 
 #[derive(Serialize)]
 pub struct RunReport {
@@ -20,6 +24,9 @@ pub struct RunReport {
     stop: StopRule,
     machine: Machine,
     cores: Vec<CoreReport>,
+    programs: Vec<ProgramSummary>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    mesh: Option<MeshFigures>,
     total: Total,
     metrics: Metrics,
     #[serde(skip_serializing_if = "Vec::is_empty")]
@@ -57,6 +64,7 @@ struct Total {
     llc_occupancy: f64,
     llc_selector: Option<f64>,
     llc_shares: Option<Vec<usize>>,
+    llc_lines: Option<Vec<u64>>,
     belady: Option<BeladyBound>,
 }
 
@@ -123,6 +131,7 @@ impl RunReport {
             llc_occupancy: outcome.shared.llc_occupancy,
             llc_selector: outcome.shared.llc_selector,
             llc_shares: outcome.shared.llc_shares.clone(),
+            llc_lines: outcome.shared.llc_lines.clone(),
             belady: outcome.shared.belady,
         };
         let host = Host {
@@ -136,6 +145,8 @@ impl RunReport {
             stop: mix.stop,
             machine: mix.machine.clone(),
             metrics: Metrics::new(&cores),
+            programs: summarise(mix, result),
+            mesh: outcome.shared.mesh.clone(),
             cores,
             total,
             intervals: intervals(&outcome.readings, speed),
@@ -158,7 +169,13 @@ impl RunReport {
                 format_count(bound.fewest_misses)
             )
         };
-        [selector, shares, self.total.belady.map(bound)].into_iter().flatten().collect()
+        let mesh = self.mesh.as_ref().map(|MeshFigures { columns, rows, mean_latency, peak_channel_load, .. }| {
+            let peak = percent(*peak_channel_load, 0);
+            format!(
+                "\n{columns} × {rows} mesh: {mean_latency:.1} cycles a packet, and at most {peak} load on a channel"
+            )
+        });
+        [selector, shares, self.total.belady.map(bound), mesh].into_iter().flatten().collect()
     }
 
     fn core_table(&self) -> String {
@@ -203,7 +220,7 @@ impl Report for RunReport {
             format_size(llc.size),
             llc.ways,
             llc.policy,
-            self.core_table(),
+            if self.cores.len() > MOST_ROWS { summary_table(&self.programs) } else { self.core_table() },
             self.metric_table(),
             format_count(simulated_instructions),
         )

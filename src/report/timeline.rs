@@ -1,7 +1,7 @@
 //! A run over time: each core's figures for each interval, and their plots.
 
 use super::chart::{Axis, Chart, MOST_SERIES, Mark, Scale, Series};
-use super::page::{Figure, Page};
+use super::page::Figure;
 use super::traffic::{MemorySpeed, Traffic};
 use crate::engine::Reading;
 use serde::Serialize;
@@ -48,7 +48,7 @@ pub(super) fn intervals(readings: &[Vec<Reading>], speed: MemorySpeed) -> Vec<In
 }
 
 /// From the JSON result of a run.
-pub fn page(run: &Value) -> Option<Page> {
+pub fn figures(run: &Value) -> Option<Vec<Figure>> {
     let (cores, intervals) = (run["cores"].as_array()?, run["intervals"].as_array()?);
     let names: Vec<&str> =
         cores.iter().map(|core| core["program"].as_str().unwrap_or_default()).take(MOST_SERIES).collect();
@@ -66,15 +66,9 @@ pub fn page(run: &Value) -> Option<Page> {
         Figure {
             name,
             title,
-            caption: String::new(),
+            caption: format!("{} of {} cores, with warm-up and restarts.", names.len(), cores.len()),
             chart: Chart { x, y, series: names.iter().enumerate().map(series).collect(), legend_is_low: false },
         }
     };
-    let mut page = Page::new(&format!("{} over time", names.join(", ")));
-    page.paragraph(
-        "note",
-        &format!("{} of {} cores, over the whole run: warm-up and restarts are included.", names.len(), cores.len()),
-    );
-    page.figures(PLOTS.map(figure));
-    Some(page)
+    Some(PLOTS.map(figure).into())
 }

@@ -17,6 +17,7 @@ pub struct Mix<'a> {
     /// For the workload itself, and not its solo runs.
     pub interval: Option<u32>,
     pub probes: Probes,
+    pub stagger: bool,
 }
 
 pub struct MixResult {
@@ -41,7 +42,8 @@ impl Mix<'_> {
             self.programs.par_iter().map(|program| self.stop.repetitions(self.machine, program, self.seed));
         let repetitions: Vec<u64> = repetitions.collect::<Result<_>>()?;
         let ending = self.stop.ending(self.placement.iter().map(|&index| repetitions[index]));
-        runs[0] = Run { ending: &ending, interval: self.interval, probes: self.probes, ..runs[0] };
+        runs[0] =
+            Run { ending: &ending, interval: self.interval, probes: self.probes, stagger: self.stagger, ..runs[0] };
         let progress = Progress::new("simulating", Some(runs.iter().map(Run::work).sum()));
         let results: Vec<_> = runs.par_iter().with_max_len(1).map(|run| run.simulate(&progress)).collect();
         let mut results: Vec<(Outcome, f64)> = results.into_iter().collect::<Result<_>>()?;

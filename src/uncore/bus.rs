@@ -2,7 +2,8 @@
 
 use super::counters::MemoryCounters;
 use super::packet::Packet;
-use crate::base::units::{Cycle, LINE_BYTES};
+use crate::base::ring::Ring;
+use crate::base::units::{Cycle, LINE_BYTES, PhysicalLine};
 use crate::config::Machine;
 
 /// Bus time is kept in 65,536ths of a core cycle, as the two clocks need not divide each other.
@@ -10,7 +11,8 @@ const FRACTION_BITS: u32 = 16;
 
 pub struct Bus {
     transfer: u64,
-    free_at: u64,
+    /// By channel, to which every line's number wraps.
+    free_at: Ring<u64>,
     dram_latency: u32,
 }
 
@@ -20,17 +22,18 @@ impl Bus {
         let core_clocks = LINE_BYTES * u64::from(machine.core.pipeline.clock);
         Self {
             transfer: (core_clocks << FRACTION_BITS) / (u64::from(bus.width) * u64::from(bus.clock)),
-            free_at: 0,
+            free_at: Ring::new(machine.uncore.dram.channels as usize, 0),
             dram_latency: machine.uncore.dram.latency,
         }
     }
 
     /// Queues a transfer in order of arrival. Returns when a write has left, or a read's data is back.
-    #[inline]
+    #[inline(always)]
     pub fn transfer(&mut self, arrival: Cycle, packet: &Packet, counters: &mut MemoryCounters) -> Cycle {
-        let start = self.free_at.max(arrival.0 << FRACTION_BITS);
-        self.free_at = start + self.transfer;
-        let end = Cycle(self.free_at.div_ceil(1 << FRACTION_BITS));
+        let free_at = &mut self.free_at[packet.line.0 as usize];
+        let start = (*free_at).max(arrival.0 << FRACTION_BITS);
+        *free_at = start + self.transfer;
+        let end = Cycle(free_at.div_ceil(1 << FRACTION_BITS));
         if packet.is_write() {
             return end;
         }
@@ -38,8 +41,12 @@ impl Bus {
         end + self.dram_latency
     }
 
-    /// Core cycles for which one line occupies the bus.
+    pub fn channel_of(&self, line: PhysicalLine) -> usize {
+        line.0 as usize & (self.free_at.len() - 1)
+    }
+
+    /// Core cycles per line at the peak bandwidth.
     pub fn cycles_per_line(&self) -> f64 {
-        self.transfer as f64 / f64::from(1 << FRACTION_BITS)
+        self.transfer as f64 / f64::from(1 << FRACTION_BITS) / self.free_at.len() as f64
     }
 }

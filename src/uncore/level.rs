@@ -1,7 +1,8 @@
-//! One cache of the uncore, L2 or LLC: write-back, allocating on fill, one lookup per cycle.
+//! One cache of the uncore, an L2, the LLC or a bank of it: write-back, allocating on fill.
 
 use super::arbiter::Arbiter;
 use super::counters::CacheCounters;
+use super::duties::Duties;
 use super::mshr::{Mshr, Mshrs, State};
 use super::packet::Packet;
 use super::partition::Partition;
@@ -10,8 +11,8 @@ use crate::base::ring::Ring;
 use crate::base::units::{CoreId, Cycle, PhysicalLine};
 use crate::cache::prefetch::{Found, Prefetchers};
 use crate::cache::replacement::{Geometry, Ways};
-use crate::cache::{AccessKind, Slot, TagArray};
-use crate::config::WritableCacheConfig;
+use crate::cache::{AccessKind, Array, RankedArray, Slot, TagArray};
+use crate::config::{CacheConfig, Inclusion, Machine, WritableCacheConfig};
 
 /// How a level reaches the levels above and below it.
 pub trait Links {
@@ -57,19 +58,26 @@ impl LineState {
 }
 
 /// What a level keeps apart for each core that it serves.
-struct Client {
+pub struct Client {
     prefetchers: Prefetchers,
-    counters: CacheCounters,
+    pub counters: CacheCounters,
+}
+
+pub type Clients = Ring<Client>;
+
+pub fn clients(cache: &CacheConfig, cores: usize) -> Clients {
+    Ring::from_fn(cores, |_| Client { prefetchers: Prefetchers::new(cache), counters: CacheCounters::default() })
 }
 
 pub struct Level {
-    tags: TagArray<u32>,
+    tags: Array,
     states: Ring<LineState>,
     mshrs: Mshrs,
     arbiter: Arbiter,
     /// By core, as the arbiter's queues are.
-    clients: Ring<Client>,
+    clients: Clients,
     latency: u32,
+    cycle_time: u32,
     next_lookup: Cycle,
     /// Write-backs that the level below has not taken yet.
     buffered_writes: u32,
@@ -80,47 +88,44 @@ pub struct Level {
     duties: Duties,
 }
 
-/// What a level does beyond a plain cache. By default, nothing.
-#[derive(Default)]
-pub struct Duties {
-    /// Holds every line of the level above, or none of them.
-    pub includes: bool,
-    pub excludes: bool,
-    /// Sends clean victims down too, as an exclusive level below needs.
-    pub passes_on_clean_lines: bool,
-    pub partition: Option<Partition>,
-    /// Every line that hit or was filled, in order, and how many were filled.
-    pub stream: Option<(Vec<u32>, u64)>,
-}
-
-impl Duties {
-    fn are_none(&self) -> bool {
-        !(self.includes
-            || self.excludes
-            || self.passes_on_clean_lines
-            || self.partition.is_some()
-            || self.stream.is_some())
-    }
-
-    fn note(&mut self, line: PhysicalLine, is_fill: bool) {
-        if let Some((lines, fills)) = &mut self.stream {
-            lines.push(line.0);
-            *fills += u64::from(is_fill);
-        }
-    }
-}
-
 impl Level {
-    pub fn new(config: &WritableCacheConfig, cores: usize, writes_above: u32, seed: u64, duties: Duties) -> Self {
+    pub fn l2(machine: &Machine, seed: u64) -> Self {
+        let (config, passes_on_clean_lines) =
+            (&machine.uncore.l2, machine.uncore.llc.inclusion == Inclusion::Exclusive);
+        let tags = TagArray::new(Geometry::new(config.cache.lines(), config.cache.ways, seed), &config.cache.policy);
+        let duties = Duties { passes_on_clean_lines, ..Duties::default() };
+        Self::new(config, Array::Sets(tags), 1, machine.core.l1d.write_buffer, duties)
+    }
+
+    /// The LLC, or one bank of it. A bank has one queue for all cores.
+    pub fn llc(machine: &Machine, cores: usize, seed: u64, keeps_stream: bool) -> Self {
+        let (uncore, llc, cache) = (&machine.uncore, &machine.uncore.llc, &machine.uncore.llc.level.cache);
+        let geometry = Geometry { cores, ..Geometry::new(cache.lines() / uncore.mesh.tiles(), cache.ways, seed) };
+        let array = match llc.ranks_lines() {
+            true => Array::Ranked(Box::new(RankedArray::new(llc, geometry))),
+            false => Array::Sets(TagArray::new(geometry, &cache.policy)),
+        };
+        let duties = Duties {
+            includes: llc.inclusion == Inclusion::Inclusive,
+            excludes: llc.inclusion == Inclusion::Exclusive,
+            passes_on_clean_lines: false,
+            partition: Partition::new(llc, geometry),
+            stream: keeps_stream.then(Default::default),
+        };
+        let writes_above = if uncore.has_l2() { uncore.l2.write_buffer } else { machine.core.l1d.write_buffer };
+        let queues = if uncore.has_mesh() { 1 } else { cores };
+        Self { cycle_time: llc.cycle_time, ..Self::new(&llc.level, array, queues, writes_above, duties) }
+    }
+
+    fn new(config: &WritableCacheConfig, tags: Array, cores: usize, writes_above: u32, duties: Duties) -> Self {
         let cache = &config.cache;
-        let client = |_| Client { prefetchers: Prefetchers::new(cache), counters: CacheCounters::default() };
-        let tags = TagArray::new(Geometry { cores, ..Geometry::new(cache.lines(), cache.ways, seed) }, &cache.policy);
         Self {
             states: tags.beside(LineState::default()),
             tags,
             mshrs: Mshrs::new(cache.mshrs),
             arbiter: Arbiter::new(cores, writes_above),
-            clients: Ring::from_fn(cores, client),
+            clients: clients(cache, cores),
+            cycle_time: 1,
             latency: cache.latency,
             next_lookup: Cycle::ZERO,
             buffered_writes: 0,
@@ -311,7 +316,7 @@ impl Level {
 
     #[inline(always)]
     fn install_plainly(&mut self, now: Cycle, packet: &Packet, state: LineState, links: &mut impl Links) {
-        if let Some(victim) = self.install(self.tags.all_ways(), packet, state).filter(|victim| !victim.is_clean) {
+        if let Some(victim) = self.install(None, packet, state).filter(|victim| !victim.is_clean) {
             self.write_back(now, victim, links);
         }
     }
@@ -320,7 +325,7 @@ impl Level {
     fn install_with_duties(&mut self, now: Cycle, packet: Packet, state: LineState, links: &mut impl Links) {
         self.duties.note(packet.line, true);
         let share = self.duties.partition.as_ref().map(|partition| partition.ways()[packet.core.index()]);
-        let Some(mut victim) = self.install(share.unwrap_or(self.tags.all_ways()), &packet, state) else { return };
+        let Some(mut victim) = self.install(share, &packet, state) else { return };
         victim.is_clean &= !(self.duties.includes && links.recall(victim.core, victim.line));
         if !victim.is_clean || self.duties.passes_on_clean_lines {
             self.write_back(now, victim, links);
@@ -329,8 +334,8 @@ impl Level {
 
     /// Returns the victim's write-back, whether or not one is needed.
     #[inline(always)]
-    fn install(&mut self, allowed: Ways, packet: &Packet, state: LineState) -> Option<Packet> {
-        let (slot, evicted) = self.tags.insert_within(allowed, packet.line.0, &packet.access());
+    fn install(&mut self, share: Option<Ways>, packet: &Packet, state: LineState) -> Option<Packet> {
+        let (slot, evicted) = self.tags.insert(share, &packet.access(), &mut self.states);
         let mut old = std::mem::replace(&mut self.states[slot.index], state);
         let victim = Packet::write_back(old.owner(), PhysicalLine(evicted?));
         self.counters_mut(victim.core).evictions += 1;
@@ -365,7 +370,7 @@ impl Level {
     #[inline]
     fn look_up(&mut self, now: Cycle) -> Cycle {
         let start = now.max(self.next_lookup);
-        self.next_lookup = start + 1;
+        self.next_lookup = start + self.cycle_time;
         start + self.latency
     }
 
@@ -378,8 +383,16 @@ impl Level {
         self.clients[core.index()].counters
     }
 
-    pub fn tags(&self) -> &TagArray<u32> {
+    pub fn tags(&self) -> &Array {
         &self.tags
+    }
+
+    /// Works with clients that it shares with other banks, in place of its own.
+    #[inline(always)]
+    pub fn serving(&mut self, clients: &mut Clients, work: impl FnOnce(&mut Self)) {
+        std::mem::swap(&mut self.clients, clients);
+        work(self);
+        std::mem::swap(&mut self.clients, clients);
     }
 
     pub fn duties(&self) -> &Duties {

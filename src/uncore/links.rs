@@ -12,17 +12,19 @@ pub enum Event {
     Completion(CoreId, Token),
     L2Fill(CoreId, Token),
     LlcRequest(Packet),
-    LlcFill(Token),
-    #[default]
-    LlcWriteTaken,
+    /// Memory has answered this bank.
+    LlcFill(u16, Token),
+    LlcWriteTaken(u16),
     DramWake(u16),
+    #[default]
+    MeshWake,
 }
 
 impl Event {
     /// What tells the LLC that memory has dealt with its request.
     #[inline(always)]
     pub fn answering(packet: &Packet) -> Self {
-        if packet.is_write() { Self::LlcWriteTaken } else { Self::LlcFill(packet.token) }
+        if packet.is_write() { Self::LlcWriteTaken(packet.bank) } else { Self::LlcFill(packet.bank, packet.token) }
     }
 }
 

@@ -5,7 +5,7 @@ use super::counters::MemoryCounters;
 use super::dram::{Dram, LoggedCommand, Outlet};
 use super::links::Event;
 use super::packet::Packet;
-use crate::base::units::{CoreId, Cycle};
+use crate::base::units::{CoreId, Cycle, PhysicalLine};
 use crate::base::wheel::Wheel;
 use crate::config::Machine;
 
@@ -43,6 +43,13 @@ impl Memory {
     pub fn wake(&mut self, now: Cycle, channel: usize, events: &mut Wheel<Event>) {
         if let Device::Dram(dram) = &mut self.device {
             dram.wake(channel, &mut Outlet { now, events, counters: &mut self.counters });
+        }
+    }
+
+    pub fn channel_of(&self, line: PhysicalLine) -> usize {
+        match &self.device {
+            Device::Bus(bus) => bus.channel_of(line),
+            Device::Dram(dram) => dram.channel_of(line),
         }
     }
 

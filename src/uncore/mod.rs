@@ -5,40 +5,58 @@ mod arbiter;
 mod bus;
 mod counters;
 mod dram;
+mod duties;
 mod level;
 mod links;
 mod memory;
+mod mesh;
 mod mshr;
 mod packet;
 mod paging;
 mod partition;
 mod port;
+mod summary;
 #[cfg(test)]
 mod tests;
+mod tiles;
 
 pub use counters::{CacheCounters, Counters};
 pub use dram::LoggedCommand;
+pub use mesh::MeshFigures;
 pub use port::{Core, Port, Request, Token, Unhurried};
+pub use summary::{BeladyBound, SharedState};
 
 use crate::base::units::{CoreId, Cycle};
-use crate::cache::belady;
-use crate::cache::replacement::Geometry;
-use crate::config::{Inclusion, Machine};
-use level::{Duties, Level};
+use crate::config::Machine;
+use level::Level;
 use links::{AroundL2, AroundLlc, Event, Wires};
 use memory::Memory;
 use packet::Packet;
 use paging::Paging;
-use partition::Partition;
+use tiles::Tiles;
 
 pub struct Uncore {
     paging: Paging,
     /// Empty if the L1s miss straight to the LLC.
     l2s: Vec<Level>,
-    llc: Level,
-    llc_geometry: Geometry,
+    llc: Llc,
     memory: Memory,
     wires: Wires,
+}
+
+#[expect(clippy::large_enum_variant, reason = "there is one, and the usual kind should cost no indirection")]
+enum Llc {
+    Whole(Level),
+    Banked(Box<Tiles>),
+}
+
+impl Llc {
+    fn banks(&self) -> &[Level] {
+        match self {
+            Self::Whole(llc) => std::slice::from_ref(llc),
+            Self::Banked(tiles) => tiles.banks(),
+        }
+    }
 }
 
 /// What a run records beyond its counters. Both take memory in proportion to its requests.
@@ -48,51 +66,22 @@ pub struct Probes {
     pub dram_commands: bool,
 }
 
-/// On the LLC's stream of hits and fills, of every kind and over the whole run.
-#[derive(Debug, Clone, Copy, PartialEq, serde::Serialize)]
-pub struct BeladyBound {
-    pub accesses: u64,
-    pub misses: u64,
-    pub fewest_misses: u64,
-}
-
-/// The state of the shared parts at the end of a run.
-#[derive(Debug, Clone, PartialEq)]
-pub struct SharedState {
-    pub llc_occupancy: f64,
-    pub llc_selector: Option<f64>,
-    /// Each core's ways, if the LLC is partitioned.
-    pub llc_shares: Option<Vec<usize>>,
-    pub belady: Option<BeladyBound>,
-    pub bus_cycles_per_line: f64,
-    pub dram_commands: Vec<LoggedCommand>,
-}
-
 impl Uncore {
     /// `numbered_pages` has one entry for each core: see `Core::numbered_pages`.
     pub fn new(machine: &Machine, numbered_pages: &[usize], seed: u64, probes: Probes) -> Self {
         let (config, cores) = (&machine.uncore, numbered_pages.len());
-        let (includes, excludes) =
-            (config.llc.inclusion == Inclusion::Inclusive, config.llc.inclusion == Inclusion::Exclusive);
-        let l1_writes = machine.core.l1d.write_buffer;
-        let l2 = |core: usize| {
-            let duties = Duties { passes_on_clean_lines: excludes, ..Duties::default() };
-            Level::new(&config.l2, 1, l1_writes, seed.wrapping_add(1 + core as u64), duties)
+        let l2 = |core: u64| Level::l2(machine, seed.wrapping_add(1 + core));
+        let llc = match config.has_mesh() {
+            true => Llc::Banked(Box::new(Tiles::new(machine, cores, seed))),
+            false => Llc::Whole(Level::llc(machine, cores, seed, probes.belady)),
         };
-        let (l2s, writes_above_llc) = match config.has_l2() {
-            true => ((0..cores).map(l2).collect(), config.l2.write_buffer),
-            false => (Vec::new(), l1_writes),
-        };
-        let llc_geometry =
-            Geometry { cores, ..Geometry::new(config.llc.level.cache.lines(), config.llc.level.cache.ways, seed) };
-        let (partition, stream) = (Partition::new(&config.llc, llc_geometry), probes.belady.then(Default::default));
-        let duties = Duties { includes, excludes, partition, stream, passes_on_clean_lines: false };
-        let llc = Level::new(&config.llc.level, cores, writes_above_llc, seed, duties);
-        let (paging, memory) = (
-            Paging::new(numbered_pages, config.paging.placement, seed),
-            Memory::new(machine, cores, probes.dram_commands),
-        );
-        Self { paging, l2s, llc, llc_geometry, memory, wires: Wires::default() }
+        Self {
+            paging: Paging::new(numbered_pages, config.paging.placement, seed),
+            l2s: (0..cores as u64).filter(|_| config.has_l2()).map(l2).collect(),
+            llc,
+            memory: Memory::new(machine, cores, probes.dram_commands),
+            wires: Wires::default(),
+        }
     }
 
     /// Every event before `now` must have been handled.
@@ -122,13 +111,21 @@ impl Uncore {
     #[inline(always)]
     fn handle(&mut self, now: Cycle, event: Event) {
         let Self { l2s, llc, memory, wires, .. } = self;
-        match event {
-            Event::Completion(core, token) => wires.completed.push((core, token)),
-            Event::L2Fill(core, mshr) => l2s[core.index()].fill(now, mshr, &mut AroundL2(wires)),
-            Event::LlcRequest(packet) => llc.accept(now, packet, &mut AroundLlc { now, l2s, memory, wires }),
-            Event::LlcFill(mshr) => llc.fill(now, mshr, &mut AroundLlc { now, l2s, memory, wires }),
-            Event::DramWake(channel) => memory.wake(now, channel.into(), &mut wires.events),
-            Event::LlcWriteTaken => llc.write_taken(now, &mut AroundLlc { now, l2s, memory, wires }),
+        match (event, llc) {
+            (Event::Completion(core, token), _) => wires.completed.push((core, token)),
+            (Event::L2Fill(core, mshr), _) => l2s[core.index()].fill(now, mshr, &mut AroundL2(wires)),
+            (Event::DramWake(channel), _) => memory.wake(now, channel.into(), &mut wires.events),
+            (event, Llc::Banked(tiles)) => tiles.handle(event, &mut AroundLlc { now, l2s, memory, wires }),
+            (Event::LlcRequest(packet), Llc::Whole(llc)) => {
+                llc.accept(now, packet, &mut AroundLlc { now, l2s, memory, wires })
+            }
+            (Event::LlcFill(_, mshr), Llc::Whole(llc)) => {
+                llc.fill(now, mshr, &mut AroundLlc { now, l2s, memory, wires })
+            }
+            (Event::LlcWriteTaken(_), Llc::Whole(llc)) => {
+                llc.write_taken(now, &mut AroundLlc { now, l2s, memory, wires })
+            }
+            (Event::MeshWake, Llc::Whole(_)) => unreachable!("there is no mesh"),
         }
     }
 
@@ -139,32 +136,17 @@ impl Uncore {
 
     pub fn counters(&self, core: CoreId) -> Counters {
         let l2 = self.l2s.get(core.index()).map(|l2| l2.counters(core)).unwrap_or_default();
-        Counters { l2, llc: self.llc.counters(core), memory: self.memory.counters(core) }
-    }
-
-    pub fn into_shared_state(self) -> SharedState {
-        let (Geometry { sets, ways, .. }, Duties { partition, stream, .. }) = (self.llc_geometry, self.llc.duties());
-        let bound = |(lines, misses): &(Vec<u32>, u64)| BeladyBound {
-            accesses: lines.len() as u64,
-            misses: *misses,
-            fewest_misses: belady::fewest_misses(lines, sets, ways),
+        let llc = match &self.llc {
+            Llc::Whole(llc) => llc.counters(core),
+            Llc::Banked(tiles) => tiles.counters(core),
         };
-        SharedState {
-            llc_occupancy: self.llc.tags().occupancy(),
-            llc_selector: self.llc.tags().selector(),
-            llc_shares: partition
-                .as_ref()
-                .map(|partition| partition.ways().iter().map(|ways| ways.range().len()).collect()),
-            belady: stream.as_ref().map(bound),
-            bus_cycles_per_line: self.memory.cycles_per_line(),
-            dram_commands: self.memory.into_commands(),
-        }
+        Counters { l2, llc, memory: self.memory.counters(core) }
     }
 
     /// The queues of every cache, a line each.
     pub fn describe(&self) -> Vec<String> {
         let l2s = self.l2s.iter().enumerate().map(|(core, l2)| format!("L2 {core}: {}", l2.describe()));
-        l2s.chain([format!("LLC: {}", self.llc.describe())]).collect()
+        l2s.chain(self.llc.banks().iter().map(|bank| format!("LLC: {}", bank.describe()))).collect()
     }
 }
 
@@ -187,18 +169,12 @@ impl Port for CorePort<'_> {
         let Self { uncore: Uncore { paging, l2s, llc, memory, wires, .. }, core, now } = self;
         let (core, now) = (*core, *now);
         let line = paging.translate(core, request.line);
-        let packet = Packet {
-            ip: request.ip,
-            line,
-            arrived: 0,
-            core,
-            token: request.token,
-            kind: request.kind,
-            is_clean: false,
-        };
-        match l2s.get_mut(core.index()) {
-            Some(l2) => l2.accept(now, packet, &mut AroundL2(wires)),
-            None => llc.accept(now, packet, &mut AroundLlc { now, l2s, memory, wires }),
+        let packet =
+            Packet { ip: request.ip, line, core, token: request.token, kind: request.kind, ..Packet::default() };
+        match (l2s.get_mut(core.index()), llc) {
+            (Some(l2), _) => l2.accept(now, packet, &mut AroundL2(wires)),
+            (None, Llc::Whole(llc)) => llc.accept(now, packet, &mut AroundLlc { now, l2s, memory, wires }),
+            (None, Llc::Banked(_)) => unreachable!("every tile has an L2"),
         }
     }
 }

@@ -4,7 +4,7 @@ use super::port::Token;
 use crate::base::units::{CoreId, Cycle, PhysicalLine};
 use crate::cache::{Access, AccessKind};
 
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, Default)]
 pub struct Packet {
     pub ip: u64,
     pub line: PhysicalLine,
@@ -13,6 +13,8 @@ pub struct Packet {
     pub core: CoreId,
     /// What the level above is waiting on: a core's token, or one of its own MSHRs.
     pub token: Token,
+    /// On a mesh: the bank that it is for, or that sent it to memory.
+    pub bank: u16,
     pub kind: AccessKind,
     /// A write-back of a line that was not changed, which only an exclusive LLC gets.
     pub is_clean: bool,
@@ -20,7 +22,7 @@ pub struct Packet {
 
 impl Packet {
     pub fn write_back(core: CoreId, line: PhysicalLine) -> Self {
-        Self { ip: 0, line, arrived: 0, core, token: Token::default(), kind: AccessKind::WriteBack, is_clean: false }
+        Self { line, core, kind: AccessKind::WriteBack, ..Self::default() }
     }
 
     pub fn is_write(&self) -> bool {

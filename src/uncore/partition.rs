@@ -29,7 +29,7 @@ impl Partition {
     pub fn new(config: &LlcConfig, geometry: Geometry) -> Option<Self> {
         let monitor = Monitor { stacks: vec![Vec::new(); SAMPLED_SETS], hits: vec![0; geometry.ways] };
         let monitors = match config.partition {
-            Partitioning::None => return None,
+            Partitioning::None | Partitioning::First | Partitioning::Futility => return None,
             Partitioning::Fixed => Vec::new(),
             Partitioning::Utility => vec![monitor; geometry.cores],
         };

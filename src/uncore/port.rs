@@ -23,7 +23,7 @@ pub trait Port {
     fn send(&mut self, request: Request);
 
     /// As `send`, for a core that can use a hit's time in advance. If that is returned, and not
-    /// `Cycle::NEVER`, no completion follows. This saves the host's time, and changes no result.
+    /// `Cycle::NEVER`, no completion follows. This saves the host's time, and moves no request.
     #[inline(always)]
     fn ask(&mut self, request: Request) -> Cycle {
         self.send(request);
@@ -62,6 +62,9 @@ pub trait Core {
 
     /// Starts the program again, cold.
     fn restart(&mut self, now: Cycle) -> Result<()>;
+
+    /// Before the first tick: passes over about so many instructions, which count as retired.
+    fn skip(&mut self, instructions: u64) -> Result<()>;
 
     /// The core's queues in words, for when it has stopped; or the error that stopped it.
     fn diagnose(&self) -> Result<String>;

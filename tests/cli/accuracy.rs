@@ -1,5 +1,5 @@
 //! Models against the detailed core: `validate`, the check in `build`, and a small trace for each
-//! mechanism that the thesis's model lacks.
+//! mechanism that a baseline lacks.
 
 use crate::support::{NO_PREFETCH, Sandbox, assert_near, number};
 use crate::synthetic::*;
@@ -24,31 +24,31 @@ fn validated<I: IntoIterator<Item = Op>>(body: impl Fn(u64) -> I, methods: &str)
 }
 
 #[track_caller]
-fn assert_mended<I: IntoIterator<Item = Op>>(body: impl Fn(u64) -> I) {
-    let errors = validated(body, "graph,classic");
+fn assert_mended<I: IntoIterator<Item = Op>>(baseline: &str, body: impl Fn(u64) -> I) {
+    let errors = validated(body, &format!("graph,{baseline}"));
     assert!(errors[0] < 0.01 && errors[1] > 0.04, "{errors:?}");
 }
 
 #[test]
 fn a_request_waits_for_both_of_two_misses() {
-    assert_mended(|step| {
+    assert_mended("classic", |step| {
         [load(1, 3, cold(2 * step)), load(2, 3, warm(step)), load(3, 1, cold(2 * step + 1)).also_reading(2)]
     });
 }
 
 #[test]
 fn a_miss_starts_a_whole_rob_before_it_is_the_oldest() {
-    assert_mended(|step| [vec![load(1, 0, cold(step))], vec![alu(2, 2); 200]].concat());
+    assert_mended("classic", |step| [vec![load(1, 0, cold(step))], vec![alu(2, 2); 200]].concat());
 }
 
 #[test]
 fn an_instruction_miss_starts_only_after_the_work_before_it_is_fetched() {
-    assert_mended(|step| [alu(0, 0).in_code_line(step % 1000); 40]);
+    assert_mended("classic", |step| [alu(0, 0).in_code_line(step % 1000); 40]);
 }
 
 #[test]
 fn whichever_access_to_a_line_is_ready_first_makes_the_request() {
-    assert_mended(|step| {
+    assert_mended("pdcm", |step| {
         let (first, second) = (cold(2 * step), cold(2 * step + 1));
         [
             load(1, 3, first),

@@ -8,6 +8,7 @@ mod ddr_checker;
 mod formats;
 mod formulas;
 mod memory_system;
+mod mesh;
 mod models;
 mod pitfalls;
 #[cfg(target_os = "linux")]

@@ -365,6 +365,18 @@ impl Core for Machine<'_> {
         Ok(())
     }
 
+    fn skip(&mut self, instructions: u64) -> Result<()> {
+        let at = &mut self.at;
+        while let node = self.nodes[at.fetched]
+            && at.instructions + u64::from(node.instructions) < instructions
+        {
+            (at.fetched, at.next_request) = (at.fetched + 1, at.next_request + usize::from(node.requests));
+            at.instructions += u64::from(node.instructions);
+        }
+        (at.released, at.retired) = (at.fetched, at.fetched);
+        Ok(())
+    }
+
     fn diagnose(&self) -> Result<String> {
         Ok(format!("{:?}; {} misses outstanding; {:?}", self.at, self.misses.outstanding(), self.agenda))
     }

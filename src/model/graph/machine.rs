@@ -256,6 +256,23 @@ impl Core for Machine<'_> {
         Ok(())
     }
 
+    /// The requests on the way count as made, as a later rival may look at them.
+    fn skip(&mut self, instructions: u64) -> Result<()> {
+        loop {
+            let shape = Shape::at(self.shapes, self.stream[self.position]);
+            if !shape.is_anchor() {
+                self.events[self.next_event] =
+                    Event { position: self.position, is_requested: true, ..Event::default() };
+                (self.next_event, self.position) = (self.next_event + 2, self.position + 2 + shape.write_backs());
+            } else if self.anchors.last.instructions + u64::from(shape.content) < instructions {
+                self.anchors.last.instructions += u64::from(shape.content);
+                (self.next_event, self.position) = (self.next_event + 1, self.position + 1);
+            } else {
+                return Ok(());
+            }
+        }
+    }
+
     fn diagnose(&self) -> Result<String> {
         let (position, anchor, misses) = (self.position, self.anchors.last, self.misses.outstanding());
         Ok(format!("at word {position} after {anchor:?}; {misses} misses outstanding; {:?}", self.agenda))

@@ -5,6 +5,8 @@
 //! reproduce its time in all scenarios. See `docs/models.md`.
 
 mod anchors;
+mod in_order;
+pub mod items;
 mod machine;
 mod miss_trace;
 mod pdcm;
@@ -14,9 +16,10 @@ mod scenarios;
 mod timeline;
 mod writer;
 
+pub use in_order::InOrder;
 pub use machine::Machine;
 pub use miss_trace::from_misses;
-pub use pdcm::pdcm;
+pub use pdcm::Pdcm;
 pub use timeline::Builder;
 
 // The sections of a model.

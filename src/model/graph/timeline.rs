@@ -7,7 +7,7 @@ use crate::base::error::Result;
 use crate::base::ring::Ring;
 use crate::base::units::VirtualLine;
 use crate::capture::TimedUop;
-use crate::config::CoreConfig;
+use crate::config::{CoreConfig, Order};
 use crate::detailed::{self, FrontendShape, Role, StoreQueue, Unit, Uop};
 use crate::model::file::Built;
 use std::collections::VecDeque;
@@ -170,6 +170,9 @@ impl Builder {
     fn execute(&mut self, uop: &TimedUop, dispatched: Stamp) -> Stamp {
         let forwarding_store = self.forwarding_store(uop);
         let mut ready = dispatched.after(1);
+        if self.core.pipeline.order == Order::InOrder {
+            ready = ready.max(self.scheduler[self.scheduler.len() - 1]);
+        }
         for distance in uop.notes.producers.iter().map(|&distance| distance.into()).chain(forwarding_store) {
             if (1..detailed::most_in_rob(&self.core)).contains(&distance) {
                 ready = ready.max(self.done.back(distance));

@@ -10,7 +10,7 @@ use super::counters::MemoryCounters;
 use super::links::Event;
 use super::packet::Packet;
 use crate::base::ring::Ring;
-use crate::base::units::Cycle;
+use crate::base::units::{Cycle, PhysicalLine};
 use crate::base::wheel::Wheel;
 use crate::config::Machine;
 use channel::{Channel, Listener};
@@ -156,6 +156,10 @@ impl Dram {
         while channel.next_clock() < limit {
             channel.issue(&mut reporter);
         }
+    }
+
+    pub fn channel_of(&self, line: PhysicalLine) -> usize {
+        self.mapping.locate(line).0
     }
 
     pub fn cycles_per_line(&self) -> f64 {

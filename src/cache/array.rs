@@ -1,0 +1,78 @@
+//! The lines of a cache of the uncore, in either of two arrangements.
+
+use super::ranked::RankedArray;
+use super::replacement::Ways;
+use super::{Access, Slot, TagArray};
+use crate::base::ring::Ring;
+
+pub enum Array {
+    Sets(TagArray<u32>),
+    Ranked(Box<RankedArray>),
+}
+
+/// The methods are those of `TagArray`.
+impl Array {
+    pub fn beside<U: Clone>(&self, entry: U) -> Ring<U> {
+        match self {
+            Self::Sets(tags) => tags.beside(entry),
+            Self::Ranked(array) => Ring::new(array.slots(), entry),
+        }
+    }
+
+    #[inline(always)]
+    pub fn find(&self, line: u32) -> Option<Slot> {
+        match self {
+            Self::Sets(tags) => tags.find(line),
+            Self::Ranked(array) => array.find(line).map(Slot::numbered),
+        }
+    }
+
+    #[inline(always)]
+    pub fn touch(&mut self, slot: Slot, access: &Access) {
+        match self {
+            Self::Sets(tags) => tags.touch(slot, access),
+            Self::Ranked(array) => array.touch(slot.index),
+        }
+    }
+
+    /// Where lines move to make room, their entries in `beside` move along, and the victim's ends
+    /// up at the new line's slot.
+    #[inline(always)]
+    pub fn insert<U: Copy>(
+        &mut self,
+        share: Option<Ways>,
+        access: &Access,
+        beside: &mut Ring<U>,
+    ) -> (Slot, Option<u32>) {
+        match self {
+            Self::Sets(tags) => tags.insert_within(share.unwrap_or(tags.all_ways()), access.line as u32, access),
+            Self::Ranked(array) => {
+                let (index, evicted) = array.insert(access.line as u32, access.core, beside);
+                (Slot::numbered(index), evicted)
+            }
+        }
+    }
+
+    pub fn invalidate(&mut self, slot: Slot) {
+        match self {
+            Self::Sets(tags) => tags.invalidate(slot),
+            Self::Ranked(array) => array.invalidate(slot.index),
+        }
+    }
+
+    pub fn occupancy(&self) -> f64 {
+        match self {
+            Self::Sets(tags) => tags.occupancy(),
+            Self::Ranked(array) => array.lines_by_core().iter().sum::<u64>() as f64 / array.slots() as f64,
+        }
+    }
+
+    pub fn selector(&self) -> Option<f64> {
+        if let Self::Sets(tags) = self { tags.selector() } else { None }
+    }
+
+    /// Only a ranked array counts them.
+    pub fn lines_by_core(&self) -> Option<Vec<u64>> {
+        if let Self::Ranked(array) = self { Some(array.lines_by_core()) } else { None }
+    }
+}

@@ -1,0 +1,87 @@
+use super::*;
+use crate::stats::Generator;
+use crate::testing::machine;
+use proptest::prelude::*;
+use rand::{RngExt, SeedableRng};
+use std::collections::BTreeSet;
+
+const LINES: usize = 4096;
+
+/// Beside each line it keeps the line itself.
+struct Cache(RankedArray, Ring<u32>);
+
+impl Cache {
+    fn new(ways: u32, cores: usize, settings: &[&str]) -> Self {
+        let geometry = Geometry { cores, ..Geometry::new(LINES, ways, 1) };
+        Self(RankedArray::new(&machine(settings).uncore.llc, geometry), Ring::new(LINES, EMPTY))
+    }
+
+    /// Returns the victim.
+    fn access(&mut self, core: u16, line: u32) -> Option<u32> {
+        if let Some(index) = self.0.find(line) {
+            assert_eq!(self.1[index], line);
+            self.0.touch(index);
+            return None;
+        }
+        let (index, victim) = self.0.insert(line, CoreId(core), &mut self.1);
+        assert_eq!(std::mem::replace(&mut self.1[index], line), victim.unwrap_or(EMPTY));
+        victim
+    }
+}
+
+/// With n independent candidates, the victim's rank among all lines is the largest of n uniform ones.
+#[test]
+fn eviction_priorities_follow_x_to_the_n() {
+    for candidates in [4, 16, 52] {
+        let mut cache = Cache::new(4, 1, &["llc.array=zcache", &format!("llc.candidates={candidates}")]);
+        let (mut generator, mut by_age, mut priorities) = (Generator::seed_from_u64(1), Vec::new(), Vec::new());
+        for step in 0..40_000 {
+            let line = generator.random_range(0..4 * LINES as u32);
+            let victim = cache.access(0, line);
+            let place = by_age.iter().position(|&held| held == victim.unwrap_or(line));
+            priorities
+                .extend(place.filter(|_| victim.is_some() && step > 10_000).map(|at| 1.0 - at as f64 / LINES as f64));
+            place.map(|at| by_age.remove(at));
+            by_age.push(line);
+        }
+        priorities.sort_by(f64::total_cmp);
+        let gap = |(rank, x): (usize, &f64)| (x.powi(candidates) - rank as f64 / priorities.len() as f64).abs();
+        let distance = priorities.iter().enumerate().map(gap).fold(0.0, f64::max);
+        assert!(distance < 0.03, "{candidates} candidates: {distance}");
+    }
+}
+
+#[test]
+fn partitions_stay_within_five_percent_of_their_targets() {
+    for (scheme, array) in [("futility", "zcache"), ("futility", "sets"), ("first", "sets")] {
+        let settings = [&format!("llc.partition={scheme}"), &format!("llc.array={array}"), "llc.shares=4+2+1+1"];
+        let (mut cache, mut generator) = (Cache::new(16, 4, &settings), Generator::seed_from_u64(1));
+        let mut sums = [0; 4];
+        for step in 0..300_000 {
+            // The cores with the least shares insert the most.
+            let core = [0, 1, 1, 2, 2, 2, 3, 3, 3, 3, 3, 3][generator.random_range(0..12)];
+            cache.access(core, u32::from(core) << 20 | generator.random_range(0..LINES as u32 * (1 + u32::from(core))));
+            sums.iter_mut()
+                .zip(cache.0.lines_by_core())
+                .for_each(|(sum, size)| *sum += size * u64::from(step >= 200_000));
+        }
+        for (sum, target) in sums.into_iter().zip([2048.0, 1024.0, 512.0, 512.0]) {
+            assert!((sum as f64 / 1e5 / target - 1.0).abs() < 0.05, "{scheme} on {array}: {sums:?}");
+        }
+    }
+}
+
+proptest! {
+    #![proptest_config(crate::testing::seeded(10))]
+
+    #[test]
+    fn moving_lines_loses_none(lines in prop::collection::vec(0..20_000u32, 8000), ways in 0..4u32) {
+        let (mut cache, mut held) = (Cache::new(1 << ways, 1, &["llc.array=zcache"]), BTreeSet::new());
+        for line in lines {
+            prop_assert!(cache.access(0, line).is_none_or(|victim| held.remove(&victim)));
+            held.insert(line);
+        }
+        prop_assert!(held.iter().all(|&line| cache.0.find(line).is_some()));
+        prop_assert_eq!(cache.0.lines_by_core(), [held.len() as u64]);
+    }
+}

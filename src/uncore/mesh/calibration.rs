@@ -1,0 +1,128 @@
+//! Measures the flit-level mesh under uniform random traffic, for the fast one to follow. No
+//! program's traffic plays a part, and no constant is kept: each configuration is measured when
+//! it is first used.
+
+use super::fast::FastMesh;
+use super::flit::FlitMesh;
+use super::{Flight, Grid, Network};
+use crate::base::units::Cycle;
+use crate::config::MeshConfig;
+use crate::stats::Generator;
+use rand::{RngExt, SeedableRng};
+use std::sync::Mutex;
+
+/// The delay is measured at loads so many steps apart, up to saturation.
+const STEPS: usize = 8;
+/// The last point stays below saturation, where the delay has no mean.
+const HIGHEST_LOAD: f64 = 0.95;
+const PACKETS_PER_POINT: f64 = 10_000.0;
+
+#[derive(Debug, Clone, Copy)]
+pub struct Curve {
+    /// Flit-hops per cycle at saturation.
+    pub capacity: f64,
+    /// Per hop, from no load on.
+    delays: [f64; STEPS + 1],
+}
+
+/// For packets of one flit, and for those with a line.
+#[derive(Debug, Clone, Copy)]
+pub struct Calibration(pub [Curve; 2]);
+
+/// Uniform random traffic.
+#[derive(Debug, Clone, Copy)]
+pub struct Traffic<'a> {
+    pub flits_per_tile: f64,
+    /// Each packet has one of these lengths.
+    pub lengths: &'a [u16],
+    pub packets: f64,
+    pub seed: u64,
+}
+
+/// Of the packets that were delivered after a warm-up.
+#[derive(Debug, Clone, Copy)]
+pub struct Delivered {
+    pub flits_per_tile: f64,
+    pub latency: f64,
+    hops: f64,
+}
+
+impl Curve {
+    const UNLIMITED: Self = Self { capacity: f64::INFINITY, delays: [0.0; STEPS + 1] };
+
+    /// `load` is a share of the capacity.
+    pub fn delay_per_hop(&self, load: f64) -> f64 {
+        let position = load.min(1.0) * STEPS as f64;
+        let below = (position as usize).min(STEPS - 1);
+        self.delays[below] + (position - below as f64) * (self.delays[below + 1] - self.delays[below])
+    }
+
+    /// The delay is what the fast mesh's own ports leave unexplained.
+    fn measure(config: &MeshConfig, flits: u16) -> Self {
+        let traffic = |flits_per_tile: f64| Traffic {
+            flits_per_tile,
+            lengths: std::slice::from_ref(&flits),
+            packets: PACKETS_PER_POINT,
+            seed: 0,
+        };
+        let exact = |rate: f64| traffic(rate).through(config, Network::Flit(Box::new(FlitMesh::new(config))));
+        let saturated = exact(Grid::new(config).bisection_bound());
+        let delay = |step: usize| {
+            let rate = saturated.flits_per_tile * (step as f64 / STEPS as f64).min(HIGHEST_LOAD);
+            let bare = Network::Fast(Box::new(FastMesh::new(config, Calibration([Self::UNLIMITED; 2]))));
+            let ports_only = traffic(rate).through(config, bare);
+            ((exact(rate).latency - ports_only.latency).max(0.0) / ports_only.hops, ports_only.hops)
+        };
+        let points: [(f64, f64); STEPS + 1] =
+            std::array::from_fn(|step| if step == 0 { (0.0, 0.0) } else { delay(step) });
+        Self {
+            capacity: saturated.flits_per_tile * config.tiles() as f64 * points[STEPS].1,
+            delays: points.map(|(delay, _)| delay),
+        }
+    }
+}
+
+impl Calibration {
+    pub fn of(config: &MeshConfig) -> Self {
+        static KNOWN: Mutex<Vec<(MeshConfig, Calibration)>> = Mutex::new(Vec::new());
+        let mut known = KNOWN.lock().expect("measuring does not panic");
+        if let Some(&(_, calibration)) = known.iter().find(|(other, _)| other == config) {
+            return calibration;
+        }
+        let curve = |flits: u16| if config.tiles() == 1 { Curve::UNLIMITED } else { Curve::measure(config, flits) };
+        known.push((*config, Self([1, config.data_flits()].map(curve))));
+        known[known.len() - 1].1
+    }
+}
+
+impl Traffic<'_> {
+    pub(super) fn through(self, config: &MeshConfig, mut network: Network<Cycle>) -> Delivered {
+        let (grid, mut generator) = (Grid::new(config), Generator::seed_from_u64(self.seed));
+        let chance = self.flits_per_tile * self.lengths.len() as f64 / f64::from(self.lengths.iter().sum::<u16>());
+        let crossing = u64::from((config.columns + config.rows) * config.hop_latency) + u64::from(config.data_flits());
+        let (warm_up, cycles) =
+            (4 * crossing, (2 * crossing).max((self.packets / chance) as u64 / grid.tiles() as u64));
+        let mut sums = [0.0; 4];
+        for now in (0..warm_up + cycles).map(Cycle) {
+            network.advance(now, |Flight { from, to, flits, cargo: sent }| {
+                let figures = [1.0, flits.into(), (now - sent) as f64, grid.hops(from, to).into()];
+                sums.iter_mut().zip(figures).filter(|_| now.0 >= warm_up).for_each(|(sum, figure)| *sum += figure);
+            });
+            for from in 0..grid.tiles() as u16 {
+                if generator.random::<f64>() < chance {
+                    let flits = self.lengths[generator.random_range(0..self.lengths.len())];
+                    network.inject(
+                        now,
+                        Flight { from, to: generator.random_range(0..grid.tiles() as u16), flits, cargo: now },
+                    );
+                }
+            }
+        }
+        let [packets, flits, latency, hops] = sums;
+        Delivered {
+            flits_per_tile: flits / (cycles * grid.tiles() as u64) as f64,
+            latency: latency / packets,
+            hops: hops / packets,
+        }
+    }
+}

@@ -1,0 +1,129 @@
+//! The fast mesh: a packet takes a time that follows from its distance and from the load, whatever
+//! its route. Only the ports at its two ends are simulated.
+
+use super::calibration::Calibration;
+use super::limiter::Limiter;
+use super::{Flight, Grid};
+use crate::base::units::Cycle;
+use crate::base::wheel::Wheel;
+use crate::config::MeshConfig;
+use std::collections::VecDeque;
+use std::num::NonZero;
+
+#[derive(Debug, Clone, Copy, Default)]
+enum Step {
+    /// Its turn at the source has come.
+    #[default]
+    Leave,
+    /// It would be out, if no other packet wanted its output.
+    Arrive,
+    /// It is out, after a wait.
+    Emerge,
+}
+
+/// The packets that wait at one output, in a queue for each distance. The distances take turns,
+/// so that near sources cannot crowd out far ones.
+#[derive(Clone)]
+struct Backlog<T> {
+    queues: Vec<VecDeque<Flight<T>>>,
+    occupied: u128,
+    turn: u32,
+}
+
+#[derive(Debug, Clone, Copy, Default)]
+struct Output {
+    last_delivery: Cycle,
+    is_busy: bool,
+}
+
+pub struct FastMesh<T> {
+    grid: Grid,
+    hop_latency: u32,
+    limiter: Limiter,
+    /// When each source can start its next packet.
+    inputs: Vec<f64>,
+    outputs: Vec<Output>,
+    backlogs: Vec<Backlog<T>>,
+    steps: Wheel<(Step, Flight<T>)>,
+}
+
+impl<T: Copy> Backlog<T> {
+    fn push(&mut self, hops: u32, flight: Flight<T>) {
+        self.queues.resize_with(self.queues.len().max(hops as usize + 1), VecDeque::new);
+        self.queues[hops as usize].push_back(flight);
+        self.occupied |= 1 << hops;
+    }
+
+    fn pop(&mut self) -> Option<Flight<T>> {
+        let hops = (self.turn + NonZero::new(self.occupied.rotate_right(self.turn))?.trailing_zeros()) % u128::BITS;
+        let queue = &mut self.queues[hops as usize];
+        self.occupied ^= u128::from(queue.len() == 1) << hops;
+        self.turn = (hops + 1) % u128::BITS;
+        queue.pop_front()
+    }
+}
+
+impl<T: Copy + Default> FastMesh<T> {
+    pub fn new(config: &MeshConfig, calibration: Calibration) -> Self {
+        let tiles = config.tiles();
+        Self {
+            grid: Grid::new(config),
+            hop_latency: config.hop_latency,
+            limiter: Limiter::new(calibration, tiles, (config.virtual_channels * config.buffer).into()),
+            inputs: vec![0.0; tiles],
+            outputs: vec![Output::default(); tiles],
+            backlogs: vec![Backlog { queues: Vec::new(), occupied: 0, turn: 0 }; tiles],
+            steps: Wheel::default(),
+        }
+    }
+
+    #[inline(always)]
+    pub fn next_event(&self) -> Cycle {
+        self.steps.earliest()
+    }
+
+    #[inline]
+    pub fn inject(&mut self, now: Cycle, flight: Flight<T>) {
+        self.steps.turn_to(now);
+        let input = &mut self.inputs[usize::from(flight.from)];
+        let start = input.max(now.0 as f64);
+        *input = start + f64::from(flight.flits) * if flight.from == flight.to { 1.0 } else { self.limiter.spacing };
+        if start as u64 == now.0 {
+            self.leave(now, flight)
+        } else {
+            self.steps.push(Cycle(start as u64), (Step::Leave, flight))
+        }
+    }
+
+    #[inline(always)]
+    fn leave(&mut self, now: Cycle, flight: Flight<T>) {
+        let hops = self.grid.hops(flight.from, flight.to);
+        let delay = self.limiter.admit(now, flight.from, hops, flight.flits);
+        self.steps.push(now + (hops * self.hop_latency + u32::from(flight.flits)) + delay, (Step::Arrive, flight));
+    }
+
+    #[inline]
+    pub fn advance(&mut self, now: Cycle, mut deliver: impl FnMut(Flight<T>)) {
+        while let Some((step, flight)) = self.steps.pop(now) {
+            let to = usize::from(flight.to);
+            let Output { last_delivery, is_busy } = self.outputs[to];
+            match step {
+                Step::Leave => self.leave(now, flight),
+                Step::Arrive if is_busy => self.backlogs[to].push(self.grid.hops(flight.from, flight.to), flight),
+                Step::Arrive if now < last_delivery + flight.flits.into() => self.occupy(last_delivery, flight),
+                Step::Arrive | Step::Emerge => {
+                    self.outputs[to] = Output { last_delivery: now, is_busy: false };
+                    deliver(flight);
+                    if is_busy && let Some(next) = self.backlogs[to].pop() {
+                        self.occupy(now, next);
+                    }
+                }
+            }
+        }
+    }
+
+    fn occupy(&mut self, from: Cycle, flight: Flight<T>) {
+        self.outputs[usize::from(flight.to)].is_busy = true;
+        self.steps.push(from + flight.flits.into(), (Step::Emerge, flight));
+    }
+}

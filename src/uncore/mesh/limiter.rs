@@ -1,0 +1,104 @@
+//! The inside of the fast mesh, as one shared resource: its throughput limit, the delay that rises
+//! with its load, and the throttling of sources when it is full. Work is counted in flit-hops.
+
+use super::calibration::{Calibration, Curve};
+use crate::base::units::Cycle;
+
+/// The load is a moving average, in which each window of so many cycles has half the weight.
+const WINDOW: u32 = 64;
+/// The paper's period for throttling.
+const PERIOD: u32 = 1000;
+/// By what factor the sources' allowance moves in a period.
+const THROTTLE_STEP: f64 = 1.125;
+
+pub struct Limiter {
+    calibration: Calibration,
+    /// Of packets of one flit and of longer ones: in this window, and per cycle on average.
+    work: [u32; 2],
+    load: [f64; 2],
+    window_end: Cycle,
+    cycles_per_work: f64,
+    delay_per_hop: f64,
+    /// When the mesh will have carried all that it has taken, at its top rate.
+    busy_until: f64,
+    /// So many cycles of work fit in its buffers.
+    slack: f64,
+    /// The fraction of a cycle that earlier delays left over.
+    remainder: f64,
+    period_end: Cycle,
+    was_full: bool,
+    /// By source, in this period.
+    flits: Vec<u32>,
+    /// Cycles from one flit of a source to its next.
+    pub spacing: f64,
+}
+
+impl Limiter {
+    pub fn new(calibration: Calibration, sources: usize, slack: f64) -> Self {
+        Self {
+            work: [0; 2],
+            load: [0.0; 2],
+            window_end: Cycle::ZERO,
+            cycles_per_work: calibration.0[1].capacity.recip(),
+            delay_per_hop: 0.0,
+            busy_until: 0.0,
+            slack,
+            remainder: 0.0,
+            period_end: Cycle::ZERO,
+            was_full: false,
+            flits: vec![0; sources],
+            spacing: 1.0,
+            calibration,
+        }
+    }
+
+    /// Takes a packet in. Returns the cycles by which other traffic delays it.
+    #[inline(always)]
+    pub fn admit(&mut self, now: Cycle, source: u16, hops: u32, flits: u16) -> u32 {
+        if now >= self.window_end {
+            self.end_window(now);
+        }
+        let (work, time) = (hops * u32::from(flits), now.0 as f64);
+        self.work[usize::from(flits > 1)] += work;
+        self.flits[usize::from(source)] += if hops > 0 { flits.into() } else { 0 };
+        self.busy_until = self.busy_until.max(time) + f64::from(work) * self.cycles_per_work;
+        let wait = if hops > 0 { self.busy_until - time - self.slack } else { 0.0 };
+        self.was_full |= wait > 0.0;
+        let delay = self.remainder + wait.max(0.0) + f64::from(hops) * self.delay_per_hop;
+        self.remainder = delay - f64::from(delay as u32);
+        delay as u32
+    }
+
+    #[cold]
+    fn end_window(&mut self, now: Cycle) {
+        let idle_windows = ((now - self.window_end) / u64::from(WINDOW)).min(64) as i32;
+        for (load, work) in self.load.iter_mut().zip(std::mem::take(&mut self.work)) {
+            *load = (*load + f64::from(work) / f64::from(WINDOW)) * 0.5f64.powi(1 + idle_windows);
+        }
+        self.window_end = Cycle((now.0 / u64::from(WINDOW) + 1) * u64::from(WINDOW));
+        let total = self.load[0] + self.load[1];
+        let long = if total > 0.0 { self.load[1] / total } else { 1.0 };
+        let blend =
+            |of: &dyn Fn(&Curve) -> f64| (1.0 - long) * of(&self.calibration.0[0]) + long * of(&self.calibration.0[1]);
+        self.cycles_per_work = blend(&|curve| curve.capacity.recip());
+        self.delay_per_hop = blend(&|curve| curve.delay_per_hop(total * self.cycles_per_work));
+        if now >= self.period_end {
+            self.throttle();
+            self.period_end = now + PERIOD;
+        }
+    }
+
+    /// While the mesh is full, the busiest sources are slowed step by step towards the mean of all
+    /// that send. Otherwise they are let go again.
+    fn throttle(&mut self) {
+        let senders = self.flits.iter().filter(|&&flits| flits > 0).map(|&flits| f64::from(flits));
+        let (count, sum, most) =
+            senders.fold((0.0, 0.0, 1f64), |(count, sum, most), flits| (count + 1.0, sum + flits, most.max(flits)));
+        self.spacing = match std::mem::take(&mut self.was_full) && count > 0.0 {
+            true => f64::from(PERIOD) / (most / THROTTLE_STEP).max(sum / count),
+            false => self.spacing / THROTTLE_STEP,
+        }
+        .max(1.0);
+        self.flits.fill(0);
+    }
+}

@@ -1,0 +1,167 @@
+//! The on-chip network: two meshes, one for requests and one for answers, so that neither can
+//! block the other. Nedbailo, "Fast and Scalable Simulation Framework for Large In-Order Chip
+//! Multiprocessors", section III-G.
+
+mod calibration;
+mod channels;
+mod fast;
+mod flit;
+mod grid;
+mod limiter;
+#[cfg(test)]
+mod tests;
+
+pub use grid::Grid;
+
+use crate::base::units::Cycle;
+use crate::config::{MeshConfig, MeshModel};
+use calibration::Calibration;
+use channels::Channels;
+use fast::FastMesh;
+use flit::FlitMesh;
+use serde::Serialize;
+
+/// The share of time from which overloaded channels are worth a warning.
+const NOTABLE_SLOWDOWN: f64 = 0.01;
+
+/// A packet between two tiles.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Flight<T> {
+    pub from: u16,
+    pub to: u16,
+    pub flits: u16,
+    pub cargo: T,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub enum Plane {
+    Requests,
+    Answers,
+}
+
+/// One mesh. An empty one delivers a packet after `hop_latency` × hops + flits cycles.
+enum Network<T> {
+    Fast(Box<FastMesh<T>>),
+    Flit(Box<FlitMesh<T>>),
+}
+
+impl<T: Copy + Default> Network<T> {
+    fn new(config: &MeshConfig) -> Self {
+        match config.model {
+            MeshModel::Fast => Self::Fast(Box::new(FastMesh::new(config, Calibration::of(config)))),
+            MeshModel::Flit => Self::Flit(Box::new(FlitMesh::new(config))),
+        }
+    }
+
+    #[inline(always)]
+    fn inject(&mut self, now: Cycle, flight: Flight<T>) {
+        match self {
+            Self::Fast(mesh) => mesh.inject(now, flight),
+            Self::Flit(mesh) => mesh.inject(now, flight),
+        }
+    }
+
+    #[inline(always)]
+    fn next_event(&self) -> Cycle {
+        match self {
+            Self::Fast(mesh) => mesh.next_event(),
+            Self::Flit(mesh) => mesh.next_event(),
+        }
+    }
+
+    /// `now` must not be past `next_event`.
+    #[inline(always)]
+    fn advance(&mut self, now: Cycle, deliver: impl FnMut(Flight<T>)) {
+        match self {
+            Self::Fast(mesh) => mesh.advance(now, deliver),
+            Self::Flit(mesh) => mesh.advance(now, deliver),
+        }
+    }
+}
+
+/// Both planes, and what is measured of them.
+pub struct Mesh<T> {
+    config: MeshConfig,
+    /// A packet carries the low half of the cycle in which it was sent.
+    planes: [Network<(u32, T)>; 2],
+    channels: [Channels; 2],
+    packets: u64,
+    cycles: u64,
+}
+
+/// Of the whole run.
+#[derive(Debug, Clone, PartialEq, Serialize)]
+pub struct MeshFigures {
+    pub columns: u32,
+    pub rows: u32,
+    pub model: MeshModel,
+    /// Core 0's tile, from which the others follow row by row, and the memory controllers'.
+    pub first_tile: u16,
+    pub controllers: Vec<u16>,
+    pub packets: u64,
+    pub mean_latency: f64,
+    /// The most flits per cycle that any channel was asked to carry in a period of 1,000 cycles.
+    pub peak_channel_load: f64,
+    /// The flits beyond what those channels can carry, as a share of all cycles.
+    pub possible_slowdown: f64,
+    /// By tile: the flits per cycle that leave its routers for other tiles.
+    pub router_load: Vec<f64>,
+}
+
+impl MeshFigures {
+    pub fn warning(&self) -> Option<String> {
+        (self.model == MeshModel::Fast && self.possible_slowdown > NOTABLE_SLOWDOWN).then(|| {
+            format!(
+                "the traffic is too uneven for the fast mesh: overloaded channels could add {:.0}% to the time; use --set mesh.model=flit",
+                100.0 * self.possible_slowdown
+            )
+        })
+    }
+}
+
+impl<T: Copy + Default> Mesh<T> {
+    pub fn new(config: &MeshConfig) -> Self {
+        let (planes, channels) = ([config; 2].map(Network::new), [config; 2].map(Channels::new));
+        Self { config: *config, planes, channels, packets: 0, cycles: 0 }
+    }
+
+    #[inline]
+    pub fn inject(&mut self, now: Cycle, plane: Plane, Flight { from, to, flits, cargo }: Flight<T>) {
+        self.planes[plane as usize].inject(now, Flight { from, to, flits, cargo: (now.0 as u32, cargo) });
+    }
+
+    #[inline(always)]
+    pub fn next_event(&self) -> Cycle {
+        self.planes[0].next_event().min(self.planes[1].next_event())
+    }
+
+    #[inline]
+    pub fn advance(&mut self, now: Cycle, mut deliver: impl FnMut(T)) {
+        for (plane, channels) in self.planes.iter_mut().zip(&mut self.channels) {
+            plane.advance(now, |Flight { from, to, flits, cargo: (sent, cargo) }| {
+                channels.count(now, from, to, flits);
+                (self.packets, self.cycles) =
+                    (self.packets + 1, self.cycles + u64::from((now.0 as u32).wrapping_sub(sent)));
+                deliver(cargo);
+            });
+        }
+    }
+
+    pub fn figures(&mut self, now: Cycle, first_tile: u16, controllers: &[u16]) -> MeshFigures {
+        self.channels.iter_mut().for_each(Channels::end_period);
+        let ([requests, answers], cycles) = (&self.channels, now.0.max(1) as f64);
+        let load = |(a, b): (&u64, &u64)| (a + b) as f64 / cycles;
+        MeshFigures {
+            columns: self.config.columns,
+            rows: self.config.rows,
+            model: self.config.model,
+            first_tile,
+            controllers: controllers.to_vec(),
+            packets: self.packets,
+            mean_latency: self.cycles as f64 / self.packets.max(1) as f64,
+            peak_channel_load: requests.peak_load().max(answers.peak_load()),
+            possible_slowdown: requests.excess.max(answers.excess) as f64 / cycles,
+            router_load: requests.by_router.iter().zip(&answers.by_router).map(load).collect(),
+        }
+    }
+}

@@ -1,0 +1,56 @@
+//! The state of the shared parts at the end of a run.
+
+use super::{Llc, LoggedCommand, MeshFigures, Uncore};
+use crate::base::units::Cycle;
+use crate::cache::belady;
+use crate::config::CacheConfig;
+
+/// On the LLC's stream of hits and fills, of every kind and over the whole run.
+#[derive(Debug, Clone, Copy, PartialEq, serde::Serialize)]
+pub struct BeladyBound {
+    pub accesses: u64,
+    pub misses: u64,
+    pub fewest_misses: u64,
+}
+
+/// The LLC's figures are means over its banks.
+#[derive(Debug, Clone, PartialEq)]
+pub struct SharedState {
+    pub llc_occupancy: f64,
+    pub llc_selector: Option<f64>,
+    /// Each core's ways, if they are partitioned; on a mesh, in the first bank.
+    pub llc_shares: Option<Vec<usize>>,
+    /// Each core's lines, if the array counts them.
+    pub llc_lines: Option<Vec<u64>>,
+    pub belady: Option<BeladyBound>,
+    pub mesh: Option<MeshFigures>,
+    pub bus_cycles_per_line: f64,
+    pub dram_commands: Vec<LoggedCommand>,
+}
+
+impl Uncore {
+    pub fn into_shared_state(mut self, llc: &CacheConfig, now: Cycle) -> SharedState {
+        let mesh = if let Llc::Banked(tiles) = &mut self.llc { Some(tiles.figures(now)) } else { None };
+        let (banks, ways) = (self.llc.banks(), llc.ways as usize);
+        let (arrays, count, duties) = (banks.iter().map(|bank| bank.tags()), banks.len() as f64, banks[0].duties());
+        let bound = |(lines, misses): &(Vec<u32>, u64)| BeladyBound {
+            accesses: lines.len() as u64,
+            misses: *misses,
+            fewest_misses: belady::fewest_misses(lines, llc.lines() / ways, ways),
+        };
+        let add = |sums: Vec<u64>, lines: Vec<u64>| sums.iter().zip(lines).map(|(sum, lines)| sum + lines).collect();
+        SharedState {
+            llc_occupancy: arrays.clone().map(|array| array.occupancy() / count).sum(),
+            llc_selector: arrays.clone().map(|array| Some(array.selector()? / count)).sum(),
+            llc_shares: duties
+                .partition
+                .as_ref()
+                .map(|shares| shares.ways().iter().map(|ways| ways.range().len()).collect()),
+            llc_lines: arrays.filter_map(|array| array.lines_by_core()).reduce(add),
+            belady: duties.stream.as_ref().map(bound),
+            mesh,
+            bus_cycles_per_line: self.memory.cycles_per_line(),
+            dram_commands: self.memory.into_commands(),
+        }
+    }
+}

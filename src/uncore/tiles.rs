@@ -1,0 +1,226 @@
+//! An LLC of banks on a mesh: which bank a request goes to, and the messages between tiles.
+
+use super::counters::CacheCounters;
+use super::level::{self, Clients, Level, Links};
+use super::links::{AroundL2, AroundLlc, Event};
+use super::mesh::{Flight, Grid, Mesh, MeshFigures, Plane};
+use super::packet::Packet;
+use crate::base::units::{CoreId, Cycle, PhysicalLine};
+use crate::base::wheel::Wheel;
+use crate::cache::AccessKind;
+use crate::config::{Machine, Organisation};
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+enum Errand {
+    /// From a core's tile to a bank.
+    #[default]
+    Request,
+    /// Back from the bank: a read's line, or word that a write was taken.
+    Answer,
+    /// From a bank to a memory controller, over links of their own.
+    ToMemory,
+}
+
+type Message = (Errand, Packet);
+
+/// All but the banks.
+struct Post {
+    grid: Grid,
+    organisation: Organisation,
+    /// The tile of core 0, which is in the middle if it is alone.
+    first_tile: u16,
+    controllers: Vec<u16>,
+    hop_latency: u32,
+    data_flits: u16,
+    mesh: Mesh<Message>,
+    /// Messages that leave a bank when its lookup ends, or that are on their way to memory.
+    later: Wheel<Message>,
+    /// By core and kind: misses of its own bank that went on to the home bank, and count there.
+    forwarded: Vec<[u64; AccessKind::COUNT]>,
+}
+
+pub struct Tiles {
+    banks: Vec<Level>,
+    clients: Clients,
+    post: Post,
+    arrived: Vec<Message>,
+    /// When the next `Event::MeshWake` is due.
+    wake: Cycle,
+}
+
+impl Post {
+    #[inline(always)]
+    fn tile_of(&self, core: CoreId) -> u16 {
+        self.first_tile + core.0
+    }
+
+    /// Neighbouring lines go to neighbouring banks. Each round of the banks starts at a hashed one,
+    /// so that the lines of a bank still spread over its sets.
+    #[inline(always)]
+    fn home_of(&self, packet: &Packet) -> u16 {
+        if self.organisation == Organisation::Private {
+            return self.tile_of(packet.core);
+        }
+        let (line, tiles) = (packet.line.0, self.grid.tiles() as u32);
+        let round = u64::from(line / tiles).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+        ((line % tiles + ((round ^ round >> 29).wrapping_mul(0xbf58_476d_1ce4_e5b9) >> 40) as u32) % tiles) as u16
+    }
+
+    /// Whether an answer from this bank is for the copy in the core's own bank, and not for its L2.
+    #[inline(always)]
+    fn goes_through_own_bank(&self, packet: &Packet) -> bool {
+        self.organisation == Organisation::Hybrid && packet.bank != self.tile_of(packet.core)
+    }
+
+    #[inline(always)]
+    fn send(&mut self, now: Cycle, cargo @ (errand, packet): Message) {
+        let (own, is_request) = (self.tile_of(packet.core), errand == Errand::Request);
+        let flits = if packet.is_write() == is_request { self.data_flits } else { 1 };
+        let (plane, from, to) =
+            if is_request { (Plane::Requests, own, packet.bank) } else { (Plane::Answers, packet.bank, own) };
+        self.mesh.inject(now, plane, Flight { from, to, flits, cargo });
+    }
+}
+
+impl Tiles {
+    pub fn new(machine: &Machine, cores: usize, seed: u64) -> Self {
+        let (config, grid) = (&machine.uncore, Grid::new(&machine.uncore.mesh));
+        let post = Post {
+            organisation: config.llc.organisation,
+            first_tile: if cores == 1 { grid.middle() } else { 0 },
+            controllers: grid.around_the_edge(config.dram.channels as usize),
+            hop_latency: config.mesh.hop_latency,
+            data_flits: config.mesh.data_flits(),
+            mesh: Mesh::new(&config.mesh),
+            later: Wheel::default(),
+            forwarded: vec![Default::default(); cores],
+            grid,
+        };
+        let bank = |number: u64| Level::llc(machine, cores, seed.wrapping_sub(number), false);
+        let (banks, clients) =
+            ((0..config.mesh.tiles() as u64).map(bank).collect(), level::clients(&config.llc.level.cache, cores));
+        Self { banks, clients, post, arrived: Vec::new(), wake: Cycle::NEVER }
+    }
+
+    pub fn banks(&self) -> &[Level] {
+        &self.banks
+    }
+
+    pub fn counters(&self, core: CoreId) -> CacheCounters {
+        let mut counters = self.clients[core.index()].counters;
+        let kinds = counters.by_kind.iter_mut().zip(self.post.forwarded[core.index()]);
+        kinds.for_each(|(outcomes, forwarded)| outcomes.misses -= forwarded);
+        counters
+    }
+
+    pub fn figures(&mut self, now: Cycle) -> MeshFigures {
+        self.post.mesh.figures(now, self.post.first_tile, &self.post.controllers)
+    }
+
+    /// Takes an event that concerns the LLC.
+    #[inline(never)]
+    pub fn handle(&mut self, event: Event, around: &mut AroundLlc) {
+        let now = around.now;
+        self.post.later.turn_to(now);
+        match event {
+            Event::LlcRequest(packet) => {
+                let is_shared = self.post.organisation == Organisation::Shared;
+                let bank = if is_shared { self.post.home_of(&packet) } else { self.post.tile_of(packet.core) };
+                self.post.send(now, (Errand::Request, Packet { bank, ..packet }));
+            }
+            Event::LlcFill(bank, mshr) => self.in_bank(bank, around, |bank, links| bank.fill(now, mshr, links)),
+            Event::LlcWriteTaken(bank) => self.in_bank(bank, around, |bank, links| bank.write_taken(now, links)),
+            _ if self.wake == now => self.advance(around),
+            _ => return,
+        }
+        let due = self.post.later.earliest().min(self.post.mesh.next_event());
+        if due < self.wake {
+            self.wake = due;
+            around.wires.events.push(due, Event::MeshWake);
+        }
+    }
+
+    fn advance(&mut self, around: &mut AroundLlc) {
+        let (now, mut arrived) = (around.now, std::mem::take(&mut self.arrived));
+        self.post.mesh.advance(now, |message| arrived.push(message));
+        arrived.drain(..).for_each(|message| self.receive(message, around));
+        while let Some((errand, packet)) = self.post.later.pop(now) {
+            match errand {
+                Errand::ToMemory => around.send_down(now, packet),
+                _ => self.post.send(now, (errand, packet)),
+            }
+        }
+        (self.arrived, self.wake) = (arrived, Cycle::NEVER);
+    }
+
+    fn receive(&mut self, (errand, packet): Message, around: &mut AroundLlc) {
+        let (now, core) = (around.now, packet.core.index());
+        if errand == Errand::Request {
+            self.in_bank(packet.bank, around, |bank, links| bank.accept(now, packet, links));
+        } else if self.post.goes_through_own_bank(&packet) {
+            // The home bank has counted the time of the miss, if there was one.
+            let miss_cycles = self.clients[core].counters.miss_cycles;
+            self.in_bank(self.post.tile_of(packet.core), around, |bank, links| bank.fill(now, packet.token, links));
+            self.clients[core].counters.miss_cycles = miss_cycles;
+        } else if packet.is_write() {
+            around.took_write(packet.core);
+        } else {
+            around.l2s[core].fill(now, packet.token, &mut AroundL2(around.wires));
+        }
+    }
+
+    #[inline(always)]
+    fn in_bank(&mut self, bank: u16, around: &mut AroundLlc, work: impl FnOnce(&mut Level, &mut AroundBank)) {
+        let mut links = AroundBank { bank, post: &mut self.post, around };
+        self.banks[usize::from(bank)].serving(&mut self.clients, |level| work(level, &mut links));
+    }
+}
+
+struct AroundBank<'a, 'b> {
+    bank: u16,
+    post: &'a mut Post,
+    around: &'a mut AroundLlc<'b>,
+}
+
+impl Links for AroundBank<'_, '_> {
+    fn reply_at(&mut self, at: Cycle, packet: &Packet) {
+        self.post.later.push(at, (Errand::Answer, Packet { bank: self.bank, ..*packet }));
+    }
+
+    fn reply_now(&mut self, packet: &Packet) {
+        self.post.send(self.around.now, (Errand::Answer, Packet { bank: self.bank, ..*packet }));
+    }
+
+    fn took_write(&mut self, core: CoreId) {
+        let packet = Packet { bank: self.bank, ..Packet::write_back(core, PhysicalLine::default()) };
+        if !self.post.goes_through_own_bank(&packet) {
+            self.reply_now(&packet);
+        }
+    }
+
+    /// A controller is as far away in both directions, so the way there pays for the way back.
+    fn send_down(&mut self, at: Cycle, packet: Packet) {
+        let (home, post) = (self.post.home_of(&packet), &mut *self.post);
+        if home == self.bank {
+            let hops = post.grid.hops(home, post.controllers[self.around.memory.channel_of(packet.line)]);
+            return post
+                .later
+                .push(at + 2 * hops * post.hop_latency, (Errand::ToMemory, Packet { bank: home, ..packet }));
+        }
+        post.later.push(at, (Errand::Request, Packet { bank: home, ..packet }));
+        if packet.is_write() {
+            // Banks that waited for each other's write buffers could deadlock.
+            self.around.wires.events.push(at, Event::LlcWriteTaken(self.bank));
+        } else {
+            post.forwarded[packet.core.index()][packet.kind as usize] += 1;
+        }
+    }
+
+    fn recall(&mut self, core: CoreId, line: PhysicalLine) -> bool {
+        self.around.recall(core, line)
+    }
+
+    fn hand_up_dirty(&mut self, packet: &Packet) {
+        self.around.hand_up_dirty(packet);
+    }
+}

@@ -5,6 +5,7 @@ pub mod blocks;
 pub mod console;
 pub mod conveyor;
 pub mod error;
+pub mod host;
 pub mod input;
 pub mod output;
 pub mod quantity;

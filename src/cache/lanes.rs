@@ -1,5 +1,6 @@
 //! Tables whose rows are searched with vector instructions.
 
+use crate::base::host;
 use bytemuck::{Pod, Zeroable};
 use std::marker::PhantomData;
 use wide::{u8x16, u32x8};
@@ -109,6 +110,13 @@ impl<T: Lane> Rows<T> {
     #[inline(always)]
     pub fn set(&mut self, row: usize, lane: usize, value: T) {
         self.write(self.index(row, lane), value);
+    }
+
+    #[inline(always)]
+    pub fn prefetch(&self, row: usize) {
+        for lane in (0..self.stride).step_by(size_of::<HostLine>() / size_of::<T>()) {
+            host::prefetch(&self.lines[self.offset::<T>(self.index(row, lane)) / size_of::<HostLine>()]);
+        }
     }
 
     /// The first lane of a row that equals `value`.

@@ -87,6 +87,13 @@ impl<T: Tag> TagArray<T> {
         self.tags.position(set, line).map(|way| self.slot(set, way))
     }
 
+    /// Has the host load a line's set. Returns the set's first slot.
+    #[inline(always)]
+    pub fn prefetch(&self, line: T) -> Slot {
+        self.tags.prefetch(self.set_of(line));
+        self.slot(self.set_of(line), 0)
+    }
+
     /// Tells the policy of a hit.
     #[inline(always)]
     pub fn touch(&mut self, slot: Slot, access: &Access) {

@@ -3,6 +3,7 @@
 
 use super::Method;
 use super::check::Check;
+use super::graph::Waypoint;
 use crate::base::atomic;
 use crate::base::blocks::Signature;
 use crate::base::error::{Error, Result};
@@ -14,6 +15,7 @@ use std::fs::File;
 use std::io::Read;
 use std::ops::Range;
 use std::path::Path;
+use std::sync::OnceLock;
 
 const SIGNATURE: Signature = Signature { magic: *b"BADCOMDL", version: 1 };
 /// Every method has so many.
@@ -70,6 +72,8 @@ pub struct Model {
     pub header: Header,
     pub core: CoreConfig,
     storage: Storage,
+    /// Found when a graph model is first started in its middle.
+    pub(super) waypoints: OnceLock<Vec<Waypoint>>,
 }
 
 impl Model {
@@ -78,7 +82,7 @@ impl Model {
         let lengths = sections.iter().map(Vec::len).collect();
         let header =
             Header { method, builder, trace, core: core.to_stored(), totals, checks: Vec::new(), sections: lengths };
-        Self { header, core: core.clone(), storage: Storage::Built(sections) }
+        Self { header, core: core.clone(), storage: Storage::Built(sections), waypoints: OnceLock::new() }
     }
 
     /// A section, as the records that its builder put there.
@@ -137,6 +141,7 @@ impl Model {
             core: Machine::from_stored(&name, &header.core)?.core,
             header,
             storage: Storage::Mapped(map, ranges),
+            waypoints: OnceLock::new(),
         })
     }
 }

@@ -13,7 +13,8 @@ use std::collections::VecDeque;
 const FREE: u32 = u32::MAX;
 /// Waiters are numbers chosen by the machine. Each waits for one line at a time.
 pub const NOBODY: usize = usize::MAX;
-const DROPPED_LINES: usize = 64;
+/// Several times the lines of an L1, in which alone a prefetch could have waited for its use.
+const DROPPED_BITS: u32 = 11;
 
 /// When a request has its line.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -53,7 +54,13 @@ pub struct Misses {
     foreseen: VecDeque<(Cycle, Token)>,
     next_foreseen: Cycle,
     /// Recent prefetches that found no free MSHR. Their first use becomes a miss, as in the core.
-    dropped: [u32; DROPPED_LINES],
+    dropped: Box<[u32; 1 << DROPPED_BITS]>,
+}
+
+/// Hashed, as arrays that are walked together are often at the same place in their pages.
+#[inline(always)]
+fn dropped_slot(line: u32) -> usize {
+    (line.wrapping_mul(0x9e37_79b1) >> (u32::BITS - DROPPED_BITS)) as usize
 }
 
 impl Misses {
@@ -71,7 +78,7 @@ impl Misses {
             outstanding: 0,
             foreseen: VecDeque::new(),
             next_foreseen: Cycle::NEVER,
-            dropped: [FREE; DROPPED_LINES],
+            dropped: Box::new([FREE; 1 << DROPPED_BITS]),
         }
     }
 
@@ -91,11 +98,12 @@ impl Misses {
             self.request_aside(wanted, port);
             return Arrival::At(now);
         }
-        let dropped = line as usize % DROPPED_LINES;
-        let token = match role.kind().or((self.dropped[dropped] == line).then_some(demand)) {
+        let token = match role.kind().or_else(|| (self.dropped[dropped_slot(line)] == line).then_some(demand)) {
             Some(kind) => {
                 let Some(token) = self.send(unit, kind, wanted, port) else { return Arrival::Refused };
-                self.dropped[dropped] = if role.kind().is_none() { FREE } else { self.dropped[dropped] };
+                if role.kind().is_none() {
+                    self.dropped[dropped_slot(line)] = FREE;
+                }
                 token
             }
             None => match self.lines[unit as usize].position(0, line) {
@@ -119,7 +127,7 @@ impl Misses {
         if kind == AccessKind::WriteBack {
             port.ask(Request { kind, line: VirtualLine(line.into()), ip, token: Token::default() });
         } else if self.send(role.unit(), kind, wanted, port).is_none() {
-            self.dropped[line as usize % DROPPED_LINES] = line;
+            self.dropped[dropped_slot(line)] = line;
         }
     }
 

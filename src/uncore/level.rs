@@ -7,6 +7,7 @@ use super::mshr::{Mshr, Mshrs, State};
 use super::packet::Packet;
 use super::partition::Partition;
 use super::port::Token;
+use crate::base::host;
 use crate::base::ring::Ring;
 use crate::base::units::{CoreId, Cycle, PhysicalLine};
 use crate::cache::prefetch::{Found, Prefetchers};
@@ -385,6 +386,16 @@ impl Level {
 
     pub fn tags(&self) -> &Array {
         &self.tags
+    }
+
+    /// Has the host load what this request, or its fill, will touch. On a large machine that has
+    /// long left the host's caches, and several such loads can overlap.
+    #[inline(always)]
+    pub fn expect(&self, packet: &Packet) {
+        self.mshrs.prefetch(packet.token);
+        if let Array::Sets(tags) = &self.tags {
+            host::prefetch(&self.states[tags.prefetch(packet.line.0).index]);
+        }
     }
 
     /// Works with clients that it shares with other banks, in place of its own.

@@ -2,6 +2,7 @@
 
 use super::packet::Packet;
 use super::port::Token;
+use crate::base::host;
 use crate::base::ring::Ring;
 use crate::base::units::{CoreId, PhysicalLine};
 use crate::cache::lanes::Rows;
@@ -62,6 +63,13 @@ impl Mshrs {
     #[inline(always)]
     pub fn find(&self, line: PhysicalLine) -> Option<Token> {
         self.lines.position(0, line.0).map(|index| Token(index as u16))
+    }
+
+    #[inline(always)]
+    pub fn prefetch(&self, token: Token) {
+        self.lines.prefetch(0);
+        host::prefetch(&self.entries[token.0.into()]);
+        host::prefetch(&self.free_tokens[self.free]);
     }
 
     /// One must be free.

@@ -5,6 +5,7 @@ use super::level::{self, Clients, Level, Links};
 use super::links::{AroundL2, AroundLlc, Event};
 use super::mesh::{Flight, Grid, Mesh, MeshFigures, Plane};
 use super::packet::Packet;
+use crate::base::host;
 use crate::base::units::{CoreId, Cycle, PhysicalLine};
 use crate::base::wheel::Wheel;
 use crate::cache::AccessKind;
@@ -143,6 +144,12 @@ impl Tiles {
     fn advance(&mut self, around: &mut AroundLlc) {
         let (now, mut arrived) = (around.now, std::mem::take(&mut self.arrived));
         self.post.mesh.advance(now, |message| arrived.push(message));
+        let level = |(errand, packet): &Message| match errand {
+            Errand::Request => &self.banks[usize::from(packet.bank)],
+            _ => &around.l2s[packet.core.index()],
+        };
+        arrived.iter().map(level).for_each(host::prefetch);
+        arrived.iter().for_each(|message| level(message).expect(&message.1));
         arrived.drain(..).for_each(|message| self.receive(message, around));
         while let Some((errand, packet)) = self.post.later.pop(now) {
             match errand {

@@ -73,6 +73,26 @@ fn a_second_access_to_a_page_waits_for_every_read_of_its_walk() {
 }
 
 #[test]
+fn no_dropped_prefetch_is_forgotten_among_arrays_that_are_walked_together() {
+    let sandbox = Sandbox::new();
+    let body = |step: u64| [0, 1, 2].map(|array| load(1, 0, line((array << 20) + step)));
+    sandbox.write("arrays.champsimtrace", trace((0..4000).flat_map(body)));
+    let run = |engine: &str| {
+        sandbox.json(&format!("run arrays.champsimtrace --set l1d.mshrs=4 --engine {engine}"))["total"].take()
+    };
+    let (model, detailed) = (run("model"), run("detailed"));
+    assert_near(number(&model["memory"]["reads"]), number(&detailed["memory"]["reads"]), 0.01);
+    assert_near(number(&model["cycles"]), number(&detailed["cycles"]), 0.03);
+}
+
+#[test]
+fn a_load_waits_for_the_miss_of_a_younger_one_that_overtook_it() {
+    assert_mended("pdcm", |step| {
+        [alu(2, 1), alu(2, 2), alu(2, 2), load(3, 2, cold(step)), load(4, 1, cold(step)), alu(1, 3)]
+    });
+}
+
+#[test]
 fn pdcm_follows_what_its_paper_models_and_no_more() {
     let chase = validated(|step| [load(1, 1, cold(step)), alu(1, 1)], "pdcm");
     let limited_by_rob = validated(|step| [vec![load(1, 0, cold(step))], vec![alu(0, 0); 63]].concat(), "pdcm");

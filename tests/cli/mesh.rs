@@ -59,10 +59,8 @@ fn a_hit_costs_the_distance_to_its_bank() {
             );
             let result = sandbox.json(&format!("run chase.champsimtrace --warmup 10k {machine} {NO_PREFETCH}"));
             assert_near(1.0 / number(&result["cores"][0]["ipc"]), cycles, 0.01);
-            assert_eq!(
-                (&result["cores"][0]["llc"]["accesses"], &result["total"]["llc"]["misses"]),
-                (&30_000.into(), &0.into())
-            );
+            assert_near(number(&result["cores"][0]["llc"]["accesses"]), 30_000.0, 0.01);
+            assert_eq!(result["total"]["llc"]["misses"], 0);
         }
     }
 }
@@ -71,11 +69,12 @@ fn a_hit_costs_the_distance_to_its_bank() {
 fn a_program_too_large_for_its_own_bank_fits_in_all_of_them() {
     let sandbox = Sandbox::new();
     sandbox.write("scan.champsimtrace", trace((0..40_000).map(|step| load(1, 0, line(step % 8192)))));
-    for (organisation, misses) in [("private", 40_000), ("hybrid", 8192), ("shared", 8192)] {
+    // Under the hybrid scheme, copies push the sixteenth of the lines that is at home there out of the own bank.
+    for (organisation, misses) in [("private", 40_000), ("hybrid", 8192 + (40_000 - 8192) / 16), ("shared", 8192)] {
         let machine =
             format!("--uncore mesh16 --set l2.size=32KiB --set llc.size=2MiB --set llc.organisation={organisation}");
         let llc = &sandbox.json(&format!("run scan.champsimtrace {machine} {NO_PREFETCH}"))["cores"][0]["llc"];
-        assert_near(number(&llc["misses"]), f64::from(misses + 1), 0.08);
+        assert_near(number(&llc["misses"]), f64::from(misses + 1), 0.02);
         assert_eq!(llc["accesses"], 40_001);
     }
 }

@@ -29,25 +29,42 @@ impl Cache {
     }
 }
 
-/// With n independent candidates, the victim's rank among all lines is the largest of n uniform ones.
-#[test]
-fn eviction_priorities_follow_x_to_the_n() {
-    for candidates in [4, 16, 52] {
-        let mut cache = Cache::new(4, 1, &["llc.array=zcache", &format!("llc.candidates={candidates}")]);
-        let (mut generator, mut by_age, mut priorities) = (Generator::seed_from_u64(1), Vec::new(), Vec::new());
-        for step in 0..40_000 {
-            let line = generator.random_range(0..4 * LINES as u32);
-            let victim = cache.access(0, line);
-            let place = by_age.iter().position(|&held| held == victim.unwrap_or(line));
-            priorities
-                .extend(place.filter(|_| victim.is_some() && step > 10_000).map(|at| 1.0 - at as f64 / LINES as f64));
-            place.map(|at| by_age.remove(at));
-            by_age.push(line);
+/// Each victim's rank among all lines, from 0 for the newest to 1, in rising order.
+fn eviction_priorities(ways: u32, candidates: i32) -> Vec<f64> {
+    let mut cache = Cache::new(ways, 1, &["llc.array=zcache", &format!("llc.candidates={candidates}")]);
+    let (mut by_age, mut priorities) = (Vec::new(), Vec::new());
+    for line in 0..30_000 {
+        if let Some(victim) = cache.access(0, line) {
+            let older = by_age.binary_search(&victim).unwrap();
+            by_age.remove(older);
+            priorities.extend((line > 10_000).then_some(1.0 - older as f64 / LINES as f64));
         }
-        priorities.sort_by(f64::total_cmp);
-        let gap = |(rank, x): (usize, &f64)| (x.powi(candidates) - rank as f64 / priorities.len() as f64).abs();
+        by_age.push(line);
+    }
+    priorities.sort_by(f64::total_cmp);
+    priorities
+}
+
+/// With n independent candidates, the victim's rank is the largest of n uniform ones.
+#[test]
+fn eviction_priorities_of_one_step_follow_x_to_the_n() {
+    for ways in [4, 16, 32] {
+        let priorities = eviction_priorities(ways as u32, ways);
+        let gap = |(rank, x): (usize, &f64)| (x.powi(ways) - rank as f64 / priorities.len() as f64).abs();
         let distance = priorities.iter().enumerate().map(gap).fold(0.0, f64::max);
-        assert!(distance < 0.03, "{candidates} candidates: {distance}");
+        assert!(distance < 0.03, "{ways} ways: {distance}");
+    }
+}
+
+/// A longer walk finds a slot as often as other lines could move to it, so old lines gather where
+/// it seldom looks. The expected values are from a separate program with truly random hashes.
+#[test]
+fn a_longer_walk_is_worth_somewhat_fewer_independent_candidates() {
+    for (ways, candidates, expected) in [(4, 16, 11.3), (4, 52, 22.0), (16, 64, 53.3)] {
+        let priorities = eviction_priorities(ways, candidates);
+        let mean = priorities.iter().sum::<f64>() / priorities.len() as f64;
+        let worth = mean / (1.0 - mean);
+        assert!((worth / expected - 1.0).abs() < 0.08, "{candidates} candidates: {worth}");
     }
 }
 

@@ -3,6 +3,7 @@
 
 use super::anchors::Anchors;
 use super::record::{Edge, Shape};
+use super::waypoints::waypoints;
 use super::{IPS, SHAPES, STREAM};
 use crate::base::error::Result;
 use crate::base::ring::Ring;
@@ -32,7 +33,7 @@ pub struct Machine<'a> {
     stream: &'a [u32],
     shapes: &'a [u32],
     ips: &'a [StoredIp],
-    pages: usize,
+    model: &'a Model,
     length: u64,
     position: usize,
     next_event: usize,
@@ -56,7 +57,7 @@ impl<'a> Machine<'a> {
             stream: model.section(STREAM),
             shapes: model.section(SHAPES),
             ips: model.section(IPS),
-            pages: model.header.totals.pages,
+            model,
             length,
             position: 0,
             next_event: reach,
@@ -258,19 +259,16 @@ impl Core for Machine<'_> {
 
     /// The requests on the way count as made, as a later rival may look at them.
     fn skip(&mut self, instructions: u64) -> Result<()> {
-        loop {
-            let shape = Shape::at(self.shapes, self.stream[self.position]);
-            if !shape.is_anchor() {
-                self.events[self.next_event] =
-                    Event { position: self.position, is_requested: true, ..Event::default() };
-                (self.next_event, self.position) = (self.next_event + 2, self.position + 2 + shape.write_backs());
-            } else if self.anchors.last.instructions + u64::from(shape.content) < instructions {
-                self.anchors.last.instructions += u64::from(shape.content);
-                (self.next_event, self.position) = (self.next_event + 1, self.position + 1);
-            } else {
-                return Ok(());
-            }
+        let known = self.model.waypoints.get_or_init(|| waypoints(self.stream, self.shapes));
+        let mut place = known[known.partition_point(|place| place.instructions < instructions).saturating_sub(2)];
+        while let Some((next, shape)) = place.after_node(self.stream, self.shapes)
+            && next.instructions < instructions
+        {
+            self.events[self.next_event] = Event { position: place.position, is_requested: true, ..Event::default() };
+            (self.next_event, place) = (self.next_event + if shape.is_anchor() { 1 } else { 2 }, next);
         }
+        (self.position, self.anchors.last.instructions) = (place.position, place.instructions);
+        Ok(())
     }
 
     fn diagnose(&self) -> Result<String> {
@@ -279,6 +277,6 @@ impl Core for Machine<'_> {
     }
 
     fn numbered_pages(&self) -> usize {
-        self.pages
+        self.model.header.totals.pages
     }
 }

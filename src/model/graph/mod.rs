@@ -5,6 +5,7 @@
 //! reproduce its time in all scenarios. See `docs/models.md`.
 
 mod anchors;
+mod backlog;
 mod in_order;
 pub mod items;
 mod machine;
@@ -14,6 +15,7 @@ mod record;
 mod reducer;
 mod scenarios;
 mod timeline;
+mod waypoints;
 mod writer;
 
 pub use in_order::InOrder;
@@ -21,6 +23,7 @@ pub use machine::Machine;
 pub use miss_trace::from_misses;
 pub use pdcm::Pdcm;
 pub use timeline::Builder;
+pub use waypoints::Waypoint;
 
 // The sections of a model.
 const STREAM: usize = 0;

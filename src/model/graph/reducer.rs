@@ -120,14 +120,14 @@ impl Reducer {
     #[inline(always)]
     fn request(&mut self, uop: &TimedUop, group: &[(Role, VirtualLine)], ready: Stamp) -> (Stamp, Stamp) {
         let (role, line) = group[0];
-        let prefetch = role
-            .kind()
-            .is_none()
-            .then(|| self.find(Resource::Prefetch(line)))
-            .flatten()
-            .map(|recent| self.event(recent.owner));
+        let trigger = role.kind().is_none().then(|| self.find(Resource::Prefetch(line))).flatten();
+        let prefetch = trigger.map(|trigger| self.event(trigger.owner));
         let ready = prefetch.map_or(ready, |sent| ready.max(sent));
-        let fit = self.fit(ready);
+        let mut fit = self.fit(ready);
+        // A first use must know whether its prefetch was dropped. No scenario shows that, as none lacks MSHRs.
+        let distance = trigger.map(|trigger| (self.next_event - trigger.owner) as u16);
+        let is_missing = |&distance: &u16| fit.edges.iter().all(|edge| edge.distance != distance);
+        fit.edges.extend(distance.filter(is_missing).map(|distance| Edge { distance, delay: 0 }));
         self.writer.request(uop, group, &fit);
         for &(_, line) in group.iter().filter(|(role, _)| matches!(role, Role::Prefetch | Role::FetchPrefetch)) {
             self.remember(Resource::Prefetch(line));

@@ -1,6 +1,7 @@
 //! Times each µop's fetch, dispatch, issue and retirement in every scenario, by the constraints
 //! that the detailed core obeys. Only contention for ports is taken as T0 had it.
 
+use super::backlog::Backlog;
 use super::reducer::{Reducer, Resource};
 use super::scenarios::{HORIZON, Stamp};
 use crate::base::error::Result;
@@ -10,7 +11,6 @@ use crate::capture::TimedUop;
 use crate::config::{CoreConfig, Order};
 use crate::detailed::{self, FrontendShape, Role, StoreQueue, Unit, Uop};
 use crate::model::file::Built;
-use std::collections::VecDeque;
 
 /// The last few stamps of one kind.
 struct History {
@@ -53,8 +53,8 @@ pub struct Builder {
     core: CoreConfig,
     frontend: FrontendShape,
     reducer: Reducer,
-    /// µops that are fetched and not yet dispatched. Fetch runs ahead, as it does in the core.
-    queue: VecDeque<(TimedUop, Stamp)>,
+    /// Fetch runs ahead, as it does in the core.
+    backlog: Backlog,
     /// The last µop's line, unless more of its instruction is to come.
     fetch_line: Option<VirtualLine>,
     /// Fetch goes on no earlier.
@@ -83,7 +83,7 @@ impl Builder {
             core: core.clone(),
             frontend: FrontendShape::of(core),
             reducer: Reducer::new(super::reach(sizes.rob)),
-            queue: VecDeque::new(),
+            backlog: Backlog::default(),
             fetch_line: Some(VirtualLine(u64::MAX)),
             fetch_resumes: Stamp::default(),
             awaits_branch: false,
@@ -128,17 +128,17 @@ impl Builder {
             self.fetched.push(fetched);
         }
         let fetched = self.fetched.last;
-        self.fetch_line = (uop.ends_instruction || self.queue.len() > 2 * self.frontend.room).then_some(line);
+        self.fetch_line = (uop.ends_instruction || self.backlog.uops.len() > 2 * self.frontend.room).then_some(line);
         self.fetch_resumes = fetched.after(uop.notes.fetch_bubble.into());
         self.awaits_branch |= uop.notes.mispredicted;
-        self.queue.push_back((uop, fetched));
+        self.backlog.push(uop, fetched);
     }
 
-    /// Takes the oldest µops through the back end, until `keep` are left in the queue.
+    /// Takes the oldest µops through the back end, until `keep` are left in the backlog.
     #[inline(always)]
     fn process_until(&mut self, keep: usize) {
-        while self.queue.len() > keep {
-            let Some((uop, fetched)) = self.queue.pop_front() else { break };
+        while self.backlog.uops.len() > keep {
+            let Some((uop, fetched)) = self.backlog.pop() else { break };
             let dispatched = self.dispatch(&uop, fetched);
             let done = self.execute(&uop, dispatched);
             self.retire(&uop, done);
@@ -232,7 +232,10 @@ impl Builder {
         }
         let data = match requests_to(uop, Unit::L1d, Unit::L1d) {
             [] if is_forwarded => translated,
-            [] => self.reducer.wait_for(uop, Resource::Line(line), translated),
+            [] => match self.backlog.take_request_for(line, uop.issue) {
+                Some(requests) => self.reducer.requests(uop, &requests, translated).1,
+                None => self.reducer.wait_for(uop, Resource::Line(line), translated),
+            },
             requests => self.reducer.requests(uop, requests, translated).1,
         };
         data.after(detailed::load_latency(&self.core))
@@ -265,7 +268,7 @@ impl Builder {
         let by = self.dispatched.last.times();
         let Self { fetched, dispatched, done, retired, loads_retired, stores_started, stores_freed, .. } = self;
         let histories = [fetched, dispatched, done, retired, loads_retired, stores_started, stores_freed];
-        let queued = self.queue.iter_mut().map(|(_, fetched)| fetched);
+        let queued = self.backlog.uops.iter_mut().map(|(_, fetched)| fetched);
         let stamps = histories
             .into_iter()
             .flat_map(|history| history.stamps.iter_mut().chain([&mut history.last]))

@@ -30,6 +30,15 @@ struct Backlog<T> {
     turn: u32,
 }
 
+#[derive(Clone)]
+struct Input<T> {
+    /// When it can start its next packet.
+    free_at: f64,
+    /// Whether a packet is due to leave it, which the others wait behind.
+    is_busy: bool,
+    waiting: VecDeque<Flight<T>>,
+}
+
 #[derive(Debug, Clone, Copy, Default)]
 struct Output {
     last_delivery: Cycle,
@@ -40,8 +49,7 @@ pub struct FastMesh<T> {
     grid: Grid,
     hop_latency: u32,
     limiter: Limiter,
-    /// When each source can start its next packet.
-    inputs: Vec<f64>,
+    inputs: Vec<Input<T>>,
     outputs: Vec<Output>,
     backlogs: Vec<Backlog<T>>,
     steps: Wheel<(Step, Flight<T>)>,
@@ -70,7 +78,7 @@ impl<T: Copy + Default> FastMesh<T> {
             grid: Grid::new(config),
             hop_latency: config.hop_latency,
             limiter: Limiter::new(calibration, tiles, (config.virtual_channels * config.buffer).into()),
-            inputs: vec![0.0; tiles],
+            inputs: vec![Input { free_at: 0.0, is_busy: false, waiting: VecDeque::new() }; tiles],
             outputs: vec![Output::default(); tiles],
             backlogs: vec![Backlog { queues: Vec::new(), occupied: 0, turn: 0 }; tiles],
             steps: Wheel::default(),
@@ -86,20 +94,27 @@ impl<T: Copy + Default> FastMesh<T> {
     pub fn inject(&mut self, now: Cycle, flight: Flight<T>) {
         self.steps.turn_to(now);
         let input = &mut self.inputs[usize::from(flight.from)];
-        let start = input.max(now.0 as f64);
-        *input = start + f64::from(flight.flits) * if flight.from == flight.to { 1.0 } else { self.limiter.spacing };
-        if start as u64 == now.0 {
-            self.leave(now, flight)
+        if input.is_busy {
+            input.waiting.push_back(flight);
+        } else if input.free_at as u64 > now.0 {
+            input.is_busy = true;
+            self.steps.push(Cycle(input.free_at as u64), (Step::Leave, flight));
         } else {
-            self.steps.push(Cycle(start as u64), (Step::Leave, flight))
+            self.leave(now, flight);
         }
     }
 
     #[inline(always)]
     fn leave(&mut self, now: Cycle, flight: Flight<T>) {
         let hops = self.grid.hops(flight.from, flight.to);
-        let delay = self.limiter.admit(now, flight.from, hops, flight.flits);
+        let (wait, delay) = self.limiter.admit(now, flight.from, hops, flight.flits);
         self.steps.push(now + (hops * self.hop_latency + u32::from(flight.flits)) + delay, (Step::Arrive, flight));
+        let (input, spacing) =
+            (&mut self.inputs[usize::from(flight.from)], if hops > 0 { self.limiter.spacing } else { 1.0 });
+        input.free_at = input.free_at.max(now.0 as f64) + wait.max(f64::from(flight.flits) * spacing);
+        let next = input.waiting.pop_front();
+        input.is_busy = next.is_some();
+        next.into_iter().for_each(|next| self.steps.push(Cycle(input.free_at as u64), (Step::Leave, next)));
     }
 
     #[inline]

@@ -1,7 +1,7 @@
 //! The inside of the fast mesh, as one shared resource: its throughput limit, the delay that rises
 //! with its load, and the throttling of sources when it is full. Work is counted in flit-hops.
 
-use super::calibration::{Calibration, Curve};
+use super::calibration::Calibration;
 use crate::base::units::Cycle;
 
 /// The load is a moving average, in which each window of so many cycles has half the weight.
@@ -18,7 +18,8 @@ pub struct Limiter {
     load: [f64; 2],
     window_end: Cycle,
     cycles_per_work: f64,
-    delay_per_hop: f64,
+    /// Packets share a link flit by flit, so each is delayed as those of its own length are.
+    delays_per_hop: [f64; 2],
     /// When the mesh will have carried all that it has taken, at its top rate.
     busy_until: f64,
     /// So many cycles of work fit in its buffers.
@@ -40,7 +41,7 @@ impl Limiter {
             load: [0.0; 2],
             window_end: Cycle::ZERO,
             cycles_per_work: calibration.0[1].capacity.recip(),
-            delay_per_hop: 0.0,
+            delays_per_hop: [0.0; 2],
             busy_until: 0.0,
             slack,
             remainder: 0.0,
@@ -52,9 +53,9 @@ impl Limiter {
         }
     }
 
-    /// Takes a packet in. Returns the cycles by which other traffic delays it.
+    /// Takes a packet in. Returns how long it waits for room, and by how much other traffic delays it in all.
     #[inline(always)]
-    pub fn admit(&mut self, now: Cycle, source: u16, hops: u32, flits: u16) -> u32 {
+    pub fn admit(&mut self, now: Cycle, source: u16, hops: u32, flits: u16) -> (f64, u32) {
         if now >= self.window_end {
             self.end_window(now);
         }
@@ -62,11 +63,11 @@ impl Limiter {
         self.work[usize::from(flits > 1)] += work;
         self.flits[usize::from(source)] += if hops > 0 { flits.into() } else { 0 };
         self.busy_until = self.busy_until.max(time) + f64::from(work) * self.cycles_per_work;
-        let wait = if hops > 0 { self.busy_until - time - self.slack } else { 0.0 };
+        let wait = if hops > 0 { (self.busy_until - time - self.slack).max(0.0) } else { 0.0 };
         self.was_full |= wait > 0.0;
-        let delay = self.remainder + wait.max(0.0) + f64::from(hops) * self.delay_per_hop;
+        let delay = self.remainder + wait + f64::from(hops) * self.delays_per_hop[usize::from(flits > 1)];
         self.remainder = delay - f64::from(delay as u32);
-        delay as u32
+        (wait, delay as u32)
     }
 
     #[cold]
@@ -78,10 +79,9 @@ impl Limiter {
         self.window_end = Cycle((now.0 / u64::from(WINDOW) + 1) * u64::from(WINDOW));
         let total = self.load[0] + self.load[1];
         let long = if total > 0.0 { self.load[1] / total } else { 1.0 };
-        let blend =
-            |of: &dyn Fn(&Curve) -> f64| (1.0 - long) * of(&self.calibration.0[0]) + long * of(&self.calibration.0[1]);
-        self.cycles_per_work = blend(&|curve| curve.capacity.recip());
-        self.delay_per_hop = blend(&|curve| curve.delay_per_hop(total * self.cycles_per_work));
+        let curves = &self.calibration.0;
+        self.cycles_per_work = (1.0 - long) / curves[0].capacity + long / curves[1].capacity;
+        self.delays_per_hop = curves.each_ref().map(|curve| curve.delay_per_hop(total * self.cycles_per_work));
         if now >= self.period_end {
             self.throttle();
             self.period_end = now + PERIOD;

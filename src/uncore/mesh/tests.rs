@@ -66,8 +66,10 @@ fn the_fast_mesh_follows_the_flit_level_one_up_to_four_fifths_of_saturation() {
             for load in [0.2, 0.4, 0.6, 0.7, 0.8] {
                 let [exact, fast] =
                     MODELS.map(|model| uniform(config(side, model), load * saturation, lengths).latency);
-                println!("{side}×{side}, {lengths:?} flits, {load} of {saturation:.3}: {fast:.2} for {exact:.2}");
-                assert!((fast / exact - 1.0).abs() < 0.05);
+                assert!(
+                    (fast / exact - 1.0).abs() < 0.05,
+                    "{side}×{side}, {lengths:?} flits, load {load}: {fast} for {exact}"
+                );
             }
         }
     }
@@ -75,17 +77,24 @@ fn the_fast_mesh_follows_the_flit_level_one_up_to_four_fifths_of_saturation() {
 
 #[test]
 fn throttling_shares_a_full_mesh_evenly() {
-    // Half of the tiles ask for three times as much as the others, and all ask for too much.
+    // Half of the tiles send packets three times as long as the others, and all ask for too much.
     let send = |now: Cycle| {
-        let senders = (0..64u16).filter(|from| now.0.is_multiple_of(if from % 2 == 0 { 2 } else { 6 }));
+        let senders = (0..64u16).filter(|_| now.0.is_multiple_of(2));
         let to = |from: u16| (xxhash_rust::xxh3::xxh3_64_with_seed(&from.to_le_bytes(), now.0) % 64) as u16;
-        senders.map(|from| Flight { from, to: to(from), flits: 3, cargo: usize::from(from % 2) }).collect()
+        senders
+            .map(|from| Flight {
+                from,
+                to: to(from),
+                flits: if from % 2 == 0 { 3 } else { 1 },
+                cargo: usize::from(from % 2),
+            })
+            .collect()
     };
-    let delivered = drive(config(8, MeshModel::Fast), 60_000, send).0;
+    let delivered = drive(config(8, MeshModel::Fast), 30_000, send).0;
     let count = |half: usize| {
-        delivered.iter().filter(|&&(at, cargo)| cargo == half && (40_000..60_000).contains(&at.0)).count()
+        delivered.iter().filter(|&&(at, cargo)| cargo == half && (20_000..30_000).contains(&at.0)).count()
     };
-    assert!((count(0) as f64 / count(1) as f64 - 1.0).abs() < 0.05, "{} and {}", count(0), count(1));
+    assert!((3.0 * count(0) as f64 / count(1) as f64 - 1.0).abs() < 0.05, "{} and {}", count(0), count(1));
 }
 
 #[test]

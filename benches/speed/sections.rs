@@ -67,7 +67,7 @@ impl Bench {
     pub fn mesh(&self) -> Vec<Finding> {
         let traces: Vec<&str> = self.traces.iter().map(String::as_str).collect();
         let options = |cores: u64| {
-            format!("--uncore mesh{cores} --cores {cores} --stagger --cycles {} --jobs 1", 2_000_000_000 / cores)
+            format!("--uncore mesh{cores} --cores {cores} --stagger --cycles {} --jobs 1", 1_000_000_000 / cores)
         };
         let at_size = |(cores, core): (u64, &str)| {
             let (result, bytes) = self.badco.watched("run", &traces, &format!("--no-solo {} {core}", options(cores)));

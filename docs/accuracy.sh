@@ -17,4 +17,4 @@ validate medium --core medium --vary uncore=single-001
 validate modern --core modern --vary uncore=modern
 validate 2-cores --cores 2 --workloads 30 --instructions 2M
 validate 4-cores --cores 4 --workloads 20 --instructions 2M
-validate 8-cores --cores 8 --workloads 10 --instructions 1M
+validate 8-cores --cores 8 --workloads 10 --instructions 250k

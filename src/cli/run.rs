@@ -10,7 +10,7 @@ use crate::engine::Program;
 use crate::report::champsim;
 use crate::report::run::RunReport;
 use crate::study::mix::Mix;
-use crate::uncore::{MeshFigures, Probes};
+use crate::uncore::Probes;
 use clap::Args;
 use std::path::{Path, PathBuf};
 
@@ -90,7 +90,7 @@ impl Arguments {
             probes,
             stagger: self.stagger,
         };
-        let result = mix.simulate(!self.no_solo && !self.champsim_output)?;
+        let result = mix.simulate(self.wants_solos())?;
         log.into_iter().try_for_each(|log| log.write_csv(&result.outcome.shared.dram_commands))?;
         if !result.outcome.filled_llc(&machine) {
             console::warn(format!(
@@ -99,9 +99,19 @@ impl Arguments {
                 100.0 * result.outcome.shared.llc_occupancy
             ));
         }
-        result.outcome.shared.mesh.iter().filter_map(MeshFigures::warning).for_each(console::warn);
         let champsim = self.champsim_output.then(|| champsim::text(&paths, &machine, &result.outcome));
         Ok(RunReport::new(&mix, self.simulation.engine, &result).printed_as(champsim))
+    }
+
+    fn wants_solos(&self) -> bool {
+        let (wanted, windows_differ) =
+            (!self.no_solo && !self.champsim_output, self.stagger && self.simulation.window.warmup > 0);
+        if wanted && windows_differ {
+            console::warn(
+                "with --stagger and --warmup each copy is measured on other instructions, so there are no speedups",
+            );
+        }
+        wanted && !windows_differ
     }
 
     /// Each file is prepared once for each kind of core that runs it.

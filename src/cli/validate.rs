@@ -3,6 +3,7 @@
 use super::designs::{self, Design};
 use super::options::{MachineOptions, WindowOptions, core_count};
 use super::programs;
+use crate::base::console;
 use crate::base::error::Result;
 use crate::config::Override;
 use crate::engine::{Engine, Preparation};
@@ -33,7 +34,7 @@ pub struct Arguments {
     #[arg(long, value_enum, default_value = "graph", value_delimiter = ',', ignore_case = true)]
     method: Vec<Method>,
     /// The designs; the first is the baseline [default: on one core, the machine and five uncores of the thesis;
-    /// on several, five LLC policies]
+    /// on several, five LLC policies and the machine's own]
     #[arg(long, value_name = "KEY=A,B")]
     vary: Vec<Override>,
     /// All of them, N drawn uniformly, or a file of mixes [default: all on one core, else 10]
@@ -55,6 +56,12 @@ impl Arguments {
         let trial = Trial { paths: &paths, machines, workloads: &workloads, seed };
         let on = |engine: Engine, method: Method| Preparation { engine, method, window: self.window.window() };
         let detailed = trial.observe(on(Engine::Detailed, Method::default()), "simulating in detail")?;
+        if detailed.unfilled > 0 {
+            console::warn(format!(
+                "the LLC never filled in {} runs, where every replacement policy gives about the same result",
+                detailed.unfilled
+            ));
+        }
         let observe = |&method: &Method| Ok((method, trial.observe(on(Engine::Model, method), "replaying models")?));
         let models: Vec<_> = self.method.iter().map(observe).collect::<Result<_>>()?;
         let designs = designs.iter().map(|design| design.name.as_str()).collect();
@@ -66,7 +73,11 @@ impl Arguments {
         let over = |key: &str, values: &str| product(&[Override { key: key.to_owned(), value: values.to_owned() }]);
         match (&self.vary[..], self.cores) {
             ([], 1) => Ok(product(&[])?.into_iter().chain(over("uncore", OTHER_UNCORES)?).collect()),
-            ([], _) => over("llc.policy", POLICIES),
+            ([], _) => match self.machine.resolve(self.cores)?.uncore.llc {
+                llc if llc.ranks_lines() => product(&[]),
+                llc if POLICIES.split(',').any(|usual| usual == llc.level.cache.policy) => over("llc.policy", POLICIES),
+                llc => over("llc.policy", &format!("{POLICIES},{}", llc.level.cache.policy)),
+            },
             (varied, _) => product(varied),
         }
     }

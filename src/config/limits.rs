@@ -128,14 +128,13 @@ fn check_llc(uncore: &UncoreConfig) -> Result<()> {
     require(uncore.has_l2(), "l2.size", "each tile of a mesh needs an L2", "give it a size")?;
     let cause = "a bank holds only scattered lines of a page, so it cannot prefetch";
     require(cache.prefetchers().next().is_none(), "llc.prefetch", cause, "use none, and l2.prefetch")?;
-    let is_sound = llc.inclusion == Inclusion::NonInclusive && cache.mshrs > uncore.l2.cache.mshrs;
-    let cause = "hybrid banks must be non-inclusive, and keep MSHRs for other tiles";
-    require(
-        is_sound || llc.organisation != Organisation::Hybrid,
-        "llc.organisation",
-        cause,
-        "make llc.mshrs exceed l2.mshrs",
-    )
+    let (is_private, is_hybrid) = (llc.organisation == Organisation::Private, llc.organisation == Organisation::Hybrid);
+    let cause = "a private bank has only one core";
+    require(!is_private || llc.partition == Partitioning::None, "llc.partition", cause, "use none")?;
+    let cause = "hybrid banks hold copies of each other's lines";
+    require(!is_hybrid || llc.inclusion == Inclusion::NonInclusive, "llc.inclusion", cause, "use non-inclusive")?;
+    let cause = "a hybrid bank must keep MSHRs for other tiles";
+    require(!is_hybrid || cache.mshrs > uncore.l2.cache.mshrs, "llc.mshrs", cause, "make it exceed l2.mshrs")
 }
 
 fn check_memory(uncore: &UncoreConfig) -> Result<()> {
@@ -193,12 +192,7 @@ pub fn check_for_cores(machine: &Machine, cores: usize) -> Result<()> {
     if !llc.partitions_ways() {
         let is_given = llc.shares == "equal" || shares.len() == cores && !shares.contains(&0);
         let cause = format!("`{}` does not give each of {cores} cores a weight", llc.shares);
-        return require(
-            is_given || llc.partition == Partitioning::None,
-            "llc.shares",
-            cause,
-            "write it as 3+1, or `equal`",
-        );
+        return require(is_given, "llc.shares", cause, "write it as 3+1, or `equal`");
     }
     let fits = shares.len() == cores && !shares.contains(&0) && shares.iter().sum::<usize>() <= ways;
     let cause = format!("`{}` does not give each of {cores} cores at least one of the {ways} ways", llc.shares);

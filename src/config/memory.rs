@@ -103,7 +103,7 @@ impl LlcConfig {
         let ways = self.level.cache.ways as usize;
         match self.shares == "equal" || cores == 1 {
             true => (0..cores).map(|core| ways / cores + usize::from(core < ways % cores)).collect(),
-            false => self.shares.split('+').map(|share| share.parse::<u8>().map_or(0, usize::from)).collect(),
+            false => self.shares.split('+').map(|share| share.parse::<u16>().map_or(0, usize::from)).collect(),
         }
     }
 }

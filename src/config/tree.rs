@@ -217,7 +217,10 @@ fn read_table(path: &Path) -> Result<Table> {
     let text = text::read(path)?;
     let parsed = match text.trim_start().starts_with('{') {
         true => serde_json::from_str(&text).map_err(|error| format!("invalid JSON: {error}")),
-        false => toml::from_str(&text).map_err(|error| error.to_string().trim_end().to_owned()),
+        false => match toml::from_str::<Table>(&text) {
+            Ok(table) if table.is_empty() => Err("the file sets no key".to_owned()),
+            parsed => parsed.map_err(|error| error.to_string().trim_end().to_owned()),
+        },
     };
     parsed.map_err(|cause| {
         Error::input(path.display(), cause, "mend the syntax; `badco inspect big` prints a valid config")

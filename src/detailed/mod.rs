@@ -24,9 +24,23 @@ pub use uop::{Operation, Seq, Uop};
 
 use crate::base::error::Result;
 use crate::base::units::Cycle;
+use crate::cache::AccessKind;
 use crate::config::CoreConfig;
 use crate::trace::TraceFile;
-use crate::uncore::{Core, Port, Token};
+use crate::uncore::{Core, Port, Request, Token};
+
+/// Instructions that warm a core which starts in the middle of its trace.
+const WARMING: u64 = 500_000;
+
+/// The requests that await a completion.
+#[derive(Default)]
+struct Sent(Vec<Token>);
+
+impl Port for Sent {
+    fn send(&mut self, request: Request) {
+        self.0.extend((request.kind != AccessKind::WriteBack).then_some(request.token));
+    }
+}
 
 /// A pipeline that runs the first `length` instructions of a trace, as often as it is asked to.
 pub struct DetailedCore<'a> {
@@ -36,23 +50,26 @@ pub struct DetailedCore<'a> {
     pipeline: Pipeline,
     last_tick: Cycle,
     skipped: u64,
+    /// The cycles that the pipeline spent warming up before the run began.
+    lead: u64,
 }
 
 impl<'a> DetailedCore<'a> {
     pub fn new(config: &'a CoreConfig, trace: &'a TraceFile, length: u64) -> Result<Self> {
         let pipeline = Pipeline::new(config, trace.read()?.limited_to(length));
-        Ok(Self { config, trace, length, pipeline, last_tick: Cycle::ZERO, skipped: 0 })
+        Ok(Self { config, trace, length, pipeline, last_tick: Cycle::ZERO, skipped: 0, lead: 0 })
     }
 }
 
 impl Core for DetailedCore<'_> {
     fn tick(&mut self, now: Cycle, port: &mut impl Port) -> Cycle {
         self.last_tick = now;
-        self.pipeline.tick(now, port, &mut ())
+        let wake = self.pipeline.tick(Cycle(now.0 + self.lead), port, &mut ());
+        if wake.is_known() { Cycle(wake.0 - self.lead) } else { wake }
     }
 
     fn complete(&mut self, now: Cycle, token: Token) -> Cycle {
-        self.pipeline.complete(now, token);
+        self.pipeline.complete(Cycle(now.0 + self.lead), token);
         now
     }
 
@@ -73,10 +90,18 @@ impl Core for DetailedCore<'_> {
         Ok(())
     }
 
+    /// A model starts there with warm L1s and predictors, so the pipeline runs up to it with no latency.
     fn skip(&mut self, instructions: u64) -> Result<()> {
         let mut reader = self.trace.read()?.limited_to(self.length);
-        self.skipped = reader.skip(instructions)?;
+        self.skipped = reader.skip(instructions.saturating_sub(WARMING))?;
         self.pipeline = Pipeline::new(self.config, reader);
+        let (mut now, mut sent) = (Cycle::ZERO, Sent::default());
+        while self.retired(now) < instructions && now.is_known() {
+            let wake = self.pipeline.tick(now, &mut sent, &mut ());
+            let next = if sent.0.is_empty() { wake } else { now + 1 };
+            sent.0.drain(..).for_each(|token| self.pipeline.complete(now, token));
+            (self.lead, now) = (now.0 + 1, next);
+        }
         Ok(())
     }
 

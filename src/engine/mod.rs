@@ -12,7 +12,7 @@ pub use meter::{Measurement, Reading};
 pub use program::{Engine, Preparation, Program, Window};
 pub use stop::{Ending, StopRule};
 
-use crate::base::console::Progress;
+use crate::base::console::{self, Progress};
 use crate::base::error::Result;
 use crate::config::Machine;
 use crate::detailed::DetailedCore;
@@ -21,6 +21,7 @@ use crate::uncore::{Counters, Probes, SharedState};
 use clock::Clock;
 use program::Source;
 use std::collections::BTreeMap;
+use std::sync::Once;
 use std::time::Instant;
 
 /// One simulation: a program for each core of a machine.
@@ -79,6 +80,11 @@ impl<'a> Run<'a> {
             Cores::Models(cores) => Clock::new(self, cores)?.run(progress)?,
             Cores::Detailed(cores) => Clock::new(self, cores)?.run(progress)?,
         };
+        // Of the many runs of a sweep, only the first with a doubtful mesh says so.
+        static WARNED: Once = Once::new();
+        if let Some(warning) = outcome.shared.mesh.as_ref().and_then(|mesh| mesh.warning(&self.machine.uncore.mesh)) {
+            WARNED.call_once(|| console::warn(warning));
+        }
         Ok((outcome, started.elapsed().as_secs_f64()))
     }
 

@@ -53,7 +53,8 @@ pub struct Misses {
     /// The requests whose ends are known, which are in order as they all hit in one cache.
     foreseen: VecDeque<(Cycle, Token)>,
     next_foreseen: Cycle,
-    /// Recent prefetches that found no free MSHR. Their first use becomes a miss, as in the core.
+    /// Recent prefetches that found no free MSHR. Their first use becomes a miss, as in the core,
+    /// unless the line has been asked for since.
     dropped: Box<[u32; 1 << DROPPED_BITS]>,
 }
 
@@ -99,13 +100,10 @@ impl Misses {
             return Arrival::At(now);
         }
         let token = match role.kind().or_else(|| (self.dropped[dropped_slot(line)] == line).then_some(demand)) {
-            Some(kind) => {
-                let Some(token) = self.send(unit, kind, wanted, port) else { return Arrival::Refused };
-                if role.kind().is_none() {
-                    self.dropped[dropped_slot(line)] = FREE;
-                }
-                token
-            }
+            Some(kind) => match self.send(unit, kind, wanted, port) {
+                Some(token) => token,
+                None => return Arrival::Refused,
+            },
             None => match self.lines[unit as usize].position(0, line) {
                 Some(mshr) => unit.token(mshr),
                 None => return Arrival::At(now),
@@ -137,6 +135,9 @@ impl Misses {
         let mshr = lines.position(0, FREE)?;
         lines.set(0, mshr, wanted.line);
         self.outstanding += 1;
+        if self.dropped[dropped_slot(wanted.line)] == wanted.line {
+            self.dropped[dropped_slot(wanted.line)] = FREE;
+        }
         let token = unit.token(mshr);
         let done = port.ask(Request { kind, line: VirtualLine(wanted.line.into()), ip: wanted.ip, token });
         self.mshrs[token.0.into()].done = done;

@@ -12,6 +12,9 @@ use std::path::Path;
 /// A field that only one command writes tells whose result it is.
 pub fn page(path: &Path) -> Result<Page> {
     let document: Value = text::from_versioned_json(path, SCHEMA, &text::read(path)?)?;
+    if !is_drawable(&document) {
+        return Err(Error::damaged(path.display(), "it holds a number that no result has"));
+    }
     let has = |field: &str| document.get(field).is_some();
     if has("methods") {
         return Ok(typed::<ValidationReport>(path, &document)?.page());
@@ -19,7 +22,7 @@ pub fn page(path: &Path) -> Result<Page> {
     let figures: Vec<Figure> =
         [heat_maps::figures(&document), timeline::figures(&document)].into_iter().flatten().flatten().collect();
     if figures.is_empty() {
-        let remedy = "make it with `badco run --interval 1M --json`, or on a mesh";
+        let remedy = "make it with `badco run --json` and an --interval shorter than the run, or on a mesh";
         return Err(Error::input(path.display(), "it holds no intervals to plot", remedy));
     }
     let programs =
@@ -27,6 +30,15 @@ pub fn page(path: &Path) -> Result<Page> {
     let mut page = Page::new(&format!("A run of {}", programs.collect::<Vec<_>>().join(", ")));
     page.figures(figures);
     Ok(page)
+}
+
+/// An axis cannot be laid out over the largest numbers.
+fn is_drawable(value: &Value) -> bool {
+    match value {
+        Value::Array(items) => items.iter().all(is_drawable),
+        Value::Object(fields) => fields.values().all(is_drawable),
+        other => other.as_f64().is_none_or(|number| number.abs() < 1e30),
+    }
 }
 
 fn typed<T: DeserializeOwned>(path: &Path, document: &Value) -> Result<T> {

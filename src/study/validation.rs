@@ -9,6 +9,7 @@ use crate::stats::metrics::Metric;
 use crate::stats::population::Workload;
 use rayon::prelude::*;
 use std::path::PathBuf;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 /// Two designs count as separated if the paired difference is significant at this level.
 const SIGNIFICANCE: f64 = 0.05;
@@ -29,6 +30,8 @@ pub struct Observed {
     pub cpis: Vec<Vec<Vec<f64>>>,
     /// By design and workload: the weighted speedup over that of the baseline.
     pub speedups: Vec<Vec<f64>>,
+    /// Runs of several cores in which the LLC never filled.
+    pub unfilled: usize,
     pub mips: f64,
 }
 
@@ -41,11 +44,13 @@ impl Trial<'_> {
         let mixes = runs.len();
         runs.extend(solos.iter().filter(|_| self.workloads != solos).map(|solo| (0, solo)));
         let progress = Progress::new(job, Some(runs.len() as u64));
+        let unfilled = AtomicUsize::new(0);
         let simulate = |&(design, workload): &(usize, &Workload)| {
             let chosen: Vec<&Program> = workload.iter().map(|&program| &programs[design][program as usize]).collect();
             let (outcome, seconds) =
                 Run::new(self.machines[design], &chosen, self.seed).simulate(&Progress::hidden())?;
             progress.advance(1);
+            unfilled.fetch_add(usize::from(workload.len() > 1 && !outcome.filled_llc(self.machines[design])), Relaxed);
             Ok((outcome.cores.iter().map(|core| core.ipc().recip()).collect(), outcome.instructions, seconds))
         };
         let results: Vec<(Vec<f64>, u64, f64)> =
@@ -55,7 +60,13 @@ impl Trial<'_> {
         let solos = if cpis.len() > mixes { &cpis[mixes..] } else { &cpis[..solos.len()] }.concat();
         let cpis: Vec<Vec<Vec<f64>>> = cpis[..mixes].chunks(self.workloads.len()).map(<[_]>::to_vec).collect();
         let speedups = cpis.iter().map(|design| self.speedups(design, &cpis[0], &solos)).collect();
-        Ok(Observed { solos, cpis, speedups, mips: instructions as f64 / seconds / 1e6 })
+        Ok(Observed {
+            solos,
+            cpis,
+            speedups,
+            unfilled: unfilled.into_inner(),
+            mips: instructions as f64 / seconds / 1e6,
+        })
     }
 
     fn speedups(&self, design: &[Vec<f64>], baseline: &[Vec<f64>], solos: &[f64]) -> Vec<f64> {

@@ -130,6 +130,9 @@ fn validate_compares_policies_on_several_cores_and_plots_them() {
     sandbox.write("validation.json", result.to_string());
     sandbox.ok("report validation.json -o page.html --svg plots");
     assert_eq!(String::from_utf8(sandbox.read("plots/cpi.svg")).unwrap().matches("<circle").count(), 6 * 5 * 2);
+    result["methods"][0]["designs"][0]["workloads"][0]["model_speedup"] = f64::MAX.into();
+    sandbox.write("validation.json", result.to_string());
+    sandbox.refuses("report validation.json -o page.html", &["validation.json", "no result has"]);
     result["methods"][0]["designs"] = Value::Null;
     sandbox.write("validation.json", result.to_string());
     sandbox.refuses("report validation.json -o page.html", &["validation.json", "damaged"]);

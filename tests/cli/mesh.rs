@@ -122,6 +122,8 @@ fn tight_banks_of_every_kind_run_to_the_end() {
     sandbox.refuses("run @gcc --cores 17 --uncore mesh16", &["17 cores", "16 tiles"]);
     sandbox.refuses("run @gcc --uncore mesh16 --set llc.prefetch=stream", &["llc.prefetch", "l2.prefetch"]);
     sandbox.refuses("run @gcc --set llc.array=zcache --set llc.policy=drrip", &["llc.policy", "use lru"]);
+    sandbox.refuses("run @gcc --uncore mesh16 --set llc.organisation=private --set llc.partition=first", &["one core"]);
+    sandbox.refuses("run @gcc @xz --set llc.shares=many", &["llc.shares", "3+1"]);
     sandbox.refuses("run @gcc --set llc.organisation=private", &["no banks", "mesh16"]);
 }
 
@@ -137,6 +139,22 @@ fn staggered_copies_start_apart_and_measure_the_same_instructions() {
             .zip([1.0, 4.0])
             .for_each(|(ipc, expected)| assert_near(ipc, expected, 0.25));
     }
+}
+
+#[test]
+fn staggered_copies_start_warm_on_both_engines() {
+    let (sandbox, run) = (Sandbox::new(), "run @hmmer --instructions 300k --cores 4 --stagger --no-solo");
+    let [model, detailed] = ["model", "detailed"].map(|engine| sandbox.json(&format!("{run} --engine {engine}")));
+    each(&model, "/cycles")
+        .zip(each(&detailed, "/cycles"))
+        .for_each(|(model, detailed)| assert_near(model, detailed, 0.03));
+    assert!(sandbox.json("run @gcc --cores 2 --stagger --warmup 5k --instructions 5k")["metrics"]["wsu"].is_null());
+}
+
+#[test]
+fn a_sweep_warns_once_of_a_mesh_that_the_fast_model_cannot_follow() {
+    let sweep = "sweep @gcc @xz --cores 2 --uncore mesh16 --set mesh.buffer=1 --instructions 5k -o study";
+    assert_eq!(Sandbox::new().ok(sweep).1.matches("mesh.model=flit").count(), 1);
 }
 
 #[test]

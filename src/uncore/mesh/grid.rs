@@ -47,7 +47,10 @@ impl Grid {
         let (right, bottom) = (self.columns - 1, self.rows - 1);
         let along = (0..right).map(|column| (column, 0)).chain((0..=bottom).map(|row| (right, row)));
         let back = (0..right).rev().map(|column| (column, bottom)).chain((1..bottom).rev().map(|row| (0, row)));
-        let edge: Vec<u16> = along.chain(back).map(|(column, row)| (row * self.columns + column) as u16).collect();
+        let edge: Vec<u16> = along
+            .chain(back.filter(|_| right > 0 && bottom > 0))
+            .map(|(column, row)| (row * self.columns + column) as u16)
+            .collect();
         (0..count).map(|number| edge[(2 * number + 1) * edge.len() / (2 * count)]).collect()
     }
 

@@ -109,13 +109,22 @@ pub struct MeshFigures {
 }
 
 impl MeshFigures {
-    pub fn warning(&self) -> Option<String> {
-        (self.model == MeshModel::Fast && self.possible_slowdown > NOTABLE_SLOWDOWN).then(|| {
-            format!(
-                "the traffic is too uneven for the fast mesh: overloaded channels could add {:.0}% to the time; use --set mesh.model=flit",
-                100.0 * self.possible_slowdown
-            )
-        })
+    /// Why the fast mesh may be wrong here.
+    pub fn warning(&self, config: &MeshConfig) -> Option<String> {
+        let is_cramped = config.buffer <= config.hop_latency || u32::from(config.data_flits()) > 2 * config.buffer;
+        let cause = match 100.0 * self.possible_slowdown {
+            _ if self.model == MeshModel::Flit => return None,
+            _ if is_cramped => {
+                "mesh.buffer is too small for the fast mesh, which lets no packet wait for credits".to_owned()
+            }
+            percent if self.possible_slowdown > NOTABLE_SLOWDOWN => {
+                format!(
+                    "the traffic is too uneven for the fast mesh: overloaded channels could add {percent:.0}% to the time"
+                )
+            }
+            _ => return None,
+        };
+        Some(cause + "; use --set mesh.model=flit")
     }
 }
 

@@ -217,6 +217,8 @@ impl Builder {
         for entry in self.scheduler.iter_mut().rev() {
             let raised = entry.max(issued);
             *entry = above.replace(*entry).map_or(raised, |above| raised.min(above));
+            // Each entry is a vector already. Vectorising across them, with gathers, is four times slower.
+            std::hint::black_box(());
         }
     }
 

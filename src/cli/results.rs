@@ -11,7 +11,7 @@ use crate::study::sampling::{Classes, Sampler, Settings};
 use clap::Args;
 use std::path::PathBuf;
 
-/// The error in a speedup that the project holds its models to: see `docs/accuracy.md`.
+/// About the error of the default model in a speedup: see `docs/accuracy.md`.
 const MODEL_ERROR: f64 = 0.005;
 pub const RESULTS_HELP: &str =
     "A study, a CSV file with the columns design, workload, program and ipc, or ChampSim logs (files or folders)";

@@ -24,23 +24,12 @@ pub use uop::{Operation, Seq, Uop};
 
 use crate::base::error::Result;
 use crate::base::units::Cycle;
-use crate::cache::AccessKind;
 use crate::config::CoreConfig;
 use crate::trace::TraceFile;
-use crate::uncore::{Core, Port, Request, Token};
+use crate::uncore::{Core, Port, Token, ZeroLatency};
 
 /// Instructions that warm a core which starts in the middle of its trace.
 const WARMING: u64 = 500_000;
-
-/// The requests that await a completion.
-#[derive(Default)]
-struct Sent(Vec<Token>);
-
-impl Port for Sent {
-    fn send(&mut self, request: Request) {
-        self.0.extend((request.kind != AccessKind::WriteBack).then_some(request.token));
-    }
-}
 
 /// A pipeline that runs the first `length` instructions of a trace, as often as it is asked to.
 pub struct DetailedCore<'a> {
@@ -95,7 +84,7 @@ impl Core for DetailedCore<'_> {
         let mut reader = self.trace.read()?.limited_to(self.length);
         self.skipped = reader.skip(instructions.saturating_sub(WARMING))?;
         self.pipeline = Pipeline::new(self.config, reader);
-        let (mut now, mut sent) = (Cycle::ZERO, Sent::default());
+        let (mut now, mut sent) = (Cycle::ZERO, ZeroLatency::default());
         while self.retired(now) < instructions && now.is_known() {
             let wake = self.pipeline.tick(now, &mut sent, &mut ());
             let next = if sent.0.is_empty() { wake } else { now + 1 };

@@ -37,7 +37,8 @@ impl Wakes {
     #[inline(always)]
     pub fn set(&mut self, core: CoreId, time: Cycle) {
         if self.cores == 1 {
-            return self.earliest = time;
+            self.earliest = time;
+            return;
         }
         let turn = self.wrapped(u64::from(core.0) + self.cores - self.wrapped(time.0));
         let (mut node, mut least) = (self.tree.len() / 2 + core.index(), time.0.min(LATEST) << TURN_BITS | turn);

@@ -23,7 +23,7 @@ mod tiles;
 pub use counters::{CacheCounters, Counters};
 pub use dram::LoggedCommand;
 pub use mesh::MeshFigures;
-pub use port::{Core, Port, Request, Token, Unhurried};
+pub use port::{Core, Port, Request, Token, Unhurried, ZeroLatency};
 pub use summary::{BeladyBound, SharedState};
 
 use crate::base::units::{CoreId, Cycle};

@@ -41,6 +41,16 @@ impl<P: Port> Port for Unhurried<'_, P> {
     }
 }
 
+/// A port with nothing behind it. It keeps the tokens, for its owner to complete at once.
+#[derive(Default)]
+pub struct ZeroLatency(pub Vec<Token>);
+
+impl Port for ZeroLatency {
+    fn send(&mut self, request: Request) {
+        self.0.extend((request.kind != AccessKind::WriteBack).then_some(request.token));
+    }
+}
+
 /// The detailed core, or a machine that replays a model of it.
 pub trait Core {
     /// Simulates one cycle. Returns the next cycle in which the core would do anything unless a

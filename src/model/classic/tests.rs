@@ -5,7 +5,7 @@ use crate::model::file::{Built, Model, Provenance};
 use crate::model::{Method, build};
 use crate::testing::machine;
 use crate::trace::TraceFile;
-use crate::uncore::{Core, Port, Request, Token};
+use crate::uncore::{Core, ZeroLatency};
 use std::path::Path;
 
 /// Builds from `(is a request µop, retirement in T0, issue in TL, completion in TL)`. Returns each
@@ -52,15 +52,6 @@ fn the_two_definitions_of_a_dependency_differ_when_requests_complete_out_of_orde
     let uops = [(true, 1, 900, 2000), (true, 2, 0, 1000), (false, 3, 2001, 2002)];
     assert_eq!(nodes_of(&uops, Dependency::ClosestInTime)[2].2, 1);
     assert_eq!(nodes_of(&uops, Dependency::ClosestInOrder)[2].2, 2);
-}
-
-#[derive(Default)]
-struct ZeroLatency(Vec<Token>);
-
-impl Port for ZeroLatency {
-    fn send(&mut self, request: Request) {
-        self.0.extend((request.kind != crate::cache::AccessKind::WriteBack).then_some(request.token));
-    }
 }
 
 fn cycles_at_zero_latency(model: &Model) -> u64 {

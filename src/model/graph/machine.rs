@@ -16,7 +16,7 @@ use crate::model::misses::{Arrival, Misses, NOBODY, Wanted};
 use crate::model::numbering::StoredIp;
 use crate::uncore::{Core, Port, Token};
 
-/// What is kept of an event; the last four fields only of a request node's first, until it is sent.
+/// What is kept of an event. The fields after `first_waiter` serve only the first event of a request node.
 #[derive(Debug, Clone, Copy, Default)]
 struct Event {
     time: Cycle,
@@ -79,7 +79,8 @@ impl<'a> Machine<'a> {
             let (node, old) = (self.next_event, self.next_event - self.reach);
             if self.events[old].time > now || self.events[old + 1].time > now {
                 self.obstacle = old + usize::from(self.events[old].time <= now);
-                return self.resume = self.events[self.obstacle].time;
+                self.resume = self.events[self.obstacle].time;
+                return;
             }
             let place = self.stream[self.position];
             let shape = Shape::at(self.shapes, place);
@@ -96,7 +97,8 @@ impl<'a> Machine<'a> {
                 self.events[node].time = time;
                 (self.next_event, self.position) = (node + 1, self.position + 1);
             } else {
-                return (self.obstacle, self.resume) = (source, Cycle::NEVER);
+                (self.obstacle, self.resume) = (source, Cycle::NEVER);
+                return;
             }
         }
         (self.obstacle, self.resume) = (NOBODY, Cycle::NEVER);

@@ -35,19 +35,15 @@ fn drive(
 
 #[test]
 fn an_empty_mesh_has_the_latency_of_the_formula() {
-    for (model, (from, to, hops), flits) in
-        combinations(MODELS, [(0, 63, 14), (62, 9, 11), (5, 5, 0), (8, 0, 1)], [1, 3, 9])
-    {
+    let routes = [(0, 63, 14), (62, 9, 11), (5, 5, 0), (8, 0, 1)];
+    let packets = routes.into_iter().flat_map(|route| [1, 3, 9].map(|flits| (route, flits)));
+    for (model, ((from, to, hops), flits)) in packets.flat_map(|packet| MODELS.map(|model| (model, packet))) {
         let (delivered, figures) = drive(config(8, model), 1, |_| vec![Flight { from, to, flits, cargo: 0 }]);
         let latency = 2 * hops + u64::from(flits);
         assert_eq!(delivered, [(Cycle(latency), 0)], "{model:?}");
         let flit_hops: f64 = figures.router_load.iter().sum::<f64>() * (latency + 1) as f64;
         assert_eq!(flit_hops.round() as u64, hops * u64::from(flits));
     }
-}
-
-fn combinations<A: Copy, B: Copy, C: Copy>(a: [A; 2], b: [B; 4], c: [C; 3]) -> impl Iterator<Item = (A, B, C)> {
-    a.into_iter().flat_map(move |a| b.into_iter().flat_map(move |b| c.into_iter().map(move |c| (a, b, c))))
 }
 
 #[test]

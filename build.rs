@@ -1,10 +1,12 @@
 //! Compiles the QEMU plugin that the binary carries, and fingerprints the source that decides what
-//! a model holds, so that the model cache never serves one that other code built.
+//! a model or an analysis holds, so that the cache never serves one that other code made.
 
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::path::Path;
 
 const MODEL_SOURCES: [&str; 4] = ["src/trace", "src/detailed", "src/capture", "src/model"];
+const ANALYSIS_SOURCES: [&str; 6] =
+    ["src/trace", "src/cache", "src/uncore", "src/detailed", "src/engine", "src/explore/analysis"];
 
 const PLUGIN_SOURCE: &str = "src/record/plugin.c";
 
@@ -12,12 +14,17 @@ fn main() {
     if std::env::var("CARGO_CFG_TARGET_OS").is_ok_and(|system| system == "linux") {
         compile_plugin();
     }
+    fingerprint("BADCO_BUILDER_FINGERPRINT", &MODEL_SOURCES);
+    fingerprint("BADCO_ANALYSIS_FINGERPRINT", &ANALYSIS_SOURCES);
+}
+
+fn fingerprint(variable: &str, folders: &[&str]) {
     let mut hasher = DefaultHasher::new();
-    for folder in MODEL_SOURCES {
+    for folder in folders {
         println!("cargo::rerun-if-changed={folder}");
         hash_tree(Path::new(folder), &mut hasher);
     }
-    println!("cargo::rustc-env=BADCO_BUILDER_FINGERPRINT={:016x}", hasher.finish());
+    println!("cargo::rustc-env={variable}={:016x}", hasher.finish());
 }
 
 fn compile_plugin() {

@@ -7,6 +7,8 @@ mod cli;
 mod config;
 mod detailed;
 mod engine;
+mod estimate;
+mod explore;
 mod model;
 #[cfg(target_os = "linux")]
 mod record;

@@ -3,7 +3,11 @@
 
 use super::error::{Error, Result};
 use super::input::Input;
-use std::io::{self, Write};
+use memmap2::Mmap;
+use std::fs::File;
+use std::io::{self, Read, Write};
+use std::ops::Range;
+use std::path::Path;
 
 /// Bounds what a damaged or hostile length can make a reader allocate.
 const LARGEST_BLOCK: usize = 64 << 20;
@@ -24,6 +28,13 @@ impl Signature {
 
     pub fn matches(self, head: &[u8]) -> bool {
         head.starts_with(&self.magic)
+    }
+
+    pub fn starts(self, path: &Path) -> bool {
+        let mut head = [0; 8];
+        path.is_file()
+            && File::open(path).and_then(|mut file| file.read_exact(&mut head)).is_ok()
+            && self.matches(&head)
     }
 
     /// Checks that `head` starts a file of this kind that this release can read.
@@ -104,12 +115,12 @@ impl BlockReader {
     pub fn read(&mut self) -> Result<Option<(u32, Vec<u8>)>> {
         let Some([items, length, checksum, _]) = self.peek_header()? else { return Ok(None) };
         let whole = HEADER_BYTES + length as usize;
+        let name = self.input.name().to_owned();
         let stored = &self.input.peek(whole)?[HEADER_BYTES..];
         if stored.len() < length as usize {
             return Err(self.cut_off());
         }
-        let payload = (crc32fast::hash(stored) == checksum).then(|| decompress(stored)).flatten();
-        let payload = payload.ok_or_else(|| self.damaged("fails its checksum"))?;
+        let payload = payload(&name, stored, checksum, self.blocks as usize)?;
         self.input.consume(whole);
         self.blocks += 1;
         Ok(Some((items, payload)))
@@ -140,10 +151,7 @@ impl BlockReader {
             let ahead = self.input.peek(HEADER_BYTES + 1)?;
             let is_last = ahead.len() == HEADER_BYTES;
             let Some(&bytes) = ahead.first_chunk::<HEADER_BYTES>() else { return Err(self.cut_off()) };
-            let header: Header = bytemuck::cast::<_, Header>(bytes).map(u32::from_le);
-            if header[3] != header_checksum(&header[..3], self.blocks) || header[1] as usize > LARGEST_BLOCK {
-                return Err(self.damaged("has a header that fails its checksum"));
-            }
+            let header = checked_header(self.input.name(), bytes, self.blocks)?;
             match header[1] {
                 0 if is_last => return Ok(None),
                 0 => self.input.consume(HEADER_BYTES),
@@ -153,13 +161,65 @@ impl BlockReader {
         }
     }
 
-    fn damaged(&self, fault: &str) -> Error {
-        Error::damaged(self.input.name(), format!("block {} {fault}", self.blocks))
+    fn cut_off(&self) -> Error {
+        cut_off(self.input.name(), self.blocks as usize)
+    }
+}
+
+/// A file of blocks that are read in any order, and by several threads.
+pub struct BlockFile {
+    pub name: String,
+    bytes: Mmap,
+    /// Where each block's frame is, and its checksum.
+    frames: Vec<(Range<usize>, u32)>,
+}
+
+impl BlockFile {
+    pub fn open(path: &Path, signature: Signature) -> Result<Self> {
+        // SAFETY: badco replaces its files by renaming, and never changes one in place.
+        let mapped = File::open(path).and_then(|file| unsafe { Mmap::map(&file) });
+        let (name, bytes) = (path.display().to_string(), mapped.map_err(|error| Error::reading(path, error))?);
+        signature.check(&name, &bytes)?;
+        let (mut frames, mut at) = (Vec::new(), Signature::BYTES);
+        loop {
+            let header = bytes.get(at..).and_then(<[u8]>::first_chunk).ok_or_else(|| cut_off(&name, frames.len()))?;
+            let [_, length, checksum, _] = checked_header(&name, *header, frames.len() as u32)?;
+            if length == 0 {
+                return Ok(Self { name, bytes, frames });
+            }
+            at += HEADER_BYTES + length as usize;
+            frames.push((at - length as usize..at, checksum));
+        }
     }
 
-    fn cut_off(&self) -> Error {
-        Error::input(self.input.name(), format!("the file is cut off at block {}", self.blocks), "copy it again")
+    pub fn blocks(&self) -> usize {
+        self.frames.len()
     }
+
+    pub fn bytes(&self) -> u64 {
+        self.bytes.len() as u64
+    }
+
+    pub fn read(&self, block: usize) -> Result<Vec<u8>> {
+        let (frame, checksum) = self.frames.get(block).ok_or_else(|| cut_off(&self.name, block))?;
+        payload(&self.name, &self.bytes[frame.clone()], *checksum, block)
+    }
+}
+
+fn checked_header(name: &str, bytes: [u8; HEADER_BYTES], block: u32) -> Result<Header> {
+    let header: Header = bytemuck::cast::<_, Header>(bytes).map(u32::from_le);
+    let is_sound = header[3] == header_checksum(&header[..3], block) && header[1] as usize <= LARGEST_BLOCK;
+    let damaged = || Error::damaged(name, format!("block {block} has a header that fails its checksum"));
+    is_sound.then_some(header).ok_or_else(damaged)
+}
+
+fn payload(name: &str, stored: &[u8], checksum: u32, block: usize) -> Result<Vec<u8>> {
+    let payload = (crc32fast::hash(stored) == checksum).then(|| decompress(stored)).flatten();
+    payload.ok_or_else(|| Error::damaged(name, format!("block {block} fails its checksum")))
+}
+
+fn cut_off(name: &str, block: usize) -> Error {
+    Error::input(name, format!("the file is cut off at block {block}"), "copy it again")
 }
 
 fn decompress(stored: &[u8]) -> Option<Vec<u8>> {

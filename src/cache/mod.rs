@@ -2,11 +2,13 @@
 
 mod array;
 pub mod belady;
+pub mod imprint;
 pub mod lanes;
 pub mod prefetch;
 mod ranked;
 mod registry;
 pub mod replacement;
+pub mod stacks;
 mod tags;
 
 pub use array::Array;

@@ -7,10 +7,11 @@ use crate::base::{atomic, console};
 use crate::config::CoreConfig;
 use crate::model::{Method, Model, build, distrust};
 use crate::report::models::ModelsReport;
-use crate::trace::TraceFile;
+use crate::trace::regions::{self, Region};
+use crate::trace::{TraceFile, program_name};
 use clap::Args;
 use rayon::prelude::*;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 /// Build core models, from traces or from timing traces
 #[derive(Args)]
@@ -18,7 +19,7 @@ use std::path::PathBuf;
     after_help = "Examples:\n  badco build traces/ --core small -o models\n  badco build --t0 gcc.t0 --tl gcc.tl -o models"
 )]
 pub struct Arguments {
-    #[arg(value_name = "TRACE", required_unless_present = "t0", conflicts_with = "t0", help = programs::help("A trace"))]
+    #[arg(value_name = "TRACE", required_unless_present = "t0", conflicts_with = "t0", help = programs::help("A trace or a set of regions"))]
     traces: Vec<PathBuf>,
     /// A timing trace with zero latencies
     #[arg(long, value_name = "FILE", requires = "tl")]
@@ -45,27 +46,59 @@ impl Arguments {
         if let (Some(t0), Some(tl)) = (&self.t0, &self.tl) {
             atomic::prepare_folder(&self.output)?;
             let given = self.machine.mentions_core().then_some(&core);
-            return self.save(&build::from_timing_traces([t0, tl], given, &core, self.method)?);
+            let model = build::from_timing_traces([t0, tl], given, &core, self.method)?;
+            return save(&model, &self.output.join(model_file(&model.header.trace.name)));
         }
         self.build_traces(&core)
     }
 
     /// One bad trace does not cost the models of the others.
     fn build_traces(&self, core: &CoreConfig) -> Result<ModelsReport> {
-        let most = self.instructions.unwrap_or(u64::MAX);
         let paths = programs::expand_to_set(&self.traces)?;
-        let traces: Vec<TraceFile> = paths.iter().map(|path| TraceFile::open(path, most)).collect::<Result<_>>()?;
-        atomic::prepare_folder(&self.output)?;
-        let build =
-            |trace: &TraceFile| self.save(&build::from_trace(trace, core, self.method.unwrap_or_default(), most)?);
-        traces.par_iter().with_max_len(1).map(build).collect::<Vec<_>>().into_iter().collect()
+        let (sets, wholes): (Vec<_>, Vec<_>) = paths.iter().partition(|path| regions::is_set(path));
+        let sets: Vec<(String, Vec<Region>)> =
+            sets.iter().map(|path| Ok((program_name(path), regions::read(path)?))).collect::<Result<_>>()?;
+        sets.iter().try_for_each(|(name, _)| atomic::check_distinct(&self.set_path(name), &paths))?;
+        let members = sets.iter().flat_map(|(name, regions)| {
+            regions.iter().zip(0..).map(|(region, number)| (&region.file, region.warmup, model_of_region(name, number)))
+        });
+        let open = |(path, warmup, model): (&PathBuf, u64, PathBuf)| {
+            let most = self.instructions.map_or(u64::MAX, |count| count.saturating_add(warmup));
+            let (trace, model) = (TraceFile::open(path, most)?, self.output.join(model));
+            atomic::prepare_folder(model.parent().unwrap_or(&self.output)).map(|()| (trace, most, model))
+        };
+        let wholes = wholes.into_iter().map(|path| (path, 0, model_file(&program_name(path))));
+        let traces: Vec<_> = wholes.chain(members).map(open).collect::<Result<_>>()?;
+        let build = |(trace, most, path): &(TraceFile, u64, PathBuf)| {
+            save(&build::from_trace(trace, core, self.method.unwrap_or_default(), *most)?, path)
+        };
+        let report =
+            traces.par_iter().with_max_len(1).map(build).collect::<Vec<_>>().into_iter().collect::<Result<_>>()?;
+        sets.into_iter().try_for_each(|(name, regions)| self.save_set(&name, regions)).map(|()| report)
     }
 
-    fn save(&self, model: &Model) -> Result<ModelsReport> {
-        let path = self.output.join(format!("{}.badco", model.header.trace.name));
-        model.save(&path)?;
-        let error = model.checked_error(model.header.totals.instructions);
-        error.and_then(|error| distrust(&model.header.trace.name, error)).into_iter().for_each(console::warn);
-        Ok(ModelsReport::new(&path, model))
+    fn set_path(&self, name: &str) -> PathBuf {
+        self.output.join(format!("{name}.regions"))
     }
+
+    /// The same set, with models in place of traces.
+    fn save_set(&self, name: &str, regions: Vec<Region>) -> Result<()> {
+        let modelled = |(region, number): (Region, usize)| Region { file: model_of_region(name, number), ..region };
+        regions::write(&self.set_path(name), regions.into_iter().zip(0..).map(modelled).collect())
+    }
+}
+
+fn model_file(name: &str) -> PathBuf {
+    format!("{name}.badco").into()
+}
+
+fn model_of_region(name: &str, number: usize) -> PathBuf {
+    Path::new(name).join(model_file(&format!("{name}-{number}")))
+}
+
+fn save(model: &Model, path: &Path) -> Result<ModelsReport> {
+    model.save(path)?;
+    let error = model.checked_error(model.header.totals.instructions);
+    error.and_then(|error| distrust(&model.header.trace.name, error)).into_iter().for_each(console::warn);
+    Ok(ModelsReport::new(path, model))
 }

@@ -6,15 +6,17 @@ use crate::base::error::Result;
 use crate::base::input::Input;
 use crate::capture::{self, TimingReader};
 use crate::config::Part;
+use crate::estimate::live::Library;
 use crate::model::{self, Model};
+use crate::report::estimate::LibraryFacts;
 use crate::report::facts::Facts;
 use crate::study::results::ChampSimLog;
 use crate::study::sweep::Study;
-use crate::trace::{Census, Format, MissReader, TraceFile, TraceReader, format_of};
+use crate::trace::{Census, Format, MissReader, TraceFile, TraceReader, format_of, regions};
 use clap::Args;
 use std::path::{Path, PathBuf};
 
-/// Show what a trace, timing trace, model, config, study or ChampSim log holds
+/// Show what a trace, timing trace, model, set of regions, library, config, study or ChampSim log holds
 #[derive(Args)]
 #[command(after_help = "Examples:\n  badco inspect @gcc\n  badco inspect cmp4 > my-machine.toml")]
 pub struct Arguments {
@@ -33,6 +35,12 @@ impl Arguments {
         }
         if let Some(options) = as_config(path) {
             return Ok(Facts::default().with("kind", "config").with("machine", options.resolve(1)?));
+        }
+        if regions::is_set(path) {
+            return Ok(Facts::default().with("kind", "regions").with("regions", regions::read(path)?));
+        }
+        if Library::is_one(path) {
+            return Ok(library_facts(&Library::open(path)?));
         }
         if model::is_model(path) {
             return Ok(model_facts(&Model::load(path)?));
@@ -75,6 +83,15 @@ fn model_facts(model: &Model) -> Facts {
         .with("model_error", model.checked_error(header.totals.instructions))
         .with("core", model.core.preset_name().unwrap_or("custom"))
         .with("machine", &model.core)
+}
+
+fn library_facts(library: &Library) -> Facts {
+    let header = &library.header;
+    (Facts::default().with("kind", "live points").with("program", &header.program))
+        .with("start", header.start)
+        .with("instructions", header.instructions)
+        .with_fields(LibraryFacts::new(library))
+        .with("machine", &header.machine)
 }
 
 fn timing_facts(input: Input) -> Result<Facts> {

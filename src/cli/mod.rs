@@ -5,21 +5,25 @@ mod capture;
 mod confidence;
 mod convert;
 mod designs;
+mod estimate;
+mod explore;
 mod inspect;
 mod options;
 mod programs;
 mod record;
+mod regions;
 mod report;
 mod results;
 mod run;
 mod sample;
+mod shell;
 mod sweep;
 mod validate;
 
 use crate::base::console;
 use crate::base::error::{Error, Result};
 use crate::report::Report;
-use clap::{Args, Parser, Subcommand};
+use clap::{Args, CommandFactory, Parser, Subcommand};
 use std::process::ExitCode;
 
 /// A fast trace-driven multicore simulator, built on behavioural core models
@@ -40,11 +44,16 @@ enum Command {
     Sample(sample::Arguments),
     Report(report::Arguments),
     Validate(validate::Arguments),
+    Estimate(estimate::Arguments),
+    Regions(regions::Arguments),
+    Explore(explore::Arguments),
     Record(record::Arguments),
     Build(build::Arguments),
     Capture(capture::Arguments),
     Convert(convert::Arguments),
     Inspect(inspect::Arguments),
+    Completions(shell::Completions),
+    Man(shell::Man),
 }
 
 #[derive(Args)]
@@ -90,10 +99,15 @@ impl Cli {
             Command::Sample(arguments) => global.print(&arguments.execute(global.seed)?),
             Command::Report(arguments) => global.print(&arguments.execute(global.seed)?),
             Command::Validate(arguments) => global.print(&arguments.execute(global.seed)?),
+            Command::Estimate(arguments) => global.print(&arguments.execute(global.seed)?),
+            Command::Regions(arguments) => global.print(&arguments.execute(global.seed)?),
+            Command::Explore(arguments) => global.print(&arguments.execute(global.seed)?),
             Command::Build(arguments) => global.print(&arguments.execute()?),
             Command::Capture(arguments) => global.print(&arguments.execute()?),
             Command::Convert(arguments) => global.print(&arguments.execute()?),
             Command::Inspect(arguments) => global.print(&arguments.execute()?),
+            Command::Completions(arguments) => console::print(&arguments.execute(Self::command())),
+            Command::Man(arguments) => arguments.execute(Self::command()),
         };
         printed.map(|()| ExitCode::SUCCESS)
     }

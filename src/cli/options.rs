@@ -40,7 +40,15 @@ pub fn resolve(description: &Description, cores: usize) -> Result<Machine> {
     Ok(machine)
 }
 
-#[derive(Args, Default)]
+pub fn warn_if_idle<'a>(mut settings: impl Iterator<Item = &'a Override>, has_l2: bool) {
+    if let Some(Override { key, .. }) =
+        settings.find(|Override { key, .. }| !has_l2 && key.starts_with("l2.") && key != "l2.size")
+    {
+        console::warn(format!("{key} has no effect, as this uncore has no L2; add one with --set l2.size=256KiB"));
+    }
+}
+
+#[derive(Args, Clone, Default)]
 #[command(next_help_heading = "Machine")]
 pub struct MachineOptions {
     #[arg(long, value_name = "NAME|FILE", help = preset_help(Part::Core, "big") + ". With `run`, a list such as big,small gives each core its own")]
@@ -52,35 +60,28 @@ pub struct MachineOptions {
     pub machine: Option<PathBuf>,
     #[arg(long, value_name = "KEY=VALUE", help = set_help())]
     pub set: Vec<Override>,
+    /// The machine of a stored file, in place of the defaults.
+    #[arg(skip)]
+    pub stored: Option<serde_json::Value>,
 }
 
 impl MachineOptions {
-    /// Later layers win: the defaults, `--machine`, `--core` and `--uncore`, each `--set`, and the
-    /// varied keys. A varied preset replaces a whole part of the machine, so it comes before `--set`.
-    pub fn describe(&self, cores: usize, varied: &[Override]) -> Result<Description> {
-        let (keys, presets): (Vec<_>, Vec<_>) = varied.iter().partition(|setting| setting.key.contains('.'));
+    /// Later layers win: the defaults, `--machine`, `--core` and `--uncore`, the varied presets, and each `--set`.
+    pub fn describe(&self, cores: usize, presets: &[&Override]) -> Result<Description> {
         let mut description = Description::default();
         description.apply_part(Part::Uncore, &default_uncore(cores))?;
+        self.stored.iter().try_for_each(|machine| description.apply_stored("the stored machine", machine))?;
         self.machine.iter().try_for_each(|path| description.apply_machine(path))?;
         self.core.iter().try_for_each(|core| description.apply_part(Part::Core, core))?;
         self.uncore.iter().try_for_each(|uncore| description.apply_part(Part::Uncore, uncore))?;
-        presets.into_iter().try_for_each(|setting| description.apply_override("--vary", setting))?;
+        presets.iter().try_for_each(|setting| description.apply_override("--vary", setting))?;
         self.set.iter().try_for_each(|setting| description.apply_override("--set", setting))?;
-        keys.into_iter().try_for_each(|setting| description.apply_override("--vary", setting))?;
         Ok(description)
     }
 
     pub fn resolve(&self, cores: usize) -> Result<Machine> {
         let machine = resolve(&self.describe(cores, &[])?, cores)?;
-        let is_idle = |setting: &&Override| {
-            setting.key.starts_with("l2.") && setting.key != "l2.size" && !machine.uncore.has_l2()
-        };
-        if let Some(setting) = self.set.iter().find(is_idle) {
-            console::warn(format!(
-                "{} has no effect, as this uncore has no L2; add one with --set l2.size=256KiB",
-                setting.key
-            ));
-        }
+        warn_if_idle(self.set.iter(), machine.uncore.has_l2());
         Ok(machine)
     }
 

@@ -3,8 +3,9 @@
 use crate::base::atomic;
 use crate::base::error::{Error, Result};
 use crate::capture::Regime;
+use crate::config::MOST_CORES;
 use crate::model;
-use crate::trace::{TraceFile, builtin_names, format_of, program_name};
+use crate::trace::{TraceFile, builtin_names, format_of, program_name, regions};
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
@@ -25,6 +26,17 @@ pub fn expand(arguments: &[PathBuf]) -> Result<Vec<PathBuf>> {
         }
     }
     Ok(paths)
+}
+
+/// As `expand`, with the programs repeated in order to fill so many cores.
+pub fn per_core(arguments: &[PathBuf], cores: Option<usize>) -> Result<Vec<PathBuf>> {
+    let paths = expand(arguments)?;
+    let cores = cores.unwrap_or(paths.len());
+    if !(paths.len()..=MOST_CORES).contains(&cores) {
+        let cause = format!("{} programs cannot run on {cores} cores", paths.len());
+        return Err(Error::input("--cores", cause, format!("give each program a core, and use at most {MOST_CORES}")));
+    }
+    Ok(paths.into_iter().cycle().take(cores).collect())
 }
 
 /// As `expand`, for commands whose results are stored under each program's name.
@@ -71,6 +83,11 @@ pub fn distinct<T: Clone + Ord>(paths: &[T]) -> (Vec<T>, Vec<usize>) {
 fn programs_in(folder: &Path) -> Result<Vec<PathBuf>> {
     let mut paths = atomic::list_folder(folder)?;
     paths.retain(|path| path.is_file() && is_program(path));
+    // A set of regions stands for its traces.
+    let sets = paths.iter().filter(|path| regions::is_set(path)).map(|set| regions::read(set));
+    let members: Vec<PathBuf> =
+        sets.collect::<Result<Vec<_>>>()?.concat().into_iter().map(|region| region.file).collect();
+    paths.retain(|path| !std::path::absolute(path).is_ok_and(|path| members.contains(&path)));
     match paths.is_empty() {
         true => Err(Error::input(
             folder.display(),
@@ -89,5 +106,5 @@ fn is_program(path: &Path) -> bool {
         Regime::BOTH.iter().any(|regime| path.extension().is_some_and(|ending| ending == regime.name()));
     let reads_as_one =
         || model::is_model(path) || TraceFile::input(path).and_then(|mut input| format_of(&mut input)).is_ok();
-    !is_timing_trace && (program_name(path) != name || reads_as_one())
+    !is_timing_trace && !name.ends_with(".weights") && (program_name(path) != name || reads_as_one())
 }

@@ -7,6 +7,7 @@ use crate::base::error::Result;
 use crate::report::confidence::Verdict;
 use crate::report::document;
 use crate::report::facts::Facts;
+use crate::report::page::Page;
 use crate::report::sample::Curves;
 use crate::report::study_page::study_page;
 use crate::study::results::ChampSimLog;
@@ -18,7 +19,7 @@ use std::path::{Path, PathBuf};
 #[derive(Args)]
 #[command(after_help = "Example:\n  badco report study --baseline lru --candidate drrip -o report.html --svg plots")]
 pub struct Arguments {
-    #[arg(required = true, help = format!("{RESULTS_HELP}; or the JSON result of `run` (with --interval, or on a mesh) or `validate`"))]
+    #[arg(required = true, help = format!("{RESULTS_HELP}; or the JSON result of `run` (with --interval, or on a mesh), `validate`, `estimate` or `explore`"))]
     results: Vec<PathBuf>,
     #[arg(long, short, value_name = "FILE.html")]
     output: PathBuf,
@@ -51,7 +52,7 @@ impl Arguments {
         Ok(Facts::default().with("page", self.output.display().to_string()).with("plots", plots.unwrap_or_default()))
     }
 
-    fn study_page(&self, seed: u64) -> Result<crate::report::page::Page> {
+    fn study_page(&self, seed: u64) -> Result<Page> {
         let results = self.comparison.load(&self.results)?;
         let comparison = self.comparison.comparison(&results)?;
         let verdict = Verdict::of_sample(&comparison, self.comparison.standards(&results), seed)?;

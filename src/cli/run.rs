@@ -5,7 +5,7 @@ use super::programs;
 use crate::base::atomic::AtomicFile;
 use crate::base::console;
 use crate::base::error::{Error, Result};
-use crate::config::{MOST_CORES, Machine};
+use crate::config::Machine;
 use crate::engine::Program;
 use crate::report::champsim;
 use crate::report::run::RunReport;
@@ -19,7 +19,7 @@ use std::path::{Path, PathBuf};
 #[command(after_help = "Examples:\n  badco run @gcc @xz @sqlite @sort --set llc.policy=drrip\n  \
                         badco run 429.mcf-184B.champsimtrace.xz --cores 4 --warmup 10M --instructions 50M")]
 pub struct Arguments {
-    #[arg(required = true, value_name = "PROGRAM", help = programs::help("A trace or a model"))]
+    #[arg(required = true, value_name = "PROGRAM", help = programs::help("A trace, a model or a set of regions"))]
     programs: Vec<PathBuf>,
     /// Repeat the programs in order to fill this many cores
     #[arg(long, value_name = "K")]
@@ -67,7 +67,7 @@ fn create_log(path: &Path, machine: &Machine) -> Result<AtomicFile> {
 
 impl Arguments {
     pub fn execute(&self, seed: u64) -> Result<RunReport> {
-        let (stop, paths) = (self.stop.rule()?, self.path_per_core()?);
+        let (stop, paths) = (self.stop.rule()?, programs::per_core(&self.programs, self.cores)?);
         let machine = self.machine.resolve(paths.len())?;
         if self.belady && machine.uncore.has_mesh() {
             return Err(Error::input(
@@ -127,19 +127,5 @@ impl Arguments {
             programs.extend(self.simulation.preparation().prepare(&kinds[alike[0].0], &paths)?);
         }
         Ok((programs, wanted.iter().filter_map(|core| distinct.iter().position(|known| known == core)).collect()))
-    }
-
-    fn path_per_core(&self) -> Result<Vec<PathBuf>> {
-        let paths = programs::expand(&self.programs)?;
-        let cores = self.cores.unwrap_or(paths.len());
-        if !(paths.len()..=MOST_CORES).contains(&cores) {
-            let cause = format!("{} programs cannot run on {cores} cores", paths.len());
-            return Err(Error::input(
-                "--cores",
-                cause,
-                format!("give each program a core, and use at most {MOST_CORES}"),
-            ));
-        }
-        Ok(paths.into_iter().cycle().take(cores).collect())
     }
 }

@@ -26,13 +26,12 @@ use std::time::Instant;
     after_help = "Example:\n  badco sweep @all --cores 4 --vary llc.policy=lru,dip,drrip --workloads 100 -o study"
 )]
 pub struct Arguments {
-    #[arg(required = true, value_name = "PROGRAM", help = programs::help("A trace or a model"))]
+    #[arg(required = true, value_name = "PROGRAM", help = programs::help("A trace, a model or a set of regions"))]
     programs: Vec<PathBuf>,
     /// Programs in each workload; a file of mixes can do without
     #[arg(long, value_name = "K", value_parser = core_count)]
     cores: Option<usize>,
-    /// A design for each value; several form a cross product. The keys `core` and `uncore` take presets
-    #[arg(long, value_name = "KEY=A,B")]
+    #[arg(long, value_name = "KEY=A,B", help = designs::HELP)]
     vary: Vec<Override>,
     /// All of them, N drawn uniformly, or a file of mixes or of picks
     #[arg(long, value_name = "all|N|FILE", default_value = "all")]
@@ -149,7 +148,7 @@ impl Arguments {
         let SimulationOptions { engine, method, .. } = self.simulation;
         let settings =
             Settings { cores, engine, method, window: self.simulation.window.window(), stop: self.stop.rule()?, seed };
-        let designs = designs::cross_product(&self.machine, &self.vary, cores)?;
+        let designs = designs::cross_product(&self.machine, &self.vary, cores, designs::MOST_SIMULATED)?;
         let program = |path: &PathBuf| {
             let absolute = std::path::absolute(path).ok().filter(|_| path.exists()).unwrap_or_else(|| path.clone());
             Ok(ProgramEntry {

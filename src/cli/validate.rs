@@ -1,11 +1,11 @@
 //! `badco validate`
 
-use super::designs::{self, Design};
+use super::designs;
 use super::options::{MachineOptions, WindowOptions, core_count};
 use super::programs;
 use crate::base::console;
 use crate::base::error::Result;
-use crate::config::Override;
+use crate::config::{Design, Override};
 use crate::engine::{Engine, Preparation};
 use crate::model::Method;
 use crate::report::validation::{Names, ValidationReport};
@@ -69,7 +69,8 @@ impl Arguments {
     }
 
     fn designs(&self) -> Result<Vec<Design>> {
-        let product = |varied: &[Override]| designs::cross_product(&self.machine, varied, self.cores);
+        let product =
+            |varied: &[Override]| designs::cross_product(&self.machine, varied, self.cores, designs::MOST_SIMULATED);
         let over = |key: &str, values: &str| product(&[Override { key: key.to_owned(), value: values.to_owned() }]);
         match (&self.vary[..], self.cores) {
             ([], 1) => Ok(product(&[])?.into_iter().chain(over("uncore", OTHER_UNCORES)?).collect()),

@@ -3,6 +3,7 @@
 use super::memory::{DdrConfig, DramConfig, LlcConfig, MeshConfig, PagingConfig};
 use crate::base::units::LINE_BYTES;
 use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Machine {
@@ -13,6 +14,14 @@ pub struct Machine {
     /// If the cores differ: each one's configuration, repeated in order. `core` is then the first.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub cores: Vec<CoreConfig>,
+}
+
+/// One of several machines that are compared.
+pub struct Design {
+    /// Its values, joined with `/`.
+    pub name: String,
+    pub set: BTreeMap<String, String>,
+    pub machine: Machine,
 }
 
 /// Everything that a core model freezes.
@@ -45,6 +54,11 @@ pub struct UncoreConfig {
 impl UncoreConfig {
     pub fn has_l2(&self) -> bool {
         self.l2.cache.size > 0
+    }
+
+    /// From the top: the L2 if there is one, and the LLC.
+    pub fn caches(&self) -> impl Iterator<Item = &CacheConfig> {
+        self.has_l2().then_some(&self.l2.cache).into_iter().chain([&self.llc.level.cache])
     }
 
     pub fn has_mesh(&self) -> bool {

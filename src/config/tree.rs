@@ -7,6 +7,7 @@ use crate::base::error::{Error, Result};
 use crate::base::quantity::{format_size, parse_count, parse_size};
 use crate::base::{console, text};
 use serde_json::{Map, Value};
+use std::collections::BTreeMap;
 use std::path::Path;
 use std::str::FromStr;
 use std::sync::LazyLock;
@@ -18,7 +19,7 @@ static ROOTS: LazyLock<[Table; 2]> =
     LazyLock::new(|| Part::BOTH.map(|part| toml::from_str(part.root()).expect("presets are valid TOML")));
 
 /// One `KEY=VALUE` from the command line.
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Override {
     pub key: String,
     pub value: String,
@@ -81,6 +82,11 @@ impl Description {
         }
         let table = table.get("machine").and_then(Value::as_object).unwrap_or(&table);
         self.apply_table(&path.display().to_string(), table, &Part::BOTH)
+    }
+
+    pub fn apply_stored(&mut self, place: &str, stored: &Value) -> Result<()> {
+        let table = stored.as_object().ok_or_else(|| Error::damaged(place, "it does not describe its machine"))?;
+        self.apply_table(place, table, &Part::BOTH)
     }
 
     /// The keys `core` and `uncore` take a preset or a file.
@@ -198,10 +204,16 @@ impl Machine {
     /// Reads the machine, or the core, that a stored file was made with. Keys added since then take
     /// their defaults.
     pub fn from_stored(place: &str, stored: &Value) -> Result<Self> {
-        let table = stored.as_object().ok_or_else(|| Error::damaged(place, "it does not describe its machine"))?;
         let mut description = Description::default();
-        description.apply_table(place, table, &Part::BOTH)?;
+        description.apply_stored(place, stored)?;
         description.resolve()
+    }
+
+    /// The value of each numeric key.
+    pub fn numbers(&self) -> BTreeMap<String, f64> {
+        let tree = serde_json::to_value(self).expect("a config is plain data");
+        let settings = tree.as_object().map(flatten).unwrap_or_default();
+        settings.into_iter().filter_map(|(key, value)| Some((key, value.as_f64()?))).collect()
     }
 }
 

@@ -107,7 +107,7 @@ impl Decoder {
 /// Visits the address and size of each µop of an instruction's loads, or of its stores. An access across
 /// two lines takes two µops, unless the instruction has more than two accesses already.
 #[inline(always)]
-fn for_each_piece(addresses: &[u64; 4], size: u8, mut visit: impl FnMut(u64, u8)) {
+pub fn for_each_piece(addresses: &[u64; 4], size: u8, mut visit: impl FnMut(u64, u8)) {
     let [first, second, third, fourth] = *addresses;
     let used = if second | third | fourth == 0 { usize::from(first != 0) } else { addresses.len() };
     for mut address in occupied(&addresses[..used]) {

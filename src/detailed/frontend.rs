@@ -10,7 +10,7 @@ use super::window::Window;
 use crate::base::error::{Error, Result};
 use crate::base::units::{Cycle, VirtualLine};
 use crate::config::CoreConfig;
-use crate::trace::TraceReader;
+use crate::trace::{Instruction, TraceReader};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 enum Stall {
@@ -45,10 +45,10 @@ pub struct Frontend {
     trace: TraceReader,
     /// Why the trace ended early.
     fault: Option<Error>,
-    predictor: BranchPredictor,
+    pub predictor: BranchPredictor,
     decoder: Decoder,
-    itlb: Tlb,
-    l1i: L1,
+    pub itlb: Tlb,
+    pub l1i: L1,
     /// The page and the line that were last looked up, and need no second lookup.
     page: Option<u64>,
     line: Option<VirtualLine>,
@@ -155,6 +155,37 @@ impl Frontend {
             Lookup::Waiting => Some(Stall::Miss),
             Lookup::Refused => Some(Stall::NoMshr),
         }
+    }
+
+    /// Sets how many µops may wait for dispatch; none pauses fetch.
+    pub fn set_room(&mut self, room: usize) {
+        self.shape.room = room;
+    }
+
+    /// Passes instructions through the ITLB, the L1I and the predictor, in no time, and then to `visit`.
+    #[inline(always)]
+    pub fn warm(
+        &mut self,
+        count: u64,
+        traffic: &mut Vec<Traffic>,
+        mut visit: impl FnMut(&Instruction, Verdict, &mut Vec<Traffic>),
+    ) -> Result<u64> {
+        let Self { trace, predictor, itlb, l1i, page: last_page, line: last_line, .. } = self;
+        trace.for_each_with_next(
+            count,
+            #[inline(always)]
+            |instruction, next_ip| {
+                let (shape, line) = (&instruction.shape, VirtualLine::containing(instruction.shape.ip));
+                if last_line.replace(line) != Some(line) {
+                    if last_page.replace(line.page()) != Some(line.page()) {
+                        itlb.warm(line.page(), shape.ip, Role::ItlbWalk, traffic);
+                    }
+                    l1i.warm(line.0, shape.ip, Role::Fetch, traffic);
+                }
+                let target = next_ip.filter(|_| shape.is_branch());
+                visit(instruction, target.map_or(Verdict::Correct, |target| predictor.resolve(shape, target)), traffic);
+            },
+        )
     }
 
     pub fn complete(&mut self, now: Cycle, unit: Unit, mshr: usize) {

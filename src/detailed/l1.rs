@@ -5,13 +5,15 @@ use super::traffic::{Role, Traffic, Unit};
 use super::uop::Seq;
 use crate::base::ring::Ring;
 use crate::base::units::{CoreId, VirtualLine};
+use crate::cache::imprint::{Held, Imprint};
 use crate::cache::prefetch::{Found, Prefetchers};
 use crate::cache::replacement::Geometry;
-use crate::cache::{Access, AccessKind, TagArray};
+use crate::cache::{Access, AccessKind, Slot, TagArray};
 use crate::config::{CacheConfig, TlbConfig};
 
 /// A model serves every `--seed`, so a core's own random choices cannot follow it.
 const SEED: u64 = 0;
+const SITES: usize = 4096;
 
 /// Who is looking a line up.
 #[derive(Debug, Clone, Copy)]
@@ -24,8 +26,17 @@ pub struct Requester {
     pub waiter: Waiter,
 }
 
+impl Requester {
+    #[inline(always)]
+    pub fn untimed(ip: u64, role: Role) -> Self {
+        Self { uop: 0, ip, role, waiter: Waiter::Nobody }
+    }
+}
+
 #[derive(Debug, Clone, Copy)]
 pub enum Waiter {
+    /// In functional warming.
+    Nobody,
     Fetch,
     Uop(Seq),
     /// A retired store, by its number in the store queue.
@@ -66,6 +77,8 @@ pub struct L1 {
     free: Vec<u16>,
     most_mshrs: usize,
     prefetchers: Prefetchers,
+    /// By the low bits of an instruction: the MSHRs that its prefetches last found free.
+    last_room: Ring<u8>,
 }
 
 impl L1 {
@@ -87,7 +100,17 @@ impl L1 {
     fn new(unit: Unit, geometry: Geometry, policy: &str, mshrs: u32, prefetchers: Prefetchers) -> Self {
         let tags = TagArray::new(geometry, policy);
         let states = tags.beside(LineState::default());
-        Self { unit, tags, states, mshrs: Vec::new(), free: Vec::new(), most_mshrs: mshrs as usize, prefetchers }
+        let last_room = Ring::new(if prefetchers.are_any() { SITES } else { 1 }, u8::MAX);
+        Self {
+            unit,
+            tags,
+            states,
+            mshrs: Vec::new(),
+            free: Vec::new(),
+            most_mshrs: mshrs as usize,
+            prefetchers,
+            last_room,
+        }
     }
 
     pub fn outstanding(&self) -> usize {
@@ -109,13 +132,57 @@ impl L1 {
     pub fn look_up(&mut self, tag: u64, requester: &Requester, traffic: &mut Vec<Traffic>) -> Lookup {
         let access = access(tag, requester.ip, requester.role);
         let Some(slot) = self.tags.find(tag) else { return self.miss(&access, requester, traffic) };
-        self.tags.touch(slot, &access);
-        let state = &mut self.states[slot.index];
-        state.dirty |= requester.role == Role::Store;
-        if state.mshr.is_none() && !state.unused_prefetch {
+        if self.touch(slot, &access) {
             return Lookup::Hit;
         }
         self.use_recent_line(slot.index, &access, requester, traffic)
+    }
+
+    /// Returns whether that is all there is to this hit.
+    #[inline(always)]
+    fn touch(&mut self, slot: Slot, access: &Access) -> bool {
+        self.tags.touch(slot, access);
+        let state = &mut self.states[slot.index];
+        state.dirty |= access.kind == AccessKind::Store;
+        state.mshr.is_none() & !state.unused_prefetch
+    }
+
+    /// The usual case of functional warming, in line. Returns false, having changed nothing, for any other.
+    #[inline(always)]
+    pub fn warm_by_hit(&mut self, tag: u64, ip: u64, role: Role) -> bool {
+        match self.tags.find(tag) {
+            Some(slot) if !self.states[slot.index].unused_prefetch => self.touch(slot, &access(tag, ip, role)),
+            _ => false,
+        }
+    }
+
+    /// As `look_up`, with every line arriving at once.
+    #[inline(always)]
+    pub fn warm(&mut self, tag: u64, ip: u64, role: Role, traffic: &mut Vec<Traffic>) {
+        if !self.warm_by_hit(tag, ip, role) {
+            self.warm_with_traffic(tag, &Requester::untimed(ip, role), traffic);
+        }
+    }
+
+    #[inline(never)]
+    fn warm_with_traffic(&mut self, tag: u64, requester: &Requester, traffic: &mut Vec<Traffic>) {
+        let before = traffic.len();
+        self.look_up(tag, requester, traffic);
+        for sent in &traffic[before..] {
+            if sent.role.kind().is_some_and(|kind| kind != AccessKind::WriteBack) {
+                self.fill(Unit::of(sent.token).1).for_each(drop);
+            }
+        }
+    }
+
+    /// Fills an empty cache.
+    pub fn restore(&mut self, imprint: &Imprint, contents: &[Held]) {
+        imprint.train(&mut self.prefetchers);
+        for held in contents {
+            let (slot, _) = self.tags.insert(held.line, &held.access());
+            self.states[slot.index] =
+                LineState { dirty: held.dirty, unused_prefetch: held.unused_prefetch, mshr: None };
+        }
     }
 
     /// A hit on a line that is still on its way, or that was prefetched and not used yet.
@@ -155,12 +222,17 @@ impl L1 {
         Lookup::Waiting
     }
 
-    /// A prefetch that finds no free MSHR is dropped.
+    /// A prefetch that finds no free MSHR is dropped. Functional warming has as many as the instruction last had.
     fn prefetch(&mut self, access: &Access, found: Found, requester: &Requester, traffic: &mut Vec<Traffic>) {
         let role = if self.unit == Unit::L1i { Role::FetchPrefetch } else { Role::Prefetch };
+        if !matches!(requester.waiter, Waiter::Nobody) {
+            self.last_room[access.ip as usize] = (self.most_mshrs - self.outstanding()).min(u8::MAX.into()) as u8;
+        }
+        let mut room = self.last_room[access.ip as usize];
         for line in self.prefetchers.on_read(access, found) {
-            if self.tags.find(line).is_none() {
+            if room > 0 && self.tags.find(line).is_none() {
                 self.start_fill(line, requester, role, traffic);
+                room -= 1;
             }
         }
     }

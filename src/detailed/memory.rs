@@ -1,5 +1,6 @@
 //! The load and store unit: the queues, the DTLB and the L1D.
 
+use super::decode::for_each_piece;
 use super::l1::{L1, Lookup, Requester, Waiter};
 use super::store_queue::StoreQueue;
 use super::tlb::Tlb;
@@ -8,6 +9,7 @@ use super::uop::{Operation, Seq};
 use super::window::Window;
 use crate::base::units::{Cycle, VirtualLine};
 use crate::config::CoreConfig;
+use crate::trace::Instruction;
 use std::collections::VecDeque;
 
 /// Cycles to form an address.
@@ -18,9 +20,30 @@ pub fn load_latency(config: &CoreConfig) -> u32 {
     ADDRESS_GENERATION + config.l1d.cache.latency.max(config.dtlb.latency)
 }
 
+/// Visits the line of each load and store µop of an instruction.
+#[inline(always)]
+pub fn for_each_access(instruction: &Instruction, mut visit: impl FnMut(VirtualLine, Role)) {
+    let Instruction { shape, loads, stores } = instruction;
+    if (*loads == [0; 4]) & (*stores == [0; 4]) {
+        return;
+    }
+    for_each_piece(
+        loads,
+        shape.load_size,
+        #[inline(always)]
+        |address, _| visit(VirtualLine::containing(address), Role::Load),
+    );
+    for_each_piece(
+        stores,
+        shape.store_size,
+        #[inline(always)]
+        |address, _| visit(VirtualLine::containing(address), Role::Store),
+    );
+}
+
 pub struct MemoryUnit {
-    dtlb: Tlb,
-    l1d: L1,
+    pub dtlb: Tlb,
+    pub l1d: L1,
     stores: StoreQueue,
     free_loads: u32,
     /// µops whose page walk has ended, or that found no free MSHR.
@@ -32,6 +55,8 @@ pub struct MemoryUnit {
     may_write: bool,
     load_latency: u32,
     writes_per_cycle: u32,
+    /// The last page of functional warming, which needs no second lookup.
+    warmed_page: u64,
 }
 
 impl MemoryUnit {
@@ -47,6 +72,7 @@ impl MemoryUnit {
             may_write: true,
             load_latency: load_latency(config),
             writes_per_cycle: config.ports.store,
+            warmed_page: u64::MAX,
         }
     }
 
@@ -122,6 +148,22 @@ impl MemoryUnit {
         }
     }
 
+    /// Passes an instruction's accesses through the DTLB and the L1D, in no time.
+    #[inline(always)]
+    pub fn warm(&mut self, instruction: &Instruction, traffic: &mut Vec<Traffic>) {
+        let ip = instruction.shape.ip;
+        for_each_access(
+            instruction,
+            #[inline(always)]
+            |line, role| {
+                if std::mem::replace(&mut self.warmed_page, line.page()) != line.page() {
+                    self.dtlb.warm(line.page(), ip, Role::DtlbWalk, traffic);
+                }
+                self.l1d.warm(line.0, ip, role, traffic);
+            },
+        );
+    }
+
     /// Sends retired stores to the cache, in order, without waiting for the misses among them.
     #[inline]
     pub fn write_stores(&mut self, traffic: &mut Vec<Traffic>) {
@@ -165,7 +207,7 @@ impl MemoryUnit {
             match waiter {
                 Waiter::Uop(seq) => window.finish(seq, now + self.load_latency),
                 Waiter::Store(number) => self.stores.mark_written(number),
-                Waiter::Fetch => unreachable!("fetch does not use the data side"),
+                Waiter::Fetch | Waiter::Nobody => unreachable!("only µops and stores wait on the data side"),
             }
         }
     }

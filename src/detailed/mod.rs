@@ -14,8 +14,9 @@ mod traffic;
 mod uop;
 mod window;
 
+pub use branch::Verdict;
 pub use frontend::FrontendShape;
-pub use memory::load_latency;
+pub use memory::{for_each_access, load_latency};
 pub use observer::Observer;
 pub use pipeline::{Pipeline, most_in_rob};
 pub use store_queue::StoreQueue;

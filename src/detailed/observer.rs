@@ -1,17 +1,26 @@
 //! A way to watch the core run.
 
+use super::branch::Verdict;
 use super::traffic::Traffic;
 use super::uop::{Seq, Uop};
 use crate::base::units::Cycle;
+use crate::trace::Instruction;
 
 /// The unit type watches nothing, and costs nothing.
 pub trait Observer {
     /// A µop reads a register that an older one wrote, however long ago.
     fn on_dependency(&mut self, _consumer: Seq, _producer: Seq) {}
 
+    fn on_dispatch(&mut self, _seq: Seq, _uop: &Uop, _now: Cycle) {}
+
+    fn on_issue(&mut self, _seq: Seq, _now: Cycle) {}
+
     fn on_traffic(&mut self, _traffic: &Traffic) {}
 
     fn on_retire(&mut self, _seq: Seq, _uop: &Uop, _now: Cycle) {}
+
+    /// In functional warming, which has no µops: an instruction passes, before its traffic.
+    fn on_warm(&mut self, _instruction: &Instruction, _verdict: Verdict) {}
 }
 
 impl Observer for () {}

@@ -1,10 +1,13 @@
 //! One cycle of the core: retire, write stores, issue, dispatch, fetch.
 
+use super::branch::Verdict;
 use super::decode::MOST_UOPS;
 use super::execute::ExecutionUnits;
 use super::frontend::{Frontend, FrontendShape};
+use super::l1::L1;
 use super::memory::MemoryUnit;
 use super::observer::Observer;
+use super::tlb::Tlb;
 use super::traffic::{Traffic, Unit};
 use super::uop::{Operation, Seq, Uop};
 use super::window::Window;
@@ -12,7 +15,7 @@ use crate::base::error::Result;
 use crate::base::units::Cycle;
 use crate::config::{self, CoreConfig, Order};
 use crate::trace::TraceReader;
-use crate::uncore::{Port, Request, Token};
+use crate::uncore::{Port, Token};
 
 /// The most µops that the ROB can hold.
 pub fn most_in_rob(config: &CoreConfig) -> u32 {
@@ -22,6 +25,7 @@ pub fn most_in_rob(config: &CoreConfig) -> u32 {
 pub struct Pipeline {
     sizes: config::Pipeline,
     frontend: Frontend,
+    fetch_room: usize,
     window: Window,
     units: ExecutionUnits,
     memory: MemoryUnit,
@@ -39,6 +43,7 @@ impl Pipeline {
             sizes: config.pipeline,
             window: Window::new(most_in_rob(config) as usize + FrontendShape::of(config).room + MOST_UOPS),
             frontend: Frontend::new(config, trace),
+            fetch_room: FrontendShape::of(config).room,
             units: ExecutionUnits::new(config),
             memory: MemoryUnit::new(config),
             scheduled: 0,
@@ -53,14 +58,12 @@ impl Pipeline {
         self.memory.write_stores(&mut self.traffic);
         self.retire(now, observer);
         self.memory.replay(now, &mut self.window, &mut self.traffic);
-        self.issue(now);
-        self.dispatch(now);
+        self.issue(now, observer);
+        self.dispatch(now, observer);
         self.frontend.fetch(now, &mut self.window, &mut self.traffic, observer);
         for traffic in self.traffic.drain(..) {
             observer.on_traffic(&traffic);
-            if let Some(kind) = traffic.role.kind() {
-                port.send(Request { kind, line: traffic.line, ip: traffic.ip, token: traffic.token });
-            }
+            traffic.request().into_iter().for_each(|request| port.send(request));
         }
         self.next_activity(now)
     }
@@ -82,7 +85,7 @@ impl Pipeline {
 
     /// Issues ready µops, oldest first, while their ports last.
     #[inline]
-    fn issue(&mut self, now: Cycle) {
+    fn issue(&mut self, now: Cycle, observer: &mut impl Observer) {
         self.window.wake(now);
         self.units.start_cycle();
         let (mut from, mut slots) = (self.window.head, self.sizes.issue_width);
@@ -94,6 +97,7 @@ impl Pipeline {
             let Uop { operation, mispredicted, .. } = self.window[seq];
             let Some(done) = self.units.claim(now, operation) else { continue };
             self.window.issue(seq, now);
+            observer.on_issue(seq, now);
             (slots, self.scheduled) = (slots - 1, self.scheduled - 1);
             match operation {
                 Operation::Load | Operation::Store => {
@@ -114,12 +118,13 @@ impl Pipeline {
     }
 
     #[inline]
-    fn dispatch(&mut self, now: Cycle) {
+    fn dispatch(&mut self, now: Cycle, observer: &mut impl Observer) {
         let full = self.rob_slots_used + self.sizes.decode_width;
         while self.rob_slots_used < full && self.next_dispatch() <= now {
             self.rob_slots_used +=
                 u32::from(self.sizes.takes_slot(self.window[self.window.dispatched].ends_instruction));
             self.memory.dispatch(self.window.dispatched, &mut self.window);
+            observer.on_dispatch(self.window.dispatched, &self.window[self.window.dispatched], now);
             self.window.dispatch(now);
             self.scheduled += 1;
         }
@@ -161,8 +166,48 @@ impl Pipeline {
         }
     }
 
+    /// Stops fetch, so that the core runs empty, or lets it go on.
+    pub fn set_paused(&mut self, is_paused: bool) {
+        self.frontend.set_room(if is_paused { 0 } else { self.fetch_room });
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.window.head == self.window.tail && self.is_drained()
+    }
+
+    /// Functional warming of an empty core: instructions pass through its caches, TLBs, predictors and
+    /// prefetchers in no time, and count as retired. Their traffic goes to the observer alone.
+    pub fn warm(&mut self, count: u64, observer: &mut impl Observer) -> Result<()> {
+        let Self { frontend, memory, traffic, .. } = self;
+        self.retired_instructions += frontend.warm(
+            count,
+            traffic,
+            #[inline(always)]
+            |instruction, verdict, traffic| {
+                observer.on_warm(instruction, verdict);
+                memory.warm(instruction, traffic);
+                traffic.iter().for_each(|traffic| observer.on_traffic(traffic));
+                traffic.clear();
+            },
+        )?;
+        Ok(())
+    }
+
+    pub fn replay_verdicts(&mut self, verdicts: Vec<Verdict>) {
+        self.frontend.predictor.replay(verdicts);
+    }
+
+    /// The TLB and the L1 of fetch, and those of the data.
+    pub fn sides(&mut self) -> [(&mut Tlb, &mut L1); 2] {
+        [(&mut self.frontend.itlb, &mut self.frontend.l1i), (&mut self.memory.dtlb, &mut self.memory.l1d)]
+    }
+
     pub fn retired_instructions(&self) -> u64 {
         self.retired_instructions
+    }
+
+    pub fn retired_uops(&self) -> Seq {
+        self.window.head
     }
 
     /// Every µop before this one has retired and will cause no more traffic.

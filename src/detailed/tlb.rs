@@ -4,6 +4,7 @@ use super::l1::{self, L1, Lookup, Requester, Waiter};
 use super::traffic::{Role, Traffic, Unit};
 use crate::base::units::VirtualLine;
 use crate::cache::TagArray;
+use crate::cache::imprint::Held;
 use crate::cache::replacement::Geometry;
 use crate::config::{CoreConfig, PageTable};
 use arrayvec::ArrayVec;
@@ -23,6 +24,10 @@ const SCATTERED_TABLE: u64 = 1 << 63;
 fn scattered_entry(page: u64) -> VirtualLine {
     let (page, entries) = (page % PAGES, 1 << BITS_PER_LEVEL);
     VirtualLine::containing(SCATTERED_TABLE + (page * entries + page / entries % entries) * ENTRY_BYTES)
+}
+
+fn table_entry(page: u64, level: u32) -> u64 {
+    (page % PAGES) >> (BITS_PER_LEVEL * level)
 }
 
 /// A cache that only remembers which entries it has seen lately.
@@ -95,12 +100,42 @@ impl Tlb {
         (lookup, 0)
     }
 
+    /// As `translate`, with the whole walk made at once.
+    #[inline(always)]
+    pub fn warm(&mut self, page: u64, ip: u64, role: Role, traffic: &mut Vec<Traffic>) {
+        if !self.first_level.warm_by_hit(page, ip, role) {
+            self.warm_by_miss(page, &Requester::untimed(ip, role), traffic);
+        }
+    }
+
+    #[inline(never)]
+    fn warm_by_miss(&mut self, page: u64, requester: &Requester, traffic: &mut Vec<Traffic>) {
+        if self.translate(page, requester, traffic).0 == Lookup::Waiting {
+            let mshr = traffic.last().map_or(0, |read| Unit::of(read.token).1);
+            traffic.extend(self.walks[mshr].drain(..).rev());
+            self.complete(mshr).for_each(drop);
+        }
+    }
+
+    /// Fills an empty TLB. The walker is taken to know the upper levels above all of these pages.
+    pub fn restore(&mut self, first_level: &[Held], second_level: &[Held], pages: impl Iterator<Item = u64>) {
+        first_level.iter().for_each(|held| self.first_level.install(held.line));
+        if let Some(second) = &mut self.second_level {
+            second_level.iter().for_each(|held| _ = second.visit(held.line));
+        }
+        for page in pages {
+            for (cache, level) in self.upper_levels.iter_mut().zip(0..) {
+                cache.iter_mut().for_each(|cache| _ = cache.visit(table_entry(page, level)));
+            }
+        }
+    }
+
     /// The walk starts below the lowest level whose entry is cached. Returns its first read.
     fn start_walk(&mut self, page: u64, miss: Traffic) -> Traffic {
         self.second_level.iter_mut().for_each(|second| _ = second.visit(page));
         let mut reads = ArrayVec::from_iter(self.is_scattered.then(|| Traffic { line: scattered_entry(page), ..miss }));
         for (cache, level) in self.upper_levels.iter_mut().zip(0u32..) {
-            let entry = (page % PAGES) >> (BITS_PER_LEVEL * level);
+            let entry = table_entry(page, level);
             if cache.as_mut().is_some_and(|cache| cache.visit(entry)) {
                 break;
             }

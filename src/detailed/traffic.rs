@@ -3,7 +3,7 @@
 use super::uop::Seq;
 use crate::base::units::VirtualLine;
 use crate::cache::AccessKind;
-use crate::uncore::Token;
+use crate::uncore::{Request, Token};
 
 /// Why a µop has to do with the uncore. Stored in timing traces and models by number.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -146,4 +146,11 @@ pub struct Traffic {
     pub role: Role,
     pub line: VirtualLine,
     pub token: Token,
+}
+
+impl Traffic {
+    #[inline(always)]
+    pub fn request(&self) -> Option<Request> {
+        self.role.kind().map(|kind| Request { kind, line: self.line, ip: self.ip, token: self.token })
+    }
 }

@@ -3,6 +3,8 @@
 mod clock;
 mod meter;
 mod program;
+mod regions;
+mod solo;
 mod stop;
 #[cfg(test)]
 mod tests;
@@ -10,6 +12,7 @@ mod wakes;
 
 pub use meter::{Measurement, Reading};
 pub use program::{Engine, Preparation, Program, Window};
+pub use solo::Solo;
 pub use stop::{Ending, StopRule};
 
 use crate::base::console::{self, Progress};
@@ -53,6 +56,8 @@ pub struct Outcome {
 enum Cores<'a> {
     Models(Vec<ModelCore<'a>>),
     Detailed(Vec<DetailedCore<'a>>),
+    /// Some program is a set of them.
+    Regions,
 }
 
 impl<'a> Run<'a> {
@@ -70,13 +75,15 @@ impl<'a> Run<'a> {
 
     /// The steps by which `simulate` advances its progress.
     pub fn work(&self) -> u64 {
-        self.programs.iter().map(|program| program.length()).sum()
+        let slices = regions::slices(self.programs, self.seed);
+        slices.iter().flat_map(|slice| &slice.programs).map(|program| program.length()).sum()
     }
 
     /// Returns the outcome, and the host's time for it in seconds.
     pub fn simulate(&self, progress: &Progress) -> Result<(Outcome, f64)> {
         let started = Instant::now();
         let outcome = match self.cores()? {
+            Cores::Regions => regions::simulate(self, progress)?,
             Cores::Models(cores) => Clock::new(self, cores)?.run(progress)?,
             Cores::Detailed(cores) => Clock::new(self, cores)?.run(progress)?,
         };
@@ -106,6 +113,7 @@ impl<'a> Run<'a> {
         let (mut models, mut detailed) = (Vec::new(), Vec::new());
         for program in self.programs {
             match &program.source {
+                Source::Regions(_) => return Ok(Cores::Regions),
                 Source::Model(model) => models.push(ModelCore::new(model, program.length())),
                 Source::Trace(trace) => detailed.push(DetailedCore::new(&program.core, trace, program.length())?),
             }

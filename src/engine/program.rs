@@ -5,6 +5,7 @@ use crate::base::error::{Error, Result};
 use crate::base::quantity::format_count;
 use crate::config::{self, CoreConfig};
 use crate::model::{self, Method, Model};
+use crate::trace::regions::{self, Region};
 use crate::trace::{TraceFile, program_name};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
@@ -31,8 +32,23 @@ pub struct Window {
 }
 
 impl Window {
-    fn end(self) -> u64 {
+    pub fn end(self) -> u64 {
         self.instructions.map_or(u64::MAX, |count| count.saturating_add(self.warmup))
+    }
+
+    /// How many are measured of a program that has so many.
+    pub fn measured(self, path: &Path, available: u64) -> Result<u64> {
+        let holds = format!("it holds {} instructions", format_count(available));
+        if available <= self.warmup {
+            let cause = format!("{holds}, so none is left after the warm-up");
+            return Err(Error::input(path.display(), cause, "lower --warmup"));
+        }
+        let measured = self.end().min(available) - self.warmup;
+        if let Some(asked) = self.instructions.filter(|&asked| asked > measured) {
+            let [measured, asked] = [measured, asked].map(format_count);
+            console::warn(format!("{}: {holds}, so {measured} are measured, not {asked}", path.display()));
+        }
+        Ok(measured)
     }
 }
 
@@ -40,6 +56,8 @@ impl Window {
 pub(super) enum Source {
     Model(Arc<Model>),
     Trace(TraceFile),
+    /// Each with its weight.
+    Regions(Vec<(f64, Program)>),
 }
 
 #[derive(Clone)]
@@ -52,6 +70,16 @@ pub struct Program {
 }
 
 impl Program {
+    pub fn detailed(trace: &TraceFile, core: &CoreConfig, warmup: u64, instructions: u64) -> Self {
+        Self {
+            name: trace.name().to_owned(),
+            warmup,
+            instructions,
+            core: core.clone(),
+            source: Source::Trace(trace.clone()),
+        }
+    }
+
     /// The instructions of one pass.
     pub fn length(&self) -> u64 {
         self.warmup + self.instructions
@@ -62,7 +90,14 @@ impl Program {
         match &self.source {
             Source::Model(model) => model.checked_error(self.length()),
             Source::Trace(_) => None,
+            Source::Regions(regions) => {
+                regions.iter().map(|(weight, region)| Some(weight * region.model_error()?)).sum()
+            }
         }
+    }
+
+    pub(super) fn regions(&self) -> usize {
+        if let Source::Regions(regions) = &self.source { regions.len() } else { 1 }
     }
 
     pub fn warn_if_untrustworthy(&self) {
@@ -71,8 +106,31 @@ impl Program {
 
     /// Its first instructions only, for a quick trial.
     pub fn shortened(&self, most: u64) -> Self {
-        Self { warmup: 0, instructions: self.length().min(most), ..self.clone() }
+        match &self.source {
+            Source::Regions(regions) => Self::of_regions(
+                &self.name,
+                regions.iter().map(|(weight, region)| (*weight, region.shortened(most))).collect(),
+            ),
+            _ => Self { warmup: 0, instructions: self.length().min(most), ..self.clone() },
+        }
     }
+
+    fn of_regions(name: &str, regions: Vec<(f64, Self)>) -> Self {
+        let sum = |count: fn(&Self) -> u64| regions.iter().map(|(_, region)| count(region)).sum();
+        let (warmup, instructions) = (sum(|region| region.warmup), sum(|region| region.instructions));
+        Self {
+            name: name.to_owned(),
+            warmup,
+            instructions,
+            core: regions[0].1.core.clone(),
+            source: Source::Regions(regions),
+        }
+    }
+}
+
+enum Opened {
+    Whole(Source),
+    Regions(Vec<Region>),
 }
 
 #[derive(Clone, Copy)]
@@ -99,14 +157,27 @@ impl Preparation {
 
     /// Opens every file before it builds any model, so that a wrong one is named at once.
     pub fn prepare(&self, core: &CoreConfig, paths: &[PathBuf]) -> Result<Vec<Program>> {
-        let sources: Vec<Source> = paths.iter().map(|path| self.open(core, path)).collect::<Result<_>>()?;
-        let finished: Vec<_> = sources
-            .into_par_iter()
-            .zip(paths)
-            .with_max_len(1)
-            .map(|(source, path)| self.finish(core, source, path))
-            .collect();
-        finished.into_iter().collect()
+        let open = |path: &PathBuf| match regions::is_set(path) {
+            true => Ok(Opened::Regions(regions::read(path)?)),
+            false => self.open(core, path).map(Opened::Whole),
+        };
+        let opened: Vec<Opened> = paths.iter().map(open).collect::<Result<_>>()?;
+        let finish = |(opened, path): (Opened, &PathBuf)| match opened {
+            Opened::Whole(source) => self.finish(core, source, path),
+            Opened::Regions(regions) => self.finish_regions(core, &regions, path),
+        };
+        opened.into_par_iter().zip(paths).with_max_len(1).map(finish).collect::<Vec<_>>().into_iter().collect()
+    }
+
+    /// The window counts from the end of each region's own warm-up.
+    fn finish_regions(&self, core: &CoreConfig, regions: &[Region], path: &Path) -> Result<Program> {
+        let prepare = |region: &Region| {
+            let window = Window { warmup: self.window.warmup.saturating_add(region.warmup), ..self.window };
+            let preparation = Self { window, ..*self };
+            Ok((region.weight, preparation.finish(core, preparation.open(core, &region.file)?, &region.file)?))
+        };
+        let prepared: Vec<_> = regions.par_iter().with_max_len(1).map(prepare).collect();
+        Ok(Program::of_regions(&program_name(path), prepared.into_iter().collect::<Result<_>>()?))
     }
 
     fn open(&self, core: &CoreConfig, path: &Path) -> Result<Source> {
@@ -137,30 +208,9 @@ impl Preparation {
         let available = match &source {
             Source::Model(model) => model.header.totals.instructions,
             Source::Trace(trace) => trace.length(self.window.end())?,
+            Source::Regions(_) => unreachable!("regions are opened one by one"),
         };
-        let instructions = self.measured(path, available)?;
+        let instructions = self.window.measured(path, available)?;
         Ok(Program { name: program_name(path), warmup: self.window.warmup, instructions, core: core.clone(), source })
-    }
-
-    fn measured(&self, path: &Path, available: u64) -> Result<u64> {
-        let Window { warmup, instructions } = self.window;
-        let holds = format!("it holds {} instructions", format_count(available));
-        if available <= warmup {
-            return Err(Error::input(
-                path.display(),
-                format!("{holds}, so none is left after the warm-up"),
-                "lower --warmup",
-            ));
-        }
-        let measured = self.window.end().min(available) - warmup;
-        if let Some(asked) = instructions.filter(|&asked| asked > measured) {
-            console::warn(format!(
-                "{}: {holds}, so {} are measured, not {}",
-                path.display(),
-                format_count(measured),
-                format_count(asked)
-            ));
-        }
-        Ok(measured)
     }
 }

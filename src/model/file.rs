@@ -12,7 +12,6 @@ use bytemuck::Pod;
 use memmap2::Mmap;
 use serde::{Deserialize, Serialize};
 use std::fs::File;
-use std::io::Read;
 use std::ops::Range;
 use std::path::Path;
 use std::sync::OnceLock;
@@ -148,8 +147,5 @@ impl Model {
 
 /// Whether a path names a model, by its content. A pipe is left unread.
 pub fn is_model(path: &Path) -> bool {
-    let mut magic = [0; 8];
-    path.is_file()
-        && File::open(path).and_then(|mut file| file.read_exact(&mut magic)).is_ok()
-        && SIGNATURE.matches(&magic)
+    SIGNATURE.starts(path)
 }

@@ -1,5 +1,7 @@
 //! The JSON result of an earlier command, as a page of plots.
 
+use super::estimate::Course;
+use super::explore::Findings;
 use super::page::{Figure, Page};
 use super::validation::ValidationReport;
 use super::{SCHEMA, heat_maps, timeline};
@@ -18,6 +20,12 @@ pub fn page(path: &Path) -> Result<Page> {
     let has = |field: &str| document.get(field).is_some();
     if has("methods") {
         return Ok(typed::<ValidationReport>(path, &document)?.page());
+    }
+    if has("convergence") {
+        return Ok(typed::<Course>(path, &document)?.page());
+    }
+    if has("gains") {
+        return Ok(typed::<Findings>(path, &document)?.page());
     }
     let figures: Vec<Figure> =
         [heat_maps::figures(&document), timeline::figures(&document)].into_iter().flatten().flatten().collect();

@@ -3,7 +3,7 @@
 
 use super::metrics::Metric;
 use super::moments::Moments;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 use statrs::distribution::{ContinuousCDF, Normal, StudentsT};
 
 /// A workload's throughput under the baseline and the candidate, on the metric's linear scale.
@@ -32,7 +32,7 @@ pub struct StratumSample<T> {
     pub values: Vec<T>,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Serialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub struct Interval {
     pub estimate: f64,
     pub low: f64,
@@ -66,7 +66,7 @@ impl Estimate {
         let inverse_freedom: f64 = sampled().map(part).map(|(part, freedom)| (part / variance).powi(2) / freedom).sum();
         let mean = strata.iter().zip(&moments).map(|(stratum, own)| stratum.weight * own.mean).sum();
         match variance {
-            0.0 => Self { mean, standard_error: 0.0, freedom: f64::INFINITY },
+            0.0 => Self::exact(mean),
             _ if variance.is_nan() => Self { mean, standard_error: f64::INFINITY, freedom: 0.0 },
             _ => Self { mean, standard_error: variance.sqrt(), freedom: 1.0 / inverse_freedom },
         }
@@ -75,6 +75,26 @@ impl Estimate {
     /// From a simple random sample of an unbounded population.
     pub fn of_sample(values: Vec<f64>) -> Self {
         Self::of(&[StratumSample { weight: 1.0, fraction: 0.0, predicted: 0.0, values }])
+    }
+
+    pub fn exact(mean: f64) -> Self {
+        Self { mean, standard_error: 0.0, freedom: f64::INFINITY }
+    }
+
+    /// Double sampling, as in Cochran's chapter 12: of `y`, from pairs `(x, y)` drawn from a larger
+    /// sample that gave this estimate of `x`.
+    pub fn regress(&self, pairs: &[(f64, f64)]) -> Self {
+        let (x, y) = (Moments::of(pairs.iter().map(|pair| pair.0)), Moments::of(pairs.iter().map(|pair| pair.1)));
+        let products: f64 = pairs.iter().map(|pair| (pair.0 - x.mean) * (pair.1 - y.mean)).sum();
+        let slope = if x.variance > 0.0 { products / (x.variance * (x.count - 1) as f64) } else { 0.0 };
+        let rest = Self::of_sample(pairs.iter().map(|(x, y)| y - slope * x).collect());
+        let standard_error = rest.standard_error.hypot(slope * self.standard_error);
+        Self { mean: rest.mean + slope * self.mean, standard_error, freedom: rest.freedom.min(self.freedom) }
+    }
+
+    /// Half the width of the interval.
+    pub fn margin(&self, level: f64) -> f64 {
+        self.interval(level).high - self.mean
     }
 
     /// Student's t, or the normal where the two no longer differ.
@@ -177,6 +197,14 @@ mod tests {
         let estimate = Estimate::of(&[stratum(0.8, 0.0, vec![1.0, 3.0]), stratum(0.2, 0.5, vec![10.0, 20.0])]);
         assert!((estimate.mean - 4.6).abs() < 1e-12);
         assert!((estimate.standard_error.powi(2) - (0.64 * 2.0 / 2.0 + 0.04 * 0.5 * 50.0 / 2.0)).abs() < 1e-12);
+    }
+
+    #[test]
+    fn a_linear_relation_carries_the_larger_samples_estimate_over() {
+        let known = Estimate::of_sample(vec![1.0, 2.0, 3.0, 4.0, 5.0]);
+        let carried = known.regress(&[1.0, 2.0, 4.0].map(|x| (x, 2.0 * x + 1.0)));
+        assert!((carried.mean - 7.0).abs() < 1e-12);
+        assert!((carried.standard_error - 2.0 * known.standard_error).abs() < 1e-12);
     }
 
     #[test]

@@ -4,6 +4,7 @@ use super::builtin;
 use super::detect::{Format, format_of};
 use super::ramulator::MissReader;
 use super::reader::TraceReader;
+use super::regions;
 use super::writer::TraceWriter;
 use crate::base::console::Progress;
 use crate::base::error::{Error, Result};
@@ -14,8 +15,20 @@ use std::sync::Arc;
 use tempfile::TempDir;
 use xxhash_rust::xxh3::{Xxh3, xxh3_128};
 
-const FORMAT_ENDINGS: [&str; 9] =
-    [".cbp", ".cvp", ".champsimtrace", ".champsim", ".cloudsuite", ".trace", ".badco", ".t0", ".tl"];
+const FORMAT_ENDINGS: [&str; 12] = [
+    ".regions",
+    ".simpoints",
+    ".weights",
+    ".cbp",
+    ".cvp",
+    ".champsimtrace",
+    ".champsim",
+    ".cloudsuite",
+    ".trace",
+    ".badco",
+    ".t0",
+    ".tl",
+];
 
 #[derive(Debug, Clone)]
 enum Origin {
@@ -34,8 +47,8 @@ pub struct TraceFile {
 
 /// A file's name without its format and compression endings.
 pub fn program_name(argument: &Path) -> String {
-    if let Some(name) = builtin_name(argument) {
-        return name.to_lowercase();
+    if let Some(name) = builtin_name(argument).map(str::to_lowercase).or_else(|| regions::name_by_folder(argument)) {
+        return name;
     }
     let mut name = argument.file_name().unwrap_or_default().to_string_lossy().into_owned();
     loop {
@@ -59,6 +72,14 @@ fn spool_path(folder: &TempDir) -> PathBuf {
 impl TraceFile {
     /// The bytes of a path, `-` or `@NAME`, for one pass.
     pub fn input(argument: &Path) -> Result<Input> {
+        if regions::is_set(argument) {
+            let remedy = "name the trace of one region, or of the whole program";
+            return Err(Error::input(
+                argument.display(),
+                "this is a set of regions, where one trace is needed",
+                remedy,
+            ));
+        }
         match builtin_name(argument) {
             Some(name) => Input::from_stream(&format!("@{name}"), Box::new(builtin::bytes(name)?)),
             None => Input::open(argument),
@@ -125,8 +146,14 @@ impl TraceFile {
     }
 }
 
-/// Identifies the content of a file or of a built-in trace.
+/// Identifies the content of a file, of a built-in trace, or of a set of regions.
 pub fn digest_of(argument: &Path) -> Result<String> {
+    if regions::is_set(argument) {
+        let describe =
+            |region: &regions::Region| Ok(format!("{} {} {};", digest_of(&region.file)?, region.weight, region.warmup));
+        let parts: String = regions::read(argument)?.iter().map(describe).collect::<Result<_>>()?;
+        return Ok(format!("{:032x}", xxh3_128(parts.as_bytes())));
+    }
     let hash = builtin_name(argument).map_or_else(|| hash_file(argument), |name| builtin::bytes(name).map(xxh3_128))?;
     Ok(format!("{hash:032x}"))
 }

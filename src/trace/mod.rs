@@ -1,5 +1,6 @@
 //! Instruction traces: one `Instruction` type, and one file for each format.
 
+mod ahead;
 mod builtin;
 mod cbp;
 mod census;
@@ -10,6 +11,7 @@ mod instruction;
 mod native;
 mod ramulator;
 mod reader;
+pub mod regions;
 mod writer;
 
 pub use builtin::names as builtin_names;
@@ -17,6 +19,7 @@ pub use census::Census;
 pub use detect::{Format, format_of};
 pub use file::{TraceFile, digest_of, program_name};
 pub use instruction::*;
+pub use native::{pack, unpack};
 pub use ramulator::{Miss, MissReader};
 pub use reader::TraceReader;
 pub use writer::TraceWriter;

@@ -261,28 +261,31 @@ impl BlockDecoder {
     fn decode(&mut self, batch: &mut Vec<Instruction>) -> Option<()> {
         let count = self.remaining.min(BATCH_INSTRUCTIONS);
         let [mut flow, mut codes, mut corrections] = self.sections.each_ref().map(|(bytes, read)| &bytes[*read..]);
+        batch.reserve(count as usize);
         for _ in 0..count {
-            let mut index = self.history.expected();
+            let expected = self.history.expected();
             if self.run == 0 {
-                index = varint::take_relative(&mut flow, index as u64)? as usize;
+                let index = varint::take_relative(&mut flow, expected as u64)? as usize;
                 self.run = varint::take(&mut flow)?;
+                self.history.entries.get(index)?;
+                self.history.go_to(index);
             } else {
-                self.run -= 1;
+                (self.run, self.history.current) = (self.run - 1, expected);
             }
-            let Entry { key: (shape, mut slots), ref sites, .. } = *self.history.entries.get(index)?;
-            let mut addresses = [0; 8];
+            let Entry { key: (shape, mut slots), ref sites, .. } = *self.history.entries.get(self.history.current)?;
+            // Addresses are written in place: copying them just after would stall the host.
+            let Instruction { loads, stores, .. } =
+                batch.push_mut(Instruction { shape, loads: [0; 4], stores: [0; 4] });
             for site in sites.clone() {
                 let code = varint::take_byte(&mut codes)?;
                 let guess = *self.history.guesses(site).get(usize::from(code))?;
                 let address =
                     if code < NEAR_OWN_LAST { guess } else { varint::take_relative(&mut corrections, guess)? };
                 self.history.access(site, address);
-                addresses[slots.trailing_zeros() as usize] = address;
+                let slot = slots.trailing_zeros() as usize;
+                (if slot < 4 { &mut *loads } else { &mut *stores })[slot % 4] = address;
                 slots &= slots - 1;
             }
-            self.history.go_to(index);
-            let [loads, stores] = bytemuck::cast(addresses);
-            batch.push(Instruction { shape, loads, stores });
         }
         let unread = [flow.len(), codes.len(), corrections.len()];
         self.sections.iter_mut().zip(unread).for_each(|((bytes, read), unread)| *read = bytes.len() - unread);
@@ -300,6 +303,22 @@ impl BlockDecoder {
         }
         Some(())
     }
+}
+
+/// A few instructions as the payload of a block, for other files to hold.
+pub fn pack(instructions: &[Instruction]) -> Vec<u8> {
+    let mut block = BlockEncoder::default();
+    instructions.iter().for_each(|instruction| block.push(instruction, &[]));
+    block.into_payload()
+}
+
+pub fn unpack(count: u32, payload: &[u8]) -> Option<Vec<Instruction>> {
+    let mut block = BlockDecoder::new(count, payload).filter(|_| count <= BLOCK_INSTRUCTIONS)?;
+    let mut instructions = Vec::with_capacity(count as usize);
+    while block.remaining > 0 {
+        block.decode(&mut instructions)?;
+    }
+    Some(instructions)
 }
 
 pub struct NativeDecoder {
@@ -342,30 +361,20 @@ mod tests {
     use crate::testing::{damaged, instructions};
     use proptest::prelude::*;
 
-    fn payload_of(instructions: &[Instruction]) -> Vec<u8> {
-        let mut block = BlockEncoder::default();
-        instructions.iter().for_each(|instruction| block.push(instruction, &[]));
-        block.into_payload()
-    }
-
     proptest! {
         #![proptest_config(crate::testing::seeded(300))]
 
         #[test]
         fn a_block_reads_back_whole(written in instructions(0..400)) {
-            let mut read = Vec::new();
-            BlockDecoder::new(written.len() as u32, &payload_of(&written)).unwrap().decode(&mut read).unwrap();
-            prop_assert_eq!(read, written);
+            prop_assert_eq!(unpack(written.len() as u32, &pack(&written)), Some(written));
         }
 
         /// A checksum catches accidents; this covers a writer that is simply wrong.
         #[test]
         fn a_malformed_block_gives_its_count_or_nothing(
-            payload in instructions(50..51).prop_flat_map(|written| damaged(payload_of(&written)))
+            payload in instructions(50..51).prop_flat_map(|written| damaged(pack(&written)))
         ) {
-            let mut read = Vec::new();
-            let decoded = BlockDecoder::new(50, &payload).and_then(|mut block| block.decode(&mut read));
-            prop_assert!(decoded.is_none() || read.len() == 50);
+            prop_assert!(unpack(50, &payload).is_none_or(|read| read.len() == 50));
         }
     }
 }

@@ -1,5 +1,6 @@
 //! Streams the instructions of a trace in any format.
 
+use super::ahead::Ahead;
 use super::cbp::CbpDecoder;
 use super::champsim::ChampSimDecoder;
 use super::detect::{self, Format};
@@ -8,6 +9,7 @@ use super::native::NativeDecoder;
 use crate::base::console::Progress;
 use crate::base::error::{Error, Result};
 use crate::base::input::Input;
+use arrayvec::ArrayVec;
 
 /// One format's reader. It works in batches, so the dynamic call costs nothing per instruction.
 pub trait Decoder: Send {
@@ -23,6 +25,13 @@ pub trait Decoder: Send {
     /// of this instruction of the last batch, after a byte that names its format.
     fn original(&self, _index: usize) -> &[u8] {
         &[]
+    }
+}
+
+/// A trace with nothing more to decode.
+impl Decoder for () {
+    fn decode(&mut self, _: &mut Vec<Instruction>) -> Result<()> {
+        Ok(())
     }
 }
 
@@ -48,12 +57,24 @@ impl TraceReader {
         Ok(Self { decoder, batch: Vec::new(), position: 0, allowance: u64::MAX })
     }
 
+    pub fn of(instructions: Vec<Instruction>) -> Self {
+        Self { decoder: Box::new(()), batch: instructions, position: 0, allowance: 0 }
+    }
+
     /// Ends the trace after at most `count` more instructions.
     pub fn limited_to(mut self, count: u64) -> Self {
         let buffered = ((self.batch.len() - self.position) as u64).min(count);
         self.batch.truncate(self.position + buffered as usize);
         self.allowance = self.allowance.min(count - buffered);
         self
+    }
+
+    /// Leaves the decoding to a second thread, if there may be one.
+    pub fn decoding_ahead(self) -> Self {
+        match rayon::current_num_threads() {
+            1 => self,
+            _ => Self { decoder: Box::new(Ahead::new(self.decoder)), ..self },
+        }
     }
 
     /// Some of the next instructions, without passing over them. Empty only at the end.
@@ -91,6 +112,26 @@ impl TraceReader {
             self.position = self.batch.len();
         }
         Ok(total)
+    }
+
+    /// Visits up to `count` instructions, each with the `ip` of the one after it. Returns how many there were.
+    #[inline(always)]
+    pub fn for_each_with_next(&mut self, count: u64, mut visit: impl FnMut(&Instruction, Option<u64>)) -> Result<u64> {
+        let mut left = count;
+        while left > 0 && !self.ahead()?.is_empty() {
+            let (first, step) = (self.position, left.min((self.batch.len() - self.position - 1).max(1) as u64));
+            self.position += step as usize;
+            // The last of a batch has its successor in the next.
+            let mut seam = ArrayVec::<Instruction, 2>::new();
+            if self.position == self.batch.len() {
+                seam.push(self.batch[first]);
+                seam.extend(self.ahead()?.first().copied());
+            }
+            let batch = if seam.is_empty() { &self.batch[first..] } else { &seam[..] };
+            (0..step as usize).for_each(|index| visit(&batch[index], batch.get(index + 1).map(|next| next.shape.ip)));
+            left -= step;
+        }
+        Ok(count - left)
     }
 
     /// Passes over `count` instructions. Returns how many there were.

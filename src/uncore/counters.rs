@@ -72,10 +72,14 @@ impl Counters {
     pub fn plus(self, other: Self) -> Self {
         combine(self, other, |a, b| a + b)
     }
+
+    pub fn scaled(self, factor: f64) -> Self {
+        combine(self, self, |count, _| (count as f64 * factor).round() as u64)
+    }
 }
 
 /// Applies `operation` to each pair of counts in two structures made only of counts.
-fn combine<T: Pod>(mut left: T, right: T, operation: fn(u64, u64) -> u64) -> T {
+fn combine<T: Pod>(mut left: T, right: T, operation: impl Fn(u64, u64) -> u64) -> T {
     let counts: &mut [u64] = bytemuck::cast_slice_mut(std::slice::from_mut(&mut left));
     for (count, &other) in counts.iter_mut().zip(bytemuck::cast_slice::<T, u64>(&[right])) {
         *count = operation(*count, other);

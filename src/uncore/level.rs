@@ -10,6 +10,7 @@ use super::port::Token;
 use crate::base::host;
 use crate::base::ring::Ring;
 use crate::base::units::{CoreId, Cycle, PhysicalLine};
+use crate::cache::imprint::{Held, Imprint};
 use crate::cache::prefetch::{Found, Prefetchers};
 use crate::cache::replacement::{Geometry, Ways};
 use crate::cache::{AccessKind, Array, RankedArray, Slot, TagArray};
@@ -353,6 +354,15 @@ impl Level {
     fn remove(&mut self, slot: Slot) -> bool {
         self.tags.invalidate(slot);
         self.states[slot.index].take(LineState::DIRTY)
+    }
+
+    /// For a cache of one core.
+    pub fn restore(&mut self, imprint: &Imprint, contents: &[Held]) {
+        imprint.train(&mut self.clients[0].prefetchers);
+        for held in contents {
+            let (slot, _) = self.tags.insert(None, &held.access(), &mut self.states);
+            self.states[slot.index] = LineState::new(CoreId(0), held.dirty, held.unused_prefetch);
+        }
     }
 
     /// See `Links::recall`.

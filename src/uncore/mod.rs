@@ -15,6 +15,7 @@ mod packet;
 mod paging;
 mod partition;
 mod port;
+mod shadow;
 mod summary;
 #[cfg(test)]
 mod tests;
@@ -24,9 +25,11 @@ pub use counters::{CacheCounters, Counters};
 pub use dram::LoggedCommand;
 pub use mesh::MeshFigures;
 pub use port::{Core, Port, Request, Token, Unhurried, ZeroLatency};
+pub use shadow::{Shadow, Visit};
 pub use summary::{BeladyBound, SharedState};
 
-use crate::base::units::{CoreId, Cycle};
+use crate::base::units::{CoreId, Cycle, VirtualLine};
+use crate::cache::imprint::{Held, Imprint};
 use crate::config::Machine;
 use level::Level;
 use links::{AroundL2, AroundLlc, Event, Wires};
@@ -132,6 +135,23 @@ impl Uncore {
     /// Gives a core fresh pages for a restarted program.
     pub fn replace_process(&mut self, core: CoreId) {
         self.paging.replace_process(core);
+    }
+
+    /// Before the first request of a lone core: gives these pages their frames.
+    pub fn map_pages(&mut self, frames: &[(u64, u32)]) {
+        self.paging.map(CoreId(0), frames);
+    }
+
+    pub fn translate(&mut self, line: VirtualLine) -> u64 {
+        self.paging.translate(CoreId(0), line).0.into()
+    }
+
+    /// Fills an empty cache of a lone core, by its level from the top.
+    pub fn restore(&mut self, level: usize, imprint: &Imprint, contents: &[Held]) {
+        match (self.l2s.get_mut(level), &mut self.llc) {
+            (Some(cache), _) | (None, Llc::Whole(cache)) => cache.restore(imprint, contents),
+            (None, Llc::Banked(_)) => unreachable!("live points are refused on a mesh"),
+        }
     }
 
     pub fn counters(&self, core: CoreId) -> Counters {

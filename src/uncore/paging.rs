@@ -47,6 +47,12 @@ impl Paging {
         PhysicalLine(*frame * LINES_PER_PAGE as u32 + line.offset() as u32)
     }
 
+    /// Takes over the `(page, frame)` pairs of an earlier run. New pages get frames above them.
+    pub fn map(&mut self, core: CoreId, frames: &[(u64, u32)]) {
+        self.spaces[core.index()].sparse.extend(frames.iter().map(|&(page, frame)| (page, frame % FRAMES)));
+        self.next_frame = frames.iter().map(|&(_, frame)| (frame % FRAMES + 1) % FRAMES).max().unwrap_or(0);
+    }
+
     /// Forgets a core's pages, so that its next process finds none of its data in the caches.
     pub fn replace_process(&mut self, core: CoreId) {
         let space = &mut self.spaces[core.index()];

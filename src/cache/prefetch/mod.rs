@@ -10,6 +10,7 @@ use super::Access;
 use super::registry::registry;
 use crate::base::units::LINES_PER_PAGE;
 use crate::config::CacheConfig;
+use serde::{Deserialize, Serialize};
 
 registry! {
     AnyPrefetcher::named(&CacheConfig), with_prefetcher;
@@ -21,7 +22,7 @@ registry! {
 }
 
 /// What a read found.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Found {
     Hit,
     /// The first use of a prefetched line: it would have been a miss.

@@ -7,10 +7,11 @@ mod targets;
 
 use crate::config::BranchConfig;
 use crate::trace::{BranchKind, Shape};
+use serde::{Deserialize, Serialize};
 use tage::Tage;
 use targets::{Btb, IndirectPredictor, ReturnStack};
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Verdict {
     Correct,
     /// The right direction, but fetch had to wait for the decoder to compute the target.
@@ -24,6 +25,8 @@ pub struct BranchPredictor {
     btb: Btb,
     indirect: IndirectPredictor,
     returns: ReturnStack,
+    /// The verdicts on the next branches, if an earlier run gave them.
+    known: std::vec::IntoIter<Verdict>,
 }
 
 impl BranchPredictor {
@@ -33,12 +36,21 @@ impl BranchPredictor {
             btb: Btb::new(config.btb),
             indirect: IndirectPredictor::new(config.indirect),
             returns: ReturnStack::new(config.return_stack),
+            known: Default::default(),
         }
+    }
+
+    /// Verdicts follow from the program's order alone, so they can stand for all of the predictor's state.
+    pub fn replay(&mut self, verdicts: Vec<Verdict>) {
+        self.known = verdicts.into_iter();
     }
 
     /// Predicts a branch that in fact went on to `next_ip`, and learns from it.
     pub fn resolve(&mut self, branch: &Shape, next_ip: u64) -> Verdict {
         use BranchKind::*;
+        if let Some(verdict) = self.known.next() {
+            return verdict;
+        }
         let (ip, taken) = (branch.ip, branch.is_taken());
         let direction_is_right = match branch.branch {
             Conditional | Other => self.tage.predict_and_train(ip, taken) == taken,

@@ -4,6 +4,7 @@ use super::record::Edge;
 use super::scenarios::{LABEL_BITS, Lanes, Latencies, SCENARIOS, Stamp};
 use super::writer::{Timing, Writer, groups};
 use crate::base::error::Result;
+use crate::base::history::Moment;
 use crate::base::units::VirtualLine;
 use crate::capture::TimedUop;
 use crate::detailed::Role;

@@ -1,5 +1,6 @@
 //! One moment of the program, timed under each of several assumptions about the uncore.
 
+use crate::base::history::Moment;
 use crate::base::units::VirtualLine;
 
 pub const SCENARIOS: usize = 16;
@@ -53,17 +54,6 @@ impl Stamp {
         self.0.map(|key| key & ((1 << LABEL_BITS) - 1))
     }
 
-    /// `cycles` must be below 2^16.
-    #[inline(always)]
-    pub fn after(self, cycles: u32) -> Self {
-        Self(self.0.map(|key| key.min(HORIZON << LABEL_BITS) + ((cycles as i32) << LABEL_BITS)))
-    }
-
-    #[inline(always)]
-    pub fn max(self, other: Self) -> Self {
-        Self(self.0.zip(other.0, i32::max))
-    }
-
     #[inline(always)]
     pub fn min(self, other: Self) -> Self {
         Self(self.0.zip(other.0, i32::min))
@@ -72,6 +62,19 @@ impl Stamp {
     /// Moves the base forward. What falls far behind it no longer matters.
     pub fn rebase(&mut self, by: Lanes) {
         self.0 = self.0.zip(by, |key, by| key.saturating_sub(by << LABEL_BITS).max(-HORIZON << LABEL_BITS));
+    }
+}
+
+impl Moment for Stamp {
+    /// `cycles` must be below 2^16.
+    #[inline(always)]
+    fn after(self, cycles: u32) -> Self {
+        Self(self.0.map(|key| key.min(HORIZON << LABEL_BITS) + ((cycles as i32) << LABEL_BITS)))
+    }
+
+    #[inline(always)]
+    fn max(self, other: Self) -> Self {
+        Self(self.0.zip(other.0, i32::max))
     }
 }
 

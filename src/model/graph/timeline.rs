@@ -5,49 +5,12 @@ use super::backlog::Backlog;
 use super::reducer::{Reducer, Resource};
 use super::scenarios::{HORIZON, Stamp};
 use crate::base::error::Result;
-use crate::base::ring::Ring;
+use crate::base::history::{History, Moment};
 use crate::base::units::VirtualLine;
 use crate::capture::TimedUop;
 use crate::config::{CoreConfig, Order};
 use crate::detailed::{self, FrontendShape, Role, StoreQueue, Unit, Uop};
 use crate::model::file::Built;
-
-/// The last few stamps of one kind.
-struct History {
-    stamps: Ring<Stamp>,
-    count: usize,
-    last: Stamp,
-}
-
-impl History {
-    fn new(length: u32) -> Self {
-        Self { stamps: Ring::new(length as usize + 1, Stamp::default()), count: 0, last: Stamp::default() }
-    }
-
-    /// One back is the last that was pushed.
-    #[inline(always)]
-    fn back(&self, distance: u32) -> Stamp {
-        self.stamps[self.count.wrapping_sub(distance as usize)]
-    }
-
-    /// The first moment from `ready` on that keeps the order, with at most `width` in a cycle.
-    #[inline(always)]
-    fn in_order(&self, ready: Stamp, width: u32) -> Stamp {
-        ready.max(self.last).max(self.back(width).after((self.count >= width as usize).into()))
-    }
-
-    #[inline(always)]
-    fn push(&mut self, stamp: Stamp) {
-        self.stamps[self.count] = stamp;
-        (self.count, self.last) = (self.count + 1, stamp);
-    }
-
-    /// A fused µop keeps the order, but is not counted.
-    #[inline(always)]
-    fn place(&mut self, stamp: Stamp, takes_slot: bool) {
-        if takes_slot { self.push(stamp) } else { self.last = stamp }
-    }
-}
 
 pub struct Builder {
     core: CoreConfig,
@@ -61,13 +24,13 @@ pub struct Builder {
     fetch_resumes: Stamp,
     awaits_branch: bool,
     /// By instruction.
-    fetched: History,
-    dispatched: History,
-    done: History,
-    retired: History,
-    loads_retired: History,
-    stores_started: History,
-    stores_freed: History,
+    fetched: History<Stamp>,
+    dispatched: History<Stamp>,
+    done: History<Stamp>,
+    retired: History<Stamp>,
+    loads_retired: History<Stamp>,
+    stores_started: History<Stamp>,
+    stores_freed: History<Stamp>,
     /// The latest issue times so far, one for each scheduler entry, in rising order.
     scheduler: Vec<Stamp>,
     stores: StoreQueue,
@@ -271,11 +234,7 @@ impl Builder {
         let Self { fetched, dispatched, done, retired, loads_retired, stores_started, stores_freed, .. } = self;
         let histories = [fetched, dispatched, done, retired, loads_retired, stores_started, stores_freed];
         let queued = self.backlog.uops.iter_mut().map(|(_, fetched)| fetched);
-        let stamps = histories
-            .into_iter()
-            .flat_map(|history| history.stamps.iter_mut().chain([&mut history.last]))
-            .chain(&mut self.scheduler)
-            .chain(queued);
+        let stamps = histories.into_iter().flat_map(History::iter_mut).chain(&mut self.scheduler).chain(queued);
         stamps.chain([&mut self.fetch_resumes]).for_each(|stamp| stamp.rebase(by));
         self.reducer.rebase(by);
         self.t0_base = self.t0_base.saturating_add_signed(by.0[0].into());

@@ -1,0 +1,106 @@
+//! The part of a cache's warm state that a short stretch of a program needs, for any size of cache.
+
+use super::prefetch::{Found, Prefetchers};
+use super::replacement::Geometry;
+use super::stacks::{Ladder, Standing};
+use super::{Access, AccessKind};
+use crate::base::units::CoreId;
+use serde::{Deserialize, Serialize};
+use std::cmp::Reverse;
+use std::collections::BTreeMap;
+
+/// Fillers are made-up lines from here on, far above those that a program's first pages get.
+const FIRST_FILLER: u64 = 0xe000_0000;
+
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub struct Imprint {
+    /// The lines that may be looked up, in order, each as its distance from the one before.
+    pub steps: Vec<u64>,
+    /// Of each of them, when it is first looked up.
+    pub standings: Vec<Standing>,
+    /// The last reads that the prefetchers saw, as `(ip, line, found)`.
+    pub reads: Vec<(u64, u64, Found)>,
+}
+
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Held {
+    pub line: u64,
+    pub dirty: bool,
+    pub unused_prefetch: bool,
+    /// It stands in for a line that is only ever evicted.
+    pub is_filler: bool,
+}
+
+fn load(line: u64, ip: u64) -> Access {
+    Access { line, ip, core: CoreId(0), kind: AccessKind::Load }
+}
+
+impl Held {
+    pub fn access(&self) -> Access {
+        load(self.line, 0)
+    }
+}
+
+impl Imprint {
+    pub fn new(mut lines: Vec<(u64, Standing)>, reads: Vec<(u64, u64, Found)>) -> Self {
+        lines.sort_unstable_by_key(|&(line, _)| line);
+        let step = |last: &mut u64, &(line, _): &(u64, Standing)| Some(line - std::mem::replace(last, line));
+        let steps = lines.iter().scan(0, step).collect();
+        Self { steps, standings: lines.into_iter().map(|(_, standing)| standing).collect(), reads }
+    }
+
+    pub fn lines(&self) -> impl Iterator<Item = u64> {
+        self.steps.iter().scan(0, |line: &mut u64, &step| {
+            *line = line.wrapping_add(step);
+            Some(*line)
+        })
+    }
+
+    pub fn train(&self, prefetchers: &mut Prefetchers) {
+        for &(ip, line, found) in &self.reads {
+            prefetchers.on_read(&load(line, ip), found);
+        }
+    }
+
+    /// What to put into an empty cache, least recent first. `guests` are lines that must hit as well.
+    /// An empty way acts as a clean victim does, so only the sets that evict a dirty line are filled up.
+    pub fn contents(&self, ladder: Ladder, geometry: Geometry, guests: &[u64]) -> Vec<Held> {
+        let Geometry { sets, ways, .. } = geometry;
+        let view = ladder.view(sets * ways, ways as u32);
+        let (mut held, missed): (Vec<_>, Vec<_>) =
+            self.lines().zip(&self.standings).partition(|(_, standing)| standing.is_held(view));
+        held.sort_by_key(|(_, standing)| Reverse(standing.depth(view)));
+        let own = held.into_iter().map(|(line, standing)| Held {
+            line,
+            dirty: standing.is_dirty(view),
+            unused_prefetch: standing.is_unused_prefetch(view),
+            is_filler: false,
+        });
+        let held: Vec<Held> = guests.iter().map(|&line| Held { line, ..Held::default() }).chain(own).collect();
+        let mut victims: BTreeMap<u64, (Vec<bool>, usize)> = BTreeMap::new();
+        for (line, standing) in missed {
+            victims.entry(line % sets as u64).or_insert((Vec::new(), ways)).0.push(standing.has_dirty_victim(view));
+        }
+        victims.retain(|_, (dirty, _)| dirty.contains(&true));
+        for Held { line, .. } in &held {
+            victims.entry(line % sets as u64).and_modify(|(_, room)| *room = room.saturating_sub(1));
+        }
+        let first = guests.iter().fold(FIRST_FILLER, |first, guest| first.max(guest + 1)).next_multiple_of(sets as u64);
+        let fillers = victims.iter().flat_map(|(set, (dirty, room))| {
+            let line = move |way: usize| first + (way * sets) as u64 + set;
+            let is_dirty = |way: usize| dirty.get(way) == Some(&true);
+            (0..*room).map(move |way| Held {
+                line: line(way),
+                dirty: is_dirty(way),
+                is_filler: true,
+                ..Held::default()
+            })
+        });
+        fillers.chain(held).collect()
+    }
+}
+
+/// The dirty fillers among some contents. Their write-backs must find them in the level below.
+pub fn dirty_fillers(contents: &[Held]) -> Vec<u64> {
+    contents.iter().filter(|held| held.is_filler && held.dirty).map(|held| held.line).collect()
+}

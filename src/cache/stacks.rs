@@ -1,0 +1,210 @@
+//! LRU caches of many sizes at once: a stack of lines for each set, for each of several numbers of
+//! sets. Hill and Smith, "Evaluating Associativity in CPU Caches".
+
+use crate::config::{Inclusion, Machine};
+use serde::{Deserialize, Serialize};
+
+/// How many numbers of sets are followed, each twice the one before.
+pub const RUNGS: usize = 10;
+/// The most ways that are told apart. More are treated as more sets.
+const DEPTH: usize = 16;
+
+const DIRTY: u64 = 1;
+const UNUSED_PREFETCH: u64 = 2;
+/// A write-back put it first, which it has not done in the larger caches that held it.
+const WRITTEN_BACK: u64 = 4;
+const FLAG_BITS: u32 = 3;
+const EMPTY: u64 = u64::MAX << FLAG_BITS;
+
+/// Why reuse distances do not tell what this machine's caches hold. `subject` is what needs them to.
+pub fn obstacle(machine: &Machine, subject: &str) -> Option<String> {
+    let llc = &machine.uncore.llc;
+    let policy = machine.caches().find(|(_, cache)| cache.policy != "lru");
+    let policy = policy.map(|(name, cache)| format!("{name}.policy is {}, and {subject} need LRU", cache.policy));
+    let is_plain = !(machine.uncore.has_mesh() || llc.ranks_lines() || llc.partitions_ways())
+        && llc.inclusion == Inclusion::NonInclusive;
+    policy.or((!is_plain)
+        .then(|| format!("{subject} need an LLC that is one non-inclusive, undivided, set-associative cache")))
+}
+
+/// The sizes that are followed.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Ladder {
+    most_sets: usize,
+    ways: usize,
+}
+
+/// One cache, as the top of the stacks of one rung.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct View {
+    rung: usize,
+    ways: u8,
+    /// The rung with the nearest capacity, whose victims are most like this cache's.
+    peer: usize,
+}
+
+impl Ladder {
+    /// Around one cache, and up to `headroom` times its size.
+    pub fn new(lines: usize, ways: u32, headroom: usize) -> Self {
+        let ways = (ways as usize).min(DEPTH);
+        Self { most_sets: (lines * headroom).div_ceil(ways).next_power_of_two(), ways }
+    }
+
+    fn sets(self, rung: usize) -> usize {
+        (self.most_sets >> (RUNGS - 1 - rung)).max(1)
+    }
+
+    /// Exact if the sets are those of a rung. Any other cache is seen as one of the same capacity.
+    pub fn view(self, lines: usize, ways: u32) -> View {
+        let first_with = |ways: usize| (0..RUNGS).find(|&rung| self.sets(rung) * ways >= lines).unwrap_or(RUNGS - 1);
+        let rung = first_with((ways as usize).min(DEPTH));
+        View { rung, ways: (lines / self.sets(rung)).clamp(1, DEPTH) as u8, peer: first_with(self.ways) }
+    }
+}
+
+/// How a line stands in the caches of every size. Each mask has a bit for each rung.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Standing {
+    /// Its reuse distance within its set: how many lines are more recent.
+    depths: [u8; RUNGS],
+    dirty: u16,
+    unused_prefetch: u16,
+    /// Whether its set's next victim is dirty.
+    dirty_victim: u16,
+}
+
+impl Standing {
+    pub fn is_held(&self, view: View) -> bool {
+        self.depth(view) < view.ways
+    }
+
+    pub fn depth(&self, view: View) -> u8 {
+        self.depths[view.rung]
+    }
+
+    pub fn is_dirty(&self, view: View) -> bool {
+        self.dirty >> view.peer & 1 != 0
+    }
+
+    pub fn is_unused_prefetch(&self, view: View) -> bool {
+        self.unused_prefetch >> view.peer & 1 != 0
+    }
+
+    pub fn has_dirty_victim(&self, view: View) -> bool {
+        self.dirty_victim >> view.peer & 1 != 0
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Touch {
+    Read,
+    Write,
+    /// These two leave a line that is there in its place.
+    WriteBack,
+    Prefetch,
+}
+
+pub struct Stacks {
+    pub ladder: Ladder,
+    /// By rung and set: lines above their flags, most recent first.
+    rungs: [Vec<[u64; DEPTH]>; RUNGS],
+}
+
+fn depth_in(stack: &[u64; DEPTH], line: u64) -> usize {
+    stack.iter().position(|entry| entry >> FLAG_BITS == line).unwrap_or(DEPTH)
+}
+
+impl Stacks {
+    pub fn new(ladder: Ladder) -> Self {
+        Self { ladder, rungs: std::array::from_fn(|rung| vec![[EMPTY; DEPTH]; ladder.sets(rung)]) }
+    }
+
+    pub fn standing(&self, line: u64) -> Standing {
+        let mut standing = Standing::default();
+        for (rung, stacks) in self.rungs.iter().enumerate() {
+            let stack = &stacks[line as usize & (stacks.len() - 1)];
+            let depth = depth_in(stack, line);
+            let has = |depth: usize, flag: u64| u16::from(depth < self.ladder.ways && stack[depth] & flag != 0) << rung;
+            standing.depths[rung] = depth as u8;
+            standing.dirty |= has(depth, DIRTY);
+            standing.unused_prefetch |= has(depth, UNUSED_PREFETCH);
+            if depth >= self.ladder.ways {
+                standing.dirty_victim |= has(self.ladder.ways - 1, DIRTY);
+            }
+        }
+        standing
+    }
+
+    /// The line that the next miss to this line's set evicts, if it is dirty. The view must be a whole rung.
+    pub fn dirty_victim(&self, line: u64, view: View) -> Option<u64> {
+        let stacks = &self.rungs[view.peer];
+        let victim = stacks[line as usize & (stacks.len() - 1)][self.ladder.ways - 1];
+        (victim & DIRTY != 0).then_some(victim >> FLAG_BITS)
+    }
+
+    #[inline]
+    pub fn touch(&mut self, line: u64, touch: Touch) {
+        let is_demand = matches!(touch, Touch::Read | Touch::Write);
+        let flags = match touch {
+            Touch::Read => 0,
+            Touch::Write => DIRTY,
+            Touch::WriteBack => DIRTY | WRITTEN_BACK,
+            Touch::Prefetch => UNUSED_PREFETCH,
+        };
+        for stacks in &mut self.rungs {
+            let set = line as usize & (stacks.len() - 1);
+            let stack = &mut stacks[set];
+            // The most recent line of a set is also that of its half, on every rung above.
+            if is_demand && stack[0] | (DIRTY & !flags) == line << FLAG_BITS | DIRTY {
+                return;
+            }
+            let depth = depth_in(stack, line);
+            let is_held = depth < self.ladder.ways;
+            if is_held && !is_demand {
+                stack[depth] |= flags & DIRTY;
+                continue;
+            }
+            let kept = if is_held { stack[depth] & DIRTY } else { 0 };
+            stack.copy_within(..depth.min(DEPTH - 1), 1);
+            stack[0] = line << FLAG_BITS | flags | kept;
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::NaiveCache;
+    use proptest::prelude::*;
+
+    proptest! {
+        #![proptest_config(crate::testing::seeded(60))]
+
+        #[test]
+        fn one_pass_gives_the_hits_of_every_size_and_associativity(lines in prop::collection::vec(0..600u64, 2000)) {
+            let mut stacks = Stacks::new(Ladder::new(64, 8, 8));
+            let shapes = [(1, 16), (2, 3), (8, 8), (16, 1), (32, 12), (64, 4)];
+            let mut caches = shapes.map(|(sets, ways)| NaiveCache::new(sets, ways));
+            for line in lines {
+                let standing = stacks.standing(line);
+                stacks.touch(line, Touch::Read);
+                for ((sets, ways), cache) in shapes.iter().zip(&mut caches) {
+                    let view = stacks.ladder.view((sets * ways) as usize, *ways);
+                    prop_assert_eq!(standing.is_held(view), cache.read(line).hit);
+                }
+            }
+        }
+
+        #[test]
+        fn each_rung_writes_back_what_its_cache_would(accesses in prop::collection::vec((0..300u64, any::<bool>()), 2000)) {
+            let mut stacks = Stacks::new(Ladder::new(64, 4, 8));
+            let (view, mut cache) = (stacks.ladder.view(64, 4), NaiveCache::new(16, 4));
+            for (line, is_write) in accesses {
+                let victim = stacks.standing(line).has_dirty_victim(view).then(|| stacks.dirty_victim(line, view));
+                stacks.touch(line, if is_write { Touch::WriteBack } else { Touch::Read });
+                let outcome = if is_write { cache.write(line) } else { cache.read(line) };
+                prop_assert_eq!(victim.flatten(), outcome.dirty_victim);
+            }
+        }
+    }
+}

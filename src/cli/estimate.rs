@@ -1,0 +1,122 @@
+//! `badco estimate`
+
+use super::designs;
+use super::options::{MachineOptions, WindowOptions};
+use crate::base::error::{Error, Result};
+use crate::base::quantity::{parse_count, parse_share};
+use crate::base::{atomic, console};
+use crate::config::{Machine, Override};
+use crate::engine::Window;
+use crate::estimate::live::{Library, LibraryWriter};
+use crate::estimate::{Likeness, Procedure, Subject, Target, Verification};
+use crate::report::estimate::{EstimateReport, Host, LibraryFacts};
+use clap::Args;
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use std::path::PathBuf;
+use std::time::Instant;
+
+const MOST_DESIGNS: usize = 100;
+
+/// Estimate the CPI of a long program from a sample of it, with a confidence interval
+#[derive(Args)]
+#[command(after_help = "Examples:\n  badco estimate xz.trace --live-points xz.live\n  \
+                        badco estimate xz.live --vary llc.size=2MiB,4MiB --error 2%")]
+pub struct Arguments {
+    /// A trace, or a library of live points, whose machine is then the default
+    trace: PathBuf,
+    /// The widest interval that will do, as a share of the CPI
+    #[arg(long, value_name = "SHARE", default_value = "3%", value_parser = parse_positive_share)]
+    error: f64,
+    /// The level of every interval
+    #[arg(long, value_name = "SHARE", default_value = "99.7%", value_parser = parse_positive_share)]
+    confidence: f64,
+    /// Matched pairs: a design for each value, all on the same units and compared with the first
+    #[arg(long, value_name = "KEY=A,B")]
+    vary: Vec<Override>,
+    /// Units of 1,000 instructions in the first sample [default: up to 10,000]
+    #[arg(long, value_name = "N", value_parser = parse_units)]
+    units: Option<u64>,
+    /// What makes intervals alike enough to form a stratum
+    #[arg(long, value_enum, value_name = "BY", default_value_t, ignore_case = true)]
+    phases: Likeness,
+    /// Also write a library of live points, from which further designs need no trace
+    #[arg(long, value_name = "FILE")]
+    live_points: Option<PathBuf>,
+    /// The library serves caches up to so many times this machine's
+    #[arg(long, value_name = "N", default_value = "8", requires = "live_points",
+          value_parser = PossibleValuesParser::new(["1", "2", "4", "8", "16", "32", "64"]).try_map(|text| text.parse::<usize>()))]
+    headroom: usize,
+    /// Also simulate the whole trace in detail, and show the error
+    #[arg(long)]
+    verify: bool,
+    #[command(flatten)]
+    machine: MachineOptions,
+    #[command(flatten)]
+    window: WindowOptions,
+}
+
+fn parse_positive_share(text: &str) -> std::result::Result<f64, String> {
+    Some(parse_share(text)?)
+        .filter(|share| (1e-6..=0.999_999).contains(share))
+        .ok_or("it must be from 0.0001% to 99.9999%".to_owned())
+}
+
+fn parse_units(text: &str) -> std::result::Result<u64, String> {
+    Some(parse_count(text)?)
+        .filter(|units| (30..=10_000_000).contains(units))
+        .ok_or("it must be from 30 to 10M".to_owned())
+}
+
+impl Arguments {
+    pub fn execute(&self, seed: u64) -> Result<EstimateReport> {
+        let target = Target { error: self.error, confidence: self.confidence };
+        let report =
+            if Library::is_one(&self.trace) { self.use_library(target, seed) } else { self.use_trace(target, seed) }?;
+        if !report.target_met {
+            console::warn("the interval is wider than the target; a larger --units, on the trace, narrows it");
+        }
+        Ok(report)
+    }
+
+    fn use_trace(&self, target: Target, seed: u64) -> Result<EstimateReport> {
+        let designs = designs::cross_product(&self.machine, &self.vary, 1, MOST_DESIGNS)?;
+        let (started, machine) = (Instant::now(), &designs[0].machine);
+        let subject = Subject::open(&self.trace, self.window.window(), seed)?;
+        let create = |path: &PathBuf| {
+            atomic::check_distinct(path, std::slice::from_ref(&self.trace))?;
+            LibraryWriter::create(path, &subject, machine, self.headroom)
+        };
+        let writer = self.live_points.as_ref().map(create).transpose()?;
+        let machines = designs.iter().map(|design| &design.machine).collect();
+        let sample =
+            Procedure { subject: &subject, machines, target, likeness: self.phases, first_units: self.units }.run()?;
+        let mut report = EstimateReport::new(subject.trace.name(), &sample, &designs, target, seed);
+        let seconds = started.elapsed().as_secs_f64();
+        let library = writer.map(|writer| writer.record(&subject, &sample, target)).transpose()?;
+        report.live_points = library.as_ref().map(LibraryFacts::new);
+        report.verification = self.verify.then(|| Verification::of(&sample, &subject, machine)).transpose()?;
+        report.host = Host { seconds, verification_seconds: report.verification.map(|check| check.seconds) };
+        Ok(report)
+    }
+
+    fn use_library(&self, target: Target, seed: u64) -> Result<EstimateReport> {
+        if self.verify
+            || self.live_points.is_some()
+            || self.units.is_some()
+            || self.window.window() != Window::default()
+        {
+            let cause =
+                "--verify, --live-points, --units, --warmup and --instructions need a trace, and this is a library";
+            return Err(Error::input(self.trace.display(), cause, "leave them out, or name the trace"));
+        }
+        let (started, library) = (Instant::now(), Library::open(&self.trace)?);
+        let options = MachineOptions { stored: Some(library.header.machine.clone()), ..self.machine.clone() };
+        let designs = designs::cross_product(&options, &self.vary, 1, MOST_DESIGNS)?;
+        let machines: Vec<&Machine> = designs.iter().map(|design| &design.machine).collect();
+        let sample = library.sample(&machines, target, seed)?;
+        let mut report = EstimateReport::new(&library.header.program, &sample, &designs, target, seed);
+        (report.live_points, report.host.seconds) =
+            (Some(LibraryFacts::new(&library)), started.elapsed().as_secs_f64());
+        Ok(report)
+    }
+}

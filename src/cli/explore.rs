@@ -1,0 +1,107 @@
+//! `badco explore`
+
+use super::options::{self, MachineOptions, WindowOptions, core_count};
+use super::{designs, programs};
+use crate::base::atomic::{self, AtomicFile};
+use crate::base::error::{Error, Result};
+use crate::config::{Design, Machine, Override};
+use crate::explore::cost::Cost;
+use crate::explore::{Explorer, Verification, Workload};
+use crate::report::explore::{ExploreReport, Host};
+use crate::stats::Generator;
+use crate::trace::TraceFile;
+use clap::Args;
+use rand::SeedableRng;
+use rand::seq::index;
+use rayon::prelude::*;
+use std::io::Write;
+use std::path::PathBuf;
+use std::time::Instant;
+
+const MOST_DESIGNS: usize = 500_000;
+
+/// Predict the CPI of thousands of core and cache designs from one detailed run of each program
+#[derive(Args)]
+#[command(
+    after_help = "Examples:\n  badco explore @gcc @xz --vary l1d.latency=2..6 --vary llc.size=512KiB..8MiB --verify 3\n  \
+                        badco explore @gcc --vary core.rob=64,128 --vary l2.size=64KiB..1MiB --cost 'core.rob + l2.size/4KiB'"
+)]
+pub struct Arguments {
+    #[arg(required = true, value_name = "TRACE", help = programs::help("A trace for each core"))]
+    traces: Vec<PathBuf>,
+    /// Repeat the programs in order to fill so many cores
+    #[arg(long, value_name = "K", value_parser = core_count)]
+    cores: Option<usize>,
+    #[arg(long, value_name = "KEY=A,B", help = designs::HELP)]
+    vary: Vec<Override>,
+    /// Find the Pareto front under this formula over keys, such as 'llc.size/1MiB + 8/l1d.latency'
+    #[arg(long, value_name = "FORMULA", allow_hyphen_values = true)]
+    cost: Option<String>,
+    /// How many of the best designs to show
+    #[arg(long, value_name = "N", default_value_t = 10)]
+    best: usize,
+    /// Write every design as a row of a table
+    #[arg(long, short, visible_alias = "csv", value_name = "FILE.csv")]
+    output: Option<PathBuf>,
+    /// Run the best N designs on the detailed engine, and show the error
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    verify: usize,
+    /// The same for N designs drawn at random
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    verify_random: usize,
+    #[command(flatten)]
+    machine: MachineOptions,
+    #[command(flatten)]
+    window: WindowOptions,
+}
+
+impl Arguments {
+    pub fn execute(&self, seed: u64) -> Result<ExploreReport> {
+        let (started, window) = (Instant::now(), self.window.window());
+        let (paths, placement) = programs::distinct(&programs::per_core(&self.traces, self.cores)?);
+        let designs = designs::cross_product(&self.machine, &self.vary, placement.len(), MOST_DESIGNS)?;
+        let machines: Vec<&Machine> = designs.iter().map(|design| &design.machine).collect();
+        let (base, costs) = (self.machine.describe(placement.len(), &[])?, self.costs(&machines)?);
+        let create = |path: &PathBuf| atomic::check_distinct(path, &paths).and_then(|()| AtomicFile::create(path));
+        let table = self.output.as_ref().map(create).transpose()?;
+        let traces: Vec<TraceFile> =
+            paths.iter().map(|path| TraceFile::open(path, window.end())).collect::<Result<_>>()?;
+        let workload = Workload { traces: &traces, placement: &placement, window, seed };
+        let explorer = Explorer::new(&workload, &options::resolve(&base, placement.len())?, &machines)?;
+        let mut report = ExploreReport::new(&explorer, &workload, &designs, costs, self.best);
+        report.host = Host {
+            seconds: started.elapsed().as_secs_f64(),
+            new_analyses: explorer.new_analyses,
+            seconds_per_simulation: None,
+        };
+        if let Some((mut table, path)) = table.zip(self.output.as_ref()) {
+            table.write_all(&report.csv()).map_err(|error| Error::writing(path, error))?;
+            table.commit()?;
+        }
+        let chosen = self.to_verify(&report, &designs, seed);
+        if !chosen.is_empty() {
+            let (verification, seconds) = Verification::of(&explorer, &workload, &chosen)?;
+            (report.findings.verification, report.host.seconds_per_simulation) = (Some(verification), Some(seconds));
+        }
+        Ok(report)
+    }
+
+    fn costs(&self, machines: &[&Machine]) -> Result<Option<Vec<f64>>> {
+        let Some(formula) = &self.cost else { return Ok(None) };
+        let cost = Cost::parse(formula)?;
+        machines
+            .par_iter()
+            .map(|machine| cost.of(machine))
+            .collect::<Vec<_>>()
+            .into_iter()
+            .collect::<Result<_>>()
+            .map(Some)
+    }
+
+    fn to_verify<'a>(&self, report: &ExploreReport, designs: &'a [Design], seed: u64) -> Vec<&'a Design> {
+        let drawn =
+            index::sample(&mut Generator::seed_from_u64(seed), designs.len(), self.verify_random.min(designs.len()));
+        let chosen: Vec<usize> = report.findings.ranking().into_iter().take(self.verify).chain(drawn).collect();
+        programs::distinct(&chosen).0.into_iter().map(|design| &designs[design]).collect()
+    }
+}

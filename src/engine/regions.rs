@@ -1,0 +1,83 @@
+//! A workload whose programs are sets of weighted regions, as several runs of single regions.
+
+use super::program::{Program, Source};
+use super::{Measurement, Outcome, Run};
+use crate::base::console::Progress;
+use crate::base::error::{Error, Result};
+use crate::stats::Generator;
+use crate::uncore::Counters;
+use rand::SeedableRng;
+use rand::seq::SliceRandom;
+use rayon::prelude::*;
+
+/// Every region of every core adds a run.
+const MOST_SLICES: usize = 10_000;
+
+/// One run: a region for each core, and its share of the workload.
+pub struct Slice<'a> {
+    weight: f64,
+    pub programs: Vec<&'a Program>,
+}
+
+/// Lays each core's regions side by side from 0 to 1, by weight and in a random order, and cuts
+/// wherever one ends. So every region counts exactly by its weight, and meets the others by theirs.
+pub fn slices<'a>(programs: &[&'a Program], seed: u64) -> Vec<Slice<'a>> {
+    let mut generator = Generator::seed_from_u64(seed);
+    let lay_out = |&program: &&'a Program| {
+        let mut regions: Vec<(f64, &Program)> = match &program.source {
+            Source::Regions(regions) => regions.iter().map(|(weight, region)| (*weight, region)).collect(),
+            _ => vec![(1.0, program)],
+        };
+        regions.shuffle(&mut generator);
+        (1..regions.len()).for_each(|index| regions[index].0 += regions[index - 1].0);
+        regions
+    };
+    let cores: Vec<Vec<(f64, &Program)>> = programs.iter().map(lay_out).collect();
+    let mut cuts: Vec<f64> = cores.iter().flatten().map(|&(end, _)| end).chain([0.0]).collect();
+    cuts.sort_by(f64::total_cmp);
+    cuts.dedup_by(|later, earlier| *later - *earlier < 1e-9);
+    let slice = |cuts: &[f64]| {
+        let at_middle = |regions: &Vec<(f64, &'a Program)>| {
+            regions[regions.partition_point(|&(end, _)| end < cuts[0].midpoint(cuts[1]))].1
+        };
+        Slice { weight: cuts[1] - cuts[0], programs: cores.iter().map(at_middle).collect() }
+    };
+    cuts.windows(2).map(slice).collect()
+}
+
+/// What is not measured by core, such as the LLC's state, is that of the heaviest slice.
+pub fn simulate(run: &Run, progress: &Progress) -> Result<Outcome> {
+    let refuse = |cause: &str, remedy: &str| Err(Error::input("weighted regions", cause, remedy));
+    if run.interval.is_some() || run.stagger || run.probes.belady || run.probes.dram_commands {
+        let remedy = "leave out --interval, --stagger, --belady, --dram-log and FAME, or name one region's trace";
+        return refuse("they are simulated as several runs, which have no common timeline", remedy);
+    }
+    if run.programs.iter().map(|program| program.regions()).sum::<usize>() > MOST_SLICES {
+        return refuse("a workload may have 10,000 in all", "use fewer cores or regions");
+    }
+    let mut slices = slices(run.programs, run.seed);
+    slices.sort_by(|a, b| b.weight.total_cmp(&a.weight));
+    let simulate = |slice: &Slice| Ok(Run { programs: &slice.programs, ..*run }.simulate(progress)?.0);
+    let mut outcomes: Vec<Outcome> = slices.par_iter().with_max_len(1).map(simulate).collect::<Result<_>>()?;
+    let weighted = || slices.iter().map(|slice| slice.weight).zip(&outcomes);
+    let core = |(core, program): (usize, &&Program)| {
+        blend(weighted().map(|(weight, outcome)| (weight, outcome.cores[core])), program.instructions)
+    };
+    let cores = run.programs.iter().enumerate().map(core).collect();
+    let cycles = outcomes.iter().map(|outcome| outcome.cycles).sum();
+    let instructions = outcomes.iter().map(|outcome| outcome.instructions).sum();
+    let traffic = outcomes.iter().map(|outcome| outcome.traffic).fold(Counters::default(), Counters::plus);
+    Ok(Outcome { cores, cycles, instructions, traffic, ..outcomes.swap_remove(0) })
+}
+
+/// Averages counts per instruction, and so CPI and not IPC, and scales them to `instructions`.
+fn blend(parts: impl Iterator<Item = (f64, Measurement)>, instructions: u64) -> Measurement {
+    let (mut cycles, mut counters, mut restarts) = (0.0, Counters::default(), 0);
+    for (weight, part) in parts {
+        let scale = weight * instructions as f64 / part.instructions as f64;
+        cycles += scale * part.cycles as f64;
+        counters = counters.plus(part.counters.scaled(scale));
+        restarts += part.restarts;
+    }
+    Measurement { start: Default::default(), instructions, cycles: (cycles.round() as u64).max(1), counters, restarts }
+}

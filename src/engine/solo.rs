@@ -1,0 +1,164 @@
+//! One detailed core with an uncore to itself, under its owner's control: it runs in detail up to an
+//! instruction, or is warmed functionally up to one.
+
+use crate::base::error::{Error, Result};
+use crate::base::ring::Ring;
+use crate::base::units::{CoreId, Cycle};
+use crate::cache::AccessKind;
+use crate::config::Machine;
+use crate::detailed::{Observer, Pipeline, Traffic, Verdict};
+use crate::trace::{Instruction, TraceReader};
+use crate::uncore::{Port, Probes, Request, Uncore};
+
+const CORE: CoreId = CoreId(0);
+const SITES: usize = 4096;
+
+/// How far a core's requests overlap. That decides which prefetches find an MSHR, and so what the caches hold.
+struct Overlap {
+    outstanding: u32,
+    /// By a hash of the instruction and the kind: how many were outstanding when it last sent one in detail.
+    last_found: Ring<u32>,
+}
+
+fn site(request: &Request) -> usize {
+    (request.ip ^ request.ip >> 12) as usize ^ (request.kind as usize) << 9
+}
+
+pub struct Solo {
+    pub pipeline: Pipeline,
+    pub uncore: Uncore,
+    pub now: Cycle,
+    wake: Cycle,
+    overlap: Overlap,
+}
+
+impl Solo {
+    pub fn new(machine: &Machine, trace: TraceReader, seed: u64) -> Self {
+        Self {
+            pipeline: Pipeline::new(&machine.core, trace),
+            uncore: Uncore::new(machine, &[0], seed, Probes::default()),
+            now: Cycle::ZERO,
+            wake: Cycle::ZERO,
+            overlap: Overlap { outstanding: 0, last_found: Ring::new(SITES, machine.core.l1d.cache.mshrs - 1) },
+        }
+    }
+
+    pub fn retired(&self) -> u64 {
+        self.pipeline.retired_instructions()
+    }
+
+    /// Runs to the end of the cycle in which so many instructions have retired.
+    pub fn run_to(&mut self, count: u64, observer: &mut impl Observer) -> Result<()> {
+        while self.retired() < count {
+            self.step(observer)?;
+        }
+        Ok(())
+    }
+
+    /// As `run_to`, and further until the stores among them have gone to the cache.
+    pub fn settle(&mut self, count: u64, observer: &mut impl Observer) -> Result<()> {
+        self.run_to(count, observer)?;
+        let retired = self.pipeline.retired_uops();
+        while self.pipeline.settled() < retired {
+            self.step(observer)?;
+        }
+        Ok(())
+    }
+
+    /// Lets the instructions that were fetched retire, and their requests end.
+    pub fn drain(&mut self, observer: &mut impl Observer) -> Result<()> {
+        self.pipeline.set_paused(true);
+        while !self.pipeline.is_empty() {
+            self.step(observer)?;
+        }
+        self.pipeline.set_paused(false);
+        self.wake = self.now + 1;
+        Ok(())
+    }
+
+    /// The order within a cycle is that of `Clock`.
+    #[inline(never)]
+    fn step(&mut self, observer: &mut impl Observer) -> Result<()> {
+        let Self { pipeline, uncore, now, wake, overlap } = self;
+        *now = uncore.next_event().min(*wake);
+        if !now.is_known() {
+            return Err(Error::Failure(format!(
+                "the core is stuck, which is a bug in badco: {}",
+                pipeline.describe()?
+            )));
+        }
+        if uncore.next_event() == *now {
+            uncore.advance(|_, token| {
+                pipeline.complete(*now, token);
+                (*wake, overlap.outstanding) = (*now, overlap.outstanding - 1);
+            });
+        } else {
+            *wake = pipeline.tick(*now, &mut Watched(uncore.port(CORE, *now), overlap), observer);
+        }
+        Ok(())
+    }
+
+    /// Functional warming of a drained core. It passes an instruction a cycle, and each request waits
+    /// until no more are outstanding than that instruction last found in detail.
+    pub fn warm_to(&mut self, count: u64, observer: &mut impl Observer) -> Result<()> {
+        let count = count.saturating_sub(self.retired());
+        let Self { pipeline, uncore, now, overlap, .. } = self;
+        let mut feed = Feed { uncore, now: *now, overlap, observer };
+        pipeline.warm(count, &mut feed)?;
+        feed.catch_up(0);
+        (self.now, self.wake) = (feed.now, feed.now + 1);
+        Ok(())
+    }
+}
+
+/// The port of the detailed core.
+struct Watched<'a, P>(P, &'a mut Overlap);
+
+impl<P: Port> Port for Watched<'_, P> {
+    #[inline(always)]
+    fn send(&mut self, request: Request) {
+        let Self(port, overlap) = self;
+        if request.kind != AccessKind::WriteBack {
+            overlap.last_found[site(&request)] = overlap.outstanding;
+            overlap.outstanding += 1;
+        }
+        port.send(request);
+    }
+}
+
+/// Hands the traffic of functional warming to the uncore.
+struct Feed<'a, O> {
+    uncore: &'a mut Uncore,
+    now: Cycle,
+    overlap: &'a mut Overlap,
+    observer: &'a mut O,
+}
+
+impl<O> Feed<'_, O> {
+    /// Brings the uncore up to now, and further until at most `most` requests are outstanding.
+    fn catch_up(&mut self, most: u32) {
+        while self.uncore.next_event() <= self.now || self.overlap.outstanding > most {
+            self.now = self.uncore.next_event().max(self.now);
+            self.uncore.advance(|_, _| self.overlap.outstanding -= 1);
+        }
+    }
+}
+
+impl<O: Observer> Observer for Feed<'_, O> {
+    #[inline(always)]
+    fn on_warm(&mut self, instruction: &Instruction, verdict: Verdict) {
+        self.now = self.now + 1;
+        self.observer.on_warm(instruction, verdict);
+    }
+
+    #[inline(never)]
+    fn on_traffic(&mut self, traffic: &Traffic) {
+        self.observer.on_traffic(traffic);
+        if let Some(request) = traffic.request() {
+            let is_awaited = request.kind != AccessKind::WriteBack;
+            self.catch_up(if is_awaited { self.overlap.last_found[site(&request)] } else { u32::MAX });
+            self.overlap.outstanding += u32::from(is_awaited);
+            self.uncore.port(CORE, self.now).send(request);
+        }
+    }
+}

@@ -1,0 +1,9 @@
+//! Live points (the thesis's chapter 4): a checkpoint for each unit, with only the warm state that
+//! the unit needs, so that further designs need no functional warming.
+
+mod library;
+mod point;
+mod recorder;
+mod scope;
+
+pub use library::{Library, LibraryWriter};

@@ -1,0 +1,92 @@
+//! One live point, and its simulation.
+
+use super::super::UNIT;
+use super::super::counts::{Counts, Tally};
+use super::scope::geometries;
+use crate::base::error::Result;
+use crate::base::units::VirtualLine;
+use crate::cache::imprint::{Imprint, dirty_fillers};
+use crate::cache::replacement::Geometry;
+use crate::cache::stacks::Ladder;
+use crate::config::Machine;
+use crate::detailed::{Unit, Verdict};
+use crate::engine::Solo;
+use crate::trace::{self, Instruction, TraceReader};
+use serde::{Deserialize, Serialize};
+
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub struct Point {
+    /// Its instructions are the detailed warming, the unit, and what the core may fetch beyond it.
+    pub warming: u32,
+    pub instructions: u32,
+    pub packed_instructions: Vec<u8>,
+    pub verdicts: Vec<Verdict>,
+    /// The frame of each page that it touches.
+    pub frames: Vec<(u64, u32)>,
+    /// In the order of `geometries`.
+    pub imprints: Vec<Imprint>,
+}
+
+/// A point that is ready to run.
+pub struct Unpacked {
+    point: Point,
+    instructions: Vec<Instruction>,
+}
+
+impl Point {
+    pub fn to_bytes(&self) -> Vec<u8> {
+        postcard::to_stdvec(self).expect("a point is plain data")
+    }
+
+    /// `None` if it makes no sense on a machine with so many parts.
+    pub fn unpack(bytes: &[u8], parts: usize) -> Option<Unpacked> {
+        let point: Self = postcard::from_bytes(bytes).ok()?;
+        let instructions = trace::unpack(point.instructions, &point.packed_instructions)?;
+        let is_whole = point.imprints.len() == parts && u64::from(point.warming) + UNIT <= point.instructions.into();
+        let is_line = |(imprint, part): (&Imprint, usize)| {
+            imprint.lines().all(|line| line < if part < Unit::ALL.len() { 1 << 58 } else { (u32::MAX - 1).into() })
+        };
+        (is_whole && point.imprints.iter().zip(0..).all(is_line)).then_some(Unpacked { point, instructions })
+    }
+}
+
+impl Unpacked {
+    /// Also returns how many instructions ran.
+    pub fn simulate(&self, machine: &Machine, ladders: &[Ladder], seed: u64) -> Result<(Counts, u64)> {
+        let (mut solo, mut tally) =
+            (Solo::new(machine, TraceReader::of(self.instructions.clone()), seed), Tally::default());
+        self.restore(&mut solo, machine, ladders);
+        solo.run_to(self.point.warming.into(), &mut tally)?;
+        let start = tally.read(&solo);
+        solo.run_to(u64::from(self.point.warming) + UNIT, &mut tally)?;
+        Ok((tally.read(&solo).since(start), solo.retired()))
+    }
+
+    fn restore(&self, solo: &mut Solo, machine: &Machine, ladders: &[Ladder]) {
+        let (Point { verdicts, frames, imprints, .. }, geometries) = (&self.point, geometries(machine));
+        let contents = |part: usize, guests: &[u64]| imprints[part].contents(ladders[part], geometries[part], guests);
+        let stlb =
+            Geometry::new(machine.core.stlb.entries.max(machine.core.stlb.ways) as usize, machine.core.stlb.ways, 0);
+        solo.pipeline.replay_verdicts(verdicts.clone());
+        solo.uncore.map_pages(frames);
+        let mut guests = Vec::new();
+        for ((tlb, l1), parts) in
+            solo.pipeline.sides().into_iter().zip([[Unit::Itlb, Unit::L1i], [Unit::Dtlb, Unit::L1d]])
+        {
+            let [pages, lines] = parts.map(|part| part as usize);
+            tlb.restore(
+                &contents(pages, &[]),
+                &imprints[pages].contents(ladders[pages], stlb, &[]),
+                imprints[pages].lines(),
+            );
+            let held = contents(lines, &[]);
+            l1.restore(&imprints[lines], &held);
+            guests.extend(dirty_fillers(&held).into_iter().map(|line| solo.uncore.translate(VirtualLine(line))));
+        }
+        for (level, part) in (Unit::ALL.len()..imprints.len()).enumerate() {
+            let held = contents(part, &guests);
+            solo.uncore.restore(level, &imprints[part], &held);
+            guests = dirty_fillers(&held);
+        }
+    }
+}

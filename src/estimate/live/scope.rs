@@ -1,0 +1,82 @@
+//! Which machines a library can serve.
+
+use super::super::detailed_warming;
+use crate::base::quantity::format_size;
+use crate::cache::replacement::Geometry;
+use crate::cache::stacks::{Ladder, obstacle};
+use crate::config::{self, CacheConfig, Machine, TlbConfig};
+
+/// The keys that shaped the stored state, by their start or their end.
+const FROZEN: [&str; 10] = [
+    "branch.tage",
+    "branch.btb ",
+    "branch.indirect",
+    "branch.return",
+    "tlb.entries",
+    "tlb.ways",
+    "walker.",
+    "paging.",
+    ".prefetch",
+    "cores",
+];
+
+const SUBJECT: &str = "live points";
+
+/// The machine that a library was recorded on, and how many times larger a cache may be.
+#[derive(Clone, Copy)]
+pub struct Scope<'a> {
+    pub machine: &'a Machine,
+    pub headroom: usize,
+}
+
+/// The parts that have an imprint: the four of the core in the order of `Unit`, and those of the uncore.
+pub fn geometries(machine: &Machine) -> Vec<Geometry> {
+    let cache = |cache: &CacheConfig| Geometry::new(cache.lines(), cache.ways, 0);
+    let tlb = |tlb: &TlbConfig| Geometry::new(tlb.entries as usize, tlb.ways, 0);
+    let core = &machine.core;
+    let of_core = [tlb(&core.itlb), cache(&core.l1i), tlb(&core.dtlb), cache(&core.l1d.cache)];
+    of_core.into_iter().chain(machine.uncore.caches().map(cache)).collect()
+}
+
+impl Scope<'_> {
+    /// By part. A TLB's also covers the second level.
+    pub fn ladders(self) -> Vec<Ladder> {
+        let ladder = |(part, Geometry { sets, ways, .. }): (usize, Geometry)| match part {
+            0 | 2 => Ladder::new((sets * ways).max(self.machine.core.stlb.entries as usize), ways as u32, 1),
+            _ => Ladder::new(sets * ways, ways as u32, self.headroom),
+        };
+        geometries(self.machine).into_iter().enumerate().map(ladder).collect()
+    }
+
+    pub fn largest_caches(self) -> impl Iterator<Item = (&'static str, u64)> {
+        self.machine.caches().map(move |(name, cache)| (name, cache.size * self.headroom as u64))
+    }
+
+    /// Why this library cannot serve a machine.
+    pub fn refusal(self, other: &Machine) -> Option<String> {
+        let frozen = || {
+            let mut changes = config::differences(other, self.machine).into_iter();
+            let change = changes.find(|change| FROZEN.iter().any(|key| change.contains(key)))?;
+            Some(format!("this machine has {change} as the library's had"))
+        };
+        let l2 = || {
+            (other.uncore.has_l2() != self.machine.uncore.has_l2())
+                .then(|| "only one of this machine and the library's has an L2".to_owned())
+        };
+        let size = || {
+            let ((name, cache), (_, most)) =
+                other.caches().zip(self.largest_caches()).find(|((_, cache), (_, most))| cache.size > *most)?;
+            Some(format!(
+                "{name}.size is {}, and the library serves up to {}",
+                format_size(cache.size),
+                format_size(most)
+            ))
+        };
+        let rob = || {
+            let most = detailed_warming(&self.machine.core);
+            (detailed_warming(&other.core) > most)
+                .then(|| format!("its points are long enough for a core.rob of {} only", most / 4))
+        };
+        obstacle(other, SUBJECT).or_else(frozen).or_else(l2).or_else(size).or_else(rob)
+    }
+}

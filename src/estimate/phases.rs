@@ -1,0 +1,130 @@
+//! Cuts a trace into intervals, and groups those that are alike into phases.
+
+use super::counts::Figure;
+use super::pass::Profile;
+use crate::config::Machine;
+use crate::detailed::FrontendShape;
+use crate::stats::clusters::{self, Point};
+use crate::stats::{Generator, systematic};
+use serde::{Deserialize, Serialize};
+use std::ops::Range;
+
+/// Unless the user chooses their length, there are at most so many intervals, however long the trace.
+pub const USUAL_INTERVALS: u64 = 500;
+
+/// What makes two intervals alike.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, clap::ValueEnum)]
+#[serde(rename_all = "lowercase")]
+pub enum Likeness {
+    /// Miss rates, each weighted by about what it costs on this machine
+    #[default]
+    Misses,
+    /// Basic-block vectors, as in SimPoint
+    Code,
+}
+
+/// The last interval also takes the units that are left over.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Intervals {
+    pub units: u64,
+    pub units_each: u64,
+}
+
+impl Intervals {
+    pub fn at_most(count: u64, units: u64) -> Self {
+        Self { units, units_each: units.div_ceil(count.max(1)) }
+    }
+
+    pub fn count(self) -> usize {
+        (self.units / self.units_each).max(1) as usize
+    }
+
+    pub fn units_of(self, interval: usize) -> Range<u64> {
+        let start = interval as u64 * self.units_each;
+        start..if interval + 1 == self.count() { self.units } else { start + self.units_each }
+    }
+
+    pub fn holding(self, unit: u64) -> usize {
+        ((unit / self.units_each) as usize).min(self.count() - 1)
+    }
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Phases {
+    pub intervals: Intervals,
+    pub of_interval: Vec<usize>,
+}
+
+impl Likeness {
+    pub fn points(self, profiles: &[Profile], machine: &Machine) -> Vec<Point> {
+        let (core, uncore) = (&machine.core, &machine.uncore);
+        let llc = uncore.llc.level.cache.latency;
+        let below_l1 = if uncore.has_l2() { uncore.l2.cache.latency } else { llc };
+        // Memory is shared out between the misses, which wait, and all transfers, which queue.
+        let costs = [
+            (Figure::Mispredictions, FrontendShape::of(core).depth),
+            (Figure::L1iMisses, below_l1),
+            (Figure::L1dMisses, below_l1),
+            (Figure::L2Misses, llc),
+            (Figure::LlcMisses, uncore.dram.latency / 2),
+            (Figure::MemoryTransfers, llc),
+        ];
+        let point = |Profile { instructions, counts, blocks }: &Profile| match self {
+            Self::Misses => costs.map(|(figure, cost)| f64::from(cost) * counts.per(figure, *instructions)).to_vec(),
+            // Roots keep a few hot blocks from deciding alone.
+            Self::Code => blocks.map(|count| (count as f64 / *instructions as f64).sqrt()).to_vec(),
+        };
+        profiles.iter().map(point).collect()
+    }
+}
+
+impl Phases {
+    pub fn find(intervals: Intervals, points: &[Point], most: usize, generator: &mut Generator) -> Self {
+        Self { intervals, of_interval: clusters::cluster(points, most, generator) }
+    }
+
+    /// For phases that were read from a file.
+    pub fn are_sound(&self) -> bool {
+        let count = self.of_interval.len();
+        self.intervals.units_each > 0
+            && count == self.intervals.count()
+            && self.of_interval.iter().all(|&phase| phase < count)
+    }
+
+    pub fn count(&self) -> usize {
+        self.of_interval.iter().max().map_or(0, |last| last + 1)
+    }
+
+    pub fn of_unit(&self, unit: u64) -> usize {
+        self.of_interval[self.intervals.holding(unit)]
+    }
+
+    pub fn members(&self, phase: usize) -> impl Iterator<Item = usize> + Clone {
+        (0..self.of_interval.len()).filter(move |&interval| self.of_interval[interval] == phase)
+    }
+
+    /// The units of each phase.
+    pub fn sizes(&self) -> Vec<u64> {
+        let mut sizes = vec![0; self.count()];
+        for (interval, &phase) in self.of_interval.iter().enumerate() {
+            let units = self.intervals.units_of(interval);
+            sizes[phase] += units.end - units.start;
+        }
+        sizes
+    }
+
+    /// A systematic sample of each phase, of these sizes. The units are in order.
+    pub fn draw(&self, wanted: &[u64], generator: &mut Generator) -> Vec<u64> {
+        let mut units = Vec::new();
+        for (phase, size) in self.sizes().into_iter().enumerate() {
+            let (members, each) = (self.members(phase).collect::<Vec<_>>(), self.intervals.units_each);
+            let unit = |place: u64| {
+                let member = (place / each).min(members.len() as u64 - 1);
+                members[member as usize] as u64 * each + (place - member * each)
+            };
+            units.extend(systematic::draw(size, wanted[phase], generator).map(unit));
+        }
+        units.sort_unstable();
+        units
+    }
+}

@@ -1,0 +1,159 @@
+//! The thesis's procedure (3.3.1): a first sample, and if that misses the target, a second of the
+//! size that the first shows to be right.
+
+use super::counts::Figure;
+use super::pass::Pass;
+use super::phases::{Intervals, Likeness, Phases, USUAL_INTERVALS};
+use super::sample::{Origin, Sample, Unit};
+use super::{Subject, UNIT, detailed_warming};
+use crate::base::console::{self, Progress};
+use crate::base::error::Result;
+use crate::base::quantity::format_count;
+use crate::config::Machine;
+use crate::stats::estimate::StratumSample;
+use crate::stats::moments::Moments;
+use crate::stats::{Generator, systematic};
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+
+/// The thesis's first sample, and the least that is worth a pass of functional warming.
+const USUAL_UNITS: u64 = 10_000;
+const FEWEST_UNITS: u64 = 1000;
+/// A phase's spread is measured on at least about so many units.
+const UNITS_PER_PHASE: u64 = 100;
+const UNITS_PER_INTERVAL: u64 = 8;
+const MOST_PHASES: usize = 10;
+/// A further sample aims this far inside the target, as the spread is itself an estimate.
+const AIM: f64 = 0.9;
+const MOST_ROUNDS: usize = 4;
+
+/// A confidence interval of at most ± `error` of the CPI.
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+pub struct Target {
+    pub error: f64,
+    pub confidence: f64,
+}
+
+impl Target {
+    pub fn is_met_by(self, sample: &Sample) -> bool {
+        let cpis = (0..sample.designs()).map(|design| sample.estimate(design, Figure::Cycles));
+        cpis.into_iter().all(|cpi| cpi.margin(self.confidence) <= self.error * cpi.mean)
+    }
+
+    /// The variance that a design's estimate should have, from what it has now.
+    pub(super) fn variance(self, sample: &Sample, design: usize) -> f64 {
+        let cpi = sample.estimate(design, Figure::Cycles);
+        let quantile = if cpi.standard_error > 0.0 { cpi.margin(self.confidence) / cpi.standard_error } else { 1.0 };
+        (AIM * self.error * cpi.mean / quantile).powi(2)
+    }
+}
+
+pub(super) fn spread(stratum: &StratumSample<f64>) -> f64 {
+    Moments::of(stratum.values.iter().copied()).deviation()
+}
+
+pub struct Procedure<'a> {
+    pub subject: &'a Subject,
+    /// All are measured on the same units. The phases are those of the first.
+    pub machines: Vec<&'a Machine>,
+    pub target: Target,
+    pub likeness: Likeness,
+    /// Of the first sample, if the user chose.
+    pub first_units: Option<u64>,
+}
+
+impl Procedure<'_> {
+    pub fn run(&self) -> Result<Sample> {
+        let mut generator = self.subject.generator();
+        let size = self.first_units.unwrap_or((self.most_units() / 2).clamp(FEWEST_UNITS, USUAL_UNITS));
+        if size > self.most_units() {
+            return self.whole("the trace is too short for sampling to pay");
+        }
+        let mut sample = self.first_sample(size, &mut generator)?;
+        while !self.target.is_met_by(&sample) && sample.rounds.len() < MOST_ROUNDS {
+            let units = sample.phases.draw(&self.shortfall(&sample), &mut generator);
+            if (sample.units.len() + units.len()) as u64 > self.most_units() {
+                return self.whole("the target needs so many units that sampling would not pay");
+            }
+            console::note(format!(
+                "the sample misses the target, so {} more units follow",
+                format_count(units.len() as u64)
+            ));
+            let passes = self.passes(sample.phases.intervals, Some(&units))?;
+            add(&mut sample, &units, &passes);
+        }
+        Ok(sample)
+    }
+
+    /// Sampling pays while it leaves half of the instructions to functional warming.
+    fn most_units(&self) -> u64 {
+        let warming = self.machines.iter().map(|machine| detailed_warming(&machine.core)).max().unwrap_or(0);
+        self.subject.instructions / (2 * (warming + UNIT))
+    }
+
+    fn first_sample(&self, size: u64, generator: &mut Generator) -> Result<Sample> {
+        let intervals = Intervals::at_most(USUAL_INTERVALS.min(size / UNITS_PER_INTERVAL), self.subject.units());
+        let units: Vec<u64> = systematic::draw(intervals.units, size, generator).collect();
+        Ok(self.sample_of(intervals, &units, &self.passes(intervals, Some(&units))?, Origin::Trace))
+    }
+
+    fn whole(&self, reason: &str) -> Result<Sample> {
+        console::note(format!("{}: {reason}, so all of it is simulated", self.subject.trace.name()));
+        let units: Vec<u64> = (0..self.subject.units()).collect();
+        let intervals =
+            Intervals::at_most(USUAL_INTERVALS.min(units.len() as u64 / UNITS_PER_INTERVAL), units.len() as u64);
+        let passes = self.passes(intervals, None)?;
+        Ok(self.sample_of(intervals, &units, &passes, Origin::Whole(passes.iter().map(|pass| pass.total).collect())))
+    }
+
+    /// Of these units, or of all.
+    fn passes(&self, intervals: Intervals, units: Option<&[u64]>) -> Result<Vec<Pass>> {
+        let progress = Progress::new("simulating", Some(self.subject.instructions * self.machines.len() as u64));
+        let pass = |machine: &&Machine| match units {
+            Some(units) => Pass::sampled(self.subject, machine, intervals, units, &progress),
+            None => Pass::whole(self.subject, machine, intervals, &progress),
+        };
+        self.machines.par_iter().with_max_len(1).map(pass).collect()
+    }
+
+    fn sample_of(&self, intervals: Intervals, units: &[u64], passes: &[Pass], origin: Origin) -> Sample {
+        let points = self.likeness.points(&passes[0].profiles, self.machines[0]);
+        let most = (units.len() / UNITS_PER_PHASE as usize).clamp(1, MOST_PHASES);
+        let phases = Phases::find(intervals, &points, most, &mut self.subject.generator());
+        let (instructions, rounds) = (self.subject.instructions, Vec::new());
+        let mut sample = Sample { origin, instructions, phases, units: Vec::new(), rounds, detailed_instructions: 0 };
+        add(&mut sample, units, passes);
+        sample
+    }
+
+    /// The units that each phase lacks, by Neyman's allocation for the design that needs most.
+    fn shortfall(&self, sample: &Sample) -> Vec<u64> {
+        let (phases, mut lacking) = (&sample.phases, vec![2; sample.phases.count()]);
+        let have = sample.cpi_by(phases.count(), |unit| phases.of_unit(unit));
+        for design in 0..self.machines.len() {
+            let strata = sample.cpi_strata(design);
+            let mean_spread: f64 = strata.iter().map(|stratum| stratum.weight * spread(stratum)).sum();
+            let scale = mean_spread / self.target.variance(sample, design) / phases.intervals.units as f64;
+            // If all phases form one stratum, each takes the spread of that.
+            for (phase, (size, stratum)) in phases.sizes().into_iter().zip(strata.iter().cycle()).enumerate() {
+                let needed = (scale * size as f64 * spread(stratum)).ceil() as u64;
+                lacking[phase] =
+                    needed.saturating_sub(have[phase].map_or(0, |cpi| cpi.count as u64)).max(lacking[phase]);
+            }
+        }
+        lacking
+    }
+}
+
+/// A unit that two samples drew counts once.
+fn add(sample: &mut Sample, units: &[u64], passes: &[Pass]) {
+    let unit = |(index, &number): (usize, &u64)| Unit {
+        number,
+        counts: passes.iter().map(|pass| pass.units[index]).collect(),
+    };
+    sample.units.extend(units.iter().enumerate().map(unit));
+    sample.units.sort_by_key(|unit| unit.number);
+    sample.units.dedup_by_key(|unit| unit.number);
+    sample.rounds.push(units.len());
+    sample.detailed_instructions += passes[0].detailed_instructions;
+}

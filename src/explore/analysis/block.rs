@@ -1,0 +1,63 @@
+//! A block of the dependence graph: the edges that differ from µop to µop. Those of the pipeline's
+//! order, widths and queues are the same for all, and `walker` adds them.
+
+use super::events::Event;
+use crate::cache::Access;
+use crate::detailed::{Operation, Unit};
+
+/// A lookup waits only for one of the last so many requests.
+pub const AWAITED_REQUESTS: usize = 256;
+
+#[derive(Default)]
+pub struct Block {
+    pub vertices: Vec<Vertex>,
+    /// Those of each µop in turn. A producer is given by how many µops back it is.
+    pub producers: Vec<u32>,
+    pub actions: Vec<Action>,
+}
+
+impl Block {
+    pub fn clear(&mut self) {
+        self.vertices.clear();
+        self.producers.clear();
+        self.actions.clear();
+    }
+}
+
+/// A µop: its nodes of fetch, dispatch, issue, completion and retirement.
+#[derive(Debug, Clone, Copy)]
+pub struct Vertex {
+    pub operation: Operation,
+    pub starts_instruction: bool,
+    pub ends_instruction: bool,
+    pub opens_line: bool,
+    pub mispredicted: bool,
+    pub fetch_bubble: u16,
+    /// The cycles that it waited for a port in the detailed run.
+    pub port_wait: u32,
+    pub producers: u8,
+    /// By `Unit`.
+    pub actions: [u16; Unit::ALL.len()],
+}
+
+/// One step of a lookup in a TLB or an L1.
+#[derive(Debug, Clone, Copy)]
+pub enum Action {
+    Send(Request),
+    WriteBack(Access),
+    /// Waits for the request so many back.
+    Await(u32),
+    Spend(Event),
+}
+
+#[derive(Debug, Clone, Copy)]
+pub struct Request {
+    /// Of a physical line.
+    pub access: Access,
+    /// A younger µop sent it, so many cycles before this one issued.
+    pub lead: u32,
+    /// Applies if the next level hits: a larger L1 would have.
+    pub l1_event: Option<Event>,
+    /// If the L2 hits, and if only the LLC does.
+    pub l2_events: [Option<Event>; 2],
+}

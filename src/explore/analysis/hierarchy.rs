@@ -1,0 +1,196 @@
+//! The graph's edges below the L1s, for one size of the LLC: lookups, fills, MSHRs and the bus.
+
+use super::anchors::ANCHORS;
+use super::block::Request;
+use super::bus::Bus;
+use super::contents::{Contents, Line};
+use super::events::Part;
+use super::paths::Paths;
+use super::stamp::{Pool, Stamp};
+use crate::base::history::{History, Moment};
+use crate::base::ring::Ring;
+use crate::cache::prefetch::{Found, Prefetchers};
+use crate::cache::{Access, AccessKind};
+use crate::config::{CacheConfig, UncoreConfig};
+use serde::{Deserialize, Serialize};
+
+/// A hit waits for its line only if that is among the last so many misses.
+const AWAITED_FILLS: u32 = 127;
+
+/// What passes between the LLC and memory.
+#[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
+pub struct Flow {
+    pub demand_misses: f32,
+    pub reads: f32,
+    pub writes: f32,
+}
+
+impl Flow {
+    /// Adds another at some weight.
+    pub fn plus(self, weight: f32, other: Self) -> Self {
+        Self {
+            demand_misses: self.demand_misses + weight * other.demand_misses,
+            reads: self.reads + weight * other.reads,
+            writes: self.writes + weight * other.writes,
+        }
+    }
+}
+
+struct Level {
+    contents: Contents,
+    part: Part,
+    mshrs: Pool,
+    fills: History<Stamp>,
+    /// The start and end of the last misses on the first anchor, which decides what prefetches are dropped.
+    flights: Ring<(i64, i64)>,
+    most_for_prefetch: usize,
+}
+
+pub struct Hierarchy {
+    levels: Vec<Level>,
+    bus: Bus,
+    is_crowded: bool,
+    demand_misses: u64,
+    transfers: [u64; 2],
+    /// By anchor, of all reads.
+    bus_waits: [i64; ANCHORS],
+}
+
+impl Level {
+    fn new(cache: &CacheConfig, scale: i32, part: Part) -> Self {
+        Self {
+            contents: Contents::new(cache, scale),
+            part,
+            mshrs: Pool::new(cache.mshrs),
+            fills: History::new(AWAITED_FILLS),
+            flights: Ring::new(2 * cache.mshrs as usize, (0, 0)),
+            most_for_prefetch: (cache.mshrs - cache.mshrs / 4) as usize,
+        }
+    }
+
+    fn has_room_to_prefetch(&self, at: Stamp) -> bool {
+        let (now, flights) = (at.time(0), (0..self.flights.len()).map(|number| self.flights[number]));
+        flights.filter(|&(start, end)| start <= now && now < end).count() < self.most_for_prefetch
+    }
+}
+
+impl Hierarchy {
+    /// In a crowd, other programs keep the LLC's MSHRs full. Its prefetchers then get none, each miss waits for
+    /// its core's turn, and hits wait behind it. Write-backs lengthen everybody's turns alike.
+    pub fn new(config: &UncoreConfig, llc_scale: i32, is_crowded: bool) -> Self {
+        let mut llc = Level::new(&config.llc.level.cache, llc_scale, Part::Llc);
+        if is_crowded {
+            llc.contents.prefetchers = Prefetchers::none();
+        }
+        let l2 = config.has_l2().then(|| Level::new(&config.l2.cache, 0, Part::L2));
+        let levels = l2.into_iter().chain([llc]).collect();
+        Self { levels, bus: Bus::default(), is_crowded, demand_misses: 0, transfers: [0; 2], bus_waits: [0; _] }
+    }
+
+    /// When the line is there.
+    #[inline(always)]
+    pub fn serve(&mut self, request: &Request, at: Stamp, paths: &mut Paths) -> Stamp {
+        let (mut done, level) = read(self, 0, &request.access, at, paths);
+        let l2_event = request.l2_events.get(level).copied().flatten();
+        for event in request.l1_event.filter(|_| level == 0).into_iter().chain(l2_event) {
+            done = paths.spend(done, event);
+        }
+        done
+    }
+
+    /// Nobody waits for it, but it may take a turn of the bus, which is due in the cycle `due` of the first anchor.
+    pub fn write_back(&mut self, level: usize, access: &Access, ready: Stamp, due: i64, paths: &mut Paths) {
+        match self.levels.get_mut(level).map(|cache| cache.contents.write(access)) {
+            Some(Some(line)) => self.write_back(level + 1, &Access { line, ..*access }, ready, due, paths),
+            Some(None) => {}
+            None if self.is_crowded => self.transfers[1] += 1,
+            None => _ = transfer(self, true, ready, due, paths),
+        }
+    }
+
+    /// Also returns the level that had the line.
+    #[inline(always)]
+    fn miss(
+        &mut self,
+        level: usize,
+        access: &Access,
+        is_prefetch: bool,
+        start: Stamp,
+        paths: &mut Paths,
+    ) -> (Stamp, usize) {
+        let (done, source) = read(self, level + 1, access, paths.spend(start, self.levels[level].part), paths);
+        let cache = &mut self.levels[level];
+        cache.mshrs.hold(done.max(cache.mshrs.earliest()));
+        cache.flights[cache.fills.count] = (start.time(0), done.time(0));
+        cache.fills.push(done);
+        let line = Line { dirty: false, unused_prefetch: is_prefetch, fill: cache.fills.count as u32 };
+        // An edge from the fill to its victim would make later reads wait for that fill on every anchor.
+        if let Some(line) = cache.contents.install(access, line) {
+            self.write_back(
+                level + 1,
+                &Access { line, kind: AccessKind::WriteBack, ..*access },
+                start,
+                done.time(0),
+                paths,
+            );
+        }
+        (done, source)
+    }
+
+    #[inline(always)]
+    fn prefetch(&mut self, level: usize, trigger: &Access, found: Found, at: Stamp, paths: &mut Paths) {
+        for line in self.levels[level].contents.prefetchers.on_read(trigger, found) {
+            let cache = &self.levels[level];
+            if !cache.contents.holds(line) && cache.has_room_to_prefetch(at) {
+                let access = Access { line, kind: AccessKind::Prefetch, ..*trigger };
+                self.miss(level, &access, true, at, paths);
+            }
+        }
+    }
+
+    pub fn dirty_lines(&self) -> usize {
+        self.levels.iter().map(|level| level.contents.dirty_lines()).max().unwrap_or(0)
+    }
+
+    /// Since the last call; and on each anchor, the cycles that reads waited for the bus.
+    pub fn take_flow(&mut self) -> (Flow, [i64; ANCHORS]) {
+        let [reads, writes] = std::mem::take(&mut self.transfers).map(|count| count as f32);
+        let demand_misses = std::mem::take(&mut self.demand_misses) as f32;
+        (Flow { demand_misses, reads, writes }, std::mem::take(&mut self.bus_waits))
+    }
+}
+
+/// Also returns the level that had the line.
+#[multiversion::multiversion(targets("x86_64+avx512f+avx512bw+avx512vl+avx512dq", "x86_64+avx2"))]
+fn read(hierarchy: &mut Hierarchy, level: usize, access: &Access, mut at: Stamp, paths: &mut Paths) -> (Stamp, usize) {
+    let Some(cache) = hierarchy.levels.get_mut(level) else {
+        let sent = transfer(hierarchy, false, at, at.time(0), paths);
+        return (paths.spend(sent, Part::Memory), level);
+    };
+    let (found, fill) = cache.contents.read(access);
+    let result = if found == Found::Miss {
+        at = at.max(cache.mshrs.earliest());
+        hierarchy.demand_misses += u64::from(cache.part == Part::Llc && access.kind.is_demand());
+        hierarchy.miss(level, access, false, at, paths)
+    } else {
+        let (mut hit, age) = (paths.spend(at, cache.part), (cache.fills.count as u32).wrapping_sub(fill));
+        if hierarchy.is_crowded && cache.part == Part::Llc {
+            hit = hierarchy.bus.after_earlier(hit.time(0), hit);
+        }
+        (if age < AWAITED_FILLS && fill != 0 { hit.max(cache.fills.back(age + 1)) } else { hit }, level)
+    };
+    if access.kind != AccessKind::Walk {
+        hierarchy.prefetch(level, access, found, at, paths);
+    }
+    result
+}
+
+#[multiversion::multiversion(targets("x86_64+avx512f+avx512bw+avx512vl+avx512dq", "x86_64+avx2"))]
+fn transfer(hierarchy: &mut Hierarchy, is_write: bool, ready: Stamp, due: i64, paths: &mut Paths) -> Stamp {
+    let (start, end) = hierarchy.bus.transfer(due, ready, paths);
+    hierarchy.transfers[usize::from(is_write)] += 1;
+    for (anchor, wait) in hierarchy.bus_waits.iter_mut().enumerate().filter(|_| !is_write) {
+        *wait += start.time(anchor) - ready.time(anchor);
+    }
+    end
+}

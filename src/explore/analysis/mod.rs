@@ -1,0 +1,178 @@
+//! From one detailed run to the representative stall-event stacks of a program.
+//!
+//! `recorder` streams the run as blocks of the dependence graph. A `walker` for each size of the LLC
+//! follows the critical paths of several anchor designs through them. The events on such a path are a
+//! stack, whose length on any design is a lower bound of the run time; the longest stack is the estimate.
+
+mod anchors;
+mod block;
+mod bus;
+mod contents;
+mod events;
+mod hierarchy;
+mod lookups;
+mod observed;
+mod paths;
+mod profile;
+mod recorder;
+mod stamp;
+mod store;
+mod walker;
+
+pub use events::{Event, Latencies, Part, Private, length};
+pub use hierarchy::Flow;
+pub use profile::Stack;
+
+use crate::base::console::Progress;
+use crate::base::error::Result;
+use crate::config::Machine;
+use crate::trace::TraceReader;
+use block::Block;
+use profile::{Profile, Totals};
+use rayon::prelude::*;
+use recorder::Recorder;
+use serde::{Deserialize, Serialize};
+use std::ops::RangeInclusive;
+use walker::Walker;
+
+const BLOCK: u64 = 5000;
+const SEGMENTS: u64 = 32;
+
+/// The sizes of the LLC that are analysed, and under which conditions.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Company {
+    Alone,
+    /// Also smaller shares, and each size once more as in a crowd.
+    Shared,
+}
+
+impl Company {
+    /// As doublings of the machine's size.
+    pub fn scales(self) -> RangeInclusive<i32> {
+        if self == Self::Alone { -4..=3 } else { -5..=3 }
+    }
+
+    pub fn sizes(self) -> usize {
+        self.scales().count()
+    }
+
+    /// Each scale, and whether it is crowded, in the order of `Segment::profiles`.
+    fn cases(self) -> impl Iterator<Item = (i32, bool)> {
+        let crowds = [false].into_iter().chain((self == Self::Shared).then_some(true));
+        crowds.flat_map(move |is_crowded| self.scales().map(move |scale| (scale, is_crowded)))
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Analysis {
+    pub warmup: u64,
+    pub instructions: u64,
+    /// Of the measured instructions, alone on the analysed machine.
+    pub detailed_cycles: u64,
+    pub graph_cycles: f64,
+    pub segments: Vec<Segment>,
+    /// All of them as one, for the passes after the first.
+    pub whole: Segment,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Segment {
+    pub instructions: u64,
+    pub is_measured: bool,
+    pub profiles: Vec<Profile>,
+}
+
+/// The last instruction of each segment. One ends with the warm-up.
+fn segment_ends(warmup: u64, instructions: u64) -> Vec<u64> {
+    let each = (warmup + instructions).div_ceil(SEGMENTS).max(BLOCK);
+    let cut = |start: u64, length: u64| {
+        let parts = length.div_ceil(each);
+        (1..=parts).map(move |part| start + length * part / parts)
+    };
+    cut(0, warmup).chain(cut(warmup, instructions)).collect()
+}
+
+pub struct Plan<'a> {
+    pub machine: &'a Machine,
+    pub company: Company,
+    pub seed: u64,
+}
+
+impl Plan<'_> {
+    fn analyse(&self, trace: TraceReader, warmup: u64, instructions: u64, progress: &Progress) -> Result<Analysis> {
+        let mut recorder = Recorder::new(self.machine, trace.limited_to(warmup + instructions), self.seed);
+        let mut walkers: Vec<Walker> =
+            self.company.cases().map(|(scale, crowd)| Walker::new(self.machine, scale, crowd)).collect();
+        let own = self.company.cases().position(|case| case == (0, false)).unwrap_or(0);
+        let mut sums = vec![Totals::default(); walkers.len()];
+        let (mut segments, mut start, mut warm_at, mut graph_cycles) = (Vec::new(), 0, 0, 0.0);
+        for end in segment_ends(warmup, instructions) {
+            walk(&mut recorder, &mut walkers, start..end, progress)?;
+            let totals: Vec<Totals> = walkers.iter_mut().map(Walker::take_totals).collect();
+            sums.iter_mut().zip(&totals).for_each(|(sum, totals)| *sum = sum.plus(1.0, totals));
+            if end > warmup {
+                graph_cycles += f64::from(length(
+                    &totals[own].stacks[0].counts,
+                    &Latencies::of(self.machine, self.machine).cycles(),
+                ));
+            } else {
+                warm_at = recorder.last_retirement.0;
+            }
+            segments.push(segment(&walkers, &totals, end - start, end > warmup));
+            start = end;
+        }
+        // Each pass pays for the write-backs of what the one before has left.
+        sums.iter_mut().zip(&walkers).for_each(|(sum, walker)| sum.flow.writes += walker.dirty_lines() as f32);
+        let (whole, detailed_cycles) = (segment(&walkers, &sums, start, false), recorder.last_retirement.0 - warm_at);
+        Ok(Analysis { warmup, instructions, detailed_cycles, graph_cycles, segments, whole })
+    }
+}
+
+fn segment(walkers: &[Walker], totals: &[Totals], instructions: u64, is_measured: bool) -> Segment {
+    let profiles = walkers.iter().zip(totals).map(|(walker, totals)| totals.profile(instructions, &walker.anchors));
+    Segment { instructions, is_measured, profiles: profiles.collect() }
+}
+
+/// The next block is recorded while the walkers are on this one.
+fn walk(
+    recorder: &mut Recorder,
+    walkers: &mut [Walker],
+    range: std::ops::Range<u64>,
+    progress: &Progress,
+) -> Result<()> {
+    let (mut block, mut next) = (Block::default(), Block::default());
+    let mut walk = |block: &Block| walkers.par_iter_mut().for_each(|walker| walker.walk(block));
+    for start in range.clone().step_by(BLOCK as usize) {
+        let end = range.end.min(start + BLOCK);
+        rayon::join(|| recorder.record(end, &mut next), || walk(&block)).0?;
+        std::mem::swap(&mut block, &mut next);
+        progress.advance(end - start);
+    }
+    walk(&block);
+    Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{instructions, machine, seeded};
+    use proptest::prelude::*;
+    use proptest::sample::select;
+
+    proptest! {
+        #![proptest_config(seeded(40))]
+
+        /// Their misses overtake each other far more than a program's do.
+        #[test]
+        fn the_graph_of_arbitrary_instructions_is_about_as_long_as_their_run(
+            instructions in instructions(1..3000),
+            core in select(&["small", "big", "modern", "inorder"][..]),
+        ) {
+            let (machine, count) = (machine(&[core, "llc.size=64KiB", "l2.size=8KiB"]), instructions.len() as u64);
+            let plan = Plan { machine: &machine, company: Company::Alone, seed: 1 };
+            let analysis = plan.analyse(TraceReader::of(instructions), 0, count, &Progress::hidden()).unwrap();
+            let ratio = analysis.graph_cycles / analysis.detailed_cycles as f64;
+            prop_assert!((ratio - 1.0).abs() < 0.15, "{ratio}");
+        }
+    }
+}

@@ -1,0 +1,60 @@
+//! The representative stacks of some instructions, with one size of the LLC.
+
+use super::anchors::ANCHORS;
+use super::events::{Counts, Latencies, length};
+use super::hierarchy::Flow;
+use serde::{Deserialize, Serialize};
+
+/// Shares of an anchor's critical path, by which stacks are dropped.
+const NEAR_PARALLEL: f32 = 0.001;
+const MOST_EXCESS: f32 = 0.1;
+
+#[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
+pub struct Stack {
+    pub counts: Counts,
+    /// On its anchor: the turns of the bus for which reads waited behind the program's own transfers.
+    pub backlog: f32,
+}
+
+/// All is per instruction.
+#[derive(Serialize, Deserialize)]
+pub struct Profile {
+    pub stacks: Vec<Stack>,
+    pub flow: Flow,
+}
+
+#[derive(Clone, Copy, Default)]
+pub struct Totals {
+    /// By anchor.
+    pub stacks: [Stack; ANCHORS],
+    pub flow: Flow,
+}
+
+impl Totals {
+    /// Adds another at some weight.
+    pub fn plus(mut self, weight: f32, other: &Self) -> Self {
+        for (stack, other) in self.stacks.iter_mut().zip(&other.stacks) {
+            stack.counts.iter_mut().zip(other.counts).for_each(|(sum, count)| *sum += weight * count);
+            stack.backlog += weight * other.backlog;
+        }
+        Self { flow: self.flow.plus(weight, other.flow), ..self }
+    }
+
+    /// Leaves out the stacks that an earlier one dominates, or nearly equals, on their own anchor; and those that
+    /// are longer than another anchor's critical path, as their path was not followed to its start.
+    pub fn profile(&self, instructions: u64, anchors: &[Latencies; ANCHORS]) -> Profile {
+        let Self { stacks: all, flow } = Self::default().plus(1.0 / instructions as f32, self);
+        let cycles = anchors.map(|anchor| anchor.cycles());
+        let ratio = |stack: &Stack, anchor: usize| {
+            length(&stack.counts, &cycles[anchor]) / length(&all[anchor].counts, &cycles[anchor])
+        };
+        let mut stacks = vec![all[0]];
+        for (own, stack) in all.iter().enumerate() {
+            let is_new = stacks.iter().all(|kept| ratio(kept, own) < 1.0 - NEAR_PARALLEL);
+            if is_new && (0..ANCHORS).all(|anchor| ratio(stack, anchor) < 1.0 + MOST_EXCESS) {
+                stacks.push(*stack);
+            }
+        }
+        Profile { stacks, flow }
+    }
+}

@@ -1,0 +1,132 @@
+//! Turns the one detailed run into blocks of the graph.
+
+use super::block::{Block, Vertex};
+use super::lookups::{Lookups, Site};
+use super::observed::{Observed, Watch};
+use crate::base::error::Result;
+use crate::base::ring::Ring;
+use crate::base::units::{Cycle, VirtualLine};
+use crate::config::{CoreConfig, Machine, Order};
+use crate::detailed::{self, Operation, Seq, Unit};
+use crate::engine::Solo;
+use crate::trace::TraceReader;
+
+pub struct Recorder {
+    solo: Solo,
+    watch: Watch,
+    core: CoreConfig,
+    lookups: Lookups,
+    /// By µop, when it was done; and by store and by division, its µop.
+    done: Ring<Cycle>,
+    stores: Recent,
+    divisions: Recent,
+    /// The line of the last µop, if that ended an instruction.
+    last_line: Option<VirtualLine>,
+    last_issue: Cycle,
+    pub last_retirement: Cycle,
+    instructions: u64,
+}
+
+struct Recent {
+    uops: Ring<Seq>,
+    count: u64,
+}
+
+impl Recent {
+    fn new(length: u32) -> Self {
+        Self { uops: Ring::new(length as usize + 1, 0), count: 0 }
+    }
+
+    fn push(&mut self, seq: Seq) {
+        self.uops[self.count as usize] = seq;
+        self.count += 1;
+    }
+}
+
+impl Recorder {
+    pub fn new(machine: &Machine, trace: TraceReader, seed: u64) -> Self {
+        let core = &machine.core;
+        Self {
+            solo: Solo::new(machine, trace, seed),
+            watch: Watch::default(),
+            core: core.clone(),
+            lookups: Lookups::new(machine),
+            done: Ring::new(detailed::most_in_rob(core) as usize, Cycle::ZERO),
+            stores: Recent::new(core.pipeline.store_queue),
+            divisions: Recent::new(core.ports.divide),
+            last_line: Some(VirtualLine(u64::MAX)),
+            last_issue: Cycle::ZERO,
+            last_retirement: Cycle::ZERO,
+            instructions: 0,
+        }
+    }
+
+    /// Replaces the block by the next one, which ends with instruction number `end`.
+    pub fn record(&mut self, end: u64, block: &mut Block) -> Result<()> {
+        block.clear();
+        self.solo.settle(end, &mut self.watch)?;
+        while self.instructions < end
+            && let Some(mut observed) = self.watch.uops.pop_front()
+        {
+            self.add(&mut observed, block);
+            self.watch.first += 1;
+        }
+        Ok(())
+    }
+
+    fn add(&mut self, observed: &mut Observed, block: &mut Block) {
+        let (uop, line) = (observed.uop, VirtualLine::containing(observed.uop.ip));
+        let previous = std::mem::replace(&mut self.last_line, uop.ends_instruction.then_some(line));
+        let opens_line = previous.is_some_and(|previous| previous != line);
+        let port_wait = self.link(observed);
+        let mut site = Site {
+            observed,
+            younger: &mut self.watch.uops,
+            uncore: &mut self.solo.uncore,
+            actions: &mut block.actions,
+        };
+        let data = (uop.address != 0).then(|| VirtualLine::containing(uop.address));
+        let actions = Unit::ALL.map(|unit| {
+            let before = site.actions.len();
+            if let Some(line) = if unit.serves_fetch() { opens_line.then_some(line) } else { data } {
+                self.lookups.add(unit, line, &mut site);
+            }
+            (site.actions.len() - before) as u16
+        });
+        block.producers.extend(&observed.producers);
+        block.vertices.push(Vertex {
+            operation: uop.operation,
+            starts_instruction: previous.is_some(),
+            ends_instruction: uop.ends_instruction,
+            opens_line,
+            mispredicted: uop.mispredicted,
+            fetch_bubble: uop.fetch_bubble,
+            port_wait,
+            producers: observed.producers.len() as u8,
+            actions,
+        });
+        self.instructions += u64::from(uop.ends_instruction);
+        self.last_retirement = observed.retired;
+    }
+
+    /// Completes its producers with the store that it reads and the division before it. Returns its wait for a port.
+    fn link(&mut self, observed: &mut Observed) -> u32 {
+        let (seq, Observed { uop, dispatched, issued, producers, .. }) = (self.watch.first, observed);
+        let is_division = matches!(uop.operation, Operation::Divide | Operation::FloatDivide);
+        let store = uop.forwarding_store.checked_sub(1).map(|store| self.stores.uops[store as usize]);
+        let division = self.divisions.count.checked_sub(self.core.ports.divide.into()).filter(|_| is_division);
+        let earlier = store.or(division.map(|division| self.divisions.uops[division as usize]));
+        producers.extend(earlier.and_then(|earlier| u32::try_from(seq - earlier).ok()));
+        let done = |distance: u32| self.done[(seq - u64::from(distance)) as usize];
+        producers.retain(|&mut distance| distance < detailed::most_in_rob(&self.core) && done(distance) <= *issued);
+        let in_order = if self.core.pipeline.order == Order::InOrder { self.last_issue } else { Cycle::ZERO };
+        let ready = producers.iter().map(|&distance| done(distance)).fold(in_order.max(*dispatched + 1), Cycle::max);
+        (self.done[seq as usize], self.last_issue) = (uop.done, *issued);
+        match uop.operation {
+            Operation::Store => self.stores.push(seq),
+            _ if is_division => self.divisions.push(seq),
+            _ => {}
+        }
+        issued.0.saturating_sub(ready.0) as u32
+    }
+}

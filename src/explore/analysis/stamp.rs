@@ -1,0 +1,119 @@
+//! A node of the graph: its time on every anchor design, and the last event on the path to it.
+
+use super::anchors::ANCHORS;
+use crate::base::history::Moment;
+use crate::base::ring::Ring;
+use seq_macro::seq;
+
+pub const LABEL_BITS: u32 = 20;
+pub const LABEL_MASK: u64 = (1 << LABEL_BITS) - 1;
+/// Time zero. From here up, keys are in the same order as the floats with their bits, whose maximum is one instruction.
+const ORIGIN: u64 = 1 << 53;
+
+/// For each anchor, a time above the number of an event. The later of two stamps thus brings its cause along.
+#[derive(Debug, Clone, Copy)]
+#[repr(align(64))]
+pub struct Stamp([f64; ANCHORS]);
+
+impl Default for Stamp {
+    fn default() -> Self {
+        Self::from_keys([ORIGIN; ANCHORS])
+    }
+}
+
+impl Moment for Stamp {
+    #[inline(always)]
+    fn after(self, cycles: u32) -> Self {
+        self.zip(self, |key, _| key.wrapping_add(u64::from(cycles) << LABEL_BITS))
+    }
+
+    #[inline(always)]
+    fn max(self, other: Self) -> Self {
+        seq!(N in 0..16 { Self([#(if self.0[N] > other.0[N] { self.0[N] } else { other.0[N] },)*]) })
+    }
+}
+
+impl Stamp {
+    pub fn from_keys(keys: [u64; ANCHORS]) -> Self {
+        Self(keys.map(f64::from_bits))
+    }
+
+    #[inline(always)]
+    pub fn key(&self, anchor: usize) -> u64 {
+        self.0[anchor].to_bits()
+    }
+
+    /// Spelled out, as a loop is not always made of vector instructions.
+    #[inline(always)]
+    pub fn zip(self, other: Self, operation: impl Fn(u64, u64) -> u64) -> Self {
+        seq!(N in 0..16 { Self([#(f64::from_bits(operation(self.key(N), other.key(N))),)*]) })
+    }
+
+    #[inline(always)]
+    pub fn low_halves(self) -> [u32; ANCHORS] {
+        seq!(N in 0..16 { [#(self.key(N) as u32,)*] })
+    }
+
+    #[inline(always)]
+    pub fn before(self, cycles: u32) -> Self {
+        self.zip(self, |key, _| key.wrapping_sub(u64::from(cycles) << LABEL_BITS))
+    }
+
+    #[inline(always)]
+    fn min(self, other: Self) -> Self {
+        seq!(N in 0..16 { Self([#(if self.0[N] < other.0[N] { self.0[N] } else { other.0[N] },)*]) })
+    }
+
+    #[inline(always)]
+    fn is_ever_later_than(self, other: Self) -> bool {
+        seq!(N in 0..16 { false #(| (self.0[N] > other.0[N]))* })
+    }
+
+    #[inline(always)]
+    pub fn time(self, anchor: usize) -> i64 {
+        self.key(anchor).wrapping_sub(ORIGIN) as i64 >> LABEL_BITS
+    }
+}
+
+const ENTRIES_PER_CHECK: usize = 4;
+
+/// Entries that are taken in program order and given back in any: for each anchor, the latest ends, in rising order.
+pub struct Pool {
+    ends: Ring<Stamp>,
+    first: usize,
+    entries: usize,
+}
+
+impl Pool {
+    pub fn new(entries: u32) -> Self {
+        Self { ends: Ring::new(entries as usize + 1, Stamp::default()), first: 0, entries: entries as usize }
+    }
+
+    /// When an entry is free.
+    #[inline(always)]
+    pub fn earliest(&self) -> Stamp {
+        self.ends[self.first]
+    }
+
+    #[inline(always)]
+    pub fn latest(&self) -> Stamp {
+        self.ends[self.first + self.entries - 1]
+    }
+
+    /// Takes the earliest entry, and holds it until `end`.
+    #[inline(always)]
+    pub fn hold(&mut self, end: Stamp) {
+        let mut place = self.first + self.entries;
+        self.ends[place] = self.ends[place - 1].max(end);
+        self.first += 1;
+        // Each entry becomes the median of itself, the one below and the new end.
+        while place > self.first && self.ends[place - 1].is_ever_later_than(end) {
+            for _ in 0..ENTRIES_PER_CHECK.min(place - self.first) {
+                place -= 1;
+                self.ends[place] = self.ends[place].min(end).max(self.ends[place - 1]);
+                // Each entry is a vector already. Vectorising across them is slower.
+                std::hint::black_box(());
+            }
+        }
+    }
+}

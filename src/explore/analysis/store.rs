@@ -1,0 +1,58 @@
+//! A trace's analysis is made on first use, and cached.
+
+use super::{Analysis, Plan};
+use crate::base::atomic::AtomicFile;
+use crate::base::blocks::{BlockFile, BlockWriter, Signature};
+use crate::base::console::Progress;
+use crate::base::error::{Error, Result};
+use crate::base::quantity::format_count;
+use crate::base::stash::Entry;
+use crate::engine::Window;
+use crate::trace::TraceFile;
+use std::path::Path;
+
+const SIGNATURE: Signature = Signature { magic: *b"BADCOSTK", version: 1 };
+const ZSTD_LEVEL: i32 = 3;
+/// A stamp has room for a CPI of 2,000 over so many.
+const MOST_INSTRUCTIONS: u64 = 2_000_000_000;
+
+impl Plan<'_> {
+    /// Also returns whether it was stored already.
+    pub fn cached(&self, trace: &TraceFile, window: Window) -> Result<(Analysis, bool)> {
+        let Self { machine, company, seed } = self;
+        let key =
+            serde_json::json!([env!("BADCO_ANALYSIS_FINGERPRINT"), trace.digest()?, window, machine, company, seed]);
+        Entry { title: format!("the analysis of {}", trace.name()), ending: "stacks", key }.get(
+            |path| Ok(Some((load(path)?, true))),
+            || Ok((self.make(trace, window)?, false)),
+            |(analysis, _), path| save(analysis, path),
+        )
+    }
+
+    fn make(&self, trace: &TraceFile, window: Window) -> Result<Analysis> {
+        let length = trace.length(window.end().min(MOST_INSTRUCTIONS + 1))?;
+        if length > MOST_INSTRUCTIONS {
+            let cause = format!("an analysis takes up to {} instructions", format_count(MOST_INSTRUCTIONS));
+            return Err(Error::input(trace.name(), cause, "choose a part with --instructions"));
+        }
+        let instructions = window.measured(Path::new(trace.name()), length)?;
+        let progress = Progress::new(format!("analysing {}", trace.name()), Some(window.warmup + instructions));
+        self.analyse(trace.read()?, window.warmup, instructions, &progress)
+    }
+}
+
+fn load(path: &Path) -> Result<Analysis> {
+    postcard::from_bytes(&BlockFile::open(path, SIGNATURE)?.read(0)?)
+        .map_err(|error| Error::damaged(path.display(), error))
+}
+
+fn save(analysis: &Analysis, path: &Path) -> Result<()> {
+    let (file, payload) =
+        (AtomicFile::create(path)?, postcard::to_stdvec(analysis).expect("an analysis is plain data"));
+    let write = || {
+        let mut blocks = BlockWriter::new(file, SIGNATURE, ZSTD_LEVEL)?;
+        blocks.write(1, &payload)?;
+        blocks.finish()
+    };
+    write().map_err(|error| Error::writing(path, error))?.commit()
+}

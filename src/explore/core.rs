@@ -1,0 +1,175 @@
+//! One program on one design: where it is, and how fast it runs under some pressure from the others.
+
+use super::analysis::{Analysis, Company, Event, Flow, Latencies, Part, Segment, Stack, length};
+use crate::config::Machine;
+use arrayvec::ArrayVec;
+
+/// Where misses fall by less than this factor, a straight line will do.
+const STEEP: f32 = 0.9;
+
+/// What the other programs do to one.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Pressure {
+    /// Its share of the LLC, as doublings of the analysed size.
+    pub scale: f32,
+    /// How much of the time they keep the LLC's MSHRs full.
+    pub crowding: f32,
+    /// The cycles that they add to each read from memory; and to each turn of the bus, without and with a crowd.
+    pub wait: f32,
+    pub turns: [f32; 2],
+}
+
+/// Per instruction.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Pace {
+    pub cpi: f32,
+    pub flow: Flow,
+    /// See `Stack::backlog`.
+    pub backlog: f32,
+}
+
+/// Of the measured instructions, per instruction.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Prediction {
+    pub cpi: f64,
+    pub llc_misses: f64,
+    /// With the cycles of contention as the count of that part.
+    pub counts: [f64; Event::COUNT],
+}
+
+pub struct Core<'a> {
+    pub analysis: &'a Analysis,
+    company: Company,
+    cycles: [f32; Event::COUNT],
+    /// The number of its segment, and the instructions left of that.
+    place: usize,
+    left: f64,
+    /// By profile of that segment, once it is needed: each stack's length with no contention.
+    lengths: Vec<Vec<f32>>,
+    /// The distinct lines that it has brought so far.
+    pub footprint: f32,
+    pub pressure: Pressure,
+    pub pace: Pace,
+    pub prediction: Prediction,
+}
+
+impl<'a> Core<'a> {
+    pub fn new(analysis: &'a Analysis, company: Company, latencies: &Latencies) -> Self {
+        Self {
+            analysis,
+            company,
+            cycles: latencies.cycles(),
+            place: 0,
+            left: analysis.segments[0].instructions as f64,
+            lengths: vec![Vec::new(); analysis.whole.profiles.len()],
+            footprint: 0.0,
+            pressure: Pressure::default(),
+            pace: Pace::default(),
+            prediction: Prediction::default(),
+        }
+    }
+
+    /// It then starts again, as in a simulation, and goes on disturbing the others.
+    pub fn has_finished(&self) -> bool {
+        self.place == self.analysis.segments.len()
+    }
+
+    pub fn segment(&self) -> &'a Segment {
+        self.analysis.segments.get(self.place).unwrap_or(&self.analysis.whole)
+    }
+
+    /// The flow at each size, from the smallest.
+    pub fn flows(&self) -> impl Iterator<Item = Flow> {
+        let (profiles, sizes, crowding) = (&self.segment().profiles, self.company.sizes(), self.pressure.crowding);
+        let blend =
+            move |(alone, crowded): (Flow, Flow)| Flow::default().plus(1.0 - crowding, alone).plus(crowding, crowded);
+        (0..sizes).map(move |size| blend((profiles[size].flow, profiles[(size + sizes) % profiles.len()].flow)))
+    }
+
+    /// The profiles around its pressure, each with its weight. Between two sizes, misses fall as a power of the size.
+    fn neighbours(&self) -> ArrayVec<(usize, f32), 4> {
+        let (Pressure { scale, crowding, .. }, sizes) = (self.pressure, self.company.sizes());
+        let place = (scale - *self.company.scales().start() as f32).clamp(0.0, (sizes - 1) as f32);
+        let (below, mut up, reads) =
+            (place as usize, place.fract(), |size: usize| self.segment().profiles[size].flow.reads);
+        if up > 0.0 && 0.0 < reads(below + 1) && reads(below + 1) < STEEP * reads(below) {
+            let fall = reads(below + 1) / reads(below);
+            up = (1.0 - fall.powf(up)) / (1.0 - fall);
+        }
+        let crowds = [(0, 1.0 - crowding), (sizes, crowding)];
+        let all = crowds
+            .into_iter()
+            .flat_map(|(first, weight)| [(first + below, weight * (1.0 - up)), (first + below + 1, weight * up)]);
+        all.filter(|&(_, weight)| weight > 0.0).collect()
+    }
+
+    /// The longest stack of a profile, its length, and the contention in that.
+    fn longest(&mut self, profile: usize) -> (&'a Stack, f32, f32) {
+        let (stacks, lengths) = (&self.segment().profiles[profile].stacks, &mut self.lengths[profile]);
+        if lengths.is_empty() {
+            lengths.extend(stacks.iter().map(|stack| length(&stack.counts, &self.cycles)));
+        }
+        let (wait, turn) = (self.pressure.wait, self.pressure.turns[profile / self.company.sizes()]);
+        let under_pressure = |(stack, alone): (&'a Stack, &f32)| {
+            let contention = wait * stack.counts[Part::Memory as usize] + turn * stack.counts[Part::Bus as usize];
+            (stack, alone + contention, contention)
+        };
+        let longer = |longest: (_, f32, _), next: (_, f32, _)| if next.1 > longest.1 { next } else { longest };
+        stacks.iter().zip(&*lengths).map(under_pressure).reduce(longer).expect("a profile has a stack")
+    }
+
+    pub fn update_pace(&mut self) {
+        let mut pace = Pace::default();
+        for (profile, weight) in self.neighbours() {
+            let (stack, cpi, _) = self.longest(profile);
+            pace.cpi += weight * cpi;
+            pace.backlog += weight * stack.backlog;
+            pace.flow = pace.flow.plus(weight, self.segment().profiles[profile].flow);
+        }
+        self.pace = Pace { cpi: pace.cpi.max(f32::EPSILON), ..pace };
+    }
+
+    pub fn advance(&mut self, mut cycles: f64) {
+        while cycles > 0.0 {
+            let (cpi, ends_segment) =
+                (f64::from(self.pace.cpi), !self.has_finished() && cycles >= self.left * f64::from(self.pace.cpi));
+            let instructions = if ends_segment { self.left } else { cycles / cpi };
+            self.footprint += instructions as f32 * self.flows().last().map_or(0.0, |flow| flow.reads);
+            if self.segment().is_measured {
+                self.measure(instructions / self.analysis.instructions as f64);
+            }
+            if !ends_segment {
+                return self.left -= instructions;
+            }
+            (cycles, self.place) = (cycles - instructions * cpi, self.place + 1);
+            self.left = self.segment().instructions as f64;
+            self.lengths.iter_mut().for_each(Vec::clear);
+            self.update_pace();
+        }
+    }
+
+    fn measure(&mut self, share: f64) {
+        self.prediction.cpi += share * f64::from(self.pace.cpi);
+        self.prediction.llc_misses += share * f64::from(self.pace.flow.demand_misses);
+        for (profile, weight) in self.neighbours() {
+            let ((stack, _, contention), share) = (self.longest(profile), share * f64::from(weight));
+            self.prediction
+                .counts
+                .iter_mut()
+                .zip(stack.counts)
+                .for_each(|(sum, count)| *sum += share * f64::from(count));
+            self.prediction.counts[Part::Contention as usize] += share * f64::from(contention);
+        }
+    }
+}
+
+impl Prediction {
+    /// Its counts at a machine's latencies, by part. If it is for that machine, and that was analysed, they sum to its CPI.
+    pub fn stack(&self, machine: &Machine) -> [f64; Part::ALL.len()] {
+        let mut stack = [0.0; _];
+        for ((part, cycles), count) in Latencies::of(machine, machine).events().into_iter().zip(self.counts) {
+            stack[part as usize] += f64::from(cycles) * count;
+        }
+        stack
+    }
+}

@@ -1,0 +1,94 @@
+//! The user's cost of a design, and the designs that no cheaper one equals.
+
+use crate::base::error::{Error, Result};
+use crate::base::quantity::parse_size;
+use crate::config::Machine;
+use exmex::{Express, FlatEx};
+
+/// Far more than a formula needs, and little enough for any depth of brackets to be parsed.
+const LONGEST: usize = 1000;
+
+/// A formula over the numeric keys of a machine.
+pub struct Cost(FlatEx<f64>);
+
+fn refusal(cause: impl std::fmt::Display) -> Error {
+    Error::input("--cost", cause, "write a formula over keys, such as 'llc.size/1MiB + 8/l1d.latency'")
+}
+
+/// A key becomes a variable, and a size a number.
+fn translate(word: &str) -> String {
+    match word.chars().next() {
+        Some('0'..='9') if word.ends_with(char::is_alphabetic) => {
+            parse_size(word).map_or(word.to_owned(), |size| size.to_string())
+        }
+        Some('a'..='z') if word.contains('.') => format!("{{{word}}}"),
+        _ => word.to_owned(),
+    }
+}
+
+impl Cost {
+    pub fn parse(formula: &str) -> Result<Self> {
+        if formula.len() > LONGEST || !formula.is_ascii() {
+            return Err(refusal("it must be at most 1,000 ASCII characters"));
+        }
+        let (formula, is_in_word) =
+            (formula.to_lowercase(), |byte: &u8| byte.is_ascii_alphanumeric() || b"._".contains(byte));
+        let words = formula.as_bytes().chunk_by(|a, b| is_in_word(a) && is_in_word(b));
+        let translated: String = words.map(|word| translate(&String::from_utf8_lossy(word))).collect();
+        exmex::parse(&translated).map(Self).map_err(|error| refusal(error.msg()))
+    }
+
+    pub fn of(&self, machine: &Machine) -> Result<f64> {
+        let numbers = machine.numbers();
+        let value = |key: &String| {
+            let unknown = || Error::unknown("--cost", "numeric key", key, &numbers.keys().collect::<Vec<_>>());
+            numbers.get(key).copied().ok_or_else(unknown)
+        };
+        let values: Vec<f64> = self.0.var_names().iter().map(value).collect::<Result<_>>()?;
+        let cost = self.0.eval(&values).map_err(|error| refusal(error.msg()))?;
+        cost.is_finite().then_some(cost).ok_or_else(|| refusal(format!("it is {cost} for some design")))
+    }
+}
+
+/// The places of the `(cost, speedup)` pairs on the Pareto front, from the cheapest.
+pub fn pareto_front(designs: &[(f64, f64)]) -> Vec<usize> {
+    let (mut order, mut best) = (Vec::from_iter(0..designs.len()), f64::MIN);
+    order.sort_by(|&a, &b| designs[a].0.total_cmp(&designs[b].0).then(designs[b].1.total_cmp(&designs[a].1)));
+    order.retain(|&design| {
+        let is_faster = designs[design].1 > best;
+        best = best.max(designs[design].1);
+        is_faster
+    });
+    order
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{damaged, machine, seeded};
+    use proptest::prelude::*;
+
+    #[test]
+    fn a_formula_takes_keys_sizes_and_functions() {
+        let cost = Cost::parse("llc.size/1MiB + 8/L1D.latency + sqrt(core.rob/2) * 0.5").unwrap();
+        assert_eq!(cost.of(&machine(&[])).unwrap(), 2.0 + 4.0 + 4.0);
+    }
+
+    proptest! {
+        #![proptest_config(seeded(300))]
+
+        #[test]
+        fn the_front_is_the_designs_that_nothing_dominates(pairs in prop::collection::btree_set((0..20u8, 0..20u8), 1..40)) {
+            let designs: Vec<(f64, f64)> = pairs.into_iter().map(|(cost, speedup)| (cost.into(), speedup.into())).collect();
+            let is_dominated = |own: &(f64, f64)| designs.iter().any(|other| other != own && other.0 <= own.0 && other.1 >= own.1);
+            let expected: Vec<usize> = (0..designs.len()).filter(|&design| !is_dominated(&designs[design])).collect();
+            prop_assert_eq!(pareto_front(&designs), expected);
+        }
+
+        #[test]
+        fn a_damaged_formula_has_a_value_or_is_bad_input(text in damaged(b"(llc.size/1MiB)^2 - 8/l1d.latency".to_vec())) {
+            let cost = Cost::parse(&String::from_utf8_lossy(&text)).and_then(|cost| cost.of(&machine(&[])));
+            prop_assert!(cost.map_or_else(|error| error.exit_code() == 2, f64::is_finite));
+        }
+    }
+}

@@ -1,0 +1,47 @@
+//! Which designs one analysis serves.
+
+use super::analysis::{Company, Private};
+use crate::cache::stacks;
+use crate::config::{CacheConfig, Machine};
+use std::ops::RangeInclusive;
+
+/// With company, the LLC may be smaller by so many doublings: the sizes below are for the programs' shares of it.
+const SMALLEST_SHARED: i32 = -3;
+/// An analysis keeps the tags of many times this size.
+const LARGEST_LLC: u64 = 512 << 20;
+
+/// Why no analysis serves this machine.
+pub fn obstacle(machine: &Machine) -> Option<String> {
+    let dram = machine.uncore.has_dram().then(|| "stall-event stacks need dram.standard = fixed".to_owned());
+    let size = (machine.uncore.llc.level.cache.size > LARGEST_LLC)
+        .then(|| "stall-event stacks need an llc.size of at most 512MiB".to_owned());
+    stacks::obstacle(machine, "stall-event stacks").or(dram).or(size)
+}
+
+/// The machine to analyse for a design: the design, with the base's value for all that needs no graph of its own.
+pub fn analysed(design: &Machine, base: &Machine, company: Company) -> Machine {
+    let mut machine = design.clone();
+    let (core, uncore) = (&mut machine.core, &mut machine.uncore);
+    let llc_scales =
+        if company == Company::Alone { company.scales() } else { SMALLEST_SHARED..=*company.scales().end() };
+    restore(&mut core.l1i, &base.core.l1i, Private::SCALES);
+    restore(&mut core.l1d.cache, &base.core.l1d.cache, Private::SCALES);
+    restore(&mut uncore.l2.cache, &base.uncore.l2.cache, Private::SCALES);
+    restore(&mut uncore.llc.level.cache, &base.uncore.llc.level.cache, llc_scales);
+    let (pipeline, of_base) = (&mut core.pipeline, &base.core);
+    (pipeline.clock, pipeline.frontend_depth) = (of_base.pipeline.clock, of_base.pipeline.frontend_depth);
+    (core.itlb.latency, core.dtlb.latency, core.stlb.latency) =
+        (of_base.itlb.latency, of_base.dtlb.latency, of_base.stlb.latency);
+    (core.latency, uncore.bus) = (of_base.latency, base.uncore.bus);
+    (uncore.dram.latency, uncore.dram.channels) = (base.uncore.dram.latency, base.uncore.dram.channels);
+    machine
+}
+
+fn restore(cache: &mut CacheConfig, base: &CacheConfig, scales: RangeInclusive<i32>) {
+    let scale = (cache.size as f64 / base.size as f64).log2();
+    let is_served = (f64::from(*scales.start())..=f64::from(*scales.end())).contains(&scale);
+    if is_served && base.lines().is_multiple_of(cache.ways as usize) {
+        cache.size = base.size;
+    }
+    cache.latency = base.latency;
+}

@@ -1,0 +1,259 @@
+//! The CPI of a long program, as a sample gives it.
+
+use super::Report;
+use super::table::{fixed, level, percent, signed_percent, table};
+use crate::base::quantity::{format_count, format_size};
+use crate::config::{Design, Machine};
+use crate::estimate::live::Library;
+use crate::estimate::{Figure, Origin, Sample, Target, UNIT, Verification};
+use crate::stats::estimate::{Estimate, Interval};
+use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
+
+const RATES: [(&str, Figure); 5] = [
+    ("branch", Figure::Mispredictions),
+    ("l1i", Figure::L1iMisses),
+    ("l1d", Figure::L1dMisses),
+    ("l2", Figure::L2Misses),
+    ("llc", Figure::LlcMisses),
+];
+
+#[derive(Serialize)]
+pub struct EstimateReport {
+    #[serde(flatten)]
+    course: Course,
+    source: &'static str,
+    instructions: u64,
+    pub target_met: bool,
+    /// Of the first design, as `cpi` is.
+    mpki: BTreeMap<&'static str, Interval>,
+    units: usize,
+    samples: Vec<usize>,
+    detailed_instructions: u64,
+    designs: Vec<DesignReport>,
+    phases: Vec<Phase>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub live_points: Option<LibraryFacts>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub verification: Option<Verification>,
+    machine: Machine,
+    pub host: Host,
+}
+
+/// The part that is plotted.
+#[derive(Serialize, Deserialize)]
+pub(super) struct Course {
+    pub program: String,
+    pub target: Target,
+    pub cpi: Interval,
+    pub timeline: Vec<Stretch>,
+    pub convergence: Vec<Step>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Stretch {
+    /// Its first instruction, counted from the end of the warm-up.
+    pub start: u64,
+    pub phase: usize,
+    /// Of its units, if it has any.
+    pub cpi: Option<f64>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Step {
+    pub units: usize,
+    pub cpi: Interval,
+}
+
+#[derive(Serialize)]
+struct DesignReport {
+    name: String,
+    set: BTreeMap<String, String>,
+    cpi: Interval,
+    mpki: BTreeMap<&'static str, Interval>,
+    /// In CPI, from the first design.
+    difference: Option<Interval>,
+    /// What each of two independent samples would need for as narrow a difference.
+    unpaired_units: Option<u64>,
+}
+
+#[derive(Serialize)]
+struct Phase {
+    weight: f64,
+    units: usize,
+    cpi: Option<f64>,
+}
+
+#[derive(Serialize)]
+pub struct LibraryFacts {
+    points: usize,
+    bytes_per_point: u64,
+    largest_caches: BTreeMap<&'static str, String>,
+    /// On its own machine, against functional warming.
+    bias: f64,
+}
+
+#[derive(Default, Serialize)]
+pub struct Host {
+    pub seconds: f64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub verification_seconds: Option<f64>,
+}
+
+impl LibraryFacts {
+    pub fn new(library: &Library) -> Self {
+        Self {
+            points: library.points(),
+            bytes_per_point: library.bytes() / library.points() as u64,
+            largest_caches: library.scope().largest_caches().map(|(name, size)| (name, format_size(size))).collect(),
+            bias: library.header.bias,
+        }
+    }
+}
+
+impl Course {
+    fn new(program: &str, sample: &Sample, target: Target, seed: u64) -> Self {
+        let (phases, intervals) = (&sample.phases, sample.phases.intervals);
+        let cpis = sample.cpi_by(intervals.count(), |unit| intervals.holding(unit));
+        let stretch = |interval: usize| Stretch {
+            start: intervals.units_of(interval).start * UNIT,
+            phase: phases.of_interval[interval],
+            cpi: cpis[interval].map(|cpi| cpi.mean),
+        };
+        let step = |(units, cpi): (usize, Estimate)| Step { units, cpi: cpi.interval(target.confidence) };
+        Self {
+            program: program.to_owned(),
+            target,
+            cpi: sample.estimate(0, Figure::Cycles).interval(target.confidence),
+            timeline: (0..intervals.count()).map(stretch).collect(),
+            convergence: sample.convergence(seed).into_iter().map(step).collect(),
+        }
+    }
+}
+
+impl DesignReport {
+    fn new(sample: &Sample, index: usize, design: &Design, confidence: f64) -> Self {
+        let mpki = |(name, figure): (&'static str, Figure)| {
+            let Interval { estimate, low, high } = sample.estimate(index, figure).interval(confidence);
+            (name, Interval { estimate: 1e3 * estimate, low: 1e3 * low.max(0.0), high: 1e3 * high })
+        };
+        let exists = |(name, _): &(&str, Figure)| *name != "l2" || design.machine.uncore.has_l2();
+        let gain = sample.pairing_gain(index).filter(|_| index > 0);
+        Self {
+            name: design.name.clone(),
+            set: design.set.clone(),
+            cpi: sample.estimate(index, Figure::Cycles).interval(confidence),
+            mpki: RATES.into_iter().filter(exists).map(mpki).collect(),
+            difference: (index > 0).then(|| sample.difference(index).interval(confidence)),
+            unpaired_units: gain.map(|gain| (gain * sample.units.len() as f64).ceil() as u64),
+        }
+    }
+}
+
+impl EstimateReport {
+    pub fn new(program: &str, sample: &Sample, designs: &[Design], target: Target, seed: u64) -> Self {
+        let design = |(index, design)| DesignReport::new(sample, index, design, target.confidence);
+        let reports: Vec<DesignReport> = designs.iter().enumerate().map(design).collect();
+        let (phases, all) = (&sample.phases, sample.phases.intervals.units as f64);
+        let cpis = sample.cpi_by(phases.count(), |unit| phases.of_unit(unit));
+        let phase = |(phase, size): (usize, u64)| Phase {
+            weight: size as f64 / all,
+            units: cpis[phase].map_or(0, |cpi| cpi.count),
+            cpi: cpis[phase].map(|cpi| cpi.mean),
+        };
+        Self {
+            course: Course::new(program, sample, target, seed),
+            source: match sample.origin {
+                Origin::Whole(_) => "whole trace",
+                Origin::Trace => "sample",
+                Origin::Library(_) => "live points",
+            },
+            instructions: sample.instructions,
+            target_met: target.is_met_by(sample),
+            mpki: reports[0].mpki.clone(),
+            units: sample.units.len(),
+            samples: sample.rounds.clone(),
+            detailed_instructions: sample.detailed_instructions,
+            designs: reports,
+            phases: phases.sizes().into_iter().enumerate().map(phase).collect(),
+            live_points: None,
+            verification: None,
+            machine: designs[0].machine.clone(),
+            host: Host::default(),
+        }
+    }
+
+    fn design_table(&self) -> String {
+        let header = ["design", "CPI", "±", "difference", "±", "units if not paired"];
+        let row = |DesignReport { name, cpi, difference, unpaired_units, .. }: &DesignReport| {
+            let [cpi, difference] = [Some(cpi), difference.as_ref()].map(|interval| with_margin(interval, 4));
+            [&[name.clone()][..], &cpi, &difference, &[unpaired_units.map_or("-".to_owned(), format_count)]].concat()
+        };
+        table(&header, 1, self.designs.iter().map(row))
+    }
+
+    fn rate_table(&self) -> String {
+        let names = || RATES.iter().map(|(name, _)| *name).filter(|name| self.mpki.contains_key(name));
+        let header: Vec<&str> = ["MPKI"].into_iter().chain(names().flat_map(|name| [name, "±"])).collect();
+        let row = |design: &DesignReport| {
+            [design.name.clone()]
+                .into_iter()
+                .chain(names().flat_map(|name| with_margin(design.mpki.get(name), 2)))
+                .collect()
+        };
+        table(&header, 1, self.designs.iter().map(row))
+    }
+
+    fn notes(&self) -> String {
+        let library =
+            self.live_points.as_ref().map(|LibraryFacts { points, bytes_per_point, largest_caches, .. }| {
+                let (points, kilobytes) = (format_count(*points as u64), *bytes_per_point as f64 / 1e3);
+                format!(
+                    "The library has {points} points of {kilobytes:.1} kB, for an LLC of up to {}.\n",
+                    largest_caches["llc"]
+                )
+            });
+        let verification = self.verification.map(|Verification { cpi, error, warming_bias, coverage, .. }| {
+            let ([error, bias], coverage) = ([error, warming_bias].map(signed_percent), percent(coverage, 1));
+            format!(
+                "In full detail the CPI is {cpi:.4}: the estimate is {error} off, {bias} of it from warming.\n\
+                 Of the 95% intervals of other samples, {coverage} hold it.\n"
+            )
+        });
+        [library, verification].into_iter().flatten().collect()
+    }
+}
+
+fn with_margin(interval: Option<&Interval>, digits: usize) -> [String; 2] {
+    [interval.map(|interval| interval.estimate), interval.map(|interval| interval.high - interval.estimate)]
+        .map(|value| fixed(value, digits))
+}
+
+impl Course {
+    pub(super) fn headline(&self) -> String {
+        let Self { program, cpi: Interval { estimate, low, high }, target, .. } = self;
+        match self.convergence.is_empty() {
+            true => format!("{program}: CPI {estimate:.4}, from the whole trace."),
+            false => {
+                let (margin, level) = (percent(high / estimate - 1.0, 2), level(target.confidence));
+                format!("{program}: CPI {estimate:.4} ± {margin} ({low:.4} to {high:.4}) with {level} confidence.")
+            }
+        }
+    }
+}
+
+impl Report for EstimateReport {
+    fn text(&self) -> String {
+        let designs = if self.designs.len() > 1 { self.design_table() + "\n" } else { String::new() };
+        let [units, detailed, all] =
+            [self.units as u64, self.detailed_instructions, self.instructions].map(format_count);
+        format!(
+            "{}\n\n{designs}{}\n{units} units in {} phases; {detailed} of {all} instructions in detail, in {:.1} s.\n{}",
+            self.course.headline(),
+            self.rate_table(),
+            self.phases.len(),
+            self.host.seconds,
+            self.notes(),
+        )
+    }
+}

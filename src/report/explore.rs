@@ -1,0 +1,289 @@
+//! Many designs, as stall-event stacks predict them.
+
+use super::Report;
+use super::table::{fixed, gain, percent, signed_percent, table};
+use crate::base::quantity::{format_count, format_size};
+use crate::base::sheet;
+use crate::config::{Design, Machine};
+use crate::explore::cost::pareto_front;
+use crate::explore::{Check, Explorer, Part, Prediction, Verification, Workload, improvements};
+use crate::stats::error::relative_error;
+use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
+
+/// A longer Pareto front is shown as so many of its designs, evenly spaced.
+const MOST_ROWS: usize = 25;
+
+#[derive(Serialize)]
+pub struct ExploreReport {
+    #[serde(flatten)]
+    pub findings: Findings,
+    shapes: usize,
+    machine: Machine,
+    pub host: Host,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Findings {
+    pub(super) programs: Vec<Program>,
+    pub(super) gains: Vec<Gain>,
+    /// Places in `designs`, from the fastest and from the cheapest.
+    best: Vec<usize>,
+    pub(super) pareto_front: Vec<usize>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub verification: Option<Verification>,
+    pub(super) designs: Vec<Outcome>,
+}
+
+/// On the base machine, with the others.
+#[derive(Serialize, Deserialize)]
+pub(super) struct Program {
+    pub program: String,
+    instructions: u64,
+    cpi: f64,
+    pub stack: BTreeMap<Part, f64>,
+    /// These two are of the program alone. The first is the graph's critical path against the detailed core.
+    graph_error: f64,
+    pub reuse_profile: Vec<Misses>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Misses {
+    pub llc_size: u64,
+    pub mpki: f64,
+}
+
+/// From a parameter that is twice as good.
+#[derive(Serialize, Deserialize)]
+pub(super) struct Gain {
+    pub key: String,
+    from: String,
+    to: String,
+    pub speedup: f64,
+    cpi: Vec<f64>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Outcome {
+    name: String,
+    set: BTreeMap<String, String>,
+    cpi: Vec<f64>,
+    llc_mpki: Vec<f64>,
+    /// The mean over the cores, against the base machine.
+    pub speedup: f64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub cost: Option<f64>,
+}
+
+#[derive(Default, Serialize)]
+pub struct Host {
+    pub seconds: f64,
+    pub new_analyses: usize,
+    /// Of a verified design on one thread.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub seconds_per_simulation: Option<f64>,
+}
+
+fn speedup(cpis: &[f64], of_base: &[Prediction]) -> f64 {
+    cpis.iter().zip(of_base).map(|(cpi, base)| base.cpi / cpi).sum::<f64>() / cpis.len() as f64
+}
+
+impl Program {
+    fn new(explorer: &Explorer, core: usize, name: &str, prediction: &Prediction) -> Self {
+        let analysis = explorer.analysis(core);
+        Self {
+            program: name.to_owned(),
+            instructions: analysis.instructions,
+            cpi: prediction.cpi,
+            stack: Part::ALL.into_iter().zip(prediction.stack(explorer.base())).collect(),
+            graph_error: relative_error(analysis.graph_cycles, analysis.detailed_cycles.max(1) as f64),
+            reuse_profile: explorer
+                .reuse_profile(core)
+                .map(|(llc_size, rate)| Misses { llc_size, mpki: 1e3 * rate })
+                .collect(),
+        }
+    }
+}
+
+/// The largest first.
+fn gains(explorer: &Explorer, of_base: &[Prediction]) -> Vec<Gain> {
+    let gain = |(key, improved): (&str, Machine)| {
+        let spell = |value: f64| if key.ends_with("size") { format_size(value as u64) } else { value.to_string() };
+        let [from, to] = [explorer.base(), &improved].map(|machine| spell(machine.numbers()[key]));
+        let cpi: Vec<f64> = explorer.predict(&improved).iter().map(|prediction| prediction.cpi).collect();
+        Gain { key: key.to_owned(), from, to, speedup: speedup(&cpi, of_base), cpi }
+    };
+    let mut gains: Vec<Gain> = improvements(explorer.base()).map(gain).collect();
+    gains.sort_by(|a, b| b.speedup.total_cmp(&a.speedup));
+    gains
+}
+
+impl ExploreReport {
+    pub fn new(
+        explorer: &Explorer,
+        workload: &Workload,
+        designs: &[Design],
+        costs: Option<Vec<f64>>,
+        best: usize,
+    ) -> Self {
+        let (of_base, machines) = (explorer.predict(explorer.base()), designs.iter().map(|design| &design.machine));
+        let figures = |cores: &[Prediction]| cores.iter().map(|core| (core.cpi, 1e3 * core.llc_misses)).unzip();
+        let predicted: Vec<(Vec<f64>, Vec<f64>)> = explorer.predict_all(&machines.collect::<Vec<_>>(), figures);
+        let outcome = |(place, (cpi, llc_mpki)): (usize, (Vec<f64>, Vec<f64>))| {
+            let (Design { name, set, .. }, cost) = (&designs[place], costs.as_ref().map(|costs| costs[place]));
+            Outcome { name: name.clone(), set: set.clone(), speedup: speedup(&cpi, &of_base), cpi, llc_mpki, cost }
+        };
+        let designs: Vec<Outcome> = predicted.into_iter().enumerate().map(outcome).collect();
+        let program = |(core, &trace): (usize, &usize)| {
+            Program::new(explorer, core, workload.traces[trace].name(), &of_base[core])
+        };
+        let mut findings = Findings {
+            programs: workload.placement.iter().enumerate().map(program).collect(),
+            gains: gains(explorer, &of_base),
+            best: Vec::new(),
+            pareto_front: pareto_front(
+                &designs.iter().filter_map(|design| Some((design.cost?, design.speedup))).collect::<Vec<_>>(),
+            ),
+            verification: None,
+            designs,
+        };
+        findings.best = findings.ranking().into_iter().take(best).collect();
+        Self { findings, shapes: explorer.shapes(), machine: explorer.base().clone(), host: Host::default() }
+    }
+
+    /// A row for each design, and a column for each key and for each core's CPI.
+    pub fn csv(&self) -> Vec<u8> {
+        let Findings { programs, designs, pareto_front, .. } = &self.findings;
+        let cpis = programs.iter().enumerate().map(|(core, program)| format!("cpi_{core}_{}", program.program));
+        let header: Vec<String> = (["design".to_owned()].into_iter().chain(designs[0].set.keys().cloned()).chain(cpis))
+            .chain(["speedup", "cost", "pareto"].map(String::from))
+            .collect();
+        let mut is_on_front = vec![false; designs.len()];
+        pareto_front.iter().for_each(|&design| is_on_front[design] = true);
+        let row = |(design, is_on_front): (&Outcome, bool)| {
+            let names =
+                [&design.name].into_iter().chain(design.set.values()).map(|text| sheet::inert(text).into_owned());
+            let costs = design.cost.map(|cost| [cost.to_string(), is_on_front.to_string()]).unwrap_or_default();
+            names.chain(design.cpi.iter().chain([&design.speedup]).map(f64::to_string)).chain(costs).collect()
+        };
+        sheet::to_csv(&header, designs.iter().zip(is_on_front).map(row))
+    }
+}
+
+/// A table with its title.
+pub(super) struct Section {
+    pub title: &'static str,
+    pub header: Vec<String>,
+    pub rows: Vec<Vec<String>>,
+}
+
+impl Part {
+    pub(super) fn name(self) -> String {
+        serde_json::to_value(self).ok().and_then(|name| Some(name.as_str()?.replace('_', " "))).unwrap_or_default()
+    }
+}
+
+impl Findings {
+    /// Every design's place, from the fastest.
+    pub fn ranking(&self) -> Vec<usize> {
+        let mut order = Vec::from_iter(0..self.designs.len());
+        order.sort_by(|&a, &b| self.designs[b].speedup.total_cmp(&self.designs[a].speedup));
+        order
+    }
+
+    /// Those that have rows.
+    pub(super) fn sections(&self) -> impl Iterator<Item = Section> {
+        let (front, rows) = (&self.pareto_front, self.pareto_front.len().min(MOST_ROWS));
+        let spaced: Vec<usize> = (0..rows).map(|row| front[row * (front.len() - 1) / (rows - 1).max(1)]).collect();
+        let best = if self.designs.len() > 1 { &self.best[..] } else { &[] };
+        let designs = [self.design_table("The best designs", best), self.design_table("The Pareto front", &spaced)];
+        let all = [self.stack_table(), self.gain_table()].into_iter().chain(designs).chain([self.check_table()]);
+        all.filter(|section| !section.rows.is_empty())
+    }
+
+    fn header<'a>(&'a self, before: impl IntoIterator<Item = &'a str>) -> Vec<String> {
+        before
+            .into_iter()
+            .chain(self.programs.iter().map(|program| program.program.as_str()))
+            .map(String::from)
+            .collect()
+    }
+
+    fn stack_table(&self) -> Section {
+        let row = |name: String, value: &dyn Fn(&Program) -> f64| {
+            [name].into_iter().chain(self.programs.iter().map(|program| fixed(value(program), 4))).collect()
+        };
+        let of = |part: Part, program: &Program| program.stack.get(&part).copied().unwrap_or(0.0);
+        let parts = Part::ALL.into_iter().filter(|&part| self.programs.iter().any(|program| of(part, program) != 0.0));
+        let rows = parts
+            .map(|part| row(part.name(), &|program| of(part, program)))
+            .chain([row("CPI".to_owned(), &|program| program.cpi)]);
+        Section { title: "CPI stacks on the base machine", header: self.header(["part"]), rows: rows.collect() }
+    }
+
+    fn gain_table(&self) -> Section {
+        let row = |Gain { key, from, to, speedup, cpi }: &Gain| {
+            [key.clone(), from.clone(), to.clone(), gain(*speedup)]
+                .into_iter()
+                .chain(cpi.iter().map(|&cpi| fixed(cpi, 4)))
+                .collect()
+        };
+        let rows = self.gains.iter().filter(|gain| gain.speedup != 1.0).map(row).collect();
+        Section {
+            title: "The gain from each parameter, and the CPIs",
+            header: self.header(["key", "from", "to", "speedup"]),
+            rows,
+        }
+    }
+
+    fn design_table(&self, title: &'static str, places: &[usize]) -> Section {
+        let designs = places.iter().filter_map(|&place| self.designs.get(place));
+        let keys = designs
+            .clone()
+            .take(1)
+            .flat_map(|first| first.set.keys().map(String::as_str).chain(first.cost.map(|_| "cost")));
+        let row = |Outcome { set, cpi, speedup, cost, .. }: &Outcome| {
+            let figures = cost.map(|cost| fixed(cost, 2)).into_iter().chain([gain(*speedup)]);
+            set.values().cloned().chain(figures).chain(cpi.iter().map(|&cpi| fixed(cpi, 4))).collect()
+        };
+        Section { title, header: self.header(keys.chain(["speedup"])), rows: designs.map(row).collect() }
+    }
+
+    fn check_table(&self) -> Section {
+        let row = |Check { name, cpi, detailed_cpi, .. }: &Check| {
+            let errors =
+                cpi.iter().zip(detailed_cpi).map(|(&cpi, &detailed)| signed_percent(relative_error(cpi, detailed)));
+            [name.clone()].into_iter().chain(errors).collect()
+        };
+        let rows =
+            self.verification.iter().flat_map(|verification| &verification.designs).take(MOST_ROWS).map(row).collect();
+        Section { title: "The CPI error against the detailed engine", header: self.header(["design"]), rows }
+    }
+
+    pub(super) fn errors(&self) -> String {
+        let graph = self.programs.iter().map(|program| program.graph_error.abs()).fold(0.0, f64::max);
+        let verified = self.verification.as_ref().map(|Verification { cpi_error, fixed_stack_error, designs }| {
+            let [mean, worst, fixed] = [cpi_error.mean, cpi_error.worst, fixed_stack_error.mean].map(|error| percent(error, 2));
+            format!("\nOver {} verified, the mean CPI error is {mean}, and {worst} at worst; with one fixed CPI stack, {fixed}.", designs.len())
+        });
+        format!(
+            "The graph's critical path is within {} of the detailed core.{}",
+            percent(graph, 2),
+            verified.unwrap_or_default()
+        )
+    }
+}
+
+impl Report for ExploreReport {
+    fn text(&self) -> String {
+        let section = |Section { title, header, rows }: Section| format!("{title}\n{}\n", table(&header, 1, rows));
+        let source = if self.host.new_analyses == 0 { ", from stored stacks" } else { ", analysis included" };
+        format!(
+            "{}{} designs in {:.1} s{source}. {}\n",
+            self.findings.sections().map(section).collect::<String>(),
+            format_count(self.findings.designs.len() as u64),
+            self.host.seconds,
+            self.findings.errors(),
+        )
+    }
+}

@@ -1,0 +1,177 @@
+//! A set of weighted regions that stands for a whole program: badco's `.regions` file, or SimPoint's
+//! pair of files. Sherwood, Perelman, Hamerly and Calder, "Automatically Characterizing Large Scale
+//! Program Behavior".
+
+use super::file::program_name;
+use crate::base::error::{Error, Result};
+use crate::base::{atomic, console, text};
+use serde::{Deserialize, Serialize};
+use std::path::{Path, PathBuf};
+
+const SCHEMA: u32 = 1;
+const MOST_REGIONS: usize = 10_000;
+/// The names that SimPoint's files have, or end in.
+const SIMPOINT_NAMES: [[&str; 2]; 2] = [[".simpoints", ".weights"], ["simpoints.out", "weights.out"]];
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Region {
+    /// Its trace or its model, which starts with the warm-up. Stored relative to the set.
+    #[serde(serialize_with = "lossy")]
+    pub file: PathBuf,
+    pub weight: f64,
+    /// Where in the program its measured part starts, if that is known.
+    pub start: Option<u64>,
+    pub warmup: u64,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Stored {
+    regions: Vec<Region>,
+}
+
+fn lossy<S: serde::Serializer>(path: &Path, serializer: S) -> std::result::Result<S::Ok, S::Error> {
+    serializer.serialize_str(&path.to_string_lossy())
+}
+
+fn file_name(path: &Path) -> String {
+    path.file_name().unwrap_or_default().to_string_lossy().into_owned()
+}
+
+/// The `.simpoints` and the `.weights` file, given either.
+fn simpoint_pair(path: &Path) -> Option<[PathBuf; 2]> {
+    let name = file_name(path);
+    SIMPOINT_NAMES.iter().find_map(|endings| {
+        let stem = endings.iter().find_map(|ending| name.strip_suffix(ending))?;
+        Some(endings.map(|ending| path.with_file_name(format!("{stem}{ending}"))))
+    })
+}
+
+pub fn is_set(path: &Path) -> bool {
+    file_name(path).ends_with(".regions") || simpoint_pair(path).is_some()
+}
+
+/// A `simpoints.out` is named after its folder.
+pub(super) fn name_by_folder(path: &Path) -> Option<String> {
+    let absolute = SIMPOINT_NAMES[1].contains(&file_name(path).as_str()).then(|| std::path::absolute(path).ok())??;
+    absolute.parent().map(file_name)
+}
+
+/// The regions, with weights that sum to 1.
+pub fn read(path: &Path) -> Result<Vec<Region>> {
+    let folder = path.parent().unwrap_or(Path::new(""));
+    let mut regions = match simpoint_pair(path) {
+        Some(_) => with_traces(path, &read_simpoints(path)?)?,
+        None => {
+            let stored: Stored = text::from_versioned_json(path, SCHEMA, &text::read(path)?)?;
+            stored.regions.into_iter().map(|region| Region { file: folder.join(region.file), ..region }).collect()
+        }
+    };
+    let is_sound = |region: &Region| (0.0..1e18).contains(&region.weight) && !is_set(&region.file);
+    let total: f64 = regions.iter().map(|region| region.weight).sum();
+    if !(regions.iter().all(is_sound) && total > 0.0 && regions.len() <= MOST_REGIONS) {
+        let remedy = "list up to 10,000 traces or models, with weights that are not negative and not all zero";
+        return Err(Error::input(path.display(), "this is no set of weighted regions", remedy));
+    }
+    regions.retain(|region| region.weight > 0.0);
+    regions.iter_mut().for_each(|region| region.weight /= total);
+    Ok(regions)
+}
+
+/// The regions' files must be given relative to `path`'s folder.
+pub fn write(path: &Path, regions: Vec<Region>) -> Result<()> {
+    atomic::write(path, &[text::versioned_json(SCHEMA, &Stored { regions }).as_bytes()])
+}
+
+/// Each chosen interval's number, and its weight.
+pub fn read_simpoints(path: &Path) -> Result<Vec<(u64, f64)>> {
+    let not_one =
+        || Error::input(path.display(), "this is no SimPoint file", "name NAME.simpoints, with NAME.weights beside it");
+    let [points, weights] = simpoint_pair(path).ok_or_else(not_one)?;
+    let (intervals, shares) = (read_column::<u64>(&points)?, read_column::<f64>(&weights)?);
+    let clusters_match = intervals.iter().map(|(_, cluster)| cluster).eq(shares.iter().map(|(_, cluster)| cluster));
+    if !clusters_match || !shares.iter().all(|(share, _)| (0.0..=100.0).contains(share)) {
+        let cause = format!("it does not give a weight from 0 to 1 for each cluster of {}", points.display());
+        return Err(Error::input(weights.display(), cause, "take both files from one run of SimPoint"));
+    }
+    Ok(intervals.into_iter().zip(shares).map(|((interval, _), (weight, _))| (interval, weight)).collect())
+}
+
+/// Each line's value and cluster, by cluster. Without a second column, the lines are the clusters.
+fn read_column<T: std::str::FromStr>(path: &Path) -> Result<Vec<(T, usize)>> {
+    let (text, mut rows) = (text::read(path)?, Vec::new());
+    for (line, number) in text.lines().zip(1..) {
+        let words = line.split('#').next().unwrap_or_default().split([' ', '\t', ',']).filter(|word| !word.is_empty());
+        let row = match words.collect::<Vec<_>>()[..] {
+            [] => continue,
+            [value] => value.parse().ok().map(|value| (value, rows.len())),
+            [value, cluster] => value.parse().ok().zip(cluster.parse().ok()),
+            _ => None,
+        };
+        let place = format!("{}, line {number}", path.display());
+        let remedy = "write a number on each line, and after it the cluster's number or nothing";
+        rows.push(row.ok_or_else(|| Error::input(place, "this is not what SimPoint writes", remedy))?);
+    }
+    rows.sort_by_key(|&(_, cluster)| cluster);
+    match rows.is_empty() {
+        true => Err(Error::input(path.display(), "the file lists nothing", "run SimPoint again")),
+        false => Ok(rows),
+    }
+}
+
+/// The public ChampSim traces are named NAME-184B for interval 184. Those of little weight were never published.
+fn with_traces(path: &Path, points: &[(u64, f64)]) -> Result<Vec<Region>> {
+    let (name, absolute) =
+        (program_name(path), std::path::absolute(path).map_err(|error| Error::reading(path, error))?);
+    let folders = absolute.ancestors().skip(1).take(2);
+    let files: Vec<PathBuf> = folders.flat_map(|folder| atomic::list_folder(folder).unwrap_or_default()).collect();
+    let names: Vec<String> = files.iter().map(|file| program_name(file)).collect();
+    let region = |&(interval, weight): &(u64, f64)| {
+        let found = names.iter().position(|other| other.trim_end_matches('B') == format!("{name}-{interval}"))?;
+        Some(Region { file: files[found].clone(), weight, start: None, warmup: 0 })
+    };
+    let regions: Vec<Region> = points.iter().filter_map(region).collect();
+    if regions.is_empty() {
+        let cause =
+            format!("no trace such as {name}-{}B.champsimtrace.xz is in its folder or the one above", points[0].0);
+        let remedy = "put the traces there, or cut them from a whole trace with `badco regions TRACE --simpoints FILE`";
+        return Err(Error::input(path.display(), cause, remedy));
+    }
+    if regions.len() < points.len() {
+        let share =
+            regions.iter().map(|region| region.weight).sum::<f64>() / points.iter().map(|point| point.1).sum::<f64>();
+        let (found, all) = (regions.len(), points.len());
+        console::warn(format!(
+            "{name}: {found} of {all} regions have a trace, with {:.1}% of the weight",
+            100.0 * share
+        ));
+    }
+    Ok(regions)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::damaged;
+    use proptest::prelude::*;
+
+    proptest! {
+        #![proptest_config(crate::testing::seeded(200))]
+
+        #[test]
+        fn damaged_sets_have_weights_that_sum_to_one_or_are_refused(
+            points in damaged(b"7 1\n3 0\n".to_vec()),
+            weights in damaged(b"0.25 0\n0.75 1\n".to_vec()),
+            own in damaged(br#"{"schema":1,"regions":[{"file":"a","weight":0.5,"warmup":1}]}"#.to_vec()),
+        ) {
+            let folder = tempfile::tempdir().unwrap();
+            let files = [("p.simpoints", points), ("p.weights", weights), ("p.regions", own), ("p-7B.trace", vec![])];
+            files.iter().for_each(|(name, bytes)| std::fs::write(folder.path().join(name), bytes).unwrap());
+            for set in ["p.simpoints", "p.regions"] {
+                match read(&folder.path().join(set)) {
+                    Ok(regions) => prop_assert!((regions.iter().map(|region| region.weight).sum::<f64>() - 1.0).abs() < 1e-9),
+                    Err(error) => prop_assert_eq!(error.exit_code(), 2),
+                }
+            }
+        }
+    }
+}

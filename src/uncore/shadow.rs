@@ -1,0 +1,92 @@
+//! The private L2 and the LLC of one program, without time, and at every size at once. Which
+//! requests reach the LLC, and what is prefetched, follows from the machine's own sizes.
+
+use super::paging::Paging;
+use super::port::Request;
+use crate::base::units::{CoreId, VirtualLine};
+use crate::cache::prefetch::{Found, Prefetchers};
+use crate::cache::stacks::{Ladder, Stacks, Standing, Touch, View};
+use crate::cache::{Access, AccessKind};
+use crate::config::{CacheConfig, UncoreConfig};
+
+/// One lookup in one of the caches.
+#[derive(Debug, Clone, Copy)]
+pub struct Visit {
+    /// From the top: the LLC is level 0 if there is no L2.
+    pub level: usize,
+    pub line: u64,
+    pub ip: u64,
+    /// Just before it.
+    pub standing: Standing,
+    /// For the reads that the prefetchers see.
+    pub found: Option<Found>,
+}
+
+struct Level {
+    stacks: Stacks,
+    own_size: View,
+    prefetchers: Prefetchers,
+}
+
+pub struct Shadow {
+    paging: Paging,
+    levels: Vec<Level>,
+}
+
+impl Shadow {
+    pub fn new(config: &UncoreConfig, headroom: usize, seed: u64) -> Self {
+        let level = |cache: &CacheConfig| {
+            let ladder = Ladder::new(cache.lines(), cache.ways, headroom);
+            let own_size = ladder.view(cache.lines(), cache.ways);
+            Level { stacks: Stacks::new(ladder), own_size, prefetchers: Prefetchers::new(cache) }
+        };
+        Self { paging: Paging::new(&[0], config.paging.placement, seed), levels: config.caches().map(level).collect() }
+    }
+
+    pub fn translate(&mut self, line: VirtualLine) -> u64 {
+        self.paging.translate(CoreId(0), line).0.into()
+    }
+
+    /// How a physical line stands in each level. One that is held above has aged below only for
+    /// that reason, so it counts as recent there.
+    pub fn peek(&self, line: u64, mut is_held_above: bool) -> impl Iterator<Item = Standing> {
+        self.levels.iter().map(move |level| {
+            let standing = level.stacks.standing(line);
+            let is_held = standing.is_held(level.own_size);
+            is_held_above |= is_held;
+            if is_held == is_held_above { standing } else { Standing::default() }
+        })
+    }
+
+    /// Reports each lookup that the request causes, before those that follow from it.
+    pub fn request(&mut self, request: &Request, report: &mut impl FnMut(Visit)) {
+        let access = Access { line: self.translate(request.line), ip: request.ip, core: CoreId(0), kind: request.kind };
+        let touch = if request.kind == AccessKind::WriteBack { Touch::WriteBack } else { Touch::Read };
+        self.visit(0, access, touch, report);
+    }
+
+    fn visit(&mut self, level: usize, access: Access, touch: Touch, report: &mut impl FnMut(Visit)) {
+        let Some(Level { stacks, own_size, prefetchers }) = self.levels.get_mut(level) else { return };
+        let (Access { line, ip, kind, .. }, standing) = (access, stacks.standing(access.line));
+        let misses = !standing.is_held(*own_size);
+        let victim = stacks.dirty_victim(line, *own_size).filter(|_| misses);
+        stacks.touch(line, touch);
+        let found = (touch == Touch::Read && kind != AccessKind::Walk).then(|| match misses {
+            true => Found::Miss,
+            false if standing.is_unused_prefetch(*own_size) => Found::Prefetched,
+            false => Found::Hit,
+        });
+        report(Visit { level, line, ip, standing, found });
+        let wanted = found.map(|found| prefetchers.on_read(&access, found));
+        if misses && touch != Touch::WriteBack {
+            prefetchers.on_fill(line, touch == Touch::Prefetch);
+            self.visit(level + 1, access, Touch::Read, report);
+        }
+        if let Some(line) = victim {
+            self.visit(level + 1, Access { line, kind: AccessKind::WriteBack, ..access }, Touch::WriteBack, report);
+        }
+        for line in wanted.into_iter().flatten() {
+            self.visit(level, Access { line, kind: AccessKind::Prefetch, ..access }, Touch::Prefetch, report);
+        }
+    }
+}

@@ -193,24 +193,6 @@ fn the_page_stands_alone_and_keeps_names_as_text() {
 }
 
 #[test]
-#[cfg(unix)]
-fn the_script_in_the_manual_leads_from_traces_to_a_verdict() {
-    let sandbox = Sandbox::new();
-    let mut script = std::process::Command::new("sh");
-    script
-        .arg(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/study.sh"))
-        .args(["@gcc", "@minisat", "@sort", "@xz"])
-        .current_dir(sandbox.path(""));
-    script
-        .env("BADCO", env!("CARGO_BIN_EXE_badco"))
-        .env("BADCO_CACHE", sandbox.path("cache"))
-        .env("INSTRUCTIONS", "50k");
-    let printed = succeeded(script.output().unwrap()).0;
-    assert!(printed.contains("over all 10 workloads") && printed.contains("from 10 weighted picks"), "{printed}");
-    assert!(sandbox.path("report.html").exists());
-}
-
-#[test]
 #[ignore = "needs other people's files in BADCO_PUBLIC"]
 fn public_logs_and_mixes_are_read() {
     let (sandbox, folder) = (Sandbox::new(), data_folder("BADCO_PUBLIC"));

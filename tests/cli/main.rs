@@ -5,8 +5,12 @@ mod analysis;
 mod bad_input;
 mod champsim;
 mod ddr_checker;
+mod estimate;
+mod explore;
 mod formats;
 mod formulas;
+#[cfg(unix)]
+mod manual;
 mod memory_system;
 mod mesh;
 mod models;

@@ -1,0 +1,76 @@
+//! What the manual shows: its examples run, and its links lead somewhere.
+
+use crate::support::{Sandbox, succeeded};
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+fn root() -> &'static Path {
+    Path::new(env!("CARGO_MANIFEST_DIR"))
+}
+
+/// A shell in the sandbox, with the binary on its path.
+fn shell(sandbox: &Sandbox) -> Command {
+    let folder = Path::new(env!("CARGO_BIN_EXE_badco")).parent().unwrap().to_owned();
+    let path =
+        [folder].into_iter().chain(std::env::split_paths(&std::env::var_os("PATH").unwrap()).collect::<Vec<_>>());
+    let mut shell = Command::new("sh");
+    shell.current_dir(sandbox.path("")).env("PATH", std::env::join_paths(path).unwrap());
+    shell.env("BADCO_CACHE", sandbox.path("cache"));
+    shell
+}
+
+#[test]
+fn the_script_in_the_manual_leads_from_traces_to_a_verdict() {
+    let sandbox = Sandbox::new();
+    let mut script = shell(&sandbox);
+    script.arg(root().join("docs/study.sh")).args(["@gcc", "@minisat", "@sort", "@xz"]).env("INSTRUCTIONS", "50k");
+    let printed = succeeded(script.output().unwrap()).0;
+    assert!(printed.contains("over all 10 workloads") && printed.contains("from 10 weighted picks"), "{printed}");
+    assert!(sandbox.path("report.html").exists());
+}
+
+#[test]
+#[ignore = "needs QEMU, and a few minutes"]
+fn every_example_in_the_readme_runs_as_it_is_written() {
+    let (sandbox, readme) = (Sandbox::new(), std::fs::read_to_string(root().join("README.md")).unwrap());
+    sandbox.ok("convert @minisat -o 429.mcf-184B.champsimtrace.xz --count 100k");
+    sandbox.ok("convert @stream -o 470.lbm-1274B.champsimtrace.xz --count 100k");
+    let commands = readme.lines().filter_map(|line| line.strip_prefix("    "));
+    let commands =
+        commands.map(|line| line.replace("cargo run --release --", "badco")).filter(|line| !line.starts_with("cargo"));
+    assert!(commands.inspect(|line| _ = succeeded(shell(&sandbox).args(["-c", line]).output().unwrap())).count() >= 8);
+    assert!(sandbox.path("report.html").exists());
+}
+
+#[test]
+fn every_link_leads_to_a_file_and_a_heading() {
+    let docs = root().join("docs").read_dir().unwrap().map(|entry| entry.unwrap().path());
+    let pages: Vec<PathBuf> = docs.chain(["README.md", "CONTRIBUTING.md"].map(|name| root().join(name))).collect();
+    for page in pages.iter().filter(|page| page.extension().is_some_and(|ending| ending == "md")) {
+        for link in std::fs::read_to_string(page).unwrap().split("](").skip(1).filter_map(|rest| rest.split(')').next())
+        {
+            let (file, anchor) = link.split_once('#').unwrap_or((link, ""));
+            let target = if file.is_empty() { page.clone() } else { page.with_file_name(file) };
+            assert!(target.exists(), "{}: {link}", page.display());
+            let text = std::fs::read_to_string(&target).unwrap_or_default();
+            let slug = |line: &str| {
+                line.trim_start_matches(['#', ' ']).to_lowercase().replace(' ', "-").replace(['`', ','], "")
+            };
+            assert!(
+                anchor.is_empty() || text.lines().any(|line| line.starts_with('#') && slug(line) == anchor),
+                "{link}"
+            );
+        }
+    }
+}
+
+#[test]
+fn completions_and_manual_pages_know_the_commands_and_their_options() {
+    let sandbox = Sandbox::new();
+    for shell in ["bash", "zsh", "fish"] {
+        assert!(sandbox.ok(&format!("completions {shell}")).0.contains("verify-random"));
+    }
+    assert!(sandbox.ok("man").0.contains("badco\\-explore(1)"));
+    sandbox.ok("man -o pages");
+    assert!(String::from_utf8(sandbox.read("pages/badco-sweep.1")).unwrap().contains("workloads"));
+}

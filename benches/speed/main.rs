@@ -1,6 +1,7 @@
 //! `cargo bench`: the table of `docs/speed.md`. Every ratio is between two programs timed in this
 //! run, on one thread and on the same instructions. CONTRIBUTING.md lists the variables.
 
+mod analyses;
 mod lookup;
 mod sections;
 mod subjects;
@@ -11,13 +12,15 @@ use table::Finding;
 
 type Section = fn(&Bench) -> Vec<Finding>;
 
-const SECTIONS: [(&str, Section); 6] = [
+const SECTIONS: [(&str, Section); 8] = [
     ("engines", Bench::engines),
     ("cores", Bench::cores),
     ("mesh", Bench::mesh),
     ("build", Bench::build),
     ("champsim", Bench::champsim),
     ("suite", Bench::suite),
+    ("estimate", Bench::estimate),
+    ("explore", Bench::explore),
 ];
 
 /// `cargo bench -- NAME…` runs only those sections.

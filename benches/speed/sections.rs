@@ -15,15 +15,15 @@ const CHAMPSIM_WINDOW: u64 = 500_000;
 const RUNS: usize = 5;
 
 pub struct Bench {
-    badco: Badco,
-    traces: Vec<String>,
+    pub badco: Badco,
+    pub traces: Vec<String>,
 }
 
-fn variable(name: &str) -> Option<String> {
+pub fn variable(name: &str) -> Option<String> {
     std::env::var(name).inspect_err(|_| println!("\n{name} is not set.")).ok()
 }
 
-fn traces_in(folder: &str) -> Vec<String> {
+pub fn traces_in(folder: &str) -> Vec<String> {
     let paths =
         Path::new(folder).read_dir().expect("a folder").map(|entry| entry.unwrap().path().display().to_string());
     let mut traces: Vec<String> = paths.filter(|path| path.contains("trace.") || path.ends_with(".trace")).collect();

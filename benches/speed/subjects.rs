@@ -21,11 +21,16 @@ pub fn timed<T>(work: impl FnOnce() -> T) -> (T, f64) {
 
 pub struct Badco {
     scratch: TempDir,
+    cache: Option<String>,
 }
 
 impl Badco {
     pub fn new() -> Self {
-        Self { scratch: TempDir::new().unwrap() }
+        Self { cache: std::env::var("BADCO_CACHE").ok(), ..Self::with_empty_cache() }
+    }
+
+    pub fn with_empty_cache() -> Self {
+        Self { scratch: TempDir::new().unwrap(), cache: None }
     }
 
     pub fn path(&self, name: &str) -> String {
@@ -36,7 +41,7 @@ impl Badco {
     fn command(&self, command: &str, files: &[&str], options: &str) -> Command {
         let mut badco = Command::new(env!("CARGO_BIN_EXE_badco"));
         badco.args([command, "--json"]).args(files).args(options.split_whitespace());
-        badco.env("BADCO_CACHE", std::env::var("BADCO_CACHE").unwrap_or_else(|_| self.path("cache")));
+        badco.env("BADCO_CACHE", self.cache.clone().unwrap_or_else(|| self.path("cache")));
         badco
     }
 

@@ -90,16 +90,16 @@ fn values(setting: &Override, most: usize) -> Result<Vec<String>> {
     Ok(values)
 }
 
-/// `A..B` or `A..B:STEP`, with both ends. Without a step, sizes double and all else counts up.
+/// `A..B` or `A..B:STEP`, with both ends. Without a step, sizes and channels double, and all else counts up.
 fn range(key: &str, first: &str, rest: &str) -> Result<impl Iterator<Item = String>> {
     let refusal = |cause: String| {
         Error::input(format!("--vary {key}"), cause, "write a range as 2..6, 100..400:50 or 1MiB..8MiB")
     };
-    let is_size = key.ends_with("size");
+    let (is_size, key_doubles) = (key.ends_with("size"), key == "dram.channels");
     let parse = |text: &str| if is_size { parse_size(text) } else { parse_count(text) }.map_err(refusal);
     let (last, step) = rest.split_once(':').map_or((rest, None), |(last, step)| (last, Some(step)));
     let (first, last, step) = (parse(first)?, parse(last)?, step.map(parse).transpose()?);
-    let step_from = move |value: u64| step.unwrap_or(if is_size { value } else { 1 });
+    let step_from = move |value: u64| step.unwrap_or(if is_size || key_doubles { value } else { 1 });
     if first > last || step_from(first) == 0 {
         return Err(refusal("the range is empty, or does not move".to_owned()));
     }

@@ -8,8 +8,8 @@ use crate::base::{atomic, console};
 use crate::config::{Machine, Override};
 use crate::engine::Window;
 use crate::estimate::live::{Library, LibraryWriter};
-use crate::estimate::{Likeness, Procedure, Subject, Target, Verification};
-use crate::report::estimate::{EstimateReport, Host, LibraryFacts};
+use crate::estimate::{Likeness, Origin, Procedure, Subject, Target, Verification};
+use crate::report::estimate::{EstimateReport, LibraryFacts};
 use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use std::path::PathBuf;
@@ -68,17 +68,22 @@ fn parse_units(text: &str) -> std::result::Result<u64, String> {
 }
 
 impl Arguments {
-    pub fn execute(&self, seed: u64) -> Result<EstimateReport> {
+    pub fn execute(&self, seed: u64, print: impl Fn(&EstimateReport) -> Result<()>) -> Result<()> {
         let target = Target { error: self.error, confidence: self.confidence };
-        let report =
-            if Library::is_one(&self.trace) { self.use_library(target, seed) } else { self.use_trace(target, seed) }?;
-        if !report.target_met {
-            console::warn("the interval is wider than the target; a larger --units, on the trace, narrows it");
+        let print = |report: &EstimateReport| {
+            if !report.target_met {
+                console::warn("the interval is wider than the target; more --units of a longer trace narrow it");
+            }
+            print(report)
+        };
+        match Library::is_one(&self.trace) {
+            true => print(&self.use_library(target, seed)?),
+            false => self.use_trace(target, seed, print),
         }
-        Ok(report)
     }
 
-    fn use_trace(&self, target: Target, seed: u64) -> Result<EstimateReport> {
+    /// The estimate is printed even if a later step fails.
+    fn use_trace(&self, target: Target, seed: u64, print: impl Fn(&EstimateReport) -> Result<()>) -> Result<()> {
         let designs = designs::cross_product(&self.machine, &self.vary, 1, MOST_DESIGNS)?;
         let (started, machine) = (Instant::now(), &designs[0].machine);
         let subject = Subject::open(&self.trace, self.window.window(), seed)?;
@@ -91,12 +96,14 @@ impl Arguments {
         let sample =
             Procedure { subject: &subject, machines, target, likeness: self.phases, first_units: self.units }.run()?;
         let mut report = EstimateReport::new(subject.trace.name(), &sample, &designs, target, seed);
-        let seconds = started.elapsed().as_secs_f64();
-        let library = writer.map(|writer| writer.record(&subject, &sample, target)).transpose()?;
-        report.live_points = library.as_ref().map(LibraryFacts::new);
-        report.verification = self.verify.then(|| Verification::of(&sample, &subject, machine)).transpose()?;
-        report.host = Host { seconds, verification_seconds: report.verification.map(|check| check.seconds) };
-        Ok(report)
+        report.host.seconds = started.elapsed().as_secs_f64();
+        let library = writer.map(|writer| writer.record(&subject, &sample, target)).transpose();
+        let has_sample_to_verify = self.verify && !matches!(sample.origin, Origin::Whole(_));
+        let verification = has_sample_to_verify.then(|| Verification::of(&sample, &subject, machine)).transpose();
+        report.live_points = library.iter().flatten().next().map(LibraryFacts::new);
+        report.verification = verification.iter().flatten().next().copied();
+        report.host.verification_seconds = report.verification.map(|check| check.seconds);
+        print(&report).and(library).and(verification).map(drop)
     }
 
     fn use_library(&self, target: Target, seed: u64) -> Result<EstimateReport> {

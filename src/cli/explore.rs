@@ -56,7 +56,8 @@ pub struct Arguments {
 }
 
 impl Arguments {
-    pub fn execute(&self, seed: u64) -> Result<ExploreReport> {
+    /// The report is printed even if the table or the verification fails.
+    pub fn execute(&self, seed: u64, print: impl Fn(&ExploreReport) -> Result<()>) -> Result<()> {
         let (started, window) = (Instant::now(), self.window.window());
         let (paths, placement) = programs::distinct(&programs::per_core(&self.traces, self.cores)?);
         let designs = designs::cross_product(&self.machine, &self.vary, placement.len(), MOST_DESIGNS)?;
@@ -74,16 +75,14 @@ impl Arguments {
             new_analyses: explorer.new_analyses,
             seconds_per_simulation: None,
         };
-        if let Some((mut table, path)) = table.zip(self.output.as_ref()) {
-            table.write_all(&report.csv()).map_err(|error| Error::writing(path, error))?;
-            table.commit()?;
-        }
+        let written = table.zip(self.output.as_ref()).map_or(Ok(()), |(mut table, path)| {
+            table.write_all(&report.csv()).map_err(|error| Error::writing(path, error)).and_then(|()| table.commit())
+        });
         let chosen = self.to_verify(&report, &designs, seed);
-        if !chosen.is_empty() {
-            let (verification, seconds) = Verification::of(&explorer, &workload, &chosen)?;
-            (report.findings.verification, report.host.seconds_per_simulation) = (Some(verification), Some(seconds));
-        }
-        Ok(report)
+        let verified = (!chosen.is_empty()).then(|| Verification::of(&explorer, &workload, &chosen)).transpose();
+        let verified =
+            verified.map(|found| (report.findings.verification, report.host.seconds_per_simulation) = found.unzip());
+        print(&report).and(written).and(verified)
     }
 
     fn costs(&self, machines: &[&Machine]) -> Result<Option<Vec<f64>>> {

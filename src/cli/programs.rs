@@ -88,6 +88,10 @@ fn programs_in(folder: &Path) -> Result<Vec<PathBuf>> {
     let members: Vec<PathBuf> =
         sets.collect::<Result<Vec<_>>>()?.concat().into_iter().map(|region| region.file).collect();
     paths.retain(|path| !std::path::absolute(path).is_ok_and(|path| members.contains(&path)));
+    // Its models may have been built beside it.
+    paths.dedup_by(|later, earlier| {
+        regions::is_set(later) && regions::is_set(earlier) && program_name(later) == program_name(earlier)
+    });
     match paths.is_empty() {
         true => Err(Error::input(
             folder.display(),

@@ -34,6 +34,7 @@ pub struct Man {
 
 impl Man {
     pub fn execute(&self, command: Command) -> Result<()> {
+        let command = command.propagate_version(true);
         let Some(folder) = &self.output else {
             let mut page = Vec::new();
             clap_mangen::Man::new(command).render(&mut page).expect("writing to memory cannot fail");

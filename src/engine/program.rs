@@ -50,6 +50,12 @@ impl Window {
         }
         Ok(measured)
     }
+
+    /// As `measured`, for analyses that need some cycles to divide among causes.
+    pub fn analysed(self, path: &Path, available: u64) -> Result<u64> {
+        let too_few = || Error::input(path.display(), "fewer than 100 instructions would be measured", "take more");
+        Some(self.measured(path, available)?).filter(|&measured| measured >= 100).ok_or_else(too_few)
+    }
 }
 
 #[derive(Clone)]

@@ -82,15 +82,20 @@ pub fn from_simpoints(subject: &Subject, file: &Path, length: u64) -> Result<Vec
 pub fn write(subject: &Subject, choices: &[Choice], warmup: u64, folder: &Path) -> Result<(PathBuf, Vec<Region>)> {
     let name = subject.trace.name();
     atomic::prepare_folder(&folder.join(name))?;
+    // An earlier set must not outlive its traces.
+    let (path, file_of) = (folder.join(format!("{name}.regions")), |number: usize| {
+        Path::new(name).join(format!("{name}-{number}.trace"))
+    });
+    _ = std::fs::remove_file(&path);
+    _ = (choices.len()..).try_for_each(|stale| std::fs::remove_file(folder.join(file_of(stale))));
     let progress = Progress::new("writing regions", None);
     let cut = |(number, choice): (usize, &Choice)| {
-        let (file, warmup) = (Path::new(name).join(format!("{name}-{number}.trace")), warmup.min(choice.start));
+        let (file, warmup) = (file_of(number), warmup.min(choice.start));
         let (mut reader, mut writer) = (subject.trace.read()?, TraceWriter::create(&folder.join(&file), ZSTD_LEVEL)?);
         reader.skip(choice.start - warmup)?;
         writer.copy(reader.limited_to(warmup + choice.instructions), &progress)?;
         writer.finish().map(|()| Region { file, weight: choice.weight, start: Some(choice.start), warmup })
     };
     let regions: Vec<Region> = choices.par_iter().enumerate().with_max_len(1).map(cut).collect::<Result<_>>()?;
-    let path = folder.join(format!("{name}.regions"));
     regions::write(&path, regions.clone()).map(|()| (path, regions))
 }

@@ -4,9 +4,6 @@ use super::analysis::{Analysis, Company, Event, Flow, Latencies, Part, Segment, 
 use crate::config::Machine;
 use arrayvec::ArrayVec;
 
-/// Where misses fall by less than this factor, a straight line will do.
-const STEEP: f32 = 0.9;
-
 /// What the other programs do to one.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Pressure {
@@ -86,16 +83,11 @@ impl<'a> Core<'a> {
         (0..sizes).map(move |size| blend((profiles[size].flow, profiles[(size + sizes) % profiles.len()].flow)))
     }
 
-    /// The profiles around its pressure, each with its weight. Between two sizes, misses fall as a power of the size.
+    /// The profiles around its pressure, each with its weight.
     fn neighbours(&self) -> ArrayVec<(usize, f32), 4> {
         let (Pressure { scale, crowding, .. }, sizes) = (self.pressure, self.company.sizes());
         let place = (scale - *self.company.scales().start() as f32).clamp(0.0, (sizes - 1) as f32);
-        let (below, mut up, reads) =
-            (place as usize, place.fract(), |size: usize| self.segment().profiles[size].flow.reads);
-        if up > 0.0 && 0.0 < reads(below + 1) && reads(below + 1) < STEEP * reads(below) {
-            let fall = reads(below + 1) / reads(below);
-            up = (1.0 - fall.powf(up)) / (1.0 - fall);
-        }
+        let (below, up) = (place as usize, place.fract());
         let crowds = [(0, 1.0 - crowding), (sizes, crowding)];
         let all = crowds
             .into_iter()

@@ -17,13 +17,29 @@ fn refusal(cause: impl std::fmt::Display) -> Error {
 
 /// A key becomes a variable, and a size a number.
 fn translate(word: &str) -> String {
+    let number = || word.parse().ok().or_else(|| parse_size(word).ok().map(|size| size as f64));
     match word.chars().next() {
-        Some('0'..='9') if word.ends_with(char::is_alphabetic) => {
-            parse_size(word).map_or(word.to_owned(), |size| size.to_string())
-        }
+        Some('0'..='9') => number().map_or(word.to_owned(), |number: f64| number.to_string()),
         Some('a'..='z') if word.contains('.') => format!("{{{word}}}"),
         _ => word.to_owned(),
     }
+}
+
+/// The parser takes -a^b for (-a)^b, and a^b^c for (a^b)^c, which few people mean.
+fn is_ambiguous(words: &[&str]) -> bool {
+    let is_sign = |place: usize| words[place] == "-" && (place == 0 || "(+-*/^".contains(words[place - 1]));
+    let base_of = |power: usize| {
+        let mut depth = 0;
+        let is_outside = |&place: &usize| {
+            depth += i32::from(words[place] == ")") - i32::from(words[place] == "(");
+            depth < 0 || depth == 0 && "+-*/^".contains(words[place])
+        };
+        (0..power).rev().find(is_outside)
+    };
+    (0..words.len())
+        .filter(|&place| words[place] == "^")
+        .filter_map(base_of)
+        .any(|before| words[before] == "^" || is_sign(before))
 }
 
 impl Cost {
@@ -34,8 +50,13 @@ impl Cost {
         let (formula, is_in_word) =
             (formula.to_lowercase(), |byte: &u8| byte.is_ascii_alphanumeric() || b"._".contains(byte));
         let words = formula.as_bytes().chunk_by(|a, b| is_in_word(a) && is_in_word(b));
-        let translated: String = words.map(|word| translate(&String::from_utf8_lossy(word))).collect();
-        exmex::parse(&translated).map(Self).map_err(|error| refusal(error.msg()))
+        let words: Vec<&str> =
+            words.filter_map(|word| str::from_utf8(word).ok()).filter(|word| !word.trim().is_empty()).collect();
+        if is_ambiguous(&words) {
+            return Err(refusal("a power after a sign or another power needs brackets, as in -(a^2)"));
+        }
+        let translated: Vec<String> = words.into_iter().map(translate).collect();
+        exmex::parse(&translated.join(" ")).map(Self).map_err(|_| refusal(format!("`{formula}` is no formula")))
     }
 
     pub fn of(&self, machine: &Machine) -> Result<f64> {
@@ -72,6 +93,8 @@ mod tests {
     fn a_formula_takes_keys_sizes_and_functions() {
         let cost = Cost::parse("llc.size/1MiB + 8/L1D.latency + sqrt(core.rob/2) * 0.5").unwrap();
         assert_eq!(cost.of(&machine(&[])).unwrap(), 2.0 + 4.0 + 4.0);
+        assert_eq!(Cost::parse("1e3 - 2^3 * -(2^2)").unwrap().of(&machine(&[])).unwrap(), 1032.0);
+        assert!(["-core.rob^2", "2^3^2", "1 + -(1 + 2)^2"].iter().all(|formula| Cost::parse(formula).is_err()));
     }
 
     proptest! {

@@ -119,8 +119,10 @@ impl Mix<'_> {
             pressure.wait += DAMPING * ((all_work - work(load)).clamp(0.0, longest) - pressure.wait);
             pressure.crowding += DAMPING * (crowding - pressure.crowding);
             // A core that was not waiting already finds a whole round before it, and then needs its own turn.
-            let joins = (1.0 - load.reads * round).max(0.0) * others_wait;
-            pressure.turns = [(self.stretch - 1.0) * self.transfer, (round + joins * service - self.transfer).max(0.0)];
+            let behind_others = round + (1.0 - load.reads * round).max(0.0) * others_wait * service;
+            let by_itself = self.stretch * load.bus / load.reads.max(f32::MIN_POSITIVE);
+            let turn = others_wait * behind_others + (1.0 - others_wait) * by_itself;
+            pressure.turns = [self.stretch * self.transfer, turn].map(|turn| (turn - self.transfer).max(0.0));
         }
     }
 

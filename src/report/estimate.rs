@@ -206,11 +206,13 @@ impl EstimateReport {
 
     fn notes(&self) -> String {
         let library =
-            self.live_points.as_ref().map(|LibraryFacts { points, bytes_per_point, largest_caches, .. }| {
+            self.live_points.as_ref().map(|LibraryFacts { points, bytes_per_point, largest_caches, bias }| {
                 let (points, kilobytes) = (format_count(*points as u64), *bytes_per_point as f64 / 1e3);
                 format!(
-                    "The library has {points} points of {kilobytes:.1} kB, for an LLC of up to {}.\n",
-                    largest_caches["llc"]
+                    "The library has {points} points of {kilobytes:.1} kB, for an LLC of up to {}.\n\
+                     On its own machine it is {} off functional warming, which no interval includes.\n",
+                    largest_caches["llc"],
+                    signed_percent(*bias)
                 )
             });
         let verification = self.verification.map(|Verification { cpi, error, warming_bias, coverage, .. }| {
@@ -248,7 +250,7 @@ impl Report for EstimateReport {
         let [units, detailed, all] =
             [self.units as u64, self.detailed_instructions, self.instructions].map(format_count);
         format!(
-            "{}\n\n{designs}{}\n{units} units in {} phases; {detailed} of {all} instructions in detail, in {:.1} s.\n{}",
+            "{}\n\n{designs}{}\nUnits: {units}. Phases: {}. Instructions: {all}, and {detailed} in detail. Time: {:.1} s.\n{}",
             self.course.headline(),
             self.rate_table(),
             self.phases.len(),

@@ -1,18 +1,16 @@
 //! Many designs, as stall-event stacks predict them.
 
 use super::Report;
-use super::table::{fixed, gain, percent, signed_percent, table};
+use super::explore_tables::Section;
+use super::table::table;
 use crate::base::quantity::{format_count, format_size};
 use crate::base::sheet;
 use crate::config::{Design, Machine};
 use crate::explore::cost::pareto_front;
-use crate::explore::{Check, Explorer, Part, Prediction, Verification, Workload, improvements};
+use crate::explore::{Explorer, Part, Prediction, Verification, Workload, improvements};
 use crate::stats::error::relative_error;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
-
-/// A longer Pareto front is shown as so many of its designs, evenly spaced.
-const MOST_ROWS: usize = 25;
 
 #[derive(Serialize)]
 pub struct ExploreReport {
@@ -28,7 +26,7 @@ pub struct Findings {
     pub(super) programs: Vec<Program>,
     pub(super) gains: Vec<Gain>,
     /// Places in `designs`, from the fastest and from the cheapest.
-    best: Vec<usize>,
+    pub best: Vec<usize>,
     pub(super) pareto_front: Vec<usize>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub verification: Option<Verification>,
@@ -40,10 +38,10 @@ pub struct Findings {
 pub(super) struct Program {
     pub program: String,
     instructions: u64,
-    cpi: f64,
+    pub cpi: f64,
     pub stack: BTreeMap<Part, f64>,
     /// These two are of the program alone. The first is the graph's critical path against the detailed core.
-    graph_error: f64,
+    pub graph_error: f64,
     pub reuse_profile: Vec<Misses>,
 }
 
@@ -57,17 +55,17 @@ pub(super) struct Misses {
 #[derive(Serialize, Deserialize)]
 pub(super) struct Gain {
     pub key: String,
-    from: String,
-    to: String,
+    pub from: String,
+    pub to: String,
     pub speedup: f64,
-    cpi: Vec<f64>,
+    pub cpi: Vec<f64>,
 }
 
 #[derive(Serialize, Deserialize)]
 pub(super) struct Outcome {
     name: String,
-    set: BTreeMap<String, String>,
-    cpi: Vec<f64>,
+    pub set: BTreeMap<String, String>,
+    pub cpi: Vec<f64>,
     llc_mpki: Vec<f64>,
     /// The mean over the cores, against the base machine.
     pub speedup: f64,
@@ -170,107 +168,12 @@ impl ExploreReport {
     }
 }
 
-/// A table with its title.
-pub(super) struct Section {
-    pub title: &'static str,
-    pub header: Vec<String>,
-    pub rows: Vec<Vec<String>>,
-}
-
-impl Part {
-    pub(super) fn name(self) -> String {
-        serde_json::to_value(self).ok().and_then(|name| Some(name.as_str()?.replace('_', " "))).unwrap_or_default()
-    }
-}
-
 impl Findings {
     /// Every design's place, from the fastest.
     pub fn ranking(&self) -> Vec<usize> {
         let mut order = Vec::from_iter(0..self.designs.len());
         order.sort_by(|&a, &b| self.designs[b].speedup.total_cmp(&self.designs[a].speedup));
         order
-    }
-
-    /// Those that have rows.
-    pub(super) fn sections(&self) -> impl Iterator<Item = Section> {
-        let (front, rows) = (&self.pareto_front, self.pareto_front.len().min(MOST_ROWS));
-        let spaced: Vec<usize> = (0..rows).map(|row| front[row * (front.len() - 1) / (rows - 1).max(1)]).collect();
-        let best = if self.designs.len() > 1 { &self.best[..] } else { &[] };
-        let designs = [self.design_table("The best designs", best), self.design_table("The Pareto front", &spaced)];
-        let all = [self.stack_table(), self.gain_table()].into_iter().chain(designs).chain([self.check_table()]);
-        all.filter(|section| !section.rows.is_empty())
-    }
-
-    fn header<'a>(&'a self, before: impl IntoIterator<Item = &'a str>) -> Vec<String> {
-        before
-            .into_iter()
-            .chain(self.programs.iter().map(|program| program.program.as_str()))
-            .map(String::from)
-            .collect()
-    }
-
-    fn stack_table(&self) -> Section {
-        let row = |name: String, value: &dyn Fn(&Program) -> f64| {
-            [name].into_iter().chain(self.programs.iter().map(|program| fixed(value(program), 4))).collect()
-        };
-        let of = |part: Part, program: &Program| program.stack.get(&part).copied().unwrap_or(0.0);
-        let parts = Part::ALL.into_iter().filter(|&part| self.programs.iter().any(|program| of(part, program) != 0.0));
-        let rows = parts
-            .map(|part| row(part.name(), &|program| of(part, program)))
-            .chain([row("CPI".to_owned(), &|program| program.cpi)]);
-        Section { title: "CPI stacks on the base machine", header: self.header(["part"]), rows: rows.collect() }
-    }
-
-    fn gain_table(&self) -> Section {
-        let row = |Gain { key, from, to, speedup, cpi }: &Gain| {
-            [key.clone(), from.clone(), to.clone(), gain(*speedup)]
-                .into_iter()
-                .chain(cpi.iter().map(|&cpi| fixed(cpi, 4)))
-                .collect()
-        };
-        let rows = self.gains.iter().filter(|gain| gain.speedup != 1.0).map(row).collect();
-        Section {
-            title: "The gain from each parameter, and the CPIs",
-            header: self.header(["key", "from", "to", "speedup"]),
-            rows,
-        }
-    }
-
-    fn design_table(&self, title: &'static str, places: &[usize]) -> Section {
-        let designs = places.iter().filter_map(|&place| self.designs.get(place));
-        let keys = designs
-            .clone()
-            .take(1)
-            .flat_map(|first| first.set.keys().map(String::as_str).chain(first.cost.map(|_| "cost")));
-        let row = |Outcome { set, cpi, speedup, cost, .. }: &Outcome| {
-            let figures = cost.map(|cost| fixed(cost, 2)).into_iter().chain([gain(*speedup)]);
-            set.values().cloned().chain(figures).chain(cpi.iter().map(|&cpi| fixed(cpi, 4))).collect()
-        };
-        Section { title, header: self.header(keys.chain(["speedup"])), rows: designs.map(row).collect() }
-    }
-
-    fn check_table(&self) -> Section {
-        let row = |Check { name, cpi, detailed_cpi, .. }: &Check| {
-            let errors =
-                cpi.iter().zip(detailed_cpi).map(|(&cpi, &detailed)| signed_percent(relative_error(cpi, detailed)));
-            [name.clone()].into_iter().chain(errors).collect()
-        };
-        let rows =
-            self.verification.iter().flat_map(|verification| &verification.designs).take(MOST_ROWS).map(row).collect();
-        Section { title: "The CPI error against the detailed engine", header: self.header(["design"]), rows }
-    }
-
-    pub(super) fn errors(&self) -> String {
-        let graph = self.programs.iter().map(|program| program.graph_error.abs()).fold(0.0, f64::max);
-        let verified = self.verification.as_ref().map(|Verification { cpi_error, fixed_stack_error, designs }| {
-            let [mean, worst, fixed] = [cpi_error.mean, cpi_error.worst, fixed_stack_error.mean].map(|error| percent(error, 2));
-            format!("\nOver {} verified, the mean CPI error is {mean}, and {worst} at worst; with one fixed CPI stack, {fixed}.", designs.len())
-        });
-        format!(
-            "The graph's critical path is within {} of the detailed core.{}",
-            percent(graph, 2),
-            verified.unwrap_or_default()
-        )
     }
 }
 
@@ -279,7 +182,7 @@ impl Report for ExploreReport {
         let section = |Section { title, header, rows }: Section| format!("{title}\n{}\n", table(&header, 1, rows));
         let source = if self.host.new_analyses == 0 { ", from stored stacks" } else { ", analysis included" };
         format!(
-            "{}{} designs in {:.1} s{source}. {}\n",
+            "{}Designs: {}, in {:.1} s{source}. {}\n",
             self.findings.sections().map(section).collect::<String>(),
             format_count(self.findings.designs.len() as u64),
             self.host.seconds,

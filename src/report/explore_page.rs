@@ -1,7 +1,8 @@
 //! The plots of an exploration.
 
 use super::chart::{Axis, Chart, MOST_SERIES, Mark, Scale, Series};
-use super::explore::{Findings, Outcome, Program, Section};
+use super::explore::{Findings, Outcome, Program};
+use super::explore_tables::Section;
 use super::page::{Figure, Page};
 use crate::base::quantity::format_size;
 use crate::explore::{Check, Part};
@@ -46,6 +47,8 @@ impl Findings {
             let is_before = |part: Part| GROUPS.get(group).is_none_or(|&(_, first)| part < first);
             program.stack.iter().filter(|(part, _)| is_before(**part)).map(|(_, cycles)| cycles).sum::<f64>()
         };
+        // An empty bar leaves room for the legend.
+        let room = 1.6 * self.programs.iter().map(|program| before(program, GROUPS.len())).fold(0.0, f64::max);
         let series = |(group, (name, _)): (usize, (&str, Part))| {
             let bars = self
                 .programs
@@ -53,12 +56,10 @@ impl Findings {
                 .rev()
                 .enumerate()
                 .map(|(row, program)| bar(row, before(program, group), before(program, group + 1)));
-            Series { name: name.to_owned(), mark: Mark::Bars(bars.collect()) }
+            Series { name: name.to_owned(), mark: Mark::Bars(bars.chain([[(room, 0.0); 2]]).collect()) }
         };
-        // The guide leaves room for the legend.
-        let room = 1.6 * self.programs.iter().map(|program| before(program, GROUPS.len())).fold(0.0, f64::max);
         let chart = Chart {
-            x: Axis { guides: vec![room], ..Axis::new("CPI", Scale::Number) },
+            x: Axis::new("CPI", Scale::Number),
             y: Axis::new("", Scale::Names(self.programs.iter().rev().map(|program| program.program.clone()).collect())),
             series: GROUPS.into_iter().enumerate().map(series).collect(),
             legend_is_low: true,

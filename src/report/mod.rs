@@ -8,6 +8,7 @@ pub mod estimate;
 mod estimate_page;
 pub mod explore;
 mod explore_page;
+mod explore_tables;
 pub mod facts;
 mod heat_maps;
 pub mod models;

@@ -89,8 +89,10 @@ pub fn read_simpoints(path: &Path) -> Result<Vec<(u64, f64)>> {
     let [points, weights] = simpoint_pair(path).ok_or_else(not_one)?;
     let (intervals, shares) = (read_column::<u64>(&points)?, read_column::<f64>(&weights)?);
     let clusters_match = intervals.iter().map(|(_, cluster)| cluster).eq(shares.iter().map(|(_, cluster)| cluster));
-    if !clusters_match || !shares.iter().all(|(share, _)| (0.0..=100.0).contains(share)) {
-        let cause = format!("it does not give a weight from 0 to 1 for each cluster of {}", points.display());
+    let are_weights =
+        shares.iter().all(|(share, _)| (0.0..=100.0).contains(share)) && shares.iter().any(|(share, _)| *share > 0.0);
+    if !(clusters_match && are_weights) {
+        let cause = format!("it does not give a share of the program for each cluster of {}", points.display());
         return Err(Error::input(weights.display(), cause, "take both files from one run of SimPoint"));
     }
     Ok(intervals.into_iter().zip(shares).map(|((interval, _), (weight, _))| (interval, weight)).collect())

@@ -67,6 +67,9 @@ impl<'a> LibraryWriter<'a> {
         if machine.caches().any(|(_, cache)| cache.size * headroom as u64 > LARGEST_CACHE) {
             return Err(Error::input("--headroom", "a library serves caches of up to 2GiB", "lower it, or the sizes"));
         }
+        if path.exists() && !path.is_file() {
+            return Err(Error::input(path.display(), "a library must be a plain file", "choose another path"));
+        }
         if subject.instructions < FEWEST_POINTS * UNIT {
             return Err(subject.too_short("live points"));
         }

@@ -35,7 +35,7 @@ impl Plan<'_> {
             let cause = format!("an analysis takes up to {} instructions", format_count(MOST_INSTRUCTIONS));
             return Err(Error::input(trace.name(), cause, "choose a part with --instructions"));
         }
-        let instructions = window.measured(Path::new(trace.name()), length)?;
+        let instructions = window.analysed(Path::new(trace.name()), length)?;
         let progress = Progress::new(format!("analysing {}", trace.name()), Some(window.warmup + instructions));
         self.analyse(trace.read()?, window.warmup, instructions, &progress)
     }

@@ -2,10 +2,11 @@
 
 use super::error::{Error, Result};
 use indicatif::{HumanDuration, MultiProgress, ProgressBar, ProgressStyle};
+use std::collections::BTreeSet;
 use std::fmt::Display;
 use std::io::{self, ErrorKind, IsTerminal, Write};
-use std::sync::LazyLock;
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{LazyLock, Mutex};
 
 /// Where no bar can be drawn, such as in a batch job's log, a line says how far the work is.
 const SECONDS_BETWEEN_LINES: u64 = 30;
@@ -26,8 +27,12 @@ pub fn note(message: impl Display) {
     let _ = BARS.suspend(|| writeln!(io::stderr(), "{message}"));
 }
 
+/// A warning is given once, however often its cause is met.
 pub fn warn(message: impl Display) {
-    note(format_args!("warning: {message}"));
+    static GIVEN: Mutex<BTreeSet<String>> = Mutex::new(BTreeSet::new());
+    if GIVEN.lock().is_ok_and(|mut given| given.insert(message.to_string())) {
+        note(format_args!("warning: {message}"));
+    }
 }
 
 /// How far a long job is, with its estimated time. Threads share one by reference.

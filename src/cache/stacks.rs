@@ -1,6 +1,7 @@
 //! LRU caches of many sizes at once: a stack of lines for each set, for each of several numbers of
 //! sets. Hill and Smith, "Evaluating Associativity in CPU Caches".
 
+use super::prefetch::Found;
 use crate::config::{Inclusion, Machine};
 use serde::{Deserialize, Serialize};
 
@@ -119,10 +120,15 @@ impl Stacks {
         Self { ladder, rungs: std::array::from_fn(|rung| vec![[EMPTY; DEPTH]; ladder.sets(rung)]) }
     }
 
+    fn stack(&self, rung: usize, line: u64) -> &[u64; DEPTH] {
+        let stacks = &self.rungs[rung];
+        &stacks[line as usize & (stacks.len() - 1)]
+    }
+
     pub fn standing(&self, line: u64) -> Standing {
         let mut standing = Standing::default();
-        for (rung, stacks) in self.rungs.iter().enumerate() {
-            let stack = &stacks[line as usize & (stacks.len() - 1)];
+        for rung in 0..RUNGS {
+            let stack = self.stack(rung, line);
             let depth = depth_in(stack, line);
             let has = |depth: usize, flag: u64| u16::from(depth < self.ladder.ways && stack[depth] & flag != 0) << rung;
             standing.depths[rung] = depth as u8;
@@ -135,10 +141,19 @@ impl Stacks {
         standing
     }
 
+    /// What a read would find in one cache, at a tenth of the cost of its whole standing. The view must be a whole rung.
+    pub fn find(&self, line: u64, view: View) -> Found {
+        let stack = self.stack(view.rung, line);
+        match depth_in(stack, line) {
+            depth if depth >= view.ways.into() => Found::Miss,
+            depth if stack[depth] & UNUSED_PREFETCH != 0 => Found::Prefetched,
+            _ => Found::Hit,
+        }
+    }
+
     /// The line that the next miss to this line's set evicts, if it is dirty. The view must be a whole rung.
     pub fn dirty_victim(&self, line: u64, view: View) -> Option<u64> {
-        let stacks = &self.rungs[view.peer];
-        let victim = stacks[line as usize & (stacks.len() - 1)][self.ladder.ways - 1];
+        let victim = self.stack(view.peer, line)[self.ladder.ways - 1];
         (victim & DIRTY != 0).then_some(victim >> FLAG_BITS)
     }
 

@@ -110,10 +110,11 @@ impl Arguments {
         if self.verify
             || self.live_points.is_some()
             || self.units.is_some()
+            || self.phases != Likeness::default()
             || self.window.window() != Window::default()
         {
             let cause =
-                "--verify, --live-points, --units, --warmup and --instructions need a trace, and this is a library";
+                "a library takes none of --verify, --live-points, --units, --phases, --warmup and --instructions";
             return Err(Error::input(self.trace.display(), cause, "leave them out, or name the trace"));
         }
         let (started, library) = (Instant::now(), Library::open(&self.trace)?);

@@ -10,14 +10,13 @@ use crate::cache::{Access, AccessKind};
 use crate::config::{CacheConfig, UncoreConfig};
 
 /// One lookup in one of the caches.
-#[derive(Debug, Clone, Copy)]
-pub struct Visit {
+pub struct Visit<'a> {
     /// From the top: the LLC is level 0 if there is no L2.
     pub level: usize,
     pub line: u64,
     pub ip: u64,
-    /// Just before it.
-    pub standing: Standing,
+    /// As they are just before it.
+    pub stacks: &'a Stacks,
     /// For the reads that the prefetchers see.
     pub found: Option<Found>,
 }
@@ -67,16 +66,12 @@ impl Shadow {
 
     fn visit(&mut self, level: usize, access: Access, touch: Touch, report: &mut impl FnMut(Visit)) {
         let Some(Level { stacks, own_size, prefetchers }) = self.levels.get_mut(level) else { return };
-        let (Access { line, ip, kind, .. }, standing) = (access, stacks.standing(access.line));
-        let misses = !standing.is_held(*own_size);
+        let (Access { line, ip, kind, .. }, found) = (access, stacks.find(access.line, *own_size));
+        let misses = found == Found::Miss;
         let victim = stacks.dirty_victim(line, *own_size).filter(|_| misses);
+        let found = (touch == Touch::Read && kind != AccessKind::Walk).then_some(found);
+        report(Visit { level, line, ip, stacks, found });
         stacks.touch(line, touch);
-        let found = (touch == Touch::Read && kind != AccessKind::Walk).then(|| match misses {
-            true => Found::Miss,
-            false if standing.is_unused_prefetch(*own_size) => Found::Prefetched,
-            false => Found::Hit,
-        });
-        report(Visit { level, line, ip, standing, found });
         let wanted = found.map(|found| prefetchers.on_read(&access, found));
         if misses && touch != Touch::WriteBack {
             prefetchers.on_fill(line, touch == Touch::Prefetch);

@@ -94,7 +94,7 @@ fn live_points_serve_other_caches_and_refuse_what_they_cannot() {
     sandbox.refuses("estimate xz.live --set llc.policy=drrip", &["llc.policy", "LRU"]);
     sandbox.refuses("estimate xz.live --set l2.prefetch=none", &["l2.prefetch"]);
     sandbox.refuses("estimate xz.live --set branch.tage_size=8KiB", &["branch.tage_size"]);
-    sandbox.refuses("estimate xz.live --verify", &["need a trace"]);
+    sandbox.refuses("estimate xz.live --verify", &["a library takes none of --verify"]);
 }
 
 #[test]

@@ -202,9 +202,9 @@ impl Observer for Recorder {
         }
         let (Some(request), Self { shadow, reads, drafts, .. }) = (traffic.request(), self) else { return };
         drafts.iter_mut().for_each(|draft| _ = draft.map(shadow, line));
-        shadow.request(&request, &mut |Visit { level, line, ip, standing, found }| {
+        shadow.request(&request, &mut |Visit { level, line, ip, stacks, found }| {
             let part = Unit::ALL.len() + level;
-            drafts.iter_mut().for_each(|draft| _ = draft.see(part, line, true, || standing));
+            drafts.iter_mut().for_each(|draft| _ = draft.see(part, line, true, || stacks.standing(line)));
             found.into_iter().for_each(|found| remember(&mut reads[part], (ip, line, found)));
         });
     }

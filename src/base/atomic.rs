@@ -17,6 +17,9 @@ pub struct AtomicFile {
 impl AtomicFile {
     /// Fails at once if the destination cannot be written, so call it before the long work.
     pub fn create(destination: &Path) -> Result<Self> {
+        if destination == Path::new("-") {
+            return Err(Error::input("-", "as an output, this does not mean stdout", "name a file, or /dev/stdout"));
+        }
         let (file, temporary) = open(destination).map_err(|error| Error::writing(destination, error))?;
         Ok(Self { writer: BufWriter::new(file), temporary, destination: destination.to_owned() })
     }

@@ -3,6 +3,7 @@
 use super::options::{self, MachineOptions, WindowOptions, core_count};
 use super::{designs, programs};
 use crate::base::atomic::{self, AtomicFile};
+use crate::base::console;
 use crate::base::error::{Error, Result};
 use crate::config::{Design, Machine, Override};
 use crate::explore::cost::Cost;
@@ -75,6 +76,7 @@ impl Arguments {
             new_analyses: explorer.new_analyses,
             seconds_per_simulation: None,
         };
+        report.findings.warnings().for_each(console::warn);
         let written = table.zip(self.output.as_ref()).map_or(Ok(()), |(mut table, path)| {
             table.write_all(&report.csv()).map_err(|error| Error::writing(path, error)).and_then(|()| table.commit())
         });

@@ -2,7 +2,7 @@
 
 use super::Report;
 use super::explore_tables::Section;
-use super::table::table;
+use super::table::{signed_percent, table};
 use crate::base::quantity::{format_count, format_size};
 use crate::base::sheet;
 use crate::config::{Design, Machine};
@@ -11,6 +11,9 @@ use crate::explore::{Explorer, Part, Prediction, Verification, Workload, improve
 use crate::stats::error::relative_error;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
+
+/// About three times the largest error that the paper found.
+const DOUBTFUL_GRAPH_ERROR: f64 = 0.05;
 
 #[derive(Serialize)]
 pub struct ExploreReport {
@@ -100,6 +103,16 @@ impl Program {
                 .map(|(llc_size, rate)| Misses { llc_size, mpki: 1e3 * rate })
                 .collect(),
         }
+    }
+}
+
+impl Findings {
+    pub fn warnings(&self) -> impl Iterator<Item = String> {
+        let doubtful = self.programs.iter().filter(|program| program.graph_error.abs() > DOUBTFUL_GRAPH_ERROR);
+        doubtful.map(|Program { program, graph_error, .. }| {
+            let error = signed_percent(*graph_error);
+            format!("the graph of {program} is {error} off the detailed core; check what you conclude with --verify")
+        })
     }
 }
 

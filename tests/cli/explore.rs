@@ -2,6 +2,7 @@
 
 use crate::support::{NO_PREFETCH, Sandbox, assert_near, data_folder, number};
 use crate::synthetic::*;
+use rand::{RngExt, SeedableRng};
 use serde_json::Value;
 
 fn list(value: &Value) -> &[Value] {
@@ -44,6 +45,18 @@ fn streams_share_the_bus_equally() {
         let cpis = first_cpis(&sandbox.json(&format!("explore stream --cores {cores} --vary bus.width=4,8")));
         assert_near(cpis[0], f64::from(cores) * 60.0, 0.03);
         assert_near(cpis[1], f64::from(cores) * 30.0, 0.03);
+    }
+}
+
+#[test]
+fn the_graph_follows_misses_that_wait_for_page_walks() {
+    let sandbox = Sandbox::new();
+    let mut generator = rand::rngs::StdRng::seed_from_u64(1);
+    let body = |_| [load(1, 0, line(generator.random_range(0..1 << 22))), alu(2, 0), alu(3, 0)];
+    sandbox.write("scattered", trace((0..6000).flat_map(body)));
+    for machine in ["", "--set walker.levels=4 --set walker.cache_entries=1 --set dtlb.mshrs=2"] {
+        let error = number(&sandbox.json(&format!("explore scattered {machine}"))["programs"][0]["graph_error"]);
+        assert!(error.abs() < 0.05, "{machine}: {error}");
     }
 }
 
@@ -110,6 +123,7 @@ fn what_stacks_cannot_answer_is_refused() {
     sandbox.refuses("explore @gcc --vary l1d.latency=6..2", &["l1d.latency", "empty"]);
     sandbox.refuses("explore @gcc --vary dram.latency=1..1000 --vary l2.latency=1..1000", &["500,000 designs"]);
     sandbox.refuses("explore @gcc --vary core.rob=1..300", &["shapes"]);
+    sandbox.refuses("explore @gcc -o -", &["/dev/stdout"]);
     sandbox.refuses("explore @gcc --cost llc.sise", &["--cost", "llc.size"]);
 }
 

@@ -6,8 +6,8 @@ use super::stamp::Stamp;
 use crate::base::history::Moment;
 use std::collections::VecDeque;
 
-/// A transfer may overtake so many that are older in the program.
-const OVERTAKEN: usize = 48;
+/// For each MSHR of the LLC, a transfer may overtake so many that are older in the program.
+const OVERTAKEN_PER_MSHR: usize = 3;
 
 struct Turn {
     /// On the first anchor.
@@ -18,12 +18,16 @@ struct Turn {
 
 /// Transfers take their turns in one order on all anchors, that of their arrivals on the first. If each
 /// anchor had its own, a path on one need not be a path on another, and stacks would be no lower bounds.
-#[derive(Default)]
 pub struct Bus {
     turns: VecDeque<Turn>,
+    most_turns: usize,
 }
 
 impl Bus {
+    pub fn new(mshrs: u32) -> Self {
+        Self { turns: VecDeque::new(), most_turns: OVERTAKEN_PER_MSHR * mshrs as usize }
+    }
+
     #[inline(always)]
     fn place_of(&self, arrival: i64) -> usize {
         self.turns.iter().rposition(|turn| turn.arrival <= arrival).map_or(0, |before| before + 1)
@@ -48,7 +52,7 @@ impl Bus {
             free = paths.spend(free.max(turn.ready), Part::Bus);
             turn.end = free;
         }
-        if self.turns.len() > OVERTAKEN {
+        if self.turns.len() > self.most_turns {
             self.turns.pop_front();
         }
         (start, end)

@@ -5,10 +5,10 @@ use super::block::Request;
 use super::bus::Bus;
 use super::contents::{Contents, Line};
 use super::events::Part;
+use super::mshrs::Mshrs;
 use super::paths::Paths;
-use super::stamp::{Pool, Stamp};
+use super::stamp::Stamp;
 use crate::base::history::{History, Moment};
-use crate::base::ring::Ring;
 use crate::cache::prefetch::{Found, Prefetchers};
 use crate::cache::{Access, AccessKind};
 use crate::config::{CacheConfig, UncoreConfig};
@@ -39,11 +39,8 @@ impl Flow {
 struct Level {
     contents: Contents,
     part: Part,
-    mshrs: Pool,
+    mshrs: Mshrs,
     fills: History<Stamp>,
-    /// The start and end of the last misses on the first anchor, which decides what prefetches are dropped.
-    flights: Ring<(i64, i64)>,
-    most_for_prefetch: usize,
 }
 
 pub struct Hierarchy {
@@ -61,16 +58,9 @@ impl Level {
         Self {
             contents: Contents::new(cache, scale),
             part,
-            mshrs: Pool::new(cache.mshrs),
+            mshrs: Mshrs::new(cache.mshrs),
             fills: History::new(AWAITED_FILLS),
-            flights: Ring::new(2 * cache.mshrs as usize, (0, 0)),
-            most_for_prefetch: (cache.mshrs - cache.mshrs / 4) as usize,
         }
-    }
-
-    fn has_room_to_prefetch(&self, at: Stamp) -> bool {
-        let (now, flights) = (at.time(0), (0..self.flights.len()).map(|number| self.flights[number]));
-        flights.filter(|&(start, end)| start <= now && now < end).count() < self.most_for_prefetch
     }
 }
 
@@ -84,7 +74,8 @@ impl Hierarchy {
         }
         let l2 = config.has_l2().then(|| Level::new(&config.l2.cache, 0, Part::L2));
         let levels = l2.into_iter().chain([llc]).collect();
-        Self { levels, bus: Bus::default(), is_crowded, demand_misses: 0, transfers: [0; 2], bus_waits: [0; _] }
+        let bus = Bus::new(config.llc.level.cache.mshrs);
+        Self { levels, bus, is_crowded, demand_misses: 0, transfers: [0; 2], bus_waits: [0; _] }
     }
 
     /// When the line is there.
@@ -120,8 +111,7 @@ impl Hierarchy {
     ) -> (Stamp, usize) {
         let (done, source) = read(self, level + 1, access, paths.spend(start, self.levels[level].part), paths);
         let cache = &mut self.levels[level];
-        cache.mshrs.hold(done.max(cache.mshrs.earliest()));
-        cache.flights[cache.fills.count] = (start.time(0), done.time(0));
+        cache.mshrs.hold(start, done, !is_prefetch && access.kind != AccessKind::Walk);
         cache.fills.push(done);
         let line = Line { dirty: false, unused_prefetch: is_prefetch, fill: cache.fills.count as u32 };
         // An edge from the fill to its victim would make later reads wait for that fill on every anchor.
@@ -141,7 +131,7 @@ impl Hierarchy {
     fn prefetch(&mut self, level: usize, trigger: &Access, found: Found, at: Stamp, paths: &mut Paths) {
         for line in self.levels[level].contents.prefetchers.on_read(trigger, found) {
             let cache = &self.levels[level];
-            if !cache.contents.holds(line) && cache.has_room_to_prefetch(at) {
+            if !cache.contents.holds(line) && cache.mshrs.has_room_to_prefetch(at) {
                 let access = Access { line, kind: AccessKind::Prefetch, ..*trigger };
                 self.miss(level, &access, true, at, paths);
             }
@@ -169,7 +159,7 @@ fn read(hierarchy: &mut Hierarchy, level: usize, access: &Access, mut at: Stamp,
     };
     let (found, fill) = cache.contents.read(access);
     let result = if found == Found::Miss {
-        at = at.max(cache.mshrs.earliest());
+        at = cache.mshrs.free_from(at, access.kind);
         hierarchy.demand_misses += u64::from(cache.part == Part::Llc && access.kind.is_demand());
         hierarchy.miss(level, access, false, at, paths)
     } else {

@@ -11,6 +11,7 @@ mod contents;
 mod events;
 mod hierarchy;
 mod lookups;
+mod mshrs;
 mod observed;
 mod paths;
 mod profile;

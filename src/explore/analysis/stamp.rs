@@ -95,9 +95,10 @@ impl Pool {
         self.ends[self.first]
     }
 
+    /// The latest end is the first.
     #[inline(always)]
-    pub fn latest(&self) -> Stamp {
-        self.ends[self.first + self.entries - 1]
+    pub fn nth_latest(&self, rank: usize) -> Stamp {
+        self.ends[self.first + self.entries - rank]
     }
 
     /// Takes the earliest entry, and holds it until `end`.

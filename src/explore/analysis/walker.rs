@@ -126,7 +126,7 @@ impl Walker {
     fn issue(&mut self, vertex: &Vertex, producers: &[u32], dispatched: Stamp) -> Stamp {
         let mut ready = dispatched.after(1);
         if self.sizes.order == Order::InOrder {
-            ready = ready.max(self.scheduler.latest());
+            ready = ready.max(self.scheduler.nth_latest(1));
         }
         for &distance in producers {
             ready = ready.max(self.done.back(distance));
@@ -200,25 +200,31 @@ fn walk_vectorised(walker: &mut Walker, block: &Block) {
 #[multiversion::multiversion(targets("x86_64+avx512f+avx512bw+avx512vl+avx512dq", "x86_64+avx2"))]
 fn look_up(walker: &mut Walker, unit: Unit, actions: &[Action], mut at: Stamp) -> (Stamp, Stamp) {
     let Walker { paths, hierarchy, mshrs, completed, dispatched, .. } = walker;
-    let (mshrs, mut ready, mut walked) = (&mut mshrs[unit as usize], at, Stamp::default());
+    let (mshrs, mut ready, mut walked) = (&mut mshrs[unit as usize], at, None);
     for action in actions {
         match action {
             Action::Send(request) => {
                 let wanted = if request.lead > 0 { at.before(request.lead).max(dispatched.last.after(1)) } else { at };
-                let start = wanted.max(walked).max(mshrs.earliest());
+                let start = wanted.max(walked.unwrap_or(mshrs.earliest()));
                 let done = hierarchy.serve(request, start, paths);
-                mshrs.hold(done);
                 completed.push(done);
                 match request.access.kind {
-                    AccessKind::Walk => walked = done,
-                    AccessKind::Prefetch => {}
-                    _ => at = at.max(start),
+                    AccessKind::Walk => walked = Some(done),
+                    AccessKind::Prefetch => mshrs.hold(done),
+                    _ => {
+                        mshrs.hold(done);
+                        at = at.max(start);
+                    }
                 }
             }
             Action::WriteBack(access) => hierarchy.write_back(0, access, at, at.time(0), paths),
             Action::Await(distance) => ready = ready.max(completed.back(*distance)),
             Action::Spend(event) => ready = paths.spend(ready, *event),
         }
+    }
+    // The reads of a walk follow each other in one MSHR.
+    if let Some(done) = walked {
+        mshrs.hold(done);
     }
     (at, ready)
 }

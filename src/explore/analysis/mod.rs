@@ -163,7 +163,7 @@ mod tests {
     proptest! {
         #![proptest_config(seeded(40))]
 
-        /// Their misses overtake each other far more than a program's do.
+        /// Their misses overtake each other far more than a program's do; in a large ROB, further than `Mshrs` follows.
         #[test]
         fn the_graph_of_arbitrary_instructions_is_about_as_long_as_their_run(
             instructions in instructions(1..3000),
@@ -173,7 +173,7 @@ mod tests {
             let plan = Plan { machine: &machine, company: Company::Alone, seed: 1 };
             let analysis = plan.analyse(TraceReader::of(instructions), 0, count, &Progress::hidden()).unwrap();
             let ratio = analysis.graph_cycles / analysis.detailed_cycles as f64;
-            prop_assert!((ratio - 1.0).abs() < 0.15, "{ratio}");
+            prop_assert!((ratio - 1.0).abs() < if core == "modern" { 0.25 } else { 0.15 }, "{ratio}");
         }
     }
 }

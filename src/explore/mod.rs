@@ -52,7 +52,7 @@ pub struct Explorer<'a> {
 impl<'a> Explorer<'a> {
     /// Makes, or finds stored, every analysis that the base machine and these designs need.
     pub fn new(workload: &Workload<'a>, base: &Machine, designs: &[&Machine]) -> Result<Self> {
-        let company = if workload.placement.len() > 1 { Company::Shared } else { Company::Alone };
+        let company = Company::of(workload.placement.len());
         let machines = distinct_shapes(base, designs, company)?;
         if machines.len() > 1 {
             console::note(format!(

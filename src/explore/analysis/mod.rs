@@ -38,19 +38,31 @@ use walker::Walker;
 
 const BLOCK: u64 = 5000;
 const SEGMENTS: u64 = 32;
+/// More programs than this get no smaller shares of the LLC analysed.
+const MOST_SHARERS: usize = 64;
 
 /// The sizes of the LLC that are analysed, and under which conditions.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Company {
     Alone,
-    /// Also smaller shares, and each size once more as in a crowd.
-    Shared,
+    /// Also the shares of 2 to this power of programs, and each size once more as in a crowd.
+    Shared(u8),
 }
 
 impl Company {
+    pub fn of(programs: usize) -> Self {
+        match programs.min(MOST_SHARERS).next_power_of_two().ilog2() {
+            0 => Self::Alone,
+            power => Self::Shared(power as u8),
+        }
+    }
+
     /// As doublings of the machine's size.
     pub fn scales(self) -> RangeInclusive<i32> {
-        if self == Self::Alone { -4..=3 } else { -5..=3 }
+        match self {
+            Self::Alone => -4..=3,
+            Self::Shared(power) => -4 - i32::from(power)..=3,
+        }
     }
 
     pub fn sizes(self) -> usize {
@@ -59,7 +71,7 @@ impl Company {
 
     /// Each scale, and whether it is crowded, in the order of `Segment::profiles`.
     fn cases(self) -> impl Iterator<Item = (i32, bool)> {
-        let crowds = [false].into_iter().chain((self == Self::Shared).then_some(true));
+        let crowds = [false].into_iter().chain((self != Self::Alone).then_some(true));
         crowds.flat_map(move |is_crowded| self.scales().map(move |scale| (scale, is_crowded)))
     }
 }

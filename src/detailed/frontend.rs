@@ -1,6 +1,6 @@
 //! Fetch: through the ITLB and L1I, one line a cycle, up to the first taken branch.
 
-use super::branch::{BranchPredictor, Verdict};
+use super::branch::{BranchPredictor, Forerunner, Verdict};
 use super::decode::Decoder;
 use super::l1::{L1, Lookup, Requester, Waiter};
 use super::observer::Observer;
@@ -72,6 +72,13 @@ impl Frontend {
             shape: FrontendShape::of(config),
             btb_miss_penalty: config.branch.btb_miss_penalty as u16,
         }
+    }
+
+    /// Before the first fetch: leaves decoding and branch prediction to a second thread, if there may be one.
+    pub fn read_ahead(&mut self, config: &CoreConfig) {
+        let (mut forerunner, verdicts) = Forerunner::new(&config.branch);
+        self.trace.decode_ahead(move |batch| forerunner.see(batch));
+        self.predictor.follow(verdicts);
     }
 
     /// The next cycle in which fetch can go on by itself.

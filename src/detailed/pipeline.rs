@@ -193,6 +193,11 @@ impl Pipeline {
         Ok(())
     }
 
+    /// See `Frontend::read_ahead`.
+    pub fn read_ahead(&mut self, config: &CoreConfig) {
+        self.frontend.read_ahead(config);
+    }
+
     pub fn replay_verdicts(&mut self, verdicts: Vec<Verdict>) {
         self.frontend.predictor.replay(verdicts);
     }

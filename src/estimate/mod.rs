@@ -49,7 +49,7 @@ impl Subject {
     }
 
     fn read(&self) -> Result<TraceReader> {
-        Ok(self.trace.read()?.limited_to(self.end()).decoding_ahead())
+        Ok(self.trace.read()?.limited_to(self.end()))
     }
 
     fn end(&self) -> u64 {

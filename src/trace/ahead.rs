@@ -24,7 +24,7 @@ fn empty_group() -> Group {
 }
 
 impl Ahead {
-    pub fn new(mut decoder: Box<dyn Decoder>) -> Self {
+    pub fn new(mut decoder: Box<dyn Decoder>, mut watch: impl FnMut(&[Instruction]) + Send + 'static) -> Self {
         let ((to_fill, empty), (to_read, full)) = (channel(), channel());
         (0..GROUPS_AHEAD).for_each(|_| _ = to_fill.send(empty_group()));
         let mut outcome = Ok(());
@@ -32,6 +32,7 @@ impl Ahead {
             for (batch, result) in &mut group {
                 outcome = outcome.clone().and_then(|()| decoder.decode(batch));
                 result.clone_from(&outcome);
+                watch(batch);
             }
             group
         };

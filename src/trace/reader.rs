@@ -69,11 +69,10 @@ impl TraceReader {
         self
     }
 
-    /// Leaves the decoding to a second thread, if there may be one.
-    pub fn decoding_ahead(self) -> Self {
-        match rayon::current_num_threads() {
-            1 => self,
-            _ => Self { decoder: Box::new(Ahead::new(self.decoder)), ..self },
+    /// Leaves the decoding to a second thread, if there may be one. That shows each batch to `watch` first.
+    pub fn decode_ahead(&mut self, watch: impl FnMut(&[Instruction]) + Send + 'static) {
+        if rayon::current_num_threads() > 1 {
+            self.decoder = Box::new(Ahead::new(std::mem::replace(&mut self.decoder, Box::new(())), watch));
         }
     }
 

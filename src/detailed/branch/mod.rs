@@ -2,12 +2,16 @@
 //!
 //! A trace holds no wrong path, so each branch is predicted and trained in one step, at fetch.
 
+mod forerunner;
 mod tage;
 mod targets;
+
+pub use forerunner::Forerunner;
 
 use crate::config::BranchConfig;
 use crate::trace::{BranchKind, Shape};
 use serde::{Deserialize, Serialize};
+use std::sync::mpsc::Receiver;
 use tage::Tage;
 use targets::{Btb, IndirectPredictor, ReturnStack};
 
@@ -25,8 +29,9 @@ pub struct BranchPredictor {
     btb: Btb,
     indirect: IndirectPredictor,
     returns: ReturnStack,
-    /// The verdicts on the next branches, if an earlier run gave them.
+    /// The verdicts on the next branches, if an earlier run or a `Forerunner` gave them.
     known: std::vec::IntoIter<Verdict>,
+    upcoming: Option<Receiver<Vec<Verdict>>>,
 }
 
 impl BranchPredictor {
@@ -37,6 +42,7 @@ impl BranchPredictor {
             indirect: IndirectPredictor::new(config.indirect),
             returns: ReturnStack::new(config.return_stack),
             known: Default::default(),
+            upcoming: None,
         }
     }
 
@@ -45,11 +51,26 @@ impl BranchPredictor {
         self.known = verdicts.into_iter();
     }
 
+    /// Before the first branch: takes the verdicts from a `Forerunner`, unless that never runs.
+    pub fn follow(&mut self, verdicts: Receiver<Vec<Verdict>>) {
+        self.upcoming = Some(verdicts);
+    }
+
     /// Predicts a branch that in fact went on to `next_ip`, and learns from it.
+    #[inline(always)]
     pub fn resolve(&mut self, branch: &Shape, next_ip: u64) -> Verdict {
+        self.known.next().unwrap_or_else(|| self.resolve_unknown(branch, next_ip))
+    }
+
+    fn resolve_unknown(&mut self, branch: &Shape, next_ip: u64) -> Verdict {
         use BranchKind::*;
-        if let Some(verdict) = self.known.next() {
-            return verdict;
+        if let Some(upcoming) = &self.upcoming {
+            // They were sent before the instruction at `next_ip` was.
+            match upcoming.try_recv() {
+                Ok(verdicts) => self.replay(verdicts),
+                Err(_) => self.upcoming = None,
+            }
+            return self.resolve(branch, next_ip);
         }
         let (ip, taken) = (branch.ip, branch.is_taken());
         let direction_is_right = match branch.branch {

@@ -54,6 +54,7 @@ struct Recorder {
 pub fn record(subject: &Subject, scope: Scope, units: &[u64], mut keep: impl FnMut(Point) -> Result<()>) -> Result<()> {
     let (core, progress) = (&scope.machine.core, Progress::new("recording live points", Some(units.len() as u64)));
     let mut pipeline = Pipeline::new(core, subject.read()?);
+    pipeline.read_ahead(core);
     let (mut recorder, warming) = (Recorder::new(scope, subject.seed), detailed_warming(core));
     let mut starts = units.iter().map(|&unit| subject.start_of(unit)).peekable();
     loop {

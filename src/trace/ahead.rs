@@ -6,7 +6,7 @@ use crate::base::error::Result;
 use std::sync::mpsc::{Receiver, Sender, channel};
 
 /// Batches are handed over in groups, so that waking the other thread costs little.
-const GROUP: usize = 8;
+const GROUP: usize = 32;
 const GROUPS_AHEAD: usize = 4;
 
 type Group = [(Vec<Instruction>, Result<()>); GROUP];

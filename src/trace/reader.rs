@@ -8,8 +8,12 @@ use super::instruction::Instruction;
 use super::native::NativeDecoder;
 use crate::base::console::Progress;
 use crate::base::error::{Error, Result};
+use crate::base::host;
 use crate::base::input::Input;
 use arrayvec::ArrayVec;
+
+/// A batch that another thread has decoded lies in that one's cache, so many instructions' time away.
+const PREFETCH_DISTANCE: usize = 24;
 
 /// One format's reader. It works in batches, so the dynamic call costs nothing per instruction.
 pub trait Decoder: Send {
@@ -127,7 +131,10 @@ impl TraceReader {
                 seam.extend(self.ahead()?.first().copied());
             }
             let batch = if seam.is_empty() { &self.batch[first..] } else { &seam[..] };
-            (0..step as usize).for_each(|index| visit(&batch[index], batch.get(index + 1).map(|next| next.shape.ip)));
+            for index in 0..step as usize {
+                batch.get(index + PREFETCH_DISTANCE).into_iter().for_each(host::prefetch);
+                visit(&batch[index], batch.get(index + 1).map(|next| next.shape.ip));
+            }
             left -= step;
         }
         Ok(count - left)

@@ -7,7 +7,7 @@ use std::sync::mpsc::{Receiver, Sender, channel};
 
 pub struct Forerunner {
     predictor: BranchPredictor,
-    /// A branch is resolved when the next instruction shows its target.
+    /// A branch at the end of the last batch, whose target the next one shows.
     open: Option<Shape>,
     verdicts: Sender<Vec<Verdict>>,
 }
@@ -20,11 +20,13 @@ impl Forerunner {
     }
 
     pub fn see(&mut self, batch: &[Instruction]) {
+        let (Some(first), Some(last)) = (batch.first(), batch.last()) else { return };
         let mut verdicts = Vec::with_capacity(batch.len());
-        for Instruction { shape, .. } in batch {
-            verdicts.extend(self.open.map(|branch| self.predictor.resolve(&branch, shape.ip)));
-            self.open = shape.is_branch().then_some(*shape);
+        verdicts.extend(self.open.map(|branch| self.predictor.resolve(&branch, first.shape.ip)));
+        for pair in batch.windows(2).filter(|pair| pair[0].shape.is_branch()) {
+            verdicts.push(self.predictor.resolve(&pair[0].shape, pair[1].shape.ip));
         }
+        self.open = Some(last.shape).filter(Shape::is_branch);
         if !verdicts.is_empty() {
             // The core may have ended before the trace.
             let _ = self.verdicts.send(verdicts);

@@ -21,6 +21,10 @@ fn folder() -> Result<PathBuf> {
     Ok(folder)
 }
 
+pub fn path_of(key: &serde_json::Value, ending: &str) -> Result<PathBuf> {
+    Ok(folder()?.join(format!("{:032x}.{ending}", xxhash_rust::xxh3::xxh3_128(key.to_string().as_bytes()))))
+}
+
 impl Entry<'_> {
     /// `load` returns `None` for a sound file that will not do.
     pub fn get<T>(
@@ -29,11 +33,9 @@ impl Entry<'_> {
         make: impl FnOnce() -> Result<T>,
         save: impl FnOnce(&T, &Path) -> Result<()>,
     ) -> Result<T> {
-        let name = format!("{:032x}.{}", xxhash_rust::xxh3::xxh3_128(self.key.to_string().as_bytes()), self.ending);
         // The lock only saves a second process from making the same file; renames keep files whole.
-        let locked = folder()
-            .map(|folder| folder.join(name))
-            .and_then(|path| Ok((atomic::lock(&path.with_extension("lock"))?, path)));
+        let locked =
+            path_of(&self.key, self.ending).and_then(|path| Ok((atomic::lock(&path.with_extension("lock"))?, path)));
         if let Some((_, path)) = locked.as_ref().ok().filter(|(_, path)| path.exists()) {
             match load(path) {
                 Ok(Some(found)) => return Ok(found),

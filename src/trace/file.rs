@@ -2,6 +2,7 @@
 
 use super::builtin;
 use super::detect::{Format, format_of};
+use super::digest::digest_of;
 use super::ramulator::MissReader;
 use super::reader::TraceReader;
 use super::regions;
@@ -9,11 +10,9 @@ use super::writer::TraceWriter;
 use crate::base::console::Progress;
 use crate::base::error::{Error, Result};
 use crate::base::input::{Compression, Input};
-use std::fs::File;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use tempfile::TempDir;
-use xxhash_rust::xxh3::{Xxh3, xxh3_128};
 
 const FORMAT_ENDINGS: [&str; 12] = [
     ".regions",
@@ -61,7 +60,7 @@ pub fn program_name(argument: &Path) -> String {
     }
 }
 
-fn builtin_name(argument: &Path) -> Option<&str> {
+pub(super) fn builtin_name(argument: &Path) -> Option<&str> {
     argument.to_str()?.strip_prefix('@').filter(|_| !argument.exists())
 }
 
@@ -146,18 +145,6 @@ impl TraceFile {
     }
 }
 
-/// Identifies the content of a file, of a built-in trace, or of a set of regions.
-pub fn digest_of(argument: &Path) -> Result<String> {
-    if regions::is_set(argument) {
-        let describe =
-            |region: &regions::Region| Ok(format!("{} {} {};", digest_of(&region.file)?, region.weight, region.warmup));
-        let parts: String = regions::read(argument)?.iter().map(describe).collect::<Result<_>>()?;
-        return Ok(format!("{:032x}", xxh3_128(parts.as_bytes())));
-    }
-    let hash = builtin_name(argument).map_or_else(|| hash_file(argument), |name| builtin::bytes(name).map(xxh3_128))?;
-    Ok(format!("{hash:032x}"))
-}
-
 fn spool(name: &str, reader: TraceReader) -> Result<TempDir> {
     let folder = TempDir::with_prefix("badco-").map_err(|error| Error::writing(&std::env::temp_dir(), error))?;
     let progress = Progress::new(format!("reading {name}"), None);
@@ -165,13 +152,6 @@ fn spool(name: &str, reader: TraceReader) -> Result<TempDir> {
     writer.copy(reader, &progress)?;
     writer.finish()?;
     Ok(folder)
-}
-
-fn hash_file(path: &Path) -> Result<u128> {
-    let mut hasher = Xxh3::new();
-    let copied = File::open(path)
-        .and_then(|file| std::io::copy(&mut std::io::BufReader::with_capacity(1 << 18, file), &mut hasher));
-    copied.map(|_| hasher.digest128()).map_err(|error| Error::reading(path, error))
 }
 
 #[cfg(test)]

@@ -102,3 +102,22 @@ fn a_cache_that_cannot_be_written_only_costs_a_warning() {
     sandbox.write("cache", "a file where the folder should be");
     assert!(sandbox.ok("run @gcc --instructions 10k").1.contains("was not cached"));
 }
+
+#[cfg(unix)]
+#[test]
+fn a_large_trace_that_changes_in_place_gets_a_new_model() {
+    use std::os::unix::fs::FileExt;
+    let sandbox = Sandbox::new();
+    sandbox.ok("convert @gcc --count 50k -o gcc.champsimtrace");
+    let cached = |ending: &str| {
+        // Longer than a file must be left alone for its digest to be kept.
+        std::thread::sleep(Duration::from_millis(3100));
+        (0..2).for_each(|_| _ = sandbox.ok("run gcc.champsimtrace"));
+        sandbox.list("cache").iter().filter(|name| name.ends_with(ending)).count()
+    };
+    assert_eq!(cached(".digest"), 1);
+    let file = std::fs::File::options().write(true).open(sandbox.path("gcc.champsimtrace")).unwrap();
+    let modified = file.metadata().unwrap().modified().unwrap();
+    file.write_all_at(&[0x40; 8], 25_000 * 64 + 32).and_then(|()| file.set_modified(modified)).unwrap();
+    assert_eq!(cached(".badco"), 2);
+}

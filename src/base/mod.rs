@@ -5,6 +5,7 @@ pub mod blocks;
 pub mod console;
 pub mod conveyor;
 pub mod error;
+pub mod fifo;
 pub mod history;
 pub mod host;
 pub mod input;

@@ -15,7 +15,9 @@ impl<T: Clone> Ring<T> {
         Self::from_fn(at_least, |_| entry.clone())
     }
 
-    /// Doubles its length. The entries keep their numbers below the old length.
+    /// Doubles its length. Every number still finds the value that it found before.
+    #[cold]
+    #[inline(never)]
     pub fn grow(&mut self) {
         *self = Self::from_fn(2 * self.len(), |number| self[number].clone());
     }

@@ -1,47 +1,52 @@
 //! What a machine has still to send: nodes with a known time, and nodes that wait for an MSHR.
 
+use crate::base::ring::Ring;
 use crate::base::units::Cycle;
 
-const END: u128 = (Cycle::NEVER.0 as u128) << 64;
+/// A time above a node's number.
+type Entry = u128;
+const END: Entry = (Cycle::NEVER.0 as Entry) << 64;
 
-#[derive(Debug)]
 pub struct Agenda {
-    /// Each a time above a rank, latest first. It is short, so insertion beats a heap.
-    timed: Vec<u128>,
-    /// The earliest entry, which is kept apart as it is often the only one.
-    first: u128,
+    /// A stack with `END` at the bottom and the earliest on top. It is short, so insertion beats a heap.
+    timed: Ring<Entry>,
+    top: usize,
     refused: Vec<usize>,
 }
 
-impl Default for Agenda {
-    fn default() -> Self {
-        Self { timed: Vec::new(), first: END, refused: Vec::new() }
-    }
-}
-
 impl Agenda {
+    /// For at most so many nodes at once.
+    pub fn new(nodes: usize) -> Self {
+        Self { timed: Ring::new(nodes + 1, END), top: 0, refused: Vec::new() }
+    }
+
     #[inline(always)]
     pub fn next(&self) -> Cycle {
-        Cycle((self.first >> 64) as u64)
+        Cycle((self.timed[self.top] >> 64) as u64)
     }
 
     /// Of the nodes of one cycle, the lowest number goes first, as the oldest µop does in the core.
     #[inline(always)]
     pub fn add(&mut self, time: Cycle, node: usize) {
-        let entry = u128::from(time.0) << 64 | node as u128;
-        let later = entry.max(self.first);
-        self.first = entry.min(self.first);
-        let mut place = self.timed.len();
-        self.timed.push(later);
-        while place > 0 && self.timed[place - 1] < later {
-            self.timed.swap(place - 1, place);
+        let (entry, mut place) = (Entry::from(time.0) << 64 | node as Entry, self.top);
+        self.top += 1;
+        while self.timed[place] < entry {
+            self.timed[place + 1] = self.timed[place];
             place -= 1;
         }
+        self.timed[place + 1] = entry;
     }
 
     #[inline(always)]
     pub fn pop(&mut self, now: Cycle) -> Option<usize> {
-        (self.next() <= now).then(|| std::mem::replace(&mut self.first, self.timed.pop().unwrap_or(END)) as usize)
+        (self.next() <= now).then(|| {
+            self.top -= 1;
+            self.timed[self.top + 1] as usize
+        })
+    }
+
+    pub fn describe(&self) -> String {
+        format!("{} nodes to send, from {:?} on; {} wait for an MSHR", self.top, self.next(), self.refused.len())
     }
 
     /// Keeps a node that found no free MSHR.

@@ -1,6 +1,7 @@
 //! The MSHRs of a modelled core. The model says which lines miss; when they can be sent, and
 //! which later accesses must wait for them, depends on the uncore and is decided here.
 
+use crate::base::fifo::Fifo;
 use crate::base::ring::Ring;
 use crate::base::units::{Cycle, VirtualLine};
 use crate::cache::AccessKind;
@@ -8,7 +9,6 @@ use crate::cache::lanes::Rows;
 use crate::config::CoreConfig;
 use crate::detailed::{Role, Unit};
 use crate::uncore::{Port, Request, Token};
-use std::collections::VecDeque;
 
 const FREE: u32 = u32::MAX;
 /// Waiters are numbers chosen by the machine. Each waits for one line at a time.
@@ -46,12 +46,14 @@ struct Mshr {
 pub struct Misses {
     /// By unit.
     lines: [Rows<u32>; 4],
+    /// By unit: a bit for each free MSHR among its first, which spares most searches.
+    free: [u64; 4],
     /// By token.
     mshrs: Ring<Mshr>,
     next_waiter: Ring<usize>,
     outstanding: usize,
     /// The requests whose ends are known, which are in order as they all hit in one cache.
-    foreseen: VecDeque<(Cycle, Token)>,
+    foreseen: Fifo<(Cycle, Token)>,
     next_foreseen: Cycle,
     /// Recent prefetches that found no free MSHR. Their first use becomes a miss, as in the core,
     /// unless the line has been asked for since.
@@ -71,13 +73,14 @@ impl Misses {
             [core.itlb.mshrs, core.l1i.mshrs, core.dtlb.mshrs, core.l1d.cache.mshrs].map(|count| count as usize);
         Self {
             lines: counts.map(|count| Rows::new(1, &vec![FREE; count], FREE - 1)),
+            free: counts.map(|count| !u64::MAX.unbounded_shl(count as u32)),
             mshrs: Ring::new(
                 counts.len() * counts.into_iter().fold(0, usize::max),
                 Mshr { done: Cycle::NEVER, first_waiter: NOBODY },
             ),
             next_waiter: Ring::new(waiters, NOBODY),
             outstanding: 0,
-            foreseen: VecDeque::new(),
+            foreseen: Fifo::default(),
             next_foreseen: Cycle::NEVER,
             dropped: Box::new([FREE; 1 << DROPPED_BITS]),
         }
@@ -131,8 +134,9 @@ impl Misses {
 
     #[inline(always)]
     fn send(&mut self, unit: Unit, kind: AccessKind, wanted: Wanted, port: &mut impl Port) -> Option<Token> {
-        let lines = &mut self.lines[unit as usize];
-        let mshr = lines.position(0, FREE)?;
+        let (lines, free) = (&mut self.lines[unit as usize], &mut self.free[unit as usize]);
+        let mshr = if *free != 0 { free.trailing_zeros() as usize } else { lines.position(0, FREE)? };
+        *free &= free.wrapping_sub(1);
         lines.set(0, mshr, wanted.line);
         self.outstanding += 1;
         if self.dropped[dropped_slot(wanted.line)] == wanted.line {
@@ -142,7 +146,7 @@ impl Misses {
         let done = port.ask(Request { kind, line: VirtualLine(wanted.line.into()), ip: wanted.ip, token });
         self.mshrs[token.0.into()].done = done;
         if done.is_known() {
-            self.foreseen.push_back((done, token));
+            self.foreseen.push((done, token));
             self.next_foreseen = self.next_foreseen.min(done);
         }
         Some(token)
@@ -158,7 +162,7 @@ impl Misses {
     #[inline(always)]
     pub fn expire(&mut self, now: Cycle) {
         while self.next_foreseen <= now
-            && let Some((_, token)) = self.foreseen.pop_front()
+            && let Some((_, token)) = self.foreseen.pop()
         {
             self.complete(token);
             self.next_foreseen = self.foreseen.front().map_or(Cycle::NEVER, |&(done, _)| done);
@@ -170,6 +174,7 @@ impl Misses {
     pub fn complete(&mut self, token: Token) -> usize {
         let (unit, mshr) = Unit::of(token);
         self.lines[unit as usize].set(0, mshr, FREE);
+        self.free[unit as usize] |= 1u64.unbounded_shl(mshr as u32);
         self.outstanding -= 1;
         std::mem::replace(&mut self.mshrs[token.0.into()].first_waiter, NOBODY)
     }

@@ -98,7 +98,7 @@ impl<'a> Machine<'a> {
             slots: vec![Slot::default(); slots],
             writing: VecDeque::new(),
             misses: Misses::new(&model.core, slots),
-            agenda: Agenda::default(),
+            agenda: Agenda::new(slots),
             newly_completed: Vec::new(),
         }
     }
@@ -378,7 +378,7 @@ impl Core for Machine<'_> {
     }
 
     fn diagnose(&self) -> Result<String> {
-        Ok(format!("{:?}; {} misses outstanding; {:?}", self.at, self.misses.outstanding(), self.agenda))
+        Ok(format!("{:?}; {} misses outstanding; {}", self.at, self.misses.outstanding(), self.agenda.describe()))
     }
 
     fn numbered_pages(&self) -> usize {

@@ -15,18 +15,27 @@ use crate::model::file::Model;
 use crate::model::misses::{Arrival, Misses, NOBODY, Wanted};
 use crate::model::numbering::StoredIp;
 use crate::uncore::{Core, Port, Token};
+use std::hint::select_unpredictable;
 
-/// What is kept of an event. The fields after `first_waiter` serve only the first event of a request node.
-#[derive(Debug, Clone, Copy, Default)]
-struct Event {
-    time: Cycle,
-    /// A list of the nodes that wait for it, each by its distance after it. Zero ends the list.
-    first_waiter: u16,
-    next_waiter: u16,
-    /// Whether it, or a rival, has made its request.
-    is_requested: bool,
+/// A request node that has been taken in.
+#[derive(Debug, Clone, Copy)]
+struct Node<'a> {
+    shape: &'a Shape,
     position: usize,
     after_anchor: Cycle,
+    /// Its line, or a rival's distance.
+    operand: u32,
+    /// The next node that waits for the same event.
+    next_waiter: u16,
+    /// It turns into a use once the node, or a rival, has made the request.
+    role: Role,
+}
+
+impl<'a> Node<'a> {
+    #[inline(always)]
+    fn new(shape: &'a Shape, stream: &[u32], position: usize, after_anchor: Cycle) -> Self {
+        Self { shape, position, after_anchor, operand: stream[position + 1], next_waiter: 0, role: shape.role() }
+    }
 }
 
 pub struct Machine<'a> {
@@ -38,8 +47,11 @@ pub struct Machine<'a> {
     position: usize,
     next_event: usize,
     reach: usize,
-    /// Twice as many as an edge can reach.
-    events: Ring<Event>,
+    /// Of twice as many events as an edge can reach. An event without a time holds `Cycle::NEVER`
+    /// plus the distance to the first of the nodes that wait for it, if any does.
+    times: Ring<Cycle>,
+    /// By half the number of its first event.
+    nodes: Ring<Node<'a>>,
     /// The event that must lie in the past, or else have a time at all, for the pass to go on.
     obstacle: usize,
     /// When the pass goes on, as far as that is known.
@@ -62,62 +74,69 @@ impl<'a> Machine<'a> {
             position: 0,
             next_event: reach,
             reach,
-            events: Ring::new(2 * reach, Event::default()),
+            times: Ring::new(2 * reach, Cycle::ZERO),
+            nodes: Ring::new(reach, Node::new(&Shape::EMPTY, &[0; 2], 0, Cycle::ZERO)),
             obstacle: NOBODY,
             resume: Cycle::ZERO,
             anchors: Anchors::new(reach + 1),
             misses: Misses::new(&model.core, 2 * reach),
-            agenda: Agenda::default(),
+            agenda: Agenda::new(reach),
         }
     }
 
     /// Takes in nodes for as long as it can.
     #[inline(never)]
     fn run_ahead(&mut self, now: Cycle) {
-        while self.anchors.last.instructions < self.length {
+        (self.obstacle, self.resume) = loop {
+            if self.anchors.last.instructions >= self.length {
+                break (NOBODY, Cycle::NEVER);
+            }
             // An event's place is reused only when all that could refer to it lies in the past.
             let (node, old) = (self.next_event, self.next_event - self.reach);
-            if self.events[old].time > now || self.events[old + 1].time > now {
-                self.obstacle = old + usize::from(self.events[old].time <= now);
-                self.resume = self.events[self.obstacle].time;
-                return;
+            if self.times[old].max(self.times[old + 1]) > now {
+                let obstacle = old + usize::from(self.times[old] <= now);
+                break (obstacle, self.times[obstacle]);
             }
-            let place = self.stream[self.position];
-            let shape = Shape::at(self.shapes, place);
+            let (position, shape) = (self.position, Shape::at(self.shapes, self.stream[self.position]));
             let after_anchor = self.anchors.last.time + shape.delay();
-            let (time, source) = self.latest_source(node, shape, place, after_anchor);
+            let (time, source) = self.latest_source(node, shape, position, after_anchor);
             if !shape.is_anchor() {
-                self.events[node] =
-                    Event { time: Cycle::NEVER, position: self.position, after_anchor, ..Event::default() };
-                self.events[node + 1].time = Cycle::NEVER;
-                (self.next_event, self.position) = (node + 2, self.position + 2 + shape.write_backs());
+                self.nodes[node / 2] = Node::new(shape, self.stream, position, after_anchor);
+                (self.times[node], self.times[node + 1]) = (Cycle::NEVER, Cycle::NEVER);
+                (self.next_event, self.position) = (node + 2, position + 2 + shape.write_backs());
                 self.schedule(node, time.max(now), source);
             } else if time.is_known() {
                 self.anchors.push(time, shape.content);
-                self.events[node].time = time;
-                (self.next_event, self.position) = (node + 1, self.position + 1);
+                self.times[node] = time;
+                (self.next_event, self.position) = (node + 1, position + 1);
             } else {
-                (self.obstacle, self.resume) = (source, Cycle::NEVER);
-                return;
+                break (source, Cycle::NEVER);
             }
-        }
-        (self.obstacle, self.resume) = (NOBODY, Cycle::NEVER);
+        };
     }
 
     /// The time that a node's edges give it, and the source that decides it.
     #[inline(always)]
-    fn latest_source(&self, node: usize, shape: &Shape, place: u32, earliest: Cycle) -> (Cycle, usize) {
-        let follow = |latest: (Cycle, usize), edge: &Edge| {
+    fn latest_source(&self, node: usize, shape: &Shape, position: usize, earliest: Cycle) -> (Cycle, usize) {
+        let usual = self.follow(node, &shape.edges, (earliest, node));
+        if shape.further_edges() == 0 { usual } else { self.follow_further(node, position, usual) }
+    }
+
+    #[inline(always)]
+    fn follow(&self, node: usize, edges: &[Edge], latest: (Cycle, usize)) -> (Cycle, usize) {
+        edges.iter().fold(latest, |latest, edge| {
             let source = node - usize::from(edge.distance);
-            let time = self.events[source].time + edge.delay.into();
-            std::hint::select_unpredictable(time > latest.0, (time, source), latest)
-        };
-        let usual = shape.edges.iter().fold((earliest, NOBODY), follow);
-        if shape.further_edges() == 0 {
-            return usual;
-        }
-        let further = &self.shapes[place as usize + Shape::WORDS..][..shape.further_edges()];
-        bytemuck::cast_slice(further).iter().fold(usual, follow)
+            let time = self.times[source] + edge.delay.into();
+            select_unpredictable(time > latest.0, (time, source), latest)
+        })
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn follow_further(&self, node: usize, position: usize, latest: (Cycle, usize)) -> (Cycle, usize) {
+        let place = self.stream[position];
+        let further = &self.shapes[place as usize + Shape::WORDS..][..Shape::at(self.shapes, place).further_edges()];
+        self.follow(node, bytemuck::cast_slice(further), latest)
     }
 
     /// Puts a request node on the agenda, or makes it wait for a source that has no time yet.
@@ -126,29 +145,27 @@ impl<'a> Machine<'a> {
         if time.is_known() {
             self.agenda.add(time, node);
         } else {
-            self.events[node].next_waiter =
-                std::mem::replace(&mut self.events[source].first_waiter, (node - source) as u16);
+            let waiters = std::mem::replace(&mut self.times[source], Cycle::NEVER + (node - source) as u32);
+            self.nodes[node / 2].next_waiter = (waiters - Cycle::NEVER) as u16;
         }
     }
 
     /// Gives an event its time, which is now or later.
     #[inline(always)]
     fn happen(&mut self, event: usize, time: Cycle) {
-        self.events[event].time = time;
-        self.resume = std::hint::select_unpredictable(event == self.obstacle, Cycle::ZERO, self.resume);
-        if self.events[event].first_waiter != 0 {
-            self.wake_waiters(event);
+        let first_waiter = (std::mem::replace(&mut self.times[event], time) - Cycle::NEVER) as u16;
+        self.resume = select_unpredictable(event == self.obstacle, Cycle::ZERO, self.resume);
+        if first_waiter != 0 {
+            self.wake_waiters(event, first_waiter);
         }
     }
 
     #[inline(never)]
-    fn wake_waiters(&mut self, event: usize) {
-        let mut distance = std::mem::take(&mut self.events[event].first_waiter);
+    fn wake_waiters(&mut self, event: usize, mut distance: u16) {
         while distance != 0 {
             let node = event + usize::from(distance);
-            let Event { position, after_anchor, next_waiter, .. } = self.events[node];
-            let place = self.stream[position];
-            let (time, source) = self.latest_source(node, Shape::at(self.shapes, place), place, after_anchor);
+            let Node { shape, position, after_anchor, next_waiter, .. } = self.nodes[node / 2];
+            let (time, source) = self.latest_source(node, shape, position, after_anchor);
             self.schedule(node, time, source);
             distance = next_waiter;
         }
@@ -156,14 +173,9 @@ impl<'a> Machine<'a> {
 
     #[inline(always)]
     fn send(&mut self, node: usize, now: Cycle, port: &mut impl Port) {
-        let position = self.events[node].position;
-        let (place, operand) = (self.stream[position], self.stream[position + 1]);
-        let shape = Shape::at(self.shapes, place);
-        let (owner, role, line) = match shape.is_rival() {
-            true => self.request_of(node - operand as usize),
-            false => (node, shape.role(), operand),
-        };
-        let role = if self.events[owner].is_requested { role.as_use() } else { role };
+        let Node { shape, operand, .. } = self.nodes[node / 2];
+        let owner = node - select_unpredictable(shape.is_rival(), operand as usize, 0);
+        let Node { role, operand: line, .. } = self.nodes[owner / 2];
         let data = if shape.content & 1 == 0 { AccessKind::Load } else { AccessKind::Store };
         let demand = if role.unit().serves_fetch() { AccessKind::Fetch } else { data };
         let wanted = Wanted { role, demand, line, ip: bytemuck::cast(self.ips[(shape.content >> 1) as usize]) };
@@ -172,17 +184,11 @@ impl<'a> Machine<'a> {
             Arrival::At(time) => self.happen(node + 1, time),
             Arrival::Later => {}
         }
-        self.events[owner].is_requested = true;
+        self.nodes[owner / 2].role = role.as_use();
         if shape.prefetches() + shape.write_backs() > 0 {
-            self.send_along(wanted, position, port);
+            self.send_along(wanted, self.nodes[node / 2].position, port);
         }
         self.happen(node, now);
-    }
-
-    #[inline(always)]
-    fn request_of(&self, node: usize) -> (usize, Role, u32) {
-        let position = self.events[node].position;
-        (node, Shape::at(self.shapes, self.stream[position]).role(), self.stream[position + 1])
     }
 
     /// Sends the prefetches and write-backs of a node.
@@ -210,7 +216,7 @@ impl<'a> Machine<'a> {
 }
 
 impl Core for Machine<'_> {
-    #[inline(always)]
+    #[inline(never)]
     fn tick(&mut self, now: Cycle, port: &mut impl Port) -> Cycle {
         if self.misses.next_foreseen() <= now {
             self.misses.expire(now);
@@ -225,7 +231,7 @@ impl Core for Machine<'_> {
         }
     }
 
-    #[inline(always)]
+    #[inline(never)]
     fn complete(&mut self, now: Cycle, token: Token) -> Cycle {
         self.agenda.release(now);
         let mut waiter = self.misses.complete(token);
@@ -266,7 +272,10 @@ impl Core for Machine<'_> {
         while let Some((next, shape)) = place.after_node(self.stream, self.shapes)
             && next.instructions < instructions
         {
-            self.events[self.next_event] = Event { position: place.position, is_requested: true, ..Event::default() };
+            if !shape.is_anchor() {
+                let node = Node::new(shape, self.stream, place.position, Cycle::ZERO);
+                self.nodes[self.next_event / 2] = Node { role: node.role.as_use(), ..node };
+            }
             (self.next_event, place) = (self.next_event + if shape.is_anchor() { 1 } else { 2 }, next);
         }
         (self.position, self.anchors.last.instructions) = (place.position, place.instructions);
@@ -275,7 +284,7 @@ impl Core for Machine<'_> {
 
     fn diagnose(&self) -> Result<String> {
         let (position, anchor, misses) = (self.position, self.anchors.last, self.misses.outstanding());
-        Ok(format!("at word {position} after {anchor:?}; {misses} misses outstanding; {:?}", self.agenda))
+        Ok(format!("at word {position} after {anchor:?}; {misses} misses outstanding; {}", self.agenda.describe()))
     }
 
     fn numbered_pages(&self) -> usize {

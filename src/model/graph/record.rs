@@ -43,6 +43,7 @@ pub struct Shape {
 
 impl Shape {
     pub const WORDS: usize = size_of::<Self>() / 4;
+    pub const EMPTY: Self = Self { head: 0, content: 0, edges: [Edge { distance: 0, delay: 0 }; USUAL_EDGES] };
 
     pub fn new(kind: u32, counts: [usize; 3], delay: u16, content: u32, edges: [Edge; USUAL_EDGES]) -> Self {
         let [further_edges, prefetches, write_backs] = counts;
@@ -70,9 +71,10 @@ impl Shape {
         self.head & 15 == ANCHOR
     }
 
+    /// Without meaning for a rival or an anchor.
     #[inline(always)]
     pub fn role(&self) -> Role {
-        Role::ALL[self.field(0)]
+        Role::ALL[self.field(0).min(Role::ALL.len() - 1)]
     }
 
     #[inline(always)]

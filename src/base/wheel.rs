@@ -27,8 +27,8 @@ pub struct Wheel<T> {
     occupied_words: u16,
     entries: Ring<Entry<T>>,
     free: u32,
-    /// Events too far ahead for a slot, and the cycle from which the first of them has one.
-    distant: BTreeMap<Cycle, Vec<T>>,
+    /// Entries too far ahead for a slot, and the cycle from which the first of them has one.
+    distant: BTreeMap<Cycle, Vec<u32>>,
     admission: Cycle,
 }
 
@@ -59,7 +59,13 @@ impl<T: Copy> Wheel<T> {
     #[inline(always)]
     pub fn push(&mut self, due: Cycle, event: T) {
         self.earliest = self.earliest.min(due);
-        if due - self.origin < SLOTS as u64 { self.link(due, event) } else { self.push_distant(due, event) }
+        if self.free == NONE {
+            self.grow();
+        }
+        let index = self.free;
+        let entry = &mut self.entries[index as usize];
+        (self.free, entry.event) = (std::mem::replace(&mut entry.next, index), event);
+        if due - self.origin < SLOTS as u64 { self.link(due, index) } else { self.push_distant(due, index) }
     }
 
     /// `now` must not be past `earliest`.
@@ -80,13 +86,8 @@ impl<T: Copy> Wheel<T> {
     }
 
     #[inline(always)]
-    fn link(&mut self, due: Cycle, event: T) {
+    fn link(&mut self, due: Cycle, index: u32) {
         let slot = due.0 as usize % SLOTS;
-        if self.free == NONE {
-            self.grow();
-        }
-        let index = self.free;
-        self.free = std::mem::replace(&mut self.entries[index as usize], Entry { event, next: index }).next;
         let tail = std::mem::replace(&mut self.tails[slot], index);
         if tail == NONE {
             self.occupied[slot / 64] |= 1 << (slot % 64);
@@ -136,16 +137,16 @@ impl<T: Copy> Wheel<T> {
     }
 
     #[cold]
-    fn push_distant(&mut self, due: Cycle, event: T) {
-        self.distant.entry(due).or_default().push(event);
+    fn push_distant(&mut self, due: Cycle, index: u32) {
+        self.distant.entry(due).or_default().push(index);
         self.admit_distant();
     }
 
     #[cold]
     fn admit_distant(&mut self) {
         while let Some(first) = self.distant.first_entry().filter(|first| *first.key() < self.origin + SLOTS as u32) {
-            let (due, events) = first.remove_entry();
-            events.into_iter().for_each(|event| self.link(due, event));
+            let (due, entries) = first.remove_entry();
+            entries.into_iter().for_each(|index| self.link(due, index));
         }
         self.admission = self.distant.keys().next().map_or(Cycle::NEVER, |due| Cycle(due.0 - (SLOTS as u64 - 1)));
     }

@@ -112,34 +112,34 @@ impl<T: Lane> Rows<T> {
         self.write(self.index(row, lane), value);
     }
 
+    /// Has the host load the start of a row.
     #[inline(always)]
     pub fn prefetch(&self, row: usize) {
-        for lane in (0..self.stride).step_by(size_of::<HostLine>() / size_of::<T>()) {
-            host::prefetch(&self.lines[self.offset::<T>(self.index(row, lane)) / size_of::<HostLine>()]);
-        }
+        host::prefetch_at(bytemuck::cast_slice::<_, T>(&self.lines), self.index(row, 0));
     }
 
     /// The first lane of a row that equals `value`.
     #[inline(always)]
     pub fn position(&self, row: usize, value: T) -> Option<usize> {
         // One or two chunks cover the usual associativities, with no branch on the data.
-        let found = if self.stride == T::PER_CHUNK {
-            T::compare(self.read(row * T::PER_CHUNK), value)
+        let (first, found) = if self.stride == T::PER_CHUNK {
+            (0, T::compare(self.read(row * T::PER_CHUNK), value))
         } else if self.stride == 2 * T::PER_CHUNK {
             let compare = |chunk: usize| T::compare(self.read((2 * row + chunk) * T::PER_CHUNK), value);
-            compare(0) | compare(1) << (T::PER_CHUNK * T::SPACING)
+            (0, compare(0) | compare(1) << (T::PER_CHUNK * T::SPACING))
         } else {
-            return self.position_in_long_row(row, value);
+            self.search_long_row(row, value)
         };
-        (found != 0).then(|| found.trailing_zeros() as usize / T::SPACING)
+        (found != 0).then(|| first + found.trailing_zeros() as usize / T::SPACING)
     }
 
+    /// The first lane of the first chunk that holds `value`, and what `compare` gives for that chunk.
+    #[cold]
     #[inline(never)]
-    fn position_in_long_row(&self, row: usize, value: T) -> Option<usize> {
-        (0..self.stride / T::PER_CHUNK).map(|chunk| chunk * T::PER_CHUNK).find_map(|lane| {
-            let found = T::compare(self.read(self.index(row, lane)), value);
-            (found != 0).then(|| lane + found.trailing_zeros() as usize / T::SPACING)
-        })
+    fn search_long_row(&self, row: usize, value: T) -> (usize, u32) {
+        let compare =
+            |chunk: usize| (chunk * T::PER_CHUNK, T::compare(self.read(self.index(row, chunk * T::PER_CHUNK)), value));
+        (0..self.stride / T::PER_CHUNK).map(compare).find(|&(_, found)| found != 0).unwrap_or_default()
     }
 }
 

@@ -87,10 +87,16 @@ impl<T: Tag> TagArray<T> {
         self.tags.position(set, line).map(|way| self.slot(set, way))
     }
 
-    /// Has the host load a line's set. Returns the set's first slot.
+    /// Has the host load a line's set.
     #[inline(always)]
-    pub fn prefetch(&self, line: T) -> Slot {
+    pub fn prefetch(&self, line: T) {
         self.tags.prefetch(self.set_of(line));
+    }
+
+    /// Has the host load what the policy keeps for a line's set. Returns the set's first slot.
+    #[inline(always)]
+    pub fn prefetch_policy(&self, line: T) -> Slot {
+        self.policy.prefetch(self.set_of(line));
         self.slot(self.set_of(line), 0)
     }
 

@@ -1,12 +1,12 @@
 //! The requests that a cache could not take yet: a queue for each core, served round-robin.
 
 use super::packet::Packet;
+use crate::base::fifo::Fifo;
 use crate::base::ring::Ring;
-use std::collections::VecDeque;
 
 #[derive(Default)]
 struct Queue {
-    packets: VecDeque<Packet>,
+    packets: Fifo<Packet>,
     reads: usize,
 }
 
@@ -14,7 +14,7 @@ pub struct Arbiter {
     /// By core. A private cache has one, to which every number wraps.
     queues: Ring<Queue>,
     /// The queues that hold anything, next to be served first.
-    turns: VecDeque<usize>,
+    turns: Fifo<usize>,
     /// Entries in the write buffer of the cache above.
     writes_above: usize,
 }
@@ -22,7 +22,7 @@ pub struct Arbiter {
 impl Arbiter {
     pub fn new(requesters: usize, writes_above: u32) -> Self {
         let queues = Ring::from_fn(requesters, |_| Queue::default());
-        Self { queues, turns: VecDeque::new(), writes_above: writes_above as usize }
+        Self { queues, turns: Fifo::default(), writes_above: writes_above as usize }
     }
 
     #[inline]
@@ -31,7 +31,7 @@ impl Arbiter {
     }
 
     pub fn waiting(&self) -> usize {
-        self.turns.iter().map(|&requester| self.queues[requester].packets.len()).sum()
+        (0..self.queues.len()).map(|requester| self.queues[requester].packets.len()).sum()
     }
 
     /// A core's reads keep their order, and pass its waiting writes until those fill their buffer.
@@ -43,32 +43,35 @@ impl Arbiter {
         }
     }
 
-    #[inline(never)]
+    #[inline(always)]
     pub fn hold(&mut self, packet: Packet) {
         let requester = packet.core.index();
         let queue = &mut self.queues[requester];
         if queue.packets.is_empty() {
-            self.turns.push_back(requester);
+            self.turns.push(requester);
         }
         queue.reads += usize::from(!packet.is_write());
-        queue.packets.push_back(packet);
+        queue.packets.push(packet);
     }
 
     /// The oldest request of the core whose turn it is.
-    pub fn head(&self) -> Option<Packet> {
-        self.turns.front().and_then(|&requester| self.queues[requester].packets.front().copied())
+    #[inline(always)]
+    pub fn head(&self) -> Option<&Packet> {
+        self.queues[*self.turns.front()?].packets.front()
     }
 
-    /// Removes the head. Returns the next request of the same core.
-    pub fn pop(&mut self) -> Option<Packet> {
-        let queue = &mut self.queues[*self.turns.front()?];
-        queue.reads -= usize::from(!queue.packets.pop_front()?.is_write());
-        queue.packets.front().copied()
+    /// Removes the head.
+    #[inline(always)]
+    pub fn pop(&mut self) {
+        let Some(&requester) = self.turns.front() else { return };
+        let queue = &mut self.queues[requester];
+        queue.reads -= usize::from(queue.packets.pop().is_some_and(|packet| !packet.is_write()));
     }
 
     /// Passes the turn to the next core.
+    #[inline(always)]
     pub fn end_turn(&mut self) {
-        let unfinished = self.turns.pop_front().filter(|&requester| !self.queues[requester].packets.is_empty());
-        self.turns.extend(unfinished);
+        let unfinished = self.turns.pop().filter(|&requester| !self.queues[requester].packets.is_empty());
+        unfinished.into_iter().for_each(|requester| self.turns.push(requester));
     }
 }

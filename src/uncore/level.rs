@@ -11,9 +11,9 @@ use crate::base::host;
 use crate::base::ring::Ring;
 use crate::base::units::{CoreId, Cycle, PhysicalLine};
 use crate::cache::imprint::{Held, Imprint};
-use crate::cache::prefetch::{Found, Prefetchers};
+use crate::cache::prefetch::{Candidates, Found, Prefetchers};
 use crate::cache::replacement::{Geometry, Ways};
-use crate::cache::{AccessKind, Array, RankedArray, Slot, TagArray};
+use crate::cache::{Access, AccessKind, Array, RankedArray, Slot, TagArray};
 use crate::config::{CacheConfig, Inclusion, Machine, WritableCacheConfig};
 
 /// How a level reaches the levels above and below it.
@@ -143,28 +143,30 @@ impl Level {
     pub fn accept(&mut self, now: Cycle, packet: Packet, links: &mut impl Links) {
         let packet = Packet { arrived: now.0 as u32, ..packet };
         if !(self.arbiter.lets_through(&packet) && self.serve(now, packet, true, links)) {
+            self.expect_line(packet.line);
             self.arbiter.hold(packet);
         }
     }
 
     /// The level below has answered the miss in this MSHR.
-    #[inline(always)]
+    #[inline(never)]
     pub fn fill(&mut self, now: Cycle, token: Token, links: &mut impl Links) {
-        let Mshr { packet, state, dirty, has_more_waiters } = self.mshrs.release(token);
-        if state != State::Prefetch {
-            links.reply_now(&packet);
+        self.mshrs.release(token);
+        if self.mshrs.entry(token).state != State::Prefetch {
+            links.reply_now(&self.mshrs.entry(token).packet);
         }
-        if has_more_waiters {
+        if self.mshrs.entry(token).has_more_waiters {
             self.reply_to_more_waiters(token, links);
         }
+        let Mshr { ref packet, state, dirty, .. } = *self.mshrs.entry(token);
         let client = &mut self.clients[packet.core.index()];
         client.counters.miss_cycles += packet.age(now) * u64::from((state == State::Miss) & packet.kind.is_demand());
         client.prefetchers.on_fill(packet.line.0.into(), state != State::Miss);
         let line_state = LineState::new(packet.core, dirty, state == State::Prefetch);
         if self.is_plain {
-            self.install_plainly(now, &packet, line_state, links);
+            self.install_plainly(now, &packet.access(), line_state, links);
         } else if !self.duties.excludes || state == State::Prefetch || dirty {
-            self.install_with_duties(now, packet, line_state, links);
+            self.install_with_duties(now, packet.access(), line_state, links);
         }
         if !self.arbiter.is_empty() {
             self.serve_waiting(now, links);
@@ -190,9 +192,12 @@ impl Level {
     #[inline(never)]
     fn serve_waiting(&mut self, now: Cycle, links: &mut impl Links) {
         while self.has_room(0) && !self.arbiter.is_empty() {
-            let (mut next, mut may_miss) = (self.arbiter.head(), true);
-            while next.is_some_and(|packet| self.serve(now, packet, may_miss, links)) {
-                (next, may_miss) = (self.arbiter.pop(), false);
+            let mut may_miss = true;
+            while let Some(&packet) = self.arbiter.head()
+                && self.serve(now, packet, may_miss, links)
+            {
+                self.arbiter.pop();
+                may_miss = false;
             }
             self.arbiter.end_turn();
         }
@@ -216,8 +221,7 @@ impl Level {
 
     #[inline(always)]
     fn read(&mut self, now: Cycle, packet: Packet, may_miss: bool, links: &mut impl Links) -> bool {
-        let slot = self.tags.find(packet.line.0);
-        let found = if let Some(slot) = slot {
+        let found = if let Some(slot) = self.tags.find(packet.line.0) {
             self.hit(now, slot, &packet, links)
         } else if let Some(token) = self.mshrs.find(packet.line) {
             self.merge(now, token, packet)
@@ -229,12 +233,13 @@ impl Level {
             return false;
         };
         if !self.is_plain {
-            self.do_duties_of_read(now, packet, slot, links);
+            self.do_duties_of_read(now, packet, links);
         }
-        if self.clients[packet.core.index()].prefetchers.are_any() && packet.kind != AccessKind::Walk {
-            for line in self.clients[packet.core.index()].prefetchers.on_read(&packet.access(), found) {
-                let line = PhysicalLine(line as u32);
-                self.prefetch(now, Packet { line, kind: AccessKind::Prefetch, ..packet }, links);
+        let prefetchers = &mut self.clients[packet.core.index()].prefetchers;
+        if prefetchers.are_any() && packet.kind != AccessKind::Walk {
+            let wanted = prefetchers.on_read(&packet.access(), found);
+            if !wanted.is_empty() && self.welcomes_prefetch() {
+                self.prefetch(now, Packet { kind: AccessKind::Prefetch, ..packet }, wanted, links);
             }
         }
         true
@@ -252,8 +257,8 @@ impl Level {
     }
 
     #[inline(never)]
-    fn do_duties_of_read(&mut self, now: Cycle, packet: Packet, hit: Option<Slot>, links: &mut impl Links) {
-        if let Some(slot) = hit {
+    fn do_duties_of_read(&mut self, now: Cycle, packet: Packet, links: &mut impl Links) {
+        if let Some(slot) = self.tags.find(packet.line.0) {
             self.duties.note(packet.line, false);
             if self.duties.excludes && self.remove(slot) {
                 links.hand_up_dirty(&packet);
@@ -274,16 +279,26 @@ impl Level {
     }
 
     #[inline(always)]
-    fn prefetch(&mut self, now: Cycle, packet: Packet, links: &mut impl Links) {
-        let is_welcome = self.has_room(self.reserved_mshrs) && self.arbiter.is_empty();
-        if is_welcome && self.tags.find(packet.line.0).is_none() && self.mshrs.find(packet.line).is_none() {
-            self.start_miss(now, packet, State::Prefetch, links);
-            self.counters_mut(packet.core).prefetches_issued += 1;
+    fn welcomes_prefetch(&self) -> bool {
+        self.arbiter.is_empty() && self.has_room(self.reserved_mshrs)
+    }
+
+    #[inline(never)]
+    fn prefetch(&mut self, now: Cycle, trigger: Packet, wanted: Candidates, links: &mut impl Links) {
+        for line in wanted.map(|line| PhysicalLine(line as u32)) {
+            if self.tags.find(line.0).is_none() && self.mshrs.find(line).is_none() {
+                self.start_miss(now, Packet { line, ..trigger }, State::Prefetch, links);
+                self.counters_mut(trigger.core).prefetches_issued += 1;
+                if !self.welcomes_prefetch() {
+                    return;
+                }
+            }
         }
     }
 
     #[inline(always)]
     fn start_miss(&mut self, now: Cycle, packet: Packet, state: State, links: &mut impl Links) {
+        self.expect_fill(packet.line);
         let token = self.mshrs.allocate(packet, state);
         links.send_down(self.look_up(now), Packet { token, ..packet });
     }
@@ -304,8 +319,8 @@ impl Level {
         } else if may_miss && self.buffered_writes < self.write_buffer {
             let state = LineState::new(packet.core, !packet.is_clean, false);
             match self.is_plain {
-                true => self.install_plainly(now, &packet, state, links),
-                false => self.install_with_duties(now, packet, state, links),
+                true => self.install_plainly(now, &packet.access(), state, links),
+                false => self.install_with_duties(now, packet.access(), state, links),
             }
             self.counters_mut(packet.core).by_kind[kind].misses += 1;
         } else {
@@ -317,17 +332,17 @@ impl Level {
     }
 
     #[inline(always)]
-    fn install_plainly(&mut self, now: Cycle, packet: &Packet, state: LineState, links: &mut impl Links) {
-        if let Some(victim) = self.install(None, packet, state).filter(|victim| !victim.is_clean) {
+    fn install_plainly(&mut self, now: Cycle, access: &Access, state: LineState, links: &mut impl Links) {
+        if let Some(victim) = self.install(None, access, state).filter(|victim| !victim.is_clean) {
             self.write_back(now, victim, links);
         }
     }
 
     #[inline(never)]
-    fn install_with_duties(&mut self, now: Cycle, packet: Packet, state: LineState, links: &mut impl Links) {
-        self.duties.note(packet.line, true);
-        let share = self.duties.partition.as_ref().map(|partition| partition.ways()[packet.core.index()]);
-        let Some(mut victim) = self.install(share, &packet, state) else { return };
+    fn install_with_duties(&mut self, now: Cycle, access: Access, state: LineState, links: &mut impl Links) {
+        self.duties.note(PhysicalLine(access.line as u32), true);
+        let share = self.duties.partition.as_ref().map(|partition| partition.ways()[access.core.index()]);
+        let Some(mut victim) = self.install(share, &access, state) else { return };
         victim.is_clean &= !(self.duties.includes && links.recall(victim.core, victim.line));
         if !victim.is_clean || self.duties.passes_on_clean_lines {
             self.write_back(now, victim, links);
@@ -336,8 +351,8 @@ impl Level {
 
     /// Returns the victim's write-back, whether or not one is needed.
     #[inline(always)]
-    fn install(&mut self, share: Option<Ways>, packet: &Packet, state: LineState) -> Option<Packet> {
-        let (slot, evicted) = self.tags.insert(share, &packet.access(), &mut self.states);
+    fn install(&mut self, share: Option<Ways>, access: &Access, state: LineState) -> Option<Packet> {
+        let (slot, evicted) = self.tags.insert(share, access, &mut self.states);
         let mut old = std::mem::replace(&mut self.states[slot.index], state);
         let victim = Packet::write_back(old.owner(), PhysicalLine(evicted?));
         self.counters_mut(victim.core).evictions += 1;
@@ -403,8 +418,21 @@ impl Level {
     #[inline(always)]
     pub fn expect(&self, packet: &Packet) {
         self.mshrs.prefetch(packet.token);
+        self.expect_line(packet.line);
+        self.expect_fill(packet.line);
+    }
+
+    #[inline(always)]
+    fn expect_line(&self, line: PhysicalLine) {
         if let Array::Sets(tags) = &self.tags {
-            host::prefetch(&self.states[tags.prefetch(packet.line.0).index]);
+            tags.prefetch(line.0);
+        }
+    }
+
+    #[inline(always)]
+    fn expect_fill(&self, line: PhysicalLine) {
+        if let Array::Sets(tags) = &self.tags {
+            host::prefetch(&self.states[tags.prefetch_policy(line.0).index]);
         }
     }
 

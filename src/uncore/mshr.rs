@@ -100,11 +100,16 @@ impl Mshrs {
     }
 
     #[inline(always)]
-    pub fn release(&mut self, token: Token) -> Mshr {
+    pub fn release(&mut self, token: Token) {
         self.lines.set(0, token.0.into(), FREE);
         self.free_tokens[self.free] = token;
         self.free += 1;
-        self.entries[token.0.into()]
+    }
+
+    /// It stays as it is until its token is allocated again.
+    #[inline(always)]
+    pub fn entry(&self, token: Token) -> &Mshr {
+        &self.entries[token.0.into()]
     }
 
     /// Takes those who waited on an entry after the first.

@@ -48,6 +48,11 @@ pub struct Candidates {
 }
 
 impl Candidates {
+    #[inline(always)]
+    pub fn is_empty(&self) -> bool {
+        self.offsets == 0
+    }
+
     /// Asks for the line this many lines after the one read. The next page is not known to be
     /// mapped, or to be the next in memory, so a line beyond this page is ignored.
     #[inline]

@@ -3,7 +3,7 @@
 use super::recency::Recency;
 use super::{Access, Geometry, Policy, Ways};
 
-pub struct Lru(Recency);
+pub struct Lru(pub Recency);
 
 impl Policy for Lru {
     fn new(geometry: Geometry) -> Self {

@@ -75,23 +75,50 @@ pub trait Policy {
     }
 }
 
+/// Fills the empty way if there is one, or else the victim's. Returns the way.
+#[inline(always)]
+fn replace(policy: &mut impl Policy, set: usize, empty: Option<usize>, allowed: Ways, access: &Access) -> usize {
+    let way = match empty {
+        Some(way) => way,
+        None => policy.victim(set, allowed, access),
+    };
+    policy.on_fill(set, way, access);
+    way
+}
+
+/// All but one of a machine's caches are usually LRU, so that alone is in line.
 impl AnyPolicy {
     #[inline(always)]
     pub fn on_hit(&mut self, set: usize, way: usize, access: &Access) {
-        with_policy!(self, policy => policy.on_hit(set, way, access))
+        match self {
+            Self::Lru(lru) => lru.on_hit(set, way, access),
+            _ => self.on_hit_by_any(set, way, *access),
+        }
     }
 
-    /// Fills the empty way if there is one, or else the victim's. Returns the way.
+    #[inline(never)]
+    fn on_hit_by_any(&mut self, set: usize, way: usize, access: Access) {
+        with_policy!(self, policy => policy.on_hit(set, way, &access))
+    }
+
     #[inline(always)]
     pub fn replace(&mut self, set: usize, empty: Option<usize>, allowed: Ways, access: &Access) -> usize {
-        with_policy!(self, policy => {
-                    let way = match empty {
-        Some(way) => way,
-        None => policy.victim(set, allowed, access),
-        };
-                    policy.on_fill(set, way, access);
-                    way
-                })
+        match self {
+            Self::Lru(lru) => replace(lru, set, empty, allowed, access),
+            _ => self.replace_by_any(set, empty, allowed, *access),
+        }
+    }
+
+    #[inline(never)]
+    fn replace_by_any(&mut self, set: usize, empty: Option<usize>, allowed: Ways, access: Access) -> usize {
+        with_policy!(self, policy => replace(policy, set, empty, allowed, &access))
+    }
+
+    #[inline(always)]
+    pub fn prefetch(&self, set: usize) {
+        if let Self::Lru(lru) = self {
+            lru.0.prefetch(set);
+        }
     }
 
     pub fn selector(&self) -> Option<f64> {

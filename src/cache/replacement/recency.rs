@@ -19,6 +19,11 @@ impl Recency {
     }
 
     #[inline(always)]
+    pub fn prefetch(&self, set: usize) {
+        self.ranks.prefetch(set);
+    }
+
+    #[inline(always)]
     pub fn make_most_recent(&mut self, set: usize, way: usize) {
         let old = u8x16::splat(self.ranks.get(set, way));
         // A comparison gives -1 where it holds.

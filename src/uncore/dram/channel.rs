@@ -29,7 +29,7 @@ pub trait Listener {
 pub struct Channel {
     timing: Timing,
     open_rows: Ring<u32>,
-    /// Reads, and writes.
+    /// Reads, and writes. Only the offers of the one that is being served are kept up to date.
     queues: [Queue; 2],
     /// Writes that found their queue full. They hold their entries of the LLC's write buffer.
     overflow: VecDeque<Access>,
@@ -109,7 +109,7 @@ impl Channel {
     }
 
     /// Issues the next command.
-    #[inline(always)]
+    #[inline(never)]
     pub fn issue(&mut self, listener: &mut impl Listener) {
         let Decision { clock, offer: offer @ Offer { command, place, .. } } = self.next;
         let (queue, bank) = (&mut self.queues[usize::from(self.is_draining)], usize::from(place.bank));
@@ -129,9 +129,7 @@ impl Channel {
                 self.open_rows[bank] = if command == Command::Activate { row } else { CLOSED };
             }
         }
-        for queue in &mut self.queues {
-            queue.renew_offer(place.bank, self.open_rows[bank]);
-        }
+        self.queues[usize::from(self.is_draining)].renew_offer(place.bank, self.open_rows[bank]);
         self.decide();
     }
 
@@ -157,20 +155,27 @@ impl Channel {
 
     /// Writes are drained from three quarters of their queue down to one quarter, or to a half
     /// once a read starves.
-    #[inline(always)]
+    #[inline(never)]
     fn decide(&mut self) {
-        let starving = self.queues[0].overdue(self.clock.saturating_sub(STARVATION), &self.open_rows);
+        if let Some(offer) = self.queues[0].overdue(self.clock.saturating_sub(STARVATION), &self.open_rows) {
+            self.set_draining(false);
+            let clock = self.timing.earliest(offer.command, offer.place).max(self.clock);
+            self.next = if clock < self.refresh_due { Decision { clock, offer } } else { self.refresh_step() };
+            return;
+        }
         let quarters = 4 * self.queues[1].len();
-        self.is_draining =
-            starving.is_none() && (quarters > 3 * self.write_queue || self.is_draining && quarters >= self.write_queue);
-        let best = match starving {
-            Some(offer) => Some((self.timing.earliest(offer.command, offer.place).max(self.clock), offer)),
-            None => self.queues[usize::from(self.is_draining)].best(self.clock, &self.timing),
-        };
-        self.next = match best {
-            Some((clock, offer)) if clock < self.refresh_due => Decision { clock, offer },
-            _ => self.refresh_step(),
-        };
+        self.set_draining(quarters > 3 * self.write_queue || self.is_draining && quarters >= self.write_queue);
+        match self.queues[usize::from(self.is_draining)].best(self.clock, &self.timing) {
+            Some((clock, &offer)) if clock < self.refresh_due => self.next = Decision { clock, offer },
+            _ => self.next = self.refresh_step(),
+        }
+    }
+
+    #[inline(always)]
+    fn set_draining(&mut self, is_draining: bool) {
+        if std::mem::replace(&mut self.is_draining, is_draining) != is_draining {
+            self.queues[usize::from(is_draining)].renew_offers(&self.open_rows);
+        }
     }
 
     /// Closes the next open bank of the rank that is due, or else refreshes it.

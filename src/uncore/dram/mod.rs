@@ -149,12 +149,11 @@ impl Dram {
         }
     }
 
-    #[inline(never)]
+    #[inline(always)]
     fn issue_before(&mut self, limit: u64, channel: usize, outlet: &mut Outlet) {
         let mut reporter = Reporter { outlet, clocks: self.clocks, channel, log: &mut self.log };
-        let channel = &mut self.channels[channel];
-        while channel.next_clock() < limit {
-            channel.issue(&mut reporter);
+        while self.channels[channel].next_clock() < limit {
+            self.channels[channel].issue(&mut reporter);
         }
     }
 

@@ -117,16 +117,24 @@ impl Queue {
         }
     }
 
+    #[inline(never)]
+    pub fn renew_offers(&mut self, open_rows: &Ring<u32>) {
+        for index in 0..self.offers.len() {
+            let bank = self.offers[index].place.bank;
+            self.renew_offer(bank, open_rows[bank.into()]);
+        }
+    }
+
     /// The offer that can go first from `clock` on, and when; among equals a row hit, and then the oldest.
     #[inline(always)]
-    pub fn best(&self, clock: u64, timing: &Timing) -> Option<(u64, Offer)> {
+    pub fn best(&self, clock: u64, timing: &Timing) -> Option<(u64, &Offer)> {
         let (mut least, mut best) = (u128::MAX, self.offers.first()?);
         for offer in &self.offers {
-            let rank =
-                u128::from(timing.earliest(offer.command, offer.place).max(clock)) << 64 | u128::from(offer.order);
+            let wait = timing.earliest(offer.command, offer.place).saturating_sub(clock);
+            let rank = u128::from(wait) << 64 | u128::from(offer.order);
             (least, best) = std::hint::select_unpredictable(rank < least, (rank, offer), (least, best));
         }
-        Some(((least >> 64) as u64, *best))
+        Some((clock + (least >> 64) as u64, best))
     }
 
     /// The offer for the oldest access, if that arrived before the clock `limit`.

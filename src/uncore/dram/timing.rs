@@ -18,7 +18,8 @@ const COMMANDS: usize = 5;
 
 impl Command {
     pub fn name(self) -> &'static str {
-        ["ACT", "PRE", "RD", "WR", "REF"][self as usize]
+        const NAMES: &[&str; COMMANDS] = &["ACT", "PRE", "RD", "WR", "REF"];
+        NAMES[self as usize]
     }
 }
 

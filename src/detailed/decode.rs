@@ -6,7 +6,7 @@ use super::uop::{Operation, Seq, Uop};
 use super::window::Window;
 use crate::base::units::{Cycle, LINE_BYTES};
 use crate::trace::{
-    FLAGS, INSTRUCTION_POINTER, Instruction, OpClass, Register, STACK_POINTER, Shape, mask_of, occupied,
+    FLAGS, INSTRUCTION_POINTER, Instruction, OpClass, Register, STACK_POINTER, Shape, holds, mask_of, occupied,
 };
 
 /// The most µops that one instruction gives.
@@ -37,6 +37,12 @@ impl Decoder {
     ) {
         let shape = &instruction.shape;
         let base = Uop { ip: shape.ip, stamp: arrival, ..Uop::default() };
+        if !instruction.accesses_memory() & (shape.stepped == 0) {
+            let operation = Operation::computing(shape.class);
+            let only = window.push(Uop { operation, mispredicted, ends_instruction: true, ..base });
+            self.read_registers(only, shape, 0, window, observer);
+            return self.write_registers([only; 2], shape, false);
+        }
         let first = window.tail;
         for_each_piece(&instruction.loads, shape.load_size, |address, size| {
             let load = window.push(Uop { operation: Operation::Load, address, size, ..base });
@@ -122,12 +128,6 @@ pub fn for_each_piece(addresses: &[u64; 4], size: u8, mut visit: impl FnMut(u64,
             }
         }
     }
-}
-
-/// As `contains`, without a branch for each slot.
-#[inline(always)]
-fn holds<const N: usize>(slots: &[Register; N], register: Register) -> bool {
-    slots.iter().fold(false, |found, &slot| found | (slot == register))
 }
 
 #[inline(always)]

@@ -23,6 +23,10 @@ impl ExecutionUnits {
         Self { ports, free: ports, latencies, dividers: vec![Cycle::ZERO; p.divide as usize] }
     }
 
+    pub fn longest_latency(&self) -> u32 {
+        self.latencies.into_iter().fold(0, u32::max)
+    }
+
     #[inline]
     pub fn start_cycle(&mut self) {
         self.free = self.ports;

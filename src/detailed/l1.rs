@@ -128,38 +128,42 @@ impl L1 {
     }
 
     /// Looks up a line, or in a TLB a page. Prefetchers see misses and first uses only.
-    #[inline]
+    #[inline(always)]
     pub fn look_up(&mut self, tag: u64, requester: &Requester, traffic: &mut Vec<Traffic>) -> Lookup {
+        match self.hit_plainly(tag, requester.ip, requester.role) {
+            true => Lookup::Hit,
+            false => self.look_further(tag, requester, traffic),
+        }
+    }
+
+    /// The usual case: the line has arrived, and has been used. Returns false, having changed nothing, for any other.
+    #[inline(always)]
+    pub fn hit_plainly(&mut self, tag: u64, ip: u64, role: Role) -> bool {
+        let is_plain = |state: LineState| state.mshr.is_none() & !state.unused_prefetch;
+        let Some(slot) = self.tags.find(tag).filter(|slot| is_plain(self.states[slot.index])) else { return false };
+        self.touch(slot, &access(tag, ip, role));
+        true
+    }
+
+    /// The rest of `look_up`, after `hit_plainly` has failed.
+    #[inline(never)]
+    pub fn look_further(&mut self, tag: u64, requester: &Requester, traffic: &mut Vec<Traffic>) -> Lookup {
         let access = access(tag, requester.ip, requester.role);
         let Some(slot) = self.tags.find(tag) else { return self.miss(&access, requester, traffic) };
-        if self.touch(slot, &access) {
-            return Lookup::Hit;
-        }
+        self.touch(slot, &access);
         self.use_recent_line(slot.index, &access, requester, traffic)
     }
 
-    /// Returns whether that is all there is to this hit.
     #[inline(always)]
-    fn touch(&mut self, slot: Slot, access: &Access) -> bool {
+    fn touch(&mut self, slot: Slot, access: &Access) {
         self.tags.touch(slot, access);
-        let state = &mut self.states[slot.index];
-        state.dirty |= access.kind == AccessKind::Store;
-        state.mshr.is_none() & !state.unused_prefetch
-    }
-
-    /// The usual case of functional warming, in line. Returns false, having changed nothing, for any other.
-    #[inline(always)]
-    pub fn warm_by_hit(&mut self, tag: u64, ip: u64, role: Role) -> bool {
-        match self.tags.find(tag) {
-            Some(slot) if !self.states[slot.index].unused_prefetch => self.touch(slot, &access(tag, ip, role)),
-            _ => false,
-        }
+        self.states[slot.index].dirty |= access.kind == AccessKind::Store;
     }
 
     /// As `look_up`, with every line arriving at once.
     #[inline(always)]
     pub fn warm(&mut self, tag: u64, ip: u64, role: Role, traffic: &mut Vec<Traffic>) {
-        if !self.warm_by_hit(tag, ip, role) {
+        if !self.hit_plainly(tag, ip, role) {
             self.warm_with_traffic(tag, &Requester::untimed(ip, role), traffic);
         }
     }
@@ -167,7 +171,7 @@ impl L1 {
     #[inline(never)]
     fn warm_with_traffic(&mut self, tag: u64, requester: &Requester, traffic: &mut Vec<Traffic>) {
         let before = traffic.len();
-        self.look_up(tag, requester, traffic);
+        self.look_further(tag, requester, traffic);
         for sent in &traffic[before..] {
             if sent.role.kind().is_some_and(|kind| kind != AccessKind::WriteBack) {
                 self.fill(Unit::of(sent.token).1).for_each(drop);

@@ -24,7 +24,7 @@ pub fn load_latency(config: &CoreConfig) -> u32 {
 #[inline(always)]
 pub fn for_each_access(instruction: &Instruction, mut visit: impl FnMut(VirtualLine, Role)) {
     let Instruction { shape, loads, stores } = instruction;
-    if (*loads == [0; 4]) & (*stores == [0; 4]) {
+    if !instruction.accesses_memory() {
         return;
     }
     for_each_piece(
@@ -78,14 +78,11 @@ impl MemoryUnit {
 
     #[inline]
     pub fn has_room_for(&self, operation: Operation) -> bool {
-        match operation {
-            Operation::Load => self.free_loads > 0,
-            Operation::Store => !self.stores.is_full(),
-            _ => true,
-        }
+        let [is_load, is_store] = [Operation::Load, Operation::Store].map(|kind| operation == kind);
+        !((is_load & (self.free_loads == 0)) | (is_store & self.stores.is_full()))
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn dispatch(&mut self, seq: Seq, window: &mut Window) {
         match window[seq].operation {
             Operation::Store => self.stores.allocate(seq, &window[seq]),
@@ -103,9 +100,7 @@ impl MemoryUnit {
     #[inline]
     pub fn retire(&mut self, operation: Operation) {
         self.free_loads += u32::from(operation == Operation::Load);
-        if operation == Operation::Store {
-            self.stores.retire();
-        }
+        self.stores.retire((operation == Operation::Store).into());
     }
 
     /// Translates a load or store, and reads a load's data, as far as that goes without waiting.
@@ -133,7 +128,7 @@ impl MemoryUnit {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn replay(&mut self, now: Cycle, window: &mut Window, traffic: &mut Vec<Traffic>) {
         self.dtlb.continue_walks(traffic);
         while let Some(&(_, seq)) = self.delayed.front().filter(|(due, _)| *due <= now) {

@@ -8,6 +8,7 @@ mod l1;
 mod memory;
 mod observer;
 mod pipeline;
+mod ready;
 mod store_queue;
 mod tlb;
 mod traffic;

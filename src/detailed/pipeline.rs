@@ -5,7 +5,7 @@ use super::decode::MOST_UOPS;
 use super::execute::ExecutionUnits;
 use super::frontend::{Frontend, FrontendShape};
 use super::l1::L1;
-use super::memory::MemoryUnit;
+use super::memory::{MemoryUnit, load_latency};
 use super::observer::Observer;
 use super::tlb::Tlb;
 use super::traffic::{Traffic, Unit};
@@ -39,12 +39,14 @@ pub struct Pipeline {
 
 impl Pipeline {
     pub fn new(config: &CoreConfig, trace: TraceReader) -> Self {
+        let (units, fetch_room) = (ExecutionUnits::new(config), FrontendShape::of(config).room);
+        let longest_latency = units.longest_latency().max(load_latency(config));
         Self {
             sizes: config.pipeline,
-            window: Window::new(most_in_rob(config) as usize + FrontendShape::of(config).room + MOST_UOPS),
+            window: Window::new(most_in_rob(config) as usize + fetch_room + MOST_UOPS, longest_latency),
             frontend: Frontend::new(config, trace),
-            fetch_room: FrontendShape::of(config).room,
-            units: ExecutionUnits::new(config),
+            fetch_room,
+            units,
             memory: MemoryUnit::new(config),
             scheduled: 0,
             rob_slots_used: 0,
@@ -86,14 +88,15 @@ impl Pipeline {
     /// Issues ready µops, oldest first, while their ports last.
     #[inline]
     fn issue(&mut self, now: Cycle, observer: &mut impl Observer) {
-        self.window.wake(now);
+        self.window.ready.advance_to(now, self.window.head..self.window.dispatched);
         self.units.start_cycle();
-        let (mut from, mut slots) = (self.window.head, self.sizes.issue_width);
-        while let Some(seq) = self.window.oldest_ready(from).filter(|_| slots > 0) {
+        let (mut walk, mut slots) = (self.window.ready.oldest_first(self.window.head), self.sizes.issue_width);
+        while slots > 0
+            && let Some(seq) = walk.next(&self.window.ready)
+        {
             if self.sizes.order == Order::InOrder && seq != self.oldest_scheduled() {
                 break;
             }
-            from = seq + 1;
             let Uop { operation, mispredicted, .. } = self.window[seq];
             let Some(done) = self.units.claim(now, operation) else { continue };
             self.window.issue(seq, now);
@@ -135,18 +138,17 @@ impl Pipeline {
     fn next_dispatch(&self) -> Cycle {
         let window = &self.window;
         let uop = &window[window.dispatched];
-        let has_room = self.rob_slots_used < self.sizes.rob
-            && self.scheduled < self.sizes.scheduler
-            && self.memory.has_room_for(uop.operation);
-        if window.dispatched < window.tail && has_room { uop.stamp } else { Cycle::NEVER }
+        let has_room = (self.rob_slots_used < self.sizes.rob)
+            & (self.scheduled < self.sizes.scheduler)
+            & self.memory.has_room_for(uop.operation);
+        if (window.dispatched < window.tail) & has_room { uop.stamp } else { Cycle::NEVER }
     }
 
     #[inline]
     fn next_activity(&self, now: Cycle) -> Cycle {
         let window = &self.window;
-        let is_stalled =
-            self.sizes.order == Order::InOrder && window.oldest_ready(window.head) != Some(self.oldest_scheduled());
-        let issue = window.next_issue(now, is_stalled);
+        let is_stalled = self.sizes.order == Order::InOrder && !window.ready.holds(self.oldest_scheduled());
+        let issue = window.ready.next_issue(now, is_stalled);
         if issue == now + 1 || self.memory.has_store_to_write() {
             return now + 1;
         }

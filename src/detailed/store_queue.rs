@@ -92,14 +92,14 @@ impl StoreQueue {
 
     /// Takes the oldest store through all of its steps at once.
     pub fn discard_oldest(&mut self) {
-        self.retire();
+        self.retire(1);
         self.start();
         self.mark_written(self.freed);
     }
 
     #[inline]
-    pub fn retire(&mut self) {
-        self.retired += 1;
+    pub fn retire(&mut self, stores: u64) {
+        self.retired += stores;
     }
 
     /// The oldest retired store that has not gone to the cache, and its number.

@@ -82,8 +82,16 @@ impl Tlb {
     }
 
     /// Also returns the cycles that a hit in the second level adds.
-    #[inline]
+    #[inline(always)]
     pub fn translate(&mut self, page: u64, requester: &Requester, traffic: &mut Vec<Traffic>) -> (Lookup, u32) {
+        match self.first_level.hit_plainly(page, requester.ip, requester.role) {
+            true => (Lookup::Hit, 0),
+            false => self.translate_further(page, requester, traffic),
+        }
+    }
+
+    #[inline(never)]
+    fn translate_further(&mut self, page: u64, requester: &Requester, traffic: &mut Vec<Traffic>) -> (Lookup, u32) {
         if let Some(second) = &mut self.second_level
             && !self.first_level.holds(page)
             && second.0.find(page).is_some()
@@ -93,7 +101,7 @@ impl Tlb {
             return (Lookup::Hit, self.second_latency);
         }
         let before = traffic.len();
-        let lookup = self.first_level.look_up(page, requester, traffic);
+        let lookup = self.first_level.look_further(page, requester, traffic);
         if let Some(miss) = traffic.get_mut(before).filter(|traffic| traffic.role.kind().is_some()) {
             *miss = self.start_walk(page, *miss);
         }
@@ -103,14 +111,14 @@ impl Tlb {
     /// As `translate`, with the whole walk made at once.
     #[inline(always)]
     pub fn warm(&mut self, page: u64, ip: u64, role: Role, traffic: &mut Vec<Traffic>) {
-        if !self.first_level.warm_by_hit(page, ip, role) {
+        if !self.first_level.hit_plainly(page, ip, role) {
             self.warm_by_miss(page, &Requester::untimed(ip, role), traffic);
         }
     }
 
     #[inline(never)]
     fn warm_by_miss(&mut self, page: u64, requester: &Requester, traffic: &mut Vec<Traffic>) {
-        if self.translate(page, requester, traffic).0 == Lookup::Waiting {
+        if self.translate_further(page, requester, traffic).0 == Lookup::Waiting {
             let mshr = traffic.last().map_or(0, |read| Unit::of(read.token).1);
             traffic.extend(self.walks[mshr].drain(..).rev());
             self.complete(mshr).for_each(drop);

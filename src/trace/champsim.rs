@@ -43,6 +43,13 @@ fn word(record: &[u8], at: usize) -> u64 {
 
 impl Layout {
     #[inline(always)]
+    fn decode_while_good(&self, bytes: &[u8], batch: &mut Vec<Instruction>) {
+        for record in bytes.chunks_exact(self.bytes).take_while(|record| fault(record).is_none()) {
+            batch.push(self.decode(record));
+        }
+    }
+
+    #[inline(always)]
     fn decode(&self, record: &[u8]) -> Instruction {
         let mut instruction = Instruction::default();
         let shape = &mut instruction.shape;
@@ -53,7 +60,7 @@ impl Layout {
         if let Some(at) = self.address_spaces_at {
             shape.address_spaces = [record[at], record[at + 1]];
         }
-        if destinations.contains(&INSTRUCTION_POINTER) {
+        if holds(destinations, INSTRUCTION_POINTER) {
             shape.branch = branch_kind(&rest[..SOURCES], destinations);
         }
         let address = |slot: usize| word(record, self.stores_at + 8 * slot);
@@ -133,11 +140,18 @@ fn with_branch_registers(shape: Shape) -> Shape {
 }
 
 /// The format has no branch kinds: they follow from which special registers a branch uses.
+#[inline(always)]
 fn branch_kind(sources: &[Register], destinations: &[Register]) -> BranchKind {
-    let special = [STACK_POINTER, INSTRUCTION_POINTER, FLAGS];
-    let [stack, ip, flags] = special.map(|register| sources.contains(&register));
-    let other = occupied(sources).any(|register| !special.contains(&register));
-    match (stack, ip, flags, other, destinations.contains(&STACK_POINTER)) {
+    // A bit for each special register, then one for all others.
+    const BITS: [u8; 256] = {
+        let mut bits = [8; 256];
+        (bits[0], bits[STACK_POINTER as usize], bits[INSTRUCTION_POINTER as usize], bits[FLAGS as usize]) =
+            (0, 1, 2, 4);
+        bits
+    };
+    let read = sources.iter().fold(0, |read, &register| read | BITS[usize::from(register)]);
+    let [stack, ip, flags, other] = [1, 2, 4, 8].map(|bit| read & bit != 0);
+    match (stack, ip, flags, other, holds(destinations, STACK_POINTER)) {
         (false, _, false, false, _) => BranchKind::DirectJump,
         (false, false, false, true, _) => BranchKind::IndirectJump,
         (false, true, _, _, false) => BranchKind::Conditional,
@@ -174,11 +188,10 @@ impl Decoder for ChampSimDecoder {
     fn decode(&mut self, batch: &mut Vec<Instruction>) -> Result<()> {
         let layout = self.layout;
         let bytes = self.input.peek(BATCH_RECORDS * layout.bytes)?;
-        let good = bytes.chunks_exact(layout.bytes).take_while(|record| fault(record).is_none());
         // Naming the layout lets the compiler fix every offset.
         match layout == CHAMPSIM {
-            true => batch.extend(good.map(|record| CHAMPSIM.decode(record))),
-            false => batch.extend(good.map(|record| CLOUDSUITE.decode(record))),
+            true => CHAMPSIM.decode_while_good(bytes, batch),
+            false => CLOUDSUITE.decode_while_good(bytes, batch),
         }
         // The good records before a bad one are delivered first: the reader may want no more.
         if batch.is_empty() && !bytes.is_empty() {

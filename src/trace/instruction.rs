@@ -110,6 +110,19 @@ pub struct Instruction {
     pub stores: [u64; 4],
 }
 
+impl Instruction {
+    #[inline(always)]
+    pub fn accesses_memory(&self) -> bool {
+        (self.loads != [0; 4]) | (self.stores != [0; 4])
+    }
+}
+
+/// As `contains`, without a branch for each slot.
+#[inline(always)]
+pub fn holds(slots: &[Register], register: Register) -> bool {
+    slots.iter().fold(false, |found, &slot| found | (slot == register))
+}
+
 /// The occupied slots of a list of registers or addresses.
 pub fn occupied<T: Copy + Default + PartialEq>(slots: &[T]) -> impl Iterator<Item = T> {
     slots.iter().copied().filter(|&slot| slot != T::default())

@@ -4,7 +4,8 @@ use crate::base::ring::Ring;
 use crate::config::BranchConfig;
 use wide::u32x4;
 
-const MOST_TABLES: usize = 12;
+const LANES: usize = 4;
+const MOST_GROUPS: usize = 3;
 const SHORTEST_HISTORY: f64 = 5.0;
 const HISTORY_SLOTS: usize = 1024;
 const TAG_BITS: u32 = 8;
@@ -14,6 +15,7 @@ const ENTRY_BITS: u64 = TAG_BITS as u64 + 4;
 const PATIENCE: u32 = 256;
 
 #[derive(Debug, Clone, Copy, Default)]
+#[repr(align(4))]
 struct Entry {
     tag: u8,
     /// From -4 to 3; taken if not negative.
@@ -21,54 +23,63 @@ struct Entry {
     useful: bool,
 }
 
-/// The last `length` outcomes, folded by exclusive or: once for the index, and to two different
-/// widths for the tag.
+/// For each of four tables: its history, folded by exclusive or to some width.
 #[derive(Debug, Clone, Copy)]
 struct Folded {
     values: u32x4,
-    /// The bit above each value, and the one that the outcome leaving the history has rotated to.
+    /// The bit above the values, and those that the outcomes leaving the histories have rotated to.
     overflow: u32x4,
-    exit: u32x4,
+    exits: u32x4,
 }
 
 impl Folded {
-    fn new(length: usize, index_bits: u32) -> Self {
-        let widths = [index_bits, TAG_BITS, TAG_BITS - 1, 1];
-        let [overflow, exit] =
-            [widths, widths.map(|bits| length as u32 % bits)].map(|bits| bits.map(|bit| 1 << bit).into());
-        Self { values: u32x4::ZERO, overflow, exit }
+    fn new(lengths: [usize; LANES], bits: u32) -> Self {
+        let exits = lengths.map(|length| 1 << (length as u32 % bits)).into();
+        Self { values: u32x4::ZERO, overflow: u32x4::splat(1 << bits), exits }
     }
 
+    /// A lane of `oldest` has all of its bits set, or none.
     #[inline(always)]
-    fn shift(&mut self, newest: bool, oldest: bool) {
-        let leaving = self.exit & u32x4::splat(u32::from(oldest).wrapping_neg());
-        let values = ((self.values + self.values) | u32x4::splat(newest.into())) ^ leaving;
+    fn shift(&mut self, newest: u32x4, oldest: u32x4) {
+        let values = ((self.values + self.values) | newest) ^ (self.exits & oldest);
         let overflows = (values & self.overflow).simd_eq(self.overflow);
         self.values = values ^ (overflows & (self.overflow | u32x4::ONE));
     }
 }
 
-struct Table {
-    entries: Ring<Entry>,
-    length: usize,
-    folded: Folded,
+/// Four tables, which are handled in one go. Lanes beyond the last table have no meaning.
+struct Group {
+    lengths: [usize; LANES],
+    /// Where each table's entries start.
+    starts: u32x4,
+    /// Once for the index, and to two different widths for the tag.
+    folded: [Folded; 3],
 }
 
-impl Table {
+/// Where a branch is in each table, and its tag there.
+#[derive(Default)]
+struct Places {
+    indices: [[u32; LANES]; MOST_GROUPS],
+    tags: [[u32; LANES]; MOST_GROUPS],
+}
+
+impl Places {
     #[inline(always)]
-    fn locate(&self, ip: u64) -> (usize, u8) {
-        let [index, tag_low, tag_high, _] = self.folded.values.to_array();
-        let position = (ip ^ ip >> self.entries.len().trailing_zeros()) as usize ^ index as usize;
-        (position, (ip as u32 ^ tag_low ^ tag_high << 1) as u8)
+    fn index(&self, table: usize) -> usize {
+        self.indices.as_flattened()[table] as usize
     }
 }
 
 pub struct Tage {
     /// Two-bit counters from -2 to 1.
     bimodal: Vec<i8>,
-    /// By growing history length.
-    tables: Vec<Table>,
-    history: Box<[bool; HISTORY_SLOTS]>,
+    /// The tagged tables, one after the other by growing history length.
+    entries: Ring<Entry>,
+    tables: usize,
+    index_bits: u32,
+    groups: Vec<Group>,
+    /// -1 for a branch that was taken.
+    history: Box<[i8; HISTORY_SLOTS]>,
     newest: usize,
     /// Whether an entry too new to be confident should yield to the alternate prediction.
     distrust_new: i8,
@@ -85,19 +96,26 @@ impl Tage {
         let (bits, count) = (config.tage_size * 8, config.tage_tables);
         let index_bits = (bits * 3 / 4 / ENTRY_BITS / u64::from(count)).ilog2();
         let longest = f64::from(config.tage_history);
-        let table = |number: u32| {
-            let steps_below_longest = f64::from(count - 1 - number) / f64::from((count - 1).max(1));
-            let length = (longest * (SHORTEST_HISTORY / longest).powf(steps_below_longest)).round() as usize;
-            Table {
-                entries: Ring::new(1 << index_bits, Entry::default()),
-                length,
-                folded: Folded::new(length, index_bits),
+        let length = |table: u32| {
+            let steps_below_longest = f64::from((count - 1).saturating_sub(table)) / f64::from((count - 1).max(1));
+            (longest * (SHORTEST_HISTORY / longest).powf(steps_below_longest)).round() as usize
+        };
+        let group = |first: u32| {
+            let tables: [u32; LANES] = std::array::from_fn(|lane| first + lane as u32);
+            let (lengths, starts) = (tables.map(length), tables.map(|table| table << index_bits).into());
+            Group {
+                lengths,
+                starts,
+                folded: [index_bits, TAG_BITS, TAG_BITS - 1].map(|bits| Folded::new(lengths, bits)),
             }
         };
         Self {
             bimodal: vec![-1; 1 << (bits / 4 / 2).ilog2()],
-            tables: (0..count).map(table).collect(),
-            history: Box::new([false; HISTORY_SLOTS]),
+            entries: Ring::new((count as usize) << index_bits, Entry::default()),
+            tables: count as usize,
+            index_bits,
+            groups: (0..count).step_by(LANES).map(group).collect(),
+            history: Box::new([0; HISTORY_SLOTS]),
             newest: 0,
             distrust_new: 0,
             failed_allocations: 0,
@@ -106,20 +124,15 @@ impl Tage {
 
     /// Returns the prediction made before learning that the branch was `taken`.
     pub fn predict_and_train(&mut self, ip: u64, taken: bool) -> bool {
-        let mut places = [(0, 0); MOST_TABLES];
-        let mut matches = 0u32;
-        for (number, (table, place)) in self.tables.iter().zip(&mut places).enumerate() {
-            *place = table.locate(ip);
-            matches |= u32::from(table.entries[place.0].tag == place.1) << number;
-        }
+        let mut places = Places::default();
+        let matches = self.locate(ip, &mut places);
         let provider = matches.checked_ilog2().map(|number| number as usize);
         let alternate =
             provider.and_then(|provider| (matches ^ 1 << provider).checked_ilog2()).map(|number| number as usize);
         let base = (ip ^ ip >> 12) as usize & (self.bimodal.len() - 1);
-        let fallback =
-            alternate.map_or(self.bimodal[base], |number| self.tables[number].entries[places[number].0].counter) >= 0;
+        let fallback = alternate.map_or(self.bimodal[base], |number| self.entries[places.index(number)].counter) >= 0;
         let (prediction, longest_was_right) = match provider {
-            Some(number) => self.consult(number, places[number].0, fallback, taken),
+            Some(number) => self.consult(places.index(number), fallback, taken),
             None => (fallback, fallback == taken),
         };
         if provider.is_none() || (alternate.is_none() && prediction == fallback && !longest_was_right) {
@@ -132,10 +145,27 @@ impl Tage {
         prediction
     }
 
+    /// Returns a bit for each table whose entry has the branch's tag.
+    #[inline(always)]
+    fn locate(&self, ip: u64, places: &mut Places) -> u32 {
+        let [hash, low] = [ip ^ ip >> self.index_bits, ip].map(|value| u32x4::splat(value as u32));
+        let [index_mask, tag_mask] = [self.index_bits, TAG_BITS].map(|bits| u32x4::splat((1 << bits) - 1));
+        let mut matches = 0;
+        for (number, group) in self.groups.iter().enumerate().take(MOST_GROUPS) {
+            let [index, tag_low, tag_high] = group.folded.map(|folded| folded.values);
+            let indices = (group.starts | ((hash ^ index) & index_mask)).to_array();
+            let tags = (low ^ tag_low ^ (tag_high + tag_high)) & tag_mask;
+            let held = u32x4::from(indices.map(|index| u32::from(self.entries[index as usize].tag)));
+            matches |= held.simd_eq(tags).to_bitmask() << (LANES * number);
+            (places.indices[number], places.tags[number]) = (indices, tags.to_array());
+        }
+        matches & ((1 << self.tables) - 1)
+    }
+
     /// Trains the longest matching entry. Returns the prediction, and whether that entry was right.
     #[inline]
-    fn consult(&mut self, table: usize, index: usize, fallback: bool, taken: bool) -> (bool, bool) {
-        let entry = &mut self.tables[table].entries[index];
+    fn consult(&mut self, index: usize, fallback: bool, taken: bool) -> (bool, bool) {
+        let entry = &mut self.entries[index];
         let own = entry.counter >= 0;
         let is_new = matches!(entry.counter, -1 | 0) && !entry.useful;
         let prediction = if is_new && self.distrust_new >= 0 { fallback } else { own };
@@ -149,10 +179,11 @@ impl Tage {
         (prediction, own == taken)
     }
 
-    fn allocate(&mut self, first: usize, places: &[(usize, u8)], taken: bool) {
-        for (table, &(index, tag)) in self.tables.iter_mut().zip(places).skip(first) {
-            if !table.entries[index].useful {
-                table.entries[index] = Entry { tag, counter: if taken { 0 } else { -1 }, useful: false };
+    fn allocate(&mut self, first: usize, places: &Places, taken: bool) {
+        for table in first..self.tables {
+            let (entry, tag) = (&mut self.entries[places.index(table)], places.tags.as_flattened()[table] as u8);
+            if !entry.useful {
+                *entry = Entry { tag, counter: if taken { 0 } else { -1 }, useful: false };
                 self.failed_allocations = self.failed_allocations.saturating_sub(1);
                 return;
             }
@@ -160,17 +191,18 @@ impl Tage {
         }
         if self.failed_allocations >= PATIENCE {
             self.failed_allocations = 0;
-            self.tables.iter_mut().flat_map(|table| table.entries.iter_mut()).for_each(|entry| entry.useful = false);
+            self.entries.iter_mut().for_each(|entry| entry.useful = false);
         }
     }
 
     #[inline]
     fn record(&mut self, taken: bool) {
         self.newest = (self.newest + 1) % HISTORY_SLOTS;
-        self.history[self.newest] = taken;
-        for table in &mut self.tables {
-            let oldest = self.history[self.newest.wrapping_sub(table.length) % HISTORY_SLOTS];
-            table.folded.shift(taken, oldest);
+        self.history[self.newest] = -i8::from(taken);
+        for group in &mut self.groups {
+            let oldest =
+                group.lengths.map(|length| self.history[self.newest.wrapping_sub(length) % HISTORY_SLOTS] as u32);
+            group.folded.iter_mut().for_each(|folded| folded.shift(u32x4::splat(taken.into()), oldest.into()));
         }
     }
 }

@@ -36,6 +36,7 @@ struct Site {
     offset: u64,
 }
 
+#[repr(align(64))]
 struct Entry {
     key: Key,
     sites: Range<usize>,
@@ -258,11 +259,14 @@ impl BlockDecoder {
         Some(block)
     }
 
+    #[inline(never)]
     fn decode(&mut self, batch: &mut Vec<Instruction>) -> Option<()> {
         let count = self.remaining.min(BATCH_INSTRUCTIONS);
         let [mut flow, mut codes, mut corrections] = self.sections.each_ref().map(|(bytes, read)| &bytes[*read..]);
-        batch.reserve(count as usize);
-        for _ in 0..count {
+        // Instructions are completed in place: copying one just after it was put together would stall the host.
+        let first = batch.len();
+        batch.resize(first + count as usize, Instruction::default());
+        for Instruction { shape, loads, stores } in &mut batch[first..] {
             let expected = self.history.expected();
             if self.run == 0 {
                 let index = varint::take_relative(&mut flow, expected as u64)? as usize;
@@ -272,11 +276,10 @@ impl BlockDecoder {
             } else {
                 (self.run, self.history.current) = (self.run - 1, expected);
             }
-            let Entry { key: (shape, mut slots), ref sites, .. } = *self.history.entries.get(self.history.current)?;
-            // Addresses are written in place: copying them just after would stall the host.
-            let Instruction { loads, stores, .. } =
-                batch.push_mut(Instruction { shape, loads: [0; 4], stores: [0; 4] });
-            for site in sites.clone() {
+            let entry = self.history.entries.get(self.history.current)?;
+            let mut slots = entry.key.1;
+            *shape = entry.key.0;
+            for site in entry.sites.clone() {
                 let code = varint::take_byte(&mut codes)?;
                 let guess = *self.history.guesses(site).get(usize::from(code))?;
                 let address =

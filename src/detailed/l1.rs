@@ -1,6 +1,7 @@
 //! An L1 cache or a TLB, with its MSHRs. It is virtually tagged, so that what it does depends on
 //! the program alone, and it picks the victim when the miss starts.
 
+use super::last_hits::LastHits;
 use super::traffic::{Role, Traffic, Unit};
 use super::uop::Seq;
 use crate::base::ring::Ring;
@@ -72,6 +73,7 @@ pub struct L1 {
     unit: Unit,
     tags: TagArray<u64>,
     states: Ring<LineState>,
+    last_hits: LastHits,
     /// Grown on demand, up to `most_mshrs`.
     mshrs: Vec<Mshr>,
     free: Vec<u16>,
@@ -105,6 +107,7 @@ impl L1 {
             unit,
             tags,
             states,
+            last_hits: LastHits::new(geometry, policy),
             mshrs: Vec::new(),
             free: Vec::new(),
             most_mshrs: mshrs as usize,
@@ -123,7 +126,7 @@ impl L1 {
 
     /// Brings in an absent entry of a TLB at once.
     pub fn install(&mut self, tag: u64) {
-        let (slot, _) = self.tags.insert(tag, &access(tag, 0, Role::Load));
+        let (slot, _) = self.insert(&access(tag, 0, Role::Load));
         self.states[slot.index] = LineState::default();
     }
 
@@ -139,9 +142,15 @@ impl L1 {
     /// The usual case: the line has arrived, and has been used. Returns false, having changed nothing, for any other.
     #[inline(always)]
     pub fn hit_plainly(&mut self, tag: u64, ip: u64, role: Role) -> bool {
+        self.last_hits.covers(tag, role == Role::Store) || self.find_plainly(tag, ip, role)
+    }
+
+    #[inline(never)]
+    fn find_plainly(&mut self, tag: u64, ip: u64, role: Role) -> bool {
         let is_plain = |state: LineState| state.mshr.is_none() & !state.unused_prefetch;
         let Some(slot) = self.tags.find(tag).filter(|slot| is_plain(self.states[slot.index])) else { return false };
         self.touch(slot, &access(tag, ip, role));
+        self.last_hits.note(tag, self.states[slot.index].dirty);
         true
     }
 
@@ -156,8 +165,15 @@ impl L1 {
 
     #[inline(always)]
     fn touch(&mut self, slot: Slot, access: &Access) {
+        self.last_hits.forget(access.line);
         self.tags.touch(slot, access);
         self.states[slot.index].dirty |= access.kind == AccessKind::Store;
+    }
+
+    #[inline(always)]
+    fn insert(&mut self, access: &Access) -> (Slot, Option<u64>) {
+        self.last_hits.forget(access.line);
+        self.tags.insert(access.line, access)
     }
 
     /// As `look_up`, with every line arriving at once.
@@ -183,7 +199,7 @@ impl L1 {
     pub fn restore(&mut self, imprint: &Imprint, contents: &[Held]) {
         imprint.train(&mut self.prefetchers);
         for held in contents {
-            let (slot, _) = self.tags.insert(held.line, &held.access());
+            let (slot, _) = self.insert(&held.access());
             self.states[slot.index] =
                 LineState { dirty: held.dirty, unused_prefetch: held.unused_prefetch, mshr: None };
         }
@@ -248,7 +264,7 @@ impl L1 {
         }
         let mshr = self.free.pop()?;
         let access = access(tag, requester.ip, role);
-        let (slot, evicted) = self.tags.insert(tag, &access);
+        let (slot, evicted) = self.insert(&access);
         let state = LineState {
             dirty: role == Role::Store,
             unused_prefetch: access.kind == AccessKind::Prefetch,

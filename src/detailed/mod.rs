@@ -5,6 +5,7 @@ mod decode;
 mod execute;
 mod frontend;
 mod l1;
+mod last_hits;
 mod memory;
 mod observer;
 mod pipeline;

@@ -115,8 +115,10 @@ impl Decoder {
 #[inline(always)]
 pub fn for_each_piece(addresses: &[u64; 4], size: u8, mut visit: impl FnMut(u64, u8)) {
     let [first, second, third, fourth] = *addresses;
-    let used = if second | third | fourth == 0 { usize::from(first != 0) } else { addresses.len() };
-    for mut address in occupied(&addresses[..used]) {
+    if second | third | fourth == 0 && first % LINE_BYTES + u64::from(size) <= LINE_BYTES {
+        return occupied(&[first]).for_each(|address| visit(address, size));
+    }
+    for mut address in occupied(addresses) {
         let mut left = size;
         loop {
             let may_split = left == size && third | fourth == 0;

@@ -183,7 +183,8 @@ impl Frontend {
             #[inline(always)]
             |instruction, next_ip| {
                 let (shape, line) = (&instruction.shape, VirtualLine::containing(instruction.shape.ip));
-                if last_line.replace(line) != Some(line) {
+                if *last_line != Some(line) {
+                    *last_line = Some(line);
                     if last_page.replace(line.page()) != Some(line.page()) {
                         itlb.warm(line.page(), shape.ip, Role::ItlbWalk, traffic);
                     }

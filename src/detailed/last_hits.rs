@@ -32,3 +32,20 @@ impl LastHits {
         self.entries[tag as usize] = NONE;
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn it_covers_only_hits_that_would_change_nothing() {
+        let [mut lru, mut lfu] = ["lru", "lfu"].map(|policy| LastHits::new(Geometry::new(48, 4, 0), policy));
+        lru.note(5, false);
+        lfu.note(5, false);
+        assert_eq!([lru.covers(5, false), lru.covers(5, true), lfu.covers(5, false)], [true, false, false]);
+        lru.note(5, true);
+        assert!(lru.covers(5, true) && !lru.covers(5 + 12, false));
+        lru.forget(5 + 12);
+        assert!(!lru.covers(5, false), "both lines are in one of the twelve sets");
+    }
+}

@@ -104,6 +104,7 @@ impl Window {
     /// Takes a ready µop out of the scheduler.
     #[inline(always)]
     pub fn issue(&mut self, seq: Seq, now: Cycle) {
+        debug_assert!(self.slots[seq as usize].ready <= now, "a latency was longer than the longest");
         self.ready.remove(seq);
         self[seq].stamp = now;
     }

@@ -30,6 +30,7 @@ impl Agenda {
     pub fn add(&mut self, time: Cycle, node: usize) {
         let (entry, mut place) = (Entry::from(time.0) << 64 | node as Entry, self.top);
         self.top += 1;
+        debug_assert!(time.is_known() && self.top < self.timed.len(), "`END` must stay at the bottom");
         while self.timed[place] < entry {
             self.timed[place + 1] = self.timed[place];
             place -= 1;

@@ -46,7 +46,7 @@ struct Mshr {
 pub struct Misses {
     /// By unit.
     lines: [Rows<u32>; 4],
-    /// By unit: a bit for each free MSHR among its first, which spares most searches.
+    /// By unit: a bit for each free MSHR among its first 64, which spares most searches.
     free: [u64; 4],
     /// By token.
     mshrs: Ring<Mshr>,

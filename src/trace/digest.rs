@@ -38,8 +38,10 @@ fn recall_or_hash(path: &Path) -> io::Result<u128> {
     if let Some(known) = note.as_deref().and_then(recall) {
         return Ok(known);
     }
-    let mut hasher = Xxh3::new();
-    io::copy(&mut BufReader::with_capacity(1 << 18, File::open(path)?), &mut hasher)?;
+    let (file, mut hasher) = (File::open(path)?, Xxh3::new());
+    // A write through a memory map moves the file's times only if its page was clean.
+    note.iter().for_each(|_| _ = file.sync_data());
+    io::copy(&mut BufReader::with_capacity(1 << 18, file), &mut hasher)?;
     let digest = hasher.digest128();
     note.iter().for_each(|note| _ = atomic::write(note, &[&digest.to_le_bytes(), &(!digest).to_le_bytes()]));
     Ok(digest)
@@ -62,10 +64,10 @@ fn identity(path: &Path, now: SystemTime) -> Option<Value> {
         file.seek(place).and_then(|_| file.read_exact(end)).ok()?;
     }
     let (path, sample) = (path.canonicalize().ok()?, xxh3_128(ends.as_flattened()));
-    serde_json::to_value((path, inode, changed, metadata.len(), sample.to_string())).ok()
+    serde_json::to_value((path, inode, changed, metadata.modified().ok()?, metadata.len(), sample.to_string())).ok()
 }
 
-/// The inode and its time of change, which no program can set back.
+/// The inode and its time of change, which moves even if the modification time is set back.
 #[cfg(unix)]
 fn last_change(metadata: &std::fs::Metadata) -> Option<(u64, SystemTime)> {
     use std::os::unix::fs::MetadataExt;

@@ -86,7 +86,7 @@ fn replace(policy: &mut impl Policy, set: usize, empty: Option<usize>, allowed: 
     way
 }
 
-/// All but one of a machine's caches are usually LRU, so that alone is in line.
+/// All but one of a machine's caches are usually LRU, so only LRU is inlined.
 impl AnyPolicy {
     #[inline(always)]
     pub fn on_hit(&mut self, set: usize, way: usize, access: &Access) {

@@ -34,7 +34,7 @@ void *qemu_plugin_insn_haddr(const void *insn);
 size_t qemu_plugin_insn_size(const void *insn);
 bool qemu_plugin_mem_is_store(uint32_t access);
 
-enum { NO_REGISTERS = 0, READS_AND_WRITES = 3, SYSCALL_EXECVE = 59, SYSCALL_EXECVEAT = 322 };
+enum { NO_REGISTERS = 0, NO_ACCESS = 0, READS_AND_WRITES = 3, SYSCALL_EXECVE = 59, SYSCALL_EXECVEAT = 322 };
 enum { PAGE = 4096, LONGEST_INSTRUCTION = 15, RING_WORDS = 1 << 20, BUCKETS = 1 << 16 };
 /* Tracing starts this many instructions early, which is more than a block can hold. */
 enum { LEAD = 4096 };
@@ -176,12 +176,24 @@ static void count_block(void *block, size_t count) {
     if (is_doubtful) qemu_plugin_register_vcpu_insn_exec_cb(last, on_block, NO_REGISTERS, (void *)1);
 }
 
+/* QEMU 7.2 can leave a pointer to an instruction's memory callbacks behind, free them in a reset,
+ * and follow it when a helper next accesses memory. An instruction with a callback of its own
+ * replaces that pointer first, so untraced ones get a callback for no kind of access. */
+static void guard_block(void *block, size_t count) {
+    if (qemu_plugin_version != 1 || !defined) return;
+    for (size_t index = 0; index < count; index++) {
+        void *insn = qemu_plugin_tb_get_insn(block, index);
+        qemu_plugin_register_vcpu_mem_cb(insn, on_access, NO_REGISTERS, NO_ACCESS, NULL);
+    }
+}
+
 static void on_translation(uint64_t first, uint64_t second, uint64_t third) {
     (void)third;
     void *block = (void *)(uintptr_t)(first == plugin_id ? second : first);
     size_t count = qemu_plugin_tb_n_insns(block);
-    if (mode == COUNTING) {
-        count_block(block, count);
+    if (mode == COUNTING || mode == DONE) {
+        if (mode == COUNTING) count_block(block, count);
+        guard_block(block, count);
         return;
     }
     bool is_traced = mode == TRACING;
@@ -200,7 +212,6 @@ static void on_syscall(uint64_t first, uint64_t second, uint64_t third) {
 }
 
 static void subscribe(void) {
-    if (mode == DONE) return;
     qemu_plugin_register_vcpu_tb_trans_cb(plugin_id, on_translation, NULL);
     qemu_plugin_register_vcpu_syscall_cb(plugin_id, on_syscall, NULL);
 }

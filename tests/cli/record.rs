@@ -208,3 +208,17 @@ fn with_no_recorder_the_package_is_named() {
     );
     sandbox.refuses("record -o out.trace -- no-such-program", &["no such program"]);
 }
+
+/// The C library is told to spoil what QEMU frees, so that a use of it shows.
+#[test]
+#[ignore = "needs QEMU"]
+fn a_program_runs_on_safely_wherever_its_window_ends() {
+    let sandbox = Sandbox::new();
+    sandbox.write("text", "some text");
+    let spoiling =
+        [("G_SLICE", "always-malloc"), ("MALLOC_PERTURB_", "165"), ("GLIBC_TUNABLES", "glibc.malloc.tcache_count=0")];
+    for count in (20_000..150_000).step_by(7919) {
+        let record = format!("record --recorder qemu --count {count} -o part.trace -- gzip -kf text");
+        succeeded(sandbox.command(&record).envs(spoiling).output().unwrap());
+    }
+}

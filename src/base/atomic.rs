@@ -2,6 +2,7 @@
 
 use super::console::Progress;
 use super::error::{Error, Result};
+use super::overwrite;
 use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
@@ -20,6 +21,7 @@ impl AtomicFile {
         if destination == Path::new("-") {
             return Err(Error::input("-", "as an output, this does not mean stdout", "name a file, or /dev/stdout"));
         }
+        overwrite::declare_output(destination)?;
         let (file, temporary) = open(destination).map_err(|error| Error::writing(destination, error))?;
         Ok(Self { writer: BufWriter::new(file), temporary, destination: destination.to_owned() })
     }
@@ -48,8 +50,10 @@ impl AtomicFile {
 }
 
 fn open(destination: &Path) -> io::Result<(File, Option<TempPath>)> {
-    if fs::metadata(destination).is_ok_and(|found| !found.is_file()) {
-        return Ok((File::options().write(true).open(destination)?, None));
+    // `/dev/stdout` is a link, which leads to a regular file if the shell redirects it.
+    let is_descriptor = destination.starts_with("/dev") && destination.is_symlink();
+    if is_descriptor || fs::metadata(destination).is_ok_and(|found| !found.is_file()) {
+        return Ok((File::options().append(true).open(destination)?, None));
     }
     let folder = destination.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
     // Opened by hand, as `tempfile` would make the result readable by its owner alone.
@@ -74,6 +78,12 @@ pub fn write(destination: &Path, parts: &[&[u8]]) -> Result<()> {
     let mut file = AtomicFile::create(destination)?;
     parts.iter().try_for_each(|part| file.write_all(part)).map_err(|error| Error::writing(destination, error))?;
     file.commit()
+}
+
+/// As `write`, for a file that badco keeps up to date, and so may have read before.
+pub fn update(destination: &Path, parts: &[&[u8]]) -> Result<()> {
+    overwrite::allow(destination);
+    write(destination, parts)
 }
 
 /// Makes an output folder and proves that it takes files.
@@ -102,15 +112,4 @@ pub fn list_folder(folder: &Path) -> Result<Vec<PathBuf>> {
     paths.retain(|path| path.file_name().is_some_and(|name| !name.to_string_lossy().starts_with('.')));
     paths.sort();
     Ok(paths)
-}
-
-/// Refuses to write over one of the command's own inputs.
-pub fn check_distinct(output: &Path, inputs: &[PathBuf]) -> Result<()> {
-    let is_output = |input: &PathBuf| output.is_file() && input.canonicalize().ok() == output.canonicalize().ok();
-    match inputs.iter().any(is_output) {
-        true => {
-            Err(Error::input(output.display(), "this is also an input, which would be lost", "give -o another name"))
-        }
-        false => Ok(()),
-    }
 }

@@ -3,6 +3,7 @@
 
 use super::error::{Error, Result};
 use super::input::Input;
+use super::overwrite;
 use memmap2::Mmap;
 use std::fs::File;
 use std::io::{self, Read, Write};
@@ -176,8 +177,9 @@ pub struct BlockFile {
 
 impl BlockFile {
     pub fn open(path: &Path, signature: Signature) -> Result<Self> {
+        let file = overwrite::open_input(path)?;
         // SAFETY: badco replaces its files by renaming, and never changes one in place.
-        let mapped = File::open(path).and_then(|file| unsafe { Mmap::map(&file) });
+        let mapped = unsafe { Mmap::map(&file) };
         let (name, bytes) = (path.display().to_string(), mapped.map_err(|error| Error::reading(path, error))?);
         signature.check(&name, &bytes)?;
         let (mut frames, mut at) = (Vec::new(), Signature::BYTES);

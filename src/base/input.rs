@@ -1,6 +1,7 @@
 //! A stream of bytes that parsers can look ahead in, with any compression already undone.
 
 use super::error::{Error, Result};
+use super::overwrite;
 use std::fs::File;
 use std::io::{self, BufReader, Cursor, ErrorKind, Read, Seek, SeekFrom};
 use std::path::Path;
@@ -78,9 +79,10 @@ impl Input {
     /// Opens a file, a named pipe, or standard input for `-`.
     pub fn open(path: &Path) -> Result<Self> {
         if path == Path::new("-") {
+            overwrite::declare_input(Path::new("/dev/stdin"))?;
             return Self::from_stream("standard input", Box::new(io::stdin()));
         }
-        let file = File::open(path).map_err(|error| Error::reading(path, error))?;
+        let file = overwrite::open_input(path)?;
         let kind = file.metadata().map_err(|error| Error::reading(path, error))?.file_type();
         if kind.is_dir() {
             return Err(Error::input(path.display(), "this is a folder", "name a file in it"));

@@ -10,6 +10,7 @@ pub mod history;
 pub mod host;
 pub mod input;
 pub mod output;
+pub mod overwrite;
 pub mod quantity;
 pub mod ring;
 pub mod sheet;

@@ -1,7 +1,7 @@
 //! The cache folder: what is made from a trace is kept there under a hash of all that it depends on.
 
 use super::error::{Error, Result};
-use super::{atomic, console};
+use super::{atomic, console, overwrite};
 use std::path::{Path, PathBuf};
 
 /// One thing that may be in the folder.
@@ -37,7 +37,9 @@ impl Entry<'_> {
         let locked =
             path_of(&self.key, self.ending).and_then(|path| Ok((atomic::lock(&path.with_extension("lock"))?, path)));
         if let Some((_, path)) = locked.as_ref().ok().filter(|(_, path)| path.exists()) {
-            match load(path) {
+            let loaded = load(path);
+            overwrite::allow(path);
+            match loaded {
                 Ok(Some(found)) => return Ok(found),
                 Ok(None) => {}
                 Err(_) => console::warn(format!("{}, {}, is damaged; building it again", self.title, path.display())),

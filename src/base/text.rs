@@ -2,10 +2,10 @@
 
 use super::console;
 use super::error::{Error, Result};
+use super::overwrite;
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
-use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 
@@ -14,7 +14,7 @@ const MOST_BYTES: u64 = 4 << 30;
 /// The file's text with `\n` line ends and no byte-order mark.
 pub fn read(path: &Path) -> Result<String> {
     let mut bytes = Vec::new();
-    let mut file = File::open(path).map_err(|error| Error::reading(path, error))?;
+    let mut file = overwrite::open_input(path)?;
     (&mut file).take(1024).read_to_end(&mut bytes).map_err(|error| Error::reading(path, error))?;
     if encoding_of(&bytes) == UTF_8 && bytes.contains(&0) {
         return Err(Error::input(path.display(), "this is not a text file", "save it as plain text or CSV, in UTF-8"));

@@ -3,7 +3,7 @@
 use super::options::{MachineOptions, positive_count};
 use super::programs;
 use crate::base::error::Result;
-use crate::base::{atomic, console};
+use crate::base::{atomic, console, overwrite};
 use crate::config::CoreConfig;
 use crate::model::{Method, Model, build, distrust};
 use crate::report::models::ModelsReport;
@@ -58,7 +58,7 @@ impl Arguments {
         let (sets, wholes): (Vec<_>, Vec<_>) = paths.iter().partition(|path| regions::is_set(path));
         let sets: Vec<(String, Vec<Region>)> =
             sets.iter().map(|path| Ok((program_name(path), regions::read(path)?))).collect::<Result<_>>()?;
-        sets.iter().try_for_each(|(name, _)| atomic::check_distinct(&self.set_path(name), &paths))?;
+        sets.iter().try_for_each(|(name, _)| overwrite::declare_output(&self.set_path(name)))?;
         let members = sets.iter().flat_map(|(name, regions)| {
             regions.iter().zip(0..).map(|(region, number)| (&region.file, region.warmup, model_of_region(name, number)))
         });

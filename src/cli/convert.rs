@@ -1,7 +1,6 @@
 //! `badco convert`
 
 use super::options::positive_count;
-use crate::base::atomic;
 use crate::base::console::{self, Progress};
 use crate::base::error::{Error, Result};
 use crate::base::quantity::{format_count, parse_count};
@@ -33,7 +32,6 @@ pub struct Arguments {
 
 impl Arguments {
     pub fn execute(&self) -> Result<Facts> {
-        atomic::check_distinct(&self.output, std::slice::from_ref(&self.input))?;
         let mut reader = TraceReader::new(TraceFile::input(&self.input)?)?;
         let mut writer = TraceWriter::create(&self.output, ZSTD_LEVEL)?;
         let skipped = reader.skip(self.skip)?;

@@ -2,9 +2,9 @@
 
 use super::designs;
 use super::options::{MachineOptions, WindowOptions};
+use crate::base::console;
 use crate::base::error::{Error, Result};
 use crate::base::quantity::{parse_count, parse_share};
-use crate::base::{atomic, console};
 use crate::config::{Machine, Override};
 use crate::engine::Window;
 use crate::estimate::live::{Library, LibraryWriter};
@@ -87,10 +87,7 @@ impl Arguments {
         let designs = designs::cross_product(&self.machine, &self.vary, 1, MOST_DESIGNS)?;
         let (started, machine) = (Instant::now(), &designs[0].machine);
         let subject = Subject::open(&self.trace, self.window.window(), seed)?;
-        let create = |path: &PathBuf| {
-            atomic::check_distinct(path, std::slice::from_ref(&self.trace))?;
-            LibraryWriter::create(path, &subject, machine, self.headroom)
-        };
+        let create = |path: &PathBuf| LibraryWriter::create(path, &subject, machine, self.headroom);
         let writer = self.live_points.as_ref().map(create).transpose()?;
         let machines = designs.iter().map(|design| &design.machine).collect();
         let sample =

@@ -2,7 +2,7 @@
 
 use super::options::{self, MachineOptions, WindowOptions, core_count};
 use super::{designs, programs};
-use crate::base::atomic::{self, AtomicFile};
+use crate::base::atomic::AtomicFile;
 use crate::base::console;
 use crate::base::error::{Error, Result};
 use crate::config::{Design, Machine, Override};
@@ -64,8 +64,8 @@ impl Arguments {
         let designs = designs::cross_product(&self.machine, &self.vary, placement.len(), MOST_DESIGNS)?;
         let machines: Vec<&Machine> = designs.iter().map(|design| &design.machine).collect();
         let (base, costs) = (self.machine.describe(placement.len(), &[])?, self.costs(&machines)?);
-        let create = |path: &PathBuf| atomic::check_distinct(path, &paths).and_then(|()| AtomicFile::create(path));
-        let table = self.output.as_ref().map(create).transpose()?;
+
+        let table = self.output.as_deref().map(AtomicFile::create).transpose()?;
         let traces: Vec<TraceFile> =
             paths.iter().map(|path| TraceFile::open(path, window.end())).collect::<Result<_>>()?;
         let workload = Workload { traces: &traces, placement: &placement, window, seed };

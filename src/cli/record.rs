@@ -62,6 +62,8 @@ impl Arguments {
         if every < count {
             return Err(Error::input("--every", "the windows would overlap", "make it at least --count"));
         }
+        // The program itself, and the files that it is given.
+        self.command.iter().try_for_each(|word| crate::base::overwrite::declare_input(word.as_ref()))?;
         let schedule = Schedule { skip, count, every, windows: self.every.map_or(1, |_| self.windows) };
         let recorder = self.recorder.map(|name| [Recorder::Qemu, Recorder::Valgrind][name as usize]);
         let (start_at, kill, cpu) = (self.start_at.as_deref(), self.kill, &self.cpu);

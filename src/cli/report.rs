@@ -2,8 +2,8 @@
 
 use super::options::positive_count;
 use super::results::{ComparisonOptions, RESULTS_HELP, StrataOptions};
-use crate::base::atomic;
 use crate::base::error::Result;
+use crate::base::{atomic, overwrite};
 use crate::report::confidence::Verdict;
 use crate::report::document;
 use crate::report::facts::Facts;
@@ -41,7 +41,7 @@ fn is_document(path: &Path) -> bool {
 
 impl Arguments {
     pub fn execute(&self, seed: u64) -> Result<Facts> {
-        atomic::check_distinct(&self.output, &self.results)?;
+        overwrite::declare_output(&self.output)?;
         self.svg.iter().try_for_each(|folder| atomic::prepare_folder(folder))?;
         let page = match &self.results[..] {
             [path] if is_document(path) => document::page(path)?,

@@ -3,7 +3,7 @@
 use super::options::positive_count;
 use super::results::{ComparisonOptions, RESULTS_HELP, StrataOptions};
 use crate::base::error::Result;
-use crate::base::{atomic, console};
+use crate::base::{console, overwrite};
 use crate::report::sample::{Curves, SampleReport};
 use crate::stats::Generator;
 use crate::study::picks::Picks;
@@ -45,7 +45,7 @@ pub struct Arguments {
 
 impl Arguments {
     pub fn execute(&self, seed: u64) -> Result<SampleReport> {
-        self.output.iter().try_for_each(|path| atomic::check_distinct(path, &self.results))?;
+        self.output.iter().try_for_each(|path| overwrite::declare_output(path))?;
         let results = self.comparison.load(&self.results)?;
         let comparison = self.comparison.comparison(&results)?;
         if comparison.moments().variance == 0.0 {

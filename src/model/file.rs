@@ -7,11 +7,11 @@ use super::graph::Waypoint;
 use crate::base::atomic;
 use crate::base::blocks::Signature;
 use crate::base::error::{Error, Result};
+use crate::base::overwrite;
 use crate::config::{CoreConfig, Machine};
 use bytemuck::Pod;
 use memmap2::Mmap;
 use serde::{Deserialize, Serialize};
-use std::fs::File;
 use std::ops::Range;
 use std::path::Path;
 use std::sync::OnceLock;
@@ -109,7 +109,7 @@ impl Model {
 
     pub fn load(path: &Path) -> Result<Self> {
         let name = path.display().to_string();
-        let file = File::open(path).map_err(|error| Error::reading(path, error))?;
+        let file = overwrite::open_input(path)?;
         // SAFETY: models are replaced by renaming and never changed in place, so the mapping stays as it is.
         let map = unsafe { Mmap::map(&file) }.map_err(|error| Error::reading(path, error))?;
         SIGNATURE.check(&name, &map)?;

@@ -81,6 +81,10 @@ impl TraceFile {
         }
         match builtin_name(argument) {
             Some(name) => Input::from_stream(&format!("@{name}"), Box::new(builtin::bytes(name)?)),
+            None if !argument.exists() && builtin::names().contains(&argument.to_string_lossy().as_ref()) => {
+                let name = argument.display();
+                Err(Error::input(&name, "there is no such file", format!("the built-in trace is `@{name}`")))
+            }
             None => Input::open(argument),
         }
     }

@@ -4,6 +4,7 @@
 
 use super::file::program_name;
 use crate::base::error::{Error, Result};
+use crate::base::overwrite;
 use crate::base::{atomic, console, text};
 use serde::{Deserialize, Serialize};
 use std::path::{Path, PathBuf};
@@ -72,6 +73,7 @@ pub fn read(path: &Path) -> Result<Vec<Region>> {
         let remedy = "list up to 10,000 traces or models, with weights that are not negative and not all zero";
         return Err(Error::input(path.display(), "this is no set of weighted regions", remedy));
     }
+    regions.iter().try_for_each(|region| overwrite::declare_input(&region.file))?;
     regions.retain(|region| region.weight > 0.0);
     regions.iter_mut().for_each(|region| region.weight /= total);
     Ok(regions)

@@ -14,6 +14,7 @@ mod manual;
 mod memory_system;
 mod mesh;
 mod models;
+mod overwriting;
 mod pitfalls;
 #[cfg(target_os = "linux")]
 mod record;

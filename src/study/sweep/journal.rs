@@ -1,8 +1,8 @@
 //! Finished runs, a checksummed line each. Every process appends to a file of its own, so a kill
 //! or a full disk can cost the last line only.
 
-use crate::base::atomic;
 use crate::base::error::{Error, Result};
+use crate::base::{atomic, overwrite};
 use crate::engine::Measurement;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
@@ -64,6 +64,7 @@ pub type Records = BTreeMap<String, BTreeMap<Vec<String>, Record>>;
 pub fn read_all(folder: &Path) -> Result<Records> {
     let mut records = Records::new();
     for path in if folder.exists() { atomic::list_folder(folder)? } else { Vec::new() } {
+        overwrite::declare_input(&path)?;
         let bytes = std::fs::read(&path).map_err(|error| Error::reading(&path, error))?;
         for record in bytes.split(|&byte| byte == b'\n').filter_map(parse) {
             records.entry(record.design.clone()).or_default().entry(record.programs.clone()).or_insert(record);

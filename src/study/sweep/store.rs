@@ -3,7 +3,7 @@
 use super::journal::{self, Journal, Record, Records};
 use super::manifest::Manifest;
 use crate::base::error::{Error, Result};
-use crate::base::{atomic, sheet, text};
+use crate::base::{atomic, overwrite, sheet, text};
 use crate::study::results::Background;
 use std::fs::File;
 use std::path::{Path, PathBuf};
@@ -41,6 +41,7 @@ impl Study {
 
     pub fn open(folder: &Path) -> Result<Self> {
         let path = folder.join(MANIFEST);
+        overwrite::declare_input(&folder.join(TABLE))?;
         Ok(Self { folder: folder.to_owned(), manifest: text::from_versioned_json(&path, SCHEMA, &text::read(&path)?)? })
     }
 
@@ -69,7 +70,7 @@ impl Study {
         let _lock = lock(folder, "study")?;
         let mut study = Self::preview(folder, new)?;
         study.manifest.simulator = new.simulator.clone();
-        atomic::write(&folder.join(MANIFEST), &[text::versioned_json(SCHEMA, &study.manifest).as_bytes()])?;
+        atomic::update(&folder.join(MANIFEST), &[text::versioned_json(SCHEMA, &study.manifest).as_bytes()])?;
         Ok(study)
     }
 
@@ -96,7 +97,7 @@ impl Study {
         let rows = self
             .rows(&records)
             .flat_map(|(design, record)| (0..record.cores.len()).map(move |core| csv_row(design, record, core)));
-        atomic::write(&self.folder.join(TABLE), &[&sheet::to_csv(&COLUMNS, rows)])?;
+        atomic::update(&self.folder.join(TABLE), &[&sheet::to_csv(&COLUMNS, rows)])?;
         Ok(records)
     }
 

@@ -1,0 +1,79 @@
+//! Keeps a command's outputs from replacing its inputs. Every reader and the one writer report
+//! here, so the check holds for any command, in whichever order it opens its files.
+
+use super::error::{Error, Result};
+use std::collections::BTreeMap;
+use std::fs::{File, Metadata};
+use std::path::{Path, PathBuf};
+use std::sync::Mutex;
+use std::time::SystemTime;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Role {
+    Input,
+    Output,
+}
+
+/// The same for every path to one file. The time tells it from a later file with the same inode.
+type Identity = (Location, Option<SystemTime>);
+
+static FILES: Mutex<BTreeMap<Identity, (Role, PathBuf)>> = Mutex::new(BTreeMap::new());
+
+/// Opens a file that the user gave.
+pub fn open_input(path: &Path) -> Result<File> {
+    declare_input(path)?;
+    File::open(path).map_err(|error| Error::reading(path, error))
+}
+
+/// For an input that is not opened here, such as a part of a study.
+pub fn declare_input(path: &Path) -> Result<()> {
+    declare(path, Role::Input)
+}
+
+pub fn declare_output(path: &Path) -> Result<()> {
+    declare(path, Role::Output)
+}
+
+/// For a file that badco itself reads and then brings up to date, such as one in its cache.
+pub fn allow(path: &Path) {
+    if let Some(identity) = identify(path) {
+        FILES.lock().expect("no holder panics").remove(&identity);
+    }
+}
+
+fn declare(path: &Path, role: Role) -> Result<()> {
+    let Some(identity) = identify(path) else { return Ok(()) };
+    let mut files = FILES.lock().expect("no holder panics");
+    let (known_role, known_path) = files.entry(identity).or_insert_with(|| (role, path.to_owned()));
+    let (input, output) = match (*known_role, role) {
+        (Role::Input, Role::Output) => (known_path.as_path(), path),
+        (Role::Output, Role::Input) => (path, known_path.as_path()),
+        _ => return Ok(()),
+    };
+    let alias = if input == output { String::new() } else { format!(" ({})", input.display()) };
+    let cause = format!("this is also an input{alias}, which would be lost");
+    Err(Error::input(output.display(), cause, "give the output another name"))
+}
+
+/// Only a regular file that exists can be lost.
+fn identify(path: &Path) -> Option<Identity> {
+    let metadata = path.metadata().ok().filter(Metadata::is_file)?;
+    Some((locate(path, &metadata)?, metadata.modified().ok()))
+}
+
+#[cfg(unix)]
+type Location = (u64, u64);
+
+#[cfg(unix)]
+fn locate(_: &Path, metadata: &Metadata) -> Option<Location> {
+    use std::os::unix::fs::MetadataExt;
+    Some((metadata.dev(), metadata.ino()))
+}
+
+#[cfg(not(unix))]
+type Location = PathBuf;
+
+#[cfg(not(unix))]
+fn locate(path: &Path, _: &Metadata) -> Option<Location> {
+    path.canonicalize().ok()
+}

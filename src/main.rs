@@ -23,10 +23,6 @@ mod uncore;
 use clap::Parser;
 use std::process::ExitCode;
 
-/// It keeps memory from one run to the next, and asks for huge pages, which large machines need.
-#[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
-
 fn main() -> ExitCode {
     match cli::Cli::parse().execute() {
         Ok(code) => code,

@@ -1,7 +1,7 @@
 //! A stream of bytes that parsers can look ahead in, with any compression already undone.
 
 use super::error::{Error, Result};
-use super::overwrite;
+use super::{allocator, overwrite};
 use std::fs::File;
 use std::io::{self, BufReader, Cursor, ErrorKind, Read, Seek, SeekFrom};
 use std::path::Path;
@@ -48,6 +48,20 @@ impl Compression {
         let split =
             endings.into_iter().find_map(|(ending, compression)| Some((name.strip_suffix(ending)?, compression)));
         split.map_or((name.to_owned(), None), |(stem, compression)| (stem.to_owned(), Some(compression)))
+    }
+
+    /// The history that a decoder keeps, as the stream's header states it.
+    fn window_bytes(self, head: &[u8]) -> u64 {
+        const XZ_BLOCK: usize = 14;
+        let lzma2_filter = || head.get(XZ_BLOCK..)?.windows(3).find(|filter| filter[..2] == [0x21, 1]);
+        match (self, head) {
+            (Self::Xz, _) => {
+                lzma2_filter().map_or(0, |filter| (2 | u64::from(filter[2] & 1)) << (filter[2].min(40) / 2 + 11))
+            }
+            (Self::Zstd, [0x28, _, _, _, flags, window, ..]) if flags & 0x20 == 0 => 1 << (10 + (window >> 3)),
+            (Self::Bzip2, _) => 4 << 20,
+            _ => 0,
+        }
     }
 
     fn decoder(self, compressed: Stream) -> io::Result<Stream> {
@@ -105,6 +119,7 @@ impl Input {
             let cause = format!("it is compressed more than {MOST_LAYERS} times over");
             return Err(Error::input(self.name, cause, "decompress it first"));
         }
+        allocator::count_foreign(compression.window_bytes(&self.buffer[self.start..self.end]));
         let head = Cursor::new(self.buffer[self.start..self.end].to_vec());
         let compressed: Stream = match self.source {
             Source::Seekable(file) => Box::new(head.chain(file)),

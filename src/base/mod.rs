@@ -1,5 +1,6 @@
 //! What every layer needs and none owns: errors, units, files, progress and a timing wheel.
 
+pub mod allocator;
 pub mod atomic;
 pub mod blocks;
 pub mod console;
@@ -9,6 +10,7 @@ pub mod fifo;
 pub mod history;
 pub mod host;
 pub mod input;
+pub mod memory;
 pub mod output;
 pub mod overwrite;
 pub mod quantity;

@@ -51,6 +51,11 @@ impl Ladder {
         Self { most_sets: (lines * headroom).div_ceil(ways).next_power_of_two(), ways }
     }
 
+    /// The host's memory for its stacks.
+    pub fn bytes(self) -> u64 {
+        (0..RUNGS).map(|rung| (self.sets(rung) * size_of::<[u64; DEPTH]>()) as u64).sum()
+    }
+
     fn sets(self, rung: usize) -> usize {
         (self.most_sets >> (RUNGS - 1 - rung)).max(1)
     }

@@ -1,6 +1,7 @@
 //! Runs a workload: the clock, arbitration between cores, restarts and stop rules.
 
 mod clock;
+pub mod footprint;
 mod meter;
 mod program;
 mod regions;
@@ -17,6 +18,7 @@ pub use stop::{Ending, StopRule};
 
 use crate::base::console::{self, Progress};
 use crate::base::error::Result;
+use crate::base::memory;
 use crate::config::Machine;
 use crate::detailed::DetailedCore;
 use crate::model::ModelCore;
@@ -56,8 +58,6 @@ pub struct Outcome {
 enum Cores<'a> {
     Models(Vec<ModelCore<'a>>),
     Detailed(Vec<DetailedCore<'a>>),
-    /// Some program is a set of them.
-    Regions,
 }
 
 impl<'a> Run<'a> {
@@ -81,9 +81,13 @@ impl<'a> Run<'a> {
 
     /// Returns the outcome, and the host's time for it in seconds.
     pub fn simulate(&self, progress: &Progress) -> Result<(Outcome, f64)> {
+        if self.programs.iter().any(|program| matches!(program.source, Source::Regions(_))) {
+            let started = Instant::now();
+            return Ok((regions::simulate(self, progress)?, started.elapsed().as_secs_f64()));
+        }
+        let _memory = memory::reserve(footprint::check(self.machine, self.programs)?);
         let started = Instant::now();
         let outcome = match self.cores()? {
-            Cores::Regions => regions::simulate(self, progress)?,
             Cores::Models(cores) => Clock::new(self, cores)?.run(progress)?,
             Cores::Detailed(cores) => Clock::new(self, cores)?.run(progress)?,
         };
@@ -113,7 +117,7 @@ impl<'a> Run<'a> {
         let (mut models, mut detailed) = (Vec::new(), Vec::new());
         for program in self.programs {
             match &program.source {
-                Source::Regions(_) => return Ok(Cores::Regions),
+                Source::Regions(_) => unreachable!("regions run one by one"),
                 Source::Model(model) => models.push(ModelCore::new(model, program.length())),
                 Source::Trace(trace) => detailed.push(DetailedCore::new(&program.core, trace, program.length())?),
             }

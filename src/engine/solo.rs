@@ -1,6 +1,7 @@
 //! One detailed core with an uncore to itself, under its owner's control: it runs in detail up to an
 //! instruction, or is warmed functionally up to one.
 
+use super::footprint;
 use crate::base::error::{Error, Result};
 use crate::base::ring::Ring;
 use crate::base::units::{CoreId, Cycle};
@@ -33,14 +34,15 @@ pub struct Solo {
 }
 
 impl Solo {
-    pub fn new(machine: &Machine, trace: TraceReader, seed: u64) -> Self {
-        Self {
+    pub fn new(machine: &Machine, trace: TraceReader, seed: u64) -> Result<Self> {
+        footprint::check_with_cores(machine, 1, 0)?;
+        Ok(Self {
             pipeline: Pipeline::new(&machine.core, trace),
             uncore: Uncore::new(machine, &[0], seed, Probes::default()),
             now: Cycle::ZERO,
             wake: Cycle::ZERO,
             overlap: Overlap { outstanding: 0, last_found: Ring::new(SITES, machine.core.l1d.cache.mshrs - 1) },
-        }
+        })
     }
 
     pub fn retired(&self) -> u64 {

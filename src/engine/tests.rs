@@ -88,7 +88,6 @@ fn simulate(machine: &Machine, programs: &[Program], quirk: Option<Quirk>) -> Re
         Clock::new(run, cores.into_iter().map(|core| Odd(core, quirk)).collect()).unwrap()
     }
     match run.cores()? {
-        Cores::Regions => unreachable!("these are single traces"),
         Cores::Models(cores) => with(&run, cores, quirk).run(&progress),
         Cores::Detailed(cores) => with(&run, cores, quirk).run(&progress),
     }

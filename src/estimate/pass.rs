@@ -64,7 +64,7 @@ impl Pass {
 
 impl<'a> Walk<'a> {
     fn new(subject: &'a Subject, machine: &Machine, intervals: Intervals, progress: &'a Progress) -> Result<Self> {
-        let mut solo = Solo::new(machine, subject.read()?, subject.seed);
+        let mut solo = Solo::new(machine, subject.read()?, subject.seed)?;
         solo.pipeline.read_ahead(&machine.core);
         let (tally, profiles, boundaries) = Default::default();
         Ok(Self { subject, intervals, solo, tally, profiles, boundaries, warmed: 0, progress })

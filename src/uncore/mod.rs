@@ -6,6 +6,7 @@ mod bus;
 mod counters;
 mod dram;
 mod duties;
+mod footprint;
 mod level;
 mod links;
 mod memory;
@@ -23,6 +24,7 @@ mod tiles;
 
 pub use counters::{CacheCounters, Counters};
 pub use dram::LoggedCommand;
+pub use footprint::footprint;
 pub use mesh::MeshFigures;
 pub use port::{Core, Port, Request, Token, Unhurried, ZeroLatency};
 pub use shadow::{Shadow, Visit};

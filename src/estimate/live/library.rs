@@ -12,6 +12,7 @@ use crate::base::atomic::AtomicFile;
 use crate::base::blocks::{BlockFile, BlockWriter, Signature};
 use crate::base::console::{self, Progress};
 use crate::base::error::{Error, Result};
+use crate::base::memory;
 use crate::cache::stacks::Ladder;
 use crate::config::Machine;
 use crate::stats::error::relative_error;
@@ -67,6 +68,8 @@ impl<'a> LibraryWriter<'a> {
         if machine.caches().any(|(_, cache)| cache.size * headroom as u64 > LARGEST_CACHE) {
             return Err(Error::input("--headroom", "a library serves caches of up to 2GiB", "lower it, or the sizes"));
         }
+        let bytes = Scope { machine, headroom }.ladders().iter().map(|ladder| ladder.bytes()).sum();
+        memory::require(bytes, "--live-points", "lower --headroom, or the sizes")?;
         if path.exists() && !path.is_file() {
             return Err(Error::input(path.display(), "a library must be a plain file", "choose another path"));
         }

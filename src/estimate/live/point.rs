@@ -54,7 +54,7 @@ impl Unpacked {
     /// Also returns how many instructions ran.
     pub fn simulate(&self, machine: &Machine, ladders: &[Ladder], seed: u64) -> Result<(Counts, u64)> {
         let (mut solo, mut tally) =
-            (Solo::new(machine, TraceReader::of(self.instructions.clone()), seed), Tally::default());
+            (Solo::new(machine, TraceReader::of(self.instructions.clone()), seed)?, Tally::default());
         self.restore(&mut solo, machine, ladders);
         solo.run_to(self.point.warming.into(), &mut tally)?;
         let start = tally.read(&solo);

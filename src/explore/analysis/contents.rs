@@ -15,6 +15,9 @@ pub struct Line {
     pub fill: u32,
 }
 
+/// Its tag, its state and its rank.
+pub const BYTES_PER_LINE: u64 = (size_of::<u64>() + size_of::<Line>() + 1) as u64;
+
 pub struct Contents {
     tags: TagArray<u64>,
     lines: Ring<Line>,

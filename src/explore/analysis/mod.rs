@@ -26,6 +26,7 @@ pub use profile::Stack;
 
 use crate::base::console::Progress;
 use crate::base::error::Result;
+use crate::base::memory;
 use crate::config::Machine;
 use crate::trace::TraceReader;
 use block::Block;
@@ -113,7 +114,10 @@ pub struct Plan<'a> {
 
 impl Plan<'_> {
     fn analyse(&self, trace: TraceReader, warmup: u64, instructions: u64, progress: &Progress) -> Result<Analysis> {
-        let mut recorder = Recorder::new(self.machine, trace.limited_to(warmup + instructions), self.seed);
+        let lines = |(scale, _): (i32, bool)| self.machine.uncore.llc.level.cache.lines() as f64 * 2f64.powi(scale);
+        let bytes = self.company.cases().map(lines).sum::<f64>() as u64 * contents::BYTES_PER_LINE;
+        memory::require(bytes, "an analysis of this LLC at several sizes", "use a smaller llc.size")?;
+        let mut recorder = Recorder::new(self.machine, trace.limited_to(warmup + instructions), self.seed)?;
         let mut walkers: Vec<Walker> =
             self.company.cases().map(|(scale, crowd)| Walker::new(self.machine, scale, crowd)).collect();
         let own = self.company.cases().position(|case| case == (0, false)).unwrap_or(0);

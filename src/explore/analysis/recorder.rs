@@ -44,10 +44,10 @@ impl Recent {
 }
 
 impl Recorder {
-    pub fn new(machine: &Machine, trace: TraceReader, seed: u64) -> Self {
+    pub fn new(machine: &Machine, trace: TraceReader, seed: u64) -> Result<Self> {
         let core = &machine.core;
-        Self {
-            solo: Solo::new(machine, trace, seed),
+        Ok(Self {
+            solo: Solo::new(machine, trace, seed)?,
             watch: Watch::default(),
             core: core.clone(),
             lookups: Lookups::new(machine),
@@ -58,7 +58,7 @@ impl Recorder {
             last_issue: Cycle::ZERO,
             last_retirement: Cycle::ZERO,
             instructions: 0,
-        }
+        })
     }
 
     /// Replaces the block by the next one, which ends with instruction number `end`.

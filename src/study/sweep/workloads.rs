@@ -1,9 +1,9 @@
 //! Which workloads a sweep runs.
 
 use super::mix_list;
-use crate::base::console;
 use crate::base::error::{Error, Result};
 use crate::base::quantity::{format_count, parse_count};
+use crate::base::{console, memory};
 use crate::stats::Generator;
 use crate::stats::population::{Population, Workload};
 use rand::SeedableRng;
@@ -43,17 +43,23 @@ impl Selection {
                 format!("draw from 1 to {}, as in --workloads 1000", format_count(MOST_WORKLOADS)),
             )
         };
+        let fitting = |count: f64| {
+            // While they are drawn, each stands in the list and in the set of those seen.
+            let each = 2 * (size_of::<Workload>() + population()?.cores * size_of::<u32>());
+            let bytes = count.min(population()?.size()) as u64 * each as u64;
+            memory::require(bytes, "--workloads", "draw fewer, or use fewer cores").and_then(|()| population())
+        };
         match *self {
             Self::Listed(ref path) => mix_list::read(path, names, cores),
             Self::All if population()?.size() > MOST_WORKLOADS as f64 => {
                 Err(limit(format!("the population has {:.3e} workloads", population()?.size())))
             }
-            Self::All => Ok(population()?.all().collect()),
+            Self::All => Ok(fitting(f64::INFINITY)?.all().collect()),
             Self::Drawn(count @ 1..=MOST_WORKLOADS) => {
                 if count as f64 > population()?.size() {
                     console::warn(format!("there are only {} workloads, so all of them are run", population()?.size()));
                 }
-                Ok(population()?.draw_distinct(count as usize, &mut Generator::seed_from_u64(seed)))
+                Ok(fitting(count as f64)?.draw_distinct(count as usize, &mut Generator::seed_from_u64(seed)))
             }
             Self::Drawn(count) => Err(limit(format!("{} is out of range", format_count(count)))),
         }

@@ -1,0 +1,38 @@
+//! The host's memory that a run will take.
+
+use super::program::{Program, Source};
+use crate::base::allocator::bytes_held_by;
+use crate::base::error::Result;
+use crate::base::memory;
+use crate::config::Machine;
+use crate::detailed::DetailedCore;
+use crate::model::ModelCore;
+use crate::uncore::{self, Core};
+use std::collections::BTreeMap;
+
+/// Its bytes, or a refusal if the host does not have them.
+pub fn check(machine: &Machine, programs: &[&Program]) -> Result<u64> {
+    let mut known: BTreeMap<*const Program, u64> = BTreeMap::new();
+    let cores = programs.iter().map(|&program| *known.entry(program).or_insert_with(|| of_core(program)));
+    check_with_cores(machine, programs.len(), cores.sum())
+}
+
+pub(super) fn check_with_cores(machine: &Machine, cores: usize, core_bytes: u64) -> Result<u64> {
+    let bytes = core_bytes + uncore::footprint(machine, cores);
+    let request = if cores == 1 { "a run on this machine".to_owned() } else { format!("a run of {cores} cores") };
+    memory::require(bytes, request, "use smaller caches or fewer cores, or a host with more memory").map(|()| bytes)
+}
+
+/// With its page table.
+fn of_core(program: &Program) -> u64 {
+    match &program.source {
+        Source::Model(model) => bytes_held_by(|| {
+            let core = ModelCore::new(model, program.length());
+            (vec![0u32; core.numbered_pages()], core)
+        }),
+        Source::Trace(trace) => {
+            bytes_held_by(|| DetailedCore::new(&program.core, trace, program.length()).map(Box::new))
+        }
+        Source::Regions(regions) => regions.iter().map(|(_, region)| of_core(region)).max().unwrap_or(0),
+    }
+}

@@ -62,9 +62,13 @@ impl Access {
     }
 }
 
-/// The source of the policy and the prefetchers that a cache uses.
-pub fn plug_in_sources(cache: &CacheConfig) -> Vec<&'static str> {
-    cache.prefetchers().filter_map(AnyPrefetcher::source).chain(AnyPolicy::source(&cache.policy)).collect()
+/// A hash of the code of the policies and prefetchers that these caches use. Every TLB uses LRU.
+pub fn plug_in_fingerprint<'a>(caches: impl IntoIterator<Item = &'a CacheConfig>) -> String {
+    let of_cache = |cache: &'a CacheConfig| {
+        cache.prefetchers().filter_map(AnyPrefetcher::fingerprint).chain(AnyPolicy::fingerprint(&cache.policy))
+    };
+    let all: String = caches.into_iter().flat_map(of_cache).chain(AnyPolicy::fingerprint("lru")).collect();
+    format!("{:016x}", xxhash_rust::xxh3::xxh3_64(all.as_bytes()))
 }
 
 /// Checks that every policy and prefetcher that the machine names exists.

@@ -4,7 +4,7 @@
 /// Declares `enum $any`, with its `NAMES` and `named`, and a macro `$dispatch!(any, x => body)`
 /// that runs `body` on whichever variant `any` holds.
 macro_rules! registry {
-    ($any:ident::named($setup:ty), $dispatch:ident; $($name:literal => $module:ident::$type:ident,)+) => {
+    ($folder:ident: $any:ident::named($setup:ty), $dispatch:ident; $($name:literal => $module:ident::$type:ident,)+) => {
         pub enum $any {
             $($type($module::$type),)+
         }
@@ -12,10 +12,13 @@ macro_rules! registry {
         impl $any {
             pub const NAMES: &[&str] = &[$($name),+];
 
-            /// The text of a plug-in's file, which tells one version of it from another.
-            pub fn source(name: &str) -> Option<&'static str> {
+            /// Tells one version of a plug-in from another: a hash of its file and of those that it uses.
+            pub fn fingerprint(name: &str) -> Option<&'static str> {
                 match name {
-                    $($name => Some(include_str!(concat!(stringify!($module), ".rs"))),)+
+                    $($name => Some(concat!(
+                        stringify!($type),
+                        env!(concat!("BADCO_CODE_", stringify!($folder), "_", stringify!($module)))
+                    )),)+
                     _ => None,
                 }
             }

@@ -13,7 +13,7 @@ use crate::config::CacheConfig;
 use serde::{Deserialize, Serialize};
 
 registry! {
-    AnyPrefetcher::named(&CacheConfig), with_prefetcher;
+    prefetch: AnyPrefetcher::named(&CacheConfig), with_prefetcher;
     "next-line" => next_line::NextLine,
     "ip-stride" => ip_stride::IpStride,
     "stream" => stream::Stream,

@@ -83,7 +83,7 @@ fn every_selector_moves_both_ways() {
 
 #[test]
 fn the_manual_shows_the_example_policy_as_it_is() {
-    assert!(include_str!("../../../docs/policies.md").contains(AnyPolicy::source("lfu").unwrap()));
+    assert!(include_str!("../../../docs/policies.md").contains(include_str!("lfu.rs")));
 }
 
 #[test]

@@ -24,7 +24,7 @@ use super::Access;
 use super::registry::registry;
 
 registry! {
-    AnyPolicy::named(Geometry), with_policy;
+    replacement: AnyPolicy::named(Geometry), with_policy;
     "lru" => lru::Lru,
     "rnd" => random::Random,
     "fifo" => fifo::Fifo,

@@ -12,7 +12,7 @@ use crate::stats::population::Workload;
 use crate::study::comparison::Comparison;
 use crate::study::results;
 use crate::study::sweep::slurm::Slurm;
-use crate::study::sweep::{DesignEntry, Manifest, ProgramEntry, Selection, Settings, Shard, Sweep};
+use crate::study::sweep::{DesignEntry, Manifest, ProgramEntry, Recheck, Selection, Settings, Shard, Sweep};
 use crate::trace::{digest_of, program_name};
 use clap::Args;
 use clap::builder::RangedU64ValueParser;
@@ -42,6 +42,9 @@ pub struct Arguments {
     /// Only count the runs and estimate their time
     #[arg(long)]
     dry_run: bool,
+    /// Make the stored runs again that other code made, as after editing a policy
+    #[arg(long)]
+    redo: bool,
     #[command(flatten)]
     cluster: ClusterOptions,
     #[command(flatten)]
@@ -108,7 +111,8 @@ impl Arguments {
             report.host.estimated_seconds = Some(sweep.estimate(&pending)? / report.host.threads as f64);
             return Ok(SweepReport { missing_runs: pending.len(), ..report });
         }
-        sweep.register()?;
+        sweep.check_memory()?;
+        sweep.register(if self.redo { Recheck::None } else { self.cluster.recheck() })?;
         let started = Instant::now();
         report.new_runs = self.cluster.execute(&sweep)?;
         report.host.seconds = started.elapsed().as_secs_f64();
@@ -176,6 +180,13 @@ impl Arguments {
 }
 
 impl ClusterOptions {
+    fn recheck(&self) -> Recheck {
+        match self.shard {
+            None if self.slurm => Recheck::OnePerDesign,
+            shard => Recheck::All(shard.unwrap_or(Shard::WHOLE)),
+        }
+    }
+
     /// Returns how many runs were made. A task of a job array has both `--slurm` and `--shard`.
     fn execute(&self, sweep: &Sweep) -> Result<usize> {
         if !self.slurm || self.shard.is_some() {

@@ -20,6 +20,7 @@ mod pitfalls;
 mod record;
 mod reference;
 mod slurm;
+mod stale;
 mod support;
 mod sweeps;
 mod synthetic;

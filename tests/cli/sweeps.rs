@@ -125,21 +125,6 @@ fn changed_inputs_are_refused() {
 }
 
 #[test]
-fn a_build_that_simulates_differently_may_not_add_to_a_study() {
-    let sandbox = Sandbox::new();
-    let sweep = "sweep @gcc --cores 2 --instructions 10k --set llc.latency=10 -o study";
-    sandbox.ok(sweep);
-    let manifest = String::from_utf8(sandbox.read("study/study.json"))
-        .unwrap()
-        .replace("\"simulator\": \"", "\"simulator\": \"older");
-    sandbox.write("study/study.json", &manifest);
-    assert_eq!(sandbox.json(sweep)["new_runs"], 0);
-    // As if the older build had made these results from a latency of 11.
-    sandbox.write("study/study.json", manifest.replace("\"latency\": 10", "\"latency\": 11"));
-    sandbox.refuses(&sweep.replace("latency=10", "latency=11"), &["simulates `default` differently"]);
-}
-
-#[test]
 fn a_vast_population_is_sampled_but_never_listed() {
     let sandbox = Sandbox::new();
     let sweep = "sweep @all --cores 64 --instructions 1000 --dry-run";

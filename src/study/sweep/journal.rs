@@ -1,6 +1,7 @@
 //! Finished runs, a checksummed line each. Every process appends to a file of its own, so a kill
 //! or a full disk can cost the last line only.
 
+use super::code::Code;
 use crate::base::error::{Error, Result};
 use crate::base::{atomic, overwrite};
 use crate::engine::Measurement;
@@ -52,22 +53,42 @@ impl CoreRecord {
 pub struct Record {
     /// A design's id.
     pub design: String,
+    /// Absent in version 1.
+    #[serde(default)]
+    pub code: Option<Code>,
     pub programs: Vec<String>,
     pub cores: Vec<CoreRecord>,
     pub filled_llc: bool,
 }
 
-/// By design id, then by programs.
-pub type Records = BTreeMap<String, BTreeMap<Vec<String>, Record>>;
+/// By programs.
+pub type Runs = BTreeMap<Vec<String>, Record>;
+
+/// By design id, then by the code that made them. Runs that other code has replaced stay here.
+#[derive(Default)]
+pub struct Records(BTreeMap<String, BTreeMap<Option<Code>, Runs>>);
+
+impl Records {
+    pub fn of(&self, design: &str, code: &Option<Code>) -> Option<&Runs> {
+        self.0.get(design)?.get(code)
+    }
+
+    /// The workloads that any code but this has run under a design.
+    pub fn not_of(&self, design: &str, code: &Option<Code>) -> impl Iterator<Item = &Vec<String>> {
+        let versions = self.0.get(design).into_iter().flatten();
+        versions.filter(move |(other, _)| *other != code).flat_map(|(_, runs)| runs.keys())
+    }
+}
 
 /// A line that fails its checksum is a run that has not been made.
 pub fn read_all(folder: &Path) -> Result<Records> {
-    let mut records = Records::new();
+    let mut records = Records::default();
     for path in if folder.exists() { atomic::list_folder(folder)? } else { Vec::new() } {
         overwrite::declare_input(&path)?;
         let bytes = std::fs::read(&path).map_err(|error| Error::reading(&path, error))?;
         for record in bytes.split(|&byte| byte == b'\n').filter_map(parse) {
-            records.entry(record.design.clone()).or_default().entry(record.programs.clone()).or_insert(record);
+            let runs = records.0.entry(record.design.clone()).or_default().entry(record.code.clone()).or_default();
+            runs.entry(record.programs.clone()).or_insert(record);
         }
     }
     Ok(records)
@@ -110,7 +131,13 @@ mod tests {
     use proptest::prelude::*;
 
     fn record(number: usize) -> Record {
-        Record { design: "d".into(), programs: vec![number.to_string()], cores: Vec::new(), filled_llc: true }
+        Record {
+            design: "d".into(),
+            code: None,
+            programs: vec![number.to_string()],
+            cores: Vec::new(),
+            filled_llc: true,
+        }
     }
 
     fn journal_bytes() -> Vec<u8> {

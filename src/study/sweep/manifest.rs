@@ -1,5 +1,6 @@
 //! What a study was made from, and whether a new sweep belongs with it.
 
+use super::code::Code;
 use crate::base::error::{Error, Result};
 use crate::config::{self, Machine};
 use crate::engine::{Engine, StopRule, Window};
@@ -34,6 +35,9 @@ pub struct DesignEntry {
     pub name: String,
     /// What the journals call it.
     pub id: String,
+    /// The code whose runs are the design's results. Absent in version 1.
+    #[serde(default)]
+    pub code: Option<Code>,
     /// The varied keys and their values.
     pub set: BTreeMap<String, String>,
     /// Resolved, as a tree so that keys added by later releases can take their defaults.
@@ -52,14 +56,15 @@ pub struct Manifest {
     pub planned_runs: usize,
     /// Each distinct command that added to it, and the version of badco that ran it.
     pub commands: Vec<(String, String)>,
-    /// Identifies the binary that last checked its results.
+    /// Identifies the binary that last added to it.
     pub simulator: String,
 }
 
 impl DesignEntry {
     pub fn new(name: String, set: BTreeMap<String, String>, machine: &Machine) -> Self {
-        let machine = serde_json::to_value(machine).expect("a config is plain data");
-        Self { name, id: format!("{:016x}", xxhash_rust::xxh3::xxh3_64(machine.to_string().as_bytes())), set, machine }
+        let (code, machine) = (Some(Code::of(machine)), serde_json::to_value(machine).expect("a config is plain data"));
+        let id = format!("{:016x}", xxhash_rust::xxh3::xxh3_64(machine.to_string().as_bytes()));
+        Self { name, id, code, set, machine }
     }
 
     pub fn resolved(&self, place: &str) -> Result<Machine> {
@@ -67,7 +72,7 @@ impl DesignEntry {
     }
 }
 
-pub fn refusal(place: &str, cause: impl std::fmt::Display) -> Error {
+fn refusal(place: &str, cause: impl std::fmt::Display) -> Error {
     Error::input(
         place,
         format!("{cause}, so the results cannot be mixed"),
@@ -124,7 +129,8 @@ impl Manifest {
                     return Err(refusal(place, format!("the study's design `{}` has {changes}", design.name)));
                 }
                 (None, Some(index)) if !is_wanted(&self.designs[index].name) => {
-                    self.designs[index] = DesignEntry { id: self.designs[index].id.clone(), ..design.clone() };
+                    let DesignEntry { id, code, .. } = self.designs[index].clone();
+                    self.designs[index] = DesignEntry { id, code, ..design.clone() };
                 }
                 (None, _) => self.designs.push(design.clone()),
             }

@@ -1,15 +1,21 @@
 //! Runs workloads × designs into a study: a folder that records how it was made, and that a later
 //! sweep can resume or extend.
 
+mod code;
+mod forecast;
 mod journal;
 mod manifest;
 mod mix_list;
+mod recheck;
 mod runner;
+mod shard;
 pub mod slurm;
 mod store;
 mod workloads;
 
 pub use manifest::{DesignEntry, Manifest, ProgramEntry, Settings};
-pub use runner::{Shard, Sweep};
+pub use recheck::Recheck;
+pub use runner::Sweep;
+pub use shard::Shard;
 pub use store::Study;
 pub use workloads::Selection;

@@ -1,52 +1,35 @@
 //! Works out which runs a study lacks, and makes them on all host threads.
 
+use super::code::Code;
 use super::journal::{CoreRecord, Record, Records};
-use super::manifest::{DesignEntry, Manifest, Settings, refusal};
+use super::manifest::{DesignEntry, Manifest, Settings};
+use super::recheck::Recheck;
+use super::shard::Shard;
 use super::store::{self, Study};
 use crate::base::console::{self, Progress};
 use crate::base::error::{Error, Result};
+use crate::base::memory;
+use crate::cache;
 use crate::config::Machine;
-use crate::engine::{Engine, Preparation, Program, Run, StopRule};
+use crate::engine::{Preparation, Program, Run, StopRule, footprint};
 use crate::stats::population::Workload;
 use rayon::prelude::*;
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
-use std::str::FromStr;
 use std::sync::{Arc, OnceLock};
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 const MOST_RUNS: usize = 100_000_000;
-/// A time estimate tries this many runs, on this many instructions of each program.
-const TRIALS: usize = 12;
-const TRIAL_INSTRUCTIONS: [(Engine, u64); 2] = [(Engine::Model, 2_000_000), (Engine::Detailed, 50_000)];
 
-/// Every `count`th run. Shards may be numbered from 0 or from 1, as shard N of N is shard 0.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Shard {
-    pub index: usize,
-    pub count: usize,
-}
-
-impl Shard {
-    pub const WHOLE: Self = Self { index: 0, count: 1 };
-}
-
-impl FromStr for Shard {
-    type Err = &'static str;
-
-    fn from_str(text: &str) -> std::result::Result<Self, Self::Err> {
-        let numbers =
-            text.split_once('/').and_then(|(index, count)| index.trim().parse().ok().zip(count.trim().parse().ok()));
-        let shard = numbers.filter(|&(index, count): &(usize, usize)| count > 0 && index <= count);
-        shard.map(|(index, count)| Self { index: index % count, count }).ok_or("write it as I/N, with I from 1 to N")
-    }
-}
-
-struct Design {
-    id: String,
-    machine: Machine,
+pub(super) struct Design {
+    pub name: String,
+    pub id: String,
+    /// In this build, and as the study has it so far.
+    pub code: Option<Code>,
+    pub stored_code: Option<Code>,
+    pub machine: Machine,
     /// Shared by all designs with the same core.
-    programs: Arc<Vec<Program>>,
+    pub programs: Arc<Vec<Program>>,
     /// FAME's, for each program.
     repetitions: Vec<OnceLock<Result<u64>>>,
 }
@@ -54,9 +37,12 @@ struct Design {
 pub struct Sweep {
     pub study: Study,
     manifest: Manifest,
-    designs: Vec<Design>,
-    /// The solo runs, then the mixes. Run number n is workload n / D under design n % D.
+    /// Those of the manifest, then the study's others that have runs of other code.
+    pub(super) designs: Vec<Design>,
+    /// The solo runs, then the mixes. Run number n is workload n / D under design n % D, of the manifest's D.
     workloads: Vec<Workload>,
+    /// The runs after those: the study's others that other code made, each with its design.
+    inherited: Vec<(usize, Workload)>,
 }
 
 impl Sweep {
@@ -73,85 +59,123 @@ impl Sweep {
                 "use fewer workloads or designs",
             ));
         }
-        let Settings { engine, method, window, .. } = manifest.settings;
-        let known = |wanted: &DesignEntry| {
-            let entry = study.manifest.designs.iter().find(|known| known.name == wanted.name).unwrap_or(wanted);
-            Ok((entry.id.clone(), entry.resolved(&entry.name)?))
-        };
-        let machines: Vec<(String, Machine)> = manifest.designs.iter().map(known).collect::<Result<_>>()?;
-        let cores = machines.iter().map(|(_, machine)| &machine.core);
-        let programs = Preparation { engine, method, window }.prepare_each(cores, paths)?;
+        let records = study.records()?;
+        let designs = Self::designs(&study, &manifest, &records, paths)?;
         for (index, entry) in manifest.programs.iter_mut().enumerate() {
-            entry.model_error =
-                programs.iter().filter_map(|each| each[index].model_error()).map(f64::abs).reduce(f64::max);
+            let errors = designs.iter().filter_map(|design| design.programs[index].model_error());
+            entry.model_error = errors.map(f64::abs).reduce(f64::max);
         }
-        programs[0].iter().for_each(Program::warn_if_untrustworthy);
-        let design = |((id, machine), programs)| Design {
-            id,
+        designs[0].programs.iter().for_each(Program::warn_if_untrustworthy);
+        let mut sweep = Self { study, manifest, designs, workloads, inherited: Vec::new() };
+        sweep.inherited = sweep.inherit(&records);
+        Ok(sweep)
+    }
+
+    fn designs(study: &Study, manifest: &Manifest, records: &Records, paths: &[PathBuf]) -> Result<Vec<Design>> {
+        let stored = |name: &str| study.manifest.designs.iter().find(|known| known.name == name);
+        let named = manifest.designs.iter().map(|wanted| stored(&wanted.name).unwrap_or(wanted));
+        let mut entries: Vec<(&DesignEntry, Machine)> =
+            named.map(|entry| Ok((entry, entry.resolved(&entry.name)?))).collect::<Result<_>>()?;
+        let named: BTreeSet<&String> = manifest.designs.iter().map(|design| &design.name).collect();
+        for entry in study.manifest.designs.iter().filter(|entry| !named.contains(&entry.name)) {
+            // A design whose policy this build lacks stays as it is.
+            let machine = Some(entry.resolved(&entry.name)?).filter(|machine| cache::check_names(machine).is_ok());
+            let has_earlier_runs =
+                |machine: &Machine| records.not_of(&entry.id, &Some(Code::of(machine))).next().is_some();
+            entries.extend(machine.filter(has_earlier_runs).map(|machine| (entry, machine)));
+        }
+        let Settings { engine, method, window, .. } = manifest.settings;
+        let cores = entries.iter().map(|(_, machine)| &machine.core);
+        let programs = Preparation { engine, method, window }.prepare_each(cores, paths)?;
+        let design = |((entry, machine), programs): ((&DesignEntry, Machine), _)| Design {
+            name: entry.name.clone(),
+            id: entry.id.clone(),
+            code: Some(Code::of(&machine)),
+            stored_code: entry.code.clone(),
             machine,
             programs,
             repetitions: vec![OnceLock::new(); paths.len()],
         };
-        let designs = machines.into_iter().zip(programs).map(design).collect();
-        Ok(Self { study, manifest, designs, workloads })
+        Ok(entries.into_iter().zip(programs).map(design).collect())
+    }
+
+    /// The journals only grow, so every shard finds the same runs here.
+    fn inherit(&self, records: &Records) -> Vec<(usize, Workload)> {
+        let earlier = self.designs.iter().enumerate().flat_map(|(index, design)| {
+            records.not_of(&design.id, &design.code).filter_map(move |names| Some((index, self.workload_of(names)?)))
+        });
+        let mut runs: BTreeSet<(usize, Workload)> = earlier.collect();
+        if !runs.is_empty() {
+            let planned: BTreeSet<&Workload> = self.workloads.iter().collect();
+            runs.retain(|(design, workload)| *design >= self.manifest.designs.len() || !planned.contains(workload));
+        }
+        runs.into_iter().collect()
+    }
+
+    fn planned(&self) -> usize {
+        self.workloads.len() * self.manifest.designs.len()
     }
 
     pub fn runs(&self) -> usize {
-        self.workloads.len() * self.designs.len()
+        self.planned() + self.inherited.len()
     }
 
-    fn parts(&self, run: usize) -> (&Design, &Workload) {
-        (&self.designs[run % self.designs.len()], &self.workloads[run / self.designs.len()])
+    pub(super) fn design_of(&self, run: usize) -> usize {
+        run.checked_sub(self.planned()).map_or(run % self.manifest.designs.len(), |later| self.inherited[later].0)
     }
 
-    fn names(&self, workload: &Workload) -> Vec<String> {
+    pub(super) fn parts(&self, run: usize) -> (&Design, &Workload) {
+        let workload = match run.checked_sub(self.planned()) {
+            Some(later) => &self.inherited[later].1,
+            None => &self.workloads[run / self.manifest.designs.len()],
+        };
+        (&self.designs[self.design_of(run)], workload)
+    }
+
+    pub(super) fn names(&self, workload: &Workload) -> Vec<String> {
         workload.iter().map(|&program| self.manifest.programs[program as usize].name.clone()).collect()
     }
 
-    fn stored<'a>(&self, run: usize, records: &'a Records) -> Option<&'a Record> {
+    /// Absent if the sweep lacks one of the programs.
+    pub(super) fn workload_of(&self, names: &[String]) -> Option<Workload> {
+        let number = |name: &String| self.manifest.programs.iter().position(|program| program.name == *name);
+        names.iter().map(|name| Some(number(name)? as u32)).collect()
+    }
+
+    /// As this build's code made it.
+    pub(super) fn stored<'a>(&self, run: usize, records: &'a Records) -> Option<&'a Record> {
         let (design, workload) = self.parts(run);
-        records.get(&design.id)?.get(&self.names(workload))
+        records.of(&design.id, &design.code)?.get(&self.names(workload))
     }
 
     /// The numbers of the runs that are still to be made.
     pub fn pending(&self, shard: Shard) -> Result<Vec<usize>> {
         let records = self.study.records()?;
-        Ok((shard.index..self.runs())
-            .step_by(shard.count)
-            .filter(|&run| self.stored(run, &records).is_none())
-            .collect())
+        Ok(shard.runs(self.runs()).filter(|&run| self.stored(run, &records).is_none()).collect())
+    }
+
+    /// Refuses a sweep whose runs, or whose results, the host's memory cannot hold.
+    pub fn check_memory(&self) -> Result<()> {
+        // In the journal's text, as a record, and in the table.
+        const BYTES_PER_CORE: u64 = 600;
+        let cores = self.workloads.iter().map(Vec::len).sum::<usize>() * self.manifest.designs.len();
+        memory::require(cores as u64 * BYTES_PER_CORE, "the study's results", "use fewer workloads or designs")?;
+        self.designs.par_iter().try_for_each(|design| {
+            let workload = self.workloads.last().into_iter().flatten();
+            let programs: Vec<&Program> = workload.map(|&program| &design.programs[program as usize]).collect();
+            footprint::check(&design.machine, &programs).map(drop)
+        })
     }
 
     /// Records the sweep in the study's folder.
-    pub fn register(&mut self) -> Result<()> {
-        if self.study.manifest.simulator != self.manifest.simulator {
-            self.check_simulator()?;
-        }
-        self.manifest.planned_runs = self.runs();
-        self.study = Study::commit(&self.study.folder, &self.manifest)?;
-        Ok(())
-    }
-
-    /// Another binary, or an edited policy, may add to a study only if it repeats a stored run of each
-    /// design to the bit. The run with the most memory traffic is the likeliest to show a change.
-    fn check_simulator(&self) -> Result<()> {
+    pub fn register(&mut self, scope: Recheck) -> Result<()> {
         let records = self.study.records()?;
-        let check = |design: usize| {
-            let stored = (design..self.runs())
-                .step_by(self.designs.len())
-                .filter_map(|run| Some((run, self.stored(run, &records)?)));
-            match stored.max_by_key(|(_, record)| record.cores.iter().map(|core| core.memory_reads).sum::<u64>()) {
-                Some((run, record)) if self.simulate(run)? != *record => {
-                    let cause = format!(
-                        "this build of badco simulates `{}` differently than the one that made the study",
-                        self.manifest.designs[design].name
-                    );
-                    Err(refusal(&self.study.folder.display().to_string(), cause))
-                }
-                _ => Ok(()),
-            }
-        };
-        (0..self.designs.len()).into_par_iter().try_for_each(check)
+        self.recheck(scope, &records)?;
+        self.warn_of_runs_left_behind(&records);
+        self.manifest.planned_runs = self.runs();
+        let codes = self.designs.iter().map(|design| (design.id.as_str(), &design.code)).collect();
+        self.study = Study::commit(&self.study.folder, &self.manifest, &codes)?;
+        Ok(())
     }
 
     /// Makes the shard's missing runs. Returns how many there were.
@@ -161,7 +185,7 @@ impl Sweep {
         let mut pending = self.pending(shard)?;
         // Solo runs first, and then the mixes in a random order, so that an unfinished study is a fair sample.
         let place = |workload: usize| xxh3_64_with_seed(&workload.to_le_bytes(), self.manifest.settings.seed);
-        pending.sort_by_key(|&run| (self.parts(run).1.len() > 1, place(run / self.designs.len())));
+        pending.sort_by_key(|&run| (self.parts(run).1.len() > 1, place(run / self.manifest.designs.len())));
         if pending.is_empty() {
             return Ok(0);
         }
@@ -188,7 +212,7 @@ impl Sweep {
     }
 
     /// A program alone is measured over its window, whatever the stop rule.
-    fn simulate(&self, run: usize) -> Result<Record> {
+    pub(super) fn simulate(&self, run: usize) -> Result<Record> {
         let (settings, (design, workload)) = (self.manifest.settings, self.parts(run));
         let rule = if workload.len() == settings.cores { settings.stop } else { StopRule::Thesis };
         let programs: Vec<&Program> = workload.iter().map(|&program| &design.programs[program as usize]).collect();
@@ -206,39 +230,10 @@ impl Sweep {
         let cores = outcome.cores.iter().map(CoreRecord::new).collect();
         Ok(Record {
             design: design.id.clone(),
+            code: design.code.clone(),
             programs: self.names(workload),
             cores,
             filled_llc: outcome.filled_llc(&design.machine),
         })
-    }
-
-    /// Seconds on one thread for these runs, from short trials of a few of them.
-    pub fn estimate(&self, runs: &[usize]) -> Result<f64> {
-        let settings = self.manifest.settings;
-        let length =
-            TRIAL_INSTRUCTIONS.iter().find(|(engine, _)| *engine == settings.engine).map_or(1, |&(_, length)| length);
-        let trial = |&run: &usize| {
-            let (design, workload) = self.parts(run);
-            let whole = workload.iter().map(|&program| &design.programs[program as usize]);
-            let short: Vec<Program> = whole.clone().map(|program| program.shortened(length)).collect();
-            let (outcome, seconds) = Run::new(&design.machine, &short.iter().collect::<Vec<_>>(), settings.seed)
-                .simulate(&Progress::hidden())?;
-            let passes = |program: &Program| settings.stop.repetitions(&design.machine, program, settings.seed);
-            let cycles = whole
-                .zip(&short)
-                .zip(&outcome.cores)
-                .map(|((whole, short), core)| Ok((passes(short)? * whole.length()) as f64 / core.ipc()));
-            let cycles: Vec<f64> = cycles.collect::<Result<_>>()?;
-            let total = match settings.stop {
-                StopRule::Cycles(cycles) => cycles as f64,
-                StopRule::First => cycles.into_iter().fold(f64::MAX, f64::min),
-                _ => cycles.into_iter().fold(0.0, f64::max),
-            };
-            Ok(seconds * total / outcome.cycles as f64)
-        };
-        let chosen: BTreeSet<usize> =
-            (0..TRIALS).filter_map(|step| runs.get((2 * step + 1) * runs.len() / (2 * TRIALS))).copied().collect();
-        let seconds: Vec<f64> = chosen.par_iter().map(trial).collect::<Result<_>>()?;
-        Ok(seconds.iter().sum::<f64>() * runs.len() as f64 / seconds.len().max(1) as f64)
     }
 }

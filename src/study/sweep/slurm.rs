@@ -1,7 +1,8 @@
 //! Runs a sweep's shards as a Slurm job array. The journals alone say what is done, so a task
 //! that failed in any way is simply submitted again.
 
-use super::runner::{Shard, Sweep};
+use super::runner::Sweep;
+use super::shard::Shard;
 use super::store;
 use crate::base::error::{Error, Result};
 use crate::base::{atomic, console, shell};

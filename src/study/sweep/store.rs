@@ -1,14 +1,16 @@
 //! A study's folder: `study.json`, the journals in `runs/`, and `results.csv` made from them.
 
+use super::code::Code;
 use super::journal::{self, Journal, Record, Records};
-use super::manifest::Manifest;
+use super::manifest::{DesignEntry, Manifest};
 use crate::base::error::{Error, Result};
-use crate::base::{atomic, overwrite, sheet, text};
+use crate::base::{atomic, console, overwrite, sheet, text};
 use crate::study::results::Background;
+use std::collections::BTreeMap;
 use std::fs::File;
 use std::path::{Path, PathBuf};
 
-const SCHEMA: u32 = 1;
+const SCHEMA: u32 = 2;
 const MANIFEST: &str = "study.json";
 const JOURNALS: &str = "runs";
 const TABLE: &str = "results.csv";
@@ -65,11 +67,14 @@ impl Study {
         Ok(Self { folder: folder.to_owned(), manifest: new.clone() })
     }
 
-    /// Adds a new sweep, whose binary has been checked against the results so far.
-    pub fn commit(folder: &Path, new: &Manifest) -> Result<Self> {
+    /// Adds a new sweep. From now on, the results of these designs, by id, are those that this code makes.
+    pub fn commit(folder: &Path, new: &Manifest, codes: &BTreeMap<&str, &Option<Code>>) -> Result<Self> {
         let _lock = lock(folder, "study")?;
         let mut study = Self::preview(folder, new)?;
         study.manifest.simulator = new.simulator.clone();
+        for design in &mut study.manifest.designs {
+            codes.get(design.id.as_str()).into_iter().for_each(|code| design.code.clone_from(code));
+        }
         atomic::update(&folder.join(MANIFEST), &[text::versioned_json(SCHEMA, &study.manifest).as_bytes()])?;
         Ok(study)
     }
@@ -84,8 +89,11 @@ impl Study {
 
     /// Each finished run with its design's name, in an order that depends on nothing else.
     pub fn rows<'a>(&'a self, records: &'a Records) -> impl Iterator<Item = (&'a str, &'a Record)> {
-        let designs =
-            self.manifest.designs.iter().filter_map(|design| Some((design.name.as_str(), records.get(&design.id)?)));
+        let designs = self
+            .manifest
+            .designs
+            .iter()
+            .filter_map(|design| Some((design.name.as_str(), records.of(&design.id, &design.code)?)));
         designs.flat_map(|(name, runs)| runs.values().map(move |record| (name, record)))
     }
 
@@ -99,6 +107,24 @@ impl Study {
             .flat_map(|(design, record)| (0..record.cores.len()).map(move |core| csv_row(design, record, core)));
         atomic::update(&self.folder.join(TABLE), &[&sheet::to_csv(&COLUMNS, rows)])?;
         Ok(records)
+    }
+
+    /// For those who read the results with a build in which a policy or a prefetcher has changed.
+    pub fn warn_of_edits(&self) {
+        let is_edited = |design: &&DesignEntry| match (&design.code, design.resolved(&design.name)) {
+            (Some(code), Ok(machine)) => code.plug_ins != Code::of(&machine).plug_ins,
+            _ => false,
+        };
+        let names: Vec<&str> =
+            self.manifest.designs.iter().filter(is_edited).map(|design| design.name.as_str()).collect();
+        if !names.is_empty() {
+            console::warn(format!(
+                "{}: the results of `{}` are from other versions of their policies or prefetchers than this build has; \
+                 `sweep --redo` makes them again",
+                self.folder.display(),
+                names.join("`, `")
+            ));
+        }
     }
 
     pub fn background(&self) -> Background {

@@ -1,0 +1,44 @@
+//! How long a sweep will take.
+
+use super::runner::Sweep;
+use crate::base::console::Progress;
+use crate::base::error::Result;
+use crate::engine::{Engine, Program, Run, StopRule};
+use rayon::prelude::*;
+use std::collections::BTreeSet;
+
+/// A time estimate tries this many runs, on this many instructions of each program.
+const TRIALS: usize = 12;
+const TRIAL_INSTRUCTIONS: [(Engine, u64); 2] = [(Engine::Model, 2_000_000), (Engine::Detailed, 50_000)];
+
+impl Sweep {
+    /// Seconds on one thread for these runs, from short trials of a few of them.
+    pub fn estimate(&self, runs: &[usize]) -> Result<f64> {
+        let settings = self.study.manifest.settings;
+        let length =
+            TRIAL_INSTRUCTIONS.iter().find(|(engine, _)| *engine == settings.engine).map_or(1, |&(_, length)| length);
+        let trial = |&run: &usize| {
+            let (design, workload) = self.parts(run);
+            let whole = workload.iter().map(|&program| &design.programs[program as usize]);
+            let short: Vec<Program> = whole.clone().map(|program| program.shortened(length)).collect();
+            let (outcome, seconds) = Run::new(&design.machine, &short.iter().collect::<Vec<_>>(), settings.seed)
+                .simulate(&Progress::hidden())?;
+            let passes = |program: &Program| settings.stop.repetitions(&design.machine, program, settings.seed);
+            let cycles = whole
+                .zip(&short)
+                .zip(&outcome.cores)
+                .map(|((whole, short), core)| Ok((passes(short)? * whole.length()) as f64 / core.ipc()));
+            let cycles: Vec<f64> = cycles.collect::<Result<_>>()?;
+            let total = match settings.stop {
+                StopRule::Cycles(cycles) => cycles as f64,
+                StopRule::First => cycles.into_iter().fold(f64::MAX, f64::min),
+                _ => cycles.into_iter().fold(0.0, f64::max),
+            };
+            Ok(seconds * total / outcome.cycles as f64)
+        };
+        let chosen: BTreeSet<usize> =
+            (0..TRIALS).filter_map(|step| runs.get((2 * step + 1) * runs.len() / (2 * TRIALS))).copied().collect();
+        let seconds: Vec<f64> = chosen.par_iter().map(trial).collect::<Result<_>>()?;
+        Ok(seconds.iter().sum::<f64>() * runs.len() as f64 / seconds.len().max(1) as f64)
+    }
+}

@@ -27,6 +27,7 @@ const UNCORES: &[(&str, &str)] = presets![
     "mesh64",
     "mesh256",
     "mesh1024",
+    "mesh4096",
     "modern" + "-uncore",
 ];
 
@@ -76,6 +77,7 @@ pub fn default_uncore(cores: usize) -> String {
         0 | 1 => "single-001".to_owned(),
         2..=64 => format!("cmp{}", cores.next_power_of_two()),
         65..=256 => "mesh256".to_owned(),
-        _ => "mesh1024".to_owned(),
+        257..=1024 => "mesh1024".to_owned(),
+        _ => "mesh4096".to_owned(),
     }
 }

@@ -1,5 +1,6 @@
 //! The one error type. Its two kinds are the two non-zero exit codes.
 
+use super::spelling;
 use std::fmt::Display;
 use std::io::{self, ErrorKind};
 use std::path::Path;
@@ -46,16 +47,17 @@ impl Error {
         Self::input(place, cause, "update badco")
     }
 
-    /// A name that is not among `known`, with the nearest one as the way out.
+    /// A name that is not among `known`, with a near one or the choices as the way out.
     pub fn unknown<S: AsRef<str>>(place: impl Display, what: &str, name: &str, known: &[S]) -> Self {
         const MOST_LISTED: usize = 24;
         let known: Vec<&str> = known.iter().map(AsRef::as_ref).collect();
-        let lower = name.to_lowercase();
-        let nearest = known.iter().min_by_key(|known| strsim::damerau_levenshtein(&lower, &known.to_lowercase()));
-        let remedy = match nearest {
-            None => "there is none to choose from".to_owned(),
-            Some(nearest) if known.len() > MOST_LISTED => format!("did you mean `{nearest}`?"),
-            Some(nearest) => format!("did you mean `{nearest}`? The choices are {}", known.join(", ")),
+        let listed = known[..known.len().min(MOST_LISTED)].join(", ");
+        let remedy = match (spelling::nearest(name, &known), known.len()) {
+            (_, 0) => "there is none to choose from".to_owned(),
+            (Some(nearest), ..=MOST_LISTED) => format!("did you mean `{nearest}`? The choices are {listed}"),
+            (Some(nearest), _) => format!("did you mean `{nearest}`?"),
+            (None, ..=MOST_LISTED) => format!("the choices are {listed}"),
+            (None, count) => format!("the choices are {listed} and {} more", count - MOST_LISTED),
         };
         Self::input(place, format!("unknown {what} `{name}`"), remedy)
     }

@@ -29,9 +29,13 @@ pub fn note(message: impl Display) {
 
 /// A warning is given once, however often its cause is met.
 pub fn warn(message: impl Display) {
+    note_once(format_args!("warning: {message}"));
+}
+
+pub fn note_once(message: impl Display) {
     static GIVEN: Mutex<BTreeSet<String>> = Mutex::new(BTreeSet::new());
     if GIVEN.lock().is_ok_and(|mut given| given.insert(message.to_string())) {
-        note(format_args!("warning: {message}"));
+        note(message);
     }
 }
 

@@ -5,7 +5,7 @@ use crate::base::error::{Error, Result};
 use crate::base::quantity::{parse_count, parse_share};
 use crate::cache::prefetch::AnyPrefetcher;
 use crate::cache::replacement::AnyPolicy;
-use crate::config::{CoreConfig, Description, MOST_CORES, Machine, Override, Part, default_uncore};
+use crate::config::{CoreConfig, Description, MOST_CORES, Machine, Override, Part, Plugins, default_uncore};
 use crate::engine::{Engine, Preparation, StopRule, Window};
 use crate::model::Method;
 use clap::Args;
@@ -71,7 +71,8 @@ impl MachineOptions {
         let mut description = Description::default();
         description.apply_part(Part::Uncore, &default_uncore(cores))?;
         self.stored.iter().try_for_each(|machine| description.apply_stored("the stored machine", machine))?;
-        self.machine.iter().try_for_each(|path| description.apply_machine(path))?;
+        let plugins = Plugins { policies: AnyPolicy::NAMES, prefetchers: AnyPrefetcher::NAMES };
+        self.machine.iter().try_for_each(|path| description.apply_machine(path, plugins))?;
         self.core.iter().try_for_each(|core| description.apply_part(Part::Core, core))?;
         self.uncore.iter().try_for_each(|uncore| description.apply_part(Part::Uncore, uncore))?;
         presets.iter().try_for_each(|setting| description.apply_override("--vary", setting))?;

@@ -5,8 +5,10 @@ mod limits;
 mod machine;
 mod memory;
 mod presets;
+mod table;
 mod tree;
 
+pub use champsim::Plugins;
 pub use limits::{MOST_CORES, check_for_cores};
 pub use machine::*;
 pub use memory::*;

@@ -1,18 +1,18 @@
 //! A machine while it is being described: the defaults, then presets, files and overrides on top.
 
+use super::champsim::{self, Plugins};
+use super::limits;
 use super::machine::{CoreConfig, Machine};
 use super::presets::{DRAM_STANDARDS, Part};
-use super::{champsim, limits};
+use super::table::{self, Syntax, Table, flatten};
 use crate::base::error::{Error, Result};
 use crate::base::quantity::{format_size, parse_count, parse_size};
-use crate::base::{console, text};
-use serde_json::{Map, Value};
+use crate::base::spelling;
+use serde_json::Value;
 use std::collections::BTreeMap;
 use std::path::Path;
 use std::str::FromStr;
 use std::sync::LazyLock;
-
-pub(super) type Table = Map<String, Value>;
 
 /// The preset of each part that holds every key. Its values also give the keys their types.
 static ROOTS: LazyLock<[Table; 2]> =
@@ -61,27 +61,29 @@ impl Description {
             return self.apply_per_core(name_or_path.split(','), |core, name| core.apply_part(part, name.trim()));
         }
         if part.preset(name_or_path).is_none() && (path.exists() || path.extension().is_some()) {
-            return self.apply_table(name_or_path, &read_table(path)?, &[part]);
+            let (table, syntax) = table::read(path)?;
+            return self.apply_table(name_or_path, &table, &[part]).map_err(|error| {
+                match is_champsims(&table, syntax) {
+                    true => Error::input(name_or_path, "this is a config of ChampSim's", "give it with --machine"),
+                    false => error,
+                }
+            });
         }
         self.apply_preset(&format!("--{}", part.name()), name_or_path, &[part])
     }
 
     /// Applies a file that may describe both parts, such as the JSON result of an earlier run.
-    pub fn apply_machine(&mut self, path: &Path) -> Result<()> {
+    pub fn apply_machine(&mut self, path: &Path, plugins: Plugins) -> Result<()> {
         if !path.exists() && path.extension().is_none() {
             return self.apply_preset("--machine", &path.to_string_lossy(), &Part::BOTH);
         }
-        let table = read_table(path)?;
-        if champsim::is_its_config(&table) {
-            let translation = champsim::translate(&table);
-            translation
-                .left_out
-                .iter()
-                .for_each(|item| console::warn(format!("{}: not carried over: {item}", path.display())));
-            return self.apply_table(&path.display().to_string(), &translation.machine, &Part::BOTH);
-        }
-        let table = table.get("machine").and_then(Value::as_object).unwrap_or(&table);
-        self.apply_table(&path.display().to_string(), table, &Part::BOTH)
+        let (place, (table, syntax)) = (path.display().to_string(), table::read(path)?);
+        let machine = match table.get("machine").and_then(Value::as_object) {
+            Some(machine) => machine.clone(),
+            None if is_champsims(&table, syntax) => champsim::translate(&place, &table, plugins)?,
+            None => table,
+        };
+        self.apply_table(&place, &machine, &Part::BOTH)
     }
 
     pub fn apply_stored(&mut self, place: &str, stored: &Value) -> Result<()> {
@@ -156,13 +158,7 @@ impl Description {
 
     fn set(&mut self, place: &str, path: &str, value: &Value, parts: &[Part]) -> Result<()> {
         let (section, key) = path.split_once('.').unwrap_or((path, ""));
-        let owner = Part::BOTH
-            .into_iter()
-            .find(|&part| ROOTS[part as usize].get(section).is_some_and(|keys| keys.get(key).is_some()));
-        let Some(owner) = owner else {
-            let known: Vec<String> = flatten(&self.sections).into_iter().map(|(path, _)| path).collect();
-            return Err(Error::unknown(place, "key", path, &known));
-        };
+        let owner = owner(path).ok_or_else(|| unknown_key(place, path))?;
         if !parts.contains(&owner) {
             let cause = format!("`{path}` belongs to the {}", owner.name());
             return Err(Error::input(place, cause, "give a file that describes both core and uncore with --machine"));
@@ -179,7 +175,7 @@ impl Description {
         self.cores.iter_mut().try_for_each(|core| core.set(place, path, value, parts))?;
         self.sections[section][key] = match is_number {
             true => number(&format!("{place}: {path}"), section, key, &text)?.into(),
-            false => text.into(),
+            false => text.split('+').map(|name| champsim::our_module(key, name)).collect::<Vec<_>>().join("+").into(),
         };
         Ok(())
     }
@@ -225,33 +221,34 @@ pub fn differences<T: serde::Serialize>(ours: &T, theirs: &T) -> Vec<String> {
     differing.map(|((key, ours), (_, theirs))| format!("{key} = {ours}, not {theirs}")).collect()
 }
 
-fn read_table(path: &Path) -> Result<Table> {
-    let text = text::read(path)?;
-    let parsed = match text.trim_start().starts_with('{') {
-        true => serde_json::from_str(&text).map_err(|error| format!("invalid JSON: {error}")),
-        false => match toml::from_str::<Table>(&text) {
-            Ok(table) if table.is_empty() => Err("the file sets no key".to_owned()),
-            parsed => parsed.map_err(|error| error.to_string().trim_end().to_owned()),
-        },
-    };
-    parsed.map_err(|cause| {
-        Error::input(path.display(), cause, "mend the syntax; `badco inspect big` prints a valid config")
-    })
+/// The part that has this key.
+fn owner(path: &str) -> Option<Part> {
+    let (section, key) = path.split_once('.')?;
+    Part::BOTH.into_iter().find(|&part| ROOTS[part as usize].get(section).is_some_and(|keys| keys.get(key).is_some()))
 }
 
-/// Every value under its dotted, lower-case path.
-pub(super) fn flatten(table: &Table) -> Vec<(String, &Value)> {
-    let mut settings = Vec::new();
-    for (name, value) in table {
-        let name = name.trim().to_lowercase();
-        match value.as_object() {
-            Some(inner) => {
-                settings.extend(flatten(inner).into_iter().map(|(key, value)| (format!("{name}.{key}"), value)))
-            }
-            None => settings.push((name, value)),
-        }
+fn is_champsims(table: &Table, syntax: Syntax) -> bool {
+    let is_ours = |path: &str| ["base", "cores"].contains(&path) || owner(path).is_some();
+    syntax == Syntax::Json && champsim::is_its_config(table, is_ours)
+}
+
+/// Leads to our word for one of ChampSim's, to a near key, or to the keys of the section.
+fn unknown_key(place: &str, path: &str) -> Error {
+    let cause = format!("unknown key `{path}`");
+    if let Some((ours, meaning)) = champsim::our_key(path).filter(|(ours, _)| owner(ours).is_some()) {
+        return Error::input(place, cause, format!("that is ChampSim's word; here it is `{ours}`{meaning}"));
     }
-    settings
+    let known: Vec<String> = ROOTS.iter().flat_map(flatten).map(|(path, _)| path).collect();
+    let known: Vec<&str> = known.iter().map(String::as_str).collect();
+    let section = path.split('.').next().unwrap_or_default();
+    let names = |table: &Table| table.keys().cloned().collect::<Vec<_>>().join(", ");
+    let remedy = match (spelling::nearest(path, &known), ROOTS.iter().find_map(|root| root.get(section)?.as_object())) {
+        _ if path == "num_cores" => "give the number of cores with --cores".to_owned(),
+        (Some(nearest), _) => format!("did you mean `{nearest}`?"),
+        (None, Some(keys)) => format!("the keys of {section} are {}", names(keys)),
+        (None, None) => format!("a key starts with one of {}", ROOTS.each_ref().map(names).join(", ")),
+    };
+    Error::input(place, cause, remedy)
 }
 
 /// A value in its one spelling: lower case, with a list joined by `+`.
@@ -290,7 +287,7 @@ mod tests {
         let file = tempfile::NamedTempFile::new().unwrap();
         std::fs::write(&file, text).unwrap();
         let mut description = Description::default();
-        description.apply_machine(file.path())?;
+        description.apply_machine(file.path(), Plugins { policies: &["lru"], prefetchers: &[] })?;
         description.resolve()
     }
 
@@ -336,6 +333,13 @@ mod tests {
     }
 
     #[test]
+    fn every_number_of_cores_has_a_default_uncore_that_fits() {
+        for cores in [1, 2, 64, 65, 256, 257, 1024, 1025, limits::MOST_CORES] {
+            limits::check_for_cores(&machine(&[&crate::config::default_uncore(cores)]), cores).unwrap();
+        }
+    }
+
+    #[test]
     fn a_file_starts_from_its_bases_in_any_letter_case() {
         let file = from_text(b"base = ['small', 'CMP4']\n[LLC]\nSize = '4 MB'\nprefetch = []").unwrap();
         assert_eq!(file, machine(&["small", "cmp4", "llc.size=4MiB", "llc.prefetch=none"]));
@@ -352,6 +356,13 @@ mod tests {
 
         #[test]
         fn a_damaged_config_resolves_or_is_bad_input(text in damaged(Part::Core.root().into())) {
+            prop_assert!(from_text(&text).err().is_none_or(|error| error.exit_code() == 2));
+        }
+
+        #[test]
+        fn a_damaged_config_of_champsims_resolves_or_is_bad_input(
+            text in damaged(include_bytes!("../../tests/cases/config/named-caches.json").to_vec())
+        ) {
             prop_assert!(from_text(&text).err().is_none_or(|error| error.exit_code() == 2));
         }
     }

@@ -5,11 +5,12 @@ use crate::support::{NO_PREFETCH, Sandbox, assert_near, data_folder, number};
 use crate::synthetic::*;
 
 #[test]
-fn its_default_configuration_gives_its_measured_loop_timings() {
+fn the_configuration_that_it_ships_gives_its_measured_loop_timings() {
     let sandbox = Sandbox::new();
     sandbox.write(
         "config.json",
-        r#"{"ooo_cpu": [{"rob_size": 100}], "DIB": {"sets": 32}, "LLC": {"replacement": "mockingjay"}}"#,
+        r#"{"ooo_cpu": [{"rob_size": 100}], "DIB": {"sets": 32}, "LLC": {"replacement": "mockingjay"},
+            "L1D": {"sets": 64, "latency": 5, "max_tag_check": 2}, "L2C": {"latency": 10}}"#,
     );
     let chase = |lines: u64| trace((0..100_000).map(|step| load(1, 1, line(step % lines))));
     for (loop_, cycles) in [(chase(1), 5.0), (trace(vec![load(1, 2, line(0)); 100_000]), 1.0), (chase(2048), 18.0)] {
@@ -44,9 +45,9 @@ fn output_in_its_style_reads_back_as_its_log() {
 #[ignore = "needs other people's files in BADCO_PUBLIC"]
 fn every_public_configuration_runs() {
     let (sandbox, folder) = (Sandbox::new(), data_folder("BADCO_PUBLIC"));
-    for entry in std::fs::read_dir(format!("{folder}/configs")).unwrap() {
-        let result =
-            sandbox.json(&format!("run @gcc @xz --instructions 20k --machine {}", entry.unwrap().path().display()));
+    let entries = ["configs", "configs/dpc4"].map(|name| std::fs::read_dir(format!("{folder}/{name}")).unwrap());
+    for path in entries.into_iter().flatten().map(|entry| entry.unwrap().path()).filter(|path| path.is_file()) {
+        let result = sandbox.json(&format!("run @gcc @xz --instructions 20k --machine {}", path.display()));
         assert_eq!(result["machine"]["walker"]["table"], "scattered");
     }
     let cores =

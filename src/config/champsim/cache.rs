@@ -1,0 +1,170 @@
+//! One cache or TLB: its geometry, latency and MSHRs, with the defaults of the file's age.
+
+use super::age::Age;
+use super::hierarchy::{Cache, Hierarchy};
+use super::leftovers;
+use super::modules::{self, Plugins};
+use super::notes::{Kind, Notes};
+use super::section::Section;
+use serde_json::{Value, json};
+
+/// What is known of the whole file.
+pub struct Context<'a> {
+    pub age: Age,
+    pub line_bytes: u64,
+    pub page_bytes: u64,
+    pub plugins: Plugins<'a>,
+    pub hierarchy: &'a Hierarchy,
+    pub notes: &'a Notes,
+}
+
+/// A cache's place on its path gives it its defaults.
+#[derive(Clone, Copy)]
+pub struct Role {
+    label: &'static str,
+    ways: u64,
+    /// For each level above it.
+    sets: u64,
+    /// Of the releases that did not derive it from the size.
+    latency: u64,
+    /// In January 2022, for each core, and in August 2023, for each level above it.
+    mshrs: [u64; 2],
+}
+
+pub const L1I: Role = Role { label: "l1i", ways: 8, sets: 64, latency: 4, mshrs: [8, 32] };
+pub const L1D: Role = Role { label: "l1d", ways: 12, sets: 64, latency: 5, mshrs: [16, 32] };
+pub const L2C: Role = Role { label: "l2c", ways: 8, sets: 512, latency: 10, mshrs: [32, 32] };
+pub const LLC: Role = Role { label: "llc", ways: 16, sets: 2048, latency: 20, mshrs: [64, 64] };
+pub const ITLB: Role = Role { label: "itlb", ways: 4, sets: 16, latency: 1, mshrs: [8, 8] };
+pub const DTLB: Role = Role { label: "dtlb", ..ITLB };
+pub const STLB: Role = Role { label: "stlb", ways: 12, sets: 64, latency: 8, mshrs: [16, 8] };
+
+pub struct Level<'a> {
+    pub sets: u64,
+    pub ways: u64,
+    /// A hit and a fill together, in cycles of the first core.
+    pub latency: u64,
+    pub tag_checks: u64,
+    /// How many share it.
+    pub cores: u64,
+    default_mshrs: u64,
+    keys: Section<'a>,
+    context: &'a Context<'a>,
+}
+
+impl<'a> Level<'a> {
+    pub fn read(name: &str, role: Role, context: &'a Context) -> Self {
+        let (cache, age) = (&context.hierarchy.caches[name], context.age);
+        let mut keys = Section::new(role.label, cache.keys.clone(), context.notes);
+        let block_bytes = if role.label.ends_with("tlb") { context.page_bytes } else { context.line_bytes };
+        let ways = power(&mut keys, "ways", Section::count).unwrap_or(role.ways).max(1);
+        let sets = sets(&mut keys, default_sets(role, cache, age), ways.saturating_mul(block_bytes), age);
+        let (latency, fill_latency) = latencies(&mut keys, role, sets * ways, age);
+        let cores = cache.cores.len() as u64;
+        let tag_checks = renamed(&mut keys, "max_tag_check", "max_read");
+        let fills = renamed(&mut keys, "max_fill", "max_write");
+        if let Some(checks) = tag_checks.filter(|&checks| checks > 1 && matches!(role.label, "l2c" | "llc")) {
+            keys.change("max_tag_check", &checks.into(), "one lookup starts in a cycle");
+        }
+        let tag_checks = tag_checks.unwrap_or(match age {
+            Age::January2022 => 2,
+            Age::August2023 => 1,
+            Age::December2024 => (sets >> 9).max(1),
+        });
+        let default_mshrs = match age {
+            Age::January2022 => role.mshrs[0] * cores,
+            Age::August2023 => role.mshrs[1] * cache.upper_levels.len() as u64,
+            Age::December2024 => (sets * fill_latency).saturating_mul(fills.unwrap_or(tag_checks)) / 16,
+        };
+        keys.real("frequency");
+        let latency = (latency as f64 * context.hierarchy.cores[0].mhz / cache.mhz.max(1.0)).round() as u64;
+        Self { sets, ways, latency, tag_checks, cores, default_mshrs, keys, context }
+    }
+
+    /// Each core has a part of its own, where ChampSim's cores share the whole.
+    pub fn made_private(mut self) -> Self {
+        if self.cores > 1 {
+            let theirs = format!("{} is shared by {} cores", self.keys.path("").trim_end_matches('.'), self.cores);
+            self.keys.notes.change(theirs, "each has an equal part to itself");
+            self.sets = self.sets.div_ceil(self.cores);
+        }
+        self
+    }
+
+    /// One cache stands for so many.
+    pub fn pooled(mut self, copies: u64) -> Self {
+        self.sets = self.sets.saturating_mul(copies);
+        self
+    }
+
+    /// As our section of this name.
+    pub fn into_cache(mut self, section: &str, latency: u64) -> Value {
+        let Context { plugins, line_bytes, .. } = *self.context;
+        let cache = json!({
+            "size": self.sets.saturating_mul(self.ways).saturating_mul(line_bytes), "ways": self.ways,
+            "latency": latency, "mshrs": self.keys.capacity("mshr_size", self.default_mshrs, (section, "mshrs")),
+            "policy": modules::policy(&mut self.keys, plugins, section == "llc"),
+            "prefetch": modules::prefetchers(&mut self.keys, plugins),
+        });
+        leftovers::report(self.keys);
+        cache
+    }
+
+    pub fn into_tlb(mut self) -> Value {
+        modules::refuse_in_tlb(&mut self.keys);
+        leftovers::report(self.keys);
+        json!({"entries": self.sets.saturating_mul(self.ways), "ways": self.ways, "latency": self.latency.max(1)})
+    }
+}
+
+/// `log2_KEY` wins over `KEY`.
+fn power<'a>(keys: &mut Section<'a>, key: &str, read: fn(&mut Section<'a>, &str) -> Option<u64>) -> Option<u64> {
+    let (plain, max_log) = (read(keys, key), if key == "size" { 40 } else { 30 });
+    keys.count(&format!("log2_{key}")).map(|log| 1 << log.min(max_log)).or(plain)
+}
+
+fn renamed(keys: &mut Section, key: &str, old_key: &str) -> Option<u64> {
+    let old = keys.count(old_key);
+    keys.count(key).or(old)
+}
+
+/// Since December 2024 every client counts, so the walker doubles an L1D and the L2C adds to an STLB.
+fn default_sets(role: Role, cache: &Cache, age: Age) -> u64 {
+    let others = if age == Age::December2024 { cache.other_clients.len() } else { 0 };
+    role.sets * (cache.upper_levels.len() + others).max(1) as u64
+}
+
+/// Only a power of two is used: older releases leave the sets beyond it idle, and newer ones round up.
+fn sets(keys: &mut Section, default: u64, set_bytes: u64, age: Age) -> u64 {
+    let by_size = power(keys, "size", Section::size).map(|size| (size / set_bytes).min(1 << 30));
+    let stated = power(keys, "sets", Section::count);
+    let asked = stated.or(by_size).unwrap_or(default);
+    let used = match (asked, age) {
+        (0, _) => 0,
+        (_, Age::December2024) => asked.next_power_of_two(),
+        _ => 1 << asked.ilog2(),
+    };
+    if stated.is_some() && by_size.is_some_and(|sets| sets != asked) {
+        keys.notes.add(Kind::Doubt, format!("{} yields to {}", keys.path("size"), keys.path("sets")));
+    }
+    if used != asked && stated.or(by_size).is_some() {
+        keys.notes.add(Kind::Remark, format!("{} is {used}, not {asked}: a power of two", keys.path("sets")));
+    }
+    used
+}
+
+/// The whole latency, and the fill's part of it.
+fn latencies(keys: &mut Section, role: Role, blocks: u64, age: Age) -> (u64, u64) {
+    let is_derived = age == Age::December2024;
+    // A first-level TLB derives two cycles, which is also what ChampSim makes of a stated one.
+    let default = match is_derived && role.latency > 1 {
+        true => ((0.416 * (blocks as f64).powf(0.343)).round() as u64).max(2),
+        false => role.latency,
+    };
+    let total = keys.count("latency").unwrap_or(default);
+    if age == Age::August2023 {
+        keys.lost_in_2023("latency", total, default);
+    }
+    let fill = keys.count("fill_latency").unwrap_or(if is_derived { total.div_ceil(2) } else { 1 });
+    (keys.count("hit_latency").map_or(total.max(fill), |hit| hit + fill), fill)
+}

@@ -1,0 +1,91 @@
+//! Judges the keys that have no counterpart here. Most do little at the values of ChampSim's own
+//! `champsim_config.json`, near which the two simulators were compared.
+
+use super::notes::Kind;
+use super::section::{Section, as_number, as_size};
+use Matters::{Above, Below, Never, Unless};
+use serde_json::Value;
+
+/// Keys that say nothing of the machine.
+const IRRELEVANT: &str =
+    "name index executable_name heartbeat_frequency lower_level cc cxx cppflags cxxflags ldflags ldlibs";
+
+/// At which values a key changes the result.
+#[derive(Clone, Copy)]
+enum Matters {
+    Never,
+    Below(u64),
+    Above(u64),
+    Unless(u64),
+}
+
+const NO_LIMIT: &str = "only the MSHRs limit what waits";
+const WALK_CACHES: &str = "each upper level has a cache of walker.cache_entries";
+
+/// The end of a key's path, when it matters, and what holds here instead. The first that fits counts.
+const RULES: &[(&str, Matters, &str)] = &[
+    ("minor_fault_penalty", Above(0), "a page fault takes no time"),
+    ("pte_page_size", Unless(4096), "page tables are 4 KiB"),
+    ("virtual_memory.size", Never, ""),
+    ("physical_memory.rq_size", Below(64), "the LLC's MSHRs bound the read queue"),
+    ("refresh_period", Unless(32), "refresh is DDR4's"),
+    ("refreshes_per_period", Unless(8192), "refresh is DDR4's"),
+    ("turn_around_time", Above(8), "the data bus turns by DDR4's rules"),
+    ("rows", Never, ""),
+    ("bank_rows", Never, ""),
+    ("lines_per_column", Never, ""),
+    ("schedule_latency", Above(0), "scheduling takes no time"),
+    ("ifetch_buffer_size", Below(32), "the front end never runs short of buffers"),
+    ("decode_buffer_size", Below(16), "the front end never runs short of buffers"),
+    ("dispatch_buffer_size", Below(16), "the front end never runs short of buffers"),
+    ("dib.sets", Below(32), "decoded instructions are always at hand"),
+    ("dib.ways", Below(8), "decoded instructions are always at hand"),
+    ("dib.window_size", Never, ""),
+    ("rq_size", Below(16), NO_LIMIT),
+    ("wq_size", Below(16), NO_LIMIT),
+    ("pq_size", Never, ""),
+    ("ptw.mshr_size", Below(5), "dtlb.mshrs limits the walks"),
+    ("mshr_size", Below(8), "itlb.mshrs and dtlb.mshrs limit the misses"),
+    ("max_read", Never, ""),
+    ("max_write", Never, ""),
+    ("pscl5_set", Unless(1), WALK_CACHES),
+    ("pscl5_way", Unless(2), WALK_CACHES),
+    ("pscl4_set", Unless(1), WALK_CACHES),
+    ("pscl4_way", Unless(4), WALK_CACHES),
+    ("pscl3_set", Unless(2), WALK_CACHES),
+    ("pscl3_way", Unless(4), WALK_CACHES),
+    ("pscl2_set", Unless(4), WALK_CACHES),
+    ("pscl2_way", Unless(8), WALK_CACHES),
+    ("ptw.frequency", Never, ""),
+    ("lower_translate", Never, ""),
+    ("wq_check_full_addr", Never, ""),
+    // These stay only in a cache without a prefetcher.
+    ("prefetch_as_load", Never, ""),
+    ("virtual_prefetch", Never, ""),
+    ("prefetch_activate", Never, ""),
+];
+
+pub fn report(section: Section) {
+    for (key, value) in section.keys.iter().filter(|(key, _)| !IRRELEVANT.split(' ').any(|known| known == *key)) {
+        let path = section.path(key.strip_prefix("ptw_").unwrap_or(key));
+        let fits = |end: &str| path.strip_suffix(end).is_some_and(|start| start.is_empty() || start.ends_with('.'));
+        match RULES.iter().find(|rule| fits(rule.0)) {
+            Some((_, matters, instead)) if matters.at(value) => section.change(key, value, instead),
+            Some(_) if path.starts_with("ptw.") => section.notes.add(Kind::HarmlessKey, "ptw.*"),
+            Some((end, ..)) => section.notes.add(Kind::HarmlessKey, end),
+            None => section.notes.add(Kind::UnknownKey, path),
+        }
+    }
+}
+
+impl Matters {
+    fn at(self, value: &Value) -> bool {
+        let number = as_number(value).or_else(|| as_size(value).map(|size| size as f64));
+        match self {
+            Never => false,
+            Below(bound) => number.is_none_or(|number| number < bound as f64),
+            Above(bound) => number.is_none_or(|number| number > bound as f64),
+            Unless(usual) => number != Some(usual as f64),
+        }
+    }
+}

@@ -1,0 +1,61 @@
+//! Translates ChampSim's JSON configuration, by what its source did at the file's age. Its numbers
+//! are mapped by their measured effect: see `docs/champsim.md`.
+
+mod age;
+mod cache;
+mod dram;
+mod hierarchy;
+mod leftovers;
+mod modules;
+mod notes;
+mod pipeline;
+mod section;
+mod uncore;
+mod words;
+
+pub use modules::{Plugins, our_module};
+pub use words::{is_its_config, our_key};
+
+use super::table::Table;
+use crate::base::error::Result;
+use age::Age;
+use cache::Context;
+use hierarchy::Hierarchy;
+use notes::Notes;
+use section::Section;
+use serde_json::{Value, json};
+
+/// The machine in our keys. What was not carried over is told to the user.
+pub fn translate(place: &str, config: &Table, plugins: Plugins) -> Result<Table> {
+    let notes = Notes::default();
+    let mut root = Section::new("", config.clone(), &notes);
+    let age = Age::of(config, &notes);
+    let line_bytes = root.fixed_size("block_size", 64, "lines are 64 bytes, in caches of the same capacity");
+    let page_bytes = root.fixed_size("page_size", 4096, "pages are 4 KiB, in TLBs of as many entries");
+    let hierarchy = Hierarchy::read(place, &mut root)?;
+    let context = Context { age, line_bytes, page_bytes, plugins, hierarchy: &hierarchy, notes: &notes };
+
+    let mut paging = root.child("virtual_memory");
+    let walker = json!({"levels": paging.count("num_levels").unwrap_or(5), "table": "scattered"});
+    let is_random = paging.take("randomization").is_none_or(|seed| seed != false);
+    let mut machine = uncore::translate(&context);
+    (machine["dram"], machine["ddr"]) = dram::translate(root.child("physical_memory"), age, line_bytes);
+    machine["paging"] = json!({"placement": if is_random { "random" } else { "first-touch" }});
+    machine["walker"] = walker;
+    machine["base"] = json!(["big", "single-001"]);
+
+    let mut cores: Vec<Value> = hierarchy.cores.iter().map(|core| pipeline::translate(core, &context)).collect();
+    let mut machine = into_table(machine);
+    machine.extend(into_table(cores[0].clone()));
+    if cores.iter().all(|core| *core == cores[0]) {
+        cores.clear();
+    }
+    machine.insert("cores".to_owned(), cores.into());
+    [paging, root].into_iter().for_each(leftovers::report);
+    notes.tell(place, &format!("read as ChampSim of {} did, with num_cores = {}", age.name(), hierarchy.cores.len()));
+    Ok(machine)
+}
+
+fn into_table(sections: Value) -> Table {
+    serde_json::from_value(sections).expect("a machine is a table of sections")
+}

@@ -1,0 +1,129 @@
+//! ChampSim's modules by name: policies, prefetchers and predictors. None is replaced in silence.
+
+use super::notes::Kind;
+use super::section::{Section, items};
+use serde_json::{Value, json};
+
+/// The names that this build has.
+#[derive(Clone, Copy)]
+pub struct Plugins<'a> {
+    pub policies: &'a [&'a str],
+    pub prefetchers: &'a [&'a str],
+}
+
+/// Our key, the module's name in ChampSim or its forks, and ours.
+const RENAMED: [(&str, &str, &str); 9] = [
+    ("policy", "random", "rnd"),
+    ("prefetch", "no", "none"),
+    ("prefetch", "no_instr", "none"),
+    ("prefetch", "next_line", "next-line"),
+    ("prefetch", "next_line_instr", "next-line"),
+    ("prefetch", "ip_stride", "ip-stride"),
+    ("prefetch", "spp_dev", "spp"),
+    ("prefetch", "best_offset", "best-offset"),
+    ("prefetch", "bop", "best-offset"),
+];
+/// Those of our names that stand for a module of its releases, and not of a fork.
+const RELEASED: [&str; 9] = ["lru", "rnd", "srrip", "drrip", "ship", "none", "next-line", "ip-stride", "spp"];
+
+/// Our spelling of a value of `policy` or `prefetch`.
+pub fn our_module<'a>(key: &str, name: &'a str) -> &'a str {
+    RENAMED.iter().find(|known| (known.0, known.1) == (key, name)).map_or(name, |known| known.2)
+}
+
+/// Of several policies, ChampSim evicts by the last.
+pub fn policy(keys: &mut Section, plugins: Plugins, is_shared: bool) -> String {
+    let names = names(keys, "replacement");
+    let found = names.iter().rev().find_map(|name| find(keys, "policy", name, plugins.policies));
+    let used = match found.unwrap_or("lru") {
+        // Its DRRIP has a selector for each core.
+        "drrip" if is_shared => "ta-drrip",
+        name => name,
+    };
+    if names.len() > usize::from(found.is_some()) {
+        let reason = if found.is_some() { "a cache has one policy" } else { "badco has no such policy" };
+        keys.change("replacement", &names.join(", ").into(), &format!("{reason}; {used} is used"));
+    }
+    used.to_owned()
+}
+
+pub fn prefetchers(keys: &mut Section, plugins: Plugins) -> String {
+    let (mut used, mut lacking) = (Vec::new(), Vec::new());
+    for name in names(keys, "prefetcher").into_iter().filter(|name| our_module("prefetch", name) != "none") {
+        match find(keys, "prefetch", &name, plugins.prefetchers) {
+            Some(ours) if used.contains(&ours) => {}
+            Some(ours) => used.push(ours),
+            None => lacking.push(name),
+        }
+    }
+    let joined = if used.is_empty() { "none".to_owned() } else { used.join("+") };
+    if !lacking.is_empty() {
+        keys.change(
+            "prefetcher",
+            &lacking.join(", ").into(),
+            &format!("badco has no such prefetcher; {joined} is used"),
+        );
+    }
+    if !used.is_empty() {
+        report_prefetch_options(keys);
+    }
+    joined
+}
+
+fn report_prefetch_options(keys: &mut Section) {
+    let options = [
+        ("prefetch_as_load", "prefetches stay prefetches in the levels below"),
+        ("virtual_prefetch", "prefetchers stay within a page"),
+    ];
+    for (key, instead) in options {
+        keys.take(key).filter(|value| *value == true).iter().for_each(|value| keys.change(key, value, instead));
+    }
+    if let Some(kinds) = keys.take("prefetch_activate") {
+        let listed = items(&kinds).iter().filter_map(Value::as_str).flat_map(|kinds| kinds.split(','));
+        let mut listed: Vec<String> = listed.map(|kind| kind.trim().to_lowercase()).collect();
+        listed.sort();
+        if listed != ["load", "prefetch"] {
+            keys.change("prefetch_activate", &kinds, "what a prefetcher sees cannot be chosen");
+        }
+    }
+}
+
+pub fn refuse_in_tlb(keys: &mut Section) {
+    for (key, ours, instead) in [("replacement", "lru", "TLBs are LRU"), ("prefetcher", "none", "TLBs have none")] {
+        for name in names(keys, key).into_iter().filter(|name| our_module("prefetch", name) != ours) {
+            keys.change(key, &name.into(), instead);
+        }
+    }
+}
+
+pub fn branch(keys: &mut Section, default: &str) -> Value {
+    let name = names(keys, "branch_predictor").pop().unwrap_or_else(|| default.to_owned());
+    let (size, tables, history) = match name.as_str() {
+        "bimodal" | "gshare" => ("4KiB", 1, 14),
+        _ => ("64KiB", 8, 232),
+    };
+    keys.change("branch_predictor", &name.into(), &format!("a {size} TAGE stands in for it"));
+    for name in names(keys, "btb").into_iter().filter(|name| name != "basic_btb") {
+        keys.change("btb", &name.into(), "a BTB of basic_btb's size stands in for it");
+    }
+    json!({"tage_size": size, "tage_tables": tables, "tage_history": history, "btb": 8192, "indirect": 4096, "return_stack": 64})
+}
+
+fn find<'a>(keys: &Section, key: &str, name: &str, known: &[&'a str]) -> Option<&'a str> {
+    let spelled = our_module(key, name).replace('_', "-");
+    let ours = known.iter().copied().find(|known| known.replace('_', "-") == spelled)?;
+    if !RELEASED.contains(&ours) {
+        keys.notes.add(Kind::Remark, format!("{name} is badco's own {ours}, which may differ from the module"));
+    }
+    Some(ours)
+}
+
+/// A module is a name, a path, or an object with a `path`; a key holds one or a list.
+fn names(keys: &mut Section, key: &str) -> Vec<String> {
+    let name = |module: &Value| {
+        let module = module.get("path").unwrap_or(module);
+        let folder = module.as_str().and_then(|path| path.trim().trim_end_matches('/').rsplit('/').next());
+        folder.map_or_else(|| module.to_string(), str::to_lowercase)
+    };
+    keys.take(key).iter().flat_map(items).map(name).collect()
+}

@@ -1,0 +1,56 @@
+//! What the user is told of a translation: first what changes the result, then the rest.
+
+use crate::base::console;
+use std::cell::RefCell;
+use std::fmt::Display;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Kind {
+    /// Not carried over, and the result differs for it.
+    Change,
+    /// The file can be read in two ways.
+    Doubt,
+    /// A key of no release: a slip, or one of a fork.
+    UnknownKey,
+    /// Carried over, but not as one might think.
+    Remark,
+    HarmlessKey,
+}
+
+/// Each note is kept once, however many cores give rise to it.
+#[derive(Default)]
+pub struct Notes(RefCell<Vec<(Kind, String)>>);
+
+impl Notes {
+    pub fn add(&self, kind: Kind, text: impl Display) {
+        let (note, mut notes) = ((kind, text.to_string()), self.0.borrow_mut());
+        if !notes.contains(&note) {
+            notes.push(note);
+        }
+    }
+
+    pub fn change(&self, theirs: impl Display, instead: impl Display) {
+        self.add(Kind::Change, format_args!("{theirs}: {instead}"));
+    }
+
+    pub fn tell(&self, place: &str, reading: &str) {
+        let parts = [
+            (Kind::Change, "not carried over, and changes the result:\n  ", "\n  "),
+            (Kind::Doubt, "", "; "),
+            (Kind::UnknownKey, "ignored, as by ChampSim's releases (a fork may heed them): ", ", "),
+        ];
+        for (kind, heading, separator) in parts {
+            self.joined(kind, heading, separator).iter().for_each(|text| console::warn(format!("{place}: {text}")));
+        }
+        let rest = [(Kind::Remark, "\n  ", "\n  "), (Kind::HarmlessKey, "\n  left out, with little effect: ", ", ")];
+        let rest: String =
+            rest.iter().filter_map(|&(kind, start, between)| self.joined(kind, start, between)).collect();
+        console::note_once(format!("note: {place}: {reading}{rest}"));
+    }
+
+    fn joined(&self, kind: Kind, heading: &str, separator: &str) -> Option<String> {
+        let notes = self.0.borrow();
+        let texts: Vec<&str> = notes.iter().filter(|note| note.0 == kind).map(|note| note.1.as_str()).collect();
+        (!texts.is_empty()).then(|| format!("{heading}{}", texts.join(separator)))
+    }
+}

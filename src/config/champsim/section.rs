@@ -1,0 +1,115 @@
+//! One object of the file. A key is taken out as it is read, so what stays was not carried over.
+
+use super::notes::{Kind, Notes};
+use crate::base::quantity::parse_size;
+use crate::config::limits;
+use crate::config::table::Table;
+use serde_json::Value;
+
+/// Keeps the products of a few numbers within 64 bits.
+const MAX_NUMBER: f64 = 1e9;
+
+pub struct Section<'a> {
+    label: String,
+    pub keys: Table,
+    pub notes: &'a Notes,
+}
+
+impl<'a> Section<'a> {
+    pub fn new(label: &str, keys: Table, notes: &'a Notes) -> Self {
+        Self { label: label.to_owned(), keys: lower_keys(keys), notes }
+    }
+
+    /// A key as messages name it.
+    pub fn path(&self, key: &str) -> String {
+        if self.label.is_empty() { key.to_owned() } else { format!("{}.{key}", self.label) }
+    }
+
+    pub fn change(&self, key: &str, value: &Value, instead: &str) {
+        let shown = value.as_str().map_or_else(|| value.to_string(), str::to_owned);
+        self.notes.change(format_args!("{} = {shown}", self.path(key)), instead);
+    }
+
+    /// The release of August 2023 lost some keys by mistake. What the file asks for is used all the same.
+    pub fn lost_in_2023(&self, key: &str, stated: u64, default: u64) {
+        if stated != default {
+            let text =
+                format!("{} = {stated} is used, where the release of August 2023 kept {default}", self.path(key));
+            self.notes.add(Kind::Doubt, text);
+        }
+    }
+
+    pub fn take(&mut self, key: &str) -> Option<Value> {
+        self.keys.shift_remove(key)
+    }
+
+    pub fn child(&mut self, key: &str) -> Self {
+        let keys = self.read(key, "this is no object", |value| value.as_object().cloned());
+        Self::new(key, keys.unwrap_or_default(), self.notes)
+    }
+
+    /// The objects of a list.
+    pub fn list(&mut self, key: &str) -> Vec<Table> {
+        let objects = |value: &Value| items(value).iter().map(|item| item.as_object().cloned()).collect();
+        let tables: Option<Vec<Table>> = self.read(key, "this is no list of objects", objects);
+        tables.into_iter().flatten().map(lower_keys).collect()
+    }
+
+    pub fn real(&mut self, key: &str) -> Option<f64> {
+        self.read(key, "this is no number that can be used", as_number)
+    }
+
+    pub fn count(&mut self, key: &str) -> Option<u64> {
+        self.real(key).map(|number| number as u64)
+    }
+
+    /// `2048`, or a string such as `"8MB"`.
+    pub fn size(&mut self, key: &str) -> Option<u64> {
+        self.read(key, "this is no size", as_size)
+    }
+
+    /// A size that has one value here.
+    pub fn fixed_size(&mut self, key: &str, ours: u64, instead: &str) -> u64 {
+        let size = self.size(key).unwrap_or(ours);
+        if size != ours {
+            self.change(key, &size.into(), instead);
+        }
+        size.max(1)
+    }
+
+    /// A number of buffers, within the range of our key for it.
+    pub fn capacity(&mut self, key: &str, default: u64, (section, our_key): (&str, &str)) -> u64 {
+        let (range, stated) = (limits::range(section, our_key), self.count(key));
+        let used = stated.unwrap_or(default).clamp(*range.start(), *range.end());
+        if let Some(stated) = stated.filter(|&stated| stated != used) {
+            self.change(key, &stated.into(), &format!("{used} is used, the limit of {section}.{our_key}"));
+        }
+        used
+    }
+
+    fn read<T>(&mut self, key: &str, fault: &str, parse: impl Fn(&Value) -> Option<T>) -> Option<T> {
+        let value = self.take(key)?;
+        let parsed = parse(&value);
+        if parsed.is_none() {
+            self.change(key, &value, &format!("{fault}; ChampSim's default is used"));
+        }
+        parsed
+    }
+}
+
+pub fn lower_keys(table: Table) -> Table {
+    table.into_iter().map(|(key, value)| (key.trim().to_lowercase(), value)).collect()
+}
+
+/// A single value stands for a list of one.
+pub fn items(value: &Value) -> &[Value] {
+    value.as_array().map_or(std::slice::from_ref(value), Vec::as_slice)
+}
+
+pub fn as_number(value: &Value) -> Option<f64> {
+    value.as_f64().or_else(|| value.as_str()?.trim().parse().ok()).filter(|number| (0.0..MAX_NUMBER).contains(number))
+}
+
+pub fn as_size(value: &Value) -> Option<u64> {
+    parse_size(&value.as_str().map_or_else(|| value.to_string(), str::to_owned)).ok()
+}

@@ -1,0 +1,43 @@
+//! Fits the caches below the L1s to what is here: at most one private level, and one shared.
+
+use super::cache::{Context, L2C, LLC, Level};
+use super::hierarchy::Core;
+use serde_json::{Value, json};
+
+/// The cycles that ChampSim's queues add to each level's stated latency, below the L1.
+const QUEUE_CYCLES: u64 = 3;
+
+pub fn translate(context: &Context) -> Value {
+    let mut each = context.hierarchy.cores.iter().map(|core| below(core, context));
+    let first = each.next().expect("there is a core");
+    if each.any(|other| other != first) {
+        context.notes.change("the cores' caches below the L1s differ", "all get the first core's");
+    }
+    first
+}
+
+fn below(core: &Core, context: &Context) -> Value {
+    let (notes, path) = (context.notes, &core.data[1..]);
+    if core.instructions[1..] != *path {
+        notes.change("the L1I and the L1D have different caches below them", "both use the L1D's");
+    }
+    if path.len() > 2 {
+        notes.change(format!("there are {} levels of cache", path.len() + 1), "the first two and the last are kept");
+    }
+    let into_cache = |level: Level, section: &str| {
+        let latency = level.latency + QUEUE_CYCLES;
+        level.into_cache(section, latency)
+    };
+    let no_l2 = json!({"size": 0, "prefetch": "none"});
+    let Some((last, above)) = path.split_last() else {
+        notes.change("no cache is below the L1D", "an LLC of one line is");
+        return json!({"l2": no_l2, "llc": {"size": 64, "ways": 1, "latency": 1, "prefetch": "none"}});
+    };
+    let l2 = above.first().map(|name| into_cache(Level::read(name, L2C, context).made_private(), "l2"));
+    let llc = Level::read(last, if above.is_empty() && last != "LLC" { L2C } else { LLC }, context);
+    let copies = (context.hierarchy.cores.len() as u64).div_ceil(llc.cores);
+    if copies > 1 {
+        notes.change(format!("the last level is {copies} separate caches"), "one LLC of their joint size is shared");
+    }
+    json!({"l2": l2.unwrap_or(no_l2), "llc": into_cache(llc.pooled(copies), "llc")})
+}

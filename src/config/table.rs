@@ -1,0 +1,79 @@
+//! A config file as a table of keys, from TOML or JSON.
+
+use crate::base::error::{Error, Result};
+use crate::base::text;
+use serde_json::{Map, Value};
+use std::path::Path;
+
+pub type Table = Map<String, Value>;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Syntax {
+    Toml,
+    Json,
+}
+
+pub fn read(path: &Path) -> Result<(Table, Syntax)> {
+    let text = text::read(path)?;
+    let bad_syntax = |cause: String| {
+        Error::input(path.display(), cause, "mend the syntax; `badco inspect big` prints a valid config")
+    };
+    let Some(json) = as_json(&text) else {
+        return match toml::from_str::<Table>(&text) {
+            Ok(table) if table.is_empty() => Err(bad_syntax("the file sets no key".to_owned())),
+            Ok(table) => Ok((table, Syntax::Toml)),
+            Err(error) => Err(bad_syntax(error.to_string().trim_end().to_owned())),
+        };
+    };
+    let invalid = |error: serde_json::Error| bad_syntax(format!("invalid JSON: {error}"));
+    let mut tables: Vec<Table> = match json.trim_start().starts_with('[') {
+        true => serde_json::from_str(&json).map_err(invalid)?,
+        false => vec![serde_json::from_str(&json).map_err(invalid)?],
+    };
+    if tables.len() != 1 {
+        return Err(not_one(path, &tables));
+    }
+    Ok((tables.remove(0), Syntax::Json))
+}
+
+/// The text as a JSON document, unless it is TOML. Members without their braces, as manuals show
+/// them, get the braces.
+fn as_json(text: &str) -> Option<String> {
+    let is_comment = |line: &&str| ["//", "/*", "#"].iter().any(|mark| line.starts_with(mark));
+    let code = text.lines().map(str::trim).filter(|line| !is_comment(line));
+    let start: String = code.flat_map(str::chars).filter(|letter| !letter.is_whitespace()).take(200).collect();
+    let is_member =
+        start.strip_prefix('"').and_then(|rest| rest.split_once('"')).is_some_and(|(_, rest)| rest.starts_with(':'));
+    if is_member {
+        return Some(format!("{{{}\n}}", text.trim_end().trim_end_matches(',')));
+    }
+    ["{", "[{", "[]"].iter().any(|opening| start.starts_with(opening)).then(|| text.to_owned())
+}
+
+fn not_one(path: &Path, tables: &[Table]) -> Error {
+    let name = |table: &Table| Some(table.get("name").or(table.get("executable_name"))?.as_str()?.to_owned());
+    let names: Vec<String> = tables.iter().filter_map(name).take(8).collect();
+    let names = if names.is_empty() { String::new() } else { format!(" ({})", names.join(", ")) };
+    let cause = format!("this is a list of {} configs{names}, and a machine is one", tables.len());
+    let remedy = format!(
+        "save each in a file of its own, as `jq '.[0]' {} > first.json` does; \
+         or give `sweep` one, and what differs as --vary llc.size=1MiB,4MiB",
+        path.display()
+    );
+    Error::input(path.display(), cause, remedy)
+}
+
+/// Every value under its dotted, lower-case path.
+pub fn flatten(table: &Table) -> Vec<(String, &Value)> {
+    let mut settings = Vec::new();
+    for (name, value) in table {
+        let name = name.trim().to_lowercase();
+        match value.as_object() {
+            Some(inner) => {
+                settings.extend(flatten(inner).into_iter().map(|(key, value)| (format!("{name}.{key}"), value)))
+            }
+            None => settings.push((name, value)),
+        }
+    }
+    settings
+}

@@ -4,6 +4,7 @@ mod accuracy;
 mod analysis;
 mod bad_input;
 mod champsim;
+mod champsim_config;
 mod ddr_checker;
 mod estimate;
 mod explore;

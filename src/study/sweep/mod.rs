@@ -10,6 +10,7 @@ mod recheck;
 mod runner;
 mod shard;
 pub mod slurm;
+mod slurm_tools;
 mod store;
 mod workloads;
 

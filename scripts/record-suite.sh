@@ -1,7 +1,7 @@
 #!/bin/sh
 # Records twelve programs from Debian packages, 100M instructions each, as a free stand-in for SPEC.
 #
-#     apt install qemu-user bc bzip2 gawk gnugo gzip lua5.4 mbw picosat sqlite3 xz-utils zstd
+#     apt install bc bzip2 gawk gnugo gzip lua5.4 mbw picosat sqlite3 xz-utils zstd
 #     sh scripts/record-suite.sh FOLDER [NAME...]
 #
 # Every input is generated from a fixed seed. Traces that exist are kept. BADCO names the binary,

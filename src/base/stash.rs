@@ -12,7 +12,7 @@ pub struct Entry<'a> {
     pub key: serde_json::Value,
 }
 
-fn folder() -> Result<PathBuf> {
+pub fn folder() -> Result<PathBuf> {
     let chosen = std::env::var_os("BADCO_CACHE").filter(|path| !path.is_empty()).map(PathBuf::from);
     let folder = chosen.or_else(|| Some(dirs::cache_dir()?.join("badco")));
     let folder =

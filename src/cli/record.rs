@@ -17,12 +17,13 @@ enum RecorderName {
 
 /// Record an x86-64 Linux program's main thread as a trace. badco then exits as the program did
 #[derive(Args)]
-#[command(after_help = "Examples:\n  badco record --skip 1G --count 100M -o sort.trace -- sort big.txt\n  \
+#[command(after_help = "Examples:\n  badco record --install-qemu\n  \
+                        badco record --skip 1G --count 100M -o sort.trace -- sort big.txt\n  \
                         badco record --start-at main --count 10M --every 1G -o parts.trace -- ./solver")]
 pub struct Arguments {
     /// NAME.trace, or a ChampSim trace such as NAME.champsimtrace.xz
-    #[arg(long, short, value_name = "OUT")]
-    output: PathBuf,
+    #[arg(long, short, value_name = "OUT", required_unless_present = "install_qemu")]
+    output: Option<PathBuf>,
     /// Instructions to run before recording
     #[arg(long, value_name = "N", default_value = "0", value_parser = parse_count)]
     skip: u64,
@@ -45,10 +46,14 @@ pub struct Arguments {
     #[arg(long, value_enum, ignore_case = true)]
     recorder: Option<RecorderName>,
     /// The processor that QEMU shows the program, such as Nehalem for one without AVX
-    #[arg(long, value_name = "MODEL", default_value = "max")]
+    #[arg(long, value_name = "MODEL", default_value = "max,-fsrm")]
     cpu: String,
+    /// Provide a QEMU that loads plugins, built from the distribution's source package if need be. SOURCE is
+    /// another release of the distribution, or QEMU's source as a folder or a tar file
+    #[arg(long, value_name = "SOURCE", conflicts_with_all = ["output", "command"])]
+    install_qemu: Option<Option<PathBuf>>,
     /// The program and its arguments
-    #[arg(required = true, trailing_var_arg = true, value_name = "PROGRAM")]
+    #[arg(required_unless_present = "install_qemu", trailing_var_arg = true, value_name = "PROGRAM")]
     command: Vec<OsString>,
 }
 
@@ -57,6 +62,10 @@ impl Arguments {
     /// Calls `report` once the traces are written.
     pub fn execute(&self, report: impl FnOnce(&Facts) -> Result<()>) -> Result<ExitCode> {
         use crate::record::{self, Job, Recorder, Schedule};
+        let Some(output) = &self.output else {
+            let qemu = record::install_qemu(self.install_qemu.as_ref().and_then(Option::as_deref))?;
+            return report(&Facts::default().with("qemu", qemu.display().to_string())).map(|()| ExitCode::SUCCESS);
+        };
         let [skip, count, every] =
             [Some(self.skip), self.count, self.every].map(|count| count.unwrap_or(u64::MAX).min(Schedule::UNLIMITED));
         if every < count {
@@ -68,7 +77,7 @@ impl Arguments {
         let recorder = self.recorder.map(|name| [Recorder::Qemu, Recorder::Valgrind][name as usize]);
         let (start_at, kill, cpu) = (self.start_at.as_deref(), self.kill, &self.cpu);
         let (traces, status) =
-            Job { command: &self.command, output: &self.output, schedule, start_at, kill, recorder, cpu }.record()?;
+            Job { command: &self.command, output, schedule, start_at, kill, recorder, cpu }.record()?;
         report(&Facts::default().with("traces", traces))?;
         Ok(status.map_or(ExitCode::SUCCESS, record::exit_like))
     }

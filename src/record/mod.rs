@@ -1,6 +1,7 @@
 //! Turns a running x86-64 Linux program into instruction traces.
 
 mod elf;
+mod install;
 mod lackey;
 mod process;
 mod qemu;
@@ -8,6 +9,7 @@ mod ring;
 mod session;
 mod x86;
 
+pub use install::install_qemu;
 pub use process::exit_like;
 pub use session::{Recording, Schedule};
 
@@ -20,10 +22,8 @@ use session::Session;
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::process::ExitStatus;
-use tempfile::TempDir;
 
-const INSTALL: &str = "install QEMU's user mode: `apt install qemu-user`, `dnf install qemu-user` or `pacman -S qemu-user`; \
-                       where that is statically linked, install `valgrind`";
+const INSTALL: &str = "`badco record --install-qemu` installs a fast recorder";
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Recorder {
@@ -58,6 +58,7 @@ struct Unrecorded {
     threads: bool,
     forks: bool,
     execs: bool,
+    long_doubles: bool,
 }
 
 /// How the program ended. There is no status if it was ended after its last window.
@@ -71,22 +72,22 @@ impl Job<'_> {
     pub fn record(&self) -> Result<(Recording, Option<ExitStatus>)> {
         let program = elf::find_program(&self.command[0])?;
         let symbol = self.start_at.map(|name| Symbol::find(&program, name)).transpose()?;
-        let scratch = TempDir::with_prefix("badco-").map_err(|error| Error::writing(&std::env::temp_dir(), error))?;
+        let scratch = process::scratch_folder()?;
         let target = Target { job: self, program, symbol, scratch: scratch.path() };
         let mut session = Session::new(self.output, self.schedule)?;
         let ending = match self.recorder {
-            Some(Recorder::Valgrind) => {
-                Lackey::find().ok_or_else(|| missing("Valgrind was not found"))?.run(&target, &mut session)
-            }
+            Some(Recorder::Valgrind) => Lackey::find()
+                .ok_or_else(|| Error::input("record", "Valgrind was not found", "install the package `valgrind`"))?
+                .run(&target, &mut session),
             choice => match (Qemu::find(target.scratch), Lackey::find().filter(|_| choice.is_none())) {
                 (Ok(qemu), _) => qemu.run(&target, &mut session),
                 (Err(why), Some(lackey)) => {
                     console::warn(format!(
-                        "{why}; recording with Valgrind instead, at about a million instructions a second"
+                        "{why}; recording with Valgrind instead, at about a million instructions a second\n  help: {INSTALL}"
                     ));
                     lackey.run(&target, &mut session)
                 }
-                (Err(why), None) => Err(missing(&why)),
+                (Err(why), None) => Err(Error::input("record", why, INSTALL)),
             },
         }?;
         ending.unrecorded.warn();
@@ -95,16 +96,16 @@ impl Job<'_> {
     }
 }
 
-fn missing(cause: &str) -> Error {
-    Error::input("record", cause, INSTALL)
-}
-
 impl Unrecorded {
     fn warn(self) {
         let warnings = [
             (self.threads, "the program started other threads; only its main thread is recorded"),
             (self.forks, "the program started other processes; they are not recorded"),
             (self.execs, "the program called exec; what it became is not recorded, so give that program itself"),
+            (
+                self.long_doubles,
+                "the program loads or stores 80-bit floats, which QEMU 10 does not report; --recorder valgrind does",
+            ),
         ];
         warnings.into_iter().filter(|(happened, _)| *happened).for_each(|(_, warning)| console::warn(warning));
     }

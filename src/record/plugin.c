@@ -36,6 +36,8 @@ bool qemu_plugin_mem_is_store(uint32_t access);
 
 enum { NO_REGISTERS = 0, NO_ACCESS = 0, READS_AND_WRITES = 3, SYSCALL_EXECVE = 59, SYSCALL_EXECVEAT = 322 };
 enum { PAGE = 4096, LONGEST_INSTRUCTION = 15, RING_WORDS = 1 << 20, BUCKETS = 1 << 16 };
+/* x86 prefixes, and the string opcodes without their bit for the width. */
+enum { REX = 0x40, REPNE = 0xf2, REP = 0xf3, MOVS = 0xa4, CMPS = 0xa6, STOS = 0xaa, LODS = 0xac, SCAS = 0xae };
 /* Tracing starts this many instructions early, which is more than a block can hold. */
 enum { LEAD = 4096 };
 /* Changing between counting and tracing costs all translated code, so short gaps are traced. */
@@ -57,6 +59,8 @@ struct instruction {
     uint64_t address, bytes[2], length;
     /* From 1, once it has been sent. */
     uint64_t number;
+    /* Not zero if its turns must be told apart by their accesses. */
+    unsigned accesses_per_turn;
     struct instruction *next;
 };
 
@@ -67,6 +71,7 @@ static uint64_t plugin_id, head, room_until, defined;
 /* Instructions since the start or the symbol, the current window, and when to look at it again. */
 static uint64_t position, window, next_decision;
 static bool position_is_sent;
+static unsigned accesses_in_turn;
 static pid_t recorder;
 
 int qemu_plugin_version = 1;
@@ -145,6 +150,42 @@ static void on_access(unsigned vcpu, uint32_t access, uint64_t address, void *da
     if (vcpu == 0 && mode != DONE) put(address << 3 | (uint64_t)qemu_plugin_mem_is_store(access) << 2 | ACCESS);
 }
 
+/* From QEMU 10 on, one execution of a `rep` instruction makes up to 65,536 turns. Each counts as an
+ * instruction, and a window may start or end at any of them, long before QEMU translates anew. */
+static void on_first_turn(unsigned vcpu, void *data) {
+    (void)data;
+    if (vcpu == 0) accesses_in_turn = 0;
+}
+
+static void on_turn_access(unsigned vcpu, uint32_t access, uint64_t address, void *data) {
+    const struct instruction *instruction = data;
+    if (vcpu != 0) return;
+    if (accesses_in_turn++ == instruction->accesses_per_turn) {
+        accesses_in_turn = 1;
+        if (mode == COUNTING) on_block(vcpu, (void *)1);
+        else on_instruction(vcpu, data);
+    }
+    if (position_is_sent) on_access(vcpu, access, address, NULL);
+}
+
+/* Zero for all but `rep` string instructions, and at level 1, where QEMU executes each turn apart. */
+static unsigned accesses_per_turn(const void *insn) {
+    static const uint8_t prefixes[] = {0x26, 0x2e, 0x36, 0x3e, 0x64, 0x65, 0x66, 0x67, REPNE, REP};
+    const uint8_t *code = qemu_plugin_insn_haddr(insn);
+    size_t length = qemu_plugin_insn_size(insn);
+    if (qemu_plugin_version == 1 || !code || length == 0) return 0;
+    bool repeats = false;
+    for (; length > 1; code++, length--) {
+        if ((*code & 0xf0) != REX && !memchr(prefixes, *code, sizeof prefixes)) return 0;
+        repeats |= *code == REP || *code == REPNE;
+    }
+    switch (repeats ? *code & ~1 : 0) {
+    case MOVS: case CMPS: return 2;
+    case STOS: case LODS: case SCAS: return 1;
+    default: return 0;
+    }
+}
+
 /* QEMU translates under a lock, and may translate the same code many times. */
 static struct instruction *intern(const void *insn) {
     struct instruction wanted = {.address = qemu_plugin_insn_vaddr(insn), .length = qemu_plugin_insn_size(insn)};
@@ -156,6 +197,7 @@ static struct instruction *intern(const void *insn) {
     if (!*link) {
         if (!(*link = malloc(sizeof wanted))) abort();
         **link = wanted;
+        (*link)->accesses_per_turn = accesses_per_turn(insn);
     }
     return *link;
 }
@@ -167,6 +209,14 @@ static bool is_symbol(const void *insn) {
            !memcmp(code - shared->symbol_offset, shared->symbol_page, shared->symbol_bytes);
 }
 
+/* Says whether the instruction has turns to follow. */
+static bool follow_turns(void *insn) {
+    if (!accesses_per_turn(insn)) return false;
+    qemu_plugin_register_vcpu_insn_exec_cb(insn, on_first_turn, NO_REGISTERS, NULL);
+    qemu_plugin_register_vcpu_mem_cb(insn, on_turn_access, NO_REGISTERS, READS_AND_WRITES, intern(insn));
+    return true;
+}
+
 /* A block may list a last instruction that QEMU gave up on because it crosses into the next page,
  * so one that may do so counts itself. */
 static void count_block(void *block, size_t count) {
@@ -174,6 +224,7 @@ static void count_block(void *block, size_t count) {
     bool is_doubtful = qemu_plugin_insn_vaddr(last) % PAGE > PAGE - LONGEST_INSTRUCTION;
     qemu_plugin_register_vcpu_tb_exec_cb(block, on_block, NO_REGISTERS, (void *)(count - is_doubtful));
     if (is_doubtful) qemu_plugin_register_vcpu_insn_exec_cb(last, on_block, NO_REGISTERS, (void *)1);
+    for (size_t index = 0; index < count; index++) follow_turns(qemu_plugin_tb_get_insn(block, index));
 }
 
 /* QEMU 7.2 can leave a pointer to an instruction's memory callbacks behind, free them in a reset,
@@ -202,7 +253,7 @@ static void on_translation(uint64_t first, uint64_t second, uint64_t third) {
         is_traced |= mode == SEEKING && is_symbol(insn);
         if (!is_traced) continue;
         qemu_plugin_register_vcpu_insn_exec_cb(insn, on_instruction, NO_REGISTERS, intern(insn));
-        qemu_plugin_register_vcpu_mem_cb(insn, on_access, NO_REGISTERS, READS_AND_WRITES, NULL);
+        if (!follow_turns(insn)) qemu_plugin_register_vcpu_mem_cb(insn, on_access, NO_REGISTERS, READS_AND_WRITES, NULL);
     }
 }
 

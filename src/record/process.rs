@@ -5,6 +5,7 @@ use libc::{SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2, c_int};
 use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::process::{Child, Command, ExitCode, ExitStatus};
 use std::sync::atomic::{AtomicI32, Ordering};
+use tempfile::TempDir;
 
 const FORWARDED: [c_int; 6] = [SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2];
 
@@ -35,12 +36,17 @@ fn forward_signals() {
     }
 }
 
+/// For the files through which a recorder talks to badco.
+pub fn scratch_folder() -> Result<TempDir> {
+    TempDir::with_prefix("badco-").map_err(|error| Error::writing(&std::env::temp_dir(), error))
+}
+
 /// A program that is ended if its recording fails.
 pub struct Running(Child);
 
 impl Running {
     pub fn start(command: &mut Command) -> Result<Self> {
-        // Fixed addresses make two recordings the same. Some containers forbid this; QEMU and
+        // Fixed addresses make two recordings the same. Some containers forbid this; QEMU 7.2 and
         // Valgrind place nearly everything alike even then.
         let fix_addresses = || {
             // SAFETY: one system call, which is safe between fork and exec.

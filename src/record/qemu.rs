@@ -4,23 +4,38 @@ use super::process::Running;
 use super::ring::{ACCESS, DEFINE, DEFINE_WORDS, EXECUTE, Ring};
 use super::session::{Decoded, Session};
 use super::{Ending, Target, Unrecorded, x86};
-use crate::base::error::Result;
+use crate::base::error::{Error, Result};
+use crate::base::stash;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
+pub const VARIABLE: &str = "BADCO_QEMU";
+const PROGRAM: &str = "qemu-x86_64";
 const PLUGIN: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/plugin.so"));
 /// The levels of the plugin interface that `plugin.c` was checked against.
 const LEVELS: std::ops::RangeInclusive<u32> = 1..=7;
 const LEVEL_VARIABLE: &str = "BADCO_PLUGIN_LEVEL";
+/// QEMU 10 lets the kernel place the program's memory among its own. These keep QEMU's allocator from mapping
+/// any, which its threads would do in no fixed order.
+const STEADY_ALLOCATOR: [(&str, &str); 2] = [("MALLOC_ARENA_MAX", "1"), ("MALLOC_MMAP_MAX_", "0")];
+/// Without an offset, QEMU 10 lies where a position-independent program belongs, whose `brk` then fails.
+const GUEST_BASE: &str = "0x10000000000";
+const LONG_DOUBLE_BYTES: u8 = 10;
 const PAUSE: Duration = Duration::from_micros(500);
 
 pub struct Qemu {
-    program: PathBuf,
+    pub program: PathBuf,
     plugin_option: String,
     level: u32,
     ring: Ring,
+}
+
+/// Where `--install-qemu` puts it.
+pub fn installed_path() -> Result<PathBuf> {
+    let path = stash::folder()?.join(PROGRAM);
+    std::path::absolute(&path).map_err(|error| Error::writing(&path, error))
 }
 
 fn is_set(flag: &AtomicU64) -> bool {
@@ -28,10 +43,20 @@ fn is_set(flag: &AtomicU64) -> bool {
 }
 
 impl Qemu {
-    /// A QEMU that has loaded the plugin in a trial, or why there is none.
+    /// The QEMU that the user names, or else the one that badco installed, or else the system's.
     pub fn find(scratch: &Path) -> std::result::Result<Self, String> {
-        let name = std::env::var_os("BADCO_QEMU").unwrap_or("qemu-x86_64".into());
-        let program = which::which(&name).map_err(|_| format!("{} was not found", name.display()))?;
+        match std::env::var_os(VARIABLE) {
+            Some(name) => Self::try_out(name.as_ref(), scratch),
+            None => installed_path()
+                .ok()
+                .and_then(|path| Self::try_out(&path, scratch).ok())
+                .map_or_else(|| Self::try_out(PROGRAM.as_ref(), scratch), Ok),
+        }
+    }
+
+    /// A QEMU that has loaded the plugin in a trial, or why it has not.
+    pub fn try_out(name: &Path, scratch: &Path) -> std::result::Result<Self, String> {
+        let program = which::which(name).map_err(|_| format!("{} was not found", name.display()))?;
         let (plugin, shared) = (scratch.join("plugin.so"), scratch.join("shared"));
         std::fs::write(&plugin, PLUGIN).map_err(|error| format!("{}: {error}", plugin.display()))?;
         let [plugin_name, shared_name] = [&plugin, &shared].map(|path| path.to_string_lossy().replace(',', ",,"));
@@ -51,19 +76,20 @@ impl Qemu {
         }
         let complaint = complaint.lines().next().unwrap_or_default();
         Err(format!(
-            "{} loads no plugins, as happens when it is statically linked ({complaint})",
+            "{} loads no plugins, as it is statically linked or was built without them ({complaint})",
             qemu.program.display()
         ))
     }
 
     fn command(&self) -> Command {
         let mut command = Command::new(&self.program);
-        command.env(LEVEL_VARIABLE, self.level.to_string()).args([
-            "-U",
-            LEVEL_VARIABLE,
-            "-plugin",
-            &self.plugin_option,
-        ]);
+        let level = self.level.to_string();
+        let allocator = STEADY_ALLOCATOR.into_iter().filter(|(name, _)| std::env::var_os(name).is_none());
+        // The program sees none of these, so its trace does not depend on them.
+        for (name, value) in allocator.chain([(LEVEL_VARIABLE, level.as_str())]) {
+            command.env(name, value).args(["-U", name]);
+        }
+        command.env_remove(VARIABLE).args(["-plugin", &self.plugin_option]);
         command
     }
 
@@ -72,6 +98,9 @@ impl Qemu {
         shared.order(job.schedule, target.symbol.as_ref());
         // The seed fixes the random bytes that the kernel would give the program at its start.
         let mut command = self.command();
+        if self.level > 1 && cfg!(target_arch = "x86_64") {
+            command.args(["-B", GUEST_BASE]);
+        }
         command
             .args(["-seed", "1", "-cpu", job.cpu, "-0"])
             .arg(&job.command[0])
@@ -92,8 +121,14 @@ impl Qemu {
             }
         }
         session.skip_to(shared.counted.load(Ordering::Relaxed));
-        let unrecorded =
-            Unrecorded { threads: is_set(&shared.threads), forks: is_set(&shared.forks), execs: is_set(&shared.execs) };
+        let long_doubles = self.level > 1
+            && decoded.iter().any(|Decoded { shape, .. }| shape.load_size.max(shape.store_size) == LONG_DOUBLE_BYTES);
+        let unrecorded = Unrecorded {
+            threads: is_set(&shared.threads),
+            forks: is_set(&shared.forks),
+            execs: is_set(&shared.execs),
+            long_doubles,
+        };
         Ok(Ending { status: status.filter(|_| !(job.kill && session.is_done())), unrecorded })
     }
 }

@@ -1,12 +1,14 @@
 //! Recording real programs, with each of the two recorders.
 
-use crate::support::{NO_PREFETCH, Sandbox, assert_near, number, succeeded};
+use crate::support::{NO_PREFETCH, Sandbox, assert_near, data_folder, number, succeeded};
 use serde_json::Value;
 use std::io::{BufRead, BufReader, Write};
+use std::os::unix::fs::PermissionsExt;
 use std::os::unix::process::ExitStatusExt;
 use std::process::{Command, Stdio};
 
 const RECORDERS: [&str; 2] = ["--recorder qemu", "--recorder valgrind"];
+const BARE: &str = "-nostdlib -static -Wl,-Ttext=0x10000,-Tdata=0x20000,--build-id=none";
 
 fn compiled(source: &str, options: &str) -> Sandbox {
     let sandbox = Sandbox::new();
@@ -44,7 +46,7 @@ fn records(sandbox: &Sandbox, trace: &str) -> Vec<(u64, bool, u64, u64)> {
 #[test]
 #[ignore = "needs QEMU and Valgrind"]
 fn an_assembly_program_is_recorded_instruction_for_instruction() {
-    let sandbox = compiled("exact.s", "-nostdlib -static -Wl,-Ttext=0x10000,-Tdata=0x20000,--build-id=none");
+    let sandbox = compiled("exact.s", BARE);
     let turn = |counter: u64| {
         let cell = 0x20000 + 8 * counter;
         [
@@ -194,17 +196,18 @@ fn without_a_usable_qemu_valgrind_records() {
         .env("BADCO_QEMU", "false")
         .output();
     let (report, warnings) = succeeded(output.unwrap());
-    assert!(warnings.contains("loads no plugins") && warnings.contains("Valgrind instead"), "{warnings}");
+    let phrases = ["loads no plugins", "Valgrind instead", "`badco record --install-qemu`"];
+    assert!(phrases.iter().all(|phrase| warnings.contains(phrase)), "{warnings}");
     assert_eq!(serde_json::from_str::<Value>(&report).unwrap()["traces"][0]["instructions"], 1000);
 }
 
 #[test]
 #[cfg(target_arch = "x86_64")]
-fn with_no_recorder_the_package_is_named() {
+fn with_no_recorder_the_way_to_one_is_named() {
     let sandbox = Sandbox::new();
     let output = sandbox.command("record -o out.trace -- /bin/sh").env("PATH", "").output().unwrap();
     assert!(
-        output.status.code() == Some(2) && String::from_utf8_lossy(&output.stderr).contains("apt install qemu-user")
+        output.status.code() == Some(2) && String::from_utf8_lossy(&output.stderr).contains("record --install-qemu")
     );
     sandbox.refuses("record -o out.trace -- no-such-program", &["no such program"]);
 }
@@ -221,4 +224,109 @@ fn a_program_runs_on_safely_wherever_its_window_ends() {
         let record = format!("record --recorder qemu --count {count} -o part.trace -- gzip -kf text");
         succeeded(sandbox.command(&record).envs(spoiling).output().unwrap());
     }
+}
+
+#[test]
+#[ignore = "needs QEMU"]
+fn every_turn_of_a_long_copy_is_recorded() {
+    let sandbox = compiled("rep.s", "-nostdlib -static");
+    sandbox.ok("record --recorder qemu -o out.trace -- ./program");
+    let counts = sandbox.json("inspect out.trace");
+    assert_eq!([&counts["loads"], &counts["stores"]], [100 * 0x8000; 2]);
+}
+
+#[test]
+#[ignore = "needs QEMU"]
+fn each_string_instruction_has_the_accesses_of_its_turns() {
+    let sandbox = compiled("strings.s", BARE);
+    let (from, to) = (0x20000, 0x30000);
+    let expected: Vec<(u64, u64)> = std::iter::empty()
+        .chain((0..3).map(|turn| (from + 8 * turn, to + 8 * turn)))
+        .chain((0..4).map(|turn| (0, to + 24 + 2 * turn)))
+        .chain((0..9).map(|turn| (to + 16 + turn, 0)))
+        .chain((0..2).map(|turn| (from + 24 - 4 * turn, 0)))
+        .chain((0..6).map(|turn| (from + turn, 0)))
+        .collect();
+    sandbox.ok("record --recorder qemu -o out.champsimtrace -- ./program");
+    let accesses = records(&sandbox, "out.champsimtrace").into_iter().map(|(_, _, load, store)| (load, store));
+    assert_eq!(Vec::from_iter(accesses.filter(|access| *access != (0, 0))), expected);
+}
+
+#[test]
+#[ignore = "needs QEMU"]
+fn a_window_may_start_and_end_at_any_turn() {
+    let sandbox = compiled("rep.s", "-nostdlib -static");
+    sandbox.ok("record -o whole.trace -- ./program");
+    sandbox.ok("record --skip 1100k --count 40k --every 2M --windows 2 -o part.trace -- ./program");
+    for (window, skip) in ["1100k", "3100k"].into_iter().enumerate() {
+        sandbox.ok(&format!("convert whole.trace --skip {skip} --count 40k -o cut.cloudsuite"));
+        sandbox.ok(&format!("convert part-{window}.trace -o part.cloudsuite"));
+        assert!(sandbox.read("cut.cloudsuite") == sandbox.read("part.cloudsuite"), "{skip}");
+    }
+}
+
+#[test]
+#[ignore = "needs QEMU, and another version of it in BADCO_OTHER_QEMU"]
+fn two_versions_of_qemu_agree_on_a_program_that_copies_memory() {
+    let (sandbox, other) = (compiled("behaviour.c", "-O1 -pthread -static"), data_folder("BADCO_OTHER_QEMU"));
+    let record = "record --recorder qemu -o out.trace -- ./program copy";
+    sandbox.ok(record);
+    let counts = sandbox.json("inspect out.trace");
+    succeeded(sandbox.command(record).env("BADCO_QEMU", other).output().unwrap());
+    let other_counts = sandbox.json("inspect out.trace");
+    for count in ["loads", "stores"] {
+        assert_near(number(&other_counts[count]), number(&counts[count]), 0.001);
+    }
+}
+
+#[test]
+#[ignore = "needs QEMU"]
+fn a_program_can_grow_its_heap() {
+    behaviour().ok("record -o out.trace -- ./program heap");
+}
+
+#[test]
+#[ignore = "needs QEMU"]
+fn accesses_to_long_doubles_are_recorded_or_said_to_be_missing() {
+    let sandbox = behaviour();
+    let warnings = sandbox.ok("record --start-at widen --count 10k --kill -o out.trace -- ./program wide").1;
+    let counts = sandbox.json("inspect out.trace");
+    // Each turn of the loop stores once.
+    let is_recorded = number(&counts["stores"]) >= number(&counts["branches"]);
+    assert_ne!(is_recorded, warnings.contains("80-bit floats"), "{counts} {warnings}");
+}
+
+#[test]
+#[ignore = "needs QEMU"]
+fn an_installed_qemu_is_found_and_not_installed_again() {
+    let sandbox = compiled("rep.s", "-nostdlib -static");
+    let qemu = sandbox.json("record --install-qemu")["qemu"].as_str().unwrap().to_owned();
+    std::os::unix::fs::symlink(qemu, sandbox.path("cache/qemu-x86_64")).unwrap();
+    let alone = |arguments: &str| {
+        succeeded(sandbox.command(arguments).env("PATH", "").env_remove("BADCO_QEMU").output().unwrap()).1
+    };
+    assert!(alone("record --install-qemu").contains("nothing was installed"));
+    alone("record --count 100 --kill -o out.trace -- ./program");
+    assert_eq!(instructions(&sandbox, "out.trace"), 100.0);
+}
+
+/// The user is not root, and the system has nothing but a package manager.
+#[test]
+fn what_building_qemu_needs_is_named_in_the_words_of_the_system() {
+    let cases = [
+        ("apt-get", ["`sudo apt-get install gcc ", " libglib2.0-dev ", " dpkg-dev`"]),
+        ("dnf", ["`sudo dnf install gcc ", " glib2-devel ", " 'dnf-command(download)'`"]),
+        ("other", ["neither apt nor dnf", "help: download it", "--install-qemu=qemu-VERSION.tar.xz"]),
+    ];
+    for (manager, phrases) in cases {
+        let sandbox = Sandbox::new();
+        for (name, script) in [(manager, "exit 1"), ("id", "echo 1000")] {
+            sandbox.write(name, format!("#!/bin/sh\n{script}\n"));
+            std::fs::set_permissions(sandbox.path(name), std::fs::Permissions::from_mode(0o755)).unwrap();
+        }
+        let output = sandbox.command("record --install-qemu=trixie").env("PATH", sandbox.path("")).output().unwrap();
+        let message = String::from_utf8_lossy(&output.stderr);
+        assert!(output.status.code() == Some(2) && phrases.iter().all(|phrase| message.contains(phrase)), "{message}");
+    }
+    Sandbox::new().refuses("record --install-qemu=qemu-1.tar.xz", &["qemu-1.tar.xz", "cannot be read"]);
 }

@@ -42,6 +42,22 @@ static void link_nodes(void) {
     }
 }
 
+/* The C library chooses its way of copying by the size. */
+static void copy(void) {
+    char *from = (char *)nodes, *to = from + sizeof nodes / 2;
+    for (size_t size = 1; size < 1 << 20; size += size / 8 + 1) {
+        memset(from, (int)size, size);
+        memcpy(to, from, size);
+        memmove(to + 1, to, size);
+        sink += to[size / 2];
+    }
+}
+
+__attribute__((noinline)) void widen(void) {
+    static volatile long double wide;
+    for (int step = 0; step < STEPS; step++) wide += 1;
+}
+
 static void *spin(void *steps) {
     for (long step = 0; step < (long)steps; step++) sink++;
     return NULL;
@@ -51,6 +67,9 @@ int main(int argc, char **argv) {
     const char *mode = argc > 1 ? argv[1] : "";
     pthread_t thread;
     if (!strcmp(mode, "memory")) link_nodes(), chase(), gather(), sink = 0, divide();
+    if (!strcmp(mode, "copy")) copy();
+    if (!strcmp(mode, "heap")) return sbrk(1 << 28) == (void *)-1;
+    if (!strcmp(mode, "wide")) widen();
     if (!strcmp(mode, "spin")) spin((void *)3000000);
     if (!strcmp(mode, "thread")) pthread_create(&thread, NULL, spin, (void *)300000), pthread_join(thread, NULL);
     if (!strcmp(mode, "fork")) fork() ? (void)wait(NULL) : (void)spin((void *)300000);

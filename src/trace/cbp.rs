@@ -1,12 +1,14 @@
 //! The Arm traces of the branch prediction championship CBP2025, and of the value prediction
 //! championship CVP-1, which lack two bytes of a memory access and have no calls or returns.
 
+use super::cvp::{self, Output, Values};
 use super::instruction::*;
 use super::reader::Decoder;
 use crate::base::error::{Error, Result};
 use crate::base::input::Input;
 use crate::base::quantity::format_count;
 use crate::base::varint::take_byte;
+use arrayvec::ArrayVec;
 use std::ops::Range;
 
 const BATCH_BYTES: usize = 32 << 10;
@@ -50,6 +52,17 @@ fn registers<'a>(bytes: &mut &'a [u8]) -> Parsed<&'a [u8]> {
         .ok_or(Fault::Invalid("it names an unknown register"))
 }
 
+fn with_values(bytes: &mut &[u8], registers: &[u8]) -> Parsed<ArrayVec<Output, MOST_REGISTERS>> {
+    let output = |&register: &u8| {
+        let value = word(bytes)?;
+        if cvp::VECTORS.contains(&register) {
+            word(bytes)?;
+        }
+        Ok((register, value))
+    };
+    registers.iter().map(output).collect()
+}
+
 fn renumber(register: u8) -> Option<Register> {
     match register {
         ARM_STACK_POINTER => Some(STACK_POINTER),
@@ -70,10 +83,10 @@ impl Dialect {
     /// if they end where the file does.
     pub fn explains(self, mut head: &[u8]) -> bool {
         const CONVINCING_RECORDS: usize = 200;
-        (0..CONVINCING_RECORDS).all(|_| head.is_empty() || self.parse(&mut head).is_ok())
+        (0..CONVINCING_RECORDS).all(|_| head.is_empty() || self.parse(&mut head, &mut Values::default()).is_ok())
     }
 
-    fn parse(self, bytes: &mut &[u8]) -> Parsed<Instruction> {
+    fn parse(self, bytes: &mut &[u8], values: &mut Values) -> Parsed<Instruction> {
         let is_cbp = self == Self::Cbp2025;
         let ip = Some(word(bytes)?)
             .filter(|&ip| ip != 0 && ip % 4 == 0)
@@ -81,13 +94,13 @@ impl Dialect {
         let class = byte(bytes, if is_cbp { 11 } else { 8 }, "its class is unknown")?;
         let mut instruction = Instruction { shape: shape_of(ip, class), ..Instruction::default() };
         let Instruction { shape, loads, stores } = &mut instruction;
-        let mut updates_base = None;
+        let mut updates_base = false;
         if let 1 | 2 = class {
             let (slots, size) =
-                if class == 1 { (loads, &mut shape.load_size) } else { (stores, &mut shape.store_size) };
+                if class == 1 { (&mut *loads, &mut shape.load_size) } else { (&mut *stores, &mut shape.store_size) };
             (slots[0], *size) = (word(bytes)?, byte(bytes, u8::MAX, "")?);
             if is_cbp {
-                updates_base = Some(byte(bytes, 1, "its base-update flag is neither 0 nor 1")? == 1);
+                updates_base = byte(bytes, 1, "its base-update flag is neither 0 nor 1")? == 1;
             }
             if is_cbp && class == 2 {
                 byte(bytes, 1, "its register-offset flag is neither 0 nor 1")?;
@@ -98,13 +111,19 @@ impl Dialect {
             word(bytes)?;
         }
         let (inputs, outputs) = (registers(bytes)?, registers(bytes)?);
-        let values: usize =
-            outputs.iter().map(|register| if (32..ARM_FLAGS).contains(register) { 16 } else { 8 }).sum();
-        bytes.split_off(..values).ok_or(Fault::CutOff)?;
-        add_operands(shape, inputs, outputs, updates_base.unwrap_or(class == 2 || class == 1 && outputs.len() > 1));
+        let written = with_values(bytes, outputs)?;
         if !is_cbp {
+            if let 1 | 2 = class {
+                let (access, size) = match class {
+                    1 => (cvp::load(loads[0], inputs, &written), &mut shape.load_size),
+                    _ => (values.store(stores[0], shape.store_size, inputs, &written), &mut shape.store_size),
+                };
+                (updates_base, *size) = (access.updates_base, size.saturating_mul(access.registers));
+            }
             shape.branch = infer_call(shape.branch, inputs, outputs);
+            values.write(&written);
         }
+        add_operands(shape, inputs, outputs, updates_base);
         Ok(instruction)
     }
 }
@@ -145,6 +164,7 @@ fn infer_call(kind: BranchKind, inputs: &[u8], outputs: &[u8]) -> BranchKind {
 pub struct CbpDecoder {
     input: Input,
     dialect: Dialect,
+    values: Values,
     records: u64,
     /// The last batch's records, each after its dialect's number.
     originals: Vec<u8>,
@@ -153,7 +173,7 @@ pub struct CbpDecoder {
 
 impl CbpDecoder {
     pub fn new(input: Input, dialect: Dialect) -> Self {
-        Self { input, dialect, records: 0, originals: Vec::new(), ranges: Vec::new() }
+        Self { input, dialect, values: Values::default(), records: 0, originals: Vec::new(), ranges: Vec::new() }
     }
 }
 
@@ -165,7 +185,7 @@ impl Decoder for CbpDecoder {
         let available = rest.len();
         let fault = loop {
             let mut after = rest;
-            match self.dialect.parse(&mut after) {
+            match self.dialect.parse(&mut after, &mut self.values) {
                 Ok(instruction) => batch.push(instruction),
                 Err(fault) => break fault,
             }
@@ -205,7 +225,8 @@ mod tests {
         let is_cbp = dialect == Dialect::Cbp2025;
         let (address, value) = (0x8000u64.to_le_bytes(), [7; 8]);
         let records = [
-            [&[1][..], &address, &[8], &[1][..usize::from(is_cbp)], &[1, 2, 2, 1, 2], &value, &value].concat(),
+            [&[1][..], &address, &[8], &[1][..usize::from(is_cbp)], &[1, 2, 2, 1, 2], &value, &0x8008u64.to_le_bytes()]
+                .concat(),
             [&[2][..], &address, &[8], &[0, 0][..2 * usize::from(is_cbp)], &[2, 1, 31, 0]].concat(),
             [&[if is_cbp { 9 } else { 4 }, 1][..], &address, &[0, 1, 30], &value].concat(),
             [&[if is_cbp { 11 } else { 5 }, 1][..], &address, &[1, 30, 0]].concat(),

@@ -5,6 +5,7 @@ mod builtin;
 mod cbp;
 mod census;
 mod champsim;
+mod cvp;
 mod detect;
 mod digest;
 mod file;

@@ -164,11 +164,12 @@ impl Input {
         skipped.map(drop).map_err(|error| self.describe(error))
     }
 
-    /// The next line of text without its line end, or `None` at the end of the input.
+    /// The next line of text without its line end, which is LF, CR or both, or `None` at the end of the input.
     pub fn line(&mut self) -> Result<Option<&[u8]>> {
         const LONGEST_LINE: usize = 64 << 10;
         let ahead = self.peek(LONGEST_LINE)?;
-        let (length, with_end) = match ahead.iter().position(|&byte| byte == b'\n') {
+        let (length, with_end) = match ahead.iter().position(|byte| b"\r\n".contains(byte)) {
+            Some(length) if ahead[length..].starts_with(b"\r\n") => (length, length + 2),
             Some(length) => (length, length + 1),
             None if ahead.is_empty() => return Ok(None),
             None if ahead.len() < LONGEST_LINE => (ahead.len(), ahead.len()),

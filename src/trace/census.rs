@@ -10,7 +10,7 @@ use serde::Serialize;
 /// Loads and stores count addresses, not instructions.
 #[derive(Debug, Default, Serialize)]
 pub struct Census {
-    instructions: u64,
+    pub instructions: u64,
     loads: u64,
     stores: u64,
     branches: u64,
@@ -32,12 +32,12 @@ impl Census {
         Ok(census)
     }
 
-    /// Each miss is a load, and each write-back stands for a store.
+    /// Each read is a load, and each write-back stands for a store.
     pub fn of_misses(mut reader: MissReader) -> Result<Self> {
         let mut census = Self::default();
         while let Some(miss) = reader.read()? {
             census.instructions += miss.instructions + 1;
-            census.loads += 1;
+            census.loads += u64::from(miss.read.is_some());
             census.stores += u64::from(miss.write_back.is_some());
         }
         Ok(census)

@@ -5,9 +5,12 @@ use super::champsim::{self, CHAMPSIM, CLOUDSUITE, Layout};
 use super::{native, ramulator};
 use crate::base::error::{Error, Result};
 use crate::base::input::Input;
+use crate::base::quantity::format_count;
 
 /// Holds a whole number of records of either layout.
 const HEAD_BYTES: usize = 192 * 256;
+/// The longest record of a modified tracer that is recognised.
+const MAX_RECORD_BYTES: usize = 32 << 10;
 /// So many good records in a row are no accident.
 const CONVINCING_RECORDS: usize = 8;
 
@@ -37,17 +40,18 @@ pub fn format_of(input: &mut Input) -> Result<Format> {
     if native::SIGNATURE.matches(head) {
         return Ok(Format::Native);
     }
-    if ramulator::is_miss_trace(head) {
+    if ramulator::is_miss_trace(&name, head)? {
         return Ok(Format::Ramulator);
     }
     if let Some((cause, remedy)) = other_content(head) {
         return Err(Error::input(name, cause, remedy));
     }
     let arm = || Dialect::BOTH.into_iter().find(|dialect| dialect.explains(head)).map(Format::Arm);
-    let format = layout_of(head).map(Format::Records).or_else(arm);
-    format.ok_or_else(|| {
-        Error::input(name, why_no_layout(head), "give a ChampSim, CloudSuite, CBP2025, CVP-1, Ramulator or badco trace")
-    })
+    if let Some(format) = layout_of(head).map(Format::Records).or_else(arm) {
+        return Ok(format);
+    }
+    let cause = why_no_layout(input.peek(CONVINCING_RECORDS * MAX_RECORD_BYTES)?);
+    Err(Error::input(name, cause, "give a ChampSim, CloudSuite, CBP2025, CVP-1, Ramulator or badco trace"))
 }
 
 /// The files that are most often taken for a trace.
@@ -66,7 +70,10 @@ fn other_content(head: &[u8]) -> Option<(&'static str, &'static str)> {
     } else if head.starts_with(b"BADCO") {
         ("this is a badco file, but not an instruction trace", "give the trace that it was made from")
     } else if is_text {
-        ("this is text, such as a log or a web page, not a trace", "give the binary file that the tracer wrote")
+        (
+            "this is text, such as a log or a web page, not a trace",
+            "give the file that the tracer wrote; only Ramulator's are text, with lines such as `3 0x7f40`",
+        )
     } else {
         return None;
     })
@@ -89,8 +96,9 @@ fn why_no_layout(head: &[u8]) -> String {
     let Some(fault) = head.chunks_exact(CHAMPSIM.bytes).nth(good).and_then(champsim::fault) else {
         return format!("the file is cut off: it has {} bytes, less than one record", head.len());
     };
-    let fits = |&bytes: &usize| good_records(head, bytes) >= (head.len() / bytes).max(CONVINCING_RECORDS);
-    let guess = match (16..=1024).step_by(4).find(fits) {
+    let fits =
+        |&bytes: &usize| good_records(head, bytes) >= (head.len().min(HEAD_BYTES) / bytes).max(CONVINCING_RECORDS);
+    let guess = match (16..=MAX_RECORD_BYTES).find(fits).map(|bytes| format_count(bytes as u64)) {
         Some(bytes) => format!("its records seem to have {bytes} bytes, as from a modified tracer, not 64 or 96"),
         None => "it is in no format that badco knows".to_owned(),
     };

@@ -79,10 +79,10 @@ impl Builder {
     }
 
     fn request(&mut self, Miss { read, write_back, .. }: Miss) {
-        let group =
-            Vec::from_iter([(Role::Load, read)].into_iter().chain(write_back.map(|line| (Role::WriteBack, line))));
+        let requests = [(Role::Load, read), (Role::WriteBack, write_back)];
+        let group = Vec::from_iter(requests.into_iter().filter_map(|(role, line)| Some((role, line?))));
         self.writer.request(&TimedUop::default(), &group, &Timing::default());
-        self.loads.push_back((self.writer.instructions(), self.events + 1));
+        self.loads.extend(read.map(|_| (self.writer.instructions(), self.events + 1)));
         self.events += 2;
     }
 }

@@ -17,6 +17,7 @@ pub mod quantity;
 pub mod ring;
 pub mod sheet;
 pub mod shell;
+pub mod skipped;
 pub mod spelling;
 pub mod stash;
 pub mod text;

@@ -1,12 +1,14 @@
 //! CSV tables as people and spreadsheets save them, and as they can safely open them.
 
 use super::error::{Error, Result};
-use super::text;
+use super::quantity::parse_count;
+use super::skipped::Skipped;
+use super::{console, text};
 use csv::{ReaderBuilder, StringRecord};
 use std::borrow::Cow;
 use std::path::Path;
 
-const DELIMITERS: [u8; 4] = [b',', b';', b'\t', b'|'];
+pub const DELIMITERS: [u8; 4] = [b',', b';', b'\t', b'|'];
 /// How far down the header may be.
 const TITLE_LINES: usize = 100;
 /// What makes a spreadsheet take a cell for a formula.
@@ -37,6 +39,8 @@ pub struct Row<'a> {
     sheet: &'a Sheet,
     cells: &'a StringRecord,
     pub line: u64,
+    /// Whether the file ends in it, without a line end.
+    is_unterminated: bool,
 }
 
 fn reader(text: &str, delimiter: u8) -> csv::Reader<&[u8]> {
@@ -49,6 +53,20 @@ fn bare(cell: &str) -> &str {
     quoted.filter(|_| cell.starts_with(' ')).unwrap_or(cell.trim())
 }
 
+/// The cells of one line.
+pub fn cells(line: &str, delimiter: u8) -> Vec<String> {
+    let cells = reader(line, delimiter).into_records().flatten().next().unwrap_or_default();
+    cells.iter().map(|cell| bare(cell).to_owned()).collect()
+}
+
+fn column_name(cell: &str) -> String {
+    bare(cell).trim_start_matches(['#', ' ']).to_lowercase()
+}
+
+fn parse_number(cell: &str) -> Option<f64> {
+    cell.parse().or_else(|_| cell.replacen(',', ".", 1).parse()).ok().filter(|value: &f64| value.is_finite())
+}
+
 impl Sheet {
     /// Finds the header, which is the first line that has all of the `required` columns.
     pub fn open(path: &Path, required: &[&str]) -> Result<Self> {
@@ -56,8 +74,7 @@ impl Sheet {
         let (mut offset, mut nearest) = (0, required.to_vec());
         for (line, number) in text.split_inclusive('\n').take(TITLE_LINES).zip(0..) {
             for delimiter in DELIMITERS {
-                let cells = reader(line, delimiter).into_records().flatten().next().unwrap_or_default();
-                let columns: Vec<String> = cells.iter().map(|cell| bare(cell).to_lowercase()).collect();
+                let columns: Vec<String> = cells(line, delimiter).iter().map(|cell| column_name(cell)).collect();
                 let missing: Vec<&str> =
                     required.iter().copied().filter(|name| !columns.iter().any(|column| column == name)).collect();
                 if missing.is_empty() {
@@ -82,36 +99,61 @@ impl Sheet {
         self.columns.iter().position(|column| column == name)
     }
 
-    /// Passes over empty rows, comments, and the header where files were joined.
+    /// Passes over empty rows; and, saying so, over titles, comments, and the header where files were joined.
     pub fn for_each_row(&self, mut visit: impl FnMut(&Row) -> Result<()>) -> Result<()> {
-        let (mut reader, mut cells) = (reader(&self.text[self.start.0..], self.delimiter), StringRecord::new());
+        let (body, mut skipped) = (&self.text[self.start.0..], self.titles());
+        let width = self.columns.iter().rposition(|column| !column.is_empty()).map_or(0, |last| last + 1);
+        let (mut reader, mut cells) = (reader(body, self.delimiter), StringRecord::new());
+        let (mut short_rows, mut cut) = (0, None);
         while reader.read_record(&mut cells).map_err(|error| Error::input(&self.name, error, "save it as CSV again"))? {
-            let row = Row {
-                sheet: self,
-                cells: &cells,
-                line: self.start.1 + cells.position().map_or(0, csv::Position::line),
-            };
+            // A record starts with the empty lines before it.
+            let (byte, line) = cells.position().map_or((0, 0), |position| (position.byte(), position.line()));
+            let raw = &body[byte as usize..reader.position().byte() as usize];
+            let line = self.start.1 + line + raw.bytes().take_while(|&byte| byte == b'\n').count() as u64;
+            let row = Row { sheet: self, cells: &cells, line, is_unterminated: !raw.ends_with('\n') };
             let used = (0..cells.len()).rfind(|&index| !cells[index].trim().is_empty()).map_or(0, |last| last + 1);
-            let is_header =
-                cells.iter().zip(&self.columns).all(|(cell, column)| bare(cell).eq_ignore_ascii_case(column));
-            if used == 0 || is_header || (cells[0].starts_with('#') && used < self.columns.len()) {
+            if used == 0 || byte == 0 {
                 continue;
             }
-            if used > self.columns.iter().rposition(|column| !column.is_empty()).map_or(0, |last| last + 1) {
-                let cause = format!("the row has {used} cells, more than the header");
-                return Err(
-                    row.reject(cause, "put quotes around any cell that holds the separator, such as a decimal comma")
-                );
+            if cells.iter().zip(&self.columns).all(|(cell, column)| column_name(cell) == *column) {
+                skipped.add("the header again", line, raw);
+            } else if cells[0].starts_with("# ") || (cells[0].starts_with('#') && used < self.columns.len()) {
+                skipped.add("a comment", line, raw);
+            } else if used > width {
+                let remedy = "put quotes around any cell that holds the separator, such as a decimal comma";
+                return Err(row.reject(format!("the row has {used} cells, more than the header"), remedy));
+            } else {
+                visit(&row)?;
+                if cells.len() < width {
+                    short_rows += 1;
+                    cut = (short_rows == 1).then(|| row.cut_off(width)).flatten();
+                }
             }
-            visit(&row)?;
         }
-        Ok(())
+        skipped.report(&self.name);
+        cut.map_or(Ok(()), Err)
+    }
+
+    fn titles(&self) -> Skipped {
+        let mut skipped = Skipped::default();
+        let lines = self.text[..self.start.0].lines().zip(1..).filter(|(line, _)| line.contains(char::is_alphanumeric));
+        lines.for_each(|(line, number)| skipped.add("a title above the header", number, line));
+        skipped
     }
 }
 
 impl Row<'_> {
     pub fn reject(&self, cause: impl std::fmt::Display, remedy: &str) -> Error {
         Error::input(format!("{}: line {}", self.sheet.name, self.line), cause, remedy)
+    }
+
+    /// For the only row of a table that lacks cells. Several such rows just leave empty cells out.
+    fn cut_off(&self, width: usize) -> Option<Error> {
+        let last = bare(&self.cells[self.cells.len() - 1]);
+        (self.is_unterminated || parse_number(last).is_some()).then(|| {
+            let cause = format!("the row is cut off: it ends at `{last}`, with {} of {width} cells", self.cells.len());
+            self.reject(cause, "copy the file again, delete the row, or add its empty cells")
+        })
     }
 
     pub fn optional(&self, column: Option<usize>) -> Option<&str> {
@@ -130,9 +172,38 @@ impl Row<'_> {
     /// A comma is a decimal comma: none of the numbers read this way reaches a thousand.
     pub fn number(&self, name: &str) -> Result<f64> {
         let cell = self.text(name)?;
-        let value =
-            cell.parse().or_else(|_| cell.replacen(',', ".", 1).parse()).ok().filter(|value: &f64| value.is_finite());
-        value.ok_or_else(|| self.reject(format!("the {name} `{cell}` is not a number"), "write it like 0.712"))
+        if self.is_unterminated && self.sheet.column(name) == Some(self.cells.len() - 1) {
+            self.warn(format!("the file has no line end after the {name} `{cell}`; check that it is not cut off"));
+        }
+        parse_number(cell)
+            .ok_or_else(|| self.reject(format!("the {name} `{cell}` is not a number"), "write it like 0.712"))
+    }
+
+    /// For a column that the table can do without.
+    pub fn optional_number(&self, column: Option<usize>) -> Option<f64> {
+        self.lenient(column, parse_number)
+    }
+
+    /// As `optional_number`. Digits may be grouped in threes by any mark.
+    pub fn optional_count(&self, column: Option<usize>) -> Option<u64> {
+        self.lenient(column, |cell| {
+            let groups: Vec<&str> = cell.split([',', '.', ' ', '\'', '\u{2019}', '\u{202f}']).collect();
+            let is_grouped = groups[0].len() <= 3 && groups[1..].iter().all(|group| group.len() == 3);
+            let grouped = groups.concat().parse().ok().filter(|_| is_grouped);
+            grouped.or_else(|| parse_count(&cell.replacen(',', ".", 1)).ok())
+        })
+    }
+
+    fn lenient<T>(&self, column: Option<usize>, parse: impl Fn(&str) -> Option<T>) -> Option<T> {
+        let (cell, name) = (self.optional(column)?, &self.sheet.columns[column?]);
+        parse(cell).or_else(|| {
+            console::warn(format!("{}: a cell of `{name}` that is no such number is taken as empty", self.sheet.name));
+            None
+        })
+    }
+
+    fn warn(&self, message: String) {
+        console::warn(format!("{}: line {}: {message}", self.sheet.name, self.line));
     }
 }
 
@@ -161,8 +232,17 @@ mod tests {
         ] {
             assert_eq!(read(saved.as_bytes()).unwrap(), [("a b".to_owned(), 0.5)], "{saved}");
         }
-        let message = read(b"title\nname,ipc\na,0,5\n").unwrap_err().to_string();
-        assert!(message.contains("line 3") && message.contains("decimal comma"), "{message}");
+        let message = read(b"title\nname,ipc\n\n\na,0,5\n").unwrap_err().to_string();
+        assert!(message.contains("line 5") && message.contains("decimal comma"), "{message}");
+    }
+
+    #[test]
+    fn one_short_row_is_cut_off_and_several_are_a_habit() {
+        for cut in ["a,1.5,x\nb,1", "a,1.5,x\nb,1\n", "a,1.5,x\nb,1\nc,2,x\n"] {
+            let message = read(format!("name,ipc,note\n{cut}").as_bytes()).unwrap_err().to_string();
+            assert!(message.contains("line 3: the row is cut off"), "{message}");
+        }
+        assert_eq!(read(b"name,ipc,note\na,1.5,x\nb,1\nc,2").unwrap().len(), 3);
     }
 
     proptest! {

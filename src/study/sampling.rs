@@ -1,8 +1,10 @@
 //! Chooses the few workloads to simulate in detail, and measures how well each method does that.
 
 use super::comparison::Comparison;
+use crate::base::console;
 use crate::base::error::{Error, Result};
 use crate::base::sheet::Sheet;
+use crate::base::skipped::{Skipped, some_of};
 use crate::stats::Generator;
 use crate::stats::estimate::{Speedup, StratumSample};
 use crate::stats::moments::Moments;
@@ -61,20 +63,37 @@ impl Classes {
 
     /// From a table with the columns `program` and `class`.
     pub fn read(path: &Path, programs: &[String]) -> Result<Self> {
-        let mut given = std::collections::BTreeMap::new();
+        let (mut given, mut skipped) = (std::collections::BTreeMap::new(), Skipped::default());
         Sheet::open(path, &["program", "class"])?.for_each_row(|row| {
             let (program, class) = (row.text("program")?, row.text("class")?.to_lowercase());
+            if !programs.iter().any(|known| known.to_lowercase() == program.to_lowercase()) {
+                skipped.add("a program without results", row.line, program);
+                return Ok(());
+            }
             match given.insert(program.to_lowercase(), class.clone()) {
                 Some(earlier) if earlier != class => Err(row.reject(format!("{program} has two classes"), "keep one")),
                 _ => Ok(()),
             }
         })?;
+        skipped.report(&path.display().to_string());
         let names = Vec::from_iter(given.values().cloned().collect::<std::collections::BTreeSet<_>>());
         let class = |program: &String| {
             let number = given.get(&program.to_lowercase()).and_then(|class| names.binary_search(class).ok());
             number.ok_or_else(|| Error::input(path.display(), format!("{program} has no class"), "add a row for it"))
         };
-        Ok(Self { of_program: programs.iter().map(class).collect::<Result<_>>()?, names })
+        let classes = Self { of_program: programs.iter().map(class).collect::<Result<_>>()?, names };
+        classes.show(path, programs);
+        Ok(classes)
+    }
+
+    /// A slip in a class's name makes another class, which only the user can tell.
+    fn show(&self, path: &Path, programs: &[String]) {
+        let class = |(number, name): (usize, &String)| {
+            let members = programs.iter().zip(&self.of_program).filter(|(_, class)| **class == number);
+            format!("`{name}` ({})", some_of(members.map(|(program, _)| program)))
+        };
+        let classes = Vec::from_iter(self.names.iter().enumerate().map(class)).join(", ");
+        console::note(format!("{}: {} classes: {classes}", path.display(), self.names.len()));
     }
 
     fn describe(&self, classes: &[usize]) -> String {

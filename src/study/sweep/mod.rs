@@ -5,6 +5,7 @@ mod code;
 mod forecast;
 mod journal;
 mod manifest;
+mod mix_columns;
 mod mix_list;
 mod recheck;
 mod runner;

@@ -6,6 +6,7 @@ use super::ranking::Ranking;
 use super::table::{fixed, gain, large_count, level, percent, range, table};
 use crate::base::error::Result;
 use crate::base::quantity::format_count;
+use crate::base::skipped::some_of;
 use crate::model;
 use crate::stats::confidence::{degree_of_confidence, required_workloads};
 use crate::stats::error::Errors;
@@ -102,6 +103,7 @@ impl Verdict {
         let mut verdict =
             Self::new([comparison.baseline, comparison.candidate], finding, findings, count, &basis, standards);
         verdict.warnings.extend(sample_warnings(comparison));
+        verdict.warnings.extend_from_slice(&results.warnings);
         verdict.ranking = Some(Ranking::new(comparison, standards.level, seed)?);
         let checked = &results.background.model_errors;
         verdict.warnings.extend(checked.iter().filter_map(|(program, &error)| model::distrust(program, error)));
@@ -137,6 +139,7 @@ impl Verdict {
                 "The interval cannot be trusted: {count} picks are too few for it. Take at least {needed}."
             ));
         }
+        verdict.warnings.extend_from_slice(&results.warnings);
         Ok(verdict)
     }
 
@@ -218,7 +221,11 @@ fn sample_warnings(comparison: &Comparison) -> Vec<String> {
         }),
         (is_sample && results.background.has_listed_workloads)
             .then(|| "The workloads came from a list. The interval holds only if they were drawn at random; for picks, use --picks.".to_owned()),
-        (left_out > 0).then(|| format!("{left_out} workloads have not been run under both designs, and are left out.")),
+        (left_out > 0).then(|| {
+            let absent = (0..results.workloads.len()).filter(|number| comparison.workloads.binary_search(number).is_err());
+            let names = some_of(absent.map(|number| &results.workloads[number].name));
+            format!("{left_out} workloads have not been run under both designs, and are left out: {names}.")
+        }),
     ];
     warnings.into_iter().flatten().collect()
 }

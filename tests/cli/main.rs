@@ -15,6 +15,7 @@ mod manual;
 mod memory_system;
 mod mesh;
 mod models;
+mod other_results;
 mod other_traces;
 mod overwriting;
 mod pitfalls;

@@ -1,4 +1,5 @@
-//! ChampSim's text and JSON output: which traces ran, and their IPCs in the region of interest.
+//! ChampSim's output: which traces ran, and their IPCs in the region of interest. It is JSON, the text
+//! of its releases since CRC-2, or the keys and values of Pythia and Hermes.
 
 use crate::base::error::{Error, Result};
 use crate::base::text;
@@ -9,7 +10,20 @@ use std::collections::BTreeMap;
 use std::io::Read;
 use std::path::Path;
 
-#[derive(Debug, Serialize)]
+const BANNERS: [&str; 2] = ["*** ChampSim", "ChampSim Multicore"];
+const REGION_HEADINGS: [&str; 2] = ["Region of Interest Statistics", "[ROI Statistics]"];
+/// How much a job script may print before the simulator starts.
+const MAX_PREAMBLE_BYTES: u64 = 16 << 20;
+
+/// Why a log gives no result, and the way out.
+type Fault = (&'static str, &'static str);
+
+const UNFINISHED: Fault = (
+    "this is an unfinished run: the log ends before it gives every core's region of interest",
+    "wait for ChampSim to finish, or run it again",
+);
+
+#[derive(Debug, PartialEq, Serialize)]
 pub struct LoggedCore {
     pub program: String,
     pub instructions: u64,
@@ -17,8 +31,10 @@ pub struct LoggedCore {
     pub ipc: f64,
 }
 
-#[derive(Debug, Serialize)]
+#[derive(Debug, PartialEq, Serialize)]
 pub struct ChampSimLog {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub warmup: Option<u64>,
     pub cores: Vec<LoggedCore>,
 }
 
@@ -34,47 +50,104 @@ impl LoggedCore {
 }
 
 impl ChampSimLog {
-    /// Whether a file starts like a log.
     pub fn is_one(path: &Path) -> bool {
-        let mut head = Vec::new();
-        let is_read =
-            path.is_file() && std::fs::File::open(path).and_then(|file| file.take(8192).read_to_end(&mut head)).is_ok();
-        let head = String::from_utf8_lossy(&head).replace('\0', "");
-        let is_json =
-            head.trim_start().starts_with('[') && ["\"roi\"", "\"traces\""].iter().any(|key| head.contains(key));
-        is_read && (is_json || head.contains("*** ChampSim") || head.contains("Region of Interest Statistics"))
+        let start = |bytes: u64| {
+            let mut head = Vec::new();
+            std::fs::File::open(path).and_then(|file| file.take(bytes).read_to_end(&mut head)).ok()?;
+            head.retain(|&byte| byte != 0);
+            Some(String::from_utf8_lossy(&head).into_owned())
+        };
+        let Some(head) = path.is_file().then(|| start(8192)).flatten() else { return false };
+        let is_json = head.trim_start_matches(|c: char| !c.is_ascii_graphic()).starts_with('[')
+            && ["\"roi\"", "\"traces\""].iter().any(|key| head.contains(key));
+        let is_binary = head.contains(|c: char| c < '\x07');
+        is_json
+            || is_text_log(&head)
+            || (!is_binary && start(MAX_PREAMBLE_BYTES).is_some_and(|text| is_text_log(&text)))
     }
 
     pub fn read(path: &Path) -> Result<Self> {
         let text = text::read(path)?;
-        let cores = if text.trim_start().starts_with('[') && !text.contains("*** ChampSim") {
-            from_json(&text)
-        } else {
-            from_text(&text)
+        let log = match is_text_log(&text) {
+            true => from_text(&text),
+            false => from_json(&text).map(|cores| Self { warmup: None, cores }).ok_or(UNFINISHED),
         };
-        let cause = "this is an unfinished run: the log ends before it gives every core's region of interest";
-        let cores = cores.filter(|cores| !cores.is_empty());
-        cores
-            .map(|cores| Self { cores })
-            .ok_or_else(|| Error::input(path.display(), cause, "wait for ChampSim to finish, or run it again"))
+        log.and_then(|log| if log.cores.is_empty() { Err(UNFINISHED) } else { Ok(log) })
+            .map_err(|(cause, remedy)| Error::input(path.display(), cause, remedy))
     }
 }
 
+fn is_text_log(text: &str) -> bool {
+    BANNERS.iter().chain(&REGION_HEADINGS).any(|mark| text.contains(mark))
+}
+
 /// The totals that come before the region of interest include the restarts of the faster programs.
-fn from_text(text: &str) -> Option<Vec<LoggedCore>> {
-    let (before, region) = text.split_once("Region of Interest Statistics")?;
-    let about_core = |line: &str, words: &str| -> Option<(usize, String)> {
-        let (core, rest) = line.trim_start().strip_prefix("CPU ")?.split_once(' ')?;
-        Some((core.parse().ok()?, rest.strip_prefix(words)?.to_owned()))
+fn from_text(text: &str) -> std::result::Result<ChampSimLog, Fault> {
+    let (before, region) = REGION_HEADINGS.iter().find_map(|heading| text.split_once(heading)).ok_or(UNFINISHED)?;
+    if is_text_log(region) {
+        return Err(("this log holds more than one run", "give each run a file of its own"));
+    }
+    // A job that was started again has added to its log.
+    let before = &before[BANNERS.iter().filter_map(|banner| before.rfind(banner)).max().unwrap_or(0)..];
+    let setting = |names: [&str; 2]| names.into_iter().find_map(|name| count_after(before, name));
+    let (traces, figures) = (traces(before), figures(region.rsplit_once('\n').ok_or(UNFINISHED)?.0));
+    let highest = traces.keys().chain(figures.keys()).max().map_or(0, |core| core.saturating_add(1));
+    let core = |core: u64| {
+        let Some(&[Some(instructions), Some(cycles)]) = figures.get(&core) else { return Err(UNFINISHED) };
+        let nameless = ("the log does not name every core's trace", "give ChampSim's whole output");
+        Ok(LoggedCore::new(traces.get(&core).ok_or(nameless)?, instructions, cycles))
     };
-    let traces: BTreeMap<usize, String> = before.lines().filter_map(|line| about_core(line, "runs ")).collect();
-    let whole_lines = region.rsplit_once('\n')?.0.lines().rev();
-    let figures: BTreeMap<usize, String> = whole_lines.filter_map(|line| about_core(line, "cumulative IPC:")).collect();
-    let core = |(core, trace): (&usize, &String)| {
-        let count = |name: &str| figures.get(core)?.split_once(name)?.1.split_whitespace().next()?.parse().ok();
-        Some(LoggedCore::new(trace, count("instructions:")?, count("cycles:")?))
-    };
-    traces.iter().map(core).collect()
+    let cores = (0..highest.max(setting(["Number of CPUs:", "num_cpus "]).unwrap_or(1))).map(core);
+    let warmup = setting(["Warmup Instructions:", "\nwarmup_instructions "]);
+    Ok(ChampSimLog { warmup, cores: cores.collect::<std::result::Result<_, _>>()? })
+}
+
+fn count_after(text: &str, name: &str) -> Option<u64> {
+    text.split_once(name)?.1.split_whitespace().next()?.parse().ok()
+}
+
+/// The core's number that follows `prefix`, and the rest.
+fn about_core<'a>(text: &'a str, prefix: &str) -> Option<(u64, &'a str)> {
+    let text = text.trim_start().strip_prefix(prefix)?.trim_start();
+    let (core, rest) = text.split_at(text.find(|c: char| !c.is_ascii_digit())?);
+    Some((core.parse().ok()?, rest))
+}
+
+/// One release lists all traces on one line, with nothing between them.
+fn traces(text: &str) -> BTreeMap<u64, &str> {
+    let mut traces = BTreeMap::new();
+    for mut line in text.lines() {
+        traces.extend(about_core(line, "trace_").filter(|(_, trace)| trace.starts_with(' ')));
+        for (start, _) in line.rmatch_indices("CPU") {
+            if let Some((core, rest)) = about_core(&line[start..], "CPU")
+                && let Some(trace) = rest.strip_prefix(" runs ")
+            {
+                traces.insert(core, trace);
+                line = &line[..start];
+            }
+        }
+    }
+    traces
+}
+
+/// Each core's first count of instructions and of cycles.
+fn figures(region: &str) -> BTreeMap<u64, [Option<u64>; 2]> {
+    let mut figures: BTreeMap<u64, [Option<u64>; 2]> = BTreeMap::new();
+    for line in region.lines() {
+        let Some((core, rest)) = ["CPU", "cpu", "Core_"].iter().find_map(|prefix| about_core(line, prefix)) else {
+            continue;
+        };
+        let counts = match rest.split_whitespace().next() {
+            // The second is CRC-2's spelling.
+            Some("cumulative" | "cummulative") => [count_after(rest, "instructions:"), count_after(rest, "cycles:")],
+            Some(key @ ("_instructions" | "_total_instructions")) => [count_after(rest, key), None],
+            Some(key @ "_cycles") => [None, count_after(rest, key)],
+            _ => continue,
+        };
+        let known = figures.entry(core).or_default();
+        *known = [known[0].or(counts[0]), known[1].or(counts[1])];
+    }
+    figures
 }
 
 fn from_json(text: &str) -> Option<Vec<LoggedCore>> {
@@ -100,14 +173,25 @@ mod tests {
         cores.map(|cores| cores.into_iter().map(|core| (core.program, core.ipc)).collect())
     }
 
+    fn text_cores(text: &str) -> Option<Vec<LoggedCore>> {
+        from_text(text).ok().map(|log| log.cores)
+    }
+
+    #[test]
+    fn a_log_of_several_runs_or_of_fewer_traces_than_cores_is_refused() {
+        assert!(from_text(&LOG.repeat(2)).unwrap_err().0.contains("more than one run"));
+        assert!(from_text(&LOG.replace("CPU 1 runs", "")).unwrap_err().0.contains("every core's trace"));
+        assert_eq!(from_text(&format!("*** ChampSim ***\nCPU 2 runs killed\n{LOG}")), from_text(LOG));
+    }
+
     #[test]
     fn both_forms_give_the_region_of_interest_and_a_cut_log_gives_nothing() {
         let expected = Some(vec![("a".to_owned(), 2.0), ("b".to_owned(), 0.5)]);
-        assert_eq!(ipcs(from_text(LOG)), expected);
+        assert_eq!(ipcs(text_cores(LOG)), expected);
         let json = r#"[{"traces": ["a.xz", "b.xz"], "sim": {}, "roi": {"cores":
             [{"instructions": 100, "cycles": 50}, {"instructions": 100, "cycles": 200}]}}]"#;
         assert_eq!(ipcs(from_json(json)), expected);
-        assert!((0..LOG.len()).all(|length| from_text(&LOG[..length]).is_none()));
+        assert!((0..LOG.len()).all(|length| from_text(&LOG[..length]).is_err()));
     }
 
     proptest! {
@@ -115,7 +199,7 @@ mod tests {
 
         #[test]
         fn a_damaged_log_gives_finite_figures_or_nothing(bytes in crate::testing::damaged(LOG.into())) {
-            prop_assert!(from_text(&String::from_utf8_lossy(&bytes)).into_iter().flatten().all(|core| core.ipc.is_finite()));
+            prop_assert!(text_cores(&String::from_utf8_lossy(&bytes)).into_iter().flatten().all(|core| core.ipc.is_finite()));
         }
     }
 }

@@ -1,59 +1,28 @@
 //! Gathers rows into `Results`, and checks that they make sense together.
 
-use super::{Background, Design, Results, Solo, Workload};
+use super::run::{Core, Names, Run, StatedWindow};
+use super::{Background, Design, Results, Solo, Workload, overlap, windows};
+use crate::base::console;
 use crate::base::error::{Error, Result};
 use rustc_hash::FxHashMap;
 use std::collections::BTreeMap;
+use std::path::PathBuf;
 
 /// No real IPC lies outside this, and within it no statistic can overflow.
 const IPC_RANGE: std::ops::RangeInclusive<f64> = 1e-9..=1e6;
+
+pub const BAD_IPC: &str = "an IPC must be above zero and below a million: run it again, or delete that run's rows";
 
 /// One core of one run.
 pub struct Row<'a> {
     pub design: &'a str,
     pub workload: &'a str,
+    /// Pairs repeated runs of the same programs across designs, where `workload` cannot.
+    pub tag: Option<&'a str>,
     pub program: &'a str,
     pub ipc: f64,
     pub llc_mpki: Option<f64>,
-}
-
-/// Numbers names in the order in which they come. Letter case makes no difference.
-#[derive(Default)]
-struct Names {
-    spellings: Vec<String>,
-    numbers: FxHashMap<String, u32>,
-}
-
-impl Names {
-    fn number(&mut self, name: &str) -> u32 {
-        if let Some(&number) = self.numbers.get(name) {
-            return number;
-        }
-        let number = *self.numbers.entry(name.to_lowercase()).or_insert(self.spellings.len() as u32);
-        if number as usize == self.spellings.len() {
-            self.spellings.push(name.to_owned());
-        }
-        self.numbers.insert(name.to_owned(), number);
-        number
-    }
-
-    fn spelling(&self, number: u32) -> &str {
-        &self.spellings[number as usize]
-    }
-}
-
-struct Run {
-    design: u32,
-    label: u32,
-    /// `(program, IPC)`.
-    cores: Vec<(u32, f64)>,
-    llc_mpki: Option<f64>,
-}
-
-impl Run {
-    fn programs(&self) -> Vec<u32> {
-        self.cores.iter().map(|&(program, _)| program).collect()
-    }
+    pub window: StatedWindow,
 }
 
 #[derive(Default)]
@@ -62,12 +31,20 @@ pub struct Collector {
     labels: Names,
     programs: Names,
     runs: Vec<Run>,
-    run_numbers: FxHashMap<(u32, u32), usize>,
+    /// By source, design and label.
+    run_numbers: FxHashMap<(usize, u32, u32), usize>,
+    warnings: Vec<String>,
 }
 
 impl Collector {
+    /// Says it at once, as it may explain an error, and keeps it for the verdict.
+    pub fn warn(&mut self, message: String) {
+        console::warn(&message);
+        self.warnings.push(message);
+    }
+
     /// Returns what is wrong with the row by itself.
-    pub fn add(&mut self, row: Row) -> std::result::Result<(), String> {
+    pub fn add(&mut self, source: usize, row: Row) -> std::result::Result<(), String> {
         if !IPC_RANGE.contains(&row.ipc) {
             return Err(format!(
                 "{} has an IPC of {:?} in {} under {}",
@@ -75,38 +52,58 @@ impl Collector {
             ));
         }
         let (design, label) = (self.designs.number(row.design), self.labels.number(row.workload));
-        let run = *self.run_numbers.entry((design, label)).or_insert(self.runs.len());
+        let run = *self.run_numbers.entry((source, design, label)).or_insert(self.runs.len());
         if run == self.runs.len() {
-            self.runs.push(Run { design, label, cores: Vec::new(), llc_mpki: row.llc_mpki });
+            let tag = row.tag.map_or(label, |tag| self.labels.number(tag));
+            self.runs.push(Run { source, design, label, tag, cores: Vec::new(), llc_mpki: row.llc_mpki });
         }
-        self.runs[run].cores.push((self.programs.number(row.program), row.ipc));
+        self.runs[run].cores.push(Core {
+            program: self.programs.number(row.program),
+            ipc: row.ipc,
+            window: row.window,
+        });
         Ok(())
     }
 
     /// Keeps the solo runs, and the workloads on `cores` cores if the table has several sizes.
-    pub fn finish(mut self, source: &str, cores: Option<usize>, background: Background) -> Result<Results> {
-        self.runs.iter_mut().for_each(|run| run.cores.sort_by(|a, b| a.0.cmp(&b.0).then(a.1.total_cmp(&b.1))));
-        self.check_rows(source)?;
-        let cores = self.core_count(source, cores)?;
+    pub fn finish(mut self, paths: &[PathBuf], cores: Option<usize>, background: Background) -> Result<Results> {
+        let others = if paths.len() > 1 { format!(" and {} more", paths.len() - 1) } else { String::new() };
+        let source = format!("{}{others}", paths[0].display());
+        for run in &mut self.runs {
+            run.cores.sort_by(|a, b| a.program.cmp(&b.program).then(a.ipc.total_cmp(&b.ipc)));
+        }
+        self.check_rows(&source)?;
+        overlap::resolve(&mut self.runs, &mut self.designs, paths);
+        let cores = self.core_count(&source, cores)?;
         let programs = self.renumber_programs(cores);
         let design = |name: &String| Design { name: name.clone(), ipcs: BTreeMap::new(), solos: BTreeMap::new() };
         let mut designs: Vec<Design> = self.designs.spellings.iter().map(design).collect();
+        let mut solos = FxHashMap::default();
         for run in self.runs.iter().filter(|run| run.cores.len() == 1) {
-            let (program, ipc) = run.cores[0];
-            if designs[run.design as usize].solos.insert(program, Solo { ipc, llc_mpki: run.llc_mpki }).is_some() {
-                return Err(self.reject(source, run, "repeats another solo run of its program"));
+            let Core { program, ipc, .. } = run.cores[0];
+            if let Some(earlier) = solos.insert((run.design, program), run) {
+                return Err(self.reject_repeat(&source, [earlier, run], "repeats another solo run of its program"));
             }
+            designs[run.design as usize].solos.insert(program, Solo { ipc, llc_mpki: run.llc_mpki });
         }
-        let workloads = self.place_workloads(cores, &mut designs);
-        Ok(Results { source: source.to_owned(), designs, programs, workloads, background })
+        let paired = self.pair_runs(&source, cores)?;
+        let workloads = self.place_workloads(&paired, &mut designs);
+        let describe = |run: &Run| self.describe(run);
+        windows::mismatches(&paired, &solos, describe).into_iter().for_each(|message| self.warn(message));
+        Ok(Results { source, designs, programs, workloads, background, warnings: self.warnings })
+    }
+
+    fn describe(&self, run: &Run) -> String {
+        format!("`{}` under `{}`", self.labels.spelling(run.label), self.designs.spelling(run.design))
+    }
+
+    fn reject_repeat(&self, source: &str, [earlier, run]: [&Run; 2], fault: &str) -> Error {
+        let cause = format!("{} {fault}, `{}`", self.describe(run), self.labels.spelling(earlier.label));
+        Error::input(source, cause, "keep one of the two")
     }
 
     fn reject(&self, source: &str, run: &Run, fault: &str) -> Error {
-        let cause = format!(
-            "workload `{}` under `{}` {fault}",
-            self.labels.spelling(run.label),
-            self.designs.spelling(run.design)
-        );
+        let cause = format!("workload {} {fault}", self.describe(run));
         Error::input(
             source,
             cause,
@@ -121,7 +118,7 @@ impl Collector {
         for run in &self.runs {
             let expected = expected[run.label as usize]
                 .get_or_insert_with(|| self.programs_in_name(run).unwrap_or_else(|| run.programs()));
-            if !run.cores.iter().map(|(program, _)| program).eq(expected.iter()) {
+            if !run.cores.iter().map(|core| &core.program).eq(expected.iter()) {
                 let list = |programs: &[u32]| {
                     programs.iter().map(|&program| self.programs.spelling(program)).collect::<Vec<_>>().join(", ")
                 };
@@ -141,7 +138,7 @@ impl Collector {
         let mut programs: Vec<u32> =
             name.split('+').map(|part| self.programs.numbers.get(part.trim()).copied()).collect::<Option<_>>()?;
         programs.sort_unstable();
-        run.cores.iter().all(|(program, _)| programs.contains(program)).then_some(programs)
+        run.cores.iter().all(|core| programs.contains(&core.program)).then_some(programs)
     }
 
     fn core_count(&self, source: &str, chosen: Option<usize>) -> Result<usize> {
@@ -169,42 +166,48 @@ impl Collector {
     fn renumber_programs(&mut self, cores: usize) -> Vec<String> {
         let mut is_used = vec![false; self.programs.spellings.len()];
         let mixes = self.runs.iter().filter(|run| run.cores.len() == cores);
-        mixes.flat_map(|run| &run.cores).for_each(|&(program, _)| is_used[program as usize] = true);
+        mixes.flat_map(|run| &run.cores).for_each(|core| is_used[core.program as usize] = true);
         let mut kept: Vec<u32> = (0..is_used.len() as u32).filter(|&program| is_used[program as usize]).collect();
         kept.sort_by_cached_key(|&program| self.programs.spelling(program).to_lowercase());
         let numbers: FxHashMap<u32, u32> = kept.iter().copied().zip(0..).collect();
-        self.runs.retain(|run| run.cores.len() == cores || (run.cores.len() == 1 && is_used[run.cores[0].0 as usize]));
+        self.runs
+            .retain(|run| run.cores.len() == cores || (run.cores.len() == 1 && is_used[run.cores[0].program as usize]));
         for run in &mut self.runs {
-            run.cores.iter_mut().for_each(|(program, _)| *program = numbers[program]);
-            run.cores.sort_by_key(|&(program, _)| program);
+            run.cores.iter_mut().for_each(|core| core.program = numbers[&core.program]);
+            run.cores.sort_by_key(|core| core.program);
         }
         kept.into_iter().map(|program| self.programs.spelling(program).to_owned()).collect()
     }
 
     /// Runs of the same programs are one workload, whatever each design calls it. Only where a design
     /// has run them more than once do the names tell the workloads apart.
-    fn place_workloads(&self, cores: usize, designs: &mut [Design]) -> Vec<Workload> {
+    fn pair_runs(&self, source: &str, cores: usize) -> Result<Vec<Vec<&Run>>> {
         let mut runs: Vec<(Vec<u32>, &Run)> =
             self.runs.iter().filter(|run| run.cores.len() == cores).map(|run| (run.programs(), run)).collect();
-        runs.sort_by(|a, b| {
-            a.0.cmp(&b.0).then_with(|| self.labels.spelling(a.1.label).cmp(self.labels.spelling(b.1.label)))
-        });
-        let mut workloads = Vec::new();
+        let order = |run: &Run| (self.labels.spelling(run.tag), run.design);
+        runs.sort_by(|a, b| a.0.cmp(&b.0).then_with(|| order(a.1).cmp(&order(b.1))));
+        let mut paired = Vec::new();
         for alike in runs.chunk_by(|a, b| a.0 == b.0) {
+            if let Some(twice) = alike.windows(2).find(|pair| order(pair[0].1) == order(pair[1].1)) {
+                return Err(self.reject_repeat(
+                    source,
+                    [twice[0].1, twice[1].1],
+                    "has other results than the same run",
+                ));
+            }
             let mut seen = rustc_hash::FxHashSet::default();
             let is_repeated = !alike.iter().all(|(_, run)| seen.insert(run.design));
-            for same in alike.chunk_by(|a, b| !is_repeated || a.1.label == b.1.label) {
-                for (_, run) in same {
-                    designs[run.design as usize]
-                        .ipcs
-                        .insert(workloads.len(), run.cores.iter().map(|&(_, ipc)| ipc).collect());
-                }
-                workloads.push(Workload {
-                    name: self.labels.spelling(same[0].1.label).to_owned(),
-                    programs: same[0].0.clone(),
-                });
-            }
+            let groups = alike.chunk_by(|a, b| !is_repeated || a.1.tag == b.1.tag);
+            paired.extend(groups.map(|same| same.iter().map(|&(_, run)| run).collect()));
         }
-        workloads
+        Ok(paired)
+    }
+
+    fn place_workloads(&self, paired: &[Vec<&Run>], designs: &mut [Design]) -> Vec<Workload> {
+        let workload = |(number, runs): (usize, &Vec<&Run>)| {
+            runs.iter().for_each(|run| _ = designs[run.design as usize].ipcs.insert(number, run.ipcs()));
+            Workload { name: self.labels.spelling(runs[0].label).to_owned(), programs: runs[0].programs() }
+        };
+        paired.iter().enumerate().map(workload).collect()
     }
 }

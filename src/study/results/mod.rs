@@ -2,7 +2,12 @@
 
 mod champsim_log;
 mod collector;
+mod log_designs;
+mod logs;
+mod overlap;
+mod run;
 mod sources;
+mod windows;
 
 pub use champsim_log::ChampSimLog;
 pub use sources::load;
@@ -56,6 +61,20 @@ pub struct Results {
     /// All on the same number of cores.
     pub workloads: Vec<Workload>,
     pub background: Background,
+    /// What was doubtful in reading them.
+    pub warnings: Vec<String>,
+}
+
+impl Background {
+    /// Adds another study's. Results are as doubtful as the more doubtful of the two.
+    fn extend(&mut self, other: Self) {
+        self.engine = self.engine.filter(|&engine| engine == Engine::Model).or(other.engine);
+        self.has_listed_workloads |= other.has_listed_workloads;
+        self.paths.extend(other.paths);
+        for (program, error) in other.model_errors {
+            self.model_errors.entry(program).and_modify(|worst| *worst = worst.max(error)).or_insert(error);
+        }
+    }
 }
 
 impl Design {

@@ -1,51 +1,73 @@
 //! Reads results from studies, CSV files and ChampSim's logs.
 
-use super::collector::{Collector, Row};
-use super::{Background, ChampSimLog, Results};
+use super::collector::{BAD_IPC, Collector, Row};
+use super::run::StatedWindow;
+use super::{Background, ChampSimLog, Results, logs};
 use crate::base::console;
 use crate::base::error::{Error, Result};
 use crate::base::sheet::Sheet;
-use crate::study::sweep::Study;
+use crate::config;
+use crate::engine::StopRule;
+use crate::study::sweep::{Settings, Study};
 use std::path::{Path, PathBuf};
-
-/// How deep a folder is searched for logs.
-const MOST_LEVELS: usize = 4;
-const BAD_IPC: &str = "an IPC must be above zero and below a million: run it again, or delete that run's rows";
 
 /// `designs` are the names that the user asked for, by which logs are told apart.
 pub fn load(paths: &[PathBuf], designs: &[&str], mut cores: Option<usize>) -> Result<Results> {
     let (mut collector, mut background) = (Collector::default(), Background::default());
-    for path in paths {
+    let (mut studies, mut found) = (Vec::new(), Vec::new());
+    for (source, path) in paths.iter().enumerate() {
         if Study::is_one(path) {
             let study = Study::open(path)?;
-            read_study(&study, &mut collector)?;
-            (background, cores) = (study.background(), cores.or(Some(study.manifest.settings.cores)));
-        } else if path.is_dir() {
-            read_logs(path, designs, &mut collector)?;
-        } else if ChampSimLog::is_one(path) {
-            add_log(path, &ChampSimLog::read(path)?, designs, &mut collector)?;
+            study.warn_of_edits();
+            read_study(source, &study, &mut collector)?;
+            background.extend(study.background());
+            cores = cores.or(Some(study.manifest.settings.cores));
+            studies.push(study);
+        } else if path.is_dir() || ChampSimLog::is_one(path) {
+            found.extend(logs::find(source, path, &mut collector)?);
         } else {
-            read_table(path, &mut collector)?;
+            read_table(source, path, &mut collector)?;
         }
     }
-    let others = if paths.len() > 1 { format!(" and {} more", paths.len() - 1) } else { String::new() };
-    collector.finish(&format!("{}{others}", paths[0].display()), cores, background)
+    studies.iter().skip(1).filter_map(|study| contrast(&studies[0], study)).for_each(|message| collector.warn(message));
+    logs::add(found, designs, &mut collector)?;
+    collector.finish(paths, cores, background)
 }
 
-fn read_table(path: &Path, collector: &mut Collector) -> Result<()> {
+fn read_table(source: usize, path: &Path, collector: &mut Collector) -> Result<()> {
     let sheet = Sheet::open(path, &["design", "workload", "program", "ipc"])?;
-    let mpki = ["llc_mpki", "mpki"].into_iter().find(|name| sheet.column(name).is_some());
+    let [mpki, warmup, instructions] =
+        [["llc_mpki", "mpki"], ["warmup", "warmup_instructions"], ["instructions", "simulation_instructions"]]
+            .map(|names| names.into_iter().find_map(|name| sheet.column(name)));
     sheet.for_each_row(|row| {
         let (design, workload, program) = (row.text("design")?, row.text("workload")?, row.text("program")?);
-        let llc_mpki = mpki.and_then(|name| row.number(name).ok());
+        let (ipc, llc_mpki) = (row.number("ipc")?, row.optional_number(mpki));
+        let window =
+            StatedWindow { warmup: row.optional_count(warmup), instructions: row.optional_count(instructions) };
         collector
-            .add(Row { design, workload, program, ipc: row.number("ipc")?, llc_mpki })
+            .add(source, Row { design, workload, tag: None, program, ipc, llc_mpki, window })
             .map_err(|cause| row.reject(cause, BAD_IPC))
     })
 }
 
+/// What sets two studies apart besides their designs. Windows are compared run by run.
+fn contrast(first: &Study, second: &Study) -> Option<String> {
+    let (ours, theirs) = (&first.manifest, &second.manifest);
+    let mut changes =
+        config::differences(&Settings { window: theirs.settings.window, ..ours.settings }, &theirs.settings);
+    for program in &ours.programs {
+        if theirs.programs.iter().any(|other| other.name == program.name && other.digest != program.digest) {
+            changes.push(format!("another trace of {}", program.name));
+        }
+    }
+    let [first, second] = [first, second].map(|study| study.folder.display());
+    (!changes.is_empty()).then(|| {
+        format!("More than the design differs between {first} and {second}: the first has {}.", changes.join("; "))
+    })
+}
+
 /// Reads the journals, as `results.csv` is behind them while a sweep runs.
-fn read_study(study: &Study, collector: &mut Collector) -> Result<()> {
+fn read_study(source: usize, study: &Study, collector: &mut Collector) -> Result<()> {
     let (path, records) = (&study.folder, study.records()?);
     if let missing @ 1.. = study.manifest.planned_runs.saturating_sub(study.rows(&records).count()) {
         console::warn(format!(
@@ -53,70 +75,19 @@ fn read_study(study: &Study, collector: &mut Collector) -> Result<()> {
             path.display()
         ));
     }
+    let Settings { window, stop, .. } = study.manifest.settings;
     for (design, record) in study.rows(&records) {
         let workload = record.programs.join("+");
         for (program, core) in record.programs.iter().zip(&record.cores) {
-            let row = Row { design, workload: &workload, program, ipc: core.ipc(), llc_mpki: Some(core.llc_mpki()) };
-            collector.add(row).map_err(|cause| Error::damaged(path.display(), cause))?;
+            // Under the other rules, how much a core runs depends on the design.
+            let instructions = if stop == StopRule::Thesis { Some(core.instructions) } else { window.instructions };
+            let (window, llc_mpki) =
+                (StatedWindow { warmup: Some(window.warmup), instructions }, Some(core.llc_mpki()));
+            let row = Row { design, workload: &workload, tag: None, program, ipc: core.ipc(), llc_mpki, window };
+            collector.add(source, row).map_err(|cause| Error::damaged(path.display(), cause))?;
         }
     }
     Ok(())
-}
-
-/// One run that has not finished does not hide the others.
-fn read_logs(folder: &Path, designs: &[&str], collector: &mut Collector) -> Result<()> {
-    let mut logs = files_under(folder, MOST_LEVELS)?;
-    logs.retain(|path| ChampSimLog::is_one(path));
-    if logs.is_empty() {
-        return Err(Error::input(
-            folder.display(),
-            "this is neither a study nor a folder of ChampSim logs",
-            "give one of those, or a CSV file",
-        ));
-    }
-    for path in logs {
-        match ChampSimLog::read(&path) {
-            Ok(log) => add_log(&path, &log, designs, collector)?,
-            Err(error) => console::warn(error),
-        }
-    }
-    Ok(())
-}
-
-fn files_under(folder: &Path, levels: usize) -> Result<Vec<PathBuf>> {
-    let mut files = Vec::new();
-    for path in crate::base::atomic::list_folder(folder)? {
-        files.extend(if path.is_dir() && levels > 1 { files_under(&path, levels - 1)? } else { vec![path] });
-    }
-    Ok(files)
-}
-
-fn add_log(path: &Path, log: &ChampSimLog, designs: &[&str], collector: &mut Collector) -> Result<()> {
-    let (design, workload) = (design_of(path, designs), path.display().to_string());
-    for core in &log.cores {
-        let row = Row { design: &design, workload: &workload, program: &core.program, ipc: core.ipc, llc_mpki: None };
-        collector.add(row).map_err(|cause| Error::input(path.display(), cause, BAD_IPC))?;
-    }
-    Ok(())
-}
-
-/// A log does not say what was simulated, so its path must: the longest wanted name among the
-/// words of the file's name, or of the nearest folder; or else the file name's first word.
-fn design_of(path: &Path, wanted: &[&str]) -> String {
-    let words = |text: &str| -> Vec<String> {
-        text.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty()).map(str::to_lowercase).collect()
-    };
-    let parts: Vec<Vec<String>> = path.iter().rev().map(|part| words(&part.to_string_lossy())).collect();
-    let named_in = |part: &Vec<String>| {
-        let occurs =
-            |name: &&&str| !words(name).is_empty() && part.windows(words(name).len()).any(|run| run == words(name));
-        wanted.iter().filter(occurs).max_by_key(|name| name.len()).map(|name| (*name).to_owned())
-    };
-    parts
-        .iter()
-        .find_map(named_in)
-        .or_else(|| parts.concat().into_iter().find(|word| word != "solo"))
-        .unwrap_or_default()
 }
 
 #[cfg(test)]
@@ -137,18 +108,6 @@ mod tests {
     fn workloads_are_matched_by_their_programs() {
         let results = load_text(TABLE.as_bytes()).unwrap();
         assert_eq!((results.workloads.len(), results.designs[1].ipcs(0)), (1, Some(&[0.5, 2.0][..])));
-    }
-
-    #[test]
-    fn a_log_is_assigned_to_the_design_that_its_path_names() {
-        for (path, design) in [
-            ("solo_lru_gcc.txt", "lru"),
-            ("lru/ta-dip_mix1.txt", "ta-dip"),
-            ("DIP/mix1.log", "dip"),
-            ("solo_ucp_1", "ucp"),
-        ] {
-            assert_eq!(design_of(Path::new(path), &["lru", "dip", "ta-dip"]), design);
-        }
     }
 
     proptest! {

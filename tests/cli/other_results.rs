@@ -1,0 +1,155 @@
+//! Logs, tables and lists of mixes as other people keep them: each is read rightly, or says why not.
+
+use crate::support::{Sandbox, assert_near, case, number};
+use serde_json::Value;
+
+const LRU_AND_DIP: &str = "--baseline lru --candidate dip --metric ipct";
+
+/// The verdict must be +25% from so many workloads, and one of its warnings must have all `phrases`.
+#[track_caller]
+fn assert_verdict(verdict: &Value, workloads: u64, phrases: &[&str]) {
+    assert_near(number(&verdict["speedup"]["estimate"]), 1.25, 1e-12);
+    assert_eq!(verdict["workloads"], workloads);
+    assert_warns(verdict, phrases);
+}
+
+#[track_caller]
+fn assert_warns(verdict: &Value, phrases: &[&str]) {
+    let mut warnings = verdict["warnings"].as_array().unwrap().iter().map(|warning| warning.as_str().unwrap());
+    assert!(warnings.any(|warning| phrases.iter().all(|phrase| warning.contains(phrase))), "{}", verdict["warnings"]);
+}
+
+/// A folder `logs` in which each name has a copy of a log of the case `third-design-all`.
+fn logs(copies: &[(&str, &str)]) -> Sandbox {
+    let sandbox = Sandbox::new();
+    for (name, original) in copies {
+        let path = sandbox.path(&format!("logs/{name}.txt"));
+        std::fs::create_dir_all(path.parent().unwrap()).unwrap();
+        std::fs::copy(case(&format!("logs/third-design-all/dip-study/{original}.txt")), path).unwrap();
+    }
+    sandbox
+}
+
+#[test]
+fn every_dialect_of_log_gives_its_ipcs() {
+    let sandbox = Sandbox::new();
+    let pythia = std::fs::read_to_string(case("logs/key-value.out")).unwrap();
+    sandbox.write("hermes.out", pythia.replace("0_instructions", "0_total_instructions"));
+    for (log, expected) in [
+        (case("logs/one-line-of-traces.txt"), &[("429.mcf-184B", 0.1), ("470.lbm-1274B", 0.8)][..]),
+        (case("logs/crc2.txt"), &[("ant", 0.8)]),
+        (case("logs/key-value.out"), &[("ant", 0.8)]),
+        ("hermes.out".to_owned(), &[("ant", 0.8)]),
+        (case("logs/preamble.txt"), &[("ant", 1.25)]),
+    ] {
+        let facts = sandbox.json(&format!("inspect {log}"));
+        let cores = facts["cores"].as_array().unwrap().iter();
+        let read = Vec::from_iter(cores.map(|core| (core["program"].as_str().unwrap(), number(&core["ipc"]))));
+        assert_eq!(read, expected, "{log}");
+    }
+}
+
+#[test]
+fn a_third_design_is_not_taken_for_the_one_that_its_folder_names() {
+    let sandbox = Sandbox::new();
+    for (folder, workloads) in [("third-design", 2), ("third-design-all", 3)] {
+        let command = format!("confidence {}/dip-study {LRU_AND_DIP}", case(&format!("logs/{folder}")));
+        assert_verdict(&sandbox.json(&command), workloads, &[]);
+        assert!(sandbox.ok(&command).1.contains("fifo_mix3.txt"));
+    }
+}
+
+#[test]
+fn a_log_that_fits_no_design_or_several_or_one_in_part_is_named() {
+    let command = format!("confidence logs {LRU_AND_DIP}");
+    let with = |third: &str| {
+        logs(&[("1-lru", "lru_mix1"), ("1-dip", "dip_mix1"), ("3-lru", "lru_mix3"), (third, "fifo_mix3")])
+    };
+    assert_verdict(&with("3-fifo").json(&command), 1, &["fit none", "3-fifo.txt"]);
+    assert_verdict(&with("3-ta-dip").json(&command), 1, &["left out", "3-ta-dip.txt"]);
+    with("3-dip-lru").refuses(&command, &["3-dip-lru.txt", "several designs"]);
+
+    let sandbox = logs(&[("x-no-no-no-lru", "lru_mix1"), ("x-no-stride-no-lru", "dip_mix1")]);
+    sandbox.refuses("confidence logs --baseline no --candidate stride", &["x-no-stride-no-lru.txt"]);
+    assert_verdict(&sandbox.json("confidence logs --baseline no-no-no --candidate stride --metric ipct"), 1, &[]);
+    assert_verdict(&logs(&[("lru/a", "lru_mix1"), ("dip/a", "dip_mix1")]).json(&command), 1, &[]);
+}
+
+#[test]
+fn a_mix_that_was_run_twice_still_counts() {
+    let verdict = Sandbox::new().json(&format!("confidence {} {LRU_AND_DIP}", case("logs/rerun")));
+    assert_verdict(&verdict, 3, &["lru_mix2_again.txt"]);
+    let command = format!("confidence logs {LRU_AND_DIP}");
+    let with = |again: &str| logs(&[("lru_1", "lru_mix1"), ("lru_2", again), ("dip_1", "dip_mix1")]).json(&command);
+    assert_verdict(&with("lru_mix1"), 1, &["count once", "lru_2.txt"]);
+    assert_verdict(&with("fifo_mix1"), 1, &["different results", "lru_1.txt", "lru_2.txt"]);
+}
+
+#[test]
+fn different_windows_are_paired_only_with_a_warning() {
+    let sandbox = Sandbox::new();
+    let verdict = sandbox.json(&format!("confidence {} {LRU_AND_DIP}", case("logs/windows")));
+    assert_warns(&verdict, &["200,000,000 instructions", "100,000 instructions", "lru_mix1.txt"]);
+
+    let table = "design,workload,program,ipc,instructions\nx,a,a,1,1M\nx,a+a,a,1,1e6\nx,a+a,a,1,\"1,000,003\"\n\
+                 y,a+a,a,2,1.000.000\ny,a+a,a,2,1000000\n";
+    sandbox.write("same.csv", table);
+    assert!(!sandbox.ok("confidence same.csv").1.contains("window"));
+    sandbox.write("solo.csv", table.replace("1M", "5M"));
+    assert_warns(&sandbox.json("confidence solo.csv"), &["`a` under `x` measures 5,000,000", "1,000,000"]);
+    assert!(sandbox.ok("sample solo.csv --size 1").1.contains("window"));
+}
+
+#[test]
+fn two_studies_of_one_design_each_are_compared() {
+    let sandbox = Sandbox::new();
+    let sweep = |options: &str| sandbox.ok(&format!("sweep @gcc @sort --cores 2 --instructions 20k {options}"));
+    sweep("--set dram.latency=200 -o near");
+    sweep("--set dram.latency=400 -o far");
+    sweep("--vary dram.latency=200,400 -o both");
+    let expected = sandbox.json("confidence both")["speedup"].take();
+    for sources in ["near far", "near/results.csv far/results.csv", "near/ far/ --baseline near --candidate far"] {
+        assert_eq!(sandbox.json(&format!("confidence {sources}"))["speedup"], expected, "{sources}");
+    }
+    assert_eq!(sandbox.json("confidence both both/results.csv")["speedup"], expected);
+    sweep("--warmup 5k --seed 7 -o warm");
+    let verdict = sandbox.json("confidence near warm");
+    assert_warns(&verdict, &["warm-up of 0", "warm-up of 5,000"]);
+    assert_warns(&verdict, &["More than the design", "seed"]);
+}
+
+#[test]
+fn a_list_gives_all_its_mixes_and_names_what_it_passes_over() {
+    let sandbox = Sandbox::new();
+    let sweep =
+        |list: &str| format!("sweep @all --instructions 1k --workloads {} --dry-run", case(&format!("mixes/{list}")));
+    for (list, mixes) in [
+        ("mix-label.csv", 3),
+        ("mix-spaced.csv", 2),
+        ("mix-remarks.csv", 1),
+        ("named.tlist", 2),
+        ("plain-path.tlist", 2),
+    ] {
+        assert_eq!(sandbox.json(&format!("{} --cores 2", sweep(list)))["workloads"], mixes, "{list}");
+        assert_eq!(sandbox.json(&sweep(list))["workloads"], mixes, "{list}");
+    }
+    assert!(sandbox.ok(&sweep("mix-remarks.csv")).1.contains("line 1 (`Remarks`)"));
+    sandbox.refuses(&sweep("mix-missing.txt"), &["line 1", "unknown program `mcf`"]);
+}
+
+#[test]
+fn a_table_shows_its_cut_row_its_skipped_lines_and_its_classes() {
+    let sandbox = Sandbox::new();
+    sandbox.refuses(&format!("confidence {}", case("tables/cut.csv")), &["cut.csv: line 5", "cut off"]);
+    let rows = ["x,gcc,gcc,1", "x,sort,sort,1", "x,xz,xz,1", "y,gcc,gcc,2", "y,sort,sort,3", "y,xz,xz,4"].join("\n");
+    sandbox.write("solos.csv", format!("x,perl,perl,1\ndesign,workload,program,ipc\n# y,perl,perl,1\n{rows}"));
+    let notes = sandbox.ok(&format!("sample solos.csv --size 3 --classes {}", case("tables/classes-typo.csv"))).1;
+    for phrase in [
+        "3 classes: `high` (sort), `high.` (gcc), `low` (xz)",
+        "line 1 (`x,perl,perl,1`)",
+        "line 3 (`# y,perl,perl,1`)",
+        "line 9: the file has no line end",
+    ] {
+        assert!(notes.contains(phrase), "{notes}");
+    }
+}

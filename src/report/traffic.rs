@@ -75,6 +75,7 @@ impl CacheReport {
         let requests =
             |kind: AccessKind| Requests { accesses: counters.of(kind).accesses(), misses: counters.of(kind).misses };
         let (issued, used) = (counters.prefetches_issued, counters.prefetches_used);
+        let covered = used + counters.prefetches_inherited;
         Self {
             accesses: demand.accesses(),
             misses: demand.misses,
@@ -84,13 +85,12 @@ impl CacheReport {
             walks: requests(AccessKind::Walk),
             upper_prefetches: requests(AccessKind::Prefetch),
             write_backs: requests(AccessKind::WriteBack),
-            // A line prefetched during the warm-up may be used after it.
             prefetch: PrefetchReport {
                 issued,
                 used,
                 late: counters.prefetches_late,
-                accuracy: ratio(used.min(issued), issued),
-                coverage: ratio(used, used + demand.misses + counters.of(AccessKind::Prefetch).misses),
+                accuracy: ratio(used, issued),
+                coverage: ratio(covered, covered + demand.misses + counters.of(AccessKind::Prefetch).misses),
                 lateness: ratio(counters.prefetches_late, used),
             },
             evictions: counters.evictions,

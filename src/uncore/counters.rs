@@ -30,6 +30,8 @@ pub struct CacheCounters {
     pub prefetches_used: u64,
     /// Those of the used ones that were wanted before they arrived.
     pub prefetches_late: u64,
+    /// First uses of what was prefetched during the warm-up, which are not among the used.
+    pub prefetches_inherited: u64,
     pub evictions: u64,
     /// Lines lost because an inclusive LLC evicted them.
     pub back_invalidations: u64,

@@ -35,20 +35,21 @@ pub trait Links {
     fn hand_up_dirty(&mut self, _packet: &Packet) {}
 }
 
-/// The core that owns a line, and two flags.
+/// The core that owns a line, and three flags.
 #[derive(Debug, Clone, Copy, Default)]
 struct LineState(u16);
 
 impl LineState {
     const DIRTY: u16 = 1 << 15;
     const UNUSED_PREFETCH: u16 = 1 << 14;
+    const AFTER_WARMUP: u16 = 1 << 13;
 
     fn new(owner: CoreId, dirty: bool, prefetched: bool) -> Self {
         Self(owner.0 | (u16::from(dirty) * Self::DIRTY) | (u16::from(prefetched) * Self::UNUSED_PREFETCH))
     }
 
     fn owner(self) -> CoreId {
-        CoreId(self.0 % Self::UNUSED_PREFETCH)
+        CoreId(self.0 % Self::AFTER_WARMUP)
     }
 
     /// Clears a flag, and returns whether it was set.
@@ -63,12 +64,28 @@ impl LineState {
 pub struct Client {
     prefetchers: Prefetchers,
     pub counters: CacheCounters,
+    is_after_warmup: bool,
+}
+
+impl Client {
+    /// A prefetch counts as used only in the window that counts it as issued.
+    #[inline(always)]
+    fn count_first_use(&mut self, was_after_warmup: bool, is_late: bool) {
+        let is_own = was_after_warmup == self.is_after_warmup;
+        self.counters.prefetches_used += u64::from(is_own);
+        self.counters.prefetches_late += u64::from(is_own & is_late);
+        self.counters.prefetches_inherited += u64::from(!is_own);
+    }
 }
 
 pub type Clients = Ring<Client>;
 
 pub fn clients(cache: &CacheConfig, cores: usize) -> Clients {
-    Ring::from_fn(cores, |_| Client { prefetchers: Prefetchers::new(cache), counters: CacheCounters::default() })
+    Ring::from_fn(cores, |_| Client {
+        prefetchers: Prefetchers::new(cache),
+        counters: CacheCounters::default(),
+        is_after_warmup: false,
+    })
 }
 
 pub struct Level {
@@ -158,11 +175,12 @@ impl Level {
         if self.mshrs.entry(token).has_more_waiters {
             self.reply_to_more_waiters(token, links);
         }
-        let Mshr { ref packet, state, dirty, .. } = *self.mshrs.entry(token);
+        let Mshr { ref packet, state, dirty, is_after_warmup, .. } = *self.mshrs.entry(token);
         let client = &mut self.clients[packet.core.index()];
         client.counters.miss_cycles += packet.age(now) * u64::from((state == State::Miss) & packet.kind.is_demand());
         client.prefetchers.on_fill(packet.line.0.into(), state != State::Miss);
-        let line_state = LineState::new(packet.core, dirty, state == State::Prefetch);
+        let mut line_state = LineState::new(packet.core, dirty, state == State::Prefetch);
+        line_state.0 |= u16::from(is_after_warmup) * LineState::AFTER_WARMUP;
         if self.is_plain {
             self.install_plainly(now, &packet.access(), line_state, links);
         } else if !self.duties.excludes || state == State::Prefetch || dirty {
@@ -249,11 +267,13 @@ impl Level {
     fn hit(&mut self, now: Cycle, slot: Slot, packet: &Packet, links: &mut impl Links) -> Found {
         self.tags.touch(slot, &packet.access());
         links.reply_at(self.look_up(now), packet);
-        let is_first_use = self.states[slot.index].take(LineState::UNUSED_PREFETCH);
-        let counters = self.counters_mut(packet.core);
-        counters.by_kind[packet.kind as usize].hits += 1;
-        counters.prefetches_used += u64::from(is_first_use);
-        if is_first_use { Found::Prefetched } else { Found::Hit }
+        let (state, client) = (&mut self.states[slot.index], &mut self.clients[packet.core.index()]);
+        client.counters.by_kind[packet.kind as usize].hits += 1;
+        if !state.take(LineState::UNUSED_PREFETCH) {
+            return Found::Hit;
+        }
+        client.count_first_use(state.take(LineState::AFTER_WARMUP), false);
+        Found::Prefetched
     }
 
     #[inline(never)]
@@ -270,12 +290,13 @@ impl Level {
     #[inline(never)]
     fn merge(&mut self, now: Cycle, token: Token, packet: Packet) -> Found {
         self.look_up(now);
-        let is_first_use = self.mshrs.merge(token, packet);
-        let counters = self.counters_mut(packet.core);
-        counters.by_kind[packet.kind as usize].merged += 1;
-        counters.prefetches_used += u64::from(is_first_use);
-        counters.prefetches_late += u64::from(is_first_use);
-        if is_first_use { Found::Prefetched } else { Found::Hit }
+        let client = &mut self.clients[packet.core.index()];
+        client.counters.by_kind[packet.kind as usize].merged += 1;
+        if !self.mshrs.merge(token, packet) {
+            return Found::Hit;
+        }
+        client.count_first_use(self.mshrs.entry(token).is_after_warmup, true);
+        Found::Prefetched
     }
 
     #[inline(always)]
@@ -299,7 +320,7 @@ impl Level {
     #[inline(always)]
     fn start_miss(&mut self, now: Cycle, packet: Packet, state: State, links: &mut impl Links) {
         self.expect_fill(packet.line);
-        let token = self.mshrs.allocate(packet, state);
+        let token = self.mshrs.allocate(packet, state, self.clients[packet.core.index()].is_after_warmup);
         links.send_down(self.look_up(now), Packet { token, ..packet });
     }
 
@@ -403,6 +424,10 @@ impl Level {
     #[inline]
     fn counters_mut(&mut self, core: CoreId) -> &mut CacheCounters {
         &mut self.clients[core.index()].counters
+    }
+
+    pub fn start_window(&mut self, core: CoreId) {
+        self.clients[core.index()].is_after_warmup = true;
     }
 
     pub fn counters(&self, core: CoreId) -> CacheCounters {

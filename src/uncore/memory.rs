@@ -65,6 +65,14 @@ impl Memory {
         self.counters[core.index()]
     }
 
+    pub fn reads(&self) -> u64 {
+        self.counters.iter().map(|counters| counters.reads).sum()
+    }
+
+    pub fn cores(&self) -> usize {
+        self.counters.len()
+    }
+
     pub fn into_commands(self) -> Vec<LoggedCommand> {
         match self.device {
             Device::Bus(_) => Vec::new(),

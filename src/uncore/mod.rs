@@ -165,6 +165,24 @@ impl Uncore {
         Counters { l2, llc, memory: self.memory.counters(core) }
     }
 
+    pub fn total_counters(&self) -> Counters {
+        CoreId::all(self.memory.cores()).map(|core| self.counters(core)).fold(Counters::default(), Counters::plus)
+    }
+
+    /// By all cores, from memory.
+    pub fn lines_read(&self) -> u64 {
+        self.memory.reads()
+    }
+
+    /// A core's warm-up is over, and its earlier prefetches are no longer counted as used.
+    pub fn start_window(&mut self, core: CoreId) {
+        self.l2s.get_mut(core.index()).into_iter().for_each(|l2| l2.start_window(core));
+        // The banks of a mesh have no prefetchers.
+        if let Llc::Whole(llc) = &mut self.llc {
+            llc.start_window(core);
+        }
+    }
+
     /// The queues of every cache, a line each.
     pub fn describe(&self) -> Vec<String> {
         let l2s = self.l2s.iter().enumerate().map(|(core, l2)| format!("L2 {core}: {}", l2.describe()));

@@ -17,6 +17,8 @@ pub struct Mshr {
     /// A write-back arrived while the line was on its way.
     pub dirty: bool,
     pub has_more_waiters: bool,
+    /// It started after its core's warm-up.
+    pub is_after_warmup: bool,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -43,7 +45,10 @@ impl Mshrs {
         let (count, packet) = (count as usize, Packet::write_back(CoreId(0), PhysicalLine(FREE)));
         Self {
             lines: Rows::new(1, &vec![FREE; count], FREE),
-            entries: Ring::new(count, Mshr { packet, state: State::Miss, dirty: false, has_more_waiters: false }),
+            entries: Ring::new(
+                count,
+                Mshr { packet, state: State::Miss, dirty: false, has_more_waiters: false, is_after_warmup: false },
+            ),
             free_tokens: Ring::from_fn(count, |index| Token(index as u16)),
             free: count,
             count,
@@ -74,11 +79,11 @@ impl Mshrs {
 
     /// One must be free.
     #[inline(always)]
-    pub fn allocate(&mut self, packet: Packet, state: State) -> Token {
+    pub fn allocate(&mut self, packet: Packet, state: State, is_after_warmup: bool) -> Token {
         self.free -= 1;
         let token = self.free_tokens[self.free];
         self.lines.set(0, token.0.into(), packet.line.0);
-        self.entries[token.0.into()] = Mshr { packet, state, dirty: false, has_more_waiters: false };
+        self.entries[token.0.into()] = Mshr { packet, state, dirty: false, has_more_waiters: false, is_after_warmup };
         token
     }
 

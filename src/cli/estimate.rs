@@ -6,7 +6,6 @@ use crate::base::console;
 use crate::base::error::{Error, Result};
 use crate::base::quantity::{parse_count, parse_share};
 use crate::config::{Machine, Override};
-use crate::engine::Window;
 use crate::estimate::live::{Library, LibraryWriter};
 use crate::estimate::{Likeness, Origin, Procedure, Subject, Target, Verification};
 use crate::report::estimate::{EstimateReport, LibraryFacts};
@@ -86,10 +85,11 @@ impl Arguments {
     fn use_trace(&self, target: Target, seed: u64, print: impl Fn(&EstimateReport) -> Result<()>) -> Result<()> {
         let designs = designs::cross_product(&self.machine, &self.vary, 1, MOST_DESIGNS)?;
         let (started, machine) = (Instant::now(), &designs[0].machine);
-        let subject = Subject::open(&self.trace, self.window.window(), seed)?;
+        let machines: Vec<&Machine> = designs.iter().map(|design| &design.machine).collect();
+        let window = self.window.window(std::slice::from_ref(&self.trace), &machines, 1)?;
+        let subject = Subject::open(&self.trace, window, seed)?;
         let create = |path: &PathBuf| LibraryWriter::create(path, &subject, machine, self.headroom);
         let writer = self.live_points.as_ref().map(create).transpose()?;
-        let machines = designs.iter().map(|design| &design.machine).collect();
         let sample =
             Procedure { subject: &subject, machines, target, likeness: self.phases, first_units: self.units }.run()?;
         let mut report = EstimateReport::new(subject.trace.name(), &sample, &designs, target, seed);
@@ -108,7 +108,7 @@ impl Arguments {
             || self.live_points.is_some()
             || self.units.is_some()
             || self.phases != Likeness::default()
-            || self.window.window() != Window::default()
+            || !self.window.is_default()
         {
             let cause =
                 "a library takes none of --verify, --live-points, --units, --phases, --warmup and --instructions";

@@ -59,13 +59,14 @@ pub struct Arguments {
 impl Arguments {
     /// The report is printed even if the table or the verification fails.
     pub fn execute(&self, seed: u64, print: impl Fn(&ExploreReport) -> Result<()>) -> Result<()> {
-        let (started, window) = (Instant::now(), self.window.window());
+        let started = Instant::now();
         let (paths, placement) = programs::distinct(&programs::per_core(&self.traces, self.cores)?);
         let designs = designs::cross_product(&self.machine, &self.vary, placement.len(), MOST_DESIGNS)?;
         let machines: Vec<&Machine> = designs.iter().map(|design| &design.machine).collect();
         let (base, costs) = (self.machine.describe(placement.len(), &[])?, self.costs(&machines)?);
 
         let table = self.output.as_deref().map(AtomicFile::create).transpose()?;
+        let window = self.window.window(&paths, &machines, placement.len())?;
         let traces: Vec<TraceFile> =
             paths.iter().map(|path| TraceFile::open(path, window.end())).collect::<Result<_>>()?;
         let workload = Workload { traces: &traces, placement: &placement, window, seed };

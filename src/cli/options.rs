@@ -1,12 +1,13 @@
 //! The options that mean the same in every command.
 
+use super::programs;
 use crate::base::console;
 use crate::base::error::{Error, Result};
 use crate::base::quantity::{parse_count, parse_share};
 use crate::cache::prefetch::AnyPrefetcher;
 use crate::cache::replacement::AnyPolicy;
 use crate::config::{CoreConfig, Description, MOST_CORES, Machine, Override, Part, Plugins, default_uncore};
-use crate::engine::{Engine, Preparation, StopRule, Window};
+use crate::engine::{Engine, StopRule, Window, warmup};
 use crate::model::Method;
 use clap::Args;
 use std::path::PathBuf;
@@ -107,6 +108,9 @@ pub struct SimulationOptions {
     /// How a trace's model is built
     #[arg(long, value_enum, default_value_t, ignore_case = true)]
     pub method: Method,
+    /// Run each workload under N random page placements, and give their mean and spread
+    #[arg(long, value_name = "N", default_value = "1", value_parser = repeat_count)]
+    pub repeats: u32,
     #[command(flatten)]
     pub window: WindowOptions,
 }
@@ -114,23 +118,47 @@ pub struct SimulationOptions {
 #[derive(Args)]
 #[command(next_help_heading = "Simulation")]
 pub struct WindowOptions {
-    /// Instructions that each core simulates before it is measured
-    #[arg(long, value_name = "N", default_value = "0", value_parser = parse_count)]
-    pub warmup: u64,
+    /// Instructions that each core simulates before it is measured, or `auto` for enough to fill the LLC
+    #[arg(long, value_name = "N|auto", default_value = "0", value_parser = parse_warmup)]
+    pub warmup: Warmup,
     /// Instructions measured on each core [default: the rest of the trace]
     #[arg(long, value_name = "N", value_parser = positive_count)]
     pub instructions: Option<u64>,
 }
 
-impl WindowOptions {
-    pub fn window(&self) -> Window {
-        Window { warmup: self.warmup, instructions: self.instructions }
-    }
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Warmup {
+    Count(u64),
+    Auto,
 }
 
-impl SimulationOptions {
-    pub fn preparation(&self) -> Preparation {
-        Preparation { engine: self.engine, method: self.method, window: self.window.window() }
+fn parse_warmup(text: &str) -> std::result::Result<Warmup, String> {
+    if text.eq_ignore_ascii_case("auto") { Ok(Warmup::Auto) } else { parse_count(text).map(Warmup::Count) }
+}
+
+pub fn repeat_count(text: &str) -> std::result::Result<u32, String> {
+    Some(positive_count(text)?)
+        .filter(|&count| count <= 1000)
+        .map(|count| count as u32)
+        .ok_or("it may be at most 1,000".to_owned())
+}
+
+impl WindowOptions {
+    /// For these programs, so many at a time, on all of these machines.
+    pub fn window(&self, paths: &[PathBuf], machines: &[&Machine], cores: usize) -> Result<Window> {
+        let warmup = match self.warmup {
+            Warmup::Count(count) => count,
+            Warmup::Auto => {
+                let (paths, _) = programs::distinct(paths);
+                programs::refuse_pipes(&paths)?;
+                warmup::choose(&paths, machines, cores, self.instructions)?
+            }
+        };
+        Ok(Window { warmup, instructions: self.instructions })
+    }
+
+    pub fn is_default(&self) -> bool {
+        self.warmup == Warmup::Count(0) && self.instructions.is_none()
     }
 }
 

@@ -59,11 +59,15 @@ pub fn expand_to_set(arguments: &[PathBuf]) -> Result<Vec<PathBuf>> {
 /// As `expand_to_set`, for commands that open each program more than once.
 pub fn expand_to_files(arguments: &[PathBuf]) -> Result<Vec<PathBuf>> {
     let paths = expand_to_set(arguments)?;
+    refuse_pipes(&paths).map(|()| paths)
+}
+
+pub fn refuse_pipes(paths: &[PathBuf]) -> Result<()> {
     match paths.iter().find(|path| *path == Path::new("-") || path.exists() && !path.is_file()) {
         Some(pipe) => {
             Err(Error::input(pipe.display(), "a pipe can be read only once", "store it with `badco convert`"))
         }
-        None => Ok(paths),
+        None => Ok(()),
     }
 }
 

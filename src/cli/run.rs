@@ -6,7 +6,7 @@ use crate::base::atomic::AtomicFile;
 use crate::base::console;
 use crate::base::error::{Error, Result};
 use crate::config::Machine;
-use crate::engine::Program;
+use crate::engine::{Preparation, Program, Window, footprint, warmup};
 use crate::report::champsim;
 use crate::report::run::RunReport;
 use crate::study::mix::Mix;
@@ -30,7 +30,7 @@ pub struct Arguments {
     /// Skip the solo runs, and with them the speedup metrics
     #[arg(long)]
     no_solo: bool,
-    /// Add each core's figures for every N cycles to the JSON result; `badco report` plots them
+    /// Also give each core's figures for every N cycles; `badco report` plots those of the JSON result
     #[arg(long, value_name = "N", value_parser = parse_interval)]
     interval: Option<u32>,
     /// Also give the fewest misses that any policy could have on the LLC's accesses
@@ -69,6 +69,7 @@ impl Arguments {
     pub fn execute(&self, seed: u64) -> Result<RunReport> {
         let (stop, paths) = (self.stop.rule()?, programs::per_core(&self.programs, self.cores)?);
         let machine = self.machine.resolve(paths.len())?;
+        footprint::check_uncore(&machine, paths.len())?;
         if self.belady && machine.uncore.has_mesh() {
             return Err(Error::input(
                 "--belady",
@@ -77,7 +78,8 @@ impl Arguments {
             ));
         }
         let log = self.dram_log.as_deref().map(|path| create_log(path, &machine)).transpose()?;
-        let (programs, placement) = self.prepare(&paths, &machine)?;
+        let window = self.simulation.window.window(&paths, &[&machine], paths.len())?;
+        let (programs, placement) = self.prepare(&paths, &machine, window)?;
         programs.iter().for_each(Program::warn_if_untrustworthy);
         let probes = Probes { belady: self.belady, dram_commands: log.is_some() };
         let mix = Mix {
@@ -89,23 +91,20 @@ impl Arguments {
             interval: self.interval,
             probes,
             stagger: self.stagger,
+            repeats: self.simulation.repeats,
         };
-        let result = mix.simulate(self.wants_solos())?;
+        let result = mix.simulate(self.wants_solos(window))?;
         log.into_iter().try_for_each(|log| log.write_csv(&result.outcome.shared.dram_commands))?;
-        if !result.outcome.filled_llc(&machine) {
-            console::warn(format!(
-                "the LLC never filled ({:.0}% of it was used), so every replacement policy gives about the same result; \
-                 use longer traces or a smaller llc.size",
-                100.0 * result.outcome.shared.llc_occupancy
-            ));
+        warmup::warn_if_cold([(result.outcome.filled_llc(&machine), result.outcome.cold_share())].into_iter());
+        if self.champsim_output && self.interval.is_some() {
+            console::warn("--champsim-output has no place for --interval; use --json");
         }
         let champsim = self.champsim_output.then(|| champsim::text(&paths, &machine, &result.outcome));
         Ok(RunReport::new(&mix, self.simulation.engine, &result).printed_as(champsim))
     }
 
-    fn wants_solos(&self) -> bool {
-        let (wanted, windows_differ) =
-            (!self.no_solo && !self.champsim_output, self.stagger && self.simulation.window.warmup > 0);
+    fn wants_solos(&self, window: Window) -> bool {
+        let (wanted, windows_differ) = (!self.no_solo && !self.champsim_output, self.stagger && window.warmup > 0);
         if wanted && windows_differ {
             console::warn(
                 "with --stagger and --warmup each copy is measured on other instructions, so there are no speedups",
@@ -115,7 +114,8 @@ impl Arguments {
     }
 
     /// Each file is prepared once for each kind of core that runs it.
-    fn prepare(&self, paths: &[PathBuf], machine: &Machine) -> Result<(Vec<Program>, Vec<usize>)> {
+    fn prepare(&self, paths: &[PathBuf], machine: &Machine, window: Window) -> Result<(Vec<Program>, Vec<usize>)> {
+        let preparation = Preparation { engine: self.simulation.engine, method: self.simulation.method, window };
         let kinds = machine.core_kinds();
         let kind_of = |core: usize| kinds.iter().position(|kind| *kind == kinds[core % kinds.len()]).unwrap_or(0);
         let wanted: Vec<(usize, &PathBuf)> =
@@ -124,7 +124,7 @@ impl Arguments {
         distinct.sort_by_key(|&(kind, _)| kind);
         for alike in distinct.chunk_by(|a, b| a.0 == b.0) {
             let paths: Vec<PathBuf> = alike.iter().map(|&(_, path)| path.clone()).collect();
-            programs.extend(self.simulation.preparation().prepare(&kinds[alike[0].0], &paths)?);
+            programs.extend(preparation.prepare(&kinds[alike[0].0], &paths)?);
         }
         Ok((programs, wanted.iter().filter_map(|core| distinct.iter().position(|known| known == core)).collect()))
     }

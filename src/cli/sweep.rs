@@ -1,10 +1,12 @@
 //! `badco sweep`
 
-use super::options::{MachineOptions, SimulationOptions, StopOptions, core_count};
+use super::options::{MachineOptions, SimulationOptions, StopOptions, Warmup, core_count};
 use super::{designs, programs};
 use crate::base::error::{Error, Result};
-use crate::base::{atomic, shell};
-use crate::config::{MOST_CORES, Override};
+use crate::base::quantity::format_count;
+use crate::base::{atomic, console, shell};
+use crate::config::{Design, MOST_CORES, Override};
+use crate::engine::{Window, footprint};
 use crate::report::ranking::Ranking;
 use crate::report::sweep::{SweepHost, SweepReport};
 use crate::stats::metrics::Metric;
@@ -12,11 +14,12 @@ use crate::stats::population::Workload;
 use crate::study::comparison::Comparison;
 use crate::study::results;
 use crate::study::sweep::slurm::Slurm;
-use crate::study::sweep::{DesignEntry, Manifest, ProgramEntry, Recheck, Selection, Settings, Shard, Sweep};
+use crate::study::sweep::{DesignEntry, Manifest, ProgramEntry, Recheck, Selection, Settings, Shard, Study, Sweep};
 use crate::trace::{digest_of, program_name};
 use clap::Args;
 use clap::builder::RangedU64ValueParser;
 use rayon::prelude::*;
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
@@ -104,6 +107,7 @@ impl Arguments {
             new_runs: 0,
             missing_runs: 0,
             ranking: None,
+            placement_noise: Vec::new(),
             host,
         };
         if self.dry_run {
@@ -116,12 +120,16 @@ impl Arguments {
         let started = Instant::now();
         report.new_runs = self.cluster.execute(&sweep)?;
         report.host.seconds = started.elapsed().as_secs_f64();
-        report.missing_runs = sweep.gather()?;
+        (report.missing_runs, report.placement_noise) = sweep.gather()?;
         let ranking = (report.missing_runs == 0).then(|| ranking(&folder, seed)).transpose()?.flatten();
         Ok(SweepReport { ranking, ..report })
     }
 
-    /// The programs in the order of their names, without those that no listed mix uses.
+    fn existing_study(&self) -> Result<Option<Study>> {
+        self.output.as_deref().filter(|folder| Study::is_one(folder)).map(Study::open).transpose()
+    }
+
+    /// The programs in the order of their names, without those that neither a mix nor a stored run uses.
     fn programs_and_mixes(&self, seed: u64) -> Result<(Vec<PathBuf>, Vec<Workload>)> {
         let mut paths = programs::expand_to_files(&self.programs)?;
         paths.sort_by_cached_key(|path| program_name(path).to_lowercase());
@@ -143,16 +151,34 @@ impl Arguments {
                 format!("use at most {MOST_CORES}"),
             ));
         }
-        let used = Vec::from_iter(mixes.iter().flatten().copied().collect::<std::collections::BTreeSet<u32>>());
+        let stored = self.existing_study()?.map(|study| study.manifest.programs).unwrap_or_default();
+        let is_stored = |&program: &u32| stored.iter().any(|entry| entry.name == names[program as usize]);
+        let used: BTreeSet<u32> =
+            mixes.iter().flatten().copied().chain((0..names.len() as u32).filter(is_stored)).collect();
+        let used = Vec::from_iter(used);
         mixes.iter_mut().flatten().for_each(|program| *program = used.partition_point(|other| other < program) as u32);
         Ok((used.into_iter().map(|program| paths[program as usize].clone()).collect(), mixes))
     }
 
+    /// A study keeps the warm-up that was chosen for it, whatever is added later.
+    fn window(&self, paths: &[PathBuf], designs: &[Design], cores: usize) -> Result<Window> {
+        let options = &self.simulation.window;
+        match self.existing_study()?.filter(|_| options.warmup == Warmup::Auto) {
+            Some(study) => {
+                let warmup = study.manifest.settings.window.warmup;
+                console::note(format!("--warmup auto: {} instructions, as the study has", format_count(warmup)));
+                Ok(Window { warmup, instructions: options.instructions })
+            }
+            None => options.window(paths, &designs.iter().map(|design| &design.machine).collect::<Vec<_>>(), cores),
+        }
+    }
+
     fn manifest(&self, paths: &[PathBuf], cores: usize, seed: u64) -> Result<Manifest> {
-        let SimulationOptions { engine, method, .. } = self.simulation;
-        let settings =
-            Settings { cores, engine, method, window: self.simulation.window.window(), stop: self.stop.rule()?, seed };
+        let (SimulationOptions { engine, method, repeats, .. }, stop) = (&self.simulation, self.stop.rule()?);
         let designs = designs::cross_product(&self.machine, &self.vary, cores, designs::MOST_SIMULATED)?;
+        designs.iter().try_for_each(|design| footprint::check_uncore(&design.machine, cores))?;
+        let window = self.window(paths, &designs, cores)?;
+        let settings = Settings { cores, engine: *engine, method: *method, window, stop, seed, repeats: *repeats };
         let program = |path: &PathBuf| {
             let absolute = std::path::absolute(path).ok().filter(|_| path.exists()).unwrap_or_else(|| path.clone());
             Ok(ProgramEntry {

@@ -1,11 +1,10 @@
 //! `badco validate`
 
 use super::designs;
-use super::options::{MachineOptions, WindowOptions, core_count};
+use super::options::{MachineOptions, WindowOptions, core_count, repeat_count};
 use super::programs;
-use crate::base::console;
 use crate::base::error::Result;
-use crate::config::{Design, Override};
+use crate::config::{Design, Machine, Override};
 use crate::engine::{Engine, Preparation};
 use crate::model::Method;
 use crate::report::validation::{Names, ValidationReport};
@@ -40,6 +39,9 @@ pub struct Arguments {
     /// All of them, N drawn uniformly, or a file of mixes [default: all on one core, else 10]
     #[arg(long, value_name = "all|N|FILE")]
     workloads: Option<Selection>,
+    /// Page placements from which the noise beside the errors is taken
+    #[arg(long, value_name = "N", default_value = "4", value_parser = repeat_count)]
+    repeats: u32,
     #[command(flatten)]
     machine: MachineOptions,
     #[command(flatten)]
@@ -52,20 +54,21 @@ impl Arguments {
         let programs: Vec<String> = paths.iter().map(|path| program_name(path)).collect();
         let usual = if self.cores == 1 { Selection::All } else { Selection::Drawn(DRAWN_WORKLOADS) };
         let workloads = self.workloads.as_ref().unwrap_or(&usual).workloads(&programs, Some(self.cores), seed)?;
-        let machines = designs.iter().map(|design| &design.machine).collect();
+        let machines: Vec<&Machine> = designs.iter().map(|design| &design.machine).collect();
+        let window = self.window.window(&paths, &machines, self.cores)?;
         let trial = Trial { paths: &paths, machines, workloads: &workloads, seed };
-        let on = |engine: Engine, method: Method| Preparation { engine, method, window: self.window.window() };
+        let on = |engine: Engine, method: Method| Preparation { engine, method, window };
         let detailed = trial.observe(on(Engine::Detailed, Method::default()), "simulating in detail")?;
-        if detailed.unfilled > 0 {
-            console::warn(format!(
-                "the LLC never filled in {} runs, where every replacement policy gives about the same result",
-                detailed.unfilled
-            ));
-        }
         let observe = |&method: &Method| Ok((method, trial.observe(on(Engine::Model, method), "replaying models")?));
         let models: Vec<_> = self.method.iter().map(observe).collect::<Result<_>>()?;
+        let noise = trial.noise(on(Engine::Model, self.method[0]), self.repeats, &detailed.solos)?;
         let designs = designs.iter().map(|design| design.name.as_str()).collect();
-        Ok(ValidationReport::new(&Names { programs: &programs, workloads: &workloads, designs }, &detailed, &models))
+        Ok(ValidationReport::new(
+            &Names { programs: &programs, workloads: &workloads, designs },
+            &detailed,
+            &models,
+            noise,
+        ))
     }
 
     fn designs(&self) -> Result<Vec<Design>> {

@@ -45,6 +45,8 @@ pub struct Clock<'a, C> {
     next_reading: Cycle,
     deadline: Cycle,
     readings: Vec<Vec<Reading>>,
+    /// When the first window started, and the traffic until then.
+    opening: Option<(Cycle, Counters)>,
     work_reported: u64,
 }
 
@@ -70,8 +72,10 @@ impl<'a, C: Core> Clock<'a, C> {
             next_reading: run.interval.map_or(Cycle::NEVER, |cycles| Cycle::ZERO + cycles),
             deadline: Cycle::NEVER,
             readings: Vec::new(),
+            opening: None,
             work_reported: 0,
         };
+        clock.opening = clock.lanes.iter().any(|lane| lane.meter.has_started()).then(Default::default);
         clock.set_alarm();
         Ok(clock)
     }
@@ -169,7 +173,13 @@ impl<'a, C: Core> Clock<'a, C> {
             return Ok(now + 1);
         }
         while !meter.is_draining && core.retires(meter.mark) <= now {
-            self.awaited = self.awaited.saturating_sub(meter.reach_mark(now, self.uncore.counters(id)).into());
+            let was_warming = !meter.has_started();
+            let is_goal = meter.reach_mark(now, self.uncore.counters(id), self.uncore.lines_read());
+            self.awaited = self.awaited.saturating_sub(is_goal.into());
+            if was_warming && meter.has_started() {
+                self.uncore.start_window(id);
+                self.opening.get_or_insert_with(|| (now, self.uncore.total_counters()));
+            }
         }
         let mark = core.retires(meter.mark);
         self.set_alarm();
@@ -205,19 +215,22 @@ impl<'a, C: Core> Clock<'a, C> {
     }
 
     fn read_all(&self) -> Vec<Reading> {
+        let lines_read = self.uncore.lines_read();
         let read = |(Lane { core, meter, .. }, id): (&Lane<C>, CoreId)| Reading {
             cycle: self.now,
             instructions: meter.total(if meter.is_draining { meter.mark } else { core.retired(self.now) }),
             counters: self.uncore.counters(id),
+            lines_read,
         };
         self.lanes.iter().zip(CoreId::all(self.lanes.len())).map(read).collect()
     }
 
     fn outcome(self) -> Result<Outcome> {
-        let last = self.read_all();
+        let (last, llc) = (self.read_all(), &self.run.machine.uncore.llc.level.cache);
+        let (traffic, (opened, earlier_traffic)) = (self.uncore.total_counters(), self.opening.unwrap_or_default());
         let measure = |(id, lane): (usize, &Lane<C>)| {
             let cause = "the run stopped before any of its instructions was measured";
-            lane.meter.measurement(last[id]).ok_or_else(|| {
+            lane.meter.measurement(last[id], llc.lines() as u64).ok_or_else(|| {
                 Error::input(&self.run.programs[id].name, cause, "use a longer run, or another --stop rule")
             })
         };
@@ -225,8 +238,11 @@ impl<'a, C: Core> Clock<'a, C> {
             cores: self.lanes.iter().enumerate().map(measure).collect::<Result<_>>()?,
             cycles: self.now.0,
             instructions: last.iter().map(|reading| reading.instructions).sum(),
-            traffic: last.iter().map(|reading| reading.counters).fold(Counters::default(), Counters::plus),
-            shared: self.uncore.into_shared_state(&self.run.machine.uncore.llc.level.cache, self.now),
+            traffic,
+            measured_cycles: (self.now - opened).max(1),
+            measured_traffic: traffic.since(earlier_traffic),
+            placements: Vec::new(),
+            shared: self.uncore.into_shared_state(llc, self.now),
             readings: self.readings,
         })
     }

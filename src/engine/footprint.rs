@@ -17,7 +17,12 @@ pub fn check(machine: &Machine, programs: &[&Program]) -> Result<u64> {
     check_with_cores(machine, programs.len(), cores.sum())
 }
 
-pub(super) fn check_with_cores(machine: &Machine, cores: usize, core_bytes: u64) -> Result<u64> {
+/// As `check`, before any model is built.
+pub fn check_uncore(machine: &Machine, cores: usize) -> Result<()> {
+    check_with_cores(machine, cores, 0).map(drop)
+}
+
+fn check_with_cores(machine: &Machine, cores: usize, core_bytes: u64) -> Result<u64> {
     let bytes = core_bytes + uncore::footprint(machine, cores);
     let request = if cores == 1 { "a run on this machine".to_owned() } else { format!("a run of {cores} cores") };
     memory::require(bytes, request, "use smaller caches or fewer cores, or a host with more memory").map(|()| bytes)

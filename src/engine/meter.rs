@@ -12,6 +12,8 @@ pub struct Reading {
     /// Over all passes.
     pub instructions: u64,
     pub counters: Counters,
+    /// By all cores, from memory. Until the LLC is full, each of them takes an empty way.
+    pub lines_read: u64,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -23,11 +25,27 @@ pub struct Measurement {
     pub counters: Counters,
     /// How often the program started again before the run ended.
     pub restarts: u64,
+    /// The share of the window in which the LLC was still filling.
+    pub cold_share: f64,
 }
 
 impl Measurement {
     pub fn ipc(&self) -> f64 {
         self.instructions as f64 / self.cycles as f64
+    }
+
+    /// Averages counts per instruction, and so CPI and not IPC, and scales them to `instructions`.
+    pub fn blend(parts: impl Iterator<Item = (f64, Self)>, instructions: u64) -> Self {
+        let (mut cycles, mut counters, mut restarts, mut cold_share) = (0.0, Counters::default(), 0, 0.0);
+        for (weight, part) in parts {
+            let scale = weight * instructions as f64 / part.instructions as f64;
+            cycles += scale * part.cycles as f64;
+            counters = counters.plus(part.counters.scaled(scale));
+            restarts += part.restarts;
+            cold_share += weight * part.cold_share;
+        }
+        let cycles = (cycles.round() as u64).max(1);
+        Self { start: Cycle::ZERO, instructions, cycles, counters, restarts, cold_share }
     }
 }
 
@@ -79,8 +97,8 @@ impl Meter {
     }
 
     /// The core has reached the mark. Returns whether that is its goal.
-    pub fn reach_mark(&mut self, cycle: Cycle, counters: Counters) -> bool {
-        let reading = Reading { cycle, instructions: self.total(self.mark), counters };
+    pub fn reach_mark(&mut self, cycle: Cycle, counters: Counters, lines_read: u64) -> bool {
+        let reading = Reading { cycle, instructions: self.total(self.mark), counters, lines_read };
         let [starts, is_goal] = self.targets.map(|target| target == reading.instructions);
         self.start = self.start.or(starts.then_some(reading));
         self.end = self.end.or((is_goal && self.ends_window).then_some(reading));
@@ -95,7 +113,7 @@ impl Meter {
     }
 
     /// `last` ends a window that is still open. A core that retired nothing in it has no measurement.
-    pub fn measurement(&self, last: Reading) -> Option<Measurement> {
+    pub fn measurement(&self, last: Reading, llc_lines: u64) -> Option<Measurement> {
         let (start, end) = (self.start?, self.end.unwrap_or(last));
         (end.instructions > start.instructions).then(|| Measurement {
             start: start.cycle,
@@ -104,6 +122,10 @@ impl Meter {
             cycles: (end.cycle - start.cycle).max(1),
             counters: end.counters.since(start.counters),
             restarts: self.restarts,
+            // Lines are taken to come at an even rate.
+            cold_share: (llc_lines.saturating_sub(start.lines_read) as f64
+                / (end.lines_read - start.lines_read).max(1) as f64)
+                .min(1.0),
         })
     }
 }

@@ -5,11 +5,13 @@ pub mod footprint;
 mod meter;
 mod program;
 mod regions;
+mod repeats;
 mod solo;
 mod stop;
 #[cfg(test)]
 mod tests;
 mod wakes;
+pub mod warmup;
 
 pub use meter::{Measurement, Reading};
 pub use program::{Engine, Preparation, Program, Window};
@@ -41,6 +43,8 @@ pub struct Run<'a> {
     pub probes: Probes,
     /// Whether the copies of a program start at different places in it.
     pub stagger: bool,
+    /// How many page placements it is run under.
+    pub repeats: u32,
 }
 
 #[derive(Debug, Clone, PartialEq)]
@@ -50,6 +54,11 @@ pub struct Outcome {
     pub cycles: u64,
     pub instructions: u64,
     pub traffic: Counters,
+    /// From the start of the first window to the end of the run.
+    pub measured_cycles: u64,
+    pub measured_traffic: Counters,
+    /// If the run was repeated: each core's IPC under each page placement.
+    pub placements: Vec<Vec<f64>>,
     pub shared: SharedState,
     /// For each interval that the run asked for, a reading of each core.
     pub readings: Vec<Vec<Reading>>,
@@ -70,21 +79,30 @@ impl<'a> Run<'a> {
             interval: None,
             probes: Probes::default(),
             stagger: false,
+            repeats: 1,
         }
     }
 
     /// The steps by which `simulate` advances its progress.
     pub fn work(&self) -> u64 {
         let slices = regions::slices(self.programs, self.seed);
-        slices.iter().flat_map(|slice| &slice.programs).map(|program| program.length()).sum()
+        slices.iter().flat_map(|slice| &slice.programs).map(|program| program.length() * u64::from(self.repeats)).sum()
     }
 
     /// Returns the outcome, and the host's time for it in seconds.
     pub fn simulate(&self, progress: &Progress) -> Result<(Outcome, f64)> {
-        if self.programs.iter().any(|program| matches!(program.source, Source::Regions(_))) {
-            let started = Instant::now();
-            return Ok((regions::simulate(self, progress)?, started.elapsed().as_secs_f64()));
-        }
+        let started = Instant::now();
+        let outcome = if self.repeats > 1 {
+            repeats::simulate(self, progress)?
+        } else if self.programs.iter().any(|program| matches!(program.source, Source::Regions(_))) {
+            regions::simulate(self, progress)?
+        } else {
+            return self.simulate_once(progress);
+        };
+        Ok((outcome, started.elapsed().as_secs_f64()))
+    }
+
+    fn simulate_once(&self, progress: &Progress) -> Result<(Outcome, f64)> {
         let _memory = memory::reserve(footprint::check(self.machine, self.programs)?);
         let started = Instant::now();
         let outcome = match self.cores()? {
@@ -128,6 +146,11 @@ impl<'a> Run<'a> {
 }
 
 impl Outcome {
+    /// The share of the measured windows in which the LLC was still filling.
+    pub fn cold_share(&self) -> f64 {
+        self.cores.iter().map(|core| core.cold_share).sum::<f64>() / self.cores.len() as f64
+    }
+
     /// Whether the LLC took in at least as many lines as it holds. Until then, hardly any
     /// choice of victim matters.
     pub fn filled_llc(&self, machine: &Machine) -> bool {

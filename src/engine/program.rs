@@ -6,7 +6,7 @@ use crate::base::quantity::format_count;
 use crate::config::{self, CoreConfig};
 use crate::model::{self, Method, Model};
 use crate::trace::regions::{self, Region};
-use crate::trace::{TraceFile, program_name};
+use crate::trace::{Census, TraceFile, program_name};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use std::path::{Path, PathBuf};
@@ -102,8 +102,12 @@ impl Program {
         }
     }
 
-    pub(super) fn regions(&self) -> usize {
-        if let Source::Regions(regions) = &self.source { regions.len() } else { 1 }
+    /// Its regions, or else itself.
+    pub(super) fn parts(&self) -> Vec<&Self> {
+        match &self.source {
+            Source::Regions(regions) => regions.iter().map(|(_, region)| region).collect(),
+            _ => vec![self],
+        }
     }
 
     pub fn warn_if_untrustworthy(&self) {
@@ -131,6 +135,27 @@ impl Program {
             core: regions[0].1.core.clone(),
             source: Source::Regions(regions),
         }
+    }
+}
+
+/// How many instructions a window can have, counting no further than `limit`. In a set, that is the
+/// least that a region has after its own warm-up.
+pub(super) fn available(path: &Path, limit: u64) -> Result<u64> {
+    if regions::is_set(path) {
+        let beyond = |region: &Region| {
+            Ok(available(&region.file, limit.saturating_add(region.warmup))?.saturating_sub(region.warmup))
+        };
+        return regions::read(path)?
+            .iter()
+            .try_fold(limit, |least, region| beyond(region).map(|own: u64| own.min(least)));
+    }
+    if model::is_model(path) {
+        return Ok(Model::load(path)?.header.totals.instructions.min(limit));
+    }
+    let trace = TraceFile::open(path, limit)?;
+    match trace.misses()? {
+        Some(misses) => Ok(Census::of_misses(misses)?.instructions.min(limit)),
+        None => trace.length(limit),
     }
 }
 

@@ -52,7 +52,7 @@ pub fn simulate(run: &Run, progress: &Progress) -> Result<Outcome> {
         let remedy = "leave out --interval, --stagger, --belady, --dram-log and FAME, or name one region's trace";
         return refuse("they are simulated as several runs, which have no common timeline", remedy);
     }
-    if run.programs.iter().map(|program| program.regions()).sum::<usize>() > MOST_SLICES {
+    if run.programs.iter().map(|program| program.parts().len()).sum::<usize>() > MOST_SLICES {
         return refuse("a workload may have 10,000 in all", "use fewer cores or regions");
     }
     let mut slices = slices(run.programs, run.seed);
@@ -61,23 +61,12 @@ pub fn simulate(run: &Run, progress: &Progress) -> Result<Outcome> {
     let mut outcomes: Vec<Outcome> = slices.par_iter().with_max_len(1).map(simulate).collect::<Result<_>>()?;
     let weighted = || slices.iter().map(|slice| slice.weight).zip(&outcomes);
     let core = |(core, program): (usize, &&Program)| {
-        blend(weighted().map(|(weight, outcome)| (weight, outcome.cores[core])), program.instructions)
+        Measurement::blend(weighted().map(|(weight, outcome)| (weight, outcome.cores[core])), program.instructions)
     };
     let cores = run.programs.iter().enumerate().map(core).collect();
-    let cycles = outcomes.iter().map(|outcome| outcome.cycles).sum();
-    let instructions = outcomes.iter().map(|outcome| outcome.instructions).sum();
-    let traffic = outcomes.iter().map(|outcome| outcome.traffic).fold(Counters::default(), Counters::plus);
-    Ok(Outcome { cores, cycles, instructions, traffic, ..outcomes.swap_remove(0) })
-}
-
-/// Averages counts per instruction, and so CPI and not IPC, and scales them to `instructions`.
-fn blend(parts: impl Iterator<Item = (f64, Measurement)>, instructions: u64) -> Measurement {
-    let (mut cycles, mut counters, mut restarts) = (0.0, Counters::default(), 0);
-    for (weight, part) in parts {
-        let scale = weight * instructions as f64 / part.instructions as f64;
-        cycles += scale * part.cycles as f64;
-        counters = counters.plus(part.counters.scaled(scale));
-        restarts += part.restarts;
-    }
-    Measurement { start: Default::default(), instructions, cycles: (cycles.round() as u64).max(1), counters, restarts }
+    let sum = |count: fn(&Outcome) -> u64| outcomes.iter().map(count).sum();
+    let add = |of: fn(&Outcome) -> Counters| outcomes.iter().map(of).fold(Counters::default(), Counters::plus);
+    let (cycles, instructions, traffic) = (sum(|run| run.cycles), sum(|run| run.instructions), add(|run| run.traffic));
+    let (measured_cycles, measured_traffic) = (sum(|run| run.measured_cycles), add(|run| run.measured_traffic));
+    Ok(Outcome { cores, cycles, instructions, traffic, measured_cycles, measured_traffic, ..outcomes.swap_remove(0) })
 }

@@ -35,7 +35,7 @@ pub struct Solo {
 
 impl Solo {
     pub fn new(machine: &Machine, trace: TraceReader, seed: u64) -> Result<Self> {
-        footprint::check_with_cores(machine, 1, 0)?;
+        footprint::check_uncore(machine, 1)?;
         Ok(Self {
             pipeline: Pipeline::new(&machine.core, trace),
             uncore: Uncore::new(machine, &[0], seed, Probes::default()),

@@ -15,6 +15,7 @@ pub mod models;
 pub mod page;
 mod programs;
 pub mod ranking;
+mod repeats;
 pub mod run;
 pub mod sample;
 pub mod study_page;

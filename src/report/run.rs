@@ -3,7 +3,9 @@
 use super::Report;
 use super::models::model_error_note;
 use super::programs::{ProgramSummary, summarise, summary_table};
+use super::repeats::Repeats;
 use super::table::{fixed, percent, table};
+use super::timeline::interval_table;
 use super::timeline::{Interval, intervals};
 use super::traffic::{MemorySpeed, Traffic};
 use crate::base::quantity::{format_count, format_size};
@@ -32,6 +34,8 @@ pub struct RunReport {
     metrics: Metrics,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     intervals: Vec<Interval>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    repeats: Option<Repeats>,
     host: Host,
     /// Printed in place of the usual tables.
     #[serde(skip)]
@@ -54,7 +58,8 @@ struct CoreReport {
     traffic: Traffic,
 }
 
-/// The cores' measured windows, added up. The bus and the LLC's state are of the whole run.
+/// The cores' measured windows, added up. The cycles and the bus are from the start of the first
+/// window to the end of the last, and the LLC's state is that at the end.
 #[derive(Serialize)]
 struct Total {
     instructions: u64,
@@ -126,9 +131,9 @@ impl RunReport {
         let measured = outcome.cores.iter().map(|core| core.counters).fold(Counters::default(), Counters::plus);
         let total = Total {
             instructions,
-            cycles: outcome.cycles,
+            cycles: outcome.measured_cycles,
             ipc: cores.iter().map(|core| core.ipc).sum(),
-            traffic: Traffic::new(&measured, instructions, (&outcome.traffic, outcome.cycles), speed),
+            traffic: Traffic::new(&measured, instructions, (&outcome.measured_traffic, outcome.measured_cycles), speed),
             llc_occupancy: outcome.shared.llc_occupancy,
             llc_selector: outcome.shared.llc_selector,
             llc_shares: outcome.shared.llc_shares.clone(),
@@ -152,6 +157,7 @@ impl RunReport {
             cores,
             total,
             intervals: intervals(&outcome.readings, speed),
+            repeats: Repeats::new(&outcome.placements),
             host,
             replacement_text: None,
         }
@@ -216,9 +222,11 @@ impl Report for RunReport {
         let notes = self.llc_notes();
         let errors: Vec<f64> = self.cores.iter().filter_map(|core| core.model_error).collect();
         let checked = if errors.is_empty() { String::new() } else { model_error_note(errors.into_iter().collect()) };
+        let repeats = self.repeats.as_ref().map(|repeats| repeats.text(MOST_ROWS)).unwrap_or_default();
+        let intervals = interval_table(&self.intervals, MOST_ROWS);
         let Host { seconds, simulated_instructions, mips } = self.host;
         format!(
-            "{} {}-way LLC, {}{notes}\n\n{}\n{}{checked}Simulated {} instructions in {seconds:.2} s ({mips:.1} MIPS).\n",
+            "{} {}-way LLC, {}{notes}\n\n{}\n{}{repeats}{intervals}{checked}Simulated {} instructions in {seconds:.2} s ({mips:.1} MIPS).\n",
             format_size(llc.size),
             llc.ways,
             llc.policy,

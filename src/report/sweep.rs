@@ -2,7 +2,9 @@
 
 use super::Report;
 use super::ranking::Ranking;
+use super::table::{percent, table};
 use crate::base::quantity::format_count;
+use crate::study::noise::Noise;
 use indicatif::HumanDuration;
 use serde::Serialize;
 use std::time::Duration;
@@ -18,6 +20,9 @@ pub struct SweepReport {
     pub new_runs: usize,
     pub missing_runs: usize,
     pub ranking: Option<Ranking>,
+    /// With repeats, by design.
+    #[serde(skip_serializing_if = "Vec::is_empty", serialize_with = "by_name")]
+    pub placement_noise: Vec<(String, Noise)>,
     pub host: SweepHost,
 }
 
@@ -28,6 +33,24 @@ pub struct SweepHost {
     pub seconds: f64,
     /// For the missing runs, in a dry run.
     pub estimated_seconds: Option<f64>,
+}
+
+fn by_name<S: serde::Serializer>(designs: &[(String, Noise)], serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.collect_map(designs.iter().map(|(name, noise)| (name, noise)))
+}
+
+impl SweepReport {
+    fn noise_table(&self) -> String {
+        if self.placement_noise.is_empty() {
+            return String::new();
+        }
+        let row =
+            |(name, noise): &(String, Noise)| vec![name.clone(), percent(noise.ipc, 2), percent(noise.speedup, 2)];
+        format!(
+            "\n{}Standard deviations over the page placements of one workload. The statistics use their mean.\n",
+            table(&["design", "IPC noise", "speedup noise"], 1, self.placement_noise.iter().map(row))
+        )
+    }
 }
 
 impl Report for SweepReport {
@@ -49,8 +72,9 @@ impl Report for SweepReport {
             None => format!("Made {new} in {seconds:.1} s; none is missing."),
         };
         format!(
-            "{size}\n{work}\n{}",
-            self.ranking.as_ref().map(|ranking| format!("\n{}", ranking.text())).unwrap_or_default()
+            "{size}\n{work}\n{}{}",
+            self.ranking.as_ref().map(|ranking| format!("\n{}", ranking.text())).unwrap_or_default(),
+            self.noise_table()
         )
     }
 }

@@ -2,7 +2,9 @@
 
 use super::chart::{Axis, Chart, MOST_SERIES, Mark, Scale, Series};
 use super::page::Figure;
+use super::table::{fixed, table};
 use super::traffic::{MemorySpeed, Traffic};
+use crate::base::quantity::format_count;
 use crate::engine::Reading;
 use serde::Serialize;
 use serde_json::Value;
@@ -45,6 +47,20 @@ pub(super) fn intervals(readings: &[Vec<Reading>], speed: MemorySpeed) -> Vec<In
         Interval { cycle: ends[0].cycle.0, cores: ends.iter().enumerate().map(core).collect() }
     };
     readings.iter().enumerate().map(interval).collect()
+}
+
+/// The IPC of all cores together, and of each if there are no more than `max_cores`.
+pub(super) fn interval_table(intervals: &[Interval], max_cores: usize) -> String {
+    let Some(first) = intervals.first() else { return String::new() };
+    let shown = if (2..=max_cores).contains(&first.cores.len()) { first.cores.len() } else { 0 };
+    let names = (0..shown).map(|core| format!("core {core}"));
+    let header: Vec<String> = ["cycle", "IPC"].map(String::from).into_iter().chain(names).collect();
+    let row = |Interval { cycle, cores }: &Interval| {
+        let ipcs = cores.iter().map(|core| core.ipc);
+        let ipcs = [ipcs.clone().sum()].into_iter().chain(ipcs.take(shown)).map(|ipc| fixed(ipc, 3));
+        [format_count(*cycle)].into_iter().chain(ipcs).collect()
+    };
+    format!("\n{}--json gives every figure of each interval.\n", table(&header, 0, intervals.iter().map(row)))
 }
 
 /// From the JSON result of a run.

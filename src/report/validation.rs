@@ -8,6 +8,7 @@ use crate::model::Method;
 use crate::stats::error::{Errors, relative_error};
 use crate::stats::moments::Moments;
 use crate::stats::population::Workload;
+use crate::study::noise::Noise;
 use crate::study::validation::Observed;
 use serde::{Deserialize, Serialize};
 
@@ -16,6 +17,12 @@ pub struct ValidationReport {
     cores: usize,
     workloads: usize,
     methods: Vec<Accuracy>,
+    /// By design, on the first method.
+    #[serde(default)]
+    placement_noise: Vec<Noise>,
+    /// Its mean over all designs but the baseline, to set beside the speedup error.
+    #[serde(default)]
+    speedup_noise: Option<f64>,
     host: Host,
 }
 
@@ -164,12 +171,14 @@ const CAPTION: &str = "Errors are means of absolute values. Speedups are weighte
                        are those of designs that the detailed engine separates.";
 
 impl ValidationReport {
-    pub fn new(names: &Names, detailed: &Observed, models: &[(Method, Observed)]) -> Self {
+    pub fn new(names: &Names, detailed: &Observed, models: &[(Method, Observed)], noise: Vec<Noise>) -> Self {
         let speed_ratios = models.iter().map(|(_, model)| model.mips / detailed.mips).collect();
         Self {
             cores: names.workloads[0].len(),
             workloads: names.workloads.len(),
             methods: models.iter().map(|(method, model)| Accuracy::new(names, *method, detailed, model)).collect(),
+            speedup_noise: (noise.len() > 1).then(|| Moments::of(noise[1..].iter().map(|noise| noise.speedup)).mean),
+            placement_noise: noise,
             host: Host { detailed_mips: detailed.mips, speed_ratios },
         }
     }
@@ -235,6 +244,9 @@ impl Report for ValidationReport {
             format!("{}\n{}\n", method.name(), table(&BY_DESIGN, 1, designs.iter().map(DesignAccuracy::row)))
         };
         let by_design: String = self.methods.iter().map(designs).collect();
-        format!("{}\n{by_design}{}{CAPTION}\n", self.program_table(), table(&SUMMARY, 1, self.summary()))
+        let noise = self.speedup_noise.map_or(String::new(), |noise| {
+            format!("The page placement alone moves a speedup by {} (standard deviation).\n", percent(noise, 2))
+        });
+        format!("{}\n{by_design}{}{CAPTION}\n{noise}", self.program_table(), table(&SUMMARY, 1, self.summary()))
     }
 }

@@ -18,6 +18,7 @@ pub struct Mix<'a> {
     pub interval: Option<u32>,
     pub probes: Probes,
     pub stagger: bool,
+    pub repeats: u32,
 }
 
 pub struct MixResult {
@@ -37,7 +38,10 @@ impl Mix<'_> {
         if with_solo && first_solo > 0 {
             workloads.extend(self.programs.iter().map(|program| vec![program]));
         }
-        let mut runs: Vec<Run> = workloads.iter().map(|programs| Run::new(self.machine, programs, self.seed)).collect();
+        let mut runs: Vec<Run> = workloads
+            .iter()
+            .map(|programs| Run { repeats: self.repeats, ..Run::new(self.machine, programs, self.seed) })
+            .collect();
         let repetitions =
             self.programs.par_iter().map(|program| self.stop.repetitions(self.machine, program, self.seed));
         let repetitions: Vec<u64> = repetitions.collect::<Result<_>>()?;

@@ -2,6 +2,7 @@
 
 pub mod comparison;
 pub mod mix;
+pub mod noise;
 pub mod picks;
 pub mod results;
 pub mod sampling;

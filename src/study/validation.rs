@@ -1,15 +1,15 @@
 //! The same workloads and designs on the detailed engine and on models, and how far they part.
 
+use super::noise::Noise;
 use crate::base::console::Progress;
 use crate::base::error::Result;
 use crate::config::Machine;
-use crate::engine::{Preparation, Program, Run};
+use crate::engine::{Engine, Preparation, Program, Run, warmup};
 use crate::stats::estimate::Estimate;
 use crate::stats::metrics::Metric;
 use crate::stats::population::Workload;
 use rayon::prelude::*;
 use std::path::PathBuf;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 /// Two designs count as separated if the paired difference is significant at this level.
 const SIGNIFICANCE: f64 = 0.05;
@@ -30,8 +30,6 @@ pub struct Observed {
     pub cpis: Vec<Vec<Vec<f64>>>,
     /// By design and workload: the weighted speedup over that of the baseline.
     pub speedups: Vec<Vec<f64>>,
-    /// Runs of several cores in which the LLC never filled.
-    pub unfilled: usize,
     pub mips: f64,
 }
 
@@ -44,29 +42,52 @@ impl Trial<'_> {
         let mixes = runs.len();
         runs.extend(solos.iter().filter(|_| self.workloads != solos).map(|solo| (0, solo)));
         let progress = Progress::new(job, Some(runs.len() as u64));
-        let unfilled = AtomicUsize::new(0);
         let simulate = |&(design, workload): &(usize, &Workload)| {
             let chosen: Vec<&Program> = workload.iter().map(|&program| &programs[design][program as usize]).collect();
             let (outcome, seconds) =
                 Run::new(self.machines[design], &chosen, self.seed).simulate(&Progress::hidden())?;
             progress.advance(1);
-            unfilled.fetch_add(usize::from(workload.len() > 1 && !outcome.filled_llc(self.machines[design])), Relaxed);
-            Ok((outcome.cores.iter().map(|core| core.ipc().recip()).collect(), outcome.instructions, seconds))
+            Ok((
+                outcome.cores.iter().map(|core| core.ipc().recip()).collect(),
+                outcome.instructions,
+                seconds,
+                (outcome.filled_llc(self.machines[design]), outcome.cold_share()),
+            ))
         };
-        let results: Vec<(Vec<f64>, u64, f64)> =
+        let results: Vec<(Vec<f64>, u64, f64, (bool, f64))> =
             runs.par_iter().with_max_len(1).map(simulate).collect::<Result<_>>()?;
+        if preparation.engine == Engine::Detailed && self.workloads[0].len() > 1 {
+            warmup::warn_if_cold(results[..mixes].iter().map(|run| run.3));
+        }
         let (instructions, seconds) = results.iter().fold((0, 0.0), |sum, run| (sum.0 + run.1, sum.1 + run.2));
         let cpis: Vec<Vec<f64>> = results.into_iter().map(|(cpis, ..)| cpis).collect();
         let solos = if cpis.len() > mixes { &cpis[mixes..] } else { &cpis[..solos.len()] }.concat();
         let cpis: Vec<Vec<Vec<f64>>> = cpis[..mixes].chunks(self.workloads.len()).map(<[_]>::to_vec).collect();
         let speedups = cpis.iter().map(|design| self.speedups(design, &cpis[0], &solos)).collect();
-        Ok(Observed {
-            solos,
-            cpis,
-            speedups,
-            unfilled: unfilled.into_inner(),
-            mips: instructions as f64 / seconds / 1e6,
-        })
+        Ok(Observed { solos, cpis, speedups, mips: instructions as f64 / seconds / 1e6 })
+    }
+
+    /// Each design's noise under so many page placements. `solos` are CPIs.
+    pub fn noise(&self, preparation: Preparation, repeats: u32, solos: &[f64]) -> Result<Vec<Noise>> {
+        if repeats == 1 {
+            return Ok(Vec::new());
+        }
+        let programs = preparation.prepare_each(self.machines.iter().map(|machine| &machine.core), self.paths)?;
+        let progress =
+            Progress::new("trying page placements", Some((self.machines.len() * self.workloads.len()) as u64));
+        let place = |design: usize, workload: &Workload| {
+            let chosen: Vec<&Program> = workload.iter().map(|&program| &programs[design][program as usize]).collect();
+            let run = Run { repeats, ..Run::new(self.machines[design], &chosen, self.seed) };
+            run.simulate(&Progress::hidden()).map(|(outcome, _)| outcome.placements).inspect(|_| progress.advance(1))
+        };
+        let of_design = |design: usize| self.workloads.par_iter().map(|workload| place(design, workload)).collect();
+        let placements: Vec<Vec<_>> = (0..self.machines.len()).map(of_design).collect::<Result<_>>()?;
+        let solo_ipcs = |workload: &Workload| workload.iter().map(|&program| solos[program as usize].recip()).collect();
+        let noise = |own: &Vec<Vec<Vec<f64>>>| {
+            let workloads = own.iter().zip(&placements[0]).zip(self.workloads);
+            Noise::of(workloads.map(|((own, baseline), workload)| (&own[..], &baseline[..], solo_ipcs(workload))))
+        };
+        Ok(placements.iter().filter_map(noise).collect())
     }
 
     fn speedups(&self, design: &[Vec<f64>], baseline: &[Vec<f64>], solos: &[f64]) -> Vec<f64> {

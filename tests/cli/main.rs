@@ -27,3 +27,4 @@ mod stale;
 mod support;
 mod sweeps;
 mod synthetic;
+mod windows;

@@ -34,7 +34,7 @@ impl Sweep {
                 StopRule::First => cycles.into_iter().fold(f64::MAX, f64::min),
                 _ => cycles.into_iter().fold(0.0, f64::max),
             };
-            Ok(seconds * total / outcome.cycles as f64)
+            Ok(f64::from(settings.repeats) * seconds * total / outcome.cycles as f64)
         };
         let chosen: BTreeSet<usize> =
             (0..TRIALS).filter_map(|step| runs.get((2 * step + 1) * runs.len() / (2 * TRIALS))).copied().collect();

@@ -49,7 +49,7 @@ impl CoreRecord {
     }
 }
 
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Record {
     /// A design's id.
     pub design: String,
@@ -59,6 +59,12 @@ pub struct Record {
     pub programs: Vec<String>,
     pub cores: Vec<CoreRecord>,
     pub filled_llc: bool,
+    /// The share of the windows in which the LLC was still filling.
+    #[serde(default)]
+    pub cold_share: f64,
+    /// With repeats, of which `cores` is the mean: each core's IPC under each page placement.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub placements: Vec<Vec<f64>>,
 }
 
 /// By programs.
@@ -137,6 +143,8 @@ mod tests {
             programs: vec![number.to_string()],
             cores: Vec::new(),
             filled_llc: true,
+            cold_share: 0.5,
+            placements: Vec::new(),
         }
     }
 

@@ -18,6 +18,13 @@ pub struct Settings {
     pub window: Window,
     pub stop: StopRule,
     pub seed: u64,
+    /// Page placements of each workload.
+    #[serde(default = "once")]
+    pub repeats: u32,
+}
+
+fn once() -> u32 {
+    1
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]

@@ -6,13 +6,14 @@ use super::manifest::{DesignEntry, Manifest, Settings};
 use super::recheck::Recheck;
 use super::shard::Shard;
 use super::store::{self, Study};
-use crate::base::console::{self, Progress};
+use crate::base::console::Progress;
 use crate::base::error::{Error, Result};
 use crate::base::memory;
 use crate::cache;
 use crate::config::Machine;
-use crate::engine::{Preparation, Program, Run, StopRule, footprint};
+use crate::engine::{Preparation, Program, Run, StopRule, footprint, warmup};
 use crate::stats::population::Workload;
+use crate::study::noise::Noise;
 use rayon::prelude::*;
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
@@ -197,18 +198,26 @@ impl Sweep {
         Ok(pending.len())
     }
 
-    /// Writes `results.csv`. Returns how many of this sweep's runs are still missing.
-    pub fn gather(&mut self) -> Result<usize> {
+    /// Writes `results.csv`. Returns how many of this sweep's runs are still missing, and with repeats each
+    /// design's noise.
+    pub fn gather(&mut self) -> Result<(usize, Vec<(String, Noise)>)> {
         let records = self.study.gather()?;
         let stored: Vec<&Record> = (0..self.runs()).filter_map(|run| self.stored(run, &records)).collect();
         let mixes = stored.iter().filter(|record| record.cores.len() == self.manifest.settings.cores);
-        let (unfilled, count) = (mixes.clone().filter(|record| !record.filled_llc).count(), mixes.count());
-        if unfilled * 10 > count {
-            console::warn(format!(
-                "the LLC never filled in {unfilled} of {count} runs, where every replacement policy gives about the same result"
-            ));
-        }
-        Ok(self.runs() - stored.len())
+        warmup::warn_if_cold(mixes.map(|record| (record.filled_llc, record.cold_share)));
+        let noise = |design: &Design| Some((design.name.clone(), self.noise(design, &records)?));
+        Ok((self.runs() - stored.len(), self.designs.iter().filter_map(noise).collect()))
+    }
+
+    fn noise(&self, design: &Design, records: &Records) -> Option<Noise> {
+        let [own, baseline] = [design, &self.designs[0]].map(|design| records.of(&design.id, &design.code));
+        let (own, baseline) = own.zip(baseline).filter(|_| self.manifest.settings.repeats > 1)?;
+        let solo = |name: &String| Some(baseline.get(std::slice::from_ref(name))?.cores.first()?.ipc());
+        let mixes = own.iter().filter(|(names, _)| names.len() == self.manifest.settings.cores);
+        Noise::of(mixes.filter_map(|(names, record)| {
+            let solos = names.iter().map(solo).collect::<Option<_>>()?;
+            Some((&record.placements[..], &baseline.get(names)?.placements[..], solos))
+        }))
     }
 
     /// A program alone is measured over its window, whatever the stop rule.
@@ -224,9 +233,10 @@ impl Sweep {
             _ => Ok(1),
         };
         let ending = rule.ending(workload.iter().map(repetitions).collect::<Result<Vec<_>>>()?.into_iter());
-        let outcome = Run { ending: &ending, ..Run::new(&design.machine, &programs, settings.seed) }
-            .simulate(&Progress::hidden())?
-            .0;
+        let outcome =
+            Run { ending: &ending, repeats: settings.repeats, ..Run::new(&design.machine, &programs, settings.seed) }
+                .simulate(&Progress::hidden())?
+                .0;
         let cores = outcome.cores.iter().map(CoreRecord::new).collect();
         Ok(Record {
             design: design.id.clone(),
@@ -234,6 +244,8 @@ impl Sweep {
             programs: self.names(workload),
             cores,
             filled_llc: outcome.filled_llc(&design.machine),
+            cold_share: outcome.cold_share(),
+            placements: outcome.placements,
         })
     }
 }

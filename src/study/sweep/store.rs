@@ -5,6 +5,7 @@ use super::journal::{self, Journal, Record, Records};
 use super::manifest::{DesignEntry, Manifest};
 use crate::base::error::{Error, Result};
 use crate::base::{atomic, console, overwrite, sheet, text};
+use crate::stats::moments::Moments;
 use crate::study::results::Background;
 use std::collections::BTreeMap;
 use std::fs::File;
@@ -105,7 +106,9 @@ impl Study {
         let rows = self
             .rows(&records)
             .flat_map(|(design, record)| (0..record.cores.len()).map(move |core| csv_row(design, record, core)));
-        atomic::update(&self.folder.join(TABLE), &[&sheet::to_csv(&COLUMNS, rows)])?;
+        let columns =
+            [&COLUMNS[..], if self.manifest.settings.repeats > 1 { &["ipc_deviation"] } else { &[] }].concat();
+        atomic::update(&self.folder.join(TABLE), &[&sheet::to_csv(&columns, rows)])?;
         Ok(records)
     }
 
@@ -157,5 +160,7 @@ fn csv_row(design: &str, record: &Record, index: usize) -> Vec<String> {
         core.memory_reads,
         core.memory_writes,
     ];
-    [&names[..], &rates, &counts.map(|count| count.to_string())].concat()
+    let spread = Moments::of(record.placements.iter().map(|ipcs| ipcs[index]));
+    let deviation = (spread.count > 1).then(|| spread.deviation().to_string());
+    [&names[..], &rates, &counts.map(|count| count.to_string()), deviation.as_slice()].concat()
 }

@@ -12,6 +12,7 @@ mod formats;
 mod formulas;
 #[cfg(unix)]
 mod manual;
+mod memory_limit;
 mod memory_system;
 mod mesh;
 mod models;

@@ -175,6 +175,14 @@ fn a_study_and_picks_of_schema_1_open_whole() {
 }
 
 #[test]
+fn a_study_of_schema_2_opens_whole() {
+    let (sandbox, study) = (Sandbox::new(), fixture("v2/study"));
+    let verdict = sandbox.json(&format!("confidence {study}"));
+    assert_eq!(verdict["workloads"], 6);
+    assert_eq!(verdict["speedup"], sandbox.json(&format!("confidence {study}/results.csv"))["speedup"]);
+}
+
+#[test]
 fn an_unfinished_study_says_so() {
     let sandbox = Sandbox::new();
     for shard in ["1/4", "2/4"] {

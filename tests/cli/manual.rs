@@ -45,7 +45,8 @@ fn every_example_in_the_readme_runs_as_it_is_written() {
 #[test]
 fn every_link_leads_to_a_file_and_a_heading() {
     let docs = root().join("docs").read_dir().unwrap().map(|entry| entry.unwrap().path());
-    let pages: Vec<PathBuf> = docs.chain(["README.md", "CONTRIBUTING.md"].map(|name| root().join(name))).collect();
+    let pages: Vec<PathBuf> =
+        docs.chain(["README.md", "CONTRIBUTING.md", "CHANGELOG.md"].map(|name| root().join(name))).collect();
     for page in pages.iter().filter(|page| page.extension().is_some_and(|ending| ending == "md")) {
         for link in std::fs::read_to_string(page).unwrap().split("](").skip(1).filter_map(|rest| rest.split(')').next())
         {

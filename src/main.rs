@@ -27,7 +27,7 @@ fn main() -> ExitCode {
     match cli::Cli::parse().execute() {
         Ok(code) => code,
         Err(error) => {
-            base::console::note(format_args!("error: {error}"));
+            base::ui::console::note(format_args!("error: {error}"));
             ExitCode::from(error.exit_code())
         }
     }

@@ -1,6 +1,6 @@
 //! The one error type. Its two kinds are the two non-zero exit codes.
 
-use super::spelling;
+use super::ui::spelling;
 use std::fmt::Display;
 use std::io::{self, ErrorKind};
 use std::path::Path;

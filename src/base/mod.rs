@@ -1,26 +1,9 @@
-//! What every layer needs and none owns: errors, units, files, progress and a timing wheel.
+//! What every layer needs and none owns. Read `error` and `units` first; the folders stand alone.
 
-pub mod allocator;
-pub mod atomic;
-pub mod blocks;
-pub mod console;
-pub mod conveyor;
+pub mod collections;
 pub mod error;
-pub mod fifo;
 pub mod history;
 pub mod host;
-pub mod input;
-pub mod memory;
-pub mod output;
-pub mod overwrite;
-pub mod quantity;
-pub mod ring;
-pub mod sheet;
-pub mod shell;
-pub mod skipped;
-pub mod spelling;
-pub mod stash;
-pub mod text;
+pub mod io;
+pub mod ui;
 pub mod units;
-pub mod varint;
-pub mod wheel;

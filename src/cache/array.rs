@@ -3,7 +3,7 @@
 use super::ranked::RankedArray;
 use super::replacement::Ways;
 use super::{Access, Slot, TagArray};
-use crate::base::ring::Ring;
+use crate::base::collections::ring::Ring;
 
 pub enum Array {
     Sets(TagArray<u32>),

@@ -1,6 +1,6 @@
 //! Tables whose rows are searched with vector instructions.
 
-use crate::base::host;
+use crate::base::host::preload;
 use bytemuck::{Pod, Zeroable};
 use std::marker::PhantomData;
 use wide::{u8x16, u32x8};
@@ -115,7 +115,7 @@ impl<T: Lane> Rows<T> {
     /// Has the host load the start of a row.
     #[inline(always)]
     pub fn prefetch(&self, row: usize) {
-        host::prefetch_at(bytemuck::cast_slice::<_, T>(&self.lines), self.index(row, 0));
+        preload::prefetch_at(bytemuck::cast_slice::<_, T>(&self.lines), self.index(row, 0));
     }
 
     /// The first lane of a row that equals `value`.

@@ -3,7 +3,7 @@
 use super::Access;
 use super::lanes::{Lane, Rows};
 use super::replacement::{AnyPolicy, Geometry, Ways};
-use crate::base::ring::Ring;
+use crate::base::collections::ring::Ring;
 
 /// A whole line number. No line has the two highest values.
 pub trait Tag: Lane + Into<u64> {

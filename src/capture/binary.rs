@@ -1,11 +1,11 @@
 //! The binary form of a timing trace: a header block, then blocks of µops. See `docs/formats.md`.
 
 use super::timing::{Annotations, Header, TimedUop};
-use crate::base::blocks::{BlockReader, BlockWriter, Signature};
 use crate::base::error::Result;
-use crate::base::input::Input;
+use crate::base::io::blocks::{BlockReader, BlockWriter, Signature};
+use crate::base::io::input::Input;
+use crate::base::io::varint;
 use crate::base::units::VirtualLine;
-use crate::base::varint;
 use crate::detailed::Role;
 use std::io::{self, Write};
 

@@ -3,9 +3,9 @@
 use super::binary::{self, BinaryReader, BinaryWriter};
 use super::text::{self, TextReader};
 use super::timing::{Header, TimedUop};
-use crate::base::atomic::AtomicFile;
 use crate::base::error::{Error, Result};
-use crate::base::input::Input;
+use crate::base::io::atomic::AtomicFile;
+use crate::base::io::input::Input;
 use std::path::Path;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

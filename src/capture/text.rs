@@ -2,7 +2,7 @@
 
 use super::timing::{Annotations, Header, Regime, TimedUop};
 use crate::base::error::{Error, Result};
-use crate::base::input::Input;
+use crate::base::io::input::Input;
 use crate::base::units::VirtualLine;
 use crate::detailed::Role;
 use std::io::{self, Write};

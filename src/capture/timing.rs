@@ -1,7 +1,7 @@
 //! What a timing trace holds.
 
-use crate::base::console::Progress;
 use crate::base::error::Result;
+use crate::base::ui::console::Progress;
 use crate::base::units::VirtualLine;
 use crate::detailed::Role;
 use arrayvec::ArrayVec;

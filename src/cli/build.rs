@@ -3,7 +3,8 @@
 use super::options::{MachineOptions, positive_count};
 use super::programs;
 use crate::base::error::Result;
-use crate::base::{atomic, console, overwrite};
+use crate::base::io::{atomic, overwrite};
+use crate::base::ui::console;
 use crate::config::CoreConfig;
 use crate::model::{Method, Model, build, distrust};
 use crate::report::models::ModelsReport;

@@ -2,8 +2,8 @@
 
 use super::options::positive_count;
 use super::results::{ComparisonOptions, RESULTS_HELP};
-use crate::base::console;
 use crate::base::error::{Error, Result};
+use crate::base::ui::console;
 use crate::report::confidence::{ConfidenceReport, SampleSize, Verdict};
 use crate::study::picks::Picks;
 use crate::study::results;

@@ -1,9 +1,9 @@
 //! `badco convert`
 
 use super::options::positive_count;
-use crate::base::console::{self, Progress};
 use crate::base::error::{Error, Result};
-use crate::base::quantity::{format_count, parse_count};
+use crate::base::ui::console::{self, Progress};
+use crate::base::ui::quantity::{format_count, parse_count};
 use crate::report::facts::Facts;
 use crate::trace::{TraceFile, TraceReader, TraceWriter};
 use clap::Args;

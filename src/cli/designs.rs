@@ -2,7 +2,7 @@
 
 use super::options::{self, MachineOptions};
 use crate::base::error::{Error, Result};
-use crate::base::quantity::{format_count, format_size, parse_count, parse_size};
+use crate::base::ui::quantity::{format_count, format_size, parse_count, parse_size};
 use crate::config::{Description, Design, Override};
 use rayon::prelude::*;
 use std::collections::BTreeMap;

@@ -2,9 +2,9 @@
 
 use super::designs;
 use super::options::{MachineOptions, WindowOptions};
-use crate::base::console;
 use crate::base::error::{Error, Result};
-use crate::base::quantity::{parse_count, parse_share};
+use crate::base::ui::console;
+use crate::base::ui::quantity::{parse_count, parse_share};
 use crate::config::{Machine, Override};
 use crate::estimate::live::{Library, LibraryWriter};
 use crate::estimate::{Likeness, Origin, Procedure, Subject, Target, Verification};

@@ -2,9 +2,9 @@
 
 use super::options::{self, MachineOptions, WindowOptions, core_count};
 use super::{designs, programs};
-use crate::base::atomic::AtomicFile;
-use crate::base::console;
 use crate::base::error::{Error, Result};
+use crate::base::io::atomic::AtomicFile;
+use crate::base::ui::console;
 use crate::config::{Design, Machine, Override};
 use crate::explore::cost::Cost;
 use crate::explore::{Explorer, Verification, Workload};

@@ -1,9 +1,9 @@
 //! `badco inspect`
 
 use super::options::MachineOptions;
-use crate::base::console::Progress;
 use crate::base::error::Result;
-use crate::base::input::Input;
+use crate::base::io::input::Input;
+use crate::base::ui::console::Progress;
 use crate::capture::{self, TimingReader};
 use crate::config::Part;
 use crate::estimate::live::Library;

@@ -20,8 +20,8 @@ mod shell;
 mod sweep;
 mod validate;
 
-use crate::base::console;
 use crate::base::error::{Error, Result};
+use crate::base::ui::console;
 use crate::report::Report;
 use clap::{Args, CommandFactory, Parser, Subcommand};
 use std::process::ExitCode;

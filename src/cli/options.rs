@@ -1,9 +1,9 @@
 //! The options that mean the same in every command.
 
 use super::programs;
-use crate::base::console;
 use crate::base::error::{Error, Result};
-use crate::base::quantity::{parse_count, parse_share};
+use crate::base::ui::console;
+use crate::base::ui::quantity::{parse_count, parse_share};
 use crate::cache::prefetch::AnyPrefetcher;
 use crate::cache::replacement::AnyPolicy;
 use crate::config::{CoreConfig, Description, MOST_CORES, Machine, Override, Part, Plugins, default_uncore};

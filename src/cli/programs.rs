@@ -1,7 +1,7 @@
 //! Turns the PROGRAM arguments of a command into a list of files.
 
-use crate::base::atomic;
 use crate::base::error::{Error, Result};
+use crate::base::io::atomic;
 use crate::capture::Regime;
 use crate::config::MOST_CORES;
 use crate::model;

@@ -2,7 +2,7 @@
 
 use super::options::positive_count;
 use crate::base::error::{Error, Result};
-use crate::base::quantity::parse_count;
+use crate::base::ui::quantity::parse_count;
 use crate::report::facts::Facts;
 use clap::{Args, ValueEnum};
 use std::ffi::OsString;
@@ -72,7 +72,7 @@ impl Arguments {
             return Err(Error::input("--every", "the windows would overlap", "make it at least --count"));
         }
         // The program itself, and the files that it is given.
-        self.command.iter().try_for_each(|word| crate::base::overwrite::declare_input(word.as_ref()))?;
+        self.command.iter().try_for_each(|word| crate::base::io::overwrite::declare_input(word.as_ref()))?;
         let schedule = Schedule { skip, count, every, windows: self.every.map_or(1, |_| self.windows) };
         let recorder = self.recorder.map(|name| [Recorder::Qemu, Recorder::Valgrind][name as usize]);
         let (start_at, kill, cpu) = (self.start_at.as_deref(), self.kill, &self.cpu);

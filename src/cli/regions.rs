@@ -1,9 +1,9 @@
 //! `badco regions`
 
 use super::options::{MachineOptions, positive_count};
-use crate::base::atomic;
 use crate::base::error::Result;
-use crate::base::quantity::parse_count;
+use crate::base::io::atomic;
+use crate::base::ui::quantity::parse_count;
 use crate::engine::Window;
 use crate::estimate::{Likeness, Subject, regions};
 use crate::report::facts::Facts;

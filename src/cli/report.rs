@@ -3,7 +3,7 @@
 use super::options::positive_count;
 use super::results::{ComparisonOptions, RESULTS_HELP, StrataOptions};
 use crate::base::error::Result;
-use crate::base::{atomic, overwrite};
+use crate::base::io::{atomic, overwrite};
 use crate::report::confidence::Verdict;
 use crate::report::document;
 use crate::report::facts::Facts;

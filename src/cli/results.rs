@@ -1,7 +1,7 @@
 //! The options of the commands that analyse results.
 
 use crate::base::error::{Error, Result};
-use crate::base::quantity::{parse_count, parse_share};
+use crate::base::ui::quantity::{parse_count, parse_share};
 use crate::engine::Engine;
 use crate::report::confidence::Standards;
 use crate::stats::metrics::Metric;

@@ -2,9 +2,9 @@
 
 use super::options::{MachineOptions, SimulationOptions, StopOptions, positive_count};
 use super::programs;
-use crate::base::atomic::AtomicFile;
-use crate::base::console;
 use crate::base::error::{Error, Result};
+use crate::base::io::atomic::AtomicFile;
+use crate::base::ui::console;
 use crate::config::Machine;
 use crate::engine::{Preparation, Program, Window, footprint, warmup};
 use crate::report::champsim;

@@ -3,7 +3,8 @@
 use super::options::positive_count;
 use super::results::{ComparisonOptions, RESULTS_HELP, StrataOptions};
 use crate::base::error::Result;
-use crate::base::{console, overwrite};
+use crate::base::io::overwrite;
+use crate::base::ui::console;
 use crate::report::sample::{Curves, SampleReport};
 use crate::stats::Generator;
 use crate::study::picks::Picks;

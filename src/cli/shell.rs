@@ -1,7 +1,8 @@
 //! `badco completions` and `badco man`: the command line's own description, for shells and for `man`.
 
 use crate::base::error::{Error, Result};
-use crate::base::{atomic, console};
+use crate::base::io::atomic;
+use crate::base::ui::console;
 use clap::{Args, Command};
 use clap_complete::Shell;
 use std::path::PathBuf;

@@ -3,8 +3,9 @@
 use super::options::{MachineOptions, SimulationOptions, StopOptions, Warmup, core_count};
 use super::{designs, programs};
 use crate::base::error::{Error, Result};
-use crate::base::quantity::format_count;
-use crate::base::{atomic, console, shell};
+use crate::base::io::atomic;
+use crate::base::ui::quantity::format_count;
+use crate::base::ui::{console, shell};
 use crate::config::{Design, MOST_CORES, Override};
 use crate::engine::{Window, footprint};
 use crate::report::ranking::Ranking;

@@ -1,8 +1,7 @@
 //! `badco validate`
 
-use super::designs;
 use super::options::{MachineOptions, WindowOptions, core_count, repeat_count};
-use super::programs;
+use super::{designs, programs};
 use crate::base::error::Result;
 use crate::config::{Design, Machine, Override};
 use crate::engine::{Engine, Preparation};

@@ -4,7 +4,7 @@ use super::machine::{CoreConfig, Machine, UncoreConfig};
 use super::memory::{Inclusion, Organisation, Partitioning};
 use super::presets::DRAM_STANDARDS;
 use crate::base::error::{Error, Result};
-use crate::base::quantity::format_size;
+use crate::base::ui::quantity::format_size;
 use crate::base::units::LINE_BYTES;
 use std::ops::RangeInclusive;
 

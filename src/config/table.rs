@@ -1,7 +1,7 @@
 //! A config file as a table of keys, from TOML or JSON.
 
 use crate::base::error::{Error, Result};
-use crate::base::text;
+use crate::base::io::text;
 use serde_json::{Map, Value};
 use std::path::Path;
 

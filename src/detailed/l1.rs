@@ -4,7 +4,7 @@
 use super::last_hits::LastHits;
 use super::traffic::{Role, Traffic, Unit};
 use super::uop::Seq;
-use crate::base::ring::Ring;
+use crate::base::collections::ring::Ring;
 use crate::base::units::{CoreId, VirtualLine};
 use crate::cache::imprint::{Held, Imprint};
 use crate::cache::prefetch::{Found, Prefetchers};

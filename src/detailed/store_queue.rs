@@ -1,7 +1,7 @@
 //! Stores from dispatch until their line is written, and the search for one to forward from.
 
 use super::uop::{Seq, Uop};
-use crate::base::ring::Ring;
+use crate::base::collections::ring::Ring;
 use crate::base::units::VirtualLine;
 
 const BUCKETS: usize = 256;

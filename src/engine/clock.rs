@@ -4,8 +4,8 @@
 use super::meter::{Meter, Reading};
 use super::wakes::Wakes;
 use super::{Ending, Outcome, Run};
-use crate::base::console::Progress;
 use crate::base::error::{Error, Result};
+use crate::base::ui::console::Progress;
 use crate::base::units::{CoreId, Cycle};
 use crate::uncore::{Core, Counters, Uncore};
 

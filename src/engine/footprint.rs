@@ -1,9 +1,9 @@
 //! The host's memory that a run will take.
 
 use super::program::{Program, Source};
-use crate::base::allocator::bytes_held_by;
 use crate::base::error::Result;
-use crate::base::memory;
+use crate::base::host::allocator::bytes_held_by;
+use crate::base::host::memory;
 use crate::config::Machine;
 use crate::detailed::DetailedCore;
 use crate::model::ModelCore;

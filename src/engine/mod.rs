@@ -18,9 +18,9 @@ pub use program::{Engine, Preparation, Program, Window};
 pub use solo::Solo;
 pub use stop::{Ending, StopRule};
 
-use crate::base::console::{self, Progress};
 use crate::base::error::Result;
-use crate::base::memory;
+use crate::base::host::memory;
+use crate::base::ui::console::{self, Progress};
 use crate::config::Machine;
 use crate::detailed::DetailedCore;
 use crate::model::ModelCore;

@@ -1,8 +1,8 @@
 //! From what the user names (a model, a trace, a folder) to something that a core can run.
 
-use crate::base::console;
 use crate::base::error::{Error, Result};
-use crate::base::quantity::format_count;
+use crate::base::ui::console;
+use crate::base::ui::quantity::format_count;
 use crate::config::{self, CoreConfig};
 use crate::model::{self, Method, Model};
 use crate::trace::regions::{self, Region};

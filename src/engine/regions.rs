@@ -2,8 +2,8 @@
 
 use super::program::{Program, Source};
 use super::{Measurement, Outcome, Run};
-use crate::base::console::Progress;
 use crate::base::error::{Error, Result};
+use crate::base::ui::console::Progress;
 use crate::stats::Generator;
 use crate::uncore::Counters;
 use rand::SeedableRng;

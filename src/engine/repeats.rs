@@ -2,8 +2,8 @@
 //! that duels can magnify that chance into several percent.
 
 use super::{Measurement, Outcome, Run};
-use crate::base::console::Progress;
 use crate::base::error::Result;
+use crate::base::ui::console::Progress;
 use crate::config::Placement;
 use rayon::prelude::*;
 

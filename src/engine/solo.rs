@@ -2,8 +2,8 @@
 //! instruction, or is warmed functionally up to one.
 
 use super::footprint;
+use crate::base::collections::ring::Ring;
 use crate::base::error::{Error, Result};
-use crate::base::ring::Ring;
 use crate::base::units::{CoreId, Cycle};
 use crate::cache::AccessKind;
 use crate::config::Machine;

@@ -1,8 +1,8 @@
 //! When a run ends, and which part of it is measured.
 
 use super::{Program, Run};
-use crate::base::console::Progress;
 use crate::base::error::Result;
+use crate::base::ui::console::Progress;
 use crate::config::Machine;
 use serde::{Deserialize, Serialize};
 

@@ -1,7 +1,7 @@
 //! When each core must next be ticked, as a tournament: the earliest is at the root, and a change
 //! costs one step per level. Among the cores of one cycle, the first moves on by one each cycle.
 
-use crate::base::ring::Ring;
+use crate::base::collections::ring::Ring;
 use crate::base::units::{CoreId, Cycle};
 
 const TURN_BITS: u32 = 12;

@@ -2,9 +2,9 @@
 
 use super::program::{Engine, Preparation, Program, Window};
 use super::{Reading, Run};
-use crate::base::console::{self, Progress};
 use crate::base::error::Result;
-use crate::base::quantity::format_count;
+use crate::base::ui::console::{self, Progress};
+use crate::base::ui::quantity::format_count;
 use crate::config::{Inclusion, Machine};
 use crate::model::Method;
 use rayon::prelude::*;

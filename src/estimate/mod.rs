@@ -17,7 +17,7 @@ pub use sample::{Origin, Sample};
 pub use verification::Verification;
 
 use crate::base::error::{Error, Result};
-use crate::base::quantity::format_count;
+use crate::base::ui::quantity::format_count;
 use crate::config::CoreConfig;
 use crate::engine::Window;
 use crate::stats::Generator;

@@ -3,8 +3,8 @@
 use super::counts::{BlockVector, Counts, Tally};
 use super::phases::Intervals;
 use super::{Subject, UNIT, detailed_warming};
-use crate::base::console::Progress;
 use crate::base::error::Result;
+use crate::base::ui::console::Progress;
 use crate::config::Machine;
 use crate::engine::Solo;
 

@@ -3,9 +3,9 @@
 use super::pass::Pass;
 use super::phases::{Intervals, Likeness, Phases, USUAL_INTERVALS};
 use super::{Subject, UNIT};
-use crate::base::atomic;
-use crate::base::console::Progress;
 use crate::base::error::{Error, Result};
+use crate::base::io::atomic;
+use crate::base::ui::console::Progress;
 use crate::config::Machine;
 use crate::stats::clusters::{Point, centroid, scatter, squared_distance};
 use crate::trace::TraceWriter;

@@ -1,7 +1,7 @@
 //! The user's cost of a design, and the designs that no cheaper one equals.
 
 use crate::base::error::{Error, Result};
-use crate::base::quantity::parse_size;
+use crate::base::ui::quantity::parse_size;
 use crate::config::Machine;
 use exmex::{Express, FlatEx};
 

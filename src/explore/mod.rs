@@ -15,8 +15,8 @@ pub use analysis::{Analysis, Part};
 pub use improvements::improvements;
 pub use verification::{Check, Verification};
 
-use crate::base::console::{self, Progress};
 use crate::base::error::{Error, Result};
+use crate::base::ui::console::{self, Progress};
 use crate::config::Machine;
 use crate::engine::Window;
 use crate::trace::TraceFile;

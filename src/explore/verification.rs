@@ -1,8 +1,8 @@
 //! Predictions against the detailed engine.
 
 use super::{Explorer, Workload};
-use crate::base::console::Progress;
 use crate::base::error::Result;
+use crate::base::ui::console::Progress;
 use crate::config::Design;
 use crate::engine::{Program, Run};
 use crate::stats::error::{Errors, relative_error};

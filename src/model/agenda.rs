@@ -1,6 +1,6 @@
 //! What a machine has still to send: nodes with a known time, and nodes that wait for an MSHR.
 
-use crate::base::ring::Ring;
+use crate::base::collections::ring::Ring;
 use crate::base::units::Cycle;
 
 /// A time above a node's number.

@@ -1,13 +1,13 @@
 //! Builds a model, from a trace or from a user's own timing traces.
 
+use super::batches::in_batches;
 use super::check::check;
 use super::classic::{self, Dependency};
 use super::file::{Built, Model, Provenance};
 use super::{Method, graph};
-use crate::base::console::Progress;
-use crate::base::conveyor::convey;
 use crate::base::error::{Error, Result};
-use crate::base::input::Input;
+use crate::base::io::input::Input;
+use crate::base::ui::console::Progress;
 use crate::capture::{self, Capture, Regime, TimedUop, TimingReader};
 use crate::config::{self, CoreConfig, Machine, Order};
 use crate::trace::{TraceFile, program_name};
@@ -151,6 +151,6 @@ fn graph(
         _ => {}
     }
     let mut builder = graph::Builder::new(core);
-    convey(t0, |batch| builder.extend(batch))?;
+    in_batches(t0, |batch| builder.extend(batch))?;
     builder.finish(place)
 }

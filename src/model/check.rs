@@ -2,9 +2,9 @@
 //! that no model is built from.
 
 use super::{Model, ModelCore};
+use crate::base::collections::wheel::Wheel;
 use crate::base::error::{Error, Result};
 use crate::base::units::Cycle;
-use crate::base::wheel::Wheel;
 use crate::cache::AccessKind;
 use crate::detailed::DetailedCore;
 use crate::stats::error::relative_error;

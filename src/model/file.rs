@@ -4,10 +4,9 @@
 use super::Method;
 use super::check::Check;
 use super::graph::Waypoint;
-use crate::base::atomic;
-use crate::base::blocks::Signature;
 use crate::base::error::{Error, Result};
-use crate::base::overwrite;
+use crate::base::io::blocks::Signature;
+use crate::base::io::{atomic, overwrite};
 use crate::config::{CoreConfig, Machine};
 use bytemuck::Pod;
 use memmap2::Mmap;

@@ -1,8 +1,8 @@
 //! The MSHRs of a modelled core. The model says which lines miss; when they can be sent, and
 //! which later accesses must wait for them, depends on the uncore and is decided here.
 
-use crate::base::fifo::Fifo;
-use crate::base::ring::Ring;
+use crate::base::collections::fifo::Fifo;
+use crate::base::collections::ring::Ring;
 use crate::base::units::{Cycle, VirtualLine};
 use crate::cache::AccessKind;
 use crate::cache::lanes::Rows;

@@ -1,6 +1,7 @@
 //! Behavioural core models: their builders, their file format, and the machines that replay them.
 
 mod agenda;
+pub mod batches;
 pub mod build;
 mod check;
 mod classic;

@@ -3,7 +3,7 @@
 use super::file::Model;
 use super::{Method, build, check};
 use crate::base::error::Result;
-use crate::base::stash::Entry;
+use crate::base::io::cache_folder::Entry;
 use crate::config::CoreConfig;
 use crate::trace::TraceFile;
 

@@ -3,7 +3,8 @@
 use super::process::scratch_folder;
 use super::qemu::{self, Qemu};
 use crate::base::error::{Error, Result};
-use crate::base::{atomic, console};
+use crate::base::io::atomic;
+use crate::base::ui::console;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 

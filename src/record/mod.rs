@@ -13,8 +13,8 @@ pub use install::install_qemu;
 pub use process::exit_like;
 pub use session::{Recording, Schedule};
 
-use crate::base::console;
 use crate::base::error::{Error, Result};
+use crate::base::ui::console;
 use elf::Symbol;
 use lackey::Lackey;
 use qemu::Qemu;

@@ -5,7 +5,7 @@ use super::ring::{ACCESS, DEFINE, DEFINE_WORDS, EXECUTE, Ring};
 use super::session::{Decoded, Session};
 use super::{Ending, Target, Unrecorded, x86};
 use crate::base::error::{Error, Result};
-use crate::base::stash;
+use crate::base::io::cache_folder;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -34,7 +34,7 @@ pub struct Qemu {
 
 /// Where `--install-qemu` puts it.
 pub fn installed_path() -> Result<PathBuf> {
-    let path = stash::folder()?.join(PROGRAM);
+    let path = cache_folder::folder()?.join(PROGRAM);
     std::path::absolute(&path).map_err(|error| Error::writing(&path, error))
 }
 

@@ -1,8 +1,8 @@
 //! Assembles a recorder's events into instructions, and writes those of each window to its trace.
 
-use crate::base::console;
 use crate::base::error::{Error, Result};
-use crate::base::quantity::format_count;
+use crate::base::ui::console;
+use crate::base::ui::quantity::format_count;
 use crate::trace::{Instruction, Shape, TraceWriter, program_name};
 use serde::Serialize;
 use std::path::{Path, PathBuf};

@@ -6,7 +6,7 @@ use super::page::{Figure, Page};
 use super::validation::ValidationReport;
 use super::{SCHEMA, heat_maps, timeline};
 use crate::base::error::{Error, Result};
-use crate::base::text;
+use crate::base::io::text;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 use std::path::Path;

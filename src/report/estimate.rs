@@ -2,7 +2,7 @@
 
 use super::Report;
 use super::table::{fixed, level, percent, signed_percent, table};
-use crate::base::quantity::{format_count, format_size};
+use crate::base::ui::quantity::{format_count, format_size};
 use crate::config::{Design, Machine};
 use crate::estimate::live::Library;
 use crate::estimate::{Figure, Origin, Sample, Target, UNIT, Verification};

@@ -3,8 +3,8 @@
 use super::Report;
 use super::explore_tables::Section;
 use super::table::{signed_percent, table};
-use crate::base::quantity::{format_count, format_size};
-use crate::base::sheet;
+use crate::base::io::csv_table;
+use crate::base::ui::quantity::{format_count, format_size};
 use crate::config::{Design, Machine};
 use crate::explore::cost::pareto_front;
 use crate::explore::{Explorer, Part, Prediction, Verification, Workload, improvements};
@@ -173,11 +173,11 @@ impl ExploreReport {
         pareto_front.iter().for_each(|&design| is_on_front[design] = true);
         let row = |(design, is_on_front): (&Outcome, bool)| {
             let names =
-                [&design.name].into_iter().chain(design.set.values()).map(|text| sheet::inert(text).into_owned());
+                [&design.name].into_iter().chain(design.set.values()).map(|text| csv_table::inert(text).into_owned());
             let costs = design.cost.map(|cost| [cost.to_string(), is_on_front.to_string()]).unwrap_or_default();
             names.chain(design.cpi.iter().chain([&design.speedup]).map(f64::to_string)).chain(costs).collect()
         };
-        sheet::to_csv(&header, designs.iter().zip(is_on_front).map(row))
+        csv_table::to_csv(&header, designs.iter().zip(is_on_front).map(row))
     }
 }
 

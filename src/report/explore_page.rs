@@ -4,7 +4,7 @@ use super::chart::{Axis, Chart, MOST_SERIES, Mark, Scale, Series};
 use super::explore::{Findings, Outcome, Program};
 use super::explore_tables::Section;
 use super::page::{Figure, Page};
-use crate::base::quantity::format_size;
+use crate::base::ui::quantity::format_size;
 use crate::explore::{Check, Part};
 
 /// More designs than this would only make the page large.

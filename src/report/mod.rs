@@ -36,6 +36,6 @@ pub trait Report: Serialize {
 
     /// For scripts.
     fn json(&self) -> String {
-        crate::base::text::versioned_json(SCHEMA, self)
+        crate::base::io::text::versioned_json(SCHEMA, self)
     }
 }

@@ -1,8 +1,8 @@
 //! One self-contained HTML page of text, tables and plots.
 
 use super::chart::Chart;
-use crate::base::atomic;
 use crate::base::error::Result;
+use crate::base::io::atomic;
 use html_escape::encode_safe as escape;
 use std::path::Path;
 

@@ -2,7 +2,7 @@
 
 use super::Report;
 use super::table::{fixed, percent, table};
-use crate::base::quantity::format_count;
+use crate::base::ui::quantity::format_count;
 use crate::stats::confidence::degree_of_confidence;
 use crate::study::picks::Picks;
 use crate::study::sampling::{Layer, Method, Plan, Sampler, Trial};

@@ -3,7 +3,7 @@
 use super::Report;
 use super::ranking::Ranking;
 use super::table::{percent, table};
-use crate::base::quantity::format_count;
+use crate::base::ui::quantity::format_count;
 use crate::study::noise::Noise;
 use indicatif::HumanDuration;
 use serde::Serialize;

@@ -4,7 +4,7 @@ use super::chart::{Axis, Chart, MOST_SERIES, Mark, Scale, Series};
 use super::page::Figure;
 use super::table::{fixed, table};
 use super::traffic::{MemorySpeed, Traffic};
-use crate::base::quantity::format_count;
+use crate::base::ui::quantity::format_count;
 use crate::engine::Reading;
 use serde::Serialize;
 use serde_json::Value;

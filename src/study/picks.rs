@@ -5,8 +5,9 @@ use super::comparison::Comparison;
 use super::results::{Design, Results};
 use super::sampling::{Plan, Sampler};
 use crate::base::error::{Error, Result};
-use crate::base::sheet::{self, Sheet};
-use crate::base::{atomic, shell, text};
+use crate::base::io::csv_table::{self, CsvTable};
+use crate::base::io::{atomic, text};
+use crate::base::ui::shell;
 use crate::stats::Generator;
 use crate::stats::estimate::{Pair, StratumSample};
 use crate::stats::metrics::Metric;
@@ -72,13 +73,13 @@ impl Picks {
     pub fn save(&self, path: &Path) -> Result<()> {
         let row = |pick: &Pick| {
             let names = [&pick.workload, &shell::join(&pick.programs), &self.baseline, &self.candidate]
-                .map(|name| sheet::inert(name).into_owned());
+                .map(|name| csv_table::inert(name).into_owned());
             let numbers = [pick.stratum as f64, pick.weight, pick.stratum_fraction, pick.stratum_mean]
                 .map(|number| number.to_string());
             [&names[..2], &numbers, &names[2..], &[self.metric.name().to_owned()]].concat()
         };
         let bytes = if is_csv(path) {
-            sheet::to_csv(&COLUMNS, self.workloads.iter().map(row))
+            csv_table::to_csv(&COLUMNS, self.workloads.iter().map(row))
         } else {
             text::versioned_json(SCHEMA, self).into()
         };
@@ -119,7 +120,7 @@ impl Picks {
             metric: Metric::default(),
             workloads: Vec::new(),
         };
-        Sheet::open(path, &COLUMNS)?.for_each_row(|row| {
+        CsvTable::open(path, &COLUMNS)?.for_each_row(|row| {
             (picks.baseline, picks.candidate) = (row.text("baseline")?.to_owned(), row.text("candidate")?.to_owned());
             picks.metric = Metric::from_str(row.text("metric")?, true)
                 .map_err(|cause| row.reject(cause, "use ipct, wsu, hsu or gsu"))?;

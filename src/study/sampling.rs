@@ -1,10 +1,10 @@
 //! Chooses the few workloads to simulate in detail, and measures how well each method does that.
 
 use super::comparison::Comparison;
-use crate::base::console;
 use crate::base::error::{Error, Result};
-use crate::base::sheet::Sheet;
-use crate::base::skipped::{Skipped, some_of};
+use crate::base::io::csv_table::CsvTable;
+use crate::base::ui::console;
+use crate::base::ui::skipped::{Skipped, some_of};
 use crate::stats::Generator;
 use crate::stats::estimate::{Speedup, StratumSample};
 use crate::stats::moments::Moments;
@@ -64,7 +64,7 @@ impl Classes {
     /// From a table with the columns `program` and `class`.
     pub fn read(path: &Path, programs: &[String]) -> Result<Self> {
         let (mut given, mut skipped) = (std::collections::BTreeMap::new(), Skipped::default());
-        Sheet::open(path, &["program", "class"])?.for_each_row(|row| {
+        CsvTable::open(path, &["program", "class"])?.for_each_row(|row| {
             let (program, class) = (row.text("program")?, row.text("class")?.to_lowercase());
             if !programs.iter().any(|known| known.to_lowercase() == program.to_lowercase()) {
                 skipped.add("a program without results", row.line, program);

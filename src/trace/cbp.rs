@@ -5,9 +5,9 @@ use super::cvp::{self, Output, Values};
 use super::instruction::*;
 use super::reader::Decoder;
 use crate::base::error::{Error, Result};
-use crate::base::input::Input;
-use crate::base::quantity::format_count;
-use crate::base::varint::take_byte;
+use crate::base::io::input::Input;
+use crate::base::io::varint::take_byte;
+use crate::base::ui::quantity::format_count;
 use arrayvec::ArrayVec;
 use std::ops::Range;
 

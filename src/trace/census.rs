@@ -3,8 +3,8 @@
 use super::instruction::occupied;
 use super::ramulator::MissReader;
 use super::reader::TraceReader;
-use crate::base::console::Progress;
 use crate::base::error::Result;
+use crate::base::ui::console::Progress;
 use serde::Serialize;
 
 /// Loads and stores count addresses, not instructions.

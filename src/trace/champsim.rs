@@ -3,8 +3,8 @@
 use super::instruction::*;
 use super::reader::Decoder;
 use crate::base::error::{Error, Result};
-use crate::base::input::Input;
-use crate::base::quantity::format_count;
+use crate::base::io::input::Input;
+use crate::base::ui::quantity::format_count;
 
 const BATCH_RECORDS: usize = 1024;
 const DESTINATIONS_AT: usize = 10;

@@ -4,7 +4,7 @@
 use super::file::builtin_name;
 use super::{builtin, regions};
 use crate::base::error::{Error, Result};
-use crate::base::{atomic, stash};
+use crate::base::io::{atomic, cache_folder};
 use serde_json::Value;
 use std::fs::File;
 use std::io::{self, BufReader, Read, Seek, SeekFrom};
@@ -34,7 +34,7 @@ pub fn digest_of(argument: &Path) -> Result<String> {
 
 /// A cache folder that fails costs only time, so nothing is said of it.
 fn recall_or_hash(path: &Path) -> io::Result<u128> {
-    let note = identity(path, SystemTime::now()).and_then(|key| stash::path_of(&key, "digest").ok());
+    let note = identity(path, SystemTime::now()).and_then(|key| cache_folder::path_of(&key, "digest").ok());
     if let Some(known) = note.as_deref().and_then(recall) {
         return Ok(known);
     }

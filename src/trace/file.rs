@@ -1,15 +1,14 @@
 //! A trace that can be read again and again, wherever it came from.
 
-use super::builtin;
 use super::detect::{Format, format_of};
 use super::digest::digest_of;
 use super::ramulator::MissReader;
 use super::reader::TraceReader;
-use super::regions;
 use super::writer::TraceWriter;
-use crate::base::console::Progress;
+use super::{builtin, regions};
 use crate::base::error::{Error, Result};
-use crate::base::input::{Compression, Input};
+use crate::base::io::input::{Compression, Input};
+use crate::base::ui::console::Progress;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use tempfile::TempDir;

@@ -5,6 +5,7 @@ mod builtin;
 mod cbp;
 mod census;
 mod champsim;
+pub mod compressor;
 mod cvp;
 mod detect;
 mod digest;

@@ -3,10 +3,10 @@
 
 use super::instruction::*;
 use super::reader::Decoder;
-use crate::base::blocks::{BlockReader, BlockWriter, Signature};
 use crate::base::error::Result;
-use crate::base::input::Input;
-use crate::base::varint;
+use crate::base::io::blocks::{BlockReader, BlockWriter, Signature};
+use crate::base::io::input::Input;
+use crate::base::io::varint;
 use rustc_hash::FxHashMap;
 use std::io::{self, Write};
 use std::ops::Range;

@@ -2,9 +2,9 @@
 //! instructions before it, and an address read with perhaps one written back, or an address and `R`
 //! or `W`. A memory trace gives only a hexadecimal address and `R` or `W`, or `LD` or `ST` and an address.
 
-use crate::base::console;
 use crate::base::error::{Error, Result};
-use crate::base::input::Input;
+use crate::base::io::input::Input;
+use crate::base::ui::console;
 use crate::base::units::VirtualLine;
 
 /// Far above any real gap, and low enough that a model stays in proportion to its file.

@@ -6,10 +6,10 @@ use super::champsim::ChampSimDecoder;
 use super::detect::{self, Format};
 use super::instruction::Instruction;
 use super::native::NativeDecoder;
-use crate::base::console::Progress;
 use crate::base::error::{Error, Result};
-use crate::base::host;
-use crate::base::input::Input;
+use crate::base::host::preload;
+use crate::base::io::input::Input;
+use crate::base::ui::console::Progress;
 use arrayvec::ArrayVec;
 
 /// A batch that another thread has decoded lies in that one's cache, so many instructions' time away.
@@ -132,7 +132,7 @@ impl TraceReader {
             }
             let batch = if seam.is_empty() { &self.batch[first..] } else { &seam[..] };
             for index in 0..step as usize {
-                batch.get(index + PREFETCH_DISTANCE).into_iter().for_each(host::prefetch);
+                batch.get(index + PREFETCH_DISTANCE).into_iter().for_each(preload::prefetch);
                 visit(&batch[index], batch.get(index + 1).map(|next| next.shape.ip));
             }
             left -= step;

@@ -4,8 +4,8 @@
 
 use super::file::program_name;
 use crate::base::error::{Error, Result};
-use crate::base::overwrite;
-use crate::base::{atomic, console, text};
+use crate::base::io::{atomic, overwrite, text};
+use crate::base::ui::console;
 use serde::{Deserialize, Serialize};
 use std::path::{Path, PathBuf};
 

@@ -2,16 +2,16 @@
 
 use super::cbp::Dialect;
 use super::champsim::{CHAMPSIM, CLOUDSUITE, Layout};
+use super::compressor::Compressor;
 use super::detect::Format;
 use super::instruction::Instruction;
 use super::native::NativeEncoder;
 use super::reader::TraceReader;
-use crate::base::atomic::AtomicFile;
-use crate::base::console::{self, Progress};
 use crate::base::error::{Error, Result};
-use crate::base::input::Compression;
-use crate::base::output::Compressor;
-use crate::base::quantity::format_count;
+use crate::base::io::atomic::AtomicFile;
+use crate::base::io::input::Compression;
+use crate::base::ui::console::{self, Progress};
+use crate::base::ui::quantity::format_count;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 

@@ -1,8 +1,8 @@
 //! The requests that a cache could not take yet: a queue for each core, served round-robin.
 
 use super::packet::Packet;
-use crate::base::fifo::Fifo;
-use crate::base::ring::Ring;
+use crate::base::collections::fifo::Fifo;
+use crate::base::collections::ring::Ring;
 
 #[derive(Default)]
 struct Queue {

@@ -2,7 +2,7 @@
 
 use super::counters::MemoryCounters;
 use super::packet::Packet;
-use crate::base::ring::Ring;
+use crate::base::collections::ring::Ring;
 use crate::base::units::{Cycle, LINE_BYTES, PhysicalLine};
 use crate::config::Machine;
 

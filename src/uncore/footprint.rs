@@ -1,7 +1,7 @@
 //! The host's memory that an uncore will take, worked out from small copies of its caches.
 
 use super::level::Level;
-use crate::base::allocator::bytes_held_by;
+use crate::base::host::allocator::bytes_held_by;
 use crate::base::units::LINE_BYTES;
 use crate::config::{CacheConfig, Machine};
 

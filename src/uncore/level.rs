@@ -7,8 +7,8 @@ use super::mshr::{Mshr, Mshrs, State};
 use super::packet::Packet;
 use super::partition::Partition;
 use super::port::Token;
-use crate::base::host;
-use crate::base::ring::Ring;
+use crate::base::collections::ring::Ring;
+use crate::base::host::preload;
 use crate::base::units::{CoreId, Cycle, PhysicalLine};
 use crate::cache::imprint::{Held, Imprint};
 use crate::cache::prefetch::{Candidates, Found, Prefetchers};
@@ -457,7 +457,7 @@ impl Level {
     #[inline(always)]
     fn expect_fill(&self, line: PhysicalLine) {
         if let Array::Sets(tags) = &self.tags {
-            host::prefetch(&self.states[tags.prefetch_policy(line.0).index]);
+            preload::prefetch(&self.states[tags.prefetch_policy(line.0).index]);
         }
     }
 

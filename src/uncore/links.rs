@@ -4,8 +4,8 @@ use super::level::{Level, Links};
 use super::memory::Memory;
 use super::packet::Packet;
 use super::port::Token;
+use crate::base::collections::wheel::Wheel;
 use crate::base::units::{CoreId, Cycle, PhysicalLine};
-use crate::base::wheel::Wheel;
 
 #[derive(Debug, Clone, Copy, Default)]
 pub enum Event {

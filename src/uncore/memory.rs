@@ -5,8 +5,8 @@ use super::counters::MemoryCounters;
 use super::dram::{Dram, LoggedCommand, Outlet};
 use super::links::Event;
 use super::packet::Packet;
+use crate::base::collections::wheel::Wheel;
 use crate::base::units::{CoreId, Cycle, PhysicalLine};
-use crate::base::wheel::Wheel;
 use crate::config::Machine;
 
 enum Device {

@@ -2,8 +2,8 @@
 
 use super::packet::Packet;
 use super::port::Token;
-use crate::base::host;
-use crate::base::ring::Ring;
+use crate::base::collections::ring::Ring;
+use crate::base::host::preload;
 use crate::base::units::{CoreId, PhysicalLine};
 use crate::cache::lanes::Rows;
 
@@ -73,8 +73,8 @@ impl Mshrs {
     #[inline(always)]
     pub fn prefetch(&self, token: Token) {
         self.lines.prefetch(0);
-        host::prefetch(&self.entries[token.0.into()]);
-        host::prefetch(&self.free_tokens[self.free]);
+        preload::prefetch(&self.entries[token.0.into()]);
+        preload::prefetch(&self.free_tokens[self.free]);
     }
 
     /// One must be free.

@@ -5,9 +5,9 @@ use super::level::{self, Clients, Level, Links};
 use super::links::{AroundL2, AroundLlc, Event};
 use super::mesh::{Flight, Grid, Mesh, MeshFigures, Plane};
 use super::packet::Packet;
-use crate::base::host;
+use crate::base::collections::wheel::Wheel;
+use crate::base::host::preload;
 use crate::base::units::{CoreId, Cycle, PhysicalLine};
-use crate::base::wheel::Wheel;
 use crate::cache::AccessKind;
 use crate::config::{Machine, Organisation};
 
@@ -148,7 +148,7 @@ impl Tiles {
             Errand::Request => &self.banks[usize::from(packet.bank)],
             _ => &around.l2s[packet.core.index()],
         };
-        arrived.iter().map(level).for_each(host::prefetch);
+        arrived.iter().map(level).for_each(preload::prefetch);
         arrived.iter().for_each(|message| level(message).expect(&message.1));
         arrived.drain(..).for_each(|message| self.receive(message, around));
         while let Some((errand, packet)) = self.post.later.pop(now) {

@@ -7,7 +7,7 @@ mod futility;
 mod tests;
 
 use super::replacement::Geometry;
-use crate::base::ring::Ring;
+use crate::base::collections::ring::Ring;
 use crate::base::units::CoreId;
 use crate::config::{ArrayKind, LlcConfig};
 use futility::{Judge, Use};

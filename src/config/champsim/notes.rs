@@ -1,6 +1,6 @@
 //! What the user is told of a translation: first what changes the result, then the rest.
 
-use crate::base::console;
+use crate::base::ui::console;
 use std::cell::RefCell;
 use std::fmt::Display;
 

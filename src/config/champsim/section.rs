@@ -1,7 +1,7 @@
 //! One object of the file. A key is taken out as it is read, so what stays was not carried over.
 
 use super::notes::{Kind, Notes};
-use crate::base::quantity::parse_size;
+use crate::base::ui::quantity::parse_size;
 use crate::config::limits;
 use crate::config::table::Table;
 use serde_json::Value;

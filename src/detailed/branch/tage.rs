@@ -1,6 +1,6 @@
 //! Seznec and Michaud, "A case for (partially) TAgged GEometric history length branch prediction".
 
-use crate::base::ring::Ring;
+use crate::base::collections::ring::Ring;
 use crate::config::BranchConfig;
 use wide::u32x4;
 

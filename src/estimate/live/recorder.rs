@@ -3,8 +3,8 @@
 use super::super::{Subject, UNIT, detailed_warming};
 use super::point::Point;
 use super::scope::{Scope, geometries};
-use crate::base::console::Progress;
 use crate::base::error::Result;
+use crate::base::ui::console::Progress;
 use crate::base::units::{LINES_PER_PAGE, VirtualLine};
 use crate::cache::imprint::Imprint;
 use crate::cache::prefetch::Found;

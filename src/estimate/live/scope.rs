@@ -1,7 +1,7 @@
 //! Which machines a library can serve.
 
 use super::super::detailed_warming;
-use crate::base::quantity::format_size;
+use crate::base::ui::quantity::format_size;
 use crate::cache::replacement::Geometry;
 use crate::cache::stacks::{Ladder, obstacle};
 use crate::config::{self, CacheConfig, Machine, TlbConfig};

@@ -1,7 +1,7 @@
 //! What LRU caches hold, with no regard to time. An access hits in those that are larger than its reuse distance.
 
 use super::events::{Event, Private};
-use crate::base::ring::Ring;
+use crate::base::collections::ring::Ring;
 use crate::cache::prefetch::{Found, Prefetchers};
 use crate::cache::replacement::Geometry;
 use crate::cache::{Access, AccessKind, TagArray};

@@ -24,9 +24,9 @@ pub use events::{Event, Latencies, Part, Private, length};
 pub use hierarchy::Flow;
 pub use profile::Stack;
 
-use crate::base::console::Progress;
 use crate::base::error::Result;
-use crate::base::memory;
+use crate::base::host::memory;
+use crate::base::ui::console::Progress;
 use crate::config::Machine;
 use crate::trace::TraceReader;
 use block::Block;

@@ -2,8 +2,8 @@
 //! load's page walk, say, overtakes the older loads that still wait for theirs. The first anchor tells which do.
 
 use super::stamp::{Pool, Stamp};
+use crate::base::collections::ring::Ring;
 use crate::base::history::Moment;
-use crate::base::ring::Ring;
 use crate::cache::AccessKind;
 
 /// A miss on the first anchor.

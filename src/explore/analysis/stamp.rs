@@ -1,8 +1,8 @@
 //! A node of the graph: its time on every anchor design, and the last event on the path to it.
 
 use super::anchors::ANCHORS;
+use crate::base::collections::ring::Ring;
 use crate::base::history::Moment;
-use crate::base::ring::Ring;
 use seq_macro::seq;
 
 pub const LABEL_BITS: u32 = 20;

@@ -1,12 +1,12 @@
 //! A trace's analysis is made on first use, and cached.
 
 use super::{Analysis, Plan};
-use crate::base::atomic::AtomicFile;
-use crate::base::blocks::{BlockFile, BlockWriter, Signature};
-use crate::base::console::Progress;
 use crate::base::error::{Error, Result};
-use crate::base::quantity::format_count;
-use crate::base::stash::Entry;
+use crate::base::io::atomic::AtomicFile;
+use crate::base::io::blocks::{BlockFile, BlockWriter, Signature};
+use crate::base::io::cache_folder::Entry;
+use crate::base::ui::console::Progress;
+use crate::base::ui::quantity::format_count;
 use crate::engine::Window;
 use crate::trace::TraceFile;
 use std::path::Path;

@@ -5,7 +5,7 @@
 
 use super::items::{Itemiser, Items, Miss, Recent, Wait};
 use super::writer::groups;
-use crate::base::ring::Ring;
+use crate::base::collections::ring::Ring;
 use crate::base::units::VirtualLine;
 use crate::capture::TimedUop;
 use crate::config::CoreConfig;

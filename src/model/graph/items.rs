@@ -3,8 +3,8 @@
 
 use super::record::Edge;
 use super::writer::{Group, Timing, Writer};
+use crate::base::collections::ring::Ring;
 use crate::base::error::Result;
-use crate::base::ring::Ring;
 use crate::capture::TimedUop;
 use crate::config::CoreConfig;
 use crate::model::file::Built;

@@ -2,7 +2,7 @@
 //! of its releases since CRC-2, or the keys and values of Pythia and Hermes.
 
 use crate::base::error::{Error, Result};
-use crate::base::text;
+use crate::base::io::text;
 use crate::trace::program_name;
 use serde::Serialize;
 use serde_json::Value;

@@ -2,8 +2,8 @@
 
 use super::run::{Core, Names, Run, StatedWindow};
 use super::{Background, Design, Results, Solo, Workload, overlap, windows};
-use crate::base::console;
 use crate::base::error::{Error, Result};
+use crate::base::ui::console;
 use rustc_hash::FxHashMap;
 use std::collections::BTreeMap;
 use std::path::PathBuf;

@@ -5,8 +5,9 @@ use super::collector::{BAD_IPC, Collector, Row};
 use super::log_designs::{self, Fit, words};
 use super::run::StatedWindow;
 use crate::base::error::{Error, Result};
-use crate::base::skipped::some_of;
-use crate::base::{atomic, console};
+use crate::base::io::atomic;
+use crate::base::ui::console;
+use crate::base::ui::skipped::some_of;
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 

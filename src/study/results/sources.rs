@@ -3,9 +3,9 @@
 use super::collector::{BAD_IPC, Collector, Row};
 use super::run::StatedWindow;
 use super::{Background, ChampSimLog, Results, logs};
-use crate::base::console;
 use crate::base::error::{Error, Result};
-use crate::base::sheet::Sheet;
+use crate::base::io::csv_table::CsvTable;
+use crate::base::ui::console;
 use crate::config;
 use crate::engine::StopRule;
 use crate::study::sweep::{Settings, Study};
@@ -35,11 +35,11 @@ pub fn load(paths: &[PathBuf], designs: &[&str], mut cores: Option<usize>) -> Re
 }
 
 fn read_table(source: usize, path: &Path, collector: &mut Collector) -> Result<()> {
-    let sheet = Sheet::open(path, &["design", "workload", "program", "ipc"])?;
+    let table = CsvTable::open(path, &["design", "workload", "program", "ipc"])?;
     let [mpki, warmup, instructions] =
         [["llc_mpki", "mpki"], ["warmup", "warmup_instructions"], ["instructions", "simulation_instructions"]]
-            .map(|names| names.into_iter().find_map(|name| sheet.column(name)));
-    sheet.for_each_row(|row| {
+            .map(|names| names.into_iter().find_map(|name| table.column(name)));
+    table.for_each_row(|row| {
         let (design, workload, program) = (row.text("design")?, row.text("workload")?, row.text("program")?);
         let (ipc, llc_mpki) = (row.number("ipc")?, row.optional_number(mpki));
         let window =

@@ -1,8 +1,8 @@
 //! How long a sweep will take.
 
 use super::runner::Sweep;
-use crate::base::console::Progress;
 use crate::base::error::Result;
+use crate::base::ui::console::Progress;
 use crate::engine::{Engine, Program, Run, StopRule};
 use rayon::prelude::*;
 use std::collections::BTreeSet;

@@ -3,7 +3,7 @@
 
 use super::code::Code;
 use crate::base::error::{Error, Result};
-use crate::base::{atomic, overwrite};
+use crate::base::io::{atomic, overwrite};
 use crate::engine::Measurement;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;

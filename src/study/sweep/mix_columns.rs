@@ -1,6 +1,6 @@
 //! A list of mixes that is a table: its header says which columns hold programs.
 
-use crate::base::sheet;
+use crate::base::io::csv_table;
 
 /// What heads a core's column, but for its number.
 const CORE_HEADINGS: [&str; 21] = [
@@ -54,7 +54,7 @@ impl Columns {
         rows: impl Iterator<Item = &'a str>,
         is_programs: impl Fn(&str) -> bool,
     ) -> Option<Self> {
-        let splits = sheet::DELIMITERS.map(|delimiter| (delimiter, sheet::cells(header, delimiter)));
+        let splits = csv_table::DELIMITERS.map(|delimiter| (delimiter, csv_table::cells(header, delimiter)));
         let (delimiter, headings) = splits.into_iter().max_by_key(|(_, cells)| cells.len())?;
         let is_table = headings.iter().filter(|cell| !cell.is_empty()).count() > 1;
         if !is_table || !(is_mix_heading(&headings[0]) || headings[1..].iter().any(|cell| is_core_heading(cell))) {
@@ -62,7 +62,7 @@ impl Columns {
         }
         // For each column, its cells of programs less its other cells.
         let mut balances = vec![0i64; headings.len()];
-        for cells in rows.map(|row| sheet::cells(row, delimiter)) {
+        for cells in rows.map(|row| csv_table::cells(row, delimiter)) {
             let filled = balances.iter_mut().zip(cells).filter(|(_, cell)| !cell.is_empty());
             filled.for_each(|(balance, cell)| *balance += if is_programs(&cell) { 1 } else { -1 });
         }
@@ -79,7 +79,7 @@ impl Columns {
 
     /// The cells of a row that hold programs, unless it is too short to be laid out as the header is.
     pub fn programs(&self, row: &str) -> Option<Vec<String>> {
-        let cells = sheet::cells(row, self.delimiter);
+        let cells = csv_table::cells(row, self.delimiter);
         let is_whole = cells.len() > self.holds_programs.iter().rposition(|&holds| holds)?;
         let holds = self.holds_programs.iter().chain(std::iter::repeat(&true));
         is_whole.then(|| cells.into_iter().zip(holds).filter(|(_, holds)| **holds).map(|(cell, _)| cell).collect())

@@ -4,8 +4,9 @@
 
 use super::mix_columns::{Columns, is_core_heading};
 use crate::base::error::{Error, Result};
-use crate::base::skipped::{Skipped, some_of};
-use crate::base::{console, text};
+use crate::base::io::text;
+use crate::base::ui::console;
+use crate::base::ui::skipped::{Skipped, some_of};
 use crate::stats::population::Workload;
 use crate::study::picks::Picks;
 use crate::trace::program_name;

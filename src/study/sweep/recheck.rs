@@ -4,12 +4,13 @@
 use super::journal::{Record, Records};
 use super::runner::Sweep;
 use super::shard::Shard;
-use crate::base::console::{self, Progress};
 use crate::base::error::{Error, Result};
-use crate::base::quantity::format_count;
+use crate::base::ui::console::{self, Progress};
+use crate::base::ui::quantity::format_count;
 use rayon::prelude::*;
 use std::cmp::Reverse;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 
 /// Which of those runs must be repeated first. The others count as not yet made.
 #[derive(Debug, Clone, Copy)]

@@ -4,7 +4,8 @@ use super::code::Code;
 use super::journal::{self, Journal, Record, Records};
 use super::manifest::{DesignEntry, Manifest};
 use crate::base::error::{Error, Result};
-use crate::base::{atomic, console, overwrite, sheet, text};
+use crate::base::io::{atomic, csv_table, overwrite, text};
+use crate::base::ui::console;
 use crate::stats::moments::Moments;
 use crate::study::results::Background;
 use std::collections::BTreeMap;
@@ -108,7 +109,7 @@ impl Study {
             .flat_map(|(design, record)| (0..record.cores.len()).map(move |core| csv_row(design, record, core)));
         let columns =
             [&COLUMNS[..], if self.manifest.settings.repeats > 1 { &["ipc_deviation"] } else { &[] }].concat();
-        atomic::update(&self.folder.join(TABLE), &[&sheet::to_csv(&columns, rows)])?;
+        atomic::update(&self.folder.join(TABLE), &[&csv_table::to_csv(&columns, rows)])?;
         Ok(records)
     }
 
@@ -147,7 +148,7 @@ pub fn lock(folder: &Path, name: &str) -> Result<File> {
 fn csv_row(design: &str, record: &Record, index: usize) -> Vec<String> {
     let core = &record.cores[index];
     let names =
-        [design, &record.programs.join("+"), &record.programs[index]].map(|name| sheet::inert(name).into_owned());
+        [design, &record.programs.join("+"), &record.programs[index]].map(|name| csv_table::inert(name).into_owned());
     let rates = [core.ipc(), core.llc_mpki()].map(|rate| rate.to_string());
     let counts = [
         index as u64,

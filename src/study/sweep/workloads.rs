@@ -2,8 +2,9 @@
 
 use super::mix_list;
 use crate::base::error::{Error, Result};
-use crate::base::quantity::{format_count, parse_count};
-use crate::base::{console, memory};
+use crate::base::host::memory;
+use crate::base::ui::console;
+use crate::base::ui::quantity::{format_count, parse_count};
 use crate::stats::Generator;
 use crate::stats::population::{Population, Workload};
 use rand::SeedableRng;

@@ -2,7 +2,7 @@
 
 use super::queue::{Access, CLOSED, Offer, Queue};
 use super::timing::{Command, Place, Timing};
-use crate::base::ring::Ring;
+use crate::base::collections::ring::Ring;
 use crate::config::{DdrConfig, DramConfig, PagePolicy};
 use crate::uncore::packet::Packet;
 use std::collections::VecDeque;

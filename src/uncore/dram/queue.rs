@@ -2,7 +2,7 @@
 //! first-served. Rixner, Dally, Kapasi, Mattson and Owens, "Memory Access Scheduling".
 
 use super::timing::{Command, Place, Timing};
-use crate::base::ring::Ring;
+use crate::base::collections::ring::Ring;
 use crate::uncore::packet::Packet;
 
 pub const CLOSED: u32 = u32::MAX;

@@ -4,8 +4,8 @@
 use super::calibration::Calibration;
 use super::limiter::Limiter;
 use super::{Flight, Grid};
+use crate::base::collections::wheel::Wheel;
 use crate::base::units::Cycle;
-use crate::base::wheel::Wheel;
 use crate::config::MeshConfig;
 use std::collections::VecDeque;
 use std::num::NonZero;

@@ -1,6 +1,6 @@
 //! Where the tiles are. They are numbered row by row.
 
-use crate::base::ring::Ring;
+use crate::base::collections::ring::Ring;
 use crate::config::MeshConfig;
 
 #[derive(Clone)]

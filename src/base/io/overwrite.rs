@@ -1,7 +1,7 @@
 //! Keeps a command's outputs from replacing its inputs. Every reader and the one writer report
 //! here, so the check holds for any command, in whichever order it opens its files.
 
-use super::error::{Error, Result};
+use crate::base::error::{Error, Result};
 use std::collections::BTreeMap;
 use std::fs::{File, Metadata};
 use std::path::{Path, PathBuf};

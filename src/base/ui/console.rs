@@ -1,6 +1,6 @@
 //! What the user sees: results on standard output; warnings and progress on standard error.
 
-use super::error::{Error, Result};
+use crate::base::error::{Error, Result};
 use indicatif::{HumanDuration, MultiProgress, ProgressBar, ProgressStyle};
 use std::collections::BTreeSet;
 use std::fmt::Display;

@@ -1,8 +1,8 @@
 //! Text files: the one place that decodes them, however they were saved; and versioned JSON.
 
-use super::console;
-use super::error::{Error, Result};
 use super::overwrite;
+use crate::base::error::{Error, Result};
+use crate::base::ui::console;
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};

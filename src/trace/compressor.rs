@@ -1,7 +1,7 @@
 //! A file being written, through the compression that its name asks for.
 
-use super::atomic::AtomicFile;
-use super::input::Compression;
+use crate::base::io::atomic::AtomicFile;
+use crate::base::io::input::Compression;
 use std::io::{self, Write};
 
 /// Traces are so repetitive that higher levels gain little for much time.

@@ -1,8 +1,8 @@
 //! Files that appear whole or not at all: written under a temporary name, then renamed.
 
-use super::console::Progress;
-use super::error::{Error, Result};
 use super::overwrite;
+use crate::base::error::{Error, Result};
+use crate::base::ui::console::Progress;
 use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};

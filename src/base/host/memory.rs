@@ -1,6 +1,6 @@
 //! How much of the host's memory a command may use, and who is using it.
 
-use super::error::{Error, Result};
+use crate::base::error::{Error, Result};
 use indicatif::HumanBytes;
 use std::fmt::Display;
 use std::sync::{Condvar, LazyLock, Mutex};

@@ -1,7 +1,8 @@
 //! The cache folder: what is made from a trace is kept there under a hash of all that it depends on.
 
-use super::error::{Error, Result};
-use super::{atomic, console, overwrite};
+use super::{atomic, overwrite};
+use crate::base::error::{Error, Result};
+use crate::base::ui::console;
 use std::path::{Path, PathBuf};
 
 /// One thing that may be in the folder.

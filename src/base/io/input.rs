@@ -1,7 +1,8 @@
 //! A stream of bytes that parsers can look ahead in, with any compression already undone.
 
-use super::error::{Error, Result};
-use super::{allocator, overwrite};
+use super::overwrite;
+use crate::base::error::{Error, Result};
+use crate::base::host::allocator;
 use std::fs::File;
 use std::io::{self, BufReader, Cursor, ErrorKind, Read, Seek, SeekFrom};
 use std::path::Path;

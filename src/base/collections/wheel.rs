@@ -2,7 +2,7 @@
 //! idle time between them. Events of one cycle come out in the order in which they went in.
 
 use super::ring::Ring;
-use super::units::Cycle;
+use crate::base::units::Cycle;
 use std::collections::BTreeMap;
 use std::hint::select_unpredictable;
 

@@ -7,7 +7,7 @@ const BATCHES_AHEAD: usize = 8;
 
 /// Hands `items` to `consume` in batches, in order, and stops at the first error. With one host
 /// thread allowed, it does all in the calling one.
-pub fn convey<T: Send, E: Send>(
+pub fn in_batches<T: Send, E: Send>(
     items: impl Iterator<Item = Result<T, E>> + Send,
     mut consume: impl FnMut(&mut Vec<T>),
 ) -> Result<(), E> {

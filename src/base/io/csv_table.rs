@@ -1,9 +1,10 @@
 //! CSV tables as people and spreadsheets save them, and as they can safely open them.
 
-use super::error::{Error, Result};
-use super::quantity::parse_count;
-use super::skipped::Skipped;
-use super::{console, text};
+use super::text;
+use crate::base::error::{Error, Result};
+use crate::base::ui::console;
+use crate::base::ui::quantity::parse_count;
+use crate::base::ui::skipped::Skipped;
 use csv::{ReaderBuilder, StringRecord};
 use std::borrow::Cow;
 use std::path::Path;
@@ -26,7 +27,7 @@ pub fn to_csv<H: AsRef<[u8]>>(header: &[H], rows: impl Iterator<Item = Vec<Strin
     written.ok().and_then(|()| writer.into_inner().ok()).expect("rows as long as the header, written to memory")
 }
 
-pub struct Sheet {
+pub struct CsvTable {
     name: String,
     text: String,
     /// Where the header starts, and the lines before it.
@@ -36,7 +37,7 @@ pub struct Sheet {
 }
 
 pub struct Row<'a> {
-    sheet: &'a Sheet,
+    table: &'a CsvTable,
     cells: &'a StringRecord,
     pub line: u64,
     /// Whether the file ends in it, without a line end.
@@ -67,7 +68,7 @@ fn parse_number(cell: &str) -> Option<f64> {
     cell.parse().or_else(|_| cell.replacen(',', ".", 1).parse()).ok().filter(|value: &f64| value.is_finite())
 }
 
-impl Sheet {
+impl CsvTable {
     /// Finds the header, which is the first line that has all of the `required` columns.
     pub fn open(path: &Path, required: &[&str]) -> Result<Self> {
         let (name, text) = (path.display().to_string(), text::read(path)?);
@@ -110,7 +111,7 @@ impl Sheet {
             let (byte, line) = cells.position().map_or((0, 0), |position| (position.byte(), position.line()));
             let raw = &body[byte as usize..reader.position().byte() as usize];
             let line = self.start.1 + line + raw.bytes().take_while(|&byte| byte == b'\n').count() as u64;
-            let row = Row { sheet: self, cells: &cells, line, is_unterminated: !raw.ends_with('\n') };
+            let row = Row { table: self, cells: &cells, line, is_unterminated: !raw.ends_with('\n') };
             let used = (0..cells.len()).rfind(|&index| !cells[index].trim().is_empty()).map_or(0, |last| last + 1);
             if used == 0 || byte == 0 {
                 continue;
@@ -144,7 +145,7 @@ impl Sheet {
 
 impl Row<'_> {
     pub fn reject(&self, cause: impl std::fmt::Display, remedy: &str) -> Error {
-        Error::input(format!("{}: line {}", self.sheet.name, self.line), cause, remedy)
+        Error::input(format!("{}: line {}", self.table.name, self.line), cause, remedy)
     }
 
     /// For the only row of a table that lacks cells. Several such rows just leave empty cells out.
@@ -165,14 +166,14 @@ impl Row<'_> {
 
     /// The column must be one of the required ones.
     pub fn text(&self, name: &str) -> Result<&str> {
-        self.optional(self.sheet.column(name))
+        self.optional(self.table.column(name))
             .ok_or_else(|| self.reject(format!("the `{name}` cell is empty"), "fill it in, or delete the row"))
     }
 
     /// A comma is a decimal comma: none of the numbers read this way reaches a thousand.
     pub fn number(&self, name: &str) -> Result<f64> {
         let cell = self.text(name)?;
-        if self.is_unterminated && self.sheet.column(name) == Some(self.cells.len() - 1) {
+        if self.is_unterminated && self.table.column(name) == Some(self.cells.len() - 1) {
             self.warn(format!("the file has no line end after the {name} `{cell}`; check that it is not cut off"));
         }
         parse_number(cell)
@@ -195,15 +196,15 @@ impl Row<'_> {
     }
 
     fn lenient<T>(&self, column: Option<usize>, parse: impl Fn(&str) -> Option<T>) -> Option<T> {
-        let (cell, name) = (self.optional(column)?, &self.sheet.columns[column?]);
+        let (cell, name) = (self.optional(column)?, &self.table.columns[column?]);
         parse(cell).or_else(|| {
-            console::warn(format!("{}: a cell of `{name}` that is no such number is taken as empty", self.sheet.name));
+            console::warn(format!("{}: a cell of `{name}` that is no such number is taken as empty", self.table.name));
             None
         })
     }
 
     fn warn(&self, message: String) {
-        console::warn(format!("{}: line {}: {message}", self.sheet.name, self.line));
+        console::warn(format!("{}: line {}: {message}", self.table.name, self.line));
     }
 }
 
@@ -215,7 +216,7 @@ mod tests {
     fn read(bytes: &[u8]) -> Result<Vec<(String, f64)>> {
         let (file, mut rows) = (tempfile::NamedTempFile::new().unwrap(), Vec::new());
         std::fs::write(&file, bytes).unwrap();
-        Sheet::open(file.path(), &["name", "ipc"])?.for_each_row(|row| {
+        CsvTable::open(file.path(), &["name", "ipc"])?.for_each_row(|row| {
             rows.push((row.text("name")?.to_owned(), row.number("ipc")?));
             Ok(())
         })?;

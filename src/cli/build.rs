@@ -1,7 +1,6 @@
 //! `badco build`
 
-use super::options::{MachineOptions, positive_count};
-use super::programs;
+use super::options::{MachineOptions, positive_count, programs};
 use crate::base::error::Result;
 use crate::base::io::{atomic, overwrite};
 use crate::base::ui::console;

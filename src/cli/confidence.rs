@@ -1,7 +1,7 @@
 //! `badco confidence`
 
 use super::options::positive_count;
-use super::results::{ComparisonOptions, RESULTS_HELP};
+use super::options::results::{ComparisonOptions, RESULTS_HELP};
 use crate::base::error::{Error, Result};
 use crate::base::ui::console;
 use crate::report::confidence::{ConfidenceReport, SampleSize, Verdict};

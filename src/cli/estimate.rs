@@ -1,7 +1,6 @@
 //! `badco estimate`
 
-use super::designs;
-use super::options::{MachineOptions, WindowOptions};
+use super::options::{MachineOptions, WindowOptions, designs};
 use crate::base::error::{Error, Result};
 use crate::base::ui::console;
 use crate::base::ui::quantity::{parse_count, parse_share};

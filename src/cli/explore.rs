@@ -1,7 +1,6 @@
 //! `badco explore`
 
-use super::options::{self, MachineOptions, WindowOptions, core_count};
-use super::{designs, programs};
+use super::options::{self, MachineOptions, WindowOptions, core_count, designs, programs};
 use crate::base::error::{Error, Result};
 use crate::base::io::atomic::AtomicFile;
 use crate::base::ui::console;

@@ -1,7 +1,6 @@
 //! `badco run`
 
-use super::options::{MachineOptions, SimulationOptions, StopOptions, positive_count};
-use super::programs;
+use super::options::{MachineOptions, SimulationOptions, StopOptions, positive_count, programs};
 use crate::base::error::{Error, Result};
 use crate::base::io::atomic::AtomicFile;
 use crate::base::ui::console;

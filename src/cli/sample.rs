@@ -1,7 +1,7 @@
 //! `badco sample`
 
 use super::options::positive_count;
-use super::results::{ComparisonOptions, RESULTS_HELP, StrataOptions};
+use super::options::results::{ComparisonOptions, RESULTS_HELP, StrataOptions};
 use crate::base::error::Result;
 use crate::base::io::overwrite;
 use crate::base::ui::console;

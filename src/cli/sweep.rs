@@ -1,7 +1,6 @@
 //! `badco sweep`
 
-use super::options::{MachineOptions, SimulationOptions, StopOptions, Warmup, core_count};
-use super::{designs, programs};
+use super::options::{MachineOptions, SimulationOptions, StopOptions, Warmup, core_count, designs, programs};
 use crate::base::error::{Error, Result};
 use crate::base::io::atomic;
 use crate::base::ui::quantity::format_count;

@@ -1,7 +1,6 @@
 //! `badco validate`
 
-use super::options::{MachineOptions, WindowOptions, core_count, repeat_count};
-use super::{designs, programs};
+use super::options::{MachineOptions, WindowOptions, core_count, designs, programs, repeat_count};
 use crate::base::error::Result;
 use crate::config::{Design, Machine, Override};
 use crate::engine::{Engine, Preparation};

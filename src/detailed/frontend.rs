@@ -2,9 +2,9 @@
 
 use super::branch::{BranchPredictor, Forerunner, Verdict};
 use super::decode::Decoder;
-use super::l1::{L1, Lookup, Requester, Waiter};
+use super::memory::l1::{L1, Lookup, Requester, Waiter};
+use super::memory::tlb::Tlb;
 use super::observer::Observer;
-use super::tlb::Tlb;
 use super::traffic::{Role, Traffic, Unit};
 use super::window::Window;
 use crate::base::error::{Error, Result};

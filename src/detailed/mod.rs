@@ -4,24 +4,20 @@ mod branch;
 mod decode;
 mod execute;
 mod frontend;
-mod l1;
-mod last_hits;
 mod memory;
 mod observer;
 mod pipeline;
 mod ready;
-mod store_queue;
-mod tlb;
 mod traffic;
 mod uop;
 mod window;
 
 pub use branch::Verdict;
 pub use frontend::FrontendShape;
+pub use memory::store_queue::StoreQueue;
 pub use memory::{for_each_access, load_latency};
 pub use observer::Observer;
 pub use pipeline::{Pipeline, most_in_rob};
-pub use store_queue::StoreQueue;
 pub use traffic::{Role, Traffic, Unit};
 pub use uop::{Operation, Seq, Uop};
 

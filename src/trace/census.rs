@@ -1,7 +1,7 @@
 //! Counts what a trace holds.
 
+use super::formats::ramulator::MissReader;
 use super::instruction::occupied;
-use super::ramulator::MissReader;
 use super::reader::TraceReader;
 use crate::base::error::Result;
 use crate::base::ui::console::Progress;

@@ -1,8 +1,8 @@
 //! A trace that can be read again and again, wherever it came from.
 
-use super::detect::{Format, format_of};
 use super::digest::digest_of;
-use super::ramulator::MissReader;
+use super::formats::detect::{Format, format_of};
+use super::formats::ramulator::MissReader;
 use super::reader::TraceReader;
 use super::writer::TraceWriter;
 use super::{builtin, regions};

@@ -1,11 +1,11 @@
 //! Streams the instructions of a trace in any format.
 
 use super::ahead::Ahead;
-use super::cbp::CbpDecoder;
-use super::champsim::ChampSimDecoder;
-use super::detect::{self, Format};
+use super::formats::cbp::CbpDecoder;
+use super::formats::champsim::ChampSimDecoder;
+use super::formats::detect::{self, Format};
+use super::formats::native::NativeDecoder;
 use super::instruction::Instruction;
-use super::native::NativeDecoder;
 use crate::base::error::{Error, Result};
 use crate::base::host::preload;
 use crate::base::io::input::Input;
@@ -171,10 +171,10 @@ impl TraceReader {
 
 #[cfg(test)]
 mod tests {
-    use super::super::champsim::CHAMPSIM;
-    use super::super::native::NativeEncoder;
     use super::*;
     use crate::testing::{damaged, instructions};
+    use crate::trace::formats::champsim::CHAMPSIM;
+    use crate::trace::formats::native::NativeEncoder;
     use proptest::prelude::*;
 
     fn reader(bytes: Vec<u8>) -> Result<TraceReader> {

@@ -1,11 +1,11 @@
 //! Writes a trace in the format and compression that its file name asks for.
 
-use super::cbp::Dialect;
-use super::champsim::{CHAMPSIM, CLOUDSUITE, Layout};
 use super::compressor::Compressor;
-use super::detect::Format;
+use super::formats::cbp::Dialect;
+use super::formats::champsim::{CHAMPSIM, CLOUDSUITE, Layout};
+use super::formats::detect::Format;
+use super::formats::native::NativeEncoder;
 use super::instruction::Instruction;
-use super::native::NativeEncoder;
 use super::reader::TraceReader;
 use crate::base::error::{Error, Result};
 use crate::base::io::atomic::AtomicFile;

@@ -1,20 +1,14 @@
 //! Everything behind the L1s: paging, private L2s, the shared LLC and memory. It is driven by
 //! events, so a part with nothing to do costs nothing.
 
-mod arbiter;
-mod bus;
 mod counters;
-mod dram;
-mod duties;
 mod footprint;
 mod level;
 mod links;
 mod memory;
 mod mesh;
-mod mshr;
 mod packet;
 mod paging;
-mod partition;
 mod port;
 mod shadow;
 mod summary;
@@ -23,8 +17,8 @@ mod tests;
 mod tiles;
 
 pub use counters::{CacheCounters, Counters};
-pub use dram::LoggedCommand;
 pub use footprint::footprint;
+pub use memory::dram::LoggedCommand;
 pub use mesh::MeshFigures;
 pub use port::{Core, Port, Request, Token, Unhurried, ZeroLatency};
 pub use shadow::{Shadow, Visit};

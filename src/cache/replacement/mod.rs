@@ -8,8 +8,6 @@ mod hawkeye;
 mod insertion;
 mod lfu;
 mod lru;
-#[cfg(test)]
-mod naive;
 mod plru;
 mod random;
 mod recency;

@@ -6,12 +6,10 @@
 
 mod anchors;
 mod block;
-mod bus;
 mod contents;
 mod events;
 mod hierarchy;
 mod lookups;
-mod mshrs;
 mod observed;
 mod paths;
 mod profile;

@@ -1,17 +1,20 @@
 //! The graph's edges below the L1s, for one size of the LLC: lookups, fills, MSHRs and the bus.
 
+pub mod bus;
+pub mod mshrs;
+
 use super::anchors::ANCHORS;
 use super::block::Request;
-use super::bus::Bus;
 use super::contents::{Contents, Line};
 use super::events::Part;
-use super::mshrs::Mshrs;
 use super::paths::Paths;
 use super::stamp::Stamp;
 use crate::base::history::{History, Moment};
 use crate::cache::prefetch::{Found, Prefetchers};
 use crate::cache::{Access, AccessKind};
 use crate::config::{CacheConfig, UncoreConfig};
+use bus::Bus;
+use mshrs::Mshrs;
 use serde::{Deserialize, Serialize};
 
 /// A hit waits for its line only if that is among the last so many misses.

@@ -1,11 +1,12 @@
 //! One cache of the uncore, an L2, the LLC or a bank of it: write-back, allocating on fill.
 
-use super::arbiter::Arbiter;
+pub mod arbiter;
+pub mod duties;
+pub mod mshr;
+pub mod partition;
+
 use super::counters::CacheCounters;
-use super::duties::Duties;
-use super::mshr::{Mshr, Mshrs, State};
 use super::packet::Packet;
-use super::partition::Partition;
 use super::port::Token;
 use crate::base::collections::ring::Ring;
 use crate::base::host::preload;
@@ -15,6 +16,10 @@ use crate::cache::prefetch::{Candidates, Found, Prefetchers};
 use crate::cache::replacement::{Geometry, Ways};
 use crate::cache::{Access, AccessKind, Array, RankedArray, Slot, TagArray};
 use crate::config::{CacheConfig, Inclusion, Machine, WritableCacheConfig};
+use arbiter::Arbiter;
+use duties::Duties;
+use mshr::{Mshr, Mshrs, State};
+use partition::Partition;
 
 /// How a level reaches the levels above and below it.
 pub trait Links {

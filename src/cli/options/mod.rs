@@ -1,6 +1,9 @@
 //! The options that mean the same in every command.
 
-use super::programs;
+pub mod designs;
+pub mod programs;
+pub mod results;
+
 use crate::base::error::{Error, Result};
 use crate::base::ui::console;
 use crate::base::ui::quantity::{parse_count, parse_share};

@@ -1,8 +1,8 @@
 //! Stores from dispatch until their line is written, and the search for one to forward from.
 
-use super::uop::{Seq, Uop};
 use crate::base::collections::ring::Ring;
 use crate::base::units::VirtualLine;
+use crate::detailed::uop::{Seq, Uop};
 
 const BUCKETS: usize = 256;
 

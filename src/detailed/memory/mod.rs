@@ -1,16 +1,21 @@
 //! The load and store unit: the queues, the DTLB and the L1D.
 
+pub mod l1;
+pub mod last_hits;
+pub mod store_queue;
+pub mod tlb;
+
 use super::decode::for_each_piece;
-use super::l1::{L1, Lookup, Requester, Waiter};
-use super::store_queue::StoreQueue;
-use super::tlb::Tlb;
 use super::traffic::{Role, Traffic, Unit};
 use super::uop::{Operation, Seq};
 use super::window::Window;
 use crate::base::units::{Cycle, VirtualLine};
 use crate::config::CoreConfig;
 use crate::trace::Instruction;
+use l1::{L1, Lookup, Requester, Waiter};
 use std::collections::VecDeque;
+use store_queue::StoreQueue;
+use tlb::Tlb;
 
 /// Cycles to form an address.
 const ADDRESS_GENERATION: u32 = 1;

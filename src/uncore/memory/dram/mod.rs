@@ -6,13 +6,13 @@ mod mapping;
 mod queue;
 mod timing;
 
-use super::counters::MemoryCounters;
-use super::links::Event;
-use super::packet::Packet;
 use crate::base::collections::ring::Ring;
 use crate::base::collections::wheel::Wheel;
 use crate::base::units::{Cycle, PhysicalLine};
 use crate::config::Machine;
+use crate::uncore::counters::MemoryCounters;
+use crate::uncore::links::Event;
+use crate::uncore::packet::Packet;
 use channel::{Channel, Listener};
 use mapping::Mapping;
 use queue::Access;

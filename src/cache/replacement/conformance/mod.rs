@@ -1,10 +1,12 @@
 //! What every policy in the registry must do, and what the classic ones are known for.
 
-use super::naive::{self, Naive};
+mod naive;
+
 use super::{AnyPolicy, Geometry, Ways};
 use crate::base::units::CoreId;
 use crate::cache::{Access, AccessKind, TagArray, belady};
 use crate::testing::NaiveCache;
+use naive::Naive;
 use proptest::prelude::*;
 
 const SETS: u32 = 256;
@@ -83,7 +85,7 @@ fn every_selector_moves_both_ways() {
 
 #[test]
 fn the_manual_shows_the_example_policy_as_it_is() {
-    assert!(include_str!("../../../docs/policies.md").contains(include_str!("lfu.rs")));
+    assert!(include_str!("../../../../docs/policies.md").contains(include_str!("../lfu.rs")));
 }
 
 #[test]

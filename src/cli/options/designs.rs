@@ -1,8 +1,9 @@
 //! `--vary`: the cross product of lists and ranges of values.
 
-use super::options::{self, MachineOptions};
+use super::MachineOptions;
 use crate::base::error::{Error, Result};
 use crate::base::ui::quantity::{format_count, format_size, parse_count, parse_size};
+use crate::cli::options;
 use crate::config::{Description, Design, Override};
 use rayon::prelude::*;
 use std::collections::BTreeMap;

@@ -1,11 +1,11 @@
 //! The miss status holding registers (MSHRs) of one cache: its misses in flight.
 
-use super::packet::Packet;
-use super::port::Token;
 use crate::base::collections::ring::Ring;
 use crate::base::host::preload;
 use crate::base::units::{CoreId, PhysicalLine};
 use crate::cache::lanes::Rows;
+use crate::uncore::packet::Packet;
+use crate::uncore::port::Token;
 
 const FREE: u32 = u32::MAX;
 

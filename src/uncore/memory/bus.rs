@@ -1,10 +1,10 @@
 //! The thesis's memory: a front-side bus that carries one line at a time, and a fixed DRAM latency.
 
-use super::counters::MemoryCounters;
-use super::packet::Packet;
 use crate::base::collections::ring::Ring;
 use crate::base::units::{Cycle, LINE_BYTES, PhysicalLine};
 use crate::config::Machine;
+use crate::uncore::counters::MemoryCounters;
+use crate::uncore::packet::Packet;
 
 /// Bus time is kept in 65,536ths of a core cycle, as the two clocks need not divide each other.
 const FRACTION_BITS: u32 = 16;

@@ -1,13 +1,16 @@
 //! Main memory: the thesis's bus with its fixed latency, or a DRAM controller.
 
-use super::bus::Bus;
+pub mod bus;
+pub mod dram;
+
 use super::counters::MemoryCounters;
-use super::dram::{Dram, LoggedCommand, Outlet};
 use super::links::Event;
 use super::packet::Packet;
 use crate::base::collections::wheel::Wheel;
 use crate::base::units::{CoreId, Cycle, PhysicalLine};
 use crate::config::Machine;
+use bus::Bus;
+use dram::{Dram, LoggedCommand, Outlet};
 
 enum Device {
     Bus(Bus),

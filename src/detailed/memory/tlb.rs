@@ -1,12 +1,12 @@
 //! A TLB, with the second-level TLB and the page walker behind it.
 
 use super::l1::{self, L1, Lookup, Requester, Waiter};
-use super::traffic::{Role, Traffic, Unit};
 use crate::base::units::VirtualLine;
 use crate::cache::TagArray;
 use crate::cache::imprint::Held;
 use crate::cache::replacement::Geometry;
 use crate::config::{CoreConfig, PageTable};
+use crate::detailed::traffic::{Role, Traffic, Unit};
 use arrayvec::ArrayVec;
 
 /// Each level of the page table is one array in the kernel's half of the address space.

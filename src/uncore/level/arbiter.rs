@@ -1,8 +1,8 @@
 //! The requests that a cache could not take yet: a queue for each core, served round-robin.
 
-use super::packet::Packet;
 use crate::base::collections::fifo::Fifo;
 use crate::base::collections::ring::Ring;
+use crate::uncore::packet::Packet;
 
 #[derive(Default)]
 struct Queue {

@@ -2,8 +2,6 @@
 //! the program alone, and it picks the victim when the miss starts.
 
 use super::last_hits::LastHits;
-use super::traffic::{Role, Traffic, Unit};
-use super::uop::Seq;
 use crate::base::collections::ring::Ring;
 use crate::base::units::{CoreId, VirtualLine};
 use crate::cache::imprint::{Held, Imprint};
@@ -11,6 +9,8 @@ use crate::cache::prefetch::{Found, Prefetchers};
 use crate::cache::replacement::Geometry;
 use crate::cache::{Access, AccessKind, Slot, TagArray};
 use crate::config::{CacheConfig, TlbConfig};
+use crate::detailed::traffic::{Role, Traffic, Unit};
+use crate::detailed::uop::Seq;
 
 /// A model serves every `--seed`, so a core's own random choices cannot follow it.
 const SEED: u64 = 0;

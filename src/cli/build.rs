@@ -5,7 +5,7 @@ use crate::base::error::Result;
 use crate::base::io::{atomic, overwrite};
 use crate::base::ui::console;
 use crate::config::CoreConfig;
-use crate::model::{Method, Model, build, distrust};
+use crate::model::{Method, Model, builders, distrust};
 use crate::report::models::ModelsReport;
 use crate::trace::regions::{self, Region};
 use crate::trace::{TraceFile, program_name};
@@ -46,7 +46,7 @@ impl Arguments {
         if let (Some(t0), Some(tl)) = (&self.t0, &self.tl) {
             atomic::prepare_folder(&self.output)?;
             let given = self.machine.mentions_core().then_some(&core);
-            let model = build::from_timing_traces([t0, tl], given, &core, self.method)?;
+            let model = builders::from_timing_traces([t0, tl], given, &core, self.method)?;
             return save(&model, &self.output.join(model_file(&model.header.trace.name)));
         }
         self.build_traces(&core)
@@ -70,7 +70,7 @@ impl Arguments {
         let wholes = wholes.into_iter().map(|path| (path, 0, model_file(&program_name(path))));
         let traces: Vec<_> = wholes.chain(members).map(open).collect::<Result<_>>()?;
         let build = |(trace, most, path): &(TraceFile, u64, PathBuf)| {
-            save(&build::from_trace(trace, core, self.method.unwrap_or_default(), *most)?, path)
+            save(&builders::from_trace(trace, core, self.method.unwrap_or_default(), *most)?, path)
         };
         let report =
             traces.par_iter().with_max_len(1).map(build).collect::<Vec<_>>().into_iter().collect::<Result<_>>()?;

@@ -1,6 +1,6 @@
 use super::*;
 use crate::base::units::Cycle;
-use crate::model::{Method, build};
+use crate::model::{Method, builders};
 use crate::testing::{instructions, machine};
 use crate::trace::{TraceFile, TraceWriter};
 use crate::uncore::{Core, Port, Request, Token, Unhurried};
@@ -73,7 +73,7 @@ fn program(path: &Path, machine: &Machine, method: Option<Method>, warmup: u64, 
     let trace = TraceFile::open(path, 0).unwrap();
     let source = match method {
         Some(method) => Source::Model(Arc::new(
-            build::from_trace(&trace, &machine.core, method, 2 * (warmup + instructions)).unwrap(),
+            builders::from_trace(&trace, &machine.core, method, 2 * (warmup + instructions)).unwrap(),
         )),
         None => Source::Trace(trace),
     };

@@ -1,20 +1,19 @@
 //! Behavioural core models: their builders, their file format, and the machines that replay them.
 
-mod agenda;
-pub mod batches;
-pub mod build;
+pub mod builders;
 mod check;
 mod classic;
 mod file;
 mod graph;
-mod machine;
 mod misses;
 mod numbering;
+mod ready_queue;
+mod replay;
 pub mod store;
 
 pub use check::distrust;
 pub use file::{Model, Totals, is_model};
-pub use machine::ModelCore;
+pub use replay::ModelCore;
 
 use serde::{Deserialize, Serialize};
 

@@ -1,7 +1,7 @@
 //! A trace's model is built on first use, and cached.
 
 use super::file::Model;
-use super::{Method, build, check};
+use super::{Method, builders, check};
 use crate::base::error::Result;
 use crate::base::io::cache_folder::Entry;
 use crate::config::CoreConfig;
@@ -24,7 +24,7 @@ pub fn cached(trace: &TraceFile, core: &CoreConfig, method: Method, needed: u64)
     let is_long_enough = |model: &Model| model.header.trace.whole || model.header.totals.instructions >= most;
     Entry { title: format!("the model of {}", trace.name()), ending: "badco", key }.get(
         |path| Ok(Some(Model::load(path)?).filter(is_long_enough)),
-        || build::from_trace(trace, core, method, most),
+        || builders::from_trace(trace, core, method, most),
         Model::save,
     )
 }

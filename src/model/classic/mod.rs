@@ -1,12 +1,12 @@
 //! The thesis's BADCO model (section 3.4): µops with the same dependency form a node.
 
 mod builder;
-mod machine;
+mod replay;
 #[cfg(test)]
 mod tests;
 
 pub use builder::{Builder, Dependency};
-pub use machine::Machine;
+pub use replay::Machine;
 
 use crate::detailed::Role;
 use bytemuck::{Pod, Zeroable};

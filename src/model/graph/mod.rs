@@ -5,24 +5,12 @@
 //! reproduce its time in all scenarios. See `docs/models.md`.
 
 mod anchors;
-mod backlog;
-mod in_order;
-pub mod items;
-mod machine;
-mod miss_trace;
-mod pdcm;
-mod record;
-mod reducer;
-mod scenarios;
-mod timeline;
+pub mod node;
+mod replay;
 mod waypoints;
-mod writer;
+pub mod writer;
 
-pub use in_order::InOrder;
-pub use machine::Machine;
-pub use miss_trace::from_misses;
-pub use pdcm::Pdcm;
-pub use timeline::Builder;
+pub use replay::Machine;
 pub use waypoints::Waypoint;
 
 // The sections of a model.
@@ -31,6 +19,6 @@ const SHAPES: usize = 1;
 const IPS: usize = 2;
 
 /// How many events back an edge may reach: enough for a ROB full of requests in any real program.
-fn reach(rob: u32) -> usize {
+pub fn reach(rob: u32) -> usize {
     (2 * rob as usize).next_power_of_two().clamp(128, 1024)
 }

@@ -1,6 +1,6 @@
 //! Places in the stream from which a replay can start.
 
-use super::record::Shape;
+use super::node::Shape;
 
 /// Nodes between two waypoints: more than an edge can reach.
 const SPACING: usize = 2048;

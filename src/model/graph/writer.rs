@@ -1,6 +1,6 @@
 //! Stores nodes as `record.rs` describes.
 
-use super::record::{ANCHOR, Edge, MOST_PER_NODE, RIVAL, Shape, USUAL_EDGES};
+use super::node::{ANCHOR, Edge, MOST_PER_NODE, RIVAL, Shape, USUAL_EDGES};
 use crate::base::error::{Error, Result};
 use crate::base::units::VirtualLine;
 use crate::capture::TimedUop;

@@ -1,13 +1,13 @@
 //! What the methods that keep T0's own times share: anchors at those times, and requests that
 //! follow each other.
 
-use super::record::Edge;
-use super::writer::{Group, Timing, Writer};
 use crate::base::collections::ring::Ring;
 use crate::base::error::Result;
 use crate::capture::TimedUop;
 use crate::config::CoreConfig;
 use crate::model::file::Built;
+use crate::model::graph::node::Edge;
+use crate::model::graph::writer::{Group, Timing, Writer};
 
 /// The most cycles, or instructions, between two anchors.
 const LONGEST_STRETCH: u64 = 8192;
@@ -82,7 +82,7 @@ pub fn build(
     core: &CoreConfig,
     mut method: impl Itemiser,
 ) -> Result<Built> {
-    let reach = super::reach(core.pipeline.rob);
+    let reach = crate::model::graph::reach(core.pipeline.rob);
     let mut items =
         Items { writer: Writer::new(reach), reach: reach as u64, events: 0, seq: 0, instructions: 0, anchor: (0, 0) };
     let mut end = 0;

@@ -6,12 +6,12 @@
 //! kinds of edges, so the graph's machine replays it.
 
 use super::items::{Itemiser, Items, Miss, Recent, Wait};
-use super::writer::groups;
 use crate::base::collections::ring::Ring;
 use crate::base::units::VirtualLine;
 use crate::capture::TimedUop;
 use crate::config::CoreConfig;
 use crate::detailed::{self, Role};
+use crate::model::graph::writer::groups;
 use std::collections::VecDeque;
 
 pub struct Pdcm {

@@ -1,22 +1,29 @@
 //! Builds a model, from a trace or from a user's own timing traces.
 
-use super::batches::in_batches;
+mod batches;
+mod graph;
+mod in_order;
+mod items;
+mod miss_trace;
+mod pdcm;
+
+use super::Method;
 use super::check::check;
 use super::classic::{self, Dependency};
 use super::file::{Built, Model, Provenance};
-use super::{Method, graph};
 use crate::base::error::{Error, Result};
 use crate::base::io::input::Input;
 use crate::base::ui::console::Progress;
 use crate::capture::{self, Capture, Regime, TimedUop, TimingReader};
 use crate::config::{self, CoreConfig, Machine, Order};
 use crate::trace::{TraceFile, program_name};
+use batches::in_batches;
 use std::path::Path;
 
 /// Builds from the first `most` instructions. T0 and TL run in lockstep and are never stored.
 pub fn from_trace(trace: &TraceFile, core: &CoreConfig, method: Method, most: u64) -> Result<Model> {
     let (method, (totals, sections)) = match trace.misses()? {
-        Some(misses) => (Method::MissTrace, graph::from_misses(trace.name(), misses, core, most)?),
+        Some(misses) => (Method::MissTrace, miss_trace::from_misses(trace.name(), misses, core, most)?),
         None => (method, from_instructions(trace, core, method, trace.length(most)?)?),
     };
     let provenance =
@@ -141,9 +148,9 @@ fn graph(
     method: Method,
 ) -> Result<Built> {
     match method {
-        Method::Pdcm => return graph::items::build(place, t0, core, graph::Pdcm::new(core)),
+        Method::Pdcm => return items::build(place, t0, core, pdcm::Pdcm::new(core)),
         Method::Inorder if core.pipeline.order == Order::InOrder => {
-            return graph::items::build(place, t0, core, graph::InOrder::new(core));
+            return items::build(place, t0, core, in_order::InOrder::new(core));
         }
         Method::Inorder => {
             return Err(Error::input("--method inorder", "the core issues out of order", "add --core inorder"));

@@ -4,12 +4,12 @@
 //! graph's machine replays it.
 
 use super::items::{Itemiser, Items, Miss, Recent, Wait};
-use super::writer::groups;
 use crate::base::collections::ring::Ring;
 use crate::base::units::VirtualLine;
 use crate::capture::TimedUop;
 use crate::config::CoreConfig;
 use crate::detailed::{self, Role};
+use crate::model::graph::writer::groups;
 use std::collections::VecDeque;
 
 pub struct InOrder {
@@ -76,7 +76,7 @@ impl InOrder {
             pages: Recent::default(),
             in_rob: VecDeque::new(),
             in_store_queue: VecDeque::new(),
-            used: Ring::new(super::reach(core.pipeline.rob), None),
+            used: Ring::new(crate::model::graph::reach(core.pipeline.rob), None),
         }
     }
 

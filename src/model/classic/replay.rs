@@ -8,10 +8,10 @@ use crate::base::error::Result;
 use crate::base::units::Cycle;
 use crate::cache::AccessKind;
 use crate::detailed::Unit;
-use crate::model::agenda::Agenda;
 use crate::model::file::Model;
 use crate::model::misses::{Arrival, Misses, NOBODY, Wanted};
 use crate::model::numbering::StoredIp;
+use crate::model::ready_queue::Agenda;
 use crate::uncore::{Core, Port, Token, Unhurried};
 use std::collections::VecDeque;
 

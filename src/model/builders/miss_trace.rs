@@ -1,13 +1,13 @@
 //! Makes a graph model straight from a trace of misses, for the simple core that Ramulator has:
 //! instructions flow at the full width, misses are independent, and only the ROB limits them.
 
-use super::record::Edge;
-use super::writer::{Timing, Writer};
 use crate::base::error::Result;
 use crate::capture::TimedUop;
 use crate::config::CoreConfig;
 use crate::detailed::{self, Role};
 use crate::model::file::Built;
+use crate::model::graph::node::Edge;
+use crate::model::graph::writer::{Timing, Writer};
 use crate::trace::{Miss, MissReader};
 use std::collections::VecDeque;
 
@@ -33,10 +33,10 @@ pub fn from_misses(program: &str, mut reader: MissReader, core: &CoreConfig, mos
         rob: core.pipeline.rob.into(),
         width: core.pipeline.decode_width.min(core.pipeline.commit_width).into(),
         load_latency: detailed::load_latency(core).into(),
-        reach: super::reach(core.pipeline.rob) as u64,
+        reach: crate::model::graph::reach(core.pipeline.rob) as u64,
         loads: VecDeque::new(),
         events: 0,
-        writer: Writer::new(super::reach(core.pipeline.rob)),
+        writer: Writer::new(crate::model::graph::reach(core.pipeline.rob)),
     };
     let mut position = 0;
     while position < most

@@ -1,14 +1,14 @@
 //! Turns moments of the timeline into nodes, each with the few edges that explain its time.
 
-use super::record::Edge;
 use super::scenarios::{LABEL_BITS, Lanes, Latencies, SCENARIOS, Stamp};
-use super::writer::{Timing, Writer, groups};
 use crate::base::error::Result;
 use crate::base::history::Moment;
 use crate::base::units::VirtualLine;
 use crate::capture::TimedUop;
 use crate::detailed::Role;
 use crate::model::file::Built;
+use crate::model::graph::node::Edge;
+use crate::model::graph::writer::{Timing, Writer, groups};
 use arrayvec::ArrayVec;
 
 const LABELS: u64 = 1 << LABEL_BITS;

@@ -1,9 +1,10 @@
 //! Times each µop's fetch, dispatch, issue and retirement in every scenario, by the constraints
 //! that the detailed core obeys. Only contention for ports is taken as T0 had it.
 
-use super::backlog::Backlog;
-use super::reducer::{Reducer, Resource};
-use super::scenarios::{HORIZON, Stamp};
+pub mod backlog;
+pub mod reducer;
+pub mod scenarios;
+
 use crate::base::error::Result;
 use crate::base::history::{History, Moment};
 use crate::base::units::VirtualLine;
@@ -11,6 +12,9 @@ use crate::capture::TimedUop;
 use crate::config::{CoreConfig, Order};
 use crate::detailed::{self, FrontendShape, Role, StoreQueue, Unit, Uop};
 use crate::model::file::Built;
+use backlog::Backlog;
+use reducer::{Reducer, Resource};
+use scenarios::{HORIZON, Stamp};
 
 pub struct Builder {
     core: CoreConfig,
@@ -45,7 +49,7 @@ impl Builder {
         Self {
             core: core.clone(),
             frontend: FrontendShape::of(core),
-            reducer: Reducer::new(super::reach(sizes.rob)),
+            reducer: Reducer::new(crate::model::graph::reach(sizes.rob)),
             backlog: Backlog::default(),
             fetch_line: Some(VirtualLine(u64::MAX)),
             fetch_resumes: Stamp::default(),

@@ -2,7 +2,7 @@
 //! times are known. The pass stops only at an anchor that waits for a request.
 
 use super::anchors::Anchors;
-use super::record::{Edge, Shape};
+use super::node::{Edge, Shape};
 use super::waypoints::waypoints;
 use super::{IPS, SHAPES, STREAM};
 use crate::base::collections::ring::Ring;
@@ -10,10 +10,10 @@ use crate::base::error::Result;
 use crate::base::units::Cycle;
 use crate::cache::AccessKind;
 use crate::detailed::Role;
-use crate::model::agenda::Agenda;
 use crate::model::file::Model;
 use crate::model::misses::{Arrival, Misses, NOBODY, Wanted};
 use crate::model::numbering::StoredIp;
+use crate::model::ready_queue::Agenda;
 use crate::uncore::{Core, Port, Token};
 use std::hint::select_unpredictable;
 
@@ -64,7 +64,7 @@ pub struct Machine<'a> {
 impl<'a> Machine<'a> {
     /// Replays the first `length` instructions of the model.
     pub fn new(model: &'a Model, length: u64) -> Self {
-        let reach = super::reach(model.core.pipeline.rob);
+        let reach = crate::model::graph::reach(model.core.pipeline.rob);
         Self {
             stream: model.section(STREAM),
             shapes: model.section(SHAPES),

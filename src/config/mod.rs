@@ -9,7 +9,7 @@ mod table;
 mod tree;
 
 pub use champsim::Plugins;
-pub use limits::{MOST_CORES, check_for_cores};
+pub use limits::{MOST_CORES, check_for_cores, reuse_distance_obstacle};
 pub use machine::*;
 pub use memory::*;
 pub use presets::{Part, default_uncore};

@@ -1,7 +1,7 @@
 //! Which designs one analysis serves.
 
 use super::analysis::{Company, Private};
-use crate::cache::stacks;
+
 use crate::config::{CacheConfig, Machine};
 use std::ops::RangeInclusive;
 
@@ -15,7 +15,7 @@ pub fn obstacle(machine: &Machine) -> Option<String> {
     let dram = machine.uncore.has_dram().then(|| "stall-event stacks need dram.standard = fixed".to_owned());
     let size = (machine.uncore.llc.level.cache.size > LARGEST_LLC)
         .then(|| "stall-event stacks need an llc.size of at most 512MiB".to_owned());
-    stacks::obstacle(machine, "stall-event stacks").or(dram).or(size)
+    crate::config::reuse_distance_obstacle(machine, "stall-event stacks").or(dram).or(size)
 }
 
 /// The machine to analyse for a design: the design, with the base's value for all that needs no graph of its own.

@@ -10,7 +10,6 @@ mod mesh;
 mod packet;
 mod paging;
 mod port;
-mod shadow;
 mod summary;
 #[cfg(test)]
 mod tests;
@@ -20,18 +19,18 @@ pub use counters::{CacheCounters, Counters};
 pub use footprint::footprint;
 pub use memory::dram::LoggedCommand;
 pub use mesh::MeshFigures;
+pub use paging::Paging;
 pub use port::{Core, Port, Request, Token, Unhurried, ZeroLatency};
-pub use shadow::{Shadow, Visit};
 pub use summary::{BeladyBound, SharedState};
 
 use crate::base::units::{CoreId, Cycle, VirtualLine};
-use crate::cache::imprint::{Held, Imprint};
+use crate::cache::{PastRead, WarmLine};
 use crate::config::Machine;
 use level::Level;
 use links::{AroundL2, AroundLlc, Event, Wires};
 use memory::Memory;
 use packet::Packet;
-use paging::Paging;
+
 use tiles::Tiles;
 
 pub struct Uncore {
@@ -143,9 +142,9 @@ impl Uncore {
     }
 
     /// Fills an empty cache of a lone core, by its level from the top.
-    pub fn restore(&mut self, level: usize, imprint: &Imprint, contents: &[Held]) {
+    pub fn restore(&mut self, level: usize, reads: &[PastRead], contents: &[WarmLine]) {
         match (self.l2s.get_mut(level), &mut self.llc) {
-            (Some(cache), _) | (None, Llc::Whole(cache)) => cache.restore(imprint, contents),
+            (Some(cache), _) | (None, Llc::Whole(cache)) => cache.restore(reads, contents),
             (None, Llc::Banked(_)) => unreachable!("live points are refused on a mesh"),
         }
     }

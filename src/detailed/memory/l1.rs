@@ -4,10 +4,9 @@
 use super::last_hits::LastHits;
 use crate::base::collections::ring::Ring;
 use crate::base::units::{CoreId, VirtualLine};
-use crate::cache::imprint::{Held, Imprint};
 use crate::cache::prefetch::{Found, Prefetchers};
 use crate::cache::replacement::Geometry;
-use crate::cache::{Access, AccessKind, Slot, TagArray};
+use crate::cache::{Access, AccessKind, PastRead, Slot, TagArray, WarmLine};
 use crate::config::{CacheConfig, TlbConfig};
 use crate::detailed::traffic::{Role, Traffic, Unit};
 use crate::detailed::uop::Seq;
@@ -196,10 +195,10 @@ impl L1 {
     }
 
     /// Fills an empty cache.
-    pub fn restore(&mut self, imprint: &Imprint, contents: &[Held]) {
-        imprint.train(&mut self.prefetchers);
+    pub fn restore(&mut self, reads: &[PastRead], contents: &[WarmLine]) {
+        self.prefetchers.train(reads);
         for held in contents {
-            let (slot, _) = self.insert(&held.access());
+            let (slot, _) = self.insert(&Access::load(held.line, 0));
             self.states[slot.index] =
                 LineState { dirty: held.dirty, unused_prefetch: held.unused_prefetch, mshr: None };
         }

@@ -2,9 +2,8 @@
 
 use super::l1::{self, L1, Lookup, Requester, Waiter};
 use crate::base::units::VirtualLine;
-use crate::cache::TagArray;
-use crate::cache::imprint::Held;
 use crate::cache::replacement::Geometry;
+use crate::cache::{TagArray, WarmLine};
 use crate::config::{CoreConfig, PageTable};
 use crate::detailed::traffic::{Role, Traffic, Unit};
 use arrayvec::ArrayVec;
@@ -126,7 +125,7 @@ impl Tlb {
     }
 
     /// Fills an empty TLB. The walker is taken to know the upper levels above all of these pages.
-    pub fn restore(&mut self, first_level: &[Held], second_level: &[Held], pages: impl Iterator<Item = u64>) {
+    pub fn restore(&mut self, first_level: &[WarmLine], second_level: &[WarmLine], pages: impl Iterator<Item = u64>) {
         first_level.iter().for_each(|held| self.first_level.install(held.line));
         if let Some(second) = &mut self.second_level {
             second_level.iter().for_each(|held| _ = second.visit(held.line));

@@ -2,12 +2,12 @@
 
 use super::super::UNIT;
 use super::super::counts::{Counts, Tally};
+use super::checkpoint::{Checkpoint, dirty_fillers};
 use super::scope::geometries;
+use super::stacks::Ladder;
 use crate::base::error::Result;
 use crate::base::units::VirtualLine;
-use crate::cache::imprint::{Imprint, dirty_fillers};
 use crate::cache::replacement::Geometry;
-use crate::cache::stacks::Ladder;
 use crate::config::Machine;
 use crate::detailed::{Unit, Verdict};
 use crate::engine::Solo;
@@ -24,7 +24,7 @@ pub struct Point {
     /// The frame of each page that it touches.
     pub frames: Vec<(u64, u32)>,
     /// In the order of `geometries`.
-    pub imprints: Vec<Imprint>,
+    pub checkpoints: Vec<Checkpoint>,
 }
 
 /// A point that is ready to run.
@@ -42,11 +42,11 @@ impl Point {
     pub fn unpack(bytes: &[u8], parts: usize) -> Option<Unpacked> {
         let point: Self = postcard::from_bytes(bytes).ok()?;
         let instructions = trace::unpack(point.instructions, &point.packed_instructions)?;
-        let is_whole = point.imprints.len() == parts && u64::from(point.warming) + UNIT <= point.instructions.into();
-        let is_line = |(imprint, part): (&Imprint, usize)| {
-            imprint.lines().all(|line| line < if part < Unit::ALL.len() { 1 << 58 } else { (u32::MAX - 1).into() })
+        let is_whole = point.checkpoints.len() == parts && u64::from(point.warming) + UNIT <= point.instructions.into();
+        let is_line = |(checkpoint, part): (&Checkpoint, usize)| {
+            checkpoint.lines().all(|line| line < if part < Unit::ALL.len() { 1 << 58 } else { (u32::MAX - 1).into() })
         };
-        (is_whole && point.imprints.iter().zip(0..).all(is_line)).then_some(Unpacked { point, instructions })
+        (is_whole && point.checkpoints.iter().zip(0..).all(is_line)).then_some(Unpacked { point, instructions })
     }
 }
 
@@ -63,8 +63,9 @@ impl Unpacked {
     }
 
     fn restore(&self, solo: &mut Solo, machine: &Machine, ladders: &[Ladder]) {
-        let (Point { verdicts, frames, imprints, .. }, geometries) = (&self.point, geometries(machine));
-        let contents = |part: usize, guests: &[u64]| imprints[part].contents(ladders[part], geometries[part], guests);
+        let (Point { verdicts, frames, checkpoints, .. }, geometries) = (&self.point, geometries(machine));
+        let contents =
+            |part: usize, guests: &[u64]| checkpoints[part].contents(ladders[part], geometries[part], guests);
         let stlb =
             Geometry::new(machine.core.stlb.entries.max(machine.core.stlb.ways) as usize, machine.core.stlb.ways, 0);
         solo.pipeline.replay_verdicts(verdicts.clone());
@@ -76,16 +77,16 @@ impl Unpacked {
             let [pages, lines] = parts.map(|part| part as usize);
             tlb.restore(
                 &contents(pages, &[]),
-                &imprints[pages].contents(ladders[pages], stlb, &[]),
-                imprints[pages].lines(),
+                &checkpoints[pages].contents(ladders[pages], stlb, &[]),
+                checkpoints[pages].lines(),
             );
             let held = contents(lines, &[]);
-            l1.restore(&imprints[lines], &held);
+            l1.restore(&checkpoints[lines].reads, &held);
             guests.extend(dirty_fillers(&held).into_iter().map(|line| solo.uncore.translate(VirtualLine(line))));
         }
-        for (level, part) in (Unit::ALL.len()..imprints.len()).enumerate() {
+        for (level, part) in (Unit::ALL.len()..checkpoints.len()).enumerate() {
             let held = contents(part, &guests);
-            solo.uncore.restore(level, &imprints[part], &held);
+            solo.uncore.restore(level, &checkpoints[part].reads, &held);
             guests = dirty_fillers(&held);
         }
     }

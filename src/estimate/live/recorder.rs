@@ -1,17 +1,17 @@
 //! Makes live points, in one pass of functional warming that follows caches of every size.
 
 use super::super::{Subject, UNIT, detailed_warming};
+use super::checkpoint::Checkpoint;
 use super::point::Point;
 use super::scope::{Scope, geometries};
+use super::shadow::{Shadow, Visit};
+use super::stacks::{Stacks, Standing, Touch, View};
 use crate::base::error::Result;
 use crate::base::ui::console::Progress;
 use crate::base::units::{LINES_PER_PAGE, VirtualLine};
-use crate::cache::imprint::Imprint;
 use crate::cache::prefetch::Found;
-use crate::cache::stacks::{Stacks, Standing, Touch, View};
 use crate::detailed::{Observer, Pipeline, Role, Traffic, Unit, Verdict, for_each_access};
 use crate::trace::{self, Instruction};
-use crate::uncore::{Shadow, Visit};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::{BTreeMap, VecDeque};
 
@@ -21,13 +21,13 @@ const READS_KEPT: usize = 96;
 /// A smaller cache misses where the library's hit, and may then prefetch the next lines.
 const NEIGHBOURS: u64 = 2;
 
-type Read = (u64, u64, Found);
+use crate::cache::PastRead;
 
 /// What a point has seen of one cache.
 struct Sightings {
     /// Each line as it first stood, and whether it was looked up then or only might have been.
     lines: FxHashMap<u64, (Standing, bool)>,
-    earlier_reads: Vec<Read>,
+    earlier_reads: Vec<PastRead>,
 }
 
 struct Draft {
@@ -44,7 +44,7 @@ struct Recorder {
     core: Vec<(Stacks, View)>,
     shadow: Shadow,
     /// By part.
-    reads: Vec<VecDeque<Read>>,
+    reads: Vec<VecDeque<PastRead>>,
     /// The points that have begun and not ended, oldest first.
     drafts: VecDeque<Draft>,
     fetched_line: Option<VirtualLine>,
@@ -90,11 +90,11 @@ impl Draft {
 
     fn finish(self) -> Point {
         let ips: FxHashSet<u64> = self.instructions.iter().map(|instruction| instruction.shape.ip).collect();
-        let imprint = |Sightings { lines, mut earlier_reads }: Sightings| {
+        let checkpoint = |Sightings { lines, mut earlier_reads }: Sightings| {
             let pages: FxHashSet<u64> = lines.keys().map(|line| line / LINES_PER_PAGE).collect();
             earlier_reads.retain(|(ip, line, _)| ips.contains(ip) || pages.contains(&(line / LINES_PER_PAGE)));
             let reads = earlier_reads.split_off(earlier_reads.len().saturating_sub(READS_KEPT));
-            Imprint::new(lines.into_iter().map(|(line, (standing, _))| (line, standing)).collect(), reads)
+            Checkpoint::new(lines.into_iter().map(|(line, (standing, _))| (line, standing)).collect(), reads)
         };
         Point {
             warming: self.warming as u32,
@@ -102,12 +102,12 @@ impl Draft {
             packed_instructions: trace::pack(&self.instructions),
             verdicts: self.verdicts,
             frames: self.frames.into_iter().collect(),
-            imprints: self.parts.into_iter().map(imprint).collect(),
+            checkpoints: self.parts.into_iter().map(checkpoint).collect(),
         }
     }
 }
 
-fn remember(reads: &mut VecDeque<Read>, read: Read) {
+fn remember(reads: &mut VecDeque<PastRead>, read: PastRead) {
     if reads.len() == READS_SEEN {
         reads.pop_front();
     }
@@ -131,7 +131,7 @@ impl Recorder {
 
     fn open(&mut self, warming: u64, end: u64) {
         let sightings =
-            |reads: &VecDeque<Read>| Sightings { lines: FxHashMap::default(), earlier_reads: reads.clone().into() };
+            |reads: &VecDeque<PastRead>| Sightings { lines: FxHashMap::default(), earlier_reads: reads.clone().into() };
         let (parts, (instructions, verdicts, frames)) =
             (self.reads.iter().map(sightings).collect(), Default::default());
         self.drafts.push_back(Draft { warming, end, instructions, verdicts, frames, parts });

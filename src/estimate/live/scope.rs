@@ -1,9 +1,9 @@
 //! Which machines a library can serve.
 
 use super::super::detailed_warming;
+use super::stacks::Ladder;
 use crate::base::ui::quantity::format_size;
 use crate::cache::replacement::Geometry;
-use crate::cache::stacks::{Ladder, obstacle};
 use crate::config::{self, CacheConfig, Machine, TlbConfig};
 
 /// The keys that shaped the stored state, by their start or their end.
@@ -29,7 +29,7 @@ pub struct Scope<'a> {
     pub headroom: usize,
 }
 
-/// The parts that have an imprint: the four of the core in the order of `Unit`, and those of the uncore.
+/// The parts that have a checkpoint: the four of the core in the order of `Unit`, and those of the uncore.
 pub fn geometries(machine: &Machine) -> Vec<Geometry> {
     let cache = |cache: &CacheConfig| Geometry::new(cache.lines(), cache.ways, 0);
     let tlb = |tlb: &TlbConfig| Geometry::new(tlb.entries as usize, tlb.ways, 0);
@@ -77,6 +77,6 @@ impl Scope<'_> {
             (detailed_warming(&other.core) > most)
                 .then(|| format!("its points are long enough for a core.rob of {} only", most / 4))
         };
-        obstacle(other, SUBJECT).or_else(frozen).or_else(l2).or_else(size).or_else(rob)
+        config::reuse_distance_obstacle(other, SUBJECT).or_else(frozen).or_else(l2).or_else(size).or_else(rob)
     }
 }

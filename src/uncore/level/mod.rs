@@ -11,10 +11,9 @@ use super::port::Token;
 use crate::base::collections::ring::Ring;
 use crate::base::host::preload;
 use crate::base::units::{CoreId, Cycle, PhysicalLine};
-use crate::cache::imprint::{Held, Imprint};
 use crate::cache::prefetch::{Candidates, Found, Prefetchers};
 use crate::cache::replacement::{Geometry, Ways};
-use crate::cache::{Access, AccessKind, Array, RankedArray, Slot, TagArray};
+use crate::cache::{Access, AccessKind, Array, PastRead, RankedArray, Slot, TagArray, WarmLine};
 use crate::config::{CacheConfig, Inclusion, Machine, WritableCacheConfig};
 use arbiter::Arbiter;
 use duties::Duties;
@@ -398,10 +397,10 @@ impl Level {
     }
 
     /// For a cache of one core.
-    pub fn restore(&mut self, imprint: &Imprint, contents: &[Held]) {
-        imprint.train(&mut self.clients[0].prefetchers);
+    pub fn restore(&mut self, reads: &[PastRead], contents: &[WarmLine]) {
+        self.clients[0].prefetchers.train(reads);
         for held in contents {
-            let (slot, _) = self.tags.insert(None, &held.access(), &mut self.states);
+            let (slot, _) = self.tags.insert(None, &Access::load(held.line, 0), &mut self.states);
             self.states[slot.index] = LineState::new(CoreId(0), held.dirty, held.unused_prefetch);
         }
     }

@@ -1,10 +1,8 @@
 //! The part of a cache's warm state that a short stretch of a program needs, for any size of cache.
 
-use super::prefetch::{Found, Prefetchers};
-use super::replacement::Geometry;
 use super::stacks::{Ladder, Standing};
-use super::{Access, AccessKind};
-use crate::base::units::CoreId;
+use crate::cache::replacement::Geometry;
+use crate::cache::{PastRead, WarmLine};
 use serde::{Deserialize, Serialize};
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
@@ -13,36 +11,17 @@ use std::collections::BTreeMap;
 const FIRST_FILLER: u64 = 0xe000_0000;
 
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
-pub struct Imprint {
+pub struct Checkpoint {
     /// The lines that may be looked up, in order, each as its distance from the one before.
     pub steps: Vec<u64>,
     /// Of each of them, when it is first looked up.
     pub standings: Vec<Standing>,
-    /// The last reads that the prefetchers saw, as `(ip, line, found)`.
-    pub reads: Vec<(u64, u64, Found)>,
+    /// The last that the prefetchers saw.
+    pub reads: Vec<PastRead>,
 }
 
-#[derive(Debug, Clone, Copy, Default)]
-pub struct Held {
-    pub line: u64,
-    pub dirty: bool,
-    pub unused_prefetch: bool,
-    /// It stands in for a line that is only ever evicted.
-    pub is_filler: bool,
-}
-
-fn load(line: u64, ip: u64) -> Access {
-    Access { line, ip, core: CoreId(0), kind: AccessKind::Load }
-}
-
-impl Held {
-    pub fn access(&self) -> Access {
-        load(self.line, 0)
-    }
-}
-
-impl Imprint {
-    pub fn new(mut lines: Vec<(u64, Standing)>, reads: Vec<(u64, u64, Found)>) -> Self {
+impl Checkpoint {
+    pub fn new(mut lines: Vec<(u64, Standing)>, reads: Vec<PastRead>) -> Self {
         lines.sort_unstable_by_key(|&(line, _)| line);
         let step = |last: &mut u64, &(line, _): &(u64, Standing)| Some(line - std::mem::replace(last, line));
         let steps = lines.iter().scan(0, step).collect();
@@ -56,44 +35,39 @@ impl Imprint {
         })
     }
 
-    pub fn train(&self, prefetchers: &mut Prefetchers) {
-        for &(ip, line, found) in &self.reads {
-            prefetchers.on_read(&load(line, ip), found);
-        }
-    }
-
     /// What to put into an empty cache, least recent first. `guests` are lines that must hit as well.
     /// An empty way acts as a clean victim does, so only the sets that evict a dirty line are filled up.
-    pub fn contents(&self, ladder: Ladder, geometry: Geometry, guests: &[u64]) -> Vec<Held> {
+    pub fn contents(&self, ladder: Ladder, geometry: Geometry, guests: &[u64]) -> Vec<WarmLine> {
         let Geometry { sets, ways, .. } = geometry;
         let view = ladder.view(sets * ways, ways as u32);
         let (mut held, missed): (Vec<_>, Vec<_>) =
             self.lines().zip(&self.standings).partition(|(_, standing)| standing.is_held(view));
         held.sort_by_key(|(_, standing)| Reverse(standing.depth(view)));
-        let own = held.into_iter().map(|(line, standing)| Held {
+        let own = held.into_iter().map(|(line, standing)| WarmLine {
             line,
             dirty: standing.is_dirty(view),
             unused_prefetch: standing.is_unused_prefetch(view),
             is_filler: false,
         });
-        let held: Vec<Held> = guests.iter().map(|&line| Held { line, ..Held::default() }).chain(own).collect();
+        let held: Vec<WarmLine> =
+            guests.iter().map(|&line| WarmLine { line, ..WarmLine::default() }).chain(own).collect();
         let mut victims: BTreeMap<u64, (Vec<bool>, usize)> = BTreeMap::new();
         for (line, standing) in missed {
             victims.entry(line % sets as u64).or_insert((Vec::new(), ways)).0.push(standing.has_dirty_victim(view));
         }
         victims.retain(|_, (dirty, _)| dirty.contains(&true));
-        for Held { line, .. } in &held {
+        for WarmLine { line, .. } in &held {
             victims.entry(line % sets as u64).and_modify(|(_, room)| *room = room.saturating_sub(1));
         }
         let first = guests.iter().fold(FIRST_FILLER, |first, guest| first.max(guest + 1)).next_multiple_of(sets as u64);
         let fillers = victims.iter().flat_map(|(set, (dirty, room))| {
             let line = move |way: usize| first + (way * sets) as u64 + set;
             let is_dirty = |way: usize| dirty.get(way) == Some(&true);
-            (0..*room).map(move |way| Held {
+            (0..*room).map(move |way| WarmLine {
                 line: line(way),
                 dirty: is_dirty(way),
                 is_filler: true,
-                ..Held::default()
+                ..WarmLine::default()
             })
         });
         fillers.chain(held).collect()
@@ -101,6 +75,6 @@ impl Imprint {
 }
 
 /// The dirty fillers among some contents. Their write-backs must find them in the level below.
-pub fn dirty_fillers(contents: &[Held]) -> Vec<u64> {
+pub fn dirty_fillers(contents: &[WarmLine]) -> Vec<u64> {
     contents.iter().filter(|held| held.is_filler && held.dirty).map(|held| held.line).collect()
 }

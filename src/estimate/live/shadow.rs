@@ -1,13 +1,12 @@
 //! The private L2 and the LLC of one program, without time, and at every size at once. Which
 //! requests reach the LLC, and what is prefetched, follows from the machine's own sizes.
 
-use super::paging::Paging;
-use super::port::Request;
+use super::stacks::{Ladder, Stacks, Standing, Touch, View};
 use crate::base::units::{CoreId, VirtualLine};
 use crate::cache::prefetch::{Found, Prefetchers};
-use crate::cache::stacks::{Ladder, Stacks, Standing, Touch, View};
 use crate::cache::{Access, AccessKind};
 use crate::config::{CacheConfig, UncoreConfig};
+use crate::uncore::{Paging, Request};
 
 /// One lookup in one of the caches.
 pub struct Visit<'a> {

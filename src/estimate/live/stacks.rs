@@ -1,8 +1,7 @@
 //! LRU caches of many sizes at once: a stack of lines for each set, for each of several numbers of
 //! sets. Hill and Smith, "Evaluating Associativity in CPU Caches".
 
-use super::prefetch::Found;
-use crate::config::{Inclusion, Machine};
+use crate::cache::prefetch::Found;
 use serde::{Deserialize, Serialize};
 
 /// How many numbers of sets are followed, each twice the one before.
@@ -16,17 +15,6 @@ const UNUSED_PREFETCH: u64 = 2;
 const WRITTEN_BACK: u64 = 4;
 const FLAG_BITS: u32 = 3;
 const EMPTY: u64 = u64::MAX << FLAG_BITS;
-
-/// Why reuse distances do not tell what this machine's caches hold. `subject` is what needs them to.
-pub fn obstacle(machine: &Machine, subject: &str) -> Option<String> {
-    let llc = &machine.uncore.llc;
-    let policy = machine.caches().find(|(_, cache)| cache.policy != "lru");
-    let policy = policy.map(|(name, cache)| format!("{name}.policy is {}, and {subject} need LRU", cache.policy));
-    let is_plain = !(machine.uncore.has_mesh() || llc.ranks_lines() || llc.partitions_ways())
-        && llc.inclusion == Inclusion::NonInclusive;
-    policy.or((!is_plain)
-        .then(|| format!("{subject} need an LLC that is one non-inclusive, undivided, set-associative cache")))
-}
 
 /// The sizes that are followed.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

@@ -1,7 +1,7 @@
 //! A resolved machine. The keys are explained in `configs/big.toml` and `configs/single-001.toml`.
 
+use super::cache::{CacheConfig, WritableCacheConfig};
 use super::memory::{DdrConfig, DramConfig, LlcConfig, MeshConfig, PagingConfig};
-use crate::base::units::LINE_BYTES;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 
@@ -137,34 +137,6 @@ pub struct BranchConfig {
     pub indirect: u32,
     pub return_stack: u32,
     pub btb_miss_penalty: u32,
-}
-
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct CacheConfig {
-    pub size: u64,
-    pub ways: u32,
-    pub latency: u32,
-    pub mshrs: u32,
-    pub policy: String,
-    /// Names joined with `+`, or `none`.
-    pub prefetch: String,
-}
-
-impl CacheConfig {
-    pub fn lines(&self) -> usize {
-        (self.size / LINE_BYTES) as usize
-    }
-
-    pub fn prefetchers(&self) -> impl Iterator<Item = &str> {
-        self.prefetch.split('+').filter(|&name| name != "none")
-    }
-}
-
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct WritableCacheConfig {
-    #[serde(flatten)]
-    pub cache: CacheConfig,
-    pub write_buffer: u32,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]

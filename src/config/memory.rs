@@ -1,6 +1,6 @@
 //! The keys of the shared memory system. They are explained in `configs/single-001.toml`.
 
-use super::machine::WritableCacheConfig;
+use super::cache::WritableCacheConfig;
 use crate::base::units::LINE_BYTES;
 use serde::{Deserialize, Serialize};
 

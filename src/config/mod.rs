@@ -1,5 +1,6 @@
 //! Machine descriptions: their keys, presets, overrides and limits.
 
+mod cache;
 mod champsim;
 mod limits;
 mod machine;
@@ -8,6 +9,7 @@ mod presets;
 mod table;
 mod tree;
 
+pub use cache::*;
 pub use champsim::Plugins;
 pub use limits::{MOST_CORES, check_for_cores, reuse_distance_obstacle};
 pub use machine::*;

@@ -45,6 +45,13 @@ impl Index<Figure> for Counts {
     }
 }
 
+/// An interval, as a pass saw it. Its cycles mean something only if it ran in detail.
+pub struct Profile {
+    pub instructions: u64,
+    pub counts: Counts,
+    pub blocks: BlockVector,
+}
+
 pub struct Tally {
     mispredictions: u64,
     /// By `Role`.

@@ -1,19 +1,12 @@
 //! One pass through the trace: some units in detail, and functional warming between them.
 
-use super::counts::{BlockVector, Counts, Tally};
+use super::counts::{Counts, Profile, Tally};
 use super::phases::Intervals;
 use super::{Subject, UNIT, detailed_warming};
 use crate::base::error::Result;
 use crate::base::ui::console::Progress;
 use crate::config::Machine;
 use crate::engine::Solo;
-
-/// An interval, as a pass saw it. Its cycles mean something only if it ran in detail.
-pub struct Profile {
-    pub instructions: u64,
-    pub counts: Counts,
-    pub blocks: BlockVector,
-}
 
 pub struct Pass {
     pub units: Vec<Counts>,

@@ -1,7 +1,6 @@
 //! Cuts a trace into intervals, and groups those that are alike into phases.
 
-use super::counts::Figure;
-use super::pass::Profile;
+use super::counts::{Figure, Profile};
 use crate::config::Machine;
 use crate::detailed::FrontendShape;
 use crate::stats::clusters::{self, Point};

@@ -1,6 +1,7 @@
 //! A new model's trial against the detailed core, on the start of its trace and under latencies
 //! that no model is built from.
 
+use super::file::Check;
 use super::{Model, ModelCore};
 use crate::base::collections::wheel::Wheel;
 use crate::base::error::{Error, Result};
@@ -10,21 +11,12 @@ use crate::detailed::DetailedCore;
 use crate::stats::error::relative_error;
 use crate::trace::TraceFile;
 use crate::uncore::{Core, Port, Request, Token};
-use serde::{Deserialize, Serialize};
 
 /// A check covers a sixteenth of the model, within these bounds.
 pub const SHORTEST: u64 = 1 << 16;
 const LONGEST: u64 = 1 << 23;
 /// The CPI error from which a user is warned.
 const LARGE_ERROR: f64 = 0.05;
-
-/// A model keeps one for each power of two that it covers. A run shows the one that fits its
-/// window, and so the same whether or not a longer model was cached.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-pub struct Check {
-    instructions: u64,
-    error: f64,
-}
 
 fn span(length: u64) -> u64 {
     (length / 16).clamp(SHORTEST, LONGEST)

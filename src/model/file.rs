@@ -2,7 +2,7 @@
 //! replays in place. See `docs/formats.md`.
 
 use super::Method;
-use super::check::Check;
+
 use super::graph::Waypoint;
 use crate::base::error::{Error, Result};
 use crate::base::io::blocks::Signature;
@@ -55,6 +55,14 @@ pub struct Totals {
     pub nodes: u64,
     pub requests: u64,
     pub pages: usize,
+}
+
+/// A model keeps one for each power of two that it covers. A run shows the one that fits its
+/// window, and so the same whether or not a longer model was cached.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct Check {
+    pub instructions: u64,
+    pub error: f64,
 }
 
 /// What a builder gives: its totals and its sections.

@@ -2,9 +2,10 @@
 //! code, so that is read from the files that Valgrind says it has loaded.
 
 use super::elf::{Image, Symbol};
+use super::job::{Ending, Target, Unrecorded};
 use super::process::Running;
 use super::session::{Decoded, Session};
-use super::{Ending, Target, Unrecorded, x86};
+use super::x86;
 use crate::base::error::{Error, Result};
 use rustc_hash::FxHashMap;
 use std::ffi::CString;

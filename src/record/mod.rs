@@ -2,6 +2,7 @@
 
 mod elf;
 mod install;
+mod job;
 mod lackey;
 mod process;
 mod qemu;
@@ -10,62 +11,20 @@ mod session;
 mod x86;
 
 pub use install::install_qemu;
+pub use job::{Job, Recorder};
 pub use process::exit_like;
 pub use session::{Recording, Schedule};
 
 use crate::base::error::{Error, Result};
 use crate::base::ui::console;
 use elf::Symbol;
+use job::Target;
 use lackey::Lackey;
 use qemu::Qemu;
 use session::Session;
-use std::ffi::OsString;
-use std::path::{Path, PathBuf};
 use std::process::ExitStatus;
 
 const INSTALL: &str = "`badco record --install-qemu` installs a fast recorder";
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Recorder {
-    Qemu,
-    Valgrind,
-}
-
-pub struct Job<'a> {
-    /// The program and its arguments.
-    pub command: &'a [OsString],
-    pub output: &'a Path,
-    pub schedule: Schedule,
-    pub start_at: Option<&'a str>,
-    /// End the program after the last window.
-    pub kill: bool,
-    pub recorder: Option<Recorder>,
-    /// The processor that QEMU shows the program.
-    pub cpu: &'a str,
-}
-
-/// A job, with what it names looked up.
-struct Target<'a> {
-    job: &'a Job<'a>,
-    program: PathBuf,
-    symbol: Option<Symbol>,
-    scratch: &'a Path,
-}
-
-/// What the program did that is not in the trace.
-#[derive(Debug, Clone, Copy, Default)]
-struct Unrecorded {
-    threads: bool,
-    forks: bool,
-    execs: bool,
-    long_doubles: bool,
-}
-
-/// How the program ended. There is no status if it was ended after its last window.
-struct Ending {
-    status: Option<ExitStatus>,
-    unrecorded: Unrecorded,
-}
 
 impl Job<'_> {
     /// Returns what was written, and the program's own exit status.
@@ -93,20 +52,5 @@ impl Job<'_> {
         ending.unrecorded.warn();
         let program = self.command[0].to_string_lossy();
         Ok((session.finish(&program, &process::describe(ending.status), self.start_at)?, ending.status))
-    }
-}
-
-impl Unrecorded {
-    fn warn(self) {
-        let warnings = [
-            (self.threads, "the program started other threads; only its main thread is recorded"),
-            (self.forks, "the program started other processes; they are not recorded"),
-            (self.execs, "the program called exec; what it became is not recorded, so give that program itself"),
-            (
-                self.long_doubles,
-                "the program loads or stores 80-bit floats, which QEMU 10 does not report; --recorder valgrind does",
-            ),
-        ];
-        warnings.into_iter().filter(|(happened, _)| *happened).for_each(|(_, warning)| console::warn(warning));
     }
 }

@@ -1,9 +1,10 @@
 //! Records through QEMU's user mode, with the plugin that the binary carries.
 
+use super::job::{Ending, Target, Unrecorded};
 use super::process::Running;
 use super::ring::{ACCESS, DEFINE, DEFINE_WORDS, EXECUTE, Ring};
 use super::session::{Decoded, Session};
-use super::{Ending, Target, Unrecorded, x86};
+use super::x86;
 use crate::base::error::{Error, Result};
 use crate::base::io::cache_folder;
 use std::path::{Path, PathBuf};

@@ -1,7 +1,7 @@
 //! Decodes a trace on a thread of its own, some batches ahead of its reader.
 
+use super::formats::decoder::Decoder;
 use super::instruction::Instruction;
-use super::reader::Decoder;
 use crate::base::error::Result;
 use std::sync::mpsc::{Receiver, Sender, channel};
 

@@ -1,7 +1,7 @@
 //! Identifies a trace by its content. Reading a large file can take longer than simulating it, so
 //! its digest is kept in the cache folder for as long as the file stays untouched.
 
-use super::file::builtin_name;
+use super::name::builtin_name;
 use super::{builtin, regions};
 use crate::base::error::{Error, Result};
 use crate::base::io::{atomic, cache_folder};

@@ -3,30 +3,16 @@
 use super::digest::digest_of;
 use super::formats::detect::{Format, format_of};
 use super::formats::ramulator::MissReader;
+use super::name::{builtin_name, program_name};
 use super::reader::TraceReader;
 use super::writer::TraceWriter;
 use super::{builtin, regions};
 use crate::base::error::{Error, Result};
-use crate::base::io::input::{Compression, Input};
+use crate::base::io::input::Input;
 use crate::base::ui::console::Progress;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use tempfile::TempDir;
-
-const FORMAT_ENDINGS: [&str; 12] = [
-    ".regions",
-    ".simpoints",
-    ".weights",
-    ".cbp",
-    ".cvp",
-    ".champsimtrace",
-    ".champsim",
-    ".cloudsuite",
-    ".trace",
-    ".badco",
-    ".t0",
-    ".tl",
-];
 
 #[derive(Debug, Clone)]
 enum Origin {
@@ -41,26 +27,6 @@ pub struct TraceFile {
     name: String,
     origin: Origin,
     holds_misses_only: bool,
-}
-
-/// A file's name without its format and compression endings.
-pub fn program_name(argument: &Path) -> String {
-    if let Some(name) = builtin_name(argument).map(str::to_lowercase).or_else(|| regions::name_by_folder(argument)) {
-        return name;
-    }
-    let mut name = argument.file_name().unwrap_or_default().to_string_lossy().into_owned();
-    loop {
-        let (stem, _) = Compression::split_name(&name);
-        let stem = FORMAT_ENDINGS.iter().find_map(|ending| stem.strip_suffix(ending)).unwrap_or(&stem);
-        if stem.is_empty() || stem == name {
-            return if name == "-" { "stdin".to_owned() } else { name };
-        }
-        name = stem.to_owned();
-    }
-}
-
-pub(super) fn builtin_name(argument: &Path) -> Option<&str> {
-    argument.to_str()?.strip_prefix('@').filter(|_| !argument.exists())
 }
 
 fn spool_path(folder: &TempDir) -> PathBuf {
@@ -155,23 +121,4 @@ fn spool(name: &str, reader: TraceReader) -> Result<TempDir> {
     writer.copy(reader, &progress)?;
     writer.finish()?;
     Ok(folder)
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_name_loses_its_format_and_compression_endings_only() {
-        for (path, name) in [
-            ("traces/429.mcf-184B.champsimtrace.xz", "429.mcf-184B"),
-            ("403.gcc.gz", "403.gcc"),
-            ("a.trace.xz.gz", "a"),
-            ("@GCC", "gcc"),
-            (".trace", ".trace"),
-            ("-", "stdin"),
-        ] {
-            assert_eq!(program_name(Path::new(path)), name);
-        }
-    }
 }

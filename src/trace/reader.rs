@@ -3,6 +3,7 @@
 use super::ahead::Ahead;
 use super::formats::cbp::CbpDecoder;
 use super::formats::champsim::ChampSimDecoder;
+use super::formats::decoder::Decoder;
 use super::formats::detect::{self, Format};
 use super::formats::native::NativeDecoder;
 use super::instruction::Instruction;
@@ -14,30 +15,6 @@ use arrayvec::ArrayVec;
 
 /// A batch that another thread has decoded lies in that one's cache, so many instructions' time away.
 const PREFETCH_DISTANCE: usize = 24;
-
-/// One format's reader. It works in batches, so the dynamic call costs nothing per instruction.
-pub trait Decoder: Send {
-    /// Fills the empty `batch` with some instructions; it stays empty only at the end of the trace.
-    fn decode(&mut self, batch: &mut Vec<Instruction>) -> Result<()>;
-
-    /// Passes over up to `most` instructions where that is cheaper than decoding. Returns how many.
-    fn seek(&mut self, _most: u64) -> Result<u64> {
-        Ok(0)
-    }
-
-    /// For formats that hold more than an `Instruction` does, such as register values: the record
-    /// of this instruction of the last batch, after a byte that names its format.
-    fn original(&self, _index: usize) -> &[u8] {
-        &[]
-    }
-}
-
-/// A trace with nothing more to decode.
-impl Decoder for () {
-    fn decode(&mut self, _: &mut Vec<Instruction>) -> Result<()> {
-        Ok(())
-    }
-}
 
 pub struct TraceReader {
     decoder: Box<dyn Decoder>,

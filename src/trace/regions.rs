@@ -2,7 +2,7 @@
 //! pair of files. Sherwood, Perelman, Hamerly and Calder, "Automatically Characterizing Large Scale
 //! Program Behavior".
 
-use super::file::program_name;
+use super::name::{SIMPOINT_NAMES, file_name, program_name};
 use crate::base::error::{Error, Result};
 use crate::base::io::{atomic, overwrite, text};
 use crate::base::ui::console;
@@ -11,8 +11,6 @@ use std::path::{Path, PathBuf};
 
 const SCHEMA: u32 = 1;
 const MOST_REGIONS: usize = 10_000;
-/// The names that SimPoint's files have, or end in.
-const SIMPOINT_NAMES: [[&str; 2]; 2] = [[".simpoints", ".weights"], ["simpoints.out", "weights.out"]];
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Region {
@@ -34,10 +32,6 @@ fn lossy<S: serde::Serializer>(path: &Path, serializer: S) -> std::result::Resul
     serializer.serialize_str(&path.to_string_lossy())
 }
 
-fn file_name(path: &Path) -> String {
-    path.file_name().unwrap_or_default().to_string_lossy().into_owned()
-}
-
 /// The `.simpoints` and the `.weights` file, given either.
 fn simpoint_pair(path: &Path) -> Option<[PathBuf; 2]> {
     let name = file_name(path);
@@ -49,12 +43,6 @@ fn simpoint_pair(path: &Path) -> Option<[PathBuf; 2]> {
 
 pub fn is_set(path: &Path) -> bool {
     file_name(path).ends_with(".regions") || simpoint_pair(path).is_some()
-}
-
-/// A `simpoints.out` is named after its folder.
-pub(super) fn name_by_folder(path: &Path) -> Option<String> {
-    let absolute = SIMPOINT_NAMES[1].contains(&file_name(path).as_str()).then(|| std::path::absolute(path).ok())??;
-    absolute.parent().map(file_name)
 }
 
 /// The regions, with weights that sum to 1.

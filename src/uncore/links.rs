@@ -1,32 +1,12 @@
 //! How the levels are wired: what takes time becomes an event, and the rest is a direct call.
 
+use super::event::Event;
 use super::level::{Level, Links};
 use super::memory::Memory;
 use super::packet::Packet;
 use super::port::Token;
 use crate::base::collections::wheel::Wheel;
 use crate::base::units::{CoreId, Cycle, PhysicalLine};
-
-#[derive(Debug, Clone, Copy, Default)]
-pub enum Event {
-    Completion(CoreId, Token),
-    L2Fill(CoreId, Token),
-    LlcRequest(Packet),
-    /// Memory has answered this bank.
-    LlcFill(u16, Token),
-    LlcWriteTaken(u16),
-    DramWake(u16),
-    #[default]
-    MeshWake,
-}
-
-impl Event {
-    /// What tells the LLC that memory has dealt with its request.
-    #[inline(always)]
-    pub fn answering(packet: &Packet) -> Self {
-        if packet.is_write() { Self::LlcWriteTaken(packet.bank) } else { Self::LlcFill(packet.bank, packet.token) }
-    }
-}
 
 #[derive(Default)]
 pub struct Wires {

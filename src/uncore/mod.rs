@@ -2,6 +2,7 @@
 //! events, so a part with nothing to do costs nothing.
 
 mod counters;
+mod event;
 mod footprint;
 mod level;
 mod links;
@@ -26,8 +27,9 @@ pub use summary::{BeladyBound, SharedState};
 use crate::base::units::{CoreId, Cycle, VirtualLine};
 use crate::cache::{PastRead, WarmLine};
 use crate::config::Machine;
+use event::Event;
 use level::Level;
-use links::{AroundL2, AroundLlc, Event, Wires};
+use links::{AroundL2, AroundLlc, Wires};
 use memory::Memory;
 use packet::Packet;
 

@@ -1,8 +1,9 @@
 //! An LLC of banks on a mesh: which bank a request goes to, and the messages between tiles.
 
 use super::counters::CacheCounters;
+use super::event::Event;
 use super::level::{self, Clients, Level, Links};
-use super::links::{AroundL2, AroundLlc, Event};
+use super::links::{AroundL2, AroundLlc};
 use super::mesh::{Flight, Grid, Mesh, MeshFigures, Plane};
 use super::packet::Packet;
 use crate::base::collections::wheel::Wheel;

@@ -161,3 +161,14 @@ fn graph(
     in_batches(t0, |batch| builder.extend(batch))?;
     builder.finish(place)
 }
+
+impl Method {
+    /// The rule by which the thesis's methods find a µop's dependency.
+    fn dependency(self) -> Option<Dependency> {
+        match self {
+            Self::Graph | Self::Pdcm | Self::Inorder | Self::MissTrace => None,
+            Self::Classic => Some(Dependency::ClosestInTime),
+            Self::ClassicOrder => Some(Dependency::ClosestInOrder),
+        }
+    }
+}

@@ -4,6 +4,7 @@
 use super::journal::{Record, Records};
 use super::runner::Sweep;
 use super::shard::Shard;
+use super::store::Study;
 use crate::base::error::{Error, Result};
 use crate::base::ui::console::{self, Progress};
 use crate::base::ui::quantity::format_count;
@@ -22,8 +23,19 @@ pub enum Recheck {
 }
 
 impl Sweep {
+    /// Records the sweep in the study's folder.
+    pub fn register(&mut self, scope: Recheck) -> Result<()> {
+        let records = self.study.records()?;
+        self.recheck(scope, &records)?;
+        self.warn_of_runs_left_behind(&records);
+        self.manifest.planned_runs = self.runs();
+        let codes = self.designs.iter().map(|design| (design.id.as_str(), &design.code)).collect();
+        self.study = Study::commit(&self.study.folder, &self.manifest, &codes)?;
+        Ok(())
+    }
+
     /// What it simulates is kept, so that neither a second try nor `--redo` pays for it again.
-    pub(super) fn recheck(&self, scope: Recheck, records: &Records) -> Result<()> {
+    fn recheck(&self, scope: Recheck, records: &Records) -> Result<()> {
         let runs = self.to_recheck(scope, records);
         if runs.is_empty() {
             return Ok(());
@@ -81,7 +93,7 @@ impl Sweep {
     }
 
     /// A run of a program that this sweep lacks can be neither checked nor made again.
-    pub(super) fn warn_of_runs_left_behind(&self, records: &Records) {
+    fn warn_of_runs_left_behind(&self, records: &Records) {
         let is_beyond = |names: &&Vec<String>| self.workload_of(names).is_none();
         let changed = self.designs.iter().filter(|design| design.stored_code != design.code);
         let earlier = changed.filter_map(|design| records.of(&design.id, &design.stored_code));

@@ -3,7 +3,6 @@
 use super::code::Code;
 use super::journal::{CoreRecord, Record, Records};
 use super::manifest::{DesignEntry, Manifest, Settings};
-use super::recheck::Recheck;
 use super::shard::Shard;
 use super::store::{self, Study};
 use crate::base::error::{Error, Result};
@@ -37,7 +36,7 @@ pub(super) struct Design {
 
 pub struct Sweep {
     pub study: Study,
-    manifest: Manifest,
+    pub(super) manifest: Manifest,
     /// Those of the manifest, then the study's others that have runs of other code.
     pub(super) designs: Vec<Design>,
     /// The solo runs, then the mixes. Run number n is workload n / D under design n % D, of the manifest's D.
@@ -166,17 +165,6 @@ impl Sweep {
             let programs: Vec<&Program> = workload.map(|&program| &design.programs[program as usize]).collect();
             footprint::check(&design.machine, &programs).map(drop)
         })
-    }
-
-    /// Records the sweep in the study's folder.
-    pub fn register(&mut self, scope: Recheck) -> Result<()> {
-        let records = self.study.records()?;
-        self.recheck(scope, &records)?;
-        self.warn_of_runs_left_behind(&records);
-        self.manifest.planned_runs = self.runs();
-        let codes = self.designs.iter().map(|design| (design.id.as_str(), &design.code)).collect();
-        self.study = Study::commit(&self.study.folder, &self.manifest, &codes)?;
-        Ok(())
     }
 
     /// Makes the shard's missing runs. Returns how many there were.

@@ -2,12 +2,12 @@
 //! championship CVP-1, which lack two bytes of a memory access and have no calls or returns.
 
 use super::cvp::{self, Output, Values};
+use super::decoder::Decoder;
 use crate::base::error::{Error, Result};
 use crate::base::io::input::Input;
 use crate::base::io::varint::take_byte;
 use crate::base::ui::quantity::format_count;
 use crate::trace::instruction::*;
-use crate::trace::reader::Decoder;
 use arrayvec::ArrayVec;
 use std::ops::Range;
 

@@ -1,10 +1,10 @@
 //! ChampSim's 64-byte records, and the 96-byte ones of its CloudSuite traces.
 
+use super::decoder::Decoder;
 use crate::base::error::{Error, Result};
 use crate::base::io::input::Input;
 use crate::base::ui::quantity::format_count;
 use crate::trace::instruction::*;
-use crate::trace::reader::Decoder;
 
 const BATCH_RECORDS: usize = 1024;
 const DESTINATIONS_AT: usize = 10;

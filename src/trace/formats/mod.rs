@@ -3,6 +3,7 @@
 pub mod cbp;
 pub mod champsim;
 pub mod cvp;
+pub mod decoder;
 pub mod detect;
 pub mod native;
 pub mod ramulator;

@@ -1,12 +1,12 @@
 //! badco's own trace format. Each block stands alone: a dictionary of its instruction shapes,
 //! the order in which they ran, and data addresses as corrections to a guess. See `docs/formats.md`.
 
+use super::decoder::Decoder;
 use crate::base::error::Result;
 use crate::base::io::blocks::{BlockReader, BlockWriter, Signature};
 use crate::base::io::input::Input;
 use crate::base::io::varint;
 use crate::trace::instruction::*;
-use crate::trace::reader::Decoder;
 use rustc_hash::FxHashMap;
 use std::io::{self, Write};
 use std::ops::Range;

@@ -4,7 +4,7 @@ pub mod bus;
 pub mod dram;
 
 use super::counters::MemoryCounters;
-use super::links::Event;
+use super::event::Event;
 use super::packet::Packet;
 use crate::base::collections::wheel::Wheel;
 use crate::base::units::{CoreId, Cycle, PhysicalLine};

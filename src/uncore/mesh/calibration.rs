@@ -4,30 +4,18 @@
 
 use super::fast::FastMesh;
 use super::flit::FlitMesh;
-use super::{Flight, Grid, Network};
+use super::limiter::{Calibration, Curve, STEPS};
+use super::network::Network;
+use super::{Flight, Grid};
 use crate::base::units::Cycle;
 use crate::config::MeshConfig;
 use crate::stats::Generator;
 use rand::{RngExt, SeedableRng};
 use std::sync::Mutex;
 
-/// The delay is measured at loads so many steps apart, up to saturation.
-const STEPS: usize = 8;
 /// The last point stays below saturation, where the delay has no mean.
 const HIGHEST_LOAD: f64 = 0.95;
 const PACKETS_PER_POINT: f64 = 10_000.0;
-
-#[derive(Debug, Clone, Copy)]
-pub struct Curve {
-    /// Flit-hops per cycle at saturation.
-    pub capacity: f64,
-    /// Per hop, from no load on.
-    delays: [f64; STEPS + 1],
-}
-
-/// For packets of one flit, and for those with a line.
-#[derive(Debug, Clone, Copy)]
-pub struct Calibration(pub [Curve; 2]);
 
 /// Uniform random traffic.
 #[derive(Debug, Clone, Copy)]
@@ -49,13 +37,6 @@ pub struct Delivered {
 
 impl Curve {
     const UNLIMITED: Self = Self { capacity: f64::INFINITY, delays: [0.0; STEPS + 1] };
-
-    /// `load` is a share of the capacity.
-    pub fn delay_per_hop(&self, load: f64) -> f64 {
-        let position = load.min(1.0) * STEPS as f64;
-        let below = (position as usize).min(STEPS - 1);
-        self.delays[below] + (position - below as f64) * (self.delays[below + 1] - self.delays[below])
-    }
 
     /// The delay is what the fast mesh's own ports leave unexplained.
     fn measure(config: &MeshConfig, flits: u16) -> Self {
@@ -79,19 +60,6 @@ impl Curve {
             capacity: saturated.flits_per_tile * config.tiles() as f64 * points[STEPS].1,
             delays: points.map(|(delay, _)| delay),
         }
-    }
-}
-
-impl Calibration {
-    pub fn of(config: &MeshConfig) -> Self {
-        static KNOWN: Mutex<Vec<(MeshConfig, Calibration)>> = Mutex::new(Vec::new());
-        let mut known = KNOWN.lock().expect("measuring does not panic");
-        if let Some(&(_, calibration)) = known.iter().find(|(other, _)| other == config) {
-            return calibration;
-        }
-        let curve = |flits: u16| if config.tiles() == 1 { Curve::UNLIMITED } else { Curve::measure(config, flits) };
-        known.push((*config, Self([1, config.data_flits()].map(curve))));
-        known[known.len() - 1].1
     }
 }
 
@@ -125,4 +93,15 @@ impl Traffic<'_> {
             hops: hops / packets,
         }
     }
+}
+
+pub fn calibrate(config: &MeshConfig) -> Calibration {
+    static KNOWN: Mutex<Vec<(MeshConfig, Calibration)>> = Mutex::new(Vec::new());
+    let mut known = KNOWN.lock().expect("measuring does not panic");
+    if let Some(&(_, calibration)) = known.iter().find(|(other, _)| other == config) {
+        return calibration;
+    }
+    let curve = |flits: u16| if config.tiles() == 1 { Curve::UNLIMITED } else { Curve::measure(config, flits) };
+    known.push((*config, Calibration([1, config.data_flits()].map(curve))));
+    known[known.len() - 1].1
 }

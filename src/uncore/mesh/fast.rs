@@ -1,8 +1,7 @@
 //! The fast mesh: a packet takes a time that follows from its distance and from the load, whatever
 //! its route. Only the ports at its two ends are simulated.
 
-use super::calibration::Calibration;
-use super::limiter::Limiter;
+use super::limiter::{Calibration, Limiter};
 use super::{Flight, Grid};
 use crate::base::collections::wheel::Wheel;
 use crate::base::units::Cycle;

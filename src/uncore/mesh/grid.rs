@@ -60,3 +60,12 @@ impl Grid {
         (4.0 / self.columns.max(self.rows) as f64).min(1.0)
     }
 }
+
+/// A packet between two tiles.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Flight<T> {
+    pub from: u16,
+    pub to: u16,
+    pub flits: u16,
+    pub cargo: T,
+}

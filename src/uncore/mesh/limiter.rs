@@ -1,7 +1,6 @@
 //! The inside of the fast mesh, as one shared resource: its throughput limit, the delay that rises
 //! with its load, and the throttling of sources when it is full. Work is counted in flit-hops.
 
-use super::calibration::Calibration;
 use crate::base::units::Cycle;
 
 /// The load is a moving average, in which each window of so many cycles has half the weight.
@@ -10,6 +9,30 @@ const WINDOW: u32 = 64;
 const PERIOD: u32 = 1000;
 /// By what factor the sources' allowance moves in a period.
 const THROTTLE_STEP: f64 = 1.125;
+
+/// The delay is measured at loads so many steps apart, up to saturation.
+pub const STEPS: usize = 8;
+
+#[derive(Debug, Clone, Copy)]
+pub struct Curve {
+    /// Flit-hops per cycle at saturation.
+    pub capacity: f64,
+    /// Per hop, from no load on.
+    pub delays: [f64; STEPS + 1],
+}
+
+impl Curve {
+    /// `load` is a share of the capacity.
+    fn delay_per_hop(&self, load: f64) -> f64 {
+        let position = load.min(1.0) * STEPS as f64;
+        let below = (position as usize).min(STEPS - 1);
+        self.delays[below] + (position - below as f64) * (self.delays[below + 1] - self.delays[below])
+    }
+}
+
+/// For packets of one flit, and for those with a line.
+#[derive(Debug, Clone, Copy)]
+pub struct Calibration(pub [Curve; 2]);
 
 pub struct Limiter {
     calibration: Calibration,

@@ -8,75 +8,27 @@ mod fast;
 mod flit;
 mod grid;
 mod limiter;
+mod network;
 #[cfg(test)]
 mod tests;
 
-pub use grid::Grid;
+pub use grid::{Flight, Grid};
 
 use crate::base::units::Cycle;
 use crate::config::{MeshConfig, MeshModel};
-use calibration::Calibration;
 use channels::Channels;
 use fast::FastMesh;
 use flit::FlitMesh;
+use network::Network;
 use serde::Serialize;
 
 /// The share of time from which overloaded channels are worth a warning.
 const NOTABLE_SLOWDOWN: f64 = 0.01;
 
-/// A packet between two tiles.
-#[derive(Debug, Clone, Copy, Default)]
-pub struct Flight<T> {
-    pub from: u16,
-    pub to: u16,
-    pub flits: u16,
-    pub cargo: T,
-}
-
 #[derive(Debug, Clone, Copy)]
 pub enum Plane {
     Requests,
     Answers,
-}
-
-/// One mesh. An empty one delivers a packet after `hop_latency` × hops + flits cycles.
-enum Network<T> {
-    Fast(Box<FastMesh<T>>),
-    Flit(Box<FlitMesh<T>>),
-}
-
-impl<T: Copy + Default> Network<T> {
-    fn new(config: &MeshConfig) -> Self {
-        match config.model {
-            MeshModel::Fast => Self::Fast(Box::new(FastMesh::new(config, Calibration::of(config)))),
-            MeshModel::Flit => Self::Flit(Box::new(FlitMesh::new(config))),
-        }
-    }
-
-    #[inline(always)]
-    fn inject(&mut self, now: Cycle, flight: Flight<T>) {
-        match self {
-            Self::Fast(mesh) => mesh.inject(now, flight),
-            Self::Flit(mesh) => mesh.inject(now, flight),
-        }
-    }
-
-    #[inline(always)]
-    fn next_event(&self) -> Cycle {
-        match self {
-            Self::Fast(mesh) => mesh.next_event(),
-            Self::Flit(mesh) => mesh.next_event(),
-        }
-    }
-
-    /// `now` must not be past `next_event`.
-    #[inline(always)]
-    fn advance(&mut self, now: Cycle, deliver: impl FnMut(Flight<T>)) {
-        match self {
-            Self::Fast(mesh) => mesh.advance(now, deliver),
-            Self::Flit(mesh) => mesh.advance(now, deliver),
-        }
-    }
 }
 
 /// Both planes, and what is measured of them.
@@ -128,9 +80,16 @@ impl MeshFigures {
     }
 }
 
+fn network<T: Copy + Default>(config: &MeshConfig) -> Network<T> {
+    match config.model {
+        MeshModel::Fast => Network::Fast(Box::new(FastMesh::new(config, calibration::calibrate(config)))),
+        MeshModel::Flit => Network::Flit(Box::new(FlitMesh::new(config))),
+    }
+}
+
 impl<T: Copy + Default> Mesh<T> {
     pub fn new(config: &MeshConfig) -> Self {
-        let (planes, channels) = ([config; 2].map(Network::new), [config; 2].map(Channels::new));
+        let (planes, channels) = ([config; 2].map(network), [config; 2].map(Channels::new));
         Self { config: *config, planes, channels, packets: 0, cycles: 0 }
     }
 

@@ -11,7 +11,7 @@ use crate::base::collections::wheel::Wheel;
 use crate::base::units::{Cycle, PhysicalLine};
 use crate::config::Machine;
 use crate::uncore::counters::MemoryCounters;
-use crate::uncore::links::Event;
+use crate::uncore::event::Event;
 use crate::uncore::packet::Packet;
 use channel::{Channel, Listener};
 use mapping::Mapping;

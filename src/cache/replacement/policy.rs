@@ -1,0 +1,69 @@
+//! What a replacement policy is told, and what it must answer.
+
+use crate::cache::Access;
+use std::ops::Range;
+
+pub trait Policy {
+    fn new(geometry: Geometry) -> Self;
+
+    /// A read found its line. Write-backs that hit are not reported: they say nothing of reuse.
+    fn on_hit(&mut self, set: usize, way: usize, access: &Access);
+
+    /// Chooses which of the allowed ways to evict. All of them hold a line.
+    fn victim(&mut self, set: usize, allowed: Ways, access: &Access) -> usize;
+
+    /// A line that missed now fills this way.
+    fn on_fill(&mut self, set: usize, way: usize, access: &Access);
+
+    /// For policies that choose between two others: from 0, all for the first, to 1.
+    fn selector(&self) -> Option<f64> {
+        None
+    }
+}
+
+/// The cache that a policy serves.
+#[derive(Debug, Clone, Copy)]
+pub struct Geometry {
+    pub sets: usize,
+    pub ways: usize,
+    /// How many share the cache.
+    pub cores: usize,
+    /// The source of any random choice.
+    pub seed: u64,
+}
+
+impl Geometry {
+    pub fn new(lines: usize, ways: u32, seed: u64) -> Self {
+        Self { sets: lines / ways as usize, ways: ways as usize, cores: 1, seed }
+    }
+}
+
+/// The ways of a set that a new line may take. Never empty.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Ways {
+    first: u8,
+    end: u8,
+}
+
+impl Ways {
+    pub fn new(range: Range<usize>) -> Self {
+        Self { first: range.start as u8, end: range.end as u8 }
+    }
+
+    #[inline]
+    pub fn range(self) -> Range<usize> {
+        self.first.into()..self.end.into()
+    }
+
+    /// Whether these are all of so many ways, as they are unless the cache is partitioned.
+    #[inline]
+    pub fn are_all(self, ways: usize) -> bool {
+        usize::from(self.end - self.first) == ways
+    }
+
+    /// The first way with the least key.
+    #[inline]
+    pub fn least_by<K: Ord>(self, key: impl Fn(usize) -> K) -> usize {
+        self.range().min_by_key(|&way| key(way)).unwrap_or(self.first.into())
+    }
+}

@@ -1,0 +1,84 @@
+//! One workload on one machine, and what comes of it.
+
+use super::meter::{Measurement, Reading};
+use super::program::Program;
+use super::stop::Ending;
+use crate::config::Machine;
+use crate::uncore::{Counters, Probes, SharedState};
+use std::collections::BTreeMap;
+
+/// One simulation: a program for each core of a machine.
+#[derive(Clone, Copy)]
+pub struct Run<'a> {
+    pub machine: &'a Machine,
+    pub programs: &'a [&'a Program],
+    pub seed: u64,
+    pub ending: &'a Ending,
+    /// Take a reading of every core each time so many cycles have passed.
+    pub interval: Option<u32>,
+    pub probes: Probes,
+    /// Whether the copies of a program start at different places in it.
+    pub stagger: bool,
+    /// How many page placements it is run under.
+    pub repeats: u32,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct Outcome {
+    pub cores: Vec<Measurement>,
+    /// Of the whole run, with warm-up and restarts.
+    pub cycles: u64,
+    pub instructions: u64,
+    pub traffic: Counters,
+    /// From the start of the first window to the end of the run.
+    pub measured_cycles: u64,
+    pub measured_traffic: Counters,
+    /// If the run was repeated: each core's IPC under each page placement.
+    pub placements: Vec<Vec<f64>>,
+    pub shared: SharedState,
+    /// For each interval that the run asked for, a reading of each core.
+    pub readings: Vec<Vec<Reading>>,
+}
+
+impl<'a> Run<'a> {
+    pub fn new(machine: &'a Machine, programs: &'a [&'a Program], seed: u64) -> Self {
+        Self {
+            machine,
+            programs,
+            seed,
+            ending: &Ending::EachFirstPass,
+            interval: None,
+            probes: Probes::default(),
+            stagger: false,
+            repeats: 1,
+        }
+    }
+
+    /// Where each core starts in its program. Copies are spread evenly over it.
+    pub(super) fn offsets(&self) -> Vec<u64> {
+        let mut copies: BTreeMap<*const Program, Vec<usize>> = BTreeMap::new();
+        for (core, &program) in self.programs.iter().enumerate().filter(|_| self.stagger) {
+            copies.entry(program).or_default().push(core);
+        }
+        let mut offsets = vec![0; self.programs.len()];
+        for cores in copies.values() {
+            let spacing = self.programs[cores[0]].length() / cores.len() as u64;
+            cores.iter().zip(0..).for_each(|(&core, copy)| offsets[core] = copy * spacing);
+        }
+        offsets
+    }
+}
+
+impl Outcome {
+    /// The share of the measured windows in which the LLC was still filling.
+    pub fn cold_share(&self) -> f64 {
+        self.cores.iter().map(|core| core.cold_share).sum::<f64>() / self.cores.len() as f64
+    }
+
+    /// Whether the LLC took in at least as many lines as it holds. Until then, hardly any
+    /// choice of victim matters.
+    pub fn filled_llc(&self, machine: &Machine) -> bool {
+        self.shared.llc_occupancy + self.traffic.llc.evictions as f64 / machine.uncore.llc.level.cache.lines() as f64
+            >= 1.0
+    }
+}

@@ -1,0 +1,65 @@
+//! What a recorder is asked to do, and what it reports.
+
+use super::elf::Symbol;
+use super::session::Schedule;
+use crate::base::ui::console;
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
+use std::process::ExitStatus;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Recorder {
+    Qemu,
+    Valgrind,
+}
+
+pub struct Job<'a> {
+    /// The program and its arguments.
+    pub command: &'a [OsString],
+    pub output: &'a Path,
+    pub schedule: Schedule,
+    pub start_at: Option<&'a str>,
+    /// End the program after the last window.
+    pub kill: bool,
+    pub recorder: Option<Recorder>,
+    /// The processor that QEMU shows the program.
+    pub cpu: &'a str,
+}
+
+/// A job, with what it names looked up.
+pub struct Target<'a> {
+    pub job: &'a Job<'a>,
+    pub program: PathBuf,
+    pub symbol: Option<Symbol>,
+    pub scratch: &'a Path,
+}
+
+/// What the program did that is not in the trace.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Unrecorded {
+    pub threads: bool,
+    pub forks: bool,
+    pub execs: bool,
+    pub long_doubles: bool,
+}
+
+/// How the program ended. There is no status if it was ended after its last window.
+pub struct Ending {
+    pub status: Option<ExitStatus>,
+    pub unrecorded: Unrecorded,
+}
+
+impl Unrecorded {
+    pub fn warn(self) {
+        let warnings = [
+            (self.threads, "the program started other threads; only its main thread is recorded"),
+            (self.forks, "the program started other processes; they are not recorded"),
+            (self.execs, "the program called exec; what it became is not recorded, so give that program itself"),
+            (
+                self.long_doubles,
+                "the program loads or stores 80-bit floats, which QEMU 10 does not report; --recorder valgrind does",
+            ),
+        ];
+        warnings.into_iter().filter(|(happened, _)| *happened).for_each(|(_, warning)| console::warn(warning));
+    }
+}

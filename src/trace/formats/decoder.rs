@@ -1,0 +1,28 @@
+//! What the reader needs of each format.
+
+use crate::base::error::Result;
+use crate::trace::Instruction;
+
+/// One format's reader. It works in batches, so the dynamic call costs nothing per instruction.
+pub trait Decoder: Send {
+    /// Fills the empty `batch` with some instructions; it stays empty only at the end of the trace.
+    fn decode(&mut self, batch: &mut Vec<Instruction>) -> Result<()>;
+
+    /// Passes over up to `most` instructions where that is cheaper than decoding. Returns how many.
+    fn seek(&mut self, _most: u64) -> Result<u64> {
+        Ok(0)
+    }
+
+    /// For formats that hold more than an `Instruction` does, such as register values: the record
+    /// of this instruction of the last batch, after a byte that names its format.
+    fn original(&self, _index: usize) -> &[u8] {
+        &[]
+    }
+}
+
+/// A trace with nothing more to decode.
+impl Decoder for () {
+    fn decode(&mut self, _: &mut Vec<Instruction>) -> Result<()> {
+        Ok(())
+    }
+}

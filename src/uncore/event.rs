@@ -1,0 +1,26 @@
+//! What happens in the uncore at a later cycle.
+
+use super::packet::Packet;
+use super::port::Token;
+use crate::base::units::CoreId;
+
+#[derive(Debug, Clone, Copy, Default)]
+pub enum Event {
+    Completion(CoreId, Token),
+    L2Fill(CoreId, Token),
+    LlcRequest(Packet),
+    /// Memory has answered this bank.
+    LlcFill(u16, Token),
+    LlcWriteTaken(u16),
+    DramWake(u16),
+    #[default]
+    MeshWake,
+}
+
+impl Event {
+    /// What tells the LLC that memory has dealt with its request.
+    #[inline(always)]
+    pub fn answering(packet: &Packet) -> Self {
+        if packet.is_write() { Self::LlcWriteTaken(packet.bank) } else { Self::LlcFill(packet.bank, packet.token) }
+    }
+}

@@ -4,7 +4,7 @@ use super::options::positive_count;
 use super::options::results::{ComparisonOptions, RESULTS_HELP};
 use crate::base::error::{Error, Result};
 use crate::base::ui::console;
-use crate::report::confidence::{ConfidenceReport, SampleSize, Verdict};
+use crate::report::study::confidence::{ConfidenceReport, SampleSize, Verdict};
 use crate::study::picks::Picks;
 use crate::study::results;
 use clap::Args;

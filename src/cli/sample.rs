@@ -5,7 +5,7 @@ use super::options::results::{ComparisonOptions, RESULTS_HELP, StrataOptions};
 use crate::base::error::Result;
 use crate::base::io::overwrite;
 use crate::base::ui::console;
-use crate::report::sample::{Curves, SampleReport};
+use crate::report::study::sample::{Curves, SampleReport};
 use crate::stats::Generator;
 use crate::study::picks::Picks;
 use crate::study::sampling::Method;

@@ -1,10 +1,11 @@
 //! The JSON result of an earlier command, as a page of plots.
 
+use super::SCHEMA;
 use super::estimate::Course;
 use super::explore::Findings;
-use super::page::{Figure, Page};
+use super::plot::page::{Figure, Page};
+use super::run::{heat_maps, intervals};
 use super::validation::ValidationReport;
-use super::{SCHEMA, heat_maps, timeline};
 use crate::base::error::{Error, Result};
 use crate::base::io::text;
 use serde::de::DeserializeOwned;
@@ -28,7 +29,7 @@ pub fn page(path: &Path) -> Result<Page> {
         return Ok(typed::<Findings>(path, &document)?.page());
     }
     let figures: Vec<Figure> =
-        [heat_maps::figures(&document), timeline::figures(&document)].into_iter().flatten().flatten().collect();
+        [heat_maps::figures(&document), intervals::figures(&document)].into_iter().flatten().flatten().collect();
     if figures.is_empty() {
         let remedy = "make it with `badco run --json` and an --interval shorter than the run, or on a mesh";
         return Err(Error::input(path.display(), "it holds no intervals to plot", remedy));

@@ -1,8 +1,8 @@
 //! Models against the detailed core: the measures of the thesis's sections 3.5.1 and 3.6.
 
 use super::Report;
-use super::chart::{Axis, Chart, Mark, Scale, Series};
-use super::page::{Figure, Page};
+use super::plot::chart::{Axis, Chart, Mark, Scale, Series};
+use super::plot::page::{Figure, Page};
 use super::table::{fixed, gain, percent, signed_percent, table};
 use crate::model::Method;
 use crate::stats::error::{Errors, relative_error};

@@ -3,7 +3,7 @@
 use crate::base::error::{Error, Result};
 use crate::base::ui::quantity::{parse_count, parse_share};
 use crate::engine::Engine;
-use crate::report::confidence::Standards;
+use crate::report::study::confidence::Standards;
 use crate::stats::metrics::Metric;
 use crate::study::comparison::Comparison;
 use crate::study::results::{self, Results};

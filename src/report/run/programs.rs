@@ -1,6 +1,6 @@
 //! The cores of a large machine, summed up by program.
 
-use super::table::{fixed, table};
+use crate::report::table::{fixed, table};
 use crate::study::mix::{Mix, MixResult};
 use serde::Serialize;
 use statrs::statistics::{Data, Distribution, OrderStatistics};

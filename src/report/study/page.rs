@@ -1,10 +1,10 @@
 //! The page for a study: its verdict, and the plots behind it.
 
-use super::chart::{Axis, Chart, MOST_SERIES, Mark, Scale, Series};
 use super::confidence::Verdict;
-use super::page::{Figure, Page};
 use super::ranking::Ranking;
 use super::sample::{Curve, Curves};
+use crate::report::plot::chart::{Axis, Chart, MOST_SERIES, Mark, Scale, Series};
+use crate::report::plot::page::{Figure, Page};
 use crate::study::comparison::Comparison;
 use crate::study::sampling::Plan;
 

@@ -1,9 +1,9 @@
 //! What one core, or all of them, did to the caches and to memory.
 
-use super::table::{fixed, percent};
 use crate::base::units::LINE_BYTES;
 use crate::cache::AccessKind;
 use crate::config::UncoreConfig;
+use crate::report::table::{fixed, percent};
 use crate::uncore::{CacheCounters, Counters};
 use serde::Serialize;
 

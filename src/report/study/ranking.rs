@@ -1,7 +1,7 @@
 //! All designs of a table, best first.
 
-use super::table::{fixed, gain, level, percent, range, table};
 use crate::base::error::Result;
+use crate::report::table::{fixed, gain, level, percent, range, table};
 use crate::stats::Generator;
 use crate::stats::estimate::{Interval, Pair, Speedup, StratumSample};
 use crate::stats::ranking::{Standing, rank};

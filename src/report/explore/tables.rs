@@ -1,8 +1,8 @@
 //! The tables of an exploration, for a terminal and for a page.
 
-use super::explore::{Findings, Gain, Outcome, Program};
-use super::table::{fixed, gain, percent, signed_percent};
+use super::{Findings, Gain, Outcome, Program};
 use crate::explore::{Check, Part, Verification};
+use crate::report::table::{fixed, gain, percent, signed_percent};
 use crate::stats::error::relative_error;
 
 /// A longer Pareto front is shown as so many of its designs, evenly spaced.

@@ -1,9 +1,9 @@
 //! What a sweep did, or would do.
 
-use super::Report;
 use super::ranking::Ranking;
-use super::table::{percent, table};
 use crate::base::ui::quantity::format_count;
+use crate::report::Report;
+use crate::report::table::{percent, table};
 use crate::study::noise::Noise;
 use indicatif::HumanDuration;
 use serde::Serialize;

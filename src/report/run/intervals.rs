@@ -1,11 +1,11 @@
 //! A run over time: each core's figures for each interval, and their plots.
 
-use super::chart::{Axis, Chart, MOST_SERIES, Mark, Scale, Series};
-use super::page::Figure;
-use super::table::{fixed, table};
-use super::traffic::{MemorySpeed, Traffic};
+use super::counters::{MemorySpeed, Traffic};
 use crate::base::ui::quantity::format_count;
 use crate::engine::Reading;
+use crate::report::plot::chart::{Axis, Chart, MOST_SERIES, Mark, Scale, Series};
+use crate::report::plot::page::Figure;
+use crate::report::table::{fixed, table};
 use serde::Serialize;
 use serde_json::Value;
 

@@ -1,7 +1,9 @@
 //! Many designs, as stall-event stacks predict them.
 
+mod page;
+mod tables;
+
 use super::Report;
-use super::explore_tables::Section;
 use super::table::{signed_percent, table};
 use crate::base::io::csv_table;
 use crate::base::ui::quantity::{format_count, format_size};
@@ -11,6 +13,7 @@ use crate::explore::{Explorer, Part, Prediction, Verification, Workload, improve
 use crate::stats::error::relative_error;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
+use tables::Section;
 
 /// About three times the largest error that the paper found.
 const DOUBTFUL_GRAPH_ERROR: f64 = 0.05;

@@ -1,11 +1,11 @@
 //! The plots of an exploration.
 
-use super::chart::{Axis, Chart, MOST_SERIES, Mark, Scale, Series};
-use super::explore::{Findings, Outcome, Program};
-use super::explore_tables::Section;
-use super::page::{Figure, Page};
+use super::tables::Section;
+use super::{Findings, Outcome, Program};
 use crate::base::ui::quantity::format_size;
 use crate::explore::{Check, Part};
+use crate::report::plot::chart::{Axis, Chart, MOST_SERIES, Mark, Scale, Series};
+use crate::report::plot::page::{Figure, Page};
 
 /// More designs than this would only make the page large.
 const MOST_DOTS: usize = 3000;
@@ -31,7 +31,7 @@ fn unnamed(mark: Mark) -> Series {
 }
 
 impl Findings {
-    pub(super) fn page(&self) -> Page {
+    pub fn page(&self) -> Page {
         let names: Vec<&str> = self.programs.iter().map(|program| program.program.as_str()).collect();
         let mut page = Page::new(&format!("Designs for {}", names.join(", ")));
         page.paragraph("verdict", &self.errors());

@@ -1,8 +1,8 @@
 //! The strata and picks of one method, and how every method does against the sample size.
 
-use super::Report;
-use super::table::{fixed, percent, table};
 use crate::base::ui::quantity::format_count;
+use crate::report::Report;
+use crate::report::table::{fixed, percent, table};
 use crate::stats::confidence::degree_of_confidence;
 use crate::study::picks::Picks;
 use crate::study::sampling::{Layer, Method, Plan, Sampler, Trial};

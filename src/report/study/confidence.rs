@@ -1,13 +1,13 @@
 //! Is the candidate better, by how much, and how sure is that?
 
-use super::Report;
-use super::models::model_error_note;
 use super::ranking::Ranking;
-use super::table::{fixed, gain, large_count, level, percent, range, table};
 use crate::base::error::Result;
 use crate::base::ui::quantity::format_count;
 use crate::base::ui::skipped::some_of;
 use crate::model;
+use crate::report::Report;
+use crate::report::models::model_error_note;
+use crate::report::table::{fixed, gain, large_count, level, percent, range, table};
 use crate::stats::confidence::{degree_of_confidence, required_workloads};
 use crate::stats::error::Errors;
 use crate::stats::estimate::{Interval, Speedup};

@@ -1,5 +1,7 @@
 //! The CPI of a long program, as a sample gives it.
 
+mod page;
+
 use super::Report;
 use super::table::{fixed, level, percent, signed_percent, table};
 use crate::base::ui::quantity::{format_count, format_size};

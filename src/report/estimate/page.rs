@@ -1,13 +1,13 @@
 //! The plots of an estimate: CPI and phase over time, and the estimate as its sample grows.
 
-use super::chart::{Axis, Chart, Mark, Scale, Series};
-use super::estimate::{Course, Step, Stretch};
-use super::page::{Figure, Page};
-use super::table::level;
+use super::{Course, Step, Stretch};
+use crate::report::plot::chart::{Axis, Chart, Mark, Scale, Series};
+use crate::report::plot::page::{Figure, Page};
+use crate::report::table::level;
 use crate::stats::estimate::Interval;
 
 impl Course {
-    pub(super) fn page(&self) -> Page {
+    pub fn page(&self) -> Page {
         let mut page = Page::new(&format!("An estimate of {}", self.program));
         page.paragraph("verdict", &self.headline());
         let cpi = Figure {

@@ -1,7 +1,7 @@
 //! A run on a mesh, tile by tile.
 
-use super::chart::{Axis, Chart, Mark, Scale, Series};
-use super::page::Figure;
+use crate::report::plot::chart::{Axis, Chart, Mark, Scale, Series};
+use crate::report::plot::page::Figure;
 use serde_json::Value;
 
 /// From the JSON result of a run.

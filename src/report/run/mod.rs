@@ -1,18 +1,25 @@
 //! The result of one workload.
 
+pub mod champsim;
+pub mod counters;
+pub mod heat_maps;
+pub mod intervals;
+pub mod programs;
+pub mod repeats;
+
 use super::Report;
 use super::models::model_error_note;
-use super::programs::{ProgramSummary, summarise, summary_table};
-use super::repeats::Repeats;
 use super::table::{fixed, percent, table};
-use super::timeline::{Interval, interval_table, intervals};
-use super::traffic::{MemorySpeed, Traffic};
 use crate::base::ui::quantity::{format_count, format_size};
 use crate::config::Machine;
 use crate::engine::{Engine, Measurement, StopRule};
 use crate::stats::metrics::Metric;
 use crate::study::mix::{Mix, MixResult};
 use crate::uncore::{BeladyBound, Counters, MeshFigures};
+use counters::{MemorySpeed, Traffic};
+use intervals::{Interval, interval_table, intervals};
+use programs::{ProgramSummary, summarise, summary_table};
+use repeats::Repeats;
 use serde::Serialize;
 
 /// More cores than this are summed up by program.

@@ -1,6 +1,6 @@
 //! How much the page placement alone moves a workload's result.
 
-use super::table::{fixed, percent, table};
+use crate::report::table::{fixed, percent, table};
 use crate::stats::moments::Moments;
 use serde::Serialize;
 

@@ -4,9 +4,10 @@ use super::options::positive_count;
 use super::options::results::{ComparisonOptions, RESULTS_HELP};
 use crate::base::error::{Error, Result};
 use crate::base::ui::console;
-use crate::report::study::confidence::{ConfidenceReport, SampleSize, Verdict};
+use crate::report::study::confidence::ConfidenceReport;
 use crate::study::picks::Picks;
 use crate::study::results;
+use crate::study::verdict::{SampleSize, Verdict};
 use clap::Args;
 use std::path::{Path, PathBuf};
 
@@ -46,7 +47,7 @@ impl Arguments {
             }
         };
         verdict.warnings.iter().for_each(console::warn);
-        Ok(ConfidenceReport::Verdict(Box::new(verdict)))
+        Ok(ConfidenceReport::Verdict { conclusion: verdict.conclusion(), verdict: Box::new(verdict) })
     }
 
     /// The designs and the metric default to those that the picks were made for.

@@ -6,6 +6,7 @@ use crate::base::io::atomic::AtomicFile;
 use crate::base::ui::console;
 use crate::config::{Design, Machine, Override};
 use crate::explore::cost::Cost;
+use crate::explore::findings::Findings;
 use crate::explore::{Explorer, Verification, Workload};
 use crate::report::explore::{ExploreReport, Host};
 use crate::stats::Generator;
@@ -70,12 +71,10 @@ impl Arguments {
             paths.iter().map(|path| TraceFile::open(path, window.end())).collect::<Result<_>>()?;
         let workload = Workload { traces: &traces, placement: &placement, window, seed };
         let explorer = Explorer::new(&workload, &options::resolve(&base, placement.len())?, &machines)?;
-        let mut report = ExploreReport::new(&explorer, &workload, &designs, costs, self.best);
-        report.host = Host {
-            seconds: started.elapsed().as_secs_f64(),
-            new_analyses: explorer.new_analyses,
-            seconds_per_simulation: None,
-        };
+        let findings = Findings::new(&explorer, &workload, &designs, costs, self.best);
+        let (seconds, new_analyses) = (started.elapsed().as_secs_f64(), explorer.new_analyses);
+        let mut report =
+            ExploreReport::new(&explorer, findings, Host { seconds, new_analyses, seconds_per_simulation: None });
         report.findings.warnings().for_each(console::warn);
         let written = table.zip(self.output.as_ref()).map_or(Ok(()), |(mut table, path)| {
             table.write_all(&report.csv()).map_err(|error| Error::writing(path, error)).and_then(|()| table.commit())

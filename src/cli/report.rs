@@ -7,11 +7,11 @@ use crate::base::io::{atomic, overwrite};
 use crate::report::document;
 use crate::report::facts::Facts;
 use crate::report::plot::page::Page;
-use crate::report::study::confidence::Verdict;
 use crate::report::study::page::study_page;
-use crate::report::study::sample::Curves;
+use crate::study::curves::Curves;
 use crate::study::results::ChampSimLog;
 use crate::study::sampling::Method;
+use crate::study::verdict::Verdict;
 use clap::Args;
 use std::path::{Path, PathBuf};
 

@@ -4,6 +4,7 @@
 mod analysis;
 mod core;
 pub mod cost;
+pub mod findings;
 mod improvements;
 mod mix;
 mod shape;
@@ -12,7 +13,7 @@ mod verification;
 
 pub use self::core::Prediction;
 pub use analysis::{Analysis, Part};
-pub use improvements::improvements;
+
 pub use verification::{Check, Verification};
 
 use crate::base::error::{Error, Result};

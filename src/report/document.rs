@@ -2,12 +2,12 @@
 
 use super::SCHEMA;
 use super::estimate::Course;
-use super::explore::Findings;
 use super::plot::page::{Figure, Page};
 use super::run::{heat_maps, intervals};
 use super::validation::ValidationReport;
 use crate::base::error::{Error, Result};
 use crate::base::io::text;
+use crate::explore::findings::Findings;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 use std::path::Path;

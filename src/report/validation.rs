@@ -1,13 +1,12 @@
-//! Models against the detailed core: the measures of the thesis's sections 3.5.1 and 3.6.
+//! The errors of models, as tables and as plots.
 
 use super::Report;
 use super::plot::chart::{Axis, Chart, Mark, Scale, Series};
 use super::plot::page::{Figure, Page};
 use super::table::{fixed, gain, percent, signed_percent, table};
 use crate::model::Method;
-use crate::stats::error::{Errors, relative_error};
 use crate::stats::moments::Moments;
-use crate::stats::population::Workload;
+use crate::study::accuracy::{Accuracy, CoreCpi, DesignAccuracy, Names};
 use crate::study::noise::Noise;
 use crate::study::validation::Observed;
 use serde::{Deserialize, Serialize};
@@ -26,54 +25,6 @@ pub struct ValidationReport {
     host: Host,
 }
 
-/// What the programs, workloads and designs of a trial are called.
-pub struct Names<'a> {
-    pub programs: &'a [String],
-    pub workloads: &'a [Workload],
-    pub designs: Vec<&'a str>,
-}
-
-#[derive(Serialize, Deserialize)]
-struct Accuracy {
-    method: Method,
-    /// Of the programs alone, on the baseline.
-    solo_cpi_error: Errors,
-    /// Of every core of every workload under every design.
-    cpi_error: Errors,
-    /// Of every workload under every design but the baseline.
-    speedup_error: Errors,
-    separated_pairs: usize,
-    pairs_in_the_same_order: usize,
-    programs: Vec<CoreCpi>,
-    designs: Vec<DesignAccuracy>,
-}
-
-#[derive(Serialize, Deserialize)]
-struct DesignAccuracy {
-    design: String,
-    cpi_error: Errors,
-    variation_error: Errors,
-    speedup_error: Errors,
-    detailed_speedup: f64,
-    model_speedup: f64,
-    workloads: Vec<WorkloadResult>,
-}
-
-#[derive(Serialize, Deserialize)]
-struct WorkloadResult {
-    detailed_speedup: f64,
-    model_speedup: f64,
-    cores: Vec<CoreCpi>,
-}
-
-#[derive(Serialize, Deserialize)]
-struct CoreCpi {
-    program: String,
-    detailed_cpi: f64,
-    model_cpi: f64,
-    error: f64,
-}
-
 #[derive(Serialize, Deserialize)]
 struct Host {
     detailed_mips: f64,
@@ -81,48 +32,7 @@ struct Host {
     speed_ratios: Vec<f64>,
 }
 
-impl CoreCpi {
-    fn new(program: &str, detailed_cpi: f64, model_cpi: f64) -> Self {
-        Self { program: program.to_owned(), detailed_cpi, model_cpi, error: relative_error(model_cpi, detailed_cpi) }
-    }
-}
-
-impl WorkloadResult {
-    fn speedup_error(&self) -> f64 {
-        relative_error(self.model_speedup, self.detailed_speedup)
-    }
-}
-
-fn cpi_errors<'a>(workloads: impl Iterator<Item = &'a WorkloadResult>) -> Errors {
-    workloads.flat_map(|workload| &workload.cores).map(|core| core.error).collect()
-}
-
 impl DesignAccuracy {
-    fn new(names: &Names, design: usize, detailed: &Observed, model: &Observed) -> Self {
-        let result = |(index, workload): (usize, &Workload)| {
-            let cpis = detailed.cpis[design][index].iter().zip(&model.cpis[design][index]);
-            let core =
-                |(&program, (&a, &b)): (&u32, (&f64, &f64))| CoreCpi::new(&names.programs[program as usize], a, b);
-            let (detailed_speedup, model_speedup) = (detailed.speedups[design][index], model.speedups[design][index]);
-            WorkloadResult { detailed_speedup, model_speedup, cores: workload.iter().zip(cpis).map(core).collect() }
-        };
-        let workloads: Vec<WorkloadResult> = names.workloads.iter().enumerate().map(result).collect();
-        let variations = |side: &Observed| {
-            let (cpis, baselines) = (side.cpis[design].concat(), side.cpis[0].concat());
-            cpis.into_iter().zip(baselines).map(|(cpi, baseline)| relative_error(cpi, baseline))
-        };
-        let mean_speedup = |side: &Observed| Moments::of(side.speedups[design].iter().copied()).mean;
-        Self {
-            design: names.designs[design].to_owned(),
-            cpi_error: cpi_errors(workloads.iter()),
-            variation_error: variations(model).zip(variations(detailed)).map(|(ours, truth)| ours - truth).collect(),
-            speedup_error: workloads.iter().map(WorkloadResult::speedup_error).collect(),
-            detailed_speedup: mean_speedup(detailed),
-            model_speedup: mean_speedup(model),
-            workloads,
-        }
-    }
-
     fn row(&self) -> Vec<String> {
         let errors = [self.cpi_error.mean, self.cpi_error.worst, self.variation_error.mean, self.speedup_error.mean];
         let speedups = [self.detailed_speedup, self.model_speedup].map(gain);
@@ -131,29 +41,6 @@ impl DesignAccuracy {
 }
 
 impl Accuracy {
-    fn new(names: &Names, method: Method, detailed: &Observed, model: &Observed) -> Self {
-        let solo = |(index, name): (usize, &String)| CoreCpi::new(name, detailed.solos[index], model.solos[index]);
-        let programs: Vec<CoreCpi> = names.programs.iter().enumerate().map(solo).collect();
-        let designs: Vec<_> =
-            (0..names.designs.len()).map(|at| DesignAccuracy::new(names, at, detailed, model)).collect();
-        let orders = detailed.orders_like(model);
-        Self {
-            method,
-            solo_cpi_error: programs.iter().map(|program| program.error).collect(),
-            cpi_error: cpi_errors(designs.iter().flat_map(|design| &design.workloads)),
-            speedup_error: Self::others(&designs).map(WorkloadResult::speedup_error).collect(),
-            separated_pairs: orders.len(),
-            pairs_in_the_same_order: orders.into_iter().filter(|&same| same).count(),
-            programs,
-            designs,
-        }
-    }
-
-    /// The results under all designs but the baseline.
-    fn others(designs: &[DesignAccuracy]) -> impl Iterator<Item = &WorkloadResult> {
-        designs.iter().skip(1).flat_map(|design| &design.workloads)
-    }
-
     fn row(&self, speed_ratio: f64) -> Vec<String> {
         let (solo, all) = (self.solo_cpi_error, self.cpi_error);
         let errors =

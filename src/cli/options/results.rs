@@ -3,11 +3,11 @@
 use crate::base::error::{Error, Result};
 use crate::base::ui::quantity::{parse_count, parse_share};
 use crate::engine::Engine;
-use crate::report::study::confidence::Standards;
 use crate::stats::metrics::Metric;
 use crate::study::comparison::Comparison;
 use crate::study::results::{self, Results};
 use crate::study::sampling::{Classes, Sampler, Settings};
+use crate::study::verdict::Standards;
 use clap::Args;
 use std::path::PathBuf;
 

@@ -6,13 +6,11 @@ mod tables;
 use super::Report;
 use super::table::{signed_percent, table};
 use crate::base::io::csv_table;
-use crate::base::ui::quantity::{format_count, format_size};
-use crate::config::{Design, Machine};
-use crate::explore::cost::pareto_front;
-use crate::explore::{Explorer, Part, Prediction, Verification, Workload, improvements};
-use crate::stats::error::relative_error;
-use serde::{Deserialize, Serialize};
-use std::collections::BTreeMap;
+use crate::base::ui::quantity::format_count;
+use crate::config::Machine;
+use crate::explore::Explorer;
+use crate::explore::findings::{Findings, Outcome, Program};
+use serde::Serialize;
 use tables::Section;
 
 /// About three times the largest error that the paper found.
@@ -27,58 +25,6 @@ pub struct ExploreReport {
     pub host: Host,
 }
 
-#[derive(Serialize, Deserialize)]
-pub struct Findings {
-    pub(super) programs: Vec<Program>,
-    pub(super) gains: Vec<Gain>,
-    /// Places in `designs`, from the fastest and from the cheapest.
-    pub best: Vec<usize>,
-    pub(super) pareto_front: Vec<usize>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub verification: Option<Verification>,
-    pub(super) designs: Vec<Outcome>,
-}
-
-/// On the base machine, with the others.
-#[derive(Serialize, Deserialize)]
-pub(super) struct Program {
-    pub program: String,
-    instructions: u64,
-    pub cpi: f64,
-    pub stack: BTreeMap<Part, f64>,
-    /// These two are of the program alone. The first is the graph's critical path against the detailed core.
-    pub graph_error: f64,
-    pub reuse_profile: Vec<Misses>,
-}
-
-#[derive(Serialize, Deserialize)]
-pub(super) struct Misses {
-    pub llc_size: u64,
-    pub mpki: f64,
-}
-
-/// From a parameter that is twice as good.
-#[derive(Serialize, Deserialize)]
-pub(super) struct Gain {
-    pub key: String,
-    pub from: String,
-    pub to: String,
-    pub speedup: f64,
-    pub cpi: Vec<f64>,
-}
-
-#[derive(Serialize, Deserialize)]
-pub(super) struct Outcome {
-    name: String,
-    pub set: BTreeMap<String, String>,
-    pub cpi: Vec<f64>,
-    llc_mpki: Vec<f64>,
-    /// The mean over the cores, against the base machine.
-    pub speedup: f64,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub cost: Option<f64>,
-}
-
 #[derive(Default, Serialize)]
 pub struct Host {
     pub seconds: f64,
@@ -86,27 +32,6 @@ pub struct Host {
     /// Of a verified design on one thread.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub seconds_per_simulation: Option<f64>,
-}
-
-fn speedup(cpis: &[f64], of_base: &[Prediction]) -> f64 {
-    cpis.iter().zip(of_base).map(|(cpi, base)| base.cpi / cpi).sum::<f64>() / cpis.len() as f64
-}
-
-impl Program {
-    fn new(explorer: &Explorer, core: usize, name: &str, prediction: &Prediction) -> Self {
-        let analysis = explorer.analysis(core);
-        Self {
-            program: name.to_owned(),
-            instructions: analysis.instructions,
-            cpi: prediction.cpi,
-            stack: Part::ALL.into_iter().zip(prediction.stack(explorer.base())).collect(),
-            graph_error: relative_error(analysis.graph_cycles, analysis.detailed_cycles.max(1) as f64),
-            reuse_profile: explorer
-                .reuse_profile(core)
-                .map(|(llc_size, rate)| Misses { llc_size, mpki: 1e3 * rate })
-                .collect(),
-        }
-    }
 }
 
 impl Findings {
@@ -119,50 +44,9 @@ impl Findings {
     }
 }
 
-/// The largest first.
-fn gains(explorer: &Explorer, of_base: &[Prediction]) -> Vec<Gain> {
-    let gain = |(key, improved): (&str, Machine)| {
-        let spell = |value: f64| if key.ends_with("size") { format_size(value as u64) } else { value.to_string() };
-        let [from, to] = [explorer.base(), &improved].map(|machine| spell(machine.numbers()[key]));
-        let cpi: Vec<f64> = explorer.predict(&improved).iter().map(|prediction| prediction.cpi).collect();
-        Gain { key: key.to_owned(), from, to, speedup: speedup(&cpi, of_base), cpi }
-    };
-    let mut gains: Vec<Gain> = improvements(explorer.base()).map(gain).collect();
-    gains.sort_by(|a, b| b.speedup.total_cmp(&a.speedup));
-    gains
-}
-
 impl ExploreReport {
-    pub fn new(
-        explorer: &Explorer,
-        workload: &Workload,
-        designs: &[Design],
-        costs: Option<Vec<f64>>,
-        best: usize,
-    ) -> Self {
-        let (of_base, machines) = (explorer.predict(explorer.base()), designs.iter().map(|design| &design.machine));
-        let figures = |cores: &[Prediction]| cores.iter().map(|core| (core.cpi, 1e3 * core.llc_misses)).unzip();
-        let predicted: Vec<(Vec<f64>, Vec<f64>)> = explorer.predict_all(&machines.collect::<Vec<_>>(), figures);
-        let outcome = |(place, (cpi, llc_mpki)): (usize, (Vec<f64>, Vec<f64>))| {
-            let (Design { name, set, .. }, cost) = (&designs[place], costs.as_ref().map(|costs| costs[place]));
-            Outcome { name: name.clone(), set: set.clone(), speedup: speedup(&cpi, &of_base), cpi, llc_mpki, cost }
-        };
-        let designs: Vec<Outcome> = predicted.into_iter().enumerate().map(outcome).collect();
-        let program = |(core, &trace): (usize, &usize)| {
-            Program::new(explorer, core, workload.traces[trace].name(), &of_base[core])
-        };
-        let mut findings = Findings {
-            programs: workload.placement.iter().enumerate().map(program).collect(),
-            gains: gains(explorer, &of_base),
-            best: Vec::new(),
-            pareto_front: pareto_front(
-                &designs.iter().filter_map(|design| Some((design.cost?, design.speedup))).collect::<Vec<_>>(),
-            ),
-            verification: None,
-            designs,
-        };
-        findings.best = findings.ranking().into_iter().take(best).collect();
-        Self { findings, shapes: explorer.shapes(), machine: explorer.base().clone(), host: Host::default() }
+    pub fn new(explorer: &Explorer, findings: Findings, host: Host) -> Self {
+        Self { findings, shapes: explorer.shapes(), machine: explorer.base().clone(), host }
     }
 
     /// A row for each design, and a column for each key and for each core's CPI.
@@ -181,15 +65,6 @@ impl ExploreReport {
             names.chain(design.cpi.iter().chain([&design.speedup]).map(f64::to_string)).chain(costs).collect()
         };
         csv_table::to_csv(&header, designs.iter().zip(is_on_front).map(row))
-    }
-}
-
-impl Findings {
-    /// Every design's place, from the fastest.
-    pub fn ranking(&self) -> Vec<usize> {
-        let mut order = Vec::from_iter(0..self.designs.len());
-        order.sort_by(|&a, &b| self.designs[b].speedup.total_cmp(&self.designs[a].speedup));
-        order
     }
 }
 

@@ -1,8 +1,8 @@
 //! The plots of an exploration.
 
 use super::tables::Section;
-use super::{Findings, Outcome, Program};
 use crate::base::ui::quantity::format_size;
+use crate::explore::findings::{Findings, Outcome, Program};
 use crate::explore::{Check, Part};
 use crate::report::plot::chart::{Axis, Chart, MOST_SERIES, Mark, Scale, Series};
 use crate::report::plot::page::{Figure, Page};

@@ -1,6 +1,6 @@
 //! The tables of an exploration, for a terminal and for a page.
 
-use super::{Findings, Gain, Outcome, Program};
+use crate::explore::findings::{Findings, Gain, Outcome, Program};
 use crate::explore::{Check, Part, Verification};
 use crate::report::table::{fixed, gain, percent, signed_percent};
 use crate::stats::error::relative_error;

@@ -1,12 +1,12 @@
 //! The page for a study: its verdict, and the plots behind it.
 
-use super::confidence::Verdict;
-use super::ranking::Ranking;
-use super::sample::{Curve, Curves};
 use crate::report::plot::chart::{Axis, Chart, MOST_SERIES, Mark, Scale, Series};
 use crate::report::plot::page::{Figure, Page};
 use crate::study::comparison::Comparison;
+use crate::study::curves::{Curve, Curves};
+use crate::study::ranking::Ranking;
 use crate::study::sampling::Plan;
+use crate::study::verdict::Verdict;
 
 const CURVE_POINTS: usize = 400;
 const BINS: usize = 60;
@@ -15,7 +15,7 @@ const MOST_PROGRAMS: usize = 40;
 
 pub fn study_page(comparison: &Comparison, verdict: &Verdict, plan: &Plan, curves: &Curves) -> Page {
     let mut page = Page::new(&format!("{} against {}", verdict.candidate, verdict.baseline));
-    page.paragraph("verdict", &verdict.conclusion);
+    page.paragraph("verdict", &verdict.conclusion());
     verdict.warnings.iter().for_each(|warning| page.paragraph("warning", warning));
     page.figures([
         s_curves(comparison, verdict),
@@ -25,7 +25,7 @@ pub fn study_page(comparison: &Comparison, verdict: &Verdict, plan: &Plan, curve
     ]);
     page.table("By metric", &Verdict::HEADER, verdict.rows(), Verdict::CAPTION);
     if let Some(ranking) = &verdict.ranking {
-        page.table("All designs", &Ranking::HEADER, ranking.rows(), ranking.caption());
+        page.table("All designs", &Ranking::HEADER, ranking.rows(), &ranking.caption());
     }
     page
 }

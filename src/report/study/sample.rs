@@ -3,14 +3,10 @@
 use crate::base::ui::quantity::format_count;
 use crate::report::Report;
 use crate::report::table::{fixed, percent, table};
-use crate::stats::confidence::degree_of_confidence;
+use crate::study::curves::Curves;
 use crate::study::picks::Picks;
-use crate::study::sampling::{Layer, Method, Plan, Sampler, Trial};
+use crate::study::sampling::{Layer, Method, Plan};
 use serde::Serialize;
-
-const SIZES: [usize; 14] = [2, 3, 5, 10, 15, 20, 30, 50, 75, 100, 200, 400, 800, 1600];
-/// Large samples cost more and vary less, so they are repeated less: about this many picks in all.
-const PICKS_PER_TRIAL: u64 = 60_000;
 
 #[derive(Serialize)]
 struct StratumReport {
@@ -23,47 +19,7 @@ struct StratumReport {
     deviation: f64,
 }
 
-#[derive(Serialize)]
-pub struct Point {
-    pub size: usize,
-    #[serde(flatten)]
-    pub trial: Trial,
-}
-
-#[derive(Serialize)]
-pub struct Curve {
-    pub method: Method,
-    pub points: Vec<Point>,
-}
-
-/// What repeated sampling of the results shows for each method, beside the thesis's prediction.
-#[derive(Serialize)]
-pub struct Curves {
-    pub curves: Vec<Curve>,
-    /// `(size, confidence)` by equation 4.3.
-    pub predicted: Vec<(usize, f64)>,
-}
-
 impl Curves {
-    /// `samples` overrides how often each size is drawn.
-    pub fn measure(sampler: &Sampler, also: usize, samples: Option<u64>, seed: u64) -> Self {
-        let moments = sampler.comparison.moments();
-        let mut sizes: Vec<usize> = SIZES.into_iter().filter(|&size| size < moments.count).chain([also]).collect();
-        sizes.sort_unstable();
-        sizes.dedup();
-        let curve = |method: Method| {
-            let samples = |size: usize| samples.unwrap_or((PICKS_PER_TRIAL / size as u64).clamp(100, 4000));
-            let point = |&size: &usize| Some(Point { size, trial: sampler.trial(method, size, samples(size), seed)? });
-            Curve { method, points: sizes.iter().filter_map(point).collect() }
-        };
-        let cv = moments.deviation() / moments.mean.abs();
-        let predicted = sizes
-            .iter()
-            .map(|&size| (size, if cv.is_nan() { 0.5 } else { degree_of_confidence(cv, size as f64) }))
-            .collect();
-        Self { curves: Method::ALL.map(curve).into(), predicted }
-    }
-
     fn text(&self) -> String {
         let header = [&["size", "equation 4.3"][..], &Method::ALL.map(Method::name)].concat();
         let row = |&(size, predicted): &(usize, f64)| {

@@ -1,10 +1,10 @@
 //! What a sweep did, or would do.
 
-use super::ranking::Ranking;
 use crate::base::ui::quantity::format_count;
 use crate::report::Report;
 use crate::report::table::{percent, table};
 use crate::study::noise::Noise;
+use crate::study::ranking::Ranking;
 use indicatif::HumanDuration;
 use serde::Serialize;
 use std::time::Duration;

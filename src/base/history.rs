@@ -1,6 +1,6 @@
 //! The last few times at which a pipeline stage handled something, for analyses that time a program in order.
 
-use super::collections::ring::Ring;
+use super::collections::masked::Ring;
 
 /// A time under each of several assumptions.
 pub trait Moment: Copy + Default {

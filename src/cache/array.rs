@@ -3,7 +3,7 @@
 use super::ranked::RankedArray;
 use super::replacement::Ways;
 use super::{Access, Slot, TagArray};
-use crate::base::collections::ring::Ring;
+use crate::base::collections::masked::Table;
 
 pub enum Array {
     Sets(TagArray<u32>),
@@ -12,10 +12,10 @@ pub enum Array {
 
 /// The methods are those of `TagArray`.
 impl Array {
-    pub fn beside<U: Clone>(&self, entry: U) -> Ring<U> {
+    pub fn beside<U: Clone>(&self, entry: U) -> Table<U> {
         match self {
             Self::Sets(tags) => tags.beside(entry),
-            Self::Ranked(array) => Ring::new(array.slots(), entry),
+            Self::Ranked(array) => Table::new(array.slots(), entry),
         }
     }
 
@@ -42,7 +42,7 @@ impl Array {
         &mut self,
         share: Option<Ways>,
         access: &Access,
-        beside: &mut Ring<U>,
+        beside: &mut Table<U>,
     ) -> (Slot, Option<u32>) {
         match self {
             Self::Sets(tags) => tags.insert_within(share.unwrap_or(tags.all_ways()), access.line as u32, access),

@@ -114,8 +114,8 @@ impl<T: Lane> Rows<T> {
 
     /// Has the host load the start of a row.
     #[inline(always)]
-    pub fn prefetch(&self, row: usize) {
-        preload::prefetch_at(bytemuck::cast_slice::<_, T>(&self.lines), self.index(row, 0));
+    pub fn preload(&self, row: usize) {
+        preload::element(bytemuck::cast_slice::<_, T>(&self.lines), self.index(row, 0));
     }
 
     /// The first lane of a row that equals `value`.

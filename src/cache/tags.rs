@@ -3,7 +3,7 @@
 use super::Access;
 use super::lanes::{Lane, Rows};
 use super::replacement::{AnyPolicy, Geometry, Ways};
-use crate::base::collections::ring::Ring;
+use crate::base::collections::masked::Table;
 
 /// A whole line number. No line has the two highest values.
 pub trait Tag: Lane + Into<u64> {
@@ -76,8 +76,8 @@ impl<T: Tag> TagArray<T> {
     }
 
     /// A table with an entry for each `Slot::index`.
-    pub fn beside<U: Clone>(&self, entry: U) -> Ring<U> {
-        Ring::new(self.tags.index(self.sets as usize, 0), entry)
+    pub fn beside<U: Clone>(&self, entry: U) -> Table<U> {
+        Table::new(self.tags.index(self.sets as usize, 0), entry)
     }
 
     /// Looks for a line without telling the policy.
@@ -89,14 +89,14 @@ impl<T: Tag> TagArray<T> {
 
     /// Has the host load a line's set.
     #[inline(always)]
-    pub fn prefetch(&self, line: T) {
-        self.tags.prefetch(self.set_of(line));
+    pub fn preload(&self, line: T) {
+        self.tags.preload(self.set_of(line));
     }
 
     /// Has the host load what the policy keeps for a line's set. Returns the set's first slot.
     #[inline(always)]
-    pub fn prefetch_policy(&self, line: T) -> Slot {
-        self.policy.prefetch(self.set_of(line));
+    pub fn preload_policy(&self, line: T) -> Slot {
+        self.policy.preload(self.set_of(line));
         self.slot(self.set_of(line), 0)
     }
 

@@ -1,7 +1,7 @@
 //! Which slots of the window may issue, now and from each of the next cycles on: a bit for each.
 
 use super::uop::Seq;
-use crate::base::collections::ring::Ring;
+use crate::base::collections::masked::Ring;
 use crate::base::units::Cycle;
 use std::ops::Range;
 

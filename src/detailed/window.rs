@@ -2,7 +2,7 @@
 
 use super::ready::Ready;
 use super::uop::{Seq, Uop};
-use crate::base::collections::ring::Ring;
+use crate::base::collections::masked::Ring;
 use crate::base::units::Cycle;
 use std::ops::{Index, IndexMut};
 

@@ -2,7 +2,7 @@
 //! instruction, or is warmed functionally up to one.
 
 use super::footprint;
-use crate::base::collections::ring::Ring;
+use crate::base::collections::masked::Ring;
 use crate::base::error::{Error, Result};
 use crate::base::units::{CoreId, Cycle};
 use crate::cache::AccessKind;

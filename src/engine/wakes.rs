@@ -1,7 +1,7 @@
 //! When each core must next be ticked, as a tournament: the earliest is at the root, and a change
 //! costs one step per level. Among the cores of one cycle, the first moves on by one each cycle.
 
-use crate::base::collections::ring::Ring;
+use crate::base::collections::masked::Table;
 use crate::base::units::{CoreId, Cycle};
 
 const TURN_BITS: u32 = 12;
@@ -10,7 +10,7 @@ const LATEST: u64 = u64::MAX >> TURN_BITS;
 
 pub struct Wakes {
     /// Node n has the children 2n and 2n + 1. Each holds a time above its core's turn in that cycle.
-    tree: Ring<u64>,
+    tree: Table<u64>,
     cores: u64,
     earliest: Cycle,
 }
@@ -18,7 +18,7 @@ pub struct Wakes {
 impl Wakes {
     /// Every core starts in cycle zero.
     pub fn new(cores: usize) -> Self {
-        let mut wakes = Self { tree: Ring::new(2 * cores, u64::MAX), cores: cores as u64, earliest: Cycle::ZERO };
+        let mut wakes = Self { tree: Table::new(2 * cores, u64::MAX), cores: cores as u64, earliest: Cycle::ZERO };
         CoreId::all(cores).for_each(|core| wakes.set(core, Cycle::ZERO));
         wakes
     }

@@ -2,7 +2,7 @@
 //! which later accesses must wait for them, depends on the uncore and is decided here.
 
 use crate::base::collections::fifo::Fifo;
-use crate::base::collections::ring::Ring;
+use crate::base::collections::masked::{Ring, Table};
 use crate::base::units::{Cycle, VirtualLine};
 use crate::cache::AccessKind;
 use crate::cache::lanes::Rows;
@@ -49,7 +49,7 @@ pub struct Misses {
     /// By unit: a bit for each free MSHR among its first 64, which spares most searches.
     free: [u64; 4],
     /// By token.
-    mshrs: Ring<Mshr>,
+    mshrs: Table<Mshr>,
     next_waiter: Ring<usize>,
     outstanding: usize,
     /// The requests whose ends are known, which are in order as they all hit in one cache.
@@ -74,7 +74,7 @@ impl Misses {
         Self {
             lines: counts.map(|count| Rows::new(1, &vec![FREE; count], FREE - 1)),
             free: counts.map(|count| !u64::MAX.unbounded_shl(count as u32)),
-            mshrs: Ring::new(
+            mshrs: Table::new(
                 counts.len() * counts.into_iter().fold(0, usize::max),
                 Mshr { done: Cycle::NEVER, first_waiter: NOBODY },
             ),

@@ -1,6 +1,6 @@
 //! What a machine has still to send: nodes with a known time, and nodes that wait for an MSHR.
 
-use crate::base::collections::ring::Ring;
+use crate::base::collections::masked::Table;
 use crate::base::units::Cycle;
 
 /// A time above a node's number.
@@ -9,7 +9,7 @@ const END: Entry = (Cycle::NEVER.0 as Entry) << 64;
 
 pub struct Agenda {
     /// A stack with `END` at the bottom and the earliest on top. It is short, so insertion beats a heap.
-    timed: Ring<Entry>,
+    timed: Table<Entry>,
     top: usize,
     refused: Vec<usize>,
 }
@@ -17,7 +17,7 @@ pub struct Agenda {
 impl Agenda {
     /// For at most so many nodes at once.
     pub fn new(nodes: usize) -> Self {
-        Self { timed: Ring::new(nodes + 1, END), top: 0, refused: Vec::new() }
+        Self { timed: Table::new(nodes + 1, END), top: 0, refused: Vec::new() }
     }
 
     #[inline(always)]

@@ -14,7 +14,7 @@ use crate::base::ui::console::Progress;
 use arrayvec::ArrayVec;
 
 /// A batch that another thread has decoded lies in that one's cache, so many instructions' time away.
-const PREFETCH_DISTANCE: usize = 24;
+const PRELOAD_DISTANCE: usize = 24;
 
 pub struct TraceReader {
     decoder: Box<dyn Decoder>,
@@ -109,7 +109,7 @@ impl TraceReader {
             }
             let batch = if seam.is_empty() { &self.batch[first..] } else { &seam[..] };
             for index in 0..step as usize {
-                batch.get(index + PREFETCH_DISTANCE).into_iter().for_each(preload::prefetch);
+                batch.get(index + PRELOAD_DISTANCE).into_iter().for_each(preload::value);
                 visit(&batch[index], batch.get(index + 1).map(|next| next.shape.ip));
             }
             left -= step;

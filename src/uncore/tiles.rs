@@ -149,8 +149,8 @@ impl Tiles {
             Errand::Request => &self.banks[usize::from(packet.bank)],
             _ => &around.l2s[packet.core.index()],
         };
-        arrived.iter().map(level).for_each(preload::prefetch);
-        arrived.iter().for_each(|message| level(message).expect(&message.1));
+        arrived.iter().map(level).for_each(preload::value);
+        arrived.iter().for_each(|message| level(message).preload(&message.1));
         arrived.drain(..).for_each(|message| self.receive(message, around));
         while let Some((errand, packet)) = self.post.later.pop(now) {
             match errand {

@@ -1,6 +1,6 @@
 //! A first-in, first-out queue for the hot path, which wraps around with a mask where `VecDeque` compares.
 
-use super::ring::Ring;
+use super::masked::Ring;
 
 #[derive(Debug, Clone)]
 pub struct Fifo<T> {

@@ -1,5 +1,5 @@
-//! Containers for the hot path, which index by a mask: `table` and `ring`, and the queues `fifo` and `wheel`.
+//! Containers for the hot path: the `masked` arrays, and the queues `fifo` and `wheel` that are built on them.
 
 pub mod fifo;
-pub mod ring;
+pub mod masked;
 pub mod wheel;

@@ -1,7 +1,7 @@
 //! A timing wheel: a queue of future events whose cost depends on neither their number nor the
 //! idle time between them. Events of one cycle come out in the order in which they went in.
 
-use super::ring::Ring;
+use super::masked::Table;
 use crate::base::units::Cycle;
 use std::collections::BTreeMap;
 use std::hint::select_unpredictable;
@@ -25,7 +25,7 @@ pub struct Wheel<T> {
     tails: Box<[u32; SLOTS]>,
     occupied: [u64; WORDS],
     occupied_words: u16,
-    entries: Ring<Entry<T>>,
+    entries: Table<Entry<T>>,
     free: u32,
     /// Entries too far ahead for a slot, and the cycle from which the first of them has one.
     distant: BTreeMap<Cycle, Vec<u32>>,
@@ -40,7 +40,7 @@ impl<T: Copy + Default> Default for Wheel<T> {
             tails: Box::new([NONE; SLOTS]),
             occupied: [0; WORDS],
             occupied_words: 0,
-            entries: Ring::new(1, Entry { event: T::default(), next: NONE }),
+            entries: Table::new(1, Entry { event: T::default(), next: NONE }),
             free: 0,
             distant: BTreeMap::new(),
             admission: Cycle::NEVER,

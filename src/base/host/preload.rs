@@ -2,14 +2,14 @@
 
 /// Starts to load the lines that hold a value.
 #[inline(always)]
-pub fn prefetch<T>(value: &T) {
+pub fn value<T>(value: &T) {
     let start = std::ptr::from_ref(value).cast::<i8>();
     (0..size_of::<T>()).step_by(64).for_each(|offset| hint(start.wrapping_add(offset)));
 }
 
 /// Starts to load the line at which an element starts. The index may be past the end.
 #[inline(always)]
-pub fn prefetch_at<T>(values: &[T], index: usize) {
+pub fn element<T>(values: &[T], index: usize) {
     hint(values.as_ptr().wrapping_add(index).cast());
 }
 
@@ -17,7 +17,7 @@ pub fn prefetch_at<T>(values: &[T], index: usize) {
 #[inline(always)]
 fn hint(address: *const i8) {
     use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
-    // SAFETY: every x86-64 has SSE, and a prefetch accesses nothing.
+    // SAFETY: every x86-64 has SSE, and the hint accesses nothing.
     unsafe { _mm_prefetch::<_MM_HINT_T0>(address) }
 }
 

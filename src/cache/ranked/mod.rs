@@ -7,7 +7,7 @@ mod futility;
 mod tests;
 
 use super::replacement::Geometry;
-use crate::base::collections::ring::Ring;
+use crate::base::collections::masked::Table;
 use crate::base::units::CoreId;
 use crate::config::{ArrayKind, LlcConfig};
 use futility::{Judge, Use};
@@ -85,7 +85,7 @@ impl RankedArray {
 
     /// See `Array::insert`.
     #[inline(never)]
-    pub fn insert<U: Copy>(&mut self, line: u32, core: CoreId, beside: &mut Ring<U>) -> (usize, Option<u32>) {
+    pub fn insert<U: Copy>(&mut self, line: u32, core: CoreId, beside: &mut Table<U>) -> (usize, Option<u32>) {
         let mut step = self
             .walk_from(line)
             .unwrap_or_else(|| self.judge.victim(self.walk.iter().map(|step| self.uses[step.index as usize])));

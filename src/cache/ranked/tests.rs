@@ -8,12 +8,12 @@ use std::collections::BTreeSet;
 const LINES: usize = 4096;
 
 /// Beside each line it keeps the line itself.
-struct Cache(RankedArray, Ring<u32>);
+struct Cache(RankedArray, Table<u32>);
 
 impl Cache {
     fn new(ways: u32, cores: usize, settings: &[&str]) -> Self {
         let geometry = Geometry { cores, ..Geometry::new(LINES, ways, 1) };
-        Self(RankedArray::new(&machine(settings).uncore.llc, geometry), Ring::new(LINES, EMPTY))
+        Self(RankedArray::new(&machine(settings).uncore.llc, geometry), Table::new(LINES, EMPTY))
     }
 
     /// Returns the victim.

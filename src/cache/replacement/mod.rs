@@ -78,9 +78,9 @@ impl AnyPolicy {
     }
 
     #[inline(always)]
-    pub fn prefetch(&self, set: usize) {
+    pub fn preload(&self, set: usize) {
         if let Self::Lru(lru) = self {
-            lru.0.prefetch(set);
+            lru.0.preload(set);
         }
     }
 

@@ -19,8 +19,8 @@ impl Recency {
     }
 
     #[inline(always)]
-    pub fn prefetch(&self, set: usize) {
-        self.ranks.prefetch(set);
+    pub fn preload(&self, set: usize) {
+        self.ranks.preload(set);
     }
 
     #[inline(always)]

@@ -1,6 +1,6 @@
 //! Seznec and Michaud, "A case for (partially) TAgged GEometric history length branch prediction".
 
-use crate::base::collections::ring::Ring;
+use crate::base::collections::masked::Table;
 use crate::config::BranchConfig;
 use wide::u32x4;
 
@@ -74,7 +74,7 @@ pub struct Tage {
     /// Two-bit counters from -2 to 1.
     bimodal: Vec<i8>,
     /// The tagged tables, one after the other by growing history length.
-    entries: Ring<Entry>,
+    entries: Table<Entry>,
     tables: usize,
     index_bits: u32,
     groups: Vec<Group>,
@@ -111,7 +111,7 @@ impl Tage {
         };
         Self {
             bimodal: vec![-1; 1 << (bits / 4 / 2).ilog2()],
-            entries: Ring::new((count as usize) << index_bits, Entry::default()),
+            entries: Table::new((count as usize) << index_bits, Entry::default()),
             tables: count as usize,
             index_bits,
             groups: (0..count).step_by(LANES).map(group).collect(),

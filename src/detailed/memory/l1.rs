@@ -2,7 +2,7 @@
 //! the program alone, and it picks the victim when the miss starts.
 
 use super::last_hits::LastHits;
-use crate::base::collections::ring::Ring;
+use crate::base::collections::masked::{Ring, Table};
 use crate::base::units::{CoreId, VirtualLine};
 use crate::cache::prefetch::{Found, Prefetchers};
 use crate::cache::replacement::Geometry;
@@ -71,7 +71,7 @@ struct Mshr {
 pub struct L1 {
     unit: Unit,
     tags: TagArray<u64>,
-    states: Ring<LineState>,
+    states: Table<LineState>,
     last_hits: LastHits,
     /// Grown on demand, up to `most_mshrs`.
     mshrs: Vec<Mshr>,

@@ -1,6 +1,6 @@
 //! The line of each set that hit last. Under LRU another hit on it changes nothing, and needs no search.
 
-use crate::base::collections::ring::Ring;
+use crate::base::collections::masked::Ring;
 use crate::cache::replacement::Geometry;
 
 const NONE: u64 = u64::MAX;

@@ -1,7 +1,7 @@
 //! What LRU caches hold, with no regard to time. An access hits in those that are larger than its reuse distance.
 
 use super::events::{Event, Private};
-use crate::base::collections::ring::Ring;
+use crate::base::collections::masked::Table;
 use crate::cache::prefetch::{Found, Prefetchers};
 use crate::cache::replacement::Geometry;
 use crate::cache::{Access, AccessKind, TagArray};
@@ -20,7 +20,7 @@ pub const BYTES_PER_LINE: u64 = (size_of::<u64>() + size_of::<Line>() + 1) as u6
 
 pub struct Contents {
     tags: TagArray<u64>,
-    lines: Ring<Line>,
+    lines: Table<Line>,
     pub prefetchers: Prefetchers,
 }
 

@@ -4,7 +4,7 @@ use super::block::{AWAITED_REQUESTS, Action, Request};
 use super::contents::OtherSizes;
 use super::events::{Event, Part, Private};
 use super::observed::Observed;
-use crate::base::collections::ring::Ring;
+use crate::base::collections::masked::Ring;
 use crate::base::units::{CoreId, VirtualLine};
 use crate::cache::{Access, AccessKind};
 use crate::config::Machine;

@@ -3,7 +3,7 @@
 use super::anchors::ANCHORS;
 use super::events::{Counts, Event, Latencies, Part};
 use super::stamp::{LABEL_BITS, LABEL_MASK, Stamp};
-use crate::base::collections::ring::Ring;
+use crate::base::collections::masked::Ring;
 
 /// Paths are counted whenever so many events are new, and followed back through so many, or through so many ROBs.
 const NEW_EVENTS: u64 = 2048;

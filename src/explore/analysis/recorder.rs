@@ -3,7 +3,7 @@
 use super::block::{Block, Vertex};
 use super::lookups::{Lookups, Site};
 use super::observed::{Observed, Watch};
-use crate::base::collections::ring::Ring;
+use crate::base::collections::masked::Ring;
 use crate::base::error::Result;
 use crate::base::units::{Cycle, VirtualLine};
 use crate::config::{CoreConfig, Machine, Order};

@@ -1,7 +1,7 @@
 //! A node of the graph: its time on every anchor design, and the last event on the path to it.
 
 use super::anchors::ANCHORS;
-use crate::base::collections::ring::Ring;
+use crate::base::collections::masked::Ring;
 use crate::base::history::Moment;
 use seq_macro::seq;
 

@@ -6,7 +6,7 @@
 //! kinds of edges, so the graph's machine replays it.
 
 use super::items::{Itemiser, Items, Miss, Recent, Wait};
-use crate::base::collections::ring::Ring;
+use crate::base::collections::masked::Ring;
 use crate::base::units::VirtualLine;
 use crate::capture::TimedUop;
 use crate::config::CoreConfig;

@@ -5,7 +5,7 @@ use super::anchors::Anchors;
 use super::node::{Edge, Shape};
 use super::waypoints::waypoints;
 use super::{IPS, SHAPES, STREAM};
-use crate::base::collections::ring::Ring;
+use crate::base::collections::masked::Ring;
 use crate::base::error::Result;
 use crate::base::units::Cycle;
 use crate::cache::AccessKind;

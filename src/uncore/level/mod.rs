@@ -8,7 +8,7 @@ pub mod partition;
 use super::counters::CacheCounters;
 use super::packet::Packet;
 use super::port::Token;
-use crate::base::collections::ring::Ring;
+use crate::base::collections::masked::{Ring, Table};
 use crate::base::host::preload;
 use crate::base::units::{CoreId, Cycle, PhysicalLine};
 use crate::cache::prefetch::{Candidates, Found, Prefetchers};
@@ -94,7 +94,7 @@ pub fn clients(cache: &CacheConfig, cores: usize) -> Clients {
 
 pub struct Level {
     tags: Array,
-    states: Ring<LineState>,
+    states: Table<LineState>,
     mshrs: Mshrs,
     arbiter: Arbiter,
     /// By core, as the arbiter's queues are.
@@ -164,7 +164,7 @@ impl Level {
     pub fn accept(&mut self, now: Cycle, packet: Packet, links: &mut impl Links) {
         let packet = Packet { arrived: now.0 as u32, ..packet };
         if !(self.arbiter.lets_through(&packet) && self.serve(now, packet, true, links)) {
-            self.expect_line(packet.line);
+            self.preload_set(packet.line);
             self.arbiter.hold(packet);
         }
     }
@@ -323,7 +323,7 @@ impl Level {
 
     #[inline(always)]
     fn start_miss(&mut self, now: Cycle, packet: Packet, state: State, links: &mut impl Links) {
-        self.expect_fill(packet.line);
+        self.preload_fill(packet.line);
         let token = self.mshrs.allocate(packet, state, self.clients[packet.core.index()].is_after_warmup);
         links.send_down(self.look_up(now), Packet { token, ..packet });
     }
@@ -445,23 +445,23 @@ impl Level {
     /// Has the host load what this request, or its fill, will touch. On a large machine that has
     /// long left the host's caches, and several such loads can overlap.
     #[inline(always)]
-    pub fn expect(&self, packet: &Packet) {
-        self.mshrs.prefetch(packet.token);
-        self.expect_line(packet.line);
-        self.expect_fill(packet.line);
+    pub fn preload(&self, packet: &Packet) {
+        self.mshrs.preload(packet.token);
+        self.preload_set(packet.line);
+        self.preload_fill(packet.line);
     }
 
     #[inline(always)]
-    fn expect_line(&self, line: PhysicalLine) {
+    fn preload_set(&self, line: PhysicalLine) {
         if let Array::Sets(tags) = &self.tags {
-            tags.prefetch(line.0);
+            tags.preload(line.0);
         }
     }
 
     #[inline(always)]
-    fn expect_fill(&self, line: PhysicalLine) {
+    fn preload_fill(&self, line: PhysicalLine) {
         if let Array::Sets(tags) = &self.tags {
-            preload::prefetch(&self.states[tags.prefetch_policy(line.0).index]);
+            preload::value(&self.states[tags.preload_policy(line.0).index]);
         }
     }
 

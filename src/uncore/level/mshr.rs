@@ -1,7 +1,6 @@
 //! The miss status holding registers (MSHRs) of one cache: its misses in flight.
 
-use crate::base::collections::ring::Ring;
-use crate::base::host::preload;
+use crate::base::collections::masked::Table;
 use crate::base::units::{CoreId, PhysicalLine};
 use crate::cache::lanes::Rows;
 use crate::uncore::packet::Packet;
@@ -31,9 +30,9 @@ pub enum State {
 
 pub struct Mshrs {
     lines: Rows<u32>,
-    entries: Ring<Mshr>,
+    entries: Table<Mshr>,
     /// A stack, `free` high.
-    free_tokens: Ring<Token>,
+    free_tokens: Table<Token>,
     free: usize,
     count: usize,
     /// Programs share no lines, so a second waiter is rare and one list serves all entries.
@@ -45,11 +44,11 @@ impl Mshrs {
         let (count, packet) = (count as usize, Packet::write_back(CoreId(0), PhysicalLine(FREE)));
         Self {
             lines: Rows::new(1, &vec![FREE; count], FREE),
-            entries: Ring::new(
+            entries: Table::new(
                 count,
                 Mshr { packet, state: State::Miss, dirty: false, has_more_waiters: false, is_after_warmup: false },
             ),
-            free_tokens: Ring::from_fn(count, |index| Token(index as u16)),
+            free_tokens: Table::from_fn(count, |index| Token(index as u16)),
             free: count,
             count,
             more_waiters: Vec::new(),
@@ -71,10 +70,10 @@ impl Mshrs {
     }
 
     #[inline(always)]
-    pub fn prefetch(&self, token: Token) {
-        self.lines.prefetch(0);
-        preload::prefetch(&self.entries[token.0.into()]);
-        preload::prefetch(&self.free_tokens[self.free]);
+    pub fn preload(&self, token: Token) {
+        self.lines.preload(0);
+        self.entries.preload(token.0.into());
+        self.free_tokens.preload(self.free);
     }
 
     /// One must be free.

@@ -1,13 +1,13 @@
 //! Where the tiles are. They are numbered row by row.
 
-use crate::base::collections::ring::Ring;
+use crate::base::collections::masked::Table;
 use crate::config::MeshConfig;
 
 #[derive(Clone)]
 pub struct Grid {
     pub columns: usize,
     pub rows: usize,
-    places: Ring<(u8, u8)>,
+    places: Table<(u8, u8)>,
 }
 
 impl Grid {
@@ -16,7 +16,7 @@ impl Grid {
         Self {
             columns,
             rows,
-            places: Ring::from_fn(columns * rows, |tile| ((tile % columns) as u8, (tile / columns) as u8)),
+            places: Table::from_fn(columns * rows, |tile| ((tile % columns) as u8, (tile / columns) as u8)),
         }
     }
 

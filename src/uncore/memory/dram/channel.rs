@@ -2,7 +2,7 @@
 
 use super::queue::{Access, CLOSED, Offer, Queue};
 use super::timing::{Command, Place, Timing};
-use crate::base::collections::ring::Ring;
+use crate::base::collections::masked::Table;
 use crate::config::{DdrConfig, DramConfig, PagePolicy};
 use crate::uncore::packet::Packet;
 use std::collections::VecDeque;
@@ -28,7 +28,7 @@ pub trait Listener {
 
 pub struct Channel {
     timing: Timing,
-    open_rows: Ring<u32>,
+    open_rows: Table<u32>,
     /// Reads, and writes. Only the offers of the one that is being served are kept up to date.
     queues: [Queue; 2],
     /// Writes that found their queue full. They hold their entries of the LLC's write buffer.
@@ -56,7 +56,7 @@ impl Channel {
         let place = Place { rank: 0, group: 0, bank: 0 };
         Self {
             timing: Timing::new(ddr, dram.ranks as usize),
-            open_rows: Ring::new(banks, CLOSED),
+            open_rows: Table::new(banks, CLOSED),
             queues: [Command::Read, Command::Write].map(|column| Queue::new(column, banks)),
             overflow: VecDeque::new(),
             is_draining: false,

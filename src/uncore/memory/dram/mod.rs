@@ -6,7 +6,7 @@ mod mapping;
 mod queue;
 mod timing;
 
-use crate::base::collections::ring::Ring;
+use crate::base::collections::masked::Table;
 use crate::base::collections::wheel::Wheel;
 use crate::base::units::{Cycle, PhysicalLine};
 use crate::config::Machine;
@@ -95,9 +95,9 @@ impl Listener for Reporter<'_, '_> {
 
 pub struct Dram {
     mapping: Mapping,
-    channels: Ring<Channel>,
+    channels: Table<Channel>,
     /// When each channel's next `Event::DramWake` is due.
-    wakes: Ring<Cycle>,
+    wakes: Table<Cycle>,
     clocks: Clocks,
     burst: u64,
     log: Option<Vec<LoggedCommand>>,
@@ -110,8 +110,8 @@ impl Dram {
             ((2 * u64::from(machine.core.pipeline.clock), ddr.rate.into()), ddr.cl + ddr.burst_clocks());
         Self {
             mapping: Mapping::new(dram, ddr),
-            channels: Ring::from_fn(dram.channels as usize, |_| Channel::new(dram, ddr)),
-            wakes: Ring::new(dram.channels as usize, Cycle::NEVER),
+            channels: Table::from_fn(dram.channels as usize, |_| Channel::new(dram, ddr)),
+            wakes: Table::new(dram.channels as usize, Cycle::NEVER),
             clocks: Clocks { ratio, read: read.into(), controller_latency: dram.controller_latency },
             burst: ddr.burst_clocks().into(),
             log: logs_commands.then(Vec::new),

@@ -2,7 +2,7 @@
 //! first-served. Rixner, Dally, Kapasi, Mattson and Owens, "Memory Access Scheduling".
 
 use super::timing::{Command, Place, Timing};
-use crate::base::collections::ring::Ring;
+use crate::base::collections::masked::Table;
 use crate::uncore::packet::Packet;
 
 pub const CLOSED: u32 = u32::MAX;
@@ -41,10 +41,10 @@ impl Offer {
 pub struct Queue {
     column: Command,
     /// By bank: its accesses with their numbers, the oldest first.
-    banks: Ring<Vec<(u64, Access)>>,
+    banks: Table<Vec<(u64, Access)>>,
     /// One for each bank that has any access, and where each bank's is.
     offers: Vec<Offer>,
-    offer_of: Ring<u32>,
+    offer_of: Table<u32>,
     arrivals: u64,
     length: usize,
     /// No access in it arrived before this.
@@ -53,7 +53,7 @@ pub struct Queue {
 
 impl Queue {
     pub fn new(column: Command, banks: usize) -> Self {
-        let (banks, offer_of) = (Ring::new(banks, Vec::new()), Ring::new(banks, NONE));
+        let (banks, offer_of) = (Table::new(banks, Vec::new()), Table::new(banks, NONE));
         Self { column, banks, offers: Vec::new(), offer_of, arrivals: 0, length: 0, earliest_arrival: 0 }
     }
 
@@ -118,7 +118,7 @@ impl Queue {
     }
 
     #[inline(never)]
-    pub fn renew_offers(&mut self, open_rows: &Ring<u32>) {
+    pub fn renew_offers(&mut self, open_rows: &Table<u32>) {
         for index in 0..self.offers.len() {
             let bank = self.offers[index].place.bank;
             self.renew_offer(bank, open_rows[bank.into()]);
@@ -139,7 +139,7 @@ impl Queue {
 
     /// The offer for the oldest access, if that arrived before the clock `limit`.
     #[inline(always)]
-    pub fn overdue(&mut self, limit: u64, open_rows: &Ring<u32>) -> Option<Offer> {
+    pub fn overdue(&mut self, limit: u64, open_rows: &Table<u32>) -> Option<Offer> {
         if self.earliest_arrival >= limit {
             return None;
         }

@@ -1,7 +1,7 @@
 //! The timing rules of DDR4 and DDR5 as a table, and the state that enforces them. Times are in
 //! memory clocks.
 
-use crate::base::collections::ring::Ring;
+use crate::base::collections::masked::Table;
 use crate::config::DdrConfig;
 use seq_macro::seq;
 
@@ -86,20 +86,20 @@ type Earliest = [u64; COMMANDS];
 pub struct Timing {
     /// For each of the `RULES`.
     delays: [u32; RULES.len()],
-    banks: Ring<Earliest>,
-    groups: Ring<Earliest>,
-    ranks: Ring<Earliest>,
+    banks: Table<Earliest>,
+    groups: Table<Earliest>,
+    ranks: Table<Earliest>,
     /// When each of a rank's last four activations leaves the window that allows only four.
-    activations: Ring<[u64; 4]>,
+    activations: Table<[u64; 4]>,
     faw: u64,
 }
 
 impl Timing {
     /// `ranks` is a power of two.
     pub fn new(config: &DdrConfig, ranks: usize) -> Self {
-        let (groups, activations) = (ranks * config.bank_groups as usize, Ring::new(ranks, [0; 4]));
+        let (groups, activations) = (ranks * config.bank_groups as usize, Table::new(ranks, [0; 4]));
         let [banks, groups, ranks] =
-            [groups * config.banks as usize, groups, ranks].map(|count| Ring::new(count, [0; COMMANDS]));
+            [groups * config.banks as usize, groups, ranks].map(|count| Table::new(count, [0; COMMANDS]));
         Self {
             delays: RULES.map(|(.., delay)| delay(config)),
             banks,
@@ -112,7 +112,7 @@ impl Timing {
 
     #[inline(always)]
     pub fn earliest(&self, command: Command, Place { rank, group, bank }: Place) -> u64 {
-        let of = |table: &Ring<Earliest>, index: u16| table[index.into()][command as usize];
+        let of = |table: &Table<Earliest>, index: u16| table[index.into()][command as usize];
         of(&self.banks, bank).max(of(&self.groups, group)).max(of(&self.ranks, rank))
     }
 
@@ -123,7 +123,9 @@ impl Timing {
             Scope::Bank => hold(&mut self.banks[bank.into()]),
             Scope::Group => hold(&mut self.groups[group.into()]),
             Scope::Rank => hold(&mut self.ranks[rank.into()]),
-            Scope::OtherRanks => (1..self.ranks.len()).for_each(|step| hold(&mut self.ranks[usize::from(rank) + step])),
+            Scope::OtherRanks => (0..self.ranks.len())
+                .filter(|&other| other != usize::from(rank))
+                .for_each(|other| hold(&mut self.ranks[other])),
         }
     }
 

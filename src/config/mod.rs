@@ -2,6 +2,7 @@
 
 mod cache;
 mod champsim;
+mod differences;
 mod limits;
 mod machine;
 mod memory;
@@ -11,8 +12,9 @@ mod tree;
 
 pub use cache::*;
 pub use champsim::Plugins;
+pub use differences::Differences;
 pub use limits::{MOST_CORES, check_for_cores, reuse_distance_obstacle};
 pub use machine::*;
 pub use memory::*;
 pub use presets::{Part, default_uncore};
-pub use tree::{Description, Override, differences};
+pub use tree::{Description, Override};

@@ -213,14 +213,6 @@ impl Machine {
     }
 }
 
-/// Each key on which two configurations differ, as `key = ours, not theirs`.
-pub fn differences<T: serde::Serialize>(ours: &T, theirs: &T) -> Vec<String> {
-    let trees = [ours, theirs].map(|config| serde_json::to_value(config).expect("a config is plain data"));
-    let [ours, theirs] = trees.each_ref().map(|tree| tree.as_object().map(flatten).unwrap_or_default());
-    let differing = ours.into_iter().zip(theirs).filter(|(ours, theirs)| ours != theirs);
-    differing.map(|((key, ours), (_, theirs))| format!("{key} = {ours}, not {theirs}")).collect()
-}
-
 /// The part that has this key.
 fn owner(path: &str) -> Option<Part> {
     let (section, key) = path.split_once('.')?;

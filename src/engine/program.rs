@@ -3,7 +3,7 @@
 use crate::base::error::{Error, Result};
 use crate::base::ui::console;
 use crate::base::ui::quantity::format_count;
-use crate::config::{self, CoreConfig};
+use crate::config::{CoreConfig, Differences};
 use crate::model::{self, Method, Model};
 use crate::trace::regions::{self, Region};
 use crate::trace::{Census, TraceFile, program_name};
@@ -221,8 +221,7 @@ impl Preparation {
         }
         let model = Model::load(path)?;
         if model.core != *core {
-            let cause =
-                format!("the model was built for another core ({})", config::differences(&model.core, core).join("; "));
+            let cause = format!("the model was built for another core ({})", Differences::between(&model.core, core));
             let core = model.core.preset_name().map_or("the same core".to_owned(), |name| format!("--core {name}"));
             return Err(Error::input(path.display(), cause, format!("run it with {core}, or give its trace instead")));
         }

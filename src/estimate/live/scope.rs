@@ -4,21 +4,14 @@ use super::super::detailed_warming;
 use super::stacks::Ladder;
 use crate::base::ui::quantity::format_size;
 use crate::cache::replacement::Geometry;
-use crate::config::{self, CacheConfig, Machine, TlbConfig};
+use crate::config::{self, CacheConfig, Differences, Machine, TlbConfig};
 
-/// The keys that shaped the stored state, by their start or their end.
-const FROZEN: [&str; 10] = [
-    "branch.tage",
-    "branch.btb ",
-    "branch.indirect",
-    "branch.return",
-    "tlb.entries",
-    "tlb.ways",
-    "walker.",
-    "paging.",
-    ".prefetch",
-    "cores",
-];
+/// Whether a key shaped the stored state.
+fn is_frozen(key: &str) -> bool {
+    let starts = ["branch.", "walker.", "paging.", "cores"].iter().any(|start| key.starts_with(start));
+    let ends = ["tlb.entries", "tlb.ways", ".prefetch"].iter().any(|end| key.ends_with(end));
+    ends || starts && key != "branch.btb_miss_penalty"
+}
 
 const SUBJECT: &str = "live points";
 
@@ -55,8 +48,7 @@ impl Scope<'_> {
     /// Why this library cannot serve a machine.
     pub fn refusal(self, other: &Machine) -> Option<String> {
         let frozen = || {
-            let mut changes = config::differences(other, self.machine).into_iter();
-            let change = changes.find(|change| FROZEN.iter().any(|key| change.contains(key)))?;
+            let change = Differences::between(other, self.machine).among(is_frozen)?;
             Some(format!("this machine has {change} as the library's had"))
         };
         let l2 = || {

@@ -15,7 +15,7 @@ use crate::base::error::{Error, Result};
 use crate::base::io::input::Input;
 use crate::base::ui::console::Progress;
 use crate::capture::{self, Capture, Regime, TimedUop, TimingReader};
-use crate::config::{self, CoreConfig, Machine, Order};
+use crate::config::{CoreConfig, Differences, Machine, Order};
 use crate::trace::{TraceFile, program_name};
 use batches::in_batches;
 use std::path::Path;
@@ -58,7 +58,7 @@ pub fn from_timing_traces(
     let core = core.or(t0_core.as_ref()).or(tl_core.as_ref()).unwrap_or(default);
     for (path, captured) in paths.iter().zip([&t0_core, &tl_core]) {
         if let Some(captured) = captured.as_ref().filter(|&captured| captured != core) {
-            let cause = format!("it was captured on another core ({})", config::differences(captured, core).join("; "));
+            let cause = format!("it was captured on another core ({})", Differences::between(captured, core));
             return Err(Error::input(path.display(), cause, "capture both on one core, and give that core or none"));
         }
     }

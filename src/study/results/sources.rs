@@ -6,7 +6,7 @@ use super::{Background, ChampSimLog, Results, logs};
 use crate::base::error::{Error, Result};
 use crate::base::io::csv_table::CsvTable;
 use crate::base::ui::console;
-use crate::config;
+use crate::config::Differences;
 use crate::engine::StopRule;
 use crate::study::sweep::{Settings, Study};
 use std::path::{Path, PathBuf};
@@ -53,8 +53,9 @@ fn read_table(source: usize, path: &Path, collector: &mut Collector) -> Result<(
 /// What sets two studies apart besides their designs. Windows are compared run by run.
 fn contrast(first: &Study, second: &Study) -> Option<String> {
     let (ours, theirs) = (&first.manifest, &second.manifest);
-    let mut changes =
-        config::differences(&Settings { window: theirs.settings.window, ..ours.settings }, &theirs.settings);
+    let settings =
+        Differences::between(&ours.settings, &theirs.settings).among(|key| !["warmup", "instructions"].contains(&key));
+    let mut changes = Vec::from_iter(settings.map(|changes| changes.to_string()));
     for program in &ours.programs {
         if theirs.programs.iter().any(|other| other.name == program.name && other.digest != program.digest) {
             changes.push(format!("another trace of {}", program.name));

@@ -2,7 +2,7 @@
 
 use super::code::Code;
 use crate::base::error::{Error, Result};
-use crate::config::{self, Machine};
+use crate::config::{Differences, Machine};
 use crate::engine::{Engine, StopRule, Window};
 use crate::model::Method;
 use serde::{Deserialize, Serialize};
@@ -91,9 +91,8 @@ impl Manifest {
     /// This study with a new sweep's programs and designs added. A design that is already here
     /// keeps its results, even under a new name.
     pub fn extended(mut self, place: &str, new: &Self) -> Result<Self> {
-        let changes = config::differences(&self.settings, &new.settings);
-        if !changes.is_empty() {
-            return Err(refusal(place, format!("the study was made with {}", changes.join("; "))));
+        if let Some(changes) = Differences::between(&self.settings, &new.settings).among(|_| true) {
+            return Err(refusal(place, format!("the study was made with {changes}")));
         }
         for program in &new.programs {
             match self.programs.iter_mut().find(|known| known.name.eq_ignore_ascii_case(&program.name)) {
@@ -132,7 +131,7 @@ impl Manifest {
                     self.designs[index].name = design.name.clone()
                 }
                 (Some(index), _) => {
-                    let changes = config::differences(&self.designs[index].resolved(place)?, &machine).join("; ");
+                    let changes = Differences::between(&self.designs[index].resolved(place)?, &machine);
                     return Err(refusal(place, format!("the study's design `{}` has {changes}", design.name)));
                 }
                 (None, Some(index)) if !is_wanted(&self.designs[index].name) => {
@@ -149,14 +148,8 @@ impl Manifest {
     fn check_common_ground(&self, place: &str, new: &[DesignEntry]) -> Result<()> {
         let varied: Vec<&String> = self.designs.iter().chain(new).flat_map(|design| design.set.keys()).collect();
         let (Some(old), Some(new)) = (self.designs.first(), new.first()) else { return Ok(()) };
-        let is_varied =
-            |change: &String| varied.iter().any(|key| !key.contains('.') || change.starts_with(&format!("{key} ")));
-        let mut changes = config::differences(&old.resolved(place)?, &new.resolved(place)?);
-        changes.retain(|change| !is_varied(change));
-        if changes.is_empty() {
-            Ok(())
-        } else {
-            Err(refusal(place, format!("the study's machine has {}", changes.join("; "))))
-        }
+        let is_fixed = |key: &str| varied.iter().all(|varied| varied.contains('.') && *varied != key);
+        let changes = Differences::between(&old.resolved(place)?, &new.resolved(place)?).among(is_fixed);
+        changes.map_or(Ok(()), |changes| Err(refusal(place, format!("the study's machine has {changes}"))))
     }
 }

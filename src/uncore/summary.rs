@@ -1,5 +1,6 @@
 //! The state of the shared parts at the end of a run.
 
+use super::level::AccessLog;
 use super::{Llc, LoggedCommand, MeshFigures, Uncore};
 use crate::base::units::Cycle;
 use crate::cache::belady;
@@ -32,22 +33,22 @@ impl Uncore {
     pub fn into_shared_state(mut self, llc: &CacheConfig, now: Cycle) -> SharedState {
         let mesh = if let Llc::Banked(tiles) = &mut self.llc { Some(tiles.figures(now)) } else { None };
         let (banks, ways) = (self.llc.banks(), llc.ways as usize);
-        let (arrays, count, duties) = (banks.iter().map(|bank| bank.tags()), banks.len() as f64, banks[0].duties());
-        let bound = |(lines, misses): &(Vec<u32>, u64)| BeladyBound {
+        let (arrays, count, first) = (banks.iter().map(|bank| bank.tags()), banks.len() as f64, &banks[0]);
+        let bound = |AccessLog { lines, fills }: &AccessLog| BeladyBound {
             accesses: lines.len() as u64,
-            misses: *misses,
+            misses: *fills,
             fewest_misses: belady::fewest_misses(lines, llc.lines() / ways, ways),
         };
         let add = |sums: Vec<u64>, lines: Vec<u64>| sums.iter().zip(lines).map(|(sum, lines)| sum + lines).collect();
         SharedState {
             llc_occupancy: arrays.clone().map(|array| array.occupancy() / count).sum(),
             llc_selector: arrays.clone().map(|array| Some(array.selector()? / count)).sum(),
-            llc_shares: duties
+            llc_shares: first
                 .partition
                 .as_ref()
                 .map(|shares| shares.ways().iter().map(|ways| ways.range().len()).collect()),
             llc_lines: arrays.filter_map(|array| array.lines_by_core()).reduce(add),
-            belady: duties.stream.as_ref().map(bound),
+            belady: first.log.as_ref().map(bound),
             mesh,
             bus_cycles_per_line: self.memory.cycles_per_line(),
             dram_commands: self.memory.into_commands(),

@@ -1,22 +1,33 @@
 //! One cache of the uncore, an L2, the LLC or a bank of it: write-back, allocating on fill.
+//!
+//! This file has the lookups and the fills. A miss takes an `mshr`, or waits in the `arbiter`. `prefetch`,
+//! `inclusion` and `partition` add to that.
 
-pub mod arbiter;
-pub mod duties;
-pub mod mshr;
-pub mod partition;
+mod arbiter;
+mod client;
+mod inclusion;
+mod line;
+mod mshr;
+mod partition;
+mod prefetch;
+mod preload;
 
 use super::counters::CacheCounters;
 use super::packet::Packet;
 use super::port::Token;
-use crate::base::collections::masked::{Ring, Table};
-use crate::base::host::preload;
+use crate::base::collections::masked::Table;
 use crate::base::units::{CoreId, Cycle, PhysicalLine};
-use crate::cache::prefetch::{Candidates, Found, Prefetchers};
+use crate::cache::prefetch::Found;
 use crate::cache::replacement::{Geometry, Ways};
 use crate::cache::{Access, AccessKind, Array, PastRead, RankedArray, Slot, TagArray, WarmLine};
-use crate::config::{CacheConfig, Inclusion, Machine, WritableCacheConfig};
+use crate::config::{Inclusion, Machine, WritableCacheConfig};
+pub use client::{Clients, clients};
+pub use inclusion::AccessLog;
+
 use arbiter::Arbiter;
-use duties::Duties;
+
+use inclusion::Relation;
+use line::LineState;
 use mshr::{Mshr, Mshrs, State};
 use partition::Partition;
 
@@ -39,59 +50,6 @@ pub trait Links {
     fn hand_up_dirty(&mut self, _packet: &Packet) {}
 }
 
-/// The core that owns a line, and three flags.
-#[derive(Debug, Clone, Copy, Default)]
-struct LineState(u16);
-
-impl LineState {
-    const DIRTY: u16 = 1 << 15;
-    const UNUSED_PREFETCH: u16 = 1 << 14;
-    const AFTER_WARMUP: u16 = 1 << 13;
-
-    fn new(owner: CoreId, dirty: bool, prefetched: bool) -> Self {
-        Self(owner.0 | (u16::from(dirty) * Self::DIRTY) | (u16::from(prefetched) * Self::UNUSED_PREFETCH))
-    }
-
-    fn owner(self) -> CoreId {
-        CoreId(self.0 % Self::AFTER_WARMUP)
-    }
-
-    /// Clears a flag, and returns whether it was set.
-    fn take(&mut self, flag: u16) -> bool {
-        let was_set = self.0 & flag != 0;
-        self.0 &= !flag;
-        was_set
-    }
-}
-
-/// What a level keeps apart for each core that it serves.
-pub struct Client {
-    prefetchers: Prefetchers,
-    pub counters: CacheCounters,
-    is_after_warmup: bool,
-}
-
-impl Client {
-    /// A prefetch counts as used only in the window that counts it as issued.
-    #[inline(always)]
-    fn count_first_use(&mut self, was_after_warmup: bool, is_late: bool) {
-        let is_own = was_after_warmup == self.is_after_warmup;
-        self.counters.prefetches_used += u64::from(is_own);
-        self.counters.prefetches_late += u64::from(is_own & is_late);
-        self.counters.prefetches_inherited += u64::from(!is_own);
-    }
-}
-
-pub type Clients = Ring<Client>;
-
-pub fn clients(cache: &CacheConfig, cores: usize) -> Clients {
-    Ring::from_fn(cores, |_| Client {
-        prefetchers: Prefetchers::new(cache),
-        counters: CacheCounters::default(),
-        is_after_warmup: false,
-    })
-}
-
 pub struct Level {
     tags: Array,
     states: Table<LineState>,
@@ -107,40 +65,43 @@ pub struct Level {
     write_buffer: u32,
     /// Prefetches leave this many MSHRs, a quarter, to requests from above.
     reserved_mshrs: usize,
+    /// Whether the three below are all unused.
     is_plain: bool,
-    duties: Duties,
+    relation: Relation,
+    pub partition: Option<Partition>,
+    pub log: Option<AccessLog>,
 }
 
 impl Level {
     pub fn l2(machine: &Machine, seed: u64) -> Self {
-        let (config, passes_on_clean_lines) =
-            (&machine.uncore.l2, machine.uncore.llc.inclusion == Inclusion::Exclusive);
+        let (config, is_excluded) = (&machine.uncore.l2, machine.uncore.llc.inclusion == Inclusion::Exclusive);
         let tags = TagArray::new(Geometry::new(config.cache.lines(), config.cache.ways, seed), &config.cache.policy);
-        let duties = Duties { passes_on_clean_lines, ..Duties::default() };
-        Self::new(config, Array::Sets(tags), 1, machine.core.l1d.write_buffer, duties)
+        let relation = if is_excluded { Relation::ExcludedBelow } else { Relation::Independent };
+        Self::new(config, Array::Sets(tags), 1, machine.core.l1d.write_buffer, relation)
     }
 
     /// The LLC, or one bank of it. A bank has one queue for all cores.
-    pub fn llc(machine: &Machine, cores: usize, seed: u64, keeps_stream: bool) -> Self {
+    pub fn llc(machine: &Machine, cores: usize, seed: u64, keeps_log: bool) -> Self {
         let (uncore, llc, cache) = (&machine.uncore, &machine.uncore.llc, &machine.uncore.llc.level.cache);
         let geometry = Geometry { cores, ..Geometry::new(cache.lines() / uncore.mesh.tiles(), cache.ways, seed) };
         let array = match llc.ranks_lines() {
             true => Array::Ranked(Box::new(RankedArray::new(llc, geometry))),
             false => Array::Sets(TagArray::new(geometry, &cache.policy)),
         };
-        let duties = Duties {
-            includes: llc.inclusion == Inclusion::Inclusive,
-            excludes: llc.inclusion == Inclusion::Exclusive,
-            passes_on_clean_lines: false,
-            partition: Partition::new(llc, geometry),
-            stream: keeps_stream.then(Default::default),
+        let relation = match llc.inclusion {
+            Inclusion::NonInclusive => Relation::Independent,
+            Inclusion::Inclusive => Relation::IncludesAbove,
+            Inclusion::Exclusive => Relation::ExcludesAbove,
         };
+        let (partition, log) = (Partition::new(llc, geometry), keeps_log.then(AccessLog::default));
         let writes_above = if uncore.has_l2() { uncore.l2.write_buffer } else { machine.core.l1d.write_buffer };
         let queues = if uncore.has_mesh() { 1 } else { cores };
-        Self { cycle_time: llc.cycle_time, ..Self::new(&llc.level, array, queues, writes_above, duties) }
+        let level = Self::new(&llc.level, array, queues, writes_above, relation);
+        let is_plain = level.is_plain && partition.is_none() && log.is_none();
+        Self { cycle_time: llc.cycle_time, is_plain, partition, log, ..level }
     }
 
-    fn new(config: &WritableCacheConfig, tags: Array, cores: usize, writes_above: u32, duties: Duties) -> Self {
+    fn new(config: &WritableCacheConfig, tags: Array, cores: usize, writes_above: u32, relation: Relation) -> Self {
         let cache = &config.cache;
         Self {
             states: tags.beside(LineState::default()),
@@ -154,8 +115,10 @@ impl Level {
             buffered_writes: 0,
             write_buffer: config.write_buffer,
             reserved_mshrs: cache.mshrs as usize / 4,
-            is_plain: duties.are_none(),
-            duties,
+            is_plain: relation == Relation::Independent,
+            relation,
+            partition: None,
+            log: None,
         }
     }
 
@@ -187,8 +150,8 @@ impl Level {
         line_state.0 |= u16::from(is_after_warmup) * LineState::AFTER_WARMUP;
         if self.is_plain {
             self.install_plainly(now, &packet.access(), line_state, links);
-        } else if !self.duties.excludes || state == State::Prefetch || dirty {
-            self.install_with_duties(now, packet.access(), line_state, links);
+        } else if self.relation != Relation::ExcludesAbove || state == State::Prefetch || dirty {
+            self.install_fully(now, packet.access(), line_state, links);
         }
         if !self.arbiter.is_empty() {
             self.serve_waiting(now, links);
@@ -255,7 +218,7 @@ impl Level {
             return false;
         };
         if !self.is_plain {
-            self.do_duties_of_read(now, packet, links);
+            self.finish_read(now, packet, links);
         }
         let prefetchers = &mut self.clients[packet.core.index()].prefetchers;
         if prefetchers.are_any() && packet.kind != AccessKind::Walk {
@@ -281,17 +244,6 @@ impl Level {
     }
 
     #[inline(never)]
-    fn do_duties_of_read(&mut self, now: Cycle, packet: Packet, links: &mut impl Links) {
-        if let Some(slot) = self.tags.find(packet.line.0) {
-            self.duties.note(packet.line, false);
-            if self.duties.excludes && self.remove(slot) {
-                links.hand_up_dirty(&packet);
-            }
-        }
-        self.duties.partition.iter_mut().for_each(|partition| partition.observe(now, &packet.access()));
-    }
-
-    #[inline(never)]
     fn merge(&mut self, now: Cycle, token: Token, packet: Packet) -> Found {
         self.look_up(now);
         let client = &mut self.clients[packet.core.index()];
@@ -301,24 +253,6 @@ impl Level {
         }
         client.count_first_use(self.mshrs.entry(token).is_after_warmup, true);
         Found::Prefetched
-    }
-
-    #[inline(always)]
-    fn welcomes_prefetch(&self) -> bool {
-        self.arbiter.is_empty() && self.has_room(self.reserved_mshrs)
-    }
-
-    #[inline(never)]
-    fn prefetch(&mut self, now: Cycle, trigger: Packet, wanted: Candidates, links: &mut impl Links) {
-        for line in wanted.map(|line| PhysicalLine(line as u32)) {
-            if self.tags.find(line.0).is_none() && self.mshrs.find(line).is_none() {
-                self.start_miss(now, Packet { line, ..trigger }, State::Prefetch, links);
-                self.counters_mut(trigger.core).prefetches_issued += 1;
-                if !self.welcomes_prefetch() {
-                    return;
-                }
-            }
-        }
     }
 
     #[inline(always)]
@@ -334,7 +268,7 @@ impl Level {
         let kind = AccessKind::WriteBack as usize;
         if let Some(slot) = self.tags.find(packet.line.0) {
             self.states[slot.index].0 |= u16::from(!packet.is_clean) * LineState::DIRTY;
-            self.duties.note(packet.line, false);
+            self.log(packet.line, false);
             self.counters_mut(packet.core).by_kind[kind].hits += 1;
         } else if let Some(token) = self.mshrs.find(packet.line) {
             if !packet.is_clean {
@@ -345,7 +279,7 @@ impl Level {
             let state = LineState::new(packet.core, !packet.is_clean, false);
             match self.is_plain {
                 true => self.install_plainly(now, &packet.access(), state, links),
-                false => self.install_with_duties(now, packet.access(), state, links),
+                false => self.install_fully(now, packet.access(), state, links),
             }
             self.counters_mut(packet.core).by_kind[kind].misses += 1;
         } else {
@@ -359,17 +293,6 @@ impl Level {
     #[inline(always)]
     fn install_plainly(&mut self, now: Cycle, access: &Access, state: LineState, links: &mut impl Links) {
         if let Some(victim) = self.install(None, access, state).filter(|victim| !victim.is_clean) {
-            self.write_back(now, victim, links);
-        }
-    }
-
-    #[inline(never)]
-    fn install_with_duties(&mut self, now: Cycle, access: Access, state: LineState, links: &mut impl Links) {
-        self.duties.note(PhysicalLine(access.line as u32), true);
-        let share = self.duties.partition.as_ref().map(|partition| partition.ways()[access.core.index()]);
-        let Some(mut victim) = self.install(share, &access, state) else { return };
-        victim.is_clean &= !(self.duties.includes && links.recall(victim.core, victim.line));
-        if !victim.is_clean || self.duties.passes_on_clean_lines {
             self.write_back(now, victim, links);
         }
     }
@@ -390,12 +313,6 @@ impl Level {
         links.send_down(self.look_up(now), victim);
     }
 
-    /// Returns whether the line was dirty.
-    fn remove(&mut self, slot: Slot) -> bool {
-        self.tags.invalidate(slot);
-        self.states[slot.index].take(LineState::DIRTY)
-    }
-
     /// For a cache of one core.
     pub fn restore(&mut self, reads: &[PastRead], contents: &[WarmLine]) {
         self.clients[0].prefetchers.train(reads);
@@ -403,18 +320,6 @@ impl Level {
             let (slot, _) = self.tags.insert(None, &Access::load(held.line, 0), &mut self.states);
             self.states[slot.index] = LineState::new(CoreId(0), held.dirty, held.unused_prefetch);
         }
-    }
-
-    /// See `Links::recall`.
-    pub fn back_invalidate(&mut self, core: CoreId, line: PhysicalLine) -> bool {
-        let Some(slot) = self.tags.find(line.0) else { return false };
-        self.counters_mut(core).back_invalidations += 1;
-        self.remove(slot)
-    }
-
-    /// See `Links::hand_up_dirty`.
-    pub fn expect_dirty(&mut self, token: Token) {
-        self.mshrs.mark_dirty(token);
     }
 
     /// Takes the next free cycle of the cache's one port. Returns when the lookup ends.
@@ -442,39 +347,12 @@ impl Level {
         &self.tags
     }
 
-    /// Has the host load what this request, or its fill, will touch. On a large machine that has
-    /// long left the host's caches, and several such loads can overlap.
-    #[inline(always)]
-    pub fn preload(&self, packet: &Packet) {
-        self.mshrs.preload(packet.token);
-        self.preload_set(packet.line);
-        self.preload_fill(packet.line);
-    }
-
-    #[inline(always)]
-    fn preload_set(&self, line: PhysicalLine) {
-        if let Array::Sets(tags) = &self.tags {
-            tags.preload(line.0);
-        }
-    }
-
-    #[inline(always)]
-    fn preload_fill(&self, line: PhysicalLine) {
-        if let Array::Sets(tags) = &self.tags {
-            preload::value(&self.states[tags.preload_policy(line.0).index]);
-        }
-    }
-
     /// Works with clients that it shares with other banks, in place of its own.
     #[inline(always)]
     pub fn serving(&mut self, clients: &mut Clients, work: impl FnOnce(&mut Self)) {
         std::mem::swap(&mut self.clients, clients);
         work(self);
         std::mem::swap(&mut self.clients, clients);
-    }
-
-    pub fn duties(&self) -> &Duties {
-        &self.duties
     }
 
     pub fn describe(&self) -> String {

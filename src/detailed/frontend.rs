@@ -2,7 +2,8 @@
 
 use super::branch::{BranchPredictor, Forerunner, Verdict};
 use super::decode::Decoder;
-use super::memory::l1::{L1, Lookup, Requester, Waiter};
+use super::memory::l1::L1;
+use super::memory::mshrs::{Lookup, Requester, Waiter};
 use super::memory::tlb::Tlb;
 use super::observer::Observer;
 use super::traffic::{Role, Traffic, Unit};
@@ -65,7 +66,7 @@ impl Frontend {
             predictor: BranchPredictor::new(&config.branch),
             decoder: Decoder::default(),
             itlb: Tlb::new(Unit::Itlb, config),
-            l1i: L1::cache(Unit::L1i, &config.l1i),
+            l1i: L1::new(Unit::L1i, &config.l1i),
             page: None,
             line: None,
             stall: Stall::Until(Cycle::ZERO),

@@ -1,56 +1,20 @@
-//! An L1 cache or a TLB, with its MSHRs. It is virtually tagged, so that what it does depends on
-//! the program alone, and it picks the victim when the miss starts.
+//! An L1 cache. It is virtually tagged, so that what it does depends on the program alone, and it
+//! picks the victim when the miss starts.
 
 use super::last_hits::LastHits;
-use crate::base::collections::masked::{Ring, Table};
-use crate::base::units::{CoreId, VirtualLine};
+use super::last_room::LastRoom;
+use super::mshrs::{Lookup, Mshr, Mshrs, Requester, Waiter};
+use crate::base::collections::masked::Table;
+use crate::base::units::CoreId;
 use crate::cache::prefetch::{Found, Prefetchers};
 use crate::cache::replacement::Geometry;
 use crate::cache::{Access, AccessKind, PastRead, Slot, TagArray, WarmLine};
-use crate::config::{CacheConfig, TlbConfig};
+use crate::config::CacheConfig;
 use crate::detailed::traffic::{Role, Traffic, Unit};
-use crate::detailed::uop::Seq;
+use crate::uncore::Token;
 
 /// A model serves every `--seed`, so a core's own random choices cannot follow it.
 const SEED: u64 = 0;
-const SITES: usize = 4096;
-
-/// Who is looking a line up.
-#[derive(Debug, Clone, Copy)]
-pub struct Requester {
-    pub uop: Seq,
-    pub ip: u64,
-    /// What a miss would be.
-    pub role: Role,
-    /// Handed back when the line arrives.
-    pub waiter: Waiter,
-}
-
-impl Requester {
-    #[inline(always)]
-    pub fn untimed(ip: u64, role: Role) -> Self {
-        Self { uop: 0, ip, role, waiter: Waiter::Nobody }
-    }
-}
-
-#[derive(Debug, Clone, Copy)]
-pub enum Waiter {
-    /// In functional warming.
-    Nobody,
-    Fetch,
-    Uop(Seq),
-    /// A retired store, by its number in the store queue.
-    Store(u64),
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Lookup {
-    Hit,
-    /// A miss, or a delayed hit on an earlier one.
-    Waiting,
-    /// No MSHR is free; nothing has changed.
-    Refused,
-}
 
 #[derive(Debug, Clone, Copy, Default)]
 struct LineState {
@@ -60,76 +24,38 @@ struct LineState {
     mshr: Option<u16>,
 }
 
-#[derive(Debug, Default)]
-struct Mshr {
-    slot: usize,
-    tag: u64,
-    is_prefetch: bool,
-    waiters: Vec<Waiter>,
-}
-
 pub struct L1 {
     unit: Unit,
     tags: TagArray<u64>,
     states: Table<LineState>,
     last_hits: LastHits,
-    /// Grown on demand, up to `most_mshrs`.
-    mshrs: Vec<Mshr>,
-    free: Vec<u16>,
-    most_mshrs: usize,
+    mshrs: Mshrs,
     prefetchers: Prefetchers,
     /// By the low bits of an instruction: the MSHRs that its prefetches last found free.
-    last_room: Ring<u8>,
+    last_room: LastRoom,
 }
 
 impl L1 {
-    pub fn cache(unit: Unit, config: &CacheConfig) -> Self {
+    pub fn new(unit: Unit, config: &CacheConfig) -> Self {
         let geometry = Geometry::new(config.lines(), config.ways, SEED);
-        Self::new(unit, geometry, &config.policy, config.mshrs, Prefetchers::new(config))
-    }
-
-    pub fn tlb(unit: Unit, config: &TlbConfig) -> Self {
-        Self::new(
-            unit,
-            Geometry::new(config.entries as usize, config.ways, SEED),
-            "lru",
-            config.mshrs,
-            Prefetchers::none(),
-        )
-    }
-
-    fn new(unit: Unit, geometry: Geometry, policy: &str, mshrs: u32, prefetchers: Prefetchers) -> Self {
-        let tags = TagArray::new(geometry, policy);
-        let states = tags.beside(LineState::default());
-        let last_room = Ring::new(if prefetchers.are_any() { SITES } else { 1 }, u8::MAX);
+        let (tags, last_hits) = (TagArray::new(geometry, &config.policy), LastHits::new(geometry, &config.policy));
+        let (states, mshrs) = (tags.beside(LineState::default()), Mshrs::new(config.mshrs));
         Self {
             unit,
             tags,
             states,
-            last_hits: LastHits::new(geometry, policy),
-            mshrs: Vec::new(),
-            free: Vec::new(),
-            most_mshrs: mshrs as usize,
-            prefetchers,
-            last_room,
+            last_hits,
+            mshrs,
+            prefetchers: Prefetchers::new(config),
+            last_room: LastRoom::default(),
         }
     }
 
     pub fn outstanding(&self) -> usize {
-        self.mshrs.len() - self.free.len()
+        self.mshrs.in_use()
     }
 
-    pub fn holds(&self, tag: u64) -> bool {
-        self.tags.find(tag).is_some()
-    }
-
-    /// Brings in an absent entry of a TLB at once.
-    pub fn install(&mut self, tag: u64) {
-        let (slot, _) = self.insert(&access(tag, 0, Role::Load));
-        self.states[slot.index] = LineState::default();
-    }
-
-    /// Looks up a line, or in a TLB a page. Prefetchers see misses and first uses only.
+    /// Prefetchers see misses and first uses only.
     #[inline(always)]
     pub fn look_up(&mut self, tag: u64, requester: &Requester, traffic: &mut Vec<Traffic>) -> Lookup {
         match self.hit_plainly(tag, requester.ip, requester.role) {
@@ -140,7 +66,7 @@ impl L1 {
 
     /// The usual case: the line has arrived, and has been used. Returns false, having changed nothing, for any other.
     #[inline(always)]
-    pub fn hit_plainly(&mut self, tag: u64, ip: u64, role: Role) -> bool {
+    fn hit_plainly(&mut self, tag: u64, ip: u64, role: Role) -> bool {
         self.last_hits.covers(tag, role == Role::Store) || self.find_plainly(tag, ip, role)
     }
 
@@ -155,7 +81,7 @@ impl L1 {
 
     /// The rest of `look_up`, after `hit_plainly` has failed.
     #[inline(never)]
-    pub fn look_further(&mut self, tag: u64, requester: &Requester, traffic: &mut Vec<Traffic>) -> Lookup {
+    fn look_further(&mut self, tag: u64, requester: &Requester, traffic: &mut Vec<Traffic>) -> Lookup {
         let access = access(tag, requester.ip, requester.role);
         let Some(slot) = self.tags.find(tag) else { return self.miss(&access, requester, traffic) };
         self.touch(slot, &access);
@@ -213,19 +139,18 @@ impl L1 {
         traffic: &mut Vec<Traffic>,
     ) -> Lookup {
         let is_first_use = std::mem::take(&mut self.states[slot].unused_prefetch);
-        let mut waiters = self.states[slot].mshr.map(|mshr| &mut self.mshrs[usize::from(mshr)].waiters);
+        let mut waiters = self.states[slot].mshr.map(|mshr| &mut self.mshrs.entries[usize::from(mshr)].waiters);
         let is_load = |waiter: &Waiter| matches!(waiter, Waiter::Uop(_));
         let is_first_load =
             is_load(&requester.waiter) && waiters.as_ref().is_some_and(|waiters| !waiters.iter().any(is_load));
         waiters.iter_mut().for_each(|waiters| waiters.push(requester.waiter));
         let lookup = if waiters.is_some() { Lookup::Waiting } else { Lookup::Hit };
         let role = match self.unit {
-            Unit::Dtlb => Some(Role::DtlbUse),
             Unit::L1i if is_first_use => Some(Role::FetchUse),
             Unit::L1d if is_first_use || is_first_load => Some(Role::Use),
             _ => None,
         };
-        traffic.extend(role.map(|role| self.traffic(requester, role, access.line, 0)));
+        traffic.extend(role.map(|role| requester.traffic(role, access.line, Token::default())));
         if is_first_use {
             self.prefetch(access, Found::Prefetched, requester, traffic);
         }
@@ -236,18 +161,15 @@ impl L1 {
         let Some(mshr) = self.start_fill(access.line, requester, requester.role, traffic) else {
             return Lookup::Refused;
         };
-        self.mshrs[mshr].waiters.push(requester.waiter);
+        self.mshrs.entries[mshr].waiters.push(requester.waiter);
         self.prefetch(access, Found::Miss, requester, traffic);
         Lookup::Waiting
     }
 
-    /// A prefetch that finds no free MSHR is dropped. Functional warming has as many as the instruction last had.
+    /// A prefetch that finds no free MSHR is dropped.
     fn prefetch(&mut self, access: &Access, found: Found, requester: &Requester, traffic: &mut Vec<Traffic>) {
         let role = if self.unit == Unit::L1i { Role::FetchPrefetch } else { Role::Prefetch };
-        if !matches!(requester.waiter, Waiter::Nobody) {
-            self.last_room[access.ip as usize] = (self.most_mshrs - self.outstanding()).min(u8::MAX.into()) as u8;
-        }
-        let mut room = self.last_room[access.ip as usize];
+        let mut room = self.last_room.of(requester, self.mshrs.room());
         for line in self.prefetchers.on_read(access, found) {
             if room > 0 && self.tags.find(line).is_none() {
                 self.start_fill(line, requester, role, traffic);
@@ -257,11 +179,7 @@ impl L1 {
     }
 
     fn start_fill(&mut self, tag: u64, requester: &Requester, role: Role, traffic: &mut Vec<Traffic>) -> Option<usize> {
-        if self.free.is_empty() && self.mshrs.len() < self.most_mshrs {
-            self.free.push(self.mshrs.len() as u16);
-            self.mshrs.push(Mshr::default());
-        }
-        let mshr = self.free.pop()?;
+        let mshr = self.mshrs.allocate()?;
         let access = access(tag, requester.ip, role);
         let (slot, evicted) = self.insert(&access);
         let state = LineState {
@@ -271,21 +189,18 @@ impl L1 {
         };
         let was_dirty = std::mem::replace(&mut self.states[slot.index], state).dirty;
         let mshr = usize::from(mshr);
-        let entry = &mut self.mshrs[mshr];
+        let entry = &mut self.mshrs.entries[mshr];
         (entry.slot, entry.tag, entry.is_prefetch) = (slot.index, tag, state.unused_prefetch);
-        traffic.push(self.traffic(requester, role, tag, mshr));
-        traffic.extend(evicted.filter(|_| was_dirty).map(|victim| self.traffic(requester, Role::WriteBack, victim, 0)));
+        traffic.push(requester.traffic(role, tag, self.unit.token(mshr)));
+        traffic.extend(
+            evicted.filter(|_| was_dirty).map(|victim| requester.traffic(Role::WriteBack, victim, Token::default())),
+        );
         Some(mshr)
-    }
-
-    fn traffic(&self, requester: &Requester, role: Role, tag: u64, mshr: usize) -> Traffic {
-        Traffic { uop: requester.uop, ip: requester.ip, role, line: VirtualLine(tag), token: self.unit.token(mshr) }
     }
 
     /// The line of this MSHR has come. Returns those who waited for it.
     pub fn fill(&mut self, mshr: usize) -> impl Iterator<Item = Waiter> {
-        self.free.push(mshr as u16);
-        let Mshr { slot, tag, is_prefetch, waiters } = &mut self.mshrs[mshr];
+        let Mshr { slot, tag, is_prefetch, waiters } = self.mshrs.release(mshr);
         self.prefetchers.on_fill(*tag, *is_prefetch);
         // Later misses to the set may have taken the slot meanwhile.
         self.states[*slot].mshr.take_if(|pending| usize::from(*pending) == mshr);
@@ -294,6 +209,6 @@ impl L1 {
 }
 
 #[inline]
-pub fn access(line: u64, ip: u64, role: Role) -> Access {
+fn access(line: u64, ip: u64, role: Role) -> Access {
     Access { line, ip, core: CoreId(0), kind: role.kind().unwrap_or(AccessKind::Load) }
 }

@@ -2,6 +2,8 @@
 
 pub mod l1;
 pub mod last_hits;
+mod last_room;
+pub mod mshrs;
 pub mod store_queue;
 pub mod tlb;
 
@@ -12,7 +14,8 @@ use super::window::Window;
 use crate::base::units::{Cycle, VirtualLine};
 use crate::config::CoreConfig;
 use crate::trace::Instruction;
-use l1::{L1, Lookup, Requester, Waiter};
+use l1::L1;
+use mshrs::{Lookup, Requester, Waiter};
 use std::collections::VecDeque;
 use store_queue::StoreQueue;
 use tlb::Tlb;
@@ -68,7 +71,7 @@ impl MemoryUnit {
     pub fn new(config: &CoreConfig) -> Self {
         Self {
             dtlb: Tlb::new(Unit::Dtlb, config),
-            l1d: L1::cache(Unit::L1d, &config.l1d.cache),
+            l1d: L1::new(Unit::L1d, &config.l1d.cache),
             stores: StoreQueue::new(config.pipeline.store_queue),
             free_loads: config.pipeline.load_queue,
             replays: VecDeque::new(),

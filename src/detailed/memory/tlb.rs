@@ -1,11 +1,14 @@
 //! A TLB, with the second-level TLB and the page walker behind it.
 
-use super::l1::{self, L1, Lookup, Requester, Waiter};
+use super::last_hits::LastHits;
+use super::mshrs::{Lookup, Mshrs, Requester, Waiter};
+use crate::base::collections::masked::Table;
 use crate::base::units::VirtualLine;
 use crate::cache::replacement::Geometry;
-use crate::cache::{TagArray, WarmLine};
+use crate::cache::{Access, Slot, TagArray, WarmLine};
 use crate::config::{CoreConfig, PageTable};
 use crate::detailed::traffic::{Role, Traffic, Unit};
+use crate::uncore::Token;
 use arrayvec::ArrayVec;
 
 /// Each level of the page table is one array in the kernel's half of the address space.
@@ -39,7 +42,7 @@ impl Recent {
 
     /// Returns whether the entry was there. It is now.
     fn visit(&mut self, tag: u64) -> bool {
-        let (access, found) = (l1::access(tag, 0, Role::Load), self.0.find(tag));
+        let (access, found) = (Access::load(tag, 0), self.0.find(tag));
         match found {
             Some(slot) => self.0.touch(slot, &access),
             None => _ = self.0.insert(tag, &access),
@@ -49,7 +52,12 @@ impl Recent {
 }
 
 pub struct Tlb {
-    first_level: L1,
+    unit: Unit,
+    pages: TagArray<u64>,
+    /// Beside each page: the MSHR of its walk, until that ends.
+    pending: Table<Option<u16>>,
+    last_hits: LastHits,
+    mshrs: Mshrs,
     second_level: Option<Recent>,
     second_latency: u32,
     /// By level, from the leaves up: a cache of its entries, if it has one.
@@ -65,8 +73,15 @@ impl Tlb {
     pub fn new(unit: Unit, core: &CoreConfig) -> Self {
         let (walker, stlb) = (core.walker, core.stlb);
         let cache = |level: u32| (level > 0).then(|| Recent::new(walker.cache_entries, walker.cache_entries));
+        let config = if unit == Unit::Itlb { &core.itlb } else { &core.dtlb };
+        let geometry = Geometry::new(config.entries as usize, config.ways, 0);
+        let pages = TagArray::new(geometry, "lru");
         Self {
-            first_level: L1::tlb(unit, if unit == Unit::Itlb { &core.itlb } else { &core.dtlb }),
+            unit,
+            pending: pages.beside(None),
+            pages,
+            last_hits: LastHits::new(geometry, "lru"),
+            mshrs: Mshrs::new(config.mshrs),
             second_level: (stlb.entries > 0).then(|| Recent::new(stlb.entries, stlb.ways)),
             second_latency: stlb.latency,
             upper_levels: (0..walker.levels).map(cache).collect(),
@@ -77,47 +92,52 @@ impl Tlb {
     }
 
     pub fn outstanding(&self) -> usize {
-        self.first_level.outstanding()
+        self.mshrs.in_use()
     }
 
     /// Also returns the cycles that a hit in the second level adds.
     #[inline(always)]
     pub fn translate(&mut self, page: u64, requester: &Requester, traffic: &mut Vec<Traffic>) -> (Lookup, u32) {
-        match self.first_level.hit_plainly(page, requester.ip, requester.role) {
-            true => (Lookup::Hit, 0),
-            false => self.translate_further(page, requester, traffic),
-        }
+        if self.last_hits.covers(page, false) { (Lookup::Hit, 0) } else { self.search(page, requester, traffic) }
     }
 
     #[inline(never)]
-    fn translate_further(&mut self, page: u64, requester: &Requester, traffic: &mut Vec<Traffic>) -> (Lookup, u32) {
-        if let Some(second) = &mut self.second_level
-            && !self.first_level.holds(page)
-            && second.0.find(page).is_some()
-        {
+    fn search(&mut self, page: u64, requester: &Requester, traffic: &mut Vec<Traffic>) -> (Lookup, u32) {
+        if let Some(slot) = self.pages.find(page) {
+            self.last_hits.forget(page);
+            self.pages.touch(slot, &Access::load(page, 0));
+            let Some(mshr) = self.pending[slot.index] else {
+                self.last_hits.note(page, false);
+                return (Lookup::Hit, 0);
+            };
+            self.mshrs.entries[usize::from(mshr)].waiters.push(requester.waiter);
+            traffic.extend((self.unit == Unit::Dtlb).then(|| requester.traffic(Role::DtlbUse, page, Token::default())));
+        } else if let Some(second) = self.second_level.as_mut().filter(|second| second.0.find(page).is_some()) {
             second.visit(page);
-            self.first_level.install(page);
+            self.install(page, None);
             return (Lookup::Hit, self.second_latency);
+        } else {
+            let Some(mshr) = self.mshrs.allocate() else { return (Lookup::Refused, 0) };
+            let slot = self.install(page, Some(mshr));
+            let entry = &mut self.mshrs.entries[usize::from(mshr)];
+            entry.slot = slot.index;
+            entry.waiters.push(requester.waiter);
+            traffic.push(self.start_walk(page, requester.traffic(requester.role, page, self.unit.token(mshr.into()))));
         }
-        let before = traffic.len();
-        let lookup = self.first_level.look_further(page, requester, traffic);
-        if let Some(miss) = traffic.get_mut(before).filter(|traffic| traffic.role.kind().is_some()) {
-            *miss = self.start_walk(page, *miss);
-        }
-        (lookup, 0)
+        (Lookup::Waiting, 0)
+    }
+
+    fn install(&mut self, page: u64, walk: Option<u16>) -> Slot {
+        self.last_hits.forget(page);
+        let (slot, _) = self.pages.insert(page, &Access::load(page, 0));
+        self.pending[slot.index] = walk;
+        slot
     }
 
     /// As `translate`, with the whole walk made at once.
     #[inline(always)]
     pub fn warm(&mut self, page: u64, ip: u64, role: Role, traffic: &mut Vec<Traffic>) {
-        if !self.first_level.hit_plainly(page, ip, role) {
-            self.warm_by_miss(page, &Requester::untimed(ip, role), traffic);
-        }
-    }
-
-    #[inline(never)]
-    fn warm_by_miss(&mut self, page: u64, requester: &Requester, traffic: &mut Vec<Traffic>) {
-        if self.translate_further(page, requester, traffic).0 == Lookup::Waiting {
+        if self.translate(page, &Requester::untimed(ip, role), traffic).0 == Lookup::Waiting {
             let mshr = traffic.last().map_or(0, |read| Unit::of(read.token).1);
             traffic.extend(self.walks[mshr].drain(..).rev());
             self.complete(mshr).for_each(drop);
@@ -126,7 +146,7 @@ impl Tlb {
 
     /// Fills an empty TLB. The walker is taken to know the upper levels above all of these pages.
     pub fn restore(&mut self, first_level: &[WarmLine], second_level: &[WarmLine], pages: impl Iterator<Item = u64>) {
-        first_level.iter().for_each(|held| self.first_level.install(held.line));
+        first_level.iter().for_each(|held| _ = self.install(held.line, None));
         if let Some(second) = &mut self.second_level {
             second_level.iter().for_each(|held| _ = second.visit(held.line));
         }
@@ -159,7 +179,10 @@ impl Tlb {
     pub fn complete(&mut self, mshr: usize) -> impl Iterator<Item = Waiter> {
         let next = self.walks[mshr].pop();
         self.due.extend(next);
-        next.is_none().then(|| self.first_level.fill(mshr)).into_iter().flatten()
+        let ended = next.is_none().then(|| self.mshrs.release(mshr));
+        // Later misses to the set may have taken the slot meanwhile.
+        ended.iter().for_each(|entry| _ = self.pending[entry.slot].take_if(|walk| usize::from(*walk) == mshr));
+        ended.into_iter().flat_map(|entry| entry.waiters.drain(..))
     }
 
     #[inline]

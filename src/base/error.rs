@@ -49,15 +49,15 @@ impl Error {
 
     /// A name that is not among `known`, with a near one or the choices as the way out.
     pub fn unknown<S: AsRef<str>>(place: impl Display, what: &str, name: &str, known: &[S]) -> Self {
-        const MOST_LISTED: usize = 24;
+        const MAX_LISTED: usize = 24;
         let known: Vec<&str> = known.iter().map(AsRef::as_ref).collect();
-        let listed = known[..known.len().min(MOST_LISTED)].join(", ");
+        let listed = known[..known.len().min(MAX_LISTED)].join(", ");
         let remedy = match (spelling::nearest(name, &known), known.len()) {
             (_, 0) => "there is none to choose from".to_owned(),
-            (Some(nearest), ..=MOST_LISTED) => format!("did you mean `{nearest}`? The choices are {listed}"),
+            (Some(nearest), ..=MAX_LISTED) => format!("did you mean `{nearest}`? The choices are {listed}"),
             (Some(nearest), _) => format!("did you mean `{nearest}`?"),
-            (None, ..=MOST_LISTED) => format!("the choices are {listed}"),
-            (None, count) => format!("the choices are {listed} and {} more", count - MOST_LISTED),
+            (None, ..=MAX_LISTED) => format!("the choices are {listed}"),
+            (None, count) => format!("the choices are {listed} and {} more", count - MAX_LISTED),
         };
         Self::input(place, format!("unknown {what} `{name}`"), remedy)
     }

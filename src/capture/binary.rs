@@ -69,7 +69,7 @@ impl Previous {
     }
 
     fn decode(&mut self, bytes: &mut &[u8]) -> Option<TimedUop> {
-        let head = varint::take(bytes).filter(|head| head >> 2 <= TimedUop::MOST_REQUESTS as u64)?;
+        let head = varint::take(bytes).filter(|head| head >> 2 <= TimedUop::MAX_REQUESTS as u64)?;
         self.ip = varint::take_relative(bytes, self.ip)?;
         self.retire = varint::take_relative(bytes, self.retire)?;
         let complete = varint::take_relative(bytes, self.retire)?;

@@ -63,7 +63,7 @@ impl Capture {
         if regime == Regime::Long {
             // With no limit on misses in flight, every possible delayed hit shows.
             for mshrs in [&mut config.l1i.mshrs, &mut config.l1d.cache.mshrs, &mut config.dtlb.mshrs] {
-                *mshrs = Unit::MOST_MSHRS;
+                *mshrs = Unit::MAX_MSHRS;
             }
         }
         Self {

@@ -108,8 +108,8 @@ fn parse_uop(line: &str) -> std::result::Result<TimedUop, String> {
             Some((name, value)) => {
                 parse_note(name, value, &mut uop.notes).ok_or(format!("`{field}` is not a valid note"))?
             }
-            None if uop.requests.len() < TimedUop::MOST_REQUESTS => uop.requests.push(parse_request(field)?),
-            None => return Err(format!("a µop may carry at most {} requests", TimedUop::MOST_REQUESTS)),
+            None if uop.requests.len() < TimedUop::MAX_REQUESTS => uop.requests.push(parse_request(field)?),
+            None => return Err(format!("a µop may carry at most {} requests", TimedUop::MAX_REQUESTS)),
         }
     }
     Ok(uop)

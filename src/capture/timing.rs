@@ -66,7 +66,7 @@ pub struct Annotations {
 }
 
 impl TimedUop {
-    pub const MOST_REQUESTS: usize = 1000;
+    pub const MAX_REQUESTS: usize = 1000;
 }
 
 /// Advances `progress` by the instructions that pass through.

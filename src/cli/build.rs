@@ -63,14 +63,14 @@ impl Arguments {
             regions.iter().zip(0..).map(|(region, number)| (&region.file, region.warmup, model_of_region(name, number)))
         });
         let open = |(path, warmup, model): (&PathBuf, u64, PathBuf)| {
-            let most = self.instructions.map_or(u64::MAX, |count| count.saturating_add(warmup));
-            let (trace, model) = (TraceFile::open(path, most)?, self.output.join(model));
-            atomic::prepare_folder(model.parent().unwrap_or(&self.output)).map(|()| (trace, most, model))
+            let limit = self.instructions.map_or(u64::MAX, |count| count.saturating_add(warmup));
+            let (trace, model) = (TraceFile::open(path, limit)?, self.output.join(model));
+            atomic::prepare_folder(model.parent().unwrap_or(&self.output)).map(|()| (trace, limit, model))
         };
         let wholes = wholes.into_iter().map(|path| (path, 0, model_file(&program_name(path))));
         let traces: Vec<_> = wholes.chain(members).map(open).collect::<Result<_>>()?;
-        let build = |(trace, most, path): &(TraceFile, u64, PathBuf)| {
-            save(&builders::from_trace(trace, core, self.method.unwrap_or_default(), *most)?, path)
+        let build = |(trace, limit, path): &(TraceFile, u64, PathBuf)| {
+            save(&builders::from_trace(trace, core, self.method.unwrap_or_default(), *limit)?, path)
         };
         let report =
             traces.par_iter().with_max_len(1).map(build).collect::<Vec<_>>().into_iter().collect::<Result<_>>()?;

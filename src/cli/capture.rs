@@ -32,10 +32,10 @@ pub struct Arguments {
 impl Arguments {
     pub fn execute(&self) -> Result<Facts> {
         let core = self.machine.single_core()?;
-        let most = self.instructions.unwrap_or(u64::MAX);
-        let trace = TraceFile::open(&self.trace, most)?;
+        let limit = self.instructions.unwrap_or(u64::MAX);
+        let trace = TraceFile::open(&self.trace, limit)?;
         atomic::prepare_folder(&self.output)?;
-        let length = trace.length(most)?;
+        let length = trace.length(limit)?;
         let progress = Progress::new(format!("capturing {}", trace.name()), Some(2 * length));
         let write = |regime: Regime| -> Result<String> {
             let path = self.output.join(format!("{}.{}", trace.name(), regime.name()));

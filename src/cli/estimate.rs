@@ -13,7 +13,7 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 use std::path::PathBuf;
 use std::time::Instant;
 
-const MOST_DESIGNS: usize = 100;
+const MAX_DESIGNS: usize = 100;
 
 /// Estimate the CPI of a long program from a sample of it, with a confidence interval
 #[derive(Args)]
@@ -82,7 +82,7 @@ impl Arguments {
 
     /// The estimate is printed even if a later step fails.
     fn use_trace(&self, target: Target, seed: u64, print: impl Fn(&EstimateReport) -> Result<()>) -> Result<()> {
-        let designs = designs::cross_product(&self.machine, &self.vary, 1, MOST_DESIGNS)?;
+        let designs = designs::cross_product(&self.machine, &self.vary, 1, MAX_DESIGNS)?;
         let (started, machine) = (Instant::now(), &designs[0].machine);
         let machines: Vec<&Machine> = designs.iter().map(|design| &design.machine).collect();
         let window = self.window.window(std::slice::from_ref(&self.trace), &machines, 1)?;
@@ -115,7 +115,7 @@ impl Arguments {
         }
         let (started, library) = (Instant::now(), Library::open(&self.trace)?);
         let options = MachineOptions { stored: Some(library.header.machine.clone()), ..self.machine.clone() };
-        let designs = designs::cross_product(&options, &self.vary, 1, MOST_DESIGNS)?;
+        let designs = designs::cross_product(&options, &self.vary, 1, MAX_DESIGNS)?;
         let machines: Vec<&Machine> = designs.iter().map(|design| &design.machine).collect();
         let sample = library.sample(&machines, target, seed)?;
         let mut report = EstimateReport::new(&library.header.program, &sample, &designs, target, seed);

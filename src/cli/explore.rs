@@ -19,7 +19,7 @@ use std::io::Write;
 use std::path::PathBuf;
 use std::time::Instant;
 
-const MOST_DESIGNS: usize = 500_000;
+const MAX_DESIGNS: usize = 500_000;
 
 /// Predict the CPI of thousands of core and cache designs from one detailed run of each program
 #[derive(Args)]
@@ -61,7 +61,7 @@ impl Arguments {
     pub fn execute(&self, seed: u64, print: impl Fn(&ExploreReport) -> Result<()>) -> Result<()> {
         let started = Instant::now();
         let (paths, placement) = programs::distinct(&programs::per_core(&self.traces, self.cores)?);
-        let designs = designs::cross_product(&self.machine, &self.vary, placement.len(), MOST_DESIGNS)?;
+        let designs = designs::cross_product(&self.machine, &self.vary, placement.len(), MAX_DESIGNS)?;
         let machines: Vec<&Machine> = designs.iter().map(|design| &design.machine).collect();
         let (base, costs) = (self.machine.describe(placement.len(), &[])?, self.costs(&machines)?);
 

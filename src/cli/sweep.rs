@@ -5,7 +5,7 @@ use crate::base::error::{Error, Result};
 use crate::base::io::atomic;
 use crate::base::ui::quantity::format_count;
 use crate::base::ui::{console, shell};
-use crate::config::{Design, MOST_CORES, Override};
+use crate::config::{Design, MAX_CORES, Override};
 use crate::engine::{Window, footprint};
 use crate::report::study::sweep::{SweepHost, SweepReport};
 use crate::stats::metrics::Metric;
@@ -144,11 +144,11 @@ impl Arguments {
             ));
         }
         let mut mixes = self.workloads.workloads(&names, self.cores, seed)?;
-        if mixes[0].len() > MOST_CORES {
+        if mixes[0].len() > MAX_CORES {
             return Err(Error::input(
                 "--workloads",
                 format!("a mix has {} programs", mixes[0].len()),
-                format!("use at most {MOST_CORES}"),
+                format!("use at most {MAX_CORES}"),
             ));
         }
         let stored = self.existing_study()?.map(|study| study.manifest.programs).unwrap_or_default();
@@ -175,7 +175,7 @@ impl Arguments {
 
     fn manifest(&self, paths: &[PathBuf], cores: usize, seed: u64) -> Result<Manifest> {
         let (SimulationOptions { engine, method, repeats, .. }, stop) = (&self.simulation, self.stop.rule()?);
-        let designs = designs::cross_product(&self.machine, &self.vary, cores, designs::MOST_SIMULATED)?;
+        let designs = designs::cross_product(&self.machine, &self.vary, cores, designs::MAX_SIMULATED)?;
         designs.iter().try_for_each(|design| footprint::check_uncore(&design.machine, cores))?;
         let window = self.window(paths, &designs, cores)?;
         let settings = Settings { cores, engine: *engine, method: *method, window, stop, seed, repeats: *repeats };

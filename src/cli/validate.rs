@@ -72,7 +72,7 @@ impl Arguments {
 
     fn designs(&self) -> Result<Vec<Design>> {
         let product =
-            |varied: &[Override]| designs::cross_product(&self.machine, varied, self.cores, designs::MOST_SIMULATED);
+            |varied: &[Override]| designs::cross_product(&self.machine, varied, self.cores, designs::MAX_SIMULATED);
         let over = |key: &str, values: &str| product(&[Override { key: key.to_owned(), value: values.to_owned() }]);
         match (&self.vary[..], self.cores) {
             ([], 1) => Ok(product(&[])?.into_iter().chain(over("uncore", OTHER_UNCORES)?).collect()),

@@ -8,7 +8,7 @@ use crate::base::ui::quantity::format_size;
 use crate::base::units::LINE_BYTES;
 use std::ops::RangeInclusive;
 
-pub const MOST_CORES: usize = 4096;
+pub const MAX_CORES: usize = 4096;
 
 /// The values that a numeric key may take.
 pub fn range(section: &str, key: &str) -> RangeInclusive<u64> {

@@ -13,7 +13,7 @@ mod tree;
 pub use cache::*;
 pub use champsim::Plugins;
 pub use differences::Differences;
-pub use limits::{MOST_CORES, check_for_cores, reuse_distance_obstacle};
+pub use limits::{MAX_CORES, check_for_cores, reuse_distance_obstacle};
 pub use machine::*;
 pub use memory::*;
 pub use presets::{Part, default_uncore};

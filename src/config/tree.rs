@@ -326,7 +326,7 @@ mod tests {
 
     #[test]
     fn every_number_of_cores_has_a_default_uncore_that_fits() {
-        for cores in [1, 2, 64, 65, 256, 257, 1024, 1025, limits::MOST_CORES] {
+        for cores in [1, 2, 64, 65, 256, 257, 1024, 1025, limits::MAX_CORES] {
             limits::check_for_cores(&machine(&[&crate::config::default_uncore(cores)]), cores).unwrap();
         }
     }

@@ -10,7 +10,7 @@ use crate::trace::{
 };
 
 /// The most µops that one instruction gives.
-pub const MOST_UOPS: usize = 10;
+pub const MAX_UOPS: usize = 10;
 const NO_WRITER: Seq = Seq::MAX;
 
 pub struct Decoder {

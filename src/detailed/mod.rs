@@ -17,7 +17,7 @@ pub use frontend::FrontendShape;
 pub use memory::store_queue::StoreQueue;
 pub use memory::{for_each_access, load_latency};
 pub use observer::Observer;
-pub use pipeline::{Pipeline, most_in_rob};
+pub use pipeline::{Pipeline, max_in_rob};
 pub use traffic::{Role, Traffic, Unit};
 pub use uop::{Operation, Seq, Uop};
 

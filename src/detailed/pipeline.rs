@@ -1,7 +1,7 @@
 //! One cycle of the core: retire, write stores, issue, dispatch, fetch.
 
 use super::branch::Verdict;
-use super::decode::MOST_UOPS;
+use super::decode::MAX_UOPS;
 use super::execute::ExecutionUnits;
 use super::frontend::{Frontend, FrontendShape};
 use super::memory::l1::L1;
@@ -18,8 +18,8 @@ use crate::trace::TraceReader;
 use crate::uncore::{Port, Token};
 
 /// The most µops that the ROB can hold.
-pub fn most_in_rob(config: &CoreConfig) -> u32 {
-    config.pipeline.rob * if config.pipeline.takes_slot(false) { 1 } else { MOST_UOPS as u32 }
+pub fn max_in_rob(config: &CoreConfig) -> u32 {
+    config.pipeline.rob * if config.pipeline.takes_slot(false) { 1 } else { MAX_UOPS as u32 }
 }
 
 pub struct Pipeline {
@@ -43,7 +43,7 @@ impl Pipeline {
         let longest_latency = units.longest_latency().max(load_latency(config));
         Self {
             sizes: config.pipeline,
-            window: Window::new(most_in_rob(config) as usize + fetch_room + MOST_UOPS, longest_latency),
+            window: Window::new(max_in_rob(config) as usize + fetch_room + MAX_UOPS, longest_latency),
             frontend: Frontend::new(config, trace),
             fetch_room,
             units,

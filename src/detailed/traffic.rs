@@ -121,7 +121,7 @@ pub enum Unit {
 impl Unit {
     pub const ALL: [Self; 4] = [Self::Itlb, Self::L1i, Self::Dtlb, Self::L1d];
     /// As many as a token can name.
-    pub const MOST_MSHRS: u32 = 1 << 14;
+    pub const MAX_MSHRS: u32 = 1 << 14;
 
     #[inline(always)]
     pub fn token(self, mshr: usize) -> Token {

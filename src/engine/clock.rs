@@ -14,7 +14,7 @@ const CHECK_PERIOD: u32 = 1 << 20;
 /// A core that retires nothing for so many checks is stuck. No allowed machine is that slow.
 const WATCHDOG_CHECKS: u32 = 1 << 14;
 
-const MOST_READINGS: usize = 1_000_000;
+const MAX_READINGS: usize = 1_000_000;
 
 struct Lane<C> {
     core: C,
@@ -115,7 +115,7 @@ impl<'a, C: Core> Clock<'a, C> {
             self.next_check = self.now + CHECK_PERIOD;
         }
         if let Some(cycles) = self.run.interval.filter(|_| self.now == self.next_reading) {
-            if (self.readings.len() + 1) * self.lanes.len() > MOST_READINGS {
+            if (self.readings.len() + 1) * self.lanes.len() > MAX_READINGS {
                 return Err(Error::input("--interval", "it gives more than a million readings", "make it longer"));
             }
             self.readings.push(self.read_all());

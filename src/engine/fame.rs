@@ -8,13 +8,13 @@ use crate::config::Machine;
 
 /// How often FAME's paper samples the IPC.
 const FAME_INTERVAL: u32 = 15_000;
-const MOST_FAME_SAMPLES: u64 = 10_000;
+const MAX_FAME_SAMPLES: u64 = 10_000;
 
 impl StopRule {
     /// The passes that a program must make. For FAME, two passes of it alone tell.
     pub fn repetitions(self, machine: &Machine, program: &Program, seed: u64) -> Result<u64> {
         let Self::Fame(maiv) = self else { return Ok(1) };
-        let interval = u32::try_from(program.length() / MOST_FAME_SAMPLES).unwrap_or(u32::MAX).max(FAME_INTERVAL);
+        let interval = u32::try_from(program.length() / MAX_FAME_SAMPLES).unwrap_or(u32::MAX).max(FAME_INTERVAL);
         let (programs, ending) = ([program], Ending::Repetitions(vec![2]));
         let run = Run { ending: &ending, interval: Some(interval), ..Run::new(machine, &programs, seed) };
         let outcome = run.simulate(&Progress::hidden())?.0;

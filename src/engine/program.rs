@@ -115,13 +115,13 @@ impl Program {
     }
 
     /// Its first instructions only, for a quick trial.
-    pub fn shortened(&self, most: u64) -> Self {
+    pub fn shortened(&self, limit: u64) -> Self {
         match &self.source {
             Source::Regions(regions) => Self::of_regions(
                 &self.name,
-                regions.iter().map(|(weight, region)| (*weight, region.shortened(most))).collect(),
+                regions.iter().map(|(weight, region)| (*weight, region.shortened(limit))).collect(),
             ),
-            _ => Self { warmup: 0, instructions: self.length().min(most), ..self.clone() },
+            _ => Self { warmup: 0, instructions: self.length().min(limit), ..self.clone() },
         }
     }
 

@@ -11,7 +11,7 @@ use rand::seq::SliceRandom;
 use rayon::prelude::*;
 
 /// Every region of every core adds a run.
-const MOST_SLICES: usize = 10_000;
+const MAX_SLICES: usize = 10_000;
 
 /// One run: a region for each core, and its share of the workload.
 pub struct Slice<'a> {
@@ -52,7 +52,7 @@ pub fn simulate(run: &Run, progress: &Progress) -> Result<Outcome> {
         let remedy = "leave out --interval, --stagger, --belady, --dram-log and FAME, or name one region's trace";
         return refuse("they are simulated as several runs, which have no common timeline", remedy);
     }
-    if run.programs.iter().map(|program| program.parts().len()).sum::<usize>() > MOST_SLICES {
+    if run.programs.iter().map(|program| program.parts().len()).sum::<usize>() > MAX_SLICES {
         return refuse("a workload may have 10,000 in all", "use fewer cores or regions");
     }
     let mut slices = slices(run.programs, run.seed);

@@ -137,9 +137,9 @@ struct Feed<'a, O> {
 }
 
 impl<O> Feed<'_, O> {
-    /// Brings the uncore up to now, and further until at most `most` requests are outstanding.
-    fn catch_up(&mut self, most: u32) {
-        while self.uncore.next_event() <= self.now || self.overlap.outstanding > most {
+    /// Brings the uncore up to now, and further until at most `limit` requests are outstanding.
+    fn catch_up(&mut self, limit: u32) {
+        while self.uncore.next_event() <= self.now || self.overlap.outstanding > limit {
             self.now = self.uncore.next_event().max(self.now);
             self.uncore.advance(|_, _| self.overlap.outstanding -= 1);
         }

@@ -10,7 +10,7 @@ use std::ops::Index;
 /// Basic blocks are hashed to so many dimensions, which is a random projection of their vector.
 const BLOCK_BITS: u32 = 7;
 pub type BlockVector = [u64; 1 << BLOCK_BITS];
-const LONGEST_INSTRUCTION: u64 = 15;
+const MAX_INSTRUCTION: u64 = 15;
 
 /// Misses are those on demand.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -92,7 +92,7 @@ impl Tally {
 
     #[inline(always)]
     fn count_instruction(&mut self, ip: u64) {
-        if ip.wrapping_sub(std::mem::replace(&mut self.last_ip, ip)) > LONGEST_INSTRUCTION {
+        if ip.wrapping_sub(std::mem::replace(&mut self.last_ip, ip)) > MAX_INSTRUCTION {
             self.blocks[self.block % self.blocks.len()] += std::mem::take(&mut self.run);
             self.block = (ip.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (64 - BLOCK_BITS)) as usize;
         }

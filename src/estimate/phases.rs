@@ -78,8 +78,8 @@ impl Likeness {
 }
 
 impl Phases {
-    pub fn find(intervals: Intervals, points: &[Point], most: usize, generator: &mut Generator) -> Self {
-        Self { intervals, of_interval: clusters::cluster(points, most, generator) }
+    pub fn find(intervals: Intervals, points: &[Point], limit: usize, generator: &mut Generator) -> Self {
+        Self { intervals, of_interval: clusters::cluster(points, limit, generator) }
     }
 
     /// For phases that were read from a file.

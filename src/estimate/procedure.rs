@@ -18,14 +18,14 @@ use serde::{Deserialize, Serialize};
 
 /// The thesis's first sample, and the least that is worth a pass of functional warming.
 const USUAL_UNITS: u64 = 10_000;
-const FEWEST_UNITS: u64 = 1000;
+const MIN_UNITS: u64 = 1000;
 /// A phase's spread is measured on at least about so many units.
 const UNITS_PER_PHASE: u64 = 100;
 const UNITS_PER_INTERVAL: u64 = 8;
-const MOST_PHASES: usize = 10;
+const MAX_PHASES: usize = 10;
 /// A further sample aims this far inside the target, as the spread is itself an estimate.
 const AIM: f64 = 0.9;
-const MOST_ROUNDS: usize = 4;
+const MAX_ROUNDS: usize = 4;
 
 /// A confidence interval of at most ± `error` of the CPI.
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
@@ -65,14 +65,14 @@ pub struct Procedure<'a> {
 impl Procedure<'_> {
     pub fn run(&self) -> Result<Sample> {
         let mut generator = self.subject.generator();
-        let size = self.first_units.unwrap_or((self.most_units() / 2).clamp(FEWEST_UNITS, USUAL_UNITS));
-        if size > self.most_units() {
+        let size = self.first_units.unwrap_or((self.max_units() / 2).clamp(MIN_UNITS, USUAL_UNITS));
+        if size > self.max_units() {
             return self.whole("the trace is too short for sampling to pay");
         }
         let mut sample = self.first_sample(size, &mut generator)?;
-        while !self.target.is_met_by(&sample) && sample.rounds.len() < MOST_ROUNDS {
+        while !self.target.is_met_by(&sample) && sample.rounds.len() < MAX_ROUNDS {
             let units = sample.phases.draw(&self.shortfall(&sample), &mut generator);
-            if (sample.units.len() + units.len()) as u64 > self.most_units() {
+            if (sample.units.len() + units.len()) as u64 > self.max_units() {
                 return self.whole("the target needs so many units that sampling would not pay");
             }
             console::note(format!(
@@ -86,7 +86,7 @@ impl Procedure<'_> {
     }
 
     /// Sampling pays while it leaves half of the instructions to functional warming.
-    fn most_units(&self) -> u64 {
+    fn max_units(&self) -> u64 {
         let warming = self.machines.iter().map(|machine| detailed_warming(&machine.core)).max().unwrap_or(0);
         self.subject.instructions / (2 * (warming + UNIT))
     }
@@ -118,8 +118,8 @@ impl Procedure<'_> {
 
     fn sample_of(&self, intervals: Intervals, units: &[u64], passes: &[Pass], origin: Origin) -> Sample {
         let points = self.likeness.points(&passes[0].profiles, self.machines[0]);
-        let most = (units.len() / UNITS_PER_PHASE as usize).clamp(1, MOST_PHASES);
-        let phases = Phases::find(intervals, &points, most, &mut self.subject.generator());
+        let limit = (units.len() / UNITS_PER_PHASE as usize).clamp(1, MAX_PHASES);
+        let phases = Phases::find(intervals, &points, limit, &mut self.subject.generator());
         let (instructions, rounds) = (self.subject.instructions, Vec::new());
         let mut sample = Sample { origin, instructions, phases, units: Vec::new(), rounds, detailed_instructions: 0 };
         add(&mut sample, units, passes);

@@ -13,7 +13,7 @@ use crate::trace::regions::{self, Region};
 use rayon::prelude::*;
 use std::path::{Path, PathBuf};
 
-const MOST_INTERVALS: usize = 20_000;
+const MAX_INTERVALS: usize = 20_000;
 const SHORTEST_USUAL: u64 = 100 * UNIT;
 const ZSTD_LEVEL: i32 = 9;
 
@@ -31,19 +31,19 @@ pub fn choose(
     machine: &Machine,
     likeness: Likeness,
     length: Option<u64>,
-    most: usize,
+    limit: usize,
 ) -> Result<Vec<Choice>> {
     let length = length.unwrap_or((subject.instructions / USUAL_INTERVALS).max(SHORTEST_USUAL));
     let intervals = Intervals { units: subject.units(), units_each: length.div_ceil(UNIT) };
     if intervals.units / 2 < intervals.units_each {
         return Err(subject.too_short("two regions of this length"));
     }
-    if intervals.count() > MOST_INTERVALS {
+    if intervals.count() > MAX_INTERVALS {
         return Err(Error::input("--length", "it cuts the trace into more than 20,000 intervals", "make it longer"));
     }
     let progress = Progress::new("profiling", Some(subject.instructions));
     let profiles = Pass::sampled(subject, machine, intervals, &[], &progress)?.profiles;
-    let phases = Phases::find(intervals, &likeness.points(&profiles, machine), most, &mut subject.generator());
+    let phases = Phases::find(intervals, &likeness.points(&profiles, machine), limit, &mut subject.generator());
     let spaces = [Likeness::Misses, Likeness::Code].map(|likeness| likeness.points(&profiles, machine));
     let choice = |(phase, size): (usize, u64)| {
         let interval = most_typical(phases.members(phase).collect(), &spaces);

@@ -6,7 +6,7 @@ use super::core::{Core, Pace, Prediction, Pressure};
 use super::sharing;
 use crate::config::Machine;
 
-const MOST_ITERATIONS: usize = 30;
+const MAX_ITERATIONS: usize = 30;
 const SETTLED: f32 = 0.002;
 /// The share of each correction that is made, so that the iteration does not swing.
 const DAMPING: f32 = 0.6;
@@ -67,7 +67,7 @@ struct Load {
 impl Mix<'_> {
     /// As long as the shortest segment of those that are running.
     fn step(&mut self) {
-        let iterations = if self.cores.len() > 1 { MOST_ITERATIONS } else { 0 };
+        let iterations = if self.cores.len() > 1 { MAX_ITERATIONS } else { 0 };
         for iteration in 0..iterations {
             if self.iterate(iteration % 3 == 0) < SETTLED {
                 break;

@@ -24,7 +24,7 @@ use crate::trace::TraceFile;
 use analysis::{Company, Plan};
 use rayon::prelude::*;
 
-const MOST_SHAPES: usize = 200;
+const MAX_SHAPES: usize = 200;
 
 /// The programs of one workload.
 pub struct Workload<'a> {
@@ -123,8 +123,8 @@ fn distinct_shapes(base: &Machine, designs: &[&Machine], company: Company) -> Re
         if !machines.contains(&machine) {
             machines.push(machine);
         }
-        if machines.len() > MOST_SHAPES {
-            let cause = format!("these designs have more than {MOST_SHAPES} shapes, and each needs a detailed run");
+        if machines.len() > MAX_SHAPES {
+            let cause = format!("these designs have more than {MAX_SHAPES} shapes, and each needs a detailed run");
             return Err(Error::input("--vary", cause, "give fewer values of keys such as core.rob"));
         }
     }

@@ -8,12 +8,12 @@ use std::ops::RangeInclusive;
 /// With company, the LLC may be smaller by so many doublings: the sizes below are for the programs' shares of it.
 const SMALLEST_SHARED: i32 = -3;
 /// An analysis keeps the tags of many times this size.
-const LARGEST_LLC: u64 = 512 << 20;
+const MAX_LLC_BYTES: u64 = 512 << 20;
 
 /// Why no analysis serves this machine.
 pub fn obstacle(machine: &Machine) -> Option<String> {
     let dram = machine.uncore.has_dram().then(|| "stall-event stacks need dram.standard = fixed".to_owned());
-    let size = (machine.uncore.llc.level.cache.size > LARGEST_LLC)
+    let size = (machine.uncore.llc.level.cache.size > MAX_LLC_BYTES)
         .then(|| "stall-event stacks need an llc.size of at most 512MiB".to_owned());
     crate::config::reuse_distance_obstacle(machine, "stall-event stacks").or(dram).or(size)
 }

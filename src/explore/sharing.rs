@@ -7,7 +7,7 @@ use arrayvec::ArrayVec;
 const BISECTIONS: usize = 12;
 /// The span is sought within so many doublings of the shortest in which some program fills the smallest size.
 const DOUBLINGS: f32 = 24.0;
-const FEWEST_MISSES: f32 = 1e-7;
+const MIN_MISSES: f32 = 1e-7;
 
 /// For each size, the cycles in which a program uses that many lines. A line sinks in the LRU stack
 /// whenever a deeper one is used, so its speed at a depth is the miss rate of that size.
@@ -18,7 +18,7 @@ impl Ages {
     fn of(core: &Core, smallest: f32) -> Self {
         let (mut ages, mut age, mut above) = (ArrayVec::new(), 0.0, None);
         for (size, flow) in core.flows().enumerate() {
-            let rate = flow.reads.max(FEWEST_MISSES) / core.pace.cpi;
+            let rate = flow.reads.max(MIN_MISSES) / core.pace.cpi;
             let further = smallest * (1 << size.saturating_sub(1)) as f32;
             age += further / rate.midpoint(above.replace(rate).unwrap_or(rate));
             ages.push(age);

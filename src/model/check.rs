@@ -13,13 +13,13 @@ use crate::trace::TraceFile;
 use crate::uncore::{Core, Port, Request, Token};
 
 /// A check covers a sixteenth of the model, within these bounds.
-pub const SHORTEST: u64 = 1 << 16;
-const LONGEST: u64 = 1 << 23;
+pub const MIN_INSTRUCTIONS: u64 = 1 << 16;
+const MAX_INSTRUCTIONS: u64 = 1 << 23;
 /// The CPI error from which a user is warned.
 const LARGE_ERROR: f64 = 0.05;
 
 fn span(length: u64) -> u64 {
-    (length / 16).clamp(SHORTEST, LONGEST)
+    (length / 16).clamp(MIN_INSTRUCTIONS, MAX_INSTRUCTIONS)
 }
 
 impl Model {
@@ -40,7 +40,7 @@ pub fn distrust(program: &str, error: f64) -> Option<String> {
 pub fn check(model: &Model, trace: &TraceFile) -> Result<Vec<Check>> {
     let length = model.header.totals.instructions;
     let doubled = |&mark: &u64| Some(2 * mark).filter(|&next| next <= span(length).min(length));
-    let marks: Vec<u64> = std::iter::successors(Some(SHORTEST.min(length)), doubled).collect();
+    let marks: Vec<u64> = std::iter::successors(Some(MIN_INSTRUCTIONS.min(length)), doubled).collect();
     let detailed = cycles_to(&marks, DetailedCore::new(&model.core, trace, length)?)?;
     let cycles = cycles_to(&marks, ModelCore::new(model, length))?.into_iter().zip(detailed);
     let errors = cycles.map(|(ours, truth)| relative_error(ours.0 as f64, truth.0 as f64));

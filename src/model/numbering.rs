@@ -5,8 +5,8 @@ use crate::base::units::{LINES_PER_PAGE, VirtualLine};
 use rustc_hash::FxHashMap;
 
 /// 256 GiB of data, which keeps a line number within 32 bits.
-const MOST_PAGES: usize = (1 << 26) - 1;
-const MOST_IPS: usize = 1 << 24;
+const MAX_PAGES: usize = (1 << 26) - 1;
+const MAX_IPS: usize = 1 << 24;
 
 #[derive(Default)]
 pub struct Numbering {
@@ -30,7 +30,7 @@ impl Numbering {
 
     /// The number of pages, and the table of instruction pointers as a section.
     pub fn finish(self, program: &str) -> Result<(usize, Vec<u32>)> {
-        if self.pages.len() > MOST_PAGES || self.ips.len() > MOST_IPS {
+        if self.pages.len() > MAX_PAGES || self.ips.len() > MAX_IPS {
             let cause = "a model may touch at most 256 GiB, from at most 16 million instructions that miss";
             return Err(Error::input(program, cause, "cut the trace with `badco convert --count`"));
         }

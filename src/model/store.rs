@@ -13,18 +13,18 @@ const LOOKAHEAD: u64 = 1 << 16;
 
 /// How much of a trace is modelled when so many instructions are needed.
 pub fn span(needed: u64) -> u64 {
-    needed.max(check::SHORTEST).saturating_add(LOOKAHEAD)
+    needed.max(check::MIN_INSTRUCTIONS).saturating_add(LOOKAHEAD)
 }
 
 /// A model of at least the first `needed` instructions of the trace, or of all that it has.
 pub fn cached(trace: &TraceFile, core: &CoreConfig, method: Method, needed: u64) -> Result<Model> {
-    let most = span(needed);
+    let limit = span(needed);
     let plug_ins = crate::cache::plug_in_fingerprint([&core.l1i, &core.l1d.cache]);
     let key = serde_json::json!([env!("BADCO_CODE_MODEL"), plug_ins, trace.digest()?, core, method]);
-    let is_long_enough = |model: &Model| model.header.trace.whole || model.header.totals.instructions >= most;
+    let is_long_enough = |model: &Model| model.header.trace.whole || model.header.totals.instructions >= limit;
     Entry { title: format!("the model of {}", trace.name()), ending: "badco", key }.get(
         |path| Ok(Some(Model::load(path)?).filter(is_long_enough)),
-        || builders::from_trace(trace, core, method, most),
+        || builders::from_trace(trace, core, method, limit),
         Model::save,
     )
 }

@@ -68,9 +68,9 @@ impl Shared {
 
     /// Appends some of the unread words. Returns whether there were any.
     pub fn read(&self, words: &mut Vec<u64>) -> bool {
-        const MOST: u64 = 1 << 14;
+        const MAX: u64 = 1 << 14;
         let tail = self.tail[0].load(Ordering::Relaxed);
-        let head = self.head[0].load(Ordering::Acquire).min(tail + MOST);
+        let head = self.head[0].load(Ordering::Acquire).min(tail + MAX);
         words.extend((tail..head).map(|index| self.ring[index as usize % RING_WORDS].load(Ordering::Relaxed)));
         self.tail[0].store(head, Ordering::Release);
         head > tail

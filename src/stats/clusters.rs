@@ -4,7 +4,7 @@ use super::Generator;
 use rand::seq::IndexedRandom;
 
 const STARTS: usize = 5;
-const MOST_STEPS: usize = 50;
+const MAX_STEPS: usize = 50;
 /// More clusters are not worth it once they leave this share of the scatter.
 const NEGLIGIBLE_SCATTER: f64 = 0.01;
 
@@ -30,11 +30,11 @@ pub fn scatter(points: &[Point]) -> f64 {
     points.iter().map(|point| squared_distance(point, &middle)).sum()
 }
 
-/// Each point's cluster, of at most `most`. They are numbered in the order of their first points.
-pub fn cluster(points: &[Point], most: usize, generator: &mut Generator) -> Vec<usize> {
+/// Each point's cluster, of at most `limit`. They are numbered in the order of their first points.
+pub fn cluster(points: &[Point], limit: usize, generator: &mut Generator) -> Vec<usize> {
     let enough = NEGLIGIBLE_SCATTER * scatter(points);
     let mut best = (f64::INFINITY, Vec::new());
-    for count in 1..=most {
+    for count in 1..=limit {
         let tries = (0..STARTS).map(|_| settle(points, first_centres(points, count, generator)));
         best = tries.fold(best, |best, next| if next.0 < best.0 { next } else { best });
         if best.0 <= enough {
@@ -66,7 +66,7 @@ fn first_centres(points: &[Point], count: usize, generator: &mut Generator) -> V
 /// Lloyd's steps. Returns the scatter that is left, and each point's cluster.
 fn settle(points: &[Point], mut centres: Vec<Point>) -> (f64, Vec<usize>) {
     let mut result = (f64::INFINITY, Vec::new());
-    for _ in 0..MOST_STEPS {
+    for _ in 0..MAX_STEPS {
         let (distances, clusters): (Vec<f64>, Vec<usize>) = points.iter().map(|point| nearest(point, &centres)).unzip();
         let is_settled = clusters == result.1;
         result = (distances.iter().sum(), clusters);

@@ -8,7 +8,7 @@ use rand_distr::StandardNormal;
 const DRAWS: usize = 20_000;
 /// A design this many standard errors behind the leader is never best.
 const OUT_OF_REACH: f64 = 6.0;
-const MOST_CONTENDERS: usize = 100;
+const MAX_CONTENDERS: usize = 100;
 
 #[derive(Debug, Clone, Copy)]
 pub struct Standing {
@@ -31,7 +31,7 @@ pub fn rank(designs: &[Vec<f64>], fraction: f64, generator: &mut Generator) -> V
     };
     let gaps: Vec<Estimate> = order.iter().map(|design| Estimate::of(&behind(design))).collect();
     let in_reach = |&place: &usize| gaps[place].mean + OUT_OF_REACH * gaps[place].standard_error >= 0.0;
-    let contenders: Vec<usize> = (0..order.len()).filter(in_reach).take(MOST_CONTENDERS).collect();
+    let contenders: Vec<usize> = (0..order.len()).filter(in_reach).take(MAX_CONTENDERS).collect();
     let samples = contenders.iter().map(|&place| behind(&order[place])).map(|[sample]| sample.values).collect();
     let chances = chances_to_lead(samples, fraction, generator);
     let pairs = (designs.len() * (designs.len() - 1) / 2).max(1) as f64;

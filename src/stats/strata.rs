@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BinaryHeap};
 use std::ops::Range;
 
 /// Beyond this many strata, more picks go to the existing ones.
-const MOST_OPTIMAL_STRATA: usize = 128;
+const MAX_OPTIMAL_STRATA: usize = 128;
 /// The places at which an optimal stratum may end: this many by rank, and as many by value.
 const CUTS: usize = 512;
 
@@ -54,8 +54,8 @@ impl Sorted {
     }
 
     /// The thesis's rule (4.6.2.2): a stratum ends once it has `least_size` workloads and a
-    /// standard deviation above `threshold`. The least size grows if there would be more than `most`.
-    pub fn greedy(&self, mut least_size: usize, threshold: f64, most: usize) -> Vec<Stratum> {
+    /// standard deviation above `threshold`. The least size grows if there would be more than `limit`.
+    pub fn greedy(&self, mut least_size: usize, threshold: f64, limit: usize) -> Vec<Stratum> {
         loop {
             let mut ends: Vec<usize> = Vec::new();
             for end in 1..=self.values.len() {
@@ -66,7 +66,7 @@ impl Sorted {
                     ends.push(end);
                 }
             }
-            if ends.len() <= most {
+            if ends.len() <= limit {
                 return self.split_at(ends);
             }
             least_size += least_size.div_ceil(16);
@@ -108,7 +108,7 @@ impl Optimal {
             (0..cuts.len()).map(|end| (0..end).map(|start| cost(start, end)).collect()).collect();
         let mut best: Vec<f64> = (0..cuts.len()).map(|end| if end == 0 { 0.0 } else { f64::INFINITY }).collect();
         let mut starts = Vec::new();
-        for _ in 0..MOST_OPTIMAL_STRATA.min(cuts.len() - 1) {
+        for _ in 0..MAX_OPTIMAL_STRATA.min(cuts.len() - 1) {
             let cheapest = |last: &Vec<f64>| {
                 let totals = last.iter().zip(&best).map(|(last, before)| last + before).zip(0..);
                 totals.fold((f64::INFINITY, 0), |least, total| if total.0 < least.0 { total } else { least })
@@ -170,7 +170,7 @@ mod tests {
     #[test]
     fn the_greedy_rule_needs_both_size_and_spread() {
         let values = [0.0, 0.0, 0.0, 0.0, 0.0, 5.0, 10.0, 20.0, 30.0, 40.0];
-        let sizes = |most: usize| Sorted::new(&values).greedy(3, 1.0, most).iter().map(Vec::len).collect::<Vec<_>>();
+        let sizes = |limit: usize| Sorted::new(&values).greedy(3, 1.0, limit).iter().map(Vec::len).collect::<Vec<_>>();
         assert_eq!((sizes(10), sizes(2)), (vec![6, 3, 1], vec![6, 4]));
     }
 

@@ -46,7 +46,7 @@ impl<'a> Comparison<'a> {
         let mut best: Option<(f64, Result<Self>)> = None;
         for comparison in rivals.map(|rival| Self::new(results, baseline, rival, metric)) {
             let gain = comparison.as_ref().map_or(f64::MIN, |comparison| comparison.speedup().logarithm.mean);
-            best = best.filter(|(most, _)| *most >= gain).or(Some((gain, comparison)));
+            best = best.filter(|(limit, _)| *limit >= gain).or(Some((gain, comparison)));
         }
         best.ok_or_else(alone)?.1
     }

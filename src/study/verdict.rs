@@ -14,7 +14,7 @@ use crate::stats::metrics::Metric;
 use serde::Serialize;
 
 /// Below this many picks, their spread is itself too uncertain to rely on.
-const FEWEST_PICKS: usize = 10;
+const MIN_PICKS: usize = 10;
 
 /// How a conclusion is judged.
 #[derive(Debug, Clone, Copy)]
@@ -128,7 +128,7 @@ impl Verdict {
         let findings = Metric::ALL.into_iter().filter_map(|metric| Some(find(metric).ok()?.0)).collect();
         let mut verdict = Self::new(designs, finding, findings, count, standards);
         let is_one_stratum = picks.workloads.iter().all(|pick| pick.stratum == 0);
-        let needed = if is_one_stratum { speedup.trustworthy_size() } else { FEWEST_PICKS };
+        let needed = if is_one_stratum { speedup.trustworthy_size() } else { MIN_PICKS };
         if count < needed {
             verdict.warnings.push(format!(
                 "The interval cannot be trusted: {count} picks are too few for it. Take at least {needed}."

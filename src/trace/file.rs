@@ -89,12 +89,12 @@ impl TraceFile {
         }
     }
 
-    /// How many instructions the trace holds, counting no further than `most`.
-    pub fn length(&self, most: u64) -> Result<u64> {
+    /// How many instructions the trace holds, counting no further than `limit`.
+    pub fn length(&self, limit: u64) -> Result<u64> {
         const STEP: u64 = 1 << 24;
         let progress = Progress::new(format!("checking {}", self.name), None);
         let (mut reader, mut length) = (self.read()?, 0);
-        while let counted @ 1.. = reader.skip(STEP.min(most - length))? {
+        while let counted @ 1.. = reader.skip(STEP.min(limit - length))? {
             length += counted;
             progress.advance(counted);
         }

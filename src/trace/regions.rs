@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use std::path::{Path, PathBuf};
 
 const SCHEMA: u32 = 1;
-const MOST_REGIONS: usize = 10_000;
+const MAX_REGIONS: usize = 10_000;
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Region {
@@ -57,7 +57,7 @@ pub fn read(path: &Path) -> Result<Vec<Region>> {
     };
     let is_sound = |region: &Region| (0.0..1e18).contains(&region.weight) && !is_set(&region.file);
     let total: f64 = regions.iter().map(|region| region.weight).sum();
-    if !(regions.iter().all(is_sound) && total > 0.0 && regions.len() <= MOST_REGIONS) {
+    if !(regions.iter().all(is_sound) && total > 0.0 && regions.len() <= MAX_REGIONS) {
         let remedy = "list up to 10,000 traces or models, with weights that are not negative and not all zero";
         return Err(Error::input(path.display(), "this is no set of weighted regions", remedy));
     }

@@ -127,11 +127,11 @@ impl BlockReader {
         Ok(Some((items, payload)))
     }
 
-    /// Passes over whole blocks without decoding them, up to `most` items. Returns how many.
-    pub fn skip(&mut self, most: u64) -> Result<u64> {
+    /// Passes over whole blocks without decoding them, up to `limit` items. Returns how many.
+    pub fn skip(&mut self, limit: u64) -> Result<u64> {
         let mut skipped = 0;
         while let Some([items, length, ..]) = self.peek_header()? {
-            if u64::from(items) > most - skipped {
+            if u64::from(items) > limit - skipped {
                 break;
             }
             self.input.skip(HEADER_BYTES + length as usize)?;

@@ -8,7 +8,7 @@ use std::io::{self, BufReader, Cursor, ErrorKind, Read, Seek, SeekFrom};
 use std::path::Path;
 
 const READ_BYTES: usize = 256 << 10;
-const MOST_LAYERS: usize = 4;
+const MAX_LAYERS: usize = 4;
 /// What `zstd --long=31` needs.
 const LARGEST_ZSTD_WINDOW_LOG: u32 = if cfg!(target_pointer_width = "64") { 31 } else { 30 };
 
@@ -116,8 +116,8 @@ impl Input {
 
     fn decompressed(mut self) -> Result<Self> {
         let Some(compression) = Compression::of(self.peek(32)?) else { return Ok(self) };
-        if self.layers.len() == MOST_LAYERS {
-            let cause = format!("it is compressed more than {MOST_LAYERS} times over");
+        if self.layers.len() == MAX_LAYERS {
+            let cause = format!("it is compressed more than {MAX_LAYERS} times over");
             return Err(Error::input(self.name, cause, "decompress it first"));
         }
         allocator::count_foreign(compression.window_bytes(&self.buffer[self.start..self.end]));
@@ -167,13 +167,13 @@ impl Input {
 
     /// The next line of text without its line end, which is LF, CR or both, or `None` at the end of the input.
     pub fn line(&mut self) -> Result<Option<&[u8]>> {
-        const LONGEST_LINE: usize = 64 << 10;
-        let ahead = self.peek(LONGEST_LINE)?;
+        const MAX_LINE: usize = 64 << 10;
+        let ahead = self.peek(MAX_LINE)?;
         let (length, with_end) = match ahead.iter().position(|byte| b"\r\n".contains(byte)) {
             Some(length) if ahead[length..].starts_with(b"\r\n") => (length, length + 2),
             Some(length) => (length, length + 1),
             None if ahead.is_empty() => return Ok(None),
-            None if ahead.len() < LONGEST_LINE => (ahead.len(), ahead.len()),
+            None if ahead.len() < MAX_LINE => (ahead.len(), ahead.len()),
             None => return Err(Error::damaged(&self.name, "a line is longer than 64 KiB")),
         };
         self.start += with_end;

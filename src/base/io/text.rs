@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use std::io::Read;
 use std::path::Path;
 
-const MOST_BYTES: u64 = 4 << 30;
+const MAX_BYTES: u64 = 4 << 30;
 
 /// The file's text with `\n` line ends and no byte-order mark.
 pub fn read(path: &Path) -> Result<String> {
@@ -19,8 +19,8 @@ pub fn read(path: &Path) -> Result<String> {
     if encoding_of(&bytes) == UTF_8 && bytes.contains(&0) {
         return Err(Error::input(path.display(), "this is not a text file", "save it as plain text or CSV, in UTF-8"));
     }
-    file.take(MOST_BYTES).read_to_end(&mut bytes).map_err(|error| Error::reading(path, error))?;
-    if bytes.len() as u64 >= MOST_BYTES {
+    file.take(MAX_BYTES).read_to_end(&mut bytes).map_err(|error| Error::reading(path, error))?;
+    if bytes.len() as u64 >= MAX_BYTES {
         return Err(Error::input(path.display(), "a text file may hold at most 4 GiB", "split it"));
     }
     let (mut text, _, malformed) = encoding_of(&bytes).decode(&bytes);

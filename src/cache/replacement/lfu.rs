@@ -2,7 +2,7 @@
 
 use super::{Access, Geometry, Policy, Ways};
 
-const MOST_HITS: u8 = 15;
+const MAX_HITS: u8 = 15;
 
 pub struct Lfu {
     hits: Vec<Vec<u8>>,
@@ -15,7 +15,7 @@ impl Policy for Lfu {
 
     fn on_hit(&mut self, set: usize, way: usize, _: &Access) {
         self.hits[set][way] += 1;
-        if self.hits[set][way] == MOST_HITS {
+        if self.hits[set][way] == MAX_HITS {
             self.hits[set].iter_mut().for_each(|hits| *hits /= 2);
         }
     }

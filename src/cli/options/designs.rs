@@ -9,14 +9,14 @@ use rayon::prelude::*;
 use std::collections::BTreeMap;
 
 /// The most designs for a command that simulates each.
-pub const MOST_SIMULATED: usize = 10_000;
+pub const MAX_SIMULATED: usize = 10_000;
 
 pub const HELP: &str = "A design for each value of a list, or of a range such as 2..6, 100..400:50 or 1MiB..8MiB. \
                         Several form a cross product. The keys `core` and `uncore` take presets";
 
 /// The first `--vary` changes slowest. With none, the one design is named `default`.
-pub fn cross_product(base: &MachineOptions, varied: &[Override], cores: usize, most: usize) -> Result<Vec<Design>> {
-    let choices = choices(varied, most)?;
+pub fn cross_product(base: &MachineOptions, varied: &[Override], cores: usize, limit: usize) -> Result<Vec<Design>> {
+    let choices = choices(varied, limit)?;
     // Reading presets and files is slow, so it is done once for each choice of them.
     let mut described: BTreeMap<Vec<&Override>, Description> = BTreeMap::new();
     for presets in choices.iter().map(|settings| presets_among(settings)) {
@@ -50,10 +50,10 @@ fn presets_among(settings: &[Override]) -> Vec<&Override> {
     settings.iter().filter(|setting| is_preset(setting)).collect()
 }
 
-fn choices(varied: &[Override], most: usize) -> Result<Vec<Vec<Override>>> {
+fn choices(varied: &[Override], limit: usize) -> Result<Vec<Vec<Override>>> {
     let mut choices: Vec<Vec<Override>> = vec![Vec::new()];
     for (index, setting @ Override { key, .. }) in varied.iter().enumerate() {
-        let values = values(setting, most)?;
+        let values = values(setting, limit)?;
         if values.is_empty() || varied[..index].iter().any(|earlier| earlier.key == *key) {
             return Err(Error::input(
                 "--vary",
@@ -61,8 +61,8 @@ fn choices(varied: &[Override], most: usize) -> Result<Vec<Vec<Override>>> {
                 format!("write it once, as {key}=A,B"),
             ));
         }
-        if choices.len() * values.len() > most {
-            let cause = format!("{key} makes more than {} designs", format_count(most as u64));
+        if choices.len() * values.len() > limit {
+            let cause = format!("{key} makes more than {} designs", format_count(limit as u64));
             return Err(Error::input(
                 "--vary",
                 cause,
@@ -77,13 +77,13 @@ fn choices(varied: &[Override], most: usize) -> Result<Vec<Vec<Override>>> {
     Ok(choices)
 }
 
-/// Stops soon after `most`.
-fn values(setting: &Override, most: usize) -> Result<Vec<String>> {
+/// Stops soon after `limit`.
+fn values(setting: &Override, limit: usize) -> Result<Vec<String>> {
     let mut values = Vec::new();
     for item in setting.value.split(',').map(str::trim).filter(|item| !item.is_empty()) {
         match item.split_once("..").filter(|_| !is_preset(setting)) {
             Some((first, rest)) => {
-                values.extend(range(&setting.key, first, rest)?.take((most + 1).saturating_sub(values.len())))
+                values.extend(range(&setting.key, first, rest)?.take((limit + 1).saturating_sub(values.len())))
             }
             None => values.push(item.to_owned()),
         }

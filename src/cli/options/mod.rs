@@ -9,7 +9,7 @@ use crate::base::ui::console;
 use crate::base::ui::quantity::{parse_count, parse_share};
 use crate::cache::prefetch::AnyPrefetcher;
 use crate::cache::replacement::AnyPolicy;
-use crate::config::{CoreConfig, Description, MOST_CORES, Machine, Override, Part, Plugins, default_uncore};
+use crate::config::{CoreConfig, Description, MAX_CORES, Machine, Override, Part, Plugins, default_uncore};
 use crate::engine::{Engine, StopRule, Window, warmup};
 use crate::model::Method;
 use clap::Args;
@@ -20,8 +20,8 @@ pub fn positive_count(text: &str) -> std::result::Result<u64, String> {
 }
 
 pub fn core_count(text: &str) -> std::result::Result<usize, String> {
-    let cores = Some(positive_count(text)?).filter(|&cores| cores <= MOST_CORES as u64);
-    cores.map(|cores| cores as usize).ok_or_else(|| format!("a machine has at most {MOST_CORES} cores"))
+    let cores = Some(positive_count(text)?).filter(|&cores| cores <= MAX_CORES as u64);
+    cores.map(|cores| cores as usize).ok_or_else(|| format!("a machine has at most {MAX_CORES} cores"))
 }
 
 fn preset_help(part: Part, default: &str) -> String {

@@ -3,7 +3,7 @@
 use crate::base::error::{Error, Result};
 use crate::base::io::atomic;
 use crate::capture::Regime;
-use crate::config::MOST_CORES;
+use crate::config::MAX_CORES;
 use crate::model;
 use crate::trace::{TraceFile, builtin_names, format_of, program_name, regions};
 use std::collections::BTreeMap;
@@ -32,9 +32,9 @@ pub fn expand(arguments: &[PathBuf]) -> Result<Vec<PathBuf>> {
 pub fn per_core(arguments: &[PathBuf], cores: Option<usize>) -> Result<Vec<PathBuf>> {
     let paths = expand(arguments)?;
     let cores = cores.unwrap_or(paths.len());
-    if !(paths.len()..=MOST_CORES).contains(&cores) {
+    if !(paths.len()..=MAX_CORES).contains(&cores) {
         let cause = format!("{} programs cannot run on {cores} cores", paths.len());
-        return Err(Error::input("--cores", cause, format!("give each program a core, and use at most {MOST_CORES}")));
+        return Err(Error::input("--cores", cause, format!("give each program a core, and use at most {MAX_CORES}")));
     }
     Ok(paths.into_iter().cycle().take(cores).collect())
 }

@@ -5,7 +5,7 @@ use crate::config::BranchConfig;
 use wide::u32x4;
 
 const LANES: usize = 4;
-const MOST_GROUPS: usize = 3;
+const MAX_GROUPS: usize = 3;
 const SHORTEST_HISTORY: f64 = 5.0;
 const HISTORY_SLOTS: usize = 1024;
 const TAG_BITS: u32 = 8;
@@ -59,8 +59,8 @@ struct Group {
 /// Where a branch is in each table, and its tag there.
 #[derive(Default)]
 struct Places {
-    indices: [[u32; LANES]; MOST_GROUPS],
-    tags: [[u32; LANES]; MOST_GROUPS],
+    indices: [[u32; LANES]; MAX_GROUPS],
+    tags: [[u32; LANES]; MAX_GROUPS],
 }
 
 impl Places {
@@ -151,7 +151,7 @@ impl Tage {
         let [hash, low] = [ip ^ ip >> self.index_bits, ip].map(|value| u32x4::splat(value as u32));
         let [index_mask, tag_mask] = [self.index_bits, TAG_BITS].map(|bits| u32x4::splat((1 << bits) - 1));
         let mut matches = 0;
-        for (number, group) in self.groups.iter().enumerate().take(MOST_GROUPS) {
+        for (number, group) in self.groups.iter().enumerate().take(MAX_GROUPS) {
             let [index, tag_low, tag_high] = group.folded.map(|folded| folded.values);
             let indices = (group.starts | ((hash ^ index) & index_mask)).to_array();
             let tags = (low ^ tag_low ^ (tag_high + tag_high)) & tag_mask;

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 const BTB_WAYS: usize = 4;
 /// A trace has no instruction lengths, so a return may land anywhere this close after its call.
-const LONGEST_INSTRUCTION: u64 = 15;
+const MAX_INSTRUCTION: u64 = 15;
 
 /// The last target of each recently taken branch.
 pub struct Btb {
@@ -87,6 +87,6 @@ impl ReturnStack {
     }
 
     pub fn pop_matches(&mut self, target: u64) -> bool {
-        self.calls.pop_back().is_some_and(|call| (1..=LONGEST_INSTRUCTION).contains(&target.wrapping_sub(call)))
+        self.calls.pop_back().is_some_and(|call| (1..=MAX_INSTRUCTION).contains(&target.wrapping_sub(call)))
     }
 }

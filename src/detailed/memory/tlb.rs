@@ -18,7 +18,7 @@ const PAGES: u64 = 1 << 36;
 const BITS_PER_LEVEL: u32 = 9;
 const ENTRY_BYTES: u64 = 8;
 /// Five levels, and the scattered table's further read.
-const MOST_READS: usize = 6;
+const MAX_READS: usize = 6;
 const SCATTERED_TABLE: u64 = 1 << 63;
 
 /// After the dense levels, ChampSim reads an entry that has a frame to itself. Its place in that
@@ -64,7 +64,7 @@ pub struct Tlb {
     upper_levels: Vec<Option<Recent>>,
     is_scattered: bool,
     /// By MSHR: the reads that its walk has still to make, last first.
-    walks: Vec<ArrayVec<Traffic, MOST_READS>>,
+    walks: Vec<ArrayVec<Traffic, MAX_READS>>,
     /// Reads whose turn has come.
     due: Vec<Traffic>,
 }

@@ -25,13 +25,13 @@ use std::path::{Path, PathBuf};
 
 const SIGNATURE: Signature = Signature { magic: *b"BADCOLIV", version: 1 };
 const ZSTD_LEVEL: i32 = 3;
-const FEWEST_POINTS: u64 = 30;
-const MOST_POINTS: u64 = 200_000;
-const LARGEST_CACHE: u64 = 2 << 30;
+const MIN_POINTS: u64 = 30;
+const MAX_POINTS: u64 = 200_000;
+const MAX_CACHE_BYTES: u64 = 2 << 30;
 /// Points are simulated so many at a time, on any number of threads.
 const BATCH: usize = 100;
 /// A running estimate is not trusted on fewer: rare, slow units would be missing from its spread.
-const FEWEST_TRUSTED: usize = 500;
+const MIN_TRUSTED: usize = 500;
 /// So many points are tried on the library's own machine, to see that this build still gives their stored results.
 const SPOT_CHECKS: usize = 8;
 /// A library is sized for this share of the target's variance, and leaves the rest to the step to another design.
@@ -65,7 +65,7 @@ impl<'a> LibraryWriter<'a> {
         if let Some(cause) = (Scope { machine, headroom }).refusal(machine) {
             return Err(Error::input("--live-points", cause, "leave the option out, or change the machine"));
         }
-        if machine.caches().any(|(_, cache)| cache.size * headroom as u64 > LARGEST_CACHE) {
+        if machine.caches().any(|(_, cache)| cache.size * headroom as u64 > MAX_CACHE_BYTES) {
             return Err(Error::input("--headroom", "a library serves caches of up to 2GiB", "lower it, or the sizes"));
         }
         let bytes = Scope { machine, headroom }.ladders().iter().map(|ladder| ladder.bytes()).sum();
@@ -73,7 +73,7 @@ impl<'a> LibraryWriter<'a> {
         if path.exists() && !path.is_file() {
             return Err(Error::input(path.display(), "a library must be a plain file", "choose another path"));
         }
-        if subject.instructions < FEWEST_POINTS * UNIT {
+        if subject.instructions < MIN_POINTS * UNIT {
             return Err(subject.too_short("live points"));
         }
         let blocks = BlockWriter::new(AtomicFile::create(path)?, SIGNATURE, ZSTD_LEVEL);
@@ -131,7 +131,7 @@ fn choose_units(subject: &Subject, sample: &Sample, target: Target) -> Vec<u64> 
         Origin::Trace => needed.max(sample.rounds[0] as u64),
         _ => subject.units(),
     };
-    systematic::draw(subject.units(), size.min(MOST_POINTS), &mut subject.generator()).collect()
+    systematic::draw(subject.units(), size.min(MAX_POINTS), &mut subject.generator()).collect()
 }
 
 /// On the units that both have.
@@ -213,7 +213,7 @@ impl Library {
                 sample.detailed_instructions += instructions;
             }
             progress.advance(batch.len() as u64);
-            if sample.units.len() >= FEWEST_TRUSTED && target.is_met_by(&sample) {
+            if sample.units.len() >= MIN_TRUSTED && target.is_met_by(&sample) {
                 break;
             }
         }

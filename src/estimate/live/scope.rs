@@ -56,18 +56,18 @@ impl Scope<'_> {
                 .then(|| "only one of this machine and the library's has an L2".to_owned())
         };
         let size = || {
-            let ((name, cache), (_, most)) =
-                other.caches().zip(self.largest_caches()).find(|((_, cache), (_, most))| cache.size > *most)?;
+            let ((name, cache), (_, limit)) =
+                other.caches().zip(self.largest_caches()).find(|((_, cache), (_, limit))| cache.size > *limit)?;
             Some(format!(
                 "{name}.size is {}, and the library serves up to {}",
                 format_size(cache.size),
-                format_size(most)
+                format_size(limit)
             ))
         };
         let rob = || {
-            let most = detailed_warming(&self.machine.core);
-            (detailed_warming(&other.core) > most)
-                .then(|| format!("its points are long enough for a core.rob of {} only", most / 4))
+            let limit = detailed_warming(&self.machine.core);
+            (detailed_warming(&other.core) > limit)
+                .then(|| format!("its points are long enough for a core.rob of {} only", limit / 4))
         };
         config::reuse_distance_obstacle(other, SUBJECT).or_else(frozen).or_else(l2).or_else(size).or_else(rob)
     }

@@ -19,7 +19,7 @@ const EMPTY: u64 = u64::MAX << FLAG_BITS;
 /// The sizes that are followed.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Ladder {
-    most_sets: usize,
+    max_sets: usize,
     ways: usize,
 }
 
@@ -36,7 +36,7 @@ impl Ladder {
     /// Around one cache, and up to `headroom` times its size.
     pub fn new(lines: usize, ways: u32, headroom: usize) -> Self {
         let ways = (ways as usize).min(DEPTH);
-        Self { most_sets: (lines * headroom).div_ceil(ways).next_power_of_two(), ways }
+        Self { max_sets: (lines * headroom).div_ceil(ways).next_power_of_two(), ways }
     }
 
     /// The host's memory for its stacks.
@@ -45,7 +45,7 @@ impl Ladder {
     }
 
     fn sets(self, rung: usize) -> usize {
-        (self.most_sets >> (RUNGS - 1 - rung)).max(1)
+        (self.max_sets >> (RUNGS - 1 - rung)).max(1)
     }
 
     /// Exact if the sets are those of a rung. Any other cache is seen as one of the same capacity.

@@ -38,7 +38,7 @@ use walker::Walker;
 const BLOCK: u64 = 5000;
 const SEGMENTS: u64 = 32;
 /// More programs than this get no smaller shares of the LLC analysed.
-const MOST_SHARERS: usize = 64;
+const MAX_SHARERS: usize = 64;
 
 /// The sizes of the LLC that are analysed, and under which conditions.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -50,7 +50,7 @@ pub enum Company {
 
 impl Company {
     pub fn of(programs: usize) -> Self {
-        match programs.min(MOST_SHARERS).next_power_of_two().ilog2() {
+        match programs.min(MAX_SHARERS).next_power_of_two().ilog2() {
             0 => Self::Alone,
             power => Self::Shared(power as u8),
         }

@@ -7,7 +7,7 @@ use crate::base::collections::masked::Ring;
 
 /// Paths are counted whenever so many events are new, and followed back through so many, or through so many ROBs.
 const NEW_EVENTS: u64 = 2048;
-const FEWEST_KEPT: usize = 16_384;
+const MIN_KEPT: usize = 16_384;
 const KEPT_ROBS: usize = 16;
 
 pub struct Paths {
@@ -25,7 +25,7 @@ pub struct Paths {
 
 impl Paths {
     pub fn new(anchors: &[Latencies; ANCHORS], rob: u32) -> Self {
-        let (cycles, kept) = (anchors.map(|anchor| anchor.cycles()), FEWEST_KEPT.max(KEPT_ROBS * rob as usize));
+        let (cycles, kept) = (anchors.map(|anchor| anchor.cycles()), MIN_KEPT.max(KEPT_ROBS * rob as usize));
         Self {
             latencies: std::array::from_fn(|event| {
                 Stamp::from_keys(cycles.map(|cycles| (cycles[event] as i64 as u64) << LABEL_BITS))

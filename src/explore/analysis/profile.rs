@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 /// Shares of an anchor's critical path, by which stacks are dropped.
 const NEAR_PARALLEL: f32 = 0.001;
-const MOST_EXCESS: f32 = 0.1;
+const MAX_EXCESS: f32 = 0.1;
 
 #[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
 pub struct Stack {
@@ -51,7 +51,7 @@ impl Totals {
         let mut stacks = vec![all[0]];
         for (own, stack) in all.iter().enumerate() {
             let is_new = stacks.iter().all(|kept| ratio(kept, own) < 1.0 - NEAR_PARALLEL);
-            if is_new && (0..ANCHORS).all(|anchor| ratio(stack, anchor) < 1.0 + MOST_EXCESS) {
+            if is_new && (0..ANCHORS).all(|anchor| ratio(stack, anchor) < 1.0 + MAX_EXCESS) {
                 stacks.push(*stack);
             }
         }

@@ -51,7 +51,7 @@ impl Recorder {
             watch: Watch::default(),
             core: core.clone(),
             lookups: Lookups::new(machine),
-            done: Ring::new(detailed::most_in_rob(core) as usize, Cycle::ZERO),
+            done: Ring::new(detailed::max_in_rob(core) as usize, Cycle::ZERO),
             stores: Recent::new(core.pipeline.store_queue),
             divisions: Recent::new(core.ports.divide),
             last_line: Some(VirtualLine(u64::MAX)),
@@ -118,7 +118,7 @@ impl Recorder {
         let earlier = store.or(division.map(|division| self.divisions.uops[division as usize]));
         producers.extend(earlier.and_then(|earlier| u32::try_from(seq - earlier).ok()));
         let done = |distance: u32| self.done[(seq - u64::from(distance)) as usize];
-        producers.retain(|&mut distance| distance < detailed::most_in_rob(&self.core) && done(distance) <= *issued);
+        producers.retain(|&mut distance| distance < detailed::max_in_rob(&self.core) && done(distance) <= *issued);
         let in_order = if self.core.pipeline.order == Order::InOrder { self.last_issue } else { Cycle::ZERO };
         let ready = producers.iter().map(|&distance| done(distance)).fold(in_order.max(*dispatched + 1), Cycle::max);
         (self.done[seq as usize], self.last_issue) = (uop.done, *issued);

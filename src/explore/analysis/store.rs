@@ -14,7 +14,7 @@ use std::path::Path;
 const SIGNATURE: Signature = Signature { magic: *b"BADCOSTK", version: 1 };
 const ZSTD_LEVEL: i32 = 3;
 /// A stamp has room for a CPI of 2,000 over so many.
-const MOST_INSTRUCTIONS: u64 = 2_000_000_000;
+const MAX_INSTRUCTIONS: u64 = 2_000_000_000;
 
 impl Plan<'_> {
     /// Also returns whether it was stored already.
@@ -31,9 +31,9 @@ impl Plan<'_> {
     }
 
     fn make(&self, trace: &TraceFile, window: Window) -> Result<Analysis> {
-        let length = trace.length(window.end().min(MOST_INSTRUCTIONS + 1))?;
-        if length > MOST_INSTRUCTIONS {
-            let cause = format!("an analysis takes up to {} instructions", format_count(MOST_INSTRUCTIONS));
+        let length = trace.length(window.end().min(MAX_INSTRUCTIONS + 1))?;
+        if length > MAX_INSTRUCTIONS {
+            let cause = format!("an analysis takes up to {} instructions", format_count(MAX_INSTRUCTIONS));
             return Err(Error::input(trace.name(), cause, "choose a part with --instructions"));
         }
         let instructions = window.analysed(Path::new(trace.name()), length)?;

@@ -48,7 +48,7 @@ impl Walker {
             [Part::Memory, Part::Bus].into_iter().for_each(|part| latencies.of_part[part as usize] *= CROWDED_FACTOR);
         }
         let anchors = anchors::around(&latencies);
-        let mut paths = Paths::new(&anchors, detailed::most_in_rob(core));
+        let mut paths = Paths::new(&anchors, detailed::max_in_rob(core));
         Self {
             sizes,
             frontend,
@@ -60,7 +60,7 @@ impl Walker {
             decoded: History::new(sizes.decode_width),
             left_frontend: History::new(frontend.room as u32),
             dispatched: History::new(sizes.decode_width),
-            done: History::new(detailed::most_in_rob(core) - 1),
+            done: History::new(detailed::max_in_rob(core) - 1),
             retired: History::new(sizes.rob.max(sizes.commit_width)),
             loads_retired: History::new(sizes.load_queue),
             stores_started: History::new(core.ports.store),

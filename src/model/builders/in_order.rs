@@ -65,7 +65,7 @@ impl Itemiser for InOrder {
 
 impl InOrder {
     pub fn new(core: &CoreConfig) -> Self {
-        let rob = detailed::most_in_rob(core) as usize;
+        let rob = detailed::max_in_rob(core) as usize;
         Self {
             rob: core.pipeline.rob.into(),
             store_queue: core.pipeline.store_queue.into(),

@@ -10,7 +10,7 @@ use crate::model::graph::node::Edge;
 use crate::model::graph::writer::{Group, Timing, Writer};
 
 /// The most cycles, or instructions, between two anchors.
-const LONGEST_STRETCH: u64 = 8192;
+const MAX_STRETCH: u64 = 8192;
 const RECENT_ADDRESSES: usize = 1024;
 
 /// A miss that later µops may wait for.
@@ -100,7 +100,7 @@ pub fn build(
 impl Items {
     /// Whether this µop must be an anchor, so that none is too far from the last.
     pub fn is_far(&self, uop: &TimedUop) -> bool {
-        uop.issue > self.anchor.1 + LONGEST_STRETCH || self.instructions > self.writer.instructions() + LONGEST_STRETCH
+        uop.issue > self.anchor.1 + MAX_STRETCH || self.instructions > self.writer.instructions() + MAX_STRETCH
     }
 
     /// Whether edges may soon not reach a miss.

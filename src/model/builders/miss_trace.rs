@@ -12,7 +12,7 @@ use crate::trace::{Miss, MissReader};
 use std::collections::VecDeque;
 
 /// The most instructions between two anchors, which keeps every delay within its field.
-const LONGEST_STRETCH: u64 = 32_768;
+const MAX_STRETCH: u64 = 32_768;
 /// The events of a miss: its anchor, its sending and its completion.
 const EVENTS_PER_MISS: u64 = 3;
 
@@ -27,8 +27,8 @@ struct Builder {
     writer: Writer,
 }
 
-/// Models the trace up to its first miss after `most` instructions.
-pub fn from_misses(program: &str, mut reader: MissReader, core: &CoreConfig, most: u64) -> Result<Built> {
+/// Models the trace up to its first miss after `limit` instructions.
+pub fn from_misses(program: &str, mut reader: MissReader, core: &CoreConfig, limit: u64) -> Result<Built> {
     let mut builder = Builder {
         rob: core.pipeline.rob.into(),
         width: core.pipeline.decode_width.min(core.pipeline.commit_width).into(),
@@ -39,7 +39,7 @@ pub fn from_misses(program: &str, mut reader: MissReader, core: &CoreConfig, mos
         writer: Writer::new(crate::model::graph::reach(core.pipeline.rob)),
     };
     let mut position = 0;
-    while position < most
+    while position < limit
         && let Some(miss) = reader.read()?
     {
         builder.advance(position + miss.instructions, builder.rob);
@@ -55,7 +55,7 @@ impl Builder {
     fn advance(&mut self, position: u64, window: u64) {
         loop {
             let (from, mut edges) = (self.writer.instructions(), Timing::default().edges);
-            let to = position.min(from + LONGEST_STRETCH);
+            let to = position.min(from + MAX_STRETCH);
             // A load that an edge could soon not reach has far more loads after it than any core has MSHRs.
             let blocks = |&(load, event): &(u64, u64)| {
                 load + window <= to || self.events - event + EVENTS_PER_MISS >= self.reach

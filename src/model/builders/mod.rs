@@ -20,14 +20,14 @@ use crate::trace::{TraceFile, program_name};
 use batches::in_batches;
 use std::path::Path;
 
-/// Builds from the first `most` instructions. T0 and TL run in lockstep and are never stored.
-pub fn from_trace(trace: &TraceFile, core: &CoreConfig, method: Method, most: u64) -> Result<Model> {
+/// Builds from the first `limit` instructions. T0 and TL run in lockstep and are never stored.
+pub fn from_trace(trace: &TraceFile, core: &CoreConfig, method: Method, limit: u64) -> Result<Model> {
     let (method, (totals, sections)) = match trace.misses()? {
-        Some(misses) => (Method::MissTrace, miss_trace::from_misses(trace.name(), misses, core, most)?),
-        None => (method, from_instructions(trace, core, method, trace.length(most)?)?),
+        Some(misses) => (Method::MissTrace, miss_trace::from_misses(trace.name(), misses, core, limit)?),
+        None => (method, from_instructions(trace, core, method, trace.length(limit)?)?),
     };
     let provenance =
-        Provenance { name: trace.name().to_owned(), digest: Some(trace.digest()?), whole: totals.instructions < most };
+        Provenance { name: trace.name().to_owned(), digest: Some(trace.digest()?), whole: totals.instructions < limit };
     let mut model = Model::new(method, provenance, core, totals, sections);
     if method != Method::MissTrace {
         model.header.checks = check(&model, trace)?;

@@ -61,7 +61,7 @@ impl Pdcm {
         Self {
             rob: core.pipeline.rob.into(),
             load_latency: detailed::load_latency(core).into(),
-            parents: Ring::new(detailed::most_in_rob(core) as usize, None),
+            parents: Ring::new(detailed::max_in_rob(core) as usize, None),
             words: Recent::default(),
             lines: Recent::default(),
             in_rob: VecDeque::new(),

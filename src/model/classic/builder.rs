@@ -8,7 +8,7 @@ use crate::model::numbering::Numbering;
 use std::collections::VecDeque;
 
 /// A run with no request is cut after this many µops, which bounds every field of a node.
-const LONGEST_RUN: u32 = 4096;
+const MAX_RUN: u32 = 4096;
 
 /// The thesis defines a µop's dependency twice. Of the older request µops that completed before
 /// it issued, it is the one that...
@@ -62,7 +62,7 @@ impl Builder {
     /// Adds the next µop as TL has it. `weight` is how long after the µop before it retired in T0.
     pub fn push(&mut self, uop: &TimedUop, weight: u16) {
         let dependency = self.dependency_of(uop.issue);
-        if !uop.requests.is_empty() || self.run_length == LONGEST_RUN {
+        if !uop.requests.is_empty() || self.run_length == MAX_RUN {
             self.end_run();
         }
         let index = self.run.iter().position(|&(held, _)| held == dependency).unwrap_or_else(|| {

@@ -17,7 +17,7 @@ use bytemuck::{Pod, Zeroable};
 pub const RIVAL: u32 = 14;
 pub const ANCHOR: u32 = 15;
 /// Of edges, of prefetches and of write-backs in one node.
-pub const MOST_PER_NODE: usize = 15;
+pub const MAX_PER_NODE: usize = 15;
 /// Every shape has so many edges, so that most nodes are timed without a branch.
 pub const USUAL_EDGES: usize = 2;
 

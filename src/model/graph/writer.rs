@@ -1,6 +1,6 @@
 //! Stores nodes as `record.rs` describes.
 
-use super::node::{ANCHOR, Edge, MOST_PER_NODE, RIVAL, Shape, USUAL_EDGES};
+use super::node::{ANCHOR, Edge, MAX_PER_NODE, RIVAL, Shape, USUAL_EDGES};
 use crate::base::error::{Error, Result};
 use crate::base::units::VirtualLine;
 use crate::capture::TimedUop;
@@ -19,7 +19,7 @@ pub type Group = [(Role, VirtualLine)];
 #[derive(Default)]
 pub struct Timing {
     pub delay: u16,
-    pub edges: ArrayVec<Edge, MOST_PER_NODE>,
+    pub edges: ArrayVec<Edge, MAX_PER_NODE>,
 }
 
 pub struct Writer {
@@ -40,7 +40,7 @@ pub fn groups(mut requests: &Group) -> impl Iterator<Item = &Group> {
             Role::Prefetch | Role::FetchPrefetch => line.page() == page,
             _ => role == Role::WriteBack,
         };
-        let along = requests[1..].iter().take(MOST_PER_NODE).take_while(goes_along).count();
+        let along = requests[1..].iter().take(MAX_PER_NODE).take_while(goes_along).count();
         requests.split_off(..=along)
     })
     .filter(|group| group[0].0 != Role::DtlbUse)
@@ -73,7 +73,7 @@ impl Writer {
         let along = |write_backs: bool| {
             group[1..].iter().filter(move |(role, _)| (*role == Role::WriteBack) == write_backs).map(|&(_, line)| line)
         };
-        let steps: ArrayVec<u8, MOST_PER_NODE> = along(false).map(|other| other.0.wrapping_sub(line.0) as u8).collect();
+        let steps: ArrayVec<u8, MAX_PER_NODE> = along(false).map(|other| other.0.wrapping_sub(line.0) as u8).collect();
         let origin = self.origin(uop);
         self.node(role as u32, origin, timing, &steps, along(true).count());
         self.stream.extend([line].into_iter().chain(along(true)).map(|line| self.numbering.line(line)));

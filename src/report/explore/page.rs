@@ -4,15 +4,15 @@ use super::tables::Section;
 use crate::base::ui::quantity::format_size;
 use crate::explore::findings::{Findings, Outcome, Program};
 use crate::explore::{Check, Part};
-use crate::report::plot::chart::{Axis, Chart, MOST_SERIES, Mark, Scale, Series};
+use crate::report::plot::chart::{Axis, Chart, MAX_SERIES, Mark, Scale, Series};
 use crate::report::plot::page::{Figure, Page};
 
 /// More designs than this would only make the page large.
-const MOST_DOTS: usize = 3000;
+const MAX_DOTS: usize = 3000;
 const HALF_BAR: f64 = 0.35;
 
 /// There are more parts than colours that can be told apart. Each group reaches up to the next one's first part.
-const GROUPS: [(&str, Part); MOST_SERIES] = [
+const GROUPS: [(&str, Part); MAX_SERIES] = [
     ("base", Part::Base),
     ("execution", Part::Alu),
     ("misprediction", Part::Misprediction),
@@ -95,7 +95,7 @@ impl Findings {
         let chart = Chart {
             x: Axis::new("LLC", Scale::Names(sizes.map(|misses| format_size(misses.llc_size)).collect())),
             y: Axis { guides: vec![0.0], ..Axis::new("demand MPKI", Scale::Number) },
-            series: self.programs.iter().take(MOST_SERIES).map(series).collect(),
+            series: self.programs.iter().take(MAX_SERIES).map(series).collect(),
             legend_is_low: false,
         };
         Figure { name: "reuse", title: "Misses by size", caption: "Each program alone.".to_owned(), chart }
@@ -109,7 +109,7 @@ impl Findings {
             places.iter().filter_map(|&place| self.designs.get(place)).enumerate().step_by(step).map(point).collect()
         };
         let (ranking, has_cost) = (self.ranking(), !self.pareto_front.is_empty());
-        let dots = unnamed(Mark::Dots(points(&ranking, ranking.len().div_ceil(MOST_DOTS).max(1))));
+        let dots = unnamed(Mark::Dots(points(&ranking, ranking.len().div_ceil(MAX_DOTS).max(1))));
         let front = has_cost
             .then(|| Series { name: "Pareto front".to_owned(), mark: Mark::Line(points(&self.pareto_front, 1)) });
         let chart = Chart {

@@ -6,7 +6,7 @@ use crate::report::table::{fixed, gain, percent, signed_percent};
 use crate::stats::error::relative_error;
 
 /// A longer Pareto front is shown as so many of its designs, evenly spaced.
-const MOST_ROWS: usize = 25;
+const MAX_ROWS: usize = 25;
 
 /// A table with its title.
 pub(super) struct Section {
@@ -24,7 +24,7 @@ impl Part {
 impl Findings {
     /// Those that have rows.
     pub(super) fn sections(&self) -> impl Iterator<Item = Section> {
-        let (front, rows) = (&self.pareto_front, self.pareto_front.len().min(MOST_ROWS));
+        let (front, rows) = (&self.pareto_front, self.pareto_front.len().min(MAX_ROWS));
         let spaced: Vec<usize> = (0..rows).map(|row| front[row * (front.len() - 1) / (rows - 1).max(1)]).collect();
         let best = if self.designs.len() > 1 { &self.best[..] } else { &[] };
         let designs = [self.design_table("The best designs", best), self.design_table("The Pareto front", &spaced)];
@@ -87,7 +87,7 @@ impl Findings {
             [name.clone()].into_iter().chain(errors).collect()
         };
         let rows =
-            self.verification.iter().flat_map(|verification| &verification.designs).take(MOST_ROWS).map(row).collect();
+            self.verification.iter().flat_map(|verification| &verification.designs).take(MAX_ROWS).map(row).collect();
         Section { title: "The CPI error against the detailed engine", header: self.header(["design"]), rows }
     }
 

@@ -17,7 +17,7 @@ const PALETTE: [RGBColor; 7] = [
     RGBColor(86, 180, 233),
     RGBColor(0, 0, 0),
 ];
-pub const MOST_SERIES: usize = PALETTE.len();
+pub const MAX_SERIES: usize = PALETTE.len();
 
 type Point = (f64, f64);
 type Plot<'a, 'b> = ChartContext<'a, SVGBackend<'b>, Cartesian2d<RangedCoordf64, RangedCoordf64>>;

@@ -3,7 +3,7 @@
 use super::counters::{MemorySpeed, Traffic};
 use crate::base::ui::quantity::format_count;
 use crate::engine::Reading;
-use crate::report::plot::chart::{Axis, Chart, MOST_SERIES, Mark, Scale, Series};
+use crate::report::plot::chart::{Axis, Chart, MAX_SERIES, Mark, Scale, Series};
 use crate::report::plot::page::Figure;
 use crate::report::table::{fixed, table};
 use serde::Serialize;
@@ -67,7 +67,7 @@ pub(super) fn interval_table(intervals: &[Interval], max_cores: usize) -> String
 pub fn figures(run: &Value) -> Option<Vec<Figure>> {
     let (cores, intervals) = (run["cores"].as_array()?, run["intervals"].as_array()?);
     let names: Vec<&str> =
-        cores.iter().map(|core| core["program"].as_str().unwrap_or_default()).take(MOST_SERIES).collect();
+        cores.iter().map(|core| core["program"].as_str().unwrap_or_default()).take(MAX_SERIES).collect();
     let figure = |(name, title, place): (&'static str, &'static str, &str)| {
         let series = |(core, program): (usize, &&str)| {
             let point = |interval: &Value| {

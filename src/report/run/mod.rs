@@ -23,7 +23,7 @@ use repeats::Repeats;
 use serde::Serialize;
 
 /// More cores than this are summed up by program.
-const MOST_ROWS: usize = 16;
+const MAX_ROWS: usize = 16;
 
 #[derive(Serialize)]
 pub struct RunReport {
@@ -228,15 +228,15 @@ impl Report for RunReport {
         let notes = self.llc_notes();
         let errors: Vec<f64> = self.cores.iter().filter_map(|core| core.model_error).collect();
         let checked = if errors.is_empty() { String::new() } else { model_error_note(errors.into_iter().collect()) };
-        let repeats = self.repeats.as_ref().map(|repeats| repeats.text(MOST_ROWS)).unwrap_or_default();
-        let intervals = interval_table(&self.intervals, MOST_ROWS);
+        let repeats = self.repeats.as_ref().map(|repeats| repeats.text(MAX_ROWS)).unwrap_or_default();
+        let intervals = interval_table(&self.intervals, MAX_ROWS);
         let Host { seconds, simulated_instructions, mips } = self.host;
         format!(
             "{} {}-way LLC, {}{notes}\n\n{}\n{}{repeats}{intervals}{checked}Simulated {} instructions in {seconds:.2} s ({mips:.1} MIPS).\n",
             format_size(llc.size),
             llc.ways,
             llc.policy,
-            if self.cores.len() > MOST_ROWS { summary_table(&self.programs) } else { self.core_table() },
+            if self.cores.len() > MAX_ROWS { summary_table(&self.programs) } else { self.core_table() },
             self.metric_table(),
             format_count(simulated_instructions),
         )

@@ -1,6 +1,6 @@
 //! The page for a study: its verdict, and the plots behind it.
 
-use crate::report::plot::chart::{Axis, Chart, MOST_SERIES, Mark, Scale, Series};
+use crate::report::plot::chart::{Axis, Chart, MAX_SERIES, Mark, Scale, Series};
 use crate::report::plot::page::{Figure, Page};
 use crate::study::comparison::Comparison;
 use crate::study::curves::{Curve, Curves};
@@ -11,7 +11,7 @@ use crate::study::verdict::Verdict;
 const CURVE_POINTS: usize = 400;
 const BINS: usize = 60;
 /// Of more programs, only the greatest winners and losers are shown.
-const MOST_PROGRAMS: usize = 40;
+const MAX_PROGRAMS: usize = 40;
 
 pub fn study_page(comparison: &Comparison, verdict: &Verdict, plan: &Plan, curves: &Curves) -> Page {
     let mut page = Page::new(&format!("{} against {}", verdict.candidate, verdict.baseline));
@@ -49,7 +49,7 @@ fn s_curves(comparison: &Comparison, verdict: &Verdict) -> Figure {
     let chart = Chart {
         x: Axis::new("workloads, sorted for each design", Scale::Percent),
         y: Axis { guides: vec![0.0], ..Axis::new(format!("gain over {}", baseline.name), Scale::Percent) },
-        series: [candidate].into_iter().chain(others).take(MOST_SERIES).filter_map(curve).collect(),
+        series: [candidate].into_iter().chain(others).take(MAX_SERIES).filter_map(curve).collect(),
         ..Chart::default()
     };
     let caption = format!("Each workload's gain in {}, from the worst to the best.", metric.title());
@@ -103,8 +103,8 @@ fn confidence(curves: &Curves) -> Figure {
 fn programs(comparison: &Comparison) -> Figure {
     let mut speedups = comparison.program_speedups();
     speedups.sort_by(|a, b| a.1.total_cmp(&b.1));
-    if speedups.len() > MOST_PROGRAMS {
-        speedups.drain(MOST_PROGRAMS / 2..speedups.len() - MOST_PROGRAMS / 2);
+    if speedups.len() > MAX_PROGRAMS {
+        speedups.drain(MAX_PROGRAMS / 2..speedups.len() - MAX_PROGRAMS / 2);
     }
     let bars = |wins: bool| {
         let chosen = speedups.iter().enumerate().filter(|(_, (_, speedup))| (*speedup >= 1.0) == wins);

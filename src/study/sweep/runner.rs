@@ -19,7 +19,7 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
-const MOST_RUNS: usize = 100_000_000;
+const MAX_RUNS: usize = 100_000_000;
 
 pub(super) struct Design {
     pub name: String,
@@ -52,7 +52,7 @@ impl Sweep {
         let study = Study::preview(folder, &manifest)?;
         let solos = (0..paths.len() as u32).map(|program| vec![program]);
         let workloads: Vec<Workload> = solos.chain(mixes.into_iter().filter(|mix| mix.len() > 1)).collect();
-        if workloads.len() * manifest.designs.len() > MOST_RUNS {
+        if workloads.len() * manifest.designs.len() > MAX_RUNS {
             return Err(Error::input(
                 "--vary",
                 "a sweep may have at most 100 million runs",

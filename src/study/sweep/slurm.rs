@@ -15,7 +15,7 @@ use std::time::Duration;
 /// Submissions in a row that may end without any new run.
 const FRUITLESS_SUBMISSIONS: usize = 3;
 /// The pause between looks at the queue grows from one second to this.
-const LONGEST_PAUSE_SECONDS: u64 = 30;
+const MAX_PAUSE_SECONDS: u64 = 30;
 
 pub struct Slurm<'a> {
     pub sweep: &'a Sweep,
@@ -31,7 +31,7 @@ impl Slurm<'_> {
     pub fn drive(mut self, wait: bool) -> Result<()> {
         let _lock = store::lock(&self.sweep.study.folder, "slurm")?;
         let mut job = std::fs::read_to_string(self.path("job-id")?).ok().and_then(|text| Job::parse(&text));
-        let (mut fewest_pending, mut fruitless, mut last_status, mut pause) = (usize::MAX, 0, String::new(), 1);
+        let (mut min_pending, mut fruitless, mut last_status, mut pause) = (usize::MAX, 0, String::new(), 1);
         loop {
             let states = job.as_ref().map(Job::task_states).transpose()?.unwrap_or_default();
             let pending = self.sweep.pending(Shard::WHOLE)?;
@@ -51,8 +51,8 @@ impl Slurm<'_> {
                     console::note(format!("Slurm job {job}: {status}"));
                 }
             } else {
-                fruitless = if pending.len() < fewest_pending { 0 } else { fruitless + 1 };
-                fewest_pending = pending.len();
+                fruitless = if pending.len() < min_pending { 0 } else { fruitless + 1 };
+                min_pending = pending.len();
                 if fruitless == FRUITLESS_SUBMISSIONS {
                     let logs = self.path("")?.display().to_string();
                     return Err(Error::Failure(format!(
@@ -66,7 +66,7 @@ impl Slurm<'_> {
                 return Ok(());
             }
             std::thread::sleep(Duration::from_secs(pause / 4 + 1));
-            pause = (pause + 1).min(4 * LONGEST_PAUSE_SECONDS);
+            pause = (pause + 1).min(4 * MAX_PAUSE_SECONDS);
         }
     }
 

@@ -10,7 +10,7 @@ use crate::stats::population::{Population, Workload};
 use rand::SeedableRng;
 use std::path::PathBuf;
 
-const MOST_WORKLOADS: u64 = 10_000_000;
+const MAX_WORKLOADS: u64 = 10_000_000;
 
 #[derive(Debug, Clone)]
 pub enum Selection {
@@ -41,7 +41,7 @@ impl Selection {
             Error::input(
                 "--workloads",
                 cause,
-                format!("draw from 1 to {}, as in --workloads 1000", format_count(MOST_WORKLOADS)),
+                format!("draw from 1 to {}, as in --workloads 1000", format_count(MAX_WORKLOADS)),
             )
         };
         let fitting = |count: f64| {
@@ -52,11 +52,11 @@ impl Selection {
         };
         match *self {
             Self::Listed(ref path) => mix_list::read(path, names, cores),
-            Self::All if population()?.size() > MOST_WORKLOADS as f64 => {
+            Self::All if population()?.size() > MAX_WORKLOADS as f64 => {
                 Err(limit(format!("the population has {:.3e} workloads", population()?.size())))
             }
             Self::All => Ok(fitting(f64::INFINITY)?.all().collect()),
-            Self::Drawn(count @ 1..=MOST_WORKLOADS) => {
+            Self::Drawn(count @ 1..=MAX_WORKLOADS) => {
                 if count as f64 > population()?.size() {
                     console::warn(format!("there are only {} workloads, so all of them are run", population()?.size()));
                 }

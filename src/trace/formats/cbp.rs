@@ -12,7 +12,7 @@ use arrayvec::ArrayVec;
 use std::ops::Range;
 
 const BATCH_BYTES: usize = 32 << 10;
-const MOST_REGISTERS: usize = 16;
+const MAX_REGISTERS: usize = 16;
 const LINK: u8 = 30;
 const ARM_STACK_POINTER: u8 = 31;
 const ARM_FLAGS: u8 = 64;
@@ -34,8 +34,8 @@ enum Fault {
 
 type Parsed<T> = std::result::Result<T, Fault>;
 
-fn byte(bytes: &mut &[u8], most: u8, what: &'static str) -> Parsed<u8> {
-    Some(take_byte(bytes).ok_or(Fault::CutOff)?).filter(|&value| value <= most).ok_or(Fault::Invalid(what))
+fn byte(bytes: &mut &[u8], limit: u8, what: &'static str) -> Parsed<u8> {
+    Some(take_byte(bytes).ok_or(Fault::CutOff)?).filter(|&value| value <= limit).ok_or(Fault::Invalid(what))
 }
 
 fn word(bytes: &mut &[u8]) -> Parsed<u64> {
@@ -45,14 +45,14 @@ fn word(bytes: &mut &[u8]) -> Parsed<u64> {
 }
 
 fn registers<'a>(bytes: &mut &'a [u8]) -> Parsed<&'a [u8]> {
-    let count = byte(bytes, MOST_REGISTERS as u8, "it has too many registers")?;
+    let count = byte(bytes, MAX_REGISTERS as u8, "it has too many registers")?;
     let registers = bytes.split_off(..usize::from(count)).ok_or(Fault::CutOff)?;
     Some(registers)
         .filter(|registers| registers.iter().all(|&register| register <= ARM_ZERO))
         .ok_or(Fault::Invalid("it names an unknown register"))
 }
 
-fn with_values(bytes: &mut &[u8], registers: &[u8]) -> Parsed<ArrayVec<Output, MOST_REGISTERS>> {
+fn with_values(bytes: &mut &[u8], registers: &[u8]) -> Parsed<ArrayVec<Output, MAX_REGISTERS>> {
     let output = |&register: &u8| {
         let value = word(bytes)?;
         if cvp::VECTORS.contains(&register) {

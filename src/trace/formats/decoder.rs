@@ -8,7 +8,7 @@ pub trait Decoder: Send {
     /// Fills the empty `batch` with some instructions; it stays empty only at the end of the trace.
     fn decode(&mut self, batch: &mut Vec<Instruction>) -> Result<()>;
 
-    /// Passes over up to `most` instructions where that is cheaper than decoding. Returns how many.
+    /// Passes over up to `limit` instructions where that is cheaper than decoding. Returns how many.
     fn seek(&mut self, _most: u64) -> Result<u64> {
         Ok(0)
     }

@@ -348,13 +348,13 @@ impl Decoder for NativeDecoder {
         self.block.ranges.get(index).map_or(&[], |range| &self.block.originals[range.clone()])
     }
 
-    fn seek(&mut self, most: u64) -> Result<u64> {
+    fn seek(&mut self, limit: u64) -> Result<u64> {
         let in_block = u64::from(self.block.remaining);
-        if in_block > most {
+        if in_block > limit {
             return Ok(0);
         }
         self.block.remaining = 0;
-        Ok(in_block + self.blocks.skip(most - in_block)?)
+        Ok(in_block + self.blocks.skip(limit - in_block)?)
     }
 }
 

@@ -8,7 +8,7 @@ use crate::base::ui::console;
 use crate::base::units::VirtualLine;
 
 /// Far above any real gap, and low enough that a model stays in proportion to its file.
-const LONGEST_GAP: u64 = 1 << 32;
+const MAX_GAP: u64 = 1 << 32;
 /// No program has data in the first page.
 const FIRST_ADDRESS: u64 = 4096;
 
@@ -43,7 +43,7 @@ fn number(text: &str, radix: u32) -> Option<u64> {
 
 fn parse(line: &[u8]) -> Option<Request> {
     let words: Vec<&str> = str::from_utf8(line).ok()?.split_whitespace().collect();
-    let gap = |text: &str| number(text, 10).filter(|&gap| gap < LONGEST_GAP).map(Some);
+    let gap = |text: &str| number(text, 10).filter(|&gap| gap < MAX_GAP).map(Some);
     let (gap, address, is_write) = match words[..] {
         [kind @ ("LD" | "ST"), address] => (None, number(address, 10)?, kind == "ST"),
         [address, kind @ ("R" | "W" | "r" | "w")] => (None, number(address, 16)?, "Ww".contains(kind)),

@@ -115,10 +115,10 @@ impl Limiter {
     /// that send. Otherwise they are let go again.
     fn throttle(&mut self) {
         let senders = self.flits.iter().filter(|&&flits| flits > 0).map(|&flits| f64::from(flits));
-        let (count, sum, most) =
-            senders.fold((0.0, 0.0, 1f64), |(count, sum, most), flits| (count + 1.0, sum + flits, most.max(flits)));
+        let (count, sum, limit) =
+            senders.fold((0.0, 0.0, 1f64), |(count, sum, limit), flits| (count + 1.0, sum + flits, limit.max(flits)));
         self.spacing = match std::mem::take(&mut self.was_full) && count > 0.0 {
-            true => f64::from(PERIOD) / (most / THROTTLE_STEP).max(sum / count),
+            true => f64::from(PERIOD) / (limit / THROTTLE_STEP).max(sum / count),
             false => self.spacing / THROTTLE_STEP,
         }
         .max(1.0);

@@ -20,12 +20,12 @@ struct Turn {
 /// anchor had its own, a path on one need not be a path on another, and stacks would be no lower bounds.
 pub struct Bus {
     turns: VecDeque<Turn>,
-    most_turns: usize,
+    max_turns: usize,
 }
 
 impl Bus {
     pub fn new(mshrs: u32) -> Self {
-        Self { turns: VecDeque::new(), most_turns: OVERTAKEN_PER_MSHR * mshrs as usize }
+        Self { turns: VecDeque::new(), max_turns: OVERTAKEN_PER_MSHR * mshrs as usize }
     }
 
     #[inline(always)]
@@ -52,7 +52,7 @@ impl Bus {
             free = paths.spend(free.max(turn.ready), Part::Bus);
             turn.end = free;
         }
-        if self.turns.len() > self.most_turns {
+        if self.turns.len() > self.max_turns {
             self.turns.pop_front();
         }
         (start, end)

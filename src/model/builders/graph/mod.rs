@@ -56,7 +56,7 @@ impl Builder {
             awaits_branch: false,
             fetched: History::new(sizes.decode_width),
             dispatched: History::new(sizes.decode_width),
-            done: History::new(detailed::most_in_rob(core)),
+            done: History::new(detailed::max_in_rob(core)),
             retired: History::new(sizes.rob.max(sizes.commit_width)),
             loads_retired: History::new(sizes.load_queue),
             stores_started: History::new(core.ports.store),
@@ -141,7 +141,7 @@ impl Builder {
             ready = ready.max(self.scheduler[self.scheduler.len() - 1]);
         }
         for distance in uop.notes.producers.iter().map(|&distance| distance.into()).chain(forwarding_store) {
-            if (1..detailed::most_in_rob(&self.core)).contains(&distance) {
+            if (1..detailed::max_in_rob(&self.core)).contains(&distance) {
                 ready = ready.max(self.done.back(distance));
             }
         }

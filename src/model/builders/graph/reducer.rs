@@ -17,7 +17,7 @@ const RECENT_SLOTS: usize = 1024;
 const WORTH_AN_EDGE: i32 = SCENARIOS as i32;
 /// An access becomes a rival if some scenario has it ready this many cycles before the request.
 const WORTH_A_RIVAL: i32 = 32;
-const MOST_EDGES: usize = 6;
+const MAX_EDGES: usize = 6;
 
 /// The last request for a line or a page, for the accesses that may have to wait for it.
 #[derive(Debug, Clone, Copy, Default)]
@@ -202,7 +202,7 @@ impl Reducer {
         let mut fit = Timing { delay: least as u16, edges: ArrayVec::new() };
         let mut estimate = self.anchor.map(|time| time + least);
         let candidates = self.candidates(moment, estimate);
-        while fit.edges.len() < MOST_EDGES {
+        while fit.edges.len() < MAX_EDGES {
             let with = |edge: Edge| {
                 estimate.zip(self.source(edge.distance), |time, source| time.max(source + i32::from(edge.delay)))
             };

@@ -1,7 +1,7 @@
 //! What the unit tests of several modules share.
 
 use crate::config::{Description, Machine, Part};
-use crate::trace::{BranchKind, Instruction, OpClass, Shape};
+use crate::trace::{BranchKind, Instruction, OpClass, StaticInst};
 use proptest::prelude::*;
 use proptest::sample::{Index, select};
 use proptest::test_runner::{Config, RngSeed};
@@ -46,8 +46,8 @@ pub fn instructions(count: Range<usize>) -> impl Strategy<Value = Vec<Instructio
     let kinds = (select(&OpClass::ALL[..]), select(&BranchKind::ALL[..]), any::<bool>(), any::<u8>());
     let register = || prop_oneof![Just(0), 1..28u8];
     let operands = (prop::array::uniform8(register()), prop::array::uniform4(register()), 0..65u8);
-    let shape = (1..0x30000u64, kinds, operands).prop_map(
-        |(ip, (class, branch, taken, data_sources), (sources, destinations, size))| Shape {
+    let code = (1..0x30000u64, kinds, operands).prop_map(
+        |(ip, (class, branch, taken, data_sources), (sources, destinations, size))| StaticInst {
             ip,
             class,
             branch,
@@ -58,15 +58,15 @@ pub fn instructions(count: Range<usize>) -> impl Strategy<Value = Vec<Instructio
             stepped: data_sources >> 4 & size,
             load_size: size,
             store_size: size,
-            ..Shape::default()
+            ..StaticInst::default()
         },
     );
     let addresses = || prop::array::uniform4(prop_oneof![12 => Just(0), 2 => 1..0x4000u64, 1 => any::<u64>()]);
     let executions = prop::collection::vec((any::<Index>(), addresses(), addresses()), count);
-    (prop::collection::vec(shape, 1..20), executions).prop_map(|(shapes, executions)| {
+    (prop::collection::vec(code, 1..20), executions).prop_map(|(codes, executions)| {
         executions
             .into_iter()
-            .map(|(index, loads, stores)| Instruction { shape: *index.get(&shapes), loads, stores })
+            .map(|(index, loads, stores)| Instruction { code: *index.get(&codes), loads, stores })
             .collect()
     })
 }

@@ -5,7 +5,7 @@ use super::timing::{Regime, TimedUop};
 use crate::base::error::Result;
 use crate::base::units::Cycle;
 use crate::config::CoreConfig;
-use crate::detailed::{Observer, Operation, Pipeline, Role, Seq, Traffic, Unit, Uop};
+use crate::detailed::{L1Event, Observer, Operation, Pipeline, Role, Seq, Unit, Uop};
 use crate::trace::TraceReader;
 use std::collections::VecDeque;
 
@@ -36,7 +36,7 @@ impl Observer for Unsettled {
         producers.extend(distance);
     }
 
-    fn on_traffic(&mut self, traffic: &Traffic) {
+    fn on_traffic(&mut self, traffic: &L1Event) {
         self.entry(traffic.uop).requests.push((traffic.role, traffic.line));
     }
 

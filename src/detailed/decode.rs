@@ -3,10 +3,10 @@
 
 use super::observer::Observer;
 use super::uop::{Operation, Seq, Uop};
-use super::window::Window;
+use super::window::UopWindow;
 use crate::base::units::{Cycle, LINE_BYTES};
 use crate::trace::{
-    FLAGS, INSTRUCTION_POINTER, Instruction, OpClass, Register, STACK_POINTER, Shape, holds, mask_of, occupied,
+    FLAGS, INSTRUCTION_POINTER, Instruction, OpClass, Register, STACK_POINTER, StaticInst, holds, mask_of, occupied,
 };
 
 /// The most µops that one instruction gives.
@@ -32,46 +32,46 @@ impl Decoder {
         instruction: &Instruction,
         mispredicted: bool,
         arrival: Cycle,
-        window: &mut Window,
+        window: &mut UopWindow,
         observer: &mut impl Observer,
     ) {
-        let shape = &instruction.shape;
-        let base = Uop { ip: shape.ip, stamp: arrival, ..Uop::default() };
-        if !instruction.accesses_memory() & (shape.stepped == 0) {
-            let operation = Operation::computing(shape.class);
+        let code = &instruction.code;
+        let base = Uop { ip: code.ip, stamp: arrival, ..Uop::default() };
+        if !instruction.accesses_memory() & (code.stepped == 0) {
+            let operation = Operation::computing(code.class);
             let only = window.push(Uop { operation, mispredicted, ends_instruction: true, ..base });
-            self.read_registers(only, shape, 0, window, observer);
-            return self.write_registers([only; 2], shape, false);
+            self.read_registers(only, code, 0, window, observer);
+            return self.write_registers([only; 2], code, false);
         }
         let first = window.tail;
-        for_each_piece(&instruction.loads, shape.load_size, |address, size| {
+        for_each_piece(&instruction.loads, code.load_size, |address, size| {
             let load = window.push(Uop { operation: Operation::Load, address, size, ..base });
-            self.read_registers(load, shape, shape.data_sources, window, observer);
+            self.read_registers(load, code, code.data_sources, window, observer);
         });
         let mut results = first..window.tail;
         let (has_loads, has_stores) = (!results.is_empty(), instruction.stores != [0; 4]);
-        if computes(shape, has_loads, has_stores) {
-            let computation = window.push(Uop { operation: Operation::computing(shape.class), mispredicted, ..base });
-            self.read_registers(computation, shape, 0, window, observer);
+        if computes(code, has_loads, has_stores) {
+            let computation = window.push(Uop { operation: Operation::computing(code.class), mispredicted, ..base });
+            self.read_registers(computation, code, 0, window, observer);
             results.for_each(|load| depend(computation, load, window, observer));
             results = computation..computation + 1;
         }
-        for_each_piece(&instruction.stores, shape.store_size, |address, size| {
+        for_each_piece(&instruction.stores, code.store_size, |address, size| {
             let store = window.push(Uop { operation: Operation::Store, address, size, ..base });
-            self.read_registers(store, shape, 0, window, observer);
+            self.read_registers(store, code, 0, window, observer);
             // A call stores its return address, which does not wait for its target.
-            results.clone().filter(|_| !shape.is_branch()).for_each(|result| depend(store, result, window, observer));
+            results.clone().filter(|_| !code.is_branch()).for_each(|result| depend(store, result, window, observer));
         });
         let result = results.last().unwrap_or(window.tail - 1);
-        let step = if shape.stepped == 0 { result } else { window.push(base) };
+        let step = if code.stepped == 0 { result } else { window.push(base) };
         if step != result {
             let is_not_stepped =
-                |source: Register| mask_of(&shape.destinations, |register| register == source) & shape.stepped == 0;
-            self.read_registers(step, shape, mask_of(&shape.sources, is_not_stepped), window, observer);
+                |source: Register| mask_of(&code.destinations, |register| register == source) & code.stepped == 0;
+            self.read_registers(step, code, mask_of(&code.sources, is_not_stepped), window, observer);
         }
         let last = window.tail - 1;
         window[last].ends_instruction = true;
-        self.write_registers([result, step], shape, has_loads || has_stores);
+        self.write_registers([result, step], code, has_loads || has_stores);
     }
 
     /// Depends on the writer of each source whose bit is not in `except`.
@@ -79,12 +79,12 @@ impl Decoder {
     fn read_registers(
         &self,
         consumer: Seq,
-        shape: &Shape,
+        code: &StaticInst,
         except: u8,
-        window: &mut Window,
+        window: &mut UopWindow,
         observer: &mut impl Observer,
     ) {
-        let (mut registers, mut except) = (u64::from_le_bytes(shape.sources), except);
+        let (mut registers, mut except) = (u64::from_le_bytes(code.sources), except);
         while registers != 0 {
             if except & 1 == 0 {
                 depend(consumer, self.writers[usize::from(registers as u8)], window, observer);
@@ -94,10 +94,10 @@ impl Decoder {
     }
 
     #[inline(always)]
-    fn write_registers(&mut self, result_and_step: [Seq; 2], shape: &Shape, accesses_memory: bool) {
+    fn write_registers(&mut self, result_and_step: [Seq; 2], code: &StaticInst, accesses_memory: bool) {
         // A stack engine adjusts the stack pointer of pushes, pops, calls and returns at decode.
-        let is_folded = accesses_memory && holds(&shape.sources, STACK_POINTER);
-        let (mut registers, mut stepped) = (u32::from_le_bytes(shape.destinations), shape.stepped);
+        let is_folded = accesses_memory && holds(&code.sources, STACK_POINTER);
+        let (mut registers, mut stepped) = (u32::from_le_bytes(code.destinations), code.stepped);
         let stack_writer = self.writers[usize::from(STACK_POINTER)];
         while registers != 0 {
             self.writers[usize::from(registers as u8)] = result_and_step[usize::from(stepped & 1)];
@@ -133,7 +133,7 @@ pub fn for_each_piece(addresses: &[u64; 4], size: u8, mut visit: impl FnMut(u64,
 }
 
 #[inline(always)]
-fn depend(consumer: Seq, producer: Seq, window: &mut Window, observer: &mut impl Observer) {
+fn depend(consumer: Seq, producer: Seq, window: &mut UopWindow, observer: &mut impl Observer) {
     window.depend(consumer, producer);
     if producer != NO_WRITER {
         observer.on_dependency(consumer, producer);
@@ -143,11 +143,11 @@ fn depend(consumer: Seq, producer: Seq, window: &mut Window, observer: &mut impl
 /// Whether an instruction does more than move data to or from memory. Without an operation class,
 /// the signs of that are a flags result, or a load and a store together.
 #[inline(always)]
-fn computes(shape: &Shape, has_loads: bool, has_stores: bool) -> bool {
-    match shape.class {
-        _ if shape.is_branch() || !(has_loads || has_stores) => true,
+fn computes(code: &StaticInst, has_loads: bool, has_stores: bool) -> bool {
+    match code.class {
+        _ if code.is_branch() || !(has_loads || has_stores) => true,
         OpClass::Move => false,
-        OpClass::Unknown => has_loads && (has_stores || holds(&shape.destinations, FLAGS)),
+        OpClass::Unknown => has_loads && (has_stores || holds(&code.destinations, FLAGS)),
         _ => true,
     }
 }

@@ -6,8 +6,8 @@ use super::memory::l1::L1;
 use super::memory::mshrs::{Lookup, Requester, Waiter};
 use super::memory::tlb::Tlb;
 use super::observer::Observer;
-use super::traffic::{Role, Traffic, Unit};
-use super::window::Window;
+use super::traffic::{L1Event, Role, Unit};
+use super::window::UopWindow;
 use crate::base::error::{Error, Result};
 use crate::base::units::{Cycle, VirtualLine};
 use crate::config::CoreConfig;
@@ -23,7 +23,7 @@ enum Stall {
 }
 
 #[derive(Debug, Clone, Copy)]
-pub struct FrontendShape {
+pub struct FrontendSizes {
     /// Instructions fetched in a cycle.
     pub width: u32,
     /// Cycles from fetch to dispatch.
@@ -32,7 +32,7 @@ pub struct FrontendShape {
     pub room: usize,
 }
 
-impl FrontendShape {
+impl FrontendSizes {
     pub fn of(config: &CoreConfig) -> Self {
         let width = config.pipeline.decode_width;
         let depth = config.l1i.latency.max(config.itlb.latency) + config.pipeline.frontend_depth;
@@ -54,7 +54,7 @@ pub struct Frontend {
     page: Option<u64>,
     line: Option<VirtualLine>,
     stall: Stall,
-    shape: FrontendShape,
+    sizes: FrontendSizes,
     btb_miss_penalty: u16,
 }
 
@@ -70,7 +70,7 @@ impl Frontend {
             page: None,
             line: None,
             stall: Stall::Until(Cycle::ZERO),
-            shape: FrontendShape::of(config),
+            sizes: FrontendSizes::of(config),
             btb_miss_penalty: config.branch.btb_miss_penalty as u16,
         }
     }
@@ -84,17 +84,23 @@ impl Frontend {
 
     /// The next cycle in which fetch can go on by itself.
     #[inline]
-    pub fn next_fetch(&self, window: &Window) -> Cycle {
+    pub fn next_fetch(&self, window: &UopWindow) -> Cycle {
         match self.stall {
-            Stall::Until(cycle) if window.tail - window.dispatched < self.shape.room as u64 => cycle,
+            Stall::Until(cycle) if window.tail - window.dispatched < self.sizes.room as u64 => cycle,
             _ => Cycle::NEVER,
         }
     }
 
     #[inline]
-    pub fn fetch(&mut self, now: Cycle, window: &mut Window, traffic: &mut Vec<Traffic>, observer: &mut impl Observer) {
+    pub fn fetch(
+        &mut self,
+        now: Cycle,
+        window: &mut UopWindow,
+        traffic: &mut Vec<L1Event>,
+        observer: &mut impl Observer,
+    ) {
         self.itlb.continue_walks(traffic);
-        for position in 0..self.shape.width {
+        for position in 0..self.sizes.width {
             if self.next_fetch(window) > now {
                 return;
             }
@@ -112,25 +118,25 @@ impl Frontend {
         &mut self,
         now: Cycle,
         is_first: bool,
-        window: &mut Window,
-        traffic: &mut Vec<Traffic>,
+        window: &mut UopWindow,
+        traffic: &mut Vec<L1Event>,
         observer: &mut impl Observer,
     ) -> Result<Option<Stall>> {
         let Some(&instruction) = self.trace.ahead()?.first() else { return Ok(Some(Stall::EndOfTrace)) };
-        let shape = &instruction.shape;
-        if self.line != Some(VirtualLine::containing(shape.ip)) {
+        let code = &instruction.code;
+        if self.line != Some(VirtualLine::containing(code.ip)) {
             let stall =
-                if is_first { self.open_line(now, shape.ip, window, traffic) } else { Some(Stall::Until(now + 1)) };
+                if is_first { self.open_line(now, code.ip, window, traffic) } else { Some(Stall::Until(now + 1)) };
             if stall.is_some() {
                 return Ok(stall);
             }
         }
         self.trace.consume(1);
-        let next = if shape.is_branch() { self.trace.ahead()?.first() } else { None };
-        let verdict = next.map_or(Verdict::Correct, |next| self.predictor.resolve(shape, next.shape.ip));
-        self.decoder.decode(&instruction, verdict == Verdict::Mispredicted, now + self.shape.depth, window, observer);
+        let next = if code.is_branch() { self.trace.ahead()?.first() } else { None };
+        let verdict = next.map_or(Verdict::Correct, |next| self.predictor.resolve(code, next.code.ip));
+        self.decoder.decode(&instruction, verdict == Verdict::Mispredicted, now + self.sizes.depth, window, observer);
         let bubble = match verdict {
-            Verdict::Correct if !shape.is_taken() => return Ok(None),
+            Verdict::Correct if !code.is_taken() => return Ok(None),
             Verdict::Correct => 1,
             Verdict::TargetAtDecode => 1 + self.btb_miss_penalty,
             Verdict::Mispredicted => return Ok(Some(Stall::Misprediction)),
@@ -140,7 +146,7 @@ impl Frontend {
         Ok(Some(Stall::Until(now + bubble.into())))
     }
 
-    fn open_line(&mut self, now: Cycle, ip: u64, window: &mut Window, traffic: &mut Vec<Traffic>) -> Option<Stall> {
+    fn open_line(&mut self, now: Cycle, ip: u64, window: &mut UopWindow, traffic: &mut Vec<L1Event>) -> Option<Stall> {
         let line = VirtualLine::containing(ip);
         let next = window.tail;
         let requester = |role: Role| Requester { uop: next, ip, role, waiter: Waiter::Fetch };
@@ -167,7 +173,7 @@ impl Frontend {
 
     /// Sets how many µops may wait for dispatch; none pauses fetch.
     pub fn set_room(&mut self, room: usize) {
-        self.shape.room = room;
+        self.sizes.room = room;
     }
 
     /// Passes instructions through the ITLB, the L1I and the predictor, in no time, and then to `visit`.
@@ -175,24 +181,24 @@ impl Frontend {
     pub fn warm(
         &mut self,
         count: u64,
-        traffic: &mut Vec<Traffic>,
-        mut visit: impl FnMut(&Instruction, Verdict, &mut Vec<Traffic>),
+        traffic: &mut Vec<L1Event>,
+        mut visit: impl FnMut(&Instruction, Verdict, &mut Vec<L1Event>),
     ) -> Result<u64> {
         let Self { trace, predictor, itlb, l1i, page: last_page, line: last_line, .. } = self;
         trace.for_each_with_next(
             count,
             #[inline(always)]
             |instruction, next_ip| {
-                let (shape, line) = (&instruction.shape, VirtualLine::containing(instruction.shape.ip));
+                let (code, line) = (&instruction.code, VirtualLine::containing(instruction.code.ip));
                 if *last_line != Some(line) {
                     *last_line = Some(line);
                     if last_page.replace(line.page()) != Some(line.page()) {
-                        itlb.warm(line.page(), shape.ip, Role::ItlbWalk, traffic);
+                        itlb.warm(line.page(), code.ip, Role::ItlbWalk, traffic);
                     }
-                    l1i.warm(line.0, shape.ip, Role::Fetch, traffic);
+                    l1i.warm(line.0, code.ip, Role::Fetch, traffic);
                 }
-                let target = next_ip.filter(|_| shape.is_branch());
-                visit(instruction, target.map_or(Verdict::Correct, |target| predictor.resolve(shape, target)), traffic);
+                let target = next_ip.filter(|_| code.is_branch());
+                visit(instruction, target.map_or(Verdict::Correct, |target| predictor.resolve(code, target)), traffic);
             },
         )
     }

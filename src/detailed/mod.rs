@@ -13,12 +13,12 @@ mod uop;
 mod window;
 
 pub use branch::Verdict;
-pub use frontend::FrontendShape;
+pub use frontend::FrontendSizes;
 pub use memory::store_queue::StoreQueue;
 pub use memory::{for_each_access, load_latency};
 pub use observer::Observer;
 pub use pipeline::{Pipeline, max_in_rob};
-pub use traffic::{Role, Traffic, Unit};
+pub use traffic::{L1Event, Role, Unit};
 pub use uop::{Operation, Seq, Uop};
 
 use crate::base::error::Result;

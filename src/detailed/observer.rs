@@ -1,7 +1,7 @@
 //! A way to watch the core run.
 
 use super::branch::Verdict;
-use super::traffic::Traffic;
+use super::traffic::L1Event;
 use super::uop::{Seq, Uop};
 use crate::base::units::Cycle;
 use crate::trace::Instruction;
@@ -15,7 +15,7 @@ pub trait Observer {
 
     fn on_issue(&mut self, _seq: Seq, _now: Cycle) {}
 
-    fn on_traffic(&mut self, _traffic: &Traffic) {}
+    fn on_traffic(&mut self, _traffic: &L1Event) {}
 
     fn on_retire(&mut self, _seq: Seq, _uop: &Uop, _now: Cycle) {}
 

@@ -3,14 +3,14 @@
 use super::branch::Verdict;
 use super::decode::MAX_UOPS;
 use super::execute::ExecutionUnits;
-use super::frontend::{Frontend, FrontendShape};
+use super::frontend::{Frontend, FrontendSizes};
 use super::memory::l1::L1;
 use super::memory::tlb::Tlb;
 use super::memory::{MemoryUnit, load_latency};
 use super::observer::Observer;
-use super::traffic::{Traffic, Unit};
+use super::traffic::{L1Event, Unit};
 use super::uop::{Operation, Seq, Uop};
-use super::window::Window;
+use super::window::UopWindow;
 use crate::base::error::Result;
 use crate::base::units::Cycle;
 use crate::config::{self, CoreConfig, Order};
@@ -26,24 +26,24 @@ pub struct Pipeline {
     sizes: config::Pipeline,
     frontend: Frontend,
     fetch_room: usize,
-    window: Window,
+    window: UopWindow,
     units: ExecutionUnits,
     memory: MemoryUnit,
     /// µops in the scheduler.
     scheduled: u32,
     rob_slots_used: u32,
     /// This cycle's traffic.
-    traffic: Vec<Traffic>,
+    traffic: Vec<L1Event>,
     retired_instructions: u64,
 }
 
 impl Pipeline {
     pub fn new(config: &CoreConfig, trace: TraceReader) -> Self {
-        let (units, fetch_room) = (ExecutionUnits::new(config), FrontendShape::of(config).room);
+        let (units, fetch_room) = (ExecutionUnits::new(config), FrontendSizes::of(config).room);
         let longest_latency = units.longest_latency().max(load_latency(config));
         Self {
             sizes: config.pipeline,
-            window: Window::new(max_in_rob(config) as usize + fetch_room + MAX_UOPS, longest_latency),
+            window: UopWindow::new(max_in_rob(config) as usize + fetch_room + MAX_UOPS, longest_latency),
             frontend: Frontend::new(config, trace),
             fetch_room,
             units,

@@ -91,19 +91,19 @@ impl Ready {
 
     /// Starts a walk over the ready µops, none of which is older than `head`.
     #[inline(always)]
-    pub fn oldest_first(&self, head: Seq) -> Walk {
-        Walk { word: head / WORD, bits: self.now[(head / WORD) as usize], left: self.count }
+    pub fn oldest_first(&self, head: Seq) -> OldestFirst {
+        OldestFirst { word: head / WORD, bits: self.now[(head / WORD) as usize], left: self.count }
     }
 }
 
 /// It borrows nothing, so that µops can issue on the way.
-pub struct Walk {
+pub struct OldestFirst {
     word: u64,
     bits: u64,
     left: u32,
 }
 
-impl Walk {
+impl OldestFirst {
     #[inline(always)]
     pub fn next(&mut self, ready: &Ready) -> Option<Seq> {
         self.left = self.left.checked_sub(1)?;

@@ -140,7 +140,7 @@ impl Unit {
 }
 
 #[derive(Debug, Clone, Copy)]
-pub struct Traffic {
+pub struct L1Event {
     pub uop: Seq,
     pub ip: u64,
     pub role: Role,
@@ -148,7 +148,7 @@ pub struct Traffic {
     pub token: Token,
 }
 
-impl Traffic {
+impl L1Event {
     #[inline(always)]
     pub fn request(&self) -> Option<Request> {
         self.role.kind().map(|kind| Request { kind, line: self.line, ip: self.ip, token: self.token })

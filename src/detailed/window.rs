@@ -25,7 +25,7 @@ struct Slot {
 }
 
 /// A ring of µops: `head..dispatched` are in the ROB, `dispatched..tail` in the front end.
-pub struct Window {
+pub struct UopWindow {
     slots: Ring<Slot>,
     /// Each link belongs to the consumer in the slot to which its number wraps, and holds the next link of its producer's list.
     links: Ring<u32>,
@@ -35,7 +35,7 @@ pub struct Window {
     pub ready: Ready,
 }
 
-impl Window {
+impl UopWindow {
     pub fn new(capacity: usize, longest_latency: u32) -> Self {
         let slots = (capacity + Ready::SPARE_SLOTS).next_power_of_two();
         Self {
@@ -110,7 +110,7 @@ impl Window {
     }
 }
 
-impl Index<Seq> for Window {
+impl Index<Seq> for UopWindow {
     type Output = Uop;
 
     #[inline(always)]
@@ -119,7 +119,7 @@ impl Index<Seq> for Window {
     }
 }
 
-impl IndexMut<Seq> for Window {
+impl IndexMut<Seq> for UopWindow {
     #[inline(always)]
     fn index_mut(&mut self, seq: Seq) -> &mut Uop {
         &mut self.slots[seq as usize].uop

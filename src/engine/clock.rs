@@ -16,14 +16,14 @@ const WATCHDOG_CHECKS: u32 = 1 << 14;
 
 const MAX_READINGS: usize = 1_000_000;
 
-struct Lane<C> {
+struct MeasuredCore<C> {
     core: C,
     meter: Meter,
     /// Its instructions at the last check, and the checks since that number last grew.
     checked: (u64, u32),
 }
 
-impl<C: Core> Lane<C> {
+impl<C: Core> MeasuredCore<C> {
     /// Whether the end of its warm-up or of its pass is in sight, or behind it.
     #[inline(always)]
     fn is_near_mark(&self) -> bool {
@@ -34,7 +34,7 @@ impl<C: Core> Lane<C> {
 pub struct Clock<'a, C> {
     run: Run<'a>,
     now: Cycle,
-    lanes: Vec<Lane<C>>,
+    measured: Vec<MeasuredCore<C>>,
     uncore: Uncore,
     wakes: Wakes,
     /// How many more cores must reach their goal.
@@ -54,17 +54,21 @@ impl<'a, C: Core> Clock<'a, C> {
     pub fn new(run: &Run<'a>, cores: Vec<C>) -> Result<Self> {
         let pages: Vec<usize> = cores.iter().map(C::numbered_pages).collect();
         let offsets = run.offsets();
-        let lane = |(id, mut core): (usize, C)| {
+        let each = |(id, mut core): (usize, C)| {
             if offsets[id] > 0 {
                 core.skip(offsets[id])?;
             }
-            Ok(Lane { core, meter: Meter::new(run.programs[id], run.ending.goal(id), offsets[id]), checked: (0, 0) })
+            Ok(MeasuredCore {
+                core,
+                meter: Meter::new(run.programs[id], run.ending.goal(id), offsets[id]),
+                checked: (0, 0),
+            })
         };
         let mut clock = Self {
             run: *run,
             now: Cycle::ZERO,
             awaited: run.ending.awaited(cores.len()),
-            lanes: cores.into_iter().enumerate().map(lane).collect::<Result<_>>()?,
+            measured: cores.into_iter().enumerate().map(each).collect::<Result<_>>()?,
             uncore: Uncore::new(run.machine, &pages, run.seed, run.probes),
             wakes: Wakes::new(pages.len()),
             alarm: Cycle::ZERO,
@@ -75,7 +79,7 @@ impl<'a, C: Core> Clock<'a, C> {
             opening: None,
             work_reported: 0,
         };
-        clock.opening = clock.lanes.iter().any(|lane| lane.meter.has_started()).then(Default::default);
+        clock.opening = clock.measured.iter().any(|each| each.meter.has_started()).then(Default::default);
         clock.set_alarm();
         Ok(clock)
     }
@@ -100,7 +104,7 @@ impl<'a, C: Core> Clock<'a, C> {
     fn set_alarm(&mut self) {
         if let Ending::Cycles(cycles) = self.run.ending
             && !self.deadline.is_known()
-            && self.lanes.iter().all(|lane| lane.meter.has_started())
+            && self.measured.iter().all(|each| each.meter.has_started())
         {
             self.deadline = Cycle(self.now.0 + cycles);
         }
@@ -115,7 +119,7 @@ impl<'a, C: Core> Clock<'a, C> {
             self.next_check = self.now + CHECK_PERIOD;
         }
         if let Some(cycles) = self.run.interval.filter(|_| self.now == self.next_reading) {
-            if (self.readings.len() + 1) * self.lanes.len() > MAX_READINGS {
+            if (self.readings.len() + 1) * self.measured.len() > MAX_READINGS {
                 return Err(Error::input("--interval", "it gives more than a million readings", "make it longer"));
             }
             self.readings.push(self.read_all());
@@ -130,11 +134,11 @@ impl<'a, C: Core> Clock<'a, C> {
 
     #[inline(always)]
     fn advance_uncore(&mut self) {
-        let Self { now, lanes, uncore, wakes, .. } = self;
+        let Self { now, measured, uncore, wakes, .. } = self;
         uncore.advance(|core, token| {
-            let lane = &mut lanes[core.index()];
-            let wake = lane.core.complete(*now, token);
-            wakes.set(core, if lane.is_near_mark() { *now } else { wake });
+            let each = &mut measured[core.index()];
+            let wake = each.core.complete(*now, token);
+            wakes.set(core, if each.is_near_mark() { *now } else { wake });
         });
     }
 
@@ -150,9 +154,9 @@ impl<'a, C: Core> Clock<'a, C> {
 
     #[inline(always)]
     fn tick(&mut self, id: CoreId) -> Result<()> {
-        let (now, lane) = (self.now, &mut self.lanes[id.index()]);
-        let mut wake = lane.core.tick(now, &mut self.uncore.port(id, now));
-        if lane.is_near_mark() {
+        let (now, each) = (self.now, &mut self.measured[id.index()]);
+        let mut wake = each.core.tick(now, &mut self.uncore.port(id, now));
+        if each.is_near_mark() {
             wake = wake.min(self.follow_passes(id)?);
         }
         self.wakes.set(id, wake);
@@ -162,7 +166,7 @@ impl<'a, C: Core> Clock<'a, C> {
     /// Handles the end of a warm-up or of a pass. Returns when it must look again.
     #[cold]
     fn follow_passes(&mut self, id: CoreId) -> Result<Cycle> {
-        let (now, Lane { core, meter, .. }) = (self.now, &mut self.lanes[id.index()]);
+        let (now, MeasuredCore { core, meter, .. }) = (self.now, &mut self.measured[id.index()]);
         if meter.is_draining {
             if !core.is_drained() {
                 return Ok(Cycle::NEVER);
@@ -190,7 +194,7 @@ impl<'a, C: Core> Clock<'a, C> {
     #[cold]
     fn check(&mut self, next: Cycle, progress: &Progress) -> Result<()> {
         let (mut slowest, mut is_stuck) = (1.0, !next.is_known());
-        for Lane { core, meter, checked, .. } in &mut self.lanes {
+        for MeasuredCore { core, meter, checked, .. } in &mut self.measured {
             let retired = core.retired(self.now);
             *checked =
                 if meter.total(retired) > checked.0 { (meter.total(retired), 0) } else { (checked.0, checked.1 + 1) };
@@ -206,7 +210,8 @@ impl<'a, C: Core> Clock<'a, C> {
     }
 
     fn dump_queues(&self) -> Result<Error> {
-        let cores = self.lanes.iter().enumerate().map(|(id, lane)| Ok(format!("core {id}: {}", lane.core.diagnose()?)));
+        let cores =
+            self.measured.iter().enumerate().map(|(id, each)| Ok(format!("core {id}: {}", each.core.diagnose()?)));
         let queues = [cores.collect::<Result<Vec<_>>>()?, self.uncore.describe()].concat().join("\n  ");
         Ok(Error::Failure(format!(
             "the simulation is stuck after cycle {}, which is a bug in badco. Its queues:\n  {queues}",
@@ -216,26 +221,26 @@ impl<'a, C: Core> Clock<'a, C> {
 
     fn read_all(&self) -> Vec<Reading> {
         let lines_read = self.uncore.lines_read();
-        let read = |(Lane { core, meter, .. }, id): (&Lane<C>, CoreId)| Reading {
+        let read = |(MeasuredCore { core, meter, .. }, id): (&MeasuredCore<C>, CoreId)| Reading {
             cycle: self.now,
             instructions: meter.total(if meter.is_draining { meter.mark } else { core.retired(self.now) }),
             counters: self.uncore.counters(id),
             lines_read,
         };
-        self.lanes.iter().zip(CoreId::all(self.lanes.len())).map(read).collect()
+        self.measured.iter().zip(CoreId::all(self.measured.len())).map(read).collect()
     }
 
     fn outcome(self) -> Result<Outcome> {
         let (last, llc) = (self.read_all(), &self.run.machine.uncore.llc.level.cache);
         let (traffic, (opened, earlier_traffic)) = (self.uncore.total_counters(), self.opening.unwrap_or_default());
-        let measure = |(id, lane): (usize, &Lane<C>)| {
+        let measure = |(id, each): (usize, &MeasuredCore<C>)| {
             let cause = "the run stopped before any of its instructions was measured";
-            lane.meter.measurement(last[id], llc.lines() as u64).ok_or_else(|| {
+            each.meter.measurement(last[id], llc.lines() as u64).ok_or_else(|| {
                 Error::input(&self.run.programs[id].name, cause, "use a longer run, or another --stop rule")
             })
         };
         Ok(Outcome {
-            cores: self.lanes.iter().enumerate().map(measure).collect::<Result<_>>()?,
+            cores: self.measured.iter().enumerate().map(measure).collect::<Result<_>>()?,
             cycles: self.now.0,
             instructions: last.iter().map(|reading| reading.instructions).sum(),
             traffic,

@@ -7,7 +7,7 @@ use crate::base::error::{Error, Result};
 use crate::base::units::{CoreId, Cycle};
 use crate::cache::AccessKind;
 use crate::config::Machine;
-use crate::detailed::{Observer, Pipeline, Traffic, Verdict};
+use crate::detailed::{L1Event, Observer, Pipeline, Verdict};
 use crate::trace::{Instruction, TraceReader};
 use crate::uncore::{Port, Probes, Request, Uncore};
 
@@ -154,7 +154,7 @@ impl<O: Observer> Observer for Feed<'_, O> {
     }
 
     #[inline(never)]
-    fn on_traffic(&mut self, traffic: &Traffic) {
+    fn on_traffic(&mut self, traffic: &L1Event) {
         self.observer.on_traffic(traffic);
         if let Some(request) = traffic.request() {
             let is_awaited = request.kind != AccessKind::WriteBack;

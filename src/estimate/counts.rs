@@ -1,7 +1,7 @@
 //! What is counted while a program runs, in detail or in functional warming.
 
 use crate::base::units::{CoreId, Cycle};
-use crate::detailed::{Observer, Role, Seq, Traffic, Uop, Verdict};
+use crate::detailed::{L1Event, Observer, Role, Seq, Uop, Verdict};
 use crate::engine::Solo;
 use crate::trace::Instruction;
 use serde::{Deserialize, Serialize};
@@ -102,7 +102,7 @@ impl Tally {
 
 impl Observer for Tally {
     #[inline(always)]
-    fn on_traffic(&mut self, traffic: &Traffic) {
+    fn on_traffic(&mut self, traffic: &L1Event) {
         self.traffic[traffic.role as usize] += 1;
     }
 
@@ -117,6 +117,6 @@ impl Observer for Tally {
     #[inline(always)]
     fn on_warm(&mut self, instruction: &Instruction, verdict: Verdict) {
         self.mispredictions += u64::from(verdict == Verdict::Mispredicted);
-        self.count_instruction(instruction.shape.ip);
+        self.count_instruction(instruction.code.ip);
     }
 }

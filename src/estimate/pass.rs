@@ -16,7 +16,7 @@ pub struct Pass {
 }
 
 /// A pass in the making.
-struct Walk<'a> {
+struct PassState<'a> {
     subject: &'a Subject,
     intervals: Intervals,
     solo: Solo,
@@ -37,7 +37,8 @@ impl Pass {
         units: &[u64],
         progress: &Progress,
     ) -> Result<Self> {
-        let (mut walk, warming) = (Walk::new(subject, machine, intervals, progress)?, detailed_warming(&machine.core));
+        let (mut walk, warming) =
+            (PassState::new(subject, machine, intervals, progress)?, detailed_warming(&machine.core));
         let measure = |&unit: &u64| {
             walk.skip_to(subject.start_of(unit).saturating_sub(warming))?;
             walk.measure(unit)
@@ -49,13 +50,13 @@ impl Pass {
 
     /// Every unit, and all else too, in detail.
     pub fn whole(subject: &Subject, machine: &Machine, intervals: Intervals, progress: &Progress) -> Result<Self> {
-        let mut walk = Walk::new(subject, machine, intervals, progress)?;
+        let mut walk = PassState::new(subject, machine, intervals, progress)?;
         let units = (0..subject.units()).map(|unit| walk.measure(unit)).collect::<Result<_>>()?;
         walk.finish(units)
     }
 }
 
-impl<'a> Walk<'a> {
+impl<'a> PassState<'a> {
     fn new(subject: &'a Subject, machine: &Machine, intervals: Intervals, progress: &'a Progress) -> Result<Self> {
         let mut solo = Solo::new(machine, subject.read()?, subject.seed)?;
         solo.pipeline.read_ahead(&machine.core);

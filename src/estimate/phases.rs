@@ -2,7 +2,7 @@
 
 use super::counts::{Figure, Profile};
 use crate::config::Machine;
-use crate::detailed::FrontendShape;
+use crate::detailed::FrontendSizes;
 use crate::stats::clusters::{self, Point};
 use crate::stats::{Generator, systematic};
 use serde::{Deserialize, Serialize};
@@ -61,7 +61,7 @@ impl Likeness {
         let below_l1 = if uncore.has_l2() { uncore.l2.cache.latency } else { llc };
         // Memory is shared out between the misses, which wait, and all transfers, which queue.
         let costs = [
-            (Figure::Mispredictions, FrontendShape::of(core).depth),
+            (Figure::Mispredictions, FrontendSizes::of(core).depth),
             (Figure::L1iMisses, below_l1),
             (Figure::L1dMisses, below_l1),
             (Figure::L2Misses, llc),

@@ -1,6 +1,6 @@
 //! One program on one design: where it is, and how fast it runs under some pressure from the others.
 
-use super::analysis::{Analysis, Company, Event, Flow, Latencies, Part, Segment, Stack, length};
+use super::analysis::{Analysis, Event, EventCosts, Flow, Part, Segment, Sharing, Stack, length};
 use crate::config::Machine;
 use arrayvec::ArrayVec;
 
@@ -27,7 +27,7 @@ pub struct Pace {
 
 /// Of the measured instructions, per instruction.
 #[derive(Debug, Clone, Copy, Default)]
-pub struct Prediction {
+pub struct CpiPrediction {
     pub cpi: f64,
     pub llc_misses: f64,
     /// With the cycles of contention as the count of that part.
@@ -36,7 +36,7 @@ pub struct Prediction {
 
 pub struct Core<'a> {
     pub analysis: &'a Analysis,
-    company: Company,
+    sharing: Sharing,
     cycles: [f32; Event::COUNT],
     /// The number of its segment, and the instructions left of that.
     place: usize,
@@ -47,14 +47,14 @@ pub struct Core<'a> {
     pub footprint: f32,
     pub pressure: Pressure,
     pub pace: Pace,
-    pub prediction: Prediction,
+    pub prediction: CpiPrediction,
 }
 
 impl<'a> Core<'a> {
-    pub fn new(analysis: &'a Analysis, company: Company, latencies: &Latencies) -> Self {
+    pub fn new(analysis: &'a Analysis, sharing: Sharing, latencies: &EventCosts) -> Self {
         Self {
             analysis,
-            company,
+            sharing,
             cycles: latencies.cycles(),
             place: 0,
             left: analysis.segments[0].instructions as f64,
@@ -62,7 +62,7 @@ impl<'a> Core<'a> {
             footprint: 0.0,
             pressure: Pressure::default(),
             pace: Pace::default(),
-            prediction: Prediction::default(),
+            prediction: CpiPrediction::default(),
         }
     }
 
@@ -77,7 +77,7 @@ impl<'a> Core<'a> {
 
     /// The flow at each size, from the smallest.
     pub fn flows(&self) -> impl Iterator<Item = Flow> {
-        let (profiles, sizes, crowding) = (&self.segment().profiles, self.company.sizes(), self.pressure.crowding);
+        let (profiles, sizes, crowding) = (&self.segment().profiles, self.sharing.sizes(), self.pressure.crowding);
         let blend =
             move |(alone, crowded): (Flow, Flow)| Flow::default().plus(1.0 - crowding, alone).plus(crowding, crowded);
         (0..sizes).map(move |size| blend((profiles[size].flow, profiles[(size + sizes) % profiles.len()].flow)))
@@ -85,8 +85,8 @@ impl<'a> Core<'a> {
 
     /// The profiles around its pressure, each with its weight.
     fn neighbours(&self) -> ArrayVec<(usize, f32), 4> {
-        let (Pressure { scale, crowding, .. }, sizes) = (self.pressure, self.company.sizes());
-        let place = (scale - *self.company.scales().start() as f32).clamp(0.0, (sizes - 1) as f32);
+        let (Pressure { scale, crowding, .. }, sizes) = (self.pressure, self.sharing.sizes());
+        let place = (scale - *self.sharing.scales().start() as f32).clamp(0.0, (sizes - 1) as f32);
         let (below, up) = (place as usize, place.fract());
         let crowds = [(0, 1.0 - crowding), (sizes, crowding)];
         let all = crowds
@@ -101,7 +101,7 @@ impl<'a> Core<'a> {
         if lengths.is_empty() {
             lengths.extend(stacks.iter().map(|stack| length(&stack.counts, &self.cycles)));
         }
-        let (wait, turn) = (self.pressure.wait, self.pressure.turns[profile / self.company.sizes()]);
+        let (wait, turn) = (self.pressure.wait, self.pressure.turns[profile / self.sharing.sizes()]);
         let under_pressure = |(stack, alone): (&'a Stack, &f32)| {
             let contention = wait * stack.counts[Part::Memory as usize] + turn * stack.counts[Part::Bus as usize];
             (stack, alone + contention, contention)
@@ -155,11 +155,11 @@ impl<'a> Core<'a> {
     }
 }
 
-impl Prediction {
+impl CpiPrediction {
     /// Its counts at a machine's latencies, by part. If it is for that machine, and that was analysed, they sum to its CPI.
     pub fn stack(&self, machine: &Machine) -> [f64; Part::ALL.len()] {
         let mut stack = [0.0; _];
-        for ((part, cycles), count) in Latencies::of(machine, machine).events().into_iter().zip(self.counts) {
+        for ((part, cycles), count) in EventCosts::of(machine, machine).events().into_iter().zip(self.counts) {
             stack[part as usize] += f64::from(cycles) * count;
         }
         stack

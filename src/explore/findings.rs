@@ -2,7 +2,7 @@
 
 use super::cost::pareto_front;
 use super::improvements::improvements;
-use super::{Explorer, Part, Prediction, Verification, Workload};
+use super::{CpiPrediction, Explorer, Part, Verification, Workload};
 use crate::base::ui::quantity::format_size;
 use crate::config::{Design, Machine};
 use crate::stats::error::relative_error;
@@ -61,12 +61,12 @@ pub struct Outcome {
     pub cost: Option<f64>,
 }
 
-fn speedup(cpis: &[f64], of_base: &[Prediction]) -> f64 {
+fn speedup(cpis: &[f64], of_base: &[CpiPrediction]) -> f64 {
     cpis.iter().zip(of_base).map(|(cpi, base)| base.cpi / cpi).sum::<f64>() / cpis.len() as f64
 }
 
 impl Program {
-    fn new(explorer: &Explorer, core: usize, name: &str, prediction: &Prediction) -> Self {
+    fn new(explorer: &Explorer, core: usize, name: &str, prediction: &CpiPrediction) -> Self {
         let analysis = explorer.analysis(core);
         Self {
             program: name.to_owned(),
@@ -83,7 +83,7 @@ impl Program {
 }
 
 /// The largest first.
-fn gains(explorer: &Explorer, of_base: &[Prediction]) -> Vec<Gain> {
+fn gains(explorer: &Explorer, of_base: &[CpiPrediction]) -> Vec<Gain> {
     let gain = |(key, improved): (&str, Machine)| {
         let spell = |value: f64| if key.ends_with("size") { format_size(value as u64) } else { value.to_string() };
         let [from, to] = [explorer.base(), &improved].map(|machine| spell(machine.numbers()[key]));
@@ -104,7 +104,7 @@ impl Findings {
         best: usize,
     ) -> Self {
         let (of_base, machines) = (explorer.predict(explorer.base()), designs.iter().map(|design| &design.machine));
-        let figures = |cores: &[Prediction]| cores.iter().map(|core| (core.cpi, 1e3 * core.llc_misses)).unzip();
+        let figures = |cores: &[CpiPrediction]| cores.iter().map(|core| (core.cpi, 1e3 * core.llc_misses)).unzip();
         let predicted: Vec<(Vec<f64>, Vec<f64>)> = explorer.predict_all(&machines.collect::<Vec<_>>(), figures);
         let outcome = |(place, (cpi, llc_mpki)): (usize, (Vec<f64>, Vec<f64>))| {
             let (Design { name, set, .. }, cost) = (&designs[place], costs.as_ref().map(|costs| costs[place]));

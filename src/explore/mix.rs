@@ -1,8 +1,8 @@
 //! Programs together on one design. Time moves on in steps. In each, their shares of the LLC, their
 //! waits for memory and their CPIs are iterated until they settle.
 
-use super::analysis::{Analysis, Company, Latencies, Part};
-use super::core::{Core, Pace, Prediction, Pressure};
+use super::analysis::{Analysis, EventCosts, Part, Sharing};
+use super::core::{Core, CpiPrediction, Pace, Pressure};
 use super::sharing;
 use crate::config::Machine;
 
@@ -30,16 +30,16 @@ struct Mix<'a> {
     stretch: f32,
 }
 
-/// A prediction for each program. The design must have the shape of the analysed machine.
-pub fn predict(analyses: &[&Analysis], company: Company, design: &Machine, analysed: &Machine) -> Vec<Prediction> {
-    let (latencies, llc) = (Latencies::of(design, analysed), &design.uncore.llc.level.cache);
+/// A prediction for each program. The design must have the structure of the analysed machine.
+pub fn predict(analyses: &[&Analysis], sharing: Sharing, design: &Machine, analysed: &Machine) -> Vec<CpiPrediction> {
+    let (latencies, llc) = (EventCosts::of(design, analysed), &design.uncore.llc.level.cache);
     let caches = [llc, &analysed.uncore.llc.level.cache, &design.uncore.l2.cache, &analysed.uncore.l2.cache];
     let [lines, analysed_lines, l2_lines, analysed_l2] = caches.map(|cache| cache.lines() as f32);
     let mut mix = Mix {
-        cores: analyses.iter().map(|analysis| Core::new(analysis, company, &latencies)).collect(),
+        cores: analyses.iter().map(|analysis| Core::new(analysis, sharing, &latencies)).collect(),
         lines,
         analysed_lines,
-        smallest: analysed_lines * 2f32.powi(*company.scales().start()),
+        smallest: analysed_lines * 2f32.powi(*sharing.scales().start()),
         l2_lines,
         l2_gain: (l2_lines - analysed_l2).max(0.0),
         mshrs: llc.mshrs as f32,

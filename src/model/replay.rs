@@ -7,8 +7,8 @@ use crate::base::units::Cycle;
 use crate::uncore::{Core, Port, Token};
 
 pub enum ModelCore<'a> {
-    Graph(Box<graph::Machine<'a>>),
-    Classic(Box<classic::Machine<'a>>),
+    Graph(Box<graph::GraphCore<'a>>),
+    Classic(Box<classic::ClassicCore<'a>>),
 }
 
 macro_rules! with_machine {
@@ -25,9 +25,9 @@ impl<'a> ModelCore<'a> {
     pub fn new(model: &'a Model, length: u64) -> Self {
         match model.header.method {
             Method::Graph | Method::Pdcm | Method::Inorder | Method::MissTrace => {
-                Self::Graph(Box::new(graph::Machine::new(model, length)))
+                Self::Graph(Box::new(graph::GraphCore::new(model, length)))
             }
-            Method::Classic | Method::ClassicOrder => Self::Classic(Box::new(classic::Machine::new(model, length))),
+            Method::Classic | Method::ClassicOrder => Self::Classic(Box::new(classic::ClassicCore::new(model, length))),
         }
     }
 }

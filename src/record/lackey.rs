@@ -137,7 +137,7 @@ impl<'a> LogReader<'a> {
         }
         let decode = || {
             let code = self.images.iter().rev().find_map(|(shift, image)| image.at(ip.wrapping_sub(*shift)));
-            Decoded { shape: x86::decode(ip, code.unwrap_or_default()), next_ip: ip.wrapping_add(length) }
+            Decoded { code: x86::decode(ip, code.unwrap_or_default()), next_ip: ip.wrapping_add(length) }
         };
         session.execute(self.decoded.entry(ip).or_insert_with(decode))
     }

@@ -123,7 +123,7 @@ impl Qemu {
         }
         session.skip_to(shared.counted.load(Ordering::Relaxed));
         let long_doubles = self.level > 1
-            && decoded.iter().any(|Decoded { shape, .. }| shape.load_size.max(shape.store_size) == LONG_DOUBLE_BYTES);
+            && decoded.iter().any(|Decoded { code, .. }| code.load_size.max(code.store_size) == LONG_DOUBLE_BYTES);
         let unrecorded = Unrecorded {
             threads: is_set(&shared.threads),
             forks: is_set(&shared.forks),
@@ -144,7 +144,7 @@ fn replay(words: &[u64], decoded: &mut Vec<Decoded>, session: &mut Session) -> R
             DEFINE => {
                 let Some(&[_, ip, low, high]) = words[used..].first_chunk::<DEFINE_WORDS>() else { break };
                 decoded.push(Decoded {
-                    shape: x86::decode(ip, bytemuck::cast_slice(&[low, high])),
+                    code: x86::decode(ip, bytemuck::cast_slice(&[low, high])),
                     next_ip: ip.wrapping_add(word >> 2),
                 });
                 used += DEFINE_WORDS - 1;

@@ -3,7 +3,7 @@
 use crate::base::error::{Error, Result};
 use crate::base::ui::console;
 use crate::base::ui::quantity::format_count;
-use crate::trace::{Instruction, Shape, TraceWriter, program_name};
+use crate::trace::{Instruction, StaticInst, TraceWriter, program_name};
 use serde::Serialize;
 use std::path::{Path, PathBuf};
 
@@ -28,7 +28,7 @@ impl Schedule {
 /// A decoded instruction, and the address after it.
 #[derive(Debug, Clone, Copy)]
 pub struct Decoded {
-    pub shape: Shape,
+    pub code: StaticInst,
     pub next_ip: u64,
 }
 
@@ -94,8 +94,7 @@ impl Session {
     #[inline]
     pub fn execute(&mut self, decoded: &Decoded) -> Result<()> {
         if let Some((next_ip, previous)) = self.next_ip.take().zip(self.batch.last_mut()) {
-            previous.shape.taken =
-                previous.shape.is_branch() && (previous.shape.is_taken() || decoded.shape.ip != next_ip);
+            previous.code.taken = previous.code.is_branch() && (previous.code.is_taken() || decoded.code.ip != next_ip);
             if self.position == self.start + self.schedule.count {
                 self.close_window()?;
                 self.open_window()?;
@@ -104,7 +103,7 @@ impl Session {
             }
         }
         if self.needs_next() {
-            self.batch.push(Instruction { shape: decoded.shape, ..Instruction::default() });
+            self.batch.push(Instruction { code: decoded.code, ..Instruction::default() });
             self.next_ip = Some(decoded.next_ip);
         }
         self.position += 1;
@@ -115,11 +114,10 @@ impl Session {
     /// both right.
     #[inline]
     pub fn access(&mut self, address: u64, is_store: bool) {
-        let Some(Instruction { shape, loads, stores }) = self.batch.last_mut().filter(|_| self.next_ip.is_some())
-        else {
+        let Some(Instruction { code, loads, stores }) = self.batch.last_mut().filter(|_| self.next_ip.is_some()) else {
             return;
         };
-        let (slots, size) = if is_store { (stores, shape.store_size) } else { (loads, shape.load_size) };
+        let (slots, size) = if is_store { (stores, code.store_size) } else { (loads, code.load_size) };
         if let Some(slot) =
             slots.iter_mut().find(|slot| size > 0 && (**slot == 0 || slot.abs_diff(address) < size.into()))
         {

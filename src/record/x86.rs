@@ -1,6 +1,6 @@
 //! Decodes one x86-64 instruction into its registers, operation class, branch kind and access sizes.
 
-use crate::trace::{self, BranchKind, FLAGS, OpClass, STACK_POINTER, Shape, add_register};
+use crate::trace::{self, BranchKind, FLAGS, OpClass, STACK_POINTER, StaticInst, add_register};
 use iced_x86::{
     Decoder, DecoderOptions, FlowControl, Instruction, InstructionInfo, InstructionInfoFactory, OpAccess, Register,
 };
@@ -41,10 +41,10 @@ fn writes(access: OpAccess) -> bool {
 }
 
 /// Code that cannot be decoded keeps its accesses, and has no registers.
-pub fn decode(ip: u64, bytes: &[u8]) -> Shape {
+pub fn decode(ip: u64, bytes: &[u8]) -> StaticInst {
     let instruction = Decoder::with_ip(64, bytes, ip, DecoderOptions::NONE).decode();
     if instruction.is_invalid() {
-        return Shape { ip, load_size: 8, store_size: 8, ..Shape::default() };
+        return StaticInst { ip, load_size: 8, store_size: 8, ..StaticInst::default() };
     }
     let mut factory = InstructionInfoFactory::new();
     let info = factory.info(&instruction);
@@ -62,40 +62,41 @@ pub fn decode(ip: u64, bytes: &[u8]) -> Shape {
             .unwrap_or(0) as u8
     };
     let (class, branch) = (class(&instruction, info), branch_kind(&instruction));
-    let mut shape = Shape { ip, class, branch, load_size: size(reads), store_size: size(writes), ..Shape::default() };
-    shape.marked_as_branch = shape.is_branch();
-    add_registers(&mut shape, &instruction, info);
-    shape
+    let mut code =
+        StaticInst { ip, class, branch, load_size: size(reads), store_size: size(writes), ..StaticInst::default() };
+    code.marked_as_branch = code.is_branch();
+    add_registers(&mut code, &instruction, info);
+    code
 }
 
 /// The decoder knows the zeroing idioms, such as `xor eax, eax`, and gives them no source.
-fn add_registers(shape: &mut Shape, instruction: &Instruction, info: &InstructionInfo) {
+fn add_registers(code: &mut StaticInst, instruction: &Instruction, info: &InstructionInfo) {
     for used in info.used_registers() {
         let (access, Some(register)) = (used.access(), number(used.register())) else { continue };
         // What is written only in part, or only sometimes, keeps some of its old value.
         let merges = access == OpAccess::CondWrite || writes(access) && used.register().size() < 4;
         if reads(access) || merges {
-            add_register(&mut shape.sources, register);
+            add_register(&mut code.sources, register);
         }
         if writes(access) {
-            add_register(&mut shape.destinations, register);
+            add_register(&mut code.destinations, register);
         }
     }
     // Only string instructions read the direction flag, which is hardly ever written.
     if instruction.rflags_read() != 0 && !instruction.is_string_instruction() {
-        add_register(&mut shape.sources, FLAGS);
+        add_register(&mut code.sources, FLAGS);
     }
     if instruction.rflags_modified() != 0 {
-        add_register(&mut shape.destinations, FLAGS);
+        add_register(&mut code.destinations, FLAGS);
     }
     let addressing = info.used_memory().iter().flat_map(|memory| [memory.base(), memory.index()]);
     let addressing: Vec<trace::Register> = addressing.filter_map(number).collect();
     if !info.used_memory().is_empty() {
-        shape.data_sources = trace::mask_of(&shape.sources, |register| !addressing.contains(&register));
+        code.data_sources = trace::mask_of(&code.sources, |register| !addressing.contains(&register));
     }
     if instruction.is_string_instruction() {
-        shape.stepped =
-            trace::mask_of(&shape.destinations, |register| addressing.contains(&register) || register == GENERAL[1]);
+        code.stepped =
+            trace::mask_of(&code.destinations, |register| addressing.contains(&register) || register == GENERAL[1]);
     }
 }
 
@@ -141,8 +142,8 @@ mod tests {
     const RCX: u8 = 9;
 
     fn registers(bytes: &[u8]) -> [Vec<u8>; 2] {
-        let shape = decode(0x1000, bytes);
-        [&shape.sources[..], &shape.destinations].map(|slots| {
+        let code = decode(0x1000, bytes);
+        [&code.sources[..], &code.destinations].map(|slots| {
             let mut registers: Vec<u8> = occupied(slots).collect();
             registers.sort_unstable();
             registers
@@ -177,24 +178,24 @@ mod tests {
             (b"\xf3\x48\xa5", Move, 8, 8),            // rep movsq
         ];
         for (bytes, class, load_size, store_size) in cases {
-            let shape = decode(0x1000, bytes);
-            assert_eq!((shape.class, shape.load_size, shape.store_size), (class, load_size, store_size), "{bytes:x?}");
+            let code = decode(0x1000, bytes);
+            assert_eq!((code.class, code.load_size, code.store_size), (class, load_size, store_size), "{bytes:x?}");
         }
     }
 
     #[test]
     fn only_the_base_of_a_memory_operand_forms_its_address() {
-        let shape = decode(0x1000, b"\x48\x03\x03"); // add rax, [rbx]
-        assert_eq!(shape.data_sources, trace::mask_of(&shape.sources, |register| register == RAX));
+        let code = decode(0x1000, b"\x48\x03\x03"); // add rax, [rbx]
+        assert_eq!(code.data_sources, trace::mask_of(&code.sources, |register| register == RAX));
     }
 
     proptest! {
         #![proptest_config(crate::testing::seeded(3000))]
 
         #[test]
-        fn any_bytes_decode_to_a_shape(bytes in prop::collection::vec(any::<u8>(), 0..16)) {
-            let shape = decode(0x1000, &bytes);
-            prop_assert!(shape.ip == 0x1000 && usize::from(shape.load_size.max(shape.store_size)) <= LARGEST_ACCESS);
+        fn any_bytes_decode_to_an_instruction(bytes in prop::collection::vec(any::<u8>(), 0..16)) {
+            let code = decode(0x1000, &bytes);
+            prop_assert!(code.ip == 0x1000 && usize::from(code.load_size.max(code.store_size)) <= LARGEST_ACCESS);
         }
     }
 }

@@ -24,8 +24,8 @@ impl Census {
             for instruction in batch {
                 census.loads += occupied(&instruction.loads).count() as u64;
                 census.stores += occupied(&instruction.stores).count() as u64;
-                census.branches += u64::from(instruction.shape.is_branch());
-                census.taken_branches += u64::from(instruction.shape.is_taken());
+                census.branches += u64::from(instruction.code.is_branch());
+                census.taken_branches += u64::from(instruction.code.is_taken());
             }
             Ok(())
         })?;

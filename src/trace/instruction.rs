@@ -67,7 +67,7 @@ impl BranchKind {
 
 /// All of an instruction but its data addresses. A program has few distinct shapes.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash)]
-pub struct Shape {
+pub struct StaticInst {
     pub ip: u64,
     pub class: OpClass,
     pub branch: BranchKind,
@@ -88,7 +88,7 @@ pub struct Shape {
     pub address_spaces: [u8; 2],
 }
 
-impl Shape {
+impl StaticInst {
     pub fn is_branch(&self) -> bool {
         self.branch != BranchKind::NotABranch
     }
@@ -105,7 +105,7 @@ impl Shape {
 /// A taken branch's target is the next instruction's `ip`. A zero address is an empty slot.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub struct Instruction {
-    pub shape: Shape,
+    pub code: StaticInst,
     pub loads: [u64; 4],
     pub stores: [u64; 4],
 }

@@ -110,7 +110,7 @@ impl TraceReader {
             let batch = if seam.is_empty() { &self.batch[first..] } else { &seam[..] };
             for index in 0..step as usize {
                 batch.get(index + PRELOAD_DISTANCE).into_iter().for_each(preload::value);
-                visit(&batch[index], batch.get(index + 1).map(|next| next.shape.ip));
+                visit(&batch[index], batch.get(index + 1).map(|next| next.code.ip));
             }
             left -= step;
         }

@@ -9,7 +9,7 @@ use std::sync::Mutex;
 use std::time::SystemTime;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-enum Role {
+enum Direction {
     Input,
     Output,
 }
@@ -17,7 +17,7 @@ enum Role {
 /// The same for every path to one file. The time tells it from a later file with the same inode.
 type Identity = (Location, Option<SystemTime>);
 
-static FILES: Mutex<BTreeMap<Identity, (Role, PathBuf)>> = Mutex::new(BTreeMap::new());
+static FILES: Mutex<BTreeMap<Identity, (Direction, PathBuf)>> = Mutex::new(BTreeMap::new());
 
 /// Opens a file that the user gave.
 pub fn open_input(path: &Path) -> Result<File> {
@@ -27,11 +27,11 @@ pub fn open_input(path: &Path) -> Result<File> {
 
 /// For an input that is not opened here, such as a part of a study.
 pub fn declare_input(path: &Path) -> Result<()> {
-    declare(path, Role::Input)
+    declare(path, Direction::Input)
 }
 
 pub fn declare_output(path: &Path) -> Result<()> {
-    declare(path, Role::Output)
+    declare(path, Direction::Output)
 }
 
 /// For a file that badco itself reads and then brings up to date, such as one in its cache.
@@ -41,13 +41,13 @@ pub fn allow(path: &Path) {
     }
 }
 
-fn declare(path: &Path, role: Role) -> Result<()> {
+fn declare(path: &Path, direction: Direction) -> Result<()> {
     let Some(identity) = identify(path) else { return Ok(()) };
     let mut files = FILES.lock().expect("no holder panics");
-    let (known_role, known_path) = files.entry(identity).or_insert_with(|| (role, path.to_owned()));
-    let (input, output) = match (*known_role, role) {
-        (Role::Input, Role::Output) => (known_path.as_path(), path),
-        (Role::Output, Role::Input) => (path, known_path.as_path()),
+    let (known_direction, known_path) = files.entry(identity).or_insert_with(|| (direction, path.to_owned()));
+    let (input, output) = match (*known_direction, direction) {
+        (Direction::Input, Direction::Output) => (known_path.as_path(), path),
+        (Direction::Output, Direction::Input) => (path, known_path.as_path()),
         _ => return Ok(()),
     };
     let alias = if input == output { String::new() } else { format!(" ({})", input.display()) };

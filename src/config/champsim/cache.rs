@@ -20,7 +20,7 @@ pub struct Context<'a> {
 
 /// A cache's place on its path gives it its defaults.
 #[derive(Clone, Copy)]
-pub struct Role {
+pub struct CacheRole {
     label: &'static str,
     ways: u64,
     /// For each level above it.
@@ -31,13 +31,13 @@ pub struct Role {
     mshrs: [u64; 2],
 }
 
-pub const L1I: Role = Role { label: "l1i", ways: 8, sets: 64, latency: 4, mshrs: [8, 32] };
-pub const L1D: Role = Role { label: "l1d", ways: 12, sets: 64, latency: 5, mshrs: [16, 32] };
-pub const L2C: Role = Role { label: "l2c", ways: 8, sets: 512, latency: 10, mshrs: [32, 32] };
-pub const LLC: Role = Role { label: "llc", ways: 16, sets: 2048, latency: 20, mshrs: [64, 64] };
-pub const ITLB: Role = Role { label: "itlb", ways: 4, sets: 16, latency: 1, mshrs: [8, 8] };
-pub const DTLB: Role = Role { label: "dtlb", ..ITLB };
-pub const STLB: Role = Role { label: "stlb", ways: 12, sets: 64, latency: 8, mshrs: [16, 8] };
+pub const L1I: CacheRole = CacheRole { label: "l1i", ways: 8, sets: 64, latency: 4, mshrs: [8, 32] };
+pub const L1D: CacheRole = CacheRole { label: "l1d", ways: 12, sets: 64, latency: 5, mshrs: [16, 32] };
+pub const L2C: CacheRole = CacheRole { label: "l2c", ways: 8, sets: 512, latency: 10, mshrs: [32, 32] };
+pub const LLC: CacheRole = CacheRole { label: "llc", ways: 16, sets: 2048, latency: 20, mshrs: [64, 64] };
+pub const ITLB: CacheRole = CacheRole { label: "itlb", ways: 4, sets: 16, latency: 1, mshrs: [8, 8] };
+pub const DTLB: CacheRole = CacheRole { label: "dtlb", ..ITLB };
+pub const STLB: CacheRole = CacheRole { label: "stlb", ways: 12, sets: 64, latency: 8, mshrs: [16, 8] };
 
 pub struct Level<'a> {
     pub sets: u64,
@@ -53,7 +53,7 @@ pub struct Level<'a> {
 }
 
 impl<'a> Level<'a> {
-    pub fn read(name: &str, role: Role, context: &'a Context) -> Self {
+    pub fn read(name: &str, role: CacheRole, context: &'a Context) -> Self {
         let (cache, age) = (&context.hierarchy.caches[name], context.age);
         let mut keys = Section::new(role.label, cache.keys.clone(), context.notes);
         let block_bytes = if role.label.ends_with("tlb") { context.page_bytes } else { context.line_bytes };
@@ -129,7 +129,7 @@ fn renamed(keys: &mut Section, key: &str, old_key: &str) -> Option<u64> {
 }
 
 /// Since December 2024 every client counts, so the walker doubles an L1D and the L2C adds to an STLB.
-fn default_sets(role: Role, cache: &Cache, age: Age) -> u64 {
+fn default_sets(role: CacheRole, cache: &Cache, age: Age) -> u64 {
     let others = if age == Age::December2024 { cache.other_clients.len() } else { 0 };
     role.sets * (cache.upper_levels.len() + others).max(1) as u64
 }
@@ -154,7 +154,7 @@ fn sets(keys: &mut Section, default: u64, set_bytes: u64, age: Age) -> u64 {
 }
 
 /// The whole latency, and the fill's part of it.
-fn latencies(keys: &mut Section, role: Role, blocks: u64, age: Age) -> (u64, u64) {
+fn latencies(keys: &mut Section, role: CacheRole, blocks: u64, age: Age) -> (u64, u64) {
     let is_derived = age == Age::December2024;
     // A first-level TLB derives two cycles, which is also what ChampSim makes of a stated one.
     let default = match is_derived && role.latency > 1 {

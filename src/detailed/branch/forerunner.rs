@@ -2,13 +2,13 @@
 
 use super::{BranchPredictor, Verdict};
 use crate::config::BranchConfig;
-use crate::trace::{Instruction, Shape};
+use crate::trace::{Instruction, StaticInst};
 use std::sync::mpsc::{Receiver, Sender, channel};
 
 pub struct Forerunner {
     predictor: BranchPredictor,
     /// A branch at the end of the last batch, whose target the next one shows.
-    open: Option<Shape>,
+    open: Option<StaticInst>,
     verdicts: Sender<Vec<Verdict>>,
 }
 
@@ -22,11 +22,11 @@ impl Forerunner {
     pub fn see(&mut self, batch: &[Instruction]) {
         let (Some(first), Some(last)) = (batch.first(), batch.last()) else { return };
         let mut verdicts = Vec::with_capacity(batch.len());
-        verdicts.extend(self.open.map(|branch| self.predictor.resolve(&branch, first.shape.ip)));
-        for pair in batch.windows(2).filter(|pair| pair[0].shape.is_branch()) {
-            verdicts.push(self.predictor.resolve(&pair[0].shape, pair[1].shape.ip));
+        verdicts.extend(self.open.map(|branch| self.predictor.resolve(&branch, first.code.ip)));
+        for pair in batch.windows(2).filter(|pair| pair[0].code.is_branch()) {
+            verdicts.push(self.predictor.resolve(&pair[0].code, pair[1].code.ip));
         }
-        self.open = Some(last.shape).filter(Shape::is_branch);
+        self.open = Some(last.code).filter(StaticInst::is_branch);
         if !verdicts.is_empty() {
             // The core may have ended before the trace.
             let _ = self.verdicts.send(verdicts);

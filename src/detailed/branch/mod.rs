@@ -9,7 +9,7 @@ mod targets;
 pub use forerunner::Forerunner;
 
 use crate::config::BranchConfig;
-use crate::trace::{BranchKind, Shape};
+use crate::trace::{BranchKind, StaticInst};
 use serde::{Deserialize, Serialize};
 use std::sync::mpsc::Receiver;
 use tage::Tage;
@@ -58,11 +58,11 @@ impl BranchPredictor {
 
     /// Predicts a branch that in fact went on to `next_ip`, and learns from it.
     #[inline(always)]
-    pub fn resolve(&mut self, branch: &Shape, next_ip: u64) -> Verdict {
+    pub fn resolve(&mut self, branch: &StaticInst, next_ip: u64) -> Verdict {
         self.known.next().unwrap_or_else(|| self.resolve_unknown(branch, next_ip))
     }
 
-    fn resolve_unknown(&mut self, branch: &Shape, next_ip: u64) -> Verdict {
+    fn resolve_unknown(&mut self, branch: &StaticInst, next_ip: u64) -> Verdict {
         use BranchKind::*;
         if let Some(upcoming) = &self.upcoming {
             // They were sent before the instruction at `next_ip` was.
@@ -84,7 +84,7 @@ impl BranchPredictor {
         if direction_is_right { verdict } else { Verdict::Mispredicted }
     }
 
-    fn resolve_target(&mut self, branch: &Shape, target: u64) -> Verdict {
+    fn resolve_target(&mut self, branch: &StaticInst, target: u64) -> Verdict {
         let ip = branch.ip;
         let (is_right, otherwise) = match branch.branch {
             BranchKind::Return => {
@@ -111,7 +111,9 @@ mod tests {
     fn late_mispredictions(branches: Vec<(BranchKind, u64, bool, u64)>) -> usize {
         let mut predictor = BranchPredictor::new(&machine(&[]).core.branch);
         let verdicts: Vec<Verdict> = (branches.iter())
-            .map(|&(branch, ip, taken, next)| predictor.resolve(&Shape { ip, branch, taken, ..Shape::default() }, next))
+            .map(|&(branch, ip, taken, next)| {
+                predictor.resolve(&StaticInst { ip, branch, taken, ..StaticInst::default() }, next)
+            })
             .collect();
         verdicts[verdicts.len() / 2..].iter().filter(|&&verdict| verdict != Verdict::Correct).count()
     }

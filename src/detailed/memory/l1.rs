@@ -10,7 +10,7 @@ use crate::cache::prefetch::{Found, Prefetchers};
 use crate::cache::replacement::Geometry;
 use crate::cache::{Access, AccessKind, PastRead, Slot, TagArray, WarmLine};
 use crate::config::CacheConfig;
-use crate::detailed::traffic::{Role, Traffic, Unit};
+use crate::detailed::traffic::{L1Event, Role, Unit};
 use crate::uncore::Token;
 
 /// A model serves every `--seed`, so a core's own random choices cannot follow it.
@@ -57,7 +57,7 @@ impl L1 {
 
     /// Prefetchers see misses and first uses only.
     #[inline(always)]
-    pub fn look_up(&mut self, tag: u64, requester: &Requester, traffic: &mut Vec<Traffic>) -> Lookup {
+    pub fn look_up(&mut self, tag: u64, requester: &Requester, traffic: &mut Vec<L1Event>) -> Lookup {
         match self.hit_plainly(tag, requester.ip, requester.role) {
             true => Lookup::Hit,
             false => self.look_further(tag, requester, traffic),
@@ -81,7 +81,7 @@ impl L1 {
 
     /// The rest of `look_up`, after `hit_plainly` has failed.
     #[inline(never)]
-    fn look_further(&mut self, tag: u64, requester: &Requester, traffic: &mut Vec<Traffic>) -> Lookup {
+    fn look_further(&mut self, tag: u64, requester: &Requester, traffic: &mut Vec<L1Event>) -> Lookup {
         let access = access(tag, requester.ip, requester.role);
         let Some(slot) = self.tags.find(tag) else { return self.miss(&access, requester, traffic) };
         self.touch(slot, &access);
@@ -103,14 +103,14 @@ impl L1 {
 
     /// As `look_up`, with every line arriving at once.
     #[inline(always)]
-    pub fn warm(&mut self, tag: u64, ip: u64, role: Role, traffic: &mut Vec<Traffic>) {
+    pub fn warm(&mut self, tag: u64, ip: u64, role: Role, traffic: &mut Vec<L1Event>) {
         if !self.hit_plainly(tag, ip, role) {
             self.warm_with_traffic(tag, &Requester::untimed(ip, role), traffic);
         }
     }
 
     #[inline(never)]
-    fn warm_with_traffic(&mut self, tag: u64, requester: &Requester, traffic: &mut Vec<Traffic>) {
+    fn warm_with_traffic(&mut self, tag: u64, requester: &Requester, traffic: &mut Vec<L1Event>) {
         let before = traffic.len();
         self.look_further(tag, requester, traffic);
         for sent in &traffic[before..] {
@@ -136,7 +136,7 @@ impl L1 {
         slot: usize,
         access: &Access,
         requester: &Requester,
-        traffic: &mut Vec<Traffic>,
+        traffic: &mut Vec<L1Event>,
     ) -> Lookup {
         let is_first_use = std::mem::take(&mut self.states[slot].unused_prefetch);
         let mut waiters = self.states[slot].mshr.map(|mshr| &mut self.mshrs.entries[usize::from(mshr)].waiters);
@@ -157,7 +157,7 @@ impl L1 {
         lookup
     }
 
-    fn miss(&mut self, access: &Access, requester: &Requester, traffic: &mut Vec<Traffic>) -> Lookup {
+    fn miss(&mut self, access: &Access, requester: &Requester, traffic: &mut Vec<L1Event>) -> Lookup {
         let Some(mshr) = self.start_fill(access.line, requester, requester.role, traffic) else {
             return Lookup::Refused;
         };
@@ -167,7 +167,7 @@ impl L1 {
     }
 
     /// A prefetch that finds no free MSHR is dropped.
-    fn prefetch(&mut self, access: &Access, found: Found, requester: &Requester, traffic: &mut Vec<Traffic>) {
+    fn prefetch(&mut self, access: &Access, found: Found, requester: &Requester, traffic: &mut Vec<L1Event>) {
         let role = if self.unit == Unit::L1i { Role::FetchPrefetch } else { Role::Prefetch };
         let mut room = self.last_room.of(requester, self.mshrs.room());
         for line in self.prefetchers.on_read(access, found) {
@@ -178,7 +178,7 @@ impl L1 {
         }
     }
 
-    fn start_fill(&mut self, tag: u64, requester: &Requester, role: Role, traffic: &mut Vec<Traffic>) -> Option<usize> {
+    fn start_fill(&mut self, tag: u64, requester: &Requester, role: Role, traffic: &mut Vec<L1Event>) -> Option<usize> {
         let mshr = self.mshrs.allocate()?;
         let access = access(tag, requester.ip, role);
         let (slot, evicted) = self.insert(&access);

@@ -8,9 +8,9 @@ pub mod store_queue;
 pub mod tlb;
 
 use super::decode::for_each_piece;
-use super::traffic::{Role, Traffic, Unit};
+use super::traffic::{L1Event, Role, Unit};
 use super::uop::{Operation, Seq};
-use super::window::Window;
+use super::window::UopWindow;
 use crate::base::units::{Cycle, VirtualLine};
 use crate::config::CoreConfig;
 use crate::trace::Instruction;
@@ -31,19 +31,19 @@ pub fn load_latency(config: &CoreConfig) -> u32 {
 /// Visits the line of each load and store µop of an instruction.
 #[inline(always)]
 pub fn for_each_access(instruction: &Instruction, mut visit: impl FnMut(VirtualLine, Role)) {
-    let Instruction { shape, loads, stores } = instruction;
+    let Instruction { code, loads, stores } = instruction;
     if !instruction.accesses_memory() {
         return;
     }
     for_each_piece(
         loads,
-        shape.load_size,
+        code.load_size,
         #[inline(always)]
         |address, _| visit(VirtualLine::containing(address), Role::Load),
     );
     for_each_piece(
         stores,
-        shape.store_size,
+        code.store_size,
         #[inline(always)]
         |address, _| visit(VirtualLine::containing(address), Role::Store),
     );
@@ -91,7 +91,7 @@ impl MemoryUnit {
     }
 
     #[inline(always)]
-    pub fn dispatch(&mut self, seq: Seq, window: &mut Window) {
+    pub fn dispatch(&mut self, seq: Seq, window: &mut UopWindow) {
         match window[seq].operation {
             Operation::Store => self.stores.allocate(seq, &window[seq]),
             Operation::Load => {
@@ -113,7 +113,7 @@ impl MemoryUnit {
 
     /// Translates a load or store, and reads a load's data, as far as that goes without waiting.
     #[inline]
-    pub fn execute(&mut self, now: Cycle, seq: Seq, window: &mut Window, traffic: &mut Vec<Traffic>) {
+    pub fn execute(&mut self, now: Cycle, seq: Seq, window: &mut UopWindow, traffic: &mut Vec<L1Event>) {
         let uop = &mut window[seq];
         let line = VirtualLine::containing(uop.address);
         let requester = Requester { uop: seq, ip: uop.ip, role: Role::DtlbWalk, waiter: Waiter::Uop(seq) };
@@ -137,7 +137,7 @@ impl MemoryUnit {
     }
 
     #[inline(always)]
-    pub fn replay(&mut self, now: Cycle, window: &mut Window, traffic: &mut Vec<Traffic>) {
+    pub fn replay(&mut self, now: Cycle, window: &mut UopWindow, traffic: &mut Vec<L1Event>) {
         self.dtlb.continue_walks(traffic);
         while let Some(&(_, seq)) = self.delayed.front().filter(|(due, _)| *due <= now) {
             self.delayed.pop_front();
@@ -153,8 +153,8 @@ impl MemoryUnit {
 
     /// Passes an instruction's accesses through the DTLB and the L1D, in no time.
     #[inline(always)]
-    pub fn warm(&mut self, instruction: &Instruction, traffic: &mut Vec<Traffic>) {
-        let ip = instruction.shape.ip;
+    pub fn warm(&mut self, instruction: &Instruction, traffic: &mut Vec<L1Event>) {
+        let ip = instruction.code.ip;
         for_each_access(
             instruction,
             #[inline(always)]
@@ -169,7 +169,7 @@ impl MemoryUnit {
 
     /// Sends retired stores to the cache, in order, without waiting for the misses among them.
     #[inline]
-    pub fn write_stores(&mut self, traffic: &mut Vec<Traffic>) {
+    pub fn write_stores(&mut self, traffic: &mut Vec<L1Event>) {
         for _ in 0..self.writes_per_cycle {
             let Some((number, store)) = self.stores.next_to_start().filter(|_| self.may_write) else { return };
             let requester =
@@ -200,7 +200,7 @@ impl MemoryUnit {
         self.stores.next_to_start().map(|(_, store)| store.uop)
     }
 
-    pub fn complete(&mut self, now: Cycle, unit: Unit, mshr: usize, window: &mut Window) {
+    pub fn complete(&mut self, now: Cycle, unit: Unit, mshr: usize, window: &mut UopWindow) {
         (self.may_replay, self.may_write) = (true, true);
         if unit == Unit::Dtlb {
             let uop = |waiter: Waiter| if let Waiter::Uop(seq) = waiter { Some(seq) } else { None };

@@ -1,7 +1,7 @@
 //! The misses of an L1 or a TLB that are in flight, and who waits for them.
 
 use crate::base::units::VirtualLine;
-use crate::detailed::traffic::{Role, Traffic};
+use crate::detailed::traffic::{L1Event, Role};
 use crate::detailed::uop::Seq;
 use crate::uncore::Token;
 
@@ -23,8 +23,8 @@ impl Requester {
     }
 
     #[inline(always)]
-    pub fn traffic(&self, role: Role, line: u64, token: Token) -> Traffic {
-        Traffic { uop: self.uop, ip: self.ip, role, line: VirtualLine(line), token }
+    pub fn traffic(&self, role: Role, line: u64, token: Token) -> L1Event {
+        L1Event { uop: self.uop, ip: self.ip, role, line: VirtualLine(line), token }
     }
 }
 

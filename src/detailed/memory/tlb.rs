@@ -7,7 +7,7 @@ use crate::base::units::VirtualLine;
 use crate::cache::replacement::Geometry;
 use crate::cache::{Access, Slot, TagArray, WarmLine};
 use crate::config::{CoreConfig, PageTable};
-use crate::detailed::traffic::{Role, Traffic, Unit};
+use crate::detailed::traffic::{L1Event, Role, Unit};
 use crate::uncore::Token;
 use arrayvec::ArrayVec;
 
@@ -33,9 +33,9 @@ fn table_entry(page: u64, level: u32) -> u64 {
 }
 
 /// A cache that only remembers which entries it has seen lately.
-struct Recent(TagArray<u64>);
+struct SeenEntries(TagArray<u64>);
 
-impl Recent {
+impl SeenEntries {
     fn new(entries: u32, ways: u32) -> Self {
         Self(TagArray::new(Geometry::new(entries as usize, ways, 0), "lru"))
     }
@@ -58,21 +58,21 @@ pub struct Tlb {
     pending: Table<Option<u16>>,
     last_hits: LastHits,
     mshrs: Mshrs,
-    second_level: Option<Recent>,
+    second_level: Option<SeenEntries>,
     second_latency: u32,
     /// By level, from the leaves up: a cache of its entries, if it has one.
-    upper_levels: Vec<Option<Recent>>,
+    upper_levels: Vec<Option<SeenEntries>>,
     is_scattered: bool,
     /// By MSHR: the reads that its walk has still to make, last first.
-    walks: Vec<ArrayVec<Traffic, MAX_READS>>,
+    walks: Vec<ArrayVec<L1Event, MAX_READS>>,
     /// Reads whose turn has come.
-    due: Vec<Traffic>,
+    due: Vec<L1Event>,
 }
 
 impl Tlb {
     pub fn new(unit: Unit, core: &CoreConfig) -> Self {
         let (walker, stlb) = (core.walker, core.stlb);
-        let cache = |level: u32| (level > 0).then(|| Recent::new(walker.cache_entries, walker.cache_entries));
+        let cache = |level: u32| (level > 0).then(|| SeenEntries::new(walker.cache_entries, walker.cache_entries));
         let config = if unit == Unit::Itlb { &core.itlb } else { &core.dtlb };
         let geometry = Geometry::new(config.entries as usize, config.ways, 0);
         let pages = TagArray::new(geometry, "lru");
@@ -82,7 +82,7 @@ impl Tlb {
             pages,
             last_hits: LastHits::new(geometry, "lru"),
             mshrs: Mshrs::new(config.mshrs),
-            second_level: (stlb.entries > 0).then(|| Recent::new(stlb.entries, stlb.ways)),
+            second_level: (stlb.entries > 0).then(|| SeenEntries::new(stlb.entries, stlb.ways)),
             second_latency: stlb.latency,
             upper_levels: (0..walker.levels).map(cache).collect(),
             is_scattered: walker.table == PageTable::Scattered,
@@ -97,12 +97,12 @@ impl Tlb {
 
     /// Also returns the cycles that a hit in the second level adds.
     #[inline(always)]
-    pub fn translate(&mut self, page: u64, requester: &Requester, traffic: &mut Vec<Traffic>) -> (Lookup, u32) {
+    pub fn translate(&mut self, page: u64, requester: &Requester, traffic: &mut Vec<L1Event>) -> (Lookup, u32) {
         if self.last_hits.covers(page, false) { (Lookup::Hit, 0) } else { self.search(page, requester, traffic) }
     }
 
     #[inline(never)]
-    fn search(&mut self, page: u64, requester: &Requester, traffic: &mut Vec<Traffic>) -> (Lookup, u32) {
+    fn search(&mut self, page: u64, requester: &Requester, traffic: &mut Vec<L1Event>) -> (Lookup, u32) {
         if let Some(slot) = self.pages.find(page) {
             self.last_hits.forget(page);
             self.pages.touch(slot, &Access::load(page, 0));
@@ -136,7 +136,7 @@ impl Tlb {
 
     /// As `translate`, with the whole walk made at once.
     #[inline(always)]
-    pub fn warm(&mut self, page: u64, ip: u64, role: Role, traffic: &mut Vec<Traffic>) {
+    pub fn warm(&mut self, page: u64, ip: u64, role: Role, traffic: &mut Vec<L1Event>) {
         if self.translate(page, &Requester::untimed(ip, role), traffic).0 == Lookup::Waiting {
             let mshr = traffic.last().map_or(0, |read| Unit::of(read.token).1);
             traffic.extend(self.walks[mshr].drain(..).rev());
@@ -158,16 +158,16 @@ impl Tlb {
     }
 
     /// The walk starts below the lowest level whose entry is cached. Returns its first read.
-    fn start_walk(&mut self, page: u64, miss: Traffic) -> Traffic {
+    fn start_walk(&mut self, page: u64, miss: L1Event) -> L1Event {
         self.second_level.iter_mut().for_each(|second| _ = second.visit(page));
-        let mut reads = ArrayVec::from_iter(self.is_scattered.then(|| Traffic { line: scattered_entry(page), ..miss }));
+        let mut reads = ArrayVec::from_iter(self.is_scattered.then(|| L1Event { line: scattered_entry(page), ..miss }));
         for (cache, level) in self.upper_levels.iter_mut().zip(0u32..) {
             let entry = table_entry(page, level);
             if cache.as_mut().is_some_and(|cache| cache.visit(entry)) {
                 break;
             }
             let line = VirtualLine::containing(LEAF_TABLE - u64::from(level) * TABLE_SPACING + entry * ENTRY_BYTES);
-            reads.push(Traffic { line, ..miss });
+            reads.push(L1Event { line, ..miss });
         }
         let (first, mshr) = (reads.pop().unwrap_or(miss), Unit::of(miss.token).1);
         self.walks.resize(self.walks.len().max(mshr + 1), ArrayVec::new());
@@ -186,7 +186,7 @@ impl Tlb {
     }
 
     #[inline]
-    pub fn continue_walks(&mut self, traffic: &mut Vec<Traffic>) {
+    pub fn continue_walks(&mut self, traffic: &mut Vec<L1Event>) {
         if !self.due.is_empty() {
             traffic.append(&mut self.due);
         }

@@ -10,7 +10,7 @@ use crate::base::error::Result;
 use crate::base::ui::console::Progress;
 use crate::base::units::{LINES_PER_PAGE, VirtualLine};
 use crate::cache::prefetch::Found;
-use crate::detailed::{Observer, Pipeline, Role, Traffic, Unit, Verdict, for_each_access};
+use crate::detailed::{L1Event, Observer, Pipeline, Role, Unit, Verdict, for_each_access};
 use crate::trace::{self, Instruction};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::{BTreeMap, VecDeque};
@@ -89,7 +89,7 @@ impl Draft {
     }
 
     fn finish(self) -> Point {
-        let ips: FxHashSet<u64> = self.instructions.iter().map(|instruction| instruction.shape.ip).collect();
+        let ips: FxHashSet<u64> = self.instructions.iter().map(|instruction| instruction.code.ip).collect();
         let checkpoint = |Sightings { lines, mut earlier_reads }: Sightings| {
             let pages: FxHashSet<u64> = lines.keys().map(|line| line / LINES_PER_PAGE).collect();
             earlier_reads.retain(|(ip, line, _)| ips.contains(ip) || pages.contains(&(line / LINES_PER_PAGE)));
@@ -177,9 +177,9 @@ impl Observer for Recorder {
     fn on_warm(&mut self, instruction: &Instruction, verdict: Verdict) {
         for draft in &mut self.drafts {
             draft.instructions.push(*instruction);
-            draft.verdicts.extend(instruction.shape.is_branch().then_some(verdict));
+            draft.verdicts.extend(instruction.code.is_branch().then_some(verdict));
         }
-        let line = VirtualLine::containing(instruction.shape.ip);
+        let line = VirtualLine::containing(instruction.code.ip);
         if self.fetched_line.replace(line) != Some(line) {
             self.refer([Unit::Itlb, Unit::L1i], line, Touch::Read);
         }
@@ -188,8 +188,8 @@ impl Observer for Recorder {
         });
     }
 
-    fn on_traffic(&mut self, traffic: &Traffic) {
-        let (&Traffic { ip, role, line, .. }, unit) = (traffic, traffic.role.unit());
+    fn on_traffic(&mut self, traffic: &L1Event) {
+        let (&L1Event { ip, role, line, .. }, unit) = (traffic, traffic.role.unit());
         match role {
             Role::Fetch | Role::Load | Role::Store => {
                 remember(&mut self.reads[unit as usize], (ip, line.0, Found::Miss))

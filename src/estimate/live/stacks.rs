@@ -191,12 +191,12 @@ mod tests {
         #[test]
         fn one_pass_gives_the_hits_of_every_size_and_associativity(lines in prop::collection::vec(0..600u64, 2000)) {
             let mut stacks = Stacks::new(Ladder::new(64, 8, 8));
-            let shapes = [(1, 16), (2, 3), (8, 8), (16, 1), (32, 12), (64, 4)];
-            let mut caches = shapes.map(|(sets, ways)| NaiveCache::new(sets, ways));
+            let sizes = [(1, 16), (2, 3), (8, 8), (16, 1), (32, 12), (64, 4)];
+            let mut caches = sizes.map(|(sets, ways)| NaiveCache::new(sets, ways));
             for line in lines {
                 let standing = stacks.standing(line);
                 stacks.touch(line, Touch::Read);
-                for ((sets, ways), cache) in shapes.iter().zip(&mut caches) {
+                for ((sets, ways), cache) in sizes.iter().zip(&mut caches) {
                     let view = stacks.ladder.view((sets * ways) as usize, *ways);
                     prop_assert_eq!(standing.is_held(view), cache.read(line).hit);
                 }

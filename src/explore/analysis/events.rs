@@ -2,7 +2,7 @@
 
 use crate::base::units::LINE_BYTES;
 use crate::config::{CacheConfig, Machine};
-use crate::detailed::{self, FrontendShape, Operation};
+use crate::detailed::{self, FrontendSizes, Operation};
 use serde::{Deserialize, Serialize};
 use std::ops::RangeInclusive;
 
@@ -113,14 +113,14 @@ pub type Counts = [f32; EVENTS];
 
 /// The cycles of each event.
 #[derive(Debug, Clone, Copy)]
-pub struct Latencies {
+pub struct EventCosts {
     pub of_part: [f32; Part::ALL.len()],
     /// By `Private`: how often its size is doubled from the analysed one.
     pub scales: [f32; Private::ALL.len()],
     has_l2: bool,
 }
 
-impl Latencies {
+impl EventCosts {
     pub fn of(machine: &Machine, analysed: &Machine) -> Self {
         let (core, uncore, unit) = (&machine.core, &machine.uncore, machine.core.latency);
         let transfer =
@@ -129,7 +129,7 @@ impl Latencies {
         let turn = transfer / uncore.dram.channels as f32;
         let whole = [1, unit.alu, unit.multiply, unit.divide, unit.float, unit.float_divide, unit.vector]
             .into_iter()
-            .chain([FrontendShape::of(core).depth, detailed::load_latency(core), core.stlb.latency])
+            .chain([FrontendSizes::of(core).depth, detailed::load_latency(core), core.stlb.latency])
             .chain([uncore.l2.cache.latency, uncore.llc.level.cache.latency]);
         let mut cycles = whole.map(|cycles| cycles as f32).chain([uncore.dram.latency as f32 + transfer - turn, turn]);
         let scale =

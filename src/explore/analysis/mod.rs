@@ -1,12 +1,12 @@
 //! From one detailed run to the representative stall-event stacks of a program.
 //!
 //! `recorder` streams the run as blocks of the dependence graph. A `walker` for each size of the LLC
-//! follows the critical paths of several anchor designs through them. The events on such a path are a
+//! follows the critical paths of several corner designs through them. The events on such a path are a
 //! stack, whose length on any design is a lower bound of the run time; the longest stack is the estimate.
 
-mod anchors;
 mod block;
 mod contents;
+mod corners;
 mod events;
 mod hierarchy;
 mod lookups;
@@ -18,7 +18,7 @@ mod stamp;
 mod store;
 mod walker;
 
-pub use events::{Event, Latencies, Part, Private, length};
+pub use events::{Event, EventCosts, Part, Private, length};
 pub use hierarchy::Flow;
 pub use profile::Stack;
 
@@ -42,13 +42,13 @@ const MAX_SHARERS: usize = 64;
 
 /// The sizes of the LLC that are analysed, and under which conditions.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Company {
+pub enum Sharing {
     Alone,
     /// Also the shares of 2 to this power of programs, and each size once more as in a crowd.
     Shared(u8),
 }
 
-impl Company {
+impl Sharing {
     pub fn of(programs: usize) -> Self {
         match programs.min(MAX_SHARERS).next_power_of_two().ilog2() {
             0 => Self::Alone,
@@ -106,19 +106,19 @@ fn segment_ends(warmup: u64, instructions: u64) -> Vec<u64> {
 
 pub struct Plan<'a> {
     pub machine: &'a Machine,
-    pub company: Company,
+    pub sharing: Sharing,
     pub seed: u64,
 }
 
 impl Plan<'_> {
     fn analyse(&self, trace: TraceReader, warmup: u64, instructions: u64, progress: &Progress) -> Result<Analysis> {
         let lines = |(scale, _): (i32, bool)| self.machine.uncore.llc.level.cache.lines() as f64 * 2f64.powi(scale);
-        let bytes = self.company.cases().map(lines).sum::<f64>() as u64 * contents::BYTES_PER_LINE;
+        let bytes = self.sharing.cases().map(lines).sum::<f64>() as u64 * contents::BYTES_PER_LINE;
         memory::require(bytes, "an analysis of this LLC at several sizes", "use a smaller llc.size")?;
         let mut recorder = Recorder::new(self.machine, trace.limited_to(warmup + instructions), self.seed)?;
         let mut walkers: Vec<Walker> =
-            self.company.cases().map(|(scale, crowd)| Walker::new(self.machine, scale, crowd)).collect();
-        let own = self.company.cases().position(|case| case == (0, false)).unwrap_or(0);
+            self.sharing.cases().map(|(scale, crowd)| Walker::new(self.machine, scale, crowd)).collect();
+        let own = self.sharing.cases().position(|case| case == (0, false)).unwrap_or(0);
         let mut sums = vec![Totals::default(); walkers.len()];
         let (mut segments, mut start, mut warm_at, mut graph_cycles) = (Vec::new(), 0, 0, 0.0);
         for end in segment_ends(warmup, instructions) {
@@ -128,7 +128,7 @@ impl Plan<'_> {
             if end > warmup {
                 graph_cycles += f64::from(length(
                     &totals[own].stacks[0].counts,
-                    &Latencies::of(self.machine, self.machine).cycles(),
+                    &EventCosts::of(self.machine, self.machine).cycles(),
                 ));
             } else {
                 warm_at = recorder.last_retirement.0;
@@ -144,7 +144,7 @@ impl Plan<'_> {
 }
 
 fn segment(walkers: &[Walker], totals: &[Totals], instructions: u64, is_measured: bool) -> Segment {
-    let profiles = walkers.iter().zip(totals).map(|(walker, totals)| totals.profile(instructions, &walker.anchors));
+    let profiles = walkers.iter().zip(totals).map(|(walker, totals)| totals.profile(instructions, &walker.corners));
     Segment { instructions, is_measured, profiles: profiles.collect() }
 }
 
@@ -184,7 +184,7 @@ mod tests {
             core in select(&["small", "big", "modern", "inorder"][..]),
         ) {
             let (machine, count) = (machine(&[core, "llc.size=64KiB", "l2.size=8KiB"]), instructions.len() as u64);
-            let plan = Plan { machine: &machine, company: Company::Alone, seed: 1 };
+            let plan = Plan { machine: &machine, sharing: Sharing::Alone, seed: 1 };
             let analysis = plan.analyse(TraceReader::of(instructions), 0, count, &Progress::hidden()).unwrap();
             let ratio = analysis.graph_cycles / analysis.detailed_cycles as f64;
             prop_assert!((ratio - 1.0).abs() < if core == "modern" { 0.25 } else { 0.15 }, "{ratio}");

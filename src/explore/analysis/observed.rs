@@ -1,7 +1,7 @@
 //! What the detailed run shows of each µop.
 
 use crate::base::units::{Cycle, VirtualLine};
-use crate::detailed::{Observer, Role, Seq, Traffic, Uop};
+use crate::detailed::{L1Event, Observer, Role, Seq, Uop};
 use arrayvec::ArrayVec;
 use std::collections::VecDeque;
 
@@ -49,7 +49,7 @@ impl Observer for Watch {
         self.entry(seq).issued = now;
     }
 
-    fn on_traffic(&mut self, traffic: &Traffic) {
+    fn on_traffic(&mut self, traffic: &L1Event) {
         self.entry(traffic.uop).traffic.push((traffic.role, traffic.line));
     }
 

@@ -1,7 +1,7 @@
-//! The events of the graph so far, and the count of those on each anchor's critical path.
+//! The events of the graph so far, and the count of those on each corner's critical path.
 
-use super::anchors::ANCHORS;
-use super::events::{Counts, Event, Latencies, Part};
+use super::corners::CORNERS;
+use super::events::{Counts, Event, EventCosts, Part};
 use super::stamp::{LABEL_BITS, LABEL_MASK, Stamp};
 use crate::base::collections::masked::Ring;
 
@@ -11,27 +11,27 @@ const MIN_KEPT: usize = 16_384;
 const KEPT_ROBS: usize = 16;
 
 pub struct Paths {
-    /// By event: its cycles on each anchor, as a difference of stamps.
+    /// By event: its cycles on each corner, as a difference of stamps.
     latencies: [Stamp; Event::COUNT],
     events: Ring<Event>,
-    /// For each event and anchor, the low half of the stamp that it followed.
-    causes: Ring<[u32; ANCHORS]>,
+    /// For each event and corner, the low half of the stamp that it followed.
+    causes: Ring<[u32; CORNERS]>,
     next: u64,
     /// The event up to which paths are counted, and the stamp at which `counts` began.
     counted: u64,
     start: Stamp,
-    counts: [[i64; Event::COUNT]; ANCHORS],
+    counts: [[i64; Event::COUNT]; CORNERS],
 }
 
 impl Paths {
-    pub fn new(anchors: &[Latencies; ANCHORS], rob: u32) -> Self {
-        let (cycles, kept) = (anchors.map(|anchor| anchor.cycles()), MIN_KEPT.max(KEPT_ROBS * rob as usize));
+    pub fn new(corners: &[EventCosts; CORNERS], rob: u32) -> Self {
+        let (cycles, kept) = (corners.map(|corner| corner.cycles()), MIN_KEPT.max(KEPT_ROBS * rob as usize));
         Self {
             latencies: std::array::from_fn(|event| {
                 Stamp::from_keys(cycles.map(|cycles| (cycles[event] as i64 as u64) << LABEL_BITS))
             }),
             events: Ring::new(kept, Event::default()),
-            causes: Ring::new(kept, [0; ANCHORS]),
+            causes: Ring::new(kept, [0; CORNERS]),
             next: 1,
             counted: 0,
             start: Stamp::default(),
@@ -62,32 +62,32 @@ impl Paths {
     pub fn count(&mut self, end: Stamp) {
         self.spend(end, Part::Base);
         let (newest, oldest) = (self.next - 1, self.next.saturating_sub(self.events.len() as u64));
-        let mut walks = [[newest, std::mem::replace(&mut self.counted, newest)]; ANCHORS];
-        // The anchors take turns, so that the host can overlap their loads.
+        let mut walks = [[newest, std::mem::replace(&mut self.counted, newest)]; CORNERS];
+        // The corners take turns, so that the host can overlap their loads.
         let mut is_busy = true;
         while std::mem::take(&mut is_busy) {
-            for (anchor, [ahead, behind]) in walks.iter_mut().enumerate() {
+            for (corner, [ahead, behind]) in walks.iter_mut().enumerate() {
                 let (is_apart, sign) = (ahead != behind, if ahead > behind { 1 } else { -1 });
                 let number = if sign > 0 { ahead } else { behind };
                 if is_apart && *number > oldest {
-                    self.counts[anchor][self.events[*number as usize].index()] += sign;
+                    self.counts[corner][self.events[*number as usize].index()] += sign;
                     let distance =
-                        (*number - 1).wrapping_sub(self.causes[*number as usize][anchor].into()) & LABEL_MASK;
+                        (*number - 1).wrapping_sub(self.causes[*number as usize][corner].into()) & LABEL_MASK;
                     (*number, is_busy) = (number.saturating_sub(distance + 1), true);
                 }
             }
         }
     }
 
-    /// Each anchor's stack since the last call. The cycles that its events leave over are the base.
-    pub fn take_stacks(&mut self, end: Stamp) -> [Counts; ANCHORS] {
+    /// Each corner's stack since the last call. The cycles that its events leave over are the base.
+    pub fn take_stacks(&mut self, end: Stamp) -> [Counts; CORNERS] {
         self.count(end);
         let start = std::mem::replace(&mut self.start, end);
-        std::array::from_fn(|anchor| {
-            let mut counts = std::mem::replace(&mut self.counts[anchor], [0; _]);
-            let cycles = self.latencies.iter().map(|latency| latency.key(anchor) as i64 >> LABEL_BITS);
+        std::array::from_fn(|corner| {
+            let mut counts = std::mem::replace(&mut self.counts[corner], [0; _]);
+            let cycles = self.latencies.iter().map(|latency| latency.key(corner) as i64 >> LABEL_BITS);
             let explained: i64 = counts.iter().zip(cycles).map(|(count, cycles)| count * cycles).sum();
-            counts[Part::Base as usize] += end.time(anchor) - start.time(anchor) - explained;
+            counts[Part::Base as usize] += end.time(corner) - start.time(corner) - explained;
             counts.map(|count| count as f32)
         })
     }

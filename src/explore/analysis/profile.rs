@@ -1,18 +1,18 @@
 //! The representative stacks of some instructions, with one size of the LLC.
 
-use super::anchors::ANCHORS;
-use super::events::{Counts, Latencies, length};
+use super::corners::CORNERS;
+use super::events::{Counts, EventCosts, length};
 use super::hierarchy::Flow;
 use serde::{Deserialize, Serialize};
 
-/// Shares of an anchor's critical path, by which stacks are dropped.
+/// Shares of a corner's critical path, by which stacks are dropped.
 const NEAR_PARALLEL: f32 = 0.001;
 const MAX_EXCESS: f32 = 0.1;
 
 #[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
 pub struct Stack {
     pub counts: Counts,
-    /// On its anchor: the turns of the bus for which reads waited behind the program's own transfers.
+    /// On its corner: the turns of the bus for which reads waited behind the program's own transfers.
     pub backlog: f32,
 }
 
@@ -25,8 +25,8 @@ pub struct Profile {
 
 #[derive(Clone, Copy, Default)]
 pub struct Totals {
-    /// By anchor.
-    pub stacks: [Stack; ANCHORS],
+    /// By corner.
+    pub stacks: [Stack; CORNERS],
     pub flow: Flow,
 }
 
@@ -40,18 +40,18 @@ impl Totals {
         Self { flow: self.flow.plus(weight, other.flow), ..self }
     }
 
-    /// Leaves out the stacks that an earlier one dominates, or nearly equals, on their own anchor; and those that
-    /// are longer than another anchor's critical path, as their path was not followed to its start.
-    pub fn profile(&self, instructions: u64, anchors: &[Latencies; ANCHORS]) -> Profile {
+    /// Leaves out the stacks that an earlier one dominates, or nearly equals, on their own corner; and those that
+    /// are longer than another corner's critical path, as their path was not followed to its start.
+    pub fn profile(&self, instructions: u64, corners: &[EventCosts; CORNERS]) -> Profile {
         let Self { stacks: all, flow } = Self::default().plus(1.0 / instructions as f32, self);
-        let cycles = anchors.map(|anchor| anchor.cycles());
-        let ratio = |stack: &Stack, anchor: usize| {
-            length(&stack.counts, &cycles[anchor]) / length(&all[anchor].counts, &cycles[anchor])
+        let cycles = corners.map(|corner| corner.cycles());
+        let ratio = |stack: &Stack, corner: usize| {
+            length(&stack.counts, &cycles[corner]) / length(&all[corner].counts, &cycles[corner])
         };
         let mut stacks = vec![all[0]];
         for (own, stack) in all.iter().enumerate() {
             let is_new = stacks.iter().all(|kept| ratio(kept, own) < 1.0 - NEAR_PARALLEL);
-            if is_new && (0..ANCHORS).all(|anchor| ratio(stack, anchor) < 1.0 + MAX_EXCESS) {
+            if is_new && (0..CORNERS).all(|corner| ratio(stack, corner) < 1.0 + MAX_EXCESS) {
                 stacks.push(*stack);
             }
         }

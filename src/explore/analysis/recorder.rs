@@ -18,8 +18,8 @@ pub struct Recorder {
     lookups: Lookups,
     /// By µop, when it was done; and by store and by division, its µop.
     done: Ring<Cycle>,
-    stores: Recent,
-    divisions: Recent,
+    stores: RecentUops,
+    divisions: RecentUops,
     /// The line of the last µop, if that ended an instruction.
     last_line: Option<VirtualLine>,
     last_issue: Cycle,
@@ -27,12 +27,12 @@ pub struct Recorder {
     instructions: u64,
 }
 
-struct Recent {
+struct RecentUops {
     uops: Ring<Seq>,
     count: u64,
 }
 
-impl Recent {
+impl RecentUops {
     fn new(length: u32) -> Self {
         Self { uops: Ring::new(length as usize + 1, 0), count: 0 }
     }
@@ -52,8 +52,8 @@ impl Recorder {
             core: core.clone(),
             lookups: Lookups::new(machine),
             done: Ring::new(detailed::max_in_rob(core) as usize, Cycle::ZERO),
-            stores: Recent::new(core.pipeline.store_queue),
-            divisions: Recent::new(core.ports.divide),
+            stores: RecentUops::new(core.pipeline.store_queue),
+            divisions: RecentUops::new(core.ports.divide),
             last_line: Some(VirtualLine(u64::MAX)),
             last_issue: Cycle::ZERO,
             last_retirement: Cycle::ZERO,

@@ -1,6 +1,6 @@
-//! A node of the graph: its time on every anchor design, and the last event on the path to it.
+//! A node of the graph: its time on every corner design, and the last event on the path to it.
 
-use super::anchors::ANCHORS;
+use super::corners::CORNERS;
 use crate::base::collections::masked::Ring;
 use crate::base::history::Moment;
 use seq_macro::seq;
@@ -10,14 +10,14 @@ pub const LABEL_MASK: u64 = (1 << LABEL_BITS) - 1;
 /// Time zero. From here up, keys are in the same order as the floats with their bits, whose maximum is one instruction.
 const ORIGIN: u64 = 1 << 53;
 
-/// For each anchor, a time above the number of an event. The later of two stamps thus brings its cause along.
+/// For each corner, a time above the number of an event. The later of two stamps thus brings its cause along.
 #[derive(Debug, Clone, Copy)]
 #[repr(align(64))]
-pub struct Stamp([f64; ANCHORS]);
+pub struct Stamp([f64; CORNERS]);
 
 impl Default for Stamp {
     fn default() -> Self {
-        Self::from_keys([ORIGIN; ANCHORS])
+        Self::from_keys([ORIGIN; CORNERS])
     }
 }
 
@@ -34,13 +34,13 @@ impl Moment for Stamp {
 }
 
 impl Stamp {
-    pub fn from_keys(keys: [u64; ANCHORS]) -> Self {
+    pub fn from_keys(keys: [u64; CORNERS]) -> Self {
         Self(keys.map(f64::from_bits))
     }
 
     #[inline(always)]
-    pub fn key(&self, anchor: usize) -> u64 {
-        self.0[anchor].to_bits()
+    pub fn key(&self, corner: usize) -> u64 {
+        self.0[corner].to_bits()
     }
 
     /// Spelled out, as a loop is not always made of vector instructions.
@@ -50,7 +50,7 @@ impl Stamp {
     }
 
     #[inline(always)]
-    pub fn low_halves(self) -> [u32; ANCHORS] {
+    pub fn low_halves(self) -> [u32; CORNERS] {
         seq!(N in 0..16 { [#(self.key(N) as u32,)*] })
     }
 
@@ -70,14 +70,14 @@ impl Stamp {
     }
 
     #[inline(always)]
-    pub fn time(self, anchor: usize) -> i64 {
-        self.key(anchor).wrapping_sub(ORIGIN) as i64 >> LABEL_BITS
+    pub fn time(self, corner: usize) -> i64 {
+        self.key(corner).wrapping_sub(ORIGIN) as i64 >> LABEL_BITS
     }
 }
 
 const ENTRIES_PER_CHECK: usize = 4;
 
-/// Entries that are taken in program order and given back in any: for each anchor, the latest ends, in rising order.
+/// Entries that are taken in program order and given back in any: for each corner, the latest ends, in rising order.
 pub struct Pool {
     ends: Ring<Stamp>,
     first: usize,

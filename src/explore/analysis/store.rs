@@ -19,10 +19,10 @@ const MAX_INSTRUCTIONS: u64 = 2_000_000_000;
 impl Plan<'_> {
     /// Also returns whether it was stored already.
     pub fn cached(&self, trace: &TraceFile, window: Window) -> Result<(Analysis, bool)> {
-        let Self { machine, company, seed } = self;
+        let Self { machine, sharing, seed } = self;
         let plug_ins = crate::cache::plug_in_fingerprint(machine.caches().map(|(_, cache)| cache));
         let key =
-            serde_json::json!([env!("BADCO_CODE_ANALYSIS"), plug_ins, trace.digest()?, window, machine, company, seed]);
+            serde_json::json!([env!("BADCO_CODE_ANALYSIS"), plug_ins, trace.digest()?, window, machine, sharing, seed]);
         Entry { title: format!("the analysis of {}", trace.name()), ending: "stacks", key }.get(
             |path| Ok(Some((load(path)?, true))),
             || Ok((self.make(trace, window)?, false)),

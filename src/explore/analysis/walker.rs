@@ -1,9 +1,9 @@
-//! Finds the longest path to each node of the graph, for one size of the LLC and on every anchor at once.
+//! Finds the longest path to each node of the graph, for one size of the LLC and on every corner at once.
 //! The edges are those of the paper's figure 11.
 
-use super::anchors::{self, ANCHORS};
 use super::block::{AWAITED_REQUESTS, Action, Block, Vertex};
-use super::events::{Latencies, Part};
+use super::corners::{self, CORNERS};
+use super::events::{EventCosts, Part};
 use super::hierarchy::Hierarchy;
 use super::paths::Paths;
 use super::profile::{Stack, Totals};
@@ -11,16 +11,16 @@ use super::stamp::{Pool, Stamp};
 use crate::base::history::{History, Moment};
 use crate::cache::AccessKind;
 use crate::config::{self, Machine, Order};
-use crate::detailed::{self, FrontendShape, Operation, Unit};
+use crate::detailed::{self, FrontendSizes, Operation, Unit};
 
-/// In a crowd, memory and the bus seem slower, so the anchors lie around so many times their latencies.
+/// In a crowd, memory and the bus seem slower, so the corners lie around so many times their latencies.
 const CROWDED_FACTOR: f32 = 2.0;
 
 pub struct Walker {
     sizes: config::Pipeline,
-    frontend: FrontendShape,
+    frontend: FrontendSizes,
     store_ports: u32,
-    pub anchors: [Latencies; ANCHORS],
+    pub corners: [EventCosts; CORNERS],
     paths: Paths,
     hierarchy: Hierarchy,
     /// By instruction: when it leaves the front end. The depth of that shows only on the edge from a misprediction.
@@ -42,18 +42,18 @@ pub struct Walker {
 
 impl Walker {
     pub fn new(machine: &Machine, llc_scale: i32, is_crowded: bool) -> Self {
-        let (core, sizes, frontend) = (&machine.core, machine.core.pipeline, FrontendShape::of(&machine.core));
-        let mut latencies = Latencies::of(machine, machine);
+        let (core, sizes, frontend) = (&machine.core, machine.core.pipeline, FrontendSizes::of(&machine.core));
+        let mut latencies = EventCosts::of(machine, machine);
         if is_crowded {
             [Part::Memory, Part::Bus].into_iter().for_each(|part| latencies.of_part[part as usize] *= CROWDED_FACTOR);
         }
-        let anchors = anchors::around(&latencies);
-        let mut paths = Paths::new(&anchors, detailed::max_in_rob(core));
+        let corners = corners::around(&latencies);
+        let mut paths = Paths::new(&corners, detailed::max_in_rob(core));
         Self {
             sizes,
             frontend,
             store_ports: core.ports.store,
-            anchors,
+            corners,
             fetch_resumes: paths.spend(Stamp::default(), Part::Misprediction),
             paths,
             hierarchy: Hierarchy::new(&machine.uncore, llc_scale, is_crowded),
@@ -78,9 +78,9 @@ impl Walker {
     /// Since the last call.
     pub fn take_totals(&mut self) -> Totals {
         let (counts, (flow, waits)) = (self.paths.take_stacks(self.retired.last), self.hierarchy.take_flow());
-        let backlog = |anchor: usize| waits[anchor] as f32 / self.anchors[anchor].get(Part::Bus);
+        let backlog = |corner: usize| waits[corner] as f32 / self.corners[corner].get(Part::Bus);
         Totals {
-            stacks: std::array::from_fn(|anchor| Stack { counts: counts[anchor], backlog: backlog(anchor) }),
+            stacks: std::array::from_fn(|corner| Stack { counts: counts[corner], backlog: backlog(corner) }),
             flow,
         }
     }

@@ -6,7 +6,7 @@ mod replay;
 mod tests;
 
 pub use builder::{Builder, Dependency};
-pub use replay::Machine;
+pub use replay::ClassicCore;
 
 use crate::detailed::Role;
 use bytemuck::{Pod, Zeroable};

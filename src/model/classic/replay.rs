@@ -63,7 +63,7 @@ struct Position {
     retire_time: Cycle,
 }
 
-pub struct Machine<'a> {
+pub struct ClassicCore<'a> {
     nodes: &'a [Node],
     requests: &'a [NodeRequest],
     ips: &'a [StoredIp],
@@ -81,7 +81,7 @@ pub struct Machine<'a> {
     newly_completed: Vec<u16>,
 }
 
-impl<'a> Machine<'a> {
+impl<'a> ClassicCore<'a> {
     /// Replays the first `length` instructions of the model.
     pub fn new(model: &'a Model, length: u64) -> Self {
         let sizes = model.core.pipeline;
@@ -304,7 +304,7 @@ impl<'a> Machine<'a> {
     }
 }
 
-impl Core for Machine<'_> {
+impl Core for ClassicCore<'_> {
     fn tick(&mut self, now: Cycle, port: &mut impl Port) -> Cycle {
         loop {
             while let Some(node) = self.agenda.pop(now) {

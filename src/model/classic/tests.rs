@@ -56,7 +56,7 @@ fn the_two_definitions_of_a_dependency_differ_when_requests_complete_out_of_orde
 
 fn cycles_at_zero_latency(model: &Model) -> u64 {
     let length = model.header.totals.instructions;
-    let (mut core, mut port, mut now) = (Machine::new(model, length), ZeroLatency::default(), Cycle::ZERO);
+    let (mut core, mut port, mut now) = (ClassicCore::new(model, length), ZeroLatency::default(), Cycle::ZERO);
     loop {
         let wake = core.tick(now, &mut port);
         if port.0.is_empty() && !wake.is_known() {

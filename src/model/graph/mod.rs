@@ -10,12 +10,12 @@ mod replay;
 mod waypoints;
 pub mod writer;
 
-pub use replay::Machine;
+pub use replay::GraphCore;
 pub use waypoints::Waypoint;
 
 // The sections of a model.
 const STREAM: usize = 0;
-const SHAPES: usize = 1;
+const TEMPLATES: usize = 1;
 const IPS: usize = 2;
 
 /// How many events back an edge may reach: enough for a ROB full of requests in any real program.

@@ -1,5 +1,5 @@
-//! How nodes are stored. Each has a *shape*, which nodes from the same loop often share: its kind,
-//! its edges and its prefetches. The *stream* has, for each node in turn, the place of its shape,
+//! How nodes are stored. Each has a *template*, which nodes from the same loop often share: its kind,
+//! its edges and its prefetches. The *stream* has, for each node in turn, the place of its template,
 //! and then for a request node its line and the lines that it writes back.
 //!
 //! An *anchor* is the moment at which some µop is dispatched, and defines one event. A *request
@@ -18,7 +18,7 @@ pub const RIVAL: u32 = 14;
 pub const ANCHOR: u32 = 15;
 /// Of edges, of prefetches and of write-backs in one node.
 pub const MAX_PER_NODE: usize = 15;
-/// Every shape has so many edges, so that most nodes are timed without a branch.
+/// Every template has so many edges, so that most nodes are timed without a branch.
 pub const USUAL_EDGES: usize = 2;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Pod, Zeroable)]
@@ -32,7 +32,7 @@ pub struct Edge {
 /// Its further edges follow it, and then a byte for each prefetch: its line less the node's.
 #[derive(Debug, Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
-pub struct Shape {
+pub struct Template {
     /// Four bits each for the kind and three counts, then the delay after the last anchor.
     head: u32,
     /// For an anchor, the instructions since the last one. For a request node, the number of its
@@ -41,7 +41,7 @@ pub struct Shape {
     pub edges: [Edge; USUAL_EDGES],
 }
 
-impl Shape {
+impl Template {
     pub const WORDS: usize = size_of::<Self>() / 4;
     pub const EMPTY: Self = Self { head: 0, content: 0, edges: [Edge { distance: 0, delay: 0 }; USUAL_EDGES] };
 
@@ -52,8 +52,8 @@ impl Shape {
     }
 
     #[inline(always)]
-    pub fn at(shapes: &[u32], place: u32) -> &Self {
-        &bytemuck::cast_slice(&shapes[place as usize..place as usize + Self::WORDS])[0]
+    pub fn at(templates: &[u32], place: u32) -> &Self {
+        &bytemuck::cast_slice(&templates[place as usize..place as usize + Self::WORDS])[0]
     }
 
     #[inline(always)]

@@ -2,9 +2,9 @@
 //! times are known. The pass stops only at an anchor that waits for a request.
 
 use super::anchors::Anchors;
-use super::node::{Edge, Shape};
+use super::node::{Edge, Template};
 use super::waypoints::waypoints;
-use super::{IPS, SHAPES, STREAM};
+use super::{IPS, STREAM, TEMPLATES};
 use crate::base::collections::masked::Ring;
 use crate::base::error::Result;
 use crate::base::units::Cycle;
@@ -20,7 +20,7 @@ use std::hint::select_unpredictable;
 /// A request node that has been taken in.
 #[derive(Debug, Clone, Copy)]
 struct Node<'a> {
-    shape: &'a Shape,
+    template: &'a Template,
     position: usize,
     after_anchor: Cycle,
     /// Its line, or a rival's distance.
@@ -33,14 +33,14 @@ struct Node<'a> {
 
 impl<'a> Node<'a> {
     #[inline(always)]
-    fn new(shape: &'a Shape, stream: &[u32], position: usize, after_anchor: Cycle) -> Self {
-        Self { shape, position, after_anchor, operand: stream[position + 1], next_waiter: 0, role: shape.role() }
+    fn new(template: &'a Template, stream: &[u32], position: usize, after_anchor: Cycle) -> Self {
+        Self { template, position, after_anchor, operand: stream[position + 1], next_waiter: 0, role: template.role() }
     }
 }
 
-pub struct Machine<'a> {
+pub struct GraphCore<'a> {
     stream: &'a [u32],
-    shapes: &'a [u32],
+    templates: &'a [u32],
     ips: &'a [StoredIp],
     model: &'a Model,
     length: u64,
@@ -61,13 +61,13 @@ pub struct Machine<'a> {
     agenda: Agenda,
 }
 
-impl<'a> Machine<'a> {
+impl<'a> GraphCore<'a> {
     /// Replays the first `length` instructions of the model.
     pub fn new(model: &'a Model, length: u64) -> Self {
         let reach = crate::model::graph::reach(model.core.pipeline.rob);
         Self {
             stream: model.section(STREAM),
-            shapes: model.section(SHAPES),
+            templates: model.section(TEMPLATES),
             ips: model.section(IPS),
             model,
             length,
@@ -75,7 +75,7 @@ impl<'a> Machine<'a> {
             next_event: reach,
             reach,
             times: Ring::new(2 * reach, Cycle::ZERO),
-            nodes: Ring::new(reach, Node::new(&Shape::EMPTY, &[0; 2], 0, Cycle::ZERO)),
+            nodes: Ring::new(reach, Node::new(&Template::EMPTY, &[0; 2], 0, Cycle::ZERO)),
             obstacle: NOBODY,
             resume: Cycle::ZERO,
             anchors: Anchors::new(reach + 1),
@@ -97,16 +97,16 @@ impl<'a> Machine<'a> {
                 let obstacle = old + usize::from(self.times[old] <= now);
                 break (obstacle, self.times[obstacle]);
             }
-            let (position, shape) = (self.position, Shape::at(self.shapes, self.stream[self.position]));
-            let after_anchor = self.anchors.last.time + shape.delay();
-            let (time, source) = self.latest_source(node, shape, position, after_anchor);
-            if !shape.is_anchor() {
-                self.nodes[node / 2] = Node::new(shape, self.stream, position, after_anchor);
+            let (position, template) = (self.position, Template::at(self.templates, self.stream[self.position]));
+            let after_anchor = self.anchors.last.time + template.delay();
+            let (time, source) = self.latest_source(node, template, position, after_anchor);
+            if !template.is_anchor() {
+                self.nodes[node / 2] = Node::new(template, self.stream, position, after_anchor);
                 (self.times[node], self.times[node + 1]) = (Cycle::NEVER, Cycle::NEVER);
-                (self.next_event, self.position) = (node + 2, position + 2 + shape.write_backs());
+                (self.next_event, self.position) = (node + 2, position + 2 + template.write_backs());
                 self.schedule(node, time.max(now), source);
             } else if time.is_known() {
-                self.anchors.push(time, shape.content);
+                self.anchors.push(time, template.content);
                 self.times[node] = time;
                 (self.next_event, self.position) = (node + 1, position + 1);
             } else {
@@ -117,9 +117,9 @@ impl<'a> Machine<'a> {
 
     /// The time that a node's edges give it, and the source that decides it.
     #[inline(always)]
-    fn latest_source(&self, node: usize, shape: &Shape, position: usize, earliest: Cycle) -> (Cycle, usize) {
-        let usual = self.follow(node, &shape.edges, (earliest, node));
-        if shape.further_edges() == 0 { usual } else { self.follow_further(node, position, usual) }
+    fn latest_source(&self, node: usize, template: &Template, position: usize, earliest: Cycle) -> (Cycle, usize) {
+        let usual = self.follow(node, &template.edges, (earliest, node));
+        if template.further_edges() == 0 { usual } else { self.follow_further(node, position, usual) }
     }
 
     #[inline(always)]
@@ -135,7 +135,8 @@ impl<'a> Machine<'a> {
     #[inline(never)]
     fn follow_further(&self, node: usize, position: usize, latest: (Cycle, usize)) -> (Cycle, usize) {
         let place = self.stream[position];
-        let further = &self.shapes[place as usize + Shape::WORDS..][..Shape::at(self.shapes, place).further_edges()];
+        let further =
+            &self.templates[place as usize + Template::WORDS..][..Template::at(self.templates, place).further_edges()];
         self.follow(node, bytemuck::cast_slice(further), latest)
     }
 
@@ -164,8 +165,8 @@ impl<'a> Machine<'a> {
     fn wake_waiters(&mut self, event: usize, mut distance: u16) {
         while distance != 0 {
             let node = event + usize::from(distance);
-            let Node { shape, position, after_anchor, next_waiter, .. } = self.nodes[node / 2];
-            let (time, source) = self.latest_source(node, shape, position, after_anchor);
+            let Node { template, position, after_anchor, next_waiter, .. } = self.nodes[node / 2];
+            let (time, source) = self.latest_source(node, template, position, after_anchor);
             self.schedule(node, time, source);
             distance = next_waiter;
         }
@@ -173,19 +174,19 @@ impl<'a> Machine<'a> {
 
     #[inline(always)]
     fn send(&mut self, node: usize, now: Cycle, port: &mut impl Port) {
-        let Node { shape, operand, .. } = self.nodes[node / 2];
-        let owner = node - select_unpredictable(shape.is_rival(), operand as usize, 0);
+        let Node { template, operand, .. } = self.nodes[node / 2];
+        let owner = node - select_unpredictable(template.is_rival(), operand as usize, 0);
         let Node { role, operand: line, .. } = self.nodes[owner / 2];
-        let data = if shape.content & 1 == 0 { AccessKind::Load } else { AccessKind::Store };
+        let data = if template.content & 1 == 0 { AccessKind::Load } else { AccessKind::Store };
         let demand = if role.unit().serves_fetch() { AccessKind::Fetch } else { data };
-        let wanted = Wanted { role, demand, line, ip: bytemuck::cast(self.ips[(shape.content >> 1) as usize]) };
+        let wanted = Wanted { role, demand, line, ip: bytemuck::cast(self.ips[(template.content >> 1) as usize]) };
         match self.misses.request(now, wanted, node + 1, port) {
             Arrival::Refused => return self.agenda.hold(node),
             Arrival::At(time) => self.happen(node + 1, time),
             Arrival::Later => {}
         }
         self.nodes[owner / 2].role = role.as_use();
-        if shape.prefetches() + shape.write_backs() > 0 {
+        if template.prefetches() + template.write_backs() > 0 {
             self.send_along(wanted, self.nodes[node / 2].position, port);
         }
         self.happen(node, now);
@@ -195,14 +196,15 @@ impl<'a> Machine<'a> {
     #[inline(always)]
     fn send_along(&mut self, wanted: Wanted, position: usize, port: &mut impl Port) {
         let (place, stream) = (self.stream[position], self.stream);
-        let shape = Shape::at(self.shapes, place);
-        let steps: &[i8] = bytemuck::cast_slice(&self.shapes[place as usize + Shape::WORDS + shape.further_edges()..]);
+        let template = Template::at(self.templates, place);
+        let steps: &[i8] =
+            bytemuck::cast_slice(&self.templates[place as usize + Template::WORDS + template.further_edges()..]);
         let role = if wanted.demand == AccessKind::Fetch { Role::FetchPrefetch } else { Role::Prefetch };
-        for &step in &steps[..shape.prefetches()] {
+        for &step in &steps[..template.prefetches()] {
             self.misses
                 .request_aside(Wanted { role, line: wanted.line.wrapping_add_signed(step.into()), ..wanted }, port);
         }
-        for &line in &stream[position + 2..][..shape.write_backs()] {
+        for &line in &stream[position + 2..][..template.write_backs()] {
             self.misses.request_aside(Wanted { role: Role::WriteBack, line, ..wanted }, port);
         }
     }
@@ -215,7 +217,7 @@ impl<'a> Machine<'a> {
     }
 }
 
-impl Core for Machine<'_> {
+impl Core for GraphCore<'_> {
     #[inline(never)]
     fn tick(&mut self, now: Cycle, port: &mut impl Port) -> Cycle {
         if self.misses.next_foreseen() <= now {
@@ -267,16 +269,16 @@ impl Core for Machine<'_> {
 
     /// The requests on the way count as made, as a later rival may look at them.
     fn skip(&mut self, instructions: u64) -> Result<()> {
-        let known = self.model.waypoints.get_or_init(|| waypoints(self.stream, self.shapes));
+        let known = self.model.waypoints.get_or_init(|| waypoints(self.stream, self.templates));
         let mut place = known[known.partition_point(|place| place.instructions < instructions).saturating_sub(2)];
-        while let Some((next, shape)) = place.after_node(self.stream, self.shapes)
+        while let Some((next, template)) = place.after_node(self.stream, self.templates)
             && next.instructions < instructions
         {
-            if !shape.is_anchor() {
-                let node = Node::new(shape, self.stream, place.position, Cycle::ZERO);
+            if !template.is_anchor() {
+                let node = Node::new(template, self.stream, place.position, Cycle::ZERO);
                 self.nodes[self.next_event / 2] = Node { role: node.role.as_use(), ..node };
             }
-            (self.next_event, place) = (self.next_event + if shape.is_anchor() { 1 } else { 2 }, next);
+            (self.next_event, place) = (self.next_event + if template.is_anchor() { 1 } else { 2 }, next);
         }
         (self.position, self.anchors.last.instructions) = (place.position, place.instructions);
         Ok(())

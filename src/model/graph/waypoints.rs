@@ -1,6 +1,6 @@
 //! Places in the stream from which a replay can start.
 
-use super::node::Shape;
+use super::node::Template;
 
 /// Nodes between two waypoints: more than an edge can reach.
 const SPACING: usize = 2048;
@@ -13,19 +13,19 @@ pub struct Waypoint {
 }
 
 impl Waypoint {
-    /// Also gives the shape of the node that is passed.
+    /// Also gives the template of the node that is passed.
     #[inline(always)]
-    pub fn after_node<'a>(self, stream: &[u32], shapes: &'a [u32]) -> Option<(Self, &'a Shape)> {
-        let (Self { position, instructions }, shape) = (self, Shape::at(shapes, *stream.get(self.position)?));
-        let next = match shape.is_anchor() {
-            true => Self { position: position + 1, instructions: instructions + u64::from(shape.content) },
-            false => Self { position: position + 2 + shape.write_backs(), instructions },
+    pub fn after_node<'a>(self, stream: &[u32], templates: &'a [u32]) -> Option<(Self, &'a Template)> {
+        let (Self { position, instructions }, template) = (self, Template::at(templates, *stream.get(self.position)?));
+        let next = match template.is_anchor() {
+            true => Self { position: position + 1, instructions: instructions + u64::from(template.content) },
+            false => Self { position: position + 2 + template.write_backs(), instructions },
         };
-        Some((next, shape))
+        Some((next, template))
     }
 }
 
-pub fn waypoints(stream: &[u32], shapes: &[u32]) -> Vec<Waypoint> {
-    let next = |place: &Waypoint| Some(place.after_node(stream, shapes)?.0);
+pub fn waypoints(stream: &[u32], templates: &[u32]) -> Vec<Waypoint> {
+    let next = |place: &Waypoint| Some(place.after_node(stream, templates)?.0);
     std::iter::successors(Some(Waypoint::default()), next).step_by(SPACING).collect()
 }

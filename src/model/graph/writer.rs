@@ -1,6 +1,6 @@
 //! Stores nodes as `record.rs` describes.
 
-use super::node::{ANCHOR, Edge, MAX_PER_NODE, RIVAL, Shape, USUAL_EDGES};
+use super::node::{ANCHOR, Edge, MAX_PER_NODE, RIVAL, Template, USUAL_EDGES};
 use crate::base::error::{Error, Result};
 use crate::base::units::VirtualLine;
 use crate::capture::TimedUop;
@@ -9,8 +9,8 @@ use crate::model::file::{Built, Totals};
 use crate::model::numbering::Numbering;
 use arrayvec::ArrayVec;
 
-/// Shapes are remembered by their hash alone, which bounds the builder's memory.
-const REMEMBERED_SHAPES: usize = 1 << 18;
+/// Templates are remembered by their hash alone, which bounds the builder's memory.
+const REMEMBERED_TEMPLATES: usize = 1 << 18;
 
 /// A request, with the prefetches and write-backs that go along with it.
 pub type Group = [(Role, VirtualLine)];
@@ -24,7 +24,7 @@ pub struct Timing {
 
 pub struct Writer {
     stream: Vec<u32>,
-    shapes: Vec<u32>,
+    templates: Vec<u32>,
     remembered: Vec<u32>,
     /// To an event that a machine has always left behind, so that it changes nothing.
     idle_edge: Edge,
@@ -50,8 +50,8 @@ impl Writer {
     pub fn new(reach: usize) -> Self {
         Self {
             stream: Vec::new(),
-            shapes: Vec::new(),
-            remembered: vec![0; REMEMBERED_SHAPES],
+            templates: Vec::new(),
+            remembered: vec![0; REMEMBERED_TEMPLATES],
             idle_edge: Edge { distance: reach as u16, delay: 0 },
             numbering: Numbering::default(),
             totals: Totals::default(),
@@ -94,24 +94,25 @@ impl Writer {
     fn node(&mut self, kind: u32, content: u32, timing: &Timing, prefetches: &[u8], write_backs: usize) {
         let usual = std::array::from_fn(|index| timing.edges.get(index).copied().unwrap_or(self.idle_edge));
         let further = timing.edges.get(USUAL_EDGES..).unwrap_or_default();
-        let shape = Shape::new(kind, [further.len(), prefetches.len(), write_backs], timing.delay, content, usual);
-        let start = self.shapes.len();
-        self.shapes.extend_from_slice(bytemuck::cast_slice(&[shape]));
-        self.shapes.extend_from_slice(bytemuck::cast_slice(further));
+        let template =
+            Template::new(kind, [further.len(), prefetches.len(), write_backs], timing.delay, content, usual);
+        let start = self.templates.len();
+        self.templates.extend_from_slice(bytemuck::cast_slice(&[template]));
+        self.templates.extend_from_slice(bytemuck::cast_slice(further));
         let pack = |steps: &[u8]| u32::from_le_bytes(std::array::from_fn(|byte| steps.get(byte).copied().unwrap_or(0)));
-        self.shapes.extend(prefetches.chunks(4).map(pack));
+        self.templates.extend(prefetches.chunks(4).map(pack));
         let place = self.share(start);
         self.stream.push(place);
         self.totals.nodes += 1;
     }
 
-    /// Takes the last shape back if an equal one is remembered. Returns the place of the one that stays.
+    /// Takes the last template back if an equal one is remembered. Returns the place of the one that stays.
     fn share(&mut self, start: usize) -> u32 {
-        let (earlier, shape) = self.shapes.split_at(start);
-        let hash = xxhash_rust::xxh3::xxh3_64(bytemuck::cast_slice(shape));
-        let place = &mut self.remembered[hash as usize % REMEMBERED_SHAPES];
-        if earlier[*place as usize..].starts_with(shape) {
-            self.shapes.truncate(start)
+        let (earlier, template) = self.templates.split_at(start);
+        let hash = xxhash_rust::xxh3::xxh3_64(bytemuck::cast_slice(template));
+        let place = &mut self.remembered[hash as usize % REMEMBERED_TEMPLATES];
+        if earlier[*place as usize..].starts_with(template) {
+            self.templates.truncate(start)
         } else {
             *place = start as u32
         }
@@ -119,11 +120,11 @@ impl Writer {
     }
 
     pub fn finish(self, program: &str, uops: u64, t0_cycles: u64) -> Result<Built> {
-        if u32::try_from(self.shapes.len()).is_err() {
+        if u32::try_from(self.templates.len()).is_err() {
             let cause = "a model may hold at most 16 GiB of distinct nodes";
             return Err(Error::input(program, cause, "cut the trace with `badco convert --count`"));
         }
         let (pages, ips) = self.numbering.finish(program)?;
-        Ok((Totals { pages, uops, t0_cycles, ..self.totals }, vec![self.stream, self.shapes, ips]))
+        Ok((Totals { pages, uops, t0_cycles, ..self.totals }, vec![self.stream, self.templates, ips]))
     }
 }

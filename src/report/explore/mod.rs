@@ -46,7 +46,7 @@ impl Findings {
 
 impl ExploreReport {
     pub fn new(explorer: &Explorer, findings: Findings, host: Host) -> Self {
-        Self { findings, shapes: explorer.shapes(), machine: explorer.base().clone(), host }
+        Self { findings, shapes: explorer.structures(), machine: explorer.base().clone(), host }
     }
 
     /// A row for each design, and a column for each key and for each core's CPI.

@@ -15,7 +15,7 @@ pub struct MemorySpeed {
 }
 
 #[derive(Serialize)]
-pub struct Traffic {
+pub struct UncoreReport {
     l2: CacheReport,
     llc: CacheReport,
     memory: MemoryReport,
@@ -99,7 +99,7 @@ impl CacheReport {
     }
 }
 
-impl Traffic {
+impl UncoreReport {
     /// `load` is the traffic, and the cycles, over which the use of memory is taken.
     pub fn new(counters: &Counters, instructions: u64, load: (&Counters, u64), speed: MemorySpeed) -> Self {
         let (memory, lines_per_cycle) =

@@ -16,7 +16,7 @@ use crate::engine::{Engine, Measurement, StopRule};
 use crate::stats::metrics::Metric;
 use crate::study::mix::{Mix, MixResult};
 use crate::uncore::{BeladyBound, Counters, MeshFigures};
-use counters::{MemorySpeed, Traffic};
+use counters::{MemorySpeed, UncoreReport};
 use intervals::{Interval, interval_table, intervals};
 use programs::{ProgramSummary, summarise, summary_table};
 use repeats::Repeats;
@@ -61,7 +61,7 @@ struct CoreReport {
     /// In CPI, as its model showed it when it was built.
     model_error: Option<f64>,
     #[serde(flatten)]
-    traffic: Traffic,
+    traffic: UncoreReport,
 }
 
 /// The cores' measured windows, added up. The cycles and the bus are from the start of the first
@@ -72,7 +72,7 @@ struct Total {
     cycles: u64,
     ipc: f64,
     #[serde(flatten)]
-    traffic: Traffic,
+    traffic: UncoreReport,
     llc_occupancy: f64,
     llc_selector: Option<f64>,
     llc_shares: Option<Vec<usize>>,
@@ -118,7 +118,7 @@ impl RunReport {
             let (program, ipc) = (&mix.programs[mix.placement[id]], measured.ipc());
             let solo_ipc = solo_ipcs.as_ref().map(|ipcs| ipcs[id]);
             let (speedup, traffic) =
-                (solo_ipc.map(|solo| ipc / solo), Traffic::new(counters, instructions, (counters, cycles), speed));
+                (solo_ipc.map(|solo| ipc / solo), UncoreReport::new(counters, instructions, (counters, cycles), speed));
             CoreReport {
                 program: program.name.clone(),
                 warmup: program.warmup,
@@ -139,7 +139,12 @@ impl RunReport {
             instructions,
             cycles: outcome.measured_cycles,
             ipc: cores.iter().map(|core| core.ipc).sum(),
-            traffic: Traffic::new(&measured, instructions, (&outcome.measured_traffic, outcome.measured_cycles), speed),
+            traffic: UncoreReport::new(
+                &measured,
+                instructions,
+                (&outcome.measured_traffic, outcome.measured_cycles),
+                speed,
+            ),
             llc_occupancy: outcome.shared.llc_occupancy,
             llc_selector: outcome.shared.llc_selector,
             llc_shares: outcome.shared.llc_shares.clone(),
@@ -193,7 +198,7 @@ impl RunReport {
     }
 
     fn core_table(&self) -> String {
-        let cells = |traffic: &Traffic| {
+        let cells = |traffic: &UncoreReport| {
             traffic.columns(&self.machine.uncore).into_iter().map(|(_, cell)| cell).collect::<Vec<_>>()
         };
         let mut header = vec!["core", "program", "instructions", "IPC", "solo IPC", "speedup", "restarts"];

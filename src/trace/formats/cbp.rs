@@ -92,12 +92,12 @@ impl Dialect {
             .filter(|&ip| ip != 0 && ip % 4 == 0)
             .ok_or(Fault::Invalid("its address is not that of an Arm instruction"))?;
         let class = byte(bytes, if is_cbp { 11 } else { 8 }, "its class is unknown")?;
-        let mut instruction = Instruction { shape: shape_of(ip, class), ..Instruction::default() };
-        let Instruction { shape, loads, stores } = &mut instruction;
+        let mut instruction = Instruction { code: code_of(ip, class), ..Instruction::default() };
+        let Instruction { code, loads, stores } = &mut instruction;
         let mut updates_base = false;
         if let 1 | 2 = class {
             let (slots, size) =
-                if class == 1 { (&mut *loads, &mut shape.load_size) } else { (&mut *stores, &mut shape.store_size) };
+                if class == 1 { (&mut *loads, &mut code.load_size) } else { (&mut *stores, &mut code.store_size) };
             (slots[0], *size) = (word(bytes)?, byte(bytes, u8::MAX, "")?);
             if is_cbp {
                 updates_base = byte(bytes, 1, "its base-update flag is neither 0 nor 1")? == 1;
@@ -106,8 +106,8 @@ impl Dialect {
                 byte(bytes, 1, "its register-offset flag is neither 0 nor 1")?;
             }
         }
-        shape.taken = shape.is_branch() && byte(bytes, 1, "its taken flag is neither 0 nor 1")? == 1;
-        if shape.taken {
+        code.taken = code.is_branch() && byte(bytes, 1, "its taken flag is neither 0 nor 1")? == 1;
+        if code.taken {
             word(bytes)?;
         }
         let (inputs, outputs) = (registers(bytes)?, registers(bytes)?);
@@ -115,20 +115,20 @@ impl Dialect {
         if !is_cbp {
             if let 1 | 2 = class {
                 let (access, size) = match class {
-                    1 => (cvp::load(loads[0], inputs, &written), &mut shape.load_size),
-                    _ => (values.store(stores[0], shape.store_size, inputs, &written), &mut shape.store_size),
+                    1 => (cvp::load(loads[0], inputs, &written), &mut code.load_size),
+                    _ => (values.store(stores[0], code.store_size, inputs, &written), &mut code.store_size),
                 };
                 (updates_base, *size) = (access.updates_base, size.saturating_mul(access.registers));
             }
-            shape.branch = infer_call(shape.branch, inputs, outputs);
+            code.branch = infer_call(code.branch, inputs, outputs);
             values.write(&written);
         }
-        add_operands(shape, inputs, outputs, updates_base);
+        add_operands(code, inputs, outputs, updates_base);
         Ok(instruction)
     }
 }
 
-fn shape_of(ip: u64, class: u8) -> Shape {
+fn code_of(ip: u64, class: u8) -> StaticInst {
     use BranchKind::*;
     let operation = match class {
         1 | 2 => OpClass::Move,
@@ -139,15 +139,15 @@ fn shape_of(ip: u64, class: u8) -> Shape {
     let branches =
         [(3, Conditional), (4, DirectJump), (5, IndirectJump), (9, DirectCall), (10, IndirectCall), (11, Return)];
     let branch = branches.into_iter().find(|&(number, _)| number == class).map_or(NotABranch, |(_, kind)| kind);
-    Shape { ip, class: operation, branch, marked_as_branch: branch != NotABranch, ..Shape::default() }
+    StaticInst { ip, class: operation, branch, marked_as_branch: branch != NotABranch, ..StaticInst::default() }
 }
 
 /// An updated base is the one register that an access both reads and writes.
-fn add_operands(shape: &mut Shape, inputs: &[u8], outputs: &[u8], updates_base: bool) {
-    inputs.iter().copied().filter_map(renumber).for_each(|register| add_register(&mut shape.sources, register));
-    outputs.iter().copied().filter_map(renumber).for_each(|register| add_register(&mut shape.destinations, register));
+fn add_operands(code: &mut StaticInst, inputs: &[u8], outputs: &[u8], updates_base: bool) {
+    inputs.iter().copied().filter_map(renumber).for_each(|register| add_register(&mut code.sources, register));
+    outputs.iter().copied().filter_map(renumber).for_each(|register| add_register(&mut code.destinations, register));
     if updates_base {
-        shape.stepped = mask_of(&shape.destinations, |register| shape.sources.contains(&register));
+        code.stepped = mask_of(&code.destinations, |register| code.sources.contains(&register));
     }
 }
 
@@ -245,10 +245,10 @@ mod tests {
     fn both_dialects_give_the_same_instructions_and_are_told_apart() {
         let [cbp, cvp] = Dialect::BOTH.map(|dialect| read(sample(dialect), dialect).unwrap());
         assert_eq!(cbp, cvp);
-        assert_eq!((cbp[0].loads[0], cbp[0].shape.load_size, cbp[0].shape.stepped), (0x8000, 8, 0b10));
-        assert_eq!((cbp[1].stores[0], &cbp[1].shape.sources[..2]), (0x8000, &[FIRST_ARM + 1, STACK_POINTER][..]));
-        assert_eq!([cbp[2].shape.branch, cbp[3].shape.branch], [BranchKind::DirectCall, BranchKind::Return]);
-        assert_eq!(cbp[4].shape.class, OpClass::Float);
+        assert_eq!((cbp[0].loads[0], cbp[0].code.load_size, cbp[0].code.stepped), (0x8000, 8, 0b10));
+        assert_eq!((cbp[1].stores[0], &cbp[1].code.sources[..2]), (0x8000, &[FIRST_ARM + 1, STACK_POINTER][..]));
+        assert_eq!([cbp[2].code.branch, cbp[3].code.branch], [BranchKind::DirectCall, BranchKind::Return]);
+        assert_eq!(cbp[4].code.class, OpClass::Float);
         for written in Dialect::BOTH {
             assert_eq!(
                 Dialect::BOTH.map(|dialect| dialect.explains(&sample(written))),

@@ -52,16 +52,16 @@ impl Layout {
     #[inline(always)]
     fn decode(&self, record: &[u8]) -> Instruction {
         let mut instruction = Instruction::default();
-        let shape = &mut instruction.shape;
-        (shape.ip, shape.marked_as_branch, shape.taken) = (word(record, 0), record[8] == 1, record[9] == 1);
+        let code = &mut instruction.code;
+        (code.ip, code.marked_as_branch, code.taken) = (word(record, 0), record[8] == 1, record[9] == 1);
         let (destinations, rest) = record[DESTINATIONS_AT..].split_at(self.destinations);
-        shape.destinations[..self.destinations].copy_from_slice(destinations);
-        shape.sources[..SOURCES].copy_from_slice(&rest[..SOURCES]);
+        code.destinations[..self.destinations].copy_from_slice(destinations);
+        code.sources[..SOURCES].copy_from_slice(&rest[..SOURCES]);
         if let Some(at) = self.address_spaces_at {
-            shape.address_spaces = [record[at], record[at + 1]];
+            code.address_spaces = [record[at], record[at + 1]];
         }
         if holds(destinations, INSTRUCTION_POINTER) {
-            shape.branch = branch_kind(&rest[..SOURCES], destinations);
+            code.branch = branch_kind(&rest[..SOURCES], destinations);
         }
         let address = |slot: usize| word(record, self.stores_at + 8 * slot);
         instruction.stores = std::array::from_fn(|slot| if slot < self.destinations { address(slot) } else { 0 });
@@ -71,18 +71,18 @@ impl Layout {
 
     /// Appends the instruction's record. Returns false if some operand found no room in it.
     pub fn encode(&self, instruction: &Instruction, bytes: &mut Vec<u8>) -> bool {
-        let shape = &with_branch_registers(instruction.shape);
+        let code = &with_branch_registers(instruction.code);
         let start = bytes.len();
         bytes.resize(start + self.bytes, 0);
         let record = &mut bytes[start..];
-        record[..8].copy_from_slice(&shape.ip.to_le_bytes());
-        (record[8], record[9]) = (shape.marked_as_branch.into(), shape.taken.into());
+        record[..8].copy_from_slice(&code.ip.to_le_bytes());
+        (record[8], record[9]) = (code.marked_as_branch.into(), code.taken.into());
         let (destinations, rest) = record[DESTINATIONS_AT..].split_at_mut(self.destinations);
         let mut addresses = [0; 8];
         let (stores, loads) = addresses.split_at_mut(self.destinations);
         let fits = [
-            fill(destinations, &shape.destinations),
-            fill(&mut rest[..SOURCES], &shape.sources),
+            fill(destinations, &code.destinations),
+            fill(&mut rest[..SOURCES], &code.sources),
             fill(stores, &instruction.stores),
             fill(&mut loads[..SOURCES], &instruction.loads),
         ];
@@ -90,7 +90,7 @@ impl Layout {
             record[self.stores_at + 8 * slot..][..8].copy_from_slice(&address.to_le_bytes());
         }
         if let Some(at) = self.address_spaces_at {
-            record[at..at + 2].copy_from_slice(&shape.address_spaces);
+            record[at..at + 2].copy_from_slice(&code.address_spaces);
         }
         !fits.contains(&false)
     }
@@ -109,28 +109,28 @@ fn fill<T: Copy + Default + PartialEq>(slots: &mut [T], operands: &[T]) -> bool 
 }
 
 /// Gives a branch from another format the special registers that say its kind, in the first slots.
-fn with_branch_registers(shape: Shape) -> Shape {
+fn with_branch_registers(code: StaticInst) -> StaticInst {
     const IP: Register = INSTRUCTION_POINTER;
     /// Stands for a target that comes from no register.
     const TARGET: Register = 27;
-    if !shape.is_branch() || shape.destinations.contains(&IP) {
-        return shape;
+    if !code.is_branch() || code.destinations.contains(&IP) {
+        return code;
     }
     let ordinary = |register: &Register| ![STACK_POINTER, FLAGS].contains(register);
-    let target = occupied(&shape.sources).find(ordinary).unwrap_or(TARGET);
-    let (sources, destinations): (&[Register], &[Register]) = match shape.branch {
+    let target = occupied(&code.sources).find(ordinary).unwrap_or(TARGET);
+    let (sources, destinations): (&[Register], &[Register]) = match code.branch {
         BranchKind::DirectJump => (&[], &[IP]),
         BranchKind::IndirectJump => (&[target], &[IP]),
         BranchKind::DirectCall => (&[STACK_POINTER, IP], &[IP, STACK_POINTER]),
         BranchKind::IndirectCall => (&[STACK_POINTER, IP, target], &[IP, STACK_POINTER]),
         BranchKind::Return => (&[STACK_POINTER], &[IP, STACK_POINTER]),
-        _ => (&[IP, if target == TARGET || shape.sources.contains(&FLAGS) { FLAGS } else { target }], &[IP]),
+        _ => (&[IP, if target == TARGET || code.sources.contains(&FLAGS) { FLAGS } else { target }], &[IP]),
     };
-    let is_direct = matches!(shape.branch, BranchKind::DirectJump | BranchKind::DirectCall);
-    let mut marked = Shape { sources: [0; 8], destinations: [0; 4], ..shape };
-    let own_sources = occupied(&shape.sources).filter(|register| ordinary(register) && !is_direct);
+    let is_direct = matches!(code.branch, BranchKind::DirectJump | BranchKind::DirectCall);
+    let mut marked = StaticInst { sources: [0; 8], destinations: [0; 4], ..code };
+    let own_sources = occupied(&code.sources).filter(|register| ordinary(register) && !is_direct);
     sources.iter().copied().chain(own_sources).for_each(|register| add_register(&mut marked.sources, register));
-    let own_destinations = occupied(&shape.destinations).filter(ordinary);
+    let own_destinations = occupied(&code.destinations).filter(ordinary);
     destinations
         .iter()
         .copied()
@@ -241,16 +241,16 @@ mod tests {
     fn a_branch_from_another_format_keeps_its_kind() {
         for branch in &BranchKind::ALL[..7] {
             for source in [0, 3, STACK_POINTER, FLAGS] {
-                let shape = Shape {
+                let code = StaticInst {
                     ip: 1,
                     branch: *branch,
                     sources: [source, 0, 0, 0, 0, 0, 0, 0],
                     destinations: [source, 40, 41, 0],
-                    ..Shape::default()
+                    ..StaticInst::default()
                 };
                 let mut record = Vec::new();
-                CHAMPSIM.encode(&Instruction { shape, ..Instruction::default() }, &mut record);
-                assert_eq!(CHAMPSIM.decode(&record).shape.branch, *branch, "{source}");
+                CHAMPSIM.encode(&Instruction { code, ..Instruction::default() }, &mut record);
+                assert_eq!(CHAMPSIM.decode(&record).code.branch, *branch, "{source}");
             }
         }
     }
@@ -260,7 +260,7 @@ mod tests {
         let mut record = [0; 96];
         (record[0], record[13], record[14], record[48], record[56], record[89]) = (1, 2, 3, 4, 5, 6);
         let instruction = CLOUDSUITE.decode(&record);
-        assert_eq!((instruction.shape.destinations, instruction.shape.sources[0]), ([0, 0, 0, 2], 3));
+        assert_eq!((instruction.code.destinations, instruction.code.sources[0]), ([0, 0, 0, 2], 3));
         assert_eq!((instruction.stores, instruction.loads), ([0, 0, 0, 4], [5, 0, 0, 0]));
         let mut written = Vec::new();
         assert!(CLOUDSUITE.encode(&instruction, &mut written));

@@ -25,7 +25,7 @@ const NEAR_OWN_LAST: u8 = 2;
 const NEAR_LATEST: u8 = 3;
 
 /// A shape, and a bit for each of its address slots in use: four loads, then four stores.
-type Key = (Shape, u8);
+type Key = (StaticInst, u8);
 
 /// The past of one address slot of one shape.
 #[derive(Debug, Clone, Copy, Default)]
@@ -83,16 +83,16 @@ impl History {
     }
 }
 
-fn encode_entry((shape, slots): &Key, previous_ip: u64, bytes: &mut Vec<u8>) {
-    bytes.extend(shape.ip.wrapping_sub(previous_ip).to_le_bytes());
+fn encode_entry((code, slots): &Key, previous_ip: u64, bytes: &mut Vec<u8>) {
+    bytes.extend(code.ip.wrapping_sub(previous_ip).to_le_bytes());
     bytes.extend([
-        shape.class as u8,
-        shape.branch as u8,
-        shape.taken.into(),
-        shape.stepped << 1 | u8::from(shape.marked_as_branch),
+        code.class as u8,
+        code.branch as u8,
+        code.taken.into(),
+        code.stepped << 1 | u8::from(code.marked_as_branch),
     ]);
-    bytes.extend(shape.sources.iter().chain(&shape.destinations).chain(&shape.address_spaces));
-    bytes.extend([shape.data_sources, shape.load_size, shape.store_size, *slots]);
+    bytes.extend(code.sources.iter().chain(&code.destinations).chain(&code.address_spaces));
+    bytes.extend([code.data_sources, code.load_size, code.store_size, *slots]);
 }
 
 fn decode_entry(bytes: &[u8], previous_ip: u64) -> Option<Key> {
@@ -101,7 +101,7 @@ fn decode_entry(bytes: &[u8], previous_ip: u64) -> Option<Key> {
     let (&sources, rest) = rest.split_first_chunk()?;
     let (&destinations, rest) = rest.split_first_chunk()?;
     let &[space_0, space_1, data_sources, load_size, store_size, slots] = rest.first_chunk()?;
-    let shape = Shape {
+    let code = StaticInst {
         ip: previous_ip.wrapping_add(u64::from_le_bytes(*ip)),
         class: *OpClass::ALL.get(usize::from(class))?,
         branch: *BranchKind::ALL.get(usize::from(branch))?,
@@ -115,7 +115,7 @@ fn decode_entry(bytes: &[u8], previous_ip: u64) -> Option<Key> {
         store_size,
         address_spaces: [space_0, space_1],
     };
-    Some((shape, slots))
+    Some((code, slots))
 }
 
 #[derive(Default)]
@@ -141,7 +141,7 @@ impl BlockEncoder {
         }
         let addresses: [u64; 8] = bytemuck::cast([instruction.loads, instruction.stores]);
         let slots = addresses.iter().rev().fold(0, |slots, &address| slots << 1 | u8::from(address != 0));
-        let entry = self.push_key((instruction.shape, slots));
+        let entry = self.push_key((instruction.code, slots));
         for (site, address) in self.history.entries[entry].sites.clone().zip(occupied(&addresses)) {
             self.push_address(site, address);
         }
@@ -266,7 +266,7 @@ impl BlockDecoder {
         // Instructions are completed in place: copying one just after it was put together would stall the host.
         let first = batch.len();
         batch.resize(first + count as usize, Instruction::default());
-        for Instruction { shape, loads, stores } in &mut batch[first..] {
+        for Instruction { code, loads, stores } in &mut batch[first..] {
             let expected = self.history.expected();
             if self.run == 0 {
                 let index = varint::take_relative(&mut flow, expected as u64)? as usize;
@@ -278,7 +278,7 @@ impl BlockDecoder {
             }
             let entry = self.history.entries.get(self.history.current)?;
             let mut slots = entry.key.1;
-            *shape = entry.key.0;
+            *code = entry.key.0;
             for site in entry.sites.clone() {
                 let code = varint::take_byte(&mut codes)?;
                 let guess = *self.history.guesses(site).get(usize::from(code))?;

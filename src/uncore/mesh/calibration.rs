@@ -19,7 +19,7 @@ const PACKETS_PER_POINT: f64 = 10_000.0;
 
 /// Uniform random traffic.
 #[derive(Debug, Clone, Copy)]
-pub struct Traffic<'a> {
+pub struct UniformTraffic<'a> {
     pub flits_per_tile: f64,
     /// Each packet has one of these lengths.
     pub lengths: &'a [u16],
@@ -40,7 +40,7 @@ impl Curve {
 
     /// The delay is what the fast mesh's own ports leave unexplained.
     fn measure(config: &MeshConfig, flits: u16) -> Self {
-        let traffic = |flits_per_tile: f64| Traffic {
+        let traffic = |flits_per_tile: f64| UniformTraffic {
             flits_per_tile,
             lengths: std::slice::from_ref(&flits),
             packets: PACKETS_PER_POINT,
@@ -63,7 +63,7 @@ impl Curve {
     }
 }
 
-impl Traffic<'_> {
+impl UniformTraffic<'_> {
     pub(super) fn through(self, config: &MeshConfig, mut network: Network<Cycle>) -> Delivered {
         let (grid, mut generator) = (Grid::new(config), Generator::seed_from_u64(self.seed));
         let chance = self.flits_per_tile * self.lengths.len() as f64 / f64::from(self.lengths.iter().sum::<u16>());

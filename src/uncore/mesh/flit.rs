@@ -17,7 +17,7 @@ const PORTS: usize = 5;
 
 /// A virtual channel of an input: a router, and a bit of its masks.
 #[derive(Debug, Clone, Copy)]
-struct Lane {
+struct VirtualChannel {
     tile: u16,
     bit: u8,
 }
@@ -28,7 +28,7 @@ struct Channel {
     packet: u32,
     output: u8,
     /// The lane that the packet has in the next router.
-    next: Option<Lane>,
+    next: Option<VirtualChannel>,
     unsent: u16,
     present: u8,
     /// Those present, those on their way, and those whose credit is not back yet.
@@ -50,7 +50,7 @@ struct Source {
     /// Each with the cycle in which it was sent.
     packets: VecDeque<(Cycle, u32)>,
     /// The first one's lane, and its flits that are still here.
-    sending: Option<(Lane, u16)>,
+    sending: Option<(VirtualChannel, u16)>,
 }
 
 pub struct FlitMesh<T> {
@@ -61,9 +61,9 @@ pub struct FlitMesh<T> {
     sources: Vec<Source>,
     packets: Vec<Flight<T>>,
     unused: Vec<u32>,
-    on_links: VecDeque<(Cycle, Lane)>,
+    on_links: VecDeque<(Cycle, VirtualChannel)>,
     /// Lanes that a flit has left in this cycle.
-    credits: Vec<Lane>,
+    credits: Vec<VirtualChannel>,
     next_event: Cycle,
 }
 
@@ -128,7 +128,7 @@ impl<T: Copy> FlitMesh<T> {
     }
 
     #[inline(always)]
-    fn channel(&mut self, Lane { tile, bit }: Lane) -> &mut Channel {
+    fn channel(&mut self, VirtualChannel { tile, bit }: VirtualChannel) -> &mut Channel {
         &mut self.channels[usize::from(tile) * PORTS * self.config.virtual_channels as usize + usize::from(bit)]
     }
 
@@ -138,18 +138,18 @@ impl<T: Copy> FlitMesh<T> {
     }
 
     #[inline(always)]
-    fn land(&mut self, lane: Lane) {
+    fn land(&mut self, lane: VirtualChannel) {
         self.channel(lane).present += 1;
         self.routers[usize::from(lane.tile)].holding |= 1 << lane.bit;
     }
 
     #[inline(always)]
-    fn free_lane(&self, tile: usize, port: usize) -> Option<Lane> {
+    fn free_lane(&self, tile: usize, port: usize) -> Option<VirtualChannel> {
         let free = self.lanes_of(port) & !self.routers[tile].taken;
-        (free != 0).then(|| Lane { tile: tile as u16, bit: free.trailing_zeros() as u8 })
+        (free != 0).then(|| VirtualChannel { tile: tile as u16, bit: free.trailing_zeros() as u8 })
     }
 
-    fn claim(&mut self, lane: Lane, packet: u32) {
+    fn claim(&mut self, lane: VirtualChannel, packet: u32) {
         let flight = &self.packets[packet as usize];
         let (here, there) = (self.grid.place(lane.tile), self.grid.place(flight.to));
         let towards =
@@ -178,7 +178,7 @@ impl<T: Copy> FlitMesh<T> {
     /// The lane of the next router that this one's first flit could enter now. The local output
     /// always takes a flit, and has none.
     #[inline(always)]
-    fn way_on(&mut self, lane: Lane) -> Option<(usize, Option<Lane>)> {
+    fn way_on(&mut self, lane: VirtualChannel) -> Option<(usize, Option<VirtualChannel>)> {
         let (Channel { output, next, .. }, tile, columns) =
             (*self.channel(lane), usize::from(lane.tile), self.grid.columns as isize);
         let next = match (usize::from(output), next) {
@@ -197,8 +197,10 @@ impl<T: Copy> FlitMesh<T> {
         for (input, offer) in offers.iter_mut().enumerate() {
             let mut holding = self.routers[tile].holding & self.lanes_of(input);
             while holding != 0 && offer.is_none() {
-                let lane =
-                    Lane { tile: tile as u16, bit: in_turn(holding, self.routers[tile].input_turns[input]) as u8 };
+                let lane = VirtualChannel {
+                    tile: tile as u16,
+                    bit: in_turn(holding, self.routers[tile].input_turns[input]) as u8,
+                };
                 holding ^= 1 << lane.bit;
                 *offer = self
                     .way_on(lane)
@@ -216,7 +218,13 @@ impl<T: Copy> FlitMesh<T> {
     }
 
     #[inline(always)]
-    fn forward(&mut self, now: Cycle, lane: Lane, next: Option<Lane>, deliver: &mut impl FnMut(Flight<T>)) {
+    fn forward(
+        &mut self,
+        now: Cycle,
+        lane: VirtualChannel,
+        next: Option<VirtualChannel>,
+        deliver: &mut impl FnMut(Flight<T>),
+    ) {
         let channel = self.channel(lane);
         let (before, Channel { packet, unsent, present, .. }) = (std::mem::replace(&mut channel.next, next), *channel);
         (channel.unsent, channel.present) = (unsent - 1, present - 1);

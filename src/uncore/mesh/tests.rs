@@ -1,4 +1,4 @@
-use super::calibration::{Delivered, Traffic};
+use super::calibration::{Delivered, UniformTraffic};
 use super::*;
 use crate::testing::machine;
 use proptest::prelude::*;
@@ -11,7 +11,7 @@ fn config(side: u32, model: MeshModel) -> MeshConfig {
 
 /// The seed is not the calibration's.
 fn uniform(config: MeshConfig, flits_per_tile: f64, lengths: &[u16]) -> Delivered {
-    Traffic { flits_per_tile, lengths, packets: 40_000.0, seed: 7 }.through(&config, network(&config))
+    UniformTraffic { flits_per_tile, lengths, packets: 40_000.0, seed: 7 }.through(&config, network(&config))
 }
 
 /// Runs until the mesh is empty. `send` is called in each of the first `cycles`.

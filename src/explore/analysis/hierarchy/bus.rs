@@ -10,14 +10,14 @@ use std::collections::VecDeque;
 const OVERTAKEN_PER_MSHR: usize = 3;
 
 struct Turn {
-    /// On the first anchor.
+    /// On the first corner.
     arrival: i64,
     ready: Stamp,
     end: Stamp,
 }
 
-/// Transfers take their turns in one order on all anchors, that of their arrivals on the first. If each
-/// anchor had its own, a path on one need not be a path on another, and stacks would be no lower bounds.
+/// Transfers take their turns in one order on all corners, that of their arrivals on the first. If each
+/// corner had its own, a path on one need not be a path on another, and stacks would be no lower bounds.
 pub struct Bus {
     turns: VecDeque<Turn>,
     max_turns: usize,

@@ -3,9 +3,9 @@
 pub mod bus;
 pub mod mshrs;
 
-use super::anchors::ANCHORS;
 use super::block::Request;
 use super::contents::{Contents, Line};
+use super::corners::CORNERS;
 use super::events::Part;
 use super::paths::Paths;
 use super::stamp::Stamp;
@@ -52,8 +52,8 @@ pub struct Hierarchy {
     is_crowded: bool,
     demand_misses: u64,
     transfers: [u64; 2],
-    /// By anchor, of all reads.
-    bus_waits: [i64; ANCHORS],
+    /// By corner, of all reads.
+    bus_waits: [i64; CORNERS],
 }
 
 impl Level {
@@ -92,7 +92,7 @@ impl Hierarchy {
         done
     }
 
-    /// Nobody waits for it, but it may take a turn of the bus, which is due in the cycle `due` of the first anchor.
+    /// Nobody waits for it, but it may take a turn of the bus, which is due in the cycle `due` of the first corner.
     pub fn write_back(&mut self, level: usize, access: &Access, ready: Stamp, due: i64, paths: &mut Paths) {
         match self.levels.get_mut(level).map(|cache| cache.contents.write(access)) {
             Some(Some(line)) => self.write_back(level + 1, &Access { line, ..*access }, ready, due, paths),
@@ -117,7 +117,7 @@ impl Hierarchy {
         cache.mshrs.hold(start, done, !is_prefetch && access.kind != AccessKind::Walk);
         cache.fills.push(done);
         let line = Line { dirty: false, unused_prefetch: is_prefetch, fill: cache.fills.count as u32 };
-        // An edge from the fill to its victim would make later reads wait for that fill on every anchor.
+        // An edge from the fill to its victim would make later reads wait for that fill on every corner.
         if let Some(line) = cache.contents.install(access, line) {
             self.write_back(
                 level + 1,
@@ -145,8 +145,8 @@ impl Hierarchy {
         self.levels.iter().map(|level| level.contents.dirty_lines()).max().unwrap_or(0)
     }
 
-    /// Since the last call; and on each anchor, the cycles that reads waited for the bus.
-    pub fn take_flow(&mut self) -> (Flow, [i64; ANCHORS]) {
+    /// Since the last call; and on each corner, the cycles that reads waited for the bus.
+    pub fn take_flow(&mut self) -> (Flow, [i64; CORNERS]) {
         let [reads, writes] = std::mem::take(&mut self.transfers).map(|count| count as f32);
         let demand_misses = std::mem::take(&mut self.demand_misses) as f32;
         (Flow { demand_misses, reads, writes }, std::mem::take(&mut self.bus_waits))
@@ -182,8 +182,8 @@ fn read(hierarchy: &mut Hierarchy, level: usize, access: &Access, mut at: Stamp,
 fn transfer(hierarchy: &mut Hierarchy, is_write: bool, ready: Stamp, due: i64, paths: &mut Paths) -> Stamp {
     let (start, end) = hierarchy.bus.transfer(due, ready, paths);
     hierarchy.transfers[usize::from(is_write)] += 1;
-    for (anchor, wait) in hierarchy.bus_waits.iter_mut().enumerate().filter(|_| !is_write) {
-        *wait += start.time(anchor) - ready.time(anchor);
+    for (corner, wait) in hierarchy.bus_waits.iter_mut().enumerate().filter(|_| !is_write) {
+        *wait += start.time(corner) - ready.time(corner);
     }
     end
 }

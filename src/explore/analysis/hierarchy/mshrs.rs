@@ -1,12 +1,12 @@
 //! The MSHRs of an L2 or the LLC in the graph. Misses come in program order, which is not that of time: a
-//! load's page walk, say, overtakes the older loads that still wait for theirs. The first anchor tells which do.
+//! load's page walk, say, overtakes the older loads that still wait for theirs. The first corner tells which do.
 
 use crate::base::collections::masked::Ring;
 use crate::base::history::Moment;
 use crate::cache::AccessKind;
 use crate::explore::analysis::stamp::{Pool, Stamp};
 
-/// A miss on the first anchor.
+/// A miss on the first corner.
 #[derive(Debug, Clone, Copy, Default)]
 struct Flight {
     start: i64,

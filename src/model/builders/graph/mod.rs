@@ -10,7 +10,7 @@ use crate::base::history::{History, Moment};
 use crate::base::units::VirtualLine;
 use crate::capture::TimedUop;
 use crate::config::{CoreConfig, Order};
-use crate::detailed::{self, FrontendShape, Role, StoreQueue, Unit, Uop};
+use crate::detailed::{self, FrontendSizes, Role, StoreQueue, Unit, Uop};
 use crate::model::file::Built;
 use backlog::Backlog;
 use reducer::{Reducer, Resource};
@@ -18,7 +18,7 @@ use scenarios::{HORIZON, Stamp};
 
 pub struct Builder {
     core: CoreConfig,
-    frontend: FrontendShape,
+    frontend: FrontendSizes,
     reducer: Reducer,
     /// Fetch runs ahead, as it does in the core.
     backlog: Backlog,
@@ -48,7 +48,7 @@ impl Builder {
         let sizes = core.pipeline;
         Self {
             core: core.clone(),
-            frontend: FrontendShape::of(core),
+            frontend: FrontendSizes::of(core),
             reducer: Reducer::new(crate::model::graph::reach(sizes.rob)),
             backlog: Backlog::default(),
             fetch_line: Some(VirtualLine(u64::MAX)),

@@ -1,6 +1,6 @@
 //! Turns moments of the timeline into nodes, each with the few edges that explain its time.
 
-use super::scenarios::{LABEL_BITS, Lanes, Latencies, SCENARIOS, Stamp};
+use super::scenarios::{LABEL_BITS, PerScenario, SCENARIOS, ScenarioLatencies, Stamp};
 use crate::base::error::Result;
 use crate::base::history::Moment;
 use crate::base::units::VirtualLine;
@@ -21,7 +21,7 @@ const MAX_EDGES: usize = 6;
 
 /// The last request for a line or a page, for the accesses that may have to wait for it.
 #[derive(Debug, Clone, Copy, Default)]
-struct Recent {
+struct LastRequest {
     key: u64,
     /// The first event of the node that makes the request, and of the last of its rivals.
     owner: u64,
@@ -60,10 +60,10 @@ pub struct Reducer {
     events: Vec<Stamp>,
     next_event: u64,
     reach: u64,
-    anchor: Lanes,
+    anchor: PerScenario,
     anchor_event: u64,
-    recent: Vec<Recent>,
-    latencies: Latencies,
+    recent: Vec<LastRequest>,
+    latencies: ScenarioLatencies,
     writer: Writer,
 }
 
@@ -73,10 +73,10 @@ impl Reducer {
             events: vec![Stamp::default(); LABELS as usize],
             next_event: 1,
             reach: reach as u64,
-            anchor: Lanes::default(),
+            anchor: PerScenario::default(),
             anchor_event: 0,
-            recent: vec![Recent::default(); RECENT_SLOTS],
-            latencies: Latencies::default(),
+            recent: vec![LastRequest::default(); RECENT_SLOTS],
+            latencies: ScenarioLatencies::default(),
             writer: Writer::new(reach),
         }
     }
@@ -113,7 +113,7 @@ impl Reducer {
         if let Some((Role::DtlbWalk, _)) = requests.first() {
             let page = Resource::Translation(VirtualLine::containing(uop.notes.address));
             self.recent[page.slot()] =
-                Recent { key: page.key(), owner: first, latest: first, nodes: (self.next_event - first) / 2 };
+                LastRequest { key: page.key(), owner: first, latest: first, nodes: (self.next_event - first) / 2 };
         }
         times
     }
@@ -151,7 +151,7 @@ impl Reducer {
     }
 
     #[inline(always)]
-    fn define(&mut self, times: Lanes) -> Stamp {
+    fn define(&mut self, times: PerScenario) -> Stamp {
         let stamp = Stamp::new(times, self.next_event);
         self.events[(self.next_event % LABELS) as usize] = stamp;
         self.next_event += 1;
@@ -161,11 +161,11 @@ impl Reducer {
     /// The next node asks for the resource.
     fn remember(&mut self, resource: Resource) {
         let node = self.next_event;
-        self.recent[resource.slot()] = Recent { key: resource.key(), owner: node, latest: node, nodes: 1 };
+        self.recent[resource.slot()] = LastRequest { key: resource.key(), owner: node, latest: node, nodes: 1 };
     }
 
     #[inline(always)]
-    fn find(&self, resource: Resource) -> Option<Recent> {
+    fn find(&self, resource: Resource) -> Option<LastRequest> {
         Some(self.recent[resource.slot()])
             .filter(|recent| recent.key == resource.key() && self.next_event - recent.owner < self.reach)
     }
@@ -173,7 +173,7 @@ impl Reducer {
     /// When an access that hit in T0 has the resource, which may still be on its way: a delayed hit.
     #[inline(always)]
     pub fn wait_for(&mut self, uop: &TimedUop, resource: Resource, mut ready: Stamp) -> Stamp {
-        let Some(Recent { owner, latest, nodes, .. }) = self.find(resource) else { return ready };
+        let Some(LastRequest { owner, latest, nodes, .. }) = self.find(resource) else { return ready };
         let head_start = self.event(latest).times().zip(ready.times(), |asked, ready| (asked - ready).max(0));
         if head_start.fold(0, i32::max) < WORTH_A_RIVAL {
             return ready.max(self.event(latest + 2 * nodes - 1));
@@ -196,8 +196,9 @@ impl Reducer {
     #[inline(always)]
     fn fit(&self, moment: Stamp) -> Timing {
         let target = moment.times();
-        let error =
-            |estimate: Lanes| estimate.zip(target, |ours, true_time| (ours - true_time).abs()).fold(0, |a, b| a + b);
+        let error = |estimate: PerScenario| {
+            estimate.zip(target, |ours, true_time| (ours - true_time).abs()).fold(0, |a, b| a + b)
+        };
         let least = target.zip(self.anchor, |time, anchor| time - anchor).fold(u16::MAX.into(), i32::min).max(0);
         let mut fit = Timing { delay: least as u16, edges: ArrayVec::new() };
         let mut estimate = self.anchor.map(|time| time + least);
@@ -227,7 +228,7 @@ impl Reducer {
 
     /// The edge along the critical path of each scenario that the estimate gets wrong.
     #[inline(always)]
-    fn candidates(&self, moment: Stamp, estimate: Lanes) -> ArrayVec<Edge, SCENARIOS> {
+    fn candidates(&self, moment: Stamp, estimate: PerScenario) -> ArrayVec<Edge, SCENARIOS> {
         let (times, labels) = (moment.times(), moment.labels());
         let mut candidates = ArrayVec::new();
         for lane in (0..SCENARIOS).filter(|&lane| times.0[lane] > estimate.0[lane] + 1) {
@@ -242,11 +243,11 @@ impl Reducer {
     }
 
     #[inline(always)]
-    fn source(&self, distance: u16) -> Lanes {
+    fn source(&self, distance: u16) -> PerScenario {
         self.event(self.next_event.wrapping_sub(distance.into())).times()
     }
 
-    pub fn rebase(&mut self, by: Lanes) {
+    pub fn rebase(&mut self, by: PerScenario) {
         self.events.iter_mut().for_each(|event| event.rebase(by));
         self.anchor = self.anchor.zip(by, |time, by| time - by);
         self.latencies.rebase(by);

@@ -12,9 +12,9 @@ pub const HORIZON: i32 = (1 << (31 - LABEL_BITS)) - (1 << 17);
 /// A whole number for each scenario. The loops over it compile to vector instructions.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 #[repr(align(64))]
-pub struct Lanes(pub [i32; SCENARIOS]);
+pub struct PerScenario(pub [i32; SCENARIOS]);
 
-impl Lanes {
+impl PerScenario {
     #[inline(always)]
     pub fn map(mut self, operation: impl Fn(i32) -> i32) -> Self {
         self.0.iter_mut().for_each(|lane| *lane = operation(*lane));
@@ -36,21 +36,21 @@ impl Lanes {
 /// For each scenario, a time and the last event on the critical path to it. The later of two
 /// stamps thus brings its cause along.
 #[derive(Debug, Clone, Copy, Default)]
-pub struct Stamp(Lanes);
+pub struct Stamp(PerScenario);
 
 impl Stamp {
     #[inline(always)]
-    pub fn new(times: Lanes, event: u64) -> Self {
+    pub fn new(times: PerScenario, event: u64) -> Self {
         Self(times.map(|time| time.min(HORIZON) << LABEL_BITS | (event % (1 << LABEL_BITS)) as i32))
     }
 
     #[inline(always)]
-    pub fn times(self) -> Lanes {
+    pub fn times(self) -> PerScenario {
         self.0.map(|key| key >> LABEL_BITS)
     }
 
     #[inline(always)]
-    pub fn labels(self) -> Lanes {
+    pub fn labels(self) -> PerScenario {
         self.0.map(|key| key & ((1 << LABEL_BITS) - 1))
     }
 
@@ -60,7 +60,7 @@ impl Stamp {
     }
 
     /// Moves the base forward. What falls far behind it no longer matters.
-    pub fn rebase(&mut self, by: Lanes) {
+    pub fn rebase(&mut self, by: PerScenario) {
         self.0 = self.0.zip(by, |key, by| key.saturating_sub(by << LABEL_BITS).max(-HORIZON << LABEL_BITS));
     }
 }
@@ -99,22 +99,22 @@ const CACHE_LINES: [usize; 2] = [1 << 12, 1 << 15];
 /// | 4 | all far, and one transfer apart |
 /// | 5, 6 | far if the line would miss a small cache, or a large one |
 /// | the rest | far for every ninth request, near for the others |
-pub struct Latencies {
+pub struct ScenarioLatencies {
     requests: usize,
     bus_free: i32,
     caches: [Vec<u64>; 2],
 }
 
-impl Default for Latencies {
+impl Default for ScenarioLatencies {
     fn default() -> Self {
         Self { requests: 0, bus_free: 0, caches: CACHE_LINES.map(|lines| vec![u64::MAX; lines]) }
     }
 }
 
-impl Latencies {
+impl ScenarioLatencies {
     /// `in_t0` is what the request cost in T0.
     #[inline(always)]
-    pub fn completion(&mut self, sent: Lanes, line: VirtualLine, in_t0: i32) -> Lanes {
+    pub fn completion(&mut self, sent: PerScenario, line: VirtualLine, in_t0: i32) -> PerScenario {
         let [small, large] = self.caches.each_mut().map(|cache| {
             let index = (line.0 ^ line.0 >> 15) as usize % cache.len();
             std::mem::replace(&mut cache[index], line.0) == line.0
@@ -131,14 +131,14 @@ impl Latencies {
                 FAR
             },
         ];
-        let mut latency = Lanes([NEAR; SCENARIOS]);
+        let mut latency = PerScenario([NEAR; SCENARIOS]);
         latency.0[..FIRST_LONE].copy_from_slice(&[in_t0, NEAR, MIDDLE, FAR, queued, plausible[0], plausible[1]]);
         latency.0[FIRST_LONE + self.requests % (SCENARIOS - FIRST_LONE)] = FAR;
         self.requests += 1;
         sent.zip(latency, |sent, latency| sent + latency)
     }
 
-    pub fn rebase(&mut self, by: Lanes) {
+    pub fn rebase(&mut self, by: PerScenario) {
         self.bus_free = (self.bus_free - by.0[4]).max(-HORIZON);
     }
 }

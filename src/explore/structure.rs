@@ -1,11 +1,11 @@
 //! Which designs one analysis serves.
 
-use super::analysis::{Company, Private};
+use super::analysis::{Private, Sharing};
 
 use crate::config::{CacheConfig, Machine};
 use std::ops::RangeInclusive;
 
-/// With company, the LLC may be smaller by so many doublings: the sizes below are for the programs' shares of it.
+/// When it is shared, the LLC may be smaller by so many doublings: the sizes below are for the programs' shares of it.
 const SMALLEST_SHARED: i32 = -3;
 /// An analysis keeps the tags of many times this size.
 const MAX_LLC_BYTES: u64 = 512 << 20;
@@ -19,11 +19,11 @@ pub fn obstacle(machine: &Machine) -> Option<String> {
 }
 
 /// The machine to analyse for a design: the design, with the base's value for all that needs no graph of its own.
-pub fn analysed(design: &Machine, base: &Machine, company: Company) -> Machine {
+pub fn analysed(design: &Machine, base: &Machine, sharing: Sharing) -> Machine {
     let mut machine = design.clone();
     let (core, uncore) = (&mut machine.core, &mut machine.uncore);
     let llc_scales =
-        if company == Company::Alone { company.scales() } else { SMALLEST_SHARED..=*company.scales().end() };
+        if sharing == Sharing::Alone { sharing.scales() } else { SMALLEST_SHARED..=*sharing.scales().end() };
     restore(&mut core.l1i, &base.core.l1i, Private::SCALES);
     restore(&mut core.l1d.cache, &base.core.l1d.cache, Private::SCALES);
     restore(&mut uncore.l2.cache, &base.uncore.l2.cache, Private::SCALES);

@@ -1,13 +1,13 @@
 //! The designs whose critical paths become the representative stacks.
 
-use super::events::{Latencies, Part};
+use super::events::{EventCosts, Part};
 
-pub const ANCHORS: usize = 16;
+pub const CORNERS: usize = 16;
 
 /// Each group's latency against the analysed machine's: the ALU, the other operations, the L1D, a misprediction, the
 /// caches below the L1s, memory and the bus; and then the private caches' scale. Every group is at its extremes in
 /// some rows, and memory against the bus, which matters most, is spread most evenly.
-const FACTORS: [([f32; 7], f32); ANCHORS] = [
+const FACTORS: [([f32; 7], f32); CORNERS] = [
     ([1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0], 0.0),
     ([1.0, 0.5, 2.0, 0.5, 1.0, 0.5, 0.25], 0.0),
     ([2.0, 2.0, 1.0, 1.0, 0.5, 0.5, 0.5], 1.0),
@@ -26,8 +26,8 @@ const FACTORS: [([f32; 7], f32); ANCHORS] = [
     ([1.0, 1.0, 1.0, 1.0, 1.0, 4.0, 2.0], -1.0),
 ];
 
-/// The first is the machine itself. Latencies are whole cycles.
-pub fn around(machine: &Latencies) -> [Latencies; ANCHORS] {
+/// The first is the machine itself. EventCosts are whole cycles.
+pub fn around(machine: &EventCosts) -> [EventCosts; CORNERS] {
     FACTORS.map(|([alu, operations, l1d, misprediction, caches, memory, bus], scale)| {
         let factor = |part: Part| match part {
             Part::Base | Part::Contention => 1.0,
@@ -39,8 +39,8 @@ pub fn around(machine: &Latencies) -> [Latencies; ANCHORS] {
             Part::Memory => memory,
             Part::Bus => bus,
         };
-        let mut anchor = *machine;
-        (anchor.of_part, anchor.scales) = (Part::ALL.map(|part| (machine.get(part) * factor(part)).ceil()), [scale; _]);
-        anchor
+        let mut corner = *machine;
+        (corner.of_part, corner.scales) = (Part::ALL.map(|part| (machine.get(part) * factor(part)).ceil()), [scale; _]);
+        corner
     })
 }

@@ -41,7 +41,7 @@ pub fn damaged(bytes: Vec<u8>) -> impl Strategy<Value = Vec<u8>> {
     })
 }
 
-/// Arbitrary instructions, drawn from so few shapes, registers and lines that they collide often.
+/// Arbitrary instructions, drawn from so few static ones, registers and lines that they collide often.
 pub fn instructions(count: Range<usize>) -> impl Strategy<Value = Vec<Instruction>> {
     let kinds = (select(&OpClass::ALL[..]), select(&BranchKind::ALL[..]), any::<bool>(), any::<u8>());
     let register = || prop_oneof![Just(0), 1..28u8];

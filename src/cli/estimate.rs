@@ -6,7 +6,7 @@ use crate::base::ui::console;
 use crate::base::ui::quantity::{parse_count, parse_share};
 use crate::config::{Machine, Override};
 use crate::estimate::live::{Library, LibraryWriter};
-use crate::estimate::{Likeness, Origin, Procedure, Subject, Target, Verification};
+use crate::estimate::{Origin, PhaseBasis, Procedure, Subject, Target, Verification};
 use crate::report::estimate::{EstimateReport, LibraryFacts};
 use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
@@ -36,7 +36,7 @@ pub struct Arguments {
     units: Option<u64>,
     /// What makes intervals alike enough to form a stratum
     #[arg(long, value_enum, value_name = "BY", default_value_t, ignore_case = true)]
-    phases: Likeness,
+    phases: PhaseBasis,
     /// Also write a library of live points, from which further designs need no trace
     #[arg(long, value_name = "FILE")]
     live_points: Option<PathBuf>,
@@ -90,7 +90,8 @@ impl Arguments {
         let create = |path: &PathBuf| LibraryWriter::create(path, &subject, machine, self.headroom);
         let writer = self.live_points.as_ref().map(create).transpose()?;
         let sample =
-            Procedure { subject: &subject, machines, target, likeness: self.phases, first_units: self.units }.run()?;
+            Procedure { subject: &subject, machines, target, phase_basis: self.phases, first_units: self.units }
+                .run()?;
         let mut report = EstimateReport::new(subject.trace.name(), &sample, &designs, target, seed);
         report.host.seconds = started.elapsed().as_secs_f64();
         let library = writer.map(|writer| writer.record(&subject, &sample, target)).transpose();
@@ -106,7 +107,7 @@ impl Arguments {
         if self.verify
             || self.live_points.is_some()
             || self.units.is_some()
-            || self.phases != Likeness::default()
+            || self.phases != PhaseBasis::default()
             || !self.window.is_default()
         {
             let cause =

@@ -12,7 +12,7 @@ use crate::report::estimate::LibraryFacts;
 use crate::report::facts::Facts;
 use crate::study::results::ChampSimLog;
 use crate::study::sweep::Study;
-use crate::trace::{Census, Format, MissReader, TraceFile, TraceReader, format_of, regions};
+use crate::trace::{Format, MissReader, TraceCounts, TraceFile, TraceReader, format_of, regions};
 use clap::Args;
 use std::path::{Path, PathBuf};
 
@@ -112,9 +112,9 @@ fn trace_facts(mut input: Input) -> Result<Facts> {
     let compression: Vec<&str> = input.layers().iter().map(|layer| layer.name()).collect();
     let format = format_of(&mut input)?;
     let census = if format == Format::Ramulator {
-        Census::of_misses(MissReader::new(input))
+        TraceCounts::of_misses(MissReader::new(input))
     } else {
-        Census::of(TraceReader::new(input)?)
+        TraceCounts::of(TraceReader::new(input)?)
     };
     Ok(Facts::default()
         .with("kind", "trace")

@@ -5,7 +5,7 @@ use crate::base::error::Result;
 use crate::base::io::atomic;
 use crate::base::ui::quantity::parse_count;
 use crate::engine::Window;
-use crate::estimate::{Likeness, Subject, regions};
+use crate::estimate::{PhaseBasis, Subject, regions};
 use crate::report::facts::Facts;
 use clap::Args;
 use std::path::PathBuf;
@@ -31,7 +31,7 @@ pub struct Arguments {
     warmup: u64,
     /// What makes intervals alike enough to share a region
     #[arg(long, value_enum, value_name = "BY", default_value_t, ignore_case = true)]
-    phases: Likeness,
+    phases: PhaseBasis,
     /// Cut the intervals that SimPoint chose, whose size --length gives. Its weights must lie beside the file
     #[arg(long, value_name = "FILE", requires = "length", conflicts_with_all = ["most", "phases"])]
     simpoints: Option<PathBuf>,

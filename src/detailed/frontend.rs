@@ -1,6 +1,6 @@
 //! Fetch: through the ITLB and L1I, one line a cycle, up to the first taken branch.
 
-use super::branch::{BranchPredictor, Forerunner, Verdict};
+use super::branch::{BranchPredictor, Prediction, RunAheadPredictor};
 use super::decode::Decoder;
 use super::memory::l1::L1;
 use super::memory::mshrs::{Lookup, Requester, Waiter};
@@ -77,9 +77,9 @@ impl Frontend {
 
     /// Before the first fetch: leaves decoding and branch prediction to a second thread, if there may be one.
     pub fn read_ahead(&mut self, config: &CoreConfig) {
-        let (mut forerunner, verdicts) = Forerunner::new(&config.branch);
-        self.trace.decode_ahead(move |batch| forerunner.see(batch));
-        self.predictor.follow(verdicts);
+        let (mut run_ahead, predictions) = RunAheadPredictor::new(&config.branch);
+        self.trace.decode_ahead(move |batch| run_ahead.see(batch));
+        self.predictor.follow(predictions);
     }
 
     /// The next cycle in which fetch can go on by itself.
@@ -133,13 +133,19 @@ impl Frontend {
         }
         self.trace.consume(1);
         let next = if code.is_branch() { self.trace.ahead()?.first() } else { None };
-        let verdict = next.map_or(Verdict::Correct, |next| self.predictor.resolve(code, next.code.ip));
-        self.decoder.decode(&instruction, verdict == Verdict::Mispredicted, now + self.sizes.depth, window, observer);
-        let bubble = match verdict {
-            Verdict::Correct if !code.is_taken() => return Ok(None),
-            Verdict::Correct => 1,
-            Verdict::TargetAtDecode => 1 + self.btb_miss_penalty,
-            Verdict::Mispredicted => return Ok(Some(Stall::Misprediction)),
+        let prediction = next.map_or(Prediction::Correct, |next| self.predictor.resolve(code, next.code.ip));
+        self.decoder.decode(
+            &instruction,
+            prediction == Prediction::Mispredicted,
+            now + self.sizes.depth,
+            window,
+            observer,
+        );
+        let bubble = match prediction {
+            Prediction::Correct if !code.is_taken() => return Ok(None),
+            Prediction::Correct => 1,
+            Prediction::TargetAtDecode => 1 + self.btb_miss_penalty,
+            Prediction::Mispredicted => return Ok(Some(Stall::Misprediction)),
         };
         let last = window.tail - 1;
         window[last].fetch_bubble = bubble;
@@ -182,7 +188,7 @@ impl Frontend {
         &mut self,
         count: u64,
         traffic: &mut Vec<L1Event>,
-        mut visit: impl FnMut(&Instruction, Verdict, &mut Vec<L1Event>),
+        mut visit: impl FnMut(&Instruction, Prediction, &mut Vec<L1Event>),
     ) -> Result<u64> {
         let Self { trace, predictor, itlb, l1i, page: last_page, line: last_line, .. } = self;
         trace.for_each_with_next(
@@ -198,7 +204,11 @@ impl Frontend {
                     l1i.warm(line.0, code.ip, Role::Fetch, traffic);
                 }
                 let target = next_ip.filter(|_| code.is_branch());
-                visit(instruction, target.map_or(Verdict::Correct, |target| predictor.resolve(code, target)), traffic);
+                visit(
+                    instruction,
+                    target.map_or(Prediction::Correct, |target| predictor.resolve(code, target)),
+                    traffic,
+                );
             },
         )
     }

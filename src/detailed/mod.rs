@@ -12,7 +12,7 @@ mod traffic;
 mod uop;
 mod window;
 
-pub use branch::Verdict;
+pub use branch::Prediction;
 pub use frontend::FrontendSizes;
 pub use memory::store_queue::StoreQueue;
 pub use memory::{for_each_access, load_latency};

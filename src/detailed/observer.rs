@@ -1,6 +1,6 @@
 //! A way to watch the core run.
 
-use super::branch::Verdict;
+use super::branch::Prediction;
 use super::traffic::L1Event;
 use super::uop::{Seq, Uop};
 use crate::base::units::Cycle;
@@ -20,7 +20,7 @@ pub trait Observer {
     fn on_retire(&mut self, _seq: Seq, _uop: &Uop, _now: Cycle) {}
 
     /// In functional warming, which has no µops: an instruction passes, before its traffic.
-    fn on_warm(&mut self, _instruction: &Instruction, _verdict: Verdict) {}
+    fn on_warm(&mut self, _instruction: &Instruction, _verdict: Prediction) {}
 }
 
 impl Observer for () {}

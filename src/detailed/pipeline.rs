@@ -1,6 +1,6 @@
 //! One cycle of the core: retire, write stores, issue, dispatch, fetch.
 
-use super::branch::Verdict;
+use super::branch::Prediction;
 use super::decode::MAX_UOPS;
 use super::execute::ExecutionUnits;
 use super::frontend::{Frontend, FrontendSizes};
@@ -185,8 +185,8 @@ impl Pipeline {
             count,
             traffic,
             #[inline(always)]
-            |instruction, verdict, traffic| {
-                observer.on_warm(instruction, verdict);
+            |instruction, prediction, traffic| {
+                observer.on_warm(instruction, prediction);
                 memory.warm(instruction, traffic);
                 traffic.iter().for_each(|traffic| observer.on_traffic(traffic));
                 traffic.clear();
@@ -200,8 +200,8 @@ impl Pipeline {
         self.frontend.read_ahead(config);
     }
 
-    pub fn replay_verdicts(&mut self, verdicts: Vec<Verdict>) {
-        self.frontend.predictor.replay(verdicts);
+    pub fn replay_predictions(&mut self, predictions: Vec<Prediction>) {
+        self.frontend.predictor.replay(predictions);
     }
 
     /// The TLB and the L1 of fetch, and those of the data.

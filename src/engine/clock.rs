@@ -2,7 +2,7 @@
 //! the cores in rotating order. It jumps over the cycles, and the cores, in which nothing happens.
 
 use super::meter::{Meter, Reading};
-use super::wakes::Wakes;
+use super::wake_queue::WakeQueue;
 use super::{Ending, Outcome, Run};
 use crate::base::error::{Error, Result};
 use crate::base::ui::console::Progress;
@@ -36,7 +36,7 @@ pub struct Clock<'a, C> {
     now: Cycle,
     measured: Vec<MeasuredCore<C>>,
     uncore: Uncore,
-    wakes: Wakes,
+    wakes: WakeQueue,
     /// How many more cores must reach their goal.
     awaited: usize,
     /// The earliest of the three times below, each of which is attended to when its cycle is over.
@@ -70,7 +70,7 @@ impl<'a, C: Core> Clock<'a, C> {
             awaited: run.ending.awaited(cores.len()),
             measured: cores.into_iter().enumerate().map(each).collect::<Result<_>>()?,
             uncore: Uncore::new(run.machine, &pages, run.seed, run.probes),
-            wakes: Wakes::new(pages.len()),
+            wakes: WakeQueue::new(pages.len()),
             alarm: Cycle::ZERO,
             next_check: Cycle::ZERO + CHECK_PERIOD,
             next_reading: run.interval.map_or(Cycle::NEVER, |cycles| Cycle::ZERO + cycles),

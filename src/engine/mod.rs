@@ -12,7 +12,7 @@ mod solo;
 mod stop;
 #[cfg(test)]
 mod tests;
-mod wakes;
+mod wake_queue;
 pub mod warmup;
 
 pub use meter::{Measurement, Reading};

@@ -6,7 +6,7 @@ use crate::base::ui::quantity::format_count;
 use crate::config::{CoreConfig, Differences};
 use crate::model::{self, Method, Model};
 use crate::trace::regions::{self, Region};
-use crate::trace::{Census, TraceFile, program_name};
+use crate::trace::{TraceCounts, TraceFile, program_name};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use std::path::{Path, PathBuf};
@@ -154,7 +154,7 @@ pub(super) fn available(path: &Path, limit: u64) -> Result<u64> {
     }
     let trace = TraceFile::open(path, limit)?;
     match trace.misses()? {
-        Some(misses) => Ok(Census::of_misses(misses)?.instructions.min(limit)),
+        Some(misses) => Ok(TraceCounts::of_misses(misses)?.instructions.min(limit)),
         None => trace.length(limit),
     }
 }

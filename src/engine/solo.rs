@@ -7,7 +7,7 @@ use crate::base::error::{Error, Result};
 use crate::base::units::{CoreId, Cycle};
 use crate::cache::AccessKind;
 use crate::config::Machine;
-use crate::detailed::{L1Event, Observer, Pipeline, Verdict};
+use crate::detailed::{L1Event, Observer, Pipeline, Prediction};
 use crate::trace::{Instruction, TraceReader};
 use crate::uncore::{Port, Probes, Request, Uncore};
 
@@ -95,7 +95,7 @@ impl Solo {
                 (*wake, overlap.outstanding) = (*now, overlap.outstanding - 1);
             });
         } else {
-            *wake = pipeline.tick(*now, &mut Watched(uncore.port(CORE, *now), overlap), observer);
+            *wake = pipeline.tick(*now, &mut CountingPort(uncore.port(CORE, *now), overlap), observer);
         }
         Ok(())
     }
@@ -105,7 +105,7 @@ impl Solo {
     pub fn warm_to(&mut self, count: u64, observer: &mut impl Observer) -> Result<()> {
         let count = count.saturating_sub(self.retired());
         let Self { pipeline, uncore, now, overlap, .. } = self;
-        let mut feed = Feed { uncore, now: *now, overlap, observer };
+        let mut feed = WarmingFeed { uncore, now: *now, overlap, observer };
         pipeline.warm(count, &mut feed)?;
         feed.catch_up(0);
         (self.now, self.wake) = (feed.now, feed.now + 1);
@@ -114,9 +114,9 @@ impl Solo {
 }
 
 /// The port of the detailed core.
-struct Watched<'a, P>(P, &'a mut Overlap);
+struct CountingPort<'a, P>(P, &'a mut Overlap);
 
-impl<P: Port> Port for Watched<'_, P> {
+impl<P: Port> Port for CountingPort<'_, P> {
     #[inline(always)]
     fn send(&mut self, request: Request) {
         let Self(port, overlap) = self;
@@ -129,14 +129,14 @@ impl<P: Port> Port for Watched<'_, P> {
 }
 
 /// Hands the traffic of functional warming to the uncore.
-struct Feed<'a, O> {
+struct WarmingFeed<'a, O> {
     uncore: &'a mut Uncore,
     now: Cycle,
     overlap: &'a mut Overlap,
     observer: &'a mut O,
 }
 
-impl<O> Feed<'_, O> {
+impl<O> WarmingFeed<'_, O> {
     /// Brings the uncore up to now, and further until at most `limit` requests are outstanding.
     fn catch_up(&mut self, limit: u32) {
         while self.uncore.next_event() <= self.now || self.overlap.outstanding > limit {
@@ -146,11 +146,11 @@ impl<O> Feed<'_, O> {
     }
 }
 
-impl<O: Observer> Observer for Feed<'_, O> {
+impl<O: Observer> Observer for WarmingFeed<'_, O> {
     #[inline(always)]
-    fn on_warm(&mut self, instruction: &Instruction, verdict: Verdict) {
+    fn on_warm(&mut self, instruction: &Instruction, prediction: Prediction) {
         self.now = self.now + 1;
-        self.observer.on_warm(instruction, verdict);
+        self.observer.on_warm(instruction, prediction);
     }
 
     #[inline(never)]

@@ -3,7 +3,7 @@ use crate::base::units::Cycle;
 use crate::model::{Method, builders};
 use crate::testing::{instructions, machine};
 use crate::trace::{TraceFile, TraceWriter};
-use crate::uncore::{Core, Port, Request, Token, Unhurried};
+use crate::uncore::{CompletionsOnly, Core, Port, Request, Token};
 use proptest::prelude::*;
 use std::path::Path;
 use std::sync::Arc;
@@ -28,7 +28,7 @@ impl<C: Core> Core for Odd<C> {
     fn tick(&mut self, now: Cycle, port: &mut impl Port) -> Cycle {
         match self.1 {
             Quirk::Restless => self.0.tick(now, port).min(now + 1),
-            Quirk::Uninformed => self.0.tick(now, &mut Unhurried(port)),
+            Quirk::Uninformed => self.0.tick(now, &mut CompletionsOnly(port)),
             Quirk::Unplugged => self.0.tick(now, &mut ()),
         }
     }

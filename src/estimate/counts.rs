@@ -1,7 +1,7 @@
 //! What is counted while a program runs, in detail or in functional warming.
 
 use crate::base::units::{CoreId, Cycle};
-use crate::detailed::{L1Event, Observer, Role, Seq, Uop, Verdict};
+use crate::detailed::{L1Event, Observer, Prediction, Role, Seq, Uop};
 use crate::engine::Solo;
 use crate::trace::Instruction;
 use serde::{Deserialize, Serialize};
@@ -115,8 +115,8 @@ impl Observer for Tally {
     }
 
     #[inline(always)]
-    fn on_warm(&mut self, instruction: &Instruction, verdict: Verdict) {
-        self.mispredictions += u64::from(verdict == Verdict::Mispredicted);
+    fn on_warm(&mut self, instruction: &Instruction, prediction: Prediction) {
+        self.mispredictions += u64::from(prediction == Prediction::Mispredicted);
         self.count_instruction(instruction.code.ip);
     }
 }

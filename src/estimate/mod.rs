@@ -11,7 +11,7 @@ mod sample;
 mod verification;
 
 pub use counts::Figure;
-pub use phases::Likeness;
+pub use phases::PhaseBasis;
 pub use procedure::{Procedure, Target};
 pub use sample::{Origin, Sample};
 pub use verification::Verification;

@@ -14,7 +14,7 @@ pub const USUAL_INTERVALS: u64 = 500;
 /// What makes two intervals alike.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, clap::ValueEnum)]
 #[serde(rename_all = "lowercase")]
-pub enum Likeness {
+pub enum PhaseBasis {
     /// Miss rates, each weighted by about what it costs on this machine
     #[default]
     Misses,
@@ -54,7 +54,7 @@ pub struct Phases {
     pub of_interval: Vec<usize>,
 }
 
-impl Likeness {
+impl PhaseBasis {
     pub fn points(self, profiles: &[Profile], machine: &Machine) -> Vec<Point> {
         let (core, uncore) = (&machine.core, &machine.uncore);
         let llc = uncore.llc.level.cache.latency;

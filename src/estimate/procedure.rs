@@ -3,7 +3,7 @@
 
 use super::counts::Figure;
 use super::pass::Pass;
-use super::phases::{Intervals, Likeness, Phases, USUAL_INTERVALS};
+use super::phases::{Intervals, PhaseBasis, Phases, USUAL_INTERVALS};
 use super::sample::{Origin, Sample, Unit};
 use super::{Subject, UNIT, detailed_warming};
 use crate::base::error::Result;
@@ -57,7 +57,7 @@ pub struct Procedure<'a> {
     /// All are measured on the same units. The phases are those of the first.
     pub machines: Vec<&'a Machine>,
     pub target: Target,
-    pub likeness: Likeness,
+    pub phase_basis: PhaseBasis,
     /// Of the first sample, if the user chose.
     pub first_units: Option<u64>,
 }
@@ -117,7 +117,7 @@ impl Procedure<'_> {
     }
 
     fn sample_of(&self, intervals: Intervals, units: &[u64], passes: &[Pass], origin: Origin) -> Sample {
-        let points = self.likeness.points(&passes[0].profiles, self.machines[0]);
+        let points = self.phase_basis.points(&passes[0].profiles, self.machines[0]);
         let limit = (units.len() / UNITS_PER_PHASE as usize).clamp(1, MAX_PHASES);
         let phases = Phases::find(intervals, &points, limit, &mut self.subject.generator());
         let (instructions, rounds) = (self.subject.instructions, Vec::new());

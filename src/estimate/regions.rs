@@ -1,7 +1,7 @@
 //! Chooses a few weighted regions that stand for a whole trace, and cuts them out of it.
 
 use super::pass::Pass;
-use super::phases::{Intervals, Likeness, Phases, USUAL_INTERVALS};
+use super::phases::{Intervals, PhaseBasis, Phases, USUAL_INTERVALS};
 use super::{Subject, UNIT};
 use crate::base::error::{Error, Result};
 use crate::base::io::atomic;
@@ -29,7 +29,7 @@ pub struct Choice {
 pub fn choose(
     subject: &Subject,
     machine: &Machine,
-    likeness: Likeness,
+    phase_basis: PhaseBasis,
     length: Option<u64>,
     limit: usize,
 ) -> Result<Vec<Choice>> {
@@ -43,8 +43,8 @@ pub fn choose(
     }
     let progress = Progress::new("profiling", Some(subject.instructions));
     let profiles = Pass::sampled(subject, machine, intervals, &[], &progress)?.profiles;
-    let phases = Phases::find(intervals, &likeness.points(&profiles, machine), limit, &mut subject.generator());
-    let spaces = [Likeness::Misses, Likeness::Code].map(|likeness| likeness.points(&profiles, machine));
+    let phases = Phases::find(intervals, &phase_basis.points(&profiles, machine), limit, &mut subject.generator());
+    let spaces = [PhaseBasis::Misses, PhaseBasis::Code].map(|phase_basis| phase_basis.points(&profiles, machine));
     let choice = |(phase, size): (usize, u64)| {
         let interval = most_typical(phases.members(phase).collect(), &spaces);
         let start = subject.start_of(intervals.units_of(interval).start);

@@ -1,4 +1,4 @@
-//! One program on one design: where it is, and how fast it runs under some pressure from the others.
+//! One program on one design: where it is, and how fast it runs under some interference from the others.
 
 use super::analysis::{Analysis, Event, EventCosts, Flow, Part, Segment, Sharing, Stack, length};
 use crate::config::Machine;
@@ -6,7 +6,7 @@ use arrayvec::ArrayVec;
 
 /// What the other programs do to one.
 #[derive(Debug, Clone, Copy, Default)]
-pub struct Pressure {
+pub struct Interference {
     /// Its share of the LLC, as doublings of the analysed size.
     pub scale: f32,
     /// How much of the time they keep the LLC's MSHRs full.
@@ -18,7 +18,7 @@ pub struct Pressure {
 
 /// Per instruction.
 #[derive(Debug, Clone, Copy, Default)]
-pub struct Pace {
+pub struct Rates {
     pub cpi: f32,
     pub flow: Flow,
     /// See `Stack::backlog`.
@@ -45,8 +45,8 @@ pub struct Core<'a> {
     lengths: Vec<Vec<f32>>,
     /// The distinct lines that it has brought so far.
     pub footprint: f32,
-    pub pressure: Pressure,
-    pub pace: Pace,
+    pub interference: Interference,
+    pub rates: Rates,
     pub prediction: CpiPrediction,
 }
 
@@ -60,8 +60,8 @@ impl<'a> Core<'a> {
             left: analysis.segments[0].instructions as f64,
             lengths: vec![Vec::new(); analysis.whole.profiles.len()],
             footprint: 0.0,
-            pressure: Pressure::default(),
-            pace: Pace::default(),
+            interference: Interference::default(),
+            rates: Rates::default(),
             prediction: CpiPrediction::default(),
         }
     }
@@ -77,15 +77,15 @@ impl<'a> Core<'a> {
 
     /// The flow at each size, from the smallest.
     pub fn flows(&self) -> impl Iterator<Item = Flow> {
-        let (profiles, sizes, crowding) = (&self.segment().profiles, self.sharing.sizes(), self.pressure.crowding);
+        let (profiles, sizes, crowding) = (&self.segment().profiles, self.sharing.sizes(), self.interference.crowding);
         let blend =
             move |(alone, crowded): (Flow, Flow)| Flow::default().plus(1.0 - crowding, alone).plus(crowding, crowded);
         (0..sizes).map(move |size| blend((profiles[size].flow, profiles[(size + sizes) % profiles.len()].flow)))
     }
 
-    /// The profiles around its pressure, each with its weight.
+    /// The profiles around its interference, each with its weight.
     fn neighbours(&self) -> ArrayVec<(usize, f32), 4> {
-        let (Pressure { scale, crowding, .. }, sizes) = (self.pressure, self.sharing.sizes());
+        let (Interference { scale, crowding, .. }, sizes) = (self.interference, self.sharing.sizes());
         let place = (scale - *self.sharing.scales().start() as f32).clamp(0.0, (sizes - 1) as f32);
         let (below, up) = (place as usize, place.fract());
         let crowds = [(0, 1.0 - crowding), (sizes, crowding)];
@@ -101,30 +101,30 @@ impl<'a> Core<'a> {
         if lengths.is_empty() {
             lengths.extend(stacks.iter().map(|stack| length(&stack.counts, &self.cycles)));
         }
-        let (wait, turn) = (self.pressure.wait, self.pressure.turns[profile / self.sharing.sizes()]);
-        let under_pressure = |(stack, alone): (&'a Stack, &f32)| {
+        let (wait, turn) = (self.interference.wait, self.interference.turns[profile / self.sharing.sizes()]);
+        let with_others = |(stack, alone): (&'a Stack, &f32)| {
             let contention = wait * stack.counts[Part::Memory as usize] + turn * stack.counts[Part::Bus as usize];
             (stack, alone + contention, contention)
         };
         let longer = |longest: (_, f32, _), next: (_, f32, _)| if next.1 > longest.1 { next } else { longest };
-        stacks.iter().zip(&*lengths).map(under_pressure).reduce(longer).expect("a profile has a stack")
+        stacks.iter().zip(&*lengths).map(with_others).reduce(longer).expect("a profile has a stack")
     }
 
-    pub fn update_pace(&mut self) {
-        let mut pace = Pace::default();
+    pub fn update_rates(&mut self) {
+        let mut rates = Rates::default();
         for (profile, weight) in self.neighbours() {
             let (stack, cpi, _) = self.longest(profile);
-            pace.cpi += weight * cpi;
-            pace.backlog += weight * stack.backlog;
-            pace.flow = pace.flow.plus(weight, self.segment().profiles[profile].flow);
+            rates.cpi += weight * cpi;
+            rates.backlog += weight * stack.backlog;
+            rates.flow = rates.flow.plus(weight, self.segment().profiles[profile].flow);
         }
-        self.pace = Pace { cpi: pace.cpi.max(f32::EPSILON), ..pace };
+        self.rates = Rates { cpi: rates.cpi.max(f32::EPSILON), ..rates };
     }
 
     pub fn advance(&mut self, mut cycles: f64) {
         while cycles > 0.0 {
             let (cpi, ends_segment) =
-                (f64::from(self.pace.cpi), !self.has_finished() && cycles >= self.left * f64::from(self.pace.cpi));
+                (f64::from(self.rates.cpi), !self.has_finished() && cycles >= self.left * f64::from(self.rates.cpi));
             let instructions = if ends_segment { self.left } else { cycles / cpi };
             self.footprint += instructions as f32 * self.flows().last().map_or(0.0, |flow| flow.reads);
             if self.segment().is_measured {
@@ -136,13 +136,13 @@ impl<'a> Core<'a> {
             (cycles, self.place) = (cycles - instructions * cpi, self.place + 1);
             self.left = self.segment().instructions as f64;
             self.lengths.iter_mut().for_each(Vec::clear);
-            self.update_pace();
+            self.update_rates();
         }
     }
 
     fn measure(&mut self, share: f64) {
-        self.prediction.cpi += share * f64::from(self.pace.cpi);
-        self.prediction.llc_misses += share * f64::from(self.pace.flow.demand_misses);
+        self.prediction.cpi += share * f64::from(self.rates.cpi);
+        self.prediction.llc_misses += share * f64::from(self.rates.flow.demand_misses);
         for (profile, weight) in self.neighbours() {
             let ((stack, _, contention), share) = (self.longest(profile), share * f64::from(weight));
             self.prediction

@@ -2,7 +2,7 @@
 //! waits for memory and their CPIs are iterated until they settle.
 
 use super::analysis::{Analysis, EventCosts, Part, Sharing};
-use super::core::{Core, CpiPrediction, Pace, Pressure};
+use super::core::{Core, CpiPrediction, Interference, Rates};
 use super::sharing;
 use crate::config::Machine;
 
@@ -48,7 +48,7 @@ pub fn predict(analyses: &[&Analysis], sharing: Sharing, design: &Machine, analy
         stretch: 1.0,
     };
     mix.share();
-    mix.cores.iter_mut().for_each(Core::update_pace);
+    mix.cores.iter_mut().for_each(Core::update_rates);
     while !mix.cores.iter().all(Core::has_finished) {
         mix.step();
     }
@@ -74,7 +74,7 @@ impl Mix<'_> {
             }
         }
         let running = self.cores.iter().filter(|core| !core.has_finished());
-        let lasts = |core: &Core| core.segment().instructions as f64 * f64::from(core.pace.cpi);
+        let lasts = |core: &Core| core.segment().instructions as f64 * f64::from(core.rates.cpi);
         let cycles = running.map(lasts).fold(f64::MAX, f64::min);
         self.cores.iter_mut().for_each(|core| core.advance(cycles));
     }
@@ -86,16 +86,16 @@ impl Mix<'_> {
         }
         self.queue();
         let change = |core: &mut Core| {
-            let before = core.pace.cpi;
-            core.update_pace();
-            (core.pace.cpi / before - 1.0).abs()
+            let before = core.rates.cpi;
+            core.update_rates();
+            (core.rates.cpi / before - 1.0).abs()
         };
         self.cores.iter_mut().map(change).fold(0.0, f32::max)
     }
 
     fn share(&mut self) {
         for (lines, core) in sharing::shares(&self.cores, self.lines, self.smallest).into_iter().zip(&mut self.cores) {
-            core.pressure.scale = ((lines + self.l2_gain).max(self.l2_lines) / self.analysed_lines).log2();
+            core.interference.scale = ((lines + self.l2_gain).max(self.l2_lines) / self.analysed_lines).log2();
         }
     }
 
@@ -114,21 +114,22 @@ impl Mix<'_> {
         let (all_work, all_held) = (sum(&work), sum(&held));
         self.stretch = (self.stretch * reads * service).max(1.0);
         let (round, others_wait) = (self.stretch * service, (self.stretch - 1.0).min(1.0));
-        for (Core { pressure, .. }, load) in self.cores.iter_mut().zip(&loads) {
+        for (Core { interference, .. }, load) in self.cores.iter_mut().zip(&loads) {
             let crowding = ((all_held - held(load)) / (PREFETCH_SHARE * self.mshrs)).clamp(0.0, 1.0);
-            pressure.wait += DAMPING * ((all_work - work(load)).clamp(0.0, longest) - pressure.wait);
-            pressure.crowding += DAMPING * (crowding - pressure.crowding);
+            interference.wait += DAMPING * ((all_work - work(load)).clamp(0.0, longest) - interference.wait);
+            interference.crowding += DAMPING * (crowding - interference.crowding);
             // A core that was not waiting already finds a whole round before it, and then needs its own turn.
             let behind_others = round + (1.0 - load.reads * round).max(0.0) * others_wait * service;
             let by_itself = self.stretch * load.bus / load.reads.max(f32::MIN_POSITIVE);
             let turn = others_wait * behind_others + (1.0 - others_wait) * by_itself;
-            pressure.turns = [self.stretch * self.transfer, turn].map(|turn| (turn - self.transfer).max(0.0));
+            interference.turns = [self.stretch * self.transfer, turn].map(|turn| (turn - self.transfer).max(0.0));
         }
     }
 
     /// Misses come in bursts, so the wait behind a program's own transfers is taken from its graph.
     fn load(&self, core: &Core) -> Load {
-        let (Pace { cpi, flow, backlog }, Pressure { crowding, wait, turns, .. }) = (core.pace, core.pressure);
+        let (Rates { cpi, flow, backlog }, Interference { crowding, wait, turns, .. }) =
+            (core.rates, core.interference);
         let turn = self.transfer + (1.0 - crowding) * turns[0] + crowding * turns[1];
         let wait = wait + turn * backlog / flow.reads.max(f32::MIN_POSITIVE);
         Load { reads: flow.reads / cpi, bus: (flow.reads + flow.writes) / cpi * self.transfer, wait }

@@ -18,7 +18,7 @@ impl Ages {
     fn of(core: &Core, smallest: f32) -> Self {
         let (mut ages, mut age, mut above) = (ArrayVec::new(), 0.0, None);
         for (size, flow) in core.flows().enumerate() {
-            let rate = flow.reads.max(MIN_MISSES) / core.pace.cpi;
+            let rate = flow.reads.max(MIN_MISSES) / core.rates.cpi;
             let further = smallest * (1 << size.saturating_sub(1)) as f32;
             age += further / rate.midpoint(above.replace(rate).unwrap_or(rate));
             ages.push(age);

@@ -50,12 +50,12 @@ pub fn check(model: &Model, trace: &TraceFile) -> Result<Vec<Check>> {
 /// An uncore in which three lines of each eight are slow. It goes by a line's place in its page,
 /// which is all of an address that a model keeps.
 #[derive(Default)]
-struct Uneven {
+struct UnevenLatency {
     now: Cycle,
     completions: Wheel<Token>,
 }
 
-impl Port for Uneven {
+impl Port for UnevenLatency {
     fn send(&mut self, request: Request) {
         let latency = if request.line.offset() * 11 % 64 < 24 { 170 } else { 17 };
         if request.kind != AccessKind::WriteBack {
@@ -66,7 +66,7 @@ impl Port for Uneven {
 
 /// When the core reaches each of these counts of instructions.
 fn cycles_to(marks: &[u64], mut core: impl Core) -> Result<Vec<Cycle>> {
-    let (mut uncore, mut cycles) = (Uneven::default(), Vec::new());
+    let (mut uncore, mut cycles) = (UnevenLatency::default(), Vec::new());
     while let Some(&mark) = marks.get(cycles.len()) {
         let now = uncore.now;
         if !now.is_known() {

@@ -53,8 +53,8 @@ pub struct Misses {
     next_waiter: Ring<usize>,
     outstanding: usize,
     /// The requests whose ends are known, which are in order as they all hit in one cache.
-    foreseen: Fifo<(Cycle, Token)>,
-    next_foreseen: Cycle,
+    hit_ends: Fifo<(Cycle, Token)>,
+    next_hit_end: Cycle,
     /// Recent prefetches that found no free MSHR. Their first use becomes a miss, as in the core,
     /// unless the line has been asked for since.
     dropped: Box<[u32; 1 << DROPPED_BITS]>,
@@ -80,8 +80,8 @@ impl Misses {
             ),
             next_waiter: Ring::new(waiters, NOBODY),
             outstanding: 0,
-            foreseen: Fifo::default(),
-            next_foreseen: Cycle::NEVER,
+            hit_ends: Fifo::default(),
+            next_hit_end: Cycle::NEVER,
             dropped: Box::new([FREE; 1 << DROPPED_BITS]),
         }
     }
@@ -146,26 +146,26 @@ impl Misses {
         let done = port.ask(Request { kind, line: VirtualLine(wanted.line.into()), ip: wanted.ip, token });
         self.mshrs[token.0.into()].done = done;
         if done.is_known() {
-            self.foreseen.push((done, token));
-            self.next_foreseen = self.next_foreseen.min(done);
+            self.hit_ends.push((done, token));
+            self.next_hit_end = self.next_hit_end.min(done);
         }
         Some(token)
     }
 
     /// When the first request with a known end frees its MSHR.
     #[inline(always)]
-    pub fn next_foreseen(&self) -> Cycle {
-        self.next_foreseen
+    pub fn next_hit_end(&self) -> Cycle {
+        self.next_hit_end
     }
 
     /// Frees the MSHRs of the requests that were known to end by now.
     #[inline(always)]
     pub fn expire(&mut self, now: Cycle) {
-        while self.next_foreseen <= now
-            && let Some((_, token)) = self.foreseen.pop()
+        while self.next_hit_end <= now
+            && let Some((_, token)) = self.hit_ends.pop()
         {
             self.complete(token);
-            self.next_foreseen = self.foreseen.front().map_or(Cycle::NEVER, |&(done, _)| done);
+            self.next_hit_end = self.hit_ends.front().map_or(Cycle::NEVER, |&(done, _)| done);
         }
     }
 

@@ -7,14 +7,14 @@ use crate::base::units::Cycle;
 type Entry = u128;
 const END: Entry = (Cycle::NEVER.0 as Entry) << 64;
 
-pub struct Agenda {
+pub struct ReadyQueue {
     /// A stack with `END` at the bottom and the earliest on top. It is short, so insertion beats a heap.
     timed: Table<Entry>,
     top: usize,
     refused: Vec<usize>,
 }
 
-impl Agenda {
+impl ReadyQueue {
     /// For at most so many nodes at once.
     pub fn new(nodes: usize) -> Self {
         Self { timed: Table::new(nodes + 1, END), top: 0, refused: Vec::new() }

@@ -1,7 +1,7 @@
 //! The JSON result of an earlier command, as a page of plots.
 
 use super::SCHEMA;
-use super::estimate::Course;
+use super::estimate::Plotted;
 use super::plot::page::{Figure, Page};
 use super::run::{heat_maps, intervals};
 use super::validation::ValidationReport;
@@ -23,7 +23,7 @@ pub fn page(path: &Path) -> Result<Page> {
         return Ok(typed::<ValidationReport>(path, &document)?.page());
     }
     if has("convergence") {
-        return Ok(typed::<Course>(path, &document)?.page());
+        return Ok(typed::<Plotted>(path, &document)?.page());
     }
     if has("gains") {
         return Ok(typed::<Findings>(path, &document)?.page());

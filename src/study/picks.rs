@@ -57,7 +57,7 @@ impl Picks {
     pub fn draw(sampler: &Sampler, plan: &Plan, generator: &mut Generator) -> Self {
         let Comparison { results, baseline, candidate, metric, ref pairs, .. } = *sampler.comparison;
         let mut workloads = Vec::new();
-        for (stratum, (layer, mut drawn)) in plan.layers.iter().zip(sampler.draw(plan, generator)).enumerate() {
+        for (stratum, (layer, mut drawn)) in plan.strata.iter().zip(sampler.draw(plan, generator)).enumerate() {
             drawn.sort();
             let weight = layer.members.len() as f64 / pairs.len() as f64 / layer.picks as f64;
             let (stratum_fraction, stratum_mean) = (sampler.fraction(plan, layer), layer.moments.mean);

@@ -114,7 +114,7 @@ pub struct Settings {
     pub model_error: f64,
 }
 
-pub struct Layer {
+pub struct PlannedStratum {
     pub label: String,
     /// Positions in the comparison.
     pub members: Stratum,
@@ -126,7 +126,7 @@ pub struct Layer {
 /// How one method takes a sample of one size.
 pub struct Plan {
     pub method: Method,
-    pub layers: Vec<Layer>,
+    pub strata: Vec<PlannedStratum>,
 }
 
 /// What repeated sampling shows of one plan.
@@ -200,8 +200,8 @@ impl<'a> Sampler<'a> {
             (own.count, if method == Method::Optimal { own.variance + self.noise.powi(2) } else { 1.0 })
         };
         let shares = strata::allocate(&moments.iter().map(spread).collect::<Vec<_>>(), size);
-        let layer = |(((label, members), moments), picks)| Layer { label, members, picks, moments };
-        Ok(Plan { method, layers: strata.into_iter().zip(moments).zip(shares).map(layer).collect() })
+        let layer = |(((label, members), moments), picks)| PlannedStratum { label, members, picks, moments };
+        Ok(Plan { method, strata: strata.into_iter().zip(moments).zip(shares).map(layer).collect() })
     }
 
     fn strata(&self, method: Method, size: usize) -> Result<Vec<(String, Stratum)>> {
@@ -229,7 +229,7 @@ impl<'a> Sampler<'a> {
     /// population, even where the results cover only a part of it.
     pub fn draw(&self, plan: &Plan, generator: &mut Generator) -> Vec<Vec<Workload>> {
         if plan.method == Method::Balanced {
-            return vec![self.comparison.results.population().draw_balanced(plan.layers[0].picks, generator)];
+            return vec![self.comparison.results.population().draw_balanced(plan.strata[0].picks, generator)];
         }
         let programs = |positions: Vec<usize>| {
             positions.into_iter().map(|index| self.comparison.programs_of(index).to_vec()).collect()
@@ -243,7 +243,7 @@ impl<'a> Sampler<'a> {
                 self.draw(plan, generator)[0].iter().filter_map(|programs| self.position_of(programs)).collect(),
             ];
         }
-        plan.layers.iter().map(|layer| layer.members.sample(generator, layer.picks).copied().collect()).collect()
+        plan.strata.iter().map(|layer| layer.members.sample(generator, layer.picks).copied().collect()).collect()
     }
 
     /// Where a workload is in the comparison, if it is.
@@ -254,7 +254,7 @@ impl<'a> Sampler<'a> {
 
     /// The share of a layer that its picks are, for the finite-population correction. The results
     /// stand for the population here; balanced picks may repeat, so they get no correction.
-    pub fn fraction(&self, plan: &Plan, layer: &Layer) -> f64 {
+    pub fn fraction(&self, plan: &Plan, layer: &PlannedStratum) -> f64 {
         if plan.method == Method::Balanced { 0.0 } else { layer.picks as f64 / layer.members.len() as f64 }
     }
 
@@ -287,13 +287,13 @@ impl<'a> Sampler<'a> {
     }
 
     fn estimate(&self, plan: &Plan, generator: &mut Generator) -> Speedup {
-        let sample = |(layer, positions): (&Layer, Vec<usize>)| StratumSample {
+        let sample = |(layer, positions): (&PlannedStratum, Vec<usize>)| StratumSample {
             weight: layer.members.len() as f64 / self.differences.len() as f64,
             fraction: self.fraction(plan, layer),
             predicted: layer.moments.mean,
             values: positions.into_iter().map(|index| self.comparison.pairs[index]).collect(),
         };
-        let strata: Vec<_> = plan.layers.iter().zip(self.draw_positions(plan, generator)).map(sample).collect();
+        let strata: Vec<_> = plan.strata.iter().zip(self.draw_positions(plan, generator)).map(sample).collect();
         Speedup::of(self.comparison.metric, &strata)
     }
 }

@@ -65,7 +65,7 @@ impl BranchKind {
     ];
 }
 
-/// All of an instruction but its data addresses. A program has few distinct shapes.
+/// All of an instruction but its data addresses. A program has few distinct ones.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash)]
 pub struct StaticInst {
     pub ip: u64,

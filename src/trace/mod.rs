@@ -2,8 +2,8 @@
 
 mod ahead;
 mod builtin;
-mod census;
 pub mod compressor;
+mod counts;
 mod digest;
 mod file;
 pub mod formats;
@@ -14,7 +14,7 @@ pub mod regions;
 mod writer;
 
 pub use builtin::names as builtin_names;
-pub use census::Census;
+pub use counts::TraceCounts;
 pub use digest::digest_of;
 pub use file::TraceFile;
 pub use formats::detect::{Format, format_of};

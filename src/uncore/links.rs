@@ -14,14 +14,14 @@ pub struct Wires {
     /// Requests that ended in the current cycle.
     pub completed: Vec<(CoreId, Token)>,
     /// Present during `Port::ask`, for the time of a hit.
-    pub foreseen: Option<Cycle>,
+    pub hit_end: Option<Cycle>,
 }
 
 impl Wires {
     #[inline(always)]
     fn complete_at(&mut self, at: Cycle, packet: &Packet) {
-        match &mut self.foreseen {
-            Some(foreseen) => *foreseen = at,
+        match &mut self.hit_end {
+            Some(hit_end) => *hit_end = at,
             None => self.events.push(at, Event::Completion(packet.core, packet.token)),
         }
     }

@@ -21,7 +21,7 @@ pub use footprint::footprint;
 pub use memory::dram::LoggedCommand;
 pub use mesh::MeshFigures;
 pub use paging::Paging;
-pub use port::{Core, Port, Request, Token, Unhurried, ZeroLatency};
+pub use port::{CompletionsOnly, Core, Port, Request, Token, ZeroLatency};
 pub use summary::{BeladyBound, SharedState};
 
 use crate::base::units::{CoreId, Cycle, VirtualLine};
@@ -194,9 +194,9 @@ struct CorePort<'a> {
 impl Port for CorePort<'_> {
     #[inline(always)]
     fn ask(&mut self, request: Request) -> Cycle {
-        self.uncore.wires.foreseen = Some(Cycle::NEVER);
+        self.uncore.wires.hit_end = Some(Cycle::NEVER);
         self.send(request);
-        self.uncore.wires.foreseen.take().unwrap_or(Cycle::NEVER)
+        self.uncore.wires.hit_end.take().unwrap_or(Cycle::NEVER)
     }
 
     #[inline(never)]

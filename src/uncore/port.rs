@@ -32,9 +32,9 @@ pub trait Port {
 }
 
 /// A port that tells nothing in advance.
-pub struct Unhurried<'a, P>(pub &'a mut P);
+pub struct CompletionsOnly<'a, P>(pub &'a mut P);
 
-impl<P: Port> Port for Unhurried<'_, P> {
+impl<P: Port> Port for CompletionsOnly<'_, P> {
     #[inline(always)]
     fn send(&mut self, request: Request) {
         self.0.send(request);

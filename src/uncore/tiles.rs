@@ -13,7 +13,7 @@ use crate::cache::AccessKind;
 use crate::config::{Machine, Organisation};
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-enum Errand {
+enum MessageKind {
     /// From a core's tile to a bank.
     #[default]
     Request,
@@ -23,10 +23,10 @@ enum Errand {
     ToMemory,
 }
 
-type Message = (Errand, Packet);
+type Message = (MessageKind, Packet);
 
 /// All but the banks.
-struct Post {
+struct Interconnect {
     grid: Grid,
     organisation: Organisation,
     /// The tile of core 0, which is in the middle if it is alone.
@@ -44,13 +44,13 @@ struct Post {
 pub struct Tiles {
     banks: Vec<Level>,
     clients: Clients,
-    post: Post,
+    network: Interconnect,
     arrived: Vec<Message>,
     /// When the next `Event::MeshWake` is due.
     wake: Cycle,
 }
 
-impl Post {
+impl Interconnect {
     #[inline(always)]
     fn tile_of(&self, core: CoreId) -> u16 {
         self.first_tile + core.0
@@ -75,8 +75,8 @@ impl Post {
     }
 
     #[inline(always)]
-    fn send(&mut self, now: Cycle, cargo @ (errand, packet): Message) {
-        let (own, is_request) = (self.tile_of(packet.core), errand == Errand::Request);
+    fn send(&mut self, now: Cycle, cargo @ (kind, packet): Message) {
+        let (own, is_request) = (self.tile_of(packet.core), kind == MessageKind::Request);
         let flits = if packet.is_write() == is_request { self.data_flits } else { 1 };
         let (plane, from, to) =
             if is_request { (Plane::Requests, own, packet.bank) } else { (Plane::Answers, packet.bank, own) };
@@ -87,7 +87,7 @@ impl Post {
 impl Tiles {
     pub fn new(machine: &Machine, cores: usize, seed: u64) -> Self {
         let (config, grid) = (&machine.uncore, Grid::new(&machine.uncore.mesh));
-        let post = Post {
+        let network = Interconnect {
             organisation: config.llc.organisation,
             first_tile: if cores == 1 { grid.middle() } else { 0 },
             controllers: grid.around_the_edge(config.dram.channels as usize),
@@ -101,7 +101,7 @@ impl Tiles {
         let bank = |number: u64| Level::llc(machine, cores, seed.wrapping_sub(number), false);
         let (banks, clients) =
             ((0..config.mesh.tiles() as u64).map(bank).collect(), level::clients(&config.llc.level.cache, cores));
-        Self { banks, clients, post, arrived: Vec::new(), wake: Cycle::NEVER }
+        Self { banks, clients, network, arrived: Vec::new(), wake: Cycle::NEVER }
     }
 
     pub fn banks(&self) -> &[Level] {
@@ -110,32 +110,32 @@ impl Tiles {
 
     pub fn counters(&self, core: CoreId) -> CacheCounters {
         let mut counters = self.clients[core.index()].counters;
-        let kinds = counters.by_kind.iter_mut().zip(self.post.forwarded[core.index()]);
+        let kinds = counters.by_kind.iter_mut().zip(self.network.forwarded[core.index()]);
         kinds.for_each(|(outcomes, forwarded)| outcomes.misses -= forwarded);
         counters
     }
 
     pub fn figures(&mut self, now: Cycle) -> MeshFigures {
-        self.post.mesh.figures(now, self.post.first_tile, &self.post.controllers)
+        self.network.mesh.figures(now, self.network.first_tile, &self.network.controllers)
     }
 
     /// Takes an event that concerns the LLC.
     #[inline(never)]
     pub fn handle(&mut self, event: Event, around: &mut AroundLlc) {
         let now = around.now;
-        self.post.later.turn_to(now);
+        self.network.later.turn_to(now);
         match event {
             Event::LlcRequest(packet) => {
-                let is_shared = self.post.organisation == Organisation::Shared;
-                let bank = if is_shared { self.post.home_of(&packet) } else { self.post.tile_of(packet.core) };
-                self.post.send(now, (Errand::Request, Packet { bank, ..packet }));
+                let is_shared = self.network.organisation == Organisation::Shared;
+                let bank = if is_shared { self.network.home_of(&packet) } else { self.network.tile_of(packet.core) };
+                self.network.send(now, (MessageKind::Request, Packet { bank, ..packet }));
             }
             Event::LlcFill(bank, mshr) => self.in_bank(bank, around, |bank, links| bank.fill(now, mshr, links)),
             Event::LlcWriteTaken(bank) => self.in_bank(bank, around, |bank, links| bank.write_taken(now, links)),
             _ if self.wake == now => self.advance(around),
             _ => return,
         }
-        let due = self.post.later.earliest().min(self.post.mesh.next_event());
+        let due = self.network.later.earliest().min(self.network.mesh.next_event());
         if due < self.wake {
             self.wake = due;
             around.wires.events.push(due, Event::MeshWake);
@@ -144,31 +144,31 @@ impl Tiles {
 
     fn advance(&mut self, around: &mut AroundLlc) {
         let (now, mut arrived) = (around.now, std::mem::take(&mut self.arrived));
-        self.post.mesh.advance(now, |message| arrived.push(message));
-        let level = |(errand, packet): &Message| match errand {
-            Errand::Request => &self.banks[usize::from(packet.bank)],
+        self.network.mesh.advance(now, |message| arrived.push(message));
+        let level = |(kind, packet): &Message| match kind {
+            MessageKind::Request => &self.banks[usize::from(packet.bank)],
             _ => &around.l2s[packet.core.index()],
         };
         arrived.iter().map(level).for_each(preload::value);
         arrived.iter().for_each(|message| level(message).preload(&message.1));
         arrived.drain(..).for_each(|message| self.receive(message, around));
-        while let Some((errand, packet)) = self.post.later.pop(now) {
-            match errand {
-                Errand::ToMemory => around.send_down(now, packet),
-                _ => self.post.send(now, (errand, packet)),
+        while let Some((kind, packet)) = self.network.later.pop(now) {
+            match kind {
+                MessageKind::ToMemory => around.send_down(now, packet),
+                _ => self.network.send(now, (kind, packet)),
             }
         }
         (self.arrived, self.wake) = (arrived, Cycle::NEVER);
     }
 
-    fn receive(&mut self, (errand, packet): Message, around: &mut AroundLlc) {
+    fn receive(&mut self, (kind, packet): Message, around: &mut AroundLlc) {
         let (now, core) = (around.now, packet.core.index());
-        if errand == Errand::Request {
+        if kind == MessageKind::Request {
             self.in_bank(packet.bank, around, |bank, links| bank.accept(now, packet, links));
-        } else if self.post.goes_through_own_bank(&packet) {
+        } else if self.network.goes_through_own_bank(&packet) {
             // The home bank has counted the time of the miss, if there was one.
             let miss_cycles = self.clients[core].counters.miss_cycles;
-            self.in_bank(self.post.tile_of(packet.core), around, |bank, links| bank.fill(now, packet.token, links));
+            self.in_bank(self.network.tile_of(packet.core), around, |bank, links| bank.fill(now, packet.token, links));
             self.clients[core].counters.miss_cycles = miss_cycles;
         } else if packet.is_write() {
             around.took_write(packet.core);
@@ -179,48 +179,48 @@ impl Tiles {
 
     #[inline(always)]
     fn in_bank(&mut self, bank: u16, around: &mut AroundLlc, work: impl FnOnce(&mut Level, &mut AroundBank)) {
-        let mut links = AroundBank { bank, post: &mut self.post, around };
+        let mut links = AroundBank { bank, network: &mut self.network, around };
         self.banks[usize::from(bank)].serving(&mut self.clients, |level| work(level, &mut links));
     }
 }
 
 struct AroundBank<'a, 'b> {
     bank: u16,
-    post: &'a mut Post,
+    network: &'a mut Interconnect,
     around: &'a mut AroundLlc<'b>,
 }
 
 impl Links for AroundBank<'_, '_> {
     fn reply_at(&mut self, at: Cycle, packet: &Packet) {
-        self.post.later.push(at, (Errand::Answer, Packet { bank: self.bank, ..*packet }));
+        self.network.later.push(at, (MessageKind::Answer, Packet { bank: self.bank, ..*packet }));
     }
 
     fn reply_now(&mut self, packet: &Packet) {
-        self.post.send(self.around.now, (Errand::Answer, Packet { bank: self.bank, ..*packet }));
+        self.network.send(self.around.now, (MessageKind::Answer, Packet { bank: self.bank, ..*packet }));
     }
 
     fn took_write(&mut self, core: CoreId) {
         let packet = Packet { bank: self.bank, ..Packet::write_back(core, PhysicalLine::default()) };
-        if !self.post.goes_through_own_bank(&packet) {
+        if !self.network.goes_through_own_bank(&packet) {
             self.reply_now(&packet);
         }
     }
 
     /// A controller is as far away in both directions, so the way there pays for the way back.
     fn send_down(&mut self, at: Cycle, packet: Packet) {
-        let (home, post) = (self.post.home_of(&packet), &mut *self.post);
+        let (home, network) = (self.network.home_of(&packet), &mut *self.network);
         if home == self.bank {
-            let hops = post.grid.hops(home, post.controllers[self.around.memory.channel_of(packet.line)]);
-            return post
+            let hops = network.grid.hops(home, network.controllers[self.around.memory.channel_of(packet.line)]);
+            return network
                 .later
-                .push(at + 2 * hops * post.hop_latency, (Errand::ToMemory, Packet { bank: home, ..packet }));
+                .push(at + 2 * hops * network.hop_latency, (MessageKind::ToMemory, Packet { bank: home, ..packet }));
         }
-        post.later.push(at, (Errand::Request, Packet { bank: home, ..packet }));
+        network.later.push(at, (MessageKind::Request, Packet { bank: home, ..packet }));
         if packet.is_write() {
             // Banks that waited for each other's write buffers could deadlock.
             self.around.wires.events.push(at, Event::LlcWriteTaken(self.bank));
         } else {
-            post.forwarded[packet.core.index()][packet.kind as usize] += 1;
+            network.forwarded[packet.core.index()][packet.kind as usize] += 1;
         }
     }
 

@@ -26,7 +26,7 @@ struct Share {
     evictions: u8,
 }
 
-pub struct Judge {
+pub struct FutilityRanking {
     scheme: Partitioning,
     shares: Vec<Share>,
     /// All accesses.
@@ -50,7 +50,7 @@ impl Share {
     }
 }
 
-impl Judge {
+impl FutilityRanking {
     pub fn new(config: &LlcConfig, lines: usize, cores: usize) -> Self {
         let share = |fraction: f64| Share {
             target: (fraction * lines as f64) as f32,

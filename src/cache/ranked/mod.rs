@@ -10,7 +10,7 @@ use super::replacement::Geometry;
 use crate::base::collections::masked::Table;
 use crate::base::units::CoreId;
 use crate::config::{ArrayKind, LlcConfig};
-use futility::{Judge, Use};
+use futility::{FutilityRanking, Use};
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 const EMPTY: u32 = u32::MAX;
@@ -32,7 +32,7 @@ pub struct RankedArray {
     skews: Vec<u64>,
     candidates: usize,
     walk: Vec<Step>,
-    judge: Judge,
+    judge: FutilityRanking,
 }
 
 impl RankedArray {
@@ -46,7 +46,7 @@ impl RankedArray {
             skews: (0..ways as u8).filter(|_| is_skewed).map(|way| xxh3_64_with_seed(&[way], seed) | 1).collect(),
             candidates: if is_skewed { ways.max(config.candidates as usize) } else { ways },
             walk: Vec::new(),
-            judge: Judge::new(config, sets * ways, cores),
+            judge: FutilityRanking::new(config, sets * ways, cores),
         }
     }
 

@@ -2,11 +2,11 @@
 //!
 //! A trace holds no wrong path, so each branch is predicted and trained in one step, at fetch.
 
-mod forerunner;
+mod run_ahead;
 mod tage;
 mod targets;
 
-pub use forerunner::Forerunner;
+pub use run_ahead::RunAheadPredictor;
 
 use crate::config::BranchConfig;
 use crate::trace::{BranchKind, StaticInst};
@@ -16,7 +16,7 @@ use tage::Tage;
 use targets::{Btb, IndirectPredictor, ReturnStack};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Verdict {
+pub enum Prediction {
     Correct,
     /// The right direction, but fetch had to wait for the decoder to compute the target.
     TargetAtDecode,
@@ -29,9 +29,9 @@ pub struct BranchPredictor {
     btb: Btb,
     indirect: IndirectPredictor,
     returns: ReturnStack,
-    /// The verdicts on the next branches, if an earlier run or a `Forerunner` gave them.
-    known: std::vec::IntoIter<Verdict>,
-    upcoming: Option<Receiver<Vec<Verdict>>>,
+    /// The predictions on the next branches, if an earlier run or a `RunAheadPredictor` gave them.
+    known: std::vec::IntoIter<Prediction>,
+    upcoming: Option<Receiver<Vec<Prediction>>>,
 }
 
 impl BranchPredictor {
@@ -46,28 +46,28 @@ impl BranchPredictor {
         }
     }
 
-    /// Verdicts follow from the program's order alone, so they can stand for all of the predictor's state.
-    pub fn replay(&mut self, verdicts: Vec<Verdict>) {
-        self.known = verdicts.into_iter();
+    /// Predictions follow from the program's order alone, so they can stand for all of the predictor's state.
+    pub fn replay(&mut self, predictions: Vec<Prediction>) {
+        self.known = predictions.into_iter();
     }
 
-    /// Before the first branch: takes the verdicts from a `Forerunner`, unless that never runs.
-    pub fn follow(&mut self, verdicts: Receiver<Vec<Verdict>>) {
-        self.upcoming = Some(verdicts);
+    /// Before the first branch: takes the predictions from a `RunAheadPredictor`, unless that never runs.
+    pub fn follow(&mut self, predictions: Receiver<Vec<Prediction>>) {
+        self.upcoming = Some(predictions);
     }
 
     /// Predicts a branch that in fact went on to `next_ip`, and learns from it.
     #[inline(always)]
-    pub fn resolve(&mut self, branch: &StaticInst, next_ip: u64) -> Verdict {
+    pub fn resolve(&mut self, branch: &StaticInst, next_ip: u64) -> Prediction {
         self.known.next().unwrap_or_else(|| self.resolve_unknown(branch, next_ip))
     }
 
-    fn resolve_unknown(&mut self, branch: &StaticInst, next_ip: u64) -> Verdict {
+    fn resolve_unknown(&mut self, branch: &StaticInst, next_ip: u64) -> Prediction {
         use BranchKind::*;
         if let Some(upcoming) = &self.upcoming {
             // They were sent before the instruction at `next_ip` was.
             match upcoming.try_recv() {
-                Ok(verdicts) => self.replay(verdicts),
+                Ok(predictions) => self.replay(predictions),
                 Err(_) => self.upcoming = None,
             }
             return self.resolve(branch, next_ip);
@@ -77,27 +77,27 @@ impl BranchPredictor {
             Conditional | Other => self.tage.predict_and_train(ip, taken) == taken,
             _ => true,
         };
-        let verdict = if taken { self.resolve_target(branch, next_ip) } else { Verdict::Correct };
+        let prediction = if taken { self.resolve_target(branch, next_ip) } else { Prediction::Correct };
         if matches!(branch.branch, DirectCall | IndirectCall) {
             self.returns.push(ip);
         }
-        if direction_is_right { verdict } else { Verdict::Mispredicted }
+        if direction_is_right { prediction } else { Prediction::Mispredicted }
     }
 
-    fn resolve_target(&mut self, branch: &StaticInst, target: u64) -> Verdict {
+    fn resolve_target(&mut self, branch: &StaticInst, target: u64) -> Prediction {
         let ip = branch.ip;
         let (is_right, otherwise) = match branch.branch {
             BranchKind::Return => {
-                return if self.returns.pop_matches(target) { Verdict::Correct } else { Verdict::Mispredicted };
+                return if self.returns.pop_matches(target) { Prediction::Correct } else { Prediction::Mispredicted };
             }
             BranchKind::IndirectJump | BranchKind::IndirectCall | BranchKind::Other => {
                 let last_target = self.btb.exchange(ip, target);
-                (self.indirect.predict_and_train(ip, last_target, target), Verdict::Mispredicted)
+                (self.indirect.predict_and_train(ip, last_target, target), Prediction::Mispredicted)
             }
-            _ => (self.btb.exchange(ip, target) == Some(target), Verdict::TargetAtDecode),
+            _ => (self.btb.exchange(ip, target) == Some(target), Prediction::TargetAtDecode),
         };
         self.indirect.extend_path(target);
-        if is_right { Verdict::Correct } else { otherwise }
+        if is_right { Prediction::Correct } else { otherwise }
     }
 }
 
@@ -110,12 +110,12 @@ mod tests {
     /// Mispredictions among the last half of these `(kind, ip, taken, next ip)` branches.
     fn late_mispredictions(branches: Vec<(BranchKind, u64, bool, u64)>) -> usize {
         let mut predictor = BranchPredictor::new(&machine(&[]).core.branch);
-        let verdicts: Vec<Verdict> = (branches.iter())
+        let predictions: Vec<Prediction> = (branches.iter())
             .map(|&(branch, ip, taken, next)| {
                 predictor.resolve(&StaticInst { ip, branch, taken, ..StaticInst::default() }, next)
             })
             .collect();
-        verdicts[verdicts.len() / 2..].iter().filter(|&&verdict| verdict != Verdict::Correct).count()
+        predictions[predictions.len() / 2..].iter().filter(|&&prediction| prediction != Prediction::Correct).count()
     }
 
     #[test]

@@ -1,6 +1,6 @@
 //! The part of a cache's warm state that a short stretch of a program needs, for any size of cache.
 
-use super::stacks::{Ladder, Standing};
+use super::stacks::{SizeRange, StackPosition};
 use crate::cache::replacement::Geometry;
 use crate::cache::{PastRead, WarmLine};
 use serde::{Deserialize, Serialize};
@@ -15,17 +15,17 @@ pub struct Checkpoint {
     /// The lines that may be looked up, in order, each as its distance from the one before.
     pub steps: Vec<u64>,
     /// Of each of them, when it is first looked up.
-    pub standings: Vec<Standing>,
+    pub standings: Vec<StackPosition>,
     /// The last that the prefetchers saw.
     pub reads: Vec<PastRead>,
 }
 
 impl Checkpoint {
-    pub fn new(mut lines: Vec<(u64, Standing)>, reads: Vec<PastRead>) -> Self {
+    pub fn new(mut lines: Vec<(u64, StackPosition)>, reads: Vec<PastRead>) -> Self {
         lines.sort_unstable_by_key(|&(line, _)| line);
-        let step = |last: &mut u64, &(line, _): &(u64, Standing)| Some(line - std::mem::replace(last, line));
+        let step = |last: &mut u64, &(line, _): &(u64, StackPosition)| Some(line - std::mem::replace(last, line));
         let steps = lines.iter().scan(0, step).collect();
-        Self { steps, standings: lines.into_iter().map(|(_, standing)| standing).collect(), reads }
+        Self { steps, standings: lines.into_iter().map(|(_, position)| position).collect(), reads }
     }
 
     pub fn lines(&self) -> impl Iterator<Item = u64> {
@@ -37,23 +37,23 @@ impl Checkpoint {
 
     /// What to put into an empty cache, least recent first. `guests` are lines that must hit as well.
     /// An empty way acts as a clean victim does, so only the sets that evict a dirty line are filled up.
-    pub fn contents(&self, ladder: Ladder, geometry: Geometry, guests: &[u64]) -> Vec<WarmLine> {
+    pub fn contents(&self, range: SizeRange, geometry: Geometry, guests: &[u64]) -> Vec<WarmLine> {
         let Geometry { sets, ways, .. } = geometry;
-        let view = ladder.view(sets * ways, ways as u32);
+        let view = range.view(sets * ways, ways as u32);
         let (mut held, missed): (Vec<_>, Vec<_>) =
-            self.lines().zip(&self.standings).partition(|(_, standing)| standing.is_held(view));
-        held.sort_by_key(|(_, standing)| Reverse(standing.depth(view)));
-        let own = held.into_iter().map(|(line, standing)| WarmLine {
+            self.lines().zip(&self.standings).partition(|(_, position)| position.is_held(view));
+        held.sort_by_key(|(_, position)| Reverse(position.depth(view)));
+        let own = held.into_iter().map(|(line, position)| WarmLine {
             line,
-            dirty: standing.is_dirty(view),
-            unused_prefetch: standing.is_unused_prefetch(view),
+            dirty: position.is_dirty(view),
+            unused_prefetch: position.is_unused_prefetch(view),
             is_filler: false,
         });
         let held: Vec<WarmLine> =
             guests.iter().map(|&line| WarmLine { line, ..WarmLine::default() }).chain(own).collect();
         let mut victims: BTreeMap<u64, (Vec<bool>, usize)> = BTreeMap::new();
-        for (line, standing) in missed {
-            victims.entry(line % sets as u64).or_insert((Vec::new(), ways)).0.push(standing.has_dirty_victim(view));
+        for (line, position) in missed {
+            victims.entry(line % sets as u64).or_insert((Vec::new(), ways)).0.push(position.has_dirty_victim(view));
         }
         victims.retain(|_, (dirty, _)| dirty.contains(&true));
         for WarmLine { line, .. } in &held {

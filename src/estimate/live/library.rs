@@ -8,7 +8,7 @@ use super::super::{Subject, UNIT};
 use super::point::{Point, Unpacked};
 use super::recorder;
 use super::scope::Scope;
-use super::stacks::Ladder;
+use super::stacks::SizeRange;
 use crate::base::error::{Error, Result};
 use crate::base::host::memory;
 use crate::base::io::atomic::AtomicFile;
@@ -68,7 +68,7 @@ impl<'a> LibraryWriter<'a> {
         if machine.caches().any(|(_, cache)| cache.size * headroom as u64 > MAX_CACHE_BYTES) {
             return Err(Error::input("--headroom", "a library serves caches of up to 2GiB", "lower it, or the sizes"));
         }
-        let bytes = Scope { machine, headroom }.ladders().iter().map(|ladder| ladder.bytes()).sum();
+        let bytes = Scope { machine, headroom }.ranges().iter().map(|range| range.bytes()).sum();
         memory::require(bytes, "--live-points", "lower --headroom, or the sizes")?;
         if path.exists() && !path.is_file() {
             return Err(Error::input(path.display(), "a library must be a plain file", "choose another path"));
@@ -84,10 +84,10 @@ impl<'a> LibraryWriter<'a> {
     /// `sample` is of the library's machine first, and tells how many points the target needs.
     pub fn record(mut self, subject: &Subject, sample: &Sample, target: Target) -> Result<Library> {
         let (units, scope) = (choose_units(subject, sample, target), self.scope);
-        let (ladders, mut batch, mut counts) = (scope.ladders(), Vec::new(), Vec::new());
+        let (ranges, mut batch, mut counts) = (scope.ranges(), Vec::new(), Vec::new());
         let simulate = |bytes: &Vec<u8>| {
-            let point = Point::unpack(bytes, ladders.len()).expect("a point reads back");
-            Ok(point.simulate(scope.machine, &ladders, subject.seed)?.0)
+            let point = Point::unpack(bytes, ranges.len()).expect("a point reads back");
+            Ok(point.simulate(scope.machine, &ranges, subject.seed)?.0)
         };
         recorder::record(subject, scope, &units, |point| {
             batch.push(point.to_bytes());
@@ -200,14 +200,14 @@ impl Library {
                 "estimate from the trace, or make a library on this machine",
             ));
         }
-        let (ladders, mut order) = (self.scope().ladders(), Vec::from_iter(0..self.points()));
+        let (ranges, mut order) = (self.scope().ranges(), Vec::from_iter(0..self.points()));
         order.shuffle(&mut Generator::seed_from_u64(seed));
         let (Header { instructions, phases, .. }, progress) = (&self.header, Progress::new("live points", None));
-        let origin = Origin::Library(self.stored_results(&order, &ladders)?);
+        let origin = Origin::Library(self.stored_results(&order, &ranges)?);
         let (instructions, phases, (units, rounds)) = (*instructions, phases.clone(), Default::default());
         let mut sample = Sample { origin, instructions, phases, units, rounds, detailed_instructions: 0 };
         for batch in order.chunks(BATCH) {
-            for result in batch.par_iter().map(|&point| self.simulate(point, machines, &ladders)).collect::<Vec<_>>() {
+            for result in batch.par_iter().map(|&point| self.simulate(point, machines, &ranges)).collect::<Vec<_>>() {
                 let (unit, instructions) = result?;
                 sample.units.push(unit);
                 sample.detailed_instructions += instructions;
@@ -221,10 +221,10 @@ impl Library {
     }
 
     /// `None` if this build simulates the library's machine differently than the one that made it.
-    fn stored_results(&self, order: &[usize], ladders: &[Ladder]) -> Result<Option<Vec<Unit>>> {
+    fn stored_results(&self, order: &[usize], ranges: &[SizeRange]) -> Result<Option<Vec<Unit>>> {
         let results = &self.header.results;
         for &point in order.iter().take(SPOT_CHECKS) {
-            if self.simulate(point, &[&self.machine], ladders)?.0.counts[0] != results[point].1 {
+            if self.simulate(point, &[&self.machine], ranges)?.0.counts[0] != results[point].1 {
                 return Ok(None);
             }
         }
@@ -236,9 +236,9 @@ impl Library {
         Point::unpack(&self.file.read(point)?, parts).ok_or_else(malformed)
     }
 
-    fn simulate(&self, index: usize, machines: &[&Machine], ladders: &[Ladder]) -> Result<(Unit, u64)> {
-        let point = self.read(index, ladders.len())?;
-        let each = machines.iter().map(|machine| point.simulate(machine, ladders, self.header.seed));
+    fn simulate(&self, index: usize, machines: &[&Machine], ranges: &[SizeRange]) -> Result<(Unit, u64)> {
+        let point = self.read(index, ranges.len())?;
+        let each = machines.iter().map(|machine| point.simulate(machine, ranges, self.header.seed));
         let (counts, instructions): (Vec<Counts>, Vec<u64>) = each.collect::<Result<_>>()?;
         Ok((Unit { number: self.header.results[index].0, counts }, instructions[0]))
     }

@@ -4,12 +4,12 @@ use super::super::UNIT;
 use super::super::counts::{Counts, Tally};
 use super::checkpoint::{Checkpoint, dirty_fillers};
 use super::scope::geometries;
-use super::stacks::Ladder;
+use super::stacks::SizeRange;
 use crate::base::error::Result;
 use crate::base::units::VirtualLine;
 use crate::cache::replacement::Geometry;
 use crate::config::Machine;
-use crate::detailed::{Unit, Verdict};
+use crate::detailed::{Prediction, Unit};
 use crate::engine::Solo;
 use crate::trace::{self, Instruction, TraceReader};
 use serde::{Deserialize, Serialize};
@@ -20,7 +20,7 @@ pub struct Point {
     pub warming: u32,
     pub instructions: u32,
     pub packed_instructions: Vec<u8>,
-    pub verdicts: Vec<Verdict>,
+    pub predictions: Vec<Prediction>,
     /// The frame of each page that it touches.
     pub frames: Vec<(u64, u32)>,
     /// In the order of `geometries`.
@@ -52,23 +52,22 @@ impl Point {
 
 impl Unpacked {
     /// Also returns how many instructions ran.
-    pub fn simulate(&self, machine: &Machine, ladders: &[Ladder], seed: u64) -> Result<(Counts, u64)> {
+    pub fn simulate(&self, machine: &Machine, ranges: &[SizeRange], seed: u64) -> Result<(Counts, u64)> {
         let (mut solo, mut tally) =
             (Solo::new(machine, TraceReader::of(self.instructions.clone()), seed)?, Tally::default());
-        self.restore(&mut solo, machine, ladders);
+        self.restore(&mut solo, machine, ranges);
         solo.run_to(self.point.warming.into(), &mut tally)?;
         let start = tally.read(&solo);
         solo.run_to(u64::from(self.point.warming) + UNIT, &mut tally)?;
         Ok((tally.read(&solo).since(start), solo.retired()))
     }
 
-    fn restore(&self, solo: &mut Solo, machine: &Machine, ladders: &[Ladder]) {
-        let (Point { verdicts, frames, checkpoints, .. }, geometries) = (&self.point, geometries(machine));
-        let contents =
-            |part: usize, guests: &[u64]| checkpoints[part].contents(ladders[part], geometries[part], guests);
+    fn restore(&self, solo: &mut Solo, machine: &Machine, ranges: &[SizeRange]) {
+        let (Point { predictions, frames, checkpoints, .. }, geometries) = (&self.point, geometries(machine));
+        let contents = |part: usize, guests: &[u64]| checkpoints[part].contents(ranges[part], geometries[part], guests);
         let stlb =
             Geometry::new(machine.core.stlb.entries.max(machine.core.stlb.ways) as usize, machine.core.stlb.ways, 0);
-        solo.pipeline.replay_verdicts(verdicts.clone());
+        solo.pipeline.replay_predictions(predictions.clone());
         solo.uncore.map_pages(frames);
         let mut guests = Vec::new();
         for ((tlb, l1), parts) in
@@ -77,7 +76,7 @@ impl Unpacked {
             let [pages, lines] = parts.map(|part| part as usize);
             tlb.restore(
                 &contents(pages, &[]),
-                &checkpoints[pages].contents(ladders[pages], stlb, &[]),
+                &checkpoints[pages].contents(ranges[pages], stlb, &[]),
                 checkpoints[pages].lines(),
             );
             let held = contents(lines, &[]);

@@ -5,12 +5,12 @@ use super::checkpoint::Checkpoint;
 use super::point::Point;
 use super::scope::{Scope, geometries};
 use super::shadow::{Shadow, Visit};
-use super::stacks::{Stacks, Standing, Touch, View};
+use super::stacks::{StackPosition, Stacks, Touch, View};
 use crate::base::error::Result;
 use crate::base::ui::console::Progress;
 use crate::base::units::{LINES_PER_PAGE, VirtualLine};
 use crate::cache::prefetch::Found;
-use crate::detailed::{L1Event, Observer, Pipeline, Role, Unit, Verdict, for_each_access};
+use crate::detailed::{L1Event, Observer, Pipeline, Prediction, Role, Unit, for_each_access};
 use crate::trace::{self, Instruction};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::{BTreeMap, VecDeque};
@@ -24,19 +24,19 @@ const NEIGHBOURS: u64 = 2;
 use crate::cache::PastRead;
 
 /// What a point has seen of one cache.
-struct Sightings {
+struct SeenLines {
     /// Each line as it first stood, and whether it was looked up then or only might have been.
-    lines: FxHashMap<u64, (Standing, bool)>,
+    lines: FxHashMap<u64, (StackPosition, bool)>,
     earlier_reads: Vec<PastRead>,
 }
 
-struct Draft {
+struct OpenPoint {
     warming: u64,
     end: u64,
     instructions: Vec<Instruction>,
-    verdicts: Vec<Verdict>,
+    predictions: Vec<Prediction>,
     frames: BTreeMap<u64, u32>,
-    parts: Vec<Sightings>,
+    parts: Vec<SeenLines>,
 }
 
 struct Recorder {
@@ -46,7 +46,7 @@ struct Recorder {
     /// By part.
     reads: Vec<VecDeque<PastRead>>,
     /// The points that have begun and not ended, oldest first.
-    drafts: VecDeque<Draft>,
+    open: VecDeque<OpenPoint>,
     fetched_line: Option<VirtualLine>,
 }
 
@@ -59,25 +59,25 @@ pub fn record(subject: &Subject, scope: Scope, units: &[u64], mut keep: impl FnM
     let mut starts = units.iter().map(|&unit| subject.start_of(unit)).peekable();
     loop {
         let (opening, closing) =
-            (starts.peek().map(|start| start.saturating_sub(warming)), recorder.drafts.front().map(|draft| draft.end));
+            (starts.peek().map(|start| start.saturating_sub(warming)), recorder.open.front().map(|point| point.end));
         let Some(next) = opening.into_iter().chain(closing).min() else { return Ok(()) };
         pipeline.warm(next - pipeline.retired_instructions(), &mut recorder)?;
         if let Some(start) = starts.next_if(|_| opening == Some(next)) {
             recorder.open(start - next, subject.end().min(start + UNIT + warming / 4));
-        } else if let Some(draft) = recorder.drafts.pop_front() {
-            keep(draft.finish())?;
+        } else if let Some(point) = recorder.open.pop_front() {
+            keep(point.finish())?;
             progress.advance(1);
         }
     }
 }
 
-impl Draft {
+impl OpenPoint {
     /// Returns whether this is the line's first lookup.
-    fn see(&mut self, part: usize, line: u64, is_lookup: bool, standing: impl FnOnce() -> Standing) -> bool {
+    fn see(&mut self, part: usize, line: u64, is_lookup: bool, position: impl FnOnce() -> StackPosition) -> bool {
         let lines = &mut self.parts[part].lines;
         let is_new = lines.get(&line).is_none_or(|&(_, was_lookup)| is_lookup && !was_lookup);
         if is_new {
-            lines.insert(line, (standing(), is_lookup));
+            lines.insert(line, (position(), is_lookup));
         }
         is_new && is_lookup
     }
@@ -90,17 +90,17 @@ impl Draft {
 
     fn finish(self) -> Point {
         let ips: FxHashSet<u64> = self.instructions.iter().map(|instruction| instruction.code.ip).collect();
-        let checkpoint = |Sightings { lines, mut earlier_reads }: Sightings| {
+        let checkpoint = |SeenLines { lines, mut earlier_reads }: SeenLines| {
             let pages: FxHashSet<u64> = lines.keys().map(|line| line / LINES_PER_PAGE).collect();
             earlier_reads.retain(|(ip, line, _)| ips.contains(ip) || pages.contains(&(line / LINES_PER_PAGE)));
             let reads = earlier_reads.split_off(earlier_reads.len().saturating_sub(READS_KEPT));
-            Checkpoint::new(lines.into_iter().map(|(line, (standing, _))| (line, standing)).collect(), reads)
+            Checkpoint::new(lines.into_iter().map(|(line, (position, _))| (line, position)).collect(), reads)
         };
         Point {
             warming: self.warming as u32,
             instructions: self.instructions.len() as u32,
             packed_instructions: trace::pack(&self.instructions),
-            verdicts: self.verdicts,
+            predictions: self.predictions,
             frames: self.frames.into_iter().collect(),
             checkpoints: self.parts.into_iter().map(checkpoint).collect(),
         }
@@ -116,35 +116,34 @@ fn remember(reads: &mut VecDeque<PastRead>, read: PastRead) {
 
 impl Recorder {
     fn new(scope: Scope, seed: u64) -> Self {
-        let ladders = scope.ladders();
-        let parts = ladders.iter().zip(geometries(scope.machine)).take(Unit::ALL.len());
+        let ranges = scope.ranges();
+        let parts = ranges.iter().zip(geometries(scope.machine)).take(Unit::ALL.len());
         Self {
             core: parts
-                .map(|(&ladder, own)| (Stacks::new(ladder), ladder.view(own.sets * own.ways, own.ways as u32)))
+                .map(|(&range, own)| (Stacks::new(range), range.view(own.sets * own.ways, own.ways as u32)))
                 .collect(),
             shadow: Shadow::new(&scope.machine.uncore, scope.headroom, seed),
-            reads: vec![VecDeque::new(); ladders.len()],
-            drafts: VecDeque::new(),
+            reads: vec![VecDeque::new(); ranges.len()],
+            open: VecDeque::new(),
             fetched_line: None,
         }
     }
 
     fn open(&mut self, warming: u64, end: u64) {
-        let sightings =
-            |reads: &VecDeque<PastRead>| Sightings { lines: FxHashMap::default(), earlier_reads: reads.clone().into() };
-        let (parts, (instructions, verdicts, frames)) =
-            (self.reads.iter().map(sightings).collect(), Default::default());
-        self.drafts.push_back(Draft { warming, end, instructions, verdicts, frames, parts });
+        let seen =
+            |reads: &VecDeque<PastRead>| SeenLines { lines: FxHashMap::default(), earlier_reads: reads.clone().into() };
+        let (parts, (instructions, predictions, frames)) = (self.reads.iter().map(seen).collect(), Default::default());
+        self.open.push_back(OpenPoint { warming, end, instructions, predictions, frames, parts });
         self.fetched_line = None;
     }
 
     #[inline(always)]
     fn refer(&mut self, [tlb, l1]: [Unit; 2], line: VirtualLine, touch: Touch) {
-        if !self.drafts.is_empty() {
+        if !self.open.is_empty() {
             let pages = &self.core[tlb as usize].0;
-            self.drafts
+            self.open
                 .iter_mut()
-                .for_each(|draft| _ = draft.see(tlb as usize, line.page(), true, || pages.standing(line.page())));
+                .for_each(|point| _ = point.see(tlb as usize, line.page(), true, || pages.position(line.page())));
             self.see_line(l1, line);
         }
         self.core[tlb as usize].0.touch(line.page(), Touch::Read);
@@ -154,18 +153,18 @@ impl Recorder {
     /// Notes a line that an L1 looks up, and what a miss on it would look up in turn.
     fn see_line(&mut self, l1: Unit, line: VirtualLine) {
         let (stacks, own_size) = &self.core[l1 as usize];
-        for draft in &mut self.drafts {
-            if !draft.see(l1 as usize, line.0, true, || stacks.standing(line.0)) {
+        for point in &mut self.open {
+            if !point.see(l1 as usize, line.0, true, || stacks.position(line.0)) {
                 continue;
             }
-            let physical = draft.map(&mut self.shadow, line);
+            let physical = point.map(&mut self.shadow, line);
             for step in 0..=NEIGHBOURS.min(LINES_PER_PAGE - 1 - line.offset()) {
-                let standing = stacks.standing(line.0 + step);
-                draft.see(l1 as usize, line.0 + step, false, || standing);
+                let position = stacks.position(line.0 + step);
+                point.see(l1 as usize, line.0 + step, false, || position);
                 for (below, part) in
-                    self.shadow.peek(physical + step, standing.is_held(*own_size)).zip(Unit::ALL.len()..)
+                    self.shadow.peek(physical + step, position.is_held(*own_size)).zip(Unit::ALL.len()..)
                 {
-                    draft.see(part, physical + step, false, || below);
+                    point.see(part, physical + step, false, || below);
                 }
             }
         }
@@ -174,10 +173,10 @@ impl Recorder {
 
 impl Observer for Recorder {
     #[inline(always)]
-    fn on_warm(&mut self, instruction: &Instruction, verdict: Verdict) {
-        for draft in &mut self.drafts {
-            draft.instructions.push(*instruction);
-            draft.verdicts.extend(instruction.code.is_branch().then_some(verdict));
+    fn on_warm(&mut self, instruction: &Instruction, prediction: Prediction) {
+        for point in &mut self.open {
+            point.instructions.push(*instruction);
+            point.predictions.extend(instruction.code.is_branch().then_some(prediction));
         }
         let line = VirtualLine::containing(instruction.code.ip);
         if self.fetched_line.replace(line) != Some(line) {
@@ -201,11 +200,11 @@ impl Observer for Recorder {
             }
             _ => {}
         }
-        let (Some(request), Self { shadow, reads, drafts, .. }) = (traffic.request(), self) else { return };
-        drafts.iter_mut().for_each(|draft| _ = draft.map(shadow, line));
+        let (Some(request), Self { shadow, reads, open, .. }) = (traffic.request(), self) else { return };
+        open.iter_mut().for_each(|point| _ = point.map(shadow, line));
         shadow.request(&request, &mut |Visit { level, line, ip, stacks, found }| {
             let part = Unit::ALL.len() + level;
-            drafts.iter_mut().for_each(|draft| _ = draft.see(part, line, true, || stacks.standing(line)));
+            open.iter_mut().for_each(|point| _ = point.see(part, line, true, || stacks.position(line)));
             found.into_iter().for_each(|found| remember(&mut reads[part], (ip, line, found)));
         });
     }

@@ -1,7 +1,7 @@
 //! Which machines a library can serve.
 
 use super::super::detailed_warming;
-use super::stacks::Ladder;
+use super::stacks::SizeRange;
 use crate::base::ui::quantity::format_size;
 use crate::cache::replacement::Geometry;
 use crate::config::{self, CacheConfig, Differences, Machine, TlbConfig};
@@ -33,12 +33,12 @@ pub fn geometries(machine: &Machine) -> Vec<Geometry> {
 
 impl Scope<'_> {
     /// By part. A TLB's also covers the second level.
-    pub fn ladders(self) -> Vec<Ladder> {
-        let ladder = |(part, Geometry { sets, ways, .. }): (usize, Geometry)| match part {
-            0 | 2 => Ladder::new((sets * ways).max(self.machine.core.stlb.entries as usize), ways as u32, 1),
-            _ => Ladder::new(sets * ways, ways as u32, self.headroom),
+    pub fn ranges(self) -> Vec<SizeRange> {
+        let range = |(part, Geometry { sets, ways, .. }): (usize, Geometry)| match part {
+            0 | 2 => SizeRange::new((sets * ways).max(self.machine.core.stlb.entries as usize), ways as u32, 1),
+            _ => SizeRange::new(sets * ways, ways as u32, self.headroom),
         };
-        geometries(self.machine).into_iter().enumerate().map(ladder).collect()
+        geometries(self.machine).into_iter().enumerate().map(range).collect()
     }
 
     pub fn largest_caches(self) -> impl Iterator<Item = (&'static str, u64)> {

@@ -1,7 +1,7 @@
 //! The private L2 and the LLC of one program, without time, and at every size at once. Which
 //! requests reach the LLC, and what is prefetched, follows from the machine's own sizes.
 
-use super::stacks::{Ladder, Stacks, Standing, Touch, View};
+use super::stacks::{SizeRange, StackPosition, Stacks, Touch, View};
 use crate::base::units::{CoreId, VirtualLine};
 use crate::cache::prefetch::{Found, Prefetchers};
 use crate::cache::{Access, AccessKind};
@@ -34,9 +34,9 @@ pub struct Shadow {
 impl Shadow {
     pub fn new(config: &UncoreConfig, headroom: usize, seed: u64) -> Self {
         let level = |cache: &CacheConfig| {
-            let ladder = Ladder::new(cache.lines(), cache.ways, headroom);
-            let own_size = ladder.view(cache.lines(), cache.ways);
-            Level { stacks: Stacks::new(ladder), own_size, prefetchers: Prefetchers::new(cache) }
+            let range = SizeRange::new(cache.lines(), cache.ways, headroom);
+            let own_size = range.view(cache.lines(), cache.ways);
+            Level { stacks: Stacks::new(range), own_size, prefetchers: Prefetchers::new(cache) }
         };
         Self { paging: Paging::new(&[0], config.paging.placement, seed), levels: config.caches().map(level).collect() }
     }
@@ -47,12 +47,12 @@ impl Shadow {
 
     /// How a physical line stands in each level. One that is held above has aged below only for
     /// that reason, so it counts as recent there.
-    pub fn peek(&self, line: u64, mut is_held_above: bool) -> impl Iterator<Item = Standing> {
+    pub fn peek(&self, line: u64, mut is_held_above: bool) -> impl Iterator<Item = StackPosition> {
         self.levels.iter().map(move |level| {
-            let standing = level.stacks.standing(line);
-            let is_held = standing.is_held(level.own_size);
+            let position = level.stacks.position(line);
+            let is_held = position.is_held(level.own_size);
             is_held_above |= is_held;
-            if is_held == is_held_above { standing } else { Standing::default() }
+            if is_held == is_held_above { position } else { StackPosition::default() }
         })
     }
 

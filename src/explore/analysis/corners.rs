@@ -26,7 +26,7 @@ const FACTORS: [([f32; 7], f32); CORNERS] = [
     ([1.0, 1.0, 1.0, 1.0, 1.0, 4.0, 2.0], -1.0),
 ];
 
-/// The first is the machine itself. EventCosts are whole cycles.
+/// The first is the machine itself. Latencies are whole cycles.
 pub fn around(machine: &EventCosts) -> [EventCosts; CORNERS] {
     FACTORS.map(|([alu, operations, l1d, misprediction, caches, memory, bus], scale)| {
         let factor = |part: Part| match part {

@@ -10,7 +10,7 @@ mod corners;
 mod events;
 mod hierarchy;
 mod lookups;
-mod observed;
+mod observer;
 mod paths;
 mod profile;
 mod recorder;

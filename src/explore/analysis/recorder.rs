@@ -1,8 +1,8 @@
 //! Turns the one detailed run into blocks of the graph.
 
 use super::block::{Block, Vertex};
-use super::lookups::{Lookups, Site};
-use super::observed::{Observed, Watch};
+use super::lookups::{Context, Lookups};
+use super::observer::{Observed, UopLog};
 use crate::base::collections::masked::Ring;
 use crate::base::error::Result;
 use crate::base::units::{Cycle, VirtualLine};
@@ -13,7 +13,7 @@ use crate::trace::TraceReader;
 
 pub struct Recorder {
     solo: Solo,
-    watch: Watch,
+    log: UopLog,
     core: CoreConfig,
     lookups: Lookups,
     /// By µop, when it was done; and by store and by division, its µop.
@@ -48,7 +48,7 @@ impl Recorder {
         let core = &machine.core;
         Ok(Self {
             solo: Solo::new(machine, trace, seed)?,
-            watch: Watch::default(),
+            log: UopLog::default(),
             core: core.clone(),
             lookups: Lookups::new(machine),
             done: Ring::new(detailed::max_in_rob(core) as usize, Cycle::ZERO),
@@ -64,12 +64,12 @@ impl Recorder {
     /// Replaces the block by the next one, which ends with instruction number `end`.
     pub fn record(&mut self, end: u64, block: &mut Block) -> Result<()> {
         block.clear();
-        self.solo.settle(end, &mut self.watch)?;
+        self.solo.settle(end, &mut self.log)?;
         while self.instructions < end
-            && let Some(mut observed) = self.watch.uops.pop_front()
+            && let Some(mut observed) = self.log.uops.pop_front()
         {
             self.add(&mut observed, block);
-            self.watch.first += 1;
+            self.log.first += 1;
         }
         Ok(())
     }
@@ -79,19 +79,19 @@ impl Recorder {
         let previous = std::mem::replace(&mut self.last_line, uop.ends_instruction.then_some(line));
         let opens_line = previous.is_some_and(|previous| previous != line);
         let port_wait = self.link(observed);
-        let mut site = Site {
+        let mut context = Context {
             observed,
-            younger: &mut self.watch.uops,
+            younger: &mut self.log.uops,
             uncore: &mut self.solo.uncore,
             actions: &mut block.actions,
         };
         let data = (uop.address != 0).then(|| VirtualLine::containing(uop.address));
         let actions = Unit::ALL.map(|unit| {
-            let before = site.actions.len();
+            let before = context.actions.len();
             if let Some(line) = if unit.serves_fetch() { opens_line.then_some(line) } else { data } {
-                self.lookups.add(unit, line, &mut site);
+                self.lookups.add(unit, line, &mut context);
             }
-            (site.actions.len() - before) as u16
+            (context.actions.len() - before) as u16
         });
         block.producers.extend(&observed.producers);
         block.vertices.push(Vertex {
@@ -111,7 +111,7 @@ impl Recorder {
 
     /// Completes its producers with the store that it reads and the division before it. Returns its wait for a port.
     fn link(&mut self, observed: &mut Observed) -> u32 {
-        let (seq, Observed { uop, dispatched, issued, producers, .. }) = (self.watch.first, observed);
+        let (seq, Observed { uop, dispatched, issued, producers, .. }) = (self.log.first, observed);
         let is_division = matches!(uop.operation, Operation::Divide | Operation::FloatDivide);
         let store = uop.forwarding_store.checked_sub(1).map(|store| self.stores.uops[store as usize]);
         let division = self.divisions.count.checked_sub(self.core.ports.divide.into()).filter(|_| is_division);

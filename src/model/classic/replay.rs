@@ -11,8 +11,8 @@ use crate::detailed::Unit;
 use crate::model::file::Model;
 use crate::model::misses::{Arrival, Misses, NOBODY, Wanted};
 use crate::model::numbering::StoredIp;
-use crate::model::ready_queue::Agenda;
-use crate::uncore::{Core, Port, Token, Unhurried};
+use crate::model::ready_queue::ReadyQueue;
+use crate::uncore::{CompletionsOnly, Core, Port, Token};
 use std::collections::VecDeque;
 
 const NONE: u16 = u16::MAX;
@@ -76,7 +76,7 @@ pub struct ClassicCore<'a> {
     /// Retired S-nodes whose store may still hold its place in the store queue.
     writing: VecDeque<usize>,
     misses: Misses,
-    agenda: Agenda,
+    ready: ReadyQueue,
     /// Slots that have completed, and whose dependents do not know yet.
     newly_completed: Vec<u16>,
 }
@@ -98,7 +98,7 @@ impl<'a> ClassicCore<'a> {
             slots: vec![Slot::default(); slots],
             writing: VecDeque::new(),
             misses: Misses::new(&model.core, slots),
-            agenda: Agenda::new(slots),
+            ready: ReadyQueue::new(slots),
             newly_completed: Vec::new(),
         }
     }
@@ -264,7 +264,7 @@ impl<'a> ClassicCore<'a> {
         self.slots[index].phase = phase;
         let has_requests = self.next_request(index).is_some();
         if has_requests {
-            self.agenda.add(at, self.number(index));
+            self.ready.add(at, self.number(index));
         }
         has_requests
     }
@@ -284,7 +284,7 @@ impl<'a> ClassicCore<'a> {
             match self.misses.request(now, Wanted { role, demand, line: request.line, ip }, index, port) {
                 Arrival::At(_) => {}
                 Arrival::Later => awaited = Some(role.unit()),
-                Arrival::Refused => return self.agenda.hold(self.number(index)),
+                Arrival::Refused => return self.ready.hold(self.number(index)),
             }
             self.slots[index].cursor += 1;
         }
@@ -307,22 +307,22 @@ impl<'a> ClassicCore<'a> {
 impl Core for ClassicCore<'_> {
     fn tick(&mut self, now: Cycle, port: &mut impl Port) -> Cycle {
         loop {
-            while let Some(node) = self.agenda.pop(now) {
-                self.make_requests(self.index(node), now, &mut Unhurried(port));
+            while let Some(node) = self.ready.pop(now) {
+                self.make_requests(self.index(node), now, &mut CompletionsOnly(port));
                 self.wake_dependents();
             }
             let resume = self.run_ahead(now);
-            if self.agenda.next() > now {
-                return resume.min(self.agenda.next());
+            if self.ready.next() > now {
+                return resume.min(self.ready.next());
             }
         }
     }
 
     fn complete(&mut self, now: Cycle, token: Token) -> Cycle {
-        self.agenda.release(now);
+        self.ready.release(now);
         let mut waiter = self.misses.complete(token);
         while waiter != NOBODY {
-            self.agenda.add(now, self.number(waiter));
+            self.ready.add(now, self.number(waiter));
             waiter = self.misses.next_waiter(waiter);
         }
         now
@@ -355,7 +355,7 @@ impl Core for ClassicCore<'_> {
     }
 
     fn is_drained(&self) -> bool {
-        self.misses.outstanding() == 0 && !self.agenda.next().is_known()
+        self.misses.outstanding() == 0 && !self.ready.next().is_known()
     }
 
     fn restart(&mut self, now: Cycle) -> Result<()> {
@@ -378,7 +378,7 @@ impl Core for ClassicCore<'_> {
     }
 
     fn diagnose(&self) -> Result<String> {
-        Ok(format!("{:?}; {} misses outstanding; {}", self.at, self.misses.outstanding(), self.agenda.describe()))
+        Ok(format!("{:?}; {} misses outstanding; {}", self.at, self.misses.outstanding(), self.ready.describe()))
     }
 
     fn numbered_pages(&self) -> usize {

@@ -6,7 +6,7 @@
 //! node* defines two: its request is sent, and it completes. Every node comes some delay after the
 //! last anchor, and after the source event of each of its edges.
 //!
-//! A *rival* is a later access to the line of a request node that may well be ready first.
+//! An *alternate* is a later access to the line of a request node that may well be ready first.
 //! Whichever of them is makes the request. It is stored as a request node, with the distance to
 //! that node in place of a line.
 
@@ -14,7 +14,7 @@ use crate::detailed::Role;
 use bytemuck::{Pod, Zeroable};
 
 // In place of a role.
-pub const RIVAL: u32 = 14;
+pub const ALTERNATE: u32 = 14;
 pub const ANCHOR: u32 = 15;
 /// Of edges, of prefetches and of write-backs in one node.
 pub const MAX_PER_NODE: usize = 15;
@@ -62,8 +62,8 @@ impl Template {
     }
 
     #[inline(always)]
-    pub fn is_rival(&self) -> bool {
-        self.head & 15 == RIVAL
+    pub fn is_alternate(&self) -> bool {
+        self.head & 15 == ALTERNATE
     }
 
     #[inline(always)]
@@ -71,7 +71,7 @@ impl Template {
         self.head & 15 == ANCHOR
     }
 
-    /// Without meaning for a rival or an anchor.
+    /// Without meaning for an alternate or an anchor.
     #[inline(always)]
     pub fn role(&self) -> Role {
         Role::ALL[self.field(0).min(Role::ALL.len() - 1)]

@@ -13,7 +13,7 @@ use crate::detailed::Role;
 use crate::model::file::Model;
 use crate::model::misses::{Arrival, Misses, NOBODY, Wanted};
 use crate::model::numbering::StoredIp;
-use crate::model::ready_queue::Agenda;
+use crate::model::ready_queue::ReadyQueue;
 use crate::uncore::{Core, Port, Token};
 use std::hint::select_unpredictable;
 
@@ -23,11 +23,11 @@ struct Node<'a> {
     template: &'a Template,
     position: usize,
     after_anchor: Cycle,
-    /// Its line, or a rival's distance.
+    /// Its line, or an alternate's distance.
     operand: u32,
     /// The next node that waits for the same event.
     next_waiter: u16,
-    /// It turns into a use once the node, or a rival, has made the request.
+    /// It turns into a use once the node, or an alternate, has made the request.
     role: Role,
 }
 
@@ -58,7 +58,7 @@ pub struct GraphCore<'a> {
     resume: Cycle,
     anchors: Anchors,
     misses: Misses,
-    agenda: Agenda,
+    ready: ReadyQueue,
 }
 
 impl<'a> GraphCore<'a> {
@@ -80,7 +80,7 @@ impl<'a> GraphCore<'a> {
             resume: Cycle::ZERO,
             anchors: Anchors::new(reach + 1),
             misses: Misses::new(&model.core, 2 * reach),
-            agenda: Agenda::new(reach),
+            ready: ReadyQueue::new(reach),
         }
     }
 
@@ -140,11 +140,11 @@ impl<'a> GraphCore<'a> {
         self.follow(node, bytemuck::cast_slice(further), latest)
     }
 
-    /// Puts a request node on the agenda, or makes it wait for a source that has no time yet.
+    /// Puts a request node on the ready queue, or makes it wait for a source that has no time yet.
     #[inline(always)]
     fn schedule(&mut self, node: usize, time: Cycle, source: usize) {
         if time.is_known() {
-            self.agenda.add(time, node);
+            self.ready.add(time, node);
         } else {
             let waiters = std::mem::replace(&mut self.times[source], Cycle::NEVER + (node - source) as u32);
             self.nodes[node / 2].next_waiter = (waiters - Cycle::NEVER) as u16;
@@ -175,13 +175,13 @@ impl<'a> GraphCore<'a> {
     #[inline(always)]
     fn send(&mut self, node: usize, now: Cycle, port: &mut impl Port) {
         let Node { template, operand, .. } = self.nodes[node / 2];
-        let owner = node - select_unpredictable(template.is_rival(), operand as usize, 0);
+        let owner = node - select_unpredictable(template.is_alternate(), operand as usize, 0);
         let Node { role, operand: line, .. } = self.nodes[owner / 2];
         let data = if template.content & 1 == 0 { AccessKind::Load } else { AccessKind::Store };
         let demand = if role.unit().serves_fetch() { AccessKind::Fetch } else { data };
         let wanted = Wanted { role, demand, line, ip: bytemuck::cast(self.ips[(template.content >> 1) as usize]) };
         match self.misses.request(now, wanted, node + 1, port) {
-            Arrival::Refused => return self.agenda.hold(node),
+            Arrival::Refused => return self.ready.hold(node),
             Arrival::At(time) => self.happen(node + 1, time),
             Arrival::Later => {}
         }
@@ -209,33 +209,33 @@ impl<'a> GraphCore<'a> {
         }
     }
 
-    /// The end of a request that was foreseen matters only to a node that waits for an MSHR, or to a restart.
+    /// The end of a hit, which is known in advance, matters only to a node that waits for an MSHR, or to a restart.
     #[inline(always)]
     fn next_activity(&self) -> Cycle {
-        let is_waiting = self.agenda.holds_any() || self.anchors.last.instructions >= self.length;
-        self.resume.min(self.agenda.next()).min(if is_waiting { self.misses.next_foreseen() } else { Cycle::NEVER })
+        let is_waiting = self.ready.holds_any() || self.anchors.last.instructions >= self.length;
+        self.resume.min(self.ready.next()).min(if is_waiting { self.misses.next_hit_end() } else { Cycle::NEVER })
     }
 }
 
 impl Core for GraphCore<'_> {
     #[inline(never)]
     fn tick(&mut self, now: Cycle, port: &mut impl Port) -> Cycle {
-        if self.misses.next_foreseen() <= now {
+        if self.misses.next_hit_end() <= now {
             self.misses.expire(now);
-            self.agenda.release(now);
+            self.ready.release(now);
         }
         loop {
             if self.resume <= now {
                 self.run_ahead(now);
             }
-            let Some(node) = self.agenda.pop(now) else { return self.next_activity() };
+            let Some(node) = self.ready.pop(now) else { return self.next_activity() };
             self.send(node, now, port);
         }
     }
 
     #[inline(never)]
     fn complete(&mut self, now: Cycle, token: Token) -> Cycle {
-        self.agenda.release(now);
+        self.ready.release(now);
         let mut waiter = self.misses.complete(token);
         while waiter != NOBODY {
             self.happen(waiter, now);
@@ -257,7 +257,7 @@ impl Core for GraphCore<'_> {
     }
 
     fn is_drained(&self) -> bool {
-        self.misses.outstanding() == 0 && !self.agenda.next().is_known()
+        self.misses.outstanding() == 0 && !self.ready.next().is_known()
     }
 
     fn restart(&mut self, now: Cycle) -> Result<()> {
@@ -267,7 +267,7 @@ impl Core for GraphCore<'_> {
         Ok(())
     }
 
-    /// The requests on the way count as made, as a later rival may look at them.
+    /// The requests on the way count as made, as a later alternate may look at them.
     fn skip(&mut self, instructions: u64) -> Result<()> {
         let known = self.model.waypoints.get_or_init(|| waypoints(self.stream, self.templates));
         let mut place = known[known.partition_point(|place| place.instructions < instructions).saturating_sub(2)];
@@ -286,7 +286,7 @@ impl Core for GraphCore<'_> {
 
     fn diagnose(&self) -> Result<String> {
         let (position, anchor, misses) = (self.position, self.anchors.last, self.misses.outstanding());
-        Ok(format!("at word {position} after {anchor:?}; {misses} misses outstanding; {}", self.agenda.describe()))
+        Ok(format!("at word {position} after {anchor:?}; {misses} misses outstanding; {}", self.ready.describe()))
     }
 
     fn numbered_pages(&self) -> usize {

@@ -1,6 +1,6 @@
 //! Stores nodes as `record.rs` describes.
 
-use super::node::{ANCHOR, Edge, MAX_PER_NODE, RIVAL, Template, USUAL_EDGES};
+use super::node::{ALTERNATE, ANCHOR, Edge, MAX_PER_NODE, Template, USUAL_EDGES};
 use crate::base::error::{Error, Result};
 use crate::base::units::VirtualLine;
 use crate::capture::TimedUop;
@@ -81,9 +81,9 @@ impl Writer {
     }
 
     /// `distance` is from the first event of the node whose request it may make.
-    pub fn rival(&mut self, uop: &TimedUop, distance: u64, timing: &Timing) {
+    pub fn alternate(&mut self, uop: &TimedUop, distance: u64, timing: &Timing) {
         let origin = self.origin(uop);
-        self.node(RIVAL, origin, timing, &[], 0);
+        self.node(ALTERNATE, origin, timing, &[], 0);
         self.stream.push(distance as u32);
     }
 

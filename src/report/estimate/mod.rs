@@ -23,7 +23,7 @@ const RATES: [(&str, Figure); 5] = [
 #[derive(Serialize)]
 pub struct EstimateReport {
     #[serde(flatten)]
-    course: Course,
+    plotted: Plotted,
     source: &'static str,
     instructions: u64,
     pub target_met: bool,
@@ -44,7 +44,7 @@ pub struct EstimateReport {
 
 /// The part that is plotted.
 #[derive(Serialize, Deserialize)]
-pub(super) struct Course {
+pub(super) struct Plotted {
     pub program: String,
     pub target: Target,
     pub cpi: Interval,
@@ -113,7 +113,7 @@ impl LibraryFacts {
     }
 }
 
-impl Course {
+impl Plotted {
     fn new(program: &str, sample: &Sample, target: Target, seed: u64) -> Self {
         let (phases, intervals) = (&sample.phases, sample.phases.intervals);
         let cpis = sample.cpi_by(intervals.count(), |unit| intervals.holding(unit));
@@ -164,7 +164,7 @@ impl EstimateReport {
             cpi: cpis[phase].map(|cpi| cpi.mean),
         };
         Self {
-            course: Course::new(program, sample, target, seed),
+            plotted: Plotted::new(program, sample, target, seed),
             source: match sample.origin {
                 Origin::Whole(_) => "whole trace",
                 Origin::Trace => "sample",
@@ -233,7 +233,7 @@ fn with_margin(interval: Option<&Interval>, digits: usize) -> [String; 2] {
         .map(|value| fixed(value, digits))
 }
 
-impl Course {
+impl Plotted {
     pub(super) fn headline(&self) -> String {
         let Self { program, cpi: Interval { estimate, low, high }, target, .. } = self;
         match self.convergence.is_empty() {
@@ -253,7 +253,7 @@ impl Report for EstimateReport {
             [self.units as u64, self.detailed_instructions, self.instructions].map(format_count);
         format!(
             "{}\n\n{designs}{}\nUnits: {units}. Phases: {}. Instructions: {all}, and {detailed} in detail. Time: {:.1} s.\n{}",
-            self.course.headline(),
+            self.plotted.headline(),
             self.rate_table(),
             self.phases.len(),
             self.host.seconds,

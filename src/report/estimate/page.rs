@@ -1,12 +1,12 @@
 //! The plots of an estimate: CPI and phase over time, and the estimate as its sample grows.
 
-use super::{Course, Step, Stretch};
+use super::{Plotted, Step, Stretch};
 use crate::report::plot::chart::{Axis, Chart, Mark, Scale, Series};
 use crate::report::plot::page::{Figure, Page};
 use crate::report::table::level;
 use crate::stats::estimate::Interval;
 
-impl Course {
+impl Plotted {
     pub fn page(&self) -> Page {
         let mut page = Page::new(&format!("An estimate of {}", self.program));
         page.paragraph("verdict", &self.headline());

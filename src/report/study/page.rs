@@ -64,7 +64,7 @@ fn distribution(comparison: &Comparison, plan: &Plan) -> Figure {
     let mut counts = [0.0; BINS];
     differences.iter().for_each(|value| counts[(((value - low) / width) as usize).min(BINS - 1)] += 1.0);
     let bar = |(bin, count): (usize, f64)| [(low + width * bin as f64, 0.0), (low + width * (bin + 1) as f64, count)];
-    let guides = plan.layers.iter().skip(1).map(|layer| differences[layer.members[0]]).collect();
+    let guides = plan.strata.iter().skip(1).map(|layer| differences[layer.members[0]]).collect();
     let chart = Chart {
         x: Axis { guides, ..Axis::new(format!("d(w) in {}", comparison.metric.title()), Scale::Number) },
         y: Axis::new("workloads", Scale::Number),
@@ -76,7 +76,7 @@ fn distribution(comparison: &Comparison, plan: &Plan) -> Figure {
     };
     let caption = format!(
         "d(w) is positive where the candidate wins. Dashed lines part the {} optimal strata.",
-        plan.layers.len()
+        plan.strata.len()
     );
     Figure { name: "distribution", title: "The difference and its strata", caption, chart }
 }

@@ -5,7 +5,7 @@ use crate::report::Report;
 use crate::report::table::{fixed, percent, table};
 use crate::study::curves::Curves;
 use crate::study::picks::Picks;
-use crate::study::sampling::{Layer, Method, Plan};
+use crate::study::sampling::{Method, Plan, PlannedStratum};
 use serde::Serialize;
 
 #[derive(Serialize)]
@@ -50,8 +50,8 @@ pub struct SampleReport {
 
 impl SampleReport {
     pub fn new(plan: &Plan, picks: Picks, curves: Curves, commands: Option<Vec<String>>) -> Self {
-        let total: usize = plan.layers.iter().map(|layer| layer.members.len()).sum();
-        let stratum = |(stratum, Layer { label, members, picks, moments }): (usize, &Layer)| {
+        let total: usize = plan.strata.iter().map(|layer| layer.members.len()).sum();
+        let stratum = |(stratum, PlannedStratum { label, members, picks, moments }): (usize, &PlannedStratum)| {
             let (size, picks, mean, deviation) = (members.len(), *picks, moments.mean, moments.deviation());
             StratumReport {
                 stratum,
@@ -65,7 +65,7 @@ impl SampleReport {
         };
         Self {
             method: plan.method,
-            strata: plan.layers.iter().enumerate().map(stratum).collect(),
+            strata: plan.strata.iter().enumerate().map(stratum).collect(),
             picks,
             curves,
             commands,

@@ -1,4 +1,4 @@
-//! badco's own trace format. Each block stands alone: a dictionary of its instruction shapes,
+//! badco's own trace format. Each block stands alone: a dictionary of its static instructions,
 //! the order in which they ran, and data addresses as corrections to a guess. See `docs/formats.md`.
 
 use super::decoder::Decoder;
@@ -24,10 +24,10 @@ const SAME_OFFSET: u8 = 1;
 const NEAR_OWN_LAST: u8 = 2;
 const NEAR_LATEST: u8 = 3;
 
-/// A shape, and a bit for each of its address slots in use: four loads, then four stores.
+/// A static instruction, and a bit for each of its address slots in use: four loads, then four stores.
 type Key = (StaticInst, u8);
 
-/// The past of one address slot of one shape.
+/// The past of one address slot of one static instruction.
 #[derive(Debug, Clone, Copy, Default)]
 struct Site {
     last: u64,

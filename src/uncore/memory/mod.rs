@@ -10,7 +10,7 @@ use crate::base::collections::wheel::Wheel;
 use crate::base::units::{CoreId, Cycle, PhysicalLine};
 use crate::config::Machine;
 use bus::Bus;
-use dram::{Dram, LoggedCommand, Outlet};
+use dram::{Dram, LoggedCommand, Sink};
 
 enum Device {
     Bus(Bus),
@@ -39,13 +39,13 @@ impl Memory {
         *if packet.is_write() { &mut counters.writes } else { &mut counters.reads } += 1;
         match &mut self.device {
             Device::Bus(bus) => events.push(bus.transfer(at, &packet, counters), Event::answering(&packet)),
-            Device::Dram(dram) => dram.send(at, packet, &mut Outlet { now, events, counters: &mut self.counters }),
+            Device::Dram(dram) => dram.send(at, packet, &mut Sink { now, events, counters: &mut self.counters }),
         }
     }
 
     pub fn wake(&mut self, now: Cycle, channel: usize, events: &mut Wheel<Event>) {
         if let Device::Dram(dram) = &mut self.device {
-            dram.wake(channel, &mut Outlet { now, events, counters: &mut self.counters });
+            dram.wake(channel, &mut Sink { now, events, counters: &mut self.counters });
         }
     }
 

@@ -43,7 +43,7 @@ impl Backlog {
 
     /// A load may have hit in T0 only because a younger one overtook it and asked for its line.
     /// It then takes over that request, as no node can wait for a later one. The younger load
-    /// becomes a delayed hit, or a rival.
+    /// becomes a delayed hit, or an alternate.
     #[inline(always)]
     pub fn take_request_for(&mut self, line: VirtualLine, issue: u64) -> Option<Vec<(Role, VirtualLine)>> {
         let asking = Some(&mut self.asking[line.0 as usize % BUCKETS]).filter(|count| **count > 0)?;

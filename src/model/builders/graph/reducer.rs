@@ -15,15 +15,15 @@ const LABELS: u64 = 1 << LABEL_BITS;
 const RECENT_SLOTS: usize = 1024;
 /// An edge is kept if it corrects the scenarios by this many cycles each, on average.
 const WORTH_AN_EDGE: i32 = SCENARIOS as i32;
-/// An access becomes a rival if some scenario has it ready this many cycles before the request.
-const WORTH_A_RIVAL: i32 = 32;
+/// An access becomes an alternate if some scenario has it ready this many cycles before the request.
+const WORTH_AN_ALTERNATE: i32 = 32;
 const MAX_EDGES: usize = 6;
 
 /// The last request for a line or a page, for the accesses that may have to wait for it.
 #[derive(Debug, Clone, Copy, Default)]
 struct LastRequest {
     key: u64,
-    /// The first event of the node that makes the request, and of the last of its rivals.
+    /// The first event of the node that makes the request, and of the last of its alternates.
     owner: u64,
     latest: u64,
     /// How many nodes in a row it takes: a page walk has one for each read.
@@ -175,14 +175,14 @@ impl Reducer {
     pub fn wait_for(&mut self, uop: &TimedUop, resource: Resource, mut ready: Stamp) -> Stamp {
         let Some(LastRequest { owner, latest, nodes, .. }) = self.find(resource) else { return ready };
         let head_start = self.event(latest).times().zip(ready.times(), |asked, ready| (asked - ready).max(0));
-        if head_start.fold(0, i32::max) < WORTH_A_RIVAL {
+        if head_start.fold(0, i32::max) < WORTH_AN_ALTERNATE {
             return ready.max(self.event(latest + 2 * nodes - 1));
         }
         let distance = self.next_event - owner;
         self.recent[resource.slot()].latest = self.next_event;
         for node in 0..nodes {
             let fit = self.fit(ready);
-            self.writer.rival(uop, distance, &fit);
+            self.writer.alternate(uop, distance, &fit);
             self.define(ready.times());
             let arrival = self.event(latest + 2 * node + 1).times().zip(head_start, |arrival, gain| arrival - gain);
             ready = self.define(arrival.zip(ready.times(), i32::max));

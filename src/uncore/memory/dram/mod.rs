@@ -55,14 +55,14 @@ impl Clocks {
 }
 
 /// Where the results of a channel's commands go.
-pub struct Outlet<'a> {
+pub struct Sink<'a> {
     pub now: Cycle,
     pub events: &'a mut Wheel<Event>,
     pub counters: &'a mut [MemoryCounters],
 }
 
 struct Reporter<'a, 'b> {
-    outlet: &'a mut Outlet<'b>,
+    sink: &'a mut Sink<'b>,
     clocks: Clocks,
     channel: usize,
     log: &'a mut Option<Vec<LoggedCommand>>,
@@ -78,18 +78,18 @@ impl Listener for Reporter<'_, '_> {
 
     #[inline(always)]
     fn finished(&mut self, clock: u64, Access { packet, arrival, started, .. }: &Access) {
-        let (clocks, counters) = (self.clocks, &mut self.outlet.counters[packet.core.index()]);
+        let (clocks, counters) = (self.clocks, &mut self.sink.counters[packet.core.index()]);
         counters.row_hits += u64::from(started.is_none());
         counters.row_misses += u64::from(started.is_some());
         if !packet.is_write() {
             counters.queue_cycles += clocks.cycle_of(started.unwrap_or(clock) - arrival).0;
             let done = clocks.cycle_of(clock + clocks.read) + clocks.controller_latency;
-            self.outlet.events.push(done, Event::answering(packet));
+            self.sink.events.push(done, Event::answering(packet));
         }
     }
 
     fn admitted(&mut self, clock: u64, write: &Packet) {
-        self.outlet.events.push(self.clocks.cycle_of(clock).max(self.outlet.now), Event::answering(write));
+        self.sink.events.push(self.clocks.cycle_of(clock).max(self.sink.now), Event::answering(write));
     }
 }
 
@@ -118,40 +118,40 @@ impl Dram {
         }
     }
 
-    pub fn send(&mut self, at: Cycle, packet: Packet, outlet: &mut Outlet) {
+    pub fn send(&mut self, at: Cycle, packet: Packet, sink: &mut Sink) {
         let ((channel, place, row), arrival) = (self.mapping.locate(packet.line), self.clocks.clock_of(at));
-        self.issue_before(arrival, channel, outlet);
+        self.issue_before(arrival, channel, sink);
         if self.channels[channel].enqueue(Access { packet, place, row, arrival, started: None }) && packet.is_write() {
-            outlet.events.push(at, Event::answering(&packet));
+            sink.events.push(at, Event::answering(&packet));
         }
-        self.set_wake(channel, outlet);
+        self.set_wake(channel, sink);
     }
 
     #[inline]
-    pub fn wake(&mut self, channel: usize, outlet: &mut Outlet) {
-        if self.wakes[channel] == outlet.now {
+    pub fn wake(&mut self, channel: usize, sink: &mut Sink) {
+        if self.wakes[channel] == sink.now {
             self.wakes[channel] = Cycle::NEVER;
-            self.issue_before(self.clocks.clock_of(outlet.now + 1), channel, outlet);
-            self.set_wake(channel, outlet);
+            self.issue_before(self.clocks.clock_of(sink.now + 1), channel, sink);
+            self.set_wake(channel, sink);
         }
     }
 
     /// No read can have its data before the next command's clock and a read's latency.
     #[inline(always)]
-    fn set_wake(&mut self, channel: usize, outlet: &mut Outlet) {
+    fn set_wake(&mut self, channel: usize, sink: &mut Sink) {
         if !self.channels[channel].is_awaited() {
             return;
         }
-        let due = self.clocks.cycle_of(self.channels[channel].next_clock() + self.clocks.read).max(outlet.now + 1);
+        let due = self.clocks.cycle_of(self.channels[channel].next_clock() + self.clocks.read).max(sink.now + 1);
         if due < self.wakes[channel] {
             self.wakes[channel] = due;
-            outlet.events.push(due, Event::DramWake(channel as u16));
+            sink.events.push(due, Event::DramWake(channel as u16));
         }
     }
 
     #[inline(always)]
-    fn issue_before(&mut self, limit: u64, channel: usize, outlet: &mut Outlet) {
-        let mut reporter = Reporter { outlet, clocks: self.clocks, channel, log: &mut self.log };
+    fn issue_before(&mut self, limit: u64, channel: usize, sink: &mut Sink) {
+        let mut reporter = Reporter { sink, clocks: self.clocks, channel, log: &mut self.log };
         while self.channels[channel].next_clock() < limit {
             self.channels[channel].issue(&mut reporter);
         }

@@ -8,14 +8,14 @@ const TURN_BITS: u32 = 12;
 /// The latest time that fits beside a core's turn.
 const LATEST: u64 = u64::MAX >> TURN_BITS;
 
-pub struct Wakes {
+pub struct WakeQueue {
     /// Node n has the children 2n and 2n + 1. Each holds a time above its core's turn in that cycle.
     tree: Table<u64>,
     cores: u64,
     earliest: Cycle,
 }
 
-impl Wakes {
+impl WakeQueue {
     /// Every core starts in cycle zero.
     pub fn new(cores: usize) -> Self {
         let mut wakes = Self { tree: Table::new(2 * cores, u64::MAX), cores: cores as u64, earliest: Cycle::ZERO };

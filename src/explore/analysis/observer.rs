@@ -18,12 +18,12 @@ pub struct Observed {
 
 /// The µops from number `first` on.
 #[derive(Default)]
-pub struct Watch {
+pub struct UopLog {
     pub first: Seq,
     pub uops: VecDeque<Observed>,
 }
 
-impl Watch {
+impl UopLog {
     #[inline]
     fn entry(&mut self, seq: Seq) -> &mut Observed {
         let index = (seq - self.first) as usize;
@@ -34,7 +34,7 @@ impl Watch {
     }
 }
 
-impl Observer for Watch {
+impl Observer for UopLog {
     fn on_dependency(&mut self, consumer: Seq, producer: Seq) {
         let (producers, distance) = (&mut self.entry(consumer).producers, u32::try_from(consumer - producer).ok());
         producers.extend(distance.filter(|distance| !producers.contains(distance)));

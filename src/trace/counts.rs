@@ -9,7 +9,7 @@ use serde::Serialize;
 
 /// Loads and stores count addresses, not instructions.
 #[derive(Debug, Default, Serialize)]
-pub struct Census {
+pub struct TraceCounts {
     pub instructions: u64,
     loads: u64,
     stores: u64,
@@ -17,7 +17,7 @@ pub struct Census {
     taken_branches: u64,
 }
 
-impl Census {
+impl TraceCounts {
     pub fn of(reader: TraceReader) -> Result<Self> {
         let mut census = Self::default();
         census.instructions = reader.for_each_batch(&Progress::new("reading", None), |batch, _| {

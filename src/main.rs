@@ -17,6 +17,7 @@ mod stats;
 mod study;
 #[cfg(test)]
 mod testing;
+mod timeline;
 mod trace;
 mod uncore;
 

@@ -2,7 +2,6 @@
 
 pub mod collections;
 pub mod error;
-pub mod history;
 pub mod host;
 pub mod io;
 pub mod ui;

@@ -1,8 +1,7 @@
 //! A node of the graph: its time on every corner design, and the last event on the path to it.
 
 use super::corners::CORNERS;
-use crate::base::collections::masked::Ring;
-use crate::base::history::Moment;
+use crate::timeline::Time;
 use seq_macro::seq;
 
 pub const LABEL_BITS: u32 = 20;
@@ -21,7 +20,22 @@ impl Default for Stamp {
     }
 }
 
-impl Moment for Stamp {
+impl Time for Stamp {
+    #[inline(always)]
+    fn before(self, cycles: u32) -> Self {
+        self.zip(self, |key, _| key.wrapping_sub(u64::from(cycles) << LABEL_BITS))
+    }
+
+    #[inline(always)]
+    fn min(self, other: Self) -> Self {
+        seq!(N in 0..16 { Self([#(if self.0[N] < other.0[N] { self.0[N] } else { other.0[N] },)*]) })
+    }
+
+    #[inline(always)]
+    fn is_ever_later_than(self, other: Self) -> bool {
+        seq!(N in 0..16 { false #(| (self.0[N] > other.0[N]))* })
+    }
+
     #[inline(always)]
     fn after(self, cycles: u32) -> Self {
         self.zip(self, |key, _| key.wrapping_add(u64::from(cycles) << LABEL_BITS))
@@ -55,66 +69,7 @@ impl Stamp {
     }
 
     #[inline(always)]
-    pub fn before(self, cycles: u32) -> Self {
-        self.zip(self, |key, _| key.wrapping_sub(u64::from(cycles) << LABEL_BITS))
-    }
-
-    #[inline(always)]
-    fn min(self, other: Self) -> Self {
-        seq!(N in 0..16 { Self([#(if self.0[N] < other.0[N] { self.0[N] } else { other.0[N] },)*]) })
-    }
-
-    #[inline(always)]
-    fn is_ever_later_than(self, other: Self) -> bool {
-        seq!(N in 0..16 { false #(| (self.0[N] > other.0[N]))* })
-    }
-
-    #[inline(always)]
     pub fn time(self, corner: usize) -> i64 {
         self.key(corner).wrapping_sub(ORIGIN) as i64 >> LABEL_BITS
-    }
-}
-
-const ENTRIES_PER_CHECK: usize = 4;
-
-/// Entries that are taken in program order and given back in any: for each corner, the latest ends, in rising order.
-pub struct Pool {
-    ends: Ring<Stamp>,
-    first: usize,
-    entries: usize,
-}
-
-impl Pool {
-    pub fn new(entries: u32) -> Self {
-        Self { ends: Ring::new(entries as usize + 1, Stamp::default()), first: 0, entries: entries as usize }
-    }
-
-    /// When an entry is free.
-    #[inline(always)]
-    pub fn earliest(&self) -> Stamp {
-        self.ends[self.first]
-    }
-
-    /// The latest end is the first.
-    #[inline(always)]
-    pub fn nth_latest(&self, rank: usize) -> Stamp {
-        self.ends[self.first + self.entries - rank]
-    }
-
-    /// Takes the earliest entry, and holds it until `end`.
-    #[inline(always)]
-    pub fn hold(&mut self, end: Stamp) {
-        let mut place = self.first + self.entries;
-        self.ends[place] = self.ends[place - 1].max(end);
-        self.first += 1;
-        // Each entry becomes the median of itself, the one below and the new end.
-        while place > self.first && self.ends[place - 1].is_ever_later_than(end) {
-            for _ in 0..ENTRIES_PER_CHECK.min(place - self.first) {
-                place -= 1;
-                self.ends[place] = self.ends[place].min(end).max(self.ends[place - 1]);
-                // Each entry is a vector already. Vectorising across them is slower.
-                std::hint::black_box(());
-            }
-        }
     }
 }

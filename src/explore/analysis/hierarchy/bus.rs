@@ -1,9 +1,9 @@
 //! The graph's edges between the transfers of the bus.
 
-use crate::base::history::Moment;
 use crate::explore::analysis::events::Part;
 use crate::explore::analysis::paths::Paths;
 use crate::explore::analysis::stamp::Stamp;
+use crate::timeline::Time;
 use std::collections::VecDeque;
 
 /// For each MSHR of the LLC, a transfer may overtake so many that are older in the program.

@@ -2,9 +2,9 @@
 //! load's page walk, say, overtakes the older loads that still wait for theirs. The first corner tells which do.
 
 use crate::base::collections::masked::Ring;
-use crate::base::history::Moment;
 use crate::cache::AccessKind;
-use crate::explore::analysis::stamp::{Pool, Stamp};
+use crate::explore::analysis::stamp::Stamp;
+use crate::timeline::{Pool, Time};
 
 /// A miss on the first corner.
 #[derive(Debug, Clone, Copy, Default)]
@@ -17,7 +17,7 @@ struct Flight {
 
 pub struct Mshrs {
     count: usize,
-    ends: Pool,
+    ends: Pool<Stamp>,
     flights: Ring<Flight>,
     misses: usize,
     /// Of the last miss for which they are all known. They stand in for those of the next.

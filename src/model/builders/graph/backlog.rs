@@ -9,7 +9,7 @@ use std::collections::VecDeque;
 const BUCKETS: usize = 256;
 
 pub struct Backlog {
-    /// Each with the time of its fetch.
+    /// Each with the time at which it can be dispatched.
     pub uops: VecDeque<(TimedUop, Stamp)>,
     /// By the low bits of a line: how many of the µops are loads that ask for it.
     asking: [u16; BUCKETS],

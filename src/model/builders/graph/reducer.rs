@@ -2,13 +2,13 @@
 
 use super::scenarios::{LABEL_BITS, PerScenario, SCENARIOS, ScenarioLatencies, Stamp};
 use crate::base::error::Result;
-use crate::base::history::Moment;
 use crate::base::units::VirtualLine;
 use crate::capture::TimedUop;
 use crate::detailed::Role;
 use crate::model::file::Built;
 use crate::model::graph::node::Edge;
 use crate::model::graph::writer::{Timing, Writer, groups};
+use crate::timeline::Time;
 use arrayvec::ArrayVec;
 
 const LABELS: u64 = 1 << LABEL_BITS;

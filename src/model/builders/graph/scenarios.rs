@@ -1,7 +1,7 @@
 //! One moment of the program, timed under each of several assumptions about the uncore.
 
-use crate::base::history::Moment;
 use crate::base::units::VirtualLine;
+use crate::timeline::Time;
 
 pub const SCENARIOS: usize = 16;
 /// The low bits of a stamp name the event that set it.
@@ -54,18 +54,28 @@ impl Stamp {
         self.0.map(|key| key & ((1 << LABEL_BITS) - 1))
     }
 
-    #[inline(always)]
-    pub fn min(self, other: Self) -> Self {
-        Self(self.0.zip(other.0, i32::min))
-    }
-
     /// Moves the base forward. What falls far behind it no longer matters.
     pub fn rebase(&mut self, by: PerScenario) {
         self.0 = self.0.zip(by, |key, by| key.saturating_sub(by << LABEL_BITS).max(-HORIZON << LABEL_BITS));
     }
 }
 
-impl Moment for Stamp {
+impl Time for Stamp {
+    #[inline(always)]
+    fn min(self, other: Self) -> Self {
+        Self(self.0.zip(other.0, i32::min))
+    }
+
+    #[inline(always)]
+    fn before(self, cycles: u32) -> Self {
+        Self(self.0.map(|key| key - ((cycles as i32) << LABEL_BITS)))
+    }
+
+    #[inline(always)]
+    fn is_ever_later_than(self, other: Self) -> bool {
+        self.0.zip(other.0, |ours, theirs| (ours > theirs).into()).fold(0, |a, b| a | b) != 0
+    }
+
     /// `cycles` must be below 2^16.
     #[inline(always)]
     fn after(self, cycles: u32) -> Self {

@@ -1,13 +1,7 @@
-//! The last few times at which a pipeline stage handled something, for analyses that time a program in order.
+//! The last few times at which a stage of the pipeline handled something.
 
-use super::collections::masked::Ring;
-
-/// A time under each of several assumptions.
-pub trait Moment: Copy + Default {
-    fn after(self, cycles: u32) -> Self;
-
-    fn max(self, other: Self) -> Self;
-}
+use super::time::Time;
+use crate::base::collections::masked::Ring;
 
 pub struct History<S> {
     stamps: Ring<S>,
@@ -15,7 +9,7 @@ pub struct History<S> {
     pub last: S,
 }
 
-impl<S: Moment> History<S> {
+impl<S: Time> History<S> {
     pub fn new(length: u32) -> Self {
         Self { stamps: Ring::new(length as usize + 1, S::default()), count: 0, last: S::default() }
     }

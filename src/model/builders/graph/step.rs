@@ -1,0 +1,93 @@
+//! One µop in the back end: its requests become nodes, and all else takes as long as in T0.
+
+use super::backlog::Backlog;
+use super::reducer::{Reducer, Resource};
+use super::scenarios::Stamp;
+use crate::base::units::VirtualLine;
+use crate::capture::TimedUop;
+use crate::config::CoreConfig;
+use crate::detailed::{self, Role, Unit};
+use crate::timeline::{Delays, Time};
+
+pub struct Step<'a> {
+    pub core: &'a CoreConfig,
+    pub depth: u32,
+    pub reducer: &'a mut Reducer,
+    pub backlog: &'a mut Backlog,
+    pub t0_base: u64,
+    pub instructions: u64,
+    pub uop: &'a TimedUop,
+    pub is_forwarded: bool,
+}
+
+impl Delays<Stamp> for Step<'_> {
+    #[inline(always)]
+    fn dispatch(&mut self, at: Stamp) -> Stamp {
+        let is_due = self.reducer.needs_anchor(at, self.instructions);
+        let has_requests = !requests_to(self.uop, Unit::Dtlb, Unit::L1d).is_empty();
+        if is_due || has_requests { self.reducer.anchor(at, self.instructions, !is_due) } else { at }
+    }
+
+    #[inline(always)]
+    fn port_wait(&self, ready: Stamp) -> u32 {
+        short(self.uop.issue.saturating_sub(self.t0_base.saturating_add_signed(ready.times().0[0].into())))
+    }
+
+    #[inline(always)]
+    fn execute(&mut self, issued: Stamp) -> Stamp {
+        let uop = self.uop;
+        if uop.notes.address != 0 {
+            return self.access(uop, VirtualLine::containing(uop.notes.address), issued);
+        }
+        self.reducer.requests(uop, requests_to(uop, Unit::Dtlb, Unit::L1d), issued);
+        issued.after(short(uop.complete.saturating_sub(uop.issue).saturating_add(1)))
+    }
+
+    #[inline(always)]
+    fn refill(&mut self, resolved: Stamp) -> Stamp {
+        resolved.after(self.depth)
+    }
+
+    #[inline(always)]
+    fn write(&mut self, ready: Stamp) -> (Stamp, Stamp) {
+        let (uop, line) = (self.uop, VirtualLine::containing(self.uop.notes.address));
+        match requests_to(uop, Unit::L1d, Unit::L1d) {
+            [] => (ready, self.reducer.wait_for(uop, Resource::Line(line), ready)),
+            requests => self.reducer.requests(uop, requests, ready),
+        }
+    }
+}
+
+impl Step<'_> {
+    #[inline(always)]
+    fn access(&mut self, uop: &TimedUop, line: VirtualLine, issued: Stamp) -> Stamp {
+        let walks = requests_to(uop, Unit::Dtlb, Unit::Dtlb);
+        let translated = match walks.first() {
+            Some((Role::DtlbWalk, _)) => self.reducer.requests(uop, walks, issued).1,
+            _ => self.reducer.wait_for(uop, Resource::Translation(line), issued),
+        };
+        if uop.is_store {
+            return translated.after(1);
+        }
+        let data = match requests_to(uop, Unit::L1d, Unit::L1d) {
+            [] if self.is_forwarded => translated,
+            [] => match self.backlog.take_request_for(line, uop.issue) {
+                Some(requests) => self.reducer.requests(uop, &requests, translated).1,
+                None => self.reducer.wait_for(uop, Resource::Line(line), translated),
+            },
+            requests => self.reducer.requests(uop, requests, translated).1,
+        };
+        data.after(detailed::load_latency(self.core))
+    }
+}
+
+/// A µop's requests to the units from `first` to `last`. They must be sorted by unit.
+#[inline(always)]
+pub fn requests_to(uop: &TimedUop, first: Unit, last: Unit) -> &[(Role, VirtualLine)] {
+    let count = |before: &dyn Fn(Unit) -> bool| uop.requests.iter().take_while(|(role, _)| before(role.unit())).count();
+    &uop.requests[count(&|unit| unit < first)..count(&|unit| unit <= last)]
+}
+
+pub fn short(cycles: u64) -> u32 {
+    cycles.min(u16::MAX.into()) as u32
+}

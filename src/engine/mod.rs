@@ -24,7 +24,7 @@ pub use stop::{Ending, StopRule};
 use crate::base::error::Result;
 use crate::base::host::memory;
 use crate::base::ui::console::{self, Progress};
-use crate::config::Machine;
+
 use crate::detailed::DetailedCore;
 use crate::model::ModelCore;
 use clock::Clock;

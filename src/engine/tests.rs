@@ -1,5 +1,6 @@
 use super::*;
 use crate::base::units::Cycle;
+use crate::config::Machine;
 use crate::model::{Method, builders};
 use crate::testing::{instructions, machine};
 use crate::trace::{TraceFile, TraceWriter};

@@ -37,9 +37,6 @@ pub trait Delays<T> {
 
     /// When the first instruction after this mispredicted branch can leave the front end.
     fn refill(&mut self, resolved: T) -> T;
-
-    /// When a retired store goes to the cache, and when it is written.
-    fn write(&mut self, ready: T) -> (T, T);
 }
 
 /// Fetch is timed by when an instruction leaves the front end, so the depth of that shows only in `Delays::refill`.
@@ -60,6 +57,8 @@ pub struct Timeline<T> {
     retired: History<T>,
     scheduler: Pool<T>,
     loads_retired: History<T>,
+    /// How many have been dispatched.
+    stores: usize,
     stores_started: History<T>,
     stores_freed: History<T>,
 }
@@ -81,6 +80,7 @@ impl<T: Time> Timeline<T> {
             retired: History::new(sizes.rob.max(sizes.commit_width)),
             scheduler: Pool::new(sizes.scheduler),
             loads_retired: History::new(sizes.load_queue),
+            stores: 0,
             stores_started: History::new(core.ports.store),
             stores_freed: History::new(sizes.store_queue),
         }
@@ -98,6 +98,7 @@ impl<T: Time> Timeline<T> {
             decoded = look_up(decoded.before(depth)).after(depth);
         }
         self.decoded.push(decoded);
+        self.fetch_resumes = decoded;
     }
 
     /// Adds a µop to that instruction, after which fetch may pause. Returns when it can be dispatched.
@@ -126,7 +127,7 @@ impl<T: Time> Timeline<T> {
             self.fetch_resumes = delays.refill(done);
         }
         self.done.push(done);
-        self.retire(uop, done, delays);
+        self.retire(uop, done);
     }
 
     #[inline(always)]
@@ -134,7 +135,9 @@ impl<T: Time> Timeline<T> {
         let sizes = &self.sizes;
         let mut ready = decoded.max(self.retired.back(sizes.rob)).max(self.scheduler.earliest());
         if uop.is_store {
-            ready = ready.max(self.stores_freed.back(sizes.store_queue));
+            let unwritten = self.stores - self.stores_freed.count;
+            ready = ready.max(self.stores_freed.back(sizes.store_queue - unwritten as u32));
+            self.stores += 1;
         } else if uop.is_load {
             ready = ready.max(self.loads_retired.back(sizes.load_queue));
         }
@@ -160,16 +163,21 @@ impl<T: Time> Timeline<T> {
     }
 
     #[inline(always)]
-    fn retire(&mut self, uop: Kind, done: T, delays: &mut impl Delays<T>) {
+    fn retire(&mut self, uop: Kind, done: T) {
         let retired = self.retired.in_order(done, self.sizes.commit_width);
         self.retired.place(retired, self.sizes.takes_slot(uop.ends_instruction));
-        if uop.is_store {
-            let (started, written) = delays.write(self.stores_started.in_order(retired.after(1), self.store_ports));
-            self.stores_started.push(started);
-            self.stores_freed.push(written.max(self.stores_freed.last));
-        } else if uop.is_load {
+        if uop.is_load {
             self.loads_retired.push(retired);
         }
+    }
+
+    /// Takes the oldest store to the cache, at the latest before the one that needs its place in the queue
+    /// runs. `write` gives when it goes there, and when it is written.
+    #[inline(always)]
+    pub fn write_store(&mut self, retired: T, write: impl FnOnce(T) -> (T, T)) {
+        let (started, written) = write(self.stores_started.in_order(retired.after(1), self.store_ports));
+        self.stores_started.push(started);
+        self.stores_freed.push(written.max(self.stores_freed.last));
     }
 
     /// How many have run.

@@ -75,10 +75,6 @@ impl Delays<i64> for Seen {
     fn refill(&mut self, resolved: i64) -> i64 {
         resolved.after(self.depth)
     }
-
-    fn write(&mut self, ready: i64) -> (i64, i64) {
-        (ready, ready)
-    }
 }
 
 /// The second of two passes over the program.
@@ -125,7 +121,8 @@ proptest! {
             let producers = distances.filter(|&distance| distance < detailed::max_in_rob(&core));
             let decoded = timeline.decode(fetch_bubble);
             timeline.run(Kind { is_load, is_store, ends_instruction, mispredicted }, producers, decoded, &mut seen);
-            let times = (timeline.last_dispatch(), timeline.last_retirement());
+            if is_store { timeline.write_store(timeline.last_retirement(), |ready| (ready, ready)); }
+let times = (timeline.last_dispatch(), timeline.last_retirement());
             prop_assert_eq!(times, (seen.dispatched, seen.retired), "µop {}: {:?}", seq, seen);
         }
     }

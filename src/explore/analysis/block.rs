@@ -14,6 +14,8 @@ pub struct Block {
     /// Those of each µop in turn. A producer is given by how many µops back it is.
     pub producers: Vec<u32>,
     pub actions: Vec<Action>,
+    /// How many actions the write of each store has.
+    pub writes: Vec<u16>,
 }
 
 impl Block {
@@ -21,6 +23,7 @@ impl Block {
         self.vertices.clear();
         self.producers.clear();
         self.actions.clear();
+        self.writes.clear();
     }
 }
 
@@ -36,7 +39,9 @@ pub struct Vertex {
     /// The cycles that it waited for a port in the detailed run.
     pub port_wait: u32,
     pub producers: u8,
-    /// By `Unit`.
+    /// How many older stores go to the cache before it.
+    pub writes_before: u16,
+    /// By `Unit`. A store has none in the L1D.
     pub actions: [u16; Unit::ALL.len()],
 }
 

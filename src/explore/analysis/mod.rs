@@ -170,24 +170,49 @@ fn walk(
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::stats::Generator;
+    use crate::stats::error::relative_error;
     use crate::testing::{instructions, machine, seeded};
+    use crate::trace::{Instruction, StaticInst};
     use proptest::prelude::*;
     use proptest::sample::select;
+    use rand::{RngExt, SeedableRng};
+
+    fn graph_error(machine: &Machine, instructions: Vec<Instruction>) -> f64 {
+        let (plan, count) = (Plan { machine, sharing: Sharing::Alone, seed: 1 }, instructions.len() as u64);
+        let analysis = plan.analyse(TraceReader::of(instructions), 0, count, &Progress::hidden()).unwrap();
+        relative_error(analysis.graph_cycles, analysis.detailed_cycles as f64)
+    }
+
+    #[test]
+    fn the_graph_of_random_loads_and_stores_is_as_long_as_their_run() {
+        let mut generator = Generator::seed_from_u64(1);
+        let access = |number: u64| {
+            let (address, code) = (
+                [generator.random_range(1 << 20..64 << 20), 0, 0, 0],
+                StaticInst { ip: 4 * (number % 8), ..StaticInst::default() },
+            );
+            let (loads, stores) = if generator.random_bool(0.4) { ([0; 4], address) } else { (address, [0; 4]) };
+            Instruction { code, loads, stores }
+        };
+        let program: Vec<Instruction> = (0..10_000).map(access).collect();
+        for core in ["small", "big", "modern"] {
+            let error = graph_error(&machine(&[core]), program.clone());
+            assert!(error.abs() < 0.03, "{core}: {error}");
+        }
+    }
 
     proptest! {
         #![proptest_config(seeded(40))]
 
-        /// Their misses overtake each other far more than a program's do; in a large ROB, further than `Mshrs` follows.
+
         #[test]
         fn the_graph_of_arbitrary_instructions_is_about_as_long_as_their_run(
             instructions in instructions(1..3000),
             core in select(&["small", "big", "modern", "inorder"][..]),
         ) {
-            let (machine, count) = (machine(&[core, "llc.size=64KiB", "l2.size=8KiB"]), instructions.len() as u64);
-            let plan = Plan { machine: &machine, sharing: Sharing::Alone, seed: 1 };
-            let analysis = plan.analyse(TraceReader::of(instructions), 0, count, &Progress::hidden()).unwrap();
-            let ratio = analysis.graph_cycles / analysis.detailed_cycles as f64;
-            prop_assert!((ratio - 1.0).abs() < if core == "modern" { 0.25 } else { 0.15 }, "{ratio}");
+            let error = graph_error(&machine(&[core, "llc.size=64KiB", "l2.size=8KiB"]), instructions);
+            prop_assert!(error.abs() < 0.09, "{error}");
         }
     }
 }

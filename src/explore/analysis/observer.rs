@@ -1,7 +1,7 @@
 //! What the detailed run shows of each µop.
 
 use crate::base::units::{Cycle, VirtualLine};
-use crate::detailed::{L1Event, Observer, Role, Seq, Uop};
+use crate::detailed::{L1Event, Observer, Role, Seq, Unit, Uop};
 use arrayvec::ArrayVec;
 use std::collections::VecDeque;
 
@@ -14,6 +14,9 @@ pub struct Observed {
     /// How many µops back each is.
     pub producers: ArrayVec<u32, 14>,
     pub traffic: Vec<(Role, VirtualLine)>,
+    /// How many events the L1D had had when it was dispatched, and before its own first.
+    pub events_at_dispatch: u64,
+    pub first_event: Option<u64>,
 }
 
 /// The µops from number `first` on.
@@ -21,6 +24,7 @@ pub struct Observed {
 pub struct UopLog {
     pub first: Seq,
     pub uops: VecDeque<Observed>,
+    events: u64,
 }
 
 impl UopLog {
@@ -41,8 +45,8 @@ impl Observer for UopLog {
     }
 
     fn on_dispatch(&mut self, seq: Seq, uop: &Uop, now: Cycle) {
-        let observed = self.entry(seq);
-        (observed.uop, observed.dispatched) = (*uop, now);
+        let (events, observed) = (self.events, self.entry(seq));
+        (observed.uop, observed.dispatched, observed.events_at_dispatch) = (*uop, now, events);
     }
 
     fn on_issue(&mut self, seq: Seq, now: Cycle) {
@@ -50,7 +54,11 @@ impl Observer for UopLog {
     }
 
     fn on_traffic(&mut self, traffic: &L1Event) {
-        self.entry(traffic.uop).traffic.push((traffic.role, traffic.line));
+        let number = (traffic.role.unit() == Unit::L1d).then_some(self.events);
+        self.events += u64::from(number.is_some());
+        let observed = self.entry(traffic.uop);
+        observed.traffic.push((traffic.role, traffic.line));
+        observed.first_event = observed.first_event.or(number);
     }
 
     fn on_retire(&mut self, seq: Seq, uop: &Uop, now: Cycle) {

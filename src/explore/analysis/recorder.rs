@@ -10,12 +10,15 @@ use crate::config::{CoreConfig, Machine, Order};
 use crate::detailed::{self, Operation, Seq, Unit};
 use crate::engine::Solo;
 use crate::trace::TraceReader;
+use std::collections::VecDeque;
 
 pub struct Recorder {
     solo: Solo,
     log: UopLog,
     core: CoreConfig,
     lookups: Lookups,
+    /// The stores whose writes are not in the graph yet.
+    unwritten: VecDeque<Observed>,
     /// By µop, when it was done; and by store and by division, its µop.
     done: Ring<Cycle>,
     stores: RecentUops,
@@ -51,6 +54,7 @@ impl Recorder {
             log: UopLog::default(),
             core: core.clone(),
             lookups: Lookups::new(machine),
+            unwritten: VecDeque::new(),
             done: Ring::new(detailed::max_in_rob(core) as usize, Cycle::ZERO),
             stores: RecentUops::new(core.pipeline.store_queue),
             divisions: RecentUops::new(core.ports.divide),
@@ -69,6 +73,7 @@ impl Recorder {
             && let Some(mut observed) = self.log.uops.pop_front()
         {
             self.add(&mut observed, block);
+            self.unwritten.extend((observed.uop.operation == Operation::Store).then_some(observed));
             self.log.first += 1;
         }
         Ok(())
@@ -78,7 +83,7 @@ impl Recorder {
         let (uop, line) = (observed.uop, VirtualLine::containing(observed.uop.ip));
         let previous = std::mem::replace(&mut self.last_line, uop.ends_instruction.then_some(line));
         let opens_line = previous.is_some_and(|previous| previous != line);
-        let port_wait = self.link(observed);
+        let (port_wait, writes_before) = (self.link(observed), self.add_writes_before(observed, block));
         let mut context = Context {
             observed,
             younger: &mut self.log.uops,
@@ -88,6 +93,7 @@ impl Recorder {
         let data = (uop.address != 0).then(|| VirtualLine::containing(uop.address));
         let actions = Unit::ALL.map(|unit| {
             let before = context.actions.len();
+            let data = data.filter(|_| unit == Unit::Dtlb || uop.operation == Operation::Load);
             if let Some(line) = if unit.serves_fetch() { opens_line.then_some(line) } else { data } {
                 self.lookups.add(unit, line, &mut context);
             }
@@ -102,11 +108,32 @@ impl Recorder {
             mispredicted: uop.mispredicted,
             fetch_bubble: uop.fetch_bubble,
             port_wait,
+            writes_before,
             producers: observed.producers.len() as u8,
             actions,
         });
         self.instructions += u64::from(uop.ends_instruction);
         self.last_retirement = observed.retired;
+    }
+
+    /// A store goes to the cache only after it retires, by when a ROB of younger loads may have missed. So its
+    /// write joins the graph where it came in the run, lest the caches seem emptier to it, and to them, than they were.
+    fn add_writes_before(&mut self, next: &Observed, block: &mut Block) -> u16 {
+        let own = next.first_event.filter(|_| next.uop.operation == Operation::Load);
+        let (until, before) = (own.unwrap_or(next.events_at_dispatch), block.writes.len());
+        while let Some(store) = self.unwritten.pop_front_if(|store| store.first_event.is_none_or(|event| event < until))
+        {
+            let (start, log, solo) = (block.actions.len(), &mut self.log, &mut self.solo);
+            let mut context = Context {
+                observed: &store,
+                younger: &mut log.uops,
+                uncore: &mut solo.uncore,
+                actions: &mut block.actions,
+            };
+            self.lookups.add(Unit::L1d, VirtualLine::containing(store.uop.address), &mut context);
+            block.writes.push((block.actions.len() - start) as u16);
+        }
+        (block.writes.len() - before) as u16
     }
 
     /// Completes its producers with the store that it reads and the division before it. Returns its wait for a port.

@@ -12,6 +12,7 @@ use crate::cache::AccessKind;
 use crate::config::Machine;
 use crate::detailed::{self, Operation, Unit};
 use crate::timeline::{Delays, History, Kind, Pool, Time, Timeline};
+use std::collections::VecDeque;
 
 /// In a crowd, memory and the bus seem slower, so the corners lie around so many times their latencies.
 const CROWDED_FACTOR: f32 = 2.0;
@@ -20,6 +21,8 @@ pub struct Walker {
     pub corners: [EventCosts; CORNERS],
     timeline: Timeline<Stamp>,
     memory: Memory,
+    /// When each store that has not gone to the cache retired.
+    unwritten: VecDeque<Stamp>,
 }
 
 /// All that has events on its edges.
@@ -56,7 +59,7 @@ impl Walker {
             completed: History::new(AWAITED_REQUESTS as u32 - 1),
             last_dispatch: Stamp::default(),
         };
-        Self { corners, timeline, memory }
+        Self { corners, timeline, memory, unwritten: VecDeque::new() }
     }
 
     pub fn walk(&mut self, block: &Block) {
@@ -116,19 +119,23 @@ impl Delays<Stamp> for Step<'_> {
     fn refill(&mut self, resolved: Stamp) -> Stamp {
         self.memory.paths.spend(resolved, Part::Misprediction)
     }
-
-    #[inline(always)]
-    fn write(&mut self, ready: Stamp) -> (Stamp, Stamp) {
-        self.memory.wait(Unit::L1d, self.l1d, ready)
-    }
 }
 
 /// All that it calls is inlined, and so compiled again for the host's widest vectors.
 #[multiversion::multiversion(targets("x86_64+avx512f+avx512bw+avx512vl+avx512dq", "x86_64+avx2"))]
 fn walk_vectorised(walker: &mut Walker, block: &Block) {
-    let Walker { timeline, memory, .. } = walker;
+    let Walker { timeline, memory, unwritten, .. } = walker;
     let (mut producers, mut actions) = (&block.producers[..], &block.actions[..]);
+    let mut writes = block.writes.iter();
     for vertex in &block.vertices {
+        for &count in writes.by_ref().take(vertex.writes_before.into()) {
+            let (own, retired) = (actions.split_off(..usize::from(count)), unwritten.pop_front());
+            timeline.write_store(
+                retired.unwrap_or_default(),
+                #[inline(always)]
+                |ready| memory.wait(Unit::L1d, own.unwrap_or_default(), ready),
+            );
+        }
         let mut take = |unit: Unit| actions.split_off(..usize::from(vertex.actions[unit as usize])).unwrap_or_default();
         let [itlb, l1i, dtlb, l1d] = [take(Unit::Itlb), take(Unit::L1i), take(Unit::Dtlb), take(Unit::L1d)];
         if vertex.starts_instruction {
@@ -148,6 +155,7 @@ fn walk_vectorised(walker: &mut Walker, block: &Block) {
         };
         let own = producers.split_off(..usize::from(vertex.producers)).unwrap_or_default();
         timeline.run(kind, own.iter().copied(), decoded, &mut Step { memory, vertex, dtlb, l1d });
+        unwritten.extend(kind.is_store.then(|| timeline.last_retirement()));
         if memory.paths.is_count_due() {
             memory.paths.count(timeline.last_retirement());
         }

@@ -71,11 +71,10 @@ impl Builder {
         let line = VirtualLine::containing(uop.ip);
         uop.requests.sort_by_key(|(role, _)| role.unit());
         if let Some(previous_line) = self.fetch_line {
-            self.process_until(if self.awaits_branch { 0 } else { self.frontend.room - 1 });
-            if std::mem::take(&mut self.awaits_branch) {
-                // Nodes are in the order of their making, so fetch may not pass the µops that were just timed.
-                self.timeline.hold_fetch(self.timeline.last_dispatch().after(self.frontend.depth));
-            }
+            let keep = if std::mem::take(&mut self.awaits_branch) { 0 } else { self.frontend.room - 1 };
+            self.process_until(keep);
+            // Nodes are replayed in the order of their making, so fetch may not pass the µops that are timed.
+            self.timeline.hold_fetch(self.timeline.last_dispatch().after(self.frontend.depth));
             let (reducer, requests) = (&mut self.reducer, requests_to(&uop, Unit::Itlb, Unit::L1i));
             let look_up = |at: Stamp| reducer.requests(&uop, requests, at).1;
             self.timeline.fetch(line != previous_line, (!requests.is_empty()).then_some(look_up));
@@ -112,6 +111,13 @@ impl Builder {
                 is_forwarded: store.is_some(),
             };
             self.timeline.run(kind, producers.filter(|distance| in_rob.contains(distance)), decoded, &mut step);
+            if is_store {
+                self.timeline.write_store(
+                    self.timeline.last_retirement(),
+                    #[inline(always)]
+                    |ready| step.write(ready),
+                );
+            }
             self.instructions += u64::from(ends_instruction);
             if self.timeline.last_dispatch().times().fold(0, i32::max) > HORIZON / 4 {
                 self.rebase();

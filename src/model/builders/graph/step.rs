@@ -47,18 +47,19 @@ impl Delays<Stamp> for Step<'_> {
     fn refill(&mut self, resolved: Stamp) -> Stamp {
         resolved.after(self.depth)
     }
+}
 
+impl Step<'_> {
+    /// See `Timeline::write_store`.
     #[inline(always)]
-    fn write(&mut self, ready: Stamp) -> (Stamp, Stamp) {
+    pub fn write(&mut self, ready: Stamp) -> (Stamp, Stamp) {
         let (uop, line) = (self.uop, VirtualLine::containing(self.uop.notes.address));
         match requests_to(uop, Unit::L1d, Unit::L1d) {
             [] => (ready, self.reducer.wait_for(uop, Resource::Line(line), ready)),
             requests => self.reducer.requests(uop, requests, ready),
         }
     }
-}
 
-impl Step<'_> {
     #[inline(always)]
     fn access(&mut self, uop: &TimedUop, line: VirtualLine, issued: Stamp) -> Stamp {
         let walks = requests_to(uop, Unit::Dtlb, Unit::Dtlb);

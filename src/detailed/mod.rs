@@ -8,6 +8,8 @@ mod memory;
 mod observer;
 mod pipeline;
 mod ready;
+#[cfg(test)]
+mod tests;
 mod traffic;
 mod uop;
 mod window;

@@ -21,3 +21,12 @@ impl FromIterator<f64> for Errors {
         Self { mean: sum / count.max(1.0), worst }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn errors_count_by_their_size() {
+        let super::Errors { mean, worst } = [0.25, -0.5, 0.0].into_iter().collect();
+        assert_eq!((mean, worst), (0.25, 0.5));
+    }
+}

@@ -119,6 +119,30 @@ fn a_written_line_reaches_memory_once_under_every_inclusion() {
 }
 
 #[test]
+fn a_line_stays_dirty_when_its_write_back_meets_its_miss_or_its_recall() {
+    let writes = |settings: &[&str], settles_first: bool| {
+        let mut bench = Bench::new(1, &[settings, &["llc.size=256", "llc.ways=4"]].concat());
+        bench.send(0, Load, 0);
+        if settles_first {
+            bench.settle();
+        }
+        bench.send(0, WriteBack, 0);
+        (1..9).for_each(|line| _ = bench.latency(0, line));
+        bench.uncore.counters(CoreId(0)).memory.writes
+    };
+    assert_eq!([writes(&["l2.size=0"], false), writes(&["llc.inclusion=inclusive"], true)], [1, 1]);
+}
+
+#[test]
+fn a_burst_of_reads_queues_for_the_bus() {
+    let mut bench = Bench::new(1, &[]);
+    (0..3).for_each(|line| bench.send(0, Load, line));
+    bench.settle();
+    // They arrive a cycle apart, and each takes 30.
+    assert_eq!(bench.uncore.counters(CoreId(0)).memory.queue_cycles, (30 - 1) + (60 - 2));
+}
+
+#[test]
 fn idle_dram_answers_in_its_formula() {
     // At 3.2 GHz a clock of DDR4-3200 is two cycles. Lines 0 and 4 share a row; line 2048 is in another.
     let clocks = |policy: &str| {

@@ -116,6 +116,12 @@ mod tests {
     }
 
     #[test]
+    fn only_a_miss_starts_a_stream() {
+        let mut prefetchers = Prefetchers::new(&machine(&["llc.prefetch=stream"]).uncore.llc.level.cache);
+        assert!((64..80).all(|line| prefetchers.on_read(&Access::load(line, 1), Found::Hit).is_empty()));
+    }
+
+    #[test]
     fn next_line_stops_at_the_end_of_the_page() {
         assert_eq!(wanted_after("next-line", [(1, 130)]), [131]);
         assert!(wanted_after("next-line", [(1, 127)]).is_empty());

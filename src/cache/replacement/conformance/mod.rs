@@ -84,6 +84,19 @@ fn every_selector_moves_both_ways() {
 }
 
 #[test]
+fn write_backs_do_not_vote_in_a_duel() {
+    let mut cache = TagArray::<u64>::new(Geometry::new(4096, 4, 1), "drrip");
+    let before = cache.selector();
+    // Set 0 is a leader.
+    for line in (0..100).map(|number| 1024 * number) {
+        cache.insert(line, &Access { kind: AccessKind::WriteBack, ..Access::load(line, 0) });
+    }
+    assert_eq!(cache.selector(), before);
+    cache.insert(1 << 20, &Access::load(1 << 20, 0));
+    assert!(cache.selector() > before);
+}
+
+#[test]
 fn the_manual_shows_the_example_policy_as_it_is() {
     assert!(include_str!("../../../../docs/policies.md").contains(include_str!("../lfu.rs")));
 }

@@ -158,3 +158,30 @@ fn extend_vectorised(builder: &mut Builder, uops: &mut Vec<TimedUop>) {
         builder.fetch(uop);
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::capture::{Capture, Regime};
+    use crate::stats::Generator;
+    use crate::trace::{BranchKind, Instruction, StaticInst, TraceReader};
+    use rand::{RngExt, SeedableRng};
+
+    /// A wait that is taken from T0 would hide any other that the builder has wrong.
+    #[test]
+    fn branches_take_as_long_as_in_t0_with_no_wait_taken_from_it() {
+        let (core, mut generator) = (crate::testing::machine(&[]).core, Generator::seed_from_u64(1));
+        let code = |_| StaticInst {
+            ip: 64,
+            branch: BranchKind::Conditional,
+            taken: generator.random(),
+            ..StaticInst::default()
+        };
+        let program = (0..1000).map(code).map(|code| Instruction { code, loads: [0; 4], stores: [0; 4] }).collect();
+        let mut uops: Vec<TimedUop> = Capture::new(&core, TraceReader::of(program), Regime::Zero).flatten().collect();
+        let (cycles, mut builder) = (uops[999].retire, Builder::new(&core));
+        uops.iter_mut().for_each(|uop| (uop.issue, uop.complete) = (0, 0));
+        builder.extend(&mut uops);
+        assert_eq!(builder.finish("test").unwrap().0.t0_cycles, cycles);
+    }
+}

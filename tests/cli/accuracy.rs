@@ -69,7 +69,7 @@ fn a_second_access_to_a_page_waits_for_every_read_of_its_walk() {
     let body = |page: u64| [load(1, 2, line(64 * page)), load(2, 2, line(64 * page + 1))];
     sandbox.write("walks.champsimtrace", trace((0..4000).flat_map(body)));
     let result = sandbox.json("validate walks.champsimtrace --set walker.table=scattered --set walker.levels=4");
-    assert!(number(&result["methods"][0]["cpi_error"]["worst"]) < 0.01, "{}", result["methods"][0]["programs"]);
+    assert!(number(&result["methods"][0]["cpi_error"]["worst"]) < 0.001, "{}", result["methods"][0]["programs"]);
 }
 
 #[test]
@@ -81,7 +81,7 @@ fn no_dropped_prefetch_is_forgotten_among_arrays_that_are_walked_together() {
         sandbox.json(&format!("run arrays.champsimtrace --set l1d.mshrs=4 --engine {engine}"))["total"].take()
     };
     let (model, detailed) = (run("model"), run("detailed"));
-    assert_near(number(&model["memory"]["reads"]), number(&detailed["memory"]["reads"]), 0.01);
+    assert_near(number(&model["memory"]["reads"]), number(&detailed["memory"]["reads"]), 0.001);
     assert_near(number(&model["cycles"]), number(&detailed["cycles"]), 0.03);
 }
 
@@ -97,7 +97,7 @@ fn pdcm_follows_what_its_paper_models_and_no_more() {
     let chase = validated(|step| [load(1, 1, cold(step)), alu(1, 1)], "pdcm");
     let limited_by_rob = validated(|step| [vec![load(1, 0, cold(step))], vec![alu(0, 0); 63]].concat(), "pdcm");
     let limited_by_scheduler = validated(|step| [vec![load(1, 0, cold(step))], vec![alu(2, 1); 40]].concat(), "pdcm");
-    assert!(chase[0] < 0.01 && limited_by_rob[0] < 0.05, "{chase:?} {limited_by_rob:?}");
+    assert!(chase[0] < 0.001 && limited_by_rob[0] < 0.01, "{chase:?} {limited_by_rob:?}");
     assert!(limited_by_scheduler[0] > 0.3, "{limited_by_scheduler:?}");
 }
 

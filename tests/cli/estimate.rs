@@ -88,7 +88,7 @@ fn live_points_serve_other_caches_and_refuse_what_they_cannot() {
         let live = sandbox.result(&format!("estimate xz.live --error 60% {design} --jobs 2"));
         assert_eq!(live, sandbox.result(&format!("estimate xz.live --error 60% {design} --jobs 1")));
         let warmed = sandbox.json(&format!("estimate @xz {sample} {design}"));
-        assert_near(number(&live["cpi"]["estimate"]), number(&warmed["cpi"]["estimate"]), 0.04);
+        assert_near(number(&live["cpi"]["estimate"]), number(&warmed["cpi"]["estimate"]), 0.015);
     }
     sandbox.refuses("estimate xz.live --set llc.size=8MiB", &["xz.live", "llc.size", "up to 4MiB"]);
     sandbox.refuses("estimate xz.live --set llc.policy=drrip", &["llc.policy", "LRU"]);

@@ -33,7 +33,7 @@ fn a_pointer_chase_pays_for_the_first_cache_that_holds_its_ring() {
     let (in_l2, in_llc) = (3.0 + 6.0, 3.0 + 6.0 + 18.0);
     let expected = [in_llc + 30.0 + 100.0, in_llc + 30.0 + 300.0, in_llc, in_llc, in_l2];
     let all = by_llc.into_iter().chain(cpis("--vary l2.size=512KiB"));
-    all.zip(expected).for_each(|(cpi, expected)| assert_near(cpi, expected, 0.01));
+    all.zip(expected).for_each(|(cpi, expected)| assert_near(cpi, expected, 0.001));
 }
 
 #[test]
@@ -68,9 +68,9 @@ fn stacks_sum_to_the_cpi_are_stored_and_agree_with_the_detailed_engine() {
     for program in list(&first["programs"]) {
         let parts: f64 = program["stack"].as_object().unwrap().values().map(number).sum();
         assert_near(parts, number(&program["cpi"]), 1e-5);
-        assert!(number(&program["graph_error"]).abs() < 0.017);
+        assert!(number(&program["graph_error"]).abs() < 0.01);
     }
-    assert!(number(&first["verification"]["cpi_error"]["mean"]) < 0.03, "{}", first["verification"]);
+    assert!(number(&first["verification"]["cpi_error"]["mean"]) < 0.02, "{}", first["verification"]);
     let (second, best) = (sandbox.json(command), &first["designs"][first["best"][0].as_u64().unwrap() as usize]);
     assert_eq!(best["name"], "2/1MiB");
     assert_eq!([&first, &second].map(|result| number(&result["host"]["new_analyses"])), [2.0, 0.0]);

@@ -130,7 +130,7 @@ fn a_ramulator_trace_is_a_core_that_only_its_rob_limits() {
         1.0 / number(&sandbox.json(&format!("run misses {NO_PREFETCH} --set dram.latency=2000"))["cores"][0]["ipc"])
     };
     // A miss takes 2,057 cycles. Close misses overlap four at a time; after a lone one, the full ROB is no longer waited for.
-    assert_near(cpi(31), 2057.0 / 128.0, 0.02);
+    assert_near(cpi(31), 2057.0 / 128.0, 0.001);
     assert_near(cpi(99_999), (2057.0 + (100_000.0 - 128.0) / 4.0) / 100_000.0, 0.001);
     sandbox.refuses("run misses --engine detailed", &["misses and no instructions", "model engine"]);
 }

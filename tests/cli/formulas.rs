@@ -22,7 +22,7 @@ fn assert_cpi(ops: impl IntoIterator<Item = Op>, options: &str, expected: f64, t
 #[test]
 fn a_dependent_chain_takes_its_latency_per_link() {
     assert_cpi(vec![alu(1, 1); 100_000], "", 1.0, 0.01);
-    assert_cpi(vec![alu(1, 1); 100_000], "--set latency.alu=3", 3.0, 0.01);
+    assert_cpi(vec![alu(1, 1); 100_000], "--set latency.alu=3", 3.0, 0.005);
     assert_cpi(vec![load(1, 1, line(0)); 100_000], "", L1_HIT, 0.01);
 }
 
@@ -44,8 +44,8 @@ fn a_load_takes_its_data_from_the_store_before_it() {
 #[test]
 fn a_pointer_chase_takes_the_full_miss_latency() {
     let chase = || (0..10_000).map(|step| load(1, 1, line(step)));
-    assert_cpi(chase(), "", L1_HIT + MISS, 0.01);
-    assert_cpi(chase(), "--set dram.latency=500", L1_HIT + MISS + 300.0, 0.01);
+    assert_cpi(chase(), "", L1_HIT + MISS, 0.005);
+    assert_cpi(chase(), "--set dram.latency=500", L1_HIT + MISS + 300.0, 0.005);
 }
 
 #[test]
@@ -54,7 +54,7 @@ fn independent_misses_overlap_as_far_as_the_rob_reaches() {
     let spaced = || (0..8_000).flat_map(|step| [&[load(1, 2, line(step))][..], &[alu(3, 4); 31]].concat());
     let slow = "--set dram.latency=2000";
     assert_cpi(spaced(), slow, (L1_HIT + MISS + 1800.0) / 128.0, 0.02);
-    assert_cpi(spaced(), &format!("{slow} --set core.rob=64"), (L1_HIT + MISS + 1800.0) / 64.0, 0.02);
+    assert_cpi(spaced(), &format!("{slow} --set core.rob=64"), (L1_HIT + MISS + 1800.0) / 64.0, 0.015);
 }
 
 #[test]
@@ -63,18 +63,18 @@ fn independent_misses_overlap_as_far_as_there_are_mshrs() {
         // An LLC miss holds its MSHR from the start of its own lookup.
         let held = if cache == "llc" { MISS - 6.0 } else { MISS };
         let misses = (0..20_000).map(|step| load(1, 2, line(step)));
-        assert_cpi(misses, &format!("--set {cache}.mshrs={mshrs}"), held / f64::from(mshrs), 0.02);
+        assert_cpi(misses, &format!("--set {cache}.mshrs={mshrs}"), held / f64::from(mshrs), 0.005);
     }
 }
 
 #[test]
 fn a_stream_runs_at_the_bandwidth_of_the_bus() {
     let reads = || (0..50_000).map(|step| load(1, 2, line(step)));
-    assert_cpi(reads(), "", TRANSFER, 0.02);
-    assert_cpi(reads(), "--uncore single-000", 4.0 * TRANSFER, 0.02);
+    assert_cpi(reads(), "", TRANSFER, 0.01);
+    assert_cpi(reads(), "--uncore single-000", 4.0 * TRANSFER, 0.005);
     // Once the caches are full, each written line crosses the bus twice.
     let writes = (0..100_000).map(|step| store(1, line(step)));
-    assert_cpi(writes, "--warmup 50k", 2.0 * TRANSFER, 0.02);
+    assert_cpi(writes, "--warmup 50k", 2.0 * TRANSFER, 0.005);
 }
 
 #[test]
@@ -84,7 +84,7 @@ fn a_misprediction_costs_the_depth_of_the_front_end() {
     for depth in [10.0, 30.0] {
         // Half of the branches are mispredicted. Of the others, the taken half ends its fetch cycle.
         let penalty = 2.0 + depth + 2.0;
-        assert_cpi(coin_flips.clone(), &format!("--set core.frontend_depth={depth}"), penalty / 2.0 + 0.25, 0.02);
+        assert_cpi(coin_flips.clone(), &format!("--set core.frontend_depth={depth}"), penalty / 2.0 + 0.25, 0.002);
     }
 }
 

@@ -100,9 +100,9 @@ fn translation_costs_follow_the_tlbs_and_the_page_table() {
             0.01,
         );
         // The upper levels are cached, and the one read of the table hits the L2 in six cycles.
-        assert_near(1.0 / number(&run("--warmup 1k --set walker.levels=4")["ipc"]), 3.0 + 6.0, 0.01);
+        assert_near(1.0 / number(&run("--warmup 1k --set walker.levels=4")["ipc"]), 3.0 + 6.0, 0.005);
         let scattered = run("--warmup 1k --set walker.levels=4 --set walker.table=scattered");
-        assert_near(number(&scattered["l2"]["walks"]["accesses"]), 2.0 * number(&scattered["instructions"]), 0.01);
+        assert_near(number(&scattered["l2"]["walks"]["accesses"]), 2.0 * number(&scattered["instructions"]), 0.005);
     }
 }
 
@@ -147,7 +147,7 @@ fn intervals_show_each_cores_phases_and_are_plotted() {
     let result = sandbox.json(&format!("run phases --cores 2 --interval 50k {NO_PREFETCH}"));
     let figure =
         |interval: usize, place: &str| number(result["intervals"][interval]["cores"][1].pointer(place).unwrap());
-    assert_near(figure(1, "/ipc"), 1.0, 0.03);
+    assert_near(figure(1, "/ipc"), 1.0, 0.001);
     assert!(figure(0, "/llc/misses") < 3.0 && figure(4, "/llc/misses") > 150.0);
     sandbox.write("run.json", result.to_string());
     sandbox.ok("report run.json -o run.html --svg plots");

@@ -42,7 +42,7 @@ fn an_in_order_core_stalls_at_the_first_use_and_no_earlier() {
 fn the_in_order_model_follows_the_in_order_core() {
     let result = Sandbox::new()
         .json("validate @all --core inorder --method inorder --instructions 200k --vary uncore=single-001");
-    assert!(number(&result["methods"][0]["cpi_error"]["mean"]) < 0.03, "{}", result["methods"][0]["programs"]);
+    assert!(number(&result["methods"][0]["cpi_error"]["mean"]) < 0.015, "{}", result["methods"][0]["programs"]);
 }
 
 #[test]
@@ -58,8 +58,8 @@ fn a_hit_costs_the_distance_to_its_bank() {
                 "--uncore mesh16 --set l2.size=32KiB --set llc.organisation={organisation} --set mesh.model={model}"
             );
             let result = sandbox.json(&format!("run chase.champsimtrace --warmup 10k {machine} {NO_PREFETCH}"));
-            assert_near(1.0 / number(&result["cores"][0]["ipc"]), cycles, 0.01);
-            assert_near(number(&result["cores"][0]["llc"]["accesses"]), 30_000.0, 0.01);
+            assert_near(1.0 / number(&result["cores"][0]["ipc"]), cycles, 0.005);
+            assert_near(number(&result["cores"][0]["llc"]["accesses"]), 30_000.0, 0.005);
             assert_eq!(result["total"]["llc"]["misses"], 0);
         }
     }
@@ -74,7 +74,7 @@ fn a_program_too_large_for_its_own_bank_fits_in_all_of_them() {
         let machine =
             format!("--uncore mesh16 --set l2.size=32KiB --set llc.size=2MiB --set llc.organisation={organisation}");
         let llc = &sandbox.json(&format!("run scan.champsimtrace {machine} {NO_PREFETCH}"))["cores"][0]["llc"];
-        assert_near(number(&llc["misses"]), f64::from(misses + 1), 0.02);
+        assert_near(number(&llc["misses"]), f64::from(misses + 1), 0.001);
         assert_eq!(llc["accesses"], 40_001);
     }
 }
@@ -85,7 +85,7 @@ fn a_bank_takes_one_request_per_cycle_time() {
     sandbox.write("scan.champsimtrace", trace((0..40_000).map(|step| load(1, 0, line(step % 2048)))));
     let machine = "--uncore mesh16 --set l2.size=32KiB --set llc.organisation=private --set llc.cycle_time=7";
     let result = sandbox.json(&format!("run scan.champsimtrace --warmup 10k {machine} {NO_PREFETCH}"));
-    assert_near(1.0 / number(&result["cores"][0]["ipc"]), 7.0, 0.01);
+    assert_near(1.0 / number(&result["cores"][0]["ipc"]), 7.0, 0.005);
 }
 
 #[test]
@@ -99,7 +99,7 @@ fn the_fast_mesh_gives_the_ipcs_of_the_flit_level_one() {
     let (fast, exact) = (run("fast"), run("flit"));
     let error: f64 =
         each(&fast, "/ipc").zip(each(&exact, "/ipc")).map(|(fast, exact)| (fast / exact - 1.0).abs() / 64.0).sum();
-    assert!(error < 0.03, "{error}");
+    assert!(error < 0.01, "{error}");
 }
 
 #[test]
@@ -134,7 +134,7 @@ fn staggered_copies_start_apart_and_measure_the_same_instructions() {
     sandbox.write("phases.champsimtrace", trace([vec![alu(1, 1); 100_000], vec![alu(1, 0); 100_000]].concat()));
     for engine in ["--engine detailed", "--method graph", "--method classic"] {
         let result = sandbox.json(&format!("run phases.champsimtrace --cores 2 --stagger --interval 20k {engine}"));
-        each(&result, "/cycles").for_each(|cycles| assert_near(cycles, 125_000.0, 0.05));
+        each(&result, "/cycles").for_each(|cycles| assert_near(cycles, 125_000.0, 0.025));
         each(&result["intervals"][0], "/ipc")
             .zip([1.0, 4.0])
             .for_each(|(ipc, expected)| assert_near(ipc, expected, 0.25));

@@ -60,7 +60,7 @@ fn the_model_follows_the_detailed_core_on_the_built_in_programs() {
                 &sandbox.json(&format!("run @{program} --instructions 500k --engine {engine}"))["cores"][0]["cycles"],
             )
         };
-        assert_near(cycles("model"), cycles("detailed"), 0.05);
+        assert_near(cycles("model"), cycles("detailed"), 0.01);
     }
 }
 

@@ -45,11 +45,11 @@ fn copies_of_one_trace_neither_deadlock_nor_starve() {
     for options in ["--cores 4", "--cores 4 --engine detailed", "--cores 64 --uncore cmp2 --set llc.mshrs=2"] {
         let result = sandbox.json(&format!("run @stream --instructions 40k {options}"));
         for ipc in per_core(&result, "/ipc") {
-            assert_near(ipc, number(&result["metrics"]["ipct"]), 0.1);
+            assert_near(ipc, number(&result["metrics"]["ipct"]), 0.01);
         }
         // In private address spaces, no copy finds the lines of another.
         let reads = per_core(&result, "/memory/reads");
-        reads.iter().for_each(|&count| assert_near(count, reads[0], 0.1));
+        reads.iter().for_each(|&count| assert_near(count, reads[0], 0.01));
     }
 }
 

@@ -160,7 +160,7 @@ fn fame_is_within_its_maiv_of_a_very_long_run() {
         |rule: &str| sandbox.json(&format!("run @gcc @xz --instructions 200k --set llc.size=256KiB --no-solo {rule}"));
     let (fame, long) = (run("--maiv 1%"), run("--cycles 200M"));
     for core in [0, 1] {
-        assert_near(number(&fame["cores"][core]["ipc"]), number(&long["cores"][core]["ipc"]), 0.01);
+        assert_near(number(&fame["cores"][core]["ipc"]), number(&long["cores"][core]["ipc"]), 0.005);
     }
 }
 

@@ -83,7 +83,7 @@ fn partitions_stay_within_five_percent_of_their_targets() {
                 .for_each(|(sum, size)| *sum += size * u64::from(step >= 200_000));
         }
         for (sum, target) in sums.into_iter().zip([2048.0, 1024.0, 512.0, 512.0]) {
-            assert!((sum as f64 / 1e5 / target - 1.0).abs() < 0.05, "{scheme} on {array}: {sums:?}");
+            assert!((sum as f64 / 1e5 / target - 1.0).abs() < 0.01, "{scheme} on {array}: {sums:?}");
         }
     }
 }

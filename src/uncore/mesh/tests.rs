@@ -101,7 +101,7 @@ fn uneven_traffic_gets_a_warning_and_even_traffic_none() {
         let figures =
             drive(config(8, MeshModel::Fast), 10_000, |now| (0..4).filter(|_| now.0 % 2 == 0).map(flight).collect()).1;
         assert_eq!(figures.warning(&config(8, MeshModel::Fast)).is_some(), is_uneven);
-        assert!((figures.peak_channel_load - if is_uneven { 2.0 } else { 0.5 }).abs() < 0.05, "{figures:?}");
+        assert!((figures.peak_channel_load - if is_uneven { 2.0 } else { 0.5 }).abs() < 0.001, "{figures:?}");
     }
 }
 

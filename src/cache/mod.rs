@@ -1,4 +1,7 @@
 //! The parts of a cache that L1s, TLBs and the uncore share: tags, replacement and prefetching.
+//!
+//! To write a mechanism, read `access`, and then `replacement/policy` or `prefetch/prefetcher`. `tags` is the array
+//! that calls a policy; `ranked` is the ZCache, and `array` is either.
 
 mod access;
 mod array;

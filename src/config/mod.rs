@@ -1,4 +1,7 @@
 //! Machine descriptions: their keys, presets, overrides and limits.
+//!
+//! `machine`, `cache` and `memory` are the resolved keys. They come from a `tree`, which layers `presets`, files
+//! and options, and must pass the `limits`. `champsim` translates that simulator's files.
 
 mod cache;
 mod champsim;

@@ -1,4 +1,7 @@
 //! The cycle-level core, which is the reference for every model.
+//!
+//! `pipeline` is one cycle of it. Follow a `uop` from the `frontend` through `decode` into the `window`, where it
+//! becomes `ready`, to `execute` or to `memory`. What leaves the core is `traffic`, and an `observer` sees it all.
 
 mod branch;
 mod decode;

@@ -1,4 +1,8 @@
 //! Runs a workload: the clock, arbitration between cores, restarts and stop rules.
+//!
+//! A `run` of some `program`s is driven by the `clock`, which finds the next core in the `wake_queue` and measures
+//! each with a `meter`, until its `stop` rule holds. `regions`, `repeats`, `fame` and `warmup` are made of several
+//! runs. `solo` is one detailed core for those who steer it themselves.
 
 mod clock;
 mod fame;

@@ -1,5 +1,8 @@
 //! The CPI of a long program from a sample of it. Wunderlich, "Statistical Sampling of Microarchitecture
 //! Performance Simulation".
+//!
+//! The `procedure` makes a `pass` over the trace, whose `counts` give `phases` and a `sample`. `live` stores the
+//! units for other designs, and `regions` picks some for workloads.
 
 mod counts;
 pub mod live;

@@ -1,5 +1,8 @@
 //! Thousands of designs from one detailed run of each program. Jang, Jo, Lee and Kim, "RpStacks-MT: A
 //! High-throughput Design Evaluation Methodology for Multi-core Processors".
+//!
+//! Each `structure` needs an `analysis`. From those, a `core` is predicted alone, and a `mix` with the `sharing` of
+//! the LLC. `findings` puts the answers together.
 
 mod analysis;
 mod core;

@@ -1,4 +1,8 @@
-//! Behavioural core models: their builders, their file format, and the machines that replay them.
+//! Behavioural core models.
+//!
+//! Each `method` has one of the `builders`, which makes a `file` of `graph` or of `classic` nodes. `replay` runs
+//! either kind, with the MSHRs of `misses` and a `ready_queue`. A new model gets a `check`, and goes into the
+//! `store`.
 
 pub mod builders;
 mod check;

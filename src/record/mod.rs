@@ -1,4 +1,7 @@
 //! Turns a running x86-64 Linux program into instruction traces.
+//!
+//! A `job` runs under `qemu`, whose plugin fills a `ring`, or under Valgrind's `lackey`. `x86` decodes what they
+//! saw, and the `session` writes it.
 
 mod elf;
 mod install;

@@ -1,4 +1,7 @@
 //! Results as documents: each is one structure that prints as JSON or as text.
+//!
+//! Nothing is inferred here. A command has a folder or a file of its name; `table` and `plot` serve them all, and
+//! `document` draws a stored result.
 
 pub mod document;
 pub mod estimate;

@@ -1,4 +1,7 @@
 //! Pure mathematics: no files and no simulation.
+//!
+//! `metrics` turn IPCs into throughputs. An `estimate` gives those an interval, from a sample of the `population`
+//! in `strata`; `confidence` and `ranking` draw the conclusions. `systematic` and `clusters` sample one program.
 
 pub mod clusters;
 pub mod confidence;

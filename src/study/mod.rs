@@ -1,4 +1,7 @@
 //! Work that takes more than one run: sweeps, their results, and what follows from those.
+//!
+//! A `mix` is one workload with its solo runs, and a `sweep` many. A `comparison` of its `results` gives a
+//! `verdict` and a `ranking`; `sampling` gives `picks` and `curves`. A `validation` gives the `accuracy` of models.
 
 pub mod accuracy;
 pub mod comparison;

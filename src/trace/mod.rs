@@ -1,4 +1,7 @@
-//! Instruction traces: one `Instruction` type, and one file for each format.
+//! Instruction traces.
+//!
+//! Start with `instruction`. A `file` gives a `reader`, which streams any of the `formats`; the `writer` goes the
+//! other way. `name` and `digest` identify a program, and `regions` stand for a long one.
 
 mod ahead;
 mod builtin;

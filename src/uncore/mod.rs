@@ -1,5 +1,8 @@
 //! Everything behind the L1s: paging, private L2s, the shared LLC and memory. It is driven by
 //! events, so a part with nothing to do costs nothing.
+//!
+//! A request comes through the `port`, gets its frame from `paging`, and goes as a `packet` through each `level` to
+//! `memory`. `links` wires the levels by way of an `event`; on a `mesh`, `tiles` does.
 
 mod counters;
 mod event;

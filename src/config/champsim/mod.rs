@@ -1,5 +1,8 @@
 //! Translates ChampSim's JSON configuration, by what its source did at the file's age. Its numbers
 //! are mapped by their measured effect: see `docs/champsim.md`.
+//!
+//! `age` dates the file. Each `section` is then read by `pipeline`, `hierarchy`, `cache`, `modules`, `uncore` and
+//! `dram`, and the `leftovers` become `notes`. `words` leads from its keys to ours.
 
 mod age;
 mod cache;

@@ -1,4 +1,6 @@
 //! The load and store unit: the queues, the DTLB and the L1D.
+//!
+//! A load asks the `tlb`, the `store_queue` and the `l1`, in that order. Misses wait in `mshrs`.
 
 pub mod l1;
 pub mod last_hits;

@@ -1,4 +1,7 @@
 //! Builds a model, from a trace or from a user's own timing traces.
+//!
+//! `graph` is the default. `pdcm` and `in_order` both make `items`, `miss_trace` needs no core, and the thesis's
+//! builder is in `classic`.
 
 mod batches;
 mod graph;

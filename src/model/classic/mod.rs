@@ -1,4 +1,6 @@
 //! The thesis's BADCO model (section 3.4): µops with the same dependency form a node.
+//!
+//! This file has the format; read the `builder` next, and then `replay`.
 
 mod builder;
 mod replay;

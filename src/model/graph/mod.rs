@@ -1,8 +1,7 @@
-//! The default model: the core's dependence graph, reduced to the requests that it makes.
+//! A model as a dependence graph, reduced to the requests that it makes. All methods but the thesis's give one.
 //!
-//! The builder times every µop in many *scenarios* at once, each with other request latencies,
-//! and notes which earlier request held each request up. A node keeps the few edges that
-//! reproduce its time in all scenarios. See `docs/models.md`.
+//! Read `node` for the format, and `replay` for the core that runs it. `anchors` counts its instructions,
+//! `waypoints` starts it in the middle, and builders hand their nodes to the `writer`.
 
 mod anchors;
 pub mod node;

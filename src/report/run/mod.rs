@@ -1,4 +1,6 @@
 //! The result of one workload.
+//!
+//! `counters` has the figures of the caches and memory. The other files are its optional parts.
 
 pub mod champsim;
 pub mod counters;

@@ -1,4 +1,6 @@
 //! The results table: an IPC for each core of each workload under each design, from any source.
+//!
+//! Each of the `sources` hands its rows to the `collector`. ChampSim's `logs` need the most care.
 
 mod champsim_log;
 mod collector;

@@ -1,5 +1,8 @@
 //! Runs workloads × designs into a study: a folder that records how it was made, and that a later
 //! sweep can resume or extend.
+//!
+//! The `runner` makes the `workloads` that the `store` lacks. That holds a `manifest` and each `journal`, whose
+//! runs carry their `code` and get a `recheck`. `shard` and `slurm` spread the work.
 
 mod code;
 mod forecast;

@@ -1,6 +1,9 @@
 //! The on-chip network: two meshes, one for requests and one for answers, so that neither can
 //! block the other. Nedbailo, "Fast and Scalable Simulation Framework for Large In-Order Chip
 //! Multiprocessors", section III-G.
+//!
+//! A `network` on the `grid` is either the exact `flit` model, or the `fast` one with its `limiter`, whose
+//! `calibration` is against the other.
 
 mod calibration;
 mod channels;

@@ -1,5 +1,7 @@
 //! DDR memory. A channel is simulated lazily: its commands are issued, each at its own clock, only
 //! when another request arrives or just before the data of one could be due.
+//!
+//! The `mapping` finds the `channel`, which picks from its `queue` as the `timing` allows.
 
 mod channel;
 mod mapping;

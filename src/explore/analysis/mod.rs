@@ -10,6 +10,7 @@ mod corners;
 mod events;
 mod hierarchy;
 mod lookups;
+mod mshrs;
 mod observer;
 mod paths;
 mod profile;

@@ -5,13 +5,14 @@ use super::block::{AWAITED_REQUESTS, Action, Block, Vertex};
 use super::corners::{self, CORNERS};
 use super::events::{EventCosts, Part};
 use super::hierarchy::Hierarchy;
+use super::mshrs::Mshrs;
 use super::paths::Paths;
 use super::profile::{Stack, Totals};
 use super::stamp::Stamp;
 use crate::cache::AccessKind;
 use crate::config::Machine;
 use crate::detailed::{self, Operation, Unit};
-use crate::timeline::{Delays, History, Kind, Pool, Time, Timeline};
+use crate::timeline::{Delays, History, Kind, Time, Timeline};
 use std::collections::VecDeque;
 
 /// In a crowd, memory and the bus seem slower, so the corners lie around so many times their latencies.
@@ -30,7 +31,7 @@ struct Memory {
     paths: Paths,
     hierarchy: Hierarchy,
     /// By `Unit`.
-    mshrs: [Pool<Stamp>; 4],
+    mshrs: [Mshrs; 4],
     completed: History<Stamp>,
     last_dispatch: Stamp,
 }
@@ -55,7 +56,7 @@ impl Walker {
         let memory = Memory {
             paths,
             hierarchy: Hierarchy::new(&machine.uncore, llc_scale, is_crowded),
-            mshrs: [core.itlb.mshrs, core.l1i.mshrs, core.dtlb.mshrs, core.l1d.cache.mshrs].map(Pool::new),
+            mshrs: [core.itlb.mshrs, core.l1i.mshrs, core.dtlb.mshrs, core.l1d.cache.mshrs].map(Mshrs::new),
             completed: History::new(AWAITED_REQUESTS as u32 - 1),
             last_dispatch: Stamp::default(),
         };
@@ -171,14 +172,14 @@ fn look_up(memory: &mut Memory, unit: Unit, actions: &[Action], mut at: Stamp) -
         match action {
             Action::Send(request) => {
                 let wanted = if request.lead > 0 { at.before(request.lead).max(last_dispatch.after(1)) } else { at };
-                let start = wanted.max(walked.unwrap_or(mshrs.earliest()));
+                let start = walked.map_or_else(|| mshrs.free_from(wanted, false), |(_, done)| wanted.max(done));
                 let done = hierarchy.serve(request, start, paths);
                 completed.push(done);
                 match request.access.kind {
-                    AccessKind::Walk => walked = Some(done),
-                    AccessKind::Prefetch => mshrs.hold(done),
+                    AccessKind::Walk => walked = Some((walked.map_or(start, |(first, _)| first), done)),
+                    AccessKind::Prefetch => mshrs.hold(start, done, false),
                     _ => {
-                        mshrs.hold(done);
+                        mshrs.hold(start, done, false);
                         at = at.max(start);
                     }
                 }
@@ -189,8 +190,8 @@ fn look_up(memory: &mut Memory, unit: Unit, actions: &[Action], mut at: Stamp) -
         }
     }
     // The reads of a walk follow each other in one MSHR.
-    if let Some(done) = walked {
-        mshrs.hold(done);
+    if let Some((start, done)) = walked {
+        mshrs.hold(start, done, false);
     }
     (at, ready)
 }

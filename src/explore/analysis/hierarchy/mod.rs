@@ -1,12 +1,12 @@
 //! The graph's edges below the L1s, for one size of the LLC: lookups, fills, MSHRs and the bus.
 
 pub mod bus;
-pub mod mshrs;
 
 use super::block::Request;
 use super::contents::{Contents, Line};
 use super::corners::CORNERS;
 use super::events::Part;
+use super::mshrs::Mshrs;
 use super::paths::Paths;
 use super::stamp::Stamp;
 use crate::cache::prefetch::{Found, Prefetchers};
@@ -14,7 +14,6 @@ use crate::cache::{Access, AccessKind};
 use crate::config::{CacheConfig, UncoreConfig};
 use crate::timeline::{History, Time};
 use bus::Bus;
-use mshrs::Mshrs;
 use serde::{Deserialize, Serialize};
 
 /// A hit waits for its line only if that is among the last so many misses.
@@ -162,7 +161,7 @@ fn read(hierarchy: &mut Hierarchy, level: usize, access: &Access, mut at: Stamp,
     };
     let (found, fill) = cache.contents.read(access);
     let result = if found == Found::Miss {
-        at = cache.mshrs.free_from(at, access.kind);
+        at = cache.mshrs.free_from(at, access.kind != AccessKind::Walk);
         hierarchy.demand_misses += u64::from(cache.part == Part::Llc && access.kind.is_demand());
         hierarchy.miss(level, access, false, at, paths)
     } else {

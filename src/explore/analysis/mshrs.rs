@@ -1,10 +1,12 @@
-//! The MSHRs of an L2 or the LLC in the graph. Misses come in program order, which is not that of time: a
+//! The MSHRs of a cache or a TLB in the graph. Misses come in program order, which is not that of time: a
 //! load's page walk, say, overtakes the older loads that still wait for theirs. The first corner tells which do.
 
+use super::stamp::Stamp;
 use crate::base::collections::masked::Ring;
-use crate::cache::AccessKind;
-use crate::explore::analysis::stamp::Stamp;
 use crate::timeline::{Pool, Time};
+
+/// A miss may overtake so many older ones for each MSHR.
+const FLIGHTS_PER_MSHR: usize = 4;
 
 /// A miss on the first corner.
 #[derive(Debug, Clone, Copy, Default)]
@@ -26,7 +28,7 @@ pub struct Mshrs {
 
 impl Mshrs {
     pub fn new(count: u32) -> Self {
-        let flights = Ring::new(2 * count as usize, Flight::default());
+        let flights = Ring::new(FLIGHTS_PER_MSHR * count as usize, Flight::default());
         Self { count: count as usize, ends: Pool::new(count + flights.len() as u32), flights, misses: 0, overtakers: 0 }
     }
 
@@ -37,8 +39,8 @@ impl Mshrs {
 
     /// The first moment from `at` on with one free. An older miss that has not started by then holds none.
     #[inline(always)]
-    pub fn free_from(&self, at: Stamp, kind: AccessKind) -> Stamp {
-        let (mut now, overtakers) = (at.time(0), if kind == AccessKind::Walk { 0 } else { self.overtakers });
+    pub fn free_from(&self, at: Stamp, is_overtaken: bool) -> Stamp {
+        let (mut now, overtakers) = (at.time(0), if is_overtaken { self.overtakers } else { 0 });
         loop {
             let rank = (self.count + self.flights_where(|flight| flight.start > now)).saturating_sub(overtakers);
             // Each wait lets more overtake, so without a floor the estimate could feed on itself.

@@ -17,7 +17,9 @@ pub fn emit() {
     println!("cargo::rerun-if-changed=Cargo.lock");
     let mut hasher = Xxh3::new();
     hasher.update(text_of(Path::new("Cargo.lock")).as_bytes());
-    PLUG_IN_FOLDERS.iter().for_each(|folder| hasher.update(emit_plug_ins(folder).as_bytes()));
+    let mut digests = String::new();
+    PLUG_IN_FOLDERS.iter().for_each(|folder| hasher.update(list_plug_ins(folder, &mut digests).as_bytes()));
+    println!("cargo::rustc-env=BADCO_CODE_PLUG_INS={digests}");
     let is_listed = |name: &str| WITHOUT_EFFECT.contains(&name) || LAYERS.iter().any(|layer| layer.1.contains(&name));
     for (layer, folders) in LAYERS {
         let covers = |name: &str| if folders.is_empty() { !is_listed(name) } else { folders.contains(&name) };
@@ -29,14 +31,14 @@ pub fn emit() {
 }
 
 /// Returns the code that all of the folder's plug-ins share: its `mod.rs`, less the lines that list them.
-fn emit_plug_ins(folder: &str) -> String {
+fn list_plug_ins(folder: &str, digests: &mut String) -> String {
     let files = entries(&Path::new("src/cache").join(folder));
     let mut modules: BTreeMap<String, String> = files.iter().map(|path| (module_name(path), text_of(path))).collect();
     let root = modules.remove("mod").unwrap_or_default();
     let is_listing = |line: &&str| line.starts_with("mod ") || line.trim().starts_with('"') && line.contains("=>");
     for name in modules.keys() {
         let digest = xxhash_rust::xxh3::xxh3_64(with_imports(format!("{name}::"), &modules).as_bytes());
-        println!("cargo::rustc-env=BADCO_CODE_{folder}_{name}={digest:016x}");
+        *digests += &format!("{folder}/{name}={digest:016x} ");
     }
     with_imports(root.lines().filter(|line| !is_listing(line)).collect::<Vec<_>>().join("\n"), &modules)
 }

@@ -6,6 +6,7 @@
 mod access;
 mod array;
 pub mod belady;
+mod fingerprint;
 pub mod lanes;
 pub mod prefetch;
 mod ranked;
@@ -16,6 +17,7 @@ mod warm;
 
 pub use access::{Access, AccessKind};
 pub use array::Array;
+pub use fingerprint::plug_in_fingerprint;
 pub use ranked::RankedArray;
 pub use tags::{Slot, TagArray};
 pub use warm::{PastRead, WarmLine};
@@ -24,15 +26,6 @@ use crate::base::error::{Error, Result};
 use crate::config::{CacheConfig, Machine};
 use prefetch::AnyPrefetcher;
 use replacement::AnyPolicy;
-
-/// A hash of the code of the policies and prefetchers that these caches use. Every TLB uses LRU.
-pub fn plug_in_fingerprint<'a>(caches: impl IntoIterator<Item = &'a CacheConfig>) -> String {
-    let of_cache = |cache: &'a CacheConfig| {
-        cache.prefetchers().filter_map(AnyPrefetcher::fingerprint).chain(AnyPolicy::fingerprint(&cache.policy))
-    };
-    let all: String = caches.into_iter().flat_map(of_cache).chain(AnyPolicy::fingerprint("lru")).collect();
-    format!("{:016x}", xxhash_rust::xxh3::xxh3_64(all.as_bytes()))
-}
 
 /// Checks that every policy and prefetcher that the machine names exists.
 pub fn check_names(machine: &Machine) -> Result<()> {

@@ -12,16 +12,8 @@ macro_rules! registry {
         impl $any {
             pub const NAMES: &[&str] = &[$($name),+];
 
-            /// Tells one version of a plug-in from another: a hash of its file and of those that it uses.
-            pub fn fingerprint(name: &str) -> Option<&'static str> {
-                match name {
-                    $($name => Some(concat!(
-                        stringify!($type),
-                        env!(concat!("BADCO_CODE_", stringify!($folder), "_", stringify!($module)))
-                    )),)+
-                    _ => None,
-                }
-            }
+            /// By name: its folder and its file, as `build/fingerprints.rs` lists them.
+            pub const FILES: &[&str] = &[$(concat!(stringify!($folder), "/", stringify!($module))),+];
 
             /// The name must be one of `NAMES`.
             pub fn named(name: &str, setup: $setup) -> Self {

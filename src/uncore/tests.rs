@@ -16,7 +16,8 @@ struct Bench {
 
 impl Bench {
     fn new(cores: usize, settings: &[&str]) -> Self {
-        let settings = [settings, &["l2.prefetch=none", "llc.prefetch=none"]].concat();
+        let (presets, keys): (Vec<&str>, Vec<&str>) = settings.iter().partition(|setting| !setting.contains('='));
+        let settings = [presets, vec!["l2.prefetch=none", "llc.prefetch=none"], keys].concat();
         Self { uncore: Uncore::new(&machine(&settings), &vec![0; cores], 1, Probes::default()), now: Cycle::ZERO }
     }
 
@@ -131,6 +132,20 @@ fn a_line_stays_dirty_when_its_write_back_meets_its_miss_or_its_recall() {
         bench.uncore.counters(CoreId(0)).memory.writes
     };
     assert_eq!([writes(&["l2.size=0"], false), writes(&["llc.inclusion=inclusive"], true)], [1, 1]);
+}
+
+#[test]
+fn only_a_demand_makes_a_prefetch_useful() {
+    let mut bench = Bench::new(1, &["l2.prefetch=next-line"]);
+    let mut used_after = |kind: AccessKind, line: u64| {
+        bench.send(0, kind, line);
+        bench.settle();
+        bench.uncore.counters(CoreId(0)).l2.prefetches_used
+    };
+    assert_eq!(
+        [used_after(Load, 0), used_after(AccessKind::Prefetch, 1), used_after(Load, 1), used_after(Load, 1)],
+        [0, 0, 1, 1]
+    );
 }
 
 #[test]

@@ -90,7 +90,7 @@ impl CacheReport {
                 used,
                 late: counters.prefetches_late,
                 accuracy: ratio(used, issued),
-                coverage: ratio(covered, covered + demand.misses + counters.of(AccessKind::Prefetch).misses),
+                coverage: ratio(covered, covered + demand.misses),
                 lateness: ratio(counters.prefetches_late, used),
             },
             evictions: counters.evictions,

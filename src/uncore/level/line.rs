@@ -2,17 +2,23 @@
 
 use crate::base::units::CoreId;
 
-/// The core that owns a line, and three flags.
+/// The core that owns a line, and four flags.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct LineState(pub u16);
 
 impl LineState {
     pub const DIRTY: u16 = 1 << 15;
     pub const UNUSED_PREFETCH: u16 = 1 << 14;
-    pub const AFTER_WARMUP: u16 = 1 << 13;
+    /// A prefetched line that not even a prefetch from above has read.
+    pub const UNREAD_PREFETCH: u16 = 1 << 13;
+    pub const AFTER_WARMUP: u16 = 1 << 12;
 
     pub fn new(owner: CoreId, dirty: bool, prefetched: bool) -> Self {
-        Self(owner.0 | (u16::from(dirty) * Self::DIRTY) | (u16::from(prefetched) * Self::UNUSED_PREFETCH))
+        Self(
+            owner.0
+                | (u16::from(dirty) * Self::DIRTY)
+                | (u16::from(prefetched) * (Self::UNUSED_PREFETCH | Self::UNREAD_PREFETCH)),
+        )
     }
 
     pub fn owner(self) -> CoreId {

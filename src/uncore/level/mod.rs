@@ -142,12 +142,13 @@ impl Level {
         if self.mshrs.entry(token).has_more_waiters {
             self.reply_to_more_waiters(token, links);
         }
-        let Mshr { ref packet, state, dirty, is_after_warmup, .. } = *self.mshrs.entry(token);
+        let Mshr { ref packet, state, dirty, is_after_warmup, is_unused, .. } = *self.mshrs.entry(token);
         let client = &mut self.clients[packet.core.index()];
         client.counters.miss_cycles += packet.age(now) * u64::from((state == State::Miss) & packet.kind.is_demand());
         client.prefetchers.on_fill(packet.line.0.into(), state != State::Miss);
         let mut line_state = LineState::new(packet.core, dirty, state == State::Prefetch);
-        line_state.0 |= u16::from(is_after_warmup) * LineState::AFTER_WARMUP;
+        line_state.0 |= (u16::from(is_after_warmup) * LineState::AFTER_WARMUP)
+            | (u16::from(is_unused) * LineState::UNUSED_PREFETCH);
         if self.is_plain {
             self.install_plainly(now, &packet.access(), line_state, links);
         } else if self.relation != Relation::ExcludesAbove || state == State::Prefetch || dirty {
@@ -236,11 +237,14 @@ impl Level {
         links.reply_at(self.look_up(now), packet);
         let (state, client) = (&mut self.states[slot.index], &mut self.clients[packet.core.index()]);
         client.counters.by_kind[packet.kind as usize].hits += 1;
-        if !state.take(LineState::UNUSED_PREFETCH) {
+        if state.0 & LineState::UNUSED_PREFETCH == 0 {
             return Found::Hit;
         }
-        client.count_first_use(state.take(LineState::AFTER_WARMUP), false);
-        Found::Prefetched
+        if packet.kind.is_demand() {
+            state.take(LineState::UNUSED_PREFETCH);
+            client.count_first_use(state.take(LineState::AFTER_WARMUP), false);
+        }
+        if state.take(LineState::UNREAD_PREFETCH) { Found::Prefetched } else { Found::Hit }
     }
 
     #[inline(never)]
@@ -248,11 +252,10 @@ impl Level {
         self.look_up(now);
         let client = &mut self.clients[packet.core.index()];
         client.counters.by_kind[packet.kind as usize].merged += 1;
-        if !self.mshrs.merge(token, packet) {
-            return Found::Hit;
+        if packet.kind.is_demand() && self.mshrs.use_prefetch(token) {
+            client.count_first_use(self.mshrs.entry(token).is_after_warmup, true);
         }
-        client.count_first_use(self.mshrs.entry(token).is_after_warmup, true);
-        Found::Prefetched
+        if self.mshrs.merge(token, packet) { Found::Prefetched } else { Found::Hit }
     }
 
     #[inline(always)]

@@ -18,6 +18,8 @@ pub struct Mshr {
     pub has_more_waiters: bool,
     /// It started after its core's warm-up.
     pub is_after_warmup: bool,
+    /// A prefetch that no demand has asked for.
+    pub is_unused: bool,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -46,7 +48,14 @@ impl Mshrs {
             lines: Rows::new(1, &vec![FREE; count], FREE),
             entries: Table::new(
                 count,
-                Mshr { packet, state: State::Miss, dirty: false, has_more_waiters: false, is_after_warmup: false },
+                Mshr {
+                    packet,
+                    state: State::Miss,
+                    dirty: false,
+                    has_more_waiters: false,
+                    is_after_warmup: false,
+                    is_unused: false,
+                },
             ),
             free_tokens: Table::from_fn(count, |index| Token(index as u16)),
             free: count,
@@ -82,11 +91,18 @@ impl Mshrs {
         self.free -= 1;
         let token = self.free_tokens[self.free];
         self.lines.set(0, token.0.into(), packet.line.0);
-        self.entries[token.0.into()] = Mshr { packet, state, dirty: false, has_more_waiters: false, is_after_warmup };
+        self.entries[token.0.into()] = Mshr {
+            packet,
+            state,
+            dirty: false,
+            has_more_waiters: false,
+            is_after_warmup,
+            is_unused: state == State::Prefetch,
+        };
         token
     }
 
-    /// Makes a read wait for a line in flight. Returns whether it is the first use of a prefetch.
+    /// Makes a read wait for a line in flight. Returns whether it is the first to read a prefetch.
     pub fn merge(&mut self, token: Token, packet: Packet) -> bool {
         let entry = &mut self.entries[token.0.into()];
         let is_first_use = entry.state == State::Prefetch;
@@ -97,6 +113,11 @@ impl Mshrs {
             self.more_waiters.push((token, packet));
         }
         is_first_use
+    }
+
+    /// Returns whether this demand is the first for a prefetch.
+    pub fn use_prefetch(&mut self, token: Token) -> bool {
+        std::mem::take(&mut self.entries[token.0.into()].is_unused)
     }
 
     pub fn mark_dirty(&mut self, token: Token) {

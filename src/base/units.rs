@@ -61,7 +61,7 @@ impl VirtualLine {
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub struct PhysicalLine(pub u32);
 
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct CoreId(pub u16);
 
 impl CoreId {

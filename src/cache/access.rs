@@ -1,6 +1,6 @@
 //! What a cache is asked for.
 
-use crate::base::units::CoreId;
+use crate::base::units::{CoreId, LINE_BYTES};
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub enum AccessKind {
@@ -24,7 +24,7 @@ impl AccessKind {
 }
 
 /// What policies and prefetchers are told of an access.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, Default)]
 pub struct Access {
     /// Virtual in an L1, physical below it.
     pub line: u64,
@@ -32,9 +32,18 @@ pub struct Access {
     pub ip: u64,
     pub core: CoreId,
     pub kind: AccessKind,
+    pub cycle: u64,
+    /// The byte within the line. Only an L1 knows it.
+    pub offset: u8,
+    /// From the prefetcher of the level above.
+    pub metadata: u32,
 }
 
 impl Access {
+    pub fn address(&self) -> u64 {
+        self.line * LINE_BYTES + u64::from(self.offset)
+    }
+
     /// A hash of the instruction, for predictors. Cores and prefetches are kept apart.
     #[inline]
     pub fn signature(&self, bits: u32) -> usize {

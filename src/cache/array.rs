@@ -43,14 +43,24 @@ impl Array {
         share: Option<Ways>,
         access: &Access,
         beside: &mut Table<U>,
-    ) -> (Slot, Option<u32>) {
+    ) -> Option<(Slot, Option<u32>)> {
         match self {
             Self::Sets(tags) => tags.insert_within(share.unwrap_or(tags.all_ways()), access.line as u32, access),
             Self::Ranked(array) => {
                 let (index, evicted) = array.insert(access.line as u32, access.core, beside);
-                (Slot::numbered(index), evicted)
+                Some((Slot::numbered(index), evicted))
             }
         }
+    }
+
+    pub fn touch_by_write_back(&mut self, slot: Slot, access: &Access) {
+        if let Self::Sets(tags) = self {
+            tags.touch_by_write_back(slot, access)
+        }
+    }
+
+    pub fn counters(&self) -> Vec<u64> {
+        if let Self::Sets(tags) = self { tags.counters() } else { Vec::new() }
     }
 
     pub fn invalidate(&mut self, slot: Slot) {

@@ -8,6 +8,8 @@ mod array;
 pub mod belady;
 mod fingerprint;
 pub mod lanes;
+mod names;
+mod plug_in;
 pub mod prefetch;
 mod ranked;
 mod registry;
@@ -18,25 +20,8 @@ mod warm;
 pub use access::{Access, AccessKind};
 pub use array::Array;
 pub use fingerprint::plug_in_fingerprint;
+pub use names::{check_names, counter_names};
+pub use plug_in::{Declaration, MAX_COUNTERS, Parameter, Settings};
 pub use ranked::RankedArray;
 pub use tags::{Slot, TagArray};
 pub use warm::{PastRead, WarmLine};
-
-use crate::base::error::{Error, Result};
-use crate::config::{CacheConfig, Machine};
-use prefetch::AnyPrefetcher;
-use replacement::AnyPolicy;
-
-/// Checks that every policy and prefetcher that the machine names exists.
-pub fn check_names(machine: &Machine) -> Result<()> {
-    for (name, cache) in machine.caches() {
-        if !AnyPolicy::NAMES.contains(&cache.policy.as_str()) {
-            return Err(Error::unknown(format!("{name}.policy"), "policy", &cache.policy, AnyPolicy::NAMES));
-        }
-        if let Some(unknown) = cache.prefetchers().find(|prefetcher| !AnyPrefetcher::NAMES.contains(prefetcher)) {
-            let known = [AnyPrefetcher::NAMES, &["none"]].concat();
-            return Err(Error::unknown(format!("{name}.prefetch"), "prefetcher", unknown, &known));
-        }
-    }
-    Ok(())
-}

@@ -1,7 +1,7 @@
 //! Turns a list of `"name" => module::Type` lines into an enum, so that a plug-in is chosen by
 //! name at run time and still called without a `dyn` call.
 
-/// Declares `enum $any`, with its `NAMES` and `named`, and a macro `$dispatch!(any, x => body)`
+/// Declares `enum $any`, with `ALL` its plug-ins, and a macro `$dispatch!(any, x => body)`
 /// that runs `body` on whichever variant `any` holds.
 macro_rules! registry {
     ($folder:ident: $any:ident::named($setup:ty), $dispatch:ident; $($name:literal => $module:ident::$type:ident,)+) => {
@@ -12,14 +12,30 @@ macro_rules! registry {
         impl $any {
             pub const NAMES: &[&str] = &[$($name),+];
 
-            /// By name: its folder and its file, as `build/fingerprints.rs` lists them.
-            pub const FILES: &[&str] = &[$(concat!(stringify!($folder), "/", stringify!($module))),+];
+            pub const ALL: &[$crate::cache::Declaration] = &[$($crate::cache::Declaration {
+                name: $name,
+                file: concat!(stringify!($folder), "/", stringify!($module)),
+                parameters: $module::$type::PARAMETERS,
+                counters: $module::$type::COUNTERS,
+            }),+];
 
             /// The name must be one of `NAMES`.
-            pub fn named(name: &str, setup: $setup) -> Self {
+            #[inline(never)]
+            pub fn named(name: &str, setup: $setup, settings: $crate::cache::Settings) -> Self {
                 match name {
-                    $($name => Self::$type($module::$type::new(setup)),)+
+                    $($name => {
+                        let mut plug_in = $module::$type::new(setup);
+                        plug_in.configure(settings);
+                        Self::$type(plug_in)
+                    })+
                     _ => unreachable!("`{name}` was not checked against the registry"),
+                }
+            }
+
+            #[inline(never)]
+            pub fn counters(&self) -> Vec<u64> {
+                match self {
+                    $(Self::$type(plug_in) => plug_in.counters(),)+
                 }
             }
         }

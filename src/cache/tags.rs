@@ -1,9 +1,12 @@
 //! Which lines a set-associative cache holds, and which one leaves next.
 
 use super::Access;
+use super::Settings;
 use super::lanes::{Lane, Rows};
+use super::replacement::BYPASS;
 use super::replacement::{AnyPolicy, Geometry, Ways};
 use crate::base::collections::masked::Table;
+use crate::config::CacheConfig;
 
 /// A whole line number. No line has the two highest values.
 pub trait Tag: Lane + Into<u64> {
@@ -48,17 +51,19 @@ pub struct TagArray<T> {
 
 impl<T: Tag> TagArray<T> {
     pub fn new(geometry: Geometry, policy: &str) -> Self {
+        Self::with(geometry, AnyPolicy::named(policy, geometry, Settings::DEFAULT))
+    }
+
+    /// With this cache's policy and parameters.
+    pub fn of(cache: &CacheConfig, geometry: Geometry) -> Self {
+        Self::with(geometry, AnyPolicy::named(&cache.policy, geometry, Settings::of(cache, &cache.policy)))
+    }
+
+    fn with(geometry: Geometry, policy: AnyPolicy) -> Self {
         let Geometry { sets, ways, .. } = geometry;
         let tags = Rows::new(sets, &vec![T::EMPTY; ways], T::PADDING);
         let set_mask = if sets.is_power_of_two() { sets as u64 - 1 } else { 0 };
-        Self {
-            tags,
-            sets: sets as u64,
-            set_mask,
-            ways,
-            empty_slots: sets * ways,
-            policy: AnyPolicy::named(policy, geometry),
-        }
+        Self { tags, sets: sets as u64, set_mask, ways, empty_slots: sets * ways, policy }
     }
 
     #[inline(always)]
@@ -106,15 +111,29 @@ impl<T: Tag> TagArray<T> {
         self.policy.on_hit(slot.set, slot.way, access);
     }
 
-    /// Brings in a line that is absent. Returns its slot, and the line that was evicted.
+    pub fn touch_by_write_back(&mut self, slot: Slot, access: &Access) {
+        self.policy.on_write_back_hit(slot.set, slot.way, access);
+    }
+
+    /// As `insert_within`, under a policy that never bypasses.
     #[inline(always)]
     pub fn insert(&mut self, line: T, access: &Access) -> (Slot, Option<T>) {
-        self.insert_within(self.all_ways(), line, access)
+        self.insert_within(self.all_ways(), line, access).expect("the policy keeps every line")
     }
 
     #[inline(always)]
     pub fn all_ways(&self) -> Ways {
         Ways::new(0..self.ways)
+    }
+
+    /// For a cache that only remembers what it has seen lately. Returns whether the line was there; it is now.
+    pub fn visit(&mut self, line: T) -> bool {
+        let (access, found) = (Access::load(line.into(), 0), self.find(line));
+        match found {
+            Some(slot) => self.touch(slot, &access),
+            None => _ = self.insert(line, &access),
+        }
+        found.is_some()
     }
 
     /// Empties a slot.
@@ -123,9 +142,9 @@ impl<T: Tag> TagArray<T> {
         self.empty_slots += 1;
     }
 
-    /// As `insert`, in a partitioned cache.
+    /// Brings in a line that is absent. Returns its slot and the line that was evicted, unless it is bypassed.
     #[inline(always)]
-    pub fn insert_within(&mut self, allowed: Ways, line: T, access: &Access) -> (Slot, Option<T>) {
+    pub fn insert_within(&mut self, allowed: Ways, line: T, access: &Access) -> Option<(Slot, Option<T>)> {
         let set = self.set_of(line);
         let empty = match self.empty_slots {
             0 => None,
@@ -134,14 +153,21 @@ impl<T: Tag> TagArray<T> {
         };
         self.empty_slots -= usize::from(empty.is_some());
         let way = self.policy.replace(set, empty, allowed, access);
+        if way == BYPASS {
+            return None;
+        }
         let evicted = self.tags.get(set, way);
         self.tags.set(set, way, line);
-        (self.slot(set, way), empty.is_none().then_some(evicted))
+        Some((self.slot(set, way), empty.is_none().then_some(evicted)))
     }
 
     /// The share of slots that hold a line.
     pub fn occupancy(&self) -> f64 {
         1.0 - self.empty_slots as f64 / (self.sets as usize * self.ways) as f64
+    }
+
+    pub fn counters(&self) -> Vec<u64> {
+        self.policy.counters()
     }
 
     pub fn selector(&self) -> Option<f64> {

@@ -1,19 +1,37 @@
 //! What a replacement policy is told, and what it must answer.
 
 use crate::cache::Access;
+use crate::cache::{Parameter, Settings};
 use std::ops::Range;
 
+/// In place of a victim: the new line is not kept. If it is dirty, it goes on to the next level.
+pub const BYPASS: usize = usize::MAX;
+
 pub trait Policy {
+    /// Keys of its own, whose values `configure` gets after `new`.
+    const PARAMETERS: &[Parameter] = &[];
+    /// The names of the running totals that `counters` gives.
+    const COUNTERS: &[&str] = &[];
+
     fn new(geometry: Geometry) -> Self;
 
-    /// A read found its line. Write-backs that hit are not reported: they say nothing of reuse.
+    /// A read found its line.
     fn on_hit(&mut self, set: usize, way: usize, access: &Access);
 
-    /// Chooses which of the allowed ways to evict. All of them hold a line.
+    /// Chooses which of the allowed ways to evict, or `BYPASS`. All of them hold a line.
     fn victim(&mut self, set: usize, allowed: Ways, access: &Access) -> usize;
+
+    /// Most policies leave this alone, as it says nothing of reuse.
+    fn on_write_back_hit(&mut self, _set: usize, _way: usize, _: &Access) {}
 
     /// A line that missed now fills this way.
     fn on_fill(&mut self, set: usize, way: usize, access: &Access);
+
+    fn configure(&mut self, _: Settings) {}
+
+    fn counters(&self) -> Vec<u64> {
+        Vec::new()
+    }
 
     /// For policies that choose between two others: from 0, all for the first, to 1.
     fn selector(&self) -> Option<f64> {

@@ -18,7 +18,8 @@ fn cache(policy: &str, sets: u32, ways: u32) -> TagArray<u32> {
 }
 
 fn hits(cache: &mut TagArray<u32>, line: u32) -> bool {
-    let access = Access { line: line.into(), ip: 0x400000, core: CoreId(0), kind: AccessKind::Load };
+    let access =
+        Access { line: line.into(), ip: 0x400000, core: CoreId(0), kind: AccessKind::Load, ..Access::default() };
     serves(cache, &access)
 }
 
@@ -106,7 +107,10 @@ fn predictors_keep_a_reused_set_through_the_scans_of_another_instruction() {
     let reused_hit_rate = |policy: &str| {
         let (mut cache, mut hit_count) = (cache(policy, SETS, WAYS), 0);
         let mut read = |ip: u64, line: u32| {
-            serves(&mut cache, &Access { line: line.into(), ip, core: CoreId(0), kind: AccessKind::Load })
+            serves(
+                &mut cache,
+                &Access { line: line.into(), ip, core: CoreId(0), kind: AccessKind::Load, ..Access::default() },
+            )
         };
         for round in 0..40 {
             hit_count = scan(LINES / 2, 2).map(|line| read(1, line)).take(LINES as usize).filter(|&hit| hit).count();
@@ -123,7 +127,7 @@ fn accesses() -> impl Strategy<Value = Vec<Access>> {
         line: line % (60 * ip * ip),
         ip,
         core: CoreId(core),
-        kind: AccessKind::Load,
+        ..Access::default()
     };
     prop::collection::vec((0..10_000u64, 1..5u64, 0..naive::CORES as u16).prop_map(access), 4000)
 }
@@ -161,7 +165,7 @@ proptest! {
                 let (line, allowed) = (access.line as u32, [Ways::new(0..3), Ways::new(3..8)][access.core.index()]);
                 match cache.find(line) {
                     Some(slot) => cache.touch(slot, access),
-                    None => prop_assert!(allowed.range().contains(&(cache.insert_within(allowed, line, access).0.index % naive::WAYS)), "{}", policy),
+                    None => prop_assert!(cache.insert_within(allowed, line, access).is_none_or(|(slot, _)| allowed.range().contains(&(slot.index % naive::WAYS))), "{}", policy),
                 }
             }
         }

@@ -1,0 +1,55 @@
+//! Checks what a machine says of plug-ins against what they declare.
+
+use super::plug_in::{Declaration, MAX_COUNTERS, Parameter};
+use super::prefetch::AnyPrefetcher;
+use super::replacement::AnyPolicy;
+use crate::base::error::{Error, Result};
+use crate::config::{CacheConfig, Machine};
+
+/// Checks that every policy, prefetcher and parameter that the machine names exists.
+pub fn check_names(machine: &Machine) -> Result<()> {
+    for (name, cache) in machine.caches() {
+        if !AnyPolicy::NAMES.contains(&cache.policy.as_str()) {
+            return Err(Error::unknown(format!("{name}.policy"), "policy", &cache.policy, AnyPolicy::NAMES));
+        }
+        if let Some(unknown) = cache.prefetchers().find(|prefetcher| !AnyPrefetcher::NAMES.contains(prefetcher)) {
+            let known = [AnyPrefetcher::NAMES, &["none"]].concat();
+            return Err(Error::unknown(format!("{name}.prefetch"), "prefetcher", unknown, &known));
+        }
+        if counter_names(cache).len() > MAX_COUNTERS {
+            let cause = format!("its policy and prefetchers declare more than {MAX_COUNTERS} counters");
+            return Err(Error::input(name, cause, "declare fewer"));
+        }
+        for (plug_in, values) in &cache.parameters {
+            values.iter().try_for_each(|(key, &value)| check_parameter(name, plug_in, key, value))?;
+        }
+    }
+    Ok(())
+}
+
+fn declaration(name: &str) -> Option<&'static Declaration> {
+    AnyPolicy::ALL.iter().chain(AnyPrefetcher::ALL).find(|known| known.name == name)
+}
+
+fn check_parameter(cache: &str, plug_in: &str, key: &str, value: u64) -> Result<()> {
+    let place = format!("{cache}.{plug_in}.{key}");
+    let unknown =
+        || Error::unknown(&place, "policy or prefetcher", plug_in, &[AnyPolicy::NAMES, AnyPrefetcher::NAMES].concat());
+    let parameters = declaration(plug_in).ok_or_else(unknown)?.parameters;
+    let names: Vec<&str> = parameters.iter().map(|parameter| parameter.name).collect();
+    match parameters.iter().find(|parameter| parameter.name == key) {
+        None => Err(Error::unknown(place, "parameter", key, &names)),
+        Some(parameter) if parameter.range.contains(&value) => Ok(()),
+        Some(Parameter { range, help, .. }) => Err(Error::input(
+            place,
+            format!("{value} is out of range"),
+            format!("give {} to {}: {help}", range.start(), range.end()),
+        )),
+    }
+}
+
+/// Each counter's plug-in and name: those of the policy, and then those of each prefetcher.
+pub fn counter_names(cache: &CacheConfig) -> Vec<(&'static str, &'static str)> {
+    let plug_ins = [cache.policy.as_str()].into_iter().chain(cache.prefetchers()).filter_map(declaration);
+    plug_ins.flat_map(|plug_in| plug_in.counters.iter().map(|&counter| (plug_in.name, counter))).collect()
+}

@@ -1,0 +1,43 @@
+//! What a policy or a prefetcher declares in its own file, so that the rest of badco knows it.
+
+use crate::config::CacheConfig;
+use std::collections::BTreeMap;
+use std::ops::RangeInclusive;
+
+/// As many counters as the plug-ins of one cache may have together.
+pub const MAX_COUNTERS: usize = 12;
+
+/// A key `CACHE.PLUG-IN.NAME`. Its value is a whole number.
+#[derive(Debug)]
+pub struct Parameter {
+    pub name: &'static str,
+    pub default: u64,
+    pub range: RangeInclusive<u64>,
+    pub help: &'static str,
+}
+
+/// The values of one plug-in's parameters.
+#[derive(Clone, Copy)]
+pub struct Settings<'a>(Option<&'a BTreeMap<String, u64>>);
+
+impl<'a> Settings<'a> {
+    pub const DEFAULT: Self = Self(None);
+
+    pub fn of(cache: &'a CacheConfig, plug_in: &str) -> Self {
+        Self(cache.parameters.get(plug_in))
+    }
+
+    pub fn get(self, parameter: &Parameter) -> u64 {
+        self.0.and_then(|values| values.get(parameter.name).copied()).unwrap_or(parameter.default)
+    }
+}
+
+/// A plug-in of the registry.
+#[derive(Debug)]
+pub struct Declaration {
+    pub name: &'static str,
+    /// Its folder and its file, as `build/fingerprints.rs` lists them.
+    pub file: &'static str,
+    pub parameters: &'static [Parameter],
+    pub counters: &'static [&'static str],
+}

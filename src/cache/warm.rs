@@ -1,8 +1,7 @@
-//! The state that a cache is given to start warm.
+//! Caches without time: the state that one is given to start warm, and its prefetchers on an idle machine.
 
-use super::access::{Access, AccessKind};
-use super::prefetch::{Found, Prefetchers};
-use crate::base::units::CoreId;
+use super::access::Access;
+use super::prefetch::{Fill, Found, Occupancy, Prefetchers, State};
 
 #[derive(Debug, Clone, Copy, Default)]
 pub struct WarmLine {
@@ -19,12 +18,49 @@ pub type PastRead = (u64, u64, Found);
 impl Access {
     /// By a lone core.
     pub fn load(line: u64, ip: u64) -> Self {
-        Self { line, ip, core: CoreId(0), kind: AccessKind::Load }
+        Self { line, ip, ..Self::default() }
+    }
+}
+
+struct Idle;
+
+impl State for Idle {
+    fn cycle(&self) -> u64 {
+        0
+    }
+
+    fn mshrs(&self) -> Occupancy {
+        Occupancy { used: 0, size: 1 }
+    }
+
+    fn holds(&self, _: u64) -> bool {
+        false
+    }
+
+    fn bandwidth(&self) -> f32 {
+        0.0
+    }
+
+    fn retired(&self) -> u64 {
+        0
     }
 }
 
 impl Prefetchers {
+    /// The lines that they ask for, into whichever level.
+    #[inline]
+    pub fn on_untimed_read(&mut self, access: &Access, found: Found) -> impl Iterator<Item = u64> + use<> {
+        let nearby = self.on_read(access, found, &Idle);
+        self.outbox.wakes.clear();
+        self.outbox.metadata = 0;
+        nearby.chain(self.outbox.queue.drain(..).map(|(prefetch, _)| prefetch.line).collect::<Vec<_>>())
+    }
+
+    pub fn on_untimed_fill(&mut self, line: u64, was_prefetched: bool) {
+        self.on_fill(&Fill { access: Access::load(line, 0), was_prefetched, ..Fill::default() }, &Idle);
+    }
+
     pub fn train(&mut self, reads: &[PastRead]) {
-        reads.iter().for_each(|&(ip, line, found)| _ = self.on_read(&Access::load(line, ip), found));
+        reads.iter().for_each(|&(ip, line, found)| _ = self.on_untimed_read(&Access::load(line, ip), found));
     }
 }

@@ -6,6 +6,8 @@ use super::{Access, CacheConfig, Candidates, Found, Prefetcher};
 pub struct NextLine;
 
 impl Prefetcher for NextLine {
+    const IS_SIMPLE: bool = true;
+
     fn new(_: &CacheConfig) -> Self {
         Self
     }

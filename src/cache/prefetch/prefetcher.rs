@@ -1,70 +1,58 @@
-//! What a prefetcher is told, and what it may ask for.
+//! What a prefetcher is told. `Candidates` has what it may ask for, and what it may look at.
 
-use crate::base::units::LINES_PER_PAGE;
-use crate::cache::Access;
+use super::candidates::Candidates;
+use crate::cache::{Access, Parameter, Settings};
 use crate::config::CacheConfig;
 use serde::{Deserialize, Serialize};
 
 pub trait Prefetcher {
+    /// Keys of its own, whose values `configure` gets after `new`.
+    const PARAMETERS: &[Parameter] = &[];
+    /// The names of the running totals that `counters` gives.
+    const COUNTERS: &[&str] = &[];
+    /// It knows no time, ignores fills, and does with misses and first uses. Only such a prefetcher
+    /// can be frozen into a model.
+    const IS_SIMPLE: bool = false;
+
     fn new(cache: &CacheConfig) -> Self;
 
-    /// Sees one read of one core, and may ask for lines near it.
+    /// Sees one read of one core, and may ask for lines. In an L1, a store is a read too.
     fn on_read(&mut self, access: &Access, found: Found, wanted: &mut Candidates);
 
     /// A line has arrived, which the cache had prefetched or missed.
     fn on_fill(&mut self, _line: u64, _was_prefetched: bool) {}
+
+    /// In place of `on_fill`, with all that is known of it.
+    fn on_arrival(&mut self, fill: &Fill, _wanted: &mut Candidates) {
+        self.on_fill(fill.access.line, fill.was_prefetched);
+    }
+
+    /// A cycle has come that some prefetcher of this cache gave to `wake_at`.
+    fn on_wake(&mut self, _wanted: &mut Candidates) {}
+
+    fn configure(&mut self, _: Settings) {}
+
+    fn counters(&self) -> Vec<u64> {
+        Vec::new()
+    }
 }
 
 /// What a read found.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Found {
+    /// The line is there, or on its way.
     Hit,
     /// The first use of a prefetched line: it would have been a miss.
     Prefetched,
     Miss,
 }
 
-/// The lines asked for after one read: a bit for each line of its page.
-#[derive(Debug, Clone, Copy)]
-pub struct Candidates {
-    trigger: u64,
-    offsets: u64,
-}
-
-impl Candidates {
-    #[inline(always)]
-    pub(super) fn after(trigger: u64) -> Self {
-        Self { trigger, offsets: 0 }
-    }
-
-    #[inline(always)]
-    pub fn is_empty(&self) -> bool {
-        self.offsets == 0
-    }
-
-    /// Asks for the line this many lines after the one read. The next page is not known to be
-    /// mapped, or to be the next in memory, so a line beyond this page is ignored.
-    #[inline]
-    pub fn request(&mut self, distance: i64) {
-        let offset = (self.trigger % LINES_PER_PAGE).wrapping_add_signed(distance);
-        if offset < LINES_PER_PAGE && distance != 0 {
-            self.offsets |= 1 << offset;
-        }
-    }
-}
-
-impl Iterator for Candidates {
-    type Item = u64;
-
-    /// Lines after the one read come first, then those before it; in each group, the nearest first.
-    #[inline]
-    fn next(&mut self) -> Option<u64> {
-        let own = self.trigger % LINES_PER_PAGE;
-        let offset = match self.offsets >> own {
-            0 => u64::from(self.offsets.checked_ilog2()?),
-            after => own + u64::from(after.trailing_zeros()),
-        };
-        self.offsets &= !(1 << offset);
-        Some(self.trigger - own + offset)
-    }
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Fill {
+    /// The first read that waited for the line, with its cycle, or else the prefetch. Its metadata is from the level below.
+    pub access: Access,
+    pub was_prefetched: bool,
+    /// Since the line was asked for.
+    pub latency: u32,
+    pub victim: Option<u64>,
 }

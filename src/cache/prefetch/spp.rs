@@ -2,19 +2,22 @@
 //! next delta, and so on down the likeliest path for as long as its confidence lasts. Kim, Pugsley,
 //! Gratz, Reddy, Wilkerson and Chishti, "Path Confidence based Lookahead Prefetching".
 //!
-//! All its prefetches fill the cache that it serves; the paper sends the less certain to the next.
+//! The less certain of its prefetches fill only the next level.
 
-use super::{Access, CacheConfig, Candidates, Found, Prefetcher};
+use super::{Access, CacheConfig, Candidates, Found, Parameter, Prefetch, Prefetcher, Settings};
 use crate::base::units::LINES_PER_PAGE;
 
 const PAGES: usize = 256;
 const PATTERNS: usize = 512;
 const DELTAS: usize = 4;
 const CROSSINGS: usize = 8;
+const FILTER: usize = 1024;
 const COUNTER_MAX: u32 = 15;
 const ACCURACY_MAX: u32 = 1023;
-/// In percent.
-const THRESHOLD: u32 = 25;
+const THRESHOLD: Parameter =
+    Parameter { name: "threshold", default: 25, range: 1..=100, help: "the confidence to prefetch, in percent" };
+const FILL_THRESHOLD: Parameter =
+    Parameter { name: "fill_threshold", default: 90, range: 1..=100, help: "the confidence to fill this cache" };
 
 #[derive(Debug, Clone, Copy, Default)]
 struct Page {
@@ -36,9 +39,12 @@ pub struct Spp {
     /// The global history register: where paths ran into the next page, and with what signature.
     crossings: [(i64, usize); CROSSINGS],
     next_crossing: usize,
-    /// Prefetches filled and used, whose ratio damps each step of a path.
-    filled: u32,
+    /// Recent prefetches that have not been used, each with its level.
+    filter: Vec<(u64, u8)>,
+    /// Prefetches made and used, whose ratio damps each step of a path.
+    made: u32,
     used: u32,
+    thresholds: [u32; 2],
 }
 
 /// Twelve bits, with the delta as sign and magnitude.
@@ -60,16 +66,34 @@ impl Pattern {
 }
 
 impl Spp {
-    fn look_ahead(&mut self, offset: i64, mut signature: usize, wanted: &mut Candidates) {
-        let accuracy = (100 * (self.used + 1) / (self.filled + 2)).min(99);
+    /// The prefetch filter. A line that went to the next level may still be asked for in this one.
+    fn is_new(&mut self, line: u64, levels_down: u8) -> bool {
+        let entry = &mut self.filter[(line ^ line >> 10) as usize % FILTER];
+        self.made += u32::from(entry.0 != line);
+        let is_new = entry.0 != line || levels_down < entry.1;
+        if is_new {
+            *entry = (line, levels_down);
+        }
+        is_new
+    }
+
+    fn look_ahead(&mut self, line: u64, mut signature: usize, wanted: &mut Candidates) {
+        let (offset, [threshold, fill_threshold]) = ((line % LINES_PER_PAGE) as i64, self.thresholds);
+        let accuracy = (100 * (self.used + 1) / (self.made + 2)).min(99);
         let (mut distance, mut confidence) = (0, 100);
         loop {
             let Pattern { seen, deltas } = self.patterns[signature % PATTERNS];
             let likely = deltas
                 .into_iter()
                 .map(|(delta, count)| (confidence * count / seen.max(1), delta))
-                .filter(|&(own, _)| own >= THRESHOLD);
-            let Some((best, delta)) = likely.inspect(|&(_, delta)| wanted.request(distance + delta)).max() else {
+                .filter(|&(own, _)| own >= threshold);
+            let ask = |&(own, delta): &(u32, i64)| {
+                let (line, levels_down) = (line.wrapping_add_signed(distance + delta), (own < fill_threshold).into());
+                if (0..LINES_PER_PAGE as i64).contains(&(offset + distance + delta)) && self.is_new(line, levels_down) {
+                    wanted.prefetch(Prefetch { line, levels_down, metadata: 0 });
+                }
+            };
+            let Some((best, delta)) = likely.inspect(ask).max() else {
                 return;
             };
             (distance, confidence, signature) = (distance + delta, best * accuracy / 100, extend(signature, delta));
@@ -83,15 +107,36 @@ impl Spp {
 }
 
 impl Prefetcher for Spp {
+    const PARAMETERS: &[Parameter] = &[THRESHOLD, FILL_THRESHOLD];
+
     fn new(_: &CacheConfig) -> Self {
         let (pages, patterns) =
             (vec![Page { number: u64::MAX, ..Page::default() }; PAGES], vec![Pattern::default(); PATTERNS]);
-        Self { pages, patterns, crossings: [(-1, 0); CROSSINGS], next_crossing: 0, filled: 0, used: 0 }
+        Self {
+            pages,
+            patterns,
+            crossings: [(-1, 0); CROSSINGS],
+            next_crossing: 0,
+            filter: vec![(u64::MAX, 0); FILTER],
+            made: 0,
+            used: 0,
+            thresholds: [0; 2],
+        }
     }
 
-    fn on_read(&mut self, access: &Access, found: Found, wanted: &mut Candidates) {
+    fn configure(&mut self, settings: Settings) {
+        self.thresholds = [THRESHOLD, FILL_THRESHOLD].map(|parameter| settings.get(&parameter) as u32);
+    }
+
+    fn on_read(&mut self, access: &Access, _: Found, wanted: &mut Candidates) {
         let (number, offset) = (access.line / LINES_PER_PAGE, (access.line % LINES_PER_PAGE) as i64);
-        self.used = (self.used + u32::from(found == Found::Prefetched)).min(ACCURACY_MAX);
+        let entry = &mut self.filter[(access.line ^ access.line >> 10) as usize % FILTER];
+        if entry.0 == access.line {
+            (self.used, entry.0) = (self.used + 1, u64::MAX);
+        }
+        if self.made > ACCURACY_MAX {
+            (self.made, self.used) = (self.made / 2, self.used / 2);
+        }
         let page = &mut self.pages[(number ^ number >> 8) as usize % PAGES];
         let signature = if page.number != number {
             self.crossings.iter().find(|&&(entered_at, _)| entered_at == offset).map_or(0, |&(_, signature)| signature)
@@ -103,14 +148,7 @@ impl Prefetcher for Spp {
         };
         *page = Page { number, offset, signature };
         if signature != 0 {
-            self.look_ahead(offset, signature, wanted);
-        }
-    }
-
-    fn on_fill(&mut self, _line: u64, was_prefetched: bool) {
-        self.filled += u32::from(was_prefetched);
-        if self.filled > ACCURACY_MAX {
-            (self.filled, self.used) = (self.filled / 2, self.used / 2);
+            self.look_ahead(access.line, signature, wanted);
         }
     }
 }

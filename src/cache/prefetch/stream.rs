@@ -25,6 +25,8 @@ pub struct Stream {
 }
 
 impl Prefetcher for Stream {
+    const IS_SIMPLE: bool = true;
+
     fn new(_: &CacheConfig) -> Self {
         Self { pages: Rows::new(1, &[u32::MAX; STREAMS], u32::MAX), trackers: Default::default(), oldest: 0 }
     }

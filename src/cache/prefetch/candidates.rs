@@ -1,0 +1,159 @@
+//! What a prefetcher may ask for, and what it may look at, during one call.
+
+use crate::base::units::LINES_PER_PAGE;
+use std::collections::VecDeque;
+
+/// Without a queue, a call may still ask for no more than this.
+const MAX_BURST: usize = 1024;
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct Occupancy {
+    pub used: usize,
+    pub size: usize,
+}
+
+impl Occupancy {
+    pub fn share(self) -> f32 {
+        self.used as f32 / self.size.max(1) as f32
+    }
+}
+
+/// The cache and the machine as they are now. Nothing is worked out until it is asked for.
+pub trait State {
+    fn cycle(&self) -> u64;
+
+    fn mshrs(&self) -> Occupancy;
+
+    /// Whether the line has arrived.
+    fn holds(&self, line: u64) -> bool;
+
+    /// The share of memory's peak bandwidth that all cores have lately used.
+    fn bandwidth(&self) -> f32;
+
+    /// By this core, warm-up included.
+    fn retired(&self) -> u64;
+}
+
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Prefetch {
+    pub line: u64,
+    /// Zero fills this cache, one only the next, and so on as far as the LLC.
+    pub levels_down: u8,
+    /// For the prefetchers below.
+    pub metadata: u32,
+}
+
+/// What the prefetchers of one cache have asked for, and the cache has still to do.
+#[derive(Debug, Default)]
+pub struct Outbox {
+    /// Each with the instruction whose read caused it.
+    pub queue: VecDeque<(Prefetch, u64)>,
+    /// Zero if prefetches cannot wait.
+    pub capacity: usize,
+    pub wakes: Vec<u64>,
+    /// Goes up with the line.
+    pub metadata: u32,
+}
+
+/// The lines asked for in the 4 KiB around one read: a bit for each.
+#[derive(Debug, Clone, Copy)]
+pub struct Nearby {
+    trigger: u64,
+    offsets: u64,
+}
+
+pub struct Candidates<'a> {
+    pub(super) nearby: Nearby,
+    pub(super) ip: u64,
+    /// A prefetch may differ from the read only in these bits of its line.
+    pub(super) reach: u64,
+    pub(super) outbox: &'a mut Outbox,
+    pub state: &'a dyn State,
+}
+
+impl Candidates<'_> {
+    /// Asks for the line this many lines after the one read.
+    #[inline]
+    pub fn request(&mut self, distance: i64) {
+        let Nearby { trigger, offsets } = &mut self.nearby;
+        let offset = (*trigger % LINES_PER_PAGE).wrapping_add_signed(distance);
+        if offset < LINES_PER_PAGE {
+            *offsets |= u64::from(distance != 0) << offset;
+        } else if self.reach >= LINES_PER_PAGE {
+            let line = trigger.wrapping_add_signed(distance);
+            self.prefetch(Prefetch { line, ..Prefetch::default() });
+        }
+    }
+
+    /// Returns whether the queue took it. Below the L1, the next page is not known to be the next in
+    /// memory, so a line beyond the page that was read is refused.
+    #[inline(never)]
+    pub fn prefetch(&mut self, prefetch: Prefetch) -> bool {
+        let is_taken = (prefetch.line ^ self.nearby.trigger) & !self.reach == 0 && self.outbox.has_room();
+        self.outbox.queue.extend(is_taken.then_some((prefetch, self.ip)));
+        is_taken
+    }
+
+    pub fn queue(&self) -> Occupancy {
+        Occupancy { used: self.outbox.queue.len(), size: self.outbox.capacity }
+    }
+
+    /// Has `on_wake` called in that cycle, or in the next if it is past.
+    pub fn wake_at(&mut self, cycle: u64) {
+        self.outbox.wakes.push(cycle.max(self.state.cycle() + 1));
+    }
+
+    /// After a hit or a fill, this goes up with the line, to the prefetchers above.
+    pub fn pass_up(&mut self, metadata: u32) {
+        self.outbox.metadata = metadata;
+    }
+}
+
+impl Outbox {
+    #[inline]
+    pub fn has_room(&self) -> bool {
+        self.queue.len() < if self.capacity == 0 { MAX_BURST } else { self.capacity }
+    }
+
+    #[inline(always)]
+    pub fn is_empty(&self) -> bool {
+        self.queue.len() | self.wakes.len() | self.metadata as usize == 0
+    }
+
+    #[inline]
+    pub fn add(&mut self, lines: Nearby, ip: u64) {
+        for line in lines {
+            if self.has_room() {
+                self.queue.push_back((Prefetch { line, ..Prefetch::default() }, ip));
+            }
+        }
+    }
+}
+
+impl Nearby {
+    #[inline(always)]
+    pub fn around(trigger: u64) -> Self {
+        Self { trigger, offsets: 0 }
+    }
+
+    #[inline(always)]
+    pub fn is_empty(&self) -> bool {
+        self.offsets == 0
+    }
+}
+
+impl Iterator for Nearby {
+    type Item = u64;
+
+    /// Lines after the one read come first, then those before it; in each group, the nearest first.
+    #[inline]
+    fn next(&mut self) -> Option<u64> {
+        let own = self.trigger % LINES_PER_PAGE;
+        let offset = match self.offsets >> own {
+            0 => u64::from(self.offsets.checked_ilog2()?),
+            after => own + u64::from(after.trailing_zeros()),
+        };
+        self.offsets &= !(1 << offset);
+        Some(self.trigger - own + offset)
+    }
+}

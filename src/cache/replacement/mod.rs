@@ -8,6 +8,7 @@ mod hawkeye;
 mod insertion;
 mod lfu;
 mod lru;
+mod mockingjay;
 mod plru;
 mod policy;
 mod random;
@@ -16,10 +17,10 @@ mod rrip;
 mod rrpv;
 mod ship;
 
-pub use policy::{Geometry, Policy, Ways};
+pub use policy::{BYPASS, Geometry, Policy, Ways};
 
-use super::Access;
 use super::registry::registry;
+use super::{Access, Parameter, Settings};
 
 registry! {
     replacement: AnyPolicy::named(Geometry), with_policy;
@@ -35,6 +36,7 @@ registry! {
     "ship" => ship::Ship,
     "plru" => plru::TreePlru,
     "hawkeye" => hawkeye::Hawkeye,
+    "mockingjay" => mockingjay::Mockingjay,
     "lfu" => lfu::Lfu,
 }
 
@@ -45,7 +47,9 @@ fn replace(policy: &mut impl Policy, set: usize, empty: Option<usize>, allowed: 
         Some(way) => way,
         None => policy.victim(set, allowed, access),
     };
-    policy.on_fill(set, way, access);
+    if way != BYPASS {
+        policy.on_fill(set, way, access);
+    }
     way
 }
 
@@ -84,6 +88,12 @@ impl AnyPolicy {
         }
     }
 
+    #[inline(never)]
+    pub fn on_write_back_hit(&mut self, set: usize, way: usize, access: &Access) {
+        with_policy!(self, policy => policy.on_write_back_hit(set, way, access))
+    }
+
+    #[inline(never)]
     pub fn selector(&self) -> Option<f64> {
         with_policy!(self, policy => policy.selector())
     }

@@ -1,8 +1,10 @@
-//! What the uncore counts for each core. Every field is a running total, so the counts of a
-//! window are the difference of two snapshots.
+//! What is counted for each core. Every field is a running total, so the counts of a window are the
+//! difference of two snapshots. Studies store them by position, so a new one goes just before
+//! `Counters::plug_ins`.
 
-use crate::cache::AccessKind;
+use crate::cache::{AccessKind, MAX_COUNTERS};
 use bytemuck::{Pod, Zeroable};
+use std::mem::offset_of;
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Pod, Zeroable)]
 #[repr(C)]
@@ -58,17 +60,66 @@ pub struct MemoryCounters {
     pub row_misses: u64,
 }
 
+/// Of an L1 or a TLB.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Pod, Zeroable)]
+#[repr(C)]
+pub struct L1Counters {
+    pub accesses: u64,
+    /// Without those that found their line already on its way.
+    pub misses: u64,
+    pub prefetches_issued: u64,
+    pub prefetches_used: u64,
+    pub prefetches_late: u64,
+    /// Those that it sent to fill only a lower level.
+    pub prefetches_passed_down: u64,
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Pod, Zeroable)]
+#[repr(C)]
+pub struct CoreCounters {
+    pub itlb: L1Counters,
+    pub l1i: L1Counters,
+    pub dtlb: L1Counters,
+    pub l1d: L1Counters,
+    pub branches: u64,
+    pub mispredictions: u64,
+}
+
+/// In the order of `cache::counter_names`.
+pub type PlugInCounters = [u64; MAX_COUNTERS];
+
+pub fn plug_in_counters(values: impl IntoIterator<Item = u64>) -> PlugInCounters {
+    let mut values = values.into_iter();
+    std::array::from_fn(|_| values.next().unwrap_or(0))
+}
+
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Pod, Zeroable)]
 #[repr(C)]
 pub struct Counters {
     pub l2: CacheCounters,
     pub llc: CacheCounters,
     pub memory: MemoryCounters,
+    pub core: CoreCounters,
+    /// Of the L1I, the L1D, the L2 and the LLC.
+    pub plug_ins: [PlugInCounters; 4],
 }
 
 impl Counters {
+    /// All but those of plug-ins, which are stored by name.
+    pub fn stored(&self) -> &[u64] {
+        bytemuck::cast_slice(&bytemuck::bytes_of(self)[..offset_of!(Self, plug_ins)])
+    }
+
+    pub fn from_stored(stored: impl Iterator<Item = u64>) -> Self {
+        let mut counters = Self::default();
+        let counts: &mut [u64] =
+            bytemuck::cast_slice_mut(&mut bytemuck::bytes_of_mut(&mut counters)[..offset_of!(Self, plug_ins)]);
+        counts.iter_mut().zip(stored).for_each(|(count, value)| *count = value);
+        counters
+    }
+
     pub fn since(self, earlier: Self) -> Self {
-        combine(self, earlier, |now, then| now - then)
+        combine(self, earlier, u64::saturating_sub)
     }
 
     pub fn plus(self, other: Self) -> Self {

@@ -13,6 +13,9 @@ pub enum Event {
     LlcFill(u16, Token),
     LlcWriteTaken(u16),
     DramWake(u16),
+    /// For a core's prefetchers.
+    L2Wake(CoreId),
+    LlcWake(CoreId),
     #[default]
     MeshWake,
 }

@@ -1,12 +1,14 @@
 //! How the levels are wired: what takes time becomes an event, and the rest is a direct call.
 
 use super::event::Event;
+use super::gauges::Gauges;
 use super::level::{Level, Links};
 use super::memory::Memory;
 use super::packet::Packet;
 use super::port::Token;
 use crate::base::collections::wheel::Wheel;
 use crate::base::units::{CoreId, Cycle, PhysicalLine};
+use rustc_hash::FxHashMap;
 
 #[derive(Default)]
 pub struct Wires {
@@ -15,6 +17,9 @@ pub struct Wires {
     pub completed: Vec<(CoreId, Token)>,
     /// Present during `Port::ask`, for the time of a hit.
     pub hit_end: Option<Cycle>,
+    pub gauges: Gauges,
+    /// On its way up from a prefetcher: by whether it is for an L1, the core, and the token.
+    pub metadata: FxHashMap<(bool, CoreId, Token), u32>,
 }
 
 impl Wires {
@@ -46,6 +51,23 @@ impl Links for AroundL2<'_> {
     #[inline(always)]
     fn send_down(&mut self, at: Cycle, packet: Packet) {
         self.0.events.push(at, Event::LlcRequest(packet));
+    }
+
+    #[inline(always)]
+    fn gauges(&self) -> &Gauges {
+        &self.0.gauges
+    }
+
+    fn wake_at(&mut self, at: Cycle, core: CoreId) {
+        self.0.events.push(at, Event::L2Wake(core));
+    }
+
+    fn pass_up(&mut self, packet: &Packet, metadata: u32) {
+        self.0.metadata.insert((true, packet.core, packet.token), metadata);
+    }
+
+    fn take_metadata(&mut self, core: CoreId, token: Token) -> u32 {
+        self.0.metadata.remove(&(false, core, token)).unwrap_or(0)
     }
 }
 
@@ -82,7 +104,21 @@ impl Links for AroundLlc<'_> {
 
     #[inline(always)]
     fn send_down(&mut self, at: Cycle, packet: Packet) {
+        self.wires.gauges.transfers += 1;
         self.memory.send(self.now, at, packet, &mut self.wires.events);
+    }
+
+    #[inline(always)]
+    fn gauges(&self) -> &Gauges {
+        &self.wires.gauges
+    }
+
+    fn wake_at(&mut self, at: Cycle, core: CoreId) {
+        self.wires.events.push(at, Event::LlcWake(core));
+    }
+
+    fn pass_up(&mut self, packet: &Packet, metadata: u32) {
+        self.wires.metadata.insert((self.l2s.is_empty(), packet.core, packet.token), metadata);
     }
 
     fn recall(&mut self, core: CoreId, line: PhysicalLine) -> bool {

@@ -7,6 +7,7 @@
 mod counters;
 mod event;
 mod footprint;
+mod gauges;
 mod level;
 mod links;
 mod memory;
@@ -19,7 +20,7 @@ mod summary;
 mod tests;
 mod tiles;
 
-pub use counters::{CacheCounters, Counters};
+pub use counters::{CacheCounters, CoreCounters, Counters, L1Counters, PlugInCounters, plug_in_counters};
 pub use footprint::footprint;
 pub use memory::dram::LoggedCommand;
 pub use mesh::MeshFigures;
@@ -31,6 +32,7 @@ use crate::base::units::{CoreId, Cycle, VirtualLine};
 use crate::cache::{PastRead, WarmLine};
 use crate::config::Machine;
 use event::Event;
+use gauges::Gauges;
 use level::Level;
 use links::{AroundL2, AroundLlc, Wires};
 use memory::Memory;
@@ -78,12 +80,13 @@ impl Uncore {
             true => Llc::Banked(Box::new(Tiles::new(machine, cores, seed))),
             false => Llc::Whole(Level::llc(machine, cores, seed, probes.belady)),
         };
+        let memory = Memory::new(machine, cores, probes.dram_commands);
         Self {
-            paging: Paging::new(numbered_pages, config.paging.placement, seed),
+            paging: Paging::new(numbered_pages, config.paging, seed),
             l2s: (0..cores as u64).filter(|_| config.has_l2()).map(l2).collect(),
             llc,
-            memory: Memory::new(machine, cores, probes.dram_commands),
-            wires: Wires::default(),
+            wires: Wires { gauges: Gauges::new(cores, memory.cycles_per_line()), ..Wires::default() },
+            memory,
         }
     }
 
@@ -118,6 +121,7 @@ impl Uncore {
             (Event::Completion(core, token), _) => wires.completed.push((core, token)),
             (Event::L2Fill(core, mshr), _) => l2s[core.index()].fill(now, mshr, &mut AroundL2(wires)),
             (Event::DramWake(channel), _) => memory.wake(now, channel.into(), &mut wires.events),
+            (Event::L2Wake(core), _) => l2s[core.index()].wake(now, core, &mut AroundL2(wires)),
             (event, Llc::Banked(tiles)) => tiles.handle(event, &mut AroundLlc { now, l2s, memory, wires }),
             (Event::LlcRequest(packet), Llc::Whole(llc)) => {
                 llc.accept(now, packet, &mut AroundLlc { now, l2s, memory, wires })
@@ -128,7 +132,16 @@ impl Uncore {
             (Event::LlcWriteTaken(_), Llc::Whole(llc)) => {
                 llc.write_taken(now, &mut AroundLlc { now, l2s, memory, wires })
             }
+            (Event::LlcWake(core), Llc::Whole(llc)) => llc.wake(now, core, &mut AroundLlc { now, l2s, memory, wires }),
             (Event::MeshWake, Llc::Whole(_)) => unreachable!("there is no mesh"),
+        }
+    }
+
+    /// Tells the prefetchers of a core's progress, if any has asked for it.
+    #[inline(always)]
+    pub fn publish_retired(&mut self, core: CoreId, count: impl FnOnce() -> u64) {
+        if self.wires.gauges.is_retired_wanted.get() {
+            self.wires.gauges.retired[core.index()] = count();
         }
     }
 
@@ -160,7 +173,14 @@ impl Uncore {
             Llc::Whole(llc) => llc.counters(core),
             Llc::Banked(tiles) => tiles.counters(core),
         };
-        Counters { l2, llc, memory: self.memory.counters(core) }
+        let mut counters = Counters { l2, llc, memory: self.memory.counters(core), ..Counters::default() };
+        counters.plug_ins[2] = self.l2s.get(core.index()).map(|l2| l2.plug_in_counters(core, true)).unwrap_or_default();
+        // The LLC has one policy for all cores, whose counters go to the first.
+        let banks = self.llc.banks().iter().take(if core.index() == 0 { usize::MAX } else { 1 });
+        for bank in banks.map(|bank| bank.plug_in_counters(core, core.index() == 0)) {
+            counters.plug_ins[3].iter_mut().zip(bank).for_each(|(sum, count)| *sum += count);
+        }
+        counters
     }
 
     pub fn total_counters(&self) -> Counters {
@@ -202,13 +222,21 @@ impl Port for CorePort<'_> {
         self.uncore.wires.hit_end.take().unwrap_or(Cycle::NEVER)
     }
 
+    fn bandwidth(&self) -> f32 {
+        self.uncore.wires.gauges.bandwidth(self.now)
+    }
+
+    fn take_metadata(&mut self, token: Token) -> u32 {
+        self.uncore.wires.metadata.remove(&(true, self.core, token)).unwrap_or(0)
+    }
+
     #[inline(never)]
     fn send(&mut self, request: Request) {
         let Self { uncore: Uncore { paging, l2s, llc, memory, wires, .. }, core, now } = self;
         let (core, now) = (*core, *now);
         let line = paging.translate(core, request.line);
-        let packet =
-            Packet { ip: request.ip, line, core, token: request.token, kind: request.kind, ..Packet::default() };
+        let Request { ip, token, kind, levels_down: fills, metadata, .. } = request;
+        let packet = Packet { ip, line, core, token, kind, fills, metadata, ..Packet::default() };
         match (l2s.get_mut(core.index()), llc) {
             (Some(l2), _) => l2.accept(now, packet, &mut AroundL2(wires)),
             (None, Llc::Whole(llc)) => llc.accept(now, packet, &mut AroundLlc { now, l2s, memory, wires }),

@@ -18,6 +18,9 @@ pub struct Packet {
     pub kind: AccessKind,
     /// A write-back of a line that was not changed, which only an exclusive LLC gets.
     pub is_clean: bool,
+    /// For a prefetch that nobody waits for: the level that it fills, counting the one that it is sent to as 1.
+    pub fills: u8,
+    pub metadata: u32,
 }
 
 impl Packet {
@@ -29,8 +32,9 @@ impl Packet {
         self.kind == AccessKind::WriteBack
     }
 
-    pub fn access(&self) -> Access {
-        Access { line: self.line.0.into(), ip: self.ip, core: self.core, kind: self.kind }
+    pub fn access(&self, now: Cycle) -> Access {
+        let Self { ip, core, kind, metadata, .. } = *self;
+        Access { line: self.line.0.into(), ip, core, kind, cycle: now.0, offset: 0, metadata }
     }
 
     pub fn age(&self, now: Cycle) -> u64 {

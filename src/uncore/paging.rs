@@ -2,7 +2,7 @@
 //! or at random.
 
 use crate::base::units::{CoreId, LINES_PER_PAGE, PhysicalLine, VirtualLine};
-use crate::config::Placement;
+use crate::config::{PagingConfig, Placement};
 use rustc_hash::FxHashMap;
 
 /// 256 GiB, less the last frame, whose line numbers mark empty tags. Frames are then reused from the first.
@@ -21,30 +21,46 @@ pub struct Paging {
     next_frame: u32,
     /// The key of a random placement.
     scatter: Option<u64>,
+    /// A page is 2 to this power of frames of 4 KiB, in which the tables count.
+    large: u32,
 }
 
 impl Paging {
-    pub fn new(numbered_pages: &[usize], placement: Placement, seed: u64) -> Self {
+    pub fn new(numbered_pages: &[usize], config: PagingConfig, seed: u64) -> Self {
         let space = |&pages: &usize| AddressSpace { numbered: vec![UNMAPPED; pages], sparse: FxHashMap::default() };
         Self {
             spaces: numbered_pages.iter().map(space).collect(),
             next_frame: 0,
-            scatter: (placement == Placement::Random).then_some(seed),
+            scatter: (config.placement == Placement::Random).then_some(seed),
+            large: config.shift() - LINES_PER_PAGE.ilog2(),
         }
     }
 
     #[inline]
     pub fn translate(&mut self, core: CoreId, line: VirtualLine) -> PhysicalLine {
         let space = &mut self.spaces[core.index()];
-        let frame = match space.numbered.get_mut(line.page() as usize) {
-            Some(frame) => frame,
-            None => sparse_entry(&mut space.sparse, line.page()),
+        let frame = match space.numbered.get(line.page() as usize) {
+            Some(&frame) if frame != UNMAPPED => frame,
+            _ => self.look_further(core, line.page()),
         };
-        if *frame == UNMAPPED {
-            *frame = self.scatter.map_or(self.next_frame, |key| shuffled(self.next_frame, key));
-            self.next_frame = (self.next_frame + 1) % FRAMES;
+        PhysicalLine(frame * LINES_PER_PAGE as u32 + line.offset() as u32)
+    }
+
+    #[inline(never)]
+    fn look_further(&mut self, core: CoreId, page: u64) -> u32 {
+        let (space, within) = (&mut self.spaces[core.index()], page % (1 << self.large));
+        let first = match space.numbered.get_mut((page - within) as usize) {
+            Some(frame) => frame,
+            None => space.sparse.entry(page - within).or_insert(UNMAPPED),
+        };
+        if *first == UNMAPPED {
+            let (next, pages) = (self.next_frame, FRAMES >> self.large);
+            *first = self.scatter.map_or(next, |key| shuffled(next, key, pages)) << self.large;
+            self.next_frame = (next + 1) % pages;
         }
-        PhysicalLine(*frame * LINES_PER_PAGE as u32 + line.offset() as u32)
+        let frame = *first + within as u32;
+        space.numbered.get_mut(page as usize).into_iter().for_each(|entry| *entry = frame);
+        frame
     }
 
     /// Takes over the `(page, frame)` pairs of an earlier run. New pages get frames above them.
@@ -61,20 +77,15 @@ impl Paging {
     }
 }
 
-/// A permutation of the frames that looks random: each step is one to one on 26 bits, and the
+/// A permutation of the frames that looks random: each step is one to one on the bits of `count`, and the
 /// value that is no frame is walked past.
-fn shuffled(frame: u32, key: u64) -> u32 {
+fn shuffled(frame: u32, key: u64, count: u32) -> u32 {
     let round = |value: u32, round: u64| {
         let mixed = value
             .wrapping_add(xxhash_rust::xxh3::xxh3_64_with_seed(&[round as u8], key) as u32)
             .wrapping_mul(0x9e37_79b1)
-            & FRAMES;
-        mixed ^ mixed >> 13
+            & count;
+        mixed ^ mixed >> (count.count_ones() / 2)
     };
-    Some((0..3).fold(frame, round)).filter(|&next| next != FRAMES).unwrap_or_else(|| (0..3).fold(FRAMES, round))
-}
-
-#[inline(never)]
-fn sparse_entry(pages: &mut FxHashMap<u64, u32>, page: u64) -> &mut u32 {
-    pages.entry(page).or_insert(UNMAPPED)
+    Some((0..3).fold(frame, round)).filter(|&next| next != count).unwrap_or_else(|| (0..3).fold(count, round))
 }

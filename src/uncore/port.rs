@@ -1,12 +1,13 @@
 //! The seam between a core and everything behind its L1s. A core sends a request and is later
 //! told that its token completed.
 
+use super::counters::Counters;
 use crate::base::error::Result;
 use crate::base::units::{Cycle, VirtualLine};
 use crate::cache::AccessKind;
 
 /// Chosen by the core, which gets it back on completion.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Token(pub u16);
 
 #[derive(Debug, Clone, Copy)]
@@ -16,6 +17,21 @@ pub struct Request {
     pub ip: u64,
     /// Unused for a write-back, which nobody waits for.
     pub token: Token,
+    /// A prefetch for so many levels below the L1, which is not answered either.
+    pub levels_down: u8,
+    pub metadata: u32,
+}
+
+impl Request {
+    #[inline(always)]
+    pub fn new(kind: AccessKind, line: VirtualLine, ip: u64, token: Token) -> Self {
+        Self { kind, line, ip, token, levels_down: 0, metadata: 0 }
+    }
+
+    #[inline(always)]
+    pub fn is_answered(&self) -> bool {
+        self.kind != AccessKind::WriteBack && self.levels_down == 0
+    }
 }
 
 /// The uncore as one core sees it during one cycle.
@@ -28,6 +44,16 @@ pub trait Port {
     fn ask(&mut self, request: Request) -> Cycle {
         self.send(request);
         Cycle::NEVER
+    }
+
+    /// See `prefetch::State`.
+    fn bandwidth(&self) -> f32 {
+        0.0
+    }
+
+    /// What the prefetcher below sent up with the line of this token.
+    fn take_metadata(&mut self, _: Token) -> u32 {
+        0
     }
 }
 
@@ -47,7 +73,7 @@ pub struct ZeroLatency(pub Vec<Token>);
 
 impl Port for ZeroLatency {
     fn send(&mut self, request: Request) {
-        self.0.extend((request.kind != AccessKind::WriteBack).then_some(request.token));
+        self.0.extend(request.is_answered().then_some(request.token));
     }
 }
 
@@ -66,6 +92,9 @@ pub trait Core {
     /// The cycle in which the count of retired instructions reaches `count`, or `Cycle::NEVER`
     /// if that is not known yet. Ask after every tick and every completion.
     fn retires(&self, count: u64) -> Cycle;
+
+    /// Of its own parts, in this pass.
+    fn counters(&self, now: Cycle) -> Counters;
 
     /// Whether no request is outstanding or still to be sent for a retired instruction.
     fn is_drained(&self) -> bool;

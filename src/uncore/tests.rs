@@ -22,7 +22,7 @@ impl Bench {
     }
 
     fn send(&mut self, core: u16, kind: AccessKind, line: u64) {
-        let request = Request { kind, line: VirtualLine(line), ip: 1, token: Token(line as u16) };
+        let request = Request::new(kind, VirtualLine(line), 1, Token(line as u16));
         self.uncore.port(CoreId(core), self.now).send(request);
     }
 
@@ -173,7 +173,7 @@ fn idle_dram_answers_in_its_formula() {
 #[test]
 fn random_placement_is_a_permutation_that_follows_the_seed() {
     let frames = |seed: u64| -> std::collections::BTreeSet<u32> {
-        let mut paging = Paging::new(&[0], crate::config::Placement::Random, seed);
+        let mut paging = Paging::new(&[0], machine(&["paging.placement=random"]).uncore.paging, seed);
         (0..100_000).map(|page| paging.translate(CoreId(0), VirtualLine(64 * page)).0 / 64).collect()
     };
     assert!(frames(1).len() == 100_000 && frames(1).intersection(&frames(2)).count() < 1000);

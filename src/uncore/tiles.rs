@@ -2,6 +2,7 @@
 
 use super::counters::CacheCounters;
 use super::event::Event;
+use super::gauges::Gauges;
 use super::level::{self, Clients, Level, Links};
 use super::links::{AroundL2, AroundLlc};
 use super::mesh::{Flight, Grid, Mesh, MeshFigures, Plane};
@@ -99,8 +100,10 @@ impl Tiles {
             grid,
         };
         let bank = |number: u64| Level::llc(machine, cores, seed.wrapping_sub(number), false);
-        let (banks, clients) =
-            ((0..config.mesh.tiles() as u64).map(bank).collect(), level::clients(&config.llc.level.cache, cores));
+        let (banks, clients) = (
+            (0..config.mesh.tiles() as u64).map(bank).collect(),
+            level::clients(&config.llc.level.cache, cores, config.paging),
+        );
         Self { banks, clients, network, arrived: Vec::new(), wake: Cycle::NEVER }
     }
 
@@ -111,7 +114,7 @@ impl Tiles {
     pub fn counters(&self, core: CoreId) -> CacheCounters {
         let mut counters = self.clients[core.index()].counters;
         let kinds = counters.by_kind.iter_mut().zip(self.network.forwarded[core.index()]);
-        kinds.for_each(|(outcomes, forwarded)| outcomes.misses -= forwarded);
+        kinds.for_each(|(outcomes, forwarded)| outcomes.misses = outcomes.misses.saturating_sub(forwarded));
         counters
     }
 
@@ -222,6 +225,10 @@ impl Links for AroundBank<'_, '_> {
         } else {
             network.forwarded[packet.core.index()][packet.kind as usize] += 1;
         }
+    }
+
+    fn gauges(&self) -> &Gauges {
+        self.around.gauges()
     }
 
     fn recall(&mut self, core: CoreId, line: PhysicalLine) -> bool {

@@ -3,6 +3,7 @@
 use crate::base::collections::masked::Ring;
 use crate::cache::prefetch::Prefetchers;
 use crate::config::CacheConfig;
+use crate::config::PagingConfig;
 use crate::uncore::counters::CacheCounters;
 
 pub struct Client {
@@ -25,9 +26,9 @@ impl Client {
 /// A private cache has one, to which every core's number wraps.
 pub type Clients = Ring<Client>;
 
-pub fn clients(cache: &CacheConfig, cores: usize) -> Clients {
+pub fn clients(cache: &CacheConfig, cores: usize, paging: PagingConfig) -> Clients {
     Ring::from_fn(cores, |_| Client {
-        prefetchers: Prefetchers::new(cache),
+        prefetchers: Prefetchers::new(cache).reaching((1 << paging.shift()) - 1),
         counters: CacheCounters::default(),
         is_after_warmup: false,
     })

@@ -41,18 +41,25 @@ impl Level {
                 links.hand_up_dirty(&packet);
             }
         }
-        self.partition.iter_mut().for_each(|partition| partition.observe(now, &packet.access()));
+        self.partition.iter_mut().for_each(|partition| partition.observe(now, &packet.access(now)));
     }
 
     #[inline(never)]
-    pub(super) fn install_fully(&mut self, now: Cycle, access: Access, state: LineState, links: &mut impl Links) {
+    pub(super) fn install_fully(
+        &mut self,
+        now: Cycle,
+        access: Access,
+        state: LineState,
+        links: &mut impl Links,
+    ) -> Option<PhysicalLine> {
         self.log(PhysicalLine(access.line as u32), true);
         let share = self.partition.as_ref().map(|partition| partition.ways()[access.core.index()]);
-        let Some(mut victim) = self.install(share, &access, state) else { return };
+        let mut victim = self.install(share, &access, state)?;
         victim.is_clean &= !(self.relation == Relation::IncludesAbove && links.recall(victim.core, victim.line));
         if !victim.is_clean || self.relation == Relation::ExcludedBelow {
             self.write_back(now, victim, links);
         }
+        Some(victim.line)
     }
 
     /// Returns whether the line was dirty.

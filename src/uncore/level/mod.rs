@@ -13,11 +13,14 @@ mod prefetch;
 mod preload;
 
 use super::counters::CacheCounters;
+use super::counters::{PlugInCounters, plug_in_counters};
+use super::gauges::Gauges;
 use super::packet::Packet;
 use super::port::Token;
 use crate::base::collections::masked::Table;
 use crate::base::units::{CoreId, Cycle, PhysicalLine};
 use crate::cache::prefetch::Found;
+use crate::cache::prefetch::Prefetchers;
 use crate::cache::replacement::{Geometry, Ways};
 use crate::cache::{Access, AccessKind, Array, PastRead, RankedArray, Slot, TagArray, WarmLine};
 use crate::config::{Inclusion, Machine, WritableCacheConfig};
@@ -48,6 +51,15 @@ pub trait Links {
 
     /// An exclusive level gives up a dirty line to this read.
     fn hand_up_dirty(&mut self, _packet: &Packet) {}
+
+    fn gauges(&self) -> &Gauges;
+
+    // For a level that has prefetchers.
+    fn wake_at(&mut self, _at: Cycle, _core: CoreId) {}
+    fn pass_up(&mut self, _packet: &Packet, _metadata: u32) {}
+    fn take_metadata(&mut self, _core: CoreId, _token: Token) -> u32 {
+        0
+    }
 }
 
 pub struct Level {
@@ -67,6 +79,9 @@ pub struct Level {
     reserved_mshrs: usize,
     /// Whether the three below are all unused.
     is_plain: bool,
+    is_last: bool,
+    /// Whether any prefetcher sees fills, or any prefetch can wait for one.
+    follows_fills: bool,
     relation: Relation,
     pub partition: Option<Partition>,
     pub log: Option<AccessLog>,
@@ -75,9 +90,9 @@ pub struct Level {
 impl Level {
     pub fn l2(machine: &Machine, seed: u64) -> Self {
         let (config, is_excluded) = (&machine.uncore.l2, machine.uncore.llc.inclusion == Inclusion::Exclusive);
-        let tags = TagArray::new(Geometry::new(config.cache.lines(), config.cache.ways, seed), &config.cache.policy);
+        let tags = TagArray::of(&config.cache, Geometry::new(config.cache.lines(), config.cache.ways, seed));
         let relation = if is_excluded { Relation::ExcludedBelow } else { Relation::Independent };
-        Self::new(config, Array::Sets(tags), 1, machine.core.l1d.write_buffer, relation)
+        Self::new(machine, config, Array::Sets(tags), 1, machine.core.l1d.write_buffer, relation)
     }
 
     /// The LLC, or one bank of it. A bank has one queue for all cores.
@@ -86,7 +101,7 @@ impl Level {
         let geometry = Geometry { cores, ..Geometry::new(cache.lines() / uncore.mesh.tiles(), cache.ways, seed) };
         let array = match llc.ranks_lines() {
             true => Array::Ranked(Box::new(RankedArray::new(llc, geometry))),
-            false => Array::Sets(TagArray::new(geometry, &cache.policy)),
+            false => Array::Sets(TagArray::of(cache, geometry)),
         };
         let relation = match llc.inclusion {
             Inclusion::NonInclusive => Relation::Independent,
@@ -96,25 +111,34 @@ impl Level {
         let (partition, log) = (Partition::new(llc, geometry), keeps_log.then(AccessLog::default));
         let writes_above = if uncore.has_l2() { uncore.l2.write_buffer } else { machine.core.l1d.write_buffer };
         let queues = if uncore.has_mesh() { 1 } else { cores };
-        let level = Self::new(&llc.level, array, queues, writes_above, relation);
+        let level = Self::new(machine, &llc.level, array, queues, writes_above, relation);
         let is_plain = level.is_plain && partition.is_none() && log.is_none();
-        Self { cycle_time: llc.cycle_time, is_plain, partition, log, ..level }
+        Self { cycle_time: llc.cycle_time, is_plain, is_last: true, partition, log, ..level }
     }
 
-    fn new(config: &WritableCacheConfig, tags: Array, cores: usize, writes_above: u32, relation: Relation) -> Self {
+    fn new(
+        machine: &Machine,
+        config: &WritableCacheConfig,
+        tags: Array,
+        cores: usize,
+        writes_above: u32,
+        relation: Relation,
+    ) -> Self {
         let cache = &config.cache;
         Self {
             states: tags.beside(LineState::default()),
             tags,
             mshrs: Mshrs::new(cache.mshrs),
             arbiter: Arbiter::new(cores, writes_above),
-            clients: clients(cache, cores),
+            clients: clients(cache, cores, machine.uncore.paging),
             cycle_time: 1,
             latency: cache.latency,
             next_lookup: Cycle::ZERO,
             buffered_writes: 0,
             write_buffer: config.write_buffer,
             reserved_mshrs: cache.mshrs as usize / 4,
+            is_last: false,
+            follows_fills: !Prefetchers::new(cache).are_simple || cache.prefetch_queue > 0,
             is_plain: relation == Relation::Independent,
             relation,
             partition: None,
@@ -126,6 +150,9 @@ impl Level {
     #[inline(always)]
     pub fn accept(&mut self, now: Cycle, packet: Packet, links: &mut impl Links) {
         let packet = Packet { arrived: now.0 as u32, ..packet };
+        if packet.fills > 0 {
+            return self.take_prefetch(now, packet, links);
+        }
         if !(self.arbiter.lets_through(&packet) && self.serve(now, packet, true, links)) {
             self.preload_set(packet.line);
             self.arbiter.hold(packet);
@@ -136,26 +163,42 @@ impl Level {
     #[inline(never)]
     pub fn fill(&mut self, now: Cycle, token: Token, links: &mut impl Links) {
         self.mshrs.release(token);
+        if self.follows_fills {
+            return self.fill_and_tell(now, token, links);
+        }
+        self.reply(token, links);
+        self.keep(now, token, links);
+        if !self.arbiter.is_empty() {
+            self.serve_waiting(now, links);
+        }
+    }
+
+    #[inline(always)]
+    fn reply(&mut self, token: Token, links: &mut impl Links) {
         if self.mshrs.entry(token).state != State::Prefetch {
             links.reply_now(&self.mshrs.entry(token).packet);
         }
         if self.mshrs.entry(token).has_more_waiters {
             self.reply_to_more_waiters(token, links);
         }
+    }
+
+    /// Installs the line of an MSHR. Returns its victim.
+    #[inline(always)]
+    fn keep(&mut self, now: Cycle, token: Token, links: &mut impl Links) -> Option<PhysicalLine> {
         let Mshr { ref packet, state, dirty, is_after_warmup, is_unused, .. } = *self.mshrs.entry(token);
         let client = &mut self.clients[packet.core.index()];
         client.counters.miss_cycles += packet.age(now) * u64::from((state == State::Miss) & packet.kind.is_demand());
-        client.prefetchers.on_fill(packet.line.0.into(), state != State::Miss);
+
         let mut line_state = LineState::new(packet.core, dirty, state == State::Prefetch);
         line_state.0 |= (u16::from(is_after_warmup) * LineState::AFTER_WARMUP)
             | (u16::from(is_unused) * LineState::UNUSED_PREFETCH);
         if self.is_plain {
-            self.install_plainly(now, &packet.access(), line_state, links);
+            self.install_plainly(now, &packet.access(now), line_state, links)
         } else if self.relation != Relation::ExcludesAbove || state == State::Prefetch || dirty {
-            self.install_fully(now, packet.access(), line_state, links);
-        }
-        if !self.arbiter.is_empty() {
-            self.serve_waiting(now, links);
+            self.install_fully(now, packet.access(now), line_state, links)
+        } else {
+            None
         }
     }
 
@@ -221,19 +264,15 @@ impl Level {
         if !self.is_plain {
             self.finish_read(now, packet, links);
         }
-        let prefetchers = &mut self.clients[packet.core.index()].prefetchers;
-        if prefetchers.are_any() && packet.kind != AccessKind::Walk {
-            let wanted = prefetchers.on_read(&packet.access(), found);
-            if !wanted.is_empty() && self.welcomes_prefetch() {
-                self.prefetch(now, Packet { kind: AccessKind::Prefetch, ..packet }, wanted, links);
-            }
+        if self.clients[packet.core.index()].prefetchers.are_any() && packet.kind != AccessKind::Walk {
+            self.train(now, &packet, found, links);
         }
         true
     }
 
     #[inline(always)]
     fn hit(&mut self, now: Cycle, slot: Slot, packet: &Packet, links: &mut impl Links) -> Found {
-        self.tags.touch(slot, &packet.access());
+        self.tags.touch(slot, &packet.access(now));
         links.reply_at(self.look_up(now), packet);
         let (state, client) = (&mut self.states[slot.index], &mut self.clients[packet.core.index()]);
         client.counters.by_kind[packet.kind as usize].hits += 1;
@@ -262,7 +301,7 @@ impl Level {
     fn start_miss(&mut self, now: Cycle, packet: Packet, state: State, links: &mut impl Links) {
         self.preload_fill(packet.line);
         let token = self.mshrs.allocate(packet, state, self.clients[packet.core.index()].is_after_warmup);
-        links.send_down(self.look_up(now), Packet { token, ..packet });
+        links.send_down(self.look_up(now), Packet { token, fills: 0, ..packet });
     }
 
     /// A write-back holds the whole line, so a miss allocates without reading from below.
@@ -272,6 +311,7 @@ impl Level {
         if let Some(slot) = self.tags.find(packet.line.0) {
             self.states[slot.index].0 |= u16::from(!packet.is_clean) * LineState::DIRTY;
             self.log(packet.line, false);
+            self.tags.touch_by_write_back(slot, &packet.access(now));
             self.counters_mut(packet.core).by_kind[kind].hits += 1;
         } else if let Some(token) = self.mshrs.find(packet.line) {
             if !packet.is_clean {
@@ -280,10 +320,10 @@ impl Level {
             self.counters_mut(packet.core).by_kind[kind].merged += 1;
         } else if may_miss && self.buffered_writes < self.write_buffer {
             let state = LineState::new(packet.core, !packet.is_clean, false);
-            match self.is_plain {
-                true => self.install_plainly(now, &packet.access(), state, links),
-                false => self.install_fully(now, packet.access(), state, links),
-            }
+            _ = match self.is_plain {
+                true => self.install_plainly(now, &packet.access(now), state, links),
+                false => self.install_fully(now, packet.access(now), state, links),
+            };
             self.counters_mut(packet.core).by_kind[kind].misses += 1;
         } else {
             return false;
@@ -294,17 +334,27 @@ impl Level {
     }
 
     #[inline(always)]
-    fn install_plainly(&mut self, now: Cycle, access: &Access, state: LineState, links: &mut impl Links) {
-        if let Some(victim) = self.install(None, access, state).filter(|victim| !victim.is_clean) {
+    fn install_plainly(
+        &mut self,
+        now: Cycle,
+        access: &Access,
+        state: LineState,
+        links: &mut impl Links,
+    ) -> Option<PhysicalLine> {
+        let victim = self.install(None, access, state)?;
+        if !victim.is_clean {
             self.write_back(now, victim, links);
         }
+        Some(victim.line)
     }
 
-    /// Returns the victim's write-back, whether or not one is needed.
+    /// Returns the victim's write-back, whether or not one is needed. A line that is bypassed is its own victim.
     #[inline(always)]
     fn install(&mut self, share: Option<Ways>, access: &Access, state: LineState) -> Option<Packet> {
-        let (slot, evicted) = self.tags.insert(share, access, &mut self.states);
-        let mut old = std::mem::replace(&mut self.states[slot.index], state);
+        let (mut old, evicted) = match self.tags.insert(share, access, &mut self.states) {
+            Some((slot, evicted)) => (std::mem::replace(&mut self.states[slot.index], state), evicted),
+            None => (state, Some(access.line as u32)),
+        };
         let victim = Packet::write_back(old.owner(), PhysicalLine(evicted?));
         self.counters_mut(victim.core).evictions += 1;
         Some(Packet { is_clean: !old.take(LineState::DIRTY), ..victim })
@@ -320,7 +370,9 @@ impl Level {
     pub fn restore(&mut self, reads: &[PastRead], contents: &[WarmLine]) {
         self.clients[0].prefetchers.train(reads);
         for held in contents {
-            let (slot, _) = self.tags.insert(None, &Access::load(held.line, 0), &mut self.states);
+            let Some((slot, _)) = self.tags.insert(None, &Access::load(held.line, 0), &mut self.states) else {
+                continue;
+            };
             self.states[slot.index] = LineState::new(CoreId(0), held.dirty, held.unused_prefetch);
         }
     }
@@ -344,6 +396,11 @@ impl Level {
 
     pub fn counters(&self, core: CoreId) -> CacheCounters {
         self.clients[core.index()].counters
+    }
+
+    pub fn plug_in_counters(&self, core: CoreId, with_policy: bool) -> PlugInCounters {
+        let of_policy = self.tags.counters().into_iter().map(|count| count * u64::from(with_policy));
+        plug_in_counters(of_policy.chain(self.clients[core.index()].prefetchers.counters()))
     }
 
     pub fn tags(&self) -> &Array {

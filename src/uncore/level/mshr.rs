@@ -13,6 +13,8 @@ pub struct Mshr {
     /// The first request from above for this line, or the cache's own prefetch until there is one.
     pub packet: Packet,
     pub state: State,
+    /// When a late prefetch was made, as `Packet::arrived` has it.
+    pub started: u32,
     /// A write-back arrived while the line was on its way.
     pub dirty: bool,
     pub has_more_waiters: bool,
@@ -51,6 +53,7 @@ impl Mshrs {
                 Mshr {
                     packet,
                     state: State::Miss,
+                    started: 0,
                     dirty: false,
                     has_more_waiters: false,
                     is_after_warmup: false,
@@ -94,6 +97,7 @@ impl Mshrs {
         self.entries[token.0.into()] = Mshr {
             packet,
             state,
+            started: 0,
             dirty: false,
             has_more_waiters: false,
             is_after_warmup,
@@ -107,7 +111,7 @@ impl Mshrs {
         let entry = &mut self.entries[token.0.into()];
         let is_first_use = entry.state == State::Prefetch;
         if is_first_use {
-            (entry.packet, entry.state) = (packet, State::LatePrefetch);
+            (entry.started, entry.packet, entry.state) = (entry.packet.arrived, packet, State::LatePrefetch);
         } else {
             entry.has_more_waiters = true;
             self.more_waiters.push((token, packet));

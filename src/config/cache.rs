@@ -2,6 +2,7 @@
 
 use crate::base::units::LINE_BYTES;
 use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct CacheConfig {
@@ -12,6 +13,10 @@ pub struct CacheConfig {
     pub policy: String,
     /// Names joined with `+`, or `none`.
     pub prefetch: String,
+    pub prefetch_queue: u32,
+    /// Those that were set, by policy or prefetcher.
+    #[serde(flatten)]
+    pub parameters: BTreeMap<String, BTreeMap<String, u64>>,
 }
 
 impl CacheConfig {

@@ -2,7 +2,7 @@
 
 use super::table::flatten;
 use serde::Serialize;
-use serde_json::Value;
+use serde_json::{Map, Value};
 use std::fmt::{self, Display, Formatter};
 
 /// Each key that differs, with our value and theirs.
@@ -10,10 +10,17 @@ pub struct Differences(Vec<(String, [Value; 2])>);
 
 impl Differences {
     pub fn between<T: Serialize>(ours: &T, theirs: &T) -> Self {
+        let owned = |(key, value): (String, &Value)| (key, value.clone());
         let trees = [ours, theirs].map(|config| serde_json::to_value(config).expect("a config is plain data"));
         let [ours, theirs] = trees.each_ref().map(|tree| tree.as_object().map(flatten).unwrap_or_default());
-        let differing = ours.into_iter().zip(theirs).filter(|(ours, theirs)| ours != theirs);
-        Self(differing.map(|((key, ours), (_, theirs))| (key, [ours.clone(), theirs.clone()])).collect())
+        let (mut ours, mut theirs) =
+            (Map::from_iter(ours.into_iter().map(owned)), Map::from_iter(theirs.into_iter().map(owned)));
+        theirs.keys().for_each(|key| _ = ours.entry(key).or_insert(Value::Null));
+        let pairs = ours.into_iter().map(|(key, own)| {
+            let other = theirs.remove(&key).unwrap_or_default();
+            (key, [own, other])
+        });
+        Self(pairs.filter(|(_, [ours, theirs])| ours != theirs).collect())
     }
 
     /// Those of the keys that matter, if there are any.

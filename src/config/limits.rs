@@ -18,6 +18,9 @@ pub fn range(section: &str, key: &str) -> RangeInclusive<u64> {
         ("mesh", "virtual_channels") => 1..=12,
         ("mesh", "link_width") => 4..=64,
         ("llc", "candidates") => 1..=4096,
+        (_, "prefetch_queue") => 0..=1024,
+        ("core", "fetch_queue") => 0..=1024,
+        ("paging", "size") => 4 << 10..=2 << 20,
         ("walker", "levels") => 1..=5,
         ("dram", "controller_latency") => 0..=100_000,
         ("dram", "ranks") | ("ddr", "bank_groups" | "banks") => 1..=16,
@@ -51,6 +54,9 @@ pub fn range(section: &str, key: &str) -> RangeInclusive<u64> {
 pub fn choices(section: &str, key: &str) -> Option<Vec<&'static str>> {
     Some(match (section, key) {
         ("core", "fusion") => vec!["none", "instruction"],
+        ("branch", "predictor") => vec!["tage", "bimodal", "gshare", "perceptron", "hashed-perceptron", "perfect"],
+        ("prefetch", "train") => vec!["misses", "accesses"],
+        ("prefetch", "tlb_miss") => vec!["drop", "walk"],
         ("llc", "inclusion") => vec!["non-inclusive", "inclusive", "exclusive"],
         ("llc", "partition") => vec!["none", "fixed", "utility", "first", "futility"],
         ("core", "order") => vec!["out-of-order", "in-order"],
@@ -172,6 +178,8 @@ fn check_memory(uncore: &UncoreConfig) -> Result<()> {
         "these timings leave no time to read a row between refreshes",
         "raise ddr.refi or ddr.ras, or lower the others",
     )?;
+    let cause = format!("there are no pages of {}", format_size(uncore.paging.size));
+    require([4 << 10, 2 << 20].contains(&uncore.paging.size), "paging.size", cause, "use 4KiB or 2MiB")?;
     let has_subject = uncore.has_l2() || uncore.llc.inclusion == Inclusion::NonInclusive;
     require(
         has_subject,

@@ -38,6 +38,10 @@ pub struct CoreConfig {
     pub dtlb: TlbConfig,
     pub stlb: StlbConfig,
     pub walker: WalkerConfig,
+    pub prefetch: L1dPrefetchConfig,
+    /// Follows `paging.size`: the lines of a page are 2 to this power.
+    #[serde(skip)]
+    pub page_shift: u32,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -83,6 +87,7 @@ pub struct Pipeline {
     pub fusion: Fusion,
     pub order: Order,
     pub frontend_depth: u32,
+    pub fetch_queue: u32,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -130,6 +135,7 @@ pub struct Latencies {
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct BranchConfig {
+    pub predictor: PredictorKind,
     pub tage_size: u64,
     pub tage_tables: u32,
     pub tage_history: u32,
@@ -172,6 +178,39 @@ pub struct WalkerConfig {
 pub enum PageTable {
     Dense,
     Scattered,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum PredictorKind {
+    Tage,
+    Bimodal,
+    Gshare,
+    Perceptron,
+    HashedPerceptron,
+    Perfect,
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+pub struct L1dPrefetchConfig {
+    pub train: Training,
+    pub tlb_miss: TlbMiss,
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Training {
+    #[default]
+    Misses,
+    Accesses,
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum TlbMiss {
+    #[default]
+    Drop,
+    Walk,
 }
 
 impl Machine {

@@ -111,6 +111,14 @@ impl LlcConfig {
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub struct PagingConfig {
     pub placement: Placement,
+    pub size: u64,
+}
+
+impl PagingConfig {
+    /// The lines of a page are 2 to this power.
+    pub fn shift(self) -> u32 {
+        (self.size / LINE_BYTES).ilog2()
+    }
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]

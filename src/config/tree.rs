@@ -8,6 +8,7 @@ use super::table::{self, Syntax, Table, flatten};
 use crate::base::error::{Error, Result};
 use crate::base::ui::quantity::{format_size, parse_count, parse_size};
 use crate::base::ui::spelling;
+use crate::base::units::LINE_BYTES;
 use serde_json::Value;
 use std::collections::BTreeMap;
 use std::path::Path;
@@ -111,7 +112,10 @@ impl Description {
     }
 
     fn unchecked(&self) -> Machine {
-        serde_json::from_value(Value::Object(self.sections.clone())).expect("each value was checked when set")
+        let mut machine: Machine =
+            serde_json::from_value(Value::Object(self.sections.clone())).expect("each value was checked when set");
+        machine.core.page_shift = machine.uncore.paging.shift();
+        machine
     }
 
     /// Gives each core what all have had so far, and then its own changes.
@@ -135,6 +139,7 @@ impl Description {
             return Err(Error::unknown(place, "preset", name, &known));
         }
         found.into_iter().try_for_each(|(part, text)| {
+            self.sections.extend(ROOTS[part as usize].clone());
             self.apply_table(name, &ROOTS[part as usize], &[part])?;
             self.apply_table(name, &toml::from_str(text).expect("presets are valid TOML"), &[part])
         })
@@ -163,6 +168,12 @@ impl Description {
             let cause = format!("`{path}` belongs to the {}", owner.name());
             return Err(Error::input(place, cause, "give a file that describes both core and uncore with --machine"));
         }
+        if let Some((plug_in, name)) = key.split_once('.') {
+            let count = parse_count(&as_text(value))
+                .map_err(|cause| Error::input(format!("{place}: {path}"), cause, "give a whole number"))?;
+            self.sections[section][champsim::our_module("prefetch", plug_in)][name] = count.into();
+            return self.cores.iter_mut().try_for_each(|core| core.set(place, path, value, parts));
+        }
         let is_number = is_size(key) || self.sections[section][key].is_number();
         let text = as_text(value);
         if let Some(choices) = limits::choices(section, key).filter(|choices| !choices.contains(&text.as_str())) {
@@ -182,8 +193,11 @@ impl Description {
 }
 
 impl CoreConfig {
+    /// With the one key of the uncore that concerns it.
     pub fn to_stored(&self) -> Value {
-        serde_json::to_value(self).expect("a config is plain data")
+        let mut stored = serde_json::to_value(self).expect("a config is plain data");
+        stored["paging"]["size"] = (LINE_BYTES << self.page_shift).into();
+        stored
     }
 
     /// The name of the preset that equals this core.
@@ -205,6 +219,14 @@ impl Machine {
         description.resolve()
     }
 
+    /// The keys that were added after a machine was stored, with the values that it had in effect.
+    pub fn implied_by(place: &str, stored: &Value) -> Result<Vec<Override>> {
+        let whole = serde_json::to_value(Self::from_stored(place, stored)?).expect("a config is plain data");
+        let [named, all] = [stored, &whole].map(|tree| tree.as_object().map(flatten).unwrap_or_default());
+        let added = all.into_iter().filter(|(key, _)| named.iter().all(|(known, _)| known != key));
+        Ok(added.map(|(key, value)| Override { key, value: as_text(value) }).collect())
+    }
+
     /// The value of each numeric key.
     pub fn numbers(&self) -> BTreeMap<String, f64> {
         let tree = serde_json::to_value(self).expect("a config is plain data");
@@ -216,6 +238,11 @@ impl Machine {
 /// The part that has this key.
 fn owner(path: &str) -> Option<Part> {
     let (section, key) = path.split_once('.')?;
+    // A parameter of a plug-in belongs where its cache's policy does, and the plug-in checks it.
+    let is_parameter = key
+        .split_once('.')
+        .is_some_and(|(name, _)| ROOTS.iter().all(|root| root.get(section).and_then(|keys| keys.get(name)).is_none()));
+    let key = if is_parameter { "policy" } else { key };
     Part::BOTH.into_iter().find(|&part| ROOTS[part as usize].get(section).is_some_and(|keys| keys.get(key).is_some()))
 }
 

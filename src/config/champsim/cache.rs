@@ -29,15 +29,22 @@ pub struct CacheRole {
     latency: u64,
     /// In January 2022, for each core, and in August 2023, for each level above it.
     mshrs: [u64; 2],
+    prefetch_queue: u64,
 }
 
-pub const L1I: CacheRole = CacheRole { label: "l1i", ways: 8, sets: 64, latency: 4, mshrs: [8, 32] };
-pub const L1D: CacheRole = CacheRole { label: "l1d", ways: 12, sets: 64, latency: 5, mshrs: [16, 32] };
-pub const L2C: CacheRole = CacheRole { label: "l2c", ways: 8, sets: 512, latency: 10, mshrs: [32, 32] };
-pub const LLC: CacheRole = CacheRole { label: "llc", ways: 16, sets: 2048, latency: 20, mshrs: [64, 64] };
-pub const ITLB: CacheRole = CacheRole { label: "itlb", ways: 4, sets: 16, latency: 1, mshrs: [8, 8] };
+pub const L1I: CacheRole =
+    CacheRole { label: "l1i", ways: 8, sets: 64, latency: 4, mshrs: [8, 32], prefetch_queue: 32 };
+pub const L1D: CacheRole =
+    CacheRole { label: "l1d", ways: 12, sets: 64, latency: 5, mshrs: [16, 32], prefetch_queue: 8 };
+pub const L2C: CacheRole =
+    CacheRole { label: "l2c", ways: 8, sets: 512, latency: 10, mshrs: [32, 32], prefetch_queue: 16 };
+pub const LLC: CacheRole =
+    CacheRole { label: "llc", ways: 16, sets: 2048, latency: 20, mshrs: [64, 64], prefetch_queue: 32 };
+pub const ITLB: CacheRole =
+    CacheRole { label: "itlb", ways: 4, sets: 16, latency: 1, mshrs: [8, 8], prefetch_queue: 0 };
 pub const DTLB: CacheRole = CacheRole { label: "dtlb", ..ITLB };
-pub const STLB: CacheRole = CacheRole { label: "stlb", ways: 12, sets: 64, latency: 8, mshrs: [16, 8] };
+pub const STLB: CacheRole =
+    CacheRole { label: "stlb", ways: 12, sets: 64, latency: 8, mshrs: [16, 8], prefetch_queue: 0 };
 
 pub struct Level<'a> {
     pub sets: u64,
@@ -48,6 +55,7 @@ pub struct Level<'a> {
     /// How many share it.
     pub cores: u64,
     default_mshrs: u64,
+    role: CacheRole,
     keys: Section<'a>,
     context: &'a Context<'a>,
 }
@@ -78,7 +86,7 @@ impl<'a> Level<'a> {
         };
         keys.real("frequency");
         let latency = (latency as f64 * context.hierarchy.cores[0].mhz / cache.mhz.max(1.0)).round() as u64;
-        Self { sets, ways, latency, tag_checks, cores, default_mshrs, keys, context }
+        Self { sets, ways, latency, tag_checks, cores, default_mshrs, role, keys, context }
     }
 
     /// Each core has a part of its own, where ChampSim's cores share the whole.
@@ -97,13 +105,20 @@ impl<'a> Level<'a> {
         self
     }
 
+    /// Our section `prefetch`, of an L1D. Only a prefetch in virtual addresses can leave its page.
+    pub fn prefetch_options(&mut self) -> Value {
+        let is_virtual = self.keys.take("virtual_prefetch").is_some_and(|value| value == true);
+        json!({"train": "accesses", "tlb_miss": if is_virtual { "walk" } else { "drop" }})
+    }
+
     /// As our section of this name.
     pub fn into_cache(mut self, section: &str, latency: u64) -> Value {
         let Context { plugins, line_bytes, .. } = *self.context;
         let cache = json!({
             "size": self.sets.saturating_mul(self.ways).saturating_mul(line_bytes), "ways": self.ways,
             "latency": latency, "mshrs": self.keys.capacity("mshr_size", self.default_mshrs, (section, "mshrs")),
-            "policy": modules::policy(&mut self.keys, plugins, section == "llc"),
+            "prefetch_queue": self.keys.capacity("pq_size", self.role.prefetch_queue, (section, "prefetch_queue")),
+        "policy": modules::policy(&mut self.keys, plugins, section == "llc"),
             "prefetch": modules::prefetchers(&mut self.keys, plugins),
         });
         leftovers::report(self.keys);

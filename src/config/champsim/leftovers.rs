@@ -35,7 +35,6 @@ const RULES: &[(&str, Matters, &str)] = &[
     ("bank_rows", Never, ""),
     ("lines_per_column", Never, ""),
     ("schedule_latency", Above(0), "scheduling takes no time"),
-    ("ifetch_buffer_size", Below(32), "the front end never runs short of buffers"),
     ("decode_buffer_size", Below(16), "the front end never runs short of buffers"),
     ("dispatch_buffer_size", Below(16), "the front end never runs short of buffers"),
     ("dib.sets", Below(32), "decoded instructions are always at hand"),

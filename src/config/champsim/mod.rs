@@ -33,8 +33,8 @@ pub fn translate(place: &str, config: &Table, plugins: Plugins) -> Result<Table>
     let notes = Notes::default();
     let mut root = Section::new("", config.clone(), &notes);
     let age = Age::of(config, &notes);
-    let line_bytes = root.fixed_size("block_size", 64, "lines are 64 bytes, in caches of the same capacity");
-    let page_bytes = root.fixed_size("page_size", 4096, "pages are 4 KiB, in TLBs of as many entries");
+    let line_bytes = root.size_among("block_size", &[64], "lines are 64 bytes, in caches of the same capacity");
+    let page_bytes = root.size_among("page_size", &[4 << 10, 2 << 20], "pages are 4 KiB, in TLBs of as many entries");
     let hierarchy = Hierarchy::read(place, &mut root)?;
     let context = Context { age, line_bytes, page_bytes, plugins, hierarchy: &hierarchy, notes: &notes };
 
@@ -44,6 +44,7 @@ pub fn translate(place: &str, config: &Table, plugins: Plugins) -> Result<Table>
     let mut machine = uncore::translate(&context);
     (machine["dram"], machine["ddr"]) = dram::translate(root.child("physical_memory"), age, line_bytes);
     machine["paging"] = json!({"placement": if is_random { "random" } else { "first-touch" }});
+    machine["paging"]["size"] = if page_bytes == 2 << 20 { page_bytes } else { 4 << 10 }.into();
     machine["walker"] = walker;
     machine["base"] = json!(["big", "single-001"]);
 

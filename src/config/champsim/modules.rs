@@ -2,6 +2,7 @@
 
 use super::notes::Kind;
 use super::section::{Section, items};
+use crate::config::limits;
 use serde_json::{Value, json};
 
 /// The names that this build has.
@@ -65,6 +66,9 @@ pub fn prefetchers(keys: &mut Section, plugins: Plugins) -> String {
         );
     }
     if !used.is_empty() {
+        if keys.path("") == "l1i." {
+            keys.take("virtual_prefetch");
+        }
         report_prefetch_options(keys);
     }
     joined
@@ -73,7 +77,7 @@ pub fn prefetchers(keys: &mut Section, plugins: Plugins) -> String {
 fn report_prefetch_options(keys: &mut Section) {
     let options = [
         ("prefetch_as_load", "prefetches stay prefetches in the levels below"),
-        ("virtual_prefetch", "prefetchers stay within a page"),
+        ("virtual_prefetch", "prefetchers below the L1s work in physical addresses"),
     ];
     for (key, instead) in options {
         keys.take(key).filter(|value| *value == true).iter().for_each(|value| keys.change(key, value, instead));
@@ -98,15 +102,15 @@ pub fn refuse_in_tlb(keys: &mut Section) {
 
 pub fn branch(keys: &mut Section, default: &str) -> Value {
     let name = names(keys, "branch_predictor").pop().unwrap_or_else(|| default.to_owned());
-    let (size, tables, history) = match name.as_str() {
-        "bimodal" | "gshare" => ("4KiB", 1, 14),
-        _ => ("64KiB", 8, 232),
-    };
-    keys.change("branch_predictor", &name.into(), &format!("a {size} TAGE stands in for it"));
+    let known = limits::choices("branch", "predictor").unwrap_or_default();
+    let predictor = known.into_iter().find(|ours| *ours == name.replace('_', "-")).unwrap_or_else(|| {
+        keys.change("branch_predictor", &name.as_str().into(), "a 64KiB TAGE stands in for it");
+        "tage"
+    });
     for name in names(keys, "btb").into_iter().filter(|name| name != "basic_btb") {
         keys.change("btb", &name.into(), "a BTB of basic_btb's size stands in for it");
     }
-    json!({"tage_size": size, "tage_tables": tables, "tage_history": history, "btb": 8192, "indirect": 4096, "return_stack": 64})
+    json!({"predictor": predictor, "tage_size": "64KiB", "tage_tables": 8, "tage_history": 232, "btb": 8192, "indirect": 4096, "return_stack": 64})
 }
 
 fn find<'a>(keys: &Section, key: &str, name: &str, known: &[&'a str]) -> Option<&'a str> {

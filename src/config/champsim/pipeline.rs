@@ -5,6 +5,7 @@ use super::cache::{Context, DTLB, ITLB, L1D, L1I, Level, STLB};
 use super::hierarchy::Core;
 use super::section::Section;
 use super::{leftovers, modules};
+use crate::config::limits;
 use serde_json::{Value, json};
 
 /// Its stages between fetch and dispatch take this long even when every stated latency is zero.
@@ -13,7 +14,7 @@ const STAGE_CYCLES: u64 = 2;
 pub fn translate(core: &Core, context: &Context) -> Value {
     let mut keys = Section::new("", core.keys.clone(), context.notes);
     let level = |name: &str, role| Level::read(name, role, context).made_private();
-    let l1d = level(&core.data[0], L1D);
+    let mut l1d = level(&core.data[0], L1D);
     // Each access takes two of the L1D's tag checks: one to be translated, and one to hit.
     let accesses = (l1d.tag_checks / 2).max(1);
     // Its L1D latency is the whole time from a load to its use, and decoded lines skip the L1I.
@@ -26,7 +27,8 @@ pub fn translate(core: &Core, context: &Context) -> Value {
     let translated = json!({
         "ports": {"alu": pipeline["issue_width"], "load": loads, "store": stores},
         "latency": {"alu": 1 + keys.count("execute_latency").unwrap_or(0)},
-        "l1i": level(&core.instructions[0], L1I).into_cache("l1i", 1), "l1d": l1d.into_cache("l1d", l1d_latency),
+        "prefetch": l1d.prefetch_options(),
+    "l1i": level(&core.instructions[0], L1I).into_cache("l1i", 1), "l1d": l1d.into_cache("l1d", l1d_latency),
         "itlb": level(&core.instruction_tlbs[0], ITLB).into_tlb(), "dtlb": level(&core.data_tlbs[0], DTLB).into_tlb(),
         "stlb": core.data_tlbs.get(1).map_or(json!({"entries": 0}), |name| level(name, STLB).into_tlb()),
         "branch": modules::branch(&mut keys, if context.age == Age::January2022 { "bimodal" } else { "hashed_perceptron" }),
@@ -53,6 +55,7 @@ fn pipeline(keys: &mut Section, core: &Core, context: &Context) -> Value {
         "clock": clock, "decode_width": widths.iter().min(), "issue_width": number("execute_width", 4),
         "commit_width": number("retire_width", 5), "rob": rob, "scheduler": scheduler,
         "load_queue": number("lq_size", 128), "store_queue": number("sq_size", 72), "fusion": "instruction",
+    "fetch_queue": number("ifetch_buffer_size", 64).min(*limits::range("core", "fetch_queue").end()),
         "frontend_depth": stated + STAGE_CYCLES,
     });
     if context.age == Age::August2023 {

@@ -68,10 +68,10 @@ impl<'a> Section<'a> {
         self.read(key, "this is no size", as_size)
     }
 
-    /// A size that has one value here.
-    pub fn fixed_size(&mut self, key: &str, ours: u64, instead: &str) -> u64 {
-        let size = self.size(key).unwrap_or(ours);
-        if size != ours {
+    /// A size that has few values here, of which the first is the default.
+    pub fn size_among(&mut self, key: &str, ours: &[u64], instead: &str) -> u64 {
+        let size = self.size(key).unwrap_or(ours[0]);
+        if !ours.contains(&size) {
             self.change(key, &size.into(), instead);
         }
         size.max(1)

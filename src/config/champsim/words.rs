@@ -11,10 +11,11 @@ const COMMON_SECTIONS: [&str; 6] = ["L1I", "L1D", "LLC", "ITLB", "DTLB", "STLB"]
 /// Keys of those sections that both have.
 const COMMON_KEYS: [&str; 3] = ["size", "ways", "latency"];
 
-const CACHE_WORDS: [(&str, &str); 9] = [
+const CACHE_WORDS: [(&str, &str); 10] = [
     ("replacement", "policy"),
     ("prefetcher", "prefetch"),
     ("mshr_size", "mshrs"),
+    ("pq_size", "prefetch_queue"),
     ("sets", "size"),
     ("log2_sets", "size"),
     ("log2_size", "size"),
@@ -22,7 +23,7 @@ const CACHE_WORDS: [(&str, &str); 9] = [
     ("hit_latency", "latency"),
     ("fill_latency", "latency"),
 ];
-const OTHER_WORDS: [(&str, &str); 26] = [
+const OTHER_WORDS: [(&str, &str); 28] = [
     ("frequency", "core.clock"),
     ("rob_size", "core.rob"),
     ("lq_size", "core.load_queue"),
@@ -36,7 +37,9 @@ const OTHER_WORDS: [(&str, &str); 26] = [
     ("lq_width", "ports.load"),
     ("sq_width", "ports.store"),
     ("mispredict_penalty", "core.frontend_depth"),
-    ("branch_predictor", "branch.tage_size"),
+    ("branch_predictor", "branch.predictor"),
+    ("ifetch_buffer_size", "core.fetch_queue"),
+    ("page_size", "paging.size"),
     ("num_levels", "walker.levels"),
     ("randomization", "paging.placement"),
     ("data_rate", "ddr.rate"),

@@ -1,4 +1,6 @@
-//! Fetch: through the ITLB and L1I, one line a cycle, up to the first taken branch.
+//! Fetch: through the ITLB and L1I, one line a cycle, up to the first taken branch. With a fetch queue, the
+//! predictor runs ahead of it and prefetches the lines on its path. Reinman, Calder and Austin, "Fetch Directed
+//! Instruction Prefetching".
 
 use super::branch::{BranchPredictor, Prediction, RunAheadPredictor};
 use super::decode::Decoder;
@@ -10,7 +12,7 @@ use super::traffic::{L1Event, Role, Unit};
 use super::window::UopWindow;
 use crate::base::error::{Error, Result};
 use crate::base::units::{Cycle, VirtualLine};
-use crate::config::CoreConfig;
+use crate::config::{CoreConfig, L1dPrefetchConfig};
 use crate::trace::{Instruction, TraceReader};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -56,6 +58,9 @@ pub struct Frontend {
     stall: Stall,
     sizes: FrontendSizes,
     btb_miss_penalty: u16,
+    /// How many instructions the predictor may be ahead, and how many it is.
+    fetch_queue: usize,
+    lead: usize,
 }
 
 impl Frontend {
@@ -66,12 +71,14 @@ impl Frontend {
             predictor: BranchPredictor::new(&config.branch),
             decoder: Decoder::default(),
             itlb: Tlb::new(Unit::Itlb, config),
-            l1i: L1::new(Unit::L1i, &config.l1i),
+            l1i: L1::new(Unit::L1i, &config.l1i, L1dPrefetchConfig::default()),
             page: None,
             line: None,
             stall: Stall::Until(Cycle::ZERO),
             sizes: FrontendSizes::of(config),
             btb_miss_penalty: config.branch.btb_miss_penalty as u16,
+            fetch_queue: config.pipeline.fetch_queue as usize,
+            lead: 0,
         }
     }
 
@@ -125,6 +132,9 @@ impl Frontend {
         let Some(&instruction) = self.trace.ahead()?.first() else { return Ok(Some(Stall::EndOfTrace)) };
         let code = &instruction.code;
         if self.line != Some(VirtualLine::containing(code.ip)) {
+            if is_first && self.fetch_queue > 0 {
+                self.predict_ahead(now, window, traffic)?;
+            }
             let stall =
                 if is_first { self.open_line(now, code.ip, window, traffic) } else { Some(Stall::Until(now + 1)) };
             if stall.is_some() {
@@ -132,6 +142,7 @@ impl Frontend {
             }
         }
         self.trace.consume(1);
+        self.lead = self.lead.saturating_sub(1);
         let next = if code.is_branch() { self.trace.ahead()?.first() } else { None };
         let prediction = next.map_or(Prediction::Correct, |next| self.predictor.resolve(code, next.code.ip));
         self.decoder.decode(
@@ -152,14 +163,34 @@ impl Frontend {
         Ok(Some(Stall::Until(now + bubble.into())))
     }
 
+    /// Up to the first branch that the predictor cannot follow.
+    fn predict_ahead(&mut self, now: Cycle, window: &UopWindow, traffic: &mut Vec<L1Event>) -> Result<()> {
+        let ahead = self.trace.ahead_at_least(self.fetch_queue + 1)?;
+        let by =
+            Requester { now, uop: window.tail, ip: ahead[0].code.ip, role: Role::FetchPrefetch, waiter: Waiter::Fetch };
+        let (own, mut is_on_path) = (VirtualLine::containing(by.ip), self.predictor.is_on_path());
+        while is_on_path
+            && self.lead < self.fetch_queue
+            && let [Instruction { code, .. }, next, ..] = &ahead[self.lead..]
+        {
+            self.lead += 1;
+            is_on_path = !code.is_branch() || self.predictor.predict_ahead(code, next.code.ip);
+            let line = VirtualLine::containing(next.code.ip);
+            if line != VirtualLine::containing(code.ip) && line != own && is_on_path {
+                self.l1i.prefetch(line, &by, &mut self.itlb, traffic);
+            }
+        }
+        Ok(())
+    }
+
     fn open_line(&mut self, now: Cycle, ip: u64, window: &mut UopWindow, traffic: &mut Vec<L1Event>) -> Option<Stall> {
         let line = VirtualLine::containing(ip);
         let next = window.tail;
-        let requester = |role: Role| Requester { uop: next, ip, role, waiter: Waiter::Fetch };
+        let requester = |role: Role| Requester { now, uop: next, ip, role, waiter: Waiter::Fetch };
         let mut lookup = Lookup::Hit;
         if self.page != Some(line.page()) {
             let delay;
-            (lookup, delay) = self.itlb.translate(line.page(), &requester(Role::ItlbWalk), traffic);
+            (lookup, delay) = self.itlb.translate(line, &requester(Role::ItlbWalk), traffic);
             self.page = (lookup != Lookup::Refused).then_some(line.page());
             if delay > 0 {
                 window[next - 1].fetch_bubble += delay as u16;
@@ -167,7 +198,7 @@ impl Frontend {
             }
         }
         if lookup == Lookup::Hit {
-            lookup = self.l1i.look_up(line.0, &requester(Role::Fetch), traffic);
+            lookup = self.l1i.look_up(ip, &requester(Role::Fetch), &mut self.itlb, traffic);
             self.line = (lookup != Lookup::Refused).then_some(line);
         }
         match lookup {
@@ -190,6 +221,7 @@ impl Frontend {
         traffic: &mut Vec<L1Event>,
         mut visit: impl FnMut(&Instruction, Prediction, &mut Vec<L1Event>),
     ) -> Result<u64> {
+        self.lead = self.lead.saturating_sub(count as usize);
         let Self { trace, predictor, itlb, l1i, page: last_page, line: last_line, .. } = self;
         trace.for_each_with_next(
             count,
@@ -199,9 +231,9 @@ impl Frontend {
                 if *last_line != Some(line) {
                     *last_line = Some(line);
                     if last_page.replace(line.page()) != Some(line.page()) {
-                        itlb.warm(line.page(), code.ip, Role::ItlbWalk, traffic);
+                        itlb.warm(line, code.ip, Role::ItlbWalk, traffic);
                     }
-                    l1i.warm(line.0, code.ip, Role::Fetch, traffic);
+                    l1i.warm(code.ip, code.ip, Role::Fetch, itlb, traffic);
                 }
                 let target = next_ip.filter(|_| code.is_branch());
                 visit(
@@ -214,7 +246,8 @@ impl Frontend {
     }
 
     pub fn complete(&mut self, now: Cycle, unit: Unit, mshr: usize) {
-        let waiters = if unit == Unit::Itlb { self.itlb.complete(mshr).count() } else { self.l1i.fill(mshr).count() };
+        let waiters =
+            if unit == Unit::Itlb { self.itlb.complete(mshr).count() } else { self.l1i.fill(now, mshr).count() };
         if waiters > 0 || self.stall == Stall::NoMshr {
             self.stall = Stall::Until(now);
         }

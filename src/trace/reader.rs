@@ -66,6 +66,17 @@ impl TraceReader {
         Ok(&self.batch[self.position..])
     }
 
+    /// As `ahead`, with fewer than `count` only near the end.
+    pub fn ahead_at_least(&mut self, count: usize) -> Result<&[Instruction]> {
+        while self.batch.len() - self.position < count && self.allowance > 0 {
+            let rest = self.batch.split_off(self.position);
+            self.refill()?;
+            self.allowance *= u64::from(!self.batch.is_empty());
+            self.batch.splice(..0, rest);
+        }
+        Ok(&self.batch[self.position..])
+    }
+
     /// Passes over instructions that `ahead` returned.
     #[inline]
     pub fn consume(&mut self, count: usize) {

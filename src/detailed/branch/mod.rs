@@ -1,7 +1,8 @@
-//! Branch prediction: direction by TAGE; targets by a BTB, an indirect predictor and a return stack.
+//! Branch prediction: a `direction` predictor such as `tage`; `targets` by a BTB, an indirect predictor and a return stack.
 //!
 //! A trace holds no wrong path, so each branch is predicted and trained in one step, at fetch.
 
+mod direction;
 mod run_ahead;
 mod tage;
 mod targets;
@@ -10,9 +11,10 @@ pub use run_ahead::RunAheadPredictor;
 
 use crate::config::BranchConfig;
 use crate::trace::{BranchKind, StaticInst};
+use direction::Direction;
 use serde::{Deserialize, Serialize};
+use std::collections::VecDeque;
 use std::sync::mpsc::Receiver;
-use tage::Tage;
 use targets::{Btb, IndirectPredictor, ReturnStack};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -25,7 +27,12 @@ pub enum Prediction {
 }
 
 pub struct BranchPredictor {
-    tage: Tage,
+    /// Absent if every prediction is right.
+    direction: Option<Direction>,
+    /// The branches that fetch has passed, and those of them that were mispredicted.
+    pub counts: [u64; 2],
+    /// On the branches that fetch has not reached.
+    ahead: VecDeque<Prediction>,
     btb: Btb,
     indirect: IndirectPredictor,
     returns: ReturnStack,
@@ -37,7 +44,9 @@ pub struct BranchPredictor {
 impl BranchPredictor {
     pub fn new(config: &BranchConfig) -> Self {
         Self {
-            tage: Tage::new(config),
+            direction: Direction::new(config),
+            counts: [0; 2],
+            ahead: VecDeque::new(),
             btb: Btb::new(config.btb),
             indirect: IndirectPredictor::new(config.indirect),
             returns: ReturnStack::new(config.return_stack),
@@ -59,6 +68,24 @@ impl BranchPredictor {
     /// Predicts a branch that in fact went on to `next_ip`, and learns from it.
     #[inline(always)]
     pub fn resolve(&mut self, branch: &StaticInst, next_ip: u64) -> Prediction {
+        let prediction = self.ahead.pop_front().unwrap_or_else(|| self.predict(branch, next_ip));
+        self.counts = [self.counts[0] + 1, self.counts[1] + u64::from(prediction == Prediction::Mispredicted)];
+        prediction
+    }
+
+    /// As `resolve`, which will give the same. Returns whether the predictor is still on the program's path.
+    pub fn predict_ahead(&mut self, branch: &StaticInst, next_ip: u64) -> bool {
+        let prediction = self.predict(branch, next_ip);
+        self.ahead.push_back(prediction);
+        prediction == Prediction::Correct
+    }
+
+    pub fn is_on_path(&self) -> bool {
+        self.ahead.back().is_none_or(|&last| last == Prediction::Correct)
+    }
+
+    #[inline(always)]
+    fn predict(&mut self, branch: &StaticInst, next_ip: u64) -> Prediction {
         self.known.next().unwrap_or_else(|| self.resolve_unknown(branch, next_ip))
     }
 
@@ -70,11 +97,12 @@ impl BranchPredictor {
                 Ok(predictions) => self.replay(predictions),
                 Err(_) => self.upcoming = None,
             }
-            return self.resolve(branch, next_ip);
+            return self.predict(branch, next_ip);
         }
+        let Some(direction) = &mut self.direction else { return Prediction::Correct };
         let (ip, taken) = (branch.ip, branch.is_taken());
         let direction_is_right = match branch.branch {
-            Conditional | Other => self.tage.predict_and_train(ip, taken) == taken,
+            Conditional | Other => direction.predict_and_train(ip, taken) == taken,
             _ => true,
         };
         let prediction = if taken { self.resolve_target(branch, next_ip) } else { Prediction::Correct };
@@ -124,6 +152,28 @@ mod tests {
         assert_eq!(late_mispredictions(loops(7)), 0);
         assert_eq!(late_mispredictions(loops(100)), 0);
         assert_eq!(late_mispredictions(loops(300)), 100);
+    }
+
+    #[test]
+    fn each_predictor_learns_what_its_history_can_hold() {
+        let kinds = ["bimodal", "gshare", "perceptron", "hashed-perceptron", "perfect"];
+        let misses = |trips: u64| {
+            kinds.map(|kind| {
+                let mut predictor = BranchPredictor::new(
+                    &machine(&[&format!("branch.predictor={kind}"), "branch.tage_size=16KiB"]).core.branch,
+                );
+                let branch = |step: u64| StaticInst {
+                    ip: 0x500,
+                    branch: Conditional,
+                    taken: !step.is_multiple_of(trips),
+                    ..StaticInst::default()
+                };
+                let predictions = (1..=trips * 600).map(|step| predictor.resolve(&branch(step), 0x400));
+                predictions.skip(500 * trips as usize).filter(|&prediction| prediction != Prediction::Correct).count()
+            })
+        };
+        // Each misses every exit of a loop, or none. The histories are 0, 16, 24 and 130 branches long.
+        assert_eq!([8, 20, 60].map(misses), [[100, 0, 0, 0, 0], [100, 100, 0, 0, 0], [100, 100, 100, 0, 0]]);
     }
 
     #[test]

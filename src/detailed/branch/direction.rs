@@ -1,0 +1,134 @@
+//! The predictors of whether a branch is taken. Each fills the storage that `branch.tage_size` gives.
+
+use super::tage::Tage;
+use crate::config::{BranchConfig, PredictorKind};
+
+/// Of a perceptron, which has one more weight for its bias.
+const PERCEPTRON_HISTORY: usize = 24;
+const HASHED_TABLES: usize = 16;
+/// The threshold of training moves after so many more mispredictions than weak predictions, or the reverse.
+const THRESHOLD_PATIENCE: i32 = 18;
+
+pub enum Direction {
+    Tage(Box<Tage>),
+    /// Bimodal, or with a history McFarling's gshare: "Combining Branch Predictors".
+    Counters {
+        counters: Vec<u8>,
+        history: u64,
+        history_mask: u64,
+    },
+    /// Jiménez and Lin, "Dynamic Branch Prediction with Perceptrons".
+    Perceptron {
+        weights: Vec<[i8; PERCEPTRON_HISTORY + 1]>,
+        history: u32,
+    },
+    Hashed(Box<HashedPerceptron>),
+}
+
+/// Tarjan and Skadron, "Merging Path and Gshare Indexing in Perceptron Branch Prediction", with the geometric
+/// histories and the adaptive threshold of Seznec, "Analysis of the O-GEometric History Length Branch Predictor".
+pub struct HashedPerceptron {
+    weights: Vec<i8>,
+    index_bits: u32,
+    lengths: [usize; HASHED_TABLES],
+    /// Each table's history, folded to the width of its index.
+    folded: [usize; HASHED_TABLES],
+    history: Vec<bool>,
+    branches: usize,
+    threshold: i32,
+    balance: i32,
+}
+
+fn nudge(weight: &mut i8, is_up: bool) {
+    *weight = weight.saturating_add(if is_up { 1 } else { -1 });
+}
+
+impl Direction {
+    pub fn new(config: &BranchConfig) -> Option<Self> {
+        let (bytes, two_bit) = (config.tage_size as usize, 1 << (4 * config.tage_size).ilog2());
+        let counters = |history_mask: u64| Self::Counters { counters: vec![1; two_bit], history: 0, history_mask };
+        Some(match config.predictor {
+            PredictorKind::Perfect => return None,
+            PredictorKind::Tage => Self::Tage(Box::new(Tage::new(config))),
+            PredictorKind::Bimodal => counters(0),
+            PredictorKind::Gshare => counters(two_bit as u64 - 1),
+            PredictorKind::Perceptron => {
+                Self::Perceptron { weights: vec![[0; _]; bytes / (PERCEPTRON_HISTORY + 1)], history: 0 }
+            }
+            PredictorKind::HashedPerceptron => {
+                Self::Hashed(Box::new(HashedPerceptron::new(bytes, config.tage_history)))
+            }
+        })
+    }
+
+    /// Returns the prediction.
+    #[inline]
+    pub fn predict_and_train(&mut self, ip: u64, taken: bool) -> bool {
+        match self {
+            Self::Tage(tage) => tage.predict_and_train(ip, taken),
+            Self::Hashed(hashed) => hashed.predict_and_train(ip, taken),
+            Self::Counters { counters, history, history_mask } => {
+                let index = (ip ^ ip >> 14 ^ *history) as usize & (counters.len() - 1);
+                let counter = counters[index];
+                counters[index] = if taken { (counter + 1).min(3) } else { counter.saturating_sub(1) };
+                *history = (*history << 1 | u64::from(taken)) & *history_mask;
+                counter >= 2
+            }
+            Self::Perceptron { weights, history } => {
+                const THRESHOLD: i32 = (1.93 * PERCEPTRON_HISTORY as f64) as i32 + 14;
+                let (index, inputs) = (ip as usize % weights.len(), *history << 1 | 1);
+                let input = |bit: usize| inputs >> bit & 1 != 0;
+                let sum: i32 = weights[index]
+                    .iter()
+                    .zip(0..)
+                    .map(|(&weight, bit)| if input(bit) { weight.into() } else { -i32::from(weight) })
+                    .sum();
+                if (sum >= 0) != taken || sum.abs() <= THRESHOLD {
+                    weights[index].iter_mut().zip(0..).for_each(|(weight, bit)| nudge(weight, input(bit) == taken));
+                }
+                *history = *history << 1 | u32::from(taken);
+                sum >= 0
+            }
+        }
+    }
+}
+
+impl HashedPerceptron {
+    fn new(bytes: usize, longest: u32) -> Self {
+        let (index_bits, ratio) = ((bytes / HASHED_TABLES).ilog2(), f64::from(longest) / 3.0);
+        let length =
+            |table: usize| (3.0 * ratio.powf((table as f64 - 1.0) / (HASHED_TABLES - 2) as f64)).round() as usize;
+        Self {
+            weights: vec![0; HASHED_TABLES << index_bits],
+            index_bits,
+            lengths: std::array::from_fn(|table| if table == 0 { 0 } else { length(table) }),
+            folded: [0; _],
+            history: vec![false; (longest as usize + 1).next_power_of_two()],
+            branches: 0,
+            threshold: HASHED_TABLES as i32,
+            balance: 0,
+        }
+    }
+
+    fn predict_and_train(&mut self, ip: u64, taken: bool) -> bool {
+        let (bits, mask) = (self.index_bits, (1 << self.index_bits) - 1);
+        let places: [usize; HASHED_TABLES] =
+            std::array::from_fn(|table| table << bits | (self.folded[table] ^ (ip ^ ip >> bits) as usize) & mask);
+        let sum: i32 = places.iter().map(|&place| i32::from(self.weights[place])).sum();
+        if (sum > 0) != taken || sum.abs() < self.threshold {
+            places.into_iter().for_each(|place| nudge(&mut self.weights[place], taken));
+            self.balance += if (sum > 0) == taken { -1 } else { 1 };
+            (self.threshold, self.balance) =
+                (self.threshold + self.balance / THRESHOLD_PATIENCE, self.balance % THRESHOLD_PATIENCE);
+        }
+        let wrap = self.history.len() - 1;
+        self.branches += 1;
+        self.history[self.branches & wrap] = taken;
+        for (folded, length) in self.folded.iter_mut().zip(self.lengths) {
+            let leaving = self.history[self.branches.wrapping_sub(length) & wrap];
+            let shifted = (*folded << 1 | usize::from(taken)) ^ usize::from(leaving) << (length as u32 % bits);
+            *folded = (shifted ^ shifted >> bits) & mask;
+        }
+        sum > 0
+    }
+}

@@ -2,7 +2,6 @@
 
 use super::timing::Regime;
 use crate::base::units::Cycle;
-use crate::cache::AccessKind;
 use crate::detailed::Unit;
 use crate::uncore::{Port, Request, Token};
 use std::cmp::Reverse;
@@ -37,7 +36,7 @@ impl ForcedLatency {
 impl Port for ForcedLatency {
     /// Data requests complete a whole latency apart, so that each stall points to one of them.
     fn send(&mut self, request: Request) {
-        if request.kind == AccessKind::WriteBack {
+        if !request.is_answered() {
             return;
         }
         let mut completion = self.now + self.latency;

@@ -12,5 +12,5 @@ mod text;
 mod timing;
 
 pub use file::{Form, TimingReader, is_timing_trace, write};
-pub use recorder::Capture;
+pub use recorder::{COUNTER_PERIOD, Capture};
 pub use timing::{Header, Regime, TimedUop, reporting};

@@ -7,7 +7,13 @@ use crate::base::units::Cycle;
 use crate::config::CoreConfig;
 use crate::detailed::{L1Event, Observer, Operation, Pipeline, Role, Seq, Unit, Uop};
 use crate::trace::TraceReader;
+use crate::uncore::CoreCounters;
 use std::collections::VecDeque;
+
+/// A fill may evict a dirty line long after its µop has retired, so that many are held back.
+const LAG: u64 = 512;
+/// The counters are noted after every so many instructions.
+pub const COUNTER_PERIOD: u64 = 4096;
 
 /// The µops that may still cause traffic, from number `first` on.
 #[derive(Default)]
@@ -37,7 +43,9 @@ impl Observer for Unsettled {
     }
 
     fn on_traffic(&mut self, traffic: &L1Event) {
-        self.entry(traffic.uop).requests.push((traffic.role, traffic.line));
+        if let Some(uop) = traffic.uop {
+            self.entry(uop.max(self.first)).requests.push((traffic.role, traffic.line));
+        }
     }
 
     fn on_retire(&mut self, seq: Seq, uop: &Uop, now: Cycle) {
@@ -55,6 +63,7 @@ pub struct Capture {
     pipeline: Pipeline,
     port: ForcedLatency,
     unsettled: Unsettled,
+    counters: Vec<CoreCounters>,
 }
 
 impl Capture {
@@ -70,7 +79,19 @@ impl Capture {
             pipeline: Pipeline::new(&config, trace),
             port: ForcedLatency::new(regime),
             unsettled: Unsettled::default(),
+            counters: Vec::new(),
         }
+    }
+
+    pub fn with_perfect_data(mut self) -> Self {
+        self.pipeline.make_data_perfect();
+        self
+    }
+
+    /// After each period, and at the end.
+    pub fn into_counters(mut self) -> Vec<CoreCounters> {
+        self.counters.push(self.pipeline.counters().core);
+        self.counters
     }
 
     /// Simulates one cycle, and moves on to the next in which anything happens.
@@ -80,6 +101,9 @@ impl Capture {
         }
         let now = self.port.now;
         let wake = self.pipeline.tick(now, &mut self.port, &mut self.unsettled);
+        if self.pipeline.retired_instructions() > COUNTER_PERIOD * (self.counters.len() as u64 + 1) {
+            self.counters.push(self.pipeline.counters().core);
+        }
         self.port.now = wake.min(self.port.next_completion()).max(now + 1);
     }
 }
@@ -88,11 +112,13 @@ impl Iterator for Capture {
     type Item = Result<TimedUop>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        while self.pipeline.settled() == self.unsettled.first {
-            if !self.port.now.is_known() {
+        if self.pipeline.settled() <= self.unsettled.first + LAG {
+            while self.pipeline.settled() <= self.unsettled.first + 2 * LAG && self.port.now.is_known() {
+                self.step();
+            }
+            if self.pipeline.settled() == self.unsettled.first {
                 return self.pipeline.describe().err().map(Err);
             }
-            self.step();
         }
         self.unsettled.first += 1;
         let mut uop = self.unsettled.uops.pop_front()?;

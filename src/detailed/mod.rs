@@ -19,7 +19,10 @@ mod window;
 
 pub use branch::Prediction;
 pub use frontend::FrontendSizes;
+pub use memory::l1::L1;
+pub use memory::mshrs::{Lookup, Requester, Waiter};
 pub use memory::store_queue::StoreQueue;
+pub use memory::tlb::{Tlb, Translation};
 pub use memory::{for_each_access, load_latency};
 pub use observer::Observer;
 pub use pipeline::{Pipeline, max_in_rob};
@@ -30,7 +33,7 @@ use crate::base::error::Result;
 use crate::base::units::Cycle;
 use crate::config::CoreConfig;
 use crate::trace::TraceFile;
-use crate::uncore::{Core, Port, Token, ZeroLatency};
+use crate::uncore::{Core, Counters, Port, Token, ZeroLatency};
 
 /// Instructions that warm a core which starts in the middle of its trace.
 const WARMING: u64 = 500_000;
@@ -72,6 +75,10 @@ impl Core for DetailedCore<'_> {
 
     fn retires(&self, count: u64) -> Cycle {
         if self.retired(self.last_tick) >= count { self.last_tick } else { Cycle::NEVER }
+    }
+
+    fn counters(&self, _: Cycle) -> Counters {
+        self.pipeline.counters()
     }
 
     fn is_drained(&self) -> bool {

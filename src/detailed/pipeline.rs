@@ -15,7 +15,7 @@ use crate::base::error::Result;
 use crate::base::units::Cycle;
 use crate::config::{self, CoreConfig, Order};
 use crate::trace::TraceReader;
-use crate::uncore::{Port, Token};
+use crate::uncore::{CoreCounters, Counters, Port, Token};
 
 /// The most µops that the ROB can hold.
 pub fn max_in_rob(config: &CoreConfig) -> u32 {
@@ -57,12 +57,17 @@ impl Pipeline {
 
     /// See `Core::tick`. The stages run last to first, so that each sees the previous cycle's work.
     pub fn tick(&mut self, now: Cycle, port: &mut impl Port, observer: &mut impl Observer) -> Cycle {
-        self.memory.write_stores(&mut self.traffic);
+        let Self { frontend, memory, traffic, retired_instructions, .. } = self;
+        frontend.l1i.begin_cycle(now, || *retired_instructions, port, traffic);
+        memory.l1d.begin_cycle(now, || *retired_instructions, port, traffic);
+        memory.write_stores(now, traffic);
         self.retire(now, observer);
         self.memory.replay(now, &mut self.window, &mut self.traffic);
         self.issue(now, observer);
         self.dispatch(now, observer);
         self.frontend.fetch(now, &mut self.window, &mut self.traffic, observer);
+        self.frontend.l1i.end_cycle(now, &mut self.frontend.itlb, &mut self.traffic);
+        self.memory.l1d.end_cycle(now, &mut self.memory.dtlb, &mut self.traffic);
         for traffic in self.traffic.drain(..) {
             observer.on_traffic(&traffic);
             traffic.request().into_iter().for_each(|request| port.send(request));
@@ -152,7 +157,10 @@ impl Pipeline {
         if issue == now + 1 || self.memory.has_store_to_write() {
             return now + 1;
         }
-        let retirement = if window.head < window.dispatched { window[window.head].done } else { Cycle::NEVER };
+        // A prefetcher may wake an idle core, but not keep an empty one going.
+        let wake = self.memory.l1d.next_wake().min(self.frontend.l1i.next_wake());
+        let retirement =
+            if window.head < window.dispatched { window[window.head].done.min(wake) } else { Cycle::NEVER };
         issue
             .min(retirement)
             .min(self.memory.next_delayed())
@@ -211,6 +219,26 @@ impl Pipeline {
 
     pub fn retired_instructions(&self) -> u64 {
         self.retired_instructions
+    }
+
+    pub fn counters(&self) -> Counters {
+        let (Frontend { itlb, l1i, predictor, .. }, MemoryUnit { dtlb, l1d, .. }) = (&self.frontend, &self.memory);
+        let [branches, mispredictions] = predictor.counts;
+        let core = CoreCounters {
+            itlb: itlb.counters,
+            l1i: l1i.counters,
+            dtlb: dtlb.counters,
+            l1d: l1d.counters,
+            branches,
+            mispredictions,
+        };
+        let plug_ins = [l1i.plug_in_counters(), l1d.plug_in_counters(), [0; _], [0; _]];
+        Counters { core, plug_ins, ..Counters::default() }
+    }
+
+    /// From now on, no load or store misses.
+    pub fn make_data_perfect(&mut self) {
+        self.memory.is_perfect = true;
     }
 
     pub fn retired_uops(&self) -> Seq {

@@ -141,16 +141,20 @@ impl Unit {
 
 #[derive(Debug, Clone, Copy)]
 pub struct L1Event {
-    pub uop: Seq,
+    /// It may have retired long ago. `None` for what no frozen model can hold: a prefetch for a lower level, or its walk.
+    pub uop: Option<Seq>,
     pub ip: u64,
     pub role: Role,
     pub line: VirtualLine,
     pub token: Token,
+    pub levels_down: u8,
+    pub metadata: u32,
 }
 
 impl L1Event {
     #[inline(always)]
     pub fn request(&self) -> Option<Request> {
-        self.role.kind().map(|kind| Request { kind, line: self.line, ip: self.ip, token: self.token })
+        let Self { line, ip, token, levels_down, metadata, .. } = *self;
+        self.role.kind().map(|kind| Request { kind, line, ip, token, levels_down, metadata })
     }
 }

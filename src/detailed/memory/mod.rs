@@ -30,9 +30,9 @@ pub fn load_latency(config: &CoreConfig) -> u32 {
     ADDRESS_GENERATION + config.l1d.cache.latency.max(config.dtlb.latency)
 }
 
-/// Visits the line of each load and store µop of an instruction.
+/// Visits the address of each load and store µop of an instruction.
 #[inline(always)]
-pub fn for_each_access(instruction: &Instruction, mut visit: impl FnMut(VirtualLine, Role)) {
+pub fn for_each_access(instruction: &Instruction, mut visit: impl FnMut(u64, Role)) {
     let Instruction { code, loads, stores } = instruction;
     if !instruction.accesses_memory() {
         return;
@@ -41,19 +41,21 @@ pub fn for_each_access(instruction: &Instruction, mut visit: impl FnMut(VirtualL
         loads,
         code.load_size,
         #[inline(always)]
-        |address, _| visit(VirtualLine::containing(address), Role::Load),
+        |address, _| visit(address, Role::Load),
     );
     for_each_piece(
         stores,
         code.store_size,
         #[inline(always)]
-        |address, _| visit(VirtualLine::containing(address), Role::Store),
+        |address, _| visit(address, Role::Store),
     );
 }
 
 pub struct MemoryUnit {
     pub dtlb: Tlb,
     pub l1d: L1,
+    /// Every access hits at once, and is seen by neither of the two.
+    pub is_perfect: bool,
     stores: StoreQueue,
     free_loads: u32,
     /// µops whose page walk has ended, or that found no free MSHR.
@@ -73,7 +75,8 @@ impl MemoryUnit {
     pub fn new(config: &CoreConfig) -> Self {
         Self {
             dtlb: Tlb::new(Unit::Dtlb, config),
-            l1d: L1::new(Unit::L1d, &config.l1d.cache),
+            l1d: L1::new(Unit::L1d, &config.l1d.cache, config.prefetch),
+            is_perfect: false,
             stores: StoreQueue::new(config.pipeline.store_queue),
             free_loads: config.pipeline.load_queue,
             replays: VecDeque::new(),
@@ -118,9 +121,12 @@ impl MemoryUnit {
     pub fn execute(&mut self, now: Cycle, seq: Seq, window: &mut UopWindow, traffic: &mut Vec<L1Event>) {
         let uop = &mut window[seq];
         let line = VirtualLine::containing(uop.address);
-        let requester = Requester { uop: seq, ip: uop.ip, role: Role::DtlbWalk, waiter: Waiter::Uop(seq) };
-        let (mut lookup, delay) =
-            if uop.translated { (Lookup::Hit, 0) } else { self.dtlb.translate(line.page(), &requester, traffic) };
+        let requester = Requester { now, uop: seq, ip: uop.ip, role: Role::DtlbWalk, waiter: Waiter::Uop(seq) };
+        let (mut lookup, delay) = if uop.translated | self.is_perfect {
+            (Lookup::Hit, 0)
+        } else {
+            self.dtlb.translate(line, &requester, traffic)
+        };
         uop.translated = lookup != Lookup::Refused;
         if delay > 0 {
             // It counts as issuing then, which is how models learn of the delay.
@@ -128,8 +134,9 @@ impl MemoryUnit {
             return self.delayed.push_back((now + delay, seq));
         }
         let is_load = uop.operation == Operation::Load;
-        if lookup == Lookup::Hit && is_load && !self.stores.holds(uop.forwarding_store) {
-            lookup = self.l1d.look_up(line.0, &Requester { role: Role::Load, ..requester }, traffic);
+        if lookup == Lookup::Hit && is_load && !self.is_perfect && !self.stores.holds(uop.forwarding_store) {
+            lookup =
+                self.l1d.look_up(uop.address, &Requester { role: Role::Load, ..requester }, &mut self.dtlb, traffic);
         }
         match lookup {
             Lookup::Hit => window.finish(seq, now + if is_load { self.load_latency } else { ADDRESS_GENERATION }),
@@ -160,23 +167,28 @@ impl MemoryUnit {
         for_each_access(
             instruction,
             #[inline(always)]
-            |line, role| {
+            |address, role| {
+                let line = VirtualLine::containing(address);
                 if std::mem::replace(&mut self.warmed_page, line.page()) != line.page() {
-                    self.dtlb.warm(line.page(), ip, Role::DtlbWalk, traffic);
+                    self.dtlb.warm(line, ip, Role::DtlbWalk, traffic);
                 }
-                self.l1d.warm(line.0, ip, role, traffic);
+                self.l1d.warm(address, ip, role, &mut self.dtlb, traffic);
             },
         );
     }
 
     /// Sends retired stores to the cache, in order, without waiting for the misses among them.
     #[inline]
-    pub fn write_stores(&mut self, traffic: &mut Vec<L1Event>) {
+    pub fn write_stores(&mut self, now: Cycle, traffic: &mut Vec<L1Event>) {
         for _ in 0..self.writes_per_cycle {
             let Some((number, store)) = self.stores.next_to_start().filter(|_| self.may_write) else { return };
             let requester =
-                Requester { uop: store.uop, ip: store.ip, role: Role::Store, waiter: Waiter::Store(number) };
-            let lookup = self.l1d.look_up(VirtualLine::containing(store.address).0, &requester, traffic);
+                Requester { now, uop: store.uop, ip: store.ip, role: Role::Store, waiter: Waiter::Store(number) };
+            let lookup = if self.is_perfect {
+                Lookup::Hit
+            } else {
+                self.l1d.look_up(store.address, &requester, &mut self.dtlb, traffic)
+            };
             self.may_write = lookup != Lookup::Refused;
             if self.may_write {
                 self.stores.start();
@@ -206,13 +218,14 @@ impl MemoryUnit {
         (self.may_replay, self.may_write) = (true, true);
         if unit == Unit::Dtlb {
             let uop = |waiter: Waiter| if let Waiter::Uop(seq) = waiter { Some(seq) } else { None };
-            return self.replays.extend(self.dtlb.complete(mshr).filter_map(uop));
+            self.replays.extend(self.dtlb.complete(mshr).filter_map(uop));
+            return self.l1d.resume_prefetches(&self.dtlb);
         }
-        for waiter in self.l1d.fill(mshr) {
+        for waiter in self.l1d.fill(now, mshr) {
             match waiter {
                 Waiter::Uop(seq) => window.finish(seq, now + self.load_latency),
                 Waiter::Store(number) => self.stores.mark_written(number),
-                Waiter::Fetch | Waiter::Nobody => unreachable!("only µops and stores wait on the data side"),
+                _ => unreachable!("only µops and stores wait on the data side"),
             }
         }
     }

@@ -1,6 +1,7 @@
 //! The misses of an L1 or a TLB that are in flight, and who waits for them.
 
-use crate::base::units::VirtualLine;
+use crate::base::units::{Cycle, VirtualLine};
+use crate::cache::Access;
 use crate::detailed::traffic::{L1Event, Role};
 use crate::detailed::uop::Seq;
 use crate::uncore::Token;
@@ -8,6 +9,7 @@ use crate::uncore::Token;
 /// Who is looking a line up.
 #[derive(Debug, Clone, Copy)]
 pub struct Requester {
+    pub now: Cycle,
     pub uop: Seq,
     pub ip: u64,
     /// What a miss would be.
@@ -19,12 +21,12 @@ pub struct Requester {
 impl Requester {
     #[inline(always)]
     pub fn untimed(ip: u64, role: Role) -> Self {
-        Self { uop: 0, ip, role, waiter: Waiter::Nobody }
+        Self { now: Cycle::ZERO, uop: 0, ip, role, waiter: Waiter::Nobody }
     }
 
     #[inline(always)]
     pub fn traffic(&self, role: Role, line: u64, token: Token) -> L1Event {
-        L1Event { uop: self.uop, ip: self.ip, role, line: VirtualLine(line), token }
+        L1Event { uop: Some(self.uop), ip: self.ip, role, line: VirtualLine(line), token, levels_down: 0, metadata: 0 }
     }
 }
 
@@ -36,6 +38,8 @@ pub enum Waiter {
     Uop(Seq),
     /// A retired store, by its number in the store queue.
     Store(u64),
+    /// Of a live model.
+    Node(usize),
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -49,9 +53,16 @@ pub enum Lookup {
 
 #[derive(Debug, Default)]
 pub struct Mshr {
-    pub slot: usize,
+    /// `u64::MAX` while it is free.
     pub tag: u64,
+    /// Of a TLB, which gives a page its slot at once.
+    pub slot: usize,
+    /// The first demand, or the prefetch until there is one.
+    pub access: Access,
+    pub uop: Seq,
+    pub started: Cycle,
     pub is_prefetch: bool,
+    pub dirty: bool,
     pub waiters: Vec<Waiter>,
 }
 
@@ -75,6 +86,10 @@ impl Mshrs {
         self.count - self.in_use()
     }
 
+    pub fn find(&self, tag: u64) -> Option<usize> {
+        if self.in_use() == 0 { None } else { self.entries.iter().position(|entry| entry.tag == tag) }
+    }
+
     pub fn allocate(&mut self) -> Option<u16> {
         if self.free.is_empty() && self.entries.len() < self.count {
             self.free.push(self.entries.len() as u16);
@@ -85,6 +100,7 @@ impl Mshrs {
 
     pub fn release(&mut self, mshr: usize) -> &mut Mshr {
         self.free.push(mshr as u16);
+        self.entries[mshr].tag = u64::MAX;
         &mut self.entries[mshr]
     }
 }

@@ -3,12 +3,12 @@
 use super::last_hits::LastHits;
 use super::mshrs::{Lookup, Mshrs, Requester, Waiter};
 use crate::base::collections::masked::Table;
-use crate::base::units::VirtualLine;
+use crate::base::units::{LINES_PER_PAGE, VirtualLine};
 use crate::cache::replacement::Geometry;
 use crate::cache::{Access, Slot, TagArray, WarmLine};
 use crate::config::{CoreConfig, PageTable};
 use crate::detailed::traffic::{L1Event, Role, Unit};
-use crate::uncore::Token;
+use crate::uncore::{L1Counters, Token};
 use arrayvec::ArrayVec;
 
 /// Each level of the page table is one array in the kernel's half of the address space.
@@ -32,36 +32,31 @@ fn table_entry(page: u64, level: u32) -> u64 {
     (page % PAGES) >> (BITS_PER_LEVEL * level)
 }
 
-/// A cache that only remembers which entries it has seen lately.
-struct SeenEntries(TagArray<u64>);
+fn lru(entries: u32, ways: u32) -> TagArray<u64> {
+    TagArray::new(Geometry::new(entries as usize, ways, 0), "lru")
+}
 
-impl SeenEntries {
-    fn new(entries: u32, ways: u32) -> Self {
-        Self(TagArray::new(Geometry::new(entries as usize, ways, 0), "lru"))
-    }
-
-    /// Returns whether the entry was there. It is now.
-    fn visit(&mut self, tag: u64) -> bool {
-        let (access, found) = (Access::load(tag, 0), self.0.find(tag));
-        match found {
-            Some(slot) => self.0.touch(slot, &access),
-            None => _ = self.0.insert(tag, &access),
-        }
-        found.is_some()
-    }
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Translation {
+    Known,
+    Walking,
+    Unknown,
 }
 
 pub struct Tlb {
+    pub counters: L1Counters,
+    /// From a line to its page.
+    page_shift: u32,
     unit: Unit,
     pages: TagArray<u64>,
     /// Beside each page: the MSHR of its walk, until that ends.
     pending: Table<Option<u16>>,
     last_hits: LastHits,
     mshrs: Mshrs,
-    second_level: Option<SeenEntries>,
+    second_level: Option<TagArray<u64>>,
     second_latency: u32,
     /// By level, from the leaves up: a cache of its entries, if it has one.
-    upper_levels: Vec<Option<SeenEntries>>,
+    upper_levels: Vec<Option<TagArray<u64>>>,
     is_scattered: bool,
     /// By MSHR: the reads that its walk has still to make, last first.
     walks: Vec<ArrayVec<L1Event, MAX_READS>>,
@@ -72,19 +67,23 @@ pub struct Tlb {
 impl Tlb {
     pub fn new(unit: Unit, core: &CoreConfig) -> Self {
         let (walker, stlb) = (core.walker, core.stlb);
-        let cache = |level: u32| (level > 0).then(|| SeenEntries::new(walker.cache_entries, walker.cache_entries));
+        let cache = |level: u32| (level > 0).then(|| lru(walker.cache_entries, walker.cache_entries));
+        // A large page takes the place of the lowest level.
+        let levels = walker.levels - u32::from(core.page_shift > LINES_PER_PAGE.ilog2());
         let config = if unit == Unit::Itlb { &core.itlb } else { &core.dtlb };
         let geometry = Geometry::new(config.entries as usize, config.ways, 0);
         let pages = TagArray::new(geometry, "lru");
         Self {
+            counters: L1Counters::default(),
+            page_shift: core.page_shift,
             unit,
             pending: pages.beside(None),
             pages,
             last_hits: LastHits::new(geometry, "lru"),
             mshrs: Mshrs::new(config.mshrs),
-            second_level: (stlb.entries > 0).then(|| SeenEntries::new(stlb.entries, stlb.ways)),
+            second_level: (stlb.entries > 0).then(|| lru(stlb.entries, stlb.ways)),
             second_latency: stlb.latency,
-            upper_levels: (0..walker.levels).map(cache).collect(),
+            upper_levels: (0..levels.max(1)).map(cache).collect(),
             is_scattered: walker.table == PageTable::Scattered,
             walks: Vec::new(),
             due: Vec::new(),
@@ -97,7 +96,9 @@ impl Tlb {
 
     /// Also returns the cycles that a hit in the second level adds.
     #[inline(always)]
-    pub fn translate(&mut self, page: u64, requester: &Requester, traffic: &mut Vec<L1Event>) -> (Lookup, u32) {
+    pub fn translate(&mut self, line: VirtualLine, requester: &Requester, traffic: &mut Vec<L1Event>) -> (Lookup, u32) {
+        let page = line.0 >> self.page_shift;
+        self.counters.accesses += 1;
         if self.last_hits.covers(page, false) { (Lookup::Hit, 0) } else { self.search(page, requester, traffic) }
     }
 
@@ -112,12 +113,17 @@ impl Tlb {
             };
             self.mshrs.entries[usize::from(mshr)].waiters.push(requester.waiter);
             traffic.extend((self.unit == Unit::Dtlb).then(|| requester.traffic(Role::DtlbUse, page, Token::default())));
-        } else if let Some(second) = self.second_level.as_mut().filter(|second| second.0.find(page).is_some()) {
+        } else if let Some(second) = self.second_level.as_mut().filter(|second| second.find(page).is_some()) {
             second.visit(page);
             self.install(page, None);
+            self.counters.misses += 1;
             return (Lookup::Hit, self.second_latency);
         } else {
-            let Some(mshr) = self.mshrs.allocate() else { return (Lookup::Refused, 0) };
+            let Some(mshr) = self.mshrs.allocate() else {
+                self.counters.accesses -= 1;
+                return (Lookup::Refused, 0);
+            };
+            self.counters.misses += 1;
             let slot = self.install(page, Some(mshr));
             let entry = &mut self.mshrs.entries[usize::from(mshr)];
             entry.slot = slot.index;
@@ -125,6 +131,29 @@ impl Tlb {
             traffic.push(self.start_walk(page, requester.traffic(requester.role, page, self.unit.token(mshr.into()))));
         }
         (Lookup::Waiting, 0)
+    }
+
+    /// Changes nothing.
+    #[inline]
+    pub fn probe(&self, line: VirtualLine) -> Translation {
+        let page = line.0 >> self.page_shift;
+        match self.pages.find(page) {
+            Some(slot) if self.pending[slot.index].is_some() => Translation::Walking,
+            None if self.second_level.as_ref().is_none_or(|second| second.find(page).is_none()) => Translation::Unknown,
+            _ => Translation::Known,
+        }
+    }
+
+    /// Returns whether the page is now being walked.
+    pub fn walk_for_prefetch(&mut self, line: VirtualLine, ip: u64, traffic: &mut Vec<L1Event>) -> bool {
+        if self.probe(line) == Translation::Walking {
+            return true;
+        }
+        let (page, Some(mshr)) = (line.0 >> self.page_shift, self.mshrs.allocate()) else { return false };
+        self.mshrs.entries[usize::from(mshr)].slot = self.install(page, Some(mshr)).index;
+        let miss = Requester::untimed(ip, Role::DtlbWalk).traffic(Role::DtlbWalk, page, self.unit.token(mshr.into()));
+        traffic.push(self.start_walk(page, L1Event { uop: None, ..miss }));
+        true
     }
 
     fn install(&mut self, page: u64, walk: Option<u16>) -> Slot {
@@ -136,8 +165,8 @@ impl Tlb {
 
     /// As `translate`, with the whole walk made at once.
     #[inline(always)]
-    pub fn warm(&mut self, page: u64, ip: u64, role: Role, traffic: &mut Vec<L1Event>) {
-        if self.translate(page, &Requester::untimed(ip, role), traffic).0 == Lookup::Waiting {
+    pub fn warm(&mut self, line: VirtualLine, ip: u64, role: Role, traffic: &mut Vec<L1Event>) {
+        if self.translate(line, &Requester::untimed(ip, role), traffic).0 == Lookup::Waiting {
             let mshr = traffic.last().map_or(0, |read| Unit::of(read.token).1);
             traffic.extend(self.walks[mshr].drain(..).rev());
             self.complete(mshr).for_each(drop);

@@ -182,7 +182,8 @@ impl Observer for Recorder {
         if self.fetched_line.replace(line) != Some(line) {
             self.refer([Unit::Itlb, Unit::L1i], line, Touch::Read);
         }
-        for_each_access(instruction, |line, role| {
+        for_each_access(instruction, |address, role| {
+            let line = VirtualLine::containing(address);
             self.refer([Unit::Dtlb, Unit::L1d], line, if role == Role::Store { Touch::Write } else { Touch::Read })
         });
     }
@@ -194,7 +195,7 @@ impl Observer for Recorder {
                 remember(&mut self.reads[unit as usize], (ip, line.0, Found::Miss))
             }
             Role::FetchUse | Role::Use => remember(&mut self.reads[unit as usize], (ip, line.0, Found::Prefetched)),
-            Role::FetchPrefetch | Role::Prefetch => {
+            Role::FetchPrefetch | Role::Prefetch if traffic.levels_down == 0 => {
                 self.see_line(unit, line);
                 self.core[unit as usize].0.touch(line.0, Touch::Prefetch);
             }

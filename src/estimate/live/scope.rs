@@ -8,7 +8,7 @@ use crate::config::{self, CacheConfig, Differences, Machine, TlbConfig};
 
 /// Whether a key shaped the stored state.
 fn is_frozen(key: &str) -> bool {
-    let starts = ["branch.", "walker.", "paging.", "cores"].iter().any(|start| key.starts_with(start));
+    let starts = ["branch.", "walker.", "paging.", "prefetch.", "cores"].iter().any(|start| key.starts_with(start));
     let ends = ["tlb.entries", "tlb.ways", ".prefetch"].iter().any(|end| key.ends_with(end));
     ends || starts && key != "branch.btb_miss_penalty"
 }
@@ -69,6 +69,12 @@ impl Scope<'_> {
             (detailed_warming(&other.core) > limit)
                 .then(|| format!("its points are long enough for a core.rob of {} only", limit / 4))
         };
-        config::reuse_distance_obstacle(other, SUBJECT).or_else(frozen).or_else(l2).or_else(size).or_else(rob)
+        let pages = || (other.uncore.paging.size > 4 << 10).then(|| "live points need pages of 4KiB".to_owned());
+        config::reuse_distance_obstacle(other, SUBJECT)
+            .or_else(pages)
+            .or_else(frozen)
+            .or_else(l2)
+            .or_else(size)
+            .or_else(rob)
     }
 }

@@ -38,7 +38,7 @@ impl Shadow {
             let own_size = range.view(cache.lines(), cache.ways);
             Level { stacks: Stacks::new(range), own_size, prefetchers: Prefetchers::new(cache) }
         };
-        Self { paging: Paging::new(&[0], config.paging.placement, seed), levels: config.caches().map(level).collect() }
+        Self { paging: Paging::new(&[0], config.paging, seed), levels: config.caches().map(level).collect() }
     }
 
     pub fn translate(&mut self, line: VirtualLine) -> u64 {
@@ -58,7 +58,13 @@ impl Shadow {
 
     /// Reports each lookup that the request causes, before those that follow from it.
     pub fn request(&mut self, request: &Request, report: &mut impl FnMut(Visit)) {
-        let access = Access { line: self.translate(request.line), ip: request.ip, core: CoreId(0), kind: request.kind };
+        let access = Access {
+            line: self.translate(request.line),
+            ip: request.ip,
+            core: CoreId(0),
+            kind: request.kind,
+            ..Access::default()
+        };
         let touch = if request.kind == AccessKind::WriteBack { Touch::WriteBack } else { Touch::Read };
         self.visit(0, access, touch, report);
     }
@@ -71,9 +77,9 @@ impl Shadow {
         let found = (touch == Touch::Read && kind != AccessKind::Walk).then_some(found);
         report(Visit { level, line, ip, stacks, found });
         stacks.touch(line, touch);
-        let wanted = found.map(|found| prefetchers.on_read(&access, found));
+        let wanted = found.map(|found| prefetchers.on_untimed_read(&access, found));
         if misses && touch != Touch::WriteBack {
-            prefetchers.on_fill(line, touch == Touch::Prefetch);
+            prefetchers.on_untimed_fill(line, touch == Touch::Prefetch);
             self.visit(level + 1, access, Touch::Read, report);
         }
         if let Some(line) = victim {

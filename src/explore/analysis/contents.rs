@@ -105,7 +105,7 @@ fn visit(contents: &mut Contents, access: &Access, prefetches_on_hits: bool) -> 
         contents.install(access, Line::default());
     }
     if (prefetches_on_hits || found != Found::Hit) && access.kind != AccessKind::Walk {
-        for line in contents.prefetchers.on_read(access, found) {
+        for line in contents.prefetchers.on_untimed_read(access, found) {
             if !contents.holds(line) {
                 contents.install(&Access { line, ..*access }, Line { unused_prefetch: true, ..Line::default() });
             }

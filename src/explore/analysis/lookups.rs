@@ -85,7 +85,7 @@ impl Lookups {
     /// See `OtherSizes::visit`. A store is taken not to wait in any of them.
     #[inline]
     fn at_other_sizes(&mut self, unit: Unit, line: VirtualLine, Observed { uop, .. }: &Observed) -> [Option<Event>; 2] {
-        let access = Access { line: line.0, ip: uop.ip, core: CoreId(0), kind: AccessKind::Load };
+        let access = Access { line: line.0, ip: uop.ip, core: CoreId(0), kind: AccessKind::Load, ..Access::default() };
         match unit {
             Unit::L1i => self.other_sizes[Private::L1i as usize].visit(&access),
             Unit::L1d => (self.other_sizes[Private::L1d as usize].visit(&access))
@@ -134,8 +134,10 @@ impl Lookups {
         context: &mut Context,
     ) {
         let Some(kind) = role.kind() else { return };
-        let (access, tag) =
-            (Access { kind, line: context.uncore.translate(line), ip, core: CoreId(0) }, page.unwrap_or(line.0));
+        let (access, tag) = (
+            Access { kind, line: context.uncore.translate(line), ip, core: CoreId(0), ..Access::default() },
+            page.unwrap_or(line.0),
+        );
         if kind == AccessKind::WriteBack {
             return context.actions.push(Action::WriteBack(access));
         }

@@ -54,11 +54,12 @@ impl Observer for UopLog {
     }
 
     fn on_traffic(&mut self, traffic: &L1Event) {
+        let Some(uop) = traffic.uop else { return };
         let number = (traffic.role.unit() == Unit::L1d).then_some(self.events);
         self.events += u64::from(number.is_some());
-        let observed = self.entry(traffic.uop);
+        let observed = self.entry(uop.max(self.first));
         observed.traffic.push((traffic.role, traffic.line));
-        observed.first_event = observed.first_event.or(number);
+        observed.first_event = observed.first_event.or(number.filter(|_| traffic.role.is_awaited()));
     }
 
     fn on_retire(&mut self, seq: Seq, uop: &Uop, now: Cycle) {

@@ -131,7 +131,7 @@ impl Hierarchy {
 
     #[inline(always)]
     fn prefetch(&mut self, level: usize, trigger: &Access, found: Found, at: Stamp, paths: &mut Paths) {
-        for line in self.levels[level].contents.prefetchers.on_read(trigger, found) {
+        for line in self.levels[level].contents.prefetchers.on_untimed_read(trigger, found) {
             let cache = &self.levels[level];
             if !cache.contents.holds(line) && cache.mshrs.has_room_to_prefetch(at) {
                 let access = Access { line, kind: AccessKind::Prefetch, ..*trigger };

@@ -1,0 +1,191 @@
+//! An L1 cache. It is virtually tagged, and a line chooses its victim when it arrives. This file has
+//! the demands and the fills, and `prefetch` the rest.
+
+mod prefetch;
+
+use super::last_hits::LastHits;
+use super::mshrs::{Lookup, Mshr, Mshrs, Requester, Waiter};
+use super::tlb::Tlb;
+use crate::base::collections::masked::Table;
+use crate::base::units::{Cycle, LINE_BYTES};
+use crate::cache::prefetch::{Fill, Found};
+use crate::cache::replacement::Geometry;
+use crate::cache::{Access, AccessKind, PastRead, Slot, TagArray, WarmLine};
+use crate::config::{CacheConfig, L1dPrefetchConfig};
+use crate::detailed::traffic::{L1Event, Role, Unit};
+use crate::uncore::{L1Counters, PlugInCounters, Token, plug_in_counters};
+use prefetch::Prefetching;
+
+/// A model serves every `--seed`, so a core's own random choices cannot follow it.
+const SEED: u64 = 0;
+
+#[derive(Debug, Clone, Copy, Default)]
+struct LineState {
+    dirty: bool,
+    unused_prefetch: bool,
+}
+
+pub struct L1 {
+    unit: Unit,
+    tags: TagArray<u64>,
+    states: Table<LineState>,
+    last_hits: LastHits,
+    mshrs: Mshrs,
+    /// Of the victims of this cycle's fills.
+    write_backs: Vec<L1Event>,
+    prefetching: Prefetching,
+    pub counters: L1Counters,
+}
+
+impl Requester {
+    #[inline(always)]
+    fn access(&self, address: u64) -> Access {
+        let kind = match self.role {
+            Role::Store => AccessKind::Store,
+            Role::Fetch => AccessKind::Fetch,
+            _ => AccessKind::Load,
+        };
+        Access {
+            kind,
+            cycle: self.now.0,
+            offset: (address % LINE_BYTES) as u8,
+            ..Access::load(address / LINE_BYTES, self.ip)
+        }
+    }
+}
+
+impl L1 {
+    pub fn new(unit: Unit, config: &CacheConfig, options: L1dPrefetchConfig) -> Self {
+        let geometry = Geometry::new(config.lines(), config.ways, SEED);
+        let (tags, last_hits) = (TagArray::of(config, geometry), LastHits::new(geometry, &config.policy));
+        let (states, mshrs) = (tags.beside(LineState::default()), Mshrs::new(config.mshrs));
+        let (prefetching, counters) = (Prefetching::new(config, options), L1Counters::default());
+        Self { unit, tags, states, last_hits, mshrs, write_backs: Vec::new(), prefetching, counters }
+    }
+
+    pub fn outstanding(&self) -> usize {
+        self.mshrs.in_use() + self.write_backs.len()
+    }
+
+    pub fn plug_in_counters(&self) -> PlugInCounters {
+        plug_in_counters(self.tags.counters().into_iter().chain(self.prefetching.prefetchers.counters()))
+    }
+
+    #[inline(always)]
+    pub fn look_up(&mut self, address: u64, by: &Requester, tlb: &mut Tlb, traffic: &mut Vec<L1Event>) -> Lookup {
+        self.counters.accesses += 1;
+        if !self.last_hits.covers(address / LINE_BYTES, by.role == Role::Store) {
+            return self.search(address, by, tlb, traffic);
+        }
+        if self.prefetching.sees_hits {
+            self.train(&by.access(address), Found::Hit, by, tlb, traffic);
+        }
+        Lookup::Hit
+    }
+
+    #[inline(never)]
+    fn search(&mut self, address: u64, by: &Requester, tlb: &mut Tlb, traffic: &mut Vec<L1Event>) -> Lookup {
+        let access = by.access(address);
+        let (lookup, found) = if let Some(slot) = self.tags.find(access.line) {
+            (Lookup::Hit, self.hit(slot, &access, by, traffic))
+        } else if let Some(mshr) = self.mshrs.find(access.line) {
+            (Lookup::Waiting, self.merge(mshr, &access, by, traffic))
+        } else if let Some(mshr) = self.start_miss(access, by, by.role, traffic) {
+            self.mshrs.entries[mshr].waiters.push(by.waiter);
+            self.counters.misses += 1;
+            (Lookup::Waiting, Found::Miss)
+        } else {
+            self.counters.accesses -= 1;
+            return Lookup::Refused;
+        };
+        if self.prefetching.sees_hits || found != Found::Hit {
+            self.train(&access, found, by, tlb, traffic);
+        }
+        lookup
+    }
+
+    #[inline(always)]
+    fn hit(&mut self, slot: Slot, access: &Access, by: &Requester, traffic: &mut Vec<L1Event>) -> Found {
+        self.tags.touch(slot, access);
+        let state = &mut self.states[slot.index];
+        state.dirty |= access.kind == AccessKind::Store;
+        self.last_hits.note(access.line, state.dirty);
+        if !std::mem::take(&mut state.unused_prefetch) {
+            return Found::Hit;
+        }
+        self.counters.prefetches_used += 1;
+        traffic.push(by.traffic(by.role.as_use(), access.line, Token::default()));
+        Found::Prefetched
+    }
+
+    fn merge(&mut self, mshr: usize, access: &Access, by: &Requester, traffic: &mut Vec<L1Event>) -> Found {
+        let (entry, is_load) = (&mut self.mshrs.entries[mshr], |waiter: &Waiter| matches!(waiter, Waiter::Uop(_)));
+        let is_first_use = entry.access.kind == AccessKind::Prefetch;
+        if is_first_use || is_load(&by.waiter) && !entry.waiters.iter().any(is_load) {
+            traffic.push(by.traffic(by.role.as_use(), access.line, Token::default()));
+        }
+        entry.waiters.push(by.waiter);
+        entry.dirty |= access.kind == AccessKind::Store;
+        if !is_first_use {
+            return Found::Hit;
+        }
+        entry.access = *access;
+        self.counters.prefetches_used += 1;
+        self.counters.prefetches_late += 1;
+        Found::Prefetched
+    }
+
+    fn start_miss(&mut self, access: Access, by: &Requester, role: Role, traffic: &mut Vec<L1Event>) -> Option<usize> {
+        let mshr = usize::from(self.mshrs.allocate()?);
+        let entry = &mut self.mshrs.entries[mshr];
+        (entry.tag, entry.access, entry.uop, entry.started) = (access.line, access, by.uop, by.now);
+        (entry.is_prefetch, entry.dirty) = (access.kind == AccessKind::Prefetch, role == Role::Store);
+        traffic.push(L1Event {
+            ip: access.ip,
+            metadata: access.metadata,
+            ..by.traffic(role, access.line, self.unit.token(mshr))
+        });
+        Some(mshr)
+    }
+
+    /// The line of this MSHR has come. Returns those who waited for it. `begin_cycle` must follow.
+    pub fn fill(&mut self, now: Cycle, mshr: usize) -> impl Iterator<Item = Waiter> {
+        let Mshr { access, uop, started, is_prefetch, dirty, .. } = *self.mshrs.release(mshr);
+        let state = LineState { dirty, unused_prefetch: access.kind == AccessKind::Prefetch };
+        let (victim, old) = self.install(&Access { cycle: now.0, ..access }, state);
+        let by = Requester { uop, ..Requester::untimed(access.ip, Role::WriteBack) };
+        self.write_backs.extend(victim.filter(|_| old.dirty).map(|line| by.traffic(by.role, line, Token::default())));
+        let (latency, victim) = ((now - started) as u32, victim.filter(|&line| line != access.line));
+        self.prefetching
+            .note_fill(Fill { access, was_prefetched: is_prefetch, latency, victim }, self.unit.token(mshr));
+        self.mshrs.entries[mshr].waiters.drain(..)
+    }
+
+    /// Returns the victim and its state. A line that is bypassed is its own victim.
+    fn install(&mut self, access: &Access, state: LineState) -> (Option<u64>, LineState) {
+        self.last_hits.forget(access.line);
+        match self.tags.insert_within(self.tags.all_ways(), access.line, access) {
+            Some((slot, victim)) => (victim, std::mem::replace(&mut self.states[slot.index], state)),
+            None => (Some(access.line), state),
+        }
+    }
+
+    /// As `look_up`, with every line arriving at once.
+    #[inline(always)]
+    pub fn warm(&mut self, address: u64, ip: u64, role: Role, tlb: &mut Tlb, traffic: &mut Vec<L1Event>) {
+        let (by, before) =
+            (Requester { now: self.prefetching.untimed_cycle(), ..Requester::untimed(ip, role) }, traffic.len());
+        self.look_up(address, &by, tlb, traffic);
+        if traffic.len() > before {
+            self.fill_at_once(before, by.now, traffic);
+        }
+    }
+
+    /// Fills an empty cache.
+    pub fn restore(&mut self, reads: &[PastRead], contents: &[WarmLine]) {
+        self.prefetching.prefetchers.train(reads);
+        for &WarmLine { line, dirty, unused_prefetch, .. } in contents {
+            self.install(&Access::load(line, 0), LineState { dirty, unused_prefetch });
+        }
+    }
+}

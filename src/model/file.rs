@@ -2,6 +2,10 @@
 //! replays in place. See `docs/formats.md`.
 
 use super::Method;
+use crate::base::ui::console;
+use crate::capture::COUNTER_PERIOD;
+use crate::config::Differences;
+use crate::uncore::{CoreCounters, Counters};
 
 use super::graph::Waypoint;
 use crate::base::error::{Error, Result};
@@ -15,8 +19,8 @@ use std::ops::Range;
 use std::path::Path;
 use std::sync::OnceLock;
 
-const SIGNATURE: Signature = Signature { magic: *b"BADCOMDL", version: 1 };
-/// Every method has so many.
+const SIGNATURE: Signature = Signature { magic: *b"BADCOMDL", version: 2 };
+/// Every method has so many sections of its own. The counters of T0 follow, and then those of a live L1D.
 const SECTIONS: usize = 3;
 /// The signature, a CRC-32 of all that follows it, and the header's length.
 const PREFIX_BYTES: usize = Signature::BYTES + 8;
@@ -99,6 +103,44 @@ impl Model {
         }
     }
 
+    /// Those of T0 after so many instructions. Version 1 has none, nor has a model that was not built from a trace.
+    pub fn counters(&self, instructions: u64) -> Counters {
+        let words: &[u8] = if self.header.sections.len() > SECTIONS { self.section(SECTIONS) } else { &[] };
+        let after = |periods: u64| {
+            let noted = periods
+                .checked_sub(1)
+                .and_then(|place| words.chunks_exact(size_of::<CoreCounters>()).nth(place as usize));
+            Counters { core: noted.map(bytemuck::pod_read_unaligned).unwrap_or_default(), ..Counters::default() }
+        };
+        let periods = instructions.saturating_sub(1) / COUNTER_PERIOD;
+        let (start, before) = (periods * COUNTER_PERIOD, after(periods));
+        let length = COUNTER_PERIOD.min(self.header.totals.instructions.saturating_sub(start)).max(1);
+        before.plus(after(periods + 1).since(before).scaled((instructions - start) as f64 / length as f64))
+    }
+
+    /// Whether it can stand for this core. Keys that are newer than the model only get a warning.
+    pub fn check_core(&self, path: &Path, core: &CoreConfig) -> Result<()> {
+        let differences = || Differences::between(&self.core.to_stored(), &self.header.method.frozen(core).to_stored());
+        let is_known = |key: &str| {
+            key == "paging.size"
+                || key.matches('.').count() > 1
+                || self.header.core.pointer(&format!("/{}", key.replace('.', "/"))).is_some()
+        };
+        if let Some(changes) = differences().among(is_known) {
+            let core = self.core.preset_name().map_or("the same core".to_owned(), |name| format!("--core {name}"));
+            let remedy = format!("run it with {core}, or give its trace instead");
+            return Err(Error::input(
+                path.display(),
+                format!("the model was built for another core ({changes})"),
+                remedy,
+            ));
+        }
+        if let Some(changes) = differences().among(|_| true) {
+            console::warn(format!("{}: the model is older than some keys, and runs with {changes}", path.display()));
+        }
+        Ok(())
+    }
+
     pub fn bytes(&self) -> u64 {
         4 * self.header.sections.iter().sum::<usize>() as u64
     }
@@ -140,7 +182,9 @@ impl Model {
             start..end
         };
         let ranges = header.sections.iter().map(next_range).collect();
-        if end != map.len() || header.sections.len() != SECTIONS {
+        if end != map.len()
+            || header.sections.len() < if header.method == Method::Live { SECTIONS + 3 } else { SECTIONS }
+        {
             return Err(Error::damaged(&name, "the model's sections do not add up to its size"));
         }
         Ok(Self {

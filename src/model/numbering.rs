@@ -2,23 +2,35 @@
 
 use crate::base::error::{Error, Result};
 use crate::base::units::{LINES_PER_PAGE, VirtualLine};
+use crate::config::CoreConfig;
 use rustc_hash::FxHashMap;
 
 /// 256 GiB of data, which keeps a line number within 32 bits.
 const MAX_PAGES: usize = (1 << 26) - 1;
 const MAX_IPS: usize = 1 << 24;
 
-#[derive(Default)]
 pub struct Numbering {
+    /// The lines of a page are 2 to this power.
+    page_shift: u32,
     pages: FxHashMap<u64, u32>,
     ip_numbers: FxHashMap<u64, u32>,
     ips: Vec<u64>,
 }
 
 impl Numbering {
+    pub fn new(core: &CoreConfig) -> Self {
+        Self {
+            page_shift: core.page_shift,
+            pages: FxHashMap::default(),
+            ip_numbers: FxHashMap::default(),
+            ips: Vec::new(),
+        }
+    }
+
     pub fn line(&mut self, line: VirtualLine) -> u32 {
         let next = self.pages.len() as u32;
-        self.pages.entry(line.page()).or_insert(next).wrapping_mul(LINES_PER_PAGE as u32) + line.offset() as u32
+        (*self.pages.entry(line.0 >> self.page_shift).or_insert(next) << self.page_shift)
+            + (line.0 % (1 << self.page_shift)) as u32
     }
 
     pub fn ip(&mut self, ip: u64) -> u32 {
@@ -28,13 +40,14 @@ impl Numbering {
         })
     }
 
-    /// The number of pages, and the table of instruction pointers as a section.
+    /// The number of pages of 4 KiB, and the table of instruction pointers as a section.
     pub fn finish(self, program: &str) -> Result<(usize, Vec<u32>)> {
-        if self.pages.len() > MAX_PAGES || self.ips.len() > MAX_IPS {
+        let pages = (self.pages.len() << self.page_shift) / LINES_PER_PAGE as usize;
+        if pages > MAX_PAGES || self.ips.len() > MAX_IPS {
             let cause = "a model may touch at most 256 GiB, from at most 16 million instructions that miss";
             return Err(Error::input(program, cause, "cut the trace with `badco convert --count`"));
         }
-        Ok((self.pages.len(), bytemuck::cast_slice(&self.ips).to_vec()))
+        Ok((pages, bytemuck::cast_slice(&self.ips).to_vec()))
     }
 }
 

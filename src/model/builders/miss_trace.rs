@@ -36,7 +36,7 @@ pub fn from_misses(program: &str, mut reader: MissReader, core: &CoreConfig, lim
         reach: crate::model::graph::reach(core.pipeline.rob) as u64,
         loads: VecDeque::new(),
         events: 0,
-        writer: Writer::new(crate::model::graph::reach(core.pipeline.rob)),
+        writer: Writer::new(core, crate::model::graph::reach(core.pipeline.rob)),
     };
     let mut position = 0;
     while position < limit

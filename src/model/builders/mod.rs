@@ -25,6 +25,7 @@ use std::path::Path;
 
 /// Builds from the first `limit` instructions. T0 and TL run in lockstep and are never stored.
 pub fn from_trace(trace: &TraceFile, core: &CoreConfig, method: Method, limit: u64) -> Result<Model> {
+    let core = &method.frozen(core);
     let (method, (totals, sections)) = match trace.misses()? {
         Some(misses) => (Method::MissTrace, miss_trace::from_misses(trace.name(), misses, core, limit)?),
         None => (method, from_instructions(trace, core, method, trace.length(limit)?)?),
@@ -41,11 +42,15 @@ pub fn from_trace(trace: &TraceFile, core: &CoreConfig, method: Method, limit: u
 fn from_instructions(trace: &TraceFile, core: &CoreConfig, method: Method, length: u64) -> Result<Built> {
     let progress = Progress::new(format!("building the model of {}", trace.name()), Some(length));
     let capture = |regime: Regime| Result::Ok(Capture::new(core, trace.read()?.limited_to(length), regime));
-    let t0 = capture::reporting(capture(Regime::Zero)?, &progress);
-    match method.dependency() {
+    let mut zero =
+        if method == Method::Live { capture(Regime::Zero)?.with_perfect_data() } else { capture(Regime::Zero)? };
+    let t0 = capture::reporting(&mut zero, &progress);
+    let (totals, mut sections) = match method.dependency() {
         Some(rule) => nodes(trace.name(), in_lockstep(trace.name(), t0, capture(Regime::Long)?), core, rule),
         None => graph(trace.name(), t0, core, method),
-    }
+    }?;
+    sections.insert(3, bytemuck::cast_slice(&zero.into_counters()).to_vec());
+    Ok((totals, sections))
 }
 
 /// `core` gives the sizes of the window, the store queue and the MSHRs. Without it, they are
@@ -68,6 +73,9 @@ pub fn from_timing_traces(
     let name = program_name(paths[0]);
     let place = format!("{} and {}", paths[0].display(), paths[1].display());
     let method = method.unwrap_or(if t0.header.annotated { Method::default() } else { Method::Classic });
+    if method == Method::Live {
+        return Err(Error::input("--method live", "a timing trace has its L1D in it", "build from the trace"));
+    }
     if method.dependency().is_none() && !t0.header.annotated {
         let cause =
             format!("the {} method needs a T0 that is annotated with addresses and dependencies", method.name());
@@ -136,7 +144,7 @@ pub(super) fn nodes(
     core: &CoreConfig,
     rule: Dependency,
 ) -> Result<Built> {
-    let mut builder = classic::Builder::new(rule, core.pipeline.rob);
+    let mut builder = classic::Builder::new(rule, core);
     for pair in pairs {
         let (_, weight, long) = pair?;
         builder.push(&long, weight);
@@ -160,7 +168,7 @@ fn graph(
         }
         _ => {}
     }
-    let mut builder = graph::Builder::new(core);
+    let mut builder = graph::Builder::new(core, method == Method::Live);
     in_batches(t0, |batch| builder.extend(batch))?;
     builder.finish(place)
 }
@@ -169,7 +177,7 @@ impl Method {
     /// The rule by which the thesis's methods find a µop's dependency.
     fn dependency(self) -> Option<Dependency> {
         match self {
-            Self::Graph | Self::Pdcm | Self::Inorder | Self::MissTrace => None,
+            Self::Graph | Self::Live | Self::Pdcm | Self::Inorder | Self::MissTrace => None,
             Self::Classic => Some(Dependency::ClosestInTime),
             Self::ClassicOrder => Some(Dependency::ClosestInOrder),
         }

@@ -9,11 +9,14 @@
 //! An *alternate* is a later access to the line of a request node that may well be ready first.
 //! Whichever of them is makes the request. It is stored as a request node, with the distance to
 //! that node in place of a line.
+//!
+//! A *live node* is stored as one too, and stands for some accesses to a live L1D: see `accesses.rs`.
 
 use crate::detailed::Role;
 use bytemuck::{Pod, Zeroable};
 
 // In place of a role.
+pub const LIVE: u32 = 12;
 pub const ALTERNATE: u32 = 14;
 pub const ANCHOR: u32 = 15;
 /// Of edges, of prefetches and of write-backs in one node.
@@ -64,6 +67,11 @@ impl Template {
     #[inline(always)]
     pub fn is_alternate(&self) -> bool {
         self.head & 15 == ALTERNATE
+    }
+
+    #[inline(always)]
+    pub fn is_live(&self) -> bool {
+        self.head & 15 == LIVE
     }
 
     #[inline(always)]

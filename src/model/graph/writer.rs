@@ -1,9 +1,10 @@
-//! Stores nodes as `record.rs` describes.
+//! Stores nodes as `node.rs` describes.
 
-use super::node::{ALTERNATE, ANCHOR, Edge, MAX_PER_NODE, Template, USUAL_EDGES};
+use super::node::{ALTERNATE, ANCHOR, Edge, LIVE, MAX_PER_NODE, Template, USUAL_EDGES};
 use crate::base::error::{Error, Result};
 use crate::base::units::VirtualLine;
 use crate::capture::TimedUop;
+use crate::config::CoreConfig;
 use crate::detailed::Role;
 use crate::model::file::{Built, Totals};
 use crate::model::numbering::Numbering;
@@ -47,13 +48,13 @@ pub fn groups(mut requests: &Group) -> impl Iterator<Item = &Group> {
 }
 
 impl Writer {
-    pub fn new(reach: usize) -> Self {
+    pub fn new(core: &CoreConfig, reach: usize) -> Self {
         Self {
             stream: Vec::new(),
             templates: Vec::new(),
             remembered: vec![0; REMEMBERED_TEMPLATES],
             idle_edge: Edge { distance: reach as u16, delay: 0 },
-            numbering: Numbering::default(),
+            numbering: Numbering::new(core),
             totals: Totals::default(),
         }
     }
@@ -85,6 +86,18 @@ impl Writer {
         let origin = self.origin(uop);
         self.node(ALTERNATE, origin, timing, &[], 0);
         self.stream.push(distance as u32);
+    }
+
+    /// Returns the place of its operand, which `set_operand` fills in.
+    pub fn live(&mut self, content: u32, timing: &Timing) -> usize {
+        self.node(LIVE, content, timing, &[], 0);
+        self.totals.requests += u64::from(content & 1);
+        self.stream.push(0);
+        self.stream.len() - 1
+    }
+
+    pub fn set_operand(&mut self, place: usize, operand: u32) {
+        self.stream[place] = operand;
     }
 
     fn origin(&mut self, uop: &TimedUop) -> u32 {

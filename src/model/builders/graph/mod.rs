@@ -3,6 +3,7 @@
 //! all of them. Only contention for ports is taken as T0 had it. See `docs/models.md`.
 
 mod backlog;
+mod live;
 mod reducer;
 mod scenarios;
 mod step;
@@ -15,6 +16,7 @@ use crate::detailed::{self, FrontendSizes, StoreQueue, Unit, Uop};
 use crate::model::file::Built;
 use crate::timeline::{Kind, Time, Timeline};
 use backlog::Backlog;
+use live::Live;
 use reducer::Reducer;
 use scenarios::{HORIZON, Stamp};
 use step::{Step, requests_to, short};
@@ -23,6 +25,7 @@ pub struct Builder {
     core: CoreConfig,
     frontend: FrontendSizes,
     reducer: Reducer,
+    live: Option<Live>,
     /// Fetch runs ahead, as it does in the core.
     backlog: Backlog,
     /// The last µop's line, unless more of its instruction is to come.
@@ -36,12 +39,13 @@ pub struct Builder {
 }
 
 impl Builder {
-    pub fn new(core: &CoreConfig) -> Self {
+    pub fn new(core: &CoreConfig, is_live: bool) -> Self {
         let (sizes, frontend) = (core.pipeline, FrontendSizes::of(core));
         Self {
             core: core.clone(),
             frontend,
-            reducer: Reducer::new(crate::model::graph::reach(sizes.rob)),
+            reducer: Reducer::new(core, is_live),
+            live: is_live.then(|| Live::new(core)),
             backlog: Backlog::default(),
             fetch_line: Some(VirtualLine(u64::MAX)),
             awaits_branch: false,
@@ -62,7 +66,9 @@ impl Builder {
         let end = self.timeline.last_retirement();
         self.reducer.anchor(end, self.instructions, false);
         let t0_cycles = self.t0_base.saturating_add_signed(end.times().0[0].into());
-        self.reducer.finish(program, self.timeline.uops(), t0_cycles)
+        let more = self.live.map(|live| live.finish(program, &mut self.reducer)).transpose()?;
+        let (totals, sections) = self.reducer.finish(program, self.timeline.uops(), t0_cycles)?;
+        Ok((totals, sections.into_iter().chain(more.into_iter().flatten()).collect()))
     }
 
     #[inline(always)]
@@ -98,7 +104,8 @@ impl Builder {
             };
             let in_rob = 1..detailed::max_in_rob(&self.core);
             let producers = notes.producers.iter().map(|&distance| distance.into()).chain(store);
-            let Self { core, frontend, reducer, backlog, t0_base, instructions, .. } = self;
+            let risk = self.live.as_mut().filter(|_| notes.address != 0).map(|live| live.risk(notes.address));
+            let Self { core, frontend, reducer, live, backlog, t0_base, instructions, .. } = self;
             let mut step = Step {
                 core,
                 depth: frontend.depth,
@@ -107,7 +114,10 @@ impl Builder {
                 t0_base: *t0_base,
                 instructions: *instructions,
                 uop: &uop,
-                is_forwarded: store.is_some(),
+                store,
+                seq: self.timeline.uops(),
+                live: live.as_mut(),
+                risk: risk.unwrap_or_default(),
             };
             self.timeline.run(kind, producers.filter(|distance| in_rob.contains(distance)), decoded, &mut step);
             if is_store {
@@ -146,6 +156,7 @@ impl Builder {
         let queued = self.backlog.uops.iter_mut().map(|(_, decoded)| decoded);
         self.timeline.times_mut().chain(queued).for_each(|stamp| stamp.rebase(by));
         self.reducer.rebase(by);
+        self.live.iter_mut().for_each(|live| live.rebase(by));
         self.t0_base = self.t0_base.saturating_add_signed(by.0[0].into());
     }
 }
@@ -178,7 +189,7 @@ mod tests {
         };
         let program = (0..1000).map(code).map(|code| Instruction { code, loads: [0; 4], stores: [0; 4] }).collect();
         let mut uops: Vec<TimedUop> = Capture::new(&core, TraceReader::of(program), Regime::Zero).flatten().collect();
-        let (cycles, mut builder) = (uops[999].retire, Builder::new(&core));
+        let (cycles, mut builder) = (uops[999].retire, Builder::new(&core, false));
         uops.iter_mut().for_each(|uop| (uop.issue, uop.complete) = (0, 0));
         builder.extend(&mut uops);
         assert_eq!(builder.finish("test").unwrap().0.t0_cycles, cycles);

@@ -4,8 +4,10 @@ use super::scenarios::{LABEL_BITS, PerScenario, SCENARIOS, ScenarioLatencies, St
 use crate::base::error::Result;
 use crate::base::units::VirtualLine;
 use crate::capture::TimedUop;
+use crate::config::CoreConfig;
 use crate::detailed::Role;
 use crate::model::file::Built;
+use crate::model::graph;
 use crate::model::graph::node::Edge;
 use crate::model::graph::writer::{Timing, Writer, groups};
 use crate::timeline::Time;
@@ -64,12 +66,16 @@ pub struct Reducer {
     anchor_event: u64,
     recent: Vec<LastRequest>,
     latencies: ScenarioLatencies,
-    writer: Writer,
+    pub writer: Writer,
+    /// The most instructions between two anchors.
+    spacing: u64,
 }
 
 impl Reducer {
-    pub fn new(reach: usize) -> Self {
+    pub fn new(core: &CoreConfig, is_live: bool) -> Self {
+        let reach = if is_live { graph::live_reach(core.pipeline.rob) } else { graph::reach(core.pipeline.rob) };
         Self {
+            spacing: if is_live { 256 } else { 1024 },
             events: vec![Stamp::default(); LABELS as usize],
             next_event: 1,
             reach: reach as u64,
@@ -77,14 +83,14 @@ impl Reducer {
             anchor_event: 0,
             recent: vec![LastRequest::default(); RECENT_SLOTS],
             latencies: ScenarioLatencies::default(),
-            writer: Writer::new(reach),
+            writer: Writer::new(core, reach),
         }
     }
 
     /// Whether so much has happened since the last anchor that edges may soon not reach it.
     #[inline(always)]
     pub fn needs_anchor(&self, dispatch: Stamp, instructions: u64) -> bool {
-        instructions - self.writer.instructions() >= 1024
+        instructions - self.writer.instructions() >= self.spacing
             || dispatch.times().0[0] - self.anchor.0[0] >= 4096
             || self.next_event - self.anchor_event >= self.reach / 8
     }
@@ -188,6 +194,35 @@ impl Reducer {
             ready = self.define(arrival.zip(ready.times(), i32::max));
         }
         ready
+    }
+
+    /// As `wait_for` with a live L1D. `None` if the access may well be the first, and so needs a node.
+    #[inline(always)]
+    pub fn hit(&self, line: VirtualLine, ready: Stamp) -> Option<Stamp> {
+        let Some(LastRequest { latest, .. }) = self.find(Resource::Line(line)) else { return Some(ready) };
+        let head_start = self.event(latest).times().zip(ready.times(), |asked, ready| asked - ready).fold(0, i32::max);
+        (head_start < WORTH_AN_ALTERNATE).then(|| ready.max(self.event(latest + 1)))
+    }
+
+    /// Adds a live node, which may bring in a line. Returns the place of its operand, and its two events.
+    #[inline(always)]
+    pub fn live(
+        &mut self,
+        content: u32,
+        line: Option<VirtualLine>,
+        address: u64,
+        ready: Stamp,
+    ) -> (usize, Stamp, Stamp) {
+        let (fit, times) = (self.fit(ready), ready.times());
+        let place = self.writer.live(content, &fit);
+        line.into_iter().for_each(|line| self.remember(Resource::Line(line)));
+        let sent = self.define(times);
+        let arrival = if content & 1 == 0 {
+            times
+        } else {
+            self.latencies.completion(times, VirtualLine::containing(address), 0)
+        };
+        (place, sent, self.define(arrival))
     }
 
     /// Starts from the last anchor, and adds the edge that helps most for as long as one is worth it.

@@ -1,12 +1,14 @@
 //! One µop in the back end: its requests become nodes, and all else takes as long as in T0.
 
 use super::backlog::Backlog;
+use super::live::{Live, Risk};
 use super::reducer::{Reducer, Resource};
 use super::scenarios::Stamp;
 use crate::base::units::VirtualLine;
 use crate::capture::TimedUop;
 use crate::config::CoreConfig;
 use crate::detailed::{self, Role, Unit};
+use crate::model::graph::accesses::{DataAccess, Kind};
 use crate::timeline::{Delays, Time};
 
 pub struct Step<'a> {
@@ -17,14 +19,18 @@ pub struct Step<'a> {
     pub t0_base: u64,
     pub instructions: u64,
     pub uop: &'a TimedUop,
-    pub is_forwarded: bool,
+    pub seq: u64,
+    /// How many µops back the store is that it may take its data from.
+    pub store: Option<u32>,
+    pub live: Option<&'a mut Live>,
+    pub risk: Risk,
 }
 
 impl Delays<Stamp> for Step<'_> {
     #[inline(always)]
     fn dispatch(&mut self, at: Stamp) -> Stamp {
         let is_due = self.reducer.needs_anchor(at, self.instructions);
-        let has_requests = !requests_to(self.uop, Unit::Dtlb, Unit::L1d).is_empty();
+        let has_requests = self.risk.page || self.risk.line || !requests_to(self.uop, Unit::Dtlb, Unit::L1d).is_empty();
         if is_due || has_requests { self.reducer.anchor(at, self.instructions, !is_due) } else { at }
     }
 
@@ -36,6 +42,15 @@ impl Delays<Stamp> for Step<'_> {
     #[inline(always)]
     fn execute(&mut self, issued: Stamp) -> Stamp {
         let uop = self.uop;
+        if uop.notes.address != 0
+            && let Some(live) = &mut self.live
+        {
+            let is_load = !uop.is_store && self.store.is_none_or(|store| !live.is_forwarded(self.seq, store, issued));
+            let (Risk { page, line }, kind) = (self.risk, if is_load { Kind::Load } else { Kind::Translate });
+            let access = DataAccess { kind, ip: uop.ip, address: uop.notes.address };
+            let ready = if is_load || page { live.add(access, page || line, issued, self.reducer).1 } else { issued };
+            return ready.after(if uop.is_store { 1 } else { detailed::load_latency(self.core) });
+        }
         if uop.notes.address != 0 {
             return self.access(uop, VirtualLine::containing(uop.notes.address), issued);
         }
@@ -54,6 +69,17 @@ impl Step<'_> {
     #[inline(always)]
     pub fn write(&mut self, ready: Stamp) -> (Stamp, Stamp) {
         let (uop, line) = (self.uop, VirtualLine::containing(self.uop.notes.address));
+        if let Some(live) = &mut self.live {
+            let kind = if self.risk.page { Kind::Write } else { Kind::TranslateAndWrite };
+            let times = live.add(
+                DataAccess { kind, ip: uop.ip, address: uop.notes.address },
+                self.risk.line,
+                ready,
+                self.reducer,
+            );
+            live.note_write(self.seq, times.1);
+            return times;
+        }
         match requests_to(uop, Unit::L1d, Unit::L1d) {
             [] => (ready, self.reducer.wait_for(uop, Resource::Line(line), ready)),
             requests => self.reducer.requests(uop, requests, ready),
@@ -71,7 +97,7 @@ impl Step<'_> {
             return translated.after(1);
         }
         let data = match requests_to(uop, Unit::L1d, Unit::L1d) {
-            [] if self.is_forwarded => translated,
+            [] if self.store.is_some() => translated,
             [] => match self.backlog.take_request_for(line, uop.issue) {
                 Some(requests) => self.reducer.requests(uop, &requests, translated).1,
                 None => self.reducer.wait_for(uop, Resource::Line(line), translated),

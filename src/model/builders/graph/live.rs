@@ -1,0 +1,166 @@
+//! What the builder adds for a live L1D. Only an access that misses in caches with a fraction of the ways can
+//! miss in the real ones, so only that gets a node which others wait for. Any other follows a node that is
+//! shortly before it in every scenario.
+
+use super::reducer::Reducer;
+use super::scenarios::{HORIZON, PerScenario, Stamp};
+use crate::base::collections::masked::Ring;
+use crate::base::error::{Error, Result};
+use crate::base::units::VirtualLine;
+use crate::cache::TagArray;
+use crate::cache::replacement::Geometry;
+use crate::config::CoreConfig;
+use crate::model::graph::accesses::{DataAccess, Kind, LAST, SITES_PER_BLOCK, Site};
+use rustc_hash::FxHashMap;
+use std::collections::VecDeque;
+
+/// The reference caches have this share of the ways, which leaves the others to prefetches.
+const WAYS_DIVISOR: u32 = 3;
+/// An access follows a node that is at most so many cycles earlier.
+const MAX_LEAD: i32 = 12;
+const OPEN_NODES: usize = 12;
+/// The scenario that decides whether a store is still in its queue.
+const PLAUSIBLE: usize = 6;
+const RECENT_UOPS: usize = 4096;
+
+fn reference(entries: usize, ways: u32) -> TagArray<u64> {
+    let (sets, ways) = (entries / ways as usize, ways.div_ceil(tune("WD", WAYS_DIVISOR as i32) as u32));
+    TagArray::new(Geometry::new(sets * ways as usize, ways, 0), "lru")
+}
+
+fn tune(name: &str, default: i32) -> i32 {
+    std::env::var(name).map_or(default, |x| x.parse().unwrap())
+}
+
+struct OpenNode {
+    times: PerScenario,
+    operand_place: usize,
+    words: Vec<u32>,
+}
+
+/// Which of a µop's lookups can miss.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Risk {
+    pub page: bool,
+    pub line: bool,
+}
+
+pub struct Live {
+    lines: TagArray<u64>,
+    pages: TagArray<u64>,
+    page_shift: u32,
+    lead: i32,
+    /// Oldest first.
+    open: VecDeque<OpenNode>,
+    words: Vec<u32>,
+    sites: Vec<Site>,
+    /// Of the last block.
+    site_numbers: FxHashMap<Site, u32>,
+    /// By µop, for stores.
+    written: Ring<i32>,
+}
+
+impl Live {
+    pub fn new(core: &CoreConfig) -> Self {
+        let (lines, pages) = (
+            reference(core.l1d.cache.lines(), core.l1d.cache.ways),
+            reference(core.dtlb.entries as usize, core.dtlb.ways),
+        );
+        let (open, words, sites, site_numbers) = Default::default();
+        Self {
+            lines,
+            pages,
+            page_shift: core.page_shift,
+            lead: tune("LEAD", MAX_LEAD),
+            open,
+            words,
+            sites,
+            site_numbers,
+            written: Ring::new(RECENT_UOPS, 0),
+        }
+    }
+
+    pub fn risk(&mut self, address: u64) -> Risk {
+        let line = VirtualLine::containing(address).0;
+        Risk { page: !self.pages.visit(line >> self.page_shift), line: !self.lines.visit(line) }
+    }
+
+    pub fn note_write(&mut self, seq: u64, written: Stamp) {
+        self.written[seq as usize] = written.times().0[PLAUSIBLE];
+    }
+
+    /// Whether the store so many µops back is still in its queue.
+    pub fn is_forwarded(&self, seq: u64, distance: u32, issued: Stamp) -> bool {
+        (distance as usize) < RECENT_UOPS
+            && self.written[(seq - u64::from(distance)) as usize] >= issued.times().0[PLAUSIBLE]
+    }
+
+    /// Returns when it is accepted, and when it is done.
+    #[inline(always)]
+    pub fn add(&mut self, access: DataAccess, can_miss: bool, ready: Stamp, reducer: &mut Reducer) -> (Stamp, Stamp) {
+        if self.site_numbers.len() == SITES_PER_BLOCK {
+            self.close_nodes(0, reducer);
+            self.site_numbers.clear();
+        }
+        let (block, next) =
+            (((self.sites.len() - self.site_numbers.len()) / SITES_PER_BLOCK) as u32, self.site_numbers.len() as u32);
+        let site = *self.site_numbers.entry(access.site()).or_insert_with(|| {
+            self.sites.push(access.site());
+            next
+        });
+        let line = (access.kind != Kind::Translate).then(|| VirtualLine::containing(access.address));
+        let arrival = if can_miss { None } else { line.map_or(Some(ready), |line| reducer.hit(line, ready)) };
+        let (times, word) = (ready.times(), access.word(site));
+        let is_near = |node: &&mut OpenNode| {
+            times.zip(node.times, |own, node| i32::from(!(0..=self.lead).contains(&(own - node)))).fold(0, |a, b| a | b)
+                == 0
+        };
+        if let Some(arrival) = arrival
+            && let Some(node) = self.open.iter_mut().filter(is_near).max_by_key(|node| node.times.0[0])
+        {
+            node.words.push(word);
+            return (ready, arrival);
+        }
+        let (operand_place, sent, done) = reducer.live(
+            block << 1 | u32::from(arrival.is_none()),
+            line.filter(|_| arrival.is_none()),
+            access.address,
+            ready,
+        );
+        self.close_nodes(OPEN_NODES - 1, reducer);
+        self.open.push_back(OpenNode { times, operand_place, words: vec![word] });
+        arrival.map_or((sent, done), |arrival| (ready, arrival))
+    }
+
+    fn close_nodes(&mut self, keep: usize, reducer: &mut Reducer) {
+        for OpenNode { operand_place, mut words, .. } in self.open.drain(..self.open.len().saturating_sub(keep)) {
+            words.iter_mut().rev().take(1).for_each(|last| *last |= LAST);
+            reducer
+                .writer
+                .set_operand(operand_place, if let [only] = words[..] { only } else { self.words.len() as u32 });
+            if words.len() > 1 {
+                self.words.extend(words);
+            }
+        }
+    }
+
+    pub fn rebase(&mut self, by: PerScenario) {
+        self.open
+            .iter_mut()
+            .for_each(|node| node.times = node.times.zip(by, i32::saturating_sub).map(|time| time.max(-HORIZON)));
+        self.written.iter_mut().for_each(|time| *time = time.saturating_sub(by.0[PLAUSIBLE]));
+    }
+
+    /// Its sections.
+    pub fn finish(mut self, program: &str, reducer: &mut Reducer) -> Result<[Vec<u32>; 2]> {
+        self.close_nodes(0, reducer);
+        if self.words.len() >= LAST as usize {
+            return Err(Error::input(
+                program,
+                "a live model may hold at most 2 billion accesses",
+                "cut the trace with `badco convert --count`",
+            ));
+        }
+        Ok([self.words, self.sites.into_flattened()])
+    }
+}

@@ -30,7 +30,7 @@ pub struct Arguments {
     /// The folder for NAME.badco
     #[arg(long, short, value_name = "DIR")]
     output: PathBuf,
-    /// [default: graph; classic for timing traces without annotations]
+    /// [default: live if the L1D's prefetcher needs it, or else graph; classic for timing traces without annotations]
     #[arg(long, value_enum, ignore_case = true)]
     method: Option<Method>,
     /// Model only the first N instructions
@@ -70,7 +70,10 @@ impl Arguments {
         let wholes = wholes.into_iter().map(|path| (path, 0, model_file(&program_name(path))));
         let traces: Vec<_> = wholes.chain(members).map(open).collect::<Result<_>>()?;
         let build = |(trace, limit, path): &(TraceFile, u64, PathBuf)| {
-            save(&builders::from_trace(trace, core, self.method.unwrap_or_default(), *limit)?, path)
+            save(
+                &builders::from_trace(trace, core, self.method.unwrap_or_else(|| Method::for_cores([core])), *limit)?,
+                path,
+            )
         };
         let report =
             traces.par_iter().with_max_len(1).map(build).collect::<Vec<_>>().into_iter().collect::<Result<_>>()?;

@@ -6,6 +6,7 @@ use crate::base::io::atomic::AtomicFile;
 use crate::base::ui::console;
 use crate::config::Machine;
 use crate::engine::{Preparation, Program, Window, footprint, warmup};
+use crate::model::Method;
 use crate::report::run::{RunReport, champsim};
 use crate::study::mix::Mix;
 use crate::uncore::Probes;
@@ -113,7 +114,6 @@ impl Arguments {
 
     /// Each file is prepared once for each kind of core that runs it.
     fn prepare(&self, paths: &[PathBuf], machine: &Machine, window: Window) -> Result<(Vec<Program>, Vec<usize>)> {
-        let preparation = Preparation { engine: self.simulation.engine, method: self.simulation.method, window };
         let kinds = machine.core_kinds();
         let kind_of = |core: usize| kinds.iter().position(|kind| *kind == kinds[core % kinds.len()]).unwrap_or(0);
         let wanted: Vec<(usize, &PathBuf)> =
@@ -122,7 +122,9 @@ impl Arguments {
         distinct.sort_by_key(|&(kind, _)| kind);
         for alike in distinct.chunk_by(|a, b| a.0 == b.0) {
             let paths: Vec<PathBuf> = alike.iter().map(|&(_, path)| path.clone()).collect();
-            programs.extend(preparation.prepare(&kinds[alike[0].0], &paths)?);
+            let core = &kinds[alike[0].0];
+            let method = self.simulation.method.unwrap_or_else(|| Method::for_cores([core]));
+            programs.extend(Preparation { engine: self.simulation.engine, method, window }.prepare(core, &paths)?);
         }
         Ok((programs, wanted.iter().filter_map(|core| distinct.iter().position(|known| known == core)).collect()))
     }

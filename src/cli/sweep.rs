@@ -5,8 +5,9 @@ use crate::base::error::{Error, Result};
 use crate::base::io::atomic;
 use crate::base::ui::quantity::format_count;
 use crate::base::ui::{console, shell};
-use crate::config::{Design, MAX_CORES, Override};
+use crate::config::{Design, MAX_CORES, Machine, Override};
 use crate::engine::{Window, footprint};
+use crate::model::Method;
 use crate::report::study::sweep::{SweepHost, SweepReport};
 use crate::stats::metrics::Metric;
 use crate::stats::population::Workload;
@@ -175,10 +176,17 @@ impl Arguments {
 
     fn manifest(&self, paths: &[PathBuf], cores: usize, seed: u64) -> Result<Manifest> {
         let (SimulationOptions { engine, method, repeats, .. }, stop) = (&self.simulation, self.stop.rule()?);
-        let designs = designs::cross_product(&self.machine, &self.vary, cores, designs::MAX_SIMULATED)?;
+        let stored = self.existing_study()?.map(|study| study.manifest);
+        let first = stored.as_ref().and_then(|manifest| manifest.designs.first());
+        let implied =
+            first.map(|design| Machine::implied_by(&design.name, &design.machine)).transpose()?.unwrap_or_default();
+        let machine = MachineOptions { implied, ..self.machine.clone() };
+        let designs = designs::cross_product(&machine, &self.vary, cores, designs::MAX_SIMULATED)?;
+        let needed = || Method::for_cores(designs.iter().map(|design| &design.machine.core));
+        let method = method.or(stored.map(|manifest| manifest.settings.method)).unwrap_or_else(needed);
         designs.iter().try_for_each(|design| footprint::check_uncore(&design.machine, cores))?;
         let window = self.window(paths, &designs, cores)?;
-        let settings = Settings { cores, engine: *engine, method: *method, window, stop, seed, repeats: *repeats };
+        let settings = Settings { cores, engine: *engine, method, window, stop, seed, repeats: *repeats };
         let program = |path: &PathBuf| {
             let absolute = std::path::absolute(path).ok().filter(|_| path.exists()).unwrap_or_else(|| path.clone());
             Ok(ProgramEntry {

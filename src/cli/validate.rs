@@ -28,8 +28,8 @@ pub struct Arguments {
     /// Programs in each workload
     #[arg(long, value_name = "K", default_value_t = 1, value_parser = core_count)]
     cores: usize,
-    /// The methods to check, with commas between them
-    #[arg(long, value_enum, default_value = "graph", value_delimiter = ',', ignore_case = true)]
+    /// The methods to check, with commas between them [default: the one that `sweep` would take]
+    #[arg(long, value_enum, value_delimiter = ',', ignore_case = true)]
     method: Vec<Method>,
     /// The designs; the first is the baseline [default: on one core, the machine and five uncores of the thesis;
     /// on several, five LLC policies and the machine's own]
@@ -55,12 +55,14 @@ impl Arguments {
         let workloads = self.workloads.as_ref().unwrap_or(&usual).workloads(&programs, Some(self.cores), seed)?;
         let machines: Vec<&Machine> = designs.iter().map(|design| &design.machine).collect();
         let window = self.window.window(&paths, &machines, self.cores)?;
+        let needed = [Method::for_cores(machines.iter().map(|machine| &machine.core))];
+        let methods = if self.method.is_empty() { &needed[..] } else { &self.method };
         let trial = Trial { paths: &paths, machines, workloads: &workloads, seed };
         let on = |engine: Engine, method: Method| Preparation { engine, method, window };
         let detailed = trial.observe(on(Engine::Detailed, Method::default()), "simulating in detail")?;
         let observe = |&method: &Method| Ok((method, trial.observe(on(Engine::Model, method), "replaying models")?));
-        let models: Vec<_> = self.method.iter().map(observe).collect::<Result<_>>()?;
-        let noise = trial.noise(on(Engine::Model, self.method[0]), self.repeats, &detailed.solos)?;
+        let models: Vec<_> = methods.iter().map(observe).collect::<Result<_>>()?;
+        let noise = trial.noise(on(Engine::Model, methods[0]), self.repeats, &detailed.solos)?;
         let designs = designs.iter().map(|design| design.name.as_str()).collect();
         Ok(ValidationReport::new(
             &Names { programs: &programs, workloads: &workloads, designs },

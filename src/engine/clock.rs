@@ -21,9 +21,15 @@ struct MeasuredCore<C> {
     meter: Meter,
     /// Its instructions at the last check, and the checks since that number last grew.
     checked: (u64, u32),
+    /// Its own counters of the earlier passes, and those that it had when this pass began.
+    counted: Box<[Counters; 2]>,
 }
 
 impl<C: Core> MeasuredCore<C> {
+    fn counters(&self, now: Cycle) -> Counters {
+        self.counted[0].plus(self.core.counters(now).since(self.counted[1]))
+    }
+
     /// Whether the end of its warm-up or of its pass is in sight, or behind it.
     #[inline(always)]
     fn is_near_mark(&self) -> bool {
@@ -58,7 +64,9 @@ impl<'a, C: Core> Clock<'a, C> {
             if offsets[id] > 0 {
                 core.skip(offsets[id])?;
             }
+            let counted = Box::new([Counters::default(), core.counters(Cycle::ZERO)]);
             Ok(MeasuredCore {
+                counted,
                 core,
                 meter: Meter::new(run.programs[id], run.ending.goal(id), offsets[id]),
                 checked: (0, 0),
@@ -156,6 +164,7 @@ impl<'a, C: Core> Clock<'a, C> {
     fn tick(&mut self, id: CoreId) -> Result<()> {
         let (now, each) = (self.now, &mut self.measured[id.index()]);
         let mut wake = each.core.tick(now, &mut self.uncore.port(id, now));
+        self.uncore.publish_retired(id, || each.meter.total(each.core.retired(now)));
         if each.is_near_mark() {
             wake = wake.min(self.follow_passes(id)?);
         }
@@ -166,26 +175,28 @@ impl<'a, C: Core> Clock<'a, C> {
     /// Handles the end of a warm-up or of a pass. Returns when it must look again.
     #[cold]
     fn follow_passes(&mut self, id: CoreId) -> Result<Cycle> {
-        let (now, MeasuredCore { core, meter, .. }) = (self.now, &mut self.measured[id.index()]);
-        if meter.is_draining {
-            if !core.is_drained() {
+        let (now, each) = (self.now, &mut self.measured[id.index()]);
+        if each.meter.is_draining {
+            if !each.core.is_drained() {
                 return Ok(Cycle::NEVER);
             }
-            core.restart(now + 1)?;
-            meter.restart();
+            *each.counted = [each.counters(now), Counters::default()];
+            each.core.restart(now + 1)?;
+            each.meter.restart();
             self.uncore.replace_process(id);
             return Ok(now + 1);
         }
-        while !meter.is_draining && core.retires(meter.mark) <= now {
-            let was_warming = !meter.has_started();
-            let is_goal = meter.reach_mark(now, self.uncore.counters(id), self.uncore.lines_read());
+        while !each.meter.is_draining && each.core.retires(each.meter.mark) <= now {
+            let (was_warming, counters) =
+                (!each.meter.has_started(), self.uncore.counters(id).plus(each.counters(now)));
+            let is_goal = each.meter.reach_mark(now, counters, self.uncore.lines_read());
             self.awaited = self.awaited.saturating_sub(is_goal.into());
-            if was_warming && meter.has_started() {
+            if was_warming && each.meter.has_started() {
                 self.uncore.start_window(id);
                 self.opening.get_or_insert_with(|| (now, self.uncore.total_counters()));
             }
         }
-        let mark = core.retires(meter.mark);
+        let mark = each.core.retires(each.meter.mark);
         self.set_alarm();
         Ok(mark.max(now + 1))
     }
@@ -221,10 +232,10 @@ impl<'a, C: Core> Clock<'a, C> {
 
     fn read_all(&self) -> Vec<Reading> {
         let lines_read = self.uncore.lines_read();
-        let read = |(MeasuredCore { core, meter, .. }, id): (&MeasuredCore<C>, CoreId)| Reading {
+        let read = |(each @ MeasuredCore { core, meter, .. }, id): (&MeasuredCore<C>, CoreId)| Reading {
             cycle: self.now,
             instructions: meter.total(if meter.is_draining { meter.mark } else { core.retired(self.now) }),
-            counters: self.uncore.counters(id),
+            counters: self.uncore.counters(id).plus(each.counters(self.now)),
             lines_read,
         };
         self.measured.iter().zip(CoreId::all(self.measured.len())).map(read).collect()

@@ -32,7 +32,7 @@ fn check_with_cores(machine: &Machine, cores: usize, core_bytes: u64) -> Result<
 fn of_core(program: &Program) -> u64 {
     match &program.source {
         Source::Model(model) => bytes_held_by(|| {
-            let core = ModelCore::new(model, program.length());
+            let core = ModelCore::new(model, &program.core, program.length());
             (vec![0u32; core.numbered_pages()], core)
         }),
         Source::Trace(trace) => {

@@ -81,7 +81,7 @@ impl<'a> Run<'a> {
         for program in self.programs {
             match &program.source {
                 Source::Regions(_) => unreachable!("regions run one by one"),
-                Source::Model(model) => models.push(ModelCore::new(model, program.length())),
+                Source::Model(model) => models.push(ModelCore::new(model, &program.core, program.length())),
                 Source::Trace(trace) => detailed.push(DetailedCore::new(&program.core, trace, program.length())?),
             }
         }

@@ -3,7 +3,7 @@
 use crate::base::error::{Error, Result};
 use crate::base::ui::console;
 use crate::base::ui::quantity::format_count;
-use crate::config::{CoreConfig, Differences};
+use crate::config::CoreConfig;
 use crate::model::{self, Method, Model};
 use crate::trace::regions::{self, Region};
 use crate::trace::{TraceCounts, TraceFile, program_name};
@@ -220,11 +220,7 @@ impl Preparation {
             return Err(Error::input(path.display(), cause, "give the trace that it was built from"));
         }
         let model = Model::load(path)?;
-        if model.core != *core {
-            let cause = format!("the model was built for another core ({})", Differences::between(&model.core, core));
-            let core = model.core.preset_name().map_or("the same core".to_owned(), |name| format!("--core {name}"));
-            return Err(Error::input(path.display(), cause, format!("run it with {core}, or give its trace instead")));
-        }
+        model.check_core(path, core)?;
         Ok(Source::Model(Arc::new(model)))
     }
 
@@ -240,6 +236,9 @@ impl Preparation {
             Source::Trace(trace) => trace.length(self.window.end())?,
             Source::Regions(_) => unreachable!("regions are opened one by one"),
         };
+        if let Source::Model(model) = &source {
+            model.header.method.warn_if_inexact(core);
+        }
         let instructions = self.window.measured(path, available)?;
         Ok(Program { name: program_name(path), warmup: self.window.warmup, instructions, core: core.clone(), source })
     }

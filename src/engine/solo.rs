@@ -5,10 +5,10 @@ use super::footprint;
 use crate::base::collections::masked::Ring;
 use crate::base::error::{Error, Result};
 use crate::base::units::{CoreId, Cycle};
-use crate::cache::AccessKind;
 use crate::config::Machine;
 use crate::detailed::{L1Event, Observer, Pipeline, Prediction};
 use crate::trace::{Instruction, TraceReader};
+use crate::uncore::Token;
 use crate::uncore::{Port, Probes, Request, Uncore};
 
 const CORE: CoreId = CoreId(0);
@@ -96,6 +96,7 @@ impl Solo {
             });
         } else {
             *wake = pipeline.tick(*now, &mut CountingPort(uncore.port(CORE, *now), overlap), observer);
+            uncore.publish_retired(CORE, || pipeline.retired_instructions());
         }
         Ok(())
     }
@@ -120,11 +121,19 @@ impl<P: Port> Port for CountingPort<'_, P> {
     #[inline(always)]
     fn send(&mut self, request: Request) {
         let Self(port, overlap) = self;
-        if request.kind != AccessKind::WriteBack {
+        if request.is_answered() {
             overlap.last_found[site(&request)] = overlap.outstanding;
             overlap.outstanding += 1;
         }
         port.send(request);
+    }
+
+    fn bandwidth(&self) -> f32 {
+        self.0.bandwidth()
+    }
+
+    fn take_metadata(&mut self, token: Token) -> u32 {
+        self.0.take_metadata(token)
     }
 }
 
@@ -157,7 +166,7 @@ impl<O: Observer> Observer for WarmingFeed<'_, O> {
     fn on_traffic(&mut self, traffic: &L1Event) {
         self.observer.on_traffic(traffic);
         if let Some(request) = traffic.request() {
-            let is_awaited = request.kind != AccessKind::WriteBack;
+            let is_awaited = request.is_answered();
             self.catch_up(if is_awaited { self.overlap.last_found[site(&request)] } else { u32::MAX });
             self.overlap.outstanding += u32::from(is_awaited);
             self.uncore.port(CORE, self.now).send(request);

@@ -4,7 +4,7 @@ use crate::config::Machine;
 use crate::model::{Method, builders};
 use crate::testing::{instructions, machine};
 use crate::trace::{TraceFile, TraceWriter};
-use crate::uncore::{CompletionsOnly, Core, Port, Request, Token};
+use crate::uncore::{CompletionsOnly, Core, Counters, Port, Request, Token};
 use proptest::prelude::*;
 use std::path::Path;
 use std::sync::Arc;
@@ -44,6 +44,10 @@ impl<C: Core> Core for Odd<C> {
 
     fn retires(&self, count: u64) -> Cycle {
         self.0.retires(count)
+    }
+
+    fn counters(&self, now: Cycle) -> Counters {
+        self.0.counters(now)
     }
 
     fn is_drained(&self) -> bool {

@@ -53,7 +53,8 @@ fn share(machine: &Machine, cores: usize) -> u64 {
 
 /// Absent if the program ends first. A region's own warm-up counts.
 fn need(path: &Path, machine: &Machine, cores: usize) -> Result<Option<u64>> {
-    let preparation = Preparation { engine: Engine::Model, method: Method::default(), window: Window::default() };
+    let preparation =
+        Preparation { engine: Engine::Model, method: Method::for_cores([&machine.core]), window: Window::default() };
     for horizon in HORIZONS {
         let available = super::program::available(path, horizon)?;
         let window = Window { warmup: 0, instructions: Some(available) };

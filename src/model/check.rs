@@ -6,7 +6,6 @@ use super::{Model, ModelCore};
 use crate::base::collections::wheel::Wheel;
 use crate::base::error::{Error, Result};
 use crate::base::units::Cycle;
-use crate::cache::AccessKind;
 use crate::detailed::DetailedCore;
 use crate::stats::error::relative_error;
 use crate::trace::TraceFile;
@@ -42,7 +41,7 @@ pub fn check(model: &Model, trace: &TraceFile) -> Result<Vec<Check>> {
     let doubled = |&mark: &u64| Some(2 * mark).filter(|&next| next <= span(length).min(length));
     let marks: Vec<u64> = std::iter::successors(Some(MIN_INSTRUCTIONS.min(length)), doubled).collect();
     let detailed = cycles_to(&marks, DetailedCore::new(&model.core, trace, length)?)?;
-    let cycles = cycles_to(&marks, ModelCore::new(model, length))?.into_iter().zip(detailed);
+    let cycles = cycles_to(&marks, ModelCore::new(model, &model.core, length))?.into_iter().zip(detailed);
     let errors = cycles.map(|(ours, truth)| relative_error(ours.0 as f64, truth.0 as f64));
     Ok(marks.into_iter().zip(errors).map(|(instructions, error)| Check { instructions, error }).collect())
 }
@@ -58,7 +57,7 @@ struct UnevenLatency {
 impl Port for UnevenLatency {
     fn send(&mut self, request: Request) {
         let latency = if request.line.offset() * 11 % 64 < 24 { 170 } else { 17 };
-        if request.kind != AccessKind::WriteBack {
+        if request.is_answered() {
             self.completions.push(self.now + latency, request.token);
         }
     }

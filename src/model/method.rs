@@ -1,13 +1,18 @@
 //! The ways to build a model.
 
+use crate::base::ui::console;
+use crate::cache::prefetch::Prefetchers;
+use crate::config::{CacheConfig, CoreConfig, L1dPrefetchConfig, Training};
 use serde::{Deserialize, Serialize};
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
 #[serde(rename_all = "kebab-case")]
 pub enum Method {
-    /// The core's dependence graph, reduced to its requests: the most accurate
+    /// The core's dependence graph, reduced to the requests that leave it
     #[default]
     Graph,
+    /// The same, with an L1D that runs during replay: for its prefetchers and policies
+    Live,
     /// The thesis's BADCO; a µop depends on the request that completed last before it issued
     Classic,
     /// The same, but a µop depends on the youngest request that completed before it issued
@@ -21,7 +26,48 @@ pub enum Method {
     MissTrace,
 }
 
+impl CoreConfig {
+    /// Whether what its L1D prefetches depends on time, or on more than its misses.
+    pub fn needs_live_l1d(&self) -> bool {
+        let (cache, prefetchers) = (&self.l1d.cache, Prefetchers::new(&self.l1d.cache));
+        prefetchers.are_any()
+            && (!prefetchers.are_simple || self.prefetch.train == Training::Accesses || cache.prefetch_queue > 0)
+    }
+}
+
 impl Method {
+    /// The default for comparing these cores. If one live model can serve several of them, it does.
+    pub fn for_cores<'a>(cores: impl IntoIterator<Item = &'a CoreConfig>) -> Self {
+        let cores: Vec<&CoreConfig> = cores.into_iter().collect();
+        let plug_ins =
+            |core: &'a CoreConfig| (&core.l1d.cache.policy, &core.l1d.cache.prefetch, &core.l1d.cache.parameters);
+        let is_live = cores.iter().any(|core| core.needs_live_l1d() || plug_ins(core) != plug_ins(cores[0]));
+        if is_live { Self::Live } else { Self::Graph }
+    }
+
+    /// The core, less all that a model of this method leaves open.
+    pub fn frozen(self, core: &CoreConfig) -> CoreConfig {
+        let mut core = core.clone();
+        if self == Self::Live {
+            let (policy, prefetch, parameters) =
+                ("lru".to_owned(), "ip-stride+next-line".to_owned(), Default::default());
+            core.l1d.cache =
+                CacheConfig { policy, prefetch, parameters, prefetch_queue: 0, mshrs: 16, ..core.l1d.cache };
+            core.prefetch = L1dPrefetchConfig::default();
+        }
+        core
+    }
+
+    pub fn warn_if_inexact(self, core: &CoreConfig) {
+        if !matches!(self, Self::Live | Self::MissTrace) && !Prefetchers::new(&core.l1d.cache).are_simple {
+            console::warn(format!(
+                "a {} model holds the prefetches that {} makes at zero latency, and may be far off; use --method live, for a study in a new folder",
+                self.name(),
+                core.l1d.cache.prefetch
+            ));
+        }
+    }
+
     pub fn name(self) -> String {
         clap::ValueEnum::to_possible_value(&self).map_or("miss-trace".to_owned(), |value| value.get_name().to_owned())
     }

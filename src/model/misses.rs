@@ -8,7 +8,7 @@ use crate::cache::AccessKind;
 use crate::cache::lanes::Rows;
 use crate::config::CoreConfig;
 use crate::detailed::{Role, Unit};
-use crate::uncore::{Port, Request, Token};
+use crate::uncore::{Counters, Port, Request, Token};
 
 const FREE: u32 = u32::MAX;
 /// Waiters are numbers chosen by the machine. Each waits for one line at a time.
@@ -41,6 +41,8 @@ struct Mshr {
     /// `Cycle::NEVER` unless the uncore has told it in advance.
     done: Cycle,
     first_waiter: usize,
+    /// A prefetch that nothing has waited for.
+    is_prefetch: bool,
 }
 
 pub struct Misses {
@@ -58,6 +60,8 @@ pub struct Misses {
     /// Recent prefetches that found no free MSHR. Their first use becomes a miss, as in the core,
     /// unless the line has been asked for since.
     dropped: Box<[u32; 1 << DROPPED_BITS]>,
+    /// By unit: the prefetches that were dropped, those of them that were then missed, and the late ones.
+    prefetches: [[u64; 3]; 4],
 }
 
 /// Hashed, as arrays that are walked together are often at the same place in their pages.
@@ -76,13 +80,14 @@ impl Misses {
             free: counts.map(|count| !u64::MAX.unbounded_shl(count as u32)),
             mshrs: Table::new(
                 counts.len() * counts.into_iter().fold(0, usize::max),
-                Mshr { done: Cycle::NEVER, first_waiter: NOBODY },
+                Mshr { done: Cycle::NEVER, first_waiter: NOBODY, is_prefetch: false },
             ),
             next_waiter: Ring::new(waiters, NOBODY),
             outstanding: 0,
             hit_ends: Fifo::default(),
             next_hit_end: Cycle::NEVER,
             dropped: Box::new([FREE; 1 << DROPPED_BITS]),
+            prefetches: Default::default(),
         }
     }
 
@@ -93,6 +98,21 @@ impl Misses {
     /// Forgets what a finished process left behind. Nothing may be outstanding.
     pub fn reset(&mut self) {
         self.dropped.fill(FREE);
+        self.prefetches = Default::default();
+    }
+
+    /// Adds to the counters of T0 what time has made of its prefetches.
+    pub fn correct(&self, mut counters: Counters) -> Counters {
+        for (own, unit) in [(&mut counters.core.l1i, Unit::L1i), (&mut counters.core.l1d, Unit::L1d)]
+            .into_iter()
+            .filter(|(own, _)| own.accesses > 0)
+        {
+            let [dropped, missed, late] = self.prefetches[unit as usize];
+            own.prefetches_issued = own.prefetches_issued.saturating_sub(dropped);
+            (own.prefetches_used, own.prefetches_late, own.misses) =
+                (own.prefetches_used.saturating_sub(missed), late, own.misses + missed);
+        }
+        counters
     }
 
     #[inline(always)]
@@ -104,7 +124,10 @@ impl Misses {
         }
         let token = match role.kind().or_else(|| (self.dropped[dropped_slot(line)] == line).then_some(demand)) {
             Some(kind) => match self.send(unit, kind, wanted, port) {
-                Some(token) => token,
+                Some(token) => {
+                    self.prefetches[unit as usize][1] += u64::from(role.kind().is_none());
+                    token
+                }
                 None => return Arrival::Refused,
             },
             None => match self.lines[unit as usize].position(0, line) {
@@ -113,6 +136,7 @@ impl Misses {
             },
         };
         let mshr = &mut self.mshrs[token.0.into()];
+        self.prefetches[unit as usize][2] += u64::from(std::mem::take(&mut mshr.is_prefetch));
         if mshr.done.is_known() {
             return Arrival::At(mshr.done);
         }
@@ -126,9 +150,10 @@ impl Misses {
         let Wanted { role, line, ip, .. } = wanted;
         let kind = role.kind().unwrap_or(AccessKind::Prefetch);
         if kind == AccessKind::WriteBack {
-            port.ask(Request { kind, line: VirtualLine(line.into()), ip, token: Token::default() });
+            port.ask(Request::new(kind, VirtualLine(line.into()), ip, Token::default()));
         } else if self.send(role.unit(), kind, wanted, port).is_none() {
             self.dropped[dropped_slot(line)] = line;
+            self.prefetches[role.unit() as usize][0] += 1;
         }
     }
 
@@ -143,8 +168,9 @@ impl Misses {
             self.dropped[dropped_slot(wanted.line)] = FREE;
         }
         let token = unit.token(mshr);
-        let done = port.ask(Request { kind, line: VirtualLine(wanted.line.into()), ip: wanted.ip, token });
-        self.mshrs[token.0.into()].done = done;
+        let done = port.ask(Request::new(kind, VirtualLine(wanted.line.into()), wanted.ip, token));
+        let entry = &mut self.mshrs[token.0.into()];
+        (entry.done, entry.is_prefetch) = (done, kind == AccessKind::Prefetch);
         if done.is_known() {
             self.hit_ends.push((done, token));
             self.next_hit_end = self.next_hit_end.min(done);

@@ -4,10 +4,12 @@ use super::file::Model;
 use super::{Method, classic, graph};
 use crate::base::error::Result;
 use crate::base::units::Cycle;
-use crate::uncore::{Core, Port, Token};
+use crate::config::CoreConfig;
+use crate::uncore::{Core, Counters, Port, Token};
 
 pub enum ModelCore<'a> {
-    Graph(Box<graph::GraphCore<'a>>),
+    Graph(Box<graph::GraphCore<'a, false>>),
+    Live(Box<graph::GraphCore<'a, true>>),
     Classic(Box<classic::ClassicCore<'a>>),
 }
 
@@ -15,18 +17,20 @@ macro_rules! with_machine {
     ($core:expr, $machine:ident => $body:expr) => {
         match $core {
             ModelCore::Graph($machine) => $body,
+            ModelCore::Live($machine) => $body,
             ModelCore::Classic($machine) => $body,
         }
     };
 }
 
 impl<'a> ModelCore<'a> {
-    /// Replays the first `length` instructions of the model.
-    pub fn new(model: &'a Model, length: u64) -> Self {
+    /// Replays the first `length` instructions of the model. `core` gives a live one its L1D.
+    pub fn new(model: &'a Model, core: &'a CoreConfig, length: u64) -> Self {
         match model.header.method {
             Method::Graph | Method::Pdcm | Method::Inorder | Method::MissTrace => {
-                Self::Graph(Box::new(graph::GraphCore::new(model, length)))
+                Self::Graph(Box::new(graph::GraphCore::new(model, core, length)))
             }
+            Method::Live => Self::Live(Box::new(graph::GraphCore::new(model, core, length))),
             Method::Classic | Method::ClassicOrder => Self::Classic(Box::new(classic::ClassicCore::new(model, length))),
         }
     }
@@ -50,6 +54,10 @@ impl Core for ModelCore<'_> {
     #[inline(always)]
     fn retires(&self, count: u64) -> Cycle {
         with_machine!(self, machine => machine.retires(count))
+    }
+
+    fn counters(&self, now: Cycle) -> Counters {
+        with_machine!(self, machine => machine.counters(now))
     }
 
     fn is_drained(&self) -> bool {

@@ -67,6 +67,9 @@ pub struct MachineOptions {
     /// The machine of a stored file, in place of the defaults.
     #[arg(skip)]
     pub stored: Option<serde_json::Value>,
+    /// The keys that a study is too old to name, as its runs had them.
+    #[arg(skip)]
+    pub implied: Vec<Override>,
 }
 
 impl MachineOptions {
@@ -80,7 +83,7 @@ impl MachineOptions {
         self.core.iter().try_for_each(|core| description.apply_part(Part::Core, core))?;
         self.uncore.iter().try_for_each(|uncore| description.apply_part(Part::Uncore, uncore))?;
         presets.iter().try_for_each(|setting| description.apply_override("--vary", setting))?;
-        self.set.iter().try_for_each(|setting| description.apply_override("--set", setting))?;
+        self.implied.iter().chain(&self.set).try_for_each(|setting| description.apply_override("--set", setting))?;
         Ok(description)
     }
 
@@ -108,9 +111,9 @@ impl MachineOptions {
 pub struct SimulationOptions {
     #[arg(long, value_enum, default_value_t, ignore_case = true)]
     pub engine: Engine,
-    /// How a trace's model is built
-    #[arg(long, value_enum, default_value_t, ignore_case = true)]
-    pub method: Method,
+    /// How a trace's model is built [default: live if the L1D's prefetcher or policy needs it, or else graph]
+    #[arg(long, value_enum, ignore_case = true)]
+    pub method: Option<Method>,
     /// Run each workload under N random page placements, and give their mean and spread
     #[arg(long, value_name = "N", default_value = "1", value_parser = repeat_count)]
     pub repeats: u32,

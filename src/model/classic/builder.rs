@@ -3,6 +3,7 @@
 use super::{Node, NodeRequest};
 use crate::base::error::Result;
 use crate::capture::TimedUop;
+use crate::config::CoreConfig;
 use crate::model::file::{Built, Totals};
 use crate::model::numbering::Numbering;
 use std::collections::VecDeque;
@@ -44,17 +45,17 @@ pub struct Builder {
 }
 
 impl Builder {
-    pub fn new(rule: Dependency, rob: u32) -> Self {
+    pub fn new(rule: Dependency, core: &CoreConfig) -> Self {
         Self {
             rule,
-            rob: rob.into(),
+            rob: core.pipeline.rob.into(),
             recent: VecDeque::new(),
             retired: None,
             run: Vec::new(),
             run_length: 0,
             nodes: Vec::new(),
             requests: Vec::new(),
-            numbering: Numbering::default(),
+            numbering: Numbering::new(core),
             totals: Totals::default(),
         }
     }

@@ -12,7 +12,7 @@ use crate::model::file::Model;
 use crate::model::misses::{Arrival, Misses, NOBODY, Wanted};
 use crate::model::numbering::StoredIp;
 use crate::model::ready_queue::ReadyQueue;
-use crate::uncore::{CompletionsOnly, Core, Port, Token};
+use crate::uncore::{CompletionsOnly, Core, Counters, Port, Token};
 use std::collections::VecDeque;
 
 const NONE: u16 = u16::MAX;
@@ -67,7 +67,7 @@ pub struct ClassicCore<'a> {
     nodes: &'a [Node],
     requests: &'a [NodeRequest],
     ips: &'a [StoredIp],
-    pages: usize,
+    model: &'a Model,
     length: u64,
     rob: u32,
     store_queue: u64,
@@ -90,7 +90,7 @@ impl<'a> ClassicCore<'a> {
             nodes: model.section(NODES),
             requests: model.section(REQUESTS),
             ips: model.section(IPS),
-            pages: model.header.totals.pages,
+            model,
             length,
             rob: sizes.rob,
             store_queue: sizes.store_queue.into(),
@@ -354,6 +354,10 @@ impl Core for ClassicCore<'_> {
         })
     }
 
+    fn counters(&self, now: Cycle) -> Counters {
+        self.misses.correct(self.model.counters(self.retired(now)))
+    }
+
     fn is_drained(&self) -> bool {
         self.misses.outstanding() == 0 && !self.ready.next().is_known()
     }
@@ -382,6 +386,6 @@ impl Core for ClassicCore<'_> {
     }
 
     fn numbered_pages(&self) -> usize {
-        self.pages
+        self.model.header.totals.pages
     }
 }

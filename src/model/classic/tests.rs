@@ -11,7 +11,7 @@ use std::path::Path;
 /// Builds from `(is a request µop, retirement in T0, issue in TL, completion in TL)`. Returns each
 /// node's weight, size, and the number of its dependency, counted from one.
 fn nodes_of(uops: &[(bool, u64, u64, u64)], rule: Dependency) -> Vec<(u32, u16, usize)> {
-    let (mut builder, mut previous) = (Builder::new(rule, 128), 0);
+    let (mut builder, mut previous) = (Builder::new(rule, &crate::testing::machine(&[]).core), 0);
     for &(is_request, retire, issue, complete) in uops {
         let requests = Vec::from_iter(is_request.then_some((Role::Load, VirtualLine(issue))));
         builder.push(&TimedUop { issue, complete, requests, ..TimedUop::default() }, (retire - previous) as u16);

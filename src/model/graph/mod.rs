@@ -3,7 +3,9 @@
 //! Read `node` for the format, and `replay` for the core that runs it. `anchors` counts its instructions,
 //! `waypoints` starts it in the middle, and builders hand their nodes to the `writer`.
 
+pub mod accesses;
 mod anchors;
+mod live;
 pub mod node;
 mod replay;
 mod waypoints;
@@ -16,8 +18,15 @@ pub use waypoints::Waypoint;
 const STREAM: usize = 0;
 const TEMPLATES: usize = 1;
 const IPS: usize = 2;
+const ACCESSES: usize = 4;
+const SITES: usize = 5;
 
 /// How many events back an edge may reach: enough for a ROB full of requests in any real program.
 pub fn reach(rob: u32) -> usize {
     (2 * rob as usize).next_power_of_two().clamp(128, 1024)
+}
+
+/// With a live L1D, any access may be a node.
+pub fn live_reach(rob: u32) -> usize {
+    reach(2 * rob)
 }

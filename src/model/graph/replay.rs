@@ -2,6 +2,7 @@
 //! times are known. The pass stops only at an anchor that waits for a request.
 
 use super::anchors::Anchors;
+use super::live::LiveData;
 use super::node::{Edge, Template};
 use super::waypoints::waypoints;
 use super::{IPS, STREAM, TEMPLATES};
@@ -9,12 +10,13 @@ use crate::base::collections::masked::Ring;
 use crate::base::error::Result;
 use crate::base::units::Cycle;
 use crate::cache::AccessKind;
-use crate::detailed::Role;
+use crate::config::CoreConfig;
+use crate::detailed::{Role, Unit};
 use crate::model::file::Model;
 use crate::model::misses::{Arrival, Misses, NOBODY, Wanted};
 use crate::model::numbering::StoredIp;
 use crate::model::ready_queue::ReadyQueue;
-use crate::uncore::{Core, Port, Token};
+use crate::uncore::{Core, Counters, Port, Token};
 use std::hint::select_unpredictable;
 
 /// A request node that has been taken in.
@@ -38,7 +40,12 @@ impl<'a> Node<'a> {
     }
 }
 
-pub struct GraphCore<'a> {
+/// A live model looks no further than this past the clock, which keeps its ready queue short.
+const LIVE_HORIZON: u32 = 64;
+
+/// `LIVE` says whether it has `data`, so that one without pays nothing for it.
+pub struct GraphCore<'a, const LIVE: bool> {
+    data: Option<Box<LiveData<'a>>>,
     stream: &'a [u32],
     templates: &'a [u32],
     ips: &'a [StoredIp],
@@ -61,11 +68,12 @@ pub struct GraphCore<'a> {
     ready: ReadyQueue,
 }
 
-impl<'a> GraphCore<'a> {
+impl<'a, const LIVE: bool> GraphCore<'a, LIVE> {
     /// Replays the first `length` instructions of the model.
-    pub fn new(model: &'a Model, length: u64) -> Self {
-        let reach = crate::model::graph::reach(model.core.pipeline.rob);
+    pub fn new(model: &'a Model, core: &'a CoreConfig, length: u64) -> Self {
+        let reach = if LIVE { super::live_reach(core.pipeline.rob) } else { super::reach(core.pipeline.rob) };
         Self {
+            data: LIVE.then(|| Box::new(LiveData::new(model, core))),
             stream: model.section(STREAM),
             templates: model.section(TEMPLATES),
             ips: model.section(IPS),
@@ -90,6 +98,9 @@ impl<'a> GraphCore<'a> {
         (self.obstacle, self.resume) = loop {
             if self.anchors.last.instructions >= self.length {
                 break (NOBODY, Cycle::NEVER);
+            }
+            if LIVE && self.anchors.last.time > now + LIVE_HORIZON {
+                break (NOBODY, self.anchors.last.time);
             }
             // An event's place is reused only when all that could refer to it lies in the past.
             let (node, old) = (self.next_event, self.next_event - self.reach);
@@ -175,6 +186,9 @@ impl<'a> GraphCore<'a> {
     #[inline(always)]
     fn send(&mut self, node: usize, now: Cycle, port: &mut impl Port) {
         let Node { template, operand, .. } = self.nodes[node / 2];
+        if LIVE && template.is_live() {
+            return self.with_data(now, |data| data.run(now, node, template.content, operand));
+        }
         let owner = node - select_unpredictable(template.is_alternate(), operand as usize, 0);
         let Node { role, operand: line, .. } = self.nodes[owner / 2];
         let data = if template.content & 1 == 0 { AccessKind::Load } else { AccessKind::Store };
@@ -190,6 +204,15 @@ impl<'a> GraphCore<'a> {
             self.send_along(wanted, self.nodes[node / 2].position, port);
         }
         self.happen(node, now);
+    }
+
+    #[inline(always)]
+    fn with_data(&mut self, now: Cycle, work: impl FnOnce(&mut LiveData)) {
+        let Some(data) = self.data.as_deref_mut().filter(|_| LIVE) else { return };
+        work(data);
+        while let Some(event) = self.data.as_mut().and_then(|data| data.happened.pop()) {
+            self.happen(event, now);
+        }
     }
 
     /// Sends the prefetches and write-backs of a node.
@@ -209,32 +232,49 @@ impl<'a> GraphCore<'a> {
         }
     }
 
+    fn outstanding(&self) -> usize {
+        self.misses.outstanding() + self.data.as_ref().map_or(0, |data| data.outstanding())
+    }
+
     /// The end of a hit, which is known in advance, matters only to a node that waits for an MSHR, or to a restart.
     #[inline(always)]
     fn next_activity(&self) -> Cycle {
         let is_waiting = self.ready.holds_any() || self.anchors.last.instructions >= self.length;
-        self.resume.min(self.ready.next()).min(if is_waiting { self.misses.next_hit_end() } else { Cycle::NEVER })
+        let next =
+            self.resume.min(self.ready.next()).min(if is_waiting { self.misses.next_hit_end() } else { Cycle::NEVER });
+        let data = self.data.as_ref().filter(|_| LIVE);
+        data.map_or(next, |data| next.min(data.next_activity()))
     }
 }
 
-impl Core for GraphCore<'_> {
+impl<const LIVE: bool> Core for GraphCore<'_, LIVE> {
     #[inline(never)]
     fn tick(&mut self, now: Cycle, port: &mut impl Port) -> Cycle {
         if self.misses.next_hit_end() <= now {
             self.misses.expire(now);
             self.ready.release(now);
         }
+        if let Some(data) = self.data.as_deref_mut().filter(|_| LIVE) {
+            data.begin_cycle(now, || self.anchors.count_at(now), port);
+        }
+        self.with_data(now, |_| ());
         loop {
-            if self.resume <= now {
+            if self.resume <= now + if LIVE { LIVE_HORIZON / 2 } else { 0 } {
                 self.run_ahead(now);
             }
-            let Some(node) = self.ready.pop(now) else { return self.next_activity() };
+            let Some(node) = self.ready.pop(now) else { break };
             self.send(node, now, port);
         }
+        self.with_data(now, |data| data.end_cycle(now, port));
+        self.next_activity()
     }
 
     #[inline(never)]
     fn complete(&mut self, now: Cycle, token: Token) -> Cycle {
+        if let (true, (unit @ (Unit::Dtlb | Unit::L1d), mshr)) = (LIVE, Unit::of(token)) {
+            self.with_data(now, |data| data.complete(now, unit, mshr));
+            return now;
+        }
         self.ready.release(now);
         let mut waiter = self.misses.complete(token);
         while waiter != NOBODY {
@@ -256,14 +296,24 @@ impl Core for GraphCore<'_> {
         if self.anchors.last.instructions < count { Cycle::NEVER } else { self.anchors.time_of(count) }
     }
 
+    fn counters(&self, now: Cycle) -> Counters {
+        let mut counters = self.misses.correct(self.model.counters(self.retired(now)));
+        if let Some(data) = &self.data {
+            (counters.core.dtlb, counters.core.l1d) = (data.dtlb.counters, data.l1d.counters);
+            counters.plug_ins[1] = data.l1d.plug_in_counters();
+        }
+        counters
+    }
+
     fn is_drained(&self) -> bool {
-        self.misses.outstanding() == 0 && !self.ready.next().is_known()
+        self.outstanding() == 0 && !self.ready.next().is_known()
     }
 
     fn restart(&mut self, now: Cycle) -> Result<()> {
         (self.position, self.resume) = (0, now);
         self.anchors.restart(now);
         self.misses.reset();
+        self.data.iter_mut().for_each(|data| **data = LiveData::new(self.model, data.core));
         Ok(())
     }
 
@@ -285,7 +335,7 @@ impl Core for GraphCore<'_> {
     }
 
     fn diagnose(&self) -> Result<String> {
-        let (position, anchor, misses) = (self.position, self.anchors.last, self.misses.outstanding());
+        let (position, anchor, misses) = (self.position, self.anchors.last, self.outstanding());
         Ok(format!("at word {position} after {anchor:?}; {misses} misses outstanding; {}", self.ready.describe()))
     }
 

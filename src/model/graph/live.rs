@@ -1,0 +1,191 @@
+//! The DTLB and the L1D of a live model. They are those of the detailed core, and get its accesses at the
+//! times of the nodes.
+
+use super::accesses::{DataAccess, Kind, LAST, SITES_PER_BLOCK, Site};
+use super::{ACCESSES, SITES};
+use crate::base::units::{Cycle, VirtualLine};
+use crate::config::CoreConfig;
+use crate::detailed::{L1, L1Event, Lookup, Requester, Role, Tlb, Translation, Unit, Waiter};
+use crate::model::file::Model;
+use crate::model::misses::NOBODY;
+use crate::uncore::{Port, Request};
+use std::collections::VecDeque;
+
+/// Keeps the program's own pages apart from the numbered ones of the model's other requests.
+const UNNUMBERED: u64 = 1 << 57;
+
+#[derive(Debug, Clone, Copy)]
+struct Pending {
+    access: DataAccess,
+    /// The first event of its node, if anything waits for it.
+    node: usize,
+    is_translated: bool,
+}
+
+pub struct LiveData<'a> {
+    pub core: &'a CoreConfig,
+    words: &'a [u32],
+    sites: &'a [Site],
+    pub dtlb: Tlb,
+    pub l1d: L1,
+    /// Those that wait for a walk, for the second-level TLB, and for an MSHR.
+    walking: Vec<Pending>,
+    delayed: VecDeque<(Cycle, Pending)>,
+    replays: VecDeque<Pending>,
+    /// Stores go to the cache in order.
+    writes: VecDeque<Pending>,
+    may_retry: bool,
+    traffic: Vec<L1Event>,
+    /// The events that have just happened, for the core to take.
+    pub happened: Vec<usize>,
+}
+
+impl<'a> LiveData<'a> {
+    pub fn new(model: &'a Model, core: &'a CoreConfig) -> Self {
+        let (dtlb, l1d) = (Tlb::new(Unit::Dtlb, core), L1::new(Unit::L1d, &core.l1d.cache, core.prefetch));
+        let (walking, delayed, replays, writes, traffic, happened) = Default::default();
+        let (words, sites) = (model.section(ACCESSES), model.section(SITES));
+        Self { core, words, sites, dtlb, l1d, walking, delayed, replays, writes, may_retry: false, traffic, happened }
+    }
+
+    /// In the order of the detailed core's cycle.
+    #[inline(always)]
+    pub fn begin_cycle(&mut self, now: Cycle, retired: impl FnOnce() -> u64, port: &mut impl Port) {
+        self.l1d.begin_cycle(now, retired, port, &mut self.traffic);
+        if self.may_retry || self.next_delayed() <= now {
+            self.retry(now);
+        }
+    }
+
+    #[inline(never)]
+    fn retry(&mut self, now: Cycle) {
+        while self.may_retry
+            && let Some(&write) = self.writes.front()
+            && self.write(now, write)
+        {
+            self.writes.pop_front();
+        }
+        self.dtlb.continue_walks(&mut self.traffic);
+        while let Some((_, pending)) = self.delayed.pop_front_if(|(due, _)| *due <= now) {
+            self.execute(now, pending);
+        }
+        for _ in 0..if std::mem::take(&mut self.may_retry) { self.replays.len() } else { 0 } {
+            self.replays.pop_front().into_iter().for_each(|pending| self.execute(now, pending));
+        }
+    }
+
+    #[inline(always)]
+    pub fn end_cycle(&mut self, now: Cycle, port: &mut impl Port) {
+        self.l1d.end_cycle(now, &mut self.dtlb, &mut self.traffic);
+        for request in self.traffic.iter().filter_map(L1Event::request) {
+            port.send(Request { line: VirtualLine(request.line.0 | UNNUMBERED), ..request });
+        }
+        self.traffic.clear();
+    }
+
+    /// Makes the accesses of a node.
+    #[inline(never)]
+    pub fn run(&mut self, now: Cycle, node: usize, content: u32, operand: u32) {
+        let (sites, only) = (&self.sites[(content >> 1) as usize * SITES_PER_BLOCK..], [operand]);
+        let mut awaited = if content & 1 == 0 { NOBODY } else { node };
+        if awaited == NOBODY {
+            self.happened.extend([node, node + 1]);
+        }
+        for &word in if operand & LAST == 0 { &self.words[operand as usize..] } else { &only[..] } {
+            let access = DataAccess::read(word, sites);
+            let pending = Pending { access, node: std::mem::replace(&mut awaited, NOBODY), is_translated: false };
+            if matches!(access.kind, Kind::Load | Kind::Translate) {
+                self.report(pending.node, 0);
+                self.execute(now, pending);
+            } else {
+                if access.kind == Kind::TranslateAndWrite {
+                    self.translate(now, pending);
+                }
+                if !(self.writes.is_empty() && self.write(now, pending)) {
+                    self.writes.push_back(pending);
+                }
+            }
+            if word & LAST != 0 {
+                return;
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn report(&mut self, node: usize, event: usize) {
+        if node != NOBODY {
+            self.happened.push(node + event);
+        }
+    }
+
+    #[inline(always)]
+    fn translate(&mut self, now: Cycle, pending: Pending) -> (Lookup, u32) {
+        let by = Requester { now, uop: 0, ip: pending.access.ip, role: Role::DtlbWalk, waiter: Waiter::Nobody };
+        self.dtlb.translate(VirtualLine::containing(pending.access.address), &by, &mut self.traffic)
+    }
+
+    #[inline(always)]
+    fn execute(&mut self, now: Cycle, pending: Pending) {
+        let translated = Pending { is_translated: true, ..pending };
+        match if pending.is_translated { (Lookup::Hit, 0) } else { self.translate(now, pending) } {
+            (Lookup::Hit, 0) => {}
+            (Lookup::Hit, delay) => return self.delayed.push_back((now + delay, translated)),
+            (Lookup::Waiting, _) => return self.walking.push(translated),
+            (Lookup::Refused, _) => return self.replays.push_back(pending),
+        }
+        match if pending.access.kind == Kind::Load { self.look_up(now, pending, Role::Load) } else { Lookup::Hit } {
+            Lookup::Hit => self.report(pending.node, 1),
+            Lookup::Waiting => {}
+            Lookup::Refused => self.replays.push_back(translated),
+        }
+    }
+
+    /// Returns whether the cache took it.
+    #[inline(always)]
+    fn write(&mut self, now: Cycle, pending: Pending) -> bool {
+        let lookup = self.look_up(now, pending, Role::Store);
+        if lookup != Lookup::Refused {
+            self.report(pending.node, 0);
+        }
+        if lookup == Lookup::Hit {
+            self.report(pending.node, 1);
+        }
+        lookup != Lookup::Refused
+    }
+
+    #[inline(always)]
+    fn look_up(&mut self, now: Cycle, Pending { access, node, .. }: Pending, role: Role) -> Lookup {
+        let by = Requester { now, uop: 0, ip: access.ip, role, waiter: Waiter::Node(node) };
+        self.l1d.look_up(access.address, &by, &mut self.dtlb, &mut self.traffic)
+    }
+
+    pub fn complete(&mut self, now: Cycle, unit: Unit, mshr: usize) {
+        self.may_retry = true;
+        if unit == Unit::L1d {
+            let node = |waiter: Waiter| if let Waiter::Node(node) = waiter { Some(node) } else { None };
+            return self
+                .happened
+                .extend(self.l1d.fill(now, mshr).filter_map(node).filter(|&node| node != NOBODY).map(|node| node + 1));
+        }
+        self.dtlb.complete(mshr).for_each(drop);
+        let has_ended = |pending: &mut Pending| {
+            self.dtlb.probe(VirtualLine::containing(pending.access.address)) != Translation::Walking
+        };
+        self.replays.extend(self.walking.extract_if(.., has_ended));
+        self.l1d.resume_prefetches(&self.dtlb);
+    }
+
+    #[inline(always)]
+    pub fn next_activity(&self) -> Cycle {
+        if self.may_retry { Cycle::ZERO } else { self.next_delayed().min(self.l1d.next_wake()) }
+    }
+
+    #[inline(always)]
+    fn next_delayed(&self) -> Cycle {
+        self.delayed.front().map_or(Cycle::NEVER, |&(due, _)| due)
+    }
+
+    pub fn outstanding(&self) -> usize {
+        self.dtlb.outstanding() + self.l1d.outstanding() + self.delayed.len() + self.replays.len() + self.writes.len()
+    }
+}

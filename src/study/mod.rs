@@ -6,6 +6,7 @@
 pub mod accuracy;
 pub mod comparison;
 pub mod curves;
+pub mod figures;
 pub mod mix;
 pub mod noise;
 pub mod picks;

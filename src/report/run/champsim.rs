@@ -1,10 +1,10 @@
-//! A run's result in the lines that ChampSim prints, for the scripts that parse those. Lines on
-//! what a model does not simulate (L1s, TLBs, branches) are left out.
+//! A run's result in the lines that ChampSim prints, for the scripts that parse those. An L1's or a TLB's
+//! accesses are not counted by kind, so it has only its total.
 
 use crate::cache::AccessKind;
 use crate::config::Machine;
 use crate::engine::{Measurement, Outcome};
-use crate::uncore::CacheCounters;
+use crate::uncore::{CacheCounters, CoreCounters, L1Counters};
 use std::path::PathBuf;
 
 const KINDS: [(&str, &[AccessKind]); 5] = [
@@ -25,25 +25,55 @@ fn speed(core: &Measurement) -> String {
 }
 
 /// ChampSim's misses include the merged ones.
+fn outcomes(name: &str, label: &str, [accesses, hits, merged]: [u64; 3]) -> String {
+    format!(
+        "{name} {label:<12} ACCESS: {accesses:10} HIT: {hits:10} MISS: {:10} MSHR_MERGE: {merged:10}\n",
+        accesses - hits
+    )
+}
+
+fn prefetches(name: &str, issued: u64, used: u64) -> String {
+    format!(
+        "{name} PREFETCH REQUESTED: {issued:10} ISSUED: {issued:10} USEFUL: {used:10} USELESS: {:10}\n",
+        issued.saturating_sub(used)
+    )
+}
+
 fn cache(name: &str, counters: &CacheCounters) -> String {
     let line = |label: &str, kinds: &[AccessKind]| {
-        let [accesses, hits, merged] = kinds
-            .iter()
-            .map(|&kind| counters.of(kind))
-            .fold([0; 3], |[a, h, m], own| [a + own.accesses(), h + own.hits, m + own.merged]);
-        format!(
-            "{name} {label:<12} ACCESS: {accesses:10} HIT: {hits:10} MISS: {:10} MSHR_MERGE: {merged:10}\n",
-            accesses - hits
-        )
+        let each = kinds.iter().map(|&kind| counters.of(kind));
+        outcomes(name, label, each.fold([0; 3], |[a, h, m], own| [a + own.accesses(), h + own.hits, m + own.merged]))
     };
-    let (issued, used, misses) = (counters.prefetches_issued, counters.prefetches_used, counters.demand().misses);
+    let misses = counters.demand().misses;
     let latency = if misses > 0 { figure(counters.miss_cycles as f64 / misses as f64) } else { "-".to_owned() };
     format!(
-        "{}{}{name} PREFETCH REQUESTED: {issued:10} ISSUED: {issued:10} USEFUL: {used:10} USELESS: {:10}\n{name} AVERAGE MISS LATENCY: {latency} cycles\n",
+        "{}{}{}{name} AVERAGE MISS LATENCY: {latency} cycles\n",
         line("TOTAL", &KINDS.map(|(_, kinds)| kinds).concat()),
         KINDS.map(|(label, kinds)| line(label, kinds)).concat(),
-        issued.saturating_sub(used),
+        prefetches(name, counters.prefetches_issued, counters.prefetches_used)
     )
+}
+
+fn branches(id: usize, core: &Measurement) -> String {
+    let CoreCounters { branches, mispredictions, .. } = core.counters.core;
+    if branches == 0 {
+        return String::new();
+    }
+    let accuracy = figure(100.0 - 100.0 * mispredictions as f64 / branches as f64);
+    format!(
+        "CPU {id} Branch Prediction Accuracy: {accuracy}% MPKI: {}\n",
+        figure(1000.0 * mispredictions as f64 / core.instructions as f64)
+    )
+}
+
+fn first_levels(id: usize, core: &CoreCounters) -> String {
+    let lines = |(name, counters): (&str, L1Counters)| {
+        let name = format!("cpu{id}->cpu{id}_{name}");
+        outcomes(&name, "TOTAL", [counters.accesses, counters.accesses.saturating_sub(counters.misses), 0])
+            + &prefetches(&name, counters.prefetches_issued, counters.prefetches_used)
+    };
+    let units = [("L1I", core.l1i), ("L1D", core.l1d), ("ITLB", core.itlb), ("DTLB", core.dtlb)];
+    units.into_iter().filter(|(_, counters)| counters.accesses > 0).map(lines).collect()
 }
 
 pub fn text(traces: &[PathBuf], machine: &Machine, outcome: &Outcome) -> String {
@@ -63,7 +93,8 @@ pub fn text(traces: &[PathBuf], machine: &Machine, outcome: &Outcome) -> String 
         "\nChampSim completed all CPUs\n\n=== Simulation ===\n".to_owned(),
         each(&|id, _| format!("CPU {id} runs {}\n", traces[id].display())),
         "\nRegion of Interest Statistics\n\n".to_owned(),
-        each(&|id, core| format!("CPU {id} {}\n\n", speed(core))),
+        each(&|id, core| format!("CPU {id} {}\n{}\n", speed(core), branches(id, core))),
+        each(&|id, core| first_levels(id, &core.counters.core)),
         each(&|id, core| {
             if machine.uncore.has_l2() {
                 cache(&format!("cpu{id}->cpu{id}_L2C"), &core.counters.l2)

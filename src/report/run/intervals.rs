@@ -1,11 +1,11 @@
 //! A run over time: each core's figures for each interval, and their plots.
 
-use super::counters::{MemorySpeed, UncoreReport};
 use crate::base::ui::quantity::format_count;
 use crate::engine::Reading;
 use crate::report::plot::chart::{Axis, Chart, MAX_SERIES, Mark, Scale, Series};
 use crate::report::plot::page::Figure;
 use crate::report::table::{fixed, table};
+use crate::study::figures::{Figures, MemorySpeed};
 use serde::Serialize;
 use serde_json::Value;
 
@@ -29,7 +29,7 @@ struct CoreInterval {
     instructions: u64,
     ipc: f64,
     #[serde(flatten)]
-    traffic: UncoreReport,
+    traffic: Figures,
 }
 
 pub(super) fn intervals(readings: &[Vec<Reading>], speed: MemorySpeed) -> Vec<Interval> {
@@ -41,7 +41,7 @@ pub(super) fn intervals(readings: &[Vec<Reading>], speed: MemorySpeed) -> Vec<In
             CoreInterval {
                 instructions,
                 ipc: instructions as f64 / cycles as f64,
-                traffic: UncoreReport::new(&counters, instructions, (&counters, cycles), speed),
+                traffic: Figures::new(&counters, instructions, (&counters, cycles), speed),
             }
         };
         Interval { cycle: ends[0].cycle.0, cores: ends.iter().enumerate().map(core).collect() }

@@ -1,6 +1,6 @@
 //! The result of one workload.
 //!
-//! `counters` has the figures of the caches and memory. The other files are its optional parts.
+//! `counters` has the tables of the caches and memory. The other files are its optional parts.
 
 pub mod champsim;
 pub mod counters;
@@ -16,9 +16,9 @@ use crate::base::ui::quantity::{format_count, format_size};
 use crate::config::Machine;
 use crate::engine::{Engine, Measurement, StopRule};
 use crate::stats::metrics::Metric;
+use crate::study::figures::{Figures, MemorySpeed, own_counters};
 use crate::study::mix::{Mix, MixResult};
 use crate::uncore::{BeladyBound, Counters, MeshFigures};
-use counters::{MemorySpeed, UncoreReport};
 use intervals::{Interval, interval_table, intervals};
 use programs::{ProgramSummary, summarise, summary_table};
 use repeats::Repeats;
@@ -63,7 +63,7 @@ struct CoreReport {
     /// In CPI, as its model showed it when it was built.
     model_error: Option<f64>,
     #[serde(flatten)]
-    traffic: UncoreReport,
+    traffic: Figures,
 }
 
 /// The cores' measured windows, added up. The cycles and the bus are from the start of the first
@@ -74,7 +74,7 @@ struct Total {
     cycles: u64,
     ipc: f64,
     #[serde(flatten)]
-    traffic: UncoreReport,
+    traffic: Figures,
     llc_occupancy: f64,
     llc_selector: Option<f64>,
     llc_shares: Option<Vec<usize>>,
@@ -119,8 +119,14 @@ impl RunReport {
             let Measurement { instructions, cycles, restarts, ref counters, .. } = *measured;
             let (program, ipc) = (&mix.programs[mix.placement[id]], measured.ipc());
             let solo_ipc = solo_ipcs.as_ref().map(|ipcs| ipcs[id]);
-            let (speedup, traffic) =
-                (solo_ipc.map(|solo| ipc / solo), UncoreReport::new(counters, instructions, (counters, cycles), speed));
+            let (speedup, traffic) = (
+                solo_ipc.map(|solo| ipc / solo),
+                Figures::new(counters, instructions, (counters, cycles), speed).with_own(&own_counters(
+                    mix.machine,
+                    id,
+                    counters,
+                )),
+            );
             CoreReport {
                 program: program.name.clone(),
                 warmup: program.warmup,
@@ -141,12 +147,7 @@ impl RunReport {
             instructions,
             cycles: outcome.measured_cycles,
             ipc: cores.iter().map(|core| core.ipc).sum(),
-            traffic: UncoreReport::new(
-                &measured,
-                instructions,
-                (&outcome.measured_traffic, outcome.measured_cycles),
-                speed,
-            ),
+            traffic: Figures::new(&measured, instructions, (&outcome.measured_traffic, outcome.measured_cycles), speed),
             llc_occupancy: outcome.shared.llc_occupancy,
             llc_selector: outcome.shared.llc_selector,
             llc_shares: outcome.shared.llc_shares.clone(),
@@ -200,21 +201,20 @@ impl RunReport {
     }
 
     fn core_table(&self) -> String {
-        let cells = |traffic: &UncoreReport| {
-            traffic.columns(&self.machine.uncore).into_iter().map(|(_, cell)| cell).collect::<Vec<_>>()
-        };
-        let mut header = vec!["core", "program", "instructions", "IPC", "solo IPC", "speedup", "restarts"];
-        header.extend(self.total.traffic.columns(&self.machine.uncore).into_iter().map(|(heading, _)| heading));
+        let header = ["core", "program", "instructions", "IPC", "solo IPC", "speedup", "restarts"];
         let row = |(id, core): (usize, &CoreReport)| {
             let name = [id.to_string(), core.program.clone(), format_count(core.instructions)];
             let speed =
                 [fixed(core.ipc, 3), fixed(core.solo_ipc, 3), fixed(core.speedup, 3), core.restarts.to_string()];
-            [&name[..], &speed, &cells(&core.traffic)].concat()
+            [&name[..], &speed].concat()
         };
-        let total = ["all", "", &format_count(self.total.instructions), &fixed(self.total.ipc, 3), "", "", ""]
-            .map(String::from);
-        let total = [&total[..], &cells(&self.total.traffic)].concat();
-        table(&header, 2, self.cores.iter().enumerate().map(row).chain((self.cores.len() > 1).then_some(total)))
+        let has_total = self.cores.len() > 1;
+        let total = ["all", "", &format_count(self.total.instructions), &fixed(self.total.ipc, 3)].map(String::from);
+        let figures = self.cores.iter().enumerate().map(|(id, core)| (id.to_string(), &core.traffic));
+        let figures: Vec<counters::Row> =
+            figures.chain(has_total.then(|| ("all".to_owned(), &self.total.traffic))).collect();
+        table(&header, 2, self.cores.iter().enumerate().map(row).chain(has_total.then(|| total.to_vec())))
+            + &counters::tables(&figures, &self.machine.uncore)
     }
 
     fn metric_table(&self) -> String {
@@ -222,7 +222,7 @@ impl RunReport {
         let header = ["IPCT", "weighted speedup", "harmonic speedup", "geometric speedup", "worst slowdown"];
         let row = [Some(ipct), wsu, hsu, gsu, worst_slowdown].map(|value| fixed(value, 3));
         table(&header, 0, [row.to_vec()])
-            + "IPCT and the speedups are means over the cores, not sums. Latency is per demand miss, in cycles.\n"
+            + "IPCT and the speedups are means over the cores, not sums.\nLatency is per demand miss, in cycles.\n"
     }
 }
 

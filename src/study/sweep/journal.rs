@@ -4,7 +4,10 @@
 use super::code::Code;
 use crate::base::error::{Error, Result};
 use crate::base::io::{atomic, overwrite};
+use crate::config::Machine;
 use crate::engine::Measurement;
+use crate::study::figures::{Figures, MemorySpeed, OwnCounters, own_counters};
+use crate::uncore::Counters;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use std::fs::File;
@@ -65,6 +68,37 @@ pub struct Record {
     /// With repeats, of which `cores` is the mean: each core's IPC under each page placement.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub placements: Vec<Vec<f64>>,
+    /// For each core. Absent in version 1.
+    #[serde(default)]
+    pub details: Vec<Details>,
+    /// At memory's peak bandwidth.
+    #[serde(default)]
+    pub cycles_per_line: f64,
+}
+
+/// All that a core counted.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Details {
+    /// In the order of `Counters`. It is text, as few readers of a journal need the numbers.
+    counters: String,
+    #[serde(default, skip_serializing_if = "OwnCounters::is_empty")]
+    own: OwnCounters,
+}
+
+impl Details {
+    pub fn new(machine: &Machine, core: usize, counters: &Counters) -> Self {
+        let counts: Vec<String> = counters.stored().iter().map(u64::to_string).collect();
+        Self { counters: counts.join(" "), own: own_counters(machine, core, counters) }
+    }
+}
+
+impl Record {
+    pub fn figures(&self, core: usize, clock_mhz: u32) -> Option<Figures> {
+        let (details, CoreRecord { instructions, cycles, .. }) = (self.details.get(core)?, self.cores[core]);
+        let counters = Counters::from_stored(details.counters.split(' ').map(|count| count.parse().unwrap_or(0)));
+        let speed = MemorySpeed { cycles_per_line: self.cycles_per_line, clock_mhz };
+        Some(Figures::new(&counters, instructions, (&counters, cycles), speed).with_own(&details.own))
+    }
 }
 
 /// By programs.
@@ -145,6 +179,8 @@ mod tests {
             filled_llc: true,
             cold_share: 0.5,
             placements: Vec::new(),
+            details: Vec::new(),
+            cycles_per_line: 0.0,
         }
     }
 

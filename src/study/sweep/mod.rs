@@ -16,6 +16,7 @@ mod shard;
 pub mod slurm;
 mod slurm_tools;
 mod store;
+mod table;
 mod workloads;
 
 pub use manifest::{DesignEntry, Manifest, ProgramEntry, Settings};

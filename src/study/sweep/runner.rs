@@ -1,7 +1,7 @@
 //! Works out which runs a study lacks, and makes them on all host threads.
 
 use super::code::Code;
-use super::journal::{CoreRecord, Record, Records};
+use super::journal::{CoreRecord, Details, Record, Records};
 use super::manifest::{DesignEntry, Manifest, Settings};
 use super::shard::Shard;
 use super::store::{self, Study};
@@ -157,7 +157,7 @@ impl Sweep {
     /// Refuses a sweep whose runs, or whose results, the host's memory cannot hold.
     pub fn check_memory(&self) -> Result<()> {
         // In the journal's text, as a record, and in the table.
-        const BYTES_PER_CORE: u64 = 600;
+        const BYTES_PER_CORE: u64 = 2500;
         let cores = self.workloads.iter().map(Vec::len).sum::<usize>() * self.manifest.designs.len();
         memory::require(cores as u64 * BYTES_PER_CORE, "the study's results", "use fewer workloads or designs")?;
         self.designs.par_iter().try_for_each(|design| {
@@ -233,6 +233,13 @@ impl Sweep {
             cores,
             filled_llc: outcome.filled_llc(&design.machine),
             cold_share: outcome.cold_share(),
+            details: outcome
+                .cores
+                .iter()
+                .enumerate()
+                .map(|(id, core)| Details::new(&design.machine, id, &core.counters))
+                .collect(),
+            cycles_per_line: outcome.shared.bus_cycles_per_line,
             placements: outcome.placements,
         })
     }

@@ -4,9 +4,8 @@ use super::code::Code;
 use super::journal::{self, Journal, Record, Records};
 use super::manifest::{DesignEntry, Manifest};
 use crate::base::error::{Error, Result};
-use crate::base::io::{atomic, csv_table, overwrite, text};
+use crate::base::io::{atomic, overwrite, text};
 use crate::base::ui::console;
-use crate::stats::moments::Moments;
 use crate::study::results::Background;
 use std::collections::BTreeMap;
 use std::fs::File;
@@ -16,22 +15,6 @@ const SCHEMA: u32 = 2;
 const MANIFEST: &str = "study.json";
 const JOURNALS: &str = "runs";
 const TABLE: &str = "results.csv";
-const COLUMNS: [&str; 14] = [
-    "design",
-    "workload",
-    "program",
-    "ipc",
-    "llc_mpki",
-    "core",
-    "instructions",
-    "cycles",
-    "restarts",
-    "l2_misses",
-    "llc_accesses",
-    "llc_misses",
-    "memory_reads",
-    "memory_writes",
-];
 
 pub struct Study {
     pub folder: PathBuf,
@@ -104,12 +87,7 @@ impl Study {
         let _lock = lock(&self.folder, "study")?;
         *self = Self::open(&self.folder)?;
         let records = self.records()?;
-        let rows = self
-            .rows(&records)
-            .flat_map(|(design, record)| (0..record.cores.len()).map(move |core| csv_row(design, record, core)));
-        let columns =
-            [&COLUMNS[..], if self.manifest.settings.repeats > 1 { &["ipc_deviation"] } else { &[] }].concat();
-        atomic::update(&self.folder.join(TABLE), &[&csv_table::to_csv(&columns, rows)])?;
+        atomic::update(&self.folder.join(TABLE), &[&super::table::csv(self, &records)?])?;
         Ok(records)
     }
 
@@ -143,25 +121,4 @@ impl Study {
 pub fn lock(folder: &Path, name: &str) -> Result<File> {
     atomic::prepare_folder(folder)?;
     atomic::lock(&folder.join(format!(".{name}.lock")))
-}
-
-fn csv_row(design: &str, record: &Record, index: usize) -> Vec<String> {
-    let core = &record.cores[index];
-    let names =
-        [design, &record.programs.join("+"), &record.programs[index]].map(|name| csv_table::inert(name).into_owned());
-    let rates = [core.ipc(), core.llc_mpki()].map(|rate| rate.to_string());
-    let counts = [
-        index as u64,
-        core.instructions,
-        core.cycles,
-        core.restarts,
-        core.l2_misses,
-        core.llc_accesses,
-        core.llc_misses,
-        core.memory_reads,
-        core.memory_writes,
-    ];
-    let spread = Moments::of(record.placements.iter().map(|ipcs| ipcs[index]));
-    let deviation = (spread.count > 1).then(|| spread.deviation().to_string());
-    [&names[..], &rates, &counts.map(|count| count.to_string()), deviation.as_slice()].concat()
 }

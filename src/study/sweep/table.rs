@@ -1,0 +1,83 @@
+//! `results.csv`: a row for each core of each run, with every figure.
+
+use super::journal::{Record, Records, Runs};
+use super::store::Study;
+use crate::base::error::Result;
+use crate::base::io::csv_table;
+use crate::stats::moments::Moments;
+use crate::study::figures::Figures;
+use rayon::prelude::*;
+use rustc_hash::FxHashMap;
+
+const COLUMNS: [&str; 14] = [
+    "design",
+    "workload",
+    "program",
+    "ipc",
+    "llc_mpki",
+    "core",
+    "instructions",
+    "cycles",
+    "restarts",
+    "l2_misses",
+    "llc_accesses",
+    "llc_misses",
+    "memory_reads",
+    "memory_writes",
+];
+
+const RUNS_AT_ONCE: usize = 256;
+
+pub fn csv(study: &Study, records: &Records) -> Result<Vec<u8>> {
+    let mut runs: Vec<(&str, &Record, u32)> = Vec::new();
+    let mut paths: Vec<String> = Vec::new();
+    for design in &study.manifest.designs {
+        let clock = design.resolved(&design.name)?.core.pipeline.clock;
+        let own: Vec<&Record> = records.of(&design.id, &design.code).into_iter().flat_map(Runs::values).collect();
+        // Between them, the solo runs have every figure that a mix has.
+        let solos = own.iter().filter(|record| record.cores.len() == 1).chain(own.first());
+        for (path, _) in solos.filter_map(|record| record.figures(0, clock)).flat_map(|figures| figures.by_path()) {
+            if !paths.contains(&path) {
+                paths.push(path);
+            }
+        }
+        runs.extend(own.into_iter().map(|record| (design.name.as_str(), record, clock)));
+    }
+    let columns: FxHashMap<&str, usize> = paths.iter().map(String::as_str).zip(0..).collect();
+    let row = |&(design, record, clock): &(&str, &Record, u32), core: usize| {
+        let mut cells = vec![String::new(); paths.len()];
+        for (path, value) in
+            record.figures(core, clock).iter().flat_map(Figures::by_path).filter(|(_, value)| !value.is_nan())
+        {
+            columns.get(path.as_str()).into_iter().for_each(|&column| cells[column] = value.to_string());
+        }
+        [first_cells(design, record, core), cells].concat()
+    };
+    let rows_of = |chunk: &[(&str, &Record, u32)]| -> Vec<Vec<String>> {
+        chunk.par_iter().flat_map_iter(|run| (0..run.1.cores.len()).map(|core| row(run, core))).collect()
+    };
+    let deviation = (study.manifest.settings.repeats > 1).then_some("ipc_deviation");
+    let header: Vec<&str> = COLUMNS.into_iter().chain(deviation).chain(paths.iter().map(String::as_str)).collect();
+    Ok(csv_table::to_csv(&header, runs.chunks(RUNS_AT_ONCE).flat_map(rows_of)))
+}
+
+fn first_cells(design: &str, record: &Record, index: usize) -> Vec<String> {
+    let core = &record.cores[index];
+    let names =
+        [design, &record.programs.join("+"), &record.programs[index]].map(|name| csv_table::inert(name).into_owned());
+    let rates = [core.ipc(), core.llc_mpki()].map(|rate| rate.to_string());
+    let counts = [
+        index as u64,
+        core.instructions,
+        core.cycles,
+        core.restarts,
+        core.l2_misses,
+        core.llc_accesses,
+        core.llc_misses,
+        core.memory_reads,
+        core.memory_writes,
+    ];
+    let spread = Moments::of(record.placements.iter().map(|ipcs| ipcs[index]));
+    let deviation = (spread.count > 1).then(|| spread.deviation().to_string());
+    [&names[..], &rates, &counts.map(|count| count.to_string()), deviation.as_slice()].concat()
+}

@@ -43,7 +43,13 @@ impl Previous {
 
     fn encode_notes(&mut self, notes: &Annotations, bytes: &mut Vec<u8>) {
         let flags = u64::from(notes.address != 0) << 1 | u64::from(notes.mispredicted);
-        varint::put(bytes, u64::from(notes.fetch_bubble) << 6 | (notes.producers.len() as u64) << 2 | flags);
+        varint::put(
+            bytes,
+            u64::from(notes.registers) << 22
+                | u64::from(notes.fetch_bubble) << 6
+                | (notes.producers.len() as u64) << 2
+                | flags,
+        );
         notes.producers.iter().for_each(|&distance| varint::put(bytes, distance.into()));
         if notes.address != 0 {
             varint::put_relative(bytes, std::mem::replace(&mut self.address, notes.address), notes.address);
@@ -54,7 +60,8 @@ impl Previous {
     fn decode_notes(&mut self, bytes: &mut &[u8]) -> Option<Annotations> {
         let head = varint::take(bytes)?;
         let mut notes = Annotations {
-            fetch_bubble: (head >> 6).try_into().ok()?,
+            fetch_bubble: (head >> 6) as u16,
+            registers: Some(head >> 22).filter(|&count| count <= 4)? as u8,
             mispredicted: head & 1 != 0,
             ..Annotations::default()
         };

@@ -38,7 +38,7 @@ impl Observer for Unsettled {
         // No ROB reaches further back than this.
         let distance = u16::try_from(consumer - producer)
             .ok()
-            .filter(|distance| *distance <= 4096 && !producers.contains(distance));
+            .filter(|distance| *distance <= 4096 && !producers.contains(distance) && !producers.is_full());
         producers.extend(distance);
     }
 
@@ -54,6 +54,7 @@ impl Observer for Unsettled {
             (uop.ip, uop.operation == Operation::Store, uop.ends_instruction);
         (timed.issue, timed.complete, timed.retire) = (uop.stamp.0, uop.done.0 - 1, now.0);
         let notes = &mut timed.notes;
+        notes.registers = uop.registers;
         (notes.address, notes.size, notes.mispredicted, notes.fetch_bubble) =
             (uop.address, uop.size, uop.mispredicted, uop.fetch_bubble);
     }

@@ -37,6 +37,9 @@ fn write_notes(output: &mut impl Write, notes: &Annotations) -> io::Result<()> {
         write!(output, " address={:x} size={}", notes.address, notes.size)?;
     }
     notes.producers.iter().try_for_each(|distance| write!(output, " after={distance}"))?;
+    if notes.registers > 0 {
+        write!(output, " registers={}", notes.registers)?;
+    }
     match (notes.mispredicted, notes.fetch_bubble) {
         (true, _) => write!(output, " bubble=mispredicted"),
         (false, 0) => Ok(()),
@@ -118,6 +121,7 @@ fn parse_uop(line: &str) -> std::result::Result<TimedUop, String> {
 fn parse_note(name: &str, value: &str, notes: &mut Annotations) -> Option<()> {
     match (name, value) {
         ("address", _) => notes.address = hexadecimal(value).ok()?,
+        ("registers", _) => notes.registers = value.parse().ok().filter(|&count| count <= 4)?,
         ("size", _) => notes.size = value.parse().ok()?,
         ("after", _) => notes.producers.try_push(value.parse().ok()?).ok()?,
         ("bubble", "mispredicted") => notes.mispredicted = true,

@@ -5,6 +5,7 @@ use super::observer::Observer;
 use super::uop::{Operation, Seq, Uop};
 use super::window::UopWindow;
 use crate::base::units::{Cycle, LINE_BYTES};
+use crate::config::{CoreConfig, Order};
 use crate::trace::{
     FLAGS, INSTRUCTION_POINTER, Instruction, OpClass, Register, STACK_POINTER, StaticInst, holds, mask_of, occupied,
 };
@@ -14,17 +15,19 @@ pub const MAX_UOPS: usize = 10;
 const NO_WRITER: Seq = Seq::MAX;
 
 pub struct Decoder {
-    /// The youngest µop that writes each register. Physical registers never run out.
+    /// The youngest µop that writes each register.
     writers: Box<[Seq; 256]>,
-}
-
-impl Default for Decoder {
-    fn default() -> Self {
-        Self { writers: Box::new([NO_WRITER; 256]) }
-    }
+    /// Present if stores execute in order.
+    last_store: Option<Seq>,
 }
 
 impl Decoder {
+    pub fn new(config: &CoreConfig) -> Self {
+        Self {
+            writers: Box::new([NO_WRITER; 256]),
+            last_store: (config.pipeline.store_order == Order::InOrder).then_some(NO_WRITER),
+        }
+    }
     /// Appends the instruction's µops, which leave the front end in the cycle `arrival`.
     #[inline(always)]
     pub fn decode(
@@ -59,6 +62,9 @@ impl Decoder {
         for_each_piece(&instruction.stores, code.store_size, |address, size| {
             let store = window.push(Uop { operation: Operation::Store, address, size, ..base });
             self.read_registers(store, code, 0, window, observer);
+            if let Some(last) = &mut self.last_store {
+                depend(store, std::mem::replace(last, store), window, observer);
+            }
             // A call stores its return address, which does not wait for its target.
             results.clone().filter(|_| !code.is_branch()).for_each(|result| depend(store, result, window, observer));
         });
@@ -108,6 +114,12 @@ impl Decoder {
             self.writers[usize::from(STACK_POINTER)] = stack_writer;
         }
     }
+}
+
+/// The physical registers that an instruction takes. As in ChampSim, the flags and a branch's new instruction pointer take one each.
+pub fn registers_written(instruction: &Instruction) -> u8 {
+    let is_folded = instruction.accesses_memory() || instruction.code.is_branch();
+    occupied(&instruction.code.destinations).filter(|&register| !(is_folded && register == STACK_POINTER)).count() as u8
 }
 
 /// Visits the address and size of each µop of an instruction's loads, or of its stores. An access across

@@ -61,6 +61,7 @@ pub struct Frontend {
     /// How many instructions the predictor may be ahead, and how many it is.
     fetch_queue: usize,
     lead: usize,
+    counts_registers: bool,
 }
 
 impl Frontend {
@@ -69,7 +70,7 @@ impl Frontend {
             trace,
             fault: None,
             predictor: BranchPredictor::new(&config.branch),
-            decoder: Decoder::default(),
+            decoder: Decoder::new(config),
             itlb: Tlb::new(Unit::Itlb, config),
             l1i: L1::new(Unit::L1i, &config.l1i, L1dPrefetchConfig::default()),
             page: None,
@@ -79,6 +80,7 @@ impl Frontend {
             btb_miss_penalty: config.branch.btb_miss_penalty as u16,
             fetch_queue: config.pipeline.fetch_queue as usize,
             lead: 0,
+            counts_registers: config.pipeline.registers > 0,
         }
     }
 
@@ -142,6 +144,9 @@ impl Frontend {
             }
         }
         self.trace.consume(1);
+        if self.lead == 0 {
+            self.predictor.pass(code);
+        }
         self.lead = self.lead.saturating_sub(1);
         let next = if code.is_branch() { self.trace.ahead()?.first() } else { None };
         let prediction = next.map_or(Prediction::Correct, |next| self.predictor.resolve(code, next.code.ip));
@@ -152,13 +157,16 @@ impl Frontend {
             window,
             observer,
         );
+        let last = window.tail - 1;
+        if self.counts_registers {
+            window[last].registers = super::decode::registers_written(&instruction);
+        }
         let bubble = match prediction {
             Prediction::Correct if !code.is_taken() => return Ok(None),
             Prediction::Correct => 1,
             Prediction::TargetAtDecode => 1 + self.btb_miss_penalty,
             Prediction::Mispredicted => return Ok(Some(Stall::Misprediction)),
         };
-        let last = window.tail - 1;
         window[last].fetch_bubble = bubble;
         Ok(Some(Stall::Until(now + bubble.into())))
     }
@@ -174,6 +182,7 @@ impl Frontend {
             && let [Instruction { code, .. }, next, ..] = &ahead[self.lead..]
         {
             self.lead += 1;
+            self.predictor.pass(code);
             is_on_path = !code.is_branch() || self.predictor.predict_ahead(code, next.code.ip);
             let line = VirtualLine::containing(next.code.ip);
             if line != VirtualLine::containing(code.ip) && line != own && is_on_path {
@@ -235,6 +244,7 @@ impl Frontend {
                     }
                     l1i.warm(code.ip, code.ip, Role::Fetch, itlb, traffic);
                 }
+                predictor.pass(code);
                 let target = next_ip.filter(|_| code.is_branch());
                 visit(
                     instruction,

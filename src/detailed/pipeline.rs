@@ -32,6 +32,7 @@ pub struct Pipeline {
     /// µops in the scheduler.
     scheduled: u32,
     rob_slots_used: u32,
+    free_registers: u32,
     /// This cycle's traffic.
     traffic: Vec<L1Event>,
     retired_instructions: u64,
@@ -50,6 +51,7 @@ impl Pipeline {
             memory: MemoryUnit::new(config),
             scheduled: 0,
             rob_slots_used: 0,
+            free_registers: config.pipeline.registers,
             traffic: Vec::new(),
             retired_instructions: 0,
         }
@@ -84,6 +86,7 @@ impl Pipeline {
             let taken = u32::from(self.sizes.takes_slot(uop.ends_instruction));
             (slots, self.rob_slots_used) = (slots - taken, self.rob_slots_used - taken);
             self.memory.retire(uop.operation);
+            self.free_registers += u32::from(uop.registers);
             self.retired_instructions += u64::from(uop.ends_instruction);
             observer.on_retire(window.head, uop, now);
             window.head += 1;
@@ -131,6 +134,7 @@ impl Pipeline {
         while self.rob_slots_used < full && self.next_dispatch() <= now {
             self.rob_slots_used +=
                 u32::from(self.sizes.takes_slot(self.window[self.window.dispatched].ends_instruction));
+            self.free_registers -= u32::from(self.window[self.window.dispatched].registers);
             self.memory.dispatch(self.window.dispatched, &mut self.window);
             observer.on_dispatch(self.window.dispatched, &self.window[self.window.dispatched], now);
             self.window.dispatch(now);
@@ -145,6 +149,7 @@ impl Pipeline {
         let uop = &window[window.dispatched];
         let has_room = (self.rob_slots_used < self.sizes.rob)
             & (self.scheduled < self.sizes.scheduler)
+            & (u32::from(uop.registers) <= self.free_registers)
             & self.memory.has_room_for(uop.operation);
         if (window.dispatched < window.tail) & has_room { uop.stamp } else { Cycle::NEVER }
     }

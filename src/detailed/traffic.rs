@@ -155,6 +155,14 @@ impl L1Event {
     #[inline(always)]
     pub fn request(&self) -> Option<Request> {
         let Self { line, ip, token, levels_down, metadata, .. } = *self;
-        self.role.kind().map(|kind| Request { kind, line, ip, token, levels_down, metadata })
+        self.role.kind().map(|kind| Request {
+            kind,
+            line,
+            ip,
+            token,
+            levels_down,
+            metadata,
+            is_code: self.role == Role::FetchPrefetch,
+        })
     }
 }

@@ -48,6 +48,8 @@ pub struct Uop {
     pub operation: Operation,
     /// Bytes accessed.
     pub size: u8,
+    /// On an instruction's last µop, if they are limited: the physical registers that it takes.
+    pub registers: u8,
     /// On an instruction's last µop: the cycles until fetch can go on, after a taken branch.
     pub fetch_bubble: u16,
     pub ends_instruction: bool,

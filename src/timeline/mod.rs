@@ -23,6 +23,7 @@ pub struct Kind {
     pub is_store: bool,
     pub ends_instruction: bool,
     pub mispredicted: bool,
+    pub registers: u8,
 }
 
 /// How long one µop's own steps take, which each user knows in its own way.
@@ -57,6 +58,7 @@ pub struct Timeline<T> {
     retired: History<T>,
     scheduler: Pool<T>,
     loads_retired: History<T>,
+    registers_freed: History<T>,
     /// How many have been dispatched.
     stores: usize,
     stores_started: History<T>,
@@ -80,6 +82,7 @@ impl<T: Time> Timeline<T> {
             retired: History::new(sizes.rob.max(sizes.commit_width)),
             scheduler: Pool::new(sizes.scheduler),
             loads_retired: History::new(sizes.load_queue),
+            registers_freed: History::new(sizes.registers),
             stores: 0,
             stores_started: History::new(core.ports.store),
             stores_freed: History::new(sizes.store_queue),
@@ -134,6 +137,9 @@ impl<T: Time> Timeline<T> {
     fn dispatch(&mut self, uop: Kind, decoded: T, delays: &mut impl Delays<T>) -> T {
         let sizes = &self.sizes;
         let mut ready = decoded.max(self.retired.back(sizes.rob)).max(self.scheduler.earliest());
+        if uop.registers > 0 {
+            ready = ready.max(self.registers_freed.back((sizes.registers + 1).wrapping_sub(uop.registers.into())));
+        }
         if uop.is_store {
             let unwritten = self.stores - self.stores_freed.count;
             ready = ready.max(self.stores_freed.back(sizes.store_queue - unwritten as u32));
@@ -169,6 +175,7 @@ impl<T: Time> Timeline<T> {
         if uop.is_load {
             self.loads_retired.push(retired);
         }
+        (0..uop.registers).for_each(|_| self.registers_freed.push(retired));
     }
 
     /// Takes the oldest store to the cache, at the latest before the one that needs its place in the queue
@@ -199,7 +206,7 @@ impl<T: Time> Timeline<T> {
     pub fn times_mut(&mut self) -> impl Iterator<Item = &mut T> {
         let front = [&mut self.decoded, &mut self.left_frontend, &mut self.dispatched, &mut self.done];
         let back = [&mut self.retired, &mut self.loads_retired, &mut self.stores_started, &mut self.stores_freed];
-        let histories = front.into_iter().chain(back).flat_map(History::iter_mut);
+        let histories = front.into_iter().chain(back).chain([&mut self.registers_freed]).flat_map(History::iter_mut);
         histories.chain(self.scheduler.iter_mut()).chain([&mut self.fetch_resumes])
     }
 }

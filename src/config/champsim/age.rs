@@ -2,6 +2,7 @@
 
 use super::notes::{Kind, Notes};
 use super::section::{as_number, items};
+use crate::config::modules::Lookup;
 use crate::config::table::Table;
 use serde_json::Value;
 
@@ -41,6 +42,13 @@ impl Age {
         }
         age
     }
+}
+
+/// DPC-4's fork has no key of its own. It is known by its header, or by the names that it gives its machines.
+pub fn is_dpc4(config: &Table, lookup: Lookup) -> bool {
+    let name = config.get("executable_name").and_then(Value::as_str).unwrap_or_default();
+    ["1C.", "4C."].iter().any(|start| name.starts_with(start))
+        || lookup.folders.iter().any(|folder| folder.join("inc/dpc_api.h").exists())
 }
 
 /// A key, with the name of the object that holds it.

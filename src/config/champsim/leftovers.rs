@@ -24,15 +24,11 @@ const WALK_CACHES: &str = "each upper level has a cache of walker.cache_entries"
 
 /// The end of a key's path, when it matters, and what holds here instead. The first that fits counts.
 const RULES: &[(&str, Matters, &str)] = &[
-    ("minor_fault_penalty", Above(0), "a page fault takes no time"),
     ("pte_page_size", Unless(4096), "page tables are 4 KiB"),
     ("virtual_memory.size", Never, ""),
     ("physical_memory.rq_size", Below(64), "the LLC's MSHRs bound the read queue"),
-    ("refresh_period", Unless(32), "refresh is DDR4's"),
-    ("refreshes_per_period", Unless(8192), "refresh is DDR4's"),
-    ("turn_around_time", Above(8), "the data bus turns by DDR4's rules"),
+    ("turn_around_time", Above(8), "the data bus turns at once"),
     ("rows", Never, ""),
-    ("bank_rows", Never, ""),
     ("lines_per_column", Never, ""),
     ("schedule_latency", Above(0), "scheduling takes no time"),
     ("decode_buffer_size", Below(16), "the front end never runs short of buffers"),
@@ -61,7 +57,6 @@ const RULES: &[(&str, Matters, &str)] = &[
     // These stay only in a cache without a prefetcher.
     ("prefetch_as_load", Never, ""),
     ("virtual_prefetch", Never, ""),
-    ("prefetch_activate", Never, ""),
 ];
 
 pub fn report(section: Section) {

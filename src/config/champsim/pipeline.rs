@@ -11,6 +11,9 @@ use serde_json::{Value, json};
 /// Its stages between fetch and dispatch take this long even when every stated latency is zero.
 const STAGE_CYCLES: u64 = 2;
 
+/// Those of x86-64, which each keep a physical register.
+const ARCHITECTURAL_REGISTERS: u64 = 32;
+
 pub fn translate(core: &Core, context: &Context) -> Value {
     let mut keys = Section::new("", core.keys.clone(), context.notes);
     let level = |name: &str, role| Level::read(name, role, context).made_private();
@@ -45,7 +48,10 @@ fn pipeline(keys: &mut Section, core: &Core, context: &Context) -> Value {
     if own != clock {
         keys.change("frequency", &own.into(), &format!("all cores run at the first one's {clock} MHz"));
     }
-    let registers = keys.count("register_file_size");
+    let registers = keys.count("register_file_size").or((context.age == Age::December2024).then_some(128));
+    let renamed = registers.map_or(0, |count| {
+        count.saturating_sub(ARCHITECTURAL_REGISTERS).clamp(8, *limits::range("core", "registers").end())
+    });
     let mut number = |key: &str, default: u64| keys.count(key).unwrap_or(default);
     let stated: u64 =
         ["mispredict_penalty", "decode_latency", "dispatch_latency"].iter().map(|key| number(key, 1)).sum();
@@ -55,14 +61,13 @@ fn pipeline(keys: &mut Section, core: &Core, context: &Context) -> Value {
         "clock": clock, "decode_width": widths.iter().min(), "issue_width": number("execute_width", 4),
         "commit_width": number("retire_width", 5), "rob": rob, "scheduler": scheduler,
         "load_queue": number("lq_size", 128), "store_queue": number("sq_size", 72), "fusion": "instruction",
+    "registers": renamed,
+    "store_order": "in-order",
     "fetch_queue": number("ifetch_buffer_size", 64).min(*limits::range("core", "fetch_queue").end()),
         "frontend_depth": stated + STAGE_CYCLES,
     });
     if context.age == Age::August2023 {
         keys.lost_in_2023("scheduler_size", scheduler, 128);
-    }
-    if let Some(registers) = registers.filter(|&registers| registers < rob) {
-        keys.change("register_file_size", &registers.into(), "registers never run out before the ROB does");
     }
     pipeline
 }

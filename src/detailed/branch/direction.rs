@@ -1,10 +1,9 @@
 //! The predictors of whether a branch is taken. Each fills the storage that `branch.tage_size` gives.
 
+use super::perceptron::{Perceptron, nudge};
 use super::tage::Tage;
 use crate::config::{BranchConfig, PredictorKind};
 
-/// Of a perceptron, which has one more weight for its bias.
-const PERCEPTRON_HISTORY: usize = 24;
 const HASHED_TABLES: usize = 16;
 /// The threshold of training moves after so many more mispredictions than weak predictions, or the reverse.
 const THRESHOLD_PATIENCE: i32 = 18;
@@ -17,11 +16,7 @@ pub enum Direction {
         history: u64,
         history_mask: u64,
     },
-    /// Jiménez and Lin, "Dynamic Branch Prediction with Perceptrons".
-    Perceptron {
-        weights: Vec<[i8; PERCEPTRON_HISTORY + 1]>,
-        history: u32,
-    },
+    Perceptron(Perceptron),
     Hashed(Box<HashedPerceptron>),
 }
 
@@ -39,10 +34,6 @@ pub struct HashedPerceptron {
     balance: i32,
 }
 
-fn nudge(weight: &mut i8, is_up: bool) {
-    *weight = weight.saturating_add(if is_up { 1 } else { -1 });
-}
-
 impl Direction {
     pub fn new(config: &BranchConfig) -> Option<Self> {
         let (bytes, two_bit) = (config.tage_size as usize, 1 << (4 * config.tage_size).ilog2());
@@ -52,9 +43,8 @@ impl Direction {
             PredictorKind::Tage => Self::Tage(Box::new(Tage::new(config))),
             PredictorKind::Bimodal => counters(0),
             PredictorKind::Gshare => counters(two_bit as u64 - 1),
-            PredictorKind::Perceptron => {
-                Self::Perceptron { weights: vec![[0; _]; bytes / (PERCEPTRON_HISTORY + 1)], history: 0 }
-            }
+            PredictorKind::Perceptron => Self::Perceptron(Perceptron::of_size(bytes)),
+            PredictorKind::ChampsimPerceptron => Self::Perceptron(Perceptron::champsims()),
             PredictorKind::HashedPerceptron => {
                 Self::Hashed(Box::new(HashedPerceptron::new(bytes, config.tage_history)))
             }
@@ -74,21 +64,17 @@ impl Direction {
                 *history = (*history << 1 | u64::from(taken)) & *history_mask;
                 counter >= 2
             }
-            Self::Perceptron { weights, history } => {
-                const THRESHOLD: i32 = (1.93 * PERCEPTRON_HISTORY as f64) as i32 + 14;
-                let (index, inputs) = (ip as usize % weights.len(), *history << 1 | 1);
-                let input = |bit: usize| inputs >> bit & 1 != 0;
-                let sum: i32 = weights[index]
-                    .iter()
-                    .zip(0..)
-                    .map(|(&weight, bit)| if input(bit) { weight.into() } else { -i32::from(weight) })
-                    .sum();
-                if (sum >= 0) != taken || sum.abs() <= THRESHOLD {
-                    weights[index].iter_mut().zip(0..).for_each(|(weight, bit)| nudge(weight, input(bit) == taken));
-                }
-                *history = *history << 1 | u32::from(taken);
-                sum >= 0
-            }
+            Self::Perceptron(perceptron) => perceptron.predict_and_train(ip, taken),
+        }
+    }
+
+    /// A branch that is always taken.
+    #[inline]
+    pub fn note_jump(&mut self, ip: u64) {
+        if let Self::Perceptron(perceptron) = self
+            && perceptron.sees_all
+        {
+            perceptron.predict_and_train(ip, true);
         }
     }
 }

@@ -3,6 +3,7 @@
 //! A trace holds no wrong path, so each branch is predicted and trained in one step, at fetch.
 
 mod direction;
+mod perceptron;
 mod run_ahead;
 mod tage;
 mod targets;
@@ -65,6 +66,17 @@ impl BranchPredictor {
         self.upcoming = Some(predictions);
     }
 
+    /// Each instruction comes here before it is predicted.
+    #[inline(always)]
+    pub fn pass(&mut self, code: &StaticInst) {
+        if let Some(Direction::Perceptron(perceptron)) = &mut self.direction
+            && !code.is_branch()
+            && self.upcoming.is_none()
+        {
+            perceptron.pass(code.ip);
+        }
+    }
+
     /// Predicts a branch that in fact went on to `next_ip`, and learns from it.
     #[inline(always)]
     pub fn resolve(&mut self, branch: &StaticInst, next_ip: u64) -> Prediction {
@@ -103,7 +115,10 @@ impl BranchPredictor {
         let (ip, taken) = (branch.ip, branch.is_taken());
         let direction_is_right = match branch.branch {
             Conditional | Other => direction.predict_and_train(ip, taken) == taken,
-            _ => true,
+            _ => {
+                direction.note_jump(ip);
+                true
+            }
         };
         let prediction = if taken { self.resolve_target(branch, next_ip) } else { Prediction::Correct };
         if matches!(branch.branch, DirectCall | IndirectCall) {

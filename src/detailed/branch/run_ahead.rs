@@ -23,9 +23,13 @@ impl RunAheadPredictor {
         let (Some(first), Some(last)) = (batch.first(), batch.last()) else { return };
         let mut predictions = Vec::with_capacity(batch.len());
         predictions.extend(self.open.map(|branch| self.predictor.resolve(&branch, first.code.ip)));
-        for pair in batch.windows(2).filter(|pair| pair[0].code.is_branch()) {
-            predictions.push(self.predictor.resolve(&pair[0].code, pair[1].code.ip));
+        for pair in batch.windows(2) {
+            self.predictor.pass(&pair[0].code);
+            if pair[0].code.is_branch() {
+                predictions.push(self.predictor.resolve(&pair[0].code, pair[1].code.ip));
+            }
         }
+        self.predictor.pass(&last.code);
         self.open = Some(last.code).filter(StaticInst::is_branch);
         if !predictions.is_empty() {
             // The core may have ended before the trace.

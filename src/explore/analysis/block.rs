@@ -35,6 +35,7 @@ pub struct Vertex {
     pub ends_instruction: bool,
     pub opens_line: bool,
     pub mispredicted: bool,
+    pub registers: u8,
     pub fetch_bubble: u16,
     /// The cycles that it waited for a port in the detailed run.
     pub port_wait: u32,

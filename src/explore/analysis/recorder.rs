@@ -48,6 +48,7 @@ impl RecentUops {
 
 impl Recorder {
     pub fn new(machine: &Machine, trace: TraceReader, seed: u64) -> Result<Self> {
+        machine.refuse_modules("explore")?;
         let core = &machine.core;
         Ok(Self {
             solo: Solo::new(machine, trace, seed)?,
@@ -106,6 +107,7 @@ impl Recorder {
             ends_instruction: uop.ends_instruction,
             opens_line,
             mispredicted: uop.mispredicted,
+            registers: uop.registers,
             fetch_bubble: uop.fetch_bubble,
             port_wait,
             writes_before,

@@ -153,6 +153,7 @@ fn walk_vectorised(walker: &mut Walker, block: &Block) {
             is_store: operation == Operation::Store,
             ends_instruction,
             mispredicted,
+            registers: vertex.registers,
         };
         let own = producers.split_off(..usize::from(vertex.producers)).unwrap_or_default();
         timeline.run(kind, own.iter().copied(), decoded, &mut Step { memory, vertex, dtlb, l1d });

@@ -156,8 +156,9 @@ impl L1 {
         let by = Requester { uop, ..Requester::untimed(access.ip, Role::WriteBack) };
         self.write_backs.extend(victim.filter(|_| old.dirty).map(|line| by.traffic(by.role, line, Token::default())));
         let (latency, victim) = ((now - started) as u32, victim.filter(|&line| line != access.line));
+        let (set, way) = self.tags.place_of(access.line);
         self.prefetching
-            .note_fill(Fill { access, was_prefetched: is_prefetch, latency, victim }, self.unit.token(mshr));
+            .note_fill(Fill { access, was_prefetched: is_prefetch, latency, victim, set, way }, self.unit.token(mshr));
         self.mshrs.entries[mshr].waiters.drain(..)
     }
 

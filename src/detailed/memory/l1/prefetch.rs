@@ -184,6 +184,9 @@ impl L1 {
         traffic: &mut Vec<L1Event>,
     ) {
         let Prefetching { prefetchers, gauges, last_room, last_uop, .. } = &mut self.prefetching;
+        if !prefetchers.see(access.kind, false) {
+            return;
+        }
         let view = View { now: by.now, tags: &self.tags, mshrs: &self.mshrs, gauges };
         let nearby = prefetchers.on_read(access, found, &view);
         prefetchers.outbox.add(nearby, access.ip);

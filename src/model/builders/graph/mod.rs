@@ -101,6 +101,7 @@ impl Builder {
                 is_store,
                 ends_instruction,
                 mispredicted: notes.mispredicted,
+                registers: notes.registers * u8::from(self.core.pipeline.registers > 0),
             };
             let in_rob = 1..detailed::max_in_rob(&self.core);
             let producers = notes.producers.iter().map(|&distance| distance.into()).chain(store);

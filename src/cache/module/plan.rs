@@ -1,0 +1,178 @@
+//! The modules of a machine, and the libraries that they go into.
+
+use super::compiler::{Entry, Library};
+use super::generation::{self, Generation, Role};
+use super::sources::Sources;
+use crate::base::error::{Error, Result};
+use crate::base::units::LINE_BYTES;
+use crate::config::{CacheConfig, CacheLevel, Machine, modules};
+use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+/// What a module is told of a cache without a prefetch queue, which takes all that it is given.
+const USUAL_QUEUE: u32 = 16;
+
+/// One module at one level.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Use {
+    /// As the machine has it.
+    pub name: String,
+    pub level: CacheLevel,
+    pub is_policy: bool,
+    pub library: PathBuf,
+    /// The function that makes an instance.
+    pub symbol: String,
+    /// It was written for one cache, so each instance needs globals of its own.
+    pub is_solitary: bool,
+}
+
+/// Its sets, ways, MSHRs and prefetch queue.
+pub fn shape(cache: &CacheConfig) -> [u32; 4] {
+    let queue = if cache.prefetch_queue == 0 { USUAL_QUEUE } else { cache.prefetch_queue };
+    [(cache.size / LINE_BYTES) as u32 / cache.ways, cache.ways, cache.mshrs, queue]
+}
+
+/// Builds the libraries that a run of so many cores needs, unless they are cached. Modules of one
+/// generation are linked together, as ChampSim does, so that they can share their globals.
+pub fn compile(machine: &Machine, cores: usize) -> Result<Vec<Use>> {
+    let mut groups: BTreeMap<(Generation, Option<usize>), (Library, Vec<Use>)> = BTreeMap::new();
+    for (number, (name, cache, role)) in wanted(machine).into_iter().enumerate() {
+        let all =
+            Sources::with_siblings(&modules::path_of(name).expect("it is a module"), &machine.uncore.modules.paths())?;
+        let (sources, level) = (&all[0], cache.site.level);
+        check(sources, role, level, machine)?;
+        let home = home(sources, role);
+        let is_solitary =
+            sources.generation < Generation::Dpc3 || sources.generation == Generation::Dpc3 && home != level;
+        let new = || {
+            (
+                Library::new(
+                    sources.generation,
+                    machine_flags(machine, cores, sources.generation, is_solitary.then_some((home, cache))),
+                ),
+                Vec::new(),
+            )
+        };
+        let (library, uses) = groups.entry((sources.generation, is_solitary.then_some(number))).or_insert_with(new);
+        let symbol = library.add(entry(sources, role)?, &all);
+        uses.push(Use {
+            name: name.to_owned(),
+            level,
+            is_policy: role == Role::Policy,
+            library: PathBuf::new(),
+            symbol,
+            is_solitary,
+        });
+    }
+    let mut all = Vec::new();
+    for (library, uses) in groups.into_values() {
+        let path = library.build()?;
+        all.extend(uses.into_iter().map(|each| Use { library: path.clone(), ..each }));
+    }
+    Ok(all)
+}
+
+fn wanted(machine: &Machine) -> Vec<(&str, &CacheConfig, Role)> {
+    let mut wanted: Vec<(&str, &CacheConfig, Role)> = Vec::new();
+    for (_, cache) in machine.caches() {
+        let named =
+            cache.prefetchers().map(|name| (name, Role::Prefetcher)).chain([(cache.policy.as_str(), Role::Policy)]);
+        for (name, role) in named.filter(|(name, _)| modules::is_module(name)) {
+            if wanted.iter().all(|other| (other.0, other.1.site.level, other.2) != (name, cache.site.level, role)) {
+                wanted.push((name, cache, role));
+            }
+        }
+    }
+    wanted
+}
+
+fn check(sources: &Sources, role: Role, level: CacheLevel, machine: &Machine) -> Result<()> {
+    let refuse = |cause: &str, remedy: &str| Err(Error::input(sources.path.display(), cause, remedy));
+    if !role.is_played_by(&sources.code) {
+        return refuse(
+            &format!("it is no {}", role.name()),
+            "a policy goes to CACHE.policy, and a prefetcher to CACHE.prefetch",
+        );
+    }
+    if level == CacheLevel::L1i && generation::has_work_in(&sources.code, "prefetcher_branch_operate") {
+        return refuse(
+            "it needs the hook `prefetcher_branch_operate`, which badco lacks",
+            "core.fetch_queue prefetches along the predicted path",
+        );
+    }
+    if (role, level) == (Role::Policy, CacheLevel::Llc) && machine.uncore.llc.partitions_ways() {
+        return refuse(
+            "a module chooses among all ways, so it cannot keep to a partition",
+            "use llc.partition=none, or a policy of badco's",
+        );
+    }
+    Ok(())
+}
+
+/// The level that a module from before 2022 was written for.
+fn home(sources: &Sources, role: Role) -> CacheLevel {
+    match generation::level_written_for(&sources.code, role) {
+        _ if sources.generation == Generation::Dpc2 => CacheLevel::L2,
+        "l1d" => CacheLevel::L1d,
+        "l2c" => CacheLevel::L2,
+        _ => CacheLevel::Llc,
+    }
+}
+
+/// Before 2022 the caches' shapes are macros. `stand_in` takes the place of the cache that a module was written for.
+fn machine_flags(
+    machine: &Machine,
+    cores: usize,
+    generation: Generation,
+    stand_in: Option<(CacheLevel, &CacheConfig)>,
+) -> Vec<String> {
+    let mut flags =
+        vec![format!("-DBADCO_CORES={cores}"), format!("-DBADCO_PAGE_BITS={}", machine.uncore.paging.size.ilog2())];
+    let caches =
+        [("L1D", &machine.core.l1d.cache), ("L2C", &machine.uncore.l2.cache), ("LLC", &machine.uncore.llc.level.cache)];
+    for (name, cache) in caches.into_iter().filter(|_| generation < Generation::January2022) {
+        let [sets, ways, mshrs, queue] =
+            shape(stand_in.filter(|(home, _)| *home == cache.site.level).map_or(cache, |(_, other)| other));
+        let waiting = if name == "L1D" { 64 } else { 32 };
+        let macros = [
+            ("SET", sets.max(1)),
+            ("WAY", ways),
+            ("MSHR_SIZE", mshrs),
+            ("PQ_SIZE", queue),
+            ("RQ_SIZE", waiting),
+            ("WQ_SIZE", waiting),
+            ("LATENCY", cache.latency),
+        ];
+        flags.extend(macros.map(|(part, value)| format!("-D{name}_{part}={value}")));
+    }
+    flags
+}
+
+/// The source file that makes instances of a module.
+fn entry(sources: &Arc<Sources>, role: Role) -> Result<Entry> {
+    let (code, adapter) = (&sources.code, if role == Role::Policy { "Policy" } else { "Prefetcher" });
+    let symbol = format!("badco_{adapter}_{:032x}", sources.digest);
+    let has_cycle_hook = role == Role::Prefetcher && generation::has_work_in(code, "prefetcher_cycle_operate");
+    let start = format!("#define BADCO_HAS_CYCLE_HOOK {has_cycle_hook}\n");
+    if sources.generation == Generation::December2024 {
+        let (class, file) = sources.class(role)?;
+        let text = format!(
+            "{start}#include \"badco/class_adapter.h\"\n#include \"tree{}\"\nBADCO_EXPORT({symbol}, badco::{adapter}<class ::{class}>)\n",
+            file.display()
+        );
+        return Ok(Entry { sources: sources.clone(), symbol, text, includes: Some(file.to_owned()) });
+    }
+    let level = generation::level_written_for(code, role);
+    let facts = [
+        ("IS_POLICY", role == Role::Policy),
+        ("WRITTEN_FOR_L1D", level == "l1d"),
+        ("CROSSES_PAGES", generation::is_for_virtual_addresses(code)),
+    ];
+    let facts = facts.map(|(name, holds)| format!("#define BADCO_{name} {holds}\n")).concat();
+    let text = format!(
+        "{start}{facts}#define BADCO_PREFETCHER(hook) {level}_prefetcher_##hook\n#include \"badco/member_adapter.h\"\nBADCO_EXPORT({symbol}, {adapter})\n"
+    );
+    Ok(Entry { sources: sources.clone(), symbol, text, includes: None })
+}

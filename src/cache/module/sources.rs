@@ -1,0 +1,226 @@
+//! The files of a module: its own, and all that they include. Reading them compiles and runs nothing.
+
+use super::generation::{Generation, Role, classes, pattern, without_comments};
+use super::headers;
+use crate::base::error::{Error, Result};
+use crate::base::io::{atomic, overwrite};
+use crate::config::modules::{self, SOURCE_ENDINGS};
+use std::collections::BTreeMap;
+use std::path::{Component, Path, PathBuf};
+use std::sync::{Arc, Mutex};
+
+const HEADER_ENDINGS: [&str; 5] = ["h", "hh", "hpp", "hxx", "inc"];
+const MAX_FILES: usize = 2000;
+const MAX_DEPTH: usize = 8;
+
+pub struct Sources {
+    /// Its folder, or its one file.
+    pub path: PathBuf,
+    pub generation: Generation,
+    /// By where the compiler must find each: where it really is, and its text.
+    pub files: BTreeMap<PathBuf, (PathBuf, String)>,
+    /// Those that are compiled.
+    pub units: Vec<PathBuf>,
+    /// Where its headers are looked for.
+    pub include_folders: Vec<PathBuf>,
+    /// Other modules whose headers it includes, and which must so be linked with it.
+    pub siblings: Vec<PathBuf>,
+    /// Of all its files, without comments.
+    pub code: String,
+    pub digest: u128,
+}
+
+/// Of a module by its name in a machine. It is absent if the module cannot be read.
+pub fn digest(name: &str, folders: &[PathBuf]) -> Option<u128> {
+    let all = Sources::with_siblings(&modules::path_of(name)?, folders).ok()?;
+    Some(all.iter().fold(0, |digest: u128, sources| digest.rotate_left(1) ^ sources.digest))
+}
+
+fn ends_with(path: &Path, endings: &[&str]) -> bool {
+    path.extension().is_some_and(|own| endings.iter().any(|ending| own == *ending))
+}
+
+/// Without `.` and `..`, whether or not it exists.
+fn tidied(path: &Path) -> PathBuf {
+    path.components().fold(PathBuf::new(), |mut tidy, part| {
+        if part == Component::ParentDir {
+            tidy.pop();
+        } else {
+            tidy.push(part);
+        }
+        tidy
+    })
+}
+
+fn list(folder: &Path, depth: usize) -> Result<Vec<PathBuf>> {
+    let mut files = Vec::new();
+    for path in atomic::list_folder(folder)? {
+        if path.is_dir() && depth < MAX_DEPTH {
+            files.extend(list(&path, depth + 1)?);
+        } else if ends_with(&path, &SOURCE_ENDINGS) || ends_with(&path, &HEADER_ENDINGS) {
+            files.push(path);
+        }
+        if files.len() > MAX_FILES {
+            return Err(Error::input(
+                folder.display(),
+                "a module may have at most 2,000 source files",
+                "name the module's own folder",
+            ));
+        }
+    }
+    Ok(files)
+}
+
+fn read(path: &Path) -> Result<String> {
+    overwrite::declare_input(path)?;
+    Ok(String::from_utf8_lossy(&std::fs::read(path).map_err(|error| Error::reading(path, error))?).into_owned())
+}
+
+impl Sources {
+    /// The module first. A process reads each once, so an edit during a sweep changes none of its runs.
+    pub fn with_siblings(path: &Path, folders: &[PathBuf]) -> Result<Vec<Arc<Self>>> {
+        static KNOWN: Mutex<BTreeMap<Vec<PathBuf>, Arc<Sources>>> = Mutex::new(BTreeMap::new());
+        let mut known = KNOWN.lock().expect("no reader panics");
+        let (mut paths, mut all) = (vec![path.to_owned()], Vec::<Arc<Self>>::new());
+        while let Some(path) = paths.pop() {
+            let key = [std::slice::from_ref(&path), folders].concat();
+            let sources = known.get(&key).cloned().map_or_else(|| Self::read(&path, folders).map(Arc::new), Ok)?;
+            known.insert(key, sources.clone());
+            if all.iter().all(|other| other.path != sources.path) {
+                paths.extend_from_slice(&sources.siblings);
+                all.push(sources);
+            }
+        }
+        Ok(all)
+    }
+
+    fn read(path: &Path, folders: &[PathBuf]) -> Result<Self> {
+        let own = if path.is_dir() { list(path, 0)? } else { vec![path.to_owned()] };
+        let home = if path.is_dir() { path } else { path.parent().unwrap_or(path) };
+        let checkouts = home.ancestors().skip(1).take(2).chain(folders.iter().map(PathBuf::as_path));
+        let include_folders =
+            [home.to_owned()].into_iter().chain(checkouts.map(|checkout| checkout.join("inc"))).collect();
+        let files = own.iter().map(|file| Ok((file.clone(), (file.clone(), read(file)?)))).collect::<Result<_>>()?;
+        let units = own.into_iter().filter(|file| !ends_with(file, &HEADER_ENDINGS)).collect();
+        let mut sources = Self {
+            path: path.to_owned(),
+            generation: Generation::December2024,
+            files,
+            units,
+            include_folders,
+            siblings: Vec::new(),
+            code: String::new(),
+            digest: 0,
+        };
+        // A file's own header may be all that names the interface.
+        let header = HEADER_ENDINGS.iter().filter_map(|ending| std::fs::read(path.with_extension(ending)).ok()).next();
+        let generation = Generation::of(
+            &(sources.joined() + &without_comments(&String::from_utf8_lossy(&header.unwrap_or_default()))),
+        );
+        sources.generation = generation.ok_or_else(|| {
+let remedy = "name a module's folder or source file; IPC-1's `.l1i_pref` files and those for TLBs and branches are not taken";
+Error::input(path.display(), "it defines no hook of a ChampSim prefetcher or replacement policy", remedy)
+})?;
+        if sources.generation == Generation::December2024 && !path.is_dir() && path.file_stem() == home.file_name() {
+            return Self::read(home, folders);
+        }
+        sources.follow_includes(folders)?;
+        let all: String =
+            sources.files.iter().map(|(place, (_, text))| format!("{}\0{text}\0", place.display())).collect();
+        Ok(Self { code: sources.joined(), digest: xxhash_rust::xxh3::xxh3_128(all.as_bytes()), ..sources })
+    }
+
+    fn joined(&self) -> String {
+        let own =
+            self.files.iter().filter(|(_, (real, _))| self.siblings.iter().all(|sibling| !real.starts_with(sibling)));
+        own.map(|(_, (_, text))| without_comments(text) + "\n").collect()
+    }
+
+    fn follow_includes(&mut self, folders: &[PathBuf]) -> Result<()> {
+        let include = pattern(r#"(?m)^\s*#\s*include\s*["<]([^">\n]+)[">]"#);
+        let mut pending: Vec<PathBuf> = self.files.keys().cloned().collect();
+        while let Some(file) = pending.pop() {
+            let code = without_comments(&self.files[&file].1);
+            for name in include.captures_iter(&code) {
+                let Some((place, real)) =
+                    self.find(&file, &name[1], folders).filter(|(place, _)| !self.files.contains_key(place))
+                else {
+                    continue;
+                };
+                let unit = self.note_sibling_or_find_unit(&real);
+                for (place, real) in [(place, real)].into_iter().chain(unit.map(|unit| (unit.clone(), unit))) {
+                    self.files.insert(place.clone(), (real.clone(), read(&real)?));
+                    pending.push(place);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Where the compiler will look for a header, and where it is. Only a module's own can replace one of ChampSim's.
+    fn find(&self, includer: &Path, name: &str, folders: &[PathBuf]) -> Option<(PathBuf, PathBuf)> {
+        let is_champsims =
+            |place: &Path| headers::supplied(self.generation).any(|ours| place.ends_with(Path::new("inc").join(ours)));
+        let folder = includer.parent()?;
+        let places = [folder]
+            .into_iter()
+            .chain(self.include_folders.iter().map(PathBuf::as_path))
+            .map(|folder| tidied(&folder.join(name)));
+        if let Some(place) = places.into_iter().find(|place| place.is_file() && !is_champsims(place)) {
+            return Some((place.clone(), place));
+        }
+        // A module that is meant to be copied into a checkout may include from those that are there.
+        let place = tidied(&folder.join(name));
+        let within = place.strip_prefix(self.include_folders[0].parent()?).ok()?;
+        let mut others = folders
+            .iter()
+            .flat_map(|checkout| ["prefetcher", "replacement"].map(|kind| checkout.join(kind).join(within)));
+        others.find(|real| real.is_file()).map(|real| (place.clone(), real))
+    }
+
+    /// A header of another module's folder needs all of that. Any other needs the source file of its name, if there is one.
+    fn note_sibling_or_find_unit(&mut self, header: &Path) -> Option<PathBuf> {
+        let folder = header.parent()?;
+        let is_module = || {
+            !self.include_folders.iter().any(|own| folder.starts_with(own))
+                && read(header).is_ok_and(|text| Generation::of(&text).is_some())
+        };
+        if self.siblings.iter().any(|sibling| header.starts_with(sibling)) {
+            return None;
+        }
+        if self.generation == Generation::December2024 && is_module() {
+            self.siblings.push(folder.to_owned());
+            return None;
+        }
+        let stem = header.file_stem()?.to_string_lossy();
+        let places = [folder.to_owned(), folder.with_file_name("src"), self.include_folders[0].clone()];
+        let mut units = places
+            .iter()
+            .flat_map(|place| [".cc", ".cpp", "_util.cc"].map(|ending| place.join(format!("{stem}{ending}"))));
+        let unit = units.find(|unit| unit.is_file() && !self.files.contains_key(unit))?;
+        self.units.push(unit.clone());
+        Some(unit)
+    }
+
+    pub fn name(&self) -> String {
+        self.path.file_stem().unwrap_or_default().to_string_lossy().into_owned()
+    }
+
+    /// Of the class interface: its class, which is named as its folder is unless there is only one, and the file that declares it.
+    pub fn class(&self, role: Role) -> Result<(String, &Path)> {
+        let own = self.files.iter().filter(|(place, _)| place.starts_with(&self.include_folders[0]));
+        let declared = |(place, (_, text)): (&'_ PathBuf, &(PathBuf, String))| {
+            (classes(&without_comments(text), role), place.clone())
+        };
+        let all: Vec<(String, PathBuf)> = own
+            .map(declared)
+            .flat_map(|(names, place)| names.into_iter().map(move |name| (name, place.clone())))
+            .collect();
+        let found = all.iter().find(|(name, _)| *name == self.name() || all.len() == 1);
+        let found = found.and_then(|(name, place)| Some((name.clone(), self.files.get_key_value(place)?.0.as_path())));
+        found.ok_or_else(|| {
+            let cause = format!("it has no class `{}` that is a {}", self.name(), role.name());
+            Error::input(self.path.display(), cause, "give the folder the name of the module's class, as ChampSim asks")
+        })
+    }
+}

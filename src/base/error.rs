@@ -1,4 +1,4 @@
-//! The one error type. Its two kinds are the two non-zero exit codes.
+//! The one error type. Its kind gives the exit code.
 
 use super::ui::spelling;
 use std::fmt::Display;
@@ -7,11 +7,14 @@ use std::path::Path;
 
 pub type Result<T> = std::result::Result<T, Error>;
 
-#[derive(Debug, Clone, thiserror::Error)]
+#[derive(Debug, Clone, thiserror::Error, serde::Serialize, serde::Deserialize)]
 pub enum Error {
     /// The user can mend it: a wrong option, or a file that is not what it should be.
     #[error("{place}: {cause}\n  help: {remedy}")]
     Input { place: String, cause: String, remedy: String },
+    /// A fault of the user's module, which costs only the run that it was in.
+    #[error("{module}: the module failed: {cause}\n  help: mend it, or use it on the machine that it was written for")]
+    Module { module: String, cause: String },
     /// Anything else: a full disk, a failed helper program, a stuck simulation.
     #[error("{0}")]
     Failure(String),
@@ -64,7 +67,7 @@ impl Error {
 
     pub fn exit_code(&self) -> u8 {
         match self {
-            Self::Input { .. } => 2,
+            Self::Input { .. } | Self::Module { .. } => 2,
             Self::Failure(_) => 1,
         }
     }

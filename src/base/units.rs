@@ -1,12 +1,13 @@
 //! Newtypes for the quantities that are easy to confuse.
 
+use serde::{Deserialize, Serialize};
 use std::ops::{Add, Sub};
 
 pub const LINE_BYTES: u64 = 64;
 pub const LINES_PER_PAGE: u64 = 64;
 
 /// A point in simulated time, in core clocks. Durations are plain integers.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct Cycle(pub u64);
 
 impl Cycle {

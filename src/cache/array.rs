@@ -59,6 +59,10 @@ impl Array {
         }
     }
 
+    pub fn place_of(&self, line: u32) -> (usize, Option<usize>) {
+        if let Self::Sets(tags) = self { tags.place_of(line) } else { (0, None) }
+    }
+
     pub fn counters(&self) -> Vec<u64> {
         if let Self::Sets(tags) = self { tags.counters() } else { Vec::new() }
     }

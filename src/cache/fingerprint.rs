@@ -4,12 +4,17 @@ use super::plug_in::Declaration;
 use super::prefetch::AnyPrefetcher;
 use super::replacement::AnyPolicy;
 use crate::config::CacheConfig;
+use crate::config::modules::is_module;
+use std::path::PathBuf;
 
 /// A hash of the code of the policies and prefetchers that these caches use. Every TLB uses LRU.
 /// It is kept apart and out of line, so that an edit to a plug-in recompiles little else.
 #[inline(never)]
-pub fn plug_in_fingerprint(caches: &[&CacheConfig]) -> String {
+pub fn plug_in_fingerprint(caches: &[&CacheConfig], module_folders: &[PathBuf]) -> String {
     let of = |name: &str, all: &[Declaration]| {
+        if is_module(name) {
+            return Some(format!("{:?}", super::module::digest(name, module_folders)));
+        }
         let file = all.iter().find(|known| known.name == name)?.file;
         let digest = env!("BADCO_CODE_PLUG_INS").split(' ').find(|entry| entry.split('=').next() == Some(file))?;
         Some(format!("{name} {digest}"))

@@ -1,13 +1,14 @@
 //! The parts of a cache that L1s, TLBs and the uncore share: tags, replacement and prefetching.
 //!
 //! To write a mechanism, read `access`, and then `replacement/policy` or `prefetch/prefetcher`. `tags` is the array
-//! that calls a policy; `ranked` is the ZCache, and `array` is either.
+//! that calls a policy; `ranked` is the ZCache, and `array` is either. `module` runs ChampSim's.
 
 mod access;
 mod array;
 pub mod belady;
 mod fingerprint;
 pub mod lanes;
+pub mod module;
 mod names;
 mod plug_in;
 pub mod prefetch;

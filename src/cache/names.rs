@@ -4,15 +4,18 @@ use super::plug_in::{Declaration, MAX_COUNTERS, Parameter};
 use super::prefetch::AnyPrefetcher;
 use super::replacement::AnyPolicy;
 use crate::base::error::{Error, Result};
+use crate::config::modules::is_module;
 use crate::config::{CacheConfig, Machine};
 
 /// Checks that every policy, prefetcher and parameter that the machine names exists.
 pub fn check_names(machine: &Machine) -> Result<()> {
     for (name, cache) in machine.caches() {
-        if !AnyPolicy::NAMES.contains(&cache.policy.as_str()) {
+        if !AnyPolicy::NAMES.contains(&cache.policy.as_str()) && !is_module(&cache.policy) {
             return Err(Error::unknown(format!("{name}.policy"), "policy", &cache.policy, AnyPolicy::NAMES));
         }
-        if let Some(unknown) = cache.prefetchers().find(|prefetcher| !AnyPrefetcher::NAMES.contains(prefetcher)) {
+        if let Some(unknown) =
+            cache.prefetchers().find(|prefetcher| !AnyPrefetcher::NAMES.contains(prefetcher) && !is_module(prefetcher))
+        {
             let known = [AnyPrefetcher::NAMES, &["none"]].concat();
             return Err(Error::unknown(format!("{name}.prefetch"), "prefetcher", unknown, &known));
         }

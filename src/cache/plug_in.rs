@@ -1,6 +1,6 @@
 //! What a policy or a prefetcher declares in its own file, so that the rest of badco knows it.
 
-use crate::config::CacheConfig;
+use crate::config::{CacheConfig, Site};
 use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
 
@@ -16,19 +16,22 @@ pub struct Parameter {
     pub help: &'static str,
 }
 
-/// The values of one plug-in's parameters.
+/// The values of one plug-in's parameters, and the cache that it is in.
 #[derive(Clone, Copy)]
-pub struct Settings<'a>(Option<&'a BTreeMap<String, u64>>);
+pub struct Settings<'a> {
+    values: Option<&'a BTreeMap<String, u64>>,
+    pub site: Site,
+}
 
 impl<'a> Settings<'a> {
-    pub const DEFAULT: Self = Self(None);
+    pub const DEFAULT: Self = Self { values: None, site: Site::ANY };
 
     pub fn of(cache: &'a CacheConfig, plug_in: &str) -> Self {
-        Self(cache.parameters.get(plug_in))
+        Self { values: cache.parameters.get(plug_in), site: cache.site }
     }
 
     pub fn get(self, parameter: &Parameter) -> u64 {
-        self.0.and_then(|values| values.get(parameter.name).copied()).unwrap_or(parameter.default)
+        self.values.and_then(|values| values.get(parameter.name).copied()).unwrap_or(parameter.default)
     }
 }
 

@@ -4,9 +4,10 @@
 /// Declares `enum $any`, with `ALL` its plug-ins, and a macro `$dispatch!(any, x => body)`
 /// that runs `body` on whichever variant `any` holds.
 macro_rules! registry {
-    ($folder:ident: $any:ident::named($setup:ty), $dispatch:ident; $($name:literal => $module:ident::$type:ident,)+) => {
+    ($folder:ident: $any:ident::named($setup:ty), $dispatch:ident, or $hosted:ty; $($name:literal => $module:ident::$type:ident,)+) => {
         pub enum $any {
             $($type($module::$type),)+
+            Module($hosted),
         }
 
         impl $any {
@@ -19,7 +20,7 @@ macro_rules! registry {
                 counters: $module::$type::COUNTERS,
             }),+];
 
-            /// The name must be one of `NAMES`.
+            /// The name must be one of `NAMES`, or a module's.
             #[inline(never)]
             pub fn named(name: &str, setup: $setup, settings: $crate::cache::Settings) -> Self {
                 match name {
@@ -28,7 +29,7 @@ macro_rules! registry {
                         plug_in.configure(settings);
                         Self::$type(plug_in)
                     })+
-                    _ => unreachable!("`{name}` was not checked against the registry"),
+                    module => Self::Module(<$hosted>::named(module, setup, settings)),
                 }
             }
 
@@ -36,6 +37,7 @@ macro_rules! registry {
             pub fn counters(&self) -> Vec<u64> {
                 match self {
                     $(Self::$type(plug_in) => plug_in.counters(),)+
+                    Self::Module(_) => Vec::new(),
                 }
             }
         }
@@ -44,6 +46,7 @@ macro_rules! registry {
             ($value:expr, $inner:ident => $body:expr) => {
                 match $value {
                     $($any::$type($inner) => $body,)+
+                    $any::Module($inner) => $body,
                 }
             };
         }

@@ -1,10 +1,8 @@
 //! Which lines a set-associative cache holds, and which one leaves next.
 
-use super::Access;
-use super::Settings;
 use super::lanes::{Lane, Rows};
-use super::replacement::BYPASS;
-use super::replacement::{AnyPolicy, Geometry, Ways};
+use super::replacement::{AnyPolicy, BYPASS, Geometry, Ways};
+use super::{Access, Settings};
 use crate::base::collections::masked::Table;
 use crate::config::CacheConfig;
 
@@ -85,6 +83,11 @@ impl<T: Tag> TagArray<T> {
         Table::new(self.tags.index(self.sets as usize, 0), entry)
     }
 
+    /// A line's set, and its way if it is there.
+    pub fn place_of(&self, line: T) -> (usize, Option<usize>) {
+        (self.set_of(line), self.find(line).map(|slot| slot.way))
+    }
+
     /// Looks for a line without telling the policy.
     #[inline(always)]
     pub fn find(&self, line: T) -> Option<Slot> {
@@ -151,14 +154,15 @@ impl<T: Tag> TagArray<T> {
             _ if allowed.are_all(self.ways) => self.tags.position(set, T::EMPTY),
             _ => allowed.range().find(|&way| self.tags.get(set, way) == T::EMPTY),
         };
-        self.empty_slots -= usize::from(empty.is_some());
+
         let way = self.policy.replace(set, empty, allowed, access);
         if way == BYPASS {
             return None;
         }
         let evicted = self.tags.get(set, way);
         self.tags.set(set, way, line);
-        Some((self.slot(set, way), empty.is_none().then_some(evicted)))
+        self.empty_slots -= usize::from(evicted == T::EMPTY);
+        Some((self.slot(set, way), (evicted != T::EMPTY).then_some(evicted)))
     }
 
     /// The share of slots that hold a line.

@@ -80,6 +80,11 @@ pub fn write(destination: &Path, parts: &[&[u8]]) -> Result<()> {
     file.commit()
 }
 
+/// For a file that only this process's own relatives read, and that need not outlast the host.
+pub fn write_scratch(path: &Path, bytes: &[u8]) -> Result<()> {
+    fs::write(path, bytes).map_err(|error| Error::writing(path, error))
+}
+
 /// As `write`, for a file that badco keeps up to date, and so may have read before.
 pub fn update(destination: &Path, parts: &[&[u8]]) -> Result<()> {
     overwrite::allow(destination);

@@ -63,6 +63,10 @@ impl Progress {
         Self { bar: ProgressBar::hidden(), next_line_second: AtomicU64::new(u64::MAX) }
     }
 
+    pub fn position(&self) -> u64 {
+        self.bar.position()
+    }
+
     pub fn advance(&self, steps: u64) {
         self.bar.inc(steps);
         let second = self.bar.elapsed().as_secs();

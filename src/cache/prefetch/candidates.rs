@@ -89,7 +89,11 @@ impl Candidates<'_> {
     /// memory, so a line beyond the page that was read is refused.
     #[inline(never)]
     pub fn prefetch(&mut self, prefetch: Prefetch) -> bool {
-        let is_taken = (prefetch.line ^ self.nearby.trigger) & !self.reach == 0 && self.outbox.has_room();
+        (prefetch.line ^ self.nearby.trigger) & !self.reach == 0 && self.prefetch_anywhere(prefetch)
+    }
+
+    pub(in crate::cache) fn prefetch_anywhere(&mut self, prefetch: Prefetch) -> bool {
+        let is_taken = self.outbox.has_room();
         self.outbox.queue.extend(is_taken.then_some((prefetch, self.ip)));
         is_taken
     }

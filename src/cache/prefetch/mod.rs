@@ -14,12 +14,12 @@ pub use candidates::{Candidates, Nearby, Occupancy, Outbox, Prefetch, State};
 pub use prefetcher::{Fill, Found, Prefetcher};
 
 use super::registry::registry;
-use super::{Access, Parameter, Settings};
+use super::{Access, AccessKind, Parameter, Settings};
 use crate::base::units::LINES_PER_PAGE;
-use crate::config::CacheConfig;
+use crate::config::{CacheConfig, modules};
 
 registry! {
-    prefetch: AnyPrefetcher::named(&CacheConfig), with_prefetcher;
+    prefetch: AnyPrefetcher::named(&CacheConfig), with_prefetcher, or super::module::prefetcher::Module;
     "next-line" => next_line::NextLine,
     "ip-stride" => ip_stride::IpStride,
     "stream" => stream::Stream,
@@ -33,6 +33,9 @@ registry! {
 pub struct Prefetchers {
     all: Vec<AnyPrefetcher>,
     pub are_simple: bool,
+    pub see_write_backs: bool,
+    /// A bit for each `AccessKind` that they are told of. A prefetch of code counts as a fetch.
+    kinds: u8,
     reach: u64,
     pub outbox: Outbox,
     /// The last read, around which a call without a line of its own may ask.
@@ -43,13 +46,37 @@ fn is_simple<P: Prefetcher>(_: &P) -> bool {
     P::IS_SIMPLE
 }
 
+fn sees_write_backs<P: Prefetcher>(_: &P) -> bool {
+    P::SEES_WRITE_BACKS
+}
+
+/// ChampSim does not show stores to a prefetcher unless it is asked to.
+fn kinds_seen(cache: &CacheConfig) -> u8 {
+    let usual =
+        if cache.prefetchers().any(modules::is_module) { "fetch+load+prefetch" } else { "fetch+load+store+prefetch" };
+    let named = if cache.prefetch_on == "usual" { usual } else { &cache.prefetch_on };
+    let kinds = [
+        ("fetch", AccessKind::Fetch),
+        ("load", AccessKind::Load),
+        ("store", AccessKind::Store),
+        ("prefetch", AccessKind::Prefetch),
+    ];
+    kinds
+        .into_iter()
+        .filter(|(name, _)| named.split('+').any(|own| own == *name))
+        .map(|(_, kind)| 1 << kind as u8)
+        .sum()
+}
+
 impl Prefetchers {
     pub fn new(cache: &CacheConfig) -> Self {
         let all: Vec<_> =
             cache.prefetchers().map(|name| AnyPrefetcher::named(name, cache, Settings::of(cache, name))).collect();
         let are_simple = all.iter().all(|any| with_prefetcher!(any, prefetcher => is_simple(prefetcher)));
         let outbox = Outbox { capacity: cache.prefetch_queue as usize, ..Outbox::default() };
-        Self { all, are_simple, outbox, ..Self::none() }
+        let see_write_backs = all.iter().any(|any| with_prefetcher!(any, prefetcher => sees_write_backs(prefetcher)));
+        let kinds = if all.is_empty() { 0 } else { kinds_seen(cache) };
+        Self { all, are_simple, see_write_backs, kinds, outbox, ..Self::none() }
     }
 
     /// See `Candidates::reach`.
@@ -58,12 +85,25 @@ impl Prefetchers {
     }
 
     pub fn none() -> Self {
-        Self { all: Vec::new(), are_simple: true, reach: LINES_PER_PAGE - 1, outbox: Outbox::default(), last_line: 0 }
+        Self {
+            all: Vec::new(),
+            are_simple: true,
+            see_write_backs: false,
+            kinds: 0,
+            reach: LINES_PER_PAGE - 1,
+            outbox: Outbox::default(),
+            last_line: 0,
+        }
     }
 
     #[inline(always)]
     pub fn are_any(&self) -> bool {
         !self.all.is_empty()
+    }
+
+    #[inline(always)]
+    pub fn see(&self, kind: AccessKind, is_code: bool) -> bool {
+        self.kinds >> if is_code { AccessKind::Fetch } else { kind } as u8 & 1 != 0
     }
 
     #[inline(always)]
@@ -94,9 +134,9 @@ impl Prefetchers {
 
     #[inline(never)]
     pub fn on_fill(&mut self, fill: &Fill, state: &dyn State) {
-        let Access { line, ip, .. } = fill.access;
+        let Access { line, ip, kind, .. } = fill.access;
         let nearby =
-            self.call(line, ip, state, |any, wanted| with_prefetcher!(any, one => one.on_arrival(fill, wanted)));
+            self.call(line, ip, state, |any, wanted| with_prefetcher!(any, one => if kind != AccessKind::WriteBack || sees_write_backs(one) { one.on_arrival(fill, wanted) }));
         self.outbox.add(nearby, ip);
     }
 

@@ -14,6 +14,9 @@ pub trait Prefetcher {
     /// can be frozen into a model.
     const IS_SIMPLE: bool = false;
 
+    /// Whether `on_arrival` is also called for a line that a write-back brings in.
+    const SEES_WRITE_BACKS: bool = false;
+
     fn new(cache: &CacheConfig) -> Self;
 
     /// Sees one read of one core, and may ask for lines. In an L1, a store is a read too.
@@ -55,4 +58,7 @@ pub struct Fill {
     /// Since the line was asked for.
     pub latency: u32,
     pub victim: Option<u64>,
+    pub set: usize,
+    /// Absent if the policy bypassed it.
+    pub way: Option<usize>,
 }

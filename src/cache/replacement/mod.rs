@@ -23,7 +23,7 @@ use super::registry::registry;
 use super::{Access, Parameter, Settings};
 
 registry! {
-    replacement: AnyPolicy::named(Geometry), with_policy;
+    replacement: AnyPolicy::named(Geometry), with_policy, or super::module::policy::Module;
     "lru" => lru::Lru,
     "rnd" => random::Random,
     "fifo" => fifo::Fifo,
@@ -38,19 +38,6 @@ registry! {
     "hawkeye" => hawkeye::Hawkeye,
     "mockingjay" => mockingjay::Mockingjay,
     "lfu" => lfu::Lfu,
-}
-
-/// Fills the empty way if there is one, or else the victim's. Returns the way.
-#[inline(always)]
-fn replace(policy: &mut impl Policy, set: usize, empty: Option<usize>, allowed: Ways, access: &Access) -> usize {
-    let way = match empty {
-        Some(way) => way,
-        None => policy.victim(set, allowed, access),
-    };
-    if way != BYPASS {
-        policy.on_fill(set, way, access);
-    }
-    way
 }
 
 /// All but one of a machine's caches are usually LRU, so only LRU is inlined.
@@ -71,14 +58,14 @@ impl AnyPolicy {
     #[inline(always)]
     pub fn replace(&mut self, set: usize, empty: Option<usize>, allowed: Ways, access: &Access) -> usize {
         match self {
-            Self::Lru(lru) => replace(lru, set, empty, allowed, access),
+            Self::Lru(lru) => lru.place(set, empty, allowed, access),
             _ => self.replace_by_any(set, empty, allowed, *access),
         }
     }
 
     #[inline(never)]
     fn replace_by_any(&mut self, set: usize, empty: Option<usize>, allowed: Ways, access: Access) -> usize {
-        with_policy!(self, policy => replace(policy, set, empty, allowed, &access))
+        with_policy!(self, policy => policy.place(set, empty, allowed, &access))
     }
 
     #[inline(always)]

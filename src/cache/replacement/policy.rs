@@ -1,7 +1,6 @@
 //! What a replacement policy is told, and what it must answer.
 
-use crate::cache::Access;
-use crate::cache::{Parameter, Settings};
+use crate::cache::{Access, Parameter, Settings};
 use std::ops::Range;
 
 /// In place of a victim: the new line is not kept. If it is dirty, it goes on to the next level.
@@ -26,6 +25,19 @@ pub trait Policy {
 
     /// A line that missed now fills this way.
     fn on_fill(&mut self, set: usize, way: usize, access: &Access);
+
+    /// Fills the empty way if there is one, or else the victim's. Returns the way.
+    #[inline(always)]
+    fn place(&mut self, set: usize, empty: Option<usize>, allowed: Ways, access: &Access) -> usize {
+        let way = match empty {
+            Some(way) => way,
+            None => self.victim(set, allowed, access),
+        };
+        if way != BYPASS {
+            self.on_fill(set, way, access);
+        }
+        way
+    }
 
     fn configure(&mut self, _: Settings) {}
 

@@ -1,0 +1,95 @@
+//! The structures of `cpp/abi.h`, which explains them.
+
+use crate::cache::{Access, AccessKind};
+use crate::config::CacheLevel;
+use std::ffi::{c_char, c_void};
+use std::sync::atomic::{AtomicBool, AtomicU64};
+
+/// Modules take address zero for none, and step below the lines that they see. So memory starts here for them.
+pub const MEMORY_START: u64 = 1 << 40;
+
+#[derive(Clone, Copy)]
+#[repr(u32)]
+pub enum Hook {
+    Initialize,
+    Operate,
+    Fill,
+    Wake,
+    Hit,
+    Place,
+    Finish,
+}
+
+#[repr(C)]
+pub struct Setup {
+    pub name: *const c_char,
+    pub picoseconds_per_cycle: u64,
+    pub level: u32,
+    pub cpu: u32,
+    pub sets: u32,
+    pub ways: u32,
+    pub mshrs: u32,
+    pub queue: u32,
+}
+
+#[derive(Default)]
+#[repr(C)]
+pub struct Call {
+    pub cycle: u64,
+    pub address: u64,
+    pub ip: u64,
+    pub victim: u64,
+    pub wake: u64,
+    pub context: *mut c_void,
+    pub cpu: u32,
+    pub set: u32,
+    pub way: u32,
+    pub kind: u32,
+    pub metadata: u32,
+    pub mshrs: u32,
+    pub queued: u32,
+    pub hit: bool,
+    pub useful: bool,
+}
+
+#[repr(C)]
+pub struct Services {
+    pub prefetch: extern "C" fn(*mut c_void, u64, u32, u32) -> bool,
+    pub bandwidth: extern "C" fn(*mut c_void) -> f32,
+    pub fail: extern "C" fn(*const c_char) -> !,
+    pub retired: *const AtomicU64,
+    pub is_warm: *const AtomicBool,
+    pub seed: u64,
+}
+
+pub type Start = unsafe extern "C" fn(*const Services);
+pub type Create = unsafe extern "C" fn(*const Setup) -> *mut c_void;
+pub type Dispatch = unsafe extern "C" fn(*mut c_void, Hook, *mut Call) -> u32;
+
+/// What is added to an address of this cache for a module.
+pub fn start_of(level: CacheLevel) -> u64 {
+    if level.is_l1() { 0 } else { MEMORY_START }
+}
+
+impl Call {
+    #[inline]
+    pub fn about(access: &Access, level: CacheLevel) -> Self {
+        let kind = match access.kind {
+            AccessKind::Fetch | AccessKind::Load => 0,
+            AccessKind::Store => 1,
+            AccessKind::Prefetch => 2,
+            AccessKind::WriteBack => 3,
+            AccessKind::Walk => 4,
+        };
+        let &Access { cycle, ip, metadata, core, .. } = access;
+        Self {
+            cycle,
+            address: start_of(level) + access.address(),
+            ip,
+            cpu: core.0.into(),
+            kind,
+            metadata,
+            ..Self::default()
+        }
+    }
+}

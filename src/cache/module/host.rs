@@ -1,0 +1,177 @@
+//! In a worker: loads the libraries, makes an instance of a module for each cache, and serves their calls.
+//! A worker makes one run, so all of this is global, as the modules' own state is.
+
+use super::abi::{Call, Create, Dispatch, Hook, Services, Setup, Start};
+use super::plan::{Use, shape};
+use super::prefetcher;
+use super::status::Status;
+use crate::base::error::{Error, Result};
+use crate::base::units::CoreId;
+use crate::config::{CacheLevel, MAX_CORES, Machine, Site};
+use libloading::Library;
+use std::ffi::{CString, c_char, c_void};
+use std::path::Path;
+use std::sync::OnceLock;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicU64};
+
+static RETIRED: [AtomicU64; MAX_CORES] = [const { AtomicU64::new(0) }; _];
+static IS_WARM: [AtomicBool; MAX_CORES] = [const { AtomicBool::new(false) }; _];
+static INSTANCES: OnceLock<Vec<Instance>> = OnceLock::new();
+
+pub fn note_retired(core: CoreId, count: u64) {
+    RETIRED[core.index()].store(count, Relaxed);
+}
+
+pub fn note_warm(core: CoreId) {
+    IS_WARM[core.index()].store(true, Relaxed);
+}
+
+pub struct Instance {
+    pub name: String,
+    is_policy: bool,
+    pub site: Site,
+    /// What the module calls its core, unless all share it.
+    cpu: Option<u32>,
+    object: Object,
+    dispatch: Dispatch,
+    /// See `Status::running`.
+    number: u64,
+    status: &'static Status,
+}
+
+struct Object(*mut c_void);
+
+// SAFETY: a worker simulates on one thread at a time.
+unsafe impl Send for Object {}
+// SAFETY: as above.
+unsafe impl Sync for Object {}
+
+impl Instance {
+    /// Absent outside a worker, where caches are only built to be measured. The LLC has one for all banks and cores.
+    pub fn find(name: &str, site: Site, is_policy: bool) -> Option<&'static Self> {
+        let site = if site.level == CacheLevel::Llc { Site { index: 0, ..site } } else { site };
+        INSTANCES.get()?.iter().find(|each| (each.site, each.is_policy) == (site, is_policy) && each.name == name)
+    }
+
+    #[inline]
+    pub fn call(&self, hook: Hook, call: &mut Call) -> u32 {
+        call.cpu = self.cpu.unwrap_or(call.cpu);
+        self.status.calls.store(self.status.calls.load(Relaxed) + 1, Relaxed);
+        self.status.running.store(self.number, Relaxed);
+        // SAFETY: the object is of the library that `dispatch` is from. What the module does is why this is a process of its own.
+        let result = unsafe { (self.dispatch)(self.object.0, hook, call) };
+        self.status.running.store(0, Relaxed);
+        result
+    }
+}
+
+pub struct Host<'a> {
+    pub machine: &'a Machine,
+    pub cores: usize,
+    pub seed: u64,
+    pub status: &'static Status,
+    pub fail: extern "C" fn(*const c_char) -> !,
+    /// For copies of libraries.
+    pub scratch: &'a Path,
+}
+
+impl Host<'_> {
+    /// All instances are made before any is initialised, as they may look for each other.
+    pub fn start(&self, uses: &[Use]) -> Result<()> {
+        let mut instances = Vec::new();
+        for (each, number) in uses.iter().zip(1..) {
+            self.status.running.store(number, Relaxed);
+            for core in 0..if each.level == CacheLevel::Llc { 1 } else { self.cores } {
+                instances.push(self.instance(each, number, core)?);
+            }
+        }
+        instances.sort_by_key(|instance| (instance.site.level, instance.site.index));
+        INSTANCES
+            .get_or_init(|| instances)
+            .iter()
+            .for_each(|instance| _ = instance.call(Hook::Initialize, &mut Call::default()));
+        Ok(())
+    }
+
+    pub fn finish(&self) {
+        INSTANCES
+            .get()
+            .into_iter()
+            .flatten()
+            .for_each(|instance| _ = instance.call(Hook::Finish, &mut Call::default()));
+    }
+
+    fn instance(&self, each: &Use, number: u64, core: usize) -> Result<Instance> {
+        let unloadable = |error: libloading::Error| {
+            Error::input(
+                &each.name,
+                format!("its library cannot be loaded: {error:?}"),
+                format!("delete {}", each.library.display()),
+            )
+        };
+        // The loader takes a copy for another library, with globals of its own.
+        let copy = self.scratch.join(format!("{number}-{core}.so"));
+        if each.is_solitary {
+            std::fs::copy(&each.library, &copy).map_err(|error| Error::writing(&copy, error))?;
+        }
+        // SAFETY: the library is the user's own code and `cpp/runtime.cc`, whose functions have these types. It is never unloaded.
+        let (start, create, dispatch) = unsafe {
+            let library = Box::leak(Box::new(
+                Library::new(if each.is_solitary { &copy } else { &each.library }).map_err(unloadable)?,
+            ));
+            let start = *library.get::<Start>("badco_start").map_err(unloadable)?;
+            (
+                start,
+                *library.get::<Create>(each.symbol.as_str()).map_err(unloadable)?,
+                *library.get::<Dispatch>("badco_call").map_err(unloadable)?,
+            )
+        };
+        let first = if each.is_solitary { core } else { 0 };
+        let services = Services {
+            prefetch: prefetcher::prefetch,
+            bandwidth: prefetcher::bandwidth,
+            fail: self.fail,
+            retired: RETIRED[first..].as_ptr(),
+            is_warm: IS_WARM[first..].as_ptr(),
+            seed: self.seed,
+        };
+        let (name, cpu) =
+            (CString::new(champsim_name(each.level, core)).expect("it has no zero"), (core - first) as u32);
+        let [sets, ways, mshrs, queue] = shape(self.machine.cache(Site { level: each.level, index: core as u16 }));
+        let level = match each.level {
+            CacheLevel::L1i | CacheLevel::L1d => 0,
+            CacheLevel::L2 => 1,
+            CacheLevel::Llc => 2,
+        };
+        let picoseconds_per_cycle = 1_000_000 / u64::from(self.machine.core.pipeline.clock);
+        let setup = Setup { name: name.as_ptr(), picoseconds_per_cycle, level, cpu, sets, ways, mshrs, queue };
+        // SAFETY: both copy what they are given.
+        let object = unsafe {
+            start(&raw const services);
+            Object(create(&raw const setup))
+        };
+        let (site, cpu) =
+            (Site { level: each.level, index: core as u16 }, (each.level != CacheLevel::Llc).then_some(cpu));
+        Ok(Instance {
+            name: each.name.clone(),
+            is_policy: each.is_policy,
+            site,
+            cpu,
+            object,
+            dispatch,
+            number,
+            status: self.status,
+        })
+    }
+}
+
+/// Some modules tell their level by it.
+fn champsim_name(level: CacheLevel, core: usize) -> String {
+    match level {
+        CacheLevel::L1i => format!("cpu{core}_L1I"),
+        CacheLevel::L1d => format!("cpu{core}_L1D"),
+        CacheLevel::L2 => format!("cpu{core}_L2C"),
+        CacheLevel::Llc => "LLC".to_owned(),
+    }
+}

@@ -1,0 +1,107 @@
+//! A module as a prefetcher, and the services that it calls back.
+
+use super::abi::{self, Call, Hook, MEMORY_START};
+use super::host::Instance;
+use crate::base::units::{LINE_BYTES, LINES_PER_PAGE};
+use crate::cache::prefetch::{Candidates, Fill, Found, Prefetch, Prefetcher};
+use crate::cache::{Access, AccessKind, Settings};
+use crate::config::CacheConfig;
+use std::ffi::c_void;
+
+/// No stride between two virtual addresses is as long, and nothing below the L1 lies that far from memory.
+const WILD_DISTANCE: [u64; 2] = [1 << 52, 2 * MEMORY_START];
+const PHYSICAL_LINES: u64 = (1 << 32) - LINES_PER_PAGE;
+
+pub struct Module {
+    instance: Option<&'static Instance>,
+    ways: u32,
+    /// The last read, whose core a wake-up is for.
+    last: Access,
+}
+
+/// What a service needs of the call that it is made in.
+struct Context<'a, 'b> {
+    wanted: &'a mut Candidates<'b>,
+    is_virtual: bool,
+    last_address: u64,
+    wild: Option<u64>,
+}
+
+impl Module {
+    pub fn named(name: &str, cache: &CacheConfig, settings: Settings) -> Self {
+        Self { instance: Instance::find(name, settings.site, false), ..Self::new(cache) }
+    }
+
+    #[inline]
+    fn call(&self, hook: Hook, access: &Access, wanted: &mut Candidates, details: impl FnOnce(&mut Call, u64)) {
+        let instance = self.instance.expect("only a worker runs modules");
+        let level = instance.site.level;
+        let (cycle, mshrs, queued) =
+            (wanted.state.cycle(), wanted.state.mshrs().used as u32, wanted.queue().used as u32);
+        let mut context = Context { wanted, is_virtual: level.is_l1(), last_address: self.last.address(), wild: None };
+        let mut call = Call { cycle, mshrs, queued, context: (&raw mut context).cast(), ..Call::about(access, level) };
+        details(&mut call, abi::start_of(level));
+        let metadata = instance.call(hook, &mut call);
+        if let Some(address) = context.wild {
+            super::worker::fail_with(
+                &instance.name,
+                &format!("it prefetched the address {address:#x}, far from all memory"),
+            );
+        }
+        if !level.is_l1() && !matches!(hook, Hook::Wake) {
+            wanted.pass_up(metadata);
+        }
+        if call.wake != 0 {
+            wanted.wake_at(call.wake);
+        }
+    }
+}
+
+impl Prefetcher for Module {
+    const SEES_WRITE_BACKS: bool = true;
+
+    fn new(cache: &CacheConfig) -> Self {
+        Self { instance: None, ways: cache.ways, last: Access::default() }
+    }
+
+    /// To ChampSim, a line that is on its way is a miss.
+    fn on_read(&mut self, access: &Access, found: Found, wanted: &mut Candidates) {
+        let hit = found != Found::Miss && wanted.state.holds(access.line);
+        self.last = *access;
+        self.call(Hook::Operate, access, wanted, |call, _| {
+            (call.hit, call.useful) = (hit, hit && found == Found::Prefetched)
+        });
+    }
+
+    fn on_arrival(&mut self, fill: &Fill, wanted: &mut Candidates) {
+        self.last.core = fill.access.core;
+        self.call(Hook::Fill, &fill.access, wanted, |call, start| {
+            (call.set, call.way) = (fill.set as u32, fill.way.map_or(self.ways, |way| way as u32));
+            call.victim = fill.victim.map_or(0, |line| start + line * LINE_BYTES);
+            call.useful = fill.was_prefetched && fill.access.kind == AccessKind::Prefetch;
+        });
+    }
+
+    fn on_wake(&mut self, wanted: &mut Candidates) {
+        self.call(Hook::Wake, &self.last, wanted, |_, _| ());
+    }
+}
+
+/// A line just outside the simulated memory is taken, and dropped.
+pub(super) extern "C" fn prefetch(context: *mut c_void, address: u64, levels_down: u32, metadata: u32) -> bool {
+    // SAFETY: it is that of the `Module::call` which this is made in.
+    let context = unsafe { &mut *context.cast::<Context>() };
+    let own = if context.is_virtual { address } else { address.wrapping_sub(MEMORY_START) };
+    if (own.wrapping_sub(context.last_address) as i64).unsigned_abs() > WILD_DISTANCE[usize::from(!context.is_virtual)]
+    {
+        context.wild = Some(address);
+        return false;
+    }
+    let prefetch = Prefetch { line: own / LINE_BYTES, levels_down: levels_down as u8, metadata };
+    !context.is_virtual && prefetch.line >= PHYSICAL_LINES || context.wanted.prefetch_anywhere(prefetch)
+}
+
+pub(super) extern "C" fn bandwidth(context: *mut c_void) -> f32 {
+    // SAFETY: as above.
+    unsafe { &*context.cast::<Context>() }.wanted.state.bandwidth()
+}

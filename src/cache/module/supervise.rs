@@ -1,0 +1,143 @@
+//! Has a worker do a job, and turns whatever befalls it into a result or an error.
+
+use super::plan::{self, Use};
+use super::status::{Status, StatusPage};
+use super::worker::{FAILURE, Job, ORDER, Order, RESULT};
+use crate::base::error::{Error, Result};
+use crate::base::io::{atomic, cache_folder};
+use crate::base::ui::console::Progress;
+use crate::config::{Machine, modules};
+use std::fs::File;
+use std::path::{Path, PathBuf};
+use std::process::{Child, Command, ExitStatus, Stdio};
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::{Duration, Instant};
+use tempfile::TempDir;
+
+/// How long one call of a hook may take, unless `BADCO_HOOK_SECONDS` says otherwise.
+const HOOK_SECONDS: u64 = 20;
+const MAX_LOG_BYTES: u64 = 1 << 30;
+const LOG_LINES_SHOWN: usize = 3;
+
+pub struct Supervision<'a> {
+    pub machine: &'a Machine,
+    pub cores: usize,
+    pub seed: u64,
+    /// For what the modules print. Without it, that goes to a file of the cache folder.
+    pub log: Option<&'a Path>,
+    pub progress: &'a Progress,
+}
+
+impl Supervision<'_> {
+    /// Also returns the log, unless it is empty.
+    pub fn run<J: Job>(&self, job: J) -> Result<(J::Output, Option<PathBuf>)> {
+        let (machine, uses) = (
+            serde_json::to_value(self.machine).expect("a config is plain data"),
+            plan::compile(self.machine, self.cores)?,
+        );
+        let order = Order { machine, cores: self.cores, seed: self.seed, uses, job };
+        let bytes = serde_json::to_vec(&order)
+            .map_err(|error| Error::input("modules", error, "use paths that are valid UTF-8"))?;
+        let log = self.log.map_or_else(
+            || cache_folder::path_of(&String::from_utf8_lossy(&bytes).into(), "log"),
+            |log| Ok(log.to_owned()),
+        )?;
+        let scratch = TempDir::with_prefix("badco-").map_err(|error| Error::writing(&std::env::temp_dir(), error))?;
+        let folder = scratch.path();
+        atomic::write_scratch(&folder.join(ORDER), &bytes)?;
+        let page = StatusPage::open(folder).map_err(|error| Error::writing(folder, error))?;
+        let (child, output) = start(J::KIND, folder, &log)?;
+        let ending = self.watch(child, page.get(), &output)?;
+        let is_silent =
+            output.metadata().is_ok_and(|file| file.is_file() && file.len() == 0) && std::fs::remove_file(&log).is_ok();
+        let log = (!is_silent).then_some(log);
+        match std::fs::read(folder.join(RESULT))
+            .ok()
+            .and_then(|bytes| postcard::from_bytes::<Result<J::Output>>(&bytes).ok())
+        {
+            Some(result) => Ok((result?, log)),
+            None => Err(failure(folder, &order.uses, page.get(), ending, log.as_deref())),
+        }
+    }
+
+    /// Waits for its end, or ends it. Returns what happened, in words.
+    fn watch(&self, mut child: Child, status: &Status, log: &File) -> Result<String> {
+        let seconds =
+            std::env::var("BADCO_HOOK_SECONDS").ok().and_then(|text| text.parse().ok()).unwrap_or(HOOK_SECONDS);
+        let (started, mut calls, mut stuck, mut reported) = (Instant::now(), 0, Duration::ZERO, 0);
+        loop {
+            let exit = child.try_wait().map_err(|error| Error::Failure(format!("a worker was lost: {error}")))?;
+            let done = status.progress.load(Relaxed).max(reported);
+            self.progress.advance(done - std::mem::replace(&mut reported, done));
+            if let Some(exit) = exit {
+                return Ok(describe(exit));
+            }
+            // Only pauses count, so a job that was suspended is not taken for stuck.
+            let pause = (started.elapsed() / 100).clamp(Duration::from_micros(500), Duration::from_millis(100));
+            std::thread::sleep(pause);
+            let is_same_call =
+                std::mem::replace(&mut calls, status.calls.load(Relaxed)) == calls && status.running.load(Relaxed) != 0;
+            stuck = if is_same_call { stuck + pause } else { Duration::ZERO };
+            let cause = if stuck.as_secs() >= seconds {
+                format!("one of its hooks did not return in {seconds} s (BADCO_HOOK_SECONDS)")
+            } else if log.metadata().is_ok_and(|file| file.len() > MAX_LOG_BYTES) {
+                "it printed more than 1 GiB".to_owned()
+            } else {
+                continue;
+            };
+            // It may have ended by itself meanwhile.
+            let _ = child.kill().and_then(|()| child.wait());
+            return Ok(cause);
+        }
+    }
+}
+
+fn start(kind: &str, folder: &Path, log: &Path) -> Result<(Child, File)> {
+    log.parent()
+        .filter(|parent| !parent.as_os_str().is_empty() && !parent.exists())
+        .into_iter()
+        .try_for_each(atomic::prepare_folder)?;
+    let output = File::create(log).map_err(|error| Error::writing(log, error))?;
+    let spawn = || {
+        // Where it exists, this is still the running binary after a rebuild has replaced its file.
+        let own =
+            Some(PathBuf::from("/proc/self/exe")).filter(|own| own.exists()).map_or_else(std::env::current_exe, Ok)?;
+        let mut command = Command::new(own);
+        command.args(["--jobs", "1", "worker", kind]).arg(folder);
+        command.stdin(Stdio::piped()).stdout(output.try_clone()?).stderr(output.try_clone()?).spawn()
+    };
+    Ok((spawn().map_err(|error| Error::Failure(format!("cannot start a process for the modules: {error}")))?, output))
+}
+
+fn describe(exit: ExitStatus) -> String {
+    exit.code()
+        .map_or_else(|| format!("it crashed ({exit})"), |code| format!("it ended the run, with exit code {code}"))
+}
+
+/// A crash outside every hook may come of what any of the modules did to memory.
+fn failure(folder: &Path, uses: &[Use], status: &Status, ending: String, log: Option<&Path>) -> Error {
+    let running = (status.running.load(Relaxed) as usize).checked_sub(1).and_then(|number| uses.get(number..=number));
+    let suspects =
+        running.unwrap_or(uses).iter().filter_map(|each| Some(modules::path_of(&each.name)?.display().to_string()));
+    let note = std::fs::read_to_string(folder.join(FAILURE)).unwrap_or_default();
+    let (module, cause) = note.split_once('\n').map_or_else(
+        || (suspects.collect::<Vec<_>>().join(" or "), ending),
+        |(module, cause)| (module.to_owned(), cause.to_owned()),
+    );
+    let printed =
+        log.map(|log| format!("\n  the end of {}:\n    {}", log.display(), last_lines(log))).unwrap_or_default();
+    Error::Module { module, cause: cause + &printed }
+}
+
+fn last_lines(log: &Path) -> String {
+    use std::io::{Read, Seek, SeekFrom};
+    let mut tail = Vec::new();
+    // A log that cannot be read leaves only its name in the message.
+    let _ = File::open(log).and_then(|mut file| {
+        file.seek(SeekFrom::Start(file.metadata()?.len().saturating_sub(1000)))
+            .and_then(|_| file.take(1000).read_to_end(&mut tail))
+    });
+    let tail = String::from_utf8_lossy(&tail);
+    let lines: Vec<&str> = tail.lines().collect();
+    lines[lines.len().saturating_sub(LOG_LINES_SHOWN)..].join("\n    ")
+}

@@ -1,0 +1,84 @@
+//! The process in which modules run: `badco worker`, for one job. Whatever they do to their globals, to
+//! memory or to standard output, they do to this process alone.
+
+use super::host::Host;
+use super::plan::Use;
+use super::status::{Status, StatusPage};
+use crate::base::error::{Error, Result};
+use crate::base::ui::console::Progress;
+use crate::config::{Machine, modules};
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+use std::ffi::{CStr, c_char};
+use std::path::{Path, PathBuf};
+use std::sync::OnceLock;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
+
+// The files of a worker's folder.
+pub const ORDER: &str = "order";
+pub const RESULT: &str = "result";
+pub const FAILURE: &str = "failure";
+
+/// Work on a machine that has modules.
+pub trait Job: Serialize + DeserializeOwned {
+    /// What `badco worker` calls it.
+    const KIND: &str;
+    type Output: Serialize + DeserializeOwned;
+
+    fn run(self, machine: &Machine, progress: &Progress) -> Result<Self::Output>;
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Order<J> {
+    pub machine: serde_json::Value,
+    pub cores: usize,
+    pub seed: u64,
+    pub uses: Vec<Use>,
+    pub job: J,
+}
+
+/// For `fail`: the worker's folder, the names of its modules, and which is running.
+static SERVING: OnceLock<(PathBuf, Vec<String>, &Status)> = OnceLock::new();
+
+pub fn serve<J: Job>(folder: &Path) -> Result<()> {
+    let unreadable = |error: std::io::Error| Error::reading(folder, error);
+    let order = std::fs::read(folder.join(ORDER)).map_err(unreadable)?;
+    let order: Order<J> = serde_json::from_slice(&order).map_err(|error| Error::damaged(folder.display(), error))?;
+    let status = Box::leak(Box::new(StatusPage::open(folder).map_err(unreadable)?)).get();
+    SERVING.get_or_init(|| (folder.to_owned(), order.uses.iter().map(|each| each.name.clone()).collect(), status));
+    let progress: &Progress = Box::leak(Box::new(Progress::hidden()));
+    std::thread::spawn(|| {
+        // The parent holds the other end, so this ends when the parent does.
+        let _ = std::io::copy(&mut std::io::stdin(), &mut std::io::sink());
+        std::process::exit(1)
+    });
+    std::thread::spawn(move || {
+        loop {
+            std::thread::sleep(Duration::from_millis(200));
+            status.progress.store(progress.position(), Relaxed);
+        }
+    });
+    let machine = Machine::from_stored("a worker's machine", &order.machine)?;
+    let host = Host { machine: &machine, cores: order.cores, seed: order.seed, status, fail, scratch: folder };
+    let result = host.start(&order.uses).and_then(|()| order.job.run(&machine, progress)).inspect(|_| host.finish());
+    status.progress.store(progress.position(), Relaxed);
+    let bytes = postcard::to_stdvec(&result).expect("a result is plain data");
+    crate::base::io::atomic::write_scratch(&folder.join(RESULT), &bytes)
+}
+
+extern "C" fn fail(cause: *const c_char) -> ! {
+    let (_, names, status) = SERVING.get().expect("only a worker runs modules");
+    // SAFETY: the runtime passes a C string.
+    let cause = unsafe { CStr::from_ptr(cause) }.to_string_lossy();
+    fail_with(&names[status.running.load(Relaxed).saturating_sub(1) as usize], &cause)
+}
+
+/// Ends the worker, for a fault of the module of this name.
+pub fn fail_with(name: &str, cause: &str) -> ! {
+    let path = modules::path_of(name).unwrap_or_default();
+    // Without this note, the parent still sees that the worker failed.
+    let _ =
+        SERVING.get().map(|(folder, ..)| std::fs::write(folder.join(FAILURE), format!("{}\n{cause}", path.display())));
+    std::process::exit(1)
+}

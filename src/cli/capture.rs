@@ -31,6 +31,7 @@ pub struct Arguments {
 
 impl Arguments {
     pub fn execute(&self) -> Result<Facts> {
+        self.machine.resolve(1)?.refuse_modules("capture")?;
         let core = self.machine.single_core()?;
         let limit = self.instructions.unwrap_or(u64::MAX);
         let trace = TraceFile::open(&self.trace, limit)?;

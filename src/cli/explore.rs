@@ -63,6 +63,7 @@ impl Arguments {
         let (paths, placement) = programs::distinct(&programs::per_core(&self.traces, self.cores)?);
         let designs = designs::cross_product(&self.machine, &self.vary, placement.len(), MAX_DESIGNS)?;
         let machines: Vec<&Machine> = designs.iter().map(|design| &design.machine).collect();
+        machines.iter().try_for_each(|machine| machine.refuse_modules("explore"))?;
         let (base, costs) = (self.machine.describe(placement.len(), &[])?, self.costs(&machines)?);
 
         let table = self.output.as_deref().map(AtomicFile::create).transpose()?;

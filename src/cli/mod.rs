@@ -16,6 +16,7 @@ mod sample;
 mod shell;
 mod sweep;
 mod validate;
+mod worker;
 
 use crate::base::error::{Error, Result};
 use crate::base::ui::console;
@@ -51,6 +52,8 @@ enum Command {
     Inspect(inspect::Arguments),
     Completions(shell::Completions),
     Man(shell::Man),
+    #[command(hide = true)]
+    Worker(worker::Arguments),
 }
 
 #[derive(Args)]
@@ -104,6 +107,7 @@ impl Cli {
             Command::Convert(arguments) => global.print(&arguments.execute()?),
             Command::Inspect(arguments) => global.print(&arguments.execute()?),
             Command::Completions(arguments) => console::print(&arguments.execute(Self::command())),
+            Command::Worker(arguments) => arguments.execute(),
             Command::Man(arguments) => arguments.execute(Self::command()),
         };
         printed.map(|()| ExitCode::SUCCESS)

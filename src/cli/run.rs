@@ -3,7 +3,9 @@
 use super::options::{MachineOptions, SimulationOptions, StopOptions, positive_count, programs};
 use crate::base::error::{Error, Result};
 use crate::base::io::atomic::AtomicFile;
+use crate::base::io::overwrite;
 use crate::base::ui::console;
+use crate::cache::module;
 use crate::config::Machine;
 use crate::engine::{Preparation, Program, Window, footprint, warmup};
 use crate::model::Method;
@@ -38,6 +40,9 @@ pub struct Arguments {
     /// Write every DRAM command as CSV
     #[arg(long, value_name = "FILE")]
     dram_log: Option<PathBuf>,
+    /// Write what ChampSim's modules print to this file [default: one in the cache folder]
+    #[arg(long, value_name = "FILE")]
+    module_log: Option<PathBuf>,
     /// Print the result as ChampSim does
     #[arg(long, conflicts_with = "json")]
     champsim_output: bool,
@@ -77,6 +82,7 @@ impl Arguments {
             ));
         }
         let log = self.dram_log.as_deref().map(|path| create_log(path, &machine)).transpose()?;
+        module::compile(&machine, paths.len())?;
         let window = self.simulation.window.window(&paths, &[&machine], paths.len())?;
         let (programs, placement) = self.prepare(&paths, &machine, window)?;
         programs.iter().for_each(Program::warn_if_untrustworthy);
@@ -91,8 +97,15 @@ impl Arguments {
             probes,
             stagger: self.stagger,
             repeats: self.simulation.repeats,
+            log: self.module_log.as_deref(),
         };
+        self.module_log.iter().try_for_each(|log| overwrite::declare_output(log))?;
         let result = mix.simulate(self.wants_solos(window))?;
+        result
+            .outcome
+            .log
+            .iter()
+            .for_each(|log| console::note(format!("what the modules printed is in {}", log.display())));
         log.into_iter().try_for_each(|log| log.write_csv(&result.outcome.shared.dram_commands))?;
         warmup::warn_if_cold([(result.outcome.filled_llc(&machine), result.outcome.cold_share())].into_iter());
         if self.champsim_output && self.interval.is_some() {

@@ -5,6 +5,7 @@ use crate::base::error::{Error, Result};
 use crate::base::io::atomic;
 use crate::base::ui::quantity::format_count;
 use crate::base::ui::{console, shell};
+use crate::cache::module;
 use crate::config::{Design, MAX_CORES, Machine, Override};
 use crate::engine::{Window, footprint};
 use crate::model::Method;
@@ -119,9 +120,11 @@ impl Arguments {
         sweep.check_memory()?;
         sweep.register(if self.redo { Recheck::None } else { self.cluster.recheck() })?;
         let started = Instant::now();
-        report.new_runs = self.cluster.execute(&sweep)?;
+        let made = self.cluster.execute(&sweep);
         report.host.seconds = started.elapsed().as_secs_f64();
-        (report.missing_runs, report.placement_noise) = sweep.gather()?;
+        // What was made is kept in the table, also if a run failed.
+        let gathered = sweep.gather();
+        (report.new_runs, (report.missing_runs, report.placement_noise)) = (made?, gathered?);
         let ranking = (report.missing_runs == 0).then(|| ranking(&folder, seed)).transpose()?.flatten();
         Ok(SweepReport { ranking, ..report })
     }
@@ -185,6 +188,7 @@ impl Arguments {
         let needed = || Method::for_cores(designs.iter().map(|design| &design.machine.core));
         let method = method.or(stored.map(|manifest| manifest.settings.method)).unwrap_or_else(needed);
         designs.iter().try_for_each(|design| footprint::check_uncore(&design.machine, cores))?;
+        designs.iter().try_for_each(|design| module::compile(&design.machine, cores).map(drop))?;
         let window = self.window(paths, &designs, cores)?;
         let settings = Settings { cores, engine: *engine, method, window, stop, seed, repeats: *repeats };
         let program = |path: &PathBuf| {

@@ -14,12 +14,50 @@ pub struct CacheConfig {
     /// Names joined with `+`, or `none`.
     pub prefetch: String,
     pub prefetch_queue: u32,
+    pub prefetch_on: String,
+    #[serde(skip)]
+    pub site: Site,
     /// Those that were set, by policy or prefetcher.
     #[serde(flatten)]
     pub parameters: BTreeMap<String, BTreeMap<String, u64>>,
 }
 
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub enum CacheLevel {
+    #[default]
+    L1i,
+    L1d,
+    L2,
+    Llc,
+}
+
+impl CacheLevel {
+    pub fn is_l1(self) -> bool {
+        self <= Self::L1d
+    }
+}
+
+/// Which cache of a machine one is, so that its modules can be found.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct Site {
+    pub level: CacheLevel,
+    /// Its core, or its number among the banks.
+    pub index: u16,
+}
+
+impl Site {
+    pub const ANY: Self = Self { level: CacheLevel::L1i, index: 0 };
+}
+
 impl CacheConfig {
+    pub fn numbered(&self, index: usize) -> Self {
+        Self { site: Site { index: index as u16, ..self.site }, ..self.clone() }
+    }
+
+    pub fn has_modules(&self) -> bool {
+        self.prefetchers().chain([self.policy.as_str()]).any(super::modules::is_module)
+    }
+
     pub fn lines(&self) -> usize {
         (self.size / LINE_BYTES) as usize
     }

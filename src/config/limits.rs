@@ -20,6 +20,8 @@ pub fn range(section: &str, key: &str) -> RangeInclusive<u64> {
         ("llc", "candidates") => 1..=4096,
         (_, "prefetch_queue") => 0..=1024,
         ("core", "fetch_queue") => 0..=1024,
+        ("core", "registers") => 0..=16_384,
+        ("paging", "fault_latency") => 0..=100_000,
         ("paging", "size") => 4 << 10..=2 << 20,
         ("walker", "levels") => 1..=5,
         ("dram", "controller_latency") => 0..=100_000,
@@ -54,12 +56,14 @@ pub fn range(section: &str, key: &str) -> RangeInclusive<u64> {
 pub fn choices(section: &str, key: &str) -> Option<Vec<&'static str>> {
     Some(match (section, key) {
         ("core", "fusion") => vec!["none", "instruction"],
-        ("branch", "predictor") => vec!["tage", "bimodal", "gshare", "perceptron", "hashed-perceptron", "perfect"],
+        ("branch", "predictor") => {
+            vec!["tage", "bimodal", "gshare", "perceptron", "champsim-perceptron", "hashed-perceptron", "perfect"]
+        }
         ("prefetch", "train") => vec!["misses", "accesses"],
         ("prefetch", "tlb_miss") => vec!["drop", "walk"],
         ("llc", "inclusion") => vec!["non-inclusive", "inclusive", "exclusive"],
         ("llc", "partition") => vec!["none", "fixed", "utility", "first", "futility"],
-        ("core", "order") => vec!["out-of-order", "in-order"],
+        ("core", "order" | "store_order") => vec!["out-of-order", "in-order"],
         ("llc", "organisation") => vec!["shared", "private", "hybrid"],
         ("llc", "array") => vec!["sets", "zcache"],
         ("mesh", "model") => vec!["fast", "flit"],
@@ -74,6 +78,14 @@ pub fn choices(section: &str, key: &str) -> Option<Vec<&'static str>> {
 /// Checks the rules that involve more than one key.
 pub fn check(machine: &Machine) -> Result<()> {
     for (name, cache) in machine.caches() {
+        let kinds = ["usual", "none", "fetch", "load", "store", "prefetch"];
+        if let Some(unknown) = cache
+            .prefetch_on
+            .split('+')
+            .find(|kind| !kinds.contains(kind) || *kind == "usual" && cache.prefetch_on != "usual")
+        {
+            return Err(Error::unknown(format!("{name}.prefetch_on"), "kind of read", unknown, &kinds[1..]));
+        }
         let set_bytes = u64::from(cache.ways) * LINE_BYTES;
         if !cache.size.is_multiple_of(set_bytes) {
             let cause = format!(
@@ -109,6 +121,12 @@ fn check_core(core: &CoreConfig, first: &CoreConfig) -> Result<()> {
             &format!("use a multiple of {name}.ways"),
         )?;
     }
+    require(
+        !(1..8).contains(&core.pipeline.registers),
+        "core.registers",
+        "one instruction may need more",
+        "give 8 or more, or 0",
+    )?;
     require(
         core.pipeline.clock == first.pipeline.clock,
         "core.clock",

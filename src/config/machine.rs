@@ -1,7 +1,9 @@
 //! A resolved machine. The keys are explained in `configs/big.toml` and `configs/single-001.toml`.
 
-use super::cache::{CacheConfig, WritableCacheConfig};
+use super::cache::{CacheConfig, CacheLevel, Site, WritableCacheConfig};
 use super::memory::{DdrConfig, DramConfig, LlcConfig, MeshConfig, PagingConfig};
+use super::modules::ModulesConfig;
+use crate::base::error::{Error, Result};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 
@@ -53,6 +55,7 @@ pub struct UncoreConfig {
     pub bus: BusConfig,
     pub dram: DramConfig,
     pub ddr: DdrConfig,
+    pub modules: ModulesConfig,
 }
 
 impl UncoreConfig {
@@ -88,6 +91,8 @@ pub struct Pipeline {
     pub order: Order,
     pub frontend_depth: u32,
     pub fetch_queue: u32,
+    pub registers: u32,
+    pub store_order: Order,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -187,6 +192,7 @@ pub enum PredictorKind {
     Bimodal,
     Gshare,
     Perceptron,
+    ChampsimPerceptron,
     HashedPerceptron,
     Perfect,
 }
@@ -213,7 +219,43 @@ pub enum TlbMiss {
     Walk,
 }
 
+impl CoreConfig {
+    pub fn has_modules(&self) -> bool {
+        self.l1i.has_modules() || self.l1d.cache.has_modules()
+    }
+
+    pub fn numbered(&self, index: usize) -> Self {
+        let mut core = self.clone();
+        (core.l1i.site.index, core.l1d.cache.site.index) = (index as u16, index as u16);
+        core
+    }
+}
+
 impl Machine {
+    pub fn has_modules(&self) -> bool {
+        self.caches().any(|(_, cache)| cache.has_modules())
+    }
+
+    /// For the work that has no process of its own in which modules could run.
+    pub fn refuse_modules(&self, work: &str) -> Result<()> {
+        let remedy =
+            "use badco's own policies and prefetchers here; `run`, `sweep`, `validate` and `estimate` take modules";
+        if self.has_modules() { Err(Error::input(work, "it cannot run ChampSim's modules", remedy)) } else { Ok(()) }
+    }
+
+    pub fn core_at(&self, index: usize) -> &CoreConfig {
+        &self.core_kinds()[index % self.core_kinds().len()]
+    }
+
+    pub fn cache(&self, site: Site) -> &CacheConfig {
+        match site.level {
+            CacheLevel::L1i => &self.core_at(site.index.into()).l1i,
+            CacheLevel::L1d => &self.core_at(site.index.into()).l1d.cache,
+            CacheLevel::L2 => &self.uncore.l2.cache,
+            CacheLevel::Llc => &self.uncore.llc.level.cache,
+        }
+    }
+
     /// The distinct places in the list of cores: one, unless they differ.
     pub fn core_kinds(&self) -> &[CoreConfig] {
         if self.cores.is_empty() { std::slice::from_ref(&self.core) } else { &self.cores }

@@ -111,6 +111,7 @@ impl LlcConfig {
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub struct PagingConfig {
     pub placement: Placement,
+    pub fault_latency: u32,
     pub size: u64,
 }
 

@@ -9,6 +9,7 @@ mod differences;
 mod limits;
 mod machine;
 mod memory;
+pub mod modules;
 mod presets;
 mod table;
 mod tree;

@@ -1,8 +1,10 @@
 //! A machine while it is being described: the defaults, then presets, files and overrides on top.
 
+use super::cache::CacheLevel;
 use super::champsim::{self, Plugins};
 use super::limits;
 use super::machine::{CoreConfig, Machine};
+use super::modules::{self, Lookup, ModulesConfig};
 use super::presets::{DRAM_STANDARDS, Part};
 use super::table::{self, Syntax, Table, flatten};
 use crate::base::error::{Error, Result};
@@ -11,7 +13,7 @@ use crate::base::ui::spelling;
 use crate::base::units::LINE_BYTES;
 use serde_json::Value;
 use std::collections::BTreeMap;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::str::FromStr;
 use std::sync::LazyLock;
 
@@ -41,12 +43,17 @@ pub struct Description {
     sections: Table,
     /// If the cores differ, a description for each; only its core counts.
     cores: Vec<Description>,
+    /// Where the user's paths start from. It is absent while a preset or a stored machine is applied, whose names are final.
+    base: Option<PathBuf>,
 }
 
 impl Default for Description {
     fn default() -> Self {
-        let mut description =
-            Self { sections: ROOTS.iter().flatten().map(|(k, v)| (k.clone(), v.clone())).collect(), cores: Vec::new() };
+        let mut description = Self {
+            sections: ROOTS.iter().flatten().map(|(k, v)| (k.clone(), v.clone())).collect(),
+            cores: Vec::new(),
+            base: None,
+        };
         for root in ROOTS.iter() {
             description.apply_table("built-in preset", root, &Part::BOTH).expect("presets are within their limits");
         }
@@ -63,12 +70,12 @@ impl Description {
         }
         if part.preset(name_or_path).is_none() && (path.exists() || path.extension().is_some()) {
             let (table, syntax) = table::read(path)?;
-            return self.apply_table(name_or_path, &table, &[part]).map_err(|error| {
-                match is_champsims(&table, syntax) {
+            return self.based_on(path.parent(), |own| own.apply_table(name_or_path, &table, &[part])).map_err(
+                |error| match is_champsims(&table, syntax) {
                     true => Error::input(name_or_path, "this is a config of ChampSim's", "give it with --machine"),
                     false => error,
-                }
-            });
+                },
+            );
         }
         self.apply_preset(&format!("--{}", part.name()), name_or_path, &[part])
     }
@@ -79,12 +86,56 @@ impl Description {
             return self.apply_preset("--machine", &path.to_string_lossy(), &Part::BOTH);
         }
         let (place, (table, syntax)) = (path.display().to_string(), table::read(path)?);
-        let machine = match table.get("machine").and_then(Value::as_object) {
-            Some(machine) => machine.clone(),
-            None if is_champsims(&table, syntax) => champsim::translate(&place, &table, plugins)?,
-            None => table,
+        let folders = self.module_folders();
+        let lookup = Lookup { base: path.parent().unwrap_or(path), folders: &folders };
+        let (machine, base) = match table.get("machine").and_then(Value::as_object) {
+            Some(machine) => (machine.clone(), None),
+            None if is_champsims(&table, syntax) => (champsim::translate(&place, &table, plugins, lookup)?, None),
+            None => (table, path.parent()),
         };
-        self.apply_table(&place, &machine, &Part::BOTH)
+        self.based_on(base, |own| own.apply_table(&place, &machine, &Part::BOTH))
+    }
+
+    /// From now on, names of policies and prefetchers are looked up in these folders first.
+    pub fn look_for_modules_in(&mut self, folders: &[PathBuf]) -> Result<()> {
+        let names: Vec<String> = folders.iter().map(|folder| modules::name_of(folder)).collect::<Result<_>>()?;
+        if !names.is_empty() {
+            self.sections["modules"]["folders"] = names.join("+").into();
+        }
+        Ok(())
+    }
+
+    fn module_folders(&self) -> Vec<PathBuf> {
+        ModulesConfig { folders: self.sections["modules"]["folders"].as_str().unwrap_or_default().to_owned() }.paths()
+    }
+
+    fn based_on(&mut self, base: Option<&Path>, apply: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
+        let outer = std::mem::replace(&mut self.base, base.map(Path::to_owned));
+        apply(self).inspect(|()| self.base = outer)
+    }
+
+    /// A list of policies, prefetchers or folders, with modules by their whole paths and all else in our spelling.
+    fn plug_ins(&self, section: &str, key: &str, value: &Value) -> Result<String> {
+        let (folders, mut names) = (self.module_folders(), Vec::new());
+        for item in value.as_array().map_or(std::slice::from_ref(value), Vec::as_slice) {
+            let text = item.as_str().map_or_else(|| item.to_string(), str::to_owned);
+            match &self.base {
+                Some(base) => names.extend(Lookup { base, folders: &folders }.split(section, key, &text)?),
+                None => names.extend(text.split('+').map(str::to_owned)),
+            }
+        }
+        let spelled = |name: String| {
+            if modules::is_module(&name) {
+                name
+            } else {
+                champsim::our_module(key, &name.trim().to_lowercase()).to_owned()
+            }
+        };
+        Ok(if names.is_empty() {
+            "none".to_owned()
+        } else {
+            names.into_iter().map(spelled).collect::<Vec<_>>().join("+")
+        })
     }
 
     pub fn apply_stored(&mut self, place: &str, stored: &Value) -> Result<()> {
@@ -97,7 +148,9 @@ impl Description {
         if let Some(part) = Part::BOTH.into_iter().find(|part| part.name() == setting.key) {
             return self.apply_part(part, &setting.value);
         }
-        self.set(option, &setting.key, &Value::from(setting.value.as_str()), &Part::BOTH)
+        self.based_on(Some(Path::new("")), |own| {
+            own.set(option, &setting.key, &Value::from(setting.value.as_str()), &Part::BOTH)
+        })
     }
 
     pub fn resolve(&self) -> Result<Machine> {
@@ -115,6 +168,9 @@ impl Description {
         let mut machine: Machine =
             serde_json::from_value(Value::Object(self.sections.clone())).expect("each value was checked when set");
         machine.core.page_shift = machine.uncore.paging.shift();
+        machine.core.l1d.cache.site.level = CacheLevel::L1d;
+        machine.uncore.l2.cache.site.level = CacheLevel::L2;
+        machine.uncore.llc.level.cache.site.level = CacheLevel::Llc;
         machine
     }
 
@@ -125,7 +181,7 @@ impl Description {
         apply: impl Fn(&mut Self, T) -> Result<()>,
     ) -> Result<()> {
         let core = |change: T| {
-            let mut core = Self { sections: self.sections.clone(), cores: Vec::new() };
+            let mut core = Self { sections: self.sections.clone(), cores: Vec::new(), base: self.base.clone() };
             apply(&mut core, change).map(|()| core)
         };
         self.cores = changes.map(core).collect::<Result<_>>()?;
@@ -138,11 +194,16 @@ impl Description {
             let known: Vec<&str> = parts.iter().flat_map(|part| part.preset_names()).collect();
             return Err(Error::unknown(place, "preset", name, &known));
         }
-        found.into_iter().try_for_each(|(part, text)| {
+        let folders = self.sections["modules"].clone();
+        for (part, text) in found {
             self.sections.extend(ROOTS[part as usize].clone());
-            self.apply_table(name, &ROOTS[part as usize], &[part])?;
-            self.apply_table(name, &toml::from_str(text).expect("presets are valid TOML"), &[part])
-        })
+            self.based_on(None, |own| {
+                own.apply_table(name, &ROOTS[part as usize], &[part])?;
+                own.apply_table(name, &toml::from_str(text).expect("presets are valid TOML"), &[part])
+            })?;
+        }
+        self.sections["modules"] = folders;
+        Ok(())
     }
 
     fn apply_table(&mut self, place: &str, table: &Table, parts: &[Part]) -> Result<()> {
@@ -183,11 +244,15 @@ impl Description {
         {
             self.apply_table(name, &toml::from_str(timings).expect("presets are valid TOML"), parts)?;
         }
-        self.cores.iter_mut().try_for_each(|core| core.set(place, path, value, parts))?;
-        self.sections[section][key] = match is_number {
-            true => number(&format!("{place}: {path}"), section, key, &text)?.into(),
-            false => text.split('+').map(|name| champsim::our_module(key, name)).collect::<Vec<_>>().join("+").into(),
+        let resolved: Value = match key {
+            _ if is_number => number(&format!("{place}: {path}"), section, key, &text)?.into(),
+            "policy" | "prefetch" | "folders" => self.plug_ins(section, key, value)?.into(),
+            _ => text.into(),
         };
+        self.cores
+            .iter_mut()
+            .try_for_each(|core| core.based_on(None, |core| core.set(place, path, &resolved, parts)))?;
+        self.sections[section][key] = resolved;
         Ok(())
     }
 }
@@ -223,7 +288,8 @@ impl Machine {
     pub fn implied_by(place: &str, stored: &Value) -> Result<Vec<Override>> {
         let whole = serde_json::to_value(Self::from_stored(place, stored)?).expect("a config is plain data");
         let [named, all] = [stored, &whole].map(|tree| tree.as_object().map(flatten).unwrap_or_default());
-        let added = all.into_iter().filter(|(key, _)| named.iter().all(|(known, _)| known != key));
+        let added =
+            all.into_iter().filter(|(key, _)| key != "modules.folders" && named.iter().all(|(known, _)| known != key));
         Ok(added.map(|(key, value)| Override { key, value: as_text(value) }).collect())
     }
 

@@ -88,6 +88,9 @@ impl<'a, C: Core> Clock<'a, C> {
             work_reported: 0,
         };
         clock.opening = clock.measured.iter().any(|each| each.meter.has_started()).then(Default::default);
+        CoreId::all(pages.len())
+            .filter(|id| clock.measured[id.index()].meter.has_started())
+            .for_each(|id| clock.uncore.note_warm(id));
         clock.set_alarm();
         Ok(clock)
     }
@@ -193,6 +196,7 @@ impl<'a, C: Core> Clock<'a, C> {
             self.awaited = self.awaited.saturating_sub(is_goal.into());
             if was_warming && each.meter.has_started() {
                 self.uncore.start_window(id);
+                self.uncore.note_warm(id);
                 self.opening.get_or_insert_with(|| (now, self.uncore.total_counters()));
             }
         }
@@ -258,6 +262,7 @@ impl<'a, C: Core> Clock<'a, C> {
             measured_cycles: (self.now - opened).max(1),
             measured_traffic: traffic.since(earlier_traffic),
             placements: Vec::new(),
+            log: None,
             shared: self.uncore.into_shared_state(llc, self.now),
             readings: self.readings,
         })

@@ -4,9 +4,10 @@ use super::program::Program;
 use super::stop::Goal;
 use crate::base::units::Cycle;
 use crate::uncore::Counters;
+use serde::{Deserialize, Serialize};
 
 /// A core's running totals at one moment.
-#[derive(Debug, Clone, Copy, Default, PartialEq)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
 pub struct Reading {
     pub cycle: Cycle,
     /// Over all passes.
@@ -16,7 +17,7 @@ pub struct Reading {
     pub lines_read: u64,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub struct Measurement {
     /// The cycle in which the window starts.
     pub start: Cycle,

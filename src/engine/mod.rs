@@ -2,11 +2,13 @@
 //!
 //! A `run` of some `program`s is driven by the `clock`, which finds the next core in the `wake_queue` and measures
 //! each with a `meter`, until its `stop` rule holds. `regions`, `repeats`, `fame` and `warmup` are made of several
-//! runs. `solo` is one detailed core for those who steer it themselves.
+//! runs. A run with modules is `isolated`.
+//! `solo` is one detailed core for those who steer it themselves.
 
 mod clock;
 mod fame;
 pub mod footprint;
+mod isolated;
 mod meter;
 mod program;
 mod regions;
@@ -19,6 +21,7 @@ mod tests;
 mod wake_queue;
 pub mod warmup;
 
+pub use isolated::RunJob;
 pub use meter::{Measurement, Reading};
 pub use program::{Engine, Preparation, Program, Window};
 pub use run::{Outcome, Run};
@@ -28,6 +31,7 @@ pub use stop::{Ending, StopRule};
 use crate::base::error::Result;
 use crate::base::host::memory;
 use crate::base::ui::console::{self, Progress};
+use crate::config::CoreConfig;
 
 use crate::detailed::DetailedCore;
 use crate::model::ModelCore;
@@ -63,26 +67,34 @@ impl<'a> Run<'a> {
 
     fn simulate_once(&self, progress: &Progress) -> Result<(Outcome, f64)> {
         let _memory = memory::reserve(footprint::check(self.machine, self.programs)?);
-        let started = Instant::now();
-        let outcome = match self.cores()? {
-            Cores::Models(cores) => Clock::new(self, cores)?.run(progress)?,
-            Cores::Detailed(cores) => Clock::new(self, cores)?.run(progress)?,
-        };
+        let (outcome, seconds) =
+            if self.machine.has_modules() { isolated::simulate(self, progress) } else { self.simulate_here(progress) }?;
         // Of the many runs of a sweep, only the first with a doubtful mesh says so.
         static WARNED: Once = Once::new();
         if let Some(warning) = outcome.shared.mesh.as_ref().and_then(|mesh| mesh.warning(&self.machine.uncore.mesh)) {
             WARNED.call_once(|| console::warn(warning));
         }
+        Ok((outcome, seconds))
+    }
+
+    fn simulate_here(&self, progress: &Progress) -> Result<(Outcome, f64)> {
+        let started = Instant::now();
+        let configs: Vec<CoreConfig> =
+            self.programs.iter().zip(0..).map(|(program, index)| program.core.numbered(index)).collect();
+        let outcome = match self.cores(&configs)? {
+            Cores::Models(cores) => Clock::new(self, cores)?.run(progress)?,
+            Cores::Detailed(cores) => Clock::new(self, cores)?.run(progress)?,
+        };
         Ok((outcome, started.elapsed().as_secs_f64()))
     }
 
-    fn cores(&self) -> Result<Cores<'a>> {
+    fn cores<'b>(&'b self, configs: &'b [CoreConfig]) -> Result<Cores<'b>> {
         let (mut models, mut detailed) = (Vec::new(), Vec::new());
-        for program in self.programs {
+        for (program, config) in self.programs.iter().zip(configs) {
             match &program.source {
                 Source::Regions(_) => unreachable!("regions run one by one"),
-                Source::Model(model) => models.push(ModelCore::new(model, &program.core, program.length())),
-                Source::Trace(trace) => detailed.push(DetailedCore::new(&program.core, trace, program.length())?),
+                Source::Model(model) => models.push(ModelCore::new(model, config, program.length())),
+                Source::Trace(trace) => detailed.push(DetailedCore::new(config, trace, program.length())?),
             }
         }
         // One preparation gives all programs the same kind of source.

@@ -57,7 +57,11 @@ pub fn simulate(run: &Run, progress: &Progress) -> Result<Outcome> {
     }
     let mut slices = slices(run.programs, run.seed);
     slices.sort_by(|a, b| b.weight.total_cmp(&a.weight));
-    let simulate = |slice: &Slice| Ok(Run { programs: &slice.programs, ..*run }.simulate(progress)?.0);
+    let simulate = |slice: &Slice| {
+        Ok(Run { programs: &slice.programs, log: run.log.filter(|_| std::ptr::eq(slice, &slices[0])), ..*run }
+            .simulate(progress)?
+            .0)
+    };
     let mut outcomes: Vec<Outcome> = slices.par_iter().with_max_len(1).map(simulate).collect::<Result<_>>()?;
     let weighted = || slices.iter().map(|slice| slice.weight).zip(&outcomes);
     let core = |(core, program): (usize, &&Program)| {

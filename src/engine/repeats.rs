@@ -14,7 +14,9 @@ pub fn simulate(run: &Run, progress: &Progress) -> Result<Outcome> {
     machine.uncore.paging.placement = Placement::Random;
     let simulate = |number: u32| {
         let seed = run.seed.wrapping_add(number.into());
-        Ok(Run { machine: &machine, seed, repeats: 1, ..*run }.simulate(progress)?.0)
+        Ok(Run { machine: &machine, seed, repeats: 1, log: run.log.filter(|_| number == 0), ..*run }
+            .simulate(progress)?
+            .0)
     };
     let mut outcomes: Vec<Outcome> = (0..run.repeats).into_par_iter().map(simulate).collect::<Result<_>>()?;
     let weight = f64::from(run.repeats).recip();

@@ -5,7 +5,9 @@ use super::program::Program;
 use super::stop::Ending;
 use crate::config::Machine;
 use crate::uncore::{Counters, Probes, SharedState};
+use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
 
 /// One simulation: a program for each core of a machine.
 #[derive(Clone, Copy)]
@@ -21,9 +23,11 @@ pub struct Run<'a> {
     pub stagger: bool,
     /// How many page placements it is run under.
     pub repeats: u32,
+    /// For what its modules print.
+    pub log: Option<&'a Path>,
 }
 
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Outcome {
     pub cores: Vec<Measurement>,
     /// Of the whole run, with warm-up and restarts.
@@ -38,6 +42,8 @@ pub struct Outcome {
     pub shared: SharedState,
     /// For each interval that the run asked for, a reading of each core.
     pub readings: Vec<Vec<Reading>>,
+    /// The file with what its modules printed.
+    pub log: Option<PathBuf>,
 }
 
 impl<'a> Run<'a> {
@@ -51,6 +57,7 @@ impl<'a> Run<'a> {
             probes: Probes::default(),
             stagger: false,
             repeats: 1,
+            log: None,
         }
     }
 

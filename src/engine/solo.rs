@@ -8,8 +8,7 @@ use crate::base::units::{CoreId, Cycle};
 use crate::config::Machine;
 use crate::detailed::{L1Event, Observer, Pipeline, Prediction};
 use crate::trace::{Instruction, TraceReader};
-use crate::uncore::Token;
-use crate::uncore::{Port, Probes, Request, Uncore};
+use crate::uncore::{Port, Probes, Request, Token, Uncore};
 
 const CORE: CoreId = CoreId(0);
 const SITES: usize = 4096;

@@ -16,7 +16,7 @@ pub enum StopRule {
 }
 
 /// A rule as it applies to one workload. All but the first measure every core up to the end.
-#[derive(Debug, Clone, PartialEq, Eq)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Ending {
     EachFirstPass,
     FirstToFinish,

@@ -92,7 +92,8 @@ fn simulate(machine: &Machine, programs: &[Program], quirk: Option<Quirk>) -> Re
     fn with<'a, C: Core>(run: &Run<'a>, cores: Vec<C>, quirk: Quirk) -> Clock<'a, Odd<C>> {
         Clock::new(run, cores.into_iter().map(|core| Odd(core, quirk)).collect()).unwrap()
     }
-    match run.cores()? {
+    let configs: Vec<_> = run.programs.iter().map(|program| program.core.clone()).collect();
+    match run.cores(&configs)? {
         Cores::Models(cores) => with(&run, cores, quirk).run(&progress),
         Cores::Detailed(cores) => with(&run, cores, quirk).run(&progress),
     }

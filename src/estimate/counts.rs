@@ -46,10 +46,11 @@ impl Index<Figure> for Counts {
 }
 
 /// An interval, as a pass saw it. Its cycles mean something only if it ran in detail.
+#[derive(Serialize, Deserialize)]
 pub struct Profile {
     pub instructions: u64,
     pub counts: Counts,
-    pub blocks: BlockVector,
+    pub blocks: Vec<u64>,
 }
 
 pub struct Tally {

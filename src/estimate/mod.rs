@@ -14,6 +14,7 @@ mod sample;
 mod verification;
 
 pub use counts::Figure;
+pub use pass::PassJob;
 pub use phases::PhaseBasis;
 pub use procedure::{Procedure, Target};
 pub use sample::{Origin, Sample};

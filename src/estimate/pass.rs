@@ -4,10 +4,17 @@ use super::counts::{Counts, Profile, Tally};
 use super::phases::Intervals;
 use super::{Subject, UNIT, detailed_warming};
 use crate::base::error::Result;
+use crate::base::ui::console;
 use crate::base::ui::console::Progress;
+use crate::base::units::CoreId;
+use crate::cache::module::{self, Job, Supervision};
 use crate::config::Machine;
 use crate::engine::Solo;
+use crate::trace::TraceFile;
+use serde::{Deserialize, Serialize};
+use std::path::PathBuf;
 
+#[derive(Serialize, Deserialize)]
 pub struct Pass {
     pub units: Vec<Counts>,
     pub profiles: Vec<Profile>,
@@ -28,9 +35,69 @@ struct PassState<'a> {
     progress: &'a Progress,
 }
 
+/// A pass on a machine with modules, as the job of a process of its own.
+#[derive(Serialize, Deserialize)]
+pub struct PassJob {
+    trace: PathBuf,
+    start: u64,
+    instructions: u64,
+    seed: u64,
+    intervals: Intervals,
+    units: Option<Vec<u64>>,
+}
+
+impl Job for PassJob {
+    const KIND: &str = "pass";
+    type Output = Pass;
+
+    fn run(self, machine: &Machine, progress: &Progress) -> Result<Pass> {
+        let Self { trace, start, instructions, seed, intervals, units } = self;
+        let subject = Subject { trace: TraceFile::open(&trace, u64::MAX)?, start, instructions, seed };
+        module::note_warm(CoreId(0));
+        Pass::here(&subject, machine, intervals, units.as_deref(), progress)
+    }
+}
+
 impl Pass {
-    /// `units` are in order.
-    pub fn sampled(
+    /// Of these units, which are in order, or else of the whole trace in detail.
+    pub fn new(
+        subject: &Subject,
+        machine: &Machine,
+        intervals: Intervals,
+        units: Option<&[u64]>,
+        progress: &Progress,
+    ) -> Result<Self> {
+        if !machine.has_modules() {
+            return Self::here(subject, machine, intervals, units, progress);
+        }
+        let Subject { start, instructions, seed, .. } = *subject;
+        let job = PassJob {
+            trace: subject.trace.argument(),
+            start,
+            instructions,
+            seed,
+            intervals,
+            units: units.map(<[u64]>::to_vec),
+        };
+        let (pass, log) = Supervision { machine, cores: 1, seed, log: None, progress }.run(job)?;
+        log.iter().for_each(|log| console::note(format!("what the modules printed is in {}", log.display())));
+        Ok(pass)
+    }
+
+    fn here(
+        subject: &Subject,
+        machine: &Machine,
+        intervals: Intervals,
+        units: Option<&[u64]>,
+        progress: &Progress,
+    ) -> Result<Self> {
+        match units {
+            Some(units) => Self::sampled(subject, machine, intervals, units, progress),
+            None => Self::whole(subject, machine, intervals, progress),
+        }
+    }
+
+    fn sampled(
         subject: &Subject,
         machine: &Machine,
         intervals: Intervals,
@@ -48,8 +115,7 @@ impl Pass {
         walk.finish(units)
     }
 
-    /// Every unit, and all else too, in detail.
-    pub fn whole(subject: &Subject, machine: &Machine, intervals: Intervals, progress: &Progress) -> Result<Self> {
+    fn whole(subject: &Subject, machine: &Machine, intervals: Intervals, progress: &Progress) -> Result<Self> {
         let mut walk = PassState::new(subject, machine, intervals, progress)?;
         let units = (0..subject.units()).map(|unit| walk.measure(unit)).collect::<Result<_>>()?;
         walk.finish(units)
@@ -88,7 +154,7 @@ impl<'a> PassState<'a> {
     fn advance(&mut self, goal: u64, step: impl Fn(&mut Self, u64) -> Result<()>) -> Result<()> {
         while let Some(boundary) = self.boundary(self.boundaries.len()).filter(|&boundary| boundary <= goal) {
             step(self, boundary)?;
-            let (totals, blocks) = (self.tally.read(&self.solo), self.tally.take_blocks());
+            let (totals, blocks) = (self.tally.read(&self.solo), self.tally.take_blocks().to_vec());
             if let Some(&start) = self.boundaries.last() {
                 let instructions = boundary - self.boundary(self.profiles.len()).unwrap_or(0);
                 self.profiles.push(Profile { instructions, counts: totals.since(start), blocks });

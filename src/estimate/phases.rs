@@ -71,7 +71,7 @@ impl PhaseBasis {
         let point = |Profile { instructions, counts, blocks }: &Profile| match self {
             Self::Misses => costs.map(|(figure, cost)| f64::from(cost) * counts.per(figure, *instructions)).to_vec(),
             // Roots keep a few hot blocks from deciding alone.
-            Self::Code => blocks.map(|count| (count as f64 / *instructions as f64).sqrt()).to_vec(),
+            Self::Code => blocks.iter().map(|&count| (count as f64 / *instructions as f64).sqrt()).collect(),
         };
         profiles.iter().map(point).collect()
     }

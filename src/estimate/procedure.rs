@@ -109,10 +109,7 @@ impl Procedure<'_> {
     /// Of these units, or of all.
     fn passes(&self, intervals: Intervals, units: Option<&[u64]>) -> Result<Vec<Pass>> {
         let progress = Progress::new("simulating", Some(self.subject.instructions * self.machines.len() as u64));
-        let pass = |machine: &&Machine| match units {
-            Some(units) => Pass::sampled(self.subject, machine, intervals, units, &progress),
-            None => Pass::whole(self.subject, machine, intervals, &progress),
-        };
+        let pass = |machine: &&Machine| Pass::new(self.subject, machine, intervals, units, &progress);
         self.machines.par_iter().with_max_len(1).map(pass).collect()
     }
 

@@ -42,7 +42,7 @@ pub fn choose(
         return Err(Error::input("--length", "it cuts the trace into more than 20,000 intervals", "make it longer"));
     }
     let progress = Progress::new("profiling", Some(subject.instructions));
-    let profiles = Pass::sampled(subject, machine, intervals, &[], &progress)?.profiles;
+    let profiles = Pass::new(subject, machine, intervals, Some(&[]), &progress)?.profiles;
     let phases = Phases::find(intervals, &phase_basis.points(&profiles, machine), limit, &mut subject.generator());
     let spaces = [PhaseBasis::Misses, PhaseBasis::Code].map(|phase_basis| phase_basis.points(&profiles, machine));
     let choice = |(phase, size): (usize, u64)| {

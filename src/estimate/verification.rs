@@ -32,7 +32,7 @@ impl Verification {
     /// Of the sample's first design.
     pub fn of(sample: &Sample, subject: &Subject, machine: &Machine) -> Result<Self> {
         let (started, progress) = (Instant::now(), Progress::new("verifying", Some(subject.instructions)));
-        let full = Pass::whole(subject, machine, sample.phases.intervals, &progress)?;
+        let full = Pass::new(subject, machine, sample.phases.intervals, None, &progress)?;
         let seconds = started.elapsed().as_secs_f64();
         let (cpi, estimate) =
             (full.total.per(Figure::Cycles, subject.instructions), sample.estimate(0, Figure::Cycles).mean);

@@ -6,6 +6,7 @@ use crate::base::ui::console;
 use crate::capture::COUNTER_PERIOD;
 use crate::config::Differences;
 use crate::uncore::{CoreCounters, Counters};
+use std::path::PathBuf;
 
 use super::graph::Waypoint;
 use crate::base::error::{Error, Result};
@@ -82,6 +83,8 @@ pub struct Model {
     pub header: Header,
     pub core: CoreConfig,
     storage: Storage,
+    /// A file that holds it, once there is one.
+    pub file: OnceLock<PathBuf>,
     /// Found when a graph model is first started in its middle.
     pub(super) waypoints: OnceLock<Vec<Waypoint>>,
 }
@@ -92,7 +95,13 @@ impl Model {
         let lengths = sections.iter().map(Vec::len).collect();
         let header =
             Header { method, builder, trace, core: core.to_stored(), totals, checks: Vec::new(), sections: lengths };
-        Self { header, core: core.clone(), storage: Storage::Built(sections), waypoints: OnceLock::new() }
+        Self {
+            header,
+            core: core.clone(),
+            storage: Storage::Built(sections),
+            file: OnceLock::new(),
+            waypoints: OnceLock::new(),
+        }
     }
 
     /// A section, as the records that its builder put there.
@@ -153,7 +162,12 @@ impl Model {
         checked.extend((0..self.header.sections.len()).map(|index| self.section::<u8>(index)));
         let mut checksum = crc32fast::Hasher::new();
         checked.iter().for_each(|part| checksum.update(part));
-        atomic::write(path, &[&[&SIGNATURE.to_bytes()[..], &checksum.finalize().to_le_bytes()], &checked[..]].concat())
+        atomic::write(
+            path,
+            &[&[&SIGNATURE.to_bytes()[..], &checksum.finalize().to_le_bytes()], &checked[..]].concat(),
+        )?;
+        self.file.get_or_init(|| path.to_owned());
+        Ok(())
     }
 
     pub fn load(path: &Path) -> Result<Self> {
@@ -191,6 +205,7 @@ impl Model {
             core: Machine::from_stored(&name, &header.core)?.core,
             header,
             storage: Storage::Mapped(map, ranges),
+            file: path.to_owned().into(),
             waypoints: OnceLock::new(),
         })
     }

@@ -30,8 +30,9 @@ impl CoreConfig {
     /// Whether what its L1D prefetches depends on time, or on more than its misses.
     pub fn needs_live_l1d(&self) -> bool {
         let (cache, prefetchers) = (&self.l1d.cache, Prefetchers::new(&self.l1d.cache));
-        prefetchers.are_any()
-            && (!prefetchers.are_simple || self.prefetch.train == Training::Accesses || cache.prefetch_queue > 0)
+        cache.has_modules()
+            || prefetchers.are_any()
+                && (!prefetchers.are_simple || self.prefetch.train == Training::Accesses || cache.prefetch_queue > 0)
     }
 }
 
@@ -51,8 +52,15 @@ impl Method {
         if self == Self::Live {
             let (policy, prefetch, parameters) =
                 ("lru".to_owned(), "ip-stride+next-line".to_owned(), Default::default());
-            core.l1d.cache =
-                CacheConfig { policy, prefetch, parameters, prefetch_queue: 0, mshrs: 16, ..core.l1d.cache };
+            core.l1d.cache = CacheConfig {
+                policy,
+                prefetch,
+                parameters,
+                prefetch_on: "usual".to_owned(),
+                prefetch_queue: 0,
+                mshrs: 16,
+                ..core.l1d.cache
+            };
             core.prefetch = L1dPrefetchConfig::default();
         }
         core

@@ -168,7 +168,10 @@ impl Misses {
             self.dropped[dropped_slot(wanted.line)] = FREE;
         }
         let token = unit.token(mshr);
-        let done = port.ask(Request::new(kind, VirtualLine(wanted.line.into()), wanted.ip, token));
+        let done = port.ask(Request {
+            is_code: unit == Unit::L1i,
+            ..Request::new(kind, VirtualLine(wanted.line.into()), wanted.ip, token)
+        });
         let entry = &mut self.mshrs[token.0.into()];
         (entry.done, entry.is_prefetch) = (done, kind == AccessKind::Prefetch);
         if done.is_known() {

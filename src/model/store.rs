@@ -19,7 +19,7 @@ pub fn span(needed: u64) -> u64 {
 /// A model of at least the first `needed` instructions of the trace, or of all that it has.
 pub fn cached(trace: &TraceFile, core: &CoreConfig, method: Method, needed: u64) -> Result<Model> {
     let (limit, core) = (span(needed), &method.frozen(core));
-    let plug_ins = crate::cache::plug_in_fingerprint(&[&core.l1i, &core.l1d.cache]);
+    let plug_ins = crate::cache::plug_in_fingerprint(&[&core.l1i, &core.l1d.cache], &[]);
     let key = serde_json::json!([env!("BADCO_CODE_MODEL"), plug_ins, trace.digest()?, core.to_stored(), method]);
     let is_long_enough = |model: &Model| model.header.trace.whole || model.header.totals.instructions >= limit;
     Entry { title: format!("the model of {}", trace.name()), ending: "badco", key }.get(

@@ -250,8 +250,7 @@ impl Figures {
 
 /// Of the core with this number.
 pub fn own_counters(machine: &Machine, core: usize, counters: &Counters) -> OwnCounters {
-    let (kinds, uncore) = (machine.core_kinds(), &machine.uncore);
-    let core = &kinds[core % kinds.len()];
+    let (core, uncore) = (machine.core_at(core), &machine.uncore);
     let caches =
         [("l1i", &core.l1i), ("l1d", &core.l1d.cache), ("l2", &uncore.l2.cache), ("llc", &uncore.llc.level.cache)];
     let of_cache = |((name, cache), counts): ((&'static str, &CacheConfig), PlugInCounters)| {

@@ -6,6 +6,7 @@ use crate::config::Machine;
 use crate::engine::{Outcome, Program, Run, StopRule};
 use crate::uncore::Probes;
 use rayon::prelude::*;
+use std::path::Path;
 
 pub struct Mix<'a> {
     pub machine: &'a Machine,
@@ -19,6 +20,8 @@ pub struct Mix<'a> {
     pub probes: Probes,
     pub stagger: bool,
     pub repeats: u32,
+    /// For what its modules print.
+    pub log: Option<&'a Path>,
 }
 
 pub struct MixResult {
@@ -46,8 +49,14 @@ impl Mix<'_> {
             self.programs.par_iter().map(|program| self.stop.repetitions(self.machine, program, self.seed));
         let repetitions: Vec<u64> = repetitions.collect::<Result<_>>()?;
         let ending = self.stop.ending(self.placement.iter().map(|&index| repetitions[index]));
-        runs[0] =
-            Run { ending: &ending, interval: self.interval, probes: self.probes, stagger: self.stagger, ..runs[0] };
+        runs[0] = Run {
+            ending: &ending,
+            interval: self.interval,
+            probes: self.probes,
+            stagger: self.stagger,
+            log: self.log,
+            ..runs[0]
+        };
         let progress = Progress::new("simulating", Some(runs.iter().map(Run::work).sum()));
         let results: Vec<_> = runs.par_iter().with_max_len(1).map(|run| run.simulate(&progress)).collect();
         let mut results: Vec<(Outcome, f64)> = results.into_iter().collect::<Result<_>>()?;

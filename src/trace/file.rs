@@ -106,10 +106,15 @@ impl TraceFile {
 
     /// Identifies the file's content, whatever its name.
     pub fn digest(&self) -> Result<String> {
+        digest_of(&self.argument())
+    }
+
+    /// What another process can open it by, for as long as this one lives.
+    pub fn argument(&self) -> PathBuf {
         match &self.origin {
-            Origin::BuiltIn(_) => digest_of(Path::new(&format!("@{}", self.name))),
-            Origin::File(path) => digest_of(path),
-            Origin::Spooled(folder) => digest_of(&spool_path(folder)),
+            Origin::BuiltIn(_) => format!("@{}", self.name).into(),
+            Origin::File(path) => path.clone(),
+            Origin::Spooled(folder) => spool_path(folder),
         }
     }
 }

@@ -4,9 +4,10 @@
 
 use crate::cache::{AccessKind, MAX_COUNTERS};
 use bytemuck::{Pod, Zeroable};
+use serde::{Deserialize, Serialize};
 use std::mem::offset_of;
 
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Pod, Zeroable)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Pod, Zeroable, Serialize, Deserialize)]
 #[repr(C)]
 pub struct Outcomes {
     pub hits: u64,
@@ -21,7 +22,7 @@ impl Outcomes {
     }
 }
 
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Pod, Zeroable)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Pod, Zeroable, Serialize, Deserialize)]
 #[repr(C)]
 pub struct CacheCounters {
     /// Requests from above, by `AccessKind`.
@@ -49,7 +50,7 @@ impl CacheCounters {
     }
 }
 
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Pod, Zeroable)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Pod, Zeroable, Serialize, Deserialize)]
 #[repr(C)]
 pub struct MemoryCounters {
     pub reads: u64,
@@ -61,7 +62,7 @@ pub struct MemoryCounters {
 }
 
 /// Of an L1 or a TLB.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Pod, Zeroable)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Pod, Zeroable, Serialize, Deserialize)]
 #[repr(C)]
 pub struct L1Counters {
     pub accesses: u64,
@@ -74,7 +75,7 @@ pub struct L1Counters {
     pub prefetches_passed_down: u64,
 }
 
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Pod, Zeroable)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Pod, Zeroable, Serialize, Deserialize)]
 #[repr(C)]
 pub struct CoreCounters {
     pub itlb: L1Counters,
@@ -93,7 +94,7 @@ pub fn plug_in_counters(values: impl IntoIterator<Item = u64>) -> PlugInCounters
     std::array::from_fn(|_| values.next().unwrap_or(0))
 }
 
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Pod, Zeroable)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Pod, Zeroable, Serialize, Deserialize)]
 #[repr(C)]
 pub struct Counters {
     pub l2: CacheCounters,

@@ -9,6 +9,8 @@ pub enum Event {
     Completion(CoreId, Token),
     L2Fill(CoreId, Token),
     LlcRequest(Packet),
+    /// A core's request goes on after a page fault.
+    FaultEnd(Packet),
     /// Memory has answered this bank.
     LlcFill(u16, Token),
     LlcWriteTaken(u16),

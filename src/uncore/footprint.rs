@@ -17,12 +17,12 @@ pub fn footprint(machine: &Machine, cores: usize) -> u64 {
     let l2 = |sets: usize| {
         let mut machine = machine.clone();
         machine.uncore.l2.cache = resized(&uncore.l2.cache, sets);
-        bytes_held_by(|| Box::new(Level::l2(&machine, 0)))
+        bytes_held_by(|| Box::new(Level::l2(&machine, 0, 0)))
     };
     let bank = |sets: usize| {
         let mut machine = machine.clone();
         machine.uncore.llc.level.cache = resized(&uncore.llc.level.cache, sets * banks);
-        bytes_held_by(|| Box::new(Level::llc(&machine, cores, 0, false)))
+        bytes_held_by(|| Box::new(Level::llc(&machine, cores, 0, 0, false)))
     };
     let sets = |cache: &CacheConfig| cache.lines() / cache.ways as usize;
     let l2s = if uncore.has_l2() { cores as u64 * extrapolate(sets(&uncore.l2.cache), l2) } else { 0 };

@@ -1,6 +1,7 @@
 //! What prefetchers may read of the whole machine. Nothing is kept up to date until one has asked.
 
 use crate::base::units::{CoreId, Cycle};
+use crate::cache::module;
 use std::cell::Cell;
 
 /// The bandwidth is taken over at least so many cycles.
@@ -14,13 +15,20 @@ pub struct Gauges {
     /// When the window began, the transfers until then, and the share of the window before.
     window: Cell<(Cycle, u64, f32)>,
     /// By core.
-    pub retired: Vec<u64>,
+    retired: Vec<u64>,
+    pub has_modules: bool,
     pub is_retired_wanted: Cell<bool>,
 }
 
 impl Gauges {
-    pub fn new(cores: usize, cycles_per_line: f64) -> Self {
-        Self { cycles_per_line, retired: vec![0; cores], ..Self::default() }
+    pub fn new(cores: usize, cycles_per_line: f64, has_modules: bool) -> Self {
+        Self {
+            has_modules,
+            is_retired_wanted: has_modules.into(),
+            cycles_per_line,
+            retired: vec![0; cores],
+            ..Self::default()
+        }
     }
 
     pub fn bandwidth(&self, now: Cycle) -> f32 {
@@ -30,6 +38,13 @@ impl Gauges {
             self.window.set((now, self.transfers, share.min(1.0) as f32));
         }
         self.window.get().2
+    }
+
+    pub fn publish_retired(&mut self, core: CoreId, count: u64) {
+        self.retired[core.index()] = count;
+        if self.has_modules {
+            module::note_retired(core, count);
+        }
     }
 
     pub fn retired(&self, core: CoreId) -> u64 {

@@ -6,6 +6,7 @@
 
 mod counters;
 mod event;
+mod faults;
 mod footprint;
 mod gauges;
 mod level;
@@ -29,19 +30,23 @@ pub use port::{CompletionsOnly, Core, Port, Request, Token, ZeroLatency};
 pub use summary::{BeladyBound, SharedState};
 
 use crate::base::units::{CoreId, Cycle, VirtualLine};
+use crate::cache::module;
 use crate::cache::{PastRead, WarmLine};
 use crate::config::Machine;
 use event::Event;
+use faults::Faults;
 use gauges::Gauges;
 use level::Level;
 use links::{AroundL2, AroundLlc, Wires};
 use memory::Memory;
 use packet::Packet;
+use serde::{Deserialize, Serialize};
 
 use tiles::Tiles;
 
 pub struct Uncore {
     paging: Paging,
+    faults: Option<Faults>,
     /// Empty if the L1s miss straight to the LLC.
     l2s: Vec<Level>,
     llc: Llc,
@@ -65,7 +70,7 @@ impl Llc {
 }
 
 /// What a run records beyond its counters. Both take memory in proportion to its requests.
-#[derive(Debug, Clone, Copy, Default)]
+#[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
 pub struct Probes {
     pub belady: bool,
     pub dram_commands: bool,
@@ -75,17 +80,21 @@ impl Uncore {
     /// `numbered_pages` has one entry for each core: see `Core::numbered_pages`.
     pub fn new(machine: &Machine, numbered_pages: &[usize], seed: u64, probes: Probes) -> Self {
         let (config, cores) = (&machine.uncore, numbered_pages.len());
-        let l2 = |core: u64| Level::l2(machine, seed.wrapping_add(1 + core));
+        let l2 = |core: u64| Level::l2(machine, core as usize, seed.wrapping_add(1 + core));
         let llc = match config.has_mesh() {
             true => Llc::Banked(Box::new(Tiles::new(machine, cores, seed))),
-            false => Llc::Whole(Level::llc(machine, cores, seed, probes.belady)),
+            false => Llc::Whole(Level::llc(machine, cores, 0, seed, probes.belady)),
         };
         let memory = Memory::new(machine, cores, probes.dram_commands);
         Self {
+            faults: Faults::new(config.paging),
             paging: Paging::new(numbered_pages, config.paging, seed),
             l2s: (0..cores as u64).filter(|_| config.has_l2()).map(l2).collect(),
             llc,
-            wires: Wires { gauges: Gauges::new(cores, memory.cycles_per_line()), ..Wires::default() },
+            wires: Wires {
+                gauges: Gauges::new(cores, memory.cycles_per_line(), machine.has_modules()),
+                ..Wires::default()
+            },
             memory,
         }
     }
@@ -119,6 +128,7 @@ impl Uncore {
         let Self { l2s, llc, memory, wires, .. } = self;
         match (event, llc) {
             (Event::Completion(core, token), _) => wires.completed.push((core, token)),
+            (Event::FaultEnd(packet), _) => self.accept_late(now, packet),
             (Event::L2Fill(core, mshr), _) => l2s[core.index()].fill(now, mshr, &mut AroundL2(wires)),
             (Event::DramWake(channel), _) => memory.wake(now, channel.into(), &mut wires.events),
             (Event::L2Wake(core), _) => l2s[core.index()].wake(now, core, &mut AroundL2(wires)),
@@ -137,11 +147,33 @@ impl Uncore {
         }
     }
 
+    #[inline(always)]
+    fn accept(&mut self, now: Cycle, packet: Packet) {
+        let Self { l2s, llc, memory, wires, .. } = self;
+        match (l2s.get_mut(packet.core.index()), llc) {
+            (Some(l2), _) => l2.accept(now, packet, &mut AroundL2(wires)),
+            (None, Llc::Whole(llc)) => llc.accept(now, packet, &mut AroundLlc { now, l2s, memory, wires }),
+            (None, Llc::Banked(_)) => unreachable!("every tile has an L2"),
+        }
+    }
+
+    #[inline(never)]
+    fn accept_late(&mut self, now: Cycle, packet: Packet) {
+        self.accept(now, packet);
+    }
+
     /// Tells the prefetchers of a core's progress, if any has asked for it.
     #[inline(always)]
     pub fn publish_retired(&mut self, core: CoreId, count: impl FnOnce() -> u64) {
         if self.wires.gauges.is_retired_wanted.get() {
-            self.wires.gauges.retired[core.index()] = count();
+            self.wires.gauges.publish_retired(core, count());
+        }
+    }
+
+    /// Tells the modules that a core is being measured.
+    pub fn note_warm(&self, core: CoreId) {
+        if self.wires.gauges.has_modules {
+            module::note_warm(core);
         }
     }
 
@@ -232,15 +264,13 @@ impl Port for CorePort<'_> {
 
     #[inline(never)]
     fn send(&mut self, request: Request) {
-        let Self { uncore: Uncore { paging, l2s, llc, memory, wires, .. }, core, now } = self;
-        let (core, now) = (*core, *now);
-        let line = paging.translate(core, request.line);
-        let Request { ip, token, kind, levels_down: fills, metadata, .. } = request;
-        let packet = Packet { ip, line, core, token, kind, fills, metadata, ..Packet::default() };
-        match (l2s.get_mut(core.index()), llc) {
-            (Some(l2), _) => l2.accept(now, packet, &mut AroundL2(wires)),
-            (None, Llc::Whole(llc)) => llc.accept(now, packet, &mut AroundLlc { now, l2s, memory, wires }),
-            (None, Llc::Banked(_)) => unreachable!("every tile has an L2"),
+        let (core, now) = (self.core, self.now);
+        let line = self.uncore.paging.translate(core, request.line);
+        let Request { ip, token, kind, levels_down: fills, metadata, is_code, .. } = request;
+        let packet = Packet { ip, line, core, token, kind, fills, metadata, is_code, ..Packet::default() };
+        match self.uncore.faults.as_mut().map(|faults| faults.end(now, line)) {
+            Some(end) if end > now => self.uncore.wires.events.push(end, Event::FaultEnd(packet)),
+            _ => self.uncore.accept(now, packet),
         }
     }
 }

@@ -21,6 +21,7 @@ pub struct Packet {
     /// For a prefetch that nobody waits for: the level that it fills, counting the one that it is sent to as 1.
     pub fills: u8,
     pub metadata: u32,
+    pub is_code: bool,
 }
 
 impl Packet {

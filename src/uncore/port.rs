@@ -20,12 +20,14 @@ pub struct Request {
     /// A prefetch for so many levels below the L1, which is not answered either.
     pub levels_down: u8,
     pub metadata: u32,
+    /// It tells a prefetch of the L1I from one of data.
+    pub is_code: bool,
 }
 
 impl Request {
     #[inline(always)]
     pub fn new(kind: AccessKind, line: VirtualLine, ip: u64, token: Token) -> Self {
-        Self { kind, line, ip, token, levels_down: 0, metadata: 0 }
+        Self { kind, line, ip, token, levels_down: 0, metadata: 0, is_code: false }
     }
 
     #[inline(always)]

@@ -5,9 +5,10 @@ use super::{Llc, LoggedCommand, MeshFigures, Uncore};
 use crate::base::units::Cycle;
 use crate::cache::belady;
 use crate::config::CacheConfig;
+use serde::{Deserialize, Serialize};
 
 /// On the LLC's stream of hits and fills, of every kind and over the whole run.
-#[derive(Debug, Clone, Copy, PartialEq, serde::Serialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub struct BeladyBound {
     pub accesses: u64,
     pub misses: u64,
@@ -15,7 +16,7 @@ pub struct BeladyBound {
 }
 
 /// The LLC's figures are means over its banks.
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct SharedState {
     pub llc_occupancy: f64,
     pub llc_selector: Option<f64>,

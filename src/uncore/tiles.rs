@@ -99,7 +99,7 @@ impl Tiles {
             forwarded: vec![Default::default(); cores],
             grid,
         };
-        let bank = |number: u64| Level::llc(machine, cores, seed.wrapping_sub(number), false);
+        let bank = |number: u64| Level::llc(machine, cores, number as usize, seed.wrapping_sub(number), false);
         let (banks, clients) = (
             (0..config.mesh.tiles() as u64).map(bank).collect(),
             level::clients(&config.llc.level.cache, cores, config.paging),

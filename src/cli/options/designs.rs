@@ -81,7 +81,7 @@ fn choices(varied: &[Override], limit: usize) -> Result<Vec<Vec<Override>>> {
 fn values(setting: &Override, limit: usize) -> Result<Vec<String>> {
     let mut values = Vec::new();
     for item in setting.value.split(',').map(str::trim).filter(|item| !item.is_empty()) {
-        match item.split_once("..").filter(|_| !is_preset(setting)) {
+        match item.split_once("..").filter(|_| !is_preset(setting) && !item.contains('/')) {
             Some((first, rest)) => {
                 values.extend(range(&setting.key, first, rest)?.take((limit + 1).saturating_sub(values.len())))
             }

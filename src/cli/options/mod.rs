@@ -31,7 +31,8 @@ fn preset_help(part: Part, default: &str) -> String {
 fn set_help() -> String {
     format!(
         "Override one key, such as llc.size=4MiB; repeatable. `badco inspect PRESET` lists the keys.\n\
-         Policies: {}. Prefetchers, joined with +: {}, none",
+         Policies: {}. Prefetchers, joined with +: {}, none.\n\
+         Either may be the path of a ChampSim module",
         AnyPolicy::NAMES.join(", "),
         AnyPrefetcher::NAMES.join(", "),
     )
@@ -64,6 +65,9 @@ pub struct MachineOptions {
     pub machine: Option<PathBuf>,
     #[arg(long, value_name = "KEY=VALUE", help = set_help())]
     pub set: Vec<Override>,
+    /// A checkout of ChampSim, or a folder of its modules, in which names of policies and prefetchers are looked up first; repeatable
+    #[arg(long, value_name = "DIR")]
+    pub modules: Vec<PathBuf>,
     /// The machine of a stored file, in place of the defaults.
     #[arg(skip)]
     pub stored: Option<serde_json::Value>,
@@ -78,6 +82,7 @@ impl MachineOptions {
         let mut description = Description::default();
         description.apply_part(Part::Uncore, &default_uncore(cores))?;
         self.stored.iter().try_for_each(|machine| description.apply_stored("the stored machine", machine))?;
+        description.look_for_modules_in(&self.modules)?;
         let plugins = Plugins { policies: AnyPolicy::NAMES, prefetchers: AnyPrefetcher::NAMES };
         self.machine.iter().try_for_each(|path| description.apply_machine(path, plugins))?;
         self.core.iter().try_for_each(|core| description.apply_part(Part::Core, core))?;

@@ -2,15 +2,24 @@
 
 use super::age::Age;
 use super::hierarchy::{Cache, Hierarchy};
-use super::leftovers;
-use super::modules::{self, Plugins};
 use super::notes::{Kind, Notes};
 use super::section::Section;
+use super::{leftovers, modules};
+use crate::config::modules::Lookup;
 use serde_json::{Value, json};
+
+/// The names that this build has.
+#[derive(Clone, Copy)]
+pub struct Plugins<'a> {
+    pub policies: &'a [&'a str],
+    pub prefetchers: &'a [&'a str],
+}
 
 /// What is known of the whole file.
 pub struct Context<'a> {
     pub age: Age,
+    pub is_dpc4: bool,
+    pub lookup: Lookup<'a>,
     pub line_bytes: u64,
     pub page_bytes: u64,
     pub plugins: Plugins<'a>,
@@ -113,13 +122,14 @@ impl<'a> Level<'a> {
 
     /// As our section of this name.
     pub fn into_cache(mut self, section: &str, latency: u64) -> Value {
-        let Context { plugins, line_bytes, .. } = *self.context;
+        let (context, line_bytes) = (self.context, self.context.line_bytes);
         let cache = json!({
             "size": self.sets.saturating_mul(self.ways).saturating_mul(line_bytes), "ways": self.ways,
             "latency": latency, "mshrs": self.keys.capacity("mshr_size", self.default_mshrs, (section, "mshrs")),
             "prefetch_queue": self.keys.capacity("pq_size", self.role.prefetch_queue, (section, "prefetch_queue")),
-        "policy": modules::policy(&mut self.keys, plugins, section == "llc"),
-            "prefetch": modules::prefetchers(&mut self.keys, plugins),
+        "policy": modules::policy(&mut self.keys, context, section),
+            "prefetch": modules::prefetchers(&mut self.keys, context, section),
+        "prefetch_on": modules::kinds_seen(&mut self.keys, context, section),
         });
         leftovers::report(self.keys);
         cache

@@ -70,7 +70,9 @@ impl Scope<'_> {
                 .then(|| format!("its points are long enough for a core.rob of {} only", limit / 4))
         };
         let pages = || (other.uncore.paging.size > 4 << 10).then(|| "live points need pages of 4KiB".to_owned());
+        let modules = || other.has_modules().then(|| "live points cannot hold the state of a module".to_owned());
         config::reuse_distance_obstacle(other, SUBJECT)
+            .or_else(modules)
             .or_else(pages)
             .or_else(frozen)
             .or_else(l2)

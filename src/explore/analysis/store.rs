@@ -20,7 +20,8 @@ impl Plan<'_> {
     /// Also returns whether it was stored already.
     pub fn cached(&self, trace: &TraceFile, window: Window) -> Result<(Analysis, bool)> {
         let Self { machine, sharing, seed } = self;
-        let plug_ins = crate::cache::plug_in_fingerprint(&machine.caches().map(|(_, cache)| cache).collect::<Vec<_>>());
+        let plug_ins =
+            crate::cache::plug_in_fingerprint(&machine.caches().map(|(_, cache)| cache).collect::<Vec<_>>(), &[]);
         let key =
             serde_json::json!([env!("BADCO_CODE_ANALYSIS"), plug_ins, trace.digest()?, window, machine, sharing, seed]);
         Entry { title: format!("the analysis of {}", trace.name()), ending: "stacks", key }.get(

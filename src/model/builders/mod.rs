@@ -6,9 +6,12 @@
 mod batches;
 mod graph;
 mod in_order;
+mod isolated;
 mod items;
 mod miss_trace;
 mod pdcm;
+
+pub use isolated::BuildJob;
 
 use super::Method;
 use super::check::check;
@@ -26,17 +29,24 @@ use std::path::Path;
 /// Builds from the first `limit` instructions. T0 and TL run in lockstep and are never stored.
 pub fn from_trace(trace: &TraceFile, core: &CoreConfig, method: Method, limit: u64) -> Result<Model> {
     let core = &method.frozen(core);
+    if core.has_modules() {
+        return isolated::build(trace, core, method, limit);
+    }
+    let mut model = unchecked(trace, core, method, limit)?;
+    if model.header.method != Method::MissTrace {
+        model.header.checks = check(&model, trace)?;
+    }
+    Ok(model)
+}
+
+fn unchecked(trace: &TraceFile, core: &CoreConfig, method: Method, limit: u64) -> Result<Model> {
     let (method, (totals, sections)) = match trace.misses()? {
         Some(misses) => (Method::MissTrace, miss_trace::from_misses(trace.name(), misses, core, limit)?),
         None => (method, from_instructions(trace, core, method, trace.length(limit)?)?),
     };
     let provenance =
         Provenance { name: trace.name().to_owned(), digest: Some(trace.digest()?), whole: totals.instructions < limit };
-    let mut model = Model::new(method, provenance, core, totals, sections);
-    if method != Method::MissTrace {
-        model.header.checks = check(&model, trace)?;
-    }
-    Ok(model)
+    Ok(Model::new(method, provenance, core, totals, sections))
 }
 
 fn from_instructions(trace: &TraceFile, core: &CoreConfig, method: Method, length: u64) -> Result<Built> {

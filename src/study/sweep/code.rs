@@ -15,7 +15,10 @@ pub struct Code {
 impl Code {
     /// In this build.
     pub fn of(machine: &Machine) -> Self {
-        let plug_ins = plug_in_fingerprint(&machine.caches().map(|(_, cache)| cache).collect::<Vec<_>>());
+        let plug_ins = plug_in_fingerprint(
+            &machine.caches().map(|(_, cache)| cache).collect::<Vec<_>>(),
+            &machine.uncore.modules.paths(),
+        );
         Self { simulator: env!("BADCO_CODE_RUN").to_owned(), plug_ins }
     }
 }

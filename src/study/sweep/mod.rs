@@ -5,6 +5,7 @@
 //! runs carry their `code` and get a `recheck`. `shard` and `slurm` spread the work.
 
 mod code;
+mod failures;
 mod forecast;
 mod journal;
 mod manifest;

@@ -1,6 +1,7 @@
 //! Works out which runs a study lacks, and makes them on all host threads.
 
 use super::code::Code;
+use super::failures::Failures;
 use super::journal::{CoreRecord, Details, Record, Records};
 use super::manifest::{DesignEntry, Manifest, Settings};
 use super::shard::Shard;
@@ -78,8 +79,9 @@ impl Sweep {
             named.map(|entry| Ok((entry, entry.resolved(&entry.name)?))).collect::<Result<_>>()?;
         let named: BTreeSet<&String> = manifest.designs.iter().map(|design| &design.name).collect();
         for entry in study.manifest.designs.iter().filter(|entry| !named.contains(&entry.name)) {
-            // A design whose policy this build lacks stays as it is.
-            let machine = Some(entry.resolved(&entry.name)?).filter(|machine| cache::check_names(machine).is_ok());
+            // A design whose policy this build lacks stays as it is, and so does one that only the study says has modules.
+            let machine = Some(entry.resolved(&entry.name)?)
+                .filter(|machine| cache::check_names(machine).is_ok() && !machine.has_modules());
             let has_earlier_runs =
                 |machine: &Machine| records.not_of(&entry.id, &Some(Code::of(machine))).next().is_some();
             entries.extend(machine.filter(has_earlier_runs).map(|machine| (entry, machine)));
@@ -179,11 +181,13 @@ impl Sweep {
             return Ok(0);
         }
         let (journal, progress) = (self.study.new_journal()?, Progress::new("sweeping", Some(pending.len() as u64)));
-        pending
-            .iter()
-            .par_bridge()
-            .try_for_each(|&run| journal.append(&self.simulate(run)?).inspect(|()| progress.advance(1)))?;
-        Ok(pending.len())
+        let failures = Failures::new(self.designs.len());
+        pending.iter().par_bridge().try_for_each(|&run| {
+            let (design, workload) = (self.design_of(run), self.parts(run).1);
+            let place = || format!("{} under `{}`", self.names(workload).join("+"), self.designs[design].name);
+            failures.attempt(design, place, || journal.append(&self.simulate(run)?)).inspect(|()| progress.advance(1))
+        })?;
+        failures.into_result().map(|()| pending.len())
     }
 
     /// Writes `results.csv`. Returns how many of this sweep's runs are still missing, and with repeats each
@@ -221,10 +225,15 @@ impl Sweep {
             _ => Ok(1),
         };
         let ending = rule.ending(workload.iter().map(repetitions).collect::<Result<Vec<_>>>()?.into_iter());
-        let outcome =
-            Run { ending: &ending, repeats: settings.repeats, ..Run::new(&design.machine, &programs, settings.seed) }
-                .simulate(&Progress::hidden())?
-                .0;
+        let log = design.machine.has_modules().then(|| self.study.log_of(&design.name, &self.names(workload)));
+        let outcome = Run {
+            ending: &ending,
+            log: log.as_deref(),
+            repeats: settings.repeats,
+            ..Run::new(&design.machine, &programs, settings.seed)
+        }
+        .simulate(&Progress::hidden())?
+        .0;
         let cores = outcome.cores.iter().map(CoreRecord::new).collect();
         Ok(Record {
             design: design.id.clone(),

@@ -68,6 +68,15 @@ impl Study {
         journal::read_all(&self.folder.join(JOURNALS))
     }
 
+    /// For what the modules of a run print. A hash keeps apart the names that a file cannot hold as they are.
+    pub fn log_of(&self, design: &str, programs: &[String]) -> PathBuf {
+        let safe = |name: &str| {
+            let kept: String = name.chars().filter(|&c| c.is_alphanumeric() || "+-_".contains(c)).take(60).collect();
+            if kept == name { kept } else { format!("{kept}-{:08x}", crc32fast::hash(name.as_bytes())) }
+        };
+        self.folder.join("logs").join(safe(design)).join(safe(&programs.join("+")) + ".log")
+    }
+
     pub fn new_journal(&self) -> Result<Journal> {
         Journal::create(&self.folder.join(JOURNALS))
     }

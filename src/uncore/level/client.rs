@@ -2,8 +2,7 @@
 
 use crate::base::collections::masked::Ring;
 use crate::cache::prefetch::Prefetchers;
-use crate::config::CacheConfig;
-use crate::config::PagingConfig;
+use crate::config::{CacheConfig, PagingConfig};
 use crate::uncore::counters::CacheCounters;
 
 pub struct Client {

@@ -12,15 +12,13 @@ mod partition;
 mod prefetch;
 mod preload;
 
-use super::counters::CacheCounters;
-use super::counters::{PlugInCounters, plug_in_counters};
+use super::counters::{CacheCounters, PlugInCounters, plug_in_counters};
 use super::gauges::Gauges;
 use super::packet::Packet;
 use super::port::Token;
 use crate::base::collections::masked::Table;
 use crate::base::units::{CoreId, Cycle, PhysicalLine};
-use crate::cache::prefetch::Found;
-use crate::cache::prefetch::Prefetchers;
+use crate::cache::prefetch::{Found, Prefetchers};
 use crate::cache::replacement::{Geometry, Ways};
 use crate::cache::{Access, AccessKind, Array, PastRead, RankedArray, Slot, TagArray, WarmLine};
 use crate::config::{Inclusion, Machine, WritableCacheConfig};
@@ -88,20 +86,21 @@ pub struct Level {
 }
 
 impl Level {
-    pub fn l2(machine: &Machine, seed: u64) -> Self {
-        let (config, is_excluded) = (&machine.uncore.l2, machine.uncore.llc.inclusion == Inclusion::Exclusive);
+    pub fn l2(machine: &Machine, core: usize, seed: u64) -> Self {
+        let config = &WritableCacheConfig { cache: machine.uncore.l2.cache.numbered(core), ..machine.uncore.l2 };
+        let is_excluded = machine.uncore.llc.inclusion == Inclusion::Exclusive;
         let tags = TagArray::of(&config.cache, Geometry::new(config.cache.lines(), config.cache.ways, seed));
         let relation = if is_excluded { Relation::ExcludedBelow } else { Relation::Independent };
         Self::new(machine, config, Array::Sets(tags), 1, machine.core.l1d.write_buffer, relation)
     }
 
     /// The LLC, or one bank of it. A bank has one queue for all cores.
-    pub fn llc(machine: &Machine, cores: usize, seed: u64, keeps_log: bool) -> Self {
+    pub fn llc(machine: &Machine, cores: usize, bank: usize, seed: u64, keeps_log: bool) -> Self {
         let (uncore, llc, cache) = (&machine.uncore, &machine.uncore.llc, &machine.uncore.llc.level.cache);
         let geometry = Geometry { cores, ..Geometry::new(cache.lines() / uncore.mesh.tiles(), cache.ways, seed) };
         let array = match llc.ranks_lines() {
             true => Array::Ranked(Box::new(RankedArray::new(llc, geometry))),
-            false => Array::Sets(TagArray::of(cache, geometry)),
+            false => Array::Sets(TagArray::of(&cache.numbered(bank), geometry)),
         };
         let relation = match llc.inclusion {
             Inclusion::NonInclusive => Relation::Independent,
@@ -264,7 +263,7 @@ impl Level {
         if !self.is_plain {
             self.finish_read(now, packet, links);
         }
-        if self.clients[packet.core.index()].prefetchers.are_any() && packet.kind != AccessKind::Walk {
+        if self.clients[packet.core.index()].prefetchers.see(packet.kind, packet.is_code) {
             self.train(now, &packet, found, links);
         }
         true
@@ -320,11 +319,14 @@ impl Level {
             self.counters_mut(packet.core).by_kind[kind].merged += 1;
         } else if may_miss && self.buffered_writes < self.write_buffer {
             let state = LineState::new(packet.core, !packet.is_clean, false);
-            _ = match self.is_plain {
+            let victim = match self.is_plain {
                 true => self.install_plainly(now, &packet.access(now), state, links),
                 false => self.install_fully(now, packet.access(now), state, links),
             };
             self.counters_mut(packet.core).by_kind[kind].misses += 1;
+            if self.clients[packet.core.index()].prefetchers.see_write_backs {
+                self.tell_of_write_back(now, &packet, victim, links);
+            }
         } else {
             return false;
         }

@@ -127,7 +127,7 @@ impl Level {
             let prefetch = Prefetch { line: packet.line.0.into(), levels_down, metadata: packet.metadata };
             prefetchers.outbox.queue.push_back((prefetch, packet.ip));
         }
-        if prefetchers.are_any() {
+        if prefetchers.see(packet.kind, packet.is_code) {
             self.train(now, &packet, found, links);
         }
     }
@@ -137,7 +137,10 @@ impl Level {
     pub(super) fn fill_and_tell(&mut self, now: Cycle, token: Token, links: &mut impl Links) {
         let (Mshr { packet, state, started, .. }, victim) = (*self.mshrs.entry(token), self.keep(now, token, links));
         let (core, metadata) = (packet.core, links.take_metadata(packet.core, token));
+        let (set, way) = self.tags.place_of(packet.line.0);
         let fill = Fill {
+            set,
+            way,
             access: Access { metadata, ..packet.access(Cycle(now.0 - packet.age(now))) },
             was_prefetched: state != State::Miss,
             latency: (now.0 as u32).wrapping_sub(if state == State::LatePrefetch { started } else { packet.arrived }),
@@ -155,6 +158,23 @@ impl Level {
         if has_work {
             self.empty_outbox(now, core, links);
         }
+    }
+
+    #[cold]
+    pub(super) fn tell_of_write_back(
+        &mut self,
+        now: Cycle,
+        packet: &Packet,
+        victim: Option<PhysicalLine>,
+        links: &mut impl Links,
+    ) {
+        let ((set, way), victim) =
+            (self.tags.place_of(packet.line.0), victim.filter(|&line| line != packet.line).map(|line| line.0.into()));
+        let view = View { now, core: packet.core, tags: &self.tags, mshrs: &self.mshrs, gauges: links.gauges() };
+        let prefetchers = &mut self.clients[packet.core.index()].prefetchers;
+        prefetchers.on_fill(&Fill { access: packet.access(now), victim, set, way, ..Fill::default() }, &view);
+        prefetchers.outbox.metadata = 0;
+        self.empty_outbox(now, packet.core, links);
     }
 
     pub fn wake(&mut self, now: Cycle, core: CoreId, links: &mut impl Links) {

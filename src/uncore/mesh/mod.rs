@@ -23,7 +23,7 @@ use channels::Channels;
 use fast::FastMesh;
 use flit::FlitMesh;
 use network::Network;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 /// The share of time from which overloaded channels are worth a warning.
 const NOTABLE_SLOWDOWN: f64 = 0.01;
@@ -45,7 +45,7 @@ pub struct Mesh<T> {
 }
 
 /// Of the whole run.
-#[derive(Debug, Clone, PartialEq, Serialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct MeshFigures {
     pub columns: u32,
     pub rows: u32,

@@ -18,15 +18,16 @@ use crate::uncore::packet::Packet;
 use channel::{Channel, Listener};
 use mapping::Mapping;
 use queue::Access;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
+use std::borrow::Cow;
 use timing::Place;
 
 /// Groups and banks are numbered over the whole channel.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct LoggedCommand {
     clock: u64,
     channel: usize,
-    command: &'static str,
+    command: Cow<'static, str>,
     rank: u16,
     group: u16,
     bank: u16,
@@ -74,7 +75,7 @@ impl Listener for Reporter<'_, '_> {
     #[inline(always)]
     fn issued(&mut self, clock: u64, command: &'static str, Place { rank, group, bank }: Place, row: u32) {
         if let Some(log) = self.log {
-            log.push(LoggedCommand { clock, channel: self.channel, command, rank, group, bank, row });
+            log.push(LoggedCommand { clock, channel: self.channel, command: command.into(), rank, group, bank, row });
         }
     }
 

@@ -1,0 +1,97 @@
+//! A run on a machine with modules, as the job of a process of its own.
+
+use super::program::{Program, Source};
+use super::run::{Outcome, Run};
+use super::stop::Ending;
+use crate::base::error::{Error, Result};
+use crate::base::ui::console::Progress;
+use crate::cache::module::{Job, Supervision};
+use crate::config::Machine;
+use crate::model::{self, Model};
+use crate::trace::TraceFile;
+use crate::uncore::Probes;
+use serde::{Deserialize, Serialize};
+use std::path::PathBuf;
+use std::sync::Arc;
+
+#[derive(Serialize, Deserialize)]
+pub struct RunJob {
+    /// Each once, and for each core which it runs.
+    programs: Vec<NamedProgram>,
+    placement: Vec<usize>,
+    seed: u64,
+    ending: Ending,
+    interval: Option<u32>,
+    probes: Probes,
+    stagger: bool,
+}
+
+#[derive(Serialize, Deserialize)]
+struct NamedProgram {
+    name: String,
+    warmup: u64,
+    instructions: u64,
+    core: serde_json::Value,
+    file: PathBuf,
+}
+
+impl NamedProgram {
+    fn of(program: &Program) -> Result<Self> {
+        let uncached = || {
+            Error::input(
+                &program.name,
+                "a run with modules needs its model in a file",
+                "set BADCO_CACHE to a folder with room",
+            )
+        };
+        let file = match &program.source {
+            Source::Model(model) => model.file.get().cloned().ok_or_else(uncached)?,
+            Source::Trace(trace) => trace.argument(),
+            Source::Regions(_) => unreachable!("regions run one by one"),
+        };
+        Ok(Self {
+            name: program.name.clone(),
+            warmup: program.warmup,
+            instructions: program.instructions,
+            core: program.core.to_stored(),
+            file,
+        })
+    }
+
+    fn open(self) -> Result<Program> {
+        let Self { name, warmup, instructions, core, file } = self;
+        let source = match model::is_model(&file) {
+            true => Source::Model(Arc::new(Model::load(&file)?)),
+            false => Source::Trace(TraceFile::open(&file, u64::MAX)?),
+        };
+        Ok(Program { core: Machine::from_stored(&name, &core)?.core, name, warmup, instructions, source })
+    }
+}
+
+pub fn simulate<'a>(run: &Run<'a>, progress: &Progress) -> Result<(Outcome, f64)> {
+    let mut distinct: Vec<&Program> = Vec::new();
+    let place = |&program: &&'a Program| {
+        distinct.iter().position(|known| std::ptr::eq(*known, program)).unwrap_or_else(|| {
+            distinct.push(program);
+            distinct.len() - 1
+        })
+    };
+    let placement = run.programs.iter().map(place).collect();
+    let Run { machine, seed, interval, probes, stagger, log, .. } = *run;
+    let programs = distinct.into_iter().map(NamedProgram::of).collect::<Result<_>>()?;
+    let job = RunJob { programs, placement, seed, ending: run.ending.clone(), interval, probes, stagger };
+    let ((outcome, seconds), log) = Supervision { machine, cores: run.programs.len(), seed, log, progress }.run(job)?;
+    Ok((Outcome { log, ..outcome }, seconds))
+}
+
+impl Job for RunJob {
+    const KIND: &str = "run";
+    type Output = (Outcome, f64);
+
+    fn run(self, machine: &Machine, progress: &Progress) -> Result<Self::Output> {
+        let Self { programs, placement, seed, ending, interval, probes, stagger } = self;
+        let programs: Vec<Program> = programs.into_iter().map(NamedProgram::open).collect::<Result<_>>()?;
+        let placed: Vec<&Program> = placement.into_iter().map(|index| &programs[index]).collect();
+        Run { ending: &ending, interval, probes, stagger, ..Run::new(machine, &placed, seed) }.simulate_here(progress)
+    }
+}

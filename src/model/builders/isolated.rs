@@ -1,0 +1,47 @@
+//! A model whose L1I has a module, built by a process of its own. It gets no check, which would need the
+//! module a second time and afresh.
+
+use crate::base::error::{Error, Result};
+use crate::base::ui::console::Progress;
+use crate::cache::module::{Job, Supervision};
+use crate::config::{CoreConfig, Machine};
+use crate::model::file::Model;
+use crate::model::method::Method;
+use crate::trace::TraceFile;
+use serde::{Deserialize, Serialize};
+use std::path::PathBuf;
+
+#[derive(Serialize, Deserialize)]
+pub struct BuildJob {
+    trace: PathBuf,
+    method: Method,
+    limit: u64,
+    output: PathBuf,
+}
+
+pub fn build(trace: &TraceFile, core: &CoreConfig, method: Method, limit: u64) -> Result<Model> {
+    if core.l1d.cache.has_modules() || method.dependency().is_some() {
+        let cause = format!("a {} model cannot hold this L1's module", method.name());
+        return Err(Error::input("--method", cause, "use --method live, for a study in a new folder"));
+    }
+    let folder =
+        tempfile::TempDir::with_prefix("badco-").map_err(|error| Error::writing(&std::env::temp_dir(), error))?;
+    let (machine, output) = (&Machine::from_stored(trace.name(), &core.to_stored())?, folder.path().join("model"));
+    let job = BuildJob { trace: trace.argument(), method, limit, output: output.clone() };
+    Supervision { machine, cores: 1, seed: 1, log: None, progress: &Progress::hidden() }.run(job)?;
+    let mut model = Model::load(&output)?;
+    // The mapping outlives the file.
+    model.file.take();
+    trace.name().clone_into(&mut model.header.trace.name);
+    Ok(model)
+}
+
+impl Job for BuildJob {
+    const KIND: &str = "build";
+    type Output = ();
+
+    fn run(self, machine: &Machine, _: &Progress) -> Result<()> {
+        super::unchecked(&TraceFile::open(&self.trace, self.limit)?, &machine.core, self.method, self.limit)?
+            .save(&self.output)
+    }
+}

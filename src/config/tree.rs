@@ -313,7 +313,9 @@ fn owner(path: &str) -> Option<Part> {
 }
 
 fn is_champsims(table: &Table, syntax: Syntax) -> bool {
-    let is_ours = |path: &str| ["base", "cores"].contains(&path) || owner(path).is_some();
+    // A module that is given as an object looks like a plug-in's parameter.
+    let is_module = |path: &str| path.contains(".replacement.") || path.contains(".prefetcher.");
+    let is_ours = |path: &str| ["base", "cores"].contains(&path) || owner(path).is_some() && !is_module(path);
     syntax == Syntax::Json && champsim::is_its_config(table, is_ours)
 }
 

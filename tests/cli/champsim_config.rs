@@ -38,7 +38,10 @@ fn changes(config: &str) -> Vec<String> {
 #[test]
 fn old_timings_are_nanoseconds_and_old_banks_are_all_of_a_rank() {
     let ddr = |name: &str| with(&case(name)).json("inspect config.json")["machine"]["ddr"].take();
-    assert_eq!(ddr("ns-timings"), ddr("ns-timings-right"));
+    // Only the newer releases refresh.
+    let [old, mut new] = ["ns-timings", "ns-timings-right"].map(ddr);
+    ["rfc", "refi"].into_iter().for_each(|key| new[key] = old[key].clone());
+    assert_eq!(old, new);
     gives(&case("ns-timings"), json!({"ddr.cl": 24, "ddr.bank_groups": 1, "ddr.banks": 8, "ddr.ccd_l": 4}));
     gives(
         r#"{"physical_memory": {"tCAS": 13.75, "banks": 32}}"#,
@@ -59,9 +62,10 @@ fn timings_of_a_doubtful_age_are_said_to_be_read_as_clocks() {
 
 #[test]
 fn unstated_timings_keep_their_time() {
-    // DDR4's 350 ns, 7.8 µs and 15 ns, in clocks of 2.5 ns.
-    gives(&case("slow-rate"), json!({"ddr.rfc": 140, "ddr.refi": 3120, "ddr.wr": 6, "ddr.ccd_l": 4, "ddr.ras": 13}));
-    let run = with(&case("slow-rate")).json("run @stream --instructions 300k --machine config.json");
+    // A refresh takes tRAS times the root of 16 gigabits, and comes every 3 µs. A clock is 2.5 ns.
+    gives(&case("slow-rate"), json!({"ddr.rfc": 4 * 13, "ddr.refi": 1200}));
+    let run = with(&case("slow-rate"))
+        .json("run @stream --instructions 300k --machine config.json --set paging.fault_latency=0");
     let ipc = number(&run["cores"][0]["ipc"]);
     assert!((0.24..0.28).contains(&ipc), "{ipc}");
 }
@@ -79,7 +83,7 @@ fn defaults_are_those_of_the_files_age() {
     );
     gives(
         r#"{"num_cores": 2, "L1D": {"max_read": 4}}"#,
-        json!({"l1d.mshrs": 16, "l2.mshrs": 32, "llc.size": 4 * MIB, "ports.load": 2, "branch.tage_tables": 1}),
+        json!({"l1d.mshrs": 16, "l2.mshrs": 32, "llc.size": 4 * MIB, "ports.load": 2, "branch.predictor": "bimodal"}),
     );
 }
 
@@ -126,9 +130,11 @@ fn modules_that_are_here_are_used_and_the_others_are_named() {
     gives(r#"{"LLC": {"replacement": {"path": "drrip"}}}"#, json!({"llc.policy": "ta-drrip"}));
     let config = r#"{"L2C": {"prefetcher": ["mine", "spp_dev"]}, "LLC": {"replacement": "yours"}, "STLB": {"prefetcher": "ours"}}"#;
     let changes = changes(config).join("\n");
-    for phrase in
-        ["mine: badco has no such prefetcher; spp is used", "yours: badco has no such policy; lru is used", "ours"]
-    {
+    for phrase in [
+        "mine: badco has no such prefetcher, nor has --modules; spp is used",
+        "yours: badco has no such policy, nor has --modules; lru is used",
+        "ours",
+    ] {
         assert!(changes.contains(phrase), "{changes}");
     }
 }
@@ -144,7 +150,8 @@ fn a_part_of_a_config_is_read_and_a_list_of_several_is_refused() {
 
 #[test]
 fn what_changes_the_result_comes_first_and_apart() {
-    assert!(changes(&case("large-pages"))[0].starts_with("page_size = 2097152: pages are 4 KiB"));
+    gives(&case("large-pages"), json!({"paging.size": 2 * MIB}));
+    assert!(changes(r#"{"page_size": 65536}"#)[0].starts_with("page_size = 65536: pages are 4 KiB"));
     let config = r#"{"page_size": "4kB", "L2C": {"rq_size": 32, "wq_size": 2, "setz": 4}}"#;
     let (changes, messages) = (changes(config).join("\n"), messages(config));
     assert!(

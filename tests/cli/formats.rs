@@ -121,6 +121,13 @@ fn files_of_format_version_1_open_whole() {
 }
 
 #[test]
+fn a_live_model_of_format_version_2_runs_any_prefetcher() {
+    let run = Sandbox::new().json(&format!("run {} --set l1d.prefetch=berti", fixture("v2/live.badco")));
+    assert_eq!(run["cores"][0]["instructions"], 2000);
+    assert!(run["cores"][0]["l1d"]["accesses"].as_u64().unwrap() > 100);
+}
+
+#[test]
 fn a_ramulator_trace_is_a_core_that_only_its_rob_limits() {
     let sandbox = Sandbox::new();
     let cpi = |gap: u64| {

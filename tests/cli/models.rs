@@ -13,8 +13,12 @@ fn timing_traces_in_either_form_give_the_model_that_the_trace_gives() {
         sandbox.ok(&format!("build --t0 timing/gcc.t0 --tl timing/gcc.tl --method {method} -o models"));
         let run = |program: &str| {
             let mut result = sandbox.result(&format!("run {program} --core medium --method {method}"));
-            // Timing traces hold no instructions to check a model with.
-            result["cores"][0]["model_error"].take();
+            // Timing traces hold no instructions to check a model with, and no hits to count.
+            for field in ["model_error", "l1i", "l1d", "itlb", "dtlb", "branch"] {
+                for part in ["/cores/0", "/total"] {
+                    result.pointer_mut(&format!("{part}/{field}")).map(serde_json::Value::take);
+                }
+            }
             result
         };
         assert_eq!(run("models/gcc.badco"), run("gcc.trace"));

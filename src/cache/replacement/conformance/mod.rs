@@ -28,9 +28,13 @@ fn serves(cache: &mut TagArray<u32>, access: &Access) -> bool {
     let found = cache.find(line);
     match found {
         Some(slot) => cache.touch(slot, &access),
-        None => _ = cache.insert(line, &access),
+        None => _ = cache.insert_within(cache.all_ways(), line, &access),
     }
     found.is_some()
+}
+
+fn may_bypass(policy: &str) -> bool {
+    AnyPolicy::ALL.iter().any(|known| known.name == policy && known.source.contains("BYPASS"))
 }
 
 fn hit_rate(cache: &mut TagArray<u32>, lines: impl Iterator<Item = u32>) -> f64 {
@@ -191,7 +195,7 @@ proptest! {
             let (mut first, mut second) = (cache(policy, sets, ways), cache(policy, sets, ways));
             for &line in &lines {
                 prop_assert_eq!(hits(&mut first, line), hits(&mut second, line), "{}", policy);
-                prop_assert!(first.find(line).is_some(), "{}", policy);
+                prop_assert!(first.find(line).is_some() || may_bypass(policy), "{}", policy);
             }
         }
     }

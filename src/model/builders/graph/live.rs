@@ -24,12 +24,8 @@ const PLAUSIBLE: usize = 6;
 const RECENT_UOPS: usize = 4096;
 
 fn reference(entries: usize, ways: u32) -> TagArray<u64> {
-    let (sets, ways) = (entries / ways as usize, ways.div_ceil(tune("WD", WAYS_DIVISOR as i32) as u32));
+    let (sets, ways) = (entries / ways as usize, ways.div_ceil(WAYS_DIVISOR));
     TagArray::new(Geometry::new(sets * ways as usize, ways, 0), "lru")
-}
-
-fn tune(name: &str, default: i32) -> i32 {
-    std::env::var(name).map_or(default, |x| x.parse().unwrap())
 }
 
 struct OpenNode {
@@ -49,7 +45,6 @@ pub struct Live {
     lines: TagArray<u64>,
     pages: TagArray<u64>,
     page_shift: u32,
-    lead: i32,
     /// Oldest first.
     open: VecDeque<OpenNode>,
     words: Vec<u32>,
@@ -71,7 +66,7 @@ impl Live {
             lines,
             pages,
             page_shift: core.page_shift,
-            lead: tune("LEAD", MAX_LEAD),
+
             open,
             words,
             sites,
@@ -112,7 +107,7 @@ impl Live {
         let arrival = if can_miss { None } else { line.map_or(Some(ready), |line| reducer.hit(line, ready)) };
         let (times, word) = (ready.times(), access.word(site));
         let is_near = |node: &&mut OpenNode| {
-            times.zip(node.times, |own, node| i32::from(!(0..=self.lead).contains(&(own - node)))).fold(0, |a, b| a | b)
+            times.zip(node.times, |own, node| i32::from(!(0..=MAX_LEAD).contains(&(own - node)))).fold(0, |a, b| a | b)
                 == 0
         };
         if let Some(arrival) = arrival

@@ -1,0 +1,13 @@
+#include "cache.h"
+#include "modules.h"
+
+// FIFO.
+struct oldest : champsim::modules::replacement {
+  std::vector<long> next;
+
+  explicit oldest(CACHE* cache) : replacement(cache), next(cache->NUM_SET) {}
+
+  long find_victim(uint32_t, uint64_t, long set, const champsim::cache_block*, champsim::address, champsim::address, access_type) {
+    return getenv("FAULT") ? intern_->NUM_WAY + 1 : next[set]++ % intern_->NUM_WAY;
+  }
+};

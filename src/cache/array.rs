@@ -5,6 +5,7 @@ use super::replacement::Ways;
 use super::{Access, Slot, TagArray};
 use crate::base::collections::masked::Table;
 
+#[expect(clippy::large_enum_variant, reason = "the usual kind should cost no indirection")]
 pub enum Array {
     Sets(TagArray<u32>),
     Ranked(Box<RankedArray>),

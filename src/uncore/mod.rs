@@ -2,7 +2,7 @@
 //! events, so a part with nothing to do costs nothing.
 //!
 //! A request comes through the `port`, gets its frame from `paging`, and goes as a `packet` through each `level` to
-//! `memory`. `links` wires the levels by way of an `event`; on a `mesh`, `tiles` does.
+//! `memory`. `links` wires the levels by way of an `event`; on a `mesh`, `tiles` does. `quick` does without events.
 
 mod counters;
 mod event;
@@ -16,6 +16,7 @@ mod mesh;
 mod packet;
 mod paging;
 mod port;
+mod quick;
 mod summary;
 #[cfg(test)]
 mod tests;
@@ -27,11 +28,11 @@ pub use memory::dram::LoggedCommand;
 pub use mesh::MeshFigures;
 pub use paging::Paging;
 pub use port::{CompletionsOnly, Core, Port, Request, Token, ZeroLatency};
+pub use quick::TURN;
 pub use summary::{BeladyBound, SharedState};
 
 use crate::base::units::{CoreId, Cycle, VirtualLine};
-use crate::cache::module;
-use crate::cache::{PastRead, WarmLine};
+use crate::cache::{PastRead, WarmLine, module};
 use crate::config::Machine;
 use event::Event;
 use faults::Faults;
@@ -52,6 +53,7 @@ pub struct Uncore {
     llc: Llc,
     memory: Memory,
     wires: Wires,
+    quick: Option<Box<quick::Quick>>,
 }
 
 #[expect(clippy::large_enum_variant, reason = "there is one, and the usual kind should cost no indirection")]
@@ -61,6 +63,13 @@ enum Llc {
 }
 
 impl Llc {
+    fn banks_mut(&mut self) -> &mut [Level] {
+        match self {
+            Self::Whole(llc) => std::slice::from_mut(llc),
+            Self::Banked(tiles) => tiles.banks_mut(),
+        }
+    }
+
     fn banks(&self) -> &[Level] {
         match self {
             Self::Whole(llc) => std::slice::from_ref(llc),
@@ -87,6 +96,7 @@ impl Uncore {
         };
         let memory = Memory::new(machine, cores, probes.dram_commands);
         Self {
+            quick: None,
             faults: Faults::new(config.paging),
             paging: Paging::new(numbered_pages, config.paging, seed),
             l2s: (0..cores as u64).filter(|_| config.has_l2()).map(l2).collect(),
@@ -144,6 +154,22 @@ impl Uncore {
             }
             (Event::LlcWake(core), Llc::Whole(llc)) => llc.wake(now, core, &mut AroundLlc { now, l2s, memory, wires }),
             (Event::MeshWake, Llc::Whole(_)) => unreachable!("there is no mesh"),
+        }
+    }
+
+    #[inline(always)]
+    fn packet(&mut self, core: CoreId, request: Request) -> Packet {
+        let Request { ip, token, kind, levels_down: fills, metadata, is_code, line } = request;
+        Packet {
+            ip,
+            line: self.paging.translate(core, line),
+            core,
+            token,
+            kind,
+            fills,
+            metadata,
+            is_code,
+            ..Packet::default()
         }
     }
 
@@ -265,10 +291,8 @@ impl Port for CorePort<'_> {
     #[inline(never)]
     fn send(&mut self, request: Request) {
         let (core, now) = (self.core, self.now);
-        let line = self.uncore.paging.translate(core, request.line);
-        let Request { ip, token, kind, levels_down: fills, metadata, is_code, .. } = request;
-        let packet = Packet { ip, line, core, token, kind, fills, metadata, is_code, ..Packet::default() };
-        match self.uncore.faults.as_mut().map(|faults| faults.end(now, line)) {
+        let packet = self.uncore.packet(core, request);
+        match self.uncore.faults.as_mut().map(|faults| faults.end(now, packet.line)) {
             Some(end) if end > now => self.uncore.wires.events.push(end, Event::FaultEnd(packet)),
             _ => self.uncore.accept(now, packet),
         }

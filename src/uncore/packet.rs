@@ -2,6 +2,7 @@
 
 use super::port::Token;
 use crate::base::units::{CoreId, Cycle, PhysicalLine};
+use crate::cache::prefetch::Prefetch;
 use crate::cache::{Access, AccessKind};
 
 #[derive(Debug, Clone, Copy, Default)]
@@ -27,6 +28,18 @@ pub struct Packet {
 impl Packet {
     pub fn write_back(core: CoreId, line: PhysicalLine) -> Self {
         Self { line, core, kind: AccessKind::WriteBack, ..Self::default() }
+    }
+
+    pub fn prefetch(now: Cycle, core: CoreId, Prefetch { line, metadata, .. }: Prefetch, ip: u64) -> Self {
+        Self {
+            ip,
+            line: PhysicalLine(line as u32),
+            arrived: now.0 as u32,
+            core,
+            kind: AccessKind::Prefetch,
+            metadata,
+            ..Self::default()
+        }
     }
 
     pub fn is_write(&self) -> bool {

@@ -48,6 +48,15 @@ pub trait Port {
         Cycle::NEVER
     }
 
+    /// Only on the quick engine: when a request that is made at this time, past or future, ends.
+    fn end_of(&mut self, _at: Cycle, _: Request) -> Cycle {
+        unreachable!("only the quick engine runs a core in one pass")
+    }
+
+    /// A hint for the host: this line will soon be asked for.
+    #[inline(always)]
+    fn preload(&self, _: VirtualLine) {}
+
     /// See `prefetch::State`.
     fn bandwidth(&self) -> f32 {
         0.0

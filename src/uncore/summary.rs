@@ -32,7 +32,8 @@ pub struct SharedState {
 
 impl Uncore {
     pub fn into_shared_state(mut self, llc: &CacheConfig, now: Cycle) -> SharedState {
-        let mesh = if let Llc::Banked(tiles) = &mut self.llc { Some(tiles.figures(now)) } else { None };
+        let mesh =
+            if let (Llc::Banked(tiles), None) = (&mut self.llc, &self.quick) { Some(tiles.figures(now)) } else { None };
         let (banks, ways) = (self.llc.banks(), llc.ways as usize);
         let (arrays, count, first) = (banks.iter().map(|bank| bank.tags()), banks.len() as f64, &banks[0]);
         let bound = |AccessLog { lines, fills }: &AccessLog| BeladyBound {

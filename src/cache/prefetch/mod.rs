@@ -121,7 +121,7 @@ impl Prefetchers {
     }
 
     /// What else they ask for is in the outbox.
-    #[inline]
+    #[inline(always)]
     pub fn on_read(&mut self, access: &Access, found: Found, state: &dyn State) -> Nearby {
         self.last_line = access.line;
         self.call(

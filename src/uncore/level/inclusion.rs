@@ -4,6 +4,7 @@
 use super::line::LineState;
 use super::{Level, Links};
 use crate::base::units::{CoreId, Cycle, PhysicalLine};
+use crate::cache::replacement::Ways;
 use crate::cache::{Access, Slot};
 use crate::uncore::packet::Packet;
 use crate::uncore::port::Token;
@@ -53,8 +54,7 @@ impl Level {
         links: &mut impl Links,
     ) -> Option<PhysicalLine> {
         self.log(PhysicalLine(access.line as u32), true);
-        let share = self.partition.as_ref().map(|partition| partition.ways()[access.core.index()]);
-        let mut victim = self.install(share, &access, state)?;
+        let mut victim = self.install(self.share_of(access.core), &access, state).1?;
         victim.is_clean &= !(self.relation == Relation::IncludesAbove && links.recall(victim.core, victim.line));
         if !victim.is_clean || self.relation == Relation::ExcludedBelow {
             self.write_back(now, victim, links);
@@ -62,8 +62,12 @@ impl Level {
         Some(victim.line)
     }
 
+    pub(super) fn share_of(&self, core: CoreId) -> Option<Ways> {
+        self.partition.as_ref().map(|partition| partition.ways()[core.index()])
+    }
+
     /// Returns whether the line was dirty.
-    fn remove(&mut self, slot: Slot) -> bool {
+    pub(super) fn remove(&mut self, slot: Slot) -> bool {
         self.tags.invalidate(slot);
         self.states[slot.index].take(LineState::DIRTY)
     }

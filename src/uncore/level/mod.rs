@@ -1,15 +1,17 @@
 //! One cache of the uncore, an L2, the LLC or a bank of it: write-back, allocating on fill.
 //!
 //! This file has the lookups and the fills. A miss takes an `mshr`, or waits in the `arbiter`. `prefetch`,
-//! `inclusion` and `partition` add to that.
+//! `inclusion` and `partition` add to that. The quick engine comes in by `at_once`.
 
 mod arbiter;
+mod at_once;
 mod client;
 mod inclusion;
 mod line;
 mod mshr;
 mod partition;
 mod prefetch;
+mod prefetch_at_once;
 mod preload;
 
 use super::counters::{CacheCounters, PlugInCounters, plug_in_counters};
@@ -22,6 +24,7 @@ use crate::cache::prefetch::{Found, Prefetchers};
 use crate::cache::replacement::{Geometry, Ways};
 use crate::cache::{Access, AccessKind, Array, PastRead, RankedArray, Slot, TagArray, WarmLine};
 use crate::config::{Inclusion, Machine, WritableCacheConfig};
+pub use at_once::{Answer, Below};
 pub use client::{Clients, clients};
 pub use inclusion::AccessLog;
 
@@ -83,6 +86,12 @@ pub struct Level {
     relation: Relation,
     pub partition: Option<Partition>,
     pub log: Option<AccessLog>,
+    // For the quick engine.
+    /// Beside each tag, the low half of the cycle in which its line comes.
+    arrivals: Table<u32>,
+    agenda: prefetch_at_once::Agenda,
+    /// The latest cycle that the prefetchers have seen.
+    latest: Cycle,
 }
 
 impl Level {
@@ -142,6 +151,9 @@ impl Level {
             relation,
             partition: None,
             log: None,
+            arrivals: Table::new(0, 0),
+            agenda: Default::default(),
+            latest: Cycle::ZERO,
         }
     }
 
@@ -273,14 +285,19 @@ impl Level {
     fn hit(&mut self, now: Cycle, slot: Slot, packet: &Packet, links: &mut impl Links) -> Found {
         self.tags.touch(slot, &packet.access(now));
         links.reply_at(self.look_up(now), packet);
+        self.counters_mut(packet.core).by_kind[packet.kind as usize].hits += 1;
+        self.note_use(slot, packet, false)
+    }
+
+    #[inline(always)]
+    fn note_use(&mut self, slot: Slot, packet: &Packet, is_late: bool) -> Found {
         let (state, client) = (&mut self.states[slot.index], &mut self.clients[packet.core.index()]);
-        client.counters.by_kind[packet.kind as usize].hits += 1;
         if state.0 & LineState::UNUSED_PREFETCH == 0 {
             return Found::Hit;
         }
         if packet.kind.is_demand() {
             state.take(LineState::UNUSED_PREFETCH);
-            client.count_first_use(state.take(LineState::AFTER_WARMUP), false);
+            client.count_first_use(state.take(LineState::AFTER_WARMUP), is_late);
         }
         if state.take(LineState::UNREAD_PREFETCH) { Found::Prefetched } else { Found::Hit }
     }
@@ -308,10 +325,7 @@ impl Level {
     fn write(&mut self, now: Cycle, packet: Packet, may_miss: bool, links: &mut impl Links) -> bool {
         let kind = AccessKind::WriteBack as usize;
         if let Some(slot) = self.tags.find(packet.line.0) {
-            self.states[slot.index].0 |= u16::from(!packet.is_clean) * LineState::DIRTY;
-            self.log(packet.line, false);
-            self.tags.touch_by_write_back(slot, &packet.access(now));
-            self.counters_mut(packet.core).by_kind[kind].hits += 1;
+            self.write_hit(now, slot, &packet);
         } else if let Some(token) = self.mshrs.find(packet.line) {
             if !packet.is_clean {
                 self.mshrs.mark_dirty(token);
@@ -336,6 +350,14 @@ impl Level {
     }
 
     #[inline(always)]
+    fn write_hit(&mut self, now: Cycle, slot: Slot, packet: &Packet) {
+        self.states[slot.index].0 |= u16::from(!packet.is_clean) * LineState::DIRTY;
+        self.log(packet.line, false);
+        self.tags.touch_by_write_back(slot, &packet.access(now));
+        self.counters_mut(packet.core).by_kind[AccessKind::WriteBack as usize].hits += 1;
+    }
+
+    #[inline(always)]
     fn install_plainly(
         &mut self,
         now: Cycle,
@@ -343,23 +365,29 @@ impl Level {
         state: LineState,
         links: &mut impl Links,
     ) -> Option<PhysicalLine> {
-        let victim = self.install(None, access, state)?;
+        let victim = self.install(None, access, state).1?;
         if !victim.is_clean {
             self.write_back(now, victim, links);
         }
         Some(victim.line)
     }
 
-    /// Returns the victim's write-back, whether or not one is needed. A line that is bypassed is its own victim.
+    /// Returns the line's slot, and the victim's write-back whether or not one is needed. A line that is bypassed is its own victim.
     #[inline(always)]
-    fn install(&mut self, share: Option<Ways>, access: &Access, state: LineState) -> Option<Packet> {
-        let (mut old, evicted) = match self.tags.insert(share, access, &mut self.states) {
-            Some((slot, evicted)) => (std::mem::replace(&mut self.states[slot.index], state), evicted),
-            None => (state, Some(access.line as u32)),
+    fn install(&mut self, share: Option<Ways>, access: &Access, state: LineState) -> (Option<Slot>, Option<Packet>) {
+        let (slot, mut old, evicted) = match self.tags.insert(share, access, &mut self.states) {
+            Some((slot, evicted)) => (Some(slot), std::mem::replace(&mut self.states[slot.index], state), evicted),
+            None => (None, state, Some(access.line as u32)),
         };
-        let victim = Packet::write_back(old.owner(), PhysicalLine(evicted?));
-        self.counters_mut(victim.core).evictions += 1;
-        Some(Packet { is_clean: !old.take(LineState::DIRTY), ..victim })
+        let Some(line) = evicted else { return (slot, None) };
+        self.counters_mut(old.owner()).evictions += 1;
+        (
+            slot,
+            Some(Packet {
+                is_clean: !old.take(LineState::DIRTY),
+                ..Packet::write_back(old.owner(), PhysicalLine(line))
+            }),
+        )
     }
 
     #[inline(always)]
@@ -411,10 +439,11 @@ impl Level {
 
     /// Works with clients that it shares with other banks, in place of its own.
     #[inline(always)]
-    pub fn serving(&mut self, clients: &mut Clients, work: impl FnOnce(&mut Self)) {
+    pub fn serving<T>(&mut self, clients: &mut Clients, work: impl FnOnce(&mut Self) -> T) -> T {
         std::mem::swap(&mut self.clients, clients);
-        work(self);
+        let result = work(self);
         std::mem::swap(&mut self.clients, clients);
+        result
     }
 
     pub fn describe(&self) -> String {

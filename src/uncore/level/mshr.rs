@@ -3,6 +3,7 @@
 use crate::base::collections::masked::Table;
 use crate::base::units::{CoreId, PhysicalLine};
 use crate::cache::lanes::Rows;
+use crate::cache::prefetch::Occupancy;
 use crate::uncore::packet::Packet;
 use crate::uncore::port::Token;
 
@@ -70,6 +71,15 @@ impl Mshrs {
     #[inline(always)]
     pub fn free(&self) -> usize {
         self.free
+    }
+
+    #[inline(always)]
+    pub fn count(&self) -> usize {
+        self.count
+    }
+
+    pub fn occupancy(&self) -> Occupancy {
+        Occupancy { used: self.in_use(), size: self.count }
     }
 
     pub fn in_use(&self) -> usize {

@@ -1,6 +1,6 @@
 //! A level's prefetchers, and the prefetches from above that fill only this level or a lower one.
 
-use super::mshr::{Mshr, Mshrs, State};
+use super::mshr::{Mshr, State};
 use super::{Level, Links};
 use crate::base::units::{CoreId, Cycle, PhysicalLine};
 use crate::cache::prefetch::{self, Fill, Found, Nearby, Occupancy, Prefetch};
@@ -9,12 +9,12 @@ use crate::uncore::gauges::Gauges;
 use crate::uncore::packet::Packet;
 use crate::uncore::port::Token;
 
-struct View<'a> {
-    now: Cycle,
-    core: CoreId,
-    tags: &'a Array,
-    mshrs: &'a Mshrs,
-    gauges: &'a Gauges,
+pub struct View<'a> {
+    pub now: Cycle,
+    pub core: CoreId,
+    pub tags: &'a Array,
+    pub mshrs: &'a dyn Fn() -> Occupancy,
+    pub gauges: &'a Gauges,
 }
 
 impl prefetch::State for View<'_> {
@@ -23,7 +23,7 @@ impl prefetch::State for View<'_> {
     }
 
     fn mshrs(&self) -> Occupancy {
-        Occupancy { used: self.mshrs.in_use(), size: self.mshrs.in_use() + self.mshrs.free() }
+        (self.mshrs)()
     }
 
     fn holds(&self, line: u64) -> bool {
@@ -42,7 +42,13 @@ impl prefetch::State for View<'_> {
 impl Level {
     #[inline(always)]
     pub(super) fn train(&mut self, now: Cycle, packet: &Packet, found: Found, links: &mut impl Links) {
-        let view = View { now, core: packet.core, tags: &self.tags, mshrs: &self.mshrs, gauges: links.gauges() };
+        let view = View {
+            now,
+            core: packet.core,
+            tags: &self.tags,
+            mshrs: &|| self.mshrs.occupancy(),
+            gauges: links.gauges(),
+        };
         let prefetchers = &mut self.clients[packet.core.index()].prefetchers;
         let nearby = prefetchers.on_read(&packet.access(now), found, &view);
         if !prefetchers.outbox.is_empty() || prefetchers.outbox.capacity > 0 {
@@ -85,19 +91,13 @@ impl Level {
         }
     }
 
-    /// A prefetch that finds no room stays at the head of the queue, if there is one.
     #[inline(never)]
     fn empty_outbox(&mut self, now: Cycle, core: CoreId, links: &mut impl Links) {
         let mut outbox = std::mem::take(&mut self.clients[core.index()].prefetchers.outbox);
         outbox.wakes.drain(..).for_each(|cycle| links.wake_at(Cycle(cycle), core));
-        while let Some(&(Prefetch { line, levels_down, metadata }, ip)) = outbox.queue.front() {
-            let (line, kind, arrived) = (PhysicalLine(line as u32), AccessKind::Prefetch, now.0 as u32);
-            let packet = Packet { ip, line, arrived, core, kind, metadata, ..Packet::default() };
-            if !self.try_prefetch(now, packet, levels_down, links) && outbox.capacity > 0 {
-                break;
-            }
-            outbox.queue.pop_front();
-        }
+        outbox.issue(|prefetch, ip| {
+            self.try_prefetch(now, Packet::prefetch(now, core, prefetch, ip), prefetch.levels_down, links)
+        });
         self.clients[core.index()].prefetchers.outbox = outbox;
     }
 
@@ -121,14 +121,30 @@ impl Level {
     #[inline(never)]
     pub(super) fn take_prefetch(&mut self, now: Cycle, packet: Packet, links: &mut impl Links) {
         let (found, levels_down) = (if self.lacks(packet.line) { Found::Miss } else { Found::Hit }, packet.fills - 1);
-        let is_done = found == Found::Hit || self.try_prefetch(now, packet, levels_down, links);
-        let prefetchers = &mut self.clients[packet.core.index()].prefetchers;
-        if !is_done && prefetchers.outbox.queue.len() < prefetchers.outbox.capacity {
-            let prefetch = Prefetch { line: packet.line.0.into(), levels_down, metadata: packet.metadata };
-            prefetchers.outbox.queue.push_back((prefetch, packet.ip));
+        if found == Found::Miss && !self.try_prefetch(now, packet, levels_down, links) {
+            self.queue_prefetch(&packet);
         }
-        if prefetchers.see(packet.kind, packet.is_code) {
+        if self.clients[packet.core.index()].prefetchers.see(packet.kind, packet.is_code) {
             self.train(now, &packet, found, links);
+        }
+    }
+
+    pub(super) fn queue_prefetch(&mut self, packet: &Packet) {
+        let outbox = &mut self.clients[packet.core.index()].prefetchers.outbox;
+        let prefetch =
+            Prefetch { line: packet.line.0.into(), levels_down: packet.fills - 1, metadata: packet.metadata };
+        outbox.queue.extend((outbox.queue.len() < outbox.capacity).then_some((prefetch, packet.ip)));
+    }
+
+    /// Of a line that has just been placed.
+    pub(super) fn fill_of(&self, access: Access, victim: Option<PhysicalLine>) -> Fill {
+        let (set, way) = self.tags.place_of(access.line as u32);
+        Fill {
+            access,
+            victim: victim.map(|line| line.0.into()).filter(|&line| line != access.line),
+            set,
+            way,
+            ..Fill::default()
         }
     }
 
@@ -137,16 +153,12 @@ impl Level {
     pub(super) fn fill_and_tell(&mut self, now: Cycle, token: Token, links: &mut impl Links) {
         let (Mshr { packet, state, started, .. }, victim) = (*self.mshrs.entry(token), self.keep(now, token, links));
         let (core, metadata) = (packet.core, links.take_metadata(packet.core, token));
-        let (set, way) = self.tags.place_of(packet.line.0);
         let fill = Fill {
-            set,
-            way,
-            access: Access { metadata, ..packet.access(Cycle(now.0 - packet.age(now))) },
             was_prefetched: state != State::Miss,
             latency: (now.0 as u32).wrapping_sub(if state == State::LatePrefetch { started } else { packet.arrived }),
-            victim: victim.filter(|&line| line != packet.line).map(|line| line.0.into()),
+            ..self.fill_of(Access { metadata, ..packet.access(Cycle(now.0 - packet.age(now))) }, victim)
         };
-        let view = View { now, core, tags: &self.tags, mshrs: &self.mshrs, gauges: links.gauges() };
+        let view = View { now, core, tags: &self.tags, mshrs: &|| self.mshrs.occupancy(), gauges: links.gauges() };
         let prefetchers = &mut self.clients[core.index()].prefetchers;
         prefetchers.on_fill(&fill, &view);
         let (metadata, has_work) = (std::mem::take(&mut prefetchers.outbox.metadata), !prefetchers.outbox.is_empty());
@@ -168,17 +180,22 @@ impl Level {
         victim: Option<PhysicalLine>,
         links: &mut impl Links,
     ) {
-        let ((set, way), victim) =
-            (self.tags.place_of(packet.line.0), victim.filter(|&line| line != packet.line).map(|line| line.0.into()));
-        let view = View { now, core: packet.core, tags: &self.tags, mshrs: &self.mshrs, gauges: links.gauges() };
+        let fill = self.fill_of(packet.access(now), victim);
+        let view = View {
+            now,
+            core: packet.core,
+            tags: &self.tags,
+            mshrs: &|| self.mshrs.occupancy(),
+            gauges: links.gauges(),
+        };
         let prefetchers = &mut self.clients[packet.core.index()].prefetchers;
-        prefetchers.on_fill(&Fill { access: packet.access(now), victim, set, way, ..Fill::default() }, &view);
+        prefetchers.on_fill(&fill, &view);
         prefetchers.outbox.metadata = 0;
         self.empty_outbox(now, packet.core, links);
     }
 
     pub fn wake(&mut self, now: Cycle, core: CoreId, links: &mut impl Links) {
-        let view = View { now, core, tags: &self.tags, mshrs: &self.mshrs, gauges: links.gauges() };
+        let view = View { now, core, tags: &self.tags, mshrs: &|| self.mshrs.occupancy(), gauges: links.gauges() };
         self.clients[core.index()].prefetchers.on_wake(&view);
         self.empty_outbox(now, core, links);
     }

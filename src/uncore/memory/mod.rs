@@ -68,6 +68,11 @@ impl Memory {
         self.counters[core.index()]
     }
 
+    #[inline(always)]
+    pub fn counters_mut(&mut self, core: CoreId) -> &mut MemoryCounters {
+        &mut self.counters[core.index()]
+    }
+
     pub fn reads(&self) -> u64 {
         self.counters.iter().map(|counters| counters.reads).sum()
     }

@@ -8,6 +8,10 @@ mod mapping;
 mod queue;
 mod timing;
 
+pub use mapping::Mapping;
+pub use queue::CLOSED;
+pub use timing::Place;
+
 use crate::base::collections::masked::Table;
 use crate::base::collections::wheel::Wheel;
 use crate::base::units::{Cycle, PhysicalLine};
@@ -16,11 +20,9 @@ use crate::uncore::counters::MemoryCounters;
 use crate::uncore::event::Event;
 use crate::uncore::packet::Packet;
 use channel::{Channel, Listener};
-use mapping::Mapping;
 use queue::Access;
 use serde::{Deserialize, Serialize};
 use std::borrow::Cow;
-use timing::Place;
 
 /// Groups and banks are numbered over the whole channel.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]

@@ -1,5 +1,7 @@
 //! An LLC of banks on a mesh: which bank a request goes to, and the messages between tiles.
 
+mod at_once;
+
 use super::counters::CacheCounters;
 use super::event::Event;
 use super::gauges::Gauges;
@@ -12,6 +14,7 @@ use crate::base::host::preload;
 use crate::base::units::{CoreId, Cycle, PhysicalLine};
 use crate::cache::AccessKind;
 use crate::config::{Machine, Organisation};
+use std::cell::LazyCell;
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 enum MessageKind {
@@ -35,7 +38,8 @@ struct Interconnect {
     controllers: Vec<u16>,
     hop_latency: u32,
     data_flits: u16,
-    mesh: Mesh<Message>,
+    /// Its calibration takes long, and the quick engine never needs it.
+    mesh: LazyCell<Mesh<Message>, Box<dyn FnOnce() -> Mesh<Message> + Send>>,
     /// Messages that leave a bank when its lookup ends, or that are on their way to memory.
     later: Wheel<Message>,
     /// By core and kind: misses of its own bank that went on to the home bank, and count there.
@@ -88,13 +92,14 @@ impl Interconnect {
 impl Tiles {
     pub fn new(machine: &Machine, cores: usize, seed: u64) -> Self {
         let (config, grid) = (&machine.uncore, Grid::new(&machine.uncore.mesh));
+        let mesh = config.mesh;
         let network = Interconnect {
             organisation: config.llc.organisation,
             first_tile: if cores == 1 { grid.middle() } else { 0 },
             controllers: grid.around_the_edge(config.dram.channels as usize),
             hop_latency: config.mesh.hop_latency,
             data_flits: config.mesh.data_flits(),
-            mesh: Mesh::new(&config.mesh),
+            mesh: LazyCell::new(Box::new(move || Mesh::new(&mesh))),
             later: Wheel::default(),
             forwarded: vec![Default::default(); cores],
             grid,
@@ -109,6 +114,10 @@ impl Tiles {
 
     pub fn banks(&self) -> &[Level] {
         &self.banks
+    }
+
+    pub fn banks_mut(&mut self) -> &mut [Level] {
+        &mut self.banks
     }
 
     pub fn counters(&self, core: CoreId) -> CacheCounters {

@@ -1,0 +1,142 @@
+//! What lies below each level.
+
+use super::memory::QuickMemory;
+use super::mshrs::SharedMshrs;
+use crate::base::collections::free_times::FreeTimes;
+use crate::base::units::{CoreId, Cycle, PhysicalLine};
+use crate::config::Machine;
+use crate::uncore::Llc;
+use crate::uncore::gauges::Gauges;
+use crate::uncore::level::{Answer, Below, Level};
+use crate::uncore::memory::Memory;
+use crate::uncore::packet::Packet;
+
+pub struct Shared {
+    pub(super) mshrs: SharedMshrs,
+    memory: QuickMemory,
+    /// The lines that an inclusive LLC has evicted, each with whether it has written it back.
+    pub(super) recalls: Vec<(CoreId, PhysicalLine, bool)>,
+}
+
+impl Shared {
+    pub(super) fn new(machine: &Machine, cores: usize) -> Self {
+        Self {
+            mshrs: SharedMshrs::new(machine.uncore.llc.level.cache.mshrs, cores),
+            memory: QuickMemory::new(machine),
+            recalls: Vec::new(),
+        }
+    }
+}
+
+/// The LLC and memory.
+pub struct LowerLevels<'a> {
+    pub llc: &'a mut Llc,
+    pub shared: &'a mut Shared,
+    pub memory: &'a mut Memory,
+    pub gauges: &'a mut Gauges,
+}
+
+impl LowerLevels<'_> {
+    #[inline(always)]
+    pub fn request(&mut self, at: Cycle, packet: &Packet) -> Answer {
+        let mut below = BelowLlc { shared: self.shared, memory: self.memory, gauges: self.gauges, detour: None };
+        match self.llc {
+            Llc::Whole(llc) => llc.at_once(at, packet, &mut below),
+            Llc::Banked(tiles) => tiles.at_once(at, packet, &mut below),
+        }
+    }
+
+    #[inline(never)]
+    fn request_aside(&mut self, at: Cycle, packet: &Packet) {
+        self.request(at, packet);
+    }
+
+    #[cold]
+    pub fn recall(&mut self, at: Cycle, l2s: &mut [Level]) {
+        while let Some((core, line, was_written)) = self.shared.recalls.pop() {
+            if l2s[core.index()].back_invalidate(core, line) && !was_written {
+                self.shared.memory.write(at, &Packet::write_back(core, line), self.memory.counters_mut(core));
+            }
+        }
+    }
+}
+
+pub struct BelowL2<'a, 'b> {
+    pub mshrs: &'a mut FreeTimes,
+    pub lower: &'a mut LowerLevels<'b>,
+}
+
+impl Below for BelowL2<'_, '_> {
+    #[inline(always)]
+    fn miss(&mut self, now: Cycle, latency: u32, packet: &Packet) -> Answer {
+        let answer = self.lower.request(now.max(self.mshrs.free_beyond(0)) + latency, packet);
+        self.mshrs.hold(answer.at);
+        answer
+    }
+
+    #[inline(always)]
+    fn send(&mut self, at: Cycle, packet: &Packet) {
+        self.lower.request_aside(at, packet);
+    }
+
+    fn mshrs_in_use(&self, now: Cycle) -> usize {
+        self.mshrs.in_use(now)
+    }
+
+    #[inline(always)]
+    fn has_mshrs_beyond(&self, now: Cycle, spare: usize, _: usize) -> bool {
+        self.mshrs.free_beyond(spare) <= now
+    }
+
+    #[inline(always)]
+    fn gauges(&self) -> &Gauges {
+        self.lower.gauges
+    }
+}
+
+pub struct BelowLlc<'a> {
+    shared: &'a mut Shared,
+    pub memory: &'a mut Memory,
+    gauges: &'a mut Gauges,
+    /// For a bank of a mesh: the cycles to its controller and back. A bank never lacks an MSHR.
+    pub detour: Option<u32>,
+}
+
+impl Below for BelowLlc<'_> {
+    #[inline(always)]
+    fn turn(&self, now: Cycle, core: CoreId) -> Cycle {
+        self.shared.mshrs.turn(now, core)
+    }
+
+    #[inline(always)]
+    fn miss(&mut self, now: Cycle, latency: u32, packet: &Packet) -> Answer {
+        let Shared { mshrs, memory, .. } = self.shared;
+        self.gauges.transfers += 1;
+        let start = match self.detour {
+            Some(cycles) => now + cycles,
+            None => mshrs.first_free(now),
+        };
+        let end = memory.read(start + latency, packet, self.memory.counters_mut(packet.core));
+        Answer::at(if self.detour.is_some() { end } else { mshrs.hold(now, start, end, packet.core) })
+    }
+
+    #[inline(always)]
+    fn send(&mut self, at: Cycle, packet: &Packet) {
+        self.gauges.transfers += 1;
+        self.shared.memory.write(at, packet, self.memory.counters_mut(packet.core));
+    }
+
+    #[inline(always)]
+    fn mshrs_in_use(&self, now: Cycle) -> usize {
+        self.shared.mshrs.in_use(now)
+    }
+
+    fn recall(&mut self, victim: &Packet) {
+        self.shared.recalls.push((victim.core, victim.line, !victim.is_clean));
+    }
+
+    #[inline(always)]
+    fn gauges(&self) -> &Gauges {
+        self.gauges
+    }
+}

@@ -1,0 +1,91 @@
+//! The banks under the quick engine. A packet takes as long as on an empty mesh.
+
+use super::{Interconnect, Tiles};
+use crate::base::units::Cycle;
+use crate::config::Organisation;
+use crate::uncore::gauges::Gauges;
+use crate::uncore::level::{Answer, Below, Clients, Level};
+use crate::uncore::packet::Packet;
+use crate::uncore::quick::BelowLlc;
+
+/// A line's home bank, as a core's own bank sees it in a hybrid LLC.
+struct Home<'a, 'b> {
+    bank: &'a mut Level,
+    number: u16,
+    network: &'a Interconnect,
+    below: &'a mut BelowLlc<'b>,
+    /// The victims, which may have other homes.
+    written: Vec<(Cycle, Packet)>,
+    clients: &'a mut Clients,
+}
+
+impl Interconnect {
+    #[inline(always)]
+    fn ask_bank(
+        &self,
+        at: Cycle,
+        packet: &Packet,
+        number: u16,
+        below: &mut BelowLlc,
+        serve: impl FnOnce(Cycle, &mut BelowLlc) -> Answer,
+    ) -> Answer {
+        let (one_way, controller) = (
+            self.grid.hops(self.tile_of(packet.core), number) * self.hop_latency,
+            self.controllers[below.memory.channel_of(packet.line)],
+        );
+        below.detour = Some(2 * self.grid.hops(number, controller) * self.hop_latency);
+        let answer = serve(at + one_way + 1, below);
+        Answer { at: answer.at + one_way + self.data_flits.into(), ..answer }
+    }
+}
+
+impl Tiles {
+    #[inline(never)]
+    pub fn at_once(&mut self, at: Cycle, packet: &Packet, below: &mut BelowLlc) -> Answer {
+        let (own, home) = (self.network.tile_of(packet.core), self.network.home_of(packet));
+        if self.network.organisation != Organisation::Hybrid || own == home {
+            return self.at_home(at, packet, below);
+        }
+        let [copy, bank] = self.banks.get_disjoint_mut([own, home].map(usize::from)).expect("they are two banks");
+
+        let mut path =
+            Home { bank, number: home, network: &self.network, below, written: Vec::new(), clients: &mut self.clients };
+        let answer = copy.at_once(at + 1, packet, &mut path);
+        let Home { written, .. } = path;
+        // A read that the core's own bank passed on has been counted by its home.
+        let (own, all) =
+            (copy.take_outcomes(packet), &mut self.clients[packet.core.index()].counters.by_kind[packet.kind as usize]);
+        (all.hits, all.merged) = (all.hits + own.hits, all.merged + own.merged);
+        written.iter().for_each(|(at, victim)| _ = self.at_home(*at, victim, below));
+        Answer { at: answer.at + self.network.data_flits.into(), ..answer }
+    }
+
+    #[inline(always)]
+    fn at_home(&mut self, at: Cycle, packet: &Packet, below: &mut BelowLlc) -> Answer {
+        let home = self.network.home_of(packet);
+        let serve = |at: Cycle, below: &mut BelowLlc| {
+            self.banks[usize::from(home)].serving(&mut self.clients, |bank| bank.at_once(at, packet, below))
+        };
+        self.network.ask_bank(at, packet, home, below, serve)
+    }
+}
+
+impl Below for Home<'_, '_> {
+    fn miss(&mut self, now: Cycle, latency: u32, packet: &Packet) -> Answer {
+        let serve =
+            |at: Cycle, below: &mut BelowLlc| self.bank.serving(self.clients, |bank| bank.at_once(at, packet, below));
+        self.network.ask_bank(now + latency, packet, self.number, self.below, serve)
+    }
+
+    fn send(&mut self, at: Cycle, packet: &Packet) {
+        self.written.push((at, *packet));
+    }
+
+    fn mshrs_in_use(&self, _: Cycle) -> usize {
+        0
+    }
+
+    fn gauges(&self) -> &Gauges {
+        self.below.gauges()
+    }
+}

@@ -7,7 +7,7 @@ use crate::base::io::overwrite;
 use crate::base::ui::console;
 use crate::cache::module;
 use crate::config::Machine;
-use crate::engine::{Preparation, Program, Window, footprint, warmup};
+use crate::engine::{Engine, Preparation, Program, Window, footprint, warmup};
 use crate::model::Method;
 use crate::report::run::{RunReport, champsim};
 use crate::study::mix::Mix;
@@ -80,6 +80,9 @@ impl Arguments {
                 "the bound is for one cache, not for banks",
                 "use an uncore without a mesh",
             ));
+        }
+        if self.dram_log.is_some() && self.simulation.engine == Engine::Quick {
+            return Err(Error::input("--dram-log", "the quick engine issues no DRAM commands", "use --engine model"));
         }
         let log = self.dram_log.as_deref().map(|path| create_log(path, &machine)).transpose()?;
         module::compile(&machine, paths.len())?;

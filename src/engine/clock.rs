@@ -87,6 +87,9 @@ impl<'a, C: Core> Clock<'a, C> {
             opening: None,
             work_reported: 0,
         };
+        if run.is_quick() {
+            clock.uncore.allow_quick(run.machine);
+        }
         clock.opening = clock.measured.iter().any(|each| each.meter.has_started()).then(Default::default);
         CoreId::all(pages.len())
             .filter(|id| clock.measured[id.index()].meter.has_started())
@@ -95,7 +98,8 @@ impl<'a, C: Core> Clock<'a, C> {
         Ok(clock)
     }
 
-    pub fn run(mut self, progress: &Progress) -> Result<Outcome> {
+    /// `QUICK` must be what the run says.
+    pub fn run<const QUICK: bool>(mut self, progress: &Progress) -> Result<Outcome> {
         while self.awaited > 0 {
             let (event, wake) = (self.uncore.next_event(), self.wakes.earliest());
             self.now = event.min(wake);
@@ -104,7 +108,7 @@ impl<'a, C: Core> Clock<'a, C> {
             } else if event <= wake {
                 self.advance_uncore();
             } else {
-                self.tick_due_cores()?;
+                self.tick_due_cores::<QUICK>()?;
             }
         }
         progress.advance(self.run.work() - self.work_reported);
@@ -154,9 +158,9 @@ impl<'a, C: Core> Clock<'a, C> {
     }
 
     #[inline(always)]
-    fn tick_due_cores(&mut self) -> Result<()> {
+    fn tick_due_cores<const QUICK: bool>(&mut self) -> Result<()> {
         loop {
-            self.tick(self.wakes.first())?;
+            self.tick::<QUICK>(self.wakes.first())?;
             if self.wakes.earliest() > self.now {
                 return Ok(());
             }
@@ -164,9 +168,13 @@ impl<'a, C: Core> Clock<'a, C> {
     }
 
     #[inline(always)]
-    fn tick(&mut self, id: CoreId) -> Result<()> {
+    fn tick<const QUICK: bool>(&mut self, id: CoreId) -> Result<()> {
         let (now, each) = (self.now, &mut self.measured[id.index()]);
-        let mut wake = each.core.tick(now, &mut self.uncore.port(id, now));
+        let mut wake = if QUICK {
+            each.core.tick(now, &mut self.uncore.quick_port(id, now))
+        } else {
+            each.core.tick(now, &mut self.uncore.port(id, now))
+        };
         self.uncore.publish_retired(id, || each.meter.total(each.core.retired(now)));
         if each.is_near_mark() {
             wake = wake.min(self.follow_passes(id)?);

@@ -1,6 +1,6 @@
 //! A run on a machine with modules, as the job of a process of its own.
 
-use super::program::{Program, Source};
+use super::program::{Engine, Program, Source};
 use super::run::{Outcome, Run};
 use super::stop::Ending;
 use crate::base::error::{Error, Result};
@@ -31,6 +31,7 @@ struct NamedProgram {
     name: String,
     warmup: u64,
     instructions: u64,
+    engine: Engine,
     core: serde_json::Value,
     file: PathBuf,
 }
@@ -53,18 +54,19 @@ impl NamedProgram {
             name: program.name.clone(),
             warmup: program.warmup,
             instructions: program.instructions,
+            engine: program.engine,
             core: program.core.to_stored(),
             file,
         })
     }
 
     fn open(self) -> Result<Program> {
-        let Self { name, warmup, instructions, core, file } = self;
+        let Self { name, warmup, instructions, engine, core, file } = self;
         let source = match model::is_model(&file) {
             true => Source::Model(Arc::new(Model::load(&file)?)),
             false => Source::Trace(TraceFile::open(&file, u64::MAX)?),
         };
-        Ok(Program { core: Machine::from_stored(&name, &core)?.core, name, warmup, instructions, source })
+        Ok(Program { core: Machine::from_stored(&name, &core)?.core, name, warmup, instructions, engine, source })
     }
 }
 

@@ -82,8 +82,9 @@ impl<'a> Run<'a> {
         let configs: Vec<CoreConfig> =
             self.programs.iter().zip(0..).map(|(program, index)| program.core.numbered(index)).collect();
         let outcome = match self.cores(&configs)? {
-            Cores::Models(cores) => Clock::new(self, cores)?.run(progress)?,
-            Cores::Detailed(cores) => Clock::new(self, cores)?.run(progress)?,
+            Cores::Models(cores) if self.is_quick() => Clock::new(self, cores)?.run::<true>(progress)?,
+            Cores::Models(cores) => Clock::new(self, cores)?.run::<false>(progress)?,
+            Cores::Detailed(cores) => Clock::new(self, cores)?.run::<false>(progress)?,
         };
         Ok((outcome, started.elapsed().as_secs_f64()))
     }
@@ -93,6 +94,9 @@ impl<'a> Run<'a> {
         for (program, config) in self.programs.iter().zip(configs) {
             match &program.source {
                 Source::Regions(_) => unreachable!("regions run one by one"),
+                Source::Model(model) if self.is_quick() => {
+                    models.push(ModelCore::quick(model, config, program.length(), self.turn()))
+                }
                 Source::Model(model) => models.push(ModelCore::new(model, config, program.length())),
                 Source::Trace(trace) => detailed.push(DetailedCore::new(config, trace, program.length())?),
             }

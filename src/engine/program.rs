@@ -18,6 +18,8 @@ pub enum Engine {
     /// Replay behavioural core models
     #[default]
     Model,
+    /// Replay the same models without an event queue: several times as fast, and less exact
+    Quick,
     /// Simulate each core cycle by cycle
     Detailed,
 }
@@ -71,6 +73,7 @@ pub struct Program {
     pub name: String,
     pub warmup: u64,
     pub instructions: u64,
+    pub engine: Engine,
     pub(super) core: CoreConfig,
     pub(super) source: Source,
 }
@@ -81,6 +84,7 @@ impl Program {
             name: trace.name().to_owned(),
             warmup,
             instructions,
+            engine: Engine::Detailed,
             core: core.clone(),
             source: Source::Trace(trace.clone()),
         }
@@ -114,6 +118,17 @@ impl Program {
         self.model_error().and_then(|error| model::distrust(&self.name, error)).into_iter().for_each(console::warn);
     }
 
+    /// The same, on another engine that replays models.
+    pub fn on(&self, engine: Engine) -> Self {
+        match &self.source {
+            Source::Regions(regions) => Self::of_regions(
+                &self.name,
+                regions.iter().map(|(weight, region)| (*weight, region.on(engine))).collect(),
+            ),
+            _ => Self { engine, ..self.clone() },
+        }
+    }
+
     /// Its first instructions only, for a quick trial.
     pub fn shortened(&self, limit: u64) -> Self {
         match &self.source {
@@ -132,6 +147,7 @@ impl Program {
             name: name.to_owned(),
             warmup,
             instructions,
+            engine: regions[0].1.engine,
             core: regions[0].1.core.clone(),
             source: Source::Regions(regions),
         }
@@ -226,7 +242,7 @@ impl Preparation {
 
     fn finish(&self, core: &CoreConfig, source: Source, path: &Path) -> Result<Program> {
         let source = match source {
-            Source::Trace(trace) if self.engine == Engine::Model => {
+            Source::Trace(trace) if self.engine != Engine::Detailed => {
                 Source::Model(Arc::new(model::store::cached(&trace, core, self.method, self.window.end())?))
             }
             ready => ready,
@@ -240,6 +256,13 @@ impl Preparation {
             model.header.method.warn_if_inexact(core);
         }
         let instructions = self.window.measured(path, available)?;
-        Ok(Program { name: program_name(path), warmup: self.window.warmup, instructions, core: core.clone(), source })
+        Ok(Program {
+            name: program_name(path),
+            warmup: self.window.warmup,
+            instructions,
+            engine: self.engine,
+            core: core.clone(),
+            source,
+        })
     }
 }

@@ -1,10 +1,10 @@
 //! One workload on one machine, and what comes of it.
 
 use super::meter::{Measurement, Reading};
-use super::program::Program;
+use super::program::{Engine, Program};
 use super::stop::Ending;
 use crate::config::Machine;
-use crate::uncore::{Counters, Probes, SharedState};
+use crate::uncore::{self, Counters, Probes, SharedState};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -59,6 +59,16 @@ impl<'a> Run<'a> {
             repeats: 1,
             log: None,
         }
+    }
+
+    pub(super) fn is_quick(&self) -> bool {
+        self.programs[0].engine == Engine::Quick
+    }
+
+    /// How many cycles a core may get ahead under the quick engine. A tile's turn must be long,
+    /// as it starts with the tile out of the host's caches.
+    pub(super) fn turn(&self) -> u32 {
+        if self.programs.len() == 1 || self.machine.uncore.has_mesh() { 8192 } else { uncore::TURN }
     }
 
     /// Where each core starts in its program. Copies are spread evenly over it.

@@ -2,6 +2,7 @@
 //! instruction, or is warmed functionally up to one.
 
 use super::footprint;
+use crate::base::collections::free_times::FreeTimes;
 use crate::base::collections::masked::Ring;
 use crate::base::error::{Error, Result};
 use crate::base::units::{CoreId, Cycle};
@@ -12,10 +13,13 @@ use crate::uncore::{Port, Probes, Request, Token, Uncore};
 
 const CORE: CoreId = CoreId(0);
 const SITES: usize = 4096;
+const SETTLING_CYCLES: u32 = 10_000;
 
 /// How far a core's requests overlap. That decides which prefetches find an MSHR, and so what the caches hold.
 struct Overlap {
     outstanding: u32,
+    /// As many as can be.
+    most: u32,
     /// By a hash of the instruction and the kind: how many were outstanding when it last sent one in detail.
     last_found: Ring<u32>,
 }
@@ -35,12 +39,18 @@ pub struct Solo {
 impl Solo {
     pub fn new(machine: &Machine, trace: TraceReader, seed: u64) -> Result<Self> {
         footprint::check_uncore(machine, 1)?;
+        let mut uncore = Uncore::new(machine, &[0], seed, Probes::default());
+        uncore.allow_quick(machine);
         Ok(Self {
             pipeline: Pipeline::new(&machine.core, trace),
-            uncore: Uncore::new(machine, &[0], seed, Probes::default()),
+            uncore,
             now: Cycle::ZERO,
             wake: Cycle::ZERO,
-            overlap: Overlap { outstanding: 0, last_found: Ring::new(SITES, machine.core.l1d.cache.mshrs - 1) },
+            overlap: Overlap {
+                outstanding: 0,
+                most: machine.core.l1d.cache.mshrs,
+                last_found: Ring::new(SITES, machine.core.l1d.cache.mshrs - 1),
+            },
         })
     }
 
@@ -81,14 +91,14 @@ impl Solo {
     #[inline(never)]
     fn step(&mut self, observer: &mut impl Observer) -> Result<()> {
         let Self { pipeline, uncore, now, wake, overlap } = self;
-        *now = uncore.next_event().min(*wake);
+        *now = uncore.next_event().min(*wake).max(*now);
         if !now.is_known() {
             return Err(Error::Failure(format!(
                 "the core is stuck, which is a bug in badco: {}",
                 pipeline.describe()?
             )));
         }
-        if uncore.next_event() == *now {
+        if uncore.next_event() <= *now {
             uncore.advance(|_, token| {
                 pipeline.complete(*now, token);
                 (*wake, overlap.outstanding) = (*now, overlap.outstanding - 1);
@@ -105,10 +115,16 @@ impl Solo {
     pub fn warm_to(&mut self, count: u64, observer: &mut impl Observer) -> Result<()> {
         let count = count.saturating_sub(self.retired());
         let Self { pipeline, uncore, now, overlap, .. } = self;
-        let mut feed = WarmingFeed { uncore, now: *now, overlap, observer };
+        // The last prefetches end first. A prefetcher that keeps waking itself is not waited for.
+        let deadline = *now + SETTLING_CYCLES;
+        while uncore.next_event() < deadline {
+            *now = uncore.next_event().max(*now);
+            uncore.advance(|_, _| ());
+        }
+        let mut feed = WarmingFeed { uncore, now: *now, ends: FreeTimes::new(overlap.most), overlap, observer };
         pipeline.warm(count, &mut feed)?;
-        feed.catch_up(0);
-        (self.now, self.wake) = (feed.now, feed.now + 1);
+        let end = feed.now.max(feed.ends.free_beyond(feed.overlap.most as usize - 1));
+        (self.now, self.wake) = (end, end + 1);
         Ok(())
     }
 }
@@ -136,22 +152,14 @@ impl<P: Port> Port for CountingPort<'_, P> {
     }
 }
 
-/// Hands the traffic of functional warming to the uncore.
+/// Hands the traffic of functional warming to the uncore, which handles each request at once.
 struct WarmingFeed<'a, O> {
     uncore: &'a mut Uncore,
     now: Cycle,
+    /// Of the requests that are outstanding.
+    ends: FreeTimes,
     overlap: &'a mut Overlap,
     observer: &'a mut O,
-}
-
-impl<O> WarmingFeed<'_, O> {
-    /// Brings the uncore up to now, and further until at most `limit` requests are outstanding.
-    fn catch_up(&mut self, limit: u32) {
-        while self.uncore.next_event() <= self.now || self.overlap.outstanding > limit {
-            self.now = self.uncore.next_event().max(self.now);
-            self.uncore.advance(|_, _| self.overlap.outstanding -= 1);
-        }
-    }
 }
 
 impl<O: Observer> Observer for WarmingFeed<'_, O> {
@@ -165,10 +173,13 @@ impl<O: Observer> Observer for WarmingFeed<'_, O> {
     fn on_traffic(&mut self, traffic: &L1Event) {
         self.observer.on_traffic(traffic);
         if let Some(request) = traffic.request() {
-            let is_awaited = request.is_answered();
-            self.catch_up(if is_awaited { self.overlap.last_found[site(&request)] } else { u32::MAX });
-            self.overlap.outstanding += u32::from(is_awaited);
-            self.uncore.port(CORE, self.now).send(request);
+            if !request.is_answered() {
+                self.uncore.at_once(CORE, self.now, request);
+                return;
+            }
+            let spare = self.overlap.most.saturating_sub(1 + self.overlap.last_found[site(&request)]);
+            self.now = self.now.max(self.ends.free_beyond(spare as usize));
+            self.ends.hold(self.uncore.at_once(CORE, self.now, request));
         }
     }
 }

@@ -82,7 +82,14 @@ fn program(path: &Path, machine: &Machine, method: Option<Method>, warmup: u64, 
         )),
         None => Source::Trace(trace),
     };
-    Program { name: String::new(), warmup, instructions, core: machine.core.clone(), source }
+    Program {
+        name: String::new(),
+        warmup,
+        instructions,
+        engine: if method.is_some() { Engine::Model } else { Engine::Detailed },
+        core: machine.core.clone(),
+        source,
+    }
 }
 
 fn simulate(machine: &Machine, programs: &[Program], quirk: Option<Quirk>) -> Result<Outcome> {
@@ -94,8 +101,8 @@ fn simulate(machine: &Machine, programs: &[Program], quirk: Option<Quirk>) -> Re
     }
     let configs: Vec<_> = run.programs.iter().map(|program| program.core.clone()).collect();
     match run.cores(&configs)? {
-        Cores::Models(cores) => with(&run, cores, quirk).run(&progress),
-        Cores::Detailed(cores) => with(&run, cores, quirk).run(&progress),
+        Cores::Models(cores) => with(&run, cores, quirk).run::<false>(&progress),
+        Cores::Detailed(cores) => with(&run, cores, quirk).run::<false>(&progress),
     }
 }
 

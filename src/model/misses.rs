@@ -1,6 +1,7 @@
 //! The MSHRs of a modelled core. The model says which lines miss; when they can be sent, and
 //! which later accesses must wait for them, depends on the uncore and is decided here.
 
+use super::numbering::StoredIp;
 use crate::base::collections::fifo::Fifo;
 use crate::base::collections::masked::{Ring, Table};
 use crate::base::units::{Cycle, VirtualLine};
@@ -36,6 +37,53 @@ pub struct Wanted {
     pub ip: u64,
 }
 
+impl Wanted {
+    /// Of a node with this content.
+    #[inline(always)]
+    pub fn new(role: Role, content: u32, line: u32, ips: &[StoredIp]) -> Self {
+        let data = if content & 1 == 0 { AccessKind::Load } else { AccessKind::Store };
+        let demand = if role.unit().serves_fetch() { AccessKind::Fetch } else { data };
+        Self { role, demand, line, ip: bytemuck::cast(ips[(content >> 1) as usize]) }
+    }
+
+    /// The prefetches and the write-backs that go along with it.
+    #[inline(always)]
+    pub fn along(self, steps: &[i8], written: &[u32]) -> impl Iterator<Item = Self> {
+        let role = if self.demand == AccessKind::Fetch { Role::FetchPrefetch } else { Role::Prefetch };
+        let prefetches =
+            steps.iter().map(move |&step| Self { role, line: self.line.wrapping_add_signed(step.into()), ..self });
+        prefetches.chain(written.iter().map(move |&line| Self { role: Role::WriteBack, line, ..self }))
+    }
+
+    #[inline(always)]
+    pub fn request(self, kind: AccessKind, token: Token) -> Request {
+        Request {
+            is_code: self.role == Role::FetchPrefetch,
+            ..Request::new(kind, VirtualLine(self.line.into()), self.ip, token)
+        }
+    }
+}
+
+/// By unit: the prefetches that were dropped, those of them that were then missed, and the late ones.
+#[derive(Default)]
+pub struct PrefetchFates(pub [[u64; 3]; 4]);
+
+impl PrefetchFates {
+    /// Adds to the counters of T0 what time has made of its prefetches.
+    pub fn correct(&self, mut counters: Counters) -> Counters {
+        for (own, unit) in [(&mut counters.core.l1i, Unit::L1i), (&mut counters.core.l1d, Unit::L1d)]
+            .into_iter()
+            .filter(|(own, _)| own.accesses > 0)
+        {
+            let [dropped, missed, late] = self.0[unit as usize];
+            own.prefetches_issued = own.prefetches_issued.saturating_sub(dropped);
+            (own.prefetches_used, own.prefetches_late, own.misses) =
+                (own.prefetches_used.saturating_sub(missed), late, own.misses + missed);
+        }
+        counters
+    }
+}
+
 #[derive(Debug, Clone, Copy)]
 struct Mshr {
     /// `Cycle::NEVER` unless the uncore has told it in advance.
@@ -60,8 +108,7 @@ pub struct Misses {
     /// Recent prefetches that found no free MSHR. Their first use becomes a miss, as in the core,
     /// unless the line has been asked for since.
     dropped: Box<[u32; 1 << DROPPED_BITS]>,
-    /// By unit: the prefetches that were dropped, those of them that were then missed, and the late ones.
-    prefetches: [[u64; 3]; 4],
+    pub prefetches: PrefetchFates,
 }
 
 /// Hashed, as arrays that are walked together are often at the same place in their pages.
@@ -101,20 +148,6 @@ impl Misses {
         self.prefetches = Default::default();
     }
 
-    /// Adds to the counters of T0 what time has made of its prefetches.
-    pub fn correct(&self, mut counters: Counters) -> Counters {
-        for (own, unit) in [(&mut counters.core.l1i, Unit::L1i), (&mut counters.core.l1d, Unit::L1d)]
-            .into_iter()
-            .filter(|(own, _)| own.accesses > 0)
-        {
-            let [dropped, missed, late] = self.prefetches[unit as usize];
-            own.prefetches_issued = own.prefetches_issued.saturating_sub(dropped);
-            (own.prefetches_used, own.prefetches_late, own.misses) =
-                (own.prefetches_used.saturating_sub(missed), late, own.misses + missed);
-        }
-        counters
-    }
-
     #[inline(always)]
     pub fn request(&mut self, now: Cycle, wanted: Wanted, waiter: usize, port: &mut impl Port) -> Arrival {
         let (Wanted { role, demand, line, .. }, unit) = (wanted, wanted.role.unit());
@@ -125,7 +158,7 @@ impl Misses {
         let token = match role.kind().or_else(|| (self.dropped[dropped_slot(line)] == line).then_some(demand)) {
             Some(kind) => match self.send(unit, kind, wanted, port) {
                 Some(token) => {
-                    self.prefetches[unit as usize][1] += u64::from(role.kind().is_none());
+                    self.prefetches.0[unit as usize][1] += u64::from(role.kind().is_none());
                     token
                 }
                 None => return Arrival::Refused,
@@ -136,7 +169,7 @@ impl Misses {
             },
         };
         let mshr = &mut self.mshrs[token.0.into()];
-        self.prefetches[unit as usize][2] += u64::from(std::mem::take(&mut mshr.is_prefetch));
+        self.prefetches.0[unit as usize][2] += u64::from(std::mem::take(&mut mshr.is_prefetch));
         if mshr.done.is_known() {
             return Arrival::At(mshr.done);
         }
@@ -147,13 +180,13 @@ impl Misses {
     /// Makes a request that nobody waits for.
     #[inline(always)]
     pub fn request_aside(&mut self, wanted: Wanted, port: &mut impl Port) {
-        let Wanted { role, line, ip, .. } = wanted;
+        let Wanted { role, line, .. } = wanted;
         let kind = role.kind().unwrap_or(AccessKind::Prefetch);
         if kind == AccessKind::WriteBack {
-            port.ask(Request::new(kind, VirtualLine(line.into()), ip, Token::default()));
+            port.ask(wanted.request(kind, Token::default()));
         } else if self.send(role.unit(), kind, wanted, port).is_none() {
             self.dropped[dropped_slot(line)] = line;
-            self.prefetches[role.unit() as usize][0] += 1;
+            self.prefetches.0[role.unit() as usize][0] += 1;
         }
     }
 
@@ -168,10 +201,7 @@ impl Misses {
             self.dropped[dropped_slot(wanted.line)] = FREE;
         }
         let token = unit.token(mshr);
-        let done = port.ask(Request {
-            is_code: unit == Unit::L1i,
-            ..Request::new(kind, VirtualLine(wanted.line.into()), wanted.ip, token)
-        });
+        let done = port.ask(wanted.request(kind, token));
         let entry = &mut self.mshrs[token.0.into()];
         (entry.done, entry.is_prefetch) = (done, kind == AccessKind::Prefetch);
         if done.is_known() {

@@ -10,6 +10,7 @@ use crate::uncore::{Core, Counters, Port, Token};
 pub enum ModelCore<'a> {
     Graph(Box<graph::GraphCore<'a, false>>),
     Live(Box<graph::GraphCore<'a, true>>),
+    OnePass(Box<graph::OnePassCore<'a>>),
     Classic(Box<classic::ClassicCore<'a>>),
 }
 
@@ -18,12 +19,22 @@ macro_rules! with_machine {
         match $core {
             ModelCore::Graph($machine) => $body,
             ModelCore::Live($machine) => $body,
+            ModelCore::OnePass($machine) => $body,
             ModelCore::Classic($machine) => $body,
         }
     };
 }
 
 impl<'a> ModelCore<'a> {
+    /// As `new`, for the quick engine, in whose turns a core may get so many cycles ahead. A live L1D and the
+    /// thesis's window need their requests in order of time.
+    pub fn quick(model: &'a Model, core: &'a CoreConfig, length: u64, turn: u32) -> Self {
+        match model.header.method {
+            Method::Live | Method::Classic | Method::ClassicOrder => Self::new(model, core, length),
+            _ => Self::OnePass(Box::new(graph::OnePassCore::new(model, length, turn))),
+        }
+    }
+
     /// Replays the first `length` instructions of the model. `core` gives a live one its L1D.
     pub fn new(model: &'a Model, core: &'a CoreConfig, length: u64) -> Self {
         match model.header.method {

@@ -4,7 +4,7 @@ use super::Report;
 use super::plot::chart::{Axis, Chart, Mark, Scale, Series};
 use super::plot::page::{Figure, Page};
 use super::table::{fixed, gain, percent, signed_percent, table};
-use crate::model::Method;
+use crate::engine::Preparation;
 use crate::stats::moments::Moments;
 use crate::study::accuracy::{Accuracy, CoreCpi, DesignAccuracy, Names};
 use crate::study::noise::Noise;
@@ -46,7 +46,7 @@ impl Accuracy {
         let errors =
             [solo.mean, solo.worst, all.mean, all.worst, self.speedup_error.mean].map(|share| percent(share, 2));
         let order = format!("{} of {}", self.pairs_in_the_same_order, self.separated_pairs);
-        [&[self.method.name()][..], &errors, &[order, fixed(speed_ratio, 1) + "×"]].concat()
+        [&[self.name()][..], &errors, &[order, fixed(speed_ratio, 1) + "×"]].concat()
     }
 }
 
@@ -58,7 +58,7 @@ const CAPTION: &str = "Errors are means of absolute values. Speedups are weighte
                        are those of designs that the detailed engine separates.";
 
 impl ValidationReport {
-    pub fn new(names: &Names, detailed: &Observed, models: &[(Method, Observed)], noise: Vec<Noise>) -> Self {
+    pub fn new(names: &Names, detailed: &Observed, models: &[(Preparation, Observed)], noise: Vec<Noise>) -> Self {
         let speed_ratios = models.iter().map(|(_, model)| model.mips / detailed.mips).collect();
         Self {
             cores: names.workloads[0].len(),
@@ -75,7 +75,7 @@ impl ValidationReport {
     }
 
     fn program_table(&self) -> String {
-        let names = self.methods.iter().map(|accuracy| accuracy.method.name());
+        let names = self.methods.iter().map(|accuracy| accuracy.name());
         let header: Vec<String> = ["program".to_owned(), "detailed CPI".to_owned()].into_iter().chain(names).collect();
         let row = |(index, program): (usize, &CoreCpi)| {
             let errors = self.methods.iter().map(|accuracy| signed_percent(accuracy.programs[index].error));
@@ -85,7 +85,7 @@ impl ValidationReport {
     }
 
     fn scatter(&self, measure: &str, points: impl Fn(&Accuracy) -> Vec<(f64, f64)>) -> Chart {
-        let series = |accuracy: &Accuracy| Series { name: accuracy.method.name(), mark: Mark::Dots(points(accuracy)) };
+        let series = |accuracy: &Accuracy| Series { name: accuracy.name(), mark: Mark::Dots(points(accuracy)) };
         let scale = || if measure == "CPI" { Scale::Number } else { Scale::Percent };
         let (x, y) =
             (Axis::new(format!("detailed {measure}"), scale()), Axis::new(format!("model {measure}"), scale()));
@@ -118,8 +118,8 @@ impl ValidationReport {
                 chart: gains,
             },
         ]);
-        for Accuracy { method, designs, .. } in &self.methods {
-            page.table(&method.name(), &BY_DESIGN, designs.iter().map(DesignAccuracy::row), "");
+        for accuracy @ Accuracy { designs, .. } in &self.methods {
+            page.table(&accuracy.name(), &BY_DESIGN, designs.iter().map(DesignAccuracy::row), "");
         }
         page
     }
@@ -127,8 +127,8 @@ impl ValidationReport {
 
 impl Report for ValidationReport {
     fn text(&self) -> String {
-        let designs = |Accuracy { method, designs, .. }: &Accuracy| {
-            format!("{}\n{}\n", method.name(), table(&BY_DESIGN, 1, designs.iter().map(DesignAccuracy::row)))
+        let designs = |accuracy @ Accuracy { designs, .. }: &Accuracy| {
+            format!("{}\n{}\n", accuracy.name(), table(&BY_DESIGN, 1, designs.iter().map(DesignAccuracy::row)))
         };
         let by_design: String = self.methods.iter().map(designs).collect();
         let noise = self.speedup_noise.map_or(String::new(), |noise| {

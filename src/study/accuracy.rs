@@ -1,6 +1,7 @@
 //! Models against the detailed core: the measures of the thesis's sections 3.5.1 and 3.6.
 
 use super::validation::Observed;
+use crate::engine::{Engine, Preparation};
 use crate::model::Method;
 use crate::stats::error::{Errors, relative_error};
 use crate::stats::moments::Moments;
@@ -17,6 +18,8 @@ pub struct Names<'a> {
 #[derive(Serialize, Deserialize)]
 pub struct Accuracy {
     pub method: Method,
+    #[serde(default)]
+    pub engine: Engine,
     /// Of the programs alone, on the baseline.
     pub solo_cpi_error: Errors,
     /// Of every core of every workload under every design.
@@ -99,7 +102,12 @@ impl DesignAccuracy {
 }
 
 impl Accuracy {
-    pub fn new(names: &Names, method: Method, detailed: &Observed, model: &Observed) -> Self {
+    pub fn new(
+        names: &Names,
+        Preparation { engine, method, .. }: Preparation,
+        detailed: &Observed,
+        model: &Observed,
+    ) -> Self {
         let solo = |(index, name): (usize, &String)| CoreCpi::new(name, detailed.solos[index], model.solos[index]);
         let programs: Vec<CoreCpi> = names.programs.iter().enumerate().map(solo).collect();
         let designs: Vec<_> =
@@ -107,6 +115,7 @@ impl Accuracy {
         let orders = detailed.orders_like(model);
         Self {
             method,
+            engine,
             solo_cpi_error: programs.iter().map(|program| program.error).collect(),
             cpi_error: cpi_errors(designs.iter().flat_map(|design| &design.workloads)),
             speedup_error: Self::others(&designs).map(WorkloadResult::speedup_error).collect(),
@@ -115,6 +124,10 @@ impl Accuracy {
             programs,
             designs,
         }
+    }
+
+    pub fn name(&self) -> String {
+        self.method.name() + if self.engine == Engine::Quick { ", quick" } else { "" }
     }
 
     /// The results under all designs but the baseline.

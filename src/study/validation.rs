@@ -54,7 +54,7 @@ impl Trial<'_> {
                 (outcome.filled_llc(self.machines[design]), outcome.cold_share()),
             ))
         };
-        let results: Vec<(Vec<f64>, u64, f64, (bool, f64))> =
+        let results: Vec<(Vec<f64>, u64, f64, _)> =
             runs.par_iter().with_max_len(1).map(simulate).collect::<Result<_>>()?;
         if preparation.engine == Engine::Detailed && self.workloads[0].len() > 1 {
             warmup::warn_if_cold(results[..mixes].iter().map(|run| run.3));

@@ -1,4 +1,4 @@
-//! Small traces whose timing follows from the configuration, on both engines.
+//! Small traces whose timing follows from the configuration, on every engine.
 
 use crate::support::{NO_PREFETCH, Sandbox, assert_near, number};
 use crate::synthetic::*;
@@ -13,8 +13,10 @@ const MISS: f64 = 6.0 + 18.0 + TRANSFER + 200.0;
 fn assert_cpi(ops: impl IntoIterator<Item = Op>, options: &str, expected: f64, tolerance: f64) {
     let sandbox = Sandbox::new();
     sandbox.write("test.champsimtrace", trace(ops));
-    for engine in ["detailed", "model"] {
+    for engine in ["detailed", "model", "quick"] {
         let result = sandbox.json(&format!("run test.champsimtrace --engine {engine} {NO_PREFETCH} {options}"));
+        // The quick engine books MSHRs to the nearest 16 cycles.
+        let tolerance = if engine == "quick" { tolerance.max(8.0 / MISS) } else { tolerance };
         assert_near(1.0 / number(&result["cores"][0]["ipc"]), expected, tolerance);
     }
 }

@@ -76,7 +76,8 @@ impl ComparisonOptions {
     }
 
     pub fn standards(&self, results: &Results) -> Standards {
-        let default = if results.background.engine == Some(Engine::Model) { MODEL_ERROR } else { 0.0 };
+        let default =
+            if results.background.engine.is_some_and(|engine| engine != Engine::Detailed) { MODEL_ERROR } else { 0.0 };
         Standards { level: self.level, model_error: self.model_error.unwrap_or(default) }
     }
 }

@@ -355,7 +355,7 @@ impl Core for ClassicCore<'_> {
     }
 
     fn counters(&self, now: Cycle) -> Counters {
-        self.misses.correct(self.model.counters(self.retired(now)))
+        self.misses.prefetches.correct(self.model.counters(self.retired(now)))
     }
 
     fn is_drained(&self) -> bool {

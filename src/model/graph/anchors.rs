@@ -33,8 +33,14 @@ impl Anchors {
         self.last = Anchor { time, instructions: self.last.instructions + u64::from(more_instructions) };
     }
 
+    /// See `Core::retires`.
+    #[inline(always)]
+    pub fn retires(&self, count: u64) -> Cycle {
+        if self.last.instructions < count { Cycle::NEVER } else { self.time_of(count) }
+    }
+
     #[cold]
-    pub fn time_of(&self, count: u64) -> Cycle {
+    fn time_of(&self, count: u64) -> Cycle {
         self.stretches().take_while(|(_, end)| end.instructions >= count).last().map_or(Cycle::NEVER, |(start, end)| {
             let (wanted, instructions) =
                 (count.saturating_sub(start.instructions), (end.instructions - start.instructions).max(1));

@@ -1,16 +1,19 @@
 //! A model as a dependence graph, reduced to the requests that it makes. All methods but the thesis's give one.
 //!
-//! Read `node` for the format, and `replay` for the core that runs it. `anchors` counts its instructions,
+//! Read `node` for the format, and `replay` for the core that runs it, or `one_pass` for the quick engine's.
+//! `anchors` counts its instructions,
 //! `waypoints` starts it in the middle, and builders hand their nodes to the `writer`.
 
 pub mod accesses;
 mod anchors;
 mod live;
 pub mod node;
+mod one_pass;
 mod replay;
 mod waypoints;
 pub mod writer;
 
+pub use one_pass::OnePassCore;
 pub use replay::GraphCore;
 pub use waypoints::Waypoint;
 

@@ -59,6 +59,18 @@ impl Template {
         &bytemuck::cast_slice(&templates[place as usize..place as usize + Self::WORDS])[0]
     }
 
+    /// Its edges beyond the usual ones, if it is at this place.
+    #[inline(always)]
+    pub fn further<'a>(&self, templates: &'a [u32], place: u32) -> &'a [Edge] {
+        bytemuck::cast_slice(&templates[place as usize + Self::WORDS..][..self.further_edges()])
+    }
+
+    /// From its line to each that it prefetches.
+    #[inline(always)]
+    pub fn steps<'a>(&self, templates: &'a [u32], place: u32) -> &'a [i8] {
+        &bytemuck::cast_slice(&templates[place as usize + Self::WORDS + self.further_edges()..])[..self.prefetches()]
+    }
+
     #[inline(always)]
     fn field(&self, number: u32) -> usize {
         (self.head >> (4 * number) & 15) as usize

@@ -4,12 +4,11 @@
 use super::anchors::Anchors;
 use super::live::LiveData;
 use super::node::{Edge, Template};
-use super::waypoints::waypoints;
+use super::waypoints::Waypoint;
 use super::{IPS, STREAM, TEMPLATES};
 use crate::base::collections::masked::Ring;
 use crate::base::error::Result;
 use crate::base::units::Cycle;
-use crate::cache::AccessKind;
 use crate::config::CoreConfig;
 use crate::detailed::{Role, Unit};
 use crate::model::file::Model;
@@ -146,9 +145,7 @@ impl<'a, const LIVE: bool> GraphCore<'a, LIVE> {
     #[inline(never)]
     fn follow_further(&self, node: usize, position: usize, latest: (Cycle, usize)) -> (Cycle, usize) {
         let place = self.stream[position];
-        let further =
-            &self.templates[place as usize + Template::WORDS..][..Template::at(self.templates, place).further_edges()];
-        self.follow(node, bytemuck::cast_slice(further), latest)
+        self.follow(node, Template::at(self.templates, place).further(self.templates, place), latest)
     }
 
     /// Puts a request node on the ready queue, or makes it wait for a source that has no time yet.
@@ -191,9 +188,7 @@ impl<'a, const LIVE: bool> GraphCore<'a, LIVE> {
         }
         let owner = node - select_unpredictable(template.is_alternate(), operand as usize, 0);
         let Node { role, operand: line, .. } = self.nodes[owner / 2];
-        let data = if template.content & 1 == 0 { AccessKind::Load } else { AccessKind::Store };
-        let demand = if role.unit().serves_fetch() { AccessKind::Fetch } else { data };
-        let wanted = Wanted { role, demand, line, ip: bytemuck::cast(self.ips[(template.content >> 1) as usize]) };
+        let wanted = Wanted::new(role, template.content, line, self.ips);
         match self.misses.request(now, wanted, node + 1, port) {
             Arrival::Refused => return self.ready.hold(node),
             Arrival::At(time) => self.happen(node + 1, time),
@@ -220,15 +215,10 @@ impl<'a, const LIVE: bool> GraphCore<'a, LIVE> {
     fn send_along(&mut self, wanted: Wanted, position: usize, port: &mut impl Port) {
         let (place, stream) = (self.stream[position], self.stream);
         let template = Template::at(self.templates, place);
-        let steps: &[i8] =
-            bytemuck::cast_slice(&self.templates[place as usize + Template::WORDS + template.further_edges()..]);
-        let role = if wanted.demand == AccessKind::Fetch { Role::FetchPrefetch } else { Role::Prefetch };
-        for &step in &steps[..template.prefetches()] {
-            self.misses
-                .request_aside(Wanted { role, line: wanted.line.wrapping_add_signed(step.into()), ..wanted }, port);
-        }
-        for &line in &stream[position + 2..][..template.write_backs()] {
-            self.misses.request_aside(Wanted { role: Role::WriteBack, line, ..wanted }, port);
+        for aside in
+            wanted.along(template.steps(self.templates, place), &stream[position + 2..][..template.write_backs()])
+        {
+            self.misses.request_aside(aside, port);
         }
     }
 
@@ -293,11 +283,11 @@ impl<const LIVE: bool> Core for GraphCore<'_, LIVE> {
 
     #[inline(always)]
     fn retires(&self, count: u64) -> Cycle {
-        if self.anchors.last.instructions < count { Cycle::NEVER } else { self.anchors.time_of(count) }
+        self.anchors.retires(count)
     }
 
     fn counters(&self, now: Cycle) -> Counters {
-        let mut counters = self.misses.correct(self.model.counters(self.retired(now)));
+        let mut counters = self.misses.prefetches.correct(self.model.counters(self.retired(now)));
         if let Some(data) = &self.data {
             (counters.core.dtlb, counters.core.l1d) = (data.dtlb.counters, data.l1d.counters);
             counters.plug_ins[1] = data.l1d.plug_in_counters();
@@ -319,17 +309,13 @@ impl<const LIVE: bool> Core for GraphCore<'_, LIVE> {
 
     /// The requests on the way count as made, as a later alternate may look at them.
     fn skip(&mut self, instructions: u64) -> Result<()> {
-        let known = self.model.waypoints.get_or_init(|| waypoints(self.stream, self.templates));
-        let mut place = known[known.partition_point(|place| place.instructions < instructions).saturating_sub(2)];
-        while let Some((next, template)) = place.after_node(self.stream, self.templates)
-            && next.instructions < instructions
-        {
+        let place = Waypoint::before(self.model, instructions, |template, position| {
             if !template.is_anchor() {
-                let node = Node::new(template, self.stream, place.position, Cycle::ZERO);
+                let node = Node::new(template, self.stream, position, Cycle::ZERO);
                 self.nodes[self.next_event / 2] = Node { role: node.role.as_use(), ..node };
             }
-            (self.next_event, place) = (self.next_event + if template.is_anchor() { 1 } else { 2 }, next);
-        }
+            self.next_event += if template.is_anchor() { 1 } else { 2 };
+        });
         (self.position, self.anchors.last.instructions) = (place.position, place.instructions);
         Ok(())
     }

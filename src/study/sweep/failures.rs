@@ -5,7 +5,8 @@ use crate::base::ui::console;
 use crate::base::ui::skipped::some_of;
 use std::collections::BTreeMap;
 use std::sync::Mutex;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
 
 /// A design is given up after so many failures, if none of its runs has succeeded.
 const PATIENCE: usize = 16;

@@ -9,14 +9,14 @@ use std::collections::BTreeSet;
 
 /// A time estimate tries this many runs, on this many instructions of each program.
 const TRIALS: usize = 12;
-const TRIAL_INSTRUCTIONS: [(Engine, u64); 2] = [(Engine::Model, 2_000_000), (Engine::Detailed, 50_000)];
+const MODEL_INSTRUCTIONS: u64 = 2_000_000;
+const DETAILED_INSTRUCTIONS: u64 = 50_000;
 
 impl Sweep {
     /// Seconds on one thread for these runs, from short trials of a few of them.
     pub fn estimate(&self, runs: &[usize]) -> Result<f64> {
         let settings = self.study.manifest.settings;
-        let length =
-            TRIAL_INSTRUCTIONS.iter().find(|(engine, _)| *engine == settings.engine).map_or(1, |&(_, length)| length);
+        let length = if settings.engine == Engine::Detailed { DETAILED_INSTRUCTIONS } else { MODEL_INSTRUCTIONS };
         let trial = |&run: &usize| {
             let (design, workload) = self.parts(run);
             let whole = workload.iter().map(|&program| &design.programs[program as usize]);

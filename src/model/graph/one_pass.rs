@@ -1,0 +1,243 @@
+//! Replays a graph model for the quick engine. Every request is told its end at once, so the nodes can be taken in
+//! the order of the program, with nothing to wait for.
+
+use super::anchors::Anchors;
+use super::node::{Edge, Template};
+use super::waypoints::Waypoint;
+use super::{IPS, STREAM, TEMPLATES};
+use crate::base::collections::bookings::Bookings;
+use crate::base::collections::masked::Ring;
+use crate::base::error::Result;
+use crate::base::host::preload;
+use crate::base::units::{Cycle, VirtualLine};
+use crate::cache::AccessKind;
+use crate::model::file::Model;
+use crate::model::misses::{PrefetchFates, Wanted};
+use crate::model::numbering::StoredIp;
+use crate::uncore::{Core, Counters, Port, Token};
+
+/// A turn also ends after so many.
+const ANCHORS_PER_TURN: usize = 256;
+/// How far the scout keeps ahead, in words of the stream. The templates are loaded from as far ahead of it.
+const SCOUT_WORDS: usize = 8;
+const FLIGHT_BITS: u32 = 10;
+/// In place of the arrival of a prefetch that found no MSHR.
+const DROPPED: Cycle = Cycle::NEVER;
+
+pub struct OnePassCore<'a> {
+    model: &'a Model,
+    length: u64,
+    /// The cycles that it may get ahead of the other cores.
+    turn: u32,
+    position: usize,
+    /// When its next turn is due.
+    resume: Cycle,
+    /// Some nodes ahead of `position`: the first whose line the host has not been told of.
+    scout: usize,
+    next_event: usize,
+    times: Ring<Cycle>,
+    anchors: Anchors,
+    /// By unit.
+    mshrs: [Bookings; 4],
+    /// Recent lines, each with its arrival.
+    flights: Box<[(u32, Cycle); 1 << FLIGHT_BITS]>,
+    prefetches: PrefetchFates,
+}
+
+#[inline(always)]
+fn flight(line: u32) -> usize {
+    (line.wrapping_mul(0x9e37_79b1) >> (u32::BITS - FLIGHT_BITS)) as usize
+}
+
+impl<'a> OnePassCore<'a> {
+    pub fn new(model: &'a Model, length: u64, turn: u32) -> Self {
+        let (core, reach) = (&model.core, super::reach(model.core.pipeline.rob));
+        Self {
+            model,
+            length,
+            turn,
+            position: 0,
+            resume: Cycle::ZERO,
+            scout: 0,
+            next_event: reach,
+            times: Ring::new(2 * reach, Cycle::ZERO),
+            anchors: Anchors::new(ANCHORS_PER_TURN + 1),
+            mshrs: [core.itlb.mshrs, core.l1i.mshrs, core.dtlb.mshrs, core.l1d.cache.mshrs].map(Bookings::new),
+            flights: Box::new([(u32::MAX, Cycle::ZERO); _]),
+            prefetches: PrefetchFates::default(),
+        }
+    }
+
+    #[inline(always)]
+    fn after(&self, edges: &[Edge], earliest: Cycle) -> Cycle {
+        edges.iter().fold(earliest, |time, edge| {
+            time.max(self.times[self.next_event - usize::from(edge.distance)] + edge.delay.into())
+        })
+    }
+
+    /// Returns when the node's request is sent, and when it completes.
+    #[inline(always)]
+    fn request(&mut self, ready: Cycle, wanted: Wanted, port: &mut impl Port) -> (Cycle, Cycle) {
+        let (Wanted { role, line, .. }, (known, arrival)) = (wanted, self.flights[flight(wanted.line)]);
+        let unit = role.unit() as usize;
+        if !role.is_awaited() {
+            self.request_aside(ready, wanted, port);
+            return (ready, ready);
+        }
+        if role.kind().is_none() && (known, arrival) != (line, DROPPED) {
+            let done = if known == line { ready.max(arrival) } else { ready };
+            self.prefetches.0[unit][2] += u64::from(done > ready);
+            return (ready, done);
+        }
+        self.prefetches.0[unit][1] += u64::from(role.kind().is_none());
+        let sent = self.mshrs[unit].first_free(ready);
+        (sent, self.send(sent, role.kind().unwrap_or(wanted.demand), wanted, port))
+    }
+
+    #[inline(always)]
+    fn request_aside(&mut self, at: Cycle, wanted: Wanted, port: &mut impl Port) {
+        let (unit, kind) = (wanted.role.unit() as usize, wanted.role.kind().unwrap_or(AccessKind::Prefetch));
+        if kind == AccessKind::WriteBack {
+            port.end_of(at, wanted.request(kind, Token::default()));
+        } else if self.mshrs[unit].has_room(at) {
+            self.send(at, kind, wanted, port);
+        } else {
+            self.flights[flight(wanted.line)] = (wanted.line, DROPPED);
+            self.prefetches.0[unit][0] += 1;
+        }
+    }
+
+    #[inline(always)]
+    fn send(&mut self, at: Cycle, kind: AccessKind, wanted: Wanted, port: &mut impl Port) -> Cycle {
+        let done = port.end_of(at, wanted.request(kind, Token::default()));
+        self.mshrs[wanted.role.unit() as usize].hold(at, done);
+        self.flights[flight(wanted.line)] = (wanted.line, done);
+        done
+    }
+
+    /// Its owner has made the request already. If this one is ready earlier, the line comes that much sooner.
+    #[inline(always)]
+    fn alternate(&mut self, ready: Cycle, distance: u32) -> (Cycle, Cycle) {
+        let owner = self.next_event - distance as usize;
+        let gain = self.times[owner].0.saturating_sub(ready.0);
+        (ready, ready.max(Cycle(self.times[owner + 1].0.saturating_sub(gain))))
+    }
+}
+
+#[multiversion::multiversion(targets("x86_64+avx2+bmi1+bmi2+lzcnt+popcnt"))]
+fn run_turn<P: Port>(core: &mut OnePassCore, end: Cycle, port: &mut P) {
+    let (stream, templates, ips): (&[u32], &[u32], &[StoredIp]) =
+        (core.model.section(STREAM), core.model.section(TEMPLATES), core.model.section(IPS));
+    let (mut position, mut anchors_left) = (core.position, ANCHORS_PER_TURN);
+    let mut scout = core.scout.max(position);
+    loop {
+        if scout < position + SCOUT_WORDS {
+            scout = look_ahead(stream, templates, scout, port);
+        }
+        let (place, event) = (stream[position], core.next_event);
+        let template = Template::at(templates, place);
+        let mut ready = core.after(&template.edges, core.anchors.last.time + template.delay());
+        if template.further_edges() > 0 {
+            ready = core.after(template.further(templates, place), ready);
+        }
+        if template.is_anchor() {
+            core.anchors.push(ready, template.content);
+            (core.times[event], core.next_event, position, anchors_left) =
+                (ready, event + 1, position + 1, anchors_left - 1);
+            if ready > end || anchors_left == 0 || core.anchors.last.instructions >= core.length {
+                core.resume = ready;
+                break;
+            }
+            continue;
+        }
+        let wanted = Wanted::new(template.role(), template.content, stream[position + 1], ips);
+        // All that follows a fetch comes after it, so the other cores may as well catch up first.
+        if ready > end && wanted.demand == AccessKind::Fetch && !template.is_alternate() && wanted.role.is_awaited() {
+            core.resume = ready;
+            break;
+        }
+        let (sent, done) = if template.is_alternate() {
+            core.alternate(ready, wanted.line)
+        } else {
+            core.request(ready, wanted, port)
+        };
+        (core.times[event], core.times[event + 1]) = (sent, done);
+        if template.prefetches() + template.write_backs() > 0 {
+            for aside in
+                wanted.along(template.steps(templates, place), &stream[position + 2..][..template.write_backs()])
+            {
+                core.request_aside(sent, aside, port);
+            }
+        }
+        (core.next_event, position) = (event + 2, position + 2 + template.write_backs());
+    }
+    (core.position, core.scout) = (position, scout);
+}
+
+/// Has the host load what the node at this place will need. Returns the place of the next.
+#[inline(always)]
+fn look_ahead(stream: &[u32], templates: &[u32], position: usize, port: &impl Port) -> usize {
+    let Some(&[place, line, .., first, second]) = stream[position..].first_chunk::<{ 2 * SCOUT_WORDS }>() else {
+        return position;
+    };
+    // One of two neighbouring words is usually the place of a template.
+    [first, second].into_iter().for_each(|word| preload::element(templates, word as usize));
+    let template = Template::at(templates, place);
+    if template.is_anchor() {
+        return position + 1;
+    }
+    port.preload(VirtualLine(line.into()));
+    position + 2 + template.write_backs()
+}
+
+impl Core for OnePassCore<'_> {
+    #[inline(always)]
+    fn tick(&mut self, now: Cycle, port: &mut impl Port) -> Cycle {
+        if self.resume <= now && self.anchors.last.instructions < self.length {
+            run_turn(self, now + self.turn, port);
+        }
+        if self.anchors.last.instructions < self.length { self.resume.max(now + 1) } else { Cycle::NEVER }
+    }
+
+    fn complete(&mut self, _: Cycle, _: Token) -> Cycle {
+        unreachable!("it waits for nothing")
+    }
+
+    fn retired(&self, now: Cycle) -> u64 {
+        self.anchors.count_at(now).min(self.length)
+    }
+
+    #[inline(always)]
+    fn retires(&self, count: u64) -> Cycle {
+        self.anchors.retires(count)
+    }
+
+    fn counters(&self, now: Cycle) -> Counters {
+        self.prefetches.correct(self.model.counters(self.retired(now)))
+    }
+
+    fn is_drained(&self) -> bool {
+        true
+    }
+
+    fn restart(&mut self, now: Cycle) -> Result<()> {
+        (self.position, self.scout, self.resume, self.prefetches) = (0, 0, now, PrefetchFates::default());
+        self.anchors.restart(now);
+        self.flights.fill((u32::MAX, Cycle::ZERO));
+        Ok(())
+    }
+
+    fn skip(&mut self, instructions: u64) -> Result<()> {
+        let place = Waypoint::before(self.model, instructions, |_, _| ());
+        (self.position, self.anchors.last.instructions) = (place.position, place.instructions);
+        Ok(())
+    }
+
+    fn diagnose(&self) -> Result<String> {
+        Ok(format!("at word {} after {:?}", self.position, self.anchors.last))
+    }
+
+    fn numbered_pages(&self) -> usize {
+        self.model.header.totals.pages
+    }
+}

@@ -1,6 +1,7 @@
 //! Compares many designs at once, on one random sample of workloads.
 
 use super::Generator;
+use super::control::dot;
 use super::estimate::{Estimate, StratumSample};
 use rand::RngExt;
 use rand_distr::StandardNormal;
@@ -66,10 +67,6 @@ fn chances_to_lead(mut samples: Vec<Vec<f64>>, fraction: f64, generator: &mut Ge
         leaders.iter().for_each(|&leader| wins[leader] += 1.0 / leaders.len() as f64);
     }
     wins.into_iter().map(|wins| wins / DRAWS as f64).collect()
-}
-
-fn dot(a: &[f64], b: &[f64]) -> f64 {
-    a.iter().zip(b).map(|(a, b)| a * b).sum()
 }
 
 /// The lower triangle of a covariance matrix's factor. Equal designs make the matrix singular,

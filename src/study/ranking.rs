@@ -34,39 +34,67 @@ pub struct Ranking {
     pub level: f64,
 }
 
+/// Workloads that were drawn at random, under two designs or more.
+pub struct Sample {
+    /// By design and workload, on the metric's linear scale.
+    pub throughputs: Vec<Vec<f64>>,
+    pub baseline: usize,
+    /// Of the population.
+    pub fraction: f64,
+    pub metric: Metric,
+}
+
+impl Sample {
+    fn speedup(&self, design: usize) -> Speedup {
+        let pairs = self.throughputs[self.baseline].iter().zip(&self.throughputs[design]);
+        let values = pairs.map(|(&baseline, &candidate)| Pair { baseline, candidate }).collect();
+        Speedup::of(self.metric, &[StratumSample { weight: 1.0, fraction: self.fraction, predicted: 0.0, values }])
+    }
+
+    /// Those of all designs hold together at this level.
+    fn interval(&self, design: usize, level: f64) -> Interval {
+        self.speedup(design).interval(1.0 - (1.0 - level) / (self.throughputs.len() - 1) as f64)
+    }
+
+    pub fn intervals(&self, level: f64) -> impl Iterator<Item = Interval> {
+        (0..self.throughputs.len()).map(move |design| self.interval(design, level))
+    }
+}
+
 impl Ranking {
     /// On the workloads that every design has run; empty if there are none.
     pub fn new(comparison: &Comparison, confidence: f64, seed: u64) -> Result<Self> {
         let Comparison { results, baseline, metric, .. } = *comparison;
         let designs: Vec<&Design> = results.designs.iter().collect();
         let workloads = results.common_workloads(&designs);
-        let empty = Self { designs: Vec::new(), workloads: workloads.len(), metric, level: confidence };
         if workloads.is_empty() {
-            return Ok(empty);
+            return Ok(Self { designs: Vec::new(), workloads: 0, metric, level: confidence });
         }
-        let of = |design: &Design| results.throughputs(design, baseline, metric, &workloads);
-        let (throughputs, reference): (Vec<Vec<f64>>, _) =
-            (designs.iter().copied().map(of).collect::<Result<_>>()?, of(baseline)?);
-        let (fraction, each_level) =
-            (comparison.fraction_of(&workloads), 1.0 - (1.0 - confidence) / (designs.len() - 1) as f64);
-        let ranked = |Standing { design, probability_best, p_value }: Standing| {
-            let values = reference
-                .iter()
-                .zip(&throughputs[design])
-                .map(|(&baseline, &candidate)| Pair { baseline, candidate })
-                .collect();
-            let speedup = Speedup::of(metric, &[StratumSample { weight: 1.0, fraction, predicted: 0.0, values }]);
-            let (design, throughput) = (designs[design].name.clone(), speedup.throughputs.candidate);
-            Ranked {
-                design,
-                throughput,
-                speedup: speedup.interval(each_level),
-                probability_best,
-                p_value,
-                worse_than_best: p_value < 1.0 - confidence,
-            }
+        let of = |design: &&Design| results.throughputs(design, baseline, metric, &workloads);
+        let sample = Sample {
+            throughputs: designs.iter().map(of).collect::<Result<_>>()?,
+            baseline: designs.iter().position(|design| design.name == baseline.name).unwrap_or(0),
+            fraction: comparison.fraction_of(&workloads),
+            metric,
         };
-        let standings = rank(&throughputs, fraction, &mut Generator::seed_from_u64(seed));
-        Ok(Self { designs: standings.into_iter().map(ranked).collect(), ..empty })
+        Ok(Self::of(&designs.iter().map(|design| design.name.as_str()).collect::<Vec<_>>(), &sample, confidence, seed))
+    }
+
+    pub fn of(names: &[&str], sample: &Sample, level: f64, seed: u64) -> Self {
+        let ranked = |Standing { design, probability_best, p_value }: Standing| Ranked {
+            design: names[design].to_owned(),
+            throughput: sample.speedup(design).throughputs.candidate,
+            speedup: sample.interval(design, level),
+            probability_best,
+            p_value,
+            worse_than_best: p_value < 1.0 - level,
+        };
+        let standings = rank(&sample.throughputs, sample.fraction, &mut Generator::seed_from_u64(seed));
+        Self {
+            designs: standings.into_iter().map(ranked).collect(),
+            workloads: sample.throughputs[0].len(),
+            metric: sample.metric,
+            level,
+        }
     }
 }

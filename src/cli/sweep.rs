@@ -1,6 +1,9 @@
 //! `badco sweep`
 
-use super::options::{MachineOptions, SimulationOptions, StopOptions, Warmup, core_count, designs, programs};
+use super::options::designs::NamedDesign;
+use super::options::{
+    MachineOptions, SimulationOptions, StopOptions, Warmup, core_count, designs, parse_positive_share, programs,
+};
 use crate::base::error::{Error, Result};
 use crate::base::io::atomic;
 use crate::base::ui::quantity::format_count;
@@ -11,10 +14,12 @@ use crate::engine::{Window, footprint};
 use crate::model::Method;
 use crate::report::study::sweep::{SweepHost, SweepReport};
 use crate::stats::metrics::Metric;
-use crate::stats::population::Workload;
+use crate::stats::population::{Population, Workload};
 use crate::study::comparison::Comparison;
+use crate::study::program_table::{Grouping, ProgramTable};
 use crate::study::ranking::Ranking;
 use crate::study::results;
+use crate::study::sequential::{FIRST_SIZE, LEVEL};
 use crate::study::sweep::slurm::Slurm;
 use crate::study::sweep::{DesignEntry, Manifest, ProgramEntry, Recheck, Selection, Settings, Shard, Study, Sweep};
 use crate::trace::{digest_of, program_name};
@@ -22,8 +27,11 @@ use clap::Args;
 use clap::builder::RangedU64ValueParser;
 use rayon::prelude::*;
 use std::collections::BTreeSet;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::time::Instant;
+
+/// `--until` gives up after so many workloads, unless `--workloads` allows more.
+const MAX_DRAWN: f64 = 10_000.0;
 
 /// Simulate workloads × designs into a study. Run it again to resume or extend the study
 #[derive(Args)]
@@ -38,26 +46,32 @@ pub struct Arguments {
     cores: Option<usize>,
     #[arg(long, value_name = "KEY=A,B", help = designs::HELP)]
     vary: Vec<Override>,
+    #[arg(long, value_name = designs::NAMED, help = designs::NAMED_HELP)]
+    design: Vec<NamedDesign>,
     /// All of them, N drawn uniformly, or a file of mixes or of picks
     #[arg(long, value_name = "all|N|FILE", default_value = "all")]
     workloads: Selection,
     /// The study's folder
     #[arg(long, short, value_name = "STUDY", required_unless_present = "dry_run")]
     output: Option<PathBuf>,
+    /// Draw workloads only until every design's 95% interval against the first is this narrow, plus or minus
+    #[arg(long, value_name = "SHARE", value_parser = parse_positive_share, conflicts_with_all = ["dry_run", "shard", "slurm"])]
+    until: Option<f64>,
     /// Only count the runs and estimate their time
     #[arg(long)]
     dry_run: bool,
     /// Make the stored runs again that other code made, as after editing a policy
     #[arg(long)]
     redo: bool,
-    #[command(flatten)]
-    cluster: ClusterOptions,
+
     #[command(flatten)]
     machine: MachineOptions,
     #[command(flatten)]
     simulation: SimulationOptions,
     #[command(flatten)]
     stop: StopOptions,
+    #[command(flatten)]
+    cluster: ClusterOptions,
 }
 
 #[derive(Args)]
@@ -98,7 +112,9 @@ impl Arguments {
         if !self.dry_run {
             atomic::prepare_folder(&folder)?;
         }
-        let mut sweep = Sweep::prepare(&folder, manifest, &paths, mixes)?;
+        let until = self.target(&manifest)?;
+        let first = until.map_or(workloads, |_| FIRST_SIZE.min(workloads));
+        let mut sweep = Sweep::prepare(&folder, manifest, &paths, &mixes[..first])?;
         let host = SweepHost { threads: rayon::current_num_threads(), seconds: 0.0, estimated_seconds: None };
         let study = folder.display().to_string();
         let mut report = SweepReport {
@@ -109,6 +125,8 @@ impl Arguments {
             new_runs: 0,
             missing_runs: 0,
             ranking: None,
+            speedups: None,
+            spot_check: None,
             placement_noise: Vec::new(),
             host,
         };
@@ -119,14 +137,47 @@ impl Arguments {
         }
         sweep.check_memory()?;
         sweep.register(if self.redo { Recheck::None } else { self.cluster.recheck() })?;
+        console::on_interrupt("interrupted; the finished runs are kept, and the same command goes on from them");
         let started = Instant::now();
-        let made = self.cluster.execute(&sweep);
+        let made = match until {
+            Some(target) => sweep.execute_until(&mixes, target).map(|(made, ranking)| (made, Some(ranking))),
+            None => self.cluster.execute(&sweep).map(|made| (made, None)),
+        };
         report.host.seconds = started.elapsed().as_secs_f64();
         // What was made is kept in the table, also if a run failed.
         let gathered = sweep.gather();
-        (report.new_runs, (report.missing_runs, report.placement_noise)) = (made?, gathered?);
-        let ranking = (report.missing_runs == 0).then(|| ranking(&folder, seed)).transpose()?.flatten();
-        Ok(SweepReport { ranking, ..report })
+        ((report.new_runs, report.ranking), (report.missing_runs, report.placement_noise)) = (made?, gathered?);
+        report.ranking.iter().for_each(|ranking| (report.workloads, report.runs) = (ranking.workloads, sweep.runs()));
+        if report.missing_runs == 0 {
+            self.conclude(&sweep, &mut report, seed)?;
+        }
+        Ok(report)
+    }
+
+    /// On one core the solo runs are the whole population, so there is nothing to stop.
+    fn target(&self, manifest: &Manifest) -> Result<Option<f64>> {
+        let refuse = |cause: &str, remedy: &str| Err(Error::input("--until", cause, remedy));
+        match self.until {
+            Some(_) if manifest.has_listed_workloads => refuse(
+                "it draws its workloads, and cannot take a list",
+                "leave --workloads out, or give it a number as a limit",
+            ),
+            Some(_) if manifest.designs.len() < 2 => refuse("it needs two designs or more", "add --vary or --design"),
+            until => Ok(until.filter(|_| manifest.settings.cores > 1)),
+        }
+    }
+
+    /// A study of one design has neither a ranking nor speedups.
+    fn conclude(&self, sweep: &Sweep, report: &mut SweepReport, seed: u64) -> Result<()> {
+        let results = results::load(std::slice::from_ref(&sweep.study.folder), &[], None)?;
+        if let Ok(comparison) = Comparison::choose(&results, None, None, Metric::default()) {
+            report.ranking = report.ranking.take().or_else(|| Ranking::new(&comparison, LEVEL, seed).ok());
+            report.speedups = Some(ProgramTable::of_speedups(&results, comparison.baseline, &Grouping::default()));
+        }
+        if self.cluster.shard.is_none() {
+            report.spot_check = sweep.spot_check()?;
+        }
+        Ok(())
     }
 
     fn existing_study(&self) -> Result<Option<Study>> {
@@ -147,7 +198,13 @@ impl Arguments {
                 "rename its file",
             ));
         }
-        let mut mixes = self.workloads.workloads(&names, self.cores, seed)?;
+        let mut mixes = match (&self.workloads, self.until, self.cores) {
+            (Selection::All, Some(_), Some(cores)) => {
+                Selection::Drawn(Population { programs: names.len(), cores }.size().min(MAX_DRAWN) as u64)
+                    .workloads(&names, self.cores, seed)?
+            }
+            (selection, ..) => selection.workloads(&names, self.cores, seed)?,
+        };
         if mixes[0].len() > MAX_CORES {
             return Err(Error::input(
                 "--workloads",
@@ -184,7 +241,7 @@ impl Arguments {
         let implied =
             first.map(|design| Machine::implied_by(&design.name, &design.machine)).transpose()?.unwrap_or_default();
         let machine = MachineOptions { implied, ..self.machine.clone() };
-        let designs = designs::cross_product(&machine, &self.vary, cores, designs::MAX_SIMULATED)?;
+        let designs = designs::cross_product(&machine, &self.design, &self.vary, cores, designs::MAX_SIMULATED)?;
         let needed = || Method::for_cores(designs.iter().map(|design| &design.machine.core));
         let method = method.or(stored.map(|manifest| manifest.settings.method)).unwrap_or_else(needed);
         designs.iter().try_for_each(|design| footprint::check_uncore(&design.machine, cores))?;
@@ -235,11 +292,4 @@ impl ClusterOptions {
         Slurm { sweep, command, tasks: self.tasks, sbatch_options: &self.sbatch }.drive(!self.detach)?;
         Ok(before.saturating_sub(sweep.pending(Shard::WHOLE)?.len()))
     }
-}
-
-/// There is none for a study of one design.
-fn ranking(folder: &Path, seed: u64) -> Result<Option<Ranking>> {
-    let results = results::load(&[folder.to_owned()], &[], None)?;
-    let comparison = Comparison::choose(&results, None, None, Metric::default()).ok();
-    Ok(comparison.and_then(|comparison| Ranking::new(&comparison, 0.95, seed).ok()))
 }

@@ -27,6 +27,16 @@ pub fn note(message: impl Display) {
     let _ = BARS.suspend(|| writeln!(io::stderr(), "{message}"));
 }
 
+/// Ctrl-C will end the process with this note.
+pub fn on_interrupt(message: &'static str) {
+    const AS_A_SHELL_REPORTS_IT: i32 = 130;
+    // Without a handler it ends all the same.
+    let _ = ctrlc::try_set_handler(move || {
+        note(format_args!("\n{message}"));
+        std::process::exit(AS_A_SHELL_REPORTS_IT)
+    });
+}
+
 /// A warning is given once, however often its cause is met.
 pub fn warn(message: impl Display) {
     note_once(format_args!("warning: {message}"));

@@ -3,8 +3,11 @@
 use crate::base::ui::quantity::format_count;
 use crate::report::Report;
 use crate::report::table::{percent, table};
+use crate::stats::error::Errors;
 use crate::study::noise::Noise;
+use crate::study::program_table::ProgramTable;
 use crate::study::ranking::Ranking;
+use crate::study::sweep::SpotCheck;
 use indicatif::HumanDuration;
 use serde::Serialize;
 use std::time::Duration;
@@ -20,6 +23,10 @@ pub struct SweepReport {
     pub new_runs: usize,
     pub missing_runs: usize,
     pub ranking: Option<Ranking>,
+    pub speedups: Option<ProgramTable>,
+    /// On the quick engine.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub spot_check: Option<SpotCheck>,
     /// With repeats, by design.
     #[serde(skip_serializing_if = "Vec::is_empty", serialize_with = "by_name")]
     pub placement_noise: Vec<(String, Noise)>,
@@ -39,6 +46,18 @@ fn by_name<S: serde::Serializer>(designs: &[(String, Noise)], serializer: S) -> 
     serializer.collect_map(designs.iter().map(|(name, noise)| (name, noise)))
 }
 
+impl SpotCheck {
+    fn text(&self) -> String {
+        let spell = |errors: Errors| format!("{} (worst {})", percent(errors.mean, 2), percent(errors.worst, 2));
+        let speedup = self.speedup_error.map(|errors| format!(", speedup error {}", spell(errors))).unwrap_or_default();
+        format!(
+            "The quick engine against the model engine, on {} of the runs:\nCPI error {}{speedup}.\n",
+            self.runs,
+            spell(self.cpi_error)
+        )
+    }
+}
+
 impl SweepReport {
     fn noise_table(&self) -> String {
         if self.placement_noise.is_empty() {
@@ -47,7 +66,7 @@ impl SweepReport {
         let row =
             |(name, noise): &(String, Noise)| vec![name.clone(), percent(noise.ipc, 2), percent(noise.speedup, 2)];
         format!(
-            "\n{}Standard deviations over the page placements of one workload. The statistics use their mean.\n",
+            "{}Standard deviations over the page placements of one workload. The statistics use their mean.\n",
             table(&["design", "IPC noise", "speedup noise"], 1, self.placement_noise.iter().map(row))
         )
     }
@@ -71,10 +90,14 @@ impl Report for SweepReport {
             None if self.missing_runs > 0 => format!("Made {new} in {seconds:.1} s; {missing} are still missing."),
             None => format!("Made {new} in {seconds:.1} s; none is missing."),
         };
-        format!(
-            "{size}\n{work}\n{}{}",
-            self.ranking.as_ref().map(|ranking| format!("\n{}", ranking.text())).unwrap_or_default(),
-            self.noise_table()
-        )
+        let parts = [
+            self.spot_check.as_ref().map(SpotCheck::text),
+            self.ranking.as_ref().map(Ranking::text),
+            Some(self.noise_table()),
+            self.speedups.as_ref().map(ProgramTable::text),
+        ];
+        let parts: String =
+            parts.into_iter().flatten().filter(|part| !part.is_empty()).map(|part| format!("\n{part}")).collect();
+        format!("{size}\n{work}\n{parts}")
     }
 }

@@ -2,7 +2,8 @@
 //! sweep can resume or extend.
 //!
 //! The `runner` makes the `workloads` that the `store` lacks. That holds a `manifest` and each `journal`, whose
-//! runs carry their `code` and get a `recheck`. `shard` and `slurm` spread the work.
+//! runs carry their `code` and get a `recheck`. `shard` and `slurm` spread the work. `until` ends it early, and the
+//! quick engine gets a `spot_check`.
 
 mod code;
 mod failures;
@@ -16,13 +17,16 @@ mod runner;
 mod shard;
 pub mod slurm;
 mod slurm_tools;
+mod spot_check;
 mod store;
 mod table;
+mod until;
 mod workloads;
 
 pub use manifest::{DesignEntry, Manifest, ProgramEntry, Settings};
 pub use recheck::Recheck;
 pub use runner::Sweep;
 pub use shard::Shard;
+pub use spot_check::SpotCheck;
 pub use store::Study;
 pub use workloads::Selection;

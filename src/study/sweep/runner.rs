@@ -11,7 +11,7 @@ use crate::base::host::memory;
 use crate::base::ui::console::Progress;
 use crate::cache;
 use crate::config::Machine;
-use crate::engine::{Preparation, Program, Run, StopRule, footprint, warmup};
+use crate::engine::{Engine, Preparation, Program, Run, StopRule, footprint, warmup};
 use crate::stats::population::Workload;
 use crate::study::noise::Noise;
 use rayon::prelude::*;
@@ -49,11 +49,9 @@ pub struct Sweep {
 impl Sweep {
     /// `manifest` describes this sweep alone, and `paths` are its programs. Builds their models,
     /// after checking that the sweep belongs with what the folder holds.
-    pub fn prepare(folder: &Path, mut manifest: Manifest, paths: &[PathBuf], mixes: Vec<Workload>) -> Result<Self> {
+    pub fn prepare(folder: &Path, mut manifest: Manifest, paths: &[PathBuf], mixes: &[Workload]) -> Result<Self> {
         let study = Study::preview(folder, &manifest)?;
-        let solos = (0..paths.len() as u32).map(|program| vec![program]);
-        let workloads: Vec<Workload> = solos.chain(mixes.into_iter().filter(|mix| mix.len() > 1)).collect();
-        if workloads.len() * manifest.designs.len() > MAX_RUNS {
+        if (paths.len() + mixes.len()) * manifest.designs.len() > MAX_RUNS {
             return Err(Error::input(
                 "--vary",
                 "a sweep may have at most 100 million runs",
@@ -67,9 +65,16 @@ impl Sweep {
             entry.model_error = errors.map(f64::abs).reduce(f64::max);
         }
         designs[0].programs.iter().for_each(Program::warn_if_untrustworthy);
-        let mut sweep = Self { study, manifest, designs, workloads, inherited: Vec::new() };
-        sweep.inherited = sweep.inherit(&records);
-        Ok(sweep)
+        let mut sweep = Self { study, manifest, designs, workloads: Vec::new(), inherited: Vec::new() };
+        sweep.plan(mixes).map(|()| sweep)
+    }
+
+    /// From now on, the sweep is of these mixes.
+    pub(super) fn plan(&mut self, mixes: &[Workload]) -> Result<()> {
+        let solos = (0..self.manifest.programs.len() as u32).map(|program| vec![program]);
+        self.workloads = solos.chain(mixes.iter().filter(|mix| mix.len() > 1).cloned()).collect();
+        self.inherited = self.inherit(&self.study.records()?);
+        Ok(())
     }
 
     fn designs(study: &Study, manifest: &Manifest, records: &Records, paths: &[PathBuf]) -> Result<Vec<Design>> {
@@ -114,7 +119,7 @@ impl Sweep {
         runs.into_iter().collect()
     }
 
-    fn planned(&self) -> usize {
+    pub(super) fn planned(&self) -> usize {
         self.workloads.len() * self.manifest.designs.len()
     }
 
@@ -169,14 +174,18 @@ impl Sweep {
         })
     }
 
+    /// A workload's place in a random order.
+    pub(super) fn turn_of(&self, workload: usize) -> u64 {
+        xxh3_64_with_seed(&workload.to_le_bytes(), self.manifest.settings.seed)
+    }
+
     /// Makes the shard's missing runs. Returns how many there were.
     pub fn execute(&self, shard: Shard) -> Result<usize> {
         // A second process on the same shard waits here, and then finds the work done.
         let _lock = store::lock(&self.study.folder, &format!("shard-{}-of-{}", shard.index, shard.count))?;
         let mut pending = self.pending(shard)?;
         // Solo runs first, and then the mixes in a random order, so that an unfinished study is a fair sample.
-        let place = |workload: usize| xxh3_64_with_seed(&workload.to_le_bytes(), self.manifest.settings.seed);
-        pending.sort_by_key(|&run| (self.parts(run).1.len() > 1, place(run / self.manifest.designs.len())));
+        pending.sort_by_key(|&run| (self.parts(run).1.len() > 1, self.turn_of(run / self.manifest.designs.len())));
         if pending.is_empty() {
             return Ok(0);
         }
@@ -212,11 +221,17 @@ impl Sweep {
         }))
     }
 
-    /// A program alone is measured over its window, whatever the stop rule.
     pub(super) fn simulate(&self, run: usize) -> Result<Record> {
+        self.simulate_on(run, self.manifest.settings.engine)
+    }
+
+    /// A program alone is measured over its window, whatever the stop rule.
+    pub(super) fn simulate_on(&self, run: usize, engine: Engine) -> Result<Record> {
         let (settings, (design, workload)) = (self.manifest.settings, self.parts(run));
         let rule = if workload.len() == settings.cores { settings.stop } else { StopRule::Thesis };
-        let programs: Vec<&Program> = workload.iter().map(|&program| &design.programs[program as usize]).collect();
+        let moved: Vec<Program> =
+            workload.iter().map(|&program| design.programs[program as usize].on(engine)).collect();
+        let programs: Vec<&Program> = moved.iter().collect();
         let repetitions = |&program: &u32| match rule {
             StopRule::Fame(_) => {
                 let count = || rule.repetitions(&design.machine, &design.programs[program as usize], settings.seed);
@@ -225,7 +240,8 @@ impl Sweep {
             _ => Ok(1),
         };
         let ending = rule.ending(workload.iter().map(repetitions).collect::<Result<Vec<_>>>()?.into_iter());
-        let log = design.machine.has_modules().then(|| self.study.log_of(&design.name, &self.names(workload)));
+        let log = (design.machine.has_modules() && engine == settings.engine)
+            .then(|| self.study.log_of(&design.name, &self.names(workload)));
         let outcome = Run {
             ending: &ending,
             log: log.as_deref(),

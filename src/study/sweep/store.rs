@@ -91,6 +91,11 @@ impl Study {
         designs.flat_map(|(name, runs)| runs.values().map(move |record| (name, record)))
     }
 
+    /// What `results.csv` would hold now.
+    pub fn table(&self) -> Result<String> {
+        Ok(String::from_utf8_lossy(&super::table::csv(self, &self.records()?)?).into_owned())
+    }
+
     /// Writes `results.csv` from all that any process has finished by now. Returns those runs.
     pub fn gather(&mut self) -> Result<Records> {
         let _lock = lock(&self.folder, "study")?;

@@ -1,0 +1,60 @@
+//! A sweep that takes in more workloads until its intervals are narrow enough.
+
+use super::journal::{CoreRecord, Records};
+use super::{Recheck, Shard, Sweep};
+use crate::base::error::{Error, Result};
+use crate::base::ui::console;
+use crate::stats::metrics::Metric;
+use crate::stats::population::{Population, Workload};
+use crate::study::ranking::{Ranking, Sample};
+use crate::study::results::Solo;
+use crate::study::sequential::{self, Evidence, FIRST_SIZE, LEVEL};
+
+impl Sweep {
+    /// `drawn` must be in a random order. Returns how many runs were made, and the ranking that they give.
+    pub fn execute_until(&mut self, drawn: &[Workload], target: f64) -> Result<(usize, Ranking)> {
+        let (mut size, mut made) = (FIRST_SIZE.min(drawn.len()), 0);
+        loop {
+            self.plan(&drawn[..size])?;
+            self.register(Recheck::None)?;
+            made += self.execute(Shard::WHOLE)?;
+            let sample = self.sample(&drawn[..size], &self.study.records()?)?;
+            let margin = sequential::margin(&sample);
+            if margin > target && size < drawn.len() {
+                size = sequential::next_size(size).min(drawn.len());
+                continue;
+            }
+            if margin > target {
+                console::warn(format!(
+                    "the widest interval is still ±{:.2}% after all {size} workloads; allow more with --workloads",
+                    100.0 * margin
+                ));
+            }
+            let names: Vec<&str> = self.manifest.designs.iter().map(|design| design.name.as_str()).collect();
+            return Ok((made, Ranking::of(&names, &sample, LEVEL, self.manifest.settings.seed)));
+        }
+    }
+
+    fn sample(&self, workloads: &[Workload], records: &Records) -> Result<Sample> {
+        let population = Population { programs: self.manifest.programs.len(), cores: self.manifest.settings.cores };
+        let designs = 0..self.manifest.designs.len();
+        let cores = |design: usize, workload: usize| -> Result<&[CoreRecord]> {
+            let lost = || Error::damaged(self.study.folder.display(), "a run that was just made is missing");
+            Ok(&self.stored(workload * designs.len() + design, records).ok_or_else(lost)?.cores)
+        };
+        let solo = |design: usize, program: usize| {
+            cores(design, program).map(|cores| Solo { ipc: cores[0].ipc(), llc_mpki: Some(cores[0].llc_mpki()) })
+        };
+        let solos: Vec<Vec<Solo>> = designs
+            .clone()
+            .map(|design| (0..population.programs).map(|program| solo(design, program)).collect())
+            .collect::<Result<_>>()?;
+        let throughput = |design: usize, (index, workload): (usize, &Workload)| {
+            let cores = cores(design, population.programs + index)?.iter().zip(workload);
+            Ok(Metric::Wsu.throughput(cores.map(|(core, &program)| (core.ipc(), solos[0][program as usize].ipc))))
+        };
+        let of_design = |design: usize| workloads.iter().enumerate().map(|mix| throughput(design, mix)).collect();
+        let throughputs = designs.clone().map(of_design).collect::<Result<_>>()?;
+        Ok(Evidence { workloads, throughputs, solo_figures: &sequential::solo_figures(&solos), population }.adjusted())
+    }
+}

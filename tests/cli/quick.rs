@@ -1,0 +1,73 @@
+//! The quick engine against the model engine, and sweeps that stop early.
+
+use crate::support::{NO_PREFETCH, Sandbox, assert_near, number};
+use serde_json::Value;
+
+fn on_both(sandbox: &Sandbox, command: &str) -> [Value; 2] {
+    ["quick", "model"].map(|engine| sandbox.result(&format!("{command} --engine {engine}")))
+}
+
+#[test]
+fn it_takes_every_kind_of_machine_and_stays_near_the_model_engine() {
+    let sandbox = Sandbox::new();
+    for (machine, tolerance) in [
+        ("", 0.03),
+        ("--set llc.policy=hawkeye --set l2.prefetch=spp", 0.03),
+        ("--set dram.standard=ddr4-3200", 0.03),
+        ("--set llc.inclusion=inclusive --set llc.size=256KiB", 0.03),
+        ("--set llc.inclusion=exclusive --set llc.size=256KiB", 0.03),
+        ("--set l1d.prefetch=berti", 0.03),
+        ("--cores 2 --set llc.partition=utility --set llc.size=256KiB", 0.05),
+        ("--cores 4 --uncore mesh16", 0.05),
+        ("--cores 4 --uncore mesh16 --set llc.organisation=hybrid", 0.05),
+    ] {
+        let [quick, model] = on_both(&sandbox, &format!("run @sqlite --instructions 300k --no-solo {machine}"));
+        println!("{machine}: {} and {}", quick["cores"][0]["ipc"], model["cores"][0]["ipc"]);
+        assert_near(number(&quick["cores"][0]["ipc"]), number(&model["cores"][0]["ipc"]), tolerance);
+        assert_near(number(&quick["total"]["memory"]["reads"]), number(&model["total"]["memory"]["reads"]), tolerance);
+    }
+}
+
+/// Eight bytes at 800 MHz carry a line in 30 cycles of 3 GHz.
+#[test]
+fn cores_that_saturate_the_bus_share_all_of_it_and_no_more() {
+    let [quick, model] =
+        on_both(&Sandbox::new(), &format!("run @stream --cores 4 --instructions 300k --no-solo {NO_PREFETCH}"));
+    for core in 0..4 {
+        assert_near(number(&quick["cores"][core]["ipc"]), number(&model["cores"][core]["ipc"]), 0.03);
+    }
+    let lines = ["reads", "writes"].map(|kind| number(&quick["total"]["memory"][kind])).iter().sum::<f64>();
+    assert_near(30.0 * lines, number(&quick["total"]["cycles"]), 0.03);
+}
+
+#[test]
+fn a_sweep_on_it_reports_the_error_of_the_runs_that_it_checks() {
+    let (sandbox, options) = (Sandbox::new(), "@minisat --instructions 200k");
+    let check = sandbox.json(&format!("sweep {options} --cores 1 --engine quick -o study"))["spot_check"].take();
+    let [quick, model] = on_both(&sandbox, &format!("run {options}")).map(|run| number(&run["cores"][0]["ipc"]));
+    assert_near(number(&check["cpi_error"]["mean"]), (model / quick - 1.0).abs(), 1e-9);
+    let methods =
+        sandbox.json(&format!("validate {options} --engine model,quick --vary llc.size=1MiB,2MiB"))["methods"].take();
+    assert_eq!(methods[1]["engine"], "quick");
+}
+
+#[test]
+fn a_sweep_stops_when_its_intervals_are_narrow_and_they_hold_the_populations_value() {
+    let sandbox = Sandbox::new();
+    let sweep =
+        "sweep @all --cores 3 --engine quick --instructions 100k --set llc.size=128KiB --vary llc.policy=lru,fifo";
+    let early = sandbox.json(&format!("{sweep} --until 0.5% -o early"));
+    let whole = sandbox.json(&format!("{sweep} -o whole"));
+    let fifo = |report: &Value| {
+        report["ranking"].as_array().unwrap().iter().find(|ranked| ranked["design"] == "fifo").unwrap()["speedup"]
+            .clone()
+    };
+    let ([low, estimate, high], truth) =
+        (["low", "estimate", "high"].map(|part| number(&fifo(&early)[part])), number(&fifo(&whole)["estimate"]));
+    assert!(high - estimate <= 0.005 && (low..=high).contains(&truth), "{low} {high} {truth}");
+    assert!(2.0 * number(&early["runs"]) < number(&whole["runs"]));
+    assert_eq!(early["runs"], early["new_runs"]);
+    let again = sandbox.json(&format!("{sweep} --until 0.5% -o early --jobs 1"));
+    assert_eq!((&again["new_runs"], &again["ranking"]), (&0.into(), &early["ranking"]));
+    sandbox.refuses("sweep @all --cores 2 --instructions 10k --until 1% -o one", &["--until", "two designs"]);
+}

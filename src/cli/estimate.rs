@@ -1,9 +1,10 @@
 //! `badco estimate`
 
-use super::options::{MachineOptions, WindowOptions, designs};
+use super::options::designs::NamedDesign;
+use super::options::{MachineOptions, WindowOptions, designs, parse_positive_share};
 use crate::base::error::{Error, Result};
 use crate::base::ui::console;
-use crate::base::ui::quantity::{parse_count, parse_share};
+use crate::base::ui::quantity::parse_count;
 use crate::config::{Machine, Override};
 use crate::estimate::live::{Library, LibraryWriter};
 use crate::estimate::{Origin, PhaseBasis, Procedure, Subject, Target, Verification};
@@ -31,6 +32,8 @@ pub struct Arguments {
     /// Matched pairs: a design for each value, all on the same units and compared with the first
     #[arg(long, value_name = "KEY=A,B")]
     vary: Vec<Override>,
+    #[arg(long, value_name = designs::NAMED, help = designs::NAMED_HELP)]
+    design: Vec<NamedDesign>,
     /// Units of 1,000 instructions in the first sample [default: up to 10,000]
     #[arg(long, value_name = "N", value_parser = parse_units)]
     units: Option<u64>,
@@ -51,12 +54,6 @@ pub struct Arguments {
     machine: MachineOptions,
     #[command(flatten)]
     window: WindowOptions,
-}
-
-fn parse_positive_share(text: &str) -> std::result::Result<f64, String> {
-    Some(parse_share(text)?)
-        .filter(|share| (1e-6..=0.999_999).contains(share))
-        .ok_or("it must be from 0.0001% to 99.9999%".to_owned())
 }
 
 fn parse_units(text: &str) -> std::result::Result<u64, String> {
@@ -82,7 +79,7 @@ impl Arguments {
 
     /// The estimate is printed even if a later step fails.
     fn use_trace(&self, target: Target, seed: u64, print: impl Fn(&EstimateReport) -> Result<()>) -> Result<()> {
-        let designs = designs::cross_product(&self.machine, &self.vary, 1, MAX_DESIGNS)?;
+        let designs = designs::cross_product(&self.machine, &self.design, &self.vary, 1, MAX_DESIGNS)?;
         let (started, machine) = (Instant::now(), &designs[0].machine);
         let machines: Vec<&Machine> = designs.iter().map(|design| &design.machine).collect();
         let window = self.window.window(std::slice::from_ref(&self.trace), &machines, 1)?;
@@ -116,7 +113,7 @@ impl Arguments {
         }
         let (started, library) = (Instant::now(), Library::open(&self.trace)?);
         let options = MachineOptions { stored: Some(library.header.machine.clone()), ..self.machine.clone() };
-        let designs = designs::cross_product(&options, &self.vary, 1, MAX_DESIGNS)?;
+        let designs = designs::cross_product(&options, &self.design, &self.vary, 1, MAX_DESIGNS)?;
         let machines: Vec<&Machine> = designs.iter().map(|design| &design.machine).collect();
         let sample = library.sample(&machines, target, seed)?;
         let mut report = EstimateReport::new(&library.header.program, &sample, &designs, target, seed);

@@ -61,10 +61,10 @@ impl Arguments {
     pub fn execute(&self, seed: u64, print: impl Fn(&ExploreReport) -> Result<()>) -> Result<()> {
         let started = Instant::now();
         let (paths, placement) = programs::distinct(&programs::per_core(&self.traces, self.cores)?);
-        let designs = designs::cross_product(&self.machine, &self.vary, placement.len(), MAX_DESIGNS)?;
+        let designs = designs::cross_product(&self.machine, &[], &self.vary, placement.len(), MAX_DESIGNS)?;
         let machines: Vec<&Machine> = designs.iter().map(|design| &design.machine).collect();
         machines.iter().try_for_each(|machine| machine.refuse_modules("explore"))?;
-        let (base, costs) = (self.machine.describe(placement.len(), &[])?, self.costs(&machines)?);
+        let (base, costs) = (self.machine.describe(placement.len(), None, &[])?, self.costs(&machines)?);
 
         let table = self.output.as_deref().map(AtomicFile::create).transpose()?;
         let window = self.window.window(&paths, &machines, placement.len())?;

@@ -1,7 +1,9 @@
 //! `badco validate`
 
+use super::options::designs::NamedDesign;
 use super::options::{MachineOptions, WindowOptions, core_count, designs, programs, repeat_count};
 use crate::base::error::Result;
+use crate::cache::module;
 use crate::config::{Design, Machine, Override};
 use crate::engine::{Engine, Preparation};
 use crate::model::Method;
@@ -10,7 +12,8 @@ use crate::study::accuracy::Names;
 use crate::study::sweep::Selection;
 use crate::study::validation::Trial;
 use crate::trace::program_name;
-use clap::Args;
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use clap::{Args, ValueEnum};
 use std::path::PathBuf;
 
 /// The designs of the thesis's tables 3.4 and 3.9.
@@ -31,10 +34,15 @@ pub struct Arguments {
     /// The methods to check, with commas between them [default: the one that `sweep` would take]
     #[arg(long, value_enum, value_delimiter = ',', ignore_case = true)]
     method: Vec<Method>,
+    /// The engines that replay them, with commas between them
+    #[arg(long, default_value = "model", value_delimiter = ',', ignore_case = true, value_parser = PossibleValuesParser::new(["model", "quick"]).try_map(|name| Engine::from_str(&name, true)))]
+    engine: Vec<Engine>,
     /// The designs; the first is the baseline [default: on one core, the machine and five uncores of the thesis;
     /// on several, five LLC policies and the machine's own]
     #[arg(long, value_name = "KEY=A,B")]
     vary: Vec<Override>,
+    #[arg(long, value_name = designs::NAMED, help = designs::NAMED_HELP)]
+    design: Vec<NamedDesign>,
     /// All of them, N drawn uniformly, or a file of mixes [default: all on one core, else 10]
     #[arg(long, value_name = "all|N|FILE")]
     workloads: Option<Selection>,
@@ -54,15 +62,17 @@ impl Arguments {
         let usual = if self.cores == 1 { Selection::All } else { Selection::Drawn(DRAWN_WORKLOADS) };
         let workloads = self.workloads.as_ref().unwrap_or(&usual).workloads(&programs, Some(self.cores), seed)?;
         let machines: Vec<&Machine> = designs.iter().map(|design| &design.machine).collect();
+        machines.iter().try_for_each(|machine| module::compile(machine, self.cores).map(drop))?;
         let window = self.window.window(&paths, &machines, self.cores)?;
         let needed = [Method::for_cores(machines.iter().map(|machine| &machine.core))];
         let methods = if self.method.is_empty() { &needed[..] } else { &self.method };
         let trial = Trial { paths: &paths, machines, workloads: &workloads, seed };
         let on = |engine: Engine, method: Method| Preparation { engine, method, window };
         let detailed = trial.observe(on(Engine::Detailed, Method::default()), "simulating in detail")?;
-        let observe = |&method: &Method| Ok((method, trial.observe(on(Engine::Model, method), "replaying models")?));
-        let models: Vec<_> = methods.iter().map(observe).collect::<Result<_>>()?;
-        let noise = trial.noise(on(Engine::Model, methods[0]), self.repeats, &detailed.solos)?;
+        let observe = |replay: Preparation| Ok((replay, trial.observe(replay, "replaying models")?));
+        let replays = self.engine.iter().flat_map(|&engine| methods.iter().map(move |&method| on(engine, method)));
+        let models: Vec<_> = replays.map(observe).collect::<Result<_>>()?;
+        let noise = trial.noise(models[0].0, self.repeats, &detailed.solos)?;
         let designs = designs.iter().map(|design| design.name.as_str()).collect();
         Ok(ValidationReport::new(
             &Names { programs: &programs, workloads: &workloads, designs },
@@ -73,10 +83,12 @@ impl Arguments {
     }
 
     fn designs(&self) -> Result<Vec<Design>> {
-        let product =
-            |varied: &[Override]| designs::cross_product(&self.machine, varied, self.cores, designs::MAX_SIMULATED);
+        let product = |varied: &[Override]| {
+            designs::cross_product(&self.machine, &self.design, varied, self.cores, designs::MAX_SIMULATED)
+        };
         let over = |key: &str, values: &str| product(&[Override { key: key.to_owned(), value: values.to_owned() }]);
         match (&self.vary[..], self.cores) {
+            (varied, _) if !self.design.is_empty() => product(varied),
             ([], 1) => Ok(product(&[])?.into_iter().chain(over("uncore", OTHER_UNCORES)?).collect()),
             ([], _) => match self.machine.resolve(self.cores)?.uncore.llc {
                 llc if llc.ranks_lines() => product(&[]),

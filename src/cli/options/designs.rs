@@ -1,4 +1,4 @@
-//! `--vary`: the cross product of lists and ranges of values.
+//! `--design` and `--vary`: the cross product of named designs, and of lists and ranges of values.
 
 use super::MachineOptions;
 use crate::base::error::{Error, Result};
@@ -6,7 +6,9 @@ use crate::base::ui::quantity::{format_count, format_size, parse_count, parse_si
 use crate::cli::options;
 use crate::config::{Description, Design, Override};
 use rayon::prelude::*;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::{Path, PathBuf};
+use std::str::FromStr;
 
 /// The most designs for a command that simulates each.
 pub const MAX_SIMULATED: usize = 10_000;
@@ -14,40 +16,127 @@ pub const MAX_SIMULATED: usize = 10_000;
 pub const HELP: &str = "A design for each value of a list, or of a range such as 2..6, 100..400:50 or 1MiB..8MiB. \
                         Several form a cross product. The keys `core` and `uncore` take presets";
 
-/// The first `--vary` changes slowest. With none, the one design is named `default`.
-pub fn cross_product(base: &MachineOptions, varied: &[Override], cores: usize, limit: usize) -> Result<Vec<Design>> {
-    let choices = choices(varied, limit)?;
-    // Reading presets and files is slow, so it is done once for each choice of them.
-    let mut described: BTreeMap<Vec<&Override>, Description> = BTreeMap::new();
-    for presets in choices.iter().map(|settings| presets_among(settings)) {
-        if !described.contains_key(&presets) {
-            described.insert(presets.clone(), base.describe(cores, &presets)?);
+pub const NAMED: &str = "NAME:KEY=A,KEY=B|NAME:FILE";
+pub const NAMED_HELP: &str =
+    "A design with a name: the machine with these keys, or with this config; repeatable. The first is the baseline";
+
+#[derive(Debug, Clone, Default)]
+pub struct NamedDesign {
+    name: String,
+    file: Option<PathBuf>,
+    settings: Vec<Override>,
+}
+
+impl FromStr for NamedDesign {
+    type Err = String;
+
+    fn from_str(text: &str) -> std::result::Result<Self, String> {
+        let (name, rest) = text
+            .split_once(':')
+            .filter(|(name, _)| !name.trim().is_empty())
+            .ok_or("write it as NAME:KEY=A,KEY=B or NAME:FILE, or as NAME: for the machine as it is")?;
+        let mut design = Self { name: name.trim().to_owned(), ..Self::default() };
+        let items: Vec<&str> = if Path::new(rest).is_file() { vec![rest] } else { rest.split(',').collect() };
+        for (index, item) in items.into_iter().enumerate().filter(|(_, item)| !item.trim().is_empty()) {
+            match item.parse::<Override>().ok().filter(|_| !Path::new(item).is_file()) {
+                Some(setting) if design.sets(&setting.key) => return Err(format!("it sets {} twice", setting.key)),
+                Some(setting) => design.settings.push(setting),
+                None if index == 0 => design.file = Some(item.into()),
+                None => {
+                    return Err(format!(
+                        "`{item}` is not KEY=VALUE; a design has one value for each key, and --vary takes lists"
+                    ));
+                }
+            }
+        }
+        Ok(design)
+    }
+}
+
+impl NamedDesign {
+    fn sets(&self, key: &str) -> bool {
+        self.settings.iter().any(|setting| setting.key == key)
+    }
+
+    /// With a value of each varied key.
+    fn with(&self, choice: &[Override]) -> Self {
+        let parts =
+            [&self.name].into_iter().filter(|name| !name.is_empty()).chain(choice.iter().map(|setting| &setting.value));
+        let name = parts.map(String::as_str).collect::<Vec<_>>().join("/");
+        Self {
+            name: if name.is_empty() { "default".to_owned() } else { name },
+            file: self.file.clone(),
+            settings: [&self.settings, choice].concat(),
         }
     }
-    let design = |settings: &Vec<Override>| design(described[&presets_among(settings)].clone(), settings, cores);
-    let designs: Vec<Design> = choices.par_iter().map(design).collect::<Vec<_>>().into_iter().collect::<Result<_>>()?;
+
+    /// What must be read from presets and files.
+    fn layers(&self) -> (Option<&Path>, Vec<&Override>) {
+        (self.file.as_deref(), self.settings.iter().filter(|setting| is_preset(setting)).collect())
+    }
+}
+
+fn check_named(named: &[NamedDesign], varied: &[Override]) -> Result<()> {
+    let mut names = BTreeSet::new();
+    for design @ NamedDesign { name, .. } in named {
+        if !names.insert(name.to_lowercase()) {
+            return Err(Error::input("--design", format!("two designs are named `{name}`"), "rename one"));
+        }
+        if let Some(Override { key, .. }) = varied.iter().find(|setting| design.sets(&setting.key)) {
+            return Err(Error::input(
+                "--design",
+                format!("`{name}` sets {key}, which is also varied"),
+                "give it in one of the two",
+            ));
+        }
+    }
+    Ok(())
+}
+
+/// The named designs change slowest, and then the first `--vary`. With neither, the one design is named `default`.
+pub fn cross_product(
+    base: &MachineOptions,
+    named: &[NamedDesign],
+    varied: &[Override],
+    cores: usize,
+    limit: usize,
+) -> Result<Vec<Design>> {
+    check_named(named, varied)?;
+    let (option, unnamed) = (if named.is_empty() { "--vary" } else { "--design" }, [NamedDesign::default()]);
+    let named = if named.is_empty() { &unnamed } else { named };
+    let choices = choices(varied, limit / named.len())?;
+    let wanted: Vec<NamedDesign> =
+        named.iter().flat_map(|design| choices.iter().map(|choice| design.with(choice))).collect();
+    // Reading presets and files is slow, so it is done once for each choice of them.
+    let mut described = BTreeMap::new();
+    for layers in wanted.iter().map(NamedDesign::layers) {
+        if !described.contains_key(&layers) {
+            described.insert(layers.clone(), base.describe(cores, layers.0, &layers.1)?);
+        }
+    }
+    let design = |own: &NamedDesign| design(described[&own.layers()].clone(), option, own, cores);
+    let designs: Vec<Design> = wanted.par_iter().map(design).collect::<Vec<_>>().into_iter().collect::<Result<_>>()?;
     let digest = |design: &Design| xxhash_rust::xxh3::xxh3_128(format!("{:?}", design.machine).as_bytes());
     let mut seen = BTreeMap::new();
     for (digest, Design { name, .. }) in designs.par_iter().map(digest).collect::<Vec<_>>().into_iter().zip(&designs) {
         if let Some(same) = seen.insert(digest, name) {
             return Err(Error::input(
-                "--vary",
+                option,
                 format!("`{same}` and `{name}` are the same design"),
-                "leave one value out",
+                "leave one of them out",
             ));
         }
     }
     let has_l2 = designs.iter().any(|design| design.machine.uncore.has_l2());
-    options::warn_if_idle(base.set.iter().chain(varied), has_l2);
+    options::warn_if_idle(
+        base.set.iter().chain(varied).chain(named.iter().flat_map(|design| &design.settings)),
+        has_l2,
+    );
     Ok(designs)
 }
 
 fn is_preset(setting: &Override) -> bool {
     !setting.key.contains('.')
-}
-
-fn presets_among(settings: &[Override]) -> Vec<&Override> {
-    settings.iter().filter(|setting| is_preset(setting)).collect()
 }
 
 fn choices(varied: &[Override], limit: usize) -> Result<Vec<Vec<Override>>> {
@@ -110,20 +199,20 @@ fn range(key: &str, first: &str, rest: &str) -> Result<impl Iterator<Item = Stri
     Ok(values.map(move |value| if is_size { format_size(value) } else { value.to_string() }))
 }
 
-fn design(mut description: Description, settings: &[Override], cores: usize) -> Result<Design> {
+fn design(mut description: Description, option: &str, wanted: &NamedDesign, cores: usize) -> Result<Design> {
+    let NamedDesign { name, file, settings } = wanted;
     settings
         .iter()
         .filter(|setting| !is_preset(setting))
-        .try_for_each(|setting| description.apply_override("--vary", setting))?;
-    let values: Vec<&str> = settings.iter().map(|setting| setting.value.as_str()).collect();
-    let name = if values.is_empty() { "default".to_owned() } else { values.join("/") };
-    let set = settings.iter().map(|setting| (setting.key.clone(), setting.value.clone())).collect();
+        .try_for_each(|setting| description.apply_override(option, setting))?;
+    let file = file.iter().map(|file| ("machine".to_owned(), file.display().to_string()));
+    let set = settings.iter().map(|setting| (setting.key.clone(), setting.value.clone())).chain(file).collect();
     let machine = options::resolve(&description, cores)?;
     if !machine.cores.is_empty() {
         let cause = "this command needs identical cores";
         return Err(Error::input("--core", cause, "use `badco run` for each placement on different cores"));
     }
-    Ok(Design { name, set, machine })
+    Ok(Design { name: name.clone(), set, machine })
 }
 
 #[cfg(test)]

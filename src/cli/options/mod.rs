@@ -3,6 +3,7 @@
 pub mod designs;
 pub mod programs;
 pub mod results;
+pub mod table;
 
 use crate::base::error::{Error, Result};
 use crate::base::ui::console;
@@ -13,10 +14,16 @@ use crate::config::{CoreConfig, Description, MAX_CORES, Machine, Override, Part,
 use crate::engine::{Engine, StopRule, Window, warmup};
 use crate::model::Method;
 use clap::Args;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 pub fn positive_count(text: &str) -> std::result::Result<u64, String> {
     parse_count(text).and_then(|count| if count > 0 { Ok(count) } else { Err("it must be at least 1".to_owned()) })
+}
+
+pub fn parse_positive_share(text: &str) -> std::result::Result<f64, String> {
+    Some(parse_share(text)?)
+        .filter(|share| (1e-6..=0.999_999).contains(share))
+        .ok_or("it must be from 0.0001% to 99.9999%".to_owned())
 }
 
 pub fn core_count(text: &str) -> std::result::Result<usize, String> {
@@ -30,7 +37,7 @@ fn preset_help(part: Part, default: &str) -> String {
 
 fn set_help() -> String {
     format!(
-        "Override one key, such as llc.size=4MiB; repeatable. `badco inspect PRESET` lists the keys.\n\
+        "Override one key, such as llc.size=4MiB; repeatable. `badco list keys` explains them.\n\
          Policies: {}. Prefetchers, joined with +: {}, none.\n\
          Either may be the path of a ChampSim module",
         AnyPolicy::NAMES.join(", "),
@@ -77,14 +84,18 @@ pub struct MachineOptions {
 }
 
 impl MachineOptions {
-    /// Later layers win: the defaults, `--machine`, `--core` and `--uncore`, the varied presets, and each `--set`.
-    pub fn describe(&self, cores: usize, presets: &[&Override]) -> Result<Description> {
+    /// Later layers win: the defaults, `--machine`, a design's file, `--core` and `--uncore`, the varied presets, and each `--set`.
+    pub fn describe(&self, cores: usize, file: Option<&Path>, presets: &[&Override]) -> Result<Description> {
         let mut description = Description::default();
         description.apply_part(Part::Uncore, &default_uncore(cores))?;
         self.stored.iter().try_for_each(|machine| description.apply_stored("the stored machine", machine))?;
         description.look_for_modules_in(&self.modules)?;
         let plugins = Plugins { policies: AnyPolicy::NAMES, prefetchers: AnyPrefetcher::NAMES };
-        self.machine.iter().try_for_each(|path| description.apply_machine(path, plugins))?;
+        self.machine
+            .as_deref()
+            .into_iter()
+            .chain(file)
+            .try_for_each(|path| description.apply_machine(path, plugins))?;
         self.core.iter().try_for_each(|core| description.apply_part(Part::Core, core))?;
         self.uncore.iter().try_for_each(|uncore| description.apply_part(Part::Uncore, uncore))?;
         presets.iter().try_for_each(|setting| description.apply_override("--vary", setting))?;
@@ -93,7 +104,7 @@ impl MachineOptions {
     }
 
     pub fn resolve(&self, cores: usize) -> Result<Machine> {
-        let machine = resolve(&self.describe(cores, &[])?, cores)?;
+        let machine = resolve(&self.describe(cores, None, &[])?, cores)?;
         warn_if_idle(self.set.iter(), machine.uncore.has_l2());
         Ok(machine)
     }

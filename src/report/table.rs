@@ -2,17 +2,65 @@
 
 use crate::base::ui::quantity::format_count;
 use crate::stats::estimate::Interval;
-use comfy_table::{CellAlignment, Table, presets};
+use comfy_table::{CellAlignment, ColumnConstraint, ContentArrangement, Table, presets};
 
-/// Names are set flush left in the first `text_columns`, and numbers flush right in the rest.
+const WIDTH: usize = 80;
+const GAP: usize = 2;
+
+/// Names are set flush left in the first `text_columns`, and numbers flush right in the rest. A table that is too
+/// wide has its header on two lines, and if need be goes on below itself.
 pub fn table<H: ToString>(header: &[H], text_columns: usize, rows: impl IntoIterator<Item = Vec<String>>) -> String {
+    let mut lines: Vec<Vec<String>> = [header.iter().map(H::to_string).collect()].into_iter().chain(rows).collect();
+    if (0..header.len()).map(|column| width_of(&lines, column)).sum::<usize>() > WIDTH + GAP {
+        lines[0].iter_mut().for_each(|title| *title = on_two_lines(title));
+    }
+    let names: Vec<usize> = (0..text_columns.min(header.len())).collect();
+    let widths: Vec<usize> = (0..header.len()).map(|column| width_of(&lines, column)).collect();
+    let mut blocks = vec![names.clone()];
+    for column in names.len()..header.len() {
+        let fits = |block: &Vec<usize>| {
+            block.len() == names.len()
+                || block.iter().chain([&column]).map(|&own| widths[own]).sum::<usize>() <= WIDTH + GAP
+        };
+        match blocks.last_mut().filter(|block| fits(block)) {
+            Some(block) => block.push(column),
+            None => blocks.push([&names[..], &[column]].concat()),
+        }
+    }
+    let part = |block: &Vec<usize>| {
+        let cells = |line: &Vec<String>| block.iter().filter_map(|&column| line.get(column).cloned()).collect();
+        aligned(lines.iter().map(cells), text_columns).trim_fmt() + "\n"
+    };
+    blocks.iter().map(part).collect::<Vec<_>>().join("\n")
+}
+
+/// For a last column of sentences, which are wrapped.
+pub fn glossary(header: &[&str], rows: impl IntoIterator<Item = Vec<String>>) -> String {
+    let mut table =
+        aligned([header.iter().map(|&title| title.to_owned()).collect()].into_iter().chain(rows), header.len());
+    table.set_width(WIDTH as u16).set_content_arrangement(ContentArrangement::Dynamic);
+    table.column_mut(0).into_iter().for_each(|names| _ = names.set_constraint(ColumnConstraint::ContentWidth));
+    table.trim_fmt() + "\n"
+}
+
+fn aligned(lines: impl Iterator<Item = Vec<String>>, text_columns: usize) -> Table {
     let mut table = Table::new();
-    table.load_style(presets::NOTHING).set_header(header.iter().map(H::to_string)).add_rows(rows);
+    table.load_style(presets::NOTHING).add_rows(lines);
     for (index, column) in table.column_iter_mut().enumerate() {
-        column.set_padding((0, 2));
+        column.set_padding((0, GAP as u16));
         column.set_cell_alignment(if index < text_columns { CellAlignment::Left } else { CellAlignment::Right });
     }
-    table.trim_fmt() + "\n"
+    table
+}
+
+fn width_of(lines: &[Vec<String>], column: usize) -> usize {
+    let texts = lines.iter().filter_map(|line| line.get(column)).flat_map(|cell| cell.lines());
+    GAP + texts.map(|text| text.chars().count()).max().unwrap_or(0)
+}
+
+fn on_two_lines(title: &str) -> String {
+    let middle = title.match_indices(' ').map(|(at, _)| at).min_by_key(|at| at.abs_diff(title.len() / 2));
+    middle.map_or_else(|| format!("\n{title}"), |at| format!("{}\n{}", &title[..at], &title[at + 1..]))
 }
 
 /// A dash stands for a value that does not exist.

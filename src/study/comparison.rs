@@ -107,17 +107,18 @@ impl<'a> Comparison<'a> {
 
     /// For each program, the geometric mean of its IPC under the candidate over that under the baseline.
     pub fn program_speedups(&self) -> Vec<(&'a str, f64)> {
-        let mut logarithms = vec![(0.0, 0.0); self.results.programs.len()];
-        for &workload in &self.workloads {
-            let ipcs = [self.baseline, self.candidate].map(|design| design.ipcs(workload).unwrap_or_default());
-            for ((&program, before), after) in
-                self.results.workloads[workload].programs.iter().zip(ipcs[0]).zip(ipcs[1])
-            {
-                let (sum, count) = logarithms[program as usize];
-                logarithms[program as usize] = (sum + (after / before).ln(), count + 1.0);
-            }
-        }
-        let programs = self.results.programs.iter().zip(logarithms).filter(|(_, (_, count))| *count > 0.0);
-        programs.map(|(name, (sum, count))| (name.as_str(), (sum / count).exp())).collect()
+        let programs = self.results.programs.iter().zip(self.results.paired_ipcs(self.baseline, self.candidate));
+        programs.filter_map(|(name, ipcs)| ipcs.map(|[before, after]| (name.as_str(), after / before))).collect()
+    }
+
+    /// Each workload's speedup, from the worst to the best.
+    pub fn sorted_speedups(&self) -> Vec<f64> {
+        let mut speedups: Vec<f64> = self
+            .pairs
+            .iter()
+            .map(|pair| self.metric.natural(pair.candidate) / self.metric.natural(pair.baseline))
+            .collect();
+        speedups.sort_by(f64::total_cmp);
+        speedups
     }
 }

@@ -2,6 +2,7 @@
 //!
 //! A `mix` is one workload with its solo runs, and a `sweep` many. A `comparison` of its `results` gives a
 //! `verdict` and a `ranking`; `sampling` gives `picks` and `curves`. A `validation` gives the `accuracy` of models.
+//! A `program_table` has a row for each program, and a `sequential` sample grows until it is enough.
 
 pub mod accuracy;
 pub mod comparison;
@@ -10,9 +11,11 @@ pub mod figures;
 pub mod mix;
 pub mod noise;
 pub mod picks;
+pub mod program_table;
 pub mod ranking;
 pub mod results;
 pub mod sampling;
+pub mod sequential;
 pub mod sweep;
 pub mod validation;
 pub mod verdict;

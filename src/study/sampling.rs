@@ -47,8 +47,8 @@ impl Method {
 
 /// Each program's class, as a number in `names`.
 pub struct Classes {
-    names: Vec<String>,
-    of_program: Vec<usize>,
+    pub names: Vec<String>,
+    pub of_program: Vec<usize>,
 }
 
 impl Classes {

@@ -82,6 +82,14 @@ pub struct Verdict {
     /// For each metric that the results allow.
     pub metrics: Vec<Finding>,
     pub ranking: Option<Ranking>,
+    /// Empty for picks.
+    pub programs: Vec<ProgramSpeedup>,
+}
+
+#[derive(Serialize)]
+pub struct ProgramSpeedup {
+    program: String,
+    speedup: f64,
 }
 
 impl Verdict {
@@ -96,6 +104,8 @@ impl Verdict {
         verdict.warnings.extend(sample_warnings(comparison));
         verdict.warnings.extend_from_slice(&results.warnings);
         verdict.ranking = Some(Ranking::new(comparison, standards.level, seed)?);
+        let named = |(program, speedup): (&str, f64)| ProgramSpeedup { program: program.to_owned(), speedup };
+        verdict.programs = comparison.program_speedups().into_iter().map(named).collect();
         let checked = &results.background.model_errors;
         verdict.warnings.extend(checked.iter().filter_map(|(program, &error)| model::distrust(program, error)));
         let model_error = (!checked.is_empty()).then(|| checked.values().copied().collect());
@@ -164,6 +174,7 @@ impl Verdict {
             model_error: None,
             metrics,
             ranking: None,
+            programs: Vec::new(),
         }
     }
 }

@@ -71,7 +71,10 @@ fn parse_number(cell: &str) -> Option<f64> {
 impl CsvTable {
     /// Finds the header, which is the first line that has all of the `required` columns.
     pub fn open(path: &Path, required: &[&str]) -> Result<Self> {
-        let (name, text) = (path.display().to_string(), text::read(path)?);
+        Self::of_text(path.display().to_string(), text::read(path)?, required)
+    }
+
+    pub fn of_text(name: String, text: String, required: &[&str]) -> Result<Self> {
         let (mut offset, mut nearest) = (0, required.to_vec());
         for (line, number) in text.split_inclusive('\n').take(TITLE_LINES).zip(0..) {
             for delimiter in DELIMITERS {
@@ -98,6 +101,12 @@ impl CsvTable {
 
     pub fn column(&self, name: &str) -> Option<usize> {
         self.columns.iter().position(|column| column == name)
+    }
+
+    /// For one that the user asked for, as a thing of this kind.
+    pub fn wanted_column(&self, name: &str, kind: &str) -> Result<usize> {
+        let known: Vec<&str> = self.columns.iter().map(String::as_str).collect();
+        self.column(&name.to_lowercase()).ok_or_else(|| Error::unknown(&self.name, kind, name, &known))
     }
 
     /// Passes over empty rows; and, saying so, over titles, comments, and the header where files were joined.

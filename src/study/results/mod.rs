@@ -70,7 +70,7 @@ pub struct Results {
 impl Background {
     /// Adds another study's. Results are as doubtful as the more doubtful of the two.
     fn extend(&mut self, other: Self) {
-        self.engine = self.engine.filter(|&engine| engine == Engine::Model).or(other.engine);
+        self.engine = self.engine.filter(|&engine| engine != Engine::Detailed).or(other.engine);
         self.has_listed_workloads |= other.has_listed_workloads;
         self.paths.extend(other.paths);
         for (program, error) in other.model_errors {
@@ -107,6 +107,23 @@ impl Results {
             .keys()
             .copied()
             .filter(|workload| designs[1..].iter().all(|design| design.ipcs.contains_key(workload)))
+            .collect()
+    }
+
+    /// For each program, the geometric means of its IPC under the two designs, over the workloads that both have.
+    pub fn paired_ipcs(&self, baseline: &Design, candidate: &Design) -> Vec<Option<[f64; 2]>> {
+        let mut logarithms = vec![[0.0; 3]; self.programs.len()];
+        for workload in self.common_workloads(&[baseline, candidate]) {
+            let cores =
+                self.workloads[workload].programs.iter().zip(&baseline.ipcs[&workload]).zip(&candidate.ipcs[&workload]);
+            for ((&program, before), after) in cores {
+                let sums = &mut logarithms[program as usize];
+                *sums = [sums[0] + before.ln(), sums[1] + after.ln(), sums[2] + 1.0];
+            }
+        }
+        logarithms
+            .into_iter()
+            .map(|[before, after, count]| (count > 0.0).then(|| [before, after].map(|sum| (sum / count).exp())))
             .collect()
     }
 

@@ -1,0 +1,52 @@
+//! The options that choose what a table or a chart by program shows.
+
+use super::results::RESULTS_HELP;
+use crate::base::error::Result;
+use crate::stats::metrics::Metric;
+use crate::study::comparison::Comparison;
+use crate::study::program_table::{Columns, Grouping, ProgramTable, SPEEDUP};
+use crate::study::results::{self, Results};
+use clap::Args;
+use std::path::PathBuf;
+
+#[derive(Args)]
+pub struct TableOptions {
+    #[arg(required = true, help = RESULTS_HELP)]
+    pub results: Vec<PathBuf>,
+    /// `speedup`, or a column of results.csv such as l2.mpki or l1d.prefetch.accuracy
+    #[arg(long, value_name = "NAME", default_value = SPEEDUP)]
+    figure: String,
+    /// [default: the first design]
+    #[arg(long, value_name = "DESIGN")]
+    baseline: Option<String>,
+    /// A CSV file with the columns program and class; each class gets a mean
+    #[arg(long, value_name = "FILE")]
+    classes: Option<PathBuf>,
+    /// A CSV file with the columns program, benchmark and weight, which joins SimPoints into benchmarks
+    #[arg(long, value_name = "FILE")]
+    weights: Option<PathBuf>,
+    /// Use the workloads on this many cores, if the results have several sizes
+    #[arg(long, value_name = "K")]
+    cores: Option<usize>,
+}
+
+impl TableOptions {
+    pub fn load(&self) -> Result<(Results, Grouping)> {
+        let results = results::load(&self.results, self.baseline.as_deref().as_slice(), self.cores)?;
+        let grouping = Grouping::read(&results.programs, self.weights.as_deref(), self.classes.as_deref())?;
+        Ok((results, grouping))
+    }
+
+    /// It needs no solo runs.
+    pub fn comparison<'a>(&self, results: &'a Results) -> Result<Comparison<'a>> {
+        Comparison::choose(results, self.baseline.as_deref(), None, Metric::Ipct)
+    }
+
+    pub fn table(&self, results: &Results, grouping: &Grouping) -> Result<ProgramTable> {
+        if self.figure.eq_ignore_ascii_case(SPEEDUP) {
+            return Ok(ProgramTable::of_speedups(results, self.comparison(results)?.baseline, grouping));
+        }
+        let figure = self.figure.to_lowercase();
+        Ok(ProgramTable::of_figure(results, &Columns::read(&self.results, results, &[&figure])?, &figure, grouping))
+    }
+}

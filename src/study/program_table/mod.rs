@@ -1,0 +1,123 @@
+//! The table of a paper: a speedup or a figure for each program and design, and their means.
+//!
+//! Speedups come from the results, and other figures from `columns`. A `grouping` joins the regions of a program,
+//! and sorts programs into classes.
+
+mod columns;
+mod grouping;
+
+pub use columns::Columns;
+pub use grouping::Grouping;
+
+use super::results::{Design, Results};
+use crate::stats::estimate::{Estimate, Interval};
+use grouping::Member;
+use serde::Serialize;
+
+const LEVEL: f64 = 0.95;
+pub const SPEEDUP: &str = "speedup";
+
+#[derive(Clone, Serialize)]
+pub struct ProgramRow {
+    pub program: String,
+    pub class: Option<String>,
+    /// By design. Absent if it was not run, or is a ratio with nothing to divide by.
+    pub values: Vec<Option<f64>>,
+}
+
+/// Geometric for speedups, and arithmetic for all else.
+#[derive(Clone, Serialize)]
+pub struct MeanRow {
+    /// Absent for all programs.
+    pub class: Option<String>,
+    /// By design. The intervals take the programs as a random sample of their kind.
+    pub values: Vec<Option<Interval>>,
+}
+
+#[derive(Clone, Serialize)]
+pub struct ProgramTable {
+    pub figure: String,
+    /// Of a speedup.
+    pub baseline: Option<String>,
+    pub designs: Vec<String>,
+    pub programs: Vec<ProgramRow>,
+    /// That of all programs is last.
+    pub means: Vec<MeanRow>,
+}
+
+impl ProgramTable {
+    /// Regions are joined by their weighted CPIs, which is how their times add up.
+    pub fn of_speedups(results: &Results, baseline: &Design, grouping: &Grouping) -> Self {
+        let others: Vec<&Design> = results.designs.iter().filter(|design| design.name != baseline.name).collect();
+        let ipcs: Vec<_> = others.iter().map(|design| results.paired_ipcs(baseline, design)).collect();
+        let speedup = |design: usize, members: &[Member]| {
+            let cpi = |side: usize| {
+                members
+                    .iter()
+                    .map(|member| Some(member.weight / ipcs[design][member.program]?[side]))
+                    .sum::<Option<f64>>()
+            };
+            Some(cpi(0)? / cpi(1)?)
+        };
+        let table = Self::new(
+            SPEEDUP,
+            others.iter().map(|design| design.name.clone()).collect(),
+            grouping.rows(&results.programs, others.len(), speedup),
+        );
+        Self { baseline: Some(baseline.name.clone()), ..table }
+    }
+
+    pub fn of_figure(results: &Results, columns: &Columns, figure: &str, grouping: &Grouping) -> Self {
+        // Instructions are what the weights count, so a figure per cycle is averaged as its inverse.
+        let scale = |value: f64| if figure == "ipc" { value.recip() } else { value };
+        let value = |design: usize, members: &[Member]| {
+            let own = |member: &Member| {
+                Some(
+                    member.weight
+                        * scale(columns.mean(
+                            figure,
+                            &results.designs[design].name,
+                            &results.programs[member.program],
+                        )?),
+                )
+            };
+            members.iter().map(own).sum::<Option<f64>>().map(scale)
+        };
+        let designs: Vec<String> = results.designs.iter().map(|design| design.name.clone()).collect();
+        Self::new(figure, designs, grouping.rows(&results.programs, results.designs.len(), value))
+    }
+
+    fn new(figure: &str, designs: Vec<String>, programs: Vec<ProgramRow>) -> Self {
+        let mean_row = |class: Option<String>, rows: &[ProgramRow]| {
+            let values = |design: usize| rows.iter().filter_map(|row| row.values[design]).collect();
+            MeanRow {
+                class,
+                values: (0..designs.len()).map(|design| mean(values(design), figure == SPEEDUP)).collect(),
+            }
+        };
+        let classes = programs.chunk_by(|a, b| a.class == b.class).filter(|rows| rows[0].class.is_some());
+        let means =
+            classes.map(|rows| mean_row(rows[0].class.clone(), rows)).chain([mean_row(None, &programs)]).collect();
+        Self { figure: figure.to_owned(), baseline: None, designs, programs, means }
+    }
+
+    /// With only so many programs: those at the two ends, by their mean over the designs. The means stay those of all.
+    pub fn extremes(&self, count: usize) -> Self {
+        let mut programs = self.programs.clone();
+        if programs.len() > count {
+            let sum = |row: &ProgramRow| row.values.iter().flatten().sum::<f64>();
+            programs.sort_by(|a, b| sum(a).total_cmp(&sum(b)));
+            programs.drain(count / 2..programs.len() - count / 2);
+        }
+        Self { programs, ..self.clone() }
+    }
+}
+
+fn mean(values: Vec<f64>, is_geometric: bool) -> Option<Interval> {
+    let [to, from]: [fn(f64) -> f64; 2] = if is_geometric { [f64::ln, f64::exp] } else { [std::convert::identity; 2] };
+    let scaled: Vec<f64> = values.into_iter().map(to).collect();
+    let Interval { estimate, low, high } = (!scaled.is_empty()).then(|| Estimate::of_sample(scaled).interval(LEVEL))?;
+    // One program says nothing of the spread.
+    let bound = |bound: f64| if bound.is_finite() { from(bound) } else { f64::NAN };
+    Some(Interval { estimate: from(estimate), low: bound(low), high: bound(high) })
+}

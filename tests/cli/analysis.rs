@@ -187,9 +187,13 @@ fn the_page_stands_alone_and_keeps_names_as_text() {
     sandbox.ok("report all.csv -o report.html --svg plots");
     let page = String::from_utf8(sandbox.read("report.html")).unwrap();
     assert!(page.contains("&lt;script&gt;y is better than x") && page.contains("&lt;b&gt;&amp;p7"));
-    assert!(["<script", "<b>", "src=", "href="].iter().all(|markup| !page.contains(markup)));
-    assert_eq!(page.matches("<svg").count(), 4);
-    assert_eq!(sandbox.list("plots"), ["confidence.svg", "distribution.svg", "programs.svg", "s-curves.svg"]);
+    assert!(["<script>y", "<b>", "src=", "href="].iter().all(|markup| !page.contains(markup)));
+    assert_eq!(page.matches("<svg").count(), 5);
+    assert_eq!(page.matches("<script").count(), 1);
+    assert_eq!(
+        sandbox.list("plots"),
+        ["confidence.svg", "distribution.svg", "programs.svg", "s-curves.svg", "speedups.svg"]
+    );
 }
 
 #[test]

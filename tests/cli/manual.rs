@@ -30,11 +30,28 @@ fn the_script_in_the_manual_leads_from_traces_to_a_verdict() {
 }
 
 #[test]
-#[ignore = "needs QEMU, and a few minutes"]
+fn three_commands_of_the_manual_lead_from_traces_to_a_table_and_a_chart() {
+    let (sandbox, page) =
+        (Sandbox::new(), std::fs::read_to_string(root().join("docs/figures.md")).unwrap().replace("\\\n", ""));
+    std::fs::create_dir(sandbox.path("traces")).unwrap();
+    ["gcc", "sort", "xz"]
+        .iter()
+        .for_each(|name| _ = sandbox.ok(&format!("convert @{name} -o traces/{name}.trace --count 50k")));
+    let commands = page.lines().filter_map(|line| line.strip_prefix("    ")).take(3);
+    let printed: Vec<String> =
+        commands.map(|line| succeeded(shell(&sandbox).args(["-c", line]).output().unwrap()).0).collect();
+    assert!(printed[0].contains("geomean") && sandbox.read("speedups.tex").starts_with(b"\\begin{tabular}"));
+    assert!(sandbox.read("speedups.pdf").starts_with(b"%PDF"));
+}
+
+#[test]
+#[ignore = "needs QEMU, C++ and a few minutes"]
 fn every_example_in_the_readme_runs_as_it_is_written() {
     let (sandbox, readme) = (Sandbox::new(), std::fs::read_to_string(root().join("README.md")).unwrap());
     sandbox.ok("convert @minisat -o 429.mcf-184B.champsimtrace.xz --count 100k");
     sandbox.ok("convert @stream -o 470.lbm-1274B.champsimtrace.xz --count 100k");
+    let module = root().join("tests/modules/two_ahead");
+    succeeded(shell(&sandbox).args(["-c", "cp -r \"$0\" my_prefetcher && sed -i s/two_ahead/my_prefetcher/g my_prefetcher/* && mv my_prefetcher/two_ahead.h my_prefetcher/my_prefetcher.h"]).arg(module).output().unwrap());
     let commands = readme.lines().filter_map(|line| line.strip_prefix("    "));
     let commands =
         commands.map(|line| line.replace("cargo run --release --", "badco")).filter(|line| !line.starts_with("cargo"));

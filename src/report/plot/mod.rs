@@ -1,4 +1,7 @@
-//! Plotting: a `chart` is drawn as SVG, and a `page` of HTML holds charts and tables.
+//! Plotting: a `chart` is drawn as SVG, and a `page` of HTML holds charts and tables. A chart for a `paper` is
+//! laid out as a `drawing` of a fixed size.
 
 pub mod chart;
+mod drawing;
 pub mod page;
+pub mod paper;

@@ -6,6 +6,7 @@ use crate::base::io::atomic;
 use html_escape::encode_safe as escape;
 use std::path::Path;
 
+const SCRIPT: &str = include_str!("sort.js");
 const STYLE: &str = include_str!("page.css");
 
 pub struct Figure {
@@ -34,19 +35,32 @@ impl Page {
     }
 
     pub fn table(&mut self, title: &str, header: &[&str], rows: impl Iterator<Item = Vec<String>>, caption: &str) {
+        self.table_with_foot(title, header, [rows.collect(), Vec::new()], caption);
+    }
+
+    /// The rows of the second part stay at the end when the table is sorted.
+    pub fn table_with_foot(&mut self, title: &str, header: &[&str], parts: [Vec<Vec<String>>; 2], caption: &str) {
         let line = |tag: &str, cells: &[&str]| {
             format!(
                 "<tr>{}</tr>\n",
                 cells.iter().map(|cell| format!("<{tag}>{}</{tag}>", escape(cell))).collect::<String>()
             )
         };
-        let rows: String = rows.map(|row| line("td", &row.iter().map(String::as_str).collect::<Vec<_>>())).collect();
+        let [rows, foot]: [String; 2] = parts.map(|rows| {
+            rows.iter().map(|row| line("td", &row.iter().map(String::as_str).collect::<Vec<_>>())).collect()
+        });
         self.body += &format!(
-            "<h2>{}</h2>\n<div class=\"wide\"><table>\n{}{rows}</table></div>\n",
+            "<h2>{}</h2>\n<div class=\"wide\"><table>\n<thead>{}</thead>\n<tbody>{rows}</tbody>\n<tfoot>{foot}</tfoot></table></div>\n",
             escape(title),
             line("th", header)
         );
         self.paragraph("note", caption);
+    }
+
+    /// Across the whole page.
+    pub fn wide_figure(&mut self, name: &'static str, svg: String, caption: &str) {
+        self.body += &format!("<figure>{svg}<figcaption class=\"note\">{}</figcaption></figure>\n", escape(caption));
+        self.plots.push((name, svg));
     }
 
     pub fn figures(&mut self, figures: impl IntoIterator<Item = Figure>) {
@@ -66,7 +80,7 @@ impl Page {
         let Self { title, body, .. } = self;
         format!(
             "<!DOCTYPE html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n<meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n\
-             <title>{title}</title>\n<style>\n{STYLE}</style>\n<main>\n<h1>{title}</h1>\n{body}</main>\n</html>\n"
+             <title>{title}</title>\n<style>\n{STYLE}</style>\n<main>\n<h1>{title}</h1>\n{body}</main>\n<script>\n{SCRIPT}</script>\n</html>\n"
         )
     }
 

@@ -1,9 +1,12 @@
 //! The page for a study: its verdict, and the plots behind it.
 
+use super::charts;
 use crate::report::plot::chart::{Axis, Chart, MAX_SERIES, Mark, Scale, Series};
 use crate::report::plot::page::{Figure, Page};
+use crate::report::plot::paper::Columns;
 use crate::study::comparison::Comparison;
 use crate::study::curves::{Curve, Curves};
+use crate::study::program_table::{Grouping, ProgramTable};
 use crate::study::ranking::Ranking;
 use crate::study::sampling::Plan;
 use crate::study::verdict::Verdict;
@@ -16,6 +19,13 @@ const MAX_PROGRAMS: usize = 40;
 pub fn study_page(comparison: &Comparison, verdict: &Verdict, plan: &Plan, curves: &Curves) -> Page {
     let mut page = Page::new(&format!("{} against {}", verdict.candidate, verdict.baseline));
     page.paragraph("verdict", &verdict.conclusion());
+    let speedups = ProgramTable::of_speedups(comparison.results, comparison.baseline, &Grouping::default());
+    let shown = if speedups.programs.len() > MAX_PROGRAMS {
+        "The greatest winners and losers, and the geometric mean of all programs."
+    } else {
+        "Each program's speedup, and the geometric mean."
+    };
+    page.wide_figure("speedups", charts::bars(&speedups.extremes(MAX_PROGRAMS)).draw(Columns::Two).svg(), shown);
     verdict.warnings.iter().for_each(|warning| page.paragraph("warning", warning));
     page.figures([
         s_curves(comparison, verdict),
@@ -27,6 +37,7 @@ pub fn study_page(comparison: &Comparison, verdict: &Verdict, plan: &Plan, curve
     if let Some(ranking) = &verdict.ranking {
         page.table("All designs", &Ranking::HEADER, ranking.rows(), &ranking.caption());
     }
+    page.table_with_foot("By program", &speedups.header(), speedups.rows(), &speedups.caption());
     page
 }
 
@@ -39,11 +50,10 @@ fn s_curves(comparison: &Comparison, verdict: &Verdict) -> Figure {
         .filter_map(|ranked| results.design("", &ranked.design).ok());
     let others = ranked.filter(|design| design.name != baseline.name && design.name != candidate.name);
     let curve = |design| {
-        let pairs = Comparison::new(results, baseline, design, metric).ok()?.pairs;
-        let mut gains: Vec<f64> =
-            pairs.iter().map(|pair| metric.natural(pair.candidate) / metric.natural(pair.baseline) - 1.0).collect();
-        gains.sort_by(f64::total_cmp);
-        let point = |step: usize| (step as f64 / CURVE_POINTS as f64, gains[step * (gains.len() - 1) / CURVE_POINTS]);
+        let speedups = Comparison::new(results, baseline, design, metric).ok()?.sorted_speedups();
+        let point = |step: usize| {
+            (step as f64 / CURVE_POINTS as f64, speedups[step * (speedups.len() - 1) / CURVE_POINTS] - 1.0)
+        };
         Some(Series { name: design.name.clone(), mark: Mark::Line((0..=CURVE_POINTS).map(point).collect()) })
     };
     let chart = Chart {

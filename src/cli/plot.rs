@@ -1,0 +1,78 @@
+//! `badco plot`
+
+use super::options::table::TableOptions;
+use crate::base::error::{Error, Result};
+use crate::base::io::{atomic, overwrite};
+use crate::report::facts::Facts;
+use crate::report::plot::paper::{Columns as Width, PaperChart};
+use crate::report::study::charts;
+use crate::stats::metrics::Metric;
+use crate::study::program_table::{Columns, Grouping, ProgramTable};
+use crate::study::results::Results;
+use crate::study::sweep::Study;
+use clap::Args;
+use std::path::PathBuf;
+
+/// Draw a chart for a paper as PDF or SVG, with its data as CSV beside it
+#[derive(Args)]
+#[command(
+    after_help = "Examples:\n  badco plot study -o speedup.pdf\n  badco plot study --coverage l1d -o coverage.pdf\n  badco plot study --over llc.size --columns 1 -o sizes.svg"
+)]
+pub struct Arguments {
+    #[arg(long, short, value_name = "FILE.pdf|FILE.svg")]
+    output: PathBuf,
+    /// Its width, in columns of a paper
+    #[arg(long, value_enum, default_value = "2")]
+    columns: Width,
+    /// In place of bars: each design's speedups on all workloads, sorted
+    #[arg(long, group = "kind", conflicts_with_all = ["figure", "classes", "weights"])]
+    s_curves: bool,
+    /// In place of speedups: the coverage and overprediction of this cache's prefetchers
+    #[arg(long, group = "kind", value_name = "CACHE", value_parser = ["l1i", "l1d", "l2", "llc"], conflicts_with = "figure")]
+    coverage: Option<String>,
+    /// In place of bars: the mean against a key that a study varied, such as llc.size or ddr.rate
+    #[arg(long, group = "kind", value_name = "KEY", conflicts_with = "classes")]
+    over: Option<String>,
+    #[command(flatten)]
+    table: TableOptions,
+}
+
+impl Arguments {
+    pub fn execute(&self) -> Result<Facts> {
+        let ending = self.output.extension().unwrap_or_default().to_ascii_lowercase();
+        if ending != "pdf" && ending != "svg" {
+            return Err(Error::input(self.output.display(), "its ending names no format", "end it with .pdf or .svg"));
+        }
+        let data = self.output.with_extension("csv");
+        [&self.output, &data].into_iter().try_for_each(|path| overwrite::declare_output(path))?;
+        let (results, grouping) = self.table.load()?;
+        let chart = self.chart(&results, &grouping)?;
+        let drawing = chart.draw(self.columns);
+        atomic::write(&data, &[&chart.csv()])?;
+        atomic::write(&self.output, &[&if ending == "pdf" { drawing.pdf() } else { drawing.svg().into_bytes() }])?;
+        Ok(Facts::default().with("chart", self.output.display().to_string()).with("data", data.display().to_string()))
+    }
+
+    fn chart(&self, results: &Results, grouping: &Grouping) -> Result<PaperChart> {
+        if let Some(cache) = &self.coverage {
+            let names = ["coverage", "overprediction"].map(|figure| format!("{cache}.prefetch.{figure}"));
+            let columns = Columns::read(&self.table.results, results, &names.each_ref().map(String::as_str))?;
+            let [covered, wasted] = names.map(|figure| ProgramTable::of_figure(results, &columns, &figure, grouping));
+            charts::coverage(cache, &covered, &wasted)
+        } else if let Some(key) = &self.over {
+            self.over(&key.to_lowercase(), results, grouping)
+        } else if self.s_curves {
+            let comparison = self.table.comparison(results)?;
+            Ok(charts::s_curves(&comparison.by_metric(Metric::default()).unwrap_or(comparison)))
+        } else {
+            Ok(charts::bars(&self.table.table(results, grouping)?))
+        }
+    }
+
+    fn over(&self, key: &str, results: &Results, grouping: &Grouping) -> Result<PaperChart> {
+        let studies = self.table.results.iter().filter(|path| Study::is_one(path)).map(|path| Study::open(path));
+        let designs: Vec<_> =
+            studies.collect::<Result<Vec<_>>>()?.into_iter().flat_map(|study| study.manifest.designs).collect();
+        charts::over(key, &designs, &self.table.table(results, grouping)?)
+    }
+}

@@ -1,0 +1,217 @@
+//! Polygons, lines and text at a fixed size, written as SVG or PDF. Lengths are in points, from the upper left.
+
+use pdf_writer::{Content, Filter, Finish, Pdf, Rect, Ref};
+use plotters::prelude::{DrawingAreaErrorKind, IntoDrawingArea, PathElement, Polygon, RGBColor, SVGBackend};
+use plotters::style::text_anchor::{HPos, Pos, VPos};
+use plotters::style::{Color, FontTransform, IntoFont};
+use std::io::{Error, Read};
+use std::sync::LazyLock;
+use ttf_parser::{Face, GlyphId, OutlineBuilder};
+
+pub const FONT_SIZE: f64 = 7.5;
+/// The SVG's units are whole numbers.
+const UNITS_PER_POINT: f64 = 20.0;
+
+static FONT: LazyLock<Face> =
+    LazyLock::new(|| Face::parse(dejavu::sans_condensed::regular(), 0).expect("the font is valid"));
+
+pub type Point = (f64, f64);
+
+enum Shape {
+    Filled(Vec<Point>, RGBColor),
+    Line(Vec<Point>, RGBColor, f64),
+    /// `anchor` is the share of its length that lies before the point, which is at half its height.
+    Text {
+        text: String,
+        at: Point,
+        anchor: f64,
+        is_turned: bool,
+    },
+}
+
+#[derive(Default)]
+pub struct Drawing {
+    pub size: Point,
+    shapes: Vec<Shape>,
+}
+
+fn glyphs(text: &str) -> impl Iterator<Item = (GlyphId, f64)> {
+    let glyphs = text.chars().map(|character| FONT.glyph_index(character).unwrap_or_default());
+    glyphs.map(|glyph| (glyph, f64::from(FONT.glyph_hor_advance(glyph).unwrap_or(0))))
+}
+
+fn font_scale() -> f64 {
+    FONT_SIZE / f64::from(FONT.units_per_em())
+}
+
+pub fn width_of(text: &str) -> f64 {
+    glyphs(text).map(|(_, advance)| advance).sum::<f64>() * font_scale()
+}
+
+/// Long names tend to differ at their ends, so the middle goes.
+pub fn shortened(text: &str, room: f64) -> String {
+    let letters: Vec<char> = text.chars().collect();
+    let keeping = |count: usize| {
+        letters[..count.div_ceil(2)].iter().chain(&['…']).chain(&letters[letters.len() - count / 2..]).collect()
+    };
+    let choices = [text.to_owned()].into_iter().chain((0..letters.len().min(200)).rev().map(keeping));
+    choices.into_iter().find(|choice| width_of(choice) <= room).unwrap_or_default()
+}
+
+impl Drawing {
+    pub fn line(&mut self, points: &[Point], colour: RGBColor, width: f64) {
+        self.shapes.push(Shape::Line(points.to_vec(), colour, width));
+    }
+
+    /// With a thin outline, which keeps light colours visible in print.
+    pub fn polygon(&mut self, corners: &[Point], colour: RGBColor) {
+        self.shapes.push(Shape::Filled(corners.to_vec(), colour));
+        self.line(&[corners, &corners[..1]].concat(), RGBColor(0, 0, 0), 0.25);
+    }
+
+    pub fn rectangle(&mut self, from: Point, to: Point, colour: RGBColor) {
+        self.polygon(&[from, (to.0, from.1), to, (from.0, to.1)], colour);
+    }
+
+    pub fn text(&mut self, text: &str, at: Point, anchor: f64, is_turned: bool) {
+        self.shapes.push(Shape::Text { text: text.replace(char::is_control, " "), at, anchor, is_turned });
+    }
+
+    pub fn svg(&self) -> String {
+        let (mut svg, (width, height)) = (String::new(), units(self.size));
+        self.plot(SVGBackend::with_string(&mut svg, (width as u32, height as u32)))
+            .expect("drawing into a string cannot fail");
+        let in_points = format!("width=\"{:.1}pt\" height=\"{:.1}pt\"", self.size.0, self.size.1);
+        svg.replacen(&format!("width=\"{width}\" height=\"{height}\""), &in_points, 1)
+    }
+
+    fn plot(&self, backend: SVGBackend) -> Result<(), DrawingAreaErrorKind<Error>> {
+        // The backend divides a font's size by this.
+        const SHRINKING: f64 = 1.24;
+        let (area, path) =
+            (backend.into_drawing_area(), |points: &[Point]| points.iter().copied().map(units).collect::<Vec<_>>());
+        area.fill(&RGBColor(255, 255, 255))?;
+        for shape in &self.shapes {
+            match shape {
+                Shape::Filled(corners, colour) => area.draw(&Polygon::new(path(corners), colour.filled()))?,
+                Shape::Line(points, colour, width) => {
+                    area.draw(&PathElement::new(path(points), colour.stroke_width((width * UNITS_PER_POINT) as u32)))?
+                }
+                Shape::Text { text, at, anchor, is_turned } => {
+                    let font = (
+                        "'DejaVu Sans Condensed', Helvetica, Arial, sans-serif",
+                        FONT_SIZE * UNITS_PER_POINT * SHRINKING,
+                    )
+                        .into_font();
+                    let font = font.transform(if *is_turned { FontTransform::Rotate270 } else { FontTransform::None });
+                    let place =
+                        Pos::new([HPos::Left, HPos::Center, HPos::Right][(2.0 * anchor) as usize], VPos::Center);
+                    area.draw_text(text, &font.color(&RGBColor(0, 0, 0)).pos(place), units(*at))?;
+                }
+            }
+        }
+        area.present()
+    }
+
+    /// Text is drawn as outlines, so a publisher finds no font that is not embedded.
+    pub fn pdf(&self) -> Vec<u8> {
+        let (mut content, (width, height)) = (Content::new(), (self.size.0 as f32, self.size.1 as f32));
+        content.transform([1.0, 0.0, 0.0, -1.0, 0.0, height]);
+        self.shapes.iter().for_each(|shape| shape.paint(&mut content));
+        let mut packed = Vec::new();
+        flate2::read::ZlibEncoder::new(&content.finish()[..], flate2::Compression::default())
+            .read_to_end(&mut packed)
+            .expect("it is all in memory");
+        let ([catalog, tree, page, stream], mut pdf) = ([1, 2, 3, 4].map(Ref::new), Pdf::new());
+        pdf.set_version(1, 4);
+        pdf.catalog(catalog).pages(tree);
+        pdf.pages(tree).kids([page]).count(1);
+        pdf.page(page).parent(tree).media_box(Rect::new(0.0, 0.0, width, height)).contents(stream).resources().finish();
+        pdf.stream(stream, &packed).filter(Filter::FlateDecode);
+        pdf.finish()
+    }
+}
+
+fn units((x, y): Point) -> (i32, i32) {
+    ((x * UNITS_PER_POINT).round() as i32, (y * UNITS_PER_POINT).round() as i32)
+}
+
+impl Shape {
+    fn paint(&self, content: &mut Content) {
+        let shares = |&RGBColor(red, green, blue): &RGBColor| [red, green, blue].map(|part| f32::from(part) / 255.0);
+        let trace = |content: &mut Content, points: &[Point]| {
+            points.iter().enumerate().for_each(|(index, &(x, y))| {
+                _ = if index == 0 { content.move_to(x as f32, y as f32) } else { content.line_to(x as f32, y as f32) }
+            });
+        };
+        match self {
+            Self::Filled(corners, colour) => {
+                let [red, green, blue] = shares(colour);
+                trace(content.set_fill_rgb(red, green, blue), corners);
+                content.fill_nonzero();
+            }
+            Self::Line(points, colour, width) => {
+                let [red, green, blue] = shares(colour);
+                trace(content.set_stroke_rgb(red, green, blue).set_line_width(*width as f32), points);
+                content.stroke();
+            }
+            Self::Text { text, at, anchor, is_turned } => paint_text(content, text, *at, *anchor, *is_turned),
+        }
+    }
+}
+
+fn paint_text(content: &mut Content, text: &str, (x, y): Point, anchor: f64, is_turned: bool) {
+    let (scale, x, y) = (font_scale() as f32, x as f32, y as f32);
+    content.save_state().set_fill_gray(0.0).transform(if is_turned {
+        [0.0, -scale, -scale, 0.0, x, y]
+    } else {
+        [scale, 0.0, 0.0, -scale, x, y]
+    });
+    content.transform([
+        1.0,
+        0.0,
+        0.0,
+        1.0,
+        (-anchor * width_of(text)) as f32 / scale,
+        -0.3 * f32::from(FONT.units_per_em()),
+    ]);
+    for (glyph, advance) in glyphs(text) {
+        if FONT.outline_glyph(glyph, &mut Pen { content, last: (0.0, 0.0) }).is_some() {
+            content.fill_nonzero();
+        }
+        content.transform([1.0, 0.0, 0.0, 1.0, advance as f32, 0.0]);
+    }
+    content.restore_state();
+}
+
+struct Pen<'a> {
+    content: &'a mut Content,
+    last: (f32, f32),
+}
+
+impl OutlineBuilder for Pen<'_> {
+    fn move_to(&mut self, x: f32, y: f32) {
+        self.content.move_to(x, y);
+        self.last = (x, y);
+    }
+
+    fn line_to(&mut self, x: f32, y: f32) {
+        self.content.line_to(x, y);
+        self.last = (x, y);
+    }
+
+    /// PDF has only cubic curves.
+    fn quad_to(&mut self, x1: f32, y1: f32, x: f32, y: f32) {
+        let towards = |end: f32, control: f32| (end + 2.0 * control) / 3.0;
+        self.curve_to(towards(self.last.0, x1), towards(self.last.1, y1), towards(x, x1), towards(y, y1), x, y);
+    }
+
+    fn curve_to(&mut self, x1: f32, y1: f32, x2: f32, y2: f32, x: f32, y: f32) {
+        self.content.cubic_to(x1, y1, x2, y2, x, y);
+        self.last = (x, y);
+    }
+
+    fn close(&mut self) {
+        self.content.close_path();
+    }
+}

@@ -1,0 +1,131 @@
+//! The charts of a study that can go into a paper.
+
+use crate::base::error::{Error, Result};
+use crate::report::plot::paper::{Kind, PaperChart, Series};
+use crate::study::comparison::Comparison;
+use crate::study::program_table::ProgramTable;
+use crate::study::sweep::DesignEntry;
+
+pub fn bars(table: &ProgramTable) -> PaperChart {
+    let names =
+        table.programs.iter().map(|row| row.program.clone()).chain(table.means.iter().map(|mean| table.name_of(mean)));
+    let series = |(design, name): (usize, &String)| Series {
+        name: name.clone(),
+        values: column(table, design),
+        above: Vec::new(),
+    };
+    PaperChart {
+        kind: Kind::Bars { means: table.means.len() },
+        x_title: "program".to_owned(),
+        y_title: table.title(),
+        labels: names.collect(),
+        base: f64::from(table.baseline.is_some()),
+        series: table.designs.iter().enumerate().map(series).collect(),
+    }
+}
+
+fn column(table: &ProgramTable, design: usize) -> Vec<Option<f64>> {
+    let means = table.means.iter().map(|row| row.values[design].map(|mean| mean.estimate));
+    table.programs.iter().map(|row| row.values[design]).chain(means).collect()
+}
+
+/// Designs that prefetch nothing there are left out.
+pub fn coverage(cache: &str, covered: &ProgramTable, wasted: &ProgramTable) -> Result<PaperChart> {
+    let mut chart = PaperChart { y_title: format!("{} misses (%)", cache.to_uppercase()), ..bars(covered) };
+    let percents = |values: &[Option<f64>]| values.iter().map(|value| value.map(|share| 100.0 * share)).collect();
+    for (design, series) in chart.series.iter_mut().enumerate() {
+        (series.values, series.above) = (percents(&series.values), percents(&column(wasted, design)));
+    }
+    chart.series.retain(|series| series.values.iter().chain(&series.above).flatten().any(|&value| value > 0.0));
+    let idle = || Error::input("--coverage", format!("no design prefetches into the {cache}"), "name another cache");
+    Some(chart).filter(|chart| !chart.series.is_empty()).ok_or_else(idle)
+}
+
+pub fn s_curves(comparison: &Comparison) -> PaperChart {
+    let Comparison { results, baseline, metric, .. } = *comparison;
+    let others = results.designs.iter().filter(|design| design.name != baseline.name);
+    let curve = |own: Comparison| Series {
+        name: own.candidate.name.clone(),
+        values: own.sorted_speedups().into_iter().map(Some).collect(),
+        above: Vec::new(),
+    };
+    let series: Vec<Series> =
+        others.filter_map(|design| Comparison::new(results, baseline, design, metric).ok()).map(curve).collect();
+    let count = series.iter().map(|series| series.values.len()).max().unwrap_or(0);
+    PaperChart {
+        kind: Kind::Lines,
+        x_title: "workloads, sorted for each design".to_owned(),
+        y_title: format!("speedup over {}", baseline.name),
+        labels: (1..=count).map(|rank| rank.to_string()).collect(),
+        base: 1.0,
+        series,
+    }
+}
+
+/// A line for each choice of the other keys. Where there are several, speedups are over the baseline's line.
+pub fn over(key: &str, designs: &[DesignEntry], table: &ProgramTable) -> Result<PaperChart> {
+    let (labels, mut series) = (values_of(key, designs)?, Vec::<Series>::new());
+    let mean_of = |name: &String| match table.designs.iter().position(|design| design == name) {
+        Some(design) => Some(table.means.last()?.values[design]?.estimate),
+        None => (table.baseline.as_ref() == Some(name)).then_some(1.0),
+    };
+    let mut baseline = None;
+    for (design, value) in designs.iter().filter_map(|design| Some((design, design.set.get(key)?))) {
+        let name = without(&design.name, value);
+        let line = series.iter().position(|series| series.name == name).unwrap_or(series.len());
+        series.extend((line == series.len()).then(|| Series {
+            name,
+            values: vec![None; labels.len()],
+            above: Vec::new(),
+        }));
+        labels
+            .iter()
+            .position(|label| label == value)
+            .into_iter()
+            .for_each(|at| series[line].values[at] = mean_of(&design.name));
+        baseline = baseline.or((table.baseline.as_ref() == Some(&design.name)).then_some(line));
+    }
+    let mut y_title = table.title();
+    if let Some(line) = baseline.filter(|_| series.len() > 1) {
+        let Series { name, values: reference, .. } = series.remove(line);
+        y_title = format!("speedup over {name}");
+        series
+            .iter_mut()
+            .flat_map(|series| series.values.iter_mut().zip(&reference))
+            .for_each(|(value, reference)| *value = value.zip(*reference).map(|(own, reference)| own / reference));
+    }
+    Ok(PaperChart {
+        kind: Kind::Lines,
+        x_title: key.to_owned(),
+        y_title,
+        labels,
+        base: f64::from(table.baseline.is_some()),
+        series,
+    })
+}
+
+/// In rising order, if they are numbers.
+fn values_of(key: &str, designs: &[DesignEntry]) -> Result<Vec<String>> {
+    let mut values: Vec<(f64, &String)> = Vec::new();
+    for (design, value) in designs.iter().filter_map(|design| Some((design, design.set.get(key)?))) {
+        if values.iter().all(|(_, known)| *known != value) {
+            values.push((design.resolved(&design.name)?.numbers().get(key).copied().unwrap_or(0.0), value));
+        }
+    }
+    if values.len() < 2 {
+        return Err(Error::input(
+            "--over",
+            format!("the results are not of a study that varied {key}"),
+            format!("make one with `badco sweep --vary {key}=A,B`"),
+        ));
+    }
+    values.sort_by(|a, b| a.0.total_cmp(&b.0));
+    Ok(values.into_iter().map(|(_, value)| value.clone()).collect())
+}
+
+/// A design's name, less one of the values that it is made of.
+fn without(name: &str, value: &str) -> String {
+    let mut parts: Vec<&str> = name.split('/').collect();
+    parts.iter().rposition(|part| *part == value).into_iter().for_each(|at| _ = parts.remove(at));
+    parts.join("/")
+}

@@ -1,5 +1,6 @@
 //! What a policy or a prefetcher declares in its own file, so that the rest of badco knows it.
 
+use crate::base::io::text::first_sentence;
 use crate::config::{CacheConfig, Site};
 use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
@@ -41,6 +42,19 @@ pub struct Declaration {
     pub name: &'static str,
     /// Its folder and its file, as `build/fingerprints.rs` lists them.
     pub file: &'static str,
+    pub type_name: &'static str,
+    pub source: &'static str,
     pub parameters: &'static [Parameter],
     pub counters: &'static [&'static str],
+}
+
+impl Declaration {
+    /// The first sentence of the comment on its type, if that is an alias, or else of the one on its file.
+    pub fn summary(&self) -> String {
+        let (lines, alias) = (self.source.lines().collect::<Vec<_>>(), format!("pub type {} ", self.type_name));
+        let own =
+            lines.windows(2).find(|pair| pair[1].starts_with(&alias)).and_then(|pair| pair[0].strip_prefix("/// "));
+        let of_file: Vec<&str> = lines.iter().map_while(|line| line.strip_prefix("//! ")).collect();
+        first_sentence(&own.map_or_else(|| of_file.join(" "), str::to_owned))
+    }
 }

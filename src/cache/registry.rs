@@ -5,6 +5,7 @@
 /// that runs `body` on whichever variant `any` holds.
 macro_rules! registry {
     ($folder:ident: $any:ident::named($setup:ty), $dispatch:ident, or $hosted:ty; $($name:literal => $module:ident::$type:ident,)+) => {
+        #[allow(clippy::large_enum_variant, reason = "a plug-in may hold its tables in place")]
         pub enum $any {
             $($type($module::$type),)+
             Module($hosted),
@@ -16,6 +17,8 @@ macro_rules! registry {
             pub const ALL: &[$crate::cache::Declaration] = &[$($crate::cache::Declaration {
                 name: $name,
                 file: concat!(stringify!($folder), "/", stringify!($module)),
+                type_name: stringify!($type),
+                source: include_str!(concat!(env!("CARGO_MANIFEST_DIR"), "/src/cache/", stringify!($folder), "/", stringify!($module), ".rs")),
                 parameters: $module::$type::PARAMETERS,
                 counters: $module::$type::COUNTERS,
             }),+];

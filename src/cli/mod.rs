@@ -7,7 +7,9 @@ mod convert;
 mod estimate;
 mod explore;
 mod inspect;
+mod list;
 mod options;
+mod plot;
 mod record;
 mod regions;
 mod report;
@@ -15,6 +17,7 @@ mod run;
 mod sample;
 mod shell;
 mod sweep;
+mod table;
 mod validate;
 mod worker;
 
@@ -38,6 +41,8 @@ pub struct Cli {
 enum Command {
     Run(run::Arguments),
     Sweep(sweep::Arguments),
+    Table(table::Arguments),
+    Plot(plot::Arguments),
     Confidence(confidence::Arguments),
     Sample(sample::Arguments),
     Report(report::Arguments),
@@ -50,6 +55,7 @@ enum Command {
     Capture(capture::Arguments),
     Convert(convert::Arguments),
     Inspect(inspect::Arguments),
+    List(list::Arguments),
     Completions(shell::Completions),
     Man(shell::Man),
     #[command(hide = true)]
@@ -96,6 +102,9 @@ impl Cli {
             Command::Run(arguments) => global.print(&arguments.execute(global.seed)?),
             Command::Sweep(arguments) => global.print(&arguments.execute(global.seed)?),
             Command::Confidence(arguments) => global.print(&arguments.execute(global.seed)?),
+            Command::Table(arguments) => console::print(&arguments.execute(global.json)?),
+            Command::Plot(arguments) => global.print(&arguments.execute()?),
+            Command::List(arguments) => global.print(&arguments.execute()),
             Command::Sample(arguments) => global.print(&arguments.execute(global.seed)?),
             Command::Report(arguments) => global.print(&arguments.execute(global.seed)?),
             Command::Validate(arguments) => global.print(&arguments.execute(global.seed)?),
@@ -121,7 +130,7 @@ mod tests {
     #[test]
     fn every_command_is_well_formed_and_has_an_example() {
         let cli = super::Cli::command();
-        for command in cli.get_subcommands() {
+        for command in cli.get_subcommands().filter(|command| !command.is_hide_set()) {
             let example = command.get_after_help().map(ToString::to_string).unwrap_or_default();
             assert!(example.contains(&format!("badco {}", command.get_name())), "{}", command.get_name());
         }

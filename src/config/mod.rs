@@ -6,6 +6,7 @@
 mod cache;
 mod champsim;
 mod differences;
+pub mod keys;
 mod limits;
 mod machine;
 mod memory;

@@ -7,6 +7,7 @@ pub mod document;
 pub mod estimate;
 pub mod explore;
 pub mod facts;
+pub mod list;
 pub mod models;
 pub mod plot;
 pub mod run;

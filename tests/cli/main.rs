@@ -10,16 +10,21 @@ mod estimate;
 mod explore;
 mod formats;
 mod formulas;
+mod l1;
 #[cfg(unix)]
 mod manual;
 mod memory_limit;
 mod memory_system;
 mod mesh;
 mod models;
+#[cfg(target_os = "linux")]
+mod modules;
 mod other_results;
 mod other_traces;
 mod overwriting;
+mod paper;
 mod pitfalls;
+mod quick;
 #[cfg(target_os = "linux")]
 mod record;
 mod reference;

@@ -73,6 +73,10 @@ fn tidy(mut text: String) -> String {
     text
 }
 
+pub fn first_sentence(text: &str) -> String {
+    text.split_inclusive(". ").next().unwrap_or_default().trim_end().to_owned()
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -5,7 +5,9 @@ use super::insertion::{Duel, Insertion};
 use super::recency::Recency;
 use super::{Access, Geometry, Policy, Ways};
 
+/// LRU duels with an insertion that makes nearly every new line the least recent.
 pub type Dip = AdaptiveLru<Duel<false>>;
+/// DIP, with a duel for each core.
 pub type ThreadAwareDip = AdaptiveLru<Duel<true>>;
 
 pub struct AdaptiveLru<I> {

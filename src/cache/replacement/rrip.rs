@@ -5,9 +5,13 @@ use super::insertion::{Bimodal, Duel, Insertion};
 use super::rrpv::{DISTANT, IMMEDIATE, LONG, Rrpv};
 use super::{Access, Geometry, Policy, Ways};
 
+/// Static RRIP: a new line is predicted to be used again after a long interval.
 pub type Srrip = Rrip<Static>;
+/// Bimodal RRIP: nearly every new line is predicted to be used in the distant future.
 pub type Brrip = Rrip<Bimodal>;
+/// Dynamic RRIP: SRRIP duels with BRRIP.
 pub type Drrip = Rrip<Duel<false>>;
+/// DRRIP, with a duel for each core.
 pub type ThreadAwareDrrip = Rrip<Duel<true>>;
 
 pub struct Static;

@@ -12,8 +12,10 @@ use table::Finding;
 
 type Section = fn(&Bench) -> Vec<Finding>;
 
-const SECTIONS: [(&str, Section); 8] = [
+const SECTIONS: [(&str, Section); 10] = [
     ("engines", Bench::engines),
+    ("mixes", Bench::mixes),
+    ("live", Bench::live),
     ("cores", Bench::cores),
     ("mesh", Bench::mesh),
     ("build", Bench::build),

@@ -39,18 +39,94 @@ impl Bench {
 
     pub fn engines(&self) -> Vec<Finding> {
         let ddr4 = format!("{NO_PREFETCH} --set dram.standard=ddr4-3200");
-        let columns = ["lookup", "model", "prefetchers", "DDR4", "classic"];
-        let [lookup, plain, prefetching, ddr4, classic] =
+        let columns = ["lookup", "model", "prefetchers", "DDR4", "classic", "quick", "prefetchers"];
+        let quick = format!("{NO_PREFETCH} --engine quick");
+        let [lookup, plain, prefetching, ddr4, classic, quick, quick_prefetching] =
             table("Whole traces, single-001", columns, &self.traces, |trace| {
-                let [plain, prefetching, ddr4, classic] = [NO_PREFETCH, "", &ddr4, "--method classic"]
-                    .map(|options| self.badco.mips(&[trace], options, RUNS));
-                [lookup::mips(&self.badco.records(trace, None)), plain, prefetching, ddr4, classic]
+                let [plain, prefetching, ddr4, classic, quick, quick_prefetching] =
+                    [NO_PREFETCH, "", &ddr4, "--method classic", &quick, "--engine quick"]
+                        .map(|options| self.badco.mips(&[trace], options, RUNS));
+                [
+                    lookup::mips(&self.badco.records(trace, None)),
+                    plain,
+                    prefetching,
+                    ddr4,
+                    classic,
+                    quick,
+                    quick_prefetching,
+                ]
             });
         vec![
             finding("model engine against the bare tag lookup", format!("1/{:.1} ({plain:.0} MIPS)", lookup / plain)),
+            finding("`quick` against the bare tag lookup", format!("1/{:.1} ({quick:.0} MIPS)", lookup / quick)),
+            finding(
+                "`quick` against the model engine, prefetchers on",
+                format!("{:.1}× ({quick_prefetching:.0} MIPS)", quick_prefetching / prefetching),
+            ),
             finding("prefetchers on against off", format!("{:.2} ({prefetching:.0} MIPS)", prefetching / plain)),
             finding("DDR4 against the fixed latency", format!("{:.2}", ddr4 / plain)),
             finding("default model against `classic`, prefetchers on", format!("{:.2}", prefetching / classic)),
+        ]
+    }
+
+    /// Each trace runs beside the three after it.
+    pub fn mixes(&self) -> Vec<Finding> {
+        let speeds = table(
+            "Mixes on cmp4, 2M instructions",
+            ["model", "quick", "model, DDR4", "quick, DDR4"],
+            &self.traces,
+            |first| {
+                let mix: Vec<&str> = self
+                    .traces
+                    .iter()
+                    .map(String::as_str)
+                    .cycle()
+                    .skip_while(|&trace| trace != first)
+                    .take(4)
+                    .collect();
+                [("model", "fixed"), ("quick", "fixed"), ("model", "ddr4-3200"), ("quick", "ddr4-3200")].map(
+                    |(engine, memory)| {
+                        self.badco.mips(
+                            &mix,
+                            &format!("--instructions 2M --engine {engine} --set dram.standard={memory}"),
+                            2,
+                        )
+                    },
+                )
+            },
+        );
+        vec![finding(
+            "`quick` against the model engine on four cores, with the bus and with DDR4",
+            format!("{:.1}×, {:.1}×", speeds[1] / speeds[0], speeds[3] / speeds[2]),
+        )]
+    }
+
+    pub fn live(&self) -> Vec<Finding> {
+        let (mut bytes, machine) = (0.0, "--machine modern --method live");
+        let [detailed, live, detailed_berti, live_berti] = table(
+            "A live L1D on modern, 2M instructions",
+            ["detailed", "live", "with Berti", "live"],
+            &self.traces,
+            |trace| {
+                let model = self.badco.build(&self.badco.records(trace, Some(2_000_000)), machine);
+                bytes += model["bytes"].as_f64().unwrap() / 2e6 / self.traces.len() as f64;
+                [("detailed", "ip-stride"), ("model", "ip-stride"), ("detailed", "berti"), ("model", "berti")].map(
+                    |(engine, prefetcher)| {
+                        self.badco.mips(
+                            &[trace],
+                            &format!("{machine} --instructions 2M --engine {engine} --set l1d.prefetch={prefetcher}"),
+                            2,
+                        )
+                    },
+                )
+            },
+        );
+        vec![
+            finding(
+                "a live L1D against the detailed engine, with `ip-stride` and with `berti`",
+                format!("{:.1}× ({live:.0} MIPS), {:.1}×", live / detailed, live_berti / detailed_berti),
+            ),
+            finding("a live model's size, mean", format!("{bytes:.2} bytes per instruction")),
         ]
     }
 
@@ -81,7 +157,11 @@ impl Bench {
             )
         };
         let sizes = [16, 64, 256, 1024].map(|cores| (cores, "--core big"));
-        sizes.into_iter().chain([(1024, "--core inorder --method inorder")]).map(at_size).collect()
+        sizes
+            .into_iter()
+            .chain([(1024, "--engine quick"), (1024, "--core inorder --method inorder")])
+            .map(at_size)
+            .collect()
     }
 
     pub fn build(&self) -> Vec<Finding> {
@@ -107,28 +187,34 @@ impl Bench {
         };
         let window =
             std::env::var("BADCO_CHAMPSIM_WINDOW").map_or(CHAMPSIM_WINDOW, |text| text.parse().expect("a number"));
-        let (title, champsim) = (format!("The first {window} instructions"), ChampSim(binary));
-        let [theirs, model, detailed] = table(&title, ["ChampSim", "model", "detailed"], &self.traces, |trace| {
+        let (title, old) = (format!("The first {window} instructions"), variable("BADCO_CHAMPSIM_2020"));
+        let columns = ["ChampSim", "of 2020", "quick", "model", "detailed"];
+        let [new, old, ours @ ..] = table(&title, columns, &self.traces, |trace| {
             let records = self.badco.records(trace, Some(window));
-            let ours =
-                |engine: &str| self.badco.mips(&[&records], &format!("--machine {config} --engine {engine}"), RUNS);
-            [champsim.mips(&records, window), ours("model"), ours("detailed")]
+            let ours = |engine: &str, runs: usize| {
+                self.badco.mips(&[&records], &format!("--machine {config} --engine {engine}"), runs)
+            };
+            let old = old.clone().map_or(f64::NAN, |binary| ChampSim::of_2020(binary).mips(&records, window));
+            [
+                ChampSim::new(binary.clone()).mips(&records, window),
+                old,
+                ours("quick", RUNS),
+                ours("model", RUNS),
+                ours("detailed", 1),
+            ]
         });
-        let against = |engine: &str, mips: f64| {
+        let against = |(engine, mips): (&&str, f64)| {
             (
-                format!("{engine} engine against ChampSim, {window} instructions"),
-                format!("{:.0}× ({mips:.1} MIPS)", mips / theirs),
+                format!("{engine} engine against ChampSim of 2025 and of 2020, {window} instructions"),
+                format!("{:.0}×, {:.0}× ({mips:.1} MIPS)", mips / new, mips / old),
             )
         };
-        [against("model", model), against("detailed", detailed)]
-            .into_iter()
-            .chain(self.mixes(&config, window))
-            .collect()
+        columns[2..].iter().zip(ours).map(against).chain(self.champsim_mixes(&config, window)).collect()
     }
 
     /// Both simulators start a program again at the end of its window.
-    fn mixes(&self, config: &str, window: u64) -> Option<Finding> {
-        let champsim = ChampSim(variable("BADCO_CHAMPSIM_4")?);
+    fn champsim_mixes(&self, config: &str, window: u64) -> Option<Finding> {
+        let champsim = ChampSim::new(variable("BADCO_CHAMPSIM_4")?);
         let (mut theirs, mut ours) = (0.0, 0.0);
         for mix in MIXES {
             let records = |name: &str| {

@@ -90,17 +90,42 @@ impl Badco {
     }
 }
 
-/// The path of its binary.
-pub struct ChampSim(pub String);
+pub struct ChampSim {
+    binary: String,
+    is_of_2020: bool,
+}
 
 impl ChampSim {
+    pub fn new(binary: String) -> Self {
+        Self { binary, is_of_2020: false }
+    }
+
+    pub fn of_2020(binary: String) -> Self {
+        Self { binary, is_of_2020: true }
+    }
+
     pub fn seconds(&self, records: &[&str], instructions: u64) -> f64 {
-        let counts = ["--warmup-instructions", "0", "--simulation-instructions", &instructions.to_string()];
-        timed(|| output_of(Command::new(&self.0).args(counts).args(records))).1
+        let (mut command, count) = (Command::new(&self.binary), instructions.to_string());
+        if self.is_of_2020 {
+            command
+                .args(["-warmup_instructions", "0", "-simulation_instructions", &count, "-traces"])
+                .args(records.iter().map(|path| gzipped(path)));
+        } else {
+            command.args(["--warmup-instructions", "0", "--simulation-instructions", &count]).args(records);
+        }
+        timed(|| output_of(&mut command)).1
     }
 
     /// Its start-up, timed on a single instruction, is left out.
     pub fn mips(&self, records: &str, instructions: u64) -> f64 {
         instructions as f64 / (self.seconds(&[records], instructions) - self.seconds(&[records], 1)) / 1e6
     }
+}
+
+/// ChampSim of 2020 takes only compressed traces. These are merely stored, so that it spends no time on them.
+fn gzipped(path: &str) -> String {
+    let name = format!("{path}.gz");
+    let mut file = flate2::write::GzEncoder::new(File::create(&name).unwrap(), flate2::Compression::none());
+    std::io::copy(&mut File::open(path).unwrap(), &mut file).unwrap();
+    name
 }

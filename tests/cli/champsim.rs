@@ -48,7 +48,9 @@ fn every_public_configuration_runs() {
     let entries = ["configs", "configs/dpc4"].map(|name| std::fs::read_dir(format!("{folder}/{name}")).unwrap());
     for path in entries.into_iter().flatten().map(|entry| entry.unwrap().path()).filter(|path| path.is_file()) {
         let result = sandbox.json(&format!("run @gcc @xz --instructions 20k --machine {}", path.display()));
-        assert_eq!(result["machine"]["walker"]["table"], "scattered");
+        // DPC-4 mended the page table.
+        let is_dpc4 = path.parent().unwrap().ends_with("dpc4");
+        assert_eq!(result["machine"]["walker"]["table"], if is_dpc4 { "dense" } else { "scattered" });
     }
     let cores =
         sandbox.json(&format!("inspect {folder}/configs/multi-core-heterogeneous-rob.json"))["machine"]["cores"].take();

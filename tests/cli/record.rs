@@ -282,7 +282,12 @@ fn two_versions_of_qemu_agree_on_a_program_that_copies_memory() {
 #[test]
 #[ignore = "needs QEMU"]
 fn a_program_can_grow_its_heap() {
-    behaviour().ok("record -o out.trace -- ./program heap");
+    let sandbox = behaviour();
+    let qemu = sandbox.json("record --install-qemu")["qemu"].as_str().unwrap().to_owned();
+    // QEMU 7 itself reserves only 32 MiB for it.
+    let is_old =
+        succeeded(std::process::Command::new(qemu).arg("--version").output().unwrap()).0.contains("version 7.");
+    sandbox.ok(&format!("record -o out.trace -- ./program heap {}", if is_old { 16 } else { 256 }));
 }
 
 #[test]

@@ -119,7 +119,7 @@ fn a_job_array_gives_the_same_table_even_when_tasks_fail() {
 #[ignore = "needs a running Slurm"]
 fn a_real_slurm_refuses_a_large_array_and_takes_the_smaller_one() {
     let sandbox = Sandbox::new();
-    let sweep = "sweep @all --cores 4 --workloads 1100 --instructions 1k --slurm --tasks 5000 --detach --sbatch=--hold";
+    let sweep = "sweep @all --cores 6 --workloads 1100 --instructions 1k --slurm --tasks 5000 --detach --sbatch=--hold";
     let (_, submitted) = sandbox.ok(&format!("{sweep} -o study"));
     let job = String::from_utf8(sandbox.read("study/slurm/job-id")).unwrap();
     succeeded(Command::new("scancel").arg(job).output().unwrap());

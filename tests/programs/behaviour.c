@@ -68,7 +68,7 @@ int main(int argc, char **argv) {
     pthread_t thread;
     if (!strcmp(mode, "memory")) link_nodes(), chase(), gather(), sink = 0, divide();
     if (!strcmp(mode, "copy")) copy();
-    if (!strcmp(mode, "heap")) return sbrk(1 << 28) == (void *)-1;
+    if (!strcmp(mode, "heap")) return sbrk(atol(argv[2]) << 20) == (void *)-1;
     if (!strcmp(mode, "wide")) widen();
     if (!strcmp(mode, "spin")) spin((void *)3000000);
     if (!strcmp(mode, "thread")) pthread_create(&thread, NULL, spin, (void *)300000), pthread_join(thread, NULL);

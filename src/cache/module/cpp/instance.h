@@ -28,12 +28,17 @@ struct Instance {
   virtual void update(const Call&) {}
 };
 
+// In a handler: ends the run.
+void fail_by_exception();
+
 }  // namespace badco
 
 // The file that `compiler.rs` writes for a module ends with this.
 #define BADCO_EXPORT(name, Adapter)                                 \
-  extern "C" badco::Instance* name(const badco::Setup* setup) {     \
+  extern "C" badco::Instance* name(const badco::Setup* setup) try { \
     badco::Instance* const instance = new Adapter(*setup);          \
     instance->has_cycle_hook = BADCO_HAS_CYCLE_HOOK;                \
     return instance;                                                \
+  } catch (...) {                                                   \
+    return badco::fail_by_exception(), nullptr;                     \
   }

@@ -135,6 +135,15 @@ bool ask(uint64_t address, uint32_t levels_down, uint32_t metadata) {
   return is_taken;
 }
 
+// No exception may reach the caller, which is not C++.
+void fail_by_exception() try {
+  throw;
+} catch (const std::exception& error) {
+  services.fail((std::string{"it threw an exception: "} + error.what()).c_str());
+} catch (...) {
+  services.fail("it threw an exception");
+}
+
 extern "C" void badco_start(const Services* given) {
   services = *given;
   srand(static_cast<unsigned>(services.seed));
@@ -142,7 +151,7 @@ extern "C" void badco_start(const Services* given) {
   setvbuf(stdout, nullptr, _IOLBF, BUFSIZ);
 }
 
-extern "C" uint32_t badco_call(Instance* instance, Hook hook, Call* call) {
+extern "C" uint32_t badco_call(Instance* instance, Hook hook, Call* call) try {
   now = *call;
   if (BADCO_YEAR >= 2022 && now.type == prefetch) now.ip = 0;
   if (BADCO_YEAR < 2022 && now.type == translation) now.type = load;
@@ -154,6 +163,8 @@ extern "C" uint32_t badco_call(Instance* instance, Hook hook, Call* call) {
     case Hook::place: return place(*instance);
     default: return call_prefetcher(*instance, hook, call->wake);
   }
+} catch (...) {
+  return fail_by_exception(), 0;
 }
 
 }  // namespace badco

@@ -59,7 +59,7 @@ pub fn choices(section: &str, key: &str) -> Option<Vec<&'static str>> {
         ("branch", "predictor") => {
             vec!["tage", "bimodal", "gshare", "perceptron", "champsim-perceptron", "hashed-perceptron", "perfect"]
         }
-        ("prefetch", "train") => vec!["misses", "accesses"],
+        ("prefetch", "train") => vec!["misses", "accesses", "merged"],
         ("prefetch", "tlb_miss") => vec!["drop", "walk"],
         ("llc", "inclusion") => vec!["non-inclusive", "inclusive", "exclusive"],
         ("llc", "partition") => vec!["none", "fixed", "utility", "first", "futility"],

@@ -209,6 +209,8 @@ pub enum Training {
     #[default]
     Misses,
     Accesses,
+    /// All accesses, but for the loads that ChampSim's read queue joins with the one before.
+    Merged,
 }
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]

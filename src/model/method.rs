@@ -32,7 +32,7 @@ impl CoreConfig {
         let (cache, prefetchers) = (&self.l1d.cache, Prefetchers::new(&self.l1d.cache));
         cache.has_modules()
             || prefetchers.are_any()
-                && (!prefetchers.are_simple || self.prefetch.train == Training::Accesses || cache.prefetch_queue > 0)
+                && (!prefetchers.are_simple || self.prefetch.train != Training::Misses || cache.prefetch_queue > 0)
     }
 }
 

@@ -117,7 +117,7 @@ impl<'a> Level<'a> {
     /// Our section `prefetch`, of an L1D. Only a prefetch in virtual addresses can leave its page.
     pub fn prefetch_options(&mut self) -> Value {
         let is_virtual = self.keys.take("virtual_prefetch").is_some_and(|value| value == true);
-        json!({"train": "accesses", "tlb_miss": if is_virtual { "walk" } else { "drop" }})
+        json!({"train": "merged", "tlb_miss": if is_virtual { "walk" } else { "drop" }})
     }
 
     /// As our section of this name.

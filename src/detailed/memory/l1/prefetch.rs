@@ -20,6 +20,8 @@ const MAX_WALKING: usize = 32;
 pub struct Prefetching {
     pub prefetchers: Prefetchers,
     pub sees_hits: bool,
+    /// Under `Training::Merged`: the line of the last load, and its cycle.
+    last_load: Option<(u64, Cycle)>,
     walks: bool,
     walking: Vec<(Prefetch, u64)>,
     fills: Vec<(Fill, Token)>,
@@ -77,7 +79,7 @@ impl State for View<'_> {
 impl Prefetching {
     pub fn new(config: &CacheConfig, options: L1dPrefetchConfig) -> Self {
         let prefetchers = Prefetchers::new(config);
-        let sees_hits = prefetchers.are_any() && (!prefetchers.are_simple || options.train == Training::Accesses);
+        let sees_hits = prefetchers.are_any() && (!prefetchers.are_simple || options.train != Training::Misses);
         Self {
             prefetchers: prefetchers.reaching(if sees_hits {
                 VirtualLine::containing(u64::MAX).0
@@ -85,6 +87,7 @@ impl Prefetching {
                 LINES_PER_PAGE - 1
             }),
             sees_hits,
+            last_load: (options.train == Training::Merged).then_some((0, Cycle::ZERO)),
             walks: options.tlb_miss == TlbMiss::Walk,
             walking: Vec::new(),
             fills: Vec::new(),
@@ -96,6 +99,13 @@ impl Prefetching {
             last_cycle: Cycle::ZERO,
             usual_latency: 0,
         }
+    }
+
+    #[inline(always)]
+    fn merges(&mut self, access: &Access, found: Found) -> bool {
+        let Some(last) = self.last_load.as_mut().filter(|_| access.kind == AccessKind::Load) else { return false };
+        let (line, cycle) = std::mem::replace(last, (access.line, Cycle(access.cycle)));
+        found == Found::Hit && line == access.line && access.cycle <= cycle.0 + 1
     }
 
     pub fn note_fill(&mut self, fill: Fill, token: Token) {
@@ -183,10 +193,10 @@ impl L1 {
         tlb: &mut Tlb,
         traffic: &mut Vec<L1Event>,
     ) {
-        let Prefetching { prefetchers, gauges, last_room, last_uop, .. } = &mut self.prefetching;
-        if !prefetchers.see(access.kind, false) {
+        if !self.prefetching.prefetchers.see(access.kind, false) || self.prefetching.merges(access, found) {
             return;
         }
+        let Prefetching { prefetchers, gauges, last_room, last_uop, .. } = &mut self.prefetching;
         let view = View { now: by.now, tags: &self.tags, mshrs: &self.mshrs, gauges };
         let nearby = prefetchers.on_read(access, found, &view);
         prefetchers.outbox.add(nearby, access.ip);

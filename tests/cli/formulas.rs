@@ -15,8 +15,7 @@ fn assert_cpi(ops: impl IntoIterator<Item = Op>, options: &str, expected: f64, t
     sandbox.write("test.champsimtrace", trace(ops));
     for engine in ["detailed", "model", "quick"] {
         let result = sandbox.json(&format!("run test.champsimtrace --engine {engine} {NO_PREFETCH} {options}"));
-        // The quick engine books MSHRs to the nearest 16 cycles.
-        let tolerance = if engine == "quick" { tolerance.max(8.0 / MISS) } else { tolerance };
+
         assert_near(1.0 / number(&result["cores"][0]["ipc"]), expected, tolerance);
     }
 }

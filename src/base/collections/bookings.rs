@@ -1,73 +1,139 @@
 //! How many of some entries, such as MSHRs, are in use at each time. They may be booked in any order.
 
-use super::masked::Ring;
 use crate::base::units::Cycle;
 use wide::i16x16;
 
 /// They are counted for steps of so many cycles.
 const STEP: u64 = 16;
-const LANES: u64 = 16;
-const CHUNKS: usize = 256;
-const LANE_NUMBERS: i16x16 = i16x16::from_array([0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15]);
+/// So many steps are booked at once, which is all that most bookings need.
+const SPAN: usize = 32;
+/// So many steps are kept. The older half goes when a booking reaches beyond them.
+const KEPT: usize = 4096;
+/// The span that starts n before the middle has n ones.
+static ONES: [[i16; SPAN]; 2] = [[1; SPAN], [0; SPAN]];
 
 pub struct Bookings {
-    in_use: Ring<i16x16>,
-    /// The chunks from this one on are still to be cleared.
-    frontier: u64,
+    /// With zeros after the kept steps, so that a span may start at any of them.
+    in_use: [i16; KEPT + SPAN],
+    /// Half a step before the first one, which rounds a time to its nearest step.
+    base: i64,
+    /// What rounding has left out of the earlier bookings. The next one makes up for it.
+    owed: u64,
     count: i16,
-}
-
-#[inline(always)]
-fn step_of(time: Cycle) -> u64 {
-    (time.0 + STEP / 2) / STEP
 }
 
 impl Bookings {
     pub fn new(count: u32) -> Self {
-        Self { in_use: Ring::new(CHUNKS, i16x16::ZERO), frontier: 0, count: count as i16 }
+        Self { in_use: [0; _], base: -(STEP as i64 / 2), owed: STEP / 2, count: count as i16 }
+    }
+
+    /// A time that is no longer kept gives a step far beyond the kept ones.
+    #[inline(always)]
+    fn step_of(&self, time: Cycle) -> usize {
+        ((time.0 as i64 - self.base) as u64 / STEP) as usize
     }
 
     #[inline(always)]
     pub fn in_use(&self, now: Cycle) -> usize {
-        let step = step_of(now);
-        if step / LANES < self.frontier {
-            self.in_use[(step / LANES) as usize].as_array()[(step % LANES) as usize] as usize
-        } else {
-            0
-        }
+        self.in_use.get(self.step_of(now)).map_or(0, |&count| count as usize)
     }
 
     #[inline(always)]
     pub fn has_room(&self, now: Cycle) -> bool {
-        self.in_use(now) < self.count as usize
+        self.in_use[..KEPT].get(self.step_of(now)).is_none_or(|&count| count < self.count)
     }
 
     #[inline(always)]
     pub fn first_free(&self, now: Cycle) -> Cycle {
-        let first = step_of(now);
-        let (mut chunk, mut allowed) = (first / LANES, u32::MAX << (first % LANES));
-        while chunk < self.frontier {
-            if let free @ 1.. = self.in_use[chunk as usize].simd_lt(i16x16::splat(self.count)).to_bitmask() & allowed {
-                let step = chunk * LANES + u64::from(free.trailing_zeros());
-                return if step == first { now } else { Cycle(step * STEP) };
-            }
-            (chunk, allowed) = (chunk + 1, u32::MAX);
+        if self.has_room(now) {
+            return now;
         }
-        now.max(Cycle(chunk * LANES * STEP))
+        let mut steps = 0;
+        for lanes in self.in_use[self.step_of(now)..].as_chunks().0 {
+            if let free @ 1.. = i16x16::from_array(*lanes).simd_lt(i16x16::splat(self.count)).to_bitmask() {
+                steps += u64::from(free.trailing_zeros());
+                break;
+            }
+            steps += lanes.len() as u64;
+        }
+        Cycle(now.0 + STEP * steps)
     }
 
     #[inline(always)]
     pub fn hold(&mut self, start: Cycle, end: Cycle) {
-        let (first, last) = (step_of(start), step_of(end));
-        self.frontier = self.frontier.max((last / LANES).saturating_sub(CHUNKS as u64));
-        while self.frontier <= last / LANES {
-            self.in_use[self.frontier as usize] = i16x16::ZERO;
-            self.frontier += 1;
+        let length = end - start + self.owed;
+        self.owed = length % STEP;
+        let (mut step, mut steps) = (self.step_of(start), (length / STEP) as usize);
+        if step + steps >= KEPT {
+            (step, steps) = self.slide(start, steps);
         }
-        for chunk in first / LANES..last / LANES + 1 {
-            let lane = |step: u64| i16x16::splat(step.saturating_sub(chunk * LANES).min(LANES) as i16);
-            // A comparison gives -1 where it holds.
-            self.in_use[chunk as usize] -= LANE_NUMBERS.simd_lt(lane(last)) & !LANE_NUMBERS.simd_lt(lane(first));
+        loop {
+            let ones: &[i16; SPAN] =
+                ONES.as_flattened()[SPAN.saturating_sub(steps)..].first_chunk().expect("it has two");
+            let counts: &mut [i16; SPAN] = self.in_use[step..].first_chunk_mut().expect("zeros follow the kept steps");
+            let [[a, b], [c, d]]: [[i16x16; 2]; 2] = bytemuck::cast([*counts, *ones]);
+            *counts = bytemuck::cast([a + c, b + d]);
+            if steps <= SPAN {
+                return;
+            }
+            (step, steps) = (step + SPAN, steps - SPAN);
+        }
+    }
+
+    /// Moves on until a booking ends in the middle. Returns the part of it that lies in the kept steps.
+    #[cold]
+    fn slide(&mut self, start: Cycle, steps: usize) -> (usize, usize) {
+        let first = (start.0 as i64 - self.base).div_euclid(STEP as i64);
+        let by = (first + steps as i64 - KEPT as i64 / 2).max(0);
+        let dropped = KEPT.min(by as usize);
+        self.in_use.copy_within(dropped.., 0);
+        self.in_use[KEPT - dropped..].fill(0);
+        self.base += by * STEP as i64;
+        let [first, end] = [first, first + steps as i64].map(|step| (step - by).max(0) as usize);
+        (first, end - first)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use proptest::prelude::*;
+
+    /// Returns its start.
+    #[inline(always)]
+    fn book(bookings: &mut Bookings, at: u64, length: u64) -> u64 {
+        let start = bookings.first_free(Cycle(at));
+        bookings.hold(start, Cycle(start.0 + length));
+        start.0
+    }
+
+    #[multiversion::multiversion(targets("x86_64+avx2"))]
+    fn book_vectorised(bookings: &mut Bookings, at: u64, length: u64) -> u64 {
+        book(bookings, at, length)
+    }
+
+    #[test]
+    fn rounding_does_not_change_the_throughput() {
+        let mut bookings = Bookings::new(2);
+        let last = (0..=2000).fold(0, |at, _| book(&mut bookings, at, 248));
+        assert!(last.abs_diff(1000 * 248) <= 248, "{last}");
+    }
+
+    proptest! {
+        #![proptest_config(crate::testing::seeded(50))]
+        #[test]
+        fn both_compilations_equal_a_list_of_spans(
+            count in 1..6u32,
+            requests in prop::collection::vec((0..100u64, 1..70u64), 200),
+        ) {
+            let (mut portable, mut vectorised, mut spans) = (Bookings::new(count), Bookings::new(count), Vec::new());
+            for (turn, (ahead, steps)) in (0..).zip(requests) {
+                let (at, length) = ((40 * turn + ahead) * STEP, steps * STEP);
+                let is_free = |time: &u64| spans.iter().filter(|span| std::ops::Range::contains(span, time)).count() < count as usize;
+                let start = (at..).step_by(STEP as usize).find(is_free).unwrap();
+                prop_assert_eq!([book(&mut portable, at, length), book_vectorised(&mut vectorised, at, length)], [start; 2]);
+                spans.push(start..start + length);
+            }
         }
     }
 }

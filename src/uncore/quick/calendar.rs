@@ -6,27 +6,51 @@ use crate::base::units::Cycle;
 /// Of 64 slots each. Requests are seldom so far apart in time, and then find older slots free.
 const WORDS: usize = 1024;
 
+/// In fixed point, which spares the host two conversions.
+#[derive(Clone, Copy)]
+struct Factor {
+    whole: u64,
+    fraction: u64,
+}
+
+impl Factor {
+    fn new(value: f64) -> Self {
+        Self { whole: value as u64, fraction: (value.fract() * 2f64.powi(64)) as u64 }
+    }
+
+    /// Rounded to the nearest.
+    #[inline(always)]
+    fn times(self, count: u64) -> u64 {
+        self.whole * count + ((u128::from(self.fraction) * u128::from(count) + (1 << 63)) >> 64) as u64
+    }
+}
+
 #[derive(Clone)]
 pub struct Calendar {
     /// Each with its number, and a bit for each slot that is taken.
     words: Ring<(u64, u64)>,
     /// In cycles.
-    slot: f64,
-    slots_per_cycle: f64,
+    slot: Factor,
+    slots_per_cycle: Factor,
     /// A word that was full, and the first after it that may not be: it spares a long queue the search.
     full: (u64, u64),
 }
 
 impl Calendar {
     pub fn new(slot: f64) -> Self {
-        Self { words: Ring::new(WORDS, (0, 0)), slot, slots_per_cycle: slot.recip(), full: (0, 0) }
+        Self {
+            words: Ring::new(WORDS, (0, 0)),
+            slot: Factor::new(slot),
+            slots_per_cycle: Factor::new(slot.recip()),
+            full: (0, 0),
+        }
     }
 
     /// Takes the first free slot, and returns its start. A request that finds the slot nearest to it free does
     /// not wait, so that neither a quiet resource nor a busy one is biased.
     #[inline(always)]
     pub fn book(&mut self, at: Cycle) -> Cycle {
-        let first = (at.0 as i64 as f64 * self.slots_per_cycle + 0.5) as i64 as u64;
+        let first = self.slots_per_cycle.times(at.0);
         let (mut word, mut allowed) = (first / 64, u64::MAX << (first % 64));
         loop {
             let entry = &mut self.words[word as usize];
@@ -37,7 +61,7 @@ impl Calendar {
                 if word > first / 64 + 2 {
                     self.full = (first / 64 + 1, word);
                 }
-                return if slot == first { at } else { Cycle((slot as i64 as f64 * self.slot + 0.5) as i64 as u64) };
+                return if slot == first { at } else { Cycle(self.slot.times(slot)) };
             }
             (word, allowed) =
                 (if (self.full.0..self.full.1).contains(&(word + 1)) { self.full.1 } else { word + 1 }, u64::MAX);
@@ -46,7 +70,7 @@ impl Calendar {
 
     /// Takes as many slots as last so long. Returns when they end.
     pub fn block(&mut self, at: Cycle, cycles: f64) -> Cycle {
-        (0..(cycles * self.slots_per_cycle).round() as u64).fold(at, |at, _| self.book(at) + self.slot as u32)
+        (0..self.slots_per_cycle.times(cycles as u64)).fold(at, |at, _| self.book(at) + self.slot.times(1) as u32)
     }
 }
 

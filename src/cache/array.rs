@@ -6,6 +6,7 @@ use super::{Access, Slot, TagArray};
 use crate::base::collections::masked::Table;
 
 #[expect(clippy::large_enum_variant, reason = "the usual kind should cost no indirection")]
+#[repr(u8)]
 pub enum Array {
     Sets(TagArray<u32>),
     Ranked(Box<RankedArray>),
@@ -24,7 +25,10 @@ impl Array {
     pub fn find(&self, line: u32) -> Option<Slot> {
         match self {
             Self::Sets(tags) => tags.find(line),
-            Self::Ranked(array) => array.find(line).map(Slot::numbered),
+            Self::Ranked(array) => {
+                std::hint::cold_path();
+                array.find(line).map(Slot::numbered)
+            }
         }
     }
 
@@ -46,8 +50,9 @@ impl Array {
         beside: &mut Table<U>,
     ) -> Option<(Slot, Option<u32>)> {
         match self {
-            Self::Sets(tags) => tags.insert_within(share.unwrap_or(tags.all_ways()), access.line as u32, access),
+            Self::Sets(tags) => tags.insert_within(share, access.line as u32, access),
             Self::Ranked(array) => {
+                std::hint::cold_path();
                 let (index, evicted) = array.insert(access.line as u32, access.core, beside);
                 Some((Slot::numbered(index), evicted))
             }

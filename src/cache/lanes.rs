@@ -112,6 +112,14 @@ impl<T: Lane> Rows<T> {
         self.write(self.index(row, lane), value);
     }
 
+    /// By the lane's number over all rows.
+    #[inline(always)]
+    pub fn replace(&mut self, index: usize, value: T) -> T {
+        let old = self.read(index);
+        self.write(index, value);
+        old
+    }
+
     /// Has the host load the start of a row.
     #[inline(always)]
     pub fn preload(&self, row: usize) {
@@ -150,6 +158,7 @@ impl Rows<u8> {
         if self.stride == u8::PER_CHUNK {
             return self.write(row * u8::PER_CHUNK, change(self.read(row * u8::PER_CHUNK)));
         }
+        std::hint::cold_path();
         for index in (self.index(row, 0)..self.index(row + 1, 0)).step_by(u8::PER_CHUNK) {
             self.write(index, change(self.read(index)));
         }

@@ -6,6 +6,7 @@
 macro_rules! registry {
     ($folder:ident: $any:ident::named($setup:ty), $dispatch:ident, or $hosted:ty; $($name:literal => $module:ident::$type:ident,)+) => {
         #[allow(clippy::large_enum_variant, reason = "a plug-in may hold its tables in place")]
+        #[repr(u8)]
         pub enum $any {
             $($type($module::$type),)+
             Module($hosted),

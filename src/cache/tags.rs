@@ -121,12 +121,7 @@ impl<T: Tag> TagArray<T> {
     /// As `insert_within`, under a policy that never bypasses.
     #[inline(always)]
     pub fn insert(&mut self, line: T, access: &Access) -> (Slot, Option<T>) {
-        self.insert_within(self.all_ways(), line, access).expect("the policy keeps every line")
-    }
-
-    #[inline(always)]
-    pub fn all_ways(&self) -> Ways {
-        Ways::new(0..self.ways)
+        self.insert_within(None, line, access).expect("the policy keeps every line")
     }
 
     /// For a cache that only remembers what it has seen lately. Returns whether the line was there; it is now.
@@ -139,30 +134,38 @@ impl<T: Tag> TagArray<T> {
         found.is_some()
     }
 
-    /// Empties a slot.
+    /// Empties a slot. Under LRU the empty ways stay the least recent, so that a fill need not look for one.
     pub fn invalidate(&mut self, slot: Slot) {
         self.tags.set(slot.set, slot.way, T::EMPTY);
         self.empty_slots += 1;
+        if let AnyPolicy::Lru(lru) = &mut self.policy {
+            lru.0.make_least_recent(slot.set, slot.way);
+        }
     }
 
-    /// Brings in a line that is absent. Returns its slot and the line that was evicted, unless it is bypassed.
+    /// Brings in a line that is absent, within a share of the ways if one is given. Returns its slot and the line
+    /// that was evicted, unless it is bypassed.
     #[inline(always)]
-    pub fn insert_within(&mut self, allowed: Ways, line: T, access: &Access) -> Option<(Slot, Option<T>)> {
+    pub fn insert_within(&mut self, share: Option<Ways>, line: T, access: &Access) -> Option<(Slot, Option<T>)> {
         let set = self.set_of(line);
-        let empty = match self.empty_slots {
-            0 => None,
-            _ if allowed.are_all(self.ways) => self.tags.position(set, T::EMPTY),
-            _ => allowed.range().find(|&way| self.tags.get(set, way) == T::EMPTY),
+        let way = match (&mut self.policy, share) {
+            (AnyPolicy::Lru(lru), None) => lru.0.rotate(set),
+            _ => Some(self.ask_policy(set, share, *access)).filter(|&way| way != BYPASS)?,
         };
-
-        let way = self.policy.replace(set, empty, allowed, access);
-        if way == BYPASS {
-            return None;
-        }
-        let evicted = self.tags.get(set, way);
-        self.tags.set(set, way, line);
+        let slot = self.slot(set, way);
+        let evicted = self.tags.replace(slot.index, line);
         self.empty_slots -= usize::from(evicted == T::EMPTY);
-        Some((self.slot(set, way), (evicted != T::EMPTY).then_some(evicted)))
+        Some((slot, (evicted != T::EMPTY).then_some(evicted)))
+    }
+
+    #[inline(never)]
+    fn ask_policy(&mut self, set: usize, share: Option<Ways>, access: Access) -> usize {
+        let empty = match share {
+            _ if self.empty_slots == 0 => None,
+            None => self.tags.position(set, T::EMPTY),
+            Some(ways) => ways.range().find(|&way| self.tags.get(set, way) == T::EMPTY),
+        };
+        self.policy.replace(set, empty, share.unwrap_or(Ways::new(0..self.ways)), access)
     }
 
     /// The share of slots that hold a line.

@@ -10,6 +10,9 @@ use crate::base::collections::wheel::Wheel;
 use crate::base::units::{CoreId, Cycle, PhysicalLine};
 use rustc_hash::FxHashMap;
 
+/// On its way up from a prefetcher: by whether it is for an L1, the core, and the token.
+pub type Metadata = FxHashMap<(bool, CoreId, Token), u32>;
+
 #[derive(Default)]
 pub struct Wires {
     pub events: Wheel<Event>,
@@ -18,8 +21,7 @@ pub struct Wires {
     /// Present during `Port::ask`, for the time of a hit.
     pub hit_end: Option<Cycle>,
     pub gauges: Gauges,
-    /// On its way up from a prefetcher: by whether it is for an L1, the core, and the token.
-    pub metadata: FxHashMap<(bool, CoreId, Token), u32>,
+    pub metadata: Metadata,
 }
 
 impl Wires {

@@ -57,6 +57,7 @@ pub struct Uncore {
 }
 
 #[expect(clippy::large_enum_variant, reason = "there is one, and the usual kind should cost no indirection")]
+#[repr(u8)]
 enum Llc {
     Whole(Level),
     Banked(Box<Tiles>),
@@ -154,22 +155,6 @@ impl Uncore {
             }
             (Event::LlcWake(core), Llc::Whole(llc)) => llc.wake(now, core, &mut AroundLlc { now, l2s, memory, wires }),
             (Event::MeshWake, Llc::Whole(_)) => unreachable!("there is no mesh"),
-        }
-    }
-
-    #[inline(always)]
-    fn packet(&mut self, core: CoreId, request: Request) -> Packet {
-        let Request { ip, token, kind, levels_down: fills, metadata, is_code, line } = request;
-        Packet {
-            ip,
-            line: self.paging.translate(core, line),
-            core,
-            token,
-            kind,
-            fills,
-            metadata,
-            is_code,
-            ..Packet::default()
         }
     }
 
@@ -291,7 +276,7 @@ impl Port for CorePort<'_> {
     #[inline(never)]
     fn send(&mut self, request: Request) {
         let (core, now) = (self.core, self.now);
-        let packet = self.uncore.packet(core, request);
+        let packet = Packet::of(core, request, self.uncore.paging.translate(core, request.line));
         match self.uncore.faults.as_mut().map(|faults| faults.end(now, packet.line)) {
             Some(end) if end > now => self.uncore.wires.events.push(end, Event::FaultEnd(packet)),
             _ => self.uncore.accept(now, packet),

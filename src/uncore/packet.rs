@@ -1,6 +1,6 @@
 //! A request on its way through the uncore.
 
-use super::port::Token;
+use super::port::{Request, Token};
 use crate::base::units::{CoreId, Cycle, PhysicalLine};
 use crate::cache::prefetch::Prefetch;
 use crate::cache::{Access, AccessKind};
@@ -26,6 +26,12 @@ pub struct Packet {
 }
 
 impl Packet {
+    #[inline(always)]
+    pub fn of(core: CoreId, request: Request, line: PhysicalLine) -> Self {
+        let Request { ip, token, kind, levels_down: fills, metadata, is_code, .. } = request;
+        Self { ip, line, core, token, kind, fills, metadata, is_code, ..Self::default() }
+    }
+
     pub fn write_back(core: CoreId, line: PhysicalLine) -> Self {
         Self { line, core, kind: AccessKind::WriteBack, ..Self::default() }
     }

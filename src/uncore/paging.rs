@@ -46,13 +46,6 @@ impl Paging {
         PhysicalLine(frame * LINES_PER_PAGE as u32 + line.offset() as u32)
     }
 
-    /// Without giving a page a frame.
-    #[inline(always)]
-    pub fn peek(&self, core: CoreId, line: VirtualLine) -> Option<PhysicalLine> {
-        let frame = self.spaces[core.index()].numbered.get(line.page() as usize).filter(|&&frame| frame != UNMAPPED)?;
-        Some(PhysicalLine(frame * LINES_PER_PAGE as u32 + line.offset() as u32))
-    }
-
     #[inline(never)]
     fn look_further(&mut self, core: CoreId, page: u64) -> u32 {
         let (space, within) = (&mut self.spaces[core.index()], page % (1 << self.large));

@@ -53,10 +53,6 @@ pub trait Port {
         unreachable!("only the quick engine runs a core in one pass")
     }
 
-    /// A hint for the host: this line will soon be asked for.
-    #[inline(always)]
-    fn preload(&self, _: VirtualLine) {}
-
     /// See `prefetch::State`.
     fn bandwidth(&self) -> f32 {
         0.0

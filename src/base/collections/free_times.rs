@@ -37,11 +37,11 @@ impl FreeTimes {
             self.move_base(end);
         }
         let end = end.0.saturating_sub(self.base) as u32;
-        let mut start = 0;
-        while let Some(chunk) = self.times[start..].first_chunk_mut::<{ LANES + 1 }>() {
+        let mut rest = &mut self.times[..];
+        while let Some(chunk) = rest.first_chunk_mut::<{ LANES + 1 }>() {
             let merged: [u32; LANES] = std::array::from_fn(|lane| chunk[lane + 1].min(chunk[lane].max(end)));
             chunk[..LANES].copy_from_slice(&merged);
-            start += LANES;
+            rest = &mut rest[LANES..];
         }
     }
 

@@ -30,6 +30,7 @@ impl Prefetcher for IpStride {
         self.degree = settings.get(&DEGREE) as i64;
     }
 
+    #[inline]
     fn on_read(&mut self, access: &Access, _: Found, wanted: &mut Candidates) {
         let (ip, line) = (access.ip, access.line as u32);
         let entry = &mut self.entries[(ip ^ ip >> 8) as usize % ENTRIES];

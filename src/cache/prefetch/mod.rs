@@ -116,7 +116,9 @@ impl Prefetchers {
     ) -> Nearby {
         let mut wanted =
             Candidates { nearby: Nearby::around(line), ip, reach: self.reach, outbox: &mut self.outbox, state };
-        self.all.iter_mut().for_each(|any| hook(any, &mut wanted));
+        for any in &mut self.all {
+            hook(any, &mut wanted);
+        }
         wanted.nearby
     }
 
@@ -128,6 +130,7 @@ impl Prefetchers {
             access.line,
             access.ip,
             state,
+            #[inline(always)]
             |any, wanted| with_prefetcher!(any, one => one.on_read(access, found, wanted)),
         )
     }

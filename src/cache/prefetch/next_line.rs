@@ -12,6 +12,7 @@ impl Prefetcher for NextLine {
         Self
     }
 
+    #[inline]
     fn on_read(&mut self, _: &Access, found: Found, wanted: &mut Candidates) {
         if found != Found::Hit {
             wanted.request(1);

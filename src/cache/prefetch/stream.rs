@@ -31,6 +31,7 @@ impl Prefetcher for Stream {
         Self { pages: Rows::new(1, &[u32::MAX; STREAMS], u32::MAX), trackers: Default::default(), oldest: 0 }
     }
 
+    #[inline]
     fn on_read(&mut self, access: &Access, found: Found, wanted: &mut Candidates) {
         let (page, offset) = ((access.line / LINES_PER_PAGE) as u32, (access.line % LINES_PER_PAGE) as i64);
         match self.pages.position(0, page) {

@@ -56,15 +56,7 @@ impl AnyPolicy {
     }
 
     #[inline(always)]
-    pub fn replace(&mut self, set: usize, empty: Option<usize>, allowed: Ways, access: &Access) -> usize {
-        match self {
-            Self::Lru(lru) => lru.place(set, empty, allowed, access),
-            _ => self.replace_by_any(set, empty, allowed, *access),
-        }
-    }
-
-    #[inline(never)]
-    fn replace_by_any(&mut self, set: usize, empty: Option<usize>, allowed: Ways, access: Access) -> usize {
+    pub fn replace(&mut self, set: usize, empty: Option<usize>, allowed: Ways, access: Access) -> usize {
         with_policy!(self, policy => policy.place(set, empty, allowed, &access))
     }
 

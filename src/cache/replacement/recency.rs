@@ -30,6 +30,18 @@ impl Recency {
         self.ranks.update(set, |ranks| (ranks - ranks.min(old).simd_eq(ranks)) & !ranks.simd_eq(old));
     }
 
+    /// Makes the least recent way the most recent, and returns it.
+    #[inline(always)]
+    pub fn rotate(&mut self, set: usize) -> usize {
+        let (way, last) = (self.last_way(set), u8x16::splat(self.last));
+        self.ranks.update(
+            set,
+            #[inline(always)]
+            |ranks| ranks.saturating_add(u8x16::splat(1)) & !ranks.simd_eq(last),
+        );
+        way
+    }
+
     #[inline(always)]
     pub fn make_least_recent(&mut self, set: usize, way: usize) {
         let [old, last] = [self.ranks.get(set, way), self.last].map(u8x16::splat);
@@ -42,6 +54,11 @@ impl Recency {
         if !allowed.are_all(usize::from(self.last) + 1) {
             return allowed.least_by(|way| self.last - self.ranks.get(set, way));
         }
+        self.last_way(set)
+    }
+
+    #[inline(always)]
+    fn last_way(&self, set: usize) -> usize {
         self.ranks.position(set, self.last).expect("the ranks of a set are a permutation")
     }
 }

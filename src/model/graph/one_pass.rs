@@ -8,8 +8,8 @@ use super::{IPS, STREAM, TEMPLATES};
 use crate::base::collections::bookings::Bookings;
 use crate::base::collections::masked::Ring;
 use crate::base::error::Result;
-use crate::base::host::preload;
-use crate::base::units::{Cycle, VirtualLine};
+
+use crate::base::units::Cycle;
 use crate::cache::AccessKind;
 use crate::model::file::Model;
 use crate::model::misses::{PrefetchFates, Wanted};
@@ -18,22 +18,24 @@ use crate::uncore::{Core, Counters, Port, Token};
 
 /// A turn also ends after so many.
 const ANCHORS_PER_TURN: usize = 256;
-/// How far the scout keeps ahead, in words of the stream. The templates are loaded from as far ahead of it.
-const SCOUT_WORDS: usize = 8;
+
 const FLIGHT_BITS: u32 = 10;
 /// In place of the arrival of a prefetch that found no MSHR.
 const DROPPED: Cycle = Cycle::NEVER;
 
 pub struct OnePassCore<'a> {
     model: &'a Model,
+    stream: &'a [u32],
+    templates: &'a [u32],
+    ips: &'a [StoredIp],
     length: u64,
+
     /// The cycles that it may get ahead of the other cores.
     turn: u32,
     position: usize,
     /// When its next turn is due.
     resume: Cycle,
-    /// Some nodes ahead of `position`: the first whose line the host has not been told of.
-    scout: usize,
+
     next_event: usize,
     times: Ring<Cycle>,
     anchors: Anchors,
@@ -54,11 +56,15 @@ impl<'a> OnePassCore<'a> {
         let (core, reach) = (&model.core, super::reach(model.core.pipeline.rob));
         Self {
             model,
+            stream: model.section(STREAM),
+            templates: model.section(TEMPLATES),
+            ips: model.section(IPS),
+
             length,
             turn,
             position: 0,
             resume: Cycle::ZERO,
-            scout: 0,
+
             next_event: reach,
             times: Ring::new(2 * reach, Cycle::ZERO),
             anchors: Anchors::new(ANCHORS_PER_TURN + 1),
@@ -78,20 +84,26 @@ impl<'a> OnePassCore<'a> {
     /// Returns when the node's request is sent, and when it completes.
     #[inline(always)]
     fn request(&mut self, ready: Cycle, wanted: Wanted, port: &mut impl Port) -> (Cycle, Cycle) {
-        let (Wanted { role, line, .. }, (known, arrival)) = (wanted, self.flights[flight(wanted.line)]);
-        let unit = role.unit() as usize;
-        if !role.is_awaited() {
-            self.request_aside(ready, wanted, port);
-            return (ready, ready);
-        }
-        if role.kind().is_none() && (known, arrival) != (line, DROPPED) {
-            let done = if known == line { ready.max(arrival) } else { ready };
-            self.prefetches.0[unit][2] += u64::from(done > ready);
-            return (ready, done);
-        }
-        self.prefetches.0[unit][1] += u64::from(role.kind().is_none());
+        let (Wanted { role, line, .. }, unit) = (wanted, wanted.role.unit() as usize);
+        let kind = match role.kind() {
+            Some(kind) if role.is_awaited() => kind,
+            Some(_) => {
+                self.request_aside(ready, wanted, port);
+                return (ready, ready);
+            }
+            None => {
+                let (known, arrival) = self.flights[flight(line)];
+                if (known, arrival) != (line, DROPPED) {
+                    let done = if known == line { ready.max(arrival) } else { ready };
+                    self.prefetches.0[unit][2] += u64::from(done > ready);
+                    return (ready, done);
+                }
+                self.prefetches.0[unit][1] += 1;
+                wanted.demand
+            }
+        };
         let sent = self.mshrs[unit].first_free(ready);
-        (sent, self.send(sent, role.kind().unwrap_or(wanted.demand), wanted, port))
+        (sent, self.send(sent, kind, wanted, port))
     }
 
     #[inline(always)]
@@ -126,14 +138,10 @@ impl<'a> OnePassCore<'a> {
 
 #[multiversion::multiversion(targets("x86_64+avx2+bmi1+bmi2+lzcnt+popcnt"))]
 fn run_turn<P: Port>(core: &mut OnePassCore, end: Cycle, port: &mut P) {
-    let (stream, templates, ips): (&[u32], &[u32], &[StoredIp]) =
-        (core.model.section(STREAM), core.model.section(TEMPLATES), core.model.section(IPS));
+    let OnePassCore { stream, templates, ips, .. } = *core;
     let (mut position, mut anchors_left) = (core.position, ANCHORS_PER_TURN);
-    let mut scout = core.scout.max(position);
+
     loop {
-        if scout < position + SCOUT_WORDS {
-            scout = look_ahead(stream, templates, scout, port);
-        }
         let (place, event) = (stream[position], core.next_event);
         let template = Template::at(templates, place);
         let mut ready = core.after(&template.edges, core.anchors.last.time + template.delay());
@@ -150,17 +158,18 @@ fn run_turn<P: Port>(core: &mut OnePassCore, end: Cycle, port: &mut P) {
             }
             continue;
         }
+        if template.is_alternate() {
+            (core.times[event], core.times[event + 1]) = core.alternate(ready, stream[position + 1]);
+            (core.next_event, position) = (event + 2, position + 2);
+            continue;
+        }
         let wanted = Wanted::new(template.role(), template.content, stream[position + 1], ips);
         // All that follows a fetch comes after it, so the other cores may as well catch up first.
-        if ready > end && wanted.demand == AccessKind::Fetch && !template.is_alternate() && wanted.role.is_awaited() {
+        if ready > end && wanted.demand == AccessKind::Fetch && wanted.role.is_awaited() {
             core.resume = ready;
             break;
         }
-        let (sent, done) = if template.is_alternate() {
-            core.alternate(ready, wanted.line)
-        } else {
-            core.request(ready, wanted, port)
-        };
+        let (sent, done) = core.request(ready, wanted, port);
         (core.times[event], core.times[event + 1]) = (sent, done);
         if template.prefetches() + template.write_backs() > 0 {
             for aside in
@@ -171,23 +180,7 @@ fn run_turn<P: Port>(core: &mut OnePassCore, end: Cycle, port: &mut P) {
         }
         (core.next_event, position) = (event + 2, position + 2 + template.write_backs());
     }
-    (core.position, core.scout) = (position, scout);
-}
-
-/// Has the host load what the node at this place will need. Returns the place of the next.
-#[inline(always)]
-fn look_ahead(stream: &[u32], templates: &[u32], position: usize, port: &impl Port) -> usize {
-    let Some(&[place, line, .., first, second]) = stream[position..].first_chunk::<{ 2 * SCOUT_WORDS }>() else {
-        return position;
-    };
-    // One of two neighbouring words is usually the place of a template.
-    [first, second].into_iter().for_each(|word| preload::element(templates, word as usize));
-    let template = Template::at(templates, place);
-    if template.is_anchor() {
-        return position + 1;
-    }
-    port.preload(VirtualLine(line.into()));
-    position + 2 + template.write_backs()
+    core.position = position;
 }
 
 impl Core for OnePassCore<'_> {
@@ -221,7 +214,7 @@ impl Core for OnePassCore<'_> {
     }
 
     fn restart(&mut self, now: Cycle) -> Result<()> {
-        (self.position, self.scout, self.resume, self.prefetches) = (0, 0, now, PrefetchFates::default());
+        (self.position, self.resume, self.prefetches) = (0, now, PrefetchFates::default());
         self.anchors.restart(now);
         self.flights.fill((u32::MAX, Cycle::ZERO));
         Ok(())

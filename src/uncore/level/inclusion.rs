@@ -54,7 +54,7 @@ impl Level {
         links: &mut impl Links,
     ) -> Option<PhysicalLine> {
         self.log(PhysicalLine(access.line as u32), true);
-        let mut victim = self.install(self.share_of(access.core), &access, state).1?;
+        let mut victim = self.install(self.share_of(access.core), &access, state).1?.write_back();
         victim.is_clean &= !(self.relation == Relation::IncludesAbove && links.recall(victim.core, victim.line));
         if !victim.is_clean || self.relation == Relation::ExcludedBelow {
             self.write_back(now, victim, links);

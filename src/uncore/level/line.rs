@@ -1,6 +1,7 @@
 //! What a cache of the uncore keeps beside each tag.
 
-use crate::base::units::CoreId;
+use crate::base::units::{CoreId, PhysicalLine};
+use crate::uncore::packet::Packet;
 
 /// The core that owns a line, and four flags.
 #[derive(Debug, Clone, Copy, Default)]
@@ -30,5 +31,24 @@ impl LineState {
         let was_set = self.0 & flag != 0;
         self.0 &= !flag;
         was_set
+    }
+}
+
+/// A line that has left a cache.
+#[derive(Debug, Clone, Copy)]
+pub struct Victim {
+    pub line: PhysicalLine,
+    pub state: LineState,
+}
+
+impl Victim {
+    #[inline(always)]
+    pub fn is_dirty(self) -> bool {
+        self.state.0 & LineState::DIRTY != 0
+    }
+
+    #[inline(always)]
+    pub fn write_back(self) -> Packet {
+        Packet { is_clean: !self.is_dirty(), ..Packet::write_back(self.state.owner(), self.line) }
     }
 }

@@ -31,7 +31,7 @@ pub use inclusion::AccessLog;
 use arbiter::Arbiter;
 
 use inclusion::Relation;
-use line::LineState;
+use line::{LineState, Victim};
 use mshr::{Mshr, Mshrs, State};
 use partition::Partition;
 
@@ -78,7 +78,7 @@ pub struct Level {
     write_buffer: u32,
     /// Prefetches leave this many MSHRs, a quarter, to requests from above.
     reserved_mshrs: usize,
-    /// Whether the three below are all unused.
+    /// Whether `relation`, `partition` and `log` are all unused.
     is_plain: bool,
     is_last: bool,
     /// Whether any prefetcher sees fills, or any prefetch can wait for one.
@@ -87,6 +87,9 @@ pub struct Level {
     pub partition: Option<Partition>,
     pub log: Option<AccessLog>,
     // For the quick engine.
+    /// It is plain and follows no fills, as most levels are. Their code is compiled apart.
+    is_usual: bool,
+    has_prefetchers: bool,
     /// Beside each tag, the low half of the cycle in which its line comes.
     arrivals: Table<u32>,
     agenda: prefetch_at_once::Agenda,
@@ -151,6 +154,8 @@ impl Level {
             relation,
             partition: None,
             log: None,
+            is_usual: false,
+            has_prefetchers: cache.prefetchers().next().is_some(),
             arrivals: Table::new(0, 0),
             agenda: Default::default(),
             latest: Cycle::ZERO,
@@ -366,28 +371,22 @@ impl Level {
         links: &mut impl Links,
     ) -> Option<PhysicalLine> {
         let victim = self.install(None, access, state).1?;
-        if !victim.is_clean {
-            self.write_back(now, victim, links);
+        if victim.is_dirty() {
+            self.write_back(now, victim.write_back(), links);
         }
         Some(victim.line)
     }
 
-    /// Returns the line's slot, and the victim's write-back whether or not one is needed. A line that is bypassed is its own victim.
+    /// Returns the line's slot, and its victim. A line that is bypassed is its own victim.
     #[inline(always)]
-    fn install(&mut self, share: Option<Ways>, access: &Access, state: LineState) -> (Option<Slot>, Option<Packet>) {
-        let (slot, mut old, evicted) = match self.tags.insert(share, access, &mut self.states) {
+    fn install(&mut self, share: Option<Ways>, access: &Access, state: LineState) -> (Option<Slot>, Option<Victim>) {
+        let (slot, state, evicted) = match self.tags.insert(share, access, &mut self.states) {
             Some((slot, evicted)) => (Some(slot), std::mem::replace(&mut self.states[slot.index], state), evicted),
             None => (None, state, Some(access.line as u32)),
         };
         let Some(line) = evicted else { return (slot, None) };
-        self.counters_mut(old.owner()).evictions += 1;
-        (
-            slot,
-            Some(Packet {
-                is_clean: !old.take(LineState::DIRTY),
-                ..Packet::write_back(old.owner(), PhysicalLine(line))
-            }),
-        )
+        self.counters_mut(state.owner()).evictions += 1;
+        (slot, Some(Victim { line: PhysicalLine(line), state }))
     }
 
     #[inline(always)]

@@ -16,7 +16,13 @@ pub type Agenda = VecDeque<(Cycle, CoreId, Option<Fill>)>;
 impl Level {
     /// Returns the metadata that goes up.
     #[inline(always)]
-    pub(super) fn train_at_once(&mut self, now: Cycle, packet: &Packet, found: Found, below: &mut impl Below) -> u32 {
+    pub(super) fn train_at_once<const USUAL: bool>(
+        &mut self,
+        now: Cycle,
+        packet: &Packet,
+        found: Found,
+        below: &mut impl Below,
+    ) -> u32 {
         let access = packet.access(now);
         let nearby = self.with_prefetchers(
             now,
@@ -26,7 +32,7 @@ impl Level {
             |prefetchers, view| prefetchers.on_read(&access, found, view),
         );
         let outbox = &mut self.clients[packet.core.index()].prefetchers.outbox;
-        if !outbox.is_empty() || outbox.capacity > 0 {
+        if !outbox.is_empty() || !USUAL && outbox.capacity > 0 {
             outbox.add(nearby, packet.ip);
             let metadata = std::mem::take(&mut outbox.metadata);
             self.empty_outbox_at_once(now, packet.core, below);
@@ -37,7 +43,7 @@ impl Level {
                 break;
             }
             if self.tags.find(line.0).is_none() {
-                self.fetch(
+                self.fetch::<USUAL>(
                     now,
                     &Packet { line, kind: AccessKind::Prefetch, fills: 0, metadata: 0, ..*packet },
                     true,
@@ -91,7 +97,7 @@ impl Level {
         }
         let is_welcome = self.welcomes_at_once(now, below);
         if is_welcome {
-            self.fetch(now, &Packet { fills: 0, ..*packet }, true, below);
+            self.fetch::<false>(now, &Packet { fills: 0, ..*packet }, true, below);
             self.counters_mut(packet.core).prefetches_issued += 1;
         }
         is_welcome
@@ -104,7 +110,7 @@ impl Level {
             self.queue_prefetch(packet);
         }
         if self.clients[packet.core.index()].prefetchers.see(packet.kind, packet.is_code) {
-            self.train_at_once(now, packet, found, below);
+            self.train_at_once::<false>(now, packet, found, below);
         }
     }
 

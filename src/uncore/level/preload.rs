@@ -15,16 +15,6 @@ impl Level {
     }
 
     #[inline(always)]
-    pub fn preload_at_once(&self, line: PhysicalLine) {
-        if let Array::Sets(tags) = &self.tags {
-            let first = tags.preload_policy(line.0).index;
-            tags.preload(line.0);
-            self.states.preload(first);
-            self.arrivals.preload(first);
-        }
-    }
-
-    #[inline(always)]
     pub(super) fn preload_set(&self, line: PhysicalLine) {
         if let Array::Sets(tags) = &self.tags {
             tags.preload(line.0);

@@ -13,69 +13,68 @@ mod paths;
 pub use mshrs::TURN;
 pub use paths::BelowLlc;
 
+use super::links::{Metadata, Wires};
 use super::packet::Packet;
-use super::{Event, Llc, Port, Request, Token, Uncore};
+use super::{Event, Faults, Level, Paging, Port, Request, Token, Uncore};
 use crate::base::collections::free_times::FreeTimes;
-use crate::base::units::{CoreId, Cycle, VirtualLine};
+use crate::base::collections::masked::Ring;
+use crate::base::collections::wheel::Wheel;
+use crate::base::units::{CoreId, Cycle};
 use crate::config::Machine;
 use paths::{BelowL2, LowerLevels, Shared};
 
 /// What stands in for the MSHRs and queues of the levels.
 pub struct Quick {
-    l2_mshrs: Vec<FreeTimes>,
+    /// Without L2s, every core's number wraps to one that is never used.
+    l2_mshrs: Ring<FreeTimes>,
     shared: Shared,
 }
 
 impl Uncore {
-    /// Makes it ready for `at_once`.
+    /// Makes it ready for `quick_port`.
     pub fn allow_quick(&mut self, machine: &Machine) {
         self.l2s.iter_mut().chain(self.llc.banks_mut()).for_each(|level| level.allow_at_once());
-        let l2_mshrs = vec![FreeTimes::new(machine.uncore.l2.cache.mshrs); self.l2s.len()];
+        let l2_mshrs = Ring::new(self.l2s.len(), FreeTimes::new(machine.uncore.l2.cache.mshrs));
         self.quick = Some(Box::new(Quick { l2_mshrs, shared: Shared::new(machine, self.memory.cores()) }));
     }
 
-    /// Returns when the request ends.
+    /// For one request outside the turns of the clock. Returns when it ends.
     #[inline(always)]
     pub fn at_once(&mut self, core: CoreId, at: Cycle, request: Request) -> Cycle {
-        let packet = self.packet(core, request);
-        let at = self.faults.as_mut().map_or(at, |faults| faults.end(at, packet.line));
-        serve(self, at, &packet)
+        QuickPort::new(self, core, at).end_of(at, request)
     }
 
     /// Every event before `now` must have been handled.
     #[inline(always)]
     pub fn quick_port(&mut self, core: CoreId, now: Cycle) -> impl Port {
-        self.wires.events.turn_to(now);
-        self.quick.iter_mut().for_each(|quick| quick.shared.mshrs.turn_to(now));
-        QuickPort { uncore: self, core, now }
+        let port = QuickPort::new(self, core, now);
+        port.events.turn_to(now);
+        port.below.lower.below.shared.mshrs.turn_to(now);
+        port
     }
 }
 
-/// All that it usually calls is inlined, and so compiled again for the host's vectors.
-#[multiversion::multiversion(targets("x86_64+avx2+bmi1+bmi2+lzcnt+popcnt"))]
-fn serve(uncore: &mut Uncore, at: Cycle, packet: &Packet) -> Cycle {
-    let Uncore { l2s, llc, memory, wires, quick, .. } = uncore;
-    let Quick { l2_mshrs, shared } = quick.as_deref_mut().expect("`allow_quick` came first");
-    let mut lower = LowerLevels { llc, shared, memory, gauges: &mut wires.gauges };
-    let answer = match l2s.get_mut(packet.core.index()) {
-        Some(l2) => {
-            l2.at_once(at, packet, &mut BelowL2 { mshrs: &mut l2_mshrs[packet.core.index()], lower: &mut lower })
-        }
-        None => lower.request(at, packet),
-    };
-    if !lower.shared.recalls.is_empty() {
-        lower.recall(answer.at, l2s);
-    }
-    if answer.metadata != 0 {
-        wires.metadata.insert((true, packet.core, packet.token), answer.metadata);
-    }
-    answer.at
-}
-
+/// The way down from one core, laid out once for a whole turn.
 struct QuickPort<'a> {
-    uncore: &'a mut Uncore,
+    paging: &'a mut Paging,
+    faults: Option<&'a mut Faults>,
+    l2s: &'a mut [Level],
+    below: BelowL2<'a>,
+    events: &'a mut Wheel<Event>,
+    metadata: &'a mut Metadata,
     core: CoreId,
     now: Cycle,
+}
+
+impl<'a> QuickPort<'a> {
+    #[inline(always)]
+    fn new(uncore: &'a mut Uncore, core: CoreId, now: Cycle) -> Self {
+        let Uncore { paging, faults, l2s, llc, memory, wires: Wires { events, gauges, metadata, .. }, quick } = uncore;
+        let Quick { l2_mshrs, shared } = quick.as_deref_mut().expect("`allow_quick` came first");
+        let lower = LowerLevels { llc, below: BelowLlc { shared, memory, gauges, detour: None } };
+        let below = BelowL2 { mshrs: &mut l2_mshrs[core.index()], lower };
+        Self { paging, faults: faults.as_mut(), l2s, below, events, metadata, core, now }
+    }
 }
 
 impl Port for QuickPort<'_> {
@@ -84,27 +83,33 @@ impl Port for QuickPort<'_> {
     fn send(&mut self, request: Request) {
         let end = self.end_of(self.now, request);
         if request.is_answered() {
-            self.uncore.wires.events.push(end, Event::Completion(self.core, request.token));
+            self.events.push(end, Event::Completion(self.core, request.token));
         }
     }
 
     #[inline(always)]
     fn end_of(&mut self, at: Cycle, request: Request) -> Cycle {
-        self.uncore.at_once(self.core, at, request)
-    }
-
-    #[inline(always)]
-    fn preload(&self, line: VirtualLine) {
-        if let (Some(line), Llc::Whole(llc)) = (self.uncore.paging.peek(self.core, line), &self.uncore.llc) {
-            llc.preload_at_once(line);
+        let packet = Packet::of(self.core, request, self.paging.translate(self.core, request.line));
+        let at = self.faults.as_mut().map_or(at, |faults| faults.end(at, packet.line));
+        let answer = match self.l2s.get_mut(self.core.index()) {
+            Some(l2) => l2.at_once(at, &packet, &mut self.below),
+            None => self.below.lower.request(at, &packet),
+        };
+        if !self.below.lower.below.shared.recalls.is_empty() {
+            self.below.lower.recall(answer.at, self.l2s);
         }
+        if answer.metadata != 0 {
+            std::hint::cold_path();
+            self.metadata.insert((true, self.core, request.token), answer.metadata);
+        }
+        answer.at
     }
 
     fn bandwidth(&self) -> f32 {
-        self.uncore.wires.gauges.bandwidth(self.now)
+        self.below.lower.below.gauges.bandwidth(self.now)
     }
 
     fn take_metadata(&mut self, token: Token) -> u32 {
-        self.uncore.wires.metadata.remove(&(true, self.core, token)).unwrap_or(0)
+        self.metadata.remove(&(true, self.core, token)).unwrap_or(0)
     }
 }

@@ -9,6 +9,8 @@
 
 use crate::base::collections::bookings::Bookings;
 use crate::base::units::{CoreId, Cycle};
+use crate::config::UncoreConfig;
+use std::cell::Cell;
 
 /// The cycles that a core may get ahead of those with which it shares them: less than a miss takes.
 pub const TURN: u32 = 128;
@@ -18,6 +20,8 @@ type Queue = (Cycle, Cycle);
 
 pub struct SharedMshrs {
     bookings: Bookings,
+    /// They are not booked while nothing can lack one and no prefetcher has looked at them.
+    are_booked: Cell<bool>,
     count: u32,
     /// How long an MSHR is held at present, as a running mean.
     service: u32,
@@ -28,8 +32,10 @@ pub struct SharedMshrs {
 }
 
 impl SharedMshrs {
-    pub fn new(count: u32, cores: usize) -> Self {
+    pub fn new(uncore: &UncoreConfig, cores: usize) -> Self {
+        let count = uncore.llc.level.cache.mshrs;
         Self {
+            are_booked: Cell::new(cores > 1 || !uncore.has_l2() || uncore.l2.cache.mshrs > count),
             bookings: Bookings::new(count),
             count,
             service: 0,
@@ -46,7 +52,7 @@ impl SharedMshrs {
     #[inline(always)]
     pub fn in_use(&self, now: Cycle) -> usize {
         let present = if self.queues.is_empty() { now } else { self.present };
-
+        self.are_booked.set(true);
         self.bookings.in_use(now).max(self.bookings.in_use(present))
     }
 
@@ -59,13 +65,15 @@ impl SharedMshrs {
     /// When one is free for a miss, in order of booking.
     #[inline(always)]
     pub fn first_free(&self, now: Cycle) -> Cycle {
-        self.bookings.first_free(now)
+        if self.are_booked.get() { self.bookings.first_free(now) } else { now }
     }
 
     /// Holds one from `start` to `end`, for a miss that came at `now`. Returns the end that its core's turn gives it.
     #[inline(always)]
     pub fn hold(&mut self, now: Cycle, start: Cycle, end: Cycle, core: CoreId) -> Cycle {
-        self.bookings.hold(start, end);
+        if self.are_booked.get() {
+            self.bookings.hold(start, end);
+        }
         if self.queues.is_empty() {
             return end;
         }

@@ -20,53 +20,42 @@ pub struct Shared {
 
 impl Shared {
     pub(super) fn new(machine: &Machine, cores: usize) -> Self {
-        Self {
-            mshrs: SharedMshrs::new(machine.uncore.llc.level.cache.mshrs, cores),
-            memory: QuickMemory::new(machine),
-            recalls: Vec::new(),
-        }
+        Self { mshrs: SharedMshrs::new(&machine.uncore, cores), memory: QuickMemory::new(machine), recalls: Vec::new() }
     }
 }
 
 /// The LLC and memory.
 pub struct LowerLevels<'a> {
     pub llc: &'a mut Llc,
-    pub shared: &'a mut Shared,
-    pub memory: &'a mut Memory,
-    pub gauges: &'a mut Gauges,
+    pub below: BelowLlc<'a>,
 }
 
 impl LowerLevels<'_> {
     #[inline(always)]
     pub fn request(&mut self, at: Cycle, packet: &Packet) -> Answer {
-        let mut below = BelowLlc { shared: self.shared, memory: self.memory, gauges: self.gauges, detour: None };
         match self.llc {
-            Llc::Whole(llc) => llc.at_once(at, packet, &mut below),
-            Llc::Banked(tiles) => tiles.at_once(at, packet, &mut below),
+            Llc::Whole(llc) => llc.at_once(at, packet, &mut self.below),
+            Llc::Banked(tiles) => tiles.at_once(at, packet, &mut self.below),
         }
-    }
-
-    #[inline(never)]
-    fn request_aside(&mut self, at: Cycle, packet: &Packet) {
-        self.request(at, packet);
     }
 
     #[cold]
     pub fn recall(&mut self, at: Cycle, l2s: &mut [Level]) {
-        while let Some((core, line, was_written)) = self.shared.recalls.pop() {
+        let BelowLlc { shared, memory, .. } = &mut self.below;
+        while let Some((core, line, was_written)) = shared.recalls.pop() {
             if l2s[core.index()].back_invalidate(core, line) && !was_written {
-                self.shared.memory.write(at, &Packet::write_back(core, line), self.memory.counters_mut(core));
+                shared.memory.write(at, &Packet::write_back(core, line), memory.counters_mut(core));
             }
         }
     }
 }
 
-pub struct BelowL2<'a, 'b> {
+pub struct BelowL2<'a> {
     pub mshrs: &'a mut FreeTimes,
-    pub lower: &'a mut LowerLevels<'b>,
+    pub lower: LowerLevels<'a>,
 }
 
-impl Below for BelowL2<'_, '_> {
+impl Below for BelowL2<'_> {
     #[inline(always)]
     fn miss(&mut self, now: Cycle, latency: u32, packet: &Packet) -> Answer {
         let answer = self.lower.request(now.max(self.mshrs.free_beyond(0)) + latency, packet);
@@ -76,7 +65,7 @@ impl Below for BelowL2<'_, '_> {
 
     #[inline(always)]
     fn send(&mut self, at: Cycle, packet: &Packet) {
-        self.lower.request_aside(at, packet);
+        self.lower.request(at, packet);
     }
 
     fn mshrs_in_use(&self, now: Cycle) -> usize {
@@ -90,14 +79,14 @@ impl Below for BelowL2<'_, '_> {
 
     #[inline(always)]
     fn gauges(&self) -> &Gauges {
-        self.lower.gauges
+        self.lower.below.gauges
     }
 }
 
 pub struct BelowLlc<'a> {
-    shared: &'a mut Shared,
+    pub(super) shared: &'a mut Shared,
     pub memory: &'a mut Memory,
-    gauges: &'a mut Gauges,
+    pub(super) gauges: &'a mut Gauges,
     /// For a bank of a mesh: the cycles to its controller and back. A bank never lacks an MSHR.
     pub detour: Option<u32>,
 }

@@ -28,7 +28,7 @@ fn serves(cache: &mut TagArray<u32>, access: &Access) -> bool {
     let found = cache.find(line);
     match found {
         Some(slot) => cache.touch(slot, &access),
-        None => _ = cache.insert_within(cache.all_ways(), line, &access),
+        None => _ = cache.insert_within(None, line, &access),
     }
     found.is_some()
 }
@@ -169,7 +169,7 @@ proptest! {
                 let (line, allowed) = (access.line as u32, [Ways::new(0..3), Ways::new(3..8)][access.core.index()]);
                 match cache.find(line) {
                     Some(slot) => cache.touch(slot, access),
-                    None => prop_assert!(cache.insert_within(allowed, line, access).is_none_or(|(slot, _)| allowed.range().contains(&(slot.index % naive::WAYS))), "{}", policy),
+                    None => prop_assert!(cache.insert_within(Some(allowed), line, access).is_none_or(|(slot, _)| allowed.range().contains(&(slot.index % naive::WAYS))), "{}", policy),
                 }
             }
         }

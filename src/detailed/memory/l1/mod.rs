@@ -165,7 +165,7 @@ impl L1 {
     /// Returns the victim and its state. A line that is bypassed is its own victim.
     fn install(&mut self, access: &Access, state: LineState) -> (Option<u64>, LineState) {
         self.last_hits.forget(access.line);
-        match self.tags.insert_within(self.tags.all_ways(), access.line, access) {
+        match self.tags.insert_within(None, access.line, access) {
             Some((slot, victim)) => (victim, std::mem::replace(&mut self.states[slot.index], state)),
             None => (Some(access.line), state),
         }

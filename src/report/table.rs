@@ -11,7 +11,8 @@ const GAP: usize = 2;
 /// wide has its header on two lines, and if need be goes on below itself.
 pub fn table<H: ToString>(header: &[H], text_columns: usize, rows: impl IntoIterator<Item = Vec<String>>) -> String {
     let mut lines: Vec<Vec<String>> = [header.iter().map(H::to_string).collect()].into_iter().chain(rows).collect();
-    if (0..header.len()).map(|column| width_of(&lines, column)).sum::<usize>() > WIDTH + GAP {
+    let is_too_wide = (0..header.len()).map(|column| width_of(&lines, column)).sum::<usize>() > WIDTH + GAP;
+    if is_too_wide && lines[0].iter().any(|title| title.contains(' ')) {
         lines[0].iter_mut().for_each(|title| *title = on_two_lines(title));
     }
     let names: Vec<usize> = (0..text_columns.min(header.len())).collect();

@@ -18,7 +18,7 @@ pub enum Engine {
     /// Replay behavioural core models
     #[default]
     Model,
-    /// Replay the same models without an event queue: several times as fast, and less exact
+    /// Replay the same models without an event queue: about twice as fast, and less exact
     Quick,
     /// Simulate each core cycle by cycle
     Detailed,

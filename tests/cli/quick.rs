@@ -71,3 +71,10 @@ fn a_sweep_stops_when_its_intervals_are_narrow_and_they_hold_the_populations_val
     assert_eq!((&again["new_runs"], &again["ranking"]), (&0.into(), &early["ranking"]));
     sandbox.refuses("sweep @all --cores 2 --instructions 10k --until 1% -o one", &["--until", "two designs"]);
 }
+
+/// The log for Belady's bound takes the LLC off the code that is compiled for usual levels and the host's vectors.
+#[test]
+fn the_portable_path_gives_the_same_result_as_the_fast_one() {
+    let (sandbox, run) = (Sandbox::new(), "run @minisat @sort --instructions 200k --engine quick --no-solo");
+    assert_eq!(sandbox.json(run)["cores"], sandbox.json(&format!("{run} --belady"))["cores"]);
+}

@@ -15,16 +15,16 @@ static ONES: [[i16; SPAN]; 2] = [[1; SPAN], [0; SPAN]];
 pub struct Bookings {
     /// With zeros after the kept steps, so that a span may start at any of them.
     in_use: [i16; KEPT + SPAN],
-    /// Half a step before the first one, which rounds a time to its nearest step.
+    /// Where in each step a booking ends. The next one starts there, so rounding does not add up along a queue.
+    ends: [u8; KEPT + SPAN],
+    /// The time of the first step.
     base: i64,
-    /// What rounding has left out of the earlier bookings. The next one makes up for it.
-    owed: u64,
     count: i16,
 }
 
 impl Bookings {
     pub fn new(count: u32) -> Self {
-        Self { in_use: [0; _], base: -(STEP as i64 / 2), owed: STEP / 2, count: count as i16 }
+        Self { in_use: [0; _], ends: [0; _], base: 0, count: count as i16 }
     }
 
     /// A time that is no longer kept gives a step far beyond the kept ones.
@@ -48,25 +48,24 @@ impl Bookings {
         if self.has_room(now) {
             return now;
         }
-        let mut steps = 0;
-        for lanes in self.in_use[self.step_of(now)..].as_chunks().0 {
+        let mut step = self.step_of(now);
+        for lanes in self.in_use[step..].as_chunks().0 {
             if let free @ 1.. = i16x16::from_array(*lanes).simd_lt(i16x16::splat(self.count)).to_bitmask() {
-                steps += u64::from(free.trailing_zeros());
+                step += free.trailing_zeros() as usize;
                 break;
             }
-            steps += lanes.len() as u64;
+            step += lanes.len();
         }
-        Cycle(now.0 + STEP * steps)
+        Cycle(self.base as u64 + STEP * step as u64 + u64::from(self.ends[step]))
     }
 
     #[inline(always)]
     pub fn hold(&mut self, start: Cycle, end: Cycle) {
-        let length = end - start + self.owed;
-        self.owed = length % STEP;
-        let (mut step, mut steps) = (self.step_of(start), (length / STEP) as usize);
+        let (mut step, mut steps) = (self.step_of(start), (end.0 / STEP - start.0 / STEP) as usize);
         if step + steps >= KEPT {
             (step, steps) = self.slide(start, steps);
         }
+        self.ends[step + steps] = (end.0 % STEP) as u8;
         loop {
             let ones: &[i16; SPAN] =
                 ONES.as_flattened()[SPAN.saturating_sub(steps)..].first_chunk().expect("it has two");
@@ -88,6 +87,7 @@ impl Bookings {
         let dropped = KEPT.min(by as usize);
         self.in_use.copy_within(dropped.., 0);
         self.in_use[KEPT - dropped..].fill(0);
+        self.ends.copy_within(dropped.., 0);
         self.base += by * STEP as i64;
         let [first, end] = [first, first + steps as i64].map(|step| (step - by).max(0) as usize);
         (first, end - first)
@@ -116,7 +116,7 @@ mod tests {
     fn rounding_does_not_change_the_throughput() {
         let mut bookings = Bookings::new(2);
         let last = (0..=2000).fold(0, |at, _| book(&mut bookings, at, 248));
-        assert!(last.abs_diff(1000 * 248) <= 248, "{last}");
+        assert_eq!(last, 1000 * 248);
     }
 
     proptest! {

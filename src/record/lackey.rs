@@ -5,7 +5,7 @@ use super::elf::{Image, Symbol};
 use super::job::{Ending, Target, Unrecorded};
 use super::process::Running;
 use super::session::{Decoded, Session};
-use super::x86;
+
 use crate::base::error::{Error, Result};
 use rustc_hash::FxHashMap;
 use std::ffi::CString;
@@ -137,7 +137,7 @@ impl<'a> LogReader<'a> {
         }
         let decode = || {
             let code = self.images.iter().rev().find_map(|(shift, image)| image.at(ip.wrapping_sub(*shift)));
-            Decoded { code: x86::decode(ip, code.unwrap_or_default()), next_ip: ip.wrapping_add(length) }
+            Decoded::new(ip, length, code.unwrap_or_default())
         };
         session.execute(self.decoded.entry(ip).or_insert_with(decode))
     }

@@ -1,6 +1,6 @@
 //! A stream of bytes that parsers can look ahead in, with any compression already undone.
 
-use super::overwrite;
+use super::{overwrite, zip};
 use crate::base::error::{Error, Result};
 use crate::base::host::allocator;
 use std::fs::File;
@@ -9,6 +9,8 @@ use std::path::Path;
 
 const READ_BYTES: usize = 256 << 10;
 const MAX_LAYERS: usize = 4;
+/// The only zip archives that are read are DynamoRIO's, whose members are the chunks of one trace.
+const ZIPPED_CHUNKS: &str = "chunk.";
 /// What `zstd --long=31` needs.
 const LARGEST_ZSTD_WINDOW_LOG: u32 = if cfg!(target_pointer_width = "64") { 31 } else { 30 };
 
@@ -103,7 +105,15 @@ impl Input {
             return Err(Error::input(path.display(), "this is a folder", "name a file in it"));
         }
         let source = if kind.is_file() { Source::Seekable(file) } else { Source::Stream(Box::new(file)) };
-        Self::raw(path.display().to_string(), source, Vec::new()).decompressed()
+        let mut input = Self::raw(path.display().to_string(), source, Vec::new());
+        if kind.is_file() && input.peek(zip::MAGIC.len())? == zip::MAGIC {
+            let members = File::open(path).and_then(|file| zip::Members::named(file, ZIPPED_CHUNKS));
+            let unreadable = |error| Error::damaged(path.display(), format!("it is no whole zip archive ({error})"));
+            if let Some(chunks) = members.map_err(unreadable)? {
+                return Self::from_stream(&input.name, Box::new(chunks));
+            }
+        }
+        input.decompressed()
     }
 
     pub fn from_stream(name: &str, stream: Stream) -> Result<Self> {

@@ -9,3 +9,4 @@ pub mod input;
 pub mod overwrite;
 pub mod text;
 pub mod varint;
+mod zip;

@@ -2,7 +2,7 @@
 
 use super::cbp::Dialect;
 use super::champsim::{self, CHAMPSIM, CLOUDSUITE, Layout};
-use super::{native, ramulator};
+use super::{drmemtrace, native, ramulator};
 use crate::base::error::{Error, Result};
 use crate::base::io::input::Input;
 use crate::base::ui::quantity::format_count;
@@ -19,6 +19,7 @@ pub enum Format {
     Native,
     Records(Layout),
     Arm(Dialect),
+    DrMemTrace,
     /// Misses only, and no instructions.
     Ramulator,
 }
@@ -29,6 +30,7 @@ impl Format {
             Self::Native => "badco",
             Self::Records(layout) => layout.name,
             Self::Arm(dialect) => dialect.name(),
+            Self::DrMemTrace => "drmemtrace",
             Self::Ramulator => "ramulator",
         }
     }
@@ -39,6 +41,9 @@ pub fn format_of(input: &mut Input) -> Result<Format> {
     let head = input.peek(HEAD_BYTES)?;
     if native::SIGNATURE.matches(head) {
         return Ok(Format::Native);
+    }
+    if drmemtrace::starts(head) {
+        return Ok(Format::DrMemTrace);
     }
     if ramulator::is_miss_trace(&name, head)? {
         return Ok(Format::Ramulator);
@@ -51,7 +56,7 @@ pub fn format_of(input: &mut Input) -> Result<Format> {
         return Ok(format);
     }
     let cause = why_no_layout(input.peek(CONVINCING_RECORDS * MAX_RECORD_BYTES)?);
-    Err(Error::input(name, cause, "give a ChampSim, CloudSuite, CBP2025, CVP-1, Ramulator or badco trace"))
+    Err(Error::input(name, cause, "give a ChampSim, CloudSuite, CBP2025, CVP-1, DynamoRIO, Ramulator or badco trace"))
 }
 
 /// The files that are most often taken for a trace.
@@ -67,6 +72,11 @@ fn other_content(head: &[u8]) -> Option<(&'static str, &'static str)> {
         ("this is a zip archive, not a trace", "unpack it with `unzip` and give the trace inside")
     } else if head.starts_with(b"\x7fELF") {
         ("this is a program, not a trace of one", "make one with `badco record`")
+    } else if head.starts_with(b"BADCOTHR") {
+        (
+            "this is a threaded program, where one trace is needed",
+            "give it to `run`, `sweep` or `inspect`, or alone to `explore`",
+        )
     } else if head.starts_with(b"BADCO") {
         ("this is a badco file, but not an instruction trace", "give the trace that it was made from")
     } else if is_text {

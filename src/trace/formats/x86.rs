@@ -2,7 +2,8 @@
 
 use crate::trace::{self, BranchKind, FLAGS, OpClass, STACK_POINTER, StaticInst, add_register};
 use iced_x86::{
-    Decoder, DecoderOptions, FlowControl, Instruction, InstructionInfo, InstructionInfoFactory, OpAccess, Register,
+    Decoder, DecoderOptions, FlowControl, Instruction, InstructionInfo, InstructionInfoFactory, Mnemonic, OpAccess,
+    Register,
 };
 
 /// ChampSim's numbers for rax, rcx, rdx, rbx, rsp, rbp, rsi, rdi and r8 to r15.
@@ -13,7 +14,7 @@ const FIRST_MMX: trace::Register = 72;
 /// The x87 stack rotates, so it counts as one register.
 const X87: trace::Register = 80;
 /// For accesses with no size of their own, such as saving the processor's state.
-const LARGEST_ACCESS: usize = 64;
+pub const LARGEST_ACCESS: usize = 64;
 
 const MOVES: [&str; 9] = ["mov", "push", "lods", "stos", "leave", "lddqu", "fld", "fst", "broadcast"];
 const FLOAT_WORK: [&str; 19] = [
@@ -67,6 +68,18 @@ pub fn decode(ip: u64, bytes: &[u8]) -> StaticInst {
     code.marked_as_branch = code.is_branch();
     add_registers(&mut code, &instruction, info);
     code
+}
+
+/// As `decode`, with atomics and fences marked. Also returns whether it is a sign of waiting: a `pause` or a system call.
+pub fn decode_for_threads(ip: u64, bytes: &[u8]) -> (StaticInst, bool) {
+    let (code, instruction) = (decode(ip, bytes), Decoder::new(64, bytes, DecoderOptions::NONE).decode());
+    let class = match instruction.mnemonic() {
+        Mnemonic::Mfence => OpClass::Fence,
+        Mnemonic::Xchg if code.store_size > 0 => OpClass::Atomic,
+        _ if instruction.has_lock_prefix() => OpClass::Atomic,
+        _ => code.class,
+    };
+    (StaticInst { class, ..code }, matches!(instruction.mnemonic(), Mnemonic::Pause | Mnemonic::Syscall))
 }
 
 /// The decoder knows the zeroing idioms, such as `xor eax, eax`, and gives them no source.

@@ -12,11 +12,13 @@ use crate::report::estimate::LibraryFacts;
 use crate::report::facts::Facts;
 use crate::study::results::ChampSimLog;
 use crate::study::sweep::Study;
+use crate::trace::threads::{self, Action, Sharing, Thread, Threads};
 use crate::trace::{Format, MissReader, TraceCounts, TraceFile, TraceReader, format_of, regions};
 use clap::Args;
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
-/// Show what a trace, timing trace, model, set of regions, library, config, study or ChampSim log holds
+/// Show what a trace, threaded program, timing trace, model, set of regions, library, config, study or ChampSim log holds
 #[derive(Args)]
 #[command(after_help = "Examples:\n  badco inspect @gcc\n  badco inspect cmp4 > my-machine.toml")]
 pub struct Arguments {
@@ -29,6 +31,9 @@ impl Arguments {
         let path = &self.file;
         if Study::is_one(path) {
             return study_facts(&Study::open(path)?);
+        }
+        if threads::is_threaded(path) {
+            return thread_facts(&Threads::open(path)?);
         }
         if ChampSimLog::is_one(path) {
             return Ok(Facts::default().with("kind", "ChampSim log").with_fields(ChampSimLog::read(path)?));
@@ -72,6 +77,25 @@ fn study_facts(study: &Study) -> Result<Facts> {
         .with("programs", programs)
         .with("designs", designs);
     Ok(facts.with("runs", study.rows(&study.records()?).count()).with("commands", commands))
+}
+
+fn thread_facts(program: &Threads) -> Result<Facts> {
+    let count = |thread: &Thread| TraceCounts::of(thread.trace.read()?);
+    let counts: Vec<TraceCounts> = program.threads.iter().map(count).collect::<Result<_>>()?;
+    let mut events: BTreeMap<&str, u64> = BTreeMap::new();
+    for event in program.threads.iter().flat_map(|thread| &thread.events) {
+        let other = if matches!(event.action, Action::Spawn(_)) { "create" } else { "join" };
+        *events
+            .entry(event.action.object().map_or(other, |object| program.objects[object].kind.name()))
+            .or_default() += 1;
+    }
+    Ok(Facts::default()
+        .with("kind", "threads")
+        .with_fields(counts.iter().fold(TraceCounts::default(), TraceCounts::plus))
+        .with("synchronisation", events)
+        .with_fields(Sharing::of(program)?)
+        .with("threads", counts.len())
+        .with("instructions_by_thread", Vec::from_iter(counts.iter().map(|own| own.instructions))))
 }
 
 fn model_facts(model: &Model) -> Facts {

@@ -10,11 +10,14 @@ macro_rules! traces {
 
 static TRACES: &[(&str, &[u8])] = traces!["gcc", "hmmer", "minisat", "perl", "sort", "sqlite", "stream", "xz"];
 
+/// It is not among the `names`, as it cannot stand in for one of those.
+pub const THREADED: (&str, &[u8]) = ("jacobi", include_bytes!("../../traces/jacobi.threads"));
+
 pub fn names() -> Vec<&'static str> {
     TRACES.iter().map(|&(name, _)| name).collect()
 }
 
 pub fn bytes(name: &str) -> Result<&'static [u8]> {
-    let found = TRACES.iter().find(|(known, _)| known.eq_ignore_ascii_case(name));
+    let found = TRACES.iter().chain([&THREADED]).find(|(known, _)| known.eq_ignore_ascii_case(name));
     found.map(|&(_, bytes)| bytes).ok_or_else(|| Error::unknown(format!("@{name}"), "built-in trace", name, &names()))
 }

@@ -11,6 +11,8 @@ use serde::Serialize;
 #[derive(Debug, Default, Serialize)]
 pub struct TraceCounts {
     pub instructions: u64,
+    /// Those of the instructions that are a further turn of a string instruction.
+    repeats: u64,
     loads: u64,
     stores: u64,
     branches: u64,
@@ -19,9 +21,11 @@ pub struct TraceCounts {
 
 impl TraceCounts {
     pub fn of(reader: TraceReader) -> Result<Self> {
-        let mut census = Self::default();
+        let (mut census, mut last_ip) = (Self::default(), None);
         census.instructions = reader.for_each_batch(&Progress::new("reading", None), |batch, _| {
             for instruction in batch {
+                let is_again = last_ip.replace(instruction.code.ip) == Some(instruction.code.ip);
+                census.repeats += u64::from(is_again && instruction.code.stepped != 0);
                 census.loads += occupied(&instruction.loads).count() as u64;
                 census.stores += occupied(&instruction.stores).count() as u64;
                 census.branches += u64::from(instruction.code.is_branch());
@@ -30,6 +34,17 @@ impl TraceCounts {
             Ok(())
         })?;
         Ok(census)
+    }
+
+    pub fn plus(self, other: &Self) -> Self {
+        Self {
+            instructions: self.instructions + other.instructions,
+            repeats: self.repeats + other.repeats,
+            loads: self.loads + other.loads,
+            stores: self.stores + other.stores,
+            branches: self.branches + other.branches,
+            taken_branches: self.taken_branches + other.taken_branches,
+        }
     }
 
     /// Each read is a load, and each write-back stands for a store.

@@ -2,7 +2,7 @@
 //! its digest is kept in the cache folder for as long as the file stays untouched.
 
 use super::name::builtin_name;
-use super::{builtin, regions};
+use super::{builtin, regions, threads};
 use crate::base::error::{Error, Result};
 use crate::base::io::{atomic, cache_folder};
 use serde_json::Value;
@@ -18,12 +18,14 @@ const WORTH_KEEPING: u64 = 1 << 20;
 const SETTLING: Duration = Duration::from_secs(3);
 const SAMPLE_BYTES: usize = 4096;
 
-/// Identifies the content of a file, of a built-in trace, or of a set of regions.
+/// Identifies the content of a file, of a built-in trace, of a set of regions or of a folder of threads.
 pub fn digest_of(argument: &Path) -> Result<String> {
     let digest = if regions::is_set(argument) {
         let describe =
             |region: &regions::Region| Ok(format!("{} {} {};", digest_of(&region.file)?, region.weight, region.warmup));
         xxh3_128(regions::read(argument)?.iter().map(describe).collect::<Result<String>>()?.as_bytes())
+    } else if argument.is_dir() {
+        xxh3_128(threads::files_in(argument).iter().map(|file| digest_of(file)).collect::<Result<String>>()?.as_bytes())
     } else if let Some(name) = builtin_name(argument) {
         xxh3_128(builtin::bytes(name)?)
     } else {

@@ -10,6 +10,8 @@ use super::{builtin, regions};
 use crate::base::error::{Error, Result};
 use crate::base::io::input::Input;
 use crate::base::ui::console::Progress;
+use rustc_hash::FxHashSet;
+use std::io::Cursor;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use tempfile::TempDir;
@@ -20,6 +22,8 @@ enum Origin {
     File(PathBuf),
     /// A pipe can be read only once, so its instructions are kept in a folder of their own.
     Spooled(Arc<TempDir>),
+    /// One thread of a recording, with its digest.
+    Thread(Arc<[u8]>, String),
 }
 
 #[derive(Debug, Clone)]
@@ -27,6 +31,8 @@ pub struct TraceFile {
     name: String,
     origin: Origin,
     holds_misses_only: bool,
+    /// Of a thread: the lines that it may lose to the others.
+    pub shared_lines: Option<Arc<FxHashSet<u64>>>,
 }
 
 fn spool_path(folder: &TempDir) -> PathBuf {
@@ -65,7 +71,12 @@ impl TraceFile {
             None if argument.is_file() && argument != Path::new("-") => Origin::File(argument.to_owned()),
             None => Origin::Spooled(Arc::new(spool(&name, TraceReader::new(input)?.limited_to(needed))?)),
         };
-        Ok(Self { name, origin, holds_misses_only })
+        Ok(Self { name, origin, holds_misses_only, shared_lines: None })
+    }
+
+    pub(super) fn of_thread(name: String, bytes: Vec<u8>) -> Self {
+        let digest = format!("{:032x}", xxhash_rust::xxh3::xxh3_128(&bytes));
+        Self { name, origin: Origin::Thread(bytes.into(), digest), holds_misses_only: false, shared_lines: None }
     }
 
     pub fn name(&self) -> &str {
@@ -86,6 +97,7 @@ impl TraceFile {
             Origin::BuiltIn(bytes) => Input::from_stream(&format!("@{}", self.name), Box::new(*bytes)),
             Origin::File(path) => Input::open(path),
             Origin::Spooled(folder) => Input::open(&spool_path(folder)),
+            Origin::Thread(bytes, _) => Input::from_stream(&self.name, Box::new(Cursor::new(bytes.clone()))),
         }
     }
 
@@ -106,7 +118,12 @@ impl TraceFile {
 
     /// Identifies the file's content, whatever its name.
     pub fn digest(&self) -> Result<String> {
-        digest_of(&self.argument())
+        let own =
+            if let Origin::Thread(_, digest) = &self.origin { digest.clone() } else { digest_of(&self.argument())? };
+        // The order of a set is no part of it.
+        let mix = |line: &u64| xxhash_rust::xxh3::xxh3_64(&line.to_le_bytes());
+        let shared = self.shared_lines.as_ref().map(|lines| lines.iter().map(mix).fold(0, u64::wrapping_add));
+        Ok(shared.map_or(own.clone(), |lines| format!("{own}-{lines:016x}")))
     }
 
     /// What another process can open it by, for as long as this one lives.
@@ -115,6 +132,7 @@ impl TraceFile {
             Origin::BuiltIn(_) => format!("@{}", self.name).into(),
             Origin::File(path) => path.clone(),
             Origin::Spooled(folder) => spool_path(folder),
+            Origin::Thread(..) => unreachable!("no other process runs threads"),
         }
     }
 }

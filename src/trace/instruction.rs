@@ -22,10 +22,13 @@ pub enum OpClass {
     Float,
     FloatDivide,
     Vector,
+    /// It reads and writes memory as one step. Only a thread's trace has this class and the next.
+    Atomic,
+    Fence,
 }
 
 impl OpClass {
-    pub const ALL: [Self; 8] = [
+    pub const ALL: [Self; 10] = [
         Self::Unknown,
         Self::Move,
         Self::Alu,
@@ -34,7 +37,15 @@ impl OpClass {
         Self::Float,
         Self::FloatDivide,
         Self::Vector,
+        Self::Atomic,
+        Self::Fence,
     ];
+
+    /// Whether it waits for all older instructions and their stores, and all younger ones wait for it.
+    #[inline(always)]
+    pub fn is_ordering(self) -> bool {
+        matches!(self, Self::Atomic | Self::Fence)
+    }
 }
 
 /// Stored in files by number.
@@ -93,6 +104,12 @@ impl StaticInst {
         self.branch != BranchKind::NotABranch
     }
 
+    /// For a recorder, which knows whether the next instruction was elsewhere than just after this one.
+    #[inline]
+    pub fn resolve(&mut self, has_jumped: bool) {
+        self.taken = self.is_branch() && (self.is_taken() || has_jumped);
+    }
+
     pub fn is_taken(&self) -> bool {
         match self.branch {
             BranchKind::NotABranch => false,
@@ -111,6 +128,18 @@ pub struct Instruction {
 }
 
 impl Instruction {
+    /// For a recorder. Emulators split wide accesses, and some add accesses of their own; the decoded sizes set both right.
+    #[inline]
+    pub fn add_access(&mut self, address: u64, is_store: bool) {
+        let Self { code, loads, stores } = self;
+        let (slots, size) = if is_store { (stores, code.store_size) } else { (loads, code.load_size) };
+        if let Some(slot) =
+            slots.iter_mut().find(|slot| size > 0 && (**slot == 0 || slot.abs_diff(address) < size.into()))
+        {
+            *slot = if *slot == 0 { address } else { address.min(*slot) };
+        }
+    }
+
     #[inline(always)]
     pub fn accesses_memory(&self) -> bool {
         (self.loads != [0; 4]) | (self.stores != [0; 4])

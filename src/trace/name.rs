@@ -3,7 +3,8 @@
 use crate::base::io::input::Compression;
 use std::path::Path;
 
-const FORMAT_ENDINGS: [&str; 12] = [
+const FORMAT_ENDINGS: [&str; 13] = [
+    ".threads",
     ".regions",
     ".simpoints",
     ".weights",

@@ -5,6 +5,7 @@ use super::formats::cbp::CbpDecoder;
 use super::formats::champsim::ChampSimDecoder;
 use super::formats::decoder::Decoder;
 use super::formats::detect::{self, Format};
+use super::formats::drmemtrace::DrDecoder;
 use super::formats::native::NativeDecoder;
 use super::instruction::Instruction;
 use crate::base::error::{Error, Result};
@@ -30,6 +31,7 @@ impl TraceReader {
             Format::Native => Box::new(NativeDecoder::new(input)?),
             Format::Records(layout) => Box::new(ChampSimDecoder::new(input, layout)),
             Format::Arm(dialect) => Box::new(CbpDecoder::new(input, dialect)),
+            Format::DrMemTrace => Box::new(DrDecoder::new(input)?),
             Format::Ramulator => {
                 let cause = "this is a Ramulator trace, which holds misses and no instructions";
                 return Err(Error::input(input.name(), cause, "use it with the model engine"));
@@ -40,6 +42,10 @@ impl TraceReader {
 
     pub fn of(instructions: Vec<Instruction>) -> Self {
         Self { decoder: Box::new(()), batch: instructions, position: 0, allowance: 0 }
+    }
+
+    pub(super) fn with(decoder: impl Decoder + 'static) -> Self {
+        Self { decoder: Box::new(decoder), batch: Vec::new(), position: 0, allowance: u64::MAX }
     }
 
     /// Ends the trace after at most `count` more instructions.

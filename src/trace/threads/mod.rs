@@ -1,0 +1,76 @@
+//! A parallel program: a trace for each thread, and the synchronisation between them.
+//!
+//! Start with `events`. The `file` stores them with the traces, `blocks` reads a thread from one event to the next,
+//! and `sharing` finds the lines that the threads have in common.
+
+mod blocks;
+mod events;
+mod file;
+mod sharing;
+
+pub use blocks::BlockSource;
+pub use events::{Action, Event, Object, ObjectKind};
+pub use file::{Stored, StoredThread};
+pub use sharing::Sharing;
+
+use super::name::{builtin_name, file_name};
+use super::{TraceFile, builtin, program_name};
+use crate::base::error::{Error, Result};
+use crate::base::io::atomic;
+use rayon::prelude::*;
+use std::path::{Path, PathBuf};
+
+pub const MAX_THREADS: usize = 4096;
+
+pub struct Thread {
+    pub trace: TraceFile,
+    pub instructions: u64,
+    /// In order.
+    pub events: Vec<Event>,
+}
+
+pub struct Threads {
+    pub threads: Vec<Thread>,
+    pub objects: Vec<Object>,
+}
+
+/// Whether it is a recording of threads, or a folder of DynamoRIO's traces.
+pub fn is_threaded(path: &Path) -> bool {
+    builtin_name(path).is_some_and(|name| name.eq_ignore_ascii_case(builtin::THREADED.0))
+        || file::SIGNATURE.starts(path)
+        || !files_in(path).is_empty()
+}
+
+/// DynamoRIO's trace of each thread, which may lie in a folder `trace` within.
+pub(super) fn files_in(folder: &Path) -> Vec<PathBuf> {
+    let is_thread = |name: String| name.starts_with("drmemtrace.") && name.contains(".trace");
+    let listed = |folder: &Path| folder.is_dir().then(|| atomic::list_folder(folder).ok()).flatten();
+    let all = [listed(folder), listed(&folder.join("trace"))].into_iter().flatten().flatten();
+    all.filter(|path| path.is_file() && is_thread(file_name(path))).collect()
+}
+
+impl Threads {
+    pub fn instructions(&self) -> u64 {
+        self.threads.iter().map(|thread| thread.instructions).sum()
+    }
+
+    pub fn open(path: &Path) -> Result<Self> {
+        if !path.is_dir() {
+            return Stored::read(path)?.into_threads(&program_name(path));
+        }
+        let files = files_in(path);
+        if files.len() > MAX_THREADS {
+            let cause = format!("it holds {} threads, and a program may have {MAX_THREADS}", files.len());
+            return Err(Error::input(path.display(), cause, "move some of them out"));
+        }
+        let threads = files.par_iter().map(|file| Thread::alone(TraceFile::open(file, u64::MAX)?));
+        Ok(Self { threads: threads.collect::<Vec<_>>().into_iter().collect::<Result<_>>()?, objects: Vec::new() })
+    }
+}
+
+impl Thread {
+    /// With no synchronisation.
+    pub fn alone(trace: TraceFile) -> Result<Self> {
+        Ok(Self { instructions: trace.length(u64::MAX)?, trace, events: Vec::new() })
+    }
+}

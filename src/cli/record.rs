@@ -15,11 +15,12 @@ enum RecorderName {
     Valgrind,
 }
 
-/// Record an x86-64 Linux program's main thread as a trace. badco then exits as the program did
+/// Record an x86-64 Linux program's main thread as a trace, or all its threads. badco then exits as the program did
 #[derive(Args)]
 #[command(after_help = "Examples:\n  badco record --install-qemu\n  \
                         badco record --skip 1G --count 100M -o sort.trace -- sort big.txt\n  \
-                        badco record --start-at main --count 10M --every 1G -o parts.trace -- ./solver")]
+                        badco record --start-at main --count 10M --every 1G -o parts.trace -- ./solver\n  \
+                        badco record --threads -o solver.threads -- ./solver")]
 pub struct Arguments {
     /// NAME.trace, or a ChampSim trace such as NAME.champsimtrace.xz
     #[arg(long, short, value_name = "OUT", required_unless_present = "install_qemu")]
@@ -39,6 +40,9 @@ pub struct Arguments {
     /// With --every: the most windows to take
     #[arg(long, value_name = "N", default_value_t = 1000, requires = "every", value_parser = clap::value_parser!(u64).range(2..=1_000_000))]
     windows: u64,
+    /// Record every thread with its synchronisation, as NAME.threads. --skip and --count are then of all threads together
+    #[arg(long, conflicts_with_all = ["every", "recorder"])]
+    threads: bool,
     /// End the program once everything is recorded
     #[arg(long)]
     kill: bool,
@@ -77,7 +81,8 @@ impl Arguments {
         let recorder = self.recorder.map(|name| [Recorder::Qemu, Recorder::Valgrind][name as usize]);
         let (start_at, kill, cpu) = (self.start_at.as_deref(), self.kill, &self.cpu);
         let (traces, status) =
-            Job { command: &self.command, output, schedule, start_at, kill, recorder, cpu }.record()?;
+            Job { command: &self.command, output, schedule, start_at, kill, threads: self.threads, recorder, cpu }
+                .record()?;
         report(&Facts::default().with("traces", traces))?;
         Ok(status.map_or(ExitCode::SUCCESS, record::exit_like))
     }

@@ -21,6 +21,8 @@ pub struct Job<'a> {
     pub start_at: Option<&'a str>,
     /// End the program after the last window.
     pub kill: bool,
+    /// Record every thread, and not only the main one.
+    pub threads: bool,
     pub recorder: Option<Recorder>,
     /// The processor that QEMU shows the program.
     pub cpu: &'a str,
@@ -52,7 +54,10 @@ pub struct Ending {
 impl Unrecorded {
     pub fn warn(self) {
         let warnings = [
-            (self.threads, "the program started other threads; only its main thread is recorded"),
+            (
+                self.threads,
+                "the program started other threads; only its main thread is recorded, as there is no --threads",
+            ),
             (self.forks, "the program started other processes; they are not recorded"),
             (self.execs, "the program called exec; what it became is not recorded, so give that program itself"),
             (

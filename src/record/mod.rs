@@ -1,7 +1,7 @@
 //! Turns a running x86-64 Linux program into instruction traces.
 //!
-//! A `job` runs under `qemu`, whose plugin fills a `ring`, or under Valgrind's `lackey`. `x86` decodes what they
-//! saw, and the `session` writes it.
+//! A `job` runs under `qemu`, whose plugin fills a `ring`, or under Valgrind's `lackey`. The `session`
+//! writes what they saw. All `threads` of a program have a plugin and a session of their own.
 
 mod elf;
 mod install;
@@ -11,7 +11,7 @@ mod process;
 mod qemu;
 mod ring;
 mod session;
-mod x86;
+mod threads;
 
 pub use install::install_qemu;
 pub use job::{Job, Recorder};
@@ -36,13 +36,16 @@ impl Job<'_> {
         let symbol = self.start_at.map(|name| Symbol::find(&program, name)).transpose()?;
         let scratch = process::scratch_folder()?;
         let target = Target { job: self, program, symbol, scratch: scratch.path() };
+        if self.threads {
+            return threads::record(&target);
+        }
         let mut session = Session::new(self.output, self.schedule)?;
         let ending = match self.recorder {
             Some(Recorder::Valgrind) => Lackey::find()
                 .ok_or_else(|| Error::input("record", "Valgrind was not found", "install the package `valgrind`"))?
                 .run(&target, &mut session),
-            choice => match (Qemu::find(target.scratch), Lackey::find().filter(|_| choice.is_none())) {
-                (Ok(qemu), _) => qemu.run(&target, &mut session),
+            choice => match (Qemu::find(target.scratch, qemu::PLUGIN), Lackey::find().filter(|_| choice.is_none())) {
+                (Ok(qemu), _) => qemu.record(&target, &mut session),
                 (Err(why), Some(lackey)) => {
                     console::warn(format!(
                         "{why}; recording with Valgrind instead, at about a million instructions a second\n  help: {INSTALL}"

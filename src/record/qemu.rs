@@ -4,7 +4,7 @@ use super::job::{Ending, Target, Unrecorded};
 use super::process::Running;
 use super::ring::{ACCESS, DEFINE, DEFINE_WORDS, EXECUTE, Ring};
 use super::session::{Decoded, Session};
-use super::x86;
+
 use crate::base::error::{Error, Result};
 use crate::base::io::cache_folder;
 use std::path::{Path, PathBuf};
@@ -14,7 +14,7 @@ use std::time::Duration;
 
 pub const VARIABLE: &str = "BADCO_QEMU";
 const PROGRAM: &str = "qemu-x86_64";
-const PLUGIN: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/plugin.so"));
+pub const PLUGIN: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/plugin.so"));
 /// The levels of the plugin interface that `plugin.c` was checked against.
 const LEVELS: std::ops::RangeInclusive<u32> = 1..=7;
 const LEVEL_VARIABLE: &str = "BADCO_PLUGIN_LEVEL";
@@ -25,6 +25,14 @@ const STEADY_ALLOCATOR: [(&str, &str); 2] = [("MALLOC_ARENA_MAX", "1"), ("MALLOC
 const GUEST_BASE: &str = "0x10000000000";
 const LONG_DOUBLE_BYTES: u8 = 10;
 const PAUSE: Duration = Duration::from_micros(500);
+
+/// What takes the words of a plugin.
+pub trait Listener {
+    /// Returns how many made whole events.
+    fn replay(&mut self, words: &[u64]) -> Result<usize>;
+
+    fn is_done(&self) -> bool;
+}
 
 pub struct Qemu {
     pub program: PathBuf,
@@ -45,21 +53,21 @@ fn is_set(flag: &AtomicU64) -> bool {
 
 impl Qemu {
     /// The QEMU that the user names, or else the one that badco installed, or else the system's.
-    pub fn find(scratch: &Path) -> std::result::Result<Self, String> {
+    pub fn find(scratch: &Path, plugin: &[u8]) -> std::result::Result<Self, String> {
         match std::env::var_os(VARIABLE) {
-            Some(name) => Self::try_out(name.as_ref(), scratch),
+            Some(name) => Self::try_out(name.as_ref(), scratch, plugin),
             None => installed_path()
                 .ok()
-                .and_then(|path| Self::try_out(&path, scratch).ok())
-                .map_or_else(|| Self::try_out(PROGRAM.as_ref(), scratch), Ok),
+                .and_then(|path| Self::try_out(&path, scratch, plugin).ok())
+                .map_or_else(|| Self::try_out(PROGRAM.as_ref(), scratch, plugin), Ok),
         }
     }
 
     /// A QEMU that has loaded the plugin in a trial, or why it has not.
-    pub fn try_out(name: &Path, scratch: &Path) -> std::result::Result<Self, String> {
+    pub fn try_out(name: &Path, scratch: &Path, library: &[u8]) -> std::result::Result<Self, String> {
         let program = which::which(name).map_err(|_| format!("{} was not found", name.display()))?;
         let (plugin, shared) = (scratch.join("plugin.so"), scratch.join("shared"));
-        std::fs::write(&plugin, PLUGIN).map_err(|error| format!("{}: {error}", plugin.display()))?;
+        std::fs::write(&plugin, library).map_err(|error| format!("{}: {error}", plugin.display()))?;
         let [plugin_name, shared_name] = [&plugin, &shared].map(|path| path.to_string_lossy().replace(',', ",,"));
         let plugin_option = format!("file={plugin_name},shared={shared_name}");
         let mut qemu =
@@ -94,7 +102,17 @@ impl Qemu {
         command
     }
 
-    pub fn run(&self, target: &Target, session: &mut Session) -> Result<Ending> {
+    pub fn record(&self, target: &Target, session: &mut Session) -> Result<Ending> {
+        let mut listener = MainThread { session, decoded: Vec::new() };
+        let mut ending = self.run(target, None, &mut listener)?;
+        let is_long_double = |Decoded { code, .. }: &Decoded| code.load_size.max(code.store_size) == LONG_DOUBLE_BYTES;
+        ending.unrecorded.long_doubles = self.level > 1 && listener.decoded.iter().any(is_long_double);
+        session.skip_to(self.ring.shared().counted.load(Ordering::Relaxed));
+        Ok(ending)
+    }
+
+    /// `preload` is a library for the program to load before its own.
+    pub fn run(&self, target: &Target, preload: Option<&Path>, session: &mut impl Listener) -> Result<Ending> {
         let (job, shared) = (target.job, self.ring.shared());
         shared.order(job.schedule, target.symbol.as_ref());
         // The seed fixes the random bytes that the kernel would give the program at its start.
@@ -102,16 +120,20 @@ impl Qemu {
         if self.level > 1 && cfg!(target_arch = "x86_64") {
             command.args(["-B", GUEST_BASE]);
         }
+        if let Some(library) = preload {
+            let others = std::env::var("LD_PRELOAD").unwrap_or_default();
+            command.args(["-E", &format!("LD_PRELOAD={} {others}", library.display())]);
+        }
         command
             .args(["-seed", "1", "-cpu", job.cpu, "-0"])
             .arg(&job.command[0])
             .arg(&target.program)
             .args(&job.command[1..]);
         let mut running = Running::start(&mut command)?;
-        let (mut words, mut decoded, mut status) = (Vec::new(), Vec::new(), None);
+        let (mut words, mut status) = (Vec::new(), None);
         while !(job.kill && session.is_done()) {
             if shared.read(&mut words) {
-                let used = replay(&words, &mut decoded, session)?;
+                let used = session.replay(&words)?;
                 words.drain(..used);
             } else if status.is_some() {
                 break;
@@ -121,37 +143,44 @@ impl Qemu {
                 std::thread::sleep(PAUSE);
             }
         }
-        session.skip_to(shared.counted.load(Ordering::Relaxed));
-        let long_doubles = self.level > 1
-            && decoded.iter().any(|Decoded { code, .. }| code.load_size.max(code.store_size) == LONG_DOUBLE_BYTES);
         let unrecorded = Unrecorded {
             threads: is_set(&shared.threads),
             forks: is_set(&shared.forks),
             execs: is_set(&shared.execs),
-            long_doubles,
+            long_doubles: false,
         };
         Ok(Ending { status: status.filter(|_| !(job.kill && session.is_done())), unrecorded })
     }
 }
 
-/// Returns how many words made whole events.
-fn replay(words: &[u64], decoded: &mut Vec<Decoded>, session: &mut Session) -> Result<usize> {
-    let mut used = 0;
-    while let Some(&word) = words.get(used) {
-        match word & 3 {
-            EXECUTE => decoded.get((word >> 2) as usize).map_or(Ok(()), |instruction| session.execute(instruction))?,
-            ACCESS => session.access((word as i64 >> 3) as u64, word & 4 != 0),
-            DEFINE => {
-                let Some(&[_, ip, low, high]) = words[used..].first_chunk::<DEFINE_WORDS>() else { break };
-                decoded.push(Decoded {
-                    code: x86::decode(ip, bytemuck::cast_slice(&[low, high])),
-                    next_ip: ip.wrapping_add(word >> 2),
-                });
-                used += DEFINE_WORDS - 1;
-            }
-            _ => session.skip_to(word >> 2),
-        }
-        used += 1;
+/// For what `plugin.c` sends.
+struct MainThread<'a> {
+    session: &'a mut Session,
+    decoded: Vec<Decoded>,
+}
+
+impl Listener for MainThread<'_> {
+    fn is_done(&self) -> bool {
+        self.session.is_done()
     }
-    Ok(used)
+
+    fn replay(&mut self, words: &[u64]) -> Result<usize> {
+        let (Self { session, decoded }, mut used) = (self, 0);
+        while let Some(&word) = words.get(used) {
+            match word & 3 {
+                EXECUTE => {
+                    decoded.get((word >> 2) as usize).map_or(Ok(()), |instruction| session.execute(instruction))?
+                }
+                ACCESS => session.access((word as i64 >> 3) as u64, word & 4 != 0),
+                DEFINE => {
+                    let Some(&[_, ip, low, high]) = words[used..].first_chunk::<DEFINE_WORDS>() else { break };
+                    decoded.push(Decoded::new(ip, word >> 2, bytemuck::cast_slice(&[low, high])));
+                    used += DEFINE_WORDS - 1;
+                }
+                _ => session.skip_to(word >> 2),
+            }
+            used += 1;
+        }
+        Ok(used)
+    }
 }

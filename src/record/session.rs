@@ -3,6 +3,7 @@
 use crate::base::error::{Error, Result};
 use crate::base::ui::console;
 use crate::base::ui::quantity::format_count;
+use crate::trace::formats::x86;
 use crate::trace::{Instruction, StaticInst, TraceWriter, program_name};
 use serde::Serialize;
 use std::path::{Path, PathBuf};
@@ -30,6 +31,19 @@ impl Schedule {
 pub struct Decoded {
     pub code: StaticInst,
     pub next_ip: u64,
+    /// Only known for threads.
+    pub hints_at_waiting: bool,
+}
+
+impl Decoded {
+    pub fn new(ip: u64, length: u64, bytes: &[u8]) -> Self {
+        Self { code: x86::decode(ip, bytes), next_ip: ip.wrapping_add(length), hints_at_waiting: false }
+    }
+
+    pub fn for_threads(ip: u64, length: u64, bytes: &[u8]) -> Self {
+        let (code, hints_at_waiting) = x86::decode_for_threads(ip, bytes);
+        Self { code, next_ip: ip.wrapping_add(length), hints_at_waiting }
+    }
 }
 
 #[derive(Debug, Serialize)]
@@ -94,7 +108,7 @@ impl Session {
     #[inline]
     pub fn execute(&mut self, decoded: &Decoded) -> Result<()> {
         if let Some((next_ip, previous)) = self.next_ip.take().zip(self.batch.last_mut()) {
-            previous.code.taken = previous.code.is_branch() && (previous.code.is_taken() || decoded.code.ip != next_ip);
+            previous.code.resolve(decoded.code.ip != next_ip);
             if self.position == self.start + self.schedule.count {
                 self.close_window()?;
                 self.open_window()?;
@@ -110,18 +124,10 @@ impl Session {
         Ok(())
     }
 
-    /// Emulators split wide accesses, and some add accesses of their own; the decoded sizes set
-    /// both right.
     #[inline]
     pub fn access(&mut self, address: u64, is_store: bool) {
-        let Some(Instruction { code, loads, stores }) = self.batch.last_mut().filter(|_| self.next_ip.is_some()) else {
-            return;
-        };
-        let (slots, size) = if is_store { (stores, code.store_size) } else { (loads, code.load_size) };
-        if let Some(slot) =
-            slots.iter_mut().find(|slot| size > 0 && (**slot == 0 || slot.abs_diff(address) < size.into()))
-        {
-            *slot = if *slot == 0 { address } else { address.min(*slot) };
+        if let Some(instruction) = self.batch.last_mut().filter(|_| self.next_ip.is_some()) {
+            instruction.add_access(address, is_store);
         }
     }
 

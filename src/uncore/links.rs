@@ -8,7 +8,7 @@ use super::packet::Packet;
 use super::port::Token;
 use crate::base::collections::wheel::Wheel;
 use crate::base::units::{CoreId, Cycle, PhysicalLine};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 /// On its way up from a prefetcher: by whether it is for an L1, the core, and the token.
 pub type Metadata = FxHashMap<(bool, CoreId, Token), u32>;
@@ -22,6 +22,19 @@ pub struct Wires {
     pub hit_end: Option<Cycle>,
     pub gauges: Gauges,
     pub metadata: Metadata,
+    /// Under coherence, which has taken the L2s: what would go to them, and the lines that an inclusive LLC must write
+    /// back when it recalls them.
+    pub upward: Vec<Upward>,
+    pub owned: FxHashSet<u32>,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub enum Upward {
+    Recall(PhysicalLine),
+    /// The line of this read is dirty.
+    Dirty(CoreId, Token),
+    /// A message of the protocol has crossed the mesh.
+    Arrival(u32),
 }
 
 impl Wires {
@@ -124,10 +137,17 @@ impl Links for AroundLlc<'_> {
     }
 
     fn recall(&mut self, core: CoreId, line: PhysicalLine) -> bool {
-        self.l2s[core.index()].back_invalidate(core, line)
+        let Some(l2) = self.l2s.get_mut(core.index()) else {
+            self.wires.upward.push(Upward::Recall(line));
+            return self.wires.owned.contains(&line.0);
+        };
+        l2.back_invalidate(core, line)
     }
 
     fn hand_up_dirty(&mut self, packet: &Packet) {
-        self.l2s[packet.core.index()].expect_dirty(packet.token);
+        match self.l2s.get_mut(packet.core.index()) {
+            Some(l2) => l2.expect_dirty(packet.token),
+            None => self.wires.upward.push(Upward::Dirty(packet.core, packet.token)),
+        }
     }
 }

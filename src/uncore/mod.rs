@@ -3,7 +3,9 @@
 //!
 //! A request comes through the `port`, gets its frame from `paging`, and goes as a `packet` through each `level` to
 //! `memory`. `links` wires the levels by way of an `event`; on a `mesh`, `tiles` does. `quick` does without events.
+//! For threads, `coherence` comes between the L2s and the LLC.
 
+mod coherence;
 mod counters;
 mod event;
 mod faults;
@@ -22,12 +24,13 @@ mod summary;
 mod tests;
 mod tiles;
 
+pub use coherence::{Caches, CoherenceFigures, CoherentUncore};
 pub use counters::{CacheCounters, CoreCounters, Counters, L1Counters, PlugInCounters, plug_in_counters};
 pub use footprint::footprint;
 pub use memory::dram::LoggedCommand;
 pub use mesh::MeshFigures;
 pub use paging::Paging;
-pub use port::{CompletionsOnly, Core, Port, Request, Token, ZeroLatency};
+pub use port::{CompletionsOnly, Core, Port, Request, Snoop, ThreadCore, Token, ZeroLatency, word_bit};
 pub use quick::TURN;
 pub use summary::{BeladyBound, SharedState};
 
@@ -196,6 +199,11 @@ impl Uncore {
     /// Before the first request of a lone core: gives these pages their frames.
     pub fn map_pages(&mut self, frames: &[(u64, u32)]) {
         self.paging.map(CoreId(0), frames);
+    }
+
+    /// For lone cores that take turns in one address space.
+    pub fn swap_pages(&mut self, other: &mut Self) {
+        std::mem::swap(&mut self.paging, &mut other.paging);
     }
 
     pub fn translate(&mut self, line: VirtualLine) -> u64 {

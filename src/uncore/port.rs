@@ -119,3 +119,50 @@ pub trait Core {
     /// Zero if they are not numbered.
     fn numbered_pages(&self) -> usize;
 }
+
+/// What the protocol asks of an L1D.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Snoop {
+    Probe,
+    /// It may no longer be written.
+    Downgrade,
+    Invalidate,
+}
+
+/// The bit of a byte's word of four, among those of its line.
+pub fn word_bit(offset: u8) -> u16 {
+    1 << (offset / 4 % 16)
+}
+
+/// A core that runs one block of a thread at a time: its instructions from one synchronisation to the next.
+pub trait ThreadCore {
+    /// What moves from core to core.
+    type Thread;
+
+    /// Starts on the thread's next so many instructions.
+    fn enter(&mut self, now: Cycle, thread: &mut Self::Thread, instructions: u64);
+
+    /// After the end of the block.
+    fn leave(&mut self, thread: &mut Self::Thread);
+
+    /// As `Core::tick`, also while it is idle.
+    fn tick(&mut self, now: Cycle, port: &mut impl Port) -> Cycle;
+
+    /// It is then ticked in the same cycle.
+    fn complete(&mut self, now: Cycle, token: Token);
+
+    /// If its L1D holds the line: a `word_bit` for each word that it has written there.
+    fn snoop(&mut self, line: VirtualLine, snoop: Snoop) -> Option<u16>;
+
+    /// When the block has retired and its stores are written, or `Cycle::NEVER` if that is not known yet.
+    fn block_end(&self, now: Cycle) -> Cycle;
+
+    /// Of this block.
+    fn retired(&self, now: Cycle) -> u64;
+
+    /// Of its own parts, over all blocks.
+    fn counters(&self, now: Cycle) -> Counters;
+
+    /// See `Core::diagnose`.
+    fn diagnose(&self) -> Result<String>;
+}

@@ -79,6 +79,11 @@ impl Level {
         self.remove(slot)
     }
 
+    /// Takes a line away for another core.
+    pub fn invalidate(&mut self, line: PhysicalLine) {
+        self.tags.find(line.0).into_iter().for_each(|slot| _ = self.remove(slot));
+    }
+
     /// See `Links::hand_up_dirty`.
     pub fn expect_dirty(&mut self, token: Token) {
         self.mshrs.mark_dirty(token);

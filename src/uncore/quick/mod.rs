@@ -13,7 +13,7 @@ mod paths;
 pub use mshrs::TURN;
 pub use paths::BelowLlc;
 
-use super::links::{Metadata, Wires};
+use super::links::{Metadata, Upward, Wires};
 use super::packet::Packet;
 use super::{Event, Faults, Level, Paging, Port, Request, Token, Uncore};
 use crate::base::collections::free_times::FreeTimes;
@@ -42,6 +42,17 @@ impl Uncore {
     #[inline(always)]
     pub fn at_once(&mut self, core: CoreId, at: Cycle, request: Request) -> Cycle {
         QuickPort::new(self, core, at).end_of(at, request)
+    }
+
+    /// For coherence, which has taken the L2s and must hear of what the LLC recalls. Returns when the packet ends.
+    pub(super) fn packet_at_once(&mut self, now: Cycle, packet: &Packet) -> Cycle {
+        let mut port = QuickPort::new(self, packet.core, now);
+        port.below.lower.below.shared.mshrs.turn_to(now);
+        let answer = port.below.lower.request(now, packet);
+        let recalls = std::mem::take(&mut port.below.lower.below.shared.recalls);
+        self.wires.upward.extend(recalls.into_iter().map(|(_, line, _)| Upward::Recall(line)));
+        self.wires.upward.extend(answer.is_dirty.then_some(Upward::Dirty(packet.core, packet.token)));
+        answer.at
     }
 
     /// Every event before `now` must have been handled.

@@ -1,12 +1,13 @@
 //! An LLC of banks on a mesh: which bank a request goes to, and the messages between tiles.
 
 mod at_once;
+mod coherence;
 
 use super::counters::CacheCounters;
 use super::event::Event;
 use super::gauges::Gauges;
 use super::level::{self, Clients, Level, Links};
-use super::links::{AroundL2, AroundLlc};
+use super::links::{AroundLlc, Upward, Wires};
 use super::mesh::{Flight, Grid, Mesh, MeshFigures, Plane};
 use super::packet::Packet;
 use crate::base::collections::wheel::Wheel;
@@ -25,6 +26,8 @@ enum MessageKind {
     Answer,
     /// From a bank to a memory controller, over links of their own.
     ToMemory,
+    /// Its number is the packet's metadata.
+    Coherence,
 }
 
 type Message = (MessageKind, Packet);
@@ -147,10 +150,15 @@ impl Tiles {
             _ if self.wake == now => self.advance(around),
             _ => return,
         }
+        self.ask_to_be_woken(around.wires);
+    }
+
+    #[inline(always)]
+    fn ask_to_be_woken(&mut self, wires: &mut Wires) {
         let due = self.network.later.earliest().min(self.network.mesh.next_event());
         if due < self.wake {
             self.wake = due;
-            around.wires.events.push(due, Event::MeshWake);
+            wires.events.push(due, Event::MeshWake);
         }
     }
 
@@ -158,11 +166,11 @@ impl Tiles {
         let (now, mut arrived) = (around.now, std::mem::take(&mut self.arrived));
         self.network.mesh.advance(now, |message| arrived.push(message));
         let level = |(kind, packet): &Message| match kind {
-            MessageKind::Request => &self.banks[usize::from(packet.bank)],
-            _ => &around.l2s[packet.core.index()],
+            MessageKind::Request => Some(&self.banks[usize::from(packet.bank)]),
+            _ => around.l2s.get(packet.core.index()),
         };
-        arrived.iter().map(level).for_each(preload::value);
-        arrived.iter().for_each(|message| level(message).preload(&message.1));
+        arrived.iter().filter_map(level).for_each(preload::value);
+        arrived.iter().for_each(|message| level(message).into_iter().for_each(|level| level.preload(&message.1)));
         arrived.drain(..).for_each(|message| self.receive(message, around));
         while let Some((kind, packet)) = self.network.later.pop(now) {
             match kind {
@@ -177,6 +185,8 @@ impl Tiles {
         let (now, core) = (around.now, packet.core.index());
         if kind == MessageKind::Request {
             self.in_bank(packet.bank, around, |bank, links| bank.accept(now, packet, links));
+        } else if kind == MessageKind::Coherence {
+            around.wires.upward.push(Upward::Arrival(packet.metadata));
         } else if self.network.goes_through_own_bank(&packet) {
             // The home bank has counted the time of the miss, if there was one.
             let miss_cycles = self.clients[core].counters.miss_cycles;
@@ -185,7 +195,7 @@ impl Tiles {
         } else if packet.is_write() {
             around.took_write(packet.core);
         } else {
-            around.l2s[core].fill(now, packet.token, &mut AroundL2(around.wires));
+            around.reply_now(&packet);
         }
     }
 

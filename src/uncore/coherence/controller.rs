@@ -1,0 +1,206 @@
+//! Runs the protocol for the real caches. They evict without a word, so a state is checked against their tags
+//! before it is used.
+
+use super::protocol::{Cache, Directory, Envelope, Message, State};
+use super::{Caches, CoherentUncore, Step};
+use crate::base::units::{CoreId, PhysicalLine};
+use crate::cache::AccessKind;
+use crate::config::Inclusion;
+use crate::uncore::links::AroundL2;
+use crate::uncore::packet::Packet;
+use crate::uncore::{Snoop, Token, word_bit};
+
+#[derive(Default)]
+pub struct Line {
+    directory: Directory,
+    /// By its last writer. All of them, if that is no longer known.
+    written_words: u16,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub enum Waiter {
+    L1(Token),
+    L2(Token),
+}
+
+/// A core's request to the directory, from the packet that caused it.
+pub struct Transaction {
+    pub packet: Packet,
+    waiters: Vec<Waiter>,
+}
+
+impl CoherentUncore {
+    fn cache(&mut self, core: CoreId, line: PhysicalLine) -> &mut (Cache, bool) {
+        self.agents[core.index()].caches.entry(line.0).or_default()
+    }
+
+    fn line(&mut self, line: PhysicalLine) -> &mut Line {
+        self.lines.entry(line.0).or_default()
+    }
+
+    fn snoop(&self, core: CoreId, line: PhysicalLine, snoop: Snoop, caches: &mut impl Caches) -> Option<u16> {
+        caches.snoop(core, self.virtual_line(line)?, snoop)
+    }
+
+    /// Catches up with an eviction, if there was one.
+    fn check_tags(&mut self, core: CoreId, line: PhysicalLine, caches: &mut impl Caches) {
+        let Cache { state, pending } = self.cache(core, line).0;
+        let in_l2 = || self.l2s.get(core.index()).is_some_and(|l2| l2.tags().find(line.0).is_some());
+        if state != State::Invalid
+            && pending.is_none()
+            && !in_l2()
+            && self.snoop(core, line, Snoop::Probe, caches).is_none()
+        {
+            self.cache(core, line).0.state = State::Invalid;
+            self.line(line).directory.note_eviction(core);
+            if state == State::Modified {
+                self.line(line).written_words = u16::MAX;
+            }
+            self.note_owner(line);
+        }
+    }
+
+    fn note_owner(&mut self, line: PhysicalLine) {
+        if self.inclusion == Inclusion::Inclusive {
+            let (is_owned, owned) = (self.line(line).directory.owner.is_some(), &mut self.below.wires.owned);
+            _ = if is_owned { owned.insert(line.0) } else { owned.remove(&line.0) };
+        }
+    }
+
+    /// Takes a packet from the lowest private cache.
+    pub(super) fn leave_cache(&mut self, packet: Packet, waiter: Waiter, caches: &mut impl Caches) {
+        if packet.is_write() {
+            self.check_tags(packet.core, packet.line, caches);
+            if let Waiter::L2(_) = waiter {
+                self.steps.push(self.now + 1, Step::WriteTaken(packet.core));
+            }
+        }
+        if packet.is_write() || packet.fills > 0 {
+            self.send_to_llc(packet, false)
+        } else {
+            self.obtain(packet, waiter, caches)
+        }
+    }
+
+    fn obtain(&mut self, packet: Packet, waiter: Waiter, caches: &mut impl Caches) {
+        let (Packet { core, line, .. }, is_write) = (packet, packet.kind == AccessKind::Store);
+        if let Some(transaction) = self.agents[core.index()].transactions.get_mut(&line.0) {
+            return transaction.waiters.push(waiter);
+        }
+        self.check_tags(core, line, caches);
+        let cache = &mut self.cache(core, line).0;
+        if cache.state.permits(is_write) {
+            return self.satisfy(core, waiter);
+        }
+        let request = cache.request(core, is_write);
+        self.tally.counts.upgrades += u64::from(request.message == Message::GetM { has_data: true });
+        self.agents[core.index()].transactions.insert(line.0, Transaction { packet, waiters: vec![waiter] });
+        self.send(line, request);
+    }
+
+    fn satisfy(&mut self, core: CoreId, waiter: Waiter) {
+        match waiter {
+            Waiter::L1(token) => self.above.completed.push((core, token)),
+            Waiter::L2(token) => self.l2s[core.index()].fill(self.now, token, &mut AroundL2(&mut self.above)),
+        }
+    }
+
+    /// The L1's line is there. It may have been invalidated on the way, or be only for reading.
+    pub(super) fn answer_l1(&mut self, core: CoreId, token: Token, caches: &mut impl Caches) {
+        let (packet, _) = self.agents[core.index()].requests[&token];
+        if !self.cache(core, packet.line).0.state.permits(packet.kind == AccessKind::Store) {
+            return self.obtain(packet, Waiter::L1(token), caches);
+        }
+        self.agents[core.index()].requests.remove(&token);
+        caches.complete(core, token);
+    }
+
+    pub(super) fn deliver(
+        &mut self,
+        line: PhysicalLine,
+        Envelope { from, to, message }: Envelope,
+        caches: &mut impl Caches,
+    ) {
+        match (from, to) {
+            (_, Some(core)) => self.deliver_to_cache(core, line, message, caches),
+            (Some(core), None) => {
+                let (mut sent, is_exclusive) = (Vec::new(), self.inclusion == Inclusion::Exclusive);
+                self.line(line).directory.receive(core, message, is_exclusive, &mut sent);
+                self.note_owner(line);
+                sent.into_iter().for_each(|envelope| self.send(line, envelope));
+            }
+            (None, None) => unreachable!("the directory sends nothing to itself"),
+        }
+    }
+
+    fn deliver_to_cache(&mut self, core: CoreId, line: PhysicalLine, message: Message, caches: &mut impl Caches) {
+        self.check_tags(core, line, caches);
+        let cache = &mut self.cache(core, line).0;
+        let (before, answer, after) = (cache.state, cache.receive(core, message), cache.state);
+        let Some(answer) = answer else { return };
+        match answer.message {
+            Message::Unblock => self.end_transaction(core, line),
+            Message::Nack => {}
+            _ => self.give_up(core, line, [before, after], caches),
+        }
+        self.tally.counts.transfers += u64::from(matches!(answer.message, Message::Data { .. }));
+        self.send(line, answer);
+    }
+
+    /// For another core's request.
+    fn give_up(&mut self, core: CoreId, line: PhysicalLine, [before, after]: [State; 2], caches: &mut impl Caches) {
+        let written_words =
+            self.snoop(core, line, if after == State::Invalid { Snoop::Invalidate } else { Snoop::Downgrade }, caches);
+        if before == State::Modified {
+            self.line(line).written_words = written_words.filter(|&words| words != 0).unwrap_or(u16::MAX);
+        }
+        if after == State::Invalid {
+            self.l2s.get_mut(core.index()).into_iter().for_each(|l2| l2.invalidate(line));
+            self.cache(core, line).1 |= before != State::Invalid;
+            self.tally.counts.invalidations += u64::from(before != State::Invalid);
+        }
+    }
+
+    fn end_transaction(&mut self, core: CoreId, line: PhysicalLine) {
+        let Transaction { waiters, .. } =
+            self.agents[core.index()].transactions.remove(&line.0).expect("it was pending");
+        if std::mem::take(&mut self.cache(core, line).1) {
+            self.note_coherence_miss(core, line);
+        }
+        waiters.into_iter().for_each(|waiter| self.satisfy(core, waiter));
+    }
+
+    fn note_coherence_miss(&mut self, core: CoreId, line: PhysicalLine) {
+        self.tally.counts.misses += 1;
+        let written_words = self.line(line).written_words;
+        let requests = self.agents[core.index()].requests.values();
+        let demand = requests
+            .filter(|(packet, _)| packet.line == line && packet.kind.is_demand())
+            .min_by_key(|(packet, _)| packet.token);
+        if let (Some(&(packet, offset)), Some(own)) = (demand, self.virtual_line(line))
+            && written_words & word_bit(offset) == 0
+        {
+            self.tally.note_false_sharing(own.address(), packet.ip);
+        }
+    }
+
+    /// An inclusive LLC has evicted the line, so it leaves every L1D and L2.
+    pub(super) fn recall(&mut self, line: PhysicalLine, caches: &mut impl Caches) {
+        let Directory { owner, sharers, .. } = &self.line(line).directory;
+        for core in Vec::from_iter(sharers.iter().chain(owner).copied()) {
+            self.snoop(core, line, Snoop::Invalidate, caches);
+            self.l2s[core.index()].back_invalidate(core, line);
+            self.check_tags(core, line, caches);
+        }
+    }
+
+    /// An exclusive LLC has given up a dirty line to this read.
+    pub(super) fn note_dirty(&mut self, core: CoreId, token: Token) {
+        let agent = &self.agents[core.index()];
+        for waiter in &agent.transactions[&agent.reads[token.0.into()].0.0].waiters {
+            if let Waiter::L2(token) = waiter {
+                self.l2s[core.index()].expect_dirty(*token);
+            }
+        }
+    }
+}

@@ -1,0 +1,80 @@
+//! How long the protocol's messages take. The directory answers after the LLC's latency, and a cache after its own.
+//! On a mesh, a message then crosses it. Without one, the LLC's latency includes the way there and back, and from
+//! one core to another is half as far.
+
+use super::protocol::{Envelope, Message};
+use super::{CoherentUncore, Step};
+use crate::base::units::PhysicalLine;
+use crate::config::Machine;
+use crate::uncore::links::AroundLlc;
+use crate::uncore::mesh::Plane;
+use crate::uncore::packet::Packet;
+use crate::uncore::{Event, Llc, Token, Uncore};
+
+pub struct Latencies {
+    directory: u32,
+    /// Of the lowest private cache.
+    cache: u32,
+}
+
+impl Latencies {
+    pub fn of(Machine { core, uncore, .. }: &Machine) -> Self {
+        let cache = if uncore.has_l2() { &uncore.l2.cache } else { &core.l1d.cache };
+        Self { directory: uncore.llc.level.cache.latency, cache: cache.latency }
+    }
+}
+
+impl CoherentUncore {
+    pub(super) fn send(&mut self, line: PhysicalLine, envelope: Envelope) {
+        let lookup = match (envelope.from, envelope.to, envelope.message) {
+            (None, Some(core), Message::Data { .. }) => {
+                let agent = &mut self.agents[core.index()];
+                let token = Token(agent.reads.insert((line, envelope)) as u16);
+                let packet = Packet { token, ..agent.transactions[&line.0].packet };
+                return self.send_to_llc(packet, true);
+            }
+            (None, ..) => self.latencies.directory,
+            (_, _, Message::GetS | Message::GetM { .. } | Message::Unblock) => 0,
+            _ => self.latencies.cache,
+        };
+        let number = self.messages.insert((line, envelope)) as u32;
+        self.steps.push(self.now + lookup, Step::Departure(number));
+    }
+
+    pub(super) fn depart(&mut self, number: u32) {
+        let (line, Envelope { from, to, message }) = self.messages[number as usize];
+        let Llc::Banked(tiles) = &mut self.below.llc else {
+            let way = if from.and(to).is_some() { self.latencies.directory / 2 } else { 0 };
+            return self.steps.push(self.now + way, Step::Arrival(number));
+        };
+        let plane = match message {
+            Message::GetS
+            | Message::GetM { .. }
+            | Message::FwdGetS { .. }
+            | Message::FwdGetM { .. }
+            | Message::Inv { .. } => Plane::Requests,
+            _ => Plane::Answers,
+        };
+        let (ends, has_data) =
+            ([from, to].map(|core| tiles.tile_for(core, line)), matches!(message, Message::Data { .. }));
+        tiles.carry(self.now, ends, plane, has_data, number, &mut self.below.wires);
+    }
+
+    /// A read comes from the directory, and all else from its core.
+    pub(super) fn send_to_llc(&mut self, packet: Packet, is_read: bool) {
+        let now = self.now;
+        if self.below.quick.is_some() {
+            let end = self.below.packet_at_once(now, &packet);
+            if is_read {
+                self.below.wires.events.push(end, Event::Completion(packet.core, packet.token));
+            }
+            return;
+        }
+        match &mut self.below {
+            Uncore { llc: Llc::Banked(tiles), memory, wires, .. } if is_read => {
+                tiles.accept_at_home(packet, &mut AroundLlc { now, l2s: &mut [], memory, wires })
+            }
+            below => below.handle(now, Event::LlcRequest(packet)),
+        }
+    }
+}

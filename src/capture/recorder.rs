@@ -54,7 +54,7 @@ impl Observer for Unsettled {
             (uop.ip, uop.operation == Operation::Store, uop.ends_instruction);
         (timed.issue, timed.complete, timed.retire) = (uop.stamp.0, uop.done.0 - 1, now.0);
         let notes = &mut timed.notes;
-        notes.registers = uop.registers;
+        (notes.registers, notes.drains) = (uop.registers, uop.drains);
         (notes.address, notes.size, notes.mispredicted, notes.fetch_bubble) =
             (uop.address, uop.size, uop.mispredicted, uop.fetch_bubble);
     }

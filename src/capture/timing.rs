@@ -59,6 +59,8 @@ pub struct Annotations {
     pub address: u64,
     pub size: u8,
     pub mispredicted: bool,
+    /// See `Uop::drains`. Only threads have such µops, so no file holds this.
+    pub drains: bool,
     /// The physical registers that it takes, up to four, if they are limited.
     pub registers: u8,
     /// Cycles until fetch goes on after this µop, if it is a correctly predicted taken branch.

@@ -47,7 +47,10 @@ impl Decoder {
             return self.write_registers([only; 2], code, false);
         }
         let first = window.tail;
-        for_each_piece(&instruction.loads, code.load_size, |address, size| {
+        // An atomic takes its line once, to write it.
+        let loads =
+            if code.class == OpClass::Atomic && instruction.stores[0] != 0 { &[0; 4] } else { &instruction.loads };
+        for_each_piece(loads, code.load_size, |address, size| {
             let load = window.push(Uop { operation: Operation::Load, address, size, ..base });
             self.read_registers(load, code, code.data_sources, window, observer);
         });

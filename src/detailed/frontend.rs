@@ -62,6 +62,8 @@ pub struct Frontend {
     fetch_queue: usize,
     lead: usize,
     counts_registers: bool,
+    /// Whether the last instruction was an atomic or a fence.
+    follows_fence: bool,
 }
 
 impl Frontend {
@@ -81,6 +83,7 @@ impl Frontend {
             fetch_queue: config.pipeline.fetch_queue as usize,
             lead: 0,
             counts_registers: config.pipeline.registers > 0,
+            follows_fence: false,
         }
     }
 
@@ -150,6 +153,7 @@ impl Frontend {
         self.lead = self.lead.saturating_sub(1);
         let next = if code.is_branch() { self.trace.ahead()?.first() } else { None };
         let prediction = next.map_or(Prediction::Correct, |next| self.predictor.resolve(code, next.code.ip));
+        let first = window.tail;
         self.decoder.decode(
             &instruction,
             prediction == Prediction::Mispredicted,
@@ -157,6 +161,9 @@ impl Frontend {
             window,
             observer,
         );
+        if code.class.is_ordering() | self.follows_fence {
+            (window[first].drains, self.follows_fence) = (true, code.class.is_ordering());
+        }
         let last = window.tail - 1;
         if self.counts_registers {
             window[last].registers = super::decode::registers_written(&instruction);
@@ -215,6 +222,11 @@ impl Frontend {
             Lookup::Waiting => Some(Stall::Miss),
             Lookup::Refused => Some(Stall::NoMshr),
         }
+    }
+
+    /// Goes on with another trace, after this one has ended.
+    pub fn resume(&mut self, now: Cycle, trace: TraceReader) {
+        (self.trace, self.stall, self.lead) = (trace, Stall::Until(now), 0);
     }
 
     /// Sets how many µops may wait for dispatch; none pauses fetch.

@@ -2,6 +2,7 @@
 //!
 //! `pipeline` is one cycle of it. Follow a `uop` from the `frontend` through `decode` into the `window`, where it
 //! becomes `ready`, to `execute` or to `memory`. What leaves the core is `traffic`, and an `observer` sees it all.
+//! `thread_core` lets threads take turns on it.
 
 mod branch;
 mod decode;
@@ -13,6 +14,7 @@ mod pipeline;
 mod ready;
 #[cfg(test)]
 mod tests;
+mod thread_core;
 mod traffic;
 mod uop;
 mod window;
@@ -26,6 +28,7 @@ pub use memory::tlb::{Tlb, Translation};
 pub use memory::{for_each_access, load_latency};
 pub use observer::Observer;
 pub use pipeline::{Pipeline, max_in_rob};
+pub use thread_core::DetailedThreadCore;
 pub use traffic::{L1Event, Role, Unit};
 pub use uop::{Operation, Seq, Uop};
 

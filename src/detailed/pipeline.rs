@@ -150,7 +150,8 @@ impl Pipeline {
         let has_room = (self.rob_slots_used < self.sizes.rob)
             & (self.scheduled < self.sizes.scheduler)
             & (u32::from(uop.registers) <= self.free_registers)
-            & self.memory.has_room_for(uop.operation);
+            & self.memory.has_room_for(uop.operation)
+            && (!uop.drains || self.has_finished_all());
         if (window.dispatched < window.tail) & has_room { uop.stamp } else { Cycle::NEVER }
     }
 
@@ -184,6 +185,21 @@ impl Pipeline {
     /// Stops fetch, so that the core runs empty, or lets it go on.
     pub fn set_paused(&mut self, is_paused: bool) {
         self.frontend.set_room(if is_paused { 0 } else { self.fetch_room });
+    }
+
+    /// Whether all that was dispatched has retired, and its stores are written.
+    #[inline]
+    pub fn has_finished_all(&self) -> bool {
+        self.window.head == self.window.dispatched && self.memory.stores.occupancy() == 0
+    }
+
+    /// See `Frontend::resume`.
+    pub fn resume(&mut self, now: Cycle, trace: TraceReader) {
+        self.frontend.resume(now, trace);
+    }
+
+    pub fn l1d(&mut self) -> &mut L1 {
+        &mut self.memory.l1d
     }
 
     pub fn is_empty(&self) -> bool {

@@ -25,7 +25,7 @@ impl Operation {
 
     pub fn computing(class: OpClass) -> Self {
         match class {
-            OpClass::Unknown | OpClass::Move | OpClass::Alu => Self::Alu,
+            OpClass::Unknown | OpClass::Move | OpClass::Alu | OpClass::Atomic | OpClass::Fence => Self::Alu,
             OpClass::Multiply => Self::Multiply,
             OpClass::Divide => Self::Divide,
             OpClass::Float => Self::Float,
@@ -55,4 +55,6 @@ pub struct Uop {
     pub ends_instruction: bool,
     pub mispredicted: bool,
     pub translated: bool,
+    /// It is dispatched only once all older µops have retired, and their stores are written.
+    pub drains: bool,
 }

@@ -18,5 +18,6 @@ pub mod store;
 
 pub use check::distrust;
 pub use file::{Model, Totals, is_model};
+pub use graph::{ModelThread, ModelThreadCore};
 pub use method::Method;
 pub use replay::ModelCore;

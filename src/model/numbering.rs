@@ -40,6 +40,13 @@ impl Numbering {
         })
     }
 
+    /// The program's own page for each number, as a section.
+    pub fn pages(&self) -> Vec<u32> {
+        let mut pages = vec![0u64; self.pages.len()];
+        self.pages.iter().for_each(|(&page, &number)| pages[number as usize] = page);
+        bytemuck::cast_slice(&pages).to_vec()
+    }
+
     /// The number of pages of 4 KiB, and the table of instruction pointers as a section.
     pub fn finish(self, program: &str) -> Result<(usize, Vec<u32>)> {
         let pages = (self.pages.len() << self.page_shift) / LINES_PER_PAGE as usize;

@@ -24,6 +24,8 @@ pub struct Kind {
     pub ends_instruction: bool,
     pub mispredicted: bool,
     pub registers: u8,
+    /// See `Uop::drains`.
+    pub drains: bool,
 }
 
 /// How long one µop's own steps take, which each user knows in its own way.
@@ -137,6 +139,9 @@ impl<T: Time> Timeline<T> {
     fn dispatch(&mut self, uop: Kind, decoded: T, delays: &mut impl Delays<T>) -> T {
         let sizes = &self.sizes;
         let mut ready = decoded.max(self.retired.back(sizes.rob)).max(self.scheduler.earliest());
+        if uop.drains {
+            ready = ready.max(self.retired.last).max(self.stores_freed.last);
+        }
         if uop.registers > 0 {
             ready = ready.max(self.registers_freed.back((sizes.registers + 1).wrapping_sub(uop.registers.into())));
         }

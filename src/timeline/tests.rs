@@ -101,7 +101,12 @@ proptest! {
         (rob, scheduler, loads, stores, width) in (12..80, 2..30, 4..20, 4..20, 1..7),
         registers in prop_oneof![Just(0), 8..40],
     ) {
-        program.retain(|instruction| !matches!(instruction.code.class, OpClass::Divide | OpClass::FloatDivide));
+        // A divider is a port too. Some divisions make way for the classes that only threads have.
+        for (index, Instruction { code, .. }) in program.iter_mut().enumerate() {
+            if matches!(code.class, OpClass::Divide | OpClass::FloatDivide) {
+                code.class = [OpClass::Atomic, OpClass::Fence].get(index % 64).copied().unwrap_or(OpClass::Alu);
+            }
+        }
         let sizes = format!(
             "{preset} {AMPLE} core.rob={rob} core.scheduler={scheduler} core.load_queue={loads} \
              core.store_queue={stores} core.decode_width={width} core.registers={registers}"
@@ -110,7 +115,7 @@ proptest! {
         let mut timeline = Timeline::new(&core, i64::from(FrontendSizes::of(&core).depth));
         let (mut last_line, mut store_uops) = (Some(VirtualLine(0)), Vec::new());
         for (mut seen, seq) in run_in_detail(&core, &program).into_iter().zip(0..) {
-            let Uop { ip, operation, ends_instruction, mispredicted, fetch_bubble, forwarding_store, registers, .. } = seen.uop;
+            let Uop { ip, operation, ends_instruction, mispredicted, fetch_bubble, forwarding_store, registers, drains, .. } = seen.uop;
             let line = VirtualLine::containing(ip);
             if let Some(last) = std::mem::replace(&mut last_line, ends_instruction.then_some(line)) {
                 timeline.fetch(last != line, None::<fn(i64) -> i64>);
@@ -121,9 +126,9 @@ proptest! {
             let distances = seen.producers.clone().into_iter().chain(store).map(|producer| (seq - producer) as u32);
             let producers = distances.filter(|&distance| distance < detailed::max_in_rob(&core));
             let decoded = timeline.decode(fetch_bubble);
-            timeline.run(Kind { is_load, is_store, ends_instruction, mispredicted, registers }, producers, decoded, &mut seen);
+            timeline.run(Kind { is_load, is_store, ends_instruction, mispredicted, registers, drains }, producers, decoded, &mut seen);
             if is_store { timeline.write_store(timeline.last_retirement(), |ready| (ready, ready)); }
-let times = (timeline.last_dispatch(), timeline.last_retirement());
+            let times = (timeline.last_dispatch(), timeline.last_retirement());
             prop_assert_eq!(times, (seen.dispatched, seen.retired), "µop {}: {:?}", seq, seen);
         }
     }

@@ -56,7 +56,7 @@ pub struct MemoryUnit {
     pub l1d: L1,
     /// Every access hits at once, and is seen by neither of the two.
     pub is_perfect: bool,
-    stores: StoreQueue,
+    pub stores: StoreQueue,
     free_loads: u32,
     /// µops whose page walk has ended, or that found no free MSHR.
     replays: VecDeque<Seq>,

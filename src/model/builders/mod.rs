@@ -57,7 +57,13 @@ fn from_instructions(trace: &TraceFile, core: &CoreConfig, method: Method, lengt
     let t0 = capture::reporting(&mut zero, &progress);
     let (totals, mut sections) = match method.dependency() {
         Some(rule) => nodes(trace.name(), in_lockstep(trace.name(), t0, capture(Regime::Long)?), core, rule),
-        None => graph(trace.name(), t0, core, method),
+        None => graph(
+            trace.name(),
+            t0,
+            core,
+            method,
+            (method == Method::Live).then(|| graph::Live::new(core, trace.shared_lines.clone())),
+        ),
     }?;
     sections.insert(3, bytemuck::cast_slice(&zero.into_counters()).to_vec());
     Ok((totals, sections))
@@ -95,7 +101,7 @@ pub fn from_timing_traces(
     let pairs = in_lockstep(&place, capture::reporting(t0, &progress), tl);
     let (totals, sections) = match method.dependency() {
         Some(rule) => nodes(&place, pairs, core, rule)?,
-        None => graph(&place, pairs.map(|pair| Ok(pair?.0)), core, method)?,
+        None => graph(&place, pairs.map(|pair| Ok(pair?.0)), core, method, None)?,
     };
     Ok(Model::new(method, Provenance { name, digest: None, whole: true }, core, totals, sections))
 }
@@ -167,6 +173,7 @@ fn graph(
     t0: impl Iterator<Item = Result<TimedUop>> + Send,
     core: &CoreConfig,
     method: Method,
+    live: Option<graph::Live>,
 ) -> Result<Built> {
     match method {
         Method::Pdcm => return items::build(place, t0, core, pdcm::Pdcm::new(core)),
@@ -178,7 +185,7 @@ fn graph(
         }
         _ => {}
     }
-    let mut builder = graph::Builder::new(core, method == Method::Live);
+    let mut builder = graph::Builder::new(core, live);
     in_batches(t0, |batch| builder.extend(batch))?;
     builder.finish(place)
 }

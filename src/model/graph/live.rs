@@ -12,7 +12,7 @@ use crate::uncore::{Port, Request};
 use std::collections::VecDeque;
 
 /// Keeps the program's own pages apart from the numbered ones of the model's other requests.
-const UNNUMBERED: u64 = 1 << 57;
+pub const UNNUMBERED: u64 = 1 << 57;
 
 #[derive(Debug, Clone, Copy)]
 struct Pending {
@@ -183,6 +183,11 @@ impl<'a> LiveData<'a> {
     #[inline(always)]
     fn next_delayed(&self) -> Cycle {
         self.delayed.front().map_or(Cycle::NEVER, |&(due, _)| due)
+    }
+
+    /// Whether any access is still to be made, or waits.
+    pub fn has_waiters(&self) -> bool {
+        self.l1d.has_waiters() || self.walking.len() + self.delayed.len() + self.replays.len() + self.writes.len() > 0
     }
 
     pub fn outstanding(&self) -> usize {

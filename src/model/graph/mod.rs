@@ -1,8 +1,8 @@
 //! A model as a dependence graph, reduced to the requests that it makes. All methods but the thesis's give one.
 //!
 //! Read `node` for the format, and `replay` for the core that runs it, or `one_pass` for the quick engine's.
-//! `anchors` counts its instructions,
-//! `waypoints` starts it in the middle, and builders hand their nodes to the `writer`.
+//! `anchors` counts its instructions, `waypoints` starts it in the middle, `thread_core` lets threads take turns, and
+//! builders hand their nodes to the `writer`.
 
 pub mod accesses;
 mod anchors;
@@ -10,11 +10,13 @@ mod live;
 pub mod node;
 mod one_pass;
 mod replay;
+mod thread_core;
 mod waypoints;
 pub mod writer;
 
 pub use one_pass::OnePassCore;
 pub use replay::GraphCore;
+pub use thread_core::{ModelThread, ModelThreadCore};
 pub use waypoints::Waypoint;
 
 // The sections of a model.
@@ -23,6 +25,8 @@ const TEMPLATES: usize = 1;
 const IPS: usize = 2;
 const ACCESSES: usize = 4;
 const SITES: usize = 5;
+/// Only the model of a thread has it.
+const PAGES: usize = 6;
 
 /// How many events back an edge may reach: enough for a ROB full of requests in any real program.
 pub fn reach(rob: u32) -> usize {

@@ -44,11 +44,11 @@ const LIVE_HORIZON: u32 = 64;
 
 /// `LIVE` says whether it has `data`, so that one without pays nothing for it.
 pub struct GraphCore<'a, const LIVE: bool> {
-    data: Option<Box<LiveData<'a>>>,
+    pub(super) data: Option<Box<LiveData<'a>>>,
     stream: &'a [u32],
     templates: &'a [u32],
     ips: &'a [StoredIp],
-    model: &'a Model,
+    pub(super) model: &'a Model,
     length: u64,
     position: usize,
     next_event: usize,
@@ -89,6 +89,23 @@ impl<'a, const LIVE: bool> GraphCore<'a, LIVE> {
             misses: Misses::new(&model.core, 2 * reach),
             ready: ReadyQueue::new(reach),
         }
+    }
+
+    /// Goes on for so many more instructions, of which the first is dispatched no earlier than `at`.
+    pub(super) fn extend(&mut self, at: Cycle, instructions: u64) {
+        self.anchors.push(at.max(self.anchors.last.time), 0);
+        (self.length, self.resume) = (self.length + instructions, Cycle::ZERO);
+    }
+
+    /// When all of its instructions are through, if nothing is left that it must be told of.
+    pub(super) fn end(&self) -> Cycle {
+        let end = self.anchors.retires(self.length);
+        let is_busy = || {
+            self.misses.outstanding() > 0
+                || self.ready.next().is_known()
+                || self.data.as_ref().is_some_and(|data| data.has_waiters())
+        };
+        if end.is_known() && !is_busy() { self.anchors.last.time } else { Cycle::NEVER }
     }
 
     /// Takes in nodes for as long as it can.

@@ -29,7 +29,7 @@ pub struct Writer {
     remembered: Vec<u32>,
     /// To an event that a machine has always left behind, so that it changes nothing.
     idle_edge: Edge,
-    numbering: Numbering,
+    pub numbering: Numbering,
     totals: Totals,
 }
 

@@ -1,6 +1,7 @@
 //! An L1 cache. It is virtually tagged, and a line chooses its victim when it arrives. This file has
-//! the demands and the fills, and `prefetch` the rest.
+//! the demands and the fills; `prefetch` and `coherence` have the rest.
 
+mod coherence;
 mod prefetch;
 
 use super::last_hits::LastHits;
@@ -23,6 +24,9 @@ const SEED: u64 = 0;
 struct LineState {
     dirty: bool,
     unused_prefetch: bool,
+    /// Under coherence: it may be read but not written, and a bit for each word that this core has written.
+    is_shared: bool,
+    written_words: u16,
 }
 
 pub struct L1 {
@@ -34,6 +38,7 @@ pub struct L1 {
     /// Of the victims of this cycle's fills.
     write_backs: Vec<L1Event>,
     prefetching: Prefetching,
+    is_coherent: bool,
     pub counters: L1Counters,
 }
 
@@ -60,7 +65,17 @@ impl L1 {
         let (tags, last_hits) = (TagArray::of(config, geometry), LastHits::new(geometry, &config.policy));
         let (states, mshrs) = (tags.beside(LineState::default()), Mshrs::new(config.mshrs));
         let (prefetching, counters) = (Prefetching::new(config, options), L1Counters::default());
-        Self { unit, tags, states, last_hits, mshrs, write_backs: Vec::new(), prefetching, counters }
+        Self {
+            unit,
+            tags,
+            states,
+            last_hits,
+            mshrs,
+            write_backs: Vec::new(),
+            prefetching,
+            is_coherent: false,
+            counters,
+        }
     }
 
     pub fn outstanding(&self) -> usize {
@@ -86,7 +101,15 @@ impl L1 {
     #[inline(never)]
     fn search(&mut self, address: u64, by: &Requester, tlb: &mut Tlb, traffic: &mut Vec<L1Event>) -> Lookup {
         let access = by.access(address);
-        let (lookup, found) = if let Some(slot) = self.tags.find(access.line) {
+        let mut slot = self.tags.find(access.line);
+        if self.is_coherent && access.kind == AccessKind::Store {
+            let Some(writable) = self.writable_slot(slot, &access) else {
+                self.counters.accesses -= 1;
+                return Lookup::Refused;
+            };
+            slot = writable;
+        }
+        let (lookup, found) = if let Some(slot) = slot {
             (Lookup::Hit, self.hit(slot, &access, by, traffic))
         } else if let Some(mshr) = self.mshrs.find(access.line) {
             (Lookup::Waiting, self.merge(mshr, &access, by, traffic))
@@ -109,7 +132,7 @@ impl L1 {
         self.tags.touch(slot, access);
         let state = &mut self.states[slot.index];
         state.dirty |= access.kind == AccessKind::Store;
-        self.last_hits.note(access.line, state.dirty);
+        self.last_hits.note(access.line, state.dirty & !self.is_coherent);
         if !std::mem::take(&mut state.unused_prefetch) {
             return Found::Hit;
         }
@@ -142,7 +165,7 @@ impl L1 {
         (entry.is_prefetch, entry.dirty) = (access.kind == AccessKind::Prefetch, role == Role::Store);
         traffic.push(L1Event {
             ip: access.ip,
-            metadata: access.metadata,
+            metadata: if self.is_coherent && role != Role::Prefetch { access.offset.into() } else { access.metadata },
             ..by.traffic(role, access.line, self.unit.token(mshr))
         });
         Some(mshr)
@@ -151,8 +174,9 @@ impl L1 {
     /// The line of this MSHR has come. Returns those who waited for it. `begin_cycle` must follow.
     pub fn fill(&mut self, now: Cycle, mshr: usize) -> impl Iterator<Item = Waiter> {
         let Mshr { access, uop, started, is_prefetch, dirty, .. } = *self.mshrs.release(mshr);
-        let state = LineState { dirty, unused_prefetch: access.kind == AccessKind::Prefetch };
-        let (victim, old) = self.install(&Access { cycle: now.0, ..access }, state);
+        let state = LineState { dirty, unused_prefetch: access.kind == AccessKind::Prefetch, ..LineState::default() };
+        let install = if self.is_coherent { Self::install_coherently } else { Self::install };
+        let (victim, old) = install(self, &Access { cycle: now.0, ..access }, state);
         let by = Requester { uop, ..Requester::untimed(access.ip, Role::WriteBack) };
         self.write_backs.extend(victim.filter(|_| old.dirty).map(|line| by.traffic(by.role, line, Token::default())));
         let (latency, victim) = ((now - started) as u32, victim.filter(|&line| line != access.line));
@@ -186,7 +210,7 @@ impl L1 {
     pub fn restore(&mut self, reads: &[PastRead], contents: &[WarmLine]) {
         self.prefetching.prefetchers.train(reads);
         for &WarmLine { line, dirty, unused_prefetch, .. } in contents {
-            self.install(&Access::load(line, 0), LineState { dirty, unused_prefetch });
+            self.install(&Access::load(line, 0), LineState { dirty, unused_prefetch, ..LineState::default() });
         }
     }
 }

@@ -11,8 +11,9 @@ use crate::cache::TagArray;
 use crate::cache::replacement::Geometry;
 use crate::config::CoreConfig;
 use crate::model::graph::accesses::{DataAccess, Kind, LAST, SITES_PER_BLOCK, Site};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::VecDeque;
+use std::sync::Arc;
 
 /// The reference caches have this share of the ways, which leaves the others to prefetches.
 const WAYS_DIVISOR: u32 = 3;
@@ -44,6 +45,8 @@ pub struct Risk {
 pub struct Live {
     lines: TagArray<u64>,
     pages: TagArray<u64>,
+    /// Of a thread: the lines that it may lose at any time, and those that it may write without asking.
+    coherence: Option<(Arc<FxHashSet<u64>>, TagArray<u64>)>,
     page_shift: u32,
     /// Oldest first.
     open: VecDeque<OpenNode>,
@@ -56,7 +59,7 @@ pub struct Live {
 }
 
 impl Live {
-    pub fn new(core: &CoreConfig) -> Self {
+    pub fn new(core: &CoreConfig, shared_lines: Option<Arc<FxHashSet<u64>>>) -> Self {
         let (lines, pages) = (
             reference(core.l1d.cache.lines(), core.l1d.cache.ways),
             reference(core.dtlb.entries as usize, core.dtlb.ways),
@@ -65,6 +68,7 @@ impl Live {
         Self {
             lines,
             pages,
+            coherence: shared_lines.map(|shared| (shared, reference(core.l1d.cache.lines(), core.l1d.cache.ways))),
             page_shift: core.page_shift,
 
             open,
@@ -75,9 +79,13 @@ impl Live {
         }
     }
 
-    pub fn risk(&mut self, address: u64) -> Risk {
+    pub fn risk(&mut self, address: u64, is_store: bool) -> Risk {
         let line = VirtualLine::containing(address).0;
-        Risk { page: !self.pages.visit(line >> self.page_shift), line: !self.lines.visit(line) }
+        let lacks_right = self
+            .coherence
+            .as_mut()
+            .is_some_and(|(shared, written)| shared.contains(&line) || is_store && !written.visit(line));
+        Risk { page: !self.pages.visit(line >> self.page_shift), line: !self.lines.visit(line) || lacks_right }
     }
 
     pub fn note_write(&mut self, seq: u64, written: Stamp) {
@@ -147,7 +155,7 @@ impl Live {
     }
 
     /// Its sections.
-    pub fn finish(mut self, program: &str, reducer: &mut Reducer) -> Result<[Vec<u32>; 2]> {
+    pub fn finish(mut self, program: &str, reducer: &mut Reducer) -> Result<Vec<Vec<u32>>> {
         self.close_nodes(0, reducer);
         if self.words.len() >= LAST as usize {
             return Err(Error::input(
@@ -156,6 +164,7 @@ impl Live {
                 "cut the trace with `badco convert --count`",
             ));
         }
-        Ok([self.words, self.sites.into_flattened()])
+        let pages = self.coherence.map(|_| reducer.writer.numbering.pages());
+        Ok([self.words, self.sites.into_flattened()].into_iter().chain(pages).collect())
     }
 }

@@ -16,7 +16,7 @@ use crate::detailed::{self, FrontendSizes, StoreQueue, Unit, Uop};
 use crate::model::file::Built;
 use crate::timeline::{Kind, Time, Timeline};
 use backlog::Backlog;
-use live::Live;
+pub use live::Live;
 use reducer::Reducer;
 use scenarios::{HORIZON, Stamp};
 use step::{Step, requests_to, short};
@@ -39,13 +39,13 @@ pub struct Builder {
 }
 
 impl Builder {
-    pub fn new(core: &CoreConfig, is_live: bool) -> Self {
+    pub fn new(core: &CoreConfig, live: Option<Live>) -> Self {
         let (sizes, frontend) = (core.pipeline, FrontendSizes::of(core));
         Self {
             core: core.clone(),
             frontend,
-            reducer: Reducer::new(core, is_live),
-            live: is_live.then(|| Live::new(core)),
+            reducer: Reducer::new(core, live.is_some()),
+            live,
             backlog: Backlog::default(),
             fetch_line: Some(VirtualLine(u64::MAX)),
             awaits_branch: false,
@@ -101,11 +101,12 @@ impl Builder {
                 is_store,
                 ends_instruction,
                 mispredicted: notes.mispredicted,
+                drains: notes.drains,
                 registers: notes.registers * u8::from(self.core.pipeline.registers > 0),
             };
             let in_rob = 1..detailed::max_in_rob(&self.core);
             let producers = notes.producers.iter().map(|&distance| distance.into()).chain(store);
-            let risk = self.live.as_mut().filter(|_| notes.address != 0).map(|live| live.risk(notes.address));
+            let risk = self.live.as_mut().filter(|_| notes.address != 0).map(|live| live.risk(notes.address, is_store));
             let Self { core, frontend, reducer, live, backlog, t0_base, instructions, .. } = self;
             let mut step = Step {
                 core,
@@ -190,7 +191,7 @@ mod tests {
         };
         let program = (0..1000).map(code).map(|code| Instruction { code, loads: [0; 4], stores: [0; 4] }).collect();
         let mut uops: Vec<TimedUop> = Capture::new(&core, TraceReader::of(program), Regime::Zero).flatten().collect();
-        let (cycles, mut builder) = (uops[999].retire, Builder::new(&core, false));
+        let (cycles, mut builder) = (uops[999].retire, Builder::new(&core, None));
         uops.iter_mut().for_each(|uop| (uop.issue, uop.complete) = (0, 0));
         builder.extend(&mut uops);
         assert_eq!(builder.finish("test").unwrap().0.t0_cycles, cycles);

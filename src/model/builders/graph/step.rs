@@ -29,7 +29,8 @@ pub struct Step<'a> {
 impl Delays<Stamp> for Step<'_> {
     #[inline(always)]
     fn dispatch(&mut self, at: Stamp) -> Stamp {
-        let is_due = self.reducer.needs_anchor(at, self.instructions);
+        // A thread may stop before a µop that drains.
+        let is_due = self.uop.notes.drains || self.reducer.needs_anchor(at, self.instructions);
         let has_requests = self.risk.page || self.risk.line || !requests_to(self.uop, Unit::Dtlb, Unit::L1d).is_empty();
         if is_due || has_requests { self.reducer.anchor(at, self.instructions, !is_due) } else { at }
     }

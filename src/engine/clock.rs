@@ -235,11 +235,7 @@ impl<'a, C: Core> Clock<'a, C> {
     fn dump_queues(&self) -> Result<Error> {
         let cores =
             self.measured.iter().enumerate().map(|(id, each)| Ok(format!("core {id}: {}", each.core.diagnose()?)));
-        let queues = [cores.collect::<Result<Vec<_>>>()?, self.uncore.describe()].concat().join("\n  ");
-        Ok(Error::Failure(format!(
-            "the simulation is stuck after cycle {}, which is a bug in badco. Its queues:\n  {queues}",
-            self.now.0
-        )))
+        Ok(stuck(self.now, &[cores.collect::<Result<Vec<_>>>()?, self.uncore.describe()].concat()))
     }
 
     fn read_all(&self) -> Vec<Reading> {
@@ -271,8 +267,16 @@ impl<'a, C: Core> Clock<'a, C> {
             measured_traffic: traffic.since(earlier_traffic),
             placements: Vec::new(),
             log: None,
+            threads: None,
             shared: self.uncore.into_shared_state(llc, self.now),
             readings: self.readings,
         })
     }
+}
+
+pub fn stuck(now: Cycle, queues: &[String]) -> Error {
+    let (cycle, queues) = (now.0, queues.join("\n  "));
+    Error::Failure(format!(
+        "the simulation is stuck after cycle {cycle}, which is a bug in badco. Its queues:\n  {queues}"
+    ))
 }

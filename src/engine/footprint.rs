@@ -5,7 +5,7 @@ use crate::base::error::Result;
 use crate::base::host::allocator::bytes_held_by;
 use crate::base::host::memory;
 use crate::config::Machine;
-use crate::detailed::DetailedCore;
+use crate::detailed::{DetailedCore, DetailedThreadCore};
 use crate::model::ModelCore;
 use crate::uncore::{self, Core};
 use std::collections::BTreeMap;
@@ -38,6 +38,7 @@ fn of_core(program: &Program) -> u64 {
         Source::Trace(trace) => {
             bytes_held_by(|| DetailedCore::new(&program.core, trace, program.length()).map(Box::new))
         }
+        Source::Process(_) => bytes_held_by(|| Box::new(DetailedThreadCore::new(&program.core))),
         Source::Regions(regions) => regions.iter().map(|(_, region)| of_core(region)).max().unwrap_or(0),
     }
 }

@@ -48,7 +48,9 @@ impl NamedProgram {
         let file = match &program.source {
             Source::Model(model) => model.file.get().cloned().ok_or_else(uncached)?,
             Source::Trace(trace) => trace.argument(),
-            Source::Regions(_) => unreachable!("regions run one by one"),
+            Source::Regions(_) | Source::Process(_) => {
+                unreachable!("regions run one by one, and threads take no modules")
+            }
         };
         Ok(Self {
             name: program.name.clone(),

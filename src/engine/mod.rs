@@ -2,7 +2,7 @@
 //!
 //! A `run` of some `program`s is driven by the `clock`, which finds the next core in the `wake_queue` and measures
 //! each with a `meter`, until its `stop` rule holds. `regions`, `repeats`, `fame` and `warmup` are made of several
-//! runs. A run with modules is `isolated`.
+//! runs. A run with modules is `isolated`, and one with `threads` has a clock of its own.
 //! `solo` is one detailed core for those who steer it themselves.
 
 mod clock;
@@ -18,6 +18,7 @@ mod solo;
 mod stop;
 #[cfg(test)]
 mod tests;
+pub mod threads;
 mod wake_queue;
 pub mod warmup;
 
@@ -79,6 +80,9 @@ impl<'a> Run<'a> {
 
     fn simulate_here(&self, progress: &Progress) -> Result<(Outcome, f64)> {
         let started = Instant::now();
+        if self.programs[0].is_process() {
+            return Ok((threads::simulate(self, progress)?, started.elapsed().as_secs_f64()));
+        }
         let configs: Vec<CoreConfig> =
             self.programs.iter().zip(0..).map(|(program, index)| program.core.numbered(index)).collect();
         let outcome = match self.cores(&configs)? {
@@ -93,7 +97,7 @@ impl<'a> Run<'a> {
         let (mut models, mut detailed) = (Vec::new(), Vec::new());
         for (program, config) in self.programs.iter().zip(configs) {
             match &program.source {
-                Source::Regions(_) => unreachable!("regions run one by one"),
+                Source::Regions(_) | Source::Process(_) => unreachable!("regions run one by one, and processes apart"),
                 Source::Model(model) if self.is_quick() => {
                     models.push(ModelCore::quick(model, config, program.length(), self.turn()))
                 }

@@ -1,12 +1,13 @@
 //! From what the user names (a model, a trace, a folder) to something that a core can run.
 
+use super::threads::Process;
 use crate::base::error::{Error, Result};
 use crate::base::ui::console;
 use crate::base::ui::quantity::format_count;
 use crate::config::CoreConfig;
 use crate::model::{self, Method, Model};
 use crate::trace::regions::{self, Region};
-use crate::trace::{TraceCounts, TraceFile, program_name};
+use crate::trace::{TraceCounts, TraceFile, program_name, threads};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use std::path::{Path, PathBuf};
@@ -66,6 +67,7 @@ pub(super) enum Source {
     Trace(TraceFile),
     /// Each with its weight.
     Regions(Vec<(f64, Program)>),
+    Process(Arc<Process>),
 }
 
 #[derive(Clone)]
@@ -90,6 +92,11 @@ impl Program {
         }
     }
 
+    /// Whether it was prepared for a workload with threads.
+    pub fn is_process(&self) -> bool {
+        matches!(self.source, Source::Process(_))
+    }
+
     /// The instructions of one pass.
     pub fn length(&self) -> u64 {
         self.warmup + self.instructions
@@ -99,7 +106,7 @@ impl Program {
     pub fn model_error(&self) -> Option<f64> {
         match &self.source {
             Source::Model(model) => model.checked_error(self.length()),
-            Source::Trace(_) => None,
+            Source::Trace(_) | Source::Process(_) => None,
             Source::Regions(regions) => {
                 regions.iter().map(|(weight, region)| Some(weight * region.model_error()?)).sum()
             }
@@ -204,6 +211,16 @@ impl Preparation {
 
     /// Opens every file before it builds any model, so that a wrong one is named at once.
     pub fn prepare(&self, core: &CoreConfig, paths: &[PathBuf]) -> Result<Vec<Program>> {
+        if paths.iter().any(|path| threads::is_threaded(path)) {
+            if self.window != Window::default() {
+                return Err(Error::input(
+                    "--warmup, --instructions",
+                    "threads always run whole",
+                    "choose the window with --skip and --count of `badco record`",
+                ));
+            }
+            return paths.iter().map(|path| self.prepare_process(core, path)).collect();
+        }
         let open = |path: &PathBuf| match regions::is_set(path) {
             true => Ok(Opened::Regions(regions::read(path)?)),
             false => self.open(core, path).map(Opened::Whole),
@@ -250,7 +267,7 @@ impl Preparation {
         let available = match &source {
             Source::Model(model) => model.header.totals.instructions,
             Source::Trace(trace) => trace.length(self.window.end())?,
-            Source::Regions(_) => unreachable!("regions are opened one by one"),
+            Source::Regions(_) | Source::Process(_) => unreachable!("those are opened in parts"),
         };
         if let Source::Model(model) = &source {
             model.header.method.warn_if_inexact(core);

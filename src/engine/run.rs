@@ -3,6 +3,7 @@
 use super::meter::{Measurement, Reading};
 use super::program::{Engine, Program};
 use super::stop::Ending;
+use super::threads::ThreadsOutcome;
 use crate::config::Machine;
 use crate::uncore::{self, Counters, Probes, SharedState};
 use serde::{Deserialize, Serialize};
@@ -44,6 +45,8 @@ pub struct Outcome {
     pub readings: Vec<Vec<Reading>>,
     /// The file with what its modules printed.
     pub log: Option<PathBuf>,
+    /// If any program is threaded.
+    pub threads: Option<ThreadsOutcome>,
 }
 
 impl<'a> Run<'a> {
@@ -87,6 +90,12 @@ impl<'a> Run<'a> {
 }
 
 impl Outcome {
+    /// A threaded program's cores as one, whose IPC is its instructions over its execution time.
+    pub fn joined(self) -> Self {
+        let whole = Measurement { instructions: self.instructions, counters: self.traffic, ..self.cores[0] };
+        Self { cores: vec![whole], ..self }
+    }
+
     /// The share of the measured windows in which the LLC was still filling.
     pub fn cold_share(&self) -> f64 {
         self.cores.iter().map(|core| core.cold_share).sum::<f64>() / self.cores.len() as f64

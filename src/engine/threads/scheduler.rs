@@ -1,0 +1,303 @@
+//! Which threads of one program can run. A thread runs until it has to wait, and the one that has been ready for
+//! longest gets the next free core. Locks go to those who ask first in simulated time. Jang, Jo, Lee and Kim,
+//! "RpStacks-MT: A High-throughput Design Evaluation Methodology for Multi-core Processors", section IV-C.
+
+use crate::base::error::Error;
+use crate::base::units::Cycle;
+use crate::trace::threads::{Action, Object, ObjectKind, Thread};
+use std::collections::VecDeque;
+
+/// So many waiting threads are named.
+const MAX_NAMED: usize = 16;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Status {
+    Unborn,
+    /// It waits for a core.
+    Ready,
+    Running,
+    Waiting(ObjectKind),
+    Joining,
+    Ended,
+}
+
+#[derive(Default)]
+struct ObjectState {
+    /// For a barrier, the arrivals that are still to come.
+    value: u64,
+    /// Of a lock: a thread once for each time that it took it, and whether they share it.
+    holders: Vec<usize>,
+    is_shared: bool,
+    waiters: VecDeque<usize>,
+}
+
+struct Progress {
+    status: Status,
+    instructions: u64,
+    /// The one that it comes to next, or waits at.
+    event: usize,
+    joiners: Vec<usize>,
+}
+
+pub struct Scheduler<'a> {
+    threads: &'a [Thread],
+    objects: &'a [Object],
+    progress: Vec<Progress>,
+    states: Vec<ObjectState>,
+    ready: VecDeque<usize>,
+    /// Each new status since the owner last took them.
+    pub changes: Vec<(usize, Status)>,
+    pub unfinished: usize,
+}
+
+impl<'a> Scheduler<'a> {
+    /// The threads that nobody spawns are ready from the start.
+    pub fn new(threads: &'a [Thread], objects: &'a [Object]) -> Self {
+        let mut states: Vec<ObjectState> =
+            objects.iter().map(|object| ObjectState { value: object.value, ..ObjectState::default() }).collect();
+        let mut is_spawned = vec![false; threads.len()];
+        for event in threads.iter().flat_map(|thread| &thread.events) {
+            match event.action {
+                Action::Spawn(child) => is_spawned[child as usize] = true,
+                Action::Arrive(barrier) => states[barrier as usize].value += 1,
+                _ => {}
+            }
+        }
+        let unborn = |_| Progress { status: Status::Unborn, instructions: 0, event: 0, joiners: Vec::new() };
+        let (progress, unfinished) = (threads.iter().map(unborn).collect(), threads.len());
+        let mut scheduler =
+            Self { threads, objects, progress, states, ready: VecDeque::new(), changes: Vec::new(), unfinished };
+        (0..threads.len())
+            .filter(|&thread| !is_spawned[thread])
+            .for_each(|thread| scheduler.set(thread, Status::Ready));
+        scheduler
+    }
+
+    fn set(&mut self, thread: usize, status: Status) {
+        self.progress[thread].status = status;
+        self.changes.push((thread, status));
+        self.ready.extend((status == Status::Ready).then_some(thread));
+    }
+
+    /// The thread that a free core takes.
+    pub fn take_ready(&mut self) -> Option<usize> {
+        self.ready.pop_front().inspect(|&thread| self.set(thread, Status::Running))
+    }
+
+    /// Takes a running thread through the events that it has come to. Returns the instructions of its next block,
+    /// which then count as run; or nothing, if it gives up its core.
+    pub fn next_block(&mut self, thread: usize) -> Option<u64> {
+        let Thread { events, instructions: length, .. } = &self.threads[thread];
+        let position = self.progress[thread].instructions;
+        while let Some(event) = events.get(self.progress[thread].event).filter(|event| event.position == position) {
+            if let Some(status) = self.perform(thread, event.action) {
+                self.set(thread, status);
+                return None;
+            }
+            self.progress[thread].event += 1;
+        }
+        let end = events.get(self.progress[thread].event).map_or(*length, |event| event.position);
+        self.progress[thread].instructions = end;
+        if end == position {
+            self.end(thread);
+        }
+        Some(end - position).filter(|&count| count > 0)
+    }
+
+    /// Returns what the thread must wait as, if it must.
+    fn perform(&mut self, thread: usize, action: Action) -> Option<Status> {
+        let Some(object) = action.object() else { return self.spawn_or_join(thread, action) };
+        let state = &mut self.states[object];
+        match action {
+            Action::Unlock(_) => {
+                _ = state
+                    .holders
+                    .iter()
+                    .position(|&holder| holder == thread)
+                    .map(|place| state.holders.swap_remove(place))
+            }
+            Action::Signal(_) => state.value = state.value.saturating_add(1),
+            Action::Arrive(_) => state.value -= 1,
+            _ => {}
+        }
+        if !state.try_to_pass(thread, action) {
+            state.waiters.push_back(thread);
+            return Some(Status::Waiting(self.objects[object].kind));
+        }
+        if matches!(action, Action::Unlock(_) | Action::Signal(_) | Action::Arrive(_)) {
+            self.wake_waiters(object);
+        }
+        None
+    }
+
+    fn spawn_or_join(&mut self, thread: usize, action: Action) -> Option<Status> {
+        match action {
+            Action::Spawn(child) if self.progress[child as usize].status == Status::Unborn => {
+                self.set(child as usize, Status::Ready)
+            }
+            Action::Join(other) if self.progress[other as usize].status != Status::Ended => {
+                self.progress[other as usize].joiners.push(thread);
+                return Some(Status::Joining);
+            }
+            _ => {}
+        }
+        None
+    }
+
+    fn awaited(&self, thread: usize) -> Action {
+        self.threads[thread].events[self.progress[thread].event].action
+    }
+
+    fn wake(&mut self, thread: usize) {
+        self.progress[thread].event += 1;
+        self.set(thread, Status::Ready);
+    }
+
+    fn wake_waiters(&mut self, object: usize) {
+        for waiter in std::mem::take(&mut self.states[object].waiters) {
+            let (action, state) = (self.awaited(waiter), &mut self.states[object]);
+            if state.try_to_pass(waiter, action) { self.wake(waiter) } else { state.waiters.push_back(waiter) }
+        }
+    }
+
+    /// A recording may end while a lock is held.
+    fn end(&mut self, thread: usize) {
+        self.set(thread, Status::Ended);
+        self.unfinished -= 1;
+        std::mem::take(&mut self.progress[thread].joiners).into_iter().for_each(|joiner| self.wake(joiner));
+        for object in self.threads[thread].events.iter().filter_map(|event| event.action.object()) {
+            if self.states[object].holders.contains(&thread) {
+                self.states[object].holders.retain(|&holder| holder != thread);
+                self.wake_waiters(object);
+            }
+        }
+    }
+
+    /// For when threads are unfinished, and none is ready or running.
+    pub fn deadlock(&self, program: &str, now: Cycle) -> Error {
+        let waits = self.describe_waits();
+        let more = waits.len().checked_sub(MAX_NAMED + 1).map(|more| format!("and {} more", more + 1));
+        let named = Vec::from_iter(waits.into_iter().take(MAX_NAMED).chain(more)).join("\n    ");
+        let remedy =
+            "its locks are taken in another order than in the recording; try other --cores, or record it again";
+        Error::input(program, format!("no thread can go on after cycle {}:\n    {named}", now.0), remedy)
+    }
+
+    /// Who waits for what, a line each.
+    fn describe_waits(&self) -> Vec<String> {
+        let describe = |thread: usize| {
+            let what = match self.progress[thread].status {
+                Status::Unborn => "to be created".to_owned(),
+                Status::Waiting(_) | Status::Joining => self.describe(self.awaited(thread)),
+                _ => return None,
+            };
+            Some(format!("thread {thread} waits {what}"))
+        };
+        (0..self.threads.len()).filter_map(describe).collect()
+    }
+
+    fn describe(&self, action: Action) -> String {
+        let (Action::Join(other), None) = (action, action.object()) else {
+            let object = action.object().unwrap_or_default();
+            let (Object { kind, address, .. }, holder) = (self.objects[object], self.states[object].holders.first());
+            let holder = holder.map(|holder| format!(", which thread {holder} holds")).unwrap_or_default();
+            return format!("for the {} at {address:#x}{holder}", kind.name());
+        };
+        format!("for the end of thread {other}")
+    }
+}
+
+impl ObjectState {
+    /// Whether the thread may go on from this action. If so, it has taken what it asked for.
+    fn try_to_pass(&mut self, thread: usize, action: Action) -> bool {
+        match action {
+            Action::Lock(_) | Action::LockShared(_) => {
+                let shares = matches!(action, Action::LockShared(_));
+                let is_free = shares && self.is_shared || self.holders.iter().all(|&holder| holder == thread);
+                if is_free {
+                    self.holders.push(thread);
+                    self.is_shared = shares;
+                }
+                is_free
+            }
+            Action::Arrive(_) => self.value == 0,
+            Action::Await(_, value) => self.value >= value,
+            Action::Take(_) => self.value.checked_sub(1).inspect(|&rest| self.value = rest).is_some(),
+            _ => true,
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::trace::TraceFile;
+    use crate::trace::threads::Event;
+    use Action::*;
+
+    /// Each instruction takes a cycle. Returns when each thread ends, or who waits for what.
+    fn run(cores: usize, scripts: &[(u64, &[(u64, Action)])]) -> Result<Vec<u64>, Vec<String>> {
+        let trace = TraceFile::open("@gcc".as_ref(), 0).unwrap();
+        let thread = |&(instructions, events): &(u64, &[(u64, Action)])| Thread {
+            trace: trace.clone(),
+            instructions,
+            events: events.iter().map(|&(position, action)| Event { position, action }).collect(),
+        };
+        let threads: Vec<Thread> = scripts.iter().map(thread).collect();
+        let objects = [64, 128].map(|address| Object { kind: ObjectKind::Mutex, address, value: 0 });
+        let (mut scheduler, mut running, mut ends, mut now) =
+            (Scheduler::new(&threads, &objects), Vec::new(), vec![0; threads.len()], 0);
+        while scheduler.unfinished > 0 {
+            while running.len() < cores
+                && let Some(thread) = scheduler.take_ready()
+            {
+                running.push((now, thread));
+            }
+            running.sort_unstable_by(|a, b| b.cmp(a));
+            let (time, thread) = running.pop().ok_or_else(|| scheduler.describe_waits())?;
+            (now, ends[thread]) = (time, time);
+            running.extend(scheduler.next_block(thread).map(|count| (now + count, thread)));
+        }
+        Ok(ends)
+    }
+
+    #[test]
+    fn a_lock_goes_to_the_first_to_ask_and_readers_share_it() {
+        assert_eq!(
+            run(2, &[(30, &[(10, Lock(0)), (20, Unlock(0))]), (30, &[(5, Lock(0)), (25, Unlock(0))])]),
+            Ok(vec![45, 30])
+        );
+        let reader: (u64, &[_]) = (20, &[(0, LockShared(0)), (10, Unlock(0))]);
+        assert_eq!(run(3, &[reader, reader, (20, &[(1, Lock(0))])]), Ok(vec![20, 20, 29]));
+    }
+
+    #[test]
+    fn the_last_to_arrive_wakes_all_and_threads_take_turns_on_fewer_cores() {
+        let scripts: [(u64, &[_]); 3] =
+            [(15, &[(5, Spawn(1)), (5, Spawn(2)), (5, Join(2))]), (20, &[(10, Arrive(0))]), (40, &[(30, Arrive(0))])];
+        assert_eq!(run(3, &scripts), Ok(vec![55, 45, 45]));
+        assert_eq!(run(1, &scripts).unwrap().into_iter().max(), Some(15 + 20 + 40));
+    }
+
+    #[test]
+    fn a_signal_is_kept_and_a_semaphore_counts() {
+        assert_eq!(
+            run(2, &[(10, &[(1, Signal(0)), (9, Signal(0))]), (10, &[(5, Await(0, 1)), (6, Await(0, 2))])]),
+            Ok(vec![10, 13])
+        );
+        let taker: (u64, &[_]) = (1, &[(0, Take(0))]);
+        assert_eq!(run(3, &[(10, &[(3, Signal(0)), (7, Signal(0))]), taker, taker]), Ok(vec![10, 4, 8]));
+    }
+
+    #[test]
+    fn a_deadlock_names_who_waits_for_what() {
+        let waits = run(2, &[(9, &[(1, Lock(0)), (5, Lock(1))]), (9, &[(1, Lock(1)), (5, Lock(0))])]).unwrap_err();
+        assert_eq!(
+            waits,
+            [
+                "thread 0 waits for the mutex at 0x80, which thread 1 holds",
+                "thread 1 waits for the mutex at 0x40, which thread 0 holds"
+            ]
+        );
+    }
+}

@@ -7,10 +7,11 @@ use crate::base::ui::console;
 use crate::config::{Design, Machine, Override};
 use crate::explore::cost::Cost;
 use crate::explore::findings::Findings;
-use crate::explore::{Explorer, Verification, Workload};
+use crate::explore::{Explorer, Threaded, Verification, Workload};
 use crate::report::explore::{ExploreReport, Host};
 use crate::stats::Generator;
 use crate::trace::TraceFile;
+use crate::trace::threads::{self, Threads};
 use clap::Args;
 use rand::SeedableRng;
 use rand::seq::index;
@@ -28,7 +29,7 @@ const MAX_DESIGNS: usize = 500_000;
                         badco explore @gcc --vary core.rob=64,128 --vary l2.size=64KiB..1MiB --cost 'core.rob + l2.size/4KiB'"
 )]
 pub struct Arguments {
-    #[arg(required = true, value_name = "TRACE", help = programs::help("A trace for each core"))]
+    #[arg(required = true, value_name = "TRACE", help = programs::help("A trace for each core, or one threaded program"))]
     traces: Vec<PathBuf>,
     /// Repeat the programs in order to fill so many cores
     #[arg(long, value_name = "K", value_parser = core_count)]
@@ -67,12 +68,9 @@ impl Arguments {
         let (base, costs) = (self.machine.describe(placement.len(), None, &[])?, self.costs(&machines)?);
 
         let table = self.output.as_deref().map(AtomicFile::create).transpose()?;
-        let window = self.window.window(&paths, &machines, placement.len())?;
-        let traces: Vec<TraceFile> =
-            paths.iter().map(|path| TraceFile::open(path, window.end())).collect::<Result<_>>()?;
-        let workload = Workload { traces: &traces, placement: &placement, window, seed };
-        let explorer = Explorer::new(&workload, &options::resolve(&base, placement.len())?, &machines)?;
-        let findings = Findings::new(&explorer, &workload, &designs, costs, self.best);
+        let workload = self.workload(&paths, placement.clone(), &machines)?;
+        let explorer = Explorer::new(&workload, &options::resolve(&base, placement.len())?, &machines, seed)?;
+        let findings = Findings::new(&explorer, &designs, costs, self.best)?;
         let (seconds, new_analyses) = (started.elapsed().as_secs_f64(), explorer.new_analyses);
         let mut report =
             ExploreReport::new(&explorer, findings, Host { seconds, new_analyses, seconds_per_simulation: None });
@@ -81,10 +79,23 @@ impl Arguments {
             table.write_all(&report.csv()).map_err(|error| Error::writing(path, error)).and_then(|()| table.commit())
         });
         let chosen = self.to_verify(&report, &designs, seed);
-        let verified = (!chosen.is_empty()).then(|| Verification::of(&explorer, &workload, &chosen)).transpose();
+        let verified = (!chosen.is_empty()).then(|| Verification::of(&explorer, &chosen)).transpose();
         let verified =
             verified.map(|found| (report.findings.verification, report.host.seconds_per_simulation) = found.unzip());
         print(&report).and(written).and(verified)
+    }
+
+    fn workload(&self, paths: &[PathBuf], placement: Vec<usize>, machines: &[&Machine]) -> Result<Workload> {
+        if let [path] = paths
+            && threads::is_threaded(path)
+        {
+            let whole = || Error::input("--warmup, --instructions", "threads always run whole", "leave it out");
+            let program = self.window.is_default().then(|| Threads::open(path)).ok_or_else(whole)??;
+            return Ok(Workload::Threads(Threaded { path: path.clone(), program, cores: placement.len() }));
+        }
+        let window = self.window.window(paths, machines, placement.len())?;
+        let traces = paths.iter().map(|path| TraceFile::open(path, window.end())).collect::<Result<_>>()?;
+        Ok(Workload::Mix { traces, placement, window })
     }
 
     fn costs(&self, machines: &[&Machine]) -> Result<Option<Vec<f64>>> {

@@ -2,7 +2,8 @@
 
 use super::cost::pareto_front;
 use super::improvements::improvements;
-use super::{CpiPrediction, Explorer, Part, Verification, Workload};
+use super::{Analysis, CpiPrediction, Explorer, Part, Verification};
+use crate::base::error::Result;
 use crate::base::ui::quantity::format_size;
 use crate::config::{Design, Machine};
 use crate::stats::error::relative_error;
@@ -28,8 +29,9 @@ pub struct Program {
     pub instructions: u64,
     pub cpi: f64,
     pub stack: BTreeMap<Part, f64>,
-    /// These two are of the program alone. The first is the graph's critical path against the detailed core.
-    pub graph_error: f64,
+    /// These two are of the program alone. The first is the graph's critical path against the detailed core; threads
+    /// have none, as their detailed cores did not share an LLC.
+    pub graph_error: Option<f64>,
     pub reuse_profile: Vec<Misses>,
 }
 
@@ -55,6 +57,9 @@ pub struct Outcome {
     pub set: BTreeMap<String, String>,
     pub cpi: Vec<f64>,
     pub llc_mpki: Vec<f64>,
+    /// Of a threaded program.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub execution_cycles: Option<u64>,
     /// The mean over the cores, against the base machine.
     pub speedup: f64,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -66,14 +71,14 @@ fn speedup(cpis: &[f64], of_base: &[CpiPrediction]) -> f64 {
 }
 
 impl Program {
-    fn new(explorer: &Explorer, core: usize, name: &str, prediction: &CpiPrediction) -> Self {
-        let analysis = explorer.analysis(core);
+    fn new(explorer: &Explorer, core: usize, prediction: &CpiPrediction) -> Self {
+        let graph_error = |own: &Analysis| relative_error(own.graph_cycles, own.detailed_cycles.max(1) as f64);
         Self {
-            program: name.to_owned(),
-            instructions: analysis.instructions,
+            program: explorer.workload.name(core),
+            instructions: explorer.instructions(core),
             cpi: prediction.cpi,
             stack: Part::ALL.into_iter().zip(prediction.stack(explorer.base())).collect(),
-            graph_error: relative_error(analysis.graph_cycles, analysis.detailed_cycles.max(1) as f64),
+            graph_error: (!explorer.workload.is_threaded()).then(|| graph_error(&explorer.analyses(core)[0])),
             reuse_profile: explorer
                 .reuse_profile(core)
                 .map(|(llc_size, rate)| Misses { llc_size, mpki: 1e3 * rate })
@@ -83,40 +88,43 @@ impl Program {
 }
 
 /// The largest first.
-fn gains(explorer: &Explorer, of_base: &[CpiPrediction]) -> Vec<Gain> {
+fn gains(explorer: &Explorer, of_base: &[CpiPrediction]) -> Result<Vec<Gain>> {
     let gain = |(key, improved): (&str, Machine)| {
         let spell = |value: f64| if key.ends_with("size") { format_size(value as u64) } else { value.to_string() };
         let [from, to] = [explorer.base(), &improved].map(|machine| spell(machine.numbers()[key]));
-        let cpi: Vec<f64> = explorer.predict(&improved).iter().map(|prediction| prediction.cpi).collect();
-        Gain { key: key.to_owned(), from, to, speedup: speedup(&cpi, of_base), cpi }
+        let cpi: Vec<f64> = explorer.predict(&improved)?.iter().map(|prediction| prediction.cpi).collect();
+        Ok(Gain { key: key.to_owned(), from, to, speedup: speedup(&cpi, of_base), cpi })
     };
-    let mut gains: Vec<Gain> = improvements(explorer.base()).map(gain).collect();
+    let mut gains: Vec<Gain> = improvements(explorer.base()).map(gain).collect::<Result<_>>()?;
     gains.sort_by(|a, b| b.speedup.total_cmp(&a.speedup));
-    gains
+    Ok(gains)
 }
 
 impl Findings {
-    pub fn new(
-        explorer: &Explorer,
-        workload: &Workload,
-        designs: &[Design],
-        costs: Option<Vec<f64>>,
-        best: usize,
-    ) -> Self {
-        let (of_base, machines) = (explorer.predict(explorer.base()), designs.iter().map(|design| &design.machine));
+    pub fn new(explorer: &Explorer, designs: &[Design], costs: Option<Vec<f64>>, best: usize) -> Result<Self> {
+        let (of_base, machines) = (explorer.predict(explorer.base())?, designs.iter().map(|design| &design.machine));
         let figures = |cores: &[CpiPrediction]| cores.iter().map(|core| (core.cpi, 1e3 * core.llc_misses)).unzip();
-        let predicted: Vec<(Vec<f64>, Vec<f64>)> = explorer.predict_all(&machines.collect::<Vec<_>>(), figures);
+        let predicted: Vec<(Vec<f64>, Vec<f64>)> = explorer.predict_all(&machines.collect::<Vec<_>>(), figures)?;
+
         let outcome = |(place, (cpi, llc_mpki)): (usize, (Vec<f64>, Vec<f64>))| {
             let (Design { name, set, .. }, cost) = (&designs[place], costs.as_ref().map(|costs| costs[place]));
-            Outcome { name: name.clone(), set: set.clone(), speedup: speedup(&cpi, &of_base), cpi, llc_mpki, cost }
+            let execution_cycles =
+                explorer.workload.is_threaded().then(|| (cpi[0] * explorer.instructions(0) as f64).round() as u64);
+            Outcome {
+                name: name.clone(),
+                set: set.clone(),
+                speedup: speedup(&cpi, &of_base),
+                cpi,
+                llc_mpki,
+                execution_cycles,
+                cost,
+            }
         };
         let designs: Vec<Outcome> = predicted.into_iter().enumerate().map(outcome).collect();
-        let program = |(core, &trace): (usize, &usize)| {
-            Program::new(explorer, core, workload.traces[trace].name(), &of_base[core])
-        };
+        let program = |(core, prediction): (usize, &CpiPrediction)| Program::new(explorer, core, prediction);
         let mut findings = Self {
-            programs: workload.placement.iter().enumerate().map(program).collect(),
-            gains: gains(explorer, &of_base),
+            programs: of_base.iter().enumerate().map(program).collect(),
+            gains: gains(explorer, &of_base)?,
             best: Vec::new(),
             pareto_front: pareto_front(
                 &designs.iter().filter_map(|design| Some((design.cost?, design.speedup))).collect::<Vec<_>>(),
@@ -125,7 +133,7 @@ impl Findings {
             designs,
         };
         findings.best = findings.ranking().into_iter().take(best).collect();
-        findings
+        Ok(findings)
     }
 
     /// Every design's place, from the fastest.

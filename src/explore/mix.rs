@@ -13,8 +13,10 @@ const DAMPING: f32 = 0.6;
 /// The share of its MSHRs beyond which a cache drops prefetches.
 const PREFETCH_SHARE: f32 = 0.75;
 
-struct Mix<'a> {
-    cores: Vec<Core<'a>>,
+pub struct Mix<'a> {
+    pub cores: Vec<Core<'a>>,
+    /// Threads were analysed in one LLC, so each has the whole of it.
+    are_threads: bool,
     /// The lines of this LLC, of the analysed one, and of the smallest size in the profiles.
     lines: f32,
     analysed_lines: f32,
@@ -32,21 +34,8 @@ struct Mix<'a> {
 
 /// A prediction for each program. The design must have the structure of the analysed machine.
 pub fn predict(analyses: &[&Analysis], sharing: Sharing, design: &Machine, analysed: &Machine) -> Vec<CpiPrediction> {
-    let (latencies, llc) = (EventCosts::of(design, analysed), &design.uncore.llc.level.cache);
-    let caches = [llc, &analysed.uncore.llc.level.cache, &design.uncore.l2.cache, &analysed.uncore.l2.cache];
-    let [lines, analysed_lines, l2_lines, analysed_l2] = caches.map(|cache| cache.lines() as f32);
-    let mut mix = Mix {
-        cores: analyses.iter().map(|analysis| Core::new(analysis, sharing, &latencies)).collect(),
-        lines,
-        analysed_lines,
-        smallest: analysed_lines * 2f32.powi(*sharing.scales().start()),
-        l2_lines,
-        l2_gain: (l2_lines - analysed_l2).max(0.0),
-        mshrs: llc.mshrs as f32,
-        transfer: latencies.get(Part::Bus),
-        miss: [Part::Llc, Part::Bus, Part::Memory].map(|part| latencies.get(part)).iter().sum(),
-        stretch: 1.0,
-    };
+    let (latencies, mut mix) = (EventCosts::of(design, analysed), Mix::new(design, analysed, sharing, false));
+    mix.cores.extend(analyses.iter().map(|analysis| Core::new(analysis, sharing, &latencies)));
     mix.share();
     mix.cores.iter_mut().for_each(Core::update_rates);
     while !mix.cores.iter().all(Core::has_finished) {
@@ -65,13 +54,38 @@ struct Load {
 }
 
 impl Mix<'_> {
-    /// As long as the shortest segment of those that are running.
-    fn step(&mut self) {
-        let iterations = if self.cores.len() > 1 { MAX_ITERATIONS } else { 0 };
-        for iteration in 0..iterations {
+    /// With no cores yet.
+    pub fn new(design: &Machine, analysed: &Machine, sharing: Sharing, are_threads: bool) -> Self {
+        let (latencies, llc) = (EventCosts::of(design, analysed), &design.uncore.llc.level.cache);
+        let caches = [llc, &analysed.uncore.llc.level.cache, &design.uncore.l2.cache, &analysed.uncore.l2.cache];
+        let [lines, analysed_lines, l2_lines, analysed_l2] = caches.map(|cache| cache.lines() as f32);
+        Self {
+            cores: Vec::new(),
+            are_threads,
+            lines,
+            analysed_lines,
+            smallest: analysed_lines * 2f32.powi(*sharing.scales().start()),
+            l2_lines,
+            l2_gain: (l2_lines - analysed_l2).max(0.0),
+            mshrs: llc.mshrs as f32,
+            transfer: latencies.get(Part::Bus),
+            miss: [Part::Llc, Part::Bus, Part::Memory].map(|part| latencies.get(part)).iter().sum(),
+            stretch: 1.0,
+        }
+    }
+
+    pub fn settle(&mut self) {
+        for iteration in 0..MAX_ITERATIONS {
             if self.iterate(iteration % 3 == 0) < SETTLED {
                 break;
             }
+        }
+    }
+
+    /// As long as the shortest segment of those that are running.
+    fn step(&mut self) {
+        if self.cores.len() > 1 {
+            self.settle();
         }
         let running = self.cores.iter().filter(|core| !core.has_finished());
         let lasts = |core: &Core| core.segment().instructions as f64 * f64::from(core.rates.cpi);
@@ -94,7 +108,11 @@ impl Mix<'_> {
     }
 
     fn share(&mut self) {
-        for (lines, core) in sharing::shares(&self.cores, self.lines, self.smallest).into_iter().zip(&mut self.cores) {
+        let shares = match self.are_threads {
+            true => vec![self.lines; self.cores.len()],
+            false => sharing::shares(&self.cores, self.lines, self.smallest),
+        };
+        for (lines, core) in shares.into_iter().zip(&mut self.cores) {
             core.interference.scale = ((lines + self.l2_gain).max(self.l2_lines) / self.analysed_lines).log2();
         }
     }

@@ -2,7 +2,7 @@
 //! High-throughput Design Evaluation Methodology for Multi-core Processors".
 //!
 //! Each `structure` needs an `analysis`. From those, a `core` is predicted alone, and a `mix` with the `sharing` of
-//! the LLC. `findings` puts the answers together.
+//! the LLC, or `threads` with their scheduler. `findings` puts the answers together.
 
 mod analysis;
 mod core;
@@ -12,40 +12,33 @@ mod improvements;
 mod mix;
 mod sharing;
 mod structure;
+mod threads;
 mod verification;
+mod workload;
 
 pub use self::core::CpiPrediction;
 pub use analysis::{Analysis, Part};
 
 pub use verification::{Check, Verification};
+pub use workload::{Threaded, Workload};
 
 use crate::base::error::{Error, Result};
 use crate::base::ui::console::{self, Progress};
 use crate::config::Machine;
-use crate::engine::Window;
-use crate::trace::TraceFile;
 use analysis::{Plan, Sharing};
 use rayon::prelude::*;
 
 const MAX_STRUCTURES: usize = 200;
 
-/// The programs of one workload.
-pub struct Workload<'a> {
-    pub traces: &'a [TraceFile],
-    /// Each core's place among the traces.
-    pub placement: &'a [usize],
-    pub window: Window,
-    pub seed: u64,
-}
-
-/// A machine that is analysed, with the analysis of each trace.
+/// A machine that is analysed, with the analysis of each thread of each program.
 struct Structure {
     machine: Machine,
-    analyses: Vec<Analysis>,
+    analyses: Vec<Vec<Analysis>>,
 }
 
 pub struct Explorer<'a> {
-    placement: &'a [usize],
+    pub workload: &'a Workload,
+    seed: u64,
     sharing: Sharing,
     /// The first is the base machine.
     structures: Vec<Structure>,
@@ -55,8 +48,8 @@ pub struct Explorer<'a> {
 
 impl<'a> Explorer<'a> {
     /// Makes, or finds stored, every analysis that the base machine and these designs need.
-    pub fn new(workload: &Workload<'a>, base: &Machine, designs: &[&Machine]) -> Result<Self> {
-        let sharing = Sharing::of(workload.placement.len());
+    pub fn new(workload: &'a Workload, base: &Machine, designs: &[&Machine], seed: u64) -> Result<Self> {
+        let sharing = workload.sharing();
         let machines = distinct_structures(base, designs, sharing)?;
         if machines.len() > 1 {
             console::note(format!(
@@ -64,11 +57,9 @@ impl<'a> Explorer<'a> {
                 machines.len()
             ));
         }
-        let mut explorer = Self { placement: workload.placement, sharing, structures: Vec::new(), new_analyses: 0 };
+        let mut explorer = Self { workload, seed, sharing, structures: Vec::new(), new_analyses: 0 };
         for machine in machines {
-            let plan = Plan { machine: &machine, sharing, seed: workload.seed };
-            let found: Vec<_> =
-                workload.traces.iter().map(|trace| plan.cached(trace, workload.window)).collect::<Result<_>>()?;
+            let found = workload.analyse(&Plan { machine: &machine, sharing, seed })?;
             explorer.new_analyses += found.iter().filter(|(_, was_stored)| !was_stored).count();
             explorer
                 .structures
@@ -85,35 +76,49 @@ impl<'a> Explorer<'a> {
         self.structures.len()
     }
 
-    /// On the base machine.
-    pub fn analysis(&self, core: usize) -> &Analysis {
-        &self.structures[0].analyses[self.placement[core]]
+    /// Of each thread, on the base machine.
+    pub fn analyses(&self, program: usize) -> &[Analysis] {
+        &self.structures[0].analyses[self.workload.placement()[program]]
     }
 
-    /// For each core. The design must be one of those given at first, or have the base's structure.
-    pub fn predict(&self, design: &Machine) -> Vec<CpiPrediction> {
-        let machine = structure::analysed(design, self.base(), self.sharing);
-        let structure =
-            self.structures.iter().find(|structure| structure.machine == machine).expect("every shape was analysed");
-        let analyses: Vec<&Analysis> = self.placement.iter().map(|&trace| &structure.analyses[trace]).collect();
-        mix::predict(&analyses, self.sharing, design, &structure.machine)
+    /// For each program. The design must be one of those given at first, or have the base's structure.
+    pub fn predict(&self, design: &Machine) -> Result<Vec<CpiPrediction>> {
+        let analysed = structure::analysed(design, self.base(), self.sharing);
+        let Structure { analyses, .. } =
+            self.structures.iter().find(|structure| structure.machine == analysed).expect("every shape was analysed");
+        Ok(match self.workload {
+            Workload::Mix { placement, .. } => {
+                let analyses: Vec<&Analysis> = placement.iter().map(|&trace| &analyses[trace][0]).collect();
+                mix::predict(&analyses, self.sharing, design, &analysed)
+            }
+            Workload::Threads(threaded) => vec![threads::predict(threaded, &analyses[0], design, &analysed)?],
+        })
     }
 
     /// What `keep` takes from each design's predictions.
-    pub fn predict_all<T: Send>(&self, designs: &[&Machine], keep: impl Fn(&[CpiPrediction]) -> T + Sync) -> Vec<T> {
+    pub fn predict_all<T: Send>(
+        &self,
+        designs: &[&Machine],
+        keep: impl Fn(&[CpiPrediction]) -> T + Sync,
+    ) -> Result<Vec<T>> {
         let progress = Progress::new("evaluating", Some(designs.len() as u64));
-        designs.par_iter().map(|design| keep(&self.predict(design))).inspect(|_| progress.advance(1)).collect()
+        designs.par_iter().map(|design| Ok(keep(&self.predict(design)?))).inspect(|_| progress.advance(1)).collect()
     }
 
-    /// For each size of the LLC, a core's demand misses per instruction when it runs alone.
-    pub fn reuse_profile(&self, core: usize) -> impl Iterator<Item = (u64, f64)> {
-        let (analysis, size) = (self.analysis(core), self.base().uncore.llc.level.cache.size);
+    /// For each size of the LLC, a program's demand misses per instruction when it runs alone.
+    pub fn reuse_profile(&self, program: usize) -> impl Iterator<Item = (u64, f64)> {
+        let (threads, size) = (self.analyses(program), self.base().uncore.llc.level.cache.size);
         self.sharing.scales().enumerate().map(move |(place, scale)| {
-            let measured = analysis.segments.iter().filter(|segment| segment.is_measured);
+            let measured = threads.iter().flat_map(|thread| &thread.segments).filter(|segment| segment.is_measured);
             let misses =
                 measured.map(|part| part.instructions as f64 * f64::from(part.profiles[place].flow.demand_misses));
-            ((size as f64 * 2f64.powi(scale)) as u64, misses.sum::<f64>() / analysis.instructions as f64)
+            ((size as f64 * 2f64.powi(scale)) as u64, misses.sum::<f64>() / self.instructions(program) as f64)
         })
+    }
+
+    /// Those that are measured.
+    pub fn instructions(&self, program: usize) -> u64 {
+        self.analyses(program).iter().map(|thread| thread.instructions).sum()
     }
 }
 

@@ -1,10 +1,9 @@
 //! Predictions against the detailed engine.
 
-use super::{Explorer, Workload};
+use super::Explorer;
 use crate::base::error::Result;
 use crate::base::ui::console::Progress;
 use crate::config::Design;
-use crate::engine::{Program, Run};
 use crate::stats::error::{Errors, relative_error};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
@@ -28,22 +27,16 @@ pub struct Verification {
 
 impl Verification {
     /// Also returns the seconds that one thread takes to simulate a design, on average.
-    pub fn of(explorer: &Explorer, workload: &Workload, designs: &[&Design]) -> Result<(Self, f64)> {
-        let (of_base, cores) = (explorer.predict(explorer.base()), 0..workload.placement.len());
-        let length = |core: usize| explorer.analysis(core).warmup + explorer.analysis(core).instructions;
-        let progress = Progress::new("verifying", Some(designs.len() as u64 * cores.clone().map(length).sum::<u64>()));
+    pub fn of(explorer: &Explorer, designs: &[&Design]) -> Result<(Self, f64)> {
+        let (of_base, analyses) = (explorer.predict(explorer.base())?, &explorer.structures[0].analyses);
+        let progress = Progress::new("verifying", Some(designs.len() as u64));
         let check = |Design { name, machine, .. }: &Design| {
-            let program = |core: usize| {
-                let (trace, analysis) = (&workload.traces[workload.placement[core]], explorer.analysis(core));
-                Program::detailed(trace, &machine.core, analysis.warmup, analysis.instructions)
-            };
-            let programs: Vec<Program> = cores.clone().map(program).collect();
-            let (outcome, seconds) =
-                Run::new(machine, &programs.iter().collect::<Vec<_>>(), workload.seed).simulate(&progress)?;
+            let (outcome, seconds) = explorer.workload.simulate(analyses, machine, explorer.seed)?;
+            progress.advance(1);
             let check = Check {
                 name: name.clone(),
                 detailed_cpi: outcome.cores.iter().map(|core| core.ipc().recip()).collect(),
-                cpi: explorer.predict(machine).iter().map(|prediction| prediction.cpi).collect(),
+                cpi: explorer.predict(machine)?.iter().map(|prediction| prediction.cpi).collect(),
                 fixed_stack_cpi: of_base.iter().map(|prediction| prediction.stack(machine).iter().sum()).collect(),
             };
             Ok((check, seconds))

@@ -2,6 +2,7 @@
 //! order, widths and queues are the same for all, and `walker` adds them.
 
 use super::events::Event;
+use crate::base::units::VirtualLine;
 use crate::cache::Access;
 use crate::detailed::{Operation, Unit};
 
@@ -16,6 +17,8 @@ pub struct Block {
     pub actions: Vec<Action>,
     /// How many actions the write of each store has.
     pub writes: Vec<u16>,
+    /// Of a thread: each line that it has touched, and whether it wrote.
+    pub touched: Vec<(VirtualLine, bool)>,
 }
 
 impl Block {
@@ -24,6 +27,7 @@ impl Block {
         self.producers.clear();
         self.actions.clear();
         self.writes.clear();
+        self.touched.clear();
     }
 }
 
@@ -36,6 +40,7 @@ pub struct Vertex {
     pub opens_line: bool,
     pub mispredicted: bool,
     pub registers: u8,
+    pub drains: bool,
     pub fetch_bubble: u16,
     /// The cycles that it waited for a port in the detailed run.
     pub port_wait: u32,

@@ -36,6 +36,13 @@ impl Contents {
         self.tags.find(line).is_some()
     }
 
+    pub fn invalidate(&mut self, line: u64) {
+        if let Some(slot) = self.tags.find(line) {
+            self.lines[slot.index] = Line::default();
+            self.tags.invalidate(slot);
+        }
+    }
+
     pub fn dirty_lines(&self) -> usize {
         (0..self.lines.len()).filter(|&slot| self.lines[slot].dirty).count()
     }
@@ -79,6 +86,11 @@ impl OtherSizes {
     pub fn new(cache: Private, config: &CacheConfig) -> Self {
         let scales = Private::SCALES.filter(|&scale| scale != 0 && config.size > 0);
         Self { cache, sizes: scales.map(|scale| (scale, Contents::new(config, scale))).collect(), last_line: u64::MAX }
+    }
+
+    pub fn invalidate(&mut self, line: u64) {
+        self.last_line = u64::MAX;
+        self.sizes.iter_mut().for_each(|(_, contents)| contents.invalidate(line));
     }
 
     /// The event of this access if it hits in the analysed size, and that if it misses there.

@@ -30,7 +30,7 @@ const FACTORS: [([f32; 7], f32); CORNERS] = [
 pub fn around(machine: &EventCosts) -> [EventCosts; CORNERS] {
     FACTORS.map(|([alu, operations, l1d, misprediction, caches, memory, bus], scale)| {
         let factor = |part: Part| match part {
-            Part::Base | Part::Contention => 1.0,
+            Part::Base | Part::Contention | Part::Idle => 1.0,
             Part::Alu => alu,
             Part::Multiply | Part::Divide | Part::Float | Part::FloatDivide | Part::Vector => operations,
             Part::L1d => l1d,

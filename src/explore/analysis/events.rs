@@ -27,10 +27,12 @@ pub enum Part {
     Bus,
     /// Waiting for the other programs' transfers.
     Contention,
+    /// Of a threaded program: its cores have nothing to run, or start a block.
+    Idle,
 }
 
 impl Part {
-    pub const ALL: [Self; 15] = {
+    pub const ALL: [Self; 16] = {
         use Part::*;
         [
             Base,
@@ -48,6 +50,7 @@ impl Part {
             Memory,
             Bus,
             Contention,
+            Idle,
         ]
     };
 
@@ -108,7 +111,7 @@ impl Event {
     }
 }
 
-/// How often each event is on a path. The base and contention count cycles.
+/// How often each event is on a path. The base, contention and idling count cycles.
 pub type Counts = [f32; EVENTS];
 
 /// The cycles of each event.

@@ -55,6 +55,11 @@ impl Lookups {
         }
     }
 
+    pub fn invalidate(&mut self, line: VirtualLine, physical: u64) {
+        self.other_sizes[Private::L1d as usize].invalidate(line.0);
+        self.other_sizes[Private::L2 as usize].invalidate(physical);
+    }
+
     #[inline]
     pub fn add(&mut self, unit: Unit, line: VirtualLine, context: &mut Context) {
         let (Observed { uop, issued, traffic, .. }, page) = (context.observed, page_of(unit, line));

@@ -3,6 +3,7 @@
 //! `recorder` streams the run as blocks of the dependence graph. A `walker` for each size of the LLC
 //! follows the critical paths of several corner designs through them. The events on such a path are a
 //! stack, whose length on any design is a lower bound of the run time; the longest stack is the estimate.
+//! A `pass` drives both over one program, or over each of the `threads` of one.
 
 mod block;
 mod contents;
@@ -12,11 +13,13 @@ mod hierarchy;
 mod lookups;
 mod mshrs;
 mod observer;
+mod pass;
 mod paths;
 mod profile;
 mod recorder;
 mod stamp;
 mod store;
+mod threads;
 mod walker;
 
 pub use events::{Event, EventCosts, Part, Private, length};
@@ -28,16 +31,15 @@ use crate::base::host::memory;
 use crate::base::ui::console::Progress;
 use crate::config::Machine;
 use crate::trace::TraceReader;
-use block::Block;
-use profile::{Profile, Totals};
-use rayon::prelude::*;
-use recorder::Recorder;
+use pass::Pass;
+use profile::Profile;
 use serde::{Deserialize, Serialize};
 use std::ops::RangeInclusive;
-use walker::Walker;
 
 const BLOCK: u64 = 5000;
 const SEGMENTS: u64 = 32;
+/// Mostly its paths.
+const WALKER_BYTES: u64 = 2 << 20;
 /// More programs than this get no smaller shares of the LLC analysed.
 const MAX_SHARERS: usize = 64;
 
@@ -50,6 +52,8 @@ pub enum Sharing {
 }
 
 impl Sharing {
+    pub const OF_THREADS: Self = Self::Shared(0);
+
     pub fn of(programs: usize) -> Self {
         match programs.min(MAX_SHARERS).next_power_of_two().ilog2() {
             0 => Self::Alone,
@@ -112,60 +116,22 @@ pub struct Plan<'a> {
 }
 
 impl Plan<'_> {
-    fn analyse(&self, trace: TraceReader, warmup: u64, instructions: u64, progress: &Progress) -> Result<Analysis> {
+    fn require_memory(&self, threads: usize) -> Result<()> {
         let lines = |(scale, _): (i32, bool)| self.machine.uncore.llc.level.cache.lines() as f64 * 2f64.powi(scale);
-        let bytes = self.sharing.cases().map(lines).sum::<f64>() as u64 * contents::BYTES_PER_LINE;
-        memory::require(bytes, "an analysis of this LLC at several sizes", "use a smaller llc.size")?;
-        let mut recorder = Recorder::new(self.machine, trace.limited_to(warmup + instructions), self.seed)?;
-        let mut walkers: Vec<Walker> =
-            self.sharing.cases().map(|(scale, crowd)| Walker::new(self.machine, scale, crowd)).collect();
-        let own = self.sharing.cases().position(|case| case == (0, false)).unwrap_or(0);
-        let mut sums = vec![Totals::default(); walkers.len()];
-        let (mut segments, mut start, mut warm_at, mut graph_cycles) = (Vec::new(), 0, 0, 0.0);
+        let llcs = self.sharing.cases().map(lines).sum::<f64>() as u64 * contents::BYTES_PER_LINE;
+        let walkers = (threads * self.sharing.cases().count()) as u64 * WALKER_BYTES;
+        memory::require(llcs + walkers, "an analysis of this LLC at several sizes", "use a smaller llc.size")
+    }
+
+    fn analyse(&self, trace: TraceReader, warmup: u64, instructions: u64, progress: &Progress) -> Result<Analysis> {
+        self.require_memory(1)?;
+        let mut pass = Pass::new(self, trace.limited_to(warmup + instructions), true)?;
         for end in segment_ends(warmup, instructions) {
-            walk(&mut recorder, &mut walkers, start..end, progress)?;
-            let totals: Vec<Totals> = walkers.iter_mut().map(Walker::take_totals).collect();
-            sums.iter_mut().zip(&totals).for_each(|(sum, totals)| *sum = sum.plus(1.0, totals));
-            if end > warmup {
-                graph_cycles += f64::from(length(
-                    &totals[own].stacks[0].counts,
-                    &EventCosts::of(self.machine, self.machine).cycles(),
-                ));
-            } else {
-                warm_at = recorder.last_retirement.0;
-            }
-            segments.push(segment(&walkers, &totals, end - start, end > warmup));
-            start = end;
+            pass.walk_to(end, progress)?;
+            pass.end_segment(end > warmup);
         }
-        // Each pass pays for the write-backs of what the one before has left.
-        sums.iter_mut().zip(&walkers).for_each(|(sum, walker)| sum.flow.writes += walker.dirty_lines() as f32);
-        let (whole, detailed_cycles) = (segment(&walkers, &sums, start, false), recorder.last_retirement.0 - warm_at);
-        Ok(Analysis { warmup, instructions, detailed_cycles, graph_cycles, segments, whole })
+        Ok(pass.finish())
     }
-}
-
-fn segment(walkers: &[Walker], totals: &[Totals], instructions: u64, is_measured: bool) -> Segment {
-    let profiles = walkers.iter().zip(totals).map(|(walker, totals)| totals.profile(instructions, &walker.corners));
-    Segment { instructions, is_measured, profiles: profiles.collect() }
-}
-
-/// The next block is recorded while the walkers are on this one.
-fn walk(
-    recorder: &mut Recorder,
-    walkers: &mut [Walker],
-    range: std::ops::Range<u64>,
-    progress: &Progress,
-) -> Result<()> {
-    let (mut block, mut next) = (Block::default(), Block::default());
-    let mut walk = |block: &Block| walkers.par_iter_mut().for_each(|walker| walker.walk(block));
-    for start in range.clone().step_by(BLOCK as usize) {
-        let end = range.end.min(start + BLOCK);
-        rayon::join(|| recorder.record(end, &mut next), || walk(&block)).0?;
-        std::mem::swap(&mut block, &mut next);
-        progress.advance(end - start);
-    }
-    walk(&block);
-    Ok(())
 }
 
 #[cfg(test)]

@@ -10,6 +10,7 @@ use crate::config::{CoreConfig, Machine, Order};
 use crate::detailed::{self, Operation, Seq, Unit};
 use crate::engine::Solo;
 use crate::trace::TraceReader;
+use crate::uncore::{Snoop, Uncore};
 use std::collections::VecDeque;
 
 pub struct Recorder {
@@ -27,7 +28,8 @@ pub struct Recorder {
     last_line: Option<VirtualLine>,
     last_issue: Cycle,
     pub last_retirement: Cycle,
-    instructions: u64,
+    pub instructions: u64,
+    is_thread: bool,
 }
 
 struct RecentUops {
@@ -63,7 +65,25 @@ impl Recorder {
             last_issue: Cycle::ZERO,
             last_retirement: Cycle::ZERO,
             instructions: 0,
+            is_thread: false,
         })
+    }
+
+    pub fn make_coherent(&mut self) {
+        self.solo.pipeline.l1d().make_coherent();
+        self.is_thread = true;
+    }
+
+    pub fn uncore(&mut self) -> &mut Uncore {
+        &mut self.solo.uncore
+    }
+
+    /// For another thread's access. The line is given by both its addresses.
+    pub fn snoop(&mut self, line: VirtualLine, physical: u64, snoop: Snoop) {
+        self.solo.pipeline.l1d().snoop(line, snoop);
+        if snoop == Snoop::Invalidate {
+            self.lookups.invalidate(line, physical);
+        }
     }
 
     /// Replaces the block by the next one, which ends with instruction number `end`.
@@ -101,6 +121,7 @@ impl Recorder {
             (context.actions.len() - before) as u16
         });
         block.producers.extend(&observed.producers);
+        block.touched.extend(data.filter(|_| self.is_thread).map(|line| (line, uop.operation == Operation::Store)));
         block.vertices.push(Vertex {
             operation: uop.operation,
             starts_instruction: previous.is_some(),
@@ -108,6 +129,7 @@ impl Recorder {
             opens_line,
             mispredicted: uop.mispredicted,
             registers: uop.registers,
+            drains: uop.drains,
             fetch_bubble: uop.fetch_bubble,
             port_wait,
             writes_before,

@@ -9,6 +9,8 @@ use crate::base::ui::console::Progress;
 use crate::base::ui::quantity::format_count;
 use crate::engine::Window;
 use crate::trace::TraceFile;
+use crate::trace::threads::{Thread, Threads};
+use serde_json::{Value, json};
 use std::path::Path;
 
 const SIGNATURE: Signature = Signature { magic: *b"BADCOSTK", version: 1 };
@@ -18,16 +20,31 @@ const MAX_INSTRUCTIONS: u64 = 2_000_000_000;
 
 impl Plan<'_> {
     /// Also returns whether it was stored already.
-    pub fn cached(&self, trace: &TraceFile, window: Window) -> Result<(Analysis, bool)> {
+    pub fn cached(&self, trace: &TraceFile, window: Window) -> Result<(Vec<Analysis>, bool)> {
+        self.stored_or(trace.name(), json!([trace.digest()?, window]), || Ok(vec![self.make(trace, window)?]))
+    }
+
+    /// As `cached`, with an analysis for each thread.
+    pub fn cached_threads(&self, name: &str, program: &Threads, cores: usize) -> Result<(Vec<Analysis>, bool)> {
+        let identity = |thread: &Thread| Ok(json!([thread.trace.digest()?, thread.events]));
+        let threads: Vec<Value> = program.threads.iter().map(identity).collect::<Result<_>>()?;
+        self.stored_or(name, json!([threads, program.objects, cores]), || self.analyse_threads(name, program, cores))
+    }
+
+    fn stored_or(
+        &self,
+        name: &str,
+        subject: Value,
+        make: impl FnOnce() -> Result<Vec<Analysis>>,
+    ) -> Result<(Vec<Analysis>, bool)> {
         let Self { machine, sharing, seed } = self;
         let plug_ins =
             crate::cache::plug_in_fingerprint(&machine.caches().map(|(_, cache)| cache).collect::<Vec<_>>(), &[]);
-        let key =
-            serde_json::json!([env!("BADCO_CODE_ANALYSIS"), plug_ins, trace.digest()?, window, machine, sharing, seed]);
-        Entry { title: format!("the analysis of {}", trace.name()), ending: "stacks", key }.get(
+        let key = json!([env!("BADCO_CODE_ANALYSIS"), plug_ins, subject, machine, sharing, seed]);
+        Entry { title: format!("the analysis of {name}"), ending: "stacks", key }.get(
             |path| Ok(Some((load(path)?, true))),
-            || Ok((self.make(trace, window)?, false)),
-            |(analysis, _), path| save(analysis, path),
+            || Ok((make()?, false)),
+            |(analyses, _), path| save(analyses, path),
         )
     }
 
@@ -43,14 +60,14 @@ impl Plan<'_> {
     }
 }
 
-fn load(path: &Path) -> Result<Analysis> {
+fn load(path: &Path) -> Result<Vec<Analysis>> {
     postcard::from_bytes(&BlockFile::open(path, SIGNATURE)?.read(0)?)
         .map_err(|error| Error::damaged(path.display(), error))
 }
 
-fn save(analysis: &Analysis, path: &Path) -> Result<()> {
+fn save(analyses: &[Analysis], path: &Path) -> Result<()> {
     let (file, payload) =
-        (AtomicFile::create(path)?, postcard::to_stdvec(analysis).expect("an analysis is plain data"));
+        (AtomicFile::create(path)?, postcard::to_stdvec(analyses).expect("an analysis is plain data"));
     let write = || {
         let mut blocks = BlockWriter::new(file, SIGNATURE, ZSTD_LEVEL)?;
         blocks.write(1, &payload)?;

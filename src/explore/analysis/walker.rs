@@ -78,8 +78,8 @@ impl Walker {
         }
     }
 
-    pub fn dirty_lines(&self) -> usize {
-        self.memory.hierarchy.dirty_lines()
+    pub fn hierarchy(&mut self) -> &mut Hierarchy {
+        &mut self.memory.hierarchy
     }
 }
 
@@ -154,6 +154,7 @@ fn walk_vectorised(walker: &mut Walker, block: &Block) {
             ends_instruction,
             mispredicted,
             registers: vertex.registers,
+            drains: vertex.drains,
         };
         let own = producers.split_off(..usize::from(vertex.producers)).unwrap_or_default();
         timeline.run(kind, own.iter().copied(), decoded, &mut Step { memory, vertex, dtlb, l1d });

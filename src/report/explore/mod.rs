@@ -36,10 +36,11 @@ pub struct Host {
 
 impl Findings {
     pub fn warnings(&self) -> impl Iterator<Item = String> {
-        let doubtful = self.programs.iter().filter(|program| program.graph_error.abs() > DOUBTFUL_GRAPH_ERROR);
-        doubtful.map(|Program { program, graph_error, .. }| {
-            let error = signed_percent(*graph_error);
-            format!("the graph of {program} is {error} off the detailed core; check what you conclude with --verify")
+        self.programs.iter().filter_map(|Program { program, graph_error, .. }| {
+            let error = signed_percent(graph_error.filter(|error| error.abs() > DOUBTFUL_GRAPH_ERROR)?);
+            Some(format!(
+                "the graph of {program} is {error} off the detailed core; check what you conclude with --verify"
+            ))
         })
     }
 }

@@ -19,7 +19,7 @@ const GROUPS: [(&str, Part); MAX_SERIES] = [
     ("caches", Part::L1d),
     ("memory", Part::Memory),
     ("bus", Part::Bus),
-    ("contention", Part::Contention),
+    ("other cores", Part::Contention),
 ];
 
 fn bar(row: usize, from: f64, to: f64) -> [(f64, f64); 2] {

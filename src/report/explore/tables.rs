@@ -92,15 +92,15 @@ impl Findings {
     }
 
     pub(super) fn errors(&self) -> String {
-        let graph = self.programs.iter().map(|program| program.graph_error.abs()).fold(0.0, f64::max);
+        let graph = self.programs.iter().filter_map(|program| program.graph_error).map(f64::abs).reduce(f64::max);
+        let graph = graph
+            .map_or("The CPI of threads is their execution time over all their instructions.".to_owned(), |error| {
+                format!("The graph's critical path is within {} of the detailed core.", percent(error, 2))
+            });
         let verified = self.verification.as_ref().map(|Verification { cpi_error, fixed_stack_error, designs }| {
             let [mean, worst, fixed] = [cpi_error.mean, cpi_error.worst, fixed_stack_error.mean].map(|error| percent(error, 2));
             format!("\nOver {} verified, the mean CPI error is {mean}, and {worst} at worst; with one fixed CPI stack, {fixed}.", designs.len())
         });
-        format!(
-            "The graph's critical path is within {} of the detailed core.{}",
-            percent(graph, 2),
-            verified.unwrap_or_default()
-        )
+        graph + &verified.unwrap_or_default()
     }
 }

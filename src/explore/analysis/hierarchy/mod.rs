@@ -140,6 +140,24 @@ impl Hierarchy {
         }
     }
 
+    fn llc(&mut self) -> &mut Level {
+        self.levels.last_mut().expect("there is an LLC")
+    }
+
+    /// Each thread numbers its misses in a range of its own, so that none waits for a line that another brought.
+    pub fn number_fills_from(&mut self, first: u32) {
+        self.llc().fills.count = first as usize;
+    }
+
+    /// Threads have one LLC, which goes to whichever runs.
+    pub fn take_llc(&mut self, other: &mut Self) {
+        std::mem::swap(&mut self.llc().contents, &mut other.llc().contents);
+    }
+
+    pub fn invalidate_in_l2(&mut self, line: u64) {
+        self.levels.iter_mut().filter(|level| level.part == Part::L2).for_each(|l2| l2.contents.invalidate(line));
+    }
+
     pub fn dirty_lines(&self) -> usize {
         self.levels.iter().map(|level| level.contents.dirty_lines()).max().unwrap_or(0)
     }

@@ -7,10 +7,11 @@ use crate::base::io::overwrite;
 use crate::base::ui::console;
 use crate::cache::module;
 use crate::config::Machine;
-use crate::engine::{Engine, Preparation, Program, Window, footprint, warmup};
+use crate::engine::{Engine, Preparation, Program, Window, footprint, threads, warmup};
 use crate::model::Method;
 use crate::report::run::{RunReport, champsim};
 use crate::study::mix::Mix;
+use crate::trace::threads::is_threaded;
 use crate::uncore::Probes;
 use clap::Args;
 use std::path::{Path, PathBuf};
@@ -18,11 +19,12 @@ use std::path::{Path, PathBuf};
 /// Simulate one workload, with one program on each core
 #[derive(Args)]
 #[command(after_help = "Examples:\n  badco run @gcc @xz @sqlite @sort --set llc.policy=drrip\n  \
-                        badco run 429.mcf-184B.champsimtrace.xz --cores 4 --warmup 10M --instructions 50M")]
+                        badco run 429.mcf-184B.champsimtrace.xz --cores 4 --warmup 10M --instructions 50M\n  \
+                        badco run @jacobi --cores 4")]
 pub struct Arguments {
-    #[arg(required = true, value_name = "PROGRAM", help = programs::help("A trace, a model or a set of regions"))]
+    #[arg(required = true, value_name = "PROGRAM", help = programs::help("A trace, a threaded program, a model or a set of regions"))]
     programs: Vec<PathBuf>,
-    /// Repeat the programs in order to fill this many cores
+    /// Repeat the programs in order to fill this many cores. A threaded program runs on all the cores that it gets
     #[arg(long, value_name = "K")]
     cores: Option<usize>,
     /// Start the copies of a program at evenly spaced places in it, so that they do not move in step
@@ -74,6 +76,18 @@ impl Arguments {
         let (stop, paths) = (self.stop.rule()?, programs::per_core(&self.programs, self.cores)?);
         let machine = self.machine.resolve(paths.len())?;
         footprint::check_uncore(&machine, paths.len())?;
+        let has_threads = paths.iter().any(|path| is_threaded(path));
+        if has_threads {
+            self.simulation.check_for_threads(stop)?;
+            threads::check_machine(&machine)?;
+            if self.stagger || self.interval.is_some() {
+                return Err(Error::input(
+                    "--stagger, --interval",
+                    "threads take neither",
+                    "`badco report` draws them over time from the JSON result",
+                ));
+            }
+        }
         if self.belady && machine.uncore.has_mesh() {
             return Err(Error::input(
                 "--belady",
@@ -103,14 +117,16 @@ impl Arguments {
             log: self.module_log.as_deref(),
         };
         self.module_log.iter().try_for_each(|log| overwrite::declare_output(log))?;
-        let result = mix.simulate(self.wants_solos(window))?;
+        let result = mix.simulate(!has_threads && self.wants_solos(window))?;
         result
             .outcome
             .log
             .iter()
             .for_each(|log| console::note(format!("what the modules printed is in {}", log.display())));
         log.into_iter().try_for_each(|log| log.write_csv(&result.outcome.shared.dram_commands))?;
-        warmup::warn_if_cold([(result.outcome.filled_llc(&machine), result.outcome.cold_share())].into_iter());
+        warmup::warn_if_cold(
+            (!has_threads).then(|| (result.outcome.filled_llc(&machine), result.outcome.cold_share())).into_iter(),
+        );
         if self.champsim_output && self.interval.is_some() {
             console::warn("--champsim-output has no place for --interval; use --json");
         }

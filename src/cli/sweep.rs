@@ -10,6 +10,7 @@ use crate::base::ui::quantity::format_count;
 use crate::base::ui::{console, shell};
 use crate::cache::module;
 use crate::config::{Design, MAX_CORES, Machine, Override};
+use crate::engine::threads;
 use crate::engine::{Window, footprint};
 use crate::model::Method;
 use crate::report::study::sweep::{SweepHost, SweepReport};
@@ -22,6 +23,7 @@ use crate::study::results;
 use crate::study::sequential::{FIRST_SIZE, LEVEL};
 use crate::study::sweep::slurm::Slurm;
 use crate::study::sweep::{DesignEntry, Manifest, ProgramEntry, Recheck, Selection, Settings, Shard, Study, Sweep};
+use crate::trace::threads::is_threaded;
 use crate::trace::{digest_of, program_name};
 use clap::Args;
 use clap::builder::RangedU64ValueParser;
@@ -198,12 +200,13 @@ impl Arguments {
                 "rename its file",
             ));
         }
-        let mut mixes = match (&self.workloads, self.until, self.cores) {
-            (Selection::All, Some(_), Some(cores)) => {
-                Selection::Drawn(Population { programs: names.len(), cores }.size().min(MAX_DRAWN) as u64)
-                    .workloads(&names, self.cores, seed)?
-            }
-            (selection, ..) => selection.workloads(&names, self.cores, seed)?,
+        let cores = if self.is_threaded(&paths)? { self.cores.map(|_| 1) } else { self.cores };
+        let mut mixes = match (&self.workloads, self.until, cores) {
+            (Selection::All, Some(_), Some(cores)) => Selection::Drawn(
+                Population { programs: names.len(), cores }.size().min(MAX_DRAWN) as u64,
+            )
+            .workloads(&names, Some(cores), seed)?,
+            (selection, ..) => selection.workloads(&names, cores, seed)?,
         };
         if mixes[0].len() > MAX_CORES {
             return Err(Error::input(
@@ -219,6 +222,25 @@ impl Arguments {
         let used = Vec::from_iter(used);
         mixes.iter_mut().flatten().for_each(|program| *program = used.partition_point(|other| other < program) as u32);
         Ok((used.into_iter().map(|program| paths[program as usize].clone()).collect(), mixes))
+    }
+
+    /// Threaded programs each run alone, on all the cores.
+    fn is_threaded(&self, paths: &[PathBuf]) -> Result<bool> {
+        let (threaded, plain): (Vec<&PathBuf>, Vec<&PathBuf>) = paths.iter().partition(|path| is_threaded(path));
+        match (threaded.first(), plain.first()) {
+            (Some(threaded), Some(plain)) => {
+                let place = format!("{} and {}", threaded.display(), plain.display());
+                Err(Error::input(
+                    place,
+                    "a study is of threaded programs, or of plain ones",
+                    "sweep them apart, or give both to `badco run`",
+                ))
+            }
+            (Some(_), None) if matches!(self.workloads, Selection::Listed(_)) => {
+                Err(Error::input("--workloads", "threaded programs are not mixed", "leave it out"))
+            }
+            (threaded, _) => Ok(threaded.is_some()),
+        }
     }
 
     /// A study keeps the warm-up that was chosen for it, whatever is added later.
@@ -241,13 +263,33 @@ impl Arguments {
         let implied =
             first.map(|design| Machine::implied_by(&design.name, &design.machine)).transpose()?.unwrap_or_default();
         let machine = MachineOptions { implied, ..self.machine.clone() };
-        let designs = designs::cross_product(&machine, &self.design, &self.vary, cores, designs::MAX_SIMULATED)?;
+        let cores_per_program = if self.is_threaded(paths)? { self.cores.unwrap_or(1) } else { 1 };
+        let designs = designs::cross_product(
+            &machine,
+            &self.design,
+            &self.vary,
+            cores * cores_per_program,
+            designs::MAX_SIMULATED,
+        )?;
+        if self.is_threaded(paths)? {
+            self.simulation.check_for_threads(stop)?;
+            designs.iter().try_for_each(|design| threads::check_machine(&design.machine))?;
+        }
         let needed = || Method::for_cores(designs.iter().map(|design| &design.machine.core));
         let method = method.or(stored.map(|manifest| manifest.settings.method)).unwrap_or_else(needed);
         designs.iter().try_for_each(|design| footprint::check_uncore(&design.machine, cores))?;
         designs.iter().try_for_each(|design| module::compile(&design.machine, cores).map(drop))?;
         let window = self.window(paths, &designs, cores)?;
-        let settings = Settings { cores, engine: *engine, method, window, stop, seed, repeats: *repeats };
+        let settings = Settings {
+            cores,
+            engine: *engine,
+            method,
+            window,
+            stop,
+            seed,
+            repeats: *repeats,
+            cores_per_program: cores_per_program as u32,
+        };
         let program = |path: &PathBuf| {
             let absolute = std::path::absolute(path).ok().filter(|_| path.exists()).unwrap_or_else(|| path.clone());
             Ok(ProgramEntry {

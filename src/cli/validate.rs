@@ -2,7 +2,7 @@
 
 use super::options::designs::NamedDesign;
 use super::options::{MachineOptions, WindowOptions, core_count, designs, programs, repeat_count};
-use crate::base::error::Result;
+use crate::base::error::{Error, Result};
 use crate::cache::module;
 use crate::config::{Design, Machine, Override};
 use crate::engine::{Engine, Preparation};
@@ -11,7 +11,7 @@ use crate::report::validation::ValidationReport;
 use crate::study::accuracy::Names;
 use crate::study::sweep::Selection;
 use crate::study::validation::Trial;
-use crate::trace::program_name;
+use crate::trace::{program_name, threads};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, ValueEnum};
 use std::path::PathBuf;
@@ -58,6 +58,10 @@ pub struct Arguments {
 impl Arguments {
     pub fn execute(&self, seed: u64) -> Result<ValidationReport> {
         let (paths, designs) = (programs::expand_to_files(&self.traces)?, self.designs()?);
+        if let Some(path) = paths.iter().find(|path| threads::is_threaded(path)) {
+            let remedy = "compare `badco run` with each --engine";
+            return Err(Error::input(path.display(), "`validate` takes no threaded program", remedy));
+        }
         let programs: Vec<String> = paths.iter().map(|path| program_name(path)).collect();
         let usual = if self.cores == 1 { Selection::All } else { Selection::Drawn(DRAWN_WORKLOADS) };
         let workloads = self.workloads.as_ref().unwrap_or(&usual).workloads(&programs, Some(self.cores), seed)?;

@@ -3,7 +3,7 @@
 use super::SCHEMA;
 use super::estimate::Plotted;
 use super::plot::page::{Figure, Page};
-use super::run::{heat_maps, intervals};
+use super::run::{heat_maps, intervals, threads};
 use super::validation::ValidationReport;
 use crate::base::error::{Error, Result};
 use crate::base::io::text;
@@ -29,7 +29,11 @@ pub fn page(path: &Path) -> Result<Page> {
         return Ok(typed::<Findings>(path, &document)?.page());
     }
     let figures: Vec<Figure> =
-        [heat_maps::figures(&document), intervals::figures(&document)].into_iter().flatten().flatten().collect();
+        [threads::figures(&document), heat_maps::figures(&document), intervals::figures(&document)]
+            .into_iter()
+            .flatten()
+            .flatten()
+            .collect();
     if figures.is_empty() {
         let remedy = "make it with `badco run --json` and an --interval shorter than the run, or on a mesh";
         return Err(Error::input(path.display(), "it holds no intervals to plot", remedy));

@@ -5,7 +5,7 @@ use crate::base::io::atomic;
 use crate::capture::Regime;
 use crate::config::MAX_CORES;
 use crate::model;
-use crate::trace::{TraceFile, builtin_names, format_of, program_name, regions};
+use crate::trace::{TraceFile, builtin_names, format_of, program_name, regions, threads};
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
@@ -17,7 +17,7 @@ pub fn help(what: &str) -> String {
 pub fn expand(arguments: &[PathBuf]) -> Result<Vec<PathBuf>> {
     let mut paths = Vec::new();
     for argument in arguments {
-        if argument.is_dir() {
+        if argument.is_dir() && !threads::is_threaded(argument) {
             paths.extend(programs_in(argument)?);
         } else if argument == Path::new("@all") {
             paths.extend(builtin_names().into_iter().map(|name| PathBuf::from(format!("@{name}"))));
@@ -63,7 +63,7 @@ pub fn expand_to_files(arguments: &[PathBuf]) -> Result<Vec<PathBuf>> {
 }
 
 pub fn refuse_pipes(paths: &[PathBuf]) -> Result<()> {
-    match paths.iter().find(|path| *path == Path::new("-") || path.exists() && !path.is_file()) {
+    match paths.iter().find(|path| *path == Path::new("-") || path.exists() && !path.is_file() && !path.is_dir()) {
         Some(pipe) => {
             Err(Error::input(pipe.display(), "a pipe can be read only once", "store it with `badco convert`"))
         }

@@ -8,12 +8,14 @@ pub mod heat_maps;
 pub mod intervals;
 pub mod programs;
 pub mod repeats;
+pub mod threads;
 
 use super::Report;
 use super::models::model_error_note;
 use super::table::{fixed, percent, table};
 use crate::base::ui::quantity::{format_count, format_size};
 use crate::config::Machine;
+use crate::engine::threads::ThreadsOutcome;
 use crate::engine::{Engine, Measurement, StopRule};
 use crate::stats::metrics::Metric;
 use crate::study::figures::{Figures, MemorySpeed, own_counters};
@@ -44,6 +46,8 @@ pub struct RunReport {
     intervals: Vec<Interval>,
     #[serde(skip_serializing_if = "Option::is_none")]
     repeats: Option<Repeats>,
+    #[serde(flatten)]
+    threads: Option<ThreadsOutcome>,
     host: Host,
     /// Printed in place of the usual tables.
     #[serde(skip)]
@@ -172,6 +176,7 @@ impl RunReport {
             total,
             intervals: intervals(&outcome.readings, speed),
             repeats: Repeats::new(&outcome.placements),
+            threads: outcome.threads.clone(),
             host,
             replacement_text: None,
         }
@@ -244,7 +249,7 @@ impl Report for RunReport {
             llc.ways,
             llc.policy,
             if self.cores.len() > MAX_ROWS { summary_table(&self.programs) } else { self.core_table() },
-            self.metric_table(),
+            self.threads.as_ref().map_or_else(|| self.metric_table(), |outcome| threads::text(outcome, MAX_ROWS)),
             format_count(simulated_instructions),
         )
     }

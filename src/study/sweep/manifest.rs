@@ -21,6 +21,9 @@ pub struct Settings {
     /// Page placements of each workload.
     #[serde(default = "once")]
     pub repeats: u32,
+    /// In a study of threaded programs, each runs alone on so many cores, and `cores` is one.
+    #[serde(default = "once")]
+    pub cores_per_program: u32,
 }
 
 fn once() -> u32 {

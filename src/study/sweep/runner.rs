@@ -231,7 +231,7 @@ impl Sweep {
         let rule = if workload.len() == settings.cores { settings.stop } else { StopRule::Thesis };
         let moved: Vec<Program> =
             workload.iter().map(|&program| design.programs[program as usize].on(engine)).collect();
-        let programs: Vec<&Program> = moved.iter().collect();
+        let programs: Vec<&Program> = moved.iter().collect::<Vec<_>>().repeat(settings.cores_per_program as usize);
         let repetitions = |&program: &u32| match rule {
             StopRule::Fame(_) => {
                 let count = || rule.repetitions(&design.machine, &design.programs[program as usize], settings.seed);
@@ -250,13 +250,15 @@ impl Sweep {
         }
         .simulate(&Progress::hidden())?
         .0;
+        let outcome = if outcome.threads.is_some() { outcome.joined() } else { outcome };
         let cores = outcome.cores.iter().map(CoreRecord::new).collect();
         Ok(Record {
             design: design.id.clone(),
             code: design.code.clone(),
             programs: self.names(workload),
             cores,
-            filled_llc: outcome.filled_llc(&design.machine),
+            // Threads run whole, so they have no window to warm.
+            filled_llc: outcome.threads.is_some() || outcome.filled_llc(&design.machine),
             cold_share: outcome.cold_share(),
             details: outcome
                 .cores

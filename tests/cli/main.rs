@@ -33,4 +33,5 @@ mod stale;
 mod support;
 mod sweeps;
 mod synthetic;
+mod threads;
 mod windows;

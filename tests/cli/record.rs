@@ -1,6 +1,6 @@
 //! Recording real programs, with each of the two recorders.
 
-use crate::support::{NO_PREFETCH, Sandbox, assert_near, data_folder, number, succeeded};
+use crate::support::{NO_PREFETCH, Sandbox, assert_near, compiled, data_folder, number, succeeded};
 use serde_json::Value;
 use std::io::{BufRead, BufReader, Write};
 use std::os::unix::fs::PermissionsExt;
@@ -9,21 +9,6 @@ use std::process::{Command, Stdio};
 
 const RECORDERS: [&str; 2] = ["--recorder qemu", "--recorder valgrind"];
 const BARE: &str = "-nostdlib -static -Wl,-Ttext=0x10000,-Tdata=0x20000,--build-id=none";
-
-fn compiled(source: &str, options: &str) -> Sandbox {
-    let sandbox = Sandbox::new();
-    let source = format!("{}/tests/programs/{source}", env!("CARGO_MANIFEST_DIR"));
-    succeeded(
-        Command::new("cc")
-            .arg(source)
-            .args(options.split(' '))
-            .arg("-o")
-            .arg(sandbox.path("program"))
-            .output()
-            .unwrap(),
-    );
-    sandbox
-}
 
 fn behaviour() -> Sandbox {
     compiled("behaviour.c", "-O1 -pthread")

@@ -101,3 +101,19 @@ pub fn case(name: &str) -> String {
 pub fn data_folder(variable: &str) -> String {
     std::env::var(variable).unwrap_or_else(|_| panic!("set {variable}: see CONTRIBUTING.md"))
 }
+
+/// A sandbox with one of `tests/programs` as `program`.
+pub fn compiled(source: &str, options: &str) -> Sandbox {
+    let sandbox = Sandbox::new();
+    let source = format!("{}/tests/programs/{source}", env!("CARGO_MANIFEST_DIR"));
+    succeeded(
+        Command::new("cc")
+            .arg(source)
+            .args(options.split(' '))
+            .arg("-o")
+            .arg(sandbox.path("program"))
+            .output()
+            .unwrap(),
+    );
+    sandbox
+}

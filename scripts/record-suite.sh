@@ -1,15 +1,16 @@
 #!/bin/sh
-# Records twelve programs from Debian packages, 100M instructions each, as a free stand-in for SPEC.
+# Records twelve programs from Debian packages, 100M instructions each, as a free stand-in for SPEC,
+# and whole runs of six parallel ones in FOLDER/threads.
 #
-#     apt install bc bzip2 gawk gnugo gzip lua5.4 mbw picosat sqlite3 xz-utils zstd
+#     apt install bc bzip2 gawk gettext gnugo graphicsmagick gzip lua5.4 mbw par2 picosat pigz sqlite3 xz-utils zstd
 #     sh scripts/record-suite.sh FOLDER [NAME...]
 #
 # Every input is generated from a fixed seed. Traces that exist are kept. BADCO names the binary,
-# and COUNT another number of instructions.
+# COUNT another number of instructions, and THREADS another number of threads than 16.
 set -eu
-[ $# -gt 0 ] || { sed -n '2,8s/^# \{0,1\}//p' "$0" >&2; exit 2; }
+[ $# -gt 0 ] || { sed -n '2,9s/^# \{0,1\}//p' "$0" >&2; exit 2; }
 badco=$(realpath "$(command -v "${BADCO:-badco}")")
-mkdir -p "$1"
+mkdir -p "$1/threads"
 folder=$(realpath "$1")
 shift
 wanted=" $* "
@@ -17,14 +18,28 @@ inputs=$(mktemp -d)
 trap 'rm -rf "$inputs"' EXIT
 cd "$inputs"
 
-# record NAME SKIP PROGRAM ARGUMENTS...: with one fixed environment, as that moves the stack.
+# take NAME FILE OPTIONS...: with one fixed environment, as that moves the stack.
+take() {
+    name=$1 file=$folder/$2
+    shift 2
+    case $wanted in "  " | *" $name "*) ;; *) return ;; esac
+    [ -e "$file" ] && return
+    env -i PATH=/usr/bin:/bin:/usr/games LC_ALL=C $openmp "$badco" record -o "$file" "$@" </dev/null >/dev/null
+}
+openmp=
+
+# record NAME SKIP PROGRAM ARGUMENTS...
 record() {
     name=$1 skip=$2
     shift 2
-    case $wanted in "  " | *" $name "*) ;; *) return ;; esac
-    [ -e "$folder/$name.trace" ] && return
-    env -i PATH=/usr/bin:/bin:/usr/games LC_ALL=C \
-        "$badco" record --skip "$skip" --count "${COUNT:-100M}" --kill -o "$folder/$name.trace" -- "$@" </dev/null >/dev/null
+    take "$name" "$name.trace" --skip "$skip" --count "${COUNT:-100M}" --kill -- "$@"
+}
+
+# parallel NAME PROGRAM ARGUMENTS...
+parallel() {
+    name=$1
+    shift
+    take "$name" "threads/$name.threads" --threads --start-at __libc_start_main -- "$@"
 }
 
 # Park and Miller's generator: the same numbers in every awk.
@@ -68,3 +83,20 @@ record xz 2G xz -T1 -6 -c words.txt
 record zstd 1G zstd --single-thread --no-asyncio -15 -c words.txt
 record sort 250M sort --parallel=1 -S 200M words.txt
 record mbw 100M mbw -q -n 100 -t1 64
+
+threads=${THREADS:-16}
+openmp=OMP_NUM_THREADS=$threads
+head -c 512K words.txt >small.txt
+head -c 4M words.txt >medium.txt
+(echo P6 320 320 255 && head -c 307200 words.txt) >picture.ppm
+# Two catalogues whose messages differ a little, so that each needs a fuzzy match.
+for edit in old new; do
+    head -n 200 words.txt | gawk -v edit=$edit '{ printf "msgid \"%s %s\"\nmsgstr \"%s\"\n\n", $0, edit, $1 }' >$edit.po
+done
+
+parallel pigz pigz -p "$threads" -b 32 -c small.txt
+parallel xz-mt xz -T"$threads" -0 --block-size=16KiB -c small.txt
+parallel zstd-mt zstd -T"$threads" -1 -B512K -c medium.txt
+parallel gm gm convert picture.ppm -blur 0x2 blurred.ppm
+parallel par2 par2 create -q -t"$threads" -b32 -c32 small.txt
+parallel msgmerge msgmerge -q old.po new.po

@@ -11,6 +11,7 @@ use crate::base::error::Result;
 
 use crate::base::units::Cycle;
 use crate::cache::AccessKind;
+use crate::detailed::Unit;
 use crate::model::file::Model;
 use crate::model::misses::{PrefetchFates, Wanted};
 use crate::model::numbering::StoredIp;
@@ -121,8 +122,12 @@ impl<'a> OnePassCore<'a> {
 
     #[inline(always)]
     fn send(&mut self, at: Cycle, kind: AccessKind, wanted: Wanted, port: &mut impl Port) -> Cycle {
-        let done = port.end_of(at, wanted.request(kind, Token::default()));
-        self.mshrs[wanted.role.unit() as usize].hold(at, done);
+        // A walk or a fetch passes the loads that wait for an MSHR, but those are booked already. So it takes as long
+        // as it would after them.
+        let (unit, data) = (wanted.role.unit(), &self.mshrs[Unit::L1d as usize]);
+        let lead = if unit == Unit::L1d { 0 } else { data.first_free(at) - at };
+        let done = Cycle(port.end_of(Cycle(at.0 + lead), wanted.request(kind, Token::default())).0 - lead);
+        self.mshrs[unit as usize].hold(at, done);
         self.flights[flight(wanted.line)] = (wanted.line, done);
         done
     }

@@ -57,10 +57,10 @@ pub fn trace(ops: impl IntoIterator<Item = Op>) -> Vec<u8> {
     ops.into_iter().flat_map(record).collect()
 }
 
-/// One thread in DynamoRIO's format, which runs `lock add [rbx], eax` on each address.
-pub fn atomic_adds(addresses: impl IntoIterator<Item = u64>) -> Vec<u8> {
-    let (header, x86_with_encodings, encoding, footer) = ((25, 0, 4), (28, 9, 0x240), (47, 3, 0x03_01f0), (26, 0, 0));
-    let body = addresses.into_iter().flat_map(|address| [(10, 3, 0x40_0000), (0, 4, address), (1, 4, address)]);
+/// One thread in DynamoRIO's format, which runs `add [rbx], eax` on each address.
+pub fn adds_to(addresses: impl IntoIterator<Item = u64>) -> Vec<u8> {
+    let (header, x86_with_encodings, encoding, footer) = ((25, 0, 4), (28, 9, 0x240), (47, 2, 0x0301), (26, 0, 0));
+    let body = addresses.into_iter().flat_map(|address| [(10, 2, 0x40_0000), (0, 4, address), (1, 4, address)]);
     let bytes = |(kind, size, value): (u16, u16, u64)| {
         [&kind.to_le_bytes()[..], &size.to_le_bytes(), &value.to_le_bytes()].concat()
     };

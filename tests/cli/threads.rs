@@ -1,19 +1,19 @@
 //! Threaded programs against theory, and the other engines against the detailed one.
 
 use crate::support::{NO_PREFETCH, Sandbox, assert_near, compiled, data_folder, fixture, number};
-use crate::synthetic::{atomic_adds, line};
+use crate::synthetic::{adds_to, line};
 use serde_json::Value;
 
 const ENGINES: [&str; 3] = ["detailed", "model", "quick"];
 const ADDS: usize = 2000;
 
 /// A folder of four threads, each of which adds to a counter so many bytes after the one before.
-fn counters(spacing: u64) -> Sandbox {
+fn counters(spacing: u64, adds: usize) -> Sandbox {
     let sandbox = Sandbox::new();
     std::fs::create_dir(sandbox.path("counters")).unwrap();
     for thread in 0..4 {
-        let addresses = [line(0) + spacing * thread; ADDS];
-        sandbox.write(&format!("counters/drmemtrace.add.{thread}.trace"), atomic_adds(addresses));
+        let addresses = vec![line(0) + spacing * thread; adds];
+        sandbox.write(&format!("counters/drmemtrace.add.{thread}.trace"), adds_to(addresses));
     }
     sandbox
 }
@@ -24,25 +24,44 @@ fn time(sandbox: &Sandbox, arguments: &str) -> f64 {
 
 #[test]
 fn a_line_that_goes_round_takes_the_protocols_latency_for_each_move() {
-    let sandbox = counters(8);
+    // The difference between two lengths leaves out the cold start.
+    let sandboxes = [ADDS, 3 * ADDS].map(|adds| counters(8, adds));
     for (engine, llc) in ENGINES.into_iter().flat_map(|engine| [(engine, 100), (engine, 300)]) {
         let machine = format!("--uncore cmp4 {NO_PREFETCH} --set llc.latency={llc} --set l1d.latency=2");
-        let run = sandbox.json(&format!("run counters --cores 4 --engine {engine} {machine}"));
+        let [short, long] = sandboxes
+            .each_ref()
+            .map(|sandbox| sandbox.json(&format!("run counters --cores 4 --engine {engine} {machine}")));
+        let more = |figure: &str| number(long.pointer(figure).unwrap()) - number(short.pointer(figure).unwrap());
         // The directory serves one request at a time: its lookup, the owner's, and the way from there to the requester.
-        let requests = number(&run["coherence"]["misses"]) + number(&run["coherence"]["upgrades"]);
-        assert_near(number(&run["execution_cycles"]) / requests, 1.5 * f64::from(llc) + 2.0, 0.01);
+        let requests = more("/coherence/misses") + more("/coherence/upgrades");
+        assert_near(more("/execution_cycles") / requests, 1.5 * f64::from(llc) + 2.0, 0.01);
     }
 }
 
 #[test]
 fn false_sharing_is_found_with_its_line_and_its_instruction_and_true_sharing_is_not() {
-    let coherence = |spacing: u64| counters(spacing).json("run counters --cores 4")["coherence"].take();
+    let coherence = |spacing: u64| counters(spacing, ADDS).json("run counters --cores 4")["coherence"].take();
     let [same_word, same_line, apart] = [0, 8, 64].map(coherence);
-    assert!(number(&same_word["misses"]) > ADDS as f64 && same_word["false_sharing_misses"] == 0);
+    // Whether the sharing is true or false makes no difference to the protocol.
+    assert!(
+        same_word["misses"] == same_line["misses"]
+            && number(&same_word["misses"]) > 0.0
+            && same_word["false_sharing_misses"] == 0
+    );
     assert_near(number(&same_line["false_sharing_misses"]), number(&same_line["misses"]), 0.01);
     assert_eq!(same_line["false_sharing_lines"][0]["address"], line(0));
     assert_eq!(same_line["false_sharing_instructions"][0]["address"], 0x40_0000);
     assert!(apart["invalidations"] == 0 && apart["transfers"] == 0);
+}
+
+#[test]
+fn the_models_follow_the_detailed_engine_on_pure_false_sharing() {
+    let sandbox = counters(8, ADDS);
+    for llc in [10, 40, 100] {
+        let [detailed, model, quick] = ENGINES
+            .map(|engine| time(&sandbox, &format!("counters --cores 4 --engine {engine} --set llc.latency={llc}")));
+        [model, quick].into_iter().for_each(|cycles| assert_near(cycles, detailed, 0.15));
+    }
 }
 
 #[test]
@@ -141,7 +160,7 @@ fn times_on(sandbox: &Sandbox, options: &str) -> [f64; 4] {
 #[ignore = "needs QEMU"]
 fn private_counters_scale_and_those_in_one_line_do_not() {
     let [private, shared] = ["private", "false-sharing"]
-        .map(|what| times_on(&recorded(&format!("{what} 8 100000")), "--set llc.latency=40"));
+        .map(|what| times_on(&recorded(&format!("{what} 8 300000")), "--set llc.latency=40"));
     for (place, cores) in [(1, 2.0), (2, 4.0), (3, 8.0)] {
         assert_near(private[0] / private[place], cores, 0.06);
         assert!(shared[place] > shared[0], "{shared:?}");

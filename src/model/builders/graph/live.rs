@@ -2,7 +2,7 @@
 //! miss in the real ones, so only that gets a node which others wait for. Any other follows a node that is
 //! shortly before it in every scenario.
 
-use super::reducer::Reducer;
+use super::reducer::{Reducer, Resource};
 use super::scenarios::{HORIZON, PerScenario, Stamp};
 use crate::base::collections::masked::Ring;
 use crate::base::error::{Error, Result};
@@ -70,7 +70,6 @@ impl Live {
             pages,
             coherence: shared_lines.map(|shared| (shared, reference(core.l1d.cache.lines(), core.l1d.cache.ways))),
             page_shift: core.page_shift,
-
             open,
             words,
             sites,
@@ -124,10 +123,14 @@ impl Live {
             node.words.push(word);
             return (ready, arrival);
         }
+        // A thread's loop may have a node in each turn, with a chain of µops between them that passes through none.
+        let turn =
+            self.coherence.as_ref().map(|_| Resource::Turn(access.ip << 1 | u64::from(access.kind == Kind::Load)));
         let (operand_place, sent, done) = reducer.live(
             block << 1 | u32::from(arrival.is_none()),
             line.filter(|_| arrival.is_none()),
             access.address,
+            turn,
             ready,
         );
         self.close_nodes(OPEN_NODES - 1, reducer);

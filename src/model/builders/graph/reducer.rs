@@ -39,6 +39,8 @@ pub enum Resource {
     Translation(VirtualLine),
     /// The sending of a prefetch.
     Prefetch(VirtualLine),
+    /// The last access by the instruction at this address.
+    Turn(u64),
 }
 
 impl Resource {
@@ -48,6 +50,7 @@ impl Resource {
             Self::Line(line) => line.0 << 2 | 1,
             Self::Translation(line) => line.page() << 2 | 2,
             Self::Prefetch(line) => line.0 << 2 | 3,
+            Self::Turn(ip) => ip << 2 | 1 << 63,
         }
     }
 
@@ -204,18 +207,21 @@ impl Reducer {
         (head_start < WORTH_AN_ALTERNATE).then(|| ready.max(self.event(latest + 1)))
     }
 
-    /// Adds a live node, which may bring in a line. Returns the place of its operand, and its two events.
+    /// Adds a live node, which may bring in a line and follow its last `turn`. Returns the place of its operand, and its
+    /// two events.
     #[inline(always)]
     pub fn live(
         &mut self,
         content: u32,
         line: Option<VirtualLine>,
         address: u64,
+        turn: Option<Resource>,
         ready: Stamp,
     ) -> (usize, Stamp, Stamp) {
-        let (fit, times) = (self.fit(ready), ready.times());
+        let times = ready.times();
+        let fit = self.fit_with(ready, turn.and_then(|turn| self.edge_from(turn, times)));
         let place = self.writer.live(content, &fit);
-        line.into_iter().for_each(|line| self.remember(Resource::Line(line)));
+        line.map(Resource::Line).into_iter().chain(turn).for_each(|resource| self.remember(resource));
         let sent = self.define(times);
         let arrival = if content & 1 == 0 {
             times
@@ -225,11 +231,23 @@ impl Reducer {
         (place, sent, self.define(arrival))
     }
 
+    /// The longest edge from the last request for it that is too late in no scenario.
+    fn edge_from(&self, resource: Resource, times: PerScenario) -> Option<Edge> {
+        let distance = (self.next_event - self.find(resource)?.owner) as u16;
+        let delay = times.zip(self.source(distance), |time, source| time - source).fold(i32::MAX, i32::min);
+        Some(Edge { distance, delay: delay.try_into().ok()? })
+    }
+
+    #[inline(always)]
+    fn fit(&self, moment: Stamp) -> Timing {
+        self.fit_with(moment, None)
+    }
+
     /// Starts from the last anchor, and adds the edge that helps most for as long as one is worth it.
     /// An edge that is too late in other scenarios counts against itself: such edges come from a
     /// full scheduler, which waits for the first of several misses, not for the last.
     #[inline(always)]
-    fn fit(&self, moment: Stamp) -> Timing {
+    fn fit_with(&self, moment: Stamp, further: Option<Edge>) -> Timing {
         let target = moment.times();
         let error = |estimate: PerScenario| {
             estimate.zip(target, |ours, true_time| (ours - true_time).abs()).fold(0, |a, b| a + b)
@@ -243,7 +261,7 @@ impl Reducer {
                 estimate.zip(self.source(edge.distance), |time, source| time.max(source + i32::from(edge.delay)))
             };
             let mut best = (error(estimate) - WORTH_AN_EDGE, None);
-            for &edge in &candidates {
+            for &edge in candidates.iter().chain(&further) {
                 let remaining = error(with(edge));
                 if remaining < best.0 {
                     best = (remaining, Some(edge));

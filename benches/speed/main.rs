@@ -6,13 +6,14 @@ mod lookup;
 mod sections;
 mod subjects;
 mod table;
+mod threads;
 
 use sections::Bench;
 use table::Finding;
 
 type Section = fn(&Bench) -> Vec<Finding>;
 
-const SECTIONS: [(&str, Section); 10] = [
+const SECTIONS: [(&str, Section); 11] = [
     ("engines", Bench::engines),
     ("mixes", Bench::mixes),
     ("live", Bench::live),
@@ -21,6 +22,7 @@ const SECTIONS: [(&str, Section); 10] = [
     ("build", Bench::build),
     ("champsim", Bench::champsim),
     ("suite", Bench::suite),
+    ("threads", Bench::threads),
     ("estimate", Bench::estimate),
     ("explore", Bench::explore),
 ];

@@ -40,7 +40,9 @@ fn a_line_that_goes_round_takes_the_protocols_latency_for_each_move() {
 
 #[test]
 fn false_sharing_is_found_with_its_line_and_its_instruction_and_true_sharing_is_not() {
-    let coherence = |spacing: u64| counters(spacing, ADDS).json("run counters --cores 4")["coherence"].take();
+    // A prefetcher would take the neighbour's line.
+    let command = format!("run counters --cores 4 --uncore cmp4 {NO_PREFETCH}");
+    let coherence = |spacing: u64| counters(spacing, ADDS).json(&command)["coherence"].take();
     let [same_word, same_line, apart] = [0, 8, 64].map(coherence);
     // Whether the sharing is true or false makes no difference to the protocol.
     assert!(

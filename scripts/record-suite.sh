@@ -87,6 +87,7 @@ record mbw 100M mbw -q -n 100 -t1 64
 threads=${THREADS:-16}
 openmp=OMP_NUM_THREADS=$threads
 head -c 512K words.txt >small.txt
+head -c 128K words.txt >tiny.txt
 head -c 4M words.txt >medium.txt
 (echo P6 320 320 255 && head -c 307200 words.txt) >picture.ppm
 # Two catalogues whose messages differ a little, so that each needs a fuzzy match.
@@ -95,7 +96,7 @@ for edit in old new; do
 done
 
 parallel pigz pigz -p "$threads" -b 32 -c small.txt
-parallel xz-mt xz -T"$threads" -0 --block-size=16KiB -c small.txt
+parallel xz-mt xz -T"$threads" -0 --block-size=8KiB -c tiny.txt
 parallel zstd-mt zstd -T"$threads" -1 -B512K -c medium.txt
 parallel gm gm convert picture.ppm -blur 0x2 blurred.ppm
 parallel par2 par2 create -q -t"$threads" -b32 -c32 small.txt

@@ -1,11 +1,14 @@
 //! A trace's model is built on first use, and cached.
 
+use super::builders::{self, ThreadContext};
 use super::file::Model;
-use super::{Method, builders, check};
+use super::{Method, check};
 use crate::base::error::Result;
 use crate::base::io::cache_folder::Entry;
 use crate::config::CoreConfig;
 use crate::trace::TraceFile;
+use serde_json::{Value, json};
+use std::sync::Arc;
 
 /// A model of the start of a trace runs this far past what is needed, so that the part in use
 /// is the same as in a model of the whole trace.
@@ -19,12 +22,31 @@ pub fn span(needed: u64) -> u64 {
 /// A model of at least the first `needed` instructions of the trace, or of all that it has.
 pub fn cached(trace: &TraceFile, core: &CoreConfig, method: Method, needed: u64) -> Result<Model> {
     let (limit, core) = (span(needed), &method.frozen(core));
-    let plug_ins = crate::cache::plug_in_fingerprint(&[&core.l1i, &core.l1d.cache], &[]);
-    let key = serde_json::json!([env!("BADCO_CODE_MODEL"), plug_ins, trace.digest()?, core.to_stored(), method]);
     let is_long_enough = |model: &Model| model.header.trace.whole || model.header.totals.instructions >= limit;
-    Entry { title: format!("the model of {}", trace.name()), ending: "badco", key }.get(
+    entry(trace, core, method, Value::Null)?.get(
         |path| Ok(Some(Model::load(path)?).filter(is_long_enough)),
         || builders::from_trace(trace, core, method, limit),
         Model::save,
     )
+}
+
+/// The model of a whole thread. `key` stands for all that its context depends on, which is only found if it is needed.
+pub fn cached_thread(
+    trace: &TraceFile,
+    core: &CoreConfig,
+    key: &Value,
+    context: impl FnOnce() -> Result<Arc<ThreadContext>>,
+) -> Result<Model> {
+    let core = &Method::Live.frozen(core);
+    entry(trace, core, Method::Live, key.clone())?.get(
+        |path| Model::load(path).map(Some),
+        || builders::from_thread(trace, core, &*context()?),
+        Model::save,
+    )
+}
+
+fn entry(trace: &TraceFile, core: &CoreConfig, method: Method, more: Value) -> Result<Entry<'static>> {
+    let plug_ins = crate::cache::plug_in_fingerprint(&[&core.l1i, &core.l1d.cache], &[]);
+    let key = json!([env!("BADCO_CODE_MODEL"), plug_ins, trace.digest()?, core.to_stored(), method, more]);
+    Ok(Entry { title: format!("the model of {}", trace.name()), ending: "badco", key })
 }

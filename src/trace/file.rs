@@ -10,7 +10,6 @@ use super::{builtin, regions};
 use crate::base::error::{Error, Result};
 use crate::base::io::input::Input;
 use crate::base::ui::console::Progress;
-use rustc_hash::FxHashSet;
 use std::io::Cursor;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -31,8 +30,6 @@ pub struct TraceFile {
     name: String,
     origin: Origin,
     holds_misses_only: bool,
-    /// Of a thread: the lines that it may lose to the others.
-    pub shared_lines: Option<Arc<FxHashSet<u64>>>,
 }
 
 fn spool_path(folder: &TempDir) -> PathBuf {
@@ -71,12 +68,12 @@ impl TraceFile {
             None if argument.is_file() && argument != Path::new("-") => Origin::File(argument.to_owned()),
             None => Origin::Spooled(Arc::new(spool(&name, TraceReader::new(input)?.limited_to(needed))?)),
         };
-        Ok(Self { name, origin, holds_misses_only, shared_lines: None })
+        Ok(Self { name, origin, holds_misses_only })
     }
 
     pub(super) fn of_thread(name: String, bytes: Vec<u8>) -> Self {
         let digest = format!("{:032x}", xxhash_rust::xxh3::xxh3_128(&bytes));
-        Self { name, origin: Origin::Thread(bytes.into(), digest), holds_misses_only: false, shared_lines: None }
+        Self { name, origin: Origin::Thread(bytes.into(), digest), holds_misses_only: false }
     }
 
     pub fn name(&self) -> &str {
@@ -118,12 +115,7 @@ impl TraceFile {
 
     /// Identifies the file's content, whatever its name.
     pub fn digest(&self) -> Result<String> {
-        let own =
-            if let Origin::Thread(_, digest) = &self.origin { digest.clone() } else { digest_of(&self.argument())? };
-        // The order of a set is no part of it.
-        let mix = |line: &u64| xxhash_rust::xxh3::xxh3_64(&line.to_le_bytes());
-        let shared = self.shared_lines.as_ref().map(|lines| lines.iter().map(mix).fold(0, u64::wrapping_add));
-        Ok(shared.map_or(own.clone(), |lines| format!("{own}-{lines:016x}")))
+        if let Origin::Thread(_, digest) = &self.origin { Ok(digest.clone()) } else { digest_of(&self.argument()) }
     }
 
     /// What another process can open it by, for as long as this one lives.

@@ -1,9 +1,11 @@
 //! Runs threaded programs, each on the cores that it is named for.
 //!
 //! The `clock` drives the cores and a coherent uncore. Each program has a `scheduler`, and `times` says where its
-//! threads' time went. Any other program of the workload is a process of one thread, which starts again at its end.
+//! threads' time went. `models` prepares them for the faster engines. Any other program of the workload is a process
+//! of one thread, which starts again at its end.
 
 mod clock;
+mod models;
 mod scheduler;
 #[cfg(test)]
 mod tests;
@@ -18,11 +20,10 @@ use crate::base::error::{Error, Result};
 use crate::base::ui::console::Progress;
 use crate::config::{CoreConfig, Machine, Organisation};
 use crate::detailed::DetailedThreadCore;
-use crate::model::{self, Method, Model, ModelThread, ModelThreadCore};
-use crate::trace::threads::{self, BlockSource, Sharing, Thread, Threads};
+use crate::model::{Model, ModelThread, ModelThreadCore};
+use crate::trace::threads::{self, BlockSource, Thread, Threads};
 use crate::trace::{TraceFile, program_name};
 use clock::Clock;
-use rayon::prelude::*;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -55,24 +56,11 @@ impl Preparation {
     /// For any program of a workload in which one is threaded. Each thread gets a live model.
     pub(super) fn prepare_process(&self, core: &CoreConfig, path: &Path) -> Result<Program> {
         let repeats = !threads::is_threaded(path);
-        let mut program = match repeats {
+        let program = match repeats {
             true => Threads { threads: vec![Thread::alone(TraceFile::open(path, u64::MAX)?)?], objects: Vec::new() },
             false => Threads::open(path)?,
         };
-        let mut models = Vec::new();
-        if self.engine != Engine::Detailed {
-            let shared = Arc::new(if repeats { Default::default() } else { Sharing::of(&program)?.shared_and_written });
-            program.threads.iter_mut().for_each(|thread| thread.trace.shared_lines = Some(shared.clone()));
-            let build = |thread: &Thread| model::store::cached(&thread.trace, core, Method::Live, u64::MAX);
-            models = program
-                .threads
-                .par_iter()
-                .with_max_len(1)
-                .map(build)
-                .collect::<Vec<_>>()
-                .into_iter()
-                .collect::<Result<_>>()?;
-        }
+        let models = if self.engine == Engine::Detailed { Vec::new() } else { models::of(&program, core)? };
         Ok(Program {
             name: program_name(path),
             warmup: 0,

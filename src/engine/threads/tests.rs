@@ -4,6 +4,7 @@ use super::*;
 use crate::base::units::{Cycle, VirtualLine};
 use crate::cache::AccessKind;
 use crate::engine::Window;
+use crate::model::Method;
 use crate::testing::machine;
 use crate::uncore::{Counters, Port, Request, Snoop, ThreadCore, Token};
 use std::cell::RefCell;

@@ -41,7 +41,7 @@ impl Job for BuildJob {
     type Output = ();
 
     fn run(self, machine: &Machine, _: &Progress) -> Result<()> {
-        super::unchecked(&TraceFile::open(&self.trace, self.limit)?, &machine.core, self.method, self.limit)?
+        super::unchecked(&TraceFile::open(&self.trace, self.limit)?, &machine.core, self.method, self.limit, None)?
             .save(&self.output)
     }
 }

@@ -11,6 +11,7 @@ mod items;
 mod miss_trace;
 mod pdcm;
 
+pub use graph::ThreadContext;
 pub use isolated::BuildJob;
 
 use super::Method;
@@ -32,24 +33,43 @@ pub fn from_trace(trace: &TraceFile, core: &CoreConfig, method: Method, limit: u
     if core.has_modules() {
         return isolated::build(trace, core, method, limit);
     }
-    let mut model = unchecked(trace, core, method, limit)?;
+    checked(unchecked(trace, core, method, limit, None)?, trace)
+}
+
+pub(super) fn from_thread(trace: &TraceFile, core: &CoreConfig, context: &ThreadContext) -> Result<Model> {
+    checked(unchecked(trace, core, Method::Live, u64::MAX, Some(context))?, trace)
+}
+
+fn checked(mut model: Model, trace: &TraceFile) -> Result<Model> {
     if model.header.method != Method::MissTrace {
         model.header.checks = check(&model, trace)?;
     }
     Ok(model)
 }
 
-fn unchecked(trace: &TraceFile, core: &CoreConfig, method: Method, limit: u64) -> Result<Model> {
+fn unchecked(
+    trace: &TraceFile,
+    core: &CoreConfig,
+    method: Method,
+    limit: u64,
+    thread: Option<&ThreadContext>,
+) -> Result<Model> {
     let (method, (totals, sections)) = match trace.misses()? {
         Some(misses) => (Method::MissTrace, miss_trace::from_misses(trace.name(), misses, core, limit)?),
-        None => (method, from_instructions(trace, core, method, trace.length(limit)?)?),
+        None => (method, from_instructions(trace, core, method, trace.length(limit)?, thread)?),
     };
     let provenance =
         Provenance { name: trace.name().to_owned(), digest: Some(trace.digest()?), whole: totals.instructions < limit };
     Ok(Model::new(method, provenance, core, totals, sections))
 }
 
-fn from_instructions(trace: &TraceFile, core: &CoreConfig, method: Method, length: u64) -> Result<Built> {
+fn from_instructions(
+    trace: &TraceFile,
+    core: &CoreConfig,
+    method: Method,
+    length: u64,
+    thread: Option<&ThreadContext>,
+) -> Result<Built> {
     let progress = Progress::new(format!("building the model of {}", trace.name()), Some(length));
     let capture = |regime: Regime| Result::Ok(Capture::new(core, trace.read()?.limited_to(length), regime));
     let mut zero =
@@ -57,13 +77,7 @@ fn from_instructions(trace: &TraceFile, core: &CoreConfig, method: Method, lengt
     let t0 = capture::reporting(&mut zero, &progress);
     let (totals, mut sections) = match method.dependency() {
         Some(rule) => nodes(trace.name(), in_lockstep(trace.name(), t0, capture(Regime::Long)?), core, rule),
-        None => graph(
-            trace.name(),
-            t0,
-            core,
-            method,
-            (method == Method::Live).then(|| graph::Live::new(core, trace.shared_lines.clone())),
-        ),
+        None => graph(trace.name(), t0, core, method, (method == Method::Live).then(|| graph::Live::new(core, thread))),
     }?;
     sections.insert(3, bytemuck::cast_slice(&zero.into_counters()).to_vec());
     Ok((totals, sections))

@@ -25,8 +25,9 @@ const TEMPLATES: usize = 1;
 const IPS: usize = 2;
 const ACCESSES: usize = 4;
 const SITES: usize = 5;
-/// Only the model of a thread has it.
+// Only the model of a thread has these: the addresses of its pages, and how many lookups it leaves out.
 const PAGES: usize = 6;
+const REPEATS: usize = 7;
 
 /// How many events back an edge may reach: enough for a ROB full of requests in any real program.
 pub fn reach(rob: u32) -> usize {

@@ -1,9 +1,9 @@
 //! A core on which the live models of threads take turns. The L1D and the DTLB stay with the core, and the rest
 //! goes with the thread.
 
-use super::PAGES;
 use super::live::UNNUMBERED;
 use super::replay::GraphCore;
+use super::{PAGES, REPEATS};
 use crate::base::error::Result;
 use crate::base::units::{Cycle, VirtualLine};
 use crate::config::CoreConfig;
@@ -16,6 +16,16 @@ pub struct ModelThread<'a>(Box<GraphCore<'a, true>>);
 impl<'a> ModelThread<'a> {
     pub fn new(model: &'a Model, config: &'a CoreConfig) -> Self {
         Self(Box::new(GraphCore::new(model, config, 0)))
+    }
+
+    /// With the lookups that the model leaves out, as if they were spread evenly.
+    fn counters(&self, now: Cycle) -> Counters {
+        let (model, mut counters) = (self.0.model, self.0.counters(now));
+        let share = self.0.retired(now) as f64 / model.header.totals.instructions as f64;
+        let repeats: [u64; 2] = bytemuck::pod_read_unaligned(model.section(REPEATS));
+        counters.core.dtlb.accesses += (repeats[0] as f64 * share) as u64;
+        counters.core.l1d.accesses += (repeats[1] as f64 * share) as u64;
+        counters
     }
 }
 
@@ -44,7 +54,7 @@ impl<'a> ModelThreadCore<'a> {
             std::mem::swap(&mut own.l1d, &mut other.l1d);
             std::mem::swap(&mut own.dtlb, &mut other.dtlb);
         }
-        self.entry = (self.running.0.retired(Cycle::NEVER), self.running.0.counters(Cycle::NEVER));
+        self.entry = (self.running.0.retired(Cycle::NEVER), self.running.counters(Cycle::NEVER));
     }
 }
 
@@ -85,7 +95,7 @@ impl<'a> ThreadCore for ModelThreadCore<'a> {
     }
 
     fn counters(&self, now: Cycle) -> Counters {
-        self.earlier.plus(self.running.0.counters(now).since(self.entry.1))
+        self.earlier.plus(self.running.counters(now).since(self.entry.1))
     }
 
     fn diagnose(&self) -> Result<String> {

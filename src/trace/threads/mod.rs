@@ -54,6 +54,13 @@ impl Threads {
         self.threads.iter().map(|thread| thread.instructions).sum()
     }
 
+    /// Identifies the traces and their synchronisation.
+    pub fn digest(&self) -> Result<String> {
+        let parts = self.threads.iter().map(|thread| Ok((thread.trace.digest()?, &thread.events)));
+        let bytes = postcard::to_allocvec(&(parts.collect::<Result<Vec<_>>>()?, &self.objects)).expect("plain data");
+        Ok(format!("{:032x}", xxhash_rust::xxh3::xxh3_128(&bytes)))
+    }
+
     pub fn open(path: &Path) -> Result<Self> {
         if !path.is_dir() {
             return Stored::read(path)?.into_threads(&program_name(path));

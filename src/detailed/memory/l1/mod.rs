@@ -12,7 +12,7 @@ use crate::base::units::{Cycle, LINE_BYTES};
 use crate::cache::prefetch::{Fill, Found};
 use crate::cache::replacement::Geometry;
 use crate::cache::{Access, AccessKind, PastRead, Slot, TagArray, WarmLine};
-use crate::config::{CacheConfig, L1dPrefetchConfig};
+use crate::config::{CacheConfig, CoreConfig, L1dPrefetchConfig};
 use crate::detailed::traffic::{L1Event, Role, Unit};
 use crate::uncore::{L1Counters, PlugInCounters, Token, plug_in_counters};
 use prefetch::Prefetching;
@@ -76,6 +76,11 @@ impl L1 {
             is_coherent: false,
             counters,
         }
+    }
+
+    /// Whether it matters to the core's L1D how often a line is hit.
+    pub fn learns_from_hits(core: &CoreConfig) -> bool {
+        core.l1d.cache.policy != "lru" || Prefetching::new(&core.l1d.cache, core.prefetch).sees_hits
     }
 
     pub fn outstanding(&self) -> usize {

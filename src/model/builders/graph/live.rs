@@ -4,6 +4,7 @@
 
 use super::reducer::{Reducer, Resource};
 use super::scenarios::{HORIZON, PerScenario, Stamp};
+use super::thread::{ThreadContext, ThreadFilter};
 use crate::base::collections::masked::Ring;
 use crate::base::error::{Error, Result};
 use crate::base::units::VirtualLine;
@@ -11,9 +12,8 @@ use crate::cache::TagArray;
 use crate::cache::replacement::Geometry;
 use crate::config::CoreConfig;
 use crate::model::graph::accesses::{DataAccess, Kind, LAST, SITES_PER_BLOCK, Site};
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 use std::collections::VecDeque;
-use std::sync::Arc;
 
 /// The reference caches have this share of the ways, which leaves the others to prefetches.
 const WAYS_DIVISOR: u32 = 3;
@@ -24,7 +24,7 @@ const OPEN_NODES: usize = 12;
 const PLAUSIBLE: usize = 6;
 const RECENT_UOPS: usize = 4096;
 
-fn reference(entries: usize, ways: u32) -> TagArray<u64> {
+pub fn reference(entries: usize, ways: u32) -> TagArray<u64> {
     let (sets, ways) = (entries / ways as usize, ways.div_ceil(WAYS_DIVISOR));
     TagArray::new(Geometry::new(sets * ways as usize, ways, 0), "lru")
 }
@@ -40,13 +40,16 @@ struct OpenNode {
 pub struct Risk {
     pub page: bool,
     pub line: bool,
+    /// If it hits, the model can do without it.
+    pub is_repeat: bool,
 }
 
-pub struct Live {
+pub struct Live<'a> {
     lines: TagArray<u64>,
     pages: TagArray<u64>,
-    /// Of a thread: the lines that it may lose at any time, and those that it may write without asking.
-    coherence: Option<(Arc<FxHashSet<u64>>, TagArray<u64>)>,
+    thread: Option<ThreadFilter<'a>>,
+    /// The lookups that are left out: of the DTLB, and of the L1D.
+    repeats: [u64; 2],
     page_shift: u32,
     /// Oldest first.
     open: VecDeque<OpenNode>,
@@ -58,8 +61,8 @@ pub struct Live {
     written: Ring<i32>,
 }
 
-impl Live {
-    pub fn new(core: &CoreConfig, shared_lines: Option<Arc<FxHashSet<u64>>>) -> Self {
+impl<'a> Live<'a> {
+    pub fn new(core: &CoreConfig, thread: Option<&'a ThreadContext>) -> Self {
         let (lines, pages) = (
             reference(core.l1d.cache.lines(), core.l1d.cache.ways),
             reference(core.dtlb.entries as usize, core.dtlb.ways),
@@ -68,7 +71,8 @@ impl Live {
         Self {
             lines,
             pages,
-            coherence: shared_lines.map(|shared| (shared, reference(core.l1d.cache.lines(), core.l1d.cache.ways))),
+            thread: thread.map(|context| ThreadFilter::new(context, core)),
+            repeats: [0; 2],
             page_shift: core.page_shift,
             open,
             words,
@@ -80,11 +84,13 @@ impl Live {
 
     pub fn risk(&mut self, address: u64, is_store: bool) -> Risk {
         let line = VirtualLine::containing(address).0;
-        let lacks_right = self
-            .coherence
-            .as_mut()
-            .is_some_and(|(shared, written)| shared.contains(&line) || is_store && !written.visit(line));
-        Risk { page: !self.pages.visit(line >> self.page_shift), line: !self.lines.visit(line) || lacks_right }
+        let page = line >> self.page_shift;
+        let alone = Risk { page: !self.pages.visit(page), line: !self.lines.visit(line), is_repeat: false };
+        self.thread.as_mut().map_or(alone, |thread| thread.risk(line, page, is_store, alone))
+    }
+
+    pub fn note_fence(&mut self) {
+        self.thread.iter_mut().for_each(|thread| thread.fences += 1);
     }
 
     pub fn note_write(&mut self, seq: u64, written: Stamp) {
@@ -97,9 +103,9 @@ impl Live {
             && self.written[(seq - u64::from(distance)) as usize] >= issued.times().0[PLAUSIBLE]
     }
 
-    /// Returns when it is accepted, and when it is done.
+    /// Returns the numbers of the access's block and of its site in that.
     #[inline(always)]
-    pub fn add(&mut self, access: DataAccess, can_miss: bool, ready: Stamp, reducer: &mut Reducer) -> (Stamp, Stamp) {
+    fn number(&mut self, access: DataAccess, reducer: &mut Reducer) -> (u32, u32) {
         if self.site_numbers.len() == SITES_PER_BLOCK {
             self.close_nodes(0, reducer);
             self.site_numbers.clear();
@@ -110,8 +116,21 @@ impl Live {
             self.sites.push(access.site());
             next
         });
+        (block, site)
+    }
+
+    /// Returns when it is accepted, and when it is done.
+    #[inline(always)]
+    pub fn add(&mut self, access: DataAccess, risk: Risk, ready: Stamp, reducer: &mut Reducer) -> (Stamp, Stamp) {
         let line = (access.kind != Kind::Translate).then(|| VirtualLine::containing(access.address));
-        let arrival = if can_miss { None } else { line.map_or(Some(ready), |line| reducer.hit(line, ready)) };
+        let arrival =
+            if risk.page || risk.line { None } else { line.map_or(Some(ready), |line| reducer.hit(line, ready)) };
+        if let Some(arrival) = arrival.filter(|_| risk.is_repeat) {
+            self.repeats[0] += u64::from(access.kind != Kind::Write);
+            self.repeats[1] += u64::from(access.kind != Kind::Translate);
+            return (ready, arrival);
+        }
+        let (block, site) = self.number(access, reducer);
         let (times, word) = (ready.times(), access.word(site));
         let is_near = |node: &&mut OpenNode| {
             times.zip(node.times, |own, node| i32::from(!(0..=MAX_LEAD).contains(&(own - node)))).fold(0, |a, b| a | b)
@@ -124,8 +143,7 @@ impl Live {
             return (ready, arrival);
         }
         // A thread's loop may have a node in each turn, with a chain of µops between them that passes through none.
-        let turn =
-            self.coherence.as_ref().map(|_| Resource::Turn(access.ip << 1 | u64::from(access.kind == Kind::Load)));
+        let turn = self.thread.as_ref().map(|_| Resource::Turn(access.ip << 1 | u64::from(access.kind == Kind::Load)));
         let (operand_place, sent, done) = reducer.live(
             block << 1 | u32::from(arrival.is_none()),
             line.filter(|_| arrival.is_none()),
@@ -167,7 +185,8 @@ impl Live {
                 "cut the trace with `badco convert --count`",
             ));
         }
-        let pages = self.coherence.map(|_| reducer.writer.numbering.pages());
-        Ok([self.words, self.sites.into_flattened()].into_iter().chain(pages).collect())
+        let of_thread =
+            self.thread.map(|_| [reducer.writer.numbering.pages(), bytemuck::cast_slice(&self.repeats).to_vec()]);
+        Ok([self.words, self.sites.into_flattened()].into_iter().chain(of_thread.into_iter().flatten()).collect())
     }
 }

@@ -7,6 +7,7 @@ mod live;
 mod reducer;
 mod scenarios;
 mod step;
+mod thread;
 
 use crate::base::error::Result;
 use crate::base::units::VirtualLine;
@@ -20,12 +21,13 @@ pub use live::Live;
 use reducer::Reducer;
 use scenarios::{HORIZON, Stamp};
 use step::{Step, requests_to, short};
+pub use thread::ThreadContext;
 
-pub struct Builder {
+pub struct Builder<'a> {
     core: CoreConfig,
     frontend: FrontendSizes,
     reducer: Reducer,
-    live: Option<Live>,
+    live: Option<Live<'a>>,
     /// Fetch runs ahead, as it does in the core.
     backlog: Backlog,
     /// The last µop's line, unless more of its instruction is to come.
@@ -38,8 +40,8 @@ pub struct Builder {
     instructions: u64,
 }
 
-impl Builder {
-    pub fn new(core: &CoreConfig, live: Option<Live>) -> Self {
+impl<'a> Builder<'a> {
+    pub fn new(core: &CoreConfig, live: Option<Live<'a>>) -> Self {
         let (sizes, frontend) = (core.pipeline, FrontendSizes::of(core));
         Self {
             core: core.clone(),
@@ -106,6 +108,7 @@ impl Builder {
             };
             let in_rob = 1..detailed::max_in_rob(&self.core);
             let producers = notes.producers.iter().map(|&distance| distance.into()).chain(store);
+            self.live.iter_mut().filter(|_| notes.drains).for_each(Live::note_fence);
             let risk = self.live.as_mut().filter(|_| notes.address != 0).map(|live| live.risk(notes.address, is_store));
             let Self { core, frontend, reducer, live, backlog, t0_base, instructions, .. } = self;
             let mut step = Step {

@@ -11,7 +11,7 @@ use crate::detailed::{self, Role, Unit};
 use crate::model::graph::accesses::{DataAccess, Kind};
 use crate::timeline::{Delays, Time};
 
-pub struct Step<'a> {
+pub struct Step<'a, 'b> {
     pub core: &'a CoreConfig,
     pub depth: u32,
     pub reducer: &'a mut Reducer,
@@ -22,11 +22,11 @@ pub struct Step<'a> {
     pub seq: u64,
     /// How many µops back the store is that it may take its data from.
     pub store: Option<u32>,
-    pub live: Option<&'a mut Live>,
+    pub live: Option<&'a mut Live<'b>>,
     pub risk: Risk,
 }
 
-impl Delays<Stamp> for Step<'_> {
+impl Delays<Stamp> for Step<'_, '_> {
     #[inline(always)]
     fn dispatch(&mut self, at: Stamp) -> Stamp {
         // A thread may stop before a µop that drains.
@@ -47,9 +47,10 @@ impl Delays<Stamp> for Step<'_> {
             && let Some(live) = &mut self.live
         {
             let is_load = !uop.is_store && self.store.is_none_or(|store| !live.is_forwarded(self.seq, store, issued));
-            let (Risk { page, line }, kind) = (self.risk, if is_load { Kind::Load } else { Kind::Translate });
+            let kind = if is_load { Kind::Load } else { Kind::Translate };
             let access = DataAccess { kind, ip: uop.ip, address: uop.notes.address };
-            let ready = if is_load || page { live.add(access, page || line, issued, self.reducer).1 } else { issued };
+            let ready =
+                if is_load || self.risk.page { live.add(access, self.risk, issued, self.reducer).1 } else { issued };
             return ready.after(if uop.is_store { 1 } else { detailed::load_latency(self.core) });
         }
         if uop.notes.address != 0 {
@@ -65,7 +66,7 @@ impl Delays<Stamp> for Step<'_> {
     }
 }
 
-impl Step<'_> {
+impl Step<'_, '_> {
     /// See `Timeline::write_store`.
     #[inline(always)]
     pub fn write(&mut self, ready: Stamp) -> (Stamp, Stamp) {
@@ -74,7 +75,7 @@ impl Step<'_> {
             let kind = if self.risk.page { Kind::Write } else { Kind::TranslateAndWrite };
             let times = live.add(
                 DataAccess { kind, ip: uop.ip, address: uop.notes.address },
-                self.risk.line,
+                Risk { page: false, ..self.risk },
                 ready,
                 self.reducer,
             );

@@ -219,6 +219,7 @@ impl<'a, 'b, C: ThreadCore> Clock<'a, 'b, C> {
         let cores: Vec<Measurement> = seats.iter().zip(CoreId::all(seats.len())).map(measure).collect();
         let traffic = cores.iter().map(|core| core.counters).fold(Counters::default(), Counters::plus);
         let (shared, coherence) = uncore.finish(&run.machine.uncore.llc.level.cache, now);
+        let released_locks = jobs.iter().map(|job| job.scheduler.released_locks).sum();
         let stopwatches = jobs.into_iter().filter(|job| !job.repeats()).flat_map(|job| job.stopwatches);
         let threads = stopwatches.map(|stopwatch| stopwatch.finish(now)).collect();
         Outcome {
@@ -236,6 +237,7 @@ impl<'a, 'b, C: ThreadCore> Clock<'a, 'b, C> {
                 execution_cycles: cycles,
                 threads,
                 activity_period: period_at(now),
+                released_locks,
                 coherence,
             }),
         }

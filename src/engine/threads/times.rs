@@ -17,6 +17,8 @@ pub struct ThreadsOutcome {
     pub threads: Vec<ThreadTimes>,
     /// The cycles of each period of a thread's `activity`.
     pub activity_period: u64,
+    /// How often a waiting thread had to give up a lock, so that any could go on.
+    pub released_locks: u64,
     pub coherence: CoherenceFigures,
 }
 

@@ -48,6 +48,9 @@ pub struct Scheduler<'a> {
     /// Each new status since the owner last took them.
     pub changes: Vec<(usize, Status)>,
     pub unfinished: usize,
+    running: usize,
+    /// See `release_a_lock`.
+    pub released_locks: u64,
 }
 
 impl<'a> Scheduler<'a> {
@@ -65,8 +68,17 @@ impl<'a> Scheduler<'a> {
         }
         let unborn = |_| Progress { status: Status::Unborn, instructions: 0, event: 0, joiners: Vec::new() };
         let (progress, unfinished) = (threads.iter().map(unborn).collect(), threads.len());
-        let mut scheduler =
-            Self { threads, objects, progress, states, ready: VecDeque::new(), changes: Vec::new(), unfinished };
+        let mut scheduler = Self {
+            threads,
+            objects,
+            progress,
+            states,
+            ready: VecDeque::new(),
+            changes: Vec::new(),
+            unfinished,
+            running: 0,
+            released_locks: 0,
+        };
         (0..threads.len())
             .filter(|&thread| !is_spawned[thread])
             .for_each(|thread| scheduler.set(thread, Status::Ready));
@@ -74,7 +86,8 @@ impl<'a> Scheduler<'a> {
     }
 
     fn set(&mut self, thread: usize, status: Status) {
-        self.progress[thread].status = status;
+        let before = std::mem::replace(&mut self.progress[thread].status, status);
+        self.running = self.running + usize::from(status == Status::Running) - usize::from(before == Status::Running);
         self.changes.push((thread, status));
         self.ready.extend((status == Status::Ready).then_some(thread));
     }
@@ -87,6 +100,27 @@ impl<'a> Scheduler<'a> {
     /// Takes a running thread through the events that it has come to. Returns the instructions of its next block,
     /// which then count as run; or nothing, if it gives up its core.
     pub fn next_block(&mut self, thread: usize) -> Option<u64> {
+        let block = self.pass_events(thread);
+        if self.running == 0 && self.ready.is_empty() {
+            self.release_a_lock();
+        }
+        block
+    }
+
+    /// A thread may hold a lock while it waits for another, having seen that the other was past that lock. In
+    /// simulated time it need not be. So when nothing else can go on, the holder gives the lock up.
+    fn release_a_lock(&mut self) {
+        let is_lock = |status: Status| matches!(status, Status::Waiting(ObjectKind::Mutex | ObjectKind::RwLock));
+        let waits_for_lock = |thread: &usize| is_lock(self.progress[*thread].status);
+        let mut wanted = (0..self.threads.len()).filter(waits_for_lock).filter_map(|own| self.awaited(own).object());
+        if let Some(lock) = wanted.find(|&lock| !self.states[lock].holders.iter().any(waits_for_lock)) {
+            self.states[lock].holders.clear();
+            self.released_locks += 1;
+            self.wake_waiters(lock);
+        }
+    }
+
+    fn pass_events(&mut self, thread: usize) -> Option<u64> {
         let Thread { events, instructions: length, .. } = &self.threads[thread];
         let position = self.progress[thread].instructions;
         while let Some(event) = events.get(self.progress[thread].event).filter(|event| event.position == position) {
@@ -229,75 +263,4 @@ impl ObjectState {
 }
 
 #[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::trace::TraceFile;
-    use crate::trace::threads::Event;
-    use Action::*;
-
-    /// Each instruction takes a cycle. Returns when each thread ends, or who waits for what.
-    fn run(cores: usize, scripts: &[(u64, &[(u64, Action)])]) -> Result<Vec<u64>, Vec<String>> {
-        let trace = TraceFile::open("@gcc".as_ref(), 0).unwrap();
-        let thread = |&(instructions, events): &(u64, &[(u64, Action)])| Thread {
-            trace: trace.clone(),
-            instructions,
-            events: events.iter().map(|&(position, action)| Event { position, action }).collect(),
-        };
-        let threads: Vec<Thread> = scripts.iter().map(thread).collect();
-        let objects = [64, 128].map(|address| Object { kind: ObjectKind::Mutex, address, value: 0 });
-        let (mut scheduler, mut running, mut ends, mut now) =
-            (Scheduler::new(&threads, &objects), Vec::new(), vec![0; threads.len()], 0);
-        while scheduler.unfinished > 0 {
-            while running.len() < cores
-                && let Some(thread) = scheduler.take_ready()
-            {
-                running.push((now, thread));
-            }
-            running.sort_unstable_by(|a, b| b.cmp(a));
-            let (time, thread) = running.pop().ok_or_else(|| scheduler.describe_waits())?;
-            (now, ends[thread]) = (time, time);
-            running.extend(scheduler.next_block(thread).map(|count| (now + count, thread)));
-        }
-        Ok(ends)
-    }
-
-    #[test]
-    fn a_lock_goes_to_the_first_to_ask_and_readers_share_it() {
-        assert_eq!(
-            run(2, &[(30, &[(10, Lock(0)), (20, Unlock(0))]), (30, &[(5, Lock(0)), (25, Unlock(0))])]),
-            Ok(vec![45, 30])
-        );
-        let reader: (u64, &[_]) = (20, &[(0, LockShared(0)), (10, Unlock(0))]);
-        assert_eq!(run(3, &[reader, reader, (20, &[(1, Lock(0))])]), Ok(vec![20, 20, 29]));
-    }
-
-    #[test]
-    fn the_last_to_arrive_wakes_all_and_threads_take_turns_on_fewer_cores() {
-        let scripts: [(u64, &[_]); 3] =
-            [(15, &[(5, Spawn(1)), (5, Spawn(2)), (5, Join(2))]), (20, &[(10, Arrive(0))]), (40, &[(30, Arrive(0))])];
-        assert_eq!(run(3, &scripts), Ok(vec![55, 45, 45]));
-        assert_eq!(run(1, &scripts).unwrap().into_iter().max(), Some(15 + 20 + 40));
-    }
-
-    #[test]
-    fn a_signal_is_kept_and_a_semaphore_counts() {
-        assert_eq!(
-            run(2, &[(10, &[(1, Signal(0)), (9, Signal(0))]), (10, &[(5, Await(0, 1)), (6, Await(0, 2))])]),
-            Ok(vec![10, 13])
-        );
-        let taker: (u64, &[_]) = (1, &[(0, Take(0))]);
-        assert_eq!(run(3, &[(10, &[(3, Signal(0)), (7, Signal(0))]), taker, taker]), Ok(vec![10, 4, 8]));
-    }
-
-    #[test]
-    fn a_deadlock_names_who_waits_for_what() {
-        let waits = run(2, &[(9, &[(1, Lock(0)), (5, Lock(1))]), (9, &[(1, Lock(1)), (5, Lock(0))])]).unwrap_err();
-        assert_eq!(
-            waits,
-            [
-                "thread 0 waits for the mutex at 0x80, which thread 1 holds",
-                "thread 1 waits for the mutex at 0x40, which thread 0 holds"
-            ]
-        );
-    }
-}
+mod tests;

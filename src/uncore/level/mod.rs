@@ -406,12 +406,18 @@ impl Level {
         }
     }
 
-    /// Takes the next free cycle of the cache's one port. Returns when the lookup ends.
+    /// Takes the next free cycle of the cache's one port, and returns it.
     #[inline]
-    fn look_up(&mut self, now: Cycle) -> Cycle {
+    pub fn take_port(&mut self, now: Cycle) -> Cycle {
         let start = now.max(self.next_lookup);
         self.next_lookup = start + self.cycle_time;
-        start + self.latency
+        start
+    }
+
+    /// Returns when the lookup ends.
+    #[inline]
+    fn look_up(&mut self, now: Cycle) -> Cycle {
+        self.take_port(now) + self.latency
     }
 
     #[inline]

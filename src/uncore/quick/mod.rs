@@ -15,7 +15,7 @@ pub use paths::BelowLlc;
 
 use super::links::{Metadata, Upward, Wires};
 use super::packet::Packet;
-use super::{Event, Faults, Level, Paging, Port, Request, Token, Uncore};
+use super::{Event, Faults, Level, Llc, Paging, Port, Request, Token, Uncore};
 use crate::base::collections::free_times::FreeTimes;
 use crate::base::collections::masked::Ring;
 use crate::base::collections::wheel::Wheel;
@@ -46,6 +46,8 @@ impl Uncore {
 
     /// For coherence, which has taken the L2s and must hear of what the LLC recalls. Returns when the packet ends.
     pub(super) fn packet_at_once(&mut self, now: Cycle, packet: &Packet) -> Cycle {
+        // These come in the order of time, so they can queue for the port.
+        let now = if let Llc::Whole(llc) = &mut self.llc { llc.take_port(now) } else { now };
         let mut port = QuickPort::new(self, packet.core, now);
         port.below.lower.below.shared.mshrs.turn_to(now);
         let answer = port.below.lower.request(now, packet);

@@ -16,6 +16,8 @@ use std::time::Duration;
 const FRUITLESS_SUBMISSIONS: usize = 3;
 /// The pause between looks at the queue grows from one second to this.
 const MAX_PAUSE_SECONDS: u64 = 30;
+/// Slurm refuses a longer list of an array's indices.
+const MAX_INDICES_LENGTH: usize = 1024;
 
 pub struct Slurm<'a> {
     pub sweep: &'a Sweep,
@@ -101,7 +103,7 @@ impl Slurm<'_> {
         let script = self.path("job.sh")?;
         atomic::write(&script, &[self.script()?.as_bytes()])?;
         let shards: BTreeSet<usize> = pending.iter().map(|run| run % self.tasks).collect();
-        let array = format!("--array={}", shards.iter().map(usize::to_string).collect::<Vec<_>>().join(","));
+        let array = format!("--array={}", array_indices(&shards));
         let output = format!("--output={}", self.path("")?.display().to_string().replace('%', "%%") + "%A_%a.log");
         let (ours, script) = (["--job-name=badco", &array, &output], script.to_string_lossy());
         let arguments: Vec<&str> =
@@ -119,5 +121,25 @@ impl Slurm<'_> {
         let split = self.command.iter().position(|word| word == "--").unwrap_or(self.command.len());
         let [before, after] = [&self.command[..split], &self.command[split..]].map(shell::join);
         Ok(format!("#!/bin/sh\ncd {folder} || exit\nexec {before} --shard \"$SLURM_ARRAY_TASK_ID/{count}\" {after}\n"))
+    }
+}
+
+/// If the list is too long, the shards between these are submitted too, and find nothing to do.
+fn array_indices(shards: &BTreeSet<usize>) -> String {
+    let list = Vec::from_iter(shards.iter().map(usize::to_string)).join(",");
+    match (shards.first(), shards.last()) {
+        (Some(first), Some(last)) if list.len() > MAX_INDICES_LENGTH => format!("{first}-{last}"),
+        _ => list,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_long_list_of_indices_becomes_a_range() {
+        assert_eq!(array_indices(&[0, 1, 5].into()), "0,1,5");
+        assert_eq!(array_indices(&(0..1000).step_by(2).collect()), "0-998");
     }
 }

@@ -72,7 +72,7 @@ fn every_link_leads_to_a_file_and_a_heading() {
             assert!(target.exists(), "{}: {link}", page.display());
             let text = std::fs::read_to_string(&target).unwrap_or_default();
             let slug = |line: &str| {
-                line.trim_start_matches(['#', ' ']).to_lowercase().replace(' ', "-").replace(['`', ','], "")
+                line.trim_start_matches(['#', ' ']).to_lowercase().replace(' ', "-").replace(['`', ',', '\''], "")
             };
             assert!(
                 anchor.is_empty() || text.lines().any(|line| line.starts_with('#') && slug(line) == anchor),

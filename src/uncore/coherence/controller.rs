@@ -31,11 +31,11 @@ pub struct Transaction {
 
 impl CoherentUncore {
     fn cache(&mut self, core: CoreId, line: PhysicalLine) -> &mut (Cache, bool) {
-        self.agents[core.index()].caches.entry(line.0).or_default()
+        self.agents[core.index()].caches.at(line)
     }
 
     fn line(&mut self, line: PhysicalLine) -> &mut Line {
-        self.lines.entry(line.0).or_default()
+        self.lines.at(line)
     }
 
     fn snoop(&self, core: CoreId, line: PhysicalLine, snoop: Snoop, caches: &mut impl Caches) -> Option<u16> {

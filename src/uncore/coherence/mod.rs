@@ -3,6 +3,7 @@
 //! Read the `protocol` first. This file has the way from an L1 to its L2, `controller` runs the protocol for what
 //! leaves an L2, and `network` times its messages. What it costs is in `figures`.
 
+mod by_line;
 mod controller;
 mod figures;
 mod network;
@@ -19,6 +20,7 @@ use super::{Counters, Event, Level, Port, Probes, Request, SharedState, Snoop, T
 use crate::base::collections::wheel::Wheel;
 use crate::base::units::{CoreId, Cycle, LINES_PER_PAGE, PhysicalLine, VirtualLine};
 use crate::config::{CacheConfig, Inclusion, Machine};
+use by_line::ByLine;
 use controller::{Line, Transaction, Waiter};
 use figures::Tally;
 use network::Latencies;
@@ -56,8 +58,8 @@ impl Default for Step {
 struct Agent {
     /// The first core of its process, whose pages it uses.
     leader: CoreId,
-    /// By line, each with whether another core's write has taken it away.
-    caches: FxHashMap<u32, (Cache, bool)>,
+    /// Each with whether another core's write has taken it away.
+    caches: ByLine<(Cache, bool)>,
     transactions: FxHashMap<u32, Transaction>,
     /// The L1's requests that are under way, by token, each with its offset in the line.
     requests: FxHashMap<Token, (Packet, u8)>,
@@ -74,7 +76,7 @@ pub struct CoherentUncore {
     above: Wires,
     steps: Wheel<Step>,
     agents: Vec<Agent>,
-    lines: FxHashMap<u32, Line>,
+    lines: ByLine<Line>,
     /// The virtual page of each frame, as the L1s know only that.
     pages: FxHashMap<u32, u64>,
     messages: Slab<(PhysicalLine, Envelope)>,

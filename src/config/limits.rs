@@ -9,6 +9,7 @@ use crate::base::units::LINE_BYTES;
 use std::ops::RangeInclusive;
 
 pub const MAX_CORES: usize = 4096;
+pub const MAX_CONTEXTS: usize = 4;
 
 /// The values that a numeric key may take.
 pub fn range(section: &str, key: &str) -> RangeInclusive<u64> {
@@ -20,6 +21,8 @@ pub fn range(section: &str, key: &str) -> RangeInclusive<u64> {
         ("llc", "candidates") => 1..=4096,
         (_, "prefetch_queue") => 0..=1024,
         ("core", "fetch_queue") => 0..=1024,
+        ("core", "threads") => 1..=MAX_CONTEXTS as u64,
+        ("core", "stall_threshold") => 1..=100_000,
         ("core", "registers") => 0..=16_384,
         ("paging", "fault_latency") => 0..=100_000,
         ("paging", "size") => 4 << 10..=2 << 20,
@@ -56,6 +59,8 @@ pub fn range(section: &str, key: &str) -> RangeInclusive<u64> {
 pub fn choices(section: &str, key: &str) -> Option<Vec<&'static str>> {
     Some(match (section, key) {
         ("core", "fusion") => vec!["none", "instruction"],
+        ("core", "delayed_hits") => vec!["merged", "own-mshr"],
+        ("core", "fetch_policy") => vec!["icount", "stall"],
         ("branch", "predictor") => {
             vec!["tage", "bimodal", "gshare", "perceptron", "champsim-perceptron", "hashed-perceptron", "perfect"]
         }
@@ -98,6 +103,7 @@ pub fn check(machine: &Machine) -> Result<()> {
         }
     }
     machine.core_kinds().iter().try_for_each(|core| check_core(core, &machine.core))?;
+    check_smt(machine)?;
     check_llc(&machine.uncore)?;
     check_memory(&machine.uncore)
 }
@@ -133,6 +139,15 @@ fn check_core(core: &CoreConfig, first: &CoreConfig) -> Result<()> {
         "the cores have different clocks",
         "give them one",
     )
+}
+
+fn check_smt(machine: &Machine) -> Result<()> {
+    if !machine.core_kinds().iter().any(CoreConfig::has_smt) {
+        return Ok(());
+    }
+    require(machine.cores.is_empty(), "core.threads", "under SMT all cores must be alike", "give one kind of core")?;
+    require(machine.core.pipeline.threads != 3, "core.threads", "a core has 1, 2 or 4 contexts", "give one of those")?;
+    require(!machine.uncore.has_mesh(), "core.threads", "a tile of a mesh has one context", "use --uncore cmp64")
 }
 
 fn check_llc(uncore: &UncoreConfig) -> Result<()> {

@@ -93,6 +93,24 @@ pub struct Pipeline {
     pub fetch_queue: u32,
     pub registers: u32,
     pub store_order: Order,
+    pub delayed_hits: DelayedHits,
+    pub threads: u32,
+    pub fetch_policy: FetchPolicy,
+    pub stall_threshold: u32,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum DelayedHits {
+    Merged,
+    OwnMshr,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum FetchPolicy {
+    Icount,
+    Stall,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -224,6 +242,18 @@ pub enum TlbMiss {
 impl CoreConfig {
     pub fn has_modules(&self) -> bool {
         self.l1i.has_modules() || self.l1d.cache.has_modules()
+    }
+
+    pub fn has_smt(&self) -> bool {
+        self.pipeline.threads > 1
+    }
+
+    /// For the work that knows of one context only.
+    pub fn refuse_smt(&self, work: &str) -> Result<()> {
+        let cause =
+            format!("core.threads is {}, and SMT needs plain programs on the detailed engine", self.pipeline.threads);
+        let remedy = "use `run` or `sweep` with --engine detailed, or set core.threads=1";
+        if self.has_smt() { Err(Error::input(work, cause, remedy)) } else { Ok(()) }
     }
 
     pub fn numbered(&self, index: usize) -> Self {

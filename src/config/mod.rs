@@ -12,13 +12,13 @@ mod machine;
 mod memory;
 pub mod modules;
 mod presets;
-mod table;
+pub mod table;
 mod tree;
 
 pub use cache::*;
 pub use champsim::Plugins;
 pub use differences::Differences;
-pub use limits::{MAX_CORES, check_for_cores, reuse_distance_obstacle};
+pub use limits::{MAX_CONTEXTS, MAX_CORES, check_for_cores, reuse_distance_obstacle};
 pub use machine::*;
 pub use memory::*;
 pub use presets::{Part, default_uncore};

@@ -13,11 +13,10 @@ pub enum Syntax {
     Json,
 }
 
-pub fn read(path: &Path) -> Result<(Table, Syntax)> {
+/// `example` tells the user where to find a good file.
+pub fn read(path: &Path, example: &str) -> Result<(Table, Syntax)> {
     let text = text::read(path)?;
-    let bad_syntax = |cause: String| {
-        Error::input(path.display(), cause, "mend the syntax; `badco inspect big` prints a valid config")
-    };
+    let bad_syntax = |cause: String| Error::input(path.display(), cause, format!("mend the syntax; {example}"));
     let Some(json) = as_json(&text) else {
         return match toml::from_str::<Table>(&text) {
             Ok(table) if table.is_empty() => Err(bad_syntax("the file sets no key".to_owned())),

@@ -17,6 +17,8 @@ use std::path::{Path, PathBuf};
 use std::str::FromStr;
 use std::sync::LazyLock;
 
+const EXAMPLE: &str = "`badco inspect big` prints a valid config";
+
 /// The preset of each part that holds every key. Its values also give the keys their types.
 static ROOTS: LazyLock<[Table; 2]> =
     LazyLock::new(|| Part::BOTH.map(|part| toml::from_str(part.root()).expect("presets are valid TOML")));
@@ -69,7 +71,7 @@ impl Description {
             return self.apply_per_core(name_or_path.split(','), |core, name| core.apply_part(part, name.trim()));
         }
         if part.preset(name_or_path).is_none() && (path.exists() || path.extension().is_some()) {
-            let (table, syntax) = table::read(path)?;
+            let (table, syntax) = table::read(path, EXAMPLE)?;
             return self.based_on(path.parent(), |own| own.apply_table(name_or_path, &table, &[part])).map_err(
                 |error| match is_champsims(&table, syntax) {
                     true => Error::input(name_or_path, "this is a config of ChampSim's", "give it with --machine"),
@@ -85,7 +87,7 @@ impl Description {
         if !path.exists() && path.extension().is_none() {
             return self.apply_preset("--machine", &path.to_string_lossy(), &Part::BOTH);
         }
-        let (place, (table, syntax)) = (path.display().to_string(), table::read(path)?);
+        let (place, (table, syntax)) = (path.display().to_string(), table::read(path, EXAMPLE)?);
         let folders = self.module_folders();
         let lookup = Lookup { base: path.parent().unwrap_or(path), folders: &folders };
         let (machine, base) = match table.get("machine").and_then(Value::as_object) {

@@ -101,6 +101,8 @@ pub struct Counters {
     pub llc: CacheCounters,
     pub memory: MemoryCounters,
     pub core: CoreCounters,
+    /// On a mesh: the flits of its messages, each times the links that it crossed.
+    pub flit_hops: u64,
     /// Of the L1I, the L1D, the L2 and the LLC.
     pub plug_ins: [PlugInCounters; 4],
 }

@@ -22,6 +22,8 @@ pub struct Wires {
     pub hit_end: Option<Cycle>,
     pub gauges: Gauges,
     pub metadata: Metadata,
+    /// Under SMT, the low bits of a `CoreId` tell apart the contexts that share an L2.
+    pub context_bits: u32,
     /// Under coherence, which has taken the L2s: what would go to them, and the lines that an inclusive LLC must write
     /// back when it recalls them.
     pub upward: Vec<Upward>,
@@ -38,6 +40,11 @@ pub enum Upward {
 }
 
 impl Wires {
+    #[inline(always)]
+    pub fn l2_of(&self, core: CoreId) -> usize {
+        core.index() >> self.context_bits
+    }
+
     #[inline(always)]
     fn complete_at(&mut self, at: Cycle, packet: &Packet) {
         match &mut self.hit_end {
@@ -104,7 +111,7 @@ impl Links for AroundLlc<'_> {
 
     #[inline(always)]
     fn reply_now(&mut self, packet: &Packet) {
-        match self.l2s.get_mut(packet.core.index()) {
+        match self.l2s.get_mut(self.wires.l2_of(packet.core)) {
             Some(l2) => l2.fill(self.now, packet.token, &mut AroundL2(self.wires)),
             None => self.wires.completed.push((packet.core, packet.token)),
         }
@@ -112,7 +119,7 @@ impl Links for AroundLlc<'_> {
 
     #[inline(always)]
     fn took_write(&mut self, core: CoreId) {
-        if let Some(l2) = self.l2s.get_mut(core.index()) {
+        if let Some(l2) = self.l2s.get_mut(self.wires.l2_of(core)) {
             l2.write_taken(self.now, &mut AroundL2(self.wires));
         }
     }
@@ -137,7 +144,7 @@ impl Links for AroundLlc<'_> {
     }
 
     fn recall(&mut self, core: CoreId, line: PhysicalLine) -> bool {
-        let Some(l2) = self.l2s.get_mut(core.index()) else {
+        let Some(l2) = self.l2s.get_mut(self.wires.l2_of(core)) else {
             self.wires.upward.push(Upward::Recall(line));
             return self.wires.owned.contains(&line.0);
         };
@@ -145,7 +152,7 @@ impl Links for AroundLlc<'_> {
     }
 
     fn hand_up_dirty(&mut self, packet: &Packet) {
-        match self.l2s.get_mut(packet.core.index()) {
+        match self.l2s.get_mut(self.wires.l2_of(packet.core)) {
             Some(l2) => l2.expect_dirty(packet.token),
             None => self.wires.upward.push(Upward::Dirty(packet.core, packet.token)),
         }

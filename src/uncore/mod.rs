@@ -93,7 +93,8 @@ impl Uncore {
     /// `numbered_pages` has one entry for each core: see `Core::numbered_pages`.
     pub fn new(machine: &Machine, numbered_pages: &[usize], seed: u64, probes: Probes) -> Self {
         let (config, cores) = (&machine.uncore, numbered_pages.len());
-        let l2 = |core: u64| Level::l2(machine, core as usize, seed.wrapping_add(1 + core));
+        let contexts = machine.core.pipeline.threads as usize;
+        let l2 = |core: usize| Level::l2(machine, core * contexts, seed.wrapping_add(1 + core as u64));
         let llc = match config.has_mesh() {
             true => Llc::Banked(Box::new(Tiles::new(machine, cores, seed))),
             false => Llc::Whole(Level::llc(machine, cores, 0, seed, probes.belady)),
@@ -103,10 +104,11 @@ impl Uncore {
             quick: None,
             faults: Faults::new(config.paging),
             paging: Paging::new(numbered_pages, config.paging, seed),
-            l2s: (0..cores as u64).filter(|_| config.has_l2()).map(l2).collect(),
+            l2s: (0..cores.div_ceil(contexts)).filter(|_| config.has_l2()).map(l2).collect(),
             llc,
             wires: Wires {
                 gauges: Gauges::new(cores, memory.cycles_per_line(), machine.has_modules()),
+                context_bits: contexts.ilog2(),
                 ..Wires::default()
             },
             memory,
@@ -143,9 +145,9 @@ impl Uncore {
         match (event, llc) {
             (Event::Completion(core, token), _) => wires.completed.push((core, token)),
             (Event::FaultEnd(packet), _) => self.accept_late(now, packet),
-            (Event::L2Fill(core, mshr), _) => l2s[core.index()].fill(now, mshr, &mut AroundL2(wires)),
+            (Event::L2Fill(core, mshr), _) => l2s[wires.l2_of(core)].fill(now, mshr, &mut AroundL2(wires)),
             (Event::DramWake(channel), _) => memory.wake(now, channel.into(), &mut wires.events),
-            (Event::L2Wake(core), _) => l2s[core.index()].wake(now, core, &mut AroundL2(wires)),
+            (Event::L2Wake(core), _) => l2s[wires.l2_of(core)].wake(now, core, &mut AroundL2(wires)),
             (event, Llc::Banked(tiles)) => tiles.handle(event, &mut AroundLlc { now, l2s, memory, wires }),
             (Event::LlcRequest(packet), Llc::Whole(llc)) => {
                 llc.accept(now, packet, &mut AroundLlc { now, l2s, memory, wires })
@@ -164,7 +166,7 @@ impl Uncore {
     #[inline(always)]
     fn accept(&mut self, now: Cycle, packet: Packet) {
         let Self { l2s, llc, memory, wires, .. } = self;
-        match (l2s.get_mut(packet.core.index()), llc) {
+        match (l2s.get_mut(wires.l2_of(packet.core)), llc) {
             (Some(l2), _) => l2.accept(now, packet, &mut AroundL2(wires)),
             (None, Llc::Whole(llc)) => llc.accept(now, packet, &mut AroundLlc { now, l2s, memory, wires }),
             (None, Llc::Banked(_)) => unreachable!("every tile has an L2"),
@@ -219,13 +221,15 @@ impl Uncore {
     }
 
     pub fn counters(&self, core: CoreId) -> Counters {
-        let l2 = self.l2s.get(core.index()).map(|l2| l2.counters(core)).unwrap_or_default();
-        let llc = match &self.llc {
-            Llc::Whole(llc) => llc.counters(core),
-            Llc::Banked(tiles) => tiles.counters(core),
+        let (llc, flit_hops) = match &self.llc {
+            Llc::Whole(llc) => (llc.counters(core), 0),
+            Llc::Banked(tiles) => (tiles.counters(core), tiles.flit_hops(core)),
         };
-        let mut counters = Counters { l2, llc, memory: self.memory.counters(core), ..Counters::default() };
-        counters.plug_ins[2] = self.l2s.get(core.index()).map(|l2| l2.plug_in_counters(core, true)).unwrap_or_default();
+        let mut counters = Counters { llc, memory: self.memory.counters(core), flit_hops, ..Counters::default() };
+        if let Some(l2) = self.l2s.get(self.wires.l2_of(core)) {
+            let is_first_context = core.0.trailing_zeros() >= self.wires.context_bits;
+            (counters.l2, counters.plug_ins[2]) = (l2.counters(core), l2.plug_in_counters(core, is_first_context));
+        }
         // The LLC has one policy for all cores, whose counters go to the first.
         let banks = self.llc.banks().iter().take(if core.index() == 0 { usize::MAX } else { 1 });
         for bank in banks.map(|bank| bank.plug_in_counters(core, core.index() == 0)) {
@@ -245,7 +249,7 @@ impl Uncore {
 
     /// A core's warm-up is over, and its earlier prefetches are no longer counted as used.
     pub fn start_window(&mut self, core: CoreId) {
-        self.l2s.get_mut(core.index()).into_iter().for_each(|l2| l2.start_window(core));
+        self.l2s.get_mut(self.wires.l2_of(core)).into_iter().for_each(|l2| l2.start_window(core));
         // The banks of a mesh have no prefetchers.
         if let Llc::Whole(llc) = &mut self.llc {
             llc.start_window(core);
@@ -271,6 +275,10 @@ impl Port for CorePort<'_> {
         self.uncore.wires.hit_end = Some(Cycle::NEVER);
         self.send(request);
         self.uncore.wires.hit_end.take().unwrap_or(Cycle::NEVER)
+    }
+
+    fn speak_for(&mut self, context: CoreId) {
+        self.core = context;
     }
 
     fn bandwidth(&self) -> f32 {

@@ -3,8 +3,9 @@
 
 use super::counters::Counters;
 use crate::base::error::Result;
-use crate::base::units::{Cycle, VirtualLine};
+use crate::base::units::{CoreId, Cycle, VirtualLine};
 use crate::cache::AccessKind;
+use std::ops::Range;
 
 /// Chosen by the core, which gets it back on completion.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -53,6 +54,9 @@ pub trait Port {
         unreachable!("only the quick engine runs a core in one pass")
     }
 
+    /// Under SMT: what follows concerns this context of the core.
+    fn speak_for(&mut self, _: CoreId) {}
+
     /// See `prefetch::State`.
     fn bandwidth(&self) -> f32 {
         0.0
@@ -89,6 +93,12 @@ pub trait Core {
     /// Simulates one cycle. Returns the next cycle in which the core would do anything unless a
     /// request completes first. Calling it in the cycles between must change nothing.
     fn tick(&mut self, now: Cycle, port: &mut impl Port) -> Cycle;
+
+    /// Under SMT: all contexts of its core, which are ticked whenever one of them is.
+    #[inline(always)]
+    fn siblings(&self) -> Range<u16> {
+        0..0
+    }
 
     /// Reports a completion. Returns the next cycle in which to tick the core, which may be this one.
     fn complete(&mut self, now: Cycle, token: Token) -> Cycle;

@@ -55,9 +55,8 @@ impl CoherentUncore {
             | Message::Inv { .. } => Plane::Requests,
             _ => Plane::Answers,
         };
-        let (ends, has_data) =
-            ([from, to].map(|core| tiles.tile_for(core, line)), matches!(message, Message::Data { .. }));
-        tiles.carry(self.now, ends, plane, has_data, number, &mut self.below.wires);
+        let has_data = matches!(message, Message::Data { .. });
+        tiles.carry(self.now, ([from, to], line), plane, has_data, number, &mut self.below.wires);
     }
 
     /// A read comes from the directory, and all else from its core.

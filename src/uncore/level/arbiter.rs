@@ -11,7 +11,7 @@ struct Queue {
 }
 
 pub struct Arbiter {
-    /// By core. A private cache has one, to which every number wraps.
+    /// By core, as `Clients` are.
     queues: Ring<Queue>,
     /// The queues that hold anything, next to be served first.
     turns: Fifo<usize>,

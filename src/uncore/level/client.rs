@@ -22,7 +22,7 @@ impl Client {
     }
 }
 
-/// A private cache has one, to which every core's number wraps.
+/// A private cache has one for each context of its core, to which every number wraps.
 pub type Clients = Ring<Client>;
 
 pub fn clients(cache: &CacheConfig, cores: usize, paging: PagingConfig) -> Clients {

@@ -103,7 +103,8 @@ impl Level {
         let is_excluded = machine.uncore.llc.inclusion == Inclusion::Exclusive;
         let tags = TagArray::of(&config.cache, Geometry::new(config.cache.lines(), config.cache.ways, seed));
         let relation = if is_excluded { Relation::ExcludedBelow } else { Relation::Independent };
-        Self::new(machine, config, Array::Sets(tags), 1, machine.core.l1d.write_buffer, relation)
+        let contexts = machine.core.pipeline.threads as usize;
+        Self::new(machine, config, Array::Sets(tags), contexts, machine.core.l1d.write_buffer, relation)
     }
 
     /// The LLC, or one bank of it. A bank has one queue for all cores.

@@ -12,7 +12,7 @@ use crate::uncore::quick::BelowLlc;
 struct Home<'a, 'b> {
     bank: &'a mut Level,
     number: u16,
-    network: &'a Interconnect,
+    network: &'a mut Interconnect,
     below: &'a mut BelowLlc<'b>,
     /// The victims, which may have other homes.
     written: Vec<(Cycle, Packet)>,
@@ -22,17 +22,16 @@ struct Home<'a, 'b> {
 impl Interconnect {
     #[inline(always)]
     fn ask_bank(
-        &self,
+        &mut self,
         at: Cycle,
         packet: &Packet,
         number: u16,
         below: &mut BelowLlc,
         serve: impl FnOnce(Cycle, &mut BelowLlc) -> Answer,
     ) -> Answer {
-        let (one_way, controller) = (
-            self.grid.hops(self.tile_of(packet.core), number) * self.hop_latency,
-            self.controllers[below.memory.channel_of(packet.line)],
-        );
+        let hops = self.grid.hops(self.tile_of(packet.core), number);
+        let (one_way, controller) = (hops * self.hop_latency, self.controllers[below.memory.channel_of(packet.line)]);
+        self.flit_hops[packet.core.index()] += u64::from(hops * (1 + u32::from(self.data_flits)));
         below.detour = Some(2 * self.grid.hops(number, controller) * self.hop_latency);
         let answer = serve(at + one_way + 1, below);
         Answer { at: answer.at + one_way + self.data_flits.into(), ..answer }
@@ -48,8 +47,14 @@ impl Tiles {
         }
         let [copy, bank] = self.banks.get_disjoint_mut([own, home].map(usize::from)).expect("they are two banks");
 
-        let mut path =
-            Home { bank, number: home, network: &self.network, below, written: Vec::new(), clients: &mut self.clients };
+        let mut path = Home {
+            bank,
+            number: home,
+            network: &mut self.network,
+            below,
+            written: Vec::new(),
+            clients: &mut self.clients,
+        };
         let answer = copy.at_once(at + 1, packet, &mut path);
         let Home { written, .. } = path;
         // A read that the core's own bank passed on has been counted by its home.

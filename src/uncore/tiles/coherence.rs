@@ -8,18 +8,18 @@ use crate::uncore::packet::Packet;
 
 impl Tiles {
     /// That of a core, or else of the line's directory.
-    pub fn tile_for(&self, core: Option<CoreId>, line: PhysicalLine) -> u16 {
+    fn tile_for(&self, core: Option<CoreId>, line: PhysicalLine) -> u16 {
         core.map_or_else(
             || self.network.home_of(&Packet { line, ..Packet::default() }),
             |core| self.network.tile_of(core),
         )
     }
 
-    /// Its number comes back as an `Upward::Arrival`.
+    /// A message about a line, between two cores or a core and the directory. Its number comes back as an `Upward::Arrival`.
     pub fn carry(
         &mut self,
         now: Cycle,
-        [from, to]: [u16; 2],
+        (ends, line): ([Option<CoreId>; 2], PhysicalLine),
         plane: Plane,
         has_data: bool,
         number: u32,
@@ -27,7 +27,8 @@ impl Tiles {
     ) {
         let flits = if has_data { self.network.data_flits } else { 1 };
         let cargo = (MessageKind::Coherence, Packet { metadata: number, ..Packet::default() });
-        self.network.mesh.inject(now, plane, Flight { from, to, flits, cargo });
+        let ([from, to], core) = (ends.map(|core| self.tile_for(core, line)), ends[0].or(ends[1]).unwrap_or(CoreId(0)));
+        self.network.inject(now, plane, core, Flight { from, to, flits, cargo });
         self.ask_to_be_woken(wires);
     }
 

@@ -10,6 +10,7 @@ use super::level::{self, Clients, Level, Links};
 use super::links::{AroundLlc, Upward, Wires};
 use super::mesh::{Flight, Grid, Mesh, MeshFigures, Plane};
 use super::packet::Packet;
+use crate::base::collections::masked::Table;
 use crate::base::collections::wheel::Wheel;
 use crate::base::host::preload;
 use crate::base::units::{CoreId, Cycle, PhysicalLine};
@@ -47,6 +48,8 @@ struct Interconnect {
     later: Wheel<Message>,
     /// By core and kind: misses of its own bank that went on to the home bank, and count there.
     forwarded: Vec<[u64; AccessKind::COUNT]>,
+    /// By core.
+    flit_hops: Table<u64>,
 }
 
 pub struct Tiles {
@@ -88,7 +91,13 @@ impl Interconnect {
         let flits = if packet.is_write() == is_request { self.data_flits } else { 1 };
         let (plane, from, to) =
             if is_request { (Plane::Requests, own, packet.bank) } else { (Plane::Answers, packet.bank, own) };
-        self.mesh.inject(now, plane, Flight { from, to, flits, cargo });
+        self.inject(now, plane, packet.core, Flight { from, to, flits, cargo });
+    }
+
+    #[inline(always)]
+    fn inject(&mut self, now: Cycle, plane: Plane, core: CoreId, flight: Flight<Message>) {
+        self.flit_hops[core.index()] += u64::from(self.grid.hops(flight.from, flight.to) * u32::from(flight.flits));
+        self.mesh.inject(now, plane, flight);
     }
 }
 
@@ -105,6 +114,7 @@ impl Tiles {
             mesh: LazyCell::new(Box::new(move || Mesh::new(&mesh))),
             later: Wheel::default(),
             forwarded: vec![Default::default(); cores],
+            flit_hops: Table::new(cores, 0),
             grid,
         };
         let bank = |number: u64| Level::llc(machine, cores, number as usize, seed.wrapping_sub(number), false);
@@ -128,6 +138,10 @@ impl Tiles {
         let kinds = counters.by_kind.iter_mut().zip(self.network.forwarded[core.index()]);
         kinds.for_each(|(outcomes, forwarded)| outcomes.misses = outcomes.misses.saturating_sub(forwarded));
         counters
+    }
+
+    pub fn flit_hops(&self, core: CoreId) -> u64 {
+        self.network.flit_hops[core.index()]
     }
 
     pub fn figures(&mut self, now: Cycle) -> MeshFigures {

@@ -3,16 +3,15 @@
 //! Instruction Prefetching".
 
 use super::branch::{BranchPredictor, Prediction, RunAheadPredictor};
+use super::caches::Caches;
 use super::decode::Decoder;
-use super::memory::l1::L1;
 use super::memory::mshrs::{Lookup, Requester, Waiter};
-use super::memory::tlb::Tlb;
 use super::observer::Observer;
-use super::traffic::{L1Event, Role, Unit};
+use super::traffic::{Role, Unit};
 use super::window::UopWindow;
 use crate::base::error::{Error, Result};
 use crate::base::units::{Cycle, VirtualLine};
-use crate::config::{CoreConfig, L1dPrefetchConfig};
+use crate::config::CoreConfig;
 use crate::trace::{Instruction, TraceReader};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -50,8 +49,6 @@ pub struct Frontend {
     fault: Option<Error>,
     pub predictor: BranchPredictor,
     decoder: Decoder,
-    pub itlb: Tlb,
-    pub l1i: L1,
     /// The page and the line that were last looked up, and need no second lookup.
     page: Option<u64>,
     line: Option<VirtualLine>,
@@ -73,8 +70,6 @@ impl Frontend {
             fault: None,
             predictor: BranchPredictor::new(&config.branch),
             decoder: Decoder::new(config),
-            itlb: Tlb::new(Unit::Itlb, config),
-            l1i: L1::new(Unit::L1i, &config.l1i, L1dPrefetchConfig::default()),
             page: None,
             line: None,
             stall: Stall::Until(Cycle::ZERO),
@@ -103,25 +98,31 @@ impl Frontend {
         }
     }
 
-    #[inline]
+    /// Up to so many instructions. Returns the slots that are left.
+    #[inline(always)]
     pub fn fetch(
         &mut self,
         now: Cycle,
+        slots: u32,
         window: &mut UopWindow,
-        traffic: &mut Vec<L1Event>,
+        caches: &mut Caches,
         observer: &mut impl Observer,
-    ) {
-        self.itlb.continue_walks(traffic);
-        for position in 0..self.sizes.width {
+    ) -> u32 {
+        caches.itlb.continue_walks(&mut caches.traffic);
+        let mut left = slots;
+        for position in 0..slots {
             if self.next_fetch(window) > now {
-                return;
+                break;
             }
-            match self.fetch_one(now, position == 0, window, traffic, observer) {
+            let tail = window.tail;
+            match self.fetch_one(now, position == 0, window, caches, observer) {
                 Ok(None) => {}
                 Ok(Some(stall)) => self.stall = stall,
                 Err(error) => (self.fault, self.stall) = (Some(error), Stall::EndOfTrace),
             }
+            left -= u32::from(window.tail > tail);
         }
+        left
     }
 
     /// Fetches and decodes one instruction if it can. Returns what ends this cycle's fetch.
@@ -131,17 +132,17 @@ impl Frontend {
         now: Cycle,
         is_first: bool,
         window: &mut UopWindow,
-        traffic: &mut Vec<L1Event>,
+        caches: &mut Caches,
         observer: &mut impl Observer,
     ) -> Result<Option<Stall>> {
         let Some(&instruction) = self.trace.ahead()?.first() else { return Ok(Some(Stall::EndOfTrace)) };
         let code = &instruction.code;
         if self.line != Some(VirtualLine::containing(code.ip)) {
             if is_first && self.fetch_queue > 0 {
-                self.predict_ahead(now, window, traffic)?;
+                self.predict_ahead(now, window, caches)?;
             }
             let stall =
-                if is_first { self.open_line(now, code.ip, window, traffic) } else { Some(Stall::Until(now + 1)) };
+                if is_first { self.open_line(now, code.ip, window, caches) } else { Some(Stall::Until(now + 1)) };
             if stall.is_some() {
                 return Ok(stall);
             }
@@ -179,7 +180,7 @@ impl Frontend {
     }
 
     /// Up to the first branch that the predictor cannot follow.
-    fn predict_ahead(&mut self, now: Cycle, window: &UopWindow, traffic: &mut Vec<L1Event>) -> Result<()> {
+    fn predict_ahead(&mut self, now: Cycle, window: &UopWindow, caches: &mut Caches) -> Result<()> {
         let ahead = self.trace.ahead_at_least(self.fetch_queue + 1)?;
         let by =
             Requester { now, uop: window.tail, ip: ahead[0].code.ip, role: Role::FetchPrefetch, waiter: Waiter::Fetch };
@@ -193,20 +194,21 @@ impl Frontend {
             is_on_path = !code.is_branch() || self.predictor.predict_ahead(code, next.code.ip);
             let line = VirtualLine::containing(next.code.ip);
             if line != VirtualLine::containing(code.ip) && line != own && is_on_path {
-                self.l1i.prefetch(line, &by, &mut self.itlb, traffic);
+                caches.l1i.prefetch(line, &by, &mut caches.itlb, &mut caches.traffic);
             }
         }
         Ok(())
     }
 
-    fn open_line(&mut self, now: Cycle, ip: u64, window: &mut UopWindow, traffic: &mut Vec<L1Event>) -> Option<Stall> {
+    fn open_line(&mut self, now: Cycle, ip: u64, window: &mut UopWindow, caches: &mut Caches) -> Option<Stall> {
+        let Caches { itlb, l1i, traffic, .. } = caches;
         let line = VirtualLine::containing(ip);
         let next = window.tail;
         let requester = |role: Role| Requester { now, uop: next, ip, role, waiter: Waiter::Fetch };
         let mut lookup = Lookup::Hit;
         if self.page != Some(line.page()) {
             let delay;
-            (lookup, delay) = self.itlb.translate(line, &requester(Role::ItlbWalk), traffic);
+            (lookup, delay) = itlb.translate(line, &requester(Role::ItlbWalk), traffic);
             self.page = (lookup != Lookup::Refused).then_some(line.page());
             if delay > 0 {
                 window[next - 1].fetch_bubble += delay as u16;
@@ -214,7 +216,7 @@ impl Frontend {
             }
         }
         if lookup == Lookup::Hit {
-            lookup = self.l1i.look_up(ip, &requester(Role::Fetch), &mut self.itlb, traffic);
+            lookup = l1i.look_up(ip, &requester(Role::Fetch), itlb, traffic);
             self.line = (lookup != Lookup::Refused).then_some(line);
         }
         match lookup {
@@ -239,11 +241,11 @@ impl Frontend {
     pub fn warm(
         &mut self,
         count: u64,
-        traffic: &mut Vec<L1Event>,
-        mut visit: impl FnMut(&Instruction, Prediction, &mut Vec<L1Event>),
+        caches: &mut Caches,
+        mut visit: impl FnMut(&Instruction, Prediction, &mut Caches),
     ) -> Result<u64> {
         self.lead = self.lead.saturating_sub(count as usize);
-        let Self { trace, predictor, itlb, l1i, page: last_page, line: last_line, .. } = self;
+        let Self { trace, predictor, page: last_page, line: last_line, .. } = self;
         trace.for_each_with_next(
             count,
             #[inline(always)]
@@ -251,6 +253,7 @@ impl Frontend {
                 let (code, line) = (&instruction.code, VirtualLine::containing(instruction.code.ip));
                 if *last_line != Some(line) {
                     *last_line = Some(line);
+                    let Caches { itlb, l1i, traffic, .. } = caches;
                     if last_page.replace(line.page()) != Some(line.page()) {
                         itlb.warm(line, code.ip, Role::ItlbWalk, traffic);
                     }
@@ -261,31 +264,42 @@ impl Frontend {
                 visit(
                     instruction,
                     target.map_or(Prediction::Correct, |target| predictor.resolve(code, target)),
-                    traffic,
+                    caches,
                 );
             },
         )
     }
 
-    pub fn complete(&mut self, now: Cycle, unit: Unit, mshr: usize) {
+    /// Returns how many instructions there were.
+    pub fn skip(&mut self, count: u64) -> Result<u64> {
+        self.lead = 0;
+        self.predictor.forget_ahead();
+        self.trace.skip(count)
+    }
+
+    pub fn complete(&mut self, now: Cycle, unit: Unit, mshr: usize, caches: &mut Caches) {
         let waiters =
-            if unit == Unit::Itlb { self.itlb.complete(mshr).count() } else { self.l1i.fill(now, mshr).count() };
-        if waiters > 0 || self.stall == Stall::NoMshr {
-            self.stall = Stall::Until(now);
+            if unit == Unit::Itlb { caches.itlb.complete(mshr).count() } else { caches.l1i.fill(now, mshr).count() };
+        if waiters > 0 { self.redirect(now) } else { self.retry(now) }
+    }
+
+    /// An MSHR is free again.
+    pub fn retry(&mut self, now: Cycle) {
+        if self.stall == Stall::NoMshr {
+            self.redirect(now);
         }
     }
 
-    /// The mispredicted branch resolves in the cycle `at`.
+    /// What fetch waited for, such as a mispredicted branch, is resolved in the cycle `at`.
     pub fn redirect(&mut self, at: Cycle) {
         self.stall = Stall::Until(at);
     }
 
-    pub fn outstanding(&self) -> usize {
-        self.itlb.outstanding() + self.l1i.outstanding()
+    pub fn has_ended(&self) -> bool {
+        self.stall == Stall::EndOfTrace
     }
 
     pub fn describe(&self) -> Result<String> {
-        let state = format!("fetch: {:?}, {} misses outstanding", self.stall, self.outstanding());
-        self.fault.clone().map_or(Ok(state), Err)
+        self.fault.clone().map_or_else(|| Ok(format!("fetch: {:?}", self.stall)), Err)
     }
 }

@@ -1,10 +1,12 @@
 //! The cycle-level core, which is the reference for every model.
 //!
-//! `pipeline` is one cycle of it. Follow a `uop` from the `frontend` through `decode` into the `window`, where it
-//! becomes `ready`, to `execute` or to `memory`. What leaves the core is `traffic`, and an `observer` sees it all.
-//! `thread_core` lets threads take turns on it.
+//! `pipeline` is one cycle of it, in the stages of a `context`. Follow a `uop` from the `frontend` through `decode` into
+//! the `window`, where it becomes `ready`, to `execute` or to `memory`. What leaves its `caches` is `traffic`, and an
+//! `observer` sees it all. `thread_core` lets threads take turns on it, and `smt` runs several contexts at once.
 
 mod branch;
+mod caches;
+mod context;
 mod decode;
 mod execute;
 mod frontend;
@@ -20,6 +22,7 @@ mod uop;
 mod window;
 
 pub use branch::Prediction;
+pub use context::max_in_rob;
 pub use frontend::FrontendSizes;
 pub use memory::l1::L1;
 pub use memory::mshrs::{Lookup, Requester, Waiter};
@@ -27,7 +30,7 @@ pub use memory::store_queue::StoreQueue;
 pub use memory::tlb::{Tlb, Translation};
 pub use memory::{for_each_access, load_latency};
 pub use observer::Observer;
-pub use pipeline::{Pipeline, max_in_rob};
+pub use pipeline::Pipeline;
 pub use thread_core::DetailedThreadCore;
 pub use traffic::{L1Event, Role, Unit};
 pub use uop::{Operation, Seq, Uop};

@@ -3,7 +3,7 @@
 use super::ahead::Ahead;
 use super::formats::cbp::CbpDecoder;
 use super::formats::champsim::ChampSimDecoder;
-use super::formats::decoder::Decoder;
+use super::formats::decoder::{Altered, Decoder};
 use super::formats::detect::{self, Format};
 use super::formats::drmemtrace::DrDecoder;
 use super::formats::native::NativeDecoder;
@@ -54,6 +54,11 @@ impl TraceReader {
         self.batch.truncate(self.position + buffered as usize);
         self.allowance = self.allowance.min(count - buffered);
         self
+    }
+
+    /// Before the first read: passes each instruction through `alter`.
+    pub fn altered(self, alter: impl FnMut(&mut Instruction) + Send + 'static) -> Self {
+        Self { decoder: Box::new(Altered(self.decoder, alter)), ..self }
     }
 
     /// Leaves the decoding to a second thread, if there may be one. That shows each batch to `watch` first.

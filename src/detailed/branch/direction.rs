@@ -3,6 +3,7 @@
 use super::perceptron::{Perceptron, nudge};
 use super::tage::Tage;
 use crate::config::{BranchConfig, PredictorKind};
+use std::mem::swap;
 
 const HASHED_TABLES: usize = 16;
 /// The threshold of training moves after so many more mispredictions than weak predictions, or the reverse.
@@ -65,6 +66,17 @@ impl Direction {
                 counter >= 2
             }
             Self::Perceptron(perceptron) => perceptron.predict_and_train(ip, taken),
+        }
+    }
+
+    /// With another of the same kind.
+    pub fn exchange_tables(&mut self, other: &mut Self) {
+        match (self, other) {
+            (Self::Tage(own), Self::Tage(other)) => own.exchange_tables(other),
+            (Self::Counters { counters, .. }, Self::Counters { counters: other, .. }) => swap(counters, other),
+            (Self::Perceptron(own), Self::Perceptron(other)) => swap(&mut own.weights, &mut other.weights),
+            (Self::Hashed(own), Self::Hashed(other)) => swap(&mut own.weights, &mut other.weights),
+            _ => unreachable!("the contexts of a core have one configuration"),
         }
     }
 

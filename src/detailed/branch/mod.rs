@@ -92,6 +92,20 @@ impl BranchPredictor {
         prediction == Prediction::Correct
     }
 
+    /// Fetch will not reach the branches that it has predicted ahead.
+    pub fn forget_ahead(&mut self) {
+        self.ahead.clear();
+    }
+
+    /// Under SMT the contexts take turns with one set of tables. Each keeps its histories and its return stack.
+    pub fn exchange_tables(&mut self, other: &mut Self) {
+        std::mem::swap(&mut self.btb, &mut other.btb);
+        self.indirect.exchange_tables(&mut other.indirect);
+        if let (Some(own), Some(other)) = (&mut self.direction, &mut other.direction) {
+            own.exchange_tables(other);
+        }
+    }
+
     pub fn is_on_path(&self) -> bool {
         self.ahead.back().is_none_or(|&last| last == Prediction::Correct)
     }

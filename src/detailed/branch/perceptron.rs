@@ -9,7 +9,7 @@ const THRESHOLD: i32 = (1.93 * HISTORY as f64) as i32 + 14;
 const CHAMPSIMS_PERCEPTRONS: usize = 163;
 
 pub struct Perceptron {
-    weights: Vec<[i8; HISTORY + 1]>,
+    pub weights: Vec<[i8; HISTORY + 1]>,
     /// The outcomes, and the answers that were given.
     history: u32,
     speculative: u32,

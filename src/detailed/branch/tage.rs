@@ -91,6 +91,11 @@ fn train(counter: &mut i8, up: bool, limit: i8) {
 }
 
 impl Tage {
+    pub fn exchange_tables(&mut self, other: &mut Self) {
+        std::mem::swap(&mut self.bimodal, &mut other.bimodal);
+        std::mem::swap(&mut self.entries, &mut other.entries);
+    }
+
     /// A quarter of the storage goes to the bimodal table, the rest equally to the tagged ones.
     pub fn new(config: &BranchConfig) -> Self {
         let (bits, count) = (config.tage_size * 8, config.tage_tables);

@@ -46,6 +46,10 @@ impl IndirectPredictor {
         Self { entries: vec![(0, 0); entries as usize], path: 0 }
     }
 
+    pub fn exchange_tables(&mut self, other: &mut Self) {
+        std::mem::swap(&mut self.entries, &mut other.entries);
+    }
+
     #[inline]
     pub fn extend_path(&mut self, target: u64) {
         self.path = (self.path << 4 | (spread(target) >> 60) as u32) & 0xff_ffff;

@@ -1,4 +1,4 @@
-//! The load and store unit: the queues, the DTLB and the L1D.
+//! The load and store unit: its queues, and its way through the DTLB and the L1D.
 //!
 //! A load asks the `tlb`, the `store_queue` and the `l1`, in that order. Misses wait in `mshrs`.
 
@@ -9,18 +9,17 @@ pub mod mshrs;
 pub mod store_queue;
 pub mod tlb;
 
+use super::caches::Caches;
 use super::decode::for_each_piece;
-use super::traffic::{L1Event, Role, Unit};
+use super::traffic::{Role, Unit};
 use super::uop::{Operation, Seq};
 use super::window::UopWindow;
 use crate::base::units::{Cycle, VirtualLine};
 use crate::config::CoreConfig;
 use crate::trace::Instruction;
-use l1::L1;
 use mshrs::{Lookup, Requester, Waiter};
 use std::collections::VecDeque;
 use store_queue::StoreQueue;
-use tlb::Tlb;
 
 /// Cycles to form an address.
 const ADDRESS_GENERATION: u32 = 1;
@@ -52,12 +51,12 @@ pub fn for_each_access(instruction: &Instruction, mut visit: impl FnMut(u64, Rol
 }
 
 pub struct MemoryUnit {
-    pub dtlb: Tlb,
-    pub l1d: L1,
-    /// Every access hits at once, and is seen by neither of the two.
+    /// Every access hits at once, and is seen by neither the DTLB nor the L1D.
     pub is_perfect: bool,
     pub stores: StoreQueue,
-    free_loads: u32,
+    /// The entries of the load queue, and those in use.
+    pub load_queue: u32,
+    pub loads: u32,
     /// µops whose page walk has ended, or that found no free MSHR.
     replays: VecDeque<Seq>,
     /// µops that hit in the second-level TLB, and when they go on.
@@ -66,7 +65,6 @@ pub struct MemoryUnit {
     may_replay: bool,
     may_write: bool,
     load_latency: u32,
-    writes_per_cycle: u32,
     /// The last page of functional warming, which needs no second lookup.
     warmed_page: u64,
 }
@@ -74,17 +72,15 @@ pub struct MemoryUnit {
 impl MemoryUnit {
     pub fn new(config: &CoreConfig) -> Self {
         Self {
-            dtlb: Tlb::new(Unit::Dtlb, config),
-            l1d: L1::new(Unit::L1d, &config.l1d.cache, config.prefetch),
             is_perfect: false,
             stores: StoreQueue::new(config.pipeline.store_queue),
-            free_loads: config.pipeline.load_queue,
+            load_queue: config.pipeline.load_queue,
+            loads: 0,
             replays: VecDeque::new(),
             delayed: VecDeque::new(),
             may_replay: false,
             may_write: true,
             load_latency: load_latency(config),
-            writes_per_cycle: config.ports.store,
             warmed_page: u64::MAX,
         }
     }
@@ -92,7 +88,7 @@ impl MemoryUnit {
     #[inline]
     pub fn has_room_for(&self, operation: Operation) -> bool {
         let [is_load, is_store] = [Operation::Load, Operation::Store].map(|kind| operation == kind);
-        !((is_load & (self.free_loads == 0)) | (is_store & self.stores.is_full()))
+        !((is_load & (self.loads == self.load_queue)) | (is_store & self.stores.is_full()))
     }
 
     #[inline(always)]
@@ -100,7 +96,7 @@ impl MemoryUnit {
         match window[seq].operation {
             Operation::Store => self.stores.allocate(seq, &window[seq]),
             Operation::Load => {
-                self.free_loads -= 1;
+                self.loads += 1;
                 if let Some((handle, store)) = self.stores.source_of(&window[seq]) {
                     window[seq].forwarding_store = handle;
                     window.depend(seq, store);
@@ -112,21 +108,19 @@ impl MemoryUnit {
 
     #[inline]
     pub fn retire(&mut self, operation: Operation) {
-        self.free_loads += u32::from(operation == Operation::Load);
+        self.loads -= u32::from(operation == Operation::Load);
         self.stores.retire((operation == Operation::Store).into());
     }
 
     /// Translates a load or store, and reads a load's data, as far as that goes without waiting.
     #[inline]
-    pub fn execute(&mut self, now: Cycle, seq: Seq, window: &mut UopWindow, traffic: &mut Vec<L1Event>) {
+    pub fn execute(&mut self, now: Cycle, seq: Seq, window: &mut UopWindow, caches: &mut Caches) {
+        let Caches { dtlb, l1d, traffic, .. } = caches;
         let uop = &mut window[seq];
         let line = VirtualLine::containing(uop.address);
         let requester = Requester { now, uop: seq, ip: uop.ip, role: Role::DtlbWalk, waiter: Waiter::Uop(seq) };
-        let (mut lookup, delay) = if uop.translated | self.is_perfect {
-            (Lookup::Hit, 0)
-        } else {
-            self.dtlb.translate(line, &requester, traffic)
-        };
+        let (mut lookup, delay) =
+            if uop.translated | self.is_perfect { (Lookup::Hit, 0) } else { dtlb.translate(line, &requester, traffic) };
         uop.translated = lookup != Lookup::Refused;
         if delay > 0 {
             // It counts as issuing then, which is how models learn of the delay.
@@ -135,8 +129,7 @@ impl MemoryUnit {
         }
         let is_load = uop.operation == Operation::Load;
         if lookup == Lookup::Hit && is_load && !self.is_perfect && !self.stores.holds(uop.forwarding_store) {
-            lookup =
-                self.l1d.look_up(uop.address, &Requester { role: Role::Load, ..requester }, &mut self.dtlb, traffic);
+            lookup = l1d.look_up(uop.address, &Requester { role: Role::Load, ..requester }, dtlb, traffic);
         }
         match lookup {
             Lookup::Hit => window.finish(seq, now + if is_load { self.load_latency } else { ADDRESS_GENERATION }),
@@ -146,48 +139,51 @@ impl MemoryUnit {
     }
 
     #[inline(always)]
-    pub fn replay(&mut self, now: Cycle, window: &mut UopWindow, traffic: &mut Vec<L1Event>) {
-        self.dtlb.continue_walks(traffic);
+    pub fn replay(&mut self, now: Cycle, window: &mut UopWindow, caches: &mut Caches) {
+        caches.dtlb.continue_walks(&mut caches.traffic);
         while let Some(&(_, seq)) = self.delayed.front().filter(|(due, _)| *due <= now) {
             self.delayed.pop_front();
-            self.execute(now, seq, window, traffic);
+            self.execute(now, seq, window, caches);
         }
         if std::mem::take(&mut self.may_replay) {
             for _ in 0..self.replays.len() {
                 let Some(seq) = self.replays.pop_front() else { break };
-                self.execute(now, seq, window, traffic);
+                self.execute(now, seq, window, caches);
             }
         }
     }
 
     /// Passes an instruction's accesses through the DTLB and the L1D, in no time.
     #[inline(always)]
-    pub fn warm(&mut self, instruction: &Instruction, traffic: &mut Vec<L1Event>) {
-        let ip = instruction.code.ip;
+    pub fn warm(&mut self, instruction: &Instruction, caches: &mut Caches) {
+        let (Caches { dtlb, l1d, traffic, .. }, ip) = (caches, instruction.code.ip);
         for_each_access(
             instruction,
             #[inline(always)]
             |address, role| {
                 let line = VirtualLine::containing(address);
                 if std::mem::replace(&mut self.warmed_page, line.page()) != line.page() {
-                    self.dtlb.warm(line, ip, Role::DtlbWalk, traffic);
+                    dtlb.warm(line, ip, Role::DtlbWalk, traffic);
                 }
-                self.l1d.warm(address, ip, role, &mut self.dtlb, traffic);
+                l1d.warm(address, ip, role, dtlb, traffic);
             },
         );
     }
 
-    /// Sends retired stores to the cache, in order, without waiting for the misses among them.
-    #[inline]
-    pub fn write_stores(&mut self, now: Cycle, traffic: &mut Vec<L1Event>) {
-        for _ in 0..self.writes_per_cycle {
-            let Some((number, store)) = self.stores.next_to_start().filter(|_| self.may_write) else { return };
+    /// Sends retired stores to the cache, in order, without waiting for the misses among them. Returns the ports
+    /// that are left.
+    #[inline(always)]
+    pub fn write_stores(&mut self, now: Cycle, ports: u32, caches: &mut Caches) -> u32 {
+        for used in 0..ports {
+            let Some((number, store)) = self.stores.next_to_start().filter(|_| self.may_write) else {
+                return ports - used;
+            };
             let requester =
                 Requester { now, uop: store.uop, ip: store.ip, role: Role::Store, waiter: Waiter::Store(number) };
             let lookup = if self.is_perfect {
                 Lookup::Hit
             } else {
-                self.l1d.look_up(store.address, &requester, &mut self.dtlb, traffic)
+                caches.l1d.look_up(store.address, &requester, &mut caches.dtlb, &mut caches.traffic)
             };
             self.may_write = lookup != Lookup::Refused;
             if self.may_write {
@@ -197,6 +193,7 @@ impl MemoryUnit {
                 self.stores.mark_written(number);
             }
         }
+        0
     }
 
     #[inline]
@@ -214,14 +211,19 @@ impl MemoryUnit {
         self.stores.next_to_start().map(|(_, store)| store.uop)
     }
 
-    pub fn complete(&mut self, now: Cycle, unit: Unit, mshr: usize, window: &mut UopWindow) {
+    /// An MSHR is free again.
+    pub fn retry(&mut self) {
         (self.may_replay, self.may_write) = (true, true);
+    }
+
+    pub fn complete(&mut self, now: Cycle, unit: Unit, mshr: usize, window: &mut UopWindow, caches: &mut Caches) {
+        self.retry();
         if unit == Unit::Dtlb {
             let uop = |waiter: Waiter| if let Waiter::Uop(seq) = waiter { Some(seq) } else { None };
-            self.replays.extend(self.dtlb.complete(mshr).filter_map(uop));
-            return self.l1d.resume_prefetches(&self.dtlb);
+            self.replays.extend(caches.dtlb.complete(mshr).filter_map(uop));
+            return caches.l1d.resume_prefetches(&caches.dtlb);
         }
-        for waiter in self.l1d.fill(now, mshr) {
+        for waiter in caches.l1d.fill(now, mshr) {
             match waiter {
                 Waiter::Uop(seq) => window.finish(seq, now + self.load_latency),
                 Waiter::Store(number) => self.stores.mark_written(number),
@@ -230,13 +232,7 @@ impl MemoryUnit {
         }
     }
 
-    pub fn is_drained(&self) -> bool {
-        self.dtlb.outstanding() + self.l1d.outstanding() == 0 && self.oldest_unwritten().is_none()
-    }
-
     pub fn describe(&self) -> String {
-        let (walks, misses) = (self.dtlb.outstanding(), self.l1d.outstanding());
-        let (stores, replays) = (self.stores.occupancy(), self.replays.len());
-        format!("{walks} walks and {misses} data misses outstanding, {stores} stores queued, {replays} µops to replay")
+        format!("{} stores queued, {} µops to replay", self.stores.occupancy(), self.replays.len())
     }
 }

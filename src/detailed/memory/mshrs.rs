@@ -64,6 +64,8 @@ pub struct Mshr {
     pub is_prefetch: bool,
     pub dirty: bool,
     pub waiters: Vec<Waiter>,
+    /// The MSHRs that its delayed hits have taken.
+    followers: Vec<u16>,
 }
 
 pub struct Mshrs {
@@ -98,7 +100,19 @@ impl Mshrs {
         self.free.pop()
     }
 
+    /// Takes one more until this one is released. Returns whether there was one.
+    #[cold]
+    pub fn allocate_for_delayed_hit(&mut self, mshr: usize) -> bool {
+        let Some(own) = self.allocate() else { return false };
+        self.entries[usize::from(own)].tag = u64::MAX;
+        self.entries[mshr].followers.push(own);
+        true
+    }
+
     pub fn release(&mut self, mshr: usize) -> &mut Mshr {
+        while let Some(follower) = self.entries[mshr].followers.pop() {
+            self.free.push(follower);
+        }
         self.free.push(mshr as u16);
         self.entries[mshr].tag = u64::MAX;
         &mut self.entries[mshr]

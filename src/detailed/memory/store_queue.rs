@@ -21,7 +21,7 @@ pub struct Store {
 /// wait to, and `retired..allocated` are still in the ROB.
 pub struct StoreQueue {
     ring: Ring<Store>,
-    capacity: u64,
+    pub capacity: u64,
     /// One more than the number of the youngest store to a line of each hash.
     youngest: Box<[u64; BUCKETS]>,
     freed: u64,

@@ -29,7 +29,12 @@ fn scattered_entry(page: u64) -> VirtualLine {
 }
 
 fn table_entry(page: u64, level: u32) -> u64 {
-    (page % PAGES) >> (BITS_PER_LEVEL * level)
+    page >> (BITS_PER_LEVEL * level)
+}
+
+fn entry_line(page: u64, level: u32) -> VirtualLine {
+    let table = LEAF_TABLE - u64::from(level) * TABLE_SPACING;
+    VirtualLine::containing(table + table_entry(page % PAGES, level) * ENTRY_BYTES)
 }
 
 fn lru(entries: u32, ways: u32) -> TagArray<u64> {
@@ -94,6 +99,11 @@ impl Tlb {
         self.mshrs.in_use()
     }
 
+    /// The first line of the page that this MSHR's walk is for.
+    pub fn walked(&self, mshr: usize) -> VirtualLine {
+        VirtualLine(self.mshrs.entries[mshr].tag << self.page_shift)
+    }
+
     /// Also returns the cycles that a hit in the second level adds.
     #[inline(always)]
     pub fn translate(&mut self, line: VirtualLine, requester: &Requester, traffic: &mut Vec<L1Event>) -> (Lookup, u32) {
@@ -112,7 +122,9 @@ impl Tlb {
                 return (Lookup::Hit, 0);
             };
             self.mshrs.entries[usize::from(mshr)].waiters.push(requester.waiter);
-            traffic.extend((self.unit == Unit::Dtlb).then(|| requester.traffic(Role::DtlbUse, page, Token::default())));
+            let last_read = if self.is_scattered { scattered_entry(page) } else { entry_line(page, 0) };
+            let wait = requester.traffic(Role::DtlbUse, last_read.0, Token::default());
+            traffic.extend((self.unit == Unit::Dtlb).then_some(wait));
         } else if let Some(second) = self.second_level.as_mut().filter(|second| second.find(page).is_some()) {
             second.visit(page);
             self.install(page, None);
@@ -126,7 +138,7 @@ impl Tlb {
             self.counters.misses += 1;
             let slot = self.install(page, Some(mshr));
             let entry = &mut self.mshrs.entries[usize::from(mshr)];
-            entry.slot = slot.index;
+            (entry.tag, entry.slot) = (page, slot.index);
             entry.waiters.push(requester.waiter);
             traffic.push(self.start_walk(page, requester.traffic(requester.role, page, self.unit.token(mshr.into()))));
         }
@@ -150,7 +162,9 @@ impl Tlb {
             return true;
         }
         let (page, Some(mshr)) = (line.0 >> self.page_shift, self.mshrs.allocate()) else { return false };
-        self.mshrs.entries[usize::from(mshr)].slot = self.install(page, Some(mshr)).index;
+        let slot = self.install(page, Some(mshr));
+        let entry = &mut self.mshrs.entries[usize::from(mshr)];
+        (entry.tag, entry.slot) = (page, slot.index);
         let miss = Requester::untimed(ip, Role::DtlbWalk).traffic(Role::DtlbWalk, page, self.unit.token(mshr.into()));
         traffic.push(self.start_walk(page, L1Event { uop: None, ..miss }));
         true
@@ -191,12 +205,10 @@ impl Tlb {
         self.second_level.iter_mut().for_each(|second| _ = second.visit(page));
         let mut reads = ArrayVec::from_iter(self.is_scattered.then(|| L1Event { line: scattered_entry(page), ..miss }));
         for (cache, level) in self.upper_levels.iter_mut().zip(0u32..) {
-            let entry = table_entry(page, level);
-            if cache.as_mut().is_some_and(|cache| cache.visit(entry)) {
+            if cache.as_mut().is_some_and(|cache| cache.visit(table_entry(page, level))) {
                 break;
             }
-            let line = VirtualLine::containing(LEAF_TABLE - u64::from(level) * TABLE_SPACING + entry * ENTRY_BYTES);
-            reads.push(L1Event { line, ..miss });
+            reads.push(L1Event { line: entry_line(page, level), ..miss });
         }
         let (first, mshr) = (reads.pop().unwrap_or(miss), Unit::of(miss.token).1);
         self.walks.resize(self.walks.len().max(mshr + 1), ArrayVec::new());

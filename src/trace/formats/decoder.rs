@@ -26,3 +26,16 @@ impl Decoder for () {
         Ok(())
     }
 }
+
+/// A decoder, and what is done to each of its instructions.
+pub struct Altered<F>(pub Box<dyn Decoder>, pub F);
+
+impl<F: FnMut(&mut Instruction) + Send> Decoder for Altered<F> {
+    fn decode(&mut self, batch: &mut Vec<Instruction>) -> Result<()> {
+        self.0.decode(batch).map(|()| batch.iter_mut().for_each(&mut self.1))
+    }
+
+    fn seek(&mut self, limit: u64) -> Result<u64> {
+        self.0.seek(limit)
+    }
+}

@@ -8,11 +8,11 @@ use super::last_hits::LastHits;
 use super::mshrs::{Lookup, Mshr, Mshrs, Requester, Waiter};
 use super::tlb::Tlb;
 use crate::base::collections::masked::Table;
-use crate::base::units::{Cycle, LINE_BYTES};
+use crate::base::units::{Cycle, LINE_BYTES, VirtualLine};
 use crate::cache::prefetch::{Fill, Found};
 use crate::cache::replacement::Geometry;
 use crate::cache::{Access, AccessKind, PastRead, Slot, TagArray, WarmLine};
-use crate::config::{CacheConfig, CoreConfig, L1dPrefetchConfig};
+use crate::config::{CacheConfig, CoreConfig, DelayedHits, L1dPrefetchConfig};
 use crate::detailed::traffic::{L1Event, Role, Unit};
 use crate::uncore::{L1Counters, PlugInCounters, Token, plug_in_counters};
 use prefetch::Prefetching;
@@ -39,6 +39,7 @@ pub struct L1 {
     write_backs: Vec<L1Event>,
     prefetching: Prefetching,
     is_coherent: bool,
+    delayed_hits: DelayedHits,
     pub counters: L1Counters,
 }
 
@@ -60,7 +61,15 @@ impl Requester {
 }
 
 impl L1 {
-    pub fn new(unit: Unit, config: &CacheConfig, options: L1dPrefetchConfig) -> Self {
+    pub fn for_code(core: &CoreConfig) -> Self {
+        Self::new(Unit::L1i, &core.l1i, L1dPrefetchConfig::default())
+    }
+
+    pub fn for_data(core: &CoreConfig) -> Self {
+        Self { delayed_hits: core.pipeline.delayed_hits, ..Self::new(Unit::L1d, &core.l1d.cache, core.prefetch) }
+    }
+
+    fn new(unit: Unit, config: &CacheConfig, options: L1dPrefetchConfig) -> Self {
         let geometry = Geometry::new(config.lines(), config.ways, SEED);
         let (tags, last_hits) = (TagArray::of(config, geometry), LastHits::new(geometry, &config.policy));
         let (states, mshrs) = (tags.beside(LineState::default()), Mshrs::new(config.mshrs));
@@ -74,6 +83,7 @@ impl L1 {
             write_backs: Vec::new(),
             prefetching,
             is_coherent: false,
+            delayed_hits: DelayedHits::Merged,
             counters,
         }
     }
@@ -85,6 +95,12 @@ impl L1 {
 
     pub fn outstanding(&self) -> usize {
         self.mshrs.in_use() + self.write_backs.len()
+    }
+
+    /// The lines that loads wait for, each with the cycle in which it was asked for.
+    pub fn awaited_by_loads(&self) -> impl Iterator<Item = (VirtualLine, Cycle)> {
+        let has_load = |mshr: &&Mshr| mshr.waiters.iter().any(|waiter| matches!(waiter, Waiter::Uop(_)));
+        self.mshrs.entries.iter().filter(has_load).map(|mshr| (VirtualLine(mshr.tag), mshr.started))
     }
 
     pub fn plug_in_counters(&self) -> PlugInCounters {
@@ -117,6 +133,10 @@ impl L1 {
         let (lookup, found) = if let Some(slot) = slot {
             (Lookup::Hit, self.hit(slot, &access, by, traffic))
         } else if let Some(mshr) = self.mshrs.find(access.line) {
+            if self.delayed_hits == DelayedHits::OwnMshr && !self.mshrs.allocate_for_delayed_hit(mshr) {
+                self.counters.accesses -= 1;
+                return Lookup::Refused;
+            }
             (Lookup::Waiting, self.merge(mshr, &access, by, traffic))
         } else if let Some(mshr) = self.start_miss(access, by, by.role, traffic) {
             self.mshrs.entries[mshr].waiters.push(by.waiter);
@@ -149,7 +169,8 @@ impl L1 {
     fn merge(&mut self, mshr: usize, access: &Access, by: &Requester, traffic: &mut Vec<L1Event>) -> Found {
         let (entry, is_load) = (&mut self.mshrs.entries[mshr], |waiter: &Waiter| matches!(waiter, Waiter::Uop(_)));
         let is_first_use = entry.access.kind == AccessKind::Prefetch;
-        if is_first_use || is_load(&by.waiter) && !entry.waiters.iter().any(is_load) {
+        let is_first_load = is_load(&by.waiter) && !entry.waiters.iter().any(is_load);
+        if is_first_use || is_first_load || self.delayed_hits == DelayedHits::OwnMshr {
             traffic.push(by.traffic(by.role.as_use(), access.line, Token::default()));
         }
         entry.waiters.push(by.waiter);

@@ -1,0 +1,216 @@
+//! One program in the core: its µops from fetch to retirement, and the stages that move them.
+//!
+//! A stage is given the slots that it may fill in this cycle, and returns those that are left for other contexts.
+
+use super::caches::Caches;
+use super::decode::MAX_UOPS;
+use super::execute::ExecutionUnits;
+use super::frontend::{Frontend, FrontendSizes};
+use super::memory::{MemoryUnit, load_latency};
+use super::observer::Observer;
+use super::traffic::Unit;
+use super::uop::{Operation, Seq, Uop};
+use super::window::UopWindow;
+use crate::base::error::Result;
+use crate::base::units::Cycle;
+use crate::config::{self, CoreConfig, Order};
+use crate::trace::TraceReader;
+use crate::uncore::Token;
+
+/// The most µops that the ROB can hold.
+pub fn max_in_rob(config: &CoreConfig) -> u32 {
+    config.pipeline.rob * if config.pipeline.takes_slot(false) { 1 } else { MAX_UOPS as u32 }
+}
+
+/// Entries of the ROB, the scheduler, the registers, the load queue and the store queue.
+pub type Entries = [u32; 5];
+
+pub struct Context {
+    /// Its queues are as large as other contexts leave them.
+    sizes: config::Pipeline,
+    pub frontend: Frontend,
+    fetch_room: usize,
+    pub window: UopWindow,
+    pub memory: MemoryUnit,
+    /// µops in the scheduler.
+    scheduled: u32,
+    rob_slots_used: u32,
+    registers_used: u32,
+    pub retired_instructions: u64,
+}
+
+impl Context {
+    pub fn new(config: &CoreConfig, trace: TraceReader) -> Self {
+        let fetch_room = FrontendSizes::of(config).room;
+        let longest_latency = ExecutionUnits::new(config).longest_latency().max(load_latency(config));
+        Self {
+            sizes: config.pipeline,
+            window: UopWindow::new(max_in_rob(config) as usize + fetch_room + MAX_UOPS, longest_latency),
+            frontend: Frontend::new(config, trace),
+            fetch_room,
+            memory: MemoryUnit::new(config),
+            scheduled: 0,
+            rob_slots_used: 0,
+            registers_used: 0,
+            retired_instructions: 0,
+        }
+    }
+
+    #[inline(always)]
+    pub fn retire(&mut self, now: Cycle, mut slots: u32, observer: &mut impl Observer) -> u32 {
+        let window = &mut self.window;
+        while slots > 0 && window.head < window.dispatched && window[window.head].done <= now {
+            let uop = &window[window.head];
+            let taken = u32::from(self.sizes.takes_slot(uop.ends_instruction));
+            (slots, self.rob_slots_used) = (slots - taken, self.rob_slots_used - taken);
+            self.memory.retire(uop.operation);
+            self.registers_used -= u32::from(uop.registers);
+            self.retired_instructions += u64::from(uop.ends_instruction);
+            observer.on_retire(window.head, uop, now);
+            window.head += 1;
+        }
+        slots
+    }
+
+    /// Replays what had to wait, and issues ready µops, oldest first, while their ports last.
+    #[inline(always)]
+    pub fn issue(
+        &mut self,
+        now: Cycle,
+        mut slots: u32,
+        units: &mut ExecutionUnits,
+        caches: &mut Caches,
+        observer: &mut impl Observer,
+    ) -> u32 {
+        self.memory.replay(now, &mut self.window, caches);
+        self.window.ready.advance_to(now, self.window.head..self.window.dispatched);
+        let mut walk = self.window.ready.oldest_first(self.window.head);
+        while slots > 0
+            && let Some(seq) = walk.next(&self.window.ready)
+        {
+            if self.sizes.order == Order::InOrder && seq != self.oldest_scheduled() {
+                break;
+            }
+            let Uop { operation, mispredicted, .. } = self.window[seq];
+            let Some(done) = units.claim(now, operation) else { continue };
+            self.window.issue(seq, now);
+            observer.on_issue(seq, now);
+            (slots, self.scheduled) = (slots - 1, self.scheduled - 1);
+            match operation {
+                Operation::Load | Operation::Store => self.memory.execute(now, seq, &mut self.window, caches),
+                _ => self.window.finish(seq, done),
+            }
+            if mispredicted {
+                self.frontend.redirect(done);
+            }
+        }
+        slots
+    }
+
+    /// Of an in-order core.
+    #[inline]
+    fn oldest_scheduled(&self) -> Seq {
+        self.window.dispatched - u64::from(self.scheduled)
+    }
+
+    #[inline(always)]
+    pub fn dispatch(&mut self, now: Cycle, slots: u32, observer: &mut impl Observer) -> u32 {
+        let full = self.rob_slots_used + slots;
+        while self.rob_slots_used < full && self.next_dispatch() <= now {
+            self.rob_slots_used +=
+                u32::from(self.sizes.takes_slot(self.window[self.window.dispatched].ends_instruction));
+            self.registers_used += u32::from(self.window[self.window.dispatched].registers);
+            self.memory.dispatch(self.window.dispatched, &mut self.window);
+            observer.on_dispatch(self.window.dispatched, &self.window[self.window.dispatched], now);
+            self.window.dispatch(now);
+            self.scheduled += 1;
+        }
+        full - self.rob_slots_used
+    }
+
+    /// When the next µop can be dispatched; never, while a queue that it needs is full.
+    #[inline]
+    fn next_dispatch(&self) -> Cycle {
+        let window = &self.window;
+        let uop = &window[window.dispatched];
+        let has_room = (self.rob_slots_used < self.sizes.rob)
+            & (self.scheduled < self.sizes.scheduler)
+            & (self.registers_used + u32::from(uop.registers) <= self.sizes.registers)
+            & self.memory.has_room_for(uop.operation)
+            && (!uop.drains || self.has_finished_all());
+        if (window.dispatched < window.tail) & has_room { uop.stamp } else { Cycle::NEVER }
+    }
+
+    #[inline(always)]
+    pub fn next_activity(&self, now: Cycle, caches: &Caches) -> Cycle {
+        let window = &self.window;
+        let is_stalled = self.sizes.order == Order::InOrder && !window.ready.holds(self.oldest_scheduled());
+        let issue = window.ready.next_issue(now, is_stalled);
+        if issue == now + 1 || self.memory.has_store_to_write() {
+            return now + 1;
+        }
+        // A prefetcher may wake an idle core, but not keep an empty one going.
+        let retirement = if window.head < window.dispatched {
+            window[window.head].done.min(caches.next_wake())
+        } else {
+            Cycle::NEVER
+        };
+        issue
+            .min(retirement)
+            .min(self.memory.next_delayed())
+            .min(self.next_dispatch())
+            .min(self.frontend.next_fetch(window))
+            .max(now + 1)
+    }
+
+    /// One of its own requests has ended.
+    pub fn complete(&mut self, now: Cycle, token: Token, caches: &mut Caches) {
+        match Unit::of(token) {
+            (unit, mshr) if unit.serves_fetch() => self.frontend.complete(now, unit, mshr, caches),
+            (unit, mshr) => self.memory.complete(now, unit, mshr, &mut self.window, caches),
+        }
+    }
+
+    /// Another context's request has ended, so what found no MSHR may try again.
+    pub fn retry(&mut self, now: Cycle, token: Token) {
+        if Unit::of(token).0.serves_fetch() { self.frontend.retry(now) } else { self.memory.retry() }
+    }
+
+    /// Stops fetch, or lets it go on.
+    pub fn set_paused(&mut self, is_paused: bool) {
+        self.frontend.set_room(if is_paused { 0 } else { self.fetch_room });
+    }
+
+    /// Whether all that was dispatched has retired, and its stores are written.
+    #[inline]
+    pub fn has_finished_all(&self) -> bool {
+        self.window.head == self.window.dispatched && self.memory.stores.occupancy() == 0
+    }
+
+    /// The µops that were fetched and have not issued.
+    pub fn unissued(&self) -> u64 {
+        self.window.tail - self.oldest_scheduled()
+    }
+
+    pub fn entries_used(&self) -> Entries {
+        let stores = self.memory.stores.occupancy() as u32;
+        [self.rob_slots_used, self.scheduled, self.registers_used, self.memory.loads, stores]
+    }
+
+    /// No limit may be below what it uses.
+    pub fn limit_to(&mut self, [rob, scheduler, registers, loads, stores]: Entries) {
+        (self.sizes.rob, self.sizes.scheduler, self.sizes.registers) = (rob, scheduler, registers);
+        (self.memory.load_queue, self.memory.stores.capacity) = (loads, stores.into());
+    }
+
+    /// The queues in words, or the error that ended the trace early.
+    pub fn describe(&self, caches: &Caches) -> Result<String> {
+        let (rob, scheduled) = (self.window.dispatched - self.window.head, self.scheduled);
+        Ok(format!(
+            "{}; {rob} µops in the ROB, {scheduled} in the scheduler; {}; misses of the ITLB, L1I, DTLB and L1D: {:?}",
+            self.frontend.describe()?,
+            self.memory.describe(),
+            caches.outstanding()
+        ))
+    }
+}

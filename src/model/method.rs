@@ -2,7 +2,7 @@
 
 use crate::base::ui::console;
 use crate::cache::prefetch::Prefetchers;
-use crate::config::{CacheConfig, CoreConfig, L1dPrefetchConfig, Training};
+use crate::config::{CacheConfig, CoreConfig, DelayedHits, L1dPrefetchConfig, Training};
 use serde::{Deserialize, Serialize};
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
@@ -67,6 +67,14 @@ impl Method {
     }
 
     pub fn warn_if_inexact(self, core: &CoreConfig) {
+        if core.pipeline.delayed_hits == DelayedHits::OwnMshr
+            && matches!(self, Self::Graph | Self::Pdcm | Self::Inorder)
+        {
+            console::warn(format!(
+                "in a {} model, delayed hits take no MSHRs; use --method classic or --engine detailed",
+                self.name()
+            ));
+        }
         if !matches!(self, Self::Live | Self::MissTrace) && !Prefetchers::new(&core.l1d.cache).are_simple {
             console::warn(format!(
                 "a {} model holds the prefetches that {} makes at zero latency, and may be far off; use --method live, for a study in a new folder",

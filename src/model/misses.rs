@@ -12,6 +12,8 @@ use crate::detailed::{Role, Unit};
 use crate::uncore::{Counters, Port, Request, Token};
 
 const FREE: u32 = u32::MAX;
+/// In place of the line of an MSHR that a delayed hit has taken.
+const DELAYED_HIT: u32 = FREE - 2;
 /// Waiters are numbers chosen by the machine. Each waits for one line at a time.
 pub const NOBODY: usize = usize::MAX;
 /// Several times the lines of an L1, in which alone a prefetch could have waited for its use.
@@ -190,17 +192,32 @@ impl Misses {
         }
     }
 
+    /// The token of the L1D's request for this line, if that is on its way.
+    pub fn in_flight(&self, line: u32) -> Option<Token> {
+        self.lines[Unit::L1d as usize].position(0, line).map(|mshr| Unit::L1d.token(mshr))
+    }
+
+    /// Takes an MSHR of the L1D, with no request, until `complete` frees it.
+    pub fn allocate_for_delayed_hit(&mut self) -> Option<Token> {
+        self.allocate(Unit::L1d, DELAYED_HIT)
+    }
+
     #[inline(always)]
-    fn send(&mut self, unit: Unit, kind: AccessKind, wanted: Wanted, port: &mut impl Port) -> Option<Token> {
+    fn allocate(&mut self, unit: Unit, line: u32) -> Option<Token> {
         let (lines, free) = (&mut self.lines[unit as usize], &mut self.free[unit as usize]);
         let mshr = if *free != 0 { free.trailing_zeros() as usize } else { lines.position(0, FREE)? };
         *free &= free.wrapping_sub(1);
-        lines.set(0, mshr, wanted.line);
+        lines.set(0, mshr, line);
         self.outstanding += 1;
+        Some(unit.token(mshr))
+    }
+
+    #[inline(always)]
+    fn send(&mut self, unit: Unit, kind: AccessKind, wanted: Wanted, port: &mut impl Port) -> Option<Token> {
+        let token = self.allocate(unit, wanted.line)?;
         if self.dropped[dropped_slot(wanted.line)] == wanted.line {
             self.dropped[dropped_slot(wanted.line)] = FREE;
         }
-        let token = unit.token(mshr);
         let done = port.ask(wanted.request(kind, token));
         let entry = &mut self.mshrs[token.0.into()];
         (entry.done, entry.is_prefetch) = (done, kind == AccessKind::Prefetch);

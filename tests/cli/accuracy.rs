@@ -43,7 +43,38 @@ fn a_miss_starts_a_whole_rob_before_it_is_the_oldest() {
 
 #[test]
 fn an_instruction_miss_starts_only_after_the_work_before_it_is_fetched() {
-    assert_mended("classic", |step| [alu(0, 0).in_code_line(step % 1000); 40]);
+    let errors = validated(|step| [alu(0, 0).in_code_line(step % 1000); 40], "graph,classic");
+    assert!(errors[0] < 0.01 && errors[1] < 0.02, "{errors:?}");
+}
+
+/// The cause of most of the classic model's error. In the thesis's machine a node completes with its dependency,
+/// so the work between two misses overlaps the second.
+#[test]
+fn the_work_between_two_dependent_misses_delays_the_second() {
+    const WORK: f64 = 40.0;
+    let sandbox = Sandbox::new();
+    let body = |step: u64| [load(1, 1, cold(step))].into_iter().chain([alu(1, 1); WORK as usize]);
+    sandbox.write("chase", trace((0..4000).flat_map(body)));
+    let [core, graph, classic] = ["--engine detailed", "--method graph", "--method classic"]
+        .map(|how| number(&sandbox.json(&format!("run chase {how} {NO_PREFETCH}"))["cores"][0]["cycles"]) / 4000.0);
+    assert_near(graph, core, 0.002);
+    // The three cycles of the L1D are lost too.
+    assert_near(classic, core - WORK - 3.0, 0.005);
+}
+
+#[test]
+fn a_delayed_hit_takes_an_mshr_if_the_core_says_so() {
+    let sandbox = Sandbox::new();
+    sandbox.write("fours", trace((0..16_000).map(|step| load(1, 2, cold(step / 4) + step % 4 * 8))));
+    let slow = format!("{NO_PREFETCH} --set l1d.mshrs=8 --set dram.latency=2000 --set paging.size=2MiB");
+    for how in ["--engine detailed", "--method classic"] {
+        // Eight MSHRs hold eight lines, or two lines with three delayed hits each.
+        for (rule, lines_at_once) in [("merged", 8.0), ("own-mshr", 2.0)] {
+            let run = sandbox.json(&format!("run fours {how} {slow} --set core.delayed_hits={rule}"));
+            assert_near(number(&run["cores"][0]["cycles"]) / 4000.0, 2054.0 / lines_at_once, 0.02);
+        }
+    }
+    assert!(sandbox.ok("run fours --set core.delayed_hits=own-mshr").1.contains("use --method classic"));
 }
 
 #[test]
@@ -141,15 +172,15 @@ fn validate_compares_policies_on_several_cores_and_plots_them() {
 #[test]
 fn a_model_that_fails_its_check_is_named_wherever_it_is_used() {
     let sandbox = Sandbox::new();
-    sandbox.ok("convert @gcc --count 100k -o gcc.trace");
+    sandbox.ok("convert @sort --count 100k -o sort.trace");
     for (method, is_trusted) in [("graph", true), ("classic", false)] {
-        let sweep = format!("sweep {method}/gcc.badco --cores 2 --vary llc.policy=lru,rnd -o {method}/study");
-        let build = format!("build gcc.trace --method {method} -o {method}");
-        for command in [build, format!("run {method}/gcc.badco"), sweep, format!("confidence {method}/study")] {
+        let sweep = format!("sweep {method}/sort.badco --cores 2 --vary llc.policy=lru,rnd -o {method}/study");
+        let build = format!("build sort.trace --method {method} -o {method}");
+        for command in [build, format!("run {method}/sort.badco"), sweep, format!("confidence {method}/study")] {
             let (output, warnings) = sandbox.ok(&command);
-            assert_eq!((output + &warnings).contains("The model of gcc is off"), !is_trusted, "{command}");
+            assert_eq!((output + &warnings).contains("The model of sort is off"), !is_trusted, "{command}");
         }
-        let checked = number(&sandbox.json(&format!("run {method}/gcc.badco"))["cores"][0]["model_error"]).abs();
+        let checked = number(&sandbox.json(&format!("run {method}/sort.badco"))["cores"][0]["model_error"]).abs();
         assert_eq!(checked, number(&sandbox.json(&format!("confidence {method}/study"))["model_error"]["worst"]));
     }
 }

@@ -1,8 +1,9 @@
 //! The thesis's BADCO model (section 3.4): µops with the same dependency form a node.
 //!
-//! This file has the format; read the `builder` next, and then `replay`.
+//! This file has the format; read the `builder` next, and then `replay`, with its `delayed_hits`.
 
 mod builder;
+mod delayed_hits;
 mod replay;
 #[cfg(test)]
 mod tests;

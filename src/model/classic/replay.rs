@@ -3,11 +3,12 @@
 //! A node's times are computed as soon as they follow from what is known, often well ahead of the
 //! clock. The machine therefore asks to be woken only when it has a request to send.
 
+use super::delayed_hits::DelayedHits;
 use super::{IPS, NODES, Node, NodeRequest, REQUESTS};
 use crate::base::error::Result;
 use crate::base::units::Cycle;
 use crate::cache::AccessKind;
-use crate::detailed::Unit;
+use crate::detailed::{Role, Unit};
 use crate::model::file::Model;
 use crate::model::misses::{Arrival, Misses, NOBODY, Wanted};
 use crate::model::numbering::StoredIp;
@@ -79,6 +80,7 @@ pub struct ClassicCore<'a> {
     ready: ReadyQueue,
     /// Slots that have completed, and whose dependents do not know yet.
     newly_completed: Vec<u16>,
+    delayed_hits: DelayedHits,
 }
 
 impl<'a> ClassicCore<'a> {
@@ -100,6 +102,7 @@ impl<'a> ClassicCore<'a> {
             misses: Misses::new(&model.core, slots),
             ready: ReadyQueue::new(slots),
             newly_completed: Vec::new(),
+            delayed_hits: DelayedHits::new(&model.core),
         }
     }
 
@@ -157,6 +160,7 @@ impl<'a> ClassicCore<'a> {
         self.slots[index] =
             Slot { node, cursor, end, instructions, stores, fetched, first_dependent: NONE, ..Slot::default() };
         (self.slots[index].completed, self.slots[index].retired) = (Cycle::NEVER, Cycle::NEVER);
+        self.requests[cursor..end].iter().for_each(|request| self.delayed_hits.expect(request.role(), request.line));
         if self.schedule(index, Phase::Fetch, fetched) {
             self.at.fetch_time = Cycle::NEVER;
         } else {
@@ -164,10 +168,11 @@ impl<'a> ClassicCore<'a> {
         }
     }
 
-    /// The youngest node has its instructions, and now waits for its dependency.
+    /// The youngest node has its instructions, and now waits for its dependency. Fetch imitates the core's
+    /// (footnote 7): with its widths and mispredictions, it takes as long over a node as T0 did.
     #[inline]
     fn enter_window(&mut self, index: usize, at: Cycle) {
-        (self.at.fetch_time, self.slots[index].fetched) = (at, at);
+        (self.at.fetch_time, self.slots[index].fetched) = (at + self.slots[index].node.weight, at);
         let distance = usize::from(self.slots[index].node.dependency);
         if distance == 0 || self.at.released + distance >= self.at.fetched {
             return self.execute(index, at);
@@ -281,7 +286,7 @@ impl<'a> ClassicCore<'a> {
                 return;
             }
             let ip = bytemuck::cast(self.ips[request.ip()]);
-            match self.misses.request(now, Wanted { role, demand, line: request.line, ip }, index, port) {
+            match self.request(now, Wanted { role, demand, line: request.line, ip }, index, port) {
                 Arrival::At(_) => {}
                 Arrival::Later => awaited = Some(role.unit()),
                 Arrival::Refused => return self.ready.hold(self.number(index)),
@@ -294,6 +299,19 @@ impl<'a> ClassicCore<'a> {
             Phase::Execute => self.mark_completed(index, now),
             Phase::Write => self.slots[index].written = now,
         }
+    }
+
+    #[inline]
+    fn request(&mut self, now: Cycle, wanted: Wanted, index: usize, port: &mut impl Port) -> Arrival {
+        let arrival = match self.delayed_hits.role_of(wanted.role, wanted.line, wanted.demand == AccessKind::Store) {
+            Some(Role::Use) if !self.delayed_hits.admit(wanted.line, &mut self.misses) => Arrival::Refused,
+            Some(role) => self.misses.request(now, Wanted { role, ..wanted }, index, port),
+            None => Arrival::At(now),
+        };
+        if arrival != Arrival::Refused {
+            self.delayed_hits.note(wanted.role, wanted.line);
+        }
+        arrival
     }
 
     /// The slots of the nodes with a retirement time that are still held, youngest first.
@@ -320,6 +338,7 @@ impl Core for ClassicCore<'_> {
 
     fn complete(&mut self, now: Cycle, token: Token) -> Cycle {
         self.ready.release(now);
+        self.delayed_hits.complete(token, &mut self.misses);
         let mut waiter = self.misses.complete(token);
         while waiter != NOBODY {
             self.ready.add(now, self.number(waiter));
@@ -366,6 +385,7 @@ impl Core for ClassicCore<'_> {
         self.at = Position { fetch_time: now, retire_time: now, ..Position::default() };
         self.writing.clear();
         self.misses.reset();
+        self.delayed_hits = DelayedHits::new(&self.model.core);
         Ok(())
     }
 

@@ -11,6 +11,7 @@ mod estimate;
 mod explore;
 mod model;
 #[cfg(target_os = "linux")]
+mod reconstruct;
 mod record;
 mod report;
 mod stats;

@@ -10,6 +10,7 @@ mod inspect;
 mod list;
 mod options;
 mod plot;
+mod reconstruct;
 mod record;
 mod regions;
 mod report;
@@ -50,6 +51,7 @@ enum Command {
     Estimate(estimate::Arguments),
     Regions(regions::Arguments),
     Explore(explore::Arguments),
+    Reconstruct(reconstruct::Arguments),
     Record(record::Arguments),
     Build(build::Arguments),
     Capture(capture::Arguments),
@@ -111,6 +113,7 @@ impl Cli {
             Command::Estimate(arguments) => arguments.execute(global.seed, |report| global.print(report)),
             Command::Regions(arguments) => global.print(&arguments.execute(global.seed)?),
             Command::Explore(arguments) => arguments.execute(global.seed, |report| global.print(report)),
+            Command::Reconstruct(arguments) => global.print(&arguments.execute()?),
             Command::Build(arguments) => global.print(&arguments.execute()?),
             Command::Capture(arguments) => global.print(&arguments.execute()?),
             Command::Convert(arguments) => global.print(&arguments.execute()?),

@@ -10,6 +10,7 @@ pub mod facts;
 pub mod list;
 pub mod models;
 pub mod plot;
+mod reconstruct;
 pub mod run;
 pub mod study;
 mod table;

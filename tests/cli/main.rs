@@ -25,6 +25,7 @@ mod overwriting;
 mod paper;
 mod pitfalls;
 mod quick;
+mod reconstruct;
 #[cfg(target_os = "linux")]
 mod record;
 mod reference;

@@ -68,6 +68,14 @@ fn parse_number(cell: &str) -> Option<f64> {
     cell.parse().or_else(|_| cell.replacen(',', ".", 1).parse()).ok().filter(|value: &f64| value.is_finite())
 }
 
+/// A count, whose digits may be grouped in threes by any mark.
+pub fn parse_grouped(cell: &str) -> Option<u64> {
+    let groups: Vec<&str> = cell.split([',', '.', ' ', '\'', '\u{2019}', '\u{202f}']).collect();
+    let is_grouped = groups[0].len() <= 3 && groups[1..].iter().all(|group| group.len() == 3);
+    let grouped = groups.concat().parse().ok().filter(|_| is_grouped);
+    grouped.or_else(|| parse_count(&cell.replacen(',', ".", 1)).ok())
+}
+
 impl CsvTable {
     /// Finds the header, which is the first line that has all of the `required` columns.
     pub fn open(path: &Path, required: &[&str]) -> Result<Self> {
@@ -194,14 +202,9 @@ impl Row<'_> {
         self.lenient(column, parse_number)
     }
 
-    /// As `optional_number`. Digits may be grouped in threes by any mark.
+    /// As `optional_number`.
     pub fn optional_count(&self, column: Option<usize>) -> Option<u64> {
-        self.lenient(column, |cell| {
-            let groups: Vec<&str> = cell.split([',', '.', ' ', '\'', '\u{2019}', '\u{202f}']).collect();
-            let is_grouped = groups[0].len() <= 3 && groups[1..].iter().all(|group| group.len() == 3);
-            let grouped = groups.concat().parse().ok().filter(|_| is_grouped);
-            grouped.or_else(|| parse_count(&cell.replacen(',', ".", 1)).ok())
-        })
+        self.lenient(column, parse_grouped)
     }
 
     fn lenient<T>(&self, column: Option<usize>, parse: impl Fn(&str) -> Option<T>) -> Option<T> {

@@ -9,7 +9,7 @@ use xxhash_rust::xxh3::Xxh3;
 /// Each fingerprint, and the folders that it covers beyond the one before. The first takes all that
 /// is not listed, so a new folder cannot be forgotten.
 const LAYERS: [(&str, &[&str]); 3] = [("MODEL", &[]), ("RUN", &["engine", "uncore"]), ("ANALYSIS", &["explore"])];
-const WITHOUT_EFFECT: [&str; 5] = ["cli", "estimate", "record", "report", "study"];
+const WITHOUT_EFFECT: [&str; 7] = ["cli", "energy", "estimate", "reconstruct", "record", "report", "study"];
 const PLUG_IN_FOLDERS: [&str; 2] = ["replacement", "prefetch"];
 
 pub fn emit() {

@@ -6,6 +6,7 @@ mod capture;
 mod cli;
 mod config;
 mod detailed;
+mod energy;
 mod engine;
 mod estimate;
 mod explore;

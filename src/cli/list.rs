@@ -11,9 +11,10 @@ enum Topic {
     Policies,
     Prefetchers,
     Keys,
+    Energies,
 }
 
-/// List the presets, policies, prefetchers or keys, each with a line that explains it
+/// List the presets, policies, prefetchers, keys or energies, each with a line that explains it
 #[derive(Args)]
 #[command(after_help = "Example:\n  badco list prefetchers")]
 pub struct Arguments {
@@ -28,6 +29,7 @@ impl Arguments {
             Topic::Policies => List::Policies(AnyPolicy::ALL.iter().map(Entry::of).collect()),
             Topic::Prefetchers => List::Prefetchers(AnyPrefetcher::ALL.iter().map(Entry::of).collect()),
             Topic::Keys => List::keys(),
+            Topic::Energies => List::Energies(Box::default()),
         }
     }
 }

@@ -6,6 +6,7 @@ use crate::base::io::text::first_sentence;
 use crate::cache::{Declaration, Parameter};
 use crate::config::Part;
 use crate::config::keys::{self, Key};
+use crate::energy::Energies;
 use serde::Serialize;
 
 #[derive(Serialize)]
@@ -22,6 +23,7 @@ pub enum List {
     Policies(Vec<Entry>),
     Prefetchers(Vec<Entry>),
     Keys(Vec<Key>),
+    Energies(Box<Energies>),
 }
 
 impl Entry {
@@ -75,6 +77,7 @@ impl Report for List {
             Self::Presets(entries) | Self::Policies(entries) | Self::Prefetchers(entries) => {
                 glossary(&["name", "what it is"], entries.iter().map(Entry::row))
             }
+            Self::Energies(_) => Energies::BUILT_IN.to_owned(),
             Self::Keys(keys) => glossary(
                 &["key and default", "meaning"],
                 keys.iter().map(|Key { name, default, help }| vec![format!("{name}={default}"), help.clone()]),

@@ -65,6 +65,7 @@ impl Arguments {
         let designs = designs::cross_product(&self.machine, &[], &self.vary, placement.len(), MAX_DESIGNS)?;
         let machines: Vec<&Machine> = designs.iter().map(|design| &design.machine).collect();
         machines.iter().try_for_each(|machine| machine.refuse_modules("explore"))?;
+        machines.iter().try_for_each(|machine| machine.core.refuse_smt("explore"))?;
         let (base, costs) = (self.machine.describe(placement.len(), None, &[])?, self.costs(&machines)?);
 
         let table = self.output.as_deref().map(AtomicFile::create).transpose()?;

@@ -14,6 +14,7 @@ mod memory;
 mod observer;
 mod pipeline;
 mod ready;
+mod smt;
 #[cfg(test)]
 mod tests;
 mod thread_core;
@@ -31,6 +32,7 @@ pub use memory::tlb::{Tlb, Translation};
 pub use memory::{for_each_access, load_latency};
 pub use observer::Observer;
 pub use pipeline::Pipeline;
+pub use smt::SmtContext;
 pub use thread_core::DetailedThreadCore;
 pub use traffic::{L1Event, Role, Unit};
 pub use uop::{Operation, Seq, Uop};

@@ -3,7 +3,7 @@
 
 use super::meter::{Meter, Reading};
 use super::wake_queue::WakeQueue;
-use super::{Ending, Outcome, Run};
+use super::{Ending, Outcome, Program, Run};
 use crate::base::error::{Error, Result};
 use crate::base::ui::console::Progress;
 use crate::base::units::{CoreId, Cycle};
@@ -30,6 +30,11 @@ impl<C: Core> MeasuredCore<C> {
         self.counted[0].plus(self.core.counters(now).since(self.counted[1]))
     }
 
+    /// Over all passes.
+    fn instructions(&self, now: Cycle) -> u64 {
+        self.meter.total(if self.meter.is_draining { self.meter.mark } else { self.core.retired(now) })
+    }
+
     /// Whether the end of its warm-up or of its pass is in sight, or behind it.
     #[inline(always)]
     fn is_near_mark(&self) -> bool {
@@ -50,6 +55,8 @@ pub struct Clock<'a, C> {
     next_check: Cycle,
     next_reading: Cycle,
     deadline: Cycle,
+    /// Under a fixed number of instructions: the count of all cores together at which the run ends.
+    quota: u64,
     readings: Vec<Vec<Reading>>,
     /// When the first window started, and the traffic until then.
     opening: Option<(Cycle, Counters)>,
@@ -83,6 +90,7 @@ impl<'a, C: Core> Clock<'a, C> {
             next_check: Cycle::ZERO + CHECK_PERIOD,
             next_reading: run.interval.map_or(Cycle::NEVER, |cycles| Cycle::ZERO + cycles),
             deadline: Cycle::NEVER,
+            quota: 0,
             readings: Vec::new(),
             opening: None,
             work_reported: 0,
@@ -115,15 +123,31 @@ impl<'a, C: Core> Clock<'a, C> {
         self.outcome()
     }
 
-    /// A fixed number of cycles counts from the end of the last warm-up.
+    /// A fixed number of cycles, or of instructions, counts from the end of the last warm-up.
     fn set_alarm(&mut self) {
-        if let Ending::Cycles(cycles) = self.run.ending
-            && !self.deadline.is_known()
-            && self.measured.iter().all(|each| each.meter.has_started())
-        {
-            self.deadline = Cycle(self.now.0 + cycles);
+        let begins = || !self.deadline.is_known() && self.measured.iter().all(|each| each.meter.has_started());
+        match *self.run.ending {
+            Ending::Cycles(cycles) if begins() => self.deadline = Cycle(self.now.0 + cycles),
+            Ending::Instructions(threshold) if begins() => {
+                let shares = self.run.programs.iter().map(|program| threshold.unwrap_or(program.instructions));
+                (self.quota, self.deadline) = (self.instructions() + shares.sum::<u64>(), self.now + 1);
+            }
+            _ => {}
         }
         self.alarm = self.next_check.min(self.next_reading).min(self.deadline);
+    }
+
+    fn instructions(&self) -> u64 {
+        self.measured.iter().map(|each| each.instructions(self.now)).sum()
+    }
+
+    /// Ends the run, or else looks again in the first cycle in which the cores could have met their quota.
+    fn reach_deadline(&mut self) {
+        let width = |program: &&Program| program.core.pipeline.commit_width.max(program.core.pipeline.decode_width);
+        match self.quota.saturating_sub(self.instructions()) {
+            0 => self.awaited = 0,
+            left => self.deadline.0 += left.div_ceil(self.run.programs.iter().map(width).sum::<u32>().into()),
+        }
     }
 
     #[cold]
@@ -141,7 +165,7 @@ impl<'a, C: Core> Clock<'a, C> {
             self.next_reading = self.now + cycles;
         }
         if self.now == self.deadline {
-            self.awaited = 0;
+            self.reach_deadline();
         }
         self.set_alarm();
         Ok(())
@@ -160,7 +184,11 @@ impl<'a, C: Core> Clock<'a, C> {
     #[inline(always)]
     fn tick_due_cores<const QUICK: bool>(&mut self) -> Result<()> {
         loop {
-            self.tick::<QUICK>(self.wakes.first())?;
+            let id = self.wakes.first();
+            self.tick::<QUICK>(id)?;
+            for sibling in self.measured[id.index()].core.siblings().filter(|&sibling| sibling != id.0) {
+                self.tick::<QUICK>(CoreId(sibling))?;
+            }
             if self.wakes.earliest() > self.now {
                 return Ok(());
             }
@@ -224,7 +252,9 @@ impl<'a, C: Core> Clock<'a, C> {
             is_stuck |= checked.1 >= WATCHDOG_CHECKS || (checked.1 > 0 && core.diagnose().is_err());
             slowest = meter.share_done(retired).min(slowest);
         }
-        if self.deadline.is_known() {
+        if self.quota > 0 {
+            slowest = self.instructions() as f64 / self.quota as f64;
+        } else if self.deadline.is_known() {
             slowest = self.now.0 as f64 / self.deadline.0 as f64;
         }
         let done = ((slowest * self.run.work() as f64) as u64).clamp(self.work_reported, self.run.work());
@@ -240,9 +270,9 @@ impl<'a, C: Core> Clock<'a, C> {
 
     fn read_all(&self) -> Vec<Reading> {
         let lines_read = self.uncore.lines_read();
-        let read = |(each @ MeasuredCore { core, meter, .. }, id): (&MeasuredCore<C>, CoreId)| Reading {
+        let read = |(each, id): (&MeasuredCore<C>, CoreId)| Reading {
             cycle: self.now,
-            instructions: meter.total(if meter.is_draining { meter.mark } else { core.retired(self.now) }),
+            instructions: each.instructions(self.now),
             counters: self.uncore.counters(id).plus(each.counters(self.now)),
             lines_read,
         };

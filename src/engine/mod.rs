@@ -32,9 +32,9 @@ pub use stop::{Ending, StopRule};
 use crate::base::error::Result;
 use crate::base::host::memory;
 use crate::base::ui::console::{self, Progress};
+use crate::base::units::CoreId;
 use crate::config::CoreConfig;
-
-use crate::detailed::DetailedCore;
+use crate::detailed::{DetailedCore, SmtContext};
 use crate::model::ModelCore;
 use clock::Clock;
 use program::Source;
@@ -44,6 +44,7 @@ use std::time::Instant;
 enum Cores<'a> {
     Models(Vec<ModelCore<'a>>),
     Detailed(Vec<DetailedCore<'a>>),
+    Smt(Vec<SmtContext<'a>>),
 }
 
 impl<'a> Run<'a> {
@@ -89,11 +90,29 @@ impl<'a> Run<'a> {
             Cores::Models(cores) if self.is_quick() => Clock::new(self, cores)?.run::<true>(progress)?,
             Cores::Models(cores) => Clock::new(self, cores)?.run::<false>(progress)?,
             Cores::Detailed(cores) => Clock::new(self, cores)?.run::<false>(progress)?,
+            Cores::Smt(contexts) => Clock::new(self, contexts)?.run::<false>(progress)?,
         };
         Ok((outcome, started.elapsed().as_secs_f64()))
     }
 
+    /// Programs fill the contexts of each core in order.
+    fn contexts<'b>(&'b self, configs: &'b [CoreConfig]) -> Result<Vec<SmtContext<'b>>> {
+        let trace = |program: &&'b Program| match &program.source {
+            Source::Trace(trace) => (trace, program.length()),
+            _ => unreachable!("SMT is prepared for the detailed engine only"),
+        };
+        let mut contexts = Vec::new();
+        for programs in self.programs.chunks(self.machine.core.pipeline.threads as usize) {
+            let (first, traces) = (contexts.len(), programs.iter().map(trace).collect::<Vec<_>>());
+            contexts.extend(SmtContext::of_core(&configs[first], CoreId(first as u16), &traces)?);
+        }
+        Ok(contexts)
+    }
+
     fn cores<'b>(&'b self, configs: &'b [CoreConfig]) -> Result<Cores<'b>> {
+        if self.machine.core.has_smt() {
+            return self.contexts(configs).map(Cores::Smt);
+        }
         let (mut models, mut detailed) = (Vec::new(), Vec::new());
         for (program, config) in self.programs.iter().zip(configs) {
             match &program.source {

@@ -211,7 +211,11 @@ impl Preparation {
 
     /// Opens every file before it builds any model, so that a wrong one is named at once.
     pub fn prepare(&self, core: &CoreConfig, paths: &[PathBuf]) -> Result<Vec<Program>> {
-        if paths.iter().any(|path| threads::is_threaded(path)) {
+        if self.engine != Engine::Detailed {
+            core.refuse_smt("--engine")?;
+        }
+        if let Some(path) = paths.iter().find(|path| threads::is_threaded(path)) {
+            core.refuse_smt(&path.display().to_string())?;
             if self.window != Window::default() {
                 return Err(Error::input(
                     "--warmup, --instructions",

@@ -110,6 +110,11 @@ impl Solo {
         Ok(())
     }
 
+    /// Takes a drained core there with no warming: its caches and predictors stay as they are.
+    pub fn skip_to(&mut self, count: u64) -> Result<()> {
+        if count > self.retired() { self.pipeline.skip(count - self.retired()) } else { Ok(()) }
+    }
+
     /// Functional warming of a drained core. It passes an instruction a cycle, and each request waits
     /// until no more are outstanding than that instruction last found in detail.
     pub fn warm_to(&mut self, count: u64, observer: &mut impl Observer) -> Result<()> {

@@ -10,6 +10,8 @@ pub enum StopRule {
     First,
     Last,
     Cycles(u64),
+    /// For each program, on average; or else as many as the programs' windows hold.
+    Instructions(Option<u64>),
     /// With its MAIV. Vera, Cazorla, Pajuelo, Santana, Fernández and Valero, "FAME: FAirly
     /// MEasuring Multithreaded Architectures".
     Fame(f64),
@@ -22,6 +24,7 @@ pub enum Ending {
     FirstToFinish,
     LastToFinish,
     Cycles(u64),
+    Instructions(Option<u64>),
     /// The least number of passes of each core. Its first is not measured.
     Repetitions(Vec<u64>),
 }
@@ -47,7 +50,7 @@ impl Ending {
     pub(super) fn awaited(&self, cores: usize) -> usize {
         match self {
             Self::FirstToFinish => 1,
-            Self::Cycles(_) => usize::MAX,
+            Self::Cycles(_) | Self::Instructions(_) => usize::MAX,
             _ => cores,
         }
     }
@@ -61,6 +64,7 @@ impl StopRule {
             Self::First => Ending::FirstToFinish,
             Self::Last => Ending::LastToFinish,
             Self::Cycles(cycles) => Ending::Cycles(cycles),
+            Self::Instructions(threshold) => Ending::Instructions(threshold),
             Self::Fame(_) => Ending::Repetitions(repetitions.collect()),
         }
     }

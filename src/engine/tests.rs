@@ -6,6 +6,7 @@ use crate::testing::{instructions, machine};
 use crate::trace::{TraceFile, TraceWriter};
 use crate::uncore::{CompletionsOnly, Core, Counters, Port, Request, Token};
 use proptest::prelude::*;
+use std::ops::Range;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -32,6 +33,10 @@ impl<C: Core> Core for Odd<C> {
             Quirk::Uninformed => self.0.tick(now, &mut CompletionsOnly(port)),
             Quirk::Unplugged => self.0.tick(now, &mut ()),
         }
+    }
+
+    fn siblings(&self) -> Range<u16> {
+        self.0.siblings()
     }
 
     fn complete(&mut self, now: Cycle, token: Token) -> Cycle {
@@ -103,6 +108,7 @@ fn simulate(machine: &Machine, programs: &[Program], quirk: Option<Quirk>) -> Re
     match run.cores(&configs)? {
         Cores::Models(cores) => with(&run, cores, quirk).run::<false>(&progress),
         Cores::Detailed(cores) => with(&run, cores, quirk).run::<false>(&progress),
+        Cores::Smt(cores) => with(&run, cores, quirk).run::<false>(&progress),
     }
 }
 
@@ -122,6 +128,18 @@ fn skipping_idle_cycles_changes_no_result() {
             assert!(skipping.cores[2].restarts > 0 && skipping.traffic.memory.writes > 0);
             assert_eq!(skipping, simulate(&machine, &programs, Some(Quirk::Restless)).unwrap(), "{method:?}");
         }
+    }
+}
+
+#[test]
+fn skipping_idle_cycles_changes_no_result_under_smt() {
+    for core in [["big", "core.threads=2", "core.fetch_policy=stall"], ["modern", "core.threads=4", "l2.size=32KiB"]] {
+        let machine = machine(&core);
+        let programs =
+            ["@gcc", "@stream", "@hmmer"].map(|name| program(Path::new(name), &machine, None, 5_000, 25_000));
+        let skipping = simulate(&machine, &programs, None).unwrap();
+        assert!(skipping.cores[2].restarts > 0);
+        assert_eq!(skipping, simulate(&machine, &programs, Some(Quirk::Restless)).unwrap(), "{core:?}");
     }
 }
 
@@ -146,10 +164,8 @@ fn a_stuck_run_ends_with_a_dump_of_its_queues() {
         let programs = [program(Path::new("@gcc"), &machine, method, 0, 1000)];
         let error = simulate(&machine, &programs, Some(Quirk::Unplugged)).unwrap_err();
         let message = error.to_string();
-        assert!(
-            message.contains("stuck") && message.contains("1 misses outstanding") && message.contains("LLC: 0 MSHRs"),
-            "{message}"
-        );
+        let misses = if method.is_some() { "1 misses outstanding" } else { "L1D: [1, 0, 0, 0]" };
+        assert!(message.contains("stuck") && message.contains(misses) && message.contains("LLC: 0 MSHRs"), "{message}");
         assert_eq!(error.exit_code(), 1);
     }
 }
@@ -163,12 +179,16 @@ proptest! {
             "core.rob=3", "core.scheduler=1", "core.load_queue=1", "core.store_queue=1", "l1d.mshrs=1", "l1d.size=128",
             "l1d.ways=1", "l1i.mshrs=1", "l1i.size=64", "l1i.ways=1", "dtlb.mshrs=1", "dtlb.entries=4", "llc.mshrs=1",
         ];
-        let machine = machine(if is_tight { &tight } else { &[] });
+        let with = |more: &[&str]| machine(&[if is_tight { &tight[..] } else { &[] }, more].concat());
         let folder = tempfile::tempdir().unwrap();
         let (path, count) = (folder.path().join("random.trace"), instructions.len() as u64);
         let mut writer = TraceWriter::create(&path, 1).unwrap();
         writer.write(&instructions).and_then(|()| writer.finish()).unwrap();
-        for method in METHODS {
+        let others = [
+            (None, with(&["core.threads=2", "core.fetch_policy=stall", "core.registers=8"])),
+            (Some(Method::Classic), with(&["core.delayed_hits=own-mshr"])),
+        ];
+        for (method, machine) in METHODS.map(|method| (method, with(&[]))).into_iter().chain(others) {
             let programs = [count, count.div_ceil(3)].map(|length| program(&path, &machine, method, 0, length));
             let outcome = simulate(&machine, &programs, None).unwrap();
             prop_assert_eq!(outcome.cores[0].instructions, count);

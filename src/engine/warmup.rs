@@ -22,9 +22,12 @@ const FIX: &str = "use --warmup auto or a longer --warmup, longer traces, or a s
 /// The warm-up after which each program has brought in its share of the largest LLC, or nearly all
 /// the lines that it uses. It leaves `measured` instructions of the shortest program, or else half.
 pub fn choose(paths: &[PathBuf], machines: &[&Machine], cores: usize, measured: Option<u64>) -> Result<u64> {
-    let machine = *machines.iter().max_by_key(|machine| share(machine, cores)).expect("there is a design");
+    let mut machine =
+        (*machines.iter().max_by_key(|machine| share(machine, cores)).expect("there is a design")).clone();
+    // Each program runs alone, on its model.
+    machine.core.pipeline.threads = 1;
     let needs: Vec<Option<u64>> =
-        paths.par_iter().with_max_len(1).map(|path| need(path, machine, cores)).collect::<Result<_>>()?;
+        paths.par_iter().with_max_len(1).map(|path| need(path, &machine, cores)).collect::<Result<_>>()?;
     let wanted = round_up(needs.iter().map(|need| need.unwrap_or(HORIZONS[HORIZONS.len() - 1])).max().unwrap_or(0));
     let end = wanted.saturating_add(measured.unwrap_or(wanted));
     let lengths: Vec<u64> = paths.par_iter().map(|path| super::program::available(path, end)).collect::<Result<_>>()?;

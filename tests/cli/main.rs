@@ -30,6 +30,7 @@ mod reconstruct;
 mod record;
 mod reference;
 mod slurm;
+mod smt;
 mod stale;
 mod support;
 mod sweeps;

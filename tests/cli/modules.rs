@@ -41,6 +41,8 @@ fn fifo_in_each_generation_gives_exactly_the_result_of_the_built_in_one() {
     for (key, name) in [("l2.policy", "fifo++.llc_repl"), ("l1d.policy", "oldest")] {
         assert_eq!(cores(two, key, &module(name)), cores(two, key, "fifo"), "{name}");
     }
+    let smt = format!("{two} --set core.threads=2");
+    assert_eq!(cores(&smt, "l2.policy", &module("oldest")), cores(&smt, "l2.policy", "fifo"));
     let mesh = "@minisat @xz --uncore mesh16";
     assert_eq!(cores(mesh, "llc.policy", &module("oldest")), cores(mesh, "llc.policy", "fifo"));
 }

@@ -11,6 +11,7 @@ use crate::base::ui::quantity::{parse_count, parse_share};
 use crate::cache::prefetch::AnyPrefetcher;
 use crate::cache::replacement::AnyPolicy;
 use crate::config::{CoreConfig, Description, MAX_CORES, Machine, Override, Part, Plugins, default_uncore};
+use crate::energy::Energies;
 use crate::engine::{Engine, StopRule, Window, warmup};
 use crate::model::Method;
 use clap::Args;
@@ -67,7 +68,7 @@ pub struct MachineOptions {
     pub core: Option<String>,
     #[arg(long, value_name = "NAME|FILE", help = preset_help(Part::Uncore, "fits the number of cores"))]
     pub uncore: Option<String>,
-    /// Core and uncore in one file, such as the JSON result of an earlier run or a ChampSim config; or `modern`
+    /// Core and uncore in one file, such as the JSON result of an earlier run or a ChampSim config; or `modern` or `kilo-core`
     #[arg(long, value_name = "FILE")]
     pub machine: Option<PathBuf>,
     #[arg(long, value_name = "KEY=VALUE", help = set_help())]
@@ -113,12 +114,28 @@ impl MachineOptions {
     pub fn single_core(&self) -> Result<CoreConfig> {
         let machine = self.resolve(1)?;
         let several = || Error::input("--core", "this command takes one kind of core", "run it once for each");
+        machine.core.refuse_smt("a model or a timing trace")?;
         machine.cores.is_empty().then_some(machine.core).ok_or_else(several)
     }
 
     /// Whether the user said anything that may concern the core.
     pub fn mentions_core(&self) -> bool {
         self.core.is_some() || self.machine.is_some() || !self.set.is_empty()
+    }
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Energy")]
+pub struct EnergyOptions {
+    /// Energies per event and leakage, in place of those that `badco list energies` prints
+    #[arg(long, value_name = "FILE")]
+    energy: Option<PathBuf>,
+}
+
+impl EnergyOptions {
+    /// Absent unless the user gave some.
+    pub fn read(&self) -> Result<Option<Energies>> {
+        self.energy.as_deref().map(Energies::read).transpose()
     }
 }
 
@@ -214,6 +231,8 @@ enum StopName {
     Last,
     /// The run ends after --cycles
     Cycles,
+    /// The run ends when all programs together have retired their number times --threshold
+    Instructions,
     /// Each program repeats until its IPC is within --maiv wherever the run ends
     Fame,
 }
@@ -227,6 +246,9 @@ pub struct StopOptions {
     /// Cycles after the last warm-up; implies --stop cycles
     #[arg(long, value_name = "N", value_parser = positive_count)]
     cycles: Option<u64>,
+    /// Instructions for each program after the last warm-up; implies --stop instructions [default: the programs' windows]
+    #[arg(long, value_name = "N", value_parser = positive_count, conflicts_with_all = ["cycles", "maiv"])]
+    threshold: Option<u64>,
     /// FAME's maximum allowable IPC variance, such as 1%; implies --stop fame
     #[arg(long, value_name = "SHARE", value_parser = parse_share)]
     maiv: Option<f64>,
@@ -237,6 +259,12 @@ impl StopOptions {
         use StopName::*;
         let reject = |cause: &str, remedy: &str| Err(Error::input("--stop", cause, remedy));
         match (self.stop, self.cycles, self.maiv) {
+            _ if self.threshold.is_some_and(|count| count > 1_000_000_000_000) => {
+                reject("the threshold may be at most 1T", "lower --threshold")
+            }
+            (None, None, None) if self.threshold.is_some() => Ok(StopRule::Instructions(self.threshold)),
+            (Some(Instructions), None, None) => Ok(StopRule::Instructions(self.threshold)),
+            _ if self.threshold.is_some() => reject("--threshold belongs to another rule", "use --stop instructions"),
             (None | Some(Thesis), None, None) => Ok(StopRule::Thesis),
             (Some(First), None, None) => Ok(StopRule::First),
             (Some(Last), None, None) => Ok(StopRule::Last),

@@ -31,6 +31,11 @@ impl Sweep {
             let cycles: Vec<f64> = cycles.collect::<Result<_>>()?;
             let total = match settings.stop {
                 StopRule::Cycles(cycles) => cycles as f64,
+                StopRule::Instructions(threshold) => {
+                    let shares = workload.iter().map(|&program| design.programs[program as usize].instructions);
+                    let quota: u64 = shares.map(|window| threshold.unwrap_or(window)).sum();
+                    quota as f64 / outcome.cores.iter().map(|core| core.ipc()).sum::<f64>()
+                }
                 StopRule::First => cycles.into_iter().fold(f64::MAX, f64::min),
                 _ => cycles.into_iter().fold(0.0, f64::max),
             };

@@ -1,7 +1,7 @@
 //! `badco confidence`
 
-use super::options::positive_count;
 use super::options::results::{ComparisonOptions, RESULTS_HELP};
+use super::options::{EnergyOptions, positive_count};
 use crate::base::error::{Error, Result};
 use crate::base::ui::console;
 use crate::report::study::confidence::ConfidenceReport;
@@ -29,6 +29,8 @@ pub struct Arguments {
     workloads: Option<u64>,
     #[command(flatten)]
     comparison: ComparisonOptions,
+    #[command(flatten)]
+    energy: EnergyOptions,
 }
 
 impl Arguments {
@@ -42,7 +44,8 @@ impl Arguments {
             }
             (None, Some(path)) => self.weigh(path)?,
             (None, None) => {
-                let results = self.comparison.load(&self.results)?;
+                let (designs, cores) = (self.comparison.designs(), self.comparison.cores);
+                let results = results::load_priced(&self.results, &designs, cores, self.energy.read()?)?;
                 Verdict::of_sample(&self.comparison.comparison(&results)?, self.comparison.standards(&results), seed)?
             }
         };
@@ -57,8 +60,8 @@ impl Arguments {
             options.baseline.as_ref().unwrap_or(&picks.baseline),
             options.candidate.as_ref().unwrap_or(&picks.candidate),
         ];
-        let results =
-            results::load(&self.results, &names.map(String::as_str), Some(picks.workloads[0].programs.len()))?;
+        let cores = Some(picks.workloads[0].programs.len());
+        let results = results::load_priced(&self.results, &names.map(String::as_str), cores, self.energy.read()?)?;
         let designs = [results.design("--baseline", names[0])?, results.design("--candidate", names[1])?];
         Verdict::of_picks(
             &picks,

@@ -1,6 +1,6 @@
 //! `badco run`
 
-use super::options::{MachineOptions, SimulationOptions, StopOptions, positive_count, programs};
+use super::options::{EnergyOptions, MachineOptions, SimulationOptions, StopOptions, positive_count, programs};
 use crate::base::error::{Error, Result};
 use crate::base::io::atomic::AtomicFile;
 use crate::base::io::overwrite;
@@ -54,6 +54,8 @@ pub struct Arguments {
     simulation: SimulationOptions,
     #[command(flatten)]
     stop: StopOptions,
+    #[command(flatten)]
+    energy: EnergyOptions,
 }
 
 fn parse_interval(text: &str) -> std::result::Result<u32, String> {
@@ -74,7 +76,7 @@ fn create_log(path: &Path, machine: &Machine) -> Result<AtomicFile> {
 impl Arguments {
     pub fn execute(&self, seed: u64) -> Result<RunReport> {
         let (stop, paths) = (self.stop.rule()?, programs::per_core(&self.programs, self.cores)?);
-        let machine = self.machine.resolve(paths.len())?;
+        let (machine, energies) = (self.machine.resolve(paths.len())?, self.energy.read()?.unwrap_or_default());
         footprint::check_uncore(&machine, paths.len())?;
         let has_threads = paths.iter().any(|path| is_threaded(path));
         if has_threads {
@@ -131,7 +133,7 @@ impl Arguments {
             console::warn("--champsim-output has no place for --interval; use --json");
         }
         let champsim = self.champsim_output.then(|| champsim::text(&paths, &machine, &result.outcome));
-        Ok(RunReport::new(&mix, self.simulation.engine, &result).printed_as(champsim))
+        Ok(RunReport::new(&mix, self.simulation.engine, &result, &energies).printed_as(champsim))
     }
 
     fn wants_solos(&self, window: Window) -> bool {

@@ -2,7 +2,8 @@
 
 use super::options::designs::NamedDesign;
 use super::options::{
-    MachineOptions, SimulationOptions, StopOptions, Warmup, core_count, designs, parse_positive_share, programs,
+    EnergyOptions, MachineOptions, SimulationOptions, StopOptions, Warmup, core_count, designs, parse_positive_share,
+    programs,
 };
 use crate::base::error::{Error, Result};
 use crate::base::io::atomic;
@@ -17,6 +18,7 @@ use crate::report::study::sweep::{SweepHost, SweepReport};
 use crate::stats::metrics::Metric;
 use crate::stats::population::{Population, Workload};
 use crate::study::comparison::Comparison;
+use crate::study::energy::DesignEnergy;
 use crate::study::program_table::{Grouping, ProgramTable};
 use crate::study::ranking::Ranking;
 use crate::study::results;
@@ -73,6 +75,8 @@ pub struct Arguments {
     #[command(flatten)]
     stop: StopOptions,
     #[command(flatten)]
+    energy: EnergyOptions,
+    #[command(flatten)]
     cluster: ClusterOptions,
 }
 
@@ -128,6 +132,7 @@ impl Arguments {
             missing_runs: 0,
             ranking: None,
             speedups: None,
+            energy: Vec::new(),
             spot_check: None,
             placement_noise: Vec::new(),
             host,
@@ -171,7 +176,8 @@ impl Arguments {
 
     /// A study of one design has neither a ranking nor speedups.
     fn conclude(&self, sweep: &Sweep, report: &mut SweepReport, seed: u64) -> Result<()> {
-        let results = results::load(std::slice::from_ref(&sweep.study.folder), &[], None)?;
+        let results = results::load_priced(std::slice::from_ref(&sweep.study.folder), &[], None, None)?;
+        report.energy = DesignEnergy::of_all(&results);
         if let Ok(comparison) = Comparison::choose(&results, None, None, Metric::default()) {
             report.ranking = report.ranking.take().or_else(|| Ranking::new(&comparison, LEVEL, seed).ok());
             report.speedups = Some(ProgramTable::of_speedups(&results, comparison.baseline, &Grouping::default()));
@@ -312,6 +318,7 @@ impl Arguments {
             planned_runs: 0,
             commands: Vec::from_iter((!is_task).then(|| (command, env!("CARGO_PKG_VERSION").to_owned()))),
             simulator: digest_of(&own_path()?)?,
+            energies: self.energy.read()?,
         })
     }
 }

@@ -89,15 +89,13 @@ impl<'a> Comparison<'a> {
         Moments::of(self.pairs.iter().map(|pair| pair.difference()))
     }
 
-    /// Takes the workloads as a simple random sample of the population.
+    /// Takes a value for each workload as a simple random sample of the population.
+    pub fn as_sample<T>(&self, values: Vec<T>) -> [StratumSample<T>; 1] {
+        [StratumSample { weight: 1.0, fraction: self.fraction_of(&self.workloads), predicted: 0.0, values }]
+    }
+
     pub fn speedup(&self) -> Speedup {
-        let sample = StratumSample {
-            weight: 1.0,
-            fraction: self.fraction_of(&self.workloads),
-            predicted: 0.0,
-            values: self.pairs.clone(),
-        };
-        Speedup::of(self.metric, &[sample])
+        Speedup::of(self.metric, &self.as_sample(self.pairs.clone()))
     }
 
     /// The change in d(w) that a change in speedup of this share makes.

@@ -3,6 +3,7 @@
 use crate::base::units::LINE_BYTES;
 use crate::cache::{self, AccessKind};
 use crate::config::{CacheConfig, Machine};
+use crate::energy::{Energy, EnergyFigures};
 use crate::uncore::{CacheCounters, CoreCounters, Counters, L1Counters, PlugInCounters};
 use serde::Serialize;
 use serde_json::Value;
@@ -32,6 +33,7 @@ pub struct Figures {
     pub itlb: Option<Misses>,
     pub dtlb: Option<Misses>,
     pub branch: Option<BranchFigures>,
+    pub energy: Option<EnergyFigures>,
 }
 
 #[derive(Serialize)]
@@ -188,7 +190,13 @@ impl CacheFigures {
 
 impl Figures {
     /// `load` is the traffic, and the cycles, over which the use of memory is taken.
-    pub fn new(counters: &Counters, instructions: u64, load: (&Counters, u64), speed: MemorySpeed) -> Self {
+    pub fn new(
+        counters: &Counters,
+        instructions: u64,
+        load: (&Counters, u64),
+        speed: MemorySpeed,
+        energy: Option<Energy>,
+    ) -> Self {
         let (memory, lines_per_cycle) =
             (counters.memory, ratio(load.0.memory.reads + load.0.memory.writes, load.1).unwrap_or(0.0));
         let memory = MemoryFigures {
@@ -213,6 +221,7 @@ impl Figures {
                 mispredictions,
                 mpki: per_thousand(mispredictions, instructions),
             }),
+            energy: energy.and_then(|energy| energy.figures()),
         }
     }
 

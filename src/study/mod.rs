@@ -7,6 +7,7 @@
 pub mod accuracy;
 pub mod comparison;
 pub mod curves;
+pub mod energy;
 pub mod figures;
 pub mod mix;
 pub mod noise;

@@ -176,20 +176,29 @@ impl Picks {
     ) -> Result<Vec<StratumSample<Pair>>> {
         let workloads = self.find_in(results, designs)?;
         let [x, y] = designs.map(|design| results.throughputs(design, designs[0], metric, &workloads));
-        let mut strata: BTreeMap<usize, StratumSample<Pair>> = BTreeMap::new();
-        for (pick, (baseline, candidate)) in self.workloads.iter().zip(x?.into_iter().zip(y?)) {
-            // The model's prediction is on the scale of the metric that the picks were made for.
-            let predicted = if metric == self.metric { pick.stratum_mean } else { 0.0 };
+        let pairs = x?.into_iter().zip(y?).map(|(baseline, candidate)| Pair { baseline, candidate });
+        // The model's prediction is on the scale of the metric that the picks were made for.
+        Ok(self.stratified(pairs, metric == self.metric))
+    }
+
+    /// The same, of the workloads' numbers in the results.
+    pub fn workloads_in(&self, results: &Results, designs: [&Design; 2]) -> Result<Vec<StratumSample<usize>>> {
+        Ok(self.stratified(self.find_in(results, designs)?.into_iter(), false))
+    }
+
+    fn stratified<T>(&self, values: impl Iterator<Item = T>, is_predicted: bool) -> Vec<StratumSample<T>> {
+        let mut strata: BTreeMap<usize, StratumSample<T>> = BTreeMap::new();
+        for (pick, value) in self.workloads.iter().zip(values) {
             let stratum = strata.entry(pick.stratum).or_insert(StratumSample {
                 weight: 0.0,
                 fraction: pick.stratum_fraction,
-                predicted,
+                predicted: if is_predicted { pick.stratum_mean } else { 0.0 },
                 values: Vec::new(),
             });
             stratum.weight += pick.weight;
-            stratum.values.push(Pair { baseline, candidate });
+            stratum.values.push(value);
         }
-        Ok(strata.into_values().collect())
+        strata.into_values().collect()
     }
 
     fn find_in(&self, results: &Results, designs: [&Design; 2]) -> Result<Vec<usize>> {

@@ -1,6 +1,7 @@
 //! Is the candidate better, by how much, and how sure is that?
 
 use super::comparison::Comparison;
+use super::energy::EnergyComparison;
 use super::picks::Picks;
 use super::ranking::Ranking;
 use super::results::{Design, Results};
@@ -82,6 +83,8 @@ pub struct Verdict {
     /// For each metric that the results allow.
     pub metrics: Vec<Finding>,
     pub ranking: Option<Ranking>,
+    /// If the results have it.
+    pub energy: Option<EnergyComparison>,
     /// Empty for picks.
     pub programs: Vec<ProgramSpeedup>,
 }
@@ -104,6 +107,8 @@ impl Verdict {
         verdict.warnings.extend(sample_warnings(comparison));
         verdict.warnings.extend_from_slice(&results.warnings);
         verdict.ranking = Some(Ranking::new(comparison, standards.level, seed)?);
+        let sample = comparison.as_sample(comparison.workloads.clone());
+        verdict.energy = EnergyComparison::new([comparison.baseline, comparison.candidate], &sample, standards.level);
         let named = |(program, speedup): (&str, f64)| ProgramSpeedup { program: program.to_owned(), speedup };
         verdict.programs = comparison.program_speedups().into_iter().map(named).collect();
         let checked = &results.background.model_errors;
@@ -137,6 +142,7 @@ impl Verdict {
         let ((finding, speedup), count) = (find(metric)?, picks.workloads.len());
         let findings = Metric::ALL.into_iter().filter_map(|metric| Some(find(metric).ok()?.0)).collect();
         let mut verdict = Self::new(designs, finding, findings, count, standards);
+        verdict.energy = EnergyComparison::new(designs, &picks.workloads_in(results, designs)?, standards.level);
         let is_one_stratum = picks.workloads.iter().all(|pick| pick.stratum == 0);
         let needed = if is_one_stratum { speedup.trustworthy_size() } else { MIN_PICKS };
         if count < needed {
@@ -153,7 +159,6 @@ impl Verdict {
         finding: Finding,
         metrics: Vec<Finding>,
         workloads: usize,
-
         standards: Standards,
     ) -> Self {
         let [baseline, candidate] = designs.map(|design| design.name.clone());
@@ -174,6 +179,7 @@ impl Verdict {
             model_error: None,
             metrics,
             ranking: None,
+            energy: None,
             programs: Vec::new(),
         }
     }

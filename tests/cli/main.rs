@@ -6,6 +6,7 @@ mod bad_input;
 mod champsim;
 mod champsim_config;
 mod ddr_checker;
+mod energy;
 mod estimate;
 mod explore;
 mod formats;

@@ -14,7 +14,7 @@ fn timing_traces_in_either_form_give_the_model_that_the_trace_gives() {
         let run = |program: &str| {
             let mut result = sandbox.result(&format!("run {program} --core medium --method {method}"));
             // Timing traces hold no instructions to check a model with, and no hits to count.
-            for field in ["model_error", "l1i", "l1d", "itlb", "dtlb", "branch"] {
+            for field in ["model_error", "l1i", "l1d", "itlb", "dtlb", "branch", "energy"] {
                 for part in ["/cores/0", "/total"] {
                     result.pointer_mut(&format!("{part}/{field}")).map(serde_json::Value::take);
                 }

@@ -57,8 +57,12 @@ pub struct ComparisonOptions {
 
 impl ComparisonOptions {
     pub fn load(&self, paths: &[PathBuf]) -> Result<Results> {
-        let designs: Vec<&str> = [&self.baseline, &self.candidate].into_iter().flatten().map(String::as_str).collect();
-        results::load(paths, &designs, self.cores)
+        results::load(paths, &self.designs(), self.cores)
+    }
+
+    /// Those that the user named.
+    pub fn designs(&self) -> Vec<&str> {
+        [&self.baseline, &self.candidate].into_iter().flatten().map(String::as_str).collect()
     }
 
     pub fn comparison<'a>(&self, results: &'a Results) -> Result<Comparison<'a>> {

@@ -64,7 +64,7 @@ fn prefetchers(rows: &[Row]) -> String {
     }
 }
 
-fn memory(Figures { l2, llc, memory, .. }: &Figures, uncore: &UncoreConfig) -> Vec<(&'static str, String)> {
+fn memory(Figures { l2, llc, memory, energy, .. }: &Figures, uncore: &UncoreConfig) -> Vec<(&'static str, String)> {
     let l2 = uncore.has_l2().then(|| ("L2 latency", fixed(l2.mean_miss_latency, 0)));
     let shared = [("LLC latency", fixed(llc.mean_miss_latency, 0)), ("bus", percent(memory.bus_utilisation, 1))];
     let dram = [
@@ -72,5 +72,9 @@ fn memory(Figures { l2, llc, memory, .. }: &Figures, uncore: &UncoreConfig) -> V
         ("row hits", percent(memory.row_hit_rate, 0)),
         ("queue", fixed(memory.mean_queue_cycles, 0)),
     ];
-    l2.into_iter().chain(shared).chain(dram.into_iter().filter(|_| uncore.has_dram())).collect()
+    let energy = [
+        ("nJ/instr", fixed(energy.map(|energy| energy.nanojoules_per_instruction), 3)),
+        ("EDP", fixed(energy.map(|energy| energy.energy_delay_product), 3)),
+    ];
+    l2.into_iter().chain(shared).chain(dram.into_iter().filter(|_| uncore.has_dram())).chain(energy).collect()
 }

@@ -1,6 +1,7 @@
 //! A run over time: each core's figures for each interval, and their plots.
 
 use crate::base::ui::quantity::format_count;
+use crate::energy::EnergyModel;
 use crate::engine::Reading;
 use crate::report::plot::chart::{Axis, Chart, MAX_SERIES, Mark, Scale, Series};
 use crate::report::plot::page::Figure;
@@ -32,16 +33,17 @@ struct CoreInterval {
     traffic: Figures,
 }
 
-pub(super) fn intervals(readings: &[Vec<Reading>], speed: MemorySpeed) -> Vec<Interval> {
+pub(super) fn intervals(readings: &[Vec<Reading>], speed: MemorySpeed, models: &[EnergyModel]) -> Vec<Interval> {
     let interval = |(index, ends): (usize, &Vec<Reading>)| {
         let core = |(core, end): (usize, &Reading)| {
             let start = index.checked_sub(1).map_or_else(Reading::default, |before| readings[before][core]);
             let (instructions, cycles) = (end.instructions.saturating_sub(start.instructions), end.cycle - start.cycle);
             let counters = end.counters.since(start.counters);
+            let energy = models[core].energy(&counters, instructions, cycles);
             CoreInterval {
                 instructions,
                 ipc: instructions as f64 / cycles as f64,
-                traffic: Figures::new(&counters, instructions, (&counters, cycles), speed),
+                traffic: Figures::new(&counters, instructions, (&counters, cycles), speed, Some(energy)),
             }
         };
         Interval { cycle: ends[0].cycle.0, cores: ends.iter().enumerate().map(core).collect() }

@@ -15,6 +15,7 @@ use super::models::model_error_note;
 use super::table::{fixed, percent, table};
 use crate::base::ui::quantity::{format_count, format_size};
 use crate::config::Machine;
+use crate::energy::{Energies, Energy, EnergyModel};
 use crate::engine::threads::ThreadsOutcome;
 use crate::engine::{Engine, Measurement, StopRule};
 use crate::stats::metrics::Metric;
@@ -112,46 +113,54 @@ impl Metrics {
     }
 }
 
+impl CoreReport {
+    fn new(mix: &Mix, result: &MixResult, id: usize, speed: MemorySpeed, energy: Energy) -> Self {
+        let measured @ Measurement { instructions, cycles, restarts, ref counters, .. } = result.outcome.cores[id];
+        let (program, ipc) = (&mix.programs[mix.placement[id]], measured.ipc());
+        let solo_ipc = result.solo_ipcs.as_ref().map(|ipcs| ipcs[id]);
+        let traffic = Figures::new(counters, instructions, (counters, cycles), speed, Some(energy));
+        Self {
+            program: program.name.clone(),
+            warmup: program.warmup,
+            instructions,
+            cycles,
+            ipc,
+            solo_ipc,
+            speedup: solo_ipc.map(|solo| ipc / solo),
+            restarts,
+            model_error: program.model_error(),
+            traffic: traffic.with_own(&own_counters(mix.machine, id, counters)),
+        }
+    }
+}
+
 impl RunReport {
-    pub fn new(mix: &Mix, engine: Engine, result: &MixResult) -> Self {
-        let MixResult { outcome, seconds, solo_ipcs } = result;
+    pub fn new(mix: &Mix, engine: Engine, result: &MixResult, energies: &Energies) -> Self {
+        let MixResult { outcome, seconds, .. } = result;
         let speed = MemorySpeed {
             cycles_per_line: outcome.shared.bus_cycles_per_line,
             clock_mhz: mix.machine.core.pipeline.clock,
         };
-        let core = |(id, measured): (usize, &Measurement)| {
-            let Measurement { instructions, cycles, restarts, ref counters, .. } = *measured;
-            let (program, ipc) = (&mix.programs[mix.placement[id]], measured.ipc());
-            let solo_ipc = solo_ipcs.as_ref().map(|ipcs| ipcs[id]);
-            let (speedup, traffic) = (
-                solo_ipc.map(|solo| ipc / solo),
-                Figures::new(counters, instructions, (counters, cycles), speed).with_own(&own_counters(
-                    mix.machine,
-                    id,
-                    counters,
-                )),
-            );
-            CoreReport {
-                program: program.name.clone(),
-                warmup: program.warmup,
-                instructions,
-                cycles,
-                ipc,
-                solo_ipc,
-                speedup,
-                restarts,
-                model_error: program.model_error(),
-                traffic,
-            }
+        let count = outcome.cores.len();
+        let models: Vec<_> = (0..count).map(|id| EnergyModel::new(energies, mix.machine, id, count)).collect();
+        let energy = |id: usize| {
+            let Measurement { instructions, cycles, ref counters, .. } = outcome.cores[id];
+            models[id].energy(counters, instructions, cycles)
         };
-        let cores: Vec<CoreReport> = outcome.cores.iter().enumerate().map(core).collect();
+        let cores: Vec<CoreReport> = (0..count).map(|id| CoreReport::new(mix, result, id, speed, energy(id))).collect();
         let instructions = cores.iter().map(|core| core.instructions).sum();
         let measured = outcome.cores.iter().map(|core| core.counters).fold(Counters::default(), Counters::plus);
         let total = Total {
             instructions,
             cycles: outcome.measured_cycles,
             ipc: cores.iter().map(|core| core.ipc).sum(),
-            traffic: Figures::new(&measured, instructions, (&outcome.measured_traffic, outcome.measured_cycles), speed),
+            traffic: Figures::new(
+                &measured,
+                instructions,
+                (&outcome.measured_traffic, outcome.measured_cycles),
+                speed,
+                (0..count).map(energy).reduce(Energy::plus),
+            ),
             llc_occupancy: outcome.shared.llc_occupancy,
             llc_selector: outcome.shared.llc_selector,
             llc_shares: outcome.shared.llc_shares.clone(),
@@ -174,7 +183,7 @@ impl RunReport {
             mesh: outcome.shared.mesh.clone(),
             cores,
             total,
-            intervals: intervals(&outcome.readings, speed),
+            intervals: intervals(&outcome.readings, speed, &models),
             repeats: Repeats::new(&outcome.placements),
             threads: outcome.threads.clone(),
             host,

@@ -4,6 +4,7 @@ use crate::base::ui::quantity::format_count;
 use crate::report::Report;
 use crate::report::models::model_error_note;
 use crate::report::table::{fixed, gain, large_count, level, percent, range, table};
+use crate::study::energy::{Change, EnergyComparison};
 use crate::study::verdict::{Finding, SampleSize, Verdict};
 use serde::Serialize;
 
@@ -47,6 +48,16 @@ impl Verdict {
     }
 }
 
+impl EnergyComparison {
+    fn text(&self) -> String {
+        let row = |(name, Change { baseline, candidate, ratio }): (&str, &Change)| {
+            vec![name.to_owned(), fixed(*baseline, 4), fixed(*candidate, 4), gain(ratio.estimate), range(ratio)]
+        };
+        let rows = [("nJ/instr", &self.nanojoules_per_instruction), ("EDP", &self.energy_delay_product)];
+        format!("\n{}", table(&["energy", "baseline", "candidate", "change", "interval"], 1, rows.map(row)))
+    }
+}
+
 #[derive(Serialize)]
 #[serde(untagged)]
 pub enum ConfidenceReport {
@@ -66,8 +77,9 @@ impl Report for ConfidenceReport {
             Self::Verdict { conclusion, verdict } => {
                 let ranking = verdict.ranking.as_ref().filter(|ranking| ranking.designs.len() > 2);
                 let ranking = ranking.map(|ranking| format!("\n{}", ranking.text())).unwrap_or_default();
+                let energy = verdict.energy.as_ref().map(EnergyComparison::text).unwrap_or_default();
                 format!(
-                    "{conclusion}\n\n{}{}\n{}{ranking}",
+                    "{conclusion}\n\n{}{}\n{}{energy}{ranking}",
                     table(&Verdict::HEADER, 1, verdict.rows()),
                     Verdict::CAPTION,
                     verdict.model_error.map(model_error_note).unwrap_or_default()

@@ -2,8 +2,9 @@
 
 use crate::base::ui::quantity::format_count;
 use crate::report::Report;
-use crate::report::table::{percent, table};
+use crate::report::table::{fixed, percent, table};
 use crate::stats::error::Errors;
+use crate::study::energy::DesignEnergy;
 use crate::study::noise::Noise;
 use crate::study::program_table::ProgramTable;
 use crate::study::ranking::Ranking;
@@ -24,6 +25,7 @@ pub struct SweepReport {
     pub missing_runs: usize,
     pub ranking: Option<Ranking>,
     pub speedups: Option<ProgramTable>,
+    pub energy: Vec<DesignEnergy>,
     /// On the quick engine.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub spot_check: Option<SpotCheck>,
@@ -59,6 +61,13 @@ impl SpotCheck {
 }
 
 impl SweepReport {
+    fn energy_table(&self) -> String {
+        let row = |DesignEnergy { design, nanojoules_per_instruction, energy_delay_product }: &DesignEnergy| {
+            vec![design.clone(), fixed(*nanojoules_per_instruction, 4), fixed(*energy_delay_product, 4)]
+        };
+        table(&["design", "nJ/instr", "EDP"], 1, self.energy.iter().map(row))
+    }
+
     fn noise_table(&self) -> String {
         if self.placement_noise.is_empty() {
             return String::new();
@@ -94,6 +103,7 @@ impl Report for SweepReport {
             self.spot_check.as_ref().map(SpotCheck::text),
             self.ranking.as_ref().map(Ranking::text),
             Some(self.noise_table()),
+            (!self.energy.is_empty()).then(|| self.energy_table()),
             self.speedups.as_ref().map(ProgramTable::text),
         ];
         let parts: String =

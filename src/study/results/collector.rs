@@ -23,6 +23,8 @@ pub struct Row<'a> {
     pub ipc: f64,
     pub llc_mpki: Option<f64>,
     pub window: StatedWindow,
+    /// See `Design::energy`.
+    pub energy: Option<[f64; 2]>,
 }
 
 #[derive(Default)]
@@ -61,6 +63,7 @@ impl Collector {
             program: self.programs.number(row.program),
             ipc: row.ipc,
             window: row.window,
+            energy: row.energy.filter(|figures| figures.iter().all(|figure| (1e-30..1e30).contains(figure))),
         });
         Ok(())
     }
@@ -76,7 +79,7 @@ impl Collector {
         overlap::resolve(&mut self.runs, &mut self.designs, paths);
         let cores = self.core_count(&source, cores)?;
         let programs = self.renumber_programs(cores);
-        let design = |name: &String| Design { name: name.clone(), ipcs: BTreeMap::new(), solos: BTreeMap::new() };
+        let design = |name: &String| Design { name: name.clone(), ..Design::default() };
         let mut designs: Vec<Design> = self.designs.spellings.iter().map(design).collect();
         let mut solos = FxHashMap::default();
         for run in self.runs.iter().filter(|run| run.cores.len() == 1) {
@@ -205,7 +208,11 @@ impl Collector {
 
     fn place_workloads(&self, paired: &[Vec<&Run>], designs: &mut [Design]) -> Vec<Workload> {
         let workload = |(number, runs): (usize, &Vec<&Run>)| {
-            runs.iter().for_each(|run| _ = designs[run.design as usize].ipcs.insert(number, run.ipcs()));
+            for run in runs {
+                let design = &mut designs[run.design as usize];
+                design.ipcs.insert(number, run.ipcs());
+                design.energies.extend(run.energy().map(|energy| (number, energy)));
+            }
             Workload { name: self.labels.spelling(runs[0].label).to_owned(), programs: runs[0].programs() }
         };
         paired.iter().enumerate().map(workload).collect()

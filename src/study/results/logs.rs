@@ -82,6 +82,7 @@ pub fn add(logs: Vec<Log>, wanted: &[&str], collector: &mut Collector) -> Result
         for core in &log.content.cores {
             let window = StatedWindow { warmup: log.content.warmup, instructions: Some(core.instructions) };
             let row = Row {
+                energy: None,
                 design,
                 workload,
                 tag: Some(&tag),

@@ -12,7 +12,7 @@ mod sources;
 mod windows;
 
 pub use champsim_log::ChampSimLog;
-pub use sources::load;
+pub use sources::{load, load_priced};
 
 use crate::base::error::{Error, Result};
 use crate::engine::Engine;
@@ -33,11 +33,12 @@ pub struct Solo {
     pub llc_mpki: Option<f64>,
 }
 
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, Default, PartialEq)]
 pub struct Design {
     pub name: String,
     /// By workload: each core's IPC, in the order of the workload's programs.
     ipcs: BTreeMap<usize, Vec<f64>>,
+    energies: BTreeMap<usize, [f64; 2]>,
     pub solos: BTreeMap<u32, Solo>,
 }
 
@@ -80,6 +81,11 @@ impl Background {
 }
 
 impl Design {
+    /// The nanojoules per instruction and the energy-delay product, if the results were priced.
+    pub fn energy(&self, workload: usize) -> Option<[f64; 2]> {
+        self.energies.get(&workload).copied()
+    }
+
     pub fn ipcs(&self, workload: usize) -> Option<&[f64]> {
         self.ipcs.get(&workload).map(Vec::as_slice)
     }

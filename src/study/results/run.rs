@@ -38,6 +38,7 @@ pub struct Core {
     pub program: u32,
     pub ipc: f64,
     pub window: StatedWindow,
+    pub energy: Option<[f64; 2]>,
 }
 
 pub struct Run {
@@ -54,6 +55,12 @@ pub struct Run {
 impl Run {
     pub fn programs(&self) -> Vec<u32> {
         self.cores.iter().map(|core| core.program).collect()
+    }
+
+    /// The means over its cores.
+    pub fn energy(&self) -> Option<[f64; 2]> {
+        let add = |sums: [f64; 2], core: &Core| core.energy.map(|own| [sums[0] + own[0], sums[1] + own[1]]);
+        Some(self.cores.iter().try_fold([0.0; 2], add)?.map(|sum| sum / self.cores.len() as f64))
     }
 
     pub fn ipcs(&self) -> Vec<f64> {

@@ -7,19 +7,47 @@ use crate::base::error::{Error, Result};
 use crate::base::io::csv_table::CsvTable;
 use crate::base::ui::console;
 use crate::config::Differences;
+use crate::energy::Energies;
 use crate::engine::StopRule;
-use crate::study::sweep::{Settings, Study};
+use crate::study::sweep::{Pricing, Settings, Study};
+use rustc_hash::FxHashMap;
 use std::path::{Path, PathBuf};
 
 /// `designs` are the names that the user asked for, by which logs are told apart.
-pub fn load(paths: &[PathBuf], designs: &[&str], mut cores: Option<usize>) -> Result<Results> {
+pub fn load(paths: &[PathBuf], designs: &[&str], cores: Option<usize>) -> Result<Results> {
+    read(paths, designs, cores, |_| Ok(Vec::new()))
+}
+
+/// As `load`, with the energy of a study's runs: by these energies, or else by its own.
+pub fn load_priced(
+    paths: &[PathBuf],
+    designs: &[&str],
+    cores: Option<usize>,
+    energies: Option<Energies>,
+) -> Result<Results> {
+    if let Some(path) = paths.iter().find(|path| energies.is_some() && !Study::is_one(path)) {
+        return Err(Error::input(
+            path.display(),
+            "--energy needs the counts that a study keeps",
+            "give the study's folder",
+        ));
+    }
+    read(paths, designs, cores, |study| study.pricings(energies))
+}
+
+fn read(
+    paths: &[PathBuf],
+    designs: &[&str],
+    mut cores: Option<usize>,
+    pricings: impl Fn(&Study) -> Result<Vec<Pricing>>,
+) -> Result<Results> {
     let (mut collector, mut background) = (Collector::default(), Background::default());
     let (mut studies, mut found) = (Vec::new(), Vec::new());
     for (source, path) in paths.iter().enumerate() {
         if Study::is_one(path) {
             let study = Study::open(path)?;
             study.warn_of_edits();
-            read_study(source, &study, &mut collector)?;
+            read_study(source, &study, &pricings(&study)?, &mut collector)?;
             background.extend(study.background());
             cores = cores.or(Some(study.manifest.settings.cores));
             studies.push(study);
@@ -39,13 +67,15 @@ fn read_table(source: usize, path: &Path, collector: &mut Collector) -> Result<(
     let [mpki, warmup, instructions] =
         [["llc_mpki", "mpki"], ["warmup", "warmup_instructions"], ["instructions", "simulation_instructions"]]
             .map(|names| names.into_iter().find_map(|name| table.column(name)));
+    let energy = ["energy.nanojoules_per_instruction", "energy.energy_delay_product"].map(|name| table.column(name));
     table.for_each_row(|row| {
+        let energy = row.optional_number(energy[0]).zip(row.optional_number(energy[1])).map(Into::into);
         let (design, workload, program) = (row.text("design")?, row.text("workload")?, row.text("program")?);
         let (ipc, llc_mpki) = (row.number("ipc")?, row.optional_number(mpki));
         let window =
             StatedWindow { warmup: row.optional_count(warmup), instructions: row.optional_count(instructions) };
         collector
-            .add(source, Row { design, workload, tag: None, program, ipc, llc_mpki, window })
+            .add(source, Row { design, workload, tag: None, program, ipc, llc_mpki, window, energy })
             .map_err(|cause| row.reject(cause, BAD_IPC))
     })
 }
@@ -68,7 +98,7 @@ fn contrast(first: &Study, second: &Study) -> Option<String> {
 }
 
 /// Reads the journals, as `results.csv` is behind them while a sweep runs.
-fn read_study(source: usize, study: &Study, collector: &mut Collector) -> Result<()> {
+fn read_study(source: usize, study: &Study, pricings: &[Pricing], collector: &mut Collector) -> Result<()> {
     let (path, records) = (&study.folder, study.records()?);
     if let missing @ 1.. = study.manifest.planned_runs.saturating_sub(study.rows(&records).count()) {
         console::warn(format!(
@@ -77,14 +107,19 @@ fn read_study(source: usize, study: &Study, collector: &mut Collector) -> Result
         ));
     }
     let Settings { window, stop, .. } = study.manifest.settings;
+    let pricings: FxHashMap<&str, &Pricing> =
+        study.manifest.designs.iter().map(|design| design.name.as_str()).zip(pricings).collect();
     for (design, record) in study.rows(&records) {
         let workload = record.programs.join("+");
-        for (program, core) in record.programs.iter().zip(&record.cores) {
+        for (index, (program, core)) in record.programs.iter().zip(&record.cores).enumerate() {
+            let energy = pricings.get(design).and_then(|pricing| record.energy(index, pricing)?.figures());
+            let energy = energy.map(|energy| [energy.nanojoules_per_instruction, energy.energy_delay_product]);
             // Under the other rules, how much a core runs depends on the design.
             let instructions = if stop == StopRule::Thesis { Some(core.instructions) } else { window.instructions };
             let (window, llc_mpki) =
                 (StatedWindow { warmup: Some(window.warmup), instructions }, Some(core.llc_mpki()));
-            let row = Row { design, workload: &workload, tag: None, program, ipc: core.ipc(), llc_mpki, window };
+            let row =
+                Row { design, workload: &workload, tag: None, program, ipc: core.ipc(), llc_mpki, window, energy };
             collector.add(source, row).map_err(|cause| Error::damaged(path.display(), cause))?;
         }
     }

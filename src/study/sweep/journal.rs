@@ -5,6 +5,7 @@ use super::code::Code;
 use crate::base::error::{Error, Result};
 use crate::base::io::{atomic, overwrite};
 use crate::config::Machine;
+use crate::energy::{Energies, Energy, EnergyModel};
 use crate::engine::Measurement;
 use crate::study::figures::{Figures, MemorySpeed, OwnCounters, own_counters};
 use crate::uncore::Counters;
@@ -92,12 +93,38 @@ impl Details {
     }
 }
 
+/// What turns the counts of a design's runs into figures.
+pub struct Pricing {
+    pub machine: Machine,
+    pub energies: Energies,
+    pub cores_per_program: usize,
+}
+
+impl Details {
+    fn counters(&self) -> Counters {
+        Counters::from_stored(self.counters.split(' ').map(|count| count.parse().unwrap_or(0)))
+    }
+}
+
 impl Record {
-    pub fn figures(&self, core: usize, clock_mhz: u32) -> Option<Figures> {
-        let (details, CoreRecord { instructions, cycles, .. }) = (self.details.get(core)?, self.cores[core]);
-        let counters = Counters::from_stored(details.counters.split(' ').map(|count| count.parse().unwrap_or(0)));
-        let speed = MemorySpeed { cycles_per_line: self.cycles_per_line, clock_mhz };
-        Some(Figures::new(&counters, instructions, (&counters, cycles), speed).with_own(&details.own))
+    pub fn figures(&self, core: usize, pricing: &Pricing) -> Option<Figures> {
+        let (details, CoreRecord { instructions, cycles, .. }) = (self.details.get(core)?, *self.cores.get(core)?);
+        let (counters, clock_mhz) = (details.counters(), pricing.machine.core.pipeline.clock);
+        let (speed, energy) =
+            (MemorySpeed { cycles_per_line: self.cycles_per_line, clock_mhz }, self.energy(core, pricing));
+        Some(Figures::new(&counters, instructions, (&counters, cycles), speed, energy).with_own(&details.own))
+    }
+
+    /// Absent for a run that is older than the counts that it needs.
+    pub fn energy(&self, core: usize, Pricing { machine, energies, cores_per_program }: &Pricing) -> Option<Energy> {
+        let (details, CoreRecord { instructions, cycles, .. }) = (self.details.get(core)?, *self.cores.get(core)?);
+        let model = match *cores_per_program {
+            0 | 1 => EnergyModel::new(energies, machine, core, self.cores.len()),
+            cores => EnergyModel::of_cores(energies, machine, cores),
+        };
+        let counters = details.counters();
+        let lacks_hops = machine.uncore.has_mesh() && details.counters.split(' ').count() < counters.stored().len();
+        (!lacks_hops).then(|| model.energy(&counters, instructions, cycles))
     }
 }
 

@@ -3,6 +3,7 @@
 use super::code::Code;
 use crate::base::error::{Error, Result};
 use crate::config::{Differences, Machine};
+use crate::energy::Energies;
 use crate::engine::{Engine, StopRule, Window};
 use crate::model::Method;
 use serde::{Deserialize, Serialize};
@@ -68,6 +69,9 @@ pub struct Manifest {
     pub commands: Vec<(String, String)>,
     /// Identifies the binary that last added to it.
     pub simulator: String,
+    /// The last that the user gave. No run depends on them.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub energies: Option<Energies>,
 }
 
 impl DesignEntry {
@@ -114,6 +118,7 @@ impl Manifest {
         }
         self.add_designs(place, &new.designs)?;
         self.planned_runs = new.planned_runs;
+        self.energies = new.energies.or(self.energies);
         self.has_listed_workloads |= new.has_listed_workloads;
         let commands: Vec<_> =
             new.commands.iter().filter(|command| !self.commands.contains(command)).cloned().collect();

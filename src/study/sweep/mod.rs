@@ -23,6 +23,7 @@ mod table;
 mod until;
 mod workloads;
 
+pub use journal::Pricing;
 pub use manifest::{DesignEntry, Manifest, ProgramEntry, Settings};
 pub use recheck::Recheck;
 pub use runner::Sweep;

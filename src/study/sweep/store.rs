@@ -1,11 +1,13 @@
 //! A study's folder: `study.json`, the journals in `runs/`, and `results.csv` made from them.
 
 use super::code::Code;
-use super::journal::{self, Journal, Record, Records};
+use super::journal::{self, Journal, Pricing, Record, Records};
 use super::manifest::{DesignEntry, Manifest};
 use crate::base::error::{Error, Result};
 use crate::base::io::{atomic, overwrite, text};
 use crate::base::ui::console;
+use crate::config::MAX_CORES;
+use crate::energy::Energies;
 use crate::study::results::Background;
 use std::collections::BTreeMap;
 use std::fs::File;
@@ -89,6 +91,15 @@ impl Study {
             .iter()
             .filter_map(|design| Some((design.name.as_str(), records.of(&design.id, &design.code)?)));
         designs.flat_map(|(name, runs)| runs.values().map(move |record| (name, record)))
+    }
+
+    /// For each design, with these energies or else its own.
+    pub fn pricings(&self, energies: Option<Energies>) -> Result<Vec<Pricing>> {
+        let energies = energies.or(self.manifest.energies).unwrap_or_default();
+        let cores_per_program = MAX_CORES.min(self.manifest.settings.cores_per_program as usize);
+        let pricing =
+            |design: &DesignEntry| Ok(Pricing { machine: design.resolved(&design.name)?, energies, cores_per_program });
+        self.manifest.designs.iter().map(pricing).collect()
     }
 
     /// What `results.csv` would hold now.

@@ -1,6 +1,6 @@
 //! `results.csv`: a row for each core of each run, with every figure.
 
-use super::journal::{Record, Records, Runs};
+use super::journal::{Pricing, Record, Records, Runs};
 use super::store::Study;
 use crate::base::error::Result;
 use crate::base::io::csv_table;
@@ -29,31 +29,31 @@ const COLUMNS: [&str; 14] = [
 const RUNS_AT_ONCE: usize = 256;
 
 pub fn csv(study: &Study, records: &Records) -> Result<Vec<u8>> {
-    let mut runs: Vec<(&str, &Record, u32)> = Vec::new();
+    let mut runs: Vec<(&str, &Record, &Pricing)> = Vec::new();
     let mut paths: Vec<String> = Vec::new();
-    for design in &study.manifest.designs {
-        let clock = design.resolved(&design.name)?.core.pipeline.clock;
+    let pricings = study.pricings(None)?;
+    for (design, pricing) in study.manifest.designs.iter().zip(&pricings) {
         let own: Vec<&Record> = records.of(&design.id, &design.code).into_iter().flat_map(Runs::values).collect();
         // Between them, the solo runs have every figure that a mix has.
         let solos = own.iter().filter(|record| record.cores.len() == 1).chain(own.first());
-        for (path, _) in solos.filter_map(|record| record.figures(0, clock)).flat_map(|figures| figures.by_path()) {
+        for (path, _) in solos.filter_map(|record| record.figures(0, pricing)).flat_map(|figures| figures.by_path()) {
             if !paths.contains(&path) {
                 paths.push(path);
             }
         }
-        runs.extend(own.into_iter().map(|record| (design.name.as_str(), record, clock)));
+        runs.extend(own.into_iter().map(|record| (design.name.as_str(), record, pricing)));
     }
     let columns: FxHashMap<&str, usize> = paths.iter().map(String::as_str).zip(0..).collect();
-    let row = |&(design, record, clock): &(&str, &Record, u32), core: usize| {
+    let row = |&(design, record, pricing): &(&str, &Record, &Pricing), core: usize| {
         let mut cells = vec![String::new(); paths.len()];
         for (path, value) in
-            record.figures(core, clock).iter().flat_map(Figures::by_path).filter(|(_, value)| !value.is_nan())
+            record.figures(core, pricing).iter().flat_map(Figures::by_path).filter(|(_, value)| !value.is_nan())
         {
             columns.get(path.as_str()).into_iter().for_each(|&column| cells[column] = value.to_string());
         }
         [first_cells(design, record, core), cells].concat()
     };
-    let rows_of = |chunk: &[(&str, &Record, u32)]| -> Vec<Vec<String>> {
+    let rows_of = |chunk: &[(&str, &Record, &Pricing)]| -> Vec<Vec<String>> {
         chunk.par_iter().flat_map_iter(|run| (0..run.1.cores.len()).map(|core| row(run, core))).collect()
     };
     let deviation = (study.manifest.settings.repeats > 1).then_some("ipc_deviation");

@@ -1,7 +1,9 @@
 //! What is counted while a program runs, in detail or in functional warming.
 
 use crate::base::units::{CoreId, Cycle};
+use crate::config::Machine;
 use crate::detailed::{L1Event, Observer, Prediction, Role, Seq, Uop};
+use crate::energy::{Energies, EnergyModel};
 use crate::engine::Solo;
 use crate::trace::Instruction;
 use serde::{Deserialize, Serialize};
@@ -22,14 +24,26 @@ pub enum Figure {
     L2Misses,
     LlcMisses,
     MemoryTransfers,
+    Picojoules,
 }
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Counts([u64; 7]);
+pub struct Counts([u64; 8]);
+
+/// What a library keeps: all but the energy, which depends on the user's prices.
+pub type StoredCounts = [u64; Figure::Picojoules as usize];
 
 impl Counts {
+    pub fn stored(self) -> StoredCounts {
+        std::array::from_fn(|figure| self.0[figure])
+    }
+
+    pub fn from_stored(stored: StoredCounts) -> Self {
+        Self(std::array::from_fn(|figure| stored.get(figure).copied().unwrap_or(0)))
+    }
+
     pub fn since(self, earlier: Self) -> Self {
-        Self(std::array::from_fn(|figure| self.0[figure] - earlier.0[figure]))
+        Self(std::array::from_fn(|figure| self.0[figure].saturating_sub(earlier.0[figure])))
     }
 
     pub fn per(&self, figure: Figure, instructions: u64) -> f64 {
@@ -54,6 +68,7 @@ pub struct Profile {
 }
 
 pub struct Tally {
+    energy: EnergyModel,
     mispredictions: u64,
     /// By `Role`.
     traffic: [u64; Role::ALL.len()],
@@ -65,13 +80,12 @@ pub struct Tally {
     last_ip: u64,
 }
 
-impl Default for Tally {
-    fn default() -> Self {
-        Self { mispredictions: 0, traffic: [0; _], blocks: [0; _], block: 0, run: 0, last_ip: 0 }
-    }
-}
-
 impl Tally {
+    pub fn new(machine: &Machine, energies: &Energies) -> Self {
+        let energy = EnergyModel::new(energies, machine, 0, 1);
+        Self { energy, mispredictions: 0, traffic: [0; _], blocks: [0; _], block: 0, run: 0, last_ip: 0 }
+    }
+
     /// The running totals.
     pub fn read(&self, solo: &Solo) -> Counts {
         let (uncore, of) = (solo.uncore.counters(CoreId(0)), |role: Role| self.traffic[role as usize]);
@@ -83,6 +97,7 @@ impl Tally {
             uncore.l2.demand().misses,
             uncore.llc.demand().misses,
             uncore.memory.reads + uncore.memory.writes,
+            self.energy.energy(&uncore.plus(solo.pipeline.counters()), solo.retired(), solo.now.0).picojoules() as u64,
         ])
     }
 

@@ -1,10 +1,13 @@
 //! The CPI of a long program from a sample of it. Wunderlich, "Statistical Sampling of Microarchitecture
 //! Performance Simulation".
 //!
-//! The `procedure` makes a `pass` over the trace, whose `counts` give `phases` and a `sample`. `live` stores the
-//! units for other designs, and `regions` picks some for workloads.
+//! The `procedure` makes a `pass` over the trace, with some `warming`, whose `counts` give `phases` and a `sample`. An
+//! `ipc_profile` has other phases, and `dynamic` other units. `live` stores the units for other designs, and `regions`
+//! picks some for workloads.
 
 mod counts;
+mod dynamic;
+mod ipc_profile;
 pub mod live;
 mod pass;
 mod phases;
@@ -12,17 +15,21 @@ mod procedure;
 pub mod regions;
 mod sample;
 mod verification;
+mod warming;
 
 pub use counts::Figure;
+pub use ipc_profile::IpcProfile;
 pub use pass::PassJob;
 pub use phases::PhaseBasis;
 pub use procedure::{Procedure, Target};
 pub use sample::{Origin, Sample};
-pub use verification::Verification;
+pub use verification::{Check, Verification};
+pub use warming::Warming;
 
 use crate::base::error::{Error, Result};
 use crate::base::ui::quantity::format_count;
 use crate::config::CoreConfig;
+use crate::energy::Energies;
 use crate::engine::Window;
 use crate::stats::Generator;
 use crate::trace::{TraceFile, TraceReader};
@@ -43,13 +50,14 @@ pub struct Subject {
     pub start: u64,
     pub instructions: u64,
     pub seed: u64,
+    pub energies: Energies,
 }
 
 impl Subject {
     pub fn open(path: &Path, window: Window, seed: u64) -> Result<Self> {
         let trace = TraceFile::open(path, window.end())?;
         let instructions = window.analysed(path, trace.length(window.end())?)?;
-        Ok(Self { trace, start: window.warmup, instructions, seed })
+        Ok(Self { trace, start: window.warmup, instructions, seed, energies: Energies::default() })
     }
 
     fn read(&self) -> Result<TraceReader> {

@@ -1,13 +1,15 @@
-//! One pass through the trace: some units in detail, and functional warming between them.
+//! One pass through the trace: some units in detail, and warming between them.
 
 use super::counts::{Counts, Profile, Tally};
 use super::phases::Intervals;
+use super::warming::Visit;
 use super::{Subject, UNIT, detailed_warming};
 use crate::base::error::Result;
 use crate::base::ui::console::{self, Progress};
 use crate::base::units::CoreId;
 use crate::cache::module::{self, Job, Supervision};
 use crate::config::Machine;
+use crate::energy::Energies;
 use crate::engine::Solo;
 use crate::trace::TraceFile;
 use serde::{Deserialize, Serialize};
@@ -19,6 +21,7 @@ pub struct Pass {
     pub profiles: Vec<Profile>,
     pub total: Counts,
     pub detailed_instructions: u64,
+    pub warmed_instructions: u64,
 }
 
 /// A pass in the making.
@@ -31,6 +34,7 @@ struct PassState<'a> {
     /// The totals at the start of each interval so far.
     boundaries: Vec<Counts>,
     warmed: u64,
+    skipped: u64,
     progress: &'a Progress,
 }
 
@@ -41,8 +45,9 @@ pub struct PassJob {
     start: u64,
     instructions: u64,
     seed: u64,
+    energies: Energies,
     intervals: Intervals,
-    units: Option<Vec<u64>>,
+    visits: Option<Vec<Visit>>,
 }
 
 impl Job for PassJob {
@@ -50,10 +55,10 @@ impl Job for PassJob {
     type Output = Pass;
 
     fn run(self, machine: &Machine, progress: &Progress) -> Result<Pass> {
-        let Self { trace, start, instructions, seed, intervals, units } = self;
-        let subject = Subject { trace: TraceFile::open(&trace, u64::MAX)?, start, instructions, seed };
+        let Self { trace, start, instructions, seed, energies, intervals, visits } = self;
+        let subject = Subject { trace: TraceFile::open(&trace, u64::MAX)?, start, instructions, seed, energies };
         module::note_warm(CoreId(0));
-        Pass::here(&subject, machine, intervals, units.as_deref(), progress)
+        Pass::here(&subject, machine, intervals, visits.as_deref(), progress)
     }
 }
 
@@ -63,20 +68,21 @@ impl Pass {
         subject: &Subject,
         machine: &Machine,
         intervals: Intervals,
-        units: Option<&[u64]>,
+        visits: Option<&[Visit]>,
         progress: &Progress,
     ) -> Result<Self> {
         if !machine.has_modules() {
-            return Self::here(subject, machine, intervals, units, progress);
+            return Self::here(subject, machine, intervals, visits, progress);
         }
-        let Subject { start, instructions, seed, .. } = *subject;
+        let Subject { start, instructions, seed, energies, .. } = *subject;
         let job = PassJob {
             trace: subject.trace.argument(),
             start,
             instructions,
             seed,
             intervals,
-            units: units.map(<[u64]>::to_vec),
+            energies,
+            visits: visits.map(<[Visit]>::to_vec),
         };
         let (pass, log) = Supervision { machine, cores: 1, seed, log: None, progress }.run(job)?;
         log.iter().for_each(|log| console::note(format!("what the modules printed is in {}", log.display())));
@@ -87,11 +93,11 @@ impl Pass {
         subject: &Subject,
         machine: &Machine,
         intervals: Intervals,
-        units: Option<&[u64]>,
+        visits: Option<&[Visit]>,
         progress: &Progress,
     ) -> Result<Self> {
-        match units {
-            Some(units) => Self::sampled(subject, machine, intervals, units, progress),
+        match visits {
+            Some(visits) => Self::sampled(subject, machine, intervals, visits, progress),
             None => Self::whole(subject, machine, intervals, progress),
         }
     }
@@ -100,33 +106,42 @@ impl Pass {
         subject: &Subject,
         machine: &Machine,
         intervals: Intervals,
-        units: &[u64],
+        visits: &[Visit],
         progress: &Progress,
     ) -> Result<Self> {
-        let (mut walk, warming) =
-            (PassState::new(subject, machine, intervals, progress)?, detailed_warming(&machine.core));
-        let measure = |&unit: &u64| {
-            walk.skip_to(subject.start_of(unit).saturating_sub(warming))?;
+        let sees_all = visits.iter().all(|visit| visit.warming == Visit::WHOLE_GAP);
+        let mut walk = PassState::new(subject, machine, intervals, sees_all, progress)?;
+        let measure = |&Visit { unit, warming }: &Visit| {
+            walk.cross_gap(subject.start_of(unit).saturating_sub(detailed_warming(&machine.core)), warming)?;
             walk.measure(unit)
         };
-        let units = units.iter().map(measure).collect::<Result<_>>()?;
-        walk.skip_to(subject.end())?;
+        let units = visits.iter().map(measure).collect::<Result<_>>()?;
+        walk.cross_gap(subject.end(), if sees_all { Visit::WHOLE_GAP } else { 0 })?;
         walk.finish(units)
     }
 
     fn whole(subject: &Subject, machine: &Machine, intervals: Intervals, progress: &Progress) -> Result<Self> {
-        let mut walk = PassState::new(subject, machine, intervals, progress)?;
+        let mut walk = PassState::new(subject, machine, intervals, true, progress)?;
         let units = (0..subject.units()).map(|unit| walk.measure(unit)).collect::<Result<_>>()?;
         walk.finish(units)
     }
 }
 
 impl<'a> PassState<'a> {
-    fn new(subject: &'a Subject, machine: &Machine, intervals: Intervals, progress: &'a Progress) -> Result<Self> {
+    /// The predictor can run ahead only if it sees all instructions.
+    fn new(
+        subject: &'a Subject,
+        machine: &Machine,
+        intervals: Intervals,
+        sees_all: bool,
+        progress: &'a Progress,
+    ) -> Result<Self> {
         let mut solo = Solo::new(machine, subject.read()?, subject.seed)?;
-        solo.pipeline.read_ahead(&machine.core);
-        let (tally, profiles, boundaries) = Default::default();
-        Ok(Self { subject, intervals, solo, tally, profiles, boundaries, warmed: 0, progress })
+        if sees_all {
+            solo.pipeline.read_ahead(&machine.core);
+        }
+        let (tally, profiles, boundaries) = (Tally::new(machine, &subject.energies), Vec::new(), Vec::new());
+        Ok(Self { subject, intervals, solo, tally, profiles, boundaries, warmed: 0, skipped: 0, progress })
     }
 
     fn measure(&mut self, unit: u64) -> Result<Counts> {
@@ -139,12 +154,16 @@ impl<'a> PassState<'a> {
         Ok(self.tally.read(&self.solo))
     }
 
-    /// A gap that the core may have fetched its way through already stays in detail.
-    fn skip_to(&mut self, goal: u64) -> Result<()> {
+    /// Warms its last so many instructions. A gap that the core may have fetched its way through already stays in detail.
+    fn cross_gap(&mut self, goal: u64, warming: u64) -> Result<()> {
         if goal < self.solo.retired() + UNIT {
             return Ok(());
         }
         self.solo.drain(&mut self.tally)?;
+        if let skipped @ 1.. = goal.saturating_sub(warming).saturating_sub(self.solo.retired()) {
+            self.skipped += skipped;
+            self.advance(goal - warming, |walk, stop| walk.solo.skip_to(stop))?;
+        }
         self.warmed += goal.saturating_sub(self.solo.retired());
         self.advance(goal, |walk, stop| walk.solo.warm_to(stop, &mut walk.tally))
     }
@@ -174,6 +193,7 @@ impl<'a> PassState<'a> {
 
     fn finish(mut self, units: Vec<Counts>) -> Result<Pass> {
         let total = self.run_to(self.subject.end())?.since(self.boundaries[0]);
-        Ok(Pass { units, profiles: self.profiles, total, detailed_instructions: self.subject.end() - self.warmed })
+        let detailed_instructions = self.subject.end() - self.warmed - self.skipped;
+        Ok(Pass { units, profiles: self.profiles, total, detailed_instructions, warmed_instructions: self.warmed })
     }
 }

@@ -34,6 +34,11 @@ impl Intervals {
         Self { units, units_each: units.div_ceil(count.max(1)) }
     }
 
+    /// No more than the usual number.
+    pub fn coarse(self) -> Self {
+        if self.count() as u64 > USUAL_INTERVALS { Self::at_most(USUAL_INTERVALS, self.units) } else { self }
+    }
+
     pub fn count(self) -> usize {
         (self.units / self.units_each).max(1) as usize
     }
@@ -82,6 +87,10 @@ impl Phases {
         Self { intervals, of_interval: clusters::cluster(points, limit, generator) }
     }
 
+    pub fn single(intervals: Intervals) -> Self {
+        Self { intervals, of_interval: vec![0; intervals.count()] }
+    }
+
     /// For phases that were read from a file.
     pub fn are_sound(&self) -> bool {
         let count = self.of_interval.len();
@@ -112,18 +121,21 @@ impl Phases {
         sizes
     }
 
-    /// A systematic sample of each phase, of these sizes. The units are in order.
-    pub fn draw(&self, wanted: &[u64], generator: &mut Generator) -> Vec<u64> {
-        let mut units = Vec::new();
-        for (phase, size) in self.sizes().into_iter().enumerate() {
-            let (members, each) = (self.members(phase).collect::<Vec<_>>(), self.intervals.units_each);
-            let unit = |place: u64| {
-                let member = (place / each).min(members.len() as u64 - 1);
-                members[member as usize] as u64 * each + (place - member * each)
-            };
-            units.extend(systematic::draw(size, wanted[phase], generator).map(unit));
+    /// Draws systematic samples of each phase, of these sizes. Their units are in order.
+    pub fn sampler(&self, wanted: &[u64]) -> impl Fn(&mut Generator) -> Vec<u64> {
+        let members: Vec<Vec<usize>> = (0..self.count()).map(|phase| self.members(phase).collect()).collect();
+        let (sizes, each) = (self.sizes(), self.intervals.units_each);
+        move |generator| {
+            let mut units = Vec::new();
+            for ((members, &size), &wanted) in members.iter().zip(&sizes).zip(wanted) {
+                let unit = |place: u64| {
+                    let member = (place / each).min(members.len() as u64 - 1);
+                    members[member as usize] as u64 * each + (place - member * each)
+                };
+                units.extend(systematic::draw(size, wanted, generator).map(unit));
+            }
+            units.sort_unstable();
+            units
         }
-        units.sort_unstable();
-        units
     }
 }

@@ -2,9 +2,11 @@
 //! size that the first shows to be right.
 
 use super::counts::Figure;
+use super::ipc_profile::IpcProfile;
 use super::pass::Pass;
 use super::phases::{Intervals, PhaseBasis, Phases, USUAL_INTERVALS};
-use super::sample::{Origin, Sample, Unit};
+use super::sample::{Origin, Sample};
+use super::warming::Warming;
 use super::{Subject, UNIT, detailed_warming};
 use crate::base::error::Result;
 use crate::base::ui::console::{self, Progress};
@@ -15,6 +17,7 @@ use crate::stats::moments::Moments;
 use crate::stats::{Generator, systematic};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
+use statrs::distribution::{ContinuousCDF, Normal};
 
 /// The thesis's first sample, and the least that is worth a pass of functional warming.
 const USUAL_UNITS: u64 = 10_000;
@@ -46,6 +49,15 @@ impl Target {
         let quantile = if cpi.standard_error > 0.0 { cpi.margin(self.confidence) / cpi.standard_error } else { 1.0 };
         (AIM * self.error * cpi.mean / quantile).powi(2)
     }
+
+    /// The most that the estimate of this CPI may have, from a large sample.
+    pub(super) fn variance_around(self, cpi: f64) -> f64 {
+        (self.error * cpi / Normal::standard().inverse_cdf(self.confidence.midpoint(1.0))).powi(2)
+    }
+
+    pub(super) fn aim_around(self, cpi: f64) -> f64 {
+        self.variance_around(AIM * cpi)
+    }
 }
 
 pub(super) fn spread(stratum: &StratumSample<f64>) -> f64 {
@@ -57,6 +69,9 @@ pub struct Procedure<'a> {
     /// All are measured on the same units. The phases are those of the first.
     pub machines: Vec<&'a Machine>,
     pub target: Target,
+    pub warming: Warming,
+    /// Its strata take the place of the phases.
+    pub profile: Option<&'a IpcProfile>,
     pub phase_basis: PhaseBasis,
     /// Of the first sample, if the user chose.
     pub first_units: Option<u64>,
@@ -65,13 +80,11 @@ pub struct Procedure<'a> {
 impl Procedure<'_> {
     pub fn run(&self) -> Result<Sample> {
         let mut generator = self.subject.generator();
-        let size = self.first_units.unwrap_or((self.max_units() / 2).clamp(MIN_UNITS, USUAL_UNITS));
-        if size > self.max_units() {
+        let Some(mut sample) = self.first_sample(&mut generator)? else {
             return self.whole("the trace is too short for sampling to pay");
-        }
-        let mut sample = self.first_sample(size, &mut generator)?;
+        };
         while !self.target.is_met_by(&sample) && sample.rounds.len() < MAX_ROUNDS {
-            let units = sample.phases.draw(&self.shortfall(&sample), &mut generator);
+            let units = sample.phases.sampler(&self.shortfall(&sample))(&mut generator);
             if (sample.units.len() + units.len()) as u64 > self.max_units() {
                 return self.whole("the target needs so many units that sampling would not pay");
             }
@@ -79,8 +92,7 @@ impl Procedure<'_> {
                 "the sample misses the target, so {} more units follow",
                 format_count(units.len() as u64)
             ));
-            let passes = self.passes(sample.phases.intervals, Some(&units))?;
-            add(&mut sample, &units, &passes);
+            sample.add(&units, &self.passes(sample.phases.intervals.coarse(), Some(&units))?);
         }
         Ok(sample)
     }
@@ -91,35 +103,57 @@ impl Procedure<'_> {
         self.subject.instructions / (2 * (warming + UNIT))
     }
 
-    fn first_sample(&self, size: u64, generator: &mut Generator) -> Result<Sample> {
-        let intervals = Intervals::at_most(USUAL_INTERVALS.min(size / UNITS_PER_INTERVAL), self.subject.units());
-        let units: Vec<u64> = systematic::draw(intervals.units, size, generator).collect();
-        Ok(self.sample_of(intervals, &units, &self.passes(intervals, Some(&units))?, Origin::Trace))
+    /// Absent if it would not pay.
+    fn first_sample(&self, generator: &mut Generator) -> Result<Option<Sample>> {
+        let (size, units) = match self.profile {
+            Some(profile) => {
+                let units = profile.phases().sampler(&profile.allocation(self.first_units, self.target))(generator);
+                (units.len() as u64, units)
+            }
+            None => {
+                let size = self.first_units.unwrap_or((self.max_units() / 2).clamp(MIN_UNITS, USUAL_UNITS));
+                (size, systematic::draw(self.subject.units(), size, generator).collect())
+            }
+        };
+        if size > self.max_units() {
+            return Ok(None);
+        }
+        let intervals = self.intervals_for(size);
+        Ok(Some(self.sample_of(intervals, &units, &self.passes(intervals, Some(&units))?, Origin::Trace)))
     }
 
-    fn whole(&self, reason: &str) -> Result<Sample> {
+    fn intervals_for(&self, size: u64) -> Intervals {
+        Intervals::at_most(USUAL_INTERVALS.min(size / UNITS_PER_INTERVAL), self.subject.units())
+    }
+
+    pub fn whole(&self, reason: &str) -> Result<Sample> {
         console::note(format!("{}: {reason}, so all of it is simulated", self.subject.trace.name()));
-        let units: Vec<u64> = (0..self.subject.units()).collect();
-        let intervals =
-            Intervals::at_most(USUAL_INTERVALS.min(units.len() as u64 / UNITS_PER_INTERVAL), units.len() as u64);
+        let (units, intervals) = (Vec::from_iter(0..self.subject.units()), self.intervals_for(self.subject.units()));
         let passes = self.passes(intervals, None)?;
         Ok(self.sample_of(intervals, &units, &passes, Origin::Whole(passes.iter().map(|pass| pass.total).collect())))
     }
 
     /// Of these units, or of all.
-    fn passes(&self, intervals: Intervals, units: Option<&[u64]>) -> Result<Vec<Pass>> {
+    pub(super) fn passes(&self, intervals: Intervals, units: Option<&[u64]>) -> Result<Vec<Pass>> {
+        let visits = units.map(|units| self.warming.visits(self.subject, units)).transpose()?;
         let progress = Progress::new("simulating", Some(self.subject.instructions * self.machines.len() as u64));
-        let pass = |machine: &&Machine| Pass::new(self.subject, machine, intervals, units, &progress);
+        let pass = |machine: &&Machine| Pass::new(self.subject, machine, intervals, visits.as_deref(), &progress);
         self.machines.par_iter().with_max_len(1).map(pass).collect()
     }
 
     fn sample_of(&self, intervals: Intervals, units: &[u64], passes: &[Pass], origin: Origin) -> Sample {
-        let points = self.phase_basis.points(&passes[0].profiles, self.machines[0]);
-        let limit = (units.len() / UNITS_PER_PHASE as usize).clamp(1, MAX_PHASES);
-        let phases = Phases::find(intervals, &points, limit, &mut self.subject.generator());
-        let (instructions, rounds) = (self.subject.instructions, Vec::new());
-        let mut sample = Sample { origin, instructions, phases, units: Vec::new(), rounds, detailed_instructions: 0 };
-        add(&mut sample, units, passes);
+        let phases = match self.profile {
+            Some(profile) => profile.phases(),
+            // A pass that skips has seen too little of each interval to tell them apart.
+            None if self.warming != Warming::Full => Phases::single(intervals),
+            None => {
+                let points = self.phase_basis.points(&passes[0].profiles, self.machines[0]);
+                let limit = (units.len() / UNITS_PER_PHASE as usize).clamp(1, MAX_PHASES);
+                Phases::find(intervals, &points, limit, &mut self.subject.generator())
+            }
+        };
+        let mut sample = Sample::new(origin, self.subject.instructions, phases);
+        sample.add(units, passes);
         sample
     }
 
@@ -140,17 +174,4 @@ impl Procedure<'_> {
         }
         lacking
     }
-}
-
-/// A unit that two samples drew counts once.
-fn add(sample: &mut Sample, units: &[u64], passes: &[Pass]) {
-    let unit = |(index, &number): (usize, &u64)| Unit {
-        number,
-        counts: passes.iter().map(|pass| pass.units[index]).collect(),
-    };
-    sample.units.extend(units.iter().enumerate().map(unit));
-    sample.units.sort_by_key(|unit| unit.number);
-    sample.units.dedup_by_key(|unit| unit.number);
-    sample.rounds.push(units.len());
-    sample.detailed_instructions += passes[0].detailed_instructions;
 }

@@ -2,6 +2,7 @@
 
 use super::UNIT;
 use super::counts::{Counts, Figure};
+use super::pass::Pass;
 use super::phases::Phases;
 use crate::stats::Generator;
 use crate::stats::estimate::{Estimate, StratumSample};
@@ -25,6 +26,8 @@ pub enum Origin {
     Whole(Vec<Counts>),
     /// A sample of the trace, stratified by phase.
     Trace,
+    /// One stretch of each phase. It is no random sample, and gives no interval.
+    Dynamic,
     /// Points of a library in random order. Unless it is out of date, it brings what all of them
     /// gave on its own machine, in the order of the trace.
     Library(Option<Vec<Unit>>),
@@ -38,13 +41,23 @@ pub struct Sample {
     pub units: Vec<Unit>,
     /// The units of each successive sample.
     pub rounds: Vec<usize>,
-    /// For one design.
+    /// For one design: in detail, and in functional warming.
     pub detailed_instructions: u64,
+    pub warmed_instructions: u64,
 }
 
 /// The values of each phase. If some phase has too few to show its spread, all form one stratum.
 pub(super) fn strata(phases: &Phases, values: impl Iterator<Item = (u64, f64)>) -> Vec<StratumSample<f64>> {
-    let (mut groups, mut sizes) = (vec![Vec::new(); phases.count()], phases.sizes());
+    strata_of_sizes(phases, phases.sizes(), values)
+}
+
+/// For one who keeps the phases' sizes, which take long to count.
+pub(super) fn strata_of_sizes(
+    phases: &Phases,
+    mut sizes: Vec<u64>,
+    values: impl Iterator<Item = (u64, f64)>,
+) -> Vec<StratumSample<f64>> {
+    let mut groups = vec![Vec::new(); sizes.len()];
     values.for_each(|(unit, value)| groups[phases.of_unit(unit)].push(value));
     if groups.iter().zip(&sizes).any(|(values, &size)| (values.len() as u64) < size.min(2)) {
         (groups, sizes) = (vec![groups.concat()], vec![phases.intervals.units]);
@@ -59,13 +72,44 @@ pub(super) fn strata(phases: &Phases, values: impl Iterator<Item = (u64, f64)>) 
 }
 
 impl Sample {
+    /// With no units yet.
+    pub(super) fn new(origin: Origin, instructions: u64, phases: Phases) -> Self {
+        let (units, rounds) = Default::default();
+        Self { origin, instructions, phases, units, rounds, detailed_instructions: 0, warmed_instructions: 0 }
+    }
+
+    /// Takes a pass for each design. A unit that two samples drew counts once.
+    pub(super) fn add(&mut self, units: &[u64], passes: &[Pass]) {
+        let unit = |(index, &number): (usize, &u64)| Unit {
+            number,
+            counts: passes.iter().map(|pass| pass.units[index]).collect(),
+        };
+        self.units.extend(units.iter().enumerate().map(unit));
+        self.units.sort_by_key(|unit| unit.number);
+        self.units.dedup_by_key(|unit| unit.number);
+        self.rounds.push(units.len());
+        self.detailed_instructions += passes[0].detailed_instructions;
+        self.warmed_instructions += passes[0].warmed_instructions;
+    }
+
     pub fn designs(&self) -> usize {
         self.units[0].counts.len()
     }
 
     /// Per instruction.
     pub fn estimate(&self, design: usize, figure: Figure) -> Estimate {
-        self.estimate_from(&self.units, figure, |counts| counts[design][figure] as f64)
+        let predictor = if figure == Figure::Picojoules { Figure::Cycles } else { figure };
+        self.estimate_from(&self.units, predictor, |counts| counts[design][figure] as f64)
+    }
+
+    /// The picojoules times the cycles, each per instruction. The product is linearised around its estimate.
+    pub fn energy_delay(&self, design: usize) -> Estimate {
+        let [energy, delay] = [Figure::Picojoules, Figure::Cycles].map(|figure| self.estimate(design, figure).mean);
+        let mut product = self.estimate_from(&self.units, Figure::Cycles, |counts| {
+            delay * counts[design][Figure::Picojoules] as f64 + energy * counts[design][Figure::Cycles] as f64
+        });
+        product.mean = energy * delay;
+        product
     }
 
     /// Matched pairs: a design's CPI less that of the first.
@@ -84,9 +128,11 @@ impl Sample {
     /// `value` is a count, of which the library's `figure` is a good predictor.
     fn estimate_from(&self, units: &[Unit], figure: Figure, value: impl Fn(&[Counts]) -> f64) -> Estimate {
         let rate = |unit: &Unit| value(&unit.counts) / UNIT as f64;
+        let stratified = || Estimate::of(&strata(&self.phases, units.iter().map(|unit| (unit.number, rate(unit)))));
         match &self.origin {
             Origin::Whole(totals) => Estimate::exact(value(totals) / self.instructions as f64),
-            Origin::Trace => Estimate::of(&strata(&self.phases, units.iter().map(|unit| (unit.number, rate(unit))))),
+            Origin::Trace => stratified(),
+            Origin::Dynamic => stratified().without_interval(),
             Origin::Library(None) => Estimate::of_sample(units.iter().map(rate).collect()),
             Origin::Library(Some(all)) => {
                 let known = |unit: &Unit| unit.counts[0].per(figure, UNIT);
@@ -105,7 +151,7 @@ impl Sample {
     /// The first design's CPI from ever more of the units, in random order.
     pub fn convergence(&self, seed: u64) -> Vec<(usize, Estimate)> {
         let mut units = match self.origin {
-            Origin::Whole(_) => return Vec::new(),
+            Origin::Whole(_) | Origin::Dynamic => return Vec::new(),
             _ => self.units.clone(),
         };
         if matches!(self.origin, Origin::Trace) {

@@ -35,8 +35,15 @@ pub struct StratumSample<T> {
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub struct Interval {
     pub estimate: f64,
+    #[serde(deserialize_with = "bound")]
     pub low: f64,
+    #[serde(deserialize_with = "bound")]
     pub high: f64,
+}
+
+/// JSON has `null` for one that is not known.
+fn bound<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<f64, D::Error> {
+    Ok(Option::deserialize(deserializer)?.unwrap_or(f64::NAN))
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -79,6 +86,10 @@ impl Estimate {
 
     pub fn exact(mean: f64) -> Self {
         Self { mean, standard_error: 0.0, freedom: f64::INFINITY }
+    }
+
+    pub fn without_interval(self) -> Self {
+        Self { standard_error: f64::NAN, freedom: 0.0, ..self }
     }
 
     /// Double sampling, as in Cochran's chapter 12: of `y`, from pairs `(x, y)` drawn from a larger

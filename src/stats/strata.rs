@@ -99,11 +99,14 @@ pub struct Optimal {
 
 impl Optimal {
     pub fn new(sorted: &Sorted, noise: f64) -> Self {
+        Self::minimising(sorted, |size, variance| size * (size - 1.0) * (variance + noise * noise))
+    }
+
+    /// For any other sum over the strata, of a cost that follows from a stratum's size and variance.
+    pub fn minimising(sorted: &Sorted, cost: impl Fn(f64, f64) -> f64) -> Self {
         let cuts = sorted.cuts();
-        let cost = |start: usize, end: usize| {
-            let size = (cuts[end] - cuts[start]) as f64;
-            size * (size - 1.0) * (sorted.variance(cuts[start]..cuts[end]) + noise * noise)
-        };
+        let cost =
+            |start: usize, end: usize| cost((cuts[end] - cuts[start]) as f64, sorted.variance(cuts[start]..cuts[end]));
         let costs: Vec<Vec<f64>> =
             (0..cuts.len()).map(|end| (0..end).map(|start| cost(start, end)).collect()).collect();
         let mut best: Vec<f64> = (0..cuts.len()).map(|end| if end == 0 { 0.0 } else { f64::INFINITY }).collect();
@@ -150,6 +153,14 @@ pub fn allocate(strata: &[(usize, f64)], picks: usize) -> Vec<usize> {
     shares
 }
 
+/// The sample that each `(size, deviation)` needs by Neyman's allocation, for the mean to have this variance.
+pub fn neyman_sizes(strata: &[(u64, f64)], variance: f64, least: u64) -> Vec<u64> {
+    let population: f64 = strata.iter().map(|&(size, _)| size as f64).sum();
+    let share = |&(size, deviation): &(u64, f64)| size as f64 / population * deviation;
+    let scale = strata.iter().map(share).sum::<f64>() / variance;
+    strata.iter().map(|stratum| ((scale * share(stratum)).ceil() as u64).max(least).min(stratum.0)).collect()
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -178,6 +189,13 @@ mod tests {
     fn allocation_follows_size_times_deviation_up_to_a_census() {
         assert_eq!(allocate(&[(800, 1.0), (200, 1.0)], 50), [40, 10]);
         assert_eq!(allocate(&[(500, 1.0), (500, 9.0), (3, 1e9)], 43), [10, 30, 3]);
+    }
+
+    #[test]
+    fn a_sample_is_as_large_as_neymans_formula_says() {
+        // (Σ W S)² / V = 2² / 0.01, shared as 1 to 3.
+        assert_eq!(neyman_sizes(&[(5000, 1.0), (5000, 3.0)], 0.01, 30), [100, 300]);
+        assert_eq!(neyman_sizes(&[(5000, 0.0), (20, 3.0)], 0.01, 30), [30, 20]);
     }
 
     proptest! {

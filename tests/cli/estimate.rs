@@ -1,6 +1,6 @@
 //! `estimate`, live points and weighted regions.
 
-use crate::support::{Sandbox, assert_near, data_folder, fixture, number};
+use crate::support::{NO_PREFETCH, Sandbox, assert_near, data_folder, fixture, number};
 use crate::synthetic::*;
 use serde_json::Value;
 
@@ -80,6 +80,58 @@ fn matched_pairs_know_a_difference_better_than_either_design() {
 }
 
 #[test]
+fn a_unit_finds_in_the_caches_what_its_warming_has_seen() {
+    let sandbox = Sandbox::new();
+    // Each 20,000 instructions read 2,000 new lines ten times, and those fit in the L2.
+    sandbox.write("rounds", trace((0..2_000_000).map(|step| load(1, 2, line(step / 20_000 * 2000 + step % 2000)))));
+    let run = |warming: &str| {
+        sandbox.json(&format!("estimate rounds --units 100 --error 99% {NO_PREFETCH} --warming {warming}"))
+    };
+    let [full, mrrl, none] = ["full", "mrrl", "none"].map(run);
+    assert_holds(&full["mpki"]["l2"], 100.0);
+    // The reuse latency is 2,000, so that much is warmed before each unit, and is as good as all.
+    assert_near(number(&mrrl["warmed_instructions"]), 100.0 * 2000.0, 0.05);
+    assert_holds(&mrrl["mpki"]["l2"], 100.0);
+    assert!(none["warmed_instructions"] == 0 && number(&none["mpki"]["l2"]["estimate"]) > 600.0, "{none}");
+}
+
+#[test]
+fn dynamic_sampling_measures_each_phase_once_and_weighs_it_by_its_length() {
+    let sandbox = Sandbox::new();
+    // The second phase starts with a burst of new code, and is a quarter of all.
+    let burst = (1..=20).map(|code_line| alu(1, 1).in_code_line(code_line));
+    sandbox.write("phases", trace(stretch(false, 300_000).into_iter().chain(burst).chain(stretch(true, 99_980))));
+    let result = sandbox.json("estimate phases --method dynamic --interval 20k");
+    assert_near(number(&result["cpi"]["estimate"]), 0.75 * 0.25 + 0.25, 0.002);
+    assert!(result["units"] == 2 * 20 && result["cpi"]["low"].is_null() && result["epi"]["low"].is_null(), "{result}");
+    sandbox.write("estimate.json", result.to_string());
+    sandbox.ok("report estimate.json -o page.html");
+    sandbox.refuses("estimate phases --method dynamic", &["too few for two intervals"]);
+    sandbox.refuses("estimate phases --interval 20k", &["--method dynamic"]);
+}
+
+#[test]
+fn a_profile_of_ipc_gives_its_strata_to_another_machine() {
+    let sandbox = Sandbox::new();
+    // No miss rate tells these apart.
+    sandbox.write("mixed", trace([stretch(true, 7000), stretch(false, 13_000)].concat().repeat(100)));
+    sandbox.ok("estimate mixed --write-ipc-profile mixed.ipc");
+    let result = sandbox.json("estimate mixed --ipc-profile mixed.ipc --set latency.alu=2 --verify");
+    assert_near(number(&result["cpi"]["estimate"]), number(&result["verification"]["cpi"]), 0.005);
+    let needed = ["units_with_strata", "units_without_strata"].map(|field| number(&result["verification"][field]));
+    // Without strata the target needs (3 cv / 3%)² units, which is more than there are.
+    assert!(number(&result["units"]) < 200.0 && needed[0] < 200.0 && needed[1] == 2000.0, "{needed:?}");
+    sandbox.refuses("estimate mixed --ipc-profile mixed.ipc --instructions 1M", &["mixed.ipc", "other instructions"]);
+}
+
+#[test]
+fn a_profile_of_ipc_of_format_version_1_opens_whole() {
+    let command = format!("estimate @hmmer --ipc-profile {} --core small", fixture("v2/hmmer.ipc"));
+    let sandbox = Sandbox::new();
+    assert_holds(&sandbox.json(&command)["cpi"], detailed_cpi(&sandbox, "@hmmer --core small"));
+}
+
+#[test]
 fn live_points_serve_other_caches_and_refuse_what_they_cannot() {
     let sandbox = Sandbox::new();
     let sample = "--units 200 --error 60%";
@@ -94,7 +146,7 @@ fn live_points_serve_other_caches_and_refuse_what_they_cannot() {
     sandbox.refuses("estimate xz.live --set llc.policy=drrip", &["llc.policy", "LRU"]);
     sandbox.refuses("estimate xz.live --set l2.prefetch=none", &["l2.prefetch"]);
     sandbox.refuses("estimate xz.live --set branch.tage_size=8KiB", &["branch.tage_size"]);
-    sandbox.refuses("estimate xz.live --verify", &["a library takes none of --verify"]);
+    sandbox.refuses("estimate xz.live --verify", &["--verify", "xz.live is a library"]);
 }
 
 #[test]

@@ -38,6 +38,11 @@ impl AtomicFile {
         self.commit()
     }
 
+    pub fn write_whole(mut self, bytes: &[u8]) -> Result<()> {
+        self.writer.write_all(bytes).map_err(|error| Error::writing(&self.destination, error))?;
+        self.commit()
+    }
+
     pub fn commit(mut self) -> Result<()> {
         let mut finish = || {
             self.writer.flush()?;

@@ -1,6 +1,6 @@
 //! A file of live points: a block for each, and a last one that describes them. See `docs/formats.md`.
 
-use super::super::counts::{Counts, Figure};
+use super::super::counts::{Counts, Figure, StoredCounts};
 use super::super::phases::Phases;
 use super::super::procedure::{Target, spread};
 use super::super::sample::{Origin, Sample, Unit};
@@ -15,6 +15,7 @@ use crate::base::io::atomic::AtomicFile;
 use crate::base::io::blocks::{BlockFile, BlockWriter, Signature};
 use crate::base::ui::console::{self, Progress};
 use crate::config::Machine;
+use crate::energy::Energies;
 use crate::stats::error::relative_error;
 use crate::stats::{Generator, systematic};
 use rand::SeedableRng;
@@ -50,7 +51,7 @@ pub struct Header {
     pub bias: f64,
     phases: Phases,
     /// Each point's unit, and what it gave on that machine.
-    results: Vec<(u64, Counts)>,
+    results: Vec<(u64, StoredCounts)>,
 }
 
 pub struct LibraryWriter<'a> {
@@ -87,7 +88,7 @@ impl<'a> LibraryWriter<'a> {
         let (ranges, mut batch, mut counts) = (scope.ranges(), Vec::new(), Vec::new());
         let simulate = |bytes: &Vec<u8>| {
             let point = Point::unpack(bytes, ranges.len()).expect("a point reads back");
-            Ok(point.simulate(scope.machine, &ranges, subject.seed)?.0)
+            Ok(point.simulate(scope.machine, &ranges, subject.seed, &subject.energies)?.0)
         };
         recorder::record(subject, scope, &units, |point| {
             batch.push(point.to_bytes());
@@ -114,7 +115,7 @@ impl<'a> LibraryWriter<'a> {
             seed: subject.seed,
             bias: bias(sample, &results),
             phases: sample.phases.clone(),
-            results,
+            results: results.into_iter().map(|(unit, counts)| (unit, counts.stored())).collect(),
         };
         self.write(&serde_json::to_vec(&header).expect("a header is plain data"))?;
         self.blocks.finish().map_err(|error| Error::writing(&self.path, error))?.commit()?;
@@ -192,7 +193,7 @@ impl Library {
     }
 
     /// Simulates points in random order, each on every machine, until the target is met.
-    pub fn sample(&self, machines: &[&Machine], target: Target, seed: u64) -> Result<Sample> {
+    pub fn sample(&self, machines: &[&Machine], target: Target, seed: u64, energies: &Energies) -> Result<Sample> {
         if let Some(cause) = machines.iter().find_map(|machine| self.scope().refusal(machine)) {
             return Err(Error::input(
                 &self.file.name,
@@ -202,12 +203,13 @@ impl Library {
         }
         let (ranges, mut order) = (self.scope().ranges(), Vec::from_iter(0..self.points()));
         order.shuffle(&mut Generator::seed_from_u64(seed));
-        let (Header { instructions, phases, .. }, progress) = (&self.header, Progress::new("live points", None));
-        let origin = Origin::Library(self.stored_results(&order, &ranges)?);
-        let (instructions, phases, (units, rounds)) = (*instructions, phases.clone(), Default::default());
-        let mut sample = Sample { origin, instructions, phases, units, rounds, detailed_instructions: 0 };
+        let progress = Progress::new("live points", None);
+        let origin = Origin::Library(self.stored_results(&order, &ranges, energies)?);
+        let mut sample = Sample::new(origin, self.header.instructions, self.header.phases.clone());
         for batch in order.chunks(BATCH) {
-            for result in batch.par_iter().map(|&point| self.simulate(point, machines, &ranges)).collect::<Vec<_>>() {
+            for result in
+                batch.par_iter().map(|&point| self.simulate(point, machines, &ranges, energies)).collect::<Vec<_>>()
+            {
                 let (unit, instructions) = result?;
                 sample.units.push(unit);
                 sample.detailed_instructions += instructions;
@@ -221,14 +223,19 @@ impl Library {
     }
 
     /// `None` if this build simulates the library's machine differently than the one that made it.
-    fn stored_results(&self, order: &[usize], ranges: &[SizeRange]) -> Result<Option<Vec<Unit>>> {
+    fn stored_results(&self, order: &[usize], ranges: &[SizeRange], energies: &Energies) -> Result<Option<Vec<Unit>>> {
         let results = &self.header.results;
         for &point in order.iter().take(SPOT_CHECKS) {
-            if self.simulate(point, &[&self.machine], ranges)?.0.counts[0] != results[point].1 {
+            if self.simulate(point, &[&self.machine], ranges, energies)?.0.counts[0].stored() != results[point].1 {
                 return Ok(None);
             }
         }
-        Ok(Some(results.iter().map(|&(number, counts)| Unit { number, counts: vec![counts] }).collect()))
+        Ok(Some(
+            results
+                .iter()
+                .map(|&(number, counts)| Unit { number, counts: vec![Counts::from_stored(counts)] })
+                .collect(),
+        ))
     }
 
     fn read(&self, point: usize, parts: usize) -> Result<Unpacked> {
@@ -236,9 +243,15 @@ impl Library {
         Point::unpack(&self.file.read(point)?, parts).ok_or_else(malformed)
     }
 
-    fn simulate(&self, index: usize, machines: &[&Machine], ranges: &[SizeRange]) -> Result<(Unit, u64)> {
+    fn simulate(
+        &self,
+        index: usize,
+        machines: &[&Machine],
+        ranges: &[SizeRange],
+        energies: &Energies,
+    ) -> Result<(Unit, u64)> {
         let point = self.read(index, ranges.len())?;
-        let each = machines.iter().map(|machine| point.simulate(machine, ranges, self.header.seed));
+        let each = machines.iter().map(|machine| point.simulate(machine, ranges, self.header.seed, energies));
         let (counts, instructions): (Vec<Counts>, Vec<u64>) = each.collect::<Result<_>>()?;
         Ok((Unit { number: self.header.results[index].0, counts }, instructions[0]))
     }

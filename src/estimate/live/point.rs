@@ -10,6 +10,7 @@ use crate::base::units::VirtualLine;
 use crate::cache::replacement::Geometry;
 use crate::config::Machine;
 use crate::detailed::{Prediction, Unit};
+use crate::energy::Energies;
 use crate::engine::Solo;
 use crate::trace::{self, Instruction, TraceReader};
 use serde::{Deserialize, Serialize};
@@ -52,9 +53,15 @@ impl Point {
 
 impl Unpacked {
     /// Also returns how many instructions ran.
-    pub fn simulate(&self, machine: &Machine, ranges: &[SizeRange], seed: u64) -> Result<(Counts, u64)> {
+    pub fn simulate(
+        &self,
+        machine: &Machine,
+        ranges: &[SizeRange],
+        seed: u64,
+        energies: &Energies,
+    ) -> Result<(Counts, u64)> {
         let (mut solo, mut tally) =
-            (Solo::new(machine, TraceReader::of(self.instructions.clone()), seed)?, Tally::default());
+            (Solo::new(machine, TraceReader::of(self.instructions.clone()), seed)?, Tally::new(machine, energies));
         self.restore(&mut solo, machine, ranges);
         solo.run_to(self.point.warming.into(), &mut tally)?;
         let start = tally.read(&solo);

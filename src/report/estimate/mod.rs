@@ -7,7 +7,7 @@ use super::table::{fixed, level, percent, signed_percent, table};
 use crate::base::ui::quantity::{format_count, format_size};
 use crate::config::{Design, Machine};
 use crate::estimate::live::Library;
-use crate::estimate::{Figure, Origin, Sample, Target, UNIT, Verification};
+use crate::estimate::{Check, Figure, Origin, Sample, Target, UNIT, Verification};
 use crate::stats::estimate::{Estimate, Interval};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
@@ -28,10 +28,13 @@ pub struct EstimateReport {
     instructions: u64,
     pub target_met: bool,
     /// Of the first design, as `cpi` is.
+    epi: Interval,
+    energy_delay_product: Interval,
     mpki: BTreeMap<&'static str, Interval>,
     units: usize,
     samples: Vec<usize>,
     detailed_instructions: u64,
+    warmed_instructions: u64,
     designs: Vec<DesignReport>,
     phases: Vec<Phase>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -72,6 +75,9 @@ struct DesignReport {
     name: String,
     set: BTreeMap<String, String>,
     cpi: Interval,
+    /// In nanojoules, and that times the nanoseconds per instruction.
+    epi: Interval,
+    energy_delay_product: Interval,
     mpki: BTreeMap<&'static str, Interval>,
     /// In CPI, from the first design.
     difference: Option<Interval>,
@@ -115,11 +121,11 @@ impl LibraryFacts {
 
 impl Plotted {
     fn new(program: &str, sample: &Sample, target: Target, seed: u64) -> Self {
-        let (phases, intervals) = (&sample.phases, sample.phases.intervals);
+        let (phases, intervals) = (&sample.phases, sample.phases.intervals.coarse());
         let cpis = sample.cpi_by(intervals.count(), |unit| intervals.holding(unit));
         let stretch = |interval: usize| Stretch {
             start: intervals.units_of(interval).start * UNIT,
-            phase: phases.of_interval[interval],
+            phase: phases.of_unit(intervals.units_of(interval).start),
             cpi: cpis[interval].map(|cpi| cpi.mean),
         };
         let step = |(units, cpi): (usize, Estimate)| Step { units, cpi: cpi.interval(target.confidence) };
@@ -135,16 +141,23 @@ impl Plotted {
 
 impl DesignReport {
     fn new(sample: &Sample, index: usize, design: &Design, confidence: f64) -> Self {
-        let mpki = |(name, figure): (&'static str, Figure)| {
-            let Interval { estimate, low, high } = sample.estimate(index, figure).interval(confidence);
-            (name, Interval { estimate: 1e3 * estimate, low: 1e3 * low.max(0.0), high: 1e3 * high })
+        let scaled = |estimate: Estimate, scale: f64| {
+            let Interval { estimate, low, high } = estimate.interval(confidence);
+            Interval { estimate: scale * estimate, low: scale * low.clamp(0.0, f64::MAX), high: scale * high }
         };
+        let mpki = |(name, figure): (&'static str, Figure)| (name, scaled(sample.estimate(index, figure), 1e3));
         let exists = |(name, _): &(&str, Figure)| *name != "l2" || design.machine.uncore.has_l2();
         let gain = sample.pairing_gain(index).filter(|_| index > 0);
         Self {
             name: design.name.clone(),
             set: design.set.clone(),
             cpi: sample.estimate(index, Figure::Cycles).interval(confidence),
+            epi: scaled(sample.estimate(index, Figure::Picojoules), 1e-3),
+            // Picojoules over megahertz are nanojoules times nanoseconds.
+            energy_delay_product: scaled(
+                sample.energy_delay(index),
+                f64::from(design.machine.core.pipeline.clock).recip(),
+            ),
             mpki: RATES.into_iter().filter(exists).map(mpki).collect(),
             difference: (index > 0).then(|| sample.difference(index).interval(confidence)),
             unpaired_units: gain.map(|gain| (gain * sample.units.len() as f64).ceil() as u64),
@@ -168,14 +181,18 @@ impl EstimateReport {
             source: match sample.origin {
                 Origin::Whole(_) => "whole trace",
                 Origin::Trace => "sample",
+                Origin::Dynamic => "dynamic sampling",
                 Origin::Library(_) => "live points",
             },
             instructions: sample.instructions,
             target_met: target.is_met_by(sample),
+            epi: reports[0].epi,
+            energy_delay_product: reports[0].energy_delay_product,
             mpki: reports[0].mpki.clone(),
             units: sample.units.len(),
             samples: sample.rounds.clone(),
             detailed_instructions: sample.detailed_instructions,
+            warmed_instructions: sample.warmed_instructions,
             designs: reports,
             phases: phases.sizes().into_iter().enumerate().map(phase).collect(),
             live_points: None,
@@ -206,6 +223,13 @@ impl EstimateReport {
         table(&header, 1, self.designs.iter().map(row))
     }
 
+    fn energy_table(&self) -> String {
+        let row = |DesignReport { name, epi, energy_delay_product, .. }: &DesignReport| {
+            [&[name.clone()][..], &with_margin(Some(epi), 4), &with_margin(Some(energy_delay_product), 4)].concat()
+        };
+        table(&["energy", "nJ/instr", "±", "EDP", "±"], 1, self.designs.iter().map(row))
+    }
+
     fn notes(&self) -> String {
         let library =
             self.live_points.as_ref().map(|LibraryFacts { points, bytes_per_point, largest_caches, bias }| {
@@ -217,26 +241,34 @@ impl EstimateReport {
                     signed_percent(*bias)
                 )
             });
-        let verification = self.verification.map(|Verification { cpi, error, warming_bias, coverage, .. }| {
-            let ([error, bias], coverage) = ([error, warming_bias].map(signed_percent), percent(coverage, 1));
-            format!(
-                "In full detail the CPI is {cpi:.4}: the estimate is {error} off, {bias} of it from warming.\n\
-                 Of the 95% intervals of other samples, {coverage} hold it.\n"
-            )
+        let verification = self.verification.map(|Verification { cpi, of_cpi, epi, of_epi, .. }| {
+            of_cpi.text(&format!("the CPI is {cpi:.4}")) + &of_epi.text(&format!("the energy is {epi:.4} nJ"))
         });
         [library, verification].into_iter().flatten().collect()
     }
 }
 
+impl Check {
+    fn text(&self, truth: &str) -> String {
+        let [error, bias] = [self.error, self.warming_bias].map(signed_percent);
+        let others = |share: f64| format!("Of the 95% intervals of other samples, {} hold it.\n", percent(share, 1));
+        let others = self.coverage.map(others).unwrap_or_default();
+        format!("In full detail {truth}: the estimate is {error} off, {bias} of it from warming.\n{others}")
+    }
+}
+
 fn with_margin(interval: Option<&Interval>, digits: usize) -> [String; 2] {
     [interval.map(|interval| interval.estimate), interval.map(|interval| interval.high - interval.estimate)]
-        .map(|value| fixed(value, digits))
+        .map(|value| fixed(value.filter(|value| !value.is_nan()), digits))
 }
 
 impl Plotted {
     pub(super) fn headline(&self) -> String {
         let Self { program, cpi: Interval { estimate, low, high }, target, .. } = self;
         match self.convergence.is_empty() {
+            true if low.is_nan() => {
+                format!("{program}: CPI {estimate:.4}, by dynamic sampling, which gives no interval.")
+            }
             true => format!("{program}: CPI {estimate:.4}, from the whole trace."),
             false => {
                 let (margin, level) = (percent(high / estimate - 1.0, 2), level(target.confidence));
@@ -249,12 +281,15 @@ impl Plotted {
 impl Report for EstimateReport {
     fn text(&self) -> String {
         let designs = if self.designs.len() > 1 { self.design_table() + "\n" } else { String::new() };
-        let [units, detailed, all] =
-            [self.units as u64, self.detailed_instructions, self.instructions].map(format_count);
+        let [units, detailed, warmed, all] =
+            [self.units as u64, self.detailed_instructions, self.warmed_instructions, self.instructions]
+                .map(format_count);
         format!(
-            "{}\n\n{designs}{}\nUnits: {units}. Phases: {}. Instructions: {all}, and {detailed} in detail. Time: {:.1} s.\n{}",
+            "{}\n\n{designs}{}\n{}\nUnits: {units}. Phases: {}. Time: {:.1} s.\n\
+             Instructions: {all}, with {detailed} in detail and {warmed} warmed.\n{}",
             self.plotted.headline(),
             self.rate_table(),
+            self.energy_table(),
             self.phases.len(),
             self.host.seconds,
             self.notes(),

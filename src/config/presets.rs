@@ -7,7 +7,7 @@ macro_rules! presets {
 }
 
 /// In each list, the first preset holds every key.
-const CORES: &[(&str, &str)] = presets![""; "big", "medium", "small", "modern", "inorder"];
+const CORES: &[(&str, &str)] = presets![""; "big", "medium", "small", "modern", "inorder", "kilo-core"];
 const UNCORES: &[(&str, &str)] = presets![
     ""; "single-001",
     "single-000",
@@ -29,6 +29,7 @@ const UNCORES: &[(&str, &str)] = presets![
     "mesh1024",
     "mesh4096",
     "modern" + "-uncore",
+    "kilo-core" + "-uncore",
 ];
 
 pub(super) const DRAM_STANDARDS: &[(&str, &str)] = presets!["dram/"; "ddr4-2400", "ddr4-3200", "ddr5-4800"];

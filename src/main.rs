@@ -11,8 +11,8 @@ mod engine;
 mod estimate;
 mod explore;
 mod model;
-#[cfg(target_os = "linux")]
 mod reconstruct;
+#[cfg(target_os = "linux")]
 mod record;
 mod report;
 mod stats;

@@ -72,6 +72,7 @@ fn stall_keeps_a_context_that_waits_for_memory_from_filling_the_rob() {
     let chase = (0..1000).flat_map(|step| [load(1, 1, line(step))].into_iter().chain([alu(2, 3); 600]));
     sandbox.write("chase", trace(chase));
     let wide = |policy: &str| {
+        // The warm-up leaves out the first instruction's misses.
         let machine = "--set core.rob=512 --set dram.latency=5000 --warmup 100";
         ipcs(&sandbox.json(&format!(
             "run wide chase {SMT} {NO_PREFETCH} {machine} --stop first --set core.fetch_policy={policy}"

@@ -80,6 +80,10 @@ impl Mshrs {
         Self { entries: Vec::new(), free: Vec::new(), count: count as usize }
     }
 
+    pub fn awaited_by_uops(&self) -> impl Iterator<Item = &Mshr> {
+        self.entries.iter().filter(|mshr| mshr.waiters.iter().any(|waiter| matches!(waiter, Waiter::Uop(_))))
+    }
+
     pub fn in_use(&self) -> usize {
         self.entries.len() - self.free.len()
     }

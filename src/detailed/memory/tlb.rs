@@ -3,7 +3,7 @@
 use super::last_hits::LastHits;
 use super::mshrs::{Lookup, Mshrs, Requester, Waiter};
 use crate::base::collections::masked::Table;
-use crate::base::units::{LINES_PER_PAGE, VirtualLine};
+use crate::base::units::{Cycle, LINES_PER_PAGE, VirtualLine};
 use crate::cache::replacement::Geometry;
 use crate::cache::{Access, Slot, TagArray, WarmLine};
 use crate::config::{CoreConfig, PageTable};
@@ -104,6 +104,11 @@ impl Tlb {
         VirtualLine(self.mshrs.entries[mshr].tag << self.page_shift)
     }
 
+    /// The first line of each page that a µop waits for, and since when.
+    pub fn awaited(&self) -> impl Iterator<Item = (VirtualLine, Cycle)> {
+        self.mshrs.awaited_by_uops().map(|mshr| (VirtualLine(mshr.tag << self.page_shift), mshr.started))
+    }
+
     /// Also returns the cycles that a hit in the second level adds.
     #[inline(always)]
     pub fn translate(&mut self, line: VirtualLine, requester: &Requester, traffic: &mut Vec<L1Event>) -> (Lookup, u32) {
@@ -121,7 +126,7 @@ impl Tlb {
                 self.last_hits.note(page, false);
                 return (Lookup::Hit, 0);
             };
-            self.mshrs.entries[usize::from(mshr)].waiters.push(requester.waiter);
+            self.join_walk(mshr, requester);
             let last_read = if self.is_scattered { scattered_entry(page) } else { entry_line(page, 0) };
             let wait = requester.traffic(Role::DtlbUse, last_read.0, Token::default());
             traffic.extend((self.unit == Unit::Dtlb).then_some(wait));
@@ -139,10 +144,18 @@ impl Tlb {
             let slot = self.install(page, Some(mshr));
             let entry = &mut self.mshrs.entries[usize::from(mshr)];
             (entry.tag, entry.slot) = (page, slot.index);
-            entry.waiters.push(requester.waiter);
+            self.join_walk(mshr, requester);
             traffic.push(self.start_walk(page, requester.traffic(requester.role, page, self.unit.token(mshr.into()))));
         }
         (Lookup::Waiting, 0)
+    }
+
+    fn join_walk(&mut self, mshr: u16, requester: &Requester) {
+        let entry = &mut self.mshrs.entries[usize::from(mshr)];
+        if entry.waiters.is_empty() {
+            entry.started = requester.now;
+        }
+        entry.waiters.push(requester.waiter);
     }
 
     /// Changes nothing.

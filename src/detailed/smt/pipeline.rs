@@ -119,15 +119,15 @@ impl<'a> SmtPipeline<'a> {
         }
     }
 
-    /// Under that policy, stops the fetch of each context whose load has waited too long. If that is all of them, the last to stall
-    /// goes on. Tullsen and Brown, "Handling Long-latency Loads in a Simultaneous Multithreading
-    /// Processor". Returns the next cycle in which that could change by itself.
+    /// Under that policy, stops the fetch of each context that has waited too long for a load or a page walk. If that
+    /// is all of them, the last to stall goes on. Tullsen and Brown, "Handling Long-latency Loads in a Simultaneous
+    /// Multithreading Processor". Returns the next cycle in which that could change by itself.
     fn stall(&mut self, now: Cycle) -> Cycle {
         if self.config.pipeline.fetch_policy != FetchPolicy::Stall {
             return Cycle::NEVER;
         }
         let mut onsets = [Cycle::NEVER; MAX_CONTEXTS];
-        for (line, started) in self.caches.l1d.awaited_by_loads() {
+        for (line, started) in self.caches.l1d.awaited_by_loads().chain(self.caches.dtlb.awaited()) {
             let onset = &mut onsets[AddressSpace::holding(line).context()];
             *onset = (started + self.config.pipeline.stall_threshold).min(*onset);
         }

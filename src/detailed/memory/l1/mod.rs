@@ -99,8 +99,7 @@ impl L1 {
 
     /// The lines that loads wait for, each with the cycle in which it was asked for.
     pub fn awaited_by_loads(&self) -> impl Iterator<Item = (VirtualLine, Cycle)> {
-        let has_load = |mshr: &&Mshr| mshr.waiters.iter().any(|waiter| matches!(waiter, Waiter::Uop(_)));
-        self.mshrs.entries.iter().filter(has_load).map(|mshr| (VirtualLine(mshr.tag), mshr.started))
+        self.mshrs.awaited_by_uops().map(|mshr| (VirtualLine(mshr.tag), mshr.started))
     }
 
     pub fn plug_in_counters(&self) -> PlugInCounters {

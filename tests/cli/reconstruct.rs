@@ -34,8 +34,7 @@ impl Truth {
     }
 
     /// Ninety runs, as the 500 samples of the thesis's table 6.5 take, with periods of 5 to 7 windows and any offset.
-    /// A sample has the overhead and 1% of noise, and one
-    /// in fifty is disturbed by up to a half.
+    /// A sample has the overhead and 1% of noise, and one in fifty is disturbed by up to a half.
     fn samples(&self, length: u64, window: u64, overhead: f64) -> String {
         let (mut generator, noise) = (Xoshiro256PlusPlus::seed_from_u64(1), Normal::new(1.0, 0.01).unwrap());
         let mut table = HEADER.to_owned();
@@ -81,7 +80,7 @@ fn reconstruct(program: &str, length: u64, window: u64) -> f64 {
 
 #[test]
 fn noisy_samples_of_a_real_program_give_a_trace_five_times_finer() {
-    assert!(reconstruct("@sqlite", 900_000, 5000) < 0.05);
+    assert!(reconstruct("@sqlite", 3_000_000, 20_000) < 0.05);
 }
 
 #[test]

@@ -258,6 +258,7 @@ impl Preparation {
         }
         let model = Model::load(path)?;
         model.check_core(path, core)?;
+        model.verify(path)?;
         Ok(Source::Model(Arc::new(model)))
     }
 

@@ -1,28 +1,30 @@
 //! A model, in memory and on disk: a JSON header and sections of 32-bit words that a machine
 //! replays in place. See `docs/formats.md`.
 
-use super::Method;
-use crate::base::ui::console;
-use crate::capture::COUNTER_PERIOD;
-use crate::config::Differences;
-use crate::uncore::{CoreCounters, Counters};
-use std::path::PathBuf;
-
 use super::graph::Waypoint;
+use super::numbering::MAX_PAGES;
+use super::{Method, classic, graph};
 use crate::base::error::{Error, Result};
 use crate::base::io::blocks::Signature;
 use crate::base::io::{atomic, overwrite};
+use crate::base::ui::console;
+use crate::base::units::LINES_PER_PAGE;
+use crate::capture::COUNTER_PERIOD;
+use crate::config::Differences;
 use crate::config::{CoreConfig, Machine};
+use crate::uncore::{CoreCounters, Counters};
 use bytemuck::Pod;
 use memmap2::Mmap;
 use serde::{Deserialize, Serialize};
 use std::ops::Range;
 use std::path::Path;
+use std::path::PathBuf;
 use std::sync::OnceLock;
 
 const SIGNATURE: Signature = Signature { magic: *b"BADCOMDL", version: 2 };
 /// Every method has so many sections of its own. The counters of T0 follow, and then those of a live L1D.
 const SECTIONS: usize = 3;
+const MAX_COUNT: u64 = 1 << 48;
 /// The signature, a CRC-32 of all that follows it, and the header's length.
 const PREFIX_BYTES: usize = Signature::BYTES + 8;
 
@@ -112,6 +114,31 @@ impl Model {
         }
     }
 
+    /// As `section`, if it holds a whole number of them.
+    pub(super) fn records<T: Pod>(&self, index: usize) -> Option<&[T]> {
+        bytemuck::try_cast_slice(self.section::<u32>(index)).ok()
+    }
+
+    pub(super) fn has_line(&self, line: u32) -> bool {
+        u64::from(line) / LINES_PER_PAGE < self.header.totals.pages as u64
+    }
+
+    /// For a file that badco did not just make: a checksum does not show that it can be replayed.
+    pub fn verify(&self, path: &Path) -> Result<()> {
+        let Header { method, totals, sections, .. } = &self.header;
+        let counters: &[u32] = if sections.len() > SECTIONS { self.section(SECTIONS) } else { &[] };
+        let are_counts = counters.iter().skip(1).step_by(2).all(|&high| u64::from(high) << 32 < MAX_COUNT);
+        // Each page, which may be a large one, has a word that names it.
+        let most_pages = (sections.iter().sum::<usize>() << self.core.page_shift) / LINES_PER_PAGE as usize;
+        let verify =
+            if matches!(method, Method::Classic | Method::ClassicOrder) { classic::verify } else { graph::verify };
+        let is_sound = are_counts
+            && totals.pages <= most_pages.min(MAX_PAGES)
+            && (1..MAX_COUNT).contains(&totals.instructions)
+            && verify(self) == Some(totals.instructions);
+        if is_sound { Ok(()) } else { Err(Error::damaged(path.display(), "the model's nodes make no sense")) }
+    }
+
     /// Those of T0 after so many instructions. Version 1 has none, nor has a model that was not built from a trace.
     pub fn counters(&self, instructions: u64) -> Counters {
         let words: &[u8] = if self.header.sections.len() > SECTIONS { self.section(SECTIONS) } else { &[] };
@@ -192,11 +219,12 @@ impl Model {
             })?;
         let next_range = |words: &usize| {
             let start = end;
-            end += 4 * words;
+            end = end.saturating_add(words.saturating_mul(4));
             start..end
         };
         let ranges = header.sections.iter().map(next_range).collect();
         if end != map.len()
+            || !end.is_multiple_of(4)
             || header.sections.len() < if header.method == Method::Live { SECTIONS + 3 } else { SECTIONS }
         {
             return Err(Error::damaged(&name, "the model's sections do not add up to its size"));

@@ -6,7 +6,7 @@ use crate::config::CoreConfig;
 use rustc_hash::FxHashMap;
 
 /// 256 GiB of data, which keeps a line number within 32 bits.
-const MAX_PAGES: usize = (1 << 26) - 1;
+pub const MAX_PAGES: usize = (1 << 26) - 1;
 const MAX_IPS: usize = 1 << 24;
 
 pub struct Numbering {

@@ -75,6 +75,22 @@ fn a_model_that_is_damaged_too_new_or_for_another_core_is_refused() {
 }
 
 #[test]
+fn a_model_whose_checksum_holds_is_refused_if_it_cannot_be_replayed() {
+    let sandbox = Sandbox::new();
+    for method in ["graph", "live", "classic"] {
+        sandbox.ok(&format!("build @gcc --instructions 2k --method {method} -o ."));
+        // The checksum is at 12 and the header's length at 16. The nodes follow the header.
+        let mut model = sandbox.read("gcc.badco");
+        let nodes = 20 + u32::from_le_bytes(model[16..20].try_into().unwrap()) as usize;
+        model[nodes..].fill(0xff);
+        let checksum = crc32fast::hash(&model[16..]);
+        model[12..16].copy_from_slice(&checksum.to_le_bytes());
+        sandbox.write("bad.badco", model);
+        sandbox.refuses("run bad.badco", &["bad.badco", "nodes make no sense"]);
+    }
+}
+
+#[test]
 fn an_impossible_configuration_names_its_key() {
     let sandbox = Sandbox::new();
     sandbox.write("typo.toml", "[llc]\nsizes = '1MiB'");

@@ -41,6 +41,7 @@ pub(super) fn from_thread(trace: &TraceFile, core: &CoreConfig, context: &Thread
 }
 
 fn checked(mut model: Model, trace: &TraceFile) -> Result<Model> {
+    debug_assert!(model.verify(Path::new(trace.name())).is_ok(), "a new model must pass as a stored one would");
     if model.header.method != Method::MissTrace {
         model.header.checks = check(&model, trace)?;
     }

@@ -12,6 +12,8 @@ pub use builder::{Builder, Dependency};
 pub use replay::ClassicCore;
 
 use crate::detailed::Role;
+use crate::model::file::Model;
+use crate::model::numbering::StoredIp;
 use bytemuck::{Pod, Zeroable};
 
 // The sections of a model.
@@ -58,4 +60,21 @@ impl NodeRequest {
     fn ip(self) -> usize {
         (self.origin >> 8) as usize
     }
+}
+
+/// Absent if the machine could not replay it. Otherwise the instructions of its nodes.
+pub fn verify(model: &Model) -> Option<u64> {
+    let (nodes, mut requests) = (model.records::<Node>(NODES)?, model.records::<NodeRequest>(REQUESTS)?);
+    let ips = model.records::<StoredIp>(IPS)?.len();
+    let is_known = |request: &NodeRequest| {
+        usize::from(request.origin as u8) < Role::ALL.len() && request.ip() < ips && model.has_line(request.line)
+    };
+    let instructions = |node: &Node| {
+        let own = requests.split_off(..usize::from(node.requests))?;
+        let is_sound = own.iter().all(is_known)
+            && own.is_sorted_by_key(|request| request.role().unit())
+            && node.size >= node.instructions.max(node.stores).max(1);
+        is_sound.then_some(u64::from(node.instructions))
+    };
+    nodes.iter().map(instructions).sum()
 }

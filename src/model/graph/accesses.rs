@@ -32,6 +32,11 @@ pub struct DataAccess {
 /// The instruction pointer, and the page's address with the kind in its low bits. A section is only aligned to words.
 pub type Site = [u32; 4];
 
+#[inline(always)]
+pub fn site_of(word: u32) -> usize {
+    ((word & !LAST) >> OFFSET_BITS) as usize
+}
+
 impl DataAccess {
     pub fn site(self) -> Site {
         bytemuck::cast([self.ip, self.address >> OFFSET_BITS << OFFSET_BITS | self.kind as u64])
@@ -43,7 +48,7 @@ impl DataAccess {
 
     #[inline(always)]
     pub fn read(word: u32, sites: &[Site]) -> Self {
-        let [ip, page]: [u64; 2] = bytemuck::cast(sites[((word & !LAST) >> OFFSET_BITS) as usize]);
+        let [ip, page]: [u64; 2] = bytemuck::cast(sites[site_of(word)]);
         let kind = [Kind::Load, Kind::Write, Kind::Translate, Kind::TranslateAndWrite][page as usize % 4];
         Self { kind, ip, address: page & !3 | u64::from(word % (1 << OFFSET_BITS)) }
     }

@@ -2,7 +2,7 @@
 //!
 //! Read `node` for the format, and `replay` for the core that runs it, or `one_pass` for the quick engine's.
 //! `anchors` counts its instructions, `waypoints` starts it in the middle, `thread_core` lets threads take turns, and
-//! builders hand their nodes to the `writer`.
+//! builders hand their nodes to the `writer`. `verify` checks a file that the user gives.
 
 pub mod accesses;
 mod anchors;
@@ -11,12 +11,14 @@ pub mod node;
 mod one_pass;
 mod replay;
 mod thread_core;
+mod verify;
 mod waypoints;
 pub mod writer;
 
 pub use one_pass::OnePassCore;
 pub use replay::GraphCore;
 pub use thread_core::{ModelThread, ModelThreadCore};
+pub use verify::verify;
 pub use waypoints::Waypoint;
 
 // The sections of a model.

@@ -17,7 +17,7 @@ pub fn install_qemu(source: Option<&Path>) -> Result<PathBuf> {
     let _lock = atomic::lock(&target.with_extension("lock"))?;
     let source = match source {
         Some(source) => resolve(source)?,
-        None => match Qemu::find(scratch.path(), qemu::PLUGIN) {
+        None => match Qemu::find(scratch.path(), qemu::PLUGIN)? {
             Ok(qemu) => {
                 console::note("this QEMU already loads plugins, so nothing was installed");
                 return Ok(qemu.program);
@@ -26,7 +26,7 @@ pub fn install_qemu(source: Option<&Path>) -> Result<PathBuf> {
         },
     };
     run_script(&target, &source)?;
-    let qemu = Qemu::try_out(&target, scratch.path(), qemu::PLUGIN).map_err(Error::Failure)?;
+    let qemu = Qemu::try_out(&target, scratch.path(), qemu::PLUGIN)?.map_err(Error::Failure)?;
     if std::env::var_os(qemu::VARIABLE).is_some() {
         console::warn(format!("`record` uses this QEMU only once {} is unset", qemu::VARIABLE));
     }

@@ -44,7 +44,7 @@ impl Job<'_> {
             Some(Recorder::Valgrind) => Lackey::find()
                 .ok_or_else(|| Error::input("record", "Valgrind was not found", "install the package `valgrind`"))?
                 .run(&target, &mut session),
-            choice => match (Qemu::find(target.scratch, qemu::PLUGIN), Lackey::find().filter(|_| choice.is_none())) {
+            choice => match (Qemu::find(target.scratch, qemu::PLUGIN)?, Lackey::find().filter(|_| choice.is_none())) {
                 (Ok(qemu), _) => qemu.record(&target, &mut session),
                 (Err(why), Some(lackey)) => {
                     console::warn(format!(

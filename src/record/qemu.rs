@@ -6,6 +6,7 @@ use super::ring::{ACCESS, DEFINE, DEFINE_WORDS, EXECUTE, Ring};
 use super::session::{Decoded, Session};
 
 use crate::base::error::{Error, Result};
+use crate::base::io::atomic;
 use crate::base::io::cache_folder;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
@@ -51,43 +52,44 @@ fn is_set(flag: &AtomicU64) -> bool {
     flag.load(Ordering::Relaxed) != 0
 }
 
+/// A QEMU that has loaded the plugin, or why it has not. A full disk is no fault of QEMU's, and so is an `Error`.
+pub type Trial = std::result::Result<Qemu, String>;
+
 impl Qemu {
     /// The QEMU that the user names, or else the one that badco installed, or else the system's.
-    pub fn find(scratch: &Path, plugin: &[u8]) -> std::result::Result<Self, String> {
-        match std::env::var_os(VARIABLE) {
-            Some(name) => Self::try_out(name.as_ref(), scratch, plugin),
-            None => installed_path()
-                .ok()
-                .and_then(|path| Self::try_out(&path, scratch, plugin).ok())
-                .map_or_else(|| Self::try_out(PROGRAM.as_ref(), scratch, plugin), Ok),
+    pub fn find(scratch: &Path, plugin: &[u8]) -> Result<Trial> {
+        if let Some(name) = std::env::var_os(VARIABLE) {
+            return Self::try_out(name.as_ref(), scratch, plugin);
+        }
+        match installed_path().ok().map(|path| Self::try_out(&path, scratch, plugin)).transpose()? {
+            Some(Ok(qemu)) => Ok(Ok(qemu)),
+            _ => Self::try_out(PROGRAM.as_ref(), scratch, plugin),
         }
     }
 
-    /// A QEMU that has loaded the plugin in a trial, or why it has not.
-    pub fn try_out(name: &Path, scratch: &Path, library: &[u8]) -> std::result::Result<Self, String> {
-        let program = which::which(name).map_err(|_| format!("{} was not found", name.display()))?;
+    pub fn try_out(name: &Path, scratch: &Path, library: &[u8]) -> Result<Trial> {
+        let Ok(program) = which::which(name) else { return Ok(Err(format!("{} was not found", name.display()))) };
         let (plugin, shared) = (scratch.join("plugin.so"), scratch.join("shared"));
-        std::fs::write(&plugin, library).map_err(|error| format!("{}: {error}", plugin.display()))?;
+        atomic::write_scratch(&plugin, library)?;
         let [plugin_name, shared_name] = [&plugin, &shared].map(|path| path.to_string_lossy().replace(',', ",,"));
         let plugin_option = format!("file={plugin_name},shared={shared_name}");
-        let mut qemu =
-            Self { program, plugin_option, level: 0, ring: Ring::create(&shared).map_err(|error| error.to_string())? };
+        let mut qemu = Self { program, plugin_option, level: 0, ring: Ring::create(&shared)? };
         let mut complaint = String::new();
         for level in LEVELS {
             qemu.level = level;
             // QEMU loads its plugins before it finds that this is no program.
             let trial = qemu.command().arg("/dev/null").stdin(Stdio::null()).output();
             if is_set(&qemu.ring.shared().loaded) {
-                return Ok(qemu);
+                return Ok(Ok(qemu));
             }
             complaint = trial
                 .map_or_else(|error| error.to_string(), |output| String::from_utf8_lossy(&output.stderr).into_owned());
         }
         let complaint = complaint.lines().next().unwrap_or_default();
-        Err(format!(
+        Ok(Err(format!(
             "{} loads no plugins, as it is statically linked or was built without them ({complaint})",
             qemu.program.display()
-        ))
+        )))
     }
 
     fn command(&self) -> Command {

@@ -132,7 +132,7 @@ impl Listener for ThreadsSession {
 pub fn record(target: &Target) -> Result<(Recording, Option<ExitStatus>)> {
     let (job, wrappers) = (target.job, target.scratch.join("wrappers.so"));
     let output = AtomicFile::create(job.output)?;
-    let qemu = Qemu::find(target.scratch, PLUGIN).map_err(|why| Error::input("--threads", why, super::INSTALL))?;
+    let qemu = Qemu::find(target.scratch, PLUGIN)?.map_err(|why| Error::input("--threads", why, super::INSTALL))?;
     WRAPPERS
         .iter()
         .try_for_each(|bytes| std::fs::write(&wrappers, bytes))

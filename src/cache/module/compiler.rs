@@ -222,6 +222,12 @@ fn run(command: &mut Command, output: &Path, module: &str, done: &str) -> Result
 }
 
 fn refusal(module: &str, done: &str, messages: &str) -> Error {
+    if let Some(line) = messages.lines().find(|line| line.contains("No space left") || line.contains("quota exceeded"))
+    {
+        return Error::Failure(format!(
+            "{module} cannot be {done}: {line}\n  help: free some disk space and run again"
+        ));
+    }
     let is_error =
         |line: &&str| ["error", "undefined reference", "multiple definition"].iter().any(|word| line.contains(word));
     let errors: Vec<&str> = messages.lines().filter(is_error).take(ERRORS_SHOWN).collect();
@@ -239,7 +245,6 @@ fn refusal(module: &str, done: &str, messages: &str) -> Error {
         r"'(\w+)' was not declared|undeclared identifier '(\w+)'|error: ([\w./]+): No such file|undefined reference to `([^']+)'|no declaration matches '([^']+)'",
     );
     let remedy = match (service, unknown) {
-        _ if messages.contains("No space left") => "free some disk space and run again".to_owned(),
         (Some(name), _) => format!("badco lacks ChampSim's `{name}`; docs/champsim.md lists what it has"),
         (_, Some(name)) => format!("mend the source; if `{name}` is ChampSim's or a fork's, badco lacks it"),
         _ => "mend the source".to_owned(),

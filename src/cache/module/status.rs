@@ -4,7 +4,7 @@ use memmap2::MmapRaw;
 use std::fs::File;
 use std::io;
 use std::path::Path;
-use std::sync::atomic::AtomicU64;
+use std::sync::atomic::{AtomicI32, AtomicU64};
 
 #[repr(C)]
 pub struct Status {
@@ -12,6 +12,8 @@ pub struct Status {
     pub running: AtomicU64,
     pub calls: AtomicU64,
     pub progress: AtomicU64,
+    /// The system's number for the error that kept the worker from writing its result, or zero.
+    pub write_error: AtomicI32,
 }
 
 pub struct StatusPage(MmapRaw);

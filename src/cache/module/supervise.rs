@@ -116,6 +116,9 @@ fn describe(exit: ExitStatus) -> String {
 
 /// A crash outside every hook may come of what any of the modules did to memory.
 fn failure(folder: &Path, uses: &[Use], status: &Status, ending: String, log: Option<&Path>) -> Error {
+    if let code @ 1.. = status.write_error.load(Relaxed) {
+        return Error::writing(folder, std::io::Error::from_raw_os_error(code));
+    }
     let running = (status.running.load(Relaxed) as usize).checked_sub(1).and_then(|number| uses.get(number..=number));
     let suspects =
         running.unwrap_or(uses).iter().filter_map(|each| Some(modules::path_of(&each.name)?.display().to_string()));

@@ -64,7 +64,10 @@ pub fn serve<J: Job>(folder: &Path) -> Result<()> {
     let result = host.start(&order.uses).and_then(|()| order.job.run(&machine, progress)).inspect(|_| host.finish());
     status.progress.store(progress.position(), Relaxed);
     let bytes = postcard::to_stdvec(&result).expect("a result is plain data");
-    crate::base::io::atomic::write_scratch(&folder.join(RESULT), &bytes)
+    std::fs::write(folder.join(RESULT), bytes).map_err(|error| {
+        status.write_error.store(error.raw_os_error().unwrap_or(0), Relaxed);
+        Error::writing(folder, error)
+    })
 }
 
 extern "C" fn fail(cause: *const c_char) -> ! {

@@ -21,7 +21,7 @@ pub fn read(path: &Path, example: &str) -> Result<(Table, Syntax)> {
         return match toml::from_str::<Table>(&text) {
             Ok(table) if table.is_empty() => Err(bad_syntax("the file sets no key".to_owned())),
             Ok(table) => Ok((table, Syntax::Toml)),
-            Err(error) => Err(bad_syntax(error.to_string().trim_end().to_owned())),
+            Err(error) => Err(bad_syntax(without_long_lines(&error.to_string()))),
         };
     };
     let invalid = |error: serde_json::Error| bad_syntax(format!("invalid JSON: {error}"));
@@ -33,6 +33,11 @@ pub fn read(path: &Path, example: &str) -> Result<(Table, Syntax)> {
         return Err(not_one(path, &tables));
     }
     Ok((tables.remove(0), Syntax::Json))
+}
+
+/// TOML's errors quote the faulty line, however long it is.
+fn without_long_lines(message: &str) -> String {
+    Vec::from_iter(message.trim_end().lines().filter(|line| line.len() <= 400)).join("\n")
 }
 
 /// The text as a JSON document, unless it is TOML. Members without their braces, as manuals show

@@ -12,9 +12,9 @@ mod explore;
 mod formats;
 mod formulas;
 mod l1;
+mod limits;
 #[cfg(unix)]
 mod manual;
-mod memory_limit;
 mod memory_system;
 mod mesh;
 mod models;

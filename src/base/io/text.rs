@@ -19,8 +19,12 @@ pub fn read(path: &Path) -> Result<String> {
     if encoding_of(&bytes) == UTF_8 && bytes.contains(&0) {
         return Err(Error::input(path.display(), "this is not a text file", "save it as plain text or CSV, in UTF-8"));
     }
-    file.take(MAX_BYTES).read_to_end(&mut bytes).map_err(|error| Error::reading(path, error))?;
-    if bytes.len() as u64 >= MAX_BYTES {
+    // Only a pipe must be read to learn its size.
+    let size = file.metadata().map_or(0, |metadata| metadata.len());
+    if size < MAX_BYTES {
+        file.take(MAX_BYTES).read_to_end(&mut bytes).map_err(|error| Error::reading(path, error))?;
+    }
+    if size.max(bytes.len() as u64) >= MAX_BYTES {
         return Err(Error::input(path.display(), "a text file may hold at most 4 GiB", "split it"));
     }
     let (mut text, _, malformed) = encoding_of(&bytes).decode(&bytes);

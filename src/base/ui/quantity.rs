@@ -10,7 +10,7 @@ pub fn parse_count(text: &str) -> Result<u64, String> {
     let scale = COUNT_UNITS.iter().find(|(name, _)| *name == unit).map(|&(_, scale)| scale);
     scale
         .and_then(|scale| scaled(&number, scale))
-        .ok_or_else(|| format!("`{text}` is not a whole number such as 128, 10M, 1e7 or 10_000_000"))
+        .ok_or_else(|| format!("`{text}` is not a whole number such as 128, 10M, 1e7 or 10_000_000, or is too large"))
 }
 
 /// Reads `2MiB`, `256kB` or a number of bytes. As in the field, a kB is 1,024 bytes.

@@ -33,7 +33,7 @@ pub fn per_core(arguments: &[PathBuf], cores: Option<usize>) -> Result<Vec<PathB
     let paths = expand(arguments)?;
     let cores = cores.unwrap_or(paths.len());
     if !(paths.len()..=MAX_CORES).contains(&cores) {
-        let cause = format!("{} programs cannot run on {cores} cores", paths.len());
+        let cause = format!("the number of programs is {}, and that of cores {cores}", paths.len());
         return Err(Error::input("--cores", cause, format!("give each program a core, and use at most {MAX_CORES}")));
     }
     Ok(paths.into_iter().cycle().take(cores).collect())

@@ -108,7 +108,7 @@ impl MissReader {
     fn reject(&self) -> Error {
         let cause = match self.has_gaps {
             Some(false) => "this is not an address and whether it is read or written",
-            _ => "this is not a count of instructions and one or two addresses",
+            _ => "this is not a count of instructions below 2^32, and one or two addresses",
         };
         Error::input(format!("{}: line {}", self.input.name(), self.line_number), cause, "mend or delete the line")
     }

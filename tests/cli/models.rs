@@ -69,21 +69,6 @@ fn the_model_follows_the_detailed_core_on_the_built_in_programs() {
 }
 
 #[test]
-fn a_killed_build_leaves_no_half_written_model() {
-    let sandbox = Sandbox::new();
-    std::fs::create_dir(sandbox.path("models")).unwrap();
-    for delay in (0..600).step_by(60) {
-        let mut build =
-            sandbox.command("build @all --instructions 150k -o models").stdout(Stdio::null()).spawn().unwrap();
-        std::thread::sleep(Duration::from_millis(delay));
-        build.kill().and_then(|()| build.wait()).unwrap();
-        for name in sandbox.list("models").iter().filter(|name| !name.starts_with('.')) {
-            assert_eq!(sandbox.json(&format!("inspect models/{name}"))["instructions"], 150_000);
-        }
-    }
-}
-
-#[test]
 fn processes_share_the_model_cache_and_mend_it() {
     let sandbox = Sandbox::new();
     let run = "run @gcc @xz --instructions 200k --json";

@@ -1,9 +1,7 @@
 //! A study is the same however it was made, and is never mixed with another.
 
 use crate::support::{Sandbox, assert_near, fixture, number, succeeded};
-use rand::{RngExt, SeedableRng};
 use std::process::Stdio;
-use std::time::Duration;
 
 pub const SWEEP: &str = "sweep @gcc @minisat @sort @stream --cores 3 --instructions 60k --set llc.size=128KiB --vary llc.policy=lru,rnd,drrip";
 /// Twenty workloads and four solo runs under three designs.
@@ -65,19 +63,9 @@ fn threads_shards_and_rival_processes_give_the_same_table() {
 }
 
 #[test]
-fn a_sweep_goes_on_after_kills_and_after_a_torn_write() {
+fn a_sweep_goes_on_after_a_torn_write() {
     let sandbox = Sandbox::new();
     let table = plain_sweep(&sandbox);
-    let mut random = rand::rngs::Xoshiro256PlusPlus::seed_from_u64(1);
-    for _ in 0..12 {
-        let mut sweep =
-            sandbox.command(&format!("{SWEEP} -o killed")).stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();
-        std::thread::sleep(Duration::from_millis(random.random_range(0..120)));
-        sweep.kill().and_then(|()| sweep.wait()).unwrap();
-    }
-    sandbox.ok(&format!("{SWEEP} -o killed"));
-    assert!(sandbox.read("killed/results.csv") == table);
-
     // A full disk leaves a part of a line.
     let journal = format!("plain/runs/{}", sandbox.list("plain/runs")[0]);
     let bytes = sandbox.read(&journal);

@@ -2,9 +2,13 @@
 //! run, on one thread and on the same instructions. CONTRIBUTING.md lists the variables.
 
 mod analyses;
+mod growth;
 mod lookup;
 mod sections;
 mod subjects;
+#[expect(dead_code, reason = "only its threads are needed")]
+#[path = "../../tests/cli/synthetic.rs"]
+mod synthetic;
 mod table;
 mod threads;
 
@@ -13,7 +17,7 @@ use table::Finding;
 
 type Section = fn(&Bench) -> Vec<Finding>;
 
-const SECTIONS: [(&str, Section); 11] = [
+const SECTIONS: [(&str, Section); 12] = [
     ("engines", Bench::engines),
     ("mixes", Bench::mixes),
     ("live", Bench::live),
@@ -25,6 +29,7 @@ const SECTIONS: [(&str, Section); 11] = [
     ("threads", Bench::threads),
     ("estimate", Bench::estimate),
     ("explore", Bench::explore),
+    ("growth", Bench::growth),
 ];
 
 /// `cargo bench -- NAME…` runs only those sections.

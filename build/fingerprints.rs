@@ -13,8 +13,10 @@ const WITHOUT_EFFECT: [&str; 7] = ["cli", "energy", "estimate", "reconstruct", "
 const PLUG_IN_FOLDERS: [&str; 2] = ["replacement", "prefetch"];
 
 pub fn emit() {
-    println!("cargo::rerun-if-changed=src");
-    println!("cargo::rerun-if-changed=Cargo.lock");
+    // By their whole paths, as the fuzz targets run this from another package.
+    for input in ["src", "Cargo.lock"].map(std::path::absolute).into_iter().flatten() {
+        println!("cargo::rerun-if-changed={}", input.display());
+    }
     let mut hasher = Xxh3::new();
     hasher.update(text_of(Path::new("Cargo.lock")).as_bytes());
     let mut digests = String::new();

@@ -4,7 +4,7 @@ mod fingerprints;
 
 use std::path::Path;
 
-fn main() {
+pub fn main() {
     let is_target =
         |part: &str, name: &str| std::env::var(format!("CARGO_CFG_TARGET_{part}")).is_ok_and(|own| own == name);
     if is_target("OS", "linux") {

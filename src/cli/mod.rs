@@ -95,10 +95,15 @@ impl Global {
 
 impl Cli {
     pub fn execute(self) -> Result<ExitCode> {
-        let Self { command, global } = self;
-        let pool = rayon::ThreadPoolBuilder::new().num_threads(global.jobs.map_or(0, usize::from));
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(self.global.jobs.map_or(0, usize::from));
         pool.build_global()
             .map_err(|error| Error::Failure(format!("cannot start threads: {error}\n  help: lower --jobs")))?;
+        self.dispatch()
+    }
+
+    /// Once the threads are there.
+    pub fn dispatch(self) -> Result<ExitCode> {
+        let Self { command, global } = self;
         let printed = match command {
             Command::Record(arguments) => return arguments.execute(|report| global.print_aside(report)),
             Command::Run(arguments) => global.print(&arguments.execute(global.seed)?),

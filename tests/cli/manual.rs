@@ -1,6 +1,6 @@
 //! What the manual shows: its examples run, and its links lead somewhere.
 
-use crate::support::{Sandbox, succeeded};
+use crate::support::{Sandbox, number, succeeded};
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
@@ -19,14 +19,55 @@ fn shell(sandbox: &Sandbox) -> Command {
     shell
 }
 
+/// Runs a guide's `sh` blocks, and saves each block whose paragraph ends with "as `FILE`:". Returns what was printed.
+fn follow(sandbox: &Sandbox, guide: &str) -> Vec<String> {
+    let page = std::fs::read_to_string(root().join("docs").join(guide)).unwrap();
+    let (parts, mut printed) = (Vec::from_iter(page.split("```")), Vec::new());
+    for [prose, block] in parts.as_chunks().0 {
+        let (language, text) = block.split_once('\n').unwrap();
+        if language == "sh" {
+            printed.push(succeeded(shell(sandbox).args(["-ec", text]).output().unwrap()).0);
+        } else {
+            let file = prose.trim_end().strip_suffix("`:").unwrap().rsplit('`').next().unwrap();
+            std::fs::create_dir_all(sandbox.path(file).parent().unwrap()).unwrap();
+            sandbox.write(file, text);
+        }
+    }
+    printed
+}
+
 #[test]
-fn the_script_in_the_manual_leads_from_traces_to_a_verdict() {
+#[ignore = "needs a C++ compiler and a few minutes"]
+fn the_guide_to_prefetchers_leads_from_a_module_to_its_speedup() {
     let sandbox = Sandbox::new();
-    let mut script = shell(&sandbox);
-    script.arg(root().join("docs/study.sh")).args(["@gcc", "@minisat", "@sort", "@xz"]).env("INSTRUCTIONS", "50k");
-    let printed = succeeded(script.output().unwrap()).0;
-    assert!(printed.contains("over all 10 workloads") && printed.contains("from 10 weighted picks"), "{printed}");
-    assert!(sandbox.path("report.html").exists());
+    assert!(follow(&sandbox, "try-a-prefetcher.md")[1].contains("geomean"));
+    assert!(sandbox.read("speedups.pdf").starts_with(b"%PDF"));
+}
+
+#[test]
+#[ignore = "takes a few minutes"]
+fn the_guide_to_policies_leads_from_traces_to_a_verdict() {
+    let printed = follow(&Sandbox::new(), "compare-policies.md");
+    assert!(printed[3].contains("from 10 weighted picks"), "{}", printed[3]);
+}
+
+#[test]
+#[ignore = "needs QEMU"]
+fn the_guide_to_parallel_programs_finds_the_false_sharing_and_mends_it() {
+    let sandbox = Sandbox::new();
+    follow(&sandbox, "study-a-parallel-program.md");
+    let [near, apart] = ["near", "apart"].map(|name| sandbox.json(&format!("run {name}.threads --cores 4")));
+    assert!(number(&near["coherence"]["false_sharing_misses"]) > 0.9 * number(&near["coherence"]["misses"]));
+    assert!(number(&near["execution_cycles"]) > 5.0 * number(&apart["execution_cycles"]));
+}
+
+#[test]
+fn the_readme_shows_what_its_first_command_prints() {
+    let readme = std::fs::read_to_string(root().join("README.md")).unwrap();
+    let command = readme.lines().find_map(|line| line.strip_prefix("    cargo run --release -- ")).unwrap();
+    let printed = Sandbox::new().ok(command).0;
+    let shown = readme.split("```").nth(1).unwrap().lines().filter(|line| *line != "…");
+    assert!(shown.inspect(|line| assert!(printed.contains(line), "{line}\n{printed}")).count() > 5);
 }
 
 #[test]
@@ -47,7 +88,8 @@ fn three_commands_of_the_manual_lead_from_traces_to_a_table_and_a_chart() {
 #[test]
 #[ignore = "needs QEMU, C++ and a few minutes"]
 fn every_example_in_the_readme_runs_as_it_is_written() {
-    let (sandbox, readme) = (Sandbox::new(), std::fs::read_to_string(root().join("README.md")).unwrap());
+    let (sandbox, readme) =
+        (Sandbox::new(), std::fs::read_to_string(root().join("README.md")).unwrap().replace("\\\n", ""));
     sandbox.ok("convert @minisat -o 429.mcf-184B.champsimtrace.xz --count 100k");
     sandbox.ok("convert @stream -o 470.lbm-1274B.champsimtrace.xz --count 100k");
     let module = root().join("tests/modules/two_ahead");

@@ -39,11 +39,8 @@ struct NamedProgram {
 impl NamedProgram {
     fn of(program: &Program) -> Result<Self> {
         let uncached = || {
-            Error::input(
-                &program.name,
-                "a run with modules needs its model in a file",
-                "set BADCO_CACHE to a folder with room",
-            )
+            let (name, remedy) = (&program.name, "set BADCO_CACHE to a folder with room");
+            Error::Failure(format!("{name}: a run with modules needs its model in a file\n  help: {remedy}"))
         };
         let file = match &program.source {
             Source::Model(model) => model.file.get().cloned().ok_or_else(uncached)?,

@@ -54,6 +54,17 @@ pub struct Header {
     results: Vec<(u64, StoredCounts)>,
 }
 
+/// Whether live points can be made on this machine.
+fn check_scope(machine: &Machine, headroom: usize) -> Result<()> {
+    if let Some(cause) = (Scope { machine, headroom }).refusal(machine) {
+        return Err(Error::input("--live-points", cause, "leave the option out, or change the machine"));
+    }
+    if machine.caches().any(|(_, cache)| cache.size * headroom as u64 > MAX_CACHE_BYTES) {
+        return Err(Error::input("--headroom", "a library serves caches of up to 2GiB", "lower it, or the sizes"));
+    }
+    Ok(())
+}
+
 pub struct LibraryWriter<'a> {
     path: PathBuf,
     blocks: BlockWriter<AtomicFile>,
@@ -63,12 +74,7 @@ pub struct LibraryWriter<'a> {
 impl<'a> LibraryWriter<'a> {
     /// Fails at once on a machine or a path that will not do.
     pub fn create(path: &Path, subject: &Subject, machine: &'a Machine, headroom: usize) -> Result<Self> {
-        if let Some(cause) = (Scope { machine, headroom }).refusal(machine) {
-            return Err(Error::input("--live-points", cause, "leave the option out, or change the machine"));
-        }
-        if machine.caches().any(|(_, cache)| cache.size * headroom as u64 > MAX_CACHE_BYTES) {
-            return Err(Error::input("--headroom", "a library serves caches of up to 2GiB", "lower it, or the sizes"));
-        }
+        check_scope(machine, headroom)?;
         let bytes = Scope { machine, headroom }.ranges().iter().map(|range| range.bytes()).sum();
         memory::require(bytes, "--live-points", "lower --headroom, or the sizes")?;
         if path.exists() && !path.is_file() {
@@ -166,6 +172,7 @@ impl Library {
                 && points + 1 == file.blocks()
                 && units.is_sorted()
                 && header.phases.are_sound()
+                && header.phases.intervals.units <= header.instructions / UNIT
                 && header.headroom <= 64
         };
         let header =
@@ -177,7 +184,10 @@ impl Library {
                 file.name
             ));
         }
-        Ok(Self { machine: Machine::from_stored(&file.name, &header.machine)?, file, header })
+        let machine = Machine::from_stored(&file.name, &header.machine)?;
+        check_scope(&machine, header.headroom)
+            .map_err(|_| Error::damaged(&file.name, "no library has such a machine"))?;
+        Ok(Self { machine, file, header })
     }
 
     pub fn points(&self) -> usize {
@@ -254,5 +264,31 @@ impl Library {
         let each = machines.iter().map(|machine| point.simulate(machine, ranges, self.header.seed, energies));
         let (counts, instructions): (Vec<Counts>, Vec<u64>) = each.collect::<Result<_>>()?;
         Ok((Unit { number: self.header.results[index].0, counts }, instructions[0]))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use serde_json::Value;
+
+    fn opens_with(pointer: &str, value: u64) -> bool {
+        let fixture = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/v1/hmmer.live");
+        let file = BlockFile::open(&fixture, SIGNATURE).unwrap();
+        let mut blocks: Vec<Vec<u8>> = (0..file.blocks()).map(|block| file.read(block).unwrap()).collect();
+        let mut header: Value = serde_json::from_slice(&blocks.pop().unwrap()).unwrap();
+        *header.pointer_mut(pointer).unwrap() = value.into();
+        let changed = tempfile::NamedTempFile::new().unwrap();
+        let mut writer = BlockWriter::new(changed.as_file(), SIGNATURE, 1).unwrap();
+        blocks.iter().chain([&header.to_string().into_bytes()]).for_each(|block| writer.write(1, block).unwrap());
+        writer.finish().unwrap();
+        Library::open(changed.path()).is_ok()
+    }
+
+    #[test]
+    fn a_header_that_no_writer_could_have_made_is_refused() {
+        assert!(opens_with("/seed", 2));
+        assert!(!opens_with("/instructions", 1000));
+        assert!(!opens_with("/machine/llc/size", 16 << 30));
     }
 }

@@ -5,7 +5,7 @@
 use crate::base::error::Error;
 use crate::base::units::Cycle;
 use crate::trace::threads::{Action, Object, ObjectKind, Thread};
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, VecDeque};
 
 /// So many waiting threads are named.
 const MAX_NAMED: usize = 16;
@@ -25,8 +25,8 @@ pub enum Status {
 struct ObjectState {
     /// For a barrier, the arrivals that are still to come.
     value: u64,
-    /// Of a lock: a thread once for each time that it took it, and whether they share it.
-    holders: Vec<usize>,
+    /// Of a lock: how often each thread has taken it, and whether they share it.
+    holders: BTreeMap<usize, u64>,
     is_shared: bool,
     waiters: VecDeque<usize>,
 }
@@ -62,7 +62,7 @@ impl<'a> Scheduler<'a> {
         for event in threads.iter().flat_map(|thread| &thread.events) {
             match event.action {
                 Action::Spawn(child) => is_spawned[child as usize] = true,
-                Action::Arrive(barrier) => states[barrier as usize].value += 1,
+                Action::Arrive(barrier) => states[barrier as usize].raise(),
                 _ => {}
             }
         }
@@ -113,7 +113,7 @@ impl<'a> Scheduler<'a> {
         let is_lock = |status: Status| matches!(status, Status::Waiting(ObjectKind::Mutex | ObjectKind::RwLock));
         let waits_for_lock = |thread: &usize| is_lock(self.progress[*thread].status);
         let mut wanted = (0..self.threads.len()).filter(waits_for_lock).filter_map(|own| self.awaited(own).object());
-        if let Some(lock) = wanted.find(|&lock| !self.states[lock].holders.iter().any(waits_for_lock)) {
+        if let Some(lock) = wanted.find(|&lock| !self.states[lock].holders.keys().any(waits_for_lock)) {
             self.states[lock].holders.clear();
             self.released_locks += 1;
             self.wake_waiters(lock);
@@ -143,15 +143,9 @@ impl<'a> Scheduler<'a> {
         let Some(object) = action.object() else { return self.spawn_or_join(thread, action) };
         let state = &mut self.states[object];
         match action {
-            Action::Unlock(_) => {
-                _ = state
-                    .holders
-                    .iter()
-                    .position(|&holder| holder == thread)
-                    .map(|place| state.holders.swap_remove(place))
-            }
-            Action::Signal(_) => state.value = state.value.saturating_add(1),
-            Action::Arrive(_) => state.value -= 1,
+            Action::Unlock(_) => state.unlock(thread),
+            Action::Signal(_) => state.raise(),
+            Action::Arrive(_) => state.value = state.value.saturating_sub(1),
             _ => {}
         }
         if !state.try_to_pass(thread, action) {
@@ -200,8 +194,7 @@ impl<'a> Scheduler<'a> {
         self.unfinished -= 1;
         std::mem::take(&mut self.progress[thread].joiners).into_iter().for_each(|joiner| self.wake(joiner));
         for object in self.threads[thread].events.iter().filter_map(|event| event.action.object()) {
-            if self.states[object].holders.contains(&thread) {
-                self.states[object].holders.retain(|&holder| holder != thread);
+            if self.states[object].holders.remove(&thread).is_some() {
                 self.wake_waiters(object);
             }
         }
@@ -233,7 +226,8 @@ impl<'a> Scheduler<'a> {
     fn describe(&self, action: Action) -> String {
         let (Action::Join(other), None) = (action, action.object()) else {
             let object = action.object().unwrap_or_default();
-            let (Object { kind, address, .. }, holder) = (self.objects[object], self.states[object].holders.first());
+            let (Object { kind, address, .. }, holder) =
+                (self.objects[object], self.states[object].holders.keys().next());
             let holder = holder.map(|holder| format!(", which thread {holder} holds")).unwrap_or_default();
             return format!("for the {} at {address:#x}{holder}", kind.name());
         };
@@ -242,14 +236,24 @@ impl<'a> Scheduler<'a> {
 }
 
 impl ObjectState {
+    fn raise(&mut self) {
+        self.value = self.value.saturating_add(1);
+    }
+
+    fn unlock(&mut self, thread: usize) {
+        if let Some(depth @ 2..) = self.holders.remove(&thread) {
+            self.holders.insert(thread, depth - 1);
+        }
+    }
+
     /// Whether the thread may go on from this action. If so, it has taken what it asked for.
     fn try_to_pass(&mut self, thread: usize, action: Action) -> bool {
         match action {
             Action::Lock(_) | Action::LockShared(_) => {
                 let shares = matches!(action, Action::LockShared(_));
-                let is_free = shares && self.is_shared || self.holders.iter().all(|&holder| holder == thread);
+                let is_free = shares && self.is_shared || self.holders.keys().all(|&holder| holder == thread);
                 if is_free {
-                    self.holders.push(thread);
+                    *self.holders.entry(thread).or_default() += 1;
                     self.is_shared = shares;
                 }
                 is_free

@@ -50,6 +50,19 @@ fn the_last_to_arrive_wakes_all_and_threads_take_turns_on_fewer_cores() {
 }
 
 #[test]
+fn a_lock_is_held_until_its_last_unlock_however_often_it_was_taken() {
+    let twice = [(0, Lock(0)), (1, Lock(0)), (2, Unlock(0)), (8, Unlock(0))];
+    assert_eq!(run(2, &[(10, &twice), (2, &[(1, Lock(0))])]), Ok(vec![10, 9]));
+    let reader: (u64, &[_]) = (5, &vec![(1, LockShared(0)); 300_000]);
+    assert_eq!(run(2, &[reader, reader]), Ok(vec![5, 5]));
+}
+
+#[test]
+fn a_barrier_that_is_also_used_as_a_semaphore_lets_its_thread_pass() {
+    assert_eq!(run(1, &[(3, &[(1, Take(0)), (2, Arrive(0))])]), Ok(vec![3]));
+}
+
+#[test]
 fn a_signal_is_kept_and_a_semaphore_counts() {
     assert_eq!(
         run(2, &[(10, &[(1, Signal(0)), (9, Signal(0))]), (10, &[(5, Await(0, 1)), (6, Await(0, 2))])]),

@@ -283,7 +283,10 @@ impl Machine {
     pub fn from_stored(place: &str, stored: &Value) -> Result<Self> {
         let mut description = Description::default();
         description.apply_stored(place, stored)?;
-        description.resolve()
+        description.resolve().map_err(|error| match error {
+            Error::Input { place: key, cause, remedy } => Error::input(format!("{place}: {key}"), cause, remedy),
+            other => other,
+        })
     }
 
     /// The keys that were added after a machine was stored, with the values that it had in effect.

@@ -113,11 +113,12 @@ impl Counters {
         bytemuck::cast_slice(&bytemuck::bytes_of(self)[..offset_of!(Self, plug_ins)])
     }
 
+    /// No run counts as far as the cap, which keeps sums of damaged counts within 64 bits.
     pub fn from_stored(stored: impl Iterator<Item = u64>) -> Self {
         let mut counters = Self::default();
         let counts: &mut [u64] =
             bytemuck::cast_slice_mut(&mut bytemuck::bytes_of_mut(&mut counters)[..offset_of!(Self, plug_ins)]);
-        counts.iter_mut().zip(stored).for_each(|(count, value)| *count = value);
+        counts.iter_mut().zip(stored).for_each(|(count, value)| *count = value.min(1 << 52));
         counters
     }
 

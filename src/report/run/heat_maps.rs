@@ -14,8 +14,10 @@ pub fn figures(run: &Value) -> Option<Vec<Figure>> {
         let cell = |(tile, value): (u64, &f64)| {
             (((tile % columns) as f64, (tile / columns) as f64), (value - low) / (high - low).max(f64::MIN_POSITIVE))
         };
-        let series =
-            vec![Series { name: String::new(), mark: Mark::Cells((first..).zip(&values).map(cell).collect()) }];
+        let series = vec![Series {
+            name: String::new(),
+            mark: Mark::Cells((first..=u64::MAX).zip(&values).map(cell).collect()),
+        }];
         let chart = Chart {
             x: Axis::new("column", Scale::Number),
             y: Axis::new("row", Scale::Number),

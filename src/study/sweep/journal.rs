@@ -16,7 +16,7 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct CoreRecord {
     pub instructions: u64,
     pub cycles: u64,
@@ -107,6 +107,11 @@ impl Details {
 }
 
 impl Record {
+    fn is_sound(&self) -> bool {
+        let cores = self.cores.len();
+        cores > 0 && self.programs.len() == cores && self.placements.iter().all(|ipcs| ipcs.len() == cores)
+    }
+
     pub fn figures(&self, core: usize, pricing: &Pricing) -> Option<Figures> {
         let (details, CoreRecord { instructions, cycles, .. }) = (self.details.get(core)?, *self.cores.get(core)?);
         let (counters, clock_mhz) = (details.counters(), pricing.machine.core.pipeline.clock);
@@ -154,6 +159,9 @@ pub fn read_all(folder: &Path) -> Result<Records> {
         overwrite::declare_input(&path)?;
         let bytes = std::fs::read(&path).map_err(|error| Error::reading(&path, error))?;
         for record in bytes.split(|&byte| byte == b'\n').filter_map(parse) {
+            if !record.is_sound() {
+                return Err(Error::damaged(path.display(), "a run has not one program and one result for each core"));
+            }
             let runs = records.0.entry(record.design.clone()).or_default().entry(record.code.clone()).or_default();
             runs.entry(record.programs.clone()).or_insert(record);
         }
@@ -202,7 +210,7 @@ mod tests {
             design: "d".into(),
             code: None,
             programs: vec![number.to_string()],
-            cores: Vec::new(),
+            cores: vec![CoreRecord::default()],
             filled_llc: true,
             cold_share: 0.5,
             placements: Vec::new(),

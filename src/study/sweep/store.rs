@@ -97,8 +97,10 @@ impl Study {
     pub fn pricings(&self, energies: Option<Energies>) -> Result<Vec<Pricing>> {
         let energies = energies.or(self.manifest.energies).unwrap_or_default();
         let cores_per_program = MAX_CORES.min(self.manifest.settings.cores_per_program as usize);
-        let pricing =
-            |design: &DesignEntry| Ok(Pricing { machine: design.resolved(&design.name)?, energies, cores_per_program });
+        let pricing = |design: &DesignEntry| {
+            let machine = design.resolved(&format!("{}: design {}", self.folder.display(), design.name))?;
+            Ok(Pricing { machine, energies, cores_per_program })
+        };
         self.manifest.designs.iter().map(pricing).collect()
     }
 

@@ -44,6 +44,7 @@ pub fn csv(study: &Study, records: &Records) -> Result<Vec<u8>> {
         runs.extend(own.into_iter().map(|record| (design.name.as_str(), record, pricing)));
     }
     let columns: FxHashMap<&str, usize> = paths.iter().map(String::as_str).zip(0..).collect();
+    let has_repeats = study.manifest.settings.repeats > 1;
     let row = |&(design, record, pricing): &(&str, &Record, &Pricing), core: usize| {
         let mut cells = vec![String::new(); paths.len()];
         for (path, value) in
@@ -51,13 +52,17 @@ pub fn csv(study: &Study, records: &Records) -> Result<Vec<u8>> {
         {
             columns.get(path.as_str()).into_iter().for_each(|&column| cells[column] = value.to_string());
         }
-        [first_cells(design, record, core), cells].concat()
+        [first_cells(design, record, core), has_repeats.then(|| deviation(record, core)).into_iter().collect(), cells]
+            .concat()
     };
     let rows_of = |chunk: &[(&str, &Record, &Pricing)]| -> Vec<Vec<String>> {
         chunk.par_iter().flat_map_iter(|run| (0..run.1.cores.len()).map(|core| row(run, core))).collect()
     };
-    let deviation = (study.manifest.settings.repeats > 1).then_some("ipc_deviation");
-    let header: Vec<&str> = COLUMNS.into_iter().chain(deviation).chain(paths.iter().map(String::as_str)).collect();
+    let header: Vec<&str> = COLUMNS
+        .into_iter()
+        .chain(has_repeats.then_some("ipc_deviation"))
+        .chain(paths.iter().map(String::as_str))
+        .collect();
     Ok(csv_table::to_csv(&header, runs.chunks(RUNS_AT_ONCE).flat_map(rows_of)))
 }
 
@@ -77,7 +82,10 @@ fn first_cells(design: &str, record: &Record, index: usize) -> Vec<String> {
         core.memory_reads,
         core.memory_writes,
     ];
-    let spread = Moments::of(record.placements.iter().map(|ipcs| ipcs[index]));
-    let deviation = (spread.count > 1).then(|| spread.deviation().to_string());
-    [&names[..], &rates, &counts.map(|count| count.to_string()), deviation.as_slice()].concat()
+    [&names[..], &rates, &counts.map(|count| count.to_string())].concat()
+}
+
+fn deviation(record: &Record, core: usize) -> String {
+    let spread = Moments::of(record.placements.iter().map(|ipcs| ipcs[core]));
+    if spread.count > 1 { spread.deviation().to_string() } else { String::new() }
 }

@@ -1,11 +1,13 @@
 //! The fuzz targets, of which `BADCO_FUZZ_TARGET` chooses one. `run.sh` says how to start them.
 //!
-//! Each of the `targets` has its `seeds`. An input gets the `checksums` that its format needs, and is read from the
+//! Each of the `targets` has its `seeds`, which are mutated at random and to `extremes`.
+//! An input gets the `checksums` that its format needs, and is read from the
 //! `scratch` folder. What reads is then simulated or analysed. It may be refused, but only as bad input.
 
 #![no_main]
 
 mod checksums;
+mod extremes;
 mod scratch;
 mod seeds;
 mod targets;
@@ -70,6 +72,16 @@ libfuzzer_sys::fuzz_target!(init: start(), |input: &[u8]| {
     let run = |is_small: bool| command.filter(|_| is_small).map_or(Ok(()), |command| scratch::run(command));
     if let Err(error) = read(input).and_then(run) {
         assert_eq!(error.exit_code(), 2, "{error}");
+    }
+});
+
+libfuzzer_sys::fuzz_mutator!(|data: &mut [u8], size: usize, max_size: usize, seed: u32| {
+    match extremes::mutated(&data[..size], seed).filter(|bytes| bytes.len() <= max_size) {
+        Some(bytes) => {
+            data[..bytes.len()].copy_from_slice(&bytes);
+            bytes.len()
+        }
+        None => libfuzzer_sys::fuzzer_mutate(data, size, max_size),
     }
 });
 

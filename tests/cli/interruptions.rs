@@ -47,9 +47,17 @@ impl Job {
         command
     }
 
-    fn assert_whole_or_absent(&self, after: &str) {
-        let output = std::fs::read(self.sandbox.path(self.output));
-        assert!(output.map_or(true, |bytes| bytes == self.expected), "{} is damaged after {after}", self.output);
+    fn is_whole_or_absent(&self) -> bool {
+        std::fs::read(self.sandbox.path(self.output)).map_or(true, |bytes| bytes == self.expected)
+    }
+
+    /// A sweep that fails still writes the table of the runs that it has made.
+    fn has_only_whole_rows(&self) -> bool {
+        let [table, expected] =
+            [&self.sandbox.read(self.output), &self.expected].map(|bytes| String::from_utf8_lossy(bytes).into_owned());
+        self.output.ends_with(".csv")
+            && table.ends_with('\n')
+            && table.lines().skip(1).all(|row| expected.lines().any(|whole| whole == row))
     }
 
     fn assert_recovers(&self, after: &str) {
@@ -66,7 +74,7 @@ impl Job {
         unsafe { libc::kill(if with_children { -id } else { id }, libc::SIGKILL) };
         let status = child.wait().unwrap();
         assert!(status.success() || status.signal() == Some(libc::SIGKILL), "{status}");
-        self.assert_whole_or_absent("a kill");
+        assert!(self.is_whole_or_absent(), "{} is damaged after a kill", self.output);
         !status.success()
     }
 
@@ -97,8 +105,8 @@ impl Job {
             let message = String::from_utf8_lossy(&output.stderr);
             let is_explained = output.status.code() == Some(1) && message.contains("No space left");
             assert!(output.status.success() || is_explained, "{pages} pages, {}: {message}", output.status);
-            self.assert_whole_or_absent("a full disk");
-            assert_eq!(self.sandbox.path(self.output).exists(), output.status.success(), "{message}");
+            assert!(self.is_whole_or_absent() || is_explained && self.has_only_whole_rows(), "{message}");
+            assert!(is_explained || self.sandbox.path(self.output).exists(), "{message}");
             self.assert_recovers("a full disk");
             if output.status.success() {
                 assert!(failures > 0);

@@ -74,10 +74,10 @@ fn the_readme_shows_what_its_first_command_prints() {
 fn three_commands_of_the_manual_lead_from_traces_to_a_table_and_a_chart() {
     let (sandbox, page) =
         (Sandbox::new(), std::fs::read_to_string(root().join("docs/figures.md")).unwrap().replace("\\\n", ""));
-    std::fs::create_dir(sandbox.path("traces")).unwrap();
+    std::fs::create_dir(sandbox.path("my-traces")).unwrap();
     ["gcc", "sort", "xz"]
         .iter()
-        .for_each(|name| _ = sandbox.ok(&format!("convert @{name} -o traces/{name}.trace --count 50k")));
+        .for_each(|name| _ = sandbox.ok(&format!("convert @{name} -o my-traces/{name}.trace --count 50k")));
     let commands = page.lines().filter_map(|line| line.strip_prefix("    ")).take(3);
     let printed: Vec<String> =
         commands.map(|line| succeeded(shell(&sandbox).args(["-c", line]).output().unwrap()).0).collect();
@@ -97,8 +97,8 @@ fn every_example_in_the_readme_runs_as_it_is_written() {
     let commands = readme.lines().filter_map(|line| line.strip_prefix("    "));
     let commands =
         commands.map(|line| line.replace("cargo run --release --", "badco")).filter(|line| !line.starts_with("cargo"));
-    assert!(commands.inspect(|line| _ = succeeded(shell(&sandbox).args(["-c", line]).output().unwrap())).count() >= 8);
-    assert!(sandbox.path("report.html").exists());
+    assert!(commands.inspect(|line| _ = succeeded(shell(&sandbox).args(["-c", line]).output().unwrap())).count() == 6);
+    assert_eq!(sandbox.json("inspect gzip.trace")["instructions"], 100_000_000);
 }
 
 #[test]

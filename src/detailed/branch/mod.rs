@@ -164,9 +164,16 @@ mod tests {
     use crate::testing::machine;
     use BranchKind::*;
 
-    /// Mispredictions among the last half of these `(kind, ip, taken, next ip)` branches.
-    fn late_mispredictions(branches: Vec<(BranchKind, u64, bool, u64)>) -> usize {
-        let mut predictor = BranchPredictor::new(&machine(&[]).core.branch);
+    /// Its kind, its address, whether it is taken, and the next address.
+    type Branch = (BranchKind, u64, bool, u64);
+
+    fn late_mispredictions(branches: Vec<Branch>) -> usize {
+        late_mispredictions_with(&[], branches)
+    }
+
+    /// Among the last half of the branches.
+    fn late_mispredictions_with(settings: &[&str], branches: Vec<Branch>) -> usize {
+        let mut predictor = BranchPredictor::new(&machine(settings).core.branch);
         let predictions: Vec<Prediction> = (branches.iter())
             .map(|&(branch, ip, taken, next)| {
                 predictor.resolve(&StaticInst { ip, branch, taken, ..StaticInst::default() }, next)
@@ -175,9 +182,19 @@ mod tests {
         predictions[predictions.len() / 2..].iter().filter(|&&prediction| prediction != Prediction::Correct).count()
     }
 
+    fn loops(trips: u64) -> Vec<Branch> {
+        (1..=trips * 200).map(|step| (Conditional, 0x500, step % trips != 0, 0x400)).collect()
+    }
+
+    #[test]
+    fn tage_learns_a_short_loop_with_any_number_of_tables() {
+        for tables in 1..=12 {
+            assert_eq!(late_mispredictions_with(&[&format!("branch.tage_tables={tables}")], loops(7)), 0, "{tables}");
+        }
+    }
+
     #[test]
     fn tage_learns_a_loop_that_fits_its_history_and_no_longer_one() {
-        let loops = |trips: u64| (1..=trips * 200).map(|step| (Conditional, 0x500, step % trips != 0, 0x400)).collect();
         assert_eq!(late_mispredictions(loops(7)), 0);
         assert_eq!(late_mispredictions(loops(100)), 0);
         assert_eq!(late_mispredictions(loops(300)), 100);

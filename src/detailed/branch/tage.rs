@@ -47,7 +47,7 @@ impl Folded {
     }
 }
 
-/// Four tables, which are handled in one go. Lanes beyond the last table have no meaning.
+/// Four tables, which are handled in one go. Lanes beyond the last table repeat it, and are ignored.
 struct Group {
     lengths: [usize; LANES],
     /// Where each table's entries start.
@@ -102,11 +102,11 @@ impl Tage {
         let index_bits = (bits * 3 / 4 / ENTRY_BITS / u64::from(count)).ilog2();
         let longest = f64::from(config.tage_history);
         let length = |table: u32| {
-            let steps_below_longest = f64::from((count - 1).saturating_sub(table)) / f64::from((count - 1).max(1));
+            let steps_below_longest = f64::from(count - 1 - table) / f64::from((count - 1).max(1));
             (longest * (SHORTEST_HISTORY / longest).powf(steps_below_longest)).round() as usize
         };
         let group = |first: u32| {
-            let tables: [u32; LANES] = std::array::from_fn(|lane| first + lane as u32);
+            let tables: [u32; LANES] = std::array::from_fn(|lane| (first + lane as u32).min(count - 1));
             let (lengths, starts) = (tables.map(length), tables.map(|table| table << index_bits).into());
             Group {
                 lengths,

@@ -56,6 +56,10 @@ fn bare(cell: &str) -> &str {
 
 /// The cells of one line.
 pub fn cells(line: &str, delimiter: u8) -> Vec<String> {
+    // To set up a reader costs far more than to read a line.
+    if !line.is_empty() && !line.contains(['"', '\r', '\n', '\u{feff}']) {
+        return line.split(char::from(delimiter)).map(|cell| cell.trim().to_owned()).collect();
+    }
     let cells = reader(line, delimiter).into_records().flatten().next().unwrap_or_default();
     cells.iter().map(|cell| bare(cell).to_owned()).collect()
 }
@@ -86,7 +90,8 @@ impl CsvTable {
         let (mut offset, mut nearest) = (0, required.to_vec());
         for (line, number) in text.split_inclusive('\n').take(TITLE_LINES).zip(0..) {
             for delimiter in DELIMITERS {
-                let columns: Vec<String> = cells(line, delimiter).iter().map(|cell| column_name(cell)).collect();
+                let cells = cells(line.trim_end_matches(['\r', '\n']), delimiter);
+                let columns: Vec<String> = cells.iter().map(|cell| column_name(cell)).collect();
                 let missing: Vec<&str> =
                     required.iter().copied().filter(|name| !columns.iter().any(|column| column == name)).collect();
                 if missing.is_empty() {
@@ -260,6 +265,12 @@ mod tests {
 
     proptest! {
         #![proptest_config(crate::testing::seeded(200))]
+
+        #[test]
+        fn a_line_has_the_cells_that_the_csv_reader_finds(line in "[a ,;\t\"\u{feff}]{0,6}", which in 0..3usize) {
+            let record = reader(&line, DELIMITERS[which]).into_records().flatten().next().unwrap_or_default();
+            prop_assert_eq!(cells(&line, DELIMITERS[which]), Vec::from_iter(record.iter().map(bare)));
+        }
 
         #[test]
         fn any_name_is_written_inert_and_read_back(name in r#"[=+@'a-]{1,3}[a",;]{0,4}z"#) {

@@ -6,7 +6,9 @@ use rand::seq::{IndexedRandom, IteratorRandom};
 use rand::{RngExt, SeedableRng};
 use std::ops::Range;
 
-const NUMBERS: &str = "0 1 -1 65536 4294967295 4294967296 4611686018427387904 18446744073709551615 1e-300 1e300";
+/// The ends of the keys' ranges, and of the types.
+const NUMBERS: &str = "0 1 2 3 64 1000 4096 100000 \
+    -1 65536 4294967295 4294967296 4611686018427387904 18446744073709551615 1e-300 1e300";
 
 /// One input in three gets one of them, if it has a place for it.
 pub fn mutated(input: &[u8], seed: u32) -> Option<Vec<u8>> {

@@ -58,6 +58,8 @@ use targets::{TARGETS, Target};
 
 /// Between the files of one input.
 const SEPARATOR: &[u8] = b"\n@next file@\n";
+/// Before a file that is not sealed, so that the framing and the checksums are fuzzed too.
+const VERBATIM: &[u8] = b"@verbatim@";
 
 static TARGET: LazyLock<&Target> = LazyLock::new(|| {
     let (wanted, names) =
@@ -89,7 +91,8 @@ libfuzzer_sys::fuzz_mutator!(|data: &mut [u8], size: usize, max_size: usize, see
 fn start() {
     scratch::start();
     let Some(folder) = std::env::var_os("BADCO_FUZZ_SEEDS") else { return };
-    let seeds = (TARGET.seeds)();
+    let mut seeds = (TARGET.seeds)();
+    seeds.push([VERBATIM, &(TARGET.seal)(TARGET.files[0], &seeds[0])].concat());
     for (seed, number) in seeds.iter().zip(0..) {
         std::fs::write(std::path::Path::new(&folder).join(format!("seed-{number}")), seed).unwrap();
     }
@@ -106,7 +109,10 @@ fn read(mut input: &[u8]) -> Result<bool> {
     scratch::clear();
     for name in TARGET.files {
         let end = input.windows(SEPARATOR.len()).position(|bytes| bytes == SEPARATOR).unwrap_or(input.len());
-        scratch::write(name, &(TARGET.seal)(name, &input[..end]));
+        match input[..end].strip_prefix(VERBATIM) {
+            Some(file) => scratch::write(name, file),
+            None => scratch::write(name, &(TARGET.seal)(name, &input[..end])),
+        }
         input = input.get(end + SEPARATOR.len()..).unwrap_or_default();
     }
     (TARGET.read)(&scratch::path(TARGET.files[0]))

@@ -136,7 +136,20 @@ pub fn regions() -> Seeds {
 }
 
 pub fn configs() -> Seeds {
-    [files_in("configs"), files_in("tests/cases/config"), vec![own_file("tests/fixtures/v1/machine.toml")]].concat()
+    let folders = ["configs", "tests/cases/config", "fuzz/seeds/configs"].map(files_in);
+    // These have every key and no comments, so that most mutations change the machine.
+    let machines = [
+        "--core modern --uncore modern --set llc.size=64KiB --set llc.inclusion=inclusive",
+        "--uncore single-001 --set core.threads=2 --set llc.inclusion=exclusive --set llc.partition=utility",
+        "--core inorder --uncore mesh16 --set llc.size=256KiB --set llc.organisation=hybrid --set mesh.model=flit",
+        "--uncore mesh16 --set llc.size=256KiB --set llc.array=zcache --set llc.partition=futility",
+    ];
+    let whole = |options| {
+        let result = printed(&format!("run @gcc --instructions 100 --engine detailed --json {options}"));
+        let result: serde_json::Value = serde_json::from_slice(&result).unwrap();
+        serde_json::json!({"machine": result["machine"]}).to_string().into_bytes()
+    };
+    [folders.concat(), machines.map(whole).into(), vec![own_file("tests/fixtures/v1/machine.toml")]].concat()
 }
 
 pub fn logs() -> Seeds {
@@ -152,7 +165,9 @@ pub fn mixes() -> Seeds {
 
 pub fn tables() -> Seeds {
     let (classes, weights) = (b"program,class\ngcc,a\nsort,a\nxz,b\n", b"program,benchmark,weight\ngcc,a,1\nxz,a,3\n");
+    let two_cores = own_file("fuzz/seeds/tables/two-cores.csv");
     let tables = [
+        vec![[&two_cores[..], b"lru,a+b+c,a,1,0\nlru,a+b+c,b,1,0\nlru,a+b+c,c,1,0\n"].concat()],
         files_in("tests/cases/tables"),
         files_in("fuzz/seeds/tables"),
         vec![own_file("tests/fixtures/v1/study/results.csv")],
@@ -163,12 +178,15 @@ pub fn tables() -> Seeds {
 pub fn studies() -> Seeds {
     let sweep =
         "sweep @gcc @xz --cores 2 --engine detailed --instructions 200 --vary llc.latency=9,30 -o ~/study SMALL";
-    let picks = made(&format!("{sweep} && sample ~/study --size 2 -o ~/picks.json"), "picks.json");
-    let of = |folder: &str| {
+    scratch::run(sweep).unwrap();
+    let picks = ["picks.json", "picks.csv"].map(|name| made(&format!("sample ~/study --size 2 -o ~/{name}"), name));
+    let of = |(folder, picks): (&str, &Vec<u8>)| {
         let manifest: serde_json::Value = serde_json::from_slice(&own_file(&format!("{folder}/study.json"))).unwrap();
         [manifest.to_string().into_bytes(), files_in(&format!("{folder}/runs")).concat(), picks.clone()].join(SEPARATOR)
     };
-    [&scratch::path("study").display().to_string(), "tests/fixtures/v1/study", "tests/fixtures/v2/study"].map(of).into()
+    let own = scratch::path("study").display().to_string();
+    let folders = [&own, &own, "tests/fixtures/v1/study", "tests/fixtures/v2/study"];
+    folders.into_iter().zip(picks.iter().cycle()).map(of).collect()
 }
 
 pub fn documents() -> Seeds {

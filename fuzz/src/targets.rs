@@ -40,6 +40,7 @@ const fn trace(name: &'static str, seeds: fn() -> Vec<Vec<u8>>) -> Target {
         "run ~/in --method classic SMALL",
         "run ~/in --method pdcm --engine quick SMALL",
         "inspect ~/in && convert ~/in -o ~/out.champsimtrace",
+        "convert ~/in --skip 3 -o ~/out.trace && convert ~/out.trace -o ~/out.cloudsuite",
         "explore ~/in SMALL",
     ];
     Target { name, files: &["in"], seal: as_it_is, read: read_trace, commands, seeds }
@@ -124,6 +125,9 @@ pub static TARGETS: [Target; 17] = [
         commands: &[
             "run @gcc --machine ~/in.json --engine detailed --instructions 500",
             "run @gcc @sort --machine ~/in.json --engine detailed --instructions 200 --no-solo",
+            "run ~/short --machine ~/in.json --instructions 500",
+            "run ~/short ~/short --machine ~/in.json --engine quick --instructions 200 --no-solo",
+            "run @gcc --core ~/in.json --engine detailed --instructions 500",
             "inspect ~/in.json",
         ],
         seeds: seeds::configs,
@@ -157,6 +161,8 @@ pub static TARGETS: [Target; 17] = [
         read: |path| results::load(&[path.to_owned()], &[], None).map(|_| true),
         commands: &[
             "confidence ~/in.csv",
+            "confidence ~/in.csv ~/in.csv --cores 2",
+            "report ~/in.csv -o ~/out.html",
             "table ~/in.csv --classes ~/classes.csv --format latex",
             "table ~/in.csv --weights ~/weights.csv --figure ipc",
             "plot ~/in.csv -o ~/out.svg",
@@ -172,6 +178,7 @@ pub static TARGETS: [Target; 17] = [
         commands: &[
             "inspect ~/study && confidence ~/study",
             "table ~/study --figure llc.mpki",
+            "report ~/study -o ~/out.html",
             "confidence ~/study --picks ~/picks.json",
             "sweep @gcc @xz --cores 2 --engine detailed --instructions 200 --vary llc.latency=9,30 -o ~/study SMALL",
         ],
@@ -210,6 +217,7 @@ fn read_trace(path: &Path) -> Result<bool> {
 
 /// A module would be compiled, and a large machine takes long to set up.
 fn read_config(path: &Path) -> Result<bool> {
+    scratch::write("short", &seeds::RECORDS);
     let mut description = Description::default();
     description.apply_machine(path, Plugins { policies: AnyPolicy::NAMES, prefetchers: AnyPrefetcher::NAMES })?;
     let machine = description.resolve()?;

@@ -71,6 +71,7 @@ pub struct Annotations {
 
 impl TimedUop {
     pub const MAX_REQUESTS: usize = 1000;
+    pub const MAX_CYCLE: u64 = 1 << 48;
 }
 
 /// Advances `progress` by the instructions that pass through.

@@ -45,6 +45,18 @@ fn a_timing_trace_from_another_simulator_builds_the_classic_model() {
 }
 
 #[test]
+fn a_time_beyond_any_run_is_refused_by_the_methods_that_use_it() {
+    let sandbox = Sandbox::new();
+    sandbox.write("own.t0", format!("badco-timing 1 t0 annotated\n10 - {} 0 5\n14 - 6 6 8\n", u64::MAX));
+    sandbox.write("own.tl", "badco-timing 1 tl\n10 - 1 1 5\n14 - 6 6 8\n");
+    let build = "build --t0 own.t0 --tl own.tl -o . --method";
+    for method in ["graph", "pdcm", "inorder --core inorder"] {
+        sandbox.refuses(&format!("{build} {method}"), &["own.t0", "retires in cycle 5", "2^48"]);
+    }
+    sandbox.ok(&format!("{build} classic"));
+}
+
+#[test]
 fn a_result_does_not_depend_on_how_much_of_the_trace_was_modelled() {
     for method in ["graph", "classic"] {
         let sandbox = Sandbox::new();

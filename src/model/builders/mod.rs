@@ -116,9 +116,18 @@ pub fn from_timing_traces(
     let pairs = in_lockstep(&place, capture::reporting(t0, &progress), tl);
     let (totals, sections) = match method.dependency() {
         Some(rule) => nodes(&place, pairs, core, rule)?,
-        None => graph(&place, pairs.map(|pair| Ok(pair?.0)), core, method, None)?,
+        None => graph(&place, pairs.map(|pair| with_usable_times(paths[0], pair?.0)), core, method, None)?,
     };
     Ok(Model::new(method, Provenance { name, digest: None, whole: true }, core, totals, sections))
+}
+
+/// For the methods that compute with these times of T0. The thesis's ignore them.
+fn with_usable_times(path: &Path, uop: TimedUop) -> Result<TimedUop> {
+    if uop.issue.max(uop.complete) > TimedUop::MAX_CYCLE {
+        let cause = format!("the µop that retires in cycle {} issues or completes after cycle 2^48", uop.retire);
+        return Err(Error::input(path.display(), cause, "give each µop the cycles in which it ran"));
+    }
+    Ok(uop)
 }
 
 fn open_timing_trace(path: &Path, regime: Regime) -> Result<(TimingReader, Option<CoreConfig>)> {

@@ -82,7 +82,8 @@ impl Pdcm {
         let (uops, delta) = ((items.seq - items.anchor.0).max(1), issue.saturating_sub(items.anchor.1));
         let leaving = self.in_rob.partition_point(|&miss| miss.seq + self.rob <= items.seq || items.is_fading(miss));
         let beyond = |miss: Miss| items.seq.saturating_sub(miss.seq + self.rob).min(uops);
-        self.in_rob.drain(..leaving).map(|miss| (miss, self.load_latency + delta * beyond(miss) / uops)).collect()
+        let share = |miss: Miss| delta.saturating_mul(beyond(miss)) / uops;
+        self.in_rob.drain(..leaving).map(|miss| (miss, self.load_latency + share(miss))).collect()
     }
 
     /// The requests of one item follow each other. Returns the miss that its result depends on.

@@ -77,6 +77,8 @@ pub static TARGETS: [Target; 17] = [
             "build --t0 ~/in.t0 --tl ~/in.tl -o ~/ && run ~/in.badco SMALL",
             "build --t0 ~/in.t0 --tl ~/in.tl --method classic -o ~/ && run ~/in.badco SMALL",
             "build --t0 ~/in.t0 --tl ~/in.tl --method pdcm -o ~/ && run ~/in.badco --engine quick SMALL",
+            "build --t0 ~/in.t0 --tl ~/in.tl --core inorder --method inorder -o ~/ \
+                && run ~/in.badco --core inorder SMALL",
         ],
         seeds: seeds::timing,
     },

@@ -84,6 +84,14 @@ mod tests {
         postcard::to_stdvec(&Stored { objects, threads: vec![thread; 2] }).unwrap()
     }
 
+    #[test]
+    fn an_error_behind_the_checksums_names_the_file() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("empty.threads");
+        Stored::default().write(AtomicFile::create(&path).unwrap(), &path).unwrap();
+        assert!(Threads::open(&path).err().unwrap().to_string().contains(path.to_str().unwrap()));
+    }
+
     proptest! {
         #![proptest_config(crate::testing::seeded(300))]
 

@@ -14,7 +14,7 @@ pub use file::{Stored, StoredThread};
 pub use sharing::Sharing;
 
 use super::name::{builtin_name, file_name};
-use super::{TraceFile, builtin, program_name};
+use super::{TraceFile, builtin};
 use crate::base::error::{Error, Result};
 use crate::base::io::atomic;
 use rayon::prelude::*;
@@ -63,7 +63,7 @@ impl Threads {
 
     pub fn open(path: &Path) -> Result<Self> {
         if !path.is_dir() {
-            return Stored::read(path)?.into_threads(&program_name(path));
+            return Stored::read(path)?.into_threads(&path.display().to_string());
         }
         let files = files_in(path);
         if files.len() > MAX_THREADS {

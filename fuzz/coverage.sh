@@ -27,7 +27,7 @@ parser_of() {
     esac
 }
 
-cp ../Cargo.lock .
+sh manifest.sh
 cargo rustc --target-dir ../target -- -C instrument-coverage -C opt-level=1
 counting=../target/debug/parsers
 TMPDIR=$(mktemp -d)

@@ -7,7 +7,7 @@ minutes=$1
 shift
 
 if [ -z "${FUZZER:-}" ]; then
-    cp ../Cargo.lock .
+    sh manifest.sh
     cargo fuzz build --sanitizer none --codegen-units 16
     FUZZER=$(echo "$PWD"/target/*/release/parsers)
 fi

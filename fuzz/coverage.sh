@@ -40,8 +40,8 @@ for target in "$@"; do
     find "corpus/$target" -type f | BADCO_FUZZ_TARGET=$target LLVM_PROFILE_FILE=$TMPDIR/$target-%m.raw \
         xargs "$counting" >/dev/null 2>&1
     llvm-profdata merge "$TMPDIR/$target"-*.raw -o "$TMPDIR/counts"
-    llvm-cov show "$counting" -instr-profile "$TMPDIR/counts" -show-instantiations=false |
-        awk -v files="[.][.]/src/($parser)[.]rs:$" '/^\// { wanted = $0 ~ files } wanted' >"coverage/$target.txt"
+    llvm-cov show "$counting" -instr-profile "$TMPDIR/counts" -show-instantiations=false -ignore-filename-regex=^/rustc/ |
+        awk -v files="/src/($parser)[.]rs:$" '/^\// { wanted = $0 ~ files } wanted' >"coverage/$target.txt"
     awk -F'|' -v target="$target" '$2 ~ /[0-9]/ { lines++; reached += $2 + 0 > 0 }
         END { printf "%s: %d of %d lines, %.0f%%\n", target, reached, lines, 100 * reached / lines }' "coverage/$target.txt"
 done

@@ -32,7 +32,23 @@ impl Differences {
 
 impl Display for Differences {
     fn fmt(&self, formatter: &mut Formatter) -> fmt::Result {
-        let each = self.0.iter().map(|(key, [ours, theirs])| format!("{key} = {ours}, not {theirs}"));
+        let each = self.0.iter().map(|(key, values)| match values {
+            [Value::Null, theirs] => format!("{key} unset, not {theirs}"),
+            [ours, Value::Null] => format!("{key} = {ours}, not unset"),
+            [ours, theirs] => format!("{key} = {ours}, not {theirs}"),
+        });
         formatter.write_str(&each.collect::<Vec<_>>().join("; "))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use serde_json::json;
+
+    #[test]
+    fn a_value_that_one_side_lacks_is_called_unset() {
+        let (ours, theirs) = (json!({"a": 1, "b": null, "c": 3}), json!({"b": 2, "c": 4}));
+        assert_eq!(Differences::between(&ours, &theirs).to_string(), "a = 1, not unset; b unset, not 2; c = 3, not 4");
     }
 }

@@ -2,6 +2,7 @@
 
 mod build;
 mod capture;
+mod conclusion;
 mod confidence;
 mod convert;
 mod estimate;

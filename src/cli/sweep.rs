@@ -1,5 +1,6 @@
 //! `badco sweep`
 
+use super::conclusion::conclude;
 use super::options::designs::NamedDesign;
 use super::options::{
     EnergyOptions, MachineOptions, SimulationOptions, StopOptions, Warmup, core_count, designs, parse_positive_share,
@@ -15,14 +16,8 @@ use crate::engine::threads;
 use crate::engine::{Window, footprint};
 use crate::model::Method;
 use crate::report::study::sweep::{SweepHost, SweepReport};
-use crate::stats::metrics::Metric;
 use crate::stats::population::{Population, Workload};
-use crate::study::comparison::Comparison;
-use crate::study::energy::DesignEnergy;
-use crate::study::program_table::{Grouping, ProgramTable};
-use crate::study::ranking::Ranking;
-use crate::study::results;
-use crate::study::sequential::{FIRST_SIZE, LEVEL};
+use crate::study::sequential::FIRST_SIZE;
 use crate::study::sweep::slurm::Slurm;
 use crate::study::sweep::{DesignEntry, Manifest, ProgramEntry, Recheck, Selection, Settings, Shard, Study, Sweep};
 use crate::trace::threads::is_threaded;
@@ -156,7 +151,10 @@ impl Arguments {
         ((report.new_runs, report.ranking), (report.missing_runs, report.placement_noise)) = (made?, gathered?);
         report.ranking.iter().for_each(|ranking| (report.workloads, report.runs) = (ranking.workloads, sweep.runs()));
         if report.missing_runs == 0 {
-            self.conclude(&sweep, &mut report, seed)?;
+            conclude(&sweep.study.folder, &mut report, seed)?;
+            if self.cluster.shard.is_none() {
+                report.spot_check = sweep.spot_check()?;
+            }
         }
         Ok(report)
     }
@@ -172,20 +170,6 @@ impl Arguments {
             Some(_) if manifest.designs.len() < 2 => refuse("it needs two designs or more", "add --vary or --design"),
             until => Ok(until.filter(|_| manifest.settings.cores > 1)),
         }
-    }
-
-    /// A study of one design has neither a ranking nor speedups.
-    fn conclude(&self, sweep: &Sweep, report: &mut SweepReport, seed: u64) -> Result<()> {
-        let results = results::load_priced(std::slice::from_ref(&sweep.study.folder), &[], None, None)?;
-        report.energy = DesignEnergy::of_all(&results);
-        if let Ok(comparison) = Comparison::choose(&results, None, None, Metric::default()) {
-            report.ranking = report.ranking.take().or_else(|| Ranking::new(&comparison, LEVEL, seed).ok());
-            report.speedups = Some(ProgramTable::of_speedups(&results, comparison.baseline, &Grouping::default()));
-        }
-        if self.cluster.shard.is_none() {
-            report.spot_check = sweep.spot_check()?;
-        }
-        Ok(())
     }
 
     fn existing_study(&self) -> Result<Option<Study>> {

@@ -1,0 +1,23 @@
+//! What a finished sweep says of its study.
+
+use crate::base::error::Result;
+use crate::report::study::sweep::SweepReport;
+use crate::stats::metrics::Metric;
+use crate::study::comparison::Comparison;
+use crate::study::energy::DesignEnergy;
+use crate::study::program_table::{Grouping, ProgramTable};
+use crate::study::ranking::Ranking;
+use crate::study::results;
+use crate::study::sequential::LEVEL;
+use std::path::Path;
+
+/// A study of one design has neither a ranking nor speedups.
+pub fn conclude(study: &Path, report: &mut SweepReport, seed: u64) -> Result<()> {
+    let results = results::load_priced(&[study.to_owned()], &[], None, None)?;
+    report.energy = DesignEnergy::of_all(&results);
+    if let Ok(comparison) = Comparison::choose(&results, None, None, Metric::default()) {
+        report.ranking = report.ranking.take().or_else(|| Ranking::new(&comparison, LEVEL, seed).ok());
+        report.speedups = Some(ProgramTable::of_speedups(&results, comparison.baseline, &Grouping::default()));
+    }
+    Ok(())
+}

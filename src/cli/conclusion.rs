@@ -2,7 +2,6 @@
 
 use crate::base::error::Result;
 use crate::report::study::sweep::SweepReport;
-use crate::stats::metrics::Metric;
 use crate::study::comparison::Comparison;
 use crate::study::energy::DesignEnergy;
 use crate::study::program_table::{Grouping, ProgramTable};
@@ -15,7 +14,7 @@ use std::path::Path;
 pub fn conclude(study: &Path, report: &mut SweepReport, seed: u64) -> Result<()> {
     let results = results::load_priced(&[study.to_owned()], &[], None, None)?;
     report.energy = DesignEnergy::of_all(&results);
-    if let Ok(comparison) = Comparison::choose(&results, None, None, Metric::default()) {
+    if let Ok(comparison) = Comparison::choose(&results, None, None, results.usual_metric()) {
         report.ranking = report.ranking.take().or_else(|| Ranking::new(&comparison, LEVEL, seed).ok());
         report.speedups = Some(ProgramTable::of_speedups(&results, comparison.baseline, &Grouping::default()));
     }

@@ -6,7 +6,6 @@ use crate::base::io::{atomic, overwrite};
 use crate::report::facts::Facts;
 use crate::report::plot::paper::{Columns as Width, PaperChart};
 use crate::report::study::charts;
-use crate::stats::metrics::Metric;
 use crate::study::program_table::{Columns, Grouping, ProgramTable};
 use crate::study::results::Results;
 use crate::study::sweep::Study;
@@ -63,7 +62,7 @@ impl Arguments {
             self.over(&key.to_lowercase(), results, grouping)
         } else if self.s_curves {
             let comparison = self.table.comparison(results)?;
-            Ok(charts::s_curves(&comparison.by_metric(Metric::default()).unwrap_or(comparison)))
+            Ok(charts::s_curves(&comparison.by_metric(results.usual_metric()).unwrap_or(comparison)))
         } else {
             Ok(charts::bars(&self.table.table(results, grouping)?))
         }

@@ -3,13 +3,12 @@
 
 use serde::{Deserialize, Serialize};
 
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
 #[serde(rename_all = "lowercase")]
 pub enum Metric {
     /// IPC throughput: the mean IPC
     Ipct,
     /// Weighted speedup: the mean of the speedups over running alone
-    #[default]
     Wsu,
     /// The harmonic mean of the speedups
     Hsu,
@@ -19,6 +18,11 @@ pub enum Metric {
 
 impl Metric {
     pub const ALL: [Self; 4] = [Self::Ipct, Self::Wsu, Self::Hsu, Self::Gsu];
+
+    /// The one that the field reports for workloads on so many cores.
+    pub fn usual(cores: usize) -> Self {
+        if cores == 1 { Self::Gsu } else { Self::Wsu }
+    }
 
     pub fn name(self) -> &'static str {
         ["ipct", "wsu", "hsu", "gsu"][self as usize]
@@ -55,11 +59,15 @@ impl Metric {
         if self == Self::Gsu { 1.0 } else { 1.0 / linear.abs() }
     }
 
+    /// Arithmetic, harmonic or geometric.
+    pub fn mean(self, values: impl ExactSizeIterator<Item = f64>) -> f64 {
+        let count = values.len() as f64;
+        self.natural(values.map(|value| self.linear(value)).sum::<f64>() / count)
+    }
+
     /// Equation 2.8, from each core's IPC in the workload and alone.
     pub fn throughput(self, cores: impl ExactSizeIterator<Item = (f64, f64)>) -> f64 {
-        let count = cores.len() as f64;
-        let sum: f64 = cores.map(|(ipc, solo)| self.linear(if self.needs_solo() { ipc / solo } else { ipc })).sum();
-        self.natural(sum / count)
+        self.mean(cores.map(|(ipc, solo)| if self.needs_solo() { ipc / solo } else { ipc }))
     }
 }
 

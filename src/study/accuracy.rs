@@ -4,7 +4,7 @@ use super::validation::Observed;
 use crate::engine::{Engine, Preparation};
 use crate::model::Method;
 use crate::stats::error::{Errors, relative_error};
-use crate::stats::moments::Moments;
+use crate::stats::metrics::Metric;
 use crate::stats::population::Workload;
 use serde::{Deserialize, Serialize};
 
@@ -88,7 +88,8 @@ impl DesignAccuracy {
             let (cpis, baselines) = (side.cpis[design].concat(), side.cpis[0].concat());
             cpis.into_iter().zip(baselines).map(|(cpi, baseline)| relative_error(cpi, baseline))
         };
-        let mean_speedup = |side: &Observed| Moments::of(side.speedups[design].iter().copied()).mean;
+        let metric = Metric::usual(names.workloads[0].len());
+        let mean_speedup = |side: &Observed| metric.mean(side.speedups[design].iter().copied());
         Self {
             design: names.designs[design].to_owned(),
             cpi_error: cpi_errors(workloads.iter()),

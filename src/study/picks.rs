@@ -114,12 +114,8 @@ impl Picks {
     }
 
     fn read_csv(path: &Path) -> Result<Self> {
-        let mut picks = Self {
-            baseline: String::new(),
-            candidate: String::new(),
-            metric: Metric::default(),
-            workloads: Vec::new(),
-        };
+        let mut picks =
+            Self { baseline: String::new(), candidate: String::new(), metric: Metric::Wsu, workloads: Vec::new() };
         CsvTable::open(path, &COLUMNS)?.for_each_row(|row| {
             (picks.baseline, picks.candidate) = (row.text("baseline")?.to_owned(), row.text("candidate")?.to_owned());
             picks.metric = Metric::from_str(row.text("metric")?, true)

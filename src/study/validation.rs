@@ -111,6 +111,8 @@ impl Observed {
     }
 
     fn lead(&self, [first, second]: [usize; 2]) -> Estimate {
-        Estimate::of_sample(self.speedups[second].iter().zip(&self.speedups[first]).map(|(b, a)| b - a).collect())
+        let metric = Metric::usual(self.cpis[0][0].len());
+        let pairs = self.speedups[second].iter().zip(&self.speedups[first]);
+        Estimate::of_sample(pairs.map(|(&b, &a)| metric.linear(b) - metric.linear(a)).collect())
     }
 }

@@ -77,6 +77,9 @@ pub struct Verdict {
     /// Whether the workloads are the whole population.
     #[serde(skip)]
     pub is_complete: bool,
+    /// Whether each workload is one program.
+    #[serde(skip)]
+    pub is_alone: bool,
     pub warnings: Vec<String>,
     /// In CPI, as the programs' models showed it when they were built.
     pub model_error: Option<Errors>,
@@ -103,7 +106,8 @@ impl Verdict {
         let (count, results) = (comparison.workloads.len(), comparison.results);
 
         let finding = Finding::of_sample(comparison, standards.level);
-        let mut verdict = Self::new([comparison.baseline, comparison.candidate], finding, findings, count, standards);
+        let mut verdict =
+            Self::new(results, [comparison.baseline, comparison.candidate], finding, findings, count, standards);
         verdict.warnings.extend(sample_warnings(comparison));
         verdict.warnings.extend_from_slice(&results.warnings);
         verdict.ranking = Some(Ranking::new(comparison, standards.level, seed)?);
@@ -141,7 +145,7 @@ impl Verdict {
         };
         let ((finding, speedup), count) = (find(metric)?, picks.workloads.len());
         let findings = Metric::ALL.into_iter().filter_map(|metric| Some(find(metric).ok()?.0)).collect();
-        let mut verdict = Self::new(designs, finding, findings, count, standards);
+        let mut verdict = Self::new(results, designs, finding, findings, count, standards);
         verdict.energy = EnergyComparison::new(designs, &picks.workloads_in(results, designs)?, standards.level);
         let is_one_stratum = picks.workloads.iter().all(|pick| pick.stratum == 0);
         let needed = if is_one_stratum { speedup.trustworthy_size() } else { MIN_PICKS };
@@ -155,6 +159,7 @@ impl Verdict {
     }
 
     fn new(
+        results: &Results,
         designs: [&Design; 2],
         finding: Finding,
         metrics: Vec<Finding>,
@@ -175,6 +180,7 @@ impl Verdict {
             level,
             finding,
             is_complete: false,
+            is_alone: results.population().cores == 1,
             warnings,
             model_error: None,
             metrics,

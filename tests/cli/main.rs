@@ -11,6 +11,7 @@ mod estimate;
 mod explore;
 mod formats;
 mod formulas;
+mod headline;
 mod inconsistent;
 mod interruptions;
 mod l1;

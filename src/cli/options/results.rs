@@ -38,7 +38,7 @@ pub struct ComparisonOptions {
     /// [default: the best of the others]
     #[arg(long, value_name = "DESIGN")]
     pub candidate: Option<String>,
-    /// [default: wsu]
+    /// [default: gsu for programs run alone, and wsu for mixes]
     #[arg(long, value_enum, ignore_case = true)]
     pub metric: Option<Metric>,
     /// Use the workloads on this many cores, if the results have several sizes
@@ -70,7 +70,7 @@ impl ComparisonOptions {
             results,
             self.baseline.as_deref(),
             self.candidate.as_deref(),
-            self.metric.unwrap_or_default(),
+            self.metric.unwrap_or(results.usual_metric()),
         )?;
         if self.population.is_some_and(|population| population < comparison.workloads.len() as f64) {
             let cause = format!("the results have {} workloads, which is more", comparison.workloads.len());

@@ -4,6 +4,7 @@ use crate::base::ui::quantity::format_count;
 use crate::report::Report;
 use crate::report::models::model_error_note;
 use crate::report::table::{fixed, gain, large_count, level, percent, range, table};
+use crate::stats::metrics::Metric;
 use crate::study::energy::{Change, EnergyComparison};
 use crate::study::verdict::{Finding, SampleSize, Verdict};
 use serde::Serialize;
@@ -17,11 +18,14 @@ impl SampleSize {
 impl Verdict {
     pub const HEADER: [&str; 8] =
         ["metric", "baseline", "candidate", "speedup", "interval", "cv", "confidence", "workloads needed"];
-    pub const CAPTION: &str = "Metrics are means over the cores. Confidence is the chance that a random sample of this size favours the \
+    pub const CAPTION: &str = "Metrics are means, not sums. Confidence is the chance that a random sample of this size favours the \
                                candidate; the workloads needed give 99.8%.";
 
+    /// Programs run alone have one headline, so the other means of their speedups are shown only if one was asked for.
     pub fn rows(&self) -> impl Iterator<Item = Vec<String>> {
-        self.metrics.iter().map(|finding| {
+        let is_only = self.is_alone && self.finding.metric == Metric::usual(1);
+        let shown = if is_only { std::slice::from_ref(&self.finding) } else { &self.metrics };
+        shown.iter().map(|finding| {
             let throughputs = [finding.baseline_throughput, finding.candidate_throughput].map(|value| fixed(value, 4));
             let speedup = [gain(finding.speedup.estimate), range(&finding.speedup)];
             [&[finding.metric.name().to_owned()][..], &throughputs, &speedup, &finding.sample_size.cells()].concat()

@@ -31,7 +31,7 @@ impl Ranking {
         match self.designs.len() {
             0 => "No workload has been run under every design.".to_owned(),
             designs => format!(
-                "By {metric} (a mean over the cores) on {workloads} workloads. The {level} intervals and the last column allow for comparing {designs} designs."
+                "By {metric} (a mean, not a sum) on {workloads} workloads. The {level} intervals and the last column allow for comparing {designs} designs."
             ),
         }
     }

@@ -102,6 +102,10 @@ impl Results {
         Population { programs: self.programs.len(), cores: self.workloads[0].programs.len() }
     }
 
+    pub fn usual_metric(&self) -> Metric {
+        Metric::usual(self.population().cores)
+    }
+
     pub fn names_of(&self, programs: &[u32]) -> Vec<String> {
         programs.iter().map(|&program| self.programs[program as usize].clone()).collect()
     }

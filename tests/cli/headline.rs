@@ -1,0 +1,71 @@
+//! A study has one headline and one interval, whichever command gives them, and no figure misleads.
+
+use crate::support::{Sandbox, assert_near, number};
+use serde_json::Value;
+
+fn speedup_of(report: &Value, design: &str) -> Value {
+    report["ranking"].as_array().unwrap().iter().find(|ranked| ranked["design"] == design).unwrap()["speedup"].clone()
+}
+
+/// The numbers in the last row of a chart's data.
+fn last_row(sandbox: &Sandbox, file: &str) -> Vec<f64> {
+    let data = String::from_utf8(sandbox.read(file)).unwrap();
+    data.lines().last().unwrap().split(',').skip(1).map(|cell| cell.parse().unwrap()).collect()
+}
+
+/// Every command must give `expected` for the second of two designs, which two programs ran alone.
+fn assert_headline(sandbox: &Sandbox, results: &str, expected: f64) {
+    sandbox.ok(&format!("sample {results} --size 2 --repeats 2 -o picks.json"));
+    sandbox.ok(&format!("plot {results} -o chart.svg"));
+    for headline in [
+        number(&sandbox.json(&format!("confidence {results}"))["speedup"]["estimate"]),
+        number(&sandbox.json(&format!("confidence {results} --picks picks.json"))["speedup"]["estimate"]),
+        number(&sandbox.json(&format!("table {results}"))["means"][0]["values"][0]["estimate"]),
+        last_row(sandbox, "chart.csv")[0],
+    ] {
+        assert_near(headline, expected, 1e-12);
+    }
+    sandbox.ok(&format!("report {results} -o page.html"));
+    let page = String::from_utf8(sandbox.read("page.html")).unwrap();
+    for text in [page, sandbox.ok(&format!("confidence {results}")).0] {
+        assert!(
+            text.contains(&format!("is {:.2}% higher", 100.0 * (expected - 1.0))) && !text.contains("wsu"),
+            "{text}"
+        );
+    }
+}
+
+#[test]
+fn programs_run_alone_have_the_geometric_mean_unless_a_metric_is_named() {
+    let sandbox = Sandbox::new();
+    sandbox.write("alone.csv", "design,workload,program,ipc\nx,a,a,1\nx,b,b,2\ny,a,a,4\ny,b,b,2\n");
+    assert_headline(&sandbox, "alone.csv", 2.0);
+    assert_near(number(&sandbox.json("confidence alone.csv --metric wsu")["speedup"]["estimate"]), 2.5, 1e-12);
+}
+
+#[test]
+fn a_sweep_on_one_core_leads_and_ends_with_the_geometric_mean() {
+    let sandbox = Sandbox::new();
+    let designs = "--vary dram.latency=400,100";
+    for program in ["stream", "hmmer"] {
+        sandbox.ok(&format!("convert @{program} --count 40k -o {program}.trace"));
+    }
+    let regions =
+        r#"[{"file":"stream.trace","weight":0.75,"warmup":0},{"file":"hmmer.trace","weight":0.25,"warmup":0}]"#;
+    sandbox.write("both.regions", format!(r#"{{"schema":1,"regions":{regions}}}"#));
+    let ipc = |program: &str, latency: u32| {
+        number(&sandbox.json(&format!("run {program} --set dram.latency={latency}"))["cores"][0]["ipc"])
+    };
+    for (study, programs) in [("plain", ["stream.trace", "hmmer.trace"]), ("weighted", ["both.regions", "hmmer.trace"])]
+    {
+        let expected = programs.iter().map(|program| ipc(program, 100) / ipc(program, 400)).product::<f64>().sqrt();
+        let report = sandbox.json(&format!("sweep {} --cores 1 {designs} -o {study}", programs.join(" ")));
+        assert_near(number(&speedup_of(&report, "100")["estimate"]), expected, 1e-12);
+        assert_near(number(&report["speedups"]["means"][0]["values"][0]["estimate"]), expected, 1e-12);
+        assert_headline(&sandbox, study, expected);
+    }
+    let validation = sandbox.json(&format!("validate stream.trace hmmer.trace {designs}"));
+    let design = &validation["methods"][0]["designs"][1];
+    let product: f64 = [0, 1].iter().map(|&at| number(&design["workloads"][at]["detailed_speedup"])).product();
+    assert_near(number(&design["detailed_speedup"]), product.sqrt(), 1e-12);
+}

@@ -15,7 +15,7 @@ pub fn conclude(study: &Path, report: &mut SweepReport, seed: u64) -> Result<()>
     let results = results::load_priced(&[study.to_owned()], &[], None, None)?;
     report.energy = DesignEnergy::of_all(&results);
     if let Ok(comparison) = Comparison::choose(&results, None, None, results.usual_metric()) {
-        report.ranking = report.ranking.take().or_else(|| Ranking::new(&comparison, LEVEL, seed).ok());
+        report.ranking = Ranking::new(&comparison, LEVEL, seed).ok();
         report.speedups = Some(ProgramTable::of_speedups(&results, comparison.baseline, &Grouping::default()));
     }
     Ok(())

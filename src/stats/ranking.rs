@@ -2,7 +2,8 @@
 
 use super::Generator;
 use super::control::dot;
-use super::estimate::{Estimate, StratumSample};
+use super::estimate::{Estimate, Interval, Pair, Speedup, StratumSample};
+use super::metrics::Metric;
 use rand::RngExt;
 use rand_distr::StandardNormal;
 
@@ -18,6 +19,33 @@ pub struct Standing {
     /// Of the hypothesis that it equals the leader. It is multiplied by the number of pairs of
     /// designs (Bonferroni), as the leader was chosen by looking at the data.
     pub p_value: f64,
+}
+
+/// Workloads that were drawn at random, under two designs or more.
+pub struct Sample {
+    /// By design and workload, on the metric's linear scale.
+    pub throughputs: Vec<Vec<f64>>,
+    pub baseline: usize,
+    /// Of the population.
+    pub fraction: f64,
+    pub metric: Metric,
+}
+
+impl Sample {
+    pub fn speedup(&self, design: usize) -> Speedup {
+        let pairs = self.throughputs[self.baseline].iter().zip(&self.throughputs[design]);
+        let values = pairs.map(|(&baseline, &candidate)| Pair { baseline, candidate }).collect();
+        Speedup::of(self.metric, &[StratumSample { weight: 1.0, fraction: self.fraction, predicted: 0.0, values }])
+    }
+
+    /// Those of all designs hold together at this level.
+    pub fn interval(&self, design: usize, level: f64) -> Interval {
+        self.speedup(design).interval(1.0 - (1.0 - level) / (self.throughputs.len() - 1) as f64)
+    }
+
+    pub fn intervals(&self, level: f64) -> impl Iterator<Item = Interval> {
+        (0..self.throughputs.len()).map(move |design| self.interval(design, level))
+    }
 }
 
 /// `designs[d][w]` is a throughput on the linear scale, and `fraction` the share of the population

@@ -1,10 +1,12 @@
 //! Two designs side by side, on the workloads that both have run.
 
 use super::results::{Design, Results};
+use super::sequential;
 use crate::base::error::{Error, Result};
-use crate::stats::estimate::{Pair, Speedup, StratumSample};
+use crate::stats::estimate::{Interval, Pair, Speedup, StratumSample};
 use crate::stats::metrics::Metric;
 use crate::stats::moments::Moments;
+use crate::stats::ranking::Sample;
 
 #[derive(Clone)]
 pub struct Comparison<'a> {
@@ -96,6 +98,40 @@ impl<'a> Comparison<'a> {
 
     pub fn speedup(&self) -> Speedup {
         Speedup::of(self.metric, &self.as_sample(self.pairs.clone()))
+    }
+
+    /// Some designs, among them the baseline, on the workloads that all have run. Absent if there are none.
+    pub fn sample_of(&self, designs: &[&Design]) -> Result<Option<Sample>> {
+        let Self { results, baseline, metric, .. } = *self;
+        let mut workloads = results.common_workloads(designs);
+        if workloads.is_empty() {
+            return Ok(None);
+        }
+        if let Some(seed) = results.sequential_seed {
+            workloads = sequential::drawn_among(results, workloads, seed);
+        }
+        let of = |design: &&Design| results.throughputs(design, baseline, metric, &workloads);
+        let sample = Sample {
+            throughputs: designs.iter().map(of).collect::<Result<_>>()?,
+            baseline: designs.iter().position(|design| design.name == baseline.name).unwrap_or(0),
+            fraction: self.fraction_of(&workloads),
+            metric,
+        };
+        let is_sequential = results.sequential_seed.is_some();
+        Ok(Some(if is_sequential { sequential::adjusted(sample, results, designs, &workloads) } else { sample }))
+    }
+
+    /// The speedup with its interval, from so many workloads. A sweep that stopped on the data watched the intervals
+    /// of all its designs together, so those are the ones that hold.
+    pub fn estimate(&self, level: f64) -> (Speedup, Interval, usize) {
+        let is_peer = |design: &&Design| self.workloads.iter().all(|&workload| design.ipcs(workload).is_some());
+        let sequential = self.results.sequential_seed.and_then(|_| {
+            let designs: Vec<&Design> = self.results.designs.iter().filter(is_peer).collect();
+            let candidate = designs.iter().position(|design| design.name == self.candidate.name)?;
+            let sample = self.sample_of(&designs).ok()??;
+            Some((sample.speedup(candidate), sample.interval(candidate, level), sample.throughputs[0].len()))
+        });
+        sequential.unwrap_or_else(|| (self.speedup(), self.speedup().interval(level), self.workloads.len()))
     }
 
     /// The change in d(w) that a change in speedup of this share makes.

@@ -4,9 +4,9 @@ use super::comparison::Comparison;
 use super::results::Design;
 use crate::base::error::Result;
 use crate::stats::Generator;
-use crate::stats::estimate::{Interval, Pair, Speedup, StratumSample};
+use crate::stats::estimate::Interval;
 use crate::stats::metrics::Metric;
-use crate::stats::ranking::{Standing, rank};
+use crate::stats::ranking::{Sample, Standing, rank};
 use rand::SeedableRng;
 use serde::Serialize;
 
@@ -34,48 +34,12 @@ pub struct Ranking {
     pub level: f64,
 }
 
-/// Workloads that were drawn at random, under two designs or more.
-pub struct Sample {
-    /// By design and workload, on the metric's linear scale.
-    pub throughputs: Vec<Vec<f64>>,
-    pub baseline: usize,
-    /// Of the population.
-    pub fraction: f64,
-    pub metric: Metric,
-}
-
-impl Sample {
-    fn speedup(&self, design: usize) -> Speedup {
-        let pairs = self.throughputs[self.baseline].iter().zip(&self.throughputs[design]);
-        let values = pairs.map(|(&baseline, &candidate)| Pair { baseline, candidate }).collect();
-        Speedup::of(self.metric, &[StratumSample { weight: 1.0, fraction: self.fraction, predicted: 0.0, values }])
-    }
-
-    /// Those of all designs hold together at this level.
-    fn interval(&self, design: usize, level: f64) -> Interval {
-        self.speedup(design).interval(1.0 - (1.0 - level) / (self.throughputs.len() - 1) as f64)
-    }
-
-    pub fn intervals(&self, level: f64) -> impl Iterator<Item = Interval> {
-        (0..self.throughputs.len()).map(move |design| self.interval(design, level))
-    }
-}
-
 impl Ranking {
     /// On the workloads that every design has run; empty if there are none.
     pub fn new(comparison: &Comparison, confidence: f64, seed: u64) -> Result<Self> {
-        let Comparison { results, baseline, metric, .. } = *comparison;
-        let designs: Vec<&Design> = results.designs.iter().collect();
-        let workloads = results.common_workloads(&designs);
-        if workloads.is_empty() {
-            return Ok(Self { designs: Vec::new(), workloads: 0, metric, level: confidence });
-        }
-        let of = |design: &&Design| results.throughputs(design, baseline, metric, &workloads);
-        let sample = Sample {
-            throughputs: designs.iter().map(of).collect::<Result<_>>()?,
-            baseline: designs.iter().position(|design| design.name == baseline.name).unwrap_or(0),
-            fraction: comparison.fraction_of(&workloads),
-            metric,
+        let designs: Vec<&Design> = comparison.results.designs.iter().collect();
+        let Some(sample) = comparison.sample_of(&designs)? else {
+            return Ok(Self { designs: Vec::new(), workloads: 0, metric: comparison.metric, level: confidence });
         };
         Ok(Self::of(&designs.iter().map(|design| design.name.as_str()).collect::<Vec<_>>(), &sample, confidence, seed))
     }

@@ -4,12 +4,13 @@
 //! looks at the data tends to stop when the spread happens to look small. So it starts no lower than `FIRST_SIZE`,
 //! looks only each time the sample has grown by a tenth, takes the spread from leave-one-out residuals, and widens it.
 
-use super::ranking::Sample;
-use super::results::Solo;
+use super::results::{Design, Results, Solo};
+use crate::stats::Generator;
 use crate::stats::control::{Regression, Variate};
-use crate::stats::metrics::Metric;
 use crate::stats::moments::Moments;
 use crate::stats::population::{Population, Workload};
+use crate::stats::ranking::Sample;
+use rand::SeedableRng;
 
 pub const LEVEL: f64 = 0.95;
 pub const FIRST_SIZE: usize = 30;
@@ -18,11 +19,10 @@ pub fn next_size(size: usize) -> usize {
     size + size / 10
 }
 
-/// The runs so far. The first design is the baseline.
+/// The runs so far.
 pub struct Evidence<'a> {
     pub workloads: &'a [Workload],
-    /// By design and workload: the weighted speedup.
-    pub throughputs: Vec<Vec<f64>>,
+    pub sample: Sample,
     /// Each a figure of every program alone.
     pub solo_figures: &'a [Vec<f64>],
     pub population: Population,
@@ -34,6 +34,27 @@ pub fn solo_figures(solos: &[Vec<Solo>]) -> Vec<Vec<f64>> {
         .iter()
         .map(|design| design.iter().zip(&solos[0]).map(|(own, baseline)| own.ipc / baseline.ipc).collect());
     speedups.chain([solos[0].iter().map(|solo| solo.ipc * solo.llc_mpki.unwrap_or(0.0)).collect()]).collect()
+}
+
+/// Those of the workloads that form the start of the draw. A study that has gained programs also holds mixes of the
+/// earlier ones alone, which would tilt the sample.
+pub fn drawn_among(results: &Results, workloads: Vec<usize>, seed: u64) -> Vec<usize> {
+    let find = |mix: &Workload| workloads.binary_search_by(|&at| results.workloads[at].programs.cmp(mix)).ok();
+    let draw = results.population().draw_distinct(workloads.len(), &mut Generator::seed_from_u64(seed));
+    let mut drawn: Vec<usize> = draw.iter().map_while(find).map(|place| workloads[place]).collect();
+    drawn.sort_unstable();
+    if drawn.len() >= FIRST_SIZE { drawn } else { workloads }
+}
+
+/// The sample of these designs and workloads, as the sweep that stopped on them saw it.
+pub fn adjusted(sample: Sample, results: &Results, designs: &[&Design], workloads: &[usize]) -> Sample {
+    let population = results.population();
+    let solos_of =
+        |design: &&Design| (0..population.programs as u32).map(|program| design.solos.get(&program).copied()).collect();
+    let solos: Option<Vec<Vec<Solo>>> = designs.iter().map(solos_of).collect();
+    let solo_figures = &solos.as_deref().map(solo_figures).unwrap_or_default();
+    let workloads = &Vec::from_iter(workloads.iter().map(|&at| results.workloads[at].programs.clone()));
+    Evidence { workloads, sample, solo_figures, population }.adjusted()
 }
 
 /// How far the widest interval reaches from its estimate.
@@ -52,22 +73,18 @@ impl Evidence<'_> {
     /// By whichever variates leave the narrowest intervals.
     pub fn adjusted(&self) -> Sample {
         let (size, programs) = (self.workloads.len(), self.population.programs);
-        let sample = |values: Vec<Vec<f64>>| Sample {
-            throughputs: values.into_iter().map(widened).collect(),
-            baseline: 0,
-            fraction: size as f64 / self.population.size(),
-            metric: Metric::Wsu,
-        };
+        let sample =
+            |values: Vec<Vec<f64>>| Sample { throughputs: values.into_iter().map(widened).collect(), ..self.sample };
         let solos: Vec<Variate> =
             self.solo_figures.iter().map(|figure| self.summed(|program| figure[program])).collect();
         let shares: Vec<Variate> =
             (1..programs.min(size)).map(|own| self.summed(|program| f64::from(program == own))).collect();
         let adjust = |variates: &Vec<Variate>| {
             let regression = Regression::on(variates, size).filter(|_| (size as f64) < self.population.size())?;
-            Some(sample(self.throughputs.iter().map(|values| regression.adjust(values)).collect()))
+            Some(sample(self.sample.throughputs.iter().map(|values| regression.adjust(values)).collect()))
         };
         let narrower = |best: Sample, other: Sample| if margin(&other) < margin(&best) { other } else { best };
-        [solos, shares].iter().filter_map(adjust).fold(sample(self.throughputs.clone()), narrower)
+        [solos, shares].iter().filter_map(adjust).fold(sample(self.sample.throughputs.clone()), narrower)
     }
 
     /// A figure's sum over the programs of a workload. All programs are equally common in the population.
@@ -87,10 +104,9 @@ impl Evidence<'_> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::stats::Generator;
+    use crate::stats::metrics::Metric;
     use crate::study::comparison::Comparison;
     use crate::study::results;
-    use rand::SeedableRng;
     use std::collections::BTreeMap;
 
     /// Returns the share of the intervals that hold the population's value, and the mean size of the sample.
@@ -105,7 +121,9 @@ mod tests {
                 let workloads = &drawn[..size];
                 let throughputs =
                     all.iter().map(|design| workloads.iter().map(|workload| design[workload]).collect()).collect();
-                Evidence { workloads, throughputs, solo_figures, population }.adjusted()
+                let sample =
+                    Sample { throughputs, baseline: 0, fraction: size as f64 / population.size(), metric: Metric::Wsu };
+                Evidence { workloads, sample, solo_figures, population }.adjusted()
             };
             let mut samples = std::iter::successors(Some(FIRST_SIZE), |&size| Some(next_size(size))).map(sample_of);
             let last = samples.find(|sample| margin(sample) <= 0.005).unwrap();

@@ -60,7 +60,9 @@ impl Finding {
     fn of_sample(comparison: &Comparison, level: f64) -> Self {
         let moments = comparison.moments();
         let cv = if moments.count > 1 { moments.deviation() / moments.mean } else { f64::NAN };
-        Self::new(comparison.metric, SampleSize::new(cv, Some(moments.count as u64)), &comparison.speedup(), level)
+        let (sample_size, (speedup, interval, _)) =
+            (SampleSize::new(cv, Some(moments.count as u64)), comparison.estimate(level));
+        Self { speedup: interval, ..Self::new(comparison.metric, sample_size, &speedup, level) }
     }
 }
 
@@ -103,12 +105,12 @@ impl Verdict {
     pub fn of_sample(comparison: &Comparison, standards: Standards, seed: u64) -> Result<Self> {
         let findings = Metric::ALL.into_iter().filter_map(|metric| comparison.by_metric(metric).ok());
         let findings = findings.map(|comparison| Finding::of_sample(&comparison, standards.level)).collect();
-        let (count, results) = (comparison.workloads.len(), comparison.results);
+        let ((speedup, _, count), results) = (comparison.estimate(standards.level), comparison.results);
 
         let finding = Finding::of_sample(comparison, standards.level);
         let mut verdict =
             Self::new(results, [comparison.baseline, comparison.candidate], finding, findings, count, standards);
-        verdict.warnings.extend(sample_warnings(comparison));
+        verdict.warnings.extend(sample_warnings(comparison, &speedup));
         verdict.warnings.extend_from_slice(&results.warnings);
         verdict.ranking = Some(Ranking::new(comparison, standards.level, seed)?);
         let sample = comparison.as_sample(comparison.workloads.clone());
@@ -191,8 +193,8 @@ impl Verdict {
     }
 }
 
-fn sample_warnings(comparison: &Comparison) -> Vec<String> {
-    let (moments, speedup, results) = (comparison.moments(), comparison.speedup(), comparison.results);
+fn sample_warnings(comparison: &Comparison, speedup: &Speedup) -> Vec<String> {
+    let (moments, results) = (comparison.moments(), comparison.results);
     let (count, needed, is_sample) = (moments.count, speedup.trustworthy_size(), !comparison.is_complete());
     let left_out = results.workloads.len() - count;
     let warnings = [

@@ -69,3 +69,20 @@ fn a_sweep_on_one_core_leads_and_ends_with_the_geometric_mean() {
     let product: f64 = [0, 1].iter().map(|&at| number(&design["workloads"][at]["detailed_speedup"])).product();
     assert_near(number(&design["detailed_speedup"]), product.sqrt(), 1e-12);
 }
+
+#[test]
+fn a_study_that_stopped_on_the_data_has_one_estimate_and_one_interval() {
+    let sandbox = Sandbox::new();
+    let options = "--cores 3 --engine quick --instructions 30k --vary dram.latency=200,190,150 --until 0.5% -o study";
+    // The second sweep finds mixes in the study that are no fair sample of its own.
+    for programs in ["@gcc @sort @stream @xz @hmmer @perl", "@all"] {
+        let report = sandbox.json(&format!("sweep {programs} {options}"));
+        for design in ["190", "150"] {
+            let (speedup, verdict) =
+                (speedup_of(&report, design), sandbox.json(&format!("confidence study --candidate {design}")));
+            assert_eq!([&verdict["speedup"], &speedup_of(&verdict, design)], [&speedup; 2]);
+            let margin = number(&speedup["high"]) - number(&speedup["estimate"]);
+            assert!(margin > 0.0 && margin <= 0.005, "{speedup}");
+        }
+    }
+}

@@ -36,6 +36,8 @@ pub struct Collector {
     /// By source, design and label.
     run_numbers: FxHashMap<(usize, u32, u32), usize>,
     warnings: Vec<String>,
+    /// See `Results`.
+    pub sequential_seed: Option<u64>,
 }
 
 impl Collector {
@@ -78,6 +80,7 @@ impl Collector {
         self.check_rows(&source)?;
         overlap::resolve(&mut self.runs, &mut self.designs, paths);
         let cores = self.core_count(&source, cores)?;
+        let sequential_seed = self.sequential_seed.filter(|_| cores > 1);
         let programs = self.renumber_programs(cores);
         let design = |name: &String| Design { name: name.clone(), ..Design::default() };
         let mut designs: Vec<Design> = self.designs.spellings.iter().map(design).collect();
@@ -93,7 +96,7 @@ impl Collector {
         let workloads = self.place_workloads(&paired, &mut designs);
         let describe = |run: &Run| self.describe(run);
         windows::mismatches(&paired, &solos, describe).into_iter().for_each(|message| self.warn(message));
-        Ok(Results { source, designs, programs, workloads, background, warnings: self.warnings })
+        Ok(Results { source, designs, programs, workloads, background, sequential_seed, warnings: self.warnings })
     }
 
     fn describe(&self, run: &Run) -> String {
@@ -168,7 +171,7 @@ impl Collector {
     /// Keeps the programs that workloads of this size use, and numbers them in the order of their names.
     fn renumber_programs(&mut self, cores: usize) -> Vec<String> {
         let mut is_used = vec![false; self.programs.spellings.len()];
-        let mixes = self.runs.iter().filter(|run| run.cores.len() == cores);
+        let mixes = self.runs.iter().filter(|run| run.cores.len() == cores || self.sequential_seed.is_some());
         mixes.flat_map(|run| &run.cores).for_each(|core| is_used[core.program as usize] = true);
         let mut kept: Vec<u32> = (0..is_used.len() as u32).filter(|&program| is_used[program as usize]).collect();
         kept.sort_by_cached_key(|&program| self.programs.spelling(program).to_lowercase());

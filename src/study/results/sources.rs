@@ -50,6 +50,7 @@ fn read(
             read_study(source, &study, &pricings(&study)?, &mut collector)?;
             background.extend(study.background());
             cores = cores.or(Some(study.manifest.settings.cores));
+            collector.sequential_seed = study.sequential_seed().filter(|_| paths.len() == 1);
             studies.push(study);
         } else if path.is_dir() || ChampSimLog::is_one(path) {
             found.extend(logs::find(source, path, &mut collector)?);

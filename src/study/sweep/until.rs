@@ -1,14 +1,23 @@
 //! A sweep that takes in more workloads until its intervals are narrow enough.
 
 use super::journal::{CoreRecord, Records};
-use super::{Recheck, Shard, Sweep};
+use super::{Recheck, Shard, Study, Sweep};
 use crate::base::error::{Error, Result};
 use crate::base::ui::console;
 use crate::stats::metrics::Metric;
 use crate::stats::population::{Population, Workload};
-use crate::study::ranking::{Ranking, Sample};
+use crate::stats::ranking::Sample;
+use crate::study::ranking::Ranking;
 use crate::study::results::Solo;
 use crate::study::sequential::{self, Evidence, FIRST_SIZE, LEVEL};
+
+impl Study {
+    /// The seed of its mixes, if one of its sweeps stopped on the data.
+    pub fn sequential_seed(&self) -> Option<u64> {
+        let mut words = self.manifest.commands.iter().filter_map(|(command, _)| shlex::split(command)).flatten();
+        words.any(|word| word.split('=').next() == Some("--until")).then_some(self.manifest.settings.seed)
+    }
+}
 
 impl Sweep {
     /// `drawn` must be in a random order. Returns how many runs were made, and the ranking that they give.
@@ -55,6 +64,8 @@ impl Sweep {
         };
         let of_design = |design: usize| workloads.iter().enumerate().map(|mix| throughput(design, mix)).collect();
         let throughputs = designs.clone().map(of_design).collect::<Result<_>>()?;
-        Ok(Evidence { workloads, throughputs, solo_figures: &sequential::solo_figures(&solos), population }.adjusted())
+        let fraction = workloads.len() as f64 / population.size();
+        let sample = Sample { throughputs, baseline: 0, fraction, metric: Metric::Wsu };
+        Ok(Evidence { workloads, sample, solo_figures: &sequential::solo_figures(&solos), population }.adjusted())
     }
 }

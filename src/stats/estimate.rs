@@ -41,6 +41,24 @@ pub struct Interval {
     pub high: f64,
 }
 
+impl Interval {
+    /// Without the values that the figure cannot have. It holds the truth just as often as before.
+    pub fn within(self, least: f64, most: f64) -> Self {
+        let [estimate, low, high] = [self.estimate, self.low, self.high].map(|value| value.clamp(least, most));
+        Self { estimate, low, high }
+    }
+}
+
+/// What a figure can be.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Domain {
+    Any,
+    /// From zero up to this, which may be infinite.
+    UpTo(f64),
+    /// From zero to one.
+    Share,
+}
+
 /// JSON has `null` for one that is not known.
 fn bound<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<f64, D::Error> {
     Ok(Option::deserialize(deserializer)?.unwrap_or(f64::NAN))
@@ -119,6 +137,18 @@ impl Estimate {
             self.distribution().map_or_else(|| Normal::standard().inverse_cdf(share), |t| t.inverse_cdf(share));
         let margin = quantile * self.standard_error;
         Interval { estimate: self.mean, low: self.mean - margin, high: self.mean + margin }
+    }
+
+    /// By the delta method: Student's interval for the logarithm or the logit of the mean, mapped back.
+    pub fn interval_in(&self, domain: Domain, level: f64) -> Interval {
+        let (mean, margin) = (self.mean, self.margin(level));
+        let between = |end: &dyn Fn(f64) -> f64| Interval { estimate: mean, low: end(-margin), high: end(margin) };
+        match domain {
+            _ if margin == 0.0 => self.interval(level),
+            Domain::Any => self.interval(level),
+            Domain::UpTo(most) => between(&|step| mean * (step / mean).exp()).within(0.0, most),
+            Domain::Share => between(&|step| mean / (mean + (1.0 - mean) * (-step / (mean * (1.0 - mean))).exp())),
+        }
     }
 
     /// The two-sided p-value of the hypothesis that the mean is `value`.
@@ -201,6 +231,22 @@ mod tests {
             assert!((interval.high - 3.0 - 2.7764 * (0.5 * (1.0 - fraction)).sqrt()).abs() < 1e-4, "{interval:?}");
         }
         assert_eq!(Estimate::of(&[stratum(1.0, 0.5, vec![1.0])]).interval(0.95).high, f64::INFINITY);
+    }
+
+    #[test]
+    fn intervals_on_a_share_stay_shares_and_cover_the_truth() {
+        let mut generator = Generator::seed_from_u64(1);
+        for domain in [Domain::Share, Domain::UpTo(f64::INFINITY)] {
+            let covers = |_: &u32| {
+                // The square of a uniform draw has a mean of a third.
+                let values = (0..8).map(|_| generator.random::<f64>().powi(2)).collect();
+                let Interval { low, high, .. } = Estimate::of_sample(values).interval_in(domain, 0.95);
+                assert!(low > 0.0 && (high < 1.0 || domain != Domain::Share));
+                (low..high).contains(&(1.0 / 3.0))
+            };
+            let covered = (0..4000).filter(covers).count();
+            assert!((3720..3920).contains(&covered), "{domain:?}: {covered}");
+        }
     }
 
     #[test]

@@ -9,6 +9,9 @@ use serde::Serialize;
 use serde_json::Value;
 use std::collections::BTreeMap;
 
+/// The last words of the paths of those figures that lie between zero and one.
+pub const SHARES: [&str; 5] = ["accuracy", "coverage", "lateness", "bus_utilisation", "row_hit_rate"];
+
 /// What turns lines per cycle into a share of the peak, and into bytes per second.
 #[derive(Clone, Copy)]
 pub struct MemorySpeed {

@@ -86,3 +86,26 @@ fn a_study_that_stopped_on_the_data_has_one_estimate_and_one_interval() {
         }
     }
 }
+
+#[test]
+fn the_interval_of_a_mean_stays_within_what_its_figure_can_be() {
+    let sandbox = Sandbox::new();
+    let rows = "x,a,a,0.1,0.99,-1\nx,b,b,0.2,0.9,0\nx,c,c,1.2,0.6,4\n";
+    sandbox.write("few.csv", format!("design,workload,program,ipc,l1d.prefetch.accuracy,change\n{rows}"));
+    let assert_ends = |figure: &str, end: &dyn Fn(f64) -> f64| {
+        let mean = sandbox.json(&format!("table few.csv --figure {figure}"))["means"][0]["values"][0].take();
+        // Student's t for two degrees of freedom, from a table.
+        for (part, t) in [("low", -4.30265), ("estimate", 0.0), ("high", 4.30265)] {
+            assert_near(number(&mean[part]), end(t), 1e-4);
+        }
+    };
+    // The variances are 0.37, 0.0417 and 7.
+    assert_ends("ipc", &|t| 0.5 * (t * (0.37f64 / 3.0).sqrt() / 0.5).exp());
+    let logit = |t: f64| (0.83f64 / 0.17).ln() + t * (0.0417f64 / 3.0).sqrt() / (0.83 * 0.17);
+    assert_ends("l1d.prefetch.accuracy", &|t| 1.0 / (1.0 + (-logit(t)).exp()));
+    assert_ends("change", &|t| 1.0 + t * (7f64 / 3.0).sqrt());
+
+    sandbox.ok("sweep @stream @hmmer --cores 1 --instructions 20k --set core.commit_width=4 -o study");
+    let ipc = sandbox.json("table study --figure ipc")["means"][0]["values"][0].take();
+    assert!(number(&ipc["low"]) > 0.0 && number(&ipc["high"]) <= 4.0, "{ipc}");
+}

@@ -119,6 +119,11 @@ impl LibraryFacts {
     }
 }
 
+/// For cycles, misses and energy, none of which is negative.
+fn cost(estimate: Estimate, level: f64) -> Interval {
+    estimate.interval(level).within(0.0, f64::INFINITY)
+}
+
 impl Plotted {
     fn new(program: &str, sample: &Sample, target: Target, seed: u64) -> Self {
         let (phases, intervals) = (&sample.phases, sample.phases.intervals.coarse());
@@ -128,11 +133,11 @@ impl Plotted {
             phase: phases.of_unit(intervals.units_of(interval).start),
             cpi: cpis[interval].map(|cpi| cpi.mean),
         };
-        let step = |(units, cpi): (usize, Estimate)| Step { units, cpi: cpi.interval(target.confidence) };
+        let step = |(units, cpi): (usize, Estimate)| Step { units, cpi: cost(cpi, target.confidence) };
         Self {
             program: program.to_owned(),
             target,
-            cpi: sample.estimate(0, Figure::Cycles).interval(target.confidence),
+            cpi: cost(sample.estimate(0, Figure::Cycles), target.confidence),
             timeline: (0..intervals.count()).map(stretch).collect(),
             convergence: sample.convergence(seed).into_iter().map(step).collect(),
         }
@@ -142,8 +147,8 @@ impl Plotted {
 impl DesignReport {
     fn new(sample: &Sample, index: usize, design: &Design, confidence: f64) -> Self {
         let scaled = |estimate: Estimate, scale: f64| {
-            let Interval { estimate, low, high } = estimate.interval(confidence);
-            Interval { estimate: scale * estimate, low: scale * low.clamp(0.0, f64::MAX), high: scale * high }
+            let Interval { estimate, low, high } = cost(estimate, confidence);
+            Interval { estimate: scale * estimate, low: scale * low, high: scale * high }
         };
         let mpki = |(name, figure): (&'static str, Figure)| (name, scaled(sample.estimate(index, figure), 1e3));
         let exists = |(name, _): &(&str, Figure)| *name != "l2" || design.machine.uncore.has_l2();
@@ -151,7 +156,7 @@ impl DesignReport {
         Self {
             name: design.name.clone(),
             set: design.set.clone(),
-            cpi: sample.estimate(index, Figure::Cycles).interval(confidence),
+            cpi: cost(sample.estimate(index, Figure::Cycles), confidence),
             epi: scaled(sample.estimate(index, Figure::Picojoules), 1e-3),
             // Picojoules over megahertz are nanojoules times nanoseconds.
             energy_delay_product: scaled(
@@ -213,12 +218,9 @@ impl EstimateReport {
 
     fn rate_table(&self) -> String {
         let names = || RATES.iter().map(|(name, _)| *name).filter(|name| self.mpki.contains_key(name));
-        let header: Vec<&str> = ["MPKI"].into_iter().chain(names().flat_map(|name| [name, "±"])).collect();
+        let header: Vec<&str> = ["MPKI"].into_iter().chain(names().flat_map(|name| [name, "interval"])).collect();
         let row = |design: &DesignReport| {
-            [design.name.clone()]
-                .into_iter()
-                .chain(names().flat_map(|name| with_margin(design.mpki.get(name), 2)))
-                .collect()
+            [design.name.clone()].into_iter().chain(names().flat_map(|name| with_ends(design.mpki.get(name)))).collect()
         };
         table(&header, 1, self.designs.iter().map(row))
     }
@@ -255,6 +257,13 @@ impl Check {
         let others = self.coverage.map(others).unwrap_or_default();
         format!("In full detail {truth}: the estimate is {error} off, {bias} of it from warming.\n{others}")
     }
+}
+
+/// Misses may be so rare that a margin would reach below zero.
+fn with_ends(interval: Option<&Interval>) -> [String; 2] {
+    let ends = interval.filter(|interval| !interval.low.is_nan());
+    let ends = ends.map_or("-".to_owned(), |Interval { low, high, .. }| format!("{low:.2} to {high:.2}"));
+    [fixed(interval.map(|interval| interval.estimate), 2), ends]
 }
 
 fn with_margin(interval: Option<&Interval>, digits: usize) -> [String; 2] {

@@ -2,33 +2,41 @@
 
 use crate::base::error::{Error, Result};
 use crate::base::io::csv_table::CsvTable;
+use crate::stats::estimate::Domain;
+use crate::study::figures::SHARES;
 use crate::study::results::{ChampSimLog, Results};
-use crate::study::sweep::Study;
+use crate::study::sweep::{Pricing, Study};
 use rustc_hash::FxHashMap;
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 const KEYS: [&str; 3] = ["design", "workload", "program"];
 
-/// By figure, design and program, in lower case: a sum and its count.
 #[derive(Default)]
-pub struct Columns(FxHashMap<[String; 3], (f64, f64)>);
+pub struct Columns {
+    /// By figure, design and program, in lower case: a sum and its count.
+    sums: FxHashMap<[String; 3], (f64, f64)>,
+    /// The most that any of the machines could commit in a cycle.
+    peak_ipc: f64,
+}
 
 impl Columns {
     /// A program's mean is over its places in the workloads of the results, which leaves out solo runs beside mixes.
     pub fn read(paths: &[PathBuf], results: &Results, figures: &[&str]) -> Result<Self> {
         let mut columns = Self::default();
         for path in paths {
-            let table = match Study::is_one(path) {
-                true => CsvTable::of_text(path.display().to_string(), Study::open(path)?.table()?, &KEYS)?,
-                false if path.is_dir() || ChampSimLog::is_one(path) => {
+            let study = Study::is_one(path).then(|| Study::open(path)).transpose()?;
+            columns.peak_ipc = columns.peak_ipc.max(study.as_ref().map_or(Ok(f64::INFINITY), peak_ipc)?);
+            let table = match study {
+                Some(study) => CsvTable::of_text(path.display().to_string(), study.table()?, &KEYS)?,
+                None if path.is_dir() || ChampSimLog::is_one(path) => {
                     return Err(Error::input(
                         path.display(),
                         "only speedups are taken from ChampSim's logs",
                         "give a study, or a CSV file with a column for the figure",
                     ));
                 }
-                false => CsvTable::open(path, &KEYS)?,
+                None => CsvTable::open(path, &KEYS)?,
             };
             columns.add(&table, figures, results.population().cores)?;
         }
@@ -51,7 +59,7 @@ impl Columns {
                     figures.iter().zip(values).filter_map(|(figure, value)| Some((figure, (*value)?)))
                 {
                     let (sum, count) =
-                        self.0.entry([figure.to_lowercase(), design.clone(), program.clone()]).or_default();
+                        self.sums.entry([figure.to_lowercase(), design.clone(), program.clone()]).or_default();
                     (*sum, *count) = (*sum + value, *count + 1.0);
                 }
             }
@@ -59,7 +67,25 @@ impl Columns {
         Ok(())
     }
 
-    pub fn mean(&self, figure: &str, design: &str, program: &str) -> Option<f64> {
-        self.0.get(&[figure, design, program].map(str::to_lowercase)).map(|(sum, count)| sum / count)
+    /// The values have a say, as another simulator's column may hold percentages or differences.
+    pub fn domain(&self, figure: &str) -> Domain {
+        let values = self.sums.iter().filter(|([own, ..], _)| own == figure).map(|(_, (sum, count))| sum / count);
+        let (least, most) = values.fold((0f64, 0f64), |(least, most), value| (least.min(value), most.max(value)));
+        match figure.rsplit('.').next().unwrap_or_default() {
+            _ if least < 0.0 => Domain::Any,
+            name if SHARES.contains(&name) && most <= 1.0 => Domain::Share,
+            "ipc" if most <= self.peak_ipc => Domain::UpTo(self.peak_ipc),
+            _ => Domain::UpTo(f64::INFINITY),
+        }
     }
+
+    pub fn mean(&self, figure: &str, design: &str, program: &str) -> Option<f64> {
+        self.sums.get(&[figure, design, program].map(str::to_lowercase)).map(|(sum, count)| sum / count)
+    }
+}
+
+fn peak_ipc(study: &Study) -> Result<f64> {
+    let peak =
+        |pricing: &Pricing| f64::from(pricing.machine.core.pipeline.commit_width) * pricing.cores_per_program as f64;
+    Ok(study.pricings(None)?.iter().map(peak).fold(0.0, f64::max))
 }

@@ -10,7 +10,7 @@ pub use columns::Columns;
 pub use grouping::Grouping;
 
 use super::results::{Design, Results};
-use crate::stats::estimate::{Estimate, Interval};
+use crate::stats::estimate::{Domain, Estimate, Interval};
 use grouping::Member;
 use serde::Serialize;
 
@@ -61,6 +61,7 @@ impl ProgramTable {
         };
         let table = Self::new(
             SPEEDUP,
+            Domain::Any,
             others.iter().map(|design| design.name.clone()).collect(),
             grouping.rows(&results.programs, others.len(), speedup),
         );
@@ -84,15 +85,20 @@ impl ProgramTable {
             members.iter().map(own).sum::<Option<f64>>().map(scale)
         };
         let designs: Vec<String> = results.designs.iter().map(|design| design.name.clone()).collect();
-        Self::new(figure, designs, grouping.rows(&results.programs, results.designs.len(), value))
+        Self::new(
+            figure,
+            columns.domain(figure),
+            designs,
+            grouping.rows(&results.programs, results.designs.len(), value),
+        )
     }
 
-    fn new(figure: &str, designs: Vec<String>, programs: Vec<ProgramRow>) -> Self {
+    fn new(figure: &str, domain: Domain, designs: Vec<String>, programs: Vec<ProgramRow>) -> Self {
         let mean_row = |class: Option<String>, rows: &[ProgramRow]| {
             let values = |design: usize| rows.iter().filter_map(|row| row.values[design]).collect();
             MeanRow {
                 class,
-                values: (0..designs.len()).map(|design| mean(values(design), figure == SPEEDUP)).collect(),
+                values: (0..designs.len()).map(|design| mean(values(design), figure == SPEEDUP, domain)).collect(),
             }
         };
         let classes = programs.chunk_by(|a, b| a.class == b.class).filter(|rows| rows[0].class.is_some());
@@ -113,11 +119,13 @@ impl ProgramTable {
     }
 }
 
-fn mean(values: Vec<f64>, is_geometric: bool) -> Option<Interval> {
+fn mean(values: Vec<f64>, is_geometric: bool, domain: Domain) -> Option<Interval> {
     let [to, from]: [fn(f64) -> f64; 2] = if is_geometric { [f64::ln, f64::exp] } else { [std::convert::identity; 2] };
     let scaled: Vec<f64> = values.into_iter().map(to).collect();
-    let Interval { estimate, low, high } = (!scaled.is_empty()).then(|| Estimate::of_sample(scaled).interval(LEVEL))?;
+    let count = scaled.len();
+    let Interval { estimate, low, high } =
+        (count > 0).then(|| Estimate::of_sample(scaled).interval_in(domain, LEVEL))?;
     // One program says nothing of the spread.
-    let bound = |bound: f64| if bound.is_finite() { from(bound) } else { f64::NAN };
+    let bound = |bound: f64| if count > 1 { from(bound) } else { f64::NAN };
     Some(Interval { estimate: from(estimate), low: bound(low), high: bound(high) })
 }

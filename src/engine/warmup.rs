@@ -90,6 +90,21 @@ fn round_up(count: u64) -> u64 {
     count.next_multiple_of(10u64.pow(count.checked_ilog10().unwrap_or(0).saturating_sub(1)))
 }
 
+/// For designs that are compared. An LLC with room to spare matters only to those that differ in what it keeps.
+pub fn warn_of_cold_designs(designs: &[&Machine], runs: impl Iterator<Item = (bool, f64)>) {
+    let is_under_study = designs.len() == 1 || designs.iter().any(|design| !evict_alike(design, designs[0]));
+    warn_if_cold(runs.map(|(filled, share)| if filled || is_under_study { (filled, share) } else { (true, 0.0) }));
+}
+
+fn evict_alike(first: &Machine, second: &Machine) -> bool {
+    let [first, second] = [first, second].map(|machine| {
+        let (llc, cache) = (&machine.uncore.llc, &machine.uncore.llc.level.cache);
+        let policy = (&cache.policy, cache.parameters.get(&cache.policy));
+        (policy, cache.size, cache.ways, llc.array, llc.candidates, llc.partition, &llc.shares)
+    });
+    first == second
+}
+
 /// Each run gives whether its LLC filled, and the share of its windows that went to filling it.
 pub fn warn_if_cold(runs: impl Iterator<Item = (bool, f64)>) {
     let runs: Vec<(bool, f64)> = runs.collect();

@@ -57,7 +57,7 @@ impl Trial<'_> {
         let results: Vec<(Vec<f64>, u64, f64, _)> =
             runs.par_iter().with_max_len(1).map(simulate).collect::<Result<_>>()?;
         if preparation.engine == Engine::Detailed && self.workloads[0].len() > 1 {
-            warmup::warn_if_cold(results[..mixes].iter().map(|run| run.3));
+            warmup::warn_of_cold_designs(&self.machines, results[..mixes].iter().map(|run| run.3));
         }
         let (instructions, seconds) = results.iter().fold((0, 0.0), |sum, run| (sum.0 + run.1, sum.1 + run.2));
         let cpis: Vec<Vec<f64>> = results.into_iter().map(|(cpis, ..)| cpis).collect();

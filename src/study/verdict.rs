@@ -199,7 +199,7 @@ fn sample_warnings(comparison: &Comparison, speedup: &Speedup) -> Vec<String> {
     let left_out = results.workloads.len() - count;
     let warnings = [
         (count > 1 && moments.variance == 0.0 && moments.mean == 0.0).then(|| {
-            "d(w) has zero variance: the two designs give identical results on every workload. Check that they differ, and that the LLC fills.".to_owned()
+            "d(w) has zero variance: the two designs give identical results on every workload. Check that these programs use what the designs differ in.".to_owned()
         }),
         (count > 1 && moments.variance == 0.0 && moments.mean != 0.0)
             .then(|| "d(w) has zero variance: it is the same on every workload, so cv is zero. Real results are not like that.".to_owned()),

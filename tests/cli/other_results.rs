@@ -40,6 +40,8 @@ fn every_dialect_of_log_gives_its_ipcs() {
         (case("logs/crc2.txt"), &[("ant", 0.8)]),
         (case("logs/key-value.out"), &[("ant", 0.8)]),
         ("hermes.out".to_owned(), &[("ant", 0.8)]),
+        (case("logs/json/stock.json"), &[("alpha", 0.8)]),
+        (case("logs/json/run.json"), &[("alpha", 0.8)]),
         (case("logs/preamble.txt"), &[("ant", 1.25)]),
     ] {
         let facts = sandbox.json(&format!("inspect {log}"));
@@ -152,4 +154,18 @@ fn a_table_shows_its_cut_row_its_skipped_lines_and_its_classes() {
     ] {
         assert!(notes.contains(phrase), "{notes}");
     }
+}
+
+#[test]
+fn a_forks_json_is_a_log_wherever_logs_are_read() {
+    let (sandbox, json) = (Sandbox::new(), std::fs::read_to_string(case("logs/json/run.json")).unwrap());
+    sandbox.write("lru.json", json.replace("3,", &"3,".repeat(10_000)));
+    sandbox.write("dip.json", json.replace("1250000", "1000000"));
+    for logs in [".", "lru.json dip.json"] {
+        assert_eq!(number(&sandbox.json(&format!("confidence {logs} {LRU_AND_DIP}"))["speedup"]["estimate"]), 1.25);
+    }
+    sandbox.write("cut.json", &json[..json.len() - 20]);
+    sandbox.refuses("inspect cut.json", &["cut.json", "unfinished"]);
+    sandbox.write("other.json", json.replace("cycles", "ticks"));
+    sandbox.refuses("inspect other.json", &["other.json", "not a log that badco knows"]);
 }

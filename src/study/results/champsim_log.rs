@@ -23,6 +23,11 @@ const UNFINISHED: Fault = (
     "wait for ChampSim to finish, or run it again",
 );
 
+const UNKNOWN: Fault = (
+    "this is not a log that badco knows: no phase in it has `traces`, and `instructions` and `cycles` for each in `roi.cores`",
+    "give ChampSim's text output",
+);
+
 #[derive(Debug, PartialEq, Serialize)]
 pub struct LoggedCore {
     pub program: String,
@@ -58,19 +63,16 @@ impl ChampSimLog {
             Some(String::from_utf8_lossy(&head).into_owned())
         };
         let Some(head) = path.is_file().then(|| start(8192)).flatten() else { return false };
-        let is_json = head.trim_start_matches(|c: char| !c.is_ascii_graphic()).starts_with('[')
-            && ["\"roi\"", "\"traces\""].iter().any(|key| head.contains(key));
         let is_binary = head.contains(|c: char| c < '\x07');
-        is_json
-            || is_text_log(&head)
-            || (!is_binary && start(MAX_PREAMBLE_BYTES).is_some_and(|text| is_text_log(&text)))
+        let is_log = |text: &str| is_text_log(text) || is_json_log(text);
+        is_log(&head) || (!is_binary && start(MAX_PREAMBLE_BYTES).is_some_and(|text| is_log(&text)))
     }
 
     pub fn read(path: &Path) -> Result<Self> {
         let text = text::read(path)?;
         let log = match is_text_log(&text) {
             true => from_text(&text),
-            false => from_json(&text).map(|cores| Self { warmup: None, cores }).ok_or(UNFINISHED),
+            false => from_json(&text).map(|cores| Self { warmup: None, cores }),
         };
         log.and_then(|log| if log.cores.is_empty() { Err(UNFINISHED) } else { Ok(log) })
             .map_err(|(cause, remedy)| Error::input(path.display(), cause, remedy))
@@ -79,6 +81,16 @@ impl ChampSimLog {
 
 fn is_text_log(text: &str) -> bool {
     BANNERS.iter().chain(&REGION_HEADINGS).any(|mark| text.contains(mark))
+}
+
+/// By its keys alone, as it may be cut off. No config and no result of badco has them.
+fn is_json_log(text: &str) -> bool {
+    let has_key = |key: &str| text.split(key).skip(1).any(|rest| rest.trim_start().starts_with(':'));
+    match text.chars().find(char::is_ascii_graphic) {
+        Some('[') => has_key("\"roi\"") || has_key("\"traces\""),
+        Some('{') => has_key("\"roi\""),
+        _ => false,
+    }
 }
 
 /// The totals that come before the region of interest include the restarts of the faster programs.
@@ -150,9 +162,22 @@ fn figures(region: &str) -> BTreeMap<u64, [Option<u64>; 2]> {
     figures
 }
 
-fn from_json(text: &str) -> Option<Vec<LoggedCore>> {
-    let phases: Vec<Value> = serde_json::from_str(text).ok()?;
-    let phase = phases.last()?;
+fn from_json(text: &str) -> std::result::Result<Vec<LoggedCore>, Fault> {
+    let document = serde_json::from_str(text).map_err(|error| if error.is_eof() { UNFINISHED } else { UNKNOWN })?;
+    last_phase(&document).and_then(cores_of).ok_or(UNKNOWN)
+}
+
+/// ChampSim writes a list of phases, which forks wrap in an object with figures of their own.
+fn last_phase(value: &Value) -> Option<&Value> {
+    match value {
+        Value::Object(fields) if fields.contains_key("roi") => Some(value),
+        Value::Object(fields) => fields.values().rev().find_map(last_phase),
+        Value::Array(items) => items.iter().rev().find_map(last_phase),
+        _ => None,
+    }
+}
+
+fn cores_of(phase: &Value) -> Option<Vec<LoggedCore>> {
     let core = |(index, trace): (usize, &Value)| {
         let figures = &phase["roi"]["cores"][index];
         Some(LoggedCore::new(trace.as_str()?, figures["instructions"].as_u64()?, figures["cycles"].as_u64()?))
@@ -190,7 +215,7 @@ mod tests {
         assert_eq!(ipcs(text_cores(LOG)), expected);
         let json = r#"[{"traces": ["a.xz", "b.xz"], "sim": {}, "roi": {"cores":
             [{"instructions": 100, "cycles": 50}, {"instructions": 100, "cycles": 200}]}}]"#;
-        assert_eq!(ipcs(from_json(json)), expected);
+        assert_eq!(ipcs(from_json(json).ok()), expected);
         assert!((0..LOG.len()).all(|length| from_text(&LOG[..length]).is_err()));
     }
 

@@ -168,7 +168,8 @@ fn leave_out_copies(mixes: &mut [Vec<&Log>], collector: &mut Collector) {
     let (mut copies, mut repeats) = (Vec::new(), Vec::new());
     for mix in mixes {
         for log in std::mem::take(mix) {
-            let is_copy = mix.iter().any(|other| other.design == log.design && other.content == log.content);
+            let is_copy =
+                mix.iter().any(|other| other.design == log.design && other.content.cores == log.content.cores);
             if is_copy { copies.push(log) } else { mix.push(log) }
         }
         repeats.extend(mix.iter().filter(|log| mix.iter().filter(|other| other.design == log.design).count() > 1));

@@ -169,3 +169,46 @@ fn a_forks_json_is_a_log_wherever_logs_are_read() {
     sandbox.write("other.json", json.replace("cycles", "ticks"));
     sandbox.refuses("inspect other.json", &["other.json", "not a log that badco knows"]);
 }
+
+/// Logs of three programs alone, at the paths that `name` gives for a program and a design.
+fn solo_logs(speedups: &[(&str, f64)], name: fn(&str, &str) -> String) -> Sandbox {
+    let sandbox = Sandbox::new();
+    for (program, cycles) in [("alpha", 3000.0), ("beta", 6000.0), ("x", 9000.0)] {
+        for (design, speedup) in speedups {
+            let path = sandbox.path(&format!("logs/{}.txt", name(program, design)));
+            let result = format!("CPU 0 cumulative IPC: 1 instructions: 1000 cycles: {:.0}", cycles / speedup);
+            std::fs::create_dir_all(path.parent().unwrap()).unwrap();
+            std::fs::write(path, format!("CPU 0 runs {program}.xz\nRegion of Interest Statistics\n{result}\n"))
+                .unwrap();
+        }
+    }
+    sandbox
+}
+
+#[test]
+fn designs_whose_names_hold_each_other_are_told_apart() {
+    let speedups =
+        [("plain", 1.0), ("tuned", 1.25), ("wide", 1.5), ("deep", 2.0), ("wide_deep", 3.0), ("wide_wide", 4.0)];
+    let layouts: [fn(&str, &str) -> String; 3] = [
+        |program, design| format!("{program}_{design}"),
+        |program, design| format!("{design}_{program}"),
+        |program, design| format!("{design}/{program}"),
+    ];
+    for layout in layouts {
+        let sandbox = solo_logs(&speedups, layout);
+        let table = sandbox.json("table logs --baseline plain");
+        for (design, speedup) in &speedups[1..] {
+            let verdict = sandbox.json(&format!("confidence logs --baseline plain --candidate {design}"));
+            assert_eq!(verdict["workloads"], 3, "{design}");
+            assert_near(number(&verdict["speedup"]["estimate"]), *speedup, 1e-12);
+            let column = table["designs"].as_array().unwrap().iter().position(|name| name == design).unwrap();
+            assert_near(number(&table["means"][0]["values"][column]["estimate"]), *speedup, 1e-12);
+        }
+        let sandbox = solo_logs(&[("x", 1.0), ("x_x", 1.25), ("y", 2.0)], layout);
+        for (candidate, speedup) in [("x_x", 1.25), ("y", 2.0)] {
+            let verdict = sandbox.json(&format!("confidence logs --baseline x --candidate {candidate}"));
+            assert_eq!(verdict["workloads"], 3, "{candidate}");
+            assert_near(number(&verdict["speedup"]["estimate"]), speedup, 1e-12);
+        }
+    }
+}

@@ -37,9 +37,24 @@ fn named<'a>(among: &[String], wanted: &[&'a str]) -> Vec<&'a str> {
     wanted.iter().copied().filter(|name| places(name, among).iter().any(is_whole)).collect()
 }
 
+/// Of a file's name without the ending of a log, or of a folder's name.
+pub fn name_words(path: &Path) -> Vec<String> {
+    let is_text =
+        path.extension().is_some_and(|ending| ["txt", "log", "out", "json"].iter().any(|known| ending == *known));
+    words(&if is_text { path.file_stem() } else { path.file_name() }.unwrap_or_default().to_string_lossy())
+}
+
+/// Takes the name out once, so that `x_x` keeps a word that `x` lacks.
+pub fn without(name: &str, mut among: Vec<String>) -> Vec<String> {
+    if let Some(place) = places(name, &among).into_iter().next() {
+        among.drain(place);
+    }
+    among
+}
+
 /// A file's words, with its programs blanked if it lists them all: a program may be called as a design is.
 fn file_words(path: &Path, programs: &[&str]) -> Vec<String> {
-    let all = words(&path.file_name().unwrap_or_default().to_string_lossy());
+    let all = name_words(path);
     let without = |programs: &[&str]| {
         programs.iter().try_fold(all.clone(), |mut rest, program| {
             let place = places(program, &rest).pop()?;
@@ -55,11 +70,10 @@ fn file_words(path: &Path, programs: &[&str]) -> Vec<String> {
 /// Each log is a path and its sorted programs. The file's name decides, or else the nearest folder's;
 /// but not a folder such as `dip-study`, which holds logs that name other designs.
 pub fn fit<'a>(logs: &[(&Path, Vec<&str>)], wanted: &[&'a str]) -> Result<Vec<Fit<'a>>> {
-    let folder_words = |folder: &Path| words(&folder.file_name().unwrap_or_default().to_string_lossy());
     let mut mixed: HashSet<&Path> = HashSet::new();
     let mut namings = Vec::new();
     for &(path, ref programs) in logs {
-        let folders = path.ancestors().skip(1).map(|folder| (folder, folder_words(folder)));
+        let folders = path.ancestors().skip(1).map(|folder| (folder, name_words(folder)));
         let parts: Vec<(&Path, Vec<String>)> =
             [(path, file_words(path, programs))].into_iter().chain(folders).collect();
         let mut naming: Vec<_> = parts.iter().map(|(part, words)| (*part, named(words, wanted))).collect();

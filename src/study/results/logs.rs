@@ -2,7 +2,7 @@
 
 use super::ChampSimLog;
 use super::collector::{BAD_IPC, Collector, Row};
-use super::log_designs::{self, Fit, words};
+use super::log_designs::{self, Fit, name_words, words};
 use super::run::StatedWindow;
 use crate::base::error::{Error, Result};
 use crate::base::io::atomic;
@@ -19,7 +19,7 @@ pub struct Log {
     path: PathBuf,
     content: ChampSimLog,
     design: String,
-    /// The words of its path that are no design's.
+    /// The words of its path beside its design.
     rest: Vec<String>,
 }
 
@@ -32,7 +32,11 @@ impl Log {
 
     /// Whether its path says nothing that the other's does not, but for numbers such as a job's.
     fn adds_nothing_to(&self, other: &Self) -> bool {
-        self.rest.iter().all(|word| word.parse::<u64>().is_ok() || other.rest.contains(word))
+        self.words_beyond(other).iter().all(|word| word.parse::<u64>().is_ok())
+    }
+
+    fn words_beyond(&self, other: &Self) -> Vec<String> {
+        other.rest.iter().fold(self.rest.clone(), |rest, word| log_designs::without(word, rest))
     }
 }
 
@@ -69,12 +73,17 @@ fn files_under(folder: &Path, levels: usize) -> Result<Vec<PathBuf>> {
     Ok(files)
 }
 
-pub fn add(logs: Vec<Log>, wanted: &[&str], collector: &mut Collector) -> Result<()> {
-    let logs = assign_designs(logs, wanted, collector)?;
+fn by_mix(logs: &[Log]) -> Vec<Vec<&Log>> {
     let mut mixes: BTreeMap<Vec<&str>, Vec<&Log>> = BTreeMap::new();
     logs.iter().for_each(|log| mixes.entry(log.programs()).or_default().push(log));
-    let mut mixes = Vec::from_iter(mixes.into_values());
+    mixes.into_values().collect()
+}
+
+pub fn add(logs: Vec<Log>, wanted: &[&str], collector: &mut Collector) -> Result<()> {
+    let logs = assign_designs(logs, wanted, collector)?;
+    let mut mixes = by_mix(&logs);
     leave_out_strays(&mut mixes, collector);
+    leave_out_unasked_repeats(&mut mixes, wanted, collector);
     leave_out_copies(&mut mixes, collector);
     let kept: BTreeSet<&Path> = mixes.iter().flatten().map(|log| log.path.as_path()).collect();
     for log in logs.iter().filter(|log| kept.contains(log.path.as_path())) {
@@ -105,33 +114,66 @@ fn assign_designs(mut logs: Vec<Log>, wanted: &[&str], collector: &mut Collector
     let fits = log_designs::fit(&Vec::from_iter(logs.iter().map(|log| (log.path.as_path(), log.programs()))), &wanted)?;
     let leads = |fit: &Fit| fit.design.is_none_or(|design| words(design)[0] == fit.first_word);
     let by_first_word = fits.iter().all(leads);
-    let mut unfit: BTreeMap<String, Vec<String>> = BTreeMap::new();
     for (log, Fit { design, first_word }) in logs.iter_mut().zip(fits) {
         log.design = design.map_or(if by_first_word { first_word } else { String::new() }, str::to_owned);
-        if design.is_none() {
-            unfit.entry(log.design.clone()).or_default().push(log.path.display().to_string());
-        }
     }
-    for (design, paths) in unfit.iter().map(|(design, paths)| (design, some_of(paths))) {
-        match design.as_str() {
-            "" => collector.warn(format!(
-                "These logs fit none of the designs `{}`, and are left out: {paths}.",
-                wanted.join("`, `")
-            )),
-            _ => console::note(format!("taken as logs of the design `{design}`, by their first word: {paths}")),
-        }
+    let unfit: Vec<Log> = logs.extract_if(.., |log| log.design.is_empty()).collect();
+    if !unfit.is_empty() {
+        let (designs, paths) = (wanted.join("`, `"), paths_of(&unfit));
+        collector.warn(format!("These logs fit none of the designs `{designs}`, and are left out: {paths}."));
     }
-    logs.retain(|log| !log.design.is_empty());
-    let design_words: BTreeSet<String> = logs.iter().flat_map(|log| words(&log.design)).collect();
+    find_other_words(&mut logs);
+    let mut longer = longer_names(&logs, &wanted);
     for log in &mut logs {
-        let is_text = log
-            .path
-            .extension()
-            .is_some_and(|ending| ["txt", "log", "out", "json"].iter().any(|known| ending == *known));
-        log.rest = words(&if is_text { log.path.with_extension("") } else { log.path.clone() }.to_string_lossy());
-        log.rest.retain(|word| !design_words.contains(word));
+        log.design = longer.remove(&log.path).unwrap_or(log.design.clone());
+    }
+    find_other_words(&mut logs);
+    let mut guessed: BTreeMap<&str, Vec<&Log>> = BTreeMap::new();
+    for log in logs.iter().filter(|log| !wanted.contains(&log.design.as_str())) {
+        guessed.entry(&log.design).or_default().push(log);
+    }
+    for (design, logs) in guessed {
+        console::note(format!("taken as logs of the design `{design}`, by their names: {}", paths_of(logs)));
     }
     Ok(logs)
+}
+
+/// Sets each log's `rest`. A folder that holds several designs is named after none of them.
+fn find_other_words(logs: &mut [Log]) {
+    let mut designs: BTreeMap<PathBuf, BTreeSet<String>> = BTreeMap::new();
+    for log in logs.iter() {
+        log.path
+            .ancestors()
+            .for_each(|part| _ = designs.entry(part.to_owned()).or_default().insert(log.design.clone()));
+    }
+    for log in logs {
+        let of_part = |part: &Path| match designs[part].len() {
+            1 => log_designs::without(&log.design, name_words(part)),
+            _ => name_words(part),
+        };
+        log.rest = log.path.ancestors().flat_map(of_part).collect();
+    }
+}
+
+/// A first word that most of its mixes have several results for stands for several designs, as in `wide` and
+/// `wide_deep`. Gives their logs' paths, each with a name that goes on with the words that not all logs of its mix have.
+fn longer_names(logs: &[Log], wanted: &[&str]) -> BTreeMap<PathBuf, String> {
+    let (mixes, mut votes) = (by_mix(logs), BTreeMap::<&str, i64>::new());
+    for mut mix in mixes.iter().cloned() {
+        mix.sort_by_key(|log| &log.design);
+        for same in mix.chunk_by(|a, b| a.design == b.design) {
+            let is_repeated = same.iter().any(|log| log.content.cores != same[0].content.cores);
+            *votes.entry(&same[0].design).or_default() += if is_repeated { 1 } else { -1 };
+        }
+    }
+    let mut names = BTreeMap::new();
+    for mix in &mixes {
+        for log in mix.iter().filter(|log| votes[log.design.as_str()] > 0 && !wanted.contains(&log.design.as_str())) {
+            let own = mix.iter().map(|other| log.words_beyond(other)).max_by_key(Vec::len).unwrap_or_default();
+            names.insert(log.path.clone(), [vec![log.design.clone()], own].concat().join("_"));
+        }
+    }
+    names
 }
 
 /// Beside `lru_mix1` and `dip_mix1`, `ta-dip_mix2` is no partner for `lru_mix2`: its further word may
@@ -142,7 +184,12 @@ fn leave_out_strays(mixes: &mut [Vec<&Log>], collector: &mut Collector) {
         for &log in mix {
             let mut partners = mix.iter().filter(|other| other.design != log.design).peekable();
             if partners.peek().is_some() {
-                let is_stray = !partners.any(|other| log.adds_nothing_to(other));
+                // A program has one solo run under a design, so the plainer name is that one.
+                let is_plainer = |other: &&Log| {
+                    other.design == log.design && other.adds_nothing_to(log) && !log.adds_nothing_to(other)
+                };
+                let is_stray = !partners.any(|other| log.adds_nothing_to(other))
+                    || (log.content.cores.len() == 1 && mix.iter().any(is_plainer));
                 by_design.entry(&log.design).or_default()[usize::from(is_stray)].push(log);
             }
         }
@@ -182,6 +229,23 @@ fn leave_out_copies(mixes: &mut [Vec<&Log>], collector: &mut Collector) {
         collector.warn(format!(
             "These logs run the same programs under the same design, with different results: {}. Each is paired only with logs of the same name.",
             paths_of(repeats)
+        ));
+    }
+}
+
+/// Two solo runs of one program are an error, but not of a design that nobody asked about.
+fn leave_out_unasked_repeats(mixes: &mut [Vec<&Log>], wanted: &[&str], collector: &mut Collector) {
+    let mut left_out = Vec::new();
+    for mix in mixes.iter_mut().filter(|mix| !wanted.is_empty() && mix.iter().all(|log| log.content.cores.len() == 1)) {
+        let all = mix.clone();
+        let is_repeat =
+            |log: &Log| all.iter().any(|other| other.design == log.design && other.content.cores != log.content.cores);
+        left_out.extend(mix.extract_if(.., |log| !wanted.contains(&log.design.as_str()) && is_repeat(log)));
+    }
+    if !left_out.is_empty() {
+        collector.warn(format!(
+            "These logs of other designs cannot be told apart, and are left out: {}.",
+            paths_of(left_out)
         ));
     }
 }

@@ -1,6 +1,7 @@
 //! Chooses the few workloads to simulate in detail, and measures how well each method does that.
 
 use super::comparison::Comparison;
+use super::results::headings;
 use crate::base::error::{Error, Result};
 use crate::base::io::csv_table::CsvTable;
 use crate::base::ui::console;
@@ -64,7 +65,7 @@ impl Classes {
     /// From a table with the columns `program` and `class`.
     pub fn read(path: &Path, programs: &[String]) -> Result<Self> {
         let (mut given, mut skipped) = (std::collections::BTreeMap::new(), Skipped::default());
-        CsvTable::open(path, &["program", "class"])?.for_each_row(|row| {
+        CsvTable::with_synonyms(path, &["program", "class"], &[headings::PROGRAM])?.for_each_row(|row| {
             let (program, class) = (row.text("program")?, row.text("class")?.to_lowercase());
             if !programs.iter().any(|known| known.to_lowercase() == program.to_lowercase()) {
                 skipped.add("a program without results", row.line, program);

@@ -212,3 +212,20 @@ fn designs_whose_names_hold_each_other_are_told_apart() {
         }
     }
 }
+
+#[test]
+fn a_table_may_have_the_headings_of_other_scripts() {
+    let (sandbox, table) = (Sandbox::new(), std::fs::read_to_string(case("tables/other-headings.csv")).unwrap());
+    let command = "confidence results.csv --baseline plain --candidate tuned --metric ipct";
+    for header in ["Scheme,Trace", "config,benchmark", "design,workload"] {
+        sandbox.write("results.csv", table.replace("Scheme,Trace", header));
+        let verdict = sandbox.json(command);
+        assert_eq!(verdict["workloads"], 2);
+        assert_near(number(&verdict["speedup"]["estimate"]), 1.25, 1e-12);
+        assert_eq!(sandbox.json("table results.csv --figure ipc")["programs"][1]["values"][0], 0.8);
+    }
+    sandbox.write("results.csv", table + "plain,alpha,0.7\n");
+    sandbox.refuses(command, &["line 6", "second row"]);
+    sandbox.write("results.csv", "policy,prefetcher,trace,ipc\nlru,plain,alpha,1\n");
+    sandbox.refuses(command, &["`policy` and `prefetcher`"]);
+}

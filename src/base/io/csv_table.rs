@@ -15,6 +15,9 @@ const TITLE_LINES: usize = 100;
 /// What makes a spreadsheet take a cell for a formula.
 const FORMULA_STARTS: [char; 6] = ['=', '+', '-', '@', '\t', '\r'];
 
+/// A column, and what else it may be called in a table that lacks it.
+pub type Synonyms<'a> = (&'a str, &'a [&'a str]);
+
 /// A cell of text that a spreadsheet will not run. `Row::text` undoes it.
 pub fn inert(text: &str) -> Cow<'_, str> {
     if text.trim_start_matches('\'').starts_with(FORMULA_STARTS) { format!("'{text}").into() } else { text.into() }
@@ -33,6 +36,8 @@ pub struct CsvTable {
     /// Where the header starts, and the lines before it.
     start: (usize, u64),
     delimiter: u8,
+    /// As they stand in the header, and with the synonyms resolved.
+    headings: Vec<String>,
     columns: Vec<String>,
 }
 
@@ -68,6 +73,19 @@ fn column_name(cell: &str) -> String {
     bare(cell).trim_start_matches(['#', ' ']).to_lowercase()
 }
 
+/// A heading that is itself `required` stands for no other column.
+fn resolve(headings: &[String], required: &[&str], synonyms: &[Synonyms]) -> Vec<String> {
+    let mut columns = headings.to_vec();
+    for &(name, others) in synonyms {
+        if !columns.iter().any(|column| column == name) {
+            let is_other =
+                |column: &&mut String| others.contains(&column.as_str()) && !required.contains(&column.as_str());
+            columns.iter_mut().filter(is_other).for_each(|column| *column = name.to_owned());
+        }
+    }
+    columns
+}
+
 fn parse_number(cell: &str) -> Option<f64> {
     cell.parse().or_else(|_| cell.replacen(',', ".", 1).parse()).ok().filter(|value: &f64| value.is_finite())
 }
@@ -83,19 +101,29 @@ pub fn parse_grouped(cell: &str) -> Option<u64> {
 impl CsvTable {
     /// Finds the header, which is the first line that has all of the `required` columns.
     pub fn open(path: &Path, required: &[&str]) -> Result<Self> {
-        Self::of_text(path.display().to_string(), text::read(path)?, required)
+        Self::with_synonyms(path, required, &[])
+    }
+
+    pub fn with_synonyms(path: &Path, required: &[&str], synonyms: &[Synonyms]) -> Result<Self> {
+        Self::parse(path.display().to_string(), text::read(path)?, required, synonyms)
     }
 
     pub fn of_text(name: String, text: String, required: &[&str]) -> Result<Self> {
+        Self::parse(name, text, required, &[])
+    }
+
+    fn parse(name: String, text: String, required: &[&str], synonyms: &[Synonyms]) -> Result<Self> {
         let (mut offset, mut nearest) = (0, required.to_vec());
         for (line, number) in text.split_inclusive('\n').take(TITLE_LINES).zip(0..) {
             for delimiter in DELIMITERS {
                 let cells = cells(line.trim_end_matches(['\r', '\n']), delimiter);
-                let columns: Vec<String> = cells.iter().map(|cell| column_name(cell)).collect();
+                let headings: Vec<String> = cells.iter().map(|cell| column_name(cell)).collect();
+                let columns = resolve(&headings, required, synonyms);
                 let missing: Vec<&str> =
                     required.iter().copied().filter(|name| !columns.iter().any(|column| column == name)).collect();
                 if missing.is_empty() {
-                    return Self { name, text, start: (offset, number), delimiter, columns }.with_distinct(required);
+                    let table = Self { name, text, start: (offset, number), delimiter, headings, columns };
+                    return table.with_distinct(required.iter().copied().chain(synonyms.iter().map(|&(name, _)| name)));
                 }
                 nearest = if missing.len() < nearest.len() { missing } else { nearest };
             }
@@ -105,11 +133,15 @@ impl CsvTable {
         Err(Error::input(name, cause, format!("start the table with the line `{}`", required.join(","))))
     }
 
-    fn with_distinct(self, required: &[&str]) -> Result<Self> {
-        match required.iter().find(|&name| self.columns.iter().filter(|column| column == name).count() > 1) {
-            Some(name) => Err(Error::input(&self.name, format!("two columns are named `{name}`"), "rename one")),
-            None => Ok(self),
+    fn with_distinct<'a>(self, names: impl Iterator<Item = &'a str>) -> Result<Self> {
+        for name in names {
+            let mut fitting = self.headings.iter().zip(&self.columns).filter(|(_, column)| *column == name);
+            if let (Some((first, _)), Some((second, _))) = (fitting.next(), fitting.next()) {
+                let cause = format!("two columns could be the {name}: `{first}` and `{second}`");
+                return Err(Error::input(&self.name, cause, format!("name only the right one `{name}`")));
+            }
         }
+        Ok(self)
     }
 
     pub fn column(&self, name: &str) -> Option<usize> {
@@ -138,7 +170,7 @@ impl CsvTable {
             if used == 0 || byte == 0 {
                 continue;
             }
-            if cells.iter().zip(&self.columns).all(|(cell, column)| column_name(cell) == *column) {
+            if cells.iter().zip(&self.headings).all(|(cell, column)| column_name(cell) == *column) {
                 skipped.add("the header again", line, raw);
             } else if cells[0].starts_with("# ") || (cells[0].starts_with('#') && used < self.columns.len()) {
                 skipped.add("a comment", line, raw);

@@ -13,8 +13,7 @@ use std::path::PathBuf;
 
 /// About the error of the default model in a speedup: see `docs/accuracy.md`.
 const MODEL_ERROR: f64 = 0.005;
-pub const RESULTS_HELP: &str =
-    "A study, a CSV file with the columns design, workload, program and ipc, or ChampSim logs (files or folders)";
+pub const RESULTS_HELP: &str = "A study, a CSV file with the columns design, program, ipc and for mixes workload, or ChampSim logs (files or folders)";
 
 fn parse_population(text: &str) -> std::result::Result<f64, String> {
     if text.to_lowercase().starts_with("inf") {

@@ -4,13 +4,11 @@ use crate::base::error::{Error, Result};
 use crate::base::io::csv_table::CsvTable;
 use crate::stats::estimate::Domain;
 use crate::study::figures::SHARES;
-use crate::study::results::{ChampSimLog, Results};
+use crate::study::results::{ChampSimLog, Results, headings};
 use crate::study::sweep::{Pricing, Study};
 use rustc_hash::FxHashMap;
 use std::collections::BTreeMap;
 use std::path::PathBuf;
-
-const KEYS: [&str; 3] = ["design", "workload", "program"];
 
 #[derive(Default)]
 pub struct Columns {
@@ -28,7 +26,7 @@ impl Columns {
             let study = Study::is_one(path).then(|| Study::open(path)).transpose()?;
             columns.peak_ipc = columns.peak_ipc.max(study.as_ref().map_or(Ok(f64::INFINITY), peak_ipc)?);
             let table = match study {
-                Some(study) => CsvTable::of_text(path.display().to_string(), study.table()?, &KEYS)?,
+                Some(study) => CsvTable::of_text(path.display().to_string(), study.table()?, &["design"])?,
                 None if path.is_dir() || ChampSimLog::is_one(path) => {
                     return Err(Error::input(
                         path.display(),
@@ -36,7 +34,7 @@ impl Columns {
                         "give a study, or a CSV file with a column for the figure",
                     ));
                 }
-                None => CsvTable::open(path, &KEYS)?,
+                None => headings::open_table(path)?,
             };
             columns.add(&table, figures, results.population().cores)?;
         }
@@ -48,9 +46,9 @@ impl Columns {
             figures.iter().map(|figure| table.wanted_column(figure, "figure")).collect::<Result<_>>()?;
         let mut runs: BTreeMap<[String; 2], Vec<_>> = BTreeMap::new();
         table.for_each_row(|row| {
-            let [design, workload, program] = KEYS.map(|key| row.text(key).map(str::to_lowercase));
+            let [design, workload, program] = headings::names_in(table, row)?.map(str::to_lowercase);
             let values: Vec<Option<f64>> = places.iter().map(|&place| row.optional_number(Some(place))).collect();
-            runs.entry([design?, workload?]).or_default().push((program?, values));
+            runs.entry([design, workload]).or_default().push((program, values));
             Ok(())
         })?;
         for ([design, _], rows) in runs.iter().filter(|(_, rows)| rows.len() == cores) {

@@ -5,6 +5,7 @@ use crate::base::error::{Error, Result};
 use crate::base::io::csv_table::CsvTable;
 use crate::base::ui::console;
 use crate::base::ui::skipped::Skipped;
+use crate::study::results::headings;
 use crate::study::sampling::Classes;
 use std::collections::BTreeMap;
 use std::path::Path;
@@ -59,7 +60,7 @@ fn read_weights(path: &Path, programs: &[String]) -> Result<Vec<(String, Vec<Mem
     let mut unplaced: BTreeMap<String, Option<usize>> =
         programs.iter().enumerate().map(|(number, name)| (name.to_lowercase(), Some(number))).collect();
     let (mut benchmarks, mut skipped) = (BTreeMap::<String, (String, Vec<Member>)>::new(), Skipped::default());
-    CsvTable::open(path, &["program", "benchmark", "weight"])?.for_each_row(|row| {
+    CsvTable::with_synonyms(path, &["program", "benchmark", "weight"], &[headings::PROGRAM])?.for_each_row(|row| {
         let (name, benchmark, weight) = (row.text("program")?, row.text("benchmark")?, row.number("weight")?);
         if !(1e-12..1e12).contains(&weight) {
             return Err(row.reject(format!("{name} has a weight of {weight}"), "give its share, such as 0.25"));

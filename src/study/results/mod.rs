@@ -4,6 +4,7 @@
 
 mod champsim_log;
 mod collector;
+pub mod headings;
 mod log_designs;
 mod logs;
 mod overlap;

@@ -2,15 +2,14 @@
 
 use super::collector::{BAD_IPC, Collector, Row};
 use super::run::StatedWindow;
-use super::{Background, ChampSimLog, Results, logs};
+use super::{Background, ChampSimLog, Results, headings, logs};
 use crate::base::error::{Error, Result};
-use crate::base::io::csv_table::CsvTable;
 use crate::base::ui::console;
 use crate::config::Differences;
 use crate::energy::Energies;
 use crate::engine::StopRule;
 use crate::study::sweep::{Pricing, Settings, Study};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use std::path::{Path, PathBuf};
 
 /// `designs` are the names that the user asked for, by which logs are told apart.
@@ -64,14 +63,19 @@ fn read(
 }
 
 fn read_table(source: usize, path: &Path, collector: &mut Collector) -> Result<()> {
-    let table = CsvTable::open(path, &["design", "workload", "program", "ipc"])?;
+    let table = headings::open_table(path)?;
     let [mpki, warmup, instructions] =
         [["llc_mpki", "mpki"], ["warmup", "warmup_instructions"], ["instructions", "simulation_instructions"]]
             .map(|names| names.into_iter().find_map(|name| table.column(name)));
     let energy = ["energy.nanojoules_per_instruction", "energy.energy_delay_product"].map(|name| table.column(name));
+    let mut seen = FxHashSet::default();
     table.for_each_row(|row| {
         let energy = row.optional_number(energy[0]).zip(row.optional_number(energy[1])).map(Into::into);
-        let (design, workload, program) = (row.text("design")?, row.text("workload")?, row.text("program")?);
+        let [design, workload, program] = headings::names_in(&table, row)?;
+        if table.column("workload").is_none() && !seen.insert([design, program].map(str::to_lowercase)) {
+            let remedy = "keep one, or give mixes the columns `workload` and `program`";
+            return Err(row.reject(format!("{program} has a second row under {design}"), remedy));
+        }
         let (ipc, llc_mpki) = (row.number("ipc")?, row.optional_number(mpki));
         let window =
             StatedWindow { warmup: row.optional_count(warmup), instructions: row.optional_count(instructions) };

@@ -48,8 +48,8 @@ impl Arguments {
             _ => self.study_page(seed)?,
         };
         atomic::write(&self.output, &[page.html().as_bytes()])?;
-        let plots = self.svg.as_ref().map(|folder| page.save_plots(folder)).transpose()?;
-        Ok(Facts::default().with("page", self.output.display().to_string()).with("plots", plots.unwrap_or_default()))
+        let plots = self.svg.as_ref().map_or_else(|| Ok(page.plot_names()), |folder| page.save_plots(folder))?;
+        Ok(Facts::default().with("page", self.output.display().to_string()).with("plots", plots))
     }
 
     fn study_page(&self, seed: u64) -> Result<Page> {

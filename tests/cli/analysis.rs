@@ -99,7 +99,7 @@ fn a_flawed_table_gets_a_message_that_names_the_flaw() {
     sandbox.write("equal.csv", "design,workload,program,ipc\nx,a,a,1\nx,b,b,2\ny,a,a,1\ny,b,b,2\n");
     assert!(sandbox.ok("confidence equal.csv").1.contains("zero variance"));
     assert!(sandbox.ok("sample equal.csv --size 1").1.contains("zero variance"));
-    sandbox.ok("report equal.csv -o equal.html");
+    assert!(sandbox.ok("report equal.csv -o equal.html").0.contains("plots  speedups, s-curves, distribution"));
 }
 
 #[test]

@@ -84,6 +84,10 @@ impl Page {
         )
     }
 
+    pub fn plot_names(&self) -> Vec<String> {
+        self.plots.iter().map(|&(name, _)| name.to_owned()).collect()
+    }
+
     /// Writes each plot as a file of its own. Returns their paths.
     pub fn save_plots(&self, folder: &Path) -> Result<Vec<String>> {
         let save = |(name, svg): &(&str, String)| {

@@ -46,10 +46,26 @@ impl Arguments {
         [&self.output, &data].into_iter().try_for_each(|path| overwrite::declare_output(path))?;
         let (results, grouping) = self.table.load()?;
         let chart = self.chart(&results, &grouping)?;
-        let drawing = chart.draw(self.columns);
-        atomic::write(&data, &[&chart.csv()])?;
-        atomic::write(&self.output, &[&if ending == "pdf" { drawing.pdf() } else { drawing.svg().into_bytes() }])?;
+        let (drawing, csv) = (chart.draw(self.columns), chart.csv());
+        overwrite::check_unnamed(
+            &data,
+            &csv,
+            |old| self.has_drawn(old),
+            "move it away, or give the chart another name",
+        )?;
+        let seal = overwrite::seal(&csv);
+        let image =
+            if ending == "pdf" { drawing.pdf(&seal) } else { format!("{}<!-- {seal} -->\n", drawing.svg()).into() };
+        atomic::write(&data, &[&csv])?;
+        atomic::write(&self.output, &[&image])?;
         Ok(Facts::default().with("chart", self.output.display().to_string()).with("data", data.display().to_string()))
+    }
+
+    /// Whether a chart of this name, in either format, has the seal of this data. The data itself stays plain CSV.
+    fn has_drawn(&self, data: &[u8]) -> bool {
+        let charts = [self.output.clone(), self.output.with_extension("pdf"), self.output.with_extension("svg")];
+        let mut charts = charts.into_iter().filter(|path| path.is_file()).filter_map(|path| std::fs::read(path).ok());
+        charts.any(|chart| String::from_utf8_lossy(&chart).contains(&overwrite::seal(data)))
     }
 
     fn chart(&self, results: &Results, grouping: &Grouping) -> Result<PaperChart> {

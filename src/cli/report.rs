@@ -47,8 +47,8 @@ impl Arguments {
             [path] if is_document(path) => document::page(path)?,
             _ => self.study_page(seed)?,
         };
-        atomic::write(&self.output, &[page.html().as_bytes()])?;
         let plots = self.svg.as_ref().map_or_else(|| Ok(page.plot_names()), |folder| page.save_plots(folder))?;
+        atomic::write(&self.output, &[page.html().as_bytes()])?;
         Ok(Facts::default().with("page", self.output.display().to_string()).with("plots", plots))
     }
 

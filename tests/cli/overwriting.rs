@@ -1,4 +1,4 @@
-//! No output of any command replaces one of its inputs.
+//! No output of any command replaces one of its inputs, or a file that the user did not name.
 
 use crate::support::Sandbox;
 
@@ -59,4 +59,30 @@ fn the_members_of_a_set_of_regions_are_kept() {
     sandbox.write("p.regions", r#"{"schema":1,"regions":[{"file":"part.trace","weight":1,"warmup":0}]}"#);
     keeps(&sandbox, "part.trace", "run p.regions --set dram.standard=ddr4-3200 --dram-log part.trace");
     keeps(&sandbox, "p.regions", "build p.regions -o .");
+}
+
+#[test]
+fn a_file_beside_a_plot_is_replaced_only_if_that_command_wrote_it() {
+    let sandbox = Sandbox::new();
+    let results = |ipc: u32| sandbox.write("r.csv", format!("design,workload,program,ipc\nx,a,a,1\ny,a,a,{ipc}\n"));
+    for (file, commands) in [
+        ("fig.csv", ["plot r.csv -o fig.pdf", "plot r.csv -o fig.svg", "plot r.csv -o fig.pdf"]),
+        ("speedups.svg", ["report r.csv -o page.html --svg ."; 3]),
+    ] {
+        let is_kept = |content: &[u8]| {
+            sandbox.write(file, content);
+            sandbox.refuses(commands[0], &[file, "would be replaced"]);
+            assert!(sandbox.read(file) == content);
+            std::fs::remove_file(sandbox.path(file)).unwrap();
+        };
+        results(2);
+        is_kept(b"program,y\na,9\n");
+        let mut written = Vec::new();
+        for (command, ipc) in commands.into_iter().zip(3..) {
+            results(ipc);
+            sandbox.ok(command);
+            assert!(std::mem::replace(&mut written, sandbox.read(file)) != written);
+        }
+        is_kept(&[b"edited ", &written[..]].concat());
+    }
 }

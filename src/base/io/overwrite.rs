@@ -1,5 +1,6 @@
 //! Keeps a command's outputs from replacing its inputs. Every reader and the one writer report
 //! here, so the check holds for any command, in whichever order it opens its files.
+//! A file whose name the user did not give is replaced only if a seal shows it to be badco's own.
 
 use crate::base::error::{Error, Result};
 use std::collections::BTreeMap;
@@ -39,6 +40,21 @@ pub fn allow(path: &Path) {
     if let Some(identity) = identify(path) {
         FILES.lock().expect("no holder panics").remove(&identity);
     }
+}
+
+/// A line of text that vouches for these bytes.
+pub fn seal(bytes: &[u8]) -> String {
+    format!("badco:{:016x}", xxhash_rust::xxh3::xxh3_64(bytes))
+}
+
+/// Before `new` goes to a path that the user did not name. `is_own` judges what is there now.
+pub fn check_unnamed(path: &Path, new: &[u8], is_own: impl FnOnce(&[u8]) -> bool, remedy: &str) -> Result<()> {
+    let is_safe = !path.is_file() || {
+        let old = std::fs::read(path).map_err(|error| Error::reading(path, error))?;
+        old == new || is_own(&old)
+    };
+    let cause = "this file would be replaced, and it is not as this command left it";
+    if is_safe { Ok(()) } else { Err(Error::input(path.display(), cause, remedy)) }
 }
 
 fn declare(path: &Path, direction: Direction) -> Result<()> {

@@ -1,6 +1,6 @@
 //! Polygons, lines and text at a fixed size, written as SVG or PDF. Lengths are in points, from the upper left.
 
-use pdf_writer::{Content, Filter, Finish, Pdf, Rect, Ref};
+use pdf_writer::{Content, Filter, Finish, Pdf, Rect, Ref, TextStr};
 use plotters::prelude::{DrawingAreaErrorKind, IntoDrawingArea, PathElement, Polygon, RGBColor, SVGBackend};
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 use plotters::style::{Color, FontTransform, IntoFont};
@@ -114,7 +114,7 @@ impl Drawing {
     }
 
     /// Text is drawn as outlines, so a publisher finds no font that is not embedded.
-    pub fn pdf(&self) -> Vec<u8> {
+    pub fn pdf(&self, keywords: &str) -> Vec<u8> {
         let (mut content, (width, height)) = (Content::new(), (self.size.0 as f32, self.size.1 as f32));
         content.transform([1.0, 0.0, 0.0, -1.0, 0.0, height]);
         self.shapes.iter().for_each(|shape| shape.paint(&mut content));
@@ -122,8 +122,9 @@ impl Drawing {
         flate2::read::ZlibEncoder::new(&content.finish()[..], flate2::Compression::default())
             .read_to_end(&mut packed)
             .expect("it is all in memory");
-        let ([catalog, tree, page, stream], mut pdf) = ([1, 2, 3, 4].map(Ref::new), Pdf::new());
+        let ([catalog, tree, page, stream, info], mut pdf) = ([1, 2, 3, 4, 5].map(Ref::new), Pdf::new());
         pdf.set_version(1, 4);
+        pdf.document_info(info).keywords(TextStr(keywords));
         pdf.catalog(catalog).pages(tree);
         pdf.pages(tree).kids([page]).count(1);
         pdf.page(page).parent(tree).media_box(Rect::new(0.0, 0.0, width, height)).contents(stream).resources().finish();

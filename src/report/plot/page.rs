@@ -2,7 +2,7 @@
 
 use super::chart::Chart;
 use crate::base::error::Result;
-use crate::base::io::atomic;
+use crate::base::io::{atomic, overwrite};
 use html_escape::encode_safe as escape;
 use std::path::Path;
 
@@ -90,10 +90,22 @@ impl Page {
 
     /// Writes each plot as a file of its own. Returns their paths.
     pub fn save_plots(&self, folder: &Path) -> Result<Vec<String>> {
-        let save = |(name, svg): &(&str, String)| {
-            let path = folder.join(format!("{name}.svg"));
-            atomic::write(&path, &[svg.as_bytes()]).map(|()| path.display().to_string())
+        let files =
+            Vec::from_iter(self.plots.iter().map(|(name, svg)| (folder.join(format!("{name}.svg")), sealed(svg))));
+        let is_own = |old: &[u8]| {
+            let old = String::from_utf8_lossy(old);
+            old.rsplit_once("<!--").is_some_and(|(svg, _)| sealed(svg) == old)
         };
-        self.plots.iter().map(save).collect()
+        for (path, svg) in &files {
+            overwrite::check_unnamed(path, svg.as_bytes(), is_own, "move it away, or give --svg another folder")?;
+        }
+        files
+            .iter()
+            .map(|(path, svg)| atomic::write(path, &[svg.as_bytes()]).map(|()| path.display().to_string()))
+            .collect()
     }
+}
+
+fn sealed(svg: &str) -> String {
+    format!("{svg}<!-- {} -->\n", overwrite::seal(svg.as_bytes()))
 }

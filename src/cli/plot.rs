@@ -4,9 +4,9 @@ use super::options::table::TableOptions;
 use crate::base::error::{Error, Result};
 use crate::base::io::{atomic, overwrite};
 use crate::report::facts::Facts;
-use crate::report::plot::paper::{Columns as Width, PaperChart};
+use crate::report::plot::paper::{Columns, PaperChart};
 use crate::report::study::charts;
-use crate::study::program_table::{Columns, Grouping, ProgramTable};
+use crate::study::program_table::{Coverage, Grouping};
 use crate::study::results::Results;
 use crate::study::sweep::Study;
 use clap::Args;
@@ -22,11 +22,11 @@ pub struct Arguments {
     output: PathBuf,
     /// Its width, in columns of a paper
     #[arg(long, value_enum, default_value = "2")]
-    columns: Width,
+    columns: Columns,
     /// In place of bars: each design's speedups on all workloads, sorted
     #[arg(long, group = "kind", conflicts_with_all = ["figure", "classes", "weights"])]
     s_curves: bool,
-    /// In place of speedups: the coverage and overprediction of this cache's prefetchers
+    /// In place of speedups: the coverage and overprediction of this cache's prefetchers; at the llc, of all against the baseline
     #[arg(long, group = "kind", value_name = "CACHE", value_parser = ["l1i", "l1d", "l2", "llc"], conflicts_with = "figure")]
     coverage: Option<String>,
     /// In place of bars: the mean against a key that a study varied, such as llc.size or ddr.rate
@@ -70,10 +70,8 @@ impl Arguments {
 
     fn chart(&self, results: &Results, grouping: &Grouping) -> Result<PaperChart> {
         if let Some(cache) = &self.coverage {
-            let names = ["coverage", "overprediction"].map(|figure| format!("{cache}.prefetch.{figure}"));
-            let columns = Columns::read(&self.table.results, results, &names.each_ref().map(String::as_str))?;
-            let [covered, wasted] = names.map(|figure| ProgramTable::of_figure(results, &columns, &figure, grouping));
-            charts::coverage(cache, &covered, &wasted)
+            let baseline = self.table.baseline(results)?;
+            charts::coverage(cache, &Coverage::read(&self.table.results, results, cache, baseline, grouping)?)
         } else if let Some(key) = &self.over {
             self.over(&key.to_lowercase(), results, grouping)
         } else if self.s_curves {

@@ -109,3 +109,24 @@ fn the_interval_of_a_mean_stays_within_what_its_figure_can_be() {
     let ipc = sandbox.json("table study --figure ipc")["means"][0]["values"][0].take();
     assert!(number(&ipc["low"]) > 0.0 && number(&ipc["high"]) <= 4.0, "{ipc}");
 }
+
+#[test]
+fn coverage_counts_prefetches_into_lower_levels_and_at_the_llc_the_baselines_misses() {
+    let sandbox = Sandbox::new();
+    let designs = "--design none:l1d.prefetch=none,l2.prefetch=none --design l2:l1d.prefetch=none \
+                   --design berti:l1d.prefetch=berti,l2.prefetch=none";
+    sandbox.ok(&format!("sweep @stream --cores 1 --machine modern --instructions 100k {designs} -o study"));
+    let of = |figure: &str, design: usize| {
+        number(&sandbox.json(&format!("table study --figure {figure}"))["programs"][0]["values"][design])
+    };
+    let saved = 100.0 * (1.0 - of("llc.misses", 2) / of("llc.misses", 0));
+    sandbox.ok("plot study --coverage llc -o llc.svg");
+    assert_near(last_row(&sandbox, "llc.csv")[2], saved, 1e-9);
+    // All that this program misses in the L1D comes from memory. The L2's own prefetcher gets no bar here.
+    for baseline in ["none", "l2"] {
+        sandbox.ok(&format!("plot study --coverage l1d --baseline {baseline} -o l1d.svg"));
+        let [covered, _] = last_row(&sandbox, "l1d.csv")[..] else { panic!("more than Berti is drawn") };
+        assert_near(covered, saved, 0.02);
+        assert!(covered > 200.0 * of("l1d.prefetch.coverage", 2), "{covered}");
+    }
+}

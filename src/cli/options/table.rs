@@ -5,7 +5,7 @@ use crate::base::error::Result;
 use crate::stats::metrics::Metric;
 use crate::study::comparison::Comparison;
 use crate::study::program_table::{Columns, Grouping, ProgramTable, SPEEDUP};
-use crate::study::results::{self, Results};
+use crate::study::results::{self, Design, Results};
 use clap::Args;
 use std::path::PathBuf;
 
@@ -35,6 +35,10 @@ impl TableOptions {
         let results = results::load(&self.results, self.baseline.as_deref().as_slice(), self.cores)?;
         let grouping = Grouping::read(&results.programs, self.weights.as_deref(), self.classes.as_deref())?;
         Ok((results, grouping))
+    }
+
+    pub fn baseline<'a>(&self, results: &'a Results) -> Result<&'a Design> {
+        self.baseline.as_ref().map_or(Ok(&results.designs[0]), |name| results.design("--baseline", name))
     }
 
     /// It needs no solo runs.

@@ -207,7 +207,7 @@ impl PaperChart {
             };
             bar(self.base, value, self.colour(number));
             if let Some(above) = series.above.get(label) {
-                bar(value, 100.0, WHITE);
+                bar(value.max(0.0), 100.0, WHITE);
                 bar(100.0, 100.0 + above.unwrap_or(0.0), OVERPREDICTION);
             }
         }

@@ -3,7 +3,7 @@
 use crate::base::error::{Error, Result};
 use crate::report::plot::paper::{Kind, PaperChart, Series};
 use crate::study::comparison::Comparison;
-use crate::study::program_table::ProgramTable;
+use crate::study::program_table::{Coverage, ProgramTable};
 use crate::study::sweep::DesignEntry;
 
 pub fn bars(table: &ProgramTable) -> PaperChart {
@@ -30,14 +30,17 @@ fn column(table: &ProgramTable, design: usize) -> Vec<Option<f64>> {
 }
 
 /// Designs that prefetch nothing there are left out.
-pub fn coverage(cache: &str, covered: &ProgramTable, wasted: &ProgramTable) -> Result<PaperChart> {
-    let mut chart = PaperChart { y_title: format!("{} misses (%)", cache.to_uppercase()), ..bars(covered) };
+pub fn coverage(cache: &str, Coverage { covered, overpredicted, baseline }: &Coverage) -> Result<PaperChart> {
+    let whose = baseline.as_ref().map(|baseline| format!(" of {baseline}")).unwrap_or_default();
+    let mut chart = PaperChart { y_title: format!("{} misses{whose} (%)", cache.to_uppercase()), ..bars(covered) };
     let percents = |values: &[Option<f64>]| values.iter().map(|value| value.map(|share| 100.0 * share)).collect();
     for (design, series) in chart.series.iter_mut().enumerate() {
-        (series.values, series.above) = (percents(&series.values), percents(&column(wasted, design)));
+        (series.values, series.above) = (percents(&series.values), percents(&column(overpredicted, design)));
     }
-    chart.series.retain(|series| series.values.iter().chain(&series.above).flatten().any(|&value| value > 0.0));
-    let idle = || Error::input("--coverage", format!("no design prefetches into the {cache}"), "name another cache");
+    chart.series.retain(|series| series.values.iter().chain(&series.above).flatten().any(|&value| value != 0.0));
+    let but = baseline.as_ref().map(|baseline| format!(" other than the baseline, {baseline},")).unwrap_or_default();
+    let idle =
+        || Error::input("--coverage", format!("no design{but} prefetches into the {cache}"), "name another cache");
     Some(chart).filter(|chart| !chart.series.is_empty()).ok_or_else(idle)
 }
 

@@ -2,10 +2,11 @@
 
 use crate::base::error::{Error, Result};
 use crate::base::io::csv_table::CsvTable;
+use crate::config::Machine;
 use crate::stats::estimate::Domain;
 use crate::study::figures::SHARES;
 use crate::study::results::{ChampSimLog, Results, headings};
-use crate::study::sweep::{Pricing, Study};
+use crate::study::sweep::Study;
 use rustc_hash::FxHashMap;
 use std::collections::BTreeMap;
 use std::path::PathBuf;
@@ -16,6 +17,8 @@ pub struct Columns {
     sums: FxHashMap<[String; 3], (f64, f64)>,
     /// The most that any of the machines could commit in a cycle.
     peak_ipc: f64,
+    /// By design, as far as studies tell.
+    machines: BTreeMap<String, Machine>,
 }
 
 impl Columns {
@@ -24,7 +27,10 @@ impl Columns {
         let mut columns = Self::default();
         for path in paths {
             let study = Study::is_one(path).then(|| Study::open(path)).transpose()?;
-            columns.peak_ipc = columns.peak_ipc.max(study.as_ref().map_or(Ok(f64::INFINITY), peak_ipc)?);
+            match &study {
+                Some(study) => columns.add_machines(study)?,
+                None => columns.peak_ipc = f64::INFINITY,
+            }
             let table = match study {
                 Some(study) => CsvTable::of_text(path.display().to_string(), study.table()?, &["design"])?,
                 None if path.is_dir() || ChampSimLog::is_one(path) => {
@@ -39,6 +45,22 @@ impl Columns {
             columns.add(&table, figures, results.population().cores)?;
         }
         Ok(columns)
+    }
+
+    fn add_machines(&mut self, study: &Study) -> Result<()> {
+        for (design, pricing) in study.manifest.designs.iter().zip(study.pricings(None)?) {
+            let width = f64::from(pricing.machine.core.pipeline.commit_width);
+            self.peak_ipc = self.peak_ipc.max(width * pricing.cores_per_program as f64);
+            self.machines.insert(design.name.clone(), pricing.machine);
+        }
+        Ok(())
+    }
+
+    /// Whether the design is known to have none at the `l2` or the `llc`.
+    pub fn lacks_prefetcher(&self, design: &str, level: &str) -> bool {
+        self.machines.get(design).is_some_and(|Machine { uncore, .. }| {
+            (if level == "l2" { &uncore.l2.cache } else { &uncore.llc.level.cache }).prefetch == "none"
+        })
     }
 
     fn add(&mut self, table: &CsvTable, figures: &[&str], cores: usize) -> Result<()> {
@@ -80,10 +102,4 @@ impl Columns {
     pub fn mean(&self, figure: &str, design: &str, program: &str) -> Option<f64> {
         self.sums.get(&[figure, design, program].map(str::to_lowercase)).map(|(sum, count)| sum / count)
     }
-}
-
-fn peak_ipc(study: &Study) -> Result<f64> {
-    let peak =
-        |pricing: &Pricing| f64::from(pricing.machine.core.pipeline.commit_width) * pricing.cores_per_program as f64;
-    Ok(study.pricings(None)?.iter().map(peak).fold(0.0, f64::max))
 }

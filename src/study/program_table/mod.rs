@@ -1,12 +1,14 @@
 //! The table of a paper: a speedup or a figure for each program and design, and their means.
 //!
 //! Speedups come from the results, and other figures from `columns`. A `grouping` joins the regions of a program,
-//! and sorts programs into classes.
+//! and sorts programs into classes. `coverage` is made from several columns.
 
 mod columns;
+mod coverage;
 mod grouping;
 
 pub use columns::Columns;
+pub use coverage::Coverage;
 pub use grouping::Grouping;
 
 use super::results::{Design, Results};

@@ -96,6 +96,8 @@ fn a_flawed_table_gets_a_message_that_names_the_flaw() {
         sandbox.refuses("confidence flawed.csv", &[&["flawed.csv"], phrases].concat());
     }
     sandbox.refuses("confidence flawed.csv --cores 2 --baseline z", &["unknown design `z`"]);
+    sandbox.write("latin.csv", b"design,program,ipc\nx,caf\xe9,1\ny,caf\xe8,2\n");
+    sandbox.refuses("confidence latin.csv", &["latin.csv: line 2", "not UTF-8"]);
     sandbox.write("equal.csv", "design,workload,program,ipc\nx,a,a,1\nx,b,b,2\ny,a,a,1\ny,b,b,2\n");
     assert!(sandbox.ok("confidence equal.csv").1.contains("zero variance"));
     assert!(sandbox.ok("sample equal.csv --size 1").1.contains("zero variance"));

@@ -220,8 +220,13 @@ impl Row<'_> {
 
     /// The column must be one of the required ones.
     pub fn text(&self, name: &str) -> Result<&str> {
-        self.optional(self.table.column(name))
-            .ok_or_else(|| self.reject(format!("the `{name}` cell is empty"), "fill it in, or delete the row"))
+        match self.optional(self.table.column(name)) {
+            None => Err(self.reject(format!("the `{name}` cell is empty"), "fill it in, or delete the row")),
+            Some(cell) if cell.contains(char::REPLACEMENT_CHARACTER) => {
+                Err(self.reject(format!("the {name} `{cell}` is not UTF-8"), "save the table as CSV in UTF-8"))
+            }
+            Some(cell) => Ok(cell),
+        }
     }
 
     /// A comma is a decimal comma: none of the numbers read this way reaches a thousand.

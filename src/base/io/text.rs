@@ -3,7 +3,7 @@
 use super::overwrite;
 use crate::base::error::{Error, Result};
 use crate::base::ui::console;
-use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use encoding_rs::{Encoding, UTF_8};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use std::io::Read;
@@ -11,13 +11,18 @@ use std::path::Path;
 
 const MAX_BYTES: u64 = 4 << 30;
 
-/// The file's text with `\n` line ends and no byte-order mark.
+/// The file's text with `\n` line ends. It is UTF-8, unless a byte-order mark says otherwise. What is not, such as a
+/// stray byte in a log, becomes U+FFFD, which is part of no key and no number.
 pub fn read(path: &Path) -> Result<String> {
     let mut bytes = Vec::new();
     let mut file = overwrite::open_input(path)?;
     (&mut file).take(1024).read_to_end(&mut bytes).map_err(|error| Error::reading(path, error))?;
-    if encoding_of(&bytes) == UTF_8 && bytes.contains(&0) {
-        return Err(Error::input(path.display(), "this is not a text file", "save it as plain text or CSV, in UTF-8"));
+    if Encoding::for_bom(&bytes).is_none() && bytes.contains(&0) {
+        return Err(Error::input(
+            path.display(),
+            "this is not a text file, or is UTF-16 without its byte-order mark",
+            "save it as plain text or CSV, in UTF-8",
+        ));
     }
     // Only a pipe must be read to learn its size.
     let size = file.metadata().map_or(0, |metadata| metadata.len());
@@ -27,12 +32,15 @@ pub fn read(path: &Path) -> Result<String> {
     if size.max(bytes.len() as u64) >= MAX_BYTES {
         return Err(Error::input(path.display(), "a text file may hold at most 4 GiB", "split it"));
     }
-    let (mut text, _, malformed) = encoding_of(&bytes).decode(&bytes);
-    if malformed {
-        console::warn(format!("{} is not UTF-8; reading it as Windows-1252", path.display()));
-        text = WINDOWS_1252.decode_without_bom_handling(&bytes).0;
+    let text = tidy(UTF_8.decode(&bytes).0.into_owned());
+    if let Some(at) = text.find(char::REPLACEMENT_CHARACTER) {
+        let line = text[..at].split('\n').count();
+        console::warn(format!(
+            "{}: line {line} is not UTF-8, so some of it is unreadable; save the file as UTF-8",
+            path.display()
+        ));
     }
-    Ok(tidy(text.into_owned()))
+    Ok(text)
 }
 
 /// A JSON document that starts with its `schema` version.
@@ -54,16 +62,6 @@ pub fn from_versioned_json<T: DeserializeOwned>(path: &Path, newest: u32, text: 
     match serde_json::from_str(text).map_err(|error| Error::damaged(path.display(), error))? {
         Version { schema } if schema > newest => Err(Error::too_new(path.display(), schema, newest)),
         _ => serde_json::from_str(text).map_err(|error| Error::damaged(path.display(), error)),
-    }
-}
-
-/// Without a mark, UTF-16 shows as a zero beside each of the first ASCII characters.
-fn encoding_of(bytes: &[u8]) -> &'static Encoding {
-    match (Encoding::for_bom(bytes), bytes) {
-        (Some((marked, _)), _) => marked,
-        (None, [1..=127, 0, 1..=127, 0, ..]) => UTF_16LE,
-        (None, [0, 1..=127, 0, 1..=127, ..]) => UTF_16BE,
-        _ => UTF_8,
     }
 }
 
@@ -101,13 +99,12 @@ mod tests {
             marked(b"\xef\xbb\xbf", windows.as_bytes()),
             marked(b"\xff\xfe", &little),
             marked(b"\xfe\xff", &big),
-            little,
-            big,
-            b"ipc = \xe9\rb\r".to_vec(),
+            "ipc = é\rb\r".into(),
         ];
         for bytes in saved {
             assert_eq!(read_bytes(&bytes).unwrap(), "ipc = é\nb\n");
         }
+        assert!(read_bytes(&little).unwrap_err().to_string().contains("byte-order mark"));
     }
 
     #[test]

@@ -9,7 +9,7 @@ use csv::{ReaderBuilder, StringRecord};
 use std::borrow::Cow;
 use std::path::Path;
 
-pub const DELIMITERS: [u8; 4] = [b',', b';', b'\t', b'|'];
+const DELIMITERS: [u8; 4] = [b',', b';', b'\t', b'|'];
 /// How far down the header may be.
 const TITLE_LINES: usize = 100;
 /// What makes a spreadsheet take a cell for a formula.
@@ -69,6 +69,12 @@ pub fn cells(line: &str, delimiter: u8) -> Vec<String> {
     cells.iter().map(|cell| bare(cell).to_owned()).collect()
 }
 
+/// The delimiter that cuts a header into the most cells, and those cells.
+pub fn split_header(line: &str) -> (u8, Vec<String>) {
+    let splits = DELIMITERS.into_iter().map(|delimiter| (delimiter, cells(line, delimiter)));
+    splits.max_by_key(|(_, cells)| cells.len()).expect("there are delimiters")
+}
+
 fn column_name(cell: &str) -> String {
     bare(cell).trim_start_matches(['#', ' ']).to_lowercase()
 }
@@ -115,18 +121,16 @@ impl CsvTable {
     fn parse(name: String, text: String, required: &[&str], synonyms: &[Synonyms]) -> Result<Self> {
         let (mut offset, mut nearest) = (0, required.to_vec());
         for (line, number) in text.split_inclusive('\n').take(TITLE_LINES).zip(0..) {
-            for delimiter in DELIMITERS {
-                let cells = cells(line.trim_end_matches(['\r', '\n']), delimiter);
-                let headings: Vec<String> = cells.iter().map(|cell| column_name(cell)).collect();
-                let columns = resolve(&headings, required, synonyms);
-                let missing: Vec<&str> =
-                    required.iter().copied().filter(|name| !columns.iter().any(|column| column == name)).collect();
-                if missing.is_empty() {
-                    let table = Self { name, text, start: (offset, number), delimiter, headings, columns };
-                    return table.with_distinct(required.iter().copied().chain(synonyms.iter().map(|&(name, _)| name)));
-                }
-                nearest = if missing.len() < nearest.len() { missing } else { nearest };
+            let (delimiter, cells) = split_header(line.trim_end_matches(['\r', '\n']));
+            let headings: Vec<String> = cells.iter().map(|cell| column_name(cell)).collect();
+            let columns = resolve(&headings, required, synonyms);
+            let missing: Vec<&str> =
+                required.iter().copied().filter(|name| !columns.iter().any(|column| column == name)).collect();
+            if missing.is_empty() {
+                let table = Self { name, text, start: (offset, number), delimiter, headings, columns };
+                return table.with_distinct(required.iter().copied().chain(synonyms.iter().map(|&(name, _)| name)));
             }
+            nearest = if missing.len() < nearest.len() { missing } else { nearest };
             offset += line.len();
         }
         let cause = format!("no header line has the column `{}`", nearest.join("`, `"));

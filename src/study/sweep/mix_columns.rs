@@ -54,8 +54,7 @@ impl Columns {
         rows: impl Iterator<Item = &'a str>,
         is_programs: impl Fn(&str) -> bool,
     ) -> Option<Self> {
-        let splits = csv_table::DELIMITERS.map(|delimiter| (delimiter, csv_table::cells(header, delimiter)));
-        let (delimiter, headings) = splits.into_iter().max_by_key(|(_, cells)| cells.len())?;
+        let (delimiter, headings) = csv_table::split_header(header);
         let is_table = headings.iter().filter(|cell| !cell.is_empty()).count() > 1;
         if !is_table || !(is_mix_heading(&headings[0]) || headings[1..].iter().any(|cell| is_core_heading(cell))) {
             return None;

@@ -121,3 +121,13 @@ fn every_entry_of_every_list_is_explained_within_80_columns() {
     let keys: usize = machine.as_object().unwrap().values().map(|section| section.as_object().unwrap().len()).sum();
     assert_eq!(sandbox.json("list keys")["keys"].as_array().unwrap().len(), keys);
 }
+
+#[test]
+fn a_pdf_embeds_its_font_and_says_which_letters_it_shows() {
+    let sandbox = with_results();
+    sandbox.ok("plot results.csv -o chart.pdf");
+    let pdf = String::from_utf8_lossy(&sandbox.read("chart.pdf")).into_owned();
+    assert!(pdf.contains("/FontFile2") && pdf.contains("/ToUnicode"));
+    let is_mapped = |letter: char| pdf.contains(&format!("> <{:04X}>", u32::from(letter)));
+    assert!("speedup over old".chars().all(is_mapped) && !is_mapped('z'));
+}

@@ -1,19 +1,16 @@
 //! Polygons, lines and text at a fixed size, written as SVG or PDF. Lengths are in points, from the upper left.
 
-use pdf_writer::{Content, Filter, Finish, Pdf, Rect, Ref, TextStr};
+use super::font::{self, Subset};
+use pdf_writer::{Content, Name, Pdf, Rect, Ref, Str, TextStr};
 use plotters::prelude::{DrawingAreaErrorKind, IntoDrawingArea, PathElement, Polygon, RGBColor, SVGBackend};
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 use plotters::style::{Color, FontTransform, IntoFont};
-use std::io::{Error, Read};
-use std::sync::LazyLock;
-use ttf_parser::{Face, GlyphId, OutlineBuilder};
+use std::io::Error;
 
 pub const FONT_SIZE: f64 = 7.5;
+const FONT_NAME: Name = Name(b"F");
 /// The SVG's units are whole numbers.
 const UNITS_PER_POINT: f64 = 20.0;
-
-static FONT: LazyLock<Face> =
-    LazyLock::new(|| Face::parse(dejavu::sans_condensed::regular(), 0).expect("the font is valid"));
 
 pub type Point = (f64, f64);
 
@@ -35,17 +32,8 @@ pub struct Drawing {
     shapes: Vec<Shape>,
 }
 
-fn glyphs(text: &str) -> impl Iterator<Item = (GlyphId, f64)> {
-    let glyphs = text.chars().map(|character| FONT.glyph_index(character).unwrap_or_default());
-    glyphs.map(|glyph| (glyph, f64::from(FONT.glyph_hor_advance(glyph).unwrap_or(0))))
-}
-
-fn font_scale() -> f64 {
-    FONT_SIZE / f64::from(FONT.units_per_em())
-}
-
 pub fn width_of(text: &str) -> f64 {
-    glyphs(text).map(|(_, advance)| advance).sum::<f64>() * font_scale()
+    FONT_SIZE * text.chars().map(font::advance).sum::<f64>()
 }
 
 /// Long names tend to differ at their ends, so the middle goes.
@@ -113,22 +101,20 @@ impl Drawing {
         area.present()
     }
 
-    /// Text is drawn as outlines, so a publisher finds no font that is not embedded.
     pub fn pdf(&self, keywords: &str) -> Vec<u8> {
-        let (mut content, (width, height)) = (Content::new(), (self.size.0 as f32, self.size.1 as f32));
+        let (mut content, mut subset, (width, height)) =
+            (Content::new(), Subset::default(), (self.size.0 as f32, self.size.1 as f32));
         content.transform([1.0, 0.0, 0.0, -1.0, 0.0, height]);
-        self.shapes.iter().for_each(|shape| shape.paint(&mut content));
-        let mut packed = Vec::new();
-        flate2::read::ZlibEncoder::new(&content.finish()[..], flate2::Compression::default())
-            .read_to_end(&mut packed)
-            .expect("it is all in memory");
-        let ([catalog, tree, page, stream, info], mut pdf) = ([1, 2, 3, 4, 5].map(Ref::new), Pdf::new());
+        self.shapes.iter().for_each(|shape| shape.paint(&mut content, &mut subset));
+        let ([catalog, tree, page, stream, info, font], mut pdf) = ([1, 2, 3, 4, 5, 6].map(Ref::new), Pdf::new());
         pdf.set_version(1, 4);
         pdf.document_info(info).keywords(TextStr(keywords));
         pdf.catalog(catalog).pages(tree);
         pdf.pages(tree).kids([page]).count(1);
-        pdf.page(page).parent(tree).media_box(Rect::new(0.0, 0.0, width, height)).contents(stream).resources().finish();
-        pdf.stream(stream, &packed).filter(Filter::FlateDecode);
+        let size = Rect::new(0.0, 0.0, width, height);
+        pdf.page(page).parent(tree).media_box(size).contents(stream).resources().fonts().pair(FONT_NAME, font);
+        pdf.stream(stream, &content.finish());
+        subset.embed(&mut pdf, font);
         pdf.finish()
     }
 }
@@ -138,7 +124,7 @@ fn units((x, y): Point) -> (i32, i32) {
 }
 
 impl Shape {
-    fn paint(&self, content: &mut Content) {
+    fn paint(&self, content: &mut Content, subset: &mut Subset) {
         let shares = |&RGBColor(red, green, blue): &RGBColor| [red, green, blue].map(|part| f32::from(part) / 255.0);
         let trace = |content: &mut Content, points: &[Point]| {
             points.iter().enumerate().for_each(|(index, &(x, y))| {
@@ -156,63 +142,13 @@ impl Shape {
                 trace(content.set_stroke_rgb(red, green, blue).set_line_width(*width as f32), points);
                 content.stroke();
             }
-            Self::Text { text, at, anchor, is_turned } => paint_text(content, text, *at, *anchor, *is_turned),
+            Self::Text { text, at, anchor, is_turned } => {
+                let [right, up] = if *is_turned { [[0.0, -1.0], [-1.0, 0.0]] } else { [[1.0, 0.0], [0.0, -1.0]] };
+                content.set_fill_gray(0.0).begin_text().set_font(FONT_NAME, FONT_SIZE as f32);
+                content.set_text_matrix([right[0], right[1], up[0], up[1], at.0 as f32, at.1 as f32]);
+                content.next_line((-anchor * width_of(text)) as f32, -0.3 * FONT_SIZE as f32);
+                content.show(Str(&subset.encode(text))).end_text();
+            }
         }
-    }
-}
-
-fn paint_text(content: &mut Content, text: &str, (x, y): Point, anchor: f64, is_turned: bool) {
-    let (scale, x, y) = (font_scale() as f32, x as f32, y as f32);
-    content.save_state().set_fill_gray(0.0).transform(if is_turned {
-        [0.0, -scale, -scale, 0.0, x, y]
-    } else {
-        [scale, 0.0, 0.0, -scale, x, y]
-    });
-    content.transform([
-        1.0,
-        0.0,
-        0.0,
-        1.0,
-        (-anchor * width_of(text)) as f32 / scale,
-        -0.3 * f32::from(FONT.units_per_em()),
-    ]);
-    for (glyph, advance) in glyphs(text) {
-        if FONT.outline_glyph(glyph, &mut Pen { content, last: (0.0, 0.0) }).is_some() {
-            content.fill_nonzero();
-        }
-        content.transform([1.0, 0.0, 0.0, 1.0, advance as f32, 0.0]);
-    }
-    content.restore_state();
-}
-
-struct Pen<'a> {
-    content: &'a mut Content,
-    last: (f32, f32),
-}
-
-impl OutlineBuilder for Pen<'_> {
-    fn move_to(&mut self, x: f32, y: f32) {
-        self.content.move_to(x, y);
-        self.last = (x, y);
-    }
-
-    fn line_to(&mut self, x: f32, y: f32) {
-        self.content.line_to(x, y);
-        self.last = (x, y);
-    }
-
-    /// PDF has only cubic curves.
-    fn quad_to(&mut self, x1: f32, y1: f32, x: f32, y: f32) {
-        let towards = |end: f32, control: f32| (end + 2.0 * control) / 3.0;
-        self.curve_to(towards(self.last.0, x1), towards(self.last.1, y1), towards(x, x1), towards(y, y1), x, y);
-    }
-
-    fn curve_to(&mut self, x1: f32, y1: f32, x2: f32, y2: f32, x: f32, y: f32) {
-        self.content.cubic_to(x1, y1, x2, y2, x, y);
-        self.last = (x, y);
-    }
-
-    fn close(&mut self) {
-        self.content.close_path();
     }
 }

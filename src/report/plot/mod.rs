@@ -3,5 +3,6 @@
 
 pub mod chart;
 mod drawing;
+mod font;
 pub mod page;
 pub mod paper;

@@ -62,7 +62,21 @@ pub fn choices(section: &str, key: &str) -> Option<Vec<&'static str>> {
         ("core", "delayed_hits") => vec!["merged", "own-mshr"],
         ("core", "fetch_policy") => vec!["icount", "stall"],
         ("branch", "predictor") => {
-            vec!["tage", "bimodal", "gshare", "perceptron", "champsim-perceptron", "hashed-perceptron", "perfect"]
+            vec![
+                "tage",
+                "bimodal",
+                "gshare",
+                "perceptron",
+                "hashed-perceptron",
+                "perfect",
+                "champsim-bimodal",
+                "champsim-gshare",
+                "champsim-perceptron",
+                "champsim-hashed-perceptron",
+                "champsim-2022-gshare",
+                "champsim-2022-perceptron",
+                "champsim-2023-bimodal",
+            ]
         }
         ("prefetch", "train") => vec!["misses", "accesses", "merged"],
         ("prefetch", "tlb_miss") => vec!["drop", "walk"],

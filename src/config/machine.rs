@@ -213,6 +213,15 @@ pub enum PredictorKind {
     ChampsimPerceptron,
     HashedPerceptron,
     Perfect,
+    ChampsimBimodal,
+    ChampsimGshare,
+    ChampsimHashedPerceptron,
+    #[serde(rename = "champsim-2022-gshare")]
+    Champsim2022Gshare,
+    #[serde(rename = "champsim-2022-perceptron")]
+    Champsim2022Perceptron,
+    #[serde(rename = "champsim-2023-bimodal")]
+    Champsim2023Bimodal,
 }
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]

@@ -3,6 +3,7 @@
 mod berti;
 mod best_offset;
 mod candidates;
+mod champsim_next_line;
 mod ip_stride;
 mod ipcp;
 mod next_line;
@@ -27,6 +28,7 @@ registry! {
     "spp" => spp::Spp,
     "berti" => berti::Berti,
     "ipcp" => ipcp::Ipcp,
+    "champsim-next-line" => champsim_next_line::ChampSimNextLine,
 }
 
 /// The prefetchers that one cache runs for one core.

@@ -3,6 +3,7 @@
 #[cfg(test)]
 mod conformance;
 mod dip;
+mod dpc4_drrip;
 mod fifo;
 mod hawkeye;
 mod insertion;
@@ -38,6 +39,7 @@ registry! {
     "hawkeye" => hawkeye::Hawkeye,
     "mockingjay" => mockingjay::Mockingjay,
     "lfu" => lfu::Lfu,
+    "dpc4-drrip" => dpc4_drrip::Dpc4Drrip,
 }
 
 /// All but one of a machine's caches are usually LRU, so only LRU is inlined.

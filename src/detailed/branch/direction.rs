@@ -1,5 +1,7 @@
-//! The predictors of whether a branch is taken. Each fills the storage that `branch.tage_size` gives.
+//! The predictors of whether a branch is taken. Each fills the storage that `branch.tage_size` gives,
+//! but for ChampSim's, which have their own sizes and also learn from the branches that are always taken.
 
+use super::champsim;
 use super::perceptron::{Perceptron, nudge};
 use super::tage::Tage;
 use crate::config::{BranchConfig, PredictorKind};
@@ -19,6 +21,7 @@ pub enum Direction {
     },
     Perceptron(Perceptron),
     Hashed(Box<HashedPerceptron>),
+    ChampSim(champsim::Counters),
 }
 
 /// Tarjan and Skadron, "Merging Path and Gshare Indexing in Perceptron Branch Prediction", with the geometric
@@ -33,6 +36,8 @@ pub struct HashedPerceptron {
     branches: usize,
     threshold: i32,
     balance: i32,
+    /// It then takes only the low bits of an address, and learns from jumps.
+    is_champsims: bool,
 }
 
 impl Direction {
@@ -45,10 +50,16 @@ impl Direction {
             PredictorKind::Bimodal => counters(0),
             PredictorKind::Gshare => counters(two_bit as u64 - 1),
             PredictorKind::Perceptron => Self::Perceptron(Perceptron::of_size(bytes)),
-            PredictorKind::ChampsimPerceptron => Self::Perceptron(Perceptron::champsims()),
             PredictorKind::HashedPerceptron => {
                 Self::Hashed(Box::new(HashedPerceptron::new(bytes, config.tage_history)))
             }
+            PredictorKind::ChampsimBimodal => Self::ChampSim(champsim::Counters::bimodal(2)),
+            PredictorKind::Champsim2023Bimodal => Self::ChampSim(champsim::Counters::bimodal(1)),
+            PredictorKind::ChampsimGshare => Self::ChampSim(champsim::Counters::gshare(0, 1)),
+            PredictorKind::Champsim2022Gshare => Self::ChampSim(champsim::Counters::gshare(2, 2)),
+            PredictorKind::ChampsimPerceptron => Self::Perceptron(Perceptron::champsims(true)),
+            PredictorKind::Champsim2022Perceptron => Self::Perceptron(Perceptron::champsims(false)),
+            PredictorKind::ChampsimHashedPerceptron => Self::Hashed(Box::new(HashedPerceptron::champsims())),
         })
     }
 
@@ -66,6 +77,7 @@ impl Direction {
                 counter >= 2
             }
             Self::Perceptron(perceptron) => perceptron.predict_and_train(ip, taken),
+            Self::ChampSim(counters) => counters.predict_and_train(ip, taken),
         }
     }
 
@@ -76,6 +88,7 @@ impl Direction {
             (Self::Counters { counters, .. }, Self::Counters { counters: other, .. }) => swap(counters, other),
             (Self::Perceptron(own), Self::Perceptron(other)) => swap(&mut own.weights, &mut other.weights),
             (Self::Hashed(own), Self::Hashed(other)) => swap(&mut own.weights, &mut other.weights),
+            (Self::ChampSim(own), Self::ChampSim(other)) => swap(&mut own.counters, &mut other.counters),
             _ => unreachable!("the contexts of a core have one configuration"),
         }
     }
@@ -83,10 +96,11 @@ impl Direction {
     /// A branch that is always taken.
     #[inline]
     pub fn note_jump(&mut self, ip: u64) {
-        if let Self::Perceptron(perceptron) = self
-            && perceptron.sees_all
-        {
-            perceptron.predict_and_train(ip, true);
+        match self {
+            Self::Perceptron(perceptron) if perceptron.sees_jumps => _ = perceptron.predict_and_train(ip, true),
+            Self::Hashed(hashed) if hashed.is_champsims => _ = hashed.predict_and_train(ip, true),
+            Self::ChampSim(counters) => _ = counters.predict_and_train(ip, true),
+            _ => {}
         }
     }
 }
@@ -105,13 +119,19 @@ impl HashedPerceptron {
             branches: 0,
             threshold: HASHED_TABLES as i32,
             balance: 0,
+            is_champsims: false,
         }
+    }
+
+    fn champsims() -> Self {
+        Self { threshold: 10, is_champsims: true, ..Self::new(64 << 10, 232) }
     }
 
     fn predict_and_train(&mut self, ip: u64, taken: bool) -> bool {
         let (bits, mask) = (self.index_bits, (1 << self.index_bits) - 1);
+        let address = if self.is_champsims { ip } else { ip ^ ip >> bits } as usize;
         let places: [usize; HASHED_TABLES] =
-            std::array::from_fn(|table| table << bits | (self.folded[table] ^ (ip ^ ip >> bits) as usize) & mask);
+            std::array::from_fn(|table| table << bits | (self.folded[table] ^ address) & mask);
         let sum: i32 = places.iter().map(|&place| i32::from(self.weights[place])).sum();
         if (sum > 0) != taken || sum.abs() < self.threshold {
             places.into_iter().for_each(|place| nudge(&mut self.weights[place], taken));

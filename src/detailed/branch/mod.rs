@@ -2,6 +2,7 @@
 //!
 //! A trace holds no wrong path, so each branch is predicted and trained in one step, at fetch.
 
+mod champsim;
 mod direction;
 mod perceptron;
 mod run_ahead;

@@ -13,7 +13,8 @@ pub struct Perceptron {
     /// The outcomes, and the answers that were given.
     history: u32,
     speculative: u32,
-    pub sees_all: bool,
+    pub sees_jumps: bool,
+    sees_all: bool,
 }
 
 pub fn nudge(weight: &mut i8, is_up: bool) {
@@ -22,11 +23,18 @@ pub fn nudge(weight: &mut i8, is_up: bool) {
 
 impl Perceptron {
     pub fn of_size(bytes: usize) -> Self {
-        Self { weights: vec![[0; _]; bytes / (HISTORY + 1)], history: 0, speculative: 0, sees_all: false }
+        Self {
+            weights: vec![[0; _]; bytes / (HISTORY + 1)],
+            history: 0,
+            speculative: 0,
+            sees_jumps: false,
+            sees_all: false,
+        }
     }
 
-    pub fn champsims() -> Self {
-        Self { sees_all: true, ..Self::of_size(CHAMPSIMS_PERCEPTRONS * (HISTORY + 1)) }
+    /// In January 2022 it was asked about branches alone.
+    pub fn champsims(sees_all: bool) -> Self {
+        Self { sees_jumps: true, sees_all, ..Self::of_size(CHAMPSIMS_PERCEPTRONS * (HISTORY + 1)) }
     }
 
     /// Returns which perceptron answered, its inputs and its sum.

@@ -101,6 +101,31 @@ fn write_backs_do_not_vote_in_a_duel() {
     assert!(cache.selector() > before);
 }
 
+/// Two cores take turns at scanning and at random lines, and one access in eight is a write-back.
+fn misses_with_write_backs(policy: &str, sets: u64) -> usize {
+    let mut cache = TagArray::<u32>::new(Geometry { sets: sets as usize, ways: 4, cores: 2, seed: 1 }, policy);
+    let (mut noise, mut misses) = (1u64, 0);
+    for step in 0..60_000 {
+        noise = noise.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
+        let line = if step / 10_000 % 2 == 1 { (noise >> 33) % (5 * sets) } else { step % (6 * sets) };
+        let kind = if noise >> 61 == 0 { AccessKind::WriteBack } else { AccessKind::Load };
+        let access = Access { line, core: CoreId((noise >> 32 & 1) as u16), kind, ..Access::default() };
+        match cache.find(line as u32).filter(|_| kind == AccessKind::WriteBack) {
+            Some(slot) => cache.touch_by_write_back(slot, &access),
+            None => misses += usize::from(!serves(&mut cache, &access)),
+        }
+    }
+    misses
+}
+
+/// The counts are those of the modules of DPC-4's ChampSim, compiled and called as its cache calls them.
+#[test]
+fn the_policies_that_stand_for_champsims_miss_as_often_as_its_modules() {
+    let misses = |policy: &str| [32, 64, 256, 1024].map(|sets| misses_with_write_backs(policy, sets));
+    assert_eq!(misses("lru"), [35_914, 35_886, 34_867, 33_031]);
+    assert_eq!(misses("dpc4-drrip"), [24_776, 22_848, 22_510, 25_122]);
+}
+
 #[test]
 fn the_manual_shows_the_example_policy_as_it_is() {
     assert!(include_str!("../../../../docs/policies.md").contains(include_str!("../lfu.rs")));

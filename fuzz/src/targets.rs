@@ -2,11 +2,9 @@
 
 use crate::base::error::Result;
 use crate::base::io::input::Input;
-use crate::cache::prefetch::AnyPrefetcher;
-use crate::cache::replacement::AnyPolicy;
 use crate::capture::TimingReader;
 use crate::checksums::{as_it_is, seal_blocks, seal_model, seal_study, seal_threads};
-use crate::config::{Description, Plugins};
+use crate::config::Description;
 use crate::estimate::live::Library;
 use crate::model::Model;
 use crate::reconstruct::Samples;
@@ -221,7 +219,7 @@ fn read_trace(path: &Path) -> Result<bool> {
 fn read_config(path: &Path) -> Result<bool> {
     scratch::write("short", &seeds::RECORDS);
     let mut description = Description::default();
-    description.apply_machine(path, Plugins { policies: AnyPolicy::NAMES, prefetchers: AnyPrefetcher::NAMES })?;
+    description.apply_machine(path)?;
     let machine = description.resolve()?;
     let is_small = machine.caches().all(|(_, cache)| cache.size <= 32 << 20) && machine.uncore.mesh.tiles() <= 16;
     Ok(is_small && !machine.has_modules())

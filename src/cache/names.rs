@@ -11,13 +11,13 @@ use crate::config::{CacheConfig, Machine};
 pub fn check_names(machine: &Machine) -> Result<()> {
     for (name, cache) in machine.caches() {
         if !AnyPolicy::NAMES.contains(&cache.policy.as_str()) && !is_module(&cache.policy) {
-            return Err(Error::unknown(format!("{name}.policy"), "policy", &cache.policy, AnyPolicy::NAMES));
+            return Err(not_found(format!("{name}.policy"), "policy", &cache.policy, AnyPolicy::NAMES));
         }
         if let Some(unknown) =
             cache.prefetchers().find(|prefetcher| !AnyPrefetcher::NAMES.contains(prefetcher) && !is_module(prefetcher))
         {
             let known = [AnyPrefetcher::NAMES, &["none"]].concat();
-            return Err(Error::unknown(format!("{name}.prefetch"), "prefetcher", unknown, &known));
+            return Err(not_found(format!("{name}.prefetch"), "prefetcher", unknown, &known));
         }
         if counter_names(cache).len() > MAX_COUNTERS {
             let cause = format!("its policy and prefetchers declare more than {MAX_COUNTERS} counters");
@@ -28,6 +28,15 @@ pub fn check_names(machine: &Machine) -> Result<()> {
         }
     }
     Ok(())
+}
+
+fn not_found(key: String, what: &str, name: &str, known: &[&str]) -> Error {
+    match Error::unknown(key, what, name, known) {
+        Error::Input { place, cause, remedy } => {
+            Error::input(place, cause, format!("{remedy}. Give a module by its path, or its folder with --modules"))
+        }
+        other => other,
+    }
 }
 
 fn declaration(name: &str) -> Option<&'static Declaration> {

@@ -1,11 +1,11 @@
 //! `badco inspect`
 
-use super::options::MachineOptions;
+use super::options::{ChampSimOptions, MachineOptions};
 use crate::base::error::Result;
 use crate::base::io::input::Input;
 use crate::base::ui::console::Progress;
 use crate::capture::{self, TimingReader};
-use crate::config::Part;
+use crate::config::{Missing, Part};
 use crate::estimate::live::Library;
 use crate::model::{self, Model};
 use crate::report::estimate::LibraryFacts;
@@ -15,6 +15,7 @@ use crate::study::sweep::Study;
 use crate::trace::threads::{self, Action, Sharing, Thread, Threads};
 use crate::trace::{Format, MissReader, TraceCounts, TraceFile, TraceReader, format_of, regions};
 use clap::Args;
+use serde_json::Value;
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
@@ -24,6 +25,8 @@ use std::path::{Path, PathBuf};
 pub struct Arguments {
     /// A file, `-` for standard input, @NAME, or the name of a preset
     file: PathBuf,
+    #[command(flatten)]
+    champsim: ChampSimOptions,
 }
 
 impl Arguments {
@@ -39,7 +42,7 @@ impl Arguments {
             return Ok(Facts::default().with("kind", "ChampSim log").with_fields(ChampSimLog::read(path)?));
         }
         if let Some(options) = as_config(path) {
-            return Ok(Facts::default().with("kind", "config").with("machine", options.resolve(1)?));
+            return config_facts(&MachineOptions { champsim: self.champsim.clone(), ..options });
         }
         if regions::is_set(path) {
             return Ok(Facts::default().with("kind", "regions").with("regions", regions::read(path)?));
@@ -64,6 +67,24 @@ fn as_config(path: &Path) -> Option<MachineOptions> {
         None => (ending == "toml" || ending == "json")
             .then(|| MachineOptions { machine: Some(path.to_owned()), ..Default::default() }),
     }
+}
+
+fn config_facts(options: &MachineOptions) -> Result<Facts> {
+    let (facts, (machine, missing)) =
+        (Facts::default().with("kind", "config"), options.describe(1, None, &[])?.resolve_in_part()?);
+    if missing.is_empty() {
+        return Ok(facts.with("machine", super::options::checked(machine, 1)?));
+    }
+    // What is shown may be saved and run, so it must not hold a stand-in.
+    let mut shown = serde_json::to_value(machine).expect("a config is plain data");
+    for Missing { key, name, .. } in &missing {
+        let (section, key) = key.split_once('.').expect("a key has a section");
+        let mark = |own: &mut Value| own[section][key] = format!("missing:{name}").into();
+        let cores = shown.get_mut("cores").and_then(Value::as_array_mut).into_iter().flatten();
+        cores.filter(|core| core.get(section).is_some()).for_each(mark);
+        mark(&mut shown);
+    }
+    Ok(facts.with("missing", missing).with("machine", shown))
 }
 
 fn study_facts(study: &Study) -> Result<Facts> {

@@ -2,6 +2,7 @@
 
 use crate::base::error::{Error, Result};
 use serde::{Deserialize, Serialize};
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
 pub const SOURCE_ENDINGS: [&str; 8] = ["cc", "cpp", "cxx", "c", "l1d_pref", "l2c_pref", "llc_pref", "llc_repl"];
@@ -14,6 +15,13 @@ pub struct ModulesConfig {
 impl ModulesConfig {
     pub fn paths(&self) -> Vec<PathBuf> {
         self.folders.split('+').filter_map(path_of).collect()
+    }
+
+    pub fn add(&mut self, folder: &Path) -> Result<()> {
+        let name = name_of(folder)?;
+        let others = self.folders.split('+').filter(|&other| is_module(other) && other != name);
+        self.folders = Vec::from_iter(others.chain([name.as_str()])).join("+");
+        Ok(())
     }
 }
 
@@ -30,6 +38,13 @@ pub fn name_of(path: &Path) -> Result<String> {
     Ok(whole.to_string_lossy().replace('+', "%2B"))
 }
 
+fn expanded(text: &str) -> PathBuf {
+    match (text.strip_prefix("~/"), dirs::home_dir()) {
+        (Some(rest), Some(home)) => home.join(rest),
+        _ => path_of(text).unwrap_or_else(|| text.into()),
+    }
+}
+
 /// Where the modules that a user names are looked for.
 #[derive(Debug, Clone, Copy)]
 pub struct Lookup<'a> {
@@ -39,33 +54,65 @@ pub struct Lookup<'a> {
     pub folders: &'a [PathBuf],
 }
 
+pub fn is_source(file: &Path) -> bool {
+    file.extension().is_some_and(|own| SOURCE_ENDINGS.iter().any(|ending| own == *ending))
+}
+
+/// A folder of results may well have a module's name.
+fn holds_code(place: &Path, depth: usize) -> bool {
+    let is_code = |path: PathBuf| match path.is_dir() {
+        true => depth > 0 && holds_code(&path, depth - 1),
+        false => is_source(&path) || path.extension().is_some_and(|ending| ending == "h" || ending == "hpp"),
+    };
+    place.read_dir().is_ok_and(|entries| entries.flatten().map(|entry| entry.path()).any(is_code))
+}
+
+pub fn ambiguity(modules: &[String]) -> String {
+    format!("it matches {}; name one by its path", modules.join(" and "))
+}
+
 impl Lookup<'_> {
-    /// The module of this name in the folders, for a key `policy` or `prefetch` of this cache.
-    pub fn in_folders(self, section: &str, key: &str, name: &str) -> Option<String> {
+    /// The modules that this name or path may mean in the folders, for a key of this section.
+    pub fn matches(self, section: &str, key: &str, name: &str) -> Vec<String> {
         let (kind, ending) = match key {
             "policy" => ("replacement", "llc_repl".to_owned()),
+            "predictor" => ("branch", "bpred".to_owned()),
+            "targets" => ("btb", "btb".to_owned()),
             _ => ("prefetcher", format!("{}_pref", section.replace("l2", "l2c"))),
         };
-        let is_name = !name.is_empty() && !name.contains('/') && super::champsim::our_module(key, name) != "none";
-        let places = |folder: &PathBuf| {
-            [folder.join(kind).join(name), folder.join(kind).join(format!("{name}.{ending}")), folder.join(name)]
-        };
-        name_of(&self.folders.iter().filter(|_| is_name).flat_map(places).find(|place| place.exists())?).ok()
+        let path = expanded(name);
+        let is_code = |place: &PathBuf| if place.is_dir() { holds_code(place, 1) } else { is_source(place) };
+        let places = self.folders.iter().filter(|_| !name.is_empty()).flat_map(|folder| {
+            let file = folder.join(kind).join(format!("{name}.{ending}"));
+            [folder.join(kind).join(&path), folder.join(&path)].into_iter().filter(is_code).chain([file])
+        });
+        BTreeSet::from_iter(places.filter_map(|place| name_of(&place).ok())).into_iter().collect()
+    }
+
+    /// The one module of this plain name in the folders, if there is any.
+    fn in_folders(self, section: &str, key: &str, name: &str) -> Option<Result<String>> {
+        let mut found = self.matches(section, key, name);
+        match found.len() {
+            _ if super::champsim::our_spelling(key, name) == "none" => None,
+            0 | 1 => found.pop().map(Ok),
+            _ => Some(Err(Error::input(
+                format!("{section}.{key} = {name}"),
+                ambiguity(&found),
+                "or give only one of those folders with --modules",
+            ))),
+        }
     }
 
     /// The module at this path, if the text is meant as one.
     pub fn at_path(self, text: &str) -> Option<Result<String>> {
         let has_ending = text.rsplit_once('.').is_some_and(|(_, ending)| SOURCE_ENDINGS.contains(&ending));
-        let path = match (text.strip_prefix("~/"), dirs::home_dir()) {
-            (Some(rest), Some(home)) => home.join(rest),
-            _ => path_of(text).unwrap_or_else(|| self.base.join(text)),
-        };
+        let path = self.base.join(expanded(text));
         (has_ending || text.contains('/') || text == ".").then(|| name_of(&path))
     }
 
     /// The parts of a list that is joined with `+`. Each is a module's name, or else as it was written.
     pub fn split(self, section: &str, key: &str, text: &str) -> Result<Vec<String>> {
-        let find = |text: &str| self.at_path(text).or_else(|| self.in_folders(section, key, text).map(Ok));
+        let find = |text: &str| self.at_path(text).or_else(|| self.in_folders(section, key, text));
         let (mut pieces, mut names) = (&text.split('+').collect::<Vec<_>>()[..], Vec::new());
         while let [first, ..] = pieces {
             // A module such as `ship++` has the sign in its name.

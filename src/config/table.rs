@@ -67,6 +67,11 @@ fn not_one(path: &Path, tables: &[Table]) -> Error {
     Error::input(path.display(), cause, remedy)
 }
 
+/// A single value stands for a list of one.
+pub fn items(value: &Value) -> &[Value] {
+    value.as_array().map_or(std::slice::from_ref(value), Vec::as_slice)
+}
+
 /// Every value under its dotted, lower-case path.
 pub fn flatten(table: &Table) -> Vec<(String, &Value)> {
     let mut settings = Vec::new();

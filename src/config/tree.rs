@@ -1,12 +1,15 @@
 //! A machine while it is being described: the defaults, then presets, files and overrides on top.
 
 use super::cache::CacheLevel;
-use super::champsim::{self, Plugins};
+use super::champsim::{self, Release};
+use super::files::{Origin, is_champsims};
 use super::limits;
 use super::machine::{CoreConfig, Machine};
+use super::missing::{self, Missing};
 use super::modules::{self, Lookup, ModulesConfig};
 use super::presets::{DRAM_STANDARDS, Part};
-use super::table::{self, Syntax, Table, flatten};
+use super::table::{self, Table, flatten, items};
+use super::timings::Timings;
 use crate::base::error::{Error, Result};
 use crate::base::ui::quantity::{format_size, parse_count, parse_size};
 use crate::base::ui::spelling;
@@ -17,7 +20,7 @@ use std::path::{Path, PathBuf};
 use std::str::FromStr;
 use std::sync::LazyLock;
 
-const EXAMPLE: &str = "`badco inspect big` prints a valid config";
+pub(super) const EXAMPLE: &str = "`badco inspect big` prints a valid config";
 
 /// The preset of each part that holds every key. Its values also give the keys their types.
 static ROOTS: LazyLock<[Table; 2]> =
@@ -47,6 +50,13 @@ pub struct Description {
     cores: Vec<Description>,
     /// Where the user's paths start from. It is absent while a preset or a stored machine is applied, whose names are final.
     base: Option<PathBuf>,
+    timings: Timings,
+    /// They win over `dram.standard`, whichever comes first.
+    ddr_options: Vec<Override>,
+    /// What was named and cannot run, until its key is set again.
+    pub(super) missing: Vec<Missing>,
+    pub(super) release: Option<Release>,
+    pub(super) origin: Origin,
 }
 
 impl Default for Description {
@@ -55,6 +65,11 @@ impl Default for Description {
             sections: ROOTS.iter().flatten().map(|(k, v)| (k.clone(), v.clone())).collect(),
             cores: Vec::new(),
             base: None,
+            timings: Timings::default(),
+            ddr_options: Vec::new(),
+            missing: Vec::new(),
+            release: None,
+            origin: Origin::Defaults,
         };
         for root in ROOTS.iter() {
             description.apply_table("built-in preset", root, &Part::BOTH).expect("presets are within their limits");
@@ -82,20 +97,9 @@ impl Description {
         self.apply_preset(&format!("--{}", part.name()), name_or_path, &[part])
     }
 
-    /// Applies a file that may describe both parts, such as the JSON result of an earlier run.
-    pub fn apply_machine(&mut self, path: &Path, plugins: Plugins) -> Result<()> {
-        if !path.exists() && path.extension().is_none() {
-            return self.apply_preset("--machine", &path.to_string_lossy(), &Part::BOTH);
-        }
-        let (place, (table, syntax)) = (path.display().to_string(), table::read(path, EXAMPLE)?);
-        let folders = self.module_folders();
-        let lookup = Lookup { base: path.parent().unwrap_or(path), folders: &folders };
-        let (machine, base) = match table.get("machine").and_then(Value::as_object) {
-            Some(machine) => (machine.clone(), None),
-            None if is_champsims(&table, syntax) => (champsim::translate(&place, &table, plugins, lookup)?, None),
-            None => (table, path.parent()),
-        };
-        self.based_on(base, |own| own.apply_table(&place, &machine, &Part::BOTH))
+    /// From now on, ChampSim's configs are read as this release does.
+    pub fn read_configs_as(&mut self, release: Option<Release>) {
+        self.release = release;
     }
 
     /// From now on, names of policies and prefetchers are looked up in these folders first.
@@ -107,11 +111,11 @@ impl Description {
         Ok(())
     }
 
-    fn module_folders(&self) -> Vec<PathBuf> {
+    pub(super) fn module_folders(&self) -> Vec<PathBuf> {
         ModulesConfig { folders: self.sections["modules"]["folders"].as_str().unwrap_or_default().to_owned() }.paths()
     }
 
-    fn based_on(&mut self, base: Option<&Path>, apply: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
+    pub(super) fn based_on(&mut self, base: Option<&Path>, apply: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
         let outer = std::mem::replace(&mut self.base, base.map(Path::to_owned));
         apply(self).inspect(|()| self.base = outer)
     }
@@ -119,7 +123,7 @@ impl Description {
     /// A list of policies, prefetchers or folders, with modules by their whole paths and all else in our spelling.
     fn plug_ins(&self, section: &str, key: &str, value: &Value) -> Result<String> {
         let (folders, mut names) = (self.module_folders(), Vec::new());
-        for item in value.as_array().map_or(std::slice::from_ref(value), Vec::as_slice) {
+        for item in items(value) {
             let text = item.as_str().map_or_else(|| item.to_string(), str::to_owned);
             match &self.base {
                 Some(base) => names.extend(Lookup { base, folders: &folders }.split(section, key, &text)?),
@@ -130,7 +134,7 @@ impl Description {
             if modules::is_module(&name) {
                 name
             } else {
-                champsim::our_module(key, &name.trim().to_lowercase()).to_owned()
+                champsim::our_spelling(key, &name.trim().to_lowercase()).to_owned()
             }
         };
         Ok(if names.is_empty() {
@@ -145,35 +149,65 @@ impl Description {
         self.apply_table(place, table, &Part::BOTH)
     }
 
+    /// The keys that a stored machine is too old to name. They yield to options as its own keys do.
+    pub fn apply_implied(&mut self, implied: &[Override]) -> Result<()> {
+        let table = implied.iter().map(|Override { key, value }| (key.clone(), value.as_str().into())).collect();
+        self.apply_table("the stored machine", &table, &Part::BOTH)
+    }
+
     /// The keys `core` and `uncore` take a preset or a file.
     pub fn apply_override(&mut self, option: &str, setting: &Override) -> Result<()> {
         if let Some(part) = Part::BOTH.into_iter().find(|part| part.name() == setting.key) {
             return self.apply_part(part, &setting.value);
         }
+        self.timings.note_option(&setting.key, self.cores.first().map_or(&self.sections, |core| &core.sections));
         self.based_on(Some(Path::new("")), |own| {
             own.set(option, &setting.key, &Value::from(setting.value.as_str()), &Part::BOTH)
-        })
+        })?;
+        if setting.key.starts_with("ddr.") {
+            self.ddr_options.push(setting.clone());
+        } else if setting.key == "dram.standard" {
+            let earlier = std::mem::take(&mut self.ddr_options);
+            earlier.iter().try_for_each(|setting| self.apply_override(option, setting))?;
+        }
+        Ok(())
     }
 
     pub fn resolve(&self) -> Result<Machine> {
-        let mut machine = self.unchecked();
-        machine.cores = self.cores.iter().map(|core| core.unchecked().core).collect();
+        let (machine, missing) = self.resolve_in_part()?;
+        missing::refuse(&missing).map(|()| machine)
+    }
+
+    /// The machine, with something else in the place of each module that is missing. It is not for running.
+    pub fn resolve_in_part(&self) -> Result<(Machine, Vec<Missing>)> {
+        let mut machine = self.unchecked()?;
+        machine.cores = self.cores.iter().map(|core| Ok(core.unchecked()?.core)).collect::<Result<_>>()?;
         machine.core = machine.core_kinds()[0].clone();
         if machine.cores.iter().all(|core| *core == machine.core) {
             machine.cores.clear();
         }
         limits::check(&machine)?;
-        Ok(machine)
+        // A module may include from the others of its config's checkout.
+        if let Origin::ChampSim(config) = &self.origin
+            && machine.has_modules()
+        {
+            config.checkouts().try_for_each(|checkout| machine.uncore.modules.add(checkout))?;
+        }
+        let is_in_use = |module: &&Missing| machine.uncore.has_l2() || !module.key.starts_with("l2.");
+        let missing = self.missing.iter().filter(is_in_use).cloned().collect();
+        Ok((machine, missing))
     }
 
-    fn unchecked(&self) -> Machine {
+    fn unchecked(&self) -> Result<Machine> {
+        let mut sections = self.sections.clone();
+        self.timings.convert(&mut sections)?;
         let mut machine: Machine =
-            serde_json::from_value(Value::Object(self.sections.clone())).expect("each value was checked when set");
+            serde_json::from_value(Value::Object(sections)).expect("each value was checked when set");
         machine.core.page_shift = machine.uncore.paging.shift();
         machine.core.l1d.cache.site.level = CacheLevel::L1d;
         machine.uncore.l2.cache.site.level = CacheLevel::L2;
         machine.uncore.llc.level.cache.site.level = CacheLevel::Llc;
-        machine
+        Ok(machine)
     }
 
     /// Gives each core what all have had so far, and then its own changes.
@@ -182,15 +216,21 @@ impl Description {
         changes: impl Iterator<Item = T>,
         apply: impl Fn(&mut Self, T) -> Result<()>,
     ) -> Result<()> {
+        self.cores.clear();
         let core = |change: T| {
-            let mut core = Self { sections: self.sections.clone(), cores: Vec::new(), base: self.base.clone() };
+            let mut core = self.clone();
             apply(&mut core, change).map(|()| core)
         };
         self.cores = changes.map(core).collect::<Result<_>>()?;
+        if !self.cores.is_empty() {
+            self.missing = self.cores.iter().flat_map(|core| core.missing.clone()).collect();
+            self.missing.sort();
+            self.missing.dedup();
+        }
         Ok(())
     }
 
-    fn apply_preset(&mut self, place: &str, name: &str, parts: &[Part]) -> Result<()> {
+    pub(super) fn apply_preset(&mut self, place: &str, name: &str, parts: &[Part]) -> Result<()> {
         let found: Vec<(Part, &str)> = parts.iter().filter_map(|&part| Some((part, part.preset(name)?))).collect();
         if found.is_empty() {
             let known: Vec<&str> = parts.iter().flat_map(|part| part.preset_names()).collect();
@@ -199,6 +239,8 @@ impl Description {
         let folders = self.sections["modules"].clone();
         for (part, text) in found {
             self.sections.extend(ROOTS[part as usize].clone());
+            self.missing.retain(|module| !module.belongs_to(part));
+            self.ddr_options.retain(|_| part == Part::Core);
             self.based_on(None, |own| {
                 own.apply_table(name, &ROOTS[part as usize], &[part])?;
                 own.apply_table(name, &toml::from_str(text).expect("presets are valid TOML"), &[part])
@@ -208,12 +250,13 @@ impl Description {
         Ok(())
     }
 
-    fn apply_table(&mut self, place: &str, table: &Table, parts: &[Part]) -> Result<()> {
+    pub(super) fn apply_table(&mut self, place: &str, table: &Table, parts: &[Part]) -> Result<()> {
         let mut settings = flatten(table);
         // What fills in other keys goes first, and what varies them by core goes last.
         settings.sort_by_key(|(key, _)| {
             ["base", "dram.standard"].iter().position(|first| first == key).unwrap_or(2 + usize::from(key == "cores"))
         });
+        let paths = Vec::from_iter(settings.iter().map(|(key, _)| key.clone()));
         settings.into_iter().try_for_each(|(key, value)| match (key.as_str(), value) {
             ("base", names) => as_text(names).split('+').try_for_each(|name| self.apply_preset(place, name, parts)),
             ("cores", Value::Array(cores)) => self.apply_per_core(cores.iter(), |core, changes| match changes {
@@ -221,11 +264,20 @@ impl Description {
                 name => core.apply_preset(place, &as_text(name), &[Part::Core]),
             }),
             _ => self.set(place, &key, value, parts),
-        })
+        })?;
+        self.timings.note_file(&paths, &self.sections);
+        Ok(())
     }
 
     fn set(&mut self, place: &str, path: &str, value: &Value, parts: &[Part]) -> Result<()> {
         let (section, key) = path.split_once('.').unwrap_or((path, ""));
+        self.missing.retain(|module| module.key != path);
+        if let Some(only) = missing::only_choice(path) {
+            let cause =
+                format!("`{}` cannot be run, as modules for TLBs and branches cannot be loaded yet", as_text(value));
+            let refusal = || Error::input(format!("{place}: {path}"), cause, format!("the one choice is {only}"));
+            return (champsim::our_spelling(key, &as_text(value)) == only).then_some(()).ok_or_else(refusal);
+        }
         let owner = owner(path).ok_or_else(|| unknown_key(place, path))?;
         if !parts.contains(&owner) {
             let cause = format!("`{path}` belongs to the {}", owner.name());
@@ -234,7 +286,8 @@ impl Description {
         if let Some((plug_in, name)) = key.split_once('.') {
             let count = parse_count(&as_text(value))
                 .map_err(|cause| Error::input(format!("{place}: {path}"), cause, "give a whole number"))?;
-            self.sections[section][champsim::our_module("prefetch", plug_in)][name] = count.into();
+            let plug_in = champsim::namesake(plug_in).unwrap_or(champsim::our_spelling("prefetch", plug_in));
+            self.sections[section][plug_in][name] = count.into();
             return self.cores.iter_mut().try_for_each(|core| core.set(place, path, value, parts));
         }
         let is_number = is_size(key) || self.sections[section][key].is_number();
@@ -254,8 +307,19 @@ impl Description {
         self.cores
             .iter_mut()
             .try_for_each(|core| core.based_on(None, |core| core.set(place, path, &resolved, parts)))?;
+        if key == "prefetch" {
+            self.note_namesakes(place, path, resolved.as_str().unwrap_or_default());
+        }
         self.sections[section][key] = resolved;
         Ok(())
+    }
+
+    /// These names of ChampSim's mean its modules, and none was found.
+    fn note_namesakes(&mut self, place: &str, path: &str, prefetchers: &str) {
+        for name in prefetchers.split('+').filter(|name| champsim::namesake(name).is_some()) {
+            let [key, name, cause, place] = [path, name, "ChampSim's module was not found", place].map(str::to_owned);
+            self.missing.push(Missing { key, name, cause, place });
+        }
     }
 }
 
@@ -307,7 +371,7 @@ impl Machine {
 }
 
 /// The part that has this key.
-fn owner(path: &str) -> Option<Part> {
+pub(super) fn owner(path: &str) -> Option<Part> {
     let (section, key) = path.split_once('.')?;
     // A parameter of a plug-in belongs where its cache's policy does, and the plug-in checks it.
     let is_parameter = key
@@ -317,11 +381,8 @@ fn owner(path: &str) -> Option<Part> {
     Part::BOTH.into_iter().find(|&part| ROOTS[part as usize].get(section).is_some_and(|keys| keys.get(key).is_some()))
 }
 
-fn is_champsims(table: &Table, syntax: Syntax) -> bool {
-    // A module that is given as an object looks like a plug-in's parameter.
-    let is_module = |path: &str| path.contains(".replacement.") || path.contains(".prefetcher.");
-    let is_ours = |path: &str| ["base", "cores"].contains(&path) || owner(path).is_some() && !is_module(path);
-    syntax == Syntax::Json && champsim::is_its_config(table, is_ours)
+pub(super) fn is_section(name: &str) -> bool {
+    ROOTS.iter().any(|root| root.contains_key(name))
 }
 
 /// Leads to our word for one of ChampSim's, to a near key, or to the keys of the section.
@@ -379,7 +440,7 @@ mod tests {
         let file = tempfile::NamedTempFile::new().unwrap();
         std::fs::write(&file, text).unwrap();
         let mut description = Description::default();
-        description.apply_machine(file.path(), Plugins { policies: &["lru"], prefetchers: &[] })?;
+        description.apply_machine(file.path())?;
         description.resolve()
     }
 

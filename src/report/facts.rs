@@ -29,8 +29,10 @@ impl Report for Facts {
         let (configs, facts): (Vec<_>, Vec<_>) = self.0.iter().partition(|(name, _)| *name == "machine");
         let mark = if configs.is_empty() { "" } else { "# " };
         let width = facts.iter().map(|(name, _)| name.len()).max().unwrap_or(0);
-        let lines =
-            facts.iter().map(|(name, value)| format!("{mark}{:width$}  {}\n", name.replace('_', " "), spell(value)));
+        let lines = facts.iter().map(|(name, value)| {
+            let value = spell(value).replace('\n', &format!("\n{mark}"));
+            format!("{mark}{:width$}  {value}\n", name.replace('_', " "))
+        });
         lines
             .chain(configs.iter().map(|(_, config)| format!("\n{}", toml::to_string(config).unwrap_or_default())))
             .collect()

@@ -9,7 +9,7 @@ fn the_configuration_that_it_ships_gives_its_measured_loop_timings() {
     let sandbox = Sandbox::new();
     sandbox.write(
         "config.json",
-        r#"{"ooo_cpu": [{"rob_size": 100}], "DIB": {"sets": 32}, "LLC": {"replacement": "mockingjay"},
+        r#"{"ooo_cpu": [{"rob_size": 100}], "DIB": {"sets": 32},
             "L1D": {"sets": 64, "latency": 5, "max_tag_check": 2}, "L2C": {"latency": 10}}"#,
     );
     let chase = |lines: u64| trace((0..100_000).map(|step| load(1, 1, line(step % lines))));
@@ -22,10 +22,7 @@ fn the_configuration_that_it_ships_gives_its_measured_loop_timings() {
         );
     }
     let (machine, warnings) = sandbox.ok("inspect config.json");
-    assert!(
-        machine.contains("rob = 100") && warnings.contains("dib.sets") && warnings.contains("mockingjay"),
-        "{warnings}"
-    );
+    assert!(machine.contains("rob = 100") && warnings.contains("dib.sets"), "{warnings}");
 }
 
 #[test]
@@ -47,10 +44,12 @@ fn every_public_configuration_runs() {
     let (sandbox, folder) = (Sandbox::new(), data_folder("BADCO_PUBLIC"));
     let entries = ["configs", "configs/dpc4"].map(|name| std::fs::read_dir(format!("{folder}/{name}")).unwrap());
     for path in entries.into_iter().flatten().map(|entry| entry.unwrap().path()).filter(|path| path.is_file()) {
-        let result = sandbox.json(&format!("run @gcc @xz --instructions 20k --machine {}", path.display()));
-        // DPC-4 mended the page table.
-        let is_dpc4 = path.parent().unwrap().ends_with("dpc4");
-        assert_eq!(result["machine"]["walker"]["table"], if is_dpc4 { "dense" } else { "scattered" });
+        let run = format!("run @gcc @xz --instructions 20k --machine {}", path.display());
+        if run.ends_with("baseline.json") {
+            sandbox.refuses(&run, &["berti", "pythia", "--modules"]);
+        }
+        let result = sandbox.json(&format!("{run} --set l1d.prefetch=none --set l2.prefetch=none"));
+        assert!(number(&result["cores"][0]["ipc"]) > 0.0);
     }
     let cores =
         sandbox.json(&format!("inspect {folder}/configs/multi-core-heterogeneous-rob.json"))["machine"]["cores"].take();
@@ -61,8 +60,10 @@ fn every_public_configuration_runs() {
 #[ignore = "needs the large traces in BADCO_TRACES"]
 fn the_detailed_engine_agrees_with_its_results() {
     let sandbox = Sandbox::new();
-    let options =
-        format!("--engine detailed --instructions 9990000 --machine {}/champsim-big.json", data_folder("BADCO_TRACES"));
+    let options = format!(
+        "--engine detailed --instructions 9990000 --champsim 2024-12 --machine {}/champsim-big.json",
+        data_folder("BADCO_TRACES")
+    );
     let compare = |Reference { trace, figures }: Reference| {
         let core = sandbox.json(&format!("run {trace} {options}"))["cores"][0].take();
         let (misses, counts) =

@@ -65,7 +65,7 @@ fn unstated_timings_keep_their_time() {
     // A refresh takes tRAS times the root of 16 gigabits, and comes every 3 µs. A clock is 2.5 ns.
     gives(&case("slow-rate"), json!({"ddr.rfc": 4 * 13, "ddr.refi": 1200}));
     let run = with(&case("slow-rate"))
-        .json("run @stream --instructions 300k --machine config.json --set paging.fault_latency=0");
+        .json("run @stream --instructions 300k --machine config.json --champsim 2024-12 --set paging.fault_latency=0");
     let ipc = number(&run["cores"][0]["ipc"]);
     assert!((0.24..0.28).contains(&ipc), "{ipc}");
 }
@@ -83,7 +83,7 @@ fn defaults_are_those_of_the_files_age() {
     );
     gives(
         r#"{"num_cores": 2, "L1D": {"max_read": 4}}"#,
-        json!({"l1d.mshrs": 16, "l2.mshrs": 32, "llc.size": 4 * MIB, "ports.load": 2, "branch.predictor": "bimodal"}),
+        json!({"l1d.mshrs": 16, "l2.mshrs": 32, "llc.size": 4 * MIB, "ports.load": 2, "branch.predictor": "champsim-bimodal"}),
     );
 }
 
@@ -124,25 +124,9 @@ fn named_caches_and_lower_levels_are_followed() {
 }
 
 #[test]
-fn modules_that_are_here_are_used_and_the_others_are_named() {
-    gives(&case("modules"), json!({"l2.prefetch": "next-line+ip-stride"}));
-    gives(r#"{"LLC": {"replacement": "../replacement/hawkeye/"}}"#, json!({"llc.policy": "hawkeye"}));
-    gives(r#"{"LLC": {"replacement": {"path": "drrip"}}}"#, json!({"llc.policy": "ta-drrip"}));
-    let config = r#"{"L2C": {"prefetcher": ["mine", "spp_dev"]}, "LLC": {"replacement": "yours"}, "STLB": {"prefetcher": "ours"}}"#;
-    let changes = changes(config).join("\n");
-    for phrase in [
-        "mine: badco has no such prefetcher, nor has --modules; spp is used",
-        "yours: badco has no such policy, nor has --modules; lru is used",
-        "ours",
-    ] {
-        assert!(changes.contains(phrase), "{changes}");
-    }
-}
-
-#[test]
 fn a_part_of_a_config_is_read_and_a_list_of_several_is_refused() {
-    gives(&case("prefetcher-only"), json!({"l1d.prefetch": "next-line", "core.rob": 352}));
-    gives(&case("fragment"), json!({"l2.prefetch": "ip-stride", "llc.prefetch": "next-line"}));
+    gives(&case("prefetcher-only"), json!({"l1d.prefetch": "champsim-next-line", "core.rob": 352}));
+    gives(&case("fragment"), json!({"l2.prefetch": "missing:ip_stride", "llc.prefetch": "champsim-next-line"}));
     gives(r#"[{"name": "small", "LLC": {"sets": 1024}}]"#, json!({"llc.size": MIB}));
     with(&case("list")).refuses("inspect config.json", &["list of 2 configs (small, large)", "a file of its own"]);
     with(&case("modules")).refuses("run @gcc --uncore config.json", &["ChampSim", "--machine"]);
@@ -158,7 +142,7 @@ fn what_changes_the_result_comes_first_and_apart() {
         changes.contains("l2c.wq_size = 2") && !changes.contains("rq_size") && !changes.contains("page"),
         "{changes}"
     );
-    assert!(messages.contains("l2c.setz") && messages.ends_with("little effect: rq_size\n"), "{messages}");
+    assert!(messages.contains("l2c.setz") && messages.ends_with("little effect: l2c.rq_size\n"), "{messages}");
 }
 
 #[test]
@@ -184,6 +168,9 @@ fn its_words_on_the_command_line_work_or_lead_to_ours() {
     ] {
         sandbox.refuses(&format!("run @gcc --set {setting}"), &[phrase]);
     }
-    let run = sandbox.json("run @gcc --instructions 1k --set l2.prefetch=ip_stride+spp_dev --set llc.policy=random");
-    assert_eq!([&run["machine"]["l2"]["prefetch"], &run["machine"]["llc"]["policy"]], ["ip-stride+spp", "rnd"]);
+    let run = sandbox.json("run @gcc --instructions 1k --set l2.prefetch=next_line+bop --set llc.policy=random");
+    assert_eq!(
+        [&run["machine"]["l2"]["prefetch"], &run["machine"]["llc"]["policy"]],
+        ["champsim-next-line+best-offset", "rnd"]
+    );
 }

@@ -23,6 +23,7 @@ mod mesh;
 mod models;
 #[cfg(target_os = "linux")]
 mod modules;
+mod named;
 mod other_results;
 mod other_traces;
 mod overwriting;

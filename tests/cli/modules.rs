@@ -150,16 +150,11 @@ fn an_edit_touches_only_its_own_design_and_a_slip_shows_the_compilers_words() {
 #[test]
 fn a_configs_names_are_looked_up_in_the_folders_first_and_nothing_is_compiled_to_show_them() {
     let sandbox = Sandbox::new();
-    sandbox.write(
-        "machine.json",
-        r#"{"L1D": {"prefetcher": "two_ahead"}, "L2C": {"prefetcher": "spp_dev"}, "LLC": {"replacement": "absent"}}"#,
-    );
+    sandbox.write("machine.json", r#"{"L1D": {"prefetcher": "two_ahead"}}"#);
     let run = format!("run @gcc --machine machine.json --modules {}", module(""));
     let output = sandbox.command(&run).env("CXX", "absent").output().unwrap();
     let message = String::from_utf8_lossy(&output.stderr);
-    for phrase in ["replacement = absent", "spp_dev is badco's own spp", "no C++ compiler"] {
-        assert!(message.contains(phrase), "{message}");
-    }
+    assert!(message.contains("no C++ compiler"), "{message}");
     assert!(!message.contains("two_ahead"), "{message}");
     sandbox.refuses("run @gcc --set l2.prefetch=./absent", &["./absent"]);
     sandbox.refuses(&format!("run @gcc --set l2.prefetch={}", module("oldest")), &["it is no prefetcher"]);

@@ -10,7 +10,7 @@ use crate::base::ui::console;
 use crate::base::ui::quantity::{parse_count, parse_share};
 use crate::cache::prefetch::AnyPrefetcher;
 use crate::cache::replacement::AnyPolicy;
-use crate::config::{CoreConfig, Description, MAX_CORES, Machine, Override, Part, Plugins, default_uncore};
+use crate::config::{CoreConfig, Description, MAX_CORES, Machine, Override, Part, Release, default_uncore};
 use crate::energy::Energies;
 use crate::engine::{Engine, StopRule, Window, warmup};
 use crate::model::Method;
@@ -47,7 +47,10 @@ fn set_help() -> String {
 }
 
 pub fn resolve(description: &Description, cores: usize) -> Result<Machine> {
-    let machine = description.resolve()?;
+    checked(description.resolve()?, cores)
+}
+
+pub fn checked(machine: Machine, cores: usize) -> Result<Machine> {
     crate::config::check_for_cores(&machine, cores)?;
     crate::cache::check_names(&machine)?;
     Ok(machine)
@@ -73,9 +76,8 @@ pub struct MachineOptions {
     pub machine: Option<PathBuf>,
     #[arg(long, value_name = "KEY=VALUE", help = set_help())]
     pub set: Vec<Override>,
-    /// A checkout of ChampSim, or a folder of its modules, in which names of policies and prefetchers are looked up first; repeatable
-    #[arg(long, value_name = "DIR")]
-    pub modules: Vec<PathBuf>,
+    #[command(flatten)]
+    pub champsim: ChampSimOptions,
     /// The machine of a stored file, in place of the defaults.
     #[arg(skip)]
     pub stored: Option<serde_json::Value>,
@@ -84,23 +86,31 @@ pub struct MachineOptions {
     pub implied: Vec<Override>,
 }
 
+#[derive(Args, Clone, Default)]
+pub struct ChampSimOptions {
+    /// A checkout of ChampSim, or a folder of its modules, in which names of policies and prefetchers are looked up; repeatable
+    #[arg(long, value_name = "DIR")]
+    modules: Vec<PathBuf>,
+    /// Which ChampSim a config is for [default: that of its checkout or of --modules, or else the newest that its keys fit]
+    #[arg(long = "champsim", value_name = "RELEASE", value_enum, ignore_case = true)]
+    release: Option<Release>,
+}
+
 impl MachineOptions {
     /// Later layers win: the defaults, `--machine`, a design's file, `--core` and `--uncore`, the varied presets, and each `--set`.
     pub fn describe(&self, cores: usize, file: Option<&Path>, presets: &[&Override]) -> Result<Description> {
         let mut description = Description::default();
         description.apply_part(Part::Uncore, &default_uncore(cores))?;
         self.stored.iter().try_for_each(|machine| description.apply_stored("the stored machine", machine))?;
-        description.look_for_modules_in(&self.modules)?;
-        let plugins = Plugins { policies: AnyPolicy::NAMES, prefetchers: AnyPrefetcher::NAMES };
-        self.machine
-            .as_deref()
-            .into_iter()
-            .chain(file)
-            .try_for_each(|path| description.apply_machine(path, plugins))?;
+        description.look_for_modules_in(&self.champsim.modules)?;
+        description.read_configs_as(self.champsim.release);
+        self.machine.iter().try_for_each(|path| description.apply_machine(path))?;
+        file.iter().try_for_each(|path| description.apply_design(path))?;
         self.core.iter().try_for_each(|core| description.apply_part(Part::Core, core))?;
         self.uncore.iter().try_for_each(|uncore| description.apply_part(Part::Uncore, uncore))?;
         presets.iter().try_for_each(|setting| description.apply_override("--vary", setting))?;
-        self.implied.iter().chain(&self.set).try_for_each(|setting| description.apply_override("--set", setting))?;
+        description.apply_implied(&self.implied)?;
+        self.set.iter().try_for_each(|setting| description.apply_override("--set", setting))?;
         Ok(description)
     }
 

@@ -1,28 +1,22 @@
-//! One cache or TLB: its geometry, latency and MSHRs, with the defaults of the file's age.
+//! One cache or TLB: its geometry, latency and MSHRs, with the defaults of the file's release.
 
-use super::age::Age;
+use super::config::Config;
 use super::hierarchy::{Cache, Hierarchy};
 use super::notes::{Kind, Notes};
+use super::release::Release;
 use super::section::Section;
 use super::{leftovers, modules};
-use crate::config::modules::Lookup;
 use serde_json::{Value, json};
-
-/// The names that this build has.
-#[derive(Clone, Copy)]
-pub struct Plugins<'a> {
-    pub policies: &'a [&'a str],
-    pub prefetchers: &'a [&'a str],
-}
+use std::path::PathBuf;
 
 /// What is known of the whole file.
 pub struct Context<'a> {
-    pub age: Age,
-    pub is_dpc4: bool,
-    pub lookup: Lookup<'a>,
+    pub config: &'a Config,
+    pub release: Release,
+    /// Its checkout, and those of `--modules`.
+    pub folders: &'a [PathBuf],
     pub line_bytes: u64,
     pub page_bytes: u64,
-    pub plugins: Plugins<'a>,
     pub hierarchy: &'a Hierarchy,
     pub notes: &'a Notes,
 }
@@ -71,27 +65,29 @@ pub struct Level<'a> {
 
 impl<'a> Level<'a> {
     pub fn read(name: &str, role: CacheRole, context: &'a Context) -> Self {
-        let (cache, age) = (&context.hierarchy.caches[name], context.age);
+        let (cache, release) = (&context.hierarchy.caches[name], context.release);
         let mut keys = Section::new(role.label, cache.keys.clone(), context.notes);
         let block_bytes = if role.label.ends_with("tlb") { context.page_bytes } else { context.line_bytes };
         let ways = power(&mut keys, "ways", Section::count).unwrap_or(role.ways).max(1);
-        let sets = sets(&mut keys, default_sets(role, cache, age), ways.saturating_mul(block_bytes), age);
-        let (latency, fill_latency) = latencies(&mut keys, role, sets * ways, age);
+        let sets = sets(&mut keys, default_sets(role, cache, release), ways.saturating_mul(block_bytes), release);
+        let (latency, fill_latency) = latencies(&mut keys, role, sets * ways, release);
         let cores = cache.cores.len() as u64;
         let tag_checks = renamed(&mut keys, "max_tag_check", "max_read");
         let fills = renamed(&mut keys, "max_fill", "max_write");
         if let Some(checks) = tag_checks.filter(|&checks| checks > 1 && matches!(role.label, "l2c" | "llc")) {
             keys.change("max_tag_check", &checks.into(), "one lookup starts in a cycle");
         }
-        let tag_checks = tag_checks.unwrap_or(match age {
-            Age::January2022 => 2,
-            Age::August2023 => 1,
-            Age::December2024 => (sets >> 9).max(1),
+        let tag_checks = tag_checks.unwrap_or(match release {
+            Release::January2022 => 2,
+            Release::August2023 => 1,
+            Release::December2024 | Release::Dpc4 => (sets >> 9).max(1),
         });
-        let default_mshrs = match age {
-            Age::January2022 => role.mshrs[0] * cores,
-            Age::August2023 => role.mshrs[1] * cache.upper_levels.len() as u64,
-            Age::December2024 => (sets * fill_latency).saturating_mul(fills.unwrap_or(tag_checks)) / 16,
+        let default_mshrs = match release {
+            Release::January2022 => role.mshrs[0] * cores,
+            Release::August2023 => role.mshrs[1] * cache.upper_levels.len() as u64,
+            Release::December2024 | Release::Dpc4 => {
+                (sets * fill_latency).saturating_mul(fills.unwrap_or(tag_checks)) / 16
+            }
         };
         keys.real("frequency");
         let latency = (latency as f64 * context.hierarchy.cores[0].mhz / cache.mhz.max(1.0)).round() as u64;
@@ -116,7 +112,7 @@ impl<'a> Level<'a> {
 
     /// Our section `prefetch`, of an L1D. Only a prefetch in virtual addresses can leave its page.
     pub fn prefetch_options(&mut self) -> Value {
-        let is_virtual = self.keys.take("virtual_prefetch").is_some_and(|value| value == true);
+        let is_virtual = self.keys.flag("virtual_prefetch").unwrap_or(false);
         json!({"train": "merged", "tlb_miss": if is_virtual { "walk" } else { "drop" }})
     }
 
@@ -127,18 +123,25 @@ impl<'a> Level<'a> {
             "size": self.sets.saturating_mul(self.ways).saturating_mul(line_bytes), "ways": self.ways,
             "latency": latency, "mshrs": self.keys.capacity("mshr_size", self.default_mshrs, (section, "mshrs")),
             "prefetch_queue": self.keys.capacity("pq_size", self.role.prefetch_queue, (section, "prefetch_queue")),
-        "policy": modules::policy(&mut self.keys, context, section),
+            "policy": modules::policy(&mut self.keys, context, section),
             "prefetch": modules::prefetchers(&mut self.keys, context, section),
-        "prefetch_on": modules::kinds_seen(&mut self.keys, context, section),
+            "prefetch_on": modules::kinds_seen(&mut self.keys, context, section),
         });
         leftovers::report(self.keys);
         cache
     }
 
     pub fn into_tlb(mut self) -> Value {
-        modules::refuse_in_tlb(&mut self.keys);
+        let section = self.role.label;
+        let mut tlb =
+            json!({"entries": self.sets.saturating_mul(self.ways), "ways": self.ways, "latency": self.latency.max(1)});
+        // Fetch waits for one translation at a time, so only the data side can use more.
+        if section == "dtlb" && self.keys.keys.contains_key("mshr_size") {
+            tlb["mshrs"] = self.keys.capacity("mshr_size", self.default_mshrs, (section, "mshrs")).into();
+        }
+        modules::check_tlb(&mut self.keys, self.context, section);
         leftovers::report(self.keys);
-        json!({"entries": self.sets.saturating_mul(self.ways), "ways": self.ways, "latency": self.latency.max(1)})
+        tlb
     }
 }
 
@@ -154,19 +157,19 @@ fn renamed(keys: &mut Section, key: &str, old_key: &str) -> Option<u64> {
 }
 
 /// Since December 2024 every client counts, so the walker doubles an L1D and the L2C adds to an STLB.
-fn default_sets(role: CacheRole, cache: &Cache, age: Age) -> u64 {
-    let others = if age == Age::December2024 { cache.other_clients.len() } else { 0 };
+fn default_sets(role: CacheRole, cache: &Cache, release: Release) -> u64 {
+    let others = if release >= Release::December2024 { cache.other_clients.len() } else { 0 };
     role.sets * (cache.upper_levels.len() + others).max(1) as u64
 }
 
 /// Only a power of two is used: older releases leave the sets beyond it idle, and newer ones round up.
-fn sets(keys: &mut Section, default: u64, set_bytes: u64, age: Age) -> u64 {
+fn sets(keys: &mut Section, default: u64, set_bytes: u64, release: Release) -> u64 {
     let by_size = power(keys, "size", Section::size).map(|size| (size / set_bytes).min(1 << 30));
     let stated = power(keys, "sets", Section::count);
     let asked = stated.or(by_size).unwrap_or(default);
-    let used = match (asked, age) {
+    let used = match (asked, release) {
         (0, _) => 0,
-        (_, Age::December2024) => asked.next_power_of_two(),
+        (_, Release::December2024 | Release::Dpc4) => asked.next_power_of_two(),
         _ => 1 << asked.ilog2(),
     };
     if stated.is_some() && by_size.is_some_and(|sets| sets != asked) {
@@ -179,15 +182,15 @@ fn sets(keys: &mut Section, default: u64, set_bytes: u64, age: Age) -> u64 {
 }
 
 /// The whole latency, and the fill's part of it.
-fn latencies(keys: &mut Section, role: CacheRole, blocks: u64, age: Age) -> (u64, u64) {
-    let is_derived = age == Age::December2024;
+fn latencies(keys: &mut Section, role: CacheRole, blocks: u64, release: Release) -> (u64, u64) {
+    let is_derived = release >= Release::December2024;
     // A first-level TLB derives two cycles, which is also what ChampSim makes of a stated one.
     let default = match is_derived && role.latency > 1 {
         true => ((0.416 * (blocks as f64).powf(0.343)).round() as u64).max(2),
         false => role.latency,
     };
     let total = keys.count("latency").unwrap_or(default);
-    if age == Age::August2023 {
+    if release == Release::August2023 {
         keys.lost_in_2023("latency", total, default);
     }
     let fill = keys.count("fill_latency").unwrap_or(if is_derived { total.div_ceil(2) } else { 1 });

@@ -1,7 +1,7 @@
 //! `physical_memory`. ChampSim's DRAM obeys few of DDR's rules, so the others are set to bind as little as they can.
 
-use super::age::Age;
 use super::leftovers;
+use super::release::Release;
 use super::section::Section;
 use crate::base::units::LINE_BYTES;
 use crate::config::limits;
@@ -17,7 +17,7 @@ const MIN_REFRESH_INTERVAL: u64 = 1000;
 const NO_REFRESH: u64 = 1_000_000;
 
 /// Our sections `dram` and `ddr`.
-pub fn translate(mut keys: Section, age: Age, line_bytes: u64) -> (Value, Value) {
+pub fn translate(mut keys: Section, release: Release, line_bytes: u64) -> (Value, Value) {
     // Despite its name, `frequency` is transfers a second in every release, and it wins.
     let data_rate = keys.count("data_rate");
     let rate = keys.count("frequency").or(data_rate).unwrap_or(STANDARD_RATE);
@@ -25,8 +25,8 @@ pub fn translate(mut keys: Section, age: Age, line_bytes: u64) -> (Value, Value)
     let burst = (LINE_BYTES / 2 / width.max(1)).max(1);
     let mut ddr = json!({"rate": rate, "width": width, "ccd_s": burst});
     ABSENT.into_iter().for_each(|key| ddr[key] = 1.into());
-    let is_grouped = match age {
-        Age::December2024 => read_in_clocks(&mut keys, &mut ddr, rate, width),
+    let is_grouped = match release {
+        Release::December2024 | Release::Dpc4 => read_in_clocks(&mut keys, &mut ddr, rate, width),
         _ => read_in_nanoseconds(&mut keys, &mut ddr, rate, line_bytes),
     };
     // A bank is busy for the whole access, and a group for a quarter of a burst after its data.

@@ -3,7 +3,7 @@
 
 use super::notes::Kind;
 use super::section::{Section, as_number, as_size};
-use Matters::{Above, Below, Never, Unless};
+use Matters::{Above, Always, Below, Never, Unless};
 use serde_json::Value;
 
 /// Keys that say nothing of the machine.
@@ -14,6 +14,7 @@ const IRRELEVANT: &str =
 #[derive(Clone, Copy)]
 enum Matters {
     Never,
+    Always,
     Below(u64),
     Above(u64),
     Unless(u64),
@@ -35,14 +36,14 @@ const RULES: &[(&str, Matters, &str)] = &[
     ("dispatch_buffer_size", Below(16), "the front end never runs short of buffers"),
     ("dib.sets", Below(32), "decoded instructions are always at hand"),
     ("dib.ways", Below(8), "decoded instructions are always at hand"),
-    ("dib.window_size", Never, ""),
+    ("dib.window_size", Below(16), "decoded instructions are always at hand"),
     ("rq_size", Below(16), NO_LIMIT),
     ("wq_size", Below(16), NO_LIMIT),
     ("pq_size", Never, ""),
     ("ptw.mshr_size", Below(5), "dtlb.mshrs limits the walks"),
     ("mshr_size", Below(8), "itlb.mshrs and dtlb.mshrs limit the misses"),
-    ("max_read", Never, ""),
-    ("max_write", Never, ""),
+    ("ptw.max_read", Never, ""),
+    ("ptw.max_write", Never, ""),
     ("pscl5_set", Unless(1), WALK_CACHES),
     ("pscl5_way", Unless(2), WALK_CACHES),
     ("pscl4_set", Unless(1), WALK_CACHES),
@@ -51,24 +52,31 @@ const RULES: &[(&str, Matters, &str)] = &[
     ("pscl3_way", Unless(4), WALK_CACHES),
     ("pscl2_set", Unless(4), WALK_CACHES),
     ("pscl2_way", Unless(8), WALK_CACHES),
-    ("ptw.frequency", Never, ""),
-    ("lower_translate", Never, ""),
+    ("ptw.frequency", Below(4000), "the walker runs at the core's clock"),
+    ("lower_translate", Always, "the ITLB serves the L1I, and the DTLB the L1D"),
     ("wq_check_full_addr", Never, ""),
-    // These stay only in a cache without a prefetcher.
+    // These, and `pq_size`, stay only in a TLB, which has no prefetcher.
     ("prefetch_as_load", Never, ""),
     ("virtual_prefetch", Never, ""),
+    ("prefetch_activate", Never, ""),
 ];
 
+/// A key is named with its section, as the same key may matter in another.
 pub fn report(section: Section) {
+    let mut harmless = Vec::new();
     for (key, value) in section.keys.iter().filter(|(key, _)| !IRRELEVANT.split(' ').any(|known| known == *key)) {
         let path = section.path(key.strip_prefix("ptw_").unwrap_or(key));
         let fits = |end: &str| path.strip_suffix(end).is_some_and(|start| start.is_empty() || start.ends_with('.'));
         match RULES.iter().find(|rule| fits(rule.0)) {
             Some((_, matters, instead)) if matters.at(value) => section.change(key, value, instead),
-            Some(_) if path.starts_with("ptw.") => section.notes.add(Kind::HarmlessKey, "ptw.*"),
-            Some((end, ..)) => section.notes.add(Kind::HarmlessKey, end),
+            Some(_) => harmless.push(key.as_str()),
             None => section.notes.add(Kind::UnknownKey, path),
         }
+    }
+    match harmless.as_slice() {
+        [] => {}
+        [key] => section.notes.add(Kind::HarmlessKey, section.path(key)),
+        keys => section.notes.add(Kind::HarmlessKey, section.path(&format!("{{{}}}", keys.join(",")))),
     }
 }
 
@@ -77,6 +85,7 @@ impl Matters {
         let number = as_number(value).or_else(|| as_size(value).map(|size| size as f64));
         match self {
             Never => false,
+            Always => true,
             Below(bound) => number.is_none_or(|number| number < bound as f64),
             Above(bound) => number.is_none_or(|number| number > bound as f64),
             Unless(usual) => number != Some(usual as f64),

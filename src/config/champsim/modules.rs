@@ -1,82 +1,51 @@
-//! ChampSim's modules by name: policies, prefetchers and predictors. None is replaced in silence.
+//! ChampSim's modules by name: policies, prefetchers and predictors. What is named runs, or is noted as missing.
 
 use super::cache::Context;
+use super::config::module_name;
 use super::notes::Kind;
-use super::section::{Section, items};
-use crate::config::limits;
+use super::release::Release;
+use super::section::Section;
+use super::stock;
+use crate::config::missing::only_choice;
+use crate::config::modules::{Lookup, ambiguity, is_module};
+use crate::config::table::items;
 use serde_json::{Value, json};
-
-/// Our key, the module's name in ChampSim or its forks, and ours.
-const RENAMED: [(&str, &str, &str); 9] = [
-    ("policy", "random", "rnd"),
-    ("prefetch", "no", "none"),
-    ("prefetch", "no_instr", "none"),
-    ("prefetch", "next_line", "next-line"),
-    ("prefetch", "next_line_instr", "next-line"),
-    ("prefetch", "ip_stride", "ip-stride"),
-    ("prefetch", "spp_dev", "spp"),
-    ("prefetch", "best_offset", "best-offset"),
-    ("prefetch", "bop", "best-offset"),
-];
-/// Those of our names that stand for a module of its releases, and not of a fork.
-const RELEASED: [&str; 9] = ["lru", "rnd", "srrip", "drrip", "ship", "none", "next-line", "ip-stride", "spp"];
-
-/// Our spelling of a value of `policy` or `prefetch`.
-pub fn our_module<'a>(key: &str, name: &'a str) -> &'a str {
-    RENAMED.iter().find(|known| (known.0, known.1) == (key, name)).map_or(name, |known| known.2)
-}
 
 /// Of several policies, ChampSim evicts by the last.
 pub fn policy(keys: &mut Section, context: &Context, section: &str) -> String {
-    let names = names(keys, "replacement");
-    let found = names.iter().rev().find_map(|name| find(keys, context, (section, "policy"), name));
-    let used = match found.as_deref().unwrap_or("lru") {
-        // Its DRRIP has a selector for each core.
-        "drrip" if section == "llc" => "ta-drrip",
-        name => name,
-    };
-    if names.len() > usize::from(found.is_some()) {
-        let reason =
-            if found.is_some() { "a cache has one policy" } else { "badco has no such policy, nor has --modules" };
-        keys.change("replacement", &names.join(", ").into(), &format!("{reason}; {used} is used"));
-    }
-    used.to_owned()
+    let name = last(keys, "replacement", "a cache has one policy").unwrap_or_else(|| "lru".to_owned());
+    usable(context, (section, "policy"), &name).unwrap_or_else(|| "lru".to_owned())
 }
 
 pub fn prefetchers(keys: &mut Section, context: &Context, section: &str) -> String {
-    let (mut used, mut lacking) = (Vec::new(), Vec::new());
-    for name in names(keys, "prefetcher").into_iter().filter(|name| our_module("prefetch", &last_part(name)) != "none")
-    {
-        match find(keys, context, (section, "prefetch"), &name) {
-            Some(ours) if used.contains(&ours) => {}
-            Some(ours) => used.push(ours),
-            None => lacking.push(name),
-        }
+    let mut used = Vec::new();
+    for name in names(keys, "prefetcher").unwrap_or_else(|| vec![no_prefetcher(context, section).to_owned()]) {
+        let ours = usable(context, (section, "prefetch"), &name);
+        used.extend(ours.filter(|ours| ours != "none" && !used.contains(ours)));
     }
-    let joined = if used.is_empty() { "none".to_owned() } else { used.join("+") };
-    if !lacking.is_empty() {
-        keys.change(
-            "prefetcher",
-            &lacking.join(", ").into(),
-            &format!("badco has no such prefetcher, nor has --modules; {joined} is used"),
-        );
-    }
-    if !used.is_empty() {
-        if keys.path("") == "l1i." {
-            keys.take("virtual_prefetch");
-        }
-        report_prefetch_options(keys);
-    }
-    joined
+    check_prefetch_options(keys, section);
+    if used.is_empty() { "none".to_owned() } else { used.join("+") }
 }
 
-fn report_prefetch_options(keys: &mut Section) {
+fn no_prefetcher(context: &Context, section: &str) -> &'static str {
+    if section == "l1i" && context.release < Release::December2024 { "no_instr" } else { "no" }
+}
+
+/// Also in a cache without a prefetcher, as an option may give it one.
+fn check_prefetch_options(keys: &mut Section, section: &str) {
+    let addresses = if section == "l1i" {
+        (true, "an L1's prefetchers work in virtual addresses")
+    } else {
+        (false, "prefetchers below the L1s work in physical addresses")
+    };
     let options = [
-        ("prefetch_as_load", "prefetches stay prefetches in the levels below"),
-        ("virtual_prefetch", "prefetchers below the L1s work in physical addresses"),
+        ("prefetch_as_load", (false, "prefetches stay prefetches in the levels below")),
+        ("virtual_prefetch", addresses),
     ];
-    for (key, instead) in options {
-        keys.take(key).filter(|value| *value == true).iter().for_each(|value| keys.change(key, value, instead));
+    for (key, (ours, instead)) in options {
+        if keys.flag(key).is_some_and(|stated| stated != ours) {
+            keys.change(key, &(!ours).into(), instead);
+        }
     }
 }
 
@@ -86,7 +55,7 @@ pub fn kinds_seen(keys: &mut Section, context: &Context, section: &str) -> Strin
     let mut kinds = Vec::new();
     for kind in items(&stated).iter().filter_map(Value::as_str).flat_map(|kinds| kinds.split(',')) {
         match kind.trim().to_lowercase().as_str() {
-            "load" if section == "l1i" || !context.is_dpc4 => kinds.extend(["fetch", "load"]),
+            "load" if section == "l1i" || context.release != Release::Dpc4 => kinds.extend(["fetch", "load"]),
             "load" => kinds.push("load"),
             "prefetch" => kinds.push("prefetch"),
             // A store is a write to an L1, and a read for ownership below.
@@ -103,57 +72,88 @@ pub fn kinds_seen(keys: &mut Section, context: &Context, section: &str) -> Strin
     if kinds.is_empty() { "none".to_owned() } else { kinds.join("+") }
 }
 
-pub fn refuse_in_tlb(keys: &mut Section) {
-    for (key, ours, instead) in [("replacement", "lru", "TLBs are LRU"), ("prefetcher", "none", "TLBs have none")] {
-        for name in names(keys, key).into_iter().filter(|name| our_module("prefetch", &last_part(name)) != ours) {
-            keys.change(key, &name.into(), instead);
+/// A TLB is LRU and has no prefetcher, and the config must ask for no more.
+pub fn check_tlb(keys: &mut Section, context: &Context, section: &str) {
+    for (theirs, key, default) in [("replacement", "policy", "lru"), ("prefetcher", "prefetch", "no")] {
+        match names(keys, theirs) {
+            Some(names) => names.iter().for_each(|name| _ = usable(context, (section, key), name)),
+            None if find(context, (section, key), default).is_ok_and(|found| is_module(&found)) => {
+                let theirs = format!("the module `{default}` is not ChampSim's own, and serves the TLBs too");
+                context.notes.change(theirs, "they are LRU, and have no prefetchers");
+            }
+            None => {}
         }
     }
 }
 
-pub fn branch(keys: &mut Section, default: &str) -> Value {
-    let name = names(keys, "branch_predictor").pop().map_or_else(|| default.to_owned(), |name| last_part(&name));
-    let known = limits::choices("branch", "predictor").unwrap_or_default();
-    let predictor = known
-        .into_iter()
-        .find(|ours| {
-            *ours == if name == "perceptron" { "champsim-perceptron".to_owned() } else { name.replace('_', "-") }
-        })
-        .unwrap_or_else(|| {
-            keys.change("branch_predictor", &name.as_str().into(), "a 64KiB TAGE stands in for it");
-            "tage"
-        });
-    for name in names(keys, "btb").into_iter().filter(|name| last_part(name) != "basic_btb") {
-        keys.change("btb", &name.into(), "a BTB of basic_btb's size stands in for it");
+/// Of several predictors or BTBs, ChampSim follows the last.
+pub fn branch(keys: &mut Section, context: &Context) -> Value {
+    let default = if context.release == Release::January2022 { "bimodal" } else { "hashed_perceptron" };
+    let predictor = last(keys, "branch_predictor", "a core has one predictor").unwrap_or_else(|| default.to_owned());
+    let predictor = usable(context, ("branch", "predictor"), &predictor).unwrap_or_else(|| "tage".to_owned());
+    let targets = last(keys, "btb", "a core has one BTB").unwrap_or_else(|| "basic_btb".to_owned());
+    if usable(context, ("branch", "targets"), &targets).is_some() {
+        context.notes.add(Kind::Remark, "basic_btb is badco's BTB at the same sizes, which indexes differently");
     }
     json!({"predictor": predictor, "tage_size": "64KiB", "tage_tables": 8, "tage_history": 232, "btb": 8192, "indirect": 4096, "return_stack": 64})
 }
 
-/// As a path, then in the folders of `--modules`, and then among badco's own.
-fn find(keys: &Section, context: &Context, (section, key): (&str, &str), name: &str) -> Option<String> {
-    let (lookup, short) = (context.lookup, last_part(name));
-    let in_folders = || lookup.in_folders(section, key, name.trim_end_matches('/').rsplit('/').next()?);
-    if let Some(module) = lookup.at_path(name).and_then(Result::ok).or_else(in_folders) {
-        return Some(module);
+/// For a cache that has no counterpart here. Setting the key of `section` says what runs instead.
+pub fn refuse_in(cache: &str, context: &Context, section: &str) {
+    let mut keys = Section::new("", context.hierarchy.caches[cache].keys.clone(), context.notes);
+    for (theirs, key, plain) in [("replacement", "policy", "lru"), ("prefetcher", "prefetch", "none")] {
+        for name in names(&mut keys, theirs).unwrap_or_default() {
+            if find(context, (section, key), &name).as_deref() != Ok(plain) {
+                context.notes.miss((section, key), &name, format!("it is in {cache}, a cache that is left out"));
+            }
+        }
     }
-    let known = if key == "policy" { context.plugins.policies } else { context.plugins.prefetchers };
-    let spelled = our_module(key, &short).replace('_', "-");
-    let ours = known.iter().copied().find(|known| known.replace('_', "-") == spelled)?;
-    if !RELEASED.contains(&ours) || !lookup.folders.is_empty() {
-        keys.notes.add(Kind::Remark, format!("{short} is badco's own {ours}, which may differ from the module"));
-    }
-    Some(ours.to_owned())
 }
 
-fn last_part(name: &str) -> String {
-    name.trim_end_matches('/').rsplit('/').next().unwrap_or(name).to_lowercase()
-}
-
-/// A module is a name, a path, or an object with a `path`; a key holds one or a list.
-fn names(keys: &mut Section, key: &str) -> Vec<String> {
-    let name = |module: &Value| {
-        let module = module.get("path").unwrap_or(module);
-        module.as_str().map_or_else(|| module.to_string(), |name| name.trim().to_owned())
+/// The value of our key, unless the module is missing.
+fn usable(context: &Context, (section, key): (&str, &str), name: &str) -> Option<String> {
+    let fixed = only_choice(&format!("{section}.{key}"));
+    let cause = match (find(context, (section, key), name), key) {
+        (Ok(found), _) if fixed.map_or(key != "predictor" || !is_module(&found), |only| only == found) => {
+            return Some(found);
+        }
+        (Ok(found), "predictor" | "targets") => {
+            format!("{found} is not as ChampSim ships it, and modules for branches cannot be loaded yet")
+        }
+        (Err(cause), "predictor" | "targets") => format!("{cause}; modules for branches cannot be loaded yet"),
+        (Err(cause), _) if fixed.is_none() => cause,
+        _ => "modules for TLBs cannot be loaded yet".to_owned(),
     };
-    keys.take(key).iter().flat_map(items).map(name).collect()
+    context.notes.miss((section, key), name, cause);
+    None
+}
+
+/// Beside the config; or else in its checkout and the folders of `--modules`; or else among those that the release ships.
+/// Returns a module or one of badco's own, or else why there is none.
+fn find(context: &Context, (section, key): (&str, &str), name: &str) -> Result<String, String> {
+    let beside = [context.config.folder_for(name).to_owned()];
+    for folders in [&beside, context.folders] {
+        let mut found = Lookup { base: &beside[0], folders }.matches(section, key, name);
+        let ours = |module: &String| stock::by_sources(key, module).map_or_else(|| module.clone(), str::to_owned);
+        if found.iter().any(|module| ours(module) != ours(&found[0])) {
+            return Err(ambiguity(&found));
+        }
+        if let Some(module) = found.pop() {
+            return Ok(ours(&module));
+        }
+    }
+    stock::by_name(key, name, context.release).map(str::to_owned).ok_or_else(|| "it was not found".to_owned())
+}
+
+fn last(keys: &mut Section, key: &str, reason: &str) -> Option<String> {
+    let mut names = names(keys, key)?;
+    if let [_, .., last] = names.as_slice() {
+        keys.change(key, &names.join(", ").into(), &format!("{reason}; {last} is used, as it decides in ChampSim"));
+    }
+    names.pop()
+}
+
+/// A key holds one module or a list.
+fn names(keys: &mut Section, key: &str) -> Option<Vec<String>> {
+    keys.take(key).map(|modules| items(&modules).iter().map(module_name).collect())
 }

@@ -1,11 +1,15 @@
 //! What the user is told of a translation: first what changes the result, then the rest.
 
+use crate::base::error::{Error, Result};
 use crate::base::ui::console;
+use crate::config::missing::Missing;
 use std::cell::RefCell;
 use std::fmt::Display;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Kind {
+    /// A value that ChampSim could not use either. The file is refused.
+    Fault,
     /// Not carried over, and the result differs for it.
     Change,
     /// The file can be read in two ways.
@@ -19,11 +23,14 @@ pub enum Kind {
 
 /// Each note is kept once, however many cores give rise to it.
 #[derive(Default)]
-pub struct Notes(RefCell<Vec<(Kind, String)>>);
+pub struct Notes {
+    texts: RefCell<Vec<(Kind, String)>>,
+    missing: RefCell<Vec<Missing>>,
+}
 
 impl Notes {
     pub fn add(&self, kind: Kind, text: impl Display) {
-        let (note, mut notes) = ((kind, text.to_string()), self.0.borrow_mut());
+        let (note, mut notes) = ((kind, text.to_string()), self.texts.borrow_mut());
         if !notes.contains(&note) {
             notes.push(note);
         }
@@ -31,6 +38,23 @@ impl Notes {
 
     pub fn change(&self, theirs: impl Display, instead: impl Display) {
         self.add(Kind::Change, format_args!("{theirs}: {instead}"));
+    }
+
+    /// A module that cannot run at this key of ours.
+    pub fn miss(&self, (section, key): (&str, &str), name: &str, cause: String) {
+        let module = Missing { key: format!("{section}.{key}"), name: name.to_owned(), cause, place: String::new() };
+        if !self.missing.borrow().contains(&module) {
+            self.missing.borrow_mut().push(module);
+        }
+    }
+
+    pub fn into_missing(self, place: &str) -> Vec<Missing> {
+        self.missing.into_inner().into_iter().map(|module| Missing { place: place.to_owned(), ..module }).collect()
+    }
+
+    pub fn refuse_faults(&self, place: &str) -> Result<()> {
+        let refusal = |faults: String| Error::input(place, faults, "mend that, or leave it out for ChampSim's default");
+        self.joined(Kind::Fault, "", "; ").map(refusal).map_or(Ok(()), Err)
     }
 
     pub fn tell(&self, place: &str, reading: &str) {
@@ -49,7 +73,7 @@ impl Notes {
     }
 
     fn joined(&self, kind: Kind, heading: &str, separator: &str) -> Option<String> {
-        let notes = self.0.borrow();
+        let notes = self.texts.borrow();
         let texts: Vec<&str> = notes.iter().filter(|note| note.0 == kind).map(|note| note.1.as_str()).collect();
         (!texts.is_empty()).then(|| format!("{heading}{}", texts.join(separator)))
     }

@@ -1,8 +1,8 @@
 //! One core, with its L1s and TLBs.
 
-use super::age::Age;
 use super::cache::{Context, DTLB, ITLB, L1D, L1I, Level, STLB};
 use super::hierarchy::Core;
+use super::release::Release;
 use super::section::Section;
 use super::{leftovers, modules};
 use crate::config::limits;
@@ -26,6 +26,10 @@ pub fn translate(core: &Core, context: &Context) -> Value {
     let [loads, stores] = ["lq_width", "sq_width"].map(|key| keys.count(key).unwrap_or(2).min(accesses));
     if core.data_tlbs.len() > 2 || core.instruction_tlbs[1..] != core.data_tlbs[1..] {
         context.notes.change("the TLBs are not two levels with one STLB", "the one below the DTLB serves both sides");
+        let left_out = core.data_tlbs.iter().skip(2).chain(&core.instruction_tlbs[1..]);
+        left_out
+            .filter(|&name| core.data_tlbs.get(1) != Some(name))
+            .for_each(|name| modules::refuse_in(name, context, "stlb"));
     }
     let translated = json!({
         "ports": {"alu": pipeline["issue_width"], "load": loads, "store": stores},
@@ -34,7 +38,7 @@ pub fn translate(core: &Core, context: &Context) -> Value {
     "l1i": level(&core.instructions[0], L1I).into_cache("l1i", 1), "l1d": l1d.into_cache("l1d", l1d_latency),
         "itlb": level(&core.instruction_tlbs[0], ITLB).into_tlb(), "dtlb": level(&core.data_tlbs[0], DTLB).into_tlb(),
         "stlb": core.data_tlbs.get(1).map_or(json!({"entries": 0}), |name| level(name, STLB).into_tlb()),
-        "branch": modules::branch(&mut keys, if context.age == Age::January2022 { "bimodal" } else { "hashed_perceptron" }),
+        "branch": modules::branch(&mut keys, context),
         "core": pipeline,
     });
     leftovers::report(keys.child("dib"));
@@ -48,7 +52,7 @@ fn pipeline(keys: &mut Section, core: &Core, context: &Context) -> Value {
     if own != clock {
         keys.change("frequency", &own.into(), &format!("all cores run at the first one's {clock} MHz"));
     }
-    let registers = keys.count("register_file_size").or((context.age == Age::December2024).then_some(128));
+    let registers = keys.count("register_file_size").or((context.release >= Release::December2024).then_some(128));
     let renamed = registers.map_or(0, |count| {
         count.saturating_sub(ARCHITECTURAL_REGISTERS).clamp(8, *limits::range("core", "registers").end())
     });
@@ -66,7 +70,7 @@ fn pipeline(keys: &mut Section, core: &Core, context: &Context) -> Value {
     "fetch_queue": number("ifetch_buffer_size", 64).min(*limits::range("core", "fetch_queue").end()),
         "frontend_depth": stated + STAGE_CYCLES,
     });
-    if context.age == Age::August2023 {
+    if context.release == Release::August2023 {
         keys.lost_in_2023("scheduler_size", scheduler, 128);
     }
     pipeline

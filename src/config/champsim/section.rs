@@ -3,7 +3,7 @@
 use super::notes::{Kind, Notes};
 use crate::base::ui::quantity::parse_size;
 use crate::config::limits;
-use crate::config::table::Table;
+use crate::config::table::{Table, items};
 use serde_json::Value;
 
 /// Keeps the products of a few numbers within 64 bits.
@@ -63,6 +63,14 @@ impl<'a> Section<'a> {
         self.real(key).map(|number| number as u64)
     }
 
+    /// `true` or `false`, or a number.
+    pub fn flag(&mut self, key: &str) -> Option<bool> {
+        let spelled = |value: &Value| value.as_str()?.trim().to_lowercase().parse().ok();
+        let parse =
+            |value: &Value| value.as_bool().or(as_number(value).map(|bit| bit != 0.0)).or_else(|| spelled(value));
+        self.read(key, "this is neither true nor false", parse)
+    }
+
     /// `2048`, or a string such as `"8MB"`.
     pub fn size(&mut self, key: &str) -> Option<u64> {
         self.read(key, "this is no size", as_size)
@@ -91,7 +99,7 @@ impl<'a> Section<'a> {
         let value = self.take(key)?;
         let parsed = parse(&value);
         if parsed.is_none() {
-            self.change(key, &value, &format!("{fault}; ChampSim's default is used"));
+            self.notes.add(Kind::Fault, format!("{} = {value}: {fault}", self.path(key)));
         }
         parsed
     }
@@ -99,11 +107,6 @@ impl<'a> Section<'a> {
 
 pub fn lower_keys(table: Table) -> Table {
     table.into_iter().map(|(key, value)| (key.trim().to_lowercase(), value)).collect()
-}
-
-/// A single value stands for a list of one.
-pub fn items(value: &Value) -> &[Value] {
-    value.as_array().map_or(std::slice::from_ref(value), Vec::as_slice)
 }
 
 pub fn as_number(value: &Value) -> Option<f64> {

@@ -2,6 +2,7 @@
 
 use super::cache::{Context, L2C, LLC, Level};
 use super::hierarchy::Core;
+use super::modules;
 use serde_json::{Value, json};
 
 /// The cycles that ChampSim's queues add to each level's stated latency, below the L1.
@@ -10,8 +11,17 @@ const QUEUE_CYCLES: u64 = 3;
 pub fn translate(context: &Context) -> Value {
     let mut each = context.hierarchy.cores.iter().map(|core| below(core, context));
     let first = each.next().expect("there is a core");
-    if each.any(|other| other != first) {
+    for other in each.filter(|other| *other != first) {
         context.notes.change("the cores' caches below the L1s differ", "all get the first core's");
+        for (section, key) in [("l2", "policy"), ("l2", "prefetch"), ("llc", "policy"), ("llc", "prefetch")] {
+            if let Some(name) = other[section][key].as_str().filter(|&name| first[section][key] != name) {
+                context.notes.miss(
+                    (section, key),
+                    name,
+                    "the first core has another, and all must be alike".to_owned(),
+                );
+            }
+        }
     }
     first
 }
@@ -23,6 +33,10 @@ fn below(core: &Core, context: &Context) -> Value {
     }
     if path.len() > 2 {
         notes.change(format!("there are {} levels of cache", path.len() + 1), "the first two and the last are kept");
+    }
+    let is_kept = |name: &&String| [path.first(), path.last()].contains(&Some(name));
+    for name in core.instructions[1..].iter().chain(path).filter(|name| !is_kept(name)) {
+        modules::refuse_in(name, context, "llc");
     }
     let into_cache = |level: Level, section: &str| {
         let latency = level.latency + QUEUE_CYCLES;

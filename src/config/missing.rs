@@ -1,0 +1,62 @@
+//! Modules that were named and cannot be had. A machine that has one is shown, but does not run.
+
+use super::presets::Part;
+use crate::base::error::{Error, Result};
+use serde::Serialize;
+
+/// The places for ChampSim's modules at which badco has no choice yet, each with what is there.
+const FIXED: [(&str, &str); 7] = [
+    ("branch.targets", "basic_btb"),
+    ("itlb.policy", "lru"),
+    ("dtlb.policy", "lru"),
+    ("stlb.policy", "lru"),
+    ("itlb.prefetch", "none"),
+    ("dtlb.prefetch", "none"),
+    ("stlb.prefetch", "none"),
+];
+
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+pub struct Missing {
+    /// Ours. Setting it replaces the module.
+    pub key: String,
+    pub name: String,
+    pub cause: String,
+    /// The file or the option that named it.
+    #[serde(skip)]
+    pub place: String,
+}
+
+impl Missing {
+    pub fn belongs_to(&self, part: Part) -> bool {
+        (self.key.starts_with("l2.") || self.key.starts_with("llc.")) == (part == Part::Uncore)
+    }
+
+    /// The option that puts the nearest of badco's own in its place.
+    fn replacement(&self) -> String {
+        let plain = match self.key.rsplit('.').next() {
+            Some("predictor") => "tage",
+            Some("policy") => "lru",
+            _ => "none",
+        };
+        let value = only_choice(&self.key).or(super::champsim::namesake(&self.name)).unwrap_or(plain);
+        format!("--set {}={value}", self.key)
+    }
+}
+
+pub fn only_choice(key: &str) -> Option<&'static str> {
+    FIXED.iter().find(|fixed| fixed.0 == key).map(|fixed| fixed.1)
+}
+
+/// Names them all at once, with the ways out.
+pub fn refuse(missing: &[Missing]) -> Result<()> {
+    let Some(first) = missing.first() else { return Ok(()) };
+    let each: String = missing.iter().map(|one| format!("\n  {} = {}: {}", one.key, one.name, one.cause)).collect();
+    let mut options: Vec<String> = missing.iter().map(Missing::replacement).collect();
+    options.dedup();
+    let remedy = format!(
+        "a cache's module is looked for beside the config, in its checkout, and in each --modules DIR. \
+         Or run one of badco's own in its place, which behaves differently: {} (`badco list` has the others)",
+        options.join(" ")
+    );
+    Err(Error::input(&first.place, format!("what it names cannot be run:{each}"), remedy))
+}

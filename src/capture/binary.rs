@@ -9,7 +9,7 @@ use crate::base::units::VirtualLine;
 use crate::detailed::Role;
 use std::io::{self, Write};
 
-pub const SIGNATURE: Signature = Signature { magic: *b"BADCOTIM", version: 1 };
+pub const SIGNATURE: Signature = Signature { magic: *b"BADCOTIM", version: 2 };
 const BLOCK_BYTES: usize = 1 << 20;
 const ZSTD_LEVEL: i32 = 3;
 
@@ -45,7 +45,7 @@ impl Previous {
         let flags = u64::from(notes.address != 0) << 1 | u64::from(notes.mispredicted);
         varint::put(
             bytes,
-            u64::from(notes.registers) << 22
+            u64::from(notes.prefetched != 0) << 25 | u64::from(notes.registers) << 22
                 | u64::from(notes.fetch_bubble) << 6
                 | (notes.producers.len() as u64) << 2
                 | flags,
@@ -55,13 +55,16 @@ impl Previous {
             varint::put_relative(bytes, std::mem::replace(&mut self.address, notes.address), notes.address);
             bytes.push(notes.size);
         }
+        if notes.prefetched != 0 {
+            varint::put_relative(bytes, self.address, notes.prefetched);
+        }
     }
 
     fn decode_notes(&mut self, bytes: &mut &[u8]) -> Option<Annotations> {
-        let head = varint::take(bytes)?;
+        let head = varint::take(bytes).filter(|head| head >> 26 == 0)?;
         let mut notes = Annotations {
             fetch_bubble: (head >> 6) as u16,
-            registers: Some(head >> 22).filter(|&count| count <= 4)? as u8,
+            registers: Some(head >> 22 & 7).filter(|&count| count <= 4)? as u8,
             mispredicted: head & 1 != 0,
             ..Annotations::default()
         };
@@ -71,6 +74,9 @@ impl Previous {
         if head & 2 != 0 {
             self.address = varint::take_relative(bytes, self.address)?;
             (notes.address, notes.size) = (self.address, varint::take_byte(bytes)?);
+        }
+        if head >> 25 != 0 {
+            notes.prefetched = varint::take_relative(bytes, self.address)?;
         }
         Some(notes)
     }

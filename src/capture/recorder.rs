@@ -55,8 +55,8 @@ impl Observer for Unsettled {
         (timed.issue, timed.complete, timed.retire) = (uop.stamp.0, uop.done.0 - 1, now.0);
         let notes = &mut timed.notes;
         (notes.registers, notes.drains) = (uop.registers, uop.drains);
-        (notes.address, notes.size, notes.mispredicted, notes.fetch_bubble) =
-            (uop.address, uop.size, uop.mispredicted, uop.fetch_bubble);
+        (notes.size, notes.mispredicted, notes.fetch_bubble) = (uop.size, uop.mispredicted, uop.fetch_bubble);
+        *if uop.operation == Operation::Prefetch { &mut notes.prefetched } else { &mut notes.address } = uop.address;
     }
 }
 

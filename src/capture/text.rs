@@ -8,7 +8,7 @@ use crate::detailed::Role;
 use std::io::{self, Write};
 
 const MAGIC: &str = "badco-timing";
-const VERSION: u32 = 1;
+const VERSION: u32 = 2;
 const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
 
 pub fn is_text_form(head: &[u8]) -> bool {
@@ -35,6 +35,9 @@ pub fn write_uop(output: &mut impl Write, uop: &TimedUop) -> io::Result<()> {
 fn write_notes(output: &mut impl Write, notes: &Annotations) -> io::Result<()> {
     if notes.address != 0 {
         write!(output, " address={:x} size={}", notes.address, notes.size)?;
+    }
+    if notes.prefetched != 0 {
+        write!(output, " prefetched={:x}", notes.prefetched)?;
     }
     notes.producers.iter().try_for_each(|distance| write!(output, " after={distance}"))?;
     if notes.registers > 0 {
@@ -121,6 +124,7 @@ fn parse_uop(line: &str) -> std::result::Result<TimedUop, String> {
 fn parse_note(name: &str, value: &str, notes: &mut Annotations) -> Option<()> {
     match (name, value) {
         ("address", _) => notes.address = hexadecimal(value).ok()?,
+        ("prefetched", _) => notes.prefetched = hexadecimal(value).ok()?,
         ("registers", _) => notes.registers = value.parse().ok().filter(|&count| count <= 4)?,
         ("size", _) => notes.size = value.parse().ok()?,
         ("after", _) => notes.producers.try_push(value.parse().ok()?).ok()?,

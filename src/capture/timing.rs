@@ -58,6 +58,8 @@ pub struct Annotations {
     /// Of a load or a store; zero otherwise.
     pub address: u64,
     pub size: u8,
+    /// The address of a software prefetch, which waits for none of its requests; zero otherwise.
+    pub prefetched: u64,
     pub mispredicted: bool,
     /// See `Uop::drains`. Only threads have such µops, so no file holds this.
     pub drains: bool,
@@ -72,6 +74,12 @@ pub struct Annotations {
 impl TimedUop {
     pub const MAX_REQUESTS: usize = 1000;
     pub const MAX_CYCLE: u64 = 1 << 48;
+
+    /// Of a load, a store or a software prefetch; zero otherwise.
+    #[inline(always)]
+    pub fn data_address(&self) -> u64 {
+        self.notes.address.max(self.notes.prefetched)
+    }
 }
 
 /// Advances `progress` by the instructions that pass through.

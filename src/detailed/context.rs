@@ -98,6 +98,7 @@ impl Context {
             (slots, self.scheduled) = (slots - 1, self.scheduled - 1);
             match operation {
                 Operation::Load | Operation::Store => self.memory.execute(now, seq, &mut self.window, caches),
+                Operation::Prefetch => self.memory.prefetch(now, seq, &mut self.window, caches),
                 _ => self.window.finish(seq, done),
             }
             if mispredicted {

@@ -46,6 +46,11 @@ impl Decoder {
             self.read_registers(only, code, 0, window, observer);
             return self.write_registers([only; 2], code, false);
         }
+        if let Some(address) = instruction.prefetched() {
+            let only = window.push(Uop { operation: Operation::Prefetch, address, mispredicted, ends_instruction: true, ..base });
+            self.read_registers(only, code, code.data_sources, window, observer);
+            return self.write_registers([only; 2], code, true);
+        }
         let first = window.tail;
         // An atomic takes its line once, to write it.
         let loads =

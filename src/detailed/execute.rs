@@ -17,9 +17,9 @@ impl ExecutionUnits {
     pub fn new(config: &CoreConfig) -> Self {
         let (p, l) = (config.ports, config.latency);
         let ports =
-            [p.alu, p.load, p.store, p.multiply, p.divide, p.float, p.divide, p.vector].map(|count| count as u8);
-        // Loads and stores take their time from the memory unit.
-        let latencies = [l.alu, 0, 0, l.multiply, l.divide, l.float, l.float_divide, l.vector];
+            [p.alu, p.load, p.store, p.multiply, p.divide, p.float, p.divide, p.vector, 0].map(|count| count as u8);
+        // Loads, stores and prefetches take their time from the memory unit.
+        let latencies = [l.alu, 0, 0, l.multiply, l.divide, l.float, l.float_divide, l.vector, 0];
         Self { ports, free: ports, latencies, dividers: vec![Cycle::ZERO; p.divide as usize] }
     }
 
@@ -36,11 +36,12 @@ impl ExecutionUnits {
     #[inline]
     pub fn claim(&mut self, now: Cycle, operation: Operation) -> Option<Cycle> {
         let done = now + self.latencies[operation as usize];
-        let free = self.free[operation as usize].checked_sub(1)?;
+        let port = if operation == Operation::Prefetch { Operation::Load } else { operation };
+        let free = self.free[port as usize].checked_sub(1)?;
         if matches!(operation, Operation::Divide | Operation::FloatDivide) {
             *self.dividers.iter_mut().find(|free_at| **free_at <= now)? = done;
         }
-        self.free[operation as usize] = free;
+        self.free[port as usize] = free;
         Some(done)
     }
 }

@@ -194,7 +194,7 @@ impl Frontend {
             is_on_path = !code.is_branch() || self.predictor.predict_ahead(code, next.code.ip);
             let line = VirtualLine::containing(next.code.ip);
             if line != VirtualLine::containing(code.ip) && line != own && is_on_path {
-                caches.l1i.prefetch(line, &by, &mut caches.itlb, &mut caches.traffic);
+                caches.l1i.prefetch(line, None, &by, &mut caches.itlb, &mut caches.traffic);
             }
         }
         Ok(())

@@ -18,14 +18,17 @@ pub enum Operation {
     Float,
     FloatDivide,
     Vector,
+    /// A software prefetch. It takes a load's port, and no place in the load queue.
+    Prefetch,
 }
 
 impl Operation {
-    pub const COUNT: usize = 8;
+    pub const COUNT: usize = 9;
 
+    /// A prefetch comes here only if it has no address.
     pub fn computing(class: OpClass) -> Self {
         match class {
-            OpClass::Unknown | OpClass::Move | OpClass::Alu | OpClass::Atomic | OpClass::Fence => Self::Alu,
+            OpClass::Unknown | OpClass::Move | OpClass::Alu | OpClass::Atomic | OpClass::Fence | OpClass::Prefetch => Self::Alu,
             OpClass::Multiply => Self::Multiply,
             OpClass::Divide => Self::Divide,
             OpClass::Float => Self::Float,

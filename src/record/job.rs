@@ -43,6 +43,7 @@ pub struct Unrecorded {
     pub forks: bool,
     pub execs: bool,
     pub long_doubles: bool,
+    pub prefetches: bool,
 }
 
 /// How the program ended. There is no status if it was ended after its last window.
@@ -63,6 +64,10 @@ impl Unrecorded {
             (
                 self.long_doubles,
                 "the program loads or stores 80-bit floats, which QEMU 10 does not report; --recorder valgrind does",
+            ),
+            (
+                self.prefetches,
+                "the recorder could not tell the addresses of some software prefetches, which then fetch nothing; QEMU can, from 9.0 on any host",
             ),
         ];
         warnings.into_iter().filter(|(happened, _)| *happened).for_each(|(_, warning)| console::warn(warning));

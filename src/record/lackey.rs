@@ -7,6 +7,7 @@ use super::process::Running;
 use super::session::{Decoded, Session};
 
 use crate::base::error::{Error, Result};
+use crate::trace::OpClass;
 use rustc_hash::FxHashMap;
 use std::ffi::CString;
 use std::fs::File;
@@ -139,7 +140,9 @@ impl<'a> LogReader<'a> {
             let code = self.images.iter().rev().find_map(|(shift, image)| image.at(ip.wrapping_sub(*shift)));
             Decoded::new(ip, length, code.unwrap_or_default())
         };
-        session.execute(self.decoded.entry(ip).or_insert_with(decode))
+        let decoded = self.decoded.entry(ip).or_insert_with(decode);
+        self.unrecorded.prefetches |= decoded.code.class == OpClass::Prefetch;
+        session.execute(decoded)
     }
 
     fn note(&mut self, line: &str) -> Option<()> {

@@ -3,6 +3,7 @@
  * survives a crash or an exec, and the program sees no extra file descriptor. */
 
 #include "plugin.h"
+#include "prefetch.h"
 
 /* Tracing starts this many instructions early, which is more than a block can hold. */
 enum { LEAD = 4096 };
@@ -13,8 +14,6 @@ enum { SHORTEST_GAP = 1 << 20 };
 static uint64_t position, window, next_decision;
 static bool position_is_sent;
 static unsigned accesses_in_turn;
-
-static void subscribe(void);
 
 /* Chooses between counting and tracing, and says whether that is a change. */
 static bool decide(void) {
@@ -58,6 +57,10 @@ static void on_instruction(unsigned vcpu, void *data) {
 static void on_access(unsigned vcpu, uint32_t access, uint64_t address, void *data) {
     (void)data;
     if (vcpu == 0 && mode != DONE) put(address << 3 | (uint64_t)qemu_plugin_mem_is_store(access) << 2 | ACCESS);
+}
+
+static void on_prefetch_address(unsigned vcpu, uint64_t address) {
+    if (vcpu == 0 && mode != DONE) put(address << 3 | ACCESS);
 }
 
 /* From QEMU 10 on, one execution of a `rep` instruction makes up to 65,536 turns. Each counts as an
@@ -121,7 +124,7 @@ static void on_translation(uint64_t first, uint64_t second, uint64_t third) {
         void *insn = qemu_plugin_tb_get_insn(block, index);
         is_traced |= mode == SEEKING && is_symbol(insn);
         if (!is_traced) continue;
-        qemu_plugin_register_vcpu_insn_exec_cb(insn, on_instruction, NO_REGISTERS, intern(insn));
+        follow_instruction(insn);
         if (!follow_turns(insn)) qemu_plugin_register_vcpu_mem_cb(insn, on_access, NO_REGISTERS, READS_AND_WRITES, NULL);
     }
 }

@@ -35,14 +35,15 @@ bool qemu_plugin_mem_is_store(uint32_t access);
 enum { NO_REGISTERS = 0, NO_ACCESS = 0, READS_AND_WRITES = 3, SYSCALL_EXECVE = 59, SYSCALL_EXECVEAT = 322 };
 enum { PAGE = 4096, LONGEST_INSTRUCTION = 15, RING_WORDS = 1 << 20, BUCKETS = 1 << 16 };
 /* x86 prefixes, and the string opcodes without their bit for the width. */
-enum { REX = 0x40, REPNE = 0xf2, REP = 0xf3, MOVS = 0xa4, CMPS = 0xa6, STOS = 0xaa, LODS = 0xac, SCAS = 0xae };
+enum { REX = 0x40, FS = 0x64, GS = 0x65, REPNE = 0xf2, REP = 0xf3, MOVS = 0xa4, CMPS = 0xa6, STOS = 0xaa, LODS = 0xac, SCAS = 0xae };
+enum { JUMP = 0xeb, JUMP_BYTES = 2 };
 
 /* `ring.rs` has the same layout and explains it. */
 enum { EXECUTE, ACCESS, DEFINE, POSITION };
 struct shared {
     uint64_t skip, count, every, windows;
     uint64_t symbol_offset, symbol_bytes;
-    _Atomic uint64_t loaded, threads, forks, execs, counted, unused[5];
+    _Atomic uint64_t loaded, threads, forks, execs, counted, blind_prefetches, unused[4];
     _Atomic uint64_t head, head_padding[15];
     _Atomic uint64_t tail, tail_padding[15];
     uint8_t symbol_page[PAGE];
@@ -55,6 +56,8 @@ struct instruction {
     _Atomic uint64_t number;
     /* Not zero if its turns must be told apart by their accesses. */
     unsigned accesses_per_turn;
+    /* It is a prefetch, and a jump stands in its place: see `prefetch.h`. */
+    bool is_replaced;
     struct instruction *next;
 };
 
@@ -96,15 +99,19 @@ static void define(struct instruction *instruction) {
     instruction->number = ++defined;
 }
 
+static bool is_prefix(uint8_t byte) {
+    static const uint8_t prefixes[] = {0x26, 0x2e, 0x36, 0x3e, FS, GS, 0x66, 0x67, REPNE, REP};
+    return (byte & 0xf0) == REX || memchr(prefixes, byte, sizeof prefixes);
+}
+
 /* Zero for all but `rep` string instructions, and at level 1, where QEMU executes each turn apart. */
 static unsigned accesses_per_turn(const void *insn) {
-    static const uint8_t prefixes[] = {0x26, 0x2e, 0x36, 0x3e, 0x64, 0x65, 0x66, 0x67, REPNE, REP};
     const uint8_t *code = qemu_plugin_insn_haddr(insn);
     size_t length = qemu_plugin_insn_size(insn);
     if (qemu_plugin_version == 1 || !code || length == 0) return 0;
     bool repeats = false;
     for (; length > 1; code++, length--) {
-        if ((*code & 0xf0) != REX && !memchr(prefixes, *code, sizeof prefixes)) return 0;
+        if (!is_prefix(*code)) return 0;
         repeats |= *code == REP || *code == REPNE;
     }
     switch (repeats ? *code & ~1 : 0) {
@@ -114,14 +121,20 @@ static unsigned accesses_per_turn(const void *insn) {
     }
 }
 
+static bool is_same(const struct instruction *known, const struct instruction *seen, const uint8_t *code) {
+    if (known->address != seen->address) return false;
+    if (!memcmp(known->bytes, seen->bytes, sizeof seen->bytes)) return true;
+    return known->is_replaced && code && code[0] == JUMP && code[1] == known->length - JUMP_BYTES &&
+           !memcmp(code + JUMP_BYTES, (const uint8_t *)known->bytes + JUMP_BYTES, code[1]);
+}
+
 /* QEMU translates under a lock, and may translate the same code many times. */
 static struct instruction *intern(const void *insn) {
     struct instruction wanted = {.address = qemu_plugin_insn_vaddr(insn), .length = qemu_plugin_insn_size(insn)};
     const void *code = qemu_plugin_insn_haddr(insn);
     if (code && wanted.length <= sizeof wanted.bytes) memcpy(wanted.bytes, code, wanted.length);
     struct instruction **link = &known[wanted.address % BUCKETS];
-    while (*link && ((*link)->address != wanted.address || memcmp((*link)->bytes, wanted.bytes, sizeof wanted.bytes)))
-        link = &(*link)->next;
+    while (*link && !is_same(*link, &wanted, code)) link = &(*link)->next;
     if (!*link) {
         if (!(*link = malloc(sizeof wanted))) abort();
         **link = wanted;

@@ -28,7 +28,9 @@ pub struct Shared {
     pub execs: AtomicU64,
     /// The plugin's position when it last counted a block.
     pub counted: AtomicU64,
-    unused: [AtomicU64; 5],
+    /// It has met a software prefetch whose address it cannot tell.
+    pub blind_prefetches: AtomicU64,
+    unused: [AtomicU64; 4],
     /// The words written, and the words read, each on cache lines of its own.
     head: [AtomicU64; 16],
     tail: [AtomicU64; 16],

@@ -15,6 +15,7 @@ pub struct TraceCounts {
     repeats: u64,
     loads: u64,
     stores: u64,
+    prefetches: u64,
     branches: u64,
     taken_branches: u64,
 }
@@ -26,7 +27,9 @@ impl TraceCounts {
             for instruction in batch {
                 let is_again = last_ip.replace(instruction.code.ip) == Some(instruction.code.ip);
                 census.repeats += u64::from(is_again && instruction.code.stepped != 0);
-                census.loads += occupied(&instruction.loads).count() as u64;
+                let prefetches = u64::from(instruction.prefetched().is_some());
+                census.prefetches += prefetches;
+                census.loads += occupied(&instruction.loads).count() as u64 - prefetches;
                 census.stores += occupied(&instruction.stores).count() as u64;
                 census.branches += u64::from(instruction.code.is_branch());
                 census.taken_branches += u64::from(instruction.code.is_taken());
@@ -42,6 +45,7 @@ impl TraceCounts {
             repeats: self.repeats + other.repeats,
             loads: self.loads + other.loads,
             stores: self.stores + other.stores,
+            prefetches: self.prefetches + other.prefetches,
             branches: self.branches + other.branches,
             taken_branches: self.taken_branches + other.taken_branches,
         }

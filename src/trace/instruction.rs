@@ -25,10 +25,12 @@ pub enum OpClass {
     /// It reads and writes memory as one step. Only a thread's trace has this class and the next.
     Atomic,
     Fence,
+    /// A software prefetch. Its address is its first load, and it has no other.
+    Prefetch,
 }
 
 impl OpClass {
-    pub const ALL: [Self; 10] = [
+    pub const ALL: [Self; 11] = [
         Self::Unknown,
         Self::Move,
         Self::Alu,
@@ -39,6 +41,7 @@ impl OpClass {
         Self::Vector,
         Self::Atomic,
         Self::Fence,
+        Self::Prefetch,
     ];
 
     /// Whether it waits for all older instructions and their stores, and all younger ones wait for it.
@@ -138,6 +141,12 @@ impl Instruction {
         {
             *slot = if *slot == 0 { address } else { address.min(*slot) };
         }
+    }
+
+    /// The address of a software prefetch.
+    #[inline(always)]
+    pub fn prefetched(&self) -> Option<u64> {
+        Some(self.loads[0]).filter(|&address| self.code.class == OpClass::Prefetch && address != 0)
     }
 
     #[inline(always)]

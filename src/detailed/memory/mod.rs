@@ -29,12 +29,15 @@ pub fn load_latency(config: &CoreConfig) -> u32 {
     ADDRESS_GENERATION + config.l1d.cache.latency.max(config.dtlb.latency)
 }
 
-/// Visits the address of each load and store µop of an instruction.
+/// Visits the address of each load, store and prefetch µop of an instruction.
 #[inline(always)]
 pub fn for_each_access(instruction: &Instruction, mut visit: impl FnMut(u64, Role)) {
     let Instruction { code, loads, stores } = instruction;
     if !instruction.accesses_memory() {
         return;
+    }
+    if let Some(address) = instruction.prefetched() {
+        return visit(address, Role::Prefetch);
     }
     for_each_piece(
         loads,
@@ -136,6 +139,16 @@ impl MemoryUnit {
             Lookup::Waiting => {}
             Lookup::Refused => self.replays.push_back(seq),
         }
+    }
+
+    /// A software prefetch is done once it has its address, and the L1D sees to the rest.
+    pub fn prefetch(&mut self, now: Cycle, seq: Seq, window: &mut UopWindow, caches: &mut Caches) {
+        let (Caches { dtlb, l1d, traffic, .. }, uop) = (caches, &window[seq]);
+        if !self.is_perfect {
+            let by = Requester { now, uop: seq, ..Requester::untimed(uop.ip, Role::Prefetch) };
+            l1d.software_prefetch(VirtualLine::containing(uop.address), &by, dtlb, traffic);
+        }
+        window.finish(seq, now + ADDRESS_GENERATION);
     }
 
     #[inline(always)]

@@ -24,7 +24,7 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use std::path::{Path, PathBuf};
 
-const SIGNATURE: Signature = Signature { magic: *b"BADCOLIV", version: 1 };
+const SIGNATURE: Signature = Signature { magic: *b"BADCOLIV", version: 2 };
 const ZSTD_LEVEL: i32 = 3;
 const MIN_POINTS: u64 = 30;
 const MAX_POINTS: u64 = 200_000;

@@ -184,7 +184,12 @@ impl Observer for Recorder {
         }
         for_each_access(instruction, |address, role| {
             let line = VirtualLine::containing(address);
-            self.refer([Unit::Dtlb, Unit::L1d], line, if role == Role::Store { Touch::Write } else { Touch::Read })
+            let touch = match role {
+                Role::Store => Touch::Write,
+                Role::Prefetch => Touch::Prefetch,
+                _ => Touch::Read,
+            };
+            self.refer([Unit::Dtlb, Unit::L1d], line, touch)
         });
     }
 

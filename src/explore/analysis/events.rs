@@ -57,7 +57,7 @@ impl Part {
     /// A store's one cycle is no latency of the machine's.
     pub(super) fn executing(operation: Operation) -> Self {
         use Part::*;
-        [Alu, L1d, Base, Multiply, Divide, Float, FloatDivide, Vector][operation as usize]
+        [Alu, L1d, Base, Multiply, Divide, Float, FloatDivide, Vector, Base][operation as usize]
     }
 }
 

@@ -114,7 +114,7 @@ impl Recorder {
         let data = (uop.address != 0).then(|| VirtualLine::containing(uop.address));
         let actions = Unit::ALL.map(|unit| {
             let before = context.actions.len();
-            let data = data.filter(|_| unit == Unit::Dtlb || uop.operation == Operation::Load);
+            let data = data.filter(|_| unit == Unit::Dtlb || uop.operation != Operation::Store);
             if let Some(line) = if unit.serves_fetch() { opens_line.then_some(line) } else { data } {
                 self.lookups.add(unit, line, &mut context);
             }

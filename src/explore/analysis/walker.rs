@@ -110,8 +110,9 @@ impl Delays<Stamp> for Step<'_> {
     #[inline(always)]
     fn execute(&mut self, issued: Stamp) -> Stamp {
         let mut ready = self.memory.wait(Unit::Dtlb, self.dtlb, issued).1;
-        if self.vertex.operation == Operation::Load {
-            ready = self.memory.wait(Unit::L1d, self.l1d, ready).1;
+        if matches!(self.vertex.operation, Operation::Load | Operation::Prefetch) {
+            let arrival = self.memory.wait(Unit::L1d, self.l1d, ready).1;
+            ready = if self.vertex.operation == Operation::Load { arrival } else { issued };
         }
         self.memory.paths.spend(ready, Part::executing(self.vertex.operation))
     }

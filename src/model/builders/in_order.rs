@@ -43,8 +43,8 @@ impl Itemiser for InOrder {
             }
             items.add_anchor(uop.issue, uses.into_iter().chain(fetch));
         }
-        let line = VirtualLine::containing(uop.notes.address);
-        let mut awaited = if uop.notes.address == 0 { None } else { self.pages.get(line.page()) };
+        let line = VirtualLine::containing(uop.data_address());
+        let mut awaited = if uop.data_address() == 0 { None } else { self.pages.get(line.page()) };
         for group in groups(accesses) {
             let is_walk = group[0].0 == Role::DtlbWalk;
             // A store goes to the cache when it has retired.

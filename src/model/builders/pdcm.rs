@@ -22,6 +22,7 @@ pub struct Pdcm {
     /// The same for the words that were stored lately, and the lines that were asked for.
     words: Recent,
     lines: Recent,
+    prefetches: Recent,
     /// Misses that hold their µops in the ROB.
     in_rob: VecDeque<Miss>,
     /// An instruction miss, which all later items wait for.
@@ -64,6 +65,7 @@ impl Pdcm {
             parents: Ring::new(detailed::max_in_rob(core) as usize, None),
             words: Recent::default(),
             lines: Recent::default(),
+            prefetches: Recent::default(),
             in_rob: VecDeque::new(),
             fetch: None,
         }
@@ -88,18 +90,23 @@ impl Pdcm {
 
     /// The requests of one item follow each other. Returns the miss that its result depends on.
     fn add_requests(&mut self, items: &mut Items, uop: &TimedUop, mut parent: Option<Miss>) -> Option<Miss> {
+        let is_prefetch = uop.notes.prefetched != 0;
         for group in groups(&uop.requests) {
             let (role, line) = group[0];
-            let data_parent = parent.filter(|_| !role.unit().serves_fetch());
+            // The first use of a software prefetch cannot come before that is sent.
+            let prefetch = self.prefetches.get(line.0).filter(|_| role == Role::Use);
+            let data_parent = parent.max(prefetch).filter(|_| !role.unit().serves_fetch());
             let miss =
                 items.add_request(uop, group, 0, [data_parent, self.fetch].map(|miss| dependence(miss, uop.issue)));
             if matches!(role, Role::Load | Role::Store | Role::Use) {
                 self.lines.set(line.0, Some(miss));
+            } else if role == Role::Prefetch && is_prefetch {
+                self.prefetches.set(line.0, Some(miss.at(u64::MAX)));
             }
             if role.unit().serves_fetch() {
                 self.fetch = Some(miss.at(items.anchor.1));
             } else if role.is_awaited() && (!uop.is_store || role == Role::DtlbWalk) {
-                self.in_rob.push_back(miss);
+                self.in_rob.extend((!is_prefetch).then_some(miss));
                 parent = Some(miss);
             }
         }

@@ -4,6 +4,7 @@ use super::{Node, NodeRequest};
 use crate::base::error::Result;
 use crate::capture::TimedUop;
 use crate::config::CoreConfig;
+use crate::detailed::Unit;
 use crate::model::file::{Built, Totals};
 use crate::model::numbering::Numbering;
 use std::collections::VecDeque;
@@ -102,14 +103,16 @@ impl Builder {
     fn attach_requests(&mut self, uop: &TimedUop) {
         let ip = self.numbering.ip(uop.ip);
         let mut requests = uop.requests.clone();
+        // A node waits for its walks, which a software prefetch must not.
+        requests.retain(|(role, _)| uop.notes.prefetched == 0 || role.unit() != Unit::Dtlb);
         requests.sort_by_key(|(role, _)| role.unit());
-        for (role, line) in requests {
+        for &(role, line) in &requests {
             let request = NodeRequest::new(role, self.numbering.line(line), ip);
             self.requests.extend_from_slice(bytemuck::cast_slice(&[request]));
         }
         let node = &mut self.run[0].1;
-        (node.requests, node.is_store) = (uop.requests.len() as u16, uop.is_store.into());
-        self.totals.requests += uop.requests.len() as u64;
+        (node.requests, node.is_store) = (requests.len() as u16, uop.is_store.into());
+        self.totals.requests += requests.len() as u64;
         self.recent.push_back(RequestUop { seq: self.totals.uops, complete: uop.complete, node: self.totals.nodes });
     }
 

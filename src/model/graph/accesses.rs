@@ -1,4 +1,4 @@
-//! How a live model stores its loads and stores, a word each.
+//! How a live model stores its loads, stores and prefetches, a word each.
 //!
 //! A *site* is an instruction with a page and a kind of access. A word holds the number of its site and its
 //! offset in the page. A live node's operand is its only word, or else the place of its first. The low bit of
@@ -20,6 +20,8 @@ pub enum Kind {
     Translate,
     /// A write whose translation has no node of its own.
     TranslateAndWrite,
+    /// A software prefetch.
+    Prefetch,
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -49,7 +51,7 @@ impl DataAccess {
     #[inline(always)]
     pub fn read(word: u32, sites: &[Site]) -> Self {
         let [ip, page]: [u64; 2] = bytemuck::cast(sites[site_of(word)]);
-        let kind = [Kind::Load, Kind::Write, Kind::Translate, Kind::TranslateAndWrite][page as usize % 4];
-        Self { kind, ip, address: page & !3 | u64::from(word % (1 << OFFSET_BITS)) }
+        let kind = [Kind::Load, Kind::Write, Kind::Translate, Kind::TranslateAndWrite, Kind::Prefetch][(page as usize % 8).min(4)];
+        Self { kind, ip, address: page & !7 | u64::from(word % (1 << OFFSET_BITS)) }
     }
 }

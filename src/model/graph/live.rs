@@ -97,6 +97,10 @@ impl<'a> LiveData<'a> {
             if matches!(access.kind, Kind::Load | Kind::Translate) {
                 self.report(pending.node, 0);
                 self.execute(now, pending);
+            } else if access.kind == Kind::Prefetch {
+                let by = Requester { now, ..Requester::untimed(access.ip, Role::Prefetch) };
+                self.l1d.software_prefetch(VirtualLine::containing(access.address), &by, &mut self.dtlb, &mut self.traffic);
+                (0..2).for_each(|event| self.report(pending.node, event));
             } else {
                 if access.kind == Kind::TranslateAndWrite {
                     self.translate(now, pending);

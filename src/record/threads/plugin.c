@@ -4,6 +4,7 @@
 
 #define _GNU_SOURCE
 #include "../plugin.h"
+#include "../prefetch.h"
 #include "marks.h"
 
 #include <linux/futex.h>
@@ -107,6 +108,12 @@ static void on_access(unsigned vcpu, uint32_t access, uint64_t address, void *da
     if (thread->is_traced) gather(thread, address << 3 | (uint64_t)qemu_plugin_mem_is_store(access) << 2 | ACCESS);
 }
 
+static void on_prefetch_address(unsigned vcpu, uint64_t address) {
+    (void)vcpu;
+    struct thread *thread = this_thread();
+    if (!thread->is_hidden && thread->is_traced) gather(thread, address << 3 | ACCESS);
+}
+
 static void on_symbol(unsigned vcpu, void *data) {
     (void)vcpu, (void)data;
     if (mode != SEEKING) return;
@@ -115,6 +122,8 @@ static void on_symbol(unsigned vcpu, void *data) {
     if (mode == SEEKING) mode = COUNTING;
     follow_window();
     pthread_mutex_unlock(&lock);
+    /* For the prefetches that were translated so far. */
+    if (qemu_plugin_version == 1) qemu_plugin_reset(plugin_id, subscribe, NULL);
 }
 
 static void on_translation(uint64_t first, uint64_t second, uint64_t third) {
@@ -123,7 +132,7 @@ static void on_translation(uint64_t first, uint64_t second, uint64_t third) {
     for (size_t index = 0; index < qemu_plugin_tb_n_insns(block); index++) {
         void *insn = qemu_plugin_tb_get_insn(block, index);
         if (mode == SEEKING && is_symbol(insn)) qemu_plugin_register_vcpu_insn_exec_cb(insn, on_symbol, NO_REGISTERS, NULL);
-        qemu_plugin_register_vcpu_insn_exec_cb(insn, on_instruction, NO_REGISTERS, intern(insn));
+        follow_instruction(insn);
         qemu_plugin_register_vcpu_mem_cb(insn, on_access, NO_REGISTERS, READS_AND_WRITES, intern(insn));
     }
 }
@@ -157,13 +166,17 @@ static void on_return(uint64_t a, uint64_t b, uint64_t c, uint64_t d) {
     if (futex && number == SYSCALL_FUTEX && result == 0) send(WOKEN_FUTEX, futex, 0);
 }
 
+static void subscribe(void) {
+    qemu_plugin_register_vcpu_tb_trans_cb(plugin_id, on_translation, NULL);
+    qemu_plugin_register_vcpu_syscall_cb(plugin_id, (shifting_callback *)(void (*)(void))on_syscall, NULL);
+    qemu_plugin_register_vcpu_syscall_ret_cb(plugin_id, (shifting_callback *)(void (*)(void))on_return, NULL);
+}
+
 int qemu_plugin_install(uint64_t id, const void *info, int argc, char **argv) {
     (void)info;
     if (!attach(id, argc, argv)) return 1;
     if (!shared->symbol_bytes) mode = COUNTING;
-    qemu_plugin_register_vcpu_tb_trans_cb(id, on_translation, NULL);
-    qemu_plugin_register_vcpu_syscall_cb(id, (shifting_callback *)(void (*)(void))on_syscall, NULL);
-    qemu_plugin_register_vcpu_syscall_ret_cb(id, (shifting_callback *)(void (*)(void))on_return, NULL);
+    subscribe();
     shared->loaded = 1;
     return 0;
 }

@@ -10,6 +10,9 @@ const BATCH_RECORDS: usize = 1024;
 const DESTINATIONS_AT: usize = 10;
 /// Source registers, and load addresses, in either layout.
 const SOURCES: usize = 4;
+/// The format has no prefetches, and ChampSim's tracer makes them loads. Here such a load also has these last two
+/// sources, which no tracer writes as none repeats a register.
+const PREFETCH_MARK: [Register; 2] = [28; 2];
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Layout {
@@ -66,12 +69,18 @@ impl Layout {
         let address = |slot: usize| word(record, self.stores_at + 8 * slot);
         instruction.stores = std::array::from_fn(|slot| if slot < self.destinations { address(slot) } else { 0 });
         instruction.loads = std::array::from_fn(|slot| address(self.destinations + slot));
+        if rest[..SOURCES].ends_with(&PREFETCH_MARK) && destinations[0] == 0 && instruction.loads[0] != 0 {
+            instruction.code.class = OpClass::Prefetch;
+        }
         instruction
     }
 
     /// Appends the instruction's record. Returns false if some operand found no room in it.
     pub fn encode(&self, instruction: &Instruction, bytes: &mut Vec<u8>) -> bool {
-        let code = &with_branch_registers(instruction.code);
+        let mut code = with_branch_registers(instruction.code);
+        if instruction.prefetched().is_some() {
+            code.sources[SOURCES - PREFETCH_MARK.len()..SOURCES].copy_from_slice(&PREFETCH_MARK);
+        }
         let start = bytes.len();
         bytes.resize(start + self.bytes, 0);
         let record = &mut bytes[start..];

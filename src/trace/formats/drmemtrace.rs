@@ -48,6 +48,11 @@ pub fn starts(head: &[u8]) -> bool {
     matches!((records.next(), records.next()), (Some((HEADER, 0, 1..100)), Some((MARKER | THREAD, ..))))
 }
 
+/// Of data, with any hint. The types between these prefetch code.
+fn is_prefetch(kind: u16) -> bool {
+    matches!(kind, 2..=8 | 32..=34 | 41..=46)
+}
+
 /// Absent if a record of this type is no instruction.
 fn branch_kind(kind: u16) -> Option<BranchKind> {
     Some(match kind {
@@ -119,6 +124,7 @@ impl Assembler {
         self.has_ended = kind == FOOTER;
         match kind {
             READ | WRITE => self.access(kind == WRITE, size, value),
+            _ if is_prefetch(kind) => self.prefetch(value),
             ENCODING => self
                 .encoding
                 .extend(value.to_le_bytes().into_iter().take(self.encoding.remaining_capacity().min(size.into()))),
@@ -168,6 +174,13 @@ impl Assembler {
         let after = (kind == CONDITIONAL).then(|| ip.wrapping_add(length.into()));
         self.last = Some((Instruction { code, ..Instruction::default() }, after));
         Ok(())
+    }
+
+    /// A list of registers does not say that its instruction is a prefetch, so the record does.
+    fn prefetch(&mut self, address: u64) {
+        if let Some((last, _)) = self.last.as_mut().filter(|(last, _)| !last.accesses_memory()) {
+            (last.code.class, last.code.load_size, last.loads[0]) = (OpClass::Prefetch, 1, address);
+        }
     }
 
     /// Beyond the fourth of a kind, as in a gather, an instruction's accesses are lost.

@@ -11,7 +11,7 @@ use rustc_hash::FxHashMap;
 use std::io::{self, Write};
 use std::ops::Range;
 
-pub const SIGNATURE: Signature = Signature { magic: *b"BADCOTRC", version: 1 };
+pub const SIGNATURE: Signature = Signature { magic: *b"BADCOTRC", version: 2 };
 const BLOCK_INSTRUCTIONS: u32 = 1 << 20;
 /// Ends a block of instructions that share nothing before it outgrows what a reader accepts.
 const BLOCK_BYTES: usize = 8 << 20;

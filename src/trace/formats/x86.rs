@@ -66,6 +66,7 @@ pub fn decode(ip: u64, bytes: &[u8]) -> StaticInst {
     let mut code =
         StaticInst { ip, class, branch, load_size: size(reads), store_size: size(writes), ..StaticInst::default() };
     code.marked_as_branch = code.is_branch();
+    code.load_size = code.load_size.max((class == OpClass::Prefetch).into());
     add_registers(&mut code, &instruction, info);
     code
 }
@@ -136,6 +137,7 @@ fn class(instruction: &Instruction, info: &InstructionInfo) -> OpClass {
     match name {
         "div" | "idiv" => OpClass::Divide,
         "mul" | "imul" | "mulx" => OpClass::Multiply,
+        _ if name.starts_with("prefetch") && !name.starts_with("prefetchit") => OpClass::Prefetch,
         _ if name == "pop" || starts_with_any(&MOVES) => OpClass::Move,
         _ if starts_with_any(&["div", "sqrt", "fdiv", "fidiv", "fsqrt"]) => OpClass::FloatDivide,
         _ if name.starts_with('f') || is_vector && starts_with_any(&FLOAT_WORK) => OpClass::Float,
@@ -176,8 +178,9 @@ mod tests {
     #[test]
     fn classes_and_sizes_follow_the_manual() {
         use OpClass::*;
-        let cases: [(&[u8], OpClass, u8, u8); 12] = [
+        let cases: [(&[u8], OpClass, u8, u8); 13] = [
             (b"\x48\x8b\x03", Move, 8, 0),            // mov rax, [rbx]
+            (b"\x0f\x18\x0b", Prefetch, 1, 0),        // prefetcht0 [rbx]
             (b"\x50", Move, 0, 8),                    // push rax
             (b"\x01\x03", Alu, 4, 4),                 // add [rbx], eax
             (b"\x48\x8d\x04\x0b", Alu, 0, 0),         // lea rax, [rbx + rcx]

@@ -1,8 +1,9 @@
 //! An L1 cache. It is virtually tagged, and a line chooses its victim when it arrives. This file has
-//! the demands and the fills; `prefetch` and `coherence` have the rest.
+//! the demands and the fills; `prefetch`, `software` and `coherence` have the rest.
 
 mod coherence;
 mod prefetch;
+mod software;
 
 use super::last_hits::LastHits;
 use super::mshrs::{Lookup, Mshr, Mshrs, Requester, Waiter};
@@ -16,6 +17,7 @@ use crate::config::{CacheConfig, CoreConfig, DelayedHits, L1dPrefetchConfig};
 use crate::detailed::traffic::{L1Event, Role, Unit};
 use crate::uncore::{L1Counters, PlugInCounters, Token, plug_in_counters};
 use prefetch::Prefetching;
+use software::SoftwarePrefetch;
 
 /// A model serves every `--seed`, so a core's own random choices cannot follow it.
 const SEED: u64 = 0;
@@ -38,6 +40,7 @@ pub struct L1 {
     /// Of the victims of this cycle's fills.
     write_backs: Vec<L1Event>,
     prefetching: Prefetching,
+    untranslated: Vec<SoftwarePrefetch>,
     is_coherent: bool,
     delayed_hits: DelayedHits,
     pub counters: L1Counters,
@@ -82,6 +85,7 @@ impl L1 {
             mshrs,
             write_backs: Vec::new(),
             prefetching,
+            untranslated: Vec::new(),
             is_coherent: false,
             delayed_hits: DelayedHits::Merged,
             counters,
@@ -94,7 +98,7 @@ impl L1 {
     }
 
     pub fn outstanding(&self) -> usize {
-        self.mshrs.in_use() + self.write_backs.len()
+        self.mshrs.in_use() + self.write_backs.len() + self.untranslated.len()
     }
 
     /// The lines that loads wait for, each with the cycle in which it was asked for.
@@ -207,7 +211,7 @@ impl L1 {
         let (latency, victim) = ((now - started) as u32, victim.filter(|&line| line != access.line));
         let (set, way) = self.tags.place_of(access.line);
         self.prefetching
-            .note_fill(Fill { access, was_prefetched: is_prefetch, latency, victim, set, way }, self.unit.token(mshr));
+            .note_fill(Fill { access, was_prefetched: is_prefetch, latency, victim, set, way }, self.unit.token(mshr), !self.untranslated.is_empty());
         self.mshrs.entries[mshr].waiters.drain(..)
     }
 
@@ -225,7 +229,12 @@ impl L1 {
     pub fn warm(&mut self, address: u64, ip: u64, role: Role, tlb: &mut Tlb, traffic: &mut Vec<L1Event>) {
         let (by, before) =
             (Requester { now: self.prefetching.untimed_cycle(), ..Requester::untimed(ip, role) }, traffic.len());
-        self.look_up(address, &by, tlb, traffic);
+        if role == Role::Prefetch {
+            let line = VirtualLine::containing(address);
+            self.prefetch(line, Some(line.page()), &by, tlb, traffic);
+        } else {
+            self.look_up(address, &by, tlb, traffic);
+        }
         if traffic.len() > before {
             self.fill_at_once(before, by.now, traffic);
         }

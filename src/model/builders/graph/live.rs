@@ -122,7 +122,7 @@ impl<'a> Live<'a> {
     /// Returns when it is accepted, and when it is done.
     #[inline(always)]
     pub fn add(&mut self, access: DataAccess, risk: Risk, ready: Stamp, reducer: &mut Reducer) -> (Stamp, Stamp) {
-        let line = (access.kind != Kind::Translate).then(|| VirtualLine::containing(access.address));
+        let line = (!matches!(access.kind, Kind::Translate | Kind::Prefetch)).then(|| VirtualLine::containing(access.address));
         let arrival =
             if risk.page || risk.line { None } else { line.map_or(Some(ready), |line| reducer.hit(line, ready)) };
         if let Some(arrival) = arrival.filter(|_| risk.is_repeat) {

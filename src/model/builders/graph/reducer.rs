@@ -120,7 +120,7 @@ impl Reducer {
             times = self.request(uop, group, times.1);
         }
         if let Some((Role::DtlbWalk, _)) = requests.first() {
-            let page = Resource::Translation(VirtualLine::containing(uop.notes.address));
+            let page = Resource::Translation(VirtualLine::containing(uop.data_address()));
             self.recent[page.slot()] =
                 LastRequest { key: page.key(), owner: first, latest: first, nodes: (self.next_event - first) / 2 };
         }

@@ -56,7 +56,11 @@ impl Delays<Stamp> for Step<'_, '_> {
         if uop.notes.address != 0 {
             return self.access(uop, VirtualLine::containing(uop.notes.address), issued);
         }
-        self.reducer.requests(uop, requests_to(uop, Unit::Dtlb, Unit::L1d), issued);
+        if uop.notes.prefetched != 0 {
+            self.prefetch(uop, issued);
+        } else {
+            self.reducer.requests(uop, requests_to(uop, Unit::Dtlb, Unit::L1d), issued);
+        }
         issued.after(short(uop.complete.saturating_sub(uop.issue).saturating_add(1)))
     }
 
@@ -88,13 +92,30 @@ impl Step<'_, '_> {
         }
     }
 
+    /// A live model's reference caches do not see it. So the access that it is for gets a node, as it may be late.
+    #[inline(never)]
+    fn prefetch(&mut self, uop: &TimedUop, issued: Stamp) {
+        let address = uop.notes.prefetched;
+        if let Some(live) = &mut self.live {
+            live.add(DataAccess { kind: Kind::Prefetch, ip: uop.ip, address }, Risk::default(), issued, self.reducer);
+        } else if !requests_to(uop, Unit::Dtlb, Unit::L1d).is_empty() {
+            let translated = self.translate(uop, VirtualLine::containing(address), issued);
+            self.reducer.requests(uop, requests_to(uop, Unit::L1d, Unit::L1d), translated);
+        }
+    }
+
     #[inline(always)]
-    fn access(&mut self, uop: &TimedUop, line: VirtualLine, issued: Stamp) -> Stamp {
+    fn translate(&mut self, uop: &TimedUop, line: VirtualLine, issued: Stamp) -> Stamp {
         let walks = requests_to(uop, Unit::Dtlb, Unit::Dtlb);
-        let translated = match walks.first() {
+        match walks.first() {
             Some((Role::DtlbWalk, _)) => self.reducer.requests(uop, walks, issued).1,
             _ => self.reducer.wait_for(uop, Resource::Translation(line), issued),
-        };
+        }
+    }
+
+    #[inline(always)]
+    fn access(&mut self, uop: &TimedUop, line: VirtualLine, issued: Stamp) -> Stamp {
+        let translated = self.translate(uop, line, issued);
         if uop.is_store {
             return translated.after(1);
         }

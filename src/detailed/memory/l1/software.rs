@@ -1,0 +1,50 @@
+//! The program's own prefetches. Unlike a prefetcher's, they always have their page walked. Nothing waits for
+//! them, and one that finds no free MSHR is dropped.
+
+use super::L1;
+use crate::base::units::{Cycle, VirtualLine};
+use crate::detailed::memory::mshrs::{Lookup, Requester, Waiter};
+use crate::detailed::memory::tlb::{Tlb, Translation};
+use crate::detailed::traffic::{L1Event, Role};
+
+/// So many may wait for their pages. Any more are dropped.
+const MAX_UNTRANSLATED: usize = 64;
+
+#[derive(Debug, Clone, Copy)]
+pub struct SoftwarePrefetch {
+    line: VirtualLine,
+    by: Requester,
+    /// Otherwise it waits for the walker.
+    is_walking: bool,
+}
+
+impl L1 {
+    #[inline(never)]
+    pub fn software_prefetch(&mut self, line: VirtualLine, by: &Requester, tlb: &mut Tlb, traffic: &mut Vec<L1Event>) {
+        let by = Requester { role: Role::DtlbWalk, waiter: Waiter::Nobody, ..*by };
+        if self.untranslated.len() < MAX_UNTRANSLATED {
+            self.advance(SoftwarePrefetch { line, by, is_walking: false }, tlb, traffic);
+        }
+    }
+
+    /// After a walk has ended.
+    #[inline(never)]
+    pub(super) fn resume_software_prefetches(&mut self, now: Cycle, tlb: &mut Tlb, traffic: &mut Vec<L1Event>) {
+        for waiting in std::mem::take(&mut self.untranslated) {
+            self.advance(SoftwarePrefetch { by: Requester { now, ..waiting.by }, ..waiting }, tlb, traffic);
+        }
+    }
+
+    fn advance(&mut self, prefetch: SoftwarePrefetch, tlb: &mut Tlb, traffic: &mut Vec<L1Event>) {
+        let SoftwarePrefetch { line, by, is_walking } = prefetch;
+        let lookup = match is_walking {
+            true if tlb.probe(line) == Translation::Walking => Lookup::Waiting,
+            true => Lookup::Hit,
+            false => tlb.translate(line, &by, traffic).0,
+        };
+        match lookup {
+            Lookup::Hit => self.prefetch(line, Some(line.page()), &by, tlb, traffic),
+            _ => self.untranslated.push(SoftwarePrefetch { is_walking: lookup == Lookup::Waiting, ..prefetch }),
+        }
+    }
+}

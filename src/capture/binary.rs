@@ -45,7 +45,8 @@ impl Previous {
         let flags = u64::from(notes.address != 0) << 1 | u64::from(notes.mispredicted);
         varint::put(
             bytes,
-            u64::from(notes.prefetched != 0) << 25 | u64::from(notes.registers) << 22
+            u64::from(notes.prefetched != 0) << 25
+                | u64::from(notes.registers) << 22
                 | u64::from(notes.fetch_bubble) << 6
                 | (notes.producers.len() as u64) << 2
                 | flags,

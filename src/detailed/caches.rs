@@ -5,7 +5,7 @@ use super::memory::tlb::Tlb;
 use super::traffic::{L1Event, Unit};
 use crate::base::units::Cycle;
 use crate::config::CoreConfig;
-use crate::uncore::{CoreCounters, Counters, Port};
+use crate::uncore::{BranchKinds, CoreCounters, Counters, Port};
 
 pub struct Caches {
     pub itlb: Tlb,
@@ -44,7 +44,7 @@ impl Caches {
         [self.itlb.outstanding(), self.l1i.outstanding(), self.dtlb.outstanding(), self.l1d.outstanding()]
     }
 
-    pub fn counters(&self, [branches, mispredictions]: [u64; 2]) -> Counters {
+    pub fn counters(&self, ([branches, mispredictions], branch_kinds): ([u64; 2], BranchKinds)) -> Counters {
         let Self { itlb, l1i, dtlb, l1d, .. } = self;
         let core = CoreCounters {
             itlb: itlb.counters,
@@ -53,6 +53,7 @@ impl Caches {
             l1d: l1d.counters,
             branches,
             mispredictions,
+            branch_kinds,
         };
         let plug_ins = [l1i.plug_in_counters(), l1d.plug_in_counters(), [0; _], [0; _]];
         Counters { core, plug_ins, ..Counters::default() }

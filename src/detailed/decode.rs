@@ -47,7 +47,13 @@ impl Decoder {
             return self.write_registers([only; 2], code, false);
         }
         if let Some(address) = instruction.prefetched() {
-            let only = window.push(Uop { operation: Operation::Prefetch, address, mispredicted, ends_instruction: true, ..base });
+            let only = window.push(Uop {
+                operation: Operation::Prefetch,
+                address,
+                mispredicted,
+                ends_instruction: true,
+                ..base
+            });
             self.read_registers(only, code, code.data_sources, window, observer);
             return self.write_registers([only; 2], code, true);
         }

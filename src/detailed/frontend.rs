@@ -278,8 +278,11 @@ impl Frontend {
     }
 
     pub fn complete(&mut self, now: Cycle, unit: Unit, mshr: usize, caches: &mut Caches) {
-        let waiters =
-            if unit == Unit::Itlb { caches.itlb.complete(mshr).count() } else { caches.l1i.fill(now, mshr).count() };
+        let waiters = if unit == Unit::Itlb {
+            caches.itlb.complete(now, mshr).count()
+        } else {
+            caches.l1i.fill(now, mshr).count()
+        };
         if waiters > 0 { self.redirect(now) } else { self.retry(now) }
     }
 

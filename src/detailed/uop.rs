@@ -28,7 +28,9 @@ impl Operation {
     /// A prefetch comes here only if it has no address.
     pub fn computing(class: OpClass) -> Self {
         match class {
-            OpClass::Unknown | OpClass::Move | OpClass::Alu | OpClass::Atomic | OpClass::Fence | OpClass::Prefetch => Self::Alu,
+            OpClass::Unknown | OpClass::Move | OpClass::Alu | OpClass::Atomic | OpClass::Fence | OpClass::Prefetch => {
+                Self::Alu
+            }
             OpClass::Multiply => Self::Multiply,
             OpClass::Divide => Self::Divide,
             OpClass::Float => Self::Float,

@@ -1,6 +1,7 @@
 //! A model, in memory and on disk: a JSON header and sections of 32-bit words that a machine
 //! replays in place. See `docs/formats.md`.
 
+use super::counters::Columns;
 use super::graph::Waypoint;
 use super::numbering::MAX_PAGES;
 use super::{Method, classic, graph};
@@ -12,7 +13,7 @@ use crate::base::units::LINES_PER_PAGE;
 use crate::capture::COUNTER_PERIOD;
 use crate::config::Differences;
 use crate::config::{CoreConfig, Machine};
-use crate::uncore::{CoreCounters, Counters};
+use crate::uncore::Counters;
 use bytemuck::Pod;
 use memmap2::Mmap;
 use serde::{Deserialize, Serialize};
@@ -21,7 +22,7 @@ use std::path::Path;
 use std::path::PathBuf;
 use std::sync::OnceLock;
 
-const SIGNATURE: Signature = Signature { magic: *b"BADCOMDL", version: 2 };
+const SIGNATURE: Signature = Signature { magic: *b"BADCOMDL", version: 3 };
 /// Every method has so many sections of its own. The counters of T0 follow, and then those of a live L1D.
 const SECTIONS: usize = 3;
 const MAX_COUNT: u64 = 1 << 48;
@@ -40,6 +41,8 @@ pub struct Header {
     /// None for a model that was not built from instructions.
     #[serde(default)]
     pub checks: Vec<Check>,
+    #[serde(default)]
+    pub counter_columns: Columns,
     /// The length of each section, in words.
     pub sections: Vec<usize>,
 }
@@ -95,8 +98,16 @@ impl Model {
     pub fn new(method: Method, trace: Provenance, core: &CoreConfig, totals: Totals, sections: Vec<Vec<u32>>) -> Self {
         let builder = env!("CARGO_PKG_VERSION").to_owned();
         let lengths = sections.iter().map(Vec::len).collect();
-        let header =
-            Header { method, builder, trace, core: core.to_stored(), totals, checks: Vec::new(), sections: lengths };
+        let header = Header {
+            method,
+            builder,
+            trace,
+            core: core.to_stored(),
+            totals,
+            checks: Vec::new(),
+            counter_columns: Columns::default(),
+            sections: lengths,
+        };
         Self {
             header,
             core: core.clone(),
@@ -143,10 +154,8 @@ impl Model {
     pub fn counters(&self, instructions: u64) -> Counters {
         let words: &[u8] = if self.header.sections.len() > SECTIONS { self.section(SECTIONS) } else { &[] };
         let after = |periods: u64| {
-            let noted = periods
-                .checked_sub(1)
-                .and_then(|place| words.chunks_exact(size_of::<CoreCounters>()).nth(place as usize));
-            Counters { core: noted.map(bytemuck::pod_read_unaligned).unwrap_or_default(), ..Counters::default() }
+            let noted = periods.checked_sub(1).and_then(|row| self.header.counter_columns.read(words, row as usize));
+            Counters { core: noted.unwrap_or_default(), ..Counters::default() }
         };
         let periods = instructions.saturating_sub(1) / COUNTER_PERIOD;
         let (start, before) = (periods * COUNTER_PERIOD, after(periods));

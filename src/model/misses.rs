@@ -9,7 +9,7 @@ use crate::cache::AccessKind;
 use crate::cache::lanes::Rows;
 use crate::config::CoreConfig;
 use crate::detailed::{Role, Unit};
-use crate::uncore::{Counters, Port, Request, Token};
+use crate::uncore::{CoreCounters, Counters, Port, Request, Token};
 
 const FREE: u32 = u32::MAX;
 /// In place of the line of an MSHR that a delayed hit has taken.
@@ -66,21 +66,49 @@ impl Wanted {
     }
 }
 
-/// By unit: the prefetches that were dropped, those of them that were then missed, and the late ones.
+/// What T0 cannot count, as it depends on time. By unit.
 #[derive(Default)]
-pub struct PrefetchFates(pub [[u64; 3]; 4]);
+pub struct Timed([Fates; 4]);
 
-impl PrefetchFates {
-    /// Adds to the counters of T0 what time has made of its prefetches.
+#[derive(Default, Clone, Copy)]
+struct Fates {
+    /// Prefetches. Then, for reads and for writes, the first uses that missed for that, and those of late ones.
+    dropped: u64,
+    missed: [u64; 2],
+    late: [u64; 2],
+    miss_cycles: u64,
+}
+
+impl Timed {
+    #[inline(always)]
+    pub fn note_dropped(&mut self, unit: Unit) {
+        self.0[unit as usize].dropped += 1;
+    }
+
+    #[inline(always)]
+    pub fn note_use(&mut self, Wanted { role, demand, .. }: Wanted, has_missed: bool, is_late: bool) {
+        let (fates, kind) = (&mut self.0[role.unit() as usize], usize::from(demand == AccessKind::Store));
+        fates.missed[kind] += u64::from(has_missed);
+        fates.late[kind] += u64::from(is_late);
+    }
+
+    #[inline(always)]
+    pub fn note_miss(&mut self, unit: Unit, cycles: u64) {
+        self.0[unit as usize].miss_cycles += cycles;
+    }
+
+    /// Adds it to the counters of T0.
     pub fn correct(&self, mut counters: Counters) -> Counters {
-        for (own, unit) in [(&mut counters.core.l1i, Unit::L1i), (&mut counters.core.l1d, Unit::L1d)]
-            .into_iter()
-            .filter(|(own, _)| own.accesses > 0)
-        {
-            let [dropped, missed, late] = self.0[unit as usize];
-            own.prefetches_issued = own.prefetches_issued.saturating_sub(dropped);
+        let CoreCounters { itlb, l1i, dtlb, l1d, .. } = &mut counters.core;
+        for (own, fates) in [itlb, l1i, dtlb, l1d].into_iter().zip(self.0).filter(|(own, _)| own.accesses > 0) {
+            let [missed, late] = [fates.missed, fates.late].map(|[reads, writes]| reads + writes);
+            own.prefetches_issued = own.prefetches_issued.saturating_sub(fates.dropped);
             (own.prefetches_used, own.prefetches_late, own.misses) =
                 (own.prefetches_used.saturating_sub(missed), late, own.misses + missed);
+            own.detail.miss_cycles = fates.miss_cycles;
+            for (kind, demands) in [&mut own.detail.reads, &mut own.detail.writes].into_iter().enumerate() {
+                (demands.misses, demands.late) = (demands.misses + fates.missed[kind], fates.late[kind]);
+            }
         }
         counters
     }
@@ -93,6 +121,8 @@ struct Mshr {
     first_waiter: usize,
     /// A prefetch that nothing has waited for.
     is_prefetch: bool,
+    /// Of a demand's miss.
+    sent: Cycle,
 }
 
 pub struct Misses {
@@ -110,7 +140,7 @@ pub struct Misses {
     /// Recent prefetches that found no free MSHR. Their first use becomes a miss, as in the core,
     /// unless the line has been asked for since.
     dropped: Box<[u32; 1 << DROPPED_BITS]>,
-    pub prefetches: PrefetchFates,
+    pub timed: Timed,
 }
 
 /// Hashed, as arrays that are walked together are often at the same place in their pages.
@@ -129,14 +159,14 @@ impl Misses {
             free: counts.map(|count| !u64::MAX.unbounded_shl(count as u32)),
             mshrs: Table::new(
                 counts.len() * counts.into_iter().fold(0, usize::max),
-                Mshr { done: Cycle::NEVER, first_waiter: NOBODY, is_prefetch: false },
+                Mshr { done: Cycle::NEVER, first_waiter: NOBODY, is_prefetch: false, sent: Cycle::NEVER },
             ),
             next_waiter: Ring::new(waiters, NOBODY),
             outstanding: 0,
             hit_ends: Fifo::default(),
             next_hit_end: Cycle::NEVER,
             dropped: Box::new([FREE; 1 << DROPPED_BITS]),
-            prefetches: Default::default(),
+            timed: Timed::default(),
         }
     }
 
@@ -147,7 +177,7 @@ impl Misses {
     /// Forgets what a finished process left behind. Nothing may be outstanding.
     pub fn reset(&mut self) {
         self.dropped.fill(FREE);
-        self.prefetches = Default::default();
+        self.timed = Timed::default();
     }
 
     #[inline(always)]
@@ -160,7 +190,8 @@ impl Misses {
         let token = match role.kind().or_else(|| (self.dropped[dropped_slot(line)] == line).then_some(demand)) {
             Some(kind) => match self.send(unit, kind, wanted, port) {
                 Some(token) => {
-                    self.prefetches.0[unit as usize][1] += u64::from(role.kind().is_none());
+                    self.timed.note_use(wanted, role.kind().is_none(), false);
+                    self.mshrs[token.0.into()].sent = now;
                     token
                 }
                 None => return Arrival::Refused,
@@ -171,7 +202,7 @@ impl Misses {
             },
         };
         let mshr = &mut self.mshrs[token.0.into()];
-        self.prefetches.0[unit as usize][2] += u64::from(std::mem::take(&mut mshr.is_prefetch));
+        self.timed.note_use(wanted, false, std::mem::take(&mut mshr.is_prefetch));
         if mshr.done.is_known() {
             return Arrival::At(mshr.done);
         }
@@ -188,7 +219,7 @@ impl Misses {
             port.ask(wanted.request(kind, Token::default()));
         } else if self.send(role.unit(), kind, wanted, port).is_none() {
             self.dropped[dropped_slot(line)] = line;
-            self.prefetches.0[role.unit() as usize][0] += 1;
+            self.timed.note_dropped(role.unit());
         }
     }
 
@@ -197,7 +228,7 @@ impl Misses {
         self.lines[Unit::L1d as usize].position(0, line).map(|mshr| Unit::L1d.token(mshr))
     }
 
-    /// Takes an MSHR of the L1D, with no request, until `complete` frees it.
+    /// Takes an MSHR of the L1D, with no request, until `release` frees it.
     pub fn allocate_for_delayed_hit(&mut self) -> Option<Token> {
         self.allocate(Unit::L1d, DELAYED_HIT)
     }
@@ -220,7 +251,7 @@ impl Misses {
         }
         let done = port.ask(wanted.request(kind, token));
         let entry = &mut self.mshrs[token.0.into()];
-        (entry.done, entry.is_prefetch) = (done, kind == AccessKind::Prefetch);
+        (entry.done, entry.is_prefetch, entry.sent) = (done, kind == AccessKind::Prefetch, Cycle::NEVER);
         if done.is_known() {
             self.hit_ends.push((done, token));
             self.next_hit_end = self.next_hit_end.min(done);
@@ -238,16 +269,22 @@ impl Misses {
     #[inline(always)]
     pub fn expire(&mut self, now: Cycle) {
         while self.next_hit_end <= now
-            && let Some((_, token)) = self.hit_ends.pop()
+            && let Some((done, token)) = self.hit_ends.pop()
         {
-            self.complete(token);
+            self.complete(done, token);
             self.next_hit_end = self.hit_ends.front().map_or(Cycle::NEVER, |&(done, _)| done);
         }
     }
 
     /// Frees a completed request's MSHR. Returns the first of its waiters.
     #[inline(always)]
-    pub fn complete(&mut self, token: Token) -> usize {
+    pub fn complete(&mut self, now: Cycle, token: Token) -> usize {
+        self.timed.note_miss(Unit::of(token).0, now.0.saturating_sub(self.mshrs[token.0.into()].sent.0));
+        self.release(token)
+    }
+
+    #[inline(always)]
+    pub fn release(&mut self, token: Token) -> usize {
         let (unit, mshr) = Unit::of(token);
         self.lines[unit as usize].set(0, mshr, FREE);
         self.free[unit as usize] |= 1u64.unbounded_shl(mshr as u32);

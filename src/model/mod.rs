@@ -7,6 +7,7 @@
 pub mod builders;
 mod check;
 mod classic;
+mod counters;
 mod file;
 mod graph;
 mod method;

@@ -150,7 +150,7 @@ impl Qemu {
             forks: is_set(&shared.forks),
             execs: is_set(&shared.execs),
             long_doubles: false,
- prefetches: is_set(&shared.blind_prefetches),
+            prefetches: is_set(&shared.blind_prefetches),
         };
         Ok(Ending { status: status.filter(|_| !(job.kill && session.is_done())), unrecorded })
     }

@@ -210,7 +210,7 @@ impl Figures {
             gigabytes_per_second: lines_per_cycle * LINE_BYTES as f64 * f64::from(speed.clock_mhz) / 1000.0,
             row_hit_rate: ratio(memory.row_hits, memory.row_hits + memory.row_misses),
         };
-        let CoreCounters { itlb, l1i, dtlb, l1d, branches, mispredictions } = counters.core;
+        let CoreCounters { itlb, l1i, dtlb, l1d, branches, mispredictions, .. } = counters.core;
         Self {
             l2: CacheFigures::new(&counters.l2, instructions),
             llc: CacheFigures::new(&counters.llc, instructions),

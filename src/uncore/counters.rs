@@ -1,11 +1,12 @@
 //! What is counted for each core. Every field is a running total, so the counts of a window are the
-//! difference of two snapshots. Studies store them by position, so a new one goes just before
-//! `Counters::plug_ins`.
+//! difference of two snapshots. Studies store the basic ones by position, so a new one of those goes just before
+//! `Counters::plug_ins`. Models store a core's by name.
 
 use crate::cache::{AccessKind, MAX_COUNTERS};
 use bytemuck::{Pod, Zeroable};
 use serde::{Deserialize, Serialize};
 use std::mem::offset_of;
+use std::ops::Range;
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Pod, Zeroable, Serialize, Deserialize)]
 #[repr(C)]
@@ -19,6 +20,10 @@ pub struct Outcomes {
 impl Outcomes {
     pub fn accesses(self) -> u64 {
         self.hits + self.merged + self.misses
+    }
+
+    pub fn plus(self, other: Self) -> Self {
+        combine(self, other, |a, b| a + b)
     }
 }
 
@@ -46,7 +51,7 @@ impl CacheCounters {
     }
 
     pub fn demand(&self) -> Outcomes {
-        AccessKind::DEMAND.into_iter().fold(Outcomes::default(), |sum, kind| combine(sum, self.of(kind), |a, b| a + b))
+        AccessKind::DEMAND.into_iter().fold(Outcomes::default(), |sum, kind| sum.plus(self.of(kind)))
     }
 }
 
@@ -59,11 +64,38 @@ pub struct MemoryCounters {
     pub queue_cycles: u64,
     pub row_hits: u64,
     pub row_misses: u64,
+    /// Channel 8 counts with channel 0, and so on. Studies do not store them.
+    pub channels: [ChannelCounters; 8],
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Pod, Zeroable, Serialize, Deserialize)]
+#[repr(C)]
+pub struct ChannelCounters {
+    /// Of reads, and of writes.
+    pub row_hits: [u64; 2],
+    pub row_misses: [u64; 2],
+    /// Those that found their queue full.
+    pub writes_held: u64,
+}
+
+impl MemoryCounters {
+    #[inline(always)]
+    pub fn channel(&mut self, channel: usize) -> &mut ChannelCounters {
+        &mut self.channels[channel % self.channels.len()]
+    }
+
+    #[inline(always)]
+    pub fn count_rows(&mut self, channel: usize, is_write: bool, hits: u64, misses: u64) {
+        (self.row_hits, self.row_misses) = (self.row_hits + hits, self.row_misses + misses);
+        self.channel(channel).row_hits[usize::from(is_write)] += hits;
+        self.channel(channel).row_misses[usize::from(is_write)] += misses;
+    }
 }
 
 /// Of an L1 or a TLB.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Pod, Zeroable, Serialize, Deserialize)]
 #[repr(C)]
+#[serde(default)]
 pub struct L1Counters {
     pub accesses: u64,
     /// Without those that found their line already on its way.
@@ -73,10 +105,55 @@ pub struct L1Counters {
     pub prefetches_late: u64,
     /// Those that it sent to fill only a lower level.
     pub prefetches_passed_down: u64,
+    pub detail: L1Detail,
+}
+
+/// Studies do not store it.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Pod, Zeroable, Serialize, Deserialize)]
+#[repr(C)]
+#[serde(default)]
+pub struct L1Detail {
+    /// Loads or fetches, and stores. A TLB counts only its merges here, all as reads.
+    pub reads: Demands,
+    pub writes: Demands,
+    /// Summed over its misses, or a TLB's walks.
+    pub miss_cycles: u64,
+    /// A TLB's misses that missed in the second level too.
+    pub walks: u64,
 }
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Pod, Zeroable, Serialize, Deserialize)]
 #[repr(C)]
+#[serde(default)]
+pub struct Demands {
+    pub accesses: u64,
+    pub misses: u64,
+    /// Those that found another demand's line on its way, and the first to find a prefetch's.
+    pub merged: u64,
+    pub late: u64,
+}
+
+impl L1Detail {
+    #[inline(always)]
+    pub fn of(&mut self, kind: AccessKind) -> &mut Demands {
+        if kind == AccessKind::Store { &mut self.writes } else { &mut self.reads }
+    }
+}
+
+/// Studies do not store it.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Pod, Zeroable, Serialize, Deserialize)]
+#[repr(C)]
+#[serde(default)]
+pub struct BranchKinds {
+    /// The branches of no known kind.
+    pub others: u64,
+    /// By `BranchKind`: the mispredicted, and those whose target came only from the decoder.
+    pub redirects: [u64; 8],
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Pod, Zeroable, Serialize, Deserialize)]
+#[repr(C)]
+#[serde(default)]
 pub struct CoreCounters {
     pub itlb: L1Counters,
     pub l1i: L1Counters,
@@ -84,6 +161,21 @@ pub struct CoreCounters {
     pub l1d: L1Counters,
     pub branches: u64,
     pub mispredictions: u64,
+    pub branch_kinds: BranchKinds,
+}
+
+/// The numbers of the counts that lie in these bytes.
+fn places(bytes: Range<usize>) -> Range<usize> {
+    bytes.start / size_of::<u64>()..bytes.end / size_of::<u64>()
+}
+
+impl CoreCounters {
+    /// The numbers of its basic counts.
+    pub fn basic_places() -> impl Iterator<Item = usize> {
+        let units = [offset_of!(Self, itlb), offset_of!(Self, l1i), offset_of!(Self, dtlb), offset_of!(Self, l1d)];
+        let units = units.into_iter().map(|start| start..start + offset_of!(L1Counters, detail));
+        units.chain([offset_of!(Self, branches)..offset_of!(Self, branch_kinds)]).flat_map(places)
+    }
 }
 
 /// In the order of `cache::counter_names`.
@@ -108,17 +200,23 @@ pub struct Counters {
 }
 
 impl Counters {
-    /// All but those of plug-ins, which are stored by name.
-    pub fn stored(&self) -> &[u64] {
-        bytemuck::cast_slice(&bytemuck::bytes_of(self)[..offset_of!(Self, plug_ins)])
+    /// Those of plug-ins are stored by name.
+    fn stored_places() -> impl Iterator<Item = usize> {
+        let core = CoreCounters::basic_places().map(|place| place + offset_of!(Self, core) / size_of::<u64>());
+        let rest = places(offset_of!(Self, flit_hops)..offset_of!(Self, plug_ins));
+        places(0..offset_of!(Self, memory.channels)).chain(core).chain(rest)
+    }
+
+    pub fn stored(&self) -> Vec<u64> {
+        let counts: &[u64] = bytemuck::cast_slice(std::slice::from_ref(self));
+        Self::stored_places().map(|place| counts[place]).collect()
     }
 
     /// No run counts as far as the cap, which keeps sums of damaged counts within 64 bits.
     pub fn from_stored(stored: impl Iterator<Item = u64>) -> Self {
         let mut counters = Self::default();
-        let counts: &mut [u64] =
-            bytemuck::cast_slice_mut(&mut bytemuck::bytes_of_mut(&mut counters)[..offset_of!(Self, plug_ins)]);
-        counts.iter_mut().zip(stored).for_each(|(count, value)| *count = value.min(1 << 52));
+        let counts: &mut [u64] = bytemuck::cast_slice_mut(std::slice::from_mut(&mut counters));
+        Self::stored_places().zip(stored).for_each(|(place, value)| counts[place] = value.min(1 << 52));
         counters
     }
 

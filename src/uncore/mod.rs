@@ -25,7 +25,10 @@ mod tests;
 mod tiles;
 
 pub use coherence::{Caches, CoherenceFigures, CoherentUncore};
-pub use counters::{CacheCounters, CoreCounters, Counters, L1Counters, PlugInCounters, plug_in_counters};
+pub use counters::{
+    BranchKinds, CacheCounters, ChannelCounters, CoreCounters, Counters, L1Counters, Outcomes, PlugInCounters,
+    plug_in_counters,
+};
 pub use footprint::footprint;
 pub use memory::dram::LoggedCommand;
 pub use mesh::MeshFigures;

@@ -1,7 +1,7 @@
 //! ChampSim's configuration, its output, and its results.
 
 use crate::reference::{Reference, references};
-use crate::support::{NO_PREFETCH, Sandbox, assert_near, data_folder, number};
+use crate::support::{NO_PREFETCH, Sandbox, assert_near, data_folder, fixture, number};
 use crate::synthetic::*;
 
 #[test]
@@ -81,4 +81,60 @@ fn the_detailed_engine_agrees_with_its_results() {
     let spearman =
         1.0 - 6.0 * ipcs.iter().map(|pair| (rank(pair, 0) - rank(pair, 1)).powi(2)).sum::<f64>() / (12.0 * 143.0);
     assert!(error <= 0.12 && spearman >= 0.95, "{error} {spearman}");
+}
+
+/// The numbers on the first line that has these words.
+fn numbers_after(log: &str, words: &str) -> Vec<f64> {
+    let rest = log.lines().find_map(|line| line.split_once(words)).unwrap_or_else(|| panic!("no {words} in {log}")).1;
+    rest.split_whitespace().filter_map(|word| word.parse().ok()).collect()
+}
+
+/// Each turn has a new page. Four loads of one line follow the turn before, and two stores go to another line.
+#[test]
+fn its_lines_count_by_kind_and_a_merged_miss_is_a_miss() {
+    let sandbox = Sandbox::new();
+    let turn = |page: u64| {
+        let loads = [2, 3, 4, 5].map(|register| load(register, 1, line(64 * page)));
+        let (stores, branch) = ([store(5, line(64 * page + 9)); 2], branch(page.is_multiple_of(2)));
+        [&loads[..], &stores, &[alu(1, 5), branch]].concat()
+    };
+    sandbox.write("pages", trace((0..1000).flat_map(turn)));
+    let options = format!("{NO_PREFETCH} --set stlb.entries=1024 --set dram.standard=ddr4-2400 --set dram.channels=2");
+    // The last store is written after the window. A graph model's merges are estimates, here to 1% of the loads.
+    for (engine, slack) in [("--engine detailed", 1.0), ("--method live", 1.0), ("--method graph", 40.0)] {
+        let run = format!("run pages {options} {engine}");
+        let (log, core) = (sandbox.ok(&format!("{run} --champsim-output")).0, sandbox.json(&run)["cores"][0].take());
+        // Accesses, hits, misses and merges.
+        for (words, expected) in [
+            ("L1D LOAD", [4000, 0, 4000, 3000]),
+            ("L1D WRITE", [2000, 0, 2000, 1000]),
+            ("L1D TOTAL", [6000, 0, 6000, 4000]),
+            ("L1I LOAD", [1, 0, 1, 0]),
+            ("STLB TOTAL", [1001, 0, 1001, 0]),
+            ("L2C RFO", [1000, 0, 1000, 0]),
+        ] {
+            let counted = numbers_after(&log, words);
+            let is_near = |place: usize| (counted[place] - f64::from(expected[place])).abs() <= slack;
+            assert!((0..4).all(is_near), "{engine}: {words}: {counted:?}");
+        }
+        assert!((numbers_after(&log, "DTLB LOAD")[3] - 3000.0).abs() <= slack, "{log}");
+        assert!(numbers_after(&log, "L1D AVERAGE MISS LATENCY") > numbers_after(&log, "LLC AVERAGE MISS LATENCY"));
+        assert_eq!(numbers_after(&log, "BRANCH_CONDITIONAL:")[0], numbers_after(&log, "% MPKI:")[0]);
+        assert_eq!(numbers_after(&log, "BRANCH_RETURN:"), [0.0]);
+        let rows = |channel: u32| {
+            let own = log.split_once(&format!("Channel {channel} RQ")).unwrap().1;
+            numbers_after(own, "ROW_BUFFER_HIT:")[0] + numbers_after(own, "ROW_BUFFER_MISS:")[0]
+        };
+        assert!(rows(0) > 500.0 && rows(1) > 500.0, "{log}");
+        assert_near(rows(0) + rows(1), number(&core["memory"]["reads"]), 0.005);
+    }
+}
+
+#[test]
+fn a_model_of_version_2_gives_the_totals_that_it_has() {
+    let log = Sandbox::new().ok(&format!("run {} --champsim-output", fixture("v2/live.badco"))).0;
+    assert!(
+        numbers_after(&log, "L1I TOTAL")[0] > 100.0 && !log.contains("L1I LOAD") && !log.contains("BRANCH_"),
+        "{log}"
+    );
 }

@@ -13,6 +13,7 @@ pub use run_ahead::RunAheadPredictor;
 
 use crate::config::BranchConfig;
 use crate::trace::{BranchKind, StaticInst};
+use crate::uncore::BranchKinds;
 use direction::Direction;
 use serde::{Deserialize, Serialize};
 use std::collections::VecDeque;
@@ -31,8 +32,8 @@ pub enum Prediction {
 pub struct BranchPredictor {
     /// Absent if every prediction is right.
     direction: Option<Direction>,
-    /// The branches that fetch has passed, and those of them that were mispredicted.
-    pub counts: [u64; 2],
+    /// The branches that fetch has passed, and those of them that were mispredicted; then by kind.
+    pub counts: ([u64; 2], BranchKinds),
     /// On the branches that fetch has not reached.
     ahead: VecDeque<Prediction>,
     btb: Btb,
@@ -47,7 +48,7 @@ impl BranchPredictor {
     pub fn new(config: &BranchConfig) -> Self {
         Self {
             direction: Direction::new(config),
-            counts: [0; 2],
+            counts: Default::default(),
             ahead: VecDeque::new(),
             btb: Btb::new(config.btb),
             indirect: IndirectPredictor::new(config.indirect),
@@ -82,7 +83,10 @@ impl BranchPredictor {
     #[inline(always)]
     pub fn resolve(&mut self, branch: &StaticInst, next_ip: u64) -> Prediction {
         let prediction = self.ahead.pop_front().unwrap_or_else(|| self.predict(branch, next_ip));
-        self.counts = [self.counts[0] + 1, self.counts[1] + u64::from(prediction == Prediction::Mispredicted)];
+        let ([all, mispredicted], kinds) = &mut self.counts;
+        (*all, *mispredicted) = (*all + 1, *mispredicted + u64::from(prediction == Prediction::Mispredicted));
+        kinds.others += u64::from(branch.branch == BranchKind::Other);
+        kinds.redirects[branch.branch as usize] += u64::from(prediction != Prediction::Correct);
         prediction
     }
 

@@ -233,7 +233,7 @@ impl MemoryUnit {
         self.retry();
         if unit == Unit::Dtlb {
             let uop = |waiter: Waiter| if let Waiter::Uop(seq) = waiter { Some(seq) } else { None };
-            self.replays.extend(caches.dtlb.complete(mshr).filter_map(uop));
+            self.replays.extend(caches.dtlb.complete(now, mshr).filter_map(uop));
             return caches.l1d.resume_prefetches(&caches.dtlb);
         }
         for waiter in caches.l1d.fill(now, mshr) {

@@ -126,6 +126,7 @@ impl Tlb {
                 self.last_hits.note(page, false);
                 return (Lookup::Hit, 0);
             };
+            self.counters.detail.reads.merged += 1;
             self.join_walk(mshr, requester);
             let last_read = if self.is_scattered { scattered_entry(page) } else { entry_line(page, 0) };
             let wait = requester.traffic(Role::DtlbUse, last_read.0, Token::default());
@@ -141,9 +142,10 @@ impl Tlb {
                 return (Lookup::Refused, 0);
             };
             self.counters.misses += 1;
+            self.counters.detail.walks += 1;
             let slot = self.install(page, Some(mshr));
             let entry = &mut self.mshrs.entries[usize::from(mshr)];
-            (entry.tag, entry.slot) = (page, slot.index);
+            (entry.tag, entry.slot, entry.is_prefetch) = (page, slot.index, false);
             self.join_walk(mshr, requester);
             traffic.push(self.start_walk(page, requester.traffic(requester.role, page, self.unit.token(mshr.into()))));
         }
@@ -177,7 +179,7 @@ impl Tlb {
         let (page, Some(mshr)) = (line.0 >> self.page_shift, self.mshrs.allocate()) else { return false };
         let slot = self.install(page, Some(mshr));
         let entry = &mut self.mshrs.entries[usize::from(mshr)];
-        (entry.tag, entry.slot) = (page, slot.index);
+        (entry.tag, entry.slot, entry.is_prefetch) = (page, slot.index, true);
         let miss = Requester::untimed(ip, Role::DtlbWalk).traffic(Role::DtlbWalk, page, self.unit.token(mshr.into()));
         traffic.push(self.start_walk(page, L1Event { uop: None, ..miss }));
         true
@@ -196,7 +198,7 @@ impl Tlb {
         if self.translate(line, &Requester::untimed(ip, role), traffic).0 == Lookup::Waiting {
             let mshr = traffic.last().map_or(0, |read| Unit::of(read.token).1);
             traffic.extend(self.walks[mshr].drain(..).rev());
-            self.complete(mshr).for_each(drop);
+            self.complete(Cycle::ZERO, mshr).for_each(drop);
         }
     }
 
@@ -230,10 +232,12 @@ impl Tlb {
     }
 
     /// A read of this MSHR's walk has ended. If it was the last, returns those who waited for it.
-    pub fn complete(&mut self, mshr: usize) -> impl Iterator<Item = Waiter> {
+    pub fn complete(&mut self, now: Cycle, mshr: usize) -> impl Iterator<Item = Waiter> {
         let next = self.walks[mshr].pop();
         self.due.extend(next);
         let ended = next.is_none().then(|| self.mshrs.release(mshr));
+        let timed = ended.as_ref().filter(|entry| !entry.is_prefetch);
+        self.counters.detail.miss_cycles += timed.map_or(0, |entry| now.0.saturating_sub(entry.started.0));
         // Later misses to the set may have taken the slot meanwhile.
         ended.iter().for_each(|entry| _ = self.pending[entry.slot].take_if(|walk| usize::from(*walk) == mshr));
         ended.into_iter().flat_map(|entry| entry.waiters.drain(..))

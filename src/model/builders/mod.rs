@@ -17,6 +17,7 @@ pub use isolated::BuildJob;
 use super::Method;
 use super::check::check;
 use super::classic::{self, Dependency};
+use super::counters::Columns;
 use super::file::{Built, Model, Provenance};
 use crate::base::error::{Error, Result};
 use crate::base::io::input::Input;
@@ -25,6 +26,7 @@ use crate::capture::{self, Capture, Regime, TimedUop, TimingReader};
 use crate::config::{CoreConfig, Differences, Machine, Order};
 use crate::trace::{TraceFile, program_name};
 use batches::in_batches;
+use graph::Merges;
 use std::path::Path;
 
 /// Builds from the first `limit` instructions. T0 and TL run in lockstep and are never stored.
@@ -55,13 +57,17 @@ fn unchecked(
     limit: u64,
     thread: Option<&ThreadContext>,
 ) -> Result<Model> {
-    let (method, (totals, sections)) = match trace.misses()? {
-        Some(misses) => (Method::MissTrace, miss_trace::from_misses(trace.name(), misses, core, limit)?),
+    let (method, ((totals, sections), columns)) = match trace.misses()? {
+        Some(misses) => {
+            (Method::MissTrace, (miss_trace::from_misses(trace.name(), misses, core, limit)?, Columns::default()))
+        }
         None => (method, from_instructions(trace, core, method, trace.length(limit)?, thread)?),
     };
     let provenance =
         Provenance { name: trace.name().to_owned(), digest: Some(trace.digest()?), whole: totals.instructions < limit };
-    Ok(Model::new(method, provenance, core, totals, sections))
+    let mut model = Model::new(method, provenance, core, totals, sections);
+    model.header.counter_columns = columns;
+    Ok(model)
 }
 
 fn from_instructions(
@@ -70,18 +76,28 @@ fn from_instructions(
     method: Method,
     length: u64,
     thread: Option<&ThreadContext>,
-) -> Result<Built> {
+) -> Result<(Built, Columns)> {
     let progress = Progress::new(format!("building the model of {}", trace.name()), Some(length));
     let capture = |regime: Regime| Result::Ok(Capture::new(core, trace.read()?.limited_to(length), regime));
     let mut zero =
         if method == Method::Live { capture(Regime::Zero)?.with_perfect_data() } else { capture(Regime::Zero)? };
-    let t0 = capture::reporting(&mut zero, &progress);
+    let (t0, mut merges) = (capture::reporting(&mut zero, &progress), Merges::default());
     let (totals, mut sections) = match method.dependency() {
         Some(rule) => nodes(trace.name(), in_lockstep(trace.name(), t0, capture(Regime::Long)?), core, rule),
-        None => graph(trace.name(), t0, core, method, (method == Method::Live).then(|| graph::Live::new(core, thread))),
+        None => graph(
+            trace.name(),
+            t0,
+            core,
+            method,
+            (method == Method::Live).then(|| graph::Live::new(core, thread)),
+            &mut merges,
+        ),
     }?;
-    sections.insert(3, bytemuck::cast_slice(&zero.into_counters()).to_vec());
-    Ok((totals, sections))
+    let mut periods = zero.into_counters();
+    merges.replace_in(&mut periods);
+    let (columns, counters) = Columns::of(&periods);
+    sections.insert(3, counters);
+    Ok(((totals, sections), columns))
 }
 
 /// `core` gives the sizes of the window, the store queue and the MSHRs. Without it, they are
@@ -116,7 +132,14 @@ pub fn from_timing_traces(
     let pairs = in_lockstep(&place, capture::reporting(t0, &progress), tl);
     let (totals, sections) = match method.dependency() {
         Some(rule) => nodes(&place, pairs, core, rule)?,
-        None => graph(&place, pairs.map(|pair| with_usable_times(paths[0], pair?.0)), core, method, None)?,
+        None => graph(
+            &place,
+            pairs.map(|pair| with_usable_times(paths[0], pair?.0)),
+            core,
+            method,
+            None,
+            &mut Merges::default(),
+        )?,
     };
     Ok(Model::new(method, Provenance { name, digest: None, whole: true }, core, totals, sections))
 }
@@ -198,6 +221,7 @@ fn graph(
     core: &CoreConfig,
     method: Method,
     live: Option<graph::Live>,
+    merges: &mut Merges,
 ) -> Result<Built> {
     match method {
         Method::Pdcm => return items::build(place, t0, core, pdcm::Pdcm::new(core)),
@@ -211,6 +235,7 @@ fn graph(
     }
     let mut builder = graph::Builder::new(core, live);
     in_batches(t0, |batch| builder.extend(batch))?;
+    *merges = std::mem::take(&mut builder.merges);
     builder.finish(place)
 }
 

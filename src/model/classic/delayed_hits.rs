@@ -67,6 +67,6 @@ impl DelayedHits {
     #[inline]
     pub fn complete(&mut self, token: Token, misses: &mut Misses) {
         let freed = self.mshrs.iter_mut().flat_map(|held| held.extract_if(.., |[awaited, _]| *awaited == token));
-        freed.for_each(|[_, own]| _ = misses.complete(own));
+        freed.for_each(|[_, own]| _ = misses.release(own));
     }
 }

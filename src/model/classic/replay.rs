@@ -339,7 +339,7 @@ impl Core for ClassicCore<'_> {
     fn complete(&mut self, now: Cycle, token: Token) -> Cycle {
         self.ready.release(now);
         self.delayed_hits.complete(token, &mut self.misses);
-        let mut waiter = self.misses.complete(token);
+        let mut waiter = self.misses.complete(now, token);
         while waiter != NOBODY {
             self.ready.add(now, self.number(waiter));
             waiter = self.misses.next_waiter(waiter);
@@ -374,7 +374,7 @@ impl Core for ClassicCore<'_> {
     }
 
     fn counters(&self, now: Cycle) -> Counters {
-        self.misses.prefetches.correct(self.model.counters(self.retired(now)))
+        self.misses.timed.correct(self.model.counters(self.retired(now)))
     }
 
     fn is_drained(&self) -> bool {

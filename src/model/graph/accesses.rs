@@ -51,7 +51,8 @@ impl DataAccess {
     #[inline(always)]
     pub fn read(word: u32, sites: &[Site]) -> Self {
         let [ip, page]: [u64; 2] = bytemuck::cast(sites[site_of(word)]);
-        let kind = [Kind::Load, Kind::Write, Kind::Translate, Kind::TranslateAndWrite, Kind::Prefetch][(page as usize % 8).min(4)];
+        let kind = [Kind::Load, Kind::Write, Kind::Translate, Kind::TranslateAndWrite, Kind::Prefetch]
+            [(page as usize % 8).min(4)];
         Self { kind, ip, address: page & !7 | u64::from(word % (1 << OFFSET_BITS)) }
     }
 }

@@ -99,7 +99,12 @@ impl<'a> LiveData<'a> {
                 self.execute(now, pending);
             } else if access.kind == Kind::Prefetch {
                 let by = Requester { now, ..Requester::untimed(access.ip, Role::Prefetch) };
-                self.l1d.software_prefetch(VirtualLine::containing(access.address), &by, &mut self.dtlb, &mut self.traffic);
+                self.l1d.software_prefetch(
+                    VirtualLine::containing(access.address),
+                    &by,
+                    &mut self.dtlb,
+                    &mut self.traffic,
+                );
                 (0..2).for_each(|event| self.report(pending.node, event));
             } else {
                 if access.kind == Kind::TranslateAndWrite {
@@ -171,7 +176,7 @@ impl<'a> LiveData<'a> {
                 .happened
                 .extend(self.l1d.fill(now, mshr).filter_map(node).filter(|&node| node != NOBODY).map(|node| node + 1));
         }
-        self.dtlb.complete(mshr).for_each(drop);
+        self.dtlb.complete(now, mshr).for_each(drop);
         let has_ended = |pending: &mut Pending| {
             self.dtlb.probe(VirtualLine::containing(pending.access.address)) != Translation::Walking
         };

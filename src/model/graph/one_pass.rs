@@ -13,7 +13,7 @@ use crate::base::units::Cycle;
 use crate::cache::AccessKind;
 use crate::detailed::Unit;
 use crate::model::file::Model;
-use crate::model::misses::{PrefetchFates, Wanted};
+use crate::model::misses::{Timed, Wanted};
 use crate::model::numbering::StoredIp;
 use crate::uncore::{Core, Counters, Port, Token};
 
@@ -44,7 +44,7 @@ pub struct OnePassCore<'a> {
     mshrs: [Bookings; 4],
     /// Recent lines, each with its arrival.
     flights: Box<[(u32, Cycle); 1 << FLIGHT_BITS]>,
-    prefetches: PrefetchFates,
+    timed: Timed,
 }
 
 #[inline(always)]
@@ -71,7 +71,7 @@ impl<'a> OnePassCore<'a> {
             anchors: Anchors::new(ANCHORS_PER_TURN + 1),
             mshrs: [core.itlb.mshrs, core.l1i.mshrs, core.dtlb.mshrs, core.l1d.cache.mshrs].map(Bookings::new),
             flights: Box::new([(u32::MAX, Cycle::ZERO); _]),
-            prefetches: PrefetchFates::default(),
+            timed: Timed::default(),
         }
     }
 
@@ -96,15 +96,17 @@ impl<'a> OnePassCore<'a> {
                 let (known, arrival) = self.flights[flight(line)];
                 if (known, arrival) != (line, DROPPED) {
                     let done = if known == line { ready.max(arrival) } else { ready };
-                    self.prefetches.0[unit][2] += u64::from(done > ready);
+                    self.timed.note_use(wanted, false, done > ready);
                     return (ready, done);
                 }
-                self.prefetches.0[unit][1] += 1;
+                self.timed.note_use(wanted, true, false);
                 wanted.demand
             }
         };
         let sent = self.mshrs[unit].first_free(ready);
-        (sent, self.send(sent, kind, wanted, port))
+        let done = self.send(sent, kind, wanted, port);
+        self.timed.note_miss(role.unit(), done.0.saturating_sub(sent.0));
+        (sent, done)
     }
 
     #[inline(always)]
@@ -116,7 +118,7 @@ impl<'a> OnePassCore<'a> {
             self.send(at, kind, wanted, port);
         } else {
             self.flights[flight(wanted.line)] = (wanted.line, DROPPED);
-            self.prefetches.0[unit][0] += 1;
+            self.timed.note_dropped(wanted.role.unit());
         }
     }
 
@@ -211,7 +213,7 @@ impl Core for OnePassCore<'_> {
     }
 
     fn counters(&self, now: Cycle) -> Counters {
-        self.prefetches.correct(self.model.counters(self.retired(now)))
+        self.timed.correct(self.model.counters(self.retired(now)))
     }
 
     fn is_drained(&self) -> bool {
@@ -219,7 +221,7 @@ impl Core for OnePassCore<'_> {
     }
 
     fn restart(&mut self, now: Cycle) -> Result<()> {
-        (self.position, self.resume, self.prefetches) = (0, now, PrefetchFates::default());
+        (self.position, self.resume, self.timed) = (0, now, Timed::default());
         self.anchors.restart(now);
         self.flights.fill((u32::MAX, Cycle::ZERO));
         Ok(())

@@ -283,7 +283,7 @@ impl<const LIVE: bool> Core for GraphCore<'_, LIVE> {
             return now;
         }
         self.ready.release(now);
-        let mut waiter = self.misses.complete(token);
+        let mut waiter = self.misses.complete(now, token);
         while waiter != NOBODY {
             self.happen(waiter, now);
             waiter = self.misses.next_waiter(waiter);
@@ -304,7 +304,7 @@ impl<const LIVE: bool> Core for GraphCore<'_, LIVE> {
     }
 
     fn counters(&self, now: Cycle) -> Counters {
-        let mut counters = self.misses.prefetches.correct(self.model.counters(self.retired(now)));
+        let mut counters = self.misses.timed.correct(self.model.counters(self.retired(now)));
         if let Some(data) = &self.data {
             (counters.core.dtlb, counters.core.l1d) = (data.dtlb.counters, data.l1d.counters);
             counters.plug_ins[1] = data.l1d.plug_in_counters();

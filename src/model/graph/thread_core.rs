@@ -22,9 +22,12 @@ impl<'a> ModelThread<'a> {
     fn counters(&self, now: Cycle) -> Counters {
         let (model, mut counters) = (self.0.model, self.0.counters(now));
         let share = self.0.retired(now) as f64 / model.header.totals.instructions as f64;
-        let repeats: [u64; 2] = bytemuck::pod_read_unaligned(model.section(REPEATS));
-        counters.core.dtlb.accesses += (repeats[0] as f64 * share) as u64;
-        counters.core.l1d.accesses += (repeats[1] as f64 * share) as u64;
+        let repeats: [u64; 3] = bytemuck::pod_read_unaligned(model.section(REPEATS));
+        let [translations, loads, stores] = repeats.map(|count| (count as f64 * share) as u64);
+        counters.core.dtlb.accesses += translations;
+        counters.core.l1d.accesses += ((repeats[1] + repeats[2]) as f64 * share) as u64;
+        counters.core.l1d.detail.reads.accesses += loads;
+        counters.core.l1d.detail.writes.accesses += stores;
         counters
     }
 }

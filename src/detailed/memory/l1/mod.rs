@@ -113,6 +113,7 @@ impl L1 {
     #[inline(always)]
     pub fn look_up(&mut self, address: u64, by: &Requester, tlb: &mut Tlb, traffic: &mut Vec<L1Event>) -> Lookup {
         self.counters.accesses += 1;
+        self.counters.detail.of(by.access(address).kind).accesses += 1;
         if !self.last_hits.covers(address / LINE_BYTES, by.role == Role::Store) {
             return self.search(address, by, tlb, traffic);
         }
@@ -128,8 +129,7 @@ impl L1 {
         let mut slot = self.tags.find(access.line);
         if self.is_coherent && access.kind == AccessKind::Store {
             let Some(writable) = self.writable_slot(slot, &access) else {
-                self.counters.accesses -= 1;
-                return Lookup::Refused;
+                return self.refuse(&access);
             };
             slot = writable;
         }
@@ -137,22 +137,28 @@ impl L1 {
             (Lookup::Hit, self.hit(slot, &access, by, traffic))
         } else if let Some(mshr) = self.mshrs.find(access.line) {
             if self.delayed_hits == DelayedHits::OwnMshr && !self.mshrs.allocate_for_delayed_hit(mshr) {
-                self.counters.accesses -= 1;
-                return Lookup::Refused;
+                return self.refuse(&access);
             }
             (Lookup::Waiting, self.merge(mshr, &access, by, traffic))
         } else if let Some(mshr) = self.start_miss(access, by, by.role, traffic) {
             self.mshrs.entries[mshr].waiters.push(by.waiter);
             self.counters.misses += 1;
+            self.counters.detail.of(access.kind).misses += 1;
             (Lookup::Waiting, Found::Miss)
         } else {
-            self.counters.accesses -= 1;
-            return Lookup::Refused;
+            return self.refuse(&access);
         };
         if self.prefetching.sees_hits || found != Found::Hit {
             self.train(&access, found, by, tlb, traffic);
         }
         lookup
+    }
+
+    /// The access will come again, and count then.
+    fn refuse(&mut self, access: &Access) -> Lookup {
+        self.counters.accesses -= 1;
+        self.counters.detail.of(access.kind).accesses -= 1;
+        Lookup::Refused
     }
 
     #[inline(always)]
@@ -179,11 +185,13 @@ impl L1 {
         entry.waiters.push(by.waiter);
         entry.dirty |= access.kind == AccessKind::Store;
         if !is_first_use {
+            self.counters.detail.of(access.kind).merged += 1;
             return Found::Hit;
         }
         entry.access = *access;
         self.counters.prefetches_used += 1;
         self.counters.prefetches_late += 1;
+        self.counters.detail.of(access.kind).late += 1;
         Found::Prefetched
     }
 
@@ -209,9 +217,13 @@ impl L1 {
         let by = Requester { uop, ..Requester::untimed(access.ip, Role::WriteBack) };
         self.write_backs.extend(victim.filter(|_| old.dirty).map(|line| by.traffic(by.role, line, Token::default())));
         let (latency, victim) = ((now - started) as u32, victim.filter(|&line| line != access.line));
+        self.counters.detail.miss_cycles += if is_prefetch { 0 } else { latency.into() };
         let (set, way) = self.tags.place_of(access.line);
-        self.prefetching
-            .note_fill(Fill { access, was_prefetched: is_prefetch, latency, victim, set, way }, self.unit.token(mshr), !self.untranslated.is_empty());
+        self.prefetching.note_fill(
+            Fill { access, was_prefetched: is_prefetch, latency, victim, set, way },
+            self.unit.token(mshr),
+            !self.untranslated.is_empty(),
+        );
         self.mshrs.entries[mshr].waiters.drain(..)
     }
 

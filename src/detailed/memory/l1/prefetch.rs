@@ -213,7 +213,14 @@ impl L1 {
     }
 
     /// For the front end's prefetches and the program's. `page` needs no translation.
-    pub fn prefetch(&mut self, line: VirtualLine, page: Option<u64>, by: &Requester, tlb: &mut Tlb, traffic: &mut Vec<L1Event>) {
+    pub fn prefetch(
+        &mut self,
+        line: VirtualLine,
+        page: Option<u64>,
+        by: &Requester,
+        tlb: &mut Tlb,
+        traffic: &mut Vec<L1Event>,
+    ) {
         if !self.last_hits.covers(line.0, false) {
             self.try_prefetch(
                 (Prefetch { line: line.0, ..Prefetch::default() }, by.ip),

@@ -3,7 +3,7 @@
 //! shortly before it in every scenario.
 
 use super::reducer::{Reducer, Resource};
-use super::scenarios::{HORIZON, PerScenario, Stamp};
+use super::scenarios::{HORIZON, PLAUSIBLE, PerScenario, Stamp};
 use super::thread::{ThreadContext, ThreadFilter};
 use crate::base::collections::masked::Ring;
 use crate::base::error::{Error, Result};
@@ -20,8 +20,6 @@ const WAYS_DIVISOR: u32 = 3;
 /// An access follows a node that is at most so many cycles earlier.
 const MAX_LEAD: i32 = 12;
 const OPEN_NODES: usize = 12;
-/// The scenario that decides whether a store is still in its queue.
-const PLAUSIBLE: usize = 6;
 const RECENT_UOPS: usize = 4096;
 
 pub fn reference(entries: usize, ways: u32) -> TagArray<u64> {
@@ -48,8 +46,8 @@ pub struct Live<'a> {
     lines: TagArray<u64>,
     pages: TagArray<u64>,
     thread: Option<ThreadFilter<'a>>,
-    /// The lookups that are left out: of the DTLB, and of the L1D.
-    repeats: [u64; 2],
+    /// The lookups that are left out: of the DTLB, and of the L1D by loads and by stores.
+    repeats: [u64; 3],
     page_shift: u32,
     /// Oldest first.
     open: VecDeque<OpenNode>,
@@ -72,7 +70,7 @@ impl<'a> Live<'a> {
             lines,
             pages,
             thread: thread.map(|context| ThreadFilter::new(context, core)),
-            repeats: [0; 2],
+            repeats: [0; 3],
             page_shift: core.page_shift,
             open,
             words,
@@ -122,12 +120,14 @@ impl<'a> Live<'a> {
     /// Returns when it is accepted, and when it is done.
     #[inline(always)]
     pub fn add(&mut self, access: DataAccess, risk: Risk, ready: Stamp, reducer: &mut Reducer) -> (Stamp, Stamp) {
-        let line = (!matches!(access.kind, Kind::Translate | Kind::Prefetch)).then(|| VirtualLine::containing(access.address));
+        let line =
+            (!matches!(access.kind, Kind::Translate | Kind::Prefetch)).then(|| VirtualLine::containing(access.address));
         let arrival =
             if risk.page || risk.line { None } else { line.map_or(Some(ready), |line| reducer.hit(line, ready)) };
         if let Some(arrival) = arrival.filter(|_| risk.is_repeat) {
             self.repeats[0] += u64::from(access.kind != Kind::Write);
-            self.repeats[1] += u64::from(access.kind != Kind::Translate);
+            self.repeats[1] += u64::from(access.kind == Kind::Load);
+            self.repeats[2] += u64::from(matches!(access.kind, Kind::Write | Kind::TranslateAndWrite));
             return (ready, arrival);
         }
         let (block, site) = self.number(access, reducer);

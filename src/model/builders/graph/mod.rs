@@ -4,6 +4,7 @@
 
 mod backlog;
 mod live;
+mod merges;
 mod reducer;
 mod scenarios;
 mod step;
@@ -18,6 +19,7 @@ use crate::model::file::Built;
 use crate::timeline::{Kind, Time, Timeline};
 use backlog::Backlog;
 pub use live::Live;
+pub use merges::Merges;
 use reducer::Reducer;
 use scenarios::{HORIZON, Stamp};
 use step::{Step, requests_to, short};
@@ -30,6 +32,7 @@ pub struct Builder<'a> {
     live: Option<Live<'a>>,
     /// Fetch runs ahead, as it does in the core.
     backlog: Backlog,
+    pub merges: Merges,
     /// The last µop's line, unless more of its instruction is to come.
     fetch_line: Option<VirtualLine>,
     awaits_branch: bool,
@@ -49,6 +52,7 @@ impl<'a> Builder<'a> {
             reducer: Reducer::new(core, live.is_some()),
             live,
             backlog: Backlog::default(),
+            merges: Merges::default(),
             fetch_line: Some(VirtualLine(u64::MAX)),
             awaits_branch: false,
             timeline: Timeline::new(core, Stamp::default().after(frontend.depth)),
@@ -110,12 +114,13 @@ impl<'a> Builder<'a> {
             let producers = notes.producers.iter().map(|&distance| distance.into()).chain(store);
             self.live.iter_mut().filter(|_| notes.drains).for_each(Live::note_fence);
             let risk = self.live.as_mut().filter(|_| notes.address != 0).map(|live| live.risk(notes.address, is_store));
-            let Self { core, frontend, reducer, live, backlog, t0_base, instructions, .. } = self;
+            let Self { core, frontend, reducer, live, backlog, merges, t0_base, instructions, .. } = self;
             let mut step = Step {
                 core,
                 depth: frontend.depth,
                 reducer,
                 backlog,
+                merges,
                 t0_base: *t0_base,
                 instructions: *instructions,
                 uop: &uop,

@@ -95,6 +95,8 @@ const MIDDLE: i32 = 30;
 const FAR: i32 = 300;
 const TRANSFER: i32 = 30;
 
+/// The scenario that is most like a real machine.
+pub const PLAUSIBLE: usize = 6;
 /// The scenarios in which each request is slow by turns, while those around it are fast.
 const FIRST_LONE: usize = 7;
 /// The lines that the caches of the two plausible scenarios hold.

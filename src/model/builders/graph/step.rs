@@ -2,6 +2,7 @@
 
 use super::backlog::Backlog;
 use super::live::{Live, Risk};
+use super::merges::{Merge, Merges};
 use super::reducer::{Reducer, Resource};
 use super::scenarios::Stamp;
 use crate::base::units::VirtualLine;
@@ -16,6 +17,7 @@ pub struct Step<'a, 'b> {
     pub depth: u32,
     pub reducer: &'a mut Reducer,
     pub backlog: &'a mut Backlog,
+    pub merges: &'a mut Merges,
     pub t0_base: u64,
     pub instructions: u64,
     pub uop: &'a TimedUop,
@@ -87,9 +89,17 @@ impl Step<'_, '_> {
             return times;
         }
         match requests_to(uop, Unit::L1d, Unit::L1d) {
-            [] => (ready, self.reducer.wait_for(uop, Resource::Line(line), ready)),
+            [] => (ready, self.hit(Merge::Store, Resource::Line(line), ready)),
             requests => self.reducer.requests(uop, requests, ready),
         }
+    }
+
+    /// When an access that hit in T0 has what it needs.
+    #[inline(always)]
+    fn hit(&mut self, merge: Merge, resource: Resource, ready: Stamp) -> Stamp {
+        let arrival = self.reducer.wait_for(self.uop, resource, ready);
+        self.merges.note(merge, self.instructions, ready, arrival);
+        arrival
     }
 
     /// A live model's reference caches do not see it. So the access that it is for gets a node, as it may be late.
@@ -109,7 +119,7 @@ impl Step<'_, '_> {
         let walks = requests_to(uop, Unit::Dtlb, Unit::Dtlb);
         match walks.first() {
             Some((Role::DtlbWalk, _)) => self.reducer.requests(uop, walks, issued).1,
-            _ => self.reducer.wait_for(uop, Resource::Translation(line), issued),
+            _ => self.hit(Merge::Page, Resource::Translation(line), issued),
         }
     }
 
@@ -123,7 +133,7 @@ impl Step<'_, '_> {
             [] if self.store.is_some() => translated,
             [] => match self.backlog.take_request_for(line, uop.issue) {
                 Some(requests) => self.reducer.requests(uop, &requests, translated).1,
-                None => self.reducer.wait_for(uop, Resource::Line(line), translated),
+                None => self.hit(Merge::Load, Resource::Line(line), translated),
             },
             requests => self.reducer.requests(uop, requests, translated).1,
         };

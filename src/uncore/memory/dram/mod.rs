@@ -84,8 +84,7 @@ impl Listener for Reporter<'_, '_> {
     #[inline(always)]
     fn finished(&mut self, clock: u64, Access { packet, arrival, started, .. }: &Access) {
         let (clocks, counters) = (self.clocks, &mut self.sink.counters[packet.core.index()]);
-        counters.row_hits += u64::from(started.is_none());
-        counters.row_misses += u64::from(started.is_some());
+        counters.count_rows(self.channel, packet.is_write(), started.is_none().into(), started.is_some().into());
         if !packet.is_write() {
             counters.queue_cycles += clocks.cycle_of(started.unwrap_or(clock) - arrival).0;
             let done = clocks.cycle_of(clock + clocks.read) + clocks.controller_latency;
@@ -126,7 +125,9 @@ impl Dram {
     pub fn send(&mut self, at: Cycle, packet: Packet, sink: &mut Sink) {
         let ((channel, place, row), arrival) = (self.mapping.locate(packet.line), self.clocks.clock_of(at));
         self.issue_before(arrival, channel, sink);
-        if self.channels[channel].enqueue(Access { packet, place, row, arrival, started: None }) && packet.is_write() {
+        if !self.channels[channel].enqueue(Access { packet, place, row, arrival, started: None }) {
+            sink.counters[packet.core.index()].channel(channel).writes_held += 1;
+        } else if packet.is_write() {
             sink.events.push(at, Event::answering(&packet));
         }
         self.set_wake(channel, sink);

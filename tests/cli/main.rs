@@ -36,6 +36,7 @@ mod record;
 mod reference;
 mod slurm;
 mod smt;
+mod software_prefetches;
 mod stale;
 mod support;
 mod sweeps;

@@ -320,3 +320,21 @@ fn what_building_qemu_needs_is_named_in_the_words_of_the_system() {
     }
     Sandbox::new().refuses("record --install-qemu=qemu-1.tar.xz", &["qemu-1.tar.xz", "cannot be read"]);
 }
+
+#[test]
+#[ignore = "needs QEMU and Valgrind"]
+fn software_prefetches_are_recorded_with_their_addresses() {
+    let sandbox = compiled("prefetches.s", BARE);
+    sandbox.ok("record --recorder qemu -o out.champsimtrace -- ./program");
+    let records = records(&sandbox, "out.champsimtrace");
+    let addresses: Vec<u64> = records.iter().map(|record| record.2).filter(|&address| address != 0).collect();
+    let turn = |rbx: u64| [0x5000 + 8 * rbx, 0x5104 + 8 * rbx, 0x7018, 0xa000, 0x20000];
+    assert_eq!((records.len(), addresses), (32, [turn(2), turn(1)].concat()));
+    assert!(records.iter().filter(|record| record.1).count() == 1, "only the loop's branch is taken");
+    sandbox.ok("record --threads -o out.threads -- ./program");
+    for trace in ["out.champsimtrace", "out.threads"] {
+        let facts = sandbox.json(&format!("inspect {trace}"));
+        assert_eq!([&facts["prefetches"], &facts["loads"]], [10, 0], "{trace}");
+    }
+    assert!(sandbox.ok("record --recorder valgrind -o out.trace -- ./program").1.contains("software prefetches"));
+}

@@ -57,12 +57,17 @@ pub fn trace(ops: impl IntoIterator<Item = Op>) -> Vec<u8> {
     ops.into_iter().flat_map(record).collect()
 }
 
-/// One thread in DynamoRIO's format, which runs `add [rbx], eax` on each address.
-pub fn adds_to(addresses: impl IntoIterator<Item = u64>) -> Vec<u8> {
-    let (header, x86_with_encodings, encoding, footer) = ((25, 0, 4), (28, 9, 0x240), (47, 2, 0x0301), (26, 0, 0));
-    let body = addresses.into_iter().flat_map(|address| [(10, 2, 0x40_0000), (0, 4, address), (1, 4, address)]);
+/// One thread in DynamoRIO's format. A record has a type, a size and a value.
+pub fn drmemtrace(body: impl IntoIterator<Item = (u16, u16, u64)>) -> Vec<u8> {
+    let (header, x86_with_encodings, footer) = ((25, 0, 4), (28, 9, 0x240), (26, 0, 0));
     let bytes = |(kind, size, value): (u16, u16, u64)| {
         [&kind.to_le_bytes()[..], &size.to_le_bytes(), &value.to_le_bytes()].concat()
     };
-    [header, x86_with_encodings, encoding].into_iter().chain(body).chain([footer]).flat_map(bytes).collect()
+    [header, x86_with_encodings].into_iter().chain(body).chain([footer]).flat_map(bytes).collect()
+}
+
+/// One that runs `add [rbx], eax` on each address.
+pub fn adds_to(addresses: impl IntoIterator<Item = u64>) -> Vec<u8> {
+    let body = addresses.into_iter().flat_map(|address| [(10, 2, 0x40_0000), (0, 4, address), (1, 4, address)]);
+    drmemtrace([(47, 2, 0x0301)].into_iter().chain(body))
 }

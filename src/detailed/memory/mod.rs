@@ -159,6 +159,7 @@ impl MemoryUnit {
             self.execute(now, seq, window, caches);
         }
         if std::mem::take(&mut self.may_replay) {
+            caches.l1d.resume_software_prefetches(now, &mut caches.dtlb, &mut caches.traffic);
             for _ in 0..self.replays.len() {
                 let Some(seq) = self.replays.pop_front() else { break };
                 self.execute(now, seq, window, caches);

@@ -69,6 +69,9 @@ impl<'a> LiveData<'a> {
         while let Some((_, pending)) = self.delayed.pop_front_if(|(due, _)| *due <= now) {
             self.execute(now, pending);
         }
+        if self.may_retry {
+            self.l1d.resume_software_prefetches(now, &mut self.dtlb, &mut self.traffic);
+        }
         for _ in 0..if std::mem::take(&mut self.may_retry) { self.replays.len() } else { 0 } {
             self.replays.pop_front().into_iter().for_each(|pending| self.execute(now, pending));
         }

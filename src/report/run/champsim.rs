@@ -112,7 +112,8 @@ fn accesses(name: &str, kind: &str, own @ Outcomes { hits, merged, misses }: Out
 
 /// A model of version 2 has only totals, and an older one or a trace of requests not even those.
 fn has_detail(core: &CoreCounters) -> bool {
-    core.l1i.accesses == core.l1i.detail.reads.accesses && core.l1i.accesses + core.l1d.detail.reads.accesses + core.l1d.detail.writes.accesses + core.branches > 0
+    core.l1i.accesses == core.l1i.detail.reads.accesses
+        && core.l1i.accesses + core.l1d.detail.reads.accesses + core.l1d.detail.writes.accesses + core.branches > 0
 }
 
 /// ChampSim counts a wrong target as a misprediction even where the decoder mends it, and leaves out the branches of

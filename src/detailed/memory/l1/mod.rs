@@ -219,11 +219,8 @@ impl L1 {
         let (latency, victim) = ((now - started) as u32, victim.filter(|&line| line != access.line));
         self.counters.detail.miss_cycles += if is_prefetch { 0 } else { latency.into() };
         let (set, way) = self.tags.place_of(access.line);
-        self.prefetching.note_fill(
-            Fill { access, was_prefetched: is_prefetch, latency, victim, set, way },
-            self.unit.token(mshr),
-            !self.untranslated.is_empty(),
-        );
+        self.prefetching
+            .note_fill(Fill { access, was_prefetched: is_prefetch, latency, victim, set, way }, self.unit.token(mshr));
         self.mshrs.entries[mshr].waiters.drain(..)
     }
 

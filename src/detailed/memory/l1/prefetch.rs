@@ -108,10 +108,9 @@ impl Prefetching {
         found == Found::Hit && line == access.line && access.cycle <= cycle.0 + 1
     }
 
-    /// `has_more` says that `end_cycle` has work in any case.
-    pub fn note_fill(&mut self, fill: Fill, token: Token, has_more: bool) {
+    pub fn note_fill(&mut self, fill: Fill, token: Token) {
         self.fills.extend((!self.prefetchers.are_simple).then_some((fill, token)));
-        self.is_due = [true, has_more || !self.prefetchers.outbox.is_empty() || !self.fills.is_empty()];
+        self.is_due = [true, !self.prefetchers.outbox.is_empty() || !self.fills.is_empty()];
     }
 
     #[inline(always)]
@@ -163,9 +162,6 @@ impl L1 {
     #[inline(always)]
     pub fn end_cycle(&mut self, now: Cycle, tlb: &mut Tlb, traffic: &mut Vec<L1Event>) {
         if std::mem::take(&mut self.prefetching.is_due[1]) {
-            if !self.untranslated.is_empty() {
-                self.resume_software_prefetches(now, tlb, traffic);
-            }
             let by =
                 Requester { now, uop: self.prefetching.last_uop, ip: 0, role: Role::Prefetch, waiter: Waiter::Fetch };
             self.empty_queue(&by, None, self.mshrs.room(), tlb, traffic);
@@ -180,7 +176,6 @@ impl L1 {
     /// A walk has ended, which some prefetches may have waited for.
     pub fn resume_prefetches(&mut self, tlb: &Tlb) {
         let Prefetching { prefetchers, walking, is_due, .. } = &mut self.prefetching;
-        is_due[1] |= !self.untranslated.is_empty();
         let has_ended =
             |(prefetch, _): &mut (Prefetch, u64)| tlb.probe(VirtualLine(prefetch.line)) != Translation::Walking;
         for entry in walking.extract_if(.., has_ended) {

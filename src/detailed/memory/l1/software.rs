@@ -27,9 +27,12 @@ impl L1 {
         }
     }
 
-    /// After a walk has ended.
-    #[inline(never)]
-    pub(super) fn resume_software_prefetches(&mut self, now: Cycle, tlb: &mut Tlb, traffic: &mut Vec<L1Event>) {
+    /// After a walk may have ended, and before the loads that waited for it: a prefetch is older than its load.
+    #[inline]
+    pub fn resume_software_prefetches(&mut self, now: Cycle, tlb: &mut Tlb, traffic: &mut Vec<L1Event>) {
+        if self.untranslated.is_empty() {
+            return;
+        }
         for waiting in std::mem::take(&mut self.untranslated) {
             self.advance(SoftwarePrefetch { by: Requester { now, ..waiting.by }, ..waiting }, tlb, traffic);
         }

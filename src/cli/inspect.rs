@@ -13,7 +13,7 @@ use crate::report::facts::Facts;
 use crate::study::results::ChampSimLog;
 use crate::study::sweep::Study;
 use crate::trace::threads::{self, Action, Sharing, Thread, Threads};
-use crate::trace::{Format, MissReader, TraceCounts, TraceFile, TraceReader, format_of, regions};
+use crate::trace::{MissReader, TraceCounts, TraceFile, TraceReader, format_of, regions};
 use clap::Args;
 use serde_json::Value;
 use std::collections::BTreeMap;
@@ -156,7 +156,7 @@ fn timing_facts(input: Input) -> Result<Facts> {
 fn trace_facts(mut input: Input) -> Result<Facts> {
     let compression: Vec<&str> = input.layers().iter().map(|layer| layer.name()).collect();
     let format = format_of(&mut input)?;
-    let census = if format == Format::Ramulator {
+    let census = if format.lacks_instructions() {
         TraceCounts::of_misses(MissReader::new(input))
     } else {
         TraceCounts::of(TraceReader::new(input)?)

@@ -32,9 +32,12 @@ pub struct Arguments {
     /// What makes intervals alike enough to share a region
     #[arg(long, value_enum, value_name = "BY", default_value_t, ignore_case = true)]
     phases: PhaseBasis,
-    /// Cut the intervals that SimPoint chose, whose size --length gives. Its weights must lie beside the file
+    /// Cut the intervals that SimPoint chose, whose size --length gives
     #[arg(long, value_name = "FILE", requires = "length", conflicts_with_all = ["most", "phases"])]
     simpoints: Option<PathBuf>,
+    /// SimPoint's weights [default: the file beside that one that is named alike]
+    #[arg(long, value_name = "FILE", requires = "simpoints")]
+    weights: Option<PathBuf>,
     #[command(flatten)]
     machine: MachineOptions,
 }
@@ -45,7 +48,7 @@ impl Arguments {
         let subject = Subject::open(&self.trace, Window::default(), seed)?;
         atomic::prepare_folder(&self.output)?;
         let choices = match self.simpoints.as_ref().zip(self.length) {
-            Some((file, length)) => regions::from_simpoints(&subject, file, length)?,
+            Some((file, length)) => regions::from_simpoints(&subject, file, self.weights.as_deref(), length)?,
             None => regions::choose(&subject, &machine, self.phases, self.length, self.most.into())?,
         };
         let (path, regions) = regions::write(&subject, &choices, self.warmup, &self.output)?;

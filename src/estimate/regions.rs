@@ -65,7 +65,7 @@ fn most_typical(members: Vec<usize>, spaces: &[Vec<Point>]) -> usize {
 }
 
 /// The intervals that SimPoint chose, which are `length` instructions long.
-pub fn from_simpoints(subject: &Subject, file: &Path, length: u64) -> Result<Vec<Choice>> {
+pub fn from_simpoints(subject: &Subject, file: &Path, weights: Option<&Path>, length: u64) -> Result<Vec<Choice>> {
     let choice = |(interval, weight): (u64, f64)| {
         let start = interval.saturating_mul(length).saturating_add(subject.start);
         let beyond = || {
@@ -75,19 +75,16 @@ pub fn from_simpoints(subject: &Subject, file: &Path, length: u64) -> Result<Vec
         let left = subject.end().checked_sub(start).filter(|&left| left > 0).ok_or_else(beyond)?;
         Ok(Choice { start, instructions: length.min(left), weight })
     };
-    regions::read_simpoints(file)?.into_iter().map(choice).collect()
+    regions::read_simpoints(file, weights)?.into_iter().map(choice).collect()
 }
 
 /// Writes `NAME.regions`, and into the folder `NAME` each region's trace, with `warmup` instructions before it.
 pub fn write(subject: &Subject, choices: &[Choice], warmup: u64, folder: &Path) -> Result<(PathBuf, Vec<Region>)> {
     let name = subject.trace.name();
     atomic::prepare_folder(&folder.join(name))?;
-    // An earlier set must not outlive its traces.
-    let (path, file_of) = (folder.join(format!("{name}.regions")), |number: usize| {
-        Path::new(name).join(format!("{name}-{number}.trace"))
-    });
-    _ = std::fs::remove_file(&path);
-    _ = (choices.len()..).try_for_each(|stale| std::fs::remove_file(folder.join(file_of(stale))));
+    let path = folder.join(format!("{name}.regions"));
+    let file_of = |number: usize| Path::new(name).join(format!("{name}-{number}.trace"));
+    remove_earlier_set(&path, |number| folder.join(file_of(number)), choices.len())?;
     let progress = Progress::new("writing regions", None);
     let cut = |(number, choice): (usize, &Choice)| {
         let (file, warmup) = (file_of(number), warmup.min(choice.start));
@@ -98,4 +95,17 @@ pub fn write(subject: &Subject, choices: &[Choice], warmup: u64, folder: &Path) 
     };
     let regions: Vec<Region> = choices.par_iter().enumerate().with_max_len(1).map(cut).collect::<Result<_>>()?;
     regions::write(&path, regions.clone()).map(|()| (path, regions))
+}
+
+/// Makes room for so many traces. Only what the earlier set lists is known to be badco's own.
+fn remove_earlier_set(set: &Path, trace: impl Fn(usize) -> PathBuf, count: usize) -> Result<()> {
+    let earlier = regions::files_of(set);
+    if let Some(other) = (0..count).map(&trace).find(|file| file.exists() && !earlier.contains(file)) {
+        let cause = format!("a region would replace this file, which {} does not list", set.display());
+        return Err(Error::input(other.display(), cause, "delete it, or choose another folder"));
+    }
+    // An earlier set must not outlive its traces.
+    _ = std::fs::remove_file(set);
+    (count..).map(trace).take_while(|file| earlier.contains(file)).for_each(|stale| _ = std::fs::remove_file(stale));
+    Ok(())
 }

@@ -4,7 +4,7 @@
 use super::counters::Columns;
 use super::graph::Waypoint;
 use super::numbering::MAX_PAGES;
-use super::{Method, classic, graph};
+use super::{Method, classic, graph, requests};
 use crate::base::error::{Error, Result};
 use crate::base::io::blocks::Signature;
 use crate::base::io::{atomic, overwrite};
@@ -141,8 +141,11 @@ impl Model {
         let are_counts = counters.iter().skip(1).step_by(2).all(|&high| u64::from(high) << 32 < MAX_COUNT);
         // Each page, which may be a large one, has a word that names it.
         let most_pages = (sections.iter().sum::<usize>() << self.core.page_shift) / LINES_PER_PAGE as usize;
-        let verify =
-            if matches!(method, Method::Classic | Method::ClassicOrder) { classic::verify } else { graph::verify };
+        let verify = match method {
+            Method::Classic | Method::ClassicOrder => classic::verify,
+            Method::Requests => requests::verify,
+            _ => graph::verify,
+        };
         let is_sound = are_counts
             && totals.pages <= most_pages.min(MAX_PAGES)
             && (1..MAX_COUNT).contains(&totals.instructions)

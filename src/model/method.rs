@@ -24,6 +24,9 @@ pub enum Method {
     /// What a trace of misses gets, whichever method is asked for.
     #[value(skip)]
     MissTrace,
+    /// And what a trace of requests to memory gets.
+    #[value(skip)]
+    Requests,
 }
 
 impl CoreConfig {
@@ -75,7 +78,9 @@ impl Method {
                 self.name()
             ));
         }
-        if !matches!(self, Self::Live | Self::MissTrace) && !Prefetchers::new(&core.l1d.cache).are_simple {
+        if !matches!(self, Self::Live | Self::MissTrace | Self::Requests)
+            && !Prefetchers::new(&core.l1d.cache).are_simple
+        {
             console::warn(format!(
                 "a {} model holds the prefetches that {} makes at zero latency, and may be far off; use --method live, for a study in a new folder",
                 self.name(),
@@ -85,6 +90,7 @@ impl Method {
     }
 
     pub fn name(self) -> String {
-        clap::ValueEnum::to_possible_value(&self).map_or("miss-trace".to_owned(), |value| value.get_name().to_owned())
+        let unlisted = if self == Self::Requests { "requests" } else { "miss-trace" };
+        clap::ValueEnum::to_possible_value(&self).map_or(unlisted.to_owned(), |value| value.get_name().to_owned())
     }
 }

@@ -15,6 +15,7 @@ mod misses;
 mod numbering;
 mod ready_queue;
 mod replay;
+mod requests;
 pub mod store;
 
 pub use check::distrust;

@@ -1,7 +1,7 @@
 //! The machine that replays a model, whichever method built it.
 
 use super::file::Model;
-use super::{Method, classic, graph};
+use super::{Method, classic, graph, requests};
 use crate::base::error::Result;
 use crate::base::units::Cycle;
 use crate::config::CoreConfig;
@@ -12,6 +12,7 @@ pub enum ModelCore<'a> {
     Live(Box<graph::GraphCore<'a, true>>),
     OnePass(Box<graph::OnePassCore<'a>>),
     Classic(Box<classic::ClassicCore<'a>>),
+    Requests(Box<requests::RequestCore<'a>>),
 }
 
 macro_rules! with_machine {
@@ -21,6 +22,7 @@ macro_rules! with_machine {
             ModelCore::Live($machine) => $body,
             ModelCore::OnePass($machine) => $body,
             ModelCore::Classic($machine) => $body,
+            ModelCore::Requests($machine) => $body,
         }
     };
 }
@@ -30,7 +32,7 @@ impl<'a> ModelCore<'a> {
     /// thesis's window need their requests in order of time.
     pub fn quick(model: &'a Model, core: &'a CoreConfig, length: u64, turn: u32) -> Self {
         match model.header.method {
-            Method::Live | Method::Classic | Method::ClassicOrder => Self::new(model, core, length),
+            Method::Live | Method::Classic | Method::ClassicOrder | Method::Requests => Self::new(model, core, length),
             _ => Self::OnePass(Box::new(graph::OnePassCore::new(model, length, turn))),
         }
     }
@@ -41,6 +43,7 @@ impl<'a> ModelCore<'a> {
             Method::Graph | Method::Pdcm | Method::Inorder | Method::MissTrace => {
                 Self::Graph(Box::new(graph::GraphCore::new(model, core, length)))
             }
+            Method::Requests => Self::Requests(Box::new(requests::RequestCore::new(model, length))),
             Method::Live => Self::Live(Box::new(graph::GraphCore::new(model, core, length))),
             Method::Classic | Method::ClassicOrder => Self::Classic(Box::new(classic::ClassicCore::new(model, length))),
         }

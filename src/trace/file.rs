@@ -29,7 +29,7 @@ enum Origin {
 pub struct TraceFile {
     name: String,
     origin: Origin,
-    holds_misses_only: bool,
+    format: Format,
 }
 
 fn spool_path(folder: &TempDir) -> PathBuf {
@@ -61,19 +61,19 @@ impl TraceFile {
     /// most `needed` instructions are taken.
     pub fn open(argument: &Path, needed: u64) -> Result<Self> {
         let mut input = Self::input(argument)?;
-        let holds_misses_only = format_of(&mut input)? == Format::Ramulator;
+        let format = format_of(&mut input)?;
         let name = program_name(argument);
         let origin = match builtin_name(argument) {
             Some(name) => Origin::BuiltIn(builtin::bytes(name)?),
             None if argument.is_file() && argument != Path::new("-") => Origin::File(argument.to_owned()),
             None => Origin::Spooled(Arc::new(spool(&name, TraceReader::new(input)?.limited_to(needed))?)),
         };
-        Ok(Self { name, origin, holds_misses_only })
+        Ok(Self { name, origin, format })
     }
 
     pub(super) fn of_thread(name: String, bytes: Vec<u8>) -> Self {
         let digest = format!("{:032x}", xxhash_rust::xxh3::xxh3_128(&bytes));
-        Self { name, origin: Origin::Thread(bytes.into(), digest), holds_misses_only: false }
+        Self { name, origin: Origin::Thread(bytes.into(), digest), format: Format::Native }
     }
 
     pub fn name(&self) -> &str {
@@ -86,7 +86,12 @@ impl TraceFile {
 
     /// Its misses, if it is a trace of those and not of instructions.
     pub fn misses(&self) -> Result<Option<MissReader>> {
-        self.holds_misses_only.then(|| self.bytes().map(MissReader::new)).transpose()
+        self.format.lacks_instructions().then(|| self.bytes().map(MissReader::new)).transpose()
+    }
+
+    /// Whether its misses are requests to memory.
+    pub fn is_for_memory(&self) -> bool {
+        matches!(self.format, Format::Text(form) if form.is_for_memory())
     }
 
     fn bytes(&self) -> Result<Input> {

@@ -22,7 +22,7 @@ pub use builtin::names as builtin_names;
 pub use counts::TraceCounts;
 pub use digest::digest_of;
 pub use file::TraceFile;
-pub use formats::detect::{Format, format_of};
+pub use formats::detect::format_of;
 pub use formats::native::{pack, unpack};
 pub use formats::ramulator::{Miss, MissReader};
 pub use instruction::*;

@@ -7,6 +7,7 @@ use super::formats::decoder::{Altered, Decoder};
 use super::formats::detect::{self, Format};
 use super::formats::drmemtrace::DrDecoder;
 use super::formats::native::NativeDecoder;
+use super::formats::ramulator::{AccessDecoder, Form};
 use super::instruction::Instruction;
 use crate::base::error::{Error, Result};
 use crate::base::host::preload;
@@ -32,8 +33,9 @@ impl TraceReader {
             Format::Records(layout) => Box::new(ChampSimDecoder::new(input, layout)),
             Format::Arm(dialect) => Box::new(CbpDecoder::new(input, dialect)),
             Format::DrMemTrace => Box::new(DrDecoder::new(input)?),
-            Format::Ramulator => {
-                let cause = "this is a Ramulator trace, which holds misses and no instructions";
+            Format::Text(Form::Accesses) => Box::new(AccessDecoder::new(input)),
+            Format::Text(_) => {
+                let cause = "this trace of requests holds misses and no instructions";
                 return Err(Error::input(input.name(), cause, "use it with the model engine"));
             }
         };

@@ -49,7 +49,7 @@ pub fn is_set(path: &Path) -> bool {
 pub fn read(path: &Path) -> Result<Vec<Region>> {
     let folder = path.parent().unwrap_or(Path::new(""));
     let mut regions = match simpoint_pair(path) {
-        Some(_) => with_traces(path, &read_simpoints(path)?)?,
+        Some([points, weights]) => with_traces(path, &read_pair(&points, &weights)?)?,
         None => {
             let stored: Stored = text::from_versioned_json(path, SCHEMA, &text::read(path)?)?;
             stored.regions.into_iter().map(|region| Region { file: folder.join(region.file), ..region }).collect()
@@ -67,17 +67,53 @@ pub fn read(path: &Path) -> Result<Vec<Region>> {
     Ok(regions)
 }
 
+/// Those that a `.regions` file lists, if it can be read. It does not count as an input.
+pub fn files_of(path: &Path) -> Vec<PathBuf> {
+    let stored = std::fs::read(path).ok().and_then(|bytes| serde_json::from_slice::<Stored>(&bytes).ok());
+    stored.into_iter().flat_map(|stored| stored.regions).map(|region| path.with_file_name(region.file)).collect()
+}
+
 /// The regions' files must be given relative to `path`'s folder.
 pub fn write(path: &Path, regions: Vec<Region>) -> Result<()> {
     atomic::write(path, &[text::versioned_json(SCHEMA, &Stored { regions }).as_bytes()])
 }
 
-/// Each chosen interval's number, and its weight.
-pub fn read_simpoints(path: &Path) -> Result<Vec<(u64, f64)>> {
-    let not_one =
-        || Error::input(path.display(), "this is no SimPoint file", "name NAME.simpoints, with NAME.weights beside it");
-    let [points, weights] = simpoint_pair(path).ok_or_else(not_one)?;
-    let (intervals, shares) = (read_column::<u64>(&points)?, read_column::<f64>(&weights)?);
+/// Each chosen interval's number, and its weight. SimPoint's files have whatever names it was given.
+pub fn read_simpoints(path: &Path, weights: Option<&Path>) -> Result<Vec<(u64, f64)>> {
+    match (weights, simpoint_pair(path).filter(|pair| pair.iter().all(|file| file.exists()))) {
+        (Some(weights), _) => read_pair(path, weights),
+        (None, Some([points, weights])) => read_pair(&points, &weights),
+        (None, None) => read_column::<u64>(path).and_then(|_| read_pair(path, &weights_beside(path)?)),
+    }
+}
+
+/// The one file whose name is the same, but that it has `weight` in the place of one word or after them all.
+fn weights_beside(points: &Path) -> Result<PathBuf> {
+    let words = |path: &Path| Vec::from_iter(file_name(path).to_lowercase().split(['.', '_', '-']).map(str::to_owned));
+    let own = words(points);
+    let is_match = |other: &PathBuf| {
+        let other = words(other);
+        let Some(place) = other.iter().rposition(|word| word == "weight" || word == "weights") else { return false };
+        // Only an ending, or a word for the points, may be replaced: any other could be a program's name.
+        let replaced = own.get(place).is_none_or(|word| {
+            word.starts_with("sim")
+                || place > 0 && place + 1 == own.len() && !word.starts_with(|c: char| c.is_ascii_digit())
+        });
+        replaced
+            && own.get(..place) == Some(&other[..place])
+            && own.get(place + 1..).unwrap_or_default() == &other[place + 1..]
+    };
+    let absolute = std::path::absolute(points).map_err(|error| Error::reading(points, error))?;
+    let mut files = atomic::list_folder(absolute.parent().unwrap_or(&absolute))?;
+    files.retain(|file| *file != absolute && is_match(file));
+    let cause =
+        if files.is_empty() { "no file beside it is named as its weights" } else { "several files may be its weights" };
+    let [weights] = files.try_into().map_err(|_| Error::input(points.display(), cause, "name them with --weights"))?;
+    Ok(weights)
+}
+
+fn read_pair(points: &Path, weights: &Path) -> Result<Vec<(u64, f64)>> {
+    let (intervals, shares) = (read_column::<u64>(points)?, read_column::<f64>(weights)?);
     let clusters_match = intervals.iter().map(|(_, cluster)| cluster).eq(shares.iter().map(|(_, cluster)| cluster));
     let are_weights =
         shares.iter().all(|(share, _)| (0.0..=100.0).contains(share)) && shares.iter().any(|(share, _)| *share > 0.0);

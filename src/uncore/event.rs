@@ -23,9 +23,15 @@ pub enum Event {
 }
 
 impl Event {
-    /// What tells the LLC that memory has dealt with its request.
+    /// What tells the LLC, or a core, that memory has dealt with its request.
     #[inline(always)]
     pub fn answering(packet: &Packet) -> Self {
-        if packet.is_write() { Self::LlcWriteTaken(packet.bank) } else { Self::LlcFill(packet.bank, packet.token) }
+        if packet.is_direct {
+            Self::Completion(packet.core, packet.token)
+        } else if packet.is_write() {
+            Self::LlcWriteTaken(packet.bank)
+        } else {
+            Self::LlcFill(packet.bank, packet.token)
+        }
     }
 }

@@ -280,6 +280,15 @@ impl Port for CorePort<'_> {
         self.uncore.wires.hit_end.take().unwrap_or(Cycle::NEVER)
     }
 
+    fn send_to_memory(&mut self, request: Request) {
+        let Uncore { memory, wires, .. } = self.uncore;
+        memory.send(self.now, self.now + 1, Packet::direct(self.core, request), &mut wires.events);
+    }
+
+    fn memory_pace(&self) -> port::Pace {
+        self.uncore.memory.pace
+    }
+
     fn speak_for(&mut self, context: CoreId) {
         self.core = context;
     }

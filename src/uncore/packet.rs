@@ -23,6 +23,8 @@ pub struct Packet {
     pub fills: u8,
     pub metadata: u32,
     pub is_code: bool,
+    /// It goes from its core to memory, and back.
+    pub is_direct: bool,
 }
 
 impl Packet {
@@ -30,6 +32,10 @@ impl Packet {
     pub fn of(core: CoreId, request: Request, line: PhysicalLine) -> Self {
         let Request { ip, token, kind, levels_down: fills, metadata, is_code, .. } = request;
         Self { ip, line, core, token, kind, fills, metadata, is_code, ..Self::default() }
+    }
+
+    pub fn direct(core: CoreId, request: Request) -> Self {
+        Self { is_direct: true, ..Self::of(core, request, PhysicalLine(request.line.0 as u32)) }
     }
 
     pub fn write_back(core: CoreId, line: PhysicalLine) -> Self {

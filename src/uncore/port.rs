@@ -37,6 +37,25 @@ impl Request {
     }
 }
 
+/// How fast memory takes requests that come straight to it.
+#[derive(Debug, Clone, Copy)]
+pub struct Pace {
+    /// A clock of memory is `ratio.0 / ratio.1` core cycles.
+    pub ratio: (u64, u64),
+    /// How many may be outstanding.
+    pub room: usize,
+}
+
+impl Pace {
+    pub fn cycles(self, clocks: u64) -> u64 {
+        (u128::from(clocks) * u128::from(self.ratio.0)).div_ceil(self.ratio.1.into()) as u64
+    }
+
+    pub fn clocks(self, cycles: u64) -> u64 {
+        (u128::from(cycles) * u128::from(self.ratio.1) / u128::from(self.ratio.0)) as u64
+    }
+}
+
 /// The uncore as one core sees it during one cycle.
 pub trait Port {
     fn send(&mut self, request: Request);
@@ -52,6 +71,15 @@ pub trait Port {
     /// Only on the quick engine: when a request that is made at this time, past or future, ends.
     fn end_of(&mut self, _at: Cycle, _: Request) -> Cycle {
         unreachable!("only the quick engine runs a core in one pass")
+    }
+
+    /// Past the pages and the caches. A write completes too, once memory has taken it.
+    fn send_to_memory(&mut self, request: Request) {
+        self.send(Request { kind: AccessKind::Load, ..request });
+    }
+
+    fn memory_pace(&self) -> Pace {
+        Pace { ratio: (1, 1), room: 1 }
     }
 
     /// Under SMT: what follows concerns this context of the core.

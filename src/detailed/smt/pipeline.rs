@@ -181,7 +181,7 @@ impl<'a> SmtPipeline<'a> {
     }
 
     pub fn complete(&mut self, now: Cycle, index: usize, token: Token) {
-        self.contexts[index].complete(now, token, &mut self.caches);
+        self.counting_for(index, |core| core.contexts[index].complete(now, token, &mut core.caches));
         self.contexts.iter_mut().for_each(|context| context.retry(now, token));
     }
 

@@ -44,7 +44,7 @@ pub(super) fn from_thread(trace: &TraceFile, core: &CoreConfig, context: &Thread
 
 fn checked(mut model: Model, trace: &TraceFile) -> Result<Model> {
     debug_assert!(model.verify(Path::new(trace.name())).is_ok(), "a new model must pass as a stored one would");
-    if model.header.method != Method::MissTrace {
+    if !matches!(model.header.method, Method::MissTrace | Method::Requests) {
         model.header.checks = check(&model, trace)?;
     }
     Ok(model)
@@ -58,6 +58,9 @@ fn unchecked(
     thread: Option<&ThreadContext>,
 ) -> Result<Model> {
     let (method, ((totals, sections), columns)) = match trace.misses()? {
+        Some(requests) if trace.is_for_memory() => {
+            (Method::Requests, (super::requests::build(requests, limit)?, Columns::default()))
+        }
         Some(misses) => {
             (Method::MissTrace, (miss_trace::from_misses(trace.name(), misses, core, limit)?, Columns::default()))
         }
@@ -243,7 +246,7 @@ impl Method {
     /// The rule by which the thesis's methods find a µop's dependency.
     fn dependency(self) -> Option<Dependency> {
         match self {
-            Self::Graph | Self::Live | Self::Pdcm | Self::Inorder | Self::MissTrace => None,
+            Self::Graph | Self::Live | Self::Pdcm | Self::Inorder | Self::MissTrace | Self::Requests => None,
             Self::Classic => Some(Dependency::ClosestInTime),
             Self::ClassicOrder => Some(Dependency::ClosestInOrder),
         }

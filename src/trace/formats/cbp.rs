@@ -124,6 +124,9 @@ impl Dialect {
             values.write(&written);
         }
         add_operands(code, inputs, outputs, updates_base);
+        if !is_cbp {
+            cvp::add_flags(code);
+        }
         Ok(instruction)
     }
 }

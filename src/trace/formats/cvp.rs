@@ -1,6 +1,7 @@
 //! What CVP-1's records leave out of a memory access: whether it updates its base register, and how
-//! many registers it moves. Their sizes are for one register. Register values tell both.
+//! many registers it moves. Their sizes are for one register. Register values tell both. They also leave out the flags.
 
+use crate::trace::{BranchKind, FLAGS, OpClass, StaticInst};
 use std::ops::Range;
 
 pub const VECTORS: Range<u8> = 32..64;
@@ -16,6 +17,16 @@ pub struct Access {
 /// The last value that the trace gave each integer register.
 #[derive(Default)]
 pub struct Values([Option<u64>; VECTORS.start as usize]);
+
+/// As the championship's reader does: an integer instruction with no result is a compare, and a conditional branch
+/// with no operand tests what that gave.
+pub fn add_flags(code: &mut StaticInst) {
+    if code.branch == BranchKind::Conditional && code.sources[0] == 0 {
+        code.sources[0] = FLAGS;
+    } else if code.class == OpClass::Alu && !code.is_branch() && code.destinations[0] == 0 {
+        code.destinations[0] = FLAGS;
+    }
+}
 
 fn vectors(registers: impl Iterator<Item = u8>) -> u8 {
     registers.filter(|register| VECTORS.contains(register)).count() as u8

@@ -2,6 +2,7 @@
 
 use super::cbp::Dialect;
 use super::champsim::{self, CHAMPSIM, CLOUDSUITE, Layout};
+use super::ramulator::Form;
 use super::{drmemtrace, native, ramulator};
 use crate::base::error::{Error, Result};
 use crate::base::io::input::Input;
@@ -20,8 +21,7 @@ pub enum Format {
     Records(Layout),
     Arm(Dialect),
     DrMemTrace,
-    /// Misses only, and no instructions.
-    Ramulator,
+    Text(Form),
 }
 
 impl Format {
@@ -31,8 +31,14 @@ impl Format {
             Self::Records(layout) => layout.name,
             Self::Arm(dialect) => dialect.name(),
             Self::DrMemTrace => "drmemtrace",
-            Self::Ramulator => "ramulator",
+            Self::Text(Form::Timed) => "dramsim3",
+            Self::Text(_) => "ramulator",
         }
+    }
+
+    /// Whether it has only what leaves a core.
+    pub fn lacks_instructions(self) -> bool {
+        matches!(self, Self::Text(form) if form != Form::Accesses)
     }
 }
 
@@ -45,8 +51,8 @@ pub fn format_of(input: &mut Input) -> Result<Format> {
     if drmemtrace::starts(head) {
         return Ok(Format::DrMemTrace);
     }
-    if ramulator::is_miss_trace(&name, head)? {
-        return Ok(Format::Ramulator);
+    if let Some(form) = ramulator::form_of(&name, head)? {
+        return Ok(Format::Text(form));
     }
     if let Some((cause, remedy)) = other_content(head) {
         return Err(Error::input(name, cause, remedy));
@@ -56,7 +62,11 @@ pub fn format_of(input: &mut Input) -> Result<Format> {
         return Ok(format);
     }
     let cause = why_no_layout(input.peek(CONVINCING_RECORDS * MAX_RECORD_BYTES)?);
-    Err(Error::input(name, cause, "give a ChampSim, CloudSuite, CBP2025, CVP-1, DynamoRIO, Ramulator or badco trace"))
+    Err(Error::input(
+        name,
+        cause,
+        "give a ChampSim, CloudSuite, CBP2025, CVP-1, DynamoRIO, Ramulator, DRAMsim3 or badco trace",
+    ))
 }
 
 /// The files that are most often taken for a trace.
@@ -82,7 +92,7 @@ fn other_content(head: &[u8]) -> Option<(&'static str, &'static str)> {
     } else if is_text {
         (
             "this is text, such as a log or a web page, not a trace",
-            "give the file that the tracer wrote; only Ramulator's are text, with lines such as `3 0x7f40`",
+            "give the file that the tracer wrote; only Ramulator's and DRAMsim3's are text, with lines such as `3 0x7f40`",
         )
     } else {
         return None;

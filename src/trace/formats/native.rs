@@ -1,6 +1,8 @@
 //! badco's own trace format. Each block stands alone: a dictionary of its static instructions,
 //! the order in which they ran, and data addresses as corrections to a guess. See `docs/formats.md`.
 
+use super::cbp::Dialect;
+use super::cvp;
 use super::decoder::Decoder;
 use crate::base::error::Result;
 use crate::base::io::blocks::{BlockReader, BlockWriter, Signature};
@@ -293,7 +295,14 @@ impl BlockDecoder {
         let unread = [flow.len(), codes.len(), corrections.len()];
         self.sections.iter_mut().zip(unread).for_each(|((bytes, read), unread)| *read = bytes.len() - unread);
         self.remaining -= count;
-        self.locate_originals(count)
+        self.locate_originals(count)?;
+        // Version 1 stored CVP-1's instructions without their flags.
+        for (instruction, range) in batch[first..].iter_mut().zip(&self.ranges) {
+            if self.originals[range.clone()].first() == Some(&(Dialect::Cvp1 as u8)) {
+                cvp::add_flags(&mut instruction.code);
+            }
+        }
+        Some(())
     }
 
     fn locate_originals(&mut self, count: u32) -> Option<()> {

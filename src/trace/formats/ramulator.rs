@@ -1,22 +1,54 @@
-//! Ramulator's traces. They hold no instructions, only a line for each request. A CPU trace gives the
-//! instructions before it, and an address read with perhaps one written back, or an address and `R`
-//! or `W`. A memory trace gives only a hexadecimal address and `R` or `W`, or `LD` or `ST` and an address.
+//! Ramulator's and DRAMsim3's traces, which have a line of text for each request. See `Form`.
 
+use super::decoder::Decoder;
 use crate::base::error::{Error, Result};
 use crate::base::io::input::Input;
 use crate::base::ui::console;
 use crate::base::units::VirtualLine;
+use crate::trace::{Instruction, OpClass, StaticInst};
 
 /// Far above any real gap, and low enough that a model stays in proportion to its file.
 const MAX_GAP: u64 = 1 << 32;
 /// No program has data in the first page.
 const FIRST_ADDRESS: u64 = 4096;
 
+/// Memory that is idle for more of its clocks would pass for a simulation that is stuck.
+const MAX_PAUSE: u64 = 1 << 28;
+const BATCH_INSTRUCTIONS: usize = 1024;
+/// DRAMsim3's words, with those that it has from DRAMSim2.
+const READS: [&str; 4] = ["READ", "IFETCH", "P_MEM_RD", "P_FETCH"];
+const WRITES: [&str; 3] = ["WRITE", "P_MEM_WR", "BOFF"];
+
+/// A gap counts the instructions before a request.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Form {
+    /// `GAP READ [WRITE-BACK]`: what has passed through caches.
+    Misses,
+    /// `GAP ADDRESS R|W`: a core's own loads and stores.
+    Accesses,
+    /// `HEX-ADDRESS R|W` or `LD|ST ADDRESS`: requests to memory.
+    Memory,
+    /// `HEX-ADDRESS READ|WRITE CLOCK`: DRAMsim3's.
+    Timed,
+}
+
+impl Form {
+    pub fn is_for_memory(self) -> bool {
+        matches!(self, Self::Memory | Self::Timed)
+    }
+
+    fn goes_with(self, other: Self) -> bool {
+        self == other || !(self.is_for_memory() || other.is_for_memory())
+    }
+}
+
 /// Has a read, a write-back or both.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Miss {
     /// Before the request itself.
     pub instructions: u64,
+    /// Of memory, and never earlier than that of the request before.
+    pub clock: u64,
     pub read: Option<VirtualLine>,
     pub write_back: Option<VirtualLine>,
 }
@@ -24,8 +56,9 @@ pub struct Miss {
 /// A line as it is written.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 struct Request {
-    /// Absent in a memory trace.
-    gap: Option<u64>,
+    form: Form,
+    gap: u64,
+    clock: u64,
     read: Option<u64>,
     write: Option<u64>,
 }
@@ -43,25 +76,37 @@ fn number(text: &str, radix: u32) -> Option<u64> {
 
 fn parse(line: &[u8]) -> Option<Request> {
     let words: Vec<&str> = str::from_utf8(line).ok()?.split_whitespace().collect();
-    let gap = |text: &str| number(text, 10).filter(|&gap| gap < MAX_GAP).map(Some);
-    let (gap, address, is_write) = match words[..] {
-        [kind @ ("LD" | "ST"), address] => (None, number(address, 10)?, kind == "ST"),
-        [address, kind @ ("R" | "W" | "r" | "w")] => (None, number(address, 16)?, "Ww".contains(kind)),
-        [count, address, kind @ ("R" | "W" | "r" | "w")] => (gap(count)?, number(address, 10)?, "Ww".contains(kind)),
-        [count, address] => (gap(count)?, number(address, 10)?, false),
+    let gap = |text: &str| number(text, 10).filter(|&gap| gap < MAX_GAP);
+    let is_among = |word: &str, known: &[&str]| known.iter().any(|known| known.eq_ignore_ascii_case(word));
+    let (form, gap, clock, address, kind) = match words[..] {
+        [kind @ ("LD" | "ST"), address] => (Form::Memory, 0, 0, number(address, 10)?, kind),
+        [address, kind @ ("R" | "W" | "r" | "w")] => (Form::Memory, 0, 0, number(address, 16)?, kind),
+        [count, address, kind @ ("R" | "W" | "r" | "w")] => {
+            (Form::Accesses, gap(count)?, 0, number(address, 10)?, kind)
+        }
+        [address, kind, clock] if is_among(kind, &READS) || is_among(kind, &WRITES) => {
+            (Form::Timed, 0, clock.parse().ok()?, number(address, 16)?, kind)
+        }
+        [count, address] => (Form::Misses, gap(count)?, 0, number(address, 10)?, "R"),
         [count, read, write] => {
-            return Some(Request { gap: gap(count)?, read: Some(number(read, 10)?), write: Some(number(write, 10)?) });
+            let (read, write) = (Some(number(read, 10)?), Some(number(write, 10)?));
+            return Some(Request { form: Form::Misses, gap: gap(count)?, clock: 0, read, write });
         }
         _ => return None,
     };
-    Some(Request { gap, read: (!is_write).then_some(address), write: is_write.then_some(address) })
+    let is_write = is_among(kind, &["ST", "W"]) || is_among(kind, &WRITES);
+    Some(Request { form, gap, clock, read: (!is_write).then_some(address), write: is_write.then_some(address) })
 }
 
-/// Any table of two or three numbers has the form of a CPU trace, so its values must fit one too.
-pub fn is_miss_trace(name: &str, head: &[u8]) -> Result<bool> {
+/// That of its first line. Any table of two or three numbers looks like misses, so its values must fit them too.
+pub fn form_of(name: &str, head: &[u8]) -> Result<Option<Form>> {
     let lines = head.split(|byte| b"\r\n".contains(byte)).map(content).filter(|line| !line.is_empty());
     let requests: Vec<Request> = lines.map_while(parse).collect();
-    let Some(gaps) = requests.iter().map(|request| request.gap).collect::<Option<Vec<u64>>>() else { return Ok(true) };
+    let form = requests.first().map(|request| request.form);
+    if form.is_none_or(Form::is_for_memory) {
+        return Ok(form);
+    }
+    let gaps = Vec::from_iter(requests.iter().map(|request| request.gap));
     let addresses = Vec::from_iter(requests.iter().filter_map(|request| request.read.or(request.write)));
     let aligned = |bytes: u64| addresses.iter().filter(|address| address.is_multiple_of(bytes)).count();
     if addresses.iter().all(|&address| address < FIRST_ADDRESS) && aligned(64) < addresses.len() {
@@ -76,41 +121,106 @@ pub fn is_miss_trace(name: &str, head: &[u8]) -> Result<bool> {
     doubt.inspect(|doubt| {
         console::warn(format!("{name} is read as a Ramulator trace, but may be another table: {doubt}"))
     });
-    Ok(!requests.is_empty())
+    Ok(form)
 }
 
 pub struct MissReader {
     input: Input,
     line_number: u64,
-    /// Whether it is a CPU trace, as its first request says.
-    has_gaps: Option<bool>,
+    /// That of its first request.
+    form: Option<Form>,
+    clock: u64,
 }
 
 impl MissReader {
     pub fn new(input: Input) -> Self {
-        Self { input, line_number: 0, has_gaps: None }
+        Self { input, line_number: 0, form: None, clock: 0 }
     }
 
     pub fn read(&mut self) -> Result<Option<Miss>> {
+        Ok(self.next_request()?.map(|Request { gap, read, write, .. }| {
+            let [read, write_back] = [read, write].map(|address| address.map(VirtualLine::containing));
+            Miss { instructions: gap, clock: self.clock, read, write_back }
+        }))
+    }
+
+    fn next_request(&mut self) -> Result<Option<Request>> {
         while let Some(line) = self.input.line()?.map(content) {
             self.line_number += 1;
             if line.is_empty() {
                 continue;
             }
-            let fits = |request: &Request| *self.has_gaps.get_or_insert(request.gap.is_some()) == request.gap.is_some();
-            let Request { gap, read, write } = parse(line).filter(fits).ok_or_else(|| self.reject())?;
-            let [read, write_back] = [read, write].map(|address| address.map(VirtualLine::containing));
-            return Ok(Some(Miss { instructions: gap.unwrap_or(0), read, write_back }));
+            let fits = |request: &Request| self.form.get_or_insert(request.form).goes_with(request.form);
+            let request = parse(line).filter(fits).ok_or_else(|| self.reject())?;
+            if request.clock.saturating_sub(self.clock) >= MAX_PAUSE {
+                let cause = "memory would be idle for 2^28 clocks or more before this request";
+                return Err(Error::input(self.place(), cause, "give the times in clocks of memory, from 0"));
+            }
+            self.clock = self.clock.max(request.clock);
+            return Ok(Some(request));
         }
         Ok(None)
     }
 
+    fn place(&self) -> String {
+        format!("{}: line {}", self.input.name(), self.line_number)
+    }
+
     fn reject(&self) -> Error {
-        let cause = match self.has_gaps {
-            Some(false) => "this is not an address and whether it is read or written",
+        let cause = match self.form {
+            Some(Form::Memory) => "this is not an address and whether it is read or written",
+            Some(Form::Timed) => "this is not an address, READ or WRITE, and a clock",
             _ => "this is not a count of instructions below 2^32, and one or two addresses",
         };
-        Error::input(format!("{}: line {}", self.input.name(), self.line_number), cause, "mend or delete the line")
+        Error::input(self.place(), cause, "mend or delete the line")
+    }
+}
+
+/// Makes instructions of `Form::Accesses`. They use no registers, so none waits for another, and share one address.
+pub struct AccessDecoder {
+    reader: MissReader,
+    /// Its gap counts down.
+    next: Option<Request>,
+}
+
+impl AccessDecoder {
+    pub fn new(input: Input) -> Self {
+        Self { reader: MissReader::new(input), next: None }
+    }
+
+    fn upcoming(&mut self) -> Result<Option<&mut Request>> {
+        if self.next.is_none() {
+            self.next = self.reader.next_request()?;
+        }
+        Ok(self.next.as_mut())
+    }
+}
+
+impl Decoder for AccessDecoder {
+    fn decode(&mut self, batch: &mut Vec<Instruction>) -> Result<()> {
+        let code = StaticInst { ip: FIRST_ADDRESS, class: OpClass::Move, ..StaticInst::default() };
+        while batch.len() < BATCH_INSTRUCTIONS
+            && let Some(request) = self.upcoming()?
+        {
+            let mut instruction = Instruction { code, ..Instruction::default() };
+            if request.gap > 0 {
+                request.gap -= 1;
+            } else {
+                // Zero would be an empty slot.
+                [instruction.loads[0], instruction.stores[0]] =
+                    [request.read, request.write].map(|address| address.map_or(0, |address| address.max(1)));
+                self.next = None;
+            }
+            batch.push(instruction);
+        }
+        Ok(())
+    }
+
+    fn seek(&mut self, limit: u64) -> Result<u64> {
+        let Some(request) = self.upcoming()? else { return Ok(0) };
+        let passed = request.gap.min(limit);
+        request.gap -= passed;
+        Ok(passed)
     }
 }
 
@@ -121,15 +231,17 @@ mod tests {
 
     #[test]
     fn every_form_of_line_is_read() {
-        for (line, gap, read, write) in [
-            ("3 128", Some(3), Some(128), None),
-            ("0 0x40 640", Some(0), Some(64), Some(640)),
-            ("2 0x40 W", Some(2), None, Some(64)),
-            ("0x40 R", None, Some(64), None),
-            ("40 W", None, None, Some(64)),
-            ("LD 40", None, Some(40), None),
+        for (line, form, gap, clock, read, write) in [
+            ("3 128", Form::Misses, 3, 0, Some(128), None),
+            ("0 0x40 640", Form::Misses, 0, 0, Some(64), Some(640)),
+            ("2 0x40 W", Form::Accesses, 2, 0, None, Some(64)),
+            ("0x40 R", Form::Memory, 0, 0, Some(64), None),
+            ("40 W", Form::Memory, 0, 0, None, Some(64)),
+            ("LD 40", Form::Memory, 0, 0, Some(40), None),
+            ("0x40 READ 12", Form::Timed, 0, 12, Some(64), None),
+            ("40 p_mem_wr 12", Form::Timed, 0, 12, None, Some(64)),
         ] {
-            assert_eq!(parse(line.as_bytes()), Some(Request { gap, read, write }), "{line}");
+            assert_eq!(parse(line.as_bytes()), Some(Request { form, gap, clock, read, write }), "{line}");
         }
         assert_eq!(["3", "1 2 3 4", "1 X", "-1 64"].map(|line| parse(line.as_bytes())), [None; 4]);
     }

@@ -6,11 +6,15 @@ pub mod dram;
 use super::counters::MemoryCounters;
 use super::event::Event;
 use super::packet::Packet;
+use super::port::Pace;
 use crate::base::collections::wheel::Wheel;
 use crate::base::units::{CoreId, Cycle, PhysicalLine};
 use crate::config::Machine;
 use bus::Bus;
 use dram::{Dram, LoggedCommand, Sink};
+
+/// The requests that a channel holds of a trace of them, as in Ramulator and DRAMsim3 by default.
+const DIRECT_QUEUE: usize = 32;
 
 enum Device {
     Bus(Bus),
@@ -20,6 +24,7 @@ enum Device {
 pub struct Memory {
     device: Device,
     counters: Vec<MemoryCounters>,
+    pub pace: Pace,
 }
 
 impl Memory {
@@ -29,7 +34,14 @@ impl Memory {
         } else {
             Device::Bus(Bus::new(machine))
         };
-        Self { device, counters: vec![MemoryCounters::default(); cores] }
+        let (config, core_clock) = (&machine.uncore, u64::from(machine.core.pipeline.clock));
+        let ratio = if config.has_dram() {
+            (2 * core_clock, config.ddr.rate.into())
+        } else {
+            (core_clock, config.bus.clock.into())
+        };
+        let pace = Pace { ratio, room: DIRECT_QUEUE * config.dram.channels as usize };
+        Self { device, counters: vec![MemoryCounters::default(); cores], pace }
     }
 
     /// Takes a request that arrives in the cycle `at`, no earlier than the one before it.

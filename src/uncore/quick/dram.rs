@@ -145,7 +145,8 @@ impl Dram {
         let own = if (was_open || is_earlier) && !is_open { &mut bank.before } else { &mut bank.open };
         let command = data.book(at.max(own.opened));
         own.closed = own.closed.max(command + times.rtp);
-        *if is_open || was_open { &mut counters.row_hits } else { &mut counters.row_misses } += 1;
+        let is_hit = is_open || was_open;
+        counters.count_rows(channel, false, is_hit.into(), (!is_hit).into());
         counters.queue_cycles +=
             (command - arrival).saturating_sub(if is_open || was_open { 0 } else { (times.rp + times.rcd).into() });
         command + times.read
@@ -164,8 +165,7 @@ impl Dram {
         batch.sort_unstable();
         batch.dedup();
         batch.retain(|&(bank, row)| banks[bank.into()].open.number != row);
-        (counters.row_hits, counters.row_misses) =
-            (counters.row_hits + (count - batch.len()) as u64, counters.row_misses + batch.len() as u64);
+        counters.count_rows(channel, true, (count - batch.len()) as u64, batch.len() as u64);
         let length = times.turnaround
             + (count as f64 * times.burst).max(batch.len() as f64 * times.activation / f64::from(self.ranks));
         let end = data.block(at, length + times.turnaround);

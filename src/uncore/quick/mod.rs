@@ -118,6 +118,21 @@ impl Port for QuickPort<'_> {
         answer.at
     }
 
+    fn send_to_memory(&mut self, request: Request) {
+        let (BelowLlc { shared, memory, .. }, packet) =
+            (&mut self.below.lower.below, Packet::direct(self.core, request));
+        let (counters, mut end) = (memory.counters_mut(self.core), self.now + 1);
+        match packet.is_write() {
+            true => shared.memory.write(end, &packet, counters),
+            false => end = shared.memory.read(end, &packet, counters),
+        }
+        self.events.push(end, Event::answering(&packet));
+    }
+
+    fn memory_pace(&self) -> super::port::Pace {
+        self.below.lower.below.memory.pace
+    }
+
     fn bandwidth(&self) -> f32 {
         self.below.lower.below.gauges.bandwidth(self.now)
     }

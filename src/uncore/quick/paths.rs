@@ -13,7 +13,7 @@ use crate::uncore::packet::Packet;
 
 pub struct Shared {
     pub(super) mshrs: SharedMshrs,
-    memory: QuickMemory,
+    pub memory: QuickMemory,
     /// The lines that an inclusive LLC has evicted, each with whether it has written it back.
     pub(super) recalls: Vec<(CoreId, PhysicalLine, bool)>,
 }

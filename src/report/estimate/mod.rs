@@ -218,11 +218,20 @@ impl EstimateReport {
 
     fn rate_table(&self) -> String {
         let names = || RATES.iter().map(|(name, _)| *name).filter(|name| self.mpki.contains_key(name));
-        let header: Vec<&str> = ["MPKI"].into_iter().chain(names().flat_map(|name| [name, "interval"])).collect();
-        let row = |design: &DesignReport| {
-            [design.name.clone()].into_iter().chain(names().flat_map(|name| with_ends(design.mpki.get(name)))).collect()
+        let header: Vec<&str> = ["MPKI"].into_iter().chain(names()).collect();
+        let rows = |design: &DesignReport| {
+            let row = |title: &str, part: fn(&Interval) -> f64| -> Vec<String> {
+                [title.to_owned()]
+                    .into_iter()
+                    .chain(names().map(|name| fixed(design.mpki.get(name).map(part), 2)))
+                    .collect()
+            };
+            // Misses may be so rare that a margin would reach below zero.
+            let ends = [row("  low", |rate| rate.low), row("  high", |rate| rate.high)];
+            let has_ends = design.mpki.values().any(|rate| rate.low < rate.high);
+            [row(&design.name, |rate| rate.estimate)].into_iter().chain(ends.into_iter().filter(move |_| has_ends))
         };
-        table(&header, 1, self.designs.iter().map(row))
+        table(&header, 1, self.designs.iter().flat_map(rows))
     }
 
     fn energy_table(&self) -> String {
@@ -257,13 +266,6 @@ impl Check {
         let others = self.coverage.map(others).unwrap_or_default();
         format!("In full detail {truth}: the estimate is {error} off, {bias} of it from warming.\n{others}")
     }
-}
-
-/// Misses may be so rare that a margin would reach below zero.
-fn with_ends(interval: Option<&Interval>) -> [String; 2] {
-    let ends = interval.filter(|interval| !interval.low.is_nan());
-    let ends = ends.map_or("-".to_owned(), |Interval { low, high, .. }| format!("{low:.2} to {high:.2}"));
-    [fixed(interval.map(|interval| interval.estimate), 2), ends]
 }
 
 fn with_margin(interval: Option<&Interval>, digits: usize) -> [String; 2] {

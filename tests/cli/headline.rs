@@ -1,6 +1,6 @@
 //! A study has one headline and one interval, whichever command gives them, and no figure misleads.
 
-use crate::support::{Sandbox, assert_near, number};
+use crate::support::{Sandbox, assert_near, fixture, number};
 use serde_json::Value;
 
 fn speedup_of(report: &Value, design: &str) -> Value {
@@ -71,6 +71,15 @@ fn a_sweep_on_one_core_leads_and_ends_with_the_geometric_mean() {
 }
 
 #[test]
+fn threaded_programs_have_the_same_headline() {
+    let (sandbox, mutex) = (Sandbox::new(), fixture("v2/mutex.threads"));
+    let report = sandbox.json(&format!("sweep @jacobi {mutex} --cores 2 --vary dram.latency=400,100 -o study"));
+    let product: f64 = [0, 1].iter().map(|&at| number(&report["speedups"]["programs"][at]["values"][0])).product();
+    assert_near(number(&speedup_of(&report, "100")["estimate"]), product.sqrt(), 1e-12);
+    assert_headline(&sandbox, "study", product.sqrt());
+}
+
+#[test]
 fn a_study_that_stopped_on_the_data_has_one_estimate_and_one_interval() {
     let sandbox = Sandbox::new();
     let options = "--cores 3 --engine quick --instructions 30k --vary dram.latency=200,190,150 --until 0.5% -o study";
@@ -128,5 +137,14 @@ fn coverage_counts_prefetches_into_lower_levels_and_at_the_llc_the_baselines_mis
         let [covered, _] = last_row(&sandbox, "l1d.csv")[..] else { panic!("more than Berti is drawn") };
         assert_near(covered, saved, 0.02);
         assert!(covered > 200.0 * of("l1d.prefetch.coverage", 2), "{covered}");
+    }
+}
+
+#[test]
+fn an_llc_that_never_filled_gets_a_warning_only_where_llcs_are_compared() {
+    for (designs, is_due) in [("llc.policy=lru,dip", true), ("llc.prefetch=none,next-line", false)] {
+        let (sandbox, options) = (Sandbox::new(), format!("@gcc @xz --cores 2 --instructions 10k --vary {designs}"));
+        let warns = |command: &str| sandbox.ok(&format!("{command} {options}")).1.contains("replacement policy");
+        assert_eq!(warns("validate"), is_due, "{designs}");
     }
 }

@@ -10,7 +10,6 @@ use crate::base::error::{Error, Result};
 use crate::base::io::atomic;
 use crate::base::ui::quantity::format_count;
 use crate::base::ui::{console, shell};
-use crate::cache::module;
 use crate::config::{Design, MAX_CORES, Machine, Override};
 use crate::engine::threads;
 use crate::engine::{Window, footprint};
@@ -19,7 +18,7 @@ use crate::report::study::sweep::{SweepHost, SweepReport};
 use crate::stats::population::{Population, Workload};
 use crate::study::sequential::FIRST_SIZE;
 use crate::study::sweep::slurm::Slurm;
-use crate::study::sweep::{DesignEntry, Manifest, ProgramEntry, Recheck, Selection, Settings, Shard, Study, Sweep};
+use crate::study::sweep::{Manifest, ProgramEntry, Recheck, Selection, Settings, Shard, Study, Sweep, Unbuilt};
 use crate::trace::threads::is_threaded;
 use crate::trace::{digest_of, program_name};
 use clap::Args;
@@ -59,7 +58,7 @@ pub struct Arguments {
     /// Only count the runs and estimate their time
     #[arg(long)]
     dry_run: bool,
-    /// Make the stored runs again that other code made, as after editing a policy
+    /// Make the runs again, and replace the stored ones, as after editing a policy
     #[arg(long)]
     redo: bool,
 
@@ -106,7 +105,13 @@ fn own_arguments() -> Vec<String> {
 impl Arguments {
     pub fn execute(&self, seed: u64) -> Result<SweepReport> {
         let (paths, mixes) = self.programs_and_mixes(seed)?;
-        let manifest = self.manifest(&paths, mixes[0].len(), seed)?;
+        let mut unbuilt = Unbuilt::default();
+        let manifest = self.manifest(&paths, mixes[0].len(), seed, &mut unbuilt);
+        let report = manifest.and_then(|manifest| self.sweep(manifest, &paths, &mixes, seed));
+        unbuilt.into_result(report)
+    }
+
+    fn sweep(&self, manifest: Manifest, paths: &[PathBuf], mixes: &[Workload], seed: u64) -> Result<SweepReport> {
         let (designs, workloads) = (manifest.designs.iter().map(|design| design.name.clone()).collect(), mixes.len());
         // A dry run without -o previews a study in a folder that does not exist.
         let folder = self.output.clone().unwrap_or_else(|| PathBuf::from("(dry run)"));
@@ -115,7 +120,12 @@ impl Arguments {
         }
         let until = self.target(&manifest)?;
         let first = until.map_or(workloads, |_| FIRST_SIZE.min(workloads));
-        let mut sweep = Sweep::prepare(&folder, manifest, &paths, &mixes[..first])?;
+        let mut sweep = Sweep::prepare(&folder, manifest, paths, &mixes[..first])?;
+        if self.cluster.is_task() {
+            sweep.require_submitted_code()?;
+        } else if self.redo {
+            sweep.redo(self.cluster.shard.unwrap_or(Shard::WHOLE))?;
+        }
         let host = SweepHost { threads: rayon::current_num_threads(), seconds: 0.0, estimated_seconds: None };
         let study = folder.display().to_string();
         let mut report = SweepReport {
@@ -142,12 +152,12 @@ impl Arguments {
         console::on_interrupt("interrupted; the finished runs are kept, and the same command goes on from them");
         let started = Instant::now();
         let made = match until {
-            Some(target) => sweep.execute_until(&mixes, target).map(|(made, ranking)| (made, Some(ranking))),
+            Some(target) => sweep.execute_until(mixes, target).map(|(made, ranking)| (made, Some(ranking))),
             None => self.cluster.execute(&sweep).map(|made| (made, None)),
         };
         report.host.seconds = started.elapsed().as_secs_f64();
         // What was made is kept in the table, also if a run failed.
-        let gathered = sweep.gather();
+        let gathered = sweep.gather(self.cluster.shard.is_none() && !self.cluster.slurm);
         ((report.new_runs, report.ranking), (report.missing_runs, report.placement_noise)) = (made?, gathered?);
         report.ranking.iter().for_each(|ranking| (report.workloads, report.runs) = (ranking.workloads, sweep.runs()));
         if report.missing_runs == 0 {
@@ -246,7 +256,7 @@ impl Arguments {
         }
     }
 
-    fn manifest(&self, paths: &[PathBuf], cores: usize, seed: u64) -> Result<Manifest> {
+    fn manifest(&self, paths: &[PathBuf], cores: usize, seed: u64, unbuilt: &mut Unbuilt) -> Result<Manifest> {
         let (SimulationOptions { engine, method, repeats, .. }, stop) = (&self.simulation, self.stop.rule()?);
         let stored = self.existing_study()?.map(|study| study.manifest);
         let first = stored.as_ref().and_then(|manifest| manifest.designs.first());
@@ -268,7 +278,7 @@ impl Arguments {
         let needed = || Method::for_cores(designs.iter().map(|design| &design.machine.core));
         let method = method.or(stored.map(|manifest| manifest.settings.method)).unwrap_or_else(needed);
         designs.iter().try_for_each(|design| footprint::check_uncore(&design.machine, cores))?;
-        designs.iter().try_for_each(|design| module::compile(&design.machine, cores).map(drop))?;
+        let (designs, entries) = unbuilt.sift(designs, cores)?;
         let window = self.window(paths, &designs, cores)?;
         let settings = Settings {
             cores,
@@ -290,17 +300,16 @@ impl Arguments {
             })
         };
         let command = format!("badco {}", shell::join(&own_arguments()));
-        let is_task = self.cluster.slurm && self.cluster.shard.is_some();
         Ok(Manifest {
             settings,
             programs: paths.par_iter().map(program).collect::<Result<_>>()?,
-            designs: designs
-                .into_iter()
-                .map(|design| DesignEntry::new(design.name, design.set, &design.machine))
-                .collect(),
+            designs: entries,
+            unbuilt_designs: unbuilt.names(),
             has_listed_workloads: matches!(self.workloads, Selection::Listed(_)),
             planned_runs: 0,
-            commands: Vec::from_iter((!is_task).then(|| (command, env!("CARGO_PKG_VERSION").to_owned()))),
+            commands: Vec::from_iter(
+                (!self.cluster.is_task()).then(|| (command, env!("CARGO_PKG_VERSION").to_owned())),
+            ),
             simulator: digest_of(&own_path()?)?,
             energies: self.energy.read()?,
         })
@@ -308,6 +317,11 @@ impl Arguments {
 }
 
 impl ClusterOptions {
+    /// A task of a job array has both.
+    fn is_task(&self) -> bool {
+        self.slurm && self.shard.is_some()
+    }
+
     fn recheck(&self) -> Recheck {
         match self.shard {
             None if self.slurm => Recheck::OnePerDesign,
@@ -315,7 +329,7 @@ impl ClusterOptions {
         }
     }
 
-    /// Returns how many runs were made. A task of a job array has both `--slurm` and `--shard`.
+    /// Returns how many runs were made.
     fn execute(&self, sweep: &Sweep) -> Result<usize> {
         if !self.slurm || self.shard.is_some() {
             return sweep.execute(self.shard.unwrap_or(Shard::WHOLE));

@@ -78,10 +78,11 @@ pub fn simulate<'a>(run: &Run<'a>, progress: &Progress) -> Result<(Outcome, f64)
         })
     };
     let placement = run.programs.iter().map(place).collect();
-    let Run { machine, seed, interval, probes, stagger, log, .. } = *run;
+    let Run { machine, seed, interval, probes, stagger, log, files, .. } = *run;
     let programs = distinct.into_iter().map(NamedProgram::of).collect::<Result<_>>()?;
     let job = RunJob { programs, placement, seed, ending: run.ending.clone(), interval, probes, stagger };
-    let ((outcome, seconds), log) = Supervision { machine, cores: run.programs.len(), seed, log, progress }.run(job)?;
+    let ((outcome, seconds), log) =
+        Supervision { machine, cores: run.programs.len(), seed, log, files, progress }.run(job)?;
     Ok((Outcome { log, ..outcome }, seconds))
 }
 

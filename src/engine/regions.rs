@@ -4,6 +4,7 @@ use super::program::{Program, Source};
 use super::{Measurement, Outcome, Run};
 use crate::base::error::{Error, Result};
 use crate::base::ui::console::Progress;
+use crate::cache::module::Files;
 use crate::stats::Generator;
 use crate::uncore::Counters;
 use rand::SeedableRng;
@@ -57,12 +58,13 @@ pub fn simulate(run: &Run, progress: &Progress) -> Result<Outcome> {
     }
     let mut slices = slices(run.programs, run.seed);
     slices.sort_by(|a, b| b.weight.total_cmp(&a.weight));
-    let simulate = |slice: &Slice| {
-        Ok(Run { programs: &slice.programs, log: run.log.filter(|_| std::ptr::eq(slice, &slices[0])), ..*run }
-            .simulate(progress)?
-            .0)
+    let simulate = |(number, slice): (usize, &Slice)| {
+        let folder = run.files.folder_of_part("slice", number);
+        let (log, files) = (run.log.filter(|_| number == 0), Files::in_folder(folder.as_deref()));
+        Ok(Run { programs: &slice.programs, log, files, ..*run }.simulate(progress)?.0)
     };
-    let mut outcomes: Vec<Outcome> = slices.par_iter().with_max_len(1).map(simulate).collect::<Result<_>>()?;
+    let mut outcomes: Vec<Outcome> =
+        slices.par_iter().enumerate().with_max_len(1).map(simulate).collect::<Result<_>>()?;
     let weighted = || slices.iter().map(|slice| slice.weight).zip(&outcomes);
     let core = |(core, program): (usize, &&Program)| {
         Measurement::blend(weighted().map(|(weight, outcome)| (weight, outcome.cores[core])), program.instructions)

@@ -4,6 +4,7 @@
 use super::{Measurement, Outcome, Run};
 use crate::base::error::Result;
 use crate::base::ui::console::Progress;
+use crate::cache::module::Files;
 use crate::config::Placement;
 use rayon::prelude::*;
 
@@ -14,9 +15,9 @@ pub fn simulate(run: &Run, progress: &Progress) -> Result<Outcome> {
     machine.uncore.paging.placement = Placement::Random;
     let simulate = |number: u32| {
         let seed = run.seed.wrapping_add(number.into());
-        Ok(Run { machine: &machine, seed, repeats: 1, log: run.log.filter(|_| number == 0), ..*run }
-            .simulate(progress)?
-            .0)
+        let folder = run.files.folder_of_part("placement", number as usize);
+        let (log, files) = (run.log.filter(|_| number == 0), Files::in_folder(folder.as_deref()));
+        Ok(Run { machine: &machine, seed, repeats: 1, log, files, ..*run }.simulate(progress)?.0)
     };
     let mut outcomes: Vec<Outcome> = (0..run.repeats).into_par_iter().map(simulate).collect::<Result<_>>()?;
     let weight = f64::from(run.repeats).recip();

@@ -4,6 +4,7 @@ use super::meter::{Measurement, Reading};
 use super::program::{Engine, Program};
 use super::stop::Ending;
 use super::threads::ThreadsOutcome;
+use crate::cache::module::Files;
 use crate::config::Machine;
 use crate::uncore::{self, Counters, Probes, SharedState};
 use serde::{Deserialize, Serialize};
@@ -26,6 +27,7 @@ pub struct Run<'a> {
     pub repeats: u32,
     /// For what its modules print.
     pub log: Option<&'a Path>,
+    pub files: Files<'a>,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -61,6 +63,7 @@ impl<'a> Run<'a> {
             stagger: false,
             repeats: 1,
             log: None,
+            files: Files::default(),
         }
     }
 

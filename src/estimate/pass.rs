@@ -7,7 +7,7 @@ use super::{Subject, UNIT, detailed_warming};
 use crate::base::error::Result;
 use crate::base::ui::console::{self, Progress};
 use crate::base::units::CoreId;
-use crate::cache::module::{self, Job, Supervision};
+use crate::cache::module::{self, Files, Job, Supervision};
 use crate::config::Machine;
 use crate::energy::Energies;
 use crate::engine::Solo;
@@ -84,7 +84,11 @@ impl Pass {
             energies,
             visits: visits.map(<[Visit]>::to_vec),
         };
-        let (pass, log) = Supervision { machine, cores: 1, seed, log: None, progress }.run(job)?;
+        let design = crc32fast::hash(format!("{machine:?}").as_bytes());
+        let pass = visits.map_or("whole".to_owned(), |visits| format!("{}-units", visits.len()));
+        let folder = module::kept_folder(&format!("{}-{design:08x}", subject.trace.name())).join(pass);
+        let files = Files::in_folder(Some(&folder));
+        let (pass, log) = Supervision { machine, cores: 1, seed, log: None, files, progress }.run(job)?;
         log.iter().for_each(|log| console::note(format!("what the modules printed is in {}", log.display())));
         Ok(pass)
     }

@@ -10,6 +10,7 @@ use crate::base::io::blocks::Signature;
 use crate::base::io::{atomic, overwrite};
 use crate::base::ui::console;
 use crate::base::units::LINES_PER_PAGE;
+use crate::cache::module::{Build, Inputs};
 use crate::capture::COUNTER_PERIOD;
 use crate::config::Differences;
 use crate::config::{CoreConfig, Machine};
@@ -45,6 +46,15 @@ pub struct Header {
     pub counter_columns: Columns,
     /// The length of each section, in words.
     pub sections: Vec<usize>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub modules: Option<Modules>,
+}
+
+/// Of an L1I's modules, whose work is frozen in the model.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Modules {
+    pub build: String,
+    pub inputs: Inputs,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -107,6 +117,7 @@ impl Model {
             checks: Vec::new(),
             counter_columns: Columns::default(),
             sections: lengths,
+            modules: None,
         };
         Self {
             header,
@@ -186,7 +197,22 @@ impl Model {
         if let Some(changes) = differences().among(|_| true) {
             console::warn(format!("{}: the model is older than some keys, and runs with {changes}", path.display()));
         }
-        Ok(())
+        if self.core.has_modules() { self.check_modules(path) } else { Ok(()) }
+    }
+
+    fn check_modules(&self, path: &Path) -> Result<()> {
+        let Some(Modules { build, inputs }) = &self.header.modules else {
+            console::warn(format!("{}: the model does not say which version of its module it holds", path.display()));
+            return Ok(());
+        };
+        let machine = Machine::from_stored(&path.display().to_string(), &self.header.core)?;
+        let change = match inputs.changed() {
+            Some(source) => format!("`{}`, which that read,", source.name()),
+            None if Build::of(&machine, 1)?.digest != *build => "that, or how it is compiled,".to_owned(),
+            None => return inputs.note(&machine),
+        };
+        let cause = format!("the model holds the work of its L1I's module, and {change} has changed since");
+        Err(Error::input(path.display(), cause, "build the model again, or give its trace instead"))
     }
 
     pub fn bytes(&self) -> u64 {

@@ -5,7 +5,8 @@ use super::file::Model;
 use super::{Method, check};
 use crate::base::error::Result;
 use crate::base::io::cache_folder::Entry;
-use crate::config::CoreConfig;
+use crate::cache::module::Build;
+use crate::config::{CoreConfig, Machine};
 use crate::trace::TraceFile;
 use serde_json::{Value, json};
 use std::sync::Arc;
@@ -23,11 +24,31 @@ pub fn span(needed: u64) -> u64 {
 pub fn cached(trace: &TraceFile, core: &CoreConfig, method: Method, needed: u64) -> Result<Model> {
     let (limit, core) = (span(needed), &method.frozen(core));
     let is_long_enough = |model: &Model| model.header.trace.whole || model.header.totals.instructions >= limit;
-    entry(trace, core, method, Value::Null)?.get(
-        |path| Ok(Some(Model::load(path)?).filter(is_long_enough)),
-        || builders::from_trace(trace, core, method, limit),
-        Model::save,
-    )
+    let get = |more: Value| {
+        entry(trace, core, method, more)?.get(
+            |path| Ok(Some(Model::load(path)?).filter(|model| is_long_enough(model) || has_other_inputs(model))),
+            || builders::from_trace(trace, core, method, limit),
+            Model::save,
+        )
+    };
+    if !core.has_modules() {
+        return get(Value::Null);
+    }
+    // What a module reads is known only once it has run, so it cannot be in the key. The models of other
+    // inputs are passed over, and not replaced, as another process may be using them.
+    let machine = Machine::from_stored(trace.name(), &core.to_stored())?;
+    let (build, mut place) = (Build::of(&machine, 1)?.digest, 0);
+    loop {
+        let model = get(json!([build, place]))?;
+        if !has_other_inputs(&model) {
+            return model.header.modules.iter().try_for_each(|modules| modules.inputs.note(&machine)).map(|()| model);
+        }
+        place += 1;
+    }
+}
+
+fn has_other_inputs(model: &Model) -> bool {
+    model.header.modules.as_ref().is_some_and(|modules| modules.inputs.changed().is_some())
 }
 
 /// The model of a whole thread. `key` stands for all that its context depends on, which is only found if it is needed.

@@ -2,11 +2,12 @@
 
 use crate::base::error::Result;
 use crate::base::ui::console::Progress;
+use crate::cache::module::{self, Files};
 use crate::config::Machine;
 use crate::engine::{Outcome, Program, Run, StopRule};
 use crate::uncore::Probes;
 use rayon::prelude::*;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 pub struct Mix<'a> {
     pub machine: &'a Machine,
@@ -41,9 +42,15 @@ impl Mix<'_> {
         if with_solo && first_solo > 0 {
             workloads.extend(self.programs.iter().map(|program| vec![program]));
         }
+        let folders = folders(&workloads);
         let mut runs: Vec<Run> = workloads
             .iter()
-            .map(|programs| Run { repeats: self.repeats, ..Run::new(self.machine, programs, self.seed) })
+            .zip(&folders)
+            .map(|(programs, folder)| Run {
+                repeats: self.repeats,
+                files: Files::in_folder(Some(folder)),
+                ..Run::new(self.machine, programs, self.seed)
+            })
             .collect();
         let repetitions =
             self.programs.par_iter().map(|program| self.stop.repetitions(self.machine, program, self.seed));
@@ -55,14 +62,32 @@ impl Mix<'_> {
             probes: self.probes,
             stagger: self.stagger,
             log: self.log,
+            files: Files { are_in_place: true, ..runs[0].files },
             ..runs[0]
         };
         let progress = Progress::new("simulating", Some(runs.iter().map(Run::work).sum()));
-        let results: Vec<_> = runs.par_iter().with_max_len(1).map(|run| run.simulate(&progress)).collect();
-        let mut results: Vec<(Outcome, f64)> = results.into_iter().collect::<Result<_>>()?;
+        let simulate = |runs: &[Run]| {
+            let results: Vec<_> = runs.par_iter().with_max_len(1).map(|run| run.simulate(&progress)).collect();
+            results.into_iter().collect::<Result<Vec<(Outcome, f64)>>>()
+        };
+        // The workload's modules write in place, so they wait until those of the solo runs have done reading.
+        let (last, first) = runs.split_at(usize::from(self.machine.has_modules()));
+        let earlier = simulate(first)?;
+        let mut results = simulate(last)?;
+        results.extend(earlier);
         let solo_ipc = |&index: &usize| results[first_solo + index].0.cores[0].ipc();
         let solo_ipcs = with_solo.then(|| self.placement.iter().map(solo_ipc).collect());
         let (outcome, seconds) = results.swap_remove(0);
         Ok(MixResult { outcome, seconds, solo_ipcs })
     }
+}
+
+/// For the files that modules write. The workload comes first. One program may run alone on several kinds of core.
+fn folders(workloads: &[Vec<&Program>]) -> Vec<PathBuf> {
+    let name = |programs: &[&Program]| programs.iter().map(|program| &*program.name).collect::<Vec<_>>().join("+");
+    let whole = module::kept_folder(&name(&workloads[0]));
+    let solo = |(programs, number): (&Vec<&Program>, usize)| {
+        whole.join(module::file_name(&format!("solo-{number}-{}", name(programs))))
+    };
+    [whole.clone()].into_iter().chain(workloads[1..].iter().zip(0..).map(solo)).collect()
 }

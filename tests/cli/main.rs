@@ -29,6 +29,8 @@ mod other_traces;
 mod overwriting;
 mod paper;
 mod pitfalls;
+#[cfg(target_os = "linux")]
+mod provenance;
 mod quick;
 mod reconstruct;
 #[cfg(target_os = "linux")]

@@ -1,6 +1,6 @@
 //! ChampSim's modules: one of each generation, and each way in which one can fail.
 
-use crate::support::{NO_PREFETCH, Sandbox, number};
+use crate::support::{NO_PREFETCH, Sandbox, fixture, number};
 use crate::synthetic::{alu, line, load, trace};
 use serde_json::Value;
 
@@ -132,19 +132,135 @@ fn each_fault_names_its_module_and_a_sweep_keeps_the_other_results() {
 
 #[test]
 #[ignore = "needs a C++ compiler"]
-fn an_edit_touches_only_its_own_design_and_a_slip_shows_the_compilers_words() {
+fn a_slip_shows_the_compilers_words() {
     let (sandbox, source) = (Sandbox::new(), std::fs::read_to_string(module("next_2023.cc")).unwrap());
     let sweep = "sweep @gcc @xz --cores 1 --instructions 100k --vary l2.prefetch=none,mine.cc -o study";
     sandbox.write("mine.cc", &source);
     sandbox.ok(sweep);
     sandbox.write("mine.cc", source.replace("true", "false"));
-    assert_eq!(sandbox.json(&format!("{sweep} --redo"))["new_runs"], 2);
+    assert_eq!(sandbox.json(&format!("{sweep} --redo"))["new_runs"], 4);
     sandbox.write("mine.cc", source.replace("return metadata;", "return metadata"));
     sandbox.refuses(sweep, &["mine.cc:5:", "expected ';'"]);
     sandbox.write("mine.cc", source.replace("prefetch_line(", "this->invalidate_entry("));
-    sandbox.refuses(sweep, &["badco lacks ChampSim's `invalidate_entry`"]);
+    sandbox.refuses(sweep, &["badco lacks ChampSim's `invalidate_entry`", "docs/module-interface.md"]);
     // Reading the study needs no compiler.
     assert!(sandbox.command("confidence study").env("CXX", "absent").output().unwrap().status.success());
+}
+
+#[test]
+#[ignore = "needs a C++ compiler"]
+fn a_design_that_does_not_compile_costs_the_others_nothing() {
+    let (sandbox, source) = (Sandbox::new(), std::fs::read_to_string(module("next_2023.cc")).unwrap());
+    let sweep = "sweep @gcc @xz --cores 1 --instructions 20k --vary l2.prefetch=mine.cc,none,next-line";
+    sandbox.write("mine.cc", source.replace("return metadata;", "return metadata"));
+    sandbox.refuses(&format!("{sweep} -o study"), &["design `mine.cc`", "expected ';'"]);
+    assert_eq!(text(&sandbox, "study/results.csv").lines().count(), 1 + 4);
+    sandbox.write("mine.cc", source);
+    assert_eq!(sandbox.json(&format!("{sweep} -o study"))["new_runs"], 2);
+    sandbox.ok(&format!("{sweep} -o fresh"));
+    assert_eq!(text(&sandbox, "study/results.csv"), text(&sandbox, "fresh/results.csv"));
+}
+
+#[test]
+#[ignore = "needs a C++ compiler"]
+fn a_fixed_geometry_must_be_the_caches_in_every_generation() {
+    let sandbox = Sandbox::new();
+    let edited = |name: &str, from: &str, to: &str| {
+        let source = std::fs::read_to_string(module(name)).unwrap();
+        assert!(source.contains(from));
+        source.replace(from, to).replace("intern_->NUM_WAY", "WAYS").replace("cache->NUM_SET", "SETS")
+    };
+    let constants = "constexpr int BITS = 9, LLC_SET = 1 << BITS;\nenum { LLC_WAY = 2 * 8 };";
+    let of_2023 = edited("aged/aged.cc", "#define LLC_SET 512\n#define LLC_WAY 16", constants);
+    sandbox.write("of_2023.cc", of_2023.replace("uint32_t core", "uint32_t triggering_cpu"));
+    sandbox.write(
+        "of_2019.llc_repl",
+        edited("fifo++.llc_repl", "uint32_t fills", "#define LLC_SET 512\n#define LLC_WAY 16\nuint32_t fills"),
+    );
+    sandbox.write("of_2017.cc", edited("fifo_2017.cc", "* 256", "* 512"));
+    std::fs::create_dir(sandbox.path("oldest")).unwrap();
+    let members = "static constexpr long SETS = 512, WAYS = 16;\n  std::vector";
+    sandbox.write("oldest/oldest.h", edited("oldest/oldest.h", "std::vector", members));
+    for policy in ["of_2017.cc", "of_2019.llc_repl", &module("aged"), "of_2023.cc", "./oldest"] {
+        let run = |sets: u32, ways: u32| {
+            let cache = format!("--set llc.size={}KiB --set llc.ways={ways}", sets * ways / 16);
+            format!("run @gcc --instructions 20k {cache} --set llc.policy={policy}")
+        };
+        sandbox.ok(&run(512, 16));
+        // Before 2022 each geometry is compiled anew.
+        let count = if policy.starts_with("of_201") { 2 } else { 4 };
+        for (sets, ways) in [(256, 16), (512, 32), (2048, 16), (512, 8)].into_iter().take(count) {
+            sandbox.refuses(&run(sets, ways), &[" as 512", " as 16", &format!("has {sets} sets and {ways} ways")]);
+        }
+    }
+}
+
+/// Both modules that write `seen.txt` print how many lines it should have.
+#[track_caller]
+fn assert_whole(sandbox: &Sandbox, file: &str, log: &str) {
+    assert_eq!(format!("{} lines written\n", text(sandbox, file).lines().count()), text(sandbox, log), "{file}");
+}
+
+#[test]
+#[ignore = "needs a C++ compiler"]
+fn a_modules_object_is_destroyed_so_its_file_is_whole() {
+    let sandbox = Sandbox::new();
+    let run = "run @gcc --no-solo --instructions 100k --engine detailed --module-log log";
+    sandbox.ok(&format!("{run} --set llc.prefetch={}", module("lost_tail")));
+    assert_whole(&sandbox, "seen.txt", "log");
+}
+
+#[test]
+#[ignore = "needs a C++ compiler"]
+fn each_runs_files_are_kept() {
+    let sandbox = Sandbox::new();
+    let options = format!("--instructions 50k --set llc.policy={}", module("overwritten"));
+    sandbox.ok(&format!("sweep @gcc @sort --cores 2 {options} -o study"));
+    for workload in ["gcc", "sort", "gcc+gcc", "gcc+sort", "sort+sort"].map(|name| format!("study/logs/default/{name}"))
+    {
+        assert_whole(&sandbox, &format!("{workload}/seen.txt"), &format!("{workload}.log"));
+    }
+    assert!(!sandbox.path("seen.txt").exists());
+
+    assert!(sandbox.ok(&format!("run @gcc @sort {options}")).1.contains("module-files/gcc+sort/solo-1-sort"));
+    for (own, swept) in
+        [(".", "gcc+sort"), ("module-files/gcc+sort/solo-0-gcc", "gcc"), ("module-files/gcc+sort/solo-1-sort", "sort")]
+    {
+        assert!(
+            sandbox.read(&format!("{own}/seen.txt")) == sandbox.read(&format!("study/logs/default/{swept}/seen.txt"))
+        );
+    }
+
+    let has_files = |folder: &str, parts: &[&str]| {
+        assert_eq!(sandbox.list(folder), parts);
+        assert!(parts.iter().all(|part| !sandbox.read(&format!("{folder}/{part}/seen.txt")).is_empty()));
+    };
+    sandbox.ok(&format!("run @xz --repeats 2 {options}"));
+    has_files("module-files/xz", &["placement-0", "placement-1"]);
+    sandbox.ok(&format!("run {} {options}", fixture("v1/regions/gcc.regions")));
+    has_files("module-files/gcc", &["slice-0", "slice-1"]);
+    sandbox.ok(&format!("estimate @hmmer --vary llc.size=1MiB,2MiB {options}"));
+    let designs: Vec<String> =
+        sandbox.list("module-files").into_iter().filter(|name| name.starts_with("hmmer")).collect();
+    assert_eq!(designs.len(), 2);
+    designs.iter().for_each(|design| has_files(&format!("module-files/{design}"), &["whole"]));
+}
+
+#[test]
+#[ignore = "needs a C++ compiler"]
+fn a_module_reads_its_own_version_of_a_file_once_it_has_written_one() {
+    let sandbox = Sandbox::new();
+    sandbox.write("count.txt", "5");
+    let sweep =
+        format!("sweep @gcc @xz --cores 1 --instructions 5k --set l2.prefetch={} -o study", module("counter.cc"));
+    sandbox.ok(&sweep);
+    for program in ["gcc", "xz"] {
+        assert_eq!(text(&sandbox, &format!("study/logs/default/{program}.log")), "5 6 7 1\n");
+        assert_eq!(text(&sandbox, &format!("study/logs/default/{program}/out/count.txt")), "7");
+    }
+    assert!(text(&sandbox, "count.txt") == "5" && !sandbox.ok(&sweep).1.contains("stored runs"));
+    sandbox.write("count.txt", "1");
+    assert!(sandbox.ok(&sweep).1.contains("repeats 2 stored runs"));
 }
 
 #[test]

@@ -18,6 +18,7 @@ pub enum Hook {
     Hit,
     Place,
     Finish,
+    Destroy,
 }
 
 #[repr(C)]

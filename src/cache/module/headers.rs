@@ -11,7 +11,6 @@ pub const FILES: &[(&str, &str)] = files![
     "class_adapter.h",
     "classes.h",
     "dpc3.h",
-    "fit.h",
     "format.h",
     "functions.h",
     "instance.h",

@@ -87,19 +87,20 @@ impl Host<'_> {
             }
         }
         instances.sort_by_key(|instance| (instance.site.level, instance.site.index));
-        INSTANCES
-            .get_or_init(|| instances)
-            .iter()
-            .for_each(|instance| _ = instance.call(Hook::Initialize, &mut Call::default()));
+        INSTANCES.get_or_init(|| instances);
+        call_all(Hook::Initialize);
         Ok(())
     }
 
     pub fn finish(&self) {
-        INSTANCES
-            .get()
-            .into_iter()
-            .flatten()
-            .for_each(|instance| _ = instance.call(Hook::Finish, &mut Call::default()));
+        call_all(Hook::Finish);
+    }
+
+    /// The last call. A destructor may have a file to complete, as may those of the globals when the process ends.
+    pub fn destroy(&self) {
+        call_all(Hook::Destroy);
+        // The time limit of a hook holds for the globals too.
+        self.status.running.store(1, Relaxed);
     }
 
     fn instance(&self, each: &Use, number: u64, core: usize) -> Result<Instance> {
@@ -164,6 +165,10 @@ impl Host<'_> {
             status: self.status,
         })
     }
+}
+
+fn call_all(hook: Hook) {
+    INSTANCES.get().into_iter().flatten().for_each(|instance| _ = instance.call(hook, &mut Call::default()));
 }
 
 /// Some modules tell their level by it.

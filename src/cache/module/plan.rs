@@ -1,7 +1,9 @@
 //! The modules of a machine, and the libraries that they go into.
 
-use super::compiler::{Entry, Library};
+use super::compiler::{Built, Entry, Library};
 use super::generation::{self, Generation, Role};
+use super::geometry::Fit;
+use super::inputs::Inputs;
 use super::sources::Sources;
 use crate::base::error::{Error, Result};
 use crate::base::units::LINE_BYTES;
@@ -34,10 +36,35 @@ pub fn shape(cache: &CacheConfig) -> [u32; 4] {
     [(cache.size / LINE_BYTES) as u32 / cache.ways, cache.ways, cache.mshrs, queue]
 }
 
-/// Builds the libraries that a run of so many cores needs, unless they are cached. Modules of one
-/// generation are linked together, as ChampSim does, so that they can share their globals.
+/// What the libraries of a machine were made from.
+pub struct Build {
+    /// It is empty for a machine without modules.
+    pub digest: String,
+    /// The user's files that the compiler read.
+    pub files: Inputs,
+}
+
+impl Build {
+    /// For the runs of so many cores, and for their solo runs. It compiles what is not cached.
+    pub fn of(machine: &Machine, cores: usize) -> Result<Self> {
+        let (mut digests, mut files) = (String::new(), Inputs::default());
+        for (_, built) in libraries(machine, cores)?.into_iter().chain(libraries(machine, 1)?) {
+            digests += &built.digest;
+            files.add(&built.files);
+        }
+        let digest = (!digests.is_empty()).then(|| format!("{:016x}", xxhash_rust::xxh3::xxh3_64(digests.as_bytes())));
+        Ok(Self { digest: digest.unwrap_or_default(), files })
+    }
+}
+
+/// Builds the libraries that a run of so many cores needs, unless they are cached.
 pub fn compile(machine: &Machine, cores: usize) -> Result<Vec<Use>> {
-    let mut groups: BTreeMap<(Generation, Option<usize>), (Library, Vec<Use>)> = BTreeMap::new();
+    Ok(libraries(machine, cores)?.into_iter().map(|(each, _)| each).collect())
+}
+
+/// Modules of one generation are linked together, as ChampSim does, so that they can share their globals.
+fn libraries(machine: &Machine, cores: usize) -> Result<Vec<(Use, Arc<Built>)>> {
+    let mut groups: BTreeMap<(Generation, Option<usize>), (Library, Vec<_>)> = BTreeMap::new();
     for (number, (name, cache, role)) in wanted(machine).into_iter().enumerate() {
         let all =
             Sources::with_siblings(&modules::path_of(name).expect("it is a module"), &machine.uncore.modules.paths())?;
@@ -57,21 +84,38 @@ pub fn compile(machine: &Machine, cores: usize) -> Result<Vec<Use>> {
         };
         let (library, uses) = groups.entry((sources.generation, is_solitary.then_some(number))).or_insert_with(new);
         let symbol = library.add(entry(sources, role)?, &all);
-        uses.push(Use {
+        let each = Use {
             name: name.to_owned(),
             level,
             is_policy: role == Role::Policy,
             library: PathBuf::new(),
             symbol,
             is_solitary,
-        });
+        };
+        uses.push((each, sources.clone(), role));
     }
     let mut all = Vec::new();
     for (library, uses) in groups.into_values() {
-        let path = library.build()?;
-        all.extend(uses.into_iter().map(|each| Use { library: path.clone(), ..each }));
+        let built = library.build()?;
+        for (each, sources, role) in uses {
+            check_fit(machine, cores, &each, &sources, role, &built)?;
+            all.push((Use { library: built.path.clone(), ..each }, built.clone()));
+        }
     }
     Ok(all)
+}
+
+/// At every cache that has the module, as cores may differ.
+fn check_fit(machine: &Machine, cores: usize, each: &Use, sources: &Sources, role: Role, built: &Built) -> Result<()> {
+    let Some(constants) = built.constants.get(&sources.path).filter(|all| !all.is_empty()) else { return Ok(()) };
+    let has_it = |cache: &&CacheConfig| {
+        cache.site.level == each.level && cache.prefetchers().chain([&*cache.policy]).any(|name| name == each.name)
+    };
+    machine.caches().map(|(_, cache)| cache).filter(has_it).try_for_each(|cache| {
+        let [sets, ways, ..] = shape(cache).map(u64::from);
+        let (level, home, cores) = (each.level, home(sources, role), cores as u64);
+        Fit { sources, constants, role, level, home, sets, ways, cores }.check()
+    })
 }
 
 fn wanted(machine: &Machine) -> Vec<(&str, &CacheConfig, Role)> {

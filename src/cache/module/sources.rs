@@ -41,7 +41,7 @@ fn ends_with(path: &Path, endings: &[&str]) -> bool {
 }
 
 /// Without `.` and `..`, whether or not it exists.
-fn tidied(path: &Path) -> PathBuf {
+pub fn tidied(path: &Path) -> PathBuf {
     path.components().fold(PathBuf::new(), |mut tidy, part| {
         if part == Component::ParentDir {
             tidy.pop();

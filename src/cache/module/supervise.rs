@@ -1,11 +1,13 @@
 //! Has a worker do a job, and turns whatever befalls it into a result or an error.
 
+use super::files::{Files, KEPT};
 use super::plan::{self, Use};
 use super::status::{Status, StatusPage};
-use super::worker::{FAILURE, Job, ORDER, Order, RESULT};
+use super::watch;
+use super::worker::{Answer, FAILURE, Job, ORDER, Order, RESULT};
 use crate::base::error::{Error, Result};
 use crate::base::io::{atomic, cache_folder};
-use crate::base::ui::console::Progress;
+use crate::base::ui::console::{self, Progress};
 use crate::config::{Machine, modules};
 use std::fs::File;
 use std::path::{Path, PathBuf};
@@ -25,6 +27,7 @@ pub struct Supervision<'a> {
     pub seed: u64,
     /// For what the modules print. Without it, that goes to a file of the cache folder.
     pub log: Option<&'a Path>,
+    pub files: Files<'a>,
     pub progress: &'a Progress,
 }
 
@@ -35,33 +38,41 @@ impl Supervision<'_> {
             serde_json::to_value(self.machine).expect("a config is plain data"),
             plan::compile(self.machine, self.cores)?,
         );
-        let order = Order { machine, cores: self.cores, seed: self.seed, uses, job };
-        let bytes = serde_json::to_vec(&order)
-            .map_err(|error| Error::input("modules", error, "use paths that are valid UTF-8"))?;
-        let log = self.log.map_or_else(
-            || cache_folder::path_of(&String::from_utf8_lossy(&bytes).into(), "log"),
-            |log| Ok(log.to_owned()),
-        )?;
+        let mut order = Order { machine, cores: self.cores, seed: self.seed, uses, files: None, job };
+        let key = String::from_utf8_lossy(&encode(&order)?).into();
+        let given_or_cached = |given: Option<&Path>, ending: &str| {
+            given.map_or_else(|| cache_folder::path_of(&key, ending), |path| Ok(path.into()))
+        };
+        let log = given_or_cached(self.log, "log")?;
+        order.files = (!self.files.are_in_place).then(|| given_or_cached(self.files.folder, "files")).transpose()?;
         let scratch = TempDir::with_prefix("badco-").map_err(|error| Error::writing(&std::env::temp_dir(), error))?;
         let folder = scratch.path();
-        atomic::write_scratch(&folder.join(ORDER), &bytes)?;
+        atomic::write_scratch(&folder.join(ORDER), &encode(&order)?)?;
         let page = StatusPage::open(folder).map_err(|error| Error::writing(folder, error))?;
         let (child, output) = start(J::KIND, folder, &log)?;
         let ending = self.watch(child, page.get(), &output)?;
         let is_silent =
             output.metadata().is_ok_and(|file| file.is_file() && file.len() == 0) && std::fs::remove_file(&log).is_ok();
         let log = (!is_silent).then_some(log);
-        match std::fs::read(folder.join(RESULT))
-            .ok()
-            .and_then(|bytes| postcard::from_bytes::<Result<J::Output>>(&bytes).ok())
-        {
-            Some(result) => Ok((result?, log)),
-            None => Err(failure(folder, &order.uses, page.get(), ending, log.as_deref())),
+        let answer = std::fs::read(folder.join(RESULT)).ok();
+        let Some(answer) = answer.and_then(|bytes| postcard::from_bytes::<Answer<J>>(&bytes).ok()) else {
+            let ending = ending.unwrap_or_else(|| "it ended the run, with exit code 0".to_owned());
+            return Err(failure(folder, &order.uses, page.get(), ending, log.as_deref()));
+        };
+        let (output, inputs) = answer?;
+        inputs.note(self.machine)?;
+        if let Some(ending) = ending {
+            let modules = suspects(&order.uses);
+            console::warn(format!("{modules}: after the run, in a destructor, {ending}; its files may be cut short"));
         }
+        if let Some(files) = order.files.filter(|files| files.starts_with(KEPT) && files.exists()) {
+            console::note_once(format!("the files that the modules wrote are in {}", files.display()));
+        }
+        Ok((output, log))
     }
 
-    /// Waits for its end, or ends it. Returns what happened, in words.
-    fn watch(&self, mut child: Child, status: &Status, log: &File) -> Result<String> {
+    /// Waits for its end, or ends it. Returns what happened, in words, unless it ended well.
+    fn watch(&self, mut child: Child, status: &Status, log: &File) -> Result<Option<String>> {
         let seconds =
             std::env::var("BADCO_HOOK_SECONDS").ok().and_then(|text| text.parse().ok()).unwrap_or(HOOK_SECONDS);
         let (started, mut calls, mut stuck, mut reported) = (Instant::now(), 0, Duration::ZERO, 0);
@@ -70,7 +81,7 @@ impl Supervision<'_> {
             let done = status.progress.load(Relaxed).max(reported);
             self.progress.advance(done - std::mem::replace(&mut reported, done));
             if let Some(exit) = exit {
-                return Ok(describe(exit));
+                return Ok((!exit.success()).then(|| describe(exit)));
             }
             // Only pauses count, so a job that was suspended is not taken for stuck.
             let pause = (started.elapsed() / 100).clamp(Duration::from_micros(500), Duration::from_millis(100));
@@ -87,9 +98,13 @@ impl Supervision<'_> {
             };
             // It may have ended by itself meanwhile.
             let _ = child.kill().and_then(|()| child.wait());
-            return Ok(cause);
+            return Ok(Some(cause));
         }
     }
+}
+
+fn encode<J: Job>(order: &Order<J>) -> Result<Vec<u8>> {
+    serde_json::to_vec(order).map_err(|error| Error::input("modules", error, "use paths that are valid UTF-8"))
 }
 
 fn start(kind: &str, folder: &Path, log: &Path) -> Result<(Child, File)> {
@@ -98,15 +113,13 @@ fn start(kind: &str, folder: &Path, log: &Path) -> Result<(Child, File)> {
         .into_iter()
         .try_for_each(atomic::prepare_folder)?;
     let output = File::create(log).map_err(|error| Error::writing(log, error))?;
-    let spawn = || {
-        // Where it exists, this is still the running binary after a rebuild has replaced its file.
-        let own =
-            Some(PathBuf::from("/proc/self/exe")).filter(|own| own.exists()).map_or_else(std::env::current_exe, Ok)?;
-        let mut command = Command::new(own);
-        command.args(["--jobs", "1", "worker", kind]).arg(folder);
-        command.stdin(Stdio::piped()).stdout(output.try_clone()?).stderr(output.try_clone()?).spawn()
-    };
-    Ok((spawn().map_err(|error| Error::Failure(format!("cannot start a process for the modules: {error}")))?, output))
+    let unstarted = |error: std::io::Error| Error::Failure(format!("cannot start a process for the modules: {error}"));
+    // Where it exists, this is still the running binary after a rebuild has replaced its file.
+    let own = Some(PathBuf::from("/proc/self/exe")).filter(|own| own.exists()).map_or_else(std::env::current_exe, Ok);
+    let mut command = Command::new(own.map_err(unstarted)?);
+    watch::preload(command.args(["--jobs", "1", "worker", kind]).arg(folder))?;
+    let mut spawn = || command.stdin(Stdio::piped()).stdout(output.try_clone()?).stderr(output.try_clone()?).spawn();
+    Ok((spawn().map_err(unstarted)?, output))
 }
 
 fn describe(exit: ExitStatus) -> String {
@@ -120,16 +133,19 @@ fn failure(folder: &Path, uses: &[Use], status: &Status, ending: String, log: Op
         return Error::writing(folder, std::io::Error::from_raw_os_error(code));
     }
     let running = (status.running.load(Relaxed) as usize).checked_sub(1).and_then(|number| uses.get(number..=number));
-    let suspects =
-        running.unwrap_or(uses).iter().filter_map(|each| Some(modules::path_of(&each.name)?.display().to_string()));
     let note = std::fs::read_to_string(folder.join(FAILURE)).unwrap_or_default();
     let (module, cause) = note.split_once('\n').map_or_else(
-        || (suspects.collect::<Vec<_>>().join(" or "), ending),
+        || (suspects(running.unwrap_or(uses)), ending),
         |(module, cause)| (module.to_owned(), cause.to_owned()),
     );
     let printed =
         log.map(|log| format!("\n  the end of {}:\n    {}", log.display(), last_lines(log))).unwrap_or_default();
     Error::Module { module, cause: cause + &printed }
+}
+
+fn suspects(uses: &[Use]) -> String {
+    let paths = uses.iter().filter_map(|each| Some(modules::path_of(&each.name)?.display().to_string()));
+    paths.collect::<Vec<_>>().join(" or ")
 }
 
 fn last_lines(log: &Path) -> String {

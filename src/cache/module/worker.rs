@@ -2,8 +2,10 @@
 //! memory or to standard output, they do to this process alone.
 
 use super::host::Host;
+use super::inputs::Inputs;
 use super::plan::Use;
 use super::status::{Status, StatusPage};
+use super::watch;
 use crate::base::error::{Error, Result};
 use crate::base::ui::console::Progress;
 use crate::config::{Machine, modules};
@@ -35,8 +37,13 @@ pub struct Order<J> {
     pub cores: usize,
     pub seed: u64,
     pub uses: Vec<Use>,
+    /// The folder for what the modules write, unless they write in place.
+    pub files: Option<PathBuf>,
     pub job: J,
 }
+
+/// With what the modules read for it.
+pub type Answer<J> = Result<(<J as Job>::Output, Inputs)>;
 
 /// For `fail`: the worker's folder, the names of its modules, and which is running.
 static SERVING: OnceLock<(PathBuf, Vec<String>, &Status)> = OnceLock::new();
@@ -61,13 +68,17 @@ pub fn serve<J: Job>(folder: &Path) -> Result<()> {
     });
     let machine = Machine::from_stored("a worker's machine", &order.machine)?;
     let host = Host { machine: &machine, cores: order.cores, seed: order.seed, status, fail, scratch: folder };
-    let result = host.start(&order.uses).and_then(|()| order.job.run(&machine, progress)).inspect(|_| host.finish());
+    let started = watch::start(order.files.as_deref()).and_then(|()| host.start(&order.uses));
+    let output = started.and_then(|()| order.job.run(&machine, progress)).inspect(|_| host.finish());
+    let result: Answer<J> = output.map(|output| (output, watch::inputs()));
     status.progress.store(progress.position(), Relaxed);
     let bytes = postcard::to_stdvec(&result).expect("a result is plain data");
     std::fs::write(folder.join(RESULT), bytes).map_err(|error| {
         status.write_error.store(error.raw_os_error().unwrap_or(0), Relaxed);
         Error::writing(folder, error)
-    })
+    })?;
+    host.destroy();
+    Ok(())
 }
 
 extern "C" fn fail(cause: *const c_char) -> ! {

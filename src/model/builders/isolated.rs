@@ -3,9 +3,9 @@
 
 use crate::base::error::{Error, Result};
 use crate::base::ui::console::Progress;
-use crate::cache::module::{Job, Supervision};
+use crate::cache::module::{Build, Files, Inputs, Job, Supervision};
 use crate::config::{CoreConfig, Machine};
-use crate::model::file::Model;
+use crate::model::file::{Model, Modules};
 use crate::model::method::Method;
 use crate::trace::TraceFile;
 use serde::{Deserialize, Serialize};
@@ -28,10 +28,12 @@ pub fn build(trace: &TraceFile, core: &CoreConfig, method: Method, limit: u64) -
         tempfile::TempDir::with_prefix("badco-").map_err(|error| Error::writing(&std::env::temp_dir(), error))?;
     let (machine, output) = (&Machine::from_stored(trace.name(), &core.to_stored())?, folder.path().join("model"));
     let job = BuildJob { trace: trace.argument(), method, limit, output: output.clone() };
-    Supervision { machine, cores: 1, seed: 1, log: None, progress: &Progress::hidden() }.run(job)?;
+    Supervision { machine, cores: 1, seed: 1, log: None, files: Files::default(), progress: &Progress::hidden() }
+        .run(job)?;
     let mut model = Model::load(&output)?;
     // The mapping outlives the file.
     model.file.take();
+    model.header.modules = Some(Modules { build: Build::of(machine, 1)?.digest, inputs: Inputs::of(machine) });
     trace.name().clone_into(&mut model.header.trace.name);
     Ok(model)
 }

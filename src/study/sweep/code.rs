@@ -8,17 +8,33 @@ use serde::{Deserialize, Serialize};
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct Code {
     pub simulator: String,
-    /// The policies and prefetchers that the design uses, and no others.
+    /// The policies and prefetchers that the design uses, and no others. Of a module, its sources.
     pub plug_ins: String,
+    /// Of its modules: all that the compiler read, the compiler and its flags.
+    #[serde(default, skip_serializing_if = "String::is_empty")]
+    pub build: String,
+    /// See `editions.rs`.
+    #[serde(default)]
+    pub edition: u32,
 }
 
 impl Code {
     /// In this build.
-    pub fn of(machine: &Machine) -> Self {
-        let plug_ins = plug_in_fingerprint(
-            &machine.caches().map(|(_, cache)| cache).collect::<Vec<_>>(),
-            &machine.uncore.modules.paths(),
-        );
-        Self { simulator: env!("BADCO_CODE_RUN").to_owned(), plug_ins }
+    pub fn of(machine: &Machine, build: String) -> Self {
+        Self { simulator: env!("BADCO_CODE_RUN").to_owned(), plug_ins: Self::plug_ins_of(machine), build, edition: 0 }
+    }
+
+    /// It compiles nothing.
+    pub fn plug_ins_of(machine: &Machine) -> String {
+        let caches: Vec<_> = machine.caches().map(|(_, cache)| cache).collect();
+        plug_in_fingerprint(&caches, &machine.uncore.modules.paths())
+    }
+
+    pub fn in_edition(&self, edition: u32) -> Self {
+        Self { edition, ..self.clone() }
+    }
+
+    pub fn is_edition_of(&self, other: &Self) -> bool {
+        self.in_edition(other.edition) == *other
     }
 }

@@ -1,9 +1,12 @@
-//! The runs of a sweep in which a module failed. They cost no other run its result.
+//! The designs of a sweep whose modules cannot be built, and the runs in which a module failed. They cost no
+//! other run its result.
 
+use super::manifest::DesignEntry;
 use crate::base::error::{Error, Result};
 use crate::base::ui::console;
 use crate::base::ui::skipped::some_of;
-use std::collections::BTreeMap;
+use crate::config::Design;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Mutex;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
@@ -53,5 +56,48 @@ impl Failures {
             some_of(errors.keys())
         ));
         Err(first.clone())
+    }
+}
+
+/// Each design's name, with its error.
+#[derive(Default)]
+pub struct Unbuilt(Vec<(String, Error)>);
+
+impl Unbuilt {
+    /// Compiles the designs' modules, and returns the designs that can run. If there is none, that is an error.
+    pub fn sift(&mut self, designs: Vec<Design>, cores: usize) -> Result<(Vec<Design>, Vec<DesignEntry>)> {
+        let mut built = Vec::new();
+        for design in designs {
+            match DesignEntry::new(design.name.clone(), design.set.clone(), &design.machine, cores) {
+                Ok(entry) => built.push((design, entry)),
+                Err(error @ Error::Input { .. }) => self.0.push((design.name, error)),
+                Err(error) => return Err(error),
+            }
+        }
+        if let Some((_, error)) = self.0.pop_if(|_| built.is_empty()) {
+            return Err(error);
+        }
+        for (name, _) in &self.0 {
+            console::warn(format!(
+                "`{name}` is left out, as its module cannot be built for it; the error follows the others' runs"
+            ));
+        }
+        Ok(built.into_iter().unzip())
+    }
+
+    pub fn names(&self) -> BTreeSet<String> {
+        self.0.iter().map(|(name, _)| name.clone()).collect()
+    }
+
+    /// Shows all errors but the last, which it returns.
+    pub fn into_result<T>(self, sweep: Result<T>) -> Result<T> {
+        let errors = self.0.into_iter().map(|(name, error)| match error {
+            Error::Input { place, cause, remedy } => Error::input(format!("design `{name}`: {place}"), cause, remedy),
+            other => other,
+        });
+        let mut errors: Vec<Error> = errors.chain(sweep.as_ref().err().cloned()).collect();
+        let Some(last) = errors.pop() else { return sweep };
+        errors.iter().for_each(|error| console::note(format_args!("error: {error}")));
+        Err(last)
     }
 }

@@ -4,6 +4,7 @@
 use super::code::Code;
 use crate::base::error::{Error, Result};
 use crate::base::io::{atomic, overwrite};
+use crate::cache::module::Inputs;
 use crate::config::Machine;
 use crate::energy::{Energies, Energy, EnergyModel};
 use crate::engine::Measurement;
@@ -60,6 +61,9 @@ pub struct Record {
     /// Absent in version 1.
     #[serde(default)]
     pub code: Option<Code>,
+    /// What its modules read.
+    #[serde(default, skip_serializing_if = "Inputs::is_empty")]
+    pub inputs: Inputs,
     pub programs: Vec<String>,
     pub cores: Vec<CoreRecord>,
     pub filled_llc: bool,
@@ -136,19 +140,50 @@ impl Record {
 /// By programs.
 pub type Runs = BTreeMap<Vec<String>, Record>;
 
+/// The runs that one code made of one machine.
+#[derive(Default)]
+struct Edition {
+    runs: Runs,
+    /// What those read.
+    inputs: Inputs,
+    /// With what the runs read that were left out.
+    all_inputs: Inputs,
+}
+
+impl Edition {
+    /// Processes with different inputs may start one edition at once. Their runs are never mixed.
+    fn add(&mut self, record: Record) {
+        self.all_inputs.add(&record.inputs);
+        if !self.inputs.contradicts(&record.inputs) {
+            self.inputs.add(&record.inputs);
+            self.runs.entry(record.programs.clone()).or_insert(record);
+        }
+    }
+}
+
 /// By design id, then by the code that made them. Runs that other code has replaced stay here.
 #[derive(Default)]
-pub struct Records(BTreeMap<String, BTreeMap<Option<Code>, Runs>>);
+pub struct Records(BTreeMap<String, BTreeMap<Option<Code>, Edition>>);
 
 impl Records {
     pub fn of(&self, design: &str, code: &Option<Code>) -> Option<&Runs> {
-        self.0.get(design)?.get(code)
+        Some(&self.0.get(design)?.get(code)?.runs)
+    }
+
+    /// All that the modules read in any of those runs.
+    pub fn inputs(&self, design: &str, code: &Code) -> Option<&Inputs> {
+        Some(&self.0.get(design)?.get(&Some(code.clone()))?.all_inputs)
+    }
+
+    /// Each that has made a run of this design, in order.
+    pub fn codes(&self, design: &str) -> impl DoubleEndedIterator<Item = &Code> {
+        self.0.get(design).into_iter().flat_map(BTreeMap::keys).flatten()
     }
 
     /// The workloads that any code but this has run under a design.
     pub fn not_of(&self, design: &str, code: &Option<Code>) -> impl Iterator<Item = &Vec<String>> {
         let versions = self.0.get(design).into_iter().flatten();
-        versions.filter(move |(other, _)| *other != code).flat_map(|(_, runs)| runs.keys())
+        versions.filter(move |(other, _)| *other != code).flat_map(|(_, edition)| edition.runs.keys())
     }
 }
 
@@ -162,8 +197,7 @@ pub fn read_all(folder: &Path) -> Result<Records> {
             if !record.is_sound() {
                 return Err(Error::damaged(path.display(), "a run has not one program and one result for each core"));
             }
-            let runs = records.0.entry(record.design.clone()).or_default().entry(record.code.clone()).or_default();
-            runs.entry(record.programs.clone()).or_insert(record);
+            records.0.entry(record.design.clone()).or_default().entry(record.code.clone()).or_default().add(record);
         }
     }
     Ok(records)
@@ -209,6 +243,7 @@ mod tests {
         Record {
             design: "d".into(),
             code: None,
+            inputs: Inputs::default(),
             programs: vec![number.to_string()],
             cores: vec![CoreRecord::default()],
             filled_llc: true,

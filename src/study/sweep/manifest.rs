@@ -2,12 +2,13 @@
 
 use super::code::Code;
 use crate::base::error::{Error, Result};
+use crate::cache::module::{Build, Inputs};
 use crate::config::{Differences, Machine};
 use crate::energy::Energies;
 use crate::engine::{Engine, StopRule, Window};
 use crate::model::Method;
 use serde::{Deserialize, Serialize};
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 /// What all runs of a study share.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -49,6 +50,12 @@ pub struct DesignEntry {
     /// The code whose runs are the design's results. Absent in version 1.
     #[serde(default)]
     pub code: Option<Code>,
+    /// Whether that code is the edition of a `--redo` that has not ended.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_being_redone: bool,
+    /// Those that its modules were compiled from or have read, so that a reader learns of an edit without compiling.
+    #[serde(default, skip_serializing_if = "Inputs::is_empty")]
+    pub files: Inputs,
     /// The varied keys and their values.
     pub set: BTreeMap<String, String>,
     /// Resolved, as a tree so that keys added by later releases can take their defaults.
@@ -61,6 +68,9 @@ pub struct Manifest {
     pub settings: Settings,
     pub programs: Vec<ProgramEntry>,
     pub designs: Vec<DesignEntry>,
+    /// Those that a sweep named and could not build. They take their places once they can be, as the first is the baseline.
+    #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
+    pub unbuilt_designs: BTreeSet<String>,
     pub has_listed_workloads: bool,
     /// By its last sweep.
     #[serde(default)]
@@ -75,10 +85,22 @@ pub struct Manifest {
 }
 
 impl DesignEntry {
-    pub fn new(name: String, set: BTreeMap<String, String>, machine: &Machine) -> Self {
-        let (code, machine) = (Some(Code::of(machine)), serde_json::to_value(machine).expect("a config is plain data"));
+    /// It compiles the machine's modules, for mixes of so many cores.
+    pub fn new(name: String, set: BTreeMap<String, String>, machine: &Machine, cores: usize) -> Result<Self> {
+        let Build { digest, files } = Build::of(machine, cores)?;
+        let code = Some(Code::of(machine, digest));
+        let machine = serde_json::to_value(machine).expect("a config is plain data");
         let id = format!("{:016x}", xxhash_rust::xxh3::xxh3_64(machine.to_string().as_bytes()));
-        Self { name, id, code, set, machine }
+        Ok(Self { name, id, code, is_being_redone: false, files: files.files(), set, machine })
+    }
+
+    /// Whether `new`, which has the same machine, is this design under the longer name that a further `--vary`
+    /// gives it. Under any other name, or with other plug-ins, it is a design of its own.
+    fn grows_into(&self, new: &Self) -> bool {
+        let is_longer =
+            self.name == "default" || self.name.split('/').all(|part| new.name.split('/').any(|other| other == part));
+        let is_alike = |(old, new): (&Code, &Code)| old == new || new.build.is_empty() && old.plug_ins == new.plug_ins;
+        is_longer && self.code.as_ref().zip(new.code.as_ref()).is_none_or(is_alike)
     }
 
     pub fn resolved(&self, place: &str) -> Result<Machine> {
@@ -95,8 +117,7 @@ fn refusal(place: &str, cause: impl std::fmt::Display) -> Error {
 }
 
 impl Manifest {
-    /// This study with a new sweep's programs and designs added. A design that is already here
-    /// keeps its results, even under a new name.
+    /// This study with a new sweep's programs and designs added.
     pub fn extended(mut self, place: &str, new: &Self) -> Result<Self> {
         if let Some(changes) = Differences::between(&self.settings, &new.settings).among(|_| true) {
             return Err(refusal(place, format!("the study was made with {changes}")));
@@ -117,6 +138,8 @@ impl Manifest {
             }
         }
         self.add_designs(place, &new.designs)?;
+        self.unbuilt_designs.extend(new.unbuilt_designs.iter().cloned());
+        self.unbuilt_designs.retain(|name| self.designs.iter().all(|design| design.name != *name));
         self.planned_runs = new.planned_runs;
         self.energies = new.energies.or(self.energies);
         self.has_listed_workloads |= new.has_listed_workloads;
@@ -128,25 +151,33 @@ impl Manifest {
 
     fn add_designs(&mut self, place: &str, new: &[DesignEntry]) -> Result<()> {
         self.check_common_ground(place, new)?;
-        let known: Vec<Machine> = self.designs.iter().map(|design| design.resolved(place)).collect::<Result<_>>()?;
-        for design in new {
+        let mut known: Vec<Machine> =
+            self.designs.iter().map(|design| design.resolved(place)).collect::<Result<_>>()?;
+        let is_named =
+            |name: &str, designs: &[DesignEntry]| designs.iter().any(|other| other.name.eq_ignore_ascii_case(name));
+        for (number, design) in new.iter().enumerate() {
             let machine = design.resolved(place)?;
             let same_name = self.designs.iter().position(|other| other.name.eq_ignore_ascii_case(&design.name));
-            let same_machine = known.iter().position(|other| *other == machine);
-            let is_wanted = |name: &str| new.iter().any(|other| other.name.eq_ignore_ascii_case(name));
-            match (same_name, same_machine) {
-                (Some(index), _) if known.get(index) == Some(&machine) => {
-                    self.designs[index].name = design.name.clone()
-                }
+            let grows = |(old, own): (&DesignEntry, &Machine)| {
+                *own == machine && old.grows_into(design) && !is_named(&old.name, new)
+            };
+            match (same_name, self.designs.iter().zip(&known).position(grows)) {
+                (Some(index), _) if known[index] == machine => self.designs[index].name = design.name.clone(),
                 (Some(index), _) => {
-                    let changes = Differences::between(&self.designs[index].resolved(place)?, &machine);
+                    let changes = Differences::between(&known[index], &machine);
                     return Err(refusal(place, format!("the study's design `{}` has {changes}", design.name)));
                 }
-                (None, Some(index)) if !is_wanted(&self.designs[index].name) => {
+                (None, Some(index)) => {
                     let DesignEntry { id, code, .. } = self.designs[index].clone();
                     self.designs[index] = DesignEntry { id, code, ..design.clone() };
                 }
-                (None, _) => self.designs.push(design.clone()),
+                (None, None) => {
+                    let was_unbuilt = self.unbuilt_designs.contains(&design.name);
+                    let follows = |old: &DesignEntry| was_unbuilt && is_named(&old.name, &new[number..]);
+                    let index = self.designs.iter().position(follows).unwrap_or(known.len());
+                    self.designs.insert(index, design.clone());
+                    known.insert(index, machine);
+                }
             }
         }
         Ok(())

@@ -2,10 +2,11 @@
 //! sweep can resume or extend.
 //!
 //! The `runner` makes the `workloads` that the `store` lacks. That holds a `manifest` and each `journal`, whose
-//! runs carry their `code` and get a `recheck`. `shard` and `slurm` spread the work. `until` ends it early, and the
-//! quick engine gets a `spot_check`.
+//! runs carry their `code`, in one of its `editions`, and get a `recheck`. `shard` and `slurm` spread the work. `until`
+//! ends it early, and the quick engine gets a `spot_check`.
 
 mod code;
+mod editions;
 mod failures;
 mod forecast;
 mod journal;
@@ -23,6 +24,7 @@ mod table;
 mod until;
 mod workloads;
 
+pub use failures::Unbuilt;
 pub use journal::Pricing;
 pub use manifest::{DesignEntry, Manifest, ProgramEntry, Settings};
 pub use recheck::Recheck;

@@ -2,7 +2,8 @@
 //! to the bit, or if the user asks for them to be made again.
 
 use super::journal::{Record, Records};
-use super::runner::Sweep;
+use super::manifest::DesignEntry;
+use super::runner::{Design, Sweep};
 use super::shard::Shard;
 use super::store::Study;
 use crate::base::error::{Error, Result};
@@ -10,6 +11,7 @@ use crate::base::ui::console::{self, Progress};
 use crate::base::ui::quantity::format_count;
 use rayon::prelude::*;
 use std::cmp::Reverse;
+use std::collections::BTreeMap;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -27,14 +29,21 @@ impl Sweep {
     pub fn register(&mut self, scope: Recheck) -> Result<()> {
         let records = self.study.records()?;
         self.recheck(scope, &records)?;
-        self.warn_of_runs_left_behind(&records);
         self.manifest.planned_runs = self.runs();
-        let codes = self.designs.iter().map(|design| (design.id.as_str(), &design.code)).collect();
-        self.study = Study::commit(&self.study.folder, &self.manifest, &codes)?;
-        Ok(())
+        let own: BTreeMap<&str, &Design> = self.designs.iter().map(|design| (&*design.name, design)).collect();
+        let amend = |entry: &mut DesignEntry| {
+            if let Some(design) = own.get(&*entry.name) {
+                if entry.code != design.code {
+                    (entry.code, entry.files) = (design.code.clone(), design.files.clone());
+                }
+                entry.is_being_redone = design.is_being_redone;
+            }
+        };
+        self.study = Study::commit(&self.study.folder, &self.manifest, amend)?;
+        self.settle_runs_left_behind(&records)
     }
 
-    /// What it simulates is kept, so that neither a second try nor `--redo` pays for it again.
+    /// What it simulates is kept, so that a second try does not pay for it again.
     fn recheck(&self, scope: Recheck, records: &Records) -> Result<()> {
         let runs = self.to_recheck(scope, records);
         if runs.is_empty() {
@@ -67,7 +76,7 @@ impl Sweep {
         };
         let earlier = |run: usize| {
             let (design, workload) = self.parts(run);
-            let runs = records.of(&design.id, &design.stored_code).filter(|_| design.stored_code != design.code)?;
+            let runs = records.of(&design.id, &design.stored_code).filter(|_| design.has_changed())?;
             Some((run, runs.get(&self.names(workload))?))
         };
         let mut runs: Vec<(usize, &Record)> = shard.runs(self.runs()).filter_map(earlier).collect();
@@ -84,24 +93,36 @@ impl Sweep {
             return Ok(());
         }
         let cause = format!(
-            "this build of badco simulates `{}` differently than the one that made the stored runs, \
-             so the results cannot be mixed",
+            "badco now simulates `{}` differently than when the stored runs were made (its code, its flags or \
+             what it reads has changed), so the results cannot be mixed",
             designs.join("`, `")
         );
         let remedy = "add --redo to make those runs again (the earlier ones stay in runs/), or give a new folder";
         Err(Error::input(self.study.folder.display(), cause, remedy))
     }
 
-    /// A run of a program that this sweep lacks can be neither checked nor made again.
-    fn warn_of_runs_left_behind(&self, records: &Records) {
-        let is_beyond = |names: &&Vec<String>| self.workload_of(names).is_none();
-        let changed = self.designs.iter().filter(|design| design.stored_code != design.code);
-        let earlier = changed.filter_map(|design| records.of(&design.id, &design.stored_code));
-        if let count @ 1.. = earlier.flat_map(|runs| runs.keys()).filter(is_beyond).count() {
+    /// A run of a program that this sweep lacks can be neither checked nor made again. It passes into a new
+    /// edition if nothing can have changed, which is so for the same code without modules.
+    fn settle_runs_left_behind(&self, records: &Records) -> Result<()> {
+        let (mut kept, mut left) = (Vec::new(), 0);
+        for design in self.designs.iter().filter(|design| design.has_changed()) {
+            let earlier = records.of(&design.id, &design.stored_code).into_iter().flat_map(|runs| runs.values());
+            let is_lacking = |record: &&Record| {
+                self.workload_of(&record.programs).is_none()
+                    && records.of(&design.id, &design.code).is_none_or(|runs| !runs.contains_key(&record.programs))
+            };
+            let is_same = design.stored_code.as_ref().is_some_and(|old| old.is_edition_of(&design.next_code));
+            let renewed =
+                earlier.filter(is_lacking).map(|record| Record { code: design.code.clone(), ..record.clone() });
+            if is_same && !design.machine.has_modules() { kept.extend(renewed) } else { left += renewed.count() }
+        }
+        if left > 0 {
             console::warn(format!(
-                "{count} stored runs, which other code made, are of programs that this sweep does not name; \
+                "{left} stored runs, from before this change, are of programs that this sweep does not name; \
                  they leave the results until a sweep names those programs again"
             ));
         }
+        let journal = (!kept.is_empty()).then(|| self.study.new_journal()).transpose()?;
+        journal.iter().try_for_each(|journal| kept.iter().try_for_each(|record| journal.append(record)))
     }
 }

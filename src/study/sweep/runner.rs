@@ -1,6 +1,7 @@
 //! Works out which runs a study lacks, and makes them on all host threads.
 
 use super::code::Code;
+use super::editions::Editions;
 use super::failures::Failures;
 use super::journal::{CoreRecord, Details, Record, Records};
 use super::manifest::{DesignEntry, Manifest, Settings};
@@ -10,12 +11,13 @@ use crate::base::error::{Error, Result};
 use crate::base::host::memory;
 use crate::base::ui::console::Progress;
 use crate::cache;
+use crate::cache::module::{Files, Inputs};
 use crate::config::Machine;
 use crate::engine::{Engine, Preparation, Program, Run, StopRule, footprint, warmup};
 use crate::stats::population::Workload;
 use crate::study::noise::Noise;
 use rayon::prelude::*;
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 use xxhash_rust::xxh3::xxh3_64_with_seed;
@@ -28,11 +30,22 @@ pub(super) struct Design {
     /// In this build, and as the study has it so far.
     pub code: Option<Code>,
     pub stored_code: Option<Code>,
+    /// The edition that `--redo` would start.
+    pub next_code: Code,
+    pub is_being_redone: bool,
+    /// Those that its modules were compiled from.
+    pub files: Inputs,
     pub machine: Machine,
     /// Shared by all designs with the same core.
     pub programs: Arc<Vec<Program>>,
     /// FAME's, for each program.
     repetitions: Vec<OnceLock<Result<u64>>>,
+}
+
+impl Design {
+    pub fn has_changed(&self) -> bool {
+        self.code != self.stored_code
+    }
 }
 
 pub struct Sweep {
@@ -50,6 +63,11 @@ impl Sweep {
     /// `manifest` describes this sweep alone, and `paths` are its programs. Builds their models,
     /// after checking that the sweep belongs with what the folder holds.
     pub fn prepare(folder: &Path, mut manifest: Manifest, paths: &[PathBuf], mixes: &[Workload]) -> Result<Self> {
+        let records = Study::records_in(folder)?;
+        let editions = Editions { records: &records, stored: &Study::designs_in(folder)? };
+        for design in &mut manifest.designs {
+            design.code = design.code.as_ref().map(|code| editions.choose(design, code));
+        }
         let study = Study::preview(folder, &manifest)?;
         if (paths.len() + mixes.len()) * manifest.designs.len() > MAX_RUNS {
             return Err(Error::input(
@@ -58,8 +76,7 @@ impl Sweep {
                 "use fewer workloads or designs",
             ));
         }
-        let records = study.records()?;
-        let designs = Self::designs(&study, &manifest, &records, paths)?;
+        let designs = Self::designs(&study, &manifest, &editions, paths)?;
         for (index, entry) in manifest.programs.iter_mut().enumerate() {
             let errors = designs.iter().filter_map(|design| design.programs[index].model_error());
             entry.model_error = errors.map(f64::abs).reduce(f64::max);
@@ -73,41 +90,57 @@ impl Sweep {
     pub(super) fn plan(&mut self, mixes: &[Workload]) -> Result<()> {
         let solos = (0..self.manifest.programs.len() as u32).map(|program| vec![program]);
         self.workloads = solos.chain(mixes.iter().filter(|mix| mix.len() > 1).cloned()).collect();
-        self.inherited = self.inherit(&self.study.records()?);
-        Ok(())
+        self.inherit()
     }
 
-    fn designs(study: &Study, manifest: &Manifest, records: &Records, paths: &[PathBuf]) -> Result<Vec<Design>> {
+    fn designs(study: &Study, manifest: &Manifest, editions: &Editions, paths: &[PathBuf]) -> Result<Vec<Design>> {
         let stored = |name: &str| study.manifest.designs.iter().find(|known| known.name == name);
-        let named = manifest.designs.iter().map(|wanted| stored(&wanted.name).unwrap_or(wanted));
-        let mut entries: Vec<(&DesignEntry, Machine)> =
-            named.map(|entry| Ok((entry, entry.resolved(&entry.name)?))).collect::<Result<_>>()?;
+        let design = |entry: &DesignEntry, machine: Machine, code: Code, files: &Inputs| Design {
+            name: entry.name.clone(),
+            id: entry.id.clone(),
+            next_code: editions.next(&entry.id, &code),
+            code: Some(code),
+            stored_code: entry.code.clone(),
+            is_being_redone: entry.is_being_redone,
+            files: files.clone(),
+            machine,
+            programs: Arc::default(),
+            repetitions: vec![OnceLock::new(); paths.len()],
+        };
+        let mut designs = Vec::new();
+        for wanted in &manifest.designs {
+            let (entry, code) = (stored(&wanted.name).unwrap_or(wanted), wanted.code.clone());
+            designs.push(design(
+                entry,
+                entry.resolved(&entry.name)?,
+                code.expect("a new design has one"),
+                &wanted.files,
+            ));
+        }
         let named: BTreeSet<&String> = manifest.designs.iter().map(|design| &design.name).collect();
         for entry in study.manifest.designs.iter().filter(|entry| !named.contains(&entry.name)) {
             // A design whose policy this build lacks stays as it is, and so does one that only the study says has modules.
-            let machine = Some(entry.resolved(&entry.name)?)
-                .filter(|machine| cache::check_names(machine).is_ok() && !machine.has_modules());
-            let has_earlier_runs =
-                |machine: &Machine| records.not_of(&entry.id, &Some(Code::of(machine))).next().is_some();
-            entries.extend(machine.filter(has_earlier_runs).map(|machine| (entry, machine)));
+            let machine = entry.resolved(&entry.name)?;
+            if cache::check_names(&machine).is_ok() && !machine.has_modules() {
+                let code = editions.choose(entry, &Code::of(&machine, String::new()));
+                if editions.records.not_of(&entry.id, &Some(code.clone())).next().is_some() {
+                    designs.push(design(entry, machine, code, &entry.files));
+                }
+            }
         }
         let Settings { engine, method, window, .. } = manifest.settings;
-        let cores = entries.iter().map(|(_, machine)| &machine.core);
+        let cores = designs.iter().map(|design| &design.machine.core);
         let programs = Preparation { engine, method, window }.prepare_each(cores, paths)?;
-        let design = |((entry, machine), programs): ((&DesignEntry, Machine), _)| Design {
-            name: entry.name.clone(),
-            id: entry.id.clone(),
-            code: Some(Code::of(&machine)),
-            stored_code: entry.code.clone(),
-            machine,
-            programs,
-            repetitions: vec![OnceLock::new(); paths.len()],
-        };
-        Ok(entries.into_iter().zip(programs).map(design).collect())
+        Ok(designs.into_iter().zip(programs).map(|(design, programs)| Design { programs, ..design }).collect())
     }
 
     /// The journals only grow, so every shard finds the same runs here.
-    fn inherit(&self, records: &Records) -> Vec<(usize, Workload)> {
+    pub(super) fn inherit(&mut self) -> Result<()> {
+        self.inherited = self.runs_of_other_code(&self.study.records()?);
+        Ok(())
+    }
+
+    fn runs_of_other_code(&self, records: &Records) -> Vec<(usize, Workload)> {
         let earlier = self.designs.iter().enumerate().flat_map(|(index, design)| {
             records.not_of(&design.id, &design.code).filter_map(move |names| Some((index, self.workload_of(names)?)))
         });
@@ -200,14 +233,31 @@ impl Sweep {
     }
 
     /// Writes `results.csv`. Returns how many of this sweep's runs are still missing, and with repeats each
-    /// design's noise.
-    pub fn gather(&mut self) -> Result<(usize, Vec<(String, Noise)>)> {
-        let records = self.study.gather()?;
+    /// design's noise. A `--redo` ends once none is missing, or once this process `has_tried_all`.
+    pub fn gather(&mut self, has_tried_all: bool) -> Result<(usize, Vec<(String, Noise)>)> {
+        let records;
+        (self.study, records) =
+            Study::gather(&self.study.folder, |entries, records| self.amend(entries, records, has_tried_all))?;
+        self.require_same_inputs(&records)?;
         let stored: Vec<&Record> = (0..self.runs()).filter_map(|run| self.stored(run, &records)).collect();
         let mixes = stored.iter().filter(|record| record.cores.len() == self.manifest.settings.cores);
         warmup::warn_if_cold(mixes.map(|record| (record.filled_llc, record.cold_share)));
         let noise = |design: &Design| Some((design.name.clone(), self.noise(design, &records)?));
         Ok((self.runs() - stored.len(), self.designs.iter().filter_map(noise).collect()))
+    }
+
+    /// What the study learns of its designs from their runs.
+    fn amend(&self, entries: &mut [DesignEntry], records: &Records, has_tried_all: bool) {
+        let has_ended = has_tried_all || (0..self.runs()).all(|run| self.stored(run, records).is_some());
+        let own: BTreeMap<&str, &Design> = self.designs.iter().map(|design| (&*design.name, design)).collect();
+        for entry in entries {
+            if let Some(design) = own.get(&*entry.name).filter(|design| design.code == entry.code) {
+                entry.is_being_redone &= !has_ended;
+                entry.files = design.files.clone();
+                let read = entry.code.as_ref().and_then(|code| records.inputs(&entry.id, code));
+                read.into_iter().for_each(|read| entry.files.add(&read.files()));
+            }
+        }
     }
 
     fn noise(&self, design: &Design, records: &Records) -> Option<Noise> {
@@ -240,11 +290,13 @@ impl Sweep {
             _ => Ok(1),
         };
         let ending = rule.ending(workload.iter().map(repetitions).collect::<Result<Vec<_>>>()?.into_iter());
-        let log = (design.machine.has_modules() && engine == settings.engine)
-            .then(|| self.study.log_of(&design.name, &self.names(workload)));
+        let folder = (design.machine.has_modules() && engine == settings.engine)
+            .then(|| self.study.files_of(&design.name, &self.names(workload)));
+        let log = folder.as_ref().map(|folder| folder.with_extension("log"));
         let outcome = Run {
             ending: &ending,
             log: log.as_deref(),
+            files: Files::in_folder(folder.as_deref()),
             repeats: settings.repeats,
             ..Run::new(&design.machine, &programs, settings.seed)
         }
@@ -255,6 +307,7 @@ impl Sweep {
         Ok(Record {
             design: design.id.clone(),
             code: design.code.clone(),
+            inputs: Inputs::of(&design.machine),
             programs: self.names(workload),
             cores,
             // Threads run whole, so they have no window to warm.

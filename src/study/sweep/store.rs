@@ -6,14 +6,14 @@ use super::manifest::{DesignEntry, Manifest};
 use crate::base::error::{Error, Result};
 use crate::base::io::{atomic, overwrite, text};
 use crate::base::ui::console;
+use crate::cache::module::file_name;
 use crate::config::MAX_CORES;
 use crate::energy::Energies;
 use crate::study::results::Background;
-use std::collections::BTreeMap;
 use std::fs::File;
 use std::path::{Path, PathBuf};
 
-const SCHEMA: u32 = 2;
+const SCHEMA: u32 = 3;
 const MANIFEST: &str = "study.json";
 const JOURNALS: &str = "runs";
 const TABLE: &str = "results.csv";
@@ -32,6 +32,11 @@ impl Study {
         let path = folder.join(MANIFEST);
         overwrite::declare_input(&folder.join(TABLE))?;
         Ok(Self { folder: folder.to_owned(), manifest: text::from_versioned_json(&path, SCHEMA, &text::read(&path)?)? })
+    }
+
+    /// None if the folder holds no study yet.
+    pub fn designs_in(folder: &Path) -> Result<Vec<DesignEntry>> {
+        Ok(if Self::is_one(folder) { Self::open(folder)?.manifest.designs } else { Vec::new() })
     }
 
     /// The study as it would be with a new sweep added. Nothing is written.
@@ -54,29 +59,30 @@ impl Study {
         Ok(Self { folder: folder.to_owned(), manifest: new.clone() })
     }
 
-    /// Adds a new sweep. From now on, the results of these designs, by id, are those that this code makes.
-    pub fn commit(folder: &Path, new: &Manifest, codes: &BTreeMap<&str, &Option<Code>>) -> Result<Self> {
+    /// Adds a new sweep. `amend` gives each design the code whose runs are its results from now on.
+    pub fn commit(folder: &Path, new: &Manifest, amend: impl FnMut(&mut DesignEntry)) -> Result<Self> {
         let _lock = lock(folder, "study")?;
         let mut study = Self::preview(folder, new)?;
         study.manifest.simulator = new.simulator.clone();
-        for design in &mut study.manifest.designs {
-            codes.get(design.id.as_str()).into_iter().for_each(|code| design.code.clone_from(code));
-        }
-        atomic::update(&folder.join(MANIFEST), &[text::versioned_json(SCHEMA, &study.manifest).as_bytes()])?;
-        Ok(study)
+        study.manifest.designs.iter_mut().for_each(amend);
+        study.save().map(|()| study)
+    }
+
+    fn save(&self) -> Result<()> {
+        atomic::update(&self.folder.join(MANIFEST), &[text::versioned_json(SCHEMA, &self.manifest).as_bytes()])
     }
 
     pub fn records(&self) -> Result<Records> {
-        journal::read_all(&self.folder.join(JOURNALS))
+        Self::records_in(&self.folder)
     }
 
-    /// For what the modules of a run print. A hash keeps apart the names that a file cannot hold as they are.
-    pub fn log_of(&self, design: &str, programs: &[String]) -> PathBuf {
-        let safe = |name: &str| {
-            let kept: String = name.chars().filter(|&c| c.is_alphanumeric() || "+-_".contains(c)).take(60).collect();
-            if kept == name { kept } else { format!("{kept}-{:08x}", crc32fast::hash(name.as_bytes())) }
-        };
-        self.folder.join("logs").join(safe(design)).join(safe(&programs.join("+")) + ".log")
+    pub fn records_in(folder: &Path) -> Result<Records> {
+        journal::read_all(&folder.join(JOURNALS))
+    }
+
+    /// For the files that the modules of a run write. What they print goes beside it.
+    pub fn files_of(&self, design: &str, programs: &[String]) -> PathBuf {
+        self.folder.join("logs").join(file_name(design)).join(file_name(&programs.join("+")))
     }
 
     pub fn new_journal(&self) -> Result<Journal> {
@@ -109,19 +115,26 @@ impl Study {
         Ok(String::from_utf8_lossy(&super::table::csv(self, &self.records()?)?).into_owned())
     }
 
-    /// Writes `results.csv` from all that any process has finished by now. Returns those runs.
-    pub fn gather(&mut self) -> Result<Records> {
-        let _lock = lock(&self.folder, "study")?;
-        *self = Self::open(&self.folder)?;
-        let records = self.records()?;
-        atomic::update(&self.folder.join(TABLE), &[&super::table::csv(self, &records)?])?;
-        Ok(records)
+    /// Writes `results.csv` from all that any process has finished by now. Returns the study with those runs,
+    /// by which `amend` may bring its designs up to date.
+    pub fn gather(folder: &Path, amend: impl FnOnce(&mut [DesignEntry], &Records)) -> Result<(Self, Records)> {
+        let _lock = lock(folder, "study")?;
+        let mut study = Self::open(folder)?;
+        let (records, before) = (study.records()?, study.manifest.designs.clone());
+        amend(&mut study.manifest.designs, &records);
+        if study.manifest.designs != before {
+            study.save()?;
+        }
+        atomic::update(&folder.join(TABLE), &[&super::table::csv(&study, &records)?])?;
+        Ok((study, records))
     }
 
     /// For those who read the results with a build in which a policy or a prefetcher has changed.
     pub fn warn_of_edits(&self) {
         let is_edited = |design: &&DesignEntry| match (&design.code, design.resolved(&design.name)) {
-            (Some(code), Ok(machine)) => code.plug_ins != Code::of(&machine).plug_ins,
+            (Some(code), Ok(machine)) => {
+                code.plug_ins != Code::plug_ins_of(&machine) || design.files.changed().is_some()
+            }
             _ => false,
         };
         let names: Vec<&str> =

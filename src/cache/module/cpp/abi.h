@@ -4,7 +4,7 @@
 
 namespace badco {
 
-enum class Hook : uint32_t { initialize, operate, fill, wake, hit, place, finish };
+enum class Hook : uint32_t { initialize, operate, fill, wake, hit, place, finish, destroy };
 
 // ChampSim's numbers for the kinds of access.
 enum : uint32_t { load, rfo, prefetch, write, translation };

@@ -46,10 +46,3 @@ void llc_initialize_replacement(), llc_replacement_final_stats();
 uint32_t llc_find_victim(uint32_t cpu, uint64_t id, uint32_t set, const BLOCK*, uint64_t ip, uint64_t, uint32_t type);
 void llc_update_replacement_state(uint32_t cpu, uint32_t set, uint32_t way, uint64_t, uint64_t ip, uint64_t victim,
                                   uint32_t type, uint8_t hit);
-
-// See `fit.h`.
-void badco_check_fit() const;
-void badco_require(bool fits, const char* name, uint64_t written, uint64_t real) const {
-  const std::string cause = std::string("it defines ") + name + " as " + std::to_string(written) + ", and this cache needs ";
-  if (!fits) badco::services.fail((cause + std::to_string(real)).c_str());
-}

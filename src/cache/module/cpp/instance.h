@@ -33,7 +33,7 @@ void fail_by_exception();
 
 }  // namespace badco
 
-// The file that `compiler.rs` writes for a module ends with this.
+// The file that `plan.rs` writes for a module ends with this.
 #define BADCO_EXPORT(name, Adapter)                                 \
   extern "C" badco::Instance* name(const badco::Setup* setup) try { \
     badco::Instance* const instance = new Adapter(*setup);          \

@@ -38,7 +38,7 @@ struct Policy : badco::Instance {
 
 #if BADCO_YEAR == 2017
 BADCO_WEAK void PrintStats() {}
-void Policy::initialize() { cache.badco_check_fit(), InitReplacementState(); }
+void Policy::initialize() { InitReplacementState(); }
 void Policy::finish() { PrintStats(); }
 int64_t Policy::victim(const Call& c, const BLOCK* ways) { return GetVictimInSet(c.cpu, c.set, ways, c.ip, c.address, c.type); }
 void Policy::update(const Call& c) { UpdateReplacementState(c.cpu, c.set, c.way, c.address, c.ip, c.victim, c.type, c.hit); }
@@ -46,13 +46,7 @@ void Policy::update(const Call& c) { UpdateReplacementState(c.cpu, c.set, c.way,
 BADCO_WEAK void CACHE::BADCO_POLICY(initialize_replacement)() {}
 BADCO_WEAK void CACHE::BADCO_POLICY(replacement_final_stats)() {}
 
-void Policy::initialize() {
-#if BADCO_YEAR < 2022
-  cache.badco_check_fit();
-#endif
-  cache.BADCO_POLICY(initialize_replacement)();
-}
-
+void Policy::initialize() { cache.BADCO_POLICY(initialize_replacement)(); }
 void Policy::finish() { cache.BADCO_POLICY(replacement_final_stats)(); }
 
 int64_t Policy::victim(const Call& c, const BLOCK* ways) {

@@ -159,6 +159,7 @@ extern "C" uint32_t badco_call(Instance* instance, Hook hook, Call* call) try {
   switch (hook) {
     case Hook::initialize: return instance->initialize(), 0;
     case Hook::finish: return instance->finish(), std::cout.flush(), std::fflush(nullptr), 0;
+    case Hook::destroy: return delete instance, 0;
     case Hook::hit: return instance->update(now), note_hit(set_of(instance->cache)[now.way]), 0;
     case Hook::place: return place(*instance);
     default: return call_prefetcher(*instance, hook, call->wake);

@@ -152,14 +152,14 @@ impl Arguments {
         console::on_interrupt("interrupted; the finished runs are kept, and the same command goes on from them");
         let started = Instant::now();
         let made = match until {
-            Some(target) => sweep.execute_until(mixes, target).map(|(made, ranking)| (made, Some(ranking))),
-            None => self.cluster.execute(&sweep).map(|made| (made, None)),
+            Some(target) => sweep.execute_until(mixes, target),
+            None => self.cluster.execute(&sweep).map(|made| (made, workloads)),
         };
         report.host.seconds = started.elapsed().as_secs_f64();
         // What was made is kept in the table, also if a run failed.
         let gathered = sweep.gather(self.cluster.shard.is_none() && !self.cluster.slurm);
-        ((report.new_runs, report.ranking), (report.missing_runs, report.placement_noise)) = (made?, gathered?);
-        report.ranking.iter().for_each(|ranking| (report.workloads, report.runs) = (ranking.workloads, sweep.runs()));
+        ((report.new_runs, report.workloads), (report.missing_runs, report.placement_noise)) = (made?, gathered?);
+        report.runs = sweep.runs();
         if report.missing_runs == 0 {
             conclude(&sweep.study.folder, &mut report, seed)?;
             if self.cluster.shard.is_none() {

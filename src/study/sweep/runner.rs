@@ -241,7 +241,8 @@ impl Sweep {
         self.require_same_inputs(&records)?;
         let stored: Vec<&Record> = (0..self.runs()).filter_map(|run| self.stored(run, &records)).collect();
         let mixes = stored.iter().filter(|record| record.cores.len() == self.manifest.settings.cores);
-        warmup::warn_if_cold(mixes.map(|record| (record.filled_llc, record.cold_share)));
+        let machines = Vec::from_iter(self.designs.iter().map(|design| &design.machine));
+        warmup::warn_of_cold_designs(&machines, mixes.map(|record| (record.filled_llc, record.cold_share)));
         let noise = |design: &Design| Some((design.name.clone(), self.noise(design, &records)?));
         Ok((self.runs() - stored.len(), self.designs.iter().filter_map(noise).collect()))
     }

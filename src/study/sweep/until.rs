@@ -7,9 +7,8 @@ use crate::base::ui::console;
 use crate::stats::metrics::Metric;
 use crate::stats::population::{Population, Workload};
 use crate::stats::ranking::Sample;
-use crate::study::ranking::Ranking;
 use crate::study::results::Solo;
-use crate::study::sequential::{self, Evidence, FIRST_SIZE, LEVEL};
+use crate::study::sequential::{self, Evidence, FIRST_SIZE};
 
 impl Study {
     /// The seed of its mixes, if one of its sweeps stopped on the data.
@@ -20,8 +19,8 @@ impl Study {
 }
 
 impl Sweep {
-    /// `drawn` must be in a random order. Returns how many runs were made, and the ranking that they give.
-    pub fn execute_until(&mut self, drawn: &[Workload], target: f64) -> Result<(usize, Ranking)> {
+    /// `drawn` must be in a random order. Returns how many runs were made, and of how many workloads.
+    pub fn execute_until(&mut self, drawn: &[Workload], target: f64) -> Result<(usize, usize)> {
         let (mut size, mut made) = (FIRST_SIZE.min(drawn.len()), 0);
         loop {
             self.plan(&drawn[..size])?;
@@ -39,8 +38,7 @@ impl Sweep {
                     100.0 * margin
                 ));
             }
-            let names: Vec<&str> = self.manifest.designs.iter().map(|design| design.name.as_str()).collect();
-            return Ok((made, Ranking::of(&names, &sample, LEVEL, self.manifest.settings.seed)));
+            return Ok((made, size));
         }
     }
 

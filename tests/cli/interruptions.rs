@@ -133,7 +133,7 @@ fn record() -> Job {
 fn module() -> Job {
     let policy = format!("llc.policy={}/tests/modules/fifo_2017.cc", env!("CARGO_MANIFEST_DIR"));
     let sweep =
-        format!("sweep @minisat --cores 1 --instructions 20k --set {policy} --set llc.size=16KiB -o disk/study");
+        format!("sweep @minisat --cores 1 --instructions 20k --set {policy} --set llc.size=256KiB -o disk/study");
     Job::new(Sandbox::new(), &sweep, "disk/study/results.csv")
 }
 

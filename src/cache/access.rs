@@ -37,6 +37,8 @@ pub struct Access {
     pub offset: u8,
     /// From the prefetcher of the level above.
     pub metadata: u32,
+    /// It tells a prefetch of instructions from one of data.
+    pub is_code: bool,
 }
 
 impl Access {

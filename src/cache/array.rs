@@ -1,19 +1,21 @@
-//! The lines of a cache of the uncore, in either of two arrangements.
+//! The lines of a cache, in either of two arrangements.
 
 use super::ranked::RankedArray;
 use super::replacement::Ways;
+use super::tags::Tag;
 use super::{Access, Slot, TagArray};
 use crate::base::collections::masked::Table;
 
 #[expect(clippy::large_enum_variant, reason = "the usual kind should cost no indirection")]
 #[repr(u8)]
-pub enum Array {
-    Sets(TagArray<u32>),
+pub enum Array<T> {
+    Sets(TagArray<T>),
+    /// Only of physical lines.
     Ranked(Box<RankedArray>),
 }
 
 /// The methods are those of `TagArray`.
-impl Array {
+impl<T: Tag> Array<T> {
     pub fn beside<U: Clone>(&self, entry: U) -> Table<U> {
         match self {
             Self::Sets(tags) => tags.beside(entry),
@@ -22,12 +24,12 @@ impl Array {
     }
 
     #[inline(always)]
-    pub fn find(&self, line: u32) -> Option<Slot> {
+    pub fn find(&self, line: T) -> Option<Slot> {
         match self {
             Self::Sets(tags) => tags.find(line),
             Self::Ranked(array) => {
                 std::hint::cold_path();
-                array.find(line).map(Slot::numbered)
+                array.find(line.into() as u32).map(Slot::numbered)
             }
         }
     }
@@ -48,13 +50,13 @@ impl Array {
         share: Option<Ways>,
         access: &Access,
         beside: &mut Table<U>,
-    ) -> Option<(Slot, Option<u32>)> {
+    ) -> Option<(Slot, Option<T>)> {
         match self {
-            Self::Sets(tags) => tags.insert_within(share, access.line as u32, access),
+            Self::Sets(tags) => tags.insert_within(share, T::of(access.line), access),
             Self::Ranked(array) => {
                 std::hint::cold_path();
                 let (index, evicted) = array.insert(access.line as u32, access.core, beside);
-                Some((Slot::numbered(index), evicted))
+                Some((Slot::numbered(index), evicted.map(|line| T::of(line.into()))))
             }
         }
     }
@@ -65,7 +67,7 @@ impl Array {
         }
     }
 
-    pub fn place_of(&self, line: u32) -> (usize, Option<usize>) {
+    pub fn place_of(&self, line: T) -> (usize, Option<usize>) {
         if let Self::Sets(tags) = self { tags.place_of(line) } else { (0, None) }
     }
 

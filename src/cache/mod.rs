@@ -1,13 +1,15 @@
-//! The parts of a cache that L1s, TLBs and the uncore share: tags, replacement and prefetching.
+//! The one cache that L1s, TLBs and the uncore are made of, and its parts: tags, replacement and prefetching.
 //!
-//! To write a mechanism, read `access`, and then `replacement/policy` or `prefetch/prefetcher`. `tags` is the array
-//! that calls a policy; `ranked` is the ZCache, and `array` is either. `module` runs ChampSim's.
+//! To write a mechanism, read `access`, and then `replacement/policy` or `prefetch/prefetcher`. `level` is the cache,
+//! and `tags` the array that calls its policy; `ranked` is the ZCache, and `array` is either. `module` runs ChampSim's.
 
 mod access;
 mod array;
 pub mod belady;
+mod counters;
 mod fingerprint;
 pub mod lanes;
+pub mod level;
 pub mod module;
 mod names;
 mod plug_in;
@@ -20,6 +22,7 @@ mod warm;
 
 pub use access::{Access, AccessKind};
 pub use array::Array;
+pub use counters::{CacheCounters, Outcomes, combine};
 pub use fingerprint::plug_in_fingerprint;
 pub use names::{check_names, counter_names};
 pub use plug_in::{Declaration, MAX_COUNTERS, Parameter, Settings};

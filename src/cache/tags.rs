@@ -10,16 +10,29 @@ use crate::config::CacheConfig;
 pub trait Tag: Lane + Into<u64> {
     const EMPTY: Self;
     const PADDING: Self;
+
+    /// The line must fit.
+    fn of(line: u64) -> Self;
 }
 
 impl Tag for u32 {
     const EMPTY: Self = Self::MAX;
     const PADDING: Self = Self::MAX - 1;
+
+    #[inline(always)]
+    fn of(line: u64) -> Self {
+        line as u32
+    }
 }
 
 impl Tag for u64 {
     const EMPTY: Self = Self::MAX;
     const PADDING: Self = Self::MAX - 1;
+
+    #[inline(always)]
+    fn of(line: u64) -> Self {
+        line
+    }
 }
 
 /// Where a line is. `index` counts over the whole cache, for tables kept beside the tags.

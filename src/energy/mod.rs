@@ -6,9 +6,9 @@ mod prices;
 pub use prices::Energies;
 
 use crate::base::units::LINE_BYTES;
-use crate::cache::AccessKind;
+use crate::cache::{AccessKind, CacheCounters};
 use crate::config::Machine;
-use crate::uncore::{CacheCounters, Counters, L1Counters};
+use crate::uncore::{Counters, L1Counters};
 use prices::CacheEnergies;
 use serde::Serialize;
 

@@ -1,10 +1,10 @@
 //! The figures of one core, or of all: what the JSON of a run and the table of a study both hold.
 
 use crate::base::units::LINE_BYTES;
-use crate::cache::{self, AccessKind};
+use crate::cache::{self, AccessKind, CacheCounters};
 use crate::config::{CacheConfig, Machine};
 use crate::energy::{Energy, EnergyFigures};
-use crate::uncore::{CacheCounters, CoreCounters, Counters, L1Counters, PlugInCounters};
+use crate::uncore::{CoreCounters, Counters, L1Counters, PlugInCounters};
 use serde::Serialize;
 use serde_json::Value;
 use std::collections::BTreeMap;

@@ -148,7 +148,7 @@ impl Links for AroundLlc<'_> {
             self.wires.upward.push(Upward::Recall(line));
             return self.wires.owned.contains(&line.0);
         };
-        l2.back_invalidate(core, line)
+        l2.cache.back_invalidate(line.0.into())
     }
 
     fn hand_up_dirty(&mut self, packet: &Packet) {

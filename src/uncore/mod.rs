@@ -26,8 +26,7 @@ mod tiles;
 
 pub use coherence::{Caches, CoherenceFigures, CoherentUncore};
 pub use counters::{
-    BranchKinds, CacheCounters, ChannelCounters, CoreCounters, Counters, L1Counters, Outcomes, PlugInCounters,
-    plug_in_counters,
+    BranchKinds, ChannelCounters, CoreCounters, Counters, L1Counters, PlugInCounters, plug_in_counters,
 };
 pub use footprint::footprint;
 pub use memory::dram::LoggedCommand;
@@ -218,20 +217,21 @@ impl Uncore {
     /// Fills an empty cache of a lone core, by its level from the top.
     pub fn restore(&mut self, level: usize, reads: &[PastRead], contents: &[WarmLine]) {
         match (self.l2s.get_mut(level), &mut self.llc) {
-            (Some(cache), _) | (None, Llc::Whole(cache)) => cache.restore(reads, contents),
+            (Some(level), _) | (None, Llc::Whole(level)) => level.cache.restore(reads, contents),
             (None, Llc::Banked(_)) => unreachable!("live points are refused on a mesh"),
         }
     }
 
     pub fn counters(&self, core: CoreId) -> Counters {
         let (llc, flit_hops) = match &self.llc {
-            Llc::Whole(llc) => (llc.counters(core), 0),
+            Llc::Whole(llc) => (llc.cache.clients.counted(core.index()), 0),
             Llc::Banked(tiles) => (tiles.counters(core), tiles.flit_hops(core)),
         };
         let mut counters = Counters { llc, memory: self.memory.counters(core), flit_hops, ..Counters::default() };
         if let Some(l2) = self.l2s.get(self.wires.l2_of(core)) {
             let is_first_context = core.0.trailing_zeros() >= self.wires.context_bits;
-            (counters.l2, counters.plug_ins[2]) = (l2.counters(core), l2.plug_in_counters(core, is_first_context));
+            (counters.l2, counters.plug_ins[2]) =
+                (l2.cache.clients.counted(core.index()), l2.plug_in_counters(core, is_first_context));
         }
         // The LLC has one policy for all cores, whose counters go to the first.
         let banks = self.llc.banks().iter().take(if core.index() == 0 { usize::MAX } else { 1 });
@@ -252,10 +252,10 @@ impl Uncore {
 
     /// A core's warm-up is over, and its earlier prefetches are no longer counted as used.
     pub fn start_window(&mut self, core: CoreId) {
-        self.l2s.get_mut(self.wires.l2_of(core)).into_iter().for_each(|l2| l2.start_window(core));
+        self.l2s.get_mut(self.wires.l2_of(core)).into_iter().for_each(|l2| l2.cache.clients.start_window(core.index()));
         // The banks of a mesh have no prefetchers.
         if let Llc::Whole(llc) = &mut self.llc {
-            llc.start_window(core);
+            llc.cache.clients.start_window(core.index());
         }
     }
 

@@ -2,7 +2,7 @@
 
 use super::port::{Request, Token};
 use crate::base::units::{CoreId, Cycle, PhysicalLine};
-use crate::cache::prefetch::Prefetch;
+use crate::cache::level::Victim;
 use crate::cache::{Access, AccessKind};
 
 #[derive(Debug, Clone, Copy, Default)]
@@ -42,16 +42,19 @@ impl Packet {
         Self { line, core, kind: AccessKind::WriteBack, ..Self::default() }
     }
 
-    pub fn prefetch(now: Cycle, core: CoreId, Prefetch { line, metadata, .. }: Prefetch, ip: u64) -> Self {
+    #[inline(always)]
+    pub fn evicted(Victim { line, state }: Victim) -> Self {
         Self {
-            ip,
-            line: PhysicalLine(line as u32),
-            arrived: now.0 as u32,
-            core,
-            kind: AccessKind::Prefetch,
-            metadata,
-            ..Self::default()
+            is_clean: !state.is_dirty(),
+            ..Self::write_back(CoreId(state.owner() as u16), PhysicalLine(line as u32))
         }
+    }
+
+    /// What a level sends down for a read, or for a prefetch that fills so many levels further down.
+    #[inline(always)]
+    pub fn reading(now: Cycle, &Access { line, ip, core, kind, metadata, is_code, .. }: &Access, fills: u8) -> Self {
+        let (line, arrived) = (PhysicalLine(line as u32), now.0 as u32);
+        Self { ip, line, arrived, core, kind, fills, metadata, is_code, ..Self::default() }
     }
 
     pub fn is_write(&self) -> bool {
@@ -59,8 +62,8 @@ impl Packet {
     }
 
     pub fn access(&self, now: Cycle) -> Access {
-        let Self { ip, core, kind, metadata, .. } = *self;
-        Access { line: self.line.0.into(), ip, core, kind, cycle: now.0, offset: 0, metadata }
+        let Self { ip, core, kind, metadata, is_code, .. } = *self;
+        Access { line: self.line.0.into(), ip, core, kind, cycle: now.0, offset: 0, metadata, is_code }
     }
 
     pub fn age(&self, now: Cycle) -> u64 {

@@ -1,9 +1,9 @@
 //! The state of the shared parts at the end of a run.
 
-use super::level::AccessLog;
 use super::{Llc, LoggedCommand, MeshFigures, Uncore};
 use crate::base::units::Cycle;
 use crate::cache::belady;
+use crate::cache::level::AccessLog;
 use crate::config::CacheConfig;
 use serde::{Deserialize, Serialize};
 
@@ -35,7 +35,8 @@ impl Uncore {
         let mesh =
             if let (Llc::Banked(tiles), None) = (&mut self.llc, &self.quick) { Some(tiles.figures(now)) } else { None };
         let (banks, ways) = (self.llc.banks(), llc.ways as usize);
-        let (arrays, count, first) = (banks.iter().map(|bank| bank.tags()), banks.len() as f64, &banks[0]);
+        let (arrays, count, first) =
+            (banks.iter().map(|bank| &bank.cache.tags), banks.len() as f64, banks[0].cache.extras.as_ref());
         let bound = |AccessLog { lines, fills }: &AccessLog| BeladyBound {
             accesses: lines.len() as u64,
             misses: *fills,
@@ -46,11 +47,10 @@ impl Uncore {
             llc_occupancy: arrays.clone().map(|array| array.occupancy() / count).sum(),
             llc_selector: arrays.clone().map(|array| Some(array.selector()? / count)).sum(),
             llc_shares: first
-                .partition
-                .as_ref()
+                .and_then(|extras| extras.partition.as_ref())
                 .map(|shares| shares.ways().iter().map(|ways| ways.range().len()).collect()),
             llc_lines: arrays.filter_map(|array| array.lines_by_core()).reduce(add),
-            belady: first.log.as_ref().map(bound),
+            belady: first.and_then(|extras| extras.log.as_ref()).map(bound),
             mesh,
             bus_cycles_per_line: self.memory.cycles_per_line(),
             dram_commands: self.memory.into_commands(),

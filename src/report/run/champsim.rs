@@ -1,10 +1,10 @@
 //! A run's result in the lines that ChampSim prints, for the scripts that parse those. See `docs/champsim.md`.
 
-use crate::cache::AccessKind;
+use crate::cache::{AccessKind, CacheCounters, Outcomes};
 use crate::config::Machine;
 use crate::engine::{Measurement, Outcome};
 use crate::trace::BranchKind;
-use crate::uncore::{CacheCounters, ChannelCounters, CoreCounters, Counters, L1Counters, Outcomes};
+use crate::uncore::{ChannelCounters, CoreCounters, Counters, L1Counters};
 use std::path::PathBuf;
 
 const KINDS: [&str; 5] = ["LOAD", "RFO", "PREFETCH", "WRITE", "TRANSLATION"];

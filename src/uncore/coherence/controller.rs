@@ -45,7 +45,7 @@ impl CoherentUncore {
     /// Catches up with an eviction, if there was one.
     fn check_tags(&mut self, core: CoreId, line: PhysicalLine, caches: &mut impl Caches) {
         let Cache { state, pending } = self.cache(core, line).0;
-        let in_l2 = || self.l2s.get(core.index()).is_some_and(|l2| l2.tags().find(line.0).is_some());
+        let in_l2 = || self.l2s.get(core.index()).is_some_and(|l2| l2.cache.find(line.0.into()).is_some());
         if state != State::Invalid
             && pending.is_none()
             && !in_l2()
@@ -189,7 +189,7 @@ impl CoherentUncore {
         let Directory { owner, sharers, .. } = &self.line(line).directory;
         for core in Vec::from_iter(sharers.iter().chain(owner).copied()) {
             self.snoop(core, line, Snoop::Invalidate, caches);
-            self.l2s[core.index()].back_invalidate(core, line);
+            self.l2s[core.index()].cache.back_invalidate(line.0.into());
             self.check_tags(core, line, caches);
         }
     }

@@ -202,7 +202,8 @@ impl CoherentUncore {
     pub fn counters(&self, core: CoreId) -> Counters {
         let mut counters = self.below.counters(core);
         if let Some(l2) = self.l2s.get(core.index()) {
-            (counters.l2, counters.plug_ins[2]) = (l2.counters(core), l2.plug_in_counters(core, true));
+            (counters.l2, counters.plug_ins[2]) =
+                (l2.cache.clients.counted(core.index()), l2.plug_in_counters(core, true));
         }
         counters
     }

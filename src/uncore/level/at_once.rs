@@ -1,16 +1,18 @@
 //! A level under the quick engine. A line enters when it is asked for, with the time at which it will be there,
-//! so a read that finds it on its way needs no MSHR to wait in.
+//! so a read that finds it on its way needs no MSHR to wait in. No event tells the prefetchers of a fill or wakes them,
+//! so both wait until a later read shows that their time has come.
 
 use super::Level;
-use super::inclusion::Relation;
-use super::line::LineState;
-use crate::base::units::{CoreId, Cycle, PhysicalLine};
-use crate::cache::prefetch::Found;
-use crate::cache::{AccessKind, Slot};
-use crate::uncore::counters::Outcomes;
+use super::events::Queues;
+use crate::base::collections::masked::Table;
+use crate::base::units::{CoreId, Cycle};
+use crate::cache::level::{Cache, LineState, Miss, PrefetchTiming, Timing, Victim};
+use crate::cache::prefetch::{Fill, Found, Occupancy};
+use crate::cache::{Access, Slot};
 use crate::uncore::gauges::Gauges;
 use crate::uncore::packet::Packet;
 use multiversion::target::target_cfg_f;
+use std::collections::VecDeque;
 
 /// No line is on its way for longer. It tells an arrival from one that was 2 to the 32 cycles ago.
 const LONGEST_WAIT: u32 = 1 << 20;
@@ -51,156 +53,241 @@ pub trait Below {
         self.mshrs_in_use(now) + spare < all
     }
 
-    /// See `Links::recall`.
+    /// See `Timing::recall`.
     fn recall(&mut self, _victim: &Packet) {}
 
     fn gauges(&self) -> &Gauges;
+}
+
+pub struct Arrivals {
+    /// Beside each tag, the low half of the cycle in which its line comes.
+    times: Table<u32>,
+    /// What the prefetchers have yet to be told, in order of time. A wake-up has no fill.
+    untold: VecDeque<(Cycle, CoreId, Option<Fill>)>,
+    /// Their clock never goes back, though the reads' does.
+    latest: Cycle,
+    /// The level is plain and follows no fills, as most are. Their code is compiled apart.
+    is_usual: bool,
+}
+
+impl Default for Arrivals {
+    fn default() -> Self {
+        Self { times: Table::new(0, 0), untold: VecDeque::new(), latest: Cycle::ZERO, is_usual: false }
+    }
+}
+
+impl Arrivals {
+    #[inline(never)]
+    fn schedule(&mut self, at: Cycle, core: CoreId, fill: Option<Fill>) {
+        let later = self.untold.iter().rev().take_while(|(due, ..)| *due > at).count();
+        self.untold.insert(self.untold.len() - later, (at, core, fill));
+    }
+
+    #[inline(never)]
+    fn note_late_prefetch(&mut self, read: Access) {
+        let fills = self.untold.iter_mut().filter_map(|(_, _, fill)| fill.as_mut());
+        fills
+            .filter(|fill| fill.access.line == read.line)
+            .for_each(|fill| fill.access = Access { metadata: fill.access.metadata, ..read });
+    }
+}
+
+/// A level's timing, while it handles one packet. `USUAL` may be true only if `Arrivals::is_usual` is.
+struct AtOnce<'a, B, const USUAL: bool> {
+    now: Cycle,
+    core: CoreId,
+    /// When the last line that it looked up or fetched is there.
+    end: Cycle,
+    is_late: bool,
+    follows_fills: bool,
+    queues: &'a Queues,
+    arrivals: &'a mut Arrivals,
+    below: &'a mut B,
+}
+
+impl<B: Below, const USUAL: bool> AtOnce<'_, B, USUAL> {
+    /// Brings in a line that is absent, for a read or as this level's own prefetch.
+    #[inline(always)]
+    fn fetch(&mut self, cache: &mut Cache<u32>, access: &Access, mut state: LineState) {
+        let answer = self.below.miss(self.now, self.queues.latency, &Packet::reading(self.now, access, 0));
+        state.mark_dirty(answer.is_dirty);
+        self.end = answer.at;
+        let (slot, victim) = match cache.keeps::<Self>(state) {
+            true => cache.install(&Access { cycle: answer.at.0, ..*access }, state, self),
+            false => (None, None),
+        };
+        slot.into_iter().for_each(|slot| self.arrivals.times[slot.index] = answer.at.0 as u32);
+        if !USUAL && self.follows_fills {
+            let fill = cache.fill_of(Access { cycle: self.now.0, metadata: answer.metadata, ..*access }, victim);
+            let fill = Fill { was_prefetched: state.is_unread(), latency: (answer.at - self.now) as u32, ..fill };
+            self.arrivals.schedule(answer.at, access.core, Some(fill));
+        }
+    }
+
+    /// Returns the metadata that goes up.
+    #[inline(always)]
+    fn train(&mut self, cache: &mut Cache<u32>, access: &Access, found: Found) -> u32 {
+        if !cache.is_trained_by(access) {
+            return 0;
+        }
+        self.arrivals.latest = self.arrivals.latest.max(self.now);
+        cache.train(access, found, self)
+    }
+}
+
+impl<B: Below, const USUAL: bool> Timing<u32> for AtOnce<'_, B, USUAL> {
+    const IS_PLAIN: bool = USUAL;
+
+    #[inline(always)]
+    fn is_on_its_way(&mut self, slot: Slot) -> bool {
+        let wait = self.arrivals.times[slot.index].wrapping_sub(self.now.0 as u32);
+        self.is_late = (1..LONGEST_WAIT).contains(&wait);
+        self.end = self.now + if self.is_late { wait } else { self.queues.latency };
+        self.is_late
+    }
+
+    #[inline(always)]
+    fn miss(&mut self, cache: &mut Cache<u32>, access: &Access) -> Miss<'_> {
+        self.fetch(cache, access, LineState::new(access.core.index(), false));
+        Miss::Started
+    }
+
+    #[inline(always)]
+    fn write_back(&mut self, victim: Victim) {
+        self.below.send(self.end + self.queues.latency, &Packet::evicted(victim));
+    }
+
+    fn recall(&mut self, victim: Victim) -> bool {
+        self.below.recall(&Packet::evicted(victim));
+        false
+    }
+}
+
+impl<B: Below, const USUAL: bool> PrefetchTiming<u32> for AtOnce<'_, B, USUAL> {
+    fn cycle(&self) -> u64 {
+        self.arrivals.latest.0
+    }
+
+    fn mshrs(&self) -> Occupancy {
+        Occupancy { used: self.below.mshrs_in_use(self.now), ..self.queues.mshrs.occupancy() }
+    }
+
+    fn bandwidth(&self) -> f32 {
+        self.below.gauges().bandwidth(self.arrivals.latest)
+    }
+
+    fn retired(&self) -> u64 {
+        self.below.gauges().retired(self.core)
+    }
+
+    #[inline(always)]
+    fn has_room(&self) -> bool {
+        self.below.has_mshrs_beyond(self.now, self.queues.reserved_mshrs, self.queues.mshrs.occupancy().size)
+    }
+
+    #[inline(always)]
+    fn start(&mut self, cache: &mut Cache<u32>, prefetch: &Access, state: LineState) {
+        self.fetch(cache, prefetch, state);
+    }
+
+    fn pass_down(&mut self, prefetch: &Access, levels_down: u8) {
+        self.below.send(self.now + self.queues.latency, &Packet::reading(self.now, prefetch, levels_down));
+    }
+
+    fn wake_at(&mut self, cycle: u64) {
+        self.arrivals.schedule(Cycle(cycle), self.core, None);
+    }
 }
 
 /// All that it usually calls at this level is inlined, and so compiled again for the host's vectors.
 #[multiversion::multiversion(targets("x86_64+avx2+bmi1+bmi2+lzcnt+popcnt"))]
 fn read_usually<B: Below>(level: &mut Level, arrival: Cycle, packet: &Packet, below: &mut B) -> Answer {
     if target_cfg_f!(target_feature = "avx2") {
-        level.read_at_once::<true>(arrival, packet, below)
+        level.read_at_once::<_, true>(arrival, packet, below)
     } else {
         // Inlined here, it would make the choice between the two slow.
-        level.read_portably::<true>(arrival, packet, below)
+        level.read_portably(arrival, packet, below)
     }
 }
 
 impl Level {
-    /// Of this packet's core and kind, since the last call.
-    pub fn take_outcomes(&mut self, packet: &Packet) -> Outcomes {
-        std::mem::take(&mut self.counters_mut(packet.core).by_kind[packet.kind as usize])
+    pub fn allow_at_once(&mut self) {
+        let is_usual = self.cache.extras.is_none() && !self.follows_fills;
+        self.arrivals = Arrivals { times: self.cache.tags.beside(0), is_usual, ..Arrivals::default() };
     }
 
-    pub fn allow_at_once(&mut self) {
-        (self.arrivals, self.is_usual) = (self.tags.beside(0), self.is_plain && !self.follows_fills);
+    #[inline(always)]
+    fn timing<'a, B, const USUAL: bool>(
+        &'a mut self,
+        now: Cycle,
+        core: CoreId,
+        below: &'a mut B,
+    ) -> (&'a mut Cache<u32>, AtOnce<'a, B, USUAL>) {
+        let Self { cache, queues, arrivals, follows_fills } = self;
+        (cache, AtOnce { now, core, end: now, is_late: false, follows_fills: *follows_fills, queues, arrivals, below })
     }
 
     #[inline(always)]
     pub fn at_once(&mut self, arrival: Cycle, packet: &Packet, below: &mut impl Below) -> Answer {
         if packet.is_write() || packet.fills > 0 {
-            self.unanswered_at_once(arrival, packet, below)
-        } else if self.is_usual {
+            self.take_unanswered(arrival, packet, below);
+            Answer::at(arrival)
+        } else if self.arrivals.is_usual {
             read_usually(self, arrival, packet, below)
         } else {
-            self.read_portably::<false>(arrival, packet, below)
+            self.read_portably(arrival, packet, below)
         }
     }
 
     #[inline(never)]
-    fn read_portably<const USUAL: bool>(&mut self, arrival: Cycle, packet: &Packet, below: &mut impl Below) -> Answer {
-        self.read_at_once::<USUAL>(arrival, packet, below)
+    fn read_portably(&mut self, arrival: Cycle, packet: &Packet, below: &mut impl Below) -> Answer {
+        self.read_at_once::<_, false>(arrival, packet, below)
     }
 
-    /// Here and below, `USUAL` may be true only if `is_usual` is.
     #[inline(always)]
-    fn read_at_once<const USUAL: bool>(&mut self, arrival: Cycle, packet: &Packet, below: &mut impl Below) -> Answer {
+    fn read_at_once<B: Below, const USUAL: bool>(&mut self, arrival: Cycle, packet: &Packet, below: &mut B) -> Answer {
         let now = below.turn(arrival, packet.core);
         if !USUAL && self.follows_fills {
             self.tell_until(now, below);
         }
-        let (mut answer, found) = match self.tags.find(packet.line.0) {
-            Some(slot) => self.hit_at_once::<USUAL>(now, slot, packet),
-            None => {
-                let answer = self.fetch::<USUAL>(now, packet, false, below);
-                let counters = self.counters_mut(packet.core);
-                counters.by_kind[packet.kind as usize].misses += 1;
-                counters.miss_cycles += (answer.at - arrival) * u64::from(packet.kind.is_demand());
-                (answer, Found::Miss)
-            }
-        };
-        if !USUAL {
-            self.partition.iter_mut().for_each(|partition| partition.observe(now, &packet.access(now)));
+        let ((cache, mut timing), access) = (self.timing::<B, USUAL>(now, packet.core, below), packet.access(now));
+        let read = cache.look_up(&access, &mut timing).expect("it refuses nothing");
+        let at = timing.end;
+        if read.found == Found::Miss {
+            cache.clients.counters(packet.core.index()).miss_cycles +=
+                (at - arrival) * u64::from(packet.kind.is_demand());
+        } else if !USUAL && timing.follows_fills && timing.is_late && read.found == Found::Prefetched {
+            timing.arrivals.note_late_prefetch(access);
         }
-        if self.has_prefetchers && self.clients[packet.core.index()].prefetchers.see(packet.kind, packet.is_code) {
-            answer.metadata = self.train_at_once::<USUAL>(now, packet, found, below);
-        }
-        answer
-    }
-
-    #[inline(always)]
-    fn hit_at_once<const USUAL: bool>(&mut self, now: Cycle, slot: Slot, packet: &Packet) -> (Answer, Found) {
-        let wait = self.arrivals[slot.index].wrapping_sub(now.0 as u32);
-        let is_on_its_way = (1..LONGEST_WAIT).contains(&wait);
-        if !is_on_its_way {
-            self.tags.touch(slot, &packet.access(now));
-        }
-        let outcomes = &mut self.counters_mut(packet.core).by_kind[packet.kind as usize];
-        *if is_on_its_way { &mut outcomes.merged } else { &mut outcomes.hits } += 1;
-        let found = self.note_use(slot, packet, is_on_its_way);
-        let mut answer = Answer::at(now + if is_on_its_way { wait } else { self.latency });
-        if !USUAL && self.follows_fills && is_on_its_way && found == Found::Prefetched {
-            self.note_late_prefetch(packet.access(now));
-        }
-        if !USUAL {
-            self.log(packet.line, false);
-            answer.is_dirty = self.relation == Relation::ExcludesAbove && self.remove(slot);
-        }
-        (answer, found)
-    }
-
-    /// Brings in a line that is absent, for a read or as this level's own prefetch.
-    #[inline(always)]
-    pub(super) fn fetch<const USUAL: bool>(
-        &mut self,
-        now: Cycle,
-        packet: &Packet,
-        is_prefetch: bool,
-        below: &mut impl Below,
-    ) -> Answer {
-        let answer = below.miss(now, self.latency, packet);
-        let mut state = LineState::new(packet.core, answer.is_dirty, is_prefetch);
-        state.0 |= u16::from(self.clients[packet.core.index()].is_after_warmup) * LineState::AFTER_WARMUP;
-        let is_kept = USUAL || self.relation != Relation::ExcludesAbove || is_prefetch;
-        let victim = if is_kept { self.place::<USUAL>(answer.at, packet, state, below) } else { None };
-        if !USUAL && self.follows_fills {
-            self.expect_fill(now, answer, packet, is_prefetch, victim);
-        }
-        Answer::at(answer.at)
-    }
-
-    /// Returns the victim.
-    #[inline(always)]
-    fn place<const USUAL: bool>(
-        &mut self,
-        at: Cycle,
-        packet: &Packet,
-        state: LineState,
-        below: &mut impl Below,
-    ) -> Option<PhysicalLine> {
-        let share = if USUAL || self.is_plain {
-            None
-        } else {
-            self.log(packet.line, true);
-            self.share_of(packet.core)
-        };
-        let (slot, victim) = self.install(share, &packet.access(at), state);
-        slot.into_iter().for_each(|slot| self.arrivals[slot.index] = at.0 as u32);
-        let victim = victim?;
-        if !USUAL && self.relation == Relation::IncludesAbove {
-            below.recall(&victim.write_back());
-        }
-        if victim.is_dirty() || !USUAL && self.relation == Relation::ExcludedBelow {
-            below.send(at + self.latency, &victim.write_back());
-        }
-        Some(victim.line)
+        Answer { at, is_dirty: read.takes_dirty, metadata: timing.train(cache, &access, read.found) }
     }
 
     #[inline(never)]
-    fn unanswered_at_once(&mut self, now: Cycle, packet: &Packet, below: &mut impl Below) -> Answer {
+    fn take_unanswered<B: Below>(&mut self, now: Cycle, packet: &Packet, below: &mut B) {
         if !packet.is_write() {
-            self.take_prefetch_at_once(now, packet, below);
-        } else if let Some(slot) = self.tags.find(packet.line.0) {
-            self.write_hit(now, slot, packet);
-        } else {
-            self.counters_mut(packet.core).by_kind[AccessKind::WriteBack as usize].misses += 1;
-            let victim = self.place::<false>(now, packet, LineState::new(packet.core, !packet.is_clean, false), below);
-            if self.clients[packet.core.index()].prefetchers.see_write_backs {
-                self.expect_fill(now, Answer::at(now), packet, false, victim);
-            }
+            self.tell_until(now, below);
         }
-        Answer::at(now)
+        let ((cache, mut timing), access) = (self.timing::<B, false>(now, packet.core, below), packet.access(now));
+        if !packet.is_write() {
+            let found = cache.take_prefetch(&access, packet.fills - 1, &mut timing);
+            timing.train(cache, &access, found);
+        } else if !cache.write_hit(&access, !packet.is_clean) {
+            let fill = cache.write_miss(&access, !packet.is_clean, &mut timing);
+            cache.find(access.line).into_iter().for_each(|slot| timing.arrivals.times[slot.index] = now.0 as u32);
+            fill.into_iter().for_each(|fill| timing.arrivals.schedule(now, packet.core, Some(fill)));
+        }
+    }
+
+    #[inline(never)]
+    fn tell_until<B: Below>(&mut self, now: Cycle, below: &mut B) {
+        while let Some((at, core, fill)) = self.arrivals.untold.pop_front_if(|(due, ..)| *due <= now) {
+            self.arrivals.latest = self.arrivals.latest.max(at);
+            let (cache, mut timing) = self.timing::<B, false>(at, core, below);
+            match &fill {
+                Some(fill) => _ = cache.tell_of_fill(fill, &timing),
+                None => cache.wake(core, &timing),
+            }
+            cache.issue(core, &mut timing);
+        }
     }
 }

@@ -43,7 +43,7 @@ impl LowerLevels<'_> {
     pub fn recall(&mut self, at: Cycle, l2s: &mut [Level]) {
         let BelowLlc { shared, memory, .. } = &mut self.below;
         while let Some((core, line, was_written)) = shared.recalls.pop() {
-            if l2s[core.index()].back_invalidate(core, line) && !was_written {
+            if l2s[core.index()].cache.back_invalidate(line.0.into()) && !was_written {
                 shared.memory.write(at, &Packet::write_back(core, line), memory.counters_mut(core));
             }
         }

@@ -2,9 +2,10 @@
 
 use super::{Interconnect, Tiles};
 use crate::base::units::Cycle;
+use crate::cache::level::Clients;
 use crate::config::Organisation;
 use crate::uncore::gauges::Gauges;
-use crate::uncore::level::{Answer, Below, Clients, Level};
+use crate::uncore::level::{Answer, Below, Level};
 use crate::uncore::packet::Packet;
 use crate::uncore::quick::BelowLlc;
 
@@ -58,8 +59,9 @@ impl Tiles {
         let answer = copy.at_once(at + 1, packet, &mut path);
         let Home { written, .. } = path;
         // A read that the core's own bank passed on has been counted by its home.
-        let (own, all) =
-            (copy.take_outcomes(packet), &mut self.clients[packet.core.index()].counters.by_kind[packet.kind as usize]);
+        let (core, kind) = (packet.core.index(), packet.kind as usize);
+        let own = std::mem::take(&mut copy.cache.clients.counters(core).by_kind[kind]);
+        let all = &mut self.clients.counters(core).by_kind[kind];
         (all.hits, all.merged) = (all.hits + own.hits, all.merged + own.merged);
         written.iter().for_each(|(at, victim)| _ = self.at_home(*at, victim, below));
         Answer { at: answer.at + self.network.data_flits.into(), ..answer }

@@ -3,10 +3,9 @@
 mod at_once;
 mod coherence;
 
-use super::counters::CacheCounters;
 use super::event::Event;
 use super::gauges::Gauges;
-use super::level::{self, Clients, Level, Links};
+use super::level::{self, Level, Links};
 use super::links::{AroundLlc, Upward, Wires};
 use super::mesh::{Flight, Grid, Mesh, MeshFigures, Plane};
 use super::packet::Packet;
@@ -14,7 +13,8 @@ use crate::base::collections::masked::Table;
 use crate::base::collections::wheel::Wheel;
 use crate::base::host::preload;
 use crate::base::units::{CoreId, Cycle, PhysicalLine};
-use crate::cache::AccessKind;
+use crate::cache::level::Clients;
+use crate::cache::{AccessKind, CacheCounters};
 use crate::config::{Machine, Organisation};
 use std::cell::LazyCell;
 
@@ -134,7 +134,7 @@ impl Tiles {
     }
 
     pub fn counters(&self, core: CoreId) -> CacheCounters {
-        let mut counters = self.clients[core.index()].counters;
+        let mut counters = self.clients.counted(core.index());
         let kinds = counters.by_kind.iter_mut().zip(self.network.forwarded[core.index()]);
         kinds.for_each(|(outcomes, forwarded)| outcomes.misses = outcomes.misses.saturating_sub(forwarded));
         counters
@@ -203,9 +203,9 @@ impl Tiles {
             around.wires.upward.push(Upward::Arrival(packet.metadata));
         } else if self.network.goes_through_own_bank(&packet) {
             // The home bank has counted the time of the miss, if there was one.
-            let miss_cycles = self.clients[core].counters.miss_cycles;
+            let miss_cycles = self.clients.counters(core).miss_cycles;
             self.in_bank(self.network.tile_of(packet.core), around, |bank, links| bank.fill(now, packet.token, links));
-            self.clients[core].counters.miss_cycles = miss_cycles;
+            self.clients.counters(core).miss_cycles = miss_cycles;
         } else if packet.is_write() {
             around.took_write(packet.core);
         } else {

@@ -3,12 +3,15 @@
 pub mod bus;
 
 use super::block::Request;
-use super::contents::{Contents, Line};
+use super::contents;
 use super::corners::CORNERS;
 use super::events::Part;
 use super::mshrs::Mshrs;
 use super::paths::Paths;
 use super::stamp::Stamp;
+use crate::base::collections::masked::Table;
+use crate::base::units::CoreId;
+use crate::cache::level::{Cache, LineState, Read};
 use crate::cache::prefetch::{Found, Prefetchers};
 use crate::cache::{Access, AccessKind};
 use crate::config::{CacheConfig, UncoreConfig};
@@ -39,7 +42,9 @@ impl Flow {
 }
 
 struct Level {
-    contents: Contents,
+    contents: Cache<u64>,
+    /// Beside each tag, the number of the miss that brought its line. Zero after a write-back.
+    fill_numbers: Table<u32>,
     part: Part,
     mshrs: Mshrs,
     fills: History<Stamp>,
@@ -57,12 +62,21 @@ pub struct Hierarchy {
 
 impl Level {
     fn new(cache: &CacheConfig, scale: i32, part: Part) -> Self {
-        Self {
-            contents: Contents::new(cache, scale),
-            part,
-            mshrs: Mshrs::new(cache.mshrs),
-            fills: History::new(AWAITED_FILLS),
-        }
+        let (contents, mshrs) = (contents::scaled(cache, scale), Mshrs::new(cache.mshrs));
+        Self { fill_numbers: contents.tags.beside(0), contents, part, mshrs, fills: History::new(AWAITED_FILLS) }
+    }
+
+    /// Returns the victim, if it is dirty.
+    #[inline]
+    fn install(&mut self, access: &Access, state: LineState, fill: u32) -> Option<u64> {
+        let (slot, victim) = self.contents.install(access, state, &mut ());
+        slot.into_iter().for_each(|slot| self.fill_numbers[slot.index] = fill);
+        victim.filter(|victim| victim.state.is_dirty()).map(|victim| victim.line)
+    }
+
+    /// As `install`, for a write-back from above.
+    fn write(&mut self, access: &Access) -> Option<u64> {
+        if self.contents.write_hit(access, true) { None } else { self.install(access, LineState::new(0, true), 0) }
     }
 }
 
@@ -72,7 +86,7 @@ impl Hierarchy {
     pub fn new(config: &UncoreConfig, llc_scale: i32, is_crowded: bool) -> Self {
         let mut llc = Level::new(&config.llc.level.cache, llc_scale, Part::Llc);
         if is_crowded {
-            llc.contents.prefetchers = Prefetchers::none();
+            *llc.contents.prefetchers(CoreId(0)) = Prefetchers::none();
         }
         let l2 = config.has_l2().then(|| Level::new(&config.l2.cache, 0, Part::L2));
         let levels = l2.into_iter().chain([llc]).collect();
@@ -93,7 +107,7 @@ impl Hierarchy {
 
     /// Nobody waits for it, but it may take a turn of the bus, which is due in the cycle `due` of the first corner.
     pub fn write_back(&mut self, level: usize, access: &Access, ready: Stamp, due: i64, paths: &mut Paths) {
-        match self.levels.get_mut(level).map(|cache| cache.contents.write(access)) {
+        match self.levels.get_mut(level).map(|cache| cache.write(access)) {
             Some(Some(line)) => self.write_back(level + 1, &Access { line, ..*access }, ready, due, paths),
             Some(None) => {}
             None if self.is_crowded => self.transfers[1] += 1,
@@ -115,9 +129,9 @@ impl Hierarchy {
         let cache = &mut self.levels[level];
         cache.mshrs.hold(start, done, !is_prefetch && access.kind != AccessKind::Walk);
         cache.fills.push(done);
-        let line = Line { dirty: false, unused_prefetch: is_prefetch, fill: cache.fills.count as u32 };
+        let state = if is_prefetch { LineState::default().prefetched(false) } else { LineState::default() };
         // An edge from the fill to its victim would make later reads wait for that fill on every corner.
-        if let Some(line) = cache.contents.install(access, line) {
+        if let Some(line) = cache.install(access, state, cache.fills.count as u32) {
             self.write_back(
                 level + 1,
                 &Access { line, kind: AccessKind::WriteBack, ..*access },
@@ -131,9 +145,9 @@ impl Hierarchy {
 
     #[inline(always)]
     fn prefetch(&mut self, level: usize, trigger: &Access, found: Found, at: Stamp, paths: &mut Paths) {
-        for line in self.levels[level].contents.prefetchers.on_untimed_read(trigger, found) {
+        for line in self.levels[level].contents.prefetchers(trigger.core).on_untimed_read(trigger, found) {
             let cache = &self.levels[level];
-            if !cache.contents.holds(line) && cache.mshrs.has_room_to_prefetch(at) {
+            if cache.contents.find(line).is_none() && cache.mshrs.has_room_to_prefetch(at) {
                 let access = Access { line, kind: AccessKind::Prefetch, ..*trigger };
                 self.miss(level, &access, true, at, paths);
             }
@@ -151,11 +165,16 @@ impl Hierarchy {
 
     /// Threads have one LLC, which goes to whichever runs.
     pub fn take_llc(&mut self, other: &mut Self) {
-        std::mem::swap(&mut self.llc().contents, &mut other.llc().contents);
+        let (own, other) = (self.llc(), other.llc());
+        std::mem::swap(&mut own.contents, &mut other.contents);
+        std::mem::swap(&mut own.fill_numbers, &mut other.fill_numbers);
     }
 
     pub fn invalidate_in_l2(&mut self, line: u64) {
-        self.levels.iter_mut().filter(|level| level.part == Part::L2).for_each(|l2| l2.contents.invalidate(line));
+        self.levels
+            .iter_mut()
+            .filter(|level| level.part == Part::L2)
+            .for_each(|l2| _ = l2.contents.back_invalidate(line));
     }
 
     pub fn dirty_lines(&self) -> usize {
@@ -177,7 +196,8 @@ fn read(hierarchy: &mut Hierarchy, level: usize, access: &Access, mut at: Stamp,
         let sent = transfer(hierarchy, false, at, at.time(0), paths);
         return (paths.spend(sent, Part::Memory), level);
     };
-    let (found, fill) = cache.contents.read(access);
+    let Read { found, slot, .. } = cache.contents.read_untimed(access);
+    let fill = slot.map_or(0, |slot| cache.fill_numbers[slot.index]);
     let result = if found == Found::Miss {
         at = cache.mshrs.free_from(at, access.kind != AccessKind::Walk);
         hierarchy.demand_misses += u64::from(cache.part == Part::Llc && access.kind.is_demand());

@@ -42,7 +42,8 @@ impl Partition {
     }
 
     #[cold]
-    pub fn observe(&mut self, now: Cycle, access: &Access) {
+    pub fn observe(&mut self, access: &Access) {
+        let now = Cycle(access.cycle);
         let (set, spacing) = (access.line as usize % self.geometry.sets, self.geometry.sets.div_ceil(SAMPLED_SETS));
         let Some(Monitor { stacks, hits }) = self.monitors.get_mut(access.core.index()).filter(|_| set % spacing == 0)
         else {

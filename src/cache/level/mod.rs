@@ -1,0 +1,250 @@
+//! One cache: an L1, a TLB, an L2, the LLC or a bank of it. It is write-back, and allocates on a miss.
+//!
+//! This file has its lookups and its fills, and `prefetch` its prefetches. None of them knows time: each call is given
+//! a `timing`, which says when lines come and where requests go. One that goes by events keeps its misses in `mshrs`.
+
+mod clients;
+mod line;
+mod mshrs;
+mod partition;
+mod prefetch;
+mod timing;
+
+pub use clients::Clients;
+pub use line::{LineState, Victim};
+pub use mshrs::{Mshr, Mshrs};
+pub use partition::Partition;
+pub use timing::{Miss, PrefetchTiming, Timing};
+
+use super::prefetch::{Fill, Found};
+use super::tags::Tag;
+use super::{Access, AccessKind, Array, PastRead, Slot, WarmLine};
+use crate::base::collections::masked::Table;
+
+/// How a cache's lines relate to those of its neighbours.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Relation {
+    Independent,
+    IncludesAbove,
+    ExcludesAbove,
+    /// It sends clean victims down too.
+    ExcludedBelow,
+}
+
+/// Every line that hit or was filled, in order.
+#[derive(Default)]
+pub struct AccessLog {
+    pub lines: Vec<u32>,
+    pub fills: u64,
+}
+
+/// What a cache may do beyond the plain.
+pub struct Extras {
+    pub relation: Relation,
+    pub partition: Option<Partition>,
+    pub log: Option<AccessLog>,
+}
+
+/// What a read came to.
+#[derive(Debug, Clone, Copy)]
+pub struct Read {
+    pub found: Found,
+    /// Absent unless its line is among the tags.
+    pub slot: Option<Slot>,
+    /// An exclusive cache has given up a dirty line to it.
+    pub takes_dirty: bool,
+}
+
+pub struct Cache<T> {
+    pub tags: Array<T>,
+    states: Table<LineState>,
+    pub clients: Clients,
+    /// Most caches have none, and their code never comes near them.
+    pub extras: Option<Box<Extras>>,
+    /// No prefetch is passed further down.
+    pub is_last: bool,
+}
+
+impl<T: Tag> Cache<T> {
+    pub fn new(tags: Array<T>, clients: Clients) -> Self {
+        Self { states: tags.beside(LineState::default()), tags, clients, extras: None, is_last: false }
+    }
+
+    pub fn with(self, extras: Extras) -> Self {
+        let is_plain = extras.relation == Relation::Independent && extras.partition.is_none() && extras.log.is_none();
+        Self { extras: (!is_plain).then(|| Box::new(extras)), ..self }
+    }
+
+    #[inline(always)]
+    pub fn find(&self, line: u64) -> Option<Slot> {
+        self.tags.find(T::of(line))
+    }
+
+    #[inline(always)]
+    pub fn state(&mut self, slot: Slot) -> &mut LineState {
+        &mut self.states[slot.index]
+    }
+
+    /// Returns nothing, having changed nothing, if the read must wait. `train` should follow.
+    #[inline(always)]
+    pub fn look_up<M: Timing<T>>(&mut self, access: &Access, timing: &mut M) -> Option<Read> {
+        let (client, slot) = (timing.client(access), self.find(access.line).filter(|&slot| timing.permits(slot)));
+        let found = match slot {
+            Some(slot) => {
+                let is_late = timing.is_on_its_way(slot);
+                if !is_late || M::AGES_ON_THE_WAY {
+                    self.tags.touch(slot, access);
+                }
+                self.clients.count_hit(client, access.kind, &mut self.states[slot.index], is_late)
+            }
+            None => match timing.miss(self, access) {
+                Miss::Refused => return None,
+                Miss::Merged(state) => self.clients.count_hit(client, access.kind, state, true),
+                Miss::Started => self.clients.count_miss(client, access.kind),
+            },
+        };
+        let takes_dirty = !M::IS_PLAIN && self.extras.is_some() && self.finish_read(slot, *access);
+        Some(Read { found, slot, takes_dirty })
+    }
+
+    /// After a miss, its owner installs the line.
+    #[inline]
+    pub fn read_untimed(&mut self, access: &Access) -> Read {
+        self.look_up(access, &mut ()).expect("nothing waits without time")
+    }
+
+    /// Returns whether it gave up a dirty line.
+    #[inline(never)]
+    fn finish_read(&mut self, hit: Option<Slot>, access: Access) -> bool {
+        let Some(extras) = &mut self.extras else { return false };
+        extras.partition.iter_mut().for_each(|partition| partition.observe(&access));
+        hit.iter().for_each(|_| extras.log(access.line, false));
+        extras.relation == Relation::ExcludesAbove && hit.is_some_and(|slot| self.remove(slot))
+    }
+
+    /// Takes a write-back from above, if its line is here.
+    #[inline(always)]
+    pub fn write_hit(&mut self, access: &Access, is_dirty: bool) -> bool {
+        let Some(slot) = self.find(access.line) else { return false };
+        self.states[slot.index].mark_dirty(is_dirty);
+        self.extras.iter_mut().for_each(|extras| extras.log(access.line, false));
+        self.tags.touch_by_write_back(slot, access);
+        self.clients.counters(access.core.index()).by_kind[AccessKind::WriteBack as usize].hits += 1;
+        true
+    }
+
+    /// A write-back holds the whole line, so it takes a place without reading from below. Returns its fill, for
+    /// prefetchers that want to see it.
+    #[inline(always)]
+    pub fn write_miss(&mut self, access: &Access, is_dirty: bool, timing: &mut impl Timing<T>) -> Option<Fill> {
+        let (_, victim) = self.install(access, LineState::new(access.core.index(), is_dirty), timing);
+        self.clients.count_miss(access.core.index(), AccessKind::WriteBack);
+        self.clients.prefetchers[access.core.index()].see_write_backs.then(|| self.fill_of(*access, victim))
+    }
+
+    /// An exclusive cache keeps only the lines that nothing above has asked for, or that are dirty.
+    #[inline(always)]
+    pub fn keeps<M: Timing<T>>(&self, state: LineState) -> bool {
+        let is_exclusive = || self.extras.as_ref().is_some_and(|extras| extras.relation == Relation::ExcludesAbove);
+        M::IS_PLAIN || !is_exclusive() || state.is_unread() || state.is_dirty()
+    }
+
+    /// Brings in a line that is absent. Returns its slot and its victim. A line that is bypassed is its own victim.
+    #[inline(always)]
+    pub fn install<M: Timing<T>>(
+        &mut self,
+        access: &Access,
+        state: LineState,
+        timing: &mut M,
+    ) -> (Option<Slot>, Option<Victim>) {
+        let (share, relation) = match self.extras.as_deref_mut().filter(|_| !M::IS_PLAIN) {
+            None => (None, Relation::Independent),
+            Some(extras) => {
+                std::hint::cold_path();
+                extras.log(access.line, true);
+                (extras.partition.as_ref().map(|partition| partition.ways()[access.core.index()]), extras.relation)
+            }
+        };
+        let (slot, state, evicted) = match self.tags.insert(share, access, &mut self.states) {
+            Some((slot, evicted)) => {
+                (Some(slot), std::mem::replace(&mut self.states[slot.index], state), evicted.map(T::into))
+            }
+            None => (None, state, Some(access.line)),
+        };
+        let Some(mut victim) = evicted.map(|line| Victim { line, state }) else { return (slot, None) };
+        self.clients.counters(state.owner()).evictions += 1;
+        if relation == Relation::IncludesAbove {
+            victim.state.mark_dirty(timing.recall(victim));
+        }
+        if victim.state.is_dirty() || relation == Relation::ExcludedBelow {
+            timing.write_back(victim);
+        }
+        (slot, Some(victim))
+    }
+
+    /// Of a line that has just been placed.
+    pub fn fill_of(&self, access: Access, victim: Option<Victim>) -> Fill {
+        let (set, way) = self.tags.place_of(T::of(access.line));
+        let victim = victim.map(|victim| victim.line).filter(|&line| line != access.line);
+        Fill { access, victim, set, way, ..Fill::default() }
+    }
+
+    /// Returns whether the line was dirty.
+    pub fn remove(&mut self, slot: Slot) -> bool {
+        self.tags.invalidate(slot);
+        std::mem::take(&mut self.states[slot.index]).is_dirty()
+    }
+
+    /// Takes a line away for an inclusive cache below. Returns whether it was dirty.
+    pub fn back_invalidate(&mut self, line: u64) -> bool {
+        let Some(slot) = self.find(line) else { return false };
+        self.clients.counters(self.states[slot.index].owner()).back_invalidations += 1;
+        self.remove(slot)
+    }
+
+    pub fn dirty_lines(&self) -> usize {
+        (0..self.states.len()).filter(|&slot| self.states[slot].is_dirty()).count()
+    }
+
+    /// Fills an empty cache of one core.
+    pub fn restore(&mut self, reads: &[PastRead], contents: &[WarmLine]) {
+        self.clients.prefetchers[0].train(reads);
+        for held in contents {
+            let state = LineState::new(0, held.dirty);
+            if let Some((slot, _)) = self.tags.insert(None, &Access::load(held.line, 0), &mut self.states) {
+                self.states[slot.index] = if held.unused_prefetch { state.prefetched(false) } else { state };
+            }
+        }
+    }
+
+    /// Those of its policy, if it is this client's to report, and then those of the client's prefetchers.
+    pub fn plug_in_counters(&self, client: usize, with_policy: bool) -> impl Iterator<Item = u64> {
+        let of_policy = self.tags.counters().into_iter().map(move |count| count * u64::from(with_policy));
+        of_policy.chain(self.clients.prefetchers[client].counters())
+    }
+
+    /// Has the host load a line's set. On a large machine that has long left the host's caches.
+    #[inline(always)]
+    pub fn preload_set(&self, line: u64) {
+        if let Array::Sets(tags) = &self.tags {
+            tags.preload(T::of(line));
+        }
+    }
+
+    /// And what its fill will touch.
+    #[inline(always)]
+    pub fn preload_fill(&self, line: u64) {
+        if let Array::Sets(tags) = &self.tags {
+            self.states.preload(tags.preload_policy(T::of(line)).index);
+        }
+    }
+}
+
+impl Extras {
+    fn log(&mut self, line: u64, is_fill: bool) {
+        if let Some(log) = &mut self.log {
+            log.lines.push(line as u32);
+            log.fills += u64::from(is_fill);
+        }
+    }
+}

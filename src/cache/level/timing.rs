@@ -1,0 +1,100 @@
+//! What a cache leaves to its owner: when its lines come, and where its requests go. The owner makes one of these for
+//! each request.
+
+use super::Cache;
+use super::line::{LineState, Victim};
+use crate::cache::prefetch::{Occupancy, Prefetch};
+use crate::cache::{Access, Slot};
+
+/// What became of a read whose line is not among the tags.
+pub enum Miss<'a> {
+    /// It must wait, and nothing has changed.
+    Refused,
+    /// It waits for an earlier miss, whose line will have this state.
+    Merged(&'a mut LineState),
+    Started,
+}
+
+pub trait Timing<T> {
+    /// A promise that the cache has no `Extras`, for which its code is compiled apart.
+    const IS_PLAIN: bool = false;
+    /// Whether the policy hears of a read of a line that is among the tags and has not come yet.
+    const AGES_ON_THE_WAY: bool = false;
+
+    /// Whom the read is counted for.
+    #[inline(always)]
+    fn client(&self, access: &Access) -> usize {
+        access.core.index()
+    }
+
+    /// Under coherence, a store misses a line that may only be read.
+    #[inline(always)]
+    fn permits(&mut self, _: Slot) -> bool {
+        true
+    }
+
+    /// For a timing that gives a line its place when it is asked for.
+    #[inline(always)]
+    fn is_on_its_way(&mut self, _: Slot) -> bool {
+        false
+    }
+
+    fn miss(&mut self, cache: &mut Cache<T>, access: &Access) -> Miss<'_>;
+
+    fn write_back(&mut self, _: Victim) {}
+
+    /// An inclusive cache takes its victim away from those above. Returns whether it is known to be dirty there.
+    fn recall(&mut self, _: Victim) -> bool {
+        false
+    }
+}
+
+/// For a cache without time, whose owner installs each line that misses.
+impl<T> Timing<T> for () {
+    const IS_PLAIN: bool = true;
+
+    #[inline(always)]
+    fn miss(&mut self, _: &mut Cache<T>, _: &Access) -> Miss<'_> {
+        Miss::Started
+    }
+}
+
+pub trait PrefetchTiming<T>: Timing<T> {
+    // See `prefetch::State`.
+    fn cycle(&self) -> u64;
+    fn mshrs(&self) -> Occupancy;
+    fn bandwidth(&self) -> f32;
+    fn retired(&self) -> u64;
+
+    /// Before the prefetches of one call.
+    #[inline(always)]
+    fn prepare(&mut self) {}
+
+    /// Whether a line that is not among the tags has been asked for.
+    #[inline(always)]
+    fn is_in_flight(&self, _line: u64) -> bool {
+        false
+    }
+
+    /// For a virtual cache. Returns false if the prefetch lacks its page, and is dropped or put aside for it.
+    #[inline(always)]
+    fn translate(&mut self, _: Prefetch, _ip: u64) -> bool {
+        true
+    }
+
+    /// Whether a prefetch may have an MSHR now.
+    fn has_room(&self) -> bool;
+
+    /// Whether one that may not can stay in the queue, if there is one.
+    #[inline(always)]
+    fn can_wait(&self) -> bool {
+        true
+    }
+
+    fn start(&mut self, cache: &mut Cache<T>, prefetch: &Access, state: LineState);
+
+    /// Sends a prefetch that fills only a lower level.
+    fn pass_down(&mut self, prefetch: &Access, levels_down: u8);
+
+    fn wake_at(&mut self, cycle: u64);
+}

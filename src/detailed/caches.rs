@@ -1,11 +1,12 @@
 //! The L1s and TLBs of a core, and what leaves them in one cycle.
 
 use super::memory::l1::L1;
+use super::memory::requester::Waiter;
 use super::memory::tlb::Tlb;
 use super::traffic::{L1Event, Unit};
-use crate::base::units::Cycle;
+use crate::base::units::{Cycle, VirtualLine};
 use crate::config::CoreConfig;
-use crate::uncore::{BranchKinds, CoreCounters, Counters, Port};
+use crate::uncore::{BranchKinds, CoreCounters, Counters, Port, Token};
 
 pub struct Caches {
     pub itlb: Tlb,
@@ -23,14 +24,41 @@ impl Caches {
 
     #[inline(always)]
     pub fn begin_cycle(&mut self, now: Cycle, retired: u64, port: &mut impl Port) {
-        self.l1i.begin_cycle(now, || retired, port, &mut self.traffic);
-        self.l1d.begin_cycle(now, || retired, port, &mut self.traffic);
+        self.l1i.begin_cycle(now, || retired, port, &mut self.itlb, &mut self.traffic);
+        self.l1d.begin_cycle(now, || retired, port, &mut self.dtlb, &mut self.traffic);
     }
 
     #[inline(always)]
     pub fn end_cycle(&mut self, now: Cycle) {
         self.l1i.end_cycle(now, &mut self.itlb, &mut self.traffic);
         self.l1d.end_cycle(now, &mut self.dtlb, &mut self.traffic);
+    }
+
+    /// A request has ended. `wake` is told of each who waited for it, with its context.
+    #[inline]
+    pub fn complete(&mut self, now: Cycle, token: Token, wake: impl FnMut((u8, Waiter))) {
+        match Unit::of(token) {
+            (Unit::Itlb, mshr) => self.itlb.complete(now, mshr).for_each(wake),
+            (Unit::L1i, mshr) => self.l1i.fill(now, mshr).for_each(wake),
+            (Unit::L1d, mshr) => self.l1d.fill(now, mshr).for_each(wake),
+            (Unit::Dtlb, mshr) => {
+                self.dtlb.complete(now, mshr).for_each(wake);
+                self.l1d.resume_prefetches(&self.dtlb);
+            }
+        }
+    }
+
+    /// The first line of the page that the walk with this token is for.
+    pub fn walked(&self, token: Token) -> VirtualLine {
+        let (unit, mshr) = Unit::of(token);
+        if unit == Unit::Itlb { &self.itlb } else { &self.dtlb }.walked(mshr)
+    }
+
+    /// For each µop that waits for a line or a page: its context, and when that was asked for.
+    pub fn awaited_by_uops(&self) -> impl Iterator<Item = (usize, Cycle)> {
+        self.l1d.awaited().chain(self.dtlb.awaited()).flat_map(|(waiters, started)| {
+            waiters.iter().filter(|(_, waiter)| waiter.is_uop()).map(move |&(context, _)| (context.into(), started))
+        })
     }
 
     /// When a prefetcher wants to be woken.
@@ -44,13 +72,17 @@ impl Caches {
         [self.itlb.outstanding(), self.l1i.outstanding(), self.dtlb.outstanding(), self.l1d.outstanding()]
     }
 
-    pub fn counters(&self, ([branches, mispredictions], branch_kinds): ([u64; 2], BranchKinds)) -> Counters {
+    pub fn counters(
+        &self,
+        context: usize,
+        ([branches, mispredictions], branch_kinds): ([u64; 2], BranchKinds),
+    ) -> Counters {
         let Self { itlb, l1i, dtlb, l1d, .. } = self;
         let core = CoreCounters {
-            itlb: itlb.counters,
-            l1i: l1i.counters,
-            dtlb: dtlb.counters,
-            l1d: l1d.counters,
+            itlb: itlb.counters(context),
+            l1i: l1i.counters(context),
+            dtlb: dtlb.counters(context),
+            l1d: l1d.counters(context),
             branches,
             mispredictions,
             branch_kinds,

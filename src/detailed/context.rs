@@ -6,6 +6,7 @@ use super::caches::Caches;
 use super::decode::MAX_UOPS;
 use super::execute::ExecutionUnits;
 use super::frontend::{Frontend, FrontendSizes};
+use super::memory::requester::Waiter;
 use super::memory::{MemoryUnit, load_latency};
 use super::observer::Observer;
 use super::traffic::Unit;
@@ -40,15 +41,16 @@ pub struct Context {
 }
 
 impl Context {
-    pub fn new(config: &CoreConfig, trace: TraceReader) -> Self {
+    /// It has nothing to run yet.
+    pub fn new(config: &CoreConfig, number: usize) -> Self {
         let fetch_room = FrontendSizes::of(config).room;
         let longest_latency = ExecutionUnits::new(config).longest_latency().max(load_latency(config));
         Self {
             sizes: config.pipeline,
             window: UopWindow::new(max_in_rob(config) as usize + fetch_room + MAX_UOPS, longest_latency),
-            frontend: Frontend::new(config, trace),
+            frontend: Frontend::new(config, number as u8, TraceReader::of(Vec::new())),
             fetch_room,
-            memory: MemoryUnit::new(config),
+            memory: MemoryUnit::new(config, number as u8),
             scheduled: 0,
             rob_slots_used: 0,
             registers_used: 0,
@@ -164,15 +166,16 @@ impl Context {
             .max(now + 1)
     }
 
-    /// One of its own requests has ended.
-    pub fn complete(&mut self, now: Cycle, token: Token, caches: &mut Caches) {
-        match Unit::of(token) {
-            (unit, mshr) if unit.serves_fetch() => self.frontend.complete(now, unit, mshr, caches),
-            (unit, mshr) => self.memory.complete(now, unit, mshr, &mut self.window, caches),
+    /// The request that one of its own waited for has ended.
+    #[inline]
+    pub fn wake(&mut self, now: Cycle, token: Token, waiter: Waiter) {
+        match waiter {
+            Waiter::Fetch => self.frontend.redirect(now),
+            _ => self.memory.wake(now, Unit::of(token).0, waiter, &mut self.window),
         }
     }
 
-    /// Another context's request has ended, so what found no MSHR may try again.
+    /// A request has ended, so what found no MSHR may try again.
     pub fn retry(&mut self, now: Cycle, token: Token) {
         if Unit::of(token).0.serves_fetch() { self.frontend.retry(now) } else { self.memory.retry() }
     }

@@ -5,9 +5,9 @@
 use super::branch::{BranchPredictor, Prediction, RunAheadPredictor};
 use super::caches::Caches;
 use super::decode::Decoder;
-use super::memory::mshrs::{Lookup, Requester, Waiter};
+use super::memory::requester::{Lookup, Requester, Waiter};
 use super::observer::Observer;
-use super::traffic::{Role, Unit};
+use super::traffic::Role;
 use super::window::UopWindow;
 use crate::base::error::{Error, Result};
 use crate::base::units::{Cycle, VirtualLine};
@@ -44,6 +44,7 @@ impl FrontendSizes {
 }
 
 pub struct Frontend {
+    context: u8,
     trace: TraceReader,
     /// Why the trace ended early.
     fault: Option<Error>,
@@ -64,8 +65,9 @@ pub struct Frontend {
 }
 
 impl Frontend {
-    pub fn new(config: &CoreConfig, trace: TraceReader) -> Self {
+    pub fn new(config: &CoreConfig, context: u8, trace: TraceReader) -> Self {
         Self {
+            context,
             trace,
             fault: None,
             predictor: BranchPredictor::new(&config.branch),
@@ -182,8 +184,14 @@ impl Frontend {
     /// Up to the first branch that the predictor cannot follow.
     fn predict_ahead(&mut self, now: Cycle, window: &UopWindow, caches: &mut Caches) -> Result<()> {
         let ahead = self.trace.ahead_at_least(self.fetch_queue + 1)?;
-        let by =
-            Requester { now, uop: window.tail, ip: ahead[0].code.ip, role: Role::FetchPrefetch, waiter: Waiter::Fetch };
+        let by = Requester {
+            now,
+            context: self.context,
+            uop: window.tail,
+            ip: ahead[0].code.ip,
+            role: Role::FetchPrefetch,
+            waiter: Waiter::Fetch,
+        };
         let (own, mut is_on_path) = (VirtualLine::containing(by.ip), self.predictor.is_on_path());
         while is_on_path
             && self.lead < self.fetch_queue
@@ -203,8 +211,8 @@ impl Frontend {
     fn open_line(&mut self, now: Cycle, ip: u64, window: &mut UopWindow, caches: &mut Caches) -> Option<Stall> {
         let Caches { itlb, l1i, traffic, .. } = caches;
         let line = VirtualLine::containing(ip);
-        let next = window.tail;
-        let requester = |role: Role| Requester { now, uop: next, ip, role, waiter: Waiter::Fetch };
+        let (next, context) = (window.tail, self.context);
+        let requester = |role: Role| Requester { now, context, uop: next, ip, role, waiter: Waiter::Fetch };
         let mut lookup = Lookup::Hit;
         if self.page != Some(line.page()) {
             let delay;
@@ -275,15 +283,6 @@ impl Frontend {
         self.lead = 0;
         self.predictor.forget_ahead();
         self.trace.skip(count)
-    }
-
-    pub fn complete(&mut self, now: Cycle, unit: Unit, mshr: usize, caches: &mut Caches) {
-        let waiters = if unit == Unit::Itlb {
-            caches.itlb.complete(now, mshr).count()
-        } else {
-            caches.l1i.fill(now, mshr).count()
-        };
-        if waiters > 0 { self.redirect(now) } else { self.retry(now) }
     }
 
     /// An MSHR is free again.

@@ -1,151 +1,179 @@
-//! A core with one context. Its cycle is: write stores, retire, issue, dispatch, fetch.
+//! A core with one or more contexts. Its cycle is: write stores, retire, issue, dispatch, fetch.
 
-use super::branch::Prediction;
 use super::caches::Caches;
 use super::context::Context;
 use super::execute::ExecutionUnits;
-use super::memory::l1::L1;
-use super::memory::tlb::Tlb;
 use super::observer::Observer;
+use super::smt::Sharing;
 use super::uop::Seq;
 use crate::base::error::Result;
-use crate::base::units::Cycle;
+use crate::base::units::{CoreId, Cycle, VirtualLine};
 use crate::config::{self, CoreConfig};
 use crate::trace::TraceReader;
-use crate::uncore::{Counters, Port, Token};
+use crate::uncore::{Counters, Port, Snoop, Token};
 
-pub struct Pipeline {
-    sizes: config::Pipeline,
+/// It has room for `N` contexts. With one, all that concerns sharing is compiled away.
+pub struct Pipeline<const N: usize = 1> {
+    pub(super) sizes: config::Pipeline,
     store_ports: u32,
-    context: Context,
+    pub(super) contexts: [Context; N],
     units: ExecutionUnits,
-    caches: Caches,
+    pub(super) caches: Caches,
+    pub(super) sharing: Sharing<N>,
+}
+
+impl<const N: usize> Pipeline<N> {
+    /// So many of its contexts are in use, which the uncore numbers from `first`. They have nothing to run yet.
+    pub(super) fn idle(config: &CoreConfig, first: CoreId, contexts: usize) -> Self {
+        Self {
+            sizes: config.pipeline,
+            store_ports: config.ports.store,
+            contexts: std::array::from_fn(|number| Context::new(config, number)),
+            units: ExecutionUnits::new(config),
+            caches: Caches::new(config),
+            sharing: Sharing::new(config, first, contexts),
+        }
+    }
+
+    /// See `Core::tick`. The stages run last to first, so that each sees the previous cycle's work. The contexts take
+    /// turns to be served first, but in dispatch and fetch the one with the fewest µops waiting is.
+    pub fn tick(&mut self, now: Cycle, port: &mut impl Port, observer: &mut impl Observer) -> Cycle {
+        let count = self.sharing.contexts();
+        let retired = self.contexts[..count].iter().map(|context| context.retired_instructions).sum();
+        self.caches.begin_cycle(now, retired, port);
+        let order = &mut std::array::from_fn::<_, N, _>(|place| (now.0 as usize + place) % count)[..count];
+        self.execute(now, order, observer);
+        order.sort_by_key(|&index| self.contexts[index].unissued());
+        self.dispatch(now, order, observer);
+        self.stall(now);
+        self.fetch(now, order, observer);
+        self.caches.end_cycle(now);
+        self.send_traffic(port, observer);
+        // A context that has just fetched its last no longer keeps the others stalled.
+        let next_stall = self.stall(now);
+        self.contexts[..count]
+            .iter()
+            .map(|context| context.next_activity(now, &self.caches))
+            .fold(next_stall, Cycle::min)
+    }
+
+    #[inline(always)]
+    fn execute(&mut self, now: Cycle, order: &[usize], observer: &mut impl Observer) {
+        let Self { sizes, store_ports, contexts, units, caches, .. } = self;
+        let [mut writes, mut retirements, mut issues] = [*store_ports, sizes.commit_width, sizes.issue_width];
+        units.start_cycle();
+        for &index in order {
+            writes = contexts[index].memory.write_stores(now, writes, caches);
+            retirements = contexts[index].retire(now, retirements, observer);
+            issues = contexts[index].issue(now, issues, units, caches, observer);
+        }
+    }
+
+    #[inline(always)]
+    fn dispatch(&mut self, now: Cycle, order: &[usize], observer: &mut impl Observer) {
+        let mut slots = self.sizes.decode_width;
+        for &index in order {
+            self.share_queues();
+            slots = self.contexts[index].dispatch(now, slots, observer);
+        }
+        self.share_queues();
+    }
+
+    #[inline(always)]
+    fn fetch(&mut self, now: Cycle, order: &[usize], observer: &mut impl Observer) {
+        let Self { contexts, caches, sharing, .. } = self;
+        let mut slots = self.sizes.decode_width;
+        for &index in order {
+            let Context { frontend, window, .. } = &mut contexts[index];
+            sharing.exchange_tables(&mut frontend.predictor);
+            slots = frontend.fetch(now, slots, window, caches, observer);
+            sharing.exchange_tables(&mut frontend.predictor);
+        }
+    }
+
+    #[inline(always)]
+    fn send_traffic(&mut self, port: &mut impl Port, observer: &mut impl Observer) {
+        for traffic in &self.caches.traffic {
+            observer.on_traffic(traffic);
+            let request = traffic
+                .request()
+                .and_then(|request| self.sharing.sign(traffic.context.into(), request, &self.caches, port));
+            request.into_iter().for_each(|request| port.send(request));
+        }
+        self.caches.traffic.clear();
+    }
+
+    /// A request has ended, so those who waited for it go on, and what found no MSHR may try again.
+    pub fn complete(&mut self, now: Cycle, token: Token) {
+        let contexts = &mut self.contexts[..self.sharing.contexts()];
+        self.caches.complete(now, token, |(context, waiter)| contexts[usize::from(context)].wake(now, token, waiter));
+        contexts.iter_mut().for_each(|context| context.retry(now, token));
+    }
+
+    pub fn make_coherent(&mut self) {
+        self.caches.l1d.make_coherent();
+    }
+
+    /// See `Core::snoop`.
+    pub fn snoop(&mut self, context: usize, line: VirtualLine, snoop: Snoop) -> Option<u16> {
+        self.caches.l1d.snoop(self.sharing.spaces[context].toggle(line), snoop)
+    }
+
+    /// Those of the L1s' policies and prefetchers go to the first context.
+    pub(super) fn counters_of(&self, context: usize) -> Counters {
+        let all = self.caches.counters(context, self.contexts[context].frontend.predictor.counts);
+        if context == 0 { all } else { Counters { plug_ins: Default::default(), ..all } }
+    }
+
+    /// Under SMT the caches go on working, so a context's prefetches may still be on their way.
+    pub(super) fn has_drained(&self, context: usize) -> bool {
+        match N {
+            1 => self.caches.outstanding() == [0; 4] && self.contexts[0].memory.oldest_unwritten().is_none(),
+            _ => self.contexts[context].has_finished_all(),
+        }
+    }
 }
 
 impl Pipeline {
     pub fn new(config: &CoreConfig, trace: TraceReader) -> Self {
-        Self {
-            sizes: config.pipeline,
-            store_ports: config.ports.store,
-            context: Context::new(config, trace),
-            units: ExecutionUnits::new(config),
-            caches: Caches::new(config),
-        }
-    }
-
-    /// See `Core::tick`. The stages run last to first, so that each sees the previous cycle's work.
-    pub fn tick(&mut self, now: Cycle, port: &mut impl Port, observer: &mut impl Observer) -> Cycle {
-        let Self { sizes, store_ports, context, units, caches } = self;
-        caches.begin_cycle(now, context.retired_instructions, port);
-        context.memory.write_stores(now, *store_ports, caches);
-        context.retire(now, sizes.commit_width, observer);
-        units.start_cycle();
-        context.issue(now, sizes.issue_width, units, caches, observer);
-        context.dispatch(now, sizes.decode_width, observer);
-        context.frontend.fetch(now, sizes.decode_width, &mut context.window, caches, observer);
-        caches.end_cycle(now);
-        for traffic in caches.traffic.drain(..) {
-            observer.on_traffic(&traffic);
-            traffic.request().into_iter().for_each(|request| port.send(request));
-        }
-        context.next_activity(now, caches)
-    }
-
-    pub fn complete(&mut self, now: Cycle, token: Token) {
-        self.context.complete(now, token, &mut self.caches);
+        let mut pipeline = Self::idle(config, CoreId(0), 1);
+        pipeline.contexts[0].frontend.resume(Cycle::ZERO, trace);
+        pipeline
     }
 
     /// Stops fetch, so that the core runs empty, or lets it go on.
     pub fn set_paused(&mut self, is_paused: bool) {
-        self.context.set_paused(is_paused);
-    }
-
-    /// See `Context::has_finished_all`.
-    #[inline]
-    pub fn has_finished_all(&self) -> bool {
-        self.context.has_finished_all()
-    }
-
-    /// See `Frontend::resume`.
-    pub fn resume(&mut self, now: Cycle, trace: TraceReader) {
-        self.context.frontend.resume(now, trace);
-    }
-
-    pub fn l1d(&mut self) -> &mut L1 {
-        &mut self.caches.l1d
+        self.contexts[0].set_paused(is_paused);
     }
 
     pub fn is_empty(&self) -> bool {
-        self.context.window.head == self.context.window.tail && self.is_drained()
-    }
-
-    /// Functional warming of an empty core: instructions pass through its caches, TLBs, predictors and
-    /// prefetchers in no time, and count as retired. Their traffic goes to the observer alone.
-    pub fn warm(&mut self, count: u64, observer: &mut impl Observer) -> Result<()> {
-        let Context { frontend, memory, retired_instructions, .. } = &mut self.context;
-        *retired_instructions += frontend.warm(
-            count,
-            &mut self.caches,
-            #[inline(always)]
-            |instruction, prediction, caches| {
-                observer.on_warm(instruction, prediction);
-                memory.warm(instruction, caches);
-                caches.traffic.iter().for_each(|traffic| observer.on_traffic(traffic));
-                caches.traffic.clear();
-            },
-        )?;
-        Ok(())
-    }
-
-    /// Passes over instructions that an empty core never sees. They count as retired. Not after `read_ahead`.
-    pub fn skip(&mut self, count: u64) -> Result<()> {
-        self.context.retired_instructions += self.context.frontend.skip(count)?;
-        Ok(())
-    }
-
-    /// See `Frontend::read_ahead`.
-    pub fn read_ahead(&mut self, config: &CoreConfig) {
-        self.context.frontend.read_ahead(config);
-    }
-
-    pub fn replay_predictions(&mut self, predictions: Vec<Prediction>) {
-        self.context.frontend.predictor.replay(predictions);
-    }
-
-    /// The TLB and the L1 of fetch, and those of the data.
-    pub fn sides(&mut self) -> [(&mut Tlb, &mut L1); 2] {
-        let Caches { itlb, l1i, dtlb, l1d, .. } = &mut self.caches;
-        [(itlb, l1i), (dtlb, l1d)]
+        self.contexts[0].window.head == self.contexts[0].window.tail && self.has_drained(0)
     }
 
     pub fn retired_instructions(&self) -> u64 {
-        self.context.retired_instructions
+        self.contexts[0].retired_instructions
     }
 
     pub fn counters(&self) -> Counters {
-        self.caches.counters(self.context.frontend.predictor.counts)
+        self.counters_of(0)
     }
 
     /// From now on, no load or store misses.
     pub fn make_data_perfect(&mut self) {
-        self.context.memory.is_perfect = true;
+        self.contexts[0].memory.is_perfect = true;
     }
 
     pub fn retired_uops(&self) -> Seq {
-        self.context.window.head
+        self.contexts[0].window.head
     }
 
     /// Every µop before this one has retired and will cause no more traffic.
     pub fn settled(&self) -> Seq {
-        self.context.memory.oldest_unwritten().unwrap_or(self.retired_uops())
-    }
-
-    pub fn is_drained(&self) -> bool {
-        self.caches.outstanding() == [0; 4] && self.context.memory.oldest_unwritten().is_none()
+        self.contexts[0].memory.oldest_unwritten().unwrap_or(self.retired_uops())
     }
 
     /// See `Context::describe`.
     pub fn describe(&self) -> Result<String> {
-        self.context.describe(&self.caches)
+        self.contexts[0].describe(&self.caches)
     }
 }

@@ -141,6 +141,7 @@ impl Unit {
 
 #[derive(Debug, Clone, Copy)]
 pub struct L1Event {
+    pub context: u8,
     /// It may have retired long ago. `None` for what no frozen model can hold: a prefetch for a lower level, or its walk.
     pub uop: Option<Seq>,
     pub ip: u64,

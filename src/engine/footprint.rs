@@ -5,9 +5,10 @@ use crate::base::error::Result;
 use crate::base::host::allocator::bytes_held_by;
 use crate::base::host::memory;
 use crate::config::Machine;
-use crate::detailed::{DetailedCore, DetailedThreadCore};
-use crate::model::ModelCore;
-use crate::uncore::{self, Core};
+use crate::detailed::Pipeline;
+use crate::model::{self, Method};
+use crate::trace::TraceReader;
+use crate::uncore::{self, Uncore};
 use std::collections::BTreeMap;
 
 /// Its bytes, or a refusal if the host does not have them.
@@ -30,15 +31,14 @@ fn check_with_cores(machine: &Machine, cores: usize, core_bytes: u64) -> Result<
 
 /// With its page table.
 fn of_core(program: &Program) -> u64 {
+    let pipeline = |trace: TraceReader| Box::new(Pipeline::new(&program.core, trace));
     match &program.source {
-        Source::Model(model) => bytes_held_by(|| {
-            let core = ModelCore::new(model, &program.core, program.length());
-            (vec![0u32; core.numbered_pages()], core)
-        }),
-        Source::Trace(trace) => {
-            bytes_held_by(|| DetailedCore::new(&program.core, trace, program.length()).map(Box::new))
+        Source::Model(model) if model.header.method == Method::Requests => 0,
+        Source::Model(model) => {
+            bytes_held_by(|| (vec![0u32; model.header.totals.pages], model::replay::<Uncore>(model, &program.core, 0)))
         }
-        Source::Process(_) => bytes_held_by(|| Box::new(DetailedThreadCore::new(&program.core))),
+        Source::Trace(trace) => bytes_held_by(|| trace.read().map(pipeline)),
+        Source::Threads(_) => bytes_held_by(|| pipeline(TraceReader::of(Vec::new()))),
         Source::Regions(regions) => regions.iter().map(|(_, region)| of_core(region)).max().unwrap_or(0),
     }
 }

@@ -45,7 +45,7 @@ impl NamedProgram {
         let file = match &program.source {
             Source::Model(model) => model.file.get().cloned().ok_or_else(uncached)?,
             Source::Trace(trace) => trace.argument(),
-            Source::Regions(_) | Source::Process(_) => {
+            Source::Regions(_) | Source::Threads(_) => {
                 unreachable!("regions run one by one, and threads take no modules")
             }
         };

@@ -1,4 +1,4 @@
-//! Follows one core through its passes, and measures its window.
+//! Follows one process through its passes, and measures its window on each of its cores.
 
 use super::program::Program;
 use super::stop::Goal;
@@ -50,75 +50,66 @@ impl Measurement {
     }
 }
 
-/// It counts instructions from the core's start, over all passes.
+/// The counts of instructions at which a process's window starts, and at which it has reached its goal. It counts
+/// those of all its threads, from its start and over all passes.
 pub struct Meter {
-    /// The count of retired instructions, in this pass, at which it must next look.
-    pub mark: u64,
-    /// The pass has retired; its last requests must end before the next one starts.
-    pub is_draining: bool,
-    length: u64,
-    /// Where in the program the first pass starts.
-    offset: u64,
-    restarts: u64,
-    /// The counts at which the window starts, and at which the core has reached its goal.
     targets: [u64; 2],
+    /// How many of them lie behind it.
+    reached: usize,
     ends_window: bool,
-    start: Option<Reading>,
-    end: Option<Reading>,
+    /// The instructions of a pass, and where in the program the first one starts.
+    pass: u64,
+    offset: u64,
+    pub restarts: u64,
+    /// Of each of its cores, when the window started and when it ended.
+    start: Vec<Reading>,
+    end: Vec<Reading>,
 }
 
 impl Meter {
-    pub fn new(program: &Program, goal: Goal, offset: u64) -> Self {
-        let length = program.length();
-        let targets = [program.warmup.max(goal.discarded_passes * length), goal.passes * length];
-        let (start, ends_window) = ((targets[0] == 0).then(Reading::default), goal.ends_window);
-        let mut meter =
-            Self { mark: 0, is_draining: false, length, offset, restarts: 0, targets, ends_window, start, end: None };
-        meter.set_mark_after(offset);
-        meter
-    }
-
-    /// The instructions of all passes, given the place in this one.
-    pub fn total(&self, in_this_pass: u64) -> u64 {
-        (self.restarts * self.length + in_this_pass).saturating_sub(self.offset)
-    }
-
-    /// How far it has come towards its goal, from 0 to 1.
-    pub fn share_done(&self, in_this_pass: u64) -> f64 {
-        (self.total(in_this_pass) as f64 / self.targets[1] as f64).min(1.0)
+    pub fn new(program: &Program, goal: Goal, offset: u64, cores: usize) -> Self {
+        let pass = program.pass_length();
+        let targets = [program.warmup.max(goal.discarded_passes * pass), (goal.passes - 1) * pass + program.length()];
+        let reached = usize::from(targets[0] == 0);
+        let (start, end) = (vec![Reading::default(); reached * cores], Vec::new());
+        Self { targets, reached, ends_window: goal.ends_window, pass, offset, restarts: 0, start, end }
     }
 
     pub fn has_started(&self) -> bool {
-        self.start.is_some()
+        self.reached > 0
     }
 
-    fn set_mark_after(&mut self, place: u64) {
-        let to_go = self.targets.iter().filter_map(|target| target.checked_sub(self.total(place) + 1)).min();
-        self.mark = to_go.map_or(self.length, |to_go| (place + to_go + 1).min(self.length));
+    /// Where in this pass its next target lies, if it does.
+    pub fn next_place(&self) -> Option<u64> {
+        let place = self.targets.get(self.reached)? + self.offset - self.restarts * self.pass;
+        (place <= self.pass).then_some(place)
     }
 
-    /// The core has reached the mark. Returns whether that is its goal.
-    pub fn reach_mark(&mut self, cycle: Cycle, counters: Counters, lines_read: u64) -> bool {
-        let reading = Reading { cycle, instructions: self.total(self.mark), counters, lines_read };
-        let [starts, is_goal] = self.targets.map(|target| target == reading.instructions);
-        self.start = self.start.or(starts.then_some(reading));
-        self.end = self.end.or((is_goal && self.ends_window).then_some(reading));
-        self.is_draining = self.mark == self.length;
-        self.set_mark_after(self.mark);
-        is_goal
+    /// How far so many instructions have taken it towards its goal, from 0 to 1.
+    pub fn share_done(&self, instructions: u64) -> f64 {
+        (instructions as f64 / self.targets[1] as f64).min(1.0)
     }
 
-    pub fn restart(&mut self) {
-        (self.is_draining, self.restarts) = (false, self.restarts + 1);
-        self.set_mark_after(0);
+    /// Takes the readings of its cores at its next target.
+    pub fn reach(&mut self, readings: Vec<Reading>) -> Milestone {
+        self.reached += 1;
+        if self.reached == 1 {
+            self.start = readings;
+            return Milestone::Start;
+        }
+        self.end = if self.ends_window { readings } else { Vec::new() };
+        Milestone::Goal { ends_window: self.ends_window }
     }
 
-    /// `last` ends a window that is still open. A core that retired nothing in it has no measurement.
-    pub fn measurement(&self, last: Reading, llc_lines: u64) -> Option<Measurement> {
-        let (start, end) = (self.start?, self.end.unwrap_or(last));
-        (end.instructions > start.instructions).then(|| Measurement {
+    pub fn has_ended(&self) -> bool {
+        !self.end.is_empty()
+    }
+
+    /// Of each of its cores. `last` ends a window that is still open. Absent if nothing retired in it.
+    pub fn measurements(&self, last: &[Reading], llc_lines: u64) -> Option<Vec<Measurement>> {
+        let measure = |(start, end): (&Reading, &Reading)| Measurement {
             start: start.cycle,
-            instructions: end.instructions - start.instructions,
+            instructions: end.instructions.saturating_sub(start.instructions),
             // A window of a few instructions can retire within one cycle.
             cycles: (end.cycle - start.cycle).max(1),
             counters: end.counters.since(start.counters),
@@ -127,6 +118,15 @@ impl Meter {
             cold_share: (llc_lines.saturating_sub(start.lines_read) as f64
                 / (end.lines_read - start.lines_read).max(1) as f64)
                 .min(1.0),
-        })
+        };
+        let end = if self.end.is_empty() { last } else { &self.end };
+        let cores: Vec<Measurement> = self.start.iter().zip(end).map(measure).collect();
+        cores.iter().any(|core| core.instructions > 0).then_some(cores)
     }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Milestone {
+    Start,
+    Goal { ends_window: bool },
 }

@@ -1,13 +1,14 @@
 //! From what the user names (a model, a trace, a folder) to something that a core can run.
 
-use super::threads::Process;
+use super::threads::Threaded;
 use crate::base::error::{Error, Result};
 use crate::base::ui::console;
 use crate::base::ui::quantity::format_count;
 use crate::config::CoreConfig;
 use crate::model::{self, Method, Model};
 use crate::trace::regions::{self, Region};
-use crate::trace::{TraceCounts, TraceFile, program_name, threads};
+use crate::trace::threads::{self, Threads};
+use crate::trace::{TraceCounts, TraceFile, program_name};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use std::path::{Path, PathBuf};
@@ -67,7 +68,7 @@ pub(super) enum Source {
     Trace(TraceFile),
     /// Each with its weight.
     Regions(Vec<(f64, Program)>),
-    Process(Arc<Process>),
+    Threads(Arc<Threaded>),
 }
 
 #[derive(Clone)]
@@ -92,21 +93,30 @@ impl Program {
         }
     }
 
-    /// Whether it was prepared for a workload with threads.
-    pub fn is_process(&self) -> bool {
-        matches!(self.source, Source::Process(_))
+    pub fn is_threaded(&self) -> bool {
+        matches!(self.source, Source::Threads(_))
     }
 
-    /// The instructions of one pass.
+    /// Whether the cores that run the two are those of one process.
+    pub(super) fn shares_threads_with(&self, other: &Self) -> bool {
+        matches!((&self.source, &other.source), (Source::Threads(own), Source::Threads(other)) if Arc::ptr_eq(own, other))
+    }
+
+    /// The instructions up to the end of its window.
     pub fn length(&self) -> u64 {
         self.warmup + self.instructions
+    }
+
+    /// A plain program starts again at the end of its window. Threads cannot be cut off there.
+    pub(super) fn pass_length(&self) -> u64 {
+        if let Source::Threads(threaded) = &self.source { threaded.instructions } else { self.length() }
     }
 
     /// The CPI error that its model showed when it was built.
     pub fn model_error(&self) -> Option<f64> {
         match &self.source {
             Source::Model(model) => model.checked_error(self.length()),
-            Source::Trace(_) | Source::Process(_) => None,
+            Source::Trace(_) | Source::Threads(_) => None,
             Source::Regions(regions) => {
                 regions.iter().map(|(weight, region)| Some(weight * region.model_error()?)).sum()
             }
@@ -172,6 +182,9 @@ pub(super) fn available(path: &Path, limit: u64) -> Result<u64> {
             .iter()
             .try_fold(limit, |least, region| beyond(region).map(|own: u64| own.min(least)));
     }
+    if threads::is_threaded(path) {
+        return Ok(Threads::open(path)?.instructions().min(limit));
+    }
     if model::is_model(path) {
         return Ok(Model::load(path)?.header.totals.instructions.min(limit));
     }
@@ -185,6 +198,7 @@ pub(super) fn available(path: &Path, limit: u64) -> Result<u64> {
 enum Opened {
     Whole(Source),
     Regions(Vec<Region>),
+    Threads(Threads),
 }
 
 #[derive(Clone, Copy)]
@@ -214,25 +228,18 @@ impl Preparation {
         if self.engine != Engine::Detailed {
             core.refuse_smt("--engine")?;
         }
-        if let Some(path) = paths.iter().find(|path| threads::is_threaded(path)) {
-            core.refuse_smt(&path.display().to_string())?;
-            if self.window != Window::default() {
-                return Err(Error::input(
-                    "--warmup, --instructions",
-                    "threads always run whole",
-                    "choose the window with --skip and --count of `badco record`",
-                ));
-            }
-            return paths.iter().map(|path| self.prepare_process(core, path)).collect();
-        }
         let open = |path: &PathBuf| match regions::is_set(path) {
             true => Ok(Opened::Regions(regions::read(path)?)),
+            false if threads::is_threaded(path) => Threads::open(path).map(Opened::Threads),
             false => self.open(core, path).map(Opened::Whole),
         };
         let opened: Vec<Opened> = paths.iter().map(open).collect::<Result<_>>()?;
         let finish = |(opened, path): (Opened, &PathBuf)| match opened {
             Opened::Whole(source) => self.finish(core, source, path),
             Opened::Regions(regions) => self.finish_regions(core, &regions, path),
+            Opened::Threads(program) => {
+                self.finish(core, Source::Threads(Threaded::new(program, core, self.engine)?), path)
+            }
         };
         opened.into_par_iter().zip(paths).with_max_len(1).map(finish).collect::<Vec<_>>().into_iter().collect()
     }
@@ -272,7 +279,8 @@ impl Preparation {
         let available = match &source {
             Source::Model(model) => model.header.totals.instructions,
             Source::Trace(trace) => trace.length(self.window.end())?,
-            Source::Regions(_) | Source::Process(_) => unreachable!("those are opened in parts"),
+            Source::Threads(threaded) => threaded.instructions,
+            Source::Regions(_) => unreachable!("those are opened in parts"),
         };
         if let Source::Model(model) = &source {
             model.header.method.warn_if_inexact(core);

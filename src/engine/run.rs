@@ -1,12 +1,12 @@
 //! One workload on one machine, and what comes of it.
 
 use super::meter::{Measurement, Reading};
-use super::program::{Engine, Program};
+use super::program::Program;
 use super::stop::Ending;
 use super::threads::ThreadsOutcome;
 use crate::cache::module::Files;
 use crate::config::Machine;
-use crate::uncore::{self, Counters, Probes, SharedState};
+use crate::uncore::{Counters, Probes, SharedState};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -67,20 +67,12 @@ impl<'a> Run<'a> {
         }
     }
 
-    pub(super) fn is_quick(&self) -> bool {
-        self.programs[0].engine == Engine::Quick
-    }
-
-    /// How many cycles a core may get ahead under the quick engine. A tile's turn must be long,
-    /// as it starts with the tile out of the host's caches.
-    pub(super) fn turn(&self) -> u32 {
-        if self.programs.len() == 1 || self.machine.uncore.has_mesh() { 8192 } else { uncore::TURN }
-    }
-
     /// Where each core starts in its program. Copies are spread evenly over it.
     pub(super) fn offsets(&self) -> Vec<u64> {
         let mut copies: BTreeMap<*const Program, Vec<usize>> = BTreeMap::new();
-        for (core, &program) in self.programs.iter().enumerate().filter(|_| self.stagger) {
+        for (core, &program) in
+            self.programs.iter().enumerate().filter(|(_, program)| self.stagger && !program.is_threaded())
+        {
             copies.entry(program).or_default().push(core);
         }
         let mut offsets = vec![0; self.programs.len()];
@@ -95,7 +87,9 @@ impl<'a> Run<'a> {
 impl Outcome {
     /// A threaded program's cores as one, whose IPC is its instructions over its execution time.
     pub fn joined(self) -> Self {
-        let whole = Measurement { instructions: self.instructions, counters: self.traffic, ..self.cores[0] };
+        let instructions = self.cores.iter().map(|core| core.instructions).sum();
+        let counters = self.cores.iter().map(|core| core.counters).fold(Counters::default(), Counters::plus);
+        let whole = Measurement { instructions, counters, ..self.cores[0] };
         Self { cores: vec![whole], ..self }
     }
 

@@ -5,11 +5,11 @@ use super::footprint;
 use crate::base::collections::free_times::FreeTimes;
 use crate::base::collections::masked::Ring;
 use crate::base::error::{Error, Result};
-use crate::base::units::{CoreId, Cycle};
+use crate::base::units::{CoreId, Cycle, VirtualLine};
 use crate::config::Machine;
 use crate::detailed::{L1Event, Observer, Pipeline, Prediction};
 use crate::trace::{Instruction, TraceReader};
-use crate::uncore::{Port, Probes, Request, Token, Uncore};
+use crate::uncore::{Caches, Pages, Port, Probes, Request, Snoop, Timing, Token, Uncore};
 
 const CORE: CoreId = CoreId(0);
 const SITES: usize = 4096;
@@ -39,11 +39,9 @@ pub struct Solo {
 impl Solo {
     pub fn new(machine: &Machine, trace: TraceReader, seed: u64) -> Result<Self> {
         footprint::check_uncore(machine, 1)?;
-        let mut uncore = Uncore::new(machine, &[0], seed, Probes::default());
-        uncore.allow_quick(machine);
         Ok(Self {
             pipeline: Pipeline::new(&machine.core, trace),
-            uncore,
+            uncore: Uncore::new(machine, &[Pages::Own(0)], Timing::Both, seed, Probes::default()),
             now: Cycle::ZERO,
             wake: Cycle::ZERO,
             overlap: Overlap {
@@ -90,19 +88,14 @@ impl Solo {
     /// The order within a cycle is that of `Clock`.
     #[inline(never)]
     fn step(&mut self, observer: &mut impl Observer) -> Result<()> {
-        let Self { pipeline, uncore, now, wake, overlap } = self;
-        *now = uncore.next_event().min(*wake).max(*now);
-        if !now.is_known() {
-            return Err(Error::Failure(format!(
-                "the core is stuck, which is a bug in badco: {}",
-                pipeline.describe()?
-            )));
+        self.now = self.uncore.next_event().min(self.wake).max(self.now);
+        if !self.now.is_known() {
+            let queues = self.pipeline.describe()?;
+            return Err(Error::Failure(format!("the core is stuck, which is a bug in badco: {queues}")));
         }
+        let Self { pipeline, uncore, now, wake, overlap } = self;
         if uncore.next_event() <= *now {
-            uncore.advance(|_, token| {
-                pipeline.complete(*now, token);
-                (*wake, overlap.outstanding) = (*now, overlap.outstanding - 1);
-            });
+            uncore.advance(&mut Answered { pipeline, now: *now, wake, overlap });
         } else {
             *wake = pipeline.tick(*now, &mut CountingPort(uncore.port(CORE, *now), overlap), observer);
             uncore.publish_retired(CORE, || pipeline.retired_instructions());
@@ -119,12 +112,12 @@ impl Solo {
     /// until no more are outstanding than that instruction last found in detail.
     pub fn warm_to(&mut self, count: u64, observer: &mut impl Observer) -> Result<()> {
         let count = count.saturating_sub(self.retired());
-        let Self { pipeline, uncore, now, overlap, .. } = self;
+        let Self { pipeline, uncore, now, wake, overlap } = self;
         // The last prefetches end first. A prefetcher that keeps waking itself is not waited for.
         let deadline = *now + SETTLING_CYCLES;
         while uncore.next_event() < deadline {
             *now = uncore.next_event().max(*now);
-            uncore.advance(|_, _| ());
+            uncore.advance(&mut Answered { pipeline, now: *now, wake, overlap });
         }
         let mut feed = WarmingFeed { uncore, now: *now, ends: FreeTimes::new(overlap.most), overlap, observer };
         pipeline.warm(count, &mut feed)?;
@@ -134,10 +127,29 @@ impl Solo {
     }
 }
 
-/// The port of the detailed core.
-struct CountingPort<'a, P>(P, &'a mut Overlap);
+/// The core, as the uncore calls it.
+struct Answered<'a> {
+    pipeline: &'a mut Pipeline,
+    now: Cycle,
+    wake: &'a mut Cycle,
+    overlap: &'a mut Overlap,
+}
 
-impl<P: Port> Port for CountingPort<'_, P> {
+impl Caches for Answered<'_> {
+    fn complete(&mut self, _: CoreId, token: Token) {
+        self.pipeline.complete(self.now, token);
+        (*self.wake, self.overlap.outstanding) = (self.now, self.overlap.outstanding - 1);
+    }
+
+    fn snoop(&mut self, _: CoreId, line: VirtualLine, snoop: Snoop) -> Option<u16> {
+        self.pipeline.snoop(0, line, snoop)
+    }
+}
+
+/// The port of the detailed core.
+struct CountingPort<'a>(&'a mut Uncore, &'a mut Overlap);
+
+impl Port for CountingPort<'_> {
     #[inline(always)]
     fn send(&mut self, request: Request) {
         let Self(port, overlap) = self;

@@ -29,12 +29,12 @@ pub enum Ending {
     Repetitions(Vec<u64>),
 }
 
-/// What an ending asks of one core.
+/// What an ending asks of one process.
 #[derive(Debug, Clone, Copy)]
 pub struct Goal {
     pub passes: u64,
     pub discarded_passes: u64,
-    /// Whether reaching the goal ends the core's window.
+    /// Whether reaching the goal ends its window.
     pub ends_window: bool,
 }
 
@@ -46,12 +46,12 @@ impl Ending {
         }
     }
 
-    /// How many cores must reach their goal.
-    pub(super) fn awaited(&self, cores: usize) -> usize {
+    /// How many processes must reach their goal.
+    pub(super) fn awaited(&self, processes: usize) -> usize {
         match self {
             Self::FirstToFinish => 1,
             Self::Cycles(_) | Self::Instructions(_) => usize::MAX,
-            _ => cores,
+            _ => processes,
         }
     }
 }

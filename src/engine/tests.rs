@@ -1,13 +1,15 @@
+use super::quirks::{self, Collected, SharedCore, odd};
 use super::*;
 use crate::base::units::Cycle;
 use crate::config::Machine;
-use crate::model::{Method, builders};
+use crate::model::{self, Method, builders};
 use crate::testing::{instructions, machine};
 use crate::trace::{TraceFile, TraceWriter};
-use crate::uncore::{CompletionsOnly, Core, Counters, Port, Request, Token};
+use crate::uncore::{Token, Uncore};
 use proptest::prelude::*;
-use std::ops::Range;
+use std::cell::RefCell;
 use std::path::Path;
+use std::rc::Rc;
 use std::sync::Arc;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -16,63 +18,17 @@ enum Quirk {
     Restless,
     /// Learns nothing in advance.
     Uninformed,
-    /// Its requests never reach the uncore.
-    Unplugged,
+    /// Never hears that a request has ended.
+    Deaf,
 }
 
-struct Odd<C>(C, Quirk);
-
-impl Port for () {
-    fn send(&mut self, _: Request) {}
-}
-
-impl<C: Core> Core for Odd<C> {
-    fn tick(&mut self, now: Cycle, port: &mut impl Port) -> Cycle {
-        match self.1 {
-            Quirk::Restless => self.0.tick(now, port).min(now + 1),
-            Quirk::Uninformed => self.0.tick(now, &mut CompletionsOnly(port)),
-            Quirk::Unplugged => self.0.tick(now, &mut ()),
-        }
+impl quirks::Quirk<Uncore> for Quirk {
+    fn tick(&mut self, core: &SharedCore<Uncore>, now: Cycle, uncore: &mut Uncore) -> Cycle {
+        core.borrow_mut().tick(now, uncore).min(if *self == Self::Restless { now + 1 } else { Cycle::NEVER })
     }
 
-    fn siblings(&self) -> Range<u16> {
-        self.0.siblings()
-    }
-
-    fn complete(&mut self, now: Cycle, token: Token) -> Cycle {
-        self.0.complete(now, token).min(now)
-    }
-
-    fn retired(&self, now: Cycle) -> u64 {
-        self.0.retired(now)
-    }
-
-    fn retires(&self, count: u64) -> Cycle {
-        self.0.retires(count)
-    }
-
-    fn counters(&self, now: Cycle) -> Counters {
-        self.0.counters(now)
-    }
-
-    fn is_drained(&self) -> bool {
-        self.0.is_drained()
-    }
-
-    fn restart(&mut self, now: Cycle) -> Result<()> {
-        self.0.restart(now)
-    }
-
-    fn skip(&mut self, instructions: u64) -> Result<()> {
-        self.0.skip(instructions)
-    }
-
-    fn diagnose(&self) -> Result<String> {
-        self.0.diagnose()
-    }
-
-    fn numbered_pages(&self) -> usize {
-        self.0.numbered_pages()
+    fn complete(&mut self, core: &SharedCore<Uncore>, now: Cycle, token: Token) -> Cycle {
+        if *self == Self::Deaf { now } else { core.borrow_mut().complete(now, token).min(now) }
     }
 }
 
@@ -101,14 +57,30 @@ fn simulate(machine: &Machine, programs: &[Program], quirk: Option<Quirk>) -> Re
     let (programs, progress): (Vec<&Program>, _) = (programs.iter().collect(), Progress::hidden());
     let run = Run::new(machine, &programs, 1);
     let Some(quirk) = quirk else { return Ok(run.simulate(&progress)?.0) };
-    fn with<'a, C: Core>(run: &Run<'a>, cores: Vec<C>, quirk: Quirk) -> Clock<'a, Odd<C>> {
-        Clock::new(run, cores.into_iter().map(|core| Odd(core, quirk)).collect()).unwrap()
-    }
-    let configs: Vec<_> = run.programs.iter().map(|program| program.core.clone()).collect();
-    match run.cores(&configs)? {
-        Cores::Models(cores) => with(&run, cores, quirk).run::<false>(&progress),
-        Cores::Detailed(cores) => with(&run, cores, quirk).run::<false>(&progress),
-        Cores::Smt(cores) => with(&run, cores, quirk).run::<false>(&progress),
+    let configs = run.core_configs();
+    let cores = run.cores(&configs).into_iter().zip(&programs).map(|(core, program)| match (quirk, &program.source) {
+        (Quirk::Uninformed, Source::Model(model)) => {
+            odd(Rc::new(RefCell::new(model::replay(model, &program.core, 0))), Collected::default())
+        }
+        _ => odd(Rc::new(RefCell::new(core)), quirk),
+    });
+    Clock::new(&run, cores.collect())?.run(&progress)
+}
+
+#[test]
+fn each_core_may_have_an_engine_of_its_own() {
+    let machine = machine(&["cmp4", "llc.size=128KiB"]);
+    let ipcs = |methods: [Option<Method>; 2]| {
+        let programs = [("@stream", methods[0]), ("@gcc", methods[1])]
+            .map(|(name, method)| program(Path::new(name), &machine, method, 0, 300_000));
+        simulate(&machine, &programs, None).unwrap().cores.iter().map(Measurement::ipc).collect::<Vec<f64>>()
+    };
+    let detailed = ipcs([None; 2]);
+    for mixed in [ipcs([Some(Method::Graph), None]), ipcs([None, Some(Method::Graph)])] {
+        assert!(
+            mixed.iter().zip(&detailed).all(|(own, truth)| (own / truth - 1.0).abs() < 0.03),
+            "{mixed:?} {detailed:?}"
+        );
     }
 }
 
@@ -162,7 +134,7 @@ fn a_stuck_run_ends_with_a_dump_of_its_queues() {
     let machine = machine(&[]);
     for method in METHODS {
         let programs = [program(Path::new("@gcc"), &machine, method, 0, 1000)];
-        let error = simulate(&machine, &programs, Some(Quirk::Unplugged)).unwrap_err();
+        let error = simulate(&machine, &programs, Some(Quirk::Deaf)).unwrap_err();
         let message = error.to_string();
         let misses = if method.is_some() { "1 misses outstanding" } else { "L1D: [1, 0, 0, 0]" };
         assert!(message.contains("stuck") && message.contains(misses) && message.contains("LLC: 0 MSHRs"), "{message}");

@@ -51,6 +51,13 @@ impl WakeQueue {
         self.earliest = Some(least >> TURN_BITS).filter(|&time| time < LATEST).map_or(Cycle::NEVER, Cycle);
     }
 
+    /// As `set`, unless the core is due earlier.
+    pub fn hasten(&mut self, core: CoreId, time: Cycle) {
+        if time.0 < self.tree[self.tree.len() / 2 + core.index()] >> TURN_BITS {
+            self.set(core, time);
+        }
+    }
+
     #[inline(always)]
     fn wrapped(&self, number: u64) -> u64 {
         if self.cores == self.tree.len() as u64 / 2 { number & (self.cores - 1) } else { number % self.cores }

@@ -2,14 +2,14 @@
 //! that no model is built from.
 
 use super::file::Check;
-use super::{Model, ModelCore};
+use super::{Model, replay};
 use crate::base::collections::wheel::Wheel;
 use crate::base::error::{Error, Result};
 use crate::base::units::Cycle;
-use crate::detailed::DetailedCore;
+use crate::detailed::{DetailedCore, Traces};
 use crate::stats::error::relative_error;
 use crate::trace::TraceFile;
-use crate::uncore::{Core, Port, Request, Token};
+use crate::uncore::{Block, Core, Port, Request, Token};
 
 /// A check covers a sixteenth of the model, within these bounds.
 pub const MIN_INSTRUCTIONS: u64 = 1 << 16;
@@ -40,8 +40,8 @@ pub fn check(model: &Model, trace: &TraceFile) -> Result<Vec<Check>> {
     let length = model.header.totals.instructions;
     let doubled = |&mark: &u64| Some(2 * mark).filter(|&next| next <= span(length).min(length));
     let marks: Vec<u64> = std::iter::successors(Some(MIN_INSTRUCTIONS.min(length)), doubled).collect();
-    let detailed = cycles_to(&marks, DetailedCore::new(&model.core, trace, length)?)?;
-    let cycles = cycles_to(&marks, ModelCore::new(model, &model.core, length))?.into_iter().zip(detailed);
+    let detailed = cycles_to(&marks, length, &mut DetailedCore::new(&model.core, Traces::of_program(trace), 0))?;
+    let cycles = cycles_to(&marks, length, &mut *replay(model, &model.core, 0))?.into_iter().zip(detailed);
     let errors = cycles.map(|(ours, truth)| relative_error(ours.0 as f64, truth.0 as f64));
     Ok(marks.into_iter().zip(errors).map(|(instructions, error)| Check { instructions, error }).collect())
 }
@@ -63,8 +63,9 @@ impl Port for UnevenLatency {
     }
 }
 
-/// When the core reaches each of these counts of instructions.
-fn cycles_to(marks: &[u64], mut core: impl Core) -> Result<Vec<Cycle>> {
+/// When the core reaches each of these counts of instructions, of so many in all.
+fn cycles_to(marks: &[u64], length: u64, core: &mut dyn Core<UnevenLatency>) -> Result<Vec<Cycle>> {
+    core.enter(Cycle::ZERO, Block::whole(length))?;
     let (mut uncore, mut cycles) = (UnevenLatency::default(), Vec::new());
     while let Some(&mark) = marks.get(cycles.len()) {
         let now = uncore.now;

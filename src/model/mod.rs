@@ -20,6 +20,7 @@ pub mod store;
 
 pub use check::distrust;
 pub use file::{Model, Totals, is_model};
-pub use graph::{ModelThread, ModelThreadCore};
+pub use graph::{OnePassCore, ThreadModels};
 pub use method::Method;
-pub use replay::ModelCore;
+pub use replay::replay;
+pub use requests::RequestCore;

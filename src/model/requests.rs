@@ -6,7 +6,7 @@ use crate::base::error::Result;
 use crate::base::units::{Cycle, VirtualLine};
 use crate::cache::AccessKind;
 use crate::trace::MissReader;
-use crate::uncore::{Core, Counters, Port, Request, Token};
+use crate::uncore::{Block, Core, Counters, Request, Token, Uncore};
 
 /// A line, and above a bit for a write the clocks of memory since the request before it was due.
 type Record = [u32; 2];
@@ -44,13 +44,18 @@ pub struct RequestCore<'a> {
 }
 
 impl<'a> RequestCore<'a> {
-    pub fn new(model: &'a Model, length: u64) -> Self {
-        Self { records: &model.section(0)[..length as usize], ..Self::default() }
+    pub fn new(model: &'a Model, offset: u64) -> Self {
+        Self { records: model.section(0), sent: offset as usize, completed: offset as usize, ..Self::default() }
     }
 }
 
-impl Core for RequestCore<'_> {
-    fn tick(&mut self, now: Cycle, port: &mut impl Port) -> Cycle {
+impl Core<Uncore> for RequestCore<'_> {
+    fn enter(&mut self, _: Cycle, block: Block) -> Result<()> {
+        self.records = &self.records[..block.instructions as usize];
+        Ok(())
+    }
+
+    fn tick(&mut self, now: Cycle, port: &mut Uncore) -> Cycle {
         let pace = port.memory_pace();
         while let Some(&[line, word]) = self.records.get(self.sent).filter(|_| self.sent - self.completed < pace.room) {
             let due = self.due + u64::from(word >> 1);
@@ -88,21 +93,11 @@ impl Core for RequestCore<'_> {
         self.sent == self.completed
     }
 
-    fn restart(&mut self, now: Cycle) -> Result<()> {
+    fn restart(&mut self, now: Cycle) {
         *self = Self { records: self.records, start: now, ..Self::default() };
-        Ok(())
-    }
-
-    fn skip(&mut self, instructions: u64) -> Result<()> {
-        (self.sent, self.completed) = (instructions as usize, instructions as usize);
-        Ok(())
     }
 
     fn diagnose(&self) -> Result<String> {
         Ok(format!("{} requests sent, and {} completed", self.sent, self.completed))
-    }
-
-    fn numbered_pages(&self) -> usize {
-        0
     }
 }

@@ -2,7 +2,7 @@
 //! difference of two snapshots. Studies store the basic ones by position, so a new one of those goes just before
 //! `Counters::plug_ins`. Models store a core's by name.
 
-use crate::cache::{AccessKind, CacheCounters, MAX_COUNTERS, combine};
+use crate::cache::{AccessKind, CacheCounters, MAX_COUNTERS, Outcomes, combine};
 use bytemuck::{Pod, Zeroable};
 use serde::{Deserialize, Serialize};
 use std::mem::offset_of;
@@ -86,10 +86,36 @@ pub struct Demands {
     pub late: u64,
 }
 
-impl L1Detail {
-    #[inline(always)]
-    pub fn of(&mut self, kind: AccessKind) -> &mut Demands {
-        if kind == AccessKind::Store { &mut self.writes } else { &mut self.reads }
+impl L1Counters {
+    /// So many of its late prefetches were first used by a store.
+    pub fn of(cache: &CacheCounters, late_writes: u64) -> Self {
+        let demands = |own: Outcomes, late: u64| Demands {
+            accesses: own.accesses(),
+            misses: own.misses,
+            merged: own.merged - late,
+            late,
+        };
+        let reads =
+            demands(cache.of(AccessKind::Fetch).plus(cache.of(AccessKind::Load)), cache.prefetches_late - late_writes);
+        let writes = demands(cache.of(AccessKind::Store), late_writes);
+        let CacheCounters { prefetches_issued, prefetches_used, prefetches_late, miss_cycles, .. } = *cache;
+        let (all, detail) = (cache.demand(), L1Detail { reads, writes, miss_cycles, walks: 0 });
+        let (accesses, misses) = (all.accesses(), all.misses);
+        Self {
+            accesses,
+            misses,
+            prefetches_issued,
+            prefetches_used,
+            prefetches_late,
+            prefetches_passed_down: 0,
+            detail,
+        }
+    }
+
+    pub fn of_tlb(cache: &CacheCounters, walks: u64) -> Self {
+        let all = Self::of(cache, 0);
+        let reads = Demands { merged: all.detail.reads.merged, ..Demands::default() };
+        Self { detail: L1Detail { reads, walks, ..all.detail }, ..all }
     }
 }
 

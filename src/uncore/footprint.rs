@@ -42,7 +42,7 @@ fn extrapolate(sets: usize, bytes_with: impl Fn(usize) -> u64) -> u64 {
 mod tests {
     use super::*;
     use crate::testing::machine;
-    use crate::uncore::{Probes, Uncore};
+    use crate::uncore::{Pages, Probes, Timing, Uncore};
 
     #[test]
     fn it_is_close_to_what_the_whole_uncore_takes() {
@@ -53,7 +53,8 @@ mod tests {
             &["mesh16", "llc.size=64MiB", "llc.array=zcache"],
         ] {
             let machine = machine(settings);
-            let whole = bytes_held_by(|| Uncore::new(&machine, &[0; 4], 1, Probes::default()));
+            let whole =
+                bytes_held_by(|| Uncore::new(&machine, &[Pages::Own(0); 4], Timing::Events, 1, Probes::default()));
             let ratio = footprint(&machine, 4) as f64 / whole as f64;
             assert!((0.95..1.01).contains(&ratio), "{settings:?}: {ratio}");
         }

@@ -17,7 +17,7 @@ pub struct Gauges {
     /// By core.
     retired: Vec<u64>,
     pub has_modules: bool,
-    pub is_retired_wanted: Cell<bool>,
+    is_retired_wanted: Cell<bool>,
 }
 
 impl Gauges {
@@ -40,10 +40,13 @@ impl Gauges {
         self.window.get().2
     }
 
-    pub fn publish_retired(&mut self, core: CoreId, count: u64) {
-        self.retired[core.index()] = count;
-        if self.has_modules {
-            module::note_retired(core, count);
+    #[inline(always)]
+    pub fn publish_retired(&mut self, core: CoreId, count: impl FnOnce() -> u64) {
+        if self.is_retired_wanted.get() {
+            self.retired[core.index()] = count();
+            if self.has_modules {
+                module::note_retired(core, self.retired[core.index()]);
+            }
         }
     }
 

@@ -8,9 +8,10 @@ use super::packet::Packet;
 use super::port::Token;
 use crate::base::collections::wheel::Wheel;
 use crate::base::units::{CoreId, Cycle, PhysicalLine};
+use crate::config::Machine;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-/// On its way up from a prefetcher: by whether it is for an L1, the core, and the token.
+/// On its way up from a prefetcher: by whether it is for an L1, the core's first context, and the token.
 pub type Metadata = FxHashMap<(bool, CoreId, Token), u32>;
 
 #[derive(Default)]
@@ -23,8 +24,8 @@ pub struct Wires {
     pub gauges: Gauges,
     pub metadata: Metadata,
     /// Under SMT, the low bits of a `CoreId` tell apart the contexts that share an L2.
-    pub context_bits: u32,
-    /// Under coherence, which has taken the L2s: what would go to them, and the lines that an inclusive LLC must write
+    context_bits: u32,
+    /// Under coherence, which stands between the LLC and the L2s: what would go to those, and the lines that an inclusive LLC must write
     /// back when it recalls them.
     pub upward: Vec<Upward>,
     pub owned: FxHashSet<u32>,
@@ -40,6 +41,23 @@ pub enum Upward {
 }
 
 impl Wires {
+    pub fn new(machine: &Machine, gauges: Gauges) -> Self {
+        Self { gauges, context_bits: machine.core.pipeline.threads.ilog2(), ..Self::default() }
+    }
+
+    /// It stands for all that share its L1s and its L2.
+    pub fn first_context(&self, core: CoreId) -> CoreId {
+        CoreId(core.0 >> self.context_bits << self.context_bits)
+    }
+
+    pub fn pass_up(&mut self, is_for_l1: bool, core: CoreId, token: Token, metadata: u32) {
+        self.metadata.insert((is_for_l1, self.first_context(core), token), metadata);
+    }
+
+    pub fn take_metadata(&mut self, is_for_l1: bool, core: CoreId, token: Token) -> u32 {
+        self.metadata.remove(&(is_for_l1, self.first_context(core), token)).unwrap_or(0)
+    }
+
     #[inline(always)]
     pub fn l2_of(&self, core: CoreId) -> usize {
         core.index() >> self.context_bits
@@ -85,11 +103,11 @@ impl Links for AroundL2<'_> {
     }
 
     fn pass_up(&mut self, packet: &Packet, metadata: u32) {
-        self.0.metadata.insert((true, packet.core, packet.token), metadata);
+        self.0.pass_up(true, packet.core, packet.token, metadata);
     }
 
     fn take_metadata(&mut self, core: CoreId, token: Token) -> u32 {
-        self.0.metadata.remove(&(false, core, token)).unwrap_or(0)
+        self.0.take_metadata(false, core, token)
     }
 }
 
@@ -140,7 +158,7 @@ impl Links for AroundLlc<'_> {
     }
 
     fn pass_up(&mut self, packet: &Packet, metadata: u32) {
-        self.wires.metadata.insert((self.l2s.is_empty(), packet.core, packet.token), metadata);
+        self.wires.pass_up(self.l2s.is_empty(), packet.core, packet.token, metadata);
     }
 
     fn recall(&mut self, core: CoreId, line: PhysicalLine) -> bool {

@@ -9,6 +9,15 @@ use rustc_hash::FxHashMap;
 const FRAMES: u32 = (1 << 26) - 1;
 const UNMAPPED: u32 = u32::MAX;
 
+/// Whose pages a core's requests are for.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Pages {
+    /// Those below this number are translated by one array read, which is why a model numbers its own.
+    Own(usize),
+    /// It runs threads. This is the first core of their process.
+    SharedWith(CoreId),
+}
+
 struct AddressSpace {
     /// A model numbers its pages from zero.
     numbered: Vec<u32>,
@@ -23,17 +32,35 @@ pub struct Paging {
     scatter: Option<u64>,
     /// A page is 2 to this power of frames of 4 KiB, in which the tables count.
     large: u32,
+    /// For those who must find a line in an L1: the process and the page of each frame, both at the start of a large page.
+    owners: Option<FxHashMap<u32, (CoreId, u64)>>,
 }
 
 impl Paging {
-    pub fn new(numbered_pages: &[usize], config: PagingConfig, seed: u64) -> Self {
-        let space = |&pages: &usize| AddressSpace { numbered: vec![UNMAPPED; pages], sparse: FxHashMap::default() };
+    pub fn new(pages: &[Pages], config: PagingConfig, seed: u64) -> Self {
+        let space = |&pages: &Pages| {
+            let numbered = if let Pages::Own(count) = pages { count } else { 0 };
+            AddressSpace { numbered: vec![UNMAPPED; numbered], sparse: FxHashMap::default() }
+        };
         Self {
-            spaces: numbered_pages.iter().map(space).collect(),
+            spaces: pages.iter().map(space).collect(),
             next_frame: 0,
             scatter: (config.placement == Placement::Random).then_some(seed),
             large: config.shift() - LINES_PER_PAGE.ilog2(),
+            owners: None,
         }
+    }
+
+    /// Whether `owner` is needed.
+    pub fn with_owners(self, are_kept: bool) -> Self {
+        Self { owners: are_kept.then(FxHashMap::default), ..self }
+    }
+
+    /// The first core of the process that has this line, and its address there.
+    pub fn owner(&self, line: PhysicalLine) -> Option<(CoreId, VirtualLine)> {
+        let within = line.0 % ((LINES_PER_PAGE as u32) << self.large);
+        let &(core, page) = self.owners.as_ref()?.get(&((line.0 - within) / LINES_PER_PAGE as u32))?;
+        Some((core, VirtualLine(page * LINES_PER_PAGE + u64::from(within))))
     }
 
     #[inline]
@@ -57,6 +84,7 @@ impl Paging {
             let (next, pages) = (self.next_frame, FRAMES >> self.large);
             *first = self.scatter.map_or(next, |key| shuffled(next, key, pages)) << self.large;
             self.next_frame = (next + 1) % pages;
+            self.owners.iter_mut().for_each(|owners| _ = owners.insert(*first, (core, page - within)));
         }
         let frame = *first + within as u32;
         space.numbered.get_mut(page as usize).into_iter().for_each(|entry| *entry = frame);
@@ -72,6 +100,9 @@ impl Paging {
     /// Forgets a core's pages, so that its next process finds none of its data in the caches.
     pub fn replace_process(&mut self, core: CoreId) {
         let space = &mut self.spaces[core.index()];
+        if let Some(owners) = &mut self.owners {
+            space.numbered.iter().chain(space.sparse.values()).for_each(|frame| _ = owners.remove(frame));
+        }
         space.numbered.fill(UNMAPPED);
         space.sparse.clear();
     }

@@ -5,7 +5,6 @@ use super::counters::Counters;
 use crate::base::error::Result;
 use crate::base::units::{CoreId, Cycle, VirtualLine};
 use crate::cache::AccessKind;
-use std::ops::Range;
 
 /// Chosen by the core, which gets it back on completion.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -37,25 +36,6 @@ impl Request {
     }
 }
 
-/// How fast memory takes requests that come straight to it.
-#[derive(Debug, Clone, Copy)]
-pub struct Pace {
-    /// A clock of memory is `ratio.0 / ratio.1` core cycles.
-    pub ratio: (u64, u64),
-    /// How many may be outstanding.
-    pub room: usize,
-}
-
-impl Pace {
-    pub fn cycles(self, clocks: u64) -> u64 {
-        (u128::from(clocks) * u128::from(self.ratio.0)).div_ceil(self.ratio.1.into()) as u64
-    }
-
-    pub fn clocks(self, cycles: u64) -> u64 {
-        (u128::from(cycles) * u128::from(self.ratio.1) / u128::from(self.ratio.0)) as u64
-    }
-}
-
 /// The uncore as one core sees it during one cycle.
 pub trait Port {
     fn send(&mut self, request: Request);
@@ -66,20 +46,6 @@ pub trait Port {
     fn ask(&mut self, request: Request) -> Cycle {
         self.send(request);
         Cycle::NEVER
-    }
-
-    /// Only on the quick engine: when a request that is made at this time, past or future, ends.
-    fn end_of(&mut self, _at: Cycle, _: Request) -> Cycle {
-        unreachable!("only the quick engine runs a core in one pass")
-    }
-
-    /// Past the pages and the caches. A write completes too, once memory has taken it.
-    fn send_to_memory(&mut self, request: Request) {
-        self.send(Request { kind: AccessKind::Load, ..request });
-    }
-
-    fn memory_pace(&self) -> Pace {
-        Pace { ratio: (1, 1), room: 1 }
     }
 
     /// Under SMT: what follows concerns this context of the core.
@@ -116,20 +82,39 @@ impl Port for ZeroLatency {
     }
 }
 
-/// The detailed core, or a machine that replays a model of it.
-pub trait Core {
-    /// Simulates one cycle. Returns the next cycle in which the core would do anything unless a
-    /// request completes first. Calling it in the cycles between must change nothing.
-    fn tick(&mut self, now: Cycle, port: &mut impl Port) -> Cycle;
+/// A thread's instructions from one synchronisation to the next. A plain program is one block.
+#[derive(Debug, Clone, Copy)]
+pub struct Block {
+    pub thread: usize,
+    pub instructions: u64,
+    /// Whether it starts the thread, and whether it ends it.
+    pub is_first: bool,
+    pub is_last: bool,
+}
 
-    /// Under SMT: all contexts of its core, which are ticked whenever one of them is.
-    #[inline(always)]
-    fn siblings(&self) -> Range<u16> {
-        0..0
+impl Block {
+    pub fn whole(instructions: u64) -> Self {
+        Self { thread: 0, instructions, is_first: true, is_last: true }
     }
+}
+
+/// The detailed core, one context of it, or a machine that replays a model. It is made for one program, and runs the
+/// blocks that it is given. Instructions and counters are those of this pass through the program, over all blocks.
+pub trait Core<P> {
+    /// Starts on a block, no earlier than `at`.
+    fn enter(&mut self, at: Cycle, block: Block) -> Result<()>;
+
+    /// Simulates one cycle, also while it is idle. Returns the next cycle in which the core would do anything unless
+    /// a request completes first. Calling it in the cycles between must change nothing.
+    fn tick(&mut self, now: Cycle, port: &mut P) -> Cycle;
 
     /// Reports a completion. Returns the next cycle in which to tick the core, which may be this one.
     fn complete(&mut self, now: Cycle, token: Token) -> Cycle;
+
+    /// If its L1D holds the line: a `word_bit` for each word that it has written there. A frozen L1D holds none.
+    fn snoop(&mut self, _: VirtualLine, _: Snoop) -> Option<u16> {
+        None
+    }
 
     /// Instructions retired up to and including the cycle `now`.
     fn retired(&self, now: Cycle) -> u64;
@@ -138,24 +123,31 @@ pub trait Core {
     /// if that is not known yet. Ask after every tick and every completion.
     fn retires(&self, count: u64) -> Cycle;
 
-    /// Of its own parts, in this pass.
+    /// Ends the block, whose last instruction has retired, if its thread may go on to synchronise: other threads must
+    /// see its stores. Returns the cycle in which that is so, or `Cycle::NEVER` if that is not known yet.
+    fn try_to_leave(&mut self, now: Cycle) -> Cycle {
+        now
+    }
+
+    /// Of its own parts.
     fn counters(&self, now: Cycle) -> Counters;
 
     /// Whether no request is outstanding or still to be sent for a retired instruction.
     fn is_drained(&self) -> bool;
 
-    /// Starts the program again, cold.
-    fn restart(&mut self, now: Cycle) -> Result<()>;
-
-    /// Before the first tick: passes over about so many instructions, which count as retired.
-    fn skip(&mut self, instructions: u64) -> Result<()>;
+    /// Makes a drained core cold, for a new pass.
+    fn restart(&mut self, now: Cycle);
 
     /// The core's queues in words, for when it has stopped; or the error that stopped it.
     fn diagnose(&self) -> Result<String>;
+}
 
-    /// The core's virtual pages are numbered below this, which makes translation an array read.
-    /// Zero if they are not numbered.
-    fn numbered_pages(&self) -> usize;
+/// The cores, as the uncore calls them.
+pub trait Caches {
+    fn complete(&mut self, core: CoreId, token: Token);
+
+    /// See `Core::snoop`.
+    fn snoop(&mut self, core: CoreId, line: VirtualLine, snoop: Snoop) -> Option<u16>;
 }
 
 /// What the protocol asks of an L1D.
@@ -170,37 +162,4 @@ pub enum Snoop {
 /// The bit of a byte's word of four, among those of its line.
 pub fn word_bit(offset: u8) -> u16 {
     1 << (offset / 4 % 16)
-}
-
-/// A core that runs one block of a thread at a time: its instructions from one synchronisation to the next.
-pub trait ThreadCore {
-    /// What moves from core to core.
-    type Thread;
-
-    /// Starts on the thread's next so many instructions.
-    fn enter(&mut self, now: Cycle, thread: &mut Self::Thread, instructions: u64);
-
-    /// After the end of the block.
-    fn leave(&mut self, thread: &mut Self::Thread);
-
-    /// As `Core::tick`, also while it is idle.
-    fn tick(&mut self, now: Cycle, port: &mut impl Port) -> Cycle;
-
-    /// It is then ticked in the same cycle.
-    fn complete(&mut self, now: Cycle, token: Token);
-
-    /// If its L1D holds the line: a `word_bit` for each word that it has written there.
-    fn snoop(&mut self, line: VirtualLine, snoop: Snoop) -> Option<u16>;
-
-    /// When the block has retired and its stores are written, or `Cycle::NEVER` if that is not known yet.
-    fn block_end(&self, now: Cycle) -> Cycle;
-
-    /// Of this block.
-    fn retired(&self, now: Cycle) -> u64;
-
-    /// Of its own parts, over all blocks.
-    fn counters(&self, now: Cycle) -> Counters;
-
-    /// See `Core::diagnose`.
-    fn diagnose(&self) -> Result<String>;
 }

@@ -31,10 +31,14 @@ pub struct SharedState {
 }
 
 impl Uncore {
-    pub fn into_shared_state(mut self, llc: &CacheConfig, now: Cycle) -> SharedState {
-        let mesh =
-            if let (Llc::Banked(tiles), None) = (&mut self.llc, &self.quick) { Some(tiles.figures(now)) } else { None };
-        let (banks, ways) = (self.llc.banks(), llc.ways as usize);
+    pub fn into_shared_state(self, llc: &CacheConfig, now: Cycle) -> SharedState {
+        let mut shared = self.shared;
+        let mesh = if let (Llc::Banked(tiles), None) = (&mut shared.llc, &shared.quick) {
+            Some(tiles.figures(now))
+        } else {
+            None
+        };
+        let (banks, ways) = (shared.llc.banks(), llc.ways as usize);
         let (arrays, count, first) =
             (banks.iter().map(|bank| &bank.cache.tags), banks.len() as f64, banks[0].cache.extras.as_ref());
         let bound = |AccessLog { lines, fills }: &AccessLog| BeladyBound {
@@ -52,8 +56,8 @@ impl Uncore {
             llc_lines: arrays.filter_map(|array| array.lines_by_core()).reduce(add),
             belady: first.and_then(|extras| extras.log.as_ref()).map(bound),
             mesh,
-            bus_cycles_per_line: self.memory.cycles_per_line(),
-            dram_commands: self.memory.into_commands(),
+            bus_cycles_per_line: shared.memory.cycles_per_line(),
+            dram_commands: shared.memory.into_commands(),
         }
     }
 }

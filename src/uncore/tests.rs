@@ -14,11 +14,24 @@ struct Bench {
     now: Cycle,
 }
 
+/// Cores without caches, which keep who was answered.
+impl Caches for Vec<CoreId> {
+    fn complete(&mut self, core: CoreId, _: Token) {
+        self.push(core);
+    }
+
+    fn snoop(&mut self, _: CoreId, _: VirtualLine, _: Snoop) -> Option<u16> {
+        None
+    }
+}
+
 impl Bench {
     fn new(cores: usize, settings: &[&str]) -> Self {
         let (presets, keys): (Vec<&str>, Vec<&str>) = settings.iter().partition(|setting| !setting.contains('='));
         let settings = [presets, vec!["l2.prefetch=none", "llc.prefetch=none"], keys].concat();
-        Self { uncore: Uncore::new(&machine(&settings), &vec![0; cores], 1, Probes::default()), now: Cycle::ZERO }
+        let uncore =
+            Uncore::new(&machine(&settings), &vec![Pages::Own(0); cores], Timing::Events, 1, Probes::default());
+        Self { uncore, now: Cycle::ZERO }
     }
 
     fn send(&mut self, core: u16, kind: AccessKind, line: u64) {
@@ -31,7 +44,9 @@ impl Bench {
         let (start, mut completions) = (self.now, Vec::new());
         while self.uncore.next_event().is_known() {
             self.now = self.uncore.next_event();
-            self.uncore.advance(|core, _| completions.push((core.0, self.now - start)));
+            let mut answered: Vec<CoreId> = Vec::new();
+            self.uncore.advance(&mut answered);
+            completions.extend(answered.iter().map(|core| (core.0, self.now - start)));
         }
         self.now = self.now + 100;
         completions
@@ -173,7 +188,7 @@ fn idle_dram_answers_in_its_formula() {
 #[test]
 fn random_placement_is_a_permutation_that_follows_the_seed() {
     let frames = |seed: u64| -> std::collections::BTreeSet<u32> {
-        let mut paging = Paging::new(&[0], machine(&["paging.placement=random"]).uncore.paging, seed);
+        let mut paging = Paging::new(&[Pages::Own(0)], machine(&["paging.placement=random"]).uncore.paging, seed);
         (0..100_000).map(|page| paging.translate(CoreId(0), VirtualLine(64 * page)).0 / 64).collect()
     };
     assert!(frames(1).len() == 100_000 && frames(1).intersection(&frames(2)).count() < 1000);

@@ -114,16 +114,6 @@ impl Candidates<'_> {
 }
 
 impl Outbox {
-    /// A prefetch that `send` refuses stays at the head of the queue, if there is one.
-    #[inline]
-    pub fn issue(&mut self, mut send: impl FnMut(Prefetch, u64) -> bool) {
-        while let Some(&(prefetch, ip)) = self.queue.front()
-            && (send(prefetch, ip) || self.capacity == 0)
-        {
-            self.queue.pop_front();
-        }
-    }
-
     #[inline]
     pub fn has_room(&self) -> bool {
         self.queue.len() < if self.capacity == 0 { MAX_BURST } else { self.capacity }

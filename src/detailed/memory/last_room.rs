@@ -1,7 +1,7 @@
 //! Functional warming has no MSHRs in use, so it would drop no prefetch. It takes instead the room
 //! that the same instruction last found in detail.
 
-use super::mshrs::{Requester, Waiter};
+use super::requester::{Requester, Waiter};
 use crate::base::collections::masked::Ring;
 
 const ENTRIES: usize = 4096;

@@ -1,13 +1,14 @@
 //! The load and store unit: its queues, and its way through the DTLB and the L1D.
 //!
-//! A load asks the `tlb`, the `store_queue` and the `l1`, in that order. Misses wait in `mshrs`.
+//! A load asks the `tlb`, the `store_queue` and the `l1`, in that order. It does so as a `requester`.
 
 pub mod l1;
 pub mod last_hits;
 mod last_room;
-pub mod mshrs;
+pub mod requester;
 pub mod store_queue;
 pub mod tlb;
+mod walker;
 
 use super::caches::Caches;
 use super::decode::for_each_piece;
@@ -17,7 +18,7 @@ use super::window::UopWindow;
 use crate::base::units::{Cycle, VirtualLine};
 use crate::config::CoreConfig;
 use crate::trace::Instruction;
-use mshrs::{Lookup, Requester, Waiter};
+use requester::{Lookup, Requester, Waiter};
 use std::collections::VecDeque;
 use store_queue::StoreQueue;
 
@@ -54,6 +55,7 @@ pub fn for_each_access(instruction: &Instruction, mut visit: impl FnMut(u64, Rol
 }
 
 pub struct MemoryUnit {
+    context: u8,
     /// Every access hits at once, and is seen by neither the DTLB nor the L1D.
     pub is_perfect: bool,
     pub stores: StoreQueue,
@@ -73,8 +75,9 @@ pub struct MemoryUnit {
 }
 
 impl MemoryUnit {
-    pub fn new(config: &CoreConfig) -> Self {
+    pub fn new(config: &CoreConfig, context: u8) -> Self {
         Self {
+            context,
             is_perfect: false,
             stores: StoreQueue::new(config.pipeline.store_queue),
             load_queue: config.pipeline.load_queue,
@@ -121,7 +124,14 @@ impl MemoryUnit {
         let Caches { dtlb, l1d, traffic, .. } = caches;
         let uop = &mut window[seq];
         let line = VirtualLine::containing(uop.address);
-        let requester = Requester { now, uop: seq, ip: uop.ip, role: Role::DtlbWalk, waiter: Waiter::Uop(seq) };
+        let requester = Requester {
+            now,
+            context: self.context,
+            uop: seq,
+            ip: uop.ip,
+            role: Role::DtlbWalk,
+            waiter: Waiter::Uop(seq),
+        };
         let (mut lookup, delay) =
             if uop.translated | self.is_perfect { (Lookup::Hit, 0) } else { dtlb.translate(line, &requester, traffic) };
         uop.translated = lookup != Lookup::Refused;
@@ -145,7 +155,7 @@ impl MemoryUnit {
     pub fn prefetch(&mut self, now: Cycle, seq: Seq, window: &mut UopWindow, caches: &mut Caches) {
         let (Caches { dtlb, l1d, traffic, .. }, uop) = (caches, &window[seq]);
         if !self.is_perfect {
-            let by = Requester { now, uop: seq, ..Requester::untimed(uop.ip, Role::Prefetch) };
+            let by = Requester { now, context: self.context, uop: seq, ..Requester::untimed(uop.ip, Role::Prefetch) };
             l1d.software_prefetch(VirtualLine::containing(uop.address), &by, dtlb, traffic);
         }
         window.finish(seq, now + ADDRESS_GENERATION);
@@ -192,8 +202,14 @@ impl MemoryUnit {
             let Some((number, store)) = self.stores.next_to_start().filter(|_| self.may_write) else {
                 return ports - used;
             };
-            let requester =
-                Requester { now, uop: store.uop, ip: store.ip, role: Role::Store, waiter: Waiter::Store(number) };
+            let requester = Requester {
+                now,
+                context: self.context,
+                uop: store.uop,
+                ip: store.ip,
+                role: Role::Store,
+                waiter: Waiter::Store(number),
+            };
             let lookup = if self.is_perfect {
                 Lookup::Hit
             } else {
@@ -230,19 +246,14 @@ impl MemoryUnit {
         (self.may_replay, self.may_write) = (true, true);
     }
 
-    pub fn complete(&mut self, now: Cycle, unit: Unit, mshr: usize, window: &mut UopWindow, caches: &mut Caches) {
-        self.retry();
-        if unit == Unit::Dtlb {
-            let uop = |waiter: Waiter| if let Waiter::Uop(seq) = waiter { Some(seq) } else { None };
-            self.replays.extend(caches.dtlb.complete(now, mshr).filter_map(uop));
-            return caches.l1d.resume_prefetches(&caches.dtlb);
-        }
-        for waiter in caches.l1d.fill(now, mshr) {
-            match waiter {
-                Waiter::Uop(seq) => window.finish(seq, now + self.load_latency),
-                Waiter::Store(number) => self.stores.mark_written(number),
-                _ => unreachable!("only µops and stores wait on the data side"),
-            }
+    /// What a µop or a store waited for has come from this unit.
+    #[inline]
+    pub fn wake(&mut self, now: Cycle, unit: Unit, waiter: Waiter, window: &mut UopWindow) {
+        match waiter {
+            Waiter::Uop(seq) if unit == Unit::Dtlb => self.replays.push_back(seq),
+            Waiter::Uop(seq) => window.finish(seq, now + self.load_latency),
+            Waiter::Store(number) => self.stores.mark_written(number),
+            _ => {}
         }
     }
 

@@ -1,20 +1,23 @@
 //! A checker that looks into the real L1Ds during a real run, and knows nothing of the protocol.
 
-use super::*;
+use crate::base::ui::console::Progress;
 use crate::base::units::{Cycle, VirtualLine};
 use crate::cache::AccessKind;
-use crate::engine::Window;
+use crate::detailed::{DetailedCore, Traces};
+use crate::engine::clock::Clock;
+use crate::engine::quirks::{Collected, Quirk, SharedCore, odd};
+use crate::engine::{Engine, Preparation, Run, Source, Window};
 use crate::model::Method;
 use crate::testing::machine;
-use crate::uncore::{Counters, Port, Request, Snoop, ThreadCore, Token};
+use crate::uncore::{Core, Request, Snoop, Token, Uncore};
 use std::cell::RefCell;
 use std::collections::HashMap;
+use std::rc::Rc;
 
 const CORES: usize = 4;
 
 #[derive(Default)]
 struct Checker {
-    cores: Vec<DetailedThreadCore>,
     requests: HashMap<(usize, Token), Request>,
     /// By line, how often it was granted for writing; and by copy, that count when it came and whether it is writable.
     writes: HashMap<u64, u64>,
@@ -26,8 +29,9 @@ struct Checker {
 }
 
 impl Checker {
-    fn note_fill(&mut self, core: usize, Request { line, kind, .. }: Request) {
-        let holders = Vec::from_iter((0..CORES).filter(|&core| self.cores[core].snoop(line, Snoop::Probe).is_some()));
+    fn note_fill(&mut self, cores: &[SharedCore<Collected>], core: usize, Request { line, kind, .. }: Request) {
+        let holders =
+            Vec::from_iter((0..CORES).filter(|&core| cores[core].borrow_mut().snoop(line, Snoop::Probe).is_some()));
         let (writes, is_write) = (self.writes.entry(line.0).or_default(), kind == AccessKind::Store);
         *writes += u64::from(is_write);
         self.copies.insert((core, line.0), (*writes, is_write));
@@ -38,73 +42,52 @@ impl Checker {
     }
 }
 
-struct Watched<'a>(usize, &'a RefCell<Checker>);
-
-struct Tap<'a, P>(&'a mut P, Vec<Request>);
-
-impl<P: Port> Port for Tap<'_, P> {
-    fn send(&mut self, request: Request) {
-        self.1.extend(request.is_answered().then_some(request));
-        self.0.send(request);
-    }
+struct Watched<'a> {
+    number: usize,
+    cores: Vec<SharedCore<'a, Collected>>,
+    checker: &'a RefCell<Checker>,
 }
 
-impl ThreadCore for Watched<'_> {
-    type Thread = BlockSource;
-
-    fn enter(&mut self, now: Cycle, thread: &mut BlockSource, instructions: u64) {
-        self.1.borrow_mut().cores[self.0].enter(now, thread, instructions);
-    }
-
-    fn leave(&mut self, _: &mut BlockSource) {}
-
-    fn tick(&mut self, now: Cycle, port: &mut impl Port) -> Cycle {
-        let (mut checker, mut tap) = (self.1.borrow_mut(), Tap(port, Vec::new()));
-        let wake = checker.cores[self.0].tick(now, &mut tap);
-        checker.requests.extend(tap.1.into_iter().map(|request| ((self.0, request.token), request)));
+impl Quirk<Collected> for Watched<'_> {
+    fn tick(&mut self, core: &SharedCore<Collected>, now: Cycle, uncore: &mut Uncore) -> Cycle {
+        let mut sent = Collected::default();
+        let wake = sent.tick(core, now, uncore);
+        let answered = sent.0.into_iter().filter(Request::is_answered);
+        self.checker.borrow_mut().requests.extend(answered.map(|request| ((self.number, request.token), request)));
         wake
     }
 
-    fn complete(&mut self, now: Cycle, token: Token) {
-        let mut checker = self.1.borrow_mut();
-        checker.cores[self.0].complete(now, token);
-        let request = checker.requests[&(self.0, token)];
-        checker.note_fill(self.0, request);
+    fn complete(&mut self, core: &SharedCore<Collected>, now: Cycle, token: Token) -> Cycle {
+        core.borrow_mut().complete(now, token);
+        let request = self.checker.borrow().requests[&(self.number, token)];
+        self.checker.borrow_mut().note_fill(&self.cores, self.number, request);
+        now
     }
 
-    fn snoop(&mut self, line: VirtualLine, snoop: Snoop) -> Option<u16> {
-        let mut checker = self.1.borrow_mut();
+    fn snoop(&mut self, line: VirtualLine, snoop: Snoop) -> Snoop {
+        let mut checker = self.checker.borrow_mut();
         let snoop = if checker.ignores == Some(snoop) { Snoop::Probe } else { snoop };
-        checker.copies.entry((self.0, line.0)).and_modify(|copy| copy.1 &= snoop == Snoop::Probe);
-        checker.cores[self.0].snoop(line, snoop)
-    }
-
-    fn block_end(&self, now: Cycle) -> Cycle {
-        self.1.borrow().cores[self.0].block_end(now)
-    }
-
-    fn retired(&self, now: Cycle) -> u64 {
-        self.1.borrow().cores[self.0].retired(now)
-    }
-
-    fn counters(&self, _: Cycle) -> Counters {
-        Counters::default()
-    }
-
-    fn diagnose(&self) -> Result<String> {
-        self.1.borrow().cores[self.0].diagnose()
+        checker.copies.entry((self.number, line.0)).and_modify(|copy| copy.1 &= snoop == Snoop::Probe);
+        snoop
     }
 }
 
 fn check(settings: &[&str], ignores: Option<Snoop>) -> Checker {
     let machine = machine(settings);
     let preparation = Preparation { engine: Engine::Detailed, method: Method::Live, window: Window::default() };
-    let program = preparation.prepare_process(&machine.core, "@jacobi".as_ref()).unwrap();
-    let cores = (0..CORES).map(|_| DetailedThreadCore::new(&machine.core)).collect();
-    let checker = RefCell::new(Checker { cores, ignores, ..Checker::default() });
-    let (watched, programs) = ((0..CORES).map(|core| Watched(core, &checker)).collect(), [&program; CORES]);
-    Clock::new(&Run::new(&machine, &programs, 1), watched, &open_trace).unwrap().run(&Progress::hidden()).unwrap();
-    checker.into_inner()
+    let program = preparation.prepare(&machine.core, &["@jacobi".into()]).unwrap().remove(0);
+    let Source::Threads(threaded) = &program.source else { panic!("it has threads") };
+    let (checker, programs) = (RefCell::new(Checker { ignores, ..Checker::default() }), [&program; CORES]);
+    let traces = Traces::of_threads(&threaded.program);
+    let core = |_| Box::new(DetailedCore::new(&machine.core, traces.clone(), 0)) as Box<dyn Core<Collected>>;
+    let cores: Vec<SharedCore<Collected>> = (0..CORES).map(core).map(RefCell::new).map(Rc::new).collect();
+    let watched =
+        |number: usize| odd(cores[number].clone(), Watched { number, cores: cores.clone(), checker: &checker });
+    Clock::new(&Run::new(&machine, &programs, 1), (0..CORES).map(watched).collect())
+        .unwrap()
+        .run(&Progress::hidden())
+        .unwrap();
+    checker.take()
 }
 
 #[test]

@@ -12,7 +12,7 @@ const MAX_PERIODS: u64 = 128;
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct ThreadsOutcome {
-    /// Until the last thread has ended.
+    /// Of the window, which by default lasts until the last thread has ended.
     pub execution_cycles: u64,
     pub threads: Vec<ThreadTimes>,
     /// The cycles of each period of a thread's `activity`.
@@ -22,7 +22,20 @@ pub struct ThreadsOutcome {
     pub coherence: CoherenceFigures,
 }
 
-/// In cycles.
+impl ThreadsOutcome {
+    pub(in crate::engine) fn new(
+        execution_cycles: u64,
+        stopwatches: impl Iterator<Item = Stopwatch>,
+        released_locks: u64,
+        coherence: CoherenceFigures,
+    ) -> Self {
+        let end = Cycle(execution_cycles);
+        let threads = stopwatches.map(|stopwatch| stopwatch.finish(end)).collect();
+        Self { execution_cycles, threads, activity_period: period_at(end), released_locks, coherence }
+    }
+}
+
+/// In cycles, from the start of its program's window.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub struct ThreadTimes {
     pub program: String,
@@ -43,23 +56,46 @@ pub struct Stopwatch {
     waits: [u64; 2 + ObjectKind::ALL.len()],
     status: (Status, Cycle),
     period: u64,
+    /// The instructions of all its blocks that have ended.
+    pub retired: u64,
+    /// When the window started, and what the thread had retired by then. Absent once the window has ended.
+    origin: Option<(Cycle, u64)>,
 }
 
 /// The length of the periods of a run that has come this far.
-pub fn period_at(now: Cycle) -> u64 {
+fn period_at(now: Cycle) -> u64 {
     now.0.div_ceil(MAX_PERIODS).next_power_of_two()
 }
 
 impl Stopwatch {
-    pub fn new(program: &str, thread: usize, instructions: u64) -> Self {
-        let times = ThreadTimes { program: program.to_owned(), thread, instructions, ..ThreadTimes::default() };
-        Self { times, waits: [0; _], status: (Status::Unborn, Cycle::ZERO), period: 1 }
+    pub fn new(program: &str, thread: usize) -> Self {
+        let times = ThreadTimes { program: program.to_owned(), thread, ..ThreadTimes::default() };
+        let status = (Status::Unborn, Cycle::ZERO);
+        Self { times, waits: [0; _], status, period: 1, retired: 0, origin: Some((Cycle::ZERO, 0)) }
+    }
+
+    /// Forgets the warm-up.
+    pub fn reset(&mut self, now: Cycle, retired: u64) {
+        let (status, origin) = ((self.status.0, Cycle::ZERO), Some((now, retired)));
+        *self = Self { status, origin, retired: self.retired, ..Self::new(&self.times.program, self.times.thread) };
+    }
+
+    pub fn stop(&mut self, now: Cycle, retired: u64) {
+        if !matches!(self.status.0, Status::Unborn | Status::Ended) {
+            self.note(now, Status::Ended);
+        }
+        self.origin
+            .take()
+            .into_iter()
+            .for_each(|(_, earlier)| self.times.instructions = retired.saturating_sub(earlier));
     }
 
     pub fn note(&mut self, now: Cycle, status: Status) {
+        let Some(now) = self.origin.map(|(origin, _)| Cycle(now - origin)) else { return };
         let (before, since) = std::mem::replace(&mut self.status, (status, now));
         match before {
-            Status::Unborn | Status::Ended => self.times.start = now.0,
+            Status::Unborn => self.times.start = now.0,
+            Status::Ended => {}
             Status::Ready => self.waits[0] += now - since,
             Status::Joining => self.waits[1] += now - since,
             Status::Waiting(kind) => self.waits[2 + kind as usize] += now - since,
@@ -85,8 +121,8 @@ impl Stopwatch {
         self.times.activity.resize(end.0.div_ceil(self.period) as usize, 0);
     }
 
-    pub fn finish(mut self, end_of_run: Cycle) -> ThreadTimes {
-        self.cover(end_of_run);
+    fn finish(mut self, end: Cycle) -> ThreadTimes {
+        self.cover(end);
         let names = ["core", "join"].into_iter().chain(ObjectKind::ALL.map(ObjectKind::name)).map(String::from);
         ThreadTimes { waiting: names.zip(self.waits).collect(), ..self.times }
     }

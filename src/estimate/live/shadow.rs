@@ -6,7 +6,7 @@ use crate::base::units::{CoreId, VirtualLine};
 use crate::cache::prefetch::{Found, Prefetchers};
 use crate::cache::{Access, AccessKind};
 use crate::config::{CacheConfig, UncoreConfig};
-use crate::uncore::{Paging, Request};
+use crate::uncore::{Pages, Paging, Request};
 
 /// One lookup in one of the caches.
 pub struct Visit<'a> {
@@ -38,7 +38,10 @@ impl Shadow {
             let own_size = range.view(cache.lines(), cache.ways);
             Level { stacks: Stacks::new(range), own_size, prefetchers: Prefetchers::new(cache) }
         };
-        Self { paging: Paging::new(&[0], config.paging, seed), levels: config.caches().map(level).collect() }
+        Self {
+            paging: Paging::new(&[Pages::Own(0)], config.paging, seed),
+            levels: config.caches().map(level).collect(),
+        }
     }
 
     pub fn translate(&mut self, line: VirtualLine) -> u64 {

@@ -70,7 +70,7 @@ impl Recorder {
     }
 
     pub fn make_coherent(&mut self) {
-        self.solo.pipeline.l1d().make_coherent();
+        self.solo.pipeline.make_coherent();
         self.is_thread = true;
     }
 
@@ -80,7 +80,7 @@ impl Recorder {
 
     /// For another thread's access. The line is given by both its addresses.
     pub fn snoop(&mut self, line: VirtualLine, physical: u64, snoop: Snoop) {
-        self.solo.pipeline.l1d().snoop(line, snoop);
+        self.solo.pipeline.snoop(0, line, snoop);
         if snoop == Snoop::Invalidate {
             self.lookups.invalidate(line, physical);
         }

@@ -13,7 +13,7 @@ use crate::model::file::Model;
 use crate::model::misses::{Arrival, Misses, NOBODY, Wanted};
 use crate::model::numbering::StoredIp;
 use crate::model::ready_queue::ReadyQueue;
-use crate::uncore::{CompletionsOnly, Core, Counters, Port, Token};
+use crate::uncore::{Block, CompletionsOnly, Core, Counters, Port, Token};
 use std::collections::VecDeque;
 
 const NONE: u16 = u16::MAX;
@@ -84,8 +84,7 @@ pub struct ClassicCore<'a> {
 }
 
 impl<'a> ClassicCore<'a> {
-    /// Replays the first `length` instructions of the model.
-    pub fn new(model: &'a Model, length: u64) -> Self {
+    pub fn new(model: &'a Model) -> Self {
         let sizes = model.core.pipeline;
         let slots = (2 * sizes.rob as usize + 128).next_power_of_two();
         Self {
@@ -93,7 +92,7 @@ impl<'a> ClassicCore<'a> {
             requests: model.section(REQUESTS),
             ips: model.section(IPS),
             model,
-            length,
+            length: 0,
             rob: sizes.rob,
             store_queue: sizes.store_queue.into(),
             at: Position::default(),
@@ -104,6 +103,19 @@ impl<'a> ClassicCore<'a> {
             newly_completed: Vec::new(),
             delayed_hits: DelayedHits::new(&model.core),
         }
+    }
+
+    /// Starts about so many instructions in.
+    pub fn starting_at(mut self, instructions: u64) -> Self {
+        let at = &mut self.at;
+        while let node = self.nodes[at.fetched]
+            && at.instructions + u64::from(node.instructions) < instructions
+        {
+            (at.fetched, at.next_request) = (at.fetched + 1, at.next_request + usize::from(node.requests));
+            at.instructions += u64::from(node.instructions);
+        }
+        (at.released, at.retired) = (at.fetched, at.fetched);
+        self
     }
 
     #[inline]
@@ -322,8 +334,13 @@ impl<'a> ClassicCore<'a> {
     }
 }
 
-impl Core for ClassicCore<'_> {
-    fn tick(&mut self, now: Cycle, port: &mut impl Port) -> Cycle {
+impl<P: Port> Core<P> for ClassicCore<'_> {
+    fn enter(&mut self, _: Cycle, block: Block) -> Result<()> {
+        self.length = block.instructions;
+        Ok(())
+    }
+
+    fn tick(&mut self, now: Cycle, port: &mut P) -> Cycle {
         loop {
             while let Some(node) = self.ready.pop(now) {
                 self.make_requests(self.index(node), now, &mut CompletionsOnly(port));
@@ -374,38 +391,21 @@ impl Core for ClassicCore<'_> {
     }
 
     fn counters(&self, now: Cycle) -> Counters {
-        self.misses.timed.correct(self.model.counters(self.retired(now)))
+        self.misses.timed.correct(self.model.counters(Core::<P>::retired(self, now)))
     }
 
     fn is_drained(&self) -> bool {
         self.misses.outstanding() == 0 && !self.ready.next().is_known()
     }
 
-    fn restart(&mut self, now: Cycle) -> Result<()> {
+    fn restart(&mut self, now: Cycle) {
         self.at = Position { fetch_time: now, retire_time: now, ..Position::default() };
         self.writing.clear();
         self.misses.reset();
         self.delayed_hits = DelayedHits::new(&self.model.core);
-        Ok(())
-    }
-
-    fn skip(&mut self, instructions: u64) -> Result<()> {
-        let at = &mut self.at;
-        while let node = self.nodes[at.fetched]
-            && at.instructions + u64::from(node.instructions) < instructions
-        {
-            (at.fetched, at.next_request) = (at.fetched + 1, at.next_request + usize::from(node.requests));
-            at.instructions += u64::from(node.instructions);
-        }
-        (at.released, at.retired) = (at.fetched, at.fetched);
-        Ok(())
     }
 
     fn diagnose(&self) -> Result<String> {
         Ok(format!("{:?}; {} misses outstanding; {}", self.at, self.misses.outstanding(), self.ready.describe()))
-    }
-
-    fn numbered_pages(&self) -> usize {
-        self.model.header.totals.pages
     }
 }

@@ -5,7 +5,7 @@ use crate::model::file::{Built, Model, Provenance};
 use crate::model::{Method, builders};
 use crate::testing::machine;
 use crate::trace::TraceFile;
-use crate::uncore::{Core, ZeroLatency};
+use crate::uncore::{Block, Core, ZeroLatency};
 use std::path::Path;
 
 /// Builds from `(is a request µop, retirement in T0, issue in TL, completion in TL)`. Returns each
@@ -56,7 +56,9 @@ fn the_two_definitions_of_a_dependency_differ_when_requests_complete_out_of_orde
 
 fn cycles_at_zero_latency(model: &Model) -> u64 {
     let length = model.header.totals.instructions;
-    let (mut core, mut port, mut now) = (ClassicCore::new(model, length), ZeroLatency::default(), Cycle::ZERO);
+    let (mut core, mut port, mut now) = (ClassicCore::new(model), ZeroLatency::default(), Cycle::ZERO);
+    let core: &mut dyn Core<ZeroLatency> = &mut core;
+    core.enter(now, Block::whole(length)).unwrap();
     loop {
         let wake = core.tick(now, &mut port);
         if port.0.is_empty() && !wake.is_known() {

@@ -51,7 +51,7 @@ impl<'a> LiveData<'a> {
     /// In the order of the detailed core's cycle.
     #[inline(always)]
     pub fn begin_cycle(&mut self, now: Cycle, retired: impl FnOnce() -> u64, port: &mut impl Port) {
-        self.l1d.begin_cycle(now, retired, port, &mut self.traffic);
+        self.l1d.begin_cycle(now, retired, port, &mut self.dtlb, &mut self.traffic);
         if self.may_retry || self.next_delayed() <= now {
             self.retry(now);
         }
@@ -132,7 +132,7 @@ impl<'a> LiveData<'a> {
 
     #[inline(always)]
     fn translate(&mut self, now: Cycle, pending: Pending) -> (Lookup, u32) {
-        let by = Requester { now, uop: 0, ip: pending.access.ip, role: Role::DtlbWalk, waiter: Waiter::Nobody };
+        let by = Requester { now, ..Requester::untimed(pending.access.ip, Role::DtlbWalk) };
         self.dtlb.translate(VirtualLine::containing(pending.access.address), &by, &mut self.traffic)
     }
 
@@ -167,14 +167,14 @@ impl<'a> LiveData<'a> {
 
     #[inline(always)]
     fn look_up(&mut self, now: Cycle, Pending { access, node, .. }: Pending, role: Role) -> Lookup {
-        let by = Requester { now, uop: 0, ip: access.ip, role, waiter: Waiter::Node(node) };
+        let by = Requester { now, waiter: Waiter::Node(node), ..Requester::untimed(access.ip, role) };
         self.l1d.look_up(access.address, &by, &mut self.dtlb, &mut self.traffic)
     }
 
     pub fn complete(&mut self, now: Cycle, unit: Unit, mshr: usize) {
         self.may_retry = true;
         if unit == Unit::L1d {
-            let node = |waiter: Waiter| if let Waiter::Node(node) = waiter { Some(node) } else { None };
+            let node = |(_, waiter): (u8, Waiter)| if let Waiter::Node(node) = waiter { Some(node) } else { None };
             return self
                 .happened
                 .extend(self.l1d.fill(now, mshr).filter_map(node).filter(|&node| node != NOBODY).map(|node| node + 1));
@@ -199,7 +199,8 @@ impl<'a> LiveData<'a> {
 
     /// Whether any access is still to be made, or waits.
     pub fn has_waiters(&self) -> bool {
-        self.l1d.has_waiters() || self.walking.len() + self.delayed.len() + self.replays.len() + self.writes.len() > 0
+        self.l1d.awaited().any(|(waiters, _)| !waiters.is_empty())
+            || self.walking.len() + self.delayed.len() + self.replays.len() + self.writes.len() > 0
     }
 
     pub fn outstanding(&self) -> usize {

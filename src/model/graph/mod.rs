@@ -17,7 +17,7 @@ pub mod writer;
 
 pub use one_pass::OnePassCore;
 pub use replay::GraphCore;
-pub use thread_core::{ModelThread, ModelThreadCore};
+pub use thread_core::ThreadModels;
 pub use verify::verify;
 pub use waypoints::Waypoint;
 

@@ -8,14 +8,14 @@ use super::{IPS, STREAM, TEMPLATES};
 use crate::base::collections::bookings::Bookings;
 use crate::base::collections::masked::Ring;
 use crate::base::error::Result;
-
 use crate::base::units::Cycle;
 use crate::cache::AccessKind;
 use crate::detailed::Unit;
+use crate::model::Method;
 use crate::model::file::Model;
 use crate::model::misses::{Timed, Wanted};
 use crate::model::numbering::StoredIp;
-use crate::uncore::{Core, Counters, Port, Token};
+use crate::uncore::{Block, Core, Counters, QuickPort, Token, Uncore};
 
 /// A turn also ends after so many.
 const ANCHORS_PER_TURN: usize = 256;
@@ -30,13 +30,11 @@ pub struct OnePassCore<'a> {
     templates: &'a [u32],
     ips: &'a [StoredIp],
     length: u64,
-
     /// The cycles that it may get ahead of the other cores.
     turn: u32,
     position: usize,
     /// When its next turn is due.
     resume: Cycle,
-
     next_event: usize,
     times: Ring<Cycle>,
     anchors: Anchors,
@@ -53,22 +51,28 @@ fn flight(line: u32) -> usize {
 }
 
 impl<'a> OnePassCore<'a> {
-    pub fn new(model: &'a Model, length: u64, turn: u32) -> Self {
+    /// A live L1D and the thesis's window need their requests in order of time.
+    pub fn can_replay(model: &Model) -> bool {
+        !matches!(model.header.method, Method::Live | Method::Classic | Method::ClassicOrder)
+    }
+
+    /// It starts about `offset` instructions in.
+    pub fn new(model: &'a Model, offset: u64, turn: u32) -> Self {
+        let (place, mut anchors) = (Waypoint::before(model, offset, |_, _| ()), Anchors::new(ANCHORS_PER_TURN + 1));
+        anchors.last.instructions = place.instructions;
         let (core, reach) = (&model.core, super::reach(model.core.pipeline.rob));
         Self {
             model,
             stream: model.section(STREAM),
             templates: model.section(TEMPLATES),
             ips: model.section(IPS),
-
-            length,
+            length: 0,
             turn,
-            position: 0,
+            position: place.position,
             resume: Cycle::ZERO,
-
             next_event: reach,
             times: Ring::new(2 * reach, Cycle::ZERO),
-            anchors: Anchors::new(ANCHORS_PER_TURN + 1),
+            anchors,
             mshrs: [core.itlb.mshrs, core.l1i.mshrs, core.dtlb.mshrs, core.l1d.cache.mshrs].map(Bookings::new),
             flights: Box::new([(u32::MAX, Cycle::ZERO); _]),
             timed: Timed::default(),
@@ -84,7 +88,7 @@ impl<'a> OnePassCore<'a> {
 
     /// Returns when the node's request is sent, and when it completes.
     #[inline(always)]
-    fn request(&mut self, ready: Cycle, wanted: Wanted, port: &mut impl Port) -> (Cycle, Cycle) {
+    fn request(&mut self, ready: Cycle, wanted: Wanted, port: &mut QuickPort) -> (Cycle, Cycle) {
         let (Wanted { role, line, .. }, unit) = (wanted, wanted.role.unit() as usize);
         let kind = match role.kind() {
             Some(kind) if role.is_awaited() => kind,
@@ -110,7 +114,7 @@ impl<'a> OnePassCore<'a> {
     }
 
     #[inline(always)]
-    fn request_aside(&mut self, at: Cycle, wanted: Wanted, port: &mut impl Port) {
+    fn request_aside(&mut self, at: Cycle, wanted: Wanted, port: &mut QuickPort) {
         let (unit, kind) = (wanted.role.unit() as usize, wanted.role.kind().unwrap_or(AccessKind::Prefetch));
         if kind == AccessKind::WriteBack {
             port.end_of(at, wanted.request(kind, Token::default()));
@@ -123,7 +127,7 @@ impl<'a> OnePassCore<'a> {
     }
 
     #[inline(always)]
-    fn send(&mut self, at: Cycle, kind: AccessKind, wanted: Wanted, port: &mut impl Port) -> Cycle {
+    fn send(&mut self, at: Cycle, kind: AccessKind, wanted: Wanted, port: &mut QuickPort) -> Cycle {
         // A walk or a fetch passes the loads that wait for an MSHR, but those are booked already. So it takes as long
         // as it would after them.
         let (unit, data) = (wanted.role.unit(), &self.mshrs[Unit::L1d as usize]);
@@ -144,7 +148,7 @@ impl<'a> OnePassCore<'a> {
 }
 
 #[multiversion::multiversion(targets("x86_64+avx2+bmi1+bmi2+lzcnt+popcnt"))]
-fn run_turn<P: Port>(core: &mut OnePassCore, end: Cycle, port: &mut P) {
+fn run_turn(core: &mut OnePassCore, end: Cycle, port: &mut QuickPort) {
     let OnePassCore { stream, templates, ips, .. } = *core;
     let (mut position, mut anchors_left) = (core.position, ANCHORS_PER_TURN);
 
@@ -190,17 +194,22 @@ fn run_turn<P: Port>(core: &mut OnePassCore, end: Cycle, port: &mut P) {
     core.position = position;
 }
 
-impl Core for OnePassCore<'_> {
-    #[inline(always)]
-    fn tick(&mut self, now: Cycle, port: &mut impl Port) -> Cycle {
+impl Core<Uncore> for OnePassCore<'_> {
+    fn enter(&mut self, _: Cycle, block: Block) -> Result<()> {
+        self.length = block.instructions;
+        Ok(())
+    }
+
+    fn tick(&mut self, now: Cycle, port: &mut Uncore) -> Cycle {
         if self.resume <= now && self.anchors.last.instructions < self.length {
-            run_turn(self, now + self.turn, port);
+            run_turn(self, now + self.turn, &mut port.quick_port());
         }
         if self.anchors.last.instructions < self.length { self.resume.max(now + 1) } else { Cycle::NEVER }
     }
 
-    fn complete(&mut self, _: Cycle, _: Token) -> Cycle {
-        unreachable!("it waits for nothing")
+    /// It waits for nothing.
+    fn complete(&mut self, now: Cycle, _: Token) -> Cycle {
+        now
     }
 
     fn retired(&self, now: Cycle) -> u64 {
@@ -220,24 +229,13 @@ impl Core for OnePassCore<'_> {
         true
     }
 
-    fn restart(&mut self, now: Cycle) -> Result<()> {
+    fn restart(&mut self, now: Cycle) {
         (self.position, self.resume, self.timed) = (0, now, Timed::default());
         self.anchors.restart(now);
         self.flights.fill((u32::MAX, Cycle::ZERO));
-        Ok(())
-    }
-
-    fn skip(&mut self, instructions: u64) -> Result<()> {
-        let place = Waypoint::before(self.model, instructions, |_, _| ());
-        (self.position, self.anchors.last.instructions) = (place.position, place.instructions);
-        Ok(())
     }
 
     fn diagnose(&self) -> Result<String> {
         Ok(format!("at word {} after {:?}", self.position, self.anchors.last))
-    }
-
-    fn numbered_pages(&self) -> usize {
-        self.model.header.totals.pages
     }
 }

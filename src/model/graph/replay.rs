@@ -2,20 +2,20 @@
 //! times are known. The pass stops only at an anchor that waits for a request.
 
 use super::anchors::Anchors;
-use super::live::LiveData;
+use super::live::{LiveData, UNNUMBERED};
 use super::node::{Edge, Template};
 use super::waypoints::Waypoint;
 use super::{IPS, STREAM, TEMPLATES};
 use crate::base::collections::masked::Ring;
 use crate::base::error::Result;
-use crate::base::units::Cycle;
+use crate::base::units::{Cycle, VirtualLine};
 use crate::config::CoreConfig;
 use crate::detailed::{Role, Unit};
 use crate::model::file::Model;
 use crate::model::misses::{Arrival, Misses, NOBODY, Wanted};
 use crate::model::numbering::StoredIp;
 use crate::model::ready_queue::ReadyQueue;
-use crate::uncore::{Core, Counters, Port, Token};
+use crate::uncore::{Block, Core, Counters, Port, Snoop, Token};
 use std::hint::select_unpredictable;
 
 /// A request node that has been taken in.
@@ -68,8 +68,7 @@ pub struct GraphCore<'a, const LIVE: bool> {
 }
 
 impl<'a, const LIVE: bool> GraphCore<'a, LIVE> {
-    /// Replays the first `length` instructions of the model.
-    pub fn new(model: &'a Model, core: &'a CoreConfig, length: u64) -> Self {
+    pub fn new(model: &'a Model, core: &'a CoreConfig) -> Self {
         let reach = if LIVE { super::live_reach(core.pipeline.rob) } else { super::reach(core.pipeline.rob) };
         Self {
             data: LIVE.then(|| Box::new(LiveData::new(model, core))),
@@ -77,7 +76,7 @@ impl<'a, const LIVE: bool> GraphCore<'a, LIVE> {
             templates: model.section(TEMPLATES),
             ips: model.section(IPS),
             model,
-            length,
+            length: 0,
             position: 0,
             next_event: reach,
             reach,
@@ -89,6 +88,19 @@ impl<'a, const LIVE: bool> GraphCore<'a, LIVE> {
             misses: Misses::new(&model.core, 2 * reach),
             ready: ReadyQueue::new(reach),
         }
+    }
+
+    /// Starts about so many instructions in. The requests on the way count as made, as a later alternate may look at them.
+    pub fn starting_at(mut self, instructions: u64) -> Self {
+        let place = Waypoint::before(self.model, instructions, |template, position| {
+            if !template.is_anchor() {
+                let node = Node::new(template, self.stream, position, Cycle::ZERO);
+                self.nodes[self.next_event / 2] = Node { role: node.role.as_use(), ..node };
+            }
+            self.next_event += if template.is_anchor() { 1 } else { 2 };
+        });
+        (self.position, self.anchors.last.instructions) = (place.position, place.instructions);
+        self
     }
 
     /// Goes on for so many more instructions, of which the first is dispatched no earlier than `at`.
@@ -254,9 +266,14 @@ impl<'a, const LIVE: bool> GraphCore<'a, LIVE> {
     }
 }
 
-impl<const LIVE: bool> Core for GraphCore<'_, LIVE> {
+impl<P: Port, const LIVE: bool> Core<P> for GraphCore<'_, LIVE> {
+    fn enter(&mut self, _: Cycle, block: Block) -> Result<()> {
+        self.length = block.instructions;
+        Ok(())
+    }
+
     #[inline(never)]
-    fn tick(&mut self, now: Cycle, port: &mut impl Port) -> Cycle {
+    fn tick(&mut self, now: Cycle, port: &mut P) -> Cycle {
         if self.misses.next_hit_end() <= now {
             self.misses.expire(now);
             self.ready.release(now);
@@ -294,6 +311,10 @@ impl<const LIVE: bool> Core for GraphCore<'_, LIVE> {
         self.next_activity().max(now)
     }
 
+    fn snoop(&mut self, line: VirtualLine, snoop: Snoop) -> Option<u16> {
+        self.data.as_mut()?.l1d.snoop(VirtualLine(line.0 ^ UNNUMBERED), snoop)
+    }
+
     fn retired(&self, now: Cycle) -> u64 {
         self.anchors.count_at(now).min(self.length)
     }
@@ -304,9 +325,9 @@ impl<const LIVE: bool> Core for GraphCore<'_, LIVE> {
     }
 
     fn counters(&self, now: Cycle) -> Counters {
-        let mut counters = self.misses.timed.correct(self.model.counters(self.retired(now)));
+        let mut counters = self.misses.timed.correct(self.model.counters(Core::<P>::retired(self, now)));
         if let Some(data) = &self.data {
-            (counters.core.dtlb, counters.core.l1d) = (data.dtlb.counters, data.l1d.counters);
+            (counters.core.dtlb, counters.core.l1d) = (data.dtlb.counters(0), data.l1d.counters(0));
             counters.plug_ins[1] = data.l1d.plug_in_counters();
         }
         counters
@@ -316,33 +337,15 @@ impl<const LIVE: bool> Core for GraphCore<'_, LIVE> {
         self.outstanding() == 0 && !self.ready.next().is_known()
     }
 
-    fn restart(&mut self, now: Cycle) -> Result<()> {
+    fn restart(&mut self, now: Cycle) {
         (self.position, self.resume) = (0, now);
         self.anchors.restart(now);
         self.misses.reset();
         self.data.iter_mut().for_each(|data| **data = LiveData::new(self.model, data.core));
-        Ok(())
-    }
-
-    /// The requests on the way count as made, as a later alternate may look at them.
-    fn skip(&mut self, instructions: u64) -> Result<()> {
-        let place = Waypoint::before(self.model, instructions, |template, position| {
-            if !template.is_anchor() {
-                let node = Node::new(template, self.stream, position, Cycle::ZERO);
-                self.nodes[self.next_event / 2] = Node { role: node.role.as_use(), ..node };
-            }
-            self.next_event += if template.is_anchor() { 1 } else { 2 };
-        });
-        (self.position, self.anchors.last.instructions) = (place.position, place.instructions);
-        Ok(())
     }
 
     fn diagnose(&self) -> Result<String> {
         let (position, anchor, misses) = (self.position, self.anchors.last, self.outstanding());
         Ok(format!("at word {position} after {anchor:?}; {misses} misses outstanding; {}", self.ready.describe()))
-    }
-
-    fn numbered_pages(&self) -> usize {
-        self.model.header.totals.pages
     }
 }

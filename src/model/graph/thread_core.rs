@@ -9,19 +9,56 @@ use crate::base::units::{Cycle, VirtualLine};
 use crate::config::CoreConfig;
 use crate::detailed::FrontendSizes;
 use crate::model::file::Model;
-use crate::uncore::{Core, Counters, Port, Request, Snoop, ThreadCore, Token};
+use crate::uncore::{Block, Core, Counters, Port, Request, Snoop, Token, Uncore};
+use std::cell::RefCell;
+use std::rc::Rc;
 
-pub struct ModelThread<'a>(Box<GraphCore<'a, true>>);
+type LiveCore<'a> = Box<GraphCore<'a, true>>;
 
-impl<'a> ModelThread<'a> {
-    pub fn new(model: &'a Model, config: &'a CoreConfig) -> Self {
-        Self(Box::new(GraphCore::new(model, config, 0)))
+/// The threads of one process, as its cores hand them on.
+pub struct ThreadModels<'a> {
+    models: &'a [Model],
+    config: &'a CoreConfig,
+    /// Of those that have begun, and are on no core.
+    parked: RefCell<Vec<Option<LiveCore<'a>>>>,
+}
+
+impl<'a> ThreadModels<'a> {
+    pub fn new(models: &'a [Model], config: &'a CoreConfig) -> Rc<Self> {
+        Rc::new(Self { models, config, parked: RefCell::new(models.iter().map(|_| None).collect()) })
+    }
+
+    /// `config` gives it its L1D.
+    pub fn core(self: Rc<Self>, config: &'a CoreConfig) -> ThreadCore<'a> {
+        let mut running = Box::new(GraphCore::new(&self.models[0], config));
+        running.data.iter_mut().for_each(|data| data.l1d.make_coherent());
+        let (block, entry, earlier) = Default::default();
+        ThreadCore { threads: self, config, running, block, entry, earlier }
+    }
+}
+
+pub struct ThreadCore<'a> {
+    threads: Rc<ThreadModels<'a>>,
+    config: &'a CoreConfig,
+    /// While the core is idle, a stand-in that has nothing to run.
+    running: LiveCore<'a>,
+    /// While it is not: its block, and that stand-in.
+    block: Option<(Block, LiveCore<'a>)>,
+    /// The running thread's instructions and counters when it came, and those of all before it.
+    entry: (u64, Counters),
+    earlier: (u64, Counters),
+}
+
+impl<'a> ThreadCore<'a> {
+    fn running(&self) -> &(impl Core<Uncore> + use<'a>) {
+        &*self.running
     }
 
     /// With the lookups that the model leaves out, as if they were spread evenly.
-    fn counters(&self, now: Cycle) -> Counters {
-        let (model, mut counters) = (self.0.model, self.0.counters(now));
-        let share = self.0.retired(now) as f64 / model.header.totals.instructions as f64;
+    fn counters_of_running(&self, now: Cycle) -> Counters {
+        let (model, retired, mut counters) =
+            (self.running.model, self.running().retired(now), self.running().counters(now));
+        let share = retired as f64 / model.header.totals.instructions as f64;
         let repeats: [u64; 3] = bytemuck::pod_read_unaligned(model.section(REPEATS));
         let [translations, loads, stores] = repeats.map(|count| (count as f64 * share) as u64);
         counters.core.dtlb.accesses += translations;
@@ -30,90 +67,91 @@ impl<'a> ModelThread<'a> {
         counters.core.l1d.detail.writes.accesses += stores;
         counters
     }
-}
 
-pub struct ModelThreadCore<'a> {
-    /// While the core is idle, a stand-in that has nothing to run.
-    running: ModelThread<'a>,
-    /// A block starts with an empty front end.
-    refill: u32,
-    /// The running thread's instructions and counters when it came, and the counters of all before it.
-    entry: (u64, Counters),
-    earlier: Counters,
-    last_tick: Cycle,
-}
-
-impl<'a> ModelThreadCore<'a> {
-    pub fn new(mut stand_in: ModelThread<'a>, config: &CoreConfig) -> Self {
-        stand_in.0.data.iter_mut().for_each(|data| data.l1d.make_coherent());
-        let (entry, earlier, last_tick) = Default::default();
-        Self { running: stand_in, refill: FrontendSizes::of(config).depth, entry, earlier, last_tick }
-    }
-
-    fn exchange(&mut self, other: &mut ModelThread<'a>) {
-        self.earlier = self.counters(self.last_tick);
-        std::mem::swap(&mut self.running, other);
-        if let (Some(own), Some(other)) = (&mut self.running.0.data, &mut other.0.data) {
+    /// Returns the one that ran.
+    fn switch_to(&mut self, mut other: LiveCore<'a>) -> LiveCore<'a> {
+        self.earlier = (self.retired(Cycle::NEVER), self.counters(Cycle::NEVER));
+        std::mem::swap(&mut self.running, &mut other);
+        if let (Some(own), Some(other)) = (&mut self.running.data, &mut other.data) {
             std::mem::swap(&mut own.l1d, &mut other.l1d);
             std::mem::swap(&mut own.dtlb, &mut other.dtlb);
         }
-        self.entry = (self.running.0.retired(Cycle::NEVER), self.running.counters(Cycle::NEVER));
+        self.entry = (self.running().retired(Cycle::NEVER), self.counters_of_running(Cycle::NEVER));
+        other
     }
 }
 
-impl<'a> ThreadCore for ModelThreadCore<'a> {
-    type Thread = ModelThread<'a>;
-
-    fn enter(&mut self, now: Cycle, thread: &mut ModelThread<'a>, instructions: u64) {
-        self.exchange(thread);
-        self.running.0.extend(now + self.refill, instructions);
+impl Core<Uncore> for ThreadCore<'_> {
+    /// A block starts with an empty front end.
+    fn enter(&mut self, at: Cycle, block: Block) -> Result<()> {
+        let ThreadModels { models, config, parked } = &*self.threads;
+        let begun = parked.borrow_mut()[block.thread].take();
+        let stand_in = self.switch_to(begun.unwrap_or_else(|| Box::new(GraphCore::new(&models[block.thread], config))));
+        self.running.extend(at + FrontendSizes::of(self.config).depth, block.instructions);
+        self.block = Some((block, stand_in));
+        Ok(())
     }
 
-    fn leave(&mut self, thread: &mut ModelThread<'a>) {
-        self.exchange(thread);
+    fn tick(&mut self, now: Cycle, port: &mut Uncore) -> Cycle {
+        let model = self.running.model;
+        let mut port = OwnAddresses { port, pages: model.section(PAGES), page_shift: model.core.page_shift };
+        self.running.tick(now, &mut port).max(now + 1)
     }
 
-    fn tick(&mut self, now: Cycle, port: &mut impl Port) -> Cycle {
-        let model = self.running.0.model;
-        self.last_tick = now;
-        self.running
-            .0
-            .tick(now, &mut OwnAddresses { port, pages: model.section(PAGES), page_shift: model.core.page_shift })
-    }
-
-    fn complete(&mut self, now: Cycle, token: Token) {
-        self.running.0.complete(now, token);
+    fn complete(&mut self, now: Cycle, token: Token) -> Cycle {
+        Core::<Uncore>::complete(&mut *self.running, now, token).min(now)
     }
 
     fn snoop(&mut self, line: VirtualLine, snoop: Snoop) -> Option<u16> {
-        self.running.0.data.as_mut()?.l1d.snoop(line, snoop)
-    }
-
-    fn block_end(&self, _: Cycle) -> Cycle {
-        self.running.0.end()
+        self.running.data.as_mut()?.l1d.snoop(line, snoop)
     }
 
     fn retired(&self, now: Cycle) -> u64 {
-        self.running.0.retired(now).saturating_sub(self.entry.0)
+        self.earlier.0 + self.running().retired(now).saturating_sub(self.entry.0)
+    }
+
+    fn retires(&self, count: u64) -> Cycle {
+        if count <= self.earlier.0 {
+            Cycle::ZERO
+        } else {
+            self.running().retires(count - self.earlier.0 + self.entry.0)
+        }
+    }
+
+    fn try_to_leave(&mut self, now: Cycle) -> Cycle {
+        let end = self.running.end();
+        if let Some((block, stand_in)) = self.block.take_if(|_| end <= now) {
+            let thread = self.switch_to(stand_in);
+            self.threads.parked.borrow_mut()[block.thread] = (!block.is_last).then_some(thread);
+        }
+        end
     }
 
     fn counters(&self, now: Cycle) -> Counters {
-        self.earlier.plus(self.running.counters(now).since(self.entry.1))
+        self.earlier.1.plus(self.counters_of_running(now).since(self.entry.1))
+    }
+
+    fn is_drained(&self) -> bool {
+        self.running().is_drained()
+    }
+
+    fn restart(&mut self, _: Cycle) {
+        *self = self.threads.clone().core(self.config);
     }
 
     fn diagnose(&self) -> Result<String> {
-        self.running.0.diagnose()
+        self.running().diagnose()
     }
 }
 
 /// Each model numbers its pages in its own way, so threads ask for the program's addresses.
-struct OwnAddresses<'a, P> {
-    port: &'a mut P,
+struct OwnAddresses<'a> {
+    port: &'a mut Uncore,
     pages: &'a [[u32; 2]],
     page_shift: u32,
 }
 
-impl<P: Port> Port for OwnAddresses<'_, P> {
+impl Port for OwnAddresses<'_> {
     fn send(&mut self, request: Request) {
         let (line, shift) = (request.line.0, self.page_shift);
         let own = match line & UNNUMBERED {

@@ -16,6 +16,9 @@ pub struct Waypoint {
 impl Waypoint {
     /// The last place before so many instructions. `pass` sees more nodes before it than an edge can reach, each with its position.
     pub fn before<'a>(model: &'a Model, instructions: u64, mut pass: impl FnMut(&'a Template, usize)) -> Self {
+        if instructions == 0 {
+            return Self::default();
+        }
         let (stream, templates) = (model.section(super::STREAM), model.section(super::TEMPLATES));
         let known = model.waypoints.get_or_init(|| waypoints(stream, templates));
         let mut place = known[known.partition_point(|place| place.instructions < instructions).saturating_sub(2)];

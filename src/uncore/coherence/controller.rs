@@ -2,11 +2,10 @@
 //! before it is used.
 
 use super::protocol::{Cache, Directory, Envelope, Message, State};
-use super::{Caches, CoherentUncore, Step};
+use super::{Controller, Step};
 use crate::base::units::{CoreId, PhysicalLine};
 use crate::cache::AccessKind;
 use crate::config::Inclusion;
-use crate::uncore::links::AroundL2;
 use crate::uncore::packet::Packet;
 use crate::uncore::{Snoop, Token, word_bit};
 
@@ -29,27 +28,30 @@ pub struct Transaction {
     waiters: Vec<Waiter>,
 }
 
-impl CoherentUncore {
+impl Controller<'_> {
     fn cache(&mut self, core: CoreId, line: PhysicalLine) -> &mut (Cache, bool) {
-        self.agents[core.index()].caches.at(line)
+        self.own.agent(core).caches.at(line)
     }
 
     fn line(&mut self, line: PhysicalLine) -> &mut Line {
-        self.lines.at(line)
+        self.own.lines.at(line)
     }
 
-    fn snoop(&self, core: CoreId, line: PhysicalLine, snoop: Snoop, caches: &mut impl Caches) -> Option<u16> {
-        caches.snoop(core, self.virtual_line(line)?, snoop)
+    /// Only a context that runs the line's process has an address for it.
+    fn snoop(&mut self, core: CoreId, line: PhysicalLine, snoop: Snoop) -> Option<u16> {
+        let ((leader, address), own) = (self.paging.owner(line)?, &self.own);
+        let contexts = (core.0..own.leaders.len() as u16).map(CoreId);
+        let mut contexts = contexts.take_while(|&context| own.wires.first_context(context) == core);
+        self.caches.snoop(contexts.find(|&context| own.leader(context) == leader)?, address, snoop)
     }
 
     /// Catches up with an eviction, if there was one.
-    fn check_tags(&mut self, core: CoreId, line: PhysicalLine, caches: &mut impl Caches) {
+    fn check_tags(&mut self, core: CoreId, line: PhysicalLine) {
         let Cache { state, pending } = self.cache(core, line).0;
-        let in_l2 = || self.l2s.get(core.index()).is_some_and(|l2| l2.cache.find(line.0.into()).is_some());
         if state != State::Invalid
             && pending.is_none()
-            && !in_l2()
-            && self.snoop(core, line, Snoop::Probe, caches).is_none()
+            && self.l2(core).is_none_or(|(l2, _)| l2.cache.find(line.0.into()).is_none())
+            && self.snoop(core, line, Snoop::Probe).is_none()
         {
             self.cache(core, line).0.state = State::Invalid;
             self.line(line).directory.note_eviction(core);
@@ -61,70 +63,67 @@ impl CoherentUncore {
     }
 
     fn note_owner(&mut self, line: PhysicalLine) {
-        if self.inclusion == Inclusion::Inclusive {
-            let (is_owned, owned) = (self.line(line).directory.owner.is_some(), &mut self.below.wires.owned);
+        if self.own.inclusion == Inclusion::Inclusive {
+            let (is_owned, owned) = (self.line(line).directory.owner.is_some(), &mut self.shared.wires.owned);
             _ = if is_owned { owned.insert(line.0) } else { owned.remove(&line.0) };
         }
     }
 
     /// Takes a packet from the lowest private cache.
-    pub(super) fn leave_cache(&mut self, packet: Packet, waiter: Waiter, caches: &mut impl Caches) {
+    pub(super) fn leave_cache(&mut self, packet: Packet, waiter: Waiter) {
         if packet.is_write() {
-            self.check_tags(packet.core, packet.line, caches);
+            self.check_tags(self.own.wires.first_context(packet.core), packet.line);
             if let Waiter::L2(_) = waiter {
-                self.steps.push(self.now + 1, Step::WriteTaken(packet.core));
+                self.own.steps.push(self.now + 1, Step::WriteTaken(packet.core));
             }
         }
         if packet.is_write() || packet.fills > 0 {
             self.send_to_llc(packet, false)
         } else {
-            self.obtain(packet, waiter, caches)
+            self.obtain(packet, waiter)
         }
     }
 
-    fn obtain(&mut self, packet: Packet, waiter: Waiter, caches: &mut impl Caches) {
-        let (Packet { core, line, .. }, is_write) = (packet, packet.kind == AccessKind::Store);
-        if let Some(transaction) = self.agents[core.index()].transactions.get_mut(&line.0) {
+    fn obtain(&mut self, packet: Packet, waiter: Waiter) {
+        let (core, line, is_write) =
+            (self.own.wires.first_context(packet.core), packet.line, packet.kind == AccessKind::Store);
+        if let Some(transaction) = self.own.agent(core).transactions.get_mut(&line.0) {
             return transaction.waiters.push(waiter);
         }
-        self.check_tags(core, line, caches);
+        self.check_tags(core, line);
         let cache = &mut self.cache(core, line).0;
         if cache.state.permits(is_write) {
             return self.satisfy(core, waiter);
         }
         let request = cache.request(core, is_write);
-        self.tally.counts.upgrades += u64::from(request.message == Message::GetM { has_data: true });
-        self.agents[core.index()].transactions.insert(line.0, Transaction { packet, waiters: vec![waiter] });
+        self.own.tally.counts.upgrades += u64::from(request.message == Message::GetM { has_data: true });
+        self.own.agent(core).transactions.insert(line.0, Transaction { packet, waiters: vec![waiter] });
         self.send(line, request);
     }
 
     fn satisfy(&mut self, core: CoreId, waiter: Waiter) {
+        let now = self.now;
         match waiter {
-            Waiter::L1(token) => self.above.completed.push((core, token)),
-            Waiter::L2(token) => self.l2s[core.index()].fill(self.now, token, &mut AroundL2(&mut self.above)),
+            Waiter::L1(token) => self.own.wires.completed.push((core, token)),
+            Waiter::L2(token) => self.l2(core).into_iter().for_each(|(l2, mut links)| l2.fill(now, token, &mut links)),
         }
     }
 
     /// The L1's line is there. It may have been invalidated on the way, or be only for reading.
-    pub(super) fn answer_l1(&mut self, core: CoreId, token: Token, caches: &mut impl Caches) {
-        let (packet, _) = self.agents[core.index()].requests[&token];
+    pub(super) fn answer_l1(&mut self, core: CoreId, token: Token) {
+        let (packet, _) = self.own.agent(core).requests[&token];
         if !self.cache(core, packet.line).0.state.permits(packet.kind == AccessKind::Store) {
-            return self.obtain(packet, Waiter::L1(token), caches);
+            return self.obtain(packet, Waiter::L1(token));
         }
-        self.agents[core.index()].requests.remove(&token);
-        caches.complete(core, token);
+        self.own.agent(core).requests.remove(&token);
+        self.caches.complete(packet.core, token);
     }
 
-    pub(super) fn deliver(
-        &mut self,
-        line: PhysicalLine,
-        Envelope { from, to, message }: Envelope,
-        caches: &mut impl Caches,
-    ) {
+    pub(super) fn deliver(&mut self, line: PhysicalLine, Envelope { from, to, message }: Envelope) {
         match (from, to) {
-            (_, Some(core)) => self.deliver_to_cache(core, line, message, caches),
+            (_, Some(core)) => self.deliver_to_cache(core, line, message),
             (Some(core), None) => {
-                let (mut sent, is_exclusive) = (Vec::new(), self.inclusion == Inclusion::Exclusive);
+                let (mut sent, is_exclusive) = (Vec::new(), self.own.inclusion == Inclusion::Exclusive);
                 self.line(line).directory.receive(core, message, is_exclusive, &mut sent);
                 self.note_owner(line);
                 sent.into_iter().for_each(|envelope| self.send(line, envelope));
@@ -133,37 +132,36 @@ impl CoherentUncore {
         }
     }
 
-    fn deliver_to_cache(&mut self, core: CoreId, line: PhysicalLine, message: Message, caches: &mut impl Caches) {
-        self.check_tags(core, line, caches);
+    fn deliver_to_cache(&mut self, core: CoreId, line: PhysicalLine, message: Message) {
+        self.check_tags(core, line);
         let cache = &mut self.cache(core, line).0;
         let (before, answer, after) = (cache.state, cache.receive(core, message), cache.state);
         let Some(answer) = answer else { return };
         match answer.message {
             Message::Unblock => self.end_transaction(core, line),
             Message::Nack => {}
-            _ => self.give_up(core, line, [before, after], caches),
+            _ => self.give_up(core, line, [before, after]),
         }
-        self.tally.counts.transfers += u64::from(matches!(answer.message, Message::Data { .. }));
+        self.own.tally.counts.transfers += u64::from(matches!(answer.message, Message::Data { .. }));
         self.send(line, answer);
     }
 
     /// For another core's request.
-    fn give_up(&mut self, core: CoreId, line: PhysicalLine, [before, after]: [State; 2], caches: &mut impl Caches) {
+    fn give_up(&mut self, core: CoreId, line: PhysicalLine, [before, after]: [State; 2]) {
         let written_words =
-            self.snoop(core, line, if after == State::Invalid { Snoop::Invalidate } else { Snoop::Downgrade }, caches);
+            self.snoop(core, line, if after == State::Invalid { Snoop::Invalidate } else { Snoop::Downgrade });
         if before == State::Modified {
             self.line(line).written_words = written_words.filter(|&words| words != 0).unwrap_or(u16::MAX);
         }
         if after == State::Invalid {
-            self.l2s.get_mut(core.index()).into_iter().for_each(|l2| l2.invalidate(line));
+            self.l2(core).into_iter().for_each(|(l2, _)| l2.invalidate(line));
             self.cache(core, line).1 |= before != State::Invalid;
-            self.tally.counts.invalidations += u64::from(before != State::Invalid);
+            self.own.tally.counts.invalidations += u64::from(before != State::Invalid);
         }
     }
 
     fn end_transaction(&mut self, core: CoreId, line: PhysicalLine) {
-        let Transaction { waiters, .. } =
-            self.agents[core.index()].transactions.remove(&line.0).expect("it was pending");
+        let Transaction { waiters, .. } = self.own.agent(core).transactions.remove(&line.0).expect("it was pending");
         if std::mem::take(&mut self.cache(core, line).1) {
             self.note_coherence_miss(core, line);
         }
@@ -171,35 +169,40 @@ impl CoherentUncore {
     }
 
     fn note_coherence_miss(&mut self, core: CoreId, line: PhysicalLine) {
-        self.tally.counts.misses += 1;
+        self.own.tally.counts.misses += 1;
         let written_words = self.line(line).written_words;
-        let requests = self.agents[core.index()].requests.values();
+        let requests = self.own.agent(core).requests.values();
         let demand = requests
             .filter(|(packet, _)| packet.line == line && packet.kind.is_demand())
             .min_by_key(|(packet, _)| packet.token);
-        if let (Some(&(packet, offset)), Some(own)) = (demand, self.virtual_line(line))
+        if let (Some((packet, offset)), Some((_, address))) = (demand.copied(), self.paging.owner(line))
             && written_words & word_bit(offset) == 0
         {
-            self.tally.note_false_sharing(own.address(), packet.ip);
+            self.own.tally.note_false_sharing(address.address(), packet.ip);
         }
     }
 
     /// An inclusive LLC has evicted the line, so it leaves every L1D and L2.
-    pub(super) fn recall(&mut self, line: PhysicalLine, caches: &mut impl Caches) {
+    pub(super) fn recall(&mut self, line: PhysicalLine) {
         let Directory { owner, sharers, .. } = &self.line(line).directory;
         for core in Vec::from_iter(sharers.iter().chain(owner).copied()) {
-            self.snoop(core, line, Snoop::Invalidate, caches);
-            self.l2s[core.index()].cache.back_invalidate(line.0.into());
-            self.check_tags(core, line, caches);
+            self.snoop(core, line, Snoop::Invalidate);
+            self.l2(core).into_iter().for_each(|(l2, _)| _ = l2.cache.back_invalidate(line.0.into()));
+            self.check_tags(core, line);
         }
     }
 
+    /// Those who wait for a core's read of the LLC.
+    pub(super) fn waiters_for(&mut self, core: CoreId, read: Token) -> &[Waiter] {
+        let agent = self.own.agent(core);
+        &agent.transactions[&agent.reads[read.0.into()].0.0].waiters
+    }
+
     /// An exclusive LLC has given up a dirty line to this read.
-    pub(super) fn note_dirty(&mut self, core: CoreId, token: Token) {
-        let agent = &self.agents[core.index()];
-        for waiter in &agent.transactions[&agent.reads[token.0.into()].0.0].waiters {
-            if let Waiter::L2(token) = waiter {
-                self.l2s[core.index()].expect_dirty(*token);
+    pub(super) fn note_dirty(&mut self, core: CoreId, read: Token) {
+        for waiter in self.waiters_for(core, read).to_vec() {
+            if let (Waiter::L2(token), Some((l2, _))) = (waiter, self.l2(core)) {
+                l2.expect_dirty(token);
             }
         }
     }

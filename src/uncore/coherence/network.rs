@@ -3,13 +3,13 @@
 //! one core to another is half as far.
 
 use super::protocol::{Envelope, Message};
-use super::{CoherentUncore, Step};
+use super::{Controller, Step};
 use crate::base::units::PhysicalLine;
 use crate::config::Machine;
 use crate::uncore::links::AroundLlc;
 use crate::uncore::mesh::Plane;
 use crate::uncore::packet::Packet;
-use crate::uncore::{Event, Llc, Token, Uncore};
+use crate::uncore::{Event, Llc, Shared, Token};
 
 pub struct Latencies {
     directory: u32,
@@ -24,28 +24,28 @@ impl Latencies {
     }
 }
 
-impl CoherentUncore {
+impl Controller<'_> {
     pub(super) fn send(&mut self, line: PhysicalLine, envelope: Envelope) {
         let lookup = match (envelope.from, envelope.to, envelope.message) {
             (None, Some(core), Message::Data { .. }) => {
-                let agent = &mut self.agents[core.index()];
+                let agent = self.own.agent(core);
                 let token = Token(agent.reads.insert((line, envelope)) as u16);
                 let packet = Packet { token, ..agent.transactions[&line.0].packet };
                 return self.send_to_llc(packet, true);
             }
-            (None, ..) => self.latencies.directory,
+            (None, ..) => self.own.latencies.directory,
             (_, _, Message::GetS | Message::GetM { .. } | Message::Unblock) => 0,
-            _ => self.latencies.cache,
+            _ => self.own.latencies.cache,
         };
-        let number = self.messages.insert((line, envelope)) as u32;
-        self.steps.push(self.now + lookup, Step::Departure(number));
+        let number = self.own.messages.insert((line, envelope)) as u32;
+        self.own.steps.push(self.now + lookup, Step::Departure(number));
     }
 
     pub(super) fn depart(&mut self, number: u32) {
-        let (line, Envelope { from, to, message }) = self.messages[number as usize];
-        let Llc::Banked(tiles) = &mut self.below.llc else {
-            let way = if from.and(to).is_some() { self.latencies.directory / 2 } else { 0 };
-            return self.steps.push(self.now + way, Step::Arrival(number));
+        let (line, Envelope { from, to, message }) = self.own.messages[number as usize];
+        let Llc::Banked(tiles) = &mut self.shared.llc else {
+            let way = if from.and(to).is_some() { self.own.latencies.directory / 2 } else { 0 };
+            return self.own.steps.push(self.now + way, Step::Arrival(number));
         };
         let plane = match message {
             Message::GetS
@@ -56,24 +56,24 @@ impl CoherentUncore {
             _ => Plane::Answers,
         };
         let has_data = matches!(message, Message::Data { .. });
-        tiles.carry(self.now, ([from, to], line), plane, has_data, number, &mut self.below.wires);
+        tiles.carry(self.now, ([from, to], line), plane, has_data, number, &mut self.shared.wires);
     }
 
     /// A read comes from the directory, and all else from its core.
     pub(super) fn send_to_llc(&mut self, packet: Packet, is_read: bool) {
         let now = self.now;
-        if self.below.quick.is_some() {
-            let end = self.below.packet_at_once(now, &packet);
+        if self.shared.quick.is_some() {
+            let end = self.shared.at_once(now, &packet);
             if is_read {
-                self.below.wires.events.push(end, Event::Completion(packet.core, packet.token));
+                self.shared.wires.events.push(end, Event::Completion(packet.core, packet.token));
             }
             return;
         }
-        match &mut self.below {
-            Uncore { llc: Llc::Banked(tiles), memory, wires, .. } if is_read => {
+        match self.shared {
+            Shared { llc: Llc::Banked(tiles), memory, wires, .. } if is_read => {
                 tiles.accept_at_home(packet, &mut AroundLlc { now, l2s: &mut [], memory, wires })
             }
-            below => below.handle(now, Event::LlcRequest(packet)),
+            _ => self.handle_below(Event::LlcRequest(packet)),
         }
     }
 }

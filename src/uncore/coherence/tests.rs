@@ -2,9 +2,11 @@
 
 use super::protocol::{Cache, Directory, Envelope, Message, State};
 use super::*;
+use crate::base::units::VirtualLine;
 use crate::cache::AccessKind;
 use crate::stats::Generator;
 use crate::testing::machine;
+use crate::uncore::{Port, Probes, Request, Snoop, Timing, Uncore};
 use rand::{RngExt, SeedableRng};
 use std::collections::{HashMap, HashSet};
 
@@ -156,7 +158,8 @@ impl Caches for Checker {
 fn random_traffic(settings: &str, is_quick: bool, ignores: Option<Snoop>) -> Checker {
     const CORES: usize = 4;
     let machine = machine(&settings.split_whitespace().collect::<Vec<_>>());
-    let mut uncore = CoherentUncore::new(&machine, &[CoreId(0); CORES], 1, Probes::default(), is_quick);
+    let timing = if is_quick { Timing::AtOnce } else { Timing::Events };
+    let mut uncore = Uncore::new(&machine, &[Pages::SharedWith(CoreId(0)); CORES], timing, 1, Probes::default());
     let mut checker =
         Checker { held: vec![Vec::new(); CORES], missing: vec![None; CORES], ignores, ..Checker::default() };
     let mut generator = Generator::seed_from_u64(1);

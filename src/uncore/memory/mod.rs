@@ -6,7 +6,6 @@ pub mod dram;
 use super::counters::MemoryCounters;
 use super::event::Event;
 use super::packet::Packet;
-use super::port::Pace;
 use crate::base::collections::wheel::Wheel;
 use crate::base::units::{CoreId, Cycle, PhysicalLine};
 use crate::config::Machine;
@@ -19,6 +18,25 @@ const DIRECT_QUEUE: usize = 32;
 enum Device {
     Bus(Bus),
     Dram(Box<Dram>),
+}
+
+/// How fast memory takes requests that come straight to it.
+#[derive(Debug, Clone, Copy)]
+pub struct Pace {
+    /// A clock of memory is `ratio.0 / ratio.1` core cycles.
+    pub ratio: (u64, u64),
+    /// How many may be outstanding.
+    pub room: usize,
+}
+
+impl Pace {
+    pub fn cycles(self, clocks: u64) -> u64 {
+        (u128::from(clocks) * u128::from(self.ratio.0)).div_ceil(self.ratio.1.into()) as u64
+    }
+
+    pub fn clocks(self, cycles: u64) -> u64 {
+        (u128::from(cycles) * u128::from(self.ratio.1) / u128::from(self.ratio.0)) as u64
+    }
 }
 
 pub struct Memory {

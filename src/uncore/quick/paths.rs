@@ -11,14 +11,15 @@ use crate::uncore::level::{Answer, Below, Level};
 use crate::uncore::memory::Memory;
 use crate::uncore::packet::Packet;
 
-pub struct Shared {
+/// Where the requests of all cores meet.
+pub struct Queues {
     pub(super) mshrs: SharedMshrs,
     pub memory: QuickMemory,
     /// The lines that an inclusive LLC has evicted, each with whether it has written it back.
     pub(super) recalls: Vec<(CoreId, PhysicalLine, bool)>,
 }
 
-impl Shared {
+impl Queues {
     pub(super) fn new(machine: &Machine, cores: usize) -> Self {
         Self { mshrs: SharedMshrs::new(&machine.uncore, cores), memory: QuickMemory::new(machine), recalls: Vec::new() }
     }
@@ -41,10 +42,10 @@ impl LowerLevels<'_> {
 
     #[cold]
     pub fn recall(&mut self, at: Cycle, l2s: &mut [Level]) {
-        let BelowLlc { shared, memory, .. } = &mut self.below;
-        while let Some((core, line, was_written)) = shared.recalls.pop() {
+        let BelowLlc { queues, memory, .. } = &mut self.below;
+        while let Some((core, line, was_written)) = queues.recalls.pop() {
             if l2s[core.index()].cache.back_invalidate(line.0.into()) && !was_written {
-                shared.memory.write(at, &Packet::write_back(core, line), memory.counters_mut(core));
+                queues.memory.write(at, &Packet::write_back(core, line), memory.counters_mut(core));
             }
         }
     }
@@ -84,7 +85,7 @@ impl Below for BelowL2<'_> {
 }
 
 pub struct BelowLlc<'a> {
-    pub(super) shared: &'a mut Shared,
+    pub(super) queues: &'a mut Queues,
     pub memory: &'a mut Memory,
     pub(super) gauges: &'a mut Gauges,
     /// For a bank of a mesh: the cycles to its controller and back. A bank never lacks an MSHR.
@@ -94,12 +95,12 @@ pub struct BelowLlc<'a> {
 impl Below for BelowLlc<'_> {
     #[inline(always)]
     fn turn(&self, now: Cycle, core: CoreId) -> Cycle {
-        self.shared.mshrs.turn(now, core)
+        self.queues.mshrs.turn(now, core)
     }
 
     #[inline(always)]
     fn miss(&mut self, now: Cycle, latency: u32, packet: &Packet) -> Answer {
-        let Shared { mshrs, memory, .. } = self.shared;
+        let Queues { mshrs, memory, .. } = self.queues;
         self.gauges.transfers += 1;
         let start = match self.detour {
             Some(cycles) => now + cycles,
@@ -112,16 +113,16 @@ impl Below for BelowLlc<'_> {
     #[inline(always)]
     fn send(&mut self, at: Cycle, packet: &Packet) {
         self.gauges.transfers += 1;
-        self.shared.memory.write(at, packet, self.memory.counters_mut(packet.core));
+        self.queues.memory.write(at, packet, self.memory.counters_mut(packet.core));
     }
 
     #[inline(always)]
     fn mshrs_in_use(&self, now: Cycle) -> usize {
-        self.shared.mshrs.in_use(now)
+        self.queues.mshrs.in_use(now)
     }
 
     fn recall(&mut self, victim: &Packet) {
-        self.shared.recalls.push((victim.core, victim.line, !victim.is_clean));
+        self.queues.recalls.push((victim.core, victim.line, !victim.is_clean));
     }
 
     #[inline(always)]

@@ -1,52 +1,46 @@
 //! An L1D under coherence. A line that was read may not be written: a store to it misses, and leaves it in place.
-//! A demand's request has its offset in the line as its metadata.
 
-use super::{L1, LineState};
+use super::L1;
 use crate::base::units::VirtualLine;
-use crate::cache::{Access, Slot};
+use crate::cache::Slot;
+use crate::cache::level::LineState;
 use crate::uncore::{Snoop, word_bit};
+
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Permission {
+    /// The line may be read but not written.
+    pub is_shared: bool,
+    /// A bit for each word that this core has written.
+    pub written_words: u16,
+}
 
 impl L1 {
     pub fn make_coherent(&mut self) {
-        self.is_coherent = true;
+        self.misses.permissions = Some(self.cache.tags.beside(Permission::default()));
     }
 
-    /// For a store: the line's slot if it may be written. Absent while a read of the line is on its way.
-    #[inline(never)]
-    pub(super) fn writable_slot(&mut self, slot: Option<Slot>, access: &Access) -> Option<Option<Slot>> {
-        let writable = slot.filter(|slot| !self.states[slot.index].is_shared);
-        writable.iter().for_each(|slot| self.states[slot.index].written_words |= word_bit(access.offset));
-        let is_read = |mshr: usize| !self.mshrs.entries[mshr].dirty;
-        (writable.is_some() || !self.mshrs.find(access.line).is_some_and(is_read)).then_some(writable)
-    }
-
-    /// As `install`. After an upgrade, the line is there already.
-    pub(super) fn install_coherently(&mut self, access: &Access, state: LineState) -> (Option<u64>, LineState) {
-        let written_words = if state.dirty { word_bit(access.offset) } else { 0 };
-        let state = LineState { is_shared: !state.dirty, written_words, ..state };
-        let Some(slot) = self.tags.find(access.line) else { return self.install(access, state) };
-        self.states[slot.index] = state;
-        (None, LineState::default())
-    }
-
-    /// See `ThreadCore::snoop`.
-    pub fn snoop(&mut self, line: VirtualLine, snoop: Snoop) -> Option<u16> {
-        let slot = self.tags.find(line.0)?;
-        let state = self.states[slot.index];
-        match snoop {
-            Snoop::Probe => {}
-            Snoop::Downgrade => self.states[slot.index].is_shared = true,
-            Snoop::Invalidate => {
-                self.states[slot.index] = LineState::default();
-                self.tags.invalidate(slot);
-                self.last_hits.forget(line.0);
-            }
+    /// A line has come, for a demand at this offset.
+    #[inline(always)]
+    pub(super) fn grant(&mut self, slot: Slot, state: LineState, offset: u8) {
+        if let Some(permissions) = &mut self.misses.permissions {
+            let written_words = if state.is_dirty() { word_bit(offset) } else { 0 };
+            permissions[slot.index] = Permission { is_shared: !state.is_dirty(), written_words };
+            *self.cache.state(slot) = state;
         }
-        Some(state.written_words)
     }
 
-    /// Whether any load or store waits for a line.
-    pub fn has_waiters(&self) -> bool {
-        self.mshrs.entries.iter().any(|mshr| !mshr.waiters.is_empty())
+    /// See `Core::snoop`.
+    pub fn snoop(&mut self, line: VirtualLine, snoop: Snoop) -> Option<u16> {
+        let slot = self.cache.find(line.0)?;
+        let mut whole =
+            Permission { is_shared: false, written_words: u16::MAX * u16::from(self.cache.state(slot).is_dirty()) };
+        let permission =
+            self.misses.permissions.as_mut().map_or(&mut whole, |permissions| &mut permissions[slot.index]);
+        permission.is_shared |= snoop == Snoop::Downgrade;
+        if snoop == Snoop::Invalidate {
+            self.cache.remove(slot);
+            self.last_hits.forget(line.0);
+        }
+        Some(permission.written_words)
     }
 }

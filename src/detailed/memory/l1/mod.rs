@@ -1,123 +1,97 @@
-//! An L1 cache. It is virtually tagged, and a line chooses its victim when it arrives. This file has
-//! the demands and the fills; `prefetch`, `software` and `coherence` have the rest.
+//! An L1: a cache that is virtually tagged, and whose misses go by events. This file has the demands and the fills, and
+//! `timing` what they take; `prefetch`, `software` and `coherence` have the rest.
 
 mod coherence;
 mod prefetch;
 mod software;
+mod timing;
 
 use super::last_hits::LastHits;
-use super::mshrs::{Lookup, Mshr, Mshrs, Requester, Waiter};
+use super::requester::{Lookup, Requester, Waiter, Waiters};
 use super::tlb::Tlb;
-use crate::base::collections::masked::Table;
-use crate::base::units::{Cycle, LINE_BYTES, VirtualLine};
-use crate::cache::prefetch::{Fill, Found};
+use crate::base::units::{Cycle, LINE_BYTES, LINES_PER_PAGE, VirtualLine};
+use crate::cache::level::{Cache, Clients, Mshr};
+use crate::cache::prefetch::{Fill, Found, Prefetchers};
 use crate::cache::replacement::Geometry;
-use crate::cache::{Access, AccessKind, PastRead, Slot, TagArray, WarmLine};
+use crate::cache::{Access, AccessKind, Array, PastRead, TagArray, WarmLine};
 use crate::config::{CacheConfig, CoreConfig, DelayedHits, L1dPrefetchConfig};
 use crate::detailed::traffic::{L1Event, Role, Unit};
 use crate::uncore::{L1Counters, PlugInCounters, Token, plug_in_counters};
 use prefetch::Prefetching;
 use software::SoftwarePrefetch;
+use timing::{Misses, Timed};
 
 /// A model serves every `--seed`, so a core's own random choices cannot follow it.
 const SEED: u64 = 0;
 
-#[derive(Debug, Clone, Copy, Default)]
-struct LineState {
-    dirty: bool,
-    unused_prefetch: bool,
-    /// Under coherence: it may be read but not written, and a bit for each word that this core has written.
-    is_shared: bool,
-    written_words: u16,
-}
-
 pub struct L1 {
-    unit: Unit,
-    tags: TagArray<u64>,
-    states: Table<LineState>,
+    cache: Cache<u64>,
     last_hits: LastHits,
-    mshrs: Mshrs,
+    misses: Misses,
     /// Of the victims of this cycle's fills.
     write_backs: Vec<L1Event>,
-    prefetching: Prefetching,
     untranslated: Vec<SoftwarePrefetch>,
-    is_coherent: bool,
-    delayed_hits: DelayedHits,
-    pub counters: L1Counters,
-}
-
-impl Requester {
-    #[inline(always)]
-    fn access(&self, address: u64) -> Access {
-        let kind = match self.role {
-            Role::Store => AccessKind::Store,
-            Role::Fetch => AccessKind::Fetch,
-            _ => AccessKind::Load,
-        };
-        Access {
-            kind,
-            cycle: self.now.0,
-            offset: (address % LINE_BYTES) as u8,
-            ..Access::load(address / LINE_BYTES, self.ip)
-        }
-    }
 }
 
 impl L1 {
     pub fn for_code(core: &CoreConfig) -> Self {
-        Self::new(Unit::L1i, &core.l1i, L1dPrefetchConfig::default())
+        Self::new(Unit::L1i, core, &core.l1i, L1dPrefetchConfig::default(), DelayedHits::Merged)
     }
 
     pub fn for_data(core: &CoreConfig) -> Self {
-        Self { delayed_hits: core.pipeline.delayed_hits, ..Self::new(Unit::L1d, &core.l1d.cache, core.prefetch) }
+        Self::new(Unit::L1d, core, &core.l1d.cache, core.prefetch, core.pipeline.delayed_hits)
     }
 
-    fn new(unit: Unit, config: &CacheConfig, options: L1dPrefetchConfig) -> Self {
-        let geometry = Geometry::new(config.lines(), config.ways, SEED);
-        let (tags, last_hits) = (TagArray::of(config, geometry), LastHits::new(geometry, &config.policy));
-        let (states, mshrs) = (tags.beside(LineState::default()), Mshrs::new(config.mshrs));
-        let (prefetching, counters) = (Prefetching::new(config, options), L1Counters::default());
+    fn new(
+        unit: Unit,
+        core: &CoreConfig,
+        config: &CacheConfig,
+        options: L1dPrefetchConfig,
+        delayed_hits: DelayedHits,
+    ) -> Self {
+        let (geometry, prefetchers) = (Geometry::new(config.lines(), config.ways, SEED), Prefetchers::new(config));
+        let prefetching = Prefetching::new(&prefetchers, options);
+        let reach = if prefetching.sees_hits { VirtualLine::containing(u64::MAX).0 } else { LINES_PER_PAGE - 1 };
+        let clients = Clients::sharing(core.pipeline.threads as usize, prefetchers.reaching(reach));
         Self {
-            unit,
-            tags,
-            states,
-            last_hits,
-            mshrs,
+            cache: Cache::new(Array::Sets(TagArray::of(config, geometry)), clients),
+            last_hits: LastHits::new(geometry, &config.policy),
+            misses: Misses::new(unit, config.mshrs, delayed_hits, prefetching),
             write_backs: Vec::new(),
-            prefetching,
             untranslated: Vec::new(),
-            is_coherent: false,
-            delayed_hits: DelayedHits::Merged,
-            counters,
         }
     }
 
     /// Whether it matters to the core's L1D how often a line is hit.
     pub fn learns_from_hits(core: &CoreConfig) -> bool {
-        core.l1d.cache.policy != "lru" || Prefetching::new(&core.l1d.cache, core.prefetch).sees_hits
+        core.l1d.cache.policy != "lru" || Prefetching::new(&Prefetchers::new(&core.l1d.cache), core.prefetch).sees_hits
     }
 
     pub fn outstanding(&self) -> usize {
-        self.mshrs.in_use() + self.write_backs.len() + self.untranslated.len()
+        self.misses.mshrs.occupancy().used + self.write_backs.len() + self.untranslated.len()
     }
 
-    /// The lines that loads wait for, each with the cycle in which it was asked for.
-    pub fn awaited_by_loads(&self) -> impl Iterator<Item = (VirtualLine, Cycle)> {
-        self.mshrs.awaited_by_uops().map(|mshr| (VirtualLine(mshr.tag), mshr.started))
+    /// Who waits for each miss, and since when.
+    pub fn awaited(&self) -> impl Iterator<Item = (&Waiters, Cycle)> {
+        self.misses.mshrs.iter().map(|mshr| (&mshr.waiting.waiters, mshr.started))
+    }
+
+    pub fn counters(&self, context: usize) -> L1Counters {
+        let (late_writes, prefetches_passed_down) = self.misses.counted[context];
+        L1Counters { prefetches_passed_down, ..L1Counters::of(&self.cache.clients.counted(context), late_writes) }
     }
 
     pub fn plug_in_counters(&self) -> PlugInCounters {
-        plug_in_counters(self.tags.counters().into_iter().chain(self.prefetching.prefetchers.counters()))
+        plug_in_counters(self.cache.plug_in_counters(0, true))
     }
 
     #[inline(always)]
     pub fn look_up(&mut self, address: u64, by: &Requester, tlb: &mut Tlb, traffic: &mut Vec<L1Event>) -> Lookup {
-        self.counters.accesses += 1;
-        self.counters.detail.of(by.access(address).kind).accesses += 1;
         if !self.last_hits.covers(address / LINE_BYTES, by.role == Role::Store) {
             return self.search(address, by, tlb, traffic);
         }
-        if self.prefetching.sees_hits {
+        self.cache.clients.counters(by.context.into()).by_kind[by.kind() as usize].hits += 1;
+        if self.misses.prefetching.sees_hits {
             self.train(&by.access(address), Found::Hit, by, tlb, traffic);
         }
         Lookup::Hit
@@ -126,118 +100,53 @@ impl L1 {
     #[inline(never)]
     fn search(&mut self, address: u64, by: &Requester, tlb: &mut Tlb, traffic: &mut Vec<L1Event>) -> Lookup {
         let access = by.access(address);
-        let mut slot = self.tags.find(access.line);
-        if self.is_coherent && access.kind == AccessKind::Store {
-            let Some(writable) = self.writable_slot(slot, &access) else {
-                return self.refuse(&access);
-            };
-            slot = writable;
+        let mut timing = Timed::new(&mut self.misses, by, tlb, traffic);
+        timing.offset = access.offset;
+        let Some(read) = self.cache.look_up(&access, &mut timing) else { return Lookup::Refused };
+        if let Some(slot) = read.slot {
+            let state = self.cache.state(slot);
+            state.mark_dirty(access.kind == AccessKind::Store);
+            self.last_hits.note(access.line, state.is_dirty() & self.misses.permissions.is_none());
+            traffic.extend((read.found == Found::Prefetched).then(|| by.use_of(access.line)));
         }
-        let (lookup, found) = if let Some(slot) = slot {
-            (Lookup::Hit, self.hit(slot, &access, by, traffic))
-        } else if let Some(mshr) = self.mshrs.find(access.line) {
-            if self.delayed_hits == DelayedHits::OwnMshr && !self.mshrs.allocate_for_delayed_hit(mshr) {
-                return self.refuse(&access);
-            }
-            (Lookup::Waiting, self.merge(mshr, &access, by, traffic))
-        } else if let Some(mshr) = self.start_miss(access, by, by.role, traffic) {
-            self.mshrs.entries[mshr].waiters.push(by.waiter);
-            self.counters.misses += 1;
-            self.counters.detail.of(access.kind).misses += 1;
-            (Lookup::Waiting, Found::Miss)
-        } else {
-            return self.refuse(&access);
-        };
-        if self.prefetching.sees_hits || found != Found::Hit {
-            self.train(&access, found, by, tlb, traffic);
+        if self.misses.prefetching.sees_hits || read.found != Found::Hit {
+            self.train(&access, read.found, by, tlb, traffic);
         }
-        lookup
-    }
-
-    /// The access will come again, and count then.
-    fn refuse(&mut self, access: &Access) -> Lookup {
-        self.counters.accesses -= 1;
-        self.counters.detail.of(access.kind).accesses -= 1;
-        Lookup::Refused
-    }
-
-    #[inline(always)]
-    fn hit(&mut self, slot: Slot, access: &Access, by: &Requester, traffic: &mut Vec<L1Event>) -> Found {
-        self.tags.touch(slot, access);
-        let state = &mut self.states[slot.index];
-        state.dirty |= access.kind == AccessKind::Store;
-        self.last_hits.note(access.line, state.dirty & !self.is_coherent);
-        if !std::mem::take(&mut state.unused_prefetch) {
-            return Found::Hit;
-        }
-        self.counters.prefetches_used += 1;
-        traffic.push(by.traffic(by.role.as_use(), access.line, Token::default()));
-        Found::Prefetched
-    }
-
-    fn merge(&mut self, mshr: usize, access: &Access, by: &Requester, traffic: &mut Vec<L1Event>) -> Found {
-        let (entry, is_load) = (&mut self.mshrs.entries[mshr], |waiter: &Waiter| matches!(waiter, Waiter::Uop(_)));
-        let is_first_use = entry.access.kind == AccessKind::Prefetch;
-        let is_first_load = is_load(&by.waiter) && !entry.waiters.iter().any(is_load);
-        if is_first_use || is_first_load || self.delayed_hits == DelayedHits::OwnMshr {
-            traffic.push(by.traffic(by.role.as_use(), access.line, Token::default()));
-        }
-        entry.waiters.push(by.waiter);
-        entry.dirty |= access.kind == AccessKind::Store;
-        if !is_first_use {
-            self.counters.detail.of(access.kind).merged += 1;
-            return Found::Hit;
-        }
-        entry.access = *access;
-        self.counters.prefetches_used += 1;
-        self.counters.prefetches_late += 1;
-        self.counters.detail.of(access.kind).late += 1;
-        Found::Prefetched
-    }
-
-    fn start_miss(&mut self, access: Access, by: &Requester, role: Role, traffic: &mut Vec<L1Event>) -> Option<usize> {
-        let mshr = usize::from(self.mshrs.allocate()?);
-        let entry = &mut self.mshrs.entries[mshr];
-        (entry.tag, entry.access, entry.uop, entry.started) = (access.line, access, by.uop, by.now);
-        (entry.is_prefetch, entry.dirty) = (access.kind == AccessKind::Prefetch, role == Role::Store);
-        traffic.push(L1Event {
-            ip: access.ip,
-            metadata: if self.is_coherent && role != Role::Prefetch { access.offset.into() } else { access.metadata },
-            ..by.traffic(role, access.line, self.unit.token(mshr))
-        });
-        Some(mshr)
+        if read.slot.is_some() { Lookup::Hit } else { Lookup::Waiting }
     }
 
     /// The line of this MSHR has come. Returns those who waited for it. `begin_cycle` must follow.
-    pub fn fill(&mut self, now: Cycle, mshr: usize) -> impl Iterator<Item = Waiter> {
-        let Mshr { access, uop, started, is_prefetch, dirty, .. } = *self.mshrs.release(mshr);
-        let state = LineState { dirty, unused_prefetch: access.kind == AccessKind::Prefetch, ..LineState::default() };
-        let install = if self.is_coherent { Self::install_coherently } else { Self::install };
-        let (victim, old) = install(self, &Access { cycle: now.0, ..access }, state);
-        let by = Requester { uop, ..Requester::untimed(access.ip, Role::WriteBack) };
-        self.write_backs.extend(victim.filter(|_| old.dirty).map(|line| by.traffic(by.role, line, Token::default())));
-        let (latency, victim) = ((now - started) as u32, victim.filter(|&line| line != access.line));
-        self.counters.detail.miss_cycles += if is_prefetch { 0 } else { latency.into() };
-        let (set, way) = self.tags.place_of(access.line);
-        self.prefetching
-            .note_fill(Fill { access, was_prefetched: is_prefetch, latency, victim, set, way }, self.unit.token(mshr));
-        self.mshrs.entries[mshr].waiters.drain(..)
-    }
-
-    /// Returns the victim and its state. A line that is bypassed is its own victim.
-    fn install(&mut self, access: &Access, state: LineState) -> (Option<u64>, LineState) {
-        self.last_hits.forget(access.line);
-        match self.tags.insert_within(None, access.line, access) {
-            Some((slot, victim)) => (victim, std::mem::replace(&mut self.states[slot.index], state)),
-            None => (Some(access.line), state),
-        }
+    pub fn fill(&mut self, now: Cycle, mshr: usize) -> impl Iterator<Item = (u8, Waiter)> {
+        self.misses.release(mshr);
+        let &mut Mshr { state, is_prefetch, started, ref waiting } = self.misses.mshrs.entry(mshr);
+        let (access, by) =
+            (waiting.access, Requester { uop: waiting.uop, ..Requester::untimed(waiting.access.ip, Role::WriteBack) });
+        self.cache.clients.counters(state.owner()).miss_cycles += if is_prefetch { 0 } else { now - started };
+        // After an upgrade, the line is there already.
+        let (slot, victim) = match self.misses.permissions.as_ref().and_then(|_| self.cache.find(access.line)) {
+            Some(slot) => (Some(slot), None),
+            None => {
+                self.last_hits.forget(access.line);
+                self.cache.install(&Access { cycle: now.0, ..access }, state, &mut ())
+            }
+        };
+        slot.into_iter().for_each(|slot| self.grant(slot, state, access.offset));
+        let dirty = victim.filter(|victim| victim.state.is_dirty());
+        self.write_backs.extend(dirty.map(|victim| by.traffic(by.role, victim.line, Token::default())));
+        let fill = |cache: &Cache<u64>| Fill {
+            was_prefetched: is_prefetch,
+            latency: (now - started) as u32,
+            ..cache.fill_of(access, victim)
+        };
+        self.note_fill(fill, self.misses.unit.token(mshr));
+        self.misses.mshrs.entry(mshr).waiting.waiters.drain(..)
     }
 
     /// As `look_up`, with every line arriving at once.
     #[inline(always)]
     pub fn warm(&mut self, address: u64, ip: u64, role: Role, tlb: &mut Tlb, traffic: &mut Vec<L1Event>) {
-        let (by, before) =
-            (Requester { now: self.prefetching.untimed_cycle(), ..Requester::untimed(ip, role) }, traffic.len());
+        let by = Requester { now: self.misses.prefetching.untimed_cycle(), ..Requester::untimed(ip, role) };
+        let before = traffic.len();
         if role == Role::Prefetch {
             let line = VirtualLine::containing(address);
             self.prefetch(line, Some(line.page()), &by, tlb, traffic);
@@ -245,15 +154,12 @@ impl L1 {
             self.look_up(address, &by, tlb, traffic);
         }
         if traffic.len() > before {
-            self.fill_at_once(before, by.now, traffic);
+            self.fill_at_once(before, by.now, tlb, traffic);
         }
     }
 
     /// Fills an empty cache.
     pub fn restore(&mut self, reads: &[PastRead], contents: &[WarmLine]) {
-        self.prefetching.prefetchers.train(reads);
-        for &WarmLine { line, dirty, unused_prefetch, .. } in contents {
-            self.install(&Access::load(line, 0), LineState { dirty, unused_prefetch, ..LineState::default() });
-        }
+        self.cache.restore(reads, contents);
     }
 }

@@ -1,103 +1,54 @@
-//! An L1's prefetchers and their queue. They work in virtual addresses, so a prefetch into another
-//! page needs the TLB.
+//! When an L1's prefetchers are told of reads, fills and wake-ups, and when their queue is served.
 
 use super::L1;
-use crate::base::units::{Cycle, LINES_PER_PAGE, VirtualLine};
-use crate::cache::prefetch::{Fill, Found, Occupancy, Prefetch, Prefetchers, State};
-use crate::cache::{Access, AccessKind, TagArray};
-use crate::config::{CacheConfig, L1dPrefetchConfig, TlbMiss, Training};
+use super::timing::Timed;
+use crate::base::units::{CoreId, Cycle, VirtualLine};
+use crate::cache::level::Cache;
+use crate::cache::prefetch::{Fill, Found, Prefetch, Prefetchers};
+use crate::cache::{Access, AccessKind};
+use crate::config::{L1dPrefetchConfig, TlbMiss, Training};
 use crate::detailed::memory::last_room::LastRoom;
-use crate::detailed::memory::mshrs::{Mshrs, Requester, Waiter};
+use crate::detailed::memory::requester::{Requester, Waiter};
 use crate::detailed::memory::tlb::{Tlb, Translation};
 use crate::detailed::traffic::{L1Event, Role, Unit};
 use crate::detailed::uop::Seq;
 use crate::uncore::{Port, Token};
 use std::cell::Cell;
 
-/// So many prefetches may wait for their page walks.
-const MAX_WALKING: usize = 32;
+/// An L1's prefetchers serve all its contexts as one core.
+const CORE: CoreId = CoreId(0);
 
+#[derive(Default)]
 pub struct Prefetching {
-    pub prefetchers: Prefetchers,
     pub sees_hits: bool,
     /// Under `Training::Merged`: the line of the last load, and its cycle.
     last_load: Option<(u64, Cycle)>,
-    walks: bool,
-    walking: Vec<(Prefetch, u64)>,
+    pub walks: bool,
+    pub walking: Vec<(Prefetch, u64)>,
     fills: Vec<(Fill, Token)>,
-    gauges: Gauges,
+    /// Memory's bandwidth and the instructions retired. They are kept up to date only once a prefetcher has read one.
+    gauges: (f32, u64),
+    are_gauges_wanted: Cell<bool>,
+    wakes: Vec<Cycle>,
     next_wake: Cycle,
     /// Whether `begin_cycle` has work, and whether `end_cycle` has.
     is_due: [bool; 2],
     /// The µop that prefetches are put down to.
-    last_uop: Seq,
+    pub last_uop: Seq,
     // What functional warming takes from the last run in detail.
-    last_room: LastRoom,
+    pub last_room: LastRoom,
     last_cycle: Cycle,
     usual_latency: u32,
 }
 
-/// They are kept up to date only once a prefetcher has read one.
-#[derive(Default)]
-struct Gauges {
-    are_wanted: Cell<bool>,
-    bandwidth: f32,
-    retired: u64,
-}
-
-struct View<'a> {
-    now: Cycle,
-    tags: &'a TagArray<u64>,
-    mshrs: &'a Mshrs,
-    gauges: &'a Gauges,
-}
-
-impl State for View<'_> {
-    fn cycle(&self) -> u64 {
-        self.now.0
-    }
-
-    fn mshrs(&self) -> Occupancy {
-        Occupancy { used: self.mshrs.in_use(), size: self.mshrs.in_use() + self.mshrs.room() }
-    }
-
-    fn holds(&self, line: u64) -> bool {
-        line < 1 << 58 && self.tags.find(line).is_some()
-    }
-
-    fn bandwidth(&self) -> f32 {
-        self.gauges.are_wanted.set(true);
-        self.gauges.bandwidth
-    }
-
-    fn retired(&self) -> u64 {
-        self.gauges.are_wanted.set(true);
-        self.gauges.retired
-    }
-}
-
 impl Prefetching {
-    pub fn new(config: &CacheConfig, options: L1dPrefetchConfig) -> Self {
-        let prefetchers = Prefetchers::new(config);
-        let sees_hits = prefetchers.are_any() && (!prefetchers.are_simple || options.train != Training::Misses);
+    pub fn new(prefetchers: &Prefetchers, options: L1dPrefetchConfig) -> Self {
         Self {
-            prefetchers: prefetchers.reaching(if sees_hits {
-                VirtualLine::containing(u64::MAX).0
-            } else {
-                LINES_PER_PAGE - 1
-            }),
-            sees_hits,
+            sees_hits: prefetchers.are_any() && (!prefetchers.are_simple || options.train != Training::Misses),
             last_load: (options.train == Training::Merged).then_some((0, Cycle::ZERO)),
             walks: options.tlb_miss == TlbMiss::Walk,
-            walking: Vec::new(),
-            fills: Vec::new(),
-            gauges: Gauges::default(),
             next_wake: Cycle::NEVER,
-            is_due: [false; 2],
-            last_uop: 0,
-            last_room: LastRoom::default(),
-            last_cycle: Cycle::ZERO,
-            usual_latency: 0,
+            ..Self::default()
         }
     }
 
@@ -108,9 +59,14 @@ impl Prefetching {
         found == Found::Hit && line == access.line && access.cycle <= cycle.0 + 1
     }
 
-    pub fn note_fill(&mut self, fill: Fill, token: Token) {
-        self.fills.extend((!self.prefetchers.are_simple).then_some((fill, token)));
-        self.is_due = [true, !self.prefetchers.outbox.is_empty() || !self.fills.is_empty()];
+    pub fn gauges(&self) -> (f32, u64) {
+        self.are_gauges_wanted.set(true);
+        self.gauges
+    }
+
+    pub fn wake_at(&mut self, cycle: Cycle) {
+        self.wakes.push(cycle);
+        self.next_wake = self.next_wake.min(cycle);
     }
 
     #[inline(always)]
@@ -121,6 +77,13 @@ impl Prefetching {
 }
 
 impl L1 {
+    #[inline(always)]
+    pub(super) fn note_fill(&mut self, fill: impl FnOnce(&Cache<u64>) -> Fill, token: Token) {
+        let (own, prefetchers) = (&mut self.misses.prefetching, &self.cache.clients.prefetchers[0]);
+        own.fills.extend((!prefetchers.are_simple).then(|| (fill(&self.cache), token)));
+        own.is_due = [true, !(prefetchers.outbox.is_empty() && own.fills.is_empty())];
+    }
+
     /// Before the demands of a cycle: what follows from its fills, and the prefetchers' wake-ups.
     #[inline(always)]
     pub fn begin_cycle(
@@ -128,11 +91,12 @@ impl L1 {
         now: Cycle,
         retired: impl FnOnce() -> u64,
         port: &mut impl Port,
+        tlb: &mut Tlb,
         traffic: &mut Vec<L1Event>,
     ) {
-        let own = &mut self.prefetching;
-        if own.gauges.are_wanted.get() {
-            (own.gauges.bandwidth, own.gauges.retired) = (port.bandwidth(), retired());
+        let own = &mut self.misses.prefetching;
+        if own.are_gauges_wanted.get() {
+            own.gauges = (port.bandwidth(), retired());
         }
         if own.is_due[0] || own.next_wake <= now {
             for (fill, token) in &mut own.fills {
@@ -140,46 +104,54 @@ impl L1 {
                 own.usual_latency = (7 * own.usual_latency + fill.latency) / 8;
             }
             own.last_cycle = now;
-            self.tell_prefetchers(now, traffic);
+            self.tell_prefetchers(now, tlb, traffic);
         }
     }
 
+    /// What the cache does by itself is put down to the last µop that made it prefetch.
+    fn own_requester(&self, now: Cycle) -> Requester {
+        let uop = self.misses.prefetching.last_uop;
+        Requester { now, uop, waiter: Waiter::Fetch, ..Requester::untimed(0, Role::Prefetch) }
+    }
+
     #[inline(never)]
-    fn tell_prefetchers(&mut self, now: Cycle, traffic: &mut Vec<L1Event>) {
+    fn tell_prefetchers(&mut self, now: Cycle, tlb: &mut Tlb, traffic: &mut Vec<L1Event>) {
         traffic.append(&mut self.write_backs);
-        let Prefetching { prefetchers, fills, gauges, next_wake, is_due, .. } = &mut self.prefetching;
-        let view = View { now, tags: &self.tags, mshrs: &self.mshrs, gauges };
-        fills.drain(..).for_each(|(fill, _)| prefetchers.on_fill(&fill, &view));
-        is_due[0] = false;
-        if *next_wake <= now {
-            prefetchers.outbox.wakes.retain(|&cycle| cycle > now.0);
-            prefetchers.on_wake(&view);
-            is_due[1] = true;
+        let (by, own) = (self.own_requester(now), &mut self.misses.prefetching);
+        let (mut fills, is_woken) = (std::mem::take(&mut own.fills), own.next_wake <= now);
+        own.is_due = [false, own.is_due[1] | is_woken];
+        own.wakes.retain(|&cycle| cycle > now);
+        own.next_wake = own.wakes.iter().copied().fold(Cycle::NEVER, Cycle::min);
+        let timing = Timed::new(&mut self.misses, &by, tlb, traffic);
+        fills.drain(..).for_each(|(fill, _)| _ = self.cache.tell_of_fill(&fill, &timing));
+        if is_woken {
+            self.cache.wake(CORE, &timing);
         }
+        self.misses.prefetching.fills = fills;
     }
 
     /// After them: the queue takes the MSHRs that are left.
     #[inline(always)]
     pub fn end_cycle(&mut self, now: Cycle, tlb: &mut Tlb, traffic: &mut Vec<L1Event>) {
-        if std::mem::take(&mut self.prefetching.is_due[1]) {
-            let by =
-                Requester { now, uop: self.prefetching.last_uop, ip: 0, role: Role::Prefetch, waiter: Waiter::Fetch };
-            self.empty_queue(&by, None, self.mshrs.room(), tlb, traffic);
+        if std::mem::take(&mut self.misses.prefetching.is_due[1]) {
+            let by = self.own_requester(now);
+            self.cache.issue(CORE, &mut Timed::new(&mut self.misses, &by, tlb, traffic));
         }
     }
 
     #[inline(always)]
     pub fn next_wake(&self) -> Cycle {
-        self.prefetching.next_wake
+        self.misses.prefetching.next_wake
     }
 
     /// A walk has ended, which some prefetches may have waited for.
     pub fn resume_prefetches(&mut self, tlb: &Tlb) {
-        let Prefetching { prefetchers, walking, is_due, .. } = &mut self.prefetching;
+        let (Prefetching { walking, is_due, .. }, outbox) =
+            (&mut self.misses.prefetching, &mut self.cache.prefetchers(CORE).outbox);
         let has_ended =
             |(prefetch, _): &mut (Prefetch, u64)| tlb.probe(VirtualLine(prefetch.line)) != Translation::Walking;
         for entry in walking.extract_if(.., has_ended) {
-            prefetchers.outbox.queue.extend(prefetchers.outbox.has_room().then_some(entry));
+            outbox.queue.extend(outbox.has_room().then_some(entry));
             is_due[1] = true;
         }
     }
@@ -193,17 +165,10 @@ impl L1 {
         tlb: &mut Tlb,
         traffic: &mut Vec<L1Event>,
     ) {
-        if !self.prefetching.prefetchers.see(access.kind, false) || self.prefetching.merges(access, found) {
-            return;
-        }
-        let Prefetching { prefetchers, gauges, last_room, last_uop, .. } = &mut self.prefetching;
-        let view = View { now: by.now, tags: &self.tags, mshrs: &self.mshrs, gauges };
-        let nearby = prefetchers.on_read(access, found, &view);
-        prefetchers.outbox.add(nearby, access.ip);
-        if !prefetchers.outbox.is_empty() {
-            *last_uop = by.uop;
-            let room = last_room.of(by, self.mshrs.room()).into();
-            self.empty_queue(by, Some(VirtualLine(access.line).page()), room, tlb, traffic);
+        if self.cache.is_trained_by(access) && !self.misses.prefetching.merges(access, found) {
+            let mut timing = Timed::new(&mut self.misses, by, tlb, traffic);
+            timing.page = Some(VirtualLine(access.line).page());
+            self.cache.train(access, found, &mut timing);
         }
     }
 
@@ -217,84 +182,21 @@ impl L1 {
         traffic: &mut Vec<L1Event>,
     ) {
         if !self.last_hits.covers(line.0, false) {
-            self.try_prefetch(
-                (Prefetch { line: line.0, ..Prefetch::default() }, by.ip),
-                by,
-                page,
-                &mut self.mshrs.room(),
-                tlb,
-                traffic,
-            );
+            let mut timing = Timed::new(&mut self.misses, by, tlb, traffic);
+            timing.page = page;
+            let prefetch = Access { kind: AccessKind::Prefetch, cycle: by.now.0, ..Access::load(line.0, by.ip) };
+            self.cache.try_prefetch(&prefetch, 0, &mut timing);
         }
-    }
-
-    /// A prefetch that finds no MSHR stays at the head of the queue, if there is one. `page` needs no translation.
-    fn empty_queue(
-        &mut self,
-        by: &Requester,
-        page: Option<u64>,
-        mut room: usize,
-        tlb: &mut Tlb,
-        traffic: &mut Vec<L1Event>,
-    ) {
-        let can_wait = self.prefetching.prefetchers.outbox.capacity > 0 && !matches!(by.waiter, Waiter::Nobody);
-        while let Some(&entry) = self.prefetching.prefetchers.outbox.queue.front()
-            && (self.try_prefetch(entry, by, page, &mut room, tlb, traffic) || !can_wait)
-        {
-            self.prefetching.prefetchers.outbox.queue.pop_front();
-        }
-        let outbox = &mut self.prefetching.prefetchers.outbox;
-        (self.prefetching.next_wake, outbox.metadata) =
-            (outbox.wakes.iter().copied().min().map_or(Cycle::NEVER, Cycle), 0);
-    }
-
-    /// Returns false if it needs an MSHR and there is no room.
-    #[inline(always)]
-    fn try_prefetch(
-        &mut self,
-        entry: (Prefetch, u64),
-        by: &Requester,
-        page: Option<u64>,
-        room: &mut usize,
-        tlb: &mut Tlb,
-        traffic: &mut Vec<L1Event>,
-    ) -> bool {
-        let (Prefetch { line, levels_down, metadata }, ip) = entry;
-        if self.tags.find(line).is_some() || self.mshrs.find(line).is_some() {
-            return true;
-        }
-        let role = if self.unit == Unit::L1i { Role::FetchPrefetch } else { Role::Prefetch };
-        if page != Some(VirtualLine(line).page()) && tlb.probe(VirtualLine(line)) != Translation::Known {
-            let Prefetching { walks, walking, .. } = &mut self.prefetching;
-            let may_walk = *walks && walking.len() < MAX_WALKING && !matches!(by.waiter, Waiter::Nobody);
-            if may_walk
-                && walking.iter().all(|(other, _)| other.line != line)
-                && tlb.walk_for_prefetch(VirtualLine(line), ip, traffic)
-            {
-                walking.push(entry);
-            }
-        } else if levels_down > 0 {
-            traffic.push(L1Event { uop: None, ip, levels_down, metadata, ..by.traffic(role, line, Token::default()) });
-            self.counters.prefetches_passed_down += 1;
-        } else {
-            let access = Access { kind: AccessKind::Prefetch, cycle: by.now.0, metadata, ..Access::load(line, ip) };
-            if *room == 0 || self.start_miss(access, by, role, traffic).is_none() {
-                return false;
-            }
-            *room -= 1;
-            self.counters.prefetches_issued += 1;
-        }
-        true
     }
 
     /// In functional warming, of the traffic from this place on. The prefetchers are told the usual latency.
     #[inline(never)]
-    pub(super) fn fill_at_once(&mut self, first: usize, now: Cycle, traffic: &mut Vec<L1Event>) {
+    pub(super) fn fill_at_once(&mut self, first: usize, now: Cycle, tlb: &mut Tlb, traffic: &mut Vec<L1Event>) {
         for sent in traffic[first..].iter().filter_map(L1Event::request).filter(|request| request.is_answered()) {
             self.fill(now, Unit::of(sent.token).1).for_each(drop);
         }
-        let Prefetching { fills, usual_latency, .. } = &mut self.prefetching;
+        let Prefetching { fills, usual_latency, .. } = &mut self.misses.prefetching;
         fills.iter_mut().for_each(|(fill, _)| fill.latency = *usual_latency);
-        self.tell_prefetchers(now, traffic);
+        self.tell_prefetchers(now, tlb, traffic);
     }
 }

@@ -3,7 +3,7 @@
 
 use super::L1;
 use crate::base::units::{Cycle, VirtualLine};
-use crate::detailed::memory::mshrs::{Lookup, Requester, Waiter};
+use crate::detailed::memory::requester::{Lookup, Requester, Waiter};
 use crate::detailed::memory::tlb::{Tlb, Translation};
 use crate::detailed::traffic::{L1Event, Role};
 

@@ -4,7 +4,8 @@
 
 use crate::base::error::Error;
 use crate::base::units::Cycle;
-use crate::trace::threads::{Action, Object, ObjectKind, Thread};
+use crate::trace::threads::{Action, Event, Object, ObjectKind, Thread};
+use crate::uncore::Block;
 use std::collections::{BTreeMap, VecDeque};
 
 /// So many waiting threads are named.
@@ -39,8 +40,15 @@ struct Progress {
     joiners: Vec<usize>,
 }
 
+/// All that it needs to know of a thread.
+#[derive(Clone, Copy)]
+struct Script<'a> {
+    instructions: u64,
+    events: &'a [Event],
+}
+
 pub struct Scheduler<'a> {
-    threads: &'a [Thread],
+    threads: Vec<Script<'a>>,
     objects: &'a [Object],
     progress: Vec<Progress>,
     states: Vec<ObjectState>,
@@ -54,12 +62,27 @@ pub struct Scheduler<'a> {
 }
 
 impl<'a> Scheduler<'a> {
-    /// The threads that nobody spawns are ready from the start.
     pub fn new(threads: &'a [Thread], objects: &'a [Object]) -> Self {
+        let script = |thread: &'a Thread| Script { instructions: thread.instructions, events: &thread.events };
+        Self::of(threads.iter().map(script).collect(), objects)
+    }
+
+    /// For a plain program.
+    pub fn alone(instructions: u64) -> Self {
+        Self::of(vec![Script { instructions, events: &[] }], &[])
+    }
+
+    /// Carries on the counts of an earlier pass.
+    pub fn after(self, earlier: &Self) -> Self {
+        Self { released_locks: earlier.released_locks, ..self }
+    }
+
+    /// The threads that nobody spawns are ready from the start.
+    fn of(threads: Vec<Script<'a>>, objects: &'a [Object]) -> Self {
         let mut states: Vec<ObjectState> =
             objects.iter().map(|object| ObjectState { value: object.value, ..ObjectState::default() }).collect();
         let mut is_spawned = vec![false; threads.len()];
-        for event in threads.iter().flat_map(|thread| &thread.events) {
+        for event in threads.iter().flat_map(|thread| thread.events) {
             match event.action {
                 Action::Spawn(child) => is_spawned[child as usize] = true,
                 Action::Arrive(barrier) => states[barrier as usize].raise(),
@@ -79,9 +102,7 @@ impl<'a> Scheduler<'a> {
             running: 0,
             released_locks: 0,
         };
-        (0..threads.len())
-            .filter(|&thread| !is_spawned[thread])
-            .for_each(|thread| scheduler.set(thread, Status::Ready));
+        (0..unfinished).filter(|&thread| !is_spawned[thread]).for_each(|thread| scheduler.set(thread, Status::Ready));
         scheduler
     }
 
@@ -107,6 +128,17 @@ impl<'a> Scheduler<'a> {
         block
     }
 
+    /// As `next_block`, for a core.
+    pub fn take_block(&mut self, thread: usize) -> Option<Block> {
+        let (instructions, end) = (self.next_block(thread)?, self.progress[thread].instructions);
+        Some(Block {
+            thread,
+            instructions,
+            is_first: end == instructions,
+            is_last: end == self.threads[thread].instructions,
+        })
+    }
+
     /// A thread may hold a lock while it waits for another, having seen that the other was past that lock. In
     /// simulated time it need not be. So when nothing else can go on, the holder gives the lock up.
     fn release_a_lock(&mut self) {
@@ -121,7 +153,7 @@ impl<'a> Scheduler<'a> {
     }
 
     fn pass_events(&mut self, thread: usize) -> Option<u64> {
-        let Thread { events, instructions: length, .. } = &self.threads[thread];
+        let Script { events, instructions: length } = self.threads[thread];
         let position = self.progress[thread].instructions;
         while let Some(event) = events.get(self.progress[thread].event).filter(|event| event.position == position) {
             if let Some(status) = self.perform(thread, event.action) {
@@ -130,7 +162,7 @@ impl<'a> Scheduler<'a> {
             }
             self.progress[thread].event += 1;
         }
-        let end = events.get(self.progress[thread].event).map_or(*length, |event| event.position);
+        let end = events.get(self.progress[thread].event).map_or(length, |event| event.position);
         self.progress[thread].instructions = end;
         if end == position {
             self.end(thread);

@@ -2,7 +2,6 @@
 
 use super::*;
 use crate::trace::TraceFile;
-use crate::trace::threads::Event;
 use Action::*;
 
 /// Each instruction takes a cycle. Returns when each thread ends, or who waits for what.

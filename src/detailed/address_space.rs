@@ -29,6 +29,11 @@ impl AddressSpace {
         (self.0 >> PROCESS_BITS) as usize
     }
 
+    /// From an address of the program to the one that the core's caches have for it, or back.
+    pub fn toggle(self, line: VirtualLine) -> VirtualLine {
+        VirtualLine(line.0 ^ (self.0 << OWN_BITS) / LINE_BYTES)
+    }
+
     pub fn relocate(self, Instruction { code, loads, stores }: &mut Instruction) {
         let accesses = loads.iter_mut().chain(stores).filter(|address| **address != 0);
         accesses.chain([&mut code.ip]).for_each(|address| *address = *address % (1 << OWN_BITS) + (self.0 << OWN_BITS));

@@ -1,0 +1,230 @@
+//! How an L1's misses take their time: each holds an MSHR, and becomes traffic for the uncore. It works in virtual
+//! addresses, so a prefetch into another page needs the TLB.
+
+use super::coherence::Permission;
+use super::prefetch::Prefetching;
+use crate::base::collections::masked::Table;
+use crate::base::units::{Cycle, VirtualLine};
+use crate::cache::level::{Cache, LineState, Miss, Mshr, Mshrs, PrefetchTiming, Timing};
+use crate::cache::prefetch::{Occupancy, Prefetch};
+use crate::cache::{Access, AccessKind, Slot};
+use crate::config::{DelayedHits, MAX_CONTEXTS};
+use crate::detailed::memory::requester::{Requester, Waiter, Waiters};
+use crate::detailed::memory::tlb::{Tlb, Translation};
+use crate::detailed::traffic::{L1Event, Role, Unit};
+use crate::detailed::uop::Seq;
+use crate::uncore::{Token, word_bit};
+
+/// So many prefetches may wait for their page walks.
+const MAX_WALKING: usize = 32;
+
+#[derive(Debug, Clone, Default)]
+pub struct Waiting {
+    /// The first demand, or the prefetch until there is one.
+    pub access: Access,
+    /// The µop that the miss is put down to.
+    pub uop: Seq,
+    pub waiters: Waiters,
+    /// The MSHRs that its delayed hits have taken.
+    followers: Vec<usize>,
+}
+
+/// All of an L1 that is not its lines.
+pub struct Misses {
+    pub unit: Unit,
+    pub mshrs: Mshrs<u64, Waiting>,
+    delayed_hits: DelayedHits,
+    pub prefetching: Prefetching,
+    /// Under coherence, beside each tag.
+    pub permissions: Option<Table<Permission>>,
+    /// By context: the late prefetches that a store used, and the prefetches for a lower level.
+    pub counted: [(u64, u64); MAX_CONTEXTS],
+}
+
+impl Misses {
+    pub fn new(unit: Unit, count: u32, delayed_hits: DelayedHits, prefetching: Prefetching) -> Self {
+        Self {
+            unit,
+            mshrs: Mshrs::new(count),
+            delayed_hits,
+            prefetching,
+            permissions: None,
+            counted: Default::default(),
+        }
+    }
+
+    #[inline(always)]
+    fn find(&self, line: u64) -> Option<usize> {
+        if self.mshrs.occupancy().used == 0 { None } else { self.mshrs.find(line) }
+    }
+
+    pub fn release(&mut self, mshr: usize) {
+        while let Some(follower) = self.mshrs.entry(mshr).waiting.followers.pop() {
+            self.mshrs.release(follower);
+        }
+        self.mshrs.release(mshr);
+    }
+}
+
+/// An L1's timing, while it serves one requester.
+pub struct Timed<'a> {
+    misses: &'a mut Misses,
+    by: &'a Requester,
+    tlb: &'a mut Tlb,
+    traffic: &'a mut Vec<L1Event>,
+    /// Of a demand, in its line.
+    pub offset: u8,
+    /// That of the read which the prefetchers have just seen. It needs no translation.
+    pub page: Option<u64>,
+    /// How many MSHRs its prefetches may still take.
+    room: usize,
+}
+
+impl<'a> Timed<'a> {
+    #[inline(always)]
+    pub fn new(misses: &'a mut Misses, by: &'a Requester, tlb: &'a mut Tlb, traffic: &'a mut Vec<L1Event>) -> Self {
+        Self { misses, by, tlb, traffic, offset: 0, page: None, room: usize::MAX }
+    }
+
+    fn prefetch_role(&self) -> Role {
+        if self.misses.unit == Unit::L1i { Role::FetchPrefetch } else { Role::Prefetch }
+    }
+
+    /// Under coherence, a demand's request has its offset in the line as its metadata.
+    fn start_miss(&mut self, access: &Access, role: Role, state: LineState) -> &mut Waiting {
+        let Misses { unit, mshrs, permissions, .. } = self.misses;
+        let mshr = mshrs.allocate(access.line, state, self.by.now);
+        let metadata =
+            if permissions.is_some() && role != Role::Prefetch { access.offset.into() } else { access.metadata };
+        self.traffic.push(L1Event { ip: access.ip, metadata, ..self.by.traffic(role, access.line, unit.token(mshr)) });
+        let waiting = &mut mshrs.entry(mshr).waiting;
+        (waiting.access, waiting.uop) = (*access, self.by.uop);
+        waiting
+    }
+
+    fn merge(&mut self, mshr: usize, access: &Access) -> Miss<'_> {
+        let (Misses { mshrs, delayed_hits, permissions, counted, .. }, by) = (&mut *self.misses, self.by);
+        let (is_store, takes_mshr) = (access.kind == AccessKind::Store, *delayed_hits == DelayedHits::OwnMshr);
+        let comes_for_reading = permissions.is_some() && !mshrs.entry(mshr).state.is_dirty();
+        if is_store && comes_for_reading || takes_mshr && mshrs.free() == 0 {
+            return Miss::Refused;
+        }
+        let follower = takes_mshr.then(|| mshrs.reserve());
+        let Mshr { state, waiting, .. } = mshrs.entry(mshr);
+        let is_first_load = by.waiter.is_uop() && !waiting.waiters.iter().any(|(_, waiter)| waiter.is_uop());
+        self.traffic.extend((state.is_unread() || is_first_load || takes_mshr).then(|| by.use_of(access.line)));
+        if state.is_unread() {
+            waiting.access = *access;
+            counted[usize::from(by.context)].0 += u64::from(is_store);
+        }
+        waiting.waiters.push((by.context, by.waiter));
+        waiting.followers.extend(follower);
+        state.mark_dirty(is_store);
+        Miss::Merged(state)
+    }
+}
+
+impl Timing<u64> for Timed<'_> {
+    const IS_PLAIN: bool = true;
+
+    #[inline(always)]
+    fn client(&self, _: &Access) -> usize {
+        self.by.context.into()
+    }
+
+    #[inline(always)]
+    fn permits(&mut self, slot: Slot) -> bool {
+        let Some(permissions) = self.misses.permissions.as_mut().filter(|_| self.by.role == Role::Store) else {
+            return true;
+        };
+        let Permission { is_shared, written_words } = &mut permissions[slot.index];
+        *written_words |= if *is_shared { 0 } else { word_bit(self.offset) };
+        !*is_shared
+    }
+
+    #[inline(always)]
+    fn miss(&mut self, _: &mut Cache<u64>, access: &Access) -> Miss<'_> {
+        let by = self.by;
+        match self.misses.find(access.line) {
+            Some(mshr) => self.merge(mshr, access),
+            None if self.misses.mshrs.free() == 0 => Miss::Refused,
+            None => {
+                let state = LineState::new(by.context.into(), by.role == Role::Store);
+                self.start_miss(access, by.role, state).waiters.push((by.context, by.waiter));
+                Miss::Started
+            }
+        }
+    }
+}
+
+impl PrefetchTiming<u64> for Timed<'_> {
+    fn cycle(&self) -> u64 {
+        self.by.now.0
+    }
+
+    fn mshrs(&self) -> Occupancy {
+        self.misses.mshrs.occupancy()
+    }
+
+    fn bandwidth(&self) -> f32 {
+        self.misses.prefetching.gauges().0
+    }
+
+    fn retired(&self) -> u64 {
+        self.misses.prefetching.gauges().1
+    }
+
+    #[inline(always)]
+    fn prepare(&mut self) {
+        if self.page.is_some() {
+            self.misses.prefetching.last_uop = self.by.uop;
+            self.room = self.misses.prefetching.last_room.of(self.by, self.misses.mshrs.free()).into();
+        }
+    }
+
+    #[inline(always)]
+    fn is_in_flight(&self, line: u64) -> bool {
+        self.misses.find(line).is_some()
+    }
+
+    fn translate(&mut self, prefetch: Prefetch, ip: u64) -> bool {
+        let (line, is_timed) = (VirtualLine(prefetch.line), self.can_wait());
+        if self.page == Some(line.page()) || self.tlb.probe(line) == Translation::Known {
+            return true;
+        }
+        let Prefetching { walks, walking, .. } = &mut self.misses.prefetching;
+        let may_walk = *walks && is_timed && walking.len() < MAX_WALKING;
+        if may_walk
+            && walking.iter().all(|(other, _)| other.line != line.0)
+            && self.tlb.walk_for_prefetch(line, ip, self.traffic)
+        {
+            walking.push((prefetch, ip));
+        }
+        false
+    }
+
+    #[inline(always)]
+    fn has_room(&self) -> bool {
+        self.room.min(self.misses.mshrs.free()) > 0
+    }
+
+    /// Nothing waits in functional warming.
+    fn can_wait(&self) -> bool {
+        !matches!(self.by.waiter, Waiter::Nobody)
+    }
+
+    fn start(&mut self, _: &mut Cache<u64>, prefetch: &Access, state: LineState) {
+        self.room -= 1;
+        self.start_miss(prefetch, self.prefetch_role(), state);
+    }
+
+    fn pass_down(&mut self, &Access { line, ip, metadata, .. }: &Access, levels_down: u8) {
+        let sent = self.by.traffic(self.prefetch_role(), line, Token::default());
+        self.traffic.push(L1Event { uop: None, ip, levels_down, metadata, ..sent });
+        self.misses.counted[usize::from(self.by.context)].1 += 1;
+    }
+
+    fn wake_at(&mut self, cycle: u64) {
+        self.misses.prefetching.wake_at(Cycle(cycle));
+    }
+}

@@ -1,0 +1,52 @@
+//! Taking an empty core forward without simulating it in detail.
+
+use super::branch::Prediction;
+use super::caches::Caches;
+use super::context::Context;
+use super::memory::l1::L1;
+use super::memory::tlb::Tlb;
+use super::observer::Observer;
+use super::pipeline::Pipeline;
+use crate::base::error::Result;
+use crate::config::CoreConfig;
+
+impl Pipeline {
+    /// Functional warming: instructions pass through its caches, TLBs, predictors and prefetchers in no time, and
+    /// count as retired. Their traffic goes to the observer alone.
+    pub fn warm(&mut self, count: u64, observer: &mut impl Observer) -> Result<()> {
+        let [Context { frontend, memory, retired_instructions, .. }] = &mut self.contexts;
+        *retired_instructions += frontend.warm(
+            count,
+            &mut self.caches,
+            #[inline(always)]
+            |instruction, prediction, caches| {
+                observer.on_warm(instruction, prediction);
+                memory.warm(instruction, caches);
+                caches.traffic.iter().for_each(|traffic| observer.on_traffic(traffic));
+                caches.traffic.clear();
+            },
+        )?;
+        Ok(())
+    }
+
+    /// Passes over instructions that the core never sees. They count as retired. Not after `read_ahead`.
+    pub fn skip(&mut self, count: u64) -> Result<()> {
+        self.contexts[0].retired_instructions += self.contexts[0].frontend.skip(count)?;
+        Ok(())
+    }
+
+    /// See `Frontend::read_ahead`.
+    pub fn read_ahead(&mut self, config: &CoreConfig) {
+        self.contexts[0].frontend.read_ahead(config);
+    }
+
+    pub fn replay_predictions(&mut self, predictions: Vec<Prediction>) {
+        self.contexts[0].frontend.predictor.replay(predictions);
+    }
+
+    /// The TLB and the L1 of fetch, and those of the data.
+    pub fn sides(&mut self) -> [(&mut Tlb, &mut L1); 2] {
+        let Caches { itlb, l1i, dtlb, l1d, .. } = &mut self.caches;
+        [(itlb, l1i), (dtlb, l1d)]
+    }
+}

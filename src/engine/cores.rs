@@ -1,0 +1,106 @@
+//! The cores of a run. Each gets the engine that its own program was prepared for.
+
+use super::process::AnyCore;
+use super::program::{Engine, Program, Source};
+use super::run::Run;
+use crate::base::units::CoreId;
+use crate::config::CoreConfig;
+use crate::detailed::{DetailedCore, Traces};
+use crate::model::{self, Method, OnePassCore, RequestCore, ThreadModels};
+use crate::uncore::{self, Pages, Timing};
+use std::rc::Rc;
+
+/// What the cores of one process have in common.
+#[derive(Clone)]
+enum Code<'a> {
+    Traces(Rc<Traces<'a>>),
+    ThreadModels(Rc<ThreadModels<'a>>),
+    Model(&'a model::Model),
+}
+
+impl Program {
+    fn code(&self) -> Code<'_> {
+        match &self.source {
+            Source::Model(model) => Code::Model(model),
+            Source::Trace(trace) => Code::Traces(Traces::of_program(trace)),
+            Source::Threads(threaded) if threaded.models.is_empty() => {
+                Code::Traces(Traces::of_threads(&threaded.program))
+            }
+            Source::Threads(threaded) => Code::ThreadModels(ThreadModels::new(&threaded.models, &self.core)),
+            Source::Regions(_) => unreachable!("regions run one by one"),
+        }
+    }
+}
+
+impl Run<'_> {
+    /// For each core, the first core of its process. Each copy of a plain program is a process of its own.
+    pub(super) fn leaders(&self) -> Vec<CoreId> {
+        let first = |program: &Program| self.programs.iter().position(|other| other.shares_threads_with(program));
+        let leader =
+            |(id, program): (usize, &&Program)| program.is_threaded().then(|| first(program)).flatten().unwrap_or(id);
+        self.programs.iter().enumerate().map(|core| CoreId(leader(core) as u16)).collect()
+    }
+
+    pub(super) fn pages(&self) -> Vec<Pages> {
+        let pages = |(program, leader): (&&Program, CoreId)| match &program.source {
+            Source::Threads(_) => Pages::SharedWith(leader),
+            Source::Model(model) => Pages::Own(model.header.totals.pages),
+            _ => Pages::Own(0),
+        };
+        self.programs.iter().zip(self.leaders()).map(pages).collect()
+    }
+
+    pub(super) fn timing(&self) -> Timing {
+        if self.programs.iter().any(|program| program.engine == Engine::Quick) {
+            Timing::AtOnce
+        } else {
+            Timing::Events
+        }
+    }
+
+    /// `configs` has an entry for each. Programs fill the contexts of each core in order.
+    pub(super) fn cores<'b>(&'b self, configs: &'b [CoreConfig]) -> Vec<AnyCore<'b>> {
+        let mut codes: Vec<Code> = Vec::new();
+        for (id, leader) in self.leaders().into_iter().enumerate() {
+            codes.push(if leader.index() < id { codes[leader.index()].clone() } else { self.programs[id].code() });
+        }
+        let (offsets, contexts) = (self.offsets(), self.machine.core.pipeline.threads as usize);
+        if contexts == 1 {
+            let core = |(id, code): (usize, Code<'b>)| self.core(id, code, &configs[id], offsets[id]);
+            return codes.into_iter().enumerate().map(core).collect();
+        }
+        let traces = |id: usize| match &codes[id] {
+            Code::Traces(traces) => (traces.clone(), offsets[id]),
+            _ => unreachable!("SMT is prepared for the detailed engine only"),
+        };
+        let core = |first: usize| {
+            let programs = (first..codes.len().min(first + contexts)).map(traces).collect();
+            DetailedCore::contexts(&configs[first], CoreId(first as u16), programs)
+        };
+        (0..codes.len()).step_by(contexts).flat_map(core).map(|context| Box::new(context) as AnyCore).collect()
+    }
+
+    fn core<'b>(&self, id: usize, code: Code<'b>, config: &'b CoreConfig, offset: u64) -> AnyCore<'b> {
+        // A protocol, like a live L1D, needs its requests in order of time.
+        let may_run_ahead = || self.programs[id].engine == Engine::Quick && !self.has_threads();
+        match code {
+            Code::Traces(traces) => Box::new(DetailedCore::new(config, traces, offset)),
+            Code::ThreadModels(threads) => Box::new(threads.core(config)),
+            Code::Model(model) if model.header.method == Method::Requests => Box::new(RequestCore::new(model, offset)),
+            Code::Model(model) if OnePassCore::can_replay(model) && may_run_ahead() => {
+                Box::new(OnePassCore::new(model, offset, self.turn()))
+            }
+            Code::Model(model) => model::replay(model, config, offset),
+        }
+    }
+
+    fn has_threads(&self) -> bool {
+        self.programs.iter().any(|program| program.is_threaded())
+    }
+
+    /// How many cycles a core may get ahead under the quick engine. A tile's turn must be long,
+    /// as it starts with the tile out of the host's caches.
+    fn turn(&self) -> u32 {
+        if self.programs.len() == 1 || self.machine.uncore.has_mesh() { 8192 } else { uncore::TURN }
+    }
+}

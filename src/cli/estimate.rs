@@ -6,7 +6,7 @@ use crate::base::error::{Error, Result};
 use crate::base::io::atomic::AtomicFile;
 use crate::base::ui::console;
 use crate::base::ui::quantity::parse_count;
-use crate::config::{Machine, Override};
+use crate::config::{Machine, Override, Simulator};
 use crate::estimate::live::{Library, LibraryWriter};
 use crate::estimate::{IpcProfile, Origin, PhaseBasis, Procedure, Sample, Subject, Target, Verification, Warming};
 use crate::report::estimate::{EstimateReport, LibraryFacts};
@@ -156,6 +156,7 @@ impl Arguments {
         let designs = designs::cross_product(&self.machine, &self.design, &self.vary, 1, MAX_DESIGNS)?;
         let (started, machine) = (Instant::now(), &designs[0].machine);
         let machines: Vec<&Machine> = designs.iter().map(|design| &design.machine).collect();
+        super::options::require(Simulator::Estimate, &machines, self.machine.named_keys(&designs))?;
         let window = self.window.window(std::slice::from_ref(&self.trace), &machines, 1)?;
         let subject =
             Subject { energies: self.energy.read()?.unwrap_or_default(), ..Subject::open(&self.trace, window, seed)? };
@@ -179,6 +180,7 @@ impl Arguments {
         let options = MachineOptions { stored: Some(library.header.machine.clone()), ..self.machine.clone() };
         let designs = designs::cross_product(&options, &self.design, &self.vary, 1, MAX_DESIGNS)?;
         let machines: Vec<&Machine> = designs.iter().map(|design| &design.machine).collect();
+        super::options::require(Simulator::Estimate, &machines, self.machine.named_keys(&designs))?;
         let sample = library.sample(&machines, target, seed, &self.energy.read()?.unwrap_or_default())?;
         let mut report = EstimateReport::new(&library.header.program, &sample, &designs, target, seed);
         (report.live_points, report.host.seconds) =

@@ -4,7 +4,7 @@ use super::options::{self, MachineOptions, WindowOptions, core_count, designs, p
 use crate::base::error::{Error, Result};
 use crate::base::io::atomic::AtomicFile;
 use crate::base::ui::console;
-use crate::config::{Design, Machine, Override};
+use crate::config::{Design, Machine, Override, Simulator};
 use crate::explore::cost::Cost;
 use crate::explore::findings::Findings;
 use crate::explore::{Explorer, Threaded, Verification, Workload};
@@ -65,7 +65,7 @@ impl Arguments {
         let designs = designs::cross_product(&self.machine, &[], &self.vary, placement.len(), MAX_DESIGNS)?;
         let machines: Vec<&Machine> = designs.iter().map(|design| &design.machine).collect();
         machines.iter().try_for_each(|machine| machine.refuse_modules("explore"))?;
-        machines.iter().try_for_each(|machine| machine.core.refuse_smt("explore"))?;
+        options::require(Simulator::Explore, &machines, self.machine.named_keys(&designs))?;
         let (base, costs) = (self.machine.describe(placement.len(), None, &[])?, self.costs(&machines)?);
 
         let table = self.output.as_deref().map(AtomicFile::create).transpose()?;

@@ -78,6 +78,7 @@ impl Arguments {
         let (stop, paths) = (self.stop.rule()?, programs::per_core(&self.programs, self.cores)?);
         let (machine, energies) = (self.machine.resolve(paths.len())?, self.energy.read()?.unwrap_or_default());
         footprint::check_uncore(&machine, paths.len())?;
+        let engine = self.simulation.engine(&[&machine], self.machine.named_keys(&[]))?;
         let has_threads = paths.iter().any(|path| is_threaded(path));
         if has_threads {
             self.simulation.check_for_threads(stop)?;
@@ -97,13 +98,13 @@ impl Arguments {
                 "use an uncore without a mesh",
             ));
         }
-        if self.dram_log.is_some() && self.simulation.engine == Engine::Quick {
+        if self.dram_log.is_some() && engine == Engine::Quick {
             return Err(Error::input("--dram-log", "the quick engine issues no DRAM commands", "use --engine model"));
         }
         let log = self.dram_log.as_deref().map(|path| create_log(path, &machine)).transpose()?;
         module::compile(&machine, paths.len())?;
         let window = self.simulation.window.window(&paths, &[&machine], paths.len())?;
-        let (programs, placement) = self.prepare(&paths, &machine, window)?;
+        let (programs, placement) = self.prepare(&paths, &machine, engine, window)?;
         programs.iter().for_each(Program::warn_if_untrustworthy);
         let probes = Probes { belady: self.belady, dram_commands: log.is_some() };
         let mix = Mix {
@@ -133,7 +134,7 @@ impl Arguments {
             console::warn("--champsim-output has no place for --interval; use --json");
         }
         let champsim = self.champsim_output.then(|| champsim::text(&paths, &machine, &result.outcome));
-        Ok(RunReport::new(&mix, self.simulation.engine, &result, &energies).printed_as(champsim))
+        Ok(RunReport::new(&mix, engine, &result, &energies).printed_as(champsim))
     }
 
     fn wants_solos(&self, window: Window) -> bool {
@@ -147,7 +148,13 @@ impl Arguments {
     }
 
     /// Each file is prepared once for each kind of core that runs it.
-    fn prepare(&self, paths: &[PathBuf], machine: &Machine, window: Window) -> Result<(Vec<Program>, Vec<usize>)> {
+    fn prepare(
+        &self,
+        paths: &[PathBuf],
+        machine: &Machine,
+        engine: Engine,
+        window: Window,
+    ) -> Result<(Vec<Program>, Vec<usize>)> {
         let kinds = machine.core_kinds();
         let kind_of = |core: usize| kinds.iter().position(|kind| *kind == kinds[core % kinds.len()]).unwrap_or(0);
         let wanted: Vec<(usize, &PathBuf)> =
@@ -158,7 +165,7 @@ impl Arguments {
             let paths: Vec<PathBuf> = alike.iter().map(|&(_, path)| path.clone()).collect();
             let core = &kinds[alike[0].0];
             let method = self.simulation.method.unwrap_or_else(|| Method::for_cores([core]));
-            programs.extend(Preparation { engine: self.simulation.engine, method, window }.prepare(core, &paths)?);
+            programs.extend(Preparation { engine, method, window }.prepare(core, &paths)?);
         }
         Ok((programs, wanted.iter().filter_map(|core| distinct.iter().position(|known| known == core)).collect()))
     }

@@ -257,7 +257,7 @@ impl Arguments {
     }
 
     fn manifest(&self, paths: &[PathBuf], cores: usize, seed: u64, unbuilt: &mut Unbuilt) -> Result<Manifest> {
-        let (SimulationOptions { engine, method, repeats, .. }, stop) = (&self.simulation, self.stop.rule()?);
+        let (SimulationOptions { method, repeats, .. }, stop) = (&self.simulation, self.stop.rule()?);
         let stored = self.existing_study()?.map(|study| study.manifest);
         let first = stored.as_ref().and_then(|manifest| manifest.designs.first());
         let implied =
@@ -271,6 +271,8 @@ impl Arguments {
             cores * cores_per_program,
             designs::MAX_SIMULATED,
         )?;
+        let machines = Vec::from_iter(designs.iter().map(|design| &design.machine));
+        let engine = self.simulation.engine(&machines, self.machine.named_keys(&designs))?;
         if self.is_threaded(paths)? {
             self.simulation.check_for_threads(stop)?;
             designs.iter().try_for_each(|design| threads::check_machine(&design.machine))?;
@@ -282,7 +284,7 @@ impl Arguments {
         let window = self.window(paths, &designs, cores)?;
         let settings = Settings {
             cores,
-            engine: *engine,
+            engine,
             method,
             window,
             stop,

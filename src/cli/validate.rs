@@ -66,6 +66,9 @@ impl Arguments {
         let usual = if self.cores == 1 { Selection::All } else { Selection::Drawn(DRAWN_WORKLOADS) };
         let workloads = self.workloads.as_ref().unwrap_or(&usual).workloads(&programs, Some(self.cores), seed)?;
         let machines: Vec<&Machine> = designs.iter().map(|design| &design.machine).collect();
+        self.engine.iter().try_for_each(|&engine| {
+            super::options::require(engine.into(), &machines, self.machine.named_keys(&designs))
+        })?;
         machines.iter().try_for_each(|machine| module::compile(machine, self.cores).map(drop))?;
         let window = self.window.window(&paths, &machines, self.cores)?;
         let needed = [Method::for_cores(machines.iter().map(|machine| &machine.core))];

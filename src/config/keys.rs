@@ -1,29 +1,157 @@
-//! Every key with its default and its meaning, from the comments of the two presets that hold them all.
+//! Every key, as `configs/keys.toml` declares it: its default, its range, its meaning, and who honours it.
 
 use super::presets::Part;
-use serde::Serialize;
+use super::table::Table;
+use crate::base::error::{Error, Result};
+use crate::base::ui::quantity::parse_size;
+use serde::{Deserialize, Deserializer, Serialize};
+use serde_json::Value;
+use std::collections::BTreeMap;
+use std::ops::RangeInclusive;
+use std::sync::LazyLock;
 
-#[derive(Serialize)]
-pub struct Key {
-    pub name: String,
-    pub default: String,
-    pub help: String,
+/// What simulates a machine: an engine, or a command with a method of its own.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Simulator {
+    Detailed,
+    Model,
+    Quick,
+    Estimate,
+    Explore,
 }
 
-pub fn keys() -> Vec<Key> {
-    let (mut keys, mut section) = (Vec::new(), "");
-    for line in Part::BOTH.into_iter().flat_map(|part| part.root().lines()) {
-        let (setting, help) = line.split_once('#').unwrap_or((line, ""));
-        if let Some(name) = setting.trim().strip_prefix('[') {
-            section = name.trim_end_matches(']');
-        } else if let Some((key, default)) = setting.split_once('=') {
-            let help = help.trim().trim_start_matches("ours: ").to_owned();
-            keys.push(Key {
-                name: format!("{section}.{}", key.trim()),
-                default: default.trim().replace(['"', '_'], ""),
-                help,
-            });
-        }
+/// The file explains its fields.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Key {
+    pub name: String,
+    #[serde(deserialize_with = "as_text")]
+    pub default: String,
+    pub help: String,
+    #[serde(deserialize_with = "as_range", skip_serializing_if = "Option::is_none")]
+    pub range: Option<[u64; 2]>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub choices: Vec<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub idle_if: Option<String>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub ignored_by: Vec<Simulator>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub refused_by: Vec<Simulator>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub refused_values: Vec<String>,
+}
+
+fn text_of(value: &Value) -> String {
+    value.as_str().map_or_else(|| value.to_string(), str::to_owned)
+}
+
+fn as_text<'de, D: Deserializer<'de>>(source: D) -> std::result::Result<String, D::Error> {
+    Value::deserialize(source).map(|value| text_of(&value))
+}
+
+fn as_range<'de, D: Deserializer<'de>>(source: D) -> std::result::Result<Option<[u64; 2]>, D::Error> {
+    let end = |end: Value| end.as_u64().or_else(|| parse_size(end.as_str()?).ok()).expect("it is a number or a size");
+    <[Value; 2]>::deserialize(source).map(|ends| Some(ends.map(end)))
+}
+
+/// By part, in the order of the file.
+static DECLARED: LazyLock<[Vec<Key>; 2]> = LazyLock::new(|| {
+    let file: BTreeMap<String, Table> = toml::from_str(include_str!("../../configs/keys.toml")).expect("it is TOML");
+    Part::BOTH.map(|part| {
+        let sections = file[part.name()].iter().filter_map(|(section, keys)| Some((section, keys.as_object()?)));
+        let keys = sections
+            .flat_map(|(section, keys)| keys.iter().map(move |(key, fields)| (format!("{section}.{key}"), fields)));
+        keys.map(|(name, fields)| Key { name, ..Key::deserialize(fields).expect("it has a key's fields") }).collect()
+    })
+});
+
+pub fn all() -> impl Iterator<Item = &'static Key> {
+    DECLARED.iter().flatten()
+}
+
+pub fn find(name: &str) -> Option<&'static Key> {
+    static BY_NAME: LazyLock<BTreeMap<&str, &Key>> =
+        LazyLock::new(|| all().map(|key| (key.name.as_str(), key)).collect());
+    BY_NAME.get(name).copied()
+}
+
+/// The values that a numeric key may take.
+pub fn range(section: &str, key: &str) -> RangeInclusive<u64> {
+    let [least, max] = find(&format!("{section}.{key}")).and_then(|key| key.range).expect("it is a numeric key");
+    least..=max
+}
+
+/// The sections of a part, with each key's default as a user would type it.
+pub(super) fn defaults(part: Part) -> Table {
+    let mut sections = Value::Object(Table::new());
+    for key in &DECLARED[part as usize] {
+        let (section, name) = key.place();
+        sections[section][name] = key.default.as_str().into();
     }
-    keys
+    serde_json::from_value(sections).expect("it is a table")
+}
+
+impl Key {
+    fn place(&self) -> (&str, &str) {
+        self.name.split_once('.').expect("a key has a section")
+    }
+
+    /// In a machine, or a core, as JSON. One for each kind of core, if they differ.
+    fn values(&self, machine: &Value) -> Vec<String> {
+        let (section, name) = self.place();
+        let cores = machine["cores"].as_array().into_iter().flatten();
+        cores.chain([machine]).filter_map(|own| own[section].get(name)).map(text_of).collect()
+    }
+
+    /// Whether it has no part to play in this machine.
+    pub fn is_idle_in(&self, machine: &Value) -> bool {
+        let Some((other, value)) = self.idle_if.as_ref().and_then(|condition| condition.split_once('=')) else {
+            return false;
+        };
+        let values = find(other.trim_end_matches('!')).expect("a condition names a key").values(machine);
+        values.iter().all(|own| (own == value) != other.ends_with('!'))
+    }
+
+    fn refusal(&self, simulator: Simulator, what: &str) -> Error {
+        let who = match simulator {
+            Simulator::Estimate => "`estimate`",
+            Simulator::Explore => "`explore`",
+            Simulator::Quick => "the quick engine",
+            Simulator::Model => "a model",
+            Simulator::Detailed => "the detailed engine",
+        };
+        let engine = if self.ignored_by.iter().chain(&self.refused_by).any(|&other| other == Simulator::Model) {
+            "detailed"
+        } else {
+            "model"
+        };
+        Error::input(
+            &self.name,
+            format!("{who} cannot honour {what}"),
+            format!("use `run` or `sweep` with --engine {engine}, or leave that out"),
+        )
+    }
+}
+
+impl Simulator {
+    /// Refuses a key that an option names, if it would change nothing.
+    pub fn check_key(self, name: &str) -> Result<()> {
+        find(name).filter(|key| key.ignored_by.contains(&self)).map_or(Ok(()), |key| Err(key.refusal(self, "this key")))
+    }
+
+    /// Refuses a machine, or a core, that it would take for another.
+    pub fn check_machine(self, machine: &impl Serialize) -> Result<()> {
+        let machine = serde_json::to_value(machine).expect("a config is plain data");
+        for key in all().filter(|key| key.refused_by.contains(&self) && !key.is_idle_in(&machine)) {
+            let is_refused = |value: &String| {
+                *value != key.default && (key.refused_values.is_empty() || key.refused_values.contains(value))
+            };
+            if let Some(value) = key.values(&machine).into_iter().find(is_refused) {
+                return Err(key.refusal(self, &format!("the value {value}")));
+            }
+        }
+        Ok(())
+    }
 }

@@ -1,98 +1,13 @@
-//! What makes a machine possible: the range of each key, and the rules between keys.
+//! What makes a machine possible: the rules between its keys.
 
 use super::machine::{CoreConfig, Machine, UncoreConfig};
 use super::memory::{Inclusion, Organisation, Partitioning};
-use super::presets::DRAM_STANDARDS;
 use crate::base::error::{Error, Result};
 use crate::base::ui::quantity::format_size;
 use crate::base::units::LINE_BYTES;
-use std::ops::RangeInclusive;
 
 pub const MAX_CORES: usize = 4096;
 pub const MAX_CONTEXTS: usize = 4;
-
-/// The values that a numeric key may take.
-pub fn range(section: &str, key: &str) -> RangeInclusive<u64> {
-    match (section, key) {
-        ("stlb", "entries") => 0..=1 << 20,
-        ("mesh", "columns") => 0..=64,
-        ("mesh", "virtual_channels") => 1..=12,
-        ("mesh", "link_width") => 4..=64,
-        ("llc", "candidates") => 1..=4096,
-        (_, "prefetch_queue") => 0..=1024,
-        ("core", "fetch_queue") => 0..=1024,
-        ("core", "threads") => 1..=MAX_CONTEXTS as u64,
-        ("core", "stall_threshold") => 1..=100_000,
-        ("core", "registers") => 0..=16_384,
-        ("paging", "fault_latency") => 0..=100_000,
-        ("paging", "size") => 4 << 10..=2 << 20,
-        ("walker", "levels") => 1..=5,
-        ("dram", "controller_latency") => 0..=100_000,
-        ("dram", "ranks") | ("ddr", "bank_groups" | "banks") => 1..=16,
-        ("dram", "write_queue") => 4..=1024,
-        ("ddr", "rate") => 100..=100_000,
-        ("ddr", "width") => 1..=32,
-        ("ddr", "rfc" | "refi") => 1..=1_000_000,
-        ("ddr", timing) if timing != "row_size" => 1..=1000,
-        (_, "row_size") => LINE_BYTES..=1 << 20,
-        (_, "partition_period") => 1000..=4_000_000_000,
-        ("l2", "size") => 0..=256 << 20,
-        ("llc", "size") => LINE_BYTES..=16 << 30,
-        (_, "size") => LINE_BYTES..=64 << 20,
-        (_, "tage_size") => 1 << 10..=16 << 20,
-        (_, "tage_tables") => 1..=12,
-        (_, "tage_history") => 8..=1000,
-        (_, "btb" | "indirect" | "entries") => 4..=1 << 20,
-        (_, "btb_miss_penalty") => 0..=1000,
-        (_, "clock") => 1..=100_000,
-        ("dram", "latency") => 0..=100_000,
-        ("llc", "mshrs" | "write_buffer") => 1..=16_384,
-        ("l1d" | "l2", "mshrs") => 1..=256,
-        (_, "rob" | "scheduler" | "load_queue" | "store_queue" | "return_stack") => 1..=4096,
-        ("bus", "width") => 1..=4096,
-        ("latency", _) | (_, "latency" | "write_buffer") => 1..=1000,
-        _ => 1..=64,
-    }
-}
-
-/// The names that a key may take, for keys with a fixed list of them.
-pub fn choices(section: &str, key: &str) -> Option<Vec<&'static str>> {
-    Some(match (section, key) {
-        ("core", "fusion") => vec!["none", "instruction"],
-        ("core", "delayed_hits") => vec!["merged", "own-mshr"],
-        ("core", "fetch_policy") => vec!["icount", "stall"],
-        ("branch", "predictor") => {
-            vec![
-                "tage",
-                "bimodal",
-                "gshare",
-                "perceptron",
-                "hashed-perceptron",
-                "perfect",
-                "champsim-bimodal",
-                "champsim-gshare",
-                "champsim-perceptron",
-                "champsim-hashed-perceptron",
-                "champsim-2022-gshare",
-                "champsim-2022-perceptron",
-                "champsim-2023-bimodal",
-            ]
-        }
-        ("prefetch", "train") => vec!["misses", "accesses", "merged"],
-        ("prefetch", "tlb_miss") => vec!["drop", "walk"],
-        ("llc", "inclusion") => vec!["non-inclusive", "inclusive", "exclusive"],
-        ("llc", "partition") => vec!["none", "fixed", "utility", "first", "futility"],
-        ("core", "order" | "store_order") => vec!["out-of-order", "in-order"],
-        ("llc", "organisation") => vec!["shared", "private", "hybrid"],
-        ("llc", "array") => vec!["sets", "zcache"],
-        ("mesh", "model") => vec!["fast", "flit"],
-        ("paging", "placement") => vec!["first-touch", "random"],
-        ("walker", "table") => vec!["dense", "scattered"],
-        ("dram", "page_policy") => vec!["open", "closed"],
-        ("dram", "standard") => ["fixed"].into_iter().chain(DRAM_STANDARDS.iter().map(|&(name, _)| name)).collect(),
-        _ => return None,
-    })
-}
 
 /// Checks the rules that involve more than one key.
 pub fn check(machine: &Machine) -> Result<()> {

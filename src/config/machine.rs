@@ -1,4 +1,4 @@
-//! A resolved machine. The keys are explained in `configs/big.toml` and `configs/single-001.toml`.
+//! A resolved machine. The keys are explained in `configs/keys.toml`.
 
 use super::cache::{CacheConfig, CacheLevel, Site, WritableCacheConfig};
 use super::memory::{DdrConfig, DramConfig, LlcConfig, MeshConfig, PagingConfig};
@@ -255,14 +255,6 @@ impl CoreConfig {
 
     pub fn has_smt(&self) -> bool {
         self.pipeline.threads > 1
-    }
-
-    /// For the work that knows of one context only.
-    pub fn refuse_smt(&self, work: &str) -> Result<()> {
-        let cause =
-            format!("core.threads is {}, and SMT needs plain programs on the detailed engine", self.pipeline.threads);
-        let remedy = "use `run` or `sweep` with --engine detailed, or set core.threads=1";
-        if self.has_smt() { Err(Error::input(work, cause, remedy)) } else { Ok(()) }
     }
 
     pub fn numbered(&self, index: usize) -> Self {

@@ -1,4 +1,4 @@
-//! The keys of the shared memory system. They are explained in `configs/single-001.toml`.
+//! The keys of the shared memory system. They are explained in `configs/keys.toml`.
 
 use super::cache::WritableCacheConfig;
 use crate::base::units::LINE_BYTES;

@@ -22,6 +22,7 @@ mod tree;
 pub use cache::*;
 pub use champsim::Release;
 pub use differences::Differences;
+pub use keys::Simulator;
 pub use limits::{MAX_CONTEXTS, MAX_CORES, check_for_cores, reuse_distance_obstacle};
 pub use machine::*;
 pub use memory::*;

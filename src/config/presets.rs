@@ -6,7 +6,6 @@ macro_rules! presets {
     };
 }
 
-/// In each list, the first preset holds every key.
 const CORES: &[(&str, &str)] = presets![""; "big", "medium", "small", "modern", "inorder", "kilo-core"];
 const UNCORES: &[(&str, &str)] = presets![
     ""; "single-001",
@@ -65,10 +64,6 @@ impl Part {
     /// The TOML text of a preset.
     pub fn preset(self, name: &str) -> Option<&'static str> {
         self.presets().iter().find(|(known, _)| known.eq_ignore_ascii_case(name)).map(|&(_, text)| text)
-    }
-
-    pub(super) fn root(self) -> &'static str {
-        self.presets()[0].1
     }
 }
 

@@ -1,6 +1,6 @@
 //! Memory's timings are given in clocks, but stand for times. When a clock changes, they keep their nanoseconds.
 
-use super::limits;
+use super::keys;
 use super::table::Table;
 use crate::base::error::{Error, Result};
 use crate::base::units::LINE_BYTES;
@@ -64,7 +64,7 @@ impl Timings {
                 ("ddr", name) => ddr_clocks(name, given, [then, now], number(sections, ("ddr", "width"))),
                 _ => (given * now + then / 2) / then,
             };
-            let ((section, name), most) = (key, *limits::range(key.0, key.1).end());
+            let ((section, name), most) = (key, *keys::range(key.0, key.1).end());
             if clocks > most {
                 let cause = format!("at {now}, {section}.{name} would be {clocks} clocks, and may be at most {most}");
                 let remedy = format!("lower it, or set {section}.{name} too");
@@ -83,7 +83,7 @@ fn ddr_clocks(name: &str, given: u64, [then, now]: [u64; 2], width: u64) -> u64 
     let least = if name.starts_with("ccd_l") { burst + burst / 4 } else { 1 };
     match name {
         _ if given <= least => given,
-        "refi" if given == *limits::range("ddr", name).end() => given,
+        "refi" if given == *keys::range("ddr", name).end() => given,
         // It is a deadline, where the others are waits.
         "refi" => (given * now / then).max(least),
         _ => (given * now).div_ceil(then).max(least),

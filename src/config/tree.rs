@@ -3,13 +3,13 @@
 use super::cache::CacheLevel;
 use super::champsim::{self, Release};
 use super::files::{Origin, is_champsims};
-use super::limits;
 use super::machine::{CoreConfig, Machine};
 use super::missing::{self, Missing};
 use super::modules::{self, Lookup, ModulesConfig};
 use super::presets::{DRAM_STANDARDS, Part};
 use super::table::{self, Table, flatten, items};
 use super::timings::Timings;
+use super::{keys, limits};
 use crate::base::error::{Error, Result};
 use crate::base::ui::quantity::{format_size, parse_count, parse_size};
 use crate::base::ui::spelling;
@@ -22,9 +22,8 @@ use std::sync::LazyLock;
 
 pub(super) const EXAMPLE: &str = "`badco inspect big` prints a valid config";
 
-/// The preset of each part that holds every key. Its values also give the keys their types.
-static ROOTS: LazyLock<[Table; 2]> =
-    LazyLock::new(|| Part::BOTH.map(|part| toml::from_str(part.root()).expect("presets are valid TOML")));
+/// The defaults of each part.
+static ROOTS: LazyLock<[Table; 2]> = LazyLock::new(|| Part::BOTH.map(keys::defaults));
 
 /// One `KEY=VALUE` from the command line.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
@@ -290,17 +289,16 @@ impl Description {
             self.sections[section][plug_in][name] = count.into();
             return self.cores.iter_mut().try_for_each(|core| core.set(place, path, value, parts));
         }
-        let is_number = is_size(key) || self.sections[section][key].is_number();
-        let text = as_text(value);
-        if let Some(choices) = limits::choices(section, key).filter(|choices| !choices.contains(&text.as_str())) {
-            return Err(Error::unknown(format!("{place}: {path}"), "value", &text, &choices));
+        let (keys::Key { range, choices, .. }, text) = (keys::find(path).expect("it has an owner"), as_text(value));
+        if !choices.is_empty() && !choices.contains(&text) {
+            return Err(Error::unknown(format!("{place}: {path}"), "value", &text, choices));
         }
         if let Some((name, timings)) = DRAM_STANDARDS.iter().find(|(name, _)| path == "dram.standard" && *name == text)
         {
             self.apply_table(name, &toml::from_str(timings).expect("presets are valid TOML"), parts)?;
         }
         let resolved: Value = match key {
-            _ if is_number => number(&format!("{place}: {path}"), section, key, &text)?.into(),
+            _ if range.is_some() => number(&format!("{place}: {path}"), section, key, &text)?.into(),
             "policy" | "prefetch" | "folders" => self.plug_ins(section, key, value)?.into(),
             _ => text.into(),
         };
@@ -419,7 +417,7 @@ fn is_size(key: &str) -> bool {
 }
 
 fn number(place: &str, section: &str, key: &str, text: &str) -> Result<u64> {
-    let range = limits::range(section, key);
+    let range = keys::range(section, key);
     let show = |value: u64| if is_size(key) { format_size(value) } else { value.to_string() };
     let remedy = format!("give a value from {} to {}", show(*range.start()), show(*range.end()));
     let parsed = if is_size(key) { parse_size(text) } else { parse_count(text) };
@@ -508,7 +506,7 @@ mod tests {
         #![proptest_config(crate::testing::seeded(200))]
 
         #[test]
-        fn a_damaged_config_resolves_or_is_bad_input(text in damaged(Part::Core.root().into())) {
+        fn a_damaged_config_resolves_or_is_bad_input(text in damaged(Part::Core.preset("modern").unwrap().into())) {
             prop_assert!(from_text(&text).err().is_none_or(|error| error.exit_code() == 2));
         }
 

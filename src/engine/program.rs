@@ -4,7 +4,7 @@ use super::threads::Threaded;
 use crate::base::error::{Error, Result};
 use crate::base::ui::console;
 use crate::base::ui::quantity::format_count;
-use crate::config::CoreConfig;
+use crate::config::{CoreConfig, Simulator};
 use crate::model::{self, Method, Model};
 use crate::trace::regions::{self, Region};
 use crate::trace::threads::{self, Threads};
@@ -24,6 +24,16 @@ pub enum Engine {
     Quick,
     /// Simulate each core cycle by cycle
     Detailed,
+}
+
+impl From<Engine> for Simulator {
+    fn from(engine: Engine) -> Self {
+        match engine {
+            Engine::Model => Self::Model,
+            Engine::Quick => Self::Quick,
+            Engine::Detailed => Self::Detailed,
+        }
+    }
 }
 
 /// The instructions of each program that are measured. They are the same in every run.
@@ -225,9 +235,7 @@ impl Preparation {
 
     /// Opens every file before it builds any model, so that a wrong one is named at once.
     pub fn prepare(&self, core: &CoreConfig, paths: &[PathBuf]) -> Result<Vec<Program>> {
-        if self.engine != Engine::Detailed {
-            core.refuse_smt("--engine")?;
-        }
+        Simulator::from(self.engine).check_machine(core)?;
         let open = |path: &PathBuf| match regions::is_set(path) {
             true => Ok(Opened::Regions(regions::read(path)?)),
             false if threads::is_threaded(path) => Threads::open(path).map(Opened::Threads),

@@ -30,10 +30,11 @@ pub enum Method {
 }
 
 impl CoreConfig {
-    /// Whether what its L1D prefetches depends on time, or on more than its misses.
+    /// Whether what its L1D prefetches, or which accesses take its MSHRs, depends on time or on more than its misses.
     pub fn needs_live_l1d(&self) -> bool {
         let (cache, prefetchers) = (&self.l1d.cache, Prefetchers::new(&self.l1d.cache));
         cache.has_modules()
+            || self.pipeline.delayed_hits == DelayedHits::OwnMshr
             || prefetchers.are_any()
                 && (!prefetchers.are_simple || self.prefetch.train != Training::Misses || cache.prefetch_queue > 0)
     }
@@ -74,7 +75,7 @@ impl Method {
             && matches!(self, Self::Graph | Self::Pdcm | Self::Inorder)
         {
             console::warn(format!(
-                "in a {} model, delayed hits take no MSHRs; use --method classic or --engine detailed",
+                "in a {} model, delayed hits take no MSHRs; use --method live or classic",
                 self.name()
             ));
         }

@@ -3,6 +3,7 @@
 use super::Report;
 use super::table::glossary;
 use crate::base::io::text::first_sentence;
+use crate::base::ui::quantity::{format_count, format_size};
 use crate::cache::{Declaration, Parameter};
 use crate::config::Part;
 use crate::config::keys::{self, Key};
@@ -32,6 +33,7 @@ impl Entry {
             name: format!("CACHE.{}.{name}", plug_in.name),
             default: default.to_string(),
             help: format!("{help}, {} to {}", range.start(), range.end()),
+            ..Key::default()
         };
         Self {
             name: plug_in.name.to_owned(),
@@ -41,8 +43,11 @@ impl Entry {
     }
 
     fn row(&self) -> Vec<String> {
-        let parameters: String =
-            self.parameters.iter().map(|Key { name, default, help }| format!("\n{name}={default}: {help}")).collect();
+        let parameters: String = self
+            .parameters
+            .iter()
+            .map(|Key { name, default, help, .. }| format!("\n{name}={default}: {help}"))
+            .collect();
         vec![self.name.clone(), format!("{}{parameters}", self.help)]
     }
 }
@@ -67,8 +72,20 @@ impl List {
     }
 
     pub fn keys() -> Self {
-        Self::Keys(keys::keys())
+        Self::Keys(keys::all().cloned().collect())
     }
+}
+
+/// With its range or its choices, and who does not honour it.
+fn meaning(Key { name, help, range, choices, ignored_by, refused_by, .. }: &Key) -> String {
+    let show = if name.ends_with("size") { format_size } else { format_count };
+    let values =
+        range.map(|[least, max]| format!("{} to {}", show(least), show(max))).unwrap_or_else(|| choices.join(", "));
+    let limited: Vec<String> =
+        refused_by.iter().chain(ignored_by).map(|who| format!("{who:?}").to_lowercase()).collect();
+    let limited = if limited.is_empty() { String::new() } else { format!("limited on {}", limited.join(", ")) };
+    let facts: Vec<String> = [values, limited].into_iter().filter(|fact| !fact.is_empty()).collect();
+    if facts.is_empty() { help.clone() } else { format!("{help} [{}]", facts.join("; ")) }
 }
 
 impl Report for List {
@@ -80,7 +97,7 @@ impl Report for List {
             Self::Energies(_) => Energies::BUILT_IN.to_owned(),
             Self::Keys(keys) => glossary(
                 &["key and default", "meaning"],
-                keys.iter().map(|Key { name, default, help }| vec![format!("{name}={default}"), help.clone()]),
+                keys.iter().map(|key| vec![format!("{}={}", key.name, key.default), meaning(key)]),
             ),
         }
     }

@@ -127,10 +127,9 @@ pub fn cross_product(
             ));
         }
     }
-    let has_l2 = designs.iter().any(|design| design.machine.uncore.has_l2());
     options::warn_if_idle(
         base.set.iter().chain(varied).chain(named.iter().flat_map(|design| &design.settings)),
-        has_l2,
+        &Vec::from_iter(designs.iter().map(|design| &design.machine)),
     );
     Ok(designs)
 }

@@ -10,11 +10,14 @@ use crate::base::ui::console;
 use crate::base::ui::quantity::{parse_count, parse_share};
 use crate::cache::prefetch::AnyPrefetcher;
 use crate::cache::replacement::AnyPolicy;
-use crate::config::{CoreConfig, Description, MAX_CORES, Machine, Override, Part, Release, default_uncore};
+use crate::config::{
+    CoreConfig, Description, Design, MAX_CORES, Machine, Override, Part, Release, Simulator, default_uncore, keys,
+};
 use crate::energy::Energies;
 use crate::engine::{Engine, StopRule, Window, warmup};
 use crate::model::Method;
 use clap::Args;
+use rayon::prelude::*;
 use std::path::{Path, PathBuf};
 
 pub fn positive_count(text: &str) -> std::result::Result<u64, String> {
@@ -56,12 +59,26 @@ pub fn checked(machine: Machine, cores: usize) -> Result<Machine> {
     Ok(machine)
 }
 
-pub fn warn_if_idle<'a>(mut settings: impl Iterator<Item = &'a Override>, has_l2: bool) {
-    if let Some(Override { key, .. }) =
-        settings.find(|Override { key, .. }| !has_l2 && key.starts_with("l2.") && key != "l2.size")
-    {
-        console::warn(format!("{key} has no effect, as this uncore has no L2; add one with --set l2.size=256KiB"));
+/// Of the keys that options name, those that no machine has a use for.
+pub fn warn_if_idle<'a>(settings: impl Iterator<Item = &'a Override>, machines: &[&Machine]) {
+    for key in settings.filter_map(|setting| keys::find(&setting.key)) {
+        let is_idle =
+            |machine: &&Machine| key.is_idle_in(&serde_json::to_value(machine).expect("a config is plain data"));
+        if let Some(condition) = key.idle_if.as_ref().filter(|_| machines.iter().all(is_idle)) {
+            let condition = condition.replace("!=", " is not ").replace('=', " is ");
+            console::warn(format!("{} has no effect, as {condition}", key.name));
+        }
     }
+}
+
+/// Refuses by name what this simulator would not honour: in these machines, and of the keys that options name.
+pub fn require<'a>(
+    simulator: Simulator,
+    machines: &[&Machine],
+    mut named: impl Iterator<Item = &'a String>,
+) -> Result<()> {
+    named.try_for_each(|key| simulator.check_key(key))?;
+    machines.par_iter().map(|machine| simulator.check_machine(machine)).find_first(Result::is_err).unwrap_or(Ok(()))
 }
 
 #[derive(Args, Clone, Default)]
@@ -116,15 +133,20 @@ impl MachineOptions {
 
     pub fn resolve(&self, cores: usize) -> Result<Machine> {
         let machine = resolve(&self.describe(cores, None, &[])?, cores)?;
-        warn_if_idle(self.set.iter(), machine.uncore.has_l2());
+        warn_if_idle(self.set.iter(), &[&machine]);
         Ok(machine)
+    }
+
+    /// Those of `--set`, and those of these designs.
+    pub fn named_keys<'a>(&'a self, designs: &'a [Design]) -> impl Iterator<Item = &'a String> + Clone {
+        self.set.iter().map(|setting| &setting.key).chain(designs.iter().flat_map(|design| design.set.keys()))
     }
 
     /// For the commands that work on one core.
     pub fn single_core(&self) -> Result<CoreConfig> {
         let machine = self.resolve(1)?;
         let several = || Error::input("--core", "this command takes one kind of core", "run it once for each");
-        machine.core.refuse_smt("a model or a timing trace")?;
+        Simulator::Model.check_machine(&machine.core)?;
         machine.cores.is_empty().then_some(machine.core).ok_or_else(several)
     }
 
@@ -152,8 +174,9 @@ impl EnergyOptions {
 #[derive(Args)]
 #[command(next_help_heading = "Simulation")]
 pub struct SimulationOptions {
-    #[arg(long, value_enum, default_value_t, ignore_case = true)]
-    pub engine: Engine,
+    /// [default: model, or detailed for a machine that a model cannot honour]
+    #[arg(long, value_enum, ignore_case = true)]
+    pub engine: Option<Engine>,
     /// How a trace's model is built [default: live if the L1D's prefetcher or policy needs it, or else graph]
     #[arg(long, value_enum, ignore_case = true)]
     pub method: Option<Method>,
@@ -165,6 +188,18 @@ pub struct SimulationOptions {
 }
 
 impl SimulationOptions {
+    /// One that honours these machines, and the keys that options name.
+    pub fn engine<'a>(&self, machines: &[&Machine], named: impl Iterator<Item = &'a String> + Clone) -> Result<Engine> {
+        let engine = self.engine.unwrap_or_else(|| match require(Simulator::Model, machines, named.clone()) {
+            Err(Error::Input { place, cause, .. }) => {
+                console::note_once(format!("note: {place}: {cause}, so the detailed engine runs"));
+                Engine::Detailed
+            }
+            _ => Engine::Model,
+        });
+        require(engine.into(), machines, named).map(|()| engine)
+    }
+
     /// Refuses the options that mean nothing for threads.
     pub fn check_for_threads(&self, stop: StopRule) -> Result<()> {
         let options = [

@@ -4,7 +4,7 @@ use super::leftovers;
 use super::release::Release;
 use super::section::Section;
 use crate::base::units::LINE_BYTES;
-use crate::config::limits;
+use crate::config::keys;
 use serde_json::{Value, json};
 
 const STANDARD: &str = "ddr4-3200";
@@ -80,6 +80,6 @@ fn read_in_nanoseconds(keys: &mut Section, ddr: &mut Value, rate: u64, line_byte
 
 /// Banks beyond what a group holds here go into further groups.
 fn set_banks(ddr: &mut Value, groups: u64, banks: u64) {
-    let split = if banks.is_power_of_two() { banks.div_ceil(*limits::range("ddr", "banks").end()) } else { 1 };
+    let split = if banks.is_power_of_two() { banks.div_ceil(*keys::range("ddr", "banks").end()) } else { 1 };
     (ddr["bank_groups"], ddr["banks"]) = ((groups * split).into(), (banks / split).into());
 }

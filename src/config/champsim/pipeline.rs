@@ -5,7 +5,7 @@ use super::hierarchy::Core;
 use super::release::Release;
 use super::section::Section;
 use super::{leftovers, modules};
-use crate::config::limits;
+use crate::config::keys;
 use serde_json::{Value, json};
 
 /// Its stages between fetch and dispatch take this long even when every stated latency is zero.
@@ -54,7 +54,7 @@ fn pipeline(keys: &mut Section, core: &Core, context: &Context) -> Value {
     }
     let registers = keys.count("register_file_size").or((context.release >= Release::December2024).then_some(128));
     let renamed = registers.map_or(0, |count| {
-        count.saturating_sub(ARCHITECTURAL_REGISTERS).clamp(8, *limits::range("core", "registers").end())
+        count.saturating_sub(ARCHITECTURAL_REGISTERS).clamp(8, *keys::range("core", "registers").end())
     });
     let mut number = |key: &str, default: u64| keys.count(key).unwrap_or(default);
     let stated: u64 =
@@ -67,7 +67,7 @@ fn pipeline(keys: &mut Section, core: &Core, context: &Context) -> Value {
         "load_queue": number("lq_size", 128), "store_queue": number("sq_size", 72), "fusion": "instruction",
     "registers": renamed,
     "store_order": "in-order",
-    "fetch_queue": number("ifetch_buffer_size", 64).min(*limits::range("core", "fetch_queue").end()),
+    "fetch_queue": number("ifetch_buffer_size", 64).min(*keys::range("core", "fetch_queue").end()),
         "frontend_depth": stated + STAGE_CYCLES,
     });
     if context.release == Release::August2023 {

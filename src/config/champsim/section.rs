@@ -2,7 +2,7 @@
 
 use super::notes::{Kind, Notes};
 use crate::base::ui::quantity::parse_size;
-use crate::config::limits;
+use crate::config::keys;
 use crate::config::table::{Table, items};
 use serde_json::Value;
 
@@ -87,7 +87,7 @@ impl<'a> Section<'a> {
 
     /// A number of buffers, within the range of our key for it.
     pub fn capacity(&mut self, key: &str, default: u64, (section, our_key): (&str, &str)) -> u64 {
-        let (range, stated) = (limits::range(section, our_key), self.count(key));
+        let (range, stated) = (keys::range(section, our_key), self.count(key));
         let used = stated.unwrap_or(default).clamp(*range.start(), *range.end());
         if let Some(stated) = stated.filter(|&stated| stated != used) {
             self.change(key, &stated.into(), &format!("{used} is used, the limit of {section}.{our_key}"));

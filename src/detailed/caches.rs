@@ -6,7 +6,7 @@ use super::memory::tlb::Tlb;
 use super::traffic::{L1Event, Unit};
 use crate::base::units::{Cycle, VirtualLine};
 use crate::config::CoreConfig;
-use crate::uncore::{BranchKinds, CoreCounters, Counters, Port, Token};
+use crate::uncore::{BranchKinds, CoreCounters, Counters, Port, Snoop, Token};
 
 pub struct Caches {
     pub itlb: Tlb,
@@ -46,6 +46,14 @@ impl Caches {
                 self.l1d.resume_prefetches(&self.dtlb);
             }
         }
+    }
+
+    /// See `Core::snoop`.
+    pub fn snoop(&mut self, line: VirtualLine, snoop: Snoop) -> Option<u16> {
+        if snoop == Snoop::Recall {
+            self.l1i.snoop(line, snoop);
+        }
+        self.l1d.snoop(line, snoop)
     }
 
     /// The first line of the page that the walk with this token is for.

@@ -3,7 +3,7 @@
 use super::branch::Prediction;
 use super::traffic::L1Event;
 use super::uop::{Seq, Uop};
-use crate::base::units::Cycle;
+use crate::base::units::{Cycle, VirtualLine};
 use crate::trace::Instruction;
 
 /// The unit type watches nothing, and costs nothing.
@@ -21,6 +21,11 @@ pub trait Observer {
 
     /// In functional warming, which has no µops: an instruction passes, before its traffic.
     fn on_warm(&mut self, _instruction: &Instruction, _verdict: Prediction) {}
+
+    /// In functional warming: a line that this traffic has made an inclusive LLC evict.
+    fn take_recalled(&mut self) -> Option<VirtualLine> {
+        None
+    }
 }
 
 impl Observer for () {}

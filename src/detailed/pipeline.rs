@@ -116,7 +116,7 @@ impl<const N: usize> Pipeline<N> {
 
     /// See `Core::snoop`.
     pub fn snoop(&mut self, context: usize, line: VirtualLine, snoop: Snoop) -> Option<u16> {
-        self.caches.l1d.snoop(self.sharing.spaces[context].toggle(line), snoop)
+        self.caches.snoop(self.sharing.spaces[context].toggle(line), snoop)
     }
 
     /// Those of the L1s' policies and prefetchers go to the first context.

@@ -9,6 +9,7 @@ use super::observer::Observer;
 use super::pipeline::Pipeline;
 use crate::base::error::Result;
 use crate::config::CoreConfig;
+use crate::uncore::Snoop;
 
 impl Pipeline {
     /// Functional warming: instructions pass through its caches, TLBs, predictors and prefetchers in no time, and
@@ -22,8 +23,11 @@ impl Pipeline {
             |instruction, prediction, caches| {
                 observer.on_warm(instruction, prediction);
                 memory.warm(instruction, caches);
-                caches.traffic.iter().for_each(|traffic| observer.on_traffic(traffic));
-                caches.traffic.clear();
+                if !caches.traffic.is_empty() {
+                    caches.traffic.drain(..).for_each(|traffic| observer.on_traffic(&traffic));
+                    std::iter::from_fn(|| observer.take_recalled())
+                        .for_each(|line| _ = caches.snoop(line, Snoop::Recall));
+                }
             },
         )?;
         Ok(())

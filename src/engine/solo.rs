@@ -186,6 +186,10 @@ impl<O: Observer> Observer for WarmingFeed<'_, O> {
         self.observer.on_warm(instruction, prediction);
     }
 
+    fn take_recalled(&mut self) -> Option<VirtualLine> {
+        self.uncore.take_recalled()
+    }
+
     #[inline(never)]
     fn on_traffic(&mut self, traffic: &L1Event) {
         self.observer.on_traffic(traffic);

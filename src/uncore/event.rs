@@ -14,6 +14,8 @@ pub enum Event {
     /// Memory has answered this bank.
     LlcFill(u16, Token),
     LlcWriteTaken(u16),
+    /// An inclusive LLC's victim must leave the L1s. It is clean unless it has been written back.
+    Recall(Packet),
     DramWake(u16),
     /// For a core's prefetchers.
     L2Wake(CoreId),

@@ -161,12 +161,15 @@ impl Links for AroundLlc<'_> {
         self.wires.pass_up(self.l2s.is_empty(), packet.core, packet.token, metadata);
     }
 
-    fn recall(&mut self, core: CoreId, line: PhysicalLine) -> bool {
-        let Some(l2) = self.l2s.get_mut(self.wires.l2_of(core)) else {
-            self.wires.upward.push(Upward::Recall(line));
-            return self.wires.owned.contains(&line.0);
+    /// A core may be in the middle of its cycle, so its L1s hear of it by an event.
+    fn recall(&mut self, victim: Packet) -> bool {
+        let Some(l2) = self.l2s.get_mut(self.wires.l2_of(victim.core)) else {
+            self.wires.upward.push(Upward::Recall(victim.line));
+            return self.wires.owned.contains(&victim.line.0);
         };
-        l2.cache.back_invalidate(line.0.into())
+        let is_dirty = l2.cache.back_invalidate(victim.line.0.into());
+        self.wires.events.push(self.now, Event::Recall(Packet { is_clean: victim.is_clean && !is_dirty, ..victim }));
+        is_dirty
     }
 
     fn hand_up_dirty(&mut self, packet: &Packet) {

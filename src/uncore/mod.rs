@@ -39,7 +39,7 @@ pub use summary::{BeladyBound, SharedState};
 
 use crate::base::units::{CoreId, Cycle, VirtualLine};
 use crate::cache::{PastRead, WarmLine, module};
-use crate::config::Machine;
+use crate::config::{Inclusion, Machine};
 use coherence::Coherence;
 use event::Event;
 use faults::Faults;
@@ -89,7 +89,8 @@ impl Uncore {
         let shared = Shared::new(machine, cores, seed, probes);
         let coherence = Coherence::new(machine, pages, shared.memory.cycles_per_line()).map(Box::new);
         let mut uncore = Self {
-            paging: Paging::new(pages, config.paging, seed).with_owners(coherence.is_some()),
+            paging: Paging::new(pages, config.paging, seed)
+                .with_owners(coherence.is_some() || config.llc.inclusion == Inclusion::Inclusive),
             faults: Faults::new(config.paging),
             l2s: (0..cores.div_ceil(contexts)).filter(|_| config.has_l2()).map(l2).collect(),
             is_direct: coherence.is_none() && timing != Timing::AtOnce,
@@ -130,6 +131,12 @@ impl Uncore {
             return coherence::Controller { now, own, paging, l2s, shared, caches }.advance();
         }
         let event = shared.wires.events.take();
+        if let Event::Recall(victim) = event {
+            let written = paging.owner(victim.line).and_then(|(core, line)| caches.snoop(core, line, Snoop::Recall));
+            if !victim.is_clean || written.unwrap_or(0) == 0 {
+                return;
+            }
+        }
         shared.handle(now, event, l2s);
         shared.wires.completed.iter().for_each(|&(core, token)| caches.complete(core, token));
         shared.wires.completed.clear();

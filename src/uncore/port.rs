@@ -150,13 +150,15 @@ pub trait Caches {
     fn snoop(&mut self, core: CoreId, line: VirtualLine, snoop: Snoop) -> Option<u16>;
 }
 
-/// What the protocol asks of an L1D.
+/// What the uncore asks of a core's L1D.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Snoop {
     Probe,
     /// It may no longer be written.
     Downgrade,
     Invalidate,
+    /// An inclusive LLC has evicted the line, so it leaves the L1I too.
+    Recall,
 }
 
 /// The bit of a byte's word of four, among those of its line.

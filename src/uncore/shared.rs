@@ -55,7 +55,8 @@ impl Shared {
         Self { llc, memory, wires, quick: None }
     }
 
-    /// The LLC answers these L2s. If there are none, what it answers is left in `Wires::completed`.
+    /// The LLC answers these L2s. If there are none, what it answers is left in `Wires::completed`. A recall comes
+    /// here only if an L1 had the one dirty copy.
     #[inline(always)]
     pub fn handle(&mut self, now: Cycle, event: Event, l2s: &mut [Level]) {
         let Self { llc, memory, wires, .. } = self;
@@ -76,6 +77,9 @@ impl Shared {
                 llc.write_taken(now, &mut AroundLlc { now, l2s, memory, wires })
             }
             (Event::LlcWake(core), Llc::Whole(llc)) => llc.wake(now, core, &mut AroundLlc { now, l2s, memory, wires }),
+            (Event::Recall(victim), Llc::Whole(llc)) => {
+                llc.write_recalled(now, victim, &mut AroundLlc { now, l2s, memory, wires })
+            }
             (Event::MeshWake, Llc::Whole(_)) => unreachable!("there is no mesh"),
         }
     }

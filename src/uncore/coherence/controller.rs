@@ -182,11 +182,11 @@ impl Controller<'_> {
         }
     }
 
-    /// An inclusive LLC has evicted the line, so it leaves every L1D and L2.
+    /// An inclusive LLC has evicted the line, so it leaves every L1 and L2.
     pub(super) fn recall(&mut self, line: PhysicalLine) {
         let Directory { owner, sharers, .. } = &self.line(line).directory;
         for core in Vec::from_iter(sharers.iter().chain(owner).copied()) {
-            self.snoop(core, line, Snoop::Invalidate);
+            self.snoop(core, line, Snoop::Recall);
             self.l2(core).into_iter().for_each(|(l2, _)| _ = l2.cache.back_invalidate(line.0.into()));
             self.check_tags(core, line);
         }

@@ -148,7 +148,7 @@ impl Caches for Checker {
         let place = held.iter().position(|copy| copy.0 == line.0)?;
         match Some(snoop).filter(|_| self.ignores != Some(snoop)) {
             Some(Snoop::Downgrade) => held[place].1 = false,
-            Some(Snoop::Invalidate) => _ = held.remove(place),
+            Some(Snoop::Invalidate | Snoop::Recall) => _ = held.remove(place),
             _ => {}
         }
         Some(0)

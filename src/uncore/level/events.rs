@@ -2,7 +2,7 @@
 
 use super::Level;
 use super::arbiter::Arbiter;
-use crate::base::units::{CoreId, Cycle, PhysicalLine};
+use crate::base::units::{CoreId, Cycle};
 use crate::cache::level::{Cache, LineState, Miss, Mshr, Mshrs, PrefetchTiming, Timing, Victim};
 use crate::cache::prefetch::{Fill, Found, Occupancy};
 use crate::cache::{Access, AccessKind};
@@ -22,7 +22,7 @@ pub trait Links {
     fn send_down(&mut self, at: Cycle, packet: Packet);
 
     /// See `Timing::recall`.
-    fn recall(&mut self, _core: CoreId, _line: PhysicalLine) -> bool {
+    fn recall(&mut self, _victim: Packet) -> bool {
         false
     }
 
@@ -97,6 +97,12 @@ impl Queues {
         self.take_port(now) + self.latency
     }
 
+    #[inline(always)]
+    fn write_back(&mut self, now: Cycle, victim: Packet, links: &mut impl Links) {
+        self.buffered_writes += 1;
+        links.send_down(self.look_up(now), victim);
+    }
+
     #[inline(never)]
     fn merge(&mut self, now: Cycle, mshr: usize, packet: Packet) -> &mut LineState {
         self.look_up(now);
@@ -168,14 +174,12 @@ impl<L: Links> Timing<u32> for ByEvents<'_, L> {
 
     #[inline(always)]
     fn write_back(&mut self, victim: Victim) {
-        self.queues.buffered_writes += 1;
-        self.links.send_down(self.queues.look_up(self.now), Packet::evicted(victim));
+        self.queues.write_back(self.now, Packet::evicted(victim), self.links);
     }
 
     #[inline(never)]
     fn recall(&mut self, victim: Victim) -> bool {
-        let Packet { core, line, .. } = Packet::evicted(victim);
-        self.links.recall(core, line)
+        self.links.recall(Packet::evicted(victim))
     }
 }
 
@@ -368,6 +372,12 @@ impl Level {
         let (cache, mut timing) = self.by_events(now, Packet { core, ..Packet::default() }, links);
         cache.wake(core, &timing);
         cache.issue(core, &mut timing);
+    }
+
+    /// An L1 has given up a dirty copy of a line that this level has evicted.
+    #[cold]
+    pub fn write_recalled(&mut self, now: Cycle, victim: Packet, links: &mut impl Links) {
+        self.queues.write_back(now, Packet { is_clean: false, ..victim }, links);
     }
 
     /// See `Links::hand_up_dirty`.

@@ -19,7 +19,7 @@ use super::{Event, Faults, Level, Llc, Paging, Request, Shared, Uncore};
 use crate::base::collections::free_times::FreeTimes;
 use crate::base::collections::masked::Ring;
 use crate::base::collections::wheel::Wheel;
-use crate::base::units::{CoreId, Cycle};
+use crate::base::units::{CoreId, Cycle, VirtualLine};
 use crate::config::Machine;
 use paths::{BelowL2, LowerLevels, Queues};
 
@@ -44,6 +44,14 @@ impl Uncore {
         QuickPort::new(self, core, at).end_of(at, request)
     }
 
+    /// In functional warming, which alone does without events under an inclusive LLC: takes the next of its victims
+    /// from the L2, and returns it for the L1s.
+    pub fn take_recalled(&mut self) -> Option<VirtualLine> {
+        let victim = self.shared.quick.as_mut()?.queues.recalls.pop()?;
+        self.l2s[0].cache.back_invalidate(victim.0.into());
+        self.paging.owner(victim).map(|(_, line)| line).or_else(|| self.take_recalled())
+    }
+
     /// For the core that has the port.
     #[inline(always)]
     pub fn quick_port(&mut self) -> QuickPort<'_> {
@@ -64,7 +72,7 @@ impl Shared {
         queues.mshrs.turn_to(now);
         let below = BelowLlc { queues, memory, gauges: &mut wires.gauges, detour: None };
         let answer = LowerLevels { llc, below }.request(now, packet);
-        wires.upward.extend(queues.recalls.drain(..).map(|(_, line, _)| Upward::Recall(line)));
+        wires.upward.extend(queues.recalls.drain(..).map(Upward::Recall));
         wires.upward.extend(answer.is_dirty.then_some(Upward::Dirty(packet.core, packet.token)));
         answer.at
     }
@@ -120,9 +128,6 @@ impl<'a> QuickPort<'a> {
             Some(l2) => l2.at_once(at, &packet, &mut self.below),
             None => self.below.lower.request(at, &packet),
         };
-        if !self.below.lower.below.queues.recalls.is_empty() {
-            self.below.lower.recall(answer.at, self.l2s);
-        }
         if answer.metadata != 0 {
             std::hint::cold_path();
             self.metadata.insert((true, self.core, request.token), answer.metadata);

@@ -7,7 +7,7 @@ use crate::base::units::{CoreId, Cycle, PhysicalLine};
 use crate::config::Machine;
 use crate::uncore::Llc;
 use crate::uncore::gauges::Gauges;
-use crate::uncore::level::{Answer, Below, Level};
+use crate::uncore::level::{Answer, Below};
 use crate::uncore::memory::Memory;
 use crate::uncore::packet::Packet;
 
@@ -15,8 +15,8 @@ use crate::uncore::packet::Packet;
 pub struct Queues {
     pub(super) mshrs: SharedMshrs,
     pub memory: QuickMemory,
-    /// The lines that an inclusive LLC has evicted, each with whether it has written it back.
-    pub(super) recalls: Vec<(CoreId, PhysicalLine, bool)>,
+    /// The lines that an inclusive LLC has evicted.
+    pub(super) recalls: Vec<PhysicalLine>,
 }
 
 impl Queues {
@@ -37,16 +37,6 @@ impl LowerLevels<'_> {
         match self.llc {
             Llc::Whole(llc) => llc.at_once(at, packet, &mut self.below),
             Llc::Banked(tiles) => tiles.at_once(at, packet, &mut self.below),
-        }
-    }
-
-    #[cold]
-    pub fn recall(&mut self, at: Cycle, l2s: &mut [Level]) {
-        let BelowLlc { queues, memory, .. } = &mut self.below;
-        while let Some((core, line, was_written)) = queues.recalls.pop() {
-            if l2s[core.index()].cache.back_invalidate(line.0.into()) && !was_written {
-                queues.memory.write(at, &Packet::write_back(core, line), memory.counters_mut(core));
-            }
         }
     }
 }
@@ -122,7 +112,7 @@ impl Below for BelowLlc<'_> {
     }
 
     fn recall(&mut self, victim: &Packet) {
-        self.queues.recalls.push((victim.core, victim.line, !victim.is_clean));
+        self.queues.recalls.push(victim.line);
     }
 
     #[inline(always)]

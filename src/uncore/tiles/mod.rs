@@ -161,6 +161,8 @@ impl Tiles {
             }
             Event::LlcFill(bank, mshr) => self.in_bank(bank, around, |bank, links| bank.fill(now, mshr, links)),
             Event::LlcWriteTaken(bank) => self.in_bank(bank, around, |bank, links| bank.write_taken(now, links)),
+            Event::Recall(victim) => self
+                .in_bank(self.network.home_of(&victim), around, |bank, links| bank.write_recalled(now, victim, links)),
             _ if self.wake == now => self.advance(around),
             _ => return,
         }
@@ -264,8 +266,8 @@ impl Links for AroundBank<'_, '_> {
         self.around.gauges()
     }
 
-    fn recall(&mut self, core: CoreId, line: PhysicalLine) -> bool {
-        self.around.recall(core, line)
+    fn recall(&mut self, victim: Packet) -> bool {
+        self.around.recall(victim)
     }
 
     fn hand_up_dirty(&mut self, packet: &Packet) {

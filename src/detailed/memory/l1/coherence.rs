@@ -1,4 +1,4 @@
-//! An L1D under coherence. A line that was read may not be written: a store to it misses, and leaves it in place.
+//! What other caches ask of an L1. Under coherence, a line that was read may not be written: a store to it misses, and leaves it in place.
 
 use super::L1;
 use crate::base::units::VirtualLine;
@@ -37,7 +37,7 @@ impl L1 {
         let permission =
             self.misses.permissions.as_mut().map_or(&mut whole, |permissions| &mut permissions[slot.index]);
         permission.is_shared |= snoop == Snoop::Downgrade;
-        if snoop == Snoop::Invalidate {
+        if matches!(snoop, Snoop::Invalidate | Snoop::Recall) {
             self.cache.remove(slot);
             self.last_hits.forget(line.0);
         }

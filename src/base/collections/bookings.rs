@@ -12,6 +12,7 @@ const KEPT: usize = 4096;
 /// The span that starts n before the middle has n ones.
 static ONES: [[i16; SPAN]; 2] = [[1; SPAN], [0; SPAN]];
 
+#[derive(Clone)]
 pub struct Bookings {
     /// With zeros after the kept steps, so that a span may start at any of them.
     in_use: [i16; KEPT + SPAN],

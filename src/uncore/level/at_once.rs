@@ -40,11 +40,17 @@ pub trait Below {
         now
     }
 
-    /// Waits for an MSHR, and goes down after the level's latency.
+    /// When a lookup that is wanted now gets the level's port.
+    #[inline(always)]
+    fn take_port(&mut self, now: Cycle) -> Cycle {
+        now
+    }
+
+    /// Waits for an MSHR, for room in the write buffer and for the port, and goes down after the level's latency.
     fn miss(&mut self, now: Cycle, latency: u32, packet: &Packet) -> Answer;
 
-    /// A write-back, or a prefetch for a lower level.
-    fn send(&mut self, at: Cycle, packet: &Packet);
+    /// A write-back, or a prefetch for a lower level, which leaves after the level's latency.
+    fn send(&mut self, now: Cycle, latency: u32, packet: &Packet);
 
     fn mshrs_in_use(&self, now: Cycle) -> usize;
 
@@ -142,7 +148,8 @@ impl<B: Below, const USUAL: bool> Timing<u32> for AtOnce<'_, B, USUAL> {
     fn is_on_its_way(&mut self, slot: Slot) -> bool {
         let wait = self.arrivals.times[slot.index].wrapping_sub(self.now.0 as u32);
         self.is_late = (1..LONGEST_WAIT).contains(&wait);
-        self.end = self.now + if self.is_late { wait } else { self.queues.latency };
+        let looked_up = self.below.take_port(self.now) + self.queues.latency;
+        self.end = if self.is_late { self.now + wait } else { looked_up };
         self.is_late
     }
 
@@ -154,7 +161,7 @@ impl<B: Below, const USUAL: bool> Timing<u32> for AtOnce<'_, B, USUAL> {
 
     #[inline(always)]
     fn write_back(&mut self, victim: Victim) {
-        self.below.send(self.end + self.queues.latency, &Packet::evicted(victim));
+        self.below.send(self.end, self.queues.latency, &Packet::evicted(victim));
     }
 
     fn recall(&mut self, victim: Victim) -> bool {
@@ -191,7 +198,7 @@ impl<B: Below, const USUAL: bool> PrefetchTiming<u32> for AtOnce<'_, B, USUAL> {
     }
 
     fn pass_down(&mut self, prefetch: &Access, levels_down: u8) {
-        self.below.send(self.now + self.queues.latency, &Packet::reading(self.now, prefetch, levels_down));
+        self.below.send(self.now, self.queues.latency, &Packet::reading(self.now, prefetch, levels_down));
     }
 
     fn wake_at(&mut self, cycle: u64) {
@@ -266,6 +273,8 @@ impl Level {
     fn take_unanswered<B: Below>(&mut self, now: Cycle, packet: &Packet, below: &mut B) {
         if !packet.is_write() {
             self.tell_until(now, below);
+        } else {
+            below.take_port(now);
         }
         let ((cache, mut timing), access) = (self.timing::<B, false>(now, packet.core, below), packet.access(now));
         if !packet.is_write() {

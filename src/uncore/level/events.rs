@@ -83,18 +83,12 @@ impl Queues {
         self.mshrs.free() > spare_mshrs && self.buffered_writes < self.write_buffer
     }
 
-    /// Takes the next free cycle of the cache's one port, and returns it.
-    #[inline(always)]
-    fn take_port(&mut self, now: Cycle) -> Cycle {
-        let start = now.max(self.next_lookup);
-        self.next_lookup = start + self.cycle_time;
-        start
-    }
-
-    /// Returns when the lookup ends.
+    /// Takes the next free cycle of the cache's one port. Returns when the lookup ends.
     #[inline(always)]
     fn look_up(&mut self, now: Cycle) -> Cycle {
-        self.take_port(now) + self.latency
+        let start = now.max(self.next_lookup);
+        self.next_lookup = start + self.cycle_time;
+        start + self.latency
     }
 
     #[inline(always)]
@@ -383,10 +377,6 @@ impl Level {
     /// See `Links::hand_up_dirty`.
     pub fn expect_dirty(&mut self, token: Token) {
         self.queues.mshrs.entry(token.0.into()).state.mark_dirty(true);
-    }
-
-    pub fn take_port(&mut self, now: Cycle) -> Cycle {
-        self.queues.take_port(now)
     }
 
     pub fn describe(&self) -> String {

@@ -68,9 +68,15 @@ impl Calendar {
         }
     }
 
+    /// As `book`, and returns the slot's end.
+    #[inline(always)]
+    pub fn occupy(&mut self, at: Cycle) -> Cycle {
+        self.book(at) + self.slot.times(1) as u32
+    }
+
     /// Takes as many slots as last so long. Returns when they end.
     pub fn block(&mut self, at: Cycle, cycles: f64) -> Cycle {
-        (0..self.slots_per_cycle.times(cycles as u64)).fold(at, |at, _| self.book(at) + self.slot.times(1) as u32)
+        (0..self.slots_per_cycle.times(cycles as u64)).fold(at, |at, _| self.occupy(at))
     }
 }
 

@@ -38,12 +38,16 @@ impl QuickMemory {
         }
     }
 
+    /// Returns when it has taken the line.
     #[inline(never)]
-    pub fn write(&mut self, at: Cycle, packet: &Packet, counters: &mut MemoryCounters) {
+    pub fn write(&mut self, at: Cycle, packet: &Packet, counters: &mut MemoryCounters) -> Cycle {
         counters.writes += 1;
         match self {
-            Self::Buses(buses, _) => _ = buses[packet.line.0 as usize].book(at),
-            Self::Dram(dram) => dram.write(at, packet.line, counters),
+            Self::Buses(buses, _) => buses[packet.line.0 as usize].occupy(at),
+            Self::Dram(dram) => {
+                dram.write(at, packet.line, counters);
+                at
+            }
         }
     }
 }

@@ -1,8 +1,8 @@
 //! The uncore without events: each request is handled once, and told its end at once. It works on the same
 //! levels, by `level/at_once`, where a line enters when it is asked for and carries the time of its arrival.
 //!
-//! Requests do not come in order of time, so what they share is booked in a `calendar`: the LLC's `mshrs`, and
-//! the `memory` with its `dram`. The `paths` lead from each level to the next.
+//! Requests do not come in order of time, so what they share is booked in a `calendar`: the LLC's port and
+//! `mshrs`, and the `memory` with its `dram`. The `paths` lead from each level to the next.
 
 mod calendar;
 mod dram;
@@ -10,23 +10,23 @@ mod memory;
 mod mshrs;
 mod paths;
 
+pub use calendar::Calendar;
 pub use mshrs::TURN;
 pub use paths::BelowLlc;
 
 use super::links::{Metadata, Upward, Wires};
 use super::packet::Packet;
-use super::{Event, Faults, Level, Llc, Paging, Request, Shared, Uncore};
-use crate::base::collections::free_times::FreeTimes;
+use super::{Event, Faults, Level, Paging, Request, Shared, Uncore};
 use crate::base::collections::masked::Ring;
 use crate::base::collections::wheel::Wheel;
 use crate::base::units::{CoreId, Cycle, VirtualLine};
 use crate::config::Machine;
-use paths::{BelowL2, LowerLevels, Queues};
+use paths::{BelowL2, L2Queues, LowerLevels, Queues};
 
 /// What stands in for the MSHRs and queues of the levels.
 pub struct Quick {
     /// Without L2s, every core's number wraps to one that is never used.
-    l2_mshrs: Ring<FreeTimes>,
+    l2_queues: Ring<L2Queues>,
     queues: Queues,
 }
 
@@ -34,8 +34,9 @@ impl Uncore {
     pub(super) fn allow_quick(&mut self, machine: &Machine) {
         let Shared { llc, memory, quick, .. } = &mut self.shared;
         self.l2s.iter_mut().chain(llc.banks_mut()).for_each(|level| level.allow_at_once());
-        let l2_mshrs = Ring::new(self.l2s.len(), FreeTimes::new(machine.uncore.l2.cache.mshrs));
-        *quick = Some(Box::new(Quick { l2_mshrs, queues: Queues::new(machine, memory.cores()) }));
+        let l2_queues = Ring::new(self.l2s.len(), L2Queues::new(&machine.uncore.l2));
+        *quick =
+            Some(Box::new(Quick { l2_queues, queues: Queues::new(machine, memory.cores(), self.coherence.is_some()) }));
     }
 
     /// For one request of functional warming. Returns when it ends.
@@ -66,11 +67,9 @@ impl Shared {
     /// For coherence, which must hear of what the LLC recalls. Returns when the packet ends.
     pub(super) fn at_once(&mut self, now: Cycle, packet: &Packet) -> Cycle {
         let Self { llc, memory, wires, quick } = self;
-        // These come in the order of time, so they can queue for the port.
-        let now = if let Llc::Whole(llc) = llc { llc.take_port(now) } else { now };
         let queues = &mut quick.as_deref_mut().expect("its timing allows it").queues;
         queues.mshrs.turn_to(now);
-        let below = BelowLlc { queues, memory, gauges: &mut wires.gauges, detour: None };
+        let below = BelowLlc { queues, memory, gauges: &mut wires.gauges, detour: None, bank: 0 };
         let answer = LowerLevels { llc, below }.request(now, packet);
         wires.upward.extend(queues.recalls.drain(..).map(Upward::Recall));
         wires.upward.extend(answer.is_dirty.then_some(Upward::Dirty(packet.core, packet.token)));
@@ -95,9 +94,9 @@ impl<'a> QuickPort<'a> {
     fn new(uncore: &'a mut Uncore, core: CoreId, now: Cycle) -> Self {
         let Uncore { paging, faults, l2s, shared: Shared { llc, memory, wires, quick }, .. } = uncore;
         let Wires { events, gauges, metadata, .. } = wires;
-        let Quick { l2_mshrs, queues } = quick.as_deref_mut().expect("its timing allows it");
-        let lower = LowerLevels { llc, below: BelowLlc { queues, memory, gauges, detour: None } };
-        let below = BelowL2 { mshrs: &mut l2_mshrs[core.index()], lower };
+        let Quick { l2_queues, queues } = quick.as_deref_mut().expect("its timing allows it");
+        let lower = LowerLevels { llc, below: BelowLlc { queues, memory, gauges, detour: None, bank: 0 } };
+        let below = BelowL2 { queues: &mut l2_queues[core.index()], lower };
         Self { paging, faults: faults.as_mut(), l2s, below, events, metadata, core, now }
     }
 
@@ -113,7 +112,7 @@ impl<'a> QuickPort<'a> {
         let BelowLlc { queues, memory, .. } = &mut self.below.lower.below;
         let (counters, mut end) = (memory.counters_mut(self.core), self.now + 1);
         match packet.is_write() {
-            true => _ = queues.memory.write(end, packet, counters),
+            true => end = queues.memory.write(end, packet, counters),
             false => end = queues.memory.read(end, packet, counters),
         }
         self.events.push(end, Event::answering(packet));

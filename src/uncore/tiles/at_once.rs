@@ -1,4 +1,5 @@
-//! The banks under the quick engine. A packet takes as long as on an empty mesh.
+//! The banks under the quick engine. A packet takes as long as on an empty mesh, but one with a line must also have its
+//! turn on the `cut`.
 
 use super::{Interconnect, Tiles};
 use crate::base::units::Cycle;
@@ -6,6 +7,7 @@ use crate::cache::level::Clients;
 use crate::config::Organisation;
 use crate::uncore::gauges::Gauges;
 use crate::uncore::level::{Answer, Below, Level};
+use crate::uncore::mesh::Plane;
 use crate::uncore::packet::Packet;
 use crate::uncore::quick::BelowLlc;
 
@@ -13,6 +15,7 @@ use crate::uncore::quick::BelowLlc;
 struct Home<'a, 'b> {
     bank: &'a mut Level,
     number: u16,
+    own: u16,
     network: &'a mut Interconnect,
     below: &'a mut BelowLlc<'b>,
     /// The victims, which may have other homes.
@@ -34,8 +37,18 @@ impl Interconnect {
         let (one_way, controller) = (hops * self.hop_latency, self.controllers[below.memory.channel_of(packet.line)]);
         self.flit_hops[packet.core.index()] += u64::from(hops * (1 + u32::from(self.data_flits)));
         below.detour = Some(2 * self.grid.hops(number, controller) * self.hop_latency);
-        let answer = serve(at + one_way + 1, below);
-        Answer { at: answer.at + one_way + self.data_flits.into(), ..answer }
+        below.bank = number.into();
+        let (own, arrival) = (self.tile_of(packet.core), at + one_way + 1);
+        if packet.is_write() {
+            return serve(self.cut.cross(arrival, &self.grid, Plane::Requests, [own, number]), below);
+        }
+        let answer = serve(arrival, below);
+        let left = if packet.fills > 0 {
+            answer.at
+        } else {
+            self.cut.cross(answer.at, &self.grid, Plane::Answers, [number, own])
+        };
+        Answer { at: left + one_way + self.data_flits.into(), ..answer }
     }
 }
 
@@ -51,6 +64,7 @@ impl Tiles {
         let mut path = Home {
             bank,
             number: home,
+            own,
             network: &mut self.network,
             below,
             written: Vec::new(),
@@ -78,14 +92,19 @@ impl Tiles {
 }
 
 impl Below for Home<'_, '_> {
+    fn take_port(&mut self, now: Cycle) -> Cycle {
+        self.below.bank = self.own.into();
+        self.below.take_port(now)
+    }
+
     fn miss(&mut self, now: Cycle, latency: u32, packet: &Packet) -> Answer {
         let serve =
             |at: Cycle, below: &mut BelowLlc| self.bank.serving(self.clients, |bank| bank.at_once(at, packet, below));
         self.network.ask_bank(now + latency, packet, self.number, self.below, serve)
     }
 
-    fn send(&mut self, at: Cycle, packet: &Packet) {
-        self.written.push((at, *packet));
+    fn send(&mut self, now: Cycle, latency: u32, packet: &Packet) {
+        self.written.push((now + latency, *packet));
     }
 
     fn mshrs_in_use(&self, _: Cycle) -> usize {

@@ -2,6 +2,7 @@
 
 mod at_once;
 mod coherence;
+mod cut;
 
 use super::event::Event;
 use super::gauges::Gauges;
@@ -16,6 +17,7 @@ use crate::base::units::{CoreId, Cycle, PhysicalLine};
 use crate::cache::level::Clients;
 use crate::cache::{AccessKind, CacheCounters};
 use crate::config::{Machine, Organisation};
+use cut::Cut;
 use std::cell::LazyCell;
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -44,6 +46,7 @@ struct Interconnect {
     data_flits: u16,
     /// Its calibration takes long, and the quick engine never needs it.
     mesh: LazyCell<Mesh<Message>, Box<dyn FnOnce() -> Mesh<Message> + Send>>,
+    cut: Cut,
     /// Messages that leave a bank when its lookup ends, or that are on their way to memory.
     later: Wheel<Message>,
     /// By core and kind: misses of its own bank that went on to the home bank, and count there.
@@ -112,6 +115,7 @@ impl Tiles {
             hop_latency: config.mesh.hop_latency,
             data_flits: config.mesh.data_flits(),
             mesh: LazyCell::new(Box::new(move || Mesh::new(&mesh))),
+            cut: Cut::new(&grid, mesh.data_flits()),
             later: Wheel::default(),
             forwarded: vec![Default::default(); cores],
             flit_hops: Table::new(cores, 0),

@@ -43,7 +43,10 @@ impl RankedArray {
             uses: vec![Use::default(); sets * ways],
             rows: sets,
             ways,
-            skews: (0..ways as u8).filter(|_| is_skewed).map(|way| xxh3_64_with_seed(&[way], seed) | 1).collect(),
+            skews: (0..ways)
+                .filter(|_| is_skewed)
+                .map(|way| xxh3_64_with_seed(&[way as u8], seed ^ way as u64 >> 8) | 1)
+                .collect(),
             candidates: if is_skewed { ways.max(config.candidates as usize) } else { ways },
             walk: Vec::new(),
             judge: FutilityRanking::new(config, sets * ways, cores),

@@ -4,20 +4,21 @@
 use super::{Access, Geometry, Policy, Ways};
 
 pub struct TreePlru {
-    /// Fork n has the forks 2n and 2n + 1 below it. A set bit points to the upper half.
-    forks: Vec<u64>,
+    /// Set by set. Fork n has the forks 2n and 2n + 1 below it, and is true if it points to the upper half.
+    forks: Vec<bool>,
     leaves: usize,
 }
 
 impl Policy for TreePlru {
     fn new(geometry: Geometry) -> Self {
-        Self { forks: vec![0; geometry.sets], leaves: geometry.ways.next_power_of_two() }
+        let leaves = geometry.ways.next_power_of_two();
+        Self { forks: vec![false; geometry.sets * leaves], leaves }
     }
 
     fn on_hit(&mut self, set: usize, way: usize, _: &Access) {
         let mut node = self.leaves + way;
         while node > 1 {
-            self.forks[set] = self.forks[set] & !(1 << (node / 2)) | u64::from(node.is_multiple_of(2)) << (node / 2);
+            self.forks[set * self.leaves + node / 2] = node.is_multiple_of(2);
             node /= 2;
         }
     }
@@ -26,8 +27,9 @@ impl Policy for TreePlru {
     /// is not allowed or, where the ways are no power of two, does not exist.
     fn victim(&mut self, set: usize, allowed: Ways, _: &Access) -> usize {
         allowed.least_by(|way| {
-            let disagrees =
-                |level: u32| ((self.forks[set] >> ((self.leaves + way) >> (level + 1))) as usize ^ way >> level) & 1;
+            let disagrees = |level: u32| {
+                (usize::from(self.forks[set * self.leaves + ((self.leaves + way) >> (level + 1))]) ^ way >> level) & 1
+            };
             (0..self.leaves.ilog2()).map(|level| disagrees(level) << level).sum::<usize>()
         })
     }

@@ -71,29 +71,29 @@ impl Geometry {
 /// The ways of a set that a new line may take. Never empty.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Ways {
-    first: u8,
-    end: u8,
+    first: u32,
+    end: u32,
 }
 
 impl Ways {
     pub fn new(range: Range<usize>) -> Self {
-        Self { first: range.start as u8, end: range.end as u8 }
+        Self { first: range.start as u32, end: range.end as u32 }
     }
 
     #[inline]
     pub fn range(self) -> Range<usize> {
-        self.first.into()..self.end.into()
+        self.first as usize..self.end as usize
     }
 
     /// Whether these are all of so many ways, as they are unless the cache is partitioned.
     #[inline]
     pub fn are_all(self, ways: usize) -> bool {
-        usize::from(self.end - self.first) == ways
+        self.range().len() == ways
     }
 
     /// The first way with the least key.
     #[inline]
     pub fn least_by<K: Ord>(self, key: impl Fn(usize) -> K) -> usize {
-        self.range().min_by_key(|&way| key(way)).unwrap_or(self.first.into())
+        self.range().min_by_key(|&way| key(way)).unwrap_or(self.first as usize)
     }
 }

@@ -27,6 +27,13 @@ pub fn note(message: impl Display) {
     let _ = BARS.suspend(|| writeln!(io::stderr(), "{message}"));
 }
 
+/// For a fault that is met where no error can be returned.
+#[cold]
+pub fn exit_with(error: &Error) -> ! {
+    note(format_args!("error: {error}"));
+    std::process::exit(error.exit_code().into())
+}
+
 /// Ctrl-C will end the process with this note.
 pub fn on_interrupt(message: &'static str) {
     const AS_A_SHELL_REPORTS_IT: i32 = 130;

@@ -22,6 +22,8 @@ pub use policy::{BYPASS, Geometry, Policy, Ways};
 
 use super::registry::registry;
 use super::{Access, Parameter, Settings};
+use crate::base::error::{Error, Result};
+use crate::base::ui::console;
 
 registry! {
     replacement: AnyPolicy::named(Geometry), with_policy, or super::module::policy::Module;
@@ -42,6 +44,17 @@ registry! {
     "dpc4-drrip" => dpc4_drrip::Dpc4Drrip,
 }
 
+/// A way beyond those allowed would overwrite a line of another set, or of another core's share.
+#[inline(always)]
+fn check_victim(way: usize, allowed: Ways, policy: impl FnOnce() -> &'static str) -> Result<usize> {
+    if allowed.range().contains(&way) || way == BYPASS {
+        return Ok(way);
+    }
+    std::hint::cold_path();
+    let cause = format!("it chose way {way} as a victim, and may choose among the ways {:?}", allowed.range());
+    Err(Error::input(format!("the policy {}", policy()), cause, "return one of `allowed.range()`, or BYPASS"))
+}
+
 /// All but one of a machine's caches are usually LRU, so only LRU is inlined.
 impl AnyPolicy {
     #[inline(always)]
@@ -59,7 +72,14 @@ impl AnyPolicy {
 
     #[inline(always)]
     pub fn replace(&mut self, set: usize, empty: Option<usize>, allowed: Ways, access: Access) -> usize {
-        with_policy!(self, policy => policy.place(set, empty, allowed, &access))
+        let way = with_policy!(self, policy => policy.place(set, empty, allowed, &access));
+        check_victim(way, allowed, || self.name()).unwrap_or_else(|error| console::exit_with(&error))
+    }
+
+    #[cold]
+    fn name(&self) -> &'static str {
+        let own = with_policy!(self, policy => std::any::type_name_of_val(policy)).rsplit("::").next();
+        Self::ALL.iter().find(|known| Some(known.type_name) == own).map_or("of a module", |known| known.name)
     }
 
     #[inline(always)]
@@ -77,5 +97,20 @@ impl AnyPolicy {
     #[inline(never)]
     pub fn selector(&self) -> Option<f64> {
         with_policy!(self, policy => policy.selector())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_victim_beyond_the_allowed_ways_is_an_error_with_the_policys_name() {
+        let name = || AnyPolicy::named("lfu", Geometry::new(8, 8, 0), Settings::DEFAULT).name();
+        let checked = [3, 4, 7, 8, BYPASS].map(|way| check_victim(way, Ways::new(4..8), name));
+        assert_eq!(checked.each_ref().map(Result::is_ok), [false, true, true, false, true]);
+        assert!(
+            checked[3].as_ref().is_err_and(|error| error.to_string().starts_with("the policy lfu: it chose way 8"))
+        );
     }
 }

@@ -33,7 +33,8 @@ pub trait Policy {
             Some(way) => way,
             None => self.victim(set, allowed, access),
         };
-        if way != BYPASS {
+        // Its cache refuses any other way but `BYPASS`.
+        if allowed.range().contains(&way) {
             self.on_fill(set, way, access);
         }
         way

@@ -7,7 +7,7 @@ use crate::config::CacheConfig;
 use crate::config::modules::is_module;
 use std::path::PathBuf;
 
-/// A hash of the code of the policies and prefetchers that these caches use. Every TLB uses LRU.
+/// A hash of the code of the policies and prefetchers that these caches use. A walker's caches use LRU.
 /// It is kept apart and out of line, so that an edit to a plug-in recompiles little else.
 #[inline(never)]
 pub fn plug_in_fingerprint(caches: &[&CacheConfig], module_folders: &[PathBuf]) -> String {

@@ -9,7 +9,7 @@ use crate::config::{CacheConfig, Machine};
 
 /// Checks that every policy, prefetcher and parameter that the machine names exists.
 pub fn check_names(machine: &Machine) -> Result<()> {
-    for (name, cache) in machine.caches() {
+    for (name, cache) in &machine.caches_and_tlbs() {
         if !AnyPolicy::NAMES.contains(&cache.policy.as_str()) && !is_module(&cache.policy) {
             return Err(not_found(format!("{name}.policy"), "policy", &cache.policy, AnyPolicy::NAMES));
         }

@@ -4,6 +4,9 @@ use crate::base::units::LINE_BYTES;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 
+/// Those that were set, by policy or prefetcher.
+pub type Parameters = BTreeMap<String, BTreeMap<String, u64>>;
+
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct CacheConfig {
     pub size: u64,
@@ -17,9 +20,8 @@ pub struct CacheConfig {
     pub prefetch_on: String,
     #[serde(skip)]
     pub site: Site,
-    /// Those that were set, by policy or prefetcher.
     #[serde(flatten)]
-    pub parameters: BTreeMap<String, BTreeMap<String, u64>>,
+    pub parameters: Parameters,
 }
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]

@@ -42,12 +42,15 @@ fn require(holds: bool, key: &str, cause: impl std::fmt::Display, remedy: &str) 
 }
 
 fn check_core(core: &CoreConfig, first: &CoreConfig) -> Result<()> {
-    let tlbs = [
-        ("itlb", core.itlb.entries, core.itlb.ways),
-        ("dtlb", core.dtlb.entries, core.dtlb.ways),
-        ("stlb", core.stlb.entries, core.stlb.ways),
-    ];
-    for (name, entries, ways) in tlbs {
+    for (name, tlb) in core.tlbs() {
+        let (entries, ways) = (tlb.lines() as u32, tlb.ways);
+        let is_module = super::modules::is_module(&tlb.policy);
+        require(
+            !is_module,
+            &format!("{name}.policy"),
+            "modules for TLBs cannot be loaded yet",
+            "use one of `badco list policies`",
+        )?;
         let cause = format!("{entries} entries are not a whole number of {ways}-way sets");
         require(
             entries.is_multiple_of(ways),
@@ -172,7 +175,7 @@ pub fn check_for_cores(machine: &Machine, cores: usize) -> Result<()> {
 /// Why reuse distances do not tell what this machine's caches hold. `subject` is what needs them to.
 pub fn reuse_distance_obstacle(machine: &Machine, subject: &str) -> Option<String> {
     let llc = &machine.uncore.llc;
-    let policy = machine.caches().find(|(_, cache)| cache.policy != "lru");
+    let policy = machine.caches_and_tlbs().into_iter().find(|(_, cache)| cache.policy != "lru");
     let policy = policy.map(|(name, cache)| format!("{name}.policy is {}, and {subject} need LRU", cache.policy));
     let is_plain = !(machine.uncore.has_mesh() || llc.ranks_lines() || llc.partitions_ways())
         && llc.inclusion == Inclusion::NonInclusive;

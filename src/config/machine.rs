@@ -1,9 +1,10 @@
 //! A resolved machine. The keys are explained in `configs/keys.toml`.
 
-use super::cache::{CacheConfig, CacheLevel, Site, WritableCacheConfig};
+use super::cache::{CacheConfig, CacheLevel, Parameters, Site, WritableCacheConfig};
 use super::memory::{DdrConfig, DramConfig, LlcConfig, MeshConfig, PagingConfig};
 use super::modules::ModulesConfig;
 use crate::base::error::{Error, Result};
+use crate::base::units::LINE_BYTES;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 
@@ -168,12 +169,15 @@ pub struct BranchConfig {
     pub btb_miss_penalty: u32,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct TlbConfig {
     pub entries: u32,
     pub ways: u32,
     pub latency: u32,
     pub mshrs: u32,
+    pub policy: String,
+    #[serde(flatten)]
+    pub parameters: Parameters,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -182,11 +186,14 @@ pub struct BusConfig {
     pub clock: u32,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct StlbConfig {
     pub entries: u32,
     pub ways: u32,
     pub latency: u32,
+    pub policy: String,
+    #[serde(flatten)]
+    pub parameters: Parameters,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -253,6 +260,26 @@ impl CoreConfig {
         self.l1i.has_modules() || self.l1d.cache.has_modules()
     }
 
+    /// Each under its name in configs, as a cache whose lines are its entries.
+    pub fn tlbs(&self) -> [(&'static str, CacheConfig); 3] {
+        let Self { itlb, dtlb, stlb, .. } = self;
+        let cache =
+            |entries: u32, ways: u32, latency: u32, mshrs: u32, policy: &String, parameters: &Parameters| CacheConfig {
+                size: u64::from(entries) * LINE_BYTES,
+                ways,
+                latency,
+                mshrs,
+                policy: policy.clone(),
+                prefetch: "none".to_owned(),
+                parameters: parameters.clone(),
+                ..self.l1i.clone()
+            };
+        let first =
+            |tlb: &TlbConfig| cache(tlb.entries, tlb.ways, tlb.latency, tlb.mshrs, &tlb.policy, &tlb.parameters);
+        let second = cache(stlb.entries, stlb.ways, stlb.latency, 0, &stlb.policy, &stlb.parameters);
+        [("itlb", first(itlb)), ("dtlb", first(dtlb)), ("stlb", second)]
+    }
+
     pub fn has_smt(&self) -> bool {
         self.pipeline.threads > 1
     }
@@ -292,6 +319,12 @@ impl Machine {
     /// The distinct places in the list of cores: one, unless they differ.
     pub fn core_kinds(&self) -> &[CoreConfig] {
         if self.cores.is_empty() { std::slice::from_ref(&self.core) } else { &self.cores }
+    }
+
+    /// As `caches`, and then the TLBs.
+    pub fn caches_and_tlbs(&self) -> Vec<(&'static str, CacheConfig)> {
+        let tlbs = self.core_kinds().iter().flat_map(CoreConfig::tlbs).filter(|(_, tlb)| tlb.size > 0);
+        self.caches().map(|(name, cache)| (name, cache.clone())).chain(tlbs).collect()
     }
 
     /// Each cache that exists, under its name in configs.

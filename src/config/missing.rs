@@ -5,15 +5,8 @@ use crate::base::error::{Error, Result};
 use serde::Serialize;
 
 /// The places for ChampSim's modules at which badco has no choice yet, each with what is there.
-const FIXED: [(&str, &str); 7] = [
-    ("branch.targets", "basic_btb"),
-    ("itlb.policy", "lru"),
-    ("dtlb.policy", "lru"),
-    ("stlb.policy", "lru"),
-    ("itlb.prefetch", "none"),
-    ("dtlb.prefetch", "none"),
-    ("stlb.prefetch", "none"),
-];
+const FIXED: [(&str, &str); 4] =
+    [("branch.targets", "basic_btb"), ("itlb.prefetch", "none"), ("dtlb.prefetch", "none"), ("stlb.prefetch", "none")];
 
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 pub struct Missing {

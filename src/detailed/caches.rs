@@ -18,7 +18,7 @@ pub struct Caches {
 
 impl Caches {
     pub fn new(config: &CoreConfig) -> Self {
-        let [itlb, dtlb] = [Unit::Itlb, Unit::Dtlb].map(|unit| Tlb::new(unit, config));
+        let [itlb, dtlb] = Tlb::pair(config);
         Self { itlb, l1i: L1::for_code(config), dtlb, l1d: L1::for_data(config), traffic: Vec::new() }
     }
 

@@ -67,7 +67,8 @@ pub fn cached_thread(
 }
 
 fn entry(trace: &TraceFile, core: &CoreConfig, method: Method, more: Value) -> Result<Entry<'static>> {
-    let plug_ins = crate::cache::plug_in_fingerprint(&[&core.l1i, &core.l1d.cache], &[]);
+    let [(_, itlb), (_, dtlb), (_, stlb)] = &core.tlbs();
+    let plug_ins = crate::cache::plug_in_fingerprint(&[&core.l1i, &core.l1d.cache, itlb, dtlb, stlb], &[]);
     let key = json!([env!("BADCO_CODE_MODEL"), plug_ins, trace.digest()?, core.to_stored(), method, more]);
     Ok(Entry { title: format!("the model of {}", trace.name()), ending: "badco", key })
 }

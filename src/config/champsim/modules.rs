@@ -112,7 +112,7 @@ pub fn refuse_in(cache: &str, context: &Context, section: &str) {
 
 /// The value of our key, unless the module is missing.
 fn usable(context: &Context, (section, key): (&str, &str), name: &str) -> Option<String> {
-    let fixed = only_choice(&format!("{section}.{key}"));
+    let fixed = only_choice(&format!("{section}.{key}")).or(section.ends_with("tlb").then_some("lru"));
     let cause = match (find(context, (section, key), name), key) {
         (Ok(found), _) if fixed.map_or(key != "predictor" || !is_module(&found), |only| only == found) => {
             return Some(found);

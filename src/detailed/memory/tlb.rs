@@ -1,18 +1,18 @@
-//! A TLB: a cache of pages, each of which takes its place when it is asked for. Behind it are the second level, and the
-//! `walker`.
+//! A TLB: a cache of pages, each of which takes its place when it is asked for. Behind it are the second level, which
+//! both sides of a core share, and its `walker`.
 
 use super::last_hits::LastHits;
 use super::requester::{Lookup, Requester, Waiter, Waiters};
 use super::walker::Walker;
-use crate::base::collections::masked::Table;
 use crate::base::units::{Cycle, VirtualLine};
 use crate::cache::level::{Cache, Clients, LineState, Miss, Mshr, Mshrs, Timing};
 use crate::cache::prefetch::Prefetchers;
 use crate::cache::replacement::Geometry;
 use crate::cache::{Access, AccessKind, Array, Slot, TagArray, WarmLine};
-use crate::config::{CoreConfig, MAX_CONTEXTS};
+use crate::config::{CacheConfig, CoreConfig, MAX_CONTEXTS};
 use crate::detailed::traffic::{L1Event, Role, Unit};
 use crate::uncore::{L1Counters, Token};
+use std::sync::{Arc, Mutex, MutexGuard};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Translation {
@@ -26,17 +26,15 @@ struct Walk {
     waiters: Waiters,
     /// The reads that it has still to make, last first.
     reads: Vec<L1Event>,
-    slot: usize,
 }
 
 /// All of a TLB that is not its pages.
 struct Walks {
     unit: Unit,
     last_hits: LastHits,
-    /// Beside each page: the MSHR of its walk, until that ends.
-    pending: Table<Option<u16>>,
     mshrs: Mshrs<u64, Walk>,
-    second_level: Option<Cache<u64>>,
+    /// Shared with the other side. The lock is never contended: it lets a core move between the host's threads.
+    second_level: Option<Arc<Mutex<Cache<u64>>>>,
     second_latency: u32,
     walker: Walker,
     /// By context, those of demands.
@@ -52,27 +50,47 @@ pub struct Tlb {
     due: Vec<L1Event>,
 }
 
-fn cache_of(geometry: Geometry, policy: &str, core: &CoreConfig) -> Cache<u64> {
+/// A model serves every `--seed`, so a policy's random choices cannot follow it.
+fn geometry_of(tlb: &CacheConfig) -> Geometry {
+    Geometry::new(tlb.lines(), tlb.ways, 0)
+}
+
+fn cache_of(tlb: &CacheConfig, core: &CoreConfig) -> Cache<u64> {
     let clients = Clients::sharing(core.pipeline.threads as usize, Prefetchers::none());
-    Cache::new(Array::Sets(TagArray::new(geometry, policy)), clients)
+    Cache::new(Array::Sets(TagArray::of(tlb, geometry_of(tlb))), clients)
 }
 
 impl Walks {
-    fn install(&mut self, pages: &mut Cache<u64>, access: &Access, walk: Option<u16>) -> usize {
+    #[inline(always)]
+    fn find(&self, page: u64) -> Option<usize> {
+        if self.mshrs.occupancy().used == 0 { None } else { self.mshrs.find(page) }
+    }
+
+    fn install(&mut self, pages: &mut Cache<u64>, access: &Access) {
         self.last_hits.forget(access.line);
-        let (slot, _) = pages.install(access, LineState::default(), &mut ());
-        let slot = slot.expect("LRU keeps every page").index;
-        self.pending[slot] = walk;
-        slot
+        pages.install(access, LineState::default(), &mut ());
+    }
+
+    fn second_level(&self) -> Option<MutexGuard<'_, Cache<u64>>> {
+        self.second_level.as_ref().map(|second| second.lock().expect("no holder panics"))
+    }
+
+    /// Returns whether the second level had the page. It has now, unless its policy bypasses it.
+    fn visit_second_level(&mut self, access: &Access, may_install: bool) -> bool {
+        let Some(mut second) = self.second_level() else { return false };
+        let is_held = second.read_untimed(access).slot.is_some();
+        if !is_held && may_install {
+            second.install(access, LineState::default(), &mut ());
+        }
+        is_held
     }
 
     /// An MSHR must be free. `miss` is what each of its reads is made of. Returns the MSHR and the first read.
     fn start(&mut self, pages: &mut Cache<u64>, access: &Access, state: LineState, miss: L1Event) -> (usize, L1Event) {
         let mshr = self.mshrs.allocate(access.line, state, Cycle(access.cycle));
-        let (slot, token) = (self.install(pages, access, Some(mshr as u16)), self.unit.token(mshr));
-        self.second_level.iter_mut().for_each(|second| _ = second.install(access, LineState::default(), &mut ()));
-        let walk = &mut self.mshrs.entry(mshr).waiting;
-        walk.slot = slot;
+        self.mshrs.entry(mshr).is_prefetch = access.kind == AccessKind::Prefetch;
+        self.install(pages, access);
+        let (walk, token) = (&mut self.mshrs.entry(mshr).waiting, self.unit.token(mshr));
         walk.reads.extend(self.walker.walk(access.line).into_iter().map(|line| L1Event { line, token, ..miss }));
         (mshr, walk.reads.pop().expect("every walk reads its leaf"))
     }
@@ -95,6 +113,16 @@ struct Translating<'a> {
     result: (Lookup, u32),
 }
 
+impl Translating<'_> {
+    fn wait_for(&mut self, mshr: usize) {
+        let Self { walks, by, page, .. } = self;
+        walks.join(mshr, by);
+        let wait = by.traffic(Role::DtlbUse, walks.walker.last_read(*page).0, Token::default());
+        self.traffic.extend((walks.unit == Unit::Dtlb).then_some(wait));
+        self.result.0 = Lookup::Waiting;
+    }
+}
+
 impl Timing<u64> for Translating<'_> {
     const IS_PLAIN: bool = true;
     const AGES_ON_THE_WAY: bool = true;
@@ -104,25 +132,26 @@ impl Timing<u64> for Translating<'_> {
     }
 
     #[inline(always)]
-    fn is_on_its_way(&mut self, slot: Slot) -> bool {
-        let Self { walks, by, page, .. } = self;
-        walks.last_hits.forget(*page);
-        let Some(mshr) = walks.pending[slot.index] else {
-            walks.last_hits.note(*page, false);
-            return false;
-        };
-        walks.join(mshr.into(), by);
-        let wait = by.traffic(Role::DtlbUse, walks.walker.last_read(*page).0, Token::default());
-        self.traffic.extend((walks.unit == Unit::Dtlb).then_some(wait));
-        self.result.0 = Lookup::Waiting;
-        true
+    fn is_on_its_way(&mut self, _: Slot) -> bool {
+        self.walks.last_hits.forget(self.page);
+        let walk = self.walks.find(self.page);
+        match walk {
+            Some(mshr) => self.wait_for(mshr),
+            None => self.walks.last_hits.note(self.page, false),
+        }
+        walk.is_some()
     }
 
+    /// A page that is being walked may have lost its place, or never had one.
     #[inline(never)]
     fn miss(&mut self, pages: &mut Cache<u64>, access: &Access) -> Miss<'_> {
+        if let Some(mshr) = self.walks.find(access.line) {
+            self.wait_for(mshr);
+            return Miss::Merged(&mut self.walks.mshrs.entry(mshr).state);
+        }
         let Self { walks, by, .. } = self;
-        if walks.second_level.as_mut().is_some_and(|second| second.read_untimed(access).slot.is_some()) {
-            walks.install(pages, access, None);
+        if walks.visit_second_level(access, walks.mshrs.free() > 0) {
+            walks.install(pages, access);
             self.result.1 = walks.second_latency;
         } else if walks.mshrs.free() > 0 {
             let miss = by.traffic(by.role, access.line, Token::default());
@@ -139,22 +168,22 @@ impl Timing<u64> for Translating<'_> {
 }
 
 impl Tlb {
-    pub fn new(unit: Unit, core: &CoreConfig) -> Self {
-        let (config, stlb) = (if unit == Unit::Itlb { &core.itlb } else { &core.dtlb }, &core.stlb);
-        let geometry = Geometry::new(config.entries as usize, config.ways, 0);
-        let pages = cache_of(geometry, "lru", core);
-        let walks = Walks {
-            unit,
-            last_hits: LastHits::new(geometry, "lru"),
-            pending: pages.tags.beside(None),
-            mshrs: Mshrs::new(config.mshrs),
-            second_level: (stlb.entries > 0)
-                .then(|| cache_of(Geometry::new(stlb.entries as usize, stlb.ways, 0), "lru", core)),
-            second_latency: stlb.latency,
-            walker: Walker::new(core),
-            started: [0; _],
-        };
-        Self { page_shift: core.page_shift, pages, walks, due: Vec::new() }
+    /// The ITLB and the DTLB.
+    pub fn pair(core: &CoreConfig) -> [Self; 2] {
+        let [(_, itlb), (_, dtlb), (_, stlb)] = core.tlbs();
+        let second_level = (stlb.size > 0).then(|| Arc::new(Mutex::new(cache_of(&stlb, core))));
+        [(Unit::Itlb, itlb), (Unit::Dtlb, dtlb)].map(|(unit, config)| {
+            let walks = Walks {
+                unit,
+                last_hits: LastHits::new(geometry_of(&config), &config.policy),
+                mshrs: Mshrs::new(config.mshrs),
+                second_level: second_level.clone(),
+                second_latency: stlb.latency,
+                walker: Walker::new(core),
+                started: [0; _],
+            };
+            Self { page_shift: core.page_shift, pages: cache_of(&config, core), walks, due: Vec::new() }
+        })
     }
 
     pub fn outstanding(&self) -> usize {
@@ -197,12 +226,11 @@ impl Tlb {
     #[inline]
     pub fn probe(&self, line: VirtualLine) -> Translation {
         let page = line.0 >> self.page_shift;
-        match self.pages.find(page) {
-            Some(slot) if self.walks.pending[slot.index].is_some() => Translation::Walking,
-            None if self.walks.second_level.as_ref().is_none_or(|second| second.find(page).is_none()) => {
-                Translation::Unknown
-            }
-            _ => Translation::Known,
+        let in_second_level = || self.walks.second_level().is_some_and(|second| second.find(page).is_some());
+        match self.walks.find(page) {
+            Some(_) => Translation::Walking,
+            None if self.pages.find(page).is_some() || in_second_level() => Translation::Known,
+            None => Translation::Unknown,
         }
     }
 
@@ -216,8 +244,8 @@ impl Tlb {
             uop: None,
             ..Requester::untimed(ip, Role::DtlbWalk).traffic(Role::DtlbWalk, page, Token::default())
         };
-        let (access, state) =
-            (Access { kind: AccessKind::Prefetch, ..Access::load(page, ip) }, LineState::default().prefetched(false));
+        let (access, state) = (Access { kind: AccessKind::Prefetch, ..Access::load(page, ip) }, LineState::default());
+        self.walks.visit_second_level(&access, true);
         traffic.push(self.walks.start(&mut self.pages, &access, state, miss).1);
         true
     }
@@ -234,8 +262,10 @@ impl Tlb {
 
     /// Fills an empty TLB. The walker is taken to know the upper levels above all of these pages.
     pub fn restore(&mut self, first_level: &[WarmLine], second_level: &[WarmLine], pages: impl Iterator<Item = u64>) {
-        first_level.iter().for_each(|held| _ = self.walks.install(&mut self.pages, &Access::load(held.line, 0), None));
-        self.walks.second_level.iter_mut().for_each(|second| second.restore(&[], second_level));
+        self.pages.restore(&[], first_level);
+        // Fillers would push out the pages of the other side.
+        let held = second_level.iter().filter(|held| !held.is_filler);
+        held.for_each(|held| _ = self.walks.visit_second_level(&Access::load(held.line, 0), true));
         pages.for_each(|page| self.walks.walker.learn(page));
     }
 
@@ -245,11 +275,9 @@ impl Tlb {
         self.due.extend(next);
         if next.is_none() {
             self.walks.mshrs.release(mshr);
-            let Mshr { state, is_prefetch, started, waiting } = self.walks.mshrs.entry(mshr);
+            let Mshr { state, is_prefetch, started, .. } = self.walks.mshrs.entry(mshr);
             self.pages.clients.counters(state.owner()).miss_cycles +=
                 if *is_prefetch { 0 } else { now.0.saturating_sub(started.0) };
-            // Later misses to the set may have taken the slot meanwhile.
-            self.walks.pending[waiting.slot].take_if(|walk| usize::from(*walk) == mshr);
         }
         let waiters = &mut self.walks.mshrs.entry(mshr).waiting.waiters;
         waiters.drain(..if next.is_none() { waiters.len() } else { 0 })

@@ -137,7 +137,7 @@ fn branches(id: usize, &Measurement { instructions, counters: Counters { core, .
 
 /// From the bottom up, as ChampSim lists them.
 fn private_caches(id: usize, machine: &Machine, Counters { core, l2, .. }: &Counters) -> String {
-    let (stlb, name) = (machine.core.stlb, |part: &str| format!("cpu{id}->cpu{id}_{part}"));
+    let (stlb, name) = (&machine.core.stlb, |part: &str| format!("cpu{id}->cpu{id}_{part}"));
     let first_levels = [
         ("L1I", &core.l1i, Cache::of_l1(&core.l1i)),
         ("L1D", &core.l1d, Cache::of_l1(&core.l1d)),

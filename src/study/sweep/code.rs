@@ -26,8 +26,8 @@ impl Code {
 
     /// It compiles nothing.
     pub fn plug_ins_of(machine: &Machine) -> String {
-        let caches: Vec<_> = machine.caches().map(|(_, cache)| cache).collect();
-        plug_in_fingerprint(&caches, &machine.uncore.modules.paths())
+        let caches = machine.caches_and_tlbs();
+        plug_in_fingerprint(&Vec::from_iter(caches.iter().map(|(_, cache)| cache)), &machine.uncore.modules.paths())
     }
 
     pub fn in_edition(&self, edition: u32) -> Self {

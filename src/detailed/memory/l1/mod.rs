@@ -62,9 +62,11 @@ impl L1 {
         }
     }
 
-    /// Whether it matters to the core's L1D how often a line is hit.
+    /// Whether it matters to the core's L1D, or to its DTLB, how often a line is hit.
     pub fn learns_from_hits(core: &CoreConfig) -> bool {
-        core.l1d.cache.policy != "lru" || Prefetching::new(&Prefetchers::new(&core.l1d.cache), core.prefetch).sees_hits
+        core.l1d.cache.policy != "lru"
+            || core.dtlb.policy != "lru"
+            || Prefetching::new(&Prefetchers::new(&core.l1d.cache), core.prefetch).sees_hits
     }
 
     pub fn outstanding(&self) -> usize {

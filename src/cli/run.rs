@@ -82,13 +82,9 @@ impl Arguments {
         let has_threads = paths.iter().any(|path| is_threaded(path));
         if has_threads {
             self.simulation.check_for_threads(stop)?;
-            threads::check_machine(&machine)?;
-            if self.stagger || self.interval.is_some() {
-                return Err(Error::input(
-                    "--stagger, --interval",
-                    "threads take neither",
-                    "`badco report` draws them over time from the JSON result",
-                ));
+            threads::check_machine(&machine, engine)?;
+            if self.stagger {
+                return Err(Error::input("--stagger", "threads start where they were recorded", "leave it out"));
             }
         }
         if self.belady && machine.uncore.has_mesh() {
@@ -128,7 +124,9 @@ impl Arguments {
             .for_each(|log| console::note(format!("what the modules printed is in {}", log.display())));
         log.into_iter().try_for_each(|log| log.write_csv(&result.outcome.shared.dram_commands))?;
         warmup::warn_if_cold(
-            (!has_threads).then(|| (result.outcome.filled_llc(&machine), result.outcome.cold_share())).into_iter(),
+            (!has_threads || window != Window::default())
+                .then(|| (result.outcome.filled_llc(&machine), result.outcome.cold_share()))
+                .into_iter(),
         );
         if self.champsim_output && self.interval.is_some() {
             console::warn("--champsim-output has no place for --interval; use --json");

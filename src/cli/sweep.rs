@@ -200,7 +200,7 @@ impl Arguments {
                 "rename its file",
             ));
         }
-        let cores = if self.is_threaded(&paths)? { self.cores.map(|_| 1) } else { self.cores };
+        let cores = if self.runs_each_alone(&paths) { self.cores.map(|_| 1) } else { self.cores };
         let mut mixes = match (&self.workloads, self.until, cores) {
             (Selection::All, Some(_), Some(cores)) => Selection::Drawn(
                 Population { programs: names.len(), cores }.size().min(MAX_DRAWN) as u64,
@@ -224,23 +224,10 @@ impl Arguments {
         Ok((used.into_iter().map(|program| paths[program as usize].clone()).collect(), mixes))
     }
 
-    /// Threaded programs each run alone, on all the cores.
-    fn is_threaded(&self, paths: &[PathBuf]) -> Result<bool> {
-        let (threaded, plain): (Vec<&PathBuf>, Vec<&PathBuf>) = paths.iter().partition(|path| is_threaded(path));
-        match (threaded.first(), plain.first()) {
-            (Some(threaded), Some(plain)) => {
-                let place = format!("{} and {}", threaded.display(), plain.display());
-                Err(Error::input(
-                    place,
-                    "a study is of threaded programs, or of plain ones",
-                    "sweep them apart, or give both to `badco run`",
-                ))
-            }
-            (Some(_), None) if matches!(self.workloads, Selection::Listed(_)) => {
-                Err(Error::input("--workloads", "threaded programs are not mixed", "leave it out"))
-            }
-            (threaded, _) => Ok(threaded.is_some()),
-        }
+    /// In a study of threaded programs only, each runs alone on all the cores. Beside plain ones, or in a file of
+    /// mixes, each gets as many cores as a mix names it.
+    fn runs_each_alone(&self, paths: &[PathBuf]) -> bool {
+        paths.iter().all(|path| is_threaded(path)) && !matches!(self.workloads, Selection::Listed(_))
     }
 
     /// A study keeps the warm-up that was chosen for it, whatever is added later.
@@ -263,7 +250,7 @@ impl Arguments {
         let implied =
             first.map(|design| Machine::implied_by(&design.name, &design.machine)).transpose()?.unwrap_or_default();
         let machine = MachineOptions { implied, ..self.machine.clone() };
-        let cores_per_program = if self.is_threaded(paths)? { self.cores.unwrap_or(1) } else { 1 };
+        let cores_per_program = if cores == 1 && self.runs_each_alone(paths) { self.cores.unwrap_or(1) } else { 1 };
         let designs = designs::cross_product(
             &machine,
             &self.design,
@@ -273,9 +260,9 @@ impl Arguments {
         )?;
         let machines = Vec::from_iter(designs.iter().map(|design| &design.machine));
         let engine = self.simulation.engine(&machines, self.machine.named_keys(&designs))?;
-        if self.is_threaded(paths)? {
+        if paths.iter().any(|path| is_threaded(path)) {
             self.simulation.check_for_threads(stop)?;
-            designs.iter().try_for_each(|design| threads::check_machine(&design.machine))?;
+            designs.iter().try_for_each(|design| threads::check_machine(&design.machine, engine))?;
         }
         let needed = || Method::for_cores(designs.iter().map(|design| &design.machine.core));
         let method = method.or(stored.map(|manifest| manifest.settings.method)).unwrap_or_else(needed);

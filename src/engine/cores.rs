@@ -33,14 +33,6 @@ impl Program {
 }
 
 impl Run<'_> {
-    /// For each core, the first core of its process. Each copy of a plain program is a process of its own.
-    pub(super) fn leaders(&self) -> Vec<CoreId> {
-        let first = |program: &Program| self.programs.iter().position(|other| other.shares_threads_with(program));
-        let leader =
-            |(id, program): (usize, &&Program)| program.is_threaded().then(|| first(program)).flatten().unwrap_or(id);
-        self.programs.iter().enumerate().map(|core| CoreId(leader(core) as u16)).collect()
-    }
-
     pub(super) fn pages(&self) -> Vec<Pages> {
         let pages = |(program, leader): (&&Program, CoreId)| match &program.source {
             Source::Threads(_) => Pages::SharedWith(leader),
@@ -94,7 +86,7 @@ impl Run<'_> {
         }
     }
 
-    fn has_threads(&self) -> bool {
+    pub(super) fn has_threads(&self) -> bool {
         self.programs.iter().any(|program| program.is_threaded())
     }
 

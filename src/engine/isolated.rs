@@ -3,12 +3,14 @@
 use super::program::{Engine, Program, Source};
 use super::run::{Outcome, Run};
 use super::stop::Ending;
+use super::threads::Threaded;
 use crate::base::error::{Error, Result};
 use crate::base::ui::console::Progress;
 use crate::cache::module::{Job, Supervision};
 use crate::config::Machine;
 use crate::model::{self, Model};
 use crate::trace::TraceFile;
+use crate::trace::threads::{self, Threads};
 use crate::uncore::Probes;
 use serde::{Deserialize, Serialize};
 use std::path::PathBuf;
@@ -45,9 +47,8 @@ impl NamedProgram {
         let file = match &program.source {
             Source::Model(model) => model.file.get().cloned().ok_or_else(uncached)?,
             Source::Trace(trace) => trace.argument(),
-            Source::Regions(_) | Source::Threads(_) => {
-                unreachable!("regions run one by one, and threads take no modules")
-            }
+            Source::Threads(threaded) => threaded.path.clone(),
+            Source::Regions(_) => unreachable!("regions run one by one"),
         };
         Ok(Self {
             name: program.name.clone(),
@@ -61,21 +62,29 @@ impl NamedProgram {
 
     fn open(self) -> Result<Program> {
         let Self { name, warmup, instructions, engine, core, file } = self;
+        let core = Machine::from_stored(&name, &core)?.core;
         let source = match model::is_model(&file) {
             true => Source::Model(Arc::new(Model::load(&file)?)),
+            // Their models are in the cache.
+            false if threads::is_threaded(&file) => {
+                Source::Threads(Threaded::new(&file, Threads::open(&file)?, &core, engine)?)
+            }
             false => Source::Trace(TraceFile::open(&file, u64::MAX)?),
         };
-        Ok(Program { core: Machine::from_stored(&name, &core)?.core, name, warmup, instructions, engine, source })
+        Ok(Program { core, name, warmup, instructions, engine, source })
     }
 }
 
 pub fn simulate<'a>(run: &Run<'a>, progress: &Progress) -> Result<(Outcome, f64)> {
     let mut distinct: Vec<&Program> = Vec::new();
     let place = |&program: &&'a Program| {
-        distinct.iter().position(|known| std::ptr::eq(*known, program)).unwrap_or_else(|| {
-            distinct.push(program);
-            distinct.len() - 1
-        })
+        distinct
+            .iter()
+            .position(|known| std::ptr::eq(*known, program) || known.shares_threads_with(program))
+            .unwrap_or_else(|| {
+                distinct.push(program);
+                distinct.len() - 1
+            })
     };
     let placement = run.programs.iter().map(place).collect();
     let Run { machine, seed, interval, probes, stagger, log, files, .. } = *run;

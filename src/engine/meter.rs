@@ -35,6 +35,12 @@ impl Measurement {
         self.instructions as f64 / self.cycles as f64
     }
 
+    /// Of the cores of one process, which have one window.
+    pub fn joined(cores: &[Self]) -> Self {
+        let counters = cores.iter().map(|core| core.counters).fold(Counters::default(), Counters::plus);
+        Self { instructions: cores.iter().map(|core| core.instructions).sum(), counters, ..cores[0] }
+    }
+
     /// Averages counts per instruction, and so CPI and not IPC, and scales them to `instructions`.
     pub fn blend(parts: impl Iterator<Item = (f64, Self)>, instructions: u64) -> Self {
         let (mut cycles, mut counters, mut restarts, mut cold_share) = (0.0, Counters::default(), 0, 0.0);

@@ -33,10 +33,11 @@ pub use run::{Outcome, Run};
 pub use solo::Solo;
 pub use stop::{Ending, StopRule};
 
-use crate::base::error::Result;
+use crate::base::error::{Error, Result};
 use crate::base::host::memory;
 use crate::base::ui::console::{self, Progress};
 use crate::config::CoreConfig;
+use crate::model::Method;
 use clock::Clock;
 use program::Source;
 use std::sync::Once;
@@ -52,6 +53,7 @@ impl Run<'_> {
     /// Returns the outcome, and the host's time for it in seconds.
     pub fn simulate(&self, progress: &Progress) -> Result<(Outcome, f64)> {
         let started = Instant::now();
+        self.check_company()?;
         let outcome = if self.repeats > 1 {
             repeats::simulate(self, progress)?
         } else if self.programs.iter().any(|program| matches!(program.source, Source::Regions(_))) {
@@ -60,6 +62,17 @@ impl Run<'_> {
             return self.simulate_once(progress);
         };
         Ok((outcome, started.elapsed().as_secs_f64()))
+    }
+
+    /// Threads have one timeline, and all that runs beside them goes through their protocol.
+    fn check_company(&self) -> Result<()> {
+        let is_unfit = |program: &&&Program| match &program.source {
+            Source::Model(model) => model.header.method == Method::Requests,
+            source => matches!(source, Source::Regions(_)),
+        };
+        let cause = "weighted regions and traces of requests to memory cannot run beside threads";
+        let refusal = |program: &&Program| Err(Error::input(&program.name, cause, "give a trace of instructions"));
+        self.programs.iter().find(is_unfit).filter(|_| self.has_threads()).map_or(Ok(()), refusal)
     }
 
     fn simulate_once(&self, progress: &Progress) -> Result<(Outcome, f64)> {

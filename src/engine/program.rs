@@ -246,7 +246,7 @@ impl Preparation {
             Opened::Whole(source) => self.finish(core, source, path),
             Opened::Regions(regions) => self.finish_regions(core, &regions, path),
             Opened::Threads(program) => {
-                self.finish(core, Source::Threads(Threaded::new(program, core, self.engine)?), path)
+                self.finish(core, Source::Threads(Threaded::new(path, program, core, self.engine)?), path)
             }
         };
         opened.into_par_iter().zip(paths).with_max_len(1).map(finish).collect::<Vec<_>>().into_iter().collect()

@@ -4,6 +4,7 @@ use super::meter::{Measurement, Reading};
 use super::program::Program;
 use super::stop::Ending;
 use super::threads::ThreadsOutcome;
+use crate::base::units::CoreId;
 use crate::cache::module::Files;
 use crate::config::Machine;
 use crate::uncore::{Counters, Probes, SharedState};
@@ -67,6 +68,33 @@ impl<'a> Run<'a> {
         }
     }
 
+    /// For each core, the first core of its process. Each copy of a plain program is a process of its own.
+    pub(super) fn leaders(&self) -> Vec<CoreId> {
+        let first = |program: &Program| self.programs.iter().position(|other| other.shares_threads_with(program));
+        let leader =
+            |(id, program): (usize, &&Program)| program.is_threaded().then(|| first(program)).flatten().unwrap_or(id);
+        self.programs.iter().enumerate().map(|core| CoreId(leader(core) as u16)).collect()
+    }
+
+    /// Gives the cores of each threaded program their mean, as which of them ran a thread is chance, and one may have idled.
+    pub fn evened(&self, mut outcome: Outcome) -> Outcome {
+        let (leaders, measured) = (self.leaders(), outcome.cores.clone());
+        for (core, leader) in outcome
+            .cores
+            .iter_mut()
+            .zip(&leaders)
+            .zip(self.programs)
+            .filter_map(|(core, program)| program.is_threaded().then_some(core))
+        {
+            let own: Vec<Measurement> =
+                measured.iter().zip(&leaders).filter(|(_, other)| *other == leader).map(|(&own, _)| own).collect();
+            let whole = Measurement::joined(&own);
+            let instructions = whole.instructions.div_ceil(own.len() as u64);
+            *core = Measurement { instructions, counters: whole.counters.scaled((own.len() as f64).recip()), ..whole };
+        }
+        outcome
+    }
+
     /// Where each core starts in its program. Copies are spread evenly over it.
     pub(super) fn offsets(&self) -> Vec<u64> {
         let mut copies: BTreeMap<*const Program, Vec<usize>> = BTreeMap::new();
@@ -87,10 +115,7 @@ impl<'a> Run<'a> {
 impl Outcome {
     /// A threaded program's cores as one, whose IPC is its instructions over its execution time.
     pub fn joined(self) -> Self {
-        let instructions = self.cores.iter().map(|core| core.instructions).sum();
-        let counters = self.cores.iter().map(|core| core.counters).fold(Counters::default(), Counters::plus);
-        let whole = Measurement { instructions, counters, ..self.cores[0] };
-        Self { cores: vec![whole], ..self }
+        Self { cores: vec![Measurement::joined(&self.cores)], ..self }
     }
 
     /// The share of the measured windows in which the LLC was still filling.

@@ -203,18 +203,12 @@ impl SimulationOptions {
     /// Refuses the options that mean nothing for threads.
     pub fn check_for_threads(&self, stop: StopRule) -> Result<()> {
         let options = [
-            ("--warmup, --instructions", !self.window.is_default()),
             ("--stop", stop != StopRule::Thesis),
             ("--repeats", self.repeats > 1),
             ("--method", self.method.is_some_and(|method| method != Method::Live)),
         ];
-        let refusal = |(option, _)| {
-            Error::input(
-                option,
-                "threads run whole and once, on live models",
-                "leave it out; --skip and --count of `badco record` choose a window",
-            )
-        };
+        let refusal =
+            |(option, _)| Error::input(option, "threads are measured over one pass, on live models", "leave it out");
         options.into_iter().find(|&(_, is_given)| is_given).map(refusal).map_or(Ok(()), Err)
     }
 }

@@ -16,9 +16,11 @@ use crate::base::error::{Error, Result};
 use crate::config::{CoreConfig, Machine, Organisation};
 use crate::model::Model;
 use crate::trace::threads::Threads;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 pub struct Threaded {
+    pub path: PathBuf,
     pub program: Threads,
     pub instructions: u64,
     /// A live one for each thread. Empty for the detailed engine.
@@ -26,22 +28,22 @@ pub struct Threaded {
 }
 
 impl Threaded {
-    pub fn new(program: Threads, core: &CoreConfig, engine: Engine) -> Result<Arc<Self>> {
+    pub fn new(path: &Path, program: Threads, core: &CoreConfig, engine: Engine) -> Result<Arc<Self>> {
         let models = if engine == Engine::Detailed { Vec::new() } else { models::of(&program, core)? };
-        Ok(Arc::new(Self { instructions: program.instructions(), program, models }))
+        Ok(Arc::new(Self { path: path.to_owned(), instructions: program.instructions(), program, models }))
     }
 }
 
 /// Refuses what threads cannot run on.
-pub fn check_machine(machine: &Machine) -> Result<()> {
+pub fn check_machine(machine: &Machine, engine: Engine) -> Result<()> {
     let is_divided = machine.uncore.has_mesh() && machine.uncore.llc.organisation != Organisation::Shared;
     let refusals = [
         (!machine.cores.is_empty(), "--core", "threads need cores of one kind", "name one"),
         (
-            machine.has_modules(),
-            "the machine",
-            "threads cannot run with ChampSim's modules",
-            "use built-in policies and prefetchers",
+            machine.core.l1i.has_modules() && engine != Engine::Detailed,
+            "l1i",
+            "the models of threads cannot hold the work of an L1I's module",
+            "use --engine detailed",
         ),
         (is_divided, "llc.organisation", "threads need an LLC that all tiles share", "use shared"),
     ];

@@ -13,7 +13,7 @@ use crate::base::ui::console::Progress;
 use crate::cache;
 use crate::cache::module::{Files, Inputs};
 use crate::config::Machine;
-use crate::engine::{Engine, Preparation, Program, Run, StopRule, footprint, warmup};
+use crate::engine::{Engine, Preparation, Program, Run, StopRule, Window, footprint, warmup};
 use crate::stats::population::Workload;
 use crate::study::noise::Noise;
 use rayon::prelude::*;
@@ -294,16 +294,18 @@ impl Sweep {
         let folder = (design.machine.has_modules() && engine == settings.engine)
             .then(|| self.study.files_of(&design.name, &self.names(workload)));
         let log = folder.as_ref().map(|folder| folder.with_extension("log"));
-        let outcome = Run {
+        let run = Run {
             ending: &ending,
             log: log.as_deref(),
             files: Files::in_folder(folder.as_deref()),
             repeats: settings.repeats,
             ..Run::new(&design.machine, &programs, settings.seed)
-        }
-        .simulate(&Progress::hidden())?
-        .0;
-        let outcome = if outcome.threads.is_some() { outcome.joined() } else { outcome };
+        };
+        let outcome = run.simulate(&Progress::hidden())?.0;
+        let outcome = if workload.len() == 1 { outcome.joined() } else { run.evened(outcome) };
+        // A parallel program from its start to its end meets a cold LLC in reality too.
+        let is_whole_program =
+            programs.iter().all(|program| program.is_threaded()) && settings.window == Window::default();
         let cores = outcome.cores.iter().map(CoreRecord::new).collect();
         Ok(Record {
             design: design.id.clone(),
@@ -311,9 +313,8 @@ impl Sweep {
             inputs: Inputs::of(&design.machine),
             programs: self.names(workload),
             cores,
-            // Threads run whole, so they have no window to warm.
-            filled_llc: outcome.threads.is_some() || outcome.filled_llc(&design.machine),
-            cold_share: outcome.cold_share(),
+            filled_llc: is_whole_program || outcome.filled_llc(&design.machine),
+            cold_share: if is_whole_program { 0.0 } else { outcome.cold_share() },
             details: outcome
                 .cores
                 .iter()

@@ -6,6 +6,7 @@ use crate::base::units::{LINE_BYTES, LINES_PER_PAGE};
 use crate::cache::prefetch::{Candidates, Fill, Found, Prefetch, Prefetcher};
 use crate::cache::{Access, AccessKind, Settings};
 use crate::config::CacheConfig;
+use rustc_hash::FxHashSet;
 use std::ffi::c_void;
 
 /// No stride between two virtual addresses is as long, and nothing below the L1 lies that far from memory.
@@ -17,6 +18,8 @@ pub struct Module {
     ways: u32,
     /// The last read, whose core a wake-up is for.
     last: Access,
+    /// The highest bits of each read. Under SMT they tell the contexts apart.
+    spaces: FxHashSet<u64>,
 }
 
 /// What a service needs of the call that it is made in.
@@ -24,6 +27,7 @@ struct Context<'a, 'b> {
     wanted: &'a mut Candidates<'b>,
     is_virtual: bool,
     last_address: u64,
+    spaces: &'a FxHashSet<u64>,
     wild: Option<u64>,
 }
 
@@ -38,7 +42,13 @@ impl Module {
         let level = instance.site.level;
         let (cycle, mshrs, queued) =
             (wanted.state.cycle(), wanted.state.mshrs().used as u32, wanted.queue().used as u32);
-        let mut context = Context { wanted, is_virtual: level.is_l1(), last_address: self.last.address(), wild: None };
+        let mut context = Context {
+            wanted,
+            is_virtual: level.is_l1(),
+            last_address: self.last.address(),
+            spaces: &self.spaces,
+            wild: None,
+        };
         let mut call = Call { cycle, mshrs, queued, context: (&raw mut context).cast(), ..Call::about(access, level) };
         details(&mut call, abi::start_of(level));
         let metadata = instance.call(hook, &mut call);
@@ -61,13 +71,17 @@ impl Prefetcher for Module {
     const SEES_WRITE_BACKS: bool = true;
 
     fn new(cache: &CacheConfig) -> Self {
-        Self { instance: None, ways: cache.ways, last: Access::default() }
+        Self { instance: None, ways: cache.ways, last: Access::default(), spaces: FxHashSet::default() }
     }
 
     /// To ChampSim, a line that is on its way is a miss.
     fn on_read(&mut self, access: &Access, found: Found, wanted: &mut Candidates) {
         let hit = found != Found::Miss && wanted.state.holds(access.line);
-        self.last = *access;
+        if (std::mem::replace(&mut self.last, *access).address() ^ access.address()) >= WILD_DISTANCE[0]
+            || self.spaces.is_empty()
+        {
+            self.spaces.insert(access.address() / WILD_DISTANCE[0]);
+        }
         self.call(Hook::Operate, access, wanted, |call, _| {
             (call.hit, call.useful) = (hit, hit && found == Found::Prefetched)
         });
@@ -92,8 +106,9 @@ pub(super) extern "C" fn prefetch(context: *mut c_void, address: u64, levels_dow
     // SAFETY: it is that of the `Module::call` which this is made in.
     let context = unsafe { &mut *context.cast::<Context>() };
     let own = if context.is_virtual { address } else { address.wrapping_sub(MEMORY_START) };
-    if (own.wrapping_sub(context.last_address) as i64).unsigned_abs() > WILD_DISTANCE[usize::from(!context.is_virtual)]
-    {
+    let is_far = (own.wrapping_sub(context.last_address) as i64).unsigned_abs()
+        > WILD_DISTANCE[usize::from(!context.is_virtual)];
+    if is_far && !(context.is_virtual && context.spaces.contains(&(own / WILD_DISTANCE[0]))) {
         context.wild = Some(address);
         return false;
     }

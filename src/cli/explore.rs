@@ -43,7 +43,7 @@ pub struct Arguments {
     #[arg(long, value_name = "N", default_value_t = 10)]
     best: usize,
     /// Write every design as a row of a table
-    #[arg(long, short, visible_alias = "csv", value_name = "FILE.csv")]
+    #[arg(long, short, value_name = "FILE.csv")]
     output: Option<PathBuf>,
     /// Run the best N designs on the detailed engine, and show the error
     #[arg(long, value_name = "N", default_value_t = 0)]

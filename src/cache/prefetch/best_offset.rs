@@ -1,7 +1,7 @@
 //! Best-Offset: keeps testing which offset would have brought recent misses in on time, and
 //! prefetches with the winner. Michaud, "Best-Offset Hardware Prefetching".
 
-use super::{Access, CacheConfig, Candidates, Found, Prefetcher};
+use super::{Access, CacheConfig, Candidates, Fill, Found, Prefetcher};
 use crate::base::units::LINES_PER_PAGE;
 
 /// Those within a page that have no prime factor above 5.
@@ -54,8 +54,8 @@ impl Prefetcher for BestOffset {
     }
 
     /// While prefetching is off, every fill is noted, so that learning goes on.
-    fn on_fill(&mut self, line: u64, was_prefetched: bool) {
-        if let Some(base) = before(line, self.offset).filter(|_| was_prefetched || self.offset == 0) {
+    fn on_arrival(&mut self, fill: &Fill, _: &mut Candidates) {
+        if let Some(base) = before(fill.access.line, self.offset).filter(|_| fill.was_prefetched || self.offset == 0) {
             self.recent[slot(base)] = base;
         }
     }

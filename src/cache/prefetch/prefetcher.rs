@@ -23,12 +23,7 @@ pub trait Prefetcher {
     fn on_read(&mut self, access: &Access, found: Found, wanted: &mut Candidates);
 
     /// A line has arrived, which the cache had prefetched or missed.
-    fn on_fill(&mut self, _line: u64, _was_prefetched: bool) {}
-
-    /// In place of `on_fill`, with all that is known of it.
-    fn on_arrival(&mut self, fill: &Fill, _wanted: &mut Candidates) {
-        self.on_fill(fill.access.line, fill.was_prefetched);
-    }
+    fn on_arrival(&mut self, _: &Fill, _wanted: &mut Candidates) {}
 
     /// A cycle has come that some prefetcher of this cache gave to `wake_at`.
     fn on_wake(&mut self, _wanted: &mut Candidates) {}

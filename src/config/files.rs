@@ -63,7 +63,7 @@ impl Description {
     fn apply_champsims(&mut self, config: Config) -> Result<()> {
         let translation = champsim::translate(&config, self.release, &self.module_folders())?;
         self.based_on(None, |own| own.apply_table(&config.place, &translation.machine, &Part::BOTH))?;
-        self.missing = translation.missing;
+        (self.missing, self.refusal) = (translation.missing, translation.refusal);
         self.origin = Origin::ChampSim(Arc::new(config));
         Ok(())
     }

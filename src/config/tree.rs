@@ -54,6 +54,8 @@ pub struct Description {
     ddr_options: Vec<Override>,
     /// What was named and cannot run, until its key is set again.
     pub(super) missing: Vec<Missing>,
+    /// Of a ChampSim config whose hierarchy badco does not have.
+    pub(super) refusal: Option<Error>,
     pub(super) release: Option<Release>,
     pub(super) origin: Origin,
 }
@@ -67,6 +69,7 @@ impl Default for Description {
             timings: Timings::default(),
             ddr_options: Vec::new(),
             missing: Vec::new(),
+            refusal: None,
             release: None,
             origin: Origin::Defaults,
         };
@@ -174,7 +177,7 @@ impl Description {
 
     pub fn resolve(&self) -> Result<Machine> {
         let (machine, missing) = self.resolve_in_part()?;
-        missing::refuse(&missing).map(|()| machine)
+        self.refusal.clone().map_or_else(|| missing::refuse(&missing), Err).map(|()| machine)
     }
 
     /// The machine, with something else in the place of each module that is missing. It is not for running.

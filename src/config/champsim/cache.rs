@@ -98,7 +98,7 @@ impl<'a> Level<'a> {
     pub fn made_private(mut self) -> Self {
         if self.cores > 1 {
             let theirs = format!("{} is shared by {} cores", self.keys.path("").trim_end_matches('.'), self.cores);
-            self.keys.notes.change(theirs, "each has an equal part to itself");
+            self.keys.notes.unfit(theirs, "each has an equal part to itself");
             self.sets = self.sets.div_ceil(self.cores);
         }
         self

@@ -25,7 +25,7 @@ pub use words::{is_its_config, our_key};
 
 use super::missing::Missing;
 use super::table::Table;
-use crate::base::error::Result;
+use crate::base::error::{Error, Result};
 use cache::Context;
 use hierarchy::Hierarchy;
 use notes::Notes;
@@ -37,6 +37,8 @@ pub struct Translation {
     /// In our keys.
     pub machine: Table,
     pub missing: Vec<Missing>,
+    /// Why that machine is too far from the config's to run in its name.
+    pub refusal: Option<Error>,
 }
 
 /// The release and the folders are those of `--champsim` and `--modules`. What was not carried over is told to the user.
@@ -73,7 +75,7 @@ pub fn translate(config: &Config, release: Option<Release>, folders: &[PathBuf])
     [paging, root].into_iter().for_each(leftovers::report);
     notes.refuse_faults(place)?;
     notes.tell(place, &format!("read with num_cores = {} as ChampSim {release}, {reason}", hierarchy.cores.len()));
-    Ok(Translation { machine, missing: notes.into_missing(place) })
+    Ok(Translation { machine, refusal: notes.refusal_to_run(place), missing: notes.into_missing(place) })
 }
 
 fn into_table(sections: Value) -> Table {

@@ -12,6 +12,8 @@ pub enum Kind {
     Fault,
     /// Not carried over, and the result differs for it.
     Change,
+    /// A hierarchy that badco does not have. The nearest is shown, and does not run.
+    Unfit,
     /// The file can be read in two ways.
     Doubt,
     /// A key of no release: a slip, or one of a fork.
@@ -38,6 +40,16 @@ impl Notes {
 
     pub fn change(&self, theirs: impl Display, instead: impl Display) {
         self.add(Kind::Change, format_args!("{theirs}: {instead}"));
+    }
+
+    pub fn unfit(&self, theirs: impl Display, nearest: impl Display) {
+        self.change(&theirs, nearest);
+        self.add(Kind::Unfit, theirs);
+    }
+
+    pub fn refusal_to_run(&self, place: &str) -> Option<Error> {
+        let remedy = "`badco inspect` prints the nearest machine that badco has; save that as a .toml file, and give it to --machine";
+        self.joined(Kind::Unfit, "badco has no such machine: ", "; ").map(|cause| Error::input(place, cause, remedy))
     }
 
     /// A module that cannot run at this key of ours.

@@ -80,7 +80,7 @@ impl<'a> Section<'a> {
     pub fn size_among(&mut self, key: &str, ours: &[u64], instead: &str) -> u64 {
         let size = self.size(key).unwrap_or(ours[0]);
         if !ours.contains(&size) {
-            self.change(key, &size.into(), instead);
+            self.notes.unfit(format_args!("{} = {size}", self.path(key)), instead);
         }
         size.max(1)
     }

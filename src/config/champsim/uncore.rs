@@ -12,7 +12,7 @@ pub fn translate(context: &Context) -> Value {
     let mut each = context.hierarchy.cores.iter().map(|core| below(core, context));
     let first = each.next().expect("there is a core");
     for other in each.filter(|other| *other != first) {
-        context.notes.change("the cores' caches below the L1s differ", "all get the first core's");
+        context.notes.unfit("the cores' caches below the L1s differ", "all get the first core's");
         for (section, key) in [("l2", "policy"), ("l2", "prefetch"), ("llc", "policy"), ("llc", "prefetch")] {
             if let Some(name) = other[section][key].as_str().filter(|&name| first[section][key] != name) {
                 context.notes.miss(
@@ -29,10 +29,10 @@ pub fn translate(context: &Context) -> Value {
 fn below(core: &Core, context: &Context) -> Value {
     let (notes, path) = (context.notes, &core.data[1..]);
     if core.instructions[1..] != *path {
-        notes.change("the L1I and the L1D have different caches below them", "both use the L1D's");
+        notes.unfit("the L1I and the L1D have different caches below them", "both use the L1D's");
     }
     if path.len() > 2 {
-        notes.change(format!("there are {} levels of cache", path.len() + 1), "the first two and the last are kept");
+        notes.unfit(format!("there are {} levels of cache", path.len() + 1), "the first two and the last are kept");
     }
     let is_kept = |name: &&String| [path.first(), path.last()].contains(&Some(name));
     for name in core.instructions[1..].iter().chain(path).filter(|name| !is_kept(name)) {
@@ -44,14 +44,14 @@ fn below(core: &Core, context: &Context) -> Value {
     };
     let no_l2 = json!({"size": 0, "prefetch": "none"});
     let Some((last, above)) = path.split_last() else {
-        notes.change("no cache is below the L1D", "an LLC of one line is");
+        notes.unfit("no cache is below the L1D", "an LLC of one line is");
         return json!({"l2": no_l2, "llc": {"size": 64, "ways": 1, "latency": 1, "prefetch": "none"}});
     };
     let l2 = above.first().map(|name| into_cache(Level::read(name, L2C, context).made_private(), "l2"));
     let llc = Level::read(last, if above.is_empty() && last != "LLC" { L2C } else { LLC }, context);
     let copies = (context.hierarchy.cores.len() as u64).div_ceil(llc.cores);
     if copies > 1 {
-        notes.change(format!("the last level is {copies} separate caches"), "one LLC of their joint size is shared");
+        notes.unfit(format!("the last level is {copies} separate caches"), "one LLC of their joint size is shared");
     }
     json!({"l2": l2.unwrap_or(no_l2), "llc": into_cache(llc.pooled(copies), "llc")})
 }

@@ -36,11 +36,10 @@ pub use stop::{Ending, StopRule};
 use crate::base::error::{Error, Result};
 use crate::base::host::memory;
 use crate::base::ui::console::{self, Progress};
-use crate::config::CoreConfig;
+use crate::config::{CoreConfig, MeshModel};
 use crate::model::Method;
 use clock::Clock;
 use program::Source;
-use std::sync::Once;
 use std::time::Instant;
 
 impl Run<'_> {
@@ -75,16 +74,22 @@ impl Run<'_> {
         self.programs.iter().find(is_unfit).filter(|_| self.has_threads()).map_or(Ok(()), refusal)
     }
 
+    /// Where the fast mesh turns out not to hold, the run is made again on the exact one.
     fn simulate_once(&self, progress: &Progress) -> Result<(Outcome, f64)> {
+        let (outcome, seconds) = self.simulate_as_given(progress)?;
+        let Some(doubt) = outcome.shared.mesh.as_ref().and_then(|mesh| mesh.doubt(&self.machine.uncore.mesh)) else {
+            return Ok((outcome, seconds));
+        };
+        console::note_once(format!("note: {doubt}, so such a run is made again with mesh.model=flit"));
+        let mut machine = self.machine.clone();
+        machine.uncore.mesh.model = MeshModel::Flit;
+        let (outcome, more) = Run { machine: &machine, ..*self }.simulate_as_given(&Progress::hidden())?;
+        Ok((outcome, seconds + more))
+    }
+
+    fn simulate_as_given(&self, progress: &Progress) -> Result<(Outcome, f64)> {
         let _memory = memory::reserve(footprint::check(self.machine, self.programs)?);
-        let (outcome, seconds) =
-            if self.machine.has_modules() { isolated::simulate(self, progress) } else { self.simulate_here(progress) }?;
-        // Of the many runs of a sweep, only the first with a doubtful mesh says so.
-        static WARNED: Once = Once::new();
-        if let Some(warning) = outcome.shared.mesh.as_ref().and_then(|mesh| mesh.warning(&self.machine.uncore.mesh)) {
-            WARNED.call_once(|| console::warn(warning));
-        }
-        Ok((outcome, seconds))
+        if self.machine.has_modules() { isolated::simulate(self, progress) } else { self.simulate_here(progress) }
     }
 
     fn simulate_here(&self, progress: &Progress) -> Result<(Outcome, f64)> {

@@ -152,9 +152,12 @@ fn staggered_copies_start_warm_on_both_engines() {
 }
 
 #[test]
-fn a_sweep_warns_once_of_a_mesh_that_the_fast_model_cannot_follow() {
-    let sweep = "sweep @gcc @xz --cores 2 --uncore mesh16 --set mesh.buffer=1 --instructions 5k -o study";
-    assert_eq!(Sandbox::new().ok(sweep).1.matches("mesh.model=flit").count(), 1);
+fn a_mesh_that_the_fast_model_cannot_follow_gets_the_flit_level_one() {
+    let (sandbox, options) =
+        (Sandbox::new(), "@gcc @xz --cores 2 --uncore mesh16 --set mesh.buffer=1 --instructions 5k");
+    let [fast, flit] = ["fast", "flit"].map(|model| sandbox.json(&format!("run {options} --set mesh.model={model}")));
+    assert!(fast["cores"] == flit["cores"] && fast["mesh"]["model"] == "flit");
+    assert_eq!(sandbox.ok(&format!("sweep {options} -o study")).1.matches("mesh.model=flit").count(), 1);
 }
 
 #[test]

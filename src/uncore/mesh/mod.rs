@@ -25,7 +25,7 @@ use flit::FlitMesh;
 use network::Network;
 use serde::{Deserialize, Serialize};
 
-/// The share of time from which overloaded channels are worth a warning.
+/// The share of time from which overloaded channels are more than the fast mesh may leave out.
 const NOTABLE_SLOWDOWN: f64 = 0.01;
 
 #[derive(Debug, Clone, Copy)]
@@ -64,22 +64,16 @@ pub struct MeshFigures {
 }
 
 impl MeshFigures {
-    /// Why the fast mesh may be wrong here.
-    pub fn warning(&self, config: &MeshConfig) -> Option<String> {
+    /// Why the fast mesh may be wrong here: it lets no packet wait for credits, or for a channel on its way.
+    pub fn doubt(&self, config: &MeshConfig) -> Option<&'static str> {
         let is_cramped = config.buffer <= config.hop_latency || u32::from(config.data_flits()) > 2 * config.buffer;
-        let cause = match 100.0 * self.possible_slowdown {
-            _ if self.model == MeshModel::Flit => return None,
-            _ if is_cramped => {
-                "mesh.buffer is too small for the fast mesh, which lets no packet wait for credits".to_owned()
+        match self.model {
+            MeshModel::Fast if is_cramped => Some("mesh.buffer is too small for the fast mesh"),
+            MeshModel::Fast if self.possible_slowdown > NOTABLE_SLOWDOWN => {
+                Some("the traffic is too uneven for the fast mesh")
             }
-            percent if self.possible_slowdown > NOTABLE_SLOWDOWN => {
-                format!(
-                    "the traffic is too uneven for the fast mesh: overloaded channels could add {percent:.0}% to the time"
-                )
-            }
-            _ => return None,
-        };
-        Some(cause + "; use --set mesh.model=flit")
+            _ => None,
+        }
     }
 }
 

@@ -94,13 +94,13 @@ fn throttling_shares_a_full_mesh_evenly() {
 }
 
 #[test]
-fn uneven_traffic_gets_a_warning_and_even_traffic_none() {
+fn uneven_traffic_raises_a_doubt_and_even_traffic_none() {
     // Four tiles of the first row send down the last column, or each down its own.
     for (column, is_uneven) in [(Some(7), true), (None, false)] {
         let flight = |from: u16| Flight { from, to: 8 * (from + 1) + column.unwrap_or(from), flits: 1, cargo: 0 };
         let figures =
             drive(config(8, MeshModel::Fast), 10_000, |now| (0..4).filter(|_| now.0 % 2 == 0).map(flight).collect()).1;
-        assert_eq!(figures.warning(&config(8, MeshModel::Fast)).is_some(), is_uneven);
+        assert_eq!(figures.doubt(&config(8, MeshModel::Fast)).is_some(), is_uneven);
         assert!((figures.peak_channel_load - if is_uneven { 2.0 } else { 0.5 }).abs() < 0.001, "{figures:?}");
     }
 }

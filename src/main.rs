@@ -10,6 +10,7 @@ mod energy;
 mod engine;
 mod estimate;
 mod explore;
+mod import;
 mod model;
 mod reconstruct;
 #[cfg(target_os = "linux")]

@@ -33,6 +33,8 @@ mod engine;
 mod estimate;
 #[path = "../../src/explore/mod.rs"]
 mod explore;
+#[path = "../../src/import/mod.rs"]
+mod import;
 #[path = "../../src/model/mod.rs"]
 mod model;
 #[path = "../../src/reconstruct/mod.rs"]

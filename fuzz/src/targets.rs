@@ -6,6 +6,7 @@ use crate::capture::TimingReader;
 use crate::checksums::{as_it_is, seal_blocks, seal_model, seal_study, seal_threads};
 use crate::config::Description;
 use crate::estimate::live::Library;
+use crate::import::Importer;
 use crate::model::Model;
 use crate::reconstruct::Samples;
 use crate::study::results::{self, ChampSimLog};
@@ -219,7 +220,7 @@ fn read_trace(path: &Path) -> Result<bool> {
 fn read_config(path: &Path) -> Result<bool> {
     scratch::write("short", &seeds::RECORDS);
     let mut description = Description::default();
-    description.apply_machine(path)?;
+    Importer::new(None).apply_machine(&mut description, path)?;
     let machine = description.resolve()?;
     let is_small = machine.caches().all(|(_, cache)| cache.size <= 32 << 20) && machine.uncore.mesh.tiles() <= 16;
     Ok(is_small && !machine.has_modules())

@@ -1,5 +1,6 @@
 //! Modules that were named and cannot be had. A machine that has one is shown, but does not run.
 
+use super::champsim_names::stock;
 use super::presets::Part;
 use crate::base::error::{Error, Result};
 use serde::Serialize;
@@ -31,7 +32,7 @@ impl Missing {
             Some("policy") => "lru",
             _ => "none",
         };
-        let value = only_choice(&self.key).or(super::champsim::namesake(&self.name)).unwrap_or(plain);
+        let value = only_choice(&self.key).or(stock::namesake(&self.name)).unwrap_or(plain);
         format!("--set {}={value}", self.key)
     }
 }

@@ -1,13 +1,12 @@
 //! Machine descriptions: their keys, presets, overrides and limits.
 //!
 //! `machine`, `cache` and `memory` are the resolved keys. They come from a `tree`, which layers `presets`, files
-//! and options, and must pass the `limits` and have no module `missing`. `files` tells the kinds of file apart, and
-//! `champsim` translates that simulator's. `timings` keep their nanoseconds when a clock changes.
+//! and options, and must pass the `limits` and have no module `missing`. `champsim_names` has that simulator's
+//! words for ours. `timings` keep their nanoseconds when a clock changes.
 
 mod cache;
-mod champsim;
+pub mod champsim_names;
 mod differences;
-mod files;
 pub mod keys;
 mod limits;
 mod machine;
@@ -20,12 +19,12 @@ mod timings;
 mod tree;
 
 pub use cache::*;
-pub use champsim::Release;
+pub use champsim_names::Release;
 pub use differences::Differences;
 pub use keys::Simulator;
 pub use limits::{MAX_CONTEXTS, MAX_CORES, check_for_cores, reuse_distance_obstacle};
 pub use machine::*;
 pub use memory::*;
-pub use missing::Missing;
+pub use missing::{Missing, only_choice};
 pub use presets::{Part, default_uncore};
-pub use tree::{Description, Override};
+pub use tree::{Description, EXAMPLE, Override, Translation, is_champsims, is_section};

@@ -1,5 +1,6 @@
 //! Modules in a machine: a policy or a prefetcher that is an absolute path, with `%2B` for each `+` in it.
 
+use super::champsim_names::stock;
 use crate::base::error::{Error, Result};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeSet;
@@ -93,7 +94,7 @@ impl Lookup<'_> {
     fn in_folders(self, section: &str, key: &str, name: &str) -> Option<Result<String>> {
         let mut found = self.matches(section, key, name);
         match found.len() {
-            _ if super::champsim::our_spelling(key, name) == "none" => None,
+            _ if stock::our_spelling(key, name) == "none" => None,
             0 | 1 => found.pop().map(Ok),
             _ => Some(Err(Error::input(
                 format!("{section}.{key} = {name}"),

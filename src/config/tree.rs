@@ -1,13 +1,12 @@
 //! A machine while it is being described: the defaults, then presets, files and overrides on top.
 
 use super::cache::CacheLevel;
-use super::champsim::{self, Release};
-use super::files::{Origin, is_champsims};
+use super::champsim_names::{self, stock};
 use super::machine::{CoreConfig, Machine};
 use super::missing::{self, Missing};
 use super::modules::{self, Lookup, ModulesConfig};
 use super::presets::{DRAM_STANDARDS, Part};
-use super::table::{self, Table, flatten, items};
+use super::table::{self, Syntax, Table, flatten, items};
 use super::timings::Timings;
 use super::{keys, limits};
 use crate::base::error::{Error, Result};
@@ -20,7 +19,7 @@ use std::path::{Path, PathBuf};
 use std::str::FromStr;
 use std::sync::LazyLock;
 
-pub(super) const EXAMPLE: &str = "`badco inspect big` prints a valid config";
+pub const EXAMPLE: &str = "`badco inspect big` prints a valid config";
 
 /// The defaults of each part.
 static ROOTS: LazyLock<[Table; 2]> = LazyLock::new(|| Part::BOTH.map(keys::defaults));
@@ -41,6 +40,17 @@ impl FromStr for Override {
     }
 }
 
+/// What a config of ChampSim's describes.
+pub struct Translation {
+    /// In our keys.
+    pub machine: Table,
+    /// The checkouts of ChampSim that its files lie in.
+    pub checkouts: Vec<PathBuf>,
+    pub missing: Vec<Missing>,
+    /// Why that machine is too far from the config's to run in its name.
+    pub refusal: Option<Error>,
+}
+
 /// Sections of keys, each with a value of the right type and within its range.
 #[derive(Debug, Clone)]
 pub struct Description {
@@ -53,11 +63,11 @@ pub struct Description {
     /// They win over `dram.standard`, whichever comes first.
     ddr_options: Vec<Override>,
     /// What was named and cannot run, until its key is set again.
-    pub(super) missing: Vec<Missing>,
+    missing: Vec<Missing>,
     /// Of a ChampSim config whose hierarchy badco does not have.
-    pub(super) refusal: Option<Error>,
-    pub(super) release: Option<Release>,
-    pub(super) origin: Origin,
+    refusal: Option<Error>,
+    /// Those of the last file, if it was a config of ChampSim's.
+    checkouts: Vec<PathBuf>,
 }
 
 impl Default for Description {
@@ -70,8 +80,7 @@ impl Default for Description {
             ddr_options: Vec::new(),
             missing: Vec::new(),
             refusal: None,
-            release: None,
-            origin: Origin::Defaults,
+            checkouts: Vec::new(),
         };
         for root in ROOTS.iter() {
             description.apply_table("built-in preset", root, &Part::BOTH).expect("presets are within their limits");
@@ -99,9 +108,23 @@ impl Description {
         self.apply_preset(&format!("--{}", part.name()), name_or_path, &[part])
     }
 
-    /// From now on, ChampSim's configs are read as this release does.
-    pub fn read_configs_as(&mut self, release: Option<Release>) {
-        self.release = release;
+    /// Applies each part that has a preset of this name.
+    pub fn apply_machine_preset(&mut self, name: &str) -> Result<()> {
+        self.checkouts.clear();
+        self.apply_preset("--machine", name, &Part::BOTH)
+    }
+
+    /// Applies keys of both parts. Their paths start from `base`; without one, their names are final.
+    pub fn apply_machine(&mut self, place: &str, table: &Table, base: Option<&Path>) -> Result<()> {
+        self.checkouts.clear();
+        self.based_on(base, |own| own.apply_table(place, table, &Part::BOTH))
+    }
+
+    pub fn apply_translation(&mut self, place: &str, translation: Translation) -> Result<()> {
+        self.apply_machine(place, &translation.machine, None)?;
+        (self.checkouts, self.missing, self.refusal) =
+            (translation.checkouts, translation.missing, translation.refusal);
+        Ok(())
     }
 
     /// From now on, names of policies and prefetchers are looked up in these folders first.
@@ -113,11 +136,11 @@ impl Description {
         Ok(())
     }
 
-    pub(super) fn module_folders(&self) -> Vec<PathBuf> {
+    pub fn module_folders(&self) -> Vec<PathBuf> {
         ModulesConfig { folders: self.sections["modules"]["folders"].as_str().unwrap_or_default().to_owned() }.paths()
     }
 
-    pub(super) fn based_on(&mut self, base: Option<&Path>, apply: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
+    fn based_on(&mut self, base: Option<&Path>, apply: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
         let outer = std::mem::replace(&mut self.base, base.map(Path::to_owned));
         apply(self).inspect(|()| self.base = outer)
     }
@@ -136,7 +159,7 @@ impl Description {
             if modules::is_module(&name) {
                 name
             } else {
-                champsim::our_spelling(key, &name.trim().to_lowercase()).to_owned()
+                stock::our_spelling(key, &name.trim().to_lowercase()).to_owned()
             }
         };
         Ok(if names.is_empty() {
@@ -190,10 +213,8 @@ impl Description {
         }
         limits::check(&machine)?;
         // A module may include from the others of its config's checkout.
-        if let Origin::ChampSim(config) = &self.origin
-            && machine.has_modules()
-        {
-            config.checkouts().try_for_each(|checkout| machine.uncore.modules.add(checkout))?;
+        if machine.has_modules() {
+            self.checkouts.iter().try_for_each(|checkout| machine.uncore.modules.add(checkout))?;
         }
         let is_in_use = |module: &&Missing| machine.uncore.has_l2() || !module.key.starts_with("l2.");
         let missing = self.missing.iter().filter(is_in_use).cloned().collect();
@@ -232,7 +253,7 @@ impl Description {
         Ok(())
     }
 
-    pub(super) fn apply_preset(&mut self, place: &str, name: &str, parts: &[Part]) -> Result<()> {
+    fn apply_preset(&mut self, place: &str, name: &str, parts: &[Part]) -> Result<()> {
         let found: Vec<(Part, &str)> = parts.iter().filter_map(|&part| Some((part, part.preset(name)?))).collect();
         if found.is_empty() {
             let known: Vec<&str> = parts.iter().flat_map(|part| part.preset_names()).collect();
@@ -252,7 +273,7 @@ impl Description {
         Ok(())
     }
 
-    pub(super) fn apply_table(&mut self, place: &str, table: &Table, parts: &[Part]) -> Result<()> {
+    fn apply_table(&mut self, place: &str, table: &Table, parts: &[Part]) -> Result<()> {
         let mut settings = flatten(table);
         // What fills in other keys goes first, and what varies them by core goes last.
         settings.sort_by_key(|(key, _)| {
@@ -278,7 +299,7 @@ impl Description {
             let cause =
                 format!("`{}` cannot be run, as modules for TLBs and branches cannot be loaded yet", as_text(value));
             let refusal = || Error::input(format!("{place}: {path}"), cause, format!("the one choice is {only}"));
-            return (champsim::our_spelling(key, &as_text(value)) == only).then_some(()).ok_or_else(refusal);
+            return (stock::our_spelling(key, &as_text(value)) == only).then_some(()).ok_or_else(refusal);
         }
         let owner = owner(path).ok_or_else(|| unknown_key(place, path))?;
         if !parts.contains(&owner) {
@@ -288,7 +309,7 @@ impl Description {
         if let Some((plug_in, name)) = key.split_once('.') {
             let count = parse_count(&as_text(value))
                 .map_err(|cause| Error::input(format!("{place}: {path}"), cause, "give a whole number"))?;
-            let plug_in = champsim::namesake(plug_in).unwrap_or(champsim::our_spelling("prefetch", plug_in));
+            let plug_in = stock::namesake(plug_in).unwrap_or(stock::our_spelling("prefetch", plug_in));
             self.sections[section][plug_in][name] = count.into();
             return self.cores.iter_mut().try_for_each(|core| core.set(place, path, value, parts));
         }
@@ -317,7 +338,7 @@ impl Description {
 
     /// These names of ChampSim's mean its modules, and none was found.
     fn note_namesakes(&mut self, place: &str, path: &str, prefetchers: &str) {
-        for name in prefetchers.split('+').filter(|name| champsim::namesake(name).is_some()) {
+        for name in prefetchers.split('+').filter(|name| stock::namesake(name).is_some()) {
             let [key, name, cause, place] = [path, name, "ChampSim's module was not found", place].map(str::to_owned);
             self.missing.push(Missing { key, name, cause, place });
         }
@@ -372,7 +393,7 @@ impl Machine {
 }
 
 /// The part that has this key.
-pub(super) fn owner(path: &str) -> Option<Part> {
+fn owner(path: &str) -> Option<Part> {
     let (section, key) = path.split_once('.')?;
     // A parameter of a plug-in belongs where its cache's policy does, and the plug-in checks it.
     let is_parameter = key
@@ -382,14 +403,21 @@ pub(super) fn owner(path: &str) -> Option<Part> {
     Part::BOTH.into_iter().find(|&part| ROOTS[part as usize].get(section).is_some_and(|keys| keys.get(key).is_some()))
 }
 
-pub(super) fn is_section(name: &str) -> bool {
+pub fn is_section(name: &str) -> bool {
     ROOTS.iter().any(|root| root.contains_key(name))
+}
+
+pub fn is_champsims(table: &Table, syntax: Syntax) -> bool {
+    // A module that is given as an object looks like a plug-in's parameter.
+    let is_module = |path: &str| path.contains(".replacement.") || path.contains(".prefetcher.");
+    let is_ours = |path: &str| ["base", "cores"].contains(&path) || owner(path).is_some() && !is_module(path);
+    syntax == Syntax::Json && champsim_names::is_its_config(table, is_ours)
 }
 
 /// Leads to our word for one of ChampSim's, to a near key, or to the keys of the section.
 fn unknown_key(place: &str, path: &str) -> Error {
     let cause = format!("unknown key `{path}`");
-    if let Some((ours, meaning)) = champsim::our_key(path).filter(|(ours, _)| owner(ours).is_some()) {
+    if let Some((ours, meaning)) = champsim_names::our_key(path).filter(|(ours, _)| owner(ours).is_some()) {
         return Error::input(place, cause, format!("that is ChampSim's word; here it is `{ours}`{meaning}"));
     }
     let known: Vec<String> = ROOTS.iter().flat_map(flatten).map(|(path, _)| path).collect();
@@ -434,16 +462,7 @@ fn number(place: &str, section: &str, key: &str, text: &str) -> Result<u64> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::testing::{damaged, machine};
-    use proptest::prelude::*;
-
-    fn from_text(text: &[u8]) -> Result<Machine> {
-        let file = tempfile::NamedTempFile::new().unwrap();
-        std::fs::write(&file, text).unwrap();
-        let mut description = Description::default();
-        description.apply_machine(file.path())?;
-        description.resolve()
-    }
+    use crate::testing::machine;
 
     #[test]
     fn presets_hold_the_thesis_tables() {
@@ -479,45 +498,9 @@ mod tests {
     }
 
     #[test]
-    fn every_preset_resolves_and_reads_back_from_its_json() {
-        for name in Part::BOTH.into_iter().flat_map(Part::preset_names) {
-            let resolved = machine(&[name]);
-            assert_eq!(from_text(&serde_json::to_vec(&resolved).unwrap()).unwrap(), resolved);
-        }
-    }
-
-    #[test]
     fn every_number_of_cores_has_a_default_uncore_that_fits() {
         for cores in [1, 2, 64, 65, 256, 257, 1024, 1025, limits::MAX_CORES] {
             limits::check_for_cores(&machine(&[&crate::config::default_uncore(cores)]), cores).unwrap();
-        }
-    }
-
-    #[test]
-    fn a_file_starts_from_its_bases_in_any_letter_case() {
-        let file = from_text(b"base = ['small', 'CMP4']\n[LLC]\nSize = '4 MB'\nprefetch = []").unwrap();
-        assert_eq!(file, machine(&["small", "cmp4", "llc.size=4MiB", "llc.prefetch=none"]));
-    }
-
-    #[test]
-    fn a_mistyped_key_suggests_the_nearest() {
-        let message = from_text(b"llc.polcy = 'lru'").unwrap_err().to_string();
-        assert!(message.contains("unknown key `llc.polcy`") && message.contains("`llc.policy`"), "{message}");
-    }
-
-    proptest! {
-        #![proptest_config(crate::testing::seeded(200))]
-
-        #[test]
-        fn a_damaged_config_resolves_or_is_bad_input(text in damaged(Part::Core.preset("modern").unwrap().into())) {
-            prop_assert!(from_text(&text).err().is_none_or(|error| error.exit_code() == 2));
-        }
-
-        #[test]
-        fn a_damaged_config_of_champsims_resolves_or_is_bad_input(
-            text in damaged(include_bytes!("../../tests/cases/config/named-caches.json").to_vec())
-        ) {
-            prop_assert!(from_text(&text).err().is_none_or(|error| error.exit_code() == 2));
         }
     }
 }

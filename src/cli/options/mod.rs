@@ -15,6 +15,7 @@ use crate::config::{
 };
 use crate::energy::Energies;
 use crate::engine::{Engine, StopRule, Window, warmup};
+use crate::import::Importer;
 use crate::model::Method;
 use clap::Args;
 use rayon::prelude::*;
@@ -120,9 +121,9 @@ impl MachineOptions {
         description.apply_part(Part::Uncore, &default_uncore(cores))?;
         self.stored.iter().try_for_each(|machine| description.apply_stored("the stored machine", machine))?;
         description.look_for_modules_in(&self.champsim.modules)?;
-        description.read_configs_as(self.champsim.release);
-        self.machine.iter().try_for_each(|path| description.apply_machine(path))?;
-        file.iter().try_for_each(|path| description.apply_design(path))?;
+        let mut importer = Importer::new(self.champsim.release);
+        self.machine.iter().try_for_each(|path| importer.apply_machine(&mut description, path))?;
+        file.iter().try_for_each(|path| importer.apply_design(&mut description, path))?;
         self.core.iter().try_for_each(|core| description.apply_part(Part::Core, core))?;
         self.uncore.iter().try_for_each(|uncore| description.apply_part(Part::Uncore, uncore))?;
         presets.iter().try_for_each(|setting| description.apply_override("--vary", setting))?;

@@ -1,11 +1,8 @@
 //! The modules that ChampSim ships, for which one of badco's own may stand. `docs/champsim.md` has the evidence.
 
 use super::release::Release::{self, August2023, December2024, Dpc4, January2022};
-use crate::config::modules::{self, is_source};
-use std::path::Path;
-use xxhash_rust::xxh3::xxh3_64;
 
-/// Its name, the release that brought this version, the `digest` of that, and our name.
+/// Its name, the release that brought this version, the digest of its sources, and our name.
 type Version = (&'static str, Release, u64, &'static str);
 
 const POLICIES: &[Version] = &[
@@ -62,25 +59,14 @@ fn versions(key: &str) -> &'static [Version] {
 }
 
 /// Ours for what this release ships under the name.
-pub(super) fn by_name(key: &str, name: &str, release: Release) -> Option<&'static str> {
+pub fn by_name(key: &str, name: &str, release: Release) -> Option<&'static str> {
     let fits = |version: &&Version| version.0.eq_ignore_ascii_case(name) && version.1 <= release;
     versions(key).iter().rfind(fits).map(|version| version.3)
 }
 
 /// Ours for a module that is as ChampSim shipped it.
-pub(super) fn by_sources(key: &str, module: &str) -> Option<&'static str> {
-    let digest = digest(&modules::path_of(module)?)?;
+pub fn by_digest(key: &str, digest: u64) -> Option<&'static str> {
     versions(key).iter().find(|version| version.2 == digest).map(|version| version.3)
-}
-
-/// Of a folder's sources and headers in the order of their names. White space does not count.
-fn digest(folder: &Path) -> Option<u64> {
-    let mut files: Vec<_> = folder.read_dir().ok()?.flatten().map(|entry| entry.path()).collect();
-    files.retain(|file| is_source(file) || file.extension().is_some_and(|ending| ending == "h"));
-    files.sort();
-    let mut text = files.iter().map(std::fs::read).collect::<Result<Vec<_>, _>>().ok()?.concat();
-    text.retain(|byte| !byte.is_ascii_whitespace());
-    Some(xxh3_64(&text))
 }
 
 pub fn namesake(name: &str) -> Option<&'static str> {

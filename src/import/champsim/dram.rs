@@ -1,9 +1,9 @@
 //! `physical_memory`. ChampSim's DRAM obeys few of DDR's rules, so the others are set to bind as little as they can.
 
 use super::leftovers;
-use super::release::Release;
 use super::section::Section;
 use crate::base::units::LINE_BYTES;
+use crate::config::Release;
 use crate::config::keys;
 use serde_json::{Value, json};
 

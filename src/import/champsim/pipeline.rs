@@ -1,10 +1,11 @@
 //! One core, with its L1s and TLBs.
 
-use super::cache::{Context, DTLB, ITLB, L1D, L1I, Level, STLB};
+use super::cache::{DTLB, ITLB, L1D, L1I, Level, STLB};
+use super::context::Context;
 use super::hierarchy::Core;
-use super::release::Release;
 use super::section::Section;
 use super::{leftovers, modules};
+use crate::config::Release;
 use crate::config::keys;
 use serde_json::{Value, json};
 

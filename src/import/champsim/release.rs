@@ -1,47 +1,15 @@
 //! Which release a config is for. Files do not say, but a checkout shows its own, and keys came and went.
 
-use super::config::Config;
+use super::config::{Config, release_of};
 use super::notes::{Kind, Notes};
 use super::section::as_number;
+use crate::config::Release;
 use crate::config::table::{Table, items};
 use clap::ValueEnum;
 use serde_json::Value;
-use std::fmt::{self, Display, Formatter};
-use std::path::{Path, PathBuf};
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, ValueEnum)]
-pub enum Release {
-    #[value(name = "2022-01")]
-    January2022,
-    #[value(name = "2023-08")]
-    August2023,
-    // Later revisions read a file alike.
-    #[value(name = "2024-12")]
-    December2024,
-    // The fork of December 2025. It has no key of its own.
-    #[value(name = "dpc4")]
-    Dpc4,
-}
-
-impl Display for Release {
-    fn fmt(&self, formatter: &mut Formatter) -> fmt::Result {
-        formatter.write_str(self.to_possible_value().expect("none is hidden").get_name())
-    }
-}
+use std::path::PathBuf;
 
 const DRAM_TIMINGS: [&str; 3] = ["tcas", "trcd", "trp"];
-
-/// A header of each release that no earlier one has, the newest first.
-const HEADERS: [(&str, Release); 4] = [
-    ("inc/dpc_api.h", Release::Dpc4),
-    ("inc/modules.h", Release::December2024),
-    ("inc/module_impl.h", Release::August2023),
-    ("inc/memory_class.h", Release::January2022),
-];
-
-pub(super) fn of_checkout(folder: &Path) -> Option<Release> {
-    HEADERS.iter().find(|(header, _)| folder.join(header).is_file()).map(|&(_, release)| release)
-}
 
 /// The release, and how it was chosen. A part that is laid over a machine has no say, so that all designs have one release.
 pub(super) fn choose(config: &Config, asked: Option<Release>, folders: &[PathBuf], notes: &Notes) -> (Release, String) {
@@ -49,8 +17,8 @@ pub(super) fn choose(config: &Config, asked: Option<Release>, folders: &[PathBuf
     if let Some(release) = asked {
         return (release, "as --champsim asks".to_owned());
     }
-    let own = machine.checkout.as_deref().and_then(of_checkout);
-    let mut given: Vec<Release> = folders.iter().filter_map(|folder| of_checkout(folder)).collect();
+    let own = machine.checkout.as_deref().and_then(release_of);
+    let mut given: Vec<Release> = folders.iter().filter_map(|folder| release_of(folder)).collect();
     given.sort();
     given.dedup();
     let (fitting, source) = match own {

@@ -1,25 +1,12 @@
 //! One cache or TLB: its geometry, latency and MSHRs, with the defaults of the file's release.
 
-use super::config::Config;
-use super::hierarchy::{Cache, Hierarchy};
-use super::notes::{Kind, Notes};
-use super::release::Release;
+use super::context::Context;
+use super::hierarchy::Cache;
+use super::notes::Kind;
 use super::section::Section;
 use super::{leftovers, modules};
+use crate::config::Release;
 use serde_json::{Value, json};
-use std::path::PathBuf;
-
-/// What is known of the whole file.
-pub struct Context<'a> {
-    pub config: &'a Config,
-    pub release: Release,
-    /// Its checkout, and those of `--modules`.
-    pub folders: &'a [PathBuf],
-    pub line_bytes: u64,
-    pub page_bytes: u64,
-    pub hierarchy: &'a Hierarchy,
-    pub notes: &'a Notes,
-}
 
 /// A cache's place on its path gives it its defaults.
 #[derive(Clone, Copy)]

@@ -1,6 +1,7 @@
 //! Fits the caches below the L1s to what is here: at most one private level, and one shared.
 
-use super::cache::{Context, L2C, LLC, Level};
+use super::cache::{L2C, LLC, Level};
+use super::context::Context;
 use super::hierarchy::Core;
 use super::modules;
 use serde_json::{Value, json};

@@ -1,8 +1,12 @@
 //! ChampSim's words: how its files are told from ours, and which of our keys says the same.
 
-use super::hierarchy::CORE_KEYS;
 use crate::config::table::{Table, flatten};
 
+/// The keys of a core that may stand at the top of the file, for all cores.
+pub const CORE_KEYS: &str = "frequency ifetch_buffer_size decode_buffer_size dispatch_buffer_size register_file_size \
+    rob_size lq_size sq_size fetch_width decode_width dispatch_width execute_width lq_width sq_width retire_width \
+    mispredict_penalty scheduler_size decode_latency dispatch_latency schedule_latency execute_latency \
+    branch_predictor btb dib";
 /// With those of a core, the keys that only ChampSim's configuration has at its top.
 const TOP_KEYS: &str = "num_cores ooo_cpu block_size page_size heartbeat_frequency executable_name physical_memory virtual_memory l2c ptw \
      caches cache ptws";

@@ -5,7 +5,8 @@ use super::leftovers;
 use super::notes::Kind;
 use super::section::{Section, as_number, lower_keys};
 use crate::base::error::{Error, Result};
-use crate::config::limits::MAX_CORES;
+use crate::config::MAX_CORES;
+use crate::config::champsim_names::CORE_KEYS;
 use crate::config::table::Table;
 use serde_json::Value;
 use std::collections::{BTreeMap, BTreeSet};
@@ -20,11 +21,6 @@ const PARTS: [(&str, &str); 7] = [
     ("stlb", "ptw"),
     ("ptw", "l1d"),
 ];
-/// The keys of a core that may stand at the top of the file, for all cores.
-pub const CORE_KEYS: &str = "frequency ifetch_buffer_size decode_buffer_size dispatch_buffer_size register_file_size \
-    rob_size lq_size sq_size fetch_width decode_width dispatch_width execute_width lq_width sq_width retire_width \
-    mispredict_penalty scheduler_size decode_latency dispatch_latency schedule_latency execute_latency \
-    branch_predictor btb dib";
 const DEFAULT_MHZ: f64 = 4000.0;
 const MAX_LEVELS: usize = 8;
 

@@ -2,7 +2,7 @@
 
 use crate::base::error::{Error, Result};
 use crate::base::ui::console;
-use crate::config::missing::Missing;
+use crate::config::Missing;
 use std::cell::RefCell;
 use std::fmt::Display;
 

@@ -2,10 +2,11 @@
 //! are mapped by their measured effect: see `docs/champsim.md`.
 //!
 //! `release` dates the `config`. Each `section` is then read by `pipeline`, `hierarchy`, `cache`, `modules`, `uncore`
-//! and `dram`, and the `leftovers` become `notes`. `words` leads from its keys to ours, and `stock` from its modules.
+//! and `dram`, and the `leftovers` become `notes`.
 
 mod cache;
 mod config;
+mod context;
 mod dram;
 mod hierarchy;
 mod leftovers;
@@ -14,32 +15,19 @@ mod notes;
 mod pipeline;
 mod release;
 mod section;
-mod stock;
 mod uncore;
-mod words;
 
 pub use config::Config;
-pub use release::Release;
-pub use stock::{namesake, our_spelling};
-pub use words::{is_its_config, our_key};
 
-use super::missing::Missing;
-use super::table::Table;
-use crate::base::error::{Error, Result};
-use cache::Context;
+use crate::base::error::Result;
+use crate::config::table::Table;
+use crate::config::{Release, Translation};
+use context::Context;
 use hierarchy::Hierarchy;
 use notes::Notes;
 use section::Section;
 use serde_json::{Value, json};
 use std::path::PathBuf;
-
-pub struct Translation {
-    /// In our keys.
-    pub machine: Table,
-    pub missing: Vec<Missing>,
-    /// Why that machine is too far from the config's to run in its name.
-    pub refusal: Option<Error>,
-}
 
 /// The release and the folders are those of `--champsim` and `--modules`. What was not carried over is told to the user.
 pub fn translate(config: &Config, release: Option<Release>, folders: &[PathBuf]) -> Result<Translation> {
@@ -75,7 +63,8 @@ pub fn translate(config: &Config, release: Option<Release>, folders: &[PathBuf])
     [paging, root].into_iter().for_each(leftovers::report);
     notes.refuse_faults(place)?;
     notes.tell(place, &format!("read with num_cores = {} as ChampSim {release}, {reason}", hierarchy.cores.len()));
-    Ok(Translation { machine, refusal: notes.refusal_to_run(place), missing: notes.into_missing(place) })
+    let checkouts = config.checkouts().cloned().collect();
+    Ok(Translation { machine, checkouts, refusal: notes.refusal_to_run(place), missing: notes.into_missing(place) })
 }
 
 fn into_table(sections: Value) -> Table {

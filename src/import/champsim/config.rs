@@ -1,8 +1,8 @@
 //! A config as it was read, and where it lies. A part of one, as a championship's entry gives, can be laid over another.
 
-use super::release;
 use super::section::lower_keys;
 use crate::base::error::{Error, Result};
+use crate::config::Release;
 use crate::config::table::{Table, items};
 use serde_json::Value;
 use std::path::{Path, PathBuf};
@@ -40,7 +40,7 @@ impl Config {
         // A pipe has no place of its own.
         let whole = path.canonicalize().or_else(|_| std::path::absolute(path));
         let folder = whole.map_err(|error| Error::reading(path, error))?.with_file_name("");
-        let checkout = folder.ancestors().find(|folder| release::of_checkout(folder).is_some()).map(Path::to_owned);
+        let checkout = folder.ancestors().find(|folder| release_of(folder).is_some()).map(Path::to_owned);
         let keys = lower_keys(keys);
         Ok(Self { place: path.display().to_string(), files: vec![File { keys: keys.clone(), folder, checkout }], keys })
     }
@@ -76,6 +76,18 @@ impl Config {
     pub(super) fn folder_for(&self, module: &str) -> &Path {
         &self.files.iter().rfind(|file| names(&file.keys, module)).unwrap_or(&self.files[0]).folder
     }
+}
+
+/// A header of each release that no earlier one has, the newest first.
+const HEADERS: [(&str, Release); 4] = [
+    ("inc/dpc_api.h", Release::Dpc4),
+    ("inc/modules.h", Release::December2024),
+    ("inc/module_impl.h", Release::August2023),
+    ("inc/memory_class.h", Release::January2022),
+];
+
+pub(super) fn release_of(folder: &Path) -> Option<Release> {
+    HEADERS.iter().find(|(header, _)| folder.join(header).is_file()).map(|&(_, release)| release)
 }
 
 /// A module is a name, a path, or an object with a `path`.

@@ -1,15 +1,17 @@
 //! ChampSim's modules by name: policies, prefetchers and predictors. What is named runs, or is noted as missing.
 
-use super::cache::Context;
 use super::config::module_name;
+use super::context::Context;
 use super::notes::Kind;
-use super::release::Release;
 use super::section::Section;
-use super::stock;
-use crate::config::missing::only_choice;
-use crate::config::modules::{Lookup, ambiguity, is_module};
+use crate::config::Release;
+use crate::config::champsim_names::stock;
+use crate::config::modules::{Lookup, ambiguity, is_module, is_source, path_of};
+use crate::config::only_choice;
 use crate::config::table::items;
 use serde_json::{Value, json};
+use std::path::Path;
+use xxhash_rust::xxh3::xxh3_64;
 
 /// Of several policies, ChampSim evicts by the last.
 pub fn policy(keys: &mut Section, context: &Context, section: &str) -> String {
@@ -134,7 +136,7 @@ fn find(context: &Context, (section, key): (&str, &str), name: &str) -> Result<S
     let beside = [context.config.folder_for(name).to_owned()];
     for folders in [&beside, context.folders] {
         let mut found = Lookup { base: &beside[0], folders }.matches(section, key, name);
-        let ours = |module: &String| stock::by_sources(key, module).map_or_else(|| module.clone(), str::to_owned);
+        let ours = |module: &String| stock_equivalent(key, module).map_or_else(|| module.clone(), str::to_owned);
         if found.iter().any(|module| ours(module) != ours(&found[0])) {
             return Err(ambiguity(&found));
         }
@@ -143,6 +145,21 @@ fn find(context: &Context, (section, key): (&str, &str), name: &str) -> Result<S
         }
     }
     stock::by_name(key, name, context.release).map(str::to_owned).ok_or_else(|| "it was not found".to_owned())
+}
+
+/// Ours for a module that is as ChampSim shipped it.
+fn stock_equivalent(key: &str, module: &str) -> Option<&'static str> {
+    stock::by_digest(key, digest(&path_of(module)?)?)
+}
+
+/// Of a folder's sources and headers in the order of their names. White space does not count.
+fn digest(folder: &Path) -> Option<u64> {
+    let mut files: Vec<_> = folder.read_dir().ok()?.flatten().map(|entry| entry.path()).collect();
+    files.retain(|file| is_source(file) || file.extension().is_some_and(|ending| ending == "h"));
+    files.sort();
+    let mut text = files.iter().map(std::fs::read).collect::<Result<Vec<_>, _>>().ok()?.concat();
+    text.retain(|byte| !byte.is_ascii_whitespace());
+    Some(xxh3_64(&text))
 }
 
 fn last(keys: &mut Section, key: &str, reason: &str) -> Option<String> {

@@ -8,7 +8,7 @@ pub fn main() {
     let is_target =
         |part: &str, name: &str| std::env::var(format!("CARGO_CFG_TARGET_{part}")).is_ok_and(|own| own == name);
     if is_target("OS", "linux") {
-        compile("src/cache/module/watch.c", "watch.so");
+        compile("src/module/watch.c", "watch.so");
         compile("src/record/plugin.c", "plugin.so");
         compile("src/record/threads/plugin.c", "threads.so");
     }

@@ -12,6 +12,7 @@ mod estimate;
 mod explore;
 mod import;
 mod model;
+mod module;
 mod reconstruct;
 #[cfg(target_os = "linux")]
 mod record;

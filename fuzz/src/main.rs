@@ -37,6 +37,8 @@ mod explore;
 mod import;
 #[path = "../../src/model/mod.rs"]
 mod model;
+#[path = "../../src/module/mod.rs"]
+mod module;
 #[path = "../../src/reconstruct/mod.rs"]
 mod reconstruct;
 #[path = "../../src/record/mod.rs"]

@@ -13,7 +13,7 @@ use std::path::PathBuf;
 pub fn plug_in_fingerprint(caches: &[&CacheConfig], module_folders: &[PathBuf]) -> String {
     let of = |name: &str, all: &[Declaration]| {
         if is_module(name) {
-            return Some(format!("{:?}", super::module::digest(name, module_folders)));
+            return Some(format!("{:?}", crate::module::digest(name, module_folders)));
         }
         let file = all.iter().find(|known| known.name == name)?.file;
         let digest = env!("BADCO_CODE_PLUG_INS").split(' ').find(|entry| entry.split('=').next() == Some(file))?;

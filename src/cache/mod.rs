@@ -1,7 +1,8 @@
 //! The one cache that L1s, TLBs and the uncore are made of, and its parts: tags, replacement and prefetching.
 //!
 //! To write a mechanism, read `access`, and then `replacement/policy` or `prefetch/prefetcher`. `level` is the cache,
-//! and `tags` the array that calls its policy; `ranked` is the ZCache, and `array` is either. `module` runs ChampSim's.
+//! and `tags` the array that calls its policy; `ranked` is the ZCache, and `array` is either.
+//! A module of ChampSim's is `hosted` as one more policy or prefetcher, and is told of an access in a `module_call`.
 
 mod access;
 mod array;
@@ -10,7 +11,7 @@ mod counters;
 mod fingerprint;
 pub mod lanes;
 pub mod level;
-pub mod module;
+mod module_call;
 mod names;
 mod plug_in;
 pub mod prefetch;

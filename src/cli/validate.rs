@@ -3,10 +3,10 @@
 use super::options::designs::NamedDesign;
 use super::options::{MachineOptions, WindowOptions, core_count, designs, programs, repeat_count};
 use crate::base::error::{Error, Result};
-use crate::cache::module;
 use crate::config::{Design, Machine, Override};
 use crate::engine::{Engine, Preparation};
 use crate::model::Method;
+use crate::module;
 use crate::report::validation::ValidationReport;
 use crate::study::accuracy::Names;
 use crate::study::sweep::Selection;

@@ -1,10 +1,10 @@
 //! `badco worker`: the process that badco starts for a job with modules. It is not for users.
 
 use crate::base::error::{Error, Result};
-use crate::cache::module::{Job, serve};
 use crate::engine::RunJob;
 use crate::estimate::PassJob;
 use crate::model::builders::BuildJob;
+use crate::module::{Job, serve};
 use clap::Args;
 use std::path::PathBuf;
 

@@ -4,7 +4,7 @@ use super::program::{Program, Source};
 use super::{Measurement, Outcome, Run};
 use crate::base::error::{Error, Result};
 use crate::base::ui::console::Progress;
-use crate::cache::module::Files;
+use crate::module::Files;
 use crate::stats::Generator;
 use crate::uncore::Counters;
 use rand::SeedableRng;

@@ -4,8 +4,8 @@
 use super::{Measurement, Outcome, Run};
 use crate::base::error::Result;
 use crate::base::ui::console::Progress;
-use crate::cache::module::Files;
 use crate::config::Placement;
+use crate::module::Files;
 use rayon::prelude::*;
 
 /// Placement n is that of `paging.placement=random` with the seed raised by n. The cores' figures are

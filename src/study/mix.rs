@@ -2,9 +2,9 @@
 
 use crate::base::error::Result;
 use crate::base::ui::console::Progress;
-use crate::cache::module::{self, Files};
 use crate::config::Machine;
 use crate::engine::{Outcome, Program, Run, StopRule};
+use crate::module::{self, Files};
 use crate::uncore::Probes;
 use rayon::prelude::*;
 use std::path::{Path, PathBuf};

@@ -1,7 +1,7 @@
 //! What prefetchers may read of the whole machine. Nothing is kept up to date until one has asked.
 
 use crate::base::units::{CoreId, Cycle};
-use crate::cache::module;
+use crate::module;
 use std::cell::Cell;
 
 /// The bandwidth is taken over at least so many cycles.

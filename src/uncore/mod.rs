@@ -38,8 +38,9 @@ pub use quick::{QuickPort, TURN};
 pub use summary::{BeladyBound, SharedState};
 
 use crate::base::units::{CoreId, Cycle, VirtualLine};
-use crate::cache::{PastRead, WarmLine, module};
+use crate::cache::{PastRead, WarmLine};
 use crate::config::{Inclusion, Machine};
+use crate::module;
 use coherence::Coherence;
 use event::Event;
 use faults::Faults;

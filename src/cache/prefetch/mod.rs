@@ -4,6 +4,7 @@ mod berti;
 mod best_offset;
 mod candidates;
 mod champsim_next_line;
+mod hosted;
 mod ip_stride;
 mod ipcp;
 mod next_line;
@@ -20,7 +21,7 @@ use crate::base::units::LINES_PER_PAGE;
 use crate::config::{CacheConfig, modules};
 
 registry! {
-    prefetch: AnyPrefetcher::named(&CacheConfig), with_prefetcher, or super::module::prefetcher::Module;
+    prefetch: AnyPrefetcher::named(&CacheConfig), with_prefetcher, or hosted::Module;
     "next-line" => next_line::NextLine,
     "ip-stride" => ip_stride::IpStride,
     "stream" => stream::Stream,

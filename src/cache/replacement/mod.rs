@@ -6,6 +6,7 @@ mod dip;
 mod dpc4_drrip;
 mod fifo;
 mod hawkeye;
+mod hosted;
 mod insertion;
 mod lfu;
 mod lru;
@@ -26,7 +27,7 @@ use crate::base::error::{Error, Result};
 use crate::base::ui::console;
 
 registry! {
-    replacement: AnyPolicy::named(Geometry), with_policy, or super::module::policy::Module;
+    replacement: AnyPolicy::named(Geometry), with_policy, or hosted::Module;
     "lru" => lru::Lru,
     "rnd" => random::Random,
     "fifo" => fifo::Fifo,

@@ -3,10 +3,10 @@
 
 use crate::base::error::{Error, Result};
 use crate::base::ui::console::Progress;
-use crate::cache::module::{Build, Files, Inputs, Job, Supervision};
 use crate::config::{CoreConfig, Machine};
 use crate::model::file::{Model, Modules};
 use crate::model::method::Method;
+use crate::module::{Build, Files, Inputs, Job, Supervision};
 use crate::trace::TraceFile;
 use serde::{Deserialize, Serialize};
 use std::path::PathBuf;

@@ -4,10 +4,10 @@
 use super::code::Code;
 use crate::base::error::{Error, Result};
 use crate::base::io::{atomic, overwrite};
-use crate::cache::module::Inputs;
 use crate::config::Machine;
 use crate::energy::{Energies, Energy, EnergyModel};
 use crate::engine::Measurement;
+use crate::module::Inputs;
 use crate::study::figures::{Figures, MemorySpeed, OwnCounters, own_counters};
 use crate::uncore::Counters;
 use serde::{Deserialize, Serialize};

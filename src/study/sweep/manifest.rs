@@ -2,11 +2,11 @@
 
 use super::code::Code;
 use crate::base::error::{Error, Result};
-use crate::cache::module::{Build, Inputs};
 use crate::config::{Differences, Machine};
 use crate::energy::Energies;
 use crate::engine::{Engine, StopRule, Window};
 use crate::model::Method;
+use crate::module::{Build, Inputs};
 use serde::{Deserialize, Serialize};
 use std::collections::{BTreeMap, BTreeSet};
 

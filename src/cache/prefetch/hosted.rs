@@ -1,13 +1,13 @@
 //! A module as a prefetcher, and the services that it calls back.
 
-use super::abi::{self, Call, Hook, MEMORY_START};
-use super::host::Instance;
+use super::candidates::{Candidates, Prefetch};
+use super::prefetcher::{Fill, Found, Prefetcher};
 use crate::base::units::{LINE_BYTES, LINES_PER_PAGE};
-use crate::cache::prefetch::{Candidates, Fill, Found, Prefetch, Prefetcher};
+use crate::cache::module_call::call_about;
 use crate::cache::{Access, AccessKind, Settings};
 use crate::config::CacheConfig;
+use crate::module::{self, Call, Hook, Instance, MEMORY_START, PrefetchServices};
 use rustc_hash::FxHashSet;
-use std::ffi::c_void;
 
 /// No stride between two virtual addresses is as long, and nothing below the L1 lies that far from memory.
 const WILD_DISTANCE: [u64; 2] = [1 << 52, 2 * MEMORY_START];
@@ -49,14 +49,11 @@ impl Module {
             spaces: &self.spaces,
             wild: None,
         };
-        let mut call = Call { cycle, mshrs, queued, context: (&raw mut context).cast(), ..Call::about(access, level) };
-        details(&mut call, abi::start_of(level));
-        let metadata = instance.call(hook, &mut call);
+        let mut call = Call { cycle, mshrs, queued, ..call_about(access, level) };
+        details(&mut call, module::start_of(level));
+        let metadata = instance.call_prefetcher(hook, &mut call, &mut context);
         if let Some(address) = context.wild {
-            super::worker::fail_with(
-                &instance.name,
-                &format!("it prefetched the address {address:#x}, far from all memory"),
-            );
+            module::fail_with(&instance.name, &format!("it prefetched the address {address:#x}, far from all memory"));
         }
         if !level.is_l1() && !matches!(hook, Hook::Wake) {
             wanted.pass_up(metadata);
@@ -101,22 +98,21 @@ impl Prefetcher for Module {
     }
 }
 
-/// A line just outside the simulated memory is taken, and dropped.
-pub(super) extern "C" fn prefetch(context: *mut c_void, address: u64, levels_down: u32, metadata: u32) -> bool {
-    // SAFETY: it is that of the `Module::call` which this is made in.
-    let context = unsafe { &mut *context.cast::<Context>() };
-    let own = if context.is_virtual { address } else { address.wrapping_sub(MEMORY_START) };
-    let is_far = (own.wrapping_sub(context.last_address) as i64).unsigned_abs()
-        > WILD_DISTANCE[usize::from(!context.is_virtual)];
-    if is_far && !(context.is_virtual && context.spaces.contains(&(own / WILD_DISTANCE[0]))) {
-        context.wild = Some(address);
-        return false;
+impl PrefetchServices for Context<'_, '_> {
+    /// A line just outside the simulated memory is taken, and dropped.
+    fn prefetch(&mut self, address: u64, levels_down: u32, metadata: u32) -> bool {
+        let own = if self.is_virtual { address } else { address.wrapping_sub(MEMORY_START) };
+        let is_far =
+            (own.wrapping_sub(self.last_address) as i64).unsigned_abs() > WILD_DISTANCE[usize::from(!self.is_virtual)];
+        if is_far && !(self.is_virtual && self.spaces.contains(&(own / WILD_DISTANCE[0]))) {
+            self.wild = Some(address);
+            return false;
+        }
+        let prefetch = Prefetch { line: own / LINE_BYTES, levels_down: levels_down as u8, metadata };
+        !self.is_virtual && prefetch.line >= PHYSICAL_LINES || self.wanted.prefetch_anywhere(prefetch)
     }
-    let prefetch = Prefetch { line: own / LINE_BYTES, levels_down: levels_down as u8, metadata };
-    !context.is_virtual && prefetch.line >= PHYSICAL_LINES || context.wanted.prefetch_anywhere(prefetch)
-}
 
-pub(super) extern "C" fn bandwidth(context: *mut c_void) -> f32 {
-    // SAFETY: as above.
-    unsafe { &*context.cast::<Context>() }.wanted.state.bandwidth()
+    fn bandwidth(&self) -> f32 {
+        self.wanted.state.bandwidth()
+    }
 }

@@ -3,7 +3,6 @@
 
 use super::abi::{Call, Create, Dispatch, Hook, Services, Setup, Start};
 use super::plan::{Use, shape};
-use super::prefetcher;
 use super::status::Status;
 use crate::base::error::{Error, Result};
 use crate::base::units::CoreId;
@@ -25,6 +24,24 @@ pub fn note_retired(core: CoreId, count: u64) {
 
 pub fn note_warm(core: CoreId) {
     IS_WARM[core.index()].store(true, Relaxed);
+}
+
+/// What a prefetcher may call back for, during one of its hooks.
+pub trait PrefetchServices {
+    /// Returns whether the queue took it.
+    fn prefetch(&mut self, address: u64, levels_down: u32, metadata: u32) -> bool;
+
+    fn bandwidth(&self) -> f32;
+}
+
+extern "C" fn prefetch(context: *mut c_void, address: u64, levels_down: u32, metadata: u32) -> bool {
+    // SAFETY: it is that of the `call_prefetcher` which this is made in.
+    unsafe { &mut *context.cast::<&mut dyn PrefetchServices>() }.prefetch(address, levels_down, metadata)
+}
+
+extern "C" fn bandwidth(context: *mut c_void) -> f32 {
+    // SAFETY: as above.
+    unsafe { &*context.cast::<&mut dyn PrefetchServices>() }.bandwidth()
 }
 
 pub struct Instance {
@@ -52,6 +69,12 @@ impl Instance {
     pub fn find(name: &str, site: Site, is_policy: bool) -> Option<&'static Self> {
         let site = if site.level == CacheLevel::Llc { Site { index: 0, ..site } } else { site };
         INSTANCES.get()?.iter().find(|each| (each.site, each.is_policy) == (site, is_policy) && each.name == name)
+    }
+
+    #[inline]
+    pub fn call_prefetcher(&self, hook: Hook, call: &mut Call, mut services: &mut dyn PrefetchServices) -> u32 {
+        call.context = (&raw mut services).cast();
+        self.call(hook, call)
     }
 
     #[inline]
@@ -130,8 +153,8 @@ impl Host<'_> {
         };
         let first = if each.is_solitary { core } else { 0 };
         let services = Services {
-            prefetch: prefetcher::prefetch,
-            bandwidth: prefetcher::bandwidth,
+            prefetch,
+            bandwidth,
             fail: self.fail,
             retired: RETIRED[first..].as_ptr(),
             is_warm: IS_WARM[first..].as_ptr(),

@@ -1,6 +1,5 @@
 //! The structures of `cpp/abi.h`, which explains them.
 
-use crate::cache::{Access, AccessKind};
 use crate::config::CacheLevel;
 use std::ffi::{c_char, c_void};
 use std::sync::atomic::{AtomicBool, AtomicU64};
@@ -70,27 +69,4 @@ pub type Dispatch = unsafe extern "C" fn(*mut c_void, Hook, *mut Call) -> u32;
 /// What is added to an address of this cache for a module.
 pub fn start_of(level: CacheLevel) -> u64 {
     if level.is_l1() { 0 } else { MEMORY_START }
-}
-
-impl Call {
-    #[inline]
-    pub fn about(access: &Access, level: CacheLevel) -> Self {
-        let kind = match access.kind {
-            AccessKind::Fetch | AccessKind::Load => 0,
-            AccessKind::Store => 1,
-            AccessKind::Prefetch => 2,
-            AccessKind::WriteBack => 3,
-            AccessKind::Walk => 4,
-        };
-        let &Access { cycle, ip, metadata, core, .. } = access;
-        Self {
-            cycle,
-            address: start_of(level) + access.address(),
-            ip,
-            cpu: core.0.into(),
-            kind,
-            metadata,
-            ..Self::default()
-        }
-    }
 }

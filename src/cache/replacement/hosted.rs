@@ -1,10 +1,10 @@
 //! A module as a replacement policy.
 
-use super::abi::{Call, Hook};
-use super::host::Instance;
-use crate::cache::replacement::{BYPASS, Geometry, Policy, Ways};
+use super::policy::{BYPASS, Geometry, Policy, Ways};
+use crate::cache::module_call::call_about;
 use crate::cache::{Access, Settings};
 use crate::config::CacheLevel;
+use crate::module::{Call, Hook, Instance};
 
 pub struct Module {
     instance: Option<&'static Instance>,
@@ -23,7 +23,7 @@ impl Module {
     fn call(&self, hook: Hook, set: usize, way: usize, access: &Access) -> usize {
         let instance = self.instance.expect("only a worker runs modules");
         let (set, way, hit) = ((self.first_set + set) as u32, way as u32, matches!(hook, Hook::Hit));
-        instance.call(hook, &mut Call { set, way, hit, ..Call::about(access, instance.site.level) }) as usize
+        instance.call(hook, &mut Call { set, way, hit, ..call_about(access, instance.site.level) }) as usize
     }
 }
 

@@ -45,12 +45,12 @@ impl<const N: usize> Pipeline<N> {
         self.execute(now, order, observer);
         order.sort_by_key(|&index| self.contexts[index].unissued());
         self.dispatch(now, order, observer);
-        self.stall(now);
+        self.sharing.stall(now, &mut self.contexts, &self.caches, &self.sizes);
         self.fetch(now, order, observer);
         self.caches.end_cycle(now);
         self.send_traffic(port, observer);
         // A context that has just fetched its last no longer keeps the others stalled.
-        let next_stall = self.stall(now);
+        let next_stall = self.sharing.stall(now, &mut self.contexts, &self.caches, &self.sizes);
         self.contexts[..count]
             .iter()
             .map(|context| context.next_activity(now, &self.caches))
@@ -73,10 +73,10 @@ impl<const N: usize> Pipeline<N> {
     fn dispatch(&mut self, now: Cycle, order: &[usize], observer: &mut impl Observer) {
         let mut slots = self.sizes.decode_width;
         for &index in order {
-            self.share_queues();
+            self.sharing.share_queues(&mut self.contexts, &self.sizes);
             slots = self.contexts[index].dispatch(now, slots, observer);
         }
-        self.share_queues();
+        self.sharing.share_queues(&mut self.contexts, &self.sizes);
     }
 
     #[inline(always)]

@@ -6,10 +6,9 @@ use super::address_space::AddressSpace;
 use super::branch::BranchPredictor;
 use super::caches::Caches;
 use super::context::{Context, Entries};
-use super::pipeline::Pipeline;
 use crate::base::units::{CoreId, Cycle};
 use crate::cache::AccessKind;
-use crate::config::{CoreConfig, FetchPolicy};
+use crate::config::{self, CoreConfig, FetchPolicy};
 use crate::uncore::{Port, Request};
 
 /// What tells a core's contexts apart in the parts that they share. With one context, it does nothing.
@@ -58,16 +57,14 @@ impl<const N: usize> Sharing<N> {
         let line = if is_walk { request.line } else { self.spaces[context].toggle(request.line) };
         (request.kind != AccessKind::WriteBack || self.spaces[context] == space).then_some(Request { line, ..request })
     }
-}
 
-impl<const N: usize> Pipeline<N> {
     /// Each context may have what it has, and all that is free.
     #[inline(always)]
-    pub(super) fn share_queues(&mut self) {
+    pub fn share_queues(&self, contexts: &mut [Context; N], sizes: &config::Pipeline) {
         if N == 1 {
             return;
         }
-        let (sizes, contexts) = (self.sizes, &mut self.contexts[..self.sharing.count]);
+        let contexts = &mut contexts[..self.count];
         let all: Entries = [sizes.rob, sizes.scheduler, sizes.registers, sizes.load_queue, sizes.store_queue];
         let less = |free: Entries, used: Entries| std::array::from_fn(|queue| free[queue] - used[queue]);
         let free = contexts.iter().map(Context::entries_used).fold(all, less);
@@ -81,13 +78,13 @@ impl<const N: usize> Pipeline<N> {
     /// is all of them, the last to stall goes on. Tullsen and Brown, "Handling Long-latency Loads in a Simultaneous
     /// Multithreading Processor". Returns the next cycle in which that could change by itself.
     #[inline(always)]
-    pub(super) fn stall(&mut self, now: Cycle) -> Cycle {
-        if N == 1 || self.sizes.fetch_policy != FetchPolicy::Stall {
+    pub fn stall(&self, now: Cycle, contexts: &mut [Context; N], caches: &Caches, sizes: &config::Pipeline) -> Cycle {
+        if N == 1 || sizes.fetch_policy != FetchPolicy::Stall {
             return Cycle::NEVER;
         }
-        let (mut onsets, contexts) = ([Cycle::NEVER; N], &mut self.contexts[..self.sharing.count]);
-        for (context, started) in self.caches.awaited_by_uops() {
-            onsets[context] = onsets[context].min(started + self.sizes.stall_threshold);
+        let (mut onsets, contexts) = ([Cycle::NEVER; N], &mut contexts[..self.count]);
+        for (context, started) in caches.awaited_by_uops() {
+            onsets[context] = onsets[context].min(started + sizes.stall_threshold);
         }
         let fetching = (0..contexts.len()).filter(|&index| !contexts[index].frontend.has_ended());
         let are_all_stalled = fetching.clone().all(|index| onsets[index] <= now);

@@ -1,7 +1,8 @@
 //! The cores of a run. Each gets the engine that its own program was prepared for.
 
+use super::kind::Engine;
 use super::process::AnyCore;
-use super::program::{Engine, Program, Source};
+use super::program::{Program, Source};
 use super::run::Run;
 use crate::base::units::CoreId;
 use crate::config::CoreConfig;

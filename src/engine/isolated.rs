@@ -1,6 +1,7 @@
 //! A run on a machine with modules, as the job of a process of its own.
 
-use super::program::{Engine, Program, Source};
+use super::kind::Engine;
+use super::program::{Program, Source};
 use super::run::{Outcome, Run};
 use super::stop::Ending;
 use super::threads::Threaded;

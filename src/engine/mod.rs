@@ -10,6 +10,7 @@ mod cores;
 mod fame;
 pub mod footprint;
 mod isolated;
+mod kind;
 mod meter;
 mod process;
 mod program;
@@ -27,8 +28,9 @@ mod wake_queue;
 pub mod warmup;
 
 pub use isolated::RunJob;
+pub use kind::Engine;
 pub use meter::{Measurement, Reading};
-pub use program::{Engine, Preparation, Program, Window};
+pub use program::{Preparation, Program, Window};
 pub use run::{Outcome, Run};
 pub use solo::Solo;
 pub use stop::{Ending, StopRule};

@@ -1,5 +1,6 @@
 //! From what the user names (a model, a trace, a folder) to something that a core can run.
 
+use super::kind::Engine;
 use super::threads::Threaded;
 use crate::base::error::{Error, Result};
 use crate::base::ui::console;
@@ -13,28 +14,6 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
-#[serde(rename_all = "lowercase")]
-pub enum Engine {
-    /// Replay behavioural core models
-    #[default]
-    Model,
-    /// Replay the same models without an event queue: about twice as fast, and less exact
-    Quick,
-    /// Simulate each core cycle by cycle
-    Detailed,
-}
-
-impl From<Engine> for Simulator {
-    fn from(engine: Engine) -> Self {
-        match engine {
-            Engine::Model => Self::Model,
-            Engine::Quick => Self::Quick,
-            Engine::Detailed => Self::Detailed,
-        }
-    }
-}
 
 /// The instructions of each program that are measured. They are the same in every run.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]

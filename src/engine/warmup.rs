@@ -1,6 +1,7 @@
 //! Warm windows: a warm-up that fills the LLC, and the warning for a run that lacked one.
 
-use super::program::{Engine, Preparation, Program, Window};
+use super::kind::Engine;
+use super::program::{Preparation, Program, Window};
 use super::{Reading, Run};
 use crate::base::error::Result;
 use crate::base::ui::console::{self, Progress};

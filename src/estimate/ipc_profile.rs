@@ -3,8 +3,8 @@
 
 use super::counts::Figure;
 use super::phases::{Intervals, Phases};
-use super::procedure::Target;
 use super::sample::Sample;
+use super::target::Target;
 use super::{Subject, UNIT};
 use crate::base::error::{Error, Result};
 use crate::base::io::atomic::AtomicFile;

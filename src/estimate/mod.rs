@@ -14,6 +14,7 @@ mod phases;
 mod procedure;
 pub mod regions;
 mod sample;
+mod target;
 mod verification;
 mod warming;
 
@@ -21,8 +22,9 @@ pub use counts::Figure;
 pub use ipc_profile::IpcProfile;
 pub use pass::PassJob;
 pub use phases::PhaseBasis;
-pub use procedure::{Procedure, Target};
+pub use procedure::Procedure;
 pub use sample::{Origin, Sample};
+pub use target::Target;
 pub use verification::{Check, Verification};
 pub use warming::Warming;
 

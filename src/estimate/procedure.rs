@@ -1,11 +1,11 @@
 //! The thesis's procedure (3.3.1): a first sample, and if that misses the target, a second of the
 //! size that the first shows to be right.
 
-use super::counts::Figure;
 use super::ipc_profile::IpcProfile;
 use super::pass::Pass;
 use super::phases::{Intervals, PhaseBasis, Phases, USUAL_INTERVALS};
 use super::sample::{Origin, Sample};
+use super::target::Target;
 use super::warming::Warming;
 use super::{Subject, UNIT, detailed_warming};
 use crate::base::error::Result;
@@ -16,8 +16,6 @@ use crate::stats::estimate::StratumSample;
 use crate::stats::moments::Moments;
 use crate::stats::{Generator, systematic};
 use rayon::prelude::*;
-use serde::{Deserialize, Serialize};
-use statrs::distribution::{ContinuousCDF, Normal};
 
 /// The thesis's first sample, and the least that is worth a pass of functional warming.
 const USUAL_UNITS: u64 = 10_000;
@@ -26,39 +24,7 @@ const MIN_UNITS: u64 = 1000;
 const UNITS_PER_PHASE: u64 = 100;
 const UNITS_PER_INTERVAL: u64 = 8;
 const MAX_PHASES: usize = 10;
-/// A further sample aims this far inside the target, as the spread is itself an estimate.
-const AIM: f64 = 0.9;
 const MAX_ROUNDS: usize = 4;
-
-/// A confidence interval of at most ± `error` of the CPI.
-#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
-pub struct Target {
-    pub error: f64,
-    pub confidence: f64,
-}
-
-impl Target {
-    pub fn is_met_by(self, sample: &Sample) -> bool {
-        let cpis = (0..sample.designs()).map(|design| sample.estimate(design, Figure::Cycles));
-        cpis.into_iter().all(|cpi| cpi.margin(self.confidence) <= self.error * cpi.mean)
-    }
-
-    /// The variance that a design's estimate should have, from what it has now.
-    pub(super) fn variance(self, sample: &Sample, design: usize) -> f64 {
-        let cpi = sample.estimate(design, Figure::Cycles);
-        let quantile = if cpi.standard_error > 0.0 { cpi.margin(self.confidence) / cpi.standard_error } else { 1.0 };
-        (AIM * self.error * cpi.mean / quantile).powi(2)
-    }
-
-    /// The most that the estimate of this CPI may have, from a large sample.
-    pub(super) fn variance_around(self, cpi: f64) -> f64 {
-        (self.error * cpi / Normal::standard().inverse_cdf(self.confidence.midpoint(1.0))).powi(2)
-    }
-
-    pub(super) fn aim_around(self, cpi: f64) -> f64 {
-        self.variance_around(AIM * cpi)
-    }
-}
 
 pub(super) fn spread(stratum: &StratumSample<f64>) -> f64 {
     Moments::of(stratum.values.iter().copied()).deviation()

@@ -2,9 +2,7 @@
 //! replays in place. See `docs/formats.md`.
 
 use super::counters::Columns;
-use super::graph::Waypoint;
-use super::numbering::MAX_PAGES;
-use super::{Method, classic, graph, requests};
+use super::method::Method;
 use crate::base::error::{Error, Result};
 use crate::base::io::blocks::Signature;
 use crate::base::io::{atomic, overwrite};
@@ -25,8 +23,7 @@ use std::sync::OnceLock;
 
 const SIGNATURE: Signature = Signature { magic: *b"BADCOMDL", version: 3 };
 /// Every method has so many sections of its own. The counters of T0 follow, and then those of a live L1D.
-const SECTIONS: usize = 3;
-const MAX_COUNT: u64 = 1 << 48;
+pub(super) const SECTIONS: usize = 3;
 /// The signature, a CRC-32 of all that follows it, and the header's length.
 const PREFIX_BYTES: usize = Signature::BYTES + 8;
 
@@ -93,6 +90,14 @@ enum Storage {
     Mapped(Mmap, Vec<Range<usize>>),
 }
 
+/// A place in a graph model's stream from which a replay can start.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Waypoint {
+    pub position: usize,
+    /// Before the last anchor.
+    pub instructions: u64,
+}
+
 /// Immutable, and shared by every run and thread.
 pub struct Model {
     pub header: Header,
@@ -143,25 +148,6 @@ impl Model {
 
     pub(super) fn has_line(&self, line: u32) -> bool {
         u64::from(line) / LINES_PER_PAGE < self.header.totals.pages as u64
-    }
-
-    /// For a file that badco did not just make: a checksum does not show that it can be replayed.
-    pub fn verify(&self, path: &Path) -> Result<()> {
-        let Header { method, totals, sections, .. } = &self.header;
-        let counters: &[u32] = if sections.len() > SECTIONS { self.section(SECTIONS) } else { &[] };
-        let are_counts = counters.iter().skip(1).step_by(2).all(|&high| u64::from(high) << 32 < MAX_COUNT);
-        // Each page, which may be a large one, has a word that names it.
-        let most_pages = (sections.iter().sum::<usize>() << self.core.page_shift) / LINES_PER_PAGE as usize;
-        let verify = match method {
-            Method::Classic | Method::ClassicOrder => classic::verify,
-            Method::Requests => requests::verify,
-            _ => graph::verify,
-        };
-        let is_sound = are_counts
-            && totals.pages <= most_pages.min(MAX_PAGES)
-            && (1..MAX_COUNT).contains(&totals.instructions)
-            && verify(self) == Some(totals.instructions);
-        if is_sound { Ok(()) } else { Err(Error::damaged(path.display(), "the model's nodes make no sense")) }
     }
 
     /// Those of T0 after so many instructions. Version 1 has none, nor has a model that was not built from a trace.

@@ -2,7 +2,7 @@
 //!
 //! Each `method` has one of the `builders`, which makes a `file` of `graph` or of `classic` nodes. `replay` runs
 //! either kind, with the MSHRs of `misses` and a `ready_queue`. A new model gets a `check`, and goes into the
-//! `store`.
+//! `store`. `verify` checks one that the user gives.
 
 pub mod builders;
 mod check;
@@ -17,6 +17,7 @@ mod ready_queue;
 mod replay;
 mod requests;
 pub mod store;
+mod verify;
 
 pub use check::distrust;
 pub use file::{Model, Totals, is_model};

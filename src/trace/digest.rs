@@ -2,7 +2,7 @@
 //! its digest is kept in the cache folder for as long as the file stays untouched.
 
 use super::name::builtin_name;
-use super::{builtin, regions, threads};
+use super::{builtin, regions, thread_files};
 use crate::base::error::{Error, Result};
 use crate::base::io::{atomic, cache_folder};
 use serde_json::Value;
@@ -25,7 +25,9 @@ pub fn digest_of(argument: &Path) -> Result<String> {
             |region: &regions::Region| Ok(format!("{} {} {};", digest_of(&region.file)?, region.weight, region.warmup));
         xxh3_128(regions::read(argument)?.iter().map(describe).collect::<Result<String>>()?.as_bytes())
     } else if argument.is_dir() {
-        xxh3_128(threads::files_in(argument).iter().map(|file| digest_of(file)).collect::<Result<String>>()?.as_bytes())
+        xxh3_128(
+            thread_files::files_in(argument).iter().map(|file| digest_of(file)).collect::<Result<String>>()?.as_bytes(),
+        )
     } else if let Some(name) = builtin_name(argument) {
         xxh3_128(builtin::bytes(name)?)
     } else {

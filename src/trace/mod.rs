@@ -2,7 +2,7 @@
 //!
 //! Start with `instruction`. A `file` gives a `reader`, which streams any of the `formats`; the `writer` goes the
 //! other way. `name` and `digest` identify a program, and `regions` stand for a long one.
-//! A parallel program has a trace for each of its `threads`.
+//! A parallel program has a trace for each of its `threads`, which may be `thread_files` in a folder.
 
 mod ahead;
 mod builtin;
@@ -15,6 +15,7 @@ mod instruction;
 mod name;
 mod reader;
 pub mod regions;
+mod thread_files;
 pub mod threads;
 mod writer;
 

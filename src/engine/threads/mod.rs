@@ -11,7 +11,7 @@ pub use scheduler::Scheduler;
 pub(super) use times::Stopwatch;
 pub use times::{ThreadTimes, ThreadsOutcome};
 
-use super::program::Engine;
+use super::kind::Engine;
 use crate::base::error::{Error, Result};
 use crate::config::{CoreConfig, Machine, Organisation};
 use crate::model::Model;

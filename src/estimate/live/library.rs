@@ -2,8 +2,9 @@
 
 use super::super::counts::{Counts, Figure, StoredCounts};
 use super::super::phases::Phases;
-use super::super::procedure::{Target, spread};
+use super::super::procedure::spread;
 use super::super::sample::{Origin, Sample, Unit};
+use super::super::target::Target;
 use super::super::{Subject, UNIT};
 use super::point::{Point, Unpacked};
 use super::recorder;

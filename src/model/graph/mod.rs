@@ -19,7 +19,6 @@ pub use one_pass::OnePassCore;
 pub use replay::GraphCore;
 pub use thread_core::ThreadModels;
 pub use verify::verify;
-pub use waypoints::Waypoint;
 
 // The sections of a model.
 const STREAM: usize = 0;

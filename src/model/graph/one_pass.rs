@@ -3,7 +3,6 @@
 
 use super::anchors::Anchors;
 use super::node::{Edge, Template};
-use super::waypoints::Waypoint;
 use super::{IPS, STREAM, TEMPLATES};
 use crate::base::collections::bookings::Bookings;
 use crate::base::collections::masked::Ring;
@@ -12,7 +11,7 @@ use crate::base::units::Cycle;
 use crate::cache::AccessKind;
 use crate::detailed::Unit;
 use crate::model::Method;
-use crate::model::file::Model;
+use crate::model::file::{Model, Waypoint};
 use crate::model::misses::{Timed, Wanted};
 use crate::model::numbering::StoredIp;
 use crate::uncore::{Block, Core, Counters, QuickPort, Token, Uncore};

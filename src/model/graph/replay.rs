@@ -4,14 +4,13 @@
 use super::anchors::Anchors;
 use super::live::{LiveData, UNNUMBERED};
 use super::node::{Edge, Template};
-use super::waypoints::Waypoint;
 use super::{IPS, STREAM, TEMPLATES};
 use crate::base::collections::masked::Ring;
 use crate::base::error::Result;
 use crate::base::units::{Cycle, VirtualLine};
 use crate::config::CoreConfig;
 use crate::detailed::{Role, Unit};
-use crate::model::file::Model;
+use crate::model::file::{Model, Waypoint};
 use crate::model::misses::{Arrival, Misses, NOBODY, Wanted};
 use crate::model::numbering::StoredIp;
 use crate::model::ready_queue::ReadyQueue;

@@ -1,17 +1,10 @@
-//! Places in the stream from which a replay can start.
+//! Finds the places in the stream from which a replay can start.
 
 use super::node::Template;
-use crate::model::file::Model;
+use crate::model::file::{Model, Waypoint};
 
 /// Nodes between two waypoints: more than an edge can reach.
 const SPACING: usize = 2048;
-
-#[derive(Debug, Clone, Copy, Default)]
-pub struct Waypoint {
-    pub position: usize,
-    /// Before the last anchor.
-    pub instructions: u64,
-}
 
 impl Waypoint {
     /// The last place before so many instructions. `pass` sees more nodes before it than an edge can reach, each with its position.

@@ -8,7 +8,7 @@ use crate::base::ui::console;
 use crate::config::Differences;
 use crate::energy::Energies;
 use crate::engine::StopRule;
-use crate::study::sweep::{Pricing, Settings, Study};
+use crate::study::sweep::{Manifest, Pricing, Settings, Study};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::path::{Path, PathBuf};
 
@@ -47,7 +47,7 @@ fn read(
             let study = Study::open(path)?;
             study.warn_of_edits();
             read_study(source, &study, &pricings(&study)?, &mut collector)?;
-            background.extend(study.background());
+            background.extend(background_of(&study.manifest));
             cores = cores.or(Some(study.manifest.settings.cores));
             collector.sequential_seed = study.sequential_seed().filter(|_| paths.len() == 1);
             studies.push(study);
@@ -129,6 +129,13 @@ fn read_study(source: usize, study: &Study, pricings: &[Pricing], collector: &mu
         }
     }
     Ok(())
+}
+
+fn background_of(manifest: &Manifest) -> Background {
+    let Manifest { settings, programs, has_listed_workloads, .. } = manifest;
+    let paths = programs.iter().map(|program| (program.name.clone(), program.path.clone())).collect();
+    let model_errors = programs.iter().filter_map(|entry| Some((entry.name.clone(), entry.model_error?))).collect();
+    Background { engine: Some(settings.engine), has_listed_workloads: *has_listed_workloads, paths, model_errors }
 }
 
 #[cfg(test)]

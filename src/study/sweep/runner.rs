@@ -325,4 +325,39 @@ impl Sweep {
             placements: outcome.placements,
         })
     }
+
+    /// Gives the named designs new editions, unless this shard has its part to do in those of an unfinished `--redo`.
+    pub fn redo(&mut self, shard: Shard) -> Result<()> {
+        let named = self.manifest.designs.len();
+        let is_begun = self.designs[..named].iter().all(|design| design.is_being_redone && !design.has_changed());
+        if is_begun && (shard.index >= self.runs() || !self.pending(shard)?.is_empty()) {
+            return Ok(());
+        }
+        for design in &mut self.designs[..named] {
+            (design.code, design.is_being_redone) = (Some(design.next_code.clone()), true);
+        }
+        self.inherit()
+    }
+
+    /// For a task of a job array. It must not take the study over, as its submitter waits for other runs.
+    pub fn require_submitted_code(&self) -> Result<()> {
+        let Some(design) = self.designs.iter().find(|design| design.has_changed()) else { return Ok(()) };
+        let cause = format!("`{}` has other code here, or reads other inputs, than when it was submitted", design.name);
+        let remedy = "run the sweep again; if the nodes have another compiler or environment, run it on one of them";
+        Err(Error::input(self.study.folder.display(), cause, remedy))
+    }
+
+    /// Another process may have added runs that read other inputs than this one would.
+    fn require_same_inputs(&self, records: &Records) -> Result<()> {
+        for design in &self.designs {
+            let inputs = design.code.as_ref().and_then(|code| records.inputs(&design.id, code));
+            if let Some(source) = inputs.and_then(|inputs| inputs.changed()) {
+                let cause =
+                    format!("some runs of `{}` read another `{}` than there is here", design.name, source.name());
+                let remedy = "give every shard the same files and environment, and run the sweep again";
+                return Err(Error::input(self.study.folder.display(), cause, remedy));
+            }
+        }
+        Ok(())
+    }
 }

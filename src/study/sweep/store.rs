@@ -3,13 +3,13 @@
 use super::code::Code;
 use super::journal::{self, Journal, Pricing, Record, Records};
 use super::manifest::{DesignEntry, Manifest};
+use super::table;
 use crate::base::error::{Error, Result};
 use crate::base::io::{atomic, overwrite, text};
 use crate::base::ui::console;
 use crate::config::MAX_CORES;
 use crate::energy::Energies;
 use crate::module::file_name;
-use crate::study::results::Background;
 use std::fs::File;
 use std::path::{Path, PathBuf};
 
@@ -110,9 +110,13 @@ impl Study {
         self.manifest.designs.iter().map(pricing).collect()
     }
 
+    fn csv(&self, records: &Records) -> Result<Vec<u8>> {
+        Ok(table::csv(&self.manifest, &self.pricings(None)?, records))
+    }
+
     /// What `results.csv` would hold now.
     pub fn table(&self) -> Result<String> {
-        Ok(String::from_utf8_lossy(&super::table::csv(self, &self.records()?)?).into_owned())
+        Ok(String::from_utf8_lossy(&self.csv(&self.records()?)?).into_owned())
     }
 
     /// Writes `results.csv` from all that any process has finished by now. Returns the study with those runs,
@@ -125,7 +129,7 @@ impl Study {
         if study.manifest.designs != before {
             study.save()?;
         }
-        atomic::update(&folder.join(TABLE), &[&super::table::csv(&study, &records)?])?;
+        atomic::update(&folder.join(TABLE), &[&study.csv(&records)?])?;
         Ok((study, records))
     }
 
@@ -147,13 +151,6 @@ impl Study {
                 names.join("`, `")
             ));
         }
-    }
-
-    pub fn background(&self) -> Background {
-        let Manifest { settings, programs, has_listed_workloads, .. } = &self.manifest;
-        let paths = programs.iter().map(|program| (program.name.clone(), program.path.clone())).collect();
-        let model_errors = programs.iter().filter_map(|entry| Some((entry.name.clone(), entry.model_error?))).collect();
-        Background { engine: Some(settings.engine), has_listed_workloads: *has_listed_workloads, paths, model_errors }
     }
 }
 

@@ -1,8 +1,7 @@
 //! `results.csv`: a row for each core of each run, with every figure.
 
 use super::journal::{Pricing, Record, Records, Runs};
-use super::store::Study;
-use crate::base::error::Result;
+use super::manifest::Manifest;
 use crate::base::io::csv_table;
 use crate::stats::moments::Moments;
 use crate::study::figures::Figures;
@@ -28,11 +27,11 @@ const COLUMNS: [&str; 14] = [
 
 const RUNS_AT_ONCE: usize = 256;
 
-pub fn csv(study: &Study, records: &Records) -> Result<Vec<u8>> {
+/// With a pricing for each design.
+pub fn csv(manifest: &Manifest, pricings: &[Pricing], records: &Records) -> Vec<u8> {
     let mut runs: Vec<(&str, &Record, &Pricing)> = Vec::new();
     let mut paths: Vec<String> = Vec::new();
-    let pricings = study.pricings(None)?;
-    for (design, pricing) in study.manifest.designs.iter().zip(&pricings) {
+    for (design, pricing) in manifest.designs.iter().zip(pricings) {
         let own: Vec<&Record> = records.of(&design.id, &design.code).into_iter().flat_map(Runs::values).collect();
         // Between them, the solo runs have every figure that a mix has.
         let solos = own.iter().filter(|record| record.cores.len() == 1).chain(own.first());
@@ -44,7 +43,7 @@ pub fn csv(study: &Study, records: &Records) -> Result<Vec<u8>> {
         runs.extend(own.into_iter().map(|record| (design.name.as_str(), record, pricing)));
     }
     let columns: FxHashMap<&str, usize> = paths.iter().map(String::as_str).zip(0..).collect();
-    let has_repeats = study.manifest.settings.repeats > 1;
+    let has_repeats = manifest.settings.repeats > 1;
     let row = |&(design, record, pricing): &(&str, &Record, &Pricing), core: usize| {
         let mut cells = vec![String::new(); paths.len()];
         for (path, value) in
@@ -63,7 +62,7 @@ pub fn csv(study: &Study, records: &Records) -> Result<Vec<u8>> {
         .chain(has_repeats.then_some("ipc_deviation"))
         .chain(paths.iter().map(String::as_str))
         .collect();
-    Ok(csv_table::to_csv(&header, runs.chunks(RUNS_AT_ONCE).flat_map(rows_of)))
+    csv_table::to_csv(&header, runs.chunks(RUNS_AT_ONCE).flat_map(rows_of))
 }
 
 fn first_cells(design: &str, record: &Record, index: usize) -> Vec<String> {

@@ -13,12 +13,12 @@ pub use events::{Action, Event, Object, ObjectKind};
 pub use file::{Stored, StoredThread};
 pub use sharing::Sharing;
 
-use super::name::{builtin_name, file_name};
+use super::name::builtin_name;
+use super::thread_files::files_in;
 use super::{TraceFile, builtin};
 use crate::base::error::{Error, Result};
-use crate::base::io::atomic;
 use rayon::prelude::*;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 pub const MAX_THREADS: usize = 4096;
 
@@ -39,21 +39,6 @@ pub fn is_threaded(path: &Path) -> bool {
     builtin_name(path).is_some_and(|name| name.eq_ignore_ascii_case(builtin::THREADED.0))
         || file::SIGNATURE.starts(path)
         || !files_in(path).is_empty()
-}
-
-/// DynamoRIO writes `drmemtrace.PROGRAM.TID.NUMBER.trace`, and Google's are `UUID.TID.memtrace`, both before any
-/// ending of a compression.
-fn is_thread(name: &str) -> bool {
-    let thread = name.split_once(".memtrace").and_then(|(stem, _)| stem.rsplit_once('.'));
-    thread.is_some_and(|(_, number)| number.parse::<u64>().is_ok())
-        || name.starts_with("drmemtrace.") && name.contains(".trace")
-}
-
-/// DynamoRIO's trace of each thread, which may lie in a folder `trace` within.
-pub(super) fn files_in(folder: &Path) -> Vec<PathBuf> {
-    let listed = |folder: &Path| folder.is_dir().then(|| atomic::list_folder(folder).ok()).flatten();
-    let all = [listed(folder), listed(&folder.join("trace"))].into_iter().flatten().flatten();
-    all.filter(|path| path.is_file() && is_thread(&file_name(path))).collect()
 }
 
 impl Threads {

@@ -1,8 +1,9 @@
 //! An L1: a cache that is virtually tagged, and whose misses go by events. This file has the demands and the fills, and
-//! `timing` what they take; `prefetch`, `software` and `coherence` have the rest.
+//! `timing` what they take; `prefetch` with its state in `prefetching`, `software` and `coherence` have the rest.
 
 mod coherence;
 mod prefetch;
+mod prefetching;
 mod software;
 mod timing;
 
@@ -17,7 +18,7 @@ use crate::cache::{Access, AccessKind, Array, PastRead, TagArray, WarmLine};
 use crate::config::{CacheConfig, CoreConfig, DelayedHits, L1dPrefetchConfig};
 use crate::detailed::traffic::{L1Event, Role, Unit};
 use crate::uncore::{L1Counters, PlugInCounters, Token, plug_in_counters};
-use prefetch::Prefetching;
+use prefetching::Prefetching;
 use software::SoftwarePrefetch;
 use timing::{Misses, Timed};
 

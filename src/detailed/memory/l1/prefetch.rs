@@ -1,80 +1,19 @@
 //! When an L1's prefetchers are told of reads, fills and wake-ups, and when their queue is served.
 
 use super::L1;
+use super::prefetching::Prefetching;
 use super::timing::Timed;
 use crate::base::units::{CoreId, Cycle, VirtualLine};
 use crate::cache::level::Cache;
-use crate::cache::prefetch::{Fill, Found, Prefetch, Prefetchers};
+use crate::cache::prefetch::{Fill, Found, Prefetch};
 use crate::cache::{Access, AccessKind};
-use crate::config::{L1dPrefetchConfig, TlbMiss, Training};
-use crate::detailed::memory::last_room::LastRoom;
 use crate::detailed::memory::requester::{Requester, Waiter};
 use crate::detailed::memory::tlb::{Tlb, Translation};
 use crate::detailed::traffic::{L1Event, Role, Unit};
-use crate::detailed::uop::Seq;
 use crate::uncore::{Port, Token};
-use std::cell::Cell;
 
 /// An L1's prefetchers serve all its contexts as one core.
 const CORE: CoreId = CoreId(0);
-
-#[derive(Default)]
-pub struct Prefetching {
-    pub sees_hits: bool,
-    /// Under `Training::Merged`: the line of the last load, and its cycle.
-    last_load: Option<(u64, Cycle)>,
-    pub walks: bool,
-    pub walking: Vec<(Prefetch, u64)>,
-    fills: Vec<(Fill, Token)>,
-    /// Memory's bandwidth and the instructions retired. They are kept up to date only once a prefetcher has read one.
-    gauges: (f32, u64),
-    are_gauges_wanted: Cell<bool>,
-    wakes: Vec<Cycle>,
-    next_wake: Cycle,
-    /// Whether `begin_cycle` has work, and whether `end_cycle` has.
-    is_due: [bool; 2],
-    /// The µop that prefetches are put down to.
-    pub last_uop: Seq,
-    // What functional warming takes from the last run in detail.
-    pub last_room: LastRoom,
-    last_cycle: Cycle,
-    usual_latency: u32,
-}
-
-impl Prefetching {
-    pub fn new(prefetchers: &Prefetchers, options: L1dPrefetchConfig) -> Self {
-        Self {
-            sees_hits: prefetchers.are_any() && (!prefetchers.are_simple || options.train != Training::Misses),
-            last_load: (options.train == Training::Merged).then_some((0, Cycle::ZERO)),
-            walks: options.tlb_miss == TlbMiss::Walk,
-            next_wake: Cycle::NEVER,
-            ..Self::default()
-        }
-    }
-
-    #[inline(always)]
-    fn merges(&mut self, access: &Access, found: Found) -> bool {
-        let Some(last) = self.last_load.as_mut().filter(|_| access.kind == AccessKind::Load) else { return false };
-        let (line, cycle) = std::mem::replace(last, (access.line, Cycle(access.cycle)));
-        found == Found::Hit && line == access.line && access.cycle <= cycle.0 + 1
-    }
-
-    pub fn gauges(&self) -> (f32, u64) {
-        self.are_gauges_wanted.set(true);
-        self.gauges
-    }
-
-    pub fn wake_at(&mut self, cycle: Cycle) {
-        self.wakes.push(cycle);
-        self.next_wake = self.next_wake.min(cycle);
-    }
-
-    #[inline(always)]
-    pub fn untimed_cycle(&mut self) -> Cycle {
-        self.last_cycle = self.last_cycle + 1;
-        self.last_cycle
-    }
-}
 
 impl L1 {
     #[inline(always)]

@@ -2,7 +2,7 @@
 //! addresses, so a prefetch into another page needs the TLB.
 
 use super::coherence::Permission;
-use super::prefetch::Prefetching;
+use super::prefetching::Prefetching;
 use crate::base::collections::masked::Table;
 use crate::base::units::{Cycle, VirtualLine};
 use crate::cache::level::{Cache, LineState, Miss, Mshr, Mshrs, PrefetchTiming, Timing};

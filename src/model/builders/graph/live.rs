@@ -3,43 +3,27 @@
 //! shortly before it in every scenario.
 
 use super::reducer::{Reducer, Resource};
+use super::risk::{Risk, reference};
 use super::scenarios::{HORIZON, PLAUSIBLE, PerScenario, Stamp};
 use super::thread::{ThreadContext, ThreadFilter};
 use crate::base::collections::masked::Ring;
 use crate::base::error::{Error, Result};
 use crate::base::units::VirtualLine;
 use crate::cache::TagArray;
-use crate::cache::replacement::Geometry;
 use crate::config::CoreConfig;
 use crate::model::graph::accesses::{DataAccess, Kind, LAST, SITES_PER_BLOCK, Site};
 use rustc_hash::FxHashMap;
 use std::collections::VecDeque;
 
-/// The reference caches have this share of the ways, which leaves the others to prefetches.
-const WAYS_DIVISOR: u32 = 3;
 /// An access follows a node that is at most so many cycles earlier.
 const MAX_LEAD: i32 = 12;
 const OPEN_NODES: usize = 12;
 const RECENT_UOPS: usize = 4096;
 
-pub fn reference(entries: usize, ways: u32) -> TagArray<u64> {
-    let (sets, ways) = (entries / ways as usize, ways.div_ceil(WAYS_DIVISOR));
-    TagArray::new(Geometry::new(sets * ways as usize, ways, 0), "lru")
-}
-
 struct OpenNode {
     times: PerScenario,
     operand_place: usize,
     words: Vec<u32>,
-}
-
-/// Which of a µop's lookups can miss.
-#[derive(Debug, Clone, Copy, Default)]
-pub struct Risk {
-    pub page: bool,
-    pub line: bool,
-    /// If it hits, the model can do without it.
-    pub is_repeat: bool,
 }
 
 pub struct Live<'a> {

@@ -6,6 +6,7 @@ mod backlog;
 mod live;
 mod merges;
 mod reducer;
+mod risk;
 mod scenarios;
 mod step;
 mod thread;

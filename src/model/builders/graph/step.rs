@@ -1,9 +1,10 @@
 //! One µop in the back end: its requests become nodes, and all else takes as long as in T0.
 
 use super::backlog::Backlog;
-use super::live::{Live, Risk};
+use super::live::Live;
 use super::merges::{Merge, Merges};
 use super::reducer::{Reducer, Resource};
+use super::risk::Risk;
 use super::scenarios::Stamp;
 use crate::base::units::VirtualLine;
 use crate::capture::TimedUop;

@@ -2,7 +2,7 @@
 //! than in a program alone. On the other hand, most can be left out: a hit changes nothing that matters if the same
 //! line has been accessed since its set last took a new one.
 
-use super::live::{Risk, reference};
+use super::risk::{Risk, reference};
 use crate::cache::TagArray;
 use crate::config::CoreConfig;
 use rustc_hash::FxHashSet;

@@ -54,13 +54,32 @@ pub struct Call {
 
 #[repr(C)]
 pub struct Services {
-    pub prefetch: extern "C" fn(*mut c_void, u64, u32, u32) -> bool,
-    pub bandwidth: extern "C" fn(*mut c_void) -> f32,
-    pub fail: extern "C" fn(*const c_char) -> !,
+    pub prefetch: unsafe extern "C" fn(*mut c_void, u64, u32, u32) -> bool,
+    pub bandwidth: unsafe extern "C" fn(*mut c_void) -> f32,
+    pub fail: unsafe extern "C" fn(*const c_char) -> !,
     pub retired: *const AtomicU64,
     pub is_warm: *const AtomicBool,
     pub seed: u64,
 }
+
+#[cfg(target_pointer_width = "64")]
+macro_rules! assert_layout {
+    ($type:ty, $size:literal, $($field:ident $offset:literal),+) => {
+        assert!(size_of::<$type>() == $size);
+        $(assert!(std::mem::offset_of!($type, $field) == $offset);)+
+    };
+}
+
+// `cpp/abi.h` asserts the same numbers.
+#[cfg(target_pointer_width = "64")]
+const _: () = {
+    assert_layout!(Setup, 40, name 0, picoseconds_per_cycle 8, level 16, cpu 20, sets 24, ways 28, mshrs 32,
+        queue 36);
+    assert_layout!(Call, 80, cycle 0, address 8, ip 16, victim 24, wake 32, context 40, cpu 48, set 52, way 56,
+        kind 60, metadata 64, mshrs 68, queued 72, hit 76, useful 77);
+    assert_layout!(Services, 48, prefetch 0, bandwidth 8, fail 16, retired 24, is_warm 32, seed 40);
+    assert!(size_of::<Hook>() == 4 && Hook::Destroy as u32 == 7);
+};
 
 pub type Start = unsafe extern "C" fn(*const Services);
 pub type Create = unsafe extern "C" fn(*const Setup) -> *mut c_void;

@@ -34,12 +34,16 @@ pub trait PrefetchServices {
     fn bandwidth(&self) -> f32;
 }
 
-extern "C" fn prefetch(context: *mut c_void, address: u64, levels_down: u32, metadata: u32) -> bool {
-    // SAFETY: it is that of the `call_prefetcher` which this is made in.
+/// # Safety
+/// `context` is that of a `call_prefetcher` which has not returned.
+unsafe extern "C" fn prefetch(context: *mut c_void, address: u64, levels_down: u32, metadata: u32) -> bool {
+    // SAFETY: `call_prefetcher` made it from its services, and does not touch those meanwhile.
     unsafe { &mut *context.cast::<&mut dyn PrefetchServices>() }.prefetch(address, levels_down, metadata)
 }
 
-extern "C" fn bandwidth(context: *mut c_void) -> f32 {
+/// # Safety
+/// As for `prefetch`.
+unsafe extern "C" fn bandwidth(context: *mut c_void) -> f32 {
     // SAFETY: as above.
     unsafe { &*context.cast::<&mut dyn PrefetchServices>() }.bandwidth()
 }
@@ -73,13 +77,21 @@ impl Instance {
 
     #[inline]
     pub fn call_prefetcher(&self, hook: Hook, call: &mut Call, mut services: &mut dyn PrefetchServices) -> u32 {
-        call.context = (&raw mut services).cast();
-        self.call(hook, call)
+        // SAFETY: the services outlive the call.
+        unsafe { self.call_in((&raw mut services).cast(), hook, call) }
     }
 
     #[inline]
     pub fn call(&self, hook: Hook, call: &mut Call) -> u32 {
-        call.cpu = self.cpu.unwrap_or(call.cpu);
+        // SAFETY: it is null.
+        unsafe { self.call_in(std::ptr::null_mut(), hook, call) }
+    }
+
+    /// # Safety
+    /// `context` is null, or points to a `&mut dyn PrefetchServices` that nothing else uses until this returns.
+    #[inline]
+    unsafe fn call_in(&self, context: *mut c_void, hook: Hook, call: &mut Call) -> u32 {
+        (call.context, call.cpu) = (context, self.cpu.unwrap_or(call.cpu));
         self.status.calls.store(self.status.calls.load(Relaxed) + 1, Relaxed);
         self.status.running.store(self.number, Relaxed);
         // SAFETY: the object is of the library that `dispatch` is from. What the module does is why this is a process of its own.
@@ -94,7 +106,7 @@ pub struct Host<'a> {
     pub cores: usize,
     pub seed: u64,
     pub status: &'static Status,
-    pub fail: extern "C" fn(*const c_char) -> !,
+    pub fail: unsafe extern "C" fn(*const c_char) -> !,
     /// For copies of libraries.
     pub scratch: &'a Path,
 }

@@ -94,6 +94,8 @@ fn watch() -> MutexGuard<'static, Watch> {
     WATCH.get().expect("`start` comes first").lock().expect("no holder panics")
 }
 
+/// # Safety
+/// `name` is a C string.
 unsafe extern "C" fn on_variable(name: *const c_char) {
     // SAFETY: it is what `getenv` was given.
     let name = unsafe { CStr::from_ptr(name) }.to_string_lossy();
@@ -106,6 +108,9 @@ unsafe extern "C" fn on_variable(name: *const c_char) {
 }
 
 /// A relative path starts from the open folder `at`, or from the working folder if that is negative.
+///
+/// # Safety
+/// `path` is a C string.
 unsafe extern "C" fn on_path(at: c_int, path: *const c_char, access: Access) -> *const c_char {
     // SAFETY: it is what a function such as `open` was given.
     let name = unsafe { CStr::from_ptr(path) }.to_string_lossy();

@@ -81,9 +81,11 @@ pub fn serve<J: Job>(folder: &Path) -> Result<()> {
     Ok(())
 }
 
-extern "C" fn fail(cause: *const c_char) -> ! {
+/// # Safety
+/// `cause` is a C string.
+unsafe extern "C" fn fail(cause: *const c_char) -> ! {
     let (_, names, status) = SERVING.get().expect("only a worker runs modules");
-    // SAFETY: the runtime passes a C string.
+    // SAFETY: the caller promises it.
     let cause = unsafe { CStr::from_ptr(cause) }.to_string_lossy();
     fail_with(&names[status.running.load(Relaxed).saturating_sub(1) as usize], &cause)
 }

@@ -1,5 +1,6 @@
 // What badco and a library of modules pass to each other. `../abi.rs` has the same structures.
 #pragma once
+#include <cstddef>
 #include <cstdint>
 
 namespace badco {
@@ -36,6 +37,27 @@ struct Services {
   const volatile bool* is_warm;
   uint64_t seed;
 };
+
+// `../abi.rs` asserts the same numbers.
+#if UINTPTR_MAX == UINT64_MAX
+static_assert(sizeof(Setup) == 40 && offsetof(Setup, name) == 0 && offsetof(Setup, picoseconds_per_cycle) == 8 &&
+              offsetof(Setup, level) == 16 && offsetof(Setup, cpu) == 20 && offsetof(Setup, sets) == 24 &&
+              offsetof(Setup, ways) == 28 && offsetof(Setup, mshrs) == 32 && offsetof(Setup, queue) == 36,
+              "Setup differs from abi.rs");
+static_assert(sizeof(Call) == 80 && offsetof(Call, cycle) == 0 && offsetof(Call, address) == 8 &&
+              offsetof(Call, ip) == 16 && offsetof(Call, victim) == 24 && offsetof(Call, wake) == 32 &&
+              offsetof(Call, context) == 40 && offsetof(Call, cpu) == 48 && offsetof(Call, set) == 52 &&
+              offsetof(Call, way) == 56 && offsetof(Call, type) == 60 && offsetof(Call, metadata) == 64 &&
+              offsetof(Call, mshrs) == 68 && offsetof(Call, queued) == 72 && offsetof(Call, hit) == 76 &&
+              offsetof(Call, useful) == 77,
+              "Call differs from abi.rs");
+static_assert(sizeof(Services) == 48 && offsetof(Services, prefetch) == 0 &&
+              offsetof(Services, bandwidth) == 8 && offsetof(Services, fail) == 16 &&
+              offsetof(Services, retired) == 24 && offsetof(Services, is_warm) == 32 &&
+              offsetof(Services, seed) == 40,
+              "Services differs from abi.rs");
+static_assert(sizeof(Hook) == 4 && static_cast<uint32_t>(Hook::destroy) == 7, "Hook differs from abi.rs");
+#endif
 
 extern Services services;
 // The call that is being made.

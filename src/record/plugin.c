@@ -2,7 +2,7 @@
  * window sends them, with their addresses, through a ring in shared memory. What is in the ring
  * survives a crash or an exec, and the program sees no extra file descriptor. */
 
-#include "plugin.h"
+#include "common.h"
 #include "prefetch.h"
 
 /* Tracing starts this many instructions early, which is more than a block can hold. */
@@ -14,6 +14,8 @@ enum { SHORTEST_GAP = 1 << 20 };
 static uint64_t position, window, next_decision;
 static bool position_is_sent;
 static unsigned accesses_in_turn;
+
+static void subscribe(void);
 
 /* Chooses between counting and tracing, and says whether that is a change. */
 static bool decide(void) {
@@ -143,6 +145,7 @@ int qemu_plugin_install(uint64_t id, const void *info, int argc, char **argv) {
     (void)info;
     if (!attach(id, argc, argv)) return 1;
     if (!shared->symbol_bytes) decide();
+    hooks = (struct hooks){subscribe, on_instruction, on_prefetch_address};
     subscribe();
     shared->loaded = 1;
     return 0;

@@ -5,10 +5,14 @@
  * which is only sure to be current at the end of a block. So there the prefetch is overwritten with a
  * jump to the instruction after it, which ends a block and does as little. */
 
-/* Each plugin has these. */
-static void subscribe(void);
-static void on_instruction(unsigned vcpu, void *data);
-static void on_prefetch_address(unsigned vcpu, uint64_t address);
+#include "common.h"
+
+/* A plugin sets these before it subscribes. */
+static struct hooks {
+    void (*subscribe)(void);
+    vcpu_callback *on_instruction;
+    void (*on_prefetch_address)(unsigned vcpu, uint64_t address);
+} hooks;
 
 /* The start of GLib's arrays, and of the description of a register. */
 struct array {
@@ -95,10 +99,10 @@ static bool decode_prefetch(const struct instruction *instruction, struct operan
 static void on_prefetch(unsigned vcpu, void *data) {
     const uint64_t *copy = *(const uint64_t **)__builtin_frame_address(0);
     struct operand operand;
-    on_instruction(vcpu, data);
+    hooks.on_instruction(vcpu, data);
     decode_prefetch(data, &operand);
     uint64_t offset = read_register(copy, operand.index) << operand.scale;
-    on_prefetch_address(vcpu, (read_register(copy, operand.base) + offset + operand.displacement) & operand.mask);
+    hooks.on_prefetch_address(vcpu, (read_register(copy, operand.base) + offset + operand.displacement) & operand.mask);
 }
 
 /* The write changes only the process's own copy of the code. QEMU then translates anew before it runs the block. */
@@ -109,7 +113,7 @@ static bool replace_by_jump(const void *insn, struct instruction *instruction) {
     if (memory < 0) return false;
     instruction->is_replaced = pwrite(memory, jump, sizeof jump, (uintptr_t)qemu_plugin_insn_haddr(insn)) == sizeof jump;
     close(memory);
-    if (instruction->is_replaced) qemu_plugin_reset(plugin_id, subscribe, NULL);
+    if (instruction->is_replaced) qemu_plugin_reset(plugin_id, hooks.subscribe, NULL);
 #endif
     return insn && instruction->is_replaced;
 }
@@ -130,5 +134,5 @@ static void follow_instruction(void *insn) {
     if (is_prefetch && !operand.has_segment && shows_registers(insn, instruction))
         qemu_plugin_register_vcpu_insn_exec_cb(insn, on_prefetch, READS_REGISTERS, instruction);
     else
-        qemu_plugin_register_vcpu_insn_exec_cb(insn, on_instruction, NO_REGISTERS, instruction);
+        qemu_plugin_register_vcpu_insn_exec_cb(insn, hooks.on_instruction, NO_REGISTERS, instruction);
 }

@@ -3,13 +3,15 @@
  * they could have happened. */
 
 #define _GNU_SOURCE
-#include "../plugin.h"
+#include "../common.h"
 #include "../prefetch.h"
 #include "marks.h"
 
 #include <linux/futex.h>
 #include <sched.h>
 #include <sys/syscall.h>
+
+static void subscribe(void);
 
 void qemu_plugin_register_vcpu_syscall_ret_cb(uint64_t id, shifting_callback *, void *data);
 
@@ -176,6 +178,7 @@ int qemu_plugin_install(uint64_t id, const void *info, int argc, char **argv) {
     (void)info;
     if (!attach(id, argc, argv)) return 1;
     if (!shared->symbol_bytes) mode = COUNTING;
+    hooks = (struct hooks){subscribe, on_instruction, on_prefetch_address};
     subscribe();
     shared->loaded = 1;
     return 0;

@@ -4,6 +4,8 @@
  * trailing ones, from interface level 1 (QEMU 7.2) to level 7. Inline counters and
  * qemu_plugin_insn_data, which changed in QEMU 9.0 and 9.1, are avoided. */
 
+#pragma once
+
 #include <fcntl.h>
 #include <pthread.h>
 #include <stdatomic.h>

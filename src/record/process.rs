@@ -4,6 +4,7 @@ use crate::base::error::{Error, Result};
 use libc::{SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2, c_int};
 use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::process::{Child, Command, ExitCode, ExitStatus};
+use std::sync::Once;
 use std::sync::atomic::{AtomicI32, Ordering};
 use tempfile::TempDir;
 
@@ -14,26 +15,23 @@ static PROGRAM: AtomicI32 = AtomicI32::new(0);
 
 /// A terminal signals the whole process group, so only what a process sent is passed on. Either way
 /// badco stays, to finish the trace.
-extern "C" fn forward(signal: c_int, info: *mut libc::siginfo_t, _: *mut libc::c_void) {
+fn forward(info: &libc::siginfo_t) {
     let program = PROGRAM.load(Ordering::Relaxed);
-    // SAFETY: the kernel passes a valid `siginfo_t`, and `kill` may be called in a handler.
-    unsafe {
-        if program != 0 && (*info).si_code != libc::SI_KERNEL {
-            libc::kill(program, signal);
-        }
+    if program != 0 && info.si_code != libc::SI_KERNEL {
+        // SAFETY: a plain system call.
+        unsafe { libc::kill(program, info.si_signo) };
     }
 }
 
+/// Handlers add up, and several programs may be started in turn, so this acts only once.
 fn forward_signals() {
-    for signal in FORWARDED {
-        // SAFETY: a zeroed `sigaction` is valid, and `forward` is safe in a handler.
-        unsafe {
-            let mut action: libc::sigaction = std::mem::zeroed();
-            action.sa_sigaction = forward as *const () as usize;
-            action.sa_flags = libc::SA_SIGINFO | libc::SA_RESTART;
-            libc::sigaction(signal, &action, std::ptr::null_mut());
+    static REGISTERED: Once = Once::new();
+    REGISTERED.call_once(|| {
+        for signal in FORWARDED {
+            // SAFETY: `forward` only reads an atomic and calls `kill`, which a handler may do.
+            unsafe { signal_hook_registry::register_sigaction(signal, forward) }.expect("these signals can be caught");
         }
-    }
+    });
 }
 
 /// For the files through which a recorder talks to badco.

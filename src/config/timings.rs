@@ -64,9 +64,9 @@ impl Timings {
                 ("ddr", name) => ddr_clocks(name, given, [then, now], number(sections, ("ddr", "width"))),
                 _ => (given * now + then / 2) / then,
             };
-            let ((section, name), most) = (key, *keys::range(key.0, key.1).end());
-            if clocks > most {
-                let cause = format!("at {now}, {section}.{name} would be {clocks} clocks, and may be at most {most}");
+            let ((section, name), max) = (key, *keys::range(key.0, key.1).end());
+            if clocks > max {
+                let cause = format!("at {now}, {section}.{name} would be {clocks} clocks, and may be at most {max}");
                 let remedy = format!("lower it, or set {section}.{name} too");
                 return Err(Error::input(format!("{}.{}", clock.0, clock.1), cause, remedy));
             }
@@ -80,13 +80,13 @@ impl Timings {
 /// those clocks says nothing of the time, and stays. So does the longest `refi`, which stands for never.
 fn ddr_clocks(name: &str, given: u64, [then, now]: [u64; 2], width: u64) -> u64 {
     let burst = LINE_BYTES / 2 / width;
-    let least = if name.starts_with("ccd_l") { burst + burst / 4 } else { 1 };
+    let min = if name.starts_with("ccd_l") { burst + burst / 4 } else { 1 };
     match name {
-        _ if given <= least => given,
+        _ if given <= min => given,
         "refi" if given == *keys::range("ddr", name).end() => given,
         // It is a deadline, where the others are waits.
-        "refi" => (given * now / then).max(least),
-        _ => (given * now).div_ceil(then).max(least),
+        "refi" => (given * now / then).max(min),
+        _ => (given * now).div_ceil(then).max(min),
     }
 }
 

@@ -19,7 +19,7 @@ const SETTLING_CYCLES: u32 = 10_000;
 struct Overlap {
     outstanding: u32,
     /// As many as can be.
-    most: u32,
+    max: u32,
     /// By a hash of the instruction and the kind: how many were outstanding when it last sent one in detail.
     last_found: Ring<u32>,
 }
@@ -46,7 +46,7 @@ impl Solo {
             wake: Cycle::ZERO,
             overlap: Overlap {
                 outstanding: 0,
-                most: machine.core.l1d.cache.mshrs,
+                max: machine.core.l1d.cache.mshrs,
                 last_found: Ring::new(SITES, machine.core.l1d.cache.mshrs - 1),
             },
         })
@@ -119,9 +119,9 @@ impl Solo {
             *now = uncore.next_event().max(*now);
             uncore.advance(&mut Answered { pipeline, now: *now, wake, overlap });
         }
-        let mut feed = WarmingFeed { uncore, now: *now, ends: FreeTimes::new(overlap.most), overlap, observer };
+        let mut feed = WarmingFeed { uncore, now: *now, ends: FreeTimes::new(overlap.max), overlap, observer };
         pipeline.warm(count, &mut feed)?;
-        let end = feed.now.max(feed.ends.free_beyond(feed.overlap.most as usize - 1));
+        let end = feed.now.max(feed.ends.free_beyond(feed.overlap.max as usize - 1));
         (self.now, self.wake) = (end, end + 1);
         Ok(())
     }
@@ -198,7 +198,7 @@ impl<O: Observer> Observer for WarmingFeed<'_, O> {
                 self.uncore.at_once(CORE, self.now, request);
                 return;
             }
-            let spare = self.overlap.most.saturating_sub(1 + self.overlap.last_found[site(&request)]);
+            let spare = self.overlap.max.saturating_sub(1 + self.overlap.last_found[site(&request)]);
             self.now = self.now.max(self.ends.free_beyond(spare as usize));
             self.ends.hold(self.uncore.at_once(CORE, self.now, request));
         }

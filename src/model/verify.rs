@@ -17,14 +17,14 @@ impl Model {
         let counters: &[u32] = if sections.len() > SECTIONS { self.section(SECTIONS) } else { &[] };
         let are_counts = counters.iter().skip(1).step_by(2).all(|&high| u64::from(high) << 32 < MAX_COUNT);
         // Each page, which may be a large one, has a word that names it.
-        let most_pages = (sections.iter().sum::<usize>() << self.core.page_shift) / LINES_PER_PAGE as usize;
+        let max_pages = (sections.iter().sum::<usize>() << self.core.page_shift) / LINES_PER_PAGE as usize;
         let verify = match method {
             Method::Classic | Method::ClassicOrder => classic::verify,
             Method::Requests => requests::verify,
             _ => graph::verify,
         };
         let is_sound = are_counts
-            && totals.pages <= most_pages.min(MAX_PAGES)
+            && totals.pages <= max_pages.min(MAX_PAGES)
             && (1..MAX_COUNT).contains(&totals.instructions)
             && verify(self) == Some(totals.instructions);
         if is_sound { Ok(()) } else { Err(Error::damaged(path.display(), "the model's nodes make no sense")) }

@@ -43,8 +43,8 @@ pub struct Interval {
 
 impl Interval {
     /// Without the values that the figure cannot have. It holds the truth just as often as before.
-    pub fn within(self, least: f64, most: f64) -> Self {
-        let [estimate, low, high] = [self.estimate, self.low, self.high].map(|value| value.clamp(least, most));
+    pub fn within(self, min: f64, max: f64) -> Self {
+        let [estimate, low, high] = [self.estimate, self.low, self.high].map(|value| value.clamp(min, max));
         Self { estimate, low, high }
     }
 }
@@ -146,7 +146,7 @@ impl Estimate {
         match domain {
             _ if margin == 0.0 => self.interval(level),
             Domain::Any => self.interval(level),
-            Domain::UpTo(most) => between(&|step| mean * (step / mean).exp()).within(0.0, most),
+            Domain::UpTo(max) => between(&|step| mean * (step / mean).exp()).within(0.0, max),
             Domain::Share => between(&|step| mean / (mean + (1.0 - mean) * (-step / (mean * (1.0 - mean))).exp())),
         }
     }

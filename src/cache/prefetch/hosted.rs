@@ -23,7 +23,7 @@ pub struct Module {
 }
 
 /// What a service needs of the call that it is made in.
-struct Context<'a, 'b> {
+struct Services<'a, 'b> {
     wanted: &'a mut Candidates<'b>,
     is_virtual: bool,
     last_address: u64,
@@ -42,7 +42,7 @@ impl Module {
         let level = instance.site.level;
         let (cycle, mshrs, queued) =
             (wanted.state.cycle(), wanted.state.mshrs().used as u32, wanted.queue().used as u32);
-        let mut context = Context {
+        let mut services = Services {
             wanted,
             is_virtual: level.is_l1(),
             last_address: self.last.address(),
@@ -51,8 +51,8 @@ impl Module {
         };
         let mut call = Call { cycle, mshrs, queued, ..call_about(access, level) };
         details(&mut call, module::start_of(level));
-        let metadata = instance.call_prefetcher(hook, &mut call, &mut context);
-        if let Some(address) = context.wild {
+        let metadata = instance.call_prefetcher(hook, &mut call, &mut services);
+        if let Some(address) = services.wild {
             module::fail_with(&instance.name, &format!("it prefetched the address {address:#x}, far from all memory"));
         }
         if !level.is_l1() && !matches!(hook, Hook::Wake) {
@@ -98,7 +98,7 @@ impl Prefetcher for Module {
     }
 }
 
-impl PrefetchServices for Context<'_, '_> {
+impl PrefetchServices for Services<'_, '_> {
     /// A line just outside the simulated memory is taken, and dropped.
     fn prefetch(&mut self, address: u64, levels_down: u32, metadata: u32) -> bool {
         let own = if self.is_virtual { address } else { address.wrapping_sub(MEMORY_START) };

@@ -20,7 +20,7 @@ pub struct Visit<'a> {
     pub found: Option<Found>,
 }
 
-struct Level {
+struct ShadowCache {
     stacks: Stacks,
     own_size: View,
     prefetchers: Prefetchers,
@@ -28,7 +28,7 @@ struct Level {
 
 pub struct Shadow {
     paging: Paging,
-    levels: Vec<Level>,
+    levels: Vec<ShadowCache>,
 }
 
 impl Shadow {
@@ -36,7 +36,7 @@ impl Shadow {
         let level = |cache: &CacheConfig| {
             let range = SizeRange::new(cache.lines(), cache.ways, headroom);
             let own_size = range.view(cache.lines(), cache.ways);
-            Level { stacks: Stacks::new(range), own_size, prefetchers: Prefetchers::new(cache) }
+            ShadowCache { stacks: Stacks::new(range), own_size, prefetchers: Prefetchers::new(cache) }
         };
         Self {
             paging: Paging::new(&[Pages::Own(0)], config.paging, seed),
@@ -73,7 +73,7 @@ impl Shadow {
     }
 
     fn visit(&mut self, level: usize, access: Access, touch: Touch, report: &mut impl FnMut(Visit)) {
-        let Some(Level { stacks, own_size, prefetchers }) = self.levels.get_mut(level) else { return };
+        let Some(ShadowCache { stacks, own_size, prefetchers }) = self.levels.get_mut(level) else { return };
         let (Access { line, ip, kind, .. }, found) = (access, stacks.find(access.line, *own_size));
         let misses = found == Found::Miss;
         let victim = stacks.dirty_victim(line, *own_size).filter(|_| misses);

@@ -24,7 +24,7 @@ pub struct Lookups {
 }
 
 /// The µop in hand, and what is around it.
-pub struct Context<'a> {
+pub struct CurrentUop<'a> {
     pub observed: &'a Observed,
     pub younger: &'a mut VecDeque<Observed>,
     pub uncore: &'a mut Uncore,
@@ -61,29 +61,29 @@ impl Lookups {
     }
 
     #[inline]
-    pub fn add(&mut self, unit: Unit, line: VirtualLine, context: &mut Context) {
-        let (Observed { uop, issued, traffic, .. }, page) = (context.observed, page_of(unit, line));
-        let (tag, [if_hit, if_miss]) = (page.unwrap_or(line.0), self.at_other_sizes(unit, line, context.observed));
+    pub fn add(&mut self, unit: Unit, line: VirtualLine, current: &mut CurrentUop) {
+        let (Observed { uop, issued, traffic, .. }, page) = (current.observed, page_of(unit, line));
+        let (tag, [if_hit, if_miss]) = (page.unwrap_or(line.0), self.at_other_sizes(unit, line, current.observed));
         if unit == Unit::Dtlb && uop.stamp > *issued {
-            context.actions.push(Action::Spend(Part::Stlb.into()));
+            current.actions.push(Action::Spend(Part::Stlb.into()));
         }
         let mut own = traffic.iter().filter(|(role, _)| role.unit() == unit).peekable();
         let has_missed = own.peek().is_some_and(|(role, _)| role.is_awaited() && role.kind().is_some());
-        if !has_missed && self.has_waited(unit, context.observed) && self.distance_to(unit, tag).is_none() {
-            self.take_over(unit, line, context);
+        if !has_missed && self.has_waited(unit, current.observed) && self.distance_to(unit, tag).is_none() {
+            self.take_over(unit, line, current);
         }
         for &(role, line) in own {
             self.send(
                 role,
                 line,
                 Sender { ip: uop.ip, page, lead: 0, l1_event: if_miss.filter(|_| role.is_awaited()) },
-                context,
+                current,
             );
         }
         let is_forwarded = unit == Unit::L1d && uop.forwarding_store != 0 && traffic.is_empty();
         if !is_forwarded {
-            context.actions.extend(self.distance_to(unit, tag).map(Action::Await));
-            context.actions.extend(if_hit.filter(|_| !has_missed).map(Action::Spend));
+            current.actions.extend(self.distance_to(unit, tag).map(Action::Await));
+            current.actions.extend(if_hit.filter(|_| !has_missed).map(Action::Spend));
         }
     }
 
@@ -115,19 +115,19 @@ impl Lookups {
 
     /// The µop has waited for the request of a younger one that overtook it. No edge can lead back,
     /// so it takes that request over.
-    fn take_over(&mut self, unit: Unit, line: VirtualLine, context: &mut Context) {
+    fn take_over(&mut self, unit: Unit, line: VirtualLine, current: &mut CurrentUop) {
         let is_wanted = |&(role, asked): &(Role, VirtualLine), address: u64| match unit {
             Unit::Dtlb => role == Role::DtlbWalk && VirtualLine::containing(address).page() == line.page(),
             _ => matches!(role, Role::Load | Role::Prefetch) && asked == line,
         };
-        let older = context.observed;
-        let mut rivals = context.younger.iter_mut().take_while(|younger| younger.dispatched < older.uop.done);
+        let older = current.observed;
+        let mut rivals = current.younger.iter_mut().take_while(|younger| younger.dispatched < older.uop.done);
         let sender = rivals.find(|younger| younger.traffic.iter().any(|sent| is_wanted(sent, younger.uop.address)));
         let Some(Observed { uop, issued, traffic, .. }) = sender else { return };
         let lead = older.issued.0.saturating_sub(issued.0) as u32;
         let from = Sender { ip: uop.ip, page: page_of(unit, line), lead, l1_event: None };
         for (role, line) in traffic.extract_if(.., |sent| is_wanted(sent, uop.address)).collect::<Vec<_>>() {
-            self.send(role, line, from, context);
+            self.send(role, line, from, current);
         }
     }
 
@@ -136,19 +136,19 @@ impl Lookups {
         role: Role,
         line: VirtualLine,
         Sender { ip, page, lead, l1_event }: Sender,
-        context: &mut Context,
+        current: &mut CurrentUop,
     ) {
         let Some(kind) = role.kind() else { return };
         let (access, tag) = (
-            Access { kind, line: context.uncore.translate(line), ip, core: CoreId(0), ..Access::default() },
+            Access { kind, line: current.uncore.translate(line), ip, core: CoreId(0), ..Access::default() },
             page.unwrap_or(line.0),
         );
         if kind == AccessKind::WriteBack {
-            return context.actions.push(Action::WriteBack(access));
+            return current.actions.push(Action::WriteBack(access));
         }
         self.requested[role.unit() as usize][tag as usize] = (tag, self.requests);
         self.requests += 1;
         let l2_events = self.other_sizes[Private::L2 as usize].visit(&access);
-        context.actions.push(Action::Send(Request { access, lead, l1_event, l2_events }));
+        current.actions.push(Action::Send(Request { access, lead, l1_event, l2_events }));
     }
 }

@@ -1,7 +1,7 @@
 //! Turns the one detailed run into blocks of the graph.
 
 use super::block::{Block, Vertex};
-use super::lookups::{Context, Lookups};
+use super::lookups::{CurrentUop, Lookups};
 use super::observer::{Observed, UopLog};
 use crate::base::collections::masked::Ring;
 use crate::base::error::Result;
@@ -105,7 +105,7 @@ impl Recorder {
         let previous = std::mem::replace(&mut self.last_line, uop.ends_instruction.then_some(line));
         let opens_line = previous.is_some_and(|previous| previous != line);
         let (port_wait, writes_before) = (self.link(observed), self.add_writes_before(observed, block));
-        let mut context = Context {
+        let mut current = CurrentUop {
             observed,
             younger: &mut self.log.uops,
             uncore: &mut self.solo.uncore,
@@ -113,12 +113,12 @@ impl Recorder {
         };
         let data = (uop.address != 0).then(|| VirtualLine::containing(uop.address));
         let actions = Unit::ALL.map(|unit| {
-            let before = context.actions.len();
+            let before = current.actions.len();
             let data = data.filter(|_| unit == Unit::Dtlb || uop.operation != Operation::Store);
             if let Some(line) = if unit.serves_fetch() { opens_line.then_some(line) } else { data } {
-                self.lookups.add(unit, line, &mut context);
+                self.lookups.add(unit, line, &mut current);
             }
-            (context.actions.len() - before) as u16
+            (current.actions.len() - before) as u16
         });
         block.producers.extend(&observed.producers);
         block.touched.extend(data.filter(|_| self.is_thread).map(|line| (line, uop.operation == Operation::Store)));
@@ -148,13 +148,13 @@ impl Recorder {
         while let Some(store) = self.unwritten.pop_front_if(|store| store.first_event.is_none_or(|event| event < until))
         {
             let (start, log, solo) = (block.actions.len(), &mut self.log, &mut self.solo);
-            let mut context = Context {
+            let mut current = CurrentUop {
                 observed: &store,
                 younger: &mut log.uops,
                 uncore: &mut solo.uncore,
                 actions: &mut block.actions,
             };
-            self.lookups.add(Unit::L1d, VirtualLine::containing(store.uop.address), &mut context);
+            self.lookups.add(Unit::L1d, VirtualLine::containing(store.uop.address), &mut current);
             block.writes.push((block.actions.len() - start) as u16);
         }
         (block.writes.len() - before) as u16

@@ -1,9 +1,9 @@
 //! One cache or TLB: its geometry, latency and MSHRs, with the defaults of the file's release.
 
-use super::context::Context;
 use super::hierarchy::Cache;
 use super::notes::Kind;
 use super::section::Section;
+use super::whole_file::WholeFile;
 use super::{leftovers, modules};
 use crate::config::Release;
 use serde_json::{Value, json};
@@ -36,7 +36,7 @@ pub const DTLB: CacheRole = CacheRole { label: "dtlb", ..ITLB };
 pub const STLB: CacheRole =
     CacheRole { label: "stlb", ways: 12, sets: 64, latency: 8, mshrs: [16, 8], prefetch_queue: 0 };
 
-pub struct Level<'a> {
+pub struct ImportedCache<'a> {
     pub sets: u64,
     pub ways: u64,
     /// A hit and a fill together, in cycles of the first core.
@@ -47,14 +47,14 @@ pub struct Level<'a> {
     default_mshrs: u64,
     role: CacheRole,
     keys: Section<'a>,
-    context: &'a Context<'a>,
+    file: &'a WholeFile<'a>,
 }
 
-impl<'a> Level<'a> {
-    pub fn read(name: &str, role: CacheRole, context: &'a Context) -> Self {
-        let (cache, release) = (&context.hierarchy.caches[name], context.release);
-        let mut keys = Section::new(role.label, cache.keys.clone(), context.notes);
-        let block_bytes = if role.label.ends_with("tlb") { context.page_bytes } else { context.line_bytes };
+impl<'a> ImportedCache<'a> {
+    pub fn read(name: &str, role: CacheRole, file: &'a WholeFile) -> Self {
+        let (cache, release) = (&file.hierarchy.caches[name], file.release);
+        let mut keys = Section::new(role.label, cache.keys.clone(), file.notes);
+        let block_bytes = if role.label.ends_with("tlb") { file.page_bytes } else { file.line_bytes };
         let ways = power(&mut keys, "ways", Section::count).unwrap_or(role.ways).max(1);
         let sets = sets(&mut keys, default_sets(role, cache, release), ways.saturating_mul(block_bytes), release);
         let (latency, fill_latency) = latencies(&mut keys, role, sets * ways, release);
@@ -77,8 +77,8 @@ impl<'a> Level<'a> {
             }
         };
         keys.real("frequency");
-        let latency = (latency as f64 * context.hierarchy.cores[0].mhz / cache.mhz.max(1.0)).round() as u64;
-        Self { sets, ways, latency, tag_checks, cores, default_mshrs, role, keys, context }
+        let latency = (latency as f64 * file.hierarchy.cores[0].mhz / cache.mhz.max(1.0)).round() as u64;
+        Self { sets, ways, latency, tag_checks, cores, default_mshrs, role, keys, file }
     }
 
     /// Each core has a part of its own, where ChampSim's cores share the whole.
@@ -105,14 +105,14 @@ impl<'a> Level<'a> {
 
     /// As our section of this name.
     pub fn into_cache(mut self, section: &str, latency: u64) -> Value {
-        let (context, line_bytes) = (self.context, self.context.line_bytes);
+        let (file, line_bytes) = (self.file, self.file.line_bytes);
         let cache = json!({
             "size": self.sets.saturating_mul(self.ways).saturating_mul(line_bytes), "ways": self.ways,
             "latency": latency, "mshrs": self.keys.capacity("mshr_size", self.default_mshrs, (section, "mshrs")),
             "prefetch_queue": self.keys.capacity("pq_size", self.role.prefetch_queue, (section, "prefetch_queue")),
-            "policy": modules::policy(&mut self.keys, context, section),
-            "prefetch": modules::prefetchers(&mut self.keys, context, section),
-            "prefetch_on": modules::kinds_seen(&mut self.keys, context, section),
+            "policy": modules::policy(&mut self.keys, file, section),
+            "prefetch": modules::prefetchers(&mut self.keys, file, section),
+            "prefetch_on": modules::kinds_seen(&mut self.keys, file, section),
         });
         leftovers::report(self.keys);
         cache
@@ -126,7 +126,7 @@ impl<'a> Level<'a> {
         if section == "dtlb" && self.keys.keys.contains_key("mshr_size") {
             tlb["mshrs"] = self.keys.capacity("mshr_size", self.default_mshrs, (section, "mshrs")).into();
         }
-        modules::check_tlb(&mut self.keys, self.context, section);
+        modules::check_tlb(&mut self.keys, self.file, section);
         leftovers::report(self.keys);
         tlb
     }

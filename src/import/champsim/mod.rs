@@ -6,7 +6,6 @@
 
 mod cache;
 mod config;
-mod context;
 mod dram;
 mod hierarchy;
 mod leftovers;
@@ -16,18 +15,19 @@ mod pipeline;
 mod release;
 mod section;
 mod uncore;
+mod whole_file;
 
 pub use config::Config;
 
 use crate::base::error::Result;
 use crate::config::table::Table;
 use crate::config::{Release, Translation};
-use context::Context;
 use hierarchy::Hierarchy;
 use notes::Notes;
 use section::Section;
 use serde_json::{Value, json};
 use std::path::PathBuf;
+use whole_file::WholeFile;
 
 /// The release and the folders are those of `--champsim` and `--modules`. What was not carried over is told to the user.
 pub fn translate(config: &Config, release: Option<Release>, folders: &[PathBuf]) -> Result<Translation> {
@@ -38,13 +38,13 @@ pub fn translate(config: &Config, release: Option<Release>, folders: &[PathBuf])
     let page_bytes = root.size_among("page_size", &[4 << 10, 2 << 20], "pages are 4 KiB, in TLBs of as many entries");
     let hierarchy = Hierarchy::read(place, &mut root)?;
     let folders = &Vec::from_iter(config.checkouts().chain(folders).cloned());
-    let context = Context { config, release, folders, line_bytes, page_bytes, hierarchy: &hierarchy, notes: &notes };
+    let file = WholeFile { config, release, folders, line_bytes, page_bytes, hierarchy: &hierarchy, notes: &notes };
 
     let mut paging = root.child("virtual_memory");
     let table = if release == Release::Dpc4 { "dense" } else { "scattered" };
     let walker = json!({"levels": paging.count("num_levels").unwrap_or(5), "table": table});
     let is_random = paging.take("randomization").is_none_or(|seed| seed != false);
-    let mut machine = uncore::translate(&context);
+    let mut machine = uncore::translate(&file);
     (machine["dram"], machine["ddr"]) = dram::translate(root.child("physical_memory"), release, line_bytes);
     machine["paging"] = json!({"placement": if is_random { "random" } else { "first-touch" }});
     machine["paging"]["size"] = if page_bytes == 2 << 20 { page_bytes } else { 4 << 10 }.into();
@@ -53,7 +53,7 @@ pub fn translate(config: &Config, release: Option<Release>, folders: &[PathBuf])
     machine["walker"] = walker;
     machine["base"] = json!(["big", "single-001"]);
 
-    let mut cores: Vec<Value> = hierarchy.cores.iter().map(|core| pipeline::translate(core, &context)).collect();
+    let mut cores: Vec<Value> = hierarchy.cores.iter().map(|core| pipeline::translate(core, &file)).collect();
     let mut machine = into_table(machine);
     machine.extend(into_table(cores[0].clone()));
     if cores.iter().all(|core| *core == cores[0]) {

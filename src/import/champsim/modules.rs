@@ -1,9 +1,9 @@
 //! ChampSim's modules by name: policies, prefetchers and predictors. What is named runs, or is noted as missing.
 
 use super::config::module_name;
-use super::context::Context;
 use super::notes::Kind;
 use super::section::Section;
+use super::whole_file::WholeFile;
 use crate::config::Release;
 use crate::config::champsim_names::stock;
 use crate::config::modules::{Lookup, ambiguity, is_module, is_source, path_of};
@@ -14,23 +14,23 @@ use std::path::Path;
 use xxhash_rust::xxh3::xxh3_64;
 
 /// Of several policies, ChampSim evicts by the last.
-pub fn policy(keys: &mut Section, context: &Context, section: &str) -> String {
+pub fn policy(keys: &mut Section, file: &WholeFile, section: &str) -> String {
     let name = last(keys, "replacement", "a cache has one policy").unwrap_or_else(|| "lru".to_owned());
-    usable(context, (section, "policy"), &name).unwrap_or_else(|| "lru".to_owned())
+    usable(file, (section, "policy"), &name).unwrap_or_else(|| "lru".to_owned())
 }
 
-pub fn prefetchers(keys: &mut Section, context: &Context, section: &str) -> String {
+pub fn prefetchers(keys: &mut Section, file: &WholeFile, section: &str) -> String {
     let mut used = Vec::new();
-    for name in names(keys, "prefetcher").unwrap_or_else(|| vec![no_prefetcher(context, section).to_owned()]) {
-        let ours = usable(context, (section, "prefetch"), &name);
+    for name in names(keys, "prefetcher").unwrap_or_else(|| vec![no_prefetcher(file, section).to_owned()]) {
+        let ours = usable(file, (section, "prefetch"), &name);
         used.extend(ours.filter(|ours| ours != "none" && !used.contains(ours)));
     }
     check_prefetch_options(keys, section);
     if used.is_empty() { "none".to_owned() } else { used.join("+") }
 }
 
-fn no_prefetcher(context: &Context, section: &str) -> &'static str {
-    if section == "l1i" && context.release < Release::December2024 { "no_instr" } else { "no" }
+fn no_prefetcher(file: &WholeFile, section: &str) -> &'static str {
+    if section == "l1i" && file.release < Release::December2024 { "no_instr" } else { "no" }
 }
 
 /// Also in a cache without a prefetcher, as an option may give it one.
@@ -52,12 +52,12 @@ fn check_prefetch_options(keys: &mut Section, section: &str) {
 }
 
 /// ChampSim takes a fetch for a load, but DPC-4 hides it.
-pub fn kinds_seen(keys: &mut Section, context: &Context, section: &str) -> String {
+pub fn kinds_seen(keys: &mut Section, file: &WholeFile, section: &str) -> String {
     let stated = keys.take("prefetch_activate").unwrap_or("LOAD,PREFETCH".into());
     let mut kinds = Vec::new();
     for kind in items(&stated).iter().filter_map(Value::as_str).flat_map(|kinds| kinds.split(',')) {
         match kind.trim().to_lowercase().as_str() {
-            "load" if section == "l1i" || context.release != Release::Dpc4 => kinds.extend(["fetch", "load"]),
+            "load" if section == "l1i" || file.release != Release::Dpc4 => kinds.extend(["fetch", "load"]),
             "load" => kinds.push("load"),
             "prefetch" => kinds.push("prefetch"),
             // A store is a write to an L1, and a read for ownership below.
@@ -75,13 +75,13 @@ pub fn kinds_seen(keys: &mut Section, context: &Context, section: &str) -> Strin
 }
 
 /// A TLB is LRU and has no prefetcher, and the config must ask for no more.
-pub fn check_tlb(keys: &mut Section, context: &Context, section: &str) {
+pub fn check_tlb(keys: &mut Section, file: &WholeFile, section: &str) {
     for (theirs, key, default) in [("replacement", "policy", "lru"), ("prefetcher", "prefetch", "no")] {
         match names(keys, theirs) {
-            Some(names) => names.iter().for_each(|name| _ = usable(context, (section, key), name)),
-            None if find(context, (section, key), default).is_ok_and(|found| is_module(&found)) => {
+            Some(names) => names.iter().for_each(|name| _ = usable(file, (section, key), name)),
+            None if find(file, (section, key), default).is_ok_and(|found| is_module(&found)) => {
                 let theirs = format!("the module `{default}` is not ChampSim's own, and serves the TLBs too");
-                context.notes.change(theirs, "they are LRU, and have no prefetchers");
+                file.notes.change(theirs, "they are LRU, and have no prefetchers");
             }
             None => {}
         }
@@ -89,33 +89,33 @@ pub fn check_tlb(keys: &mut Section, context: &Context, section: &str) {
 }
 
 /// Of several predictors or BTBs, ChampSim follows the last.
-pub fn branch(keys: &mut Section, context: &Context) -> Value {
-    let default = if context.release == Release::January2022 { "bimodal" } else { "hashed_perceptron" };
+pub fn branch(keys: &mut Section, file: &WholeFile) -> Value {
+    let default = if file.release == Release::January2022 { "bimodal" } else { "hashed_perceptron" };
     let predictor = last(keys, "branch_predictor", "a core has one predictor").unwrap_or_else(|| default.to_owned());
-    let predictor = usable(context, ("branch", "predictor"), &predictor).unwrap_or_else(|| "tage".to_owned());
+    let predictor = usable(file, ("branch", "predictor"), &predictor).unwrap_or_else(|| "tage".to_owned());
     let targets = last(keys, "btb", "a core has one BTB").unwrap_or_else(|| "basic_btb".to_owned());
-    if usable(context, ("branch", "targets"), &targets).is_some() {
-        context.notes.add(Kind::Remark, "basic_btb is badco's BTB at the same sizes, which indexes differently");
+    if usable(file, ("branch", "targets"), &targets).is_some() {
+        file.notes.add(Kind::Remark, "basic_btb is badco's BTB at the same sizes, which indexes differently");
     }
     json!({"predictor": predictor, "tage_size": "64KiB", "tage_tables": 8, "tage_history": 232, "btb": 8192, "indirect": 4096, "return_stack": 64})
 }
 
 /// For a cache that has no counterpart here. Setting the key of `section` says what runs instead.
-pub fn refuse_in(cache: &str, context: &Context, section: &str) {
-    let mut keys = Section::new("", context.hierarchy.caches[cache].keys.clone(), context.notes);
+pub fn refuse_in(cache: &str, file: &WholeFile, section: &str) {
+    let mut keys = Section::new("", file.hierarchy.caches[cache].keys.clone(), file.notes);
     for (theirs, key, plain) in [("replacement", "policy", "lru"), ("prefetcher", "prefetch", "none")] {
         for name in names(&mut keys, theirs).unwrap_or_default() {
-            if find(context, (section, key), &name).as_deref() != Ok(plain) {
-                context.notes.miss((section, key), &name, format!("it is in {cache}, a cache that is left out"));
+            if find(file, (section, key), &name).as_deref() != Ok(plain) {
+                file.notes.miss((section, key), &name, format!("it is in {cache}, a cache that is left out"));
             }
         }
     }
 }
 
 /// The value of our key, unless the module is missing.
-fn usable(context: &Context, (section, key): (&str, &str), name: &str) -> Option<String> {
+fn usable(file: &WholeFile, (section, key): (&str, &str), name: &str) -> Option<String> {
     let fixed = only_choice(&format!("{section}.{key}")).or(section.ends_with("tlb").then_some("lru"));
-    let cause = match (find(context, (section, key), name), key) {
+    let cause = match (find(file, (section, key), name), key) {
         (Ok(found), _) if fixed.map_or(key != "predictor" || !is_module(&found), |only| only == found) => {
             return Some(found);
         }
@@ -126,15 +126,15 @@ fn usable(context: &Context, (section, key): (&str, &str), name: &str) -> Option
         (Err(cause), _) if fixed.is_none() => cause,
         _ => "modules for TLBs cannot be loaded yet".to_owned(),
     };
-    context.notes.miss((section, key), name, cause);
+    file.notes.miss((section, key), name, cause);
     None
 }
 
 /// Beside the config; or else in its checkout and the folders of `--modules`; or else among those that the release ships.
 /// Returns a module or one of badco's own, or else why there is none.
-fn find(context: &Context, (section, key): (&str, &str), name: &str) -> Result<String, String> {
-    let beside = [context.config.folder_for(name).to_owned()];
-    for folders in [&beside, context.folders] {
+fn find(file: &WholeFile, (section, key): (&str, &str), name: &str) -> Result<String, String> {
+    let beside = [file.config.folder_for(name).to_owned()];
+    for folders in [&beside, file.folders] {
         let mut found = Lookup { base: &beside[0], folders }.matches(section, key, name);
         let ours = |module: &String| stock_equivalent(key, module).map_or_else(|| module.clone(), str::to_owned);
         if found.iter().any(|module| ours(module) != ours(&found[0])) {
@@ -144,7 +144,7 @@ fn find(context: &Context, (section, key): (&str, &str), name: &str) -> Result<S
             return Ok(ours(&module));
         }
     }
-    stock::by_name(key, name, context.release).map(str::to_owned).ok_or_else(|| "it was not found".to_owned())
+    stock::by_name(key, name, file.release).map(str::to_owned).ok_or_else(|| "it was not found".to_owned())
 }
 
 /// Ours for a module that is as ChampSim shipped it.

@@ -1,34 +1,30 @@
 //! Fits the caches below the L1s to what is here: at most one private level, and one shared.
 
-use super::cache::{L2C, LLC, Level};
-use super::context::Context;
+use super::cache::{ImportedCache, L2C, LLC};
 use super::hierarchy::Core;
 use super::modules;
+use super::whole_file::WholeFile;
 use serde_json::{Value, json};
 
 /// The cycles that ChampSim's queues add to each level's stated latency, below the L1.
 const QUEUE_CYCLES: u64 = 3;
 
-pub fn translate(context: &Context) -> Value {
-    let mut each = context.hierarchy.cores.iter().map(|core| below(core, context));
+pub fn translate(file: &WholeFile) -> Value {
+    let mut each = file.hierarchy.cores.iter().map(|core| below(core, file));
     let first = each.next().expect("there is a core");
     for other in each.filter(|other| *other != first) {
-        context.notes.unfit("the cores' caches below the L1s differ", "all get the first core's");
+        file.notes.unfit("the cores' caches below the L1s differ", "all get the first core's");
         for (section, key) in [("l2", "policy"), ("l2", "prefetch"), ("llc", "policy"), ("llc", "prefetch")] {
             if let Some(name) = other[section][key].as_str().filter(|&name| first[section][key] != name) {
-                context.notes.miss(
-                    (section, key),
-                    name,
-                    "the first core has another, and all must be alike".to_owned(),
-                );
+                file.notes.miss((section, key), name, "the first core has another, and all must be alike".to_owned());
             }
         }
     }
     first
 }
 
-fn below(core: &Core, context: &Context) -> Value {
-    let (notes, path) = (context.notes, &core.data[1..]);
+fn below(core: &Core, file: &WholeFile) -> Value {
+    let (notes, path) = (file.notes, &core.data[1..]);
     if core.instructions[1..] != *path {
         notes.unfit("the L1I and the L1D have different caches below them", "both use the L1D's");
     }
@@ -37,9 +33,9 @@ fn below(core: &Core, context: &Context) -> Value {
     }
     let is_kept = |name: &&String| [path.first(), path.last()].contains(&Some(name));
     for name in core.instructions[1..].iter().chain(path).filter(|name| !is_kept(name)) {
-        modules::refuse_in(name, context, "llc");
+        modules::refuse_in(name, file, "llc");
     }
-    let into_cache = |level: Level, section: &str| {
+    let into_cache = |level: ImportedCache, section: &str| {
         let latency = level.latency + QUEUE_CYCLES;
         level.into_cache(section, latency)
     };
@@ -48,9 +44,9 @@ fn below(core: &Core, context: &Context) -> Value {
         notes.unfit("no cache is below the L1D", "an LLC of one line is");
         return json!({"l2": no_l2, "llc": {"size": 64, "ways": 1, "latency": 1, "prefetch": "none"}});
     };
-    let l2 = above.first().map(|name| into_cache(Level::read(name, L2C, context).made_private(), "l2"));
-    let llc = Level::read(last, if above.is_empty() && last != "LLC" { L2C } else { LLC }, context);
-    let copies = (context.hierarchy.cores.len() as u64).div_ceil(llc.cores);
+    let l2 = above.first().map(|name| into_cache(ImportedCache::read(name, L2C, file).made_private(), "l2"));
+    let llc = ImportedCache::read(last, if above.is_empty() && last != "LLC" { L2C } else { LLC }, file);
+    let copies = (file.hierarchy.cores.len() as u64).div_ceil(llc.cores);
     if copies > 1 {
         notes.unfit(format!("the last level is {copies} separate caches"), "one LLC of their joint size is shared");
     }

@@ -90,11 +90,11 @@ impl Columns {
     /// The values have a say, as another simulator's column may hold percentages or differences.
     pub fn domain(&self, figure: &str) -> Domain {
         let values = self.sums.iter().filter(|([own, ..], _)| own == figure).map(|(_, (sum, count))| sum / count);
-        let (least, most) = values.fold((0f64, 0f64), |(least, most), value| (least.min(value), most.max(value)));
+        let (min, max) = values.fold((0f64, 0f64), |(min, max), value| (min.min(value), max.max(value)));
         match figure.rsplit('.').next().unwrap_or_default() {
-            _ if least < 0.0 => Domain::Any,
-            name if SHARES.contains(&name) && most <= 1.0 => Domain::Share,
-            "ipc" if most <= self.peak_ipc => Domain::UpTo(self.peak_ipc),
+            _ if min < 0.0 => Domain::Any,
+            name if SHARES.contains(&name) && max <= 1.0 => Domain::Share,
+            "ipc" if max <= self.peak_ipc => Domain::UpTo(self.peak_ipc),
             _ => Domain::UpTo(f64::INFINITY),
         }
     }

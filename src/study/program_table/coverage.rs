@@ -95,8 +95,8 @@ impl Counts<'_> {
     fn above_llc(&self, cache: &str, baseline: &Self) -> Option<[f64; 2]> {
         let ([used, unused], misses) = (self.prefetches(cache)?, self.rate(&format!("{cache}.misses"))?);
         // An L2 does not count what it passes down.
-        let most = if used + unused > 0.0 { f64::INFINITY } else { 0.0 };
-        let sent = self.rate(&format!("{cache}.prefetches_passed_down")).unwrap_or(most);
+        let max = if used + unused > 0.0 { f64::INFINITY } else { 0.0 };
+        let sent = self.rate(&format!("{cache}.prefetches_passed_down")).unwrap_or(max);
         let mut below = [0.0; 2];
         for level in LOWER_LEVELS.into_iter().rev().take_while(|&level| level != cache) {
             let is_idle = self.columns.lacks_prefetcher(&self.design.name, level);

@@ -9,7 +9,7 @@ pub trait Decoder: Send {
     fn decode(&mut self, batch: &mut Vec<Instruction>) -> Result<()>;
 
     /// Passes over up to `limit` instructions where that is cheaper than decoding. Returns how many.
-    fn seek(&mut self, _most: u64) -> Result<u64> {
+    fn seek(&mut self, _max: u64) -> Result<u64> {
         Ok(0)
     }
 

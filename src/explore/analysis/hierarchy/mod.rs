@@ -41,7 +41,7 @@ impl Flow {
     }
 }
 
-struct Level {
+struct AnalysedCache {
     contents: Cache<u64>,
     /// Beside each tag, the number of the miss that brought its line. Zero after a write-back.
     fill_numbers: Table<u32>,
@@ -51,7 +51,7 @@ struct Level {
 }
 
 pub struct Hierarchy {
-    levels: Vec<Level>,
+    levels: Vec<AnalysedCache>,
     bus: Bus,
     is_crowded: bool,
     demand_misses: u64,
@@ -60,7 +60,7 @@ pub struct Hierarchy {
     bus_waits: [i64; CORNERS],
 }
 
-impl Level {
+impl AnalysedCache {
     fn new(cache: &CacheConfig, scale: i32, part: Part) -> Self {
         let (contents, mshrs) = (contents::scaled(cache, scale), Mshrs::new(cache.mshrs));
         Self { fill_numbers: contents.tags.beside(0), contents, part, mshrs, fills: History::new(AWAITED_FILLS) }
@@ -84,11 +84,11 @@ impl Hierarchy {
     /// In a crowd, other programs keep the LLC's MSHRs full. Its prefetchers then get none, each miss waits for
     /// its core's turn, and hits wait behind it. Write-backs lengthen everybody's turns alike.
     pub fn new(config: &UncoreConfig, llc_scale: i32, is_crowded: bool) -> Self {
-        let mut llc = Level::new(&config.llc.level.cache, llc_scale, Part::Llc);
+        let mut llc = AnalysedCache::new(&config.llc.level.cache, llc_scale, Part::Llc);
         if is_crowded {
             *llc.contents.prefetchers(CoreId(0)) = Prefetchers::none();
         }
-        let l2 = config.has_l2().then(|| Level::new(&config.l2.cache, 0, Part::L2));
+        let l2 = config.has_l2().then(|| AnalysedCache::new(&config.l2.cache, 0, Part::L2));
         let levels = l2.into_iter().chain([llc]).collect();
         let bus = Bus::new(config.llc.level.cache.mshrs);
         Self { levels, bus, is_crowded, demand_misses: 0, transfers: [0; 2], bus_waits: [0; _] }
@@ -154,7 +154,7 @@ impl Hierarchy {
         }
     }
 
-    fn llc(&mut self) -> &mut Level {
+    fn llc(&mut self) -> &mut AnalysedCache {
         self.levels.last_mut().expect("there is an LLC")
     }
 

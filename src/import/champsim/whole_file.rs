@@ -6,7 +6,7 @@ use super::notes::Notes;
 use crate::config::Release;
 use std::path::PathBuf;
 
-pub struct Context<'a> {
+pub struct WholeFile<'a> {
     pub config: &'a Config,
     pub release: Release,
     /// Its checkout, and those of `--modules`.

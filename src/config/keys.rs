@@ -39,8 +39,8 @@ pub struct Key {
     pub ignored_by: Vec<Simulator>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub refused_by: Vec<Simulator>,
-    #[serde(skip_serializing_if = "Vec::is_empty")]
-    pub refused_values: Vec<String>,
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub refused_values: BTreeMap<String, Vec<Simulator>>,
 }
 
 fn text_of(value: &Value) -> String {
@@ -114,6 +114,17 @@ impl Key {
         values.iter().all(|own| (own == value) != other.ends_with('!'))
     }
 
+    /// Those that do not honour all of it.
+    pub fn limited(&self) -> impl Iterator<Item = Simulator> {
+        self.ignored_by.iter().chain(&self.refused_by).chain(self.refused_values.values().flatten()).copied()
+    }
+
+    fn is_refused(&self, simulator: Simulator, value: &str) -> bool {
+        let knows_only_the_default = self.refused_by.contains(&simulator);
+        knows_only_the_default && value != self.default
+            || self.refused_values.get(value).is_some_and(|by| by.contains(&simulator))
+    }
+
     fn refusal(&self, simulator: Simulator, what: &str) -> Error {
         let who = match simulator {
             Simulator::Estimate => "`estimate`",
@@ -122,15 +133,11 @@ impl Key {
             Simulator::Model => "a model",
             Simulator::Detailed => "the detailed engine",
         };
-        let engine = if self.ignored_by.iter().chain(&self.refused_by).any(|&other| other == Simulator::Model) {
-            "detailed"
-        } else {
-            "model"
-        };
+        let engine = if self.limited().any(|other| other == Simulator::Model) { "detailed" } else { "model" };
         Error::input(
             &self.name,
             format!("{who} cannot honour {what}"),
-            format!("use `run` or `sweep` with --engine {engine}, or leave that out"),
+            format!("use `badco run` or `badco sweep` with --engine {engine}, or leave that out"),
         )
     }
 }
@@ -144,11 +151,8 @@ impl Simulator {
     /// Refuses a machine, or a core, that it would take for another.
     pub fn check_machine(self, machine: &impl Serialize) -> Result<()> {
         let machine = serde_json::to_value(machine).expect("a config is plain data");
-        for key in all().filter(|key| key.refused_by.contains(&self) && !key.is_idle_in(&machine)) {
-            let is_refused = |value: &String| {
-                *value != key.default && (key.refused_values.is_empty() || key.refused_values.contains(value))
-            };
-            if let Some(value) = key.values(&machine).into_iter().find(is_refused) {
+        for key in all().filter(|key| key.limited().any(|other| other == self) && !key.is_idle_in(&machine)) {
+            if let Some(value) = key.values(&machine).into_iter().find(|value| key.is_refused(self, value)) {
                 return Err(key.refusal(self, &format!("the value {value}")));
             }
         }

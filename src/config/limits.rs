@@ -171,14 +171,3 @@ pub fn check_for_cores(machine: &Machine, cores: usize) -> Result<()> {
     let cause = format!("`{}` does not give each of {cores} cores at least one of the {ways} ways", llc.shares);
     require(fits, "llc.shares", cause, "give a number for each core, as in 12+4, or raise llc.ways")
 }
-
-/// Why reuse distances do not tell what this machine's caches hold. `subject` is what needs them to.
-pub fn reuse_distance_obstacle(machine: &Machine, subject: &str) -> Option<String> {
-    let llc = &machine.uncore.llc;
-    let policy = machine.caches_and_tlbs().into_iter().find(|(_, cache)| cache.policy != "lru");
-    let policy = policy.map(|(name, cache)| format!("{name}.policy is {}, and {subject} need LRU", cache.policy));
-    let is_plain = !(machine.uncore.has_mesh() || llc.ranks_lines() || llc.partitions_ways())
-        && llc.inclusion == Inclusion::NonInclusive;
-    policy.or((!is_plain)
-        .then(|| format!("{subject} need an LLC that is one non-inclusive, undivided, set-associative cache")))
-}

@@ -22,7 +22,7 @@ pub use cache::*;
 pub use champsim_names::Release;
 pub use differences::Differences;
 pub use keys::Simulator;
-pub use limits::{MAX_CONTEXTS, MAX_CORES, check_for_cores, reuse_distance_obstacle};
+pub use limits::{MAX_CONTEXTS, MAX_CORES, check_for_cores};
 pub use machine::*;
 pub use memory::*;
 pub use missing::{Missing, only_choice};

@@ -125,9 +125,7 @@ impl<'a> Explorer<'a> {
 fn distinct_structures(base: &Machine, designs: &[&Machine], sharing: Sharing) -> Result<Vec<Machine>> {
     let mut machines = Vec::new();
     for design in [base].into_iter().chain(designs.iter().copied()) {
-        if let Some(cause) = structure::obstacle(design) {
-            return Err(Error::input("explore", cause, "change the machine with --set, or use `badco sweep`"));
-        }
+        structure::check_size(design)?;
         let machine = structure::analysed(design, base, sharing);
         if !machines.contains(&machine) {
             machines.push(machine);

@@ -1,7 +1,7 @@
 //! Which designs one analysis serves.
 
 use super::analysis::{Private, Sharing};
-
+use crate::base::error::{Error, Result};
 use crate::config::{CacheConfig, Machine};
 use std::ops::RangeInclusive;
 
@@ -10,12 +10,9 @@ const SMALLEST_SHARED: i32 = -3;
 /// An analysis keeps the tags of many times this size.
 const MAX_LLC_BYTES: u64 = 512 << 20;
 
-/// Why no analysis serves this machine.
-pub fn obstacle(machine: &Machine) -> Option<String> {
-    let dram = machine.uncore.has_dram().then(|| "stall-event stacks need dram.standard = fixed".to_owned());
-    let size = (machine.uncore.llc.level.cache.size > MAX_LLC_BYTES)
-        .then(|| "stall-event stacks need an llc.size of at most 512MiB".to_owned());
-    crate::config::reuse_distance_obstacle(machine, "stall-event stacks").or(dram).or(size)
+pub fn check_size(machine: &Machine) -> Result<()> {
+    let refusal = || Error::input("llc.size", "`explore` takes at most 512MiB", "use `badco sweep`");
+    (machine.uncore.llc.level.cache.size <= MAX_LLC_BYTES).then_some(()).ok_or_else(refusal)
 }
 
 /// The machine to analyse for a design: the design, with the base's value for all that needs no graph of its own.

@@ -77,12 +77,11 @@ impl List {
 }
 
 /// With its range or its choices, and who does not honour it.
-fn meaning(Key { name, help, range, choices, ignored_by, refused_by, .. }: &Key) -> String {
+fn meaning(key @ Key { name, help, range, choices, .. }: &Key) -> String {
     let show = if name.ends_with("size") { format_size } else { format_count };
     let values =
         range.map(|[least, max]| format!("{} to {}", show(least), show(max))).unwrap_or_else(|| choices.join(", "));
-    let limited: Vec<String> =
-        refused_by.iter().chain(ignored_by).map(|who| format!("{who:?}").to_lowercase()).collect();
+    let limited: Vec<String> = key.limited().map(|who| format!("{who:?}").to_lowercase()).collect();
     let limited = if limited.is_empty() { String::new() } else { format!("limited on {}", limited.join(", ")) };
     let facts: Vec<String> = [values, limited].into_iter().filter(|fact| !fact.is_empty()).collect();
     if facts.is_empty() { help.clone() } else { format!("{help} [{}]", facts.join("; ")) }

@@ -4,7 +4,18 @@ use super::super::detailed_warming;
 use super::stacks::SizeRange;
 use crate::base::ui::quantity::format_size;
 use crate::cache::replacement::Geometry;
-use crate::config::{self, CacheConfig, Differences, Machine, TlbConfig};
+use crate::config::{CacheConfig, Differences, Inclusion, Machine, TlbConfig};
+
+/// Why reuse distances do not tell what this machine's caches hold.
+fn reuse_distance_obstacle(machine: &Machine) -> Option<String> {
+    let llc = &machine.uncore.llc;
+    let policy = machine.caches_and_tlbs().into_iter().find(|(_, cache)| cache.policy != "lru");
+    let policy = policy.map(|(name, cache)| format!("{name}.policy is {}, and live points need LRU", cache.policy));
+    let is_plain = !(machine.uncore.has_mesh() || llc.ranks_lines() || llc.partitions_ways())
+        && llc.inclusion == Inclusion::NonInclusive;
+    policy.or((!is_plain)
+        .then(|| "live points need an LLC that is one non-inclusive, undivided, set-associative cache".to_owned()))
+}
 
 /// Whether a key shaped the stored state.
 fn is_frozen(key: &str) -> bool {
@@ -12,8 +23,6 @@ fn is_frozen(key: &str) -> bool {
     let ends = ["tlb.entries", "tlb.ways", ".prefetch"].iter().any(|end| key.ends_with(end));
     ends || starts && key != "branch.btb_miss_penalty"
 }
-
-const SUBJECT: &str = "live points";
 
 /// The machine that a library was recorded on, and how many times larger a cache may be.
 #[derive(Clone, Copy)]
@@ -71,7 +80,7 @@ impl Scope<'_> {
         };
         let pages = || (other.uncore.paging.size > 4 << 10).then(|| "live points need pages of 4KiB".to_owned());
         let modules = || other.has_modules().then(|| "live points cannot hold the state of a module".to_owned());
-        config::reuse_distance_obstacle(other, SUBJECT)
+        reuse_distance_obstacle(other)
             .or_else(modules)
             .or_else(pages)
             .or_else(frozen)

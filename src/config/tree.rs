@@ -200,7 +200,8 @@ impl Description {
 
     pub fn resolve(&self) -> Result<Machine> {
         let (machine, missing) = self.resolve_in_part()?;
-        self.refusal.clone().map_or_else(|| missing::refuse(&missing), Err).map(|()| machine)
+        missing::refuse(&missing)?;
+        self.refusal.clone().map_or(Ok(machine), Err)
     }
 
     /// The machine, with something else in the place of each module that is missing. It is not for running.

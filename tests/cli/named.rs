@@ -54,11 +54,6 @@ fn a_module_that_is_not_found_is_an_error_until_an_option_replaces_it() {
         (r#"{"STLB": {"prefetcher": "next_line"}}"#, "next_line", "stlb.prefetch=none"),
         (r#"{"DTLB": {"replacement": "srrip"}}"#, "srrip", "dtlb.policy=lru"),
         (r#"{"num_cores": 2, "ooo_cpu": [{}, {"L2C": {"prefetcher": "next_line"}}]}"#, "next-line", "l2.prefetch=none"),
-        (
-            r#"{"L2C": {"lower_level": "L3"}, "caches": [{"name": "L3", "lower_level": "LLC", "prefetcher": "next_line"}]}"#,
-            "next_line",
-            "llc.prefetch=none",
-        ),
     ] {
         let (sandbox, option) = (with(&[("config.json", config)]), format!("--set {way_out}"));
         sandbox.refuses(&format!("{RUN} --machine config.json"), &[name, "--modules", &option]);
@@ -261,4 +256,13 @@ fn the_cores_clock_leaves_memory_its_nanoseconds() {
     // 200 cycles of 3 GHz are 400 of 6 GHz.
     let [kept, set] = ["", "--set dram.latency=200"].map(|first| cycles(&format!("{first} --set core.clock=6000")));
     assert_near((kept - set) / 2000.0, 200.0, 0.05);
+}
+
+#[test]
+fn a_hierarchy_that_badco_lacks_is_shown_and_does_not_run() {
+    let sandbox = Sandbox::new();
+    sandbox.write("wide.json", r#"{"block_size": 128, "LLC": {"sets": 1024}}"#);
+    sandbox.refuses("run @gcc --instructions 5k --machine wide.json", &["wide.json", "block_size = 128", "inspect"]);
+    sandbox.write("nearest.toml", sandbox.ok("inspect wide.json").0);
+    sandbox.ok("run @gcc --instructions 5k --machine nearest.toml");
 }

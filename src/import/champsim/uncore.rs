@@ -3,6 +3,7 @@
 use super::cache::{ImportedCache, L2C, LLC};
 use super::hierarchy::Core;
 use super::modules;
+use super::notes::Notes;
 use super::whole_file::WholeFile;
 use serde_json::{Value, json};
 
@@ -13,12 +14,16 @@ pub fn translate(file: &WholeFile) -> Value {
     let mut each = file.hierarchy.cores.iter().map(|core| below(core, file));
     let first = each.next().expect("there is a core");
     for other in each.filter(|other| *other != first) {
-        file.notes.unfit("the cores' caches below the L1s differ", "all get the first core's");
+        // Where only their modules differ, an option can give all of them the same.
+        let mut with_firsts_modules = other.clone();
         for (section, key) in [("l2", "policy"), ("l2", "prefetch"), ("llc", "policy"), ("llc", "prefetch")] {
             if let Some(name) = other[section][key].as_str().filter(|&name| first[section][key] != name) {
                 file.notes.miss((section, key), name, "the first core has another, and all must be alike".to_owned());
+                with_firsts_modules[section][key] = first[section][key].clone();
             }
         }
+        let tell = if with_firsts_modules == first { Notes::change } else { Notes::unfit };
+        tell(file.notes, "the cores' caches below the L1s differ", "all get the first core's");
     }
     first
 }

@@ -13,6 +13,12 @@ fn differ(a: StatedWindow, b: StatedWindow) -> bool {
     counts.into_iter().flatten().any(|(a, b)| a.abs_diff(b) as f64 > TOLERANCE * a.max(b) as f64)
 }
 
+/// The cores of a threaded program divide its window among them.
+fn shared_window(run: &Run, core: &Core) -> StatedWindow {
+    let siblings = run.cores.iter().filter(|other| other.program == core.program);
+    StatedWindow { instructions: siblings.map(|other| other.window.instructions).sum(), ..core.window }
+}
+
 fn spell(StatedWindow { warmup, instructions }: StatedWindow) -> String {
     let measured = instructions.map_or("its".to_owned(), format_count);
     let warmup = warmup.map(|count| format!(" after a warm-up of {}", format_count(count)));
@@ -37,7 +43,9 @@ pub fn mismatches(
         for (index, &run) in runs.iter().enumerate() {
             runs[..index].iter().for_each(|&other| check([other, run], &mut other.cores.iter().zip(&run.cores)));
             for core in &run.cores {
-                let solo = solos.get(&(run.design, core.program));
+                let is_not_shared =
+                    |solo: &&&Run| solo.cores.iter().any(|own| differ(own.window, shared_window(run, core)));
+                let solo = solos.get(&(run.design, core.program)).filter(is_not_shared);
                 solo.inspect(|solo| check([solo, run], &mut solo.cores.iter().zip([core])));
             }
         }

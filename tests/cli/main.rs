@@ -8,12 +8,14 @@ mod champsim_config;
 mod ddr_checker;
 mod energy;
 mod estimate;
+mod every_part;
 mod explore;
 mod formats;
 mod formulas;
 mod headline;
 mod inconsistent;
 mod interruptions;
+mod keys;
 mod l1;
 mod limits;
 #[cfg(unix)]

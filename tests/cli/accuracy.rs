@@ -67,14 +67,14 @@ fn a_delayed_hit_takes_an_mshr_if_the_core_says_so() {
     let sandbox = Sandbox::new();
     sandbox.write("fours", trace((0..16_000).map(|step| load(1, 2, cold(step / 4) + step % 4 * 8))));
     let slow = format!("{NO_PREFETCH} --set l1d.mshrs=8 --set dram.latency=2000 --set paging.size=2MiB");
-    for how in ["--engine detailed", "--method classic"] {
+    for how in ["--engine detailed", "--method classic", ""] {
         // Eight MSHRs hold eight lines, or two lines with three delayed hits each.
         for (rule, lines_at_once) in [("merged", 8.0), ("own-mshr", 2.0)] {
             let run = sandbox.json(&format!("run fours {how} {slow} --set core.delayed_hits={rule}"));
             assert_near(number(&run["cores"][0]["cycles"]) / 4000.0, 2054.0 / lines_at_once, 0.02);
         }
     }
-    assert!(sandbox.ok("run fours --set core.delayed_hits=own-mshr").1.contains("use --method classic"));
+    assert!(sandbox.ok("run fours --method graph --set core.delayed_hits=own-mshr").1.contains("use --method live"));
 }
 
 #[test]

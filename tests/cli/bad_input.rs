@@ -97,7 +97,7 @@ fn an_impossible_configuration_names_its_key() {
     sandbox.write("syntax.toml", "[llc]\nsize = 1MiB");
     for (options, phrases) in [
         ("--set llc.size=1000", &["llc.size", "whole number of 16-way sets"][..]),
-        ("--set llc.ways=0", &["llc.ways", "from 1 to 64"]),
+        ("--set llc.ways=0", &["llc.ways", "from 1 to 1048576"]),
         ("--set core.rob=-1", &["core.rob", "not a whole number"]),
         ("--set llc.size=1e30", &["llc.size"]),
         ("--set llc.policy=drip", &["unknown policy `drip`", "did you mean"]),

@@ -145,6 +145,6 @@ fn an_llc_that_never_filled_gets_a_warning_only_where_llcs_are_compared() {
     for (designs, is_due) in [("llc.policy=lru,dip", true), ("llc.prefetch=none,next-line", false)] {
         let (sandbox, options) = (Sandbox::new(), format!("@gcc @xz --cores 2 --instructions 10k --vary {designs}"));
         let warns = |command: &str| sandbox.ok(&format!("{command} {options}")).1.contains("replacement policy");
-        assert_eq!(warns("validate"), is_due, "{designs}");
+        assert_eq!([warns("validate"), warns("sweep -o study")], [is_due; 2], "{designs}");
     }
 }

@@ -1,7 +1,7 @@
 //! DRAM, partitions, TLBs, unlike cores, and what a run can record about them.
 
 use crate::ddr_checker::{Entry, check};
-use crate::support::{NO_PREFETCH, Sandbox, assert_near, number};
+use crate::support::{NO_PREFETCH, Sandbox, assert_near, case, number};
 use crate::synthetic::*;
 use serde_json::Value;
 
@@ -103,6 +103,58 @@ fn translation_costs_follow_the_tlbs_and_the_page_table() {
         assert_near(1.0 / number(&run("--warmup 1k --set walker.levels=4")["ipc"]), 3.0 + 6.0, 0.005);
         let scattered = run("--warmup 1k --set walker.levels=4 --set walker.table=scattered");
         assert_near(number(&scattered["l2"]["walks"]["accesses"]), 2.0 * number(&scattered["instructions"]), 0.005);
+    }
+}
+
+#[test]
+fn code_and_data_share_one_second_level_tlb_under_its_own_policy() {
+    let sandbox = Sandbox::new();
+    // 24 pages of code and 24 of data, in turn: more than a first level of 4 holds, and than a second of 32.
+    sandbox.write("pages", trace((0..4800).map(|step| load(1, 1, line(step % 24 * 65)).in_code_line(step % 24 * 65))));
+    let walks = |entries: u32, policy: &str| {
+        let first = "--set itlb.entries=4 --set dtlb.entries=4";
+        let second = format!("--set stlb.entries={entries} --set stlb.ways={entries} --set stlb.policy={policy}");
+        let run = sandbox.json(&format!(
+            "run pages --engine detailed --warmup 1200 --instructions 2400 {NO_PREFETCH} {first} {second}"
+        ));
+        number(&run["cores"][0]["l2"]["walks"]["accesses"])
+    };
+    assert_eq!(walks(48, "lru"), 0.0);
+    // Under LRU a cycle that does not fit always misses, while a random victim leaves some of it.
+    assert_near(walks(32, "lru"), 4800.0, 0.02);
+    assert!(walks(32, "rnd") < 0.8 * 4800.0);
+}
+
+#[test]
+fn an_inclusive_llc_takes_lines_from_a_program_that_lives_in_its_l1d() {
+    let sandbox = Sandbox::new();
+    sandbox.write("resident", trace((0..60_000).map(|step| load(1, 1, line(step % 64)))));
+    sandbox.write("scan", trace((0..60_000).map(|step| load(1, 2, line(step)))));
+    let options = format!(
+        "resident scan --uncore single-001 {NO_PREFETCH} --set llc.size=64KiB --warmup 1k --instructions 20k --no-solo"
+    );
+    let misses = |inclusion: &str| {
+        number(
+            &sandbox.json(&format!("run {options} --engine detailed --set llc.inclusion={inclusion}"))["cores"][0]["l1d"]
+                ["misses"],
+        )
+    };
+    assert_eq!(misses("non-inclusive"), 0.0);
+    // Its hits never reach the LLC, so its 64 lines go each time that the scan has gone through the LLC.
+    assert!(misses("inclusive") >= 64.0);
+    sandbox.refuses(&format!("run {options} --set llc.inclusion=inclusive --engine model"), &["llc.inclusion"]);
+}
+
+#[test]
+fn a_cache_may_have_any_number_of_ways() {
+    let sandbox = Sandbox::new();
+    assert_eq!(sandbox.json(&format!("inspect {}", case("config/many-ways.json")))["machine"]["llc"]["ways"], 128);
+    // Fully associative and under LRU, it keeps a cycle of lines that fits, and none of one that does not.
+    for (lines, misses) in [(1000, 0.0), (1100, 1100.0)] {
+        sandbox.write("cycle", trace((0..3 * lines).map(|step| load(1, 1, line(step % lines)))));
+        let machine = format!("--uncore cmp2 {NO_PREFETCH} --set llc.size=64KiB --set llc.ways=1024");
+        let run = sandbox.json(&format!("run cycle {machine} --engine detailed --warmup {}", 2 * lines));
+        assert_near(number(&run["cores"][0]["llc"]["misses"]), misses, 0.01);
     }
 }
 

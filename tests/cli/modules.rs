@@ -43,6 +43,10 @@ fn fifo_in_each_generation_gives_exactly_the_result_of_the_built_in_one() {
     }
     let smt = format!("{two} --set core.threads=2");
     assert_eq!(cores(&smt, "l2.policy", &module("oldest")), cores(&smt, "l2.policy", "fifo"));
+    let threads = "@jacobi --cores 4 --uncore single-001";
+    for key in ["l1d.policy", "l2.policy", "llc.policy"] {
+        assert_eq!(cores(threads, key, &module("oldest")), cores(threads, key, "fifo"), "{key}");
+    }
     let mesh = "@minisat @xz --uncore mesh16";
     assert_eq!(cores(mesh, "llc.policy", &module("oldest")), cores(mesh, "llc.policy", "fifo"));
 }
@@ -56,6 +60,16 @@ fn only_the_newer_generations_prefetch_beyond_the_page() {
         // One more is the code's. Frames are given in order, and the page table takes two of them on the way.
         let seen = number(&result["cores"][0]["l2"]["misses"]) - 1.0;
         assert!((seen - f64::from(misses)).abs() <= 1.0, "{name}: {seen}");
+    }
+}
+
+#[test]
+#[ignore = "needs a C++ compiler"]
+fn a_cycle_hook_prefetches_for_each_context_of_its_core() {
+    let machine = format!("{NO_PREFETCH} --set core.threads=2 --set l1d.prefetch={}", module("two_ahead"));
+    let run = with_a_scan().json(&format!("run scan.champsimtrace --cores 2 --no-solo {machine}"));
+    for context in run["cores"].as_array().unwrap() {
+        assert!(number(&context["l1d"]["prefetch"]["coverage"]) > 0.8, "{}", context["l1d"]);
     }
 }
 

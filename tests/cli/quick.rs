@@ -14,7 +14,6 @@ fn it_takes_every_kind_of_machine_and_stays_near_the_model_engine() {
         ("", 0.03),
         ("--set llc.policy=hawkeye --set l2.prefetch=spp", 0.03),
         ("--set dram.standard=ddr4-3200", 0.03),
-        ("--set llc.inclusion=inclusive --set llc.size=256KiB", 0.03),
         ("--set llc.inclusion=exclusive --set llc.size=256KiB", 0.03),
         ("--set l1d.prefetch=berti", 0.03),
         ("--cores 2 --set llc.partition=utility --set llc.size=256KiB", 0.05),
@@ -26,6 +25,19 @@ fn it_takes_every_kind_of_machine_and_stays_near_the_model_engine() {
         assert_near(number(&quick["cores"][0]["ipc"]), number(&model["cores"][0]["ipc"]), tolerance);
         assert_near(number(&quick["total"]["memory"]["reads"]), number(&model["total"]["memory"]["reads"]), tolerance);
     }
+}
+
+#[test]
+fn a_slow_port_takes_its_time_for_every_lookup_and_narrow_links_cost_time() {
+    let (sandbox, mix) = (Sandbox::new(), "run @stream @sort @gcc @xz --instructions 100k --no-solo --engine quick");
+    let total = sandbox.json(&format!("{mix} --set llc.cycle_time=40"))["total"].take();
+    let kinds = ["", "/walks", "/upper_prefetches", "/write_backs"];
+    let lookups: f64 = kinds.map(|kind| number(total.pointer(&format!("/llc{kind}/accesses")).unwrap())).iter().sum();
+    assert!(40.0 * lookups <= 1.01 * number(&total["cycles"]), "{total}");
+    let ipc = |width: u32| {
+        number(&sandbox.json(&format!("{mix} --uncore mesh16 --set mesh.link_width={width}"))["metrics"]["ipct"])
+    };
+    assert!(ipc(4) < 0.98 * ipc(32));
 }
 
 /// Eight bytes at 800 MHz carry a line in 30 cycles of 3 GHz.

@@ -96,11 +96,12 @@ fn a_context_starts_again_as_a_new_process() {
 #[test]
 fn only_the_detailed_engine_has_contexts() {
     let sandbox = Sandbox::new();
-    let commands =
-        ["run @gcc", "run @gcc --engine quick", "run @jacobi --engine detailed", "sweep @gcc --cores 2 -o study"];
-    for command in commands.into_iter().chain(["build @gcc -o .", "capture @gcc -o .", "explore @gcc @xz"]) {
-        sandbox.refuses(&format!("{command} --set core.threads=2"), &["core.threads is 2", "--engine detailed"]);
+    let on_models = ["run @gcc --engine model", "run @gcc --engine quick", "build @gcc -o .", "capture @gcc -o ."];
+    for command in on_models.into_iter().chain(["explore @gcc @xz", "estimate @gcc"]) {
+        sandbox.refuses(&format!("{command} --set core.threads=2"), &["core.threads", "--engine detailed"]);
     }
+    sandbox.refuses("estimate @gcc --vary core.threads=1,2,4", &["core.threads"]);
+    assert_eq!(sandbox.json("run @gcc @xz --instructions 5k --set core.threads=2")["engine"], "detailed");
     sandbox.refuses(&format!("run @gcc {SMT} --set core.threads=3"), &["1, 2 or 4"]);
     sandbox.refuses("run @gcc --uncore mesh16 --set core.threads=2", &["mesh"]);
 }

@@ -122,8 +122,44 @@ fn what_cannot_take_threads_says_so() {
     for command in ["validate", "estimate", "build -o model", "convert -o out.trace", "explore @gcc"] {
         sandbox.refuses(&format!("{command} @jacobi"), &["jacobi", "threaded program"]);
     }
-    sandbox.refuses("run @jacobi --instructions 1M", &["--instructions", "record"]);
-    sandbox.refuses("sweep @jacobi @gcc --cores 2 -o study", &["sweep them apart"]);
+    sandbox.refuses("run @jacobi --repeats 2", &["--repeats", "threads"]);
+}
+
+#[test]
+fn a_window_counts_all_threads_together_and_leaves_out_the_cold_start() {
+    let sandbox = counters(4096, ADDS);
+    for engine in ENGINES {
+        let run = sandbox.json(&format!("run counters --cores 4 --engine {engine} --warmup 2k --instructions 4k"));
+        let sum = |figure: &str| -> f64 {
+            run["cores"].as_array().unwrap().iter().map(|core| number(core.pointer(figure).unwrap())).sum()
+        };
+        assert_near(sum("/instructions"), 4000.0, 0.01);
+        assert_eq!(sum("/llc/misses"), 0.0, "{engine}");
+    }
+}
+
+#[test]
+fn threads_in_the_contexts_of_one_core_share_its_l1d_and_need_no_coherence() {
+    let sandbox = counters(8, ADDS);
+    let [apart, together] =
+        [1, 4].map(|contexts| sandbox.json(&format!("run counters --cores 4 --set core.threads={contexts}")));
+    assert!(number(&apart["coherence"]["invalidations"]) > 100.0 && together["coherence"]["invalidations"] == 0);
+    // They share one port for stores, too.
+    assert!(number(&together["execution_cycles"]) >= (4 * ADDS) as f64);
+}
+
+#[test]
+fn a_study_runs_threads_beside_plain_programs_as_run_does() {
+    let sandbox = Sandbox::new();
+    sandbox.write("mixes.txt", "jacobi jacobi gcc\n");
+    let (_, warnings) = sandbox.ok("sweep @jacobi @gcc --cores 3 --workloads mixes.txt --instructions 50k -o study");
+    assert!(!warnings.contains("windows"), "{warnings}");
+    let run = sandbox.json("run @gcc @jacobi @jacobi --instructions 50k");
+    let table = String::from_utf8(sandbox.read("study/results.csv")).unwrap();
+    let mut rows = table.lines().map(|row| Vec::from_iter(row.split(',')));
+    let column = rows.next().unwrap().iter().position(|&name| name == "ipc").unwrap();
+    let ipc: f64 = rows.find(|row| row[1..3] == ["gcc+jacobi+jacobi", "gcc"]).unwrap()[column].parse().unwrap();
+    assert_near(ipc, number(&run["cores"][0]["ipc"]), 1e-5);
 }
 
 #[test]

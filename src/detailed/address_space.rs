@@ -31,7 +31,7 @@ impl AddressSpace {
 
     /// From an address of the program to the one that the core's caches have for it, or back.
     pub fn toggle(self, line: VirtualLine) -> VirtualLine {
-        VirtualLine(line.0 ^ (self.0 << OWN_BITS) / LINE_BYTES)
+        VirtualLine(line.0 ^ ((self.0 << OWN_BITS) / LINE_BYTES))
     }
 
     pub fn relocate(self, Instruction { code, loads, stores }: &mut Instruction) {

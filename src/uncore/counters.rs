@@ -153,7 +153,7 @@ impl CoreCounters {
     pub fn basic_places() -> impl Iterator<Item = usize> {
         let units = [offset_of!(Self, itlb), offset_of!(Self, l1i), offset_of!(Self, dtlb), offset_of!(Self, l1d)];
         let units = units.into_iter().map(|start| start..start + offset_of!(L1Counters, detail));
-        units.chain([offset_of!(Self, branches)..offset_of!(Self, branch_kinds)]).flat_map(places)
+        units.chain(std::iter::once(offset_of!(Self, branches)..offset_of!(Self, branch_kinds))).flat_map(places)
     }
 }
 

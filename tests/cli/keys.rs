@@ -82,16 +82,19 @@ impl Simulator {
         let mut baselines = BTreeMap::new();
         let is_silent = |key: &Key| {
             let declares = |list: &[String]| list.iter().any(|name| name == self.name);
-            let refuses_all = declares(&key.ignored_by) || declares(&key.refused_by);
-            let settings = plan.settings(key, !declares(&key.ignored_by));
-            let with = |value: &String| self.time(&sandbox, &format!("{settings} --set {}={value}", key.name));
+            let settings = plan.settings(key, true);
+            let on =
+                |settings: &str, value: &str| self.time(&sandbox, &format!("{settings} --set {}={value}", key.name));
             let is_named = |message: String| message.contains(&key.name) && message.contains("cannot honour");
-            let is_refused = |value: &String| with(value).is_err_and(is_named);
-            if refuses_all {
+            // What a key needs may itself be refused first.
+            let is_refused = |value: &String| {
+                [&settings, &plan.settings(key, false)].iter().any(|more| on(more, value).is_err_and(is_named))
+            };
+            if declares(&key.ignored_by) || declares(&key.refused_by) {
                 return !plan.values(key).iter().any(is_refused);
             }
             let before = baselines.entry(settings.clone()).or_insert_with(|| self.time(&sandbox, &settings).unwrap());
-            let is_felt = |value: &String| with(value).is_ok_and(|time| time != *before);
+            let is_felt = |value: &String| on(&settings, value).is_ok_and(|time| time != *before);
             let spares_a_value = key.refused_values.iter().any(|(value, by)| declares(by) && !is_refused(value));
             spares_a_value || !plan.values(key).iter().any(is_felt)
         };
@@ -127,8 +130,7 @@ fn estimate_feels_or_refuses_every_key() {
 
 #[test]
 fn explore_feels_or_refuses_every_key() {
-    Simulator { name: "explore", command: "explore a b --uncore single-001", time: "/designs/0/cpi" }
-        .check_every_key(25);
+    Simulator { name: "explore", command: "explore a", time: "/designs/0/cpi" }.check_every_key(25);
 }
 
 fn row(key: &Key) -> String {

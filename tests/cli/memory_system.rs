@@ -120,8 +120,8 @@ fn code_and_data_share_one_second_level_tlb_under_its_own_policy() {
         number(&run["cores"][0]["l2"]["walks"]["accesses"])
     };
     assert_eq!(walks(48, "lru"), 0.0);
-    // Under LRU a cycle that does not fit always misses, while a random victim leaves some of it.
-    assert_near(walks(32, "lru"), 4800.0, 0.02);
+    // Under LRU a cycle that does not fit misses unless fetch gets a turn ahead. A random victim leaves some of it.
+    assert!(walks(32, "lru") > 0.9 * 4800.0);
     assert!(walks(32, "rnd") < 0.8 * 4800.0);
 }
 

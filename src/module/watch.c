@@ -76,6 +76,8 @@ WRAP_WITH_64(int, openat, (int at, const char* path, int flags, mode_t mode),
              (at, AT(at, path, of_flags(flags)), flags, mode))
 WRAP_WITH_64(int, creat, (const char* path, mode_t mode), (PATH(WRITE), mode))
 WRAP(void*, opendir, (const char* path), (PATH(LIST)))
+WRAP_WITH_64(int, scandir, (const char* path, void* names, void* filter, void* order),
+             (PATH(LIST), names, filter, order))
 // What `open` becomes under _FORTIFY_SOURCE.
 WRAP(int, __open_2, (const char* path, int flags), (PATH(of_flags(flags)), flags))
 WRAP(int, __open64_2, (const char* path, int flags), (PATH(of_flags(flags)), flags))
@@ -85,7 +87,13 @@ WRAP(int, faccessat, (int at, const char* path, int mode, int flags), (at, AT(at
 WRAP_WITH_64(int, stat, (const char* path, void* facts), (PATH(READ), facts))
 WRAP_WITH_64(int, lstat, (const char* path, void* facts), (PATH(READ), facts))
 WRAP_WITH_64(int, fstatat, (int at, const char* path, void* facts, int flags), (at, AT(at, path, READ), facts, flags))
-// Their names before glibc 2.33.
+WRAP(int, statx, (int at, const char* path, int flags, unsigned mask, void* facts),
+     (at, AT(at, path, READ), flags, mask, facts))
+WRAP(char*, realpath, (const char* path, char* whole), (PATH(READ), whole))
+WRAP(char*, __realpath_chk, (const char* path, char* whole, size_t room), (PATH(READ), whole, room))
+WRAP(long, readlink, (const char* path, char* target, size_t room), (PATH(READ), target, room))
+WRAP(long, readlinkat, (int at, const char* path, char* target, size_t room), (at, AT(at, path, READ), target, room))
+// The names of `stat` and `lstat` before glibc 2.33.
 WRAP_WITH_64(int, __xstat, (int version, const char* path, void* facts), (version, PATH(READ), facts))
 WRAP_WITH_64(int, __lxstat, (int version, const char* path, void* facts), (version, PATH(READ), facts))
 

@@ -12,6 +12,7 @@ pub use coverage::Coverage;
 pub use grouping::Grouping;
 
 use super::results::{Design, Results};
+use crate::base::ui::console;
 use crate::stats::estimate::{Domain, Estimate, Interval};
 use grouping::Member;
 use serde::Serialize;
@@ -96,8 +97,18 @@ impl ProgramTable {
     }
 
     fn new(figure: &str, domain: Domain, designs: Vec<String>, programs: Vec<ProgramRow>) -> Self {
+        // Mean speedups stand side by side, so they must be of the same programs.
+        let has_run: Vec<bool> =
+            (0..designs.len()).map(|design| programs.iter().any(|row| row.values[design].is_some())).collect();
+        let counts = |row: &&ProgramRow| {
+            figure != SPEEDUP || row.values.iter().zip(&has_run).all(|(value, &has_run)| value.is_some() == has_run)
+        };
+        let left_out: Vec<&str> = programs.iter().filter(|row| !counts(row)).map(|row| row.program.as_str()).collect();
+        if !left_out.is_empty() {
+            console::warn(format!("the means leave out {}, which not every design has run", left_out.join(", ")));
+        }
         let mean_row = |class: Option<String>, rows: &[ProgramRow]| {
-            let values = |design: usize| rows.iter().filter_map(|row| row.values[design]).collect();
+            let values = |design: usize| rows.iter().filter(counts).filter_map(|row| row.values[design]).collect();
             MeanRow {
                 class,
                 values: (0..designs.len()).map(|design| mean(values(design), figure == SPEEDUP, domain)).collect(),

@@ -293,7 +293,6 @@ impl Arguments {
             settings,
             programs: paths.par_iter().map(program).collect::<Result<_>>()?,
             designs: entries,
-            unbuilt_designs: unbuilt.names(),
             has_listed_workloads: matches!(self.workloads, Selection::Listed(_)),
             planned_runs: 0,
             commands: Vec::from_iter(

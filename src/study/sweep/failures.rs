@@ -6,7 +6,7 @@ use crate::base::error::{Error, Result};
 use crate::base::ui::console;
 use crate::base::ui::skipped::some_of;
 use crate::config::Design;
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::sync::Mutex;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
@@ -83,10 +83,6 @@ impl Unbuilt {
             ));
         }
         Ok(built.into_iter().unzip())
-    }
-
-    pub fn names(&self) -> BTreeSet<String> {
-        self.0.iter().map(|(name, _)| name.clone()).collect()
     }
 
     /// Shows all errors but the last, which it returns.

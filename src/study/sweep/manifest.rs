@@ -8,7 +8,7 @@ use crate::engine::{Engine, StopRule, Window};
 use crate::model::Method;
 use crate::module::{Build, Inputs};
 use serde::{Deserialize, Serialize};
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
 /// What all runs of a study share.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -68,9 +68,6 @@ pub struct Manifest {
     pub settings: Settings,
     pub programs: Vec<ProgramEntry>,
     pub designs: Vec<DesignEntry>,
-    /// Those that a sweep named and could not build. They take their places once they can be, as the first is the baseline.
-    #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
-    pub unbuilt_designs: BTreeSet<String>,
     pub has_listed_workloads: bool,
     /// By its last sweep.
     #[serde(default)]
@@ -101,6 +98,11 @@ impl DesignEntry {
             self.name == "default" || self.name.split('/').all(|part| new.name.split('/').any(|other| other == part));
         let is_alike = |(old, new): (&Code, &Code)| old == new || new.build.is_empty() && old.plug_ins == new.plug_ins;
         is_longer && self.code.as_ref().zip(new.code.as_ref()).is_none_or(is_alike)
+    }
+
+    /// Of its cores, in MHz.
+    pub fn clock(&self) -> Option<u64> {
+        self.machine["core"]["clock"].as_u64()
     }
 
     pub fn resolved(&self, place: &str) -> Result<Machine> {
@@ -138,8 +140,7 @@ impl Manifest {
             }
         }
         self.add_designs(place, &new.designs)?;
-        self.unbuilt_designs.extend(new.unbuilt_designs.iter().cloned());
-        self.unbuilt_designs.retain(|name| self.designs.iter().all(|design| design.name != *name));
+        self.order_as(&new.designs);
         self.planned_runs = new.planned_runs;
         self.energies = new.energies.or(self.energies);
         self.has_listed_workloads |= new.has_listed_workloads;
@@ -155,7 +156,7 @@ impl Manifest {
             self.designs.iter().map(|design| design.resolved(place)).collect::<Result<_>>()?;
         let is_named =
             |name: &str, designs: &[DesignEntry]| designs.iter().any(|other| other.name.eq_ignore_ascii_case(name));
-        for (number, design) in new.iter().enumerate() {
+        for design in new {
             let machine = design.resolved(place)?;
             let same_name = self.designs.iter().position(|other| other.name.eq_ignore_ascii_case(&design.name));
             let grows = |(old, own): (&DesignEntry, &Machine)| {
@@ -172,15 +173,23 @@ impl Manifest {
                     self.designs[index] = DesignEntry { id, code, ..design.clone() };
                 }
                 (None, None) => {
-                    let was_unbuilt = self.unbuilt_designs.contains(&design.name);
-                    let follows = |old: &DesignEntry| was_unbuilt && is_named(&old.name, &new[number..]);
-                    let index = self.designs.iter().position(follows).unwrap_or(known.len());
-                    self.designs.insert(index, design.clone());
-                    known.insert(index, machine);
+                    self.designs.push(design.clone());
+                    known.push(machine);
                 }
             }
         }
         Ok(())
+    }
+
+    /// The designs that a sweep names take their places in its order, as the first is the baseline.
+    fn order_as(&mut self, named: &[DesignEntry]) {
+        let ranks: BTreeMap<&str, usize> = named.iter().map(|design| design.name.as_str()).zip(0..).collect();
+        let rank = |design: &DesignEntry| ranks.get(design.name.as_str());
+        let mut ordered: Vec<DesignEntry> =
+            self.designs.iter().filter(|design| rank(design).is_some()).cloned().collect();
+        ordered.sort_by_key(rank);
+        let places = self.designs.iter_mut().filter(|design| rank(design).is_some());
+        places.zip(ordered).for_each(|(place, design)| *place = design);
     }
 
     /// Old and new designs may differ only in keys that have been varied.

@@ -292,6 +292,11 @@ impl CoreConfig {
 }
 
 impl Machine {
+    /// How many of its cycles pass in one of the other's.
+    pub fn pace_against(&self, other: &Self) -> f64 {
+        f64::from(self.core.pipeline.clock) / f64::from(other.core.pipeline.clock)
+    }
+
     pub fn has_modules(&self) -> bool {
         self.caches().any(|(_, cache)| cache.has_modules())
     }

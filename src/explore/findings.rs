@@ -66,8 +66,10 @@ pub struct Outcome {
     pub cost: Option<f64>,
 }
 
-fn speedup(cpis: &[f64], of_base: &[CpiPrediction]) -> f64 {
-    cpis.iter().zip(of_base).map(|(cpi, base)| base.cpi / cpi).sum::<f64>() / cpis.len() as f64
+/// In time, as the design may have another clock than the base.
+fn speedup([design, base]: [&Machine; 2], cpis: &[f64], of_base: &[CpiPrediction]) -> f64 {
+    design.pace_against(base) * cpis.iter().zip(of_base).map(|(cpi, base)| base.cpi / cpi).sum::<f64>()
+        / cpis.len() as f64
 }
 
 impl Program {
@@ -93,7 +95,7 @@ fn gains(explorer: &Explorer, of_base: &[CpiPrediction]) -> Result<Vec<Gain>> {
         let spell = |value: f64| if key.ends_with("size") { format_size(value as u64) } else { value.to_string() };
         let [from, to] = [explorer.base(), &improved].map(|machine| spell(machine.numbers()[key]));
         let cpi: Vec<f64> = explorer.predict(&improved)?.iter().map(|prediction| prediction.cpi).collect();
-        Ok(Gain { key: key.to_owned(), from, to, speedup: speedup(&cpi, of_base), cpi })
+        Ok(Gain { key: key.to_owned(), from, to, speedup: speedup([&improved, explorer.base()], &cpi, of_base), cpi })
     };
     let mut gains: Vec<Gain> = improvements(explorer.base()).map(gain).collect::<Result<_>>()?;
     gains.sort_by(|a, b| b.speedup.total_cmp(&a.speedup));
@@ -113,7 +115,7 @@ impl Findings {
             Outcome {
                 name: name.clone(),
                 set: set.clone(),
-                speedup: speedup(&cpi, &of_base),
+                speedup: speedup([&designs[place].machine, explorer.base()], &cpi, &of_base),
                 cpi,
                 llc_mpki,
                 execution_cycles,

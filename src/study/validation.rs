@@ -63,7 +63,7 @@ impl Trial<'_> {
         let cpis: Vec<Vec<f64>> = results.into_iter().map(|(cpis, ..)| cpis).collect();
         let solos = if cpis.len() > mixes { &cpis[mixes..] } else { &cpis[..solos.len()] }.concat();
         let cpis: Vec<Vec<Vec<f64>>> = cpis[..mixes].chunks(self.workloads.len()).map(<[_]>::to_vec).collect();
-        let speedups = cpis.iter().map(|design| self.speedups(design, &cpis[0], &solos)).collect();
+        let speedups = (0..cpis.len()).map(|design| self.speedups(design, &cpis, &solos)).collect();
         Ok(Observed { solos, cpis, speedups, mips: instructions as f64 / seconds / 1e6 })
     }
 
@@ -90,12 +90,15 @@ impl Trial<'_> {
         Ok(placements.iter().filter_map(noise).collect())
     }
 
-    fn speedups(&self, design: &[Vec<f64>], baseline: &[Vec<f64>], solos: &[f64]) -> Vec<f64> {
+    fn speedups(&self, design: usize, cpis: &[Vec<Vec<f64>>], solos: &[f64]) -> Vec<f64> {
+        let pace = self.machines[design].pace_against(self.machines[0]);
         let throughput = |workload: usize, cpis: &[Vec<f64>]| {
             let cores = cpis[workload].iter().zip(&self.workloads[workload]);
             Metric::Wsu.throughput(cores.map(|(cpi, &program)| (cpi.recip(), solos[program as usize].recip())))
         };
-        (0..self.workloads.len()).map(|index| throughput(index, design) / throughput(index, baseline)).collect()
+        (0..self.workloads.len())
+            .map(|index| pace * throughput(index, &cpis[design]) / throughput(index, &cpis[0]))
+            .collect()
     }
 }
 

@@ -148,3 +148,39 @@ fn an_llc_that_never_filled_gets_a_warning_only_where_llcs_are_compared() {
         assert_eq!([warns("validate"), warns("sweep -o study")], [is_due; 2], "{designs}");
     }
 }
+
+/// A chain of additions takes as many cycles at any clock.
+#[test]
+fn speedups_between_clocks_are_in_time() {
+    let sandbox = Sandbox::new();
+    sandbox.write("chain", crate::synthetic::trace(vec![crate::synthetic::alu(1, 1); 20_000]));
+    let options = "chain --cores 1 --warmup 1k --vary core.clock=3000,6000";
+    sandbox.ok(&format!("sweep {options} -o study"));
+    for results in ["study", "study/results.csv"] {
+        assert_near(number(&sandbox.json(&format!("table {results}"))["programs"][0]["values"][0]), 2.0, 0.01);
+    }
+    let designs = sandbox.json(&format!("explore {options}"))["designs"].take();
+    let speedups: Vec<f64> = designs.as_array().unwrap().iter().map(|design| number(&design["speedup"])).collect();
+    assert_near(speedups[0].max(speedups[1]), 2.0, 0.01);
+}
+
+#[test]
+fn mean_speedups_are_of_the_programs_that_every_design_has_run() {
+    let sandbox = Sandbox::new();
+    sandbox.write("t.csv", "design,program,ipc\nbase,x,1\nbase,y,1\na,x,2\nb,x,3\nb,y,1\n");
+    let means = sandbox.json("table t.csv")["means"][0]["values"].take();
+    [2.0, 3.0]
+        .into_iter()
+        .zip(0..)
+        .for_each(|(mean, design)| assert_near(number(&means[design]["estimate"]), mean, 1e-9));
+    assert!(sandbox.ok("table t.csv").1.contains("leave out y"));
+}
+
+#[test]
+fn the_first_design_of_the_last_sweep_that_names_the_baseline_is_the_baseline() {
+    let sandbox = Sandbox::new();
+    for (policies, baseline) in [("dip,lru", "dip"), ("lru,dip", "lru"), ("fifo,dip", "lru")] {
+        sandbox.ok(&format!("sweep @gcc --cores 1 --instructions 5k --vary llc.policy={policies} -o study"));
+        assert_eq!(sandbox.json("table study")["baseline"], baseline);
+    }
+}

@@ -21,6 +21,8 @@ pub struct Row<'a> {
     pub tag: Option<&'a str>,
     pub program: &'a str,
     pub ipc: f64,
+    /// In MHz, if the source says.
+    pub clock: Option<u64>,
     pub llc_mpki: Option<f64>,
     pub window: StatedWindow,
     /// See `Design::energy`.
@@ -36,6 +38,8 @@ pub struct Collector {
     /// By source, design and label.
     run_numbers: FxHashMap<(usize, u32, u32), usize>,
     warnings: Vec<String>,
+    /// The first that a row gave. IPCs are counted in its cycles, so that their ratios are those of times.
+    clock: Option<u64>,
     /// See `Results`.
     pub sequential_seed: Option<u64>,
 }
@@ -49,7 +53,9 @@ impl Collector {
 
     /// Returns what is wrong with the row by itself.
     pub fn add(&mut self, source: usize, row: Row) -> std::result::Result<(), String> {
-        if !IPC_RANGE.contains(&row.ipc) {
+        let pace = row.clock.map_or(1.0, |clock| clock as f64 / *self.clock.get_or_insert(clock) as f64);
+        let ipc = row.ipc * pace;
+        if !IPC_RANGE.contains(&ipc) {
             return Err(format!(
                 "{} has an IPC of {:?} in {} under {}",
                 row.program, row.ipc, row.workload, row.design
@@ -63,7 +69,7 @@ impl Collector {
         }
         self.runs[run].cores.push(Core {
             program: self.programs.number(row.program),
-            ipc: row.ipc,
+            ipc,
             window: row.window,
             energy: row.energy.filter(|figures| figures.iter().all(|figure| (1e-30..1e30).contains(figure))),
         });

@@ -97,6 +97,7 @@ pub fn add(logs: Vec<Log>, wanted: &[&str], collector: &mut Collector) -> Result
                 tag: Some(&tag),
                 program: &core.program,
                 ipc: core.ipc,
+                clock: None,
                 llc_mpki: None,
                 window,
             };

@@ -79,8 +79,9 @@ fn read_table(source: usize, path: &Path, collector: &mut Collector) -> Result<(
         let (ipc, llc_mpki) = (row.number("ipc")?, row.optional_number(mpki));
         let window =
             StatedWindow { warmup: row.optional_count(warmup), instructions: row.optional_count(instructions) };
+        let clock = row.optional_count(table.column("clock_mhz"));
         collector
-            .add(source, Row { design, workload, tag: None, program, ipc, llc_mpki, window, energy })
+            .add(source, Row { design, workload, tag: None, program, ipc, clock, llc_mpki, window, energy })
             .map_err(|cause| row.reject(cause, BAD_IPC))
     })
 }
@@ -114,8 +115,10 @@ fn read_study(source: usize, study: &Study, pricings: &[Pricing], collector: &mu
     let Settings { window, stop, .. } = study.manifest.settings;
     let pricings: FxHashMap<&str, &Pricing> =
         study.manifest.designs.iter().map(|design| design.name.as_str()).zip(pricings).collect();
+    let clocks: FxHashMap<&str, Option<u64>> =
+        study.manifest.designs.iter().map(|design| (design.name.as_str(), design.clock())).collect();
     for (design, record) in study.rows(&records) {
-        let workload = record.programs.join("+");
+        let (workload, clock) = (record.programs.join("+"), clocks[design]);
         for (index, (program, core)) in record.programs.iter().zip(&record.cores).enumerate() {
             let energy = pricings.get(design).and_then(|pricing| record.energy(index, pricing)?.figures());
             let energy = energy.map(|energy| [energy.nanojoules_per_instruction, energy.energy_delay_product]);
@@ -123,8 +126,17 @@ fn read_study(source: usize, study: &Study, pricings: &[Pricing], collector: &mu
             let instructions = if stop == StopRule::Thesis { Some(core.instructions) } else { window.instructions };
             let (window, llc_mpki) =
                 (StatedWindow { warmup: Some(window.warmup), instructions }, Some(core.llc_mpki()));
-            let row =
-                Row { design, workload: &workload, tag: None, program, ipc: core.ipc(), llc_mpki, window, energy };
+            let row = Row {
+                design,
+                workload: &workload,
+                tag: None,
+                program,
+                ipc: core.ipc(),
+                clock,
+                llc_mpki,
+                window,
+                energy,
+            };
             collector.add(source, row).map_err(|cause| Error::damaged(path.display(), cause))?;
         }
     }

@@ -51,6 +51,7 @@ pub fn csv(manifest: &Manifest, pricings: &[Pricing], records: &Records) -> Vec<
         {
             columns.get(path.as_str()).into_iter().for_each(|&column| cells[column] = value.to_string());
         }
+        cells.push(pricing.machine.core.pipeline.clock.to_string());
         [first_cells(design, record, core), has_repeats.then(|| deviation(record, core)).into_iter().collect(), cells]
             .concat()
     };
@@ -61,6 +62,7 @@ pub fn csv(manifest: &Manifest, pricings: &[Pricing], records: &Records) -> Vec<
         .into_iter()
         .chain(has_repeats.then_some("ipc_deviation"))
         .chain(paths.iter().map(String::as_str))
+        .chain(["clock_mhz"])
         .collect();
     csv_table::to_csv(&header, runs.chunks(RUNS_AT_ONCE).flat_map(rows_of))
 }

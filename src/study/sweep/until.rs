@@ -49,8 +49,12 @@ impl Sweep {
             let lost = || Error::damaged(self.study.folder.display(), "a run that was just made is missing");
             Ok(&self.stored(workload * designs.len() + design, records).ok_or_else(lost)?.cores)
         };
+        // In the baseline's cycles, as all readers of the study count them.
+        let clock = |design: usize| self.manifest.designs[design].clock().unwrap_or(1) as f64;
+        let ipc = |design: usize, core: &CoreRecord| core.ipc() * (clock(design) / clock(0));
         let solo = |design: usize, program: usize| {
-            cores(design, program).map(|cores| Solo { ipc: cores[0].ipc(), llc_mpki: Some(cores[0].llc_mpki()) })
+            cores(design, program)
+                .map(|cores| Solo { ipc: ipc(design, &cores[0]), llc_mpki: Some(cores[0].llc_mpki()) })
         };
         let solos: Vec<Vec<Solo>> = designs
             .clone()
@@ -58,7 +62,8 @@ impl Sweep {
             .collect::<Result<_>>()?;
         let throughput = |design: usize, (index, workload): (usize, &Workload)| {
             let cores = cores(design, population.programs + index)?.iter().zip(workload);
-            Ok(Metric::Wsu.throughput(cores.map(|(core, &program)| (core.ipc(), solos[0][program as usize].ipc))))
+            Ok(Metric::Wsu
+                .throughput(cores.map(|(core, &program)| (ipc(design, core), solos[0][program as usize].ipc))))
         };
         let of_design = |design: usize| workloads.iter().enumerate().map(|mix| throughput(design, mix)).collect();
         let throughputs = designs.clone().map(of_design).collect::<Result<_>>()?;

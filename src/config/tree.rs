@@ -108,6 +108,11 @@ impl Description {
         self.apply_preset(&format!("--{}", part.name()), name_or_path, &[part])
     }
 
+    /// Each key with its value as it stands.
+    pub fn values(&self) -> BTreeMap<String, String> {
+        table::flatten(&self.sections).into_iter().map(|(key, value)| (key, as_text(value))).collect()
+    }
+
     /// Applies each part that has a preset of this name.
     pub fn apply_machine_preset(&mut self, name: &str) -> Result<()> {
         self.checkouts.clear();

@@ -8,6 +8,7 @@ use crate::config::table::{self, Syntax, Table, flatten};
 use crate::config::{Description, EXAMPLE, Release, is_champsims, is_section};
 use champsim::Config;
 use serde_json::Value;
+use std::collections::BTreeMap;
 use std::path::Path;
 
 /// What `--machine` gave.
@@ -34,11 +35,13 @@ impl Importer {
         self.apply_file(description, path, |_, config| Ok(config))
     }
 
-    /// As `apply_machine`, but a part of a ChampSim config is laid over the machine's.
-    pub fn apply_design(&mut self, description: &mut Description, path: &Path) -> Result<()> {
+    /// As `apply_machine`, but a part of a ChampSim config is laid over the machine's. Returns what the file changes,
+    /// which is nothing for one that stands alone.
+    pub fn apply_design(&mut self, description: &mut Description, path: &Path) -> Result<BTreeMap<String, String>> {
+        let (before, mut is_laid_over) = (description.values(), false);
         self.apply_file(description, path, |origin, config| match origin {
             _ if config.is_whole() => Ok(config),
-            Origin::ChampSim(machine) => config.over(machine),
+            Origin::ChampSim(machine) => config.over(machine).inspect(|_| is_laid_over = true),
             Origin::Ours => Err(Error::input(
                 config.place,
                 "this is a part of a ChampSim config, and --machine is not ChampSim's",
@@ -49,7 +52,10 @@ impl Importer {
                 console::warn(format!("{} is a part of a config; {advice}", config.place));
                 Ok(config)
             }
-        })
+        })?;
+        let is_part = is_laid_over || matches!(self.origin, Origin::Ours) && path.exists();
+        let is_changed = |(key, value): &(String, String)| is_part && before.get(key) != Some(value);
+        Ok(description.values().into_iter().filter(is_changed).collect())
     }
 
     fn apply_file(

@@ -266,3 +266,17 @@ fn a_hierarchy_that_badco_lacks_is_shown_and_does_not_run() {
     sandbox.write("nearest.toml", sandbox.ok("inspect wide.json").0);
     sandbox.ok("run @gcc --instructions 5k --machine nearest.toml");
 }
+
+#[test]
+fn no_option_takes_from_a_design_what_its_file_gave_it() {
+    let sandbox = with(&[
+        ("base.json", r#"{"ooo_cpu": [{}], "physical_memory": {}}"#),
+        ("mine.json", r#"{"L2C": {"prefetcher": "next_line"}}"#),
+        ("mine.toml", "[llc]\nways = 8\n"),
+    ]);
+    let sweep = "sweep @gcc --cores 1 --instructions 2k --engine detailed -o study --design base:";
+    let entry = format!("{sweep} --machine base.json --design mine:mine.json");
+    sandbox.refuses(&format!("{entry} --set l2.prefetch=none"), &["mine.json", "l2.prefetch", "--set"]);
+    sandbox.refuses(&format!("{sweep} --design mine:mine.toml --uncore single-000"), &["mine.toml", "llc.ways"]);
+    sandbox.ok(&format!("{entry} --set l2.size=128KiB --set llc.prefetch=none"));
+}

@@ -19,6 +19,7 @@ use crate::import::Importer;
 use crate::model::Method;
 use clap::Args;
 use rayon::prelude::*;
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 pub fn positive_count(text: &str) -> std::result::Result<u64, String> {
@@ -82,6 +83,25 @@ pub fn require<'a>(
     machines.par_iter().map(|machine| simulator.check_machine(machine)).find_first(Result::is_err).unwrap_or(Ok(()))
 }
 
+/// Refuses an option that has undone what a design's file changed, as that design would run only in name.
+fn require_kept(
+    own: &BTreeMap<String, String>,
+    machine: &Description,
+    file: Option<&Path>,
+    option: &str,
+) -> Result<()> {
+    let values = machine.values();
+    let Some((file, (key, value))) = file.zip(own.iter().find(|&(key, value)| values.get(key) != Some(value))) else {
+        return Ok(());
+    };
+    let cause = format!("this design has {key} = {value}, which {option} would replace");
+    Err(Error::input(
+        file.display(),
+        cause,
+        format!("give it only to the designs that it is for, as in --design NAME:{key}=…"),
+    ))
+}
+
 #[derive(Args, Clone, Default)]
 #[command(next_help_heading = "Machine")]
 pub struct MachineOptions {
@@ -123,13 +143,19 @@ impl MachineOptions {
         description.look_for_modules_in(&self.champsim.modules)?;
         let mut importer = Importer::new(self.champsim.release);
         self.machine.iter().try_for_each(|path| importer.apply_machine(&mut description, path))?;
-        file.iter().try_for_each(|path| importer.apply_design(&mut description, path))?;
+        let mut own = file.map(|path| importer.apply_design(&mut description, path)).transpose()?.unwrap_or_default();
         self.core.iter().try_for_each(|core| description.apply_part(Part::Core, core))?;
         self.uncore.iter().try_for_each(|uncore| description.apply_part(Part::Uncore, uncore))?;
+        require_kept(&own, &description, file, "--core or --uncore")?;
         presets.iter().try_for_each(|setting| description.apply_override("--vary", setting))?;
         description.apply_implied(&self.implied)?;
         self.set.iter().try_for_each(|setting| description.apply_override("--set", setting))?;
-        Ok(description)
+        // To resize every design is usual. To take its prefetcher away leaves only its name.
+        let is_plug_in = |key: &str| [".prefetch", ".policy", ".predictor"].iter().any(|end| key.ends_with(end));
+        own.retain(|key, value| {
+            is_plug_in(key) && !value.contains("missing:") && self.set.iter().any(|setting| setting.key == *key)
+        });
+        require_kept(&own, &description, file, "--set").map(|()| description)
     }
 
     pub fn resolve(&self, cores: usize) -> Result<Machine> {

@@ -90,3 +90,12 @@ fn the_portable_path_gives_the_same_result_as_the_fast_one() {
     let (sandbox, run) = (Sandbox::new(), "run @minisat @sort --instructions 200k --engine quick --no-solo");
     assert_eq!(sandbox.json(run)["cores"], sandbox.json(&format!("{run} --belady"))["cores"]);
 }
+
+/// A line takes four clocks of 1,200 MHz, which are ten cycles of 3 GHz. The last may still be queued at the end.
+#[test]
+fn a_trace_of_writes_cannot_outrun_the_data_bus() {
+    let sandbox = Sandbox::new();
+    sandbox.write("writes.txt", (0..2000).map(|index| format!("{:#x} W\n", 64 * index)).collect::<String>());
+    let run = sandbox.json("run writes.txt --engine quick --set dram.standard=ddr4-2400");
+    assert!(number(&run["cores"][0]["cycles"]) >= 10.0 * (2000.0 - 32.0), "{}", run["cores"][0]["cycles"]);
+}

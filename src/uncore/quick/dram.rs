@@ -37,6 +37,8 @@ struct Channel {
     activations: Table<Calendar>,
     /// Each by its bank and row.
     writes: Vec<(u16, u32)>,
+    /// When the last batch of them ends.
+    drained: Cycle,
 }
 
 /// In the core's cycles.
@@ -94,6 +96,7 @@ impl Dram {
             data: Calendar::new(times.burst),
             activations: Table::new(dram.ranks as usize, Calendar::new(times.activation)),
             writes: Vec::new(),
+            drained: Cycle::ZERO,
         };
         Self {
             mapping: Mapping::new(dram, ddr),
@@ -152,13 +155,14 @@ impl Dram {
         command + times.read
     }
 
-    /// From three quarters of the queue down to one quarter, with the writes to one row together.
-    pub fn write(&mut self, at: Cycle, line: PhysicalLine, counters: &mut MemoryCounters) {
+    /// From three quarters of the queue down to one quarter, with the writes to one row together. Returns when
+    /// the batches so far have ended.
+    pub fn write(&mut self, at: Cycle, line: PhysicalLine, counters: &mut MemoryCounters) -> Cycle {
         let ((channel, place, row), times) = (self.mapping.locate(line), &self.times);
-        let Channel { banks, data, activations, writes } = &mut self.channels[channel];
+        let Channel { banks, data, activations, writes, drained } = &mut self.channels[channel];
         writes.push((place.bank, row));
         if 4 * writes.len() <= 3 * self.write_queue {
-            return;
+            return *drained;
         }
         let mut batch: Vec<(u16, u32)> = writes.drain(..writes.len() + 1 - self.write_queue / 4).collect();
         let count = batch.len();
@@ -176,5 +180,7 @@ impl Dram {
             bank.open =
                 Row { number, opened: at, closed: Cycle(end.0.saturating_sub(length as u64)) + times.write_recovery };
         }
+        *drained = end.max(*drained);
+        *drained
     }
 }

@@ -45,8 +45,9 @@ impl QuickMemory {
         match self {
             Self::Buses(buses, _) => buses[packet.line.0 as usize].occupy(at),
             Self::Dram(dram) => {
-                dram.write(at, packet.line, counters);
-                at
+                // Behind a cache, the reads that wait for the bus hold the writes back. A trace may have none.
+                let drained = dram.write(at, packet.line, counters);
+                if packet.is_direct { at.max(drained) } else { at }
             }
         }
     }

@@ -164,7 +164,16 @@ impl Library {
         // A line may name an archive with one of its members, of which either is in brackets.
         let named = trace.lines().flat_map(|line| line.split(['(', ')']).chain([line])).map(Path::new);
         let others: BTreeSet<&Path> = named.filter(|&file| objects.iter().all(|object| object.path != file)).collect();
-        Ok(others.into_iter().filter_map(digest_of_file).collect())
+        // The loader takes a shared library's namesake in one of these folders.
+        let folders: Vec<PathBuf> =
+            std::env::split_paths(&std::env::var_os("LD_LIBRARY_PATH").unwrap_or_default()).collect();
+        let loaded = |file: &&Path| {
+            folders
+                .iter()
+                .find_map(|folder| digest_of_file(&folder.join(file.file_name()?)))
+                .map(|digest| format!("loads {digest}"))
+        };
+        Ok(others.iter().copied().filter_map(digest_of_file).chain(others.iter().filter_map(loaded)).collect())
     }
 
     fn run_linker(&self, objects: &[&Object], more: &[&str], output: &Path) -> Result<String> {

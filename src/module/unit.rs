@@ -62,7 +62,9 @@ impl Unit<'_> {
         toolchain::run(&mut self.preprocessor(stage.path()), &preprocessed, module, "compiled")?;
         let text = std::fs::read(&preprocessed).map_err(|error| Error::reading(&preprocessed, error))?;
         let stage_name = stage.path().file_name().unwrap_or_default().to_string_lossy();
-        let files = files_named_in(&text, &stage_name);
+        let (mut files, embedded) = (files_named_in(&text, &stage_name), files_embedded_in(&text));
+        files.add(&embedded);
+        let identity = format!("{identity}{embedded:?}");
         let text = bytes_pattern(&format!(r#"(?-u)"[^"\n]*{stage_name}/"#)).replace_all(&text, &b"\""[..]);
         let dividers: Vec<usize> = bytes_pattern(DIVIDER).find_iter(&text).map(|found| found.start()).collect();
         let [start, .., end] = dividers[..] else {
@@ -117,6 +119,13 @@ impl Unit<'_> {
         }
         write("unit.cc".to_owned(), &format!("{DIVIDER}\n{}{DIVIDER}\n{probes}", self.text)).map(|()| stage)
     }
+}
+
+/// Those that the assembler reads, from the working folder.
+fn files_embedded_in(text: &[u8]) -> Inputs {
+    let directive = bytes_pattern(r#"(?-u)\.inc(?:bin|lude)(?:[\s"]|\\t)*\\"["\s]*([^"\\\n]+)"#);
+    let file = |found: regex::bytes::Captures| Source::File(String::from_utf8_lossy(&found[1]).into_owned());
+    directive.captures_iter(text).map(file).map(|file| (file.clone(), file.digest())).collect()
 }
 
 /// By the preprocessor's line markers, in which a system header has the flag 3.

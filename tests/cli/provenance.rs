@@ -206,6 +206,34 @@ fn a_library_that_ldflags_names_counts_too() {
     assert!(ipc(0) < ipc(4));
 }
 
+#[test]
+#[ignore = "needs a C++ compiler"]
+fn so_do_an_embedded_file_and_the_library_that_is_really_loaded() {
+    let desk = Desk::new();
+    let header = r#"int linked();
+        asm(".section .rodata\n.local weights\nweights: .incbin \"weights.bin\"\n.text");
+        extern "C" const char weights __attribute__((visibility("hidden")));
+        #define FROM_HEADER linked() + weights"#;
+    desk.sandbox.write("include/settings.h", header);
+    for (folder, degree) in [("first", 0), ("include", 4)] {
+        desk.sandbox.write("linked.cc", format!("int linked() {{ return {degree}; }}"));
+        let options = ["-fPIC", "-shared", "linked.cc", "-o", &format!("{folder}/liblinked.so")];
+        succeeded(Command::new("c++").args(options).current_dir(desk.sandbox.path("")).output().unwrap());
+    }
+    let speedup = |weight: u8, folder: &str| {
+        desk.sandbox.write("weights.bin", [weight]);
+        let mut sweep = desk.command(&format!("{SWEEP} @stream --design own:l2.prefetch=./ahead -o study"));
+        sweep.env("LDFLAGS", "-Lfirst -llinked").env("LD_LIBRARY_PATH", desk.sandbox.path(folder));
+        let is_kept = sweep.output().unwrap().status.success();
+        succeeded(sweep.arg("--redo").output().unwrap());
+        (is_kept, desk.json("table study")["programs"][0]["values"][0].as_f64().unwrap())
+    };
+    assert_eq!(speedup(0, "first"), (true, 1.0));
+    let embedded = speedup(4, "first");
+    assert!(!embedded.0 && embedded.1 > 1.0);
+    assert_eq!([speedup(0, "first"), speedup(0, "include")], [(false, 1.0), embedded]);
+}
+
 /// Each design's rows must be those of a fresh study at the degree of its last sweep that was not refused.
 #[test]
 #[ignore = "needs a C++ compiler"]

@@ -58,6 +58,10 @@ fn figures(cache: &str) -> Vec<String> {
     let prefetches = |level: &str| ["issued", "used"].map(|count| format!("{level}.prefetch.{count}"));
     let mut figures = Vec::from(["instructions", "memory.reads", "llc.upper_prefetches.misses"].map(String::from));
     figures.extend(LOWER_LEVELS.into_iter().flat_map(prefetches));
+    figures.extend(
+        ["l2.upper_prefetches.accesses", "l2.upper_prefetches.misses", "llc.upper_prefetches.accesses"]
+            .map(String::from),
+    );
     figures.push(format!("{cache}.misses"));
     if !LOWER_LEVELS.contains(&cache) {
         figures.extend(prefetches(cache).into_iter().chain([format!("{cache}.prefetches_passed_down")]));
@@ -81,6 +85,12 @@ impl Counts<'_> {
         Some([used, self.rate(&format!("{cache}.prefetch.issued"))? - used])
     }
 
+    /// The lines that a prefetch from above found in this level.
+    fn lifted(&self, level: &str) -> Option<f64> {
+        let rate = |count: &str| self.rate(&format!("{level}.upper_prefetches.{count}"));
+        Some(rate("accesses")? - rate("misses")?)
+    }
+
     /// The misses saved and the reads added, whichever cache's prefetcher did it.
     fn at_llc(&self, baseline: &Self) -> Option<[f64; 2]> {
         if self.rate("llc.prefetch.issued")? + self.rate("llc.upper_prefetches.misses")? == 0.0 {
@@ -101,7 +111,9 @@ impl Counts<'_> {
         for level in LOWER_LEVELS.into_iter().rev().take_while(|&level| level != cache) {
             let is_idle = self.columns.lacks_prefetcher(&self.design.name, level);
             let (all, own) = (self.prefetches(level)?, if is_idle { [0.0; 2] } else { baseline.prefetches(level)? });
-            below = [0, 1].map(|part| below[part] + (all[part] - own[part]).max(0.0));
+            // A line that a second prefetch takes further up is used, or not, there.
+            let lifted = [0.0, (self.lifted(level)? - baseline.lifted(level)?).max(0.0)];
+            below = [0, 1].map(|part| below[part] + (all[part] - own[part] - lifted[part]).max(0.0));
         }
         Some([used + below[0].min(sent).min(misses), unused + below[1].min(sent)].map(|count| count / (used + misses)))
     }

@@ -294,6 +294,10 @@ impl Arguments {
             programs: paths.par_iter().map(program).collect::<Result<_>>()?,
             designs: entries,
             has_listed_workloads: matches!(self.workloads, Selection::Listed(_)),
+            offered_programs: match self.workloads {
+                Selection::Listed(_) => 0,
+                _ => programs::expand_to_files(&self.programs)?.len(),
+            },
             planned_runs: 0,
             commands: Vec::from_iter(
                 (!self.cluster.is_task()).then(|| (command, env!("CARGO_PKG_VERSION").to_owned())),

@@ -61,7 +61,7 @@ impl<'a> Comparison<'a> {
         }
         let [x, y] = [baseline, candidate].map(|design| results.throughputs(design, baseline, metric, &workloads));
         let pairs = x?.into_iter().zip(y?).map(|(baseline, candidate)| Pair { baseline, candidate }).collect();
-        Ok(Self { results, baseline, candidate, metric, workloads, pairs, population: results.population().size() })
+        Ok(Self { results, baseline, candidate, metric, workloads, pairs, population: results.population_size() })
     }
 
     pub fn by_metric(&self, metric: Metric) -> Result<Self> {

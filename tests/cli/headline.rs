@@ -184,3 +184,43 @@ fn the_first_design_of_the_last_sweep_that_names_the_baseline_is_the_baseline() 
         assert_eq!(sandbox.json("table study")["baseline"], baseline);
     }
 }
+
+#[test]
+fn programs_that_no_draw_took_stay_in_the_population() {
+    let (sandbox, options) =
+        (Sandbox::new(), "@all --instructions 2k --engine detailed --vary l2.prefetch=none,next-line");
+    // Eight programs give 8 · 9 / 2 pairs.
+    for (cores, population) in [(1, 8), (2, 36)] {
+        sandbox.ok(&format!("sweep {options} --cores {cores} --workloads 3 -o {cores}"));
+        let (verdict, _) = sandbox.ok(&format!("confidence {cores}"));
+        assert!(verdict.contains(&format!("3 of {population} ")), "{verdict}");
+    }
+}
+
+#[test]
+fn a_tables_own_means_are_no_programs() {
+    let sandbox = Sandbox::new();
+    sandbox.write(
+        "t.csv",
+        "design,program,ipc\nl,a,1\nl,b,4\nl,Geo Mean,2\nx,a,2\nx,b,4\nx,Geo Mean,2.83\nl,AVG,2.5\nx,AVG,3\n",
+    );
+    let table = sandbox.json("table t.csv");
+    assert_eq!(table["programs"].as_array().unwrap().len(), 2);
+    assert_near(number(&table["means"][0]["values"][0]["estimate"]), 2f64.sqrt(), 1e-9);
+}
+
+/// SPP sends its less certain lines to the LLC, and takes them into the L2 later.
+#[test]
+fn a_line_that_is_prefetched_twice_on_its_way_up_is_not_wasted() {
+    let (sandbox, off) = (Sandbox::new(), "--set l1d.prefetch=none --set llc.prefetch=none");
+    sandbox.ok(&format!(
+        "sweep @stream --cores 1 --instructions 20k --engine detailed {off} --vary l2.prefetch=none,spp -o study"
+    ));
+    sandbox.ok("plot study --coverage l2 -o l2.svg");
+    let of = |figure: &str, design: usize| {
+        number(&sandbox.json(&format!("table study --figure {figure}"))["programs"][0]["values"][design])
+    };
+    // A line that is never used is one more read from memory.
+    let wasted = 100.0 * (of("memory.reads", 1) - of("memory.reads", 0)) / of("l2.misses", 0);
+    assert!((last_row(&sandbox, "l2.csv")[1] - wasted).abs() < 2.0, "{wasted}");
+}

@@ -13,6 +13,26 @@ const SYNONYMS: [Synonyms; 4] = [
     ("workload", &["mix"]),
 ];
 
+/// What a spreadsheet calls the rows that sum up those above.
+const SUMMARIES: [&str; 12] = [
+    "mean",
+    "average",
+    "avg",
+    "amean",
+    "gmean",
+    "hmean",
+    "geomean",
+    "geometricmean",
+    "arithmeticmean",
+    "harmonicmean",
+    "total",
+    "overall",
+];
+
+pub fn is_summary(program: &str) -> bool {
+    SUMMARIES.contains(&program.to_lowercase().replace([' ', '_', '-', '.'], "").as_str())
+}
+
 pub fn open_table(path: &Path) -> Result<CsvTable> {
     CsvTable::with_synonyms(path, &["design", "program", "ipc"], &SYNONYMS)
 }

@@ -49,6 +49,8 @@ pub struct Background {
     pub engine: Option<Engine>,
     /// Whether some workloads were chosen by hand, and not drawn.
     pub has_listed_workloads: bool,
+    /// How many programs the workloads were drawn from, some of which they may lack.
+    pub offered_programs: usize,
     /// Each program's file, by its name.
     pub paths: BTreeMap<String, String>,
     /// The CPI error that each program's model showed when it was built.
@@ -76,6 +78,7 @@ impl Background {
     fn extend(&mut self, other: Self) {
         self.engine = self.engine.filter(|&engine| engine != Engine::Detailed).or(other.engine);
         self.has_listed_workloads |= other.has_listed_workloads;
+        self.offered_programs = self.offered_programs.max(other.offered_programs);
         self.paths.extend(other.paths);
         for (program, error) in other.model_errors {
             self.model_errors.entry(program).and_modify(|worst| *worst = worst.max(error)).or_insert(error);
@@ -103,6 +106,11 @@ impl Results {
 
     pub fn population(&self) -> Population {
         Population { programs: self.programs.len(), cores: self.workloads[0].programs.len() }
+    }
+
+    /// Of all the workloads that could have been drawn.
+    pub fn population_size(&self) -> f64 {
+        Population { programs: self.programs.len().max(self.background.offered_programs), ..self.population() }.size()
     }
 
     pub fn usual_metric(&self) -> Metric {

@@ -72,6 +72,13 @@ fn read_table(source: usize, path: &Path, collector: &mut Collector) -> Result<(
     table.for_each_row(|row| {
         let energy = row.optional_number(energy[0]).zip(row.optional_number(energy[1])).map(Into::into);
         let [design, workload, program] = headings::names_in(&table, row)?;
+        if headings::is_summary(program) {
+            console::note_once(format!(
+                "{}: passed over as a summary of the others: the rows of `{program}`",
+                path.display()
+            ));
+            return Ok(());
+        }
         if table.column("workload").is_none() && !seen.insert([design, program].map(str::to_lowercase)) {
             let remedy = "keep one, or give mixes the columns `workload` and `program`";
             return Err(row.reject(format!("{program} has a second row under {design}"), remedy));
@@ -144,10 +151,16 @@ fn read_study(source: usize, study: &Study, pricings: &[Pricing], collector: &mu
 }
 
 fn background_of(manifest: &Manifest) -> Background {
-    let Manifest { settings, programs, has_listed_workloads, .. } = manifest;
+    let Manifest { settings, programs, has_listed_workloads, offered_programs, .. } = manifest;
     let paths = programs.iter().map(|program| (program.name.clone(), program.path.clone())).collect();
     let model_errors = programs.iter().filter_map(|entry| Some((entry.name.clone(), entry.model_error?))).collect();
-    Background { engine: Some(settings.engine), has_listed_workloads: *has_listed_workloads, paths, model_errors }
+    Background {
+        engine: Some(settings.engine),
+        has_listed_workloads: *has_listed_workloads,
+        offered_programs: *offered_programs,
+        paths,
+        model_errors,
+    }
 }
 
 #[cfg(test)]

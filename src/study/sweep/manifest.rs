@@ -69,6 +69,9 @@ pub struct Manifest {
     pub programs: Vec<ProgramEntry>,
     pub designs: Vec<DesignEntry>,
     pub has_listed_workloads: bool,
+    /// How many programs its workloads were drawn from. Those that no draw took are not in `programs`.
+    #[serde(default)]
+    pub offered_programs: usize,
     /// By its last sweep.
     #[serde(default)]
     pub planned_runs: usize,
@@ -141,6 +144,7 @@ impl Manifest {
         }
         self.add_designs(place, &new.designs)?;
         self.order_as(&new.designs);
+        self.offered_programs = self.offered_programs.max(new.offered_programs);
         self.planned_runs = new.planned_runs;
         self.energies = new.energies.or(self.energies);
         self.has_listed_workloads |= new.has_listed_workloads;

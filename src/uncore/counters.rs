@@ -1,12 +1,10 @@
 //! What is counted for each core. Every field is a running total, so the counts of a window are the
-//! difference of two snapshots. Studies store the basic ones by position, so a new one of those goes just before
-//! `Counters::plug_ins`. Models store a core's by name.
+//! difference of two snapshots. Studies and models store them by name, so a new one may go anywhere, but none may be
+//! renamed.
 
 use crate::cache::{AccessKind, CacheCounters, MAX_COUNTERS, Outcomes, combine};
 use bytemuck::{Pod, Zeroable};
 use serde::{Deserialize, Serialize};
-use std::mem::offset_of;
-use std::ops::Range;
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Pod, Zeroable, Serialize, Deserialize)]
 #[repr(C)]
@@ -17,7 +15,7 @@ pub struct MemoryCounters {
     pub queue_cycles: u64,
     pub row_hits: u64,
     pub row_misses: u64,
-    /// Channel 8 counts with channel 0, and so on. Studies do not store them.
+    /// Channel 8 counts with channel 0, and so on.
     pub channels: [ChannelCounters; 8],
 }
 
@@ -61,7 +59,6 @@ pub struct L1Counters {
     pub detail: L1Detail,
 }
 
-/// Studies do not store it.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Pod, Zeroable, Serialize, Deserialize)]
 #[repr(C)]
 #[serde(default)]
@@ -119,7 +116,6 @@ impl L1Counters {
     }
 }
 
-/// Studies do not store it.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Pod, Zeroable, Serialize, Deserialize)]
 #[repr(C)]
 #[serde(default)]
@@ -141,20 +137,6 @@ pub struct CoreCounters {
     pub branches: u64,
     pub mispredictions: u64,
     pub branch_kinds: BranchKinds,
-}
-
-/// The numbers of the counts that lie in these bytes.
-fn places(bytes: Range<usize>) -> Range<usize> {
-    bytes.start / size_of::<u64>()..bytes.end / size_of::<u64>()
-}
-
-impl CoreCounters {
-    /// The numbers of its basic counts.
-    pub fn basic_places() -> impl Iterator<Item = usize> {
-        let units = [offset_of!(Self, itlb), offset_of!(Self, l1i), offset_of!(Self, dtlb), offset_of!(Self, l1d)];
-        let units = units.into_iter().map(|start| start..start + offset_of!(L1Counters, detail));
-        units.chain(std::iter::once(offset_of!(Self, branches)..offset_of!(Self, branch_kinds))).flat_map(places)
-    }
 }
 
 /// In the order of `cache::counter_names`.
@@ -179,26 +161,6 @@ pub struct Counters {
 }
 
 impl Counters {
-    /// Those of plug-ins are stored by name.
-    fn stored_places() -> impl Iterator<Item = usize> {
-        let core = CoreCounters::basic_places().map(|place| place + offset_of!(Self, core) / size_of::<u64>());
-        let rest = places(offset_of!(Self, flit_hops)..offset_of!(Self, plug_ins));
-        places(0..offset_of!(Self, memory.channels)).chain(core).chain(rest)
-    }
-
-    pub fn stored(&self) -> Vec<u64> {
-        let counts: &[u64] = bytemuck::cast_slice(std::slice::from_ref(self));
-        Self::stored_places().map(|place| counts[place]).collect()
-    }
-
-    /// No run counts as far as the cap, which keeps sums of damaged counts within 64 bits.
-    pub fn from_stored(stored: impl Iterator<Item = u64>) -> Self {
-        let mut counters = Self::default();
-        let counts: &mut [u64] = bytemuck::cast_slice_mut(std::slice::from_mut(&mut counters));
-        Self::stored_places().zip(stored).for_each(|(place, value)| counts[place] = value.min(1 << 52));
-        counters
-    }
-
     pub fn since(self, earlier: Self) -> Self {
         combine(self, earlier, u64::saturating_sub)
     }

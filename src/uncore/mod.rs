@@ -6,6 +6,7 @@
 //! does. `quick` does without events. Where cores share pages, `coherence` comes between the L2s and the LLC.
 
 mod coherence;
+mod counter_layout;
 mod counters;
 mod event;
 mod faults;
@@ -26,6 +27,7 @@ mod tests;
 mod tiles;
 
 pub use coherence::CoherenceFigures;
+pub use counter_layout::CounterLayout;
 pub use counters::{
     BranchKinds, ChannelCounters, CoreCounters, Counters, L1Counters, PlugInCounters, plug_in_counters,
 };

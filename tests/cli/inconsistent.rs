@@ -10,7 +10,9 @@ fn study_with(change: impl Fn(&mut Value)) -> Sandbox {
     let journal = format!("study/runs/{}", sandbox.list("study/runs")[0]);
     let changed = |line: &str| {
         let mut run: Value = serde_json::from_str(line.split_once(' ').unwrap().1).unwrap();
-        change(&mut run);
+        if run.get("design").is_some() {
+            change(&mut run);
+        }
         format!("{:08x} {run}\n", crc32fast::hash(run.to_string().as_bytes()))
     };
     sandbox

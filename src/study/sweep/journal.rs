@@ -1,5 +1,5 @@
 //! Finished runs, a checksummed line each. Every process appends to a file of its own, so a kill
-//! or a full disk can cost the last line only.
+//! or a full disk can cost the last line only. A header line names the counts of the runs after it.
 
 use super::code::Code;
 use crate::base::error::{Error, Result};
@@ -9,13 +9,13 @@ use crate::energy::{Energies, Energy, EnergyModel};
 use crate::engine::Measurement;
 use crate::module::Inputs;
 use crate::study::figures::{Figures, MemorySpeed, OwnCounters, own_counters};
-use crate::uncore::Counters;
+use crate::uncore::{CounterLayout, Counters};
 use serde::{Deserialize, Serialize};
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fs::File;
 use std::io::Write;
 use std::path::{Path, PathBuf};
-use std::sync::Mutex;
+use std::sync::{Arc, LazyLock, Mutex};
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct CoreRecord {
@@ -81,19 +81,51 @@ pub struct Record {
     pub cycles_per_line: f64,
 }
 
+/// The names of the counts of the runs that give its `layout`.
+#[derive(Serialize, Deserialize)]
+struct Header {
+    layout: u32,
+    counters: Vec<String>,
+}
+
 /// All that a core counted.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Details {
-    /// In the order of `Counters`. It is text, as few readers of a journal need the numbers.
+    /// It is text, as few readers of a journal need the numbers.
     counters: String,
+    /// The id of the header that names them. Absent up to version 3.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    layout: Option<u32>,
+    /// From that header.
+    #[serde(skip, default = "unnamed_layout")]
+    names: Arc<CounterLayout>,
     #[serde(default, skip_serializing_if = "OwnCounters::is_empty")]
     own: OwnCounters,
 }
 
+fn unnamed_layout() -> Arc<CounterLayout> {
+    static UNNAMED: LazyLock<Arc<CounterLayout>> = LazyLock::new(|| CounterLayout::unnamed().into());
+    UNNAMED.clone()
+}
+
 impl Details {
     pub fn new(machine: &Machine, core: usize, counters: &Counters) -> Self {
-        let counts: Vec<String> = counters.stored().iter().map(u64::to_string).collect();
-        Self { counters: counts.join(" "), own: own_counters(machine, core, counters) }
+        static CURRENT: LazyLock<Arc<CounterLayout>> = LazyLock::new(|| CounterLayout::current().into());
+        Self { own: own_counters(machine, core, counters), ..Self::of(CURRENT.clone(), counters) }
+    }
+
+    fn of(names: Arc<CounterLayout>, counters: &Counters) -> Self {
+        let counts: Vec<String> = names.write(counters).iter().map(u64::to_string).collect();
+        let layout = Some(crc32fast::hash(names.names().join(" ").as_bytes()));
+        Self { counters: counts.join(" "), layout, names, own: OwnCounters::default() }
+    }
+
+    fn counters(&self) -> Counters {
+        self.names.read(self.counters.split(' ').map(|count| count.parse().unwrap_or(0)))
+    }
+
+    fn has(&self, name: &str) -> bool {
+        self.names.names().iter().zip(self.counters.split(' ')).any(|(own, _)| own == name)
     }
 }
 
@@ -102,12 +134,6 @@ pub struct Pricing {
     pub machine: Machine,
     pub energies: Energies,
     pub cores_per_program: usize,
-}
-
-impl Details {
-    fn counters(&self) -> Counters {
-        Counters::from_stored(self.counters.split(' ').map(|count| count.parse().unwrap_or(0)))
-    }
 }
 
 impl Record {
@@ -131,9 +157,8 @@ impl Record {
             0 | 1 => EnergyModel::new(energies, machine, core, self.cores.len()),
             cores => EnergyModel::of_cores(energies, machine, cores),
         };
-        let counters = details.counters();
-        let lacks_hops = machine.uncore.has_mesh() && details.counters.split(' ').count() < counters.stored().len();
-        (!lacks_hops).then(|| model.energy(&counters, instructions, cycles))
+        let lacks_hops = machine.uncore.has_mesh() && !details.has("flit_hops");
+        (!lacks_hops).then(|| model.energy(&details.counters(), instructions, cycles))
     }
 }
 
@@ -187,13 +212,12 @@ impl Records {
     }
 }
 
-/// A line that fails its checksum is a run that has not been made.
 pub fn read_all(folder: &Path) -> Result<Records> {
     let mut records = Records::default();
     for path in if folder.exists() { atomic::list_folder(folder)? } else { Vec::new() } {
         overwrite::declare_input(&path)?;
         let bytes = std::fs::read(&path).map_err(|error| Error::reading(&path, error))?;
-        for record in bytes.split(|&byte| byte == b'\n').filter_map(parse) {
+        for record in parse(&bytes) {
             if !record.is_sound() {
                 return Err(Error::damaged(path.display(), "a run has not one program and one result for each core"));
             }
@@ -207,14 +231,39 @@ fn checksum(json: &[u8]) -> String {
     format!("{:08x} ", crc32fast::hash(json))
 }
 
-fn parse(line: &[u8]) -> Option<Record> {
+/// The JSON of a line that passes its checksum.
+fn verified(line: &[u8]) -> Option<&[u8]> {
     let (stated, json) = line.trim_ascii_end().split_at_checked(9)?;
-    (stated == checksum(json).as_bytes()).then(|| serde_json::from_slice(json).ok())?
+    (stated == checksum(json).as_bytes()).then_some(json)
+}
+
+/// A run whose line or whose header is damaged has not been made.
+fn parse(journal: &[u8]) -> impl Iterator<Item = Record> {
+    let mut layouts: BTreeMap<u32, Arc<CounterLayout>> = BTreeMap::new();
+    journal.split(|&byte| byte == b'\n').filter_map(verified).filter_map(move |json| {
+        let Ok(mut record) = serde_json::from_slice::<Record>(json) else {
+            let Header { layout, counters } = serde_json::from_slice(json).ok()?;
+            layouts.insert(layout, CounterLayout::new(counters).into());
+            return None;
+        };
+        for details in &mut record.details {
+            if let Some(layout) = details.layout {
+                details.names = layouts.get(&layout)?.clone();
+            }
+        }
+        Some(record)
+    })
+}
+
+fn line(content: &impl Serialize) -> Vec<u8> {
+    let json = serde_json::to_vec(content).expect("a line is plain data");
+    [checksum(&json).as_bytes(), &json, b"\n"].concat()
 }
 
 pub struct Journal {
     path: PathBuf,
-    file: Mutex<File>,
+    /// With the layouts whose headers it has.
+    file: Mutex<(File, BTreeSet<u32>)>,
 }
 
 impl Journal {
@@ -223,14 +272,21 @@ impl Journal {
         atomic::prepare_folder(folder)?;
         let path = folder.join(format!("{:016x}.runs", rand::random::<u64>()));
         let file = File::create_new(&path).map_err(|error| Error::writing(&path, error))?;
-        Ok(Self { path, file: Mutex::new(file) })
+        Ok(Self { path, file: Mutex::new((file, BTreeSet::new())) })
     }
 
+    /// A run that is taken over from another release keeps its layout, so a journal may have several headers.
     pub fn append(&self, record: &Record) -> Result<()> {
-        let json = serde_json::to_vec(record).expect("a record is plain data");
-        let line = [checksum(&json).as_bytes(), &json, b"\n"].concat();
-        let mut file = self.file.lock().expect("no writer panics");
-        file.write_all(&line).map_err(|error| Error::writing(&self.path, error))
+        let run = line(record);
+        let (file, layouts) = &mut *self.file.lock().expect("no writer panics");
+        let mut write = |line: &[u8]| file.write_all(line).map_err(|error| Error::writing(&self.path, error));
+        for Details { layout, names, .. } in &record.details {
+            if let Some(layout) = layout.filter(|layout| !layouts.contains(layout)) {
+                write(&line(&Header { layout, counters: names.names().to_vec() }))?;
+                layouts.insert(layout);
+            }
+        }
+        write(&run)
     }
 }
 
@@ -249,16 +305,48 @@ mod tests {
             filled_llc: true,
             cold_share: 0.5,
             placements: Vec::new(),
-            details: Vec::new(),
+            details: vec![Details::of(CounterLayout::current().into(), &Counters::default())],
             cycles_per_line: 0.0,
         }
     }
 
-    fn journal_bytes() -> Vec<u8> {
+    fn journal_of(records: &[Record]) -> Vec<u8> {
         let folder = tempfile::tempdir().unwrap();
         let journal = Journal::create(folder.path()).unwrap();
-        (0..5).for_each(|number| journal.append(&record(number)).unwrap());
+        records.iter().for_each(|record| journal.append(record).unwrap());
         std::fs::read(&journal.path).unwrap()
+    }
+
+    fn journal_bytes() -> Vec<u8> {
+        journal_of(&Vec::from_iter((0..5).map(record)))
+    }
+
+    #[test]
+    fn the_names_are_written_once_and_no_run_is_read_without_them() {
+        let bytes = journal_bytes();
+        let lines = Vec::from_iter(bytes.split_inclusive(|&byte| byte == b'\n'));
+        assert_eq!([lines.len(), parse(&bytes).count(), parse(&lines[1..].concat()).count()], [6, 5, 0]);
+    }
+
+    #[test]
+    fn the_counts_of_other_releases_are_read_by_name_also_from_a_copy() {
+        let run = |details: serde_json::Value| {
+            let mut run = serde_json::to_value(record(0)).unwrap();
+            run["details"] = vec![details].into();
+            line(&run)
+        };
+        let counters = ["core.branches", "of_a_later_release", "memory.reads"].map(str::to_owned).into();
+        let stored = [
+            line(&Header { layout: 7, counters }),
+            run(serde_json::json!({"counters": "1 2 3", "layout": 7})),
+            run(serde_json::json!({"counters": "4 5"})),
+        ];
+        let records = Vec::from_iter(parse(&stored.concat()).chain([record(1)]));
+        let [named, unnamed, _] = [0, 1, 2].map(|run| records[run].details[0].counters());
+        assert_eq!([named.core.branches, named.memory.reads, named.memory.writes], [1, 3, 0]);
+        assert_eq!([unnamed.l2.by_kind[0].hits, unnamed.l2.by_kind[0].merged], [4, 5]);
+        assert_eq!([0, 1, 2].map(|run| records[run].details[0].has("flit_hops")), [false, false, true]);
+        assert_eq!(Vec::from_iter(parse(&journal_of(&records))), records);
     }
 
     proptest! {
@@ -267,7 +355,7 @@ mod tests {
         #[test]
         fn damage_loses_runs_but_never_changes_one(bytes in crate::testing::damaged(journal_bytes())) {
             let written: Vec<Record> = (0..5).map(record).collect();
-            prop_assert!(bytes.split(|&byte| byte == b'\n').filter_map(parse).all(|read| written.contains(&read)));
+            prop_assert!(parse(&bytes).all(|read| written.contains(&read)));
         }
     }
 }

@@ -13,7 +13,7 @@ use crate::module::file_name;
 use std::fs::File;
 use std::path::{Path, PathBuf};
 
-const SCHEMA: u32 = 3;
+const SCHEMA: u32 = 4;
 const MANIFEST: &str = "study.json";
 const JOURNALS: &str = "runs";
 const TABLE: &str = "results.csv";

@@ -9,6 +9,8 @@ use xxhash_rust::xxh3::Xxh3;
 /// Each fingerprint, and the folders that it covers beyond the one before. The first takes all that
 /// is not listed, so a new folder cannot be forgotten.
 const LAYERS: [(&str, &[&str]); 3] = [("MODEL", &[]), ("RUN", &["engine", "uncore"]), ("ANALYSIS", &["explore"])];
+/// What a builder runs of a later layer: it works out a core's counters, and answers its requests.
+const ALSO_IN_MODELS: [&str; 2] = ["src/uncore/counters.rs", "src/uncore/port.rs"];
 const WITHOUT_EFFECT: [&str; 7] = ["cli", "energy", "estimate", "reconstruct", "record", "report", "study"];
 const PLUG_IN_FOLDERS: [&str; 2] = ["replacement", "prefetch"];
 
@@ -19,6 +21,7 @@ pub fn emit() {
     }
     let mut hasher = Xxh3::new();
     hasher.update(text_of(Path::new("Cargo.lock")).as_bytes());
+    ALSO_IN_MODELS.iter().for_each(|file| hasher.update(text_of(Path::new(file)).as_bytes()));
     let mut digests = String::new();
     PLUG_IN_FOLDERS.iter().for_each(|folder| hasher.update(list_plug_ins(folder, &mut digests).as_bytes()));
     println!("cargo::rustc-env=BADCO_CODE_PLUG_INS={digests}");

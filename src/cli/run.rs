@@ -78,6 +78,7 @@ impl Arguments {
         let (stop, paths) = (self.stop.rule()?, programs::per_core(&self.programs, self.cores)?);
         let (machine, energies) = (self.machine.resolve(paths.len())?, self.energy.read()?.unwrap_or_default());
         footprint::check_uncore(&machine, paths.len())?;
+        programs::require_felt(&paths, self.machine.named_keys(&[]))?;
         let engine = self.simulation.engine(&[&machine], self.machine.named_keys(&[]))?;
         let has_threads = paths.iter().any(|path| is_threaded(path));
         if has_threads {

@@ -243,6 +243,19 @@ impl Arguments {
         }
     }
 
+    /// The study's earlier programs count too, and its earlier designs go on as they are.
+    fn require_felt(&self, paths: &[PathBuf], designs: &[Design], stored: Option<&Manifest>) -> Result<()> {
+        let is_stored = |design: &Design| {
+            let entry = stored.and_then(|study| study.designs.iter().find(|entry| entry.name == design.name));
+            entry.is_some_and(|entry| entry.resolved(&entry.name).is_ok_and(|machine| machine == design.machine))
+        };
+        if designs.iter().all(is_stored) {
+            return Ok(());
+        }
+        let earlier = stored.iter().flat_map(|study| &study.programs).map(|program| PathBuf::from(&program.path));
+        programs::require_felt(&Vec::from_iter(paths.iter().cloned().chain(earlier)), self.machine.named_keys(designs))
+    }
+
     fn manifest(&self, paths: &[PathBuf], cores: usize, seed: u64, unbuilt: &mut Unbuilt) -> Result<Manifest> {
         let (SimulationOptions { method, repeats, .. }, stop) = (&self.simulation, self.stop.rule()?);
         let stored = self.existing_study()?.map(|study| study.manifest);
@@ -259,13 +272,14 @@ impl Arguments {
             designs::MAX_SIMULATED,
         )?;
         let machines = Vec::from_iter(designs.iter().map(|design| &design.machine));
+        self.require_felt(paths, &designs, stored.as_ref())?;
         let engine = self.simulation.engine(&machines, self.machine.named_keys(&designs))?;
         if paths.iter().any(|path| is_threaded(path)) {
             self.simulation.check_for_threads(stop)?;
             designs.iter().try_for_each(|design| threads::check_machine(&design.machine, engine))?;
         }
         let needed = || Method::for_cores(designs.iter().map(|design| &design.machine.core));
-        let method = method.or(stored.map(|manifest| manifest.settings.method)).unwrap_or_else(needed);
+        let method = method.or(stored.as_ref().map(|manifest| manifest.settings.method)).unwrap_or_else(needed);
         designs.iter().try_for_each(|design| footprint::check_uncore(&design.machine, cores))?;
         let (designs, entries) = unbuilt.sift(designs, cores)?;
         let window = self.window(paths, &designs, cores)?;

@@ -21,6 +21,13 @@ pub enum Simulator {
     Explore,
 }
 
+/// A trace without instructions, which reaches only a part of the machine. One that reaches more comes later.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum PartialTrace {
+    Requests,
+    Misses,
+}
+
 /// The file explains its fields.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -56,11 +63,13 @@ fn as_range<'de, D: Deserializer<'de>>(source: D) -> std::result::Result<Option<
     <[Value; 2]>::deserialize(source).map(|ends| Some(ends.map(end)))
 }
 
+static FILE: LazyLock<BTreeMap<String, Table>> =
+    LazyLock::new(|| toml::from_str(include_str!("../../configs/keys.toml")).expect("it is TOML"));
+
 /// By part, in the order of the file.
 static DECLARED: LazyLock<[Vec<Key>; 2]> = LazyLock::new(|| {
-    let file: BTreeMap<String, Table> = toml::from_str(include_str!("../../configs/keys.toml")).expect("it is TOML");
     Part::BOTH.map(|part| {
-        let sections = file[part.name()].iter().filter_map(|(section, keys)| Some((section, keys.as_object()?)));
+        let sections = FILE[part.name()].iter().filter_map(|(section, keys)| Some((section, keys.as_object()?)));
         let keys = sections
             .flat_map(|(section, keys)| keys.iter().map(move |(key, fields)| (format!("{section}.{key}"), fields)));
         keys.map(|(name, fields)| Key { name, ..Key::deserialize(fields).expect("it has a key's fields") }).collect()
@@ -139,6 +148,27 @@ impl Key {
             format!("{who} cannot honour {what}"),
             format!("use `badco run` or `badco sweep` with --engine {engine}, or leave that out"),
         )
+    }
+}
+
+/// Whether a key, or a parameter of a plug-in, is among those that a stored model was built for.
+pub fn is_of_core(name: &str) -> bool {
+    name.split_once('.').is_some_and(|(section, _)| FILE[Part::Core.name()].contains_key(section))
+}
+
+impl PartialTrace {
+    /// Refuses a key that an option names, if it would change nothing. `core` and `uncore` name whole presets.
+    pub fn check_key(self, name: &str) -> Result<()> {
+        let (list, what) = match self {
+            Self::Requests => ("requests", "requests to memory"),
+            Self::Misses => ("misses", "misses"),
+        };
+        let felt = Vec::from_iter(FILE["felt_by"][list].as_array().into_iter().flatten().map(text_of));
+        if name.split_once('.').is_none_or(|(section, _)| felt.iter().any(|own| own == name || own == section)) {
+            return Ok(());
+        }
+        let remedy = format!("leave it out, or give a trace of instructions. This kind feels only {}", felt.join(", "));
+        Err(Error::input(name, format!("a trace of {what} cannot feel this key"), remedy))
     }
 }
 

@@ -1,6 +1,6 @@
 //! Trace formats, compressions and pipes; and files stored by every released format version.
 
-use crate::support::{NO_PREFETCH, Sandbox, assert_near, data_folder, fixture, number, succeeded};
+use crate::support::{NO_UNCORE_PREFETCH, Sandbox, assert_near, data_folder, fixture, number, succeeded};
 use crate::synthetic::*;
 use std::io::Write;
 use std::process::Stdio;
@@ -134,7 +134,9 @@ fn a_ramulator_trace_is_a_core_that_only_its_rob_limits() {
         let lines: String = (0..5000).map(|step| format!("{gap} {} {}\n", line(step), line(step + 9999))).collect();
         sandbox.write("misses", lines);
         assert_eq!(counts(&sandbox, "misses"), [5000 * (gap + 1), 5000, 5000, 0]);
-        1.0 / number(&sandbox.json(&format!("run misses {NO_PREFETCH} --set dram.latency=2000"))["cores"][0]["ipc"])
+        1.0 / number(
+            &sandbox.json(&format!("run misses {NO_UNCORE_PREFETCH} --set dram.latency=2000"))["cores"][0]["ipc"],
+        )
     };
     // A miss takes 2,057 cycles. Close misses overlap four at a time; after a lone one, the full ROB is no longer waited for.
     assert_near(cpi(31), 2057.0 / 128.0, 0.001);

@@ -133,6 +133,54 @@ fn explore_feels_or_refuses_every_key() {
     Simulator { name: "explore", command: "explore a", time: "/designs/0/cpi" }.check_every_key(25);
 }
 
+/// With a trace of misses and one of requests to memory.
+fn partial_traces() -> Sandbox {
+    let (sandbox, line) = (Sandbox::new(), |number: u64| (1 << 30) + 64 * number);
+    let miss = |step: u64| format!("{} {} {}\n", step % 7, line(step * step % 3001), line(step + 9999));
+    sandbox.write("misses", String::from_iter((0..3000).map(miss)));
+    sandbox.write("requests", String::from_iter((0..3000).map(|step| format!("{:#x} R\n", line(step)))));
+    sandbox
+}
+
+/// The sections that such a trace reaches as any other does are left to the tests above.
+#[test]
+fn a_trace_without_instructions_feels_or_refuses_every_key() {
+    let sandbox = partial_traces();
+    let plan: Plan = toml::from_str(&std::fs::read_to_string(case("keys.toml")).unwrap()).unwrap();
+    for (command, reached) in [
+        ("run misses", &["l2", "llc", "mesh", "paging", "modules", "bus", "dram", "ddr"][..]),
+        ("run requests", &["bus", "dram", "ddr"]),
+    ] {
+        let simulator = Simulator { name: "model", command, time: "/total/cycles" };
+        let before = simulator.time(&sandbox, "").unwrap();
+        let is_silent = |key: &Key| {
+            let on = |value: &str| simulator.time(&sandbox, &format!("--set {}={value}", key.name));
+            let is_refused =
+                on(&key.default).is_err_and(|text| text.contains(&key.name) && text.contains("cannot feel"));
+            !is_refused && !plan.values(key).iter().any(|value| on(value).is_ok_and(|time| time != before))
+        };
+        let keys = keys(&sandbox).into_iter().filter(|key| !reached.contains(&key.name.split('.').next().unwrap()));
+        let silent: Vec<String> = keys.filter(is_silent).map(|key| key.name).collect();
+        assert!(silent.is_empty(), "`{command}` neither feels nor refuses {silent:?}");
+    }
+}
+
+#[test]
+fn a_key_is_refused_only_if_no_program_of_the_run_or_the_study_feels_it() {
+    let sandbox = partial_traces();
+    sandbox
+        .refuses("run misses requests --set l1d.ip-stride.degree=4", &["l1d.ip-stride.degree", "misses cannot feel"]);
+    sandbox.refuses("sweep requests --cores 1 --vary llc.ways=4,8 -o a", &["llc.ways", "memory cannot feel"]);
+    sandbox.refuses("sweep misses --cores 1 --design big:l1d.size=64KiB -o b", &["l1d.size", "cannot feel"]);
+    sandbox.ok("run misses requests --set llc.ways=4");
+    sandbox.ok("run misses @gcc --instructions 2k --set l1d.ways=4");
+    sandbox.ok("sweep @gcc --cores 1 --instructions 2k --vary l1d.ways=2,4 -o c");
+    sandbox.ok("sweep misses --cores 1 --instructions 2k --vary l1d.ways=2,4,8 -o c");
+    sandbox.ok("build requests --set l1d.ways=4 -o models");
+    sandbox.ok("run models/requests.badco --set l1d.ways=4");
+    sandbox.refuses("run models/requests.badco --set l1d.ways=4 --set l2.ways=4", &["l2.ways", "cannot feel"]);
+}
+
 fn row(key: &Key) -> String {
     let Key { name, default, help, .. } = key;
     let values = key.range.map_or_else(|| key.choices.join(", "), |[least, max]| format!("{least} to {max}"));

@@ -5,6 +5,8 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, Output};
 use tempfile::TempDir;
 
+/// For a trace of misses, which meets no L1.
+pub const NO_UNCORE_PREFETCH: &str = "--set l2.prefetch=none --set llc.prefetch=none";
 pub const NO_PREFETCH: &str =
     "--set l1i.prefetch=none --set l1d.prefetch=none --set l2.prefetch=none --set llc.prefetch=none";
 

@@ -1,6 +1,6 @@
 //! Warm windows, page placements, and what a result's totals are taken over.
 
-use crate::support::{NO_PREFETCH, Sandbox, assert_near, number};
+use crate::support::{NO_UNCORE_PREFETCH, Sandbox, assert_near, number};
 
 /// A Ramulator trace that reads a new line every tenth instruction.
 fn write_scan(sandbox: &Sandbox, name: &str, lines: u64) {
@@ -11,7 +11,8 @@ fn write_scan(sandbox: &Sandbox, name: &str, lines: u64) {
 fn an_automatic_warm_up_fills_each_share_of_the_largest_llc() {
     let sandbox = Sandbox::new();
     write_scan(&sandbox, "scan.trace", 100_000);
-    let sweep = format!("sweep scan.trace --cores 2 {NO_PREFETCH} --warmup auto -o study --vary llc.size=64KiB,512KiB");
+    let sweep =
+        format!("sweep scan.trace --cores 2 {NO_UNCORE_PREFETCH} --warmup auto -o study --vary llc.size=64KiB,512KiB");
     let notes = sandbox.ok(&sweep).1;
     // Half of 8,192 lines, at ten instructions each.
     let warmup = number(&sandbox.json("inspect study")["warmup"]);
@@ -34,7 +35,7 @@ fn traces_that_are_too_short_are_named() {
 fn a_window_that_goes_to_filling_the_llc_says_how_much_of_it_did() {
     let sandbox = Sandbox::new();
     write_scan(&sandbox, "scan.trace", 8192);
-    let run = format!("run scan.trace --set llc.size=256KiB --set l2.size=0 {NO_PREFETCH}");
+    let run = format!("run scan.trace --set llc.size=256KiB --set l2.size=0 {NO_UNCORE_PREFETCH}");
     let notes = sandbox.ok(&run).1;
     assert!(notes.contains("50% of the measured window") && notes.contains("--warmup auto"), "{notes}");
     assert!(!sandbox.ok(&format!("{run} --warmup 41k")).1.contains("LLC"));

@@ -4,13 +4,43 @@ use crate::base::error::{Error, Result};
 use crate::base::io::atomic;
 use crate::capture::Regime;
 use crate::config::MAX_CORES;
-use crate::model;
+use crate::config::keys::{self, PartialTrace};
+use crate::model::{self, Method, Model};
 use crate::trace::{TraceFile, builtin_names, format_of, program_name, regions, threads};
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 pub fn help(what: &str) -> String {
     format!("{what}; a folder of them; `-` for standard input; or built in: @{}, @all", builtin_names().join(", @"))
+}
+
+/// Refuses a key that an option names, if none of these programs can feel it.
+pub fn require_felt<'a>(paths: &[PathBuf], named: impl Iterator<Item = &'a String>) -> Result<()> {
+    let mut doubtful = named.filter(|key| PartialTrace::Requests.check_key(key).is_err()).peekable();
+    let Some(widest) = doubtful.peek().and_then(|_| widest_reach(paths)) else { return Ok(()) };
+    // A stored model runs only on the core that it was built for, so options must be able to describe that.
+    let has_models = paths.iter().any(|path| model::is_model(path));
+    doubtful.filter(|key| !(has_models && keys::is_of_core(key))).try_for_each(|key| widest.check_key(key))
+}
+
+/// Absent if any program has instructions, or cannot be read, which is reported when it is prepared.
+fn widest_reach(paths: &[PathBuf]) -> Option<PartialTrace> {
+    let reach = |path: &PathBuf| {
+        if regions::is_set(path) {
+            return widest_reach(&Vec::from_iter(regions::read(path).ok()?.into_iter().map(|region| region.file)));
+        }
+        if model::is_model(path) {
+            return match Model::load(path).ok()?.header.method {
+                Method::Requests => Some(PartialTrace::Requests),
+                Method::MissTrace => Some(PartialTrace::Misses),
+                _ => None,
+            };
+        }
+        // Looking into a pipe would use it up, and only instructions may come through one.
+        let trace = TraceFile::open(Some(path).filter(|path| path.is_file() && *path != Path::new("-"))?, 0).ok()?;
+        trace.misses().ok()?.map(|_| if trace.is_for_memory() { PartialTrace::Requests } else { PartialTrace::Misses })
+    };
+    distinct(paths).0.iter().try_fold(PartialTrace::Requests, |widest, path| Some(widest.max(reach(path)?)))
 }
 
 /// Replaces each folder by the programs in it, and `@all` by the built-in traces.

@@ -162,6 +162,7 @@ impl Links for AroundLlc<'_> {
     }
 
     /// A core may be in the middle of its cycle, so its L1s hear of it by an event.
+    #[inline(never)]
     fn recall(&mut self, victim: Packet) -> bool {
         let Some(l2) = self.l2s.get_mut(self.wires.l2_of(victim.core)) else {
             self.wires.upward.push(Upward::Recall(victim.line));

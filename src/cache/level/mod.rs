@@ -17,6 +17,7 @@ pub use partition::Partition;
 pub use timing::{Miss, PrefetchTiming, Timing};
 
 use super::prefetch::{Fill, Found};
+use super::replacement::Ways;
 use super::tags::Tag;
 use super::{Access, AccessKind, Array, PastRead, Slot, WarmLine};
 use crate::base::collections::masked::Table;
@@ -54,6 +55,9 @@ pub struct Read {
     /// An exclusive cache has given up a dirty line to it.
     pub takes_dirty: bool,
 }
+
+/// A new line's slot, and its victim. A line that is bypassed has no slot, and is its own victim.
+type Placed = (Option<Slot>, Option<Victim>);
 
 pub struct Cache<T> {
     pub tags: Array<T>,
@@ -149,22 +153,29 @@ impl<T: Tag> Cache<T> {
         M::IS_PLAIN || !is_exclusive() || state.is_unread() || state.is_dirty()
     }
 
-    /// Brings in a line that is absent. Returns its slot and its victim. A line that is bypassed is its own victim.
+    /// Brings in a line that is absent.
     #[inline(always)]
-    pub fn install<M: Timing<T>>(
+    pub fn install<M: Timing<T>>(&mut self, access: &Access, state: LineState, timing: &mut M) -> Placed {
+        let Some(extras) = self.extras.as_deref_mut().filter(|_| !M::IS_PLAIN) else {
+            return self.place(access, state, None, Relation::Independent, timing);
+        };
+        std::hint::cold_path();
+        extras.log(access.line, true);
+        let (share, relation) =
+            (extras.partition.as_ref().map(|shares| shares.ways()[access.core.index()]), extras.relation);
+        self.place(access, state, share, relation, timing)
+    }
+
+    /// It is inlined twice, so that the copy for a plain cache tests neither `share` nor `relation`.
+    #[inline(always)]
+    fn place(
         &mut self,
         access: &Access,
         state: LineState,
-        timing: &mut M,
-    ) -> (Option<Slot>, Option<Victim>) {
-        let (share, relation) = match self.extras.as_deref_mut().filter(|_| !M::IS_PLAIN) {
-            None => (None, Relation::Independent),
-            Some(extras) => {
-                std::hint::cold_path();
-                extras.log(access.line, true);
-                (extras.partition.as_ref().map(|partition| partition.ways()[access.core.index()]), extras.relation)
-            }
-        };
+        share: Option<Ways>,
+        relation: Relation,
+        timing: &mut impl Timing<T>,
+    ) -> Placed {
         let (slot, state, evicted) = match self.tags.insert(share, access, &mut self.states) {
             Some((slot, evicted)) => {
                 (Some(slot), std::mem::replace(&mut self.states[slot.index], state), evicted.map(T::into))

@@ -164,6 +164,7 @@ impl<B: Below, const USUAL: bool> Timing<u32> for AtOnce<'_, B, USUAL> {
         self.below.send(self.end, self.queues.latency, &Packet::evicted(victim));
     }
 
+    #[inline(always)]
     fn recall(&mut self, victim: Victim) -> bool {
         self.below.recall(&Packet::evicted(victim));
         false

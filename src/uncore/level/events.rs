@@ -171,7 +171,7 @@ impl<L: Links> Timing<u32> for ByEvents<'_, L> {
         self.queues.write_back(self.now, Packet::evicted(victim), self.links);
     }
 
-    #[inline(never)]
+    #[inline(always)]
     fn recall(&mut self, victim: Victim) -> bool {
         self.links.recall(Packet::evicted(victim))
     }

@@ -76,6 +76,7 @@ impl Walks {
     }
 
     /// Returns whether the second level had the page. It has now, unless its policy bypasses it.
+    #[inline(never)]
     fn visit_second_level(&mut self, access: &Access, may_install: bool) -> bool {
         let Some(mut second) = self.second_level() else { return false };
         let is_held = second.read_untimed(access).slot.is_some();
@@ -86,6 +87,7 @@ impl Walks {
     }
 
     /// An MSHR must be free. `miss` is what each of its reads is made of. Returns the MSHR and the first read.
+    #[inline(never)]
     fn start(&mut self, pages: &mut Cache<u64>, access: &Access, state: LineState, miss: L1Event) -> (usize, L1Event) {
         let mshr = self.mshrs.allocate(access.line, state, Cycle(access.cycle));
         self.mshrs.entry(mshr).is_prefetch = access.kind == AccessKind::Prefetch;
@@ -114,6 +116,7 @@ struct Translating<'a> {
 }
 
 impl Translating<'_> {
+    #[inline(always)]
     fn wait_for(&mut self, mshr: usize) {
         let Self { walks, by, page, .. } = self;
         walks.join(mshr, by);
@@ -133,17 +136,19 @@ impl Timing<u64> for Translating<'_> {
 
     #[inline(always)]
     fn is_on_its_way(&mut self, _: Slot) -> bool {
-        self.walks.last_hits.forget(self.page);
         let walk = self.walks.find(self.page);
         match walk {
-            Some(mshr) => self.wait_for(mshr),
+            Some(mshr) => {
+                self.walks.last_hits.forget(self.page);
+                self.wait_for(mshr)
+            }
             None => self.walks.last_hits.note(self.page, false),
         }
         walk.is_some()
     }
 
     /// A page that is being walked may have lost its place, or never had one.
-    #[inline(never)]
+    #[inline(always)]
     fn miss(&mut self, pages: &mut Cache<u64>, access: &Access) -> Miss<'_> {
         if let Some(mshr) = self.walks.find(access.line) {
             self.wait_for(mshr);

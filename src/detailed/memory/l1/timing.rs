@@ -64,6 +64,38 @@ impl Misses {
         }
         self.mshrs.release(mshr);
     }
+
+    /// Under coherence, a demand's request has its offset in the line as its metadata.
+    fn start(&mut self, access: &Access, by: &Requester, state: LineState, traffic: &mut Vec<L1Event>) -> &mut Waiting {
+        let mshr = self.mshrs.allocate(access.line, state, by.now);
+        let has_offset = self.permissions.is_some() && by.role != Role::Prefetch;
+        let metadata = if has_offset { access.offset.into() } else { access.metadata };
+        traffic.push(L1Event { ip: access.ip, metadata, ..by.traffic(by.role, access.line, self.unit.token(mshr)) });
+        let waiting = &mut self.mshrs.entry(mshr).waiting;
+        (waiting.access, waiting.uop) = (*access, by.uop);
+        waiting
+    }
+
+    fn merge(&mut self, mshr: usize, access: &Access, by: &Requester, traffic: &mut Vec<L1Event>) -> Miss<'_> {
+        let Self { mshrs, delayed_hits, permissions, counted, .. } = self;
+        let (is_store, takes_mshr) = (access.kind == AccessKind::Store, *delayed_hits == DelayedHits::OwnMshr);
+        let comes_for_reading = permissions.is_some() && !mshrs.entry(mshr).state.is_dirty();
+        if is_store && comes_for_reading || takes_mshr && mshrs.free() == 0 {
+            return Miss::Refused;
+        }
+        let follower = takes_mshr.then(|| mshrs.reserve());
+        let Mshr { state, waiting, .. } = mshrs.entry(mshr);
+        let is_first_load = by.waiter.is_uop() && !waiting.waiters.iter().any(|(_, waiter)| waiter.is_uop());
+        traffic.extend((state.is_unread() || is_first_load || takes_mshr).then(|| by.use_of(access.line)));
+        if state.is_unread() {
+            waiting.access = *access;
+            counted[usize::from(by.context)].0 += u64::from(is_store);
+        }
+        waiting.waiters.push((by.context, by.waiter));
+        waiting.followers.extend(follower);
+        state.mark_dirty(is_store);
+        Miss::Merged(state)
+    }
 }
 
 /// An L1's timing, while it serves one requester.
@@ -89,39 +121,6 @@ impl<'a> Timed<'a> {
     fn prefetch_role(&self) -> Role {
         if self.misses.unit == Unit::L1i { Role::FetchPrefetch } else { Role::Prefetch }
     }
-
-    /// Under coherence, a demand's request has its offset in the line as its metadata.
-    fn start_miss(&mut self, access: &Access, role: Role, state: LineState) -> &mut Waiting {
-        let Misses { unit, mshrs, permissions, .. } = self.misses;
-        let mshr = mshrs.allocate(access.line, state, self.by.now);
-        let metadata =
-            if permissions.is_some() && role != Role::Prefetch { access.offset.into() } else { access.metadata };
-        self.traffic.push(L1Event { ip: access.ip, metadata, ..self.by.traffic(role, access.line, unit.token(mshr)) });
-        let waiting = &mut mshrs.entry(mshr).waiting;
-        (waiting.access, waiting.uop) = (*access, self.by.uop);
-        waiting
-    }
-
-    fn merge(&mut self, mshr: usize, access: &Access) -> Miss<'_> {
-        let (Misses { mshrs, delayed_hits, permissions, counted, .. }, by) = (&mut *self.misses, self.by);
-        let (is_store, takes_mshr) = (access.kind == AccessKind::Store, *delayed_hits == DelayedHits::OwnMshr);
-        let comes_for_reading = permissions.is_some() && !mshrs.entry(mshr).state.is_dirty();
-        if is_store && comes_for_reading || takes_mshr && mshrs.free() == 0 {
-            return Miss::Refused;
-        }
-        let follower = takes_mshr.then(|| mshrs.reserve());
-        let Mshr { state, waiting, .. } = mshrs.entry(mshr);
-        let is_first_load = by.waiter.is_uop() && !waiting.waiters.iter().any(|(_, waiter)| waiter.is_uop());
-        self.traffic.extend((state.is_unread() || is_first_load || takes_mshr).then(|| by.use_of(access.line)));
-        if state.is_unread() {
-            waiting.access = *access;
-            counted[usize::from(by.context)].0 += u64::from(is_store);
-        }
-        waiting.waiters.push((by.context, by.waiter));
-        waiting.followers.extend(follower);
-        state.mark_dirty(is_store);
-        Miss::Merged(state)
-    }
 }
 
 impl Timing<u64> for Timed<'_> {
@@ -146,11 +145,11 @@ impl Timing<u64> for Timed<'_> {
     fn miss(&mut self, _: &mut Cache<u64>, access: &Access) -> Miss<'_> {
         let by = self.by;
         match self.misses.find(access.line) {
-            Some(mshr) => self.merge(mshr, access),
+            Some(mshr) => self.misses.merge(mshr, access, by, self.traffic),
             None if self.misses.mshrs.free() == 0 => Miss::Refused,
             None => {
                 let state = LineState::new(by.context.into(), by.role == Role::Store);
-                self.start_miss(access, by.role, state).waiters.push((by.context, by.waiter));
+                self.misses.start(access, by, state, self.traffic).waiters.push((by.context, by.waiter));
                 Miss::Started
             }
         }
@@ -215,7 +214,7 @@ impl PrefetchTiming<u64> for Timed<'_> {
 
     fn start(&mut self, _: &mut Cache<u64>, prefetch: &Access, state: LineState) {
         self.room -= 1;
-        self.start_miss(prefetch, self.prefetch_role(), state);
+        self.misses.start(prefetch, &Requester { role: self.prefetch_role(), ..*self.by }, state, self.traffic);
     }
 
     fn pass_down(&mut self, &Access { line, ip, metadata, .. }: &Access, levels_down: u8) {

@@ -1,7 +1,10 @@
 //! The line of each set that hit last. Under LRU another hit on it changes nothing, and needs no search.
 
 use crate::base::collections::masked::Ring;
+use crate::cache::level::Clients;
 use crate::cache::replacement::Geometry;
+use crate::cache::{AccessKind, CacheCounters};
+use crate::config::MAX_CONTEXTS;
 
 const NONE: u64 = u64::MAX;
 
@@ -9,16 +12,32 @@ pub struct LastHits {
     /// A tag above a flag that its line is dirty. The lines of a set share an entry, and several sets may.
     entries: Ring<u64>,
     is_lru: bool,
+    /// By context: the reads and the writes that it has spared a search, which the cache has not counted.
+    hits: [[u64; 2]; MAX_CONTEXTS],
 }
 
 impl LastHits {
     pub fn new(geometry: Geometry, policy: &str) -> Self {
-        Self { entries: Ring::new(1 << geometry.sets.trailing_zeros(), NONE), is_lru: policy == "lru" }
+        let entries = Ring::new(1 << geometry.sets.trailing_zeros(), NONE);
+        Self { entries, is_lru: policy == "lru", hits: Default::default() }
     }
 
     #[inline(always)]
     pub fn covers(&self, tag: u64, is_store: bool) -> bool {
         self.entries[tag as usize] | u64::from(!is_store) == tag << 1 | 1
+    }
+
+    #[inline(always)]
+    pub fn count(&mut self, context: u8, is_store: bool) {
+        self.hits[usize::from(context) % MAX_CONTEXTS][usize::from(is_store)] += 1;
+    }
+
+    /// A context's counters, with the hits that were counted here. Those of fetches count as loads.
+    pub fn counted(&self, clients: &Clients, context: usize) -> CacheCounters {
+        let mut counters = clients.counted(context);
+        counters.by_kind[AccessKind::Load as usize].hits += self.hits[context][0];
+        counters.by_kind[AccessKind::Store as usize].hits += self.hits[context][1];
+        counters
     }
 
     #[inline(always)]

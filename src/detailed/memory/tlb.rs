@@ -196,7 +196,7 @@ impl Tlb {
     }
 
     pub fn counters(&self, context: usize) -> L1Counters {
-        L1Counters::of_tlb(&self.pages.clients.counted(context), self.walks.started[context])
+        L1Counters::of_tlb(&self.walks.last_hits.counted(&self.pages.clients, context), self.walks.started[context])
     }
 
     /// The first line of the page that this MSHR's walk is for.
@@ -216,7 +216,7 @@ impl Tlb {
         if !self.walks.last_hits.covers(page, false) {
             return self.search(page, by, traffic);
         }
-        self.pages.clients.counters(by.context.into()).by_kind[AccessKind::Load as usize].hits += 1;
+        self.walks.last_hits.count(by.context, false);
         (Lookup::Hit, 0)
     }
 

@@ -81,7 +81,8 @@ impl L1 {
 
     pub fn counters(&self, context: usize) -> L1Counters {
         let (late_writes, prefetches_passed_down) = self.misses.counted[context];
-        L1Counters { prefetches_passed_down, ..L1Counters::of(&self.cache.clients.counted(context), late_writes) }
+        let counted = self.last_hits.counted(&self.cache.clients, context);
+        L1Counters { prefetches_passed_down, ..L1Counters::of(&counted, late_writes) }
     }
 
     pub fn plug_in_counters(&self) -> PlugInCounters {
@@ -93,7 +94,7 @@ impl L1 {
         if !self.last_hits.covers(address / LINE_BYTES, by.role == Role::Store) {
             return self.search(address, by, tlb, traffic);
         }
-        self.cache.clients.counters(by.context.into()).by_kind[by.kind() as usize].hits += 1;
+        self.last_hits.count(by.context, by.role == Role::Store);
         if self.misses.prefetching.sees_hits {
             self.train(&by.access(address), Found::Hit, by, tlb, traffic);
         }

@@ -55,7 +55,8 @@ impl Wires {
     }
 
     pub fn take_metadata(&mut self, is_for_l1: bool, core: CoreId, token: Token) -> u32 {
-        self.metadata.remove(&(is_for_l1, self.first_context(core), token)).unwrap_or(0)
+        let key = (is_for_l1, self.first_context(core), token);
+        if self.metadata.is_empty() { 0 } else { self.metadata.remove(&key).unwrap_or(0) }
     }
 
     #[inline(always)]

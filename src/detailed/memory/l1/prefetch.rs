@@ -57,8 +57,12 @@ impl L1 {
     fn tell_prefetchers(&mut self, now: Cycle, tlb: &mut Tlb, traffic: &mut Vec<L1Event>) {
         traffic.append(&mut self.write_backs);
         let (by, own) = (self.own_requester(now), &mut self.misses.prefetching);
-        let (mut fills, is_woken) = (std::mem::take(&mut own.fills), own.next_wake <= now);
+        let is_woken = own.next_wake <= now;
         own.is_due = [false, own.is_due[1] | is_woken];
+        if own.fills.is_empty() && !is_woken {
+            return;
+        }
+        let mut fills = std::mem::take(&mut own.fills);
         own.wakes.retain(|&cycle| cycle > now);
         own.next_wake = own.wakes.iter().copied().fold(Cycle::NEVER, Cycle::min);
         let timing = Timed::new(&mut self.misses, &by, tlb, traffic);

@@ -99,6 +99,7 @@ impl<P: Port, const N: usize> Core<P> for DetailedCore<'_, N> {
     }
 
     /// The first context that is ticked in a cycle runs it for all.
+    #[inline(always)]
     fn tick(&mut self, now: Cycle, port: &mut P) -> Cycle {
         let Shared { pipeline, last_tick, wake, lead } = &mut *self.shared.borrow_mut();
         if std::mem::replace(last_tick, now) != now || N == 1 {

@@ -15,7 +15,7 @@ pub type AnyCore<'a> = Box<dyn Core<Uncore> + 'a>;
 pub struct Seat<'a> {
     pub core: AnyCore<'a>,
     /// The count at which its process must next look: the end of its block, or of its share of the way to a target.
-    mark: u64,
+    pub mark: u64,
     pub process: usize,
     /// The block that it runs, and the count at which that, or its last one, ends.
     block: Option<Block>,
@@ -28,12 +28,6 @@ pub struct Seat<'a> {
 impl<'a> Seat<'a> {
     pub fn new(core: AnyCore<'a>, process: usize) -> Self {
         Self { core, mark: 0, process, block: None, block_end: 0, share_end: u64::MAX, earlier: Box::default() }
-    }
-
-    /// Whether its mark is in sight, or behind it.
-    #[inline(always)]
-    pub fn is_near_mark(&self) -> bool {
-        self.core.retires(self.mark).is_known()
     }
 
     fn retired(&self, now: Cycle) -> u64 {

@@ -111,6 +111,17 @@ pub trait Core<P> {
     /// Reports a completion. Returns the next cycle in which to tick the core, which may be this one.
     fn complete(&mut self, now: Cycle, token: Token) -> Cycle;
 
+    /// As `tick`, and then whether `retires(count)` is known. The run loop so makes one dynamic call, and not two.
+    fn tick_towards(&mut self, count: u64, now: Cycle, port: &mut P) -> (Cycle, bool) {
+        (self.tick(now, port), self.retires(count).is_known())
+    }
+
+    /// As `complete`, but it returns this cycle if `retires(count)` is then known.
+    fn complete_towards(&mut self, count: u64, now: Cycle, token: Token) -> Cycle {
+        let wake = self.complete(now, token);
+        if self.retires(count).is_known() { now } else { wake }
+    }
+
     /// If its L1D holds the line: a `word_bit` for each word that it has written there. A frozen L1D holds none.
     fn snoop(&mut self, _: VirtualLine, _: Snoop) -> Option<u16> {
         None

@@ -27,8 +27,7 @@ impl Caches for Cores<'_> {
     #[inline(always)]
     fn complete(&mut self, core: CoreId, token: Token) {
         let seat = &mut self.seats[core.index()];
-        let wake = seat.core.complete(self.now, token);
-        self.wakes.set(core, if seat.is_near_mark() { self.now } else { wake });
+        self.wakes.set(core, seat.core.complete_towards(seat.mark, self.now, token));
     }
 
     fn snoop(&mut self, core: CoreId, line: VirtualLine, snoop: Snoop) -> Option<u16> {
@@ -132,9 +131,9 @@ impl<'a> Clock<'a> {
     #[inline(always)]
     fn tick(&mut self, id: CoreId) -> Result<()> {
         let (now, seat) = (self.cores.now, &mut self.cores.seats[id.index()]);
-        let mut wake = seat.core.tick(now, self.uncore.port(id, now));
+        let (mut wake, is_near_mark) = seat.core.tick_towards(seat.mark, now, self.uncore.port(id, now));
         self.uncore.publish_retired(id, || seat.instructions(now));
-        if seat.is_near_mark() {
+        if is_near_mark {
             wake = wake.min(self.follow(id)?);
         }
         self.cores.wakes.set(id, wake);

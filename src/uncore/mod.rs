@@ -127,12 +127,13 @@ impl Uncore {
     /// Handles one of the events that are due at `next_event`, and all that follows from it at once.
     #[inline(always)]
     pub fn advance(&mut self, caches: &mut impl Caches) {
-        let now = self.next_event();
         let Self { paging, l2s, shared, coherence, .. } = self;
-        shared.wires.events.turn_to(now);
+        let now = shared.wires.events.earliest();
         if let Some(own) = coherence {
-            return coherence::Controller { now, own, paging, l2s, shared, caches }.advance();
+            return coherence::Controller { now: now.min(own.next_event()), own, paging, l2s, shared, caches }
+                .advance();
         }
+        shared.wires.events.turn_to(now);
         let event = shared.wires.events.take();
         if let Event::Recall(victim) = event {
             let written = paging.owner(victim.line).and_then(|(core, line)| caches.snoop(core, line, Snoop::Recall));

@@ -111,7 +111,7 @@ impl Coherence {
         self.steps.earliest().min(self.wires.events.earliest())
     }
 
-    #[inline(never)]
+    #[inline(always)]
     pub fn turn_to(&mut self, now: Cycle, below: &Wires) {
         self.steps.turn_to(now);
         self.wires.events.turn_to(now);

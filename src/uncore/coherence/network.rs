@@ -73,7 +73,7 @@ impl Controller<'_> {
             Shared { llc: Llc::Banked(tiles), memory, wires, .. } if is_read => {
                 tiles.accept_at_home(packet, &mut AroundLlc { now, l2s: &mut [], memory, wires })
             }
-            _ => self.handle_below(Event::LlcRequest(packet)),
+            _ => self.shared.handle(now, Event::LlcRequest(packet), &mut []),
         }
     }
 }

@@ -13,19 +13,14 @@ impl Controller<'_> {
         let now = self.now;
         self.own.turn_to(now, &self.shared.wires);
         if let Some(event) = self.shared.wires.events.pop(now) {
-            self.handle_below(event);
+            // The LLC answers the directory, and not the L2s.
+            self.shared.handle(now, event, &mut []);
         } else if let Some(event) = self.own.wires.events.pop(now) {
             self.handle_l2_event(event);
         } else if let Some(step) = self.own.steps.pop(now) {
             self.take_step(step);
         }
         while self.follow_up() {}
-    }
-
-    /// The LLC answers the directory, and not the L2s.
-    #[inline(never)]
-    pub(super) fn handle_below(&mut self, event: Event) {
-        self.shared.handle(self.now, event, &mut []);
     }
 
     /// A core's L2, with its links.

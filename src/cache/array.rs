@@ -61,18 +61,10 @@ impl<T: Tag> Array<T> {
         }
     }
 
-    pub fn touch_by_write_back(&mut self, slot: Slot, access: &Access) {
-        if let Self::Sets(tags) = self {
-            tags.touch_by_write_back(slot, access)
-        }
-    }
-
-    pub fn place_of(&self, line: T) -> (usize, Option<usize>) {
-        if let Self::Sets(tags) = self { tags.place_of(line) } else { (0, None) }
-    }
-
-    pub fn counters(&self) -> Vec<u64> {
-        if let Self::Sets(tags) = self { tags.counters() } else { Vec::new() }
+    /// For what only an array of sets has, such as a policy.
+    #[inline(always)]
+    pub fn sets(&self) -> Option<&TagArray<T>> {
+        if let Self::Sets(tags) = self { Some(tags) } else { None }
     }
 
     pub fn invalidate(&mut self, slot: Slot) {
@@ -87,10 +79,6 @@ impl<T: Tag> Array<T> {
             Self::Sets(tags) => tags.occupancy(),
             Self::Ranked(array) => array.lines_by_core().iter().sum::<u64>() as f64 / array.slots() as f64,
         }
-    }
-
-    pub fn selector(&self) -> Option<f64> {
-        if let Self::Sets(tags) = self { tags.selector() } else { None }
     }
 
     /// Only a ranked array counts them.

@@ -38,8 +38,8 @@ impl Tag for u64 {
 /// Where a line is. `index` counts over the whole cache, for tables kept beside the tags.
 #[derive(Debug, Clone, Copy)]
 pub struct Slot {
-    set: usize,
-    way: usize,
+    pub(super) set: usize,
+    pub(super) way: usize,
     pub index: usize,
 }
 
@@ -57,7 +57,7 @@ pub struct TagArray<T> {
     set_mask: u64,
     ways: usize,
     empty_slots: usize,
-    policy: AnyPolicy,
+    pub(super) policy: AnyPolicy,
 }
 
 impl<T: Tag> TagArray<T> {
@@ -78,7 +78,7 @@ impl<T: Tag> TagArray<T> {
     }
 
     #[inline(always)]
-    fn set_of(&self, line: T) -> usize {
+    pub(super) fn set_of(&self, line: T) -> usize {
         if self.set_mask == 0 {
             std::hint::cold_path();
             return (line.into() % self.sets) as usize;
@@ -87,18 +87,13 @@ impl<T: Tag> TagArray<T> {
     }
 
     #[inline(always)]
-    fn slot(&self, set: usize, way: usize) -> Slot {
+    pub(super) fn slot(&self, set: usize, way: usize) -> Slot {
         Slot { set, way, index: self.tags.index(set, way) }
     }
 
     /// A table with an entry for each `Slot::index`.
     pub fn beside<U: Clone>(&self, entry: U) -> Table<U> {
         Table::new(self.tags.index(self.sets as usize, 0), entry)
-    }
-
-    /// A line's set, and its way if it is there.
-    pub fn place_of(&self, line: T) -> (usize, Option<usize>) {
-        (self.set_of(line), self.find(line).map(|slot| slot.way))
     }
 
     /// Looks for a line without telling the policy.
@@ -114,21 +109,10 @@ impl<T: Tag> TagArray<T> {
         self.tags.preload(self.set_of(line));
     }
 
-    /// Has the host load what the policy keeps for a line's set. Returns the set's first slot.
-    #[inline(always)]
-    pub fn preload_policy(&self, line: T) -> Slot {
-        self.policy.preload(self.set_of(line));
-        self.slot(self.set_of(line), 0)
-    }
-
     /// Tells the policy of a hit.
     #[inline(always)]
     pub fn touch(&mut self, slot: Slot, access: &Access) {
         self.policy.on_hit(slot.set, slot.way, access);
-    }
-
-    pub fn touch_by_write_back(&mut self, slot: Slot, access: &Access) {
-        self.policy.on_write_back_hit(slot.set, slot.way, access);
     }
 
     /// As `insert_within`, under a policy that never bypasses.
@@ -184,10 +168,6 @@ impl<T: Tag> TagArray<T> {
     /// The share of slots that hold a line.
     pub fn occupancy(&self) -> f64 {
         1.0 - self.empty_slots as f64 / (self.sets as usize * self.ways) as f64
-    }
-
-    pub fn counters(&self) -> Vec<u64> {
-        self.policy.counters()
     }
 
     pub fn selector(&self) -> Option<f64> {

@@ -49,7 +49,7 @@ impl Uncore {
         let add = |sums: Vec<u64>, lines: Vec<u64>| sums.iter().zip(lines).map(|(sum, lines)| sum + lines).collect();
         SharedState {
             llc_occupancy: arrays.clone().map(|array| array.occupancy() / count).sum(),
-            llc_selector: arrays.clone().map(|array| Some(array.selector()? / count)).sum(),
+            llc_selector: arrays.clone().map(|array| Some(array.sets()?.selector()? / count)).sum(),
             llc_shares: first
                 .and_then(|extras| extras.partition.as_ref())
                 .map(|shares| shares.ways().iter().map(|ways| ways.range().len()).collect()),

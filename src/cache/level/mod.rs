@@ -132,7 +132,9 @@ impl<T: Tag> Cache<T> {
         let Some(slot) = self.find(access.line) else { return false };
         self.states[slot.index].mark_dirty(is_dirty);
         self.extras.iter_mut().for_each(|extras| extras.log(access.line, false));
-        self.tags.touch_by_write_back(slot, access);
+        if let Array::Sets(tags) = &mut self.tags {
+            tags.policy.on_write_back_hit(slot.set, slot.way, access);
+        }
         self.clients.counters(access.core.index()).by_kind[AccessKind::WriteBack as usize].hits += 1;
         true
     }
@@ -195,7 +197,8 @@ impl<T: Tag> Cache<T> {
 
     /// Of a line that has just been placed.
     pub fn fill_of(&self, access: Access, victim: Option<Victim>) -> Fill {
-        let (set, way) = self.tags.place_of(T::of(access.line));
+        let (sets, line) = (self.tags.sets(), T::of(access.line));
+        let (set, way) = sets.map_or((0, None), |tags| (tags.set_of(line), tags.find(line).map(|slot| slot.way)));
         let victim = victim.map(|victim| victim.line).filter(|&line| line != access.line);
         Fill { access, victim, set, way, ..Fill::default() }
     }
@@ -230,8 +233,8 @@ impl<T: Tag> Cache<T> {
 
     /// Those of its policy, if it is this client's to report, and then those of the client's prefetchers.
     pub fn plug_in_counters(&self, client: usize, with_policy: bool) -> impl Iterator<Item = u64> {
-        let of_policy = self.tags.counters().into_iter().map(move |count| count * u64::from(with_policy));
-        of_policy.chain(self.clients.prefetchers[client].counters())
+        let of_policy = self.tags.sets().into_iter().flat_map(|tags| tags.policy.counters());
+        of_policy.map(move |count| count * u64::from(with_policy)).chain(self.clients.prefetchers[client].counters())
     }
 
     /// Has the host load a line's set. On a large machine that has long left the host's caches.
@@ -246,7 +249,9 @@ impl<T: Tag> Cache<T> {
     #[inline(always)]
     pub fn preload_fill(&self, line: u64) {
         if let Array::Sets(tags) = &self.tags {
-            self.states.preload(tags.preload_policy(T::of(line)).index);
+            let set = tags.set_of(T::of(line));
+            tags.policy.preload(set);
+            self.states.preload(tags.slot(set, 0).index);
         }
     }
 }

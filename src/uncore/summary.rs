@@ -33,14 +33,14 @@ pub struct SharedState {
 impl Uncore {
     pub fn into_shared_state(self, llc: &CacheConfig, now: Cycle) -> SharedState {
         let mut shared = self.shared;
-        let mesh = if let (Llc::Banked(tiles), None) = (&mut shared.llc, &shared.quick) {
-            Some(tiles.figures(now))
-        } else {
-            None
+        let mesh = match (&mut shared.llc, &shared.quick) {
+            (Llc::Banked(tiles), None) => Some(tiles.figures(now)),
+            _ => None,
         };
         let (banks, ways) = (shared.llc.banks(), llc.ways as usize);
-        let (arrays, count, first) =
-            (banks.iter().map(|bank| &bank.cache.tags), banks.len() as f64, banks[0].cache.extras.as_ref());
+        let (arrays, count) = (banks.iter().map(|bank| &bank.cache.tags), banks.len() as f64);
+        let extras = banks[0].cache.extras.as_deref();
+        let partition = extras.and_then(|extras| extras.partition.as_ref());
         let bound = |AccessLog { lines, fills }: &AccessLog| BeladyBound {
             accesses: lines.len() as u64,
             misses: *fills,
@@ -50,11 +50,9 @@ impl Uncore {
         SharedState {
             llc_occupancy: arrays.clone().map(|array| array.occupancy() / count).sum(),
             llc_selector: arrays.clone().map(|array| Some(array.sets()?.selector()? / count)).sum(),
-            llc_shares: first
-                .and_then(|extras| extras.partition.as_ref())
-                .map(|shares| shares.ways().iter().map(|ways| ways.range().len()).collect()),
+            llc_shares: partition.map(|shares| shares.ways.iter().map(|ways| ways.range().len()).collect()),
             llc_lines: arrays.filter_map(|array| array.lines_by_core()).reduce(add),
-            belady: first.and_then(|extras| extras.log.as_ref()).map(bound),
+            belady: extras.and_then(|extras| extras.log.as_ref()).map(bound),
             mesh,
             bus_cycles_per_line: shared.memory.cycles_per_line(),
             dram_commands: shared.memory.into_commands(),

@@ -21,16 +21,7 @@ use super::replacement::Ways;
 use super::tags::Tag;
 use super::{Access, AccessKind, Array, PastRead, Slot, WarmLine};
 use crate::base::collections::masked::Table;
-
-/// How a cache's lines relate to those of its neighbours.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Relation {
-    Independent,
-    IncludesAbove,
-    ExcludesAbove,
-    /// It sends clean victims down too.
-    ExcludedBelow,
-}
+use crate::config::Inclusion;
 
 /// Every line that hit or was filled, in order.
 #[derive(Default)]
@@ -39,14 +30,17 @@ pub struct AccessLog {
     pub fills: u64,
 }
 
-/// What a cache may do beyond the plain.
+/// The optional features of a cache. One that has none is called plain.
 pub struct Extras {
-    pub relation: Relation,
+    /// Of the lines of the caches above.
+    pub inclusion: Inclusion,
+    /// It does so for an exclusive cache below.
+    pub writes_back_clean: bool,
     pub partition: Option<Partition>,
     pub log: Option<AccessLog>,
 }
 
-/// What a read came to.
+/// The result of a read.
 #[derive(Debug, Clone, Copy)]
 pub struct Read {
     pub found: Found,
@@ -63,7 +57,7 @@ pub struct Cache<T> {
     pub tags: Array<T>,
     states: Table<LineState>,
     pub clients: Clients,
-    /// Most caches have none, and their code never comes near them.
+    /// Boxed and optional, so that a plain cache pays one test for them all.
     pub extras: Option<Box<Extras>>,
     /// No prefetch is passed further down.
     pub is_last: bool,
@@ -75,7 +69,8 @@ impl<T: Tag> Cache<T> {
     }
 
     pub fn with(self, extras: Extras) -> Self {
-        let is_plain = extras.relation == Relation::Independent && extras.partition.is_none() && extras.log.is_none();
+        let is_related = extras.inclusion != Inclusion::NonInclusive || extras.writes_back_clean;
+        let is_plain = !is_related && extras.partition.is_none() && extras.log.is_none();
         Self { extras: (!is_plain).then(|| Box::new(extras)), ..self }
     }
 
@@ -123,7 +118,7 @@ impl<T: Tag> Cache<T> {
         let Some(extras) = &mut self.extras else { return false };
         extras.partition.iter_mut().for_each(|partition| partition.observe(&access));
         hit.iter().for_each(|_| extras.log(access.line, false));
-        extras.relation == Relation::ExcludesAbove && hit.is_some_and(|slot| self.remove(slot))
+        extras.inclusion == Inclusion::Exclusive && hit.is_some_and(|slot| self.remove(slot))
     }
 
     /// Takes a write-back from above, if its line is here.
@@ -151,7 +146,7 @@ impl<T: Tag> Cache<T> {
     /// An exclusive cache keeps only the lines that nothing above has asked for, or that are dirty.
     #[inline(always)]
     pub fn keeps<M: Timing<T>>(&self, state: LineState) -> bool {
-        let is_exclusive = || self.extras.as_ref().is_some_and(|extras| extras.relation == Relation::ExcludesAbove);
+        let is_exclusive = || self.extras.as_ref().is_some_and(|extras| extras.inclusion == Inclusion::Exclusive);
         M::IS_PLAIN || !is_exclusive() || state.is_unread() || state.is_dirty()
     }
 
@@ -159,23 +154,23 @@ impl<T: Tag> Cache<T> {
     #[inline(always)]
     pub fn install<M: Timing<T>>(&mut self, access: &Access, state: LineState, timing: &mut M) -> Placed {
         let Some(extras) = self.extras.as_deref_mut().filter(|_| !M::IS_PLAIN) else {
-            return self.place(access, state, None, Relation::Independent, timing);
+            return self.place(access, state, None, [false; 2], timing);
         };
         std::hint::cold_path();
         extras.log(access.line, true);
-        let (share, relation) =
-            (extras.partition.as_ref().map(|shares| shares.ways()[access.core.index()]), extras.relation);
-        self.place(access, state, share, relation, timing)
+        let share = extras.partition.as_ref().map(|partition| partition.ways[access.core.index()]);
+        let duties = [extras.inclusion == Inclusion::Inclusive, extras.writes_back_clean];
+        self.place(access, state, share, duties, timing)
     }
 
-    /// It is inlined twice, so that the copy for a plain cache tests neither `share` nor `relation`.
+    /// It is inlined twice, so that the copy for a plain cache tests none of its options.
     #[inline(always)]
     fn place(
         &mut self,
         access: &Access,
         state: LineState,
         share: Option<Ways>,
-        relation: Relation,
+        [recalls, writes_back_clean]: [bool; 2],
         timing: &mut impl Timing<T>,
     ) -> Placed {
         let (slot, state, evicted) = match self.tags.insert(share, access, &mut self.states) {
@@ -186,10 +181,10 @@ impl<T: Tag> Cache<T> {
         };
         let Some(mut victim) = evicted.map(|line| Victim { line, state }) else { return (slot, None) };
         self.clients.counters(state.owner()).evictions += 1;
-        if relation == Relation::IncludesAbove {
+        if recalls {
             victim.state.mark_dirty(timing.recall(victim));
         }
-        if victim.state.is_dirty() || relation == Relation::ExcludedBelow {
+        if victim.state.is_dirty() || writes_back_clean {
             timing.write_back(victim);
         }
         (slot, Some(victim))

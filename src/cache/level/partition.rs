@@ -18,7 +18,7 @@ struct Monitor {
 /// The utility-based scheme is from Qureshi and Patt, "Utility-Based Cache Partitioning".
 pub struct Partition {
     geometry: Geometry,
-    ways: Vec<Ways>,
+    pub ways: Vec<Ways>,
     /// Empty for fixed shares.
     monitors: Vec<Monitor>,
     period: u32,
@@ -35,10 +35,6 @@ impl Partition {
         };
         let (ways, period) = (side_by_side(&config.shares_of(geometry.cores)), config.partition_period);
         Some(Self { geometry, ways, monitors, period, next_decision: Cycle::ZERO + period })
-    }
-
-    pub fn ways(&self) -> &[Ways] {
-        &self.ways
     }
 
     #[cold]

@@ -9,7 +9,7 @@ use super::counters::{PlugInCounters, plug_in_counters};
 use super::packet::Packet;
 use crate::base::collections::masked::Ring;
 use crate::base::units::{CoreId, PhysicalLine};
-use crate::cache::level::{AccessLog, Cache, Clients, Extras, Partition, Relation};
+use crate::cache::level::{AccessLog, Cache, Clients, Extras, Partition};
 use crate::cache::prefetch::Prefetchers;
 use crate::cache::replacement::Geometry;
 use crate::cache::{Array, RankedArray, TagArray};
@@ -37,11 +37,11 @@ impl Level {
         let (uncore, contexts) = (&machine.uncore, machine.core.pipeline.threads as usize);
         let config = &WritableCacheConfig { cache: uncore.l2.cache.numbered(core), ..uncore.l2 };
         let tags = TagArray::of(&config.cache, Geometry::new(config.cache.lines(), config.cache.ways, seed));
-        let is_excluded = uncore.llc.inclusion == Inclusion::Exclusive;
-        let relation = if is_excluded { Relation::ExcludedBelow } else { Relation::Independent };
+        let writes_back_clean = uncore.llc.inclusion == Inclusion::Exclusive;
+        let extras = Extras { inclusion: Inclusion::NonInclusive, writes_back_clean, partition: None, log: None };
         let cache = Cache::new(Array::Sets(tags), clients(&config.cache, contexts, uncore.paging));
         let queues = Queues::new(config, contexts, machine.core.l1d.write_buffer, 1);
-        Self::new(&config.cache, cache.with(Extras { relation, partition: None, log: None }), queues)
+        Self::new(&config.cache, cache.with(extras), queues)
     }
 
     /// The LLC, or one bank of it. A bank has one queue for all cores.
@@ -52,13 +52,8 @@ impl Level {
             true => Array::Ranked(Box::new(RankedArray::new(llc, geometry))),
             false => Array::Sets(TagArray::of(&config.numbered(bank), geometry)),
         };
-        let relation = match llc.inclusion {
-            Inclusion::NonInclusive => Relation::Independent,
-            Inclusion::Inclusive => Relation::IncludesAbove,
-            Inclusion::Exclusive => Relation::ExcludesAbove,
-        };
-        let extras =
-            Extras { relation, partition: Partition::new(llc, geometry), log: keeps_log.then(AccessLog::default) };
+        let (partition, log) = (Partition::new(llc, geometry), keeps_log.then(AccessLog::default));
+        let extras = Extras { inclusion: llc.inclusion, writes_back_clean: false, partition, log };
         let writes_above = if uncore.has_l2() { uncore.l2.write_buffer } else { machine.core.l1d.write_buffer };
         let requesters = if uncore.has_mesh() { 1 } else { cores };
         let mut cache = Cache::new(array, clients(config, requesters, uncore.paging)).with(extras);

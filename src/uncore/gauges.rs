@@ -22,13 +22,8 @@ pub struct Gauges {
 
 impl Gauges {
     pub fn new(cores: usize, cycles_per_line: f64, has_modules: bool) -> Self {
-        Self {
-            has_modules,
-            is_retired_wanted: has_modules.into(),
-            cycles_per_line,
-            retired: vec![0; cores],
-            ..Self::default()
-        }
+        let (retired, is_retired_wanted) = (vec![0; cores], Cell::new(has_modules));
+        Self { has_modules, is_retired_wanted, cycles_per_line, retired, ..Self::default() }
     }
 
     pub fn bandwidth(&self, now: Cycle) -> f32 {

@@ -49,6 +49,12 @@ impl<T, const WRAPS: bool> Masked<T, WRAPS> {
     }
 }
 
+impl<T: Default, const WRAPS: bool> Default for Masked<T, WRAPS> {
+    fn default() -> Self {
+        Self::from_fn(1, |_| T::default())
+    }
+}
+
 impl<T, const WRAPS: bool> Index<usize> for Masked<T, WRAPS> {
     type Output = T;
 

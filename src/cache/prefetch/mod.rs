@@ -33,6 +33,7 @@ registry! {
 }
 
 /// The prefetchers that one cache runs for one core.
+#[derive(Default)]
 pub struct Prefetchers {
     all: Vec<AnyPrefetcher>,
     pub are_simple: bool,
@@ -88,15 +89,7 @@ impl Prefetchers {
     }
 
     pub fn none() -> Self {
-        Self {
-            all: Vec::new(),
-            are_simple: true,
-            see_write_backs: false,
-            kinds: 0,
-            reach: LINES_PER_PAGE - 1,
-            outbox: Outbox::default(),
-            last_line: 0,
-        }
+        Self { are_simple: true, reach: LINES_PER_PAGE - 1, ..Self::default() }
     }
 
     #[inline(always)]

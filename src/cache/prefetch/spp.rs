@@ -33,6 +33,7 @@ struct Pattern {
     deltas: [(i64, u32); DELTAS],
 }
 
+#[derive(Default)]
 pub struct Spp {
     pages: Vec<Page>,
     patterns: Vec<Pattern>,
@@ -110,18 +111,9 @@ impl Prefetcher for Spp {
     const PARAMETERS: &[Parameter] = &[THRESHOLD, FILL_THRESHOLD];
 
     fn new(_: &CacheConfig) -> Self {
-        let (pages, patterns) =
-            (vec![Page { number: u64::MAX, ..Page::default() }; PAGES], vec![Pattern::default(); PATTERNS]);
-        Self {
-            pages,
-            patterns,
-            crossings: [(-1, 0); CROSSINGS],
-            next_crossing: 0,
-            filter: vec![(u64::MAX, 0); FILTER],
-            made: 0,
-            used: 0,
-            thresholds: [0; 2],
-        }
+        let pages = vec![Page { number: u64::MAX, ..Page::default() }; PAGES];
+        let (patterns, filter) = (vec![Pattern::default(); PATTERNS], vec![(u64::MAX, 0); FILTER]);
+        Self { pages, patterns, crossings: [(-1, 0); CROSSINGS], filter, ..Self::default() }
     }
 
     fn configure(&mut self, settings: Settings) {

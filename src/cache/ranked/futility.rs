@@ -15,7 +15,7 @@ pub struct Use {
     time: u32,
 }
 
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, Default)]
 struct Share {
     target: f32,
     size: u32,
@@ -52,14 +52,7 @@ impl Share {
 
 impl FutilityRanking {
     pub fn new(config: &LlcConfig, lines: usize, cores: usize) -> Self {
-        let share = |fraction: f64| Share {
-            target: (fraction * lines as f64) as f32,
-            size: 0,
-            clock: 0,
-            scale: 1.0,
-            insertions: 0,
-            evictions: 0,
-        };
+        let share = |fraction: f64| Share { target: (fraction * lines as f64) as f32, scale: 1.0, ..Share::default() };
         let fractions =
             if config.partition == Partitioning::None { vec![0.0; cores] } else { config.fractions_of(cores) };
         Self { scheme: config.partition, shares: fractions.into_iter().map(share).collect(), clock: 0 }

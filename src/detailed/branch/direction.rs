@@ -26,6 +26,7 @@ pub enum Direction {
 
 /// Tarjan and Skadron, "Merging Path and Gshare Indexing in Perceptron Branch Prediction", with the geometric
 /// histories and the adaptive threshold of Seznec, "Analysis of the O-GEometric History Length Branch Predictor".
+#[derive(Default)]
 pub struct HashedPerceptron {
     weights: Vec<i8>,
     index_bits: u32,
@@ -114,12 +115,9 @@ impl HashedPerceptron {
             weights: vec![0; HASHED_TABLES << index_bits],
             index_bits,
             lengths: std::array::from_fn(|table| if table == 0 { 0 } else { length(table) }),
-            folded: [0; _],
             history: vec![false; (longest as usize + 1).next_power_of_two()],
-            branches: 0,
             threshold: HASHED_TABLES as i32,
-            balance: 0,
-            is_champsims: false,
+            ..Self::default()
         }
     }
 

@@ -8,6 +8,7 @@ const HISTORY: usize = 24;
 const THRESHOLD: i32 = (1.93 * HISTORY as f64) as i32 + 14;
 const CHAMPSIMS_PERCEPTRONS: usize = 163;
 
+#[derive(Default)]
 pub struct Perceptron {
     pub weights: Vec<[i8; HISTORY + 1]>,
     /// The outcomes, and the answers that were given.
@@ -23,13 +24,7 @@ pub fn nudge(weight: &mut i8, is_up: bool) {
 
 impl Perceptron {
     pub fn of_size(bytes: usize) -> Self {
-        Self {
-            weights: vec![[0; _]; bytes / (HISTORY + 1)],
-            history: 0,
-            speculative: 0,
-            sees_jumps: false,
-            sees_all: false,
-        }
+        Self { weights: vec![[0; _]; bytes / (HISTORY + 1)], ..Self::default() }
     }
 
     /// In January 2022 it was asked about branches alone.

@@ -54,6 +54,7 @@ pub fn for_each_access(instruction: &Instruction, mut visit: impl FnMut(u64, Rol
     );
 }
 
+#[derive(Default)]
 pub struct MemoryUnit {
     context: u8,
     /// Every access hits at once, and is seen by neither the DTLB nor the L1D.
@@ -78,16 +79,12 @@ impl MemoryUnit {
     pub fn new(config: &CoreConfig, context: u8) -> Self {
         Self {
             context,
-            is_perfect: false,
             stores: StoreQueue::new(config.pipeline.store_queue),
             load_queue: config.pipeline.load_queue,
-            loads: 0,
-            replays: VecDeque::new(),
-            delayed: VecDeque::new(),
-            may_replay: false,
             may_write: true,
             load_latency: load_latency(config),
             warmed_page: u64::MAX,
+            ..Self::default()
         }
     }
 

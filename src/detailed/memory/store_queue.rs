@@ -19,11 +19,12 @@ pub struct Store {
 
 /// Stores are numbered in program order. `freed..started` have gone to the cache, `started..retired`
 /// wait to, and `retired..allocated` are still in the ROB.
+#[derive(Default)]
 pub struct StoreQueue {
     ring: Ring<Store>,
     pub capacity: u64,
     /// One more than the number of the youngest store to a line of each hash.
-    youngest: Box<[u64; BUCKETS]>,
+    youngest: Ring<u64>,
     freed: u64,
     started: u64,
     retired: u64,
@@ -31,21 +32,13 @@ pub struct StoreQueue {
 }
 
 fn bucket(address: u64) -> usize {
-    VirtualLine::containing(address).0 as usize % BUCKETS
+    VirtualLine::containing(address).0 as usize
 }
 
 impl StoreQueue {
     pub fn new(capacity: u32) -> Self {
         let ring = Ring::new(capacity as usize, Store::default());
-        Self {
-            ring,
-            capacity: capacity.into(),
-            youngest: Box::new([0; BUCKETS]),
-            freed: 0,
-            started: 0,
-            retired: 0,
-            allocated: 0,
-        }
+        Self { ring, capacity: capacity.into(), youngest: Ring::new(BUCKETS, 0), ..Self::default() }
     }
 
     pub fn occupancy(&self) -> u64 {

@@ -65,6 +65,7 @@ pub trait Below {
     fn gauges(&self) -> &Gauges;
 }
 
+#[derive(Default)]
 pub struct Arrivals {
     /// Beside each tag, the low half of the cycle in which its line comes.
     times: Table<u32>,
@@ -74,12 +75,6 @@ pub struct Arrivals {
     latest: Cycle,
     /// The level is plain and follows no fills, as most are. Their code is compiled apart.
     is_usual: bool,
-}
-
-impl Default for Arrivals {
-    fn default() -> Self {
-        Self { times: Table::new(0, 0), untold: VecDeque::new(), latest: Cycle::ZERO, is_usual: false }
-    }
 }
 
 impl Arrivals {

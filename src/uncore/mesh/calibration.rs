@@ -50,7 +50,7 @@ impl Curve {
         let saturated = exact(Grid::new(config).bisection_bound());
         let delay = |step: usize| {
             let rate = saturated.flits_per_tile * (step as f64 / STEPS as f64).min(HIGHEST_LOAD);
-            let bare = Network::Fast(Box::new(FastMesh::new(config, Calibration([Self::UNLIMITED; 2]))));
+            let bare = Network::Fast(Box::new(FastMesh::new(config, [Self::UNLIMITED; 2])));
             let ports_only = traffic(rate).through(config, bare);
             ((exact(rate).latency - ports_only.latency).max(0.0) / ports_only.hops, ports_only.hops)
         };
@@ -102,6 +102,6 @@ pub fn calibrate(config: &MeshConfig) -> Calibration {
         return calibration;
     }
     let curve = |flits: u16| if config.tiles() == 1 { Curve::UNLIMITED } else { Curve::measure(config, flits) };
-    known.push((*config, Calibration([1, config.data_flits()].map(curve))));
+    known.push((*config, [1, config.data_flits()].map(curve)));
     known[known.len() - 1].1
 }

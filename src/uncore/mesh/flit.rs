@@ -5,6 +5,7 @@
 use super::{Flight, Grid};
 use crate::base::units::Cycle;
 use crate::config::MeshConfig;
+use slab::Slab;
 use std::collections::VecDeque;
 
 /// A flit that leaves by a port enters the next router by the port of the same number.
@@ -59,8 +60,7 @@ pub struct FlitMesh<T> {
     routers: Vec<Router>,
     channels: Vec<Channel>,
     sources: Vec<Source>,
-    packets: Vec<Flight<T>>,
-    unused: Vec<u32>,
+    packets: Slab<Flight<T>>,
     on_links: VecDeque<(Cycle, VirtualChannel)>,
     /// Lanes that a flit has left in this cycle.
     credits: Vec<VirtualChannel>,
@@ -81,8 +81,7 @@ impl<T: Copy> FlitMesh<T> {
             routers: vec![Router::default(); config.tiles()],
             channels: vec![Channel::default(); config.tiles() * PORTS * config.virtual_channels as usize],
             sources: vec![Source::default(); config.tiles()],
-            packets: Vec::new(),
-            unused: Vec::new(),
+            packets: Slab::new(),
             on_links: VecDeque::new(),
             credits: Vec::new(),
             next_event: Cycle::NEVER,
@@ -94,11 +93,7 @@ impl<T: Copy> FlitMesh<T> {
     }
 
     pub fn inject(&mut self, now: Cycle, flight: Flight<T>) {
-        let packet = self.unused.pop().unwrap_or_else(|| {
-            self.packets.push(flight);
-            self.packets.len() as u32 - 1
-        });
-        self.packets[packet as usize] = flight;
+        let packet = self.packets.insert(flight) as u32;
         self.sources[usize::from(flight.from)].packets.push_back((now, packet));
         self.next_event = self.next_event.min(now + 1);
     }
@@ -124,7 +119,7 @@ impl<T: Copy> FlitMesh<T> {
             let is_over = self.channel(lane).unsent == 0;
             self.routers[usize::from(lane.tile)].taken ^= u64::from(is_over) << lane.bit;
         }
-        self.next_event = if self.unused.len() == self.packets.len() { Cycle::NEVER } else { now + 1 };
+        self.next_event = if self.packets.is_empty() { Cycle::NEVER } else { now + 1 };
     }
 
     #[inline(always)]
@@ -197,15 +192,13 @@ impl<T: Copy> FlitMesh<T> {
         for (input, offer) in offers.iter_mut().enumerate() {
             let mut holding = self.routers[tile].holding & self.lanes_of(input);
             while holding != 0 && offer.is_none() {
-                let lane = VirtualChannel {
-                    tile: tile as u16,
-                    bit: in_turn(holding, self.routers[tile].input_turns[input]) as u8,
-                };
-                holding ^= 1 << lane.bit;
-                *offer = self
-                    .way_on(lane)
-                    .inspect(|&(output, _)| wanted[output] |= 1 << input)
-                    .map(|(_, next)| (lane, next));
+                let bit = in_turn(holding, self.routers[tile].input_turns[input]) as u8;
+                holding ^= 1 << bit;
+                let lane = VirtualChannel { tile: tile as u16, bit };
+                if let Some((output, next)) = self.way_on(lane) {
+                    wanted[output] |= 1 << input;
+                    *offer = Some((lane, next));
+                }
             }
         }
         for (output, inputs) in wanted.into_iter().enumerate().filter(|&(_, inputs)| inputs != 0) {
@@ -213,18 +206,13 @@ impl<T: Copy> FlitMesh<T> {
             let input = in_turn(inputs, router.output_turns[output]);
             let Some((lane, next)) = offers[input] else { continue };
             (router.output_turns[output], router.input_turns[input]) = (input as u8 + 1, lane.bit + 1);
-            self.forward(now, lane, next, deliver);
+            self.forward(now, lane, next).into_iter().for_each(&mut *deliver);
         }
     }
 
+    /// Returns the packet if this was its last flit, and it has arrived.
     #[inline(always)]
-    fn forward(
-        &mut self,
-        now: Cycle,
-        lane: VirtualChannel,
-        next: Option<VirtualChannel>,
-        deliver: &mut impl FnMut(Flight<T>),
-    ) {
+    fn forward(&mut self, now: Cycle, lane: VirtualChannel, next: Option<VirtualChannel>) -> Option<Flight<T>> {
         let channel = self.channel(lane);
         let (before, Channel { packet, unsent, present, .. }) = (std::mem::replace(&mut channel.next, next), *channel);
         (channel.unsent, channel.present) = (unsent - 1, present - 1);
@@ -236,9 +224,7 @@ impl<T: Copy> FlitMesh<T> {
             }
             self.channel(next).reserved += 1;
             self.on_links.push_back((now + self.config.hop_latency, next));
-        } else if unsent == 1 {
-            self.unused.push(packet);
-            deliver(self.packets[packet as usize]);
         }
+        (next.is_none() && unsent == 1).then(|| self.packets.remove(packet as usize))
     }
 }

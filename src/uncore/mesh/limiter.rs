@@ -13,7 +13,7 @@ const THROTTLE_STEP: f64 = 1.125;
 /// The delay is measured at loads so many steps apart, up to saturation.
 pub const STEPS: usize = 8;
 
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, Default)]
 pub struct Curve {
     /// Flit-hops per cycle at saturation.
     pub capacity: f64,
@@ -31,9 +31,9 @@ impl Curve {
 }
 
 /// For packets of one flit, and for those with a line.
-#[derive(Debug, Clone, Copy)]
-pub struct Calibration(pub [Curve; 2]);
+pub type Calibration = [Curve; 2];
 
+#[derive(Default)]
 pub struct Limiter {
     calibration: Calibration,
     /// Of packets of one flit and of longer ones: in this window, and per cycle on average.
@@ -59,21 +59,8 @@ pub struct Limiter {
 
 impl Limiter {
     pub fn new(calibration: Calibration, sources: usize, slack: f64) -> Self {
-        Self {
-            work: [0; 2],
-            load: [0.0; 2],
-            window_end: Cycle::ZERO,
-            cycles_per_work: calibration.0[1].capacity.recip(),
-            delays_per_hop: [0.0; 2],
-            busy_until: 0.0,
-            slack,
-            remainder: 0.0,
-            period_end: Cycle::ZERO,
-            was_full: false,
-            flits: vec![0; sources],
-            spacing: 1.0,
-            calibration,
-        }
+        let cycles_per_work = calibration[1].capacity.recip();
+        Self { calibration, cycles_per_work, slack, flits: vec![0; sources], spacing: 1.0, ..Self::default() }
     }
 
     /// Takes a packet in. Returns how long it waits for room, and by how much other traffic delays it in all.
@@ -102,7 +89,7 @@ impl Limiter {
         self.window_end = Cycle((now.0 / u64::from(WINDOW) + 1) * u64::from(WINDOW));
         let total = self.load[0] + self.load[1];
         let long = if total > 0.0 { self.load[1] / total } else { 1.0 };
-        let curves = &self.calibration.0;
+        let curves = &self.calibration;
         self.cycles_per_work = (1.0 - long) / curves[0].capacity + long / curves[1].capacity;
         self.delays_per_hop = curves.each_ref().map(|curve| curve.delay_per_hop(total * self.cycles_per_work));
         if now >= self.period_end {

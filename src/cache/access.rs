@@ -2,7 +2,8 @@
 
 use crate::base::units::{CoreId, LINE_BYTES};
 
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, strum::EnumString)]
+#[strum(serialize_all = "lowercase")]
 pub enum AccessKind {
     Fetch,
     #[default]

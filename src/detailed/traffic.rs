@@ -4,15 +4,19 @@ use super::uop::Seq;
 use crate::base::units::VirtualLine;
 use crate::cache::AccessKind;
 use crate::uncore::{Request, Token};
+use strum::{IntoStaticStr, VariantArray};
 
-/// Why a µop has to do with the uncore. Stored in timing traces and models by number.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+/// The reason for a µop's traffic. Stored in timing traces and models by number.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, IntoStaticStr, VariantArray)]
+#[strum(serialize_all = "kebab-case")]
 pub enum Role {
+    #[strum(serialize = "itlb")]
     ItlbWalk,
     Fetch,
     /// The first use of a prefetched instruction line.
     FetchUse,
     FetchPrefetch,
+    #[strum(serialize = "dtlb")]
     DtlbWalk,
     /// Waits for a page walk that another µop started.
     DtlbUse,
@@ -21,43 +25,17 @@ pub enum Role {
     /// The first use of a line that a prefetch or a store asked for: a possible delayed hit.
     Use,
     Prefetch,
+    #[strum(serialize = "writeback")]
     WriteBack,
     /// A read on the wrong path after this branch. Only other simulators' timing traces have them.
     WrongPath,
 }
 
 impl Role {
-    pub const ALL: [Self; 12] = [
-        Self::ItlbWalk,
-        Self::Fetch,
-        Self::FetchUse,
-        Self::FetchPrefetch,
-        Self::DtlbWalk,
-        Self::DtlbUse,
-        Self::Load,
-        Self::Store,
-        Self::Use,
-        Self::Prefetch,
-        Self::WriteBack,
-        Self::WrongPath,
-    ];
+    pub const ALL: [Self; Self::VARIANTS.len()] = *Self::VARIANTS.first_chunk().unwrap();
 
     pub fn name(self) -> &'static str {
-        let names = [
-            "itlb",
-            "fetch",
-            "fetch-use",
-            "fetch-prefetch",
-            "dtlb",
-            "dtlb-use",
-            "load",
-            "store",
-            "use",
-            "prefetch",
-            "writeback",
-            "wrong-path",
-        ];
-        names[self as usize]
+        self.into()
     }
 
     /// The request that goes to the uncore, if any.
@@ -156,14 +134,7 @@ impl L1Event {
     #[inline(always)]
     pub fn request(&self) -> Option<Request> {
         let Self { line, ip, token, levels_down, metadata, .. } = *self;
-        self.role.kind().map(|kind| Request {
-            kind,
-            line,
-            ip,
-            token,
-            levels_down,
-            metadata,
-            is_code: self.role == Role::FetchPrefetch,
-        })
+        let (kind, is_code) = (self.role.kind()?, self.role == Role::FetchPrefetch);
+        Some(Request { kind, line, ip, token, levels_down, metadata, is_code })
     }
 }

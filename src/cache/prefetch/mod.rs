@@ -59,17 +59,7 @@ fn kinds_seen(cache: &CacheConfig) -> u8 {
     let usual =
         if cache.prefetchers().any(modules::is_module) { "fetch+load+prefetch" } else { "fetch+load+store+prefetch" };
     let named = if cache.prefetch_on == "usual" { usual } else { &cache.prefetch_on };
-    let kinds = [
-        ("fetch", AccessKind::Fetch),
-        ("load", AccessKind::Load),
-        ("store", AccessKind::Store),
-        ("prefetch", AccessKind::Prefetch),
-    ];
-    kinds
-        .into_iter()
-        .filter(|(name, _)| named.split('+').any(|own| own == *name))
-        .map(|(_, kind)| 1 << kind as u8)
-        .sum()
+    named.split('+').flat_map(str::parse::<AccessKind>).fold(0, |kinds, kind| kinds | 1 << kind as u8)
 }
 
 impl Prefetchers {

@@ -43,6 +43,11 @@ pub struct Access {
 }
 
 impl Access {
+    /// By a lone core.
+    pub fn load(line: u64, ip: u64) -> Self {
+        Self { line, ip, ..Self::default() }
+    }
+
     pub fn address(&self) -> u64 {
         self.line * LINE_BYTES + u64::from(self.offset)
     }

@@ -19,7 +19,7 @@ impl<T: Tag> Array<T> {
     pub fn beside<U: Clone>(&self, entry: U) -> Table<U> {
         match self {
             Self::Sets(tags) => tags.beside(entry),
-            Self::Ranked(array) => Table::new(array.slots(), entry),
+            Self::Ranked(array) => Table::new(array.lines.len(), entry),
         }
     }
 
@@ -77,12 +77,12 @@ impl<T: Tag> Array<T> {
     pub fn occupancy(&self) -> f64 {
         match self {
             Self::Sets(tags) => tags.occupancy(),
-            Self::Ranked(array) => array.lines_by_core().iter().sum::<u64>() as f64 / array.slots() as f64,
+            Self::Ranked(array) => array.judge.sizes().sum::<u64>() as f64 / array.lines.len() as f64,
         }
     }
 
     /// Only a ranked array counts them.
     pub fn lines_by_core(&self) -> Option<Vec<u64>> {
-        if let Self::Ranked(array) = self { Some(array.lines_by_core()) } else { None }
+        if let Self::Ranked(array) = self { Some(array.judge.sizes().collect()) } else { None }
     }
 }

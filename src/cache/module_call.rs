@@ -14,13 +14,6 @@ pub fn call_about(access: &Access, level: CacheLevel) -> Call {
         AccessKind::Walk => 4,
     };
     let &Access { cycle, ip, metadata, core, .. } = access;
-    Call {
-        cycle,
-        address: start_of(level) + access.address(),
-        ip,
-        cpu: core.0.into(),
-        kind,
-        metadata,
-        ..Call::default()
-    }
+    let address = start_of(level) + access.address();
+    Call { cycle, address, ip, cpu: core.0.into(), kind, metadata, ..Call::default() }
 }

@@ -52,11 +52,10 @@ fn check_parameter(cache: &str, plug_in: &str, key: &str, value: u64) -> Result<
     match parameters.iter().find(|parameter| parameter.name == key) {
         None => Err(Error::unknown(place, "parameter", key, &names)),
         Some(parameter) if parameter.range.contains(&value) => Ok(()),
-        Some(Parameter { range, help, .. }) => Err(Error::input(
-            place,
-            format!("{value} is out of range"),
-            format!("give {} to {}: {help}", range.start(), range.end()),
-        )),
+        Some(Parameter { range, help, .. }) => {
+            let remedy = format!("give {} to {}: {help}", range.start(), range.end());
+            Err(Error::input(place, format!("{value} is out of range"), remedy))
+        }
     }
 }
 

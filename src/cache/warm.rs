@@ -1,7 +1,7 @@
 //! Caches without time: the state that one is given to start warm, and its prefetchers on an idle machine.
 
 use super::access::Access;
-use super::prefetch::{Fill, Found, Occupancy, Prefetchers, State};
+use super::prefetch::{Fill, Found, Prefetchers};
 
 #[derive(Debug, Clone, Copy, Default)]
 pub struct WarmLine {
@@ -15,49 +15,18 @@ pub struct WarmLine {
 /// A read that the prefetchers saw: its instruction, its line, and what it found.
 pub type PastRead = (u64, u64, Found);
 
-impl Access {
-    /// By a lone core.
-    pub fn load(line: u64, ip: u64) -> Self {
-        Self { line, ip, ..Self::default() }
-    }
-}
-
-struct Idle;
-
-impl State for Idle {
-    fn cycle(&self) -> u64 {
-        0
-    }
-
-    fn mshrs(&self) -> Occupancy {
-        Occupancy { used: 0, size: 1 }
-    }
-
-    fn holds(&self, _: u64) -> bool {
-        false
-    }
-
-    fn bandwidth(&self) -> f32 {
-        0.0
-    }
-
-    fn retired(&self) -> u64 {
-        0
-    }
-}
-
 impl Prefetchers {
     /// The lines that they ask for, into whichever level.
     #[inline]
     pub fn on_untimed_read(&mut self, access: &Access, found: Found) -> impl Iterator<Item = u64> + use<> {
-        let nearby = self.on_read(access, found, &Idle);
+        let nearby = self.on_read(access, found, &());
         self.outbox.wakes.clear();
         self.outbox.metadata = 0;
         nearby.chain(self.outbox.queue.drain(..).map(|(prefetch, _)| prefetch.line).collect::<Vec<_>>())
     }
 
     pub fn on_untimed_fill(&mut self, line: u64, was_prefetched: bool) {
-        self.on_fill(&Fill { access: Access::load(line, 0), was_prefetched, ..Fill::default() }, &Idle);
+        self.on_fill(&Fill { access: Access::load(line, 0), was_prefetched, ..Fill::default() }, &());
     }
 
     pub fn train(&mut self, reads: &[PastRead]) {

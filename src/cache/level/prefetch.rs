@@ -55,7 +55,7 @@ impl<T: Tag> Cache<T> {
             prefetchers.outbox.add(nearby, access.ip);
             return self.issue(access.core, timing);
         }
-        if !nearby.is_empty() {
+        if nearby.offsets != 0 {
             self.prefetch_nearby(access, nearby, timing);
         }
         0

@@ -73,10 +73,9 @@ impl Entry {
         }
         if self.deltas.try_push((delta, 1)).is_err() {
             let free = self.deltas.iter_mut().filter(|(known, _)| !self.selected.contains(&(*known, 0)));
-            free.min_by_key(|(_, found)| *found)
-                .filter(|(_, found)| *found == 0)
-                .into_iter()
-                .for_each(|place| *place = (delta, 1));
+            if let Some(unused @ (_, 0)) = free.min_by_key(|(_, found)| *found) {
+                *unused = (delta, 1);
+            }
         }
     }
 
@@ -92,20 +91,16 @@ impl Berti {
     /// The line of this access took so long, so only a miss at least that much earlier would have been in time.
     fn learn(&mut self, access: &Access, latency: u32) {
         let is_timely = |miss: &&Miss| miss.ip == access.ip && miss.cycle + u64::from(latency) <= access.cycle;
-        let deltas = self.history[set_of(access.ip)]
-            .iter()
-            .filter(is_timely)
-            .map(|miss| access.line.wrapping_sub(miss.line) as i64);
+        let timely = self.history[set_of(access.ip)].iter().filter(is_timely);
+        let deltas = timely.map(|miss| access.line.wrapping_sub(miss.line) as i64);
         let place = self.ips.iter().position(|&ip| ip == access.ip).unwrap_or_else(|| {
             self.oldest = (self.oldest + 1) % INSTRUCTIONS;
             (self.ips[self.oldest], self.entries[self.oldest]) = (access.ip, Entry::default());
             self.oldest
         });
         let entry = &mut self.entries[place];
-        deltas
-            .filter(|delta| (1..MAX_DELTA).contains(&delta.abs()))
-            .take(DELTAS_PER_SEARCH)
-            .for_each(|delta| entry.count(delta));
+        let usable = deltas.filter(|delta| (1..MAX_DELTA).contains(&delta.abs()));
+        usable.take(DELTAS_PER_SEARCH).for_each(|delta| entry.count(delta));
         entry.searches += 1;
         if entry.searches == PHASE {
             entry.select(self.high, self.medium);
@@ -146,12 +141,9 @@ impl Prefetcher for Berti {
         let Some(place) = self.ips.iter().position(|&known| known == ip) else { return };
         let is_busy = wanted.state.mshrs().share() >= self.busy;
         for &(delta, levels_down) in &self.entries[place].selected {
-            let prefetch = Prefetch {
-                line: line.wrapping_add_signed(delta),
-                levels_down: levels_down | u8::from(is_busy),
-                metadata: 0,
-            };
-            self.requested[usize::from(prefetch.levels_down)] += u64::from(wanted.prefetch(prefetch));
+            let levels_down = levels_down | u8::from(is_busy);
+            let prefetch = Prefetch { line: line.wrapping_add_signed(delta), levels_down, metadata: 0 };
+            self.requested[usize::from(levels_down)] += u64::from(wanted.prefetch(prefetch));
         }
     }
 

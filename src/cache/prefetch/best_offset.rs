@@ -44,11 +44,9 @@ impl Prefetcher for BestOffset {
         self.tests += 1;
         let is_round_over = self.tests.is_multiple_of(OFFSETS.len());
         if is_round_over && (self.scores.contains(&SCORE_MAX) || self.tests == ROUND_MAX * OFFSETS.len()) {
-            let best = (0..OFFSETS.len())
-                .rev()
-                .max_by_key(|&index| self.scores[index])
-                .filter(|&best| self.scores[best] > BAD_SCORE);
-            (self.offset, self.scores, self.tests) = (best.map_or(0, |best| OFFSETS[best]), Default::default(), 0);
+            let best = self.scores.into_iter().zip(OFFSETS).rev().max_by_key(|&(score, _)| score);
+            self.offset = best.filter(|&(score, _)| score > BAD_SCORE).map_or(0, |(_, offset)| offset);
+            (self.scores, self.tests) = Default::default();
         }
         wanted.request(self.offset as i64);
     }

@@ -3,6 +3,8 @@
 use crate::base::units::LINES_PER_PAGE;
 use std::collections::VecDeque;
 
+/// Lines below the L1s have 32-bit numbers, and those of the last page mark empty tags.
+pub const PHYSICAL_LINES: u64 = (1 << 32) - LINES_PER_PAGE;
 /// Without a queue, a call may still ask for no more than this.
 const MAX_BURST: usize = 1024;
 
@@ -20,19 +22,32 @@ impl Occupancy {
 
 /// The cache and the machine as they are now. Nothing is worked out until it is asked for.
 pub trait State {
-    fn cycle(&self) -> u64;
+    fn cycle(&self) -> u64 {
+        0
+    }
 
-    fn mshrs(&self) -> Occupancy;
+    fn mshrs(&self) -> Occupancy {
+        Occupancy { used: 0, size: 1 }
+    }
 
     /// Whether the line has arrived.
-    fn holds(&self, line: u64) -> bool;
+    fn holds(&self, _line: u64) -> bool {
+        false
+    }
 
     /// The share of memory's peak bandwidth that all cores have lately used.
-    fn bandwidth(&self) -> f32;
+    fn bandwidth(&self) -> f32 {
+        0.0
+    }
 
     /// By this core, warm-up included.
-    fn retired(&self) -> u64;
+    fn retired(&self) -> u64 {
+        0
+    }
 }
+
+/// An idle machine, which the defaults describe.
+impl State for () {}
 
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Prefetch {
@@ -58,8 +73,8 @@ pub struct Outbox {
 /// The lines asked for in the 4 KiB around one read: a bit for each.
 #[derive(Debug, Clone, Copy)]
 pub struct Nearby {
-    trigger: u64,
-    offsets: u64,
+    pub(super) trigger: u64,
+    pub(in crate::cache) offsets: u64,
 }
 
 pub struct Candidates<'a> {
@@ -131,18 +146,6 @@ impl Outbox {
                 self.queue.push_back((Prefetch { line, ..Prefetch::default() }, ip));
             }
         }
-    }
-}
-
-impl Nearby {
-    #[inline(always)]
-    pub fn around(trigger: u64) -> Self {
-        Self { trigger, offsets: 0 }
-    }
-
-    #[inline(always)]
-    pub fn is_empty(&self) -> bool {
-        self.offsets == 0
     }
 }
 

@@ -1,10 +1,7 @@
 //! ChampSim's `next_line`: every read asks for the line after it, hit or miss, and across pages.
 
+use super::candidates::PHYSICAL_LINES;
 use super::{Access, CacheConfig, Candidates, Found, Prefetch, Prefetcher};
-use crate::base::units::LINES_PER_PAGE;
-
-/// Lines below the L1s have 32-bit numbers.
-const PHYSICAL_LINES: u64 = (1 << 32) - LINES_PER_PAGE;
 
 pub struct ChampSimNextLine {
     is_l1: bool,

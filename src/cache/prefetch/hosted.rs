@@ -1,8 +1,8 @@
 //! A module as a prefetcher, and the services that it calls back.
 
-use super::candidates::{Candidates, Prefetch};
+use super::candidates::{Candidates, PHYSICAL_LINES, Prefetch};
 use super::prefetcher::{Fill, Found, Prefetcher};
-use crate::base::units::{LINE_BYTES, LINES_PER_PAGE};
+use crate::base::units::LINE_BYTES;
 use crate::cache::module_call::call_about;
 use crate::cache::{Access, AccessKind, Settings};
 use crate::config::CacheConfig;
@@ -11,7 +11,6 @@ use rustc_hash::FxHashSet;
 
 /// No stride between two virtual addresses is as long, and nothing below the L1 lies that far from memory.
 const WILD_DISTANCE: [u64; 2] = [1 << 52, 2 * MEMORY_START];
-const PHYSICAL_LINES: u64 = (1 << 32) - LINES_PER_PAGE;
 
 pub struct Module {
     instance: Option<&'static Instance>,
@@ -25,9 +24,8 @@ pub struct Module {
 /// What a service needs of the call that it is made in.
 struct Services<'a, 'b> {
     wanted: &'a mut Candidates<'b>,
+    module: &'a Module,
     is_virtual: bool,
-    last_address: u64,
-    spaces: &'a FxHashSet<u64>,
     wild: Option<u64>,
 }
 
@@ -42,13 +40,7 @@ impl Module {
         let level = instance.site.level;
         let (cycle, mshrs, queued) =
             (wanted.state.cycle(), wanted.state.mshrs().used as u32, wanted.queue().used as u32);
-        let mut services = Services {
-            wanted,
-            is_virtual: level.is_l1(),
-            last_address: self.last.address(),
-            spaces: &self.spaces,
-            wild: None,
-        };
+        let mut services = Services { wanted, module: self, is_virtual: level.is_l1(), wild: None };
         let mut call = Call { cycle, mshrs, queued, ..call_about(access, level) };
         details(&mut call, module::start_of(level));
         let metadata = instance.call_prefetcher(hook, &mut call, &mut services);
@@ -74,9 +66,8 @@ impl Prefetcher for Module {
     /// To ChampSim, a line that is on its way is a miss.
     fn on_read(&mut self, access: &Access, found: Found, wanted: &mut Candidates) {
         let hit = found != Found::Miss && wanted.state.holds(access.line);
-        if (std::mem::replace(&mut self.last, *access).address() ^ access.address()) >= WILD_DISTANCE[0]
-            || self.spaces.is_empty()
-        {
+        let changed_bits = std::mem::replace(&mut self.last, *access).address() ^ access.address();
+        if changed_bits >= WILD_DISTANCE[0] || self.spaces.is_empty() {
             self.spaces.insert(access.address() / WILD_DISTANCE[0]);
         }
         self.call(Hook::Operate, access, wanted, |call, _| {
@@ -102,9 +93,9 @@ impl PrefetchServices for Services<'_, '_> {
     /// A line just outside the simulated memory is taken, and dropped.
     fn prefetch(&mut self, address: u64, levels_down: u32, metadata: u32) -> bool {
         let own = if self.is_virtual { address } else { address.wrapping_sub(MEMORY_START) };
-        let is_far =
-            (own.wrapping_sub(self.last_address) as i64).unsigned_abs() > WILD_DISTANCE[usize::from(!self.is_virtual)];
-        if is_far && !(self.is_virtual && self.spaces.contains(&(own / WILD_DISTANCE[0]))) {
+        let distance = (own.wrapping_sub(self.module.last.address()) as i64).unsigned_abs();
+        let is_far = distance > WILD_DISTANCE[usize::from(!self.is_virtual)];
+        if is_far && !(self.is_virtual && self.module.spaces.contains(&(own / WILD_DISTANCE[0]))) {
             self.wild = Some(address);
             return false;
         }

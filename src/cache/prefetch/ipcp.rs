@@ -160,18 +160,15 @@ impl Prefetcher for Ipcp {
             return (1..=DEGREE_BELOW).for_each(|step| wanted.request(step * i64::from(metadata as i8)));
         }
         self.misses += u64::from(found == Found::Miss);
-        self.class_of(line)
-            .filter(|_| found == Found::Prefetched)
-            .into_iter()
-            .for_each(|class| self.throttles[class].2 += 1);
+        if let Some(class) = self.class_of(line).filter(|_| found == Found::Prefetched) {
+            self.throttles[class].2 += 1;
+        }
         let place = (ip ^ ip >> 6) as usize % INSTRUCTIONS;
         let entry = &mut self.entries[place];
         if entry.ip != ip {
-            *entry = if entry.is_valid {
-                Entry { is_valid: false, ..*entry }
-            } else {
-                Entry { ip, is_valid: true, line, ..Entry::default() }
-            };
+            if !std::mem::take(&mut entry.is_valid) {
+                *entry = Entry { ip, is_valid: true, line, ..Entry::default() };
+            }
             return;
         }
         let (previous, stride) = (entry.line, line.wrapping_sub(entry.line) as i64);

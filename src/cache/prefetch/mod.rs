@@ -46,12 +46,13 @@ pub struct Prefetchers {
     last_line: u64,
 }
 
-fn is_simple<P: Prefetcher>(_: &P) -> bool {
-    P::IS_SIMPLE
+/// Its `IS_SIMPLE` and its `SEES_WRITE_BACKS`.
+fn flags<P: Prefetcher>(_: &P) -> (bool, bool) {
+    (P::IS_SIMPLE, P::SEES_WRITE_BACKS)
 }
 
-fn sees_write_backs<P: Prefetcher>(_: &P) -> bool {
-    P::SEES_WRITE_BACKS
+fn sees_write_backs(any: &AnyPrefetcher) -> bool {
+    with_prefetcher!(any, one => flags(one).1)
 }
 
 /// ChampSim does not show stores to a prefetcher unless it is asked to.
@@ -66,9 +67,9 @@ impl Prefetchers {
     pub fn new(cache: &CacheConfig) -> Self {
         let all: Vec<_> =
             cache.prefetchers().map(|name| AnyPrefetcher::named(name, cache, Settings::of(cache, name))).collect();
-        let are_simple = all.iter().all(|any| with_prefetcher!(any, prefetcher => is_simple(prefetcher)));
+        let are_simple = all.iter().all(|any| with_prefetcher!(any, one => flags(one).0));
         let outbox = Outbox { capacity: cache.prefetch_queue as usize, ..Outbox::default() };
-        let see_write_backs = all.iter().any(|any| with_prefetcher!(any, prefetcher => sees_write_backs(prefetcher)));
+        let see_write_backs = all.iter().any(sees_write_backs);
         let kinds = if all.is_empty() { 0 } else { kinds_seen(cache) };
         Self { all, are_simple, see_write_backs, kinds, outbox, ..Self::none() }
     }
@@ -92,48 +93,39 @@ impl Prefetchers {
         self.kinds >> if is_code { AccessKind::Fetch } else { kind } as u8 & 1 != 0
     }
 
+    /// Starts a call about this line. Returns those to be called, and where they put their prefetches.
     #[inline(always)]
-    fn call(
-        &mut self,
-        line: u64,
-        ip: u64,
-        state: &dyn State,
-        hook: impl Fn(&mut AnyPrefetcher, &mut Candidates),
-    ) -> Nearby {
-        let mut wanted =
-            Candidates { nearby: Nearby::around(line), ip, reach: self.reach, outbox: &mut self.outbox, state };
-        for any in &mut self.all {
-            hook(any, &mut wanted);
-        }
-        wanted.nearby
+    fn open<'a>(&'a mut self, line: u64, ip: u64, state: &'a dyn State) -> (&'a mut [AnyPrefetcher], Candidates<'a>) {
+        let nearby = Nearby { trigger: line, offsets: 0 };
+        (&mut self.all, Candidates { nearby, ip, reach: self.reach, outbox: &mut self.outbox, state })
     }
 
-    /// What else they ask for is in the outbox.
+    /// Returns the lines asked for in the page of the read. All other prefetches are in the outbox.
     #[inline(always)]
     pub fn on_read(&mut self, access: &Access, found: Found, state: &dyn State) -> Nearby {
         self.last_line = access.line;
-        self.call(
-            access.line,
-            access.ip,
-            state,
-            #[inline(always)]
-            |any, wanted| with_prefetcher!(any, one => one.on_read(access, found, wanted)),
-        )
+        let (all, mut wanted) = self.open(access.line, access.ip, state);
+        for any in all {
+            with_prefetcher!(any, one => one.on_read(access, found, &mut wanted))
+        }
+        wanted.nearby
     }
 
     #[inline(never)]
     pub fn on_fill(&mut self, fill: &Fill, state: &dyn State) {
         let Access { line, ip, kind, .. } = fill.access;
-        let nearby =
-            self.call(line, ip, state, |any, wanted| with_prefetcher!(any, one => if kind != AccessKind::WriteBack || sees_write_backs(one) { one.on_arrival(fill, wanted) }));
-        self.outbox.add(nearby, ip);
+        let (all, mut wanted) = self.open(line, ip, state);
+        for any in all.iter_mut().filter(|any| kind != AccessKind::WriteBack || sees_write_backs(any)) {
+            with_prefetcher!(any, one => one.on_arrival(fill, &mut wanted))
+        }
+        wanted.outbox.add(wanted.nearby, ip);
     }
 
     #[inline(never)]
     pub fn on_wake(&mut self, state: &dyn State) {
-        let nearby =
-            self.call(self.last_line, 0, state, |any, wanted| with_prefetcher!(any, one => one.on_wake(wanted)));
-        self.outbox.add(nearby, 0);
+        let (all, mut wanted) = self.open(self.last_line, 0, state);
+        all.iter_mut().for_each(|any| with_prefetcher!(any, one => one.on_wake(&mut wanted)));
+        wanted.outbox.add(wanted.nearby, 0);
     }
 
     pub fn counters(&self) -> impl Iterator<Item = u64> {

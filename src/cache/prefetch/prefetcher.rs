@@ -10,7 +10,7 @@ pub trait Prefetcher {
     const PARAMETERS: &[Parameter] = &[];
     /// The names of the running totals that `counters` gives.
     const COUNTERS: &[&str] = &[];
-    /// It knows no time, ignores fills, and does with misses and first uses. Only such a prefetcher
+    /// It ignores time and fills, and needs to see only misses and first uses. Only such a prefetcher
     /// can be frozen into a model.
     const IS_SIMPLE: bool = false;
 

@@ -84,19 +84,15 @@ impl Spp {
         let (mut distance, mut confidence) = (0, 100);
         loop {
             let Pattern { seen, deltas } = self.patterns[signature % PATTERNS];
-            let likely = deltas
-                .into_iter()
-                .map(|(delta, count)| (confidence * count / seen.max(1), delta))
-                .filter(|&(own, _)| own >= threshold);
+            let steps = deltas.into_iter().map(|(delta, count)| (confidence * count / seen.max(1), delta));
+            let likely = steps.filter(|&(own, _)| own >= threshold);
             let ask = |&(own, delta): &(u32, i64)| {
                 let (line, levels_down) = (line.wrapping_add_signed(distance + delta), (own < fill_threshold).into());
                 if (0..LINES_PER_PAGE as i64).contains(&(offset + distance + delta)) && self.is_new(line, levels_down) {
                     wanted.prefetch(Prefetch { line, levels_down, metadata: 0 });
                 }
             };
-            let Some((best, delta)) = likely.inspect(ask).max() else {
-                return;
-            };
+            let Some((best, delta)) = likely.inspect(ask).max() else { return };
             (distance, confidence, signature) = (distance + delta, best * accuracy / 100, extend(signature, delta));
             if !(0..LINES_PER_PAGE as i64).contains(&(offset + distance)) {
                 self.crossings[self.next_crossing] = ((offset + distance).rem_euclid(LINES_PER_PAGE as i64), signature);

@@ -24,7 +24,7 @@ struct Step {
 }
 
 pub struct RankedArray {
-    lines: Vec<u32>,
+    pub(super) lines: Vec<u32>,
     uses: Vec<Use>,
     rows: usize,
     ways: usize,
@@ -32,33 +32,23 @@ pub struct RankedArray {
     skews: Vec<u64>,
     candidates: usize,
     walk: Vec<Step>,
-    judge: FutilityRanking,
+    pub(super) judge: FutilityRanking,
 }
 
 impl RankedArray {
     pub fn new(config: &LlcConfig, Geometry { sets, ways, cores, seed }: Geometry) -> Self {
         let is_skewed = config.array == ArrayKind::Zcache;
+        let skew = |way: usize| xxh3_64_with_seed(&[way as u8], seed ^ way as u64 >> 8) | 1;
         Self {
             lines: vec![EMPTY; sets * ways],
             uses: vec![Use::default(); sets * ways],
             rows: sets,
             ways,
-            skews: (0..ways)
-                .filter(|_| is_skewed)
-                .map(|way| xxh3_64_with_seed(&[way as u8], seed ^ way as u64 >> 8) | 1)
-                .collect(),
+            skews: if is_skewed { (0..ways).map(skew).collect() } else { Vec::new() },
             candidates: if is_skewed { ways.max(config.candidates as usize) } else { ways },
             walk: Vec::new(),
             judge: FutilityRanking::new(config, sets * ways, cores),
         }
-    }
-
-    pub fn slots(&self) -> usize {
-        self.lines.len()
-    }
-
-    pub fn lines_by_core(&self) -> Vec<u64> {
-        self.judge.sizes().collect()
     }
 
     /// The one slot of a way that a line may take.

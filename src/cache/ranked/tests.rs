@@ -79,7 +79,7 @@ fn partitions_stay_within_five_percent_of_their_targets() {
             let core = [0, 1, 1, 2, 2, 2, 3, 3, 3, 3, 3, 3][generator.random_range(0..12)];
             cache.access(core, u32::from(core) << 20 | generator.random_range(0..LINES as u32 * (1 + u32::from(core))));
             sums.iter_mut()
-                .zip(cache.0.lines_by_core())
+                .zip(cache.0.judge.sizes().collect::<Vec<_>>())
                 .for_each(|(sum, size)| *sum += size * u64::from(step >= 200_000));
         }
         for (sum, target) in sums.into_iter().zip([2048.0, 1024.0, 512.0, 512.0]) {
@@ -99,6 +99,6 @@ proptest! {
             held.insert(line);
         }
         prop_assert!(held.iter().all(|&line| cache.0.find(line).is_some()));
-        prop_assert_eq!(cache.0.lines_by_core(), [held.len() as u64]);
+        prop_assert_eq!(cache.0.judge.sizes().collect::<Vec<_>>(), [held.len() as u64]);
     }
 }

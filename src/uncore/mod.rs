@@ -90,7 +90,7 @@ impl Uncore {
         let (config, cores, contexts) = (&machine.uncore, pages.len(), machine.core.pipeline.threads as usize);
         let l2 = |core: usize| Level::l2(machine, core * contexts, seed.wrapping_add(1 + core as u64));
         let shared = Shared::new(machine, cores, seed, probes);
-        let coherence = Coherence::new(machine, pages, shared.memory.cycles_per_line()).map(Box::new);
+        let coherence = Coherence::new(machine, pages, shared.memory.cycles_per_line).map(Box::new);
         let mut uncore = Self {
             paging: Paging::new(pages, config.paging, seed)
                 .with_owners(coherence.is_some() || config.llc.inclusion == Inclusion::Inclusive),
@@ -203,7 +203,7 @@ impl Uncore {
     }
 
     pub fn total_counters(&self) -> Counters {
-        let cores = CoreId::all(self.shared.memory.cores());
+        let cores = CoreId::all(self.shared.memory.counters.len());
         cores.map(|core| self.counters(core)).fold(Counters::default(), Counters::plus)
     }
 
@@ -214,7 +214,7 @@ impl Uncore {
 
     /// By all cores, from memory.
     pub fn lines_read(&self) -> u64 {
-        self.shared.memory.reads()
+        self.shared.memory.counters.iter().map(|counters| counters.reads).sum()
     }
 
     /// A core's warm-up is over, and its earlier prefetches are no longer counted as used.

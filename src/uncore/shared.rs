@@ -51,7 +51,7 @@ impl Shared {
             false => Llc::Whole(Level::llc(machine, cores, 0, seed, probes.belady)),
         };
         let memory = Memory::new(machine, cores, probes.dram_commands);
-        let wires = Wires::new(machine, Gauges::new(cores, memory.cycles_per_line(), machine.has_modules()));
+        let wires = Wires::new(machine, Gauges::new(cores, memory.cycles_per_line, machine.has_modules()));
         Self { llc, memory, wires, quick: None }
     }
 
@@ -105,7 +105,8 @@ impl Shared {
             Llc::Whole(llc) => (llc.cache.clients.counted(core.index()), 0),
             Llc::Banked(tiles) => (tiles.counters(core), tiles.flit_hops(core)),
         };
-        let mut counters = Counters { llc, memory: self.memory.counters(core), flit_hops, ..Counters::default() };
+        let mut counters =
+            Counters { llc, memory: self.memory.counters[core.index()], flit_hops, ..Counters::default() };
         // The LLC has one policy for all cores, whose counters go to the first.
         let banks = self.llc.banks().iter().take(if core.index() == 0 { usize::MAX } else { 1 });
         for bank in banks.map(|bank| bank.plug_in_counters(core, core.index() == 0)) {

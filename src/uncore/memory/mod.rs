@@ -6,18 +6,19 @@ pub mod dram;
 use super::counters::MemoryCounters;
 use super::event::Event;
 use super::packet::Packet;
+use crate::base::collections::masked::Table;
 use crate::base::collections::wheel::Wheel;
-use crate::base::units::{CoreId, Cycle, PhysicalLine};
+use crate::base::units::{Cycle, PhysicalLine};
 use crate::config::Machine;
 use bus::Bus;
-use dram::{Dram, LoggedCommand, Sink};
+use dram::{Channel, LoggedCommand, Mapping, Sink};
 
 /// The requests that a channel holds of a trace of them, as in Ramulator and DRAMsim3 by default.
 const DIRECT_QUEUE: usize = 32;
 
 enum Device {
     Bus(Bus),
-    Dram(Box<Dram>),
+    Dram(Mapping, Table<Channel>),
 }
 
 /// How fast memory takes requests that come straight to it.
@@ -41,25 +42,31 @@ impl Pace {
 
 pub struct Memory {
     device: Device,
-    counters: Vec<MemoryCounters>,
+    /// By core.
+    pub counters: Vec<MemoryCounters>,
     pub pace: Pace,
+    /// In core cycles, at the peak bandwidth.
+    pub cycles_per_line: f64,
+    log: Option<Vec<LoggedCommand>>,
 }
 
 impl Memory {
     pub fn new(machine: &Machine, cores: usize, logs_commands: bool) -> Self {
-        let device = if machine.uncore.has_dram() {
-            Device::Dram(Box::new(Dram::new(machine, logs_commands)))
-        } else {
-            Device::Bus(Bus::new(machine))
-        };
         let (config, core_clock) = (&machine.uncore, u64::from(machine.core.pipeline.clock));
-        let ratio = if config.has_dram() {
-            (2 * core_clock, config.ddr.rate.into())
+        let (device, ratio, cycles_per_line) = if config.has_dram() {
+            let ratio = (2 * core_clock, u64::from(config.ddr.rate));
+            let channels = Table::from_fn(config.dram.channels as usize, |number| Channel::new(config, number, ratio));
+            let burst =
+                (u64::from(config.ddr.burst_clocks()) * ratio.0) as f64 / (ratio.1 * channels.len() as u64) as f64;
+            (Device::Dram(Mapping::new(&config.dram, &config.ddr), channels), ratio, burst)
         } else {
-            (core_clock, config.bus.clock.into())
+            let bus = Bus::new(machine);
+            let cycles_per_line = bus.cycles_per_line();
+            (Device::Bus(bus), (core_clock, config.bus.clock.into()), cycles_per_line)
         };
         let pace = Pace { ratio, room: DIRECT_QUEUE * config.dram.channels as usize };
-        Self { device, counters: vec![MemoryCounters::default(); cores], pace }
+        let (counters, log) = (vec![MemoryCounters::default(); cores], logs_commands.then(Vec::new));
+        Self { device, counters, pace, cycles_per_line, log }
     }
 
     /// Takes a request that arrives in the cycle `at`, no earlier than the one before it.
@@ -69,52 +76,30 @@ impl Memory {
         *if packet.is_write() { &mut counters.writes } else { &mut counters.reads } += 1;
         match &mut self.device {
             Device::Bus(bus) => events.push(bus.transfer(at, &packet, counters), Event::answering(&packet)),
-            Device::Dram(dram) => dram.send(at, packet, &mut Sink { now, events, counters: &mut self.counters }),
+            Device::Dram(mapping, channels) => {
+                let (channel, place, row) = mapping.locate(packet.line);
+                let sink = &mut Sink { now, events, counters: &mut self.counters, log: &mut self.log };
+                channels[channel].send(at, packet, place, row, sink)
+            }
         }
     }
 
     pub fn wake(&mut self, now: Cycle, channel: usize, events: &mut Wheel<Event>) {
-        if let Device::Dram(dram) = &mut self.device {
-            dram.wake(channel, &mut Sink { now, events, counters: &mut self.counters });
+        if let Device::Dram(_, channels) = &mut self.device {
+            channels[channel].wake(&mut Sink { now, events, counters: &mut self.counters, log: &mut self.log });
         }
     }
 
     pub fn channel_of(&self, line: PhysicalLine) -> usize {
         match &self.device {
             Device::Bus(bus) => bus.channel_of(line),
-            Device::Dram(dram) => dram.channel_of(line),
+            Device::Dram(mapping, _) => mapping.locate(line).0,
         }
-    }
-
-    /// Core cycles per line at the peak bandwidth.
-    pub fn cycles_per_line(&self) -> f64 {
-        match &self.device {
-            Device::Bus(bus) => bus.cycles_per_line(),
-            Device::Dram(dram) => dram.cycles_per_line(),
-        }
-    }
-
-    pub fn counters(&self, core: CoreId) -> MemoryCounters {
-        self.counters[core.index()]
-    }
-
-    #[inline(always)]
-    pub fn counters_mut(&mut self, core: CoreId) -> &mut MemoryCounters {
-        &mut self.counters[core.index()]
-    }
-
-    pub fn reads(&self) -> u64 {
-        self.counters.iter().map(|counters| counters.reads).sum()
-    }
-
-    pub fn cores(&self) -> usize {
-        self.counters.len()
     }
 
     pub fn into_commands(self) -> Vec<LoggedCommand> {
-        match self.device {
-            Device::Bus(_) => Vec::new(),
-            Device::Dram(dram) => dram.into_commands(),
-        }
+        let mut commands = self.log.unwrap_or_default();
+        commands.sort_by_key(|command| command.clock);
+        commands
     }
 }

@@ -38,12 +38,8 @@ pub struct Calendar {
 
 impl Calendar {
     pub fn new(slot: f64) -> Self {
-        Self {
-            words: Ring::new(WORDS, (0, 0)),
-            slot: Factor::new(slot),
-            slots_per_cycle: Factor::new(slot.recip()),
-            full: (0, 0),
-        }
+        let [slot, slots_per_cycle] = [slot, slot.recip()].map(Factor::new);
+        Self { words: Ring::new(WORDS, (0, 0)), slot, slots_per_cycle, full: (0, 0) }
     }
 
     /// Takes the first free slot, and returns its start. A request that finds the slot nearest to it free does

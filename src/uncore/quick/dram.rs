@@ -87,12 +87,9 @@ impl Dram {
             turnaround: exact(ddr.rp + ddr.rcd),
             write_recovery: cycles(ddr.cwl + ddr.burst_clocks() + ddr.wr),
         };
-        let banks = Table::new(
-            (dram.ranks * ddr.bank_groups * ddr.banks) as usize,
-            Bank { open: NO_ROW, before: NO_ROW, asked: Cycle::ZERO, refreshes: 0 },
-        );
+        let bank = Bank { open: NO_ROW, before: NO_ROW, asked: Cycle::ZERO, refreshes: 0 };
         let channel = Channel {
-            banks,
+            banks: Table::new((dram.ranks * ddr.bank_groups * ddr.banks) as usize, bank),
             data: Calendar::new(times.burst),
             activations: Table::new(dram.ranks as usize, Calendar::new(times.activation)),
             writes: Vec::new(),
@@ -130,17 +127,15 @@ impl Dram {
             bank.open.number = CLOSED;
         }
         let (is_open, was_open) = (bank.open.number == row, bank.before.number == row && at < bank.before.closed);
-        let is_earlier = !is_open && at + times.rp + times.rcd < bank.asked;
+        let (is_hit, is_earlier) = (is_open || was_open, !is_open && at + times.rp + times.rcd < bank.asked);
         if is_earlier && !was_open {
             let activation = activations[place.rank.into()].book(at + times.rp);
             bank.before = Row { number: row, opened: activation + times.rcd, closed: bank.asked };
-        } else if !(is_open || was_open) {
+        } else if !is_hit {
             bank.asked = at;
-            let precharge = if bank.open.number == CLOSED {
-                at.max(bank.open.closed + times.rp)
-            } else {
-                at.max(bank.open.closed) + times.rp
-            };
+            // A bank without an open row has been precharged since that closed.
+            let precharge =
+                (bank.open.closed + times.rp).max(if bank.open.number == CLOSED { at } else { at + times.rp });
             let activation = activations[place.rank.into()].book(precharge);
             bank.before = Row { closed: at.max(bank.open.closed), ..bank.open };
             bank.open = Row { number: row, opened: activation + times.rcd, closed: activation + times.ras };
@@ -148,10 +143,9 @@ impl Dram {
         let own = if (was_open || is_earlier) && !is_open { &mut bank.before } else { &mut bank.open };
         let command = data.book(at.max(own.opened));
         own.closed = own.closed.max(command + times.rtp);
-        let is_hit = is_open || was_open;
         counters.count_rows(channel, false, is_hit.into(), (!is_hit).into());
         counters.queue_cycles +=
-            (command - arrival).saturating_sub(if is_open || was_open { 0 } else { (times.rp + times.rcd).into() });
+            (command - arrival).saturating_sub(if is_hit { 0 } else { (times.rp + times.rcd).into() });
         command + times.read
     }
 

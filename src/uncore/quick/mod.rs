@@ -21,6 +21,7 @@ use crate::base::collections::masked::Ring;
 use crate::base::collections::wheel::Wheel;
 use crate::base::units::{CoreId, Cycle, VirtualLine};
 use crate::config::Machine;
+use memory::QuickMemory;
 use paths::{BelowL2, L2Queues, LowerLevels, Queues};
 
 /// What stands in for the MSHRs and queues of the levels.
@@ -35,8 +36,10 @@ impl Uncore {
         let Shared { llc, memory, quick, .. } = &mut self.shared;
         self.l2s.iter_mut().chain(llc.banks_mut()).for_each(|level| level.allow_at_once());
         let l2_queues = Ring::new(self.l2s.len(), L2Queues::new(&machine.uncore.l2));
-        *quick =
-            Some(Box::new(Quick { l2_queues, queues: Queues::new(machine, memory.cores(), self.coherence.is_some()) }));
+        *quick = Some(Box::new(Quick {
+            l2_queues,
+            queues: Queues::new(machine, memory.counters.len(), self.coherence.is_some()),
+        }));
     }
 
     /// For one request of functional warming. Returns when it ends.
@@ -110,11 +113,8 @@ impl<'a> QuickPort<'a> {
 
     pub(super) fn send_to_memory(&mut self, packet: &Packet) {
         let BelowLlc { queues, memory, .. } = &mut self.below.lower.below;
-        let (counters, mut end) = (memory.counters_mut(self.core), self.now + 1);
-        match packet.is_write() {
-            true => end = queues.memory.write(end, packet, counters),
-            false => end = queues.memory.read(end, packet, counters),
-        }
+        let access = if packet.is_write() { QuickMemory::write } else { QuickMemory::read };
+        let end = access(&mut queues.memory, self.now + 1, packet, &mut memory.counters[self.core.index()]);
         self.events.push(end, Event::answering(packet));
     }
 

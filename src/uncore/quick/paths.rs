@@ -157,7 +157,7 @@ impl Below for BelowLlc<'_> {
         let start = if self.detour.is_some() { now } else { self.queues.mshrs.first_free(now) };
         let sent = self.take_port(start) + self.detour.unwrap_or(0) + latency;
         let Queues { mshrs, memory, .. } = self.queues;
-        let end = memory.read(sent, packet, self.memory.counters_mut(packet.core));
+        let end = memory.read(sent, packet, &mut self.memory.counters[packet.core.index()]);
         Answer::at(if self.detour.is_some() { end } else { mshrs.hold(now, start, end, packet.core) })
     }
 
@@ -165,7 +165,7 @@ impl Below for BelowLlc<'_> {
     fn send(&mut self, now: Cycle, latency: u32, packet: &Packet) {
         self.gauges.transfers += 1;
         let sent = self.take_port(now) + latency;
-        let taken = self.queues.memory.write(sent, packet, self.memory.counters_mut(packet.core));
+        let taken = self.queues.memory.write(sent, packet, &mut self.memory.counters[packet.core.index()]);
         self.queues.writes[self.bank].hold(now, taken);
     }
 

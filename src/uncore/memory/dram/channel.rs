@@ -1,9 +1,12 @@
 //! One channel's controller. It serves reads, drains writes in batches, and refreshes.
 
 use super::queue::{Access, CLOSED, Offer, Queue};
+use super::sink::{LoggedCommand, Sink};
 use super::timing::{Command, Place, Timing};
 use crate::base::collections::masked::Table;
-use crate::config::{DdrConfig, DramConfig, PagePolicy};
+use crate::base::units::Cycle;
+use crate::config::{PagePolicy, UncoreConfig};
+use crate::uncore::event::Event;
 use crate::uncore::packet::Packet;
 use std::collections::VecDeque;
 
@@ -16,17 +19,29 @@ struct Decision {
     offer: Offer,
 }
 
-/// Who is told what a channel does.
-pub trait Listener {
-    /// `name` is the command's, or says that the bank closes by itself.
-    fn issued(&mut self, clock: u64, name: &'static str, place: Place, row: u32);
-    /// Its read or write command has gone out.
-    fn finished(&mut self, clock: u64, access: &Access);
-    /// A write now has room in the write queue.
-    fn admitted(&mut self, clock: u64, write: &Packet);
+/// Between the core's cycles and the memory's clocks: a clock is `.0 / .1` cycles.
+#[derive(Debug, Clone, Copy)]
+struct Ratio(u64, u64);
+
+impl Ratio {
+    /// The first core cycle that starts at or after a memory clock.
+    fn cycle_of(self, clock: u64) -> Cycle {
+        Cycle((clock * self.0).div_ceil(self.1))
+    }
+
+    fn clock_of(self, cycle: Cycle) -> u64 {
+        (cycle.0 * self.1).div_ceil(self.0)
+    }
 }
 
 pub struct Channel {
+    number: usize,
+    ratio: Ratio,
+    /// The clocks from a read command to the end of its data.
+    read_clocks: u64,
+    controller_latency: u32,
+    /// When its next `Event::DramWake` is due.
+    wake: Cycle,
     timing: Timing,
     open_rows: Table<u32>,
     /// Reads, and writes. Only the offers of the one that is being served are kept up to date.
@@ -43,18 +58,23 @@ pub struct Channel {
     refresh_rank: u16,
     refresh_spacing: u64,
     ranks: u16,
-    groups_per_rank: u16,
+    banks_per_rank: u16,
     banks_per_group: u16,
     /// Valid until anything changes.
     next: Decision,
 }
 
 impl Channel {
-    pub fn new(dram: &DramConfig, ddr: &DdrConfig) -> Self {
+    pub fn new(UncoreConfig { dram, ddr, .. }: &UncoreConfig, number: usize, ratio: (u64, u64)) -> Self {
         let banks = (dram.ranks * ddr.bank_groups * ddr.banks) as usize;
         let refresh_spacing = u64::from(ddr.refi / dram.ranks);
         let place = Place { rank: 0, group: 0, bank: 0 };
         Self {
+            number,
+            ratio: Ratio(ratio.0, ratio.1),
+            read_clocks: (ddr.cl + ddr.burst_clocks()).into(),
+            controller_latency: dram.controller_latency,
+            wake: Cycle::NEVER,
             timing: Timing::new(ddr, dram.ranks as usize),
             open_rows: Table::new(banks, CLOSED),
             queues: [Command::Read, Command::Write].map(|column| Queue::new(column, banks)),
@@ -67,39 +87,67 @@ impl Channel {
             refresh_rank: 0,
             refresh_spacing,
             ranks: dram.ranks as u16,
-            groups_per_rank: ddr.bank_groups as u16,
+            banks_per_rank: (ddr.bank_groups * ddr.banks) as u16,
             banks_per_group: ddr.banks as u16,
             next: Decision { clock: refresh_spacing, offer: Offer::towards_refresh(Command::Refresh, place) },
         }
     }
 
-    /// When the next command goes out, unless another access arrives first.
-    #[inline]
-    pub fn next_clock(&self) -> u64 {
-        self.next.clock
-    }
-
-    /// Whether anybody is waiting for it.
-    #[inline]
-    pub fn is_awaited(&self) -> bool {
-        self.queues[0].len() > 0 || !self.overflow.is_empty()
-    }
-
-    /// Every command before the access's arrival must have been issued. Returns false if it is a
-    /// write that has to wait for room.
-    #[inline(always)]
-    pub fn enqueue(&mut self, access: Access) -> bool {
-        let is_write = access.packet.is_write();
-        if is_write && self.queues[1].len() == self.write_queue {
+    /// Takes a request that arrives in the cycle `at`.
+    pub fn send(&mut self, at: Cycle, packet: Packet, place: Place, row: u32, sink: &mut Sink) {
+        let arrival = self.ratio.clock_of(at);
+        let access = Access { packet, place, row, arrival, started: None };
+        self.issue_before(arrival, sink);
+        if packet.is_write() && self.queues[1].len() == self.write_queue {
             self.overflow.push_back(access);
-            return false;
+            sink.counters[packet.core.index()].channel(self.number).writes_held += 1;
+            return self.set_wake(sink);
         }
         self.push(access);
-        self.clock = self.clock.max(access.arrival);
-        if !is_write || self.is_draining || 4 * self.queues[1].len() > 3 * self.write_queue {
+        self.clock = self.clock.max(arrival);
+        if !packet.is_write() || self.is_draining || 4 * self.queues[1].len() > 3 * self.write_queue {
             self.decide();
         }
-        true
+        if packet.is_write() {
+            sink.events.push(at, Event::answering(&packet));
+        }
+        self.set_wake(sink);
+    }
+
+    #[inline]
+    pub fn wake(&mut self, sink: &mut Sink) {
+        if self.wake == sink.now {
+            self.wake = Cycle::NEVER;
+            self.issue_before(self.ratio.clock_of(sink.now + 1), sink);
+            self.set_wake(sink);
+        }
+    }
+
+    /// If anybody waits. No read can have its data before the next command's clock and a read's latency.
+    #[inline(always)]
+    fn set_wake(&mut self, sink: &mut Sink) {
+        if self.queues[0].len() > 0 || !self.overflow.is_empty() {
+            let due = self.ratio.cycle_of(self.next.clock + self.read_clocks).max(sink.now + 1);
+            if due < self.wake {
+                self.wake = due;
+                sink.events.push(due, Event::DramWake(self.number as u16));
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn issue_before(&mut self, limit: u64, sink: &mut Sink) {
+        while self.next.clock < limit {
+            self.issue(sink);
+        }
+    }
+
+    /// `command` is its name, or says that the bank closes by itself.
+    #[inline(always)]
+    fn log(&self, clock: u64, command: &'static str, Place { rank, group, bank }: Place, row: u32, sink: &mut Sink) {
+        if let Some(log) = sink.log {
+            log.push(LoggedCommand { clock, channel: self.number, command: command.into(), rank, group, bank, row });
+        }
     }
 
     #[inline(always)]
@@ -110,14 +158,14 @@ impl Channel {
 
     /// Issues the next command.
     #[inline(never)]
-    pub fn issue(&mut self, listener: &mut impl Listener) {
+    fn issue(&mut self, sink: &mut Sink) {
         let Decision { clock, offer: offer @ Offer { command, place, .. } } = self.next;
-        let (queue, bank) = (&mut self.queues[usize::from(self.is_draining)], usize::from(place.bank));
-        let row = queue.access(&offer).map_or(0, |access| access.row);
-        listener.issued(clock, command.name(), place, row);
+        let (served, bank) = (usize::from(self.is_draining), usize::from(place.bank));
+        let row = self.queues[served].access(&offer).map_or(0, |access| access.row);
+        self.log(clock, command.name(), place, row, sink);
         self.clock = clock + 1;
         match command {
-            Command::Read | Command::Write => self.transfer(clock, &offer, listener),
+            Command::Read | Command::Write => self.transfer(clock, &offer, sink),
             Command::Refresh => {
                 self.timing.issue(Command::Refresh, place, clock);
                 self.refresh_due += self.refresh_spacing;
@@ -125,22 +173,25 @@ impl Channel {
             }
             Command::Activate | Command::Precharge => {
                 self.timing.issue(command, place, clock);
-                queue.access(&offer).into_iter().for_each(|access| _ = access.started.get_or_insert(clock));
+                self.queues[served]
+                    .access(&offer)
+                    .into_iter()
+                    .for_each(|access| _ = access.started.get_or_insert(clock));
                 self.open_rows[bank] = if command == Command::Activate { row } else { CLOSED };
             }
         }
-        self.queues[usize::from(self.is_draining)].renew_offer(place.bank, self.open_rows[bank]);
+        self.queues[served].renew_offer(place.bank, self.open_rows[bank]);
         self.decide();
     }
 
     #[inline(always)]
-    fn transfer(&mut self, clock: u64, offer: &Offer, listener: &mut impl Listener) {
+    fn transfer(&mut self, clock: u64, offer: &Offer, sink: &mut Sink) {
         let queue = &mut self.queues[usize::from(self.is_draining)];
-        let access @ Access { place, row, .. } = queue.remove(offer);
+        let Access { packet, place, row, arrival, started } = queue.remove(offer);
         self.timing.issue(if self.is_draining { Command::Write } else { Command::Read }, place, clock);
         if self.closes_pages && !queue.wants(place.bank, row) {
             let closing = self.timing.earliest(Command::Precharge, place);
-            listener.issued(closing, "AUTOPRE", place, row);
+            self.log(closing, "AUTOPRE", place, row, sink);
             self.timing.issue(Command::Precharge, place, closing);
             self.open_rows[place.bank.into()] = CLOSED;
         }
@@ -148,9 +199,15 @@ impl Channel {
             && let Some(write) = self.overflow.pop_front()
         {
             self.push(Access { arrival: clock, ..write });
-            listener.admitted(clock, &write.packet);
+            sink.events.push(self.ratio.cycle_of(clock).max(sink.now), Event::answering(&write.packet));
         }
-        listener.finished(clock, &access);
+        let counters = &mut sink.counters[packet.core.index()];
+        counters.count_rows(self.number, packet.is_write(), started.is_none().into(), started.is_some().into());
+        if !packet.is_write() {
+            counters.queue_cycles += self.ratio.cycle_of(started.unwrap_or(clock) - arrival).0;
+            let done = self.ratio.cycle_of(clock + self.read_clocks) + self.controller_latency;
+            sink.events.push(done, Event::answering(&packet));
+        }
     }
 
     /// Writes are drained from three quarters of their queue down to one quarter, or to a half
@@ -180,7 +237,7 @@ impl Channel {
 
     /// Closes the next open bank of the rank that is due, or else refreshes it.
     fn refresh_step(&self) -> Decision {
-        let (rank, banks) = (self.refresh_rank, self.groups_per_rank * self.banks_per_group);
+        let (rank, banks) = (self.refresh_rank, self.banks_per_rank);
         let open = (rank * banks..(rank + 1) * banks).find(|&bank| self.open_rows[usize::from(bank)] != CLOSED);
         let (command, bank) = open.map_or((Command::Refresh, rank * banks), |bank| (Command::Precharge, bank));
         let place = Place { rank, group: bank / self.banks_per_group, bank };

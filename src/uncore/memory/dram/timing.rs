@@ -100,14 +100,8 @@ impl Timing {
         let (groups, activations) = (ranks * config.bank_groups as usize, Table::new(ranks, [0; 4]));
         let [banks, groups, ranks] =
             [groups * config.banks as usize, groups, ranks].map(|count| Table::new(count, [0; COMMANDS]));
-        Self {
-            delays: RULES.map(|(.., delay)| delay(config)),
-            banks,
-            groups,
-            ranks,
-            activations,
-            faw: config.faw.into(),
-        }
+        let delays = RULES.map(|(.., delay)| delay(config));
+        Self { delays, banks, groups, ranks, activations, faw: config.faw.into() }
     }
 
     #[inline(always)]

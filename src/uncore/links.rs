@@ -25,9 +25,9 @@ pub struct Wires {
     pub metadata: Metadata,
     /// Under SMT, the low bits of a `CoreId` tell apart the contexts that share an L2.
     context_bits: u32,
-    /// Under coherence, which stands between the LLC and the L2s: what would go to those, and the lines that an inclusive LLC must write
-    /// back when it recalls them.
+    /// Under coherence, which stands between the LLC and the L2s: what the LLC has for the protocol.
     pub upward: Vec<Upward>,
+    /// Under coherence: the lines that a core owns, which an inclusive LLC must write back when it recalls them.
     pub owned: FxHashSet<u32>,
 }
 
@@ -50,11 +50,11 @@ impl Wires {
         CoreId(core.0 >> self.context_bits << self.context_bits)
     }
 
-    pub fn pass_up(&mut self, is_for_l1: bool, core: CoreId, token: Token, metadata: u32) {
+    pub fn leave_metadata(&mut self, is_for_l1: bool, core: CoreId, token: Token, metadata: u32) {
         self.metadata.insert((is_for_l1, self.first_context(core), token), metadata);
     }
 
-    pub fn take_metadata(&mut self, is_for_l1: bool, core: CoreId, token: Token) -> u32 {
+    pub fn collect_metadata(&mut self, is_for_l1: bool, core: CoreId, token: Token) -> u32 {
         let key = (is_for_l1, self.first_context(core), token);
         if self.metadata.is_empty() { 0 } else { self.metadata.remove(&key).unwrap_or(0) }
     }
@@ -63,27 +63,21 @@ impl Wires {
     pub fn l2_of(&self, core: CoreId) -> usize {
         core.index() >> self.context_bits
     }
+}
 
+/// An L2 needs no more than the wires.
+impl Links for Wires {
     #[inline(always)]
-    fn complete_at(&mut self, at: Cycle, packet: &Packet) {
+    fn reply_at(&mut self, at: Cycle, packet: &Packet) {
         match &mut self.hit_end {
             Some(hit_end) => *hit_end = at,
             None => self.events.push(at, Event::Completion(packet.core, packet.token)),
         }
     }
-}
-
-pub struct AroundL2<'a>(pub &'a mut Wires);
-
-impl Links for AroundL2<'_> {
-    #[inline(always)]
-    fn reply_at(&mut self, at: Cycle, packet: &Packet) {
-        self.0.complete_at(at, packet);
-    }
 
     #[inline(always)]
     fn reply_now(&mut self, packet: &Packet) {
-        self.0.completed.push((packet.core, packet.token));
+        self.completed.push((packet.core, packet.token));
     }
 
     /// The L1's write buffer is the queue in front of this level, so nobody else needs to know.
@@ -91,24 +85,24 @@ impl Links for AroundL2<'_> {
 
     #[inline(always)]
     fn send_down(&mut self, at: Cycle, packet: Packet) {
-        self.0.events.push(at, Event::LlcRequest(packet));
+        self.events.push(at, Event::LlcRequest(packet));
     }
 
     #[inline(always)]
     fn gauges(&self) -> &Gauges {
-        &self.0.gauges
+        &self.gauges
     }
 
     fn wake_at(&mut self, at: Cycle, core: CoreId) {
-        self.0.events.push(at, Event::L2Wake(core));
+        self.events.push(at, Event::L2Wake(core));
     }
 
     fn pass_up(&mut self, packet: &Packet, metadata: u32) {
-        self.0.pass_up(true, packet.core, packet.token, metadata);
+        self.leave_metadata(true, packet.core, packet.token, metadata);
     }
 
     fn take_metadata(&mut self, core: CoreId, token: Token) -> u32 {
-        self.0.take_metadata(false, core, token)
+        self.collect_metadata(false, core, token)
     }
 }
 
@@ -123,7 +117,7 @@ impl Links for AroundLlc<'_> {
     #[inline(always)]
     fn reply_at(&mut self, at: Cycle, packet: &Packet) {
         match self.l2s {
-            [] => self.wires.complete_at(at, packet),
+            [] => self.wires.reply_at(at, packet),
             _ => self.wires.events.push(at, Event::L2Fill(packet.core, packet.token)),
         }
     }
@@ -131,15 +125,15 @@ impl Links for AroundLlc<'_> {
     #[inline(always)]
     fn reply_now(&mut self, packet: &Packet) {
         match self.l2s.get_mut(self.wires.l2_of(packet.core)) {
-            Some(l2) => l2.fill(self.now, packet.token, &mut AroundL2(self.wires)),
-            None => self.wires.completed.push((packet.core, packet.token)),
+            Some(l2) => l2.fill(self.now, packet.token, self.wires),
+            None => self.wires.reply_now(packet),
         }
     }
 
     #[inline(always)]
     fn took_write(&mut self, core: CoreId) {
         if let Some(l2) = self.l2s.get_mut(self.wires.l2_of(core)) {
-            l2.write_taken(self.now, &mut AroundL2(self.wires));
+            l2.write_taken(self.now, self.wires);
         }
     }
 
@@ -159,7 +153,7 @@ impl Links for AroundLlc<'_> {
     }
 
     fn pass_up(&mut self, packet: &Packet, metadata: u32) {
-        self.wires.pass_up(self.l2s.is_empty(), packet.core, packet.token, metadata);
+        self.wires.leave_metadata(self.l2s.is_empty(), packet.core, packet.token, metadata);
     }
 
     /// A core may be in the middle of its cycle, so its L1s hear of it by an event.

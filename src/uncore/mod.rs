@@ -146,11 +146,6 @@ impl Uncore {
         shared.wires.completed.clear();
     }
 
-    /// Those between the L1s and the L2s.
-    fn upper_wires(&self) -> &Wires {
-        self.coherence.as_ref().map_or(&self.shared.wires, |coherence| &coherence.wires)
-    }
-
     /// Tells the prefetchers of a core's progress, if any has asked for it.
     #[inline(always)]
     pub fn publish_retired(&mut self, core: CoreId, count: impl Fn() -> u64) {
@@ -219,10 +214,9 @@ impl Uncore {
 
     /// A core's warm-up is over, and its earlier prefetches are no longer counted as used.
     pub fn start_window(&mut self, core: CoreId) {
-        self.l2s
-            .get_mut(self.shared.wires.l2_of(core))
-            .into_iter()
-            .for_each(|l2| l2.cache.clients.start_window(core.index()));
+        if let Some(l2) = self.l2s.get_mut(self.shared.wires.l2_of(core)) {
+            l2.cache.clients.start_window(core.index());
+        }
         // The banks of a mesh have no prefetchers.
         if let Llc::Whole(llc) = &mut self.shared.llc {
             llc.cache.clients.start_window(core.index());
@@ -284,11 +278,11 @@ impl Port for Uncore {
     }
 
     fn bandwidth(&self) -> f32 {
-        self.upper_wires().gauges.bandwidth(self.now)
+        self.coherence.as_ref().map_or(&self.shared.wires, |coherence| &coherence.wires).gauges.bandwidth(self.now)
     }
 
     fn take_metadata(&mut self, token: Token) -> u32 {
         let wires = self.coherence.as_mut().map_or(&mut self.shared.wires, |coherence| &mut coherence.wires);
-        wires.take_metadata(true, self.core, token)
+        wires.collect_metadata(true, self.core, token)
     }
 }

@@ -38,16 +38,10 @@ impl Packet {
         Self { is_direct: true, ..Self::of(core, request, PhysicalLine(request.line.0 as u32)) }
     }
 
-    pub fn write_back(core: CoreId, line: PhysicalLine) -> Self {
-        Self { line, core, kind: AccessKind::WriteBack, ..Self::default() }
-    }
-
     #[inline(always)]
     pub fn evicted(Victim { line, state }: Victim) -> Self {
-        Self {
-            is_clean: !state.is_dirty(),
-            ..Self::write_back(CoreId(state.owner() as u16), PhysicalLine(line as u32))
-        }
+        let (line, core) = (PhysicalLine(line as u32), CoreId(state.owner() as u16));
+        Self { line, core, kind: AccessKind::WriteBack, is_clean: !state.is_dirty(), ..Self::default() }
     }
 
     /// What a level sends down for a read, or for a prefetch that fills so many levels further down.
@@ -59,6 +53,11 @@ impl Packet {
 
     pub fn is_write(&self) -> bool {
         self.kind == AccessKind::WriteBack
+    }
+
+    /// Whether the level above waits for it.
+    pub fn is_answered(&self) -> bool {
+        !self.is_write() && self.fills == 0
     }
 
     pub fn access(&self, now: Cycle) -> Access {

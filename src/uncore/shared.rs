@@ -5,7 +5,7 @@ use super::counters::Counters;
 use super::event::Event;
 use super::gauges::Gauges;
 use super::level::Level;
-use super::links::{AroundL2, AroundLlc, Wires};
+use super::links::{AroundLlc, Wires};
 use super::memory::Memory;
 use super::packet::Packet;
 use super::quick::Quick;
@@ -32,14 +32,14 @@ impl Llc {
     pub fn banks_mut(&mut self) -> &mut [Level] {
         match self {
             Self::Whole(llc) => std::slice::from_mut(llc),
-            Self::Banked(tiles) => tiles.banks_mut(),
+            Self::Banked(tiles) => &mut tiles.banks,
         }
     }
 
     pub fn banks(&self) -> &[Level] {
         match self {
             Self::Whole(llc) => std::slice::from_ref(llc),
-            Self::Banked(tiles) => tiles.banks(),
+            Self::Banked(tiles) => &tiles.banks,
         }
     }
 }
@@ -63,24 +63,11 @@ impl Shared {
         match (event, llc) {
             (Event::Completion(core, token), _) => wires.completed.push((core, token)),
             (Event::FaultEnd(packet), _) => self.accept_late(now, packet, l2s),
-            (Event::L2Fill(core, mshr), _) => l2s[wires.l2_of(core)].fill(now, mshr, &mut AroundL2(wires)),
+            (Event::L2Fill(core, mshr), _) => l2s[wires.l2_of(core)].fill(now, mshr, wires),
             (Event::DramWake(channel), _) => memory.wake(now, channel.into(), &mut wires.events),
-            (Event::L2Wake(core), _) => l2s[wires.l2_of(core)].wake(now, core, &mut AroundL2(wires)),
-            (event, Llc::Banked(tiles)) => tiles.handle(event, &mut AroundLlc { now, l2s, memory, wires }),
-            (Event::LlcRequest(packet), Llc::Whole(llc)) => {
-                llc.accept(now, packet, &mut AroundLlc { now, l2s, memory, wires })
-            }
-            (Event::LlcFill(_, mshr), Llc::Whole(llc)) => {
-                llc.fill(now, mshr, &mut AroundLlc { now, l2s, memory, wires })
-            }
-            (Event::LlcWriteTaken(_), Llc::Whole(llc)) => {
-                llc.write_taken(now, &mut AroundLlc { now, l2s, memory, wires })
-            }
-            (Event::LlcWake(core), Llc::Whole(llc)) => llc.wake(now, core, &mut AroundLlc { now, l2s, memory, wires }),
-            (Event::Recall(victim), Llc::Whole(llc)) => {
-                llc.write_recalled(now, victim, &mut AroundLlc { now, l2s, memory, wires })
-            }
-            (Event::MeshWake, Llc::Whole(_)) => unreachable!("there is no mesh"),
+            (Event::L2Wake(core), _) => l2s[wires.l2_of(core)].wake(now, core, wires),
+            (_, Llc::Banked(tiles)) => tiles.handle(event, &mut AroundLlc { now, l2s, memory, wires }),
+            (_, Llc::Whole(llc)) => llc.handle(now, event, &mut AroundLlc { now, l2s, memory, wires }),
         }
     }
 
@@ -89,7 +76,7 @@ impl Shared {
     pub fn accept(&mut self, now: Cycle, packet: Packet, l2s: &mut [Level]) {
         let Self { llc, memory, wires, .. } = self;
         match (l2s.get_mut(wires.l2_of(packet.core)), llc) {
-            (Some(l2), _) => l2.accept(now, packet, &mut AroundL2(wires)),
+            (Some(l2), _) => l2.accept(now, packet, wires),
             (None, Llc::Whole(llc)) => llc.accept(now, packet, &mut AroundLlc { now, l2s, memory, wires }),
             (None, Llc::Banked(_)) => unreachable!("every tile has an L2"),
         }
@@ -103,7 +90,7 @@ impl Shared {
     pub fn counters(&self, core: CoreId) -> Counters {
         let (llc, flit_hops) = match &self.llc {
             Llc::Whole(llc) => (llc.cache.clients.counted(core.index()), 0),
-            Llc::Banked(tiles) => (tiles.counters(core), tiles.flit_hops(core)),
+            Llc::Banked(tiles) => tiles.counters(core),
         };
         let mut counters =
             Counters { llc, memory: self.memory.counters[core.index()], flit_hops, ..Counters::default() };

@@ -77,11 +77,7 @@ impl Controller<'_> {
                 self.own.steps.push(self.now + 1, Step::WriteTaken(packet.core));
             }
         }
-        if packet.is_write() || packet.fills > 0 {
-            self.send_to_llc(packet, false)
-        } else {
-            self.obtain(packet, waiter)
-        }
+        if packet.is_answered() { self.obtain(packet, waiter) } else { self.send_to_llc(packet, false) }
     }
 
     fn obtain(&mut self, packet: Packet, waiter: Waiter) {
@@ -105,7 +101,7 @@ impl Controller<'_> {
         let now = self.now;
         match waiter {
             Waiter::L1(token) => self.own.wires.completed.push((core, token)),
-            Waiter::L2(token) => self.l2(core).into_iter().for_each(|(l2, mut links)| l2.fill(now, token, &mut links)),
+            Waiter::L2(token) => self.l2(core).into_iter().for_each(|(l2, links)| l2.fill(now, token, links)),
         }
     }
 
@@ -172,9 +168,8 @@ impl Controller<'_> {
         self.own.tally.counts.misses += 1;
         let written_words = self.line(line).written_words;
         let requests = self.own.agent(core).requests.values();
-        let demand = requests
-            .filter(|(packet, _)| packet.line == line && packet.kind.is_demand())
-            .min_by_key(|(packet, _)| packet.token);
+        let demands = requests.filter(|(packet, _)| packet.line == line && packet.kind.is_demand());
+        let demand = demands.min_by_key(|(packet, _)| packet.token);
         if let (Some((packet, offset)), Some((_, address))) = (demand.copied(), self.paging.owner(line))
             && written_words & word_bit(offset) == 0
         {

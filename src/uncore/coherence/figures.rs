@@ -38,10 +38,9 @@ pub struct Tally {
 impl Tally {
     pub fn note_false_sharing(&mut self, line_address: u64, ip: u64) {
         self.counts.false_sharing_misses += 1;
-        self.false_sharing
-            .iter_mut()
-            .zip([line_address, ip])
-            .for_each(|(counts, address)| *counts.entry(address).or_default() += 1);
+        for (counts, address) in self.false_sharing.iter_mut().zip([line_address, ip]) {
+            *counts.entry(address).or_default() += 1;
+        }
     }
 
     pub fn into_figures(self) -> CoherenceFigures {

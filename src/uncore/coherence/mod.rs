@@ -120,7 +120,7 @@ impl Coherence {
 
     /// Takes a request from an L1. A demand has its offset in the line as its metadata.
     pub fn accept(&mut self, at: Cycle, mut packet: Packet) {
-        if !packet.is_write() && packet.fills == 0 {
+        if packet.is_answered() {
             let offset = if packet.kind.is_demand() { std::mem::take(&mut packet.metadata) as u8 } else { 0 };
             self.agent(packet.core).requests.insert(packet.token, (packet, offset));
         }

@@ -2,12 +2,13 @@
 //! On a mesh, a message then crosses it. Without one, the LLC's latency includes the way there and back, and from
 //! one core to another is half as far.
 
-use super::protocol::{Envelope, Message};
+use super::protocol::Envelope;
+use super::protocol::Message::*;
 use super::{Controller, Step};
 use crate::base::units::PhysicalLine;
 use crate::config::Machine;
 use crate::uncore::links::AroundLlc;
-use crate::uncore::mesh::Plane;
+use crate::uncore::mesh::{Flight, Plane};
 use crate::uncore::packet::Packet;
 use crate::uncore::{Event, Llc, Shared, Token};
 
@@ -15,26 +16,27 @@ pub struct Latencies {
     directory: u32,
     /// Of the lowest private cache.
     cache: u32,
+    data_flits: u16,
 }
 
 impl Latencies {
     pub fn of(Machine { core, uncore, .. }: &Machine) -> Self {
         let cache = if uncore.has_l2() { &uncore.l2.cache } else { &core.l1d.cache };
-        Self { directory: uncore.llc.level.cache.latency, cache: cache.latency }
+        Self { directory: uncore.llc.level.cache.latency, cache: cache.latency, data_flits: uncore.mesh.data_flits() }
     }
 }
 
 impl Controller<'_> {
     pub(super) fn send(&mut self, line: PhysicalLine, envelope: Envelope) {
         let lookup = match (envelope.from, envelope.to, envelope.message) {
-            (None, Some(core), Message::Data { .. }) => {
+            (None, Some(core), Data { .. }) => {
                 let agent = self.own.agent(core);
                 let token = Token(agent.reads.insert((line, envelope)) as u16);
                 let packet = Packet { token, ..agent.transactions[&line.0].packet };
                 return self.send_to_llc(packet, true);
             }
             (None, ..) => self.own.latencies.directory,
-            (_, _, Message::GetS | Message::GetM { .. } | Message::Unblock) => 0,
+            (_, _, GetS | GetM { .. } | Unblock) => 0,
             _ => self.own.latencies.cache,
         };
         let number = self.own.messages.insert((line, envelope)) as u32;
@@ -47,16 +49,11 @@ impl Controller<'_> {
             let way = if from.and(to).is_some() { self.own.latencies.directory / 2 } else { 0 };
             return self.own.steps.push(self.now + way, Step::Arrival(number));
         };
-        let plane = match message {
-            Message::GetS
-            | Message::GetM { .. }
-            | Message::FwdGetS { .. }
-            | Message::FwdGetM { .. }
-            | Message::Inv { .. } => Plane::Requests,
-            _ => Plane::Answers,
-        };
-        let has_data = matches!(message, Message::Data { .. });
-        tiles.carry(self.now, ([from, to], line), plane, has_data, number, &mut self.shared.wires);
+        let is_request = matches!(message, GetS | GetM { .. } | FwdGetS { .. } | FwdGetM { .. } | Inv { .. });
+        let plane = if is_request { Plane::Requests } else { Plane::Answers };
+        let flits = if matches!(message, Data { .. }) { self.own.latencies.data_flits } else { 1 };
+        let flight = Flight { from: tiles.tile_for(from, line), to: tiles.tile_for(to, line), flits, cargo: number };
+        tiles.carry(self.now, plane, from.or(to).unwrap_or_default(), flight, &mut self.shared.wires);
     }
 
     /// A read comes from the directory, and all else from its core.

@@ -3,7 +3,7 @@
 use super::controller::Waiter;
 use super::{Controller, Step};
 use crate::base::units::CoreId;
-use crate::uncore::links::{AroundL2, Upward};
+use crate::uncore::links::{Upward, Wires};
 use crate::uncore::{Event, Level, Token};
 
 impl Controller<'_> {
@@ -24,8 +24,8 @@ impl Controller<'_> {
     }
 
     /// A core's L2, with its links.
-    pub(super) fn l2(&mut self, core: CoreId) -> Option<(&mut Level, AroundL2<'_>)> {
-        Some((self.l2s.get_mut(self.own.wires.l2_of(core))?, AroundL2(&mut self.own.wires)))
+    pub(super) fn l2(&mut self, core: CoreId) -> Option<(&mut Level, &mut Wires)> {
+        Some((self.l2s.get_mut(self.own.wires.l2_of(core))?, &mut self.own.wires))
     }
 
     fn handle_l2_event(&mut self, event: Event) {
@@ -33,7 +33,7 @@ impl Controller<'_> {
         match event {
             Event::Completion(core, token) => self.own.wires.completed.push((core, token)),
             Event::LlcRequest(packet) => self.leave_cache(packet, Waiter::L2(packet.token)),
-            Event::L2Wake(core) => self.l2(core).into_iter().for_each(|(l2, mut links)| l2.wake(now, core, &mut links)),
+            Event::L2Wake(core) => self.l2(core).into_iter().for_each(|(l2, links)| l2.wake(now, core, links)),
             _ => unreachable!("an L2 has no other events"),
         }
     }
@@ -42,12 +42,10 @@ impl Controller<'_> {
         let now = self.now;
         match step {
             Step::Request(packet) => match self.l2(packet.core) {
-                Some((l2, mut links)) => l2.accept(now, packet, &mut links),
+                Some((l2, links)) => l2.accept(now, packet, links),
                 None => self.leave_cache(packet, Waiter::L1(packet.token)),
             },
-            Step::WriteTaken(core) => {
-                self.l2(core).into_iter().for_each(|(l2, mut links)| l2.write_taken(now, &mut links))
-            }
+            Step::WriteTaken(core) => self.l2(core).into_iter().for_each(|(l2, links)| l2.write_taken(now, links)),
             Step::Departure(number) => self.depart(number),
             Step::Arrival(number) => {
                 let (line, envelope) = self.own.messages.remove(number as usize);
@@ -78,9 +76,9 @@ impl Controller<'_> {
 
     /// What the LLC's prefetcher sent up with a read goes to the cache that waits for it.
     fn pass_metadata_on(&mut self, core: CoreId, read: Token) {
-        if let metadata @ 1.. = self.shared.wires.take_metadata(true, core, read) {
+        if let metadata @ 1.. = self.shared.wires.collect_metadata(true, core, read) {
             let waiter @ (Waiter::L1(token) | Waiter::L2(token)) = self.waiters_for(core, read)[0];
-            self.own.wires.pass_up(matches!(waiter, Waiter::L1(_)), core, token, metadata);
+            self.own.wires.leave_metadata(matches!(waiter, Waiter::L1(_)), core, token, metadata);
         }
     }
 }

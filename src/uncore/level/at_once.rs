@@ -86,10 +86,8 @@ impl Arrivals {
 
     #[inline(never)]
     fn note_late_prefetch(&mut self, read: Access) {
-        let fills = self.untold.iter_mut().filter_map(|(_, _, fill)| fill.as_mut());
-        fills
-            .filter(|fill| fill.access.line == read.line)
-            .for_each(|fill| fill.access = Access { metadata: fill.access.metadata, ..read });
+        let fills = self.untold.iter_mut().filter_map(|(_, _, fill)| Some(&mut fill.as_mut()?.access));
+        fills.filter(|fill| fill.line == read.line).for_each(|fill| *fill = Access { metadata: fill.metadata, ..read });
     }
 }
 
@@ -232,7 +230,7 @@ impl Level {
 
     #[inline(always)]
     pub fn at_once(&mut self, arrival: Cycle, packet: &Packet, below: &mut impl Below) -> Answer {
-        if packet.is_write() || packet.fills > 0 {
+        if !packet.is_answered() {
             self.take_unanswered(arrival, packet, below);
             Answer::at(arrival)
         } else if self.arrivals.is_usual {
@@ -267,10 +265,10 @@ impl Level {
 
     #[inline(never)]
     fn take_unanswered<B: Below>(&mut self, now: Cycle, packet: &Packet, below: &mut B) {
-        if !packet.is_write() {
-            self.tell_until(now, below);
+        if packet.is_write() {
+            _ = below.take_port(now)
         } else {
-            below.take_port(now);
+            self.tell_until(now, below)
         }
         let ((cache, mut timing), access) = (self.timing::<B, false>(now, packet.core, below), packet.access(now));
         if !packet.is_write() {

@@ -7,6 +7,7 @@ use crate::cache::level::{Cache, LineState, Miss, Mshr, Mshrs, PrefetchTiming, T
 use crate::cache::prefetch::{Fill, Found, Occupancy};
 use crate::cache::{Access, AccessKind};
 use crate::config::WritableCacheConfig;
+use crate::uncore::event::Event;
 use crate::uncore::gauges::Gauges;
 use crate::uncore::packet::Packet;
 use crate::uncore::port::Token;
@@ -218,15 +219,26 @@ impl<L: Links> PrefetchTiming<u32> for ByEvents<'_, L> {
     }
 }
 
+/// A level's cache, and the timing to call it with.
+type Serving<'a, L> = (&'a mut Cache<u32>, ByEvents<'a, L>);
+
 impl Level {
     #[inline(always)]
-    fn by_events<'a, L>(
-        &'a mut self,
-        now: Cycle,
-        packet: Packet,
-        links: &'a mut L,
-    ) -> (&'a mut Cache<u32>, ByEvents<'a, L>) {
+    fn by_events<'a, L>(&'a mut self, now: Cycle, packet: Packet, links: &'a mut L) -> Serving<'a, L> {
         (&mut self.cache, ByEvents { now, packet, may_miss: true, queues: &mut self.queues, links })
+    }
+
+    /// Takes an event for the LLC, or for this bank of it.
+    #[inline(always)]
+    pub fn handle(&mut self, now: Cycle, event: Event, links: &mut impl Links) {
+        match event {
+            Event::LlcRequest(packet) => self.accept(now, packet, links),
+            Event::LlcFill(_, mshr) => self.fill(now, mshr, links),
+            Event::LlcWriteTaken(_) => self.write_taken(now, links),
+            Event::LlcWake(core) => self.wake(now, core, links),
+            Event::Recall(victim) => self.write_recalled(now, victim, links),
+            _ => unreachable!("it is for another part"),
+        }
     }
 
     /// Takes a request from above, now or as soon as there is room for it.
@@ -335,8 +347,8 @@ impl Level {
     #[inline(never)]
     fn fill_and_tell(&mut self, now: Cycle, token: Token, packet: Packet, links: &mut impl Links) {
         let ((cache, mut timing), mshr) = (self.by_events(now, packet, links), token.0.into());
-        let (Mshr { state, is_prefetch, started, .. }, victim) =
-            (*timing.queues.mshrs.entry(mshr), timing.keep(cache, mshr));
+        let Mshr { state, is_prefetch, started, .. } = *timing.queues.mshrs.entry(mshr);
+        let victim = timing.keep(cache, mshr);
         let metadata = timing.links.take_metadata(packet.core, token);
         let access = Access { metadata, ..packet.access(Cycle(now.0 - packet.age(now))) };
         let fill =
@@ -370,7 +382,7 @@ impl Level {
 
     /// An L1 has given up a dirty copy of a line that this level has evicted.
     #[cold]
-    pub fn write_recalled(&mut self, now: Cycle, victim: Packet, links: &mut impl Links) {
+    fn write_recalled(&mut self, now: Cycle, victim: Packet, links: &mut impl Links) {
         self.queues.write_back(now, Packet { is_clean: false, ..victim }, links);
     }
 

@@ -43,11 +43,10 @@ impl Interconnect {
             return serve(self.cut.cross(arrival, &self.grid, Plane::Requests, [own, number]), below);
         }
         let answer = serve(arrival, below);
-        let left = if packet.fills > 0 {
-            answer.at
-        } else {
-            self.cut.cross(answer.at, &self.grid, Plane::Answers, [number, own])
-        };
+        let mut left = answer.at;
+        if packet.is_answered() {
+            left = self.cut.cross(left, &self.grid, Plane::Answers, [number, own]);
+        }
         Answer { at: left + one_way + self.data_flits.into(), ..answer }
     }
 }
@@ -60,16 +59,8 @@ impl Tiles {
             return self.at_home(at, packet, below);
         }
         let [copy, bank] = self.banks.get_disjoint_mut([own, home].map(usize::from)).expect("they are two banks");
-
-        let mut path = Home {
-            bank,
-            number: home,
-            own,
-            network: &mut self.network,
-            below,
-            written: Vec::new(),
-            clients: &mut self.clients,
-        };
+        let (network, clients) = (&mut self.network, &mut self.clients);
+        let mut path = Home { bank, number: home, own, network, below, written: Vec::new(), clients };
         let answer = copy.at_once(at + 1, packet, &mut path);
         let Home { written, .. } = path;
         // A read that the core's own bank passed on has been counted by its home.

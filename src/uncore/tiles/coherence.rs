@@ -8,27 +8,15 @@ use crate::uncore::packet::Packet;
 
 impl Tiles {
     /// That of a core, or else of the line's directory.
-    fn tile_for(&self, core: Option<CoreId>, line: PhysicalLine) -> u16 {
-        core.map_or_else(
-            || self.network.home_of(&Packet { line, ..Packet::default() }),
-            |core| self.network.tile_of(core),
-        )
+    pub fn tile_for(&self, core: Option<CoreId>, line: PhysicalLine) -> u16 {
+        let home = || self.network.home_of(&Packet { line, ..Packet::default() });
+        core.map_or_else(home, |core| self.network.tile_of(core))
     }
 
-    /// A message about a line, between two cores or a core and the directory. Its number comes back as an `Upward::Arrival`.
-    pub fn carry(
-        &mut self,
-        now: Cycle,
-        (ends, line): ([Option<CoreId>; 2], PhysicalLine),
-        plane: Plane,
-        has_data: bool,
-        number: u32,
-        wires: &mut Wires,
-    ) {
-        let flits = if has_data { self.network.data_flits } else { 1 };
-        let cargo = (MessageKind::Coherence, Packet { metadata: number, ..Packet::default() });
-        let ([from, to], core) = (ends.map(|core| self.tile_for(core, line)), ends[0].or(ends[1]).unwrap_or(CoreId(0)));
-        self.network.inject(now, plane, core, Flight { from, to, flits, cargo });
+    /// A message, which is counted for this core. Its cargo is its number, which comes back as an `Upward::Arrival`.
+    pub fn carry(&mut self, now: Cycle, plane: Plane, core: CoreId, flight: Flight<u32>, wires: &mut Wires) {
+        let cargo = (MessageKind::Coherence, Packet { metadata: flight.cargo, ..Packet::default() });
+        self.network.inject(now, plane, core, Flight { from: flight.from, to: flight.to, flits: flight.flits, cargo });
         self.ask_to_be_woken(wires);
     }
 

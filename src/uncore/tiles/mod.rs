@@ -13,7 +13,7 @@ use super::packet::Packet;
 use crate::base::collections::masked::Table;
 use crate::base::collections::wheel::Wheel;
 use crate::base::host::preload;
-use crate::base::units::{CoreId, Cycle, PhysicalLine};
+use crate::base::units::{CoreId, Cycle};
 use crate::cache::level::Clients;
 use crate::cache::{AccessKind, CacheCounters};
 use crate::config::{Machine, Organisation};
@@ -56,7 +56,7 @@ struct Interconnect {
 }
 
 pub struct Tiles {
-    banks: Vec<Level>,
+    pub banks: Vec<Level>,
     clients: Clients,
     network: Interconnect,
     arrived: Vec<Message>,
@@ -122,30 +122,17 @@ impl Tiles {
             grid,
         };
         let bank = |number: u64| Level::llc(machine, cores, number as usize, seed.wrapping_sub(number), false);
-        let (banks, clients) = (
-            (0..config.mesh.tiles() as u64).map(bank).collect(),
-            level::clients(&config.llc.level.cache, cores, config.paging),
-        );
+        let banks = (0..config.mesh.tiles() as u64).map(bank).collect();
+        let clients = level::clients(&config.llc.level.cache, cores, config.paging);
         Self { banks, clients, network, arrived: Vec::new(), wake: Cycle::NEVER }
     }
 
-    pub fn banks(&self) -> &[Level] {
-        &self.banks
-    }
-
-    pub fn banks_mut(&mut self) -> &mut [Level] {
-        &mut self.banks
-    }
-
-    pub fn counters(&self, core: CoreId) -> CacheCounters {
+    /// Also returns its flit-hops.
+    pub fn counters(&self, core: CoreId) -> (CacheCounters, u64) {
         let mut counters = self.clients.counted(core.index());
         let kinds = counters.by_kind.iter_mut().zip(self.network.forwarded[core.index()]);
         kinds.for_each(|(outcomes, forwarded)| outcomes.misses = outcomes.misses.saturating_sub(forwarded));
-        counters
-    }
-
-    pub fn flit_hops(&self, core: CoreId) -> u64 {
-        self.network.flit_hops[core.index()]
+        (counters, self.network.flit_hops[core.index()])
     }
 
     pub fn figures(&mut self, now: Cycle) -> MeshFigures {
@@ -163,10 +150,8 @@ impl Tiles {
                 let bank = if is_shared { self.network.home_of(&packet) } else { self.network.tile_of(packet.core) };
                 self.network.send(now, (MessageKind::Request, Packet { bank, ..packet }));
             }
-            Event::LlcFill(bank, mshr) => self.in_bank(bank, around, |bank, links| bank.fill(now, mshr, links)),
-            Event::LlcWriteTaken(bank) => self.in_bank(bank, around, |bank, links| bank.write_taken(now, links)),
-            Event::Recall(victim) => self
-                .in_bank(self.network.home_of(&victim), around, |bank, links| bank.write_recalled(now, victim, links)),
+            Event::LlcFill(bank, _) | Event::LlcWriteTaken(bank) => self.in_bank(bank, event, around),
+            Event::Recall(victim) => self.in_bank(self.network.home_of(&victim), event, around),
             _ if self.wake == now => self.advance(around),
             _ => return,
         }
@@ -202,15 +187,16 @@ impl Tiles {
     }
 
     fn receive(&mut self, (kind, packet): Message, around: &mut AroundLlc) {
-        let (now, core) = (around.now, packet.core.index());
+        let core = packet.core.index();
         if kind == MessageKind::Request {
-            self.in_bank(packet.bank, around, |bank, links| bank.accept(now, packet, links));
+            self.in_bank(packet.bank, Event::LlcRequest(packet), around);
         } else if kind == MessageKind::Coherence {
             around.wires.upward.push(Upward::Arrival(packet.metadata));
         } else if self.network.goes_through_own_bank(&packet) {
             // The home bank has counted the time of the miss, if there was one.
             let miss_cycles = self.clients.counters(core).miss_cycles;
-            self.in_bank(self.network.tile_of(packet.core), around, |bank, links| bank.fill(now, packet.token, links));
+            let own = self.network.tile_of(packet.core);
+            self.in_bank(own, Event::LlcFill(own, packet.token), around);
             self.clients.counters(core).miss_cycles = miss_cycles;
         } else if packet.is_write() {
             around.took_write(packet.core);
@@ -220,9 +206,9 @@ impl Tiles {
     }
 
     #[inline(always)]
-    fn in_bank(&mut self, bank: u16, around: &mut AroundLlc, work: impl FnOnce(&mut Level, &mut AroundBank)) {
-        let mut links = AroundBank { bank, network: &mut self.network, around };
-        self.banks[usize::from(bank)].serving(&mut self.clients, |level| work(level, &mut links));
+    fn in_bank(&mut self, bank: u16, event: Event, around: &mut AroundLlc) {
+        let (now, links) = (around.now, &mut AroundBank { bank, network: &mut self.network, around });
+        self.banks[usize::from(bank)].serving(&mut self.clients, |level| level.handle(now, event, links));
     }
 }
 
@@ -242,7 +228,7 @@ impl Links for AroundBank<'_, '_> {
     }
 
     fn took_write(&mut self, core: CoreId) {
-        let packet = Packet { bank: self.bank, ..Packet::write_back(core, PhysicalLine::default()) };
+        let packet = Packet { core, bank: self.bank, kind: AccessKind::WriteBack, ..Packet::default() };
         if !self.network.goes_through_own_bank(&packet) {
             self.reply_now(&packet);
         }
@@ -251,13 +237,12 @@ impl Links for AroundBank<'_, '_> {
     /// A controller is as far away in both directions, so the way there pays for the way back.
     fn send_down(&mut self, at: Cycle, packet: Packet) {
         let (home, network) = (self.network.home_of(&packet), &mut *self.network);
+        let packet = Packet { bank: home, ..packet };
         if home == self.bank {
             let hops = network.grid.hops(home, network.controllers[self.around.memory.channel_of(packet.line)]);
-            return network
-                .later
-                .push(at + 2 * hops * network.hop_latency, (MessageKind::ToMemory, Packet { bank: home, ..packet }));
+            return network.later.push(at + 2 * hops * network.hop_latency, (MessageKind::ToMemory, packet));
         }
-        network.later.push(at, (MessageKind::Request, Packet { bank: home, ..packet }));
+        network.later.push(at, (MessageKind::Request, packet));
         if packet.is_write() {
             // Banks that waited for each other's write buffers could deadlock.
             self.around.wires.events.push(at, Event::LlcWriteTaken(self.bank));

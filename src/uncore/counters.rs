@@ -83,30 +83,22 @@ pub struct Demands {
     pub late: u64,
 }
 
+impl Demands {
+    fn of(all: Outcomes, late: u64) -> Self {
+        Self { accesses: all.accesses(), misses: all.misses, merged: all.merged - late, late }
+    }
+}
+
 impl L1Counters {
     /// So many of its late prefetches were first used by a store.
     pub fn of(cache: &CacheCounters, late_writes: u64) -> Self {
-        let demands = |own: Outcomes, late: u64| Demands {
-            accesses: own.accesses(),
-            misses: own.misses,
-            merged: own.merged - late,
-            late,
-        };
-        let reads =
-            demands(cache.of(AccessKind::Fetch).plus(cache.of(AccessKind::Load)), cache.prefetches_late - late_writes);
-        let writes = demands(cache.of(AccessKind::Store), late_writes);
         let CacheCounters { prefetches_issued, prefetches_used, prefetches_late, miss_cycles, .. } = *cache;
-        let (all, detail) = (cache.demand(), L1Detail { reads, writes, miss_cycles, walks: 0 });
-        let (accesses, misses) = (all.accesses(), all.misses);
-        Self {
-            accesses,
-            misses,
-            prefetches_issued,
-            prefetches_used,
-            prefetches_late,
-            prefetches_passed_down: 0,
-            detail,
-        }
+        let reads =
+            Demands::of(cache.of(AccessKind::Fetch).plus(cache.of(AccessKind::Load)), prefetches_late - late_writes);
+        let writes = Demands::of(cache.of(AccessKind::Store), late_writes);
+        let (accesses, misses) = (reads.accesses + writes.accesses, reads.misses + writes.misses);
+        let detail = L1Detail { reads, writes, miss_cycles, walks: 0 };
+        Self { accesses, misses, prefetches_issued, prefetches_used, prefetches_late, detail, ..Self::default() }
     }
 
     pub fn of_tlb(cache: &CacheCounters, walks: u64) -> Self {

@@ -13,11 +13,8 @@ pub struct Faults {
 
 impl Faults {
     pub fn new(config: PagingConfig) -> Option<Self> {
-        (config.fault_latency > 0).then(|| Self {
-            latency: config.fault_latency,
-            shift: config.shift(),
-            ends: FxHashMap::default(),
-        })
+        let (latency, shift) = (config.fault_latency, config.shift());
+        (latency > 0).then(|| Self { latency, shift, ends: FxHashMap::default() })
     }
 
     /// When a request for this line can go on.

@@ -53,7 +53,7 @@ use serde::{Deserialize, Serialize};
 use shared::{Llc, Shared};
 
 pub struct Uncore {
-    paging: Paging,
+    pub paging: Paging,
     faults: Option<Faults>,
     /// Empty if the L1s miss straight to the LLC.
     l2s: Vec<Level>,
@@ -91,9 +91,10 @@ impl Uncore {
         let l2 = |core: usize| Level::l2(machine, core * contexts, seed.wrapping_add(1 + core as u64));
         let shared = Shared::new(machine, cores, seed, probes);
         let coherence = Coherence::new(machine, pages, shared.memory.cycles_per_line).map(Box::new);
+        let mut paging = Paging::new(pages, config.paging, seed);
+        paging.owners = (coherence.is_some() || config.llc.inclusion == Inclusion::Inclusive).then(Default::default);
         let mut uncore = Self {
-            paging: Paging::new(pages, config.paging, seed)
-                .with_owners(coherence.is_some() || config.llc.inclusion == Inclusion::Inclusive),
+            paging,
             faults: Faults::new(config.paging),
             l2s: (0..cores.div_ceil(contexts)).filter(|_| config.has_l2()).map(l2).collect(),
             is_direct: coherence.is_none() && timing != Timing::AtOnce,
@@ -158,21 +159,6 @@ impl Uncore {
         if self.shared.wires.gauges.has_modules {
             module::note_warm(core);
         }
-    }
-
-    /// Gives fresh pages to a program that starts again. `core` is its first.
-    pub fn replace_process(&mut self, core: CoreId) {
-        self.paging.replace_process(core);
-    }
-
-    /// Before the first request of a lone core: gives these pages their frames.
-    pub fn map_pages(&mut self, frames: &[(u64, u32)]) {
-        self.paging.map(CoreId(0), frames);
-    }
-
-    /// For lone cores that take turns in one address space.
-    pub fn swap_pages(&mut self, other: &mut Self) {
-        std::mem::swap(&mut self.paging, &mut other.paging);
     }
 
     pub fn translate(&mut self, line: VirtualLine) -> u64 {

@@ -33,7 +33,7 @@ pub struct Paging {
     /// A page is 2 to this power of frames of 4 KiB, in which the tables count.
     large: u32,
     /// For those who must find a line in an L1: the process and the page of each frame, both at the start of a large page.
-    owners: Option<FxHashMap<u32, (CoreId, u64)>>,
+    pub(super) owners: Option<FxHashMap<u32, (CoreId, u64)>>,
 }
 
 impl Paging {
@@ -49,11 +49,6 @@ impl Paging {
             large: config.shift() - LINES_PER_PAGE.ilog2(),
             owners: None,
         }
-    }
-
-    /// Whether `owner` is needed.
-    pub fn with_owners(self, are_kept: bool) -> Self {
-        Self { owners: are_kept.then(FxHashMap::default), ..self }
     }
 
     /// The first core of the process that has this line, and its address there.
@@ -91,9 +86,10 @@ impl Paging {
         frame
     }
 
-    /// Takes over the `(page, frame)` pairs of an earlier run. New pages get frames above them.
-    pub fn map(&mut self, core: CoreId, frames: &[(u64, u32)]) {
-        self.spaces[core.index()].sparse.extend(frames.iter().map(|&(page, frame)| (page, frame % FRAMES)));
+    /// Before the first request of a lone core: takes over the `(page, frame)` pairs of an earlier run. New pages get
+    /// frames above them.
+    pub fn map(&mut self, frames: &[(u64, u32)]) {
+        self.spaces[0].sparse.extend(frames.iter().map(|&(page, frame)| (page, frame % FRAMES)));
         self.next_frame = frames.iter().map(|&(_, frame)| (frame % FRAMES + 1) % FRAMES).max().unwrap_or(0);
     }
 
@@ -108,14 +104,12 @@ impl Paging {
     }
 }
 
-/// A permutation of the frames that looks random: each step is one to one on the bits of `count`, and the
-/// value that is no frame is walked past.
+/// A pseudo-random permutation of `0..count`, where `count` is one less than a power of two. Each round is a bijection
+/// on those bits, and cycle walking skips `count` itself.
 fn shuffled(frame: u32, key: u64, count: u32) -> u32 {
     let round = |value: u32, round: u64| {
-        let mixed = value
-            .wrapping_add(xxhash_rust::xxh3::xxh3_64_with_seed(&[round as u8], key) as u32)
-            .wrapping_mul(0x9e37_79b1)
-            & count;
+        let salt = xxhash_rust::xxh3::xxh3_64_with_seed(&[round as u8], key) as u32;
+        let mixed = value.wrapping_add(salt).wrapping_mul(0x9e37_79b1) & count;
         mixed ^ mixed >> (count.count_ones() / 2)
     };
     Some((0..3).fold(frame, round)).filter(|&next| next != count).unwrap_or_else(|| (0..3).fold(count, round))

@@ -78,7 +78,7 @@ fn two_misses_to_one_line_merge() {
 fn cores_and_restarted_programs_share_no_lines() {
     let mut bench = Bench::new(2, &[]);
     assert_eq!([bench.latency(0, 7), bench.latency(1, 7)], [MISS_LATENCY; 2]);
-    bench.uncore.replace_process(CoreId(0));
+    bench.uncore.paging.replace_process(CoreId(0));
     assert_eq!([bench.latency(0, 7), bench.latency(1, 7)], [MISS_LATENCY, 6]);
 }
 

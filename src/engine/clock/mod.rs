@@ -196,7 +196,7 @@ impl<'a> Clock<'a> {
         }
         process.restart(*now, seats)?;
         process.cores.iter().for_each(|&core| wakes.set(core, *now + 1));
-        self.uncore.replace_process(process.cores[0]);
+        self.uncore.paging.replace_process(process.cores[0]);
         Ok(*now + 1)
     }
 }

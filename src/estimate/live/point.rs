@@ -75,7 +75,7 @@ impl Unpacked {
         let stlb =
             Geometry::new(machine.core.stlb.entries.max(machine.core.stlb.ways) as usize, machine.core.stlb.ways, 0);
         solo.pipeline.replay_predictions(predictions.clone());
-        solo.uncore.map_pages(frames);
+        solo.uncore.paging.map(frames);
         let mut guests = Vec::new();
         for ((tlb, l1), parts) in
             solo.pipeline.sides().into_iter().zip([[Unit::Itlb, Unit::L1i], [Unit::Dtlb, Unit::L1d]])

@@ -30,7 +30,7 @@ impl Team<'_> {
     /// Returns the cycles that the turn took.
     fn take_turn(&mut self, thread: usize, instructions: u64, progress: &Progress) -> Result<u64> {
         if let Ok([own, last]) = self.passes.get_disjoint_mut([thread, std::mem::replace(&mut self.current, thread)]) {
-            own.recorder.uncore().swap_pages(last.recorder.uncore());
+            std::mem::swap(&mut own.recorder.uncore().paging, &mut last.recorder.uncore().paging);
             let walkers = own.walkers.iter_mut().zip(&mut last.walkers);
             walkers.for_each(|(own, last)| own.hierarchy().take_llc(last.hierarchy()));
         }

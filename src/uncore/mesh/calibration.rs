@@ -40,12 +40,8 @@ impl Curve {
 
     /// The delay is what the fast mesh's own ports leave unexplained.
     fn measure(config: &MeshConfig, flits: u16) -> Self {
-        let traffic = |flits_per_tile: f64| UniformTraffic {
-            flits_per_tile,
-            lengths: std::slice::from_ref(&flits),
-            packets: PACKETS_PER_POINT,
-            seed: 0,
-        };
+        let lengths = std::slice::from_ref(&flits);
+        let traffic = |rate: f64| UniformTraffic { flits_per_tile: rate, lengths, packets: PACKETS_PER_POINT, seed: 0 };
         let exact = |rate: f64| traffic(rate).through(config, Network::Flit(Box::new(FlitMesh::new(config))));
         let saturated = exact(Grid::new(config).bisection_bound());
         let delay = |step: usize| {
@@ -79,19 +75,14 @@ impl UniformTraffic<'_> {
             for from in 0..grid.tiles() as u16 {
                 if generator.random::<f64>() < chance {
                     let flits = self.lengths[generator.random_range(0..self.lengths.len())];
-                    network.inject(
-                        now,
-                        Flight { from, to: generator.random_range(0..grid.tiles() as u16), flits, cargo: now },
-                    );
+                    let to = generator.random_range(0..grid.tiles() as u16);
+                    network.inject(now, Flight { from, to, flits, cargo: now });
                 }
             }
         }
         let [packets, flits, latency, hops] = sums;
-        Delivered {
-            flits_per_tile: flits / (cycles * grid.tiles() as u64) as f64,
-            latency: latency / packets,
-            hops: hops / packets,
-        }
+        let flits_per_tile = flits / (cycles * grid.tiles() as u64) as f64;
+        Delivered { flits_per_tile, latency: latency / packets, hops: hops / packets }
     }
 }
 

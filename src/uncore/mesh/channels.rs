@@ -12,7 +12,8 @@ pub struct Channels {
     /// those of the channel before. A packet then costs four additions, however far it goes.
     differences: Vec<[i32; 4]>,
     period_end: Cycle,
-    peak: i32,
+    /// The most flits per cycle of any channel in any period.
+    pub peak_load: f64,
     /// Summed over the periods: the flits that the busiest channel could not have carried.
     pub excess: u64,
     pub by_router: Vec<u64>,
@@ -21,7 +22,7 @@ pub struct Channels {
 impl Channels {
     pub fn new(config: &MeshConfig) -> Self {
         let (differences, by_router) = (vec![[0; 4]; config.tiles()], vec![0; config.tiles()]);
-        Self { grid: Grid::new(config), differences, period_end: Cycle::ZERO, peak: 0, excess: 0, by_router }
+        Self { grid: Grid::new(config), differences, period_end: Cycle::ZERO, peak_load: 0.0, excess: 0, by_router }
     }
 
     #[inline(always)]
@@ -52,11 +53,7 @@ impl Channels {
                 busiest = flits.max(busiest);
             }
         }
-        self.peak = busiest.max(self.peak);
+        self.peak_load = self.peak_load.max(f64::from(busiest) / f64::from(PERIOD));
         self.excess += (busiest as u64).saturating_sub(PERIOD.into());
-    }
-
-    pub fn peak_load(&self) -> f64 {
-        f64::from(self.peak) / f64::from(PERIOD)
     }
 }

@@ -22,14 +22,14 @@ enum Step {
 
 /// The packets that wait at one output, in a queue for each distance. The distances take turns,
 /// so that near sources cannot crowd out far ones.
-#[derive(Clone)]
+#[derive(Clone, Default)]
 struct Backlog<T> {
     queues: Vec<VecDeque<Flight<T>>>,
     occupied: u128,
     turn: u32,
 }
 
-#[derive(Clone)]
+#[derive(Clone, Default)]
 struct Input<T> {
     /// When it can start its next packet.
     free_at: f64,
@@ -77,9 +77,9 @@ impl<T: Copy + Default> FastMesh<T> {
             grid: Grid::new(config),
             hop_latency: config.hop_latency,
             limiter: Limiter::new(calibration, tiles, (config.virtual_channels * config.buffer).into()),
-            inputs: vec![Input { free_at: 0.0, is_busy: false, waiting: VecDeque::new() }; tiles],
+            inputs: vec![Input::default(); tiles],
             outputs: vec![Output::default(); tiles],
-            backlogs: vec![Backlog { queues: Vec::new(), occupied: 0, turn: 0 }; tiles],
+            backlogs: vec![Backlog::default(); tiles],
             steps: Wheel::default(),
         }
     }

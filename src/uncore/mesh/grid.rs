@@ -13,11 +13,8 @@ pub struct Grid {
 impl Grid {
     pub fn new(config: &MeshConfig) -> Self {
         let (columns, rows) = (config.columns as usize, config.rows as usize);
-        Self {
-            columns,
-            rows,
-            places: Table::from_fn(columns * rows, |tile| ((tile % columns) as u8, (tile / columns) as u8)),
-        }
+        let places = Table::from_fn(columns * rows, |tile| ((tile % columns) as u8, (tile / columns) as u8));
+        Self { columns, rows, places }
     }
 
     #[inline(always)]
@@ -47,10 +44,8 @@ impl Grid {
         let (right, bottom) = (self.columns - 1, self.rows - 1);
         let along = (0..right).map(|column| (column, 0)).chain((0..=bottom).map(|row| (right, row)));
         let back = (0..right).rev().map(|column| (column, bottom)).chain((1..bottom).rev().map(|row| (0, row)));
-        let edge: Vec<u16> = along
-            .chain(back.filter(|_| right > 0 && bottom > 0))
-            .map(|(column, row)| (row * self.columns + column) as u16)
-            .collect();
+        let places = along.chain(back.filter(|_| right > 0 && bottom > 0));
+        let edge: Vec<u16> = places.map(|(column, row)| (row * self.columns + column) as u16).collect();
         (0..count).map(|number| edge[(2 * number + 1) * edge.len() / (2 * count)]).collect()
     }
 

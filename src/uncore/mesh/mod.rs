@@ -124,7 +124,7 @@ impl<T: Copy + Default> Mesh<T> {
             controllers: controllers.to_vec(),
             packets: self.packets,
             mean_latency: self.cycles as f64 / self.packets.max(1) as f64,
-            peak_channel_load: requests.peak_load().max(answers.peak_load()),
+            peak_channel_load: requests.peak_load.max(answers.peak_load),
             possible_slowdown: requests.excess.max(answers.excess) as f64 / cycles,
             router_load: requests.by_router.iter().zip(&answers.by_router).map(load).collect(),
         }

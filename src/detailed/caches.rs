@@ -6,7 +6,7 @@ use super::memory::tlb::Tlb;
 use super::traffic::{L1Event, Unit};
 use crate::base::units::{Cycle, VirtualLine};
 use crate::config::CoreConfig;
-use crate::uncore::{BranchKinds, CoreCounters, Counters, Port, Snoop, Token};
+use crate::uncore::{CoreCounters, Counters, Port, Snoop, Token};
 
 pub struct Caches {
     pub itlb: Tlb,
@@ -80,22 +80,11 @@ impl Caches {
         [self.itlb.outstanding(), self.l1i.outstanding(), self.dtlb.outstanding(), self.l1d.outstanding()]
     }
 
-    pub fn counters(
-        &self,
-        context: usize,
-        ([branches, mispredictions], branch_kinds): ([u64; 2], BranchKinds),
-    ) -> Counters {
-        let Self { itlb, l1i, dtlb, l1d, .. } = self;
-        let core = CoreCounters {
-            itlb: itlb.counters(context),
-            l1i: l1i.counters(context),
-            dtlb: dtlb.counters(context),
-            l1d: l1d.counters(context),
-            branches,
-            mispredictions,
-            branch_kinds,
-        };
-        let plug_ins = [l1i.plug_in_counters(), l1d.plug_in_counters(), [0; _], [0; _]];
-        Counters { core, plug_ins, ..Counters::default() }
+    /// Adds them to those of a context's branches.
+    pub fn counters(&self, context: usize, branches: CoreCounters) -> Counters {
+        let [itlb, dtlb] = [&self.itlb, &self.dtlb].map(|tlb| tlb.counters(context));
+        let [l1i, l1d] = [&self.l1i, &self.l1d].map(|l1| l1.counters(context));
+        let plug_ins = [self.l1i.plug_in_counters(), self.l1d.plug_in_counters(), [0; _], [0; _]];
+        Counters { core: CoreCounters { itlb, l1i, dtlb, l1d, ..branches }, plug_ins, ..Counters::default() }
     }
 }

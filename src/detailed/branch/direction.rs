@@ -1,7 +1,7 @@
 //! The predictors of whether a branch is taken. Each fills the storage that `branch.tage_size` gives,
 //! but for ChampSim's, which have their own sizes and also learn from the branches that are always taken.
 
-use super::champsim;
+use super::counters::{CHAMPSIMS_ENTRIES, Counters, Scheme};
 use super::perceptron::{Perceptron, nudge};
 use super::tage::Tage;
 use crate::config::{BranchConfig, PredictorKind};
@@ -13,15 +13,9 @@ const THRESHOLD_PATIENCE: i32 = 18;
 
 pub enum Direction {
     Tage(Box<Tage>),
-    /// Bimodal, or with a history McFarling's gshare: "Combining Branch Predictors".
-    Counters {
-        counters: Vec<u8>,
-        history: u64,
-        history_mask: u64,
-    },
+    Counters(Counters),
     Perceptron(Perceptron),
     Hashed(Box<HashedPerceptron>),
-    ChampSim(champsim::Counters),
 }
 
 /// Tarjan and Skadron, "Merging Path and Gshare Indexing in Perceptron Branch Prediction", with the geometric
@@ -44,20 +38,21 @@ pub struct HashedPerceptron {
 impl Direction {
     pub fn new(config: &BranchConfig) -> Option<Self> {
         let (bytes, two_bit) = (config.tage_size as usize, 1 << (4 * config.tage_size).ilog2());
-        let counters = |history_mask: u64| Self::Counters { counters: vec![1; two_bit], history: 0, history_mask };
+        let counters = |scheme| Self::Counters(Counters::new(scheme, two_bit, 1, 2));
+        let champsims = |scheme, start, from| Self::Counters(Counters::new(scheme, CHAMPSIMS_ENTRIES, start, from));
         Some(match config.predictor {
             PredictorKind::Perfect => return None,
             PredictorKind::Tage => Self::Tage(Box::new(Tage::new(config))),
-            PredictorKind::Bimodal => counters(0),
-            PredictorKind::Gshare => counters(two_bit as u64 - 1),
+            PredictorKind::Bimodal => counters(Scheme::Bimodal),
+            PredictorKind::Gshare => counters(Scheme::Gshare),
             PredictorKind::Perceptron => Self::Perceptron(Perceptron::of_size(bytes)),
             PredictorKind::HashedPerceptron => {
                 Self::Hashed(Box::new(HashedPerceptron::new(bytes, config.tage_history)))
             }
-            PredictorKind::ChampsimBimodal => Self::ChampSim(champsim::Counters::bimodal(2)),
-            PredictorKind::Champsim2023Bimodal => Self::ChampSim(champsim::Counters::bimodal(1)),
-            PredictorKind::ChampsimGshare => Self::ChampSim(champsim::Counters::gshare(0, 1)),
-            PredictorKind::Champsim2022Gshare => Self::ChampSim(champsim::Counters::gshare(2, 2)),
+            PredictorKind::ChampsimBimodal => champsims(Scheme::ChampSimBimodal, 0, 2),
+            PredictorKind::Champsim2023Bimodal => champsims(Scheme::ChampSimBimodal, 0, 1),
+            PredictorKind::ChampsimGshare => champsims(Scheme::ChampSimGshare, 0, 1),
+            PredictorKind::Champsim2022Gshare => champsims(Scheme::ChampSimGshare, 2, 2),
             PredictorKind::ChampsimPerceptron => Self::Perceptron(Perceptron::champsims(true)),
             PredictorKind::Champsim2022Perceptron => Self::Perceptron(Perceptron::champsims(false)),
             PredictorKind::ChampsimHashedPerceptron => Self::Hashed(Box::new(HashedPerceptron::champsims())),
@@ -70,15 +65,8 @@ impl Direction {
         match self {
             Self::Tage(tage) => tage.predict_and_train(ip, taken),
             Self::Hashed(hashed) => hashed.predict_and_train(ip, taken),
-            Self::Counters { counters, history, history_mask } => {
-                let index = (ip ^ ip >> 14 ^ *history) as usize & (counters.len() - 1);
-                let counter = counters[index];
-                counters[index] = if taken { (counter + 1).min(3) } else { counter.saturating_sub(1) };
-                *history = (*history << 1 | u64::from(taken)) & *history_mask;
-                counter >= 2
-            }
             Self::Perceptron(perceptron) => perceptron.predict_and_train(ip, taken),
-            Self::ChampSim(counters) => counters.predict_and_train(ip, taken),
+            Self::Counters(counters) => counters.predict_and_train(ip, taken),
         }
     }
 
@@ -86,10 +74,9 @@ impl Direction {
     pub fn exchange_tables(&mut self, other: &mut Self) {
         match (self, other) {
             (Self::Tage(own), Self::Tage(other)) => own.exchange_tables(other),
-            (Self::Counters { counters, .. }, Self::Counters { counters: other, .. }) => swap(counters, other),
             (Self::Perceptron(own), Self::Perceptron(other)) => swap(&mut own.weights, &mut other.weights),
             (Self::Hashed(own), Self::Hashed(other)) => swap(&mut own.weights, &mut other.weights),
-            (Self::ChampSim(own), Self::ChampSim(other)) => swap(&mut own.counters, &mut other.counters),
+            (Self::Counters(own), Self::Counters(other)) => swap(&mut own.counters, &mut other.counters),
             _ => unreachable!("the contexts of a core have one configuration"),
         }
     }
@@ -100,7 +87,7 @@ impl Direction {
         match self {
             Self::Perceptron(perceptron) if perceptron.sees_jumps => _ = perceptron.predict_and_train(ip, true),
             Self::Hashed(hashed) if hashed.is_champsims => _ = hashed.predict_and_train(ip, true),
-            Self::ChampSim(counters) => _ = counters.predict_and_train(ip, true),
+            Self::Counters(counters) if counters.sees_jumps() => _ = counters.predict_and_train(ip, true),
             _ => {}
         }
     }

@@ -2,7 +2,7 @@
 //!
 //! A trace holds no wrong path, so each branch is predicted and trained in one step, at fetch.
 
-mod champsim;
+mod counters;
 mod direction;
 mod perceptron;
 mod run_ahead;
@@ -13,7 +13,7 @@ pub use run_ahead::RunAheadPredictor;
 
 use crate::config::BranchConfig;
 use crate::trace::{BranchKind, StaticInst};
-use crate::uncore::BranchKinds;
+use crate::uncore::CoreCounters;
 use direction::Direction;
 use serde::{Deserialize, Serialize};
 use std::collections::VecDeque;
@@ -32,8 +32,8 @@ pub enum Prediction {
 pub struct BranchPredictor {
     /// Absent if every prediction is right.
     direction: Option<Direction>,
-    /// The branches that fetch has passed, and those of them that were mispredicted; then by kind.
-    pub counts: ([u64; 2], BranchKinds),
+    /// Of the branches that fetch has passed. The counts of the caches stay zero.
+    pub counts: CoreCounters,
     /// On the branches that fetch has not reached.
     ahead: VecDeque<Prediction>,
     btb: Btb,
@@ -83,8 +83,9 @@ impl BranchPredictor {
     #[inline(always)]
     pub fn resolve(&mut self, branch: &StaticInst, next_ip: u64) -> Prediction {
         let prediction = self.ahead.pop_front().unwrap_or_else(|| self.predict(branch, next_ip));
-        let ([all, mispredicted], kinds) = &mut self.counts;
-        (*all, *mispredicted) = (*all + 1, *mispredicted + u64::from(prediction == Prediction::Mispredicted));
+        let CoreCounters { branches, mispredictions, branch_kinds: kinds, .. } = &mut self.counts;
+        *branches += 1;
+        *mispredictions += u64::from(prediction == Prediction::Mispredicted);
         kinds.others += u64::from(branch.branch == BranchKind::Other);
         kinds.redirects[branch.branch as usize] += u64::from(prediction != Prediction::Correct);
         prediction
@@ -105,7 +106,7 @@ impl BranchPredictor {
     /// Under SMT the contexts take turns with one set of tables. Each keeps its histories and its return stack.
     pub fn exchange_tables(&mut self, other: &mut Self) {
         std::mem::swap(&mut self.btb, &mut other.btb);
-        self.indirect.exchange_tables(&mut other.indirect);
+        std::mem::swap(&mut self.indirect.entries, &mut other.indirect.entries);
         if let (Some(own), Some(other)) = (&mut self.direction, &mut other.direction) {
             own.exchange_tables(other);
         }
@@ -132,13 +133,11 @@ impl BranchPredictor {
         }
         let Some(direction) = &mut self.direction else { return Prediction::Correct };
         let (ip, taken) = (branch.ip, branch.is_taken());
-        let direction_is_right = match branch.branch {
-            Conditional | Other => direction.predict_and_train(ip, taken) == taken,
-            _ => {
-                direction.note_jump(ip);
-                true
-            }
-        };
+        let is_conditional = matches!(branch.branch, Conditional | Other);
+        let direction_is_right = !is_conditional || direction.predict_and_train(ip, taken) == taken;
+        if !is_conditional {
+            direction.note_jump(ip);
+        }
         let prediction = if taken { self.resolve_target(branch, next_ip) } else { Prediction::Correct };
         if matches!(branch.branch, DirectCall | IndirectCall) {
             self.returns.push(ip);

@@ -56,10 +56,9 @@ impl Perceptron {
             self.speculative = self.history;
         }
         if (sum >= 0) != taken || sum.abs() <= THRESHOLD {
-            self.weights[index]
-                .iter_mut()
-                .zip(0..)
-                .for_each(|(weight, bit)| nudge(weight, (inputs >> bit & 1 != 0) == taken));
+            for (weight, bit) in self.weights[index].iter_mut().zip(0..) {
+                nudge(weight, (inputs >> bit & 1 != 0) == taken);
+            }
         }
         sum >= 0
     }

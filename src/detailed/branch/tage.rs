@@ -108,11 +108,8 @@ impl Tage {
         let group = |first: u32| {
             let tables: [u32; LANES] = std::array::from_fn(|lane| (first + lane as u32).min(count - 1));
             let (lengths, starts) = (tables.map(length), tables.map(|table| table << index_bits).into());
-            Group {
-                lengths,
-                starts,
-                folded: [index_bits, TAG_BITS, TAG_BITS - 1].map(|bits| Folded::new(lengths, bits)),
-            }
+            let folded = [index_bits, TAG_BITS, TAG_BITS - 1].map(|bits| Folded::new(lengths, bits));
+            Group { lengths, starts, folded }
         };
         Self {
             bimodal: vec![-1; 1 << (bits / 4 / 2).ilog2()],

@@ -36,7 +36,7 @@ impl Btb {
 /// Hölzle, "The Cascaded Predictor: Economical and Adaptive Branch Target Prediction".
 pub struct IndirectPredictor {
     /// `(tag, target)`.
-    entries: Vec<(u8, u64)>,
+    pub entries: Vec<(u8, u64)>,
     /// Four bits of each of the last six targets.
     path: u32,
 }
@@ -44,10 +44,6 @@ pub struct IndirectPredictor {
 impl IndirectPredictor {
     pub fn new(entries: u32) -> Self {
         Self { entries: vec![(0, 0); entries as usize], path: 0 }
-    }
-
-    pub fn exchange_tables(&mut self, other: &mut Self) {
-        std::mem::swap(&mut self.entries, &mut other.entries);
     }
 
     #[inline]

@@ -1,34 +1,49 @@
-//! The two-bit counters of ChampSim's `bimodal` and `gshare`. Its releases differ in where a counter
-//! starts, and in the count from which it says taken.
+//! Tables of two-bit counters: bimodal, and McFarling's gshare of "Combining Branch Predictors". ChampSim's have their
+//! own sizes and hashes. Its releases differ in where a counter starts, and in the count from which it says taken.
 
 const INDEX_BITS: u32 = 14;
-const ENTRIES: u64 = 1 << INDEX_BITS;
-/// The largest prime below the number of entries.
-const BIMODAL_ENTRIES: u64 = 16_381;
+pub const CHAMPSIMS_ENTRIES: usize = 1 << INDEX_BITS;
+/// The largest prime below that.
+const CHAMPSIMS_BIMODAL_ENTRIES: u64 = 16_381;
+
+#[derive(Clone, Copy)]
+pub enum Scheme {
+    Bimodal,
+    Gshare,
+    ChampSimBimodal,
+    ChampSimGshare,
+}
 
 pub struct Counters {
+    /// A power of two of them.
     pub counters: Vec<u8>,
+    scheme: Scheme,
     taken_from: u8,
-    /// Only gshare has one.
-    history: Option<u64>,
+    history: u64,
 }
 
 impl Counters {
-    pub fn bimodal(taken_from: u8) -> Self {
-        Self { counters: vec![0; BIMODAL_ENTRIES as usize], taken_from, history: None }
+    pub fn new(scheme: Scheme, entries: usize, start: u8, taken_from: u8) -> Self {
+        Self { counters: vec![start; entries], scheme, taken_from, history: 0 }
     }
 
-    pub fn gshare(start: u8, taken_from: u8) -> Self {
-        Self { counters: vec![start; ENTRIES as usize], taken_from, history: Some(0) }
+    pub fn sees_jumps(&self) -> bool {
+        matches!(self.scheme, Scheme::ChampSimBimodal | Scheme::ChampSimGshare)
     }
 
     /// Returns the prediction.
+    #[inline]
     pub fn predict_and_train(&mut self, ip: u64, taken: bool) -> bool {
-        let folded = ip ^ ip >> INDEX_BITS ^ ip >> (2 * INDEX_BITS);
-        let index = self.history.map_or(ip % BIMODAL_ENTRIES, |history| (folded ^ history) % ENTRIES) as usize;
+        let hash = match self.scheme {
+            Scheme::Bimodal => ip ^ ip >> INDEX_BITS,
+            Scheme::Gshare => ip ^ ip >> INDEX_BITS ^ self.history,
+            Scheme::ChampSimBimodal => ip % CHAMPSIMS_BIMODAL_ENTRIES,
+            Scheme::ChampSimGshare => ip ^ ip >> INDEX_BITS ^ ip >> (2 * INDEX_BITS) ^ self.history,
+        };
+        let index = hash as usize & (self.counters.len() - 1);
         let counter = self.counters[index];
         self.counters[index] = if taken { (counter + 1).min(3) } else { counter.saturating_sub(1) };
-        self.history = self.history.map(|history| history << 1 | u64::from(taken));
+        self.history = self.history << 1 | u64::from(taken);
         counter >= self.taken_from
     }
 }

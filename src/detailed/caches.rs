@@ -19,7 +19,7 @@ pub struct Caches {
 impl Caches {
     pub fn new(config: &CoreConfig) -> Self {
         let [itlb, dtlb] = Tlb::pair(config);
-        Self { itlb, l1i: L1::for_code(config), dtlb, l1d: L1::for_data(config), traffic: Vec::new() }
+        Self { itlb, l1i: L1::new(Unit::L1i, config), dtlb, l1d: L1::new(Unit::L1d, config), traffic: Vec::new() }
     }
 
     #[inline(always)]

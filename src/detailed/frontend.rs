@@ -184,14 +184,7 @@ impl Frontend {
     /// Up to the first branch that the predictor cannot follow.
     fn predict_ahead(&mut self, now: Cycle, window: &UopWindow, caches: &mut Caches) -> Result<()> {
         let ahead = self.trace.ahead_at_least(self.fetch_queue + 1)?;
-        let by = Requester {
-            now,
-            context: self.context,
-            uop: window.tail,
-            ip: ahead[0].code.ip,
-            role: Role::FetchPrefetch,
-            waiter: Waiter::Fetch,
-        };
+        let by = Requester::new(now, self.context, window.tail, ahead[0].code.ip, Role::FetchPrefetch, Waiter::Fetch);
         let (own, mut is_on_path) = (VirtualLine::containing(by.ip), self.predictor.is_on_path());
         while is_on_path
             && self.lead < self.fetch_queue
@@ -202,7 +195,7 @@ impl Frontend {
             is_on_path = !code.is_branch() || self.predictor.predict_ahead(code, next.code.ip);
             let line = VirtualLine::containing(next.code.ip);
             if line != VirtualLine::containing(code.ip) && line != own && is_on_path {
-                caches.l1i.prefetch(line, None, &by, &mut caches.itlb, &mut caches.traffic);
+                caches.l1i.prefetch(line, false, &by, &mut caches.itlb, &mut caches.traffic);
             }
         }
         Ok(())

@@ -130,6 +130,9 @@ pub struct L1Event {
     pub metadata: u32,
 }
 
+/// What leaves the L1s and the TLBs in one cycle.
+pub type Outgoing = Vec<L1Event>;
+
 impl L1Event {
     #[inline(always)]
     pub fn request(&self) -> Option<Request> {

@@ -53,6 +53,12 @@ impl<T: Tag, W: Clone + Default> Mshrs<T, W> {
         self.lines.position(0, T::of(line))
     }
 
+    /// As `find`, for a cache that often has no miss in flight.
+    #[inline(always)]
+    pub fn find_if_any(&self, line: u64) -> Option<usize> {
+        if self.free == self.count { None } else { self.find(line) }
+    }
+
     pub fn line(&self, mshr: usize) -> u64 {
         self.lines.get(0, mshr).into()
     }

@@ -4,7 +4,6 @@
 
 pub mod l1;
 pub mod last_hits;
-mod last_room;
 pub mod requester;
 pub mod store_queue;
 pub mod tlb;
@@ -121,14 +120,7 @@ impl MemoryUnit {
         let Caches { dtlb, l1d, traffic, .. } = caches;
         let uop = &mut window[seq];
         let line = VirtualLine::containing(uop.address);
-        let requester = Requester {
-            now,
-            context: self.context,
-            uop: seq,
-            ip: uop.ip,
-            role: Role::DtlbWalk,
-            waiter: Waiter::Uop(seq),
-        };
+        let requester = Requester::new(now, self.context, seq, uop.ip, Role::DtlbWalk, Waiter::Uop(seq));
         let (mut lookup, delay) =
             if uop.translated | self.is_perfect { (Lookup::Hit, 0) } else { dtlb.translate(line, &requester, traffic) };
         uop.translated = lookup != Lookup::Refused;
@@ -161,8 +153,7 @@ impl MemoryUnit {
     #[inline(always)]
     pub fn replay(&mut self, now: Cycle, window: &mut UopWindow, caches: &mut Caches) {
         caches.dtlb.continue_walks(&mut caches.traffic);
-        while let Some(&(_, seq)) = self.delayed.front().filter(|(due, _)| *due <= now) {
-            self.delayed.pop_front();
+        while let Some((_, seq)) = self.delayed.pop_front_if(|(due, _)| *due <= now) {
             self.execute(now, seq, window, caches);
         }
         if std::mem::take(&mut self.may_replay) {
@@ -195,23 +186,13 @@ impl MemoryUnit {
     /// that are left.
     #[inline(always)]
     pub fn write_stores(&mut self, now: Cycle, ports: u32, caches: &mut Caches) -> u32 {
+        let Caches { dtlb, l1d, traffic, .. } = caches;
         for used in 0..ports {
             let Some((number, store)) = self.stores.next_to_start().filter(|_| self.may_write) else {
                 return ports - used;
             };
-            let requester = Requester {
-                now,
-                context: self.context,
-                uop: store.uop,
-                ip: store.ip,
-                role: Role::Store,
-                waiter: Waiter::Store(number),
-            };
-            let lookup = if self.is_perfect {
-                Lookup::Hit
-            } else {
-                caches.l1d.look_up(store.address, &requester, &mut caches.dtlb, &mut caches.traffic)
-            };
+            let by = Requester::new(now, self.context, store.uop, store.ip, Role::Store, Waiter::Store(number));
+            let lookup = if self.is_perfect { Lookup::Hit } else { l1d.look_up(store.address, &by, dtlb, traffic) };
             self.may_write = lookup != Lookup::Refused;
             if self.may_write {
                 self.stores.start();

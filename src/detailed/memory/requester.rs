@@ -20,22 +20,23 @@ pub struct Requester {
 
 impl Requester {
     #[inline(always)]
+    pub fn new(now: Cycle, context: u8, uop: Seq, ip: u64, role: Role, waiter: Waiter) -> Self {
+        Self { now, context, uop, ip, role, waiter }
+    }
+
+    #[inline(always)]
     pub fn untimed(ip: u64, role: Role) -> Self {
         Self { now: Cycle::ZERO, context: 0, uop: 0, ip, role, waiter: Waiter::Nobody }
     }
 
     #[inline(always)]
-    pub(super) fn kind(&self) -> AccessKind {
-        match self.role {
+    pub(super) fn access(&self, address: u64) -> Access {
+        let kind = match self.role {
             Role::Store => AccessKind::Store,
             Role::Fetch => AccessKind::Fetch,
             _ => AccessKind::Load,
-        }
-    }
-
-    #[inline(always)]
-    pub(super) fn access(&self, address: u64) -> Access {
-        let (kind, cycle, offset) = (self.kind(), self.now.0, (address % LINE_BYTES) as u8);
+        };
+        let (cycle, offset) = (self.now.0, (address % LINE_BYTES) as u8);
         Access { kind, cycle, offset, ..Access::load(address / LINE_BYTES, self.ip) }
     }
 

@@ -10,7 +10,7 @@ use crate::cache::prefetch::Prefetchers;
 use crate::cache::replacement::Geometry;
 use crate::cache::{Access, AccessKind, Array, Slot, TagArray, WarmLine};
 use crate::config::{CacheConfig, CoreConfig, MAX_CONTEXTS};
-use crate::detailed::traffic::{L1Event, Role, Unit};
+use crate::detailed::traffic::{L1Event, Outgoing, Role, Unit};
 use crate::uncore::{L1Counters, Token};
 use std::sync::{Arc, Mutex, MutexGuard};
 
@@ -61,11 +61,6 @@ fn cache_of(tlb: &CacheConfig, core: &CoreConfig) -> Cache<u64> {
 }
 
 impl Walks {
-    #[inline(always)]
-    fn find(&self, page: u64) -> Option<usize> {
-        if self.mshrs.occupancy().used == 0 { None } else { self.mshrs.find(page) }
-    }
-
     fn install(&mut self, pages: &mut Cache<u64>, access: &Access) {
         self.last_hits.forget(access.line);
         pages.install(access, LineState::default(), &mut ());
@@ -110,7 +105,7 @@ impl Walks {
 struct Translating<'a> {
     walks: &'a mut Walks,
     by: &'a Requester,
-    traffic: &'a mut Vec<L1Event>,
+    traffic: &'a mut Outgoing,
     page: u64,
     result: (Lookup, u32),
 }
@@ -136,7 +131,7 @@ impl Timing<u64> for Translating<'_> {
 
     #[inline(always)]
     fn is_on_its_way(&mut self, _: Slot) -> bool {
-        let walk = self.walks.find(self.page);
+        let walk = self.walks.mshrs.find_if_any(self.page);
         match walk {
             Some(mshr) => {
                 self.walks.last_hits.forget(self.page);
@@ -150,7 +145,7 @@ impl Timing<u64> for Translating<'_> {
     /// A page that is being walked may have lost its place, or never had one.
     #[inline(always)]
     fn miss(&mut self, pages: &mut Cache<u64>, access: &Access) -> Miss<'_> {
-        if let Some(mshr) = self.walks.find(access.line) {
+        if let Some(mshr) = self.walks.mshrs.find_if_any(access.line) {
             self.wait_for(mshr);
             return Miss::Merged(&mut self.walks.mshrs.entry(mshr).state);
         }
@@ -211,7 +206,7 @@ impl Tlb {
 
     /// Also returns the cycles that a hit in the second level adds.
     #[inline(always)]
-    pub fn translate(&mut self, line: VirtualLine, by: &Requester, traffic: &mut Vec<L1Event>) -> (Lookup, u32) {
+    pub fn translate(&mut self, line: VirtualLine, by: &Requester, traffic: &mut Outgoing) -> (Lookup, u32) {
         let page = line.0 >> self.page_shift;
         if !self.walks.last_hits.covers(page, false) {
             return self.search(page, by, traffic);
@@ -221,7 +216,7 @@ impl Tlb {
     }
 
     #[inline(never)]
-    fn search(&mut self, page: u64, by: &Requester, traffic: &mut Vec<L1Event>) -> (Lookup, u32) {
+    fn search(&mut self, page: u64, by: &Requester, traffic: &mut Outgoing) -> (Lookup, u32) {
         let mut timing = Translating { walks: &mut self.walks, by, traffic, page, result: (Lookup::Hit, 0) };
         let read = self.pages.look_up(&Access { cycle: by.now.0, ..Access::load(page, by.ip) }, &mut timing);
         read.map_or((Lookup::Refused, 0), |_| timing.result)
@@ -232,7 +227,7 @@ impl Tlb {
     pub fn probe(&self, line: VirtualLine) -> Translation {
         let page = line.0 >> self.page_shift;
         let in_second_level = || self.walks.second_level().is_some_and(|second| second.find(page).is_some());
-        match self.walks.find(page) {
+        match self.walks.mshrs.find_if_any(page) {
             Some(_) => Translation::Walking,
             None if self.pages.find(page).is_some() || in_second_level() => Translation::Known,
             None => Translation::Unknown,
@@ -240,15 +235,13 @@ impl Tlb {
     }
 
     /// Returns whether the page is now being walked.
-    pub fn walk_for_prefetch(&mut self, line: VirtualLine, ip: u64, traffic: &mut Vec<L1Event>) -> bool {
+    pub fn walk_for_prefetch(&mut self, line: VirtualLine, ip: u64, traffic: &mut Outgoing) -> bool {
         let (is_walking, page) = (self.probe(line) == Translation::Walking, line.0 >> self.page_shift);
         if is_walking || self.walks.mshrs.free() == 0 {
             return is_walking;
         }
-        let miss = L1Event {
-            uop: None,
-            ..Requester::untimed(ip, Role::DtlbWalk).traffic(Role::DtlbWalk, page, Token::default())
-        };
+        let by = Requester::untimed(ip, Role::DtlbWalk);
+        let miss = L1Event { uop: None, ..by.traffic(by.role, page, Token::default()) };
         let (access, state) = (Access { kind: AccessKind::Prefetch, ..Access::load(page, ip) }, LineState::default());
         self.walks.visit_second_level(&access, true);
         traffic.push(self.walks.start(&mut self.pages, &access, state, miss).1);
@@ -257,7 +250,7 @@ impl Tlb {
 
     /// As `translate`, with the whole walk made at once.
     #[inline(always)]
-    pub fn warm(&mut self, line: VirtualLine, ip: u64, role: Role, traffic: &mut Vec<L1Event>) {
+    pub fn warm(&mut self, line: VirtualLine, ip: u64, role: Role, traffic: &mut Outgoing) {
         if self.translate(line, &Requester::untimed(ip, role), traffic).0 == Lookup::Waiting {
             let mshr = traffic.last().map_or(0, |read| Unit::of(read.token).1);
             traffic.extend(self.walks.mshrs.entry(mshr).waiting.reads.drain(..).rev());
@@ -289,7 +282,7 @@ impl Tlb {
     }
 
     #[inline]
-    pub fn continue_walks(&mut self, traffic: &mut Vec<L1Event>) {
+    pub fn continue_walks(&mut self, traffic: &mut Outgoing) {
         if !self.due.is_empty() {
             traffic.append(&mut self.due);
         }

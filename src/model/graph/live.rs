@@ -42,7 +42,7 @@ pub struct LiveData<'a> {
 
 impl<'a> LiveData<'a> {
     pub fn new(model: &'a Model, core: &'a CoreConfig) -> Self {
-        let ([_, dtlb], l1d) = (Tlb::pair(core), L1::for_data(core));
+        let ([_, dtlb], l1d) = (Tlb::pair(core), L1::new(Unit::L1d, core));
         let (walking, delayed, replays, writes, traffic, happened) = Default::default();
         let (words, sites) = (model.section(ACCESSES), model.section(SITES));
         Self { core, words, sites, dtlb, l1d, walking, delayed, replays, writes, may_retry: false, traffic, happened }

@@ -11,12 +11,12 @@ use super::last_hits::LastHits;
 use super::requester::{Lookup, Requester, Waiter, Waiters};
 use super::tlb::Tlb;
 use crate::base::units::{Cycle, LINE_BYTES, LINES_PER_PAGE, VirtualLine};
-use crate::cache::level::{Cache, Clients, Mshr};
+use crate::cache::level::{Cache, Clients, Mshr, Mshrs};
 use crate::cache::prefetch::{Fill, Found, Prefetchers};
 use crate::cache::replacement::Geometry;
 use crate::cache::{Access, AccessKind, Array, PastRead, TagArray, WarmLine};
-use crate::config::{CacheConfig, CoreConfig, DelayedHits, L1dPrefetchConfig};
-use crate::detailed::traffic::{L1Event, Role, Unit};
+use crate::config::{CoreConfig, DelayedHits, L1dPrefetchConfig};
+use crate::detailed::traffic::{L1Event, Outgoing, Role, Unit};
 use crate::uncore::{L1Counters, PlugInCounters, Token, plug_in_counters};
 use prefetching::Prefetching;
 use software::SoftwarePrefetch;
@@ -35,29 +35,20 @@ pub struct L1 {
 }
 
 impl L1 {
-    pub fn for_code(core: &CoreConfig) -> Self {
-        Self::new(Unit::L1i, core, &core.l1i, L1dPrefetchConfig::default(), DelayedHits::Merged)
-    }
-
-    pub fn for_data(core: &CoreConfig) -> Self {
-        Self::new(Unit::L1d, core, &core.l1d.cache, core.prefetch, core.pipeline.delayed_hits)
-    }
-
-    fn new(
-        unit: Unit,
-        core: &CoreConfig,
-        config: &CacheConfig,
-        options: L1dPrefetchConfig,
-        delayed_hits: DelayedHits,
-    ) -> Self {
+    pub fn new(unit: Unit, core: &CoreConfig) -> Self {
+        let (config, options, delayed_hits) = match unit {
+            Unit::L1i => (&core.l1i, L1dPrefetchConfig::default(), DelayedHits::Merged),
+            _ => (&core.l1d.cache, core.prefetch, core.pipeline.delayed_hits),
+        };
         let (geometry, prefetchers) = (Geometry::new(config.lines(), config.ways, SEED), Prefetchers::new(config));
         let prefetching = Prefetching::new(&prefetchers, options);
         let reach = if prefetching.sees_hits { VirtualLine::containing(u64::MAX).0 } else { LINES_PER_PAGE - 1 };
         let clients = Clients::sharing(core.pipeline.threads as usize, prefetchers.reaching(reach));
+        let mshrs = Mshrs::new(config.mshrs);
         Self {
             cache: Cache::new(Array::Sets(TagArray::of(config, geometry)), clients),
             last_hits: LastHits::new(geometry, &config.policy),
-            misses: Misses::new(unit, config.mshrs, delayed_hits, prefetching),
+            misses: Misses { unit, mshrs, delayed_hits, prefetching, permissions: None, counted: Default::default() },
             write_backs: Vec::new(),
             untranslated: Vec::new(),
         }
@@ -90,7 +81,7 @@ impl L1 {
     }
 
     #[inline(always)]
-    pub fn look_up(&mut self, address: u64, by: &Requester, tlb: &mut Tlb, traffic: &mut Vec<L1Event>) -> Lookup {
+    pub fn look_up(&mut self, address: u64, by: &Requester, tlb: &mut Tlb, traffic: &mut Outgoing) -> Lookup {
         if !self.last_hits.covers(address / LINE_BYTES, by.role == Role::Store) {
             return self.search(address, by, tlb, traffic);
         }
@@ -102,7 +93,7 @@ impl L1 {
     }
 
     #[inline(never)]
-    fn search(&mut self, address: u64, by: &Requester, tlb: &mut Tlb, traffic: &mut Vec<L1Event>) -> Lookup {
+    fn search(&mut self, address: u64, by: &Requester, tlb: &mut Tlb, traffic: &mut Outgoing) -> Lookup {
         let access = by.access(address);
         let mut timing = Timed::new(&mut self.misses, by, tlb, traffic);
         timing.offset = access.offset;
@@ -137,23 +128,22 @@ impl L1 {
         slot.into_iter().for_each(|slot| self.grant(slot, state, access.offset));
         let dirty = victim.filter(|victim| victim.state.is_dirty());
         self.write_backs.extend(dirty.map(|victim| by.traffic(by.role, victim.line, Token::default())));
-        let fill = |cache: &Cache<u64>| Fill {
-            was_prefetched: is_prefetch,
-            latency: (now - started) as u32,
-            ..cache.fill_of(access, victim)
-        };
-        self.note_fill(fill, self.misses.unit.token(mshr));
+        let (own, prefetchers) = (&mut self.misses.prefetching, &self.cache.clients.prefetchers[0]);
+        if !prefetchers.are_simple {
+            let (latency, placed) = ((now - started) as u32, self.cache.fill_of(access, victim));
+            own.fills.push((Fill { was_prefetched: is_prefetch, latency, ..placed }, self.misses.unit.token(mshr)));
+        }
+        own.is_due = [true, !(prefetchers.outbox.is_empty() && own.fills.is_empty())];
         self.misses.mshrs.entry(mshr).waiting.waiters.drain(..)
     }
 
     /// As `look_up`, with every line arriving at once.
     #[inline(always)]
-    pub fn warm(&mut self, address: u64, ip: u64, role: Role, tlb: &mut Tlb, traffic: &mut Vec<L1Event>) {
+    pub fn warm(&mut self, address: u64, ip: u64, role: Role, tlb: &mut Tlb, traffic: &mut Outgoing) {
         let by = Requester { now: self.misses.prefetching.untimed_cycle(), ..Requester::untimed(ip, role) };
         let before = traffic.len();
         if role == Role::Prefetch {
-            let line = VirtualLine::containing(address);
-            self.prefetch(line, Some(line.page()), &by, tlb, traffic);
+            self.prefetch(VirtualLine::containing(address), true, &by, tlb, traffic);
         } else {
             self.look_up(address, &by, tlb, traffic);
         }

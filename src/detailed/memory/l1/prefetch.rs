@@ -4,25 +4,17 @@ use super::L1;
 use super::prefetching::Prefetching;
 use super::timing::Timed;
 use crate::base::units::{CoreId, Cycle, VirtualLine};
-use crate::cache::level::Cache;
-use crate::cache::prefetch::{Fill, Found, Prefetch};
+use crate::cache::prefetch::{Found, Prefetch};
 use crate::cache::{Access, AccessKind};
 use crate::detailed::memory::requester::{Requester, Waiter};
 use crate::detailed::memory::tlb::{Tlb, Translation};
-use crate::detailed::traffic::{L1Event, Role, Unit};
-use crate::uncore::{Port, Token};
+use crate::detailed::traffic::{L1Event, Outgoing, Role, Unit};
+use crate::uncore::Port;
 
 /// An L1's prefetchers serve all its contexts as one core.
 const CORE: CoreId = CoreId(0);
 
 impl L1 {
-    #[inline(always)]
-    pub(super) fn note_fill(&mut self, fill: impl FnOnce(&Cache<u64>) -> Fill, token: Token) {
-        let (own, prefetchers) = (&mut self.misses.prefetching, &self.cache.clients.prefetchers[0]);
-        own.fills.extend((!prefetchers.are_simple).then(|| (fill(&self.cache), token)));
-        own.is_due = [true, !(prefetchers.outbox.is_empty() && own.fills.is_empty())];
-    }
-
     /// Before the demands of a cycle: what follows from its fills, and the prefetchers' wake-ups.
     #[inline(always)]
     pub fn begin_cycle(
@@ -31,7 +23,7 @@ impl L1 {
         retired: impl FnOnce() -> u64,
         port: &mut impl Port,
         tlb: &mut Tlb,
-        traffic: &mut Vec<L1Event>,
+        traffic: &mut Outgoing,
     ) {
         let own = &mut self.misses.prefetching;
         if own.are_gauges_wanted.get() {
@@ -47,14 +39,13 @@ impl L1 {
         }
     }
 
-    /// What the cache does by itself is put down to the last µop that made it prefetch.
+    /// What the cache does by itself is attributed to the last µop that made it prefetch.
     fn own_requester(&self, now: Cycle) -> Requester {
-        let uop = self.misses.prefetching.last_uop;
-        Requester { now, uop, waiter: Waiter::Fetch, ..Requester::untimed(0, Role::Prefetch) }
+        Requester::new(now, 0, self.misses.prefetching.last_uop, 0, Role::Prefetch, Waiter::Fetch)
     }
 
     #[inline(never)]
-    fn tell_prefetchers(&mut self, now: Cycle, tlb: &mut Tlb, traffic: &mut Vec<L1Event>) {
+    fn tell_prefetchers(&mut self, now: Cycle, tlb: &mut Tlb, traffic: &mut Outgoing) {
         traffic.append(&mut self.write_backs);
         let (by, own) = (self.own_requester(now), &mut self.misses.prefetching);
         let is_woken = own.next_wake <= now;
@@ -75,7 +66,7 @@ impl L1 {
 
     /// After them: the queue takes the MSHRs that are left.
     #[inline(always)]
-    pub fn end_cycle(&mut self, now: Cycle, tlb: &mut Tlb, traffic: &mut Vec<L1Event>) {
+    pub fn end_cycle(&mut self, now: Cycle, tlb: &mut Tlb, traffic: &mut Outgoing) {
         if std::mem::take(&mut self.misses.prefetching.is_due[1]) {
             let by = self.own_requester(now);
             self.cache.issue(CORE, &mut Timed::new(&mut self.misses, &by, tlb, traffic));
@@ -100,14 +91,7 @@ impl L1 {
     }
 
     #[inline(never)]
-    pub(super) fn train(
-        &mut self,
-        access: &Access,
-        found: Found,
-        by: &Requester,
-        tlb: &mut Tlb,
-        traffic: &mut Vec<L1Event>,
-    ) {
+    pub fn train(&mut self, access: &Access, found: Found, by: &Requester, tlb: &mut Tlb, traffic: &mut Outgoing) {
         if self.cache.is_trained_by(access) && !self.misses.prefetching.merges(access, found) {
             let mut timing = Timed::new(&mut self.misses, by, tlb, traffic);
             timing.page = Some(VirtualLine(access.line).page());
@@ -115,18 +99,18 @@ impl L1 {
         }
     }
 
-    /// For the front end's prefetches and the program's. `page` needs no translation.
+    /// For the front end's prefetches and the program's. One that `is_mapped` needs no translation.
     pub fn prefetch(
         &mut self,
         line: VirtualLine,
-        page: Option<u64>,
+        is_mapped: bool,
         by: &Requester,
         tlb: &mut Tlb,
-        traffic: &mut Vec<L1Event>,
+        traffic: &mut Outgoing,
     ) {
         if !self.last_hits.covers(line.0, false) {
             let mut timing = Timed::new(&mut self.misses, by, tlb, traffic);
-            timing.page = page;
+            timing.page = is_mapped.then_some(line.page());
             let prefetch = Access { kind: AccessKind::Prefetch, cycle: by.now.0, ..Access::load(line.0, by.ip) };
             self.cache.try_prefetch(&prefetch, 0, &mut timing);
         }
@@ -134,7 +118,7 @@ impl L1 {
 
     /// In functional warming, of the traffic from this place on. The prefetchers are told the usual latency.
     #[inline(never)]
-    pub(super) fn fill_at_once(&mut self, first: usize, now: Cycle, tlb: &mut Tlb, traffic: &mut Vec<L1Event>) {
+    pub(super) fn fill_at_once(&mut self, first: usize, now: Cycle, tlb: &mut Tlb, traffic: &mut Outgoing) {
         for sent in traffic[first..].iter().filter_map(L1Event::request).filter(|request| request.is_answered()) {
             self.fill(now, Unit::of(sent.token).1).for_each(drop);
         }

@@ -1,13 +1,15 @@
 //! What an L1 keeps for its prefetchers between their calls.
 
+use crate::base::collections::masked::Ring;
 use crate::base::units::Cycle;
 use crate::cache::prefetch::{Fill, Found, Prefetch, Prefetchers};
 use crate::cache::{Access, AccessKind};
 use crate::config::{L1dPrefetchConfig, TlbMiss, Training};
-use crate::detailed::memory::last_room::LastRoom;
 use crate::detailed::uop::Seq;
 use crate::uncore::Token;
 use std::cell::Cell;
+
+const ROOM_ENTRIES: usize = 4096;
 
 #[derive(Default)]
 pub struct Prefetching {
@@ -24,10 +26,12 @@ pub struct Prefetching {
     pub next_wake: Cycle,
     /// Whether `begin_cycle` has work, and whether `end_cycle` has.
     pub is_due: [bool; 2],
-    /// The µop that prefetches are put down to.
+    /// The µop that prefetches are attributed to.
     pub last_uop: Seq,
-    // What functional warming takes from the last run in detail.
-    pub last_room: LastRoom,
+    /// Functional warming has no MSHRs in use, so it would drop no prefetch. It takes instead the room that the same
+    /// instruction last found in detail, which this keeps by the low bits of its address.
+    pub last_room: Ring<u8>,
+    // Its clock and its latency also come from the last run in detail.
     pub last_cycle: Cycle,
     pub usual_latency: u32,
 }
@@ -39,6 +43,7 @@ impl Prefetching {
             last_load: (options.train == Training::Merged).then_some((0, Cycle::ZERO)),
             walks: options.tlb_miss == TlbMiss::Walk,
             next_wake: Cycle::NEVER,
+            last_room: Ring::new(ROOM_ENTRIES, u8::MAX),
             ..Self::default()
         }
     }
@@ -53,11 +58,6 @@ impl Prefetching {
     pub fn gauges(&self) -> (f32, u64) {
         self.are_gauges_wanted.set(true);
         self.gauges
-    }
-
-    pub fn wake_at(&mut self, cycle: Cycle) {
-        self.wakes.push(cycle);
-        self.next_wake = self.next_wake.min(cycle);
     }
 
     #[inline(always)]

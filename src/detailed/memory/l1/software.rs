@@ -5,7 +5,7 @@ use super::L1;
 use crate::base::units::{Cycle, VirtualLine};
 use crate::detailed::memory::requester::{Lookup, Requester, Waiter};
 use crate::detailed::memory::tlb::{Tlb, Translation};
-use crate::detailed::traffic::{L1Event, Role};
+use crate::detailed::traffic::{Outgoing, Role};
 
 /// So many may wait for their pages. Any more are dropped.
 const MAX_UNTRANSLATED: usize = 64;
@@ -20,7 +20,7 @@ pub struct SoftwarePrefetch {
 
 impl L1 {
     #[inline(never)]
-    pub fn software_prefetch(&mut self, line: VirtualLine, by: &Requester, tlb: &mut Tlb, traffic: &mut Vec<L1Event>) {
+    pub fn software_prefetch(&mut self, line: VirtualLine, by: &Requester, tlb: &mut Tlb, traffic: &mut Outgoing) {
         let by = Requester { role: Role::DtlbWalk, waiter: Waiter::Nobody, ..*by };
         if self.untranslated.len() < MAX_UNTRANSLATED {
             self.advance(SoftwarePrefetch { line, by, is_walking: false }, tlb, traffic);
@@ -29,7 +29,7 @@ impl L1 {
 
     /// After a walk may have ended, and before the loads that waited for it: a prefetch is older than its load.
     #[inline]
-    pub fn resume_software_prefetches(&mut self, now: Cycle, tlb: &mut Tlb, traffic: &mut Vec<L1Event>) {
+    pub fn resume_software_prefetches(&mut self, now: Cycle, tlb: &mut Tlb, traffic: &mut Outgoing) {
         if self.untranslated.is_empty() {
             return;
         }
@@ -38,7 +38,7 @@ impl L1 {
         }
     }
 
-    fn advance(&mut self, prefetch: SoftwarePrefetch, tlb: &mut Tlb, traffic: &mut Vec<L1Event>) {
+    fn advance(&mut self, prefetch: SoftwarePrefetch, tlb: &mut Tlb, traffic: &mut Outgoing) {
         let SoftwarePrefetch { line, by, is_walking } = prefetch;
         let lookup = match is_walking {
             true if tlb.probe(line) == Translation::Walking => Lookup::Waiting,
@@ -46,7 +46,7 @@ impl L1 {
             false => tlb.translate(line, &by, traffic).0,
         };
         match lookup {
-            Lookup::Hit => self.prefetch(line, Some(line.page()), &by, tlb, traffic),
+            Lookup::Hit => self.prefetch(line, true, &by, tlb, traffic),
             _ => self.untranslated.push(SoftwarePrefetch { is_walking: lookup == Lookup::Waiting, ..prefetch }),
         }
     }

@@ -11,7 +11,7 @@ use crate::cache::{Access, AccessKind, Slot};
 use crate::config::{DelayedHits, MAX_CONTEXTS};
 use crate::detailed::memory::requester::{Requester, Waiter, Waiters};
 use crate::detailed::memory::tlb::{Tlb, Translation};
-use crate::detailed::traffic::{L1Event, Role, Unit};
+use crate::detailed::traffic::{L1Event, Outgoing, Role, Unit};
 use crate::detailed::uop::Seq;
 use crate::uncore::{Token, word_bit};
 
@@ -22,7 +22,7 @@ const MAX_WALKING: usize = 32;
 pub struct Waiting {
     /// The first demand, or the prefetch until there is one.
     pub access: Access,
-    /// The µop that the miss is put down to.
+    /// The µop that the miss is attributed to.
     pub uop: Seq,
     pub waiters: Waiters,
     /// The MSHRs that its delayed hits have taken.
@@ -33,7 +33,7 @@ pub struct Waiting {
 pub struct Misses {
     pub unit: Unit,
     pub mshrs: Mshrs<u64, Waiting>,
-    delayed_hits: DelayedHits,
+    pub delayed_hits: DelayedHits,
     pub prefetching: Prefetching,
     /// Under coherence, beside each tag.
     pub permissions: Option<Table<Permission>>,
@@ -42,22 +42,6 @@ pub struct Misses {
 }
 
 impl Misses {
-    pub fn new(unit: Unit, count: u32, delayed_hits: DelayedHits, prefetching: Prefetching) -> Self {
-        Self {
-            unit,
-            mshrs: Mshrs::new(count),
-            delayed_hits,
-            prefetching,
-            permissions: None,
-            counted: Default::default(),
-        }
-    }
-
-    #[inline(always)]
-    fn find(&self, line: u64) -> Option<usize> {
-        if self.mshrs.occupancy().used == 0 { None } else { self.mshrs.find(line) }
-    }
-
     pub fn release(&mut self, mshr: usize) {
         while let Some(follower) = self.mshrs.entry(mshr).waiting.followers.pop() {
             self.mshrs.release(follower);
@@ -66,7 +50,7 @@ impl Misses {
     }
 
     /// Under coherence, a demand's request has its offset in the line as its metadata.
-    fn start(&mut self, access: &Access, by: &Requester, state: LineState, traffic: &mut Vec<L1Event>) -> &mut Waiting {
+    fn start(&mut self, access: &Access, by: &Requester, state: LineState, traffic: &mut Outgoing) -> &mut Waiting {
         let mshr = self.mshrs.allocate(access.line, state, by.now);
         let has_offset = self.permissions.is_some() && by.role != Role::Prefetch;
         let metadata = if has_offset { access.offset.into() } else { access.metadata };
@@ -76,7 +60,7 @@ impl Misses {
         waiting
     }
 
-    fn merge(&mut self, mshr: usize, access: &Access, by: &Requester, traffic: &mut Vec<L1Event>) -> Miss<'_> {
+    fn merge(&mut self, mshr: usize, access: &Access, by: &Requester, traffic: &mut Outgoing) -> Miss<'_> {
         let Self { mshrs, delayed_hits, permissions, counted, .. } = self;
         let (is_store, takes_mshr) = (access.kind == AccessKind::Store, *delayed_hits == DelayedHits::OwnMshr);
         let comes_for_reading = permissions.is_some() && !mshrs.entry(mshr).state.is_dirty();
@@ -103,7 +87,7 @@ pub struct Timed<'a> {
     misses: &'a mut Misses,
     by: &'a Requester,
     tlb: &'a mut Tlb,
-    traffic: &'a mut Vec<L1Event>,
+    traffic: &'a mut Outgoing,
     /// Of a demand, in its line.
     pub offset: u8,
     /// That of the read which the prefetchers have just seen. It needs no translation.
@@ -114,7 +98,7 @@ pub struct Timed<'a> {
 
 impl<'a> Timed<'a> {
     #[inline(always)]
-    pub fn new(misses: &'a mut Misses, by: &'a Requester, tlb: &'a mut Tlb, traffic: &'a mut Vec<L1Event>) -> Self {
+    pub fn new(misses: &'a mut Misses, by: &'a Requester, tlb: &'a mut Tlb, traffic: &'a mut Outgoing) -> Self {
         Self { misses, by, tlb, traffic, offset: 0, page: None, room: usize::MAX }
     }
 
@@ -144,7 +128,7 @@ impl Timing<u64> for Timed<'_> {
     #[inline(always)]
     fn miss(&mut self, _: &mut Cache<u64>, access: &Access) -> Miss<'_> {
         let by = self.by;
-        match self.misses.find(access.line) {
+        match self.misses.mshrs.find_if_any(access.line) {
             Some(mshr) => self.misses.merge(mshr, access, by, self.traffic),
             None if self.misses.mshrs.free() == 0 => Miss::Refused,
             None => {
@@ -176,14 +160,18 @@ impl PrefetchTiming<u64> for Timed<'_> {
     #[inline(always)]
     fn prepare(&mut self) {
         if self.page.is_some() {
-            self.misses.prefetching.last_uop = self.by.uop;
-            self.room = self.misses.prefetching.last_room.of(self.by, self.misses.mshrs.free()).into();
+            let (is_timed, Misses { mshrs, prefetching, .. }) = (self.can_wait(), &mut *self.misses);
+            let room = &mut prefetching.last_room[self.by.ip as usize];
+            if is_timed {
+                *room = mshrs.free().min(u8::MAX.into()) as u8;
+            }
+            (self.room, prefetching.last_uop) = ((*room).into(), self.by.uop);
         }
     }
 
     #[inline(always)]
     fn is_in_flight(&self, line: u64) -> bool {
-        self.misses.find(line).is_some()
+        self.misses.mshrs.find_if_any(line).is_some()
     }
 
     fn translate(&mut self, prefetch: Prefetch, ip: u64) -> bool {
@@ -193,10 +181,8 @@ impl PrefetchTiming<u64> for Timed<'_> {
         }
         let Prefetching { walks, walking, .. } = &mut self.misses.prefetching;
         let may_walk = *walks && is_timed && walking.len() < MAX_WALKING;
-        if may_walk
-            && walking.iter().all(|(other, _)| other.line != line.0)
-            && self.tlb.walk_for_prefetch(line, ip, self.traffic)
-        {
+        let is_new = || walking.iter().all(|(other, _)| other.line != line.0);
+        if may_walk && is_new() && self.tlb.walk_for_prefetch(line, ip, self.traffic) {
             walking.push((prefetch, ip));
         }
         false
@@ -224,6 +210,8 @@ impl PrefetchTiming<u64> for Timed<'_> {
     }
 
     fn wake_at(&mut self, cycle: u64) {
-        self.misses.prefetching.wake_at(Cycle(cycle));
+        let Prefetching { wakes, next_wake, .. } = &mut self.misses.prefetching;
+        wakes.push(Cycle(cycle));
+        *next_wake = Cycle(cycle).min(*next_wake);
     }
 }

@@ -15,7 +15,6 @@ use super::window::UopWindow;
 use crate::base::error::Result;
 use crate::base::units::Cycle;
 use crate::config::{self, CoreConfig, Order};
-use crate::trace::TraceReader;
 use crate::uncore::Token;
 
 /// The most µops that the ROB can hold.
@@ -30,7 +29,6 @@ pub struct Context {
     /// Its queues are as large as other contexts leave them.
     sizes: config::Pipeline,
     pub frontend: Frontend,
-    fetch_room: usize,
     pub window: UopWindow,
     pub memory: MemoryUnit,
     /// µops in the scheduler.
@@ -48,8 +46,7 @@ impl Context {
         Self {
             sizes: config.pipeline,
             window: UopWindow::new(max_in_rob(config) as usize + fetch_room + MAX_UOPS, longest_latency),
-            frontend: Frontend::new(config, number as u8, TraceReader::of(Vec::new())),
-            fetch_room,
+            frontend: Frontend::new(config, number as u8),
             memory: MemoryUnit::new(config, number as u8),
             scheduled: 0,
             rob_slots_used: 0,
@@ -120,11 +117,11 @@ impl Context {
     pub fn dispatch(&mut self, now: Cycle, slots: u32, observer: &mut impl Observer) -> u32 {
         let full = self.rob_slots_used + slots;
         while self.rob_slots_used < full && self.next_dispatch() <= now {
-            self.rob_slots_used +=
-                u32::from(self.sizes.takes_slot(self.window[self.window.dispatched].ends_instruction));
-            self.registers_used += u32::from(self.window[self.window.dispatched].registers);
-            self.memory.dispatch(self.window.dispatched, &mut self.window);
-            observer.on_dispatch(self.window.dispatched, &self.window[self.window.dispatched], now);
+            let seq = self.window.dispatched;
+            self.rob_slots_used += u32::from(self.sizes.takes_slot(self.window[seq].ends_instruction));
+            self.registers_used += u32::from(self.window[seq].registers);
+            self.memory.dispatch(seq, &mut self.window);
+            observer.on_dispatch(seq, &self.window[seq], now);
             self.window.dispatch(now);
             self.scheduled += 1;
         }
@@ -153,17 +150,10 @@ impl Context {
             return now + 1;
         }
         // A prefetcher may wake an idle core, but not keep an empty one going.
-        let retirement = if window.head < window.dispatched {
-            window[window.head].done.min(caches.next_wake())
-        } else {
-            Cycle::NEVER
-        };
-        issue
-            .min(retirement)
-            .min(self.memory.next_delayed())
-            .min(self.next_dispatch())
-            .min(self.frontend.next_fetch(window))
-            .max(now + 1)
+        let is_busy = window.head < window.dispatched;
+        let retirement = if is_busy { window[window.head].done.min(caches.next_wake()) } else { Cycle::NEVER };
+        let front = self.next_dispatch().min(self.frontend.next_fetch(window));
+        issue.min(retirement).min(self.memory.next_delayed()).min(front).max(now + 1)
     }
 
     /// The request that one of its own waited for has ended.
@@ -178,11 +168,6 @@ impl Context {
     /// A request has ended, so what found no MSHR may try again.
     pub fn retry(&mut self, now: Cycle, token: Token) {
         if Unit::of(token).0.serves_fetch() { self.frontend.retry(now) } else { self.memory.retry() }
-    }
-
-    /// Stops fetch, or lets it go on.
-    pub fn set_paused(&mut self, is_paused: bool) {
-        self.frontend.set_room(if is_paused { 0 } else { self.fetch_room });
     }
 
     /// Whether all that was dispatched has retired, and its stores are written.
@@ -210,11 +195,8 @@ impl Context {
     /// The queues in words, or the error that ended the trace early.
     pub fn describe(&self, caches: &Caches) -> Result<String> {
         let (rob, scheduled) = (self.window.dispatched - self.window.head, self.scheduled);
-        Ok(format!(
-            "{}; {rob} µops in the ROB, {scheduled} in the scheduler; {}; misses of the ITLB, L1I, DTLB and L1D: {:?}",
-            self.frontend.describe()?,
-            self.memory.describe(),
-            caches.outstanding()
-        ))
+        let (fetch, memory, misses) = (self.frontend.describe()?, self.memory.describe(), caches.outstanding());
+        let queues = format!("{rob} µops in the ROB, {scheduled} in the scheduler");
+        Ok(format!("{fetch}; {queues}; {memory}; misses of the ITLB, L1I, DTLB and L1D: {misses:?}"))
     }
 }

@@ -120,17 +120,14 @@ impl<P: Port, const N: usize> Core<P> for DetailedCore<'_, N> {
         self.shared.borrow_mut().pipeline.snoop(self.context, line, snoop)
     }
 
+    #[inline(always)]
     fn retired(&self, _: Cycle) -> u64 {
         self.skipped + self.shared.borrow().pipeline.contexts[self.context].retired_instructions
     }
 
     fn retires(&self, count: u64) -> Cycle {
-        let Shared { pipeline, last_tick, .. } = &*self.shared.borrow();
-        if self.skipped + pipeline.contexts[self.context].retired_instructions >= count {
-            *last_tick
-        } else {
-            Cycle::NEVER
-        }
+        let last_tick = self.shared.borrow().last_tick;
+        if Core::<P>::retired(self, last_tick) >= count { last_tick } else { Cycle::NEVER }
     }
 
     fn try_to_leave(&mut self, now: Cycle) -> Cycle {
@@ -151,10 +148,8 @@ impl<P: Port, const N: usize> Core<P> for DetailedCore<'_, N> {
         let mut shared = self.shared.borrow_mut();
         self.skipped = 0;
         if N == 1 {
-            *shared = Shared {
-                last_tick: shared.last_tick,
-                ..Shared::new(self.config, CoreId(0), &[(self.traces.clone(), 0)])
-            };
+            let fresh = Shared::new(self.config, CoreId(0), &[(self.traces.clone(), 0)]);
+            *shared = Shared { last_tick: shared.last_tick, ..fresh };
         } else {
             self.space = self.space.next();
             shared.pipeline.sharing.spaces[self.context] = self.space;

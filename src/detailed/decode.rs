@@ -23,11 +23,10 @@ pub struct Decoder {
 
 impl Decoder {
     pub fn new(config: &CoreConfig) -> Self {
-        Self {
-            writers: Box::new([NO_WRITER; 256]),
-            last_store: (config.pipeline.store_order == Order::InOrder).then_some(NO_WRITER),
-        }
+        let last_store = (config.pipeline.store_order == Order::InOrder).then_some(NO_WRITER);
+        Self { writers: Box::new([NO_WRITER; 256]), last_store }
     }
+
     /// Appends the instruction's µops, which leave the front end in the cycle `arrival`.
     #[inline(always)]
     pub fn decode(
@@ -40,20 +39,14 @@ impl Decoder {
     ) {
         let code = &instruction.code;
         let base = Uop { ip: code.ip, stamp: arrival, ..Uop::default() };
+        let whole = Uop { mispredicted, ends_instruction: true, ..base };
         if !instruction.accesses_memory() & (code.stepped == 0) {
-            let operation = Operation::computing(code.class);
-            let only = window.push(Uop { operation, mispredicted, ends_instruction: true, ..base });
+            let only = window.push(Uop { operation: Operation::computing(code.class), ..whole });
             self.read_registers(only, code, 0, window, observer);
             return self.write_registers([only; 2], code, false);
         }
         if let Some(address) = instruction.prefetched() {
-            let only = window.push(Uop {
-                operation: Operation::Prefetch,
-                address,
-                mispredicted,
-                ends_instruction: true,
-                ..base
-            });
+            let only = window.push(Uop { operation: Operation::Prefetch, address, ..whole });
             self.read_registers(only, code, code.data_sources, window, observer);
             return self.write_registers([only; 2], code, true);
         }

@@ -55,6 +55,8 @@ pub struct Frontend {
     line: Option<VirtualLine>,
     stall: Stall,
     sizes: FrontendSizes,
+    /// That of its sizes, or zero while it is paused.
+    room: u64,
     btb_miss_penalty: u16,
     /// How many instructions the predictor may be ahead, and how many it is.
     fetch_queue: usize,
@@ -65,10 +67,11 @@ pub struct Frontend {
 }
 
 impl Frontend {
-    pub fn new(config: &CoreConfig, context: u8, trace: TraceReader) -> Self {
+    /// It has nothing to run yet.
+    pub fn new(config: &CoreConfig, context: u8) -> Self {
         Self {
             context,
-            trace,
+            trace: TraceReader::of(Vec::new()),
             fault: None,
             predictor: BranchPredictor::new(&config.branch),
             decoder: Decoder::new(config),
@@ -76,6 +79,7 @@ impl Frontend {
             line: None,
             stall: Stall::Until(Cycle::ZERO),
             sizes: FrontendSizes::of(config),
+            room: FrontendSizes::of(config).room as u64,
             btb_miss_penalty: config.branch.btb_miss_penalty as u16,
             fetch_queue: config.pipeline.fetch_queue as usize,
             lead: 0,
@@ -95,7 +99,7 @@ impl Frontend {
     #[inline]
     pub fn next_fetch(&self, window: &UopWindow) -> Cycle {
         match self.stall {
-            Stall::Until(cycle) if window.tail - window.dispatched < self.sizes.room as u64 => cycle,
+            Stall::Until(cycle) if window.tail - window.dispatched < self.room => cycle,
             _ => Cycle::NEVER,
         }
     }
@@ -157,13 +161,8 @@ impl Frontend {
         let next = if code.is_branch() { self.trace.ahead()?.first() } else { None };
         let prediction = next.map_or(Prediction::Correct, |next| self.predictor.resolve(code, next.code.ip));
         let first = window.tail;
-        self.decoder.decode(
-            &instruction,
-            prediction == Prediction::Mispredicted,
-            now + self.sizes.depth,
-            window,
-            observer,
-        );
+        let (is_mispredicted, arrival) = (prediction == Prediction::Mispredicted, now + self.sizes.depth);
+        self.decoder.decode(&instruction, is_mispredicted, arrival, window, observer);
         if code.class.is_ordering() | self.follows_fence {
             (window[first].drains, self.follows_fence) = (true, code.class.is_ordering());
         }
@@ -232,9 +231,9 @@ impl Frontend {
         (self.trace, self.stall, self.lead) = (trace, Stall::Until(now), 0);
     }
 
-    /// Sets how many µops may wait for dispatch; none pauses fetch.
-    pub fn set_room(&mut self, room: usize) {
-        self.sizes.room = room;
+    /// Stops fetch, or lets it go on.
+    pub fn set_paused(&mut self, is_paused: bool) {
+        self.room = if is_paused { 0 } else { self.sizes.room as u64 };
     }
 
     /// Passes instructions through the ITLB, the L1I and the predictor, in no time, and then to `visit`.
@@ -262,11 +261,8 @@ impl Frontend {
                 }
                 predictor.pass(code);
                 let target = next_ip.filter(|_| code.is_branch());
-                visit(
-                    instruction,
-                    target.map_or(Prediction::Correct, |target| predictor.resolve(code, target)),
-                    caches,
-                );
+                let prediction = target.map_or(Prediction::Correct, |target| predictor.resolve(code, target));
+                visit(instruction, prediction, caches);
             },
         )
     }

@@ -143,7 +143,7 @@ impl Pipeline {
 
     /// Stops fetch, so that the core runs empty, or lets it go on.
     pub fn set_paused(&mut self, is_paused: bool) {
-        self.contexts[0].set_paused(is_paused);
+        self.contexts[0].frontend.set_paused(is_paused);
     }
 
     pub fn is_empty(&self) -> bool {

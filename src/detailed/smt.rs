@@ -18,18 +18,14 @@ pub struct Sharing<const N: usize> {
     first: CoreId,
     /// By context. Those that run threads of one process have the same.
     pub spaces: [AddressSpace; N],
-    /// It only keeps the tables, between two fetches.
+    /// Holds the shared predictor tables while no context is fetching.
     predictor: Option<BranchPredictor>,
 }
 
 impl<const N: usize> Sharing<N> {
     pub fn new(config: &CoreConfig, first: CoreId, count: usize) -> Self {
-        Self {
-            count,
-            first,
-            spaces: std::array::from_fn(AddressSpace::first_of),
-            predictor: (N > 1).then(|| BranchPredictor::new(&config.branch)),
-        }
+        let predictor = (N > 1).then(|| BranchPredictor::new(&config.branch));
+        Self { count, first, spaces: std::array::from_fn(AddressSpace::first_of), predictor }
     }
 
     /// How many are in use.
@@ -90,7 +86,7 @@ impl<const N: usize> Sharing<N> {
         let are_all_stalled = fetching.clone().all(|index| onsets[index] <= now);
         let spared = fetching.max_by_key(|&index| onsets[index]).filter(|_| are_all_stalled);
         for (index, context) in contexts.iter_mut().enumerate() {
-            context.set_paused(onsets[index] <= now && spared != Some(index));
+            context.frontend.set_paused(onsets[index] <= now && spared != Some(index));
         }
         onsets.into_iter().filter(|&onset| onset > now).fold(Cycle::NEVER, Cycle::min)
     }

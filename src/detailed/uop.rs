@@ -27,15 +27,14 @@ impl Operation {
 
     /// A prefetch comes here only if it has no address.
     pub fn computing(class: OpClass) -> Self {
+        use OpClass::*;
         match class {
-            OpClass::Unknown | OpClass::Move | OpClass::Alu | OpClass::Atomic | OpClass::Fence | OpClass::Prefetch => {
-                Self::Alu
-            }
-            OpClass::Multiply => Self::Multiply,
-            OpClass::Divide => Self::Divide,
-            OpClass::Float => Self::Float,
-            OpClass::FloatDivide => Self::FloatDivide,
-            OpClass::Vector => Self::Vector,
+            Unknown | Move | Alu | Atomic | Fence | Prefetch => Self::Alu,
+            Multiply => Self::Multiply,
+            Divide => Self::Divide,
+            Float => Self::Float,
+            FloatDivide => Self::FloatDivide,
+            Vector => Self::Vector,
         }
     }
 }

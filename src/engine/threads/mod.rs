@@ -36,17 +36,14 @@ impl Threaded {
 
 /// Refuses what threads cannot run on.
 pub fn check_machine(machine: &Machine, engine: Engine) -> Result<()> {
-    let is_divided = machine.uncore.has_mesh() && machine.uncore.llc.organisation != Organisation::Shared;
-    let refusals = [
-        (!machine.cores.is_empty(), "--core", "threads need cores of one kind", "name one"),
-        (
-            machine.core.l1i.has_modules() && engine != Engine::Detailed,
-            "l1i",
-            "the models of threads cannot hold the work of an L1I's module",
-            "use --engine detailed",
-        ),
-        (is_divided, "llc.organisation", "threads need an LLC that all tiles share", "use shared"),
-    ];
-    let refusal = refusals.into_iter().find(|refusal| refusal.0);
-    refusal.map_or(Ok(()), |(_, place, cause, remedy)| Err(Error::input(place, cause, remedy)))
+    let refuse = |place: &str, cause: &str, remedy: &str| Err(Error::input(place, cause, remedy));
+    if !machine.cores.is_empty() {
+        refuse("--core", "threads need cores of one kind", "name one")
+    } else if machine.core.l1i.has_modules() && engine != Engine::Detailed {
+        refuse("l1i", "the models of threads cannot hold the work of an L1I's module", "use --engine detailed")
+    } else if machine.uncore.has_mesh() && machine.uncore.llc.organisation != Organisation::Shared {
+        refuse("llc.organisation", "threads need an LLC that all tiles share", "use shared")
+    } else {
+        Ok(())
+    }
 }

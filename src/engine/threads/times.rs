@@ -84,10 +84,9 @@ impl Stopwatch {
         if !matches!(self.status.0, Status::Unborn | Status::Ended) {
             self.note(now, Status::Ended);
         }
-        self.origin
-            .take()
-            .into_iter()
-            .for_each(|(_, earlier)| self.times.instructions = retired.saturating_sub(earlier));
+        if let Some((_, earlier)) = self.origin.take() {
+            self.times.instructions = retired.saturating_sub(earlier);
+        }
     }
 
     pub fn note(&mut self, now: Cycle, status: Status) {

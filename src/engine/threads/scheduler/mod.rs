@@ -11,8 +11,9 @@ use std::collections::{BTreeMap, VecDeque};
 /// So many waiting threads are named.
 const MAX_NAMED: usize = 16;
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub enum Status {
+    #[default]
     Unborn,
     /// It waits for a core.
     Ready,
@@ -32,25 +33,22 @@ struct ObjectState {
     waiters: VecDeque<usize>,
 }
 
-struct Progress {
+/// A thread, and how far it has come.
+#[derive(Default)]
+struct Progress<'a> {
+    length: u64,
+    events: &'a [Event],
     status: Status,
     instructions: u64,
-    /// The one that it comes to next, or waits at.
+    /// The event that it comes to next, or waits at.
     event: usize,
     joiners: Vec<usize>,
 }
 
-/// All that it needs to know of a thread.
-#[derive(Clone, Copy)]
-struct Script<'a> {
-    instructions: u64,
-    events: &'a [Event],
-}
-
+#[derive(Default)]
 pub struct Scheduler<'a> {
-    threads: Vec<Script<'a>>,
+    threads: Vec<Progress<'a>>,
     objects: &'a [Object],
-    progress: Vec<Progress>,
     states: Vec<ObjectState>,
     ready: VecDeque<usize>,
     /// Each new status since the owner last took them.
@@ -63,13 +61,14 @@ pub struct Scheduler<'a> {
 
 impl<'a> Scheduler<'a> {
     pub fn new(threads: &'a [Thread], objects: &'a [Object]) -> Self {
-        let script = |thread: &'a Thread| Script { instructions: thread.instructions, events: &thread.events };
-        Self::of(threads.iter().map(script).collect(), objects)
+        let unborn =
+            |own: &'a Thread| Progress { length: own.instructions, events: &own.events, ..Progress::default() };
+        Self::of(threads.iter().map(unborn).collect(), objects)
     }
 
     /// For a plain program.
     pub fn alone(instructions: u64) -> Self {
-        Self::of(vec![Script { instructions, events: &[] }], &[])
+        Self::of(vec![Progress { length: instructions, ..Progress::default() }], &[])
     }
 
     /// Carries on the counts of an earlier pass.
@@ -78,7 +77,7 @@ impl<'a> Scheduler<'a> {
     }
 
     /// The threads that nobody spawns are ready from the start.
-    fn of(threads: Vec<Script<'a>>, objects: &'a [Object]) -> Self {
+    fn of(threads: Vec<Progress<'a>>, objects: &'a [Object]) -> Self {
         let mut states: Vec<ObjectState> =
             objects.iter().map(|object| ObjectState { value: object.value, ..ObjectState::default() }).collect();
         let mut is_spawned = vec![false; threads.len()];
@@ -89,25 +88,14 @@ impl<'a> Scheduler<'a> {
                 _ => {}
             }
         }
-        let unborn = |_| Progress { status: Status::Unborn, instructions: 0, event: 0, joiners: Vec::new() };
-        let (progress, unfinished) = (threads.iter().map(unborn).collect(), threads.len());
-        let mut scheduler = Self {
-            threads,
-            objects,
-            progress,
-            states,
-            ready: VecDeque::new(),
-            changes: Vec::new(),
-            unfinished,
-            running: 0,
-            released_locks: 0,
-        };
+        let unfinished = threads.len();
+        let mut scheduler = Self { threads, objects, states, unfinished, ..Self::default() };
         (0..unfinished).filter(|&thread| !is_spawned[thread]).for_each(|thread| scheduler.set(thread, Status::Ready));
         scheduler
     }
 
     fn set(&mut self, thread: usize, status: Status) {
-        let before = std::mem::replace(&mut self.progress[thread].status, status);
+        let before = std::mem::replace(&mut self.threads[thread].status, status);
         self.running = self.running + usize::from(status == Status::Running) - usize::from(before == Status::Running);
         self.changes.push((thread, status));
         self.ready.extend((status == Status::Ready).then_some(thread));
@@ -130,20 +118,16 @@ impl<'a> Scheduler<'a> {
 
     /// As `next_block`, for a core.
     pub fn take_block(&mut self, thread: usize) -> Option<Block> {
-        let (instructions, end) = (self.next_block(thread)?, self.progress[thread].instructions);
-        Some(Block {
-            thread,
-            instructions,
-            is_first: end == instructions,
-            is_last: end == self.threads[thread].instructions,
-        })
+        let instructions = self.next_block(thread)?;
+        let Progress { length, instructions: end, .. } = self.threads[thread];
+        Some(Block { thread, instructions, is_first: end == instructions, is_last: end == length })
     }
 
     /// A thread may hold a lock while it waits for another, having seen that the other was past that lock. In
     /// simulated time it need not be. So when nothing else can go on, the holder gives the lock up.
     fn release_a_lock(&mut self) {
         let is_lock = |status: Status| matches!(status, Status::Waiting(ObjectKind::Mutex | ObjectKind::RwLock));
-        let waits_for_lock = |thread: &usize| is_lock(self.progress[*thread].status);
+        let waits_for_lock = |thread: &usize| is_lock(self.threads[*thread].status);
         let mut wanted = (0..self.threads.len()).filter(waits_for_lock).filter_map(|own| self.awaited(own).object());
         if let Some(lock) = wanted.find(|&lock| !self.states[lock].holders.keys().any(waits_for_lock)) {
             self.states[lock].holders.clear();
@@ -153,17 +137,16 @@ impl<'a> Scheduler<'a> {
     }
 
     fn pass_events(&mut self, thread: usize) -> Option<u64> {
-        let Script { events, instructions: length } = self.threads[thread];
-        let position = self.progress[thread].instructions;
-        while let Some(event) = events.get(self.progress[thread].event).filter(|event| event.position == position) {
+        let Progress { events, length, instructions: position, .. } = self.threads[thread];
+        while let Some(event) = events.get(self.threads[thread].event).filter(|event| event.position == position) {
             if let Some(status) = self.perform(thread, event.action) {
                 self.set(thread, status);
                 return None;
             }
-            self.progress[thread].event += 1;
+            self.threads[thread].event += 1;
         }
-        let end = events.get(self.progress[thread].event).map_or(length, |event| event.position);
-        self.progress[thread].instructions = end;
+        let end = events.get(self.threads[thread].event).map_or(length, |event| event.position);
+        self.threads[thread].instructions = end;
         if end == position {
             self.end(thread);
         }
@@ -192,11 +175,11 @@ impl<'a> Scheduler<'a> {
 
     fn spawn_or_join(&mut self, thread: usize, action: Action) -> Option<Status> {
         match action {
-            Action::Spawn(child) if self.progress[child as usize].status == Status::Unborn => {
+            Action::Spawn(child) if self.threads[child as usize].status == Status::Unborn => {
                 self.set(child as usize, Status::Ready)
             }
-            Action::Join(other) if self.progress[other as usize].status != Status::Ended => {
-                self.progress[other as usize].joiners.push(thread);
+            Action::Join(other) if self.threads[other as usize].status != Status::Ended => {
+                self.threads[other as usize].joiners.push(thread);
                 return Some(Status::Joining);
             }
             _ => {}
@@ -205,11 +188,11 @@ impl<'a> Scheduler<'a> {
     }
 
     fn awaited(&self, thread: usize) -> Action {
-        self.threads[thread].events[self.progress[thread].event].action
+        self.threads[thread].events[self.threads[thread].event].action
     }
 
     fn wake(&mut self, thread: usize) {
-        self.progress[thread].event += 1;
+        self.threads[thread].event += 1;
         self.set(thread, Status::Ready);
     }
 
@@ -224,7 +207,7 @@ impl<'a> Scheduler<'a> {
     fn end(&mut self, thread: usize) {
         self.set(thread, Status::Ended);
         self.unfinished -= 1;
-        std::mem::take(&mut self.progress[thread].joiners).into_iter().for_each(|joiner| self.wake(joiner));
+        std::mem::take(&mut self.threads[thread].joiners).into_iter().for_each(|joiner| self.wake(joiner));
         for object in self.threads[thread].events.iter().filter_map(|event| event.action.object()) {
             if self.states[object].holders.remove(&thread).is_some() {
                 self.wake_waiters(object);
@@ -245,7 +228,7 @@ impl<'a> Scheduler<'a> {
     /// Who waits for what, a line each.
     fn describe_waits(&self) -> Vec<String> {
         let describe = |thread: usize| {
-            let what = match self.progress[thread].status {
+            let what = match self.threads[thread].status {
                 Status::Unborn => "to be created".to_owned(),
                 Status::Waiting(_) | Status::Joining => self.describe(self.awaited(thread)),
                 _ => return None,
@@ -256,14 +239,13 @@ impl<'a> Scheduler<'a> {
     }
 
     fn describe(&self, action: Action) -> String {
-        let (Action::Join(other), None) = (action, action.object()) else {
-            let object = action.object().unwrap_or_default();
-            let (Object { kind, address, .. }, holder) =
-                (self.objects[object], self.states[object].holders.keys().next());
-            let holder = holder.map(|holder| format!(", which thread {holder} holds")).unwrap_or_default();
-            return format!("for the {} at {address:#x}{holder}", kind.name());
-        };
-        format!("for the end of thread {other}")
+        if let Action::Join(other) = action {
+            return format!("for the end of thread {other}");
+        }
+        let object = action.object().unwrap_or_default();
+        let (Object { kind, address, .. }, holder) = (self.objects[object], self.states[object].holders.keys().next());
+        let holder = holder.map(|holder| format!(", which thread {holder} holds")).unwrap_or_default();
+        format!("for the {} at {address:#x}{holder}", kind.name())
     }
 }
 

@@ -38,7 +38,7 @@ impl Tag for u64 {
 /// Where a line is. `index` counts over the whole cache, for tables kept beside the tags.
 #[derive(Debug, Clone, Copy)]
 pub struct Slot {
-    pub(super) set: usize,
+    set: usize,
     pub(super) way: usize,
     pub index: usize,
 }
@@ -113,6 +113,10 @@ impl<T: Tag> TagArray<T> {
     #[inline(always)]
     pub fn touch(&mut self, slot: Slot, access: &Access) {
         self.policy.on_hit(slot.set, slot.way, access);
+    }
+
+    pub fn touch_by_write_back(&mut self, slot: Slot, access: &Access) {
+        self.policy.on_write_back_hit(slot.set, slot.way, access);
     }
 
     /// As `insert_within`, under a policy that never bypasses.

@@ -28,9 +28,7 @@ mod tiles;
 
 pub use coherence::CoherenceFigures;
 pub use counter_layout::CounterLayout;
-pub use counters::{
-    BranchKinds, ChannelCounters, CoreCounters, Counters, L1Counters, PlugInCounters, plug_in_counters,
-};
+pub use counters::{ChannelCounters, CoreCounters, Counters, L1Counters, PlugInCounters, plug_in_counters};
 pub use footprint::footprint;
 pub use memory::dram::LoggedCommand;
 pub use mesh::MeshFigures;
@@ -47,7 +45,6 @@ use coherence::Coherence;
 use event::Event;
 use faults::Faults;
 use level::Level;
-use links::Wires;
 use packet::Packet;
 use serde::{Deserialize, Serialize};
 use shared::{Llc, Shared};

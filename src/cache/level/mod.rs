@@ -128,7 +128,7 @@ impl<T: Tag> Cache<T> {
         self.states[slot.index].mark_dirty(is_dirty);
         self.extras.iter_mut().for_each(|extras| extras.log(access.line, false));
         if let Array::Sets(tags) = &mut self.tags {
-            tags.policy.on_write_back_hit(slot.set, slot.way, access);
+            tags.touch_by_write_back(slot, access);
         }
         self.clients.counters(access.core.index()).by_kind[AccessKind::WriteBack as usize].hits += 1;
         true

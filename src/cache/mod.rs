@@ -26,7 +26,7 @@ pub use array::Array;
 pub use counters::{CacheCounters, Outcomes, combine};
 pub use fingerprint::plug_in_fingerprint;
 pub use names::{check_names, counter_names};
-pub use plug_in::{Declaration, MAX_COUNTERS, Parameter, Settings};
+pub use plug_in::{Declaration, Parameter, PlugInCounters, Settings};
 pub use ranked::RankedArray;
 pub use tags::{Slot, TagArray};
 pub use warm::{PastRead, WarmLine};

@@ -7,6 +7,8 @@ use std::ops::RangeInclusive;
 
 /// As many counters as the plug-ins of one cache may have together.
 pub const MAX_COUNTERS: usize = 12;
+/// In the order of `counter_names`.
+pub type PlugInCounters = [u64; MAX_COUNTERS];
 
 /// A key `CACHE.PLUG-IN.NAME`. Its value is a whole number.
 #[derive(Debug)]

@@ -1,10 +1,11 @@
 //! The figures of one core, or of all: what the JSON of a run and the table of a study both hold.
 
 use crate::base::units::LINE_BYTES;
+use crate::cache::PlugInCounters;
 use crate::cache::{self, AccessKind, CacheCounters};
 use crate::config::{CacheConfig, Machine};
 use crate::energy::{Energy, EnergyFigures};
-use crate::uncore::{CoreCounters, Counters, L1Counters, PlugInCounters};
+use crate::uncore::{CoreCounters, Counters, L1Counters};
 use serde::Serialize;
 use serde_json::Value;
 use std::collections::BTreeMap;

@@ -2,7 +2,7 @@
 //! difference of two snapshots. Studies and models store them by name, so a new one may go anywhere, but none may be
 //! renamed.
 
-use crate::cache::{AccessKind, CacheCounters, MAX_COUNTERS, Outcomes, combine};
+use crate::cache::{AccessKind, CacheCounters, Outcomes, PlugInCounters, combine};
 use bytemuck::{Pod, Zeroable};
 use serde::{Deserialize, Serialize};
 
@@ -129,14 +129,6 @@ pub struct CoreCounters {
     pub branches: u64,
     pub mispredictions: u64,
     pub branch_kinds: BranchKinds,
-}
-
-/// In the order of `cache::counter_names`.
-pub type PlugInCounters = [u64; MAX_COUNTERS];
-
-pub fn plug_in_counters(values: impl IntoIterator<Item = u64>) -> PlugInCounters {
-    let mut values = values.into_iter();
-    std::array::from_fn(|_| values.next().unwrap_or(0))
 }
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Pod, Zeroable, Serialize, Deserialize)]

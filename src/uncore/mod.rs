@@ -28,7 +28,7 @@ mod tiles;
 
 pub use coherence::CoherenceFigures;
 pub use counter_layout::CounterLayout;
-pub use counters::{ChannelCounters, CoreCounters, Counters, L1Counters, PlugInCounters, plug_in_counters};
+pub use counters::{ChannelCounters, CoreCounters, Counters, L1Counters};
 pub use footprint::footprint;
 pub use memory::dram::LoggedCommand;
 pub use mesh::MeshFigures;
@@ -175,7 +175,7 @@ impl Uncore {
         if let Some(l2) = self.l2s.get(wires.l2_of(core)) {
             let is_first_context = wires.first_context(core) == core;
             (counters.l2, counters.plug_ins[2]) =
-                (l2.cache.clients.counted(core.index()), l2.plug_in_counters(core, is_first_context));
+                (l2.cache.clients.counted(core.index()), l2.cache.plug_in_counters(core.index(), is_first_context));
         }
         counters
     }

@@ -96,7 +96,7 @@ impl Shared {
             Counters { llc, memory: self.memory.counters[core.index()], flit_hops, ..Counters::default() };
         // The LLC has one policy for all cores, whose counters go to the first.
         let banks = self.llc.banks().iter().take(if core.index() == 0 { usize::MAX } else { 1 });
-        for bank in banks.map(|bank| bank.plug_in_counters(core, core.index() == 0)) {
+        for bank in banks.map(|bank| bank.cache.plug_in_counters(core.index(), core.index() == 0)) {
             counters.plug_ins[3].iter_mut().zip(bank).for_each(|(sum, count)| *sum += count);
         }
         counters

@@ -19,7 +19,7 @@ pub use timing::{Miss, PrefetchTiming, Timing};
 use super::prefetch::{Fill, Found};
 use super::replacement::Ways;
 use super::tags::Tag;
-use super::{Access, AccessKind, Array, PastRead, Slot, WarmLine};
+use super::{Access, AccessKind, Array, PastRead, PlugInCounters, Slot, WarmLine};
 use crate::base::collections::masked::Table;
 use crate::config::Inclusion;
 
@@ -227,9 +227,11 @@ impl<T: Tag> Cache<T> {
     }
 
     /// Those of its policy, if it is this client's to report, and then those of the client's prefetchers.
-    pub fn plug_in_counters(&self, client: usize, with_policy: bool) -> impl Iterator<Item = u64> {
+    pub fn plug_in_counters(&self, client: usize, with_policy: bool) -> PlugInCounters {
         let of_policy = self.tags.sets().into_iter().flat_map(|tags| tags.policy.counters());
-        of_policy.map(move |count| count * u64::from(with_policy)).chain(self.clients.prefetchers[client].counters())
+        let of_prefetchers = self.clients.prefetchers[client].all.iter().flat_map(|any| any.counters());
+        let mut all = of_policy.map(|count| count * u64::from(with_policy)).chain(of_prefetchers);
+        std::array::from_fn(|_| all.next().unwrap_or(0))
     }
 
     /// Has the host load a line's set. On a large machine that has long left the host's caches.

@@ -35,12 +35,13 @@ registry! {
 /// The prefetchers that one cache runs for one core.
 #[derive(Default)]
 pub struct Prefetchers {
-    all: Vec<AnyPrefetcher>,
+    pub all: Vec<AnyPrefetcher>,
     pub are_simple: bool,
     pub see_write_backs: bool,
     /// A bit for each `AccessKind` that they are told of. A prefetch of code counts as a fetch.
     kinds: u8,
-    reach: u64,
+    /// See `Candidates::reach`.
+    pub reach: u64,
     pub outbox: Outbox,
     /// The last read, around which a call without a line of its own may ask.
     last_line: u64,
@@ -72,11 +73,6 @@ impl Prefetchers {
         let see_write_backs = all.iter().any(sees_write_backs);
         let kinds = if all.is_empty() { 0 } else { kinds_seen(cache) };
         Self { all, are_simple, see_write_backs, kinds, outbox, ..Self::none() }
-    }
-
-    /// See `Candidates::reach`.
-    pub fn reaching(self, reach: u64) -> Self {
-        Self { reach, ..self }
     }
 
     pub fn none() -> Self {
@@ -126,10 +122,6 @@ impl Prefetchers {
         let (all, mut wanted) = self.open(self.last_line, 0, state);
         all.iter_mut().for_each(|any| with_prefetcher!(any, one => one.on_wake(&mut wanted)));
         wanted.outbox.add(wanted.nearby, 0);
-    }
-
-    pub fn counters(&self) -> impl Iterator<Item = u64> {
-        self.all.iter().flat_map(AnyPrefetcher::counters)
     }
 }
 

@@ -150,7 +150,9 @@ impl Controller<'_> {
             self.line(line).written_words = written_words.filter(|&words| words != 0).unwrap_or(u16::MAX);
         }
         if after == State::Invalid {
-            self.l2(core).into_iter().for_each(|(l2, _)| l2.invalidate(line));
+            if let Some((l2, _)) = self.l2(core) {
+                l2.cache.find(line.0.into()).into_iter().for_each(|slot| _ = l2.cache.remove(slot));
+            }
             self.cache(core, line).1 |= before != State::Invalid;
             self.own.tally.counts.invalidations += u64::from(before != State::Invalid);
         }

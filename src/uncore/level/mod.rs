@@ -5,10 +5,8 @@ mod arbiter;
 mod at_once;
 mod events;
 
-use super::counters::{PlugInCounters, plug_in_counters};
 use super::packet::Packet;
 use crate::base::collections::masked::Ring;
-use crate::base::units::{CoreId, PhysicalLine};
 use crate::cache::level::{AccessLog, Cache, Clients, Extras, Partition};
 use crate::cache::prefetch::Prefetchers;
 use crate::cache::replacement::Geometry;
@@ -29,7 +27,9 @@ pub struct Level {
 
 /// Each has prefetchers of its own.
 pub fn clients(cache: &CacheConfig, count: usize, paging: PagingConfig) -> Clients {
-    Clients::new(count, Ring::from_fn(count, |_| Prefetchers::new(cache).reaching((1 << paging.shift()) - 1)))
+    let mut all = Ring::from_fn(count, |_| Prefetchers::new(cache));
+    all.iter_mut().for_each(|own| own.reach = (1 << paging.shift()) - 1);
+    Clients::new(count, all)
 }
 
 impl Level {
@@ -64,15 +64,6 @@ impl Level {
     fn new(config: &CacheConfig, cache: Cache<u32>, queues: Queues) -> Self {
         let follows_fills = !cache.clients.prefetchers[0].are_simple || config.prefetch_queue > 0;
         Self { cache, queues, arrivals: Arrivals::default(), follows_fills }
-    }
-
-    pub fn plug_in_counters(&self, core: CoreId, with_policy: bool) -> PlugInCounters {
-        plug_in_counters(self.cache.plug_in_counters(core.index(), with_policy))
-    }
-
-    /// Takes a line away for another core.
-    pub fn invalidate(&mut self, line: PhysicalLine) {
-        self.cache.find(line.0.into()).into_iter().for_each(|slot| _ = self.cache.remove(slot));
     }
 
     /// Works with clients that it shares with other banks, in place of its own.

@@ -14,10 +14,10 @@ use crate::base::units::{Cycle, LINE_BYTES, LINES_PER_PAGE, VirtualLine};
 use crate::cache::level::{Cache, Clients, Mshr, Mshrs};
 use crate::cache::prefetch::{Fill, Found, Prefetchers};
 use crate::cache::replacement::Geometry;
-use crate::cache::{Access, AccessKind, Array, PastRead, TagArray, WarmLine};
+use crate::cache::{Access, AccessKind, Array, PastRead, PlugInCounters, TagArray, WarmLine};
 use crate::config::{CoreConfig, DelayedHits, L1dPrefetchConfig};
 use crate::detailed::traffic::{L1Event, Outgoing, Role, Unit};
-use crate::uncore::{L1Counters, PlugInCounters, Token, plug_in_counters};
+use crate::uncore::{L1Counters, Token};
 use prefetching::Prefetching;
 use software::SoftwarePrefetch;
 use timing::{Misses, Timed};
@@ -40,10 +40,11 @@ impl L1 {
             Unit::L1i => (&core.l1i, L1dPrefetchConfig::default(), DelayedHits::Merged),
             _ => (&core.l1d.cache, core.prefetch, core.pipeline.delayed_hits),
         };
-        let (geometry, prefetchers) = (Geometry::new(config.lines(), config.ways, SEED), Prefetchers::new(config));
+        let (geometry, mut prefetchers) = (Geometry::new(config.lines(), config.ways, SEED), Prefetchers::new(config));
         let prefetching = Prefetching::new(&prefetchers, options);
-        let reach = if prefetching.sees_hits { VirtualLine::containing(u64::MAX).0 } else { LINES_PER_PAGE - 1 };
-        let clients = Clients::sharing(core.pipeline.threads as usize, prefetchers.reaching(reach));
+        prefetchers.reach =
+            if prefetching.sees_hits { VirtualLine::containing(u64::MAX).0 } else { LINES_PER_PAGE - 1 };
+        let clients = Clients::sharing(core.pipeline.threads as usize, prefetchers);
         let mshrs = Mshrs::new(config.mshrs);
         Self {
             cache: Cache::new(Array::Sets(TagArray::of(config, geometry)), clients),
@@ -77,7 +78,7 @@ impl L1 {
     }
 
     pub fn plug_in_counters(&self) -> PlugInCounters {
-        plug_in_counters(self.cache.plug_in_counters(0, true))
+        self.cache.plug_in_counters(0, true)
     }
 
     #[inline(always)]

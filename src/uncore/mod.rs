@@ -37,7 +37,7 @@ pub use port::{Block, Caches, CompletionsOnly, Core, Port, Request, Snoop, Token
 pub use quick::{QuickPort, TURN};
 pub use summary::{BeladyBound, SharedState};
 
-use crate::base::units::{CoreId, Cycle, VirtualLine};
+use crate::base::units::{CoreId, Cycle, PhysicalLine, VirtualLine};
 use crate::cache::{PastRead, WarmLine};
 use crate::config::{Inclusion, Machine};
 use crate::module;
@@ -187,7 +187,7 @@ impl Uncore {
 
     /// What coherence has cost since the last call.
     pub fn take_coherence_figures(&mut self) -> CoherenceFigures {
-        self.coherence.as_mut().map(|coherence| coherence.take_figures()).unwrap_or_default()
+        self.coherence.as_mut().map(|own| std::mem::take(&mut own.tally)).unwrap_or_default().into_figures()
     }
 
     /// By all cores, from memory.
@@ -214,9 +214,9 @@ impl Uncore {
 
     /// For the core that has the port: past the pages and the caches. A write completes too, once memory has taken it.
     pub fn send_to_memory(&mut self, request: Request) {
-        let (Shared { memory, wires, .. }, packet) = (&mut self.shared, Packet::direct(self.core, request));
+        let packet = Packet { is_direct: true, ..Packet::of(self.core, request, PhysicalLine(request.line.0 as u32)) };
         if self.is_direct {
-            memory.send(self.now, self.now + 1, packet, &mut wires.events)
+            self.shared.memory.send(self.now, self.now + 1, packet, &mut self.shared.wires.events)
         } else {
             self.quick_port().send_to_memory(&packet)
         }

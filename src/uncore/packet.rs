@@ -34,10 +34,6 @@ impl Packet {
         Self { ip, line, core, token, kind, fills, metadata, is_code, ..Self::default() }
     }
 
-    pub fn direct(core: CoreId, request: Request) -> Self {
-        Self { is_direct: true, ..Self::of(core, request, PhysicalLine(request.line.0 as u32)) }
-    }
-
     #[inline(always)]
     pub fn evicted(Victim { line, state }: Victim) -> Self {
         let (line, core) = (PhysicalLine(line as u32), CoreId(state.owner() as u16));

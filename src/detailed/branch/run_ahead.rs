@@ -7,7 +7,7 @@ use std::sync::mpsc::{Receiver, Sender, channel};
 
 pub struct RunAheadPredictor {
     predictor: BranchPredictor,
-    /// A branch at the end of the last batch, whose target the next one shows.
+    /// The last instruction, if it was a branch. The next one shows its target.
     open: Option<StaticInst>,
     predictions: Sender<Vec<Prediction>>,
 }
@@ -20,17 +20,14 @@ impl RunAheadPredictor {
     }
 
     pub fn see(&mut self, batch: &[Instruction]) {
-        let (Some(first), Some(last)) = (batch.first(), batch.last()) else { return };
         let mut predictions = Vec::with_capacity(batch.len());
-        predictions.extend(self.open.map(|branch| self.predictor.resolve(&branch, first.code.ip)));
-        for pair in batch.windows(2) {
-            self.predictor.pass(&pair[0].code);
-            if pair[0].code.is_branch() {
-                predictions.push(self.predictor.resolve(&pair[0].code, pair[1].code.ip));
+        for Instruction { code, .. } in batch {
+            if let Some(branch) = &self.open {
+                predictions.push(self.predictor.resolve(branch, code.ip));
             }
+            self.predictor.pass(code);
+            self.open = code.is_branch().then_some(*code);
         }
-        self.predictor.pass(&last.code);
-        self.open = Some(last.code).filter(StaticInst::is_branch);
         if !predictions.is_empty() {
             // The core may have ended before the trace.
             let _ = self.predictions.send(predictions);

@@ -1,10 +1,11 @@
 //! The line of each set that hit last. Under LRU another hit on it changes nothing, and needs no search.
 
 use crate::base::collections::masked::Ring;
-use crate::cache::level::Clients;
+use crate::cache::level::{Cache, Clients};
+use crate::cache::prefetch::Prefetchers;
 use crate::cache::replacement::Geometry;
-use crate::cache::{AccessKind, CacheCounters};
-use crate::config::MAX_CONTEXTS;
+use crate::cache::{AccessKind, Array, CacheCounters, TagArray};
+use crate::config::{CacheConfig, CoreConfig, MAX_CONTEXTS};
 
 const NONE: u64 = u64::MAX;
 
@@ -14,6 +15,13 @@ pub struct LastHits {
     is_lru: bool,
     /// By context: the reads and the writes that it has spared a search, which the cache has not counted.
     hits: [[u64; 2]; MAX_CONTEXTS],
+}
+
+/// An L1 or a TLB, for all contexts of a core. A model serves every `--seed`, so its policy has a fixed one.
+pub fn with_cache(config: &CacheConfig, core: &CoreConfig, prefetchers: Prefetchers) -> (Cache<u64>, LastHits) {
+    let geometry = Geometry::new(config.lines(), config.ways, 0);
+    let clients = Clients::sharing(core.pipeline.threads as usize, prefetchers);
+    (Cache::new(Array::Sets(TagArray::of(config, geometry)), clients), LastHits::new(geometry, &config.policy))
 }
 
 impl LastHits {

@@ -1,15 +1,14 @@
 //! A TLB: a cache of pages, each of which takes its place when it is asked for. Behind it are the second level, which
 //! both sides of a core share, and its `walker`.
 
-use super::last_hits::LastHits;
+use super::last_hits::{self, LastHits};
 use super::requester::{Lookup, Requester, Waiter, Waiters};
 use super::walker::Walker;
 use crate::base::units::{Cycle, VirtualLine};
-use crate::cache::level::{Cache, Clients, LineState, Miss, Mshr, Mshrs, Timing};
+use crate::cache::level::{Cache, LineState, Miss, Mshr, Mshrs, Timing};
 use crate::cache::prefetch::Prefetchers;
-use crate::cache::replacement::Geometry;
-use crate::cache::{Access, AccessKind, Array, Slot, TagArray, WarmLine};
-use crate::config::{CacheConfig, CoreConfig, MAX_CONTEXTS};
+use crate::cache::{Access, AccessKind, Slot, WarmLine};
+use crate::config::{CoreConfig, MAX_CONTEXTS};
 use crate::detailed::traffic::{L1Event, Outgoing, Role, Unit};
 use crate::uncore::{L1Counters, Token};
 use std::sync::{Arc, Mutex, MutexGuard};
@@ -48,16 +47,6 @@ pub struct Tlb {
     walks: Walks,
     /// Reads whose turn has come.
     due: Vec<L1Event>,
-}
-
-/// A model serves every `--seed`, so a policy's random choices cannot follow it.
-fn geometry_of(tlb: &CacheConfig) -> Geometry {
-    Geometry::new(tlb.lines(), tlb.ways, 0)
-}
-
-fn cache_of(tlb: &CacheConfig, core: &CoreConfig) -> Cache<u64> {
-    let clients = Clients::sharing(core.pipeline.threads as usize, Prefetchers::none());
-    Cache::new(Array::Sets(TagArray::of(tlb, geometry_of(tlb))), clients)
 }
 
 impl Walks {
@@ -171,18 +160,20 @@ impl Tlb {
     /// The ITLB and the DTLB.
     pub fn pair(core: &CoreConfig) -> [Self; 2] {
         let [(_, itlb), (_, dtlb), (_, stlb)] = core.tlbs();
-        let second_level = (stlb.size > 0).then(|| Arc::new(Mutex::new(cache_of(&stlb, core))));
+        let cache_of = |config: &_| last_hits::with_cache(config, core, Prefetchers::none());
+        let second_level = (stlb.size > 0).then(|| Arc::new(Mutex::new(cache_of(&stlb).0)));
         [(Unit::Itlb, itlb), (Unit::Dtlb, dtlb)].map(|(unit, config)| {
+            let (pages, last_hits) = cache_of(&config);
             let walks = Walks {
                 unit,
-                last_hits: LastHits::new(geometry_of(&config), &config.policy),
+                last_hits,
                 mshrs: Mshrs::new(config.mshrs),
                 second_level: second_level.clone(),
                 second_latency: stlb.latency,
                 walker: Walker::new(core),
                 started: [0; _],
             };
-            Self { page_shift: core.page_shift, pages: cache_of(&config, core), walks, due: Vec::new() }
+            Self { page_shift: core.page_shift, pages, walks, due: Vec::new() }
         })
     }
 

@@ -13,7 +13,7 @@ use crate::trace::{Instruction, TraceReader, occupied};
 use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::VecDeque;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, OnceLock};
 
 /// In instructions.
 const TURN: u64 = 250;
@@ -21,16 +21,13 @@ const TURN: u64 = 250;
 pub fn of(program: &Threads, core: &CoreConfig) -> Result<Vec<Model>> {
     let needs_repeats = L1::learns_from_hits(core);
     let key = serde_json::json!([env!("BADCO_CODE_RUN"), program.digest()?, needs_repeats]);
-    let found: Mutex<Option<Arc<ThreadContext>>> = Mutex::default();
-    let context = || {
-        let mut found = found.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some(context) = &*found {
-            return Ok(context.clone());
-        }
+    let find = || {
         let shared = Sharing::of(program)?.shared_and_written;
         let contended = if shared.is_empty() { FxHashSet::default() } else { contended_lines(program, &shared)? };
-        Ok(found.insert(Arc::new(ThreadContext { shared, contended, needs_repeats })).clone())
+        Ok(Arc::new(ThreadContext { shared, contended, needs_repeats }))
     };
+    let found: OnceLock<Result<Arc<ThreadContext>>> = OnceLock::new();
+    let context = || found.get_or_init(find).clone();
     let build = |thread: &Thread| store::cached_thread(&thread.trace, core, &key, context);
     program.threads.par_iter().with_max_len(1).map(build).collect::<Vec<_>>().into_iter().collect()
 }

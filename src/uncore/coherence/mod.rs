@@ -24,7 +24,6 @@ use crate::config::{Inclusion, Machine};
 use by_line::ByLine;
 use controller::{Line, Transaction};
 use figures::Tally;
-use network::Latencies;
 use protocol::{Cache, Envelope};
 use rustc_hash::FxHashMap;
 use slab::Slab;
@@ -67,9 +66,12 @@ pub struct Coherence {
     agents: Vec<Agent>,
     lines: ByLine<Line>,
     messages: Slab<(PhysicalLine, Envelope)>,
-    latencies: Latencies,
+    directory_latency: u32,
+    /// Of the lowest private cache.
+    cache_latency: u32,
+    data_flits: u16,
     inclusion: Inclusion,
-    tally: Tally,
+    pub(super) tally: Tally,
 }
 
 /// Coherence at work on one event, with all that it stands between.
@@ -85,6 +87,7 @@ pub struct Controller<'a> {
 impl Coherence {
     /// Absent if no cores share their pages.
     pub fn new(machine: &Machine, pages: &[Pages], cycles_per_line: f64) -> Option<Self> {
+        let Machine { core, uncore, .. } = machine;
         let leader = |(&pages, own): (&Pages, CoreId)| if let Pages::SharedWith(first) = pages { first } else { own };
         pages.iter().any(|pages| matches!(pages, Pages::SharedWith(_))).then(|| Self {
             wires: Wires::new(machine, Gauges::new(pages.len(), cycles_per_line, false)),
@@ -93,8 +96,10 @@ impl Coherence {
             agents: pages.iter().map(|_| Agent::default()).collect(),
             lines: ByLine::default(),
             messages: Slab::new(),
-            latencies: Latencies::of(machine),
-            inclusion: machine.uncore.llc.inclusion,
+            directory_latency: uncore.llc.level.cache.latency,
+            cache_latency: if uncore.has_l2() { uncore.l2.cache.latency } else { core.l1d.cache.latency },
+            data_flits: uncore.mesh.data_flits(),
+            inclusion: uncore.llc.inclusion,
             tally: Tally::default(),
         })
     }
@@ -125,9 +130,5 @@ impl Coherence {
             self.agent(packet.core).requests.insert(packet.token, (packet, offset));
         }
         self.steps.push(at, Step::Request(packet));
-    }
-
-    pub fn take_figures(&mut self) -> CoherenceFigures {
-        std::mem::take(&mut self.tally).into_figures()
     }
 }

@@ -6,25 +6,10 @@ use super::protocol::Envelope;
 use super::protocol::Message::*;
 use super::{Controller, Step};
 use crate::base::units::PhysicalLine;
-use crate::config::Machine;
 use crate::uncore::links::AroundLlc;
 use crate::uncore::mesh::{Flight, Plane};
 use crate::uncore::packet::Packet;
 use crate::uncore::{Event, Llc, Shared, Token};
-
-pub struct Latencies {
-    directory: u32,
-    /// Of the lowest private cache.
-    cache: u32,
-    data_flits: u16,
-}
-
-impl Latencies {
-    pub fn of(Machine { core, uncore, .. }: &Machine) -> Self {
-        let cache = if uncore.has_l2() { &uncore.l2.cache } else { &core.l1d.cache };
-        Self { directory: uncore.llc.level.cache.latency, cache: cache.latency, data_flits: uncore.mesh.data_flits() }
-    }
-}
 
 impl Controller<'_> {
     pub(super) fn send(&mut self, line: PhysicalLine, envelope: Envelope) {
@@ -35,9 +20,9 @@ impl Controller<'_> {
                 let packet = Packet { token, ..agent.transactions[&line.0].packet };
                 return self.send_to_llc(packet, true);
             }
-            (None, ..) => self.own.latencies.directory,
+            (None, ..) => self.own.directory_latency,
             (_, _, GetS | GetM { .. } | Unblock) => 0,
-            _ => self.own.latencies.cache,
+            _ => self.own.cache_latency,
         };
         let number = self.own.messages.insert((line, envelope)) as u32;
         self.own.steps.push(self.now + lookup, Step::Departure(number));
@@ -46,12 +31,12 @@ impl Controller<'_> {
     pub(super) fn depart(&mut self, number: u32) {
         let (line, Envelope { from, to, message }) = self.own.messages[number as usize];
         let Llc::Banked(tiles) = &mut self.shared.llc else {
-            let way = if from.and(to).is_some() { self.own.latencies.directory / 2 } else { 0 };
+            let way = if from.and(to).is_some() { self.own.directory_latency / 2 } else { 0 };
             return self.own.steps.push(self.now + way, Step::Arrival(number));
         };
         let is_request = matches!(message, GetS | GetM { .. } | FwdGetS { .. } | FwdGetM { .. } | Inv { .. });
         let plane = if is_request { Plane::Requests } else { Plane::Answers };
-        let flits = if matches!(message, Data { .. }) { self.own.latencies.data_flits } else { 1 };
+        let flits = if matches!(message, Data { .. }) { self.own.data_flits } else { 1 };
         let flight = Flight { from: tiles.tile_for(from, line), to: tiles.tile_for(to, line), flits, cargo: number };
         tiles.carry(self.now, plane, from.or(to).unwrap_or_default(), flight, &mut self.shared.wires);
     }

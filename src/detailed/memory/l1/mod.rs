@@ -7,23 +7,19 @@ mod prefetching;
 mod software;
 mod timing;
 
-use super::last_hits::LastHits;
+use super::last_hits::{self, LastHits};
 use super::requester::{Lookup, Requester, Waiter, Waiters};
 use super::tlb::Tlb;
 use crate::base::units::{Cycle, LINE_BYTES, LINES_PER_PAGE, VirtualLine};
-use crate::cache::level::{Cache, Clients, Mshr, Mshrs};
+use crate::cache::level::{Cache, Mshr, Mshrs};
 use crate::cache::prefetch::{Fill, Found, Prefetchers};
-use crate::cache::replacement::Geometry;
-use crate::cache::{Access, AccessKind, Array, PastRead, PlugInCounters, TagArray, WarmLine};
+use crate::cache::{Access, AccessKind, PastRead, PlugInCounters, WarmLine};
 use crate::config::{CoreConfig, DelayedHits, L1dPrefetchConfig};
 use crate::detailed::traffic::{L1Event, Outgoing, Role, Unit};
 use crate::uncore::{L1Counters, Token};
 use prefetching::Prefetching;
 use software::SoftwarePrefetch;
 use timing::{Misses, Timed};
-
-/// A model serves every `--seed`, so a core's own random choices cannot follow it.
-const SEED: u64 = 0;
 
 pub struct L1 {
     cache: Cache<u64>,
@@ -40,19 +36,13 @@ impl L1 {
             Unit::L1i => (&core.l1i, L1dPrefetchConfig::default(), DelayedHits::Merged),
             _ => (&core.l1d.cache, core.prefetch, core.pipeline.delayed_hits),
         };
-        let (geometry, mut prefetchers) = (Geometry::new(config.lines(), config.ways, SEED), Prefetchers::new(config));
+        let mut prefetchers = Prefetchers::new(config);
         let prefetching = Prefetching::new(&prefetchers, options);
         prefetchers.reach =
             if prefetching.sees_hits { VirtualLine::containing(u64::MAX).0 } else { LINES_PER_PAGE - 1 };
-        let clients = Clients::sharing(core.pipeline.threads as usize, prefetchers);
-        let mshrs = Mshrs::new(config.mshrs);
-        Self {
-            cache: Cache::new(Array::Sets(TagArray::of(config, geometry)), clients),
-            last_hits: LastHits::new(geometry, &config.policy),
-            misses: Misses { unit, mshrs, delayed_hits, prefetching, permissions: None, counted: Default::default() },
-            write_backs: Vec::new(),
-            untranslated: Vec::new(),
-        }
+        let ((cache, last_hits), mshrs) = (last_hits::with_cache(config, core, prefetchers), Mshrs::new(config.mshrs));
+        let misses = Misses { unit, mshrs, delayed_hits, prefetching, permissions: None, counted: Default::default() };
+        Self { cache, last_hits, misses, write_backs: Vec::new(), untranslated: Vec::new() }
     }
 
     /// Whether it matters to the core's L1D, or to its DTLB, how often a line is hit.

@@ -107,7 +107,7 @@ impl Context {
         slots
     }
 
-    /// Of an in-order core.
+    /// The oldest µop in the scheduler, if the core issues in order.
     #[inline]
     fn oldest_scheduled(&self) -> Seq {
         self.window.dispatched - u64::from(self.scheduled)

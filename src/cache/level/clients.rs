@@ -11,7 +11,7 @@ struct Tally {
     is_after_warmup: bool,
 }
 
-/// Every number wraps, so a private cache need not know which core it belongs to.
+/// A client's number is taken modulo their count, so a private cache need not know which core it belongs to.
 pub struct Clients {
     pub prefetchers: Ring<Prefetchers>,
     tallies: Ring<Tally>,
@@ -55,7 +55,7 @@ impl Clients {
         LineState::new(client, false).prefetched(self.tallies[client].is_after_warmup)
     }
 
-    /// Of a line that is there, or on its way. A prefetch counts as used only in the window that counts it as issued.
+    /// A hit, or a merge if `is_late`. A prefetch counts as used only in the window that counts it as issued.
     #[inline(always)]
     pub(super) fn count_hit(&mut self, client: usize, kind: AccessKind, state: &mut LineState, is_late: bool) -> Found {
         let Tally { counters, is_after_warmup } = &mut self.tallies[client];

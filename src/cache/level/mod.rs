@@ -32,9 +32,9 @@ pub struct AccessLog {
 
 /// The optional features of a cache. One that has none is called plain.
 pub struct Extras {
-    /// Of the lines of the caches above.
+    /// Whether it includes or excludes the lines of the caches above.
     pub inclusion: Inclusion,
-    /// It does so for an exclusive cache below.
+    /// Clean victims go down too, as an exclusive cache below needs them.
     pub writes_back_clean: bool,
     pub partition: Option<Partition>,
     pub log: Option<AccessLog>,
@@ -190,7 +190,7 @@ impl<T: Tag> Cache<T> {
         (slot, Some(victim))
     }
 
-    /// Of a line that has just been placed.
+    /// What prefetchers are told of a line that has just been installed.
     pub fn fill_of(&self, access: Access, victim: Option<Victim>) -> Fill {
         let (sets, line) = (self.tags.sets(), T::of(access.line));
         let (set, way) = sets.map_or((0, None), |tags| (tags.set_of(line), tags.find(line).map(|slot| slot.way)));
@@ -242,7 +242,7 @@ impl<T: Tag> Cache<T> {
         }
     }
 
-    /// And what its fill will touch.
+    /// Has the host load what a line's fill will touch.
     #[inline(always)]
     pub fn preload_fill(&self, line: u64) {
         if let Array::Sets(tags) = &self.tags {

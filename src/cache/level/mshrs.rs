@@ -20,7 +20,7 @@ pub struct Mshr<W> {
 pub struct Mshrs<T, W> {
     lines: Rows<T>,
     entries: Table<Mshr<W>>,
-    /// A stack, `free` high.
+    /// A stack, whose first `free` entries are the free MSHRs.
     free_numbers: Table<u16>,
     free: usize,
     count: usize,
@@ -74,7 +74,7 @@ impl<T: Tag, W: Clone + Default> Mshrs<T, W> {
         self.free_numbers.preload(self.free);
     }
 
-    /// Takes one that no line finds. One must be free.
+    /// Takes an MSHR without giving it a line, so that no search finds it. One must be free.
     #[inline(always)]
     pub fn reserve(&mut self) -> usize {
         self.free -= 1;

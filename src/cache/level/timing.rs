@@ -85,7 +85,7 @@ pub trait PrefetchTiming<T>: Timing<T> {
     /// Whether a prefetch may have an MSHR now.
     fn has_room(&self) -> bool;
 
-    /// Whether one that may not can stay in the queue, if there is one.
+    /// Whether a prefetch that gets no MSHR may stay in the prefetch queue.
     #[inline(always)]
     fn can_wait(&self) -> bool {
         true

@@ -12,7 +12,7 @@ const MAX_RANKED: usize = 128;
 pub struct Recency {
     ranks: Rows<u8>,
     last: u8,
-    /// In place of those, for larger sets.
+    /// Used in place of `ranks` for sets of more than `MAX_RANKED` ways.
     stamps: Option<Box<Stamps>>,
 }
 

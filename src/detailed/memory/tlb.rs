@@ -36,7 +36,7 @@ struct Walks {
     second_level: Option<Arc<Mutex<Cache<u64>>>>,
     second_latency: u32,
     walker: Walker,
-    /// By context, those of demands.
+    /// By context: the walks that demands have started.
     started: [u64; MAX_CONTEXTS],
 }
 

@@ -14,7 +14,7 @@ use crate::uncore::packet::Packet;
 use multiversion::target::target_cfg_f;
 use std::collections::VecDeque;
 
-/// No line is on its way for longer. It tells an arrival from one that was 2 to the 32 cycles ago.
+/// No line is on its way for longer. Arrival times have 32 bits, so one further ahead than this lies in the past.
 const LONGEST_WAIT: u32 = 1 << 20;
 
 #[derive(Debug, Clone, Copy)]
@@ -71,7 +71,7 @@ pub struct Arrivals {
     times: Table<u32>,
     /// What the prefetchers have yet to be told, in order of time. A wake-up has no fill.
     untold: VecDeque<(Cycle, CoreId, Option<Fill>)>,
-    /// Their clock never goes back, though the reads' does.
+    /// The prefetchers' clock. It never goes back, though reads come out of order of time.
     latest: Cycle,
     /// The level is plain and follows no fills, as most are. Their code is compiled apart.
     is_usual: bool,

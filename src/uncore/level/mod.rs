@@ -25,7 +25,7 @@ pub struct Level {
     follows_fills: bool,
 }
 
-/// Each has prefetchers of its own.
+/// So many clients, each with its own prefetchers, which stay within a page.
 pub fn clients(cache: &CacheConfig, count: usize, paging: PagingConfig) -> Clients {
     let mut all = Ring::from_fn(count, |_| Prefetchers::new(cache));
     all.iter_mut().for_each(|own| own.reach = (1 << paging.shift()) - 1);

@@ -36,7 +36,7 @@ pub type Calibration = [Curve; 2];
 #[derive(Default)]
 pub struct Limiter {
     calibration: Calibration,
-    /// Of packets of one flit and of longer ones: in this window, and per cycle on average.
+    /// The flit-hops of one-flit packets and of longer ones: in this window, and per cycle on average.
     work: [u32; 2],
     load: [f64; 2],
     window_end: Cycle,

@@ -26,7 +26,7 @@ use paths::{BelowL2, L2Queues, LowerLevels, Queues};
 
 /// What stands in for the MSHRs and queues of the levels.
 pub struct Quick {
-    /// Without L2s, every core's number wraps to one that is never used.
+    /// By core. Without L2s it has one entry, which is never used.
     l2_queues: Ring<L2Queues>,
     queues: Queues,
 }

@@ -64,7 +64,7 @@ impl L1 {
         self.misses.prefetching.fills = fills;
     }
 
-    /// After them: the queue takes the MSHRs that are left.
+    /// After the demands of a cycle: the prefetch queue takes the MSHRs that are left.
     #[inline(always)]
     pub fn end_cycle(&mut self, now: Cycle, tlb: &mut Tlb, traffic: &mut Outgoing) {
         if std::mem::take(&mut self.misses.prefetching.is_due[1]) {
@@ -116,7 +116,7 @@ impl L1 {
         }
     }
 
-    /// In functional warming, of the traffic from this place on. The prefetchers are told the usual latency.
+    /// In functional warming: fills the lines that `traffic[first..]` asks for. Prefetchers are told the usual latency.
     #[inline(never)]
     pub(super) fn fill_at_once(&mut self, first: usize, now: Cycle, tlb: &mut Tlb, traffic: &mut Outgoing) {
         for sent in traffic[first..].iter().filter_map(L1Event::request).filter(|request| request.is_answered()) {

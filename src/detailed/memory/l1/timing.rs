@@ -90,7 +90,7 @@ pub struct Timed<'a> {
     traffic: &'a mut Outgoing,
     /// Of a demand, in its line.
     pub offset: u8,
-    /// That of the read which the prefetchers have just seen. It needs no translation.
+    /// A page that needs no translation, such as that of the read which the prefetchers have just seen.
     pub page: Option<u64>,
     /// How many MSHRs its prefetches may still take.
     room: usize,

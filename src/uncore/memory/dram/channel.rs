@@ -123,7 +123,8 @@ impl Channel {
         }
     }
 
-    /// If anybody waits. No read can have its data before the next command's clock and a read's latency.
+    /// Asks to be woken if any request waits. No read can have its data before the next command's clock and a
+    /// read's latency.
     #[inline(always)]
     fn set_wake(&mut self, sink: &mut Sink) {
         if self.queues[0].len() > 0 || !self.overflow.is_empty() {
@@ -173,10 +174,9 @@ impl Channel {
             }
             Command::Activate | Command::Precharge => {
                 self.timing.issue(command, place, clock);
-                self.queues[served]
-                    .access(&offer)
-                    .into_iter()
-                    .for_each(|access| _ = access.started.get_or_insert(clock));
+                if let Some(access) = self.queues[served].access(&offer) {
+                    access.started.get_or_insert(clock);
+                }
                 self.open_rows[bank] = if command == Command::Activate { row } else { CLOSED };
             }
         }

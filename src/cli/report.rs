@@ -6,7 +6,7 @@ use crate::base::error::Result;
 use crate::base::io::{atomic, overwrite};
 use crate::report::document;
 use crate::report::facts::Facts;
-use crate::report::plot::page::Page;
+use crate::report::plot::Page;
 use crate::report::study::page::study_page;
 use crate::study::curves::Curves;
 use crate::study::results::ChampSimLog;

@@ -2,12 +2,13 @@
 
 use super::SCHEMA;
 use super::estimate::Plotted;
-use super::plot::page::{Figure, Page};
+use super::plot::Page;
 use super::run::{heat_maps, intervals, threads};
 use super::validation::ValidationReport;
 use crate::base::error::{Error, Result};
 use crate::base::io::text;
 use crate::explore::findings::Findings;
+use itertools::Itertools;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 use std::path::Path;
@@ -28,19 +29,14 @@ pub fn page(path: &Path) -> Result<Page> {
     if has("gains") {
         return Ok(typed::<Findings>(path, &document)?.page());
     }
-    let figures: Vec<Figure> =
-        [threads::figures(&document), heat_maps::figures(&document), intervals::figures(&document)]
-            .into_iter()
-            .flatten()
-            .flatten()
-            .collect();
+    let kinds = [threads::figures, heat_maps::figures, intervals::figures];
+    let figures = kinds.into_iter().filter_map(|figures| figures(&document)).concat();
     if figures.is_empty() {
         let remedy = "make it with `badco run --json` and an --interval shorter than the run, or on a mesh";
         return Err(Error::input(path.display(), "it holds no intervals to plot", remedy));
     }
-    let programs =
-        document["programs"].as_array().into_iter().flatten().filter_map(|program| program["program"].as_str());
-    let mut page = Page::new(&format!("A run of {}", programs.collect::<Vec<_>>().join(", ")));
+    let programs = document["programs"].as_array().into_iter().flatten();
+    let mut page = Page::new(&format!("A run of {}", programs.filter_map(|own| own["program"].as_str()).join(", ")));
     page.figures(figures);
     Ok(page)
 }

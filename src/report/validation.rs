@@ -1,8 +1,7 @@
 //! The errors of models, as tables and as plots.
 
 use super::Report;
-use super::plot::chart::{Axis, Chart, Mark, Scale, Series};
-use super::plot::page::{Figure, Page};
+use super::plot::{Axis, Chart, Figure, Mark, Page, Scale, Series};
 use super::table::{fixed, gain, percent, signed_percent, table};
 use crate::engine::Preparation;
 use crate::stats::moments::Moments;
@@ -85,39 +84,26 @@ impl ValidationReport {
     }
 
     fn scatter(&self, measure: &str, points: impl Fn(&Accuracy) -> Vec<(f64, f64)>) -> Chart {
-        let series = |accuracy: &Accuracy| Series { name: accuracy.name(), mark: Mark::Dots(points(accuracy)) };
+        let series = |accuracy: &Accuracy| Series::new(accuracy.name(), Mark::Dots(points(accuracy)));
         let scale = || if measure == "CPI" { Scale::Number } else { Scale::Percent };
-        let (x, y) =
-            (Axis::new(format!("detailed {measure}"), scale()), Axis::new(format!("model {measure}"), scale()));
-        Chart { x, y, series: self.methods.iter().map(series).collect(), legend_is_low: false }.with_diagonal()
+        let [x, y] = ["detailed", "model"].map(|side| Axis::new(format!("{side} {measure}"), scale()));
+        Chart::new(x, y, self.methods.iter().map(series)).with_diagonal()
     }
 
     pub fn page(&self) -> Page {
         let mut page = Page::new("Models against the detailed core");
-        page.table(
-            &format!("{} workloads of {} programs each", self.workloads, self.cores),
-            &SUMMARY,
-            self.summary(),
-            CAPTION,
-        );
+        let title = format!("{} workloads of {} programs each", self.workloads, self.cores);
+        page.table(&title, &SUMMARY, self.summary(), CAPTION);
         let cpis = self.scatter("CPI", |accuracy| {
             let cores = accuracy.designs.iter().flat_map(|design| &design.workloads).flat_map(|mix| &mix.cores);
             cores.map(|core| (core.detailed_cpi, core.model_cpi)).collect()
         });
         let gains = self.scatter("gain", |accuracy| {
-            Accuracy::others(&accuracy.designs)
-                .map(|mix| (mix.detailed_speedup - 1.0, mix.model_speedup - 1.0))
-                .collect()
+            let mixes = Accuracy::others(&accuracy.designs);
+            mixes.map(|mix| (mix.detailed_speedup - 1.0, mix.model_speedup - 1.0)).collect()
         });
-        page.figures([
-            Figure { name: "cpi", title: "CPI", caption: "A dot for each core of each run.".to_owned(), chart: cpis },
-            Figure {
-                name: "speedup",
-                title: "Speedup",
-                caption: "A dot for each workload and design.".to_owned(),
-                chart: gains,
-            },
-        ]);
+        let cpis = Figure::new("cpi", "CPI", "A dot for each core of each run.", cpis);
+        page.figures([cpis, Figure::new("speedup", "Speedup", "A dot for each workload and design.", gains)]);
         for accuracy @ Accuracy { designs, .. } in &self.methods {
             page.table(&accuracy.name(), &BY_DESIGN, designs.iter().map(DesignAccuracy::row), "");
         }

@@ -4,12 +4,11 @@ use super::tables::Section;
 use crate::base::ui::quantity::format_size;
 use crate::explore::findings::{Findings, Outcome, Program};
 use crate::explore::{Check, Part};
-use crate::report::plot::chart::{Axis, Chart, MAX_SERIES, Mark, Scale, Series};
-use crate::report::plot::page::{Figure, Page};
+use crate::report::plot::{Axis, Chart, Figure, MAX_SERIES, Mark, Page, Scale, Series, bar};
+use itertools::{Itertools, chain};
 
 /// More designs than this would only make the page large.
 const MAX_DOTS: usize = 3000;
-const HALF_BAR: f64 = 0.35;
 
 /// There are more parts than colours that can be told apart. Each group reaches up to the next one's first part.
 const GROUPS: [(&str, Part); MAX_SERIES] = [
@@ -22,18 +21,10 @@ const GROUPS: [(&str, Part); MAX_SERIES] = [
     ("other cores", Part::Contention),
 ];
 
-fn bar(row: usize, from: f64, to: f64) -> [(f64, f64); 2] {
-    [(from, row as f64 - HALF_BAR), (to, row as f64 + HALF_BAR)]
-}
-
-fn unnamed(mark: Mark) -> Series {
-    Series { name: String::new(), mark }
-}
-
 impl Findings {
     pub fn page(&self) -> Page {
-        let names: Vec<&str> = self.programs.iter().map(|program| program.program.as_str()).collect();
-        let mut page = Page::new(&format!("Designs for {}", names.join(", ")));
+        let names = self.programs.iter().map(|program| &program.program).join(", ");
+        let mut page = Page::new(&format!("Designs for {names}"));
         page.paragraph("verdict", &self.errors());
         page.figures([self.stacks(), self.gain_bars(), self.reuse(), self.space()].into_iter().chain(self.checks()));
         for Section { title, header, rows } in self.sections() {
@@ -49,56 +40,35 @@ impl Findings {
         };
         // An empty bar leaves room for the legend.
         let room = 1.6 * self.programs.iter().map(|program| before(program, GROUPS.len())).fold(0.0, f64::max);
+        let programs = || self.programs.iter().rev();
         let series = |(group, (name, _)): (usize, (&str, Part))| {
-            let bars = self
-                .programs
-                .iter()
-                .rev()
-                .enumerate()
-                .map(|(row, program)| bar(row, before(program, group), before(program, group + 1)));
-            Series { name: name.to_owned(), mark: Mark::Bars(bars.chain([[(room, 0.0); 2]]).collect()) }
+            let bars = programs().enumerate().map(|(row, own)| bar(row, before(own, group), before(own, group + 1)));
+            Series::new(name, Mark::Bars(bars.chain([[(room, 0.0); 2]]).collect()))
         };
-        let chart = Chart {
-            x: Axis::new("CPI", Scale::Number),
-            y: Axis::new("", Scale::Names(self.programs.iter().rev().map(|program| program.program.clone()).collect())),
-            series: GROUPS.into_iter().enumerate().map(series).collect(),
-            legend_is_low: true,
-        };
-        Figure {
-            name: "stacks",
-            title: "CPI stacks",
-            caption: "The critical path on the base machine.".to_owned(),
-            chart,
-        }
+        let y = Axis::new("", Scale::Names(programs().map(|program| program.program.clone()).collect()));
+        let chart = Chart::new(Axis::number("CPI"), y, GROUPS.into_iter().enumerate().map(series));
+        Figure::new("stacks", "CPI stacks", "The critical path on the base machine.", chart.with_low_legend())
     }
 
     fn gain_bars(&self) -> Figure {
         let gains = self.gains.iter().rev().filter(|gain| gain.speedup != 1.0);
         let bars = gains.clone().enumerate().map(|(row, gain)| bar(row, 0.0, gain.speedup - 1.0));
         let y = Axis::new("", Scale::Names(gains.map(|gain| gain.key.clone()).collect()));
-        let chart = Chart {
-            x: Axis::new("speedup", Scale::Percent),
-            y,
-            series: vec![unnamed(Mark::Bars(bars.collect()))],
-            legend_is_low: false,
-        };
-        let caption = "Each latency halved, or each size or width doubled, by itself.".to_owned();
-        Figure { name: "gains", title: "The gain from each parameter", caption, chart }
+        let chart = Chart::new(Axis::new("speedup", Scale::Percent), y, [Series::new("", Mark::Bars(bars.collect()))]);
+        let caption = "Each latency halved, or each size or width doubled, by itself.";
+        Figure::new("gains", "The gain from each parameter", caption, chart)
     }
 
     fn reuse(&self) -> Figure {
         let series = |program: &Program| {
             let points = program.reuse_profile.iter().enumerate().map(|(place, misses)| (place as f64, misses.mpki));
-            Series { name: program.program.clone(), mark: Mark::Line(points.collect()) }
+            Series::new(&program.program, Mark::Line(points.collect()))
         };
         let sizes = self.programs.iter().take(1).flat_map(|program| &program.reuse_profile);
-        let chart = Chart {
-            x: Axis::new("LLC", Scale::Names(sizes.map(|misses| format_size(misses.llc_size)).collect())),
-            y: Axis { guides: vec![0.0], ..Axis::new("demand MPKI", Scale::Number) },
-            series: self.programs.iter().take(MAX_SERIES).map(series).collect(),
-            legend_is_low: false,
-        };
-        Figure { name: "reuse", title: "Misses by size", caption: "Each program alone.".to_owned(), chart }
+        let x = Axis::new("LLC", Scale::Names(sizes.map(|misses| format_size(misses.llc_size)).collect()));
+        let y = Axis::number("demand MPKI").with_guides([0.0]);
+        let chart = Chart::new(x, y, self.programs.iter().take(MAX_SERIES).map(series));
+        Figure::new("reuse", "Misses by size", "Each program alone.", chart)
     }
 
     /// By cost if there is one, and by rank otherwise.
@@ -109,16 +79,11 @@ impl Findings {
             places.iter().filter_map(|&place| self.designs.get(place)).enumerate().step_by(step).map(point).collect()
         };
         let (ranking, has_cost) = (self.ranking(), !self.pareto_front.is_empty());
-        let dots = unnamed(Mark::Dots(points(&ranking, ranking.len().div_ceil(MAX_DOTS).max(1))));
-        let front = has_cost
-            .then(|| Series { name: "Pareto front".to_owned(), mark: Mark::Line(points(&self.pareto_front, 1)) });
-        let chart = Chart {
-            x: Axis::new(if has_cost { "cost" } else { "rank" }, Scale::Number),
-            y: Axis { guides: vec![0.0], ..Axis::new("speedup", Scale::Percent) },
-            series: [dots].into_iter().chain(front).collect(),
-            legend_is_low: true,
-        };
-        Figure { name: "designs", title: "The designs", caption: "Against the base machine.".to_owned(), chart }
+        let dots = Series::new("", Mark::Dots(points(&ranking, ranking.len().div_ceil(MAX_DOTS).max(1))));
+        let front = has_cost.then(|| Series::new("Pareto front", Mark::Line(points(&self.pareto_front, 1))));
+        let y = Axis::new("speedup", Scale::Percent).with_guides([0.0]);
+        let chart = Chart::new(Axis::number(if has_cost { "cost" } else { "rank" }), y, chain!([dots], front));
+        Figure::new("designs", "The designs", "Against the base machine.", chart.with_low_legend())
     }
 
     fn checks(&self) -> Option<Figure> {
@@ -126,23 +91,11 @@ impl Findings {
         let series = |name: &str, of: fn(&Check) -> &[f64]| {
             let points =
                 checks.iter().flat_map(|check| check.detailed_cpi.iter().copied().zip(of(check).iter().copied()));
-            Series { name: name.to_owned(), mark: Mark::Dots(points.collect()) }
+            Series::new(name, Mark::Dots(points.collect()))
         };
-        let chart = Chart {
-            x: Axis::new("detailed CPI", Scale::Number),
-            y: Axis::new("predicted CPI", Scale::Number),
-            series: vec![
-                series("stacks", |check| &check.cpi),
-                series("one fixed stack", |check| &check.fixed_stack_cpi),
-            ],
-            legend_is_low: false,
-        };
-        let caption = "A dot for each core of each verified design.".to_owned();
-        Some(Figure {
-            name: "verification",
-            title: "Against the detailed engine",
-            caption,
-            chart: chart.with_diagonal(),
-        })
+        let dots = [series("stacks", |check| &check.cpi), series("one fixed stack", |check| &check.fixed_stack_cpi)];
+        let chart = Chart::new(Axis::number("detailed CPI"), Axis::number("predicted CPI"), dots).with_diagonal();
+        let caption = "A dot for each core of each verified design.";
+        Some(Figure::new("verification", "Against the detailed engine", caption, chart))
     }
 }

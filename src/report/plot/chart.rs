@@ -1,5 +1,6 @@
 //! Draws a plot as SVG, to stand in a page or in a paper.
 
+use itertools::chain;
 use plotters::coord::Shift;
 use plotters::coord::types::RangedCoordf64;
 use plotters::prelude::*;
@@ -38,9 +39,7 @@ pub struct Series {
     pub mark: Mark,
 }
 
-#[derive(Default)]
 pub enum Scale {
-    #[default]
     Number,
     /// The values are shares.
     Percent,
@@ -50,21 +49,18 @@ pub enum Scale {
     Names(Vec<String>),
 }
 
-#[derive(Default)]
 pub struct Axis {
-    pub title: String,
-    pub scale: Scale,
+    title: String,
+    scale: Scale,
     /// Values at which a dashed line crosses the plot.
-    pub guides: Vec<f64>,
+    guides: Vec<f64>,
 }
 
-#[derive(Default)]
 pub struct Chart {
-    pub x: Axis,
-    pub y: Axis,
-    pub series: Vec<Series>,
-    /// Whether the data leaves the lower right corner free, and not the upper left.
-    pub legend_is_low: bool,
+    x: Axis,
+    y: Axis,
+    series: Vec<Series>,
+    legend: SeriesLabelPosition,
 }
 
 impl Axis {
@@ -72,10 +68,17 @@ impl Axis {
         Self { title: title.into(), scale, guides: Vec::new() }
     }
 
+    pub fn number(title: impl Into<String>) -> Self {
+        Self::new(title, Scale::Number)
+    }
+
+    pub fn with_guides(self, guides: impl IntoIterator<Item = f64>) -> Self {
+        Self { guides: guides.into_iter().collect(), ..self }
+    }
+
     fn span(&self, values: impl Iterator<Item = f64>) -> Range<f64> {
-        let (low, high) = values
-            .chain(self.guides.iter().copied())
-            .fold((f64::MAX, f64::MIN), |(low, high), value| (low.min(value), high.max(value)));
+        let values = chain!(values, self.guides.iter().copied());
+        let (low, high) = values.fold((f64::MAX, f64::MIN), |(low, high), value| (low.min(value), high.max(value)));
         match high - low {
             width if width > 1e-9 => low - 0.02 * width..high + 0.02 * width,
             width if width >= 0.0 => low - 0.01..high + 0.01,
@@ -102,10 +105,18 @@ impl Axis {
 }
 
 impl Chart {
+    pub fn new(x: Axis, y: Axis, series: impl IntoIterator<Item = Series>) -> Self {
+        Self { x, y, series: series.into_iter().collect(), legend: SeriesLabelPosition::UpperLeft }
+    }
+
+    /// For data that leaves the lower right corner free, and not the upper left.
+    pub fn with_low_legend(self) -> Self {
+        Self { legend: SeriesLabelPosition::LowerRight, ..self }
+    }
     /// Adds the line on which both coordinates are equal.
     pub fn with_diagonal(mut self) -> Self {
         let Range { start, end } = self.x.span(self.points().flat_map(<[f64; 2]>::from));
-        self.series.push(Series { name: String::new(), mark: Mark::Line(vec![(start, start), (end, end)]) });
+        self.series.push(Series::new("", Mark::Line(vec![(start, start), (end, end)])));
         self
     }
 
@@ -149,13 +160,8 @@ impl Chart {
             plot.draw_series(DashedLineSeries::new(guide, 4, 4, BLACK.mix(0.45).into()))?;
         }
         if self.series.iter().any(|series| !series.name.is_empty()) {
-            let corner =
-                if self.legend_is_low { SeriesLabelPosition::LowerRight } else { SeriesLabelPosition::UpperLeft };
-            plot.configure_series_labels()
-                .label_font(FONT)
-                .background_style(WHITE.mix(0.85))
-                .position(corner)
-                .draw()?;
+            let mut legend = plot.configure_series_labels();
+            legend.label_font(FONT).background_style(WHITE.mix(0.85)).position(self.legend.clone()).draw()?;
         }
         area.present()
     }
@@ -165,7 +171,15 @@ fn square((x, y): Point) -> [Point; 2] {
     [(x - 0.5, y - 0.5), (x + 0.5, y + 0.5)]
 }
 
+/// A horizontal bar, on an axis of names.
+pub fn bar(row: usize, from: f64, to: f64) -> [Point; 2] {
+    [(from, row as f64 - 0.35), (to, row as f64 + 0.35)]
+}
+
 impl Series {
+    pub fn new(name: impl Into<String>, mark: Mark) -> Self {
+        Self { name: name.into(), mark }
+    }
     fn draw(&self, plot: &mut Plot, colour: RGBColor) -> Drawn {
         let drawn = match &self.mark {
             Mark::Line(points) => plot.draw_series(LineSeries::new(points.iter().copied(), colour.stroke_width(2)))?,
@@ -180,9 +194,8 @@ impl Series {
             }
         };
         if !self.name.is_empty() {
-            drawn
-                .label(&self.name)
-                .legend(move |(x, y)| Rectangle::new([(x, y - 2), (x + 18, y + 2)], colour.filled()));
+            let swatch = move |(x, y)| Rectangle::new([(x, y - 2), (x + 18, y + 2)], colour.filled());
+            drawn.label(&self.name).legend(swatch);
         }
         Ok(())
     }

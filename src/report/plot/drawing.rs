@@ -1,6 +1,7 @@
 //! Polygons, lines and text at a fixed size, written as SVG or PDF. Lengths are in points, from the upper left.
 
 use super::font::{self, Subset};
+use itertools::chain;
 use pdf_writer::{Content, Name, Pdf, Rect, Ref, Str, TextStr};
 use plotters::prelude::{DrawingAreaErrorKind, IntoDrawingArea, PathElement, Polygon, RGBColor, SVGBackend};
 use plotters::style::text_anchor::{HPos, Pos, VPos};
@@ -8,6 +9,7 @@ use plotters::style::{Color, FontTransform, IntoFont};
 use std::io::Error;
 
 pub const FONT_SIZE: f64 = 7.5;
+const FONT_FAMILIES: &str = "'DejaVu Sans Condensed', Helvetica, Arial, sans-serif";
 const FONT_NAME: Name = Name(b"F");
 /// The SVG's units are whole numbers.
 const UNITS_PER_POINT: f64 = 20.0;
@@ -42,8 +44,8 @@ pub fn shortened(text: &str, room: f64) -> String {
     let keeping = |count: usize| {
         letters[..count.div_ceil(2)].iter().chain(&['…']).chain(&letters[letters.len() - count / 2..]).collect()
     };
-    let choices = [text.to_owned()].into_iter().chain((0..letters.len().min(200)).rev().map(keeping));
-    choices.into_iter().find(|choice| width_of(choice) <= room).unwrap_or_default()
+    let mut choices = chain!([text.to_owned()], (0..letters.len().min(200)).rev().map(keeping));
+    choices.find(|choice| width_of(choice) <= room).unwrap_or_default()
 }
 
 impl Drawing {
@@ -86,11 +88,7 @@ impl Drawing {
                     area.draw(&PathElement::new(path(points), colour.stroke_width((width * UNITS_PER_POINT) as u32)))?
                 }
                 Shape::Text { text, at, anchor, is_turned } => {
-                    let font = (
-                        "'DejaVu Sans Condensed', Helvetica, Arial, sans-serif",
-                        FONT_SIZE * UNITS_PER_POINT * SHRINKING,
-                    )
-                        .into_font();
+                    let font = (FONT_FAMILIES, FONT_SIZE * UNITS_PER_POINT * SHRINKING).into_font();
                     let font = font.transform(if *is_turned { FontTransform::Rotate270 } else { FontTransform::None });
                     let place =
                         Pos::new([HPos::Left, HPos::Center, HPos::Right][(2.0 * anchor) as usize], VPos::Center);

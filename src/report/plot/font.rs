@@ -43,11 +43,8 @@ impl Subset {
         let tag = xxhash_rust::xxh3::xxh3_64(&subset).to_le_bytes().map(|byte| b'A' + byte % 26);
         let name = [&tag[..6], b"+DejaVuSansCondensed"].concat();
         let name = Name(&name);
-        pdf.type0_font(font)
-            .base_font(name)
-            .encoding_predefined(Name(b"Identity-H"))
-            .descendant_font(glyphs)
-            .to_unicode(unicode);
+        let encoding = Name(b"Identity-H");
+        pdf.type0_font(font).base_font(name).encoding_predefined(encoding).descendant_font(glyphs).to_unicode(unicode);
         let (mut cid_font, mut map) = (pdf.cid_font(glyphs), UnicodeCmap::new(Name(b"Custom"), IDENTITY));
         cid_font.subtype(CidFontType::Type2).base_font(name).system_info(IDENTITY).font_descriptor(descriptor);
         let mut widths = cid_font.cid_to_gid_map_predefined(Name(b"Identity")).widths();

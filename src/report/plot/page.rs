@@ -11,10 +11,16 @@ const STYLE: &str = include_str!("page.css");
 
 pub struct Figure {
     /// Its file's name, without the ending.
-    pub name: &'static str,
-    pub title: &'static str,
-    pub caption: String,
-    pub chart: Chart,
+    name: &'static str,
+    title: &'static str,
+    caption: String,
+    svg: String,
+}
+
+impl Figure {
+    pub fn new(name: &'static str, title: &'static str, caption: impl Into<String>, chart: Chart) -> Self {
+        Self { name, title, caption: caption.into(), svg: chart.svg() }
+    }
 }
 
 pub struct Page {
@@ -40,37 +46,25 @@ impl Page {
 
     /// The rows of the second part stay at the end when the table is sorted.
     pub fn table_with_foot(&mut self, title: &str, header: &[&str], parts: [Vec<Vec<String>>; 2], caption: &str) {
-        let line = |tag: &str, cells: &[&str]| {
-            format!(
-                "<tr>{}</tr>\n",
-                cells.iter().map(|cell| format!("<{tag}>{}</{tag}>", escape(cell))).collect::<String>()
-            )
-        };
-        let [rows, foot]: [String; 2] = parts.map(|rows| {
-            rows.iter().map(|row| line("td", &row.iter().map(String::as_str).collect::<Vec<_>>())).collect()
-        });
+        let [rows, foot]: [String; 2] = parts.map(|rows| rows.iter().map(|cells| row("td", cells)).collect());
         self.body += &format!(
             "<h2>{}</h2>\n<div class=\"wide\"><table>\n<thead>{}</thead>\n<tbody>{rows}</tbody>\n<tfoot>{foot}</tfoot></table></div>\n",
             escape(title),
-            line("th", header)
+            row("th", header)
         );
         self.paragraph("note", caption);
     }
 
     /// Across the whole page.
     pub fn wide_figure(&mut self, name: &'static str, svg: String, caption: &str) {
-        self.body += &format!("<figure>{svg}<figcaption class=\"note\">{}</figcaption></figure>\n", escape(caption));
+        self.body += &figure(&svg, caption);
         self.plots.push((name, svg));
     }
 
     pub fn figures(&mut self, figures: impl IntoIterator<Item = Figure>) {
         self.body += "<div class=\"figures\">\n";
-        for Figure { name, title, caption, chart } in figures {
-            let svg = chart.svg();
-            self.body += &format!(
-                "<figure><h2>{title}</h2>\n{svg}<figcaption class=\"note\">{}</figcaption></figure>\n",
-                escape(&caption)
-            );
+        for Figure { name, title, caption, svg } in figures {
+            self.body += &figure(&format!("<h2>{title}</h2>\n{svg}"), &caption);
             self.plots.push((name, svg));
         }
         self.body += "</div>\n";
@@ -99,11 +93,18 @@ impl Page {
         for (path, svg) in &files {
             overwrite::check_unnamed(path, svg.as_bytes(), is_own, "move it away, or give --svg another folder")?;
         }
-        files
-            .iter()
-            .map(|(path, svg)| atomic::write(path, &[svg.as_bytes()]).map(|()| path.display().to_string()))
-            .collect()
+        files.iter().try_for_each(|(path, svg)| atomic::write(path, &[svg.as_bytes()]))?;
+        Ok(files.iter().map(|(path, _)| path.display().to_string()).collect())
     }
+}
+
+fn figure(content: &str, caption: &str) -> String {
+    format!("<figure>{content}<figcaption class=\"note\">{}</figcaption></figure>\n", escape(caption))
+}
+
+fn row<S: AsRef<str>>(tag: &str, cells: &[S]) -> String {
+    let cells: String = cells.iter().map(|cell| format!("<{tag}>{}</{tag}>", escape(cell.as_ref()))).collect();
+    format!("<tr>{cells}</tr>\n")
 }
 
 fn sealed(svg: &str) -> String {

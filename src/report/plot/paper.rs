@@ -2,6 +2,7 @@
 
 use super::drawing::{Drawing, FONT_SIZE, Point, shortened, width_of};
 use crate::base::io::csv_table;
+use itertools::{chain, iproduct};
 use plotters::coord::ranged1d::Ranged;
 use plotters::coord::types::RangedCoordf64;
 use plotters::prelude::{BLACK, RGBColor, ViridisRGB, WHITE};
@@ -74,27 +75,24 @@ impl Panel {
     }
 }
 
+impl Series {
+    pub fn new(name: &str, values: Vec<Option<f64>>) -> Self {
+        Self { name: name.to_owned(), values, above: Vec::new() }
+    }
+}
+
 impl PaperChart {
     pub fn csv(&self) -> Vec<u8> {
-        let columns: Vec<(String, &Vec<Option<f64>>)> = self
-            .series
-            .iter()
-            .flat_map(|series| {
-                let above =
-                    (!series.above.is_empty()).then(|| (format!("{} overprediction", series.name), &series.above));
-                [(if series.name.is_empty() { &self.y_title } else { &series.name }.clone(), &series.values)]
-                    .into_iter()
-                    .chain(above)
-            })
-            .collect();
+        let mut columns = Vec::new();
+        for Series { name, values, above } in &self.series {
+            columns.push((if name.is_empty() { &self.y_title } else { name }.clone(), values));
+            columns.extend((!above.is_empty()).then(|| (format!("{name} overprediction"), above)));
+        }
         let inert = |text: &String| csv_table::inert(text).into_owned();
-        let header: Vec<String> =
-            [&self.x_title].into_iter().chain(columns.iter().map(|(name, _)| name)).map(inert).collect();
+        let header: Vec<String> = chain!([&self.x_title], columns.iter().map(|(name, _)| name)).map(inert).collect();
         let row = |(index, label): (usize, &String)| {
-            let cells = columns.iter().map(|(_, values)| {
-                values.get(index).copied().flatten().map(|value| value.to_string()).unwrap_or_default()
-            });
-            [inert(label)].into_iter().chain(cells).collect()
+            let cells = columns.iter().map(|(_, values)| Some((*values.get(index)?)?.to_string()));
+            chain!([inert(label)], cells.map(Option::unwrap_or_default)).collect()
         };
         csv_table::to_csv(&header, self.labels.iter().enumerate().map(row))
     }
@@ -111,27 +109,17 @@ impl PaperChart {
         let each = count.div_ceil(count.div_ceil(fitting.max(1)));
         let mut top = self.legend(&mut drawing, left..width - GAP);
         for first in (0..self.labels.len()).step_by(each) {
-            let panel = Panel {
-                left,
-                top,
-                step: room / each as f64,
-                span: span.clone(),
-                labels: first..count.min(first + each),
-            };
+            let labels = first..count.min(first + each);
+            let panel = Panel { left, top, step: room / each as f64, span: span.clone(), labels };
             self.axes(&mut drawing, &panel);
-            top += PANEL_HEIGHT
-                + 2.0 * GAP
-                + match self.kind {
-                    Kind::Bars { means } => self.bars(&mut drawing, &panel, count - means),
-                    Kind::Lines => self.lines(&mut drawing, &panel),
-                };
+            let label_height = match self.kind {
+                Kind::Bars { means } => self.bars(&mut drawing, &panel, count - means),
+                Kind::Lines => self.lines(&mut drawing, &panel),
+            };
+            top += PANEL_HEIGHT + 2.0 * GAP + label_height;
         }
         drawing.size = (width, top);
         drawing
-    }
-
-    fn has_overprediction(&self) -> bool {
-        self.series.iter().any(|series| !series.above.is_empty())
     }
 
     fn span(&self) -> Range<f64> {
@@ -145,19 +133,16 @@ impl PaperChart {
     /// Viridis gets steadily lighter, so its colours stay apart in grey and with any colour vision.
     fn colour(&self, series: usize) -> RGBColor {
         let lightest = if matches!(self.kind, Kind::Lines) { 0.85 } else { 1.0 };
-        ViridisRGB::get_color(if self.series.len() > 1 {
-            lightest * series as f64 / (self.series.len() - 1) as f64
-        } else {
-            0.3
-        })
+        let steps = self.series.len().saturating_sub(1);
+        ViridisRGB::get_color(if steps > 0 { lightest * series as f64 / steps as f64 } else { 0.3 })
     }
 
     /// Returns its height.
     fn legend(&self, drawing: &mut Drawing, room: Range<f64>) -> f64 {
         let own = self.series.iter().enumerate().map(|(number, series)| (series.name.as_str(), self.colour(number)));
-        let parts = [("not covered", WHITE), ("overprediction", OVERPREDICTION)]
-            .into_iter()
-            .filter(|_| self.has_overprediction());
+        let has_overprediction = self.series.iter().any(|series| !series.above.is_empty());
+        let parts =
+            [("not covered", WHITE), ("overprediction", OVERPREDICTION)].into_iter().filter(|_| has_overprediction);
         let (mut x, mut y) = (room.start, LINE / 2.0 + 1.0);
         for (number, (name, colour)) in own.chain(parts).enumerate().filter(|(_, (name, _))| !name.is_empty()) {
             let name = shortened(name, room.end - room.start - LINE);
@@ -182,26 +167,17 @@ impl PaperChart {
         }
         drawing.line(&across(self.base), BLACK, 0.5);
         drawing.line(&[&[(panel.left, panel.top)][..], &across(panel.span.start)].concat(), BLACK, 0.5);
-        drawing.text(
-            &shortened(&self.y_title, PANEL_HEIGHT + 2.0 * LINE),
-            (LINE / 2.0, panel.top + PANEL_HEIGHT / 2.0),
-            0.5,
-            true,
-        );
+        let title = shortened(&self.y_title, PANEL_HEIGHT + 2.0 * LINE);
+        drawing.text(&title, (LINE / 2.0, panel.top + PANEL_HEIGHT / 2.0), 0.5, true);
     }
 
     /// Returns the height of the labels.
     fn bars(&self, drawing: &mut Drawing, panel: &Panel, first_mean: usize) -> f64 {
         let (count, bottom) = (self.series.len() as f64, panel.top + PANEL_HEIGHT);
         let thickness = (panel.step / (count + 1.0)).min(2.0 * LINE);
-        for (label, (number, series)) in
-            panel.labels.clone().flat_map(|label| self.series.iter().enumerate().map(move |series| (label, series)))
-        {
-            let (Some(value), left) =
-                (series.values[label], panel.x(label) + thickness * (number as f64 - count / 2.0))
-            else {
-                continue;
-            };
+        for (label, (number, series)) in iproduct!(panel.labels.clone(), self.series.iter().enumerate()) {
+            let Some(value) = series.values[label] else { continue };
+            let left = panel.x(label) + thickness * (number as f64 - count / 2.0);
             let mut bar = |from: f64, to: f64, colour: RGBColor| {
                 drawing.rectangle((left, panel.y(from)), (left + thickness, panel.y(to)), colour)
             };
@@ -232,9 +208,8 @@ impl PaperChart {
         let texts: Vec<String> = self.labels.iter().map(|label| shortened(label, LONGEST_LABEL)).collect();
         let needed = texts.iter().map(|text| width_of(text)).fold(LINE, f64::max) + GAP;
         let mut strides = (0..).flat_map(|power| [1, 2, 5].map(|digit| digit * 10usize.pow(power)));
-        let stride = strides
-            .find(|&stride| stride as f64 * panel.step >= if stride == 1 { needed } else { 1.5 * needed })
-            .unwrap_or(1);
+        let fits = |&stride: &usize| stride as f64 * panel.step >= if stride == 1 { needed } else { 1.5 * needed };
+        let stride = strides.find(fits).unwrap_or(1);
         let (marked, bottom) = ((stride - 1..texts.len()).step_by(stride), panel.top + PANEL_HEIGHT);
         for (number, series) in self.series.iter().enumerate() {
             let point = |label: usize| Some((panel.x(label), panel.y((*series.values.get(label)?)?)));
@@ -244,12 +219,8 @@ impl PaperChart {
         for label in marked.filter(|&label| panel.x(label) + width_of(&texts[label]) / 2.0 <= panel.right() + GAP) {
             drawing.text(&texts[label], (panel.x(label), bottom + GAP + LINE / 2.0), 0.5, false);
         }
-        drawing.text(
-            &shortened(&self.x_title, panel.right() - panel.left),
-            (f64::midpoint(panel.left, panel.right()), bottom + GAP + 1.5 * LINE),
-            0.5,
-            false,
-        );
+        let title = shortened(&self.x_title, panel.right() - panel.left);
+        drawing.text(&title, (f64::midpoint(panel.left, panel.right()), bottom + GAP + 1.5 * LINE), 0.5, false);
         2.0 * LINE
     }
 }

@@ -1,7 +1,6 @@
 //! A run on a mesh, tile by tile.
 
-use crate::report::plot::chart::{Axis, Chart, Mark, Scale, Series};
-use crate::report::plot::page::Figure;
+use crate::report::plot::{Axis, Chart, Figure, Mark, Series};
 use serde_json::Value;
 
 /// From the JSON result of a run.
@@ -14,28 +13,16 @@ pub fn figures(run: &Value) -> Option<Vec<Figure>> {
         let cell = |(tile, value): (u64, &f64)| {
             (((tile % columns) as f64, (tile / columns) as f64), (value - low) / (high - low).max(f64::MIN_POSITIVE))
         };
-        let series = vec![Series {
-            name: String::new(),
-            mark: Mark::Cells((first..=u64::MAX).zip(&values).map(cell).collect()),
-        }];
-        let chart = Chart {
-            x: Axis::new("column", Scale::Number),
-            y: Axis::new("row", Scale::Number),
-            series,
-            legend_is_low: false,
-        };
-        Some(Figure { name, title, caption: format!("From {low:.3}, lightest, to {high:.3}, darkest."), chart })
+        let cells = Mark::Cells((first..=u64::MAX).zip(&values).map(cell).collect());
+        let chart = Chart::new(Axis::number("column"), Axis::number("row"), [Series::new("", cells)]);
+        Some(Figure::new(name, title, format!("From {low:.3}, lightest, to {high:.3}, darkest."), chart))
     };
     let of_cores = |field: &str| cores.iter().map(|core| core[field].as_f64()).collect();
+    let loads = mesh["router_load"].as_array()?.iter().map(Value::as_f64).collect();
     let maps = [
         figure("mesh-ipc", "IPC", first, of_cores("ipc")),
         figure("mesh-speedup", "IPC as a share of the solo IPC", first, of_cores("speedup")),
-        figure(
-            "mesh-traffic",
-            "Flits per cycle from each router",
-            0,
-            mesh["router_load"].as_array()?.iter().map(Value::as_f64).collect(),
-        ),
+        figure("mesh-traffic", "Flits per cycle from each router", 0, loads),
     ];
     Some(maps.into_iter().flatten().collect())
 }

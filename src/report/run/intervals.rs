@@ -3,8 +3,7 @@
 use crate::base::ui::quantity::format_count;
 use crate::energy::EnergyModel;
 use crate::engine::Reading;
-use crate::report::plot::chart::{Axis, Chart, MAX_SERIES, Mark, Scale, Series};
-use crate::report::plot::page::Figure;
+use crate::report::plot::{Axis, Chart, Figure, MAX_SERIES, Mark, Series};
 use crate::report::table::{fixed, table};
 use crate::study::figures::{Figures, MemorySpeed};
 use serde::Serialize;
@@ -75,18 +74,11 @@ pub fn figures(run: &Value) -> Option<Vec<Figure>> {
             let point = |interval: &Value| {
                 Some((interval["cycle"].as_f64()? / 1e6, interval["cores"][core].pointer(place)?.as_f64()?))
             };
-            Series {
-                name: format!("{core}: {program}"),
-                mark: Mark::Line(intervals.iter().filter_map(point).collect()),
-            }
+            Series::new(format!("{core}: {program}"), Mark::Line(intervals.iter().filter_map(point).collect()))
         };
-        let (x, y) = (Axis::new("million cycles", Scale::Number), Axis { guides: vec![0.0], ..Axis::default() });
-        Figure {
-            name,
-            title,
-            caption: format!("{} of {} cores, with warm-up and restarts.", names.len(), cores.len()),
-            chart: Chart { x, y, series: names.iter().enumerate().map(series).collect(), legend_is_low: false },
-        }
+        let (x, y) = (Axis::number("million cycles"), Axis::number("").with_guides([0.0]));
+        let caption = format!("{} of {} cores, with warm-up and restarts.", names.len(), cores.len());
+        Figure::new(name, title, caption, Chart::new(x, y, names.iter().enumerate().map(series)))
     };
     Some(PLOTS.map(figure).into())
 }

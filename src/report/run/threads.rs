@@ -2,8 +2,7 @@
 
 use crate::base::ui::quantity::format_count;
 use crate::engine::threads::{ThreadTimes, ThreadsOutcome};
-use crate::report::plot::chart::{Axis, Chart, Mark, Scale, Series};
-use crate::report::plot::page::Figure;
+use crate::report::plot::{Axis, Chart, Figure, Mark, Scale, Series};
 use crate::report::table::{percent, table};
 use crate::uncore::CoherenceFigures;
 use serde::Deserialize;
@@ -67,15 +66,10 @@ pub fn figures(run: &Value) -> Option<Vec<Figure>> {
         };
         thread.activity.iter().enumerate().map(cell)
     });
-    let chart = Chart {
-        x: Axis::new(format!("time, in periods of {} cycles", format_count(activity_period)), Scale::Number),
-        y: Axis::new("thread", Scale::Names((0..threads.len()).map(|row| row.to_string()).collect())),
-        series: vec![Series { name: String::new(), mark: Mark::Cells(cells.collect()) }],
-        legend_is_low: false,
-    };
-    let caption = format!(
-        "Dark while a thread runs, and light while it waits. {} cycles in all.",
-        format_count(execution_cycles)
-    );
-    Some(vec![Figure { name: "threads", title: "The threads over time", caption, chart }])
+    let [period, cycles] = [activity_period, execution_cycles].map(format_count);
+    let x = Axis::number(format!("time, in periods of {period} cycles"));
+    let y = Axis::new("thread", Scale::Names((0..threads.len()).map(|row| row.to_string()).collect()));
+    let chart = Chart::new(x, y, [Series::new("", Mark::Cells(cells.collect()))]);
+    let caption = format!("Dark while a thread runs, and light while it waits. {cycles} cycles in all.");
+    Some(vec![Figure::new("threads", "The threads over time", caption, chart)])
 }

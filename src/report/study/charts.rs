@@ -5,20 +5,16 @@ use crate::report::plot::paper::{Kind, PaperChart, Series};
 use crate::study::comparison::Comparison;
 use crate::study::program_table::{Coverage, ProgramTable};
 use crate::study::sweep::DesignEntry;
+use itertools::Itertools;
 
 pub fn bars(table: &ProgramTable) -> PaperChart {
-    let names =
-        table.programs.iter().map(|row| row.program.clone()).chain(table.means.iter().map(|mean| table.name_of(mean)));
-    let series = |(design, name): (usize, &String)| Series {
-        name: name.clone(),
-        values: column(table, design),
-        above: Vec::new(),
-    };
+    let names = table.programs.iter().map(|row| row.program.clone());
+    let series = |(design, name): (usize, &String)| Series::new(name, column(table, design));
     PaperChart {
         kind: Kind::Bars { means: table.means.len() },
         x_title: "program".to_owned(),
         y_title: table.title(),
-        labels: names.collect(),
+        labels: names.chain(table.means.iter().map(|mean| table.name_of(mean))).collect(),
         base: f64::from(table.baseline.is_some()),
         series: table.designs.iter().enumerate().map(series).collect(),
     }
@@ -47,11 +43,8 @@ pub fn coverage(cache: &str, Coverage { covered, overpredicted, baseline }: &Cov
 pub fn s_curves(comparison: &Comparison) -> PaperChart {
     let Comparison { results, baseline, metric, .. } = *comparison;
     let others = results.designs.iter().filter(|design| design.name != baseline.name);
-    let curve = |own: Comparison| Series {
-        name: own.candidate.name.clone(),
-        values: own.sorted_speedups().into_iter().map(Some).collect(),
-        above: Vec::new(),
-    };
+    let curve =
+        |own: Comparison| Series::new(&own.candidate.name, own.sorted_speedups().into_iter().map(Some).collect());
     let series: Vec<Series> =
         others.filter_map(|design| Comparison::new(results, baseline, design, metric).ok()).map(curve).collect();
     let count = series.iter().map(|series| series.values.len()).max().unwrap_or(0);
@@ -76,44 +69,29 @@ pub fn over(key: &str, designs: &[DesignEntry], table: &ProgramTable) -> Result<
     for (design, value) in designs.iter().filter_map(|design| Some((design, design.set.get(key)?))) {
         let name = without(&design.name, value);
         let line = series.iter().position(|series| series.name == name).unwrap_or(series.len());
-        series.extend((line == series.len()).then(|| Series {
-            name,
-            values: vec![None; labels.len()],
-            above: Vec::new(),
-        }));
-        labels
-            .iter()
-            .position(|label| label == value)
-            .into_iter()
-            .for_each(|at| series[line].values[at] = mean_of(&design.name));
+        series.extend((line == series.len()).then(|| Series::new(&name, vec![None; labels.len()])));
+        let at = labels.iter().position(|label| label == value).expect("each value has a label");
+        series[line].values[at] = mean_of(&design.name);
         baseline = baseline.or((table.baseline.as_ref() == Some(&design.name)).then_some(line));
     }
     let mut y_title = table.title();
     if let Some(line) = baseline.filter(|_| series.len() > 1) {
         let Series { name, values: reference, .. } = series.remove(line);
         y_title = format!("speedup over {name}");
-        series
-            .iter_mut()
-            .flat_map(|series| series.values.iter_mut().zip(&reference))
-            .for_each(|(value, reference)| *value = value.zip(*reference).map(|(own, reference)| own / reference));
+        for (value, reference) in series.iter_mut().flat_map(|series| series.values.iter_mut().zip(&reference)) {
+            *value = value.zip(*reference).map(|(own, reference)| own / reference);
+        }
     }
-    Ok(PaperChart {
-        kind: Kind::Lines,
-        x_title: key.to_owned(),
-        y_title,
-        labels,
-        base: f64::from(table.baseline.is_some()),
-        series,
-    })
+    let base = f64::from(table.baseline.is_some());
+    Ok(PaperChart { kind: Kind::Lines, x_title: key.to_owned(), y_title, labels, base, series })
 }
 
 /// In rising order, if they are numbers.
 fn values_of(key: &str, designs: &[DesignEntry]) -> Result<Vec<String>> {
     let mut values: Vec<(f64, &String)> = Vec::new();
-    for (design, value) in designs.iter().filter_map(|design| Some((design, design.set.get(key)?))) {
-        if values.iter().all(|(_, known)| *known != value) {
-            values.push((design.resolved(&design.name)?.numbers().get(key).copied().unwrap_or(0.0), value));
-        }
+    let varied = designs.iter().filter_map(|design| Some((design, design.set.get(key)?)));
+    for (design, value) in varied.unique_by(|&(_, value)| value) {
+        values.push((design.resolved(&design.name)?.numbers().get(key).copied().unwrap_or(0.0), value));
     }
     if values.len() < 2 {
         return Err(Error::input(

@@ -1,15 +1,15 @@
 //! The page for a study: its verdict, and the plots behind it.
 
 use super::charts;
-use crate::report::plot::chart::{Axis, Chart, MAX_SERIES, Mark, Scale, Series};
-use crate::report::plot::page::{Figure, Page};
 use crate::report::plot::paper::Columns;
+use crate::report::plot::{Axis, Chart, Figure, MAX_SERIES, Mark, Page, Scale, Series, bar};
 use crate::study::comparison::Comparison;
 use crate::study::curves::{Curve, Curves};
 use crate::study::program_table::{Grouping, ProgramTable};
 use crate::study::ranking::Ranking;
 use crate::study::sampling::Plan;
 use crate::study::verdict::Verdict;
+use itertools::chain;
 
 const CURVE_POINTS: usize = 400;
 const BINS: usize = 60;
@@ -27,12 +27,8 @@ pub fn study_page(comparison: &Comparison, verdict: &Verdict, plan: &Plan, curve
     };
     page.wide_figure("speedups", charts::bars(&speedups.extremes(MAX_PROGRAMS)).draw(Columns::Two).svg(), shown);
     verdict.warnings.iter().for_each(|warning| page.paragraph("warning", warning));
-    page.figures([
-        s_curves(comparison, verdict),
-        distribution(comparison, plan),
-        confidence(curves),
-        programs(comparison),
-    ]);
+    let by_workload = [s_curves(comparison, verdict), distribution(comparison, plan)];
+    page.figures(chain!(by_workload, [confidence(curves), programs(comparison)]));
     page.table("By metric", &Verdict::HEADER, verdict.rows(), Verdict::CAPTION);
     if let Some(ranking) = &verdict.ranking {
         page.table("All designs", &Ranking::HEADER, ranking.rows(), &ranking.caption());
@@ -43,27 +39,21 @@ pub fn study_page(comparison: &Comparison, verdict: &Verdict, plan: &Plan, curve
 
 fn s_curves(comparison: &Comparison, verdict: &Verdict) -> Figure {
     let Comparison { results, baseline, candidate, metric, .. } = *comparison;
-    let ranked = verdict
-        .ranking
-        .iter()
-        .flat_map(|ranking| &ranking.designs)
-        .filter_map(|ranked| results.design("", &ranked.design).ok());
+    let ranked = verdict.ranking.iter().flat_map(|ranking| &ranking.designs);
+    let ranked = ranked.filter_map(|ranked| results.design("", &ranked.design).ok());
     let others = ranked.filter(|design| design.name != baseline.name && design.name != candidate.name);
     let curve = |design| {
         let speedups = Comparison::new(results, baseline, design, metric).ok()?.sorted_speedups();
         let point = |step: usize| {
             (step as f64 / CURVE_POINTS as f64, speedups[step * (speedups.len() - 1) / CURVE_POINTS] - 1.0)
         };
-        Some(Series { name: design.name.clone(), mark: Mark::Line((0..=CURVE_POINTS).map(point).collect()) })
+        Some(Series::new(&design.name, Mark::Line((0..=CURVE_POINTS).map(point).collect())))
     };
-    let chart = Chart {
-        x: Axis::new("workloads, sorted for each design", Scale::Percent),
-        y: Axis { guides: vec![0.0], ..Axis::new(format!("gain over {}", baseline.name), Scale::Percent) },
-        series: [candidate].into_iter().chain(others).take(MAX_SERIES).filter_map(curve).collect(),
-        ..Chart::default()
-    };
+    let x = Axis::new("workloads, sorted for each design", Scale::Percent);
+    let y = Axis::new(format!("gain over {}", baseline.name), Scale::Percent).with_guides([0.0]);
+    let chart = Chart::new(x, y, chain!([candidate], others).take(MAX_SERIES).filter_map(curve));
     let caption = format!("Each workload's gain in {}, from the worst to the best.", metric.title());
-    Figure { name: "s-curves", title: "Speedup by workload", caption, chart }
+    Figure::new("s-curves", "Speedup by workload", caption, chart)
 }
 
 fn distribution(comparison: &Comparison, plan: &Plan) -> Figure {
@@ -74,40 +64,29 @@ fn distribution(comparison: &Comparison, plan: &Plan) -> Figure {
     let mut counts = [0.0; BINS];
     differences.iter().for_each(|value| counts[(((value - low) / width) as usize).min(BINS - 1)] += 1.0);
     let bar = |(bin, count): (usize, f64)| [(low + width * bin as f64, 0.0), (low + width * (bin + 1) as f64, count)];
-    let guides = plan.strata.iter().skip(1).map(|layer| differences[layer.members[0]]).collect();
-    let chart = Chart {
-        x: Axis { guides, ..Axis::new(format!("d(w) in {}", comparison.metric.title()), Scale::Number) },
-        y: Axis::new("workloads", Scale::Number),
-        series: vec![Series {
-            name: String::new(),
-            mark: Mark::Bars(counts.into_iter().enumerate().filter(|(_, count)| *count > 0.0).map(bar).collect()),
-        }],
-        ..Chart::default()
-    };
-    let caption = format!(
-        "d(w) is positive where the candidate wins. Dashed lines part the {} optimal strata.",
-        plan.strata.len()
-    );
-    Figure { name: "distribution", title: "The difference and its strata", caption, chart }
+    let guides = plan.strata.iter().skip(1).map(|layer| differences[layer.members[0]]);
+    let bars = Mark::Bars(counts.into_iter().enumerate().filter(|(_, count)| *count > 0.0).map(bar).collect());
+    let x = Axis::number(format!("d(w) in {}", comparison.metric.title())).with_guides(guides);
+    let chart = Chart::new(x, Axis::number("workloads"), [Series::new("", bars)]);
+    let strata = plan.strata.len();
+    let caption = format!("d(w) is positive where the candidate wins. Dashed lines part the {strata} optimal strata.");
+    Figure::new("distribution", "The difference and its strata", caption, chart)
 }
 
 fn confidence(curves: &Curves) -> Figure {
-    let line = |name: &str, points: Vec<(usize, f64)>| Series {
-        name: name.to_owned(),
-        mark: Mark::Line(points.into_iter().map(|(size, confidence)| ((size as f64).log10(), confidence)).collect()),
+    let line = |name: &str, points: Vec<(usize, f64)>| {
+        let points = points.into_iter().map(|(size, confidence)| ((size as f64).log10(), confidence));
+        Series::new(name, Mark::Line(points.collect()))
     };
     let observed = |curve: &Curve| {
         line(curve.method.name(), curve.points.iter().map(|point| (point.size, point.trial.confidence)).collect())
     };
     let measured = curves.curves.iter().rev().filter(|curve| !curve.points.is_empty()).map(observed);
-    let chart = Chart {
-        x: Axis::new("workloads in the sample", Scale::Logarithm),
-        y: Axis { guides: vec![1.0], ..Axis::new("confidence", Scale::Percent) },
-        series: measured.chain([line("equation 4.3", curves.predicted.clone())]).collect(),
-        legend_is_low: true,
-    };
-    let caption = "How often a sample points the same way as all the workloads, by repeated sampling.".to_owned();
-    Figure { name: "confidence", title: "Confidence by sampling method", caption, chart }
+    let x = Axis::new("workloads in the sample", Scale::Logarithm);
+    let y = Axis::new("confidence", Scale::Percent).with_guides([1.0]);
+    let chart = Chart::new(x, y, measured.chain([line("equation 4.3", curves.predicted.clone())])).with_low_legend();
+    let caption = "How often a sample points the same way as all the workloads, by repeated sampling.";
+    Figure::new("confidence", "Confidence by sampling method", caption, chart)
 }
 
 fn programs(comparison: &Comparison) -> Figure {
@@ -118,16 +97,10 @@ fn programs(comparison: &Comparison) -> Figure {
     }
     let bars = |wins: bool| {
         let chosen = speedups.iter().enumerate().filter(|(_, (_, speedup))| (*speedup >= 1.0) == wins);
-        let bars = chosen.map(|(row, (_, speedup))| [(0.0, row as f64 - 0.35), (speedup - 1.0, row as f64 + 0.35)]);
-        Series { name: String::new(), mark: Mark::Bars(bars.collect()) }
+        Series::new("", Mark::Bars(chosen.map(|(row, (_, speedup))| bar(row, 0.0, speedup - 1.0)).collect()))
     };
-    let chart = Chart {
-        x: Axis::new("change in IPC", Scale::Percent),
-        y: Axis::new("", Scale::Names(speedups.iter().map(|(name, _)| (*name).to_owned()).collect())),
-        series: vec![bars(true), bars(false)],
-        ..Chart::default()
-    };
-    let caption =
-        "Each program's IPC under the candidate, against the baseline: a geometric mean over its workloads.".to_owned();
-    Figure { name: "programs", title: "Winners and losers", caption, chart }
+    let y = Axis::new("", Scale::Names(speedups.iter().map(|(name, _)| (*name).to_owned()).collect()));
+    let chart = Chart::new(Axis::new("change in IPC", Scale::Percent), y, [bars(true), bars(false)]);
+    let caption = "Each program's IPC under the candidate, against the baseline: a geometric mean over its workloads.";
+    Figure::new("programs", "Winners and losers", caption, chart)
 }

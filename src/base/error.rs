@@ -20,6 +20,11 @@ pub enum Error {
     Failure(String),
 }
 
+/// Refuses the user's input unless the condition holds.
+pub fn ensure(holds: bool, place: impl Display, cause: impl Display, remedy: impl Display) -> Result<()> {
+    if holds { Ok(()) } else { Err(Error::input(place, cause, remedy)) }
+}
+
 impl Error {
     pub fn input(place: impl Display, cause: impl Display, remedy: impl Display) -> Self {
         Self::Input { place: place.to_string(), cause: cause.to_string(), remedy: remedy.to_string() }
@@ -63,6 +68,14 @@ impl Error {
             (None, count) => format!("the choices are {listed} and {} more", count - MAX_LISTED),
         };
         Self::input(place, format!("unknown {what} `{name}`"), remedy)
+    }
+
+    /// Puts an outer place, such as a file or a design, before that of an error in the input.
+    pub fn within(self, outer: impl Display) -> Self {
+        match self {
+            Self::Input { place, cause, remedy } => Self::input(format!("{outer}: {place}"), cause, remedy),
+            other => other,
+        }
     }
 
     pub fn exit_code(&self) -> u8 {

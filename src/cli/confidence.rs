@@ -2,7 +2,7 @@
 
 use super::options::results::{ComparisonOptions, RESULTS_HELP};
 use super::options::{EnergyOptions, positive_count};
-use crate::base::error::{Error, Result};
+use crate::base::error::{Result, ensure};
 use crate::base::ui::console;
 use crate::report::study::confidence::ConfidenceReport;
 use crate::study::picks::Picks;
@@ -36,11 +36,9 @@ pub struct Arguments {
 impl Arguments {
     pub fn execute(&self, seed: u64) -> Result<ConfidenceReport> {
         let verdict = match (self.cv, &self.picks) {
-            (Some(cv), _) if cv.abs() < 1e9 => {
-                return Ok(ConfidenceReport::Formula(SampleSize::new(cv, self.workloads)));
-            }
             (Some(cv), _) => {
-                return Err(Error::input("--cv", format!("{cv} is out of range"), "give σ / μ of d(w), such as 2.5"));
+                ensure(cv.abs() < 1e9, "--cv", format!("{cv} is out of range"), "give σ / μ of d(w), such as 2.5")?;
+                return Ok(ConfidenceReport::Formula(SampleSize::new(cv, self.workloads)));
             }
             (None, Some(path)) => self.weigh(path)?,
             (None, None) => {

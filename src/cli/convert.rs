@@ -1,7 +1,7 @@
 //! `badco convert`
 
 use super::options::positive_count;
-use crate::base::error::{Error, Result};
+use crate::base::error::{Result, ensure};
 use crate::base::ui::console::{self, Progress};
 use crate::base::ui::quantity::{format_count, parse_count};
 use crate::report::facts::Facts;
@@ -37,16 +37,11 @@ impl Arguments {
         let skipped = reader.skip(self.skip)?;
         let progress = Progress::new("converting", self.count);
         let written = writer.copy(reader.limited_to(self.count.unwrap_or(u64::MAX)), &progress)?;
-        if written == 0 {
-            let cause = format!("it holds {} instructions, so none is left to write", format_count(skipped));
-            return Err(Error::input(self.input.display(), cause, "lower --skip"));
-        }
+        let cause = format!("it holds {} instructions, so none is left to write", format_count(skipped));
+        ensure(written > 0, self.input.display(), cause, "lower --skip")?;
         if self.count.is_some_and(|count| count > written) {
-            console::warn(format!(
-                "{}: the trace ended after {} instructions were written",
-                self.input.display(),
-                format_count(written)
-            ));
+            let (input, written) = (self.input.display(), format_count(written));
+            console::warn(format!("{input}: the trace ended after {written} instructions were written"));
         }
         writer.finish()?;
         Ok(Facts::default().with("path", self.output.display().to_string()).with("instructions", written))

@@ -1,7 +1,7 @@
 //! `badco explore`
 
 use super::options::{self, MachineOptions, WindowOptions, core_count, designs, programs};
-use crate::base::error::{Error, Result};
+use crate::base::error::{Error, Result, ensure};
 use crate::base::io::atomic::AtomicFile;
 use crate::base::ui::console;
 use crate::config::{Design, Machine, Override, Simulator};
@@ -90,8 +90,8 @@ impl Arguments {
         if let [path] = paths
             && threads::is_threaded(path)
         {
-            let whole = || Error::input("--warmup, --instructions", "threads always run whole", "leave it out");
-            let program = self.window.is_default().then(|| Threads::open(path)).ok_or_else(whole)??;
+            ensure(self.window.is_default(), "--warmup, --instructions", "threads always run whole", "leave it out")?;
+            let program = Threads::open(path)?;
             return Ok(Workload::Threads(Threaded { path: path.clone(), program, cores: placement.len() }));
         }
         let window = self.window.window(paths, machines, placement.len())?;

@@ -1,7 +1,7 @@
 //! `badco plot`
 
 use super::options::table::TableOptions;
-use crate::base::error::{Error, Result};
+use crate::base::error::{Result, ensure};
 use crate::base::io::{atomic, overwrite};
 use crate::report::facts::Facts;
 use crate::report::plot::paper::{Columns, PaperChart};
@@ -39,20 +39,15 @@ pub struct Arguments {
 impl Arguments {
     pub fn execute(&self) -> Result<Facts> {
         let ending = self.output.extension().unwrap_or_default().to_ascii_lowercase();
-        if ending != "pdf" && ending != "svg" {
-            return Err(Error::input(self.output.display(), "its ending names no format", "end it with .pdf or .svg"));
-        }
+        let is_known = ending == "pdf" || ending == "svg";
+        ensure(is_known, self.output.display(), "its ending names no format", "end it with .pdf or .svg")?;
         let data = self.output.with_extension("csv");
         [&self.output, &data].into_iter().try_for_each(|path| overwrite::declare_output(path))?;
         let (results, grouping) = self.table.load()?;
         let chart = self.chart(&results, &grouping)?;
         let (drawing, csv) = (chart.draw(self.columns), chart.csv());
-        overwrite::check_unnamed(
-            &data,
-            &csv,
-            |old| self.has_drawn(old),
-            "move it away, or give the chart another name",
-        )?;
+        let remedy = "move it away, or give the chart another name";
+        overwrite::check_unnamed(&data, &csv, |old| self.has_drawn(old), remedy)?;
         let seal = overwrite::seal(&csv);
         let image =
             if ending == "pdf" { drawing.pdf(&seal) } else { format!("{}<!-- {seal} -->\n", drawing.svg()).into() };

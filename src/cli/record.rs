@@ -1,7 +1,7 @@
 //! `badco record`
 
 use super::options::positive_count;
-use crate::base::error::{Error, Result};
+use crate::base::error::{Result, ensure};
 use crate::base::ui::quantity::parse_count;
 use crate::report::facts::Facts;
 use clap::{Args, ValueEnum};
@@ -72,9 +72,7 @@ impl Arguments {
         };
         let [skip, count, every] =
             [Some(self.skip), self.count, self.every].map(|count| count.unwrap_or(u64::MAX).min(Schedule::UNLIMITED));
-        if every < count {
-            return Err(Error::input("--every", "the windows would overlap", "make it at least --count"));
-        }
+        ensure(every >= count, "--every", "the windows would overlap", "make it at least --count")?;
         // The program itself, and the files that it is given.
         self.command.iter().try_for_each(|word| crate::base::io::overwrite::declare_input(word.as_ref()))?;
         let schedule = Schedule { skip, count, every, windows: self.every.map_or(1, |_| self.windows) };
@@ -91,6 +89,10 @@ impl Arguments {
 #[cfg(not(target_os = "linux"))]
 impl Arguments {
     pub fn execute(&self, _: impl FnOnce(&Facts) -> Result<()>) -> Result<ExitCode> {
-        Err(Error::input("record", "recording needs Linux", "record there, and copy the trace here"))
+        Err(crate::base::error::Error::input(
+            "record",
+            "recording needs Linux",
+            "record there, and copy the trace here",
+        ))
     }
 }

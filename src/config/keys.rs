@@ -2,7 +2,7 @@
 
 use super::presets::Part;
 use super::table::Table;
-use crate::base::error::{Error, Result};
+use crate::base::error::{Error, Result, ensure};
 use crate::base::ui::quantity::parse_size;
 use serde::{Deserialize, Deserializer, Serialize};
 use serde_json::Value;
@@ -143,11 +143,8 @@ impl Key {
             Simulator::Detailed => "the detailed engine",
         };
         let engine = if self.limited().any(|other| other == Simulator::Model) { "detailed" } else { "model" };
-        Error::input(
-            &self.name,
-            format!("{who} cannot honour {what}"),
-            format!("use `badco run` or `badco sweep` with --engine {engine}, or leave that out"),
-        )
+        let remedy = format!("use `badco run` or `badco sweep` with --engine {engine}, or leave that out");
+        Error::input(&self.name, format!("{who} cannot honour {what}"), remedy)
     }
 }
 
@@ -164,11 +161,10 @@ impl PartialTrace {
             Self::Misses => ("misses", "misses"),
         };
         let felt = Vec::from_iter(FILE["felt_by"][list].as_array().into_iter().flatten().map(text_of));
-        if name.split_once('.').is_none_or(|(section, _)| felt.iter().any(|own| own == name || own == section)) {
-            return Ok(());
-        }
+        let is_felt =
+            name.split_once('.').is_none_or(|(section, _)| felt.iter().any(|own| own == name || own == section));
         let remedy = format!("leave it out, or give a trace of instructions. This kind feels only {}", felt.join(", "));
-        Err(Error::input(name, format!("a trace of {what} cannot feel this key"), remedy))
+        ensure(is_felt, name, format_args!("a trace of {what} cannot feel this key"), remedy)
     }
 }
 

@@ -1,8 +1,8 @@
 //! What makes a machine possible: the rules between its keys.
 
-use super::machine::{CoreConfig, Machine, UncoreConfig};
+use super::machine::{CoreConfig, Machine, Pipeline, UncoreConfig};
 use super::memory::{Inclusion, Organisation, Partitioning};
-use crate::base::error::{Error, Result};
+use crate::base::error::{Error, Result, ensure};
 use crate::base::ui::quantity::format_size;
 use crate::base::units::LINE_BYTES;
 
@@ -13,23 +13,14 @@ pub const MAX_CONTEXTS: usize = 4;
 pub fn check(machine: &Machine) -> Result<()> {
     for (name, cache) in machine.caches() {
         let kinds = ["usual", "none", "fetch", "load", "store", "prefetch"];
-        if let Some(unknown) = cache
-            .prefetch_on
-            .split('+')
-            .find(|kind| !kinds.contains(kind) || *kind == "usual" && cache.prefetch_on != "usual")
-        {
+        let is_unknown = |kind: &&str| !kinds.contains(kind) || *kind == "usual" && cache.prefetch_on != "usual";
+        if let Some(unknown) = cache.prefetch_on.split('+').find(is_unknown) {
             return Err(Error::unknown(format!("{name}.prefetch_on"), "kind of read", unknown, &kinds[1..]));
         }
-        let set_bytes = u64::from(cache.ways) * LINE_BYTES;
-        if !cache.size.is_multiple_of(set_bytes) {
-            let cause = format!(
-                "{} is not a whole number of {}-way sets of 64-byte lines",
-                format_size(cache.size),
-                cache.ways
-            );
-            let remedy = format!("use a multiple of {}, or change {name}.ways", format_size(set_bytes));
-            return Err(Error::input(format!("{name}.size"), cause, remedy));
-        }
+        let (set_bytes, ways) = (u64::from(cache.ways) * LINE_BYTES, cache.ways);
+        let cause = format!("{} is not a whole number of {ways}-way sets of 64-byte lines", format_size(cache.size));
+        let remedy = format!("use a multiple of {}, or change {name}.ways", format_size(set_bytes));
+        ensure(cache.size.is_multiple_of(set_bytes), format_args!("{name}.size"), cause, remedy)?;
     }
     machine.core_kinds().iter().try_for_each(|core| check_core(core, &machine.core))?;
     check_smt(machine)?;
@@ -37,75 +28,53 @@ pub fn check(machine: &Machine) -> Result<()> {
     check_memory(&machine.uncore)
 }
 
-fn require(holds: bool, key: &str, cause: impl std::fmt::Display, remedy: &str) -> Result<()> {
-    if holds { Ok(()) } else { Err(Error::input(key, cause, remedy)) }
-}
-
 fn check_core(core: &CoreConfig, first: &CoreConfig) -> Result<()> {
     for (name, tlb) in core.tlbs() {
         let (entries, ways) = (tlb.lines() as u32, tlb.ways);
-        let is_module = super::modules::is_module(&tlb.policy);
-        require(
-            !is_module,
-            &format!("{name}.policy"),
-            "modules for TLBs cannot be loaded yet",
-            "use one of `badco list policies`",
-        )?;
-        let cause = format!("{entries} entries are not a whole number of {ways}-way sets");
-        require(
-            entries.is_multiple_of(ways),
-            &format!("{name}.entries"),
-            cause,
-            &format!("use a multiple of {name}.ways"),
-        )?;
+        let (cause, remedy) = ("modules for TLBs cannot be loaded yet", "use one of `badco list policies`");
+        ensure(!super::modules::is_module(&tlb.policy), format_args!("{name}.policy"), cause, remedy)?;
+        let cause = format_args!("{entries} entries are not a whole number of {ways}-way sets");
+        let remedy = format_args!("use a multiple of {name}.ways");
+        ensure(entries.is_multiple_of(ways), format_args!("{name}.entries"), cause, remedy)?;
     }
-    require(
-        !(1..8).contains(&core.pipeline.registers),
-        "core.registers",
-        "one instruction may need more",
-        "give 8 or more, or 0",
-    )?;
-    require(
-        core.pipeline.clock == first.pipeline.clock,
-        "core.clock",
-        "the cores have different clocks",
-        "give them one",
-    )
+    let Pipeline { registers, clock, .. } = core.pipeline;
+    ensure(!(1..8).contains(&registers), "core.registers", "one instruction may need more", "give 8 or more, or 0")?;
+    ensure(clock == first.pipeline.clock, "core.clock", "the cores have different clocks", "give them one")
 }
 
 fn check_smt(machine: &Machine) -> Result<()> {
     if !machine.core_kinds().iter().any(CoreConfig::has_smt) {
         return Ok(());
     }
-    require(machine.cores.is_empty(), "core.threads", "under SMT all cores must be alike", "give one kind of core")?;
-    require(machine.core.pipeline.threads != 3, "core.threads", "a core has 1, 2 or 4 contexts", "give one of those")?;
-    require(!machine.uncore.has_mesh(), "core.threads", "a tile of a mesh has one context", "use --uncore cmp64")
+    ensure(machine.cores.is_empty(), "core.threads", "under SMT all cores must be alike", "give one kind of core")?;
+    ensure(machine.core.pipeline.threads != 3, "core.threads", "a core has 1, 2 or 4 contexts", "give one of those")?;
+    ensure(!machine.uncore.has_mesh(), "core.threads", "a tile of a mesh has one context", "use --uncore cmp64")
 }
 
 fn check_llc(uncore: &UncoreConfig) -> Result<()> {
     let (llc, cache, tiles) = (&uncore.llc, &uncore.llc.level.cache, uncore.mesh.tiles());
     let cause = "a ZCache, and the partitioning of lines, rank lines by their last use";
-    require(!llc.ranks_lines() || cache.policy == "lru", "llc.policy", cause, "use lru")?;
+    ensure(!llc.ranks_lines() || cache.policy == "lru", "llc.policy", cause, "use lru")?;
     let remedy = "use `first` or `futility`";
-    require(!(llc.ranks_lines() && llc.partitions_ways()), "llc.partition", "a ZCache has no sets to divide", remedy)?;
+    ensure(!(llc.ranks_lines() && llc.partitions_ways()), "llc.partition", "a ZCache has no sets to divide", remedy)?;
     if !uncore.has_mesh() {
         let cause = "without a mesh, the LLC has no banks";
-        return require(llc.organisation == Organisation::Shared, "llc.organisation", cause, "use --uncore mesh16");
+        return ensure(llc.organisation == Organisation::Shared, "llc.organisation", cause, "use --uncore mesh16");
     }
     let cause = format!("{} does not give each of {tiles} banks a whole number of sets", format_size(cache.size));
     let unit = tiles * cache.ways as usize;
     let remedy = format!("use a multiple of {}", format_size(unit as u64 * LINE_BYTES));
-    require(cache.lines().is_multiple_of(unit), "llc.size", cause, &remedy)?;
-    require(uncore.has_l2(), "l2.size", "each tile of a mesh needs an L2", "give it a size")?;
+    ensure(cache.lines().is_multiple_of(unit), "llc.size", cause, remedy)?;
+    ensure(uncore.has_l2(), "l2.size", "each tile of a mesh needs an L2", "give it a size")?;
     let cause = "a bank holds only scattered lines of a page, so it cannot prefetch";
-    require(cache.prefetchers().next().is_none(), "llc.prefetch", cause, "use none, and l2.prefetch")?;
+    ensure(cache.prefetchers().next().is_none(), "llc.prefetch", cause, "use none, and l2.prefetch")?;
     let (is_private, is_hybrid) = (llc.organisation == Organisation::Private, llc.organisation == Organisation::Hybrid);
     let cause = "a private bank has only one core";
-    require(!is_private || llc.partition == Partitioning::None, "llc.partition", cause, "use none")?;
+    ensure(!is_private || llc.partition == Partitioning::None, "llc.partition", cause, "use none")?;
     let cause = "hybrid banks hold copies of each other's lines";
-    require(!is_hybrid || llc.inclusion == Inclusion::NonInclusive, "llc.inclusion", cause, "use non-inclusive")?;
+    ensure(!is_hybrid || llc.inclusion == Inclusion::NonInclusive, "llc.inclusion", cause, "use non-inclusive")?;
     let cause = "a hybrid bank must keep MSHRs for other tiles";
-    require(!is_hybrid || cache.mshrs > uncore.l2.cache.mshrs, "llc.mshrs", cause, "make it exceed l2.mshrs")
+    ensure(!is_hybrid || cache.mshrs > uncore.l2.cache.mshrs, "llc.mshrs", cause, "make it exceed l2.mshrs")
 }
 
 fn check_memory(uncore: &UncoreConfig) -> Result<()> {
@@ -115,43 +84,25 @@ fn check_memory(uncore: &UncoreConfig) -> Result<()> {
         ("dram.ranks", dram.ranks),
         ("ddr.bank_groups", ddr.bank_groups),
         ("ddr.banks", ddr.banks),
+        ("ddr.width", ddr.width),
+        ("ddr.row_size", ddr.row_size as u32),
     ];
-    for (key, count) in counts.into_iter().chain([("ddr.width", ddr.width), ("ddr.row_size", ddr.row_size as u32)]) {
-        require(count.is_power_of_two(), key, format!("{count} is not a power of two"), "use one")?;
+    for (key, count) in counts {
+        ensure(count.is_power_of_two(), key, format!("{count} is not a power of two"), "use one")?;
     }
-    require(
-        dram.address_fields().is_some(),
-        "dram.mapping",
-        "it must name each field once",
-        "join rank, bank, column, group and channel with +",
-    )?;
+    let remedy = "join rank, bank, column, group and channel with +";
+    ensure(dram.address_fields().is_some(), "dram.mapping", "it must name each field once", remedy)?;
     // A rank must be able to close its banks, refresh, and still serve a request.
-    let row_cycle = ddr.ras
-        + ddr.rp
-        + ddr.rcd
-        + ddr.cl
-        + ddr.cwl
-        + ddr.wr
-        + ddr.rtp
-        + ddr.wtr_l
-        + ddr.faw
-        + ddr.bank_groups * ddr.banks;
+    let waits = ddr.ras + ddr.rp + ddr.rcd + ddr.cl + ddr.cwl + ddr.wr + ddr.rtp + ddr.wtr_l + ddr.faw;
+    let row_cycle = waits + ddr.bank_groups * ddr.banks;
     let has_time = ddr.refi >= 2 * ddr.rfc && ddr.refi / dram.ranks >= 2 * row_cycle && ddr.ras >= ddr.rcd;
-    require(
-        has_time,
-        "ddr.refi",
-        "these timings leave no time to read a row between refreshes",
-        "raise ddr.refi or ddr.ras, or lower the others",
-    )?;
+    let cause = "these timings leave no time to read a row between refreshes";
+    ensure(has_time, "ddr.refi", cause, "raise ddr.refi or ddr.ras, or lower the others")?;
     let cause = format!("there are no pages of {}", format_size(uncore.paging.size));
-    require([4 << 10, 2 << 20].contains(&uncore.paging.size), "paging.size", cause, "use 4KiB or 2MiB")?;
+    ensure([4 << 10, 2 << 20].contains(&uncore.paging.size), "paging.size", cause, "use 4KiB or 2MiB")?;
     let has_subject = uncore.has_l2() || uncore.llc.inclusion == Inclusion::NonInclusive;
-    require(
-        has_subject,
-        "llc.inclusion",
-        "inclusion concerns the L2s, and this uncore has none",
-        "add them with --set l2.size=256KiB",
-    )
+    let cause = "inclusion concerns the L2s, and this uncore has none";
+    ensure(has_subject, "llc.inclusion", cause, "add them with --set l2.size=256KiB")
 }
 
 /// Checks the rules that involve the number of cores.
@@ -161,13 +112,13 @@ pub fn check_for_cores(machine: &Machine, cores: usize) -> Result<()> {
     let tiles = machine.uncore.mesh.tiles();
     let cause = format!("{cores} cores do not fit on {tiles} tiles");
     let remedy = "use a larger mesh, or raise mesh.columns, mesh.rows and llc.size";
-    require(cores <= tiles || !machine.uncore.has_mesh(), "--cores", cause, remedy)?;
+    ensure(cores <= tiles || !machine.uncore.has_mesh(), "--cores", cause, remedy)?;
     if !llc.partitions_ways() {
         let is_given = llc.shares == "equal" || shares.len() == cores && !shares.contains(&0);
         let cause = format!("`{}` does not give each of {cores} cores a weight", llc.shares);
-        return require(is_given, "llc.shares", cause, "write it as 3+1, or `equal`");
+        return ensure(is_given, "llc.shares", cause, "write it as 3+1, or `equal`");
     }
     let fits = shares.len() == cores && !shares.contains(&0) && shares.iter().sum::<usize>() <= ways;
     let cause = format!("`{}` does not give each of {cores} cores at least one of the {ways} ways", llc.shares);
-    require(fits, "llc.shares", cause, "give a number for each core, as in 12+4, or raise llc.ways")
+    ensure(fits, "llc.shares", cause, "give a number for each core, as in 12+4, or raise llc.ways")
 }

@@ -3,7 +3,7 @@
 use super::cache::{CacheConfig, CacheLevel, Parameters, Site, WritableCacheConfig};
 use super::memory::{DdrConfig, DramConfig, LlcConfig, MeshConfig, PagingConfig};
 use super::modules::ModulesConfig;
-use crate::base::error::{Error, Result};
+use crate::base::error::{Result, ensure};
 use crate::base::units::LINE_BYTES;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
@@ -305,7 +305,7 @@ impl Machine {
     pub fn refuse_modules(&self, work: &str) -> Result<()> {
         let remedy =
             "use badco's own policies and prefetchers here; `run`, `sweep`, `validate` and `estimate` take modules";
-        if self.has_modules() { Err(Error::input(work, "it cannot run ChampSim's modules", remedy)) } else { Ok(()) }
+        ensure(!self.has_modules(), work, "it cannot run ChampSim's modules", remedy)
     }
 
     pub fn core_at(&self, index: usize) -> &CoreConfig {

@@ -93,14 +93,11 @@ impl Lookup<'_> {
     /// The one module of this plain name in the folders, if there is any.
     fn in_folders(self, section: &str, key: &str, name: &str) -> Option<Result<String>> {
         let mut found = self.matches(section, key, name);
+        let (place, remedy) = (format!("{section}.{key} = {name}"), "or give only one of those folders with --modules");
         match found.len() {
             _ if stock::our_spelling(key, name) == "none" => None,
             0 | 1 => found.pop().map(Ok),
-            _ => Some(Err(Error::input(
-                format!("{section}.{key} = {name}"),
-                ambiguity(&found),
-                "or give only one of those folders with --modules",
-            ))),
+            _ => Some(Err(Error::input(place, ambiguity(&found), remedy))),
         }
     }
 

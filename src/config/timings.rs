@@ -2,7 +2,7 @@
 
 use super::keys;
 use super::table::Table;
-use crate::base::error::{Error, Result};
+use crate::base::error::{Result, ensure};
 use crate::base::units::LINE_BYTES;
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -65,11 +65,9 @@ impl Timings {
                 _ => (given * now + then / 2) / then,
             };
             let ((section, name), max) = (key, *keys::range(key.0, key.1).end());
-            if clocks > max {
-                let cause = format!("at {now}, {section}.{name} would be {clocks} clocks, and may be at most {max}");
-                let remedy = format!("lower it, or set {section}.{name} too");
-                return Err(Error::input(format!("{}.{}", clock.0, clock.1), cause, remedy));
-            }
+            let cause = format!("at {now}, {section}.{name} would be {clocks} clocks, and may be at most {max}");
+            let remedy = format!("lower it, or set {section}.{name} too");
+            ensure(clocks <= max, format!("{}.{}", clock.0, clock.1), cause, remedy)?;
             sections[section][name] = clocks.into();
         }
         Ok(())

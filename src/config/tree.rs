@@ -9,7 +9,7 @@ use super::presets::{DRAM_STANDARDS, Part};
 use super::table::{self, Syntax, Table, flatten, items};
 use super::timings::Timings;
 use super::{keys, limits};
-use crate::base::error::{Error, Result};
+use crate::base::error::{Error, Result, ensure};
 use crate::base::ui::quantity::{format_size, parse_count, parse_size};
 use crate::base::ui::spelling;
 use crate::base::units::LINE_BYTES;
@@ -304,14 +304,12 @@ impl Description {
         if let Some(only) = missing::only_choice(path) {
             let cause =
                 format!("`{}` cannot be run, as modules for TLBs and branches cannot be loaded yet", as_text(value));
-            let refusal = || Error::input(format!("{place}: {path}"), cause, format!("the one choice is {only}"));
-            return (stock::our_spelling(key, &as_text(value)) == only).then_some(()).ok_or_else(refusal);
+            let is_only = stock::our_spelling(key, &as_text(value)) == only;
+            return ensure(is_only, format!("{place}: {path}"), cause, format!("the one choice is {only}"));
         }
         let owner = owner(path).ok_or_else(|| unknown_key(place, path))?;
-        if !parts.contains(&owner) {
-            let cause = format!("`{path}` belongs to the {}", owner.name());
-            return Err(Error::input(place, cause, "give a file that describes both core and uncore with --machine"));
-        }
+        let remedy = "give a file that describes both core and uncore with --machine";
+        ensure(parts.contains(&owner), place, format_args!("`{path}` belongs to the {}", owner.name()), remedy)?;
         if let Some((plug_in, name)) = key.split_once('.') {
             let count = parse_count(&as_text(value))
                 .map_err(|cause| Error::input(format!("{place}: {path}"), cause, "give a whole number"))?;
@@ -375,10 +373,7 @@ impl Machine {
     pub fn from_stored(place: &str, stored: &Value) -> Result<Self> {
         let mut description = Description::default();
         description.apply_stored(place, stored)?;
-        description.resolve().map_err(|error| match error {
-            Error::Input { place: key, cause, remedy } => Error::input(format!("{place}: {key}"), cause, remedy),
-            other => other,
-        })
+        description.resolve().map_err(|error| error.within(place))
     }
 
     /// The keys that were added after a machine was stored, with the values that it had in effect.
@@ -458,11 +453,8 @@ fn number(place: &str, section: &str, key: &str, text: &str) -> Result<u64> {
     let show = |value: u64| if is_size(key) { format_size(value) } else { value.to_string() };
     let remedy = format!("give a value from {} to {}", show(*range.start()), show(*range.end()));
     let parsed = if is_size(key) { parse_size(text) } else { parse_count(text) };
-    match parsed {
-        Ok(value) if range.contains(&value) => Ok(value),
-        Ok(value) => Err(Error::input(place, format!("{} is out of range", show(value)), remedy)),
-        Err(cause) => Err(Error::input(place, cause, remedy)),
-    }
+    let value = parsed.map_err(|cause| Error::input(place, cause, &remedy))?;
+    ensure(range.contains(&value), place, format!("{} is out of range", show(value)), remedy).map(|()| value)
 }
 
 #[cfg(test)]

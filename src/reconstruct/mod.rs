@@ -8,7 +8,7 @@ mod samples;
 
 pub use samples::Samples;
 
-use crate::base::error::{Error, Result};
+use crate::base::error::{Error, Result, ensure};
 use crate::base::ui::console;
 use program::Program;
 use rayon::prelude::*;
@@ -46,10 +46,9 @@ pub fn reconstruct(samples: &Samples, window: u64, overhead: Option<f64>) -> Res
     let Samples { file, periods, .. } = samples;
     let [shortest, longest] = [f64::min, f64::max].map(|pick| periods.iter().copied().fold(periods[0], pick));
     let (span, magnification) = (samples.span(), periods.iter().sum::<f64>() / periods.len() as f64 / window as f64);
-    if (span.end - span.start).div_ceil(window) > MAX_WINDOWS || magnification > MAX_MAGNIFICATION {
-        let cause = "--window gives more than 20,000 windows, or more than 30 to a sample";
-        return Err(Error::input(file, cause, "make it longer, or take a part of the program"));
-    }
+    let is_solvable = (span.end - span.start).div_ceil(window) <= MAX_WINDOWS && magnification <= MAX_MAGNIFICATION;
+    let cause = "--window gives more than 20,000 windows, or more than 30 to a sample";
+    ensure(is_solvable, file, cause, "make it longer, or take a part of the program")?;
     let fits_overhead = overhead.is_none() && longest >= DISTINCT_PERIODS * shortest;
     if overhead.is_none() && !fits_overhead {
         console::warn(format!(

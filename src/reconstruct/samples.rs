@@ -1,6 +1,6 @@
 //! A table of counter samples: a row for each stretch of each run.
 
-use crate::base::error::{Error, Result};
+use crate::base::error::{Error, Result, ensure};
 use crate::base::io::csv_table::{CsvTable, Row, parse_grouped};
 use statrs::statistics::{Data, Median};
 use std::collections::BTreeMap;
@@ -55,17 +55,11 @@ impl Samples {
             let (start, run) = (start?, runs.entry(row.text("run")?.to_lowercase()).or_default());
             let end = start + length?;
             rows += 1;
-            if rows > MAX_ROWS {
-                return Err(
-                    row.reject("a table may have a million samples", "take fewer runs, or a part of the program")
-                );
-            }
-            if end == start {
-                return Err(row.reject("the sample has no instructions", "delete the row"));
-            }
-            if run.range(..end).next_back().is_some_and(|(_, &(earlier_end, _))| earlier_end > start) {
-                return Err(row.reject("the sample overlaps another of its run", "give each run a name of its own"));
-            }
+            let remedy = "take fewer runs, or a part of the program";
+            row.ensure(rows <= MAX_ROWS, "a table may have a million samples", remedy)?;
+            row.ensure(end > start, "the sample has no instructions", "delete the row")?;
+            let is_apart = run.range(..end).next_back().is_none_or(|(_, &(earlier_end, _))| earlier_end <= start);
+            row.ensure(is_apart, "the sample overlaps another of its run", "give each run a name of its own")?;
             run.insert(start, (end, events(row)?));
             Ok(())
         })?;
@@ -88,14 +82,8 @@ impl Samples {
         let empty = || Error::input(&self.file, "the table holds no samples", "add a row for each sample of each run");
         let mut covered = self.distinct.first().ok_or_else(empty)?.instructions.start;
         for Sample { instructions: Range { start, end }, .. } in &self.distinct {
-            if *start > covered {
-                let cause = format!("no sample has the instructions from {covered} to {start}");
-                return Err(Error::input(
-                    &self.file,
-                    cause,
-                    "add a run that has them, or take the two parts one by one",
-                ));
-            }
+            let cause = format_args!("no sample has the instructions from {covered} to {start}");
+            ensure(*start <= covered, &self.file, cause, "add a run that has them, or take the two parts one by one")?;
             covered = covered.max(*end);
         }
         Ok(self)

@@ -5,7 +5,7 @@ use super::estimate::Plotted;
 use super::plot::Page;
 use super::run::{heat_maps, intervals, threads};
 use super::validation::ValidationReport;
-use crate::base::error::{Error, Result};
+use crate::base::error::{Error, Result, ensure};
 use crate::base::io::text;
 use crate::explore::findings::Findings;
 use itertools::Itertools;
@@ -31,10 +31,8 @@ pub fn page(path: &Path) -> Result<Page> {
     }
     let kinds = [threads::figures, heat_maps::figures, intervals::figures];
     let figures = kinds.into_iter().filter_map(|figures| figures(&document)).concat();
-    if figures.is_empty() {
-        let remedy = "make it with `badco run --json` and an --interval shorter than the run, or on a mesh";
-        return Err(Error::input(path.display(), "it holds no intervals to plot", remedy));
-    }
+    let remedy = "make it with `badco run --json` and an --interval shorter than the run, or on a mesh";
+    ensure(!figures.is_empty(), path.display(), "it holds no intervals to plot", remedy)?;
     let programs = document["programs"].as_array().into_iter().flatten();
     let mut page = Page::new(&format!("A run of {}", programs.filter_map(|own| own["program"].as_str()).join(", ")));
     page.figures(figures);

@@ -4,7 +4,7 @@
 use super::comparison::Comparison;
 use super::results::{Design, Results};
 use super::sampling::{Plan, Sampler};
-use crate::base::error::{Error, Result};
+use crate::base::error::{Result, ensure};
 use crate::base::io::csv_table::{self, CsvTable};
 use crate::base::io::{atomic, text};
 use crate::base::ui::shell;
@@ -102,14 +102,9 @@ impl Picks {
         let is_sound = |pick: &Pick| {
             pick.weight > 0.0 && (0.0..=1.0).contains(&pick.stratum_fraction) && !pick.programs.is_empty()
         };
-        if (total - 1.0).abs() > 1e-3 || !picks.workloads.iter().all(is_sound) {
-            let cause = format!("the picks are not as `badco sample` wrote them; their weights sum to {total:.3}");
-            return Err(Error::input(
-                path.display(),
-                cause,
-                "write them again: with a pick left out, the estimate is biased",
-            ));
-        }
+        let is_whole = (total - 1.0).abs() <= 1e-3 && picks.workloads.iter().all(is_sound);
+        let cause = format!("the picks are not as `badco sample` wrote them; their weights sum to {total:.3}");
+        ensure(is_whole, path.display(), cause, "write them again: with a pick left out, the estimate is biased")?;
         Ok(picks)
     }
 
@@ -214,14 +209,13 @@ impl Picks {
             (!names.is_empty()).then(|| format!("{} (under {})", pick.workload, names.join(" and ")))
         };
         let missing: Vec<String> = self.workloads.iter().zip(&found).filter_map(absent).collect();
-        if !missing.is_empty() {
-            let cause = format!("{} of the picks are missing: {}", missing.len(), missing.join(", "));
-            return Err(Error::input(
-                &results.source,
-                cause,
-                "simulate them too: each pick stands for its whole stratum",
-            ));
-        }
+        let cause = format!("{} of the picks are missing: {}", missing.len(), missing.join(", "));
+        ensure(
+            missing.is_empty(),
+            &results.source,
+            cause,
+            "simulate them too: each pick stands for its whole stratum",
+        )?;
         Ok(found.into_iter().flatten().collect())
     }
 }

@@ -2,7 +2,7 @@
 
 use super::comparison::Comparison;
 use super::results::headings;
-use crate::base::error::{Error, Result};
+use crate::base::error::{Error, Result, ensure};
 use crate::base::io::csv_table::CsvTable;
 use crate::base::ui::console;
 use crate::base::ui::skipped::{Skipped, some_of};
@@ -71,10 +71,8 @@ impl Classes {
                 skipped.add("a program without results", row.line, program);
                 return Ok(());
             }
-            match given.insert(program.to_lowercase(), class.clone()) {
-                Some(earlier) if earlier != class => Err(row.reject(format!("{program} has two classes"), "keep one")),
-                _ => Ok(()),
-            }
+            let earlier = given.insert(program.to_lowercase(), class.clone());
+            row.ensure(earlier.is_none_or(|earlier| earlier == class), format!("{program} has two classes"), "keep one")
         })?;
         skipped.report(&path.display().to_string());
         let names = Vec::from_iter(given.values().cloned().collect::<std::collections::BTreeSet<_>>());
@@ -179,24 +177,14 @@ impl<'a> Sampler<'a> {
     }
 
     pub fn plan(&self, method: Method, size: usize) -> Result<Plan> {
-        let reject = |cause: String, remedy: &str| Error::input(&self.comparison.results.source, cause, remedy);
-        if size > self.differences.len() {
-            return Err(reject(
-                format!("it has {} workloads, fewer than the {size} to pick", self.differences.len()),
-                "lower --size",
-            ));
-        }
+        let (source, workloads) = (&self.comparison.results.source, self.differences.len());
+        let cause = format_args!("it has {workloads} workloads, fewer than the {size} to pick");
+        ensure(size <= workloads, source, cause, "lower --size")?;
         let strata = self.strata(method, size)?;
-        if strata.len() > size {
-            return Err(reject(
-                format!("each of the {} strata needs a pick", strata.len()),
-                "raise --size, or use fewer classes",
-            ));
-        }
-        let moments: Vec<Moments> = strata
-            .iter()
-            .map(|(_, members)| Moments::of(members.iter().map(|&index| self.differences[index])))
-            .collect();
+        let cause = format!("each of the {} strata needs a pick", strata.len());
+        ensure(strata.len() <= size, source, cause, "raise --size, or use fewer classes")?;
+        let moments_of = |members: &Stratum| Moments::of(members.iter().map(|&index| self.differences[index]));
+        let moments: Vec<Moments> = strata.iter().map(|(_, members)| moments_of(members)).collect();
         let spread = |own: &Moments| {
             (own.count, if method == Method::Optimal { own.variance + self.noise.powi(2) } else { 1.0 })
         };

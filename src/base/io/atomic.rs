@@ -1,7 +1,7 @@
 //! Files that appear whole or not at all: written under a temporary name, then renamed.
 
 use super::overwrite;
-use crate::base::error::{Error, Result};
+use crate::base::error::{Error, Result, ensure};
 use crate::base::ui::console::Progress;
 use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
@@ -18,9 +18,8 @@ pub struct AtomicFile {
 impl AtomicFile {
     /// Fails at once if the destination cannot be written, so call it before the long work.
     pub fn create(destination: &Path) -> Result<Self> {
-        if destination == Path::new("-") {
-            return Err(Error::input("-", "as an output, this does not mean stdout", "name a file, or /dev/stdout"));
-        }
+        let is_dash = destination == Path::new("-");
+        ensure(!is_dash, "-", "as an output, this does not mean stdout", "name a file, or /dev/stdout")?;
         overwrite::declare_output(destination)?;
         let (file, temporary) = open(destination).map_err(|error| Error::writing(destination, error))?;
         Ok(Self { writer: BufWriter::new(file), temporary, destination: destination.to_owned() })

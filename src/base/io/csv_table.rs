@@ -206,6 +206,10 @@ impl Row<'_> {
         Error::input(format!("{}: line {}", self.table.name, self.line), cause, remedy)
     }
 
+    pub fn ensure(&self, holds: bool, cause: impl std::fmt::Display, remedy: &str) -> Result<()> {
+        if holds { Ok(()) } else { Err(self.reject(cause, remedy)) }
+    }
+
     /// For the only row of a table that lacks cells. Several such rows just leave empty cells out.
     fn cut_off(&self, width: usize) -> Option<Error> {
         let last = bare(&self.cells[self.cells.len() - 1]);
@@ -224,20 +228,20 @@ impl Row<'_> {
 
     /// The column must be one of the required ones.
     pub fn text(&self, name: &str) -> Result<&str> {
-        match self.optional(self.table.column(name)) {
-            None => Err(self.reject(format!("the `{name}` cell is empty"), "fill it in, or delete the row")),
-            Some(cell) if cell.contains(char::REPLACEMENT_CHARACTER) => {
-                Err(self.reject(format!("the {name} `{cell}` is not UTF-8"), "save the table as CSV in UTF-8"))
-            }
-            Some(cell) => Ok(cell),
-        }
+        let cell = self.optional(self.table.column(name)).unwrap_or_default();
+        self.ensure(!cell.is_empty(), format_args!("the `{name}` cell is empty"), "fill it in, or delete the row")?;
+        let cause = format_args!("the {name} `{cell}` is not UTF-8");
+        self.ensure(!cell.contains(char::REPLACEMENT_CHARACTER), cause, "save the table as CSV in UTF-8").map(|()| cell)
     }
 
     /// A comma is a decimal comma: none of the numbers read this way reaches a thousand.
     pub fn number(&self, name: &str) -> Result<f64> {
         let cell = self.text(name)?;
         if self.is_unterminated && self.table.column(name) == Some(self.cells.len() - 1) {
-            self.warn(format!("the file has no line end after the {name} `{cell}`; check that it is not cut off"));
+            let place = format!("{}: line {}", self.table.name, self.line);
+            console::warn(format!(
+                "{place}: the file has no line end after the {name} `{cell}`; check that it is not cut off"
+            ));
         }
         parse_number(cell)
             .ok_or_else(|| self.reject(format!("the {name} `{cell}` is not a number"), "write it like 0.712"))
@@ -259,10 +263,6 @@ impl Row<'_> {
             console::warn(format!("{}: a cell of `{name}` that is no such number is taken as empty", self.table.name));
             None
         })
-    }
-
-    fn warn(&self, message: String) {
-        console::warn(format!("{}: line {}: {message}", self.table.name, self.line));
     }
 }
 

@@ -1,7 +1,7 @@
 //! A stream of bytes that parsers can look ahead in, with any compression already undone.
 
 use super::{overwrite, zip};
-use crate::base::error::{Error, Result};
+use crate::base::error::{Error, Result, ensure};
 use crate::base::host::allocator;
 use std::fs::File;
 use std::io::{self, BufReader, Cursor, ErrorKind, Read, Seek, SeekFrom};
@@ -101,9 +101,7 @@ impl Input {
         }
         let file = overwrite::open_input(path)?;
         let kind = file.metadata().map_err(|error| Error::reading(path, error))?.file_type();
-        if kind.is_dir() {
-            return Err(Error::input(path.display(), "this is a folder", "name a file in it"));
-        }
+        ensure(!kind.is_dir(), path.display(), "this is a folder", "name a file in it")?;
         let source = if kind.is_file() { Source::Seekable(file) } else { Source::Stream(Box::new(file)) };
         let mut input = Self::raw(path.display().to_string(), source, Vec::new());
         if kind.is_file() && input.peek(zip::MAGIC.len())? == zip::MAGIC {
@@ -126,10 +124,8 @@ impl Input {
 
     fn decompressed(mut self) -> Result<Self> {
         let Some(compression) = Compression::of(self.peek(32)?) else { return Ok(self) };
-        if self.layers.len() == MAX_LAYERS {
-            let cause = format!("it is compressed more than {MAX_LAYERS} times over");
-            return Err(Error::input(self.name, cause, "decompress it first"));
-        }
+        let cause = format_args!("it is compressed more than {MAX_LAYERS} times over");
+        ensure(self.layers.len() < MAX_LAYERS, &self.name, cause, "decompress it first")?;
         allocator::count_foreign(compression.window_bytes(&self.buffer[self.start..self.end]));
         let head = Cursor::new(self.buffer[self.start..self.end].to_vec());
         let compressed: Stream = match self.source {

@@ -2,7 +2,7 @@
 //! here, so the check holds for any command, in whichever order it opens its files.
 //! A file whose name the user did not give is replaced only if a seal shows it to be badco's own.
 
-use crate::base::error::{Error, Result};
+use crate::base::error::{Error, Result, ensure};
 use std::collections::BTreeMap;
 use std::fs::{File, Metadata};
 use std::path::{Path, PathBuf};
@@ -54,7 +54,7 @@ pub fn check_unnamed(path: &Path, new: &[u8], is_own: impl FnOnce(&[u8]) -> bool
         old == new || is_own(&old)
     };
     let cause = "this file would be replaced, and it is not as this command left it";
-    if is_safe { Ok(()) } else { Err(Error::input(path.display(), cause, remedy)) }
+    ensure(is_safe, path.display(), cause, remedy)
 }
 
 fn declare(path: &Path, direction: Direction) -> Result<()> {

@@ -1,7 +1,7 @@
 //! Text files: the one place that decodes them, however they were saved; and versioned JSON.
 
 use super::overwrite;
-use crate::base::error::{Error, Result};
+use crate::base::error::{Error, Result, ensure};
 use crate::base::ui::console;
 use encoding_rs::{Encoding, UTF_8};
 use serde::de::DeserializeOwned;
@@ -17,28 +17,19 @@ pub fn read(path: &Path) -> Result<String> {
     let mut bytes = Vec::new();
     let mut file = overwrite::open_input(path)?;
     (&mut file).take(1024).read_to_end(&mut bytes).map_err(|error| Error::reading(path, error))?;
-    if Encoding::for_bom(&bytes).is_none() && bytes.contains(&0) {
-        return Err(Error::input(
-            path.display(),
-            "this is not a text file, or is UTF-16 without its byte-order mark",
-            "save it as plain text or CSV, in UTF-8",
-        ));
-    }
+    let is_text = Encoding::for_bom(&bytes).is_some() || !bytes.contains(&0);
+    let cause = "this is not a text file, or is UTF-16 without its byte-order mark";
+    ensure(is_text, path.display(), cause, "save it as plain text or CSV, in UTF-8")?;
     // Only a pipe must be read to learn its size.
     let size = file.metadata().map_or(0, |metadata| metadata.len());
     if size < MAX_BYTES {
         file.take(MAX_BYTES).read_to_end(&mut bytes).map_err(|error| Error::reading(path, error))?;
     }
-    if size.max(bytes.len() as u64) >= MAX_BYTES {
-        return Err(Error::input(path.display(), "a text file may hold at most 4 GiB", "split it"));
-    }
+    ensure(size.max(bytes.len() as u64) < MAX_BYTES, path.display(), "a text file may hold at most 4 GiB", "split it")?;
     let text = tidy(UTF_8.decode(&bytes).0.into_owned());
     if let Some(at) = text.find(char::REPLACEMENT_CHARACTER) {
-        let line = text[..at].split('\n').count();
-        console::warn(format!(
-            "{}: line {line} is not UTF-8, so some of it is unreadable; save the file as UTF-8",
-            path.display()
-        ));
+        let (file, line) = (path.display(), text[..at].split('\n').count());
+        console::warn(format!("{file}: line {line} is not UTF-8, so some of it is unreadable; save the file as UTF-8"));
     }
     Ok(text)
 }

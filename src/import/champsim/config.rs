@@ -1,7 +1,7 @@
 //! A config as it was read, and where it lies. A part of one, as a championship's entry gives, can be laid over another.
 
 use super::section::lower_keys;
-use crate::base::error::{Error, Result};
+use crate::base::error::{Error, Result, ensure};
 use crate::config::Release;
 use crate::config::table::{Table, items};
 use serde_json::Value;
@@ -51,10 +51,9 @@ impl Config {
     }
 
     pub fn over(self, machine: &Self) -> Result<Self> {
-        if [&self, machine].iter().any(|config| ["caches", "cache"].iter().any(|key| config.keys.contains_key(*key))) {
-            let cause = format!("it cannot be laid over {}, as one of them has a list of caches", machine.place);
-            return Err(Error::input(self.place, cause, "give each design a whole config"));
-        }
+        let has_list = |config: &Self| ["caches", "cache"].iter().any(|key| config.keys.contains_key(*key));
+        let cause = format!("it cannot be laid over {}, as one of them has a list of caches", machine.place);
+        ensure(!has_list(&self) && !has_list(machine), &self.place, cause, "give each design a whole config")?;
         let mut keys = machine.keys.clone();
         // What a core says for itself would win over the top of the file.
         let cores = keys.get_mut("ooo_cpu").map(items_mut).unwrap_or_default();

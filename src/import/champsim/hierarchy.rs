@@ -4,7 +4,7 @@
 use super::leftovers;
 use super::notes::Kind;
 use super::section::{Section, as_number, lower_keys};
-use crate::base::error::{Error, Result};
+use crate::base::error::{Error, Result, ensure};
 use crate::config::MAX_CORES;
 use crate::config::champsim_names::CORE_KEYS;
 use crate::config::table::Table;
@@ -143,9 +143,8 @@ impl Hierarchy {
 /// Each entry of `ooo_cpu` is repeated in place until there are `num_cores`.
 fn listed_cores(place: &str, root: &mut Section) -> Result<Vec<Table>> {
     let count = root.count("num_cores").unwrap_or(1) as usize;
-    if !(1..=MAX_CORES).contains(&count) {
-        return Err(Error::input(place, format!("num_cores is {count}"), format!("give 1 to {MAX_CORES}")));
-    }
+    let remedy = format!("give 1 to {MAX_CORES}");
+    ensure((1..=MAX_CORES).contains(&count), place, format!("num_cores is {count}"), remedy)?;
     let common: Table =
         CORE_KEYS.split_whitespace().filter_map(|key| Some((key.to_owned(), root.take(key)?))).collect();
     let mut listed = root.list("ooo_cpu");

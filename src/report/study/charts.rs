@@ -1,6 +1,6 @@
 //! The charts of a study that can go into a paper.
 
-use crate::base::error::{Error, Result};
+use crate::base::error::{Result, ensure};
 use crate::report::plot::paper::{Kind, PaperChart, Series};
 use crate::study::comparison::Comparison;
 use crate::study::program_table::{Coverage, ProgramTable};
@@ -35,9 +35,8 @@ pub fn coverage(cache: &str, Coverage { covered, overpredicted, baseline }: &Cov
     }
     chart.series.retain(|series| series.values.iter().chain(&series.above).flatten().any(|&value| value != 0.0));
     let but = baseline.as_ref().map(|baseline| format!(" other than the baseline, {baseline},")).unwrap_or_default();
-    let idle =
-        || Error::input("--coverage", format!("no design{but} prefetches into the {cache}"), "name another cache");
-    Some(chart).filter(|chart| !chart.series.is_empty()).ok_or_else(idle)
+    let cause = format!("no design{but} prefetches into the {cache}");
+    ensure(!chart.series.is_empty(), "--coverage", cause, "name another cache").map(|()| chart)
 }
 
 pub fn s_curves(comparison: &Comparison) -> PaperChart {
@@ -93,13 +92,8 @@ fn values_of(key: &str, designs: &[DesignEntry]) -> Result<Vec<String>> {
     for (design, value) in varied.unique_by(|&(_, value)| value) {
         values.push((design.resolved(&design.name)?.numbers().get(key).copied().unwrap_or(0.0), value));
     }
-    if values.len() < 2 {
-        return Err(Error::input(
-            "--over",
-            format!("the results are not of a study that varied {key}"),
-            format!("make one with `badco sweep --vary {key}=A,B`"),
-        ));
-    }
+    let cause = format!("the results are not of a study that varied {key}");
+    ensure(values.len() > 1, "--over", cause, format!("make one with `badco sweep --vary {key}=A,B`"))?;
     values.sort_by(|a, b| a.0.total_cmp(&b.0));
     Ok(values.into_iter().map(|(_, value)| value.clone()).collect())
 }

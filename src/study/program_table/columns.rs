@@ -1,6 +1,6 @@
 //! Columns of `results.csv`, or of any table like it, as a mean for each design and program.
 
-use crate::base::error::{Error, Result};
+use crate::base::error::{Result, ensure};
 use crate::base::io::csv_table::CsvTable;
 use crate::config::Machine;
 use crate::stats::estimate::Domain;
@@ -26,21 +26,16 @@ impl Columns {
     pub fn read(paths: &[PathBuf], results: &Results, figures: &[&str]) -> Result<Self> {
         let mut columns = Self::default();
         for path in paths {
-            let study = Study::is_one(path).then(|| Study::open(path)).transpose()?;
-            match &study {
-                Some(study) => columns.add_machines(study)?,
-                None => columns.peak_ipc = f64::INFINITY,
-            }
-            let table = match study {
-                Some(study) => CsvTable::of_text(path.display().to_string(), study.table()?, &["design"])?,
-                None if path.is_dir() || ChampSimLog::is_one(path) => {
-                    return Err(Error::input(
-                        path.display(),
-                        "only speedups are taken from ChampSim's logs",
-                        "give a study, or a CSV file with a column for the figure",
-                    ));
-                }
-                None => headings::open_table(path)?,
+            let table = if Study::is_one(path) {
+                let study = Study::open(path)?;
+                columns.add_machines(&study)?;
+                CsvTable::of_text(path.display().to_string(), study.table()?, &["design"])?
+            } else {
+                let is_table = !path.is_dir() && !ChampSimLog::is_one(path);
+                let remedy = "give a study, or a CSV file with a column for the figure";
+                ensure(is_table, path.display(), "only speedups are taken from ChampSim's logs", remedy)?;
+                columns.peak_ipc = f64::INFINITY;
+                headings::open_table(path)?
             };
             columns.add(&table, figures, results.population().cores)?;
         }

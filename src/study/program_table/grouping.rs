@@ -62,9 +62,8 @@ fn read_weights(path: &Path, programs: &[String]) -> Result<Vec<(String, Vec<Mem
     let (mut benchmarks, mut skipped) = (BTreeMap::<String, (String, Vec<Member>)>::new(), Skipped::default());
     CsvTable::with_synonyms(path, &["program", "benchmark", "weight"], &[headings::PROGRAM])?.for_each_row(|row| {
         let (name, benchmark, weight) = (row.text("program")?, row.text("benchmark")?, row.number("weight")?);
-        if !(1e-12..1e12).contains(&weight) {
-            return Err(row.reject(format!("{name} has a weight of {weight}"), "give its share, such as 0.25"));
-        }
+        let cause = format_args!("{name} has a weight of {weight}");
+        row.ensure((1e-12..1e12).contains(&weight), cause, "give its share, such as 0.25")?;
         match unplaced.get_mut(&name.to_lowercase()).map(Option::take) {
             None => skipped.add("a program without results", row.line, name),
             Some(None) => return Err(row.reject(format!("{name} has two weights"), "keep one")),

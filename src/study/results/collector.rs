@@ -2,8 +2,9 @@
 
 use super::run::{Core, Names, Run, StatedWindow};
 use super::{Background, Design, Results, Solo, Workload, overlap, windows};
-use crate::base::error::{Error, Result};
+use crate::base::error::{Error, Result, ensure};
 use crate::base::ui::console;
+use itertools::Itertools;
 use rustc_hash::FxHashMap;
 use std::collections::BTreeMap;
 use std::path::PathBuf;
@@ -114,15 +115,6 @@ impl Collector {
         Error::input(source, cause, "keep one of the two")
     }
 
-    fn reject(&self, source: &str, run: &Run, fault: &str) -> Error {
-        let cause = format!("workload {} {fault}", self.describe(run));
-        Error::input(
-            source,
-            cause,
-            "give each core of each run exactly one row: delete duplicate rows, and add missing ones",
-        )
-    }
-
     /// A workload's name, if it is programs joined with `+`, or else its rows under the first
     /// design say which rows it must have.
     fn check_rows(&self, source: &str) -> Result<()> {
@@ -131,15 +123,12 @@ impl Collector {
             let expected = expected[run.label as usize]
                 .get_or_insert_with(|| self.programs_in_name(run).unwrap_or_else(|| run.programs()));
             if !run.cores.iter().map(|core| &core.program).eq(expected.iter()) {
-                let list = |programs: &[u32]| {
-                    programs.iter().map(|&program| self.programs.spelling(program)).collect::<Vec<_>>().join(", ")
-                };
+                let list = |programs: &Vec<u32>| programs.iter().map(|&own| self.programs.spelling(own)).join(", ");
                 let kind = if run.cores.len() > expected.len() { "duplicate" } else { "missing" };
-                return Err(self.reject(
-                    source,
-                    run,
-                    &format!("has {kind} rows: {} in place of {}", list(&run.programs()), list(expected)),
-                ));
+                let (workload, [found, expected]) = (self.describe(run), [&run.programs(), &*expected].map(list));
+                let cause = format!("workload {workload} has {kind} rows: {found} in place of {expected}");
+                let remedy = "give each core of each run exactly one row: delete duplicate rows, and add missing ones";
+                return Err(Error::input(source, cause, remedy));
             }
         }
         Ok(())
@@ -160,12 +149,11 @@ impl Collector {
             .collect();
         match (chosen, examples.keys().next_back()) {
             (_, None) => Err(Error::input(source, "the table holds no results", "add a row for each core of each run")),
-            (Some(cores), _) if examples.contains_key(&cores) => Ok(cores),
-            (Some(cores), _) => Err(Error::input(
-                source,
-                format!("it has no workload on {cores} cores"),
-                "give results for that number of cores",
-            )),
+            (Some(cores), _) => {
+                let cause = format!("it has no workload on {cores} cores");
+                ensure(examples.contains_key(&cores), source, cause, "give results for that number of cores")?;
+                Ok(cores)
+            }
             (None, Some(&cores)) if mixes.len() <= 1 => Ok(cores),
             _ => {
                 let remedy = "look for duplicate or missing rows, or choose one number of cores with --cores";
@@ -200,12 +188,8 @@ impl Collector {
         runs.sort_by(|a, b| a.0.cmp(&b.0).then_with(|| order(a.1).cmp(&order(b.1))));
         let mut paired = Vec::new();
         for alike in runs.chunk_by(|a, b| a.0 == b.0) {
-            if let Some(twice) = alike.windows(2).find(|pair| order(pair[0].1) == order(pair[1].1)) {
-                return Err(self.reject_repeat(
-                    source,
-                    [twice[0].1, twice[1].1],
-                    "has other results than the same run",
-                ));
+            if let Some([a, b]) = alike.array_windows().find(|[a, b]| order(a.1) == order(b.1)) {
+                return Err(self.reject_repeat(source, [a.1, b.1], "has other results than the same run"));
             }
             let mut seen = rustc_hash::FxHashSet::default();
             let is_repeated = !alike.iter().all(|(_, run)| seen.insert(run.design));

@@ -4,7 +4,7 @@ use super::ChampSimLog;
 use super::collector::{BAD_IPC, Collector, Row};
 use super::log_designs::{self, Fit, name_words, words};
 use super::run::StatedWindow;
-use crate::base::error::{Error, Result};
+use crate::base::error::{Error, Result, ensure};
 use crate::base::io::atomic;
 use crate::base::ui::console;
 use crate::base::ui::skipped::some_of;
@@ -55,10 +55,8 @@ pub fn find(source: usize, path: &Path, collector: &mut Collector) -> Result<Vec
     }
     let (logs, others): (Vec<_>, Vec<_>) =
         files_under(path, MAX_LEVELS)?.into_iter().partition(|path| ChampSimLog::is_one(path));
-    if logs.is_empty() {
-        let cause = "this is neither a study nor a folder of ChampSim logs";
-        return Err(Error::input(path.display(), cause, "give one of those, or a CSV file"));
-    }
+    let cause = "this is neither a study nor a folder of ChampSim logs";
+    ensure(!logs.is_empty(), path.display(), cause, "give one of those, or a CSV file")?;
     if !others.is_empty() {
         console::note(format!("passed over as no ChampSim log: {}", some_of(others.iter().map(|path| path.display()))));
     }

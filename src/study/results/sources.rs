@@ -3,7 +3,7 @@
 use super::collector::{BAD_IPC, Collector, Row};
 use super::run::StatedWindow;
 use super::{Background, ChampSimLog, Results, headings, logs};
-use crate::base::error::{Error, Result};
+use crate::base::error::{Error, Result, ensure};
 use crate::base::ui::console;
 use crate::config::Differences;
 use crate::energy::Energies;
@@ -24,12 +24,9 @@ pub fn load_priced(
     cores: Option<usize>,
     energies: Option<Energies>,
 ) -> Result<Results> {
-    if let Some(path) = paths.iter().find(|path| energies.is_some() && !Study::is_one(path)) {
-        return Err(Error::input(
-            path.display(),
-            "--energy needs the counts that a study keeps",
-            "give the study's folder",
-        ));
+    for path in paths.iter().filter(|_| energies.is_some()) {
+        let cause = "--energy needs the counts that a study keeps";
+        ensure(Study::is_one(path), path.display(), cause, "give the study's folder")?;
     }
     read(paths, designs, cores, |study| study.pricings(energies))
 }

@@ -87,10 +87,7 @@ impl Unbuilt {
 
     /// Shows all errors but the last, which it returns.
     pub fn into_result<T>(self, sweep: Result<T>) -> Result<T> {
-        let errors = self.0.into_iter().map(|(name, error)| match error {
-            Error::Input { place, cause, remedy } => Error::input(format!("design `{name}`: {place}"), cause, remedy),
-            other => other,
-        });
+        let errors = self.0.into_iter().map(|(name, error)| error.within(format_args!("design `{name}`")));
         let mut errors: Vec<Error> = errors.chain(sweep.as_ref().err().cloned()).collect();
         let Some(last) = errors.pop() else { return sweep };
         errors.iter().for_each(|error| console::note(format_args!("error: {error}")));

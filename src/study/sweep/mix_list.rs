@@ -3,7 +3,7 @@
 //! or a file of picks.
 
 use super::mix_columns::{Columns, is_core_heading};
-use crate::base::error::{Error, Result};
+use crate::base::error::{Error, Result, ensure};
 use crate::base::io::text;
 use crate::base::ui::console;
 use crate::base::ui::skipped::{Skipped, some_of};
@@ -99,10 +99,8 @@ pub fn read(path: &Path, names: &[String], cores: Option<usize>) -> Result<Vec<W
             |word: &String| vocabulary.number(word).ok_or_else(|| Error::unknown(&place, "program", word, names));
         let mut workload: Workload = words.iter().map(number).collect::<Result<_>>()?;
         workload.sort_unstable();
-        if workload.len() != cores || cores == 0 {
-            let cause = format!("the mix has {} programs, for {} cores", workload.len(), cores.max(1));
-            return Err(Error::input(place, cause, "give each core one"));
-        }
+        let cause = format!("the mix has {} programs, for {} cores", workload.len(), cores.max(1));
+        ensure(workload.len() == cores && cores > 0, &place, cause, "give each core one")?;
         if seen.insert(workload.clone()) { workloads.push(workload) } else { repeats.push(line) }
     }
     if !repeats.is_empty() {

@@ -6,9 +6,10 @@ use super::manifest::DesignEntry;
 use super::runner::{Design, Sweep};
 use super::shard::Shard;
 use super::store::Study;
-use crate::base::error::{Error, Result};
+use crate::base::error::{Result, ensure};
 use crate::base::ui::console::{self, Progress};
 use crate::base::ui::quantity::format_count;
+use itertools::Itertools;
 use rayon::prelude::*;
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
@@ -64,7 +65,14 @@ impl Sweep {
             Ok(())
         })?;
         let changed = self.designs.iter().zip(differs).filter(|(_, differs)| differs.load(Relaxed));
-        self.refuse(&changed.map(|(design, _)| design.name.as_str()).collect::<Vec<_>>())
+        let changed = changed.map(|(design, _)| &design.name).collect_vec();
+        let cause = format!(
+            "badco now simulates `{}` differently than when the stored runs were made (its code, its flags or \
+             what it reads has changed), so the results cannot be mixed",
+            changed.iter().join("`, `")
+        );
+        let remedy = "add --redo to make those runs again (the earlier ones stay in runs/), or give a new folder";
+        ensure(changed.is_empty(), self.study.folder.display(), cause, remedy)
     }
 
     /// The runs with the most memory traffic are the likeliest to show a change, so they come first.
@@ -86,19 +94,6 @@ impl Sweep {
             runs.retain(|&(run, _)| !std::mem::replace(&mut is_taken[self.design_of(run)], true));
         }
         runs
-    }
-
-    fn refuse(&self, designs: &[&str]) -> Result<()> {
-        if designs.is_empty() {
-            return Ok(());
-        }
-        let cause = format!(
-            "badco now simulates `{}` differently than when the stored runs were made (its code, its flags or \
-             what it reads has changed), so the results cannot be mixed",
-            designs.join("`, `")
-        );
-        let remedy = "add --redo to make those runs again (the earlier ones stay in runs/), or give a new folder";
-        Err(Error::input(self.study.folder.display(), cause, remedy))
     }
 
     /// A run of a program that this sweep lacks can be neither checked nor made again. It passes into a new

@@ -7,7 +7,7 @@ use super::journal::{CoreRecord, Details, Record, Records};
 use super::manifest::{DesignEntry, Manifest, Settings};
 use super::shard::Shard;
 use super::store::{self, Study};
-use crate::base::error::{Error, Result};
+use crate::base::error::{Error, Result, ensure};
 use crate::base::host::memory;
 use crate::base::ui::console::Progress;
 use crate::cache;
@@ -69,13 +69,13 @@ impl Sweep {
             design.code = design.code.as_ref().map(|code| editions.choose(design, code));
         }
         let study = Study::preview(folder, &manifest)?;
-        if (paths.len() + mixes.len()) * manifest.designs.len() > MAX_RUNS {
-            return Err(Error::input(
-                "--vary",
-                "a sweep may have at most 100 million runs",
-                "use fewer workloads or designs",
-            ));
-        }
+        let runs = (paths.len() + mixes.len()) * manifest.designs.len();
+        ensure(
+            runs <= MAX_RUNS,
+            "--vary",
+            "a sweep may have at most 100 million runs",
+            "use fewer workloads or designs",
+        )?;
         let designs = Self::designs(&study, &manifest, &editions, paths)?;
         for (index, entry) in manifest.programs.iter_mut().enumerate() {
             let errors = designs.iter().filter_map(|design| design.programs[index].model_error());

@@ -5,7 +5,7 @@ use super::runner::Sweep;
 use super::shard::Shard;
 use super::slurm_tools::{Job, max_array_size};
 use super::store;
-use crate::base::error::{Error, Result};
+use crate::base::error::{Error, Result, ensure};
 use crate::base::io::atomic;
 use crate::base::ui::{console, shell};
 use std::collections::BTreeSet;
@@ -90,10 +90,8 @@ impl Slurm<'_> {
                 }
                 return Ok(job);
             }
-            if self.tasks == 1 {
-                let remedy = "pass no --array to sbatch; if MaxArraySize is 0, submit each --shard yourself";
-                return Err(Error::input("--slurm", "Slurm refuses even an array of one task", remedy));
-            }
+            let remedy = "pass no --array to sbatch; if MaxArraySize is 0, submit each --shard yourself";
+            ensure(self.tasks != 1, "--slurm", "Slurm refuses even an array of one task", remedy)?;
             self.tasks = max_array_size().filter(|size| (1..self.tasks).contains(size)).unwrap_or(self.tasks / 2);
         }
     }

@@ -4,7 +4,7 @@ use super::code::Code;
 use super::journal::{self, Journal, Pricing, Record, Records};
 use super::manifest::{DesignEntry, Manifest};
 use super::table;
-use crate::base::error::{Error, Result};
+use crate::base::error::{Result, ensure};
 use crate::base::io::{atomic, overwrite, text};
 use crate::base::ui::console;
 use crate::config::MAX_CORES;
@@ -43,19 +43,13 @@ impl Study {
     pub fn preview(folder: &Path, new: &Manifest) -> Result<Self> {
         let place = folder.display().to_string();
         if Self::is_one(folder) {
-            return Ok(Self {
-                folder: folder.to_owned(),
-                manifest: Self::open(folder)?.manifest.extended(&place, new)?,
-            });
+            let manifest = Self::open(folder)?.manifest.extended(&place, new)?;
+            return Ok(Self { folder: folder.to_owned(), manifest });
         }
         // Another process may have made the study since the look above.
-        if [JOURNALS, TABLE].iter().any(|name| folder.join(name).exists()) && !Self::is_one(folder) {
-            return Err(Error::input(
-                place,
-                format!("the folder holds results, but no {MANIFEST} that says how they were made"),
-                "give a new folder",
-            ));
-        }
+        let has_strays = [JOURNALS, TABLE].iter().any(|name| folder.join(name).exists()) && !Self::is_one(folder);
+        let cause = format!("the folder holds results, but no {MANIFEST} that says how they were made");
+        ensure(!has_strays, place, cause, "give a new folder")?;
         Ok(Self { folder: folder.to_owned(), manifest: new.clone() })
     }
 

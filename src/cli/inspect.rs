@@ -5,6 +5,7 @@ use crate::base::error::Result;
 use crate::base::io::input::Input;
 use crate::base::ui::console::Progress;
 use crate::capture::{self, TimingReader};
+use crate::config::table::to_tree;
 use crate::config::{Missing, Part};
 use crate::estimate::live::Library;
 use crate::model::{self, Model};
@@ -76,7 +77,7 @@ fn config_facts(options: &MachineOptions) -> Result<Facts> {
         return Ok(facts.with("machine", super::options::checked(machine, 1)?));
     }
     // What is shown may be saved and run, so it must not hold a stand-in.
-    let mut shown = serde_json::to_value(machine).expect("a config is plain data");
+    let mut shown = to_tree(&machine);
     for Missing { key, name, .. } in &missing {
         let (section, key) = key.split_once('.').expect("a key has a section");
         let mark = |own: &mut Value| own[section][key] = format!("missing:{name}").into();

@@ -1,8 +1,9 @@
 //! Where two configurations part.
 
-use super::table::flatten;
+use super::table::{settings, to_tree};
+use itertools::{Itertools, chain};
 use serde::Serialize;
-use serde_json::{Map, Value};
+use serde_json::Value;
 use std::fmt::{self, Display, Formatter};
 
 /// Each key that differs, with our value and theirs.
@@ -10,16 +11,9 @@ pub struct Differences(Vec<(String, [Value; 2])>);
 
 impl Differences {
     pub fn between<T: Serialize>(ours: &T, theirs: &T) -> Self {
-        let owned = |(key, value): (String, &Value)| (key, value.clone());
-        let trees = [ours, theirs].map(|config| serde_json::to_value(config).expect("a config is plain data"));
-        let [ours, theirs] = trees.each_ref().map(|tree| tree.as_object().map(flatten).unwrap_or_default());
-        let (mut ours, mut theirs) =
-            (Map::from_iter(ours.into_iter().map(owned)), Map::from_iter(theirs.into_iter().map(owned)));
-        theirs.keys().for_each(|key| _ = ours.entry(key).or_insert(Value::Null));
-        let pairs = ours.into_iter().map(|(key, own)| {
-            let other = theirs.remove(&key).unwrap_or_default();
-            (key, [own, other])
-        });
+        let [ours, theirs] = [ours, theirs].map(|config| settings(&to_tree(config)));
+        let values = |key: &String| [&ours, &theirs].map(|side| side.get(key).cloned().unwrap_or_default());
+        let pairs = chain!(ours.keys(), theirs.keys()).unique().map(|key| (key.clone(), values(key)));
         Self(pairs.filter(|(_, [ours, theirs])| ours != theirs).collect())
     }
 
@@ -37,7 +31,7 @@ impl Display for Differences {
             [ours, Value::Null] => format!("{key} = {ours}, not unset"),
             [ours, theirs] => format!("{key} = {ours}, not {theirs}"),
         });
-        formatter.write_str(&each.collect::<Vec<_>>().join("; "))
+        write!(formatter, "{}", each.format("; "))
     }
 }
 

@@ -1,7 +1,7 @@
 //! Every key, as `configs/keys.toml` declares it: its default, its range, its meaning, and who honours it.
 
 use super::presets::Part;
-use super::table::Table;
+use super::table::{Table, text_of, to_tree};
 use crate::base::error::{Error, Result, ensure};
 use crate::base::ui::quantity::parse_size;
 use serde::{Deserialize, Deserializer, Serialize};
@@ -48,10 +48,6 @@ pub struct Key {
     pub refused_by: Vec<Simulator>,
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     pub refused_values: BTreeMap<String, Vec<Simulator>>,
-}
-
-fn text_of(value: &Value) -> String {
-    value.as_str().map_or_else(|| value.to_string(), str::to_owned)
 }
 
 fn as_text<'de, D: Deserializer<'de>>(source: D) -> std::result::Result<String, D::Error> {
@@ -176,7 +172,7 @@ impl Simulator {
 
     /// Refuses a machine, or a core, that it would take for another.
     pub fn check_machine(self, machine: &impl Serialize) -> Result<()> {
-        let machine = serde_json::to_value(machine).expect("a config is plain data");
+        let machine = to_tree(machine);
         for key in all().filter(|key| key.limited().any(|other| other == self) && !key.is_idle_in(&machine)) {
             if let Some(value) = key.values(&machine).into_iter().find(|value| key.is_refused(self, value)) {
                 return Err(key.refusal(self, &format!("the value {value}")));

@@ -2,6 +2,8 @@
 
 use crate::base::error::{Error, Result};
 use crate::base::io::text;
+use itertools::Itertools;
+use serde::Serialize;
 use serde_json::{Map, Value};
 use std::path::Path;
 
@@ -37,7 +39,7 @@ pub fn read(path: &Path, example: &str) -> Result<(Table, Syntax)> {
 
 /// TOML's errors quote the faulty line, however long it is.
 fn without_long_lines(message: &str) -> String {
-    Vec::from_iter(message.trim_end().lines().filter(|line| line.len() <= 400)).join("\n")
+    message.trim_end().lines().filter(|line| line.len() <= 400).join("\n")
 }
 
 /// The text as a JSON document, unless it is TOML. Members without their braces, as manuals show
@@ -67,6 +69,21 @@ fn not_one(path: &Path, tables: &[Table]) -> Error {
     Error::input(path.display(), cause, remedy)
 }
 
+/// A config, or a part of one, as JSON.
+pub fn to_tree(config: &impl Serialize) -> Value {
+    serde_json::to_value(config).expect("a config is plain data")
+}
+
+/// As `flatten`, for a tree that may be no table.
+pub fn settings(tree: &Value) -> Table {
+    tree.as_object().into_iter().flat_map(flatten).map(|(key, value)| (key, value.clone())).collect()
+}
+
+/// A string without its quotes, and any other value as JSON.
+pub fn text_of(value: &Value) -> String {
+    value.as_str().map_or_else(|| value.to_string(), str::to_owned)
+}
+
 /// A single value stands for a list of one.
 pub fn items(value: &Value) -> &[Value] {
     value.as_array().map_or(std::slice::from_ref(value), Vec::as_slice)
@@ -77,10 +94,8 @@ pub fn flatten(table: &Table) -> Vec<(String, &Value)> {
     let mut settings = Vec::new();
     for (name, value) in table {
         let name = name.trim().to_lowercase();
-        match value.as_object() {
-            Some(inner) => {
-                settings.extend(flatten(inner).into_iter().map(|(key, value)| (format!("{name}.{key}"), value)))
-            }
+        match value.as_object().map(flatten) {
+            Some(inner) => settings.extend(inner.into_iter().map(|(key, value)| (format!("{name}.{key}"), value))),
             None => settings.push((name, value)),
         }
     }

@@ -6,13 +6,14 @@ use super::machine::{CoreConfig, Machine};
 use super::missing::{self, Missing};
 use super::modules::{self, Lookup, ModulesConfig};
 use super::presets::{DRAM_STANDARDS, Part};
-use super::table::{self, Syntax, Table, flatten, items};
+use super::table::{self, Syntax, Table, flatten, items, settings, text_of, to_tree};
 use super::timings::Timings;
 use super::{keys, limits};
 use crate::base::error::{Error, Result, ensure};
 use crate::base::ui::quantity::{format_size, parse_count, parse_size};
 use crate::base::ui::spelling;
 use crate::base::units::LINE_BYTES;
+use itertools::Itertools;
 use serde_json::Value;
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -98,12 +99,10 @@ impl Description {
         }
         if part.preset(name_or_path).is_none() && (path.exists() || path.extension().is_some()) {
             let (table, syntax) = table::read(path, EXAMPLE)?;
-            return self.based_on(path.parent(), |own| own.apply_table(name_or_path, &table, &[part])).map_err(
-                |error| match is_champsims(&table, syntax) {
-                    true => Error::input(name_or_path, "this is a config of ChampSim's", "give it with --machine"),
-                    false => error,
-                },
-            );
+            let applied = self.based_on(path.parent(), |own| own.apply_table(name_or_path, &table, &[part]));
+            let is_misplaced = applied.is_err() && is_champsims(&table, syntax);
+            ensure(!is_misplaced, name_or_path, "this is a config of ChampSim's", "give it with --machine")?;
+            return applied;
         }
         self.apply_preset(&format!("--{}", part.name()), name_or_path, &[part])
     }
@@ -154,24 +153,17 @@ impl Description {
     fn plug_ins(&self, section: &str, key: &str, value: &Value) -> Result<String> {
         let (folders, mut names) = (self.module_folders(), Vec::new());
         for item in items(value) {
-            let text = item.as_str().map_or_else(|| item.to_string(), str::to_owned);
+            let text = text_of(item);
             match &self.base {
                 Some(base) => names.extend(Lookup { base, folders: &folders }.split(section, key, &text)?),
                 None => names.extend(text.split('+').map(str::to_owned)),
             }
         }
-        let spelled = |name: String| {
-            if modules::is_module(&name) {
-                name
-            } else {
-                stock::our_spelling(key, &name.trim().to_lowercase()).to_owned()
-            }
+        let spelled = |name: &String| match modules::is_module(name) {
+            true => name.clone(),
+            false => stock::our_spelling(key, &name.trim().to_lowercase()).to_owned(),
         };
-        Ok(if names.is_empty() {
-            "none".to_owned()
-        } else {
-            names.into_iter().map(spelled).collect::<Vec<_>>().join("+")
-        })
+        Ok(if names.is_empty() { "none".to_owned() } else { names.iter().map(spelled).join("+") })
     }
 
     pub fn apply_stored(&mut self, place: &str, stored: &Value) -> Result<()> {
@@ -191,9 +183,8 @@ impl Description {
             return self.apply_part(part, &setting.value);
         }
         self.timings.note_option(&setting.key, self.cores.first().map_or(&self.sections, |core| &core.sections));
-        self.based_on(Some(Path::new("")), |own| {
-            own.set(option, &setting.key, &Value::from(setting.value.as_str()), &Part::BOTH)
-        })?;
+        let value = setting.value.as_str().into();
+        self.based_on(Some(Path::new("")), |own| own.set(option, &setting.key, &value, &Part::BOTH))?;
         if setting.key.starts_with("ddr.") {
             self.ddr_options.push(setting.clone());
         } else if setting.key == "dram.standard" {
@@ -252,9 +243,7 @@ impl Description {
         };
         self.cores = changes.map(core).collect::<Result<_>>()?;
         if !self.cores.is_empty() {
-            self.missing = self.cores.iter().flat_map(|core| core.missing.clone()).collect();
-            self.missing.sort();
-            self.missing.dedup();
+            self.missing = self.cores.iter().flat_map(|core| core.missing.clone()).sorted().dedup().collect();
         }
         Ok(())
     }
@@ -300,33 +289,30 @@ impl Description {
 
     fn set(&mut self, place: &str, path: &str, value: &Value, parts: &[Part]) -> Result<()> {
         let (section, key) = path.split_once('.').unwrap_or((path, ""));
+        let (here, text) = (format!("{place}: {path}"), as_text(value));
         self.missing.retain(|module| module.key != path);
         if let Some(only) = missing::only_choice(path) {
-            let cause =
-                format!("`{}` cannot be run, as modules for TLBs and branches cannot be loaded yet", as_text(value));
-            let is_only = stock::our_spelling(key, &as_text(value)) == only;
-            return ensure(is_only, format!("{place}: {path}"), cause, format!("the one choice is {only}"));
+            let cause = format!("`{text}` cannot be run, as modules for TLBs and branches cannot be loaded yet");
+            return ensure(stock::our_spelling(key, &text) == only, here, cause, format!("the one choice is {only}"));
         }
         let owner = owner(path).ok_or_else(|| unknown_key(place, path))?;
         let remedy = "give a file that describes both core and uncore with --machine";
         ensure(parts.contains(&owner), place, format_args!("`{path}` belongs to the {}", owner.name()), remedy)?;
         if let Some((plug_in, name)) = key.split_once('.') {
-            let count = parse_count(&as_text(value))
-                .map_err(|cause| Error::input(format!("{place}: {path}"), cause, "give a whole number"))?;
+            let count = parse_count(&text).map_err(|cause| Error::input(&here, cause, "give a whole number"))?;
             let plug_in = stock::namesake(plug_in).unwrap_or(stock::our_spelling("prefetch", plug_in));
             self.sections[section][plug_in][name] = count.into();
             return self.cores.iter_mut().try_for_each(|core| core.set(place, path, value, parts));
         }
-        let (keys::Key { range, choices, .. }, text) = (keys::find(path).expect("it has an owner"), as_text(value));
+        let keys::Key { range, choices, .. } = keys::find(path).expect("it has an owner");
         if !choices.is_empty() && !choices.contains(&text) {
-            return Err(Error::unknown(format!("{place}: {path}"), "value", &text, choices));
+            return Err(Error::unknown(here, "value", &text, choices));
         }
-        if let Some((name, timings)) = DRAM_STANDARDS.iter().find(|(name, _)| path == "dram.standard" && *name == text)
-        {
+        if let Some((name, timings)) = DRAM_STANDARDS.iter().find(|own| path == "dram.standard" && own.0 == text) {
             self.apply_table(name, &toml::from_str(timings).expect("presets are valid TOML"), parts)?;
         }
         let resolved: Value = match key {
-            _ if range.is_some() => number(&format!("{place}: {path}"), section, key, &text)?.into(),
+            _ if range.is_some() => number(&here, section, key, &text)?.into(),
             "policy" | "prefetch" | "folders" => self.plug_ins(section, key, value)?.into(),
             _ => text.into(),
         };
@@ -352,7 +338,7 @@ impl Description {
 impl CoreConfig {
     /// With the one key of the uncore that concerns it.
     pub fn to_stored(&self) -> Value {
-        let mut stored = serde_json::to_value(self).expect("a config is plain data");
+        let mut stored = to_tree(self);
         stored["paging"]["size"] = (LINE_BYTES << self.page_shift).into();
         stored
     }
@@ -378,18 +364,14 @@ impl Machine {
 
     /// The keys that were added after a machine was stored, with the values that it had in effect.
     pub fn implied_by(place: &str, stored: &Value) -> Result<Vec<Override>> {
-        let whole = serde_json::to_value(Self::from_stored(place, stored)?).expect("a config is plain data");
-        let [named, all] = [stored, &whole].map(|tree| tree.as_object().map(flatten).unwrap_or_default());
-        let added =
-            all.into_iter().filter(|(key, _)| key != "modules.folders" && named.iter().all(|(known, _)| known != key));
-        Ok(added.map(|(key, value)| Override { key, value: as_text(value) }).collect())
+        let (named, all) = (settings(stored), settings(&to_tree(&Self::from_stored(place, stored)?)));
+        let added = all.into_iter().filter(|(key, _)| key != "modules.folders" && !named.contains_key(key));
+        Ok(added.map(|(key, value)| Override { key, value: as_text(&value) }).collect())
     }
 
     /// The value of each numeric key.
     pub fn numbers(&self) -> BTreeMap<String, f64> {
-        let tree = serde_json::to_value(self).expect("a config is plain data");
-        let settings = tree.as_object().map(flatten).unwrap_or_default();
-        settings.into_iter().filter_map(|(key, value)| Some((key, value.as_f64()?))).collect()
+        settings(&to_tree(self)).into_iter().filter_map(|(key, value)| Some((key, value.as_f64()?))).collect()
     }
 }
 
@@ -424,7 +406,7 @@ fn unknown_key(place: &str, path: &str) -> Error {
     let known: Vec<String> = ROOTS.iter().flat_map(flatten).map(|(path, _)| path).collect();
     let known: Vec<&str> = known.iter().map(String::as_str).collect();
     let section = path.split('.').next().unwrap_or_default();
-    let names = |table: &Table| table.keys().cloned().collect::<Vec<_>>().join(", ");
+    let names = |table: &Table| table.keys().join(", ");
     let remedy = match (spelling::nearest(path, &known), ROOTS.iter().find_map(|root| root.get(section)?.as_object())) {
         _ if path == "num_cores" => "give the number of cores with --cores".to_owned(),
         (Some(nearest), _) => format!("did you mean `{nearest}`?"),
@@ -437,22 +419,18 @@ fn unknown_key(place: &str, path: &str) -> Error {
 /// A value in its one spelling: lower case, with a list joined by `+`.
 fn as_text(value: &Value) -> String {
     match value {
-        Value::String(text) => text.split('+').map(str::trim).collect::<Vec<_>>().join("+").to_lowercase(),
+        Value::String(text) => text.split('+').map(str::trim).join("+").to_lowercase(),
         Value::Array(items) if items.is_empty() => "none".to_owned(),
-        Value::Array(items) => items.iter().map(as_text).collect::<Vec<_>>().join("+"),
+        Value::Array(items) => items.iter().map(as_text).join("+"),
         other => other.to_string(),
     }
 }
 
-fn is_size(key: &str) -> bool {
-    key.ends_with("size")
-}
-
 fn number(place: &str, section: &str, key: &str, text: &str) -> Result<u64> {
-    let range = keys::range(section, key);
-    let show = |value: u64| if is_size(key) { format_size(value) } else { value.to_string() };
+    let (range, is_size) = (keys::range(section, key), key.ends_with("size"));
+    let show = |value: u64| if is_size { format_size(value) } else { value.to_string() };
     let remedy = format!("give a value from {} to {}", show(*range.start()), show(*range.end()));
-    let parsed = if is_size(key) { parse_size(text) } else { parse_count(text) };
+    let parsed = if is_size { parse_size(text) } else { parse_count(text) };
     let value = parsed.map_err(|cause| Error::input(place, cause, &remedy))?;
     ensure(range.contains(&value), place, format!("{} is out of range", show(value)), remedy).map(|()| value)
 }

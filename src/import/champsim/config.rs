@@ -3,7 +3,7 @@
 use super::section::lower_keys;
 use crate::base::error::{Error, Result, ensure};
 use crate::config::Release;
-use crate::config::table::{Table, items};
+use crate::config::table::{Table, items, text_of};
 use serde_json::Value;
 use std::path::{Path, PathBuf};
 
@@ -91,8 +91,7 @@ pub(super) fn release_of(folder: &Path) -> Option<Release> {
 
 /// A module is a name, a path, or an object with a `path`.
 pub(super) fn module_name(module: &Value) -> String {
-    let module = module.get("path").unwrap_or(module);
-    module.as_str().map_or_else(|| module.to_string(), |name| name.trim().to_owned())
+    text_of(module.get("path").unwrap_or(module)).trim().to_owned()
 }
 
 fn is_module_key(key: &str) -> bool {

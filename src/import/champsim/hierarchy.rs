@@ -7,7 +7,7 @@ use super::section::{Section, as_number, lower_keys};
 use crate::base::error::{Error, Result, ensure};
 use crate::config::MAX_CORES;
 use crate::config::champsim_names::CORE_KEYS;
-use crate::config::table::Table;
+use crate::config::table::{Table, text_of};
 use serde_json::Value;
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -96,16 +96,10 @@ impl Hierarchy {
     fn add_core(&mut self, place: &str, keys: Table, names: &Names, root: &Section) -> Result<()> {
         let mhz = keys.get("frequency").and_then(as_number).unwrap_or(DEFAULT_MHZ);
         let walker = &names["ptw"];
-        let [instructions, data, instruction_tlbs, data_tlbs] =
-            ["l1i", "l1d", "itlb", "dtlb"].map(|top| self.connect(place, &names[top], walker, mhz));
-        let core = Core {
-            keys,
-            mhz,
-            instructions: instructions?,
-            data: data?,
-            instruction_tlbs: instruction_tlbs?,
-            data_tlbs: data_tlbs?,
-        };
+        let mut connect = |top: &str| self.connect(place, &names[top], walker, mhz);
+        let (instructions, data) = (connect("l1i")?, connect("l1d")?);
+        let core =
+            Core { keys, mhz, instructions, data, instruction_tlbs: connect("itlb")?, data_tlbs: connect("dtlb")? };
         // The L1s are counted already, as the upper levels of the first TLBs.
         let sides = [(&core.instructions, &core.instruction_tlbs), (&core.data, &core.data_tlbs)];
         let translated = sides.into_iter().flat_map(|(caches, tlbs)| caches.iter().zip(tlbs).skip(1));
@@ -166,5 +160,5 @@ fn fill(keys: &mut Table, defaults: &Table) {
 }
 
 fn text(value: &Value) -> String {
-    value.as_str().map_or_else(|| value.to_string(), |name| name.trim().to_owned())
+    text_of(value).trim().to_owned()
 }

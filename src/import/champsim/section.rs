@@ -3,7 +3,7 @@
 use super::notes::{Kind, Notes};
 use crate::base::ui::quantity::parse_size;
 use crate::config::keys;
-use crate::config::table::{Table, items};
+use crate::config::table::{Table, items, text_of};
 use serde_json::Value;
 
 /// Keeps the products of a few numbers within 64 bits.
@@ -26,8 +26,7 @@ impl<'a> Section<'a> {
     }
 
     pub fn change(&self, key: &str, value: &Value, instead: &str) {
-        let shown = value.as_str().map_or_else(|| value.to_string(), str::to_owned);
-        self.notes.change(format_args!("{} = {shown}", self.path(key)), instead);
+        self.notes.change(format_args!("{} = {}", self.path(key), text_of(value)), instead);
     }
 
     /// The release of August 2023 lost some keys by mistake. What the file asks for is used all the same.
@@ -114,5 +113,5 @@ pub fn as_number(value: &Value) -> Option<f64> {
 }
 
 pub fn as_size(value: &Value) -> Option<u64> {
-    parse_size(&value.as_str().map_or_else(|| value.to_string(), str::to_owned)).ok()
+    parse_size(&text_of(value)).ok()
 }

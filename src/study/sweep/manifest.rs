@@ -2,6 +2,7 @@
 
 use super::code::Code;
 use crate::base::error::{Error, Result};
+use crate::config::table::to_tree;
 use crate::config::{Differences, Machine};
 use crate::energy::Energies;
 use crate::engine::{Engine, StopRule, Window};
@@ -89,7 +90,7 @@ impl DesignEntry {
     pub fn new(name: String, set: BTreeMap<String, String>, machine: &Machine, cores: usize) -> Result<Self> {
         let Build { digest, files } = Build::of(machine, cores)?;
         let code = Some(Code::of(machine, digest));
-        let machine = serde_json::to_value(machine).expect("a config is plain data");
+        let machine = to_tree(machine);
         let id = format!("{:016x}", xxhash_rust::xxh3::xxh3_64(machine.to_string().as_bytes()));
         Ok(Self { name, id, code, is_being_redone: false, files: files.files(), set, machine })
     }

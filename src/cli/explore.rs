@@ -1,7 +1,7 @@
 //! `badco explore`
 
 use super::options::{self, MachineOptions, WindowOptions, core_count, designs, programs};
-use crate::base::error::{Error, Result, ensure};
+use crate::base::error::{Result, ensure};
 use crate::base::io::atomic::AtomicFile;
 use crate::base::ui::console;
 use crate::config::{Design, Machine, Override, Simulator};
@@ -16,7 +16,6 @@ use clap::Args;
 use rand::SeedableRng;
 use rand::seq::index;
 use rayon::prelude::*;
-use std::io::Write;
 use std::path::PathBuf;
 use std::time::Instant;
 
@@ -76,9 +75,7 @@ impl Arguments {
         let mut report =
             ExploreReport::new(&explorer, findings, Host { seconds, new_analyses, seconds_per_simulation: None });
         report.findings.warnings().for_each(console::warn);
-        let written = table.zip(self.output.as_ref()).map_or(Ok(()), |(mut table, path)| {
-            table.write_all(&report.csv()).map_err(|error| Error::writing(path, error)).and_then(|()| table.commit())
-        });
+        let written = table.map_or(Ok(()), |table| table.write_whole(&report.csv()));
         let chosen = self.to_verify(&report, &designs, seed);
         let verified = (!chosen.is_empty()).then(|| Verification::of(&explorer, &chosen)).transpose();
         let verified =
@@ -102,13 +99,9 @@ impl Arguments {
     fn costs(&self, machines: &[&Machine]) -> Result<Option<Vec<f64>>> {
         let Some(formula) = &self.cost else { return Ok(None) };
         let cost = Cost::parse(formula)?;
-        machines
-            .par_iter()
-            .map(|machine| cost.of(machine))
-            .collect::<Vec<_>>()
-            .into_iter()
-            .collect::<Result<_>>()
-            .map(Some)
+        // Collected first, so that the error is that of the first design, whichever thread meets one.
+        let costs: Vec<Result<f64>> = machines.par_iter().map(|machine| cost.of(machine)).collect();
+        costs.into_iter().collect::<Result<_>>().map(Some)
     }
 
     fn to_verify<'a>(&self, report: &ExploreReport, designs: &'a [Design], seed: u64) -> Vec<&'a Design> {

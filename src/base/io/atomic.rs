@@ -26,24 +26,25 @@ impl AtomicFile {
     }
 
     /// Writes a row for each structure, under a header of its fields, and commits.
-    pub fn write_csv<T: serde::Serialize>(mut self, rows: &[T]) -> Result<()> {
-        let mut writer = csv::Writer::from_writer(&mut self.writer);
-        let written = rows
-            .iter()
-            .try_for_each(|row| writer.serialize(row).map_err(io::Error::from))
-            .and_then(|()| writer.flush());
-        drop(writer);
-        written.map_err(|error| Error::writing(&self.destination, error))?;
-        self.commit()
+    pub fn write_csv<T: serde::Serialize>(self, rows: &[T]) -> Result<()> {
+        self.write_with(|file| {
+            let mut writer = csv::Writer::from_writer(file);
+            rows.iter().try_for_each(|row| writer.serialize(row))?;
+            writer.flush()
+        })
     }
 
-    pub fn write_whole(mut self, bytes: &[u8]) -> Result<()> {
-        self.writer.write_all(bytes).map_err(|error| Error::writing(&self.destination, error))?;
-        self.commit()
+    pub fn write_whole(self, bytes: &[u8]) -> Result<()> {
+        self.write_with(|file| file.write_all(bytes))
     }
 
-    pub fn commit(mut self) -> Result<()> {
-        let mut finish = || {
+    pub fn commit(self) -> Result<()> {
+        self.write_with(|_| Ok(()))
+    }
+
+    fn write_with(mut self, write: impl FnOnce(&mut BufWriter<File>) -> io::Result<()>) -> Result<()> {
+        let finish = || {
+            write(&mut self.writer)?;
             self.writer.flush()?;
             let Some(temporary) = self.temporary.take() else { return Ok(()) };
             self.writer.get_ref().sync_data()?;
@@ -79,9 +80,7 @@ impl Write for AtomicFile {
 
 /// Writes a whole file from its parts.
 pub fn write(destination: &Path, parts: &[&[u8]]) -> Result<()> {
-    let mut file = AtomicFile::create(destination)?;
-    parts.iter().try_for_each(|part| file.write_all(part)).map_err(|error| Error::writing(destination, error))?;
-    file.commit()
+    AtomicFile::create(destination)?.write_with(|file| parts.iter().try_for_each(|part| file.write_all(part)))
 }
 
 /// For a file that only this process's own relatives read, and that need not outlast the host.

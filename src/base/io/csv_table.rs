@@ -6,6 +6,7 @@ use crate::base::ui::console;
 use crate::base::ui::quantity::parse_count;
 use crate::base::ui::skipped::Skipped;
 use csv::{ReaderBuilder, StringRecord};
+use itertools::Itertools;
 use std::borrow::Cow;
 use std::path::Path;
 
@@ -114,18 +115,13 @@ impl CsvTable {
         Self::parse(path.display().to_string(), text::read(path)?, required, synonyms)
     }
 
-    pub fn of_text(name: String, text: String, required: &[&str]) -> Result<Self> {
-        Self::parse(name, text, required, &[])
-    }
-
-    fn parse(name: String, text: String, required: &[&str], synonyms: &[Synonyms]) -> Result<Self> {
+    pub fn parse(name: String, text: String, required: &[&str], synonyms: &[Synonyms]) -> Result<Self> {
         let (mut offset, mut nearest) = (0, required.to_vec());
         for (line, number) in text.split_inclusive('\n').take(TITLE_LINES).zip(0..) {
             let (delimiter, cells) = split_header(line.trim_end_matches(['\r', '\n']));
             let headings: Vec<String> = cells.iter().map(|cell| column_name(cell)).collect();
             let columns = resolve(&headings, required, synonyms);
-            let missing: Vec<&str> =
-                required.iter().copied().filter(|name| !columns.iter().any(|column| column == name)).collect();
+            let missing = required.iter().copied().filter(|name| !columns.iter().any(|own| own == name)).collect_vec();
             if missing.is_empty() {
                 let table = Self { name, text, start: (offset, number), delimiter, headings, columns };
                 return table.with_distinct(required.iter().copied().chain(synonyms.iter().map(|&(name, _)| name)));
@@ -140,7 +136,7 @@ impl CsvTable {
     fn with_distinct<'a>(self, names: impl Iterator<Item = &'a str>) -> Result<Self> {
         for name in names {
             let mut fitting = self.headings.iter().zip(&self.columns).filter(|(_, column)| *column == name);
-            if let (Some((first, _)), Some((second, _))) = (fitting.next(), fitting.next()) {
+            if let Some(((first, _), (second, _))) = fitting.next_tuple() {
                 let cause = format!("two columns could be the {name}: `{first}` and `{second}`");
                 return Err(Error::input(&self.name, cause, format!("name only the right one `{name}`")));
             }
@@ -154,8 +150,7 @@ impl CsvTable {
 
     /// For one that the user asked for, as a thing of this kind.
     pub fn wanted_column(&self, name: &str, kind: &str) -> Result<usize> {
-        let known: Vec<&str> = self.columns.iter().map(String::as_str).collect();
-        self.column(&name.to_lowercase()).ok_or_else(|| Error::unknown(&self.name, kind, name, &known))
+        self.column(&name.to_lowercase()).ok_or_else(|| Error::unknown(&self.name, kind, name, &self.columns))
     }
 
     /// Passes over empty rows; and, saying so, over titles, comments, and the header where files were joined.

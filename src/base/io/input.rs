@@ -3,6 +3,7 @@
 use super::{overwrite, zip};
 use crate::base::error::{Error, Result, ensure};
 use crate::base::host::allocator;
+use itertools::Either;
 use std::fs::File;
 use std::io::{self, BufReader, Cursor, ErrorKind, Read, Seek, SeekFrom};
 use std::path::Path;
@@ -16,10 +17,8 @@ const LARGEST_ZSTD_WINDOW_LOG: u32 = if cfg!(target_pointer_width = "64") { 31 }
 
 pub type Stream = Box<dyn Read + Send>;
 
-enum Source {
-    Seekable(File),
-    Stream(Stream),
-}
+/// A regular file can seek.
+type Source = Either<File, Stream>;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Compression {
@@ -49,8 +48,8 @@ impl Compression {
     pub fn split_name(name: &str) -> (String, Option<Self>) {
         let endings = [(".xz", Self::Xz), (".gz", Self::Gzip), (".bz2", Self::Bzip2), (".zst", Self::Zstd)];
         let split =
-            endings.into_iter().find_map(|(ending, compression)| Some((name.strip_suffix(ending)?, compression)));
-        split.map_or((name.to_owned(), None), |(stem, compression)| (stem.to_owned(), Some(compression)))
+            |(ending, compression): (&str, Self)| Some((name.strip_suffix(ending)?.to_owned(), Some(compression)));
+        endings.into_iter().find_map(split).unwrap_or((name.to_owned(), None))
     }
 
     /// The history that a decoder keeps, as the stream's header states it.
@@ -102,7 +101,7 @@ impl Input {
         let file = overwrite::open_input(path)?;
         let kind = file.metadata().map_err(|error| Error::reading(path, error))?.file_type();
         ensure(!kind.is_dir(), path.display(), "this is a folder", "name a file in it")?;
-        let source = if kind.is_file() { Source::Seekable(file) } else { Source::Stream(Box::new(file)) };
+        let source = if kind.is_file() { Source::Left(file) } else { Source::Right(Box::new(file)) };
         let mut input = Self::raw(path.display().to_string(), source, Vec::new());
         if kind.is_file() && input.peek(zip::MAGIC.len())? == zip::MAGIC {
             let members = File::open(path).and_then(|file| zip::Members::named(file, ZIPPED_CHUNKS));
@@ -115,7 +114,7 @@ impl Input {
     }
 
     pub fn from_stream(name: &str, stream: Stream) -> Result<Self> {
-        Self::raw(name.to_owned(), Source::Stream(stream), Vec::new()).decompressed()
+        Self::raw(name.to_owned(), Source::Right(stream), Vec::new()).decompressed()
     }
 
     fn raw(name: String, source: Source, layers: Vec<Compression>) -> Self {
@@ -128,13 +127,10 @@ impl Input {
         ensure(self.layers.len() < MAX_LAYERS, &self.name, cause, "decompress it first")?;
         allocator::count_foreign(compression.window_bytes(&self.buffer[self.start..self.end]));
         let head = Cursor::new(self.buffer[self.start..self.end].to_vec());
-        let compressed: Stream = match self.source {
-            Source::Seekable(file) => Box::new(head.chain(file)),
-            Source::Stream(stream) => Box::new(head.chain(stream)),
-        };
+        let compressed = Box::new(head.chain(self.source));
         let decoder = compression.decoder(compressed).map_err(|error| Error::damaged(&self.name, error))?;
         self.layers.push(compression);
-        Self::raw(self.name, Source::Stream(decoder), self.layers).decompressed()
+        Self::raw(self.name, Source::Right(decoder), self.layers).decompressed()
     }
 
     pub fn name(&self) -> &str {
@@ -165,8 +161,8 @@ impl Input {
         self.start += buffered;
         let rest = count - buffered;
         let skipped = match &mut self.source {
-            Source::Seekable(file) => file.seek(SeekFrom::Current(rest as i64)),
-            Source::Stream(stream) => io::copy(&mut stream.take(rest as u64), &mut io::sink()),
+            Source::Left(file) => file.seek(SeekFrom::Current(rest as i64)),
+            Source::Right(stream) => io::copy(&mut stream.take(rest as u64), &mut io::sink()),
         };
         skipped.map(drop).map_err(|error| self.describe(error))
     }
@@ -191,11 +187,7 @@ impl Input {
         (self.start, self.end) = (0, self.end - self.start);
         self.buffer.resize(self.buffer.len().max(wanted).max(READ_BYTES), 0);
         while self.end < wanted {
-            let read = match &mut self.source {
-                Source::Seekable(file) => file.read(&mut self.buffer[self.end..]),
-                Source::Stream(stream) => stream.read(&mut self.buffer[self.end..]),
-            };
-            match read {
+            match self.source.read(&mut self.buffer[self.end..]) {
                 Ok(0) => break,
                 Ok(count) => self.end += count,
                 Err(error) if error.kind() == ErrorKind::Interrupted => {}

@@ -6,44 +6,38 @@ const SIZE_UNITS: [(&str, u64); 3] = [("GiB", 1 << 30), ("MiB", 1 << 20), ("KiB"
 
 /// Reads `10M`, `1e7` or `10_000_000`.
 pub fn parse_count(text: &str) -> Result<u64, String> {
-    let (number, unit) = split_unit(text);
-    let scale = COUNT_UNITS.iter().find(|(name, _)| *name == unit).map(|&(_, scale)| scale);
-    scale
-        .and_then(|scale| scaled(&number, scale))
-        .ok_or_else(|| format!("`{text}` is not a whole number such as 128, 10M, 1e7 or 10_000_000, or is too large"))
+    let scale = |unit: &str| COUNT_UNITS.iter().find(|(name, _)| *name == unit).map(|&(_, scale)| scale);
+    let fault = || format!("`{text}` is not a whole number such as 128, 10M, 1e7 or 10_000_000, or is too large");
+    scaled(text, scale).ok_or_else(fault)
 }
 
 /// Reads `2MiB`, `256kB` or a number of bytes. As in the field, a kB is 1,024 bytes.
 pub fn parse_size(text: &str) -> Result<u64, String> {
-    let (number, unit) = split_unit(text);
-    let scale = match unit.as_str() {
+    let scale = |unit: &str| match unit {
         "" | "b" => Some(1),
         "k" | "kb" | "kib" => Some(1 << 10),
         "m" | "mb" | "mib" => Some(1 << 20),
         "g" | "gb" | "gib" => Some(1 << 30),
         _ => None,
     };
-    scale
-        .and_then(|scale| scaled(&number, scale))
-        .ok_or_else(|| format!("`{text}` is not a size such as 512KiB or 2MiB"))
+    scaled(text, scale).ok_or_else(|| format!("`{text}` is not a size such as 512KiB or 2MiB"))
 }
 
 /// Reads `1%` or `0.01`, from 0 up to but not including 1.
 pub fn parse_share(text: &str) -> Result<f64, String> {
     let (number, scale) = text.trim().strip_suffix('%').map_or((text, 1.0), |number| (number, 100.0));
-    let share = number.trim().parse::<f64>().ok().map(|number| number / scale);
-    share
-        .filter(|share| (0.0..1.0).contains(share))
-        .ok_or_else(|| format!("`{text}` is not a share below 1, such as 5% or 0.05"))
+    let share = number.trim().parse().map_or(f64::NAN, |number: f64| number / scale);
+    if (0.0..1.0).contains(&share) {
+        Ok(share)
+    } else {
+        Err(format!("`{text}` is not a share below 1, such as 5% or 0.05"))
+    }
 }
 
-fn split_unit(text: &str) -> (String, String) {
+fn scaled(text: &str, scale_of: impl Fn(&str) -> Option<u64>) -> Option<u64> {
     let text = text.trim().to_lowercase().replace('_', "");
     let number = text.trim_end_matches(|c: char| c.is_ascii_alphabetic());
-    (number.trim().to_owned(), text[number.len()..].to_owned())
-}
-
-fn scaled(number: &str, scale: u64) -> Option<u64> {
+    let (number, scale) = (number.trim(), scale_of(&text[number.len()..])?);
     if let Ok(whole) = number.parse::<u64>() {
         return whole.checked_mul(scale);
     }

@@ -29,7 +29,7 @@ impl Columns {
             let table = if Study::is_one(path) {
                 let study = Study::open(path)?;
                 columns.add_machines(&study)?;
-                CsvTable::of_text(path.display().to_string(), study.table()?, &["design"])?
+                CsvTable::parse(path.display().to_string(), study.table()?, &["design"], &[])?
             } else {
                 let is_table = !path.is_dir() && !ChampSimLog::is_one(path);
                 let remedy = "give a study, or a CSV file with a column for the figure";

@@ -6,7 +6,7 @@ use crate::base::io::{atomic, overwrite};
 use crate::base::ui::console;
 use crate::config::CoreConfig;
 use crate::model::{Method, Model, builders, distrust};
-use crate::report::models::ModelsReport;
+use crate::report::models::{Built, ModelsReport};
 use crate::trace::regions::{self, Region};
 use crate::trace::{TraceFile, program_name};
 use clap::Args;
@@ -47,7 +47,8 @@ impl Arguments {
             atomic::prepare_folder(&self.output)?;
             let given = self.machine.mentions_core().then_some(&core);
             let model = builders::from_timing_traces([t0, tl], given, &core, self.method)?;
-            return save(&model, &self.output.join(model_file(&model.header.trace.name)));
+            let built = save(&model, &self.output.join(model_file(&model.header.trace.name)))?;
+            return Ok(ModelsReport { models: vec![built] });
         }
         self.build_traces(&core)
     }
@@ -69,14 +70,12 @@ impl Arguments {
         };
         let wholes = wholes.into_iter().map(|path| (path, 0, model_file(&program_name(path))));
         let traces: Vec<_> = wholes.chain(members).map(open).collect::<Result<_>>()?;
+        let method = self.method.unwrap_or_else(|| Method::for_cores([core]));
         let build = |(trace, limit, path): &(TraceFile, u64, PathBuf)| {
-            save(
-                &builders::from_trace(trace, core, self.method.unwrap_or_else(|| Method::for_cores([core])), *limit)?,
-                path,
-            )
+            save(&builders::from_trace(trace, core, method, *limit)?, path)
         };
-        let report =
-            traces.par_iter().with_max_len(1).map(build).collect::<Vec<_>>().into_iter().collect::<Result<_>>()?;
+        let built: Vec<_> = traces.par_iter().with_max_len(1).map(build).collect();
+        let report = ModelsReport { models: built.into_iter().collect::<Result<_>>()? };
         sets.into_iter().try_for_each(|(name, regions)| self.save_set(&name, regions)).map(|()| report)
     }
 
@@ -99,9 +98,9 @@ fn model_of_region(name: &str, number: usize) -> PathBuf {
     Path::new(name).join(model_file(&format!("{name}-{number}")))
 }
 
-fn save(model: &Model, path: &Path) -> Result<ModelsReport> {
+fn save(model: &Model, path: &Path) -> Result<Built> {
     model.save(path)?;
     let error = model.checked_error(model.header.totals.instructions);
     error.and_then(|error| distrust(&model.header.trace.name, error)).into_iter().for_each(console::warn);
-    Ok(ModelsReport::new(path, model))
+    Ok(Built::new(path, model))
 }

@@ -2,6 +2,7 @@
 
 use super::Report;
 use crate::base::ui::quantity::format_count;
+use itertools::Itertools;
 use serde::Serialize;
 use serde_json::{Map, Value};
 
@@ -33,9 +34,8 @@ impl Report for Facts {
             let value = spell(value).replace('\n', &format!("\n{mark}"));
             format!("{mark}{:width$}  {value}\n", name.replace('_', " "))
         });
-        lines
-            .chain(configs.iter().map(|(_, config)| format!("\n{}", toml::to_string(config).unwrap_or_default())))
-            .collect()
+        let configs = configs.iter().map(|(_, config)| format!("\n{}", toml::to_string(config).unwrap_or_default()));
+        lines.chain(configs).collect()
     }
 }
 
@@ -47,13 +47,9 @@ fn spell(value: &Value) -> String {
             number.as_u64().map_or_else(|| format!("{:.4}", number.as_f64().unwrap_or(f64::NAN)), format_count)
         }
         Value::Array(items) if items.is_empty() => "none".to_owned(),
-        Value::Array(items) if items[0].is_object() => {
-            items.iter().map(|item| format!("\n  {}", spell(item))).collect()
-        }
-        Value::Array(items) => items.iter().map(spell).collect::<Vec<_>>().join(", "),
-        Value::Object(fields) => {
-            fields.iter().map(|(name, value)| format!("{name} {}", spell(value))).collect::<Vec<_>>().join(", ")
-        }
+        Value::Array(items) if items[0].is_object() => format!("\n  {}", items.iter().map(spell).join("\n  ")),
+        Value::Array(items) => items.iter().map(spell).join(", "),
+        Value::Object(fields) => fields.iter().map(|(name, value)| format!("{name} {}", spell(value))).join(", "),
         Value::Bool(flag) => if *flag { "yes" } else { "no" }.to_owned(),
     }
 }

@@ -8,6 +8,7 @@ use crate::cache::{Declaration, Parameter};
 use crate::config::Part;
 use crate::config::keys::{self, Key};
 use crate::energy::Energies;
+use itertools::{Itertools, chain};
 use serde::Serialize;
 
 #[derive(Serialize)]
@@ -35,40 +36,25 @@ impl Entry {
             help: format!("{help}, {} to {}", range.start(), range.end()),
             ..Key::default()
         };
-        Self {
-            name: plug_in.name.to_owned(),
-            help: plug_in.summary(),
-            parameters: plug_in.parameters.iter().map(key).collect(),
-        }
+        let parameters = plug_in.parameters.iter().map(key).collect();
+        Self { name: plug_in.name.to_owned(), help: plug_in.summary(), parameters }
     }
 
     fn row(&self) -> Vec<String> {
-        let parameters: String = self
-            .parameters
-            .iter()
-            .map(|Key { name, default, help, .. }| format!("\n{name}={default}: {help}"))
-            .collect();
-        vec![self.name.clone(), format!("{}{parameters}", self.help)]
+        let line = |Key { name, default, help, .. }: &Key| format!("{name}={default}: {help}");
+        vec![self.name.clone(), chain!([self.help.clone()], self.parameters.iter().map(line)).join("\n")]
     }
 }
 
 impl List {
     pub fn presets() -> Self {
         let entry = |part: Part, name: &str| {
-            let comment: Vec<&str> =
-                part.preset(name).unwrap_or_default().lines().map_while(|line| line.strip_prefix("# ")).collect();
-            Entry {
-                name: format!("--{} {name}", part.name()),
-                help: first_sentence(&comment.join(" ")),
-                parameters: Vec::new(),
-            }
+            let mut comment = part.preset(name).unwrap_or_default().lines().map_while(|line| line.strip_prefix("# "));
+            let (name, help) = (format!("--{} {name}", part.name()), first_sentence(&comment.join(" ")));
+            Entry { name, help, parameters: Vec::new() }
         };
-        Self::Presets(
-            Part::BOTH
-                .into_iter()
-                .flat_map(|part| part.preset_names().into_iter().map(move |name| entry(part, name)))
-                .collect(),
-        )
+        let entries = |part: Part| part.preset_names().into_iter().map(move |name| entry(part, name));
+        Self::Presets(Part::BOTH.into_iter().flat_map(entries).collect())
     }
 
     pub fn keys() -> Self {
@@ -81,10 +67,10 @@ fn meaning(key @ Key { name, help, range, choices, .. }: &Key) -> String {
     let show = if name.ends_with("size") { format_size } else { format_count };
     let values =
         range.map(|[least, max]| format!("{} to {}", show(least), show(max))).unwrap_or_else(|| choices.join(", "));
-    let limited: Vec<String> = key.limited().map(|who| format!("{who:?}").to_lowercase()).collect();
-    let limited = if limited.is_empty() { String::new() } else { format!("limited on {}", limited.join(", ")) };
-    let facts: Vec<String> = [values, limited].into_iter().filter(|fact| !fact.is_empty()).collect();
-    if facts.is_empty() { help.clone() } else { format!("{help} [{}]", facts.join("; ")) }
+    let limited = key.limited().map(|who| format!("{who:?}").to_lowercase()).join(", ");
+    let limited = if limited.is_empty() { limited } else { format!("limited on {limited}") };
+    let facts = [values, limited].iter().filter(|fact| !fact.is_empty()).join("; ");
+    if facts.is_empty() { help.clone() } else { format!("{help} [{facts}]") }
 }
 
 impl Report for List {

@@ -5,16 +5,17 @@ use super::table::{fixed, percent, table};
 use crate::base::ui::quantity::format_count;
 use crate::model::{Model, Totals};
 use crate::stats::error::Errors;
+use itertools::chain;
 use serde::Serialize;
 use std::path::Path;
 
 #[derive(Serialize)]
 pub struct ModelsReport {
-    models: Vec<Built>,
+    pub models: Vec<Built>,
 }
 
 #[derive(Serialize)]
-struct Built {
+pub struct Built {
     path: String,
     #[serde(flatten)]
     totals: Totals,
@@ -27,17 +28,11 @@ pub(super) fn model_error_note(Errors { mean, worst }: Errors) -> String {
     format!("Checked against the detailed core, the models' CPI is off by {mean} on average and {worst} at worst.\n")
 }
 
-impl ModelsReport {
+impl Built {
     pub fn new(path: &Path, model: &Model) -> Self {
         let (path, totals) = (path.display().to_string(), model.header.totals);
         let model_error = model.checked_error(totals.instructions);
-        Self { models: vec![Built { path, totals, bytes: model.bytes(), model_error }] }
-    }
-}
-
-impl FromIterator<Self> for ModelsReport {
-    fn from_iter<I: IntoIterator<Item = Self>>(reports: I) -> Self {
-        Self { models: reports.into_iter().flat_map(|report| report.models).collect() }
+        Self { path, totals, bytes: model.bytes(), model_error }
     }
 }
 
@@ -45,17 +40,10 @@ impl Report for ModelsReport {
     fn text(&self) -> String {
         let row = |Built { path, totals, bytes, model_error }: &Built| {
             let counts = [totals.instructions, totals.nodes, totals.requests].map(format_count);
-            [
-                &[path.clone()][..],
-                &counts,
-                &[fixed(*bytes as f64 / totals.instructions as f64, 2), percent(model_error.map(f64::abs), 2)],
-            ]
-            .concat()
+            let density = fixed(*bytes as f64 / totals.instructions as f64, 2);
+            chain!([path.clone()], counts, [density, percent(model_error.map(f64::abs), 2)]).collect()
         };
-        table(
-            &["model", "instructions", "nodes", "requests", "bytes per instruction", "checked error"],
-            1,
-            self.models.iter().map(row),
-        )
+        let header = ["model", "instructions", "nodes", "requests", "bytes per instruction", "checked error"];
+        table(&header, 1, self.models.iter().map(row))
     }
 }

@@ -3,6 +3,7 @@
 use crate::base::ui::quantity::format_count;
 use crate::stats::estimate::Interval;
 use comfy_table::{CellAlignment, ColumnConstraint, ContentArrangement, Table, presets};
+use itertools::{Itertools, chain};
 
 const WIDTH: usize = 80;
 const GAP: usize = 2;
@@ -19,11 +20,8 @@ pub fn table<H: ToString>(header: &[H], text_columns: usize, rows: impl IntoIter
     let widths: Vec<usize> = (0..header.len()).map(|column| width_of(&lines, column)).collect();
     let mut blocks = vec![names.clone()];
     for column in names.len()..header.len() {
-        let fits = |block: &Vec<usize>| {
-            block.len() == names.len()
-                || block.iter().chain([&column]).map(|&own| widths[own]).sum::<usize>() <= WIDTH + GAP
-        };
-        match blocks.last_mut().filter(|block| fits(block)) {
+        let width_with = |block: &[usize]| chain!(block, [&column]).map(|&own| widths[own]).sum::<usize>();
+        match blocks.last_mut().filter(|block| block.len() == names.len() || width_with(block) <= WIDTH + GAP) {
             Some(block) => block.push(column),
             None => blocks.push([&names[..], &[column]].concat()),
         }
@@ -32,13 +30,12 @@ pub fn table<H: ToString>(header: &[H], text_columns: usize, rows: impl IntoIter
         let cells = |line: &Vec<String>| block.iter().filter_map(|&column| line.get(column).cloned()).collect();
         aligned(lines.iter().map(cells), text_columns).trim_fmt() + "\n"
     };
-    blocks.iter().map(part).collect::<Vec<_>>().join("\n")
+    blocks.iter().map(part).join("\n")
 }
 
 /// For a last column of sentences, which are wrapped.
 pub fn glossary(header: &[&str], rows: impl IntoIterator<Item = Vec<String>>) -> String {
-    let mut table =
-        aligned([header.iter().map(|&title| title.to_owned()).collect()].into_iter().chain(rows), header.len());
+    let mut table = aligned(chain!([header.iter().map(|&title| title.to_owned()).collect()], rows), header.len());
     table.set_width(WIDTH as u16).set_content_arrangement(ContentArrangement::Dynamic);
     table.column_mut(0).into_iter().for_each(|names| _ = names.set_constraint(ColumnConstraint::ContentWidth));
     table.trim_fmt() + "\n"
@@ -83,11 +80,8 @@ pub fn gain(ratio: f64) -> String {
 }
 
 pub fn range(interval: &Interval) -> String {
-    if interval.low == interval.high {
-        "exact".to_owned()
-    } else {
-        format!("{} to {}", gain(interval.low), gain(interval.high))
-    }
+    let &Interval { low, high, .. } = interval;
+    if low == high { "exact".to_owned() } else { format!("{} to {}", gain(low), gain(high)) }
 }
 
 /// A count that may be too large for any integer.

@@ -5,7 +5,7 @@ use super::comparison::Comparison;
 use super::results::{Design, Results};
 use super::sampling::{Plan, Sampler};
 use crate::base::error::{Result, ensure};
-use crate::base::io::csv_table::{self, CsvTable};
+use crate::base::io::csv_table::{self, CsvTable, inert};
 use crate::base::io::{atomic, text};
 use crate::base::ui::shell;
 use crate::stats::Generator;
@@ -72,10 +72,9 @@ impl Picks {
     /// As CSV if the name ends so, and else as JSON.
     pub fn save(&self, path: &Path) -> Result<()> {
         let row = |pick: &Pick| {
-            let names = [&pick.workload, &shell::join(&pick.programs), &self.baseline, &self.candidate]
-                .map(|name| csv_table::inert(name).into_owned());
-            let numbers = [pick.stratum as f64, pick.weight, pick.stratum_fraction, pick.stratum_mean]
-                .map(|number| number.to_string());
+            let Pick { workload, programs, stratum, weight, stratum_fraction, stratum_mean } = pick;
+            let names = [workload, &shell::join(programs), &self.baseline, &self.candidate].map(|name| inert(name));
+            let numbers = [&(*stratum as f64), weight, stratum_fraction, stratum_mean].map(f64::to_string);
             [&names[..2], &numbers, &names[2..], &[self.metric.name().to_owned()]].concat()
         };
         let bytes = if is_csv(path) {

@@ -7,7 +7,6 @@ use crate::base::ui::quantity::parse_count;
 use crate::base::ui::skipped::Skipped;
 use csv::{ReaderBuilder, StringRecord};
 use itertools::Itertools;
-use std::borrow::Cow;
 use std::path::Path;
 
 const DELIMITERS: [u8; 4] = [b',', b';', b'\t', b'|'];
@@ -20,8 +19,8 @@ const FORMULA_STARTS: [char; 6] = ['=', '+', '-', '@', '\t', '\r'];
 pub type Synonyms<'a> = (&'a str, &'a [&'a str]);
 
 /// A cell of text that a spreadsheet will not run. `Row::text` undoes it.
-pub fn inert(text: &str) -> Cow<'_, str> {
-    if text.trim_start_matches('\'').starts_with(FORMULA_STARTS) { format!("'{text}").into() } else { text.into() }
+pub fn inert(text: &str) -> String {
+    if text.trim_start_matches('\'').starts_with(FORMULA_STARTS) { format!("'{text}") } else { text.to_owned() }
 }
 
 pub fn to_csv<H: AsRef<[u8]>>(header: &[H], rows: impl Iterator<Item = Vec<String>>) -> Vec<u8> {
@@ -311,7 +310,7 @@ mod tests {
         #[test]
         fn any_name_is_written_inert_and_read_back(name in r#"[=+@'a-]{1,3}[a",;]{0,4}z"#) {
             prop_assert!(!inert(&name).starts_with(FORMULA_STARTS));
-            let table = to_csv(&["name", "ipc"], [vec![inert(&name).into_owned(), "1".to_owned()]].into_iter());
+            let table = to_csv(&["name", "ipc"], [vec![inert(&name), "1".to_owned()]].into_iter());
             prop_assert_eq!(read(&table).unwrap(), [(name, 1.0)]);
         }
     }

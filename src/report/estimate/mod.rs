@@ -9,6 +9,7 @@ use crate::config::{Design, Machine};
 use crate::estimate::live::Library;
 use crate::estimate::{Check, Figure, Origin, Sample, Target, UNIT, Verification};
 use crate::stats::estimate::{Estimate, Interval};
+use itertools::chain;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 
@@ -117,6 +118,15 @@ impl LibraryFacts {
             bias: library.header.bias,
         }
     }
+
+    fn text(&self) -> String {
+        let (points, kilobytes) = (format_count(self.points as u64), self.bytes_per_point as f64 / 1e3);
+        let (llc, bias) = (&self.largest_caches["llc"], signed_percent(self.bias));
+        format!(
+            "The library has {points} points of {kilobytes:.1} kB, for an LLC of up to {llc}.\n\
+             On its own machine it is {bias} off functional warming, which no interval includes.\n"
+        )
+    }
 }
 
 /// For cycles, misses and energy, none of which is negative.
@@ -142,6 +152,17 @@ impl Plotted {
             convergence: sample.convergence(seed).into_iter().map(step).collect(),
         }
     }
+
+    fn headline(&self) -> String {
+        let Self { program, cpi: Interval { estimate, low, high }, target, .. } = self;
+        let (margin, level) = (percent(high / estimate - 1.0, 2), level(target.confidence));
+        let source = match self.convergence.is_empty() {
+            true if low.is_nan() => ", by dynamic sampling, which gives no interval",
+            true => ", from the whole trace",
+            false => &format!(" ± {margin} ({low:.4} to {high:.4}) with {level} confidence"),
+        };
+        format!("{program}: CPI {estimate:.4}{source}.")
+    }
 }
 
 impl DesignReport {
@@ -152,6 +173,7 @@ impl DesignReport {
         };
         let mpki = |(name, figure): (&'static str, Figure)| (name, scaled(sample.estimate(index, figure), 1e3));
         let exists = |(name, _): &(&str, Figure)| *name != "l2" || design.machine.uncore.has_l2();
+        let megahertz = f64::from(design.machine.core.pipeline.clock);
         let gain = sample.pairing_gain(index).filter(|_| index > 0);
         Self {
             name: design.name.clone(),
@@ -159,10 +181,7 @@ impl DesignReport {
             cpi: cost(sample.estimate(index, Figure::Cycles), confidence),
             epi: scaled(sample.estimate(index, Figure::Picojoules), 1e-3),
             // Picojoules over megahertz are nanojoules times nanoseconds.
-            energy_delay_product: scaled(
-                sample.energy_delay(index),
-                f64::from(design.machine.core.pipeline.clock).recip(),
-            ),
+            energy_delay_product: scaled(sample.energy_delay(index), megahertz.recip()),
             mpki: RATES.into_iter().filter(exists).map(mpki).collect(),
             difference: (index > 0).then(|| sample.difference(index).interval(confidence)),
             unpaired_units: gain.map(|gain| (gain * sample.units.len() as f64).ceil() as u64),
@@ -221,10 +240,7 @@ impl EstimateReport {
         let header: Vec<&str> = ["MPKI"].into_iter().chain(names()).collect();
         let rows = |design: &DesignReport| {
             let row = |title: &str, part: fn(&Interval) -> f64| -> Vec<String> {
-                [title.to_owned()]
-                    .into_iter()
-                    .chain(names().map(|name| fixed(design.mpki.get(name).map(part), 2)))
-                    .collect()
+                chain!([title.to_owned()], names().map(|name| fixed(design.mpki.get(name).map(part), 2))).collect()
             };
             // Misses may be so rare that a margin would reach below zero.
             let ends = [row("  low", |rate| rate.low), row("  high", |rate| rate.high)];
@@ -239,23 +255,6 @@ impl EstimateReport {
             [&[name.clone()][..], &with_margin(Some(epi), 4), &with_margin(Some(energy_delay_product), 4)].concat()
         };
         table(&["energy", "nJ/instr", "±", "EDP", "±"], 1, self.designs.iter().map(row))
-    }
-
-    fn notes(&self) -> String {
-        let library =
-            self.live_points.as_ref().map(|LibraryFacts { points, bytes_per_point, largest_caches, bias }| {
-                let (points, kilobytes) = (format_count(*points as u64), *bytes_per_point as f64 / 1e3);
-                format!(
-                    "The library has {points} points of {kilobytes:.1} kB, for an LLC of up to {}.\n\
-                     On its own machine it is {} off functional warming, which no interval includes.\n",
-                    largest_caches["llc"],
-                    signed_percent(*bias)
-                )
-            });
-        let verification = self.verification.map(|Verification { cpi, of_cpi, epi, of_epi, .. }| {
-            of_cpi.text(&format!("the CPI is {cpi:.4}")) + &of_epi.text(&format!("the energy is {epi:.4} nJ"))
-        });
-        [library, verification].into_iter().flatten().collect()
     }
 }
 
@@ -273,37 +272,21 @@ fn with_margin(interval: Option<&Interval>, digits: usize) -> [String; 2] {
         .map(|value| fixed(value.filter(|value| !value.is_nan()), digits))
 }
 
-impl Plotted {
-    pub(super) fn headline(&self) -> String {
-        let Self { program, cpi: Interval { estimate, low, high }, target, .. } = self;
-        match self.convergence.is_empty() {
-            true if low.is_nan() => {
-                format!("{program}: CPI {estimate:.4}, by dynamic sampling, which gives no interval.")
-            }
-            true => format!("{program}: CPI {estimate:.4}, from the whole trace."),
-            false => {
-                let (margin, level) = (percent(high / estimate - 1.0, 2), level(target.confidence));
-                format!("{program}: CPI {estimate:.4} ± {margin} ({low:.4} to {high:.4}) with {level} confidence.")
-            }
-        }
-    }
-}
-
 impl Report for EstimateReport {
     fn text(&self) -> String {
         let designs = if self.designs.len() > 1 { self.design_table() + "\n" } else { String::new() };
-        let [units, detailed, warmed, all] =
-            [self.units as u64, self.detailed_instructions, self.warmed_instructions, self.instructions]
-                .map(format_count);
+        let counts = [self.units as u64, self.detailed_instructions, self.warmed_instructions, self.instructions];
+        let [units, detailed, warmed, all] = counts.map(format_count);
+        let (headline, rates, energies) = (self.plotted.headline(), self.rate_table(), self.energy_table());
+        let (phases, seconds) = (self.phases.len(), self.host.seconds);
+        let library = self.live_points.as_ref().map_or(String::new(), LibraryFacts::text);
+        let verification =
+            self.verification.map_or(String::new(), |Verification { cpi, of_cpi, epi, of_epi, .. }| {
+                of_cpi.text(&format!("the CPI is {cpi:.4}")) + &of_epi.text(&format!("the energy is {epi:.4} nJ"))
+            });
         format!(
-            "{}\n\n{designs}{}\n{}\nUnits: {units}. Phases: {}. Time: {:.1} s.\n\
-             Instructions: {all}, with {detailed} in detail and {warmed} warmed.\n{}",
-            self.plotted.headline(),
-            self.rate_table(),
-            self.energy_table(),
-            self.phases.len(),
-            self.host.seconds,
-            self.notes(),
+            "{headline}\n\n{designs}{rates}\n{energies}\nUnits: {units}. Phases: {phases}. Time: {seconds:.1} s.\n\
+             Instructions: {all}, with {detailed} in detail and {warmed} warmed.\n{library}{verification}"
         )
     }
 }

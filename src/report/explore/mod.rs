@@ -10,6 +10,7 @@ use crate::base::ui::quantity::format_count;
 use crate::config::Machine;
 use crate::explore::Explorer;
 use crate::explore::findings::{Findings, Outcome, Program};
+use itertools::chain;
 use serde::Serialize;
 use tables::Section;
 
@@ -38,9 +39,8 @@ impl Findings {
     pub fn warnings(&self) -> impl Iterator<Item = String> {
         self.programs.iter().filter_map(|Program { program, graph_error, .. }| {
             let error = signed_percent(graph_error.filter(|error| error.abs() > DOUBTFUL_GRAPH_ERROR)?);
-            Some(format!(
-                "the graph of {program} is {error} off the detailed core; check what you conclude with --verify"
-            ))
+            let advice = "check what you conclude with --verify";
+            Some(format!("the graph of {program} is {error} off the detailed core; {advice}"))
         })
     }
 }
@@ -54,14 +54,12 @@ impl ExploreReport {
     pub fn csv(&self) -> Vec<u8> {
         let Findings { programs, designs, pareto_front, .. } = &self.findings;
         let cpis = programs.iter().enumerate().map(|(core, program)| format!("cpi_{core}_{}", program.program));
-        let header: Vec<String> = (["design".to_owned()].into_iter().chain(designs[0].set.keys().cloned()).chain(cpis))
-            .chain(["speedup", "cost", "pareto"].map(String::from))
-            .collect();
+        let (keys, last) = (designs[0].set.keys().cloned(), ["speedup", "cost", "pareto"].map(String::from));
+        let header: Vec<String> = chain!(["design".to_owned()], keys, cpis, last).collect();
         let mut is_on_front = vec![false; designs.len()];
         pareto_front.iter().for_each(|&design| is_on_front[design] = true);
         let row = |(design, is_on_front): (&Outcome, bool)| {
-            let names =
-                [&design.name].into_iter().chain(design.set.values()).map(|text| csv_table::inert(text).into_owned());
+            let names = chain!([&design.name], design.set.values()).map(|text| csv_table::inert(text));
             let costs = design.cost.map(|cost| [cost.to_string(), is_on_front.to_string()]).unwrap_or_default();
             names.chain(design.cpi.iter().chain([&design.speedup]).map(f64::to_string)).chain(costs).collect()
         };

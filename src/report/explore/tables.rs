@@ -4,6 +4,7 @@ use crate::explore::findings::{Findings, Gain, Outcome, Program};
 use crate::explore::{Check, Part, Verification};
 use crate::report::table::{fixed, gain, percent, signed_percent};
 use crate::stats::error::relative_error;
+use itertools::chain;
 
 /// A longer Pareto front is shown as so many of its designs, evenly spaced.
 const MAX_ROWS: usize = 25;
@@ -21,6 +22,10 @@ impl Part {
     }
 }
 
+fn cpis(cpis: &[f64]) -> impl Iterator<Item = String> {
+    cpis.iter().map(|&cpi| fixed(cpi, 4))
+}
+
 impl Findings {
     /// Those that have rows.
     pub(super) fn sections(&self) -> impl Iterator<Item = Section> {
@@ -33,11 +38,7 @@ impl Findings {
     }
 
     fn header<'a>(&'a self, before: impl IntoIterator<Item = &'a str>) -> Vec<String> {
-        before
-            .into_iter()
-            .chain(self.programs.iter().map(|program| program.program.as_str()))
-            .map(String::from)
-            .collect()
+        chain!(before, self.programs.iter().map(|program| program.program.as_str())).map(String::from).collect()
     }
 
     fn stack_table(&self) -> Section {
@@ -46,45 +47,34 @@ impl Findings {
         };
         let of = |part: Part, program: &Program| program.stack.get(&part).copied().unwrap_or(0.0);
         let parts = Part::ALL.into_iter().filter(|&part| self.programs.iter().any(|program| of(part, program) != 0.0));
-        let rows = parts
-            .map(|part| row(part.name(), &|program| of(part, program)))
-            .chain([row("CPI".to_owned(), &|program| program.cpi)]);
+        let rows = parts.map(|part| row(part.name(), &|program| of(part, program)));
+        let rows = rows.chain([row("CPI".to_owned(), &|program| program.cpi)]);
         Section { title: "CPI stacks on the base machine", header: self.header(["part"]), rows: rows.collect() }
     }
 
     fn gain_table(&self) -> Section {
         let row = |Gain { key, from, to, speedup, cpi }: &Gain| {
-            [key.clone(), from.clone(), to.clone(), gain(*speedup)]
-                .into_iter()
-                .chain(cpi.iter().map(|&cpi| fixed(cpi, 4)))
-                .collect()
+            chain!([key, from, to].map(String::clone), [gain(*speedup)], cpis(cpi)).collect()
         };
         let rows = self.gains.iter().filter(|gain| gain.speedup != 1.0).map(row).collect();
-        Section {
-            title: "The gain from each parameter, and the CPIs",
-            header: self.header(["key", "from", "to", "speedup"]),
-            rows,
-        }
+        let header = self.header(["key", "from", "to", "speedup"]);
+        Section { title: "The gain from each parameter, and the CPIs", header, rows }
     }
 
     fn design_table(&self, title: &'static str, places: &[usize]) -> Section {
         let designs = places.iter().filter_map(|&place| self.designs.get(place));
-        let keys = designs
-            .clone()
-            .take(1)
-            .flat_map(|first| first.set.keys().map(String::as_str).chain(first.cost.map(|_| "cost")));
+        let first = designs.clone().take(1);
+        let keys = first.flat_map(|first| first.set.keys().map(String::as_str).chain(first.cost.map(|_| "cost")));
         let row = |Outcome { set, cpi, speedup, cost, .. }: &Outcome| {
-            let figures = cost.map(|cost| fixed(cost, 2)).into_iter().chain([gain(*speedup)]);
-            set.values().cloned().chain(figures).chain(cpi.iter().map(|&cpi| fixed(cpi, 4))).collect()
+            chain!(set.values().cloned(), cost.map(|cost| fixed(cost, 2)), [gain(*speedup)], cpis(cpi)).collect()
         };
         Section { title, header: self.header(keys.chain(["speedup"])), rows: designs.map(row).collect() }
     }
 
     fn check_table(&self) -> Section {
         let row = |Check { name, cpi, detailed_cpi, .. }: &Check| {
-            let errors =
-                cpi.iter().zip(detailed_cpi).map(|(&cpi, &detailed)| signed_percent(relative_error(cpi, detailed)));
-            [name.clone()].into_iter().chain(errors).collect()
+            let errors = cpi.iter().zip(detailed_cpi).map(|(&cpi, &detailed)| relative_error(cpi, detailed));
+            chain!([name.clone()], errors.map(signed_percent)).collect()
         };
         let rows =
             self.verification.iter().flat_map(|verification| &verification.designs).take(MAX_ROWS).map(row).collect();
@@ -93,10 +83,10 @@ impl Findings {
 
     pub(super) fn errors(&self) -> String {
         let graph = self.programs.iter().filter_map(|program| program.graph_error).map(f64::abs).reduce(f64::max);
-        let graph = graph
-            .map_or("The CPI of threads is their execution time over all their instructions.".to_owned(), |error| {
-                format!("The graph's critical path is within {} of the detailed core.", percent(error, 2))
-            });
+        let graph = match graph {
+            Some(error) => format!("The graph's critical path is within {} of the detailed core.", percent(error, 2)),
+            None => "The CPI of threads is their execution time over all their instructions.".to_owned(),
+        };
         let verified = self.verification.as_ref().map(|Verification { cpi_error, fixed_stack_error, designs }| {
             let [mean, worst, fixed] = [cpi_error.mean, cpi_error.worst, fixed_stack_error.mean].map(|error| percent(error, 2));
             format!("\nOver {} verified, the mean CPI error is {mean}, and {worst} at worst; with one fixed CPI stack, {fixed}.", designs.len())

@@ -88,11 +88,11 @@ impl PaperChart {
             columns.push((if name.is_empty() { &self.y_title } else { name }.clone(), values));
             columns.extend((!above.is_empty()).then(|| (format!("{name} overprediction"), above)));
         }
-        let inert = |text: &String| csv_table::inert(text).into_owned();
-        let header: Vec<String> = chain!([&self.x_title], columns.iter().map(|(name, _)| name)).map(inert).collect();
+        let titles = chain!([&self.x_title], columns.iter().map(|(name, _)| name));
+        let header: Vec<String> = titles.map(|title| csv_table::inert(title)).collect();
         let row = |(index, label): (usize, &String)| {
             let cells = columns.iter().map(|(_, values)| Some((*values.get(index)?)?.to_string()));
-            chain!([inert(label)], cells.map(Option::unwrap_or_default)).collect()
+            chain!([csv_table::inert(label)], cells.map(Option::unwrap_or_default)).collect()
         };
         csv_table::to_csv(&header, self.labels.iter().enumerate().map(row))
     }

@@ -4,29 +4,26 @@ use crate::base::ui::quantity::format_count;
 use crate::config::UncoreConfig;
 use crate::report::table::{fixed, percent, table};
 use crate::study::figures::{Figures, PrefetchFigures};
+use itertools::chain;
 
 /// A core's number, or `all`, with its figures.
 pub type Row<'a> = (String, &'a Figures);
 
 pub fn tables(rows: &[Row], uncore: &UncoreConfig) -> String {
-    [
-        columns(rows, |figures| misses(figures, uncore)),
-        prefetchers(rows),
-        columns(rows, |figures| memory(figures, uncore)),
-    ]
-    .concat()
+    columns(rows, uncore, misses) + &prefetchers(rows) + &columns(rows, uncore, memory)
 }
 
-fn columns(rows: &[Row], cells: impl Fn(&Figures) -> Vec<(&'static str, String)>) -> String {
-    let header: Vec<&str> =
-        ["core"].into_iter().chain(cells(rows[0].1).into_iter().map(|(heading, _)| heading)).collect();
-    let row = |(name, figures): &Row| {
-        [name.clone()].into_iter().chain(cells(figures).into_iter().map(|(_, cell)| cell)).collect()
-    };
-    format!("\n{}", table(&header, 1, rows.iter().map(row)))
+/// Each under its heading.
+type Cells = Vec<(&'static str, String)>;
+
+fn columns(rows: &[Row], uncore: &UncoreConfig, cells: fn(&Figures, &UncoreConfig) -> Cells) -> String {
+    let cells = |figures| cells(figures, uncore).into_iter();
+    let header: Vec<&str> = chain!(["core"], cells(rows[0].1).map(|(heading, _)| heading)).collect();
+    let rows = rows.iter().map(|(name, own)| chain!([name.clone()], cells(own).map(|(_, cell)| cell)).collect());
+    format!("\n{}", table(&header, 1, rows))
 }
 
-fn misses(figures: &Figures, uncore: &UncoreConfig) -> Vec<(&'static str, String)> {
+fn misses(figures: &Figures, uncore: &UncoreConfig) -> Cells {
     let Figures { l1i, l1d, itlb, dtlb, branch, l2, llc, .. } = figures;
     let rates = [
         ("branch MPKI", branch.as_ref().map(|branch| branch.mpki)),
@@ -46,25 +43,16 @@ fn prefetchers(rows: &[Row]) -> String {
     let [l1i, l1d] = [l1i, l1d].map(|cache| cache.as_ref().map(|cache| &cache.prefetch));
     let caches = [("L1I", l1i), ("L1D", l1d), ("L2", Some(&l2.prefetch)), ("LLC", Some(&llc.prefetch))];
     let row = |(name, figures): (&str, Option<&PrefetchFigures>)| {
-        let PrefetchFigures { issued, accuracy, coverage, lateness, .. } =
-            *figures.filter(|figures| figures.issued > 0)?;
-        Some(
-            [
-                &[name.to_owned(), format_count(issued)][..],
-                &[accuracy, coverage, lateness].map(|share| percent(share, 1)),
-            ]
-            .concat(),
-        )
+        let PrefetchFigures { issued, accuracy, coverage, lateness, .. } = *figures.filter(|own| own.issued > 0)?;
+        let shares = [accuracy, coverage, lateness].map(|share| percent(share, 1));
+        Some(chain!([name.to_owned(), format_count(issued)], shares).collect())
     };
     let rows: Vec<Vec<String>> = caches.into_iter().filter_map(row).collect();
-    if rows.is_empty() {
-        String::new()
-    } else {
-        format!("\n{}", table(&["cache", "prefetches", "accuracy", "coverage", "late"], 1, rows))
-    }
+    let header = ["cache", "prefetches", "accuracy", "coverage", "late"];
+    if rows.is_empty() { String::new() } else { format!("\n{}", table(&header, 1, rows)) }
 }
 
-fn memory(Figures { l2, llc, memory, energy, .. }: &Figures, uncore: &UncoreConfig) -> Vec<(&'static str, String)> {
+fn memory(Figures { l2, llc, memory, energy, .. }: &Figures, uncore: &UncoreConfig) -> Cells {
     let l2 = uncore.has_l2().then(|| ("L2 latency", fixed(l2.mean_miss_latency, 0)));
     let shared = [("LLC latency", fixed(llc.mean_miss_latency, 0)), ("bus", percent(memory.bus_utilisation, 1))];
     let dram = [

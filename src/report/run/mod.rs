@@ -23,6 +23,7 @@ use crate::study::figures::{Figures, MemorySpeed, own_counters};
 use crate::study::mix::{Mix, MixResult};
 use crate::uncore::{BeladyBound, Counters, MeshFigures};
 use intervals::{Interval, interval_table, intervals};
+use itertools::chain;
 use programs::{ProgramSummary, summarise, summary_table};
 use repeats::Repeats;
 use serde::Serialize;
@@ -137,10 +138,8 @@ impl CoreReport {
 impl RunReport {
     pub fn new(mix: &Mix, engine: Engine, result: &MixResult, energies: &Energies) -> Self {
         let MixResult { outcome, seconds, .. } = result;
-        let speed = MemorySpeed {
-            cycles_per_line: outcome.shared.bus_cycles_per_line,
-            clock_mhz: mix.machine.core.pipeline.clock,
-        };
+        let (shared, clock_mhz) = (&outcome.shared, mix.machine.core.pipeline.clock);
+        let speed = MemorySpeed { cycles_per_line: shared.bus_cycles_per_line, clock_mhz };
         let count = outcome.cores.len();
         let models: Vec<_> = (0..count).map(|id| EnergyModel::new(energies, mix.machine, id, count)).collect();
         let energy = |id: usize| {
@@ -150,28 +149,19 @@ impl RunReport {
         let cores: Vec<CoreReport> = (0..count).map(|id| CoreReport::new(mix, result, id, speed, energy(id))).collect();
         let instructions = cores.iter().map(|core| core.instructions).sum();
         let measured = outcome.cores.iter().map(|core| core.counters).fold(Counters::default(), Counters::plus);
+        let load = (&outcome.measured_traffic, outcome.measured_cycles);
         let total = Total {
             instructions,
             cycles: outcome.measured_cycles,
             ipc: cores.iter().map(|core| core.ipc).sum(),
-            traffic: Figures::new(
-                &measured,
-                instructions,
-                (&outcome.measured_traffic, outcome.measured_cycles),
-                speed,
-                (0..count).map(energy).reduce(Energy::plus),
-            ),
-            llc_occupancy: outcome.shared.llc_occupancy,
-            llc_selector: outcome.shared.llc_selector,
-            llc_shares: outcome.shared.llc_shares.clone(),
-            llc_lines: outcome.shared.llc_lines.clone(),
-            belady: outcome.shared.belady,
+            traffic: Figures::new(&measured, instructions, load, speed, (0..count).map(energy).reduce(Energy::plus)),
+            llc_occupancy: shared.llc_occupancy,
+            llc_selector: shared.llc_selector,
+            llc_shares: shared.llc_shares.clone(),
+            llc_lines: shared.llc_lines.clone(),
+            belady: shared.belady,
         };
-        let host = Host {
-            seconds: *seconds,
-            simulated_instructions: outcome.instructions,
-            mips: outcome.instructions as f64 / seconds / 1e6,
-        };
+        let mips = outcome.instructions as f64 / seconds / 1e6;
         Self {
             engine,
             seed: mix.seed,
@@ -180,13 +170,13 @@ impl RunReport {
             machine: mix.machine.clone(),
             metrics: Metrics::new(&cores),
             programs: summarise(mix, result),
-            mesh: outcome.shared.mesh.clone(),
+            mesh: shared.mesh.clone(),
             cores,
             total,
             intervals: intervals(&outcome.readings, speed, &models),
             repeats: Repeats::new(&outcome.placements),
             threads: outcome.threads.clone(),
-            host,
+            host: Host { seconds: *seconds, simulated_instructions: outcome.instructions, mips },
             replacement_text: None,
         }
     }
@@ -198,29 +188,23 @@ impl RunReport {
     fn llc_notes(&self) -> String {
         let selector = self.total.llc_selector.map(|value| format!(" (selector {} bimodal)", percent(value, 0)));
         let shares = self.total.llc_shares.as_ref().map(|shares| format!(", ways {shares:?}"));
-        let bound = |bound: BeladyBound| {
-            format!(
-                "\n{} misses of all kinds, where Belady's bound is {}",
-                format_count(bound.misses),
-                format_count(bound.fewest_misses)
-            )
-        };
-        let mesh = self.mesh.as_ref().map(|MeshFigures { columns, rows, mean_latency, peak_channel_load, .. }| {
-            let peak = percent(*peak_channel_load, 0);
-            format!(
-                "\n{columns} × {rows} mesh: {mean_latency:.1} cycles a packet, and at most {peak} load on a channel"
-            )
+        let bound = self.total.belady.map(|bound| {
+            let [misses, fewest] = [bound.misses, bound.fewest_misses].map(format_count);
+            format!("\n{misses} misses of all kinds, where Belady's bound is {fewest}")
         });
-        [selector, shares, self.total.belady.map(bound), mesh].into_iter().flatten().collect()
+        let mesh = self.mesh.as_ref().map(|MeshFigures { columns, rows, mean_latency, peak_channel_load, .. }| {
+            let (size, peak) = (format!("{columns} × {rows}"), percent(*peak_channel_load, 0));
+            format!("\n{size} mesh: {mean_latency:.1} cycles a packet, and at most {peak} load on a channel")
+        });
+        chain!(selector, shares, bound, mesh).collect()
     }
 
     fn core_table(&self) -> String {
         let header = ["core", "program", "instructions", "IPC", "solo IPC", "speedup", "restarts"];
         let row = |(id, core): (usize, &CoreReport)| {
             let name = [id.to_string(), core.program.clone(), format_count(core.instructions)];
-            let speed =
-                [fixed(core.ipc, 3), fixed(core.solo_ipc, 3), fixed(core.speedup, 3), core.restarts.to_string()];
-            [&name[..], &speed].concat()
+            let speeds = [Some(core.ipc), core.solo_ipc, core.speedup].map(|speed| fixed(speed, 3));
+            chain!(name, speeds, [core.restarts.to_string()]).collect()
         };
         let has_total = self.cores.len() > 1;
         let total = ["all", "", &format_count(self.total.instructions), &fixed(self.total.ipc, 3)].map(String::from);

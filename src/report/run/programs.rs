@@ -1,5 +1,6 @@
 //! The cores of a large machine, summed up by program.
 
+use crate::engine::Measurement;
 use crate::report::table::{fixed, table};
 use crate::study::mix::{Mix, MixResult};
 use serde::Serialize;
@@ -35,10 +36,8 @@ pub(super) fn summarise(mix: &Mix, result: &MixResult) -> Vec<ProgramSummary> {
         let mut ipcs = Data::new(measured().map(|core| core.ipc()).collect::<Vec<_>>());
         let [min, p5, median, p95, max] = [0, 5, 50, 95, 100].map(|percent| ipcs.percentile(percent));
         let ipc = Spread { mean: ipcs.mean().unwrap_or(median), min, p5, median, p95, max };
-        let add = |sums: [u64; 3], more: [u64; 3]| std::array::from_fn(|index| sums[index] + more[index]);
-        let counts = measured()
-            .map(|core| [core.instructions, core.counters.l2.demand().misses, core.counters.llc.demand().misses]);
-        let [instructions, l2, llc] = counts.fold([0; 3], add).map(|count| count as f64);
+        let total = |count: fn(&Measurement) -> u64| measured().map(count).sum::<u64>() as f64;
+        let mpki = |misses| 1000.0 * total(misses) / total(|core| core.instructions);
         let solo_ipc = result.solo_ipcs.as_ref().map(|ipcs| ipcs[cores[0]]);
         ProgramSummary {
             program: mix.programs[program].name.clone(),
@@ -46,8 +45,8 @@ pub(super) fn summarise(mix: &Mix, result: &MixResult) -> Vec<ProgramSummary> {
             speedup: solo_ipc.map(|solo| ipc.mean / solo),
             ipc,
             solo_ipc,
-            l2_mpki: 1000.0 * l2 / instructions,
-            llc_mpki: 1000.0 * llc / instructions,
+            l2_mpki: mpki(|core| core.counters.l2.demand().misses),
+            llc_mpki: mpki(|core| core.counters.llc.demand().misses),
         }
     };
     cores_of.into_iter().enumerate().map(summary).collect()

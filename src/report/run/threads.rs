@@ -15,11 +15,8 @@ pub(super) fn text(outcome: &ThreadsOutcome, max_rows: usize) -> String {
         0 => String::new(),
         locks => format!("Locks that a waiting thread gave up, as no other could go on: {locks}\n"),
     };
-    format!(
-        "Execution time: {cycles} cycles\n{released}\n{}{rest}\n{}",
-        thread_table(outcome, max_rows),
-        coherence(&outcome.coherence)
-    )
+    let (threads, coherence) = (thread_table(outcome, max_rows), coherence(&outcome.coherence));
+    format!("Execution time: {cycles} cycles\n{released}\n{threads}{rest}\n{coherence}")
 }
 
 /// With a column for each cause that any thread waited for.
@@ -31,30 +28,22 @@ fn thread_table(ThreadsOutcome { threads, execution_cycles, .. }: &ThreadsOutcom
         let names = [thread.program.clone(), thread.thread.to_string(), format_count(thread.instructions)];
         names.into_iter().chain(cycles.map(|cycles| percent(cycles as f64 / *execution_cycles as f64, 1))).collect()
     };
-    table(
-        &[&["program", "thread", "instructions", "running"], &causes[..]].concat(),
-        1,
-        threads.iter().take(max_rows).map(row),
-    ) + "The shares are of the execution time: running, and waiting for each cause.\n"
+    let header = [&["program", "thread", "instructions", "running"], &causes[..]].concat();
+    table(&header, 1, threads.iter().take(max_rows).map(row))
+        + "The shares are of the execution time: running, and waiting for each cause.\n"
 }
 
 fn coherence(figures: &CoherenceFigures) -> String {
     let CoherenceFigures { invalidations, upgrades, transfers, misses, false_sharing_misses, .. } = *figures;
     let header = ["invalidations", "upgrades", "transfers", "coherence misses", "by false sharing"];
-    let counts = table(
-        &header,
-        0,
-        [[invalidations, upgrades, transfers, misses, false_sharing_misses].map(format_count).into()],
-    );
+    let counts = [invalidations, upgrades, transfers, misses, false_sharing_misses].map(format_count);
+    let counts = table(&header, 0, [counts.into()]);
     let kinds = [("line", &figures.false_sharing_lines), ("instruction", &figures.false_sharing_instructions)];
     let worst = kinds.into_iter().flat_map(|(kind, hotspots)| {
         hotspots.iter().take(3).map(move |one| vec![format!("{kind} {:#x}", one.address), format_count(one.misses)])
     });
-    if false_sharing_misses == 0 {
-        counts
-    } else {
-        format!("{counts}\n{}", table(&["most false sharing", "misses"], 1, worst))
-    }
+    let worst = table(&["most false sharing", "misses"], 1, worst);
+    if false_sharing_misses == 0 { counts } else { format!("{counts}\n{worst}") }
 }
 
 /// From the JSON result of a run.

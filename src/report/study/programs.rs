@@ -1,10 +1,11 @@
 //! The table by program, for a terminal, a spreadsheet or a paper.
 
-use crate::base::io::csv_table;
+use crate::base::io::csv_table::{self, inert};
 use crate::report::Report;
 use crate::report::table::{fixed, table};
 use crate::stats::estimate::Interval;
 use crate::study::program_table::{MeanRow, ProgramRow, ProgramTable};
+use itertools::{Itertools, chain};
 
 #[derive(Debug, Clone, Copy, Default, clap::ValueEnum)]
 pub enum Format {
@@ -36,32 +37,21 @@ impl ProgramTable {
 
     /// The rows of the programs, and those of the means.
     pub fn rows(&self) -> [Vec<Vec<String>>; 2] {
-        let largest = self
-            .programs
-            .iter()
-            .flat_map(|row| row.values.iter().flatten())
-            .fold(0.0, |largest, value| value.abs().max(largest));
+        let values = self.programs.iter().flat_map(|row| row.values.iter().flatten());
+        let largest = values.fold(0.0, |largest, value| value.abs().max(largest));
         let digits = if largest < 100.0 { 3 } else { usize::from(largest < 10_000.0) };
         self.rows_by(|value| fixed(value, digits), str::to_owned)
     }
 
     fn rows_by(&self, number: impl Fn(Option<f64>) -> String, text: impl Fn(&str) -> String) -> [Vec<Vec<String>>; 2] {
-        let program = |row: &ProgramRow| {
-            [text(&row.program)].into_iter().chain(row.values.iter().map(|&value| number(value))).collect()
-        };
+        let program =
+            |row: &ProgramRow| chain!([text(&row.program)], row.values.iter().map(|&value| number(value))).collect();
         let mean = |row: &MeanRow| {
-            let line = |name: String, part: fn(Interval) -> f64| -> Vec<String> {
-                [text(&name)]
-                    .into_iter()
-                    .chain(row.values.iter().map(|value| number(value.map(part).filter(|value| !value.is_nan()))))
-                    .collect()
+            let line = |suffix: &str, part: fn(Interval) -> f64| -> Vec<String> {
+                let values = row.values.iter().map(|value| value.map(part).filter(|value| !value.is_nan()));
+                chain!([text(&(self.name_of(row) + suffix))], values.map(&number)).collect()
             };
-            let name = self.name_of(row);
-            [
-                line(name.clone(), |mean| mean.estimate),
-                line(format!("{name}, 95% low"), |mean| mean.low),
-                line(format!("{name}, 95% high"), |mean| mean.high),
-            ]
+            [line("", |mean| mean.estimate), line(", 95% low", |mean| mean.low), line(", 95% high", |mean| mean.high)]
         };
         [self.programs.iter().map(program).collect(), self.means.iter().flat_map(mean).collect()]
     }
@@ -76,7 +66,6 @@ impl ProgramTable {
     }
 
     fn csv(&self) -> String {
-        let inert = |text: &str| csv_table::inert(text).into_owned();
         let rows = self.rows_by(|value| value.map(|value| value.to_string()).unwrap_or_default(), inert).concat();
         let header: Vec<String> = self.header().into_iter().map(inert).collect();
         String::from_utf8_lossy(&csv_table::to_csv(&header, rows.into_iter())).into_owned()
@@ -104,8 +93,8 @@ impl ProgramTable {
 }
 
 fn joined(cells: &[String], escape: impl Fn(char) -> String, separator: &str) -> String {
-    let of = |cell: &String| cell.replace(char::is_control, " ").chars().map(&escape).collect();
-    cells.iter().map(of).collect::<Vec<String>>().join(separator)
+    let of = |cell: &String| cell.replace(char::is_control, " ").chars().map(&escape).collect::<String>();
+    cells.iter().map(of).join(separator)
 }
 
 fn latex_of(character: char) -> String {

@@ -6,6 +6,7 @@ use crate::report::table::{fixed, percent, table};
 use crate::study::curves::Curves;
 use crate::study::picks::Picks;
 use crate::study::sampling::{Method, Plan, PlannedStratum};
+use itertools::chain;
 use serde::Serialize;
 
 #[derive(Serialize)]
@@ -23,14 +24,9 @@ impl Curves {
     fn text(&self) -> String {
         let header = [&["size", "equation 4.3"][..], &Method::ALL.map(Method::name)].concat();
         let row = |&(size, predicted): &(usize, f64)| {
-            let observed = self
-                .curves
-                .iter()
-                .map(|curve| curve.points.iter().find(|point| point.size == size).map(|point| point.trial.confidence));
-            [size.to_string(), percent(predicted, 1)]
-                .into_iter()
-                .chain(observed.map(|confidence| percent(confidence, 1)))
-                .collect()
+            let observed = self.curves.iter().map(|curve| curve.points.iter().find(|point| point.size == size));
+            let shares = chain!([Some(predicted)], observed.map(|point| Some(point?.trial.confidence)));
+            chain!([size.to_string()], shares.map(|share| percent(share, 1))).collect()
         };
         table(&header, 0, self.predicted.iter().map(row))
     }
@@ -53,23 +49,11 @@ impl SampleReport {
         let total: usize = plan.strata.iter().map(|layer| layer.members.len()).sum();
         let stratum = |(stratum, PlannedStratum { label, members, picks, moments }): (usize, &PlannedStratum)| {
             let (size, picks, mean, deviation) = (members.len(), *picks, moments.mean, moments.deviation());
-            StratumReport {
-                stratum,
-                label: label.clone(),
-                size,
-                weight: size as f64 / total as f64,
-                picks,
-                mean,
-                deviation,
-            }
+            let weight = size as f64 / total as f64;
+            StratumReport { stratum, label: label.clone(), size, weight, picks, mean, deviation }
         };
-        Self {
-            method: plan.method,
-            strata: plan.strata.iter().enumerate().map(stratum).collect(),
-            picks,
-            curves,
-            commands,
-        }
+        let strata = plan.strata.iter().enumerate().map(stratum).collect();
+        Self { method: plan.method, strata, picks, curves, commands }
     }
 }
 
@@ -84,24 +68,16 @@ impl Report for SampleReport {
                 [format_count(row.size as u64), row.picks.to_string(), fixed(row.mean, 5), fixed(row.deviation, 5)];
             [&[row.stratum.to_string(), row.label.clone()][..], &figures].concat()
         };
-        let picks = self
-            .picks
-            .workloads
-            .iter()
-            .map(|pick| vec![pick.workload.clone(), pick.stratum.to_string(), fixed(pick.weight, 4)]);
-        let Picks { baseline, candidate, metric, .. } = &self.picks;
+        let header = ["stratum", "holds", "workloads", "picks", "mean d(w)", "deviation"];
+        let strata = table(&header, 2, self.strata.iter().map(stratum));
+        let Picks { baseline, candidate, metric, workloads } = &self.picks;
+        let picks =
+            workloads.iter().map(|pick| vec![pick.workload.clone(), pick.stratum.to_string(), fixed(pick.weight, 4)]);
+        let picks = table(&["workload", "stratum", "weight"], 1, picks);
+        let (method, metric, curves) = (self.method.name(), metric.title(), self.curves.text());
         format!(
-            "Strata by the {} method, for {candidate} against {baseline} in {}:\n{}\nPicks:\n{}\n\
-             How often a sample points the same way as all the workloads:\n{}",
-            self.method.name(),
-            metric.title(),
-            table(
-                &["stratum", "holds", "workloads", "picks", "mean d(w)", "deviation"],
-                2,
-                self.strata.iter().map(stratum)
-            ),
-            table(&["workload", "stratum", "weight"], 1, picks),
-            self.curves.text(),
+            "Strata by the {method} method, for {candidate} against {baseline} in {metric}:\n{strata}\nPicks:\n{picks}\n\
+             How often a sample points the same way as all the workloads:\n{curves}"
         )
     }
 }

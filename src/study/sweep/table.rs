@@ -1,10 +1,10 @@
 //! `results.csv`: a row for each core of each run, with every figure.
 
-use super::journal::{Pricing, Record, Records, Runs};
+use super::journal::{CoreRecord, Pricing, Record, Records, Runs};
 use super::manifest::Manifest;
 use crate::base::io::csv_table;
 use crate::stats::moments::Moments;
-use crate::study::figures::Figures;
+use itertools::{Itertools, chain};
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
@@ -35,55 +35,37 @@ pub fn csv(manifest: &Manifest, pricings: &[Pricing], records: &Records) -> Vec<
         let own: Vec<&Record> = records.of(&design.id, &design.code).into_iter().flat_map(Runs::values).collect();
         // Between them, the solo runs have every figure that a mix has.
         let solos = own.iter().filter(|record| record.cores.len() == 1).chain(own.first());
-        for (path, _) in solos.filter_map(|record| record.figures(0, pricing)).flat_map(|figures| figures.by_path()) {
-            if !paths.contains(&path) {
-                paths.push(path);
-            }
-        }
+        let figures = solos.filter_map(|record| record.figures(0, pricing)).flat_map(|figures| figures.by_path());
+        paths = paths.into_iter().chain(figures.map(|(path, _)| path)).unique().collect();
         runs.extend(own.into_iter().map(|record| (design.name.as_str(), record, pricing)));
     }
     let columns: FxHashMap<&str, usize> = paths.iter().map(String::as_str).zip(0..).collect();
     let has_repeats = manifest.settings.repeats > 1;
     let row = |&(design, record, pricing): &(&str, &Record, &Pricing), core: usize| {
         let mut cells = vec![String::new(); paths.len()];
-        for (path, value) in
-            record.figures(core, pricing).iter().flat_map(Figures::by_path).filter(|(_, value)| !value.is_nan())
-        {
+        let figures = record.figures(core, pricing).map(|figures| figures.by_path()).unwrap_or_default();
+        for (path, value) in figures.into_iter().filter(|(_, value)| !value.is_nan()) {
             columns.get(path.as_str()).into_iter().for_each(|&column| cells[column] = value.to_string());
         }
-        cells.push(pricing.machine.core.pipeline.clock.to_string());
-        [first_cells(design, record, core), has_repeats.then(|| deviation(record, core)).into_iter().collect(), cells]
-            .concat()
+        let (deviation, clock) = (has_repeats.then(|| deviation(record, core)), pricing.machine.core.pipeline.clock);
+        chain!(first_cells(design, record, core), deviation, cells, [clock.to_string()]).collect()
     };
     let rows_of = |chunk: &[(&str, &Record, &Pricing)]| -> Vec<Vec<String>> {
         chunk.par_iter().flat_map_iter(|run| (0..run.1.cores.len()).map(|core| row(run, core))).collect()
     };
-    let header: Vec<&str> = COLUMNS
-        .into_iter()
-        .chain(has_repeats.then_some("ipc_deviation"))
-        .chain(paths.iter().map(String::as_str))
-        .chain(["clock_mhz"])
-        .collect();
+    let figures = paths.iter().map(String::as_str);
+    let header = chain!(COLUMNS, has_repeats.then_some("ipc_deviation"), figures, ["clock_mhz"]).collect_vec();
     csv_table::to_csv(&header, runs.chunks(RUNS_AT_ONCE).flat_map(rows_of))
 }
 
 fn first_cells(design: &str, record: &Record, index: usize) -> Vec<String> {
     let core = &record.cores[index];
-    let names =
-        [design, &record.programs.join("+"), &record.programs[index]].map(|name| csv_table::inert(name).into_owned());
+    let names = [design, &record.programs.join("+"), &record.programs[index]].map(csv_table::inert);
     let rates = [core.ipc(), core.llc_mpki()].map(|rate| rate.to_string());
-    let counts = [
-        index as u64,
-        core.instructions,
-        core.cycles,
-        core.restarts,
-        core.l2_misses,
-        core.llc_accesses,
-        core.llc_misses,
-        core.memory_reads,
-        core.memory_writes,
-    ];
-    [&names[..], &rates, &counts.map(|count| count.to_string())].concat()
+    let CoreRecord { instructions, cycles, restarts, l2_misses, llc_accesses, llc_misses, .. } = *core;
+    let counts = [index as u64, instructions, cycles, restarts, l2_misses, llc_accesses, llc_misses];
+    let counts = chain!(counts, [core.memory_reads, core.memory_writes]);
+    chain!(names, rates, counts.map(|count| count.to_string())).collect()
 }
 
 fn deviation(record: &Record, core: usize) -> String {

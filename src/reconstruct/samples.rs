@@ -64,9 +64,9 @@ impl Samples {
             Ok(())
         })?;
         let mut by_bounds: BTreeMap<(u64, u64), Vec<f64>> = BTreeMap::new();
-        runs.values()
-            .flatten()
-            .for_each(|(&start, &(end, events))| by_bounds.entry((start, end)).or_default().push(events));
+        for (&start, &(end, events)) in runs.values().flatten() {
+            by_bounds.entry((start, end)).or_default().push(events);
+        }
         let sample = |((start, end), events): ((u64, u64), Vec<f64>)| Sample {
             instructions: start..end,
             rows: events.len(),

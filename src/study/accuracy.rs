@@ -103,20 +103,15 @@ impl DesignAccuracy {
 }
 
 impl Accuracy {
-    pub fn new(
-        names: &Names,
-        Preparation { engine, method, .. }: Preparation,
-        detailed: &Observed,
-        model: &Observed,
-    ) -> Self {
+    pub fn new(names: &Names, replay: Preparation, detailed: &Observed, model: &Observed) -> Self {
         let solo = |(index, name): (usize, &String)| CoreCpi::new(name, detailed.solos[index], model.solos[index]);
         let programs: Vec<CoreCpi> = names.programs.iter().enumerate().map(solo).collect();
         let designs: Vec<_> =
             (0..names.designs.len()).map(|at| DesignAccuracy::new(names, at, detailed, model)).collect();
         let orders = detailed.orders_like(model);
         Self {
-            method,
-            engine,
+            method: replay.method,
+            engine: replay.engine,
             solo_cpi_error: programs.iter().map(|program| program.error).collect(),
             cpi_error: cpi_errors(designs.iter().flat_map(|design| &design.workloads)),
             speedup_error: Self::others(&designs).map(WorkloadResult::speedup_error).collect(),

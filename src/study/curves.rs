@@ -2,6 +2,7 @@
 
 use super::sampling::{Method, Sampler, Trial};
 use crate::stats::confidence::degree_of_confidence;
+use itertools::Itertools;
 use serde::Serialize;
 
 const SIZES: [usize; 14] = [2, 3, 5, 10, 15, 20, 30, 50, 75, 100, 200, 400, 800, 1600];
@@ -33,19 +34,15 @@ impl Curves {
     /// `samples` overrides how often each size is drawn.
     pub fn measure(sampler: &Sampler, also: usize, samples: Option<u64>, seed: u64) -> Self {
         let moments = sampler.comparison.moments();
-        let mut sizes: Vec<usize> = SIZES.into_iter().filter(|&size| size < moments.count).chain([also]).collect();
-        sizes.sort_unstable();
-        sizes.dedup();
+        let smaller = SIZES.into_iter().filter(|&size| size < moments.count);
+        let sizes = smaller.chain([also]).sorted().dedup().collect_vec();
         let curve = |method: Method| {
             let samples = |size: usize| samples.unwrap_or((PICKS_PER_TRIAL / size as u64).clamp(100, 4000));
             let point = |&size: &usize| Some(Point { size, trial: sampler.trial(method, size, samples(size), seed)? });
             Curve { method, points: sizes.iter().filter_map(point).collect() }
         };
         let cv = moments.deviation() / moments.mean.abs();
-        let predicted = sizes
-            .iter()
-            .map(|&size| (size, if cv.is_nan() { 0.5 } else { degree_of_confidence(cv, size as f64) }))
-            .collect();
-        Self { curves: Method::ALL.map(curve).into(), predicted }
+        let predict = |&size: &usize| (size, if cv.is_nan() { 0.5 } else { degree_of_confidence(cv, size as f64) });
+        Self { curves: Method::ALL.map(curve).into(), predicted: sizes.iter().map(predict).collect() }
     }
 }

@@ -27,16 +27,19 @@ pub struct Change {
     pub ratio: Interval,
 }
 
+/// Of each of the two figures. Absent if there are no values, or one is missing.
+pub fn means(mut values: impl ExactSizeIterator<Item = Option<[f64; 2]>>) -> Option<[f64; 2]> {
+    let count = Some(values.len() as f64).filter(|&count| count > 0.0)?;
+    Some(values.try_fold([0.0; 2], |[a, b], own| own.map(|[x, y]| [a + x, b + y]))?.map(|sum| sum / count))
+}
+
 impl DesignEnergy {
     /// Of those designs that have it, on the workloads that all have run.
     pub fn of_all(results: &Results) -> Vec<Self> {
         let workloads = results.common_workloads(&results.designs.iter().collect::<Vec<_>>());
         let of_design = |design: &Design| {
-            let add = |sums: [f64; 2], &workload: &usize| {
-                design.energy(workload).map(|figures| [sums[0] + figures[0], sums[1] + figures[1]])
-            };
-            let sums = workloads.iter().try_fold([0.0; 2], add).filter(|_| !workloads.is_empty())?;
-            let [nanojoules_per_instruction, energy_delay_product] = sums.map(|sum| sum / workloads.len() as f64);
+            let each = workloads.iter().map(|&workload| design.energy(workload));
+            let [nanojoules_per_instruction, energy_delay_product] = means(each)?;
             Some(Self { design: design.name.clone(), nanojoules_per_instruction, energy_delay_product })
         };
         results.designs.iter().filter_map(of_design).collect()
@@ -48,20 +51,14 @@ impl EnergyComparison {
     pub fn new([baseline, candidate]: [&Design; 2], sample: &[StratumSample<usize>], level: f64) -> Option<Self> {
         let change = |figure: usize| {
             let pair = |&workload: &usize| {
-                Some(Pair {
-                    baseline: baseline.energy(workload)?[figure],
-                    candidate: candidate.energy(workload)?[figure],
-                })
+                let (baseline, candidate) = (baseline.energy(workload)?[figure], candidate.energy(workload)?[figure]);
+                Some(Pair { baseline, candidate })
             };
             let stratum = |&StratumSample { weight, fraction, ref values, .. }: &StratumSample<usize>| {
-                Some(StratumSample {
-                    weight,
-                    fraction,
-                    predicted: 0.0,
-                    values: values.iter().map(pair).collect::<Option<_>>()?,
-                })
+                let values = values.iter().map(pair).collect::<Option<_>>()?;
+                Some(StratumSample { weight, fraction, predicted: 0.0, values })
             };
-            // That metric is a plain mean.
+            // IPCT is an arithmetic mean, which is what energies need too.
             let ratio = Speedup::of(Metric::Ipct, &sample.iter().map(stratum).collect::<Option<Vec<_>>>()?);
             let Pair { baseline, candidate } = ratio.throughputs;
             Some(Change { baseline, candidate, ratio: ratio.interval(level) })

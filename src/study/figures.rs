@@ -147,23 +147,13 @@ impl PrefetchFigures {
 
 impl L1Figures {
     fn new(counters: L1Counters, instructions: u64) -> Option<Self> {
-        let L1Counters {
-            prefetches_issued: issued,
-            prefetches_used: covered,
-            prefetches_late: late,
-            prefetches_passed_down,
-            misses,
-            ..
-        } = counters;
-        // An L1 is too small for the prefetches that it holds when a window starts to be worth a flag.
+        let L1Counters { prefetches_issued: issued, prefetches_used: covered, prefetches_passed_down, .. } = counters;
+        // An L1 holds too few prefetches when a window starts to be worth marking them, so the count is capped instead.
         let used = covered.min(issued);
-        let prefetch = PrefetchFigures::new([issued, used, late.min(used)], covered, misses);
-        Some(Self {
-            demand: Misses::of(counters, instructions)?,
-            prefetch,
-            prefetches_passed_down,
-            own: ByPlugIn::new(),
-        })
+        let counts = [issued, used, counters.prefetches_late.min(used)];
+        let (demand, prefetch) =
+            (Misses::of(counters, instructions)?, PrefetchFigures::new(counts, covered, counters.misses));
+        Some(Self { demand, prefetch, prefetches_passed_down, own: ByPlugIn::new() })
     }
 }
 
@@ -173,6 +163,7 @@ impl CacheFigures {
         let requests =
             |kind: AccessKind| Requests { accesses: counters.of(kind).accesses(), misses: counters.of(kind).misses };
         let prefetches = [counters.prefetches_issued, counters.prefetches_used, counters.prefetches_late];
+        let covered = counters.prefetches_used + counters.prefetches_inherited;
         Self {
             demand: Misses::new(demand.accesses(), demand.misses, instructions),
             merged: demand.merged,
@@ -180,11 +171,7 @@ impl CacheFigures {
             walks: requests(AccessKind::Walk),
             upper_prefetches: requests(AccessKind::Prefetch),
             write_backs: requests(AccessKind::WriteBack),
-            prefetch: PrefetchFigures::new(
-                prefetches,
-                counters.prefetches_used + counters.prefetches_inherited,
-                demand.misses,
-            ),
+            prefetch: PrefetchFigures::new(prefetches, covered, demand.misses),
             evictions: counters.evictions,
             back_invalidations: counters.back_invalidations,
             own: ByPlugIn::new(),
@@ -212,6 +199,7 @@ impl Figures {
             row_hit_rate: ratio(memory.row_hits, memory.row_hits + memory.row_misses),
         };
         let CoreCounters { itlb, l1i, dtlb, l1d, branches, mispredictions, .. } = counters.core;
+        let branch = BranchFigures { branches, mispredictions, mpki: per_thousand(mispredictions, instructions) };
         Self {
             l2: CacheFigures::new(&counters.l2, instructions),
             llc: CacheFigures::new(&counters.llc, instructions),
@@ -220,11 +208,7 @@ impl Figures {
             l1d: L1Figures::new(l1d, instructions),
             itlb: Misses::of(itlb, instructions),
             dtlb: Misses::of(dtlb, instructions),
-            branch: (branches + l1i.accesses + l1d.accesses > 0).then(|| BranchFigures {
-                branches,
-                mispredictions,
-                mpki: per_thousand(mispredictions, instructions),
-            }),
+            branch: (branches + l1i.accesses + l1d.accesses > 0).then_some(branch),
             energy: energy.and_then(|energy| energy.figures()),
         }
     }

@@ -43,28 +43,18 @@ impl Mix<'_> {
             workloads.extend(self.programs.iter().map(|program| vec![program]));
         }
         let folders = folders(&workloads);
-        let mut runs: Vec<Run> = workloads
-            .iter()
-            .zip(&folders)
-            .map(|(programs, folder)| Run {
-                repeats: self.repeats,
-                files: Files::in_folder(Some(folder)),
-                ..Run::new(self.machine, programs, self.seed)
-            })
-            .collect();
+        let mut runs = Vec::new();
+        for (programs, folder) in workloads.iter().zip(&folders) {
+            let files = Files::in_folder(Some(folder));
+            runs.push(Run { repeats: self.repeats, files, ..Run::new(self.machine, programs, self.seed) });
+        }
         let repetitions =
             self.programs.par_iter().map(|program| self.stop.repetitions(self.machine, program, self.seed));
         let repetitions: Vec<u64> = repetitions.collect::<Result<_>>()?;
         let ending = self.stop.ending(self.placement.iter().map(|&index| repetitions[index]));
-        runs[0] = Run {
-            ending: &ending,
-            interval: self.interval,
-            probes: self.probes,
-            stagger: self.stagger,
-            log: self.log,
-            files: Files { are_in_place: true, ..runs[0].files },
-            ..runs[0]
-        };
+        let Self { interval, probes, stagger, log, .. } = *self;
+        let files = Files { are_in_place: true, ..runs[0].files };
+        runs[0] = Run { ending: &ending, interval, probes, stagger, log, files, ..runs[0] };
         let progress = Progress::new("simulating", Some(runs.iter().map(Run::work).sum()));
         let simulate = |runs: &[Run]| {
             let results: Vec<_> = runs.par_iter().with_max_len(1).map(|run| run.simulate(&progress)).collect();

@@ -12,6 +12,7 @@ use crate::stats::Generator;
 use crate::stats::estimate::{Pair, StratumSample};
 use crate::stats::metrics::Metric;
 use clap::ValueEnum;
+use itertools::{Itertools, iproduct};
 use serde::{Deserialize, Serialize};
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
@@ -130,14 +131,12 @@ impl Picks {
     /// One command for each distinct pick, and for each of the two designs if the template has
     /// `{design}`. `paths` gives each program's file, where it is known.
     pub fn commands(&self, template: &str, with_solos: bool, paths: &BTreeMap<String, String>) -> Vec<String> {
-        let mut seen = BTreeSet::new();
-        let mixes: Vec<&[String]> =
-            self.workloads.iter().map(|pick| &pick.programs[..]).filter(|&programs| seen.insert(programs)).collect();
+        let mixes = self.workloads.iter().map(|pick| &pick.programs[..]).unique().collect_vec();
         let designs =
             if template.contains("{design}") { vec![&self.baseline, &self.candidate] } else { vec![&self.baseline] };
         let solos: BTreeSet<&[String]> =
             mixes.iter().flat_map(|programs| programs.chunks(1)).filter(|_| with_solos).collect();
-        let runs = mixes.iter().flat_map(|&programs| designs.iter().map(move |&design| (programs, design)));
+        let runs = iproduct!(mixes.iter().copied(), designs);
         let command = |(number, (programs, design)): (usize, (&[String], &String))| {
             let path = |name: &String| paths.get(name).unwrap_or(name).clone();
             shell::fill(template, |name| match name {
@@ -147,11 +146,10 @@ impl Picks {
                 "design" => Some(vec![design.replace('/', "_")]),
                 "cores" => Some(vec![programs.len().to_string()]),
                 "number" => Some(vec![(number + 1).to_string()]),
-                core => core
-                    .parse()
-                    .ok()
-                    .filter(|&core: &usize| core < self.workloads[0].programs.len())
-                    .map(|core| programs.iter().skip(core).take(1).cloned().collect()),
+                core => {
+                    let core = core.parse().ok().filter(|&core: &usize| core < self.workloads[0].programs.len())?;
+                    Some(programs.get(core).into_iter().cloned().collect())
+                }
             })
         };
         runs.chain(solos.into_iter().map(|program| (program, &self.baseline))).enumerate().map(command).collect()
@@ -192,11 +190,7 @@ impl Picks {
     }
 
     fn find_in(&self, results: &Results, designs: [&Design; 2]) -> Result<Vec<usize>> {
-        let key = |names: &[String]| {
-            let mut names: Vec<String> = names.iter().map(|name| name.to_lowercase()).collect();
-            names.sort();
-            names
-        };
+        let key = |names: &[String]| names.iter().map(|name| name.to_lowercase()).sorted().collect_vec();
         let numbers: BTreeMap<_, usize> =
             results.workloads.iter().map(|workload| key(&results.names_of(&workload.programs))).zip(0..).collect();
         let found: Vec<Option<usize>> =

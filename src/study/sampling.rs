@@ -11,6 +11,7 @@ use crate::stats::estimate::{Speedup, StratumSample};
 use crate::stats::moments::Moments;
 use crate::stats::population::Workload;
 use crate::stats::strata::{self, Optimal, Sorted, Stratum};
+use itertools::Itertools;
 use rand::SeedableRng;
 use rand::seq::IndexedRandom;
 use rayon::prelude::*;
@@ -75,7 +76,7 @@ impl Classes {
             row.ensure(earlier.is_none_or(|earlier| earlier == class), format!("{program} has two classes"), "keep one")
         })?;
         skipped.report(&path.display().to_string());
-        let names = Vec::from_iter(given.values().cloned().collect::<std::collections::BTreeSet<_>>());
+        let names = given.values().cloned().sorted().dedup().collect_vec();
         let class = |program: &String| {
             let number = given.get(&program.to_lowercase()).and_then(|class| names.binary_search(class).ok());
             number.ok_or_else(|| Error::input(path.display(), format!("{program} has no class"), "add a row for it"))
@@ -96,11 +97,7 @@ impl Classes {
     }
 
     fn describe(&self, classes: &[usize]) -> String {
-        classes
-            .chunk_by(usize::eq)
-            .map(|same| format!("{} {}", same.len(), self.names[same[0]]))
-            .collect::<Vec<_>>()
-            .join(", ")
+        classes.iter().dedup_with_count().map(|(count, &class)| format!("{count} {}", self.names[class])).join(", ")
     }
 }
 
@@ -158,22 +155,12 @@ impl<'a> Sampler<'a> {
         let sorted = Sorted::new(&differences);
         let by_class = settings.classes.as_ref().map(|classes| {
             let workloads = (0..differences.len()).map(|index| comparison.programs_of(index));
-            strata::by_class(workloads, &classes.of_program)
-                .into_iter()
-                .map(|(key, members)| (classes.describe(&key), members))
-                .collect()
+            let strata = strata::by_class(workloads, &classes.of_program);
+            strata.into_iter().map(|(key, members)| (classes.describe(&key), members)).collect()
         });
         let truth = (comparison.speedup().logarithm.mean, comparison.moments().mean);
-        Self {
-            comparison,
-            settings,
-            differences,
-            optimal: Optimal::new(&sorted, noise),
-            sorted,
-            noise,
-            by_class,
-            truth,
-        }
+        let optimal = Optimal::new(&sorted, noise);
+        Self { comparison, settings, differences, optimal, sorted, noise, by_class, truth }
     }
 
     pub fn plan(&self, method: Method, size: usize) -> Result<Plan> {
@@ -228,9 +215,8 @@ impl<'a> Sampler<'a> {
 
     fn draw_positions(&self, plan: &Plan, generator: &mut Generator) -> Vec<Vec<usize>> {
         if plan.method == Method::Balanced {
-            return vec![
-                self.draw(plan, generator)[0].iter().filter_map(|programs| self.position_of(programs)).collect(),
-            ];
+            let drawn = self.draw(plan, generator);
+            return vec![drawn[0].iter().filter_map(|programs| self.position_of(programs)).collect()];
         }
         plan.strata.iter().map(|layer| layer.members.sample(generator, layer.picks).copied().collect()).collect()
     }
@@ -259,20 +245,13 @@ impl<'a> Sampler<'a> {
             (y - x, speedup.logarithm.p_value(truth) >= 0.05)
         };
         let outcomes: Vec<(f64, bool)> = (0..samples).into_par_iter().map(once).collect();
-        let share = |holds: &dyn Fn(&(f64, bool)) -> bool| {
-            outcomes.iter().filter(|outcome| holds(outcome)).count() as f64 / samples as f64
-        };
+        let share = |count: usize| count as f64 / samples as f64;
+        let confidence = share(outcomes.iter().filter(|(estimate, _)| estimate * mean > 0.0).count());
+        let coverage = share(outcomes.iter().filter(|(_, covers)| *covers).count());
         let estimates = Moments::of(outcomes.iter().map(|&(estimate, _)| estimate));
-        let bias = if estimates.variance > 0.0 {
-            (estimates.mean - mean) / (estimates.variance / samples as f64).sqrt()
-        } else {
-            0.0
-        };
-        Some(Trial {
-            confidence: share(&|&(estimate, _)| estimate * mean > 0.0),
-            coverage: share(&|&(_, covers)| covers),
-            bias,
-        })
+        let standard_error = (estimates.variance / samples as f64).sqrt();
+        let bias = if estimates.variance > 0.0 { (estimates.mean - mean) / standard_error } else { 0.0 };
+        Some(Trial { confidence, coverage, bias })
     }
 
     fn estimate(&self, plan: &Plan, generator: &mut Generator) -> Speedup {

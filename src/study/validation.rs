@@ -8,6 +8,7 @@ use crate::engine::{Engine, Preparation, Program, Run, warmup};
 use crate::stats::estimate::Estimate;
 use crate::stats::metrics::Metric;
 use crate::stats::population::Workload;
+use itertools::iproduct;
 use rayon::prelude::*;
 use std::path::PathBuf;
 
@@ -37,8 +38,7 @@ impl Trial<'_> {
     pub fn observe(&self, preparation: Preparation, job: &str) -> Result<Observed> {
         let programs = preparation.prepare_each(self.machines.iter().map(|machine| &machine.core), self.paths)?;
         let solos: Vec<Workload> = (0..self.paths.len() as u32).map(|program| vec![program]).collect();
-        let designs = 0..self.machines.len();
-        let mut runs: Vec<_> = designs.flat_map(|design| self.workloads.iter().map(move |mix| (design, mix))).collect();
+        let mut runs: Vec<_> = iproduct!(0..self.machines.len(), self.workloads).collect();
         let mixes = runs.len();
         runs.extend(solos.iter().filter(|_| self.workloads != solos).map(|solo| (0, solo)));
         let progress = Progress::new(job, Some(runs.len() as u64));
@@ -47,12 +47,8 @@ impl Trial<'_> {
             let (outcome, seconds) =
                 Run::new(self.machines[design], &chosen, self.seed).simulate(&Progress::hidden())?;
             progress.advance(1);
-            Ok((
-                outcome.cores.iter().map(|core| core.ipc().recip()).collect(),
-                outcome.instructions,
-                seconds,
-                (outcome.filled_llc(self.machines[design]), outcome.cold_share()),
-            ))
+            let cpis = outcome.cores.iter().map(|core| core.ipc().recip()).collect();
+            Ok((cpis, outcome.instructions, seconds, (outcome.filled_llc(self.machines[design]), outcome.cold_share())))
         };
         let results: Vec<(Vec<f64>, u64, f64, _)> =
             runs.par_iter().with_max_len(1).map(simulate).collect::<Result<_>>()?;
@@ -96,9 +92,8 @@ impl Trial<'_> {
             let cores = cpis[workload].iter().zip(&self.workloads[workload]);
             Metric::Wsu.throughput(cores.map(|(cpi, &program)| (cpi.recip(), solos[program as usize].recip())))
         };
-        (0..self.workloads.len())
-            .map(|index| pace * throughput(index, &cpis[design]) / throughput(index, &cpis[0]))
-            .collect()
+        let speedup = |index: usize| pace * throughput(index, &cpis[design]) / throughput(index, &cpis[0]);
+        (0..self.workloads.len()).map(speedup).collect()
     }
 }
 

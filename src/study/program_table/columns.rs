@@ -70,11 +70,10 @@ impl Columns {
         })?;
         for ([design, _], rows) in runs.iter().filter(|(_, rows)| rows.len() == cores) {
             for (program, values) in rows {
-                for (figure, value) in
-                    figures.iter().zip(values).filter_map(|(figure, value)| Some((figure, (*value)?)))
-                {
-                    let (sum, count) =
-                        self.sums.entry([figure.to_lowercase(), design.clone(), program.clone()]).or_default();
+                for (figure, value) in figures.iter().zip(values) {
+                    let Some(value) = value else { continue };
+                    let key = [figure.to_lowercase(), design.clone(), program.clone()];
+                    let (sum, count) = self.sums.entry(key).or_default();
                     (*sum, *count) = (*sum + value, *count + 1.0);
                 }
             }

@@ -41,13 +41,8 @@ impl Coverage {
                 let shares = if cache == "llc" { own.at_llc(&baseline) } else { own.above_llc(cache, &baseline) };
                 Some(shares?[part]).filter(|share| share.is_finite())
             };
-            let designs = results.designs.iter().map(|design| design.name.clone()).collect();
-            ProgramTable::new(
-                figure,
-                Domain::Any,
-                designs,
-                grouping.rows(&results.programs, results.designs.len(), value),
-            )
+            let rows = grouping.rows(&results.programs, results.designs.len(), value);
+            ProgramTable::new(figure, Domain::Any, results.design_names(), rows)
         };
         let baseline = (cache == "llc").then(|| baseline.name.clone());
         Ok(Self { covered: table(0, "coverage"), overpredicted: table(1, "overprediction"), baseline })
@@ -58,10 +53,8 @@ fn figures(cache: &str) -> Vec<String> {
     let prefetches = |level: &str| ["issued", "used"].map(|count| format!("{level}.prefetch.{count}"));
     let mut figures = Vec::from(["instructions", "memory.reads", "llc.upper_prefetches.misses"].map(String::from));
     figures.extend(LOWER_LEVELS.into_iter().flat_map(prefetches));
-    figures.extend(
-        ["l2.upper_prefetches.accesses", "l2.upper_prefetches.misses", "llc.upper_prefetches.accesses"]
-            .map(String::from),
-    );
+    let upper = ["l2.upper_prefetches.accesses", "l2.upper_prefetches.misses", "llc.upper_prefetches.accesses"];
+    figures.extend(upper.map(String::from));
     figures.push(format!("{cache}.misses"));
     if !LOWER_LEVELS.contains(&cache) {
         figures.extend(prefetches(cache).into_iter().chain([format!("{cache}.prefetches_passed_down")]));

@@ -67,25 +67,22 @@ fn read_weights(path: &Path, programs: &[String]) -> Result<Vec<(String, Vec<Mem
         match unplaced.get_mut(&name.to_lowercase()).map(Option::take) {
             None => skipped.add("a program without results", row.line, name),
             Some(None) => return Err(row.reject(format!("{name} has two weights"), "keep one")),
-            Some(Some(program)) => benchmarks
-                .entry(benchmark.to_lowercase())
-                .or_insert_with(|| (benchmark.to_owned(), Vec::new()))
-                .1
-                .push(Member { program, weight }),
+            Some(Some(program)) => {
+                let (_, members) = benchmarks.entry(benchmark.to_lowercase()).or_insert((benchmark.into(), Vec::new()));
+                members.push(Member { program, weight });
+            }
         }
         Ok(())
     })?;
-    skipped.report(&path.display().to_string());
+    let file = path.display().to_string();
+    skipped.report(&file);
     if let Some(&program) = unplaced.values().flatten().next() {
         return Err(Error::input(path.display(), format!("{} has no weight", programs[program]), "add a row for it"));
     }
     for (benchmark, members) in benchmarks.values_mut() {
         let total: f64 = members.iter().map(|member| member.weight).sum();
         if (total - 1.0).abs() > 0.01 {
-            console::note(format!(
-                "{}: the weights of {benchmark} add up to {total:.3}, and are scaled to 1",
-                path.display()
-            ));
+            console::note(format!("{file}: the weights of {benchmark} add up to {total:.3}, and are scaled to 1"));
         }
         members.iter_mut().for_each(|member| member.weight /= total);
     }

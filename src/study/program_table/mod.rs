@@ -54,20 +54,12 @@ impl ProgramTable {
         let others: Vec<&Design> = results.designs.iter().filter(|design| design.name != baseline.name).collect();
         let ipcs: Vec<_> = others.iter().map(|design| results.paired_ipcs(baseline, design)).collect();
         let speedup = |design: usize, members: &[Member]| {
-            let cpi = |side: usize| {
-                members
-                    .iter()
-                    .map(|member| Some(member.weight / ipcs[design][member.program]?[side]))
-                    .sum::<Option<f64>>()
-            };
-            Some(cpi(0)? / cpi(1)?)
+            let cpi = |side: usize, member: &Member| Some(member.weight / ipcs[design][member.program]?[side]);
+            let total = |side: usize| members.iter().map(|member| cpi(side, member)).sum::<Option<f64>>();
+            Some(total(0)? / total(1)?)
         };
-        let table = Self::new(
-            SPEEDUP,
-            Domain::Any,
-            others.iter().map(|design| design.name.clone()).collect(),
-            grouping.rows(&results.programs, others.len(), speedup),
-        );
+        let names = others.iter().map(|design| design.name.clone()).collect();
+        let table = Self::new(SPEEDUP, Domain::Any, names, grouping.rows(&results.programs, others.len(), speedup));
         Self { baseline: Some(baseline.name.clone()), ..table }
     }
 
@@ -75,25 +67,11 @@ impl ProgramTable {
         // Instructions are what the weights count, so a figure per cycle is averaged as its inverse.
         let scale = |value: f64| if figure == "ipc" { value.recip() } else { value };
         let value = |design: usize, members: &[Member]| {
-            let own = |member: &Member| {
-                Some(
-                    member.weight
-                        * scale(columns.mean(
-                            figure,
-                            &results.designs[design].name,
-                            &results.programs[member.program],
-                        )?),
-                )
-            };
-            members.iter().map(own).sum::<Option<f64>>().map(scale)
+            let mean = |program: usize| columns.mean(figure, &results.designs[design].name, &results.programs[program]);
+            members.iter().map(|own| Some(own.weight * scale(mean(own.program)?))).sum::<Option<f64>>().map(scale)
         };
-        let designs: Vec<String> = results.designs.iter().map(|design| design.name.clone()).collect();
-        Self::new(
-            figure,
-            columns.domain(figure),
-            designs,
-            grouping.rows(&results.programs, results.designs.len(), value),
-        )
+        let rows = grouping.rows(&results.programs, results.designs.len(), value);
+        Self::new(figure, columns.domain(figure), results.design_names(), rows)
     }
 
     fn new(figure: &str, domain: Domain, designs: Vec<String>, programs: Vec<ProgramRow>) -> Self {
@@ -109,10 +87,8 @@ impl ProgramTable {
         }
         let mean_row = |class: Option<String>, rows: &[ProgramRow]| {
             let values = |design: usize| rows.iter().filter(counts).filter_map(|row| row.values[design]).collect();
-            MeanRow {
-                class,
-                values: (0..designs.len()).map(|design| mean(values(design), figure == SPEEDUP, domain)).collect(),
-            }
+            let means = (0..designs.len()).map(|design| mean(values(design), figure == SPEEDUP, domain));
+            MeanRow { class, values: means.collect() }
         };
         let classes = programs.chunk_by(|a, b| a.class == b.class).filter(|rows| rows[0].class.is_some());
         let means =

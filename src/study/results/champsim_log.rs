@@ -45,12 +45,8 @@ pub struct ChampSimLog {
 
 impl LoggedCore {
     fn new(trace: &str, instructions: u64, cycles: u64) -> Self {
-        Self {
-            program: program_name(Path::new(trace.trim())),
-            instructions,
-            cycles,
-            ipc: instructions as f64 / cycles.max(1) as f64,
-        }
+        let (program, ipc) = (program_name(Path::new(trace.trim())), instructions as f64 / cycles.max(1) as f64);
+        Self { program, instructions, cycles, ipc }
     }
 }
 

@@ -4,6 +4,7 @@ use super::run::{Core, Names, Run, StatedWindow};
 use super::{Background, Design, Results, Solo, Workload, overlap, windows};
 use crate::base::error::{Error, Result, ensure};
 use crate::base::ui::console;
+use crate::study::energy::means;
 use itertools::Itertools;
 use rustc_hash::FxHashMap;
 use std::collections::BTreeMap;
@@ -15,6 +16,7 @@ const IPC_RANGE: std::ops::RangeInclusive<f64> = 1e-9..=1e6;
 pub const BAD_IPC: &str = "an IPC must be above zero and below a million: run it again, or delete that run's rows";
 
 /// One core of one run.
+#[derive(Default)]
 pub struct Row<'a> {
     pub design: &'a str,
     pub workload: &'a str,
@@ -54,26 +56,20 @@ impl Collector {
 
     /// Returns what is wrong with the row by itself.
     pub fn add(&mut self, source: usize, row: Row) -> std::result::Result<(), String> {
+        let Row { design, workload, program, window, .. } = row;
         let pace = row.clock.map_or(1.0, |clock| clock as f64 / *self.clock.get_or_insert(clock) as f64);
         let ipc = row.ipc * pace;
         if !IPC_RANGE.contains(&ipc) {
-            return Err(format!(
-                "{} has an IPC of {:?} in {} under {}",
-                row.program, row.ipc, row.workload, row.design
-            ));
+            return Err(format!("{program} has an IPC of {:?} in {workload} under {design}", row.ipc));
         }
-        let (design, label) = (self.designs.number(row.design), self.labels.number(row.workload));
+        let (design, label) = (self.designs.number(design), self.labels.number(workload));
         let run = *self.run_numbers.entry((source, design, label)).or_insert(self.runs.len());
         if run == self.runs.len() {
             let tag = row.tag.map_or(label, |tag| self.labels.number(tag));
             self.runs.push(Run { source, design, label, tag, cores: Vec::new(), llc_mpki: row.llc_mpki });
         }
-        self.runs[run].cores.push(Core {
-            program: self.programs.number(row.program),
-            ipc,
-            window: row.window,
-            energy: row.energy.filter(|figures| figures.iter().all(|figure| (1e-30..1e30).contains(figure))),
-        });
+        let energy = row.energy.filter(|figures| figures.iter().all(|figure| (1e-30..1e30).contains(figure)));
+        self.runs[run].cores.push(Core { program: self.programs.number(program), ipc, window, energy });
         Ok(())
     }
 
@@ -164,14 +160,12 @@ impl Collector {
 
     /// Keeps the programs that workloads of this size use, and numbers them in the order of their names.
     fn renumber_programs(&mut self, cores: usize) -> Vec<String> {
-        let mut is_used = vec![false; self.programs.spellings.len()];
         let mixes = self.runs.iter().filter(|run| run.cores.len() == cores || self.sequential_seed.is_some());
-        mixes.flat_map(|run| &run.cores).for_each(|core| is_used[core.program as usize] = true);
-        let mut kept: Vec<u32> = (0..is_used.len() as u32).filter(|&program| is_used[program as usize]).collect();
-        kept.sort_by_cached_key(|&program| self.programs.spelling(program).to_lowercase());
+        let used = mixes.flat_map(|run| &run.cores).map(|core| core.program).unique();
+        let kept = used.sorted_by_cached_key(|&program| self.programs.spelling(program).to_lowercase()).collect_vec();
         let numbers: FxHashMap<u32, u32> = kept.iter().copied().zip(0..).collect();
-        self.runs
-            .retain(|run| run.cores.len() == cores || (run.cores.len() == 1 && is_used[run.cores[0].program as usize]));
+        let is_used_solo = |run: &Run| run.cores.len() == 1 && numbers.contains_key(&run.cores[0].program);
+        self.runs.retain(|run| run.cores.len() == cores || is_used_solo(run));
         for run in &mut self.runs {
             run.cores.iter_mut().for_each(|core| core.program = numbers[&core.program]);
             run.cores.sort_by_key(|core| core.program);
@@ -191,8 +185,7 @@ impl Collector {
             if let Some([a, b]) = alike.array_windows().find(|[a, b]| order(a.1) == order(b.1)) {
                 return Err(self.reject_repeat(source, [a.1, b.1], "has other results than the same run"));
             }
-            let mut seen = rustc_hash::FxHashSet::default();
-            let is_repeated = !alike.iter().all(|(_, run)| seen.insert(run.design));
+            let is_repeated = !alike.iter().map(|(_, run)| run.design).all_unique();
             let groups = alike.chunk_by(|a, b| !is_repeated || a.1.tag == b.1.tag);
             paired.extend(groups.map(|same| same.iter().map(|&(_, run)| run).collect()));
         }
@@ -204,7 +197,7 @@ impl Collector {
             for run in runs {
                 let design = &mut designs[run.design as usize];
                 design.ipcs.insert(number, run.ipcs());
-                design.energies.extend(run.energy().map(|energy| (number, energy)));
+                design.energies.extend(means(run.cores.iter().map(|core| core.energy)).map(|energy| (number, energy)));
             }
             Workload { name: self.labels.spelling(runs[0].label).to_owned(), programs: runs[0].programs() }
         };

@@ -1,6 +1,7 @@
 //! A log does not say what was simulated, so the words of its path must.
 
-use crate::base::error::{Error, Result};
+use crate::base::error::{Result, ensure};
+use itertools::{Itertools, chain};
 use std::collections::HashSet;
 use std::ops::Range;
 use std::path::Path;
@@ -62,8 +63,7 @@ fn file_words(path: &Path, programs: &[&str]) -> Vec<String> {
             Some(rest)
         })
     };
-    let mut distinct = programs.to_vec();
-    distinct.dedup();
+    let distinct = programs.iter().copied().dedup().collect_vec();
     without(programs).or_else(|| without(&distinct)).unwrap_or_else(|| all.clone())
 }
 
@@ -74,8 +74,7 @@ pub fn fit<'a>(logs: &[(&Path, Vec<&str>)], wanted: &[&'a str]) -> Result<Vec<Fi
     let mut namings = Vec::new();
     for &(path, ref programs) in logs {
         let folders = path.ancestors().skip(1).map(|folder| (folder, name_words(folder)));
-        let parts: Vec<(&Path, Vec<String>)> =
-            [(path, file_words(path, programs))].into_iter().chain(folders).collect();
+        let parts = chain!([(path, file_words(path, programs))], folders).collect_vec();
         let mut naming: Vec<_> = parts.iter().map(|(part, words)| (*part, named(words, wanted))).collect();
         naming.retain(|(_, names)| !names.is_empty());
         mixed.extend(naming.iter().filter(|(_, names)| *names != naming[0].1).map(|&(folder, _)| folder));
@@ -83,19 +82,16 @@ pub fn fit<'a>(logs: &[(&Path, Vec<&str>)], wanted: &[&'a str]) -> Result<Vec<Fi
         let first_word = parts.iter().flat_map(|(_, words)| words).find(is_name).cloned().unwrap_or_default();
         namings.push((path, naming, first_word));
     }
-    let fit = |(path, naming, first_word): (&Path, Vec<(&Path, Vec<&'a str>)>, String)| match naming
-        .iter()
-        .find(|(part, _)| !mixed.contains(part))
-        .map_or(&[][..], |(_, names)| names)
-    {
-        names @ ([] | [_]) => Ok(Fit { design: names.first().copied(), first_word }),
-        names => Err(Error::input(
-            path.display(),
-            format!("the log's path fits several designs: `{}`", names.join("` and `")),
-            "give each design as all the words that set its logs apart, such as `no-stride`, or rename the logs",
-        )),
-    };
-    namings.into_iter().map(fit).collect()
+    let mut fits = Vec::new();
+    for (path, naming, first_word) in namings {
+        let names = naming.iter().find(|(part, _)| !mixed.contains(part)).map_or(&[][..], |(_, names)| names);
+        let cause = format!("the log's path fits several designs: `{}`", names.join("` and `"));
+        let remedy =
+            "give each design as all the words that set its logs apart, such as `no-stride`, or rename the logs";
+        ensure(names.len() <= 1, path.display(), cause, remedy)?;
+        fits.push(Fit { design: names.first().copied(), first_word });
+    }
+    Ok(fits)
 }
 
 #[cfg(test)]

@@ -8,6 +8,7 @@ use crate::base::error::{Error, Result, ensure};
 use crate::base::io::atomic;
 use crate::base::ui::console;
 use crate::base::ui::skipped::some_of;
+use itertools::Itertools;
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
@@ -25,9 +26,7 @@ pub struct Log {
 
 impl Log {
     fn programs(&self) -> Vec<&str> {
-        let mut programs: Vec<&str> = self.content.cores.iter().map(|core| core.program.as_str()).collect();
-        programs.sort_unstable();
-        programs
+        self.content.cores.iter().map(|core| core.program.as_str()).sorted().collect()
     }
 
     /// Whether its path says nothing that the other's does not, but for numbers such as a job's.
@@ -42,6 +41,14 @@ impl Log {
 
 fn paths_of<'a>(logs: impl IntoIterator<Item = &'a Log>) -> String {
     some_of(logs.into_iter().map(|log| log.path.display()))
+}
+
+/// Says nothing if there are no such logs.
+fn warn_of<'a>(logs: impl IntoIterator<Item = &'a Log>, fault: &str, fate: &str, collector: &mut Collector) {
+    let paths = paths_of(logs);
+    if !paths.is_empty() {
+        collector.warn(format!("These logs {fault}: {paths}.{fate}"));
+    }
 }
 
 /// Reads a log, or those in a folder, where one run that has not finished does not hide the others.
@@ -72,9 +79,7 @@ fn files_under(folder: &Path, levels: usize) -> Result<Vec<PathBuf>> {
 }
 
 fn by_mix(logs: &[Log]) -> Vec<Vec<&Log>> {
-    let mut mixes: BTreeMap<Vec<&str>, Vec<&Log>> = BTreeMap::new();
-    logs.iter().for_each(|log| mixes.entry(log.programs()).or_default().push(log));
-    mixes.into_values().collect()
+    BTreeMap::from_iter(logs.iter().into_group_map_by(|&log| log.programs())).into_values().collect()
 }
 
 pub fn add(logs: Vec<Log>, wanted: &[&str], collector: &mut Collector) -> Result<()> {
@@ -88,17 +93,8 @@ pub fn add(logs: Vec<Log>, wanted: &[&str], collector: &mut Collector) -> Result
         let (design, workload, tag) = (&log.design, &log.path.display().to_string(), log.rest.join(" "));
         for core in &log.content.cores {
             let window = StatedWindow { warmup: log.content.warmup, instructions: Some(core.instructions) };
-            let row = Row {
-                energy: None,
-                design,
-                workload,
-                tag: Some(&tag),
-                program: &core.program,
-                ipc: core.ipc,
-                clock: None,
-                llc_mpki: None,
-                window,
-            };
+            let (program, ipc, tag) = (core.program.as_str(), core.ipc, Some(tag.as_str()));
+            let row = Row { design, workload, tag, program, ipc, window, ..Row::default() };
             collector.add(log.source, row).map_err(|cause| Error::input(workload, cause, BAD_IPC))?;
         }
     }
@@ -108,8 +104,7 @@ pub fn add(logs: Vec<Log>, wanted: &[&str], collector: &mut Collector) -> Result
 /// A log that fits no wanted design is of the one that its first word names, if all that do fit
 /// start with theirs. Otherwise it is left out.
 fn assign_designs(mut logs: Vec<Log>, wanted: &[&str], collector: &mut Collector) -> Result<Vec<Log>> {
-    let mut wanted = wanted.to_vec();
-    wanted.dedup();
+    let wanted = wanted.iter().copied().dedup().collect_vec();
     let fits = log_designs::fit(&Vec::from_iter(logs.iter().map(|log| (log.path.as_path(), log.programs()))), &wanted)?;
     let leads = |fit: &Fit| fit.design.is_none_or(|design| words(design)[0] == fit.first_word);
     let by_first_word = fits.iter().all(leads);
@@ -117,21 +112,16 @@ fn assign_designs(mut logs: Vec<Log>, wanted: &[&str], collector: &mut Collector
         log.design = design.map_or(if by_first_word { first_word } else { String::new() }, str::to_owned);
     }
     let unfit: Vec<Log> = logs.extract_if(.., |log| log.design.is_empty()).collect();
-    if !unfit.is_empty() {
-        let (designs, paths) = (wanted.join("`, `"), paths_of(&unfit));
-        collector.warn(format!("These logs fit none of the designs `{designs}`, and are left out: {paths}."));
-    }
+    let fault = format!("fit none of the designs `{}`, and are left out", wanted.join("`, `"));
+    warn_of(&unfit, &fault, "", collector);
     find_other_words(&mut logs);
     let mut longer = longer_names(&logs, &wanted);
     for log in &mut logs {
         log.design = longer.remove(&log.path).unwrap_or(log.design.clone());
     }
     find_other_words(&mut logs);
-    let mut guessed: BTreeMap<&str, Vec<&Log>> = BTreeMap::new();
-    for log in logs.iter().filter(|log| !wanted.contains(&log.design.as_str())) {
-        guessed.entry(&log.design).or_default().push(log);
-    }
-    for (design, logs) in guessed {
+    let guessed = logs.iter().filter(|log| !wanted.contains(&log.design.as_str()));
+    for (design, logs) in BTreeMap::from_iter(guessed.into_group_map_by(|log| log.design.clone())) {
         console::note(format!("taken as logs of the design `{design}`, by their names: {}", paths_of(logs)));
     }
     Ok(logs)
@@ -139,14 +129,10 @@ fn assign_designs(mut logs: Vec<Log>, wanted: &[&str], collector: &mut Collector
 
 /// Sets each log's `rest`. A folder that holds several designs is named after none of them.
 fn find_other_words(logs: &mut [Log]) {
-    let mut designs: BTreeMap<PathBuf, BTreeSet<String>> = BTreeMap::new();
-    for log in logs.iter() {
-        log.path
-            .ancestors()
-            .for_each(|part| _ = designs.entry(part.to_owned()).or_default().insert(log.design.clone()));
-    }
+    let parts = logs.iter().flat_map(|log| log.path.ancestors().map(|part| (part.to_owned(), log.design.clone())));
+    let designs = parts.unique().counts_by(|(part, _)| part);
     for log in logs {
-        let of_part = |part: &Path| match designs[part].len() {
+        let of_part = |part: &Path| match designs[part] {
             1 => log_designs::without(&log.design, name_words(part)),
             _ => name_words(part),
         };
@@ -195,15 +181,12 @@ fn leave_out_strays(mixes: &mut [Vec<&Log>], collector: &mut Collector) {
     }
     let mut left_out = BTreeSet::new();
     for (design, [plain, strays]) in by_design.into_iter().filter(|(_, [_, strays])| !strays.is_empty()) {
-        let fate = if plain.is_empty() {
-            "Check that they are of that design"
-        } else {
-            "They are left out; rename any that belongs"
+        let fate = match plain.is_empty() {
+            true => " Check that they are of that design.",
+            false => " They are left out; rename any that belongs.",
         };
-        collector.warn(format!(
-            "These logs fit `{design}`, but their paths have words that the other designs' logs of the same programs lack: {}. {fate}.",
-            paths_of(strays.iter().copied())
-        ));
+        let fault = "but their paths have words that the other designs' logs of the same programs lack";
+        warn_of(strays.iter().copied(), &format!("fit `{design}`, {fault}"), fate, collector);
         left_out.extend(strays.into_iter().filter(|_| !plain.is_empty()).map(|log| &log.path));
     }
     mixes.iter_mut().for_each(|mix| mix.retain(|log| !left_out.contains(&log.path)));
@@ -220,16 +203,9 @@ fn leave_out_copies(mixes: &mut [Vec<&Log>], collector: &mut Collector) {
         }
         repeats.extend(mix.iter().filter(|log| mix.iter().filter(|other| other.design == log.design).count() > 1));
     }
-    if !copies.is_empty() {
-        collector
-            .warn(format!("These logs repeat another with the same results, and count once: {}.", paths_of(copies)));
-    }
-    if !repeats.is_empty() {
-        collector.warn(format!(
-            "These logs run the same programs under the same design, with different results: {}. Each is paired only with logs of the same name.",
-            paths_of(repeats)
-        ));
-    }
+    warn_of(copies, "repeat another with the same results, and count once", "", collector);
+    let fault = "run the same programs under the same design, with different results";
+    warn_of(repeats, fault, " Each is paired only with logs of the same name.", collector);
 }
 
 /// Two solo runs of one program are an error, but not of a design that nobody asked about.
@@ -241,10 +217,5 @@ fn leave_out_unasked_repeats(mixes: &mut [Vec<&Log>], wanted: &[&str], collector
             |log: &Log| all.iter().any(|other| other.design == log.design && other.content.cores != log.content.cores);
         left_out.extend(mix.extract_if(.., |log| !wanted.contains(&log.design.as_str()) && is_repeat(log)));
     }
-    if !left_out.is_empty() {
-        collector.warn(format!(
-            "These logs of other designs cannot be told apart, and are left out: {}.",
-            paths_of(left_out)
-        ));
-    }
+    warn_of(left_out, "of other designs cannot be told apart, and are left out", "", collector);
 }

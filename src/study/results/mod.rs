@@ -19,6 +19,7 @@ use crate::base::error::{Error, Result};
 use crate::engine::Engine;
 use crate::stats::metrics::Metric;
 use crate::stats::population::Population;
+use itertools::{Itertools, izip};
 use std::collections::BTreeMap;
 
 #[derive(Debug, Clone, PartialEq)]
@@ -100,8 +101,11 @@ impl Design {
 impl Results {
     pub fn design(&self, option: &str, name: &str) -> Result<&Design> {
         let found = self.designs.iter().find(|design| design.name.to_lowercase() == name.to_lowercase());
-        let names: Vec<&str> = self.designs.iter().map(|design| design.name.as_str()).collect();
-        found.ok_or_else(|| Error::unknown(format!("{}: {option}", self.source), "design", name, &names))
+        found.ok_or_else(|| Error::unknown(format!("{}: {option}", self.source), "design", name, &self.design_names()))
+    }
+
+    pub fn design_names(&self) -> Vec<String> {
+        self.designs.iter().map(|design| design.name.clone()).collect()
     }
 
     pub fn population(&self) -> Population {
@@ -123,29 +127,22 @@ impl Results {
 
     /// The workloads that all of these designs have.
     pub fn common_workloads(&self, designs: &[&Design]) -> Vec<usize> {
-        designs[0]
-            .ipcs
-            .keys()
-            .copied()
-            .filter(|workload| designs[1..].iter().all(|design| design.ipcs.contains_key(workload)))
-            .collect()
+        let is_common = |workload: &usize| designs[1..].iter().all(|design| design.ipcs.contains_key(workload));
+        designs[0].ipcs.keys().copied().filter(is_common).collect()
     }
 
     /// For each program, the geometric means of its IPC under the two designs, over the workloads that both have.
     pub fn paired_ipcs(&self, baseline: &Design, candidate: &Design) -> Vec<Option<[f64; 2]>> {
         let mut logarithms = vec![[0.0; 3]; self.programs.len()];
         for workload in self.common_workloads(&[baseline, candidate]) {
-            let cores =
-                self.workloads[workload].programs.iter().zip(&baseline.ipcs[&workload]).zip(&candidate.ipcs[&workload]);
-            for ((&program, before), after) in cores {
+            let programs = &self.workloads[workload].programs;
+            for (&program, before, after) in izip!(programs, &baseline.ipcs[&workload], &candidate.ipcs[&workload]) {
                 let sums = &mut logarithms[program as usize];
                 *sums = [sums[0] + before.ln(), sums[1] + after.ln(), sums[2] + 1.0];
             }
         }
-        logarithms
-            .into_iter()
-            .map(|[before, after, count]| (count > 0.0).then(|| [before, after].map(|sum| (sum / count).exp())))
-            .collect()
+        let means = |[a, b, count]: [f64; 3]| (count > 0.0).then(|| [a, b].map(|sum| (sum / count).exp()));
+        logarithms.into_iter().map(means).collect()
     }
 
     /// A design's throughput on each of these workloads, on the metric's linear scale. Speedups are
@@ -157,9 +154,8 @@ impl Results {
         metric: Metric,
         workloads: &[usize],
     ) -> Result<Vec<f64>> {
-        let solos: Vec<f64> = (0..self.programs.len() as u32)
-            .map(|program| baseline.solos.get(&program).map_or(f64::NAN, |solo| solo.ipc))
-            .collect();
+        let solo = |program: u32| baseline.solos.get(&program).map_or(f64::NAN, |solo| solo.ipc);
+        let solos: Vec<f64> = (0..self.programs.len() as u32).map(solo).collect();
         let throughput = |workload: &usize| {
             let cores = design.ipcs[workload].iter().zip(&self.workloads[*workload].programs);
             metric.linear(metric.throughput(cores.map(|(&ipc, &program)| (ipc, solos[program as usize]))))
@@ -167,16 +163,11 @@ impl Results {
         let throughputs: Vec<f64> = workloads.iter().map(throughput).collect();
         if throughputs.iter().any(|value| value.is_nan()) {
             let used = workloads.iter().flat_map(|&workload| &self.workloads[workload].programs);
-            let missing: std::collections::BTreeSet<u32> =
-                used.copied().filter(|&program| solos[program as usize].is_nan()).collect();
-            let missing = self.names_of(&Vec::from_iter(missing)).join(", ");
-            let cause =
-                format!("{} needs solo runs under `{}`, and there is none of {missing}", metric.name(), baseline.name);
-            return Err(Error::input(
-                &self.source,
-                cause,
-                "add a workload of one program for each, or use --metric ipct",
-            ));
+            let missing = used.copied().filter(|&program| solos[program as usize].is_nan()).sorted().dedup();
+            let (metric, missing) = (metric.name(), self.names_of(&missing.collect_vec()).join(", "));
+            let cause = format!("{metric} needs solo runs under `{}`, and there is none of {missing}", baseline.name);
+            let remedy = "add a workload of one program for each, or use --metric ipct";
+            return Err(Error::input(&self.source, cause, remedy));
         }
         Ok(throughputs)
     }

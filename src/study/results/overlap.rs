@@ -32,10 +32,8 @@ pub fn resolve(runs: &mut Vec<Run>, designs: &mut Names, paths: &[PathBuf]) {
             let place = short_name(paths, source);
             let is_free = !old.numbers.contains_key(&place.to_lowercase()) || old.spellings.len() == 1;
             let own = if is_alone && is_free { place } else { format!("{place}/{name}") };
-            console::note(format!(
-                "{}: its design `{name}` is called `{own}`, as another has that name too",
-                paths[source].display()
-            ));
+            let path = paths[source].display();
+            console::note(format!("{path}: its design `{name}` is called `{own}`, as another has that name too"));
             designs.number(&own)
         });
     }

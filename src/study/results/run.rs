@@ -57,12 +57,6 @@ impl Run {
         self.cores.iter().map(|core| core.program).collect()
     }
 
-    /// The means over its cores.
-    pub fn energy(&self) -> Option<[f64; 2]> {
-        let add = |sums: [f64; 2], core: &Core| core.energy.map(|own| [sums[0] + own[0], sums[1] + own[1]]);
-        Some(self.cores.iter().try_fold([0.0; 2], add)?.map(|sum| sum / self.cores.len() as f64))
-    }
-
     pub fn ipcs(&self) -> Vec<f64> {
         self.cores.iter().map(|core| core.ipc).collect()
     }

@@ -65,28 +65,23 @@ fn read_table(source: usize, path: &Path, collector: &mut Collector) -> Result<(
         [["llc_mpki", "mpki"], ["warmup", "warmup_instructions"], ["instructions", "simulation_instructions"]]
             .map(|names| names.into_iter().find_map(|name| table.column(name)));
     let energy = ["energy.nanojoules_per_instruction", "energy.energy_delay_product"].map(|name| table.column(name));
-    let mut seen = FxHashSet::default();
+    let (mut seen, file) = (FxHashSet::default(), path.display());
     table.for_each_row(|row| {
         let energy = row.optional_number(energy[0]).zip(row.optional_number(energy[1])).map(Into::into);
         let [design, workload, program] = headings::names_in(&table, row)?;
         if headings::is_summary(program) {
-            console::note_once(format!(
-                "{}: passed over as a summary of the others: the rows of `{program}`",
-                path.display()
-            ));
+            console::note_once(format!("{file}: passed over as a summary of the others: the rows of `{program}`"));
             return Ok(());
         }
-        if table.column("workload").is_none() && !seen.insert([design, program].map(str::to_lowercase)) {
-            let remedy = "keep one, or give mixes the columns `workload` and `program`";
-            return Err(row.reject(format!("{program} has a second row under {design}"), remedy));
-        }
+        let is_new = table.column("workload").is_some() || seen.insert([design, program].map(str::to_lowercase));
+        let remedy = "keep one, or give mixes the columns `workload` and `program`";
+        row.ensure(is_new, format_args!("{program} has a second row under {design}"), remedy)?;
         let (ipc, llc_mpki) = (row.number("ipc")?, row.optional_number(mpki));
         let window =
             StatedWindow { warmup: row.optional_count(warmup), instructions: row.optional_count(instructions) };
         let clock = row.optional_count(table.column("clock_mhz"));
-        collector
-            .add(source, Row { design, workload, tag: None, program, ipc, clock, llc_mpki, window, energy })
-            .map_err(|cause| row.reject(cause, BAD_IPC))
+        let core = Row { design, workload, tag: None, program, ipc, clock, llc_mpki, window, energy };
+        collector.add(source, core).map_err(|cause| row.reject(cause, BAD_IPC))
     })
 }
 
@@ -109,11 +104,10 @@ fn contrast(first: &Study, second: &Study) -> Option<String> {
 
 /// Reads the journals, as `results.csv` is behind them while a sweep runs.
 fn read_study(source: usize, study: &Study, pricings: &[Pricing], collector: &mut Collector) -> Result<()> {
-    let (path, records) = (&study.folder, study.records()?);
+    let (path, records) = (study.folder.display(), study.records()?);
     if let missing @ 1.. = study.manifest.planned_runs.saturating_sub(study.rows(&records).count()) {
         console::warn(format!(
-            "{} is unfinished: {missing} runs are missing; run its sweep, or its other shards, again",
-            path.display()
+            "{path} is unfinished: {missing} runs are missing; run its sweep, or its other shards, again"
         ));
     }
     let Settings { window, stop, .. } = study.manifest.settings;
@@ -122,42 +116,26 @@ fn read_study(source: usize, study: &Study, pricings: &[Pricing], collector: &mu
     let clocks: FxHashMap<&str, Option<u64>> =
         study.manifest.designs.iter().map(|design| (design.name.as_str(), design.clock())).collect();
     for (design, record) in study.rows(&records) {
-        let (workload, clock) = (record.programs.join("+"), clocks[design]);
+        let (workload, clock) = (&record.programs.join("+"), clocks[design]);
         for (index, (program, core)) in record.programs.iter().zip(&record.cores).enumerate() {
             let energy = pricings.get(design).and_then(|pricing| record.energy(index, pricing)?.figures());
             let energy = energy.map(|energy| [energy.nanojoules_per_instruction, energy.energy_delay_product]);
             // Under the other rules, how much a core runs depends on the design.
             let instructions = if stop == StopRule::Thesis { Some(core.instructions) } else { window.instructions };
-            let (window, llc_mpki) =
-                (StatedWindow { warmup: Some(window.warmup), instructions }, Some(core.llc_mpki()));
-            let row = Row {
-                design,
-                workload: &workload,
-                tag: None,
-                program,
-                ipc: core.ipc(),
-                clock,
-                llc_mpki,
-                window,
-                energy,
-            };
-            collector.add(source, row).map_err(|cause| Error::damaged(path.display(), cause))?;
+            let window = StatedWindow { warmup: Some(window.warmup), instructions };
+            let (ipc, llc_mpki) = (core.ipc(), Some(core.llc_mpki()));
+            let row = Row { design, workload, tag: None, program, ipc, clock, llc_mpki, window, energy };
+            collector.add(source, row).map_err(|cause| Error::damaged(&path, cause))?;
         }
     }
     Ok(())
 }
 
 fn background_of(manifest: &Manifest) -> Background {
-    let Manifest { settings, programs, has_listed_workloads, offered_programs, .. } = manifest;
+    let Manifest { settings, ref programs, has_listed_workloads, offered_programs, .. } = *manifest;
     let paths = programs.iter().map(|program| (program.name.clone(), program.path.clone())).collect();
     let model_errors = programs.iter().filter_map(|entry| Some((entry.name.clone(), entry.model_error?))).collect();
-    Background {
-        engine: Some(settings.engine),
-        has_listed_workloads: *has_listed_workloads,
-        offered_programs: *offered_programs,
-        paths,
-        model_errors,
-    }
+    Background { engine: Some(settings.engine), has_listed_workloads, offered_programs, paths, model_errors }
 }
 
 #[cfg(test)]

@@ -42,12 +42,8 @@ impl Arguments {
             let path = self.output.join(format!("{}.{}", trace.name(), regime.name()));
             let uops = Capture::new(&core, trace.read()?.limited_to(length), regime);
             let header = Header { regime, core: Some(core.to_stored()), annotated: true };
-            capture::write(
-                &path,
-                if self.text { Form::Text } else { Form::Binary },
-                &header,
-                capture::reporting(uops, &progress),
-            )?;
+            let form = if self.text { Form::Text } else { Form::Binary };
+            capture::write(&path, form, &header, capture::reporting(uops, &progress))?;
             Ok(path.display().to_string())
         };
         let (t0, tl) = rayon::join(|| write(Regime::Zero), || write(Regime::Long));

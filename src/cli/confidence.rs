@@ -54,19 +54,12 @@ impl Arguments {
     /// The designs and the metric default to those that the picks were made for.
     fn weigh(&self, path: &Path) -> Result<Verdict> {
         let (picks, options) = (Picks::read(path)?, &self.comparison);
-        let names = [
-            options.baseline.as_ref().unwrap_or(&picks.baseline),
-            options.candidate.as_ref().unwrap_or(&picks.candidate),
-        ];
+        let baseline = options.baseline.as_deref().unwrap_or(&picks.baseline);
+        let candidate = options.candidate.as_deref().unwrap_or(&picks.candidate);
         let cores = Some(picks.workloads[0].programs.len());
-        let results = results::load_priced(&self.results, &names.map(String::as_str), cores, self.energy.read()?)?;
-        let designs = [results.design("--baseline", names[0])?, results.design("--candidate", names[1])?];
-        Verdict::of_picks(
-            &picks,
-            &results,
-            designs,
-            options.metric.unwrap_or(picks.metric),
-            options.standards(&results),
-        )
+        let results = results::load_priced(&self.results, &[baseline, candidate], cores, self.energy.read()?)?;
+        let designs = [results.design("--baseline", baseline)?, results.design("--candidate", candidate)?];
+        let metric = options.metric.unwrap_or(picks.metric);
+        Verdict::of_picks(&picks, &results, designs, metric, options.standards(&results))
     }
 }

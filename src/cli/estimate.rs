@@ -84,9 +84,8 @@ pub struct Arguments {
 }
 
 fn parse_units(text: &str) -> std::result::Result<u64, String> {
-    Some(parse_count(text)?)
-        .filter(|units| (30..=10_000_000).contains(units))
-        .ok_or("it must be from 30 to 10M".to_owned())
+    let units = parse_count(text)?;
+    if (30..=10_000_000).contains(&units) { Ok(units) } else { Err("it must be from 30 to 10M".to_owned()) }
 }
 
 impl Arguments {

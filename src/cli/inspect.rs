@@ -40,13 +40,13 @@ impl Arguments {
             return thread_facts(&Threads::open(path)?);
         }
         if ChampSimLog::is_one(path) {
-            return Ok(Facts::default().with("kind", "ChampSim log").with_fields(ChampSimLog::read(path)?));
+            return Ok(Facts::of("ChampSim log").with_fields(ChampSimLog::read(path)?));
         }
         if let Some(options) = as_config(path) {
             return config_facts(&MachineOptions { champsim: self.champsim.clone(), ..options });
         }
         if regions::is_set(path) {
-            return Ok(Facts::default().with("kind", "regions").with("regions", regions::read(path)?));
+            return Ok(Facts::of("regions").with("regions", regions::read(path)?));
         }
         if Library::is_one(path) {
             return Ok(library_facts(&Library::open(path)?));
@@ -71,8 +71,7 @@ fn as_config(path: &Path) -> Option<MachineOptions> {
 }
 
 fn config_facts(options: &MachineOptions) -> Result<Facts> {
-    let (facts, (machine, missing)) =
-        (Facts::default().with("kind", "config"), options.describe(1, None, &[])?.resolve_in_part()?);
+    let (facts, (machine, missing)) = (Facts::of("config"), options.describe(1, None, &[])?.resolve_in_part()?);
     if missing.is_empty() {
         return Ok(facts.with("machine", super::options::checked(machine, 1)?));
     }
@@ -93,11 +92,7 @@ fn study_facts(study: &Study) -> Result<Facts> {
     let programs: Vec<&String> = manifest.programs.iter().map(|program| &program.name).collect();
     let designs: Vec<&String> = manifest.designs.iter().map(|design| &design.name).collect();
     let commands: Vec<&String> = manifest.commands.iter().map(|(command, _)| command).collect();
-    let facts = Facts::default()
-        .with("kind", "study")
-        .with_fields(manifest.settings)
-        .with("programs", programs)
-        .with("designs", designs);
+    let facts = Facts::of("study").with_fields(manifest.settings).with("programs", programs).with("designs", designs);
     Ok(facts.with("runs", study.rows(&study.records()?).count()).with("commands", commands))
 }
 
@@ -107,12 +102,10 @@ fn thread_facts(program: &Threads) -> Result<Facts> {
     let mut events: BTreeMap<&str, u64> = BTreeMap::new();
     for event in program.threads.iter().flat_map(|thread| &thread.events) {
         let other = if matches!(event.action, Action::Spawn(_)) { "create" } else { "join" };
-        *events
-            .entry(event.action.object().map_or(other, |object| program.objects[object].kind.name()))
-            .or_default() += 1;
+        let kind = event.action.object().map_or(other, |object| program.objects[object].kind.name());
+        *events.entry(kind).or_default() += 1;
     }
-    Ok(Facts::default()
-        .with("kind", "threads")
+    Ok(Facts::of("threads")
         .with_fields(counts.iter().fold(TraceCounts::default(), TraceCounts::plus))
         .with("synchronisation", events)
         .with_fields(Sharing::of(program)?)
@@ -122,7 +115,7 @@ fn thread_facts(program: &Threads) -> Result<Facts> {
 
 fn model_facts(model: &Model) -> Facts {
     let header = &model.header;
-    (Facts::default().with("kind", "model").with("method", header.method).with("builder", &header.builder))
+    (Facts::of("model").with("method", header.method).with("builder", &header.builder))
         .with("trace", &header.trace)
         .with_fields(header.totals)
         .with("bytes", model.bytes())
@@ -133,7 +126,7 @@ fn model_facts(model: &Model) -> Facts {
 
 fn library_facts(library: &Library) -> Facts {
     let header = &library.header;
-    (Facts::default().with("kind", "live points").with("program", &header.program))
+    (Facts::of("live points").with("program", &header.program))
         .with("start", header.start)
         .with("instructions", header.instructions)
         .with_fields(LibraryFacts::new(library))
@@ -142,7 +135,7 @@ fn library_facts(library: &Library) -> Facts {
 
 fn timing_facts(input: Input) -> Result<Facts> {
     let reader = TimingReader::new(input)?;
-    let facts = Facts::default().with("kind", "timing trace").with("regime", reader.header.regime);
+    let facts = Facts::of("timing trace").with("regime", reader.header.regime);
     let (mut uops, mut instructions, mut requests, mut cycles) = (0u64, 0u64, 0, 0);
     for uop in capture::reporting(reader, &Progress::new("reading", None)) {
         let uop = uop?;
@@ -162,9 +155,5 @@ fn trace_facts(mut input: Input) -> Result<Facts> {
     } else {
         TraceCounts::of(TraceReader::new(input)?)
     };
-    Ok(Facts::default()
-        .with("kind", "trace")
-        .with("format", format.name())
-        .with("compression", compression)
-        .with_fields(census?))
+    Ok(Facts::of("trace").with("format", format.name()).with("compression", compression).with_fields(census?))
 }

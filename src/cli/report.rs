@@ -58,11 +58,7 @@ impl Arguments {
         let verdict = Verdict::of_sample(&comparison, self.comparison.standards(&results), seed)?;
         let sampler = self.strata.sampler(&comparison, &self.comparison)?;
         let size = comparison.workloads.len().min(self.size as usize);
-        Ok(study_page(
-            &comparison,
-            &verdict,
-            &sampler.plan(Method::Optimal, size)?,
-            &Curves::measure(&sampler, size, None, seed),
-        ))
+        let plan = sampler.plan(Method::Optimal, size)?;
+        Ok(study_page(&comparison, &verdict, &plan, &Curves::measure(&sampler, size, None, seed)))
     }
 }

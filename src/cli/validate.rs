@@ -81,12 +81,8 @@ impl Arguments {
         let models: Vec<_> = replays.map(observe).collect::<Result<_>>()?;
         let noise = trial.noise(models[0].0, self.repeats, &detailed.solos)?;
         let designs = designs.iter().map(|design| design.name.as_str()).collect();
-        Ok(ValidationReport::new(
-            &Names { programs: &programs, workloads: &workloads, designs },
-            &detailed,
-            &models,
-            noise,
-        ))
+        let names = Names { programs: &programs, workloads: &workloads, designs };
+        Ok(ValidationReport::new(&names, &detailed, &models, noise))
     }
 
     fn designs(&self) -> Result<Vec<Design>> {

@@ -3,6 +3,7 @@
 use super::champsim_names::stock;
 use super::presets::Part;
 use crate::base::error::{Error, Result};
+use itertools::Itertools;
 use serde::Serialize;
 
 /// The places for ChampSim's modules at which badco has no choice yet, each with what is there.
@@ -45,12 +46,10 @@ pub fn only_choice(key: &str) -> Option<&'static str> {
 pub fn refuse(missing: &[Missing]) -> Result<()> {
     let Some(first) = missing.first() else { return Ok(()) };
     let each: String = missing.iter().map(|one| format!("\n  {} = {}: {}", one.key, one.name, one.cause)).collect();
-    let mut options: Vec<String> = missing.iter().map(Missing::replacement).collect();
-    options.dedup();
+    let options = missing.iter().map(Missing::replacement).dedup().join(" ");
     let remedy = format!(
         "a cache's module is looked for beside the config, in its checkout, and in each --modules DIR. \
-         Or run one of badco's own in its place, which behaves differently: {} (`badco list` has the others)",
-        options.join(" ")
+         Or run one of badco's own in its place, which behaves differently: {options} (`badco list` has the others)"
     );
     Err(Error::input(&first.place, format!("what it names cannot be run:{each}"), remedy))
 }

@@ -10,6 +10,10 @@ use serde_json::{Map, Value};
 pub struct Facts(Map<String, Value>);
 
 impl Facts {
+    /// About a file of this kind.
+    pub fn of(kind: &str) -> Self {
+        Self::default().with("kind", kind)
+    }
     pub fn with(mut self, name: &str, value: impl Serialize) -> Self {
         self.0.insert(name.to_owned(), serde_json::to_value(value).expect("a fact is plain data"));
         self

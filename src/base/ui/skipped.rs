@@ -1,6 +1,7 @@
 //! The lines of a list or table that were passed over, so that none is in silence.
 
 use super::console;
+use itertools::Itertools;
 use std::collections::BTreeMap;
 use std::fmt::Display;
 
@@ -15,7 +16,7 @@ pub struct Skipped(BTreeMap<&'static str, Vec<(u64, String)>>);
 pub fn some_of<T: Display>(items: impl IntoIterator<Item = T>) -> String {
     const MAX_LISTED: usize = 12;
     let mut items = items.into_iter();
-    let listed = items.by_ref().take(MAX_LISTED).map(|item| item.to_string()).collect::<Vec<_>>().join(", ");
+    let listed = items.by_ref().take(MAX_LISTED).join(", ");
     match items.count() {
         0 => listed,
         more => format!("{listed} and {more} more"),

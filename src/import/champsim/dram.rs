@@ -54,11 +54,8 @@ fn read_in_clocks(keys: &mut Section, ddr: &mut Value, rate: u64, width: u64) ->
     let banks = keys.count("banks").unwrap_or(4);
     set_banks(ddr, groups, banks);
     // A refresh takes tRAS times the root of a device's gigabits.
-    let gigabits = [keys.count("bank_rows").unwrap_or(65_536), bank_columns, groups, banks]
-        .map(|count| count as f64)
-        .iter()
-        .product::<f64>()
-        / f64::from(1 << 27);
+    let counts = [keys.count("bank_rows").unwrap_or(65_536), bank_columns, groups, banks];
+    let gigabits = counts.iter().map(|&count| count as f64).product::<f64>() / f64::from(1 << 27);
     let microseconds = 1000.0 * keys.real("refresh_period").unwrap_or(32.0)
         / keys.count("refreshes_per_period").unwrap_or(8192).max(1) as f64;
     let interval = ((microseconds.floor() * rate as f64 / 2.0) as u64).clamp(MIN_REFRESH_INTERVAL, NO_REFRESH);

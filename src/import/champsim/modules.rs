@@ -35,16 +35,12 @@ fn no_prefetcher(file: &WholeFile, section: &str) -> &'static str {
 
 /// Also in a cache without a prefetcher, as an option may give it one.
 fn check_prefetch_options(keys: &mut Section, section: &str) {
-    let addresses = if section == "l1i" {
-        (true, "an L1's prefetchers work in virtual addresses")
-    } else {
-        (false, "prefetchers below the L1s work in physical addresses")
+    let addresses = match section {
+        "l1i" => (true, "an L1's prefetchers work in virtual addresses"),
+        _ => (false, "prefetchers below the L1s work in physical addresses"),
     };
-    let options = [
-        ("prefetch_as_load", (false, "prefetches stay prefetches in the levels below")),
-        ("virtual_prefetch", addresses),
-    ];
-    for (key, (ours, instead)) in options {
+    let as_load = (false, "prefetches stay prefetches in the levels below");
+    for (key, (ours, instead)) in [("prefetch_as_load", as_load), ("virtual_prefetch", addresses)] {
         if keys.flag(key).is_some_and(|stated| stated != ours) {
             keys.change(key, &(!ours).into(), instead);
         }
@@ -53,7 +49,8 @@ fn check_prefetch_options(keys: &mut Section, section: &str) {
 
 /// ChampSim takes a fetch for a load, but DPC-4 hides it.
 pub fn kinds_seen(keys: &mut Section, file: &WholeFile, section: &str) -> String {
-    let stated = keys.take("prefetch_activate").unwrap_or("LOAD,PREFETCH".into());
+    const KEY: &str = "prefetch_activate";
+    let stated = keys.take(KEY).unwrap_or("LOAD,PREFETCH".into());
     let mut kinds = Vec::new();
     for kind in items(&stated).iter().filter_map(Value::as_str).flat_map(|kinds| kinds.split(',')) {
         match kind.trim().to_lowercase().as_str() {
@@ -64,11 +61,7 @@ pub fn kinds_seen(keys: &mut Section, file: &WholeFile, section: &str) -> String
             "write" if section == "l1d" => kinds.push("store"),
             "rfo" if section != "l1d" => kinds.push("store"),
             "rfo" | "" => {}
-            _ => keys.change(
-                "prefetch_activate",
-                &kind.trim().into(),
-                "a prefetcher sees neither write-backs nor page walks",
-            ),
+            _ => keys.change(KEY, &kind.trim().into(), "a prefetcher sees neither write-backs nor page walks"),
         }
     }
     if kinds.is_empty() { "none".to_owned() } else { kinds.join("+") }

@@ -6,6 +6,7 @@ use super::section::as_number;
 use crate::config::Release;
 use crate::config::table::{Table, items};
 use clap::ValueEnum;
+use itertools::Itertools;
 use serde_json::Value;
 use std::path::PathBuf;
 
@@ -18,16 +19,14 @@ pub(super) fn choose(config: &Config, asked: Option<Release>, folders: &[PathBuf
         return (release, "as --champsim asks".to_owned());
     }
     let own = machine.checkout.as_deref().and_then(release_of);
-    let mut given: Vec<Release> = folders.iter().filter_map(|folder| release_of(folder)).collect();
-    given.sort();
-    given.dedup();
+    let given = folders.iter().filter_map(|folder| release_of(folder)).sorted().dedup().collect_vec();
     let (fitting, source) = match own {
         Some(release) => (vec![release], "the checkout that it lies in"),
         None if !given.is_empty() => (given, "--modules"),
         None => (by_keys(&machine.keys, notes), "its keys"),
     };
     let (&newest, others) = fitting.split_last().expect("some release fits");
-    let others = Vec::from_iter(others.iter().map(Release::to_string)).join(", ");
+    let others = others.iter().join(", ");
     let choice = if others.is_empty() { others } else { format!(", which also fit {others}") };
     (newest, format!("by {source}{choice}; --champsim RELEASE chooses another"))
 }

@@ -50,11 +50,8 @@ impl Failures {
     pub fn into_result(self) -> Result<()> {
         let errors = self.errors.into_inner().expect("no run panics");
         let Some(first) = errors.values().next() else { return Ok(()) };
-        console::warn(format!(
-            "{} runs failed, and all other results are kept: {}",
-            errors.len(),
-            some_of(errors.keys())
-        ));
+        let (count, runs) = (errors.len(), some_of(errors.keys()));
+        console::warn(format!("{count} runs failed, and all other results are kept: {runs}"));
         Err(first.clone())
     }
 }

@@ -4,6 +4,7 @@ use super::runner::Sweep;
 use crate::base::error::Result;
 use crate::base::ui::console::Progress;
 use crate::engine::{Engine, Program, Run, StopRule};
+use itertools::izip;
 use rayon::prelude::*;
 use std::collections::BTreeSet;
 
@@ -24,10 +25,8 @@ impl Sweep {
             let (outcome, seconds) = Run::new(&design.machine, &short.iter().collect::<Vec<_>>(), settings.seed)
                 .simulate(&Progress::hidden())?;
             let passes = |program: &Program| settings.stop.repetitions(&design.machine, program, settings.seed);
-            let cycles = whole
-                .zip(&short)
-                .zip(&outcome.cores)
-                .map(|((whole, short), core)| Ok((passes(short)? * whole.length()) as f64 / core.ipc()));
+            let cycles = izip!(whole, &short, &outcome.cores)
+                .map(|(whole, short, core)| Ok((passes(short)? * whole.length()) as f64 / core.ipc()));
             let cycles: Vec<f64> = cycles.collect::<Result<_>>()?;
             let total = match settings.stop {
                 StopRule::Cycles(cycles) => cycles as f64,

@@ -33,16 +33,8 @@ impl CoreRecord {
     pub fn new(&Measurement { instructions, cycles, restarts, counters, .. }: &Measurement) -> Self {
         let (llc, memory) = (counters.llc.demand(), counters.memory);
         let (l2_misses, llc_accesses, llc_misses) = (counters.l2.demand().misses, llc.accesses(), llc.misses);
-        Self {
-            instructions,
-            cycles,
-            restarts,
-            l2_misses,
-            llc_accesses,
-            llc_misses,
-            memory_reads: memory.reads,
-            memory_writes: memory.writes,
-        }
+        let (memory_reads, memory_writes) = (memory.reads, memory.writes);
+        Self { instructions, cycles, restarts, l2_misses, llc_accesses, llc_misses, memory_reads, memory_writes }
     }
 
     pub fn ipc(&self) -> f64 {

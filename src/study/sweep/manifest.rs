@@ -115,11 +115,8 @@ impl DesignEntry {
 }
 
 fn refusal(place: &str, cause: impl std::fmt::Display) -> Error {
-    Error::input(
-        place,
-        format!("{cause}, so the results cannot be mixed"),
-        "use the study's own inputs, or give a new folder with -o",
-    )
+    let remedy = "use the study's own inputs, or give a new folder with -o";
+    Error::input(place, format!("{cause}, so the results cannot be mixed"), remedy)
 }
 
 impl Manifest {
@@ -135,10 +132,8 @@ impl Manifest {
                     *known = ProgramEntry { model_error, ..program.clone() };
                 }
                 Some(_) => {
-                    return Err(refusal(
-                        place,
-                        format!("{} is not the file that the study knows as `{}`", program.path, program.name),
-                    ));
+                    let cause = format!("{} is not the file that the study knows as `{}`", program.path, program.name);
+                    return Err(refusal(place, cause));
                 }
                 None => self.programs.push(program.clone()),
             }

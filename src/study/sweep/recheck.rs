@@ -89,11 +89,8 @@ impl Sweep {
         };
         let mut runs: Vec<(usize, &Record)> = shard.runs(self.runs()).filter_map(earlier).collect();
         runs.sort_by_key(|(_, record)| Reverse(record.cores.iter().map(|core| core.memory_reads).sum::<u64>()));
-        if matches!(scope, Recheck::OnePerDesign) {
-            let mut is_taken = vec![false; self.designs.len()];
-            runs.retain(|&(run, _)| !std::mem::replace(&mut is_taken[self.design_of(run)], true));
-        }
-        runs
+        let is_brief = matches!(scope, Recheck::OnePerDesign);
+        if is_brief { runs.into_iter().unique_by(|&(run, _)| self.design_of(run)).collect() } else { runs }
     }
 
     /// A run of a program that this sweep lacks can be neither checked nor made again. It passes into a new

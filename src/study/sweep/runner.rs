@@ -12,7 +12,7 @@ use crate::base::host::memory;
 use crate::base::ui::console::Progress;
 use crate::cache;
 use crate::config::Machine;
-use crate::engine::{Engine, Preparation, Program, Run, StopRule, Window, footprint, warmup};
+use crate::engine::{Engine, Measurement, Preparation, Program, Run, StopRule, Window, footprint, warmup};
 use crate::module::{Files, Inputs};
 use crate::stats::population::Workload;
 use crate::study::noise::Noise;
@@ -109,13 +109,9 @@ impl Sweep {
         };
         let mut designs = Vec::new();
         for wanted in &manifest.designs {
-            let (entry, code) = (stored(&wanted.name).unwrap_or(wanted), wanted.code.clone());
-            designs.push(design(
-                entry,
-                entry.resolved(&entry.name)?,
-                code.expect("a new design has one"),
-                &wanted.files,
-            ));
+            let entry = stored(&wanted.name).unwrap_or(wanted);
+            let code = wanted.code.clone().expect("a new design has one");
+            designs.push(design(entry, entry.resolved(&entry.name)?, code, &wanted.files));
         }
         let named: BTreeSet<&String> = manifest.designs.iter().map(|design| &design.name).collect();
         for entry in study.manifest.designs.iter().filter(|entry| !named.contains(&entry.name)) {
@@ -306,21 +302,16 @@ impl Sweep {
         // A parallel program from its start to its end meets a cold LLC in reality too.
         let is_whole_program =
             programs.iter().all(|program| program.is_threaded()) && settings.window == Window::default();
-        let cores = outcome.cores.iter().map(CoreRecord::new).collect();
+        let details = |(id, core): (usize, &Measurement)| Details::new(&design.machine, id, &core.counters);
         Ok(Record {
             design: design.id.clone(),
             code: design.code.clone(),
             inputs: Inputs::of(&design.machine),
             programs: self.names(workload),
-            cores,
+            cores: outcome.cores.iter().map(CoreRecord::new).collect(),
             filled_llc: is_whole_program || outcome.filled_llc(&design.machine),
             cold_share: if is_whole_program { 0.0 } else { outcome.cold_share() },
-            details: outcome
-                .cores
-                .iter()
-                .enumerate()
-                .map(|(id, core)| Details::new(&design.machine, id, &core.counters))
-                .collect(),
+            details: outcome.cores.iter().enumerate().map(details).collect(),
             cycles_per_line: outcome.shared.bus_cycles_per_line,
             placements: outcome.placements,
         })

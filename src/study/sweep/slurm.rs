@@ -8,6 +8,7 @@ use super::store;
 use crate::base::error::{Error, Result, ensure};
 use crate::base::io::atomic;
 use crate::base::ui::{console, shell};
+use itertools::Itertools;
 use std::collections::BTreeSet;
 use std::path::PathBuf;
 use std::time::Duration;
@@ -41,14 +42,9 @@ impl Slurm<'_> {
                 return Ok(());
             }
             if let Some(job) = job.as_ref().filter(|_| !states.is_empty()) {
-                let states: Vec<String> =
-                    states.iter().map(|(state, tasks)| format!("{tasks} {}", state.to_lowercase())).collect();
-                let status = format!(
-                    "tasks: {}; {} of {} runs done",
-                    states.join(", "),
-                    self.sweep.runs() - pending.len(),
-                    self.sweep.runs()
-                );
+                let states = states.iter().map(|(state, tasks)| format!("{tasks} {}", state.to_lowercase())).join(", ");
+                let runs = self.sweep.runs();
+                let status = format!("tasks: {states}; {} of {runs} runs done", runs - pending.len());
                 if std::mem::replace(&mut last_status, status.clone()) != status {
                     console::note(format!("Slurm job {job}: {status}"));
                 }
@@ -56,11 +52,9 @@ impl Slurm<'_> {
                 fruitless = if pending.len() < min_pending { 0 } else { fruitless + 1 };
                 min_pending = pending.len();
                 if fruitless == FRUITLESS_SUBMISSIONS {
-                    let logs = self.path("")?.display().to_string();
-                    return Err(Error::Failure(format!(
-                        "{} runs still fail after {fruitless} jobs\n  help: read the logs in {logs}",
-                        pending.len()
-                    )));
+                    let cause = format!("{} runs still fail after {fruitless} jobs", pending.len());
+                    let logs = self.path("")?;
+                    return Err(Error::Failure(format!("{cause}\n  help: read the logs in {}", logs.display())));
                 }
                 (job, pause) = (Some(self.submit(&pending)?), 1);
             }
@@ -83,10 +77,8 @@ impl Slurm<'_> {
         loop {
             if let Some(job) = self.submit_array(pending)? {
                 if self.tasks < asked {
-                    console::warn(format!(
-                        "Slurm takes no array of {asked} tasks (MaxArraySize), so the runs are spread over {}",
-                        self.tasks
-                    ));
+                    let cause = format!("Slurm takes no array of {asked} tasks (MaxArraySize)");
+                    console::warn(format!("{cause}, so the runs are spread over {}", self.tasks));
                 }
                 return Ok(job);
             }
@@ -124,7 +116,7 @@ impl Slurm<'_> {
 
 /// If the list is too long, the shards between these are submitted too, and find nothing to do.
 fn array_indices(shards: &BTreeSet<usize>) -> String {
-    let list = Vec::from_iter(shards.iter().map(usize::to_string)).join(",");
+    let list = shards.iter().join(",");
     match (shards.first(), shards.last()) {
         (Some(first), Some(last)) if list.len() > MAX_INDICES_LENGTH => format!("{first}-{last}"),
         _ => list,

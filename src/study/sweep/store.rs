@@ -85,12 +85,10 @@ impl Study {
 
     /// Each finished run with its design's name, in an order that depends on nothing else.
     pub fn rows<'a>(&'a self, records: &'a Records) -> impl Iterator<Item = (&'a str, &'a Record)> {
-        let designs = self
-            .manifest
-            .designs
-            .iter()
-            .filter_map(|design| Some((design.name.as_str(), records.of(&design.id, &design.code)?)));
-        designs.flat_map(|(name, runs)| runs.values().map(move |record| (name, record)))
+        self.manifest.designs.iter().flat_map(|design| {
+            let runs = records.of(&design.id, &design.code).into_iter().flat_map(|runs| runs.values());
+            runs.map(|record| (design.name.as_str(), record))
+        })
     }
 
     /// For each design, with these energies or else its own.
@@ -129,11 +127,9 @@ impl Study {
 
     /// For those who read the results with a build in which a policy or a prefetcher has changed.
     pub fn warn_of_edits(&self) {
-        let is_edited = |design: &&DesignEntry| match (&design.code, design.resolved(&design.name)) {
-            (Some(code), Ok(machine)) => {
-                code.plug_ins != Code::plug_ins_of(&machine) || design.files.changed().is_some()
-            }
-            _ => false,
+        let is_edited = |design: &&DesignEntry| {
+            let (Some(code), Ok(machine)) = (&design.code, design.resolved(&design.name)) else { return false };
+            code.plug_ins != Code::plug_ins_of(&machine) || design.files.changed().is_some()
         };
         let names: Vec<&str> =
             self.manifest.designs.iter().filter(is_edited).map(|design| design.name.as_str()).collect();

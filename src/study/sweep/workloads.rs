@@ -32,18 +32,10 @@ impl From<&str> for Selection {
 impl Selection {
     /// At least one workload, over the programs of these names. Only a list can do without `cores`.
     pub fn workloads(&self, names: &[String], cores: Option<usize>, seed: u64) -> Result<Vec<Workload>> {
-        let population = || {
-            let cores =
-                cores.ok_or_else(|| Error::input("--cores", "the number of cores is not given", "add --cores 4"));
-            cores.map(|cores| Population { programs: names.len(), cores })
-        };
-        let limit = |cause: String| {
-            Error::input(
-                "--workloads",
-                cause,
-                format!("draw from 1 to {}, as in --workloads 1000", format_count(MAX_WORKLOADS)),
-            )
-        };
+        let missing = || Error::input("--cores", "the number of cores is not given", "add --cores 4");
+        let population = || cores.map(|cores| Population { programs: names.len(), cores }).ok_or_else(missing);
+        let remedy = format!("draw from 1 to {}, as in --workloads 1000", format_count(MAX_WORKLOADS));
+        let limit = |cause: String| Error::input("--workloads", cause, &remedy);
         let fitting = |count: f64| {
             // While they are drawn, each stands in the list and in the set of those seen.
             let each = 2 * (size_of::<Workload>() + population()?.cores * size_of::<u32>());

@@ -262,22 +262,19 @@ impl CoreConfig {
 
     /// Each under its name in configs, as a cache whose lines are its entries.
     pub fn tlbs(&self) -> [(&'static str, CacheConfig); 3] {
-        let Self { itlb, dtlb, stlb, .. } = self;
-        let cache =
-            |entries: u32, ways: u32, latency: u32, mshrs: u32, policy: &String, parameters: &Parameters| CacheConfig {
-                size: u64::from(entries) * LINE_BYTES,
-                ways,
-                latency,
-                mshrs,
-                policy: policy.clone(),
-                prefetch: "none".to_owned(),
-                parameters: parameters.clone(),
-                ..self.l1i.clone()
-            };
-        let first =
-            |tlb: &TlbConfig| cache(tlb.entries, tlb.ways, tlb.latency, tlb.mshrs, &tlb.policy, &tlb.parameters);
-        let second = cache(stlb.entries, stlb.ways, stlb.latency, 0, &stlb.policy, &stlb.parameters);
-        [("itlb", first(itlb)), ("dtlb", first(dtlb)), ("stlb", second)]
+        let cache = |tlb: &TlbConfig| CacheConfig {
+            size: u64::from(tlb.entries) * LINE_BYTES,
+            ways: tlb.ways,
+            latency: tlb.latency,
+            mshrs: tlb.mshrs,
+            policy: tlb.policy.clone(),
+            prefetch: "none".to_owned(),
+            parameters: tlb.parameters.clone(),
+            ..self.l1i.clone()
+        };
+        let StlbConfig { entries, ways, latency, policy, parameters } = self.stlb.clone();
+        let stlb = TlbConfig { entries, ways, latency, mshrs: 0, policy, parameters };
+        [("itlb", cache(&self.itlb)), ("dtlb", cache(&self.dtlb)), ("stlb", cache(&stlb))]
     }
 
     pub fn has_smt(&self) -> bool {

@@ -10,7 +10,7 @@ use serde::Serialize;
 const FIXED: [(&str, &str); 4] =
     [("branch.targets", "basic_btb"), ("itlb.prefetch", "none"), ("dtlb.prefetch", "none"), ("stlb.prefetch", "none")];
 
-#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
 pub struct Missing {
     /// Ours. Setting it replaces the module.
     pub key: String,

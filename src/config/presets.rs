@@ -44,17 +44,11 @@ impl Part {
     pub const BOTH: [Self; 2] = [Self::Core, Self::Uncore];
 
     fn presets(self) -> &'static [(&'static str, &'static str)] {
-        match self {
-            Self::Core => CORES,
-            Self::Uncore => UNCORES,
-        }
+        [CORES, UNCORES][self as usize]
     }
 
     pub fn name(self) -> &'static str {
-        match self {
-            Self::Core => "core",
-            Self::Uncore => "uncore",
-        }
+        ["core", "uncore"][self as usize]
     }
 
     pub fn preset_names(self) -> Vec<&'static str> {

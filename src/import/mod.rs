@@ -71,23 +71,20 @@ impl Importer {
         let (place, (table, syntax)) = (path.display().to_string(), table::read(path, EXAMPLE)?);
         match table.get("machine").and_then(Value::as_object) {
             Some(machine) => description.apply_machine(&place, machine, None),
-            None if syntax == Syntax::Json && is_no_config(&table) => Err(Error::input(
-                place,
-                "this JSON describes no machine, and is not a log that badco knows",
-                format!("{EXAMPLE}; `badco inspect` also reads the text that ChampSim prints, and its --json file"),
-            )),
+            None if syntax == Syntax::Json && is_no_config(&table) => {
+                let remedy =
+                    format!("{EXAMPLE}; `badco inspect` also reads the text that ChampSim prints, and its --json file");
+                Err(Error::input(place, "this JSON describes no machine, and is not a log that badco knows", remedy))
+            }
             None if is_champsims(&table, syntax) => {
-                self.apply_champsims(description, complete(&origin, Config::new(path, table)?)?)
+                let config = complete(&origin, Config::new(path, table)?)?;
+                let translation = champsim::translate(&config, self.release, &description.module_folders())?;
+                description
+                    .apply_translation(&config.place, translation)
+                    .map(|()| self.origin = Origin::ChampSim(config))
             }
             None => description.apply_machine(&place, &table, path.parent()),
         }
-    }
-
-    fn apply_champsims(&mut self, description: &mut Description, config: Config) -> Result<()> {
-        let translation = champsim::translate(&config, self.release, &description.module_folders())?;
-        description.apply_translation(&config.place, translation)?;
-        self.origin = Origin::ChampSim(config);
-        Ok(())
     }
 }
 

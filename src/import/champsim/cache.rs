@@ -3,8 +3,7 @@
 use super::hierarchy::Cache;
 use super::notes::Kind;
 use super::section::Section;
-use super::whole_file::WholeFile;
-use super::{leftovers, modules};
+use super::{WholeFile, leftovers, modules};
 use crate::config::Release;
 use serde_json::{Value, json};
 

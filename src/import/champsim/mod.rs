@@ -15,7 +15,6 @@ mod pipeline;
 mod release;
 mod section;
 mod uncore;
-mod whole_file;
 
 pub use config::Config;
 
@@ -23,11 +22,23 @@ use crate::base::error::Result;
 use crate::config::table::Table;
 use crate::config::{Release, Translation};
 use hierarchy::Hierarchy;
+use itertools::Itertools;
 use notes::Notes;
 use section::Section;
 use serde_json::{Value, json};
 use std::path::PathBuf;
-use whole_file::WholeFile;
+
+/// What is known of the whole file, while each of its sections is translated.
+pub struct WholeFile<'a> {
+    config: &'a Config,
+    release: Release,
+    /// Its checkout, and those of `--modules`.
+    folders: &'a [PathBuf],
+    line_bytes: u64,
+    page_bytes: u64,
+    hierarchy: &'a Hierarchy,
+    notes: &'a Notes,
+}
 
 /// The release and the folders are those of `--champsim` and `--modules`. What was not carried over is told to the user.
 pub fn translate(config: &Config, release: Option<Release>, folders: &[PathBuf]) -> Result<Translation> {
@@ -46,20 +57,18 @@ pub fn translate(config: &Config, release: Option<Release>, folders: &[PathBuf])
     let is_random = paging.take("randomization").is_none_or(|seed| seed != false);
     let mut machine = uncore::translate(&file);
     (machine["dram"], machine["ddr"]) = dram::translate(root.child("physical_memory"), release, line_bytes);
-    machine["paging"] = json!({"placement": if is_random { "random" } else { "first-touch" }});
-    machine["paging"]["size"] = if page_bytes == 2 << 20 { page_bytes } else { 4 << 10 }.into();
-    machine["paging"]["fault_latency"] =
-        paging.capacity("minor_fault_penalty", 200, ("paging", "fault_latency")).into();
+    machine["paging"] = json!({
+        "placement": if is_random { "random" } else { "first-touch" },
+        "size": if page_bytes == 2 << 20 { page_bytes } else { 4 << 10 },
+        "fault_latency": paging.capacity("minor_fault_penalty", 200, ("paging", "fault_latency")),
+    });
     machine["walker"] = walker;
     machine["base"] = json!(["big", "single-001"]);
 
-    let mut cores: Vec<Value> = hierarchy.cores.iter().map(|core| pipeline::translate(core, &file)).collect();
+    let cores: Vec<Value> = hierarchy.cores.iter().map(|core| pipeline::translate(core, &file)).collect();
     let mut machine = into_table(machine);
     machine.extend(into_table(cores[0].clone()));
-    if cores.iter().all(|core| *core == cores[0]) {
-        cores.clear();
-    }
-    machine.insert("cores".to_owned(), cores.into());
+    machine.insert("cores".to_owned(), if cores.iter().all_equal() { json!([]) } else { cores.into() });
     [paging, root].into_iter().for_each(leftovers::report);
     notes.refuse_faults(place)?;
     notes.tell(place, &format!("read with num_cores = {} as ChampSim {release}, {reason}", hierarchy.cores.len()));

@@ -1,9 +1,9 @@
 //! ChampSim's modules by name: policies, prefetchers and predictors. What is named runs, or is noted as missing.
 
+use super::WholeFile;
 use super::config::module_name;
 use super::notes::Kind;
 use super::section::Section;
-use super::whole_file::WholeFile;
 use crate::config::Release;
 use crate::config::champsim_names::stock;
 use crate::config::modules::{Lookup, ambiguity, is_module, is_source, path_of};

@@ -3,6 +3,7 @@
 use crate::base::error::{Error, Result};
 use crate::base::ui::console;
 use crate::config::Missing;
+use itertools::Itertools;
 use std::cell::RefCell;
 use std::fmt::Display;
 
@@ -23,7 +24,7 @@ pub enum Kind {
     HarmlessKey,
 }
 
-/// Each note is kept once, however many cores give rise to it.
+/// Each note is told once, however many cores give rise to it.
 #[derive(Default)]
 pub struct Notes {
     texts: RefCell<Vec<(Kind, String)>>,
@@ -32,10 +33,7 @@ pub struct Notes {
 
 impl Notes {
     pub fn add(&self, kind: Kind, text: impl Display) {
-        let (note, mut notes) = ((kind, text.to_string()), self.texts.borrow_mut());
-        if !notes.contains(&note) {
-            notes.push(note);
-        }
+        self.texts.borrow_mut().push((kind, text.to_string()));
     }
 
     pub fn change(&self, theirs: impl Display, instead: impl Display) {
@@ -55,13 +53,12 @@ impl Notes {
     /// A module that cannot run at this key of ours.
     pub fn miss(&self, (section, key): (&str, &str), name: &str, cause: String) {
         let module = Missing { key: format!("{section}.{key}"), name: name.to_owned(), cause, place: String::new() };
-        if !self.missing.borrow().contains(&module) {
-            self.missing.borrow_mut().push(module);
-        }
+        self.missing.borrow_mut().push(module);
     }
 
     pub fn into_missing(self, place: &str) -> Vec<Missing> {
-        self.missing.into_inner().into_iter().map(|module| Missing { place: place.to_owned(), ..module }).collect()
+        let missing = self.missing.into_inner().into_iter().unique();
+        missing.map(|module| Missing { place: place.to_owned(), ..module }).collect()
     }
 
     pub fn refuse_faults(&self, place: &str) -> Result<()> {
@@ -86,7 +83,7 @@ impl Notes {
 
     fn joined(&self, kind: Kind, heading: &str, separator: &str) -> Option<String> {
         let notes = self.texts.borrow();
-        let texts: Vec<&str> = notes.iter().filter(|note| note.0 == kind).map(|note| note.1.as_str()).collect();
-        (!texts.is_empty()).then(|| format!("{heading}{}", texts.join(separator)))
+        let mut texts = notes.iter().filter(|note| note.0 == kind).map(|note| &note.1).unique().peekable();
+        texts.peek().is_some().then(|| format!("{heading}{}", texts.join(separator)))
     }
 }

@@ -3,8 +3,7 @@
 use super::cache::{DTLB, ITLB, ImportedCache, L1D, L1I, STLB};
 use super::hierarchy::Core;
 use super::section::Section;
-use super::whole_file::WholeFile;
-use super::{leftovers, modules};
+use super::{WholeFile, leftovers, modules};
 use crate::config::Release;
 use crate::config::keys;
 use serde_json::{Value, json};
@@ -28,9 +27,9 @@ pub fn translate(core: &Core, file: &WholeFile) -> Value {
     if core.data_tlbs.len() > 2 || core.instruction_tlbs[1..] != core.data_tlbs[1..] {
         file.notes.change("the TLBs are not two levels with one STLB", "the one below the DTLB serves both sides");
         let left_out = core.data_tlbs.iter().skip(2).chain(&core.instruction_tlbs[1..]);
-        left_out
-            .filter(|&name| core.data_tlbs.get(1) != Some(name))
-            .for_each(|name| modules::refuse_in(name, file, "stlb"));
+        for name in left_out.filter(|&name| core.data_tlbs.get(1) != Some(name)) {
+            modules::refuse_in(name, file, "stlb");
+        }
     }
     let translated = json!({
         "ports": {"alu": pipeline["issue_width"], "load": loads, "store": stores},
@@ -54,9 +53,8 @@ fn pipeline(keys: &mut Section, core: &Core, file: &WholeFile) -> Value {
         keys.change("frequency", &own.into(), &format!("all cores run at the first one's {clock} MHz"));
     }
     let registers = keys.count("register_file_size").or((file.release >= Release::December2024).then_some(128));
-    let renamed = registers.map_or(0, |count| {
-        count.saturating_sub(ARCHITECTURAL_REGISTERS).clamp(8, *keys::range("core", "registers").end())
-    });
+    let most = *keys::range("core", "registers").end();
+    let renamed = registers.map_or(0, |count| count.saturating_sub(ARCHITECTURAL_REGISTERS).clamp(8, most));
     let mut number = |key: &str, default: u64| keys.count(key).unwrap_or(default);
     let stated: u64 =
         ["mispredict_penalty", "decode_latency", "dispatch_latency"].iter().map(|key| number(key, 1)).sum();

@@ -2,9 +2,8 @@
 
 use super::cache::{ImportedCache, L2C, LLC};
 use super::hierarchy::Core;
-use super::modules;
 use super::notes::Notes;
-use super::whole_file::WholeFile;
+use super::{WholeFile, modules};
 use serde_json::{Value, json};
 
 /// The cycles that ChampSim's queues add to each level's stated latency, below the L1.

@@ -3,27 +3,14 @@
 use super::journal::{CoreRecord, Pricing, Record, Records, Runs};
 use super::manifest::Manifest;
 use crate::base::io::csv_table;
+use crate::config::table::{settings, to_tree};
 use crate::stats::moments::Moments;
 use itertools::{Itertools, chain};
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
-const COLUMNS: [&str; 14] = [
-    "design",
-    "workload",
-    "program",
-    "ipc",
-    "llc_mpki",
-    "core",
-    "instructions",
-    "cycles",
-    "restarts",
-    "l2_misses",
-    "llc_accesses",
-    "llc_misses",
-    "memory_reads",
-    "memory_writes",
-];
+/// The fields of a `CoreRecord` follow, and then the figures.
+const COLUMNS: [&str; 6] = ["design", "workload", "program", "ipc", "llc_mpki", "core"];
 
 const RUNS_AT_ONCE: usize = 256;
 
@@ -53,8 +40,9 @@ pub fn csv(manifest: &Manifest, pricings: &[Pricing], records: &Records) -> Vec<
     let rows_of = |chunk: &[(&str, &Record, &Pricing)]| -> Vec<Vec<String>> {
         chunk.par_iter().flat_map_iter(|run| (0..run.1.cores.len()).map(|core| row(run, core))).collect()
     };
-    let figures = paths.iter().map(String::as_str);
-    let header = chain!(COLUMNS, has_repeats.then_some("ipc_deviation"), figures, ["clock_mhz"]).collect_vec();
+    let counts = settings(&to_tree(&CoreRecord::default()));
+    let first = chain!(COLUMNS, counts.keys().map(String::as_str), has_repeats.then_some("ipc_deviation"));
+    let header = chain!(first, paths.iter().map(String::as_str), ["clock_mhz"]).collect_vec();
     csv_table::to_csv(&header, runs.chunks(RUNS_AT_ONCE).flat_map(rows_of))
 }
 
@@ -62,10 +50,8 @@ fn first_cells(design: &str, record: &Record, index: usize) -> Vec<String> {
     let core = &record.cores[index];
     let names = [design, &record.programs.join("+"), &record.programs[index]].map(csv_table::inert);
     let rates = [core.ipc(), core.llc_mpki()].map(|rate| rate.to_string());
-    let CoreRecord { instructions, cycles, restarts, l2_misses, llc_accesses, llc_misses, .. } = *core;
-    let counts = [index as u64, instructions, cycles, restarts, l2_misses, llc_accesses, llc_misses];
-    let counts = chain!(counts, [core.memory_reads, core.memory_writes]);
-    chain!(names, rates, counts.map(|count| count.to_string())).collect()
+    let counts = settings(&to_tree(core)).into_values().map(|count| count.to_string());
+    chain!(names, rates, [index.to_string()], counts).collect()
 }
 
 fn deviation(record: &Record, core: usize) -> String {

@@ -150,10 +150,9 @@ fn timing_facts(input: Input) -> Result<Facts> {
 fn trace_facts(mut input: Input) -> Result<Facts> {
     let compression: Vec<&str> = input.layers().iter().map(|layer| layer.name()).collect();
     let format = format_of(&mut input)?;
-    let census = if format.lacks_instructions() {
-        TraceCounts::of_misses(MissReader::new(input))
-    } else {
-        TraceCounts::of(TraceReader::new(input)?)
+    let counts = match format.lacks_instructions() {
+        true => TraceCounts::of_misses(MissReader::new(input))?,
+        false => TraceCounts::of(TraceReader::new(input)?)?,
     };
-    Ok(Facts::of("trace").with("format", format.name()).with("compression", compression).with_fields(census?))
+    Ok(Facts::of("trace").with("format", format.name()).with("compression", compression).with_fields(counts))
 }

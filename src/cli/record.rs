@@ -1,7 +1,7 @@
 //! `badco record`
 
 use super::options::positive_count;
-use crate::base::error::{Result, ensure};
+use crate::base::error::Result;
 use crate::base::ui::quantity::parse_count;
 use crate::report::facts::Facts;
 use clap::{Args, ValueEnum};
@@ -65,6 +65,7 @@ pub struct Arguments {
 impl Arguments {
     /// Calls `report` once the traces are written.
     pub fn execute(&self, report: impl FnOnce(&Facts) -> Result<()>) -> Result<ExitCode> {
+        use crate::base::error::ensure;
         use crate::record::{self, Job, Recorder, Schedule};
         let Some(output) = &self.output else {
             let qemu = record::install_qemu(self.install_qemu.as_ref().and_then(Option::as_deref))?;
@@ -89,10 +90,7 @@ impl Arguments {
 #[cfg(not(target_os = "linux"))]
 impl Arguments {
     pub fn execute(&self, _: impl FnOnce(&Facts) -> Result<()>) -> Result<ExitCode> {
-        Err(crate::base::error::Error::input(
-            "record",
-            "recording needs Linux",
-            "record there, and copy the trace here",
-        ))
+        use crate::base::error::Error;
+        Err(Error::input("record", "recording needs Linux", "record there, and copy the trace here"))
     }
 }

@@ -26,15 +26,13 @@ pub fn read(path: &Path, example: &str) -> Result<(Table, Syntax)> {
             Err(error) => Err(bad_syntax(without_long_lines(&error.to_string()))),
         };
     };
-    let invalid = |error: serde_json::Error| bad_syntax(format!("invalid JSON: {error}"));
-    let mut tables: Vec<Table> = match json.trim_start().starts_with('[') {
-        true => serde_json::from_str(&json).map_err(invalid)?,
-        false => vec![serde_json::from_str(&json).map_err(invalid)?],
+    let tables = match json.trim_start().starts_with('[') {
+        true => serde_json::from_str(&json),
+        false => serde_json::from_str(&json).map(|table| vec![table]),
     };
-    if tables.len() != 1 {
-        return Err(not_one(path, &tables));
-    }
-    Ok((tables.remove(0), Syntax::Json))
+    let tables: Vec<Table> = tables.map_err(|error| bad_syntax(format!("invalid JSON: {error}")))?;
+    let [table] = <[Table; 1]>::try_from(tables).map_err(|tables| not_one(path, &tables))?;
+    Ok((table, Syntax::Json))
 }
 
 /// TOML's errors quote the faulty line, however long it is.

@@ -316,22 +316,17 @@ impl Description {
             "policy" | "prefetch" | "folders" => self.plug_ins(section, key, value)?.into(),
             _ => text.into(),
         };
-        self.cores
-            .iter_mut()
-            .try_for_each(|core| core.based_on(None, |core| core.set(place, path, &resolved, parts)))?;
-        if key == "prefetch" {
-            self.note_namesakes(place, path, resolved.as_str().unwrap_or_default());
+        for core in &mut self.cores {
+            core.based_on(None, |core| core.set(place, path, &resolved, parts))?;
         }
-        self.sections[section][key] = resolved;
-        Ok(())
-    }
-
-    /// These names of ChampSim's mean its modules, and none was found.
-    fn note_namesakes(&mut self, place: &str, path: &str, prefetchers: &str) {
+        // These names of ChampSim's mean its modules, and none was found.
+        let prefetchers = resolved.as_str().filter(|_| key == "prefetch").unwrap_or_default();
         for name in prefetchers.split('+').filter(|name| stock::namesake(name).is_some()) {
             let [key, name, cause, place] = [path, name, "ChampSim's module was not found", place].map(str::to_owned);
             self.missing.push(Missing { key, name, cause, place });
         }
+        self.sections[section][key] = resolved;
+        Ok(())
     }
 }
 
@@ -379,11 +374,10 @@ impl Machine {
 fn owner(path: &str) -> Option<Part> {
     let (section, key) = path.split_once('.')?;
     // A parameter of a plug-in belongs where its cache's policy does, and the plug-in checks it.
-    let is_parameter = key
-        .split_once('.')
-        .is_some_and(|(name, _)| ROOTS.iter().all(|root| root.get(section).and_then(|keys| keys.get(name)).is_none()));
-    let key = if is_parameter { "policy" } else { key };
-    Part::BOTH.into_iter().find(|&part| ROOTS[part as usize].get(section).is_some_and(|keys| keys.get(key).is_some()))
+    let has = |part: Part, key: &str| ROOTS[part as usize].get(section).is_some_and(|keys| keys.get(key).is_some());
+    let owner_of = |key: &str| Part::BOTH.into_iter().find(|&part| has(part, key));
+    let is_parameter = key.split_once('.').is_some_and(|(name, _)| owner_of(name).is_none());
+    owner_of(if is_parameter { "policy" } else { key })
 }
 
 pub fn is_section(name: &str) -> bool {

@@ -79,9 +79,9 @@ impl Importer {
             None if is_champsims(&table, syntax) => {
                 let config = complete(&origin, Config::new(path, table)?)?;
                 let translation = champsim::translate(&config, self.release, &description.module_folders())?;
-                description
-                    .apply_translation(&config.place, translation)
-                    .map(|()| self.origin = Origin::ChampSim(config))
+                description.apply_translation(&config.place, translation)?;
+                self.origin = Origin::ChampSim(config);
+                Ok(())
             }
             None => description.apply_machine(&place, &table, path.parent()),
         }

@@ -19,18 +19,17 @@ pub fn page(path: &Path) -> Result<Page> {
     if !is_drawable(&document) {
         return Err(Error::damaged(path.display(), "it holds a number that no result has"));
     }
-    let has = |field: &str| document.get(field).is_some();
-    if has("methods") {
-        return Ok(typed::<ValidationReport>(path, &document)?.page());
+    match ["methods", "convergence", "gains"].into_iter().find(|field| document.get(field).is_some()) {
+        Some("methods") => Ok(typed::<ValidationReport>(path, &document)?.page()),
+        Some("convergence") => Ok(typed::<Plotted>(path, &document)?.page()),
+        Some("gains") => Ok(typed::<Findings>(path, &document)?.page()),
+        _ => run_page(path, &document),
     }
-    if has("convergence") {
-        return Ok(typed::<Plotted>(path, &document)?.page());
-    }
-    if has("gains") {
-        return Ok(typed::<Findings>(path, &document)?.page());
-    }
+}
+
+fn run_page(path: &Path, document: &Value) -> Result<Page> {
     let kinds = [threads::figures, heat_maps::figures, intervals::figures];
-    let figures = kinds.into_iter().filter_map(|figures| figures(&document)).concat();
+    let figures = kinds.into_iter().filter_map(|figures| figures(document)).concat();
     let remedy = "make it with `badco run --json` and an --interval shorter than the run, or on a mesh";
     ensure(!figures.is_empty(), path.display(), "it holds no intervals to plot", remedy)?;
     let programs = document["programs"].as_array().into_iter().flatten();

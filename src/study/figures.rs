@@ -222,8 +222,8 @@ impl Figures {
                 "l2" => Some(&mut self.l2.own),
                 _ => Some(&mut self.llc.own),
             };
-            own.into_iter()
-                .for_each(|own| _ = own.entry(plug_in.to_owned()).or_default().insert(name.to_owned(), count));
+            let Some(own) = own else { continue };
+            own.entry(plug_in.to_owned()).or_default().insert(name.to_owned(), count);
         }
         self
     }

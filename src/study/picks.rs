@@ -50,10 +50,6 @@ pub struct Picks {
     pub workloads: Vec<Pick>,
 }
 
-fn is_csv(path: &Path) -> bool {
-    path.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("csv"))
-}
-
 impl Picks {
     pub fn draw(sampler: &Sampler, plan: &Plan, generator: &mut Generator) -> Self {
         let Comparison { results, baseline, candidate, metric, ref pairs, .. } = *sampler.comparison;
@@ -78,10 +74,9 @@ impl Picks {
             let numbers = [&(*stratum as f64), weight, stratum_fraction, stratum_mean].map(f64::to_string);
             [&names[..2], &numbers, &names[2..], &[self.metric.name().to_owned()]].concat()
         };
-        let bytes = if is_csv(path) {
-            csv_table::to_csv(&COLUMNS, self.workloads.iter().map(row))
-        } else {
-            text::versioned_json(SCHEMA, self).into()
+        let bytes = match path.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("csv")) {
+            true => csv_table::to_csv(&COLUMNS, self.workloads.iter().map(row)),
+            false => text::versioned_json(SCHEMA, self).into(),
         };
         atomic::write(path, &[&bytes])
     }
@@ -93,11 +88,8 @@ impl Picks {
 
     pub fn read(path: &Path) -> Result<Self> {
         let content = text::read(path)?;
-        let picks: Self = if content.trim_start().starts_with('{') {
-            text::from_versioned_json(path, SCHEMA, &content)?
-        } else {
-            Self::read_csv(path)?
-        };
+        let is_json = content.trim_start().starts_with('{');
+        let picks = if is_json { text::from_versioned_json(path, SCHEMA, &content)? } else { Self::read_csv(path)? };
         let total: f64 = picks.workloads.iter().map(|pick| pick.weight).sum();
         let is_sound = |pick: &Pick| {
             pick.weight > 0.0 && (0.0..=1.0).contains(&pick.stratum_fraction) && !pick.programs.is_empty()
@@ -203,12 +195,8 @@ impl Picks {
         };
         let missing: Vec<String> = self.workloads.iter().zip(&found).filter_map(absent).collect();
         let cause = format!("{} of the picks are missing: {}", missing.len(), missing.join(", "));
-        ensure(
-            missing.is_empty(),
-            &results.source,
-            cause,
-            "simulate them too: each pick stands for its whole stratum",
-        )?;
+        let remedy = "simulate them too: each pick stands for its whole stratum";
+        ensure(missing.is_empty(), &results.source, cause, remedy)?;
         Ok(found.into_iter().flatten().collect())
     }
 }

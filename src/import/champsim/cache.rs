@@ -90,12 +90,6 @@ impl<'a> ImportedCache<'a> {
         self
     }
 
-    /// One cache stands for so many.
-    pub fn pooled(mut self, copies: u64) -> Self {
-        self.sets = self.sets.saturating_mul(copies);
-        self
-    }
-
     /// Our section `prefetch`, of an L1D. Only a prefetch in virtual addresses can leave its page.
     pub fn prefetch_options(&mut self) -> Value {
         let is_virtual = self.keys.flag("virtual_prefetch").unwrap_or(false);

@@ -49,10 +49,11 @@ fn below(core: &Core, file: &WholeFile) -> Value {
         return json!({"l2": no_l2, "llc": {"size": 64, "ways": 1, "latency": 1, "prefetch": "none"}});
     };
     let l2 = above.first().map(|name| into_cache(ImportedCache::read(name, L2C, file).made_private(), "l2"));
-    let llc = ImportedCache::read(last, if above.is_empty() && last != "LLC" { L2C } else { LLC }, file);
+    let mut llc = ImportedCache::read(last, if above.is_empty() && last != "LLC" { L2C } else { LLC }, file);
     let copies = (file.hierarchy.cores.len() as u64).div_ceil(llc.cores);
     if copies > 1 {
         notes.unfit(format!("the last level is {copies} separate caches"), "one LLC of their joint size is shared");
     }
-    json!({"l2": l2.unwrap_or(no_l2), "llc": into_cache(llc.pooled(copies), "llc")})
+    llc.sets = llc.sets.saturating_mul(copies);
+    json!({"l2": l2.unwrap_or(no_l2), "llc": into_cache(llc, "llc")})
 }

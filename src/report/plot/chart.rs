@@ -181,17 +181,15 @@ impl Series {
         Self { name: name.into(), mark }
     }
     fn draw(&self, plot: &mut Plot, colour: RGBColor) -> Drawn {
+        let dot = |&point: &Point| Circle::new(point, 3, colour.mix(0.6).filled());
+        let cell = |&(middle, darkness): &(Point, f64)| {
+            Rectangle::new(square(middle), colour.mix(0.08 + 0.92 * darkness).filled())
+        };
         let drawn = match &self.mark {
             Mark::Line(points) => plot.draw_series(LineSeries::new(points.iter().copied(), colour.stroke_width(2)))?,
-            Mark::Dots(points) => {
-                plot.draw_series(points.iter().map(|&point| Circle::new(point, 3, colour.mix(0.6).filled())))?
-            }
-            Mark::Cells(cells) => plot.draw_series(cells.iter().map(|&(middle, darkness)| {
-                Rectangle::new(square(middle), colour.mix(0.08 + 0.92 * darkness).filled())
-            }))?,
-            Mark::Bars(bars) => {
-                plot.draw_series(bars.iter().map(|&corners| Rectangle::new(corners, colour.filled())))?
-            }
+            Mark::Dots(points) => plot.draw_series(points.iter().map(dot))?,
+            Mark::Cells(cells) => plot.draw_series(cells.iter().map(cell))?,
+            Mark::Bars(bars) => plot.draw_series(bars.iter().map(|&ends| Rectangle::new(ends, colour.filled())))?,
         };
         if !self.name.is_empty() {
             let swatch = move |(x, y)| Rectangle::new([(x, y - 2), (x + 18, y + 2)], colour.filled());

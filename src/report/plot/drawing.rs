@@ -125,9 +125,13 @@ impl Shape {
     fn paint(&self, content: &mut Content, subset: &mut Subset) {
         let shares = |&RGBColor(red, green, blue): &RGBColor| [red, green, blue].map(|part| f32::from(part) / 255.0);
         let trace = |content: &mut Content, points: &[Point]| {
-            points.iter().enumerate().for_each(|(index, &(x, y))| {
-                _ = if index == 0 { content.move_to(x as f32, y as f32) } else { content.line_to(x as f32, y as f32) }
-            });
+            for (index, &(x, y)) in points.iter().enumerate() {
+                if index == 0 {
+                    content.move_to(x as f32, y as f32)
+                } else {
+                    content.line_to(x as f32, y as f32)
+                };
+            }
         };
         match self {
             Self::Filled(corners, colour) => {

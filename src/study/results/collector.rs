@@ -140,22 +140,18 @@ impl Collector {
 
     fn core_count(&self, source: &str, chosen: Option<usize>) -> Result<usize> {
         let examples: BTreeMap<usize, &Run> = self.runs.iter().rev().map(|run| (run.cores.len(), run)).collect();
-        let mixes: Vec<String> = (examples.range(2..))
-            .map(|(rows, run)| format!("`{}` has {rows} rows", self.labels.spelling(run.label)))
-            .collect();
-        match (chosen, examples.keys().next_back()) {
-            (_, None) => Err(Error::input(source, "the table holds no results", "add a row for each core of each run")),
-            (Some(cores), _) => {
-                let cause = format!("it has no workload on {cores} cores");
-                ensure(examples.contains_key(&cores), source, cause, "give results for that number of cores")?;
-                Ok(cores)
-            }
-            (None, Some(&cores)) if mixes.len() <= 1 => Ok(cores),
-            _ => {
-                let remedy = "look for duplicate or missing rows, or choose one number of cores with --cores";
-                Err(Error::input(source, format!("the workloads differ in size: {}", mixes.join(", ")), remedy))
-            }
+        let empty = || Error::input(source, "the table holds no results", "add a row for each core of each run");
+        let (&largest, _) = examples.last_key_value().ok_or_else(empty)?;
+        if let Some(cores) = chosen {
+            let cause = format!("it has no workload on {cores} cores");
+            ensure(examples.contains_key(&cores), source, cause, "give results for that number of cores")?;
+            return Ok(cores);
         }
+        let mixes =
+            examples.range(2..).map(|(rows, run)| format!("`{}` has {rows} rows", self.labels.spelling(run.label)));
+        let cause = format!("the workloads differ in size: {}", mixes.clone().join(", "));
+        let remedy = "look for duplicate or missing rows, or choose one number of cores with --cores";
+        ensure(mixes.count() <= 1, source, cause, remedy).map(|()| largest)
     }
 
     /// Keeps the programs that workloads of this size use, and numbers them in the order of their names.

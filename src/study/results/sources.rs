@@ -8,13 +8,14 @@ use crate::base::ui::console;
 use crate::config::Differences;
 use crate::energy::Energies;
 use crate::engine::StopRule;
-use crate::study::sweep::{Manifest, Pricing, Settings, Study};
+use crate::study::sweep::{Manifest, Pricing, ProgramEntry, Settings, Study};
+use itertools::{Itertools, chain};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::path::{Path, PathBuf};
 
 /// `designs` are the names that the user asked for, by which logs are told apart.
 pub fn load(paths: &[PathBuf], designs: &[&str], cores: Option<usize>) -> Result<Results> {
-    read(paths, designs, cores, |_| Ok(Vec::new()))
+    read(paths, designs, cores, &|_| Ok(Vec::new()))
 }
 
 /// As `load`, with the energy of a study's runs: by these energies, or else by its own.
@@ -28,15 +29,12 @@ pub fn load_priced(
         let cause = "--energy needs the counts that a study keeps";
         ensure(Study::is_one(path), path.display(), cause, "give the study's folder")?;
     }
-    read(paths, designs, cores, |study| study.pricings(energies))
+    read(paths, designs, cores, &|study| study.pricings(energies))
 }
 
-fn read(
-    paths: &[PathBuf],
-    designs: &[&str],
-    mut cores: Option<usize>,
-    pricings: impl Fn(&Study) -> Result<Vec<Pricing>>,
-) -> Result<Results> {
+type Pricer<'a> = &'a dyn Fn(&Study) -> Result<Vec<Pricing>>;
+
+fn read(paths: &[PathBuf], designs: &[&str], mut cores: Option<usize>, pricings: Pricer) -> Result<Results> {
     let (mut collector, mut background) = (Collector::default(), Background::default());
     let (mut studies, mut found) = (Vec::new(), Vec::new());
     for (source, path) in paths.iter().enumerate() {
@@ -90,16 +88,13 @@ fn contrast(first: &Study, second: &Study) -> Option<String> {
     let (ours, theirs) = (&first.manifest, &second.manifest);
     let settings =
         Differences::between(&ours.settings, &theirs.settings).among(|key| !["warmup", "instructions"].contains(&key));
-    let mut changes = Vec::from_iter(settings.map(|changes| changes.to_string()));
-    for program in &ours.programs {
-        if theirs.programs.iter().any(|other| other.name == program.name && other.digest != program.digest) {
-            changes.push(format!("another trace of {}", program.name));
-        }
-    }
+    let is_replaced =
+        |own: &&ProgramEntry| theirs.programs.iter().any(|other| other.name == own.name && other.digest != own.digest);
+    let traces = ours.programs.iter().filter(is_replaced).map(|own| format!("another trace of {}", own.name));
+    let changes = chain!(settings.map(|changes| changes.to_string()), traces).join("; ");
     let [first, second] = [first, second].map(|study| study.folder.display());
-    (!changes.is_empty()).then(|| {
-        format!("More than the design differs between {first} and {second}: the first has {}.", changes.join("; "))
-    })
+    let message = format!("More than the design differs between {first} and {second}: the first has {changes}.");
+    (!changes.is_empty()).then_some(message)
 }
 
 /// Reads the journals, as `results.csv` is behind them while a sweep runs.
@@ -111,14 +106,13 @@ fn read_study(source: usize, study: &Study, pricings: &[Pricing], collector: &mu
         ));
     }
     let Settings { window, stop, .. } = study.manifest.settings;
-    let pricings: FxHashMap<&str, &Pricing> =
-        study.manifest.designs.iter().map(|design| design.name.as_str()).zip(pricings).collect();
-    let clocks: FxHashMap<&str, Option<u64>> =
-        study.manifest.designs.iter().map(|design| (design.name.as_str(), design.clock())).collect();
+    let designs = &study.manifest.designs;
+    let numbers: FxHashMap<&str, usize> = designs.iter().map(|design| design.name.as_str()).zip(0..).collect();
     for (design, record) in study.rows(&records) {
-        let (workload, clock) = (&record.programs.join("+"), clocks[design]);
+        let (workload, number) = (&record.programs.join("+"), numbers[design]);
+        let (clock, pricing) = (designs[number].clock(), pricings.get(number));
         for (index, (program, core)) in record.programs.iter().zip(&record.cores).enumerate() {
-            let energy = pricings.get(design).and_then(|pricing| record.energy(index, pricing)?.figures());
+            let energy = pricing.and_then(|pricing| record.energy(index, pricing)?.figures());
             let energy = energy.map(|energy| [energy.nanojoules_per_instruction, energy.energy_delay_product]);
             // Under the other rules, how much a core runs depends on the design.
             let instructions = if stop == StopRule::Thesis { Some(core.instructions) } else { window.instructions };

@@ -25,13 +25,11 @@ fn spell(StatedWindow { warmup, instructions }: StatedWindow) -> String {
     format!("{measured} instructions{}", warmup.unwrap_or_default())
 }
 
-/// Checks each workload's runs against each other, and against the solo runs, which are by design and
-/// program. Gives one message for each two designs.
-pub fn mismatches(
-    paired: &[Vec<&Run>],
-    solos: &FxHashMap<(u32, u32), &Run>,
-    describe: impl Fn(&Run) -> String,
-) -> Vec<String> {
+/// By design and program.
+type Solos<'a> = FxHashMap<(u32, u32), &'a Run>;
+
+/// Checks each workload's runs against each other, and against the solo runs. Gives one message for each two designs.
+pub fn mismatches(paired: &[Vec<&Run>], solos: &Solos, describe: impl Fn(&Run) -> String) -> Vec<String> {
     let mut found: BTreeMap<[u32; 2], (String, usize)> = BTreeMap::new();
     let mut check = |runs: [&Run; 2], cores: &mut dyn Iterator<Item = (&Core, &Core)>| {
         let Some((a, b)) = cores.map(|(a, b)| (a.window, b.window)).find(|&(a, b)| differ(a, b)) else { return };

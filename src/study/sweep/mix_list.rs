@@ -201,12 +201,8 @@ impl Reader<'_> {
     /// How many words at the start of a line are a label by their form: `mix07`, or `Mix 7`.
     fn leading_label(&self, line: &str) -> Option<usize> {
         let words = self.vocabulary.words(line);
-        let is_one = |count: &usize| {
-            words
-                .get(..*count)
-                .is_some_and(|label| self.vocabulary.count_known(label) == 0 && is_label(&label.concat()))
-        };
-        [1, 2].into_iter().find(is_one)
+        let is_one = |label: &[String]| self.vocabulary.count_known(label) == 0 && is_label(&label.concat());
+        [1, 2].into_iter().find(|&count| words.get(..count).is_some_and(is_one))
     }
 
     /// Words that could be absent programs are a label only before a colon, in a cell with spaces, where

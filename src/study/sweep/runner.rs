@@ -70,12 +70,8 @@ impl Sweep {
         }
         let study = Study::preview(folder, &manifest)?;
         let runs = (paths.len() + mixes.len()) * manifest.designs.len();
-        ensure(
-            runs <= MAX_RUNS,
-            "--vary",
-            "a sweep may have at most 100 million runs",
-            "use fewer workloads or designs",
-        )?;
+        let remedy = "use fewer workloads or designs";
+        ensure(runs <= MAX_RUNS, "--vary", "a sweep may have at most 100 million runs", remedy)?;
         let designs = Self::designs(&study, &manifest, &editions, paths)?;
         for (index, entry) in manifest.programs.iter_mut().enumerate() {
             let errors = designs.iter().filter_map(|design| design.programs[index].model_error());
@@ -131,21 +127,19 @@ impl Sweep {
     }
 
     /// The journals only grow, so every shard finds the same runs here.
-    pub(super) fn inherit(&mut self) -> Result<()> {
-        self.inherited = self.runs_of_other_code(&self.study.records()?);
-        Ok(())
-    }
-
-    fn runs_of_other_code(&self, records: &Records) -> Vec<(usize, Workload)> {
-        let earlier = self.designs.iter().enumerate().flat_map(|(index, design)| {
-            records.not_of(&design.id, &design.code).filter_map(move |names| Some((index, self.workload_of(names)?)))
-        });
-        let mut runs: BTreeSet<(usize, Workload)> = earlier.collect();
+    fn inherit(&mut self) -> Result<()> {
+        let records = &self.study.records()?;
+        let mut runs: BTreeSet<(usize, Workload)> = BTreeSet::new();
+        for (index, design) in self.designs.iter().enumerate() {
+            let earlier = records.not_of(&design.id, &design.code);
+            runs.extend(earlier.filter_map(|names| Some((index, self.workload_of(names)?))));
+        }
         if !runs.is_empty() {
             let planned: BTreeSet<&Workload> = self.workloads.iter().collect();
             runs.retain(|(design, workload)| *design >= self.manifest.designs.len() || !planned.contains(workload));
         }
-        runs.into_iter().collect()
+        self.inherited = runs.into_iter().collect();
+        Ok(())
     }
 
     pub(super) fn planned(&self) -> usize {

@@ -1,6 +1,7 @@
 //! Slurm's commands, and what they print.
 
 use crate::base::error::{Error, Result};
+use itertools::Itertools;
 use std::collections::BTreeMap;
 use std::fmt::{self, Display};
 use std::io::ErrorKind;
@@ -75,11 +76,7 @@ impl Job {
         };
         // Some versions name the cluster in spite of --noheader.
         let words = listed.lines().filter(|line| !line.starts_with("CLUSTER:")).flat_map(str::split_whitespace);
-        let mut states = BTreeMap::new();
-        for state in words.filter(|state| !FINAL_STATES.contains(state)) {
-            *states.entry(state.to_owned()).or_default() += 1;
-        }
-        Ok(states)
+        Ok(words.filter(|state| !FINAL_STATES.contains(state)).map(str::to_owned).counts().into_iter().collect())
     }
 
     fn squeue(&self) -> Command {

@@ -28,7 +28,7 @@ pub enum PartialTrace {
     Misses,
 }
 
-/// The file explains its fields.
+/// The top of `configs/keys.toml` explains these fields.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Key {
@@ -119,7 +119,7 @@ impl Key {
         values.iter().all(|own| (own == value) != other.ends_with('!'))
     }
 
-    /// Those that do not honour all of it.
+    /// The simulators that ignore the key, or refuse some of its values.
     pub fn limited(&self) -> impl Iterator<Item = Simulator> {
         self.ignored_by.iter().chain(&self.refused_by).chain(self.refused_values.values().flatten()).copied()
     }
@@ -170,7 +170,7 @@ impl Simulator {
         find(name).filter(|key| key.ignored_by.contains(&self)).map_or(Ok(()), |key| Err(key.refusal(self, "this key")))
     }
 
-    /// Refuses a machine, or a core, that it would take for another.
+    /// Refuses a machine, or a core, with a value that this simulator would silently treat as another.
     pub fn check_machine(self, machine: &impl Serialize) -> Result<()> {
         let machine = to_tree(machine);
         for key in all().filter(|key| key.limited().any(|other| other == self) && !key.is_idle_in(&machine)) {

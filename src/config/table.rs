@@ -67,7 +67,7 @@ fn not_one(path: &Path, tables: &[Table]) -> Error {
     Error::input(path.display(), cause, remedy)
 }
 
-/// A config, or a part of one, as JSON.
+/// A config, or other plain data, as JSON.
 pub fn to_tree(config: &impl Serialize) -> Value {
     serde_json::to_value(config).expect("a config is plain data")
 }

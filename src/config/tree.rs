@@ -61,13 +61,13 @@ pub struct Description {
     /// Where the user's paths start from. It is absent while a preset or a stored machine is applied, whose names are final.
     base: Option<PathBuf>,
     timings: Timings,
-    /// They win over `dram.standard`, whichever comes first.
+    /// The options that set `ddr.*`. They are applied again after `dram.standard`, so they win in either order.
     ddr_options: Vec<Override>,
     /// What was named and cannot run, until its key is set again.
     missing: Vec<Missing>,
     /// Of a ChampSim config whose hierarchy badco does not have.
     refusal: Option<Error>,
-    /// Those of the last file, if it was a config of ChampSim's.
+    /// The checkouts of ChampSim that the last file lies in, if it was a config of ChampSim's.
     checkouts: Vec<PathBuf>,
 }
 

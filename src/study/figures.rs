@@ -148,7 +148,7 @@ impl PrefetchFigures {
 impl L1Figures {
     fn new(counters: L1Counters, instructions: u64) -> Option<Self> {
         let L1Counters { prefetches_issued: issued, prefetches_used: covered, prefetches_passed_down, .. } = counters;
-        // An L1 holds too few prefetches when a window starts to be worth marking them, so the count is capped instead.
+        // An L1 does not flag the few prefetches that it holds when a window starts, so their uses are capped instead.
         let used = covered.min(issued);
         let counts = [issued, used, counters.prefetches_late.min(used)];
         let (demand, prefetch) =

@@ -3,13 +3,13 @@
 use crate::base::units::Cycle;
 use wide::i16x16;
 
-/// They are counted for steps of so many cycles.
+/// Time is divided into steps of this many cycles, each with one count.
 const STEP: u64 = 16;
 /// So many steps are booked at once, which is all that most bookings need.
 const SPAN: usize = 32;
 /// So many steps are kept. The older half goes when a booking reaches beyond them.
 const KEPT: usize = 4096;
-/// The span that starts n before the middle has n ones.
+/// The SPAN entries from n before the middle are n ones and then zeros: what a booking of n steps adds.
 static ONES: [[i16; SPAN]; 2] = [[1; SPAN], [0; SPAN]];
 
 #[derive(Clone)]
@@ -68,8 +68,9 @@ impl Bookings {
         }
         self.ends[step + steps] = (end.0 % STEP) as u8;
         loop {
-            let ones: &[i16; SPAN] =
-                ONES.as_flattened()[SPAN.saturating_sub(steps)..].first_chunk().expect("it has two");
+            let ones: &[i16; SPAN] = ONES.as_flattened()[SPAN.saturating_sub(steps)..]
+                .first_chunk()
+                .expect("a whole span of zeros follows the ones");
             let counts: &mut [i16; SPAN] = self.in_use[step..].first_chunk_mut().expect("zeros follow the kept steps");
             let [[a, b], [c, d]]: [[i16x16; 2]; 2] = bytemuck::cast([*counts, *ones]);
             *counts = bytemuck::cast([a + c, b + d]);

@@ -30,7 +30,8 @@ impl FreeTimes {
         self.times.iter().filter(|&&time| time != u32::MAX && self.base + u64::from(time) > now.0).count()
     }
 
-    /// Takes the entry that is free first, until `end`. Each becomes the median of itself, the next and that end.
+    /// Takes the entry that is free first, until `end`. It is a sorted insert without branches: each time becomes the
+    /// median of itself, the next and `end`.
     #[inline(always)]
     pub fn hold(&mut self, end: Cycle) {
         if end.0 >= self.base + SPAN {

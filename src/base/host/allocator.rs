@@ -36,7 +36,7 @@ fn counted(block: *mut u8, growth: i64) -> *mut u8 {
     block
 }
 
-/// For what no estimate foresaw. Nothing here allocates.
+/// For an allocation that the estimates of memory use missed. Nothing here allocates.
 #[cold]
 fn out_of_memory(bytes: i64) -> ! {
     let _ = writeln!(

@@ -83,7 +83,7 @@ pub fn write(destination: &Path, parts: &[&[u8]]) -> Result<()> {
     AtomicFile::create(destination)?.write_with(|file| parts.iter().try_for_each(|part| file.write_all(part)))
 }
 
-/// For a file that only this process's own relatives read, and that need not outlast the host.
+/// Neither atomic nor synced: for a file that only badco's parent or child processes read.
 pub fn write_scratch(path: &Path, bytes: &[u8]) -> Result<()> {
     fs::write(path, bytes).map_err(|error| Error::writing(path, error))
 }

@@ -27,7 +27,7 @@ pub fn path_of(key: &serde_json::Value, ending: &str) -> Result<PathBuf> {
 }
 
 impl Entry<'_> {
-    /// `load` returns `None` for a sound file that will not do.
+    /// `load` returns `None` for an undamaged file that is unsuitable, which is then made again without a warning.
     pub fn get<T>(
         &self,
         load: impl FnOnce(&Path) -> Result<Option<T>>,

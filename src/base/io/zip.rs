@@ -16,7 +16,7 @@ struct Member {
     is_deflated: bool,
 }
 
-/// The archive's own reader borrows from it, so it only lists the members.
+/// The `zip` crate's readers borrow the archive, so they cannot be a stream of their own. It only lists the members.
 pub struct Members {
     file: File,
     later: VecDeque<Member>,
@@ -25,7 +25,7 @@ pub struct Members {
 }
 
 impl Members {
-    /// Absent unless the name of every member starts so.
+    /// Absent unless the name of every member starts with `prefix`.
     pub fn named(file: File, prefix: &str) -> io::Result<Option<Self>> {
         let (mut archive, mut later) = (ZipArchive::new(&file)?, VecDeque::new());
         for index in 0..archive.len() {

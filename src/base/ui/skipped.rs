@@ -1,4 +1,4 @@
-//! The lines of a list or table that were passed over, so that none is in silence.
+//! The lines of a list or table that were passed over, so that the user is told of each.
 
 use super::console;
 use itertools::Itertools;

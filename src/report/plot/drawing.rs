@@ -38,7 +38,7 @@ pub fn width_of(text: &str) -> f64 {
     FONT_SIZE * text.chars().map(font::advance).sum::<f64>()
 }
 
-/// Long names tend to differ at their ends, so the middle goes.
+/// Cuts out the middle until the text fits, as long names tend to differ at their ends.
 pub fn shortened(text: &str, room: f64) -> String {
     let letters: Vec<char> = text.chars().collect();
     let keeping = |count: usize| {

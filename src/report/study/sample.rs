@@ -76,8 +76,8 @@ impl Report for SampleReport {
         let picks = table(&["workload", "stratum", "weight"], 1, picks);
         let (method, metric, curves) = (self.method.name(), metric.title(), self.curves.text());
         format!(
-            "Strata by the {method} method, for {candidate} against {baseline} in {metric}:\n{strata}\nPicks:\n{picks}\n\
-             How often a sample points the same way as all the workloads:\n{curves}"
+            "Strata by the {method} method, for {candidate} against {baseline} in {metric}:\n{strata}\n\
+             Picks:\n{picks}\nHow often a sample points the same way as all the workloads:\n{curves}"
         )
     }
 }

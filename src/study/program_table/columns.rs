@@ -81,7 +81,8 @@ impl Columns {
         Ok(())
     }
 
-    /// The values have a say, as another simulator's column may hold percentages or differences.
+    /// The range of a figure. Its name does not settle that without its values, as another
+    /// simulator's column may hold percentages or differences.
     pub fn domain(&self, figure: &str) -> Domain {
         let values = self.sums.iter().filter(|([own, ..], _)| own == figure).map(|(_, (sum, count))| sum / count);
         let (min, max) = values.fold((0f64, 0f64), |(min, max), value| (min.min(value), max.max(value)));

@@ -68,7 +68,7 @@ pub struct Results {
     /// All on the same number of cores.
     pub workloads: Vec<Workload>,
     pub background: Background,
-    /// Of the draw, for the mixes of a sweep that stopped on the data. `programs` then has all that it drew from.
+    /// The seed that drew the mixes of a sweep with `--until`. `programs` then has all that it drew from.
     pub sequential_seed: Option<u64>,
     /// What was doubtful in reading them.
     pub warnings: Vec<String>,

@@ -161,9 +161,9 @@ pub type Runs = BTreeMap<Vec<String>, Record>;
 #[derive(Default)]
 struct Edition {
     runs: Runs,
-    /// What those read.
+    /// What the modules read in `runs`.
     inputs: Inputs,
-    /// With what the runs read that were left out.
+    /// The same, with the runs that were left out for having read something else.
     all_inputs: Inputs,
 }
 

@@ -6,6 +6,7 @@ use proptest::prelude::*;
 use proptest::sample::{Index, select};
 use proptest::test_runner::{Config, RngSeed};
 use std::ops::Range;
+use strum::VariantArray;
 
 /// The same cases on every run.
 pub fn seeded(cases: u32) -> Config {
@@ -43,8 +44,12 @@ pub fn damaged(bytes: Vec<u8>) -> impl Strategy<Value = Vec<u8>> {
 
 /// Arbitrary instructions, drawn from so few static ones, registers and lines that they collide often.
 pub fn instructions(count: Range<usize>) -> impl Strategy<Value = Vec<Instruction>> {
-    let kinds =
-        (select(&OpClass::ALL[..OpClass::Atomic as usize]), select(&BranchKind::ALL[..]), any::<bool>(), any::<u8>());
+    let kinds = (
+        select(&OpClass::VARIANTS[..OpClass::Atomic as usize]),
+        select(BranchKind::VARIANTS),
+        any::<bool>(),
+        any::<u8>(),
+    );
     let register = || prop_oneof![Just(0), 1..28u8];
     let operands = (prop::array::uniform8(register()), prop::array::uniform4(register()), 0..65u8);
     let code = (1..0x30000u64, kinds, operands).prop_map(

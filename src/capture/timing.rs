@@ -21,10 +21,7 @@ impl Regime {
 
     /// Also the ending of its files.
     pub fn name(self) -> &'static str {
-        match self {
-            Self::Zero => "t0",
-            Self::Long => "tl",
-        }
+        ["t0", "tl"][self as usize]
     }
 }
 

@@ -106,7 +106,7 @@ fn thread_facts(program: &Threads) -> Result<Facts> {
         *events.entry(kind).or_default() += 1;
     }
     Ok(Facts::of("threads")
-        .with_fields(counts.iter().fold(TraceCounts::default(), TraceCounts::plus))
+        .with_fields(counts.iter().copied().sum::<TraceCounts>())
         .with("synchronisation", events)
         .with_fields(Sharing::of(program)?)
         .with("threads", counts.len())

@@ -78,9 +78,8 @@ impl<'a> Core<'a> {
     /// The flow at each size, from the smallest.
     pub fn flows(&self) -> impl Iterator<Item = Flow> {
         let (profiles, sizes, crowding) = (&self.segment().profiles, self.sharing.sizes(), self.interference.crowding);
-        let blend =
-            move |(alone, crowded): (Flow, Flow)| Flow::default().plus(1.0 - crowding, alone).plus(crowding, crowded);
-        (0..sizes).map(move |size| blend((profiles[size].flow, profiles[(size + sizes) % profiles.len()].flow)))
+        let crowded = move |size: usize| profiles[(size + sizes) % profiles.len()].flow;
+        (0..sizes).map(move |size| profiles[size].flow * (1.0 - crowding) + crowded(size) * crowding)
     }
 
     /// The profiles around its interference, each with its weight.
@@ -116,7 +115,7 @@ impl<'a> Core<'a> {
             let (stack, cpi, _) = self.longest(profile);
             rates.cpi += weight * cpi;
             rates.backlog += weight * stack.backlog;
-            rates.flow = rates.flow.plus(weight, self.segment().profiles[profile].flow);
+            rates.flow = rates.flow + self.segment().profiles[profile].flow * weight;
         }
         self.rates = Rates { cpi: rates.cpi.max(f32::EPSILON), ..rates };
     }

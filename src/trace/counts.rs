@@ -8,7 +8,7 @@ use crate::base::ui::console::Progress;
 use serde::Serialize;
 
 /// Loads and stores count addresses, not instructions.
-#[derive(Debug, Default, Serialize)]
+#[derive(Debug, Clone, Copy, Default, Serialize, derive_more::Add, derive_more::Sum)]
 pub struct TraceCounts {
     pub instructions: u64,
     /// Those of the instructions that are a further turn of a string instruction.
@@ -37,18 +37,6 @@ impl TraceCounts {
             Ok(())
         })?;
         Ok(census)
-    }
-
-    pub fn plus(self, other: &Self) -> Self {
-        Self {
-            instructions: self.instructions + other.instructions,
-            repeats: self.repeats + other.repeats,
-            loads: self.loads + other.loads,
-            stores: self.stores + other.stores,
-            prefetches: self.prefetches + other.prefetches,
-            branches: self.branches + other.branches,
-            taken_branches: self.taken_branches + other.taken_branches,
-        }
     }
 
     /// Each read is a load, and each write-back stands for a store.

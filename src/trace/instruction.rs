@@ -9,7 +9,7 @@ pub const FLAGS: Register = 25;
 pub const INSTRUCTION_POINTER: Register = 26;
 
 /// Which execution unit an instruction needs. Stored in files by number.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash, strum::VariantArray)]
 pub enum OpClass {
     /// The format has no classes.
     #[default]
@@ -30,20 +30,6 @@ pub enum OpClass {
 }
 
 impl OpClass {
-    pub const ALL: [Self; 11] = [
-        Self::Unknown,
-        Self::Move,
-        Self::Alu,
-        Self::Multiply,
-        Self::Divide,
-        Self::Float,
-        Self::FloatDivide,
-        Self::Vector,
-        Self::Atomic,
-        Self::Fence,
-        Self::Prefetch,
-    ];
-
     /// Whether it waits for all older instructions and their stores, and all younger ones wait for it.
     #[inline(always)]
     pub fn is_ordering(self) -> bool {
@@ -52,7 +38,7 @@ impl OpClass {
 }
 
 /// Stored in files by number.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash, strum::VariantArray)]
 pub enum BranchKind {
     #[default]
     NotABranch,
@@ -64,19 +50,6 @@ pub enum BranchKind {
     Return,
     /// Writes the instruction pointer in a way that fits no other kind.
     Other,
-}
-
-impl BranchKind {
-    pub const ALL: [Self; 8] = [
-        Self::NotABranch,
-        Self::Conditional,
-        Self::DirectJump,
-        Self::IndirectJump,
-        Self::DirectCall,
-        Self::IndirectCall,
-        Self::Return,
-        Self::Other,
-    ];
 }
 
 /// All of an instruction but its data addresses. A program has few distinct ones.

@@ -5,9 +5,10 @@ use crate::config::{CacheConfig, Machine};
 use crate::detailed::{self, FrontendSizes, Operation};
 use serde::{Deserialize, Serialize};
 use std::ops::RangeInclusive;
+use strum::VariantArray;
 
 /// A part of a CPI stack.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, VariantArray)]
 #[serde(rename_all = "snake_case")]
 pub enum Part {
     /// Widths, ports and taken branches: cycles that no latency explains.
@@ -32,27 +33,7 @@ pub enum Part {
 }
 
 impl Part {
-    pub const ALL: [Self; 16] = {
-        use Part::*;
-        [
-            Base,
-            Alu,
-            Multiply,
-            Divide,
-            Float,
-            FloatDivide,
-            Vector,
-            Misprediction,
-            L1d,
-            Stlb,
-            L2,
-            Llc,
-            Memory,
-            Bus,
-            Contention,
-            Idle,
-        ]
-    };
+    pub const ALL: [Self; Self::VARIANTS.len()] = *Self::VARIANTS.first_chunk().unwrap();
 
     /// A store's one cycle is no latency of the machine's.
     pub(super) fn executing(operation: Operation) -> Self {

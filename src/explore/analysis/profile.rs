@@ -37,7 +37,7 @@ impl Totals {
             stack.counts.iter_mut().zip(other.counts).for_each(|(sum, count)| *sum += weight * count);
             stack.backlog += weight * other.backlog;
         }
-        Self { flow: self.flow.plus(weight, other.flow), ..self }
+        Self { flow: self.flow + other.flow * weight, ..self }
     }
 
     /// Leaves out the stacks that an earlier one dominates, or nearly equals, on their own corner; and those that

@@ -4,7 +4,7 @@ use crate::trace::threads::{Action, Object, ObjectKind};
 use rustc_hash::FxHashMap;
 
 /// In the order of `marks.h`. Each comes with an object and a value. An object is an address unless said.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, strum::FromRepr)]
 pub enum Mark {
     /// What follows is of the thread that the kernel knows by this number.
     Switch,
@@ -39,15 +39,6 @@ pub enum Mark {
     WokenFutex,
     /// OpenMP was asked for a task.
     Task,
-}
-
-impl Mark {
-    pub fn numbered(number: u64) -> Option<Self> {
-        use Mark::*;
-        let first = [Switch, Open, Wrapped, Hide, Show, Spawn, Name, Join, Lock, ReadLock, WriteLock, Unlock];
-        let rest = [Signal, Woken, BarrierInit, Arrive, SemaphoreInit, Post, Take, WakeFutex, WokenFutex, Task];
-        first.into_iter().chain(rest).nth(number as usize)
-    }
 }
 
 /// What is at one address. It is followed before the window too.

@@ -115,7 +115,7 @@ impl Listener for ThreadsSession {
                     &rest[4..]
                 }
                 [word, object, value, ..] if word & 3 != DEFINE => {
-                    Mark::numbered(word >> 2).map_or(Ok(()), |mark| self.mark(mark, object, value))?;
+                    Mark::from_repr((word >> 2) as usize).map_or(Ok(()), |mark| self.mark(mark, object, value))?;
                     &rest[3..]
                 }
                 _ => return Ok(words.len() - rest.len()),

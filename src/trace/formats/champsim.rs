@@ -225,6 +225,7 @@ impl Decoder for ChampSimDecoder {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use strum::VariantArray;
 
     #[test]
     fn branch_kinds_follow_from_the_registers() {
@@ -248,7 +249,7 @@ mod tests {
 
     #[test]
     fn a_branch_from_another_format_keeps_its_kind() {
-        for branch in &BranchKind::ALL[..7] {
+        for branch in &BranchKind::VARIANTS[..7] {
             for source in [0, 3, STACK_POINTER, FLAGS] {
                 let code = StaticInst {
                     ip: 1,

@@ -12,6 +12,7 @@ use crate::trace::instruction::*;
 use rustc_hash::FxHashMap;
 use std::io::{self, Write};
 use std::ops::Range;
+use strum::VariantArray;
 
 pub const SIGNATURE: Signature = Signature { magic: *b"BADCOTRC", version: 2 };
 const BLOCK_INSTRUCTIONS: u32 = 1 << 20;
@@ -105,8 +106,8 @@ fn decode_entry(bytes: &[u8], previous_ip: u64) -> Option<Key> {
     let &[space_0, space_1, data_sources, load_size, store_size, slots] = rest.first_chunk()?;
     let code = StaticInst {
         ip: previous_ip.wrapping_add(u64::from_le_bytes(*ip)),
-        class: *OpClass::ALL.get(usize::from(class))?,
-        branch: *BranchKind::ALL.get(usize::from(branch))?,
+        class: *OpClass::VARIANTS.get(usize::from(class))?,
+        branch: *BranchKind::VARIANTS.get(usize::from(branch))?,
         taken: taken != 0,
         marked_as_branch: marked & 1 != 0,
         stepped: marked >> 1,

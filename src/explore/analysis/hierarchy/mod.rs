@@ -23,22 +23,11 @@ use serde::{Deserialize, Serialize};
 const AWAITED_FILLS: u32 = 127;
 
 /// What passes between the LLC and memory.
-#[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, Default, Serialize, Deserialize, derive_more::Add, derive_more::Mul)]
 pub struct Flow {
     pub demand_misses: f32,
     pub reads: f32,
     pub writes: f32,
-}
-
-impl Flow {
-    /// Adds another at some weight.
-    pub fn plus(self, weight: f32, other: Self) -> Self {
-        Self {
-            demand_misses: self.demand_misses + weight * other.demand_misses,
-            reads: self.reads + weight * other.reads,
-            writes: self.writes + weight * other.writes,
-        }
-    }
 }
 
 struct AnalysedCache {

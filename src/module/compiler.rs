@@ -8,12 +8,11 @@ use super::sources::Sources;
 use super::toolchain::{self, compiler, words_of};
 use super::unit::{Object, Unit};
 use crate::base::error::{Error, Result};
-use crate::base::io::cache_folder;
+use crate::base::io::{atomic, cache_folder};
 use crate::base::ui::console::Progress;
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
-use tempfile::TempDir;
 
 /// The library's own `time` and `new` must win, and a missing function must show now.
 const LINK_FLAGS: [&str; 3] = ["-shared", "-Wl,-Bsymbolic", "-Wl,-z,defs"];
@@ -159,7 +158,7 @@ impl Library {
         if words_of("LDFLAGS").is_empty() {
             return Ok(BTreeSet::new());
         }
-        let scratch = TempDir::with_prefix("badco-").map_err(|error| Error::writing(&std::env::temp_dir(), error))?;
+        let scratch = atomic::scratch_folder()?;
         let trace = self.run_linker(objects, &["-Wl,--trace"], &scratch.path().join("trial"))?;
         // A line may name an archive with one of its members, of which either is in brackets.
         let named = trace.lines().flat_map(|line| line.split(['(', ')']).chain([line])).map(Path::new);

@@ -14,7 +14,6 @@ use std::path::{Path, PathBuf};
 use std::process::{Child, Command, ExitStatus, Stdio};
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
-use tempfile::TempDir;
 
 /// How long one call of a hook may take, unless `BADCO_HOOK_SECONDS` says otherwise.
 const HOOK_SECONDS: u64 = 20;
@@ -45,7 +44,7 @@ impl Supervision<'_> {
         };
         let log = given_or_cached(self.log, "log")?;
         order.files = (!self.files.are_in_place).then(|| given_or_cached(self.files.folder, "files")).transpose()?;
-        let scratch = TempDir::with_prefix("badco-").map_err(|error| Error::writing(&std::env::temp_dir(), error))?;
+        let scratch = atomic::scratch_folder()?;
         let folder = scratch.path();
         atomic::write_scratch(&folder.join(ORDER), &encode(&order)?)?;
         let page = StatusPage::open(folder).map_err(|error| Error::writing(folder, error))?;

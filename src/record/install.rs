@@ -1,6 +1,5 @@
 //! Provides a QEMU that loads plugins, as most distributions' packages do not.
 
-use super::process::scratch_folder;
 use super::qemu::{self, Qemu};
 use crate::base::error::{Error, Result};
 use crate::base::io::atomic;
@@ -13,7 +12,7 @@ const OPTION: &str = "--install-qemu";
 
 /// Returns the QEMU that is ready to record. Without a `source`, one that already works will do.
 pub fn install_qemu(source: Option<&Path>) -> Result<PathBuf> {
-    let (scratch, target) = (scratch_folder()?, qemu::installed_path()?);
+    let (scratch, target) = (atomic::scratch_folder()?, qemu::installed_path()?);
     let _lock = atomic::lock(&target.with_extension("lock"))?;
     let source = match source {
         Some(source) => resolve(source)?,

@@ -19,6 +19,7 @@ pub use process::exit_like;
 pub use session::{Recording, Schedule};
 
 use crate::base::error::{Error, Result};
+use crate::base::io::atomic;
 use crate::base::ui::console;
 use elf::Symbol;
 use job::Target;
@@ -34,7 +35,7 @@ impl Job<'_> {
     pub fn record(&self) -> Result<(Recording, Option<ExitStatus>)> {
         let program = elf::find_program(&self.command[0])?;
         let symbol = self.start_at.map(|name| Symbol::find(&program, name)).transpose()?;
-        let scratch = process::scratch_folder()?;
+        let scratch = atomic::scratch_folder()?;
         let target = Target { job: self, program, symbol, scratch: scratch.path() };
         if self.threads {
             return threads::record(&target);

@@ -6,7 +6,6 @@ use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::process::{Child, Command, ExitCode, ExitStatus};
 use std::sync::Once;
 use std::sync::atomic::{AtomicI32, Ordering};
-use tempfile::TempDir;
 
 const FORWARDED: [c_int; 6] = [SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2];
 
@@ -32,11 +31,6 @@ fn forward_signals() {
             unsafe { signal_hook_registry::register_sigaction(signal, forward) }.expect("these signals can be caught");
         }
     });
-}
-
-/// For the files through which a recorder talks to badco.
-pub fn scratch_folder() -> Result<TempDir> {
-    TempDir::with_prefix("badco-").map_err(|error| Error::writing(&std::env::temp_dir(), error))
 }
 
 /// A program that is ended if its recording fails.

@@ -8,6 +8,7 @@ use super::reader::TraceReader;
 use super::writer::TraceWriter;
 use super::{builtin, regions};
 use crate::base::error::{Error, Result};
+use crate::base::io::atomic;
 use crate::base::io::input::Input;
 use crate::base::ui::console::Progress;
 use std::io::Cursor;
@@ -135,7 +136,7 @@ impl TraceFile {
 }
 
 fn spool(name: &str, reader: TraceReader) -> Result<TempDir> {
-    let folder = TempDir::with_prefix("badco-").map_err(|error| Error::writing(&std::env::temp_dir(), error))?;
+    let folder = atomic::scratch_folder()?;
     let progress = Progress::new(format!("reading {name}"), None);
     let mut writer = TraceWriter::create(&spool_path(&folder), 1)?;
     writer.copy(reader, &progress)?;

@@ -6,7 +6,7 @@ use crate::base::ui::console::Progress;
 use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
-use tempfile::TempPath;
+use tempfile::{TempDir, TempPath};
 
 pub struct AtomicFile {
     writer: BufWriter<File>,
@@ -81,6 +81,11 @@ impl Write for AtomicFile {
 /// Writes a whole file from its parts.
 pub fn write(destination: &Path, parts: &[&[u8]]) -> Result<()> {
     AtomicFile::create(destination)?.write_with(|file| parts.iter().try_for_each(|part| file.write_all(part)))
+}
+
+/// A temporary folder, which is removed when it is dropped.
+pub fn scratch_folder() -> Result<TempDir> {
+    TempDir::with_prefix("badco-").map_err(|error| Error::writing(&std::env::temp_dir(), error))
 }
 
 /// Neither atomic nor synced: for a file that only badco's parent or child processes read.

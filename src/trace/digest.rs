@@ -25,9 +25,8 @@ pub fn digest_of(argument: &Path) -> Result<String> {
             |region: &regions::Region| Ok(format!("{} {} {};", digest_of(&region.file)?, region.weight, region.warmup));
         xxh3_128(regions::read(argument)?.iter().map(describe).collect::<Result<String>>()?.as_bytes())
     } else if argument.is_dir() {
-        xxh3_128(
-            thread_files::files_in(argument).iter().map(|file| digest_of(file)).collect::<Result<String>>()?.as_bytes(),
-        )
+        let files = thread_files::files_in(argument);
+        xxh3_128(files.iter().map(|file| digest_of(file)).collect::<Result<String>>()?.as_bytes())
     } else if let Some(name) = builtin_name(argument) {
         xxh3_128(builtin::bytes(name)?)
     } else {

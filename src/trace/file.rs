@@ -16,10 +16,12 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use tempfile::TempDir;
 
+const SPOOL: &str = "pipe.trace";
+
 #[derive(Debug, Clone)]
 enum Origin {
-    BuiltIn(&'static [u8]),
-    File(PathBuf),
+    /// A file, or `@NAME`.
+    Named(PathBuf),
     /// A pipe can be read only once, so its instructions are kept in a folder of their own.
     Spooled(Arc<TempDir>),
     /// One thread of a recording, with its digest.
@@ -33,19 +35,15 @@ pub struct TraceFile {
     format: Format,
 }
 
-fn spool_path(folder: &TempDir) -> PathBuf {
-    folder.path().join("pipe.trace")
-}
-
 impl TraceFile {
     /// The bytes of a path, `-` or `@NAME`, for one pass.
     pub fn input(argument: &Path) -> Result<Input> {
         if regions::is_set(argument) {
-            let remedy = "name the trace of one region, or of the whole program";
+            let cause = "this is a set of regions, where one trace is needed";
             return Err(Error::input(
                 argument.display(),
-                "this is a set of regions, where one trace is needed",
-                remedy,
+                cause,
+                "name the trace of one region, or of the whole program",
             ));
         }
         match builtin_name(argument) {
@@ -65,8 +63,8 @@ impl TraceFile {
         let format = format_of(&mut input)?;
         let name = program_name(argument);
         let origin = match builtin_name(argument) {
-            Some(name) => Origin::BuiltIn(builtin::bytes(name)?),
-            None if argument.is_file() && argument != Path::new("-") => Origin::File(argument.to_owned()),
+            Some(_) => Origin::Named(format!("@{name}").into()),
+            None if argument.is_file() && argument != Path::new("-") => Origin::Named(argument.to_owned()),
             None => Origin::Spooled(Arc::new(spool(&name, TraceReader::new(input)?.limited_to(needed))?)),
         };
         Ok(Self { name, origin, format })
@@ -97,10 +95,8 @@ impl TraceFile {
 
     fn bytes(&self) -> Result<Input> {
         match &self.origin {
-            Origin::BuiltIn(bytes) => Input::from_stream(&format!("@{}", self.name), Box::new(*bytes)),
-            Origin::File(path) => Input::open(path),
-            Origin::Spooled(folder) => Input::open(&spool_path(folder)),
             Origin::Thread(bytes, _) => Input::from_stream(&self.name, Box::new(Cursor::new(bytes.clone()))),
+            _ => Self::input(&self.argument()),
         }
     }
 
@@ -127,9 +123,8 @@ impl TraceFile {
     /// What another process can open it by, for as long as this one lives.
     pub fn argument(&self) -> PathBuf {
         match &self.origin {
-            Origin::BuiltIn(_) => format!("@{}", self.name).into(),
-            Origin::File(path) => path.clone(),
-            Origin::Spooled(folder) => spool_path(folder),
+            Origin::Named(path) => path.clone(),
+            Origin::Spooled(folder) => folder.path().join(SPOOL),
             Origin::Thread(..) => unreachable!("no other process runs threads"),
         }
     }
@@ -138,7 +133,7 @@ impl TraceFile {
 fn spool(name: &str, reader: TraceReader) -> Result<TempDir> {
     let folder = atomic::scratch_folder()?;
     let progress = Progress::new(format!("reading {name}"), None);
-    let mut writer = TraceWriter::create(&spool_path(&folder), 1)?;
+    let mut writer = TraceWriter::create(&folder.path().join(SPOOL), 1)?;
     writer.copy(reader, &progress)?;
     writer.finish()?;
     Ok(folder)

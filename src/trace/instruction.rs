@@ -139,9 +139,11 @@ pub fn occupied<T: Copy + Default + PartialEq>(slots: &[T]) -> impl Iterator<Ite
     slots.iter().copied().filter(|&slot| slot != T::default())
 }
 
-/// Puts a register into the first empty slot, unless it is there already or none is left.
-pub fn add_register(slots: &mut [Register], register: Register) {
-    slots.iter_mut().filter(|slot| **slot == 0 || **slot == register).take(1).for_each(|slot| *slot = register);
+/// Puts each register into the first empty slot, unless it is there already or none is left.
+pub fn add_registers(slots: &mut [Register], registers: impl IntoIterator<Item = Register>) {
+    for register in registers {
+        slots.iter_mut().filter(|slot| **slot == 0 || **slot == register).take(1).for_each(|slot| *slot = register);
+    }
 }
 
 /// A bit for each occupied slot whose register is chosen.

@@ -15,7 +15,7 @@ use crate::base::io::input::Input;
 use crate::base::ui::console::Progress;
 use arrayvec::ArrayVec;
 
-/// A batch that another thread has decoded lies in that one's cache, so many instructions' time away.
+/// A batch that another thread has decoded is in another core's cache, so it is prefetched this far ahead.
 const PRELOAD_DISTANCE: usize = 24;
 
 pub struct TraceReader {
@@ -28,18 +28,17 @@ pub struct TraceReader {
 
 impl TraceReader {
     pub fn new(mut input: Input) -> Result<Self> {
-        let decoder: Box<dyn Decoder> = match detect::format_of(&mut input)? {
-            Format::Native => Box::new(NativeDecoder::new(input)?),
-            Format::Records(layout) => Box::new(ChampSimDecoder::new(input, layout)),
-            Format::Arm(dialect) => Box::new(CbpDecoder::new(input, dialect)),
-            Format::DrMemTrace => Box::new(DrDecoder::new(input)?),
-            Format::Text(Form::Accesses) => Box::new(AccessDecoder::new(input)),
+        Ok(match detect::format_of(&mut input)? {
+            Format::Native => Self::with(NativeDecoder::new(input)?),
+            Format::Records(layout) => Self::with(ChampSimDecoder::new(input, layout)),
+            Format::Arm(dialect) => Self::with(CbpDecoder::new(input, dialect)),
+            Format::DrMemTrace => Self::with(DrDecoder::new(input)?),
+            Format::Text(Form::Accesses) => Self::with(AccessDecoder::new(input)),
             Format::Text(_) => {
                 let cause = "this trace of requests holds misses and no instructions";
                 return Err(Error::input(input.name(), cause, "use it with the model engine"));
             }
-        };
-        Ok(Self { decoder, batch: Vec::new(), position: 0, allowance: u64::MAX })
+        })
     }
 
     pub fn of(instructions: Vec<Instruction>) -> Self {

@@ -148,8 +148,8 @@ fn read_column<T: std::str::FromStr>(path: &Path) -> Result<Vec<(T, usize)>> {
 
 /// The public ChampSim traces are named NAME-184B for interval 184. Those of little weight were never published.
 fn with_traces(path: &Path, points: &[(u64, f64)]) -> Result<Vec<Region>> {
-    let (name, absolute) =
-        (program_name(path), std::path::absolute(path).map_err(|error| Error::reading(path, error))?);
+    let name = program_name(path);
+    let absolute = std::path::absolute(path).map_err(|error| Error::reading(path, error))?;
     let folders = absolute.ancestors().skip(1).take(2);
     let files: Vec<PathBuf> = folders.flat_map(|folder| atomic::list_folder(folder).unwrap_or_default()).collect();
     let names: Vec<String> = files.iter().map(|file| program_name(file)).collect();
@@ -165,13 +165,10 @@ fn with_traces(path: &Path, points: &[(u64, f64)]) -> Result<Vec<Region>> {
         return Err(Error::input(path.display(), cause, remedy));
     }
     if regions.len() < points.len() {
-        let share =
-            regions.iter().map(|region| region.weight).sum::<f64>() / points.iter().map(|point| point.1).sum::<f64>();
+        let total: f64 = points.iter().map(|point| point.1).sum();
+        let percent = 100.0 * (regions.iter().map(|region| region.weight).sum::<f64>() / total);
         let (found, all) = (regions.len(), points.len());
-        console::warn(format!(
-            "{name}: {found} of {all} regions have a trace, with {:.1}% of the weight",
-            100.0 * share
-        ));
+        console::warn(format!("{name}: {found} of {all} regions have a trace, with {percent:.1}% of the weight"));
     }
     Ok(regions)
 }

@@ -3,7 +3,6 @@
 use super::compressor::Compressor;
 use super::formats::cbp::Dialect;
 use super::formats::champsim::{CHAMPSIM, CLOUDSUITE, Layout};
-use super::formats::detect::Format;
 use super::formats::native::NativeEncoder;
 use super::instruction::Instruction;
 use super::reader::TraceReader;
@@ -12,13 +11,13 @@ use crate::base::io::atomic::AtomicFile;
 use crate::base::io::input::Compression;
 use crate::base::ui::console::{self, Progress};
 use crate::base::ui::quantity::format_count;
-use std::io::{self, Write};
+use std::io::Write;
 use std::path::{Path, PathBuf};
 
 enum Encoder {
     Native(Box<NativeEncoder<Compressor>>),
-    Records(Layout, Box<Compressor>),
-    Arm(Dialect, Box<Compressor>),
+    Records(Layout, Compressor),
+    Arm(Dialect, Compressor),
 }
 
 pub struct TraceWriter {
@@ -32,24 +31,21 @@ impl TraceWriter {
     /// `zstd_level` trades time for size in badco's own format.
     pub fn create(path: &Path, zstd_level: i32) -> Result<Self> {
         let (stem, compression) = Compression::split_name(&path.to_string_lossy().to_lowercase());
-        let format = match (stem.rsplit_once('.').map(|(_, extension)| extension), compression) {
-            (Some("cloudsuite"), _) => Format::Records(CLOUDSUITE),
-            (Some("cbp"), _) => Format::Arm(Dialect::Cbp2025),
-            (Some("cvp"), _) => Format::Arm(Dialect::Cvp1),
-            (Some("champsimtrace" | "champsim"), _) | (_, Some(_)) => Format::Records(CHAMPSIM),
-            (Some("trace"), None) => Format::Native,
+        let failed = |error| Error::writing(path, error);
+        let output = || Compressor::new(AtomicFile::create(path)?, compression).map_err(failed);
+        let encoder = match (stem.rsplit_once('.').map(|(_, extension)| extension), compression) {
+            (Some("cloudsuite"), _) => Encoder::Records(CLOUDSUITE, output()?),
+            (Some("cbp"), _) => Encoder::Arm(Dialect::Cbp2025, output()?),
+            (Some("cvp"), _) => Encoder::Arm(Dialect::Cvp1, output()?),
+            (Some("champsimtrace" | "champsim"), _) | (_, Some(_)) => Encoder::Records(CHAMPSIM, output()?),
+            (Some("trace"), None) => Encoder::Native(NativeEncoder::new(output()?, zstd_level).map_err(failed)?.into()),
             _ => {
                 let remedy = "end it in .trace for badco's format, or in .champsimtrace, .cloudsuite, .cbp or .cvp, \
                               with .xz, .gz, .bz2 or .zst if you wish";
                 return Err(Error::input(path.display(), "the name does not say which format to write", remedy));
             }
         };
-        let encoder = Compressor::new(AtomicFile::create(path)?, compression).and_then(|output| match format {
-            Format::Records(layout) => Ok(Encoder::Records(layout, Box::new(output))),
-            Format::Arm(dialect) => Ok(Encoder::Arm(dialect, Box::new(output))),
-            _ => Ok(Encoder::Native(Box::new(NativeEncoder::new(output, zstd_level)?))),
-        });
-        Ok(Self { path: path.to_owned(), encoder: encoder.map_err(|error| Error::writing(path, error))?, clipped: 0 })
+        Ok(Self { path: path.to_owned(), encoder, clipped: 0 })
     }
 
     /// Writes all that the reader has left. Returns the number of instructions.
@@ -67,15 +63,14 @@ impl TraceWriter {
                 (0..batch.len()).try_for_each(|index| encoder.push(&batch[index], original(index)))
             }
             Encoder::Arm(dialect, output) => {
-                let records: Option<Vec<&[u8]>> =
-                    (0..batch.len()).map(|index| original(index).strip_prefix(&[*dialect as u8])).collect();
-                let cause = format!(
-                    "only a trace that came from {} records has the register values that they need",
-                    dialect.name()
-                );
-                output.write_all(
-                    &records.ok_or_else(|| Error::input(self.path.display(), cause, "choose another format"))?.concat(),
-                )
+                let records = (0..batch.len()).map(|index| original(index).strip_prefix(&[*dialect as u8]));
+                let Some(records) = records.collect::<Option<Vec<_>>>() else {
+                    let name = dialect.name();
+                    let cause =
+                        format!("only a trace that came from {name} records has the register values that they need");
+                    return Err(Error::input(self.path.display(), cause, "choose another format"));
+                };
+                output.write_all(&records.concat())
             }
             Encoder::Records(layout, output) => {
                 let mut bytes = Vec::with_capacity(batch.len() * layout.bytes);
@@ -88,9 +83,9 @@ impl TraceWriter {
     }
 
     pub fn finish(self) -> Result<()> {
-        let output: io::Result<Compressor> = match self.encoder {
+        let output = match self.encoder {
             Encoder::Native(encoder) => encoder.finish(),
-            Encoder::Records(_, output) | Encoder::Arm(_, output) => Ok(*output),
+            Encoder::Records(_, output) | Encoder::Arm(_, output) => Ok(output),
         };
         output.and_then(Compressor::finish).map_err(|error| Error::writing(&self.path, error))?.commit()?;
         if self.clipped > 0 {

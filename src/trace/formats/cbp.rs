@@ -2,11 +2,10 @@
 //! championship CVP-1, which lack two bytes of a memory access and have no calls or returns.
 
 use super::cvp::{self, Output, Values};
-use super::decoder::Decoder;
-use crate::base::error::{Error, Result};
+use super::decoder::{Decoder, bad_record};
+use crate::base::error::Result;
 use crate::base::io::input::Input;
 use crate::base::io::varint::take_byte;
-use crate::base::ui::quantity::format_count;
 use crate::trace::instruction::*;
 use arrayvec::ArrayVec;
 use std::ops::Range;
@@ -27,29 +26,24 @@ pub enum Dialect {
     Cvp1,
 }
 
-enum Fault {
-    CutOff,
-    Invalid(&'static str),
-}
-
-type Parsed<T> = std::result::Result<T, Fault>;
+/// The error says what is wrong with the record.
+type Parsed<T> = std::result::Result<T, &'static str>;
+const CUT_OFF: &str = "the file is cut off within it";
 
 fn byte(bytes: &mut &[u8], limit: u8, what: &'static str) -> Parsed<u8> {
-    Some(take_byte(bytes).ok_or(Fault::CutOff)?).filter(|&value| value <= limit).ok_or(Fault::Invalid(what))
+    Some(take_byte(bytes).ok_or(CUT_OFF)?).filter(|&value| value <= limit).ok_or(what)
 }
 
 fn word(bytes: &mut &[u8]) -> Parsed<u64> {
-    let (word, rest) = bytes.split_first_chunk().ok_or(Fault::CutOff)?;
+    let (word, rest) = bytes.split_first_chunk().ok_or(CUT_OFF)?;
     *bytes = rest;
     Ok(u64::from_le_bytes(*word))
 }
 
 fn registers<'a>(bytes: &mut &'a [u8]) -> Parsed<&'a [u8]> {
     let count = byte(bytes, MAX_REGISTERS as u8, "it has too many registers")?;
-    let registers = bytes.split_off(..usize::from(count)).ok_or(Fault::CutOff)?;
-    Some(registers)
-        .filter(|registers| registers.iter().all(|&register| register <= ARM_ZERO))
-        .ok_or(Fault::Invalid("it names an unknown register"))
+    let registers = bytes.split_off(..usize::from(count)).ok_or(CUT_OFF)?;
+    registers.iter().all(|&register| register <= ARM_ZERO).then_some(registers).ok_or("it names an unknown register")
 }
 
 fn with_values(bytes: &mut &[u8], registers: &[u8]) -> Parsed<ArrayVec<Output, MAX_REGISTERS>> {
@@ -90,7 +84,7 @@ impl Dialect {
         let is_cbp = self == Self::Cbp2025;
         let ip = Some(word(bytes)?)
             .filter(|&ip| ip != 0 && ip % 4 == 0)
-            .ok_or(Fault::Invalid("its address is not that of an Arm instruction"))?;
+            .ok_or("its address is not that of an Arm instruction")?;
         let class = byte(bytes, if is_cbp { 11 } else { 8 }, "its class is unknown")?;
         let mut instruction = Instruction { code: code_of(ip, class), ..Instruction::default() };
         let Instruction { code, loads, stores } = &mut instruction;
@@ -112,21 +106,21 @@ impl Dialect {
         }
         let (inputs, outputs) = (registers(bytes)?, registers(bytes)?);
         let written = with_values(bytes, outputs)?;
-        if !is_cbp {
-            if let 1 | 2 = class {
-                let (access, size) = match class {
-                    1 => (cvp::load(loads[0], inputs, &written), &mut code.load_size),
-                    _ => (values.store(stores[0], code.store_size, inputs, &written), &mut code.store_size),
-                };
-                (updates_base, *size) = (access.updates_base, size.saturating_mul(access.registers));
-            }
-            code.branch = infer_call(code.branch, inputs, outputs);
-            values.write(&written);
+        if is_cbp {
+            add_operands(code, inputs, outputs, updates_base);
+            return Ok(instruction);
         }
+        if let 1 | 2 = class {
+            let (access, size) = match class {
+                1 => (cvp::load(loads[0], inputs, &written), &mut code.load_size),
+                _ => (values.store(stores[0], code.store_size, inputs, &written), &mut code.store_size),
+            };
+            (updates_base, *size) = (access.updates_base, size.saturating_mul(access.registers));
+        }
+        code.branch = infer_call(code.branch, inputs, outputs);
+        values.write(&written);
         add_operands(code, inputs, outputs, updates_base);
-        if !is_cbp {
-            cvp::add_flags(code);
-        }
+        cvp::add_flags(code);
         Ok(instruction)
     }
 }
@@ -139,16 +133,15 @@ fn code_of(ip: u64, class: u8) -> StaticInst {
         7 => OpClass::Multiply,
         _ => OpClass::Alu,
     };
-    let branches =
-        [(3, Conditional), (4, DirectJump), (5, IndirectJump), (9, DirectCall), (10, IndirectCall), (11, Return)];
-    let branch = branches.into_iter().find(|&(number, _)| number == class).map_or(NotABranch, |(_, kind)| kind);
+    let kinds = [Conditional, DirectJump, IndirectJump, DirectCall, IndirectCall, Return];
+    let branch = [3, 4, 5, 9, 10, 11].iter().position(|&number| number == class).map_or(NotABranch, |at| kinds[at]);
     StaticInst { ip, class: operation, branch, marked_as_branch: branch != NotABranch, ..StaticInst::default() }
 }
 
 /// An updated base is the one register that an access both reads and writes.
 fn add_operands(code: &mut StaticInst, inputs: &[u8], outputs: &[u8], updates_base: bool) {
-    inputs.iter().copied().filter_map(renumber).for_each(|register| add_register(&mut code.sources, register));
-    outputs.iter().copied().filter_map(renumber).for_each(|register| add_register(&mut code.destinations, register));
+    add_registers(&mut code.sources, inputs.iter().copied().filter_map(renumber));
+    add_registers(&mut code.destinations, outputs.iter().copied().filter_map(renumber));
     if updates_base {
         code.stepped = mask_of(&code.destinations, |register| code.sources.contains(&register));
     }
@@ -200,13 +193,7 @@ impl Decoder for CbpDecoder {
         };
         let used = available - rest.len();
         if batch.is_empty() && available > 0 {
-            let place = format!("{}: record {}", self.input.name(), format_count(self.records + 1));
-            let cause = if let Fault::Invalid(cause) = fault { cause } else { "the file is cut off within it" };
-            return Err(Error::input(
-                place,
-                cause,
-                format!("copy it again, or keep the good part with `badco convert --count {}`", self.records),
-            ));
+            return Err(bad_record(&self.input, self.records, "", fault, "copy it again"));
         }
         self.input.consume(used);
         self.records += batch.len() as u64;

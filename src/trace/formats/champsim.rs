@@ -1,7 +1,7 @@
 //! ChampSim's 64-byte records, and the 96-byte ones of its CloudSuite traces.
 
-use super::decoder::Decoder;
-use crate::base::error::{Error, Result};
+use super::decoder::{Decoder, bad_record};
+use crate::base::error::Result;
 use crate::base::io::input::Input;
 use crate::base::ui::quantity::format_count;
 use crate::trace::instruction::*;
@@ -138,13 +138,9 @@ fn with_branch_registers(code: StaticInst) -> StaticInst {
     let is_direct = matches!(code.branch, BranchKind::DirectJump | BranchKind::DirectCall);
     let mut marked = StaticInst { sources: [0; 8], destinations: [0; 4], ..code };
     let own_sources = occupied(&code.sources).filter(|register| ordinary(register) && !is_direct);
-    sources.iter().copied().chain(own_sources).for_each(|register| add_register(&mut marked.sources, register));
+    add_registers(&mut marked.sources, sources.iter().copied().chain(own_sources));
     let own_destinations = occupied(&code.destinations).filter(ordinary);
-    destinations
-        .iter()
-        .copied()
-        .chain(own_destinations)
-        .for_each(|register| add_register(&mut marked.destinations, register));
+    add_registers(&mut marked.destinations, destinations.iter().copied().chain(own_destinations));
     marked
 }
 
@@ -181,16 +177,6 @@ impl ChampSimDecoder {
     pub fn new(input: Input, layout: Layout) -> Self {
         Self { input, layout, records: 0 }
     }
-
-    fn reject(&self, cause: String, remedy: &str) -> Error {
-        let offset = format_count(self.records * self.layout.bytes as u64);
-        let place = format!("{}: record {} (byte {offset})", self.input.name(), format_count(self.records + 1));
-        Error::input(
-            place,
-            cause,
-            format!("{remedy}, or keep the good part with `badco convert --count {}`", self.records),
-        )
-    }
 }
 
 impl Decoder for ChampSimDecoder {
@@ -204,17 +190,14 @@ impl Decoder for ChampSimDecoder {
         }
         // The good records before a bad one are delivered first: the reader may want no more.
         if batch.is_empty() && !bytes.is_empty() {
-            let (cause, remedy) = match bytes.get(..layout.bytes).and_then(fault) {
-                Some(fault) => (
-                    format!("{fault}, so the trace is corrupt from here on; two processes may have written to it"),
-                    "record it again",
-                ),
-                None => (
-                    format!("the file is cut off: the last record has {} of its {} bytes", bytes.len(), layout.bytes),
-                    "copy it again",
-                ),
+            let offset = format!(" (byte {})", format_count(self.records * layout.bytes as u64));
+            let Some(fault) = bytes.get(..layout.bytes).and_then(fault) else {
+                let cause =
+                    format!("the file is cut off: the last record has {} of its {} bytes", bytes.len(), layout.bytes);
+                return Err(bad_record(&self.input, self.records, &offset, &cause, "copy it again"));
             };
-            return Err(self.reject(cause, remedy));
+            let cause = format!("{fault}, so the trace is corrupt from here on; two processes may have written to it");
+            return Err(bad_record(&self.input, self.records, &offset, &cause, "record it again"));
         }
         self.input.consume(batch.len() * layout.bytes);
         self.records += batch.len() as u64;

@@ -1,6 +1,8 @@
 //! What the reader needs of each format.
 
-use crate::base::error::Result;
+use crate::base::error::{Error, Result};
+use crate::base::io::input::Input;
+use crate::base::ui::quantity::format_count;
 use crate::trace::Instruction;
 
 /// One format's reader. It works in batches, so the dynamic call costs nothing per instruction.
@@ -18,6 +20,12 @@ pub trait Decoder: Send {
     fn original(&self, _index: usize) -> &[u8] {
         &[]
     }
+}
+
+/// The error for the record that follows so many `good` ones. `detail` is added to its number.
+pub fn bad_record(input: &Input, good: u64, detail: &str, cause: &str, remedy: &str) -> Error {
+    let place = format!("{}: record {}{detail}", input.name(), format_count(good + 1));
+    Error::input(place, cause, format!("{remedy}, or keep the good part with `badco convert --count {good}`"))
 }
 
 /// A trace with nothing more to decode.

@@ -62,11 +62,8 @@ pub fn format_of(input: &mut Input) -> Result<Format> {
         return Ok(format);
     }
     let cause = why_no_layout(input.peek(CONVINCING_RECORDS * MAX_RECORD_BYTES)?);
-    Err(Error::input(
-        name,
-        cause,
-        "give a ChampSim, CloudSuite, CBP2025, CVP-1, DynamoRIO, Ramulator, DRAMsim3 or badco trace",
-    ))
+    let remedy = "give a ChampSim, CloudSuite, CBP2025, CVP-1, DynamoRIO, Ramulator, DRAMsim3 or badco trace";
+    Err(Error::input(name, cause, remedy))
 }
 
 /// The files that are most often taken for a trace.
@@ -83,10 +80,8 @@ fn other_content(head: &[u8]) -> Option<(&'static str, &'static str)> {
     } else if head.starts_with(b"\x7fELF") {
         ("this is a program, not a trace of one", "make one with `badco record`")
     } else if head.starts_with(b"BADCOTHR") {
-        (
-            "this is a threaded program, where one trace is needed",
-            "give it to `run`, `sweep` or `inspect`, or alone to `explore`",
-        )
+        let cause = "this is a threaded program, where one trace is needed";
+        (cause, "give it to `run`, `sweep` or `inspect`, or alone to `explore`")
     } else if head.starts_with(b"BADCO") {
         ("this is a badco file, but not an instruction trace", "give the trace that it was made from")
     } else if is_text {

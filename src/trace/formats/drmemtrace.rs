@@ -6,9 +6,7 @@ use super::x86;
 use crate::base::error::{Error, Result};
 use crate::base::io::input::Input;
 use crate::base::ui::quantity::format_count;
-use crate::trace::{
-    BranchKind, FLAGS, INSTRUCTION_POINTER, Instruction, OpClass, Register, STACK_POINTER, StaticInst, add_register,
-};
+use crate::trace::instruction::*;
 use arrayvec::ArrayVec;
 use rustc_hash::FxHashMap;
 
@@ -89,8 +87,7 @@ fn listed_registers(ip: u64, encoding: &[u8]) -> StaticInst {
     for (slots, count, flags) in
         [(&mut code.destinations[..], header & 15, 0x100), (&mut code.sources, header >> 4 & 15, 0x200)]
     {
-        let listed = registers.by_ref().take(count as usize);
-        listed.chain((header & flags != 0).then_some(FLAGS)).for_each(|register| add_register(slots, register));
+        add_registers(slots, registers.by_ref().take(count as usize).chain((header & flags != 0).then_some(FLAGS)));
     }
     code
 }
@@ -112,22 +109,17 @@ struct Assembler {
     has_ended: bool,
 }
 
-/// A cause, and the way out.
-type Fault = (&'static str, &'static str);
+/// The error is a cause and its remedy.
+type Outcome = std::result::Result<(), (&'static str, &'static str)>;
 
 impl Assembler {
-    fn take(
-        &mut self,
-        (kind, size, value): (u16, u16, u64),
-        batch: &mut Vec<Instruction>,
-    ) -> std::result::Result<(), Fault> {
+    fn take(&mut self, (kind, size, value): (u16, u16, u64), batch: &mut Vec<Instruction>) -> Outcome {
         self.has_ended = kind == FOOTER;
+        let room = self.encoding.remaining_capacity();
         match kind {
             READ | WRITE => self.access(kind == WRITE, size, value),
             _ if is_prefetch(kind) => self.prefetch(value),
-            ENCODING => self
-                .encoding
-                .extend(value.to_le_bytes().into_iter().take(self.encoding.remaining_capacity().min(size.into()))),
+            ENCODING => self.encoding.extend(value.to_le_bytes().into_iter().take(room.min(size.into()))),
             MARKER if size == FILE_TYPE && value & FILTERED != 0 => {
                 return Err(("the trace was filtered, and lacks instructions or accesses", "trace without a filter"));
             }
@@ -150,7 +142,7 @@ impl Assembler {
         length: u16,
         ip: u64,
         batch: &mut Vec<Instruction>,
-    ) -> std::result::Result<(), Fault> {
+    ) -> Outcome {
         if let Some((mut last, after)) = self.last.take() {
             last.code.taken |= after.is_some_and(|after| after != ip);
             batch.push(last);
@@ -164,13 +156,9 @@ impl Assembler {
             return Err((cause, "trace with DynamoRIO 9.1 or later, or convert it with its filter encodings2regdeps"));
         }
         let code = self.known.get(&ip).ok_or(("an instruction has no encoding", "check that the file is whole"))?;
-        let is_branch = branch != BranchKind::NotABranch;
-        let code = StaticInst {
-            branch,
-            marked_as_branch: is_branch,
-            taken: is_branch && !matches!(kind, CONDITIONAL | NOT_TAKEN),
-            ..*code
-        };
+        let marked_as_branch = branch != BranchKind::NotABranch;
+        let taken = marked_as_branch && !matches!(kind, CONDITIONAL | NOT_TAKEN);
+        let code = StaticInst { branch, marked_as_branch, taken, ..*code };
         let after = (kind == CONDITIONAL).then(|| ip.wrapping_add(length.into()));
         self.last = Some((Instruction { code, ..Instruction::default() }, after));
         Ok(())
@@ -211,17 +199,13 @@ impl Decoder for DrDecoder {
                 self.records += 1;
                 self.assembler.take(fields(record), batch)
             });
-            let place = || format!("{}: record {}", self.input.name(), format_count(self.records));
-            taken.map_err(|(cause, remedy)| Error::input(place(), cause, remedy))?;
+            let reject = |(cause, remedy)| {
+                Error::input(format!("{}: record {}", self.input.name(), format_count(self.records)), cause, remedy)
+            };
+            taken.map_err(reject)?;
             match count {
                 0 if is_whole => break,
-                0 => {
-                    return Err(Error::input(
-                        place(),
-                        "the file is cut off: it has no footer",
-                        "download or copy it again",
-                    ));
-                }
+                0 => return Err(reject(("the file is cut off: it has no footer", "download or copy it again"))),
                 _ => self.input.consume(count * RECORD_BYTES),
             }
         }

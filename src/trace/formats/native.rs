@@ -88,12 +88,8 @@ impl History {
 
 fn encode_entry((code, slots): &Key, previous_ip: u64, bytes: &mut Vec<u8>) {
     bytes.extend(code.ip.wrapping_sub(previous_ip).to_le_bytes());
-    bytes.extend([
-        code.class as u8,
-        code.branch as u8,
-        code.taken.into(),
-        code.stepped << 1 | u8::from(code.marked_as_branch),
-    ]);
+    let marks = code.stepped << 1 | u8::from(code.marked_as_branch);
+    bytes.extend([code.class as u8, code.branch as u8, code.taken.into(), marks]);
     bytes.extend(code.sources.iter().chain(&code.destinations).chain(&code.address_spaces));
     bytes.extend([code.data_sources, code.load_size, code.store_size, *slots]);
 }

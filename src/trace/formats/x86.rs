@@ -1,6 +1,6 @@
 //! Decodes one x86-64 instruction into its registers, operation class, branch kind and access sizes.
 
-use crate::trace::{self, BranchKind, FLAGS, OpClass, STACK_POINTER, StaticInst, add_register};
+use crate::trace::{self, BranchKind, FLAGS, OpClass, STACK_POINTER, StaticInst, add_registers, occupied};
 use iced_x86::{
     Decoder, DecoderOptions, FlowControl, Instruction, InstructionInfo, InstructionInfoFactory, Mnemonic, OpAccess,
     Register,
@@ -50,24 +50,17 @@ pub fn decode(ip: u64, bytes: &[u8]) -> StaticInst {
     let mut factory = InstructionInfoFactory::new();
     let info = factory.info(&instruction);
     let size = |is_wanted: fn(OpAccess) -> bool| {
-        let sizes = info
-            .used_memory()
-            .iter()
-            .filter(|memory| is_wanted(memory.access()))
-            .map(|memory| memory.memory_size().size());
-        let stated = |size: usize| if size == 0 { instruction.memory_size().size() } else { size };
-        sizes
-            .map(stated)
-            .map(|size| if size == 0 { LARGEST_ACCESS } else { size.min(LARGEST_ACCESS) })
-            .max()
-            .unwrap_or(0) as u8
+        let accesses = info.used_memory().iter().filter(|memory| is_wanted(memory.access()));
+        let stated = accesses.map(|memory| [memory.memory_size().size(), instruction.memory_size().size()]);
+        let sizes = stated.map(|sizes| occupied(&sizes).next().unwrap_or(LARGEST_ACCESS));
+        sizes.max().unwrap_or(0).min(LARGEST_ACCESS) as u8
     };
     let (class, branch) = (class(&instruction, info), branch_kind(&instruction));
     let mut code =
         StaticInst { ip, class, branch, load_size: size(reads), store_size: size(writes), ..StaticInst::default() };
     code.marked_as_branch = code.is_branch();
     code.load_size = code.load_size.max((class == OpClass::Prefetch).into());
-    add_registers(&mut code, &instruction, info);
+    add_operands(&mut code, &instruction, info);
     code
 }
 
@@ -84,25 +77,18 @@ pub fn decode_for_threads(ip: u64, bytes: &[u8]) -> (StaticInst, bool) {
 }
 
 /// The decoder knows the zeroing idioms, such as `xor eax, eax`, and gives them no source.
-fn add_registers(code: &mut StaticInst, instruction: &Instruction, info: &InstructionInfo) {
+fn add_operands(code: &mut StaticInst, instruction: &Instruction, info: &InstructionInfo) {
     for used in info.used_registers() {
         let (access, Some(register)) = (used.access(), number(used.register())) else { continue };
         // What is written only in part, or only sometimes, keeps some of its old value.
         let merges = access == OpAccess::CondWrite || writes(access) && used.register().size() < 4;
-        if reads(access) || merges {
-            add_register(&mut code.sources, register);
-        }
-        if writes(access) {
-            add_register(&mut code.destinations, register);
-        }
+        add_registers(&mut code.sources, (reads(access) || merges).then_some(register));
+        add_registers(&mut code.destinations, writes(access).then_some(register));
     }
     // Only string instructions read the direction flag, which is hardly ever written.
-    if instruction.rflags_read() != 0 && !instruction.is_string_instruction() {
-        add_register(&mut code.sources, FLAGS);
-    }
-    if instruction.rflags_modified() != 0 {
-        add_register(&mut code.destinations, FLAGS);
-    }
+    let reads_flags = instruction.rflags_read() != 0 && !instruction.is_string_instruction();
+    add_registers(&mut code.sources, reads_flags.then_some(FLAGS));
+    add_registers(&mut code.destinations, (instruction.rflags_modified() != 0).then_some(FLAGS));
     let addressing = info.used_memory().iter().flat_map(|memory| [memory.base(), memory.index()]);
     let addressing: Vec<trace::Register> = addressing.filter_map(number).collect();
     if !info.used_memory().is_empty() {
@@ -149,7 +135,6 @@ fn class(instruction: &Instruction, info: &InstructionInfo) -> OpClass {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::trace::occupied;
     use proptest::prelude::*;
 
     const RAX: u8 = 10;

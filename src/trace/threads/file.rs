@@ -60,10 +60,8 @@ impl Stored {
                 false => Err(Error::damaged(thread.trace.name(), "its events do not fit its instructions")),
             }
         };
-        Ok(Threads {
-            threads: self.threads.into_iter().enumerate().map(open).collect::<Result<_>>()?,
-            objects: self.objects,
-        })
+        let threads = self.threads.into_iter().enumerate().map(open).collect::<Result<_>>()?;
+        Ok(Threads { threads, objects: self.objects })
     }
 }
 

@@ -1,12 +1,13 @@
 //! The binary form of a timing trace: a header block, then blocks of µops. See `docs/formats.md`.
 
-use super::timing::{Annotations, Header, TimedUop};
-use crate::base::error::Result;
+use super::timing::{Annotations, Header, TimedUop, Uops};
+use crate::base::error::{Error, Result};
 use crate::base::io::blocks::{BlockReader, BlockWriter, Signature};
 use crate::base::io::input::Input;
 use crate::base::io::varint;
 use crate::base::units::VirtualLine;
 use crate::detailed::Role;
+use itertools::Itertools;
 use std::io::{self, Write};
 
 pub const SIGNATURE: Signature = Signature { magic: *b"BADCOTIM", version: 2 };
@@ -24,10 +25,8 @@ struct Previous {
 
 impl Previous {
     fn encode(&mut self, uop: &TimedUop, bytes: &mut Vec<u8>) {
-        varint::put(
-            bytes,
-            (uop.requests.len() as u64) << 2 | u64::from(uop.is_store) << 1 | u64::from(uop.ends_instruction),
-        );
+        let flags = u64::from(uop.is_store) << 1 | u64::from(uop.ends_instruction);
+        varint::put(bytes, (uop.requests.len() as u64) << 2 | flags);
         for (base, value) in
             [(self.ip, uop.ip), (self.retire, uop.retire), (uop.retire, uop.complete), (uop.complete, uop.issue)]
         {
@@ -43,14 +42,8 @@ impl Previous {
 
     fn encode_notes(&mut self, notes: &Annotations, bytes: &mut Vec<u8>) {
         let flags = u64::from(notes.address != 0) << 1 | u64::from(notes.mispredicted);
-        varint::put(
-            bytes,
-            u64::from(notes.prefetched != 0) << 25
-                | u64::from(notes.registers) << 22
-                | u64::from(notes.fetch_bubble) << 6
-                | (notes.producers.len() as u64) << 2
-                | flags,
-        );
+        let low = u64::from(notes.fetch_bubble) << 6 | (notes.producers.len() as u64) << 2 | flags;
+        varint::put(bytes, u64::from(notes.prefetched != 0) << 25 | u64::from(notes.registers) << 22 | low);
         notes.producers.iter().for_each(|&distance| varint::put(bytes, distance.into()));
         if notes.address != 0 {
             varint::put_relative(bytes, std::mem::replace(&mut self.address, notes.address), notes.address);
@@ -94,69 +87,45 @@ impl Previous {
             Some((role, VirtualLine(self.line)))
         };
         let requests = (0..head >> 2).map(request).collect::<Option<_>>()?;
+        let (is_store, ends_instruction, notes) = (head & 2 != 0, head & 1 != 0, self.decode_notes(bytes)?);
         Some(TimedUop {
             ip: self.ip,
-            is_store: head & 2 != 0,
-            ends_instruction: head & 1 != 0,
+            is_store,
+            ends_instruction,
             issue,
             complete,
             retire: self.retire,
             requests,
-            notes: self.decode_notes(bytes)?,
+            notes,
         })
     }
 }
 
-pub struct BinaryWriter<W> {
-    blocks: BlockWriter<W>,
-    previous: Previous,
-    payload: Vec<u8>,
-    uops: u32,
-}
-
-impl<W: Write> BinaryWriter<W> {
-    pub fn new(output: W, header: &Header) -> io::Result<Self> {
-        let mut blocks = BlockWriter::new(output, SIGNATURE, ZSTD_LEVEL)?;
-        blocks.write(0, &serde_json::to_vec(header)?)?;
-        Ok(Self { blocks, previous: Previous::default(), payload: Vec::new(), uops: 0 })
-    }
-
-    pub fn write(&mut self, uop: &TimedUop) -> io::Result<()> {
-        self.previous.encode(uop, &mut self.payload);
-        self.uops += 1;
-        if self.payload.len() >= BLOCK_BYTES { self.write_block() } else { Ok(()) }
-    }
-
-    pub fn finish(mut self) -> io::Result<()> {
-        self.write_block()?;
-        self.blocks.finish().map(drop)
-    }
-
-    fn write_block(&mut self) -> io::Result<()> {
-        self.previous = Previous::default();
-        self.blocks.write(std::mem::take(&mut self.uops), &std::mem::take(&mut self.payload))
-    }
-}
-
-pub struct BinaryReader {
-    blocks: BlockReader,
-    block: std::vec::IntoIter<TimedUop>,
-}
-
-impl BinaryReader {
-    pub fn new(input: Input) -> Result<(Header, Self)> {
-        let mut blocks = BlockReader::new(input, SIGNATURE)?;
-        let header = blocks.read()?.and_then(|(_, payload)| serde_json::from_slice(&payload).ok());
-        Ok((header.ok_or_else(|| blocks.malformed())?, Self { blocks, block: Default::default() }))
-    }
-
-    pub fn read(&mut self) -> Result<Option<TimedUop>> {
-        while self.block.len() == 0 {
-            let Some((count, payload)) = self.blocks.read()? else { break };
-            let (mut previous, mut bytes) = (Previous::default(), &payload[..]);
-            let uops: Option<Vec<_>> = (0..count).map(|_| previous.decode(&mut bytes)).collect();
-            self.block = uops.ok_or_else(|| self.blocks.malformed())?.into_iter();
+/// `failed` turns an error of the output into one that names it.
+pub fn write(output: impl Write, header: &Header, uops: impl Uops, failed: impl Fn(io::Error) -> Error) -> Result<()> {
+    let mut blocks = BlockWriter::new(output, SIGNATURE, ZSTD_LEVEL).map_err(&failed)?;
+    blocks.write(0, &serde_json::to_vec(header).expect("a header is plain data")).map_err(&failed)?;
+    let (mut previous, mut payload, mut count) = (Previous::default(), Vec::new(), 0);
+    for uop in uops {
+        previous.encode(&uop?, &mut payload);
+        count += 1;
+        if payload.len() >= BLOCK_BYTES {
+            blocks.write(count, &payload).map_err(&failed)?;
+            (previous, payload, count) = Default::default();
         }
-        Ok(self.block.next())
     }
+    blocks.write(count, &payload).and_then(|()| blocks.finish()).map(drop).map_err(failed)
+}
+
+pub fn read(input: Input) -> Result<(Header, impl Uops + Send)> {
+    let mut blocks = BlockReader::new(input, SIGNATURE)?;
+    let header = blocks.read()?.and_then(|(_, payload)| serde_json::from_slice(&payload).ok());
+    let header = header.ok_or_else(|| blocks.malformed())?;
+    let mut next_block = move || -> Result<Option<Vec<TimedUop>>> {
+        let Some((count, payload)) = blocks.read()? else { return Ok(None) };
+        let (mut previous, mut bytes) = (Previous::default(), &payload[..]);
+        let uops: Option<Vec<_>> = (0..count).map(|_| previous.decode(&mut bytes)).collect();
+        uops.map(Some).ok_or_else(|| blocks.malformed())
+    };
+    Ok((header, std::iter::from_fn(move || next_block().transpose()).flatten_ok()))
 }

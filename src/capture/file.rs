@@ -1,8 +1,7 @@
 //! Reads and writes timing traces in either form.
 
-use super::binary::{self, BinaryReader, BinaryWriter};
-use super::text::{self, TextReader};
-use super::timing::{Header, TimedUop};
+use super::timing::{Header, TimedUop, Uops};
+use super::{binary, text};
 use crate::base::error::{Error, Result};
 use crate::base::io::atomic::AtomicFile;
 use crate::base::io::input::Input;
@@ -18,15 +17,11 @@ pub fn is_timing_trace(head: &[u8]) -> bool {
     binary::SIGNATURE.matches(head) || text::is_text_form(head)
 }
 
-pub fn write(path: &Path, form: Form, header: &Header, mut uops: impl Iterator<Item = Result<TimedUop>>) -> Result<()> {
+pub fn write(path: &Path, form: Form, header: &Header, mut uops: impl Uops) -> Result<()> {
     let failed = |error| Error::writing(path, error);
     let mut file = AtomicFile::create(path)?;
     match form {
-        Form::Binary => {
-            let mut writer = BinaryWriter::new(&mut file, header).map_err(failed)?;
-            uops.try_for_each(|uop| writer.write(&uop?).map_err(failed))?;
-            writer.finish().map_err(failed)?;
-        }
+        Form::Binary => binary::write(&mut file, header, uops, failed)?,
         Form::Text => {
             text::write_header(&mut file, header).map_err(failed)?;
             uops.try_for_each(|uop| text::write_uop(&mut file, &uop?).map_err(failed))?;
@@ -35,14 +30,9 @@ pub fn write(path: &Path, form: Form, header: &Header, mut uops: impl Iterator<I
     file.commit()
 }
 
-enum Body {
-    Binary(BinaryReader),
-    Text(TextReader),
-}
-
 pub struct TimingReader {
     pub header: Header,
-    body: Body,
+    uops: Box<dyn Uops + Send>,
 }
 
 impl TimingReader {
@@ -53,8 +43,8 @@ impl TimingReader {
             return Err(Error::input(input.name(), "this is not a timing trace", remedy));
         }
         match text::is_text_form(head) {
-            true => TextReader::new(input).map(|(header, reader)| Self { header, body: Body::Text(reader) }),
-            false => BinaryReader::new(input).map(|(header, reader)| Self { header, body: Body::Binary(reader) }),
+            true => text::read(input).map(|(header, uops)| Self { header, uops: Box::new(uops) }),
+            false => binary::read(input).map(|(header, uops)| Self { header, uops: Box::new(uops) }),
         }
     }
 }
@@ -63,10 +53,7 @@ impl Iterator for TimingReader {
     type Item = Result<TimedUop>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        match &mut self.body {
-            Body::Binary(reader) => reader.read().transpose(),
-            Body::Text(reader) => reader.read().transpose(),
-        }
+        self.uops.next()
     }
 }
 

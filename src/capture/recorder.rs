@@ -76,12 +76,8 @@ impl Capture {
                 *mshrs = Unit::MAX_MSHRS;
             }
         }
-        Self {
-            pipeline: Pipeline::new(&config, trace),
-            port: ForcedLatency::new(regime),
-            unsettled: Unsettled::default(),
-            counters: Vec::new(),
-        }
+        let (pipeline, port) = (Pipeline::new(&config, trace), ForcedLatency::new(regime));
+        Self { pipeline, port, unsettled: Unsettled::default(), counters: Vec::new() }
     }
 
     pub fn with_perfect_data(mut self) -> Self {

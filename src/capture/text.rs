@@ -1,6 +1,6 @@
 //! The text form of a timing trace: a header line, then a line for each µop. See `docs/formats.md`.
 
-use super::timing::{Annotations, Header, Regime, TimedUop};
+use super::timing::{Annotations, Header, Regime, TimedUop, Uops};
 use crate::base::error::{Error, Result};
 use crate::base::io::input::Input;
 use crate::base::units::VirtualLine;
@@ -18,10 +18,8 @@ pub fn is_text_form(head: &[u8]) -> bool {
 pub fn write_header(output: &mut impl Write, header: &Header) -> io::Result<()> {
     let core = header.core.as_ref().map(|core| format!(" {core}")).unwrap_or_default();
     let (regime, annotated) = (header.regime.name(), if header.annotated { " annotated" } else { "" });
-    writeln!(
-        output,
-        "{MAGIC} {VERSION} {regime}{annotated}{core}\n# ip flags issue complete retire role:address... note=value..."
-    )
+    writeln!(output, "{MAGIC} {VERSION} {regime}{annotated}{core}")?;
+    writeln!(output, "# ip flags issue complete retire role:address... note=value...")
 }
 
 pub fn write_uop(output: &mut impl Write, uop: &TimedUop) -> io::Result<()> {
@@ -50,50 +48,44 @@ fn write_notes(output: &mut impl Write, notes: &Annotations) -> io::Result<()> {
     }
 }
 
-pub struct TextReader {
-    input: Input,
-    line_number: u64,
+fn reject(input: &Input, line: u64, cause: String) -> Error {
+    let remedy = "write each µop as `IP FLAGS ISSUE COMPLETE RETIRE ROLE:ADDRESS...`, as `badco capture --text` does";
+    Error::input(format!("{}: line {line}", input.name()), cause, remedy)
 }
 
-impl TextReader {
-    pub fn new(mut input: Input) -> Result<(Header, Self)> {
-        let line = String::from_utf8_lossy(input.line()?.unwrap_or_default()).into_owned();
-        let reader = Self { input, line_number: 1 };
-        let (words, core) = line.split_at(line.find('{').unwrap_or(line.len()));
-        let mut words: Vec<&str> = words.split_whitespace().collect();
-        let annotated = words.pop_if(|word| *word == "annotated").is_some();
-        let [_, version, regime] = words[..] else {
-            return Err(reader.reject(format!("the header is not `{MAGIC} {VERSION} t0` or `{MAGIC} {VERSION} tl`")));
-        };
-        let version: u32 =
-            version.parse().map_err(|_| reader.reject(format!("`{version}` is not a format version")))?;
-        if version > VERSION {
-            return Err(Error::too_new(reader.input.name(), version, VERSION));
-        }
-        let known = Regime::BOTH.into_iter().find(|known| known.name().eq_ignore_ascii_case(regime));
-        let regime = known.ok_or_else(|| reader.reject(format!("`{regime}` is neither t0 nor tl")))?;
-        let core = (!core.is_empty()).then(|| serde_json::from_str(core)).transpose();
-        let core = core.map_err(|error| reader.reject(format!("the core is not valid JSON: {error}")))?;
-        Ok((Header { regime, core, annotated }, reader))
-    }
-
-    pub fn read(&mut self) -> Result<Option<TimedUop>> {
-        while let Some(line) = self.input.line()? {
-            self.line_number += 1;
+pub fn read(mut input: Input) -> Result<(Header, impl Uops + Send)> {
+    let (header, mut number) = (read_header(&mut input)?, 1);
+    let mut next = move || -> Result<Option<TimedUop>> {
+        while let Some(line) = input.line()? {
             let line = String::from_utf8_lossy(line);
-            let content = line.split('#').next().unwrap_or_default();
-            if !content.is_empty() {
-                return parse_uop(content).map(Some).map_err(|cause| self.reject(cause));
+            number += 1;
+            if let Some(content) = line.split('#').next().filter(|content| !content.is_empty()) {
+                return parse_uop(content).map(Some).map_err(|cause| reject(&input, number, cause));
             }
         }
         Ok(None)
-    }
+    };
+    Ok((header, std::iter::from_fn(move || next().transpose())))
+}
 
-    fn reject(&self, cause: String) -> Error {
-        let remedy =
-            "write each µop as `IP FLAGS ISSUE COMPLETE RETIRE ROLE:ADDRESS...`, as `badco capture --text` does";
-        Error::input(format!("{}: line {}", self.input.name(), self.line_number), cause, remedy)
+fn read_header(input: &mut Input) -> Result<Header> {
+    let line = String::from_utf8_lossy(input.line()?.unwrap_or_default()).into_owned();
+    let reject = |cause| reject(input, 1, cause);
+    let (words, core) = line.split_at(line.find('{').unwrap_or(line.len()));
+    let mut words: Vec<&str> = words.split_whitespace().collect();
+    let annotated = words.pop_if(|word| *word == "annotated").is_some();
+    let [_, version, regime] = words[..] else {
+        return Err(reject(format!("the header is not `{MAGIC} {VERSION} t0` or `{MAGIC} {VERSION} tl`")));
+    };
+    let version: u32 = version.parse().map_err(|_| reject(format!("`{version}` is not a format version")))?;
+    if version > VERSION {
+        return Err(Error::too_new(input.name(), version, VERSION));
     }
+    let known = Regime::BOTH.into_iter().find(|known| known.name().eq_ignore_ascii_case(regime));
+    let regime = known.ok_or_else(|| reject(format!("`{regime}` is neither t0 nor tl")))?;
+    let core = (!core.is_empty()).then(|| serde_json::from_str(core)).transpose();
+    let core = core.map_err(|error| reject(format!("the core is not valid JSON: {error}")))?;
+    Ok(Header { regime, core, annotated })
 }
 
 fn parse_uop(line: &str) -> std::result::Result<TimedUop, String> {

@@ -79,11 +79,13 @@ impl TimedUop {
     }
 }
 
+/// The µops of a timing trace, as they are captured or read.
+pub trait Uops: Iterator<Item = Result<TimedUop>> {}
+
+impl<I: Iterator<Item = Result<TimedUop>>> Uops for I {}
+
 /// Advances `progress` by the instructions that pass through.
-pub fn reporting(
-    uops: impl Iterator<Item = Result<TimedUop>>,
-    progress: &Progress,
-) -> impl Iterator<Item = Result<TimedUop>> {
+pub fn reporting(uops: impl Uops, progress: &Progress) -> impl Uops {
     const STEP: u64 = 1 << 16;
     let mut unreported = 0;
     uops.inspect(move |uop| {

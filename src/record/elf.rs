@@ -31,12 +31,8 @@ impl Image {
     pub fn read(path: &Path) -> Option<Self> {
         let bytes = std::fs::read(path).ok()?;
         let file = object::File::parse(&*bytes).ok()?;
-        Some(Self {
-            segments: file
-                .segments()
-                .filter_map(|segment| Some((segment.address(), segment.data().ok()?.to_vec())))
-                .collect(),
-        })
+        let loaded = file.segments().filter_map(|segment| Some((segment.address(), segment.data().ok()?.to_vec())));
+        Some(Self { segments: loaded.collect() })
     }
 
     /// The bytes from an address to the end of its segment.
@@ -62,13 +58,8 @@ impl Symbol {
         let found = Self::within(program, name)
             .or_else(|| libraries(program).iter().find_map(|library| Self::within(library, name)));
         let cause = format!("neither it nor its libraries have a function `{name}`");
-        found.ok_or_else(|| {
-            Error::input(
-                program.display(),
-                cause,
-                "give a name as `nm` lists it; a stripped program has none, so use --skip",
-            )
-        })
+        let remedy = "give a name as `nm` lists it; a stripped program has none, so use --skip";
+        found.ok_or_else(|| Error::input(program.display(), cause, remedy))
     }
 
     fn within(path: &Path, name: &str) -> Option<Self> {
@@ -78,9 +69,7 @@ impl Symbol {
             symbol.name() == Ok(name) && symbol.is_definition() && symbol.kind() != SymbolKind::Data
         };
         let address = file.symbols().chain(file.dynamic_symbols()).find(is_wanted)?.address();
-        let segment = file
-            .segments()
-            .find(|segment| (segment.address()..segment.address() + segment.size()).contains(&address))?;
+        let segment = file.segments().find(|part| (part.address()..part.address() + part.size()).contains(&address))?;
         let start = (segment.file_range().0 + address - segment.address()) / PAGE * PAGE;
         let page = bytes.get(start as usize..)?.iter().copied().take(PAGE as usize).collect();
         Some(Self { file: path.canonicalize().ok()?, address, page })
@@ -89,8 +78,6 @@ impl Symbol {
 
 fn libraries(program: &Path) -> Vec<PathBuf> {
     let listing = Command::new("ldd").arg(program).output().map(|output| output.stdout).unwrap_or_default();
-    String::from_utf8_lossy(&listing)
-        .lines()
-        .filter_map(|line| Some(line.split_once("=> ")?.1.rsplit_once(" (")?.0.into()))
-        .collect()
+    let path = |line: &str| Some(line.split_once("=> ")?.1.rsplit_once(" (")?.0.into());
+    String::from_utf8_lossy(&listing).lines().filter_map(path).collect()
 }

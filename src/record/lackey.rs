@@ -36,43 +36,34 @@ const OPTIONS: [&str; 11] = [
 const FORKS: [&str; 2] = ["sys_fork", "clone(fork)"];
 const PAUSE: Duration = Duration::from_millis(1);
 
-pub struct Lackey(PathBuf);
+pub fn find() -> Option<PathBuf> {
+    which::which("valgrind").ok()
+}
 
-impl Lackey {
-    pub fn find() -> Option<Self> {
-        which::which("valgrind").ok().map(Self)
-    }
-
-    pub fn run(&self, target: &Target, session: &mut Session) -> Result<Ending> {
-        let (job, path) = (target.job, target.scratch.join("log"));
-        let mut log =
-            BufReader::with_capacity(1 << 16, open_pipe(&path).map_err(|error| Error::writing(&path, error))?);
-        let mut command = Command::new(&self.0);
-        command
-            .args(OPTIONS)
-            .arg(format!("--log-file={}", path.to_string_lossy().replace('%', "%%")))
-            .arg("--")
-            .args(job.command);
-        let mut running = Running::start(&mut command)?;
-        let (mut reader, mut line, mut status) = (LogReader::new(target), Vec::new(), None);
-        while !(job.kill && session.is_done()) {
-            match log.read_until(b'\n', &mut line) {
-                Ok(_) if line.ends_with(b"\n") => {
-                    reader.read(String::from_utf8_lossy(&line).trim_end(), session)?;
-                    line.clear();
-                }
-                Err(error) if error.kind() != ErrorKind::WouldBlock => return Err(Error::reading(&path, error)),
-                _ if status.is_some() => break,
-                _ => {
-                    status = running.status()?;
-                    std::thread::sleep(PAUSE);
-                }
+pub fn record(valgrind: &Path, target: &Target, session: &mut Session) -> Result<Ending> {
+    let (job, path) = (target.job, target.scratch.join("log"));
+    let pipe = open_pipe(&path).map_err(|error| Error::writing(&path, error))?;
+    let mut log = BufReader::with_capacity(1 << 16, pipe);
+    let log_option = format!("--log-file={}", path.to_string_lossy().replace('%', "%%"));
+    let mut running = Running::start(Command::new(valgrind).args(OPTIONS).args([&log_option, "--"]).args(job.command))?;
+    let (mut reader, mut line, mut status) = (LogReader::new(target), Vec::new(), None);
+    while !(job.kill && session.is_done()) {
+        match log.read_until(b'\n', &mut line) {
+            Ok(_) if line.ends_with(b"\n") => {
+                reader.read(String::from_utf8_lossy(&line).trim_end(), session)?;
+                line.clear();
+            }
+            Err(error) if error.kind() != ErrorKind::WouldBlock => return Err(Error::reading(&path, error)),
+            _ if status.is_some() => break,
+            _ => {
+                status = running.status()?;
+                std::thread::sleep(PAUSE);
             }
         }
-        // A successful exec leaves its line unfinished.
-        reader.read(&String::from_utf8_lossy(&line), session)?;
-        Ok(Ending { status: status.filter(|_| !(job.kill && session.is_done())), unrecorded: reader.unrecorded })
     }
+    // A successful exec leaves its line unfinished.
+    reader.read(&String::from_utf8_lossy(&line), session)?;
+    Ok(Ending { status: status.filter(|_| !(job.kill && session.is_done())), unrecorded: reader.unrecorded })
 }
 
 /// Reads do not block, as the program's children may hold the pipe open after it has ended.
@@ -84,6 +75,7 @@ fn open_pipe(path: &Path) -> io::Result<File> {
     File::options().read(true).custom_flags(libc::O_NONBLOCK).open(path)
 }
 
+#[derive(Default)]
 struct LogReader<'a> {
     /// Loaded files, each with how far from its linked addresses it is.
     images: Vec<(u64, Image)>,
@@ -102,14 +94,9 @@ fn hexadecimal(text: &str) -> Option<u64> {
 impl<'a> LogReader<'a> {
     /// Valgrind says nothing of a program without data, which then lies where it was linked.
     fn new(target: &'a Target) -> Self {
-        Self {
-            images: Vec::from_iter(Image::read(&target.program).map(|image| (0, image))),
-            loading: PathBuf::new(),
-            decoded: FxHashMap::default(),
-            awaited: target.symbol.as_ref().map(|symbol| (symbol, symbol.address)),
-            is_main_thread: true,
-            unrecorded: Unrecorded::default(),
-        }
+        let images = Vec::from_iter(Image::read(&target.program).map(|image| (0, image)));
+        let awaited = target.symbol.as_ref().map(|symbol| (symbol, symbol.address));
+        Self { images, awaited, is_main_thread: true, ..Self::default() }
     }
 
     fn read(&mut self, line: &str, session: &mut Session) -> Result<()> {

@@ -22,8 +22,7 @@ use crate::base::error::{Error, Result};
 use crate::base::io::atomic;
 use crate::base::ui::console;
 use elf::Symbol;
-use job::Target;
-use lackey::Lackey;
+use job::{Ending, Target};
 use qemu::Qemu;
 use session::Session;
 use std::process::ExitStatus;
@@ -41,23 +40,26 @@ impl Job<'_> {
             return threads::record(&target);
         }
         let mut session = Session::new(self.output, self.schedule)?;
-        let ending = match self.recorder {
-            Some(Recorder::Valgrind) => Lackey::find()
-                .ok_or_else(|| Error::input("record", "Valgrind was not found", "install the package `valgrind`"))?
-                .run(&target, &mut session),
-            choice => match (Qemu::find(target.scratch, qemu::PLUGIN)?, Lackey::find().filter(|_| choice.is_none())) {
-                (Ok(qemu), _) => qemu.record(&target, &mut session),
-                (Err(why), Some(lackey)) => {
-                    console::warn(format!(
-                        "{why}; recording with Valgrind instead, at about a million instructions a second\n  help: {INSTALL}"
-                    ));
-                    lackey.run(&target, &mut session)
-                }
-                (Err(why), None) => Err(Error::input("record", why, INSTALL)),
-            },
-        }?;
+        let ending = record_main_thread(&target, &mut session)?;
         ending.unrecorded.warn();
         let program = self.command[0].to_string_lossy();
         Ok((session.finish(&program, &process::describe(ending.status), self.start_at)?, ending.status))
     }
+}
+
+/// With the recorder that was asked for, or else with QEMU if it loads plugins, or else with Valgrind.
+fn record_main_thread(target: &Target, session: &mut Session) -> Result<Ending> {
+    let (choice, valgrind) = (target.job.recorder, lackey::find());
+    if choice == Some(Recorder::Valgrind) {
+        let missing = || Error::input("record", "Valgrind was not found", "install the package `valgrind`");
+        return lackey::record(&valgrind.ok_or_else(missing)?, target, session);
+    }
+    let why = match Qemu::find(target.scratch, qemu::PLUGIN)? {
+        Ok(qemu) => return qemu.record(target, session),
+        Err(why) => why,
+    };
+    let valgrind = valgrind.filter(|_| choice.is_none()).ok_or_else(|| Error::input("record", &why, INSTALL))?;
+    let instead = "recording with Valgrind instead, at about a million instructions a second";
+    console::warn(format!("{why}; {instead}\n  help: {INSTALL}"));
+    lackey::record(&valgrind, target, session)
 }

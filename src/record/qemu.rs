@@ -6,8 +6,7 @@ use super::ring::{ACCESS, DEFINE, DEFINE_WORDS, EXECUTE, Ring};
 use super::session::{Decoded, Session};
 
 use crate::base::error::{Error, Result};
-use crate::base::io::atomic;
-use crate::base::io::cache_folder;
+use crate::base::io::{atomic, cache_folder};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -85,10 +84,9 @@ impl Qemu {
             complaint = trial
                 .map_or_else(|error| error.to_string(), |output| String::from_utf8_lossy(&output.stderr).into_owned());
         }
-        let complaint = complaint.lines().next().unwrap_or_default();
+        let (program, complaint) = (qemu.program.display(), complaint.lines().next().unwrap_or_default());
         Ok(Err(format!(
-            "{} loads no plugins, as it is statically linked or was built without them ({complaint})",
-            qemu.program.display()
+            "{program} loads no plugins, as it is statically linked or was built without them ({complaint})"
         )))
     }
 
@@ -117,7 +115,6 @@ impl Qemu {
     pub fn run(&self, target: &Target, preload: Option<&Path>, session: &mut impl Listener) -> Result<Ending> {
         let (job, shared) = (target.job, self.ring.shared());
         shared.order(job.schedule, target.symbol.as_ref());
-        // The seed fixes the random bytes that the kernel would give the program at its start.
         let mut command = self.command();
         if self.level > 1 && cfg!(target_arch = "x86_64") {
             command.args(["-B", GUEST_BASE]);
@@ -126,12 +123,9 @@ impl Qemu {
             let others = std::env::var("LD_PRELOAD").unwrap_or_default();
             command.args(["-E", &format!("LD_PRELOAD={} {others}", library.display())]);
         }
-        command
-            .args(["-seed", "1", "-cpu", job.cpu, "-0"])
-            .arg(&job.command[0])
-            .arg(&target.program)
-            .args(&job.command[1..]);
-        let mut running = Running::start(&mut command)?;
+        // The seed fixes the random bytes that the kernel would give the program at its start.
+        command.args(["-seed", "1", "-cpu", job.cpu, "-0"]).arg(&job.command[0]);
+        let mut running = Running::start(command.arg(&target.program).args(&job.command[1..]))?;
         let (mut words, mut status) = (Vec::new(), None);
         while !(job.kill && session.is_done()) {
             if shared.read(&mut words) {
@@ -145,13 +139,9 @@ impl Qemu {
                 std::thread::sleep(PAUSE);
             }
         }
-        let unrecorded = Unrecorded {
-            threads: is_set(&shared.threads),
-            forks: is_set(&shared.forks),
-            execs: is_set(&shared.execs),
-            long_doubles: false,
-            prefetches: is_set(&shared.blind_prefetches),
-        };
+        let flags = [&shared.threads, &shared.forks, &shared.execs, &shared.blind_prefetches];
+        let [threads, forks, execs, prefetches] = flags.map(is_set);
+        let unrecorded = Unrecorded { threads, forks, execs, prefetches, long_doubles: false };
         Ok(Ending { status: status.filter(|_| !(job.kill && session.is_done())), unrecorded })
     }
 }

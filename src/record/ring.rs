@@ -61,10 +61,8 @@ impl Shared {
         let orders = [schedule.skip, schedule.count, schedule.every, schedule.windows, offset, page.len() as u64];
         self.orders.iter().zip(orders).for_each(|(field, value)| field.store(value, Ordering::Relaxed));
         for (word, bytes) in self.symbol_page.iter().zip(page.chunks(8)) {
-            word.store(
-                u64::from_ne_bytes(std::array::from_fn(|index| bytes.get(index).copied().unwrap_or(0))),
-                Ordering::Relaxed,
-            );
+            let padded = std::array::from_fn(|index| bytes.get(index).copied().unwrap_or(0));
+            word.store(u64::from_ne_bytes(padded), Ordering::Relaxed);
         }
     }
 

@@ -13,7 +13,7 @@ const ZSTD_LEVEL: i32 = 3;
 const BATCH: usize = 1024;
 
 /// `windows` stretches of `count` instructions, which start `every` apart after `skip`.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, Default)]
 pub struct Schedule {
     pub skip: u64,
     pub count: u64,
@@ -56,6 +56,7 @@ pub struct Written {
 
 pub type Recording = Vec<Written>;
 
+#[derive(Default)]
 pub struct Session {
     output: PathBuf,
     schedule: Schedule,
@@ -71,17 +72,7 @@ pub struct Session {
 
 impl Session {
     pub fn new(output: &Path, schedule: Schedule) -> Result<Self> {
-        let (output, batch) = (output.to_owned(), Vec::with_capacity(BATCH));
-        let mut session = Self {
-            output,
-            schedule,
-            position: 0,
-            start: schedule.skip,
-            writer: None,
-            batch,
-            next_ip: None,
-            written: Vec::new(),
-        };
+        let mut session = Self { output: output.to_owned(), schedule, ..Self::default() };
         session.open_window()?;
         Ok(session)
     }
@@ -157,11 +148,8 @@ impl Session {
     fn close_window(&mut self) -> Result<()> {
         self.flush()?;
         self.writer.take().map(TraceWriter::finish).transpose()?;
-        self.written.push(Written {
-            path: self.path().display().to_string(),
-            start: self.start,
-            instructions: self.position - self.start,
-        });
+        let path = self.path().display().to_string();
+        self.written.push(Written { path, start: self.start, instructions: self.position - self.start });
         Ok(())
     }
 
@@ -174,17 +162,14 @@ impl Session {
             self.close_window()?;
         }
         if self.written.is_empty() {
-            return Err(match symbol.filter(|_| self.position == 0) {
-                Some(symbol) => Error::input(
-                    program,
-                    format!("it {ending} before its main thread reached `{symbol}`"),
-                    "start at another function",
-                ),
-                None if self.position == 0 => {
-                    Error::input(program, "the recorder could not start it", "see its message above")
+            let (cause, remedy) = match (self.position, symbol) {
+                (0, Some(symbol)) => {
+                    (format!("it {ending} before its main thread reached `{symbol}`"), "start at another function")
                 }
-                None => Error::input(program, format!("it {ran}, before anything was recorded"), "lower --skip"),
-            });
+                (0, None) => ("the recorder could not start it".to_owned(), "see its message above"),
+                _ => (format!("it {ran}, before anything was recorded"), "lower --skip"),
+            };
+            return Err(Error::input(program, cause, remedy));
         }
         if is_short && (self.schedule.count < Schedule::UNLIMITED || ending != "ended") {
             console::warn(format!(

@@ -102,11 +102,8 @@ impl Synchronisation {
         let known = self.known.entry((kind, address)).or_default();
         if self.is_open && known.object.is_none() {
             known.object = Some(self.objects.len() as u32);
-            self.objects.push(Object {
-                kind,
-                address,
-                value: if kind == ObjectKind::Semaphore { known.value } else { 0 },
-            });
+            let value = if kind == ObjectKind::Semaphore { known.value } else { 0 };
+            self.objects.push(Object { kind, address, value });
         }
         known.object
     }

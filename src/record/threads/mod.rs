@@ -10,7 +10,7 @@ use super::qemu::{Listener, Qemu};
 use super::ring::{ACCESS, DEFINE, EXECUTE};
 use super::session::{Decoded, Recording, Written};
 use crate::base::error::{Error, Result};
-use crate::base::io::atomic::AtomicFile;
+use crate::base::io::atomic::{self, AtomicFile};
 use crate::base::ui::console;
 use crate::trace::threads::{Action, MAX_THREADS, Stored};
 use marks::{Mark, Synchronisation};
@@ -45,13 +45,10 @@ impl ThreadsSession {
         let number = *self.numbers.entry(kernel_number).or_insert(self.threads.len() as u32);
         if number as usize == MAX_THREADS {
             let cause = format!("the program has started more than {MAX_THREADS} threads");
-            return Err(Error::input(
-                "--threads",
-                cause,
-                "run it with fewer, or end it earlier with --count and --kill",
-            ));
+            let remedy = "run it with fewer, or end it earlier with --count and --kill";
+            return Err(Error::input("--threads", cause, remedy));
         }
-        self.threads.resize_with(self.numbers.len(), RecordedThread::new);
+        self.threads.resize_with(self.numbers.len(), RecordedThread::default);
         Ok(number)
     }
 
@@ -133,10 +130,7 @@ pub fn record(target: &Target) -> Result<(Recording, Option<ExitStatus>)> {
     let (job, wrappers) = (target.job, target.scratch.join("wrappers.so"));
     let output = AtomicFile::create(job.output)?;
     let qemu = Qemu::find(target.scratch, PLUGIN)?.map_err(|why| Error::input("--threads", why, super::INSTALL))?;
-    WRAPPERS
-        .iter()
-        .try_for_each(|bytes| std::fs::write(&wrappers, bytes))
-        .map_err(|error| Error::writing(&wrappers, error))?;
+    WRAPPERS.iter().try_for_each(|bytes| atomic::write_scratch(&wrappers, bytes))?;
     let mut session = ThreadsSession { left: job.schedule.count, ..ThreadsSession::default() };
     let ending = qemu.run(target, WRAPPERS.map(|_| wrappers.as_path()), &mut session)?;
     ending.unrecorded.warn();
@@ -149,8 +143,6 @@ pub fn record(target: &Target) -> Result<(Recording, Option<ExitStatus>)> {
     let instructions = session.threads.iter().map(|thread| thread.instructions + 1).sum();
     let threads = session.threads.into_iter().map(RecordedThread::finish).collect();
     Stored { objects: session.synchronisation.objects, threads }.write(output, job.output)?;
-    Ok((
-        vec![Written { path: job.output.display().to_string(), start: job.schedule.skip, instructions }],
-        ending.status,
-    ))
+    let written = Written { path: job.output.display().to_string(), start: job.schedule.skip, instructions };
+    Ok((vec![written], ending.status))
 }

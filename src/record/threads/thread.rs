@@ -11,6 +11,7 @@ const BATCH: usize = 1024;
 const LONGEST_SPIN: usize = 16;
 const IN_MEMORY: &str = "writing to memory does not fail";
 
+#[derive(Default)]
 pub struct RecordedThread {
     encoder: NativeEncoder<Vec<u8>>,
     /// Its last instruction is still collecting accesses, if `next_ip` is set.
@@ -21,6 +22,12 @@ pub struct RecordedThread {
     /// The count of instructions after the last sign of waiting.
     last_hint: u64,
     events: Vec<Event>,
+}
+
+impl Default for NativeEncoder<Vec<u8>> {
+    fn default() -> Self {
+        Self::new(Vec::new(), ZSTD_LEVEL).expect(IN_MEMORY)
+    }
 }
 
 /// Whether a turn of a loop leaves nothing for the next: it stores nothing, and each register that it both reads
@@ -34,19 +41,6 @@ fn changes_nothing(turn: &[Instruction]) -> bool {
 }
 
 impl RecordedThread {
-    pub fn new() -> Self {
-        let encoder = NativeEncoder::new(Vec::new(), ZSTD_LEVEL).expect(IN_MEMORY);
-        Self {
-            encoder,
-            batch: Vec::new(),
-            next_ip: None,
-            last_ip: 0,
-            instructions: 0,
-            last_hint: 0,
-            events: Vec::new(),
-        }
-    }
-
     #[inline]
     pub fn execute(&mut self, decoded: &Decoded) {
         if let Some((next_ip, previous)) = self.next_ip.zip(self.batch.last_mut()) {

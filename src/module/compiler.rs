@@ -10,6 +10,7 @@ use super::unit::{Object, Unit};
 use crate::base::error::{Error, Result};
 use crate::base::io::{atomic, cache_folder};
 use crate::base::ui::console::Progress;
+use itertools::Itertools;
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
@@ -61,11 +62,7 @@ impl Library {
     pub fn add(&mut self, entry: Entry, sources: &[Arc<Sources>]) -> String {
         let symbol = entry.symbol.clone();
         for (new, number) in sources.iter().zip(0..) {
-            let same_name = self
-                .sources
-                .iter()
-                .position(|known| known.path == new.path || number > 0 && known.name() == new.name());
-            if same_name.is_none() {
+            if !self.sources.iter().any(|known| known.path == new.path || number > 0 && known.name() == new.name()) {
                 self.sources.push(new.clone());
             }
         }
@@ -92,7 +89,7 @@ impl Library {
     }
 
     fn names(&self) -> String {
-        self.entries.iter().map(|entry| entry.sources.path.display().to_string()).collect::<Vec<_>>().join(" and ")
+        self.entries.iter().map(|entry| entry.sources.path.display()).join(" and ")
     }
 
     fn units(&self) -> Vec<Unit<'_>> {
@@ -130,8 +127,7 @@ impl Library {
         };
         std::thread::scope(|scope| {
             let threads: Vec<_> = (0..rayon::current_num_threads()).map(|_| scope.spawn(work)).collect();
-            let made = threads.into_iter().map(|thread| thread.join().expect("compiling does not panic"));
-            Ok(made.collect::<Result<Vec<_>>>()?.into_iter().flatten().collect())
+            threads.into_iter().map(|thread| thread.join().expect("compiling does not panic")).flatten_ok().collect()
         })
     }
 
@@ -145,10 +141,9 @@ impl Library {
         for (sources, object) in units.iter().zip(objects).filter_map(|(unit, object)| Some((unit.sources?, object))) {
             built.files.add(&object.files);
             let constants = built.constants.entry(sources.path.clone()).or_default();
-            object
-                .constants
-                .iter()
-                .for_each(|(name, values)| constants.entry(name.clone()).or_default().extend(values));
+            for (name, values) in &object.constants {
+                constants.entry(name.clone()).or_default().extend(values);
+            }
         }
         Ok(built)
     }
@@ -164,15 +159,10 @@ impl Library {
         let named = trace.lines().flat_map(|line| line.split(['(', ')']).chain([line])).map(Path::new);
         let others: BTreeSet<&Path> = named.filter(|&file| objects.iter().all(|object| object.path != file)).collect();
         // The loader takes a shared library's namesake in one of these folders.
-        let folders: Vec<PathBuf> =
-            std::env::split_paths(&std::env::var_os("LD_LIBRARY_PATH").unwrap_or_default()).collect();
-        let loaded = |file: &&Path| {
-            folders
-                .iter()
-                .find_map(|folder| digest_of_file(&folder.join(file.file_name()?)))
-                .map(|digest| format!("loads {digest}"))
-        };
-        Ok(others.iter().copied().filter_map(digest_of_file).chain(others.iter().filter_map(loaded)).collect())
+        let folders = std::env::split_paths(&std::env::var_os("LD_LIBRARY_PATH").unwrap_or_default()).collect_vec();
+        let namesake = |file: &&Path| folders.iter().find_map(|folder| digest_of_file(&folder.join(file.file_name()?)));
+        let loaded = others.iter().filter_map(namesake).map(|digest| format!("loads {digest}"));
+        Ok(others.iter().copied().filter_map(digest_of_file).chain(loaded).collect())
     }
 
     fn run_linker(&self, objects: &[&Object], more: &[&str], output: &Path) -> Result<String> {

@@ -1,9 +1,10 @@
 //! Which of ChampSim's interfaces a module was written for. Its source tells.
 
+use crate::config::CacheLevel;
 use regex::Regex;
 
 /// Each is numbered by its year, as the headers know it.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Generation {
     Dpc2 = 2015,
     Crc2 = 2017,
@@ -11,6 +12,7 @@ pub enum Generation {
     January2022 = 2022,
     August2023 = 2023,
     /// DPC-4's too.
+    #[default]
     December2024 = 2024,
 }
 
@@ -53,10 +55,7 @@ impl Generation {
 
 impl Role {
     pub fn name(self) -> &'static str {
-        match self {
-            Self::Policy => "replacement policy",
-            Self::Prefetcher => "prefetcher",
-        }
+        ["replacement policy", "prefetcher"][self as usize]
     }
 
     pub fn is_played_by(self, code: &str) -> bool {
@@ -70,10 +69,16 @@ impl Role {
     }
 }
 
-/// The start of the names of a DPC-3 module's hooks: `l1d`, `l2c` or `llc`.
-pub fn level_written_for(code: &str, role: Role) -> &'static str {
-    let defines = |level: &&str| role == Role::Prefetcher && code.contains(&format!("{level}_prefetcher_operate"));
-    ["l1d", "l2c"].into_iter().find(defines).unwrap_or("llc")
+/// ChampSim's name for a level.
+pub fn level_name(level: CacheLevel) -> &'static str {
+    ["L1I", "L1D", "L2C", "LLC"][level as usize]
+}
+
+/// The level whose name a DPC-3 module's hooks start with.
+pub fn level_written_for(code: &str, role: Role) -> CacheLevel {
+    let defines = |hook: &str| role == Role::Prefetcher && code.contains(hook);
+    let levels = [("l1d_prefetcher_operate", CacheLevel::L1d), ("l2c_prefetcher_operate", CacheLevel::L2)];
+    levels.into_iter().find(|(hook, _)| defines(hook)).map_or(CacheLevel::Llc, |(_, level)| level)
 }
 
 /// Whether it defines this hook with anything in its body.

@@ -2,10 +2,11 @@
 //! would overrun its arrays, or leave a part of the cache unused.
 
 use super::constants::Constants;
-use super::generation::{Generation, Role, pattern};
+use super::generation::{Generation, Role, level_name, pattern};
 use super::sources::Sources;
 use crate::base::error::{Error, Result};
 use crate::config::CacheLevel;
+use itertools::Itertools;
 use std::collections::{BTreeMap, BTreeSet};
 
 const CORES: &str = "NUM_CORE";
@@ -23,20 +24,9 @@ pub struct Fit<'a> {
     pub constants: &'a Constants,
     pub role: Role,
     pub level: CacheLevel,
-    /// The level that a module from before 2022 was written for.
-    pub home: CacheLevel,
     pub sets: u64,
     pub ways: u64,
     pub cores: u64,
-}
-
-fn prefix(level: CacheLevel) -> &'static str {
-    match level {
-        CacheLevel::L1i => "L1I_",
-        CacheLevel::L1d => "L1D_",
-        CacheLevel::L2 => "L2C_",
-        CacheLevel::Llc => "LLC_",
-    }
 }
 
 impl Fit<'_> {
@@ -45,12 +35,10 @@ impl Fit<'_> {
         let refuse = |cause: String, remedy: &str| Err(Error::input(self.sources.path.display(), cause, remedy));
         let fixed = self.fixed();
         if fixed.iter().any(|(name, &value)| value != self.real(name)) {
-            let written: Vec<String> = fixed.iter().map(|(name, value)| format!("{name} as {value}")).collect();
-            let (written, cache) = (written.join(" and "), prefix(self.level).trim_end_matches('_'));
-            return refuse(
-                format!("it defines {written}, and this {cache} has {sets} sets and {ways} ways"),
-                "change those in the module, or set the cache's size and ways to fit them",
-            );
+            let written = fixed.iter().map(|(name, value)| format!("{name} as {value}")).join(" and ");
+            let cache = level_name(self.level);
+            let cause = format!("it defines {written}, and this {cache} has {sets} sets and {ways} ways");
+            return refuse(cause, "change those in the module, or set the cache's size and ways to fit them");
         }
         let is_shared = (self.role, self.level) == (Role::Policy, CacheLevel::Llc);
         match self.constants.get(CORES).and_then(BTreeSet::first).filter(|&&written| is_shared && written < cores) {
@@ -68,7 +56,7 @@ impl Fit<'_> {
     /// The names that stand for this cache's sets or ways, with their values.
     fn fixed(&self) -> BTreeMap<&str, u64> {
         let is_old = self.sources.generation < Generation::January2022;
-        let own = prefix(if is_old { self.home } else { self.level });
+        let own = &format!("{}_", level_name(if is_old { self.sources.home(self.role) } else { self.level }));
         // A prefetcher has tables with sets and ways too, so only ChampSim's own spelling counts.
         if self.role == Role::Prefetcher {
             return self.named(|name| matches!(name.strip_prefix(own), Some("SET" | "WAY")));

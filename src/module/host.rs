@@ -2,6 +2,7 @@
 //! A worker makes one run, so all of this is global, as the modules' own state is.
 
 use super::abi::{Call, Create, Dispatch, Hook, Services, Setup, Start};
+use super::generation::level_name;
 use super::plan::{Use, shape};
 use super::status::Status;
 use crate::base::error::{Error, Result};
@@ -139,47 +140,17 @@ impl Host<'_> {
     }
 
     fn instance(&self, each: &Use, number: u64, core: usize) -> Result<Instance> {
-        let unloadable = |error: libloading::Error| {
-            Error::input(
-                &each.name,
-                format!("its library cannot be loaded: {error:?}"),
-                format!("delete {}", each.library.display()),
-            )
-        };
-        // The loader takes a copy for another library, with globals of its own.
-        let copy = self.scratch.join(format!("{number}-{core}.so"));
-        if each.is_solitary {
-            std::fs::copy(&each.library, &copy).map_err(|error| Error::writing(&copy, error))?;
-        }
-        // SAFETY: the library is the user's own code and `cpp/runtime.cc`, whose functions have these types. It is never unloaded.
-        let (start, create, dispatch) = unsafe {
-            let library = Box::leak(Box::new(
-                Library::new(if each.is_solitary { &copy } else { &each.library }).map_err(unloadable)?,
-            ));
-            let start = *library.get::<Start>("badco_start").map_err(unloadable)?;
-            (
-                start,
-                *library.get::<Create>(each.symbol.as_str()).map_err(unloadable)?,
-                *library.get::<Dispatch>("badco_call").map_err(unloadable)?,
-            )
-        };
+        let site = Site { level: each.level, index: core as u16 };
+        let (start, create, dispatch) = self.load(each, number, core)?;
         let first = if each.is_solitary { core } else { 0 };
-        let services = Services {
-            prefetch,
-            bandwidth,
-            fail: self.fail,
-            retired: RETIRED[first..].as_ptr(),
-            is_warm: IS_WARM[first..].as_ptr(),
-            seed: self.seed,
-        };
-        let (name, cpu) =
-            (CString::new(champsim_name(each.level, core)).expect("it has no zero"), (core - first) as u32);
-        let [sets, ways, mshrs, queue] = shape(self.machine.cache(Site { level: each.level, index: core as u16 }));
-        let level = match each.level {
-            CacheLevel::L1i | CacheLevel::L1d => 0,
-            CacheLevel::L2 => 1,
-            CacheLevel::Llc => 2,
-        };
+        let (retired, is_warm) = (RETIRED[first..].as_ptr(), IS_WARM[first..].as_ptr());
+        let services = Services { prefetch, bandwidth, fail: self.fail, retired, is_warm, seed: self.seed };
+        let (is_private, cpu) = (each.level != CacheLevel::Llc, (core - first) as u32);
+        // Some modules tell their level by the cache's name.
+        let owner = if is_private { format!("cpu{core}_") } else { String::new() };
+        let name = CString::new(owner + level_name(each.level)).expect("it has no zero");
+        // Both L1s are level 0.
+        let (level, [sets, ways, mshrs, queue]) = ([0, 0, 1, 2][each.level as usize], shape(self.machine.cache(site)));
         let picoseconds_per_cycle = 1_000_000 / u64::from(self.machine.core.pipeline.clock);
         let setup = Setup { name: name.as_ptr(), picoseconds_per_cycle, level, cpu, sets, ways, mshrs, queue };
         // SAFETY: both copy what they are given.
@@ -187,31 +158,29 @@ impl Host<'_> {
             start(&raw const services);
             Object(create(&raw const setup))
         };
-        let (site, cpu) =
-            (Site { level: each.level, index: core as u16 }, (each.level != CacheLevel::Llc).then_some(cpu));
-        Ok(Instance {
-            name: each.name.clone(),
-            is_policy: each.is_policy,
-            site,
-            cpu,
-            object,
-            dispatch,
-            number,
-            status: self.status,
+        let (name, cpu) = (each.name.clone(), is_private.then_some(cpu));
+        Ok(Instance { name, is_policy: each.is_policy, site, cpu, object, dispatch, number, status: self.status })
+    }
+
+    fn load(&self, each: &Use, number: u64, core: usize) -> Result<(Start, Create, Dispatch)> {
+        // The loader takes a copy for another library, with globals of its own.
+        let copy = self.scratch.join(format!("{number}-{core}.so"));
+        if each.is_solitary {
+            std::fs::copy(&each.library, &copy).map_err(|error| Error::writing(&copy, error))?;
+        }
+        // SAFETY: the library is the user's own code and `cpp/runtime.cc`, whose functions have these types. It is never unloaded.
+        let functions = || unsafe {
+            let library = Box::leak(Box::new(Library::new(if each.is_solitary { &copy } else { &each.library })?));
+            let start = *library.get::<Start>("badco_start")?;
+            Ok((start, *library.get::<Create>(each.symbol.as_str())?, *library.get::<Dispatch>("badco_call")?))
+        };
+        functions().map_err(|error: libloading::Error| {
+            let cause = format!("its library cannot be loaded: {error:?}");
+            Error::input(&each.name, cause, format!("delete {}", each.library.display()))
         })
     }
 }
 
 fn call_all(hook: Hook) {
     INSTANCES.get().into_iter().flatten().for_each(|instance| _ = instance.call(hook, &mut Call::default()));
-}
-
-/// Some modules tell their level by it.
-fn champsim_name(level: CacheLevel, core: usize) -> String {
-    match level {
-        CacheLevel::L1i => format!("cpu{core}_L1I"),
-        CacheLevel::L1d => format!("cpu{core}_L1D"),
-        CacheLevel::L2 => format!("cpu{core}_L2C"),
-        CacheLevel::Llc => "LLC".to_owned(),
-    }
 }

@@ -1,7 +1,8 @@
 //! What modules read as they ran. A result holds only for as long as all of it stays the same.
 
+use super::sources;
 use crate::base::error::{Error, Result};
-use crate::config::{Machine, modules};
+use crate::config::Machine;
 use serde::{Deserialize, Serialize};
 use std::collections::{BTreeMap, BTreeSet};
 use std::ffi::OsStr;
@@ -74,8 +75,7 @@ impl FromIterator<(Source, Digest)> for Inputs {
 }
 
 fn modules_of(machine: &Machine) -> BTreeSet<String> {
-    let names = machine.caches().flat_map(|(_, cache)| cache.prefetchers().chain([cache.policy.as_str()]));
-    names.filter(|name| modules::is_module(name)).map(str::to_owned).collect()
+    sources::named_by(machine).map(|(name, ..)| name.to_owned()).collect()
 }
 
 impl Inputs {
@@ -88,9 +88,8 @@ impl Inputs {
 
     /// Counts these among what the machine's modules have read. All runs of a process must read the same.
     pub fn note(&self, machine: &Machine) -> Result<()> {
-        if let Some((source, _)) =
-            self.0.iter().find(|(source, digest)| source.first_seen(|| digest.clone()) != *digest)
-        {
+        let changed = self.0.iter().find(|(source, digest)| source.first_seen(|| digest.clone()) != *digest);
+        if let Some((source, _)) = changed {
             let cause = "a module reads this, and it changed between two runs";
             return Err(Error::input(source.name(), cause, "run the command again, and leave it alone meanwhile"));
         }
@@ -118,11 +117,9 @@ impl Inputs {
 
     /// The files alone, by their whole paths: what can be checked from any folder and any shell.
     pub fn files(&self) -> Self {
-        let whole = |(source, digest): &(Source, Digest)| match source {
-            Source::File(path) => {
-                Some((Source::File(std::path::absolute(path).ok()?.to_string_lossy().into_owned()), digest.clone()))
-            }
-            Source::Listing(_) | Source::Variable(_) => None,
+        let whole = |(source, digest): &(Source, Digest)| {
+            let Source::File(path) = source else { return None };
+            Some((Source::File(std::path::absolute(path).ok()?.to_string_lossy().into_owned()), digest.clone()))
         };
         self.0.iter().filter_map(whole).collect()
     }

@@ -4,10 +4,11 @@ use super::compiler::{Built, Entry, Library};
 use super::generation::{self, Generation, Role};
 use super::geometry::Fit;
 use super::inputs::Inputs;
-use super::sources::Sources;
+use super::sources::{Sources, named_by};
 use crate::base::error::{Error, Result};
 use crate::base::units::LINE_BYTES;
 use crate::config::{CacheConfig, CacheLevel, Machine, modules};
+use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use std::path::PathBuf;
@@ -65,33 +66,19 @@ pub fn compile(machine: &Machine, cores: usize) -> Result<Vec<Use>> {
 /// Modules of one generation are linked together, as ChampSim does, so that they can share their globals.
 fn libraries(machine: &Machine, cores: usize) -> Result<Vec<(Use, Arc<Built>)>> {
     let mut groups: BTreeMap<(Generation, Option<usize>), (Library, Vec<_>)> = BTreeMap::new();
-    for (number, (name, cache, role)) in wanted(machine).into_iter().enumerate() {
-        let all =
-            Sources::with_siblings(&modules::path_of(name).expect("it is a module"), &machine.uncore.modules.paths())?;
+    let wanted = named_by(machine).unique_by(|&(name, cache, role)| (name, cache.site.level as u8, role as u8));
+    for (number, (name, cache, role)) in wanted.enumerate() {
+        let path = modules::path_of(name).expect("it is a module");
+        let all = Sources::with_siblings(&path, &machine.uncore.modules.paths())?;
         let (sources, level) = (&all[0], cache.site.level);
         check(sources, role, level, machine)?;
-        let home = home(sources, role);
-        let is_solitary =
-            sources.generation < Generation::Dpc3 || sources.generation == Generation::Dpc3 && home != level;
-        let new = || {
-            (
-                Library::new(
-                    sources.generation,
-                    machine_flags(machine, cores, sources.generation, is_solitary.then_some((home, cache))),
-                ),
-                Vec::new(),
-            )
-        };
-        let (library, uses) = groups.entry((sources.generation, is_solitary.then_some(number))).or_insert_with(new);
-        let symbol = library.add(entry(sources, role)?, &all);
-        let each = Use {
-            name: name.to_owned(),
-            level,
-            is_policy: role == Role::Policy,
-            library: PathBuf::new(),
-            symbol,
-            is_solitary,
-        };
+        let (generation, home) = (sources.generation, sources.home(role));
+        let is_solitary = generation < Generation::Dpc3 || generation == Generation::Dpc3 && home != level;
+        let flags = machine_flags(machine, cores, generation, is_solitary.then_some((home, cache)));
+        let group = groups.entry((generation, is_solitary.then_some(number)));
+        let (library, uses) = group.or_insert((Library::new(generation, flags), Vec::new()));
+        let (symbol, is_policy) = (library.add(entry(sources, role)?, &all), role == Role::Policy);
+        let each = Use { name: name.to_owned(), level, is_policy, library: PathBuf::new(), symbol, is_solitary };
         uses.push((each, sources.clone(), role));
     }
     let mut all = Vec::new();
@@ -108,61 +95,28 @@ fn libraries(machine: &Machine, cores: usize) -> Result<Vec<(Use, Arc<Built>)>> 
 /// At every cache that has the module, as cores may differ.
 fn check_fit(machine: &Machine, cores: usize, each: &Use, sources: &Sources, role: Role, built: &Built) -> Result<()> {
     let Some(constants) = built.constants.get(&sources.path).filter(|all| !all.is_empty()) else { return Ok(()) };
-    let has_it = |cache: &&CacheConfig| {
-        cache.site.level == each.level && cache.prefetchers().chain([&*cache.policy]).any(|name| name == each.name)
-    };
-    machine.caches().map(|(_, cache)| cache).filter(has_it).try_for_each(|cache| {
+    let (level, cores) = (each.level, cores as u64);
+    let mut caches = named_by(machine).filter(|&(name, cache, _)| name == each.name && cache.site.level == level);
+    caches.try_for_each(|(_, cache, _)| {
         let [sets, ways, ..] = shape(cache).map(u64::from);
-        let (level, home, cores) = (each.level, home(sources, role), cores as u64);
-        Fit { sources, constants, role, level, home, sets, ways, cores }.check()
+        Fit { sources, constants, role, level, sets, ways, cores }.check()
     })
 }
 
-fn wanted(machine: &Machine) -> Vec<(&str, &CacheConfig, Role)> {
-    let mut wanted: Vec<(&str, &CacheConfig, Role)> = Vec::new();
-    for (_, cache) in machine.caches() {
-        let named =
-            cache.prefetchers().map(|name| (name, Role::Prefetcher)).chain([(cache.policy.as_str(), Role::Policy)]);
-        for (name, role) in named.filter(|(name, _)| modules::is_module(name)) {
-            if wanted.iter().all(|other| (other.0, other.1.site.level, other.2) != (name, cache.site.level, role)) {
-                wanted.push((name, cache, role));
-            }
-        }
-    }
-    wanted
-}
-
 fn check(sources: &Sources, role: Role, level: CacheLevel, machine: &Machine) -> Result<()> {
-    let refuse = |cause: &str, remedy: &str| Err(Error::input(sources.path.display(), cause, remedy));
-    if !role.is_played_by(&sources.code) {
-        return refuse(
-            &format!("it is no {}", role.name()),
-            "a policy goes to CACHE.policy, and a prefetcher to CACHE.prefetch",
-        );
-    }
-    if level == CacheLevel::L1i && generation::has_work_in(&sources.code, "prefetcher_branch_operate") {
-        return refuse(
-            "it needs the hook `prefetcher_branch_operate`, which badco lacks",
-            "core.fetch_queue prefetches along the predicted path",
-        );
-    }
-    if (role, level) == (Role::Policy, CacheLevel::Llc) && machine.uncore.llc.partitions_ways() {
-        return refuse(
-            "a module chooses among all ways, so it cannot keep to a partition",
-            "use llc.partition=none, or a policy of badco's",
-        );
-    }
-    Ok(())
-}
-
-/// The level that a module from before 2022 was written for.
-fn home(sources: &Sources, role: Role) -> CacheLevel {
-    match generation::level_written_for(&sources.code, role) {
-        _ if sources.generation == Generation::Dpc2 => CacheLevel::L2,
-        "l1d" => CacheLevel::L1d,
-        "l2c" => CacheLevel::L2,
-        _ => CacheLevel::Llc,
-    }
+    let miscast = format!("it is no {}", role.name());
+    let (cause, remedy) = if !role.is_played_by(&sources.code) {
+        (&*miscast, "a policy goes to CACHE.policy, and a prefetcher to CACHE.prefetch")
+    } else if level == CacheLevel::L1i && generation::has_work_in(&sources.code, "prefetcher_branch_operate") {
+        let cause = "it needs the hook `prefetcher_branch_operate`, which badco lacks";
+        (cause, "core.fetch_queue prefetches along the predicted path")
+    } else if (role, level) == (Role::Policy, CacheLevel::Llc) && machine.uncore.llc.partitions_ways() {
+        let cause = "a module chooses among all ways, so it cannot keep to a partition";
+        (cause, "use llc.partition=none, or a policy of badco's")
+    } else {
+        return Ok(());
+    };
+    Err(Error::input(sources.path.display(), cause, remedy))
 }
 
 /// Before 2022 the caches' shapes are macros. `stand_in` takes the place of the cache that a module was written for.
@@ -174,22 +128,14 @@ fn machine_flags(
 ) -> Vec<String> {
     let mut flags =
         vec![format!("-DBADCO_CORES={cores}"), format!("-DBADCO_PAGE_BITS={}", machine.uncore.paging.size.ilog2())];
-    let caches =
-        [("L1D", &machine.core.l1d.cache), ("L2C", &machine.uncore.l2.cache), ("LLC", &machine.uncore.llc.level.cache)];
-    for (name, cache) in caches.into_iter().filter(|_| generation < Generation::January2022) {
-        let [sets, ways, mshrs, queue] =
-            shape(stand_in.filter(|(home, _)| *home == cache.site.level).map_or(cache, |(_, other)| other));
-        let waiting = if name == "L1D" { 64 } else { 32 };
-        let macros = [
-            ("SET", sets.max(1)),
-            ("WAY", ways),
-            ("MSHR_SIZE", mshrs),
-            ("PQ_SIZE", queue),
-            ("RQ_SIZE", waiting),
-            ("WQ_SIZE", waiting),
-            ("LATENCY", cache.latency),
-        ];
-        flags.extend(macros.map(|(part, value)| format!("-D{name}_{part}={value}")));
+    let caches = [&machine.core.l1d.cache, &machine.uncore.l2.cache, &machine.uncore.llc.level.cache];
+    for (name, cache) in ["L1D", "L2C", "LLC"].into_iter().zip(caches).filter(|_| generation < Generation::January2022)
+    {
+        let shaped = stand_in.filter(|(home, _)| *home == cache.site.level).map_or(cache, |(_, other)| other);
+        let ([sets, ways, mshrs, queue], waiting) = (shape(shaped), if name == "L1D" { 64 } else { 32 });
+        let parts = ["SET", "WAY", "MSHR_SIZE", "PQ_SIZE", "RQ_SIZE", "WQ_SIZE", "LATENCY"];
+        let values = [sets.max(1), ways, mshrs, queue, waiting, waiting, cache.latency];
+        flags.extend(parts.into_iter().zip(values).map(|(part, value)| format!("-D{name}_{part}={value}")));
     }
     flags
 }
@@ -208,7 +154,7 @@ fn entry(sources: &Arc<Sources>, role: Role) -> Result<Entry> {
         );
         return Ok(Entry { sources: sources.clone(), symbol, text, includes: Some(file.to_owned()) });
     }
-    let level = generation::level_written_for(code, role);
+    let level = generation::level_name(generation::level_written_for(code, role)).to_lowercase();
     let facts = [
         ("IS_POLICY", role == Role::Policy),
         ("WRITTEN_FOR_L1D", level == "l1d"),

@@ -1,10 +1,12 @@
 //! The files of a module: its own, and all that they include. Reading them compiles and runs nothing.
 
-use super::generation::{Generation, Role, classes, pattern, without_comments};
+use super::generation::{Generation, Role, classes, level_written_for, pattern, without_comments};
 use super::headers;
 use crate::base::error::{Error, Result};
 use crate::base::io::{atomic, overwrite};
 use crate::config::modules::{self, SOURCE_ENDINGS};
+use crate::config::{CacheConfig, CacheLevel, Machine};
+use itertools::Itertools;
 use std::collections::BTreeMap;
 use std::path::{Component, Path, PathBuf};
 use std::sync::{Arc, Mutex};
@@ -13,6 +15,7 @@ const HEADER_ENDINGS: [&str; 5] = ["h", "hh", "hpp", "hxx", "inc"];
 const MAX_FILES: usize = 2000;
 const MAX_DEPTH: usize = 8;
 
+#[derive(Default)]
 pub struct Sources {
     /// Its folder, or its one file.
     pub path: PathBuf,
@@ -30,7 +33,16 @@ pub struct Sources {
     pub digest: u128,
 }
 
-/// Of a module by its name in a machine. It is absent if the module cannot be read.
+/// Every module that a machine names, with its cache and its role there.
+pub fn named_by(machine: &Machine) -> impl Iterator<Item = (&str, &CacheConfig, Role)> {
+    let all = machine.caches().flat_map(|(_, cache)| {
+        let prefetchers = cache.prefetchers().map(move |name| (name, cache, Role::Prefetcher));
+        prefetchers.chain([(cache.policy.as_str(), cache, Role::Policy)])
+    });
+    all.filter(|(name, ..)| modules::is_module(name))
+}
+
+/// The digest of the module that a machine calls `name`, unless it cannot be read.
 pub fn digest(name: &str, folders: &[PathBuf]) -> Option<u128> {
     let all = Sources::with_siblings(&modules::path_of(name)?, folders).ok()?;
     Some(all.iter().fold(0, |digest: u128, sources| digest.rotate_left(1) ^ sources.digest))
@@ -61,11 +73,8 @@ fn list(folder: &Path, depth: usize) -> Result<Vec<PathBuf>> {
             files.push(path);
         }
         if files.len() > MAX_FILES {
-            return Err(Error::input(
-                folder.display(),
-                "a module may have at most 2,000 source files",
-                "name the module's own folder",
-            ));
+            let cause = "a module may have at most 2,000 source files";
+            return Err(Error::input(folder.display(), cause, "name the module's own folder"));
         }
     }
     Ok(files)
@@ -102,31 +111,18 @@ impl Sources {
             [home.to_owned()].into_iter().chain(checkouts.map(|checkout| checkout.join("inc"))).collect();
         let files = own.iter().map(|file| Ok((file.clone(), (file.clone(), read(file)?)))).collect::<Result<_>>()?;
         let units = own.into_iter().filter(|file| !ends_with(file, &HEADER_ENDINGS)).collect();
-        let mut sources = Self {
-            path: path.to_owned(),
-            generation: Generation::December2024,
-            files,
-            units,
-            include_folders,
-            siblings: Vec::new(),
-            code: String::new(),
-            digest: 0,
-        };
+        let mut sources = Self { path: path.to_owned(), files, units, include_folders, ..Self::default() };
         // A file's own header may be all that names the interface.
-        let header = HEADER_ENDINGS.iter().filter_map(|ending| std::fs::read(path.with_extension(ending)).ok()).next();
-        let generation = Generation::of(
-            &(sources.joined() + &without_comments(&String::from_utf8_lossy(&header.unwrap_or_default()))),
-        );
-        sources.generation = generation.ok_or_else(|| {
-let remedy = "name a module's folder or source file; IPC-1's `.l1i_pref` files and those for TLBs and branches are not taken";
-Error::input(path.display(), "it defines no hook of a ChampSim prefetcher or replacement policy", remedy)
-})?;
+        let header = HEADER_ENDINGS.iter().find_map(|ending| std::fs::read(path.with_extension(ending)).ok());
+        let code = sources.joined() + &without_comments(&String::from_utf8_lossy(&header.unwrap_or_default()));
+        let cause = "it defines no hook of a ChampSim prefetcher or replacement policy";
+        let remedy = "name a module's folder or source file; IPC-1's `.l1i_pref` files and those for TLBs and branches are not taken";
+        sources.generation = Generation::of(&code).ok_or_else(|| Error::input(path.display(), cause, remedy))?;
         if sources.generation == Generation::December2024 && !path.is_dir() && path.file_stem() == home.file_name() {
             return Self::read(home, folders);
         }
         sources.follow_includes(folders)?;
-        let all: String =
-            sources.files.iter().map(|(place, (_, text))| format!("{}\0{text}\0", place.display())).collect();
+        let all = sources.files.iter().map(|(place, (_, text))| format!("{}\0{text}\0", place.display())).join("");
         Ok(Self { code: sources.joined(), digest: xxhash_rust::xxh3::xxh3_128(all.as_bytes()), ..sources })
     }
 
@@ -142,11 +138,8 @@ Error::input(path.display(), "it defines no hook of a ChampSim prefetcher or rep
         while let Some(file) = pending.pop() {
             let code = without_comments(&self.files[&file].1);
             for name in include.captures_iter(&code) {
-                let Some((place, real)) =
-                    self.find(&file, &name[1], folders).filter(|(place, _)| !self.files.contains_key(place))
-                else {
-                    continue;
-                };
+                let found = self.find(&file, &name[1], folders).filter(|(place, _)| !self.files.contains_key(place));
+                let Some((place, real)) = found else { continue };
                 let unit = self.note_sibling_or_find_unit(&real);
                 for (place, real) in [(place, real)].into_iter().chain(unit.map(|unit| (unit.clone(), unit))) {
                     self.files.insert(place.clone(), (real.clone(), read(&real)?));
@@ -162,20 +155,17 @@ Error::input(path.display(), "it defines no hook of a ChampSim prefetcher or rep
         let is_champsims =
             |place: &Path| headers::supplied(self.generation).any(|ours| place.ends_with(Path::new("inc").join(ours)));
         let folder = includer.parent()?;
-        let places = [folder]
-            .into_iter()
-            .chain(self.include_folders.iter().map(PathBuf::as_path))
-            .map(|folder| tidied(&folder.join(name)));
-        if let Some(place) = places.into_iter().find(|place| place.is_file() && !is_champsims(place)) {
+        let searched = [folder].into_iter().chain(self.include_folders.iter().map(PathBuf::as_path));
+        let mut places = searched.map(|folder| tidied(&folder.join(name)));
+        if let Some(place) = places.find(|place| place.is_file() && !is_champsims(place)) {
             return Some((place.clone(), place));
         }
         // A module that is meant to be copied into a checkout may include from those that are there.
         let place = tidied(&folder.join(name));
         let within = place.strip_prefix(self.include_folders[0].parent()?).ok()?;
-        let mut others = folders
-            .iter()
-            .flat_map(|checkout| ["prefetcher", "replacement"].map(|kind| checkout.join(kind).join(within)));
-        others.find(|real| real.is_file()).map(|real| (place.clone(), real))
+        let others = folders.iter().cartesian_product(["prefetcher", "replacement"]);
+        let real = others.map(|(checkout, kind)| checkout.join(kind).join(within)).find(|real| real.is_file())?;
+        Some((place, real))
     }
 
     /// A header of another module's folder needs all of that. Any other needs the source file of its name, if there is one.
@@ -194,12 +184,16 @@ Error::input(path.display(), "it defines no hook of a ChampSim prefetcher or rep
         }
         let stem = header.file_stem()?.to_string_lossy();
         let places = [folder.to_owned(), folder.with_file_name("src"), self.include_folders[0].clone()];
-        let mut units = places
-            .iter()
-            .flat_map(|place| [".cc", ".cpp", "_util.cc"].map(|ending| place.join(format!("{stem}{ending}"))));
+        let names = [".cc", ".cpp", "_util.cc"].map(|ending| format!("{stem}{ending}"));
+        let mut units = places.iter().cartesian_product(&names).map(|(place, name)| place.join(name));
         let unit = units.find(|unit| unit.is_file() && !self.files.contains_key(unit))?;
         self.units.push(unit.clone());
         Some(unit)
+    }
+
+    /// The level that a module from before 2022 was written for.
+    pub fn home(&self, role: Role) -> CacheLevel {
+        if self.generation == Generation::Dpc2 { CacheLevel::L2 } else { level_written_for(&self.code, role) }
     }
 
     pub fn name(&self) -> String {
@@ -209,16 +203,11 @@ Error::input(path.display(), "it defines no hook of a ChampSim prefetcher or rep
     /// Of the class interface: its class, which is named as its folder is unless there is only one, and the file that declares it.
     pub fn class(&self, role: Role) -> Result<(String, &Path)> {
         let own = self.files.iter().filter(|(place, _)| place.starts_with(&self.include_folders[0]));
-        let declared = |(place, (_, text)): (&'_ PathBuf, &(PathBuf, String))| {
-            (classes(&without_comments(text), role), place.clone())
-        };
-        let all: Vec<(String, PathBuf)> = own
-            .map(declared)
-            .flat_map(|(names, place)| names.into_iter().map(move |name| (name, place.clone())))
-            .collect();
-        let found = all.iter().find(|(name, _)| *name == self.name() || all.len() == 1);
-        let found = found.and_then(|(name, place)| Some((name.clone(), self.files.get_key_value(place)?.0.as_path())));
-        found.ok_or_else(|| {
+        let mut all = Vec::new();
+        for (place, (_, text)) in own {
+            all.extend(classes(&without_comments(text), role).into_iter().map(|name| (name, place.as_path())));
+        }
+        all.iter().find(|(name, _)| *name == self.name() || all.len() == 1).cloned().ok_or_else(|| {
             let cause = format!("it has no class `{}` that is a {}", self.name(), role.name());
             Error::input(self.path.display(), cause, "give the folder the name of the module's class, as ChampSim asks")
         })

@@ -9,6 +9,7 @@ use crate::base::error::{Error, Result};
 use crate::base::io::{atomic, cache_folder};
 use crate::base::ui::console::{self, Progress};
 use crate::config::{Machine, modules};
+use itertools::Itertools;
 use std::fs::File;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, ExitStatus, Stdio};
@@ -33,10 +34,8 @@ pub struct Supervision<'a> {
 impl Supervision<'_> {
     /// Also returns the log, unless it is empty.
     pub fn run<J: Job>(&self, job: J) -> Result<(J::Output, Option<PathBuf>)> {
-        let (machine, uses) = (
-            serde_json::to_value(self.machine).expect("a config is plain data"),
-            plan::compile(self.machine, self.cores)?,
-        );
+        let machine = serde_json::to_value(self.machine).expect("a config is plain data");
+        let uses = plan::compile(self.machine, self.cores)?;
         let mut order = Order { machine, cores: self.cores, seed: self.seed, uses, files: None, job };
         let key = String::from_utf8_lossy(&encode(&order)?).into();
         let given_or_cached = |given: Option<&Path>, ending: &str| {
@@ -107,10 +106,9 @@ fn encode<J: Job>(order: &Order<J>) -> Result<Vec<u8>> {
 }
 
 fn start(kind: &str, folder: &Path, log: &Path) -> Result<(Child, File)> {
-    log.parent()
-        .filter(|parent| !parent.as_os_str().is_empty() && !parent.exists())
-        .into_iter()
-        .try_for_each(atomic::prepare_folder)?;
+    if let Some(parent) = log.parent().filter(|parent| !parent.as_os_str().is_empty() && !parent.exists()) {
+        atomic::prepare_folder(parent)?;
+    }
     let output = File::create(log).map_err(|error| Error::writing(log, error))?;
     let unstarted = |error: std::io::Error| Error::Failure(format!("cannot start a process for the modules: {error}"));
     // Where it exists, this is still the running binary after a rebuild has replaced its file.
@@ -133,18 +131,14 @@ fn failure(folder: &Path, uses: &[Use], status: &Status, ending: String, log: Op
     }
     let running = (status.running.load(Relaxed) as usize).checked_sub(1).and_then(|number| uses.get(number..=number));
     let note = std::fs::read_to_string(folder.join(FAILURE)).unwrap_or_default();
-    let (module, cause) = note.split_once('\n').map_or_else(
-        || (suspects(running.unwrap_or(uses)), ending),
-        |(module, cause)| (module.to_owned(), cause.to_owned()),
-    );
-    let printed =
-        log.map(|log| format!("\n  the end of {}:\n    {}", log.display(), last_lines(log))).unwrap_or_default();
-    Error::Module { module, cause: cause + &printed }
+    let suspects = suspects(running.unwrap_or(uses));
+    let (module, cause) = note.split_once('\n').unwrap_or((&suspects, &ending));
+    let printed = log.map(|log| format!("\n  the end of {}:\n    {}", log.display(), last_lines(log)));
+    Error::Module { module: module.to_owned(), cause: cause.to_owned() + &printed.unwrap_or_default() }
 }
 
 fn suspects(uses: &[Use]) -> String {
-    let paths = uses.iter().filter_map(|each| Some(modules::path_of(&each.name)?.display().to_string()));
-    paths.collect::<Vec<_>>().join(" or ")
+    uses.iter().filter_map(|each| Some(modules::path_of(&each.name)?.display().to_string())).join(" or ")
 }
 
 fn last_lines(log: &Path) -> String {
@@ -155,7 +149,5 @@ fn last_lines(log: &Path) -> String {
         file.seek(SeekFrom::Start(file.metadata()?.len().saturating_sub(1000)))
             .and_then(|_| file.take(1000).read_to_end(&mut tail))
     });
-    let tail = String::from_utf8_lossy(&tail);
-    let lines: Vec<&str> = tail.lines().collect();
-    lines[lines.len().saturating_sub(LOG_LINES_SHOWN)..].join("\n    ")
+    String::from_utf8_lossy(&tail).lines().tail(LOG_LINES_SHOWN).join("\n    ")
 }

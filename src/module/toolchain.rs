@@ -4,6 +4,7 @@ use super::generation::pattern;
 use super::inputs::digest_of_file;
 use crate::base::error::{Error, Result};
 use crate::base::io::atomic;
+use itertools::Itertools;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::sync::LazyLock;
@@ -68,33 +69,25 @@ pub fn provide(output: &Path, make: impl FnOnce(&Path) -> Result<String>) -> Res
     if output.exists() {
         return Ok(());
     }
-    let folder = TempDir::with_prefix_in(".badco-", output.parent().unwrap_or(output))
-        .map_err(|error| Error::writing(output, error))?;
+    let failed = |error| Error::writing(output, error);
+    let folder = TempDir::with_prefix_in(".badco-", output.parent().unwrap_or(output)).map_err(failed)?;
     let made = folder.path().join("made");
     make(&made)?;
-    std::fs::File::open(&made)
-        .and_then(|file| file.sync_data())
-        .and_then(|()| std::fs::rename(&made, output))
-        .map_err(|error| Error::writing(output, error))
+    let synced = std::fs::File::open(&made).and_then(|file| file.sync_data());
+    synced.and_then(|()| std::fs::rename(&made, output)).map_err(failed)
 }
 
 fn refusal(module: &str, done: &str, messages: &str) -> Error {
-    if let Some(line) = messages.lines().find(|line| line.contains("No space left") || line.contains("quota exceeded"))
-    {
-        return Error::Failure(format!(
-            "{module} cannot be {done}: {line}\n  help: free some disk space and run again"
-        ));
+    let is_disk_full = |line: &&str| line.contains("No space left") || line.contains("quota exceeded");
+    if let Some(line) = messages.lines().find(is_disk_full) {
+        let help = "free some disk space and run again";
+        return Error::Failure(format!("{module} cannot be {done}: {line}\n  help: {help}"));
     }
     let is_error =
         |line: &&str| ["error", "undefined reference", "multiple definition"].iter().any(|word| line.contains(word));
-    let errors: Vec<&str> = messages.lines().filter(is_error).take(ERRORS_SHOWN).collect();
-    let shown =
-        if errors.is_empty() { messages.lines().take(ERRORS_SHOWN).collect::<Vec<_>>() } else { errors }.join("\n    ");
-    let named = |text: &str| {
-        pattern(text)
-            .captures(&shown)
-            .and_then(|found| Some(found.iter().skip(1).flatten().next()?.as_str().to_owned()))
-    };
+    let shows_all = !messages.lines().any(|line| is_error(&line));
+    let shown = messages.lines().filter(|line| shows_all || is_error(line)).take(ERRORS_SHOWN).join("\n    ");
+    let named = |text: &str| Some(pattern(text).captures(&shown)?.iter().skip(1).flatten().next()?.as_str());
     let service = named(
         r"(?:CACHE|O3_CPU|Statistics|Queue|BLOCK|cache_block)'[^\n]* has no member named '(\w+)'|no member named '(\w+)' in '[\w:]*(?:CACHE|O3_CPU)'|'(\w+)' is not a member of 'champsim",
     );

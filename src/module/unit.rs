@@ -91,9 +91,8 @@ impl Unit<'_> {
 
     fn preprocessor(&self, stage: &Path) -> Command {
         let mut command = self.compiler();
-        command
-            .args(TIMELESS)
-            .arg(format!("-DBADCO_MODULE={}", self.sources.map_or(0, |sources| sources.digest as u32)));
+        let digest = self.sources.map_or(0, |sources| sources.digest as u32);
+        command.args(TIMELESS).arg(format!("-DBADCO_MODULE={digest}"));
         let own = self.sources.iter().flat_map(|sources| &sources.include_folders);
         for folder in own.map(|folder| format!("tree{}", folder.display())).chain(["inc".to_owned()]) {
             command.arg("-I").arg(stage.join(folder));
@@ -112,10 +111,8 @@ impl Unit<'_> {
         headers::FILES.iter().try_for_each(|(name, text)| write(format!("badco/{name}"), text))?;
         headers::supplied(self.generation).try_for_each(|name| write(format!("inc/{name}"), ""))?;
         for (place, (real, text)) in self.sources.iter().flat_map(|sources| &sources.files) {
-            write(
-                format!("tree{}", place.display()),
-                &format!("#line 1 {real:?}\n{}\n", text.trim_start_matches('\u{feff}')),
-            )?;
+            let text = text.trim_start_matches('\u{feff}');
+            write(format!("tree{}", place.display()), &format!("#line 1 {real:?}\n{text}\n"))?;
         }
         write("unit.cc".to_owned(), &format!("{DIVIDER}\n{}{DIVIDER}\n{probes}", self.text)).map(|()| stage)
     }

@@ -3,6 +3,7 @@
 use super::analysis::{Analysis, Event, EventCosts, Flow, Part, Segment, Sharing, Stack, length};
 use crate::config::Machine;
 use arrayvec::ArrayVec;
+use itertools::iproduct;
 
 /// What the other programs do to one.
 #[derive(Debug, Clone, Copy, Default)]
@@ -87,11 +88,9 @@ impl<'a> Core<'a> {
         let (Interference { scale, crowding, .. }, sizes) = (self.interference, self.sharing.sizes());
         let place = (scale - *self.sharing.scales().start() as f32).clamp(0.0, (sizes - 1) as f32);
         let (below, up) = (place as usize, place.fract());
-        let crowds = [(0, 1.0 - crowding), (sizes, crowding)];
-        let all = crowds
-            .into_iter()
-            .flat_map(|(first, weight)| [(first + below, weight * (1.0 - up)), (first + below + 1, weight * up)]);
-        all.filter(|&(_, weight)| weight > 0.0).collect()
+        let all = iproduct!([(0, 1.0 - crowding), (sizes, crowding)], [(below, 1.0 - up), (below + 1, up)]);
+        let weighted = all.map(|((first, of_crowd), (size, of_size))| (first + size, of_crowd * of_size));
+        weighted.filter(|&(_, weight)| weight > 0.0).collect()
     }
 
     /// The longest stack of a profile, its length, and the contention in that.
@@ -127,8 +126,8 @@ impl<'a> Core<'a> {
 
     pub fn advance(&mut self, mut cycles: f64) {
         while cycles > 0.0 {
-            let (cpi, ends_segment) =
-                (f64::from(self.rates.cpi), !self.has_finished() && cycles >= self.left * f64::from(self.rates.cpi));
+            let cpi = f64::from(self.rates.cpi);
+            let ends_segment = !self.has_finished() && cycles >= self.left * cpi;
             let instructions = if ends_segment { self.left } else { cycles / cpi };
             self.footprint += instructions as f32 * self.flows().last().map_or(0.0, |flow| flow.reads);
             if self.segment().is_measured {
@@ -149,12 +148,9 @@ impl<'a> Core<'a> {
         self.prediction.llc_misses += share * f64::from(self.rates.flow.demand_misses);
         for (profile, weight) in self.neighbours() {
             let ((stack, _, contention), share) = (self.longest(profile), share * f64::from(weight));
-            self.prediction
-                .counts
-                .iter_mut()
-                .zip(stack.counts)
-                .for_each(|(sum, count)| *sum += share * f64::from(count));
-            self.prediction.counts[Part::Contention as usize] += share * f64::from(contention);
+            let counts = &mut self.prediction.counts;
+            counts.iter_mut().zip(stack.counts).for_each(|(sum, count)| *sum += share * f64::from(count));
+            counts[Part::Contention as usize] += share * f64::from(contention);
         }
     }
 }

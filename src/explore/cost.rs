@@ -4,6 +4,7 @@ use crate::base::error::{Error, Result};
 use crate::base::ui::quantity::parse_size;
 use crate::config::Machine;
 use exmex::{Express, FlatEx};
+use itertools::Itertools;
 
 /// Far more than a formula needs, and little enough for any depth of brackets to be parsed.
 const LONGEST: usize = 1000;
@@ -36,10 +37,8 @@ fn is_ambiguous(words: &[&str]) -> bool {
         };
         (0..power).rev().find(is_outside)
     };
-    (0..words.len())
-        .filter(|&place| words[place] == "^")
-        .filter_map(base_of)
-        .any(|before| words[before] == "^" || is_sign(before))
+    let powers = words.iter().positions(|&word| word == "^");
+    powers.filter_map(base_of).any(|before| words[before] == "^" || is_sign(before))
 }
 
 impl Cost {
@@ -55,8 +54,8 @@ impl Cost {
         if is_ambiguous(&words) {
             return Err(refusal("a power after a sign or another power needs brackets, as in -(a^2)"));
         }
-        let translated: Vec<String> = words.into_iter().map(translate).collect();
-        exmex::parse(&translated.join(" ")).map(Self).map_err(|_| refusal(format!("`{formula}` is no formula")))
+        let translated = words.into_iter().map(translate).join(" ");
+        exmex::parse(&translated).map(Self).map_err(|_| refusal(format!("`{formula}` is no formula")))
     }
 
     pub fn of(&self, machine: &Machine) -> Result<f64> {

@@ -7,6 +7,7 @@ use crate::base::error::Result;
 use crate::base::ui::quantity::format_size;
 use crate::config::{Design, Machine};
 use crate::stats::error::relative_error;
+use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 
@@ -75,16 +76,14 @@ fn speedup([design, base]: [&Machine; 2], cpis: &[f64], of_base: &[CpiPrediction
 impl Program {
     fn new(explorer: &Explorer, core: usize, prediction: &CpiPrediction) -> Self {
         let graph_error = |own: &Analysis| relative_error(own.graph_cycles, own.detailed_cycles.max(1) as f64);
+        let misses = explorer.reuse_profile(core).map(|(llc_size, rate)| Misses { llc_size, mpki: 1e3 * rate });
         Self {
             program: explorer.workload.name(core),
             instructions: explorer.instructions(core),
             cpi: prediction.cpi,
             stack: Part::ALL.into_iter().zip(prediction.stack(explorer.base())).collect(),
             graph_error: (!explorer.workload.is_threaded()).then(|| graph_error(&explorer.analyses(core)[0])),
-            reuse_profile: explorer
-                .reuse_profile(core)
-                .map(|(llc_size, rate)| Misses { llc_size, mpki: 1e3 * rate })
-                .collect(),
+            reuse_profile: misses.collect(),
         }
     }
 }
@@ -109,39 +108,24 @@ impl Findings {
         let predicted: Vec<(Vec<f64>, Vec<f64>)> = explorer.predict_all(&machines.collect::<Vec<_>>(), figures)?;
 
         let outcome = |(place, (cpi, llc_mpki)): (usize, (Vec<f64>, Vec<f64>))| {
-            let (Design { name, set, .. }, cost) = (&designs[place], costs.as_ref().map(|costs| costs[place]));
+            let (Design { name, set, machine, .. }, cost) = (&designs[place], costs.as_ref().map(|costs| costs[place]));
             let execution_cycles =
                 explorer.workload.is_threaded().then(|| (cpi[0] * explorer.instructions(0) as f64).round() as u64);
-            Outcome {
-                name: name.clone(),
-                set: set.clone(),
-                speedup: speedup([&designs[place].machine, explorer.base()], &cpi, &of_base),
-                cpi,
-                llc_mpki,
-                execution_cycles,
-                cost,
-            }
+            let speedup = speedup([machine, explorer.base()], &cpi, &of_base);
+            Outcome { name: name.clone(), set: set.clone(), speedup, cpi, llc_mpki, execution_cycles, cost }
         };
         let designs: Vec<Outcome> = predicted.into_iter().enumerate().map(outcome).collect();
-        let program = |(core, prediction): (usize, &CpiPrediction)| Program::new(explorer, core, prediction);
-        let mut findings = Self {
-            programs: of_base.iter().enumerate().map(program).collect(),
-            gains: gains(explorer, &of_base)?,
-            best: Vec::new(),
-            pareto_front: pareto_front(
-                &designs.iter().filter_map(|design| Some((design.cost?, design.speedup))).collect::<Vec<_>>(),
-            ),
-            verification: None,
-            designs,
-        };
+        let programs = of_base.iter().enumerate().map(|(core, own)| Program::new(explorer, core, own)).collect();
+        let priced = designs.iter().filter_map(|design| Some((design.cost?, design.speedup))).collect_vec();
+        let (gains, pareto_front) = (gains(explorer, &of_base)?, pareto_front(&priced));
+        let mut findings = Self { programs, gains, best: Vec::new(), pareto_front, verification: None, designs };
         findings.best = findings.ranking().into_iter().take(best).collect();
         Ok(findings)
     }
 
     /// Every design's place, from the fastest.
     pub fn ranking(&self) -> Vec<usize> {
-        let mut order = Vec::from_iter(0..self.designs.len());
-        order.sort_by(|&a, &b| self.designs[b].speedup.total_cmp(&self.designs[a].speedup));
-        order
+        let speedup = |place: usize| self.designs[place].speedup;
+        (0..self.designs.len()).sorted_by(|&a, &b| speedup(b).total_cmp(&speedup(a))).collect()
     }
 }

@@ -51,19 +51,15 @@ impl<'a> Explorer<'a> {
     pub fn new(workload: &'a Workload, base: &Machine, designs: &[&Machine], seed: u64) -> Result<Self> {
         let sharing = workload.sharing();
         let machines = distinct_structures(base, designs, sharing)?;
-        if machines.len() > 1 {
-            console::note(format!(
-                "these designs have {} shapes, and each needs an analysis of its own",
-                machines.len()
-            ));
+        if let count @ 2.. = machines.len() {
+            console::note(format!("these designs have {count} shapes, and each needs an analysis of its own"));
         }
         let mut explorer = Self { workload, seed, sharing, structures: Vec::new(), new_analyses: 0 };
         for machine in machines {
             let found = workload.analyse(&Plan { machine: &machine, sharing, seed })?;
             explorer.new_analyses += found.iter().filter(|(_, was_stored)| !was_stored).count();
-            explorer
-                .structures
-                .push(Structure { analyses: found.into_iter().map(|(analysis, _)| analysis).collect(), machine });
+            let analyses = found.into_iter().map(|(analyses, _)| analyses).collect();
+            explorer.structures.push(Structure { machine, analyses });
         }
         Ok(explorer)
     }
@@ -91,7 +87,7 @@ impl<'a> Explorer<'a> {
                 let analyses: Vec<&Analysis> = placement.iter().map(|&trace| &analyses[trace][0]).collect();
                 mix::predict(&analyses, self.sharing, design, &analysed)
             }
-            Workload::Threads(threaded) => vec![threads::predict(threaded, &analyses[0], design, &analysed)?],
+            Workload::Threads(threaded) => vec![threaded.predict(&analyses[0], design, &analysed)?],
         })
     }
 

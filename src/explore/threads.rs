@@ -69,42 +69,37 @@ impl<'a> Replay<'a> {
     }
 }
 
-/// Its cores as one, whose CPI is the execution time over all instructions.
-pub fn predict(
-    threaded: &Threaded,
-    analyses: &[Analysis],
-    design: &Machine,
-    analysed: &Machine,
-) -> Result<CpiPrediction> {
-    let (Threaded { program, cores, .. }, latencies) = (threaded, EventCosts::of(design, analysed));
-    let mut replay = Replay {
-        scheduler: Scheduler::new(&program.threads, &program.objects),
-        mix: Mix::new(design, analysed, Sharing::OF_THREADS, true),
-        blocks: Vec::new(),
-        parked: analyses.iter().map(|analysis| Some(Core::new(analysis, Sharing::OF_THREADS, &latencies))).collect(),
-        refill: latencies.get(Part::Misprediction).into(),
-        now: 0.0,
-    };
-    replay.dispatch(*cores);
-    while !replay.blocks.is_empty() {
-        replay.step();
+impl Threaded {
+    /// Its cores as one, whose CPI is the execution time over all instructions.
+    pub fn predict(&self, analyses: &[Analysis], design: &Machine, analysed: &Machine) -> Result<CpiPrediction> {
+        let (Self { program, cores, .. }, latencies) = (self, EventCosts::of(design, analysed));
+        let mut replay = Replay {
+            scheduler: Scheduler::new(&program.threads, &program.objects),
+            mix: Mix::new(design, analysed, Sharing::OF_THREADS, true),
+            blocks: Vec::new(),
+            parked: analyses
+                .iter()
+                .map(|analysis| Some(Core::new(analysis, Sharing::OF_THREADS, &latencies)))
+                .collect(),
+            refill: latencies.get(Part::Misprediction).into(),
+            now: 0.0,
+        };
         replay.dispatch(*cores);
+        while !replay.blocks.is_empty() {
+            replay.step();
+            replay.dispatch(*cores);
+        }
+        if replay.scheduler.unfinished > 0 {
+            return Err(replay.scheduler.deadlock(&self.name(), Cycle(replay.now as u64)));
+        }
+        Ok(joined(&replay, *cores as f64, program.instructions() as f64))
     }
-    if replay.scheduler.unfinished > 0 {
-        return Err(replay.scheduler.deadlock(&threaded.name(), Cycle(replay.now as u64)));
-    }
-    Ok(joined(replay.parked.iter().flatten(), *cores as f64, replay.now, program.instructions() as f64))
 }
 
-fn joined<'a>(
-    threads: impl Iterator<Item = &'a Core<'a>>,
-    cores: f64,
-    cycles: f64,
-    instructions: f64,
-) -> CpiPrediction {
-    let mut whole = CpiPrediction { cpi: cycles / instructions, ..CpiPrediction::default() };
+fn joined(replay: &Replay, cores: f64, instructions: f64) -> CpiPrediction {
+    let mut whole = CpiPrediction { cpi: replay.now / instructions, ..CpiPrediction::default() };
     whole.counts[Part::Idle as usize] = whole.cpi;
-    for Core { analysis, prediction, .. } in threads {
+    for Core { analysis, prediction, .. } in replay.parked.iter().flatten() {
         let share = analysis.instructions as f64 / instructions;
         whole.llc_misses += share * prediction.llc_misses;
         whole.counts.iter_mut().zip(prediction.counts).for_each(|(sum, count)| *sum += share / cores * count);

@@ -41,9 +41,8 @@ impl Verification {
             };
             Ok((check, seconds))
         };
-        let checked: Vec<(Check, f64)> =
-            designs.par_iter().with_max_len(1).map(|design| check(design)).collect::<Result<_>>()?;
-        let (designs, seconds): (Vec<Check>, Vec<f64>) = checked.into_iter().unzip();
+        let checked = designs.par_iter().with_max_len(1).map(|design| check(design));
+        let (designs, seconds): (Vec<Check>, Vec<f64>) = checked.collect::<Result<_>>()?;
         let errors = |of: fn(&Check) -> &[f64]| {
             let pairs = designs.iter().flat_map(|check| of(check).iter().zip(&check.detailed_cpi));
             pairs.map(|(&cpi, &detailed)| relative_error(cpi, detailed)).collect()

@@ -1,6 +1,6 @@
 //! What is explored: programs that run together, or the threads of one.
 
-use super::analysis::{Analysis, Plan, Sharing};
+use super::analysis::{Analysed, Analysis, Plan, Sharing};
 use crate::base::error::Result;
 use crate::base::ui::console::Progress;
 use crate::config::Machine;
@@ -53,13 +53,11 @@ impl Workload {
         if let Self::Mix { placement, .. } = self { Sharing::of(placement.len()) } else { Sharing::OF_THREADS }
     }
 
-    /// For each distinct program, the analysis of each thread, and whether those were stored already.
-    pub(super) fn analyse(&self, plan: &Plan) -> Result<Vec<(Vec<Analysis>, bool)>> {
+    /// For each distinct program.
+    pub(super) fn analyse(&self, plan: &Plan) -> Result<Vec<Analysed>> {
         match self {
             Self::Mix { traces, window, .. } => traces.iter().map(|trace| plan.cached(trace, *window)).collect(),
-            Self::Threads(threaded) => {
-                Ok(vec![plan.cached_threads(&threaded.name(), &threaded.program, threaded.cores)?])
-            }
+            Self::Threads(own) => Ok(vec![plan.cached_threads(&own.name(), &own.program, own.cores)?]),
         }
     }
 

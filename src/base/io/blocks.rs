@@ -1,6 +1,7 @@
 //! The framing of streamed binary files: a magic number and a version, then blocks that are
 //! compressed and checksummed one by one, then an end mark. See `docs/formats.md`.
 
+use super::atomic::AtomicFile;
 use super::input::Input;
 use super::overwrite;
 use crate::base::error::{Error, Result};
@@ -89,6 +90,16 @@ impl<W: Write> BlockWriter<W> {
         self.blocks += 1;
         self.output.write_all(stored)
     }
+}
+
+/// Writes and commits a whole file, with one item in each block.
+pub fn write_file(file: AtomicFile, path: &Path, signature: Signature, payloads: &[&[u8]]) -> Result<()> {
+    const ZSTD_LEVEL: i32 = 3;
+    let written = BlockWriter::new(file, signature, ZSTD_LEVEL).and_then(|mut blocks| {
+        payloads.iter().try_for_each(|payload| blocks.write(1, payload))?;
+        blocks.finish()
+    });
+    written.map_err(|error| Error::writing(path, error))?.commit()
 }
 
 pub struct BlockReader {

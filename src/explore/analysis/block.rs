@@ -5,6 +5,7 @@ use super::events::Event;
 use crate::base::units::VirtualLine;
 use crate::cache::Access;
 use crate::detailed::{Operation, Unit};
+use crate::timeline::Kind;
 
 /// A lookup waits only for one of the last so many requests.
 pub const AWAITED_REQUESTS: usize = 256;
@@ -35,12 +36,9 @@ impl Block {
 #[derive(Debug, Clone, Copy)]
 pub struct Vertex {
     pub operation: Operation,
+    pub kind: Kind,
     pub starts_instruction: bool,
-    pub ends_instruction: bool,
     pub opens_line: bool,
-    pub mispredicted: bool,
-    pub registers: u8,
-    pub drains: bool,
     pub fetch_bubble: u16,
     /// The cycles that it waited for a port in the detailed run.
     pub port_wait: u32,

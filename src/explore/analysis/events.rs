@@ -66,7 +66,6 @@ impl Private {
 
 /// The scales at which an access may first hit, and so differ from the analysed size or a served one.
 const REACHES: [i32; 4] = [-1, 0, 1, 2];
-const EVENTS: usize = Part::ALL.len() + Private::ALL.len() * REACHES.len();
 
 /// The latency of a part; or an access that hits in a private cache from some size on.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -79,7 +78,7 @@ impl From<Part> for Event {
 }
 
 impl Event {
-    pub const COUNT: usize = EVENTS;
+    pub const COUNT: usize = Part::ALL.len() + Private::ALL.len() * REACHES.len();
 
     /// `None` if it hits, or misses, at every size that is served.
     pub fn hitting_from(cache: Private, scale: i32) -> Option<Self> {
@@ -93,7 +92,7 @@ impl Event {
 }
 
 /// How often each event is on a path. The base, contention and idling count cycles.
-pub type Counts = [f32; EVENTS];
+pub type Counts = [f32; Event::COUNT];
 
 /// The cycles of each event.
 #[derive(Debug, Clone, Copy)]
@@ -127,7 +126,7 @@ impl EventCosts {
     }
 
     /// Each event's part, and its cycles. An access that hits only in a larger cache gives some back.
-    pub fn events(&self) -> [(Part, f32); EVENTS] {
+    pub fn events(&self) -> [(Part, f32); Event::COUNT] {
         std::array::from_fn(|event| {
             let Some(place) = event.checked_sub(Part::ALL.len()) else {
                 return (Part::ALL[event], self.of_part[event]);
@@ -139,12 +138,12 @@ impl EventCosts {
         })
     }
 
-    pub fn cycles(&self) -> [f32; EVENTS] {
+    pub fn cycles(&self) -> [f32; Event::COUNT] {
         self.events().map(|(_, cycles)| cycles)
     }
 }
 
 /// The cycles of a path.
-pub fn length(counts: &Counts, cycles: &[f32; EVENTS]) -> f32 {
+pub fn length(counts: &Counts, cycles: &[f32; Event::COUNT]) -> f32 {
     counts.iter().zip(cycles).map(|(count, cycles)| count * cycles).sum()
 }

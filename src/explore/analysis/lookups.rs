@@ -73,12 +73,8 @@ impl Lookups {
             self.take_over(unit, line, current);
         }
         for &(role, line) in own {
-            self.send(
-                role,
-                line,
-                Sender { ip: uop.ip, page, lead: 0, l1_event: if_miss.filter(|_| role.is_awaited()) },
-                current,
-            );
+            let l1_event = if_miss.filter(|_| role.is_awaited());
+            self.send(role, line, Sender { ip: uop.ip, page, lead: 0, l1_event }, current);
         }
         let is_forwarded = unit == Unit::L1d && uop.forwarding_store != 0 && traffic.is_empty();
         if !is_forwarded {
@@ -131,18 +127,10 @@ impl Lookups {
         }
     }
 
-    fn send(
-        &mut self,
-        role: Role,
-        line: VirtualLine,
-        Sender { ip, page, lead, l1_event }: Sender,
-        current: &mut CurrentUop,
-    ) {
-        let Some(kind) = role.kind() else { return };
-        let (access, tag) = (
-            Access { kind, line: current.uncore.translate(line), ip, core: CoreId(0), ..Access::default() },
-            page.unwrap_or(line.0),
-        );
+    fn send(&mut self, role: Role, line: VirtualLine, sender: Sender, current: &mut CurrentUop) {
+        let (Some(kind), Sender { ip, page, lead, l1_event }) = (role.kind(), sender) else { return };
+        let access = Access { kind, line: current.uncore.translate(line), ip, core: CoreId(0), ..Access::default() };
+        let tag = page.unwrap_or(line.0);
         if kind == AccessKind::WriteBack {
             return current.actions.push(Action::WriteBack(access));
         }

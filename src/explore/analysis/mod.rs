@@ -25,6 +25,7 @@ mod walker;
 pub use events::{Event, EventCosts, Part, Private, length};
 pub use hierarchy::Flow;
 pub use profile::Stack;
+pub use store::Analysed;
 
 use crate::base::error::Result;
 use crate::base::host::memory;

@@ -3,7 +3,7 @@
 use super::block::Block;
 use super::profile::Totals;
 use super::recorder::Recorder;
-use super::walker::Walker;
+use super::walker::{self, Walker};
 use super::{Analysis, BLOCK, EventCosts, Plan, Segment, length};
 use crate::base::error::Result;
 use crate::base::ui::console::Progress;
@@ -30,22 +30,14 @@ impl<'a> Pass<'a> {
             |(scale, crowd): (i32, bool)| Walker::new(plan.machine, if has_llc { scale } else { i32::MIN }, crowd);
         let walkers: Vec<Walker> = plan.sharing.cases().map(walker).collect();
         let (recorder, sums) = (Recorder::new(plan.machine, trace, plan.seed)?, vec![Totals::default(); walkers.len()]);
-        Ok(Self {
-            plan,
-            recorder,
-            walkers,
-            sums,
-            segments: Vec::new(),
-            segmented: 0,
-            graph_cycles: 0.0,
-            warmup: [0; 2],
-        })
+        let (segments, warmup) = Default::default();
+        Ok(Self { plan, recorder, walkers, sums, segments, segmented: 0, graph_cycles: 0.0, warmup })
     }
 
     /// The next block is recorded while the walkers are on this one. Returns the last.
     pub fn walk_to(&mut self, end: u64, progress: &Progress) -> Result<Block> {
         let (mut block, mut next) = (Block::default(), Block::default());
-        let mut walk = |block: &Block| self.walkers.par_iter_mut().for_each(|walker| walker.walk(block));
+        let mut walk = |block: &Block| self.walkers.par_iter_mut().for_each(|walker| walker::walk(walker, block));
         for start in (self.recorder.instructions..end).step_by(BLOCK as usize) {
             let end = end.min(start + BLOCK);
             rayon::join(|| self.recorder.record(end, &mut next), || walk(&block)).0?;

@@ -7,8 +7,9 @@ use crate::base::collections::masked::Ring;
 use crate::base::error::Result;
 use crate::base::units::{Cycle, VirtualLine};
 use crate::config::{CoreConfig, Machine, Order};
-use crate::detailed::{self, Operation, Seq, Unit};
+use crate::detailed::{self, Operation, Seq, Unit, Uop};
 use crate::engine::Solo;
+use crate::timeline::Kind;
 use crate::trace::TraceReader;
 use crate::uncore::{Snoop, Uncore};
 use std::collections::VecDeque;
@@ -105,32 +106,22 @@ impl Recorder {
         let previous = std::mem::replace(&mut self.last_line, uop.ends_instruction.then_some(line));
         let opens_line = previous.is_some_and(|previous| previous != line);
         let (port_wait, writes_before) = (self.link(observed), self.add_writes_before(observed, block));
-        let mut current = CurrentUop {
-            observed,
-            younger: &mut self.log.uops,
-            uncore: &mut self.solo.uncore,
-            actions: &mut block.actions,
-        };
+        let Uop { operation, ends_instruction, mispredicted, registers, drains, fetch_bubble, .. } = uop;
+        let (is_load, is_store) = (operation == Operation::Load, operation == Operation::Store);
         let data = (uop.address != 0).then(|| VirtualLine::containing(uop.address));
         let actions = Unit::ALL.map(|unit| {
-            let before = current.actions.len();
-            let data = data.filter(|_| unit == Unit::Dtlb || uop.operation != Operation::Store);
-            if let Some(line) = if unit.serves_fetch() { opens_line.then_some(line) } else { data } {
-                self.lookups.add(unit, line, &mut current);
-            }
-            (current.actions.len() - before) as u16
+            let data = data.filter(|_| unit == Unit::Dtlb || !is_store);
+            let line = if unit.serves_fetch() { opens_line.then_some(line) } else { data };
+            line.map_or(0, |line| self.look_up(unit, line, observed, block))
         });
         block.producers.extend(&observed.producers);
-        block.touched.extend(data.filter(|_| self.is_thread).map(|line| (line, uop.operation == Operation::Store)));
+        block.touched.extend(data.filter(|_| self.is_thread).map(|line| (line, is_store)));
         block.vertices.push(Vertex {
-            operation: uop.operation,
+            operation,
+            kind: Kind { is_load, is_store, ends_instruction, mispredicted, registers, drains },
             starts_instruction: previous.is_some(),
-            ends_instruction: uop.ends_instruction,
             opens_line,
-            mispredicted: uop.mispredicted,
-            registers: uop.registers,
-            drains: uop.drains,
-            fetch_bubble: uop.fetch_bubble,
+            fetch_bubble,
             port_wait,
             writes_before,
             producers: observed.producers.len() as u8,
@@ -140,22 +131,23 @@ impl Recorder {
         self.last_retirement = observed.retired;
     }
 
+    /// Returns how many actions the lookup added to the block.
+    #[inline]
+    fn look_up(&mut self, unit: Unit, line: VirtualLine, observed: &Observed, block: &mut Block) -> u16 {
+        let (before, younger, uncore) = (block.actions.len(), &mut self.log.uops, &mut self.solo.uncore);
+        self.lookups.add(unit, line, &mut CurrentUop { observed, younger, uncore, actions: &mut block.actions });
+        (block.actions.len() - before) as u16
+    }
+
     /// A store goes to the cache only after it retires, by when a ROB of younger loads may have missed. So its
-    /// write joins the graph where it came in the run, lest the caches seem emptier to it, and to them, than they were.
+    /// write joins the graph where it came in the run, or it and those loads would find the caches too empty.
     fn add_writes_before(&mut self, next: &Observed, block: &mut Block) -> u16 {
         let own = next.first_event.filter(|_| next.uop.operation == Operation::Load);
         let (until, before) = (own.unwrap_or(next.events_at_dispatch), block.writes.len());
         while let Some(store) = self.unwritten.pop_front_if(|store| store.first_event.is_none_or(|event| event < until))
         {
-            let (start, log, solo) = (block.actions.len(), &mut self.log, &mut self.solo);
-            let mut current = CurrentUop {
-                observed: &store,
-                younger: &mut log.uops,
-                uncore: &mut solo.uncore,
-                actions: &mut block.actions,
-            };
-            self.lookups.add(Unit::L1d, VirtualLine::containing(store.uop.address), &mut current);
-            block.writes.push((block.actions.len() - start) as u16);
+            let actions = self.look_up(Unit::L1d, VirtualLine::containing(store.uop.address), &store, block);
+            block.writes.push(actions);
         }
         (block.writes.len() - before) as u16
     }

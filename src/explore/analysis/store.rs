@@ -3,7 +3,7 @@
 use super::{Analysis, Plan};
 use crate::base::error::{Error, Result};
 use crate::base::io::atomic::AtomicFile;
-use crate::base::io::blocks::{BlockFile, BlockWriter, Signature};
+use crate::base::io::blocks::{self, BlockFile, Signature};
 use crate::base::io::cache_folder::Entry;
 use crate::base::ui::console::Progress;
 use crate::base::ui::quantity::format_count;
@@ -14,29 +14,24 @@ use serde_json::{Value, json};
 use std::path::Path;
 
 const SIGNATURE: Signature = Signature { magic: *b"BADCOSTK", version: 1 };
-const ZSTD_LEVEL: i32 = 3;
 /// A stamp has room for a CPI of 2,000 over so many.
 const MAX_INSTRUCTIONS: u64 = 2_000_000_000;
 
+/// The analysis of each thread of a program, and whether they were found in the cache.
+pub type Analysed = (Vec<Analysis>, bool);
+
 impl Plan<'_> {
-    /// Also returns whether it was stored already.
-    pub fn cached(&self, trace: &TraceFile, window: Window) -> Result<(Vec<Analysis>, bool)> {
+    pub fn cached(&self, trace: &TraceFile, window: Window) -> Result<Analysed> {
         self.stored_or(trace.name(), json!([trace.digest()?, window]), || Ok(vec![self.make(trace, window)?]))
     }
 
-    /// As `cached`, with an analysis for each thread.
-    pub fn cached_threads(&self, name: &str, program: &Threads, cores: usize) -> Result<(Vec<Analysis>, bool)> {
+    pub fn cached_threads(&self, name: &str, program: &Threads, cores: usize) -> Result<Analysed> {
         let identity = |thread: &Thread| Ok(json!([thread.trace.digest()?, thread.events]));
         let threads: Vec<Value> = program.threads.iter().map(identity).collect::<Result<_>>()?;
         self.stored_or(name, json!([threads, program.objects, cores]), || self.analyse_threads(name, program, cores))
     }
 
-    fn stored_or(
-        &self,
-        name: &str,
-        subject: Value,
-        make: impl FnOnce() -> Result<Vec<Analysis>>,
-    ) -> Result<(Vec<Analysis>, bool)> {
+    fn stored_or(&self, name: &str, subject: Value, make: impl FnOnce() -> Result<Vec<Analysis>>) -> Result<Analysed> {
         let Self { machine, sharing, seed } = self;
         let plug_ins =
             crate::cache::plug_in_fingerprint(&machine.caches().map(|(_, cache)| cache).collect::<Vec<_>>(), &[]);
@@ -66,12 +61,6 @@ fn load(path: &Path) -> Result<Vec<Analysis>> {
 }
 
 fn save(analyses: &[Analysis], path: &Path) -> Result<()> {
-    let (file, payload) =
-        (AtomicFile::create(path)?, postcard::to_stdvec(analyses).expect("an analysis is plain data"));
-    let write = || {
-        let mut blocks = BlockWriter::new(file, SIGNATURE, ZSTD_LEVEL)?;
-        blocks.write(1, &payload)?;
-        blocks.finish()
-    };
-    write().map_err(|error| Error::writing(path, error))?.commit()
+    let payload = postcard::to_stdvec(analyses).expect("an analysis is plain data");
+    blocks::write_file(AtomicFile::create(path)?, path, SIGNATURE, &[&payload])
 }

@@ -12,7 +12,7 @@ use super::stamp::Stamp;
 use crate::cache::AccessKind;
 use crate::config::Machine;
 use crate::detailed::{self, Operation, Unit};
-use crate::timeline::{Delays, History, Kind, Time, Timeline};
+use crate::timeline::{Delays, History, Time, Timeline};
 use std::collections::VecDeque;
 
 /// In a crowd, memory and the bus seem slower, so the corners lie around so many times their latencies.
@@ -63,19 +63,13 @@ impl Walker {
         Self { corners, timeline, memory, unwritten: VecDeque::new() }
     }
 
-    pub fn walk(&mut self, block: &Block) {
-        walk_vectorised(self, block);
-    }
-
     /// Since the last call.
     pub fn take_totals(&mut self) -> Totals {
         let counts = self.memory.paths.take_stacks(self.timeline.last_retirement());
         let (flow, waits) = self.memory.hierarchy.take_flow();
         let backlog = |corner: usize| waits[corner] as f32 / self.corners[corner].get(Part::Bus);
-        Totals {
-            stacks: std::array::from_fn(|corner| Stack { counts: counts[corner], backlog: backlog(corner) }),
-            flow,
-        }
+        let stacks = std::array::from_fn(|corner| Stack { counts: counts[corner], backlog: backlog(corner) });
+        Totals { stacks, flow }
     }
 
     pub fn hierarchy(&mut self) -> &mut Hierarchy {
@@ -125,7 +119,7 @@ impl Delays<Stamp> for Step<'_> {
 
 /// All that it calls is inlined, and so compiled again for the host's widest vectors.
 #[multiversion::multiversion(targets("x86_64+avx512f+avx512bw+avx512vl+avx512dq", "x86_64+avx2"))]
-fn walk_vectorised(walker: &mut Walker, block: &Block) {
+pub fn walk(walker: &mut Walker, block: &Block) {
     let Walker { timeline, memory, unwritten, .. } = walker;
     let (mut producers, mut actions) = (&block.producers[..], &block.actions[..]);
     let mut writes = block.writes.iter();
@@ -147,19 +141,10 @@ fn walk_vectorised(walker: &mut Walker, block: &Block) {
             };
             timeline.fetch(vertex.opens_line, (!(itlb.is_empty() && l1i.is_empty())).then_some(fetch));
         }
-        let (Vertex { operation, ends_instruction, mispredicted, .. }, decoded) =
-            (*vertex, timeline.decode(vertex.fetch_bubble));
-        let kind = Kind {
-            is_load: operation == Operation::Load,
-            is_store: operation == Operation::Store,
-            ends_instruction,
-            mispredicted,
-            registers: vertex.registers,
-            drains: vertex.drains,
-        };
+        let decoded = timeline.decode(vertex.fetch_bubble);
         let own = producers.split_off(..usize::from(vertex.producers)).unwrap_or_default();
-        timeline.run(kind, own.iter().copied(), decoded, &mut Step { memory, vertex, dtlb, l1d });
-        unwritten.extend(kind.is_store.then(|| timeline.last_retirement()));
+        timeline.run(vertex.kind, own.iter().copied(), decoded, &mut Step { memory, vertex, dtlb, l1d });
+        unwritten.extend(vertex.kind.is_store.then(|| timeline.last_retirement()));
         if memory.paths.is_count_due() {
             memory.paths.count(timeline.last_retirement());
         }

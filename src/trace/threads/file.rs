@@ -4,14 +4,13 @@ use super::events::{Action, Event, Object};
 use super::{MAX_THREADS, Thread, Threads};
 use crate::base::error::{Error, Result};
 use crate::base::io::atomic::AtomicFile;
-use crate::base::io::blocks::{BlockReader, BlockWriter, Signature};
+use crate::base::io::blocks::{self, BlockReader, Signature};
 use crate::trace::TraceFile;
 use serde::{Deserialize, Serialize};
 use std::path::Path;
 
 pub const SIGNATURE: Signature = Signature { magic: *b"BADCOTHR", version: 1 };
 const BLOCK_BYTES: usize = 16 << 20;
-const ZSTD_LEVEL: i32 = 3;
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct StoredThread {
@@ -29,11 +28,7 @@ pub struct Stored {
 impl Stored {
     pub fn write(&self, output: AtomicFile, path: &Path) -> Result<()> {
         let bytes = postcard::to_stdvec(self).expect("a recording is plain data");
-        let written = BlockWriter::new(output, SIGNATURE, ZSTD_LEVEL).and_then(|mut blocks| {
-            bytes.chunks(BLOCK_BYTES).try_for_each(|block| blocks.write(1, block))?;
-            blocks.finish()
-        });
-        written.map_err(|error| Error::writing(path, error))?.commit()
+        blocks::write_file(output, path, SIGNATURE, &Vec::from_iter(bytes.chunks(BLOCK_BYTES)))
     }
 
     pub(super) fn read(path: &Path) -> Result<Self> {

@@ -30,6 +30,9 @@ pub struct Flow {
     pub writes: f32,
 }
 
+/// When a line arrives, and the level that had it.
+type Served = (Stamp, usize);
+
 struct AnalysedCache {
     contents: Cache<u64>,
     /// Beside each tag, the number of the miss that brought its line. Zero after a write-back.
@@ -104,16 +107,8 @@ impl Hierarchy {
         }
     }
 
-    /// Also returns the level that had the line.
     #[inline(always)]
-    fn miss(
-        &mut self,
-        level: usize,
-        access: &Access,
-        is_prefetch: bool,
-        start: Stamp,
-        paths: &mut Paths,
-    ) -> (Stamp, usize) {
+    fn miss(&mut self, level: usize, access: &Access, is_prefetch: bool, start: Stamp, paths: &mut Paths) -> Served {
         let (done, source) = read(self, level + 1, access, paths.spend(start, self.levels[level].part), paths);
         let cache = &mut self.levels[level];
         cache.mshrs.hold(start, done, !is_prefetch && access.kind != AccessKind::Walk);
@@ -160,10 +155,9 @@ impl Hierarchy {
     }
 
     pub fn invalidate_in_l2(&mut self, line: u64) {
-        self.levels
-            .iter_mut()
-            .filter(|level| level.part == Part::L2)
-            .for_each(|l2| _ = l2.contents.back_invalidate(line));
+        if let [l2, _] = &mut self.levels[..] {
+            _ = l2.contents.back_invalidate(line);
+        }
     }
 
     pub fn dirty_lines(&self) -> usize {
@@ -178,9 +172,8 @@ impl Hierarchy {
     }
 }
 
-/// Also returns the level that had the line.
 #[multiversion::multiversion(targets("x86_64+avx512f+avx512bw+avx512vl+avx512dq", "x86_64+avx2"))]
-fn read(hierarchy: &mut Hierarchy, level: usize, access: &Access, mut at: Stamp, paths: &mut Paths) -> (Stamp, usize) {
+fn read(hierarchy: &mut Hierarchy, level: usize, access: &Access, mut at: Stamp, paths: &mut Paths) -> Served {
     let Some(cache) = hierarchy.levels.get_mut(level) else {
         let sent = transfer(hierarchy, false, at, at.time(0), paths);
         return (paths.spend(sent, Part::Memory), level);

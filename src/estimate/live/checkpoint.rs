@@ -61,14 +61,9 @@ impl Checkpoint {
         }
         let first = guests.iter().fold(FIRST_FILLER, |first, guest| first.max(guest + 1)).next_multiple_of(sets as u64);
         let fillers = victims.iter().flat_map(|(set, (dirty, room))| {
+            let filler = WarmLine { is_filler: true, ..WarmLine::default() };
             let line = move |way: usize| first + (way * sets) as u64 + set;
-            let is_dirty = |way: usize| dirty.get(way) == Some(&true);
-            (0..*room).map(move |way| WarmLine {
-                line: line(way),
-                dirty: is_dirty(way),
-                is_filler: true,
-                ..WarmLine::default()
-            })
+            (0..*room).map(move |way| WarmLine { line: line(way), dirty: dirty.get(way) == Some(&true), ..filler })
         });
         fillers.chain(held).collect()
     }

@@ -6,7 +6,7 @@ use super::super::procedure::spread;
 use super::super::sample::{Origin, Sample, Unit};
 use super::super::target::Target;
 use super::super::{Subject, UNIT};
-use super::point::{Point, Unpacked};
+use super::point::Point;
 use super::recorder;
 use super::scope::Scope;
 use super::stacks::SizeRange;
@@ -94,8 +94,8 @@ impl<'a> LibraryWriter<'a> {
         let (units, scope) = (choose_units(subject, sample, target), self.scope);
         let (ranges, mut batch, mut counts) = (scope.ranges(), Vec::new(), Vec::new());
         let simulate = |bytes: &Vec<u8>| {
-            let point = Point::unpack(bytes, ranges.len()).expect("a point reads back");
-            Ok(point.simulate(scope.machine, &ranges, subject.seed, &subject.energies)?.0)
+            let point = Point::unpack(bytes, &ranges).expect("a point reads back");
+            Ok(point.simulate(scope.machine, subject.seed, &subject.energies)?.0)
         };
         recorder::record(subject, scope, &units, |point| {
             batch.push(point.to_bytes());
@@ -157,6 +157,7 @@ pub struct Library {
     file: BlockFile,
     pub header: Header,
     machine: Machine,
+    ranges: Vec<SizeRange>,
 }
 
 impl Library {
@@ -179,16 +180,14 @@ impl Library {
         let header =
             header.filter(is_sound).ok_or_else(|| Error::damaged(&file.name, "its last block is malformed"))?;
         if header.bias.abs() > WORST_BIAS {
-            let percent = 100.0 * header.bias;
-            console::warn(format!(
-                "{}: on its own machine, its CPI is {percent:+.1}% off that from the trace",
-                file.name
-            ));
+            let (name, percent) = (&file.name, 100.0 * header.bias);
+            console::warn(format!("{name}: on its own machine, its CPI is {percent:+.1}% off that from the trace"));
         }
         let machine = Machine::from_stored(&file.name, &header.machine)?;
         check_scope(&machine, header.headroom)
             .map_err(|_| Error::damaged(&file.name, "no library has such a machine"))?;
-        Ok(Self { machine, file, header })
+        let ranges = Scope { machine: &machine, headroom: header.headroom }.ranges();
+        Ok(Self { machine, file, header, ranges })
     }
 
     pub fn points(&self) -> usize {
@@ -206,21 +205,17 @@ impl Library {
     /// Simulates points in random order, each on every machine, until the target is met.
     pub fn sample(&self, machines: &[&Machine], target: Target, seed: u64, energies: &Energies) -> Result<Sample> {
         if let Some(cause) = machines.iter().find_map(|machine| self.scope().refusal(machine)) {
-            return Err(Error::input(
-                &self.file.name,
-                cause,
-                "estimate from the trace, or make a library on this machine",
-            ));
+            let remedy = "estimate from the trace, or make a library on this machine";
+            return Err(Error::input(&self.file.name, cause, remedy));
         }
-        let (ranges, mut order) = (self.scope().ranges(), Vec::from_iter(0..self.points()));
+        let mut order = Vec::from_iter(0..self.points());
         order.shuffle(&mut Generator::seed_from_u64(seed));
         let progress = Progress::new("live points", None);
-        let origin = Origin::Library(self.stored_results(&order, &ranges, energies)?);
+        let origin = Origin::Library(self.stored_results(&order, energies)?);
         let mut sample = Sample::new(origin, self.header.instructions, self.header.phases.clone());
         for batch in order.chunks(BATCH) {
-            for result in
-                batch.par_iter().map(|&point| self.simulate(point, machines, &ranges, energies)).collect::<Vec<_>>()
-            {
+            let results: Vec<_> = batch.par_iter().map(|&point| self.simulate(point, machines, energies)).collect();
+            for result in results {
                 let (unit, instructions) = result?;
                 sample.units.push(unit);
                 sample.detailed_instructions += instructions;
@@ -234,35 +229,21 @@ impl Library {
     }
 
     /// `None` if this build simulates the library's machine differently than the one that made it.
-    fn stored_results(&self, order: &[usize], ranges: &[SizeRange], energies: &Energies) -> Result<Option<Vec<Unit>>> {
+    fn stored_results(&self, order: &[usize], energies: &Energies) -> Result<Option<Vec<Unit>>> {
         let results = &self.header.results;
         for &point in order.iter().take(SPOT_CHECKS) {
-            if self.simulate(point, &[&self.machine], ranges, energies)?.0.counts[0].stored() != results[point].1 {
+            if self.simulate(point, &[&self.machine], energies)?.0.counts[0].stored() != results[point].1 {
                 return Ok(None);
             }
         }
-        Ok(Some(
-            results
-                .iter()
-                .map(|&(number, counts)| Unit { number, counts: vec![Counts::from_stored(counts)] })
-                .collect(),
-        ))
+        let unit = |&(number, counts): &(u64, StoredCounts)| Unit { number, counts: vec![Counts::from_stored(counts)] };
+        Ok(Some(results.iter().map(unit).collect()))
     }
 
-    fn read(&self, point: usize, parts: usize) -> Result<Unpacked> {
-        let malformed = || Error::damaged(&self.file.name, format!("block {point} is malformed"));
-        Point::unpack(&self.file.read(point)?, parts).ok_or_else(malformed)
-    }
-
-    fn simulate(
-        &self,
-        index: usize,
-        machines: &[&Machine],
-        ranges: &[SizeRange],
-        energies: &Energies,
-    ) -> Result<(Unit, u64)> {
-        let point = self.read(index, ranges.len())?;
-        let each = machines.iter().map(|machine| point.simulate(machine, ranges, self.header.seed, energies));
+    fn simulate(&self, index: usize, machines: &[&Machine], energies: &Energies) -> Result<(Unit, u64)> {
+        let malformed = || Error::damaged(&self.file.name, format!("block {index} is malformed"));
+        let point = Point::unpack(&self.file.read(index)?, &self.ranges).ok_or_else(malformed)?;
+        let each = machines.iter().map(|machine| point.simulate(machine, self.header.seed, energies));
         let (counts, instructions): (Vec<Counts>, Vec<u64>) = each.collect::<Result<_>>()?;
         Ok((Unit { number: self.header.results[index].0, counts }, instructions[0]))
     }

@@ -29,9 +29,10 @@ pub struct Point {
 }
 
 /// A point that is ready to run.
-pub struct Unpacked {
+pub struct Unpacked<'a> {
     point: Point,
     instructions: Vec<Instruction>,
+    ranges: &'a [SizeRange],
 }
 
 impl Point {
@@ -39,53 +40,44 @@ impl Point {
         postcard::to_stdvec(self).expect("a point is plain data")
     }
 
-    /// `None` if it makes no sense on a machine with so many parts.
-    pub fn unpack(bytes: &[u8], parts: usize) -> Option<Unpacked> {
+    /// `None` if it is malformed, or lacks a checkpoint for each of the library's `ranges`.
+    pub fn unpack<'a>(bytes: &[u8], ranges: &'a [SizeRange]) -> Option<Unpacked<'a>> {
         let point: Self = postcard::from_bytes(bytes).ok()?;
         let instructions = trace::unpack(point.instructions, &point.packed_instructions)?;
-        let is_whole = point.checkpoints.len() == parts && u64::from(point.warming) + UNIT <= point.instructions.into();
+        let has_unit = u64::from(point.warming) + UNIT <= point.instructions.into();
+        let is_whole = point.checkpoints.len() == ranges.len() && has_unit;
         let is_line = |(checkpoint, part): (&Checkpoint, usize)| {
             checkpoint.lines().all(|line| line < if part < Unit::ALL.len() { 1 << 58 } else { (u32::MAX - 1).into() })
         };
-        (is_whole && point.checkpoints.iter().zip(0..).all(is_line)).then_some(Unpacked { point, instructions })
+        let is_sound = is_whole && point.checkpoints.iter().zip(0..).all(is_line);
+        is_sound.then_some(Unpacked { point, instructions, ranges })
     }
 }
 
-impl Unpacked {
+impl Unpacked<'_> {
     /// Also returns how many instructions ran.
-    pub fn simulate(
-        &self,
-        machine: &Machine,
-        ranges: &[SizeRange],
-        seed: u64,
-        energies: &Energies,
-    ) -> Result<(Counts, u64)> {
-        let (mut solo, mut tally) =
-            (Solo::new(machine, TraceReader::of(self.instructions.clone()), seed)?, Tally::new(machine, energies));
-        self.restore(&mut solo, machine, ranges);
+    pub fn simulate(&self, machine: &Machine, seed: u64, energies: &Energies) -> Result<(Counts, u64)> {
+        let mut solo = Solo::new(machine, TraceReader::of(self.instructions.clone()), seed)?;
+        let mut tally = Tally::new(machine, energies);
+        self.restore(&mut solo, machine);
         solo.run_to(self.point.warming.into(), &mut tally)?;
         let start = tally.read(&solo);
         solo.run_to(u64::from(self.point.warming) + UNIT, &mut tally)?;
         Ok((tally.read(&solo).since(start), solo.retired()))
     }
 
-    fn restore(&self, solo: &mut Solo, machine: &Machine, ranges: &[SizeRange]) {
+    fn restore(&self, solo: &mut Solo, machine: &Machine) {
+        let (ranges, stlb) = (self.ranges, &machine.core.stlb);
         let (Point { predictions, frames, checkpoints, .. }, geometries) = (&self.point, geometries(machine));
         let contents = |part: usize, guests: &[u64]| checkpoints[part].contents(ranges[part], geometries[part], guests);
-        let stlb =
-            Geometry::new(machine.core.stlb.entries.max(machine.core.stlb.ways) as usize, machine.core.stlb.ways, 0);
+        let stlb = Geometry::new(stlb.entries.max(stlb.ways) as usize, stlb.ways, 0);
         solo.pipeline.replay_predictions(predictions.clone());
         solo.uncore.paging.map(frames);
         let mut guests = Vec::new();
-        for ((tlb, l1), parts) in
-            solo.pipeline.sides().into_iter().zip([[Unit::Itlb, Unit::L1i], [Unit::Dtlb, Unit::L1d]])
-        {
-            let [pages, lines] = parts.map(|part| part as usize);
-            tlb.restore(
-                &contents(pages, &[]),
-                &checkpoints[pages].contents(ranges[pages], stlb, &[]),
-                checkpoints[pages].lines(),
-            );
+        let sides = [[Unit::Itlb, Unit::L1i], [Unit::Dtlb, Unit::L1d]].map(|units| units.map(|unit| unit as usize));
+        for ((tlb, l1), [pages, lines]) in solo.pipeline.sides().into_iter().zip(sides) {
+            let second_level = checkpoints[pages].contents(ranges[pages], stlb, &[]);
+            tlb.restore(&contents(pages, &[]), &second_level, checkpoints[pages].lines());
             let held = contents(lines, &[]);
             l1.restore(&checkpoints[lines].reads, &held);
             guests.extend(dirty_fillers(&held).into_iter().map(|line| solo.uncore.translate(VirtualLine(line))));

@@ -9,6 +9,7 @@ use super::stacks::{StackPosition, Stacks, Touch, View};
 use crate::base::error::Result;
 use crate::base::ui::console::Progress;
 use crate::base::units::{LINES_PER_PAGE, VirtualLine};
+use crate::cache::PastRead;
 use crate::cache::prefetch::Found;
 use crate::detailed::{L1Event, Observer, Pipeline, Prediction, Role, Unit, for_each_access};
 use crate::trace::{self, Instruction};
@@ -20,8 +21,6 @@ const READS_SEEN: usize = 512;
 const READS_KEPT: usize = 96;
 /// A smaller cache misses where the library's hit, and may then prefetch the next lines.
 const NEIGHBOURS: u64 = 2;
-
-use crate::cache::PastRead;
 
 /// What a point has seen of one cache.
 struct SeenLines {
@@ -118,10 +117,9 @@ impl Recorder {
     fn new(scope: Scope, seed: u64) -> Self {
         let ranges = scope.ranges();
         let parts = ranges.iter().zip(geometries(scope.machine)).take(Unit::ALL.len());
+        let core = parts.map(|(&range, own)| (Stacks::new(range), range.view(own.sets * own.ways, own.ways as u32)));
         Self {
-            core: parts
-                .map(|(&range, own)| (Stacks::new(range), range.view(own.sets * own.ways, own.ways as u32)))
-                .collect(),
+            core: core.collect(),
             shadow: Shadow::new(&scope.machine.uncore, scope.headroom, seed),
             reads: vec![VecDeque::new(); ranges.len()],
             open: VecDeque::new(),
@@ -141,9 +139,9 @@ impl Recorder {
     fn refer(&mut self, [tlb, l1]: [Unit; 2], line: VirtualLine, touch: Touch) {
         if !self.open.is_empty() {
             let pages = &self.core[tlb as usize].0;
-            self.open
-                .iter_mut()
-                .for_each(|point| _ = point.see(tlb as usize, line.page(), true, || pages.position(line.page())));
+            for point in &mut self.open {
+                point.see(tlb as usize, line.page(), true, || pages.position(line.page()));
+            }
             self.see_line(l1, line);
         }
         self.core[tlb as usize].0.touch(line.page(), Touch::Read);
@@ -161,9 +159,8 @@ impl Recorder {
             for step in 0..=NEIGHBOURS.min(LINES_PER_PAGE - 1 - line.offset()) {
                 let position = stacks.position(line.0 + step);
                 point.see(l1 as usize, line.0 + step, false, || position);
-                for (below, part) in
-                    self.shadow.peek(physical + step, position.is_held(*own_size)).zip(Unit::ALL.len()..)
-                {
+                let levels = self.shadow.peek(physical + step, position.is_held(*own_size));
+                for (below, part) in levels.zip(Unit::ALL.len()..) {
                     point.see(part, physical + step, false, || below);
                 }
             }
@@ -195,11 +192,10 @@ impl Observer for Recorder {
 
     fn on_traffic(&mut self, traffic: &L1Event) {
         let (&L1Event { ip, role, line, .. }, unit) = (traffic, traffic.role.unit());
+        let reads = &mut self.reads[unit as usize];
         match role {
-            Role::Fetch | Role::Load | Role::Store => {
-                remember(&mut self.reads[unit as usize], (ip, line.0, Found::Miss))
-            }
-            Role::FetchUse | Role::Use => remember(&mut self.reads[unit as usize], (ip, line.0, Found::Prefetched)),
+            Role::Fetch | Role::Load | Role::Store => remember(reads, (ip, line.0, Found::Miss)),
+            Role::FetchUse | Role::Use => remember(reads, (ip, line.0, Found::Prefetched)),
             Role::FetchPrefetch | Role::Prefetch if traffic.levels_down == 0 => {
                 self.see_line(unit, line);
                 self.core[unit as usize].0.touch(line.0, Touch::Prefetch);

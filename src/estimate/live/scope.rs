@@ -6,17 +6,6 @@ use crate::base::ui::quantity::format_size;
 use crate::cache::replacement::Geometry;
 use crate::config::{CacheConfig, Differences, Inclusion, Machine, TlbConfig};
 
-/// Why reuse distances do not tell what this machine's caches hold.
-fn reuse_distance_obstacle(machine: &Machine) -> Option<String> {
-    let llc = &machine.uncore.llc;
-    let policy = machine.caches_and_tlbs().into_iter().find(|(_, cache)| cache.policy != "lru");
-    let policy = policy.map(|(name, cache)| format!("{name}.policy is {}, and live points need LRU", cache.policy));
-    let is_plain = !(machine.uncore.has_mesh() || llc.ranks_lines() || llc.partitions_ways())
-        && llc.inclusion == Inclusion::NonInclusive;
-    policy.or((!is_plain)
-        .then(|| "live points need an LLC that is one non-inclusive, undivided, set-associative cache".to_owned()))
-}
-
 /// Whether a key shaped the stored state.
 fn is_frozen(key: &str) -> bool {
     let starts = ["branch.", "walker.", "paging.", "prefetch.", "cores"].iter().any(|start| key.starts_with(start));
@@ -56,36 +45,35 @@ impl Scope<'_> {
 
     /// Why this library cannot serve a machine.
     pub fn refusal(self, other: &Machine) -> Option<String> {
-        let frozen = || {
-            let change = Differences::between(other, self.machine).among(is_frozen)?;
-            Some(format!("this machine has {change} as the library's had"))
-        };
-        let l2 = || {
-            (other.uncore.has_l2() != self.machine.uncore.has_l2())
-                .then(|| "only one of this machine and the library's has an L2".to_owned())
-        };
-        let size = || {
-            let ((name, cache), (_, limit)) =
-                other.caches().zip(self.largest_caches()).find(|((_, cache), (_, limit))| cache.size > *limit)?;
-            Some(format!(
-                "{name}.size is {}, and the library serves up to {}",
-                format_size(cache.size),
-                format_size(limit)
-            ))
-        };
-        let rob = || {
-            let limit = detailed_warming(&self.machine.core);
-            (detailed_warming(&other.core) > limit)
-                .then(|| format!("its points are long enough for a core.rob of {} only", limit / 4))
-        };
-        let pages = || (other.uncore.paging.size > 4 << 10).then(|| "live points need pages of 4KiB".to_owned());
-        let modules = || other.has_modules().then(|| "live points cannot hold the state of a module".to_owned());
-        reuse_distance_obstacle(other)
-            .or_else(modules)
-            .or_else(pages)
-            .or_else(frozen)
-            .or_else(l2)
-            .or_else(size)
-            .or_else(rob)
+        let (llc, warming) = (&other.uncore.llc, detailed_warming(&self.machine.core));
+        let is_divided = other.uncore.has_mesh() || llc.ranks_lines() || llc.partitions_ways();
+        let mut sizes = other.caches().zip(self.largest_caches());
+        // Reuse distances tell only what a plain LRU cache holds.
+        Some(
+            if let Some((name, cache)) = other.caches_and_tlbs().into_iter().find(|(_, cache)| cache.policy != "lru") {
+                format!("{name}.policy is {}, and live points need LRU", cache.policy)
+            } else if is_divided || llc.inclusion != Inclusion::NonInclusive {
+                "live points need an LLC that is one non-inclusive, undivided, set-associative cache".to_owned()
+            } else if other.has_modules() {
+                "live points cannot hold the state of a module".to_owned()
+            } else if other.uncore.paging.size > 4 << 10 {
+                "live points need pages of 4KiB".to_owned()
+            } else if let Some(change) = Differences::between(other, self.machine).among(is_frozen) {
+                format!("this machine has {change} as the library's had")
+            } else if other.uncore.has_l2() != self.machine.uncore.has_l2() {
+                "only one of this machine and the library's has an L2".to_owned()
+            } else if let Some(((name, cache), (_, limit))) = sizes.find(|((_, cache), (_, limit))| cache.size > *limit)
+            {
+                format!(
+                    "{name}.size is {}, and the library serves up to {}",
+                    format_size(cache.size),
+                    format_size(limit)
+                )
+            } else if detailed_warming(&other.core) > warming {
+                format!("its points are long enough for a core.rob of {} only", warming / 4)
+            } else {
+                return None;
+            },
+        )
     }
 }

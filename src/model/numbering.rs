@@ -9,6 +9,7 @@ use rustc_hash::FxHashMap;
 pub const MAX_PAGES: usize = (1 << 26) - 1;
 const MAX_IPS: usize = 1 << 24;
 
+#[derive(Default)]
 pub struct Numbering {
     /// The lines of a page are 2 to this power.
     page_shift: u32,

@@ -14,9 +14,10 @@ const MAX_RUN: u32 = 4096;
 
 /// The thesis defines a µop's dependency twice. Of the older request µops that completed before
 /// it issued, it is the one that...
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub enum Dependency {
     /// ...completed last (section 3.4).
+    #[default]
     ClosestInTime,
     /// ...is youngest (section 3.4.2).
     ClosestInOrder,
@@ -29,6 +30,7 @@ struct RequestUop {
     node: u64,
 }
 
+#[derive(Default)]
 pub struct Builder {
     rule: Dependency,
     rob: u64,
@@ -47,18 +49,7 @@ pub struct Builder {
 
 impl Builder {
     pub fn new(rule: Dependency, core: &CoreConfig) -> Self {
-        Self {
-            rule,
-            rob: core.pipeline.rob.into(),
-            recent: VecDeque::new(),
-            retired: None,
-            run: Vec::new(),
-            run_length: 0,
-            nodes: Vec::new(),
-            requests: Vec::new(),
-            numbering: Numbering::new(core),
-            totals: Totals::default(),
-        }
+        Self { rule, rob: core.pipeline.rob.into(), numbering: Numbering::new(core), ..Self::default() }
     }
 
     /// Adds the next µop as TL has it. `weight` is how long after the µop before it retired in T0.

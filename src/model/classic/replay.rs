@@ -190,13 +190,10 @@ impl<'a> ClassicCore<'a> {
             return self.execute(index, at);
         }
         let older = self.index(index.wrapping_sub(distance));
-        match self.slots[older].completed {
-            completed if completed.is_known() => self.execute(index, at.max(completed)),
-            _ => {
-                self.slots[index].next_dependent =
-                    std::mem::replace(&mut self.slots[older].first_dependent, index as u16)
-            }
+        if self.slots[older].completed.is_known() {
+            return self.execute(index, at.max(self.slots[older].completed));
         }
+        self.slots[index].next_dependent = std::mem::replace(&mut self.slots[older].first_dependent, index as u16);
     }
 
     #[inline]
@@ -328,9 +325,8 @@ impl<'a> ClassicCore<'a> {
 
     /// The slots of the nodes with a retirement time that are still held, youngest first.
     fn retirements(&self) -> impl Iterator<Item = &Slot> {
-        (self.at.fetched.saturating_sub(self.slots.len())..self.at.retired)
-            .rev()
-            .map(|node| &self.slots[self.index(node)])
+        let oldest = self.at.fetched.saturating_sub(self.slots.len());
+        (oldest..self.at.retired).rev().map(|node| &self.slots[self.index(node)])
     }
 }
 
@@ -368,11 +364,8 @@ impl<P: Port> Core<P> for ClassicCore<'_> {
     fn retired(&self, now: Cycle) -> u64 {
         let still_to_retire = |slot: &Slot| {
             let (weight, instructions) = (u64::from(slot.node.weight), u64::from(slot.node.instructions));
-            if slot.retired - now >= weight {
-                instructions
-            } else {
-                ((slot.retired - now) * instructions).div_ceil(weight)
-            }
+            let left = slot.retired - now;
+            if left >= weight { instructions } else { (left * instructions).div_ceil(weight) }
         };
         let known = self.retirements().next().map_or(0, |slot| slot.instructions);
         let ahead: u64 = self.retirements().take_while(|slot| slot.retired > now).map(still_to_retire).sum();

@@ -1,13 +1,12 @@
 //! Streams the instructions of a trace in any format.
 
-use super::ahead::Ahead;
+use super::ahead;
 use super::formats::cbp::CbpDecoder;
-use super::formats::champsim::ChampSimDecoder;
 use super::formats::decoder::{Altered, Decoder};
 use super::formats::detect::{self, Format};
-use super::formats::drmemtrace::DrDecoder;
 use super::formats::native::NativeDecoder;
 use super::formats::ramulator::{AccessDecoder, Form};
+use super::formats::{champsim, drmemtrace};
 use super::instruction::Instruction;
 use crate::base::error::{Error, Result};
 use crate::base::host::preload;
@@ -30,9 +29,9 @@ impl TraceReader {
     pub fn new(mut input: Input) -> Result<Self> {
         Ok(match detect::format_of(&mut input)? {
             Format::Native => Self::with(NativeDecoder::new(input)?),
-            Format::Records(layout) => Self::with(ChampSimDecoder::new(input, layout)),
+            Format::Records(layout) => Self::with(champsim::decoder(input, layout)),
             Format::Arm(dialect) => Self::with(CbpDecoder::new(input, dialect)),
-            Format::DrMemTrace => Self::with(DrDecoder::new(input)?),
+            Format::DrMemTrace => Self::with(drmemtrace::decoder(input)?),
             Format::Text(Form::Accesses) => Self::with(AccessDecoder::new(input)),
             Format::Text(_) => {
                 let cause = "this trace of requests holds misses and no instructions";
@@ -65,7 +64,7 @@ impl TraceReader {
     /// Leaves the decoding to a second thread, if there may be one. That shows each batch to `watch` first.
     pub fn decode_ahead(&mut self, watch: impl FnMut(&[Instruction]) + Send + 'static) {
         if rayon::current_num_threads() > 1 {
-            self.decoder = Box::new(Ahead::new(std::mem::replace(&mut self.decoder, Box::new(())), watch));
+            self.decoder = Box::new(ahead::spawn(std::mem::replace(&mut self.decoder, Box::new(())), watch));
         }
     }
 

@@ -167,22 +167,10 @@ fn branch_kind(sources: &[Register], destinations: &[Register]) -> BranchKind {
     }
 }
 
-pub struct ChampSimDecoder {
-    input: Input,
-    layout: Layout,
-    records: u64,
-}
-
-impl ChampSimDecoder {
-    pub fn new(input: Input, layout: Layout) -> Self {
-        Self { input, layout, records: 0 }
-    }
-}
-
-impl Decoder for ChampSimDecoder {
-    fn decode(&mut self, batch: &mut Vec<Instruction>) -> Result<()> {
-        let layout = self.layout;
-        let bytes = self.input.peek(BATCH_RECORDS * layout.bytes)?;
+pub fn decoder(mut input: Input, layout: Layout) -> impl Decoder {
+    let mut records = 0;
+    move |batch: &mut Vec<Instruction>| {
+        let bytes = input.peek(BATCH_RECORDS * layout.bytes)?;
         // Naming the layout lets the compiler fix every offset.
         match layout == CHAMPSIM {
             true => CHAMPSIM.decode_while_good(bytes, batch),
@@ -190,17 +178,17 @@ impl Decoder for ChampSimDecoder {
         }
         // The good records before a bad one are delivered first: the reader may want no more.
         if batch.is_empty() && !bytes.is_empty() {
-            let offset = format!(" (byte {})", format_count(self.records * layout.bytes as u64));
+            let offset = format!(" (byte {})", format_count(records * layout.bytes as u64));
             let Some(fault) = bytes.get(..layout.bytes).and_then(fault) else {
                 let cause =
                     format!("the file is cut off: the last record has {} of its {} bytes", bytes.len(), layout.bytes);
-                return Err(bad_record(&self.input, self.records, &offset, &cause, "copy it again"));
+                return Err(bad_record(&input, records, &offset, &cause, "copy it again"));
             };
             let cause = format!("{fault}, so the trace is corrupt from here on; two processes may have written to it");
-            return Err(bad_record(&self.input, self.records, &offset, &cause, "record it again"));
+            return Err(bad_record(&input, records, &offset, &cause, "record it again"));
         }
-        self.input.consume(batch.len() * layout.bytes);
-        self.records += batch.len() as u64;
+        input.consume(batch.len() * layout.bytes);
+        records += batch.len() as u64;
         Ok(())
     }
 }

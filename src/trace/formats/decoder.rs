@@ -28,6 +28,13 @@ pub fn bad_record(input: &Input, good: u64, detail: &str, cause: &str, remedy: &
     Error::input(place, cause, format!("{remedy}, or keep the good part with `badco convert --count {good}`"))
 }
 
+/// A format that can neither seek nor keep its records needs only a closure.
+impl<F: FnMut(&mut Vec<Instruction>) -> Result<()> + Send> Decoder for F {
+    fn decode(&mut self, batch: &mut Vec<Instruction>) -> Result<()> {
+        self(batch)
+    }
+}
+
 /// A trace with nothing more to decode.
 impl Decoder for () {
     fn decode(&mut self, _: &mut Vec<Instruction>) -> Result<()> {

@@ -92,12 +92,6 @@ fn listed_registers(ip: u64, encoding: &[u8]) -> StaticInst {
     code
 }
 
-pub struct DrDecoder {
-    input: Input,
-    assembler: Assembler,
-    records: u64,
-}
-
 #[derive(Default)]
 struct Assembler {
     file_type: u64,
@@ -180,37 +174,32 @@ impl Assembler {
     }
 }
 
-impl DrDecoder {
-    pub fn new(mut input: Input) -> Result<Self> {
-        let version = input.peek(RECORD_BYTES)?.first_chunk().map_or(0, |record| fields(record).2 as u32);
-        if version > NEWEST_VERSION {
-            return Err(Error::too_new(input.name(), version, NEWEST_VERSION));
-        }
-        Ok(Self { input, assembler: Assembler::default(), records: 0 })
+pub fn decoder(mut input: Input) -> Result<impl Decoder> {
+    let version = input.peek(RECORD_BYTES)?.first_chunk().map_or(0, |record| fields(record).2 as u32);
+    if version > NEWEST_VERSION {
+        return Err(Error::too_new(input.name(), version, NEWEST_VERSION));
     }
-}
-
-impl Decoder for DrDecoder {
-    fn decode(&mut self, batch: &mut Vec<Instruction>) -> Result<()> {
+    let (mut assembler, mut number) = (Assembler::default(), 0);
+    Ok(move |batch: &mut Vec<Instruction>| {
         while batch.is_empty() {
-            let (records, rest) = self.input.peek(BATCH_RECORDS * RECORD_BYTES)?.as_chunks();
-            let (count, is_whole) = (records.len(), rest.is_empty() && self.assembler.has_ended);
+            let (records, rest) = input.peek(BATCH_RECORDS * RECORD_BYTES)?.as_chunks();
+            let (count, is_whole) = (records.len(), rest.is_empty() && assembler.has_ended);
             let taken = records.iter().try_for_each(|record| {
-                self.records += 1;
-                self.assembler.take(fields(record), batch)
+                number += 1;
+                assembler.take(fields(record), batch)
             });
             let reject = |(cause, remedy)| {
-                Error::input(format!("{}: record {}", self.input.name(), format_count(self.records)), cause, remedy)
+                Error::input(format!("{}: record {}", input.name(), format_count(number)), cause, remedy)
             };
             taken.map_err(reject)?;
             match count {
                 0 if is_whole => break,
                 0 => return Err(reject(("the file is cut off: it has no footer", "download or copy it again"))),
-                _ => self.input.consume(count * RECORD_BYTES),
+                _ => input.consume(count * RECORD_BYTES),
             }
         }
         Ok(())
-    }
+    })
 }
 
 #[cfg(test)]

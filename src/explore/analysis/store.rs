@@ -9,7 +9,7 @@ use crate::base::ui::console::Progress;
 use crate::base::ui::quantity::format_count;
 use crate::engine::Window;
 use crate::trace::TraceFile;
-use crate::trace::threads::{Thread, Threads};
+use crate::trace::threads::Threads;
 use serde_json::{Value, json};
 use std::path::Path;
 
@@ -26,9 +26,7 @@ impl Plan<'_> {
     }
 
     pub fn cached_threads(&self, name: &str, program: &Threads, cores: usize) -> Result<Analysed> {
-        let identity = |thread: &Thread| Ok(json!([thread.trace.digest()?, thread.events]));
-        let threads: Vec<Value> = program.threads.iter().map(identity).collect::<Result<_>>()?;
-        self.stored_or(name, json!([threads, program.objects, cores]), || self.analyse_threads(name, program, cores))
+        self.stored_or(name, json!([program.digest()?, cores]), || self.analyse_threads(name, program, cores))
     }
 
     fn stored_or(&self, name: &str, subject: Value, make: impl FnOnce() -> Result<Vec<Analysis>>) -> Result<Analysed> {

@@ -116,13 +116,8 @@ impl Hierarchy {
         let state = if is_prefetch { LineState::default().prefetched(false) } else { LineState::default() };
         // An edge from the fill to its victim would make later reads wait for that fill on every corner.
         if let Some(line) = cache.install(access, state, cache.fills.count as u32) {
-            self.write_back(
-                level + 1,
-                &Access { line, kind: AccessKind::WriteBack, ..*access },
-                start,
-                done.time(0),
-                paths,
-            );
+            let victim = Access { line, kind: AccessKind::WriteBack, ..*access };
+            self.write_back(level + 1, &victim, start, done.time(0), paths);
         }
         (done, source)
     }

@@ -55,19 +55,17 @@ pub struct Instance {
     pub site: Site,
     /// What the module calls its core, unless all share it.
     cpu: Option<u32>,
-    object: Object,
+    object: *mut c_void,
     dispatch: Dispatch,
     /// See `Status::running`.
     number: u64,
     status: &'static Status,
 }
 
-struct Object(*mut c_void);
-
 // SAFETY: a worker simulates on one thread at a time.
-unsafe impl Send for Object {}
+unsafe impl Send for Instance {}
 // SAFETY: as above.
-unsafe impl Sync for Object {}
+unsafe impl Sync for Instance {}
 
 impl Instance {
     /// Absent outside a worker, where caches are only built to be measured. The LLC has one for all banks and cores.
@@ -96,7 +94,7 @@ impl Instance {
         self.status.calls.store(self.status.calls.load(Relaxed) + 1, Relaxed);
         self.status.running.store(self.number, Relaxed);
         // SAFETY: the object is of the library that `dispatch` is from. What the module does is why this is a process of its own.
-        let result = unsafe { (self.dispatch)(self.object.0, hook, call) };
+        let result = unsafe { (self.dispatch)(self.object, hook, call) };
         self.status.running.store(0, Relaxed);
         result
     }
@@ -128,10 +126,6 @@ impl Host<'_> {
         Ok(())
     }
 
-    pub fn finish(&self) {
-        call_all(Hook::Finish);
-    }
-
     /// The last call. A destructor may have a file to complete, as may those of the globals when the process ends.
     pub fn destroy(&self) {
         call_all(Hook::Destroy);
@@ -156,7 +150,7 @@ impl Host<'_> {
         // SAFETY: both copy what they are given.
         let object = unsafe {
             start(&raw const services);
-            Object(create(&raw const setup))
+            create(&raw const setup)
         };
         let (name, cpu) = (each.name.clone(), is_private.then_some(cpu));
         Ok(Instance { name, is_policy: each.is_policy, site, cpu, object, dispatch, number, status: self.status })
@@ -181,6 +175,6 @@ impl Host<'_> {
     }
 }
 
-fn call_all(hook: Hook) {
+pub fn call_all(hook: Hook) {
     INSTANCES.get().into_iter().flatten().for_each(|instance| _ = instance.call(hook, &mut Call::default()));
 }

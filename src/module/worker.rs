@@ -1,7 +1,8 @@
 //! The process in which modules run: `badco worker`, for one job. Whatever they do to their globals, to
 //! memory or to standard output, they do to this process alone.
 
-use super::host::Host;
+use super::abi::Hook;
+use super::host::{Host, call_all};
 use super::inputs::Inputs;
 use super::plan::Use;
 use super::status::{Status, StatusPage};
@@ -69,7 +70,7 @@ pub fn serve<J: Job>(folder: &Path) -> Result<()> {
     let machine = Machine::from_stored("a worker's machine", &order.machine)?;
     let host = Host { machine: &machine, cores: order.cores, seed: order.seed, status, fail, scratch: folder };
     let started = watch::start(order.files.as_deref()).and_then(|()| host.start(&order.uses));
-    let output = started.and_then(|()| order.job.run(&machine, progress)).inspect(|_| host.finish());
+    let output = started.and_then(|()| order.job.run(&machine, progress)).inspect(|_| call_all(Hook::Finish));
     let result: Answer<J> = output.map(|output| (output, watch::inputs()));
     status.progress.store(progress.position(), Relaxed);
     let bytes = postcard::to_stdvec(&result).expect("a result is plain data");

@@ -40,7 +40,7 @@ impl Compressor {
         }
     }
 
-    fn sink(&mut self) -> &mut dyn Write {
+    pub fn sink(&mut self) -> &mut dyn Write {
         match self {
             Self::Plain(file) => file,
             Self::Xz(encoder) => encoder,
@@ -48,15 +48,5 @@ impl Compressor {
             Self::Bzip2(encoder) => encoder,
             Self::Zstd(encoder) => encoder,
         }
-    }
-}
-
-impl Write for Compressor {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.sink().write(bytes)
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        self.sink().flush()
     }
 }

@@ -6,7 +6,7 @@
 
 mod ahead;
 mod builtin;
-pub mod compressor;
+mod compressor;
 mod counts;
 mod digest;
 mod file;

@@ -11,11 +11,10 @@ use crate::base::io::atomic::AtomicFile;
 use crate::base::io::input::Compression;
 use crate::base::ui::console::{self, Progress};
 use crate::base::ui::quantity::format_count;
-use std::io::Write;
 use std::path::{Path, PathBuf};
 
 enum Encoder {
-    Native(Box<NativeEncoder<Compressor>>),
+    Native(Box<NativeEncoder<AtomicFile>>),
     Records(Layout, Compressor),
     Arm(Dialect, Compressor),
 }
@@ -33,12 +32,13 @@ impl TraceWriter {
         let (stem, compression) = Compression::split_name(&path.to_string_lossy().to_lowercase());
         let failed = |error| Error::writing(path, error);
         let output = || Compressor::new(AtomicFile::create(path)?, compression).map_err(failed);
+        let native = || NativeEncoder::new(AtomicFile::create(path)?, zstd_level).map_err(failed);
         let encoder = match (stem.rsplit_once('.').map(|(_, extension)| extension), compression) {
             (Some("cloudsuite"), _) => Encoder::Records(CLOUDSUITE, output()?),
             (Some("cbp"), _) => Encoder::Arm(Dialect::Cbp2025, output()?),
             (Some("cvp"), _) => Encoder::Arm(Dialect::Cvp1, output()?),
             (Some("champsimtrace" | "champsim"), _) | (_, Some(_)) => Encoder::Records(CHAMPSIM, output()?),
-            (Some("trace"), None) => Encoder::Native(NativeEncoder::new(output()?, zstd_level).map_err(failed)?.into()),
+            (Some("trace"), None) => Encoder::Native(native()?.into()),
             _ => {
                 let remedy = "end it in .trace for badco's format, or in .champsimtrace, .cloudsuite, .cbp or .cvp, \
                               with .xz, .gz, .bz2 or .zst if you wish";
@@ -70,13 +70,13 @@ impl TraceWriter {
                         format!("only a trace that came from {name} records has the register values that they need");
                     return Err(Error::input(self.path.display(), cause, "choose another format"));
                 };
-                output.write_all(&records.concat())
+                output.sink().write_all(&records.concat())
             }
             Encoder::Records(layout, output) => {
                 let mut bytes = Vec::with_capacity(batch.len() * layout.bytes);
                 self.clipped +=
                     batch.iter().filter(|instruction| !layout.encode(instruction, &mut bytes)).count() as u64;
-                output.write_all(&bytes)
+                output.sink().write_all(&bytes)
             }
         };
         written.map_err(|error| Error::writing(&self.path, error))
@@ -85,9 +85,9 @@ impl TraceWriter {
     pub fn finish(self) -> Result<()> {
         let output = match self.encoder {
             Encoder::Native(encoder) => encoder.finish(),
-            Encoder::Records(_, output) | Encoder::Arm(_, output) => Ok(output),
+            Encoder::Records(_, output) | Encoder::Arm(_, output) => output.finish(),
         };
-        output.and_then(Compressor::finish).map_err(|error| Error::writing(&self.path, error))?.commit()?;
+        output.map_err(|error| Error::writing(&self.path, error))?.commit()?;
         if self.clipped > 0 {
             let (path, clipped) = (self.path.display(), format_count(self.clipped));
             console::warn(format!(

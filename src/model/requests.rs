@@ -19,7 +19,7 @@ pub fn build(mut reader: MissReader, limit: u64) -> Result<Built> {
     {
         let gap = request.clock - std::mem::replace(&mut last, request.clock);
         // As in the simulators that such traces are for, the bits above memory's size are ignored.
-        let line = request.read.or(request.write_back).map_or(0, |line| line.0 as u32);
+        let line = request.read.or(request.write).map_or(0, |address| VirtualLine::containing(address).0 as u32);
         records.push([line, (gap as u32) << 1 | u32::from(request.read.is_none())]);
     }
     let count = records.len() as u64;

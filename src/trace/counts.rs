@@ -43,9 +43,9 @@ impl TraceCounts {
     pub fn of_misses(mut reader: MissReader) -> Result<Self> {
         let mut census = Self::default();
         while let Some(miss) = reader.read()? {
-            census.instructions += miss.instructions + 1;
+            census.instructions += miss.gap + 1;
             census.loads += u64::from(miss.read.is_some());
-            census.stores += u64::from(miss.write_back.is_some());
+            census.stores += u64::from(miss.write.is_some());
         }
         Ok(census)
     }

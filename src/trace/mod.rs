@@ -25,7 +25,7 @@ pub use digest::digest_of;
 pub use file::TraceFile;
 pub use formats::detect::format_of;
 pub use formats::native::{pack, unpack};
-pub use formats::ramulator::{Miss, MissReader};
+pub use formats::ramulator::{MissReader, Request};
 pub use instruction::*;
 pub use name::program_name;
 pub use reader::TraceReader;

@@ -2,13 +2,14 @@
 //! instructions flow at the full width, misses are independent, and only the ROB limits them.
 
 use crate::base::error::Result;
+use crate::base::units::VirtualLine;
 use crate::capture::TimedUop;
 use crate::config::CoreConfig;
 use crate::detailed::{self, Role};
 use crate::model::file::Built;
 use crate::model::graph::node::Edge;
 use crate::model::graph::writer::{Timing, Writer};
-use crate::trace::{Miss, MissReader};
+use crate::trace::{MissReader, Request};
 use std::collections::VecDeque;
 
 /// The most instructions between two anchors, which keeps every delay within its field.
@@ -42,9 +43,9 @@ pub fn from_misses(program: &str, mut reader: MissReader, core: &CoreConfig, lim
     while position < limit
         && let Some(miss) = reader.read()?
     {
-        builder.advance(position + miss.instructions, builder.rob);
+        builder.advance(position + miss.gap, builder.rob);
         builder.request(miss);
-        position += miss.instructions + 1;
+        position += miss.gap + 1;
     }
     builder.advance(position, 0);
     builder.writer.finish(program, position, position / builder.width)
@@ -78,9 +79,9 @@ impl Builder {
         }
     }
 
-    fn request(&mut self, Miss { read, write_back, .. }: Miss) {
-        let requests = [(Role::Load, read), (Role::WriteBack, write_back)];
-        let group = Vec::from_iter(requests.into_iter().filter_map(|(role, line)| Some((role, line?))));
+    fn request(&mut self, Request { read, write, .. }: Request) {
+        let requests = [(Role::Load, read), (Role::WriteBack, write)].into_iter();
+        let group = Vec::from_iter(requests.filter_map(|(role, at)| Some((role, VirtualLine::containing(at?)))));
         self.writer.request(&TimedUop::default(), &group, &Timing::default());
         self.loads.extend(read.map(|_| (self.writer.instructions(), self.events + 1)));
         self.events += 2;

@@ -4,7 +4,6 @@ use super::decoder::Decoder;
 use crate::base::error::{Error, Result};
 use crate::base::io::input::Input;
 use crate::base::ui::console;
-use crate::base::units::VirtualLine;
 use crate::trace::{Instruction, OpClass, StaticInst};
 
 /// Far above any real gap, and low enough that a model stays in proportion to its file.
@@ -42,25 +41,16 @@ impl Form {
     }
 }
 
-/// Has a read, a write-back or both.
+/// One line. It has the address of a read, of a write or of both.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Miss {
-    /// Before the request itself.
-    pub instructions: u64,
-    /// Of memory, and never earlier than that of the request before.
-    pub clock: u64,
-    pub read: Option<VirtualLine>,
-    pub write_back: Option<VirtualLine>,
-}
-
-/// A line as it is written.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-struct Request {
+pub struct Request {
     form: Form,
-    gap: u64,
-    clock: u64,
-    read: Option<u64>,
-    write: Option<u64>,
+    /// The instructions before the request itself.
+    pub gap: u64,
+    /// In clocks of memory. A `MissReader` never gives one below that of the request before.
+    pub clock: u64,
+    pub read: Option<u64>,
+    pub write: Option<u64>,
 }
 
 /// A line without its comment.
@@ -137,14 +127,7 @@ impl MissReader {
         Self { input, line_number: 0, form: None, clock: 0 }
     }
 
-    pub fn read(&mut self) -> Result<Option<Miss>> {
-        Ok(self.next_request()?.map(|Request { gap, read, write, .. }| {
-            let [read, write_back] = [read, write].map(|address| address.map(VirtualLine::containing));
-            Miss { instructions: gap, clock: self.clock, read, write_back }
-        }))
-    }
-
-    fn next_request(&mut self) -> Result<Option<Request>> {
+    pub fn read(&mut self) -> Result<Option<Request>> {
         while let Some(line) = self.input.line()?.map(content) {
             self.line_number += 1;
             if line.is_empty() {
@@ -157,7 +140,7 @@ impl MissReader {
                 return Err(Error::input(self.place(), cause, "give the times in clocks of memory, from 0"));
             }
             self.clock = self.clock.max(request.clock);
-            return Ok(Some(request));
+            return Ok(Some(Request { clock: self.clock, ..request }));
         }
         Ok(None)
     }
@@ -190,7 +173,7 @@ impl AccessDecoder {
 
     fn upcoming(&mut self) -> Result<Option<&mut Request>> {
         if self.next.is_none() {
-            self.next = self.reader.next_request()?;
+            self.next = self.reader.read()?;
         }
         Ok(self.next.as_mut())
     }

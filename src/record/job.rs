@@ -2,7 +2,7 @@
 
 use super::elf::Symbol;
 use super::session::Schedule;
-use crate::base::ui::console;
+use std::collections::BTreeSet;
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::process::ExitStatus;
@@ -36,40 +36,25 @@ pub struct Target<'a> {
     pub scratch: &'a Path,
 }
 
-/// What the program did that is not in the trace.
-#[derive(Debug, Clone, Copy, Default)]
-pub struct Unrecorded {
-    pub threads: bool,
-    pub forks: bool,
-    pub execs: bool,
-    pub long_doubles: bool,
-    pub prefetches: bool,
+/// What the program did that is not in the trace, as a warning.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, thiserror::Error)]
+pub enum Unrecorded {
+    #[error("the program started other threads; only its main thread is recorded, as there is no --threads")]
+    Threads,
+    #[error("the program started other processes; they are not recorded")]
+    Forks,
+    #[error("the program called exec; what it became is not recorded, so give that program itself")]
+    Execs,
+    #[error("the program loads or stores 80-bit floats, which QEMU 10 does not report; --recorder valgrind does")]
+    LongDoubles,
+    #[error(
+        "the recorder could not tell the addresses of some software prefetches, which then fetch nothing; QEMU can, from 9.0 on any host"
+    )]
+    Prefetches,
 }
 
 /// How the program ended. There is no status if it was ended after its last window.
 pub struct Ending {
     pub status: Option<ExitStatus>,
-    pub unrecorded: Unrecorded,
-}
-
-impl Unrecorded {
-    pub fn warn(self) {
-        let warnings = [
-            (
-                self.threads,
-                "the program started other threads; only its main thread is recorded, as there is no --threads",
-            ),
-            (self.forks, "the program started other processes; they are not recorded"),
-            (self.execs, "the program called exec; what it became is not recorded, so give that program itself"),
-            (
-                self.long_doubles,
-                "the program loads or stores 80-bit floats, which QEMU 10 does not report; --recorder valgrind does",
-            ),
-            (
-                self.prefetches,
-                "the recorder could not tell the addresses of some software prefetches, which then fetch nothing; QEMU can, from 9.0 on any host",
-            ),
-        ];
-        warnings.into_iter().filter(|(happened, _)| *happened).for_each(|(_, warning)| console::warn(warning));
-    }
+    pub unrecorded: BTreeSet<Unrecorded>,
 }

@@ -5,6 +5,7 @@ use super::elf::{Image, Symbol};
 use super::job::{Ending, Target, Unrecorded};
 use super::process::Running;
 use super::session::{Decoded, Session};
+use std::collections::BTreeSet;
 
 use crate::base::error::{Error, Result};
 use crate::trace::OpClass;
@@ -84,7 +85,7 @@ struct LogReader<'a> {
     /// The function that is still to be reached, and its address.
     awaited: Option<(&'a Symbol, u64)>,
     is_main_thread: bool,
-    unrecorded: Unrecorded,
+    unrecorded: BTreeSet<Unrecorded>,
 }
 
 fn hexadecimal(text: &str) -> Option<u64> {
@@ -128,16 +129,16 @@ impl<'a> LogReader<'a> {
             Decoded::new(ip, length, code.unwrap_or_default())
         };
         let decoded = self.decoded.entry(ip).or_insert_with(decode);
-        self.unrecorded.prefetches |= decoded.code.class == OpClass::Prefetch;
+        self.unrecorded.extend((decoded.code.class == OpClass::Prefetch).then_some(Unrecorded::Prefetches));
         session.execute(decoded)
     }
 
     fn note(&mut self, line: &str) -> Option<()> {
-        self.unrecorded.forks |= FORKS.iter().any(|call| line.contains(call));
-        self.unrecorded.execs |= line.contains("sys_execve");
+        self.unrecorded.extend(FORKS.iter().any(|call| line.contains(call)).then_some(Unrecorded::Forks));
+        self.unrecorded.extend(line.contains("sys_execve").then_some(Unrecorded::Execs));
         if let Some((_, thread)) = line.split_once("SCHED[").filter(|_| line.contains("acquired lock")) {
             self.is_main_thread = thread.starts_with("1]");
-            self.unrecorded.threads |= !self.is_main_thread;
+            self.unrecorded.extend((!self.is_main_thread).then_some(Unrecorded::Threads));
         } else if let Some((_, path)) = line.split_once("Reading syms from ") {
             self.loading = path.into();
         }

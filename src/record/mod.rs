@@ -41,7 +41,7 @@ impl Job<'_> {
         }
         let mut session = Session::new(self.output, self.schedule)?;
         let ending = record_main_thread(&target, &mut session)?;
-        ending.unrecorded.warn();
+        ending.unrecorded.iter().for_each(console::warn);
         let program = self.command[0].to_string_lossy();
         Ok((session.finish(&program, &process::describe(ending.status), self.start_at)?, ending.status))
     }

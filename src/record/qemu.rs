@@ -4,6 +4,7 @@ use super::job::{Ending, Target, Unrecorded};
 use super::process::Running;
 use super::ring::{ACCESS, DEFINE, DEFINE_WORDS, EXECUTE, Ring};
 use super::session::{Decoded, Session};
+use std::iter::zip;
 
 use crate::base::error::{Error, Result};
 use crate::base::io::{atomic, cache_folder};
@@ -106,7 +107,8 @@ impl Qemu {
         let mut listener = MainThread { session, decoded: Vec::new() };
         let mut ending = self.run(target, None, &mut listener)?;
         let is_long_double = |Decoded { code, .. }: &Decoded| code.load_size.max(code.store_size) == LONG_DOUBLE_BYTES;
-        ending.unrecorded.long_doubles = self.level > 1 && listener.decoded.iter().any(is_long_double);
+        let has_long_doubles = self.level > 1 && listener.decoded.iter().any(is_long_double);
+        ending.unrecorded.extend(has_long_doubles.then_some(Unrecorded::LongDoubles));
         session.skip_to(self.ring.shared().counted.load(Ordering::Relaxed));
         Ok(ending)
     }
@@ -140,8 +142,8 @@ impl Qemu {
             }
         }
         let flags = [&shared.threads, &shared.forks, &shared.execs, &shared.blind_prefetches];
-        let [threads, forks, execs, prefetches] = flags.map(is_set);
-        let unrecorded = Unrecorded { threads, forks, execs, prefetches, long_doubles: false };
+        let causes = [Unrecorded::Threads, Unrecorded::Forks, Unrecorded::Execs, Unrecorded::Prefetches];
+        let unrecorded = zip(flags, causes).filter(|(flag, _)| is_set(flag)).map(|(_, cause)| cause).collect();
         Ok(Ending { status: status.filter(|_| !(job.kill && session.is_done())), unrecorded })
     }
 }

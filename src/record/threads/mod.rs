@@ -133,7 +133,7 @@ pub fn record(target: &Target) -> Result<(Recording, Option<ExitStatus>)> {
     WRAPPERS.iter().try_for_each(|bytes| atomic::write_scratch(&wrappers, bytes))?;
     let mut session = ThreadsSession { left: job.schedule.count, ..ThreadsSession::default() };
     let ending = qemu.run(target, WRAPPERS.map(|_| wrappers.as_path()), &mut session)?;
-    ending.unrecorded.warn();
+    ending.unrecorded.iter().for_each(console::warn);
     session.warn();
     if session.left == job.schedule.count {
         let cause = format!("it {} before anything was recorded", process::describe(ending.status));

@@ -73,14 +73,12 @@ impl Threaded {
     /// Its cores as one, whose CPI is the execution time over all instructions.
     pub fn predict(&self, analyses: &[Analysis], design: &Machine, analysed: &Machine) -> Result<CpiPrediction> {
         let (Self { program, cores, .. }, latencies) = (self, EventCosts::of(design, analysed));
+        let parked = |analysis| Some(Core::new(analysis, Sharing::OF_THREADS, &latencies));
         let mut replay = Replay {
             scheduler: Scheduler::new(&program.threads, &program.objects),
             mix: Mix::new(design, analysed, Sharing::OF_THREADS, true),
             blocks: Vec::new(),
-            parked: analyses
-                .iter()
-                .map(|analysis| Some(Core::new(analysis, Sharing::OF_THREADS, &latencies)))
-                .collect(),
+            parked: analyses.iter().map(parked).collect(),
             refill: latencies.get(Part::Misprediction).into(),
             now: 0.0,
         };

@@ -129,8 +129,8 @@ fn machine_flags(
     let mut flags =
         vec![format!("-DBADCO_CORES={cores}"), format!("-DBADCO_PAGE_BITS={}", machine.uncore.paging.size.ilog2())];
     let caches = [&machine.core.l1d.cache, &machine.uncore.l2.cache, &machine.uncore.llc.level.cache];
-    for (name, cache) in ["L1D", "L2C", "LLC"].into_iter().zip(caches).filter(|_| generation < Generation::January2022)
-    {
+    for cache in caches.into_iter().filter(|_| generation < Generation::January2022) {
+        let name = generation::level_name(cache.site.level);
         let shaped = stand_in.filter(|(home, _)| *home == cache.site.level).map_or(cache, |(_, other)| other);
         let ([sets, ways, mshrs, queue], waiting) = (shape(shaped), if name == "L1D" { 64 } else { 32 });
         let parts = ["SET", "WAY", "MSHR_SIZE", "PQ_SIZE", "RQ_SIZE", "WQ_SIZE", "LATENCY"];

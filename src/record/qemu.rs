@@ -86,9 +86,8 @@ impl Qemu {
                 .map_or_else(|error| error.to_string(), |output| String::from_utf8_lossy(&output.stderr).into_owned());
         }
         let (program, complaint) = (qemu.program.display(), complaint.lines().next().unwrap_or_default());
-        Ok(Err(format!(
-            "{program} loads no plugins, as it is statically linked or was built without them ({complaint})"
-        )))
+        let cause = "as it is statically linked or was built without them";
+        Ok(Err(format!("{program} loads no plugins, {cause} ({complaint})")))
     }
 
     fn command(&self) -> Command {

@@ -40,11 +40,8 @@ impl TraceFile {
     pub fn input(argument: &Path) -> Result<Input> {
         if regions::is_set(argument) {
             let cause = "this is a set of regions, where one trace is needed";
-            return Err(Error::input(
-                argument.display(),
-                cause,
-                "name the trace of one region, or of the whole program",
-            ));
+            let remedy = "name the trace of one region, or of the whole program";
+            return Err(Error::input(argument.display(), cause, remedy));
         }
         match builtin_name(argument) {
             Some(name) => Input::from_stream(&format!("@{name}"), Box::new(builtin::bytes(name)?)),

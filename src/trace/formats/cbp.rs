@@ -133,8 +133,9 @@ fn code_of(ip: u64, class: u8) -> StaticInst {
         7 => OpClass::Multiply,
         _ => OpClass::Alu,
     };
-    let kinds = [Conditional, DirectJump, IndirectJump, DirectCall, IndirectCall, Return];
-    let branch = [3, 4, 5, 9, 10, 11].iter().position(|&number| number == class).map_or(NotABranch, |at| kinds[at]);
+    let branches =
+        [(3, Conditional), (4, DirectJump), (5, IndirectJump), (9, DirectCall), (10, IndirectCall), (11, Return)];
+    let branch = branches.into_iter().find(|&(number, _)| number == class).map_or(NotABranch, |(_, kind)| kind);
     StaticInst { ip, class: operation, branch, marked_as_branch: branch != NotABranch, ..StaticInst::default() }
 }
 

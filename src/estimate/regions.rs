@@ -3,7 +3,7 @@
 use super::pass::Pass;
 use super::phases::{Intervals, PhaseBasis, Phases, USUAL_INTERVALS};
 use super::{Subject, UNIT};
-use crate::base::error::{Error, Result};
+use crate::base::error::{Error, Result, ensure};
 use crate::base::io::atomic;
 use crate::base::ui::console::Progress;
 use crate::config::Machine;
@@ -38,9 +38,8 @@ pub fn choose(
     if intervals.units / 2 < intervals.units_each {
         return Err(subject.too_short("two regions of this length"));
     }
-    if intervals.count() > MAX_INTERVALS {
-        return Err(Error::input("--length", "it cuts the trace into more than 20,000 intervals", "make it longer"));
-    }
+    let cause = "it cuts the trace into more than 20,000 intervals";
+    ensure(intervals.count() <= MAX_INTERVALS, "--length", cause, "make it longer")?;
     let progress = Progress::new("profiling", Some(subject.instructions));
     let profiles = Pass::new(subject, machine, intervals, Some(&[]), &progress)?.profiles;
     let phases = Phases::find(intervals, &phase_basis.points(&profiles, machine), limit, &mut subject.generator());

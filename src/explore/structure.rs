@@ -1,7 +1,7 @@
 //! Which designs one analysis serves.
 
 use super::analysis::{Private, Sharing};
-use crate::base::error::{Error, Result};
+use crate::base::error::{Result, ensure};
 use crate::config::{CacheConfig, Machine};
 use std::ops::RangeInclusive;
 
@@ -11,8 +11,8 @@ const SMALLEST_SHARED: i32 = -3;
 const MAX_LLC_BYTES: u64 = 512 << 20;
 
 pub fn check_size(machine: &Machine) -> Result<()> {
-    let refusal = || Error::input("llc.size", "`explore` takes at most 512MiB", "use `badco sweep`");
-    (machine.uncore.llc.level.cache.size <= MAX_LLC_BYTES).then_some(()).ok_or_else(refusal)
+    let fits = machine.uncore.llc.level.cache.size <= MAX_LLC_BYTES;
+    ensure(fits, "llc.size", "`explore` takes at most 512MiB", "use `badco sweep`")
 }
 
 /// The machine to analyse for a design: the design, with the base's value for all that needs no graph of its own.

@@ -4,7 +4,7 @@
 use super::constants::Constants;
 use super::generation::{Generation, Role, level_name, pattern};
 use super::sources::Sources;
-use crate::base::error::{Error, Result};
+use crate::base::error::{Result, ensure};
 use crate::config::CacheLevel;
 use itertools::Itertools;
 use std::collections::{BTreeMap, BTreeSet};
@@ -32,21 +32,15 @@ pub struct Fit<'a> {
 impl Fit<'_> {
     pub fn check(&self) -> Result<()> {
         let Self { sets, ways, cores, .. } = *self;
-        let refuse = |cause: String, remedy: &str| Err(Error::input(self.sources.path.display(), cause, remedy));
-        let fixed = self.fixed();
-        if fixed.iter().any(|(name, &value)| value != self.real(name)) {
-            let written = fixed.iter().map(|(name, value)| format!("{name} as {value}")).join(" and ");
-            let cache = level_name(self.level);
-            let cause = format!("it defines {written}, and this {cache} has {sets} sets and {ways} ways");
-            return refuse(cause, "change those in the module, or set the cache's size and ways to fit them");
-        }
+        let (fixed, place, cache) = (self.fixed(), self.sources.path.display(), level_name(self.level));
+        let written = fixed.iter().map(|(name, value)| format!("{name} as {value}")).join(" and ");
+        let cause = format!("it defines {written}, and this {cache} has {sets} sets and {ways} ways");
+        let remedy = "change those in the module, or set the cache's size and ways to fit them";
+        ensure(fixed.iter().all(|(name, &value)| value == self.real(name)), &place, cause, remedy)?;
         let is_shared = (self.role, self.level) == (Role::Policy, CacheLevel::Llc);
-        match self.constants.get(CORES).and_then(BTreeSet::first).filter(|&&written| is_shared && written < cores) {
-            Some(written) => {
-                refuse(format!("it defines {CORES} as {written}, and this run has {cores} cores"), "raise it")
-            }
-            None => Ok(()),
-        }
+        let Some(&written) = self.constants.get(CORES).and_then(BTreeSet::first) else { return Ok(()) };
+        let cause = format!("it defines {CORES} as {written}, and this run has {cores} cores");
+        ensure(!is_shared || written >= cores, place, cause, "raise it")
     }
 
     fn real(&self, name: &str) -> u64 {

@@ -5,7 +5,7 @@ use super::generation::{self, Generation, Role};
 use super::geometry::Fit;
 use super::inputs::Inputs;
 use super::sources::{Sources, named_by};
-use crate::base::error::{Error, Result};
+use crate::base::error::{Result, ensure};
 use crate::base::units::LINE_BYTES;
 use crate::config::{CacheConfig, CacheLevel, Machine, modules};
 use itertools::Itertools;
@@ -104,19 +104,15 @@ fn check_fit(machine: &Machine, cores: usize, each: &Use, sources: &Sources, rol
 }
 
 fn check(sources: &Sources, role: Role, level: CacheLevel, machine: &Machine) -> Result<()> {
-    let miscast = format!("it is no {}", role.name());
-    let (cause, remedy) = if !role.is_played_by(&sources.code) {
-        (&*miscast, "a policy goes to CACHE.policy, and a prefetcher to CACHE.prefetch")
-    } else if level == CacheLevel::L1i && generation::has_work_in(&sources.code, "prefetcher_branch_operate") {
-        let cause = "it needs the hook `prefetcher_branch_operate`, which badco lacks";
-        (cause, "core.fetch_queue prefetches along the predicted path")
-    } else if (role, level) == (Role::Policy, CacheLevel::Llc) && machine.uncore.llc.partitions_ways() {
-        let cause = "a module chooses among all ways, so it cannot keep to a partition";
-        (cause, "use llc.partition=none, or a policy of badco's")
-    } else {
-        return Ok(());
-    };
-    Err(Error::input(sources.path.display(), cause, remedy))
+    let (place, code) = (sources.path.display(), &sources.code);
+    let remedy = "a policy goes to CACHE.policy, and a prefetcher to CACHE.prefetch";
+    ensure(role.is_played_by(code), &place, format!("it is no {}", role.name()), remedy)?;
+    let needs_branches = level == CacheLevel::L1i && generation::has_work_in(code, "prefetcher_branch_operate");
+    let cause = "it needs the hook `prefetcher_branch_operate`, which badco lacks";
+    ensure(!needs_branches, &place, cause, "core.fetch_queue prefetches along the predicted path")?;
+    let is_partitioned = (role, level) == (Role::Policy, CacheLevel::Llc) && machine.uncore.llc.partitions_ways();
+    let cause = "a module chooses among all ways, so it cannot keep to a partition";
+    ensure(!is_partitioned, &place, cause, "use llc.partition=none, or a policy of badco's")
 }
 
 /// Before 2022 the caches' shapes are macros. `stand_in` takes the place of the cache that a module was written for.

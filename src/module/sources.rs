@@ -2,7 +2,7 @@
 
 use super::generation::{Generation, Role, classes, level_written_for, pattern, without_comments};
 use super::headers;
-use crate::base::error::{Error, Result};
+use crate::base::error::{Error, Result, ensure};
 use crate::base::io::{atomic, overwrite};
 use crate::config::modules::{self, SOURCE_ENDINGS};
 use crate::config::{CacheConfig, CacheLevel, Machine};
@@ -72,10 +72,8 @@ fn list(folder: &Path, depth: usize) -> Result<Vec<PathBuf>> {
         } else if ends_with(&path, &SOURCE_ENDINGS) || ends_with(&path, &HEADER_ENDINGS) {
             files.push(path);
         }
-        if files.len() > MAX_FILES {
-            let cause = "a module may have at most 2,000 source files";
-            return Err(Error::input(folder.display(), cause, "name the module's own folder"));
-        }
+        let cause = "a module may have at most 2,000 source files";
+        ensure(files.len() <= MAX_FILES, folder.display(), cause, "name the module's own folder")?;
     }
     Ok(files)
 }

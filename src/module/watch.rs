@@ -3,7 +3,7 @@
 
 use super::inputs::{Inputs, Source, digest_of_text};
 use super::sources::tidied;
-use crate::base::error::{Error, Result};
+use crate::base::error::{Error, Result, ensure};
 use crate::base::io::{atomic, cache_folder};
 use std::collections::BTreeMap;
 use std::ffi::{CStr, CString, OsStr, OsString, c_char, c_int};
@@ -79,10 +79,9 @@ pub fn start(folder: Option<&Path>) -> Result<()> {
         libloading::Library::new(path)
             .and_then(|library| Ok(library.get::<Start>("badco_watch")?(on_path, on_variable)))
     };
-    is_watching.unwrap_or(false).then_some(()).ok_or_else(|| {
-        let remedy = "set BADCO_CACHE to a folder that may hold programs, with no `:` or `;` in its path";
-        Error::input(path.display(), "this library cannot be preloaded, and modules need it", remedy)
-    })
+    let cause = "this library cannot be preloaded, and modules need it";
+    let remedy = "set BADCO_CACHE to a folder that may hold programs, with no `:` or `;` in its path";
+    ensure(is_watching.unwrap_or(false), path.display(), cause, remedy)
 }
 
 /// What the modules have read so far.

@@ -7,7 +7,7 @@ use super::name::{builtin_name, program_name};
 use super::reader::TraceReader;
 use super::writer::TraceWriter;
 use super::{builtin, regions};
-use crate::base::error::{Error, Result};
+use crate::base::error::{Error, Result, ensure};
 use crate::base::io::atomic;
 use crate::base::io::input::Input;
 use crate::base::ui::console::Progress;
@@ -38,11 +38,9 @@ pub struct TraceFile {
 impl TraceFile {
     /// The bytes of a path, `-` or `@NAME`, for one pass.
     pub fn input(argument: &Path) -> Result<Input> {
-        if regions::is_set(argument) {
-            let cause = "this is a set of regions, where one trace is needed";
-            let remedy = "name the trace of one region, or of the whole program";
-            return Err(Error::input(argument.display(), cause, remedy));
-        }
+        let cause = "this is a set of regions, where one trace is needed";
+        let remedy = "name the trace of one region, or of the whole program";
+        ensure(!regions::is_set(argument), argument.display(), cause, remedy)?;
         match builtin_name(argument) {
             Some(name) => Input::from_stream(&format!("@{name}"), Box::new(builtin::bytes(name)?)),
             None if !argument.exists() && builtin::names().contains(&argument.to_string_lossy().as_ref()) => {
@@ -106,10 +104,7 @@ impl TraceFile {
             length += counted;
             progress.advance(counted);
         }
-        match length {
-            0 => Err(Error::input(&self.name, "the trace holds no instructions", "record it again")),
-            _ => Ok(length),
-        }
+        ensure(length > 0, &self.name, "the trace holds no instructions", "record it again").map(|()| length)
     }
 
     /// Identifies the file's content, whatever its name.

@@ -3,7 +3,7 @@
 //! Program Behavior".
 
 use super::name::{SIMPOINT_NAMES, file_name, program_name};
-use crate::base::error::{Error, Result};
+use crate::base::error::{Error, Result, ensure};
 use crate::base::io::{atomic, overwrite, text};
 use crate::base::ui::console;
 use serde::{Deserialize, Serialize};
@@ -57,10 +57,9 @@ pub fn read(path: &Path) -> Result<Vec<Region>> {
     };
     let is_sound = |region: &Region| (0.0..1e18).contains(&region.weight) && !is_set(&region.file);
     let total: f64 = regions.iter().map(|region| region.weight).sum();
-    if !(regions.iter().all(is_sound) && total > 0.0 && regions.len() <= MAX_REGIONS) {
-        let remedy = "list up to 10,000 traces or models, with weights that are not negative and not all zero";
-        return Err(Error::input(path.display(), "this is no set of weighted regions", remedy));
-    }
+    let is_valid = regions.iter().all(is_sound) && total > 0.0 && regions.len() <= MAX_REGIONS;
+    let remedy = "list up to 10,000 traces or models, with weights that are not negative and not all zero";
+    ensure(is_valid, path.display(), "this is no set of weighted regions", remedy)?;
     regions.iter().try_for_each(|region| overwrite::declare_input(&region.file))?;
     regions.retain(|region| region.weight > 0.0);
     regions.iter_mut().for_each(|region| region.weight /= total);
@@ -117,10 +116,8 @@ fn read_pair(points: &Path, weights: &Path) -> Result<Vec<(u64, f64)>> {
     let clusters_match = intervals.iter().map(|(_, cluster)| cluster).eq(shares.iter().map(|(_, cluster)| cluster));
     let are_weights =
         shares.iter().all(|(share, _)| (0.0..=100.0).contains(share)) && shares.iter().any(|(share, _)| *share > 0.0);
-    if !(clusters_match && are_weights) {
-        let cause = format!("it does not give a share of the program for each cluster of {}", points.display());
-        return Err(Error::input(weights.display(), cause, "take both files from one run of SimPoint"));
-    }
+    let cause = format!("it does not give a share of the program for each cluster of {}", points.display());
+    ensure(clusters_match && are_weights, weights.display(), cause, "take both files from one run of SimPoint")?;
     Ok(intervals.into_iter().zip(shares).map(|((interval, _), (weight, _))| (interval, weight)).collect())
 }
 
@@ -140,10 +137,7 @@ fn read_column<T: std::str::FromStr>(path: &Path) -> Result<Vec<(T, usize)>> {
         rows.push(row.ok_or_else(|| Error::input(place, "this is not what SimPoint writes", remedy))?);
     }
     rows.sort_by_key(|&(_, cluster)| cluster);
-    match rows.is_empty() {
-        true => Err(Error::input(path.display(), "the file lists nothing", "run SimPoint again")),
-        false => Ok(rows),
-    }
+    ensure(!rows.is_empty(), path.display(), "the file lists nothing", "run SimPoint again").map(|()| rows)
 }
 
 /// The public ChampSim traces are named NAME-184B for interval 184. Those of little weight were never published.
@@ -158,12 +152,9 @@ fn with_traces(path: &Path, points: &[(u64, f64)]) -> Result<Vec<Region>> {
         Some(Region { file: files[found].clone(), weight, start: None, warmup: 0 })
     };
     let regions: Vec<Region> = points.iter().filter_map(region).collect();
-    if regions.is_empty() {
-        let cause =
-            format!("no trace such as {name}-{}B.champsimtrace.xz is in its folder or the one above", points[0].0);
-        let remedy = "put the traces there, or cut them from a whole trace with `badco regions TRACE --simpoints FILE`";
-        return Err(Error::input(path.display(), cause, remedy));
-    }
+    let cause = format!("no trace such as {name}-{}B.champsimtrace.xz is in its folder or the one above", points[0].0);
+    let remedy = "put the traces there, or cut them from a whole trace with `badco regions TRACE --simpoints FILE`";
+    ensure(!regions.is_empty(), path.display(), cause, remedy)?;
     if regions.len() < points.len() {
         let total: f64 = points.iter().map(|point| point.1).sum();
         let percent = 100.0 * (regions.iter().map(|region| region.weight).sum::<f64>() / total);

@@ -1,7 +1,7 @@
 //! A trace's analysis is made on first use, and cached.
 
 use super::{Analysis, Plan};
-use crate::base::error::{Error, Result};
+use crate::base::error::{Error, Result, ensure};
 use crate::base::io::atomic::AtomicFile;
 use crate::base::io::blocks::{self, BlockFile, Signature};
 use crate::base::io::cache_folder::Entry;
@@ -43,10 +43,8 @@ impl Plan<'_> {
 
     fn make(&self, trace: &TraceFile, window: Window) -> Result<Analysis> {
         let length = trace.length(window.end().min(MAX_INSTRUCTIONS + 1))?;
-        if length > MAX_INSTRUCTIONS {
-            let cause = format!("an analysis takes up to {} instructions", format_count(MAX_INSTRUCTIONS));
-            return Err(Error::input(trace.name(), cause, "choose a part with --instructions"));
-        }
+        let cause = format!("an analysis takes up to {} instructions", format_count(MAX_INSTRUCTIONS));
+        ensure(length <= MAX_INSTRUCTIONS, trace.name(), cause, "choose a part with --instructions")?;
         let instructions = window.analysed(Path::new(trace.name()), length)?;
         let progress = Progress::new(format!("analysing {}", trace.name()), Some(window.warmup + instructions));
         self.analyse(trace.read()?, window.warmup, instructions, &progress)

@@ -9,7 +9,7 @@ use super::process;
 use super::qemu::{Listener, Qemu};
 use super::ring::{ACCESS, DEFINE, EXECUTE};
 use super::session::{Decoded, Recording, Written};
-use crate::base::error::{Error, Result};
+use crate::base::error::{Error, Result, ensure};
 use crate::base::io::atomic::{self, AtomicFile};
 use crate::base::ui::console;
 use crate::trace::threads::{Action, MAX_THREADS, Stored};
@@ -135,10 +135,9 @@ pub fn record(target: &Target) -> Result<(Recording, Option<ExitStatus>)> {
     let ending = qemu.run(target, WRAPPERS.map(|_| wrappers.as_path()), &mut session)?;
     ending.unrecorded.iter().for_each(console::warn);
     session.warn();
-    if session.left == job.schedule.count {
-        let cause = format!("it {} before anything was recorded", process::describe(ending.status));
-        return Err(Error::input(job.command[0].display(), cause, "lower --skip, or start at another function"));
-    }
+    let cause = format!("it {} before anything was recorded", process::describe(ending.status));
+    let remedy = "lower --skip, or start at another function";
+    ensure(session.left < job.schedule.count, job.command[0].display(), cause, remedy)?;
     // Each ends with a fence.
     let instructions = session.threads.iter().map(|thread| thread.instructions + 1).sum();
     let threads = session.threads.into_iter().map(RecordedThread::finish).collect();

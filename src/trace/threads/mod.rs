@@ -16,7 +16,7 @@ pub use sharing::Sharing;
 use super::name::builtin_name;
 use super::thread_files::files_in;
 use super::{TraceFile, builtin};
-use crate::base::error::{Error, Result};
+use crate::base::error::{Result, ensure};
 use rayon::prelude::*;
 use std::path::Path;
 
@@ -58,10 +58,8 @@ impl Threads {
             return Stored::read(path)?.into_threads(&path.display().to_string());
         }
         let files = files_in(path);
-        if files.len() > MAX_THREADS {
-            let cause = format!("it holds {} threads, and a program may have {MAX_THREADS}", files.len());
-            return Err(Error::input(path.display(), cause, "move some of them out"));
-        }
+        let cause = format!("it holds {} threads, and a program may have {MAX_THREADS}", files.len());
+        ensure(files.len() <= MAX_THREADS, path.display(), cause, "move some of them out")?;
         let threads = files.par_iter().map(|file| Thread::alone(TraceFile::open(file, u64::MAX)?));
         Ok(Self { threads: threads.collect::<Vec<_>>().into_iter().collect::<Result<_>>()?, objects: Vec::new() })
     }

@@ -12,7 +12,7 @@ use std::collections::VecDeque;
 
 /// A fill may evict a dirty line long after its µop has retired, so that many are held back.
 const LAG: u64 = 512;
-/// The counters are noted after every so many instructions.
+/// The instructions between two snapshots of the counters.
 pub const COUNTER_PERIOD: u64 = 4096;
 
 /// The µops that may still cause traffic, from number `first` on.

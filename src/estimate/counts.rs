@@ -9,7 +9,7 @@ use crate::trace::Instruction;
 use serde::{Deserialize, Serialize};
 use std::ops::Index;
 
-/// Basic blocks are hashed to so many dimensions, which is a random projection of their vector.
+/// Basic blocks are hashed to this many bits, which is a random projection of the basic-block vector.
 const BLOCK_BITS: u32 = 7;
 pub type BlockVector = [u64; 1 << BLOCK_BITS];
 const MAX_INSTRUCTION: u64 = 15;

@@ -8,7 +8,7 @@ use crate::stats::{Generator, systematic};
 use serde::{Deserialize, Serialize};
 use std::ops::Range;
 
-/// Unless the user chooses their length, there are at most so many intervals, however long the trace.
+/// The most intervals of a trace of any length, unless the user chooses their length.
 pub const USUAL_INTERVALS: u64 = 500;
 
 /// What makes two intervals alike.

@@ -119,7 +119,7 @@ impl<'a> Core<'a> {
         self.rates = Rates { cpi: rates.cpi.max(f32::EPSILON), ..rates };
     }
 
-    /// The cycles for so many instructions, or to the end of its segment if that comes first.
+    /// The cycles for `instructions`, or to the end of its segment if that comes first.
     pub fn cycles_for(&self, instructions: f64) -> f64 {
         instructions.min(self.left) * f64::from(self.rates.cpi)
     }

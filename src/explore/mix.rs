@@ -28,7 +28,7 @@ pub struct Mix<'a> {
     /// The cycles of a transfer, and those for which a read holds an MSHR if it need not wait.
     transfer: f32,
     miss: f32,
-    /// Once the bus or the MSHRs are saturated, cores take turns, and a round serves so many reads.
+    /// Once the bus or the MSHRs are saturated, cores take turns, and this is the number of reads in a round.
     stretch: f32,
 }
 

@@ -42,7 +42,7 @@ pub struct Explorer<'a> {
     sharing: Sharing,
     /// The first is the base machine.
     structures: Vec<Structure>,
-    /// Of all their analyses, those that were not stored yet.
+    /// How many analyses were not in the cache.
     pub new_analyses: usize,
 }
 
@@ -72,7 +72,7 @@ impl<'a> Explorer<'a> {
         self.structures.len()
     }
 
-    /// Of each thread, on the base machine.
+    /// The analysis of each of a program's threads, on the base machine.
     pub fn analyses(&self, program: usize) -> &[Analysis] {
         &self.structures[0].analyses[self.workload.placement()[program]]
     }
@@ -112,7 +112,7 @@ impl<'a> Explorer<'a> {
         })
     }
 
-    /// Those that are measured.
+    /// A program's measured instructions.
     pub fn instructions(&self, program: usize) -> u64 {
         self.analyses(program).iter().map(|thread| thread.instructions).sum()
     }

@@ -5,7 +5,7 @@ use super::core::Core;
 use arrayvec::ArrayVec;
 
 const BISECTIONS: usize = 12;
-/// The span is sought within so many doublings of the shortest in which some program fills the smallest size.
+/// The range of the search, in doublings of the shortest span in which some program fills the smallest size.
 const DOUBLINGS: f32 = 24.0;
 const MIN_MISSES: f32 = 1e-7;
 

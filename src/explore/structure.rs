@@ -5,7 +5,7 @@ use crate::base::error::{Result, ensure};
 use crate::config::{CacheConfig, Machine};
 use std::ops::RangeInclusive;
 
-/// When it is shared, the LLC may be smaller by so many doublings: the sizes below are for the programs' shares of it.
+/// The smallest scale of a shared LLC that is served. The analysed sizes below it are for the programs' shares.
 const SMALLEST_SHARED: i32 = -3;
 /// An analysis keeps the tags of many times this size.
 const MAX_LLC_BYTES: u64 = 512 << 20;

@@ -36,7 +36,7 @@ pub struct Library {
 
 pub struct Built {
     pub path: PathBuf,
-    /// Of all that it was made from.
+    /// A hash of everything that went into the library.
     pub digest: String,
     /// The user's files that the compiler read.
     pub files: Inputs,
@@ -111,7 +111,7 @@ impl Library {
         texts.into_iter().map(unit).collect()
     }
 
-    /// On threads of its own: one of the pool that waited here could take up a run that needs this library.
+    /// Not on rayon's pool: a thread that waited there could steal a run that needs this library, and deadlock.
     fn compile(&self, units: Vec<&Unit>) -> Result<Vec<(String, Object)>> {
         let progress = Progress::new(format!("compiling {}", self.names()), Some(units.len() as u64));
         let pending = Mutex::new(units);
@@ -148,7 +148,7 @@ impl Library {
         Ok(built)
     }
 
-    /// The digests of the libraries and objects that `LDFLAGS` brings in. Only a trial tells which they are.
+    /// The digests of the libraries and objects that `LDFLAGS` brings in. Only a trial link tells which they are.
     fn linked_files(&self, objects: &[&Object]) -> Result<BTreeSet<String>> {
         if words_of("LDFLAGS").is_empty() {
             return Ok(BTreeSet::new());

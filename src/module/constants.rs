@@ -9,7 +9,7 @@ pub type Constants = BTreeMap<String, BTreeSet<u64>>;
 
 /// From the loosest to the tightest.
 const OPERATORS: [&[&str]; 3] = [&["<<", ">>"], &["+", "-"], &["*", "/"]];
-/// Of constants that are defined by others.
+/// How deep constants may be defined by other constants.
 const MAX_DEPTH: usize = 8;
 
 /// Lines that the preprocessor turns into a definition of each of these that is a macro.

@@ -68,7 +68,7 @@ impl Fit<'_> {
         fixed
     }
 
-    /// Of a name with several values, one that does not fit.
+    /// The constants whose names count. If one has several values, a value that does not fit is preferred.
     fn named(&self, counts: impl Fn(&str) -> bool) -> BTreeMap<&str, u64> {
         let worst =
             |name: &str, values: &BTreeSet<u64>| values.iter().copied().max_by_key(|&value| value != self.real(name));

@@ -20,7 +20,7 @@ pub enum Source {
     Variable(String),
 }
 
-/// Absent for what was looked for and not found.
+/// `None` if the module looked for the source and it did not exist.
 type Digest = Option<String>;
 
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -28,7 +28,7 @@ pub struct Inputs(BTreeSet<(Source, Digest)>);
 
 /// Each source as this process, or one of its workers, first found it.
 static FIRST_SEEN: Mutex<BTreeMap<Source, Digest>> = Mutex::new(BTreeMap::new());
-/// By the modules of the machines that read them.
+/// The inputs read so far, by the set of modules of the machine that read them.
 static READ: Mutex<BTreeMap<BTreeSet<String>, Inputs>> = Mutex::new(BTreeMap::new());
 
 /// A variable's value is not stored, as it may be a secret.
@@ -97,7 +97,7 @@ impl Inputs {
         Ok(())
     }
 
-    /// One that is no longer as it was read.
+    /// A source that has changed since it was read.
     pub fn changed(&self) -> Option<&Source> {
         self.0.iter().find(|(source, digest)| source.first_seen(|| source.digest()) != *digest).map(|input| &input.0)
     }

@@ -20,15 +20,15 @@ pub struct Sources {
     /// Its folder, or its one file.
     pub path: PathBuf,
     pub generation: Generation,
-    /// By where the compiler must find each: where it really is, and its text.
+    /// Each file's real path and text, by the path at which the compiler must find it.
     pub files: BTreeMap<PathBuf, (PathBuf, String)>,
-    /// Those that are compiled.
+    /// The translation units among the files.
     pub units: Vec<PathBuf>,
     /// Where its headers are looked for.
     pub include_folders: Vec<PathBuf>,
     /// Other modules whose headers it includes, and which must so be linked with it.
     pub siblings: Vec<PathBuf>,
-    /// Of all its files, without comments.
+    /// The text of all its files, without comments.
     pub code: String,
     pub digest: u128,
 }

@@ -1,4 +1,4 @@
-//! Has a worker do a job, and turns whatever befalls it into a result or an error.
+//! Runs a job in a worker process, and turns a crash or a hang of that process into an error.
 
 use super::files::{Files, KEPT};
 use super::plan::{self, Use};
@@ -69,7 +69,7 @@ impl Supervision<'_> {
         Ok((output, log))
     }
 
-    /// Waits for its end, or ends it. Returns what happened, in words, unless it ended well.
+    /// Waits for the worker, and kills it if it hangs. Returns how it failed, or `None` if it succeeded.
     fn watch(&self, mut child: Child, status: &Status, log: &File) -> Result<Option<String>> {
         let seconds =
             std::env::var("BADCO_HOOK_SECONDS").ok().and_then(|text| text.parse().ok()).unwrap_or(HOOK_SECONDS);

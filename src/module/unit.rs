@@ -33,12 +33,12 @@ pub struct Unit<'a> {
 }
 
 pub struct Object {
-    /// Of all that it was made from.
+    /// A hash of the compiler, its flags and the preprocessed text.
     pub digest: String,
     pub path: PathBuf,
     /// All that the compiler read but the system's headers and badco's.
     pub files: Inputs,
-    /// Those that may fix a geometry.
+    /// The constants that may fix a cache's geometry.
     pub constants: Constants,
 }
 
@@ -118,7 +118,7 @@ impl Unit<'_> {
     }
 }
 
-/// Those that the assembler reads, from the working folder.
+/// The files that the assembler's `.incbin` and `.include` read, relative to the working folder.
 fn files_embedded_in(text: &[u8]) -> Inputs {
     let directive = bytes_pattern(r#"(?-u)\.inc(?:bin|lude)(?:[\s"]|\\t)*\\"["\s]*([^"\\\n]+)"#);
     let file = |found: regex::bytes::Captures| Source::File(String::from_utf8_lossy(&found[1]).into_owned());

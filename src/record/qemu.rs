@@ -27,9 +27,9 @@ const GUEST_BASE: &str = "0x10000000000";
 const LONG_DOUBLE_BYTES: u8 = 10;
 const PAUSE: Duration = Duration::from_micros(500);
 
-/// What takes the words of a plugin.
+/// Consumes the words that a plugin writes to the ring.
 pub trait Listener {
-    /// Returns how many made whole events.
+    /// Returns how many words it used. The rest are the start of an incomplete event.
     fn replay(&mut self, words: &[u64]) -> Result<usize>;
 
     fn is_done(&self) -> bool;

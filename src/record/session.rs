@@ -31,7 +31,7 @@ impl Schedule {
 pub struct Decoded {
     pub code: StaticInst,
     pub next_ip: u64,
-    /// Only known for threads.
+    /// Whether it is a `pause` or a system call. Only set when threads are recorded.
     pub hints_at_waiting: bool,
 }
 
@@ -49,7 +49,7 @@ impl Decoded {
 #[derive(Debug, Serialize)]
 pub struct Written {
     pub path: String,
-    /// The instructions before it.
+    /// The program's instructions before the window.
     pub start: u64,
     pub instructions: u64,
 }

@@ -10,7 +10,7 @@ macro_rules! traces {
 
 static TRACES: &[(&str, &[u8])] = traces!["gcc", "hmmer", "minisat", "perl", "sort", "sqlite", "stream", "xz"];
 
-/// It is not among the `names`, as it cannot stand in for one of those.
+/// Left out of `names`, as a threaded program does not fit where one trace is needed.
 pub const THREADED: (&str, &[u8]) = ("jacobi", include_bytes!("../../traces/jacobi.threads"));
 
 pub fn names() -> Vec<&'static str> {

@@ -11,7 +11,7 @@ use serde::Serialize;
 #[derive(Debug, Clone, Copy, Default, Serialize, derive_more::Add, derive_more::Sum)]
 pub struct TraceCounts {
     pub instructions: u64,
-    /// Those of the instructions that are a further turn of a string instruction.
+    /// Iterations of a `rep` string instruction after its first. `instructions` includes them.
     repeats: u64,
     loads: u64,
     stores: u64,

@@ -12,9 +12,9 @@ use std::path::Path;
 use std::time::{Duration, SystemTime};
 use xxhash_rust::xxh3::{Xxh3, xxh3_128};
 
-/// A smaller file is read as quickly as its digest is found.
+/// Below this size, hashing the file is as fast as looking its digest up.
 const WORTH_KEEPING: u64 = 1 << 20;
-/// The coarsest clock of a file system. A file changed more lately could change again under the same time.
+/// The coarsest timestamp of a file system. A file newer than this could change again and keep its timestamp.
 const SETTLING: Duration = Duration::from_secs(3);
 const SAMPLE_BYTES: usize = 4096;
 
@@ -57,8 +57,8 @@ fn recall(note: &Path) -> Option<u128> {
     Some(u128::from_le_bytes(digest)).filter(|digest| !digest == u128::from_le_bytes(complement))
 }
 
-/// What changes whenever the content of a large, settled file does. Its ends are sampled too, for
-/// images whose files all bear one time.
+/// The cache key of a large, settled file. Its first and last bytes are part of it, because some
+/// container images give all their files one timestamp.
 fn identity(path: &Path, now: SystemTime) -> Option<Value> {
     let metadata = path.metadata().ok().filter(|metadata| metadata.len() >= WORTH_KEEPING)?;
     let (inode, changed) = last_change(&metadata).filter(|&(_, changed)| changed + SETTLING <= now)?;

@@ -112,7 +112,7 @@ impl TraceFile {
         if let Origin::Thread(_, digest) = &self.origin { Ok(digest.clone()) } else { digest_of(&self.argument()) }
     }
 
-    /// What another process can open it by, for as long as this one lives.
+    /// The path by which a worker process can open it, valid while this process lives.
     pub fn argument(&self) -> PathBuf {
         match &self.origin {
             Origin::Named(path) => path.clone(),

@@ -61,7 +61,7 @@ impl TraceReader {
         Self { decoder: Box::new(Altered(self.decoder, alter)), ..self }
     }
 
-    /// Leaves the decoding to a second thread, if there may be one. That shows each batch to `watch` first.
+    /// Moves decoding to a second thread, unless `--jobs` is 1. That thread shows each batch to `watch` first.
     pub fn decode_ahead(&mut self, watch: impl FnMut(&[Instruction]) + Send + 'static) {
         if rayon::current_num_threads() > 1 {
             self.decoder = Box::new(ahead::spawn(std::mem::replace(&mut self.decoder, Box::new(())), watch));

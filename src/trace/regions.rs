@@ -66,7 +66,7 @@ pub fn read(path: &Path) -> Result<Vec<Region>> {
     Ok(regions)
 }
 
-/// Those that a `.regions` file lists, if it can be read. It does not count as an input.
+/// The files that a `.regions` file lists, if it can be read. It is not declared an input, so it may be replaced.
 pub fn files_of(path: &Path) -> Vec<PathBuf> {
     let stored = std::fs::read(path).ok().and_then(|bytes| serde_json::from_slice::<Stored>(&bytes).ok());
     stored.into_iter().flat_map(|stored| stored.regions).map(|region| path.with_file_name(region.file)).collect()
@@ -86,7 +86,7 @@ pub fn read_simpoints(path: &Path, weights: Option<&Path>) -> Result<Vec<(u64, f
     }
 }
 
-/// The one file whose name is the same, but that it has `weight` in the place of one word or after them all.
+/// The one file in the same folder whose name differs only by `weight`, as a replaced or a last word.
 fn weights_beside(points: &Path) -> Result<PathBuf> {
     let words = |path: &Path| Vec::from_iter(file_name(path).to_lowercase().split(['.', '_', '-']).map(str::to_owned));
     let own = words(points);

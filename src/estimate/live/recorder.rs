@@ -16,7 +16,7 @@ use crate::trace::{self, Instruction};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::{BTreeMap, VecDeque};
 
-/// Of the prefetchers' last reads, so many are looked at, and of those that concern the point, so many are kept.
+/// A point looks at the prefetchers' last `READS_SEEN` reads, and keeps the last `READS_KEPT` that concern it.
 const READS_SEEN: usize = 512;
 const READS_KEPT: usize = 96;
 /// A smaller cache misses where the library's hit, and may then prefetch the next lines.

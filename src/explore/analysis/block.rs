@@ -7,13 +7,13 @@ use crate::cache::Access;
 use crate::detailed::{Operation, Unit};
 use crate::timeline::Kind;
 
-/// A lookup waits only for one of the last so many requests.
+/// How many requests back a lookup can wait for.
 pub const AWAITED_REQUESTS: usize = 256;
 
 #[derive(Default)]
 pub struct Block {
     pub vertices: Vec<Vertex>,
-    /// Those of each µop in turn. A producer is given by how many µops back it is.
+    /// The producers of each µop in turn, as distances in µops.
     pub producers: Vec<u32>,
     pub actions: Vec<Action>,
     /// How many actions the write of each store has.
@@ -54,7 +54,7 @@ pub struct Vertex {
 pub enum Action {
     Send(Request),
     WriteBack(Access),
-    /// Waits for the request so many back.
+    /// Waits for an earlier request, given as a distance in requests.
     Await(u32),
     Spend(Event),
 }
@@ -63,7 +63,7 @@ pub enum Action {
 pub struct Request {
     /// Of a physical line.
     pub access: Access,
-    /// A younger µop sent it, so many cycles before this one issued.
+    /// If a younger µop sent it, how many cycles before this one issued.
     pub lead: u32,
     /// Applies if the next level hits: a larger L1 would have.
     pub l1_event: Option<Event>,

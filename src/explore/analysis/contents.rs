@@ -10,7 +10,7 @@ use crate::config::CacheConfig;
 /// Its tag, its state, its rank, and the number of its miss.
 pub const BYTES_PER_LINE: u64 = (size_of::<u64>() + size_of::<LineState>() + 1 + size_of::<u32>()) as u64;
 
-/// The cache with its sets doubled so many times.
+/// The cache with its sets doubled `scale` times.
 pub fn scaled(cache: &CacheConfig, scale: i32) -> Cache<u64> {
     let lines = (cache.lines() as f64 * 2f64.powi(scale)) as usize;
     let tags = TagArray::new(Geometry::new(lines.max(cache.ways as usize), cache.ways, 0), "lru");
@@ -22,7 +22,7 @@ pub struct OtherSizes {
     cache: Private,
     /// From the smallest, each with its scale.
     sizes: Vec<(i32, Cache<u64>)>,
-    /// It hits at every size.
+    /// The line of the last access, which would hit at every size.
     last_line: u64,
 }
 

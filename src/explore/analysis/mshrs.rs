@@ -5,7 +5,7 @@ use super::stamp::Stamp;
 use crate::base::collections::masked::Ring;
 use crate::timeline::{Pool, Time};
 
-/// A miss may overtake so many older ones for each MSHR.
+/// How many older misses a miss may overtake, for each MSHR.
 const FLIGHTS_PER_MSHR: usize = 4;
 
 /// A miss on the first corner.
@@ -22,7 +22,7 @@ pub struct Mshrs {
     ends: Pool<Stamp>,
     flights: Ring<Flight>,
     misses: usize,
-    /// Of the last miss for which they are all known. They stand in for those of the next.
+    /// The overtakers of the last miss whose count is complete, as an estimate for the next miss.
     overtakers: usize,
 }
 

@@ -16,7 +16,7 @@ pub struct Pass<'a> {
     pub walkers: Vec<Walker>,
     sums: Vec<Totals>,
     segments: Vec<Segment>,
-    /// The instructions of those.
+    /// The instructions in `segments`.
     segmented: u64,
     graph_cycles: f64,
     /// The instructions and the cycles of the warm-up.

@@ -5,7 +5,7 @@ use super::events::{Counts, Event, EventCosts, Part};
 use super::stamp::{LABEL_BITS, LABEL_MASK, Stamp};
 use crate::base::collections::masked::Ring;
 
-/// Paths are counted whenever so many events are new, and followed back through so many, or through so many ROBs.
+/// Paths are counted every `NEW_EVENTS` events, and followed back `MIN_KEPT` events or `KEPT_ROBS` ROBs if more.
 const NEW_EVENTS: u64 = 2048;
 const MIN_KEPT: usize = 16_384;
 const KEPT_ROBS: usize = 16;

@@ -14,7 +14,7 @@ use serde_json::{Value, json};
 use std::path::Path;
 
 const SIGNATURE: Signature = Signature { magic: *b"BADCOSTK", version: 1 };
-/// A stamp has room for a CPI of 2,000 over so many.
+/// The bits of a stamp hold the time of this many instructions at a CPI of 2,000.
 const MAX_INSTRUCTIONS: u64 = 2_000_000_000;
 
 /// The analysis of each thread of a program, and whether they were found in the cache.

@@ -15,7 +15,7 @@ use crate::detailed::{self, Operation, Unit};
 use crate::timeline::{Delays, History, Time, Timeline};
 use std::collections::VecDeque;
 
-/// In a crowd, memory and the bus seem slower, so the corners lie around so many times their latencies.
+/// In a crowd, memory and the bus seem slower, so the corners are centred on their latencies times this.
 const CROWDED_FACTOR: f32 = 2.0;
 
 pub struct Walker {
@@ -26,7 +26,7 @@ pub struct Walker {
     unwritten: VecDeque<Stamp>,
 }
 
-/// All that has events on its edges.
+/// The memory system, and the paths that count the events on the graph's edges.
 struct Memory {
     paths: Paths,
     hierarchy: Hierarchy,

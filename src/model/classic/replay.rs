@@ -105,7 +105,7 @@ impl<'a> ClassicCore<'a> {
         }
     }
 
-    /// Starts about so many instructions in.
+    /// Starts at the node that holds this instruction.
     pub fn starting_at(mut self, instructions: u64) -> Self {
         let at = &mut self.at;
         while let node = self.nodes[at.fetched]

@@ -19,7 +19,7 @@ pub enum Mark {
     Spawn,
     /// The handle of the thread that this one made last.
     Name,
-    /// By such a handle.
+    /// Joins the thread that `Name` gave this handle.
     Join,
     Lock,
     ReadLock,
@@ -29,7 +29,7 @@ pub enum Mark {
     Woken,
     /// With how many threads meet there.
     BarrierInit,
-    /// With the same, or zero if `BarrierInit` has said it.
+    /// With that count too, or zero if `BarrierInit` gave it.
     Arrive,
     /// With its value.
     SemaphoreInit,
@@ -41,7 +41,7 @@ pub enum Mark {
     Task,
 }
 
-/// What is at one address. It is followed before the window too.
+/// The state of the object at one address. It is tracked before the window opens too.
 #[derive(Default)]
 struct Known {
     /// Its number among the objects, once the window has used it.

@@ -28,9 +28,9 @@ const WRAPPERS: Option<&[u8]> = None;
 struct ThreadsSession {
     decoded: Vec<Decoded>,
     threads: Vec<RecordedThread>,
-    /// By the kernel's number.
+    /// Each thread's index, by its thread id in the kernel.
     numbers: FxHashMap<u64, u32>,
-    /// By thread: the one that it made last.
+    /// The thread that each thread spawned last.
     children: FxHashMap<usize, u32>,
     current: usize,
     synchronisation: Synchronisation,

@@ -22,7 +22,7 @@ pub trait Decoder: Send {
     }
 }
 
-/// The error for the record that follows so many `good` ones. `detail` is added to its number.
+/// The error for the record after the first `good` ones. `detail` is added to its number.
 pub fn bad_record(input: &Input, good: u64, detail: &str, cause: &str, remedy: &str) -> Error {
     let place = format!("{}: record {}{detail}", input.name(), format_count(good + 1));
     Error::input(place, cause, format!("{remedy}, or keep the good part with `badco convert --count {good}`"))

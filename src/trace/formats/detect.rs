@@ -12,7 +12,7 @@ use crate::base::ui::quantity::format_count;
 const HEAD_BYTES: usize = 192 * 256;
 /// The longest record of a modified tracer that is recognised.
 const MAX_RECORD_BYTES: usize = 32 << 10;
-/// So many good records in a row are no accident.
+/// This many valid records in a row identify a layout.
 const CONVINCING_RECORDS: usize = 8;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -36,7 +36,7 @@ impl Format {
         }
     }
 
-    /// Whether it has only what leaves a core.
+    /// Whether it holds only misses or requests to memory.
     pub fn lacks_instructions(self) -> bool {
         matches!(self, Self::Text(form) if form != Form::Accesses)
     }

@@ -33,7 +33,7 @@ const FILE_TYPE: u16 = 9;
 const X86_64: u64 = 0x40;
 const HAS_ENCODINGS: u64 = 0x200;
 const LISTS_REGISTERS: u64 = 0x20000;
-/// Through a cache, or of instructions only.
+/// Filtered through a cache, or holding instructions only.
 const FILTERED: u64 = 0x1 | 0x4 | 0x80 | 0x100;
 
 fn fields(record: &[u8; RECORD_BYTES]) -> (u16, u16, u64) {
@@ -46,7 +46,7 @@ pub fn starts(head: &[u8]) -> bool {
     matches!((records.next(), records.next()), (Some((HEADER, 0, 1..100)), Some((MARKER | THREAD, ..))))
 }
 
-/// Of data, with any hint. The types between these prefetch code.
+/// Data prefetches with any hint. The types between these ranges prefetch instructions.
 fn is_prefetch(kind: u16) -> bool {
     matches!(kind, 2..=8 | 32..=34 | 41..=46)
 }
@@ -98,7 +98,7 @@ struct Assembler {
     thread: Option<u64>,
     encoding: ArrayVec<u8, 32>,
     known: FxHashMap<u64, StaticInst>,
-    /// It is still collecting accesses. With it, the address after it, if only that tells whether it was taken.
+    /// The instruction still collecting accesses, and its fall-through address if its direction is not recorded.
     last: Option<(Instruction, Option<u64>)>,
     has_ended: bool,
 }

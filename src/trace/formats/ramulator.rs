@@ -88,7 +88,7 @@ fn parse(line: &[u8]) -> Option<Request> {
     Some(Request { form, gap, clock, read: (!is_write).then_some(address), write: is_write.then_some(address) })
 }
 
-/// That of its first line. Any table of two or three numbers looks like misses, so its values must fit them too.
+/// The form of the file's first line. Any table of two or three numbers looks like misses, so its values must fit them too.
 pub fn form_of(name: &str, head: &[u8]) -> Result<Option<Form>> {
     let lines = head.split(|byte| b"\r\n".contains(byte)).map(content).filter(|line| !line.is_empty());
     let requests: Vec<Request> = lines.map_while(parse).collect();
@@ -117,7 +117,7 @@ pub fn form_of(name: &str, head: &[u8]) -> Result<Option<Form>> {
 pub struct MissReader {
     input: Input,
     line_number: u64,
-    /// That of its first request.
+    /// The form of the first request, which the others must match.
     form: Option<Form>,
     clock: u64,
 }
@@ -162,7 +162,7 @@ impl MissReader {
 /// Makes instructions of `Form::Accesses`. They use no registers, so none waits for another, and share one address.
 pub struct AccessDecoder {
     reader: MissReader,
-    /// Its gap counts down.
+    /// The next access. Its gap counts down as the instructions before it are made.
     next: Option<Request>,
 }
 

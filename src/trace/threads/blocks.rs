@@ -10,7 +10,7 @@ impl BlockSource {
         Self(Arc::new(Mutex::new(reader)))
     }
 
-    /// Reads the next so many instructions. The block before must have been read to its end.
+    /// Reads the next `instructions`. The block before must have been read to its end.
     pub fn block(&self, instructions: u64) -> TraceReader {
         let (source, mut left) = (self.0.clone(), instructions);
         TraceReader::with(move |batch: &mut Vec<Instruction>| {

@@ -28,7 +28,7 @@ impl ObjectKind {
 pub struct Object {
     pub kind: ObjectKind,
     pub address: u64,
-    /// A semaphore's, at the start.
+    /// A semaphore's initial value.
     pub value: u64,
 }
 
@@ -62,7 +62,7 @@ impl Action {
     }
 }
 
-/// An atomic or a fence lies just before it or just after it.
+/// A synchronisation. The trace has an atomic or a fence just before it or just after it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Event {
     /// The thread's instructions before it.

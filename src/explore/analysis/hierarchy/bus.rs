@@ -6,7 +6,7 @@ use crate::explore::analysis::stamp::Stamp;
 use crate::timeline::Time;
 use std::collections::VecDeque;
 
-/// For each MSHR of the LLC, a transfer may overtake so many that are older in the program.
+/// How many older transfers a transfer may overtake, for each MSHR of the LLC.
 const OVERTAKEN_PER_MSHR: usize = 3;
 
 struct Turn {

@@ -19,7 +19,7 @@ use crate::timeline::{History, Time};
 use bus::Bus;
 use serde::{Deserialize, Serialize};
 
-/// A hit waits for its line only if that is among the last so many misses.
+/// How many misses back a hit can wait for the fill of its line.
 const AWAITED_FILLS: u32 = 127;
 
 /// What passes between the LLC and memory.
@@ -48,7 +48,7 @@ pub struct Hierarchy {
     is_crowded: bool,
     demand_misses: u64,
     transfers: [u64; 2],
-    /// By corner, of all reads.
+    /// By corner: the cycles that all reads waited for the bus.
     bus_waits: [i64; CORNERS],
 }
 

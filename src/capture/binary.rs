@@ -88,16 +88,8 @@ impl Previous {
         };
         let requests = (0..head >> 2).map(request).collect::<Option<_>>()?;
         let (is_store, ends_instruction, notes) = (head & 2 != 0, head & 1 != 0, self.decode_notes(bytes)?);
-        Some(TimedUop {
-            ip: self.ip,
-            is_store,
-            ends_instruction,
-            issue,
-            complete,
-            retire: self.retire,
-            requests,
-            notes,
-        })
+        let Self { ip, retire, .. } = *self;
+        Some(TimedUop { ip, is_store, ends_instruction, issue, complete, retire, requests, notes })
     }
 }
 

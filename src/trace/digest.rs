@@ -58,7 +58,7 @@ fn recall(note: &Path) -> Option<u128> {
 }
 
 /// The cache key of a large, settled file. Its first and last bytes are part of it, because some
-/// container images give all their files one timestamp.
+/// disk images give all their files one timestamp.
 fn identity(path: &Path, now: SystemTime) -> Option<Value> {
     let metadata = path.metadata().ok().filter(|metadata| metadata.len() >= WORTH_KEEPING)?;
     let (inode, changed) = last_change(&metadata).filter(|&(_, changed)| changed + SETTLING <= now)?;

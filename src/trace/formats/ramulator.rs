@@ -88,7 +88,7 @@ fn parse(line: &[u8]) -> Option<Request> {
     Some(Request { form, gap, clock, read: (!is_write).then_some(address), write: is_write.then_some(address) })
 }
 
-/// The form of the file's first line. Any table of two or three numbers looks like misses, so its values must fit them too.
+/// The form of the first line. Any table of two or three numbers parses as misses, so its values are checked too.
 pub fn form_of(name: &str, head: &[u8]) -> Result<Option<Form>> {
     let lines = head.split(|byte| b"\r\n".contains(byte)).map(content).filter(|line| !line.is_empty());
     let requests: Vec<Request> = lines.map_while(parse).collect();

@@ -65,11 +65,11 @@ impl<'a> Builder<'a> {
 
     /// Adds the next µops of an annotated T0.
     pub fn extend(&mut self, uops: &mut Vec<TimedUop>) {
-        extend_vectorised(self, uops);
+        extend_vectorised(self, uops, false);
     }
 
     pub fn finish(mut self, program: &str) -> Result<Built> {
-        self.process_until(0);
+        extend_vectorised(&mut self, &mut Vec::new(), true);
         let end = self.timeline.last_retirement();
         self.reducer.anchor(end, self.instructions, false);
         let t0_cycles = self.t0_base.saturating_add_signed(end.times().0[0].into());
@@ -78,13 +78,20 @@ impl<'a> Builder<'a> {
         Ok((totals, sections.into_iter().chain(more.into_iter().flatten()).collect()))
     }
 
+    /// How many µops may stay in the backlog when the next is fetched.
+    #[inline(always)]
+    fn allowed_backlog(&mut self) -> usize {
+        if self.fetch_line.is_none() {
+            return usize::MAX;
+        }
+        if std::mem::take(&mut self.awaits_branch) { 0 } else { self.frontend.room - 1 }
+    }
+
     #[inline(always)]
     fn fetch(&mut self, mut uop: TimedUop) {
         let line = VirtualLine::containing(uop.ip);
         uop.requests.sort_by_key(|(role, _)| role.unit());
         if let Some(previous_line) = self.fetch_line {
-            let keep = if std::mem::take(&mut self.awaits_branch) { 0 } else { self.frontend.room - 1 };
-            self.process_until(keep);
             // Nodes are replayed in the order of their making, so fetch may not pass the µops that are timed.
             self.timeline.hold_fetch(self.timeline.last_dispatch().after(self.frontend.depth));
             let (reducer, requests) = (&mut self.reducer, requests_to(&uop, Unit::Itlb, Unit::L1i));
@@ -172,10 +179,15 @@ impl<'a> Builder<'a> {
     }
 }
 
-/// All that it calls is inlined, and so compiled again for the host's widest vectors.
+/// All that it calls is inlined, and so compiled again for the host's widest vectors. The back end is large, so this is
+/// its only call.
 #[multiversion::multiversion(targets("x86_64+avx512f+avx512bw+avx512vl+avx512dq", "x86_64+avx2"))]
-fn extend_vectorised(builder: &mut Builder, uops: &mut Vec<TimedUop>) {
-    for uop in uops.drain(..) {
+fn extend_vectorised(builder: &mut Builder, uops: &mut Vec<TimedUop>, is_last: bool) {
+    let mut uops = uops.drain(..);
+    while uops.len() > 0 || is_last {
+        let keep = if uops.len() > 0 { builder.allowed_backlog() } else { 0 };
+        builder.process_until(keep);
+        let Some(uop) = uops.next() else { break };
         builder.fetch(uop);
     }
 }

@@ -4,5 +4,6 @@ pub mod collections;
 pub mod error;
 pub mod host;
 pub mod io;
+pub mod sorting;
 pub mod ui;
 pub mod units;

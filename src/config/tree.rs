@@ -10,6 +10,7 @@ use super::table::{self, Syntax, Table, flatten, items, settings, text_of, to_tr
 use super::timings::Timings;
 use super::{keys, limits};
 use crate::base::error::{Error, Result, ensure};
+use crate::base::sorting::ColdSort;
 use crate::base::ui::quantity::{format_size, parse_count, parse_size};
 use crate::base::ui::spelling;
 use crate::base::units::LINE_BYTES;
@@ -271,7 +272,7 @@ impl Description {
     fn apply_table(&mut self, place: &str, table: &Table, parts: &[Part]) -> Result<()> {
         let mut settings = flatten(table);
         // What fills in other keys goes first, and what varies them by core goes last.
-        settings.sort_by_key(|(key, _)| {
+        settings.cold_sort_by_key(|(key, _)| {
             ["base", "dram.standard"].iter().position(|first| first == key).unwrap_or(2 + usize::from(key == "cores"))
         });
         let paths = Vec::from_iter(settings.iter().map(|(key, _)| key.clone()));

@@ -34,6 +34,12 @@ pub enum Role {
 impl Role {
     pub const ALL: [Self; Self::VARIANTS.len()] = *Self::VARIANTS.first_chunk().unwrap();
 
+    /// Orders a µop's requests by unit, and keeps the order within each.
+    #[inline]
+    pub fn sort(requests: &mut [(Self, VirtualLine)]) {
+        requests.sort_by_key(|(role, _)| role.unit());
+    }
+
     pub fn name(self) -> &'static str {
         self.into()
     }

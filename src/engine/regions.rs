@@ -3,6 +3,7 @@
 use super::program::{Program, Source};
 use super::{Measurement, Outcome, Run};
 use crate::base::error::{Error, Result};
+use crate::base::sorting::ColdSort;
 use crate::base::ui::console::Progress;
 use crate::module::Files;
 use crate::stats::Generator;
@@ -35,7 +36,7 @@ pub fn slices<'a>(programs: &[&'a Program], seed: u64) -> Vec<Slice<'a>> {
     };
     let cores: Vec<Vec<(f64, &Program)>> = programs.iter().map(lay_out).collect();
     let mut cuts: Vec<f64> = cores.iter().flatten().map(|&(end, _)| end).chain([0.0]).collect();
-    cuts.sort_by(f64::total_cmp);
+    cuts.cold_sort_by(f64::total_cmp);
     cuts.dedup_by(|later, earlier| *later - *earlier < 1e-9);
     let slice = |cuts: &[f64]| {
         let at_middle = |regions: &Vec<(f64, &'a Program)>| {
@@ -57,7 +58,7 @@ pub fn simulate(run: &Run, progress: &Progress) -> Result<Outcome> {
         return refuse("a workload may have 10,000 in all", "use fewer cores or regions");
     }
     let mut slices = slices(run.programs, run.seed);
-    slices.sort_by(|a, b| b.weight.total_cmp(&a.weight));
+    slices.cold_sort_by(|a, b| b.weight.total_cmp(&a.weight));
     let simulate = |(number, slice): (usize, &Slice)| {
         let folder = run.files.folder_of_part("slice", number);
         let (log, files) = (run.log.filter(|_| number == 0), Files::in_folder(folder.as_deref()));

@@ -1,6 +1,7 @@
 //! The user's cost of a design, and the designs that no cheaper one equals.
 
 use crate::base::error::{Error, Result};
+use crate::base::sorting::ColdSort;
 use crate::base::ui::quantity::parse_size;
 use crate::config::Machine;
 use exmex::{Express, FlatEx};
@@ -73,7 +74,7 @@ impl Cost {
 /// The places of the `(cost, speedup)` pairs on the Pareto front, from the cheapest.
 pub fn pareto_front(designs: &[(f64, f64)]) -> Vec<usize> {
     let (mut order, mut best) = (Vec::from_iter(0..designs.len()), f64::MIN);
-    order.sort_by(|&a, &b| designs[a].0.total_cmp(&designs[b].0).then(designs[b].1.total_cmp(&designs[a].1)));
+    order.cold_sort_by(|&a, &b| designs[a].0.total_cmp(&designs[b].0).then(designs[b].1.total_cmp(&designs[a].1)));
     order.retain(|&design| {
         let is_faster = designs[design].1 > best;
         best = best.max(designs[design].1);

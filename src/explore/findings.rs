@@ -4,6 +4,7 @@ use super::cost::pareto_front;
 use super::improvements::improvements;
 use super::{Analysis, CpiPrediction, Explorer, Part, Verification};
 use crate::base::error::Result;
+use crate::base::sorting::ColdSort;
 use crate::base::ui::quantity::format_size;
 use crate::config::{Design, Machine};
 use crate::stats::error::relative_error;
@@ -97,7 +98,7 @@ fn gains(explorer: &Explorer, of_base: &[CpiPrediction]) -> Result<Vec<Gain>> {
         Ok(Gain { key: key.to_owned(), from, to, speedup: speedup([&improved, explorer.base()], &cpi, of_base), cpi })
     };
     let mut gains: Vec<Gain> = improvements(explorer.base()).map(gain).collect::<Result<_>>()?;
-    gains.sort_by(|a, b| b.speedup.total_cmp(&a.speedup));
+    gains.cold_sort_by(|a, b| b.speedup.total_cmp(&a.speedup));
     Ok(gains)
 }
 

@@ -6,6 +6,7 @@ use super::generation::level_name;
 use super::plan::{Use, shape};
 use super::status::Status;
 use crate::base::error::{Error, Result};
+use crate::base::sorting::ColdSort;
 use crate::base::units::CoreId;
 use crate::config::{CacheLevel, MAX_CORES, Machine, Site};
 use libloading::Library;
@@ -120,7 +121,7 @@ impl Host<'_> {
                 instances.push(self.instance(each, number, core)?);
             }
         }
-        instances.sort_by_key(|instance| (instance.site.level, instance.site.index));
+        instances.cold_sort_by_key(|instance| (instance.site.level, instance.site.index));
         INSTANCES.get_or_init(|| instances);
         call_all(Hook::Initialize);
         Ok(())

@@ -5,6 +5,7 @@
 use super::name::{SIMPOINT_NAMES, file_name, program_name};
 use crate::base::error::{Error, Result, ensure};
 use crate::base::io::{atomic, overwrite, text};
+use crate::base::sorting::ColdSort;
 use crate::base::ui::console;
 use serde::{Deserialize, Serialize};
 use std::path::{Path, PathBuf};
@@ -136,7 +137,7 @@ fn read_column<T: std::str::FromStr>(path: &Path) -> Result<Vec<(T, usize)>> {
         let remedy = "write a number on each line, and after it the cluster's number or nothing";
         rows.push(row.ok_or_else(|| Error::input(place, "this is not what SimPoint writes", remedy))?);
     }
-    rows.sort_by_key(|&(_, cluster)| cluster);
+    rows.cold_sort_by_key(|&(_, cluster)| cluster);
     ensure(!rows.is_empty(), path.display(), "the file lists nothing", "run SimPoint again").map(|()| rows)
 }
 

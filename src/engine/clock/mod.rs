@@ -12,6 +12,7 @@ use super::process::{AnyCore, Process, Seat};
 use super::wake_queue::WakeQueue;
 use super::{Outcome, Run};
 use crate::base::error::Result;
+use crate::base::sorting::ColdSort;
 use crate::base::ui::console::Progress;
 use crate::base::units::{CoreId, Cycle, VirtualLine};
 use crate::uncore::{Caches, CoherenceFigures, Counters, Snoop, Token, Uncore};
@@ -56,7 +57,7 @@ impl<'a> Clock<'a> {
     pub fn new(run: &Run<'a>, cores: Vec<AnyCore<'a>>) -> Result<Self> {
         let (leaders, offsets) = (run.leaders(), run.offsets());
         let mut by_leader: Vec<CoreId> = CoreId::all(cores.len()).collect();
-        by_leader.sort_by_key(|core| leaders[core.index()]);
+        by_leader.cold_sort_by_key(|core| leaders[core.index()]);
         let process = |cores: &[CoreId]| {
             let first = cores[0].index();
             Process::new(run.programs[first], cores.to_vec(), run.ending.goal(first), offsets[first])

@@ -2,6 +2,7 @@
 
 use super::Clock;
 use crate::base::error::{Error, Result};
+use crate::base::sorting::ColdSort;
 use crate::base::units::CoreId;
 use crate::engine::process::{Process, Seat};
 use crate::engine::threads::ThreadsOutcome;
@@ -52,7 +53,7 @@ impl Clock<'_> {
                 own.ok_or_else(|| Error::input(&program.name, cause, "use a longer run, or another --stop rule"))?;
             all.extend(cores.iter().zip(own));
         }
-        all.sort_by_key(|(core, _)| **core);
+        all.cold_sort_by_key(|(core, _)| **core);
         Ok(all.into_iter().map(|(_, measurement)| measurement).collect())
     }
 

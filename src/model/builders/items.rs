@@ -5,6 +5,7 @@ use crate::base::collections::masked::Ring;
 use crate::base::error::Result;
 use crate::capture::TimedUop;
 use crate::config::CoreConfig;
+use crate::detailed::Role;
 use crate::model::file::Built;
 use crate::model::graph::node::Edge;
 use crate::model::graph::writer::{Group, Timing, Writer};
@@ -94,7 +95,7 @@ pub fn build(
     let mut end = 0;
     for uop in t0 {
         let mut uop = uop?;
-        uop.requests.sort_by_key(|(role, _)| role.unit());
+        Role::sort(&mut uop.requests);
         method.push(&mut items, &uop);
         (items.seq, items.instructions, end) =
             (items.seq + 1, items.instructions + u64::from(uop.ends_instruction), uop.retire);

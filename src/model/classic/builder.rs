@@ -4,7 +4,7 @@ use super::{Node, NodeRequest};
 use crate::base::error::Result;
 use crate::capture::TimedUop;
 use crate::config::CoreConfig;
-use crate::detailed::Unit;
+use crate::detailed::{Role, Unit};
 use crate::model::file::{Built, Totals};
 use crate::model::numbering::Numbering;
 use std::collections::VecDeque;
@@ -96,7 +96,7 @@ impl Builder {
         let mut requests = uop.requests.clone();
         // A node waits for its walks, which a software prefetch must not.
         requests.retain(|(role, _)| uop.notes.prefetched == 0 || role.unit() != Unit::Dtlb);
-        requests.sort_by_key(|(role, _)| role.unit());
+        Role::sort(&mut requests);
         for &(role, line) in &requests {
             let request = NodeRequest::new(role, self.numbering.line(line), ip);
             self.requests.extend_from_slice(bytemuck::cast_slice(&[request]));

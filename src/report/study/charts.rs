@@ -1,6 +1,7 @@
 //! The charts of a study that can go into a paper.
 
 use crate::base::error::{Result, ensure};
+use crate::base::sorting::ColdSort;
 use crate::report::plot::paper::{Kind, PaperChart, Series};
 use crate::study::comparison::Comparison;
 use crate::study::program_table::{Coverage, ProgramTable};
@@ -94,7 +95,7 @@ fn values_of(key: &str, designs: &[DesignEntry]) -> Result<Vec<String>> {
     }
     let cause = format!("the results are not of a study that varied {key}");
     ensure(values.len() > 1, "--over", cause, format!("make one with `badco sweep --vary {key}=A,B`"))?;
-    values.sort_by(|a, b| a.0.total_cmp(&b.0));
+    values.cold_sort_by(|a, b| a.0.total_cmp(&b.0));
     Ok(values.into_iter().map(|(_, value)| value.clone()).collect())
 }
 

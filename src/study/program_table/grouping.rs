@@ -3,6 +3,7 @@
 use super::ProgramRow;
 use crate::base::error::{Error, Result};
 use crate::base::io::csv_table::CsvTable;
+use crate::base::sorting::ColdSort;
 use crate::base::ui::console;
 use crate::base::ui::skipped::Skipped;
 use crate::study::results::headings;
@@ -50,7 +51,7 @@ impl Grouping {
         };
         let mut rows: Vec<ProgramRow> =
             self.rows.clone().unwrap_or_else(|| each_alone(programs)).into_iter().enumerate().map(row).collect();
-        rows.sort_by(|a, b| a.class.cmp(&b.class));
+        rows.cold_sort_by(|a, b| a.class.cmp(&b.class));
         rows
     }
 }

@@ -3,6 +3,7 @@
 use super::run::{Core, Names, Run, StatedWindow};
 use super::{Background, Design, Results, Solo, Workload, overlap, windows};
 use crate::base::error::{Error, Result, ensure};
+use crate::base::sorting::ColdSort;
 use crate::base::ui::console;
 use crate::study::energy::means;
 use itertools::Itertools;
@@ -78,7 +79,7 @@ impl Collector {
         let others = if paths.len() > 1 { format!(" and {} more", paths.len() - 1) } else { String::new() };
         let source = format!("{}{others}", paths[0].display());
         for run in &mut self.runs {
-            run.cores.sort_by(|a, b| a.program.cmp(&b.program).then(a.ipc.total_cmp(&b.ipc)));
+            run.cores.cold_sort_by(|a, b| a.program.cmp(&b.program).then(a.ipc.total_cmp(&b.ipc)));
         }
         self.check_rows(&source)?;
         overlap::resolve(&mut self.runs, &mut self.designs, paths);
@@ -164,7 +165,7 @@ impl Collector {
         self.runs.retain(|run| run.cores.len() == cores || is_used_solo(run));
         for run in &mut self.runs {
             run.cores.iter_mut().for_each(|core| core.program = numbers[&core.program]);
-            run.cores.sort_by_key(|core| core.program);
+            run.cores.cold_sort_by_key(|core| core.program);
         }
         kept.into_iter().map(|program| self.programs.spelling(program).to_owned()).collect()
     }
@@ -175,7 +176,7 @@ impl Collector {
         let mut runs: Vec<(Vec<u32>, &Run)> =
             self.runs.iter().filter(|run| run.cores.len() == cores).map(|run| (run.programs(), run)).collect();
         let order = |run: &Run| (self.labels.spelling(run.tag), run.design);
-        runs.sort_by(|a, b| a.0.cmp(&b.0).then_with(|| order(a.1).cmp(&order(b.1))));
+        runs.cold_sort_by(|a, b| a.0.cmp(&b.0).then_with(|| order(a.1).cmp(&order(b.1))));
         let mut paired = Vec::new();
         for alike in runs.chunk_by(|a, b| a.0 == b.0) {
             if let Some([a, b]) = alike.array_windows().find(|[a, b]| order(a.1) == order(b.1)) {

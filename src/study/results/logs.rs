@@ -6,6 +6,7 @@ use super::log_designs::{self, Fit, name_words, words};
 use super::run::StatedWindow;
 use crate::base::error::{Error, Result, ensure};
 use crate::base::io::atomic;
+use crate::base::sorting::ColdSort;
 use crate::base::ui::console;
 use crate::base::ui::skipped::some_of;
 use itertools::Itertools;
@@ -145,7 +146,7 @@ fn find_other_words(logs: &mut [Log]) {
 fn longer_names(logs: &[Log], wanted: &[&str]) -> BTreeMap<PathBuf, String> {
     let (mixes, mut votes) = (by_mix(logs), BTreeMap::<&str, i64>::new());
     for mut mix in mixes.iter().cloned() {
-        mix.sort_by_key(|log| &log.design);
+        mix.cold_sort_by_key(|log| &log.design);
         for same in mix.chunk_by(|a, b| a.design == b.design) {
             let is_repeated = same.iter().any(|log| log.content.cores != same[0].content.cores);
             *votes.entry(&same[0].design).or_default() += if is_repeated { 1 } else { -1 };

@@ -1,5 +1,6 @@
 //! What coherence has cost, and where.
 
+use crate::base::sorting::ColdSort;
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 use std::cmp::Reverse;
@@ -47,7 +48,7 @@ impl Tally {
         let [false_sharing_lines, false_sharing_instructions] = self.false_sharing.map(|counts| {
             let mut hotspots: Vec<Hotspot> =
                 counts.into_iter().map(|(address, misses)| Hotspot { address, misses }).collect();
-            hotspots.sort_by_key(|hotspot| (Reverse(hotspot.misses), hotspot.address));
+            hotspots.cold_sort_by_key(|hotspot| (Reverse(hotspot.misses), hotspot.address));
             hotspots.into_iter().take(LISTED).collect()
         });
         CoherenceFigures { false_sharing_lines, false_sharing_instructions, ..self.counts }

@@ -8,6 +8,7 @@ use super::event::Event;
 use super::packet::Packet;
 use crate::base::collections::masked::Table;
 use crate::base::collections::wheel::Wheel;
+use crate::base::sorting::ColdSort;
 use crate::base::units::{Cycle, PhysicalLine};
 use crate::config::Machine;
 use bus::Bus;
@@ -99,7 +100,7 @@ impl Memory {
 
     pub fn into_commands(self) -> Vec<LoggedCommand> {
         let mut commands = self.log.unwrap_or_default();
-        commands.sort_by_key(|command| command.clock);
+        commands.cold_sort_by_key(|command| command.clock);
         commands
     }
 }

@@ -15,7 +15,7 @@ use crate::base::error::Result;
 use crate::base::units::VirtualLine;
 use crate::capture::TimedUop;
 use crate::config::CoreConfig;
-use crate::detailed::{self, FrontendSizes, StoreQueue, Unit, Uop};
+use crate::detailed::{self, FrontendSizes, Role, StoreQueue, Unit, Uop};
 use crate::model::file::Built;
 use crate::timeline::{Kind, Time, Timeline};
 use backlog::Backlog;
@@ -90,7 +90,7 @@ impl<'a> Builder<'a> {
     #[inline(always)]
     fn fetch(&mut self, mut uop: TimedUop) {
         let line = VirtualLine::containing(uop.ip);
-        uop.requests.sort_by_key(|(role, _)| role.unit());
+        Role::sort(&mut uop.requests);
         if let Some(previous_line) = self.fetch_line {
             // Nodes are replayed in the order of their making, so fetch may not pass the µops that are timed.
             self.timeline.hold_fetch(self.timeline.last_dispatch().after(self.frontend.depth));

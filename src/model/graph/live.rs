@@ -8,7 +8,7 @@ use crate::config::CoreConfig;
 use crate::detailed::{L1, L1Event, Lookup, Requester, Role, Tlb, Translation, Unit, Waiter};
 use crate::model::file::Model;
 use crate::model::misses::NOBODY;
-use crate::uncore::{Port, Request};
+use crate::uncore::{Counters, Port, Request};
 use std::collections::VecDeque;
 
 /// Keeps the program's own pages apart from the numbered ones of the model's other requests.
@@ -201,6 +201,13 @@ impl<'a> LiveData<'a> {
     pub fn has_waiters(&self) -> bool {
         self.l1d.awaited().any(|(waiters, _)| !waiters.is_empty())
             || self.walking.len() + self.delayed.len() + self.replays.len() + self.writes.len() > 0
+    }
+
+    /// Puts its counts in the place of T0's.
+    pub fn counted_in(&self, mut counters: Counters) -> Counters {
+        (counters.core.dtlb, counters.core.l1d) = (self.dtlb.counters(0), self.l1d.counters(0));
+        counters.plug_ins[1] = self.l1d.plug_in_counters();
+        counters
     }
 
     pub fn outstanding(&self) -> usize {

@@ -250,6 +250,11 @@ impl<'a, const LIVE: bool> GraphCore<'a, LIVE> {
         }
     }
 
+    /// Of all but a live L1D and DTLB.
+    pub(super) fn model_counters(&self, retired: u64) -> Counters {
+        self.misses.timed.correct(self.model.counters(retired))
+    }
+
     fn outstanding(&self) -> usize {
         self.misses.outstanding() + self.data.as_ref().map_or(0, |data| data.outstanding())
     }
@@ -324,12 +329,8 @@ impl<P: Port, const LIVE: bool> Core<P> for GraphCore<'_, LIVE> {
     }
 
     fn counters(&self, now: Cycle) -> Counters {
-        let mut counters = self.misses.timed.correct(self.model.counters(Core::<P>::retired(self, now)));
-        if let Some(data) = &self.data {
-            (counters.core.dtlb, counters.core.l1d) = (data.dtlb.counters(0), data.l1d.counters(0));
-            counters.plug_ins[1] = data.l1d.plug_in_counters();
-        }
-        counters
+        let counters = self.model_counters(Core::<P>::retired(self, now));
+        self.data.as_ref().map_or(counters, |data| data.counted_in(counters))
     }
 
     fn is_drained(&self) -> bool {

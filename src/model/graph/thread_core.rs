@@ -19,8 +19,8 @@ type LiveCore<'a> = Box<GraphCore<'a, true>>;
 pub struct ThreadModels<'a> {
     models: &'a [Model],
     config: &'a CoreConfig,
-    /// Of those that have begun, and are on no core.
-    parked: RefCell<Vec<Option<LiveCore<'a>>>>,
+    /// Of those that have begun, and are on no core. Each keeps its `thread_counters`, which are slow to work out.
+    parked: RefCell<Vec<Option<(LiveCore<'a>, Counters)>>>,
 }
 
 impl<'a> ThreadModels<'a> {
@@ -54,10 +54,18 @@ impl<'a> ThreadCore<'a> {
         &*self.running
     }
 
-    /// With the lookups that the model leaves out, as if they were spread evenly.
-    fn counters_of_running(&self, now: Cycle) -> Counters {
-        let (model, retired, mut counters) =
-            (self.running.model, self.running().retired(now), self.running().counters(now));
+    /// Of the DTLB and the L1D.
+    fn cache_counters(&self) -> Counters {
+        self.running.data.iter().fold(Counters::default(), |counters, data| data.counted_in(counters))
+    }
+
+    /// All others, with the lookups that the model leaves out, as if they were spread evenly.
+    fn thread_counters(&self, now: Cycle) -> Counters {
+        let (model, retired @ 1..) = (self.running.model, self.running().retired(now)) else {
+            return Counters::default();
+        };
+        let mut counters = self.running.model_counters(retired);
+        (counters.core.dtlb, counters.core.l1d) = Default::default();
         let share = retired as f64 / model.header.totals.instructions as f64;
         let repeats: [u64; 3] = bytemuck::pod_read_unaligned(model.section(REPEATS));
         let [translations, loads, stores] = repeats.map(|count| (count as f64 * share) as u64);
@@ -69,15 +77,16 @@ impl<'a> ThreadCore<'a> {
     }
 
     /// Returns the one that ran.
-    fn switch_to(&mut self, mut other: LiveCore<'a>) -> LiveCore<'a> {
-        self.earlier = (self.retired(Cycle::NEVER), self.counters(Cycle::NEVER));
+    fn switch_to(&mut self, (mut other, counted): (LiveCore<'a>, Counters)) -> (LiveCore<'a>, Counters) {
+        let (leaving, caches) = (self.thread_counters(Cycle::NEVER), self.cache_counters());
+        self.earlier = (self.retired(Cycle::NEVER), self.earlier.1.plus(leaving.plus(caches).since(self.entry.1)));
         std::mem::swap(&mut self.running, &mut other);
         if let (Some(own), Some(other)) = (&mut self.running.data, &mut other.data) {
             std::mem::swap(&mut own.l1d, &mut other.l1d);
             std::mem::swap(&mut own.dtlb, &mut other.dtlb);
         }
-        self.entry = (self.running().retired(Cycle::NEVER), self.counters_of_running(Cycle::NEVER));
-        other
+        self.entry = (self.running().retired(Cycle::NEVER), counted.plus(caches));
+        (other, leaving)
     }
 }
 
@@ -86,7 +95,8 @@ impl Core<Uncore> for ThreadCore<'_> {
     fn enter(&mut self, at: Cycle, block: Block) -> Result<()> {
         let ThreadModels { models, config, parked } = &*self.threads;
         let begun = parked.borrow_mut()[block.thread].take();
-        let stand_in = self.switch_to(begun.unwrap_or_else(|| Box::new(GraphCore::new(&models[block.thread], config))));
+        let new = || (Box::new(GraphCore::new(&models[block.thread], config)), Counters::default());
+        let (stand_in, _) = self.switch_to(begun.unwrap_or_else(new));
         self.running.extend(at + FrontendSizes::of(self.config).depth, block.instructions);
         self.block = Some((block, stand_in));
         Ok(())
@@ -121,14 +131,14 @@ impl Core<Uncore> for ThreadCore<'_> {
     fn try_to_leave(&mut self, now: Cycle) -> Cycle {
         let end = self.running.end();
         if let Some((block, stand_in)) = self.block.take_if(|_| end <= now) {
-            let thread = self.switch_to(stand_in);
+            let thread = self.switch_to((stand_in, Counters::default()));
             self.threads.parked.borrow_mut()[block.thread] = (!block.is_last).then_some(thread);
         }
         end
     }
 
     fn counters(&self, now: Cycle) -> Counters {
-        self.earlier.1.plus(self.counters_of_running(now).since(self.entry.1))
+        self.earlier.1.plus(self.thread_counters(now).plus(self.cache_counters()).since(self.entry.1))
     }
 
     fn is_drained(&self) -> bool {

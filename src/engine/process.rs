@@ -18,7 +18,7 @@ pub struct Seat<'a> {
     pub mark: u64,
     pub process: usize,
     /// The block that it runs, and the count at which that, or its last one, ends.
-    block: Option<Block>,
+    pub block: Option<Block>,
     block_end: u64,
     share_end: u64,
     /// What it retired and counted in earlier passes, and what it had when this pass began.

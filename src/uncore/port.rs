@@ -111,9 +111,9 @@ pub trait Core<P> {
     /// Reports a completion. Returns the next cycle in which to tick the core, which may be this one.
     fn complete(&mut self, now: Cycle, token: Token) -> Cycle;
 
-    /// As `tick`, and then whether `retires(count)` is known. The run loop so makes one dynamic call, and not two.
-    fn tick_towards(&mut self, count: u64, now: Cycle, port: &mut P) -> (Cycle, bool) {
-        (self.tick(now, port), self.retires(count).is_known())
+    /// As `tick`, and then `retires(count)`. The run loop so makes one dynamic call, and not two.
+    fn tick_towards(&mut self, count: u64, now: Cycle, port: &mut P) -> (Cycle, Cycle) {
+        (self.tick(now, port), self.retires(count))
     }
 
     /// As `complete`, but it returns this cycle if `retires(count)` is then known.

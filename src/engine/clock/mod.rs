@@ -132,10 +132,11 @@ impl<'a> Clock<'a> {
     #[inline(always)]
     fn tick(&mut self, id: CoreId) -> Result<()> {
         let (now, seat) = (self.cores.now, &mut self.cores.seats[id.index()]);
-        let (mut wake, is_near_mark) = seat.core.tick_towards(seat.mark, now, self.uncore.port(id, now));
+        let (mut wake, at_mark) = seat.core.tick_towards(seat.mark, now, self.uncore.port(id, now));
         self.uncore.publish_retired(id, || seat.instructions(now));
-        if is_near_mark {
-            wake = wake.min(self.follow(id)?);
+        if at_mark.is_known() {
+            // Within a block, there is nothing to follow up before the mark.
+            wake = wake.min(if at_mark > now && seat.block.is_some() { at_mark } else { self.follow(id)? });
         }
         self.cores.wakes.set(id, wake);
         Ok(())

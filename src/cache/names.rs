@@ -3,7 +3,7 @@
 use super::plug_in::{Declaration, MAX_COUNTERS, Parameter};
 use super::prefetch::AnyPrefetcher;
 use super::replacement::AnyPolicy;
-use crate::base::error::{Error, Result};
+use crate::base::error::{Error, Result, ensure};
 use crate::config::modules::is_module;
 use crate::config::{CacheConfig, Machine};
 
@@ -13,16 +13,13 @@ pub fn check_names(machine: &Machine) -> Result<()> {
         if !AnyPolicy::NAMES.contains(&cache.policy.as_str()) && !is_module(&cache.policy) {
             return Err(not_found(format!("{name}.policy"), "policy", &cache.policy, AnyPolicy::NAMES));
         }
-        if let Some(unknown) =
-            cache.prefetchers().find(|prefetcher| !AnyPrefetcher::NAMES.contains(prefetcher) && !is_module(prefetcher))
-        {
+        let is_unknown = |name: &&str| !AnyPrefetcher::NAMES.contains(name) && !is_module(name);
+        if let Some(unknown) = cache.prefetchers().find(is_unknown) {
             let known = [AnyPrefetcher::NAMES, &["none"]].concat();
             return Err(not_found(format!("{name}.prefetch"), "prefetcher", unknown, &known));
         }
-        if counter_names(cache).len() > MAX_COUNTERS {
-            let cause = format!("its policy and prefetchers declare more than {MAX_COUNTERS} counters");
-            return Err(Error::input(name, cause, "declare fewer"));
-        }
+        let cause = format_args!("its policy and prefetchers declare more than {MAX_COUNTERS} counters");
+        ensure(counter_names(cache).len() <= MAX_COUNTERS, name, cause, "declare fewer")?;
         for (plug_in, values) in &cache.parameters {
             values.iter().try_for_each(|(key, &value)| check_parameter(name, plug_in, key, value))?;
         }
@@ -49,14 +46,10 @@ fn check_parameter(cache: &str, plug_in: &str, key: &str, value: u64) -> Result<
         || Error::unknown(&place, "policy or prefetcher", plug_in, &[AnyPolicy::NAMES, AnyPrefetcher::NAMES].concat());
     let parameters = declaration(plug_in).ok_or_else(unknown)?.parameters;
     let names: Vec<&str> = parameters.iter().map(|parameter| parameter.name).collect();
-    match parameters.iter().find(|parameter| parameter.name == key) {
-        None => Err(Error::unknown(place, "parameter", key, &names)),
-        Some(parameter) if parameter.range.contains(&value) => Ok(()),
-        Some(Parameter { range, help, .. }) => {
-            let remedy = format!("give {} to {}: {help}", range.start(), range.end());
-            Err(Error::input(place, format!("{value} is out of range"), remedy))
-        }
-    }
+    let found = parameters.iter().find(|parameter| parameter.name == key);
+    let Parameter { range, help, .. } = found.ok_or_else(|| Error::unknown(&place, "parameter", key, &names))?;
+    let remedy = format!("give {} to {}: {help}", range.start(), range.end());
+    ensure(range.contains(&value), place, format_args!("{value} is out of range"), remedy)
 }
 
 /// Each counter's plug-in and name: those of the policy, and then those of each prefetcher.

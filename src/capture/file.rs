@@ -2,7 +2,7 @@
 
 use super::timing::{Header, TimedUop, Uops};
 use super::{binary, text};
-use crate::base::error::{Error, Result};
+use crate::base::error::{Error, Result, ensure};
 use crate::base::io::atomic::AtomicFile;
 use crate::base::io::input::Input;
 use std::path::Path;
@@ -37,12 +37,10 @@ pub struct TimingReader {
 
 impl TimingReader {
     pub fn new(mut input: Input) -> Result<Self> {
-        let head = input.peek(32)?;
-        if !is_timing_trace(head) {
-            let remedy = "give a file from `badco capture`, or UTF-8 text whose first line is `badco-timing 1 t0` or `badco-timing 1 tl`";
-            return Err(Error::input(input.name(), "this is not a timing trace", remedy));
-        }
-        match text::is_text_form(head) {
+        let head = input.peek(32)?.to_vec();
+        let remedy = "give a file from `badco capture`, or UTF-8 text whose first line is `badco-timing 1 t0` or `badco-timing 1 tl`";
+        ensure(is_timing_trace(&head), input.name(), "this is not a timing trace", remedy)?;
+        match text::is_text_form(&head) {
             true => text::read(input).map(|(header, uops)| Self { header, uops: Box::new(uops) }),
             false => binary::read(input).map(|(header, uops)| Self { header, uops: Box::new(uops) }),
         }

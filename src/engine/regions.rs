@@ -2,7 +2,7 @@
 
 use super::program::{Program, Source};
 use super::{Measurement, Outcome, Run};
-use crate::base::error::{Error, Result};
+use crate::base::error::{Result, ensure};
 use crate::base::sorting::ColdSort;
 use crate::base::ui::console::Progress;
 use crate::module::Files;
@@ -49,14 +49,12 @@ pub fn slices<'a>(programs: &[&'a Program], seed: u64) -> Vec<Slice<'a>> {
 
 /// What is not measured by core, such as the LLC's state, is that of the heaviest slice.
 pub fn simulate(run: &Run, progress: &Progress) -> Result<Outcome> {
-    let refuse = |cause: &str, remedy: &str| Err(Error::input("weighted regions", cause, remedy));
-    if run.interval.is_some() || run.stagger || run.probes.belady || run.probes.dram_commands {
-        let remedy = "leave out --interval, --stagger, --belady, --dram-log and FAME, or name one region's trace";
-        return refuse("they are simulated as several runs, which have no common timeline", remedy);
-    }
-    if run.programs.iter().map(|program| program.parts().len()).sum::<usize>() > MAX_SLICES {
-        return refuse("a workload may have 10,000 in all", "use fewer cores or regions");
-    }
+    let needs_timeline = run.interval.is_some() || run.stagger || run.probes.belady || run.probes.dram_commands;
+    let (place, cause) = ("weighted regions", "they are simulated as several runs, which have no common timeline");
+    let remedy = "leave out --interval, --stagger, --belady, --dram-log and FAME, or name one region's trace";
+    ensure(!needs_timeline, place, cause, remedy)?;
+    let regions: usize = run.programs.iter().map(|program| program.parts().len()).sum();
+    ensure(regions <= MAX_SLICES, place, "a workload may have 10,000 in all", "use fewer cores or regions")?;
     let mut slices = slices(run.programs, run.seed);
     slices.cold_sort_by(|a, b| b.weight.total_cmp(&a.weight));
     let simulate = |(number, slice): (usize, &Slice)| {

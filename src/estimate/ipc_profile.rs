@@ -6,7 +6,7 @@ use super::phases::{Intervals, Phases};
 use super::sample::Sample;
 use super::target::Target;
 use super::{Subject, UNIT};
-use crate::base::error::{Error, Result};
+use crate::base::error::{Error, Result, ensure};
 use crate::base::io::atomic::AtomicFile;
 use crate::base::io::text;
 use crate::config::Machine;
@@ -71,12 +71,11 @@ impl IpcProfile {
     pub fn read(path: &Path, subject: &Subject) -> Result<Self> {
         let profile: Self = text::from_versioned_json(path, SCHEMA, &text::read(path)?)?;
         let Self { program, digest, start, instructions, cpi, deviations, strata, .. } = &profile;
-        if (digest, *start, *instructions) != (&subject.trace.digest()?, subject.start, subject.instructions) {
-            let cause = format!("it is of other instructions: {instructions} of {program}, after {start}");
-            let remedy =
-                "give the trace and the window that it was made from, or make another with --write-ipc-profile";
-            return Err(Error::input(path.display(), cause, remedy));
-        }
+        let is_same =
+            (digest, *start, *instructions) == (&subject.trace.digest()?, subject.start, subject.instructions);
+        let cause = format_args!("it is of other instructions: {instructions} of {program}, after {start}");
+        let remedy = "give the trace and the window that it was made from, or make another with --write-ipc-profile";
+        ensure(is_same, path.display(), cause, remedy)?;
         let is_sound = strata.len() as u64 == subject.units()
             && strata.bytes().all(|digit| digit.is_ascii_digit())
             && profile.phases().count() == deviations.len()

@@ -22,7 +22,7 @@ pub use analysis::{Analysis, Part};
 pub use verification::{Check, Verification};
 pub use workload::{Threaded, Workload};
 
-use crate::base::error::{Error, Result};
+use crate::base::error::{Result, ensure};
 use crate::base::ui::console::{self, Progress};
 use crate::config::Machine;
 use analysis::{Plan, Sharing};
@@ -126,10 +126,8 @@ fn distinct_structures(base: &Machine, designs: &[&Machine], sharing: Sharing) -
         if !machines.contains(&machine) {
             machines.push(machine);
         }
-        if machines.len() > MAX_STRUCTURES {
-            let cause = format!("these designs have more than {MAX_STRUCTURES} shapes, and each needs a detailed run");
-            return Err(Error::input("--vary", cause, "give fewer values of keys such as core.rob"));
-        }
+        let cause = format_args!("these designs have more than {MAX_STRUCTURES} shapes, and each needs a detailed run");
+        ensure(machines.len() <= MAX_STRUCTURES, "--vary", cause, "give fewer values of keys such as core.rob")?;
     }
     Ok(machines)
 }

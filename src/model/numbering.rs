@@ -1,6 +1,6 @@
 //! Numbers a program's pages and instruction pointers once, so that no run has to hash them.
 
-use crate::base::error::{Error, Result};
+use crate::base::error::{Result, ensure};
 use crate::base::units::{LINES_PER_PAGE, VirtualLine};
 use crate::config::CoreConfig;
 use rustc_hash::FxHashMap;
@@ -8,6 +8,7 @@ use rustc_hash::FxHashMap;
 /// 256 GiB of data, which keeps a line number within 32 bits.
 pub const MAX_PAGES: usize = (1 << 26) - 1;
 const MAX_IPS: usize = 1 << 24;
+pub const CUT_THE_TRACE: &str = "cut the trace with `badco convert --count`";
 
 #[derive(Default)]
 pub struct Numbering {
@@ -51,10 +52,8 @@ impl Numbering {
     /// The number of pages of 4 KiB, and the table of instruction pointers as a section.
     pub fn finish(self, program: &str) -> Result<(usize, Vec<u32>)> {
         let pages = (self.pages.len() << self.page_shift) / LINES_PER_PAGE as usize;
-        if pages > MAX_PAGES || self.ips.len() > MAX_IPS {
-            let cause = "a model may touch at most 256 GiB, from at most 16 million instructions that miss";
-            return Err(Error::input(program, cause, "cut the trace with `badco convert --count`"));
-        }
+        let cause = "a model may touch at most 256 GiB, from at most 16 million instructions that miss";
+        ensure(pages <= MAX_PAGES && self.ips.len() <= MAX_IPS, program, cause, CUT_THE_TRACE)?;
         Ok((pages, bytemuck::cast_slice(&self.ips).to_vec()))
     }
 }

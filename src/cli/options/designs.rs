@@ -1,7 +1,7 @@
 //! `--design` and `--vary`: the cross product of named designs, and of lists and ranges of values.
 
 use super::MachineOptions;
-use crate::base::error::{Error, Result};
+use crate::base::error::{Error, Result, ensure};
 use crate::base::ui::quantity::{format_count, format_size, parse_count, parse_size};
 use crate::cli::options;
 use crate::config::{Description, Design, Override};
@@ -79,15 +79,15 @@ impl NamedDesign {
 fn check_named(named: &[NamedDesign], varied: &[Override]) -> Result<()> {
     let mut names = BTreeSet::new();
     for design @ NamedDesign { name, .. } in named {
-        if !names.insert(name.to_lowercase()) {
-            return Err(Error::input("--design", format!("two designs are named `{name}`"), "rename one"));
-        }
+        ensure(
+            names.insert(name.to_lowercase()),
+            "--design",
+            format_args!("two designs are named `{name}`"),
+            "rename one",
+        )?;
         if let Some(Override { key, .. }) = varied.iter().find(|setting| design.sets(&setting.key)) {
-            return Err(Error::input(
-                "--design",
-                format!("`{name}` sets {key}, which is also varied"),
-                "give it in one of the two",
-            ));
+            let cause = format!("`{name}` sets {key}, which is also varied");
+            return Err(Error::input("--design", cause, "give it in one of the two"));
         }
     }
     Ok(())
@@ -120,11 +120,8 @@ pub fn cross_product(
     let mut seen = BTreeMap::new();
     for (digest, Design { name, .. }) in designs.par_iter().map(digest).collect::<Vec<_>>().into_iter().zip(&designs) {
         if let Some(same) = seen.insert(digest, name) {
-            return Err(Error::input(
-                option,
-                format!("`{same}` and `{name}` are the same design"),
-                "leave one of them out",
-            ));
+            let cause = format!("`{same}` and `{name}` are the same design");
+            return Err(Error::input(option, cause, "leave one of them out"));
         }
     }
     options::warn_if_idle(
@@ -142,21 +139,12 @@ fn choices(varied: &[Override], limit: usize) -> Result<Vec<Vec<Override>>> {
     let mut choices: Vec<Vec<Override>> = vec![Vec::new()];
     for (index, setting @ Override { key, .. }) in varied.iter().enumerate() {
         let values = values(setting, limit)?;
-        if values.is_empty() || varied[..index].iter().any(|earlier| earlier.key == *key) {
-            return Err(Error::input(
-                "--vary",
-                format!("{key} has no values, or is varied twice"),
-                format!("write it once, as {key}=A,B"),
-            ));
-        }
-        if choices.len() * values.len() > limit {
-            let cause = format!("{key} makes more than {} designs", format_count(limit as u64));
-            return Err(Error::input(
-                "--vary",
-                cause,
-                "give fewer values, or a range with a step, such as 100..400:50",
-            ));
-        }
+        let is_new = varied[..index].iter().all(|earlier| earlier.key != *key);
+        let cause = format_args!("{key} has no values, or is varied twice");
+        ensure(!values.is_empty() && is_new, "--vary", cause, format_args!("write it once, as {key}=A,B"))?;
+        let cause = format!("{key} makes more than {} designs", format_count(limit as u64));
+        let remedy = "give fewer values, or a range with a step, such as 100..400:50";
+        ensure(choices.len() * values.len() <= limit, "--vary", cause, remedy)?;
         let with = |earlier: &[Override], value: &String| {
             [earlier, &[Override { key: key.clone(), value: value.clone() }]].concat()
         };
@@ -207,10 +195,8 @@ fn design(mut description: Description, option: &str, wanted: &NamedDesign, core
     let file = file.iter().map(|file| ("machine".to_owned(), file.display().to_string()));
     let set = settings.iter().map(|setting| (setting.key.clone(), setting.value.clone())).chain(file).collect();
     let machine = options::resolve(&description, cores)?;
-    if !machine.cores.is_empty() {
-        let cause = "this command needs identical cores";
-        return Err(Error::input("--core", cause, "use `badco run` for each placement on different cores"));
-    }
+    let remedy = "use `badco run` for each placement on different cores";
+    ensure(machine.cores.is_empty(), "--core", "this command needs identical cores", remedy)?;
     Ok(Design { name: name.clone(), set, machine })
 }
 

@@ -1,6 +1,6 @@
 //! Turns the PROGRAM arguments of a command into a list of files.
 
-use crate::base::error::{Error, Result};
+use crate::base::error::{Error, Result, ensure};
 use crate::base::io::atomic;
 use crate::capture::Regime;
 use crate::config::MAX_CORES;
@@ -62,10 +62,9 @@ pub fn expand(arguments: &[PathBuf]) -> Result<Vec<PathBuf>> {
 pub fn per_core(arguments: &[PathBuf], cores: Option<usize>) -> Result<Vec<PathBuf>> {
     let paths = expand(arguments)?;
     let cores = cores.unwrap_or(paths.len());
-    if !(paths.len()..=MAX_CORES).contains(&cores) {
-        let cause = format!("the number of programs is {}, and that of cores {cores}", paths.len());
-        return Err(Error::input("--cores", cause, format!("give each program a core, and use at most {MAX_CORES}")));
-    }
+    let cause = format!("the number of programs is {}, and that of cores {cores}", paths.len());
+    let remedy = format_args!("give each program a core, and use at most {MAX_CORES}");
+    ensure((paths.len()..=MAX_CORES).contains(&cores), "--cores", cause, remedy)?;
     Ok(paths.into_iter().cycle().take(cores).collect())
 }
 
@@ -76,11 +75,8 @@ pub fn expand_to_set(arguments: &[PathBuf]) -> Result<Vec<PathBuf>> {
     for path in &paths {
         if let Some(other) = named.insert(program_name(path).to_lowercase(), path) {
             let place = format!("{} and {}", other.display(), path.display());
-            return Err(Error::input(
-                place,
-                format!("both have the name `{}`", program_name(path)),
-                "rename one, or leave one out",
-            ));
+            let cause = format!("both have the name `{}`", program_name(path));
+            return Err(Error::input(place, cause, "rename one, or leave one out"));
         }
     }
     Ok(paths)
@@ -93,12 +89,9 @@ pub fn expand_to_files(arguments: &[PathBuf]) -> Result<Vec<PathBuf>> {
 }
 
 pub fn refuse_pipes(paths: &[PathBuf]) -> Result<()> {
-    match paths.iter().find(|path| *path == Path::new("-") || path.exists() && !path.is_file() && !path.is_dir()) {
-        Some(pipe) => {
-            Err(Error::input(pipe.display(), "a pipe can be read only once", "store it with `badco convert`"))
-        }
-        None => Ok(()),
-    }
+    let is_pipe = |path: &Path| path == Path::new("-") || path.exists() && !path.is_file() && !path.is_dir();
+    let (cause, remedy) = ("a pipe can be read only once", "store it with `badco convert`");
+    paths.iter().try_for_each(|path| ensure(!is_pipe(path), path.display(), cause, remedy))
 }
 
 /// Each path once, and for each given path its index among those.
@@ -126,14 +119,8 @@ fn programs_in(folder: &Path) -> Result<Vec<PathBuf>> {
     paths.dedup_by(|later, earlier| {
         regions::is_set(later) && regions::is_set(earlier) && program_name(later) == program_name(earlier)
     });
-    match paths.is_empty() {
-        true => Err(Error::input(
-            folder.display(),
-            "the folder holds no trace and no model",
-            "name the folder that holds them",
-        )),
-        false => Ok(paths),
-    }
+    let cause = "the folder holds no trace and no model";
+    ensure(!paths.is_empty(), folder.display(), cause, "name the folder that holds them").map(|()| paths)
 }
 
 /// Notes and tables beside the traces are passed over. A file that is named like a trace is not,

@@ -2,7 +2,7 @@
 //! interval, and the end of a run of fixed length.
 
 use super::Clock;
-use crate::base::error::{Error, Result};
+use crate::base::error::{Error, Result, ensure};
 use crate::base::ui::console::Progress;
 use crate::base::units::Cycle;
 use crate::engine::process::Process;
@@ -70,9 +70,8 @@ impl Clock<'_> {
             self.alarms.check = now + CHECK_PERIOD;
         }
         if let Some(cycles) = self.run.interval.filter(|_| now == self.alarms.reading) {
-            if (self.readings.len() + 1) * self.cores.seats.len() > MAX_READINGS {
-                return Err(Error::input("--interval", "it gives more than a million readings", "make it longer"));
-            }
+            let has_room = (self.readings.len() + 1) * self.cores.seats.len() <= MAX_READINGS;
+            ensure(has_room, "--interval", "it gives more than a million readings", "make it longer")?;
             self.readings.push(self.read_all());
             self.alarms.reading = now + cycles;
         }

@@ -1,7 +1,8 @@
 //! A model whose L1I has a module, built by a process of its own. It gets no check, which would need the
 //! module a second time and afresh.
 
-use crate::base::error::{Error, Result};
+use crate::base::error::{Result, ensure};
+use crate::base::io::atomic;
 use crate::base::ui::console::Progress;
 use crate::config::{CoreConfig, Machine};
 use crate::model::file::{Model, Modules};
@@ -20,12 +21,10 @@ pub struct BuildJob {
 }
 
 pub fn build(trace: &TraceFile, core: &CoreConfig, method: Method, limit: u64) -> Result<Model> {
-    if core.l1d.cache.has_modules() || method.dependency().is_some() {
-        let cause = format!("a {} model cannot hold this L1's module", method.name());
-        return Err(Error::input("--method", cause, "use --method live, for a study in a new folder"));
-    }
-    let folder =
-        tempfile::TempDir::with_prefix("badco-").map_err(|error| Error::writing(&std::env::temp_dir(), error))?;
+    let fits = !core.l1d.cache.has_modules() && method.dependency().is_none();
+    let cause = format!("a {} model cannot hold this L1's module", method.name());
+    ensure(fits, "--method", cause, "use --method live, for a study in a new folder")?;
+    let folder = atomic::scratch_folder()?;
     let (machine, output) = (&Machine::from_stored(trace.name(), &core.to_stored())?, folder.path().join("model"));
     let job = BuildJob { trace: trace.argument(), method, limit, output: output.clone() };
     Supervision { machine, cores: 1, seed: 1, log: None, files: Files::default(), progress: &Progress::hidden() }

@@ -1,13 +1,13 @@
 //! Stores nodes as `node.rs` describes.
 
 use super::node::{ALTERNATE, ANCHOR, Edge, LIVE, MAX_PER_NODE, Template, USUAL_EDGES};
-use crate::base::error::{Error, Result};
+use crate::base::error::{Result, ensure};
 use crate::base::units::VirtualLine;
 use crate::capture::TimedUop;
 use crate::config::CoreConfig;
 use crate::detailed::Role;
 use crate::model::file::{Built, Totals};
-use crate::model::numbering::Numbering;
+use crate::model::numbering::{CUT_THE_TRACE, Numbering};
 use arrayvec::ArrayVec;
 
 /// Templates are remembered by their hash alone, which bounds the builder's memory.
@@ -133,10 +133,8 @@ impl Writer {
     }
 
     pub fn finish(self, program: &str, uops: u64, t0_cycles: u64) -> Result<Built> {
-        if u32::try_from(self.templates.len()).is_err() {
-            let cause = "a model may hold at most 16 GiB of distinct nodes";
-            return Err(Error::input(program, cause, "cut the trace with `badco convert --count`"));
-        }
+        let cause = "a model may hold at most 16 GiB of distinct nodes";
+        ensure(u32::try_from(self.templates.len()).is_ok(), program, cause, CUT_THE_TRACE)?;
         let (pages, ips) = self.numbering.finish(program)?;
         Ok((Totals { pages, uops, t0_cycles, ..self.totals }, vec![self.stream, self.templates, ips]))
     }

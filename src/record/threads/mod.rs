@@ -43,11 +43,9 @@ struct ThreadsSession {
 impl ThreadsSession {
     fn thread(&mut self, kernel_number: u64) -> Result<u32> {
         let number = *self.numbers.entry(kernel_number).or_insert(self.threads.len() as u32);
-        if number as usize == MAX_THREADS {
-            let cause = format!("the program has started more than {MAX_THREADS} threads");
-            let remedy = "run it with fewer, or end it earlier with --count and --kill";
-            return Err(Error::input("--threads", cause, remedy));
-        }
+        let cause = format_args!("the program has started more than {MAX_THREADS} threads");
+        let remedy = "run it with fewer, or end it earlier with --count and --kill";
+        ensure(number as usize != MAX_THREADS, "--threads", cause, remedy)?;
         self.threads.resize_with(self.numbers.len(), RecordedThread::default);
         Ok(number)
     }

@@ -1,7 +1,7 @@
 //! Ramulator's and DRAMsim3's traces, which have a line of text for each request. See `Form`.
 
 use super::decoder::Decoder;
-use crate::base::error::{Error, Result};
+use crate::base::error::{Error, Result, ensure};
 use crate::base::io::input::Input;
 use crate::base::ui::console;
 use crate::trace::{Instruction, OpClass, StaticInst};
@@ -99,10 +99,9 @@ pub fn form_of(name: &str, head: &[u8]) -> Result<Option<Form>> {
     let gaps = Vec::from_iter(requests.iter().map(|request| request.gap));
     let addresses = Vec::from_iter(requests.iter().filter_map(|request| request.read.or(request.write)));
     let aligned = |bytes: u64| addresses.iter().filter(|address| address.is_multiple_of(bytes)).count();
-    if addresses.iter().all(|&address| address < FIRST_ADDRESS) && aligned(64) < addresses.len() {
-        let cause = "this is a table of small numbers, not a Ramulator trace: its second column holds no addresses";
-        return Err(Error::input(name, cause, "give a trace, with addresses in bytes"));
-    }
+    let are_addresses = addresses.iter().any(|&address| address >= FIRST_ADDRESS) || aligned(64) == addresses.len();
+    let cause = "this is a table of small numbers, not a Ramulator trace: its second column holds no addresses";
+    ensure(are_addresses, name, cause, "give a trace, with addresses in bytes")?;
     let doubt = if gaps.len() >= 8 && gaps.is_sorted_by(|a, b| a < b) {
         Some("its first column only rises, like a row number or a time, and not like the instructions between misses")
     } else {

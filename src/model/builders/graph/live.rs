@@ -7,11 +7,12 @@ use super::risk::{Risk, reference};
 use super::scenarios::{HORIZON, PLAUSIBLE, PerScenario, Stamp};
 use super::thread::{ThreadContext, ThreadFilter};
 use crate::base::collections::masked::Ring;
-use crate::base::error::{Error, Result};
+use crate::base::error::{Result, ensure};
 use crate::base::units::VirtualLine;
 use crate::cache::TagArray;
 use crate::config::CoreConfig;
 use crate::model::graph::accesses::{DataAccess, Kind, LAST, SITES_PER_BLOCK, Site};
+use crate::model::numbering::CUT_THE_TRACE;
 use rustc_hash::FxHashMap;
 use std::collections::VecDeque;
 
@@ -162,13 +163,8 @@ impl<'a> Live<'a> {
     /// Its sections.
     pub fn finish(mut self, program: &str, reducer: &mut Reducer) -> Result<Vec<Vec<u32>>> {
         self.close_nodes(0, reducer);
-        if self.words.len() >= LAST as usize {
-            return Err(Error::input(
-                program,
-                "a live model may hold at most 2 billion accesses",
-                "cut the trace with `badco convert --count`",
-            ));
-        }
+        let cause = "a live model may hold at most 2 billion accesses";
+        ensure(self.words.len() < LAST as usize, program, cause, CUT_THE_TRACE)?;
         let of_thread =
             self.thread.map(|_| [reducer.writer.numbering.pages(), bytemuck::cast_slice(&self.repeats).to_vec()]);
         Ok([self.words, self.sites.into_flattened()].into_iter().chain(of_thread.into_iter().flatten()).collect())

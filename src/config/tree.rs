@@ -74,16 +74,9 @@ pub struct Description {
 
 impl Default for Description {
     fn default() -> Self {
-        let mut description = Self {
-            sections: ROOTS.iter().flatten().map(|(k, v)| (k.clone(), v.clone())).collect(),
-            cores: Vec::new(),
-            base: None,
-            timings: Timings::default(),
-            ddr_options: Vec::new(),
-            missing: Vec::new(),
-            refusal: None,
-            checkouts: Vec::new(),
-        };
+        let sections = ROOTS.iter().flatten().map(|(name, keys)| (name.clone(), keys.clone())).collect();
+        let (cores, base, timings, ddr_options, missing, refusal, checkouts) = Default::default();
+        let mut description = Self { sections, cores, base, timings, ddr_options, missing, refusal, checkouts };
         for root in ROOTS.iter() {
             description.apply_table("built-in preset", root, &Part::BOTH).expect("presets are within their limits");
         }

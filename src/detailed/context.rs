@@ -43,16 +43,11 @@ impl Context {
     pub fn new(config: &CoreConfig, number: usize) -> Self {
         let fetch_room = FrontendSizes::of(config).room;
         let longest_latency = ExecutionUnits::new(config).longest_latency().max(load_latency(config));
-        Self {
-            sizes: config.pipeline,
-            window: UopWindow::new(max_in_rob(config) as usize + fetch_room + MAX_UOPS, longest_latency),
-            frontend: Frontend::new(config, number as u8),
-            memory: MemoryUnit::new(config, number as u8),
-            scheduled: 0,
-            rob_slots_used: 0,
-            registers_used: 0,
-            retired_instructions: 0,
-        }
+        let window = UopWindow::new(max_in_rob(config) as usize + fetch_room + MAX_UOPS, longest_latency);
+        let (frontend, memory) = (Frontend::new(config, number as u8), MemoryUnit::new(config, number as u8));
+        let (sizes, (scheduled, rob_slots_used, registers_used, retired_instructions)) =
+            (config.pipeline, Default::default());
+        Self { sizes, frontend, window, memory, scheduled, rob_slots_used, registers_used, retired_instructions }
     }
 
     #[inline(always)]

@@ -38,14 +38,8 @@ pub struct UopWindow {
 impl UopWindow {
     pub fn new(capacity: usize, longest_latency: u32) -> Self {
         let slots = (capacity + Ready::SPARE_SLOTS).next_power_of_two();
-        Self {
-            slots: Ring::new(slots, Slot::default()),
-            links: Ring::new(slots * LINKS_PER_UOP, NO_LINK),
-            head: 0,
-            dispatched: 0,
-            tail: 0,
-            ready: Ready::new(slots, longest_latency),
-        }
+        let (links, ready) = (Ring::new(slots * LINKS_PER_UOP, NO_LINK), Ready::new(slots, longest_latency));
+        Self { slots: Ring::new(slots, Slot::default()), links, head: 0, dispatched: 0, tail: 0, ready }
     }
 
     #[inline(always)]

@@ -54,18 +54,8 @@ pub struct Outcome {
 
 impl<'a> Run<'a> {
     pub fn new(machine: &'a Machine, programs: &'a [&'a Program], seed: u64) -> Self {
-        Self {
-            machine,
-            programs,
-            seed,
-            ending: &Ending::EachFirstPass,
-            interval: None,
-            probes: Probes::default(),
-            stagger: false,
-            repeats: 1,
-            log: None,
-            files: Files::default(),
-        }
+        let (ending, (interval, probes, stagger, log, files)) = (&Ending::EachFirstPass, Default::default());
+        Self { machine, programs, seed, ending, interval, probes, stagger, repeats: 1, log, files }
     }
 
     /// For each core, the first core of its process. Each copy of a plain program is a process of its own.

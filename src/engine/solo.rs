@@ -39,17 +39,11 @@ pub struct Solo {
 impl Solo {
     pub fn new(machine: &Machine, trace: TraceReader, seed: u64) -> Result<Self> {
         footprint::check_uncore(machine, 1)?;
-        Ok(Self {
-            pipeline: Pipeline::new(&machine.core, trace),
-            uncore: Uncore::new(machine, &[Pages::Own(0)], Timing::Both, seed, Probes::default()),
-            now: Cycle::ZERO,
-            wake: Cycle::ZERO,
-            overlap: Overlap {
-                outstanding: 0,
-                max: machine.core.l1d.cache.mshrs,
-                last_found: Ring::new(SITES, machine.core.l1d.cache.mshrs - 1),
-            },
-        })
+        let max = machine.core.l1d.cache.mshrs;
+        let overlap = Overlap { outstanding: 0, max, last_found: Ring::new(SITES, max - 1) };
+        let pipeline = Pipeline::new(&machine.core, trace);
+        let uncore = Uncore::new(machine, &[Pages::Own(0)], Timing::Both, seed, Probes::default());
+        Ok(Self { pipeline, uncore, now: Cycle::ZERO, wake: Cycle::ZERO, overlap })
     }
 
     pub fn retired(&self) -> u64 {

@@ -53,18 +53,10 @@ pub struct Core<'a> {
 
 impl<'a> Core<'a> {
     pub fn new(analysis: &'a Analysis, sharing: Sharing, latencies: &EventCosts) -> Self {
-        Self {
-            analysis,
-            sharing,
-            cycles: latencies.cycles(),
-            place: 0,
-            left: analysis.segments[0].instructions as f64,
-            lengths: vec![Vec::new(); analysis.whole.profiles.len()],
-            footprint: 0.0,
-            interference: Interference::default(),
-            rates: Rates::default(),
-            prediction: CpiPrediction::default(),
-        }
+        let (cycles, left) = (latencies.cycles(), analysis.segments[0].instructions as f64);
+        let lengths = vec![Vec::new(); analysis.whole.profiles.len()];
+        let (place, footprint, interference, rates, prediction) = Default::default();
+        Self { analysis, sharing, cycles, place, left, lengths, footprint, interference, rates, prediction }
     }
 
     /// It then starts again, as in a simulation, and goes on disturbing the others.

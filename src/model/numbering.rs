@@ -21,12 +21,7 @@ pub struct Numbering {
 
 impl Numbering {
     pub fn new(core: &CoreConfig) -> Self {
-        Self {
-            page_shift: core.page_shift,
-            pages: FxHashMap::default(),
-            ip_numbers: FxHashMap::default(),
-            ips: Vec::new(),
-        }
+        Self { page_shift: core.page_shift, ..Self::default() }
     }
 
     pub fn line(&mut self, line: VirtualLine) -> u32 {

@@ -46,16 +46,10 @@ pub struct BranchPredictor {
 
 impl BranchPredictor {
     pub fn new(config: &BranchConfig) -> Self {
-        Self {
-            direction: Direction::new(config),
-            counts: Default::default(),
-            ahead: VecDeque::new(),
-            btb: Btb::new(config.btb),
-            indirect: IndirectPredictor::new(config.indirect),
-            returns: ReturnStack::new(config.return_stack),
-            known: Default::default(),
-            upcoming: None,
-        }
+        let (direction, btb) = (Direction::new(config), Btb::new(config.btb));
+        let (indirect, returns) = (IndirectPredictor::new(config.indirect), ReturnStack::new(config.return_stack));
+        let (counts, ahead, known, upcoming) = Default::default();
+        Self { direction, counts, ahead, btb, indirect, returns, known, upcoming }
     }
 
     /// Predictions follow from the program's order alone, so they can stand for all of the predictor's state.

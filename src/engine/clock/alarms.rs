@@ -15,7 +15,7 @@ const WATCHDOG_CHECKS: u32 = 1 << 14;
 
 const MAX_READINGS: usize = 1_000_000;
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct Alarms {
     /// The earliest of the three times below.
     pub next: Cycle,
@@ -29,14 +29,8 @@ pub struct Alarms {
 
 impl Alarms {
     pub fn new(run: &Run) -> Self {
-        Self {
-            next: Cycle::ZERO,
-            check: Cycle::ZERO + CHECK_PERIOD,
-            reading: run.interval.map_or(Cycle::NEVER, |cycles| Cycle::ZERO + cycles),
-            deadline: Cycle::NEVER,
-            quota: 0,
-            work_reported: 0,
-        }
+        let reading = run.interval.map_or(Cycle::NEVER, |cycles| Cycle::ZERO + cycles);
+        Self { check: Cycle::ZERO + CHECK_PERIOD, reading, deadline: Cycle::NEVER, ..Self::default() }
     }
 }
 

@@ -26,17 +26,10 @@ pub struct Paths {
 impl Paths {
     pub fn new(corners: &[EventCosts; CORNERS], rob: u32) -> Self {
         let (cycles, kept) = (corners.map(|corner| corner.cycles()), MIN_KEPT.max(KEPT_ROBS * rob as usize));
-        Self {
-            latencies: std::array::from_fn(|event| {
-                Stamp::from_keys(cycles.map(|cycles| (cycles[event] as i64 as u64) << LABEL_BITS))
-            }),
-            events: Ring::new(kept, Event::default()),
-            causes: Ring::new(kept, [0; CORNERS]),
-            next: 1,
-            counted: 0,
-            start: Stamp::default(),
-            counts: [[0; _]; _],
-        }
+        let latency = |event: usize| Stamp::from_keys(cycles.map(|cycles| (cycles[event] as i64 as u64) << LABEL_BITS));
+        let (events, causes) = (Ring::new(kept, Event::default()), Ring::new(kept, [0; CORNERS]));
+        let latencies = std::array::from_fn(latency);
+        Self { latencies, events, causes, next: 1, counted: 0, start: Stamp::default(), counts: [[0; _]; _] }
     }
 
     /// An edge with an event on it.

@@ -12,6 +12,7 @@ use crate::detailed::{self, Role};
 use crate::model::graph::writer::groups;
 use std::collections::VecDeque;
 
+#[derive(Default)]
 pub struct InOrder {
     rob: u64,
     store_queue: u64,
@@ -65,18 +66,13 @@ impl Itemiser for InOrder {
 
 impl InOrder {
     pub fn new(core: &CoreConfig) -> Self {
-        let rob = detailed::max_in_rob(core) as usize;
         Self {
             rob: core.pipeline.rob.into(),
             store_queue: core.pipeline.store_queue.into(),
             load_latency: detailed::load_latency(core).into(),
-            stores: 0,
-            results: Ring::new(rob, None),
-            lines: Recent::default(),
-            pages: Recent::default(),
-            in_rob: VecDeque::new(),
-            in_store_queue: VecDeque::new(),
+            results: Ring::new(detailed::max_in_rob(core) as usize, None),
             used: Ring::new(crate::model::graph::reach(core.pipeline.rob), None),
+            ..Self::default()
         }
     }
 

@@ -57,6 +57,7 @@ impl Recent {
     }
 }
 
+#[derive(Default)]
 pub struct Items {
     writer: Writer,
     reach: u64,
@@ -84,14 +85,7 @@ pub fn build(
     mut method: impl Itemiser,
 ) -> Result<Built> {
     let reach = crate::model::graph::reach(core.pipeline.rob);
-    let mut items = Items {
-        writer: Writer::new(core, reach),
-        reach: reach as u64,
-        events: 0,
-        seq: 0,
-        instructions: 0,
-        anchor: (0, 0),
-    };
+    let mut items = Items { writer: Writer::new(core, reach), reach: reach as u64, ..Items::default() };
     let mut end = 0;
     for uop in t0 {
         let mut uop = uop?;

@@ -17,6 +17,7 @@ const MAX_STRETCH: u64 = 32_768;
 /// The events of a miss: its anchor, its sending and its completion.
 const EVENTS_PER_MISS: u64 = 3;
 
+#[derive(Default)]
 struct Builder {
     rob: u64,
     width: u64,
@@ -30,14 +31,14 @@ struct Builder {
 
 /// Models the trace up to its first miss after `limit` instructions.
 pub fn from_misses(program: &str, mut reader: MissReader, core: &CoreConfig, limit: u64) -> Result<Built> {
+    let reach = crate::model::graph::reach(core.pipeline.rob);
     let mut builder = Builder {
         rob: core.pipeline.rob.into(),
         width: core.pipeline.decode_width.min(core.pipeline.commit_width).into(),
         load_latency: detailed::load_latency(core).into(),
-        reach: crate::model::graph::reach(core.pipeline.rob) as u64,
-        loads: VecDeque::new(),
-        events: 0,
-        writer: Writer::new(core, crate::model::graph::reach(core.pipeline.rob)),
+        reach: reach as u64,
+        writer: Writer::new(core, reach),
+        ..Builder::default()
     };
     let mut position = 0;
     while position < limit

@@ -14,6 +14,7 @@ use crate::detailed::{self, Role};
 use crate::model::graph::writer::groups;
 use std::collections::VecDeque;
 
+#[derive(Default)]
 pub struct Pdcm {
     rob: u64,
     load_latency: u64,
@@ -59,16 +60,9 @@ impl Itemiser for Pdcm {
 
 impl Pdcm {
     pub fn new(core: &CoreConfig) -> Self {
-        Self {
-            rob: core.pipeline.rob.into(),
-            load_latency: detailed::load_latency(core).into(),
-            parents: Ring::new(detailed::max_in_rob(core) as usize, None),
-            words: Recent::default(),
-            lines: Recent::default(),
-            prefetches: Recent::default(),
-            in_rob: VecDeque::new(),
-            fetch: None,
-        }
+        let parents = Ring::new(detailed::max_in_rob(core) as usize, None);
+        let (rob, load_latency) = (core.pipeline.rob.into(), detailed::load_latency(core).into());
+        Self { rob, load_latency, parents, ..Self::default() }
     }
 
     /// A miss more than a ROB back has retired.

@@ -24,7 +24,7 @@ pub const MAX_PER_NODE: usize = 15;
 /// Every template has so many edges, so that most nodes are timed without a branch.
 pub const USUAL_EDGES: usize = 2;
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Pod, Zeroable)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Pod, Zeroable)]
 #[repr(C, align(4))]
 pub struct Edge {
     /// How many events before the node's first its source is.

@@ -23,6 +23,7 @@ pub struct Timing {
     pub edges: ArrayVec<Edge, MAX_PER_NODE>,
 }
 
+#[derive(Default)]
 pub struct Writer {
     stream: Vec<u32>,
     templates: Vec<u32>,
@@ -49,14 +50,8 @@ pub fn groups(mut requests: &Group) -> impl Iterator<Item = &Group> {
 
 impl Writer {
     pub fn new(core: &CoreConfig, reach: usize) -> Self {
-        Self {
-            stream: Vec::new(),
-            templates: Vec::new(),
-            remembered: vec![0; REMEMBERED_TEMPLATES],
-            idle_edge: Edge { distance: reach as u16, delay: 0 },
-            numbering: Numbering::new(core),
-            totals: Totals::default(),
-        }
+        let (remembered, idle_edge) = (vec![0; REMEMBERED_TEMPLATES], Edge { distance: reach as u16, delay: 0 });
+        Self { remembered, idle_edge, numbering: Numbering::new(core), ..Self::default() }
     }
 
     /// Those before the last anchor.

@@ -75,17 +75,10 @@ fn in_turn(bits: u64, turn: u8) -> usize {
 
 impl<T: Copy> FlitMesh<T> {
     pub fn new(config: &MeshConfig) -> Self {
-        Self {
-            config: *config,
-            grid: Grid::new(config),
-            routers: vec![Router::default(); config.tiles()],
-            channels: vec![Channel::default(); config.tiles() * PORTS * config.virtual_channels as usize],
-            sources: vec![Source::default(); config.tiles()],
-            packets: Slab::new(),
-            on_links: VecDeque::new(),
-            credits: Vec::new(),
-            next_event: Cycle::NEVER,
-        }
+        let (routers, sources) = (vec![Router::default(); config.tiles()], vec![Source::default(); config.tiles()]);
+        let channels = vec![Channel::default(); config.tiles() * PORTS * config.virtual_channels as usize];
+        let (grid, (packets, on_links, credits)) = (Grid::new(config), Default::default());
+        Self { config: *config, grid, routers, channels, sources, packets, on_links, credits, next_event: Cycle::NEVER }
     }
 
     pub fn next_event(&self) -> Cycle {

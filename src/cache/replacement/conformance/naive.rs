@@ -34,17 +34,9 @@ pub struct Naive {
 
 impl Naive {
     pub fn new(policy: &'static str) -> Self {
+        let (sets, past, kept) = (vec![vec![]; SETS], vec![vec![]; SETS], vec![vec![]; SETS]);
         let (random, counters) = (Xoshiro256PlusPlus::seed_from_u64(1), HashMap::new());
-        Self {
-            policy,
-            sets: vec![vec![]; SETS],
-            time: 0,
-            random,
-            selectors: [511; CORES],
-            counters,
-            past: vec![vec![]; SETS],
-            kept: vec![vec![]; SETS],
-        }
+        Self { policy, sets, time: 0, random, selectors: [511; CORES], counters, past, kept }
     }
 
     fn count(&mut self, signature: usize, change: i32) -> i32 {

@@ -46,23 +46,11 @@ pub struct Live<'a> {
 
 impl<'a> Live<'a> {
     pub fn new(core: &CoreConfig, thread: Option<&'a ThreadContext>) -> Self {
-        let (lines, pages) = (
-            reference(core.l1d.cache.lines(), core.l1d.cache.ways),
-            reference(core.dtlb.entries as usize, core.dtlb.ways),
-        );
-        let (open, words, sites, site_numbers) = Default::default();
-        Self {
-            lines,
-            pages,
-            thread: thread.map(|context| ThreadFilter::new(context, core)),
-            repeats: [0; 3],
-            page_shift: core.page_shift,
-            open,
-            words,
-            sites,
-            site_numbers,
-            written: Ring::new(RECENT_UOPS, 0),
-        }
+        let lines = reference(core.l1d.cache.lines(), core.l1d.cache.ways);
+        let pages = reference(core.dtlb.entries as usize, core.dtlb.ways);
+        let (thread, written) = (thread.map(|context| ThreadFilter::new(context, core)), Ring::new(RECENT_UOPS, 0));
+        let (repeats, open, words, sites, site_numbers) = Default::default();
+        Self { lines, pages, thread, repeats, page_shift: core.page_shift, open, words, sites, site_numbers, written }
     }
 
     pub fn risk(&mut self, address: u64, is_store: bool) -> Risk {

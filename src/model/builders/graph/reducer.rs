@@ -60,6 +60,7 @@ impl Resource {
     }
 }
 
+#[derive(Default)]
 pub struct Reducer {
     /// The stamp of each recent event, by its label. Event 0 is the start of the program.
     events: Vec<Stamp>,
@@ -82,11 +83,9 @@ impl Reducer {
             events: vec![Stamp::default(); LABELS as usize],
             next_event: 1,
             reach: reach as u64,
-            anchor: PerScenario::default(),
-            anchor_event: 0,
             recent: vec![LastRequest::default(); RECENT_SLOTS],
-            latencies: ScenarioLatencies::default(),
             writer: Writer::new(core, reach),
+            ..Self::default()
         }
     }
 

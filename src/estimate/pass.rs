@@ -7,7 +7,7 @@ use super::{Subject, UNIT, detailed_warming};
 use crate::base::error::Result;
 use crate::base::ui::console::{self, Progress};
 use crate::base::units::CoreId;
-use crate::config::Machine;
+use crate::config::{CoreConfig, Machine};
 use crate::energy::Energies;
 use crate::engine::Solo;
 use crate::module::{self, Files, Job, Supervision};
@@ -58,7 +58,7 @@ impl Job for PassJob {
         let Self { trace, start, instructions, seed, energies, intervals, visits } = self;
         let subject = Subject { trace: TraceFile::open(&trace, u64::MAX)?, start, instructions, seed, energies };
         module::note_warm(CoreId(0));
-        Pass::here(&subject, machine, intervals, visits.as_deref(), progress)
+        PassState::new(&subject, machine, intervals, progress)?.walk(visits.as_deref(), &machine.core)
     }
 }
 
@@ -72,18 +72,11 @@ impl Pass {
         progress: &Progress,
     ) -> Result<Self> {
         if !machine.has_modules() {
-            return Self::here(subject, machine, intervals, visits, progress);
+            return PassState::new(subject, machine, intervals, progress)?.walk(visits, &machine.core);
         }
         let Subject { start, instructions, seed, energies, .. } = *subject;
-        let job = PassJob {
-            trace: subject.trace.argument(),
-            start,
-            instructions,
-            seed,
-            intervals,
-            energies,
-            visits: visits.map(<[Visit]>::to_vec),
-        };
+        let (trace, own) = (subject.trace.argument(), visits.map(<[Visit]>::to_vec));
+        let job = PassJob { trace, start, instructions, seed, intervals, energies, visits: own };
         let design = crc32fast::hash(format!("{machine:?}").as_bytes());
         let pass = visits.map_or("whole".to_owned(), |visits| format!("{}-units", visits.len()));
         let folder = module::kept_folder(&format!("{}-{design:08x}", subject.trace.name())).join(pass);
@@ -92,60 +85,33 @@ impl Pass {
         log.iter().for_each(|log| console::note(format!("what the modules printed is in {}", log.display())));
         Ok(pass)
     }
-
-    fn here(
-        subject: &Subject,
-        machine: &Machine,
-        intervals: Intervals,
-        visits: Option<&[Visit]>,
-        progress: &Progress,
-    ) -> Result<Self> {
-        match visits {
-            Some(visits) => Self::sampled(subject, machine, intervals, visits, progress),
-            None => Self::whole(subject, machine, intervals, progress),
-        }
-    }
-
-    fn sampled(
-        subject: &Subject,
-        machine: &Machine,
-        intervals: Intervals,
-        visits: &[Visit],
-        progress: &Progress,
-    ) -> Result<Self> {
-        let sees_all = visits.iter().all(|visit| visit.warming == Visit::WHOLE_GAP);
-        let mut walk = PassState::new(subject, machine, intervals, sees_all, progress)?;
-        let measure = |&Visit { unit, warming }: &Visit| {
-            walk.cross_gap(subject.start_of(unit).saturating_sub(detailed_warming(&machine.core)), warming)?;
-            walk.measure(unit)
-        };
-        let units = visits.iter().map(measure).collect::<Result<_>>()?;
-        walk.cross_gap(subject.end(), if sees_all { Visit::WHOLE_GAP } else { 0 })?;
-        walk.finish(units)
-    }
-
-    fn whole(subject: &Subject, machine: &Machine, intervals: Intervals, progress: &Progress) -> Result<Self> {
-        let mut walk = PassState::new(subject, machine, intervals, true, progress)?;
-        let units = (0..subject.units()).map(|unit| walk.measure(unit)).collect::<Result<_>>()?;
-        walk.finish(units)
-    }
 }
 
 impl<'a> PassState<'a> {
-    /// The predictor can run ahead only if it sees all instructions.
-    fn new(
-        subject: &'a Subject,
-        machine: &Machine,
-        intervals: Intervals,
-        sees_all: bool,
-        progress: &'a Progress,
-    ) -> Result<Self> {
-        let mut solo = Solo::new(machine, subject.read()?, subject.seed)?;
-        if sees_all {
-            solo.pipeline.read_ahead(&machine.core);
-        }
+    fn new(subject: &'a Subject, machine: &Machine, intervals: Intervals, progress: &'a Progress) -> Result<Self> {
+        let solo = Solo::new(machine, subject.read()?, subject.seed)?;
         let (tally, profiles, boundaries) = (Tally::new(machine, &subject.energies), Vec::new(), Vec::new());
         Ok(Self { subject, intervals, solo, tally, profiles, boundaries, warmed: 0, skipped: 0, progress })
+    }
+
+    fn walk(mut self, visits: Option<&[Visit]>, core: &CoreConfig) -> Result<Pass> {
+        let (subject, sees_all) =
+            (self.subject, visits.into_iter().flatten().all(|visit| visit.warming == Visit::WHOLE_GAP));
+        // The predictor can run ahead only if it sees all instructions.
+        if sees_all {
+            self.solo.pipeline.read_ahead(core);
+        }
+        let Some(visits) = visits else {
+            let units = (0..subject.units()).map(|unit| self.measure(unit)).collect::<Result<_>>()?;
+            return self.finish(units);
+        };
+        let measure = |&Visit { unit, warming }: &Visit| {
+            self.cross_gap(subject.start_of(unit).saturating_sub(detailed_warming(core)), warming)?;
+            self.measure(unit)
+        };
+        let units = visits.iter().map(measure).collect::<Result<_>>()?;
+        self.cross_gap(subject.end(), if sees_all { Visit::WHOLE_GAP } else { 0 })?;
+        self.finish(units)
     }
 
     fn measure(&mut self, unit: u64) -> Result<Counts> {

@@ -97,14 +97,13 @@ impl Meter {
     }
 
     /// Takes the readings of its cores at its next target.
-    pub fn reach(&mut self, readings: Vec<Reading>) -> Milestone {
+    pub fn reach(&mut self, readings: Vec<Reading>) {
         self.reached += 1;
         if self.reached == 1 {
             self.start = readings;
-            return Milestone::Start;
+        } else if self.ends_window {
+            self.end = readings;
         }
-        self.end = if self.ends_window { readings } else { Vec::new() };
-        Milestone::Goal { ends_window: self.ends_window }
     }
 
     pub fn has_ended(&self) -> bool {
@@ -129,10 +128,4 @@ impl Meter {
         let cores: Vec<Measurement> = self.start.iter().zip(end).map(measure).collect();
         cores.iter().any(|core| core.instructions > 0).then_some(cores)
     }
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Milestone {
-    Start,
-    Goal { ends_window: bool },
 }

@@ -219,7 +219,8 @@ impl<'a> Process<'a> {
             seat.core.restart(now + 1);
             (seat.earlier[1], seat.block_end) = ((0, seat.core.counters(now)), 0);
         }
-        self.scheduler = scheduler_of(self.program).after(&self.scheduler);
+        self.scheduler.released_locks =
+            std::mem::replace(&mut self.scheduler, scheduler_of(self.program)).released_locks;
         self.meter.restarts += 1;
         self.share_out(seats, |_| 0);
         self.dispatch(now, now + 1, seats, |_| ())

@@ -8,8 +8,8 @@ use crate::base::units::CoreId;
 use crate::config::Machine;
 use crate::module::Files;
 use crate::uncore::{Counters, Probes, SharedState};
+use itertools::{Itertools, izip};
 use serde::{Deserialize, Serialize};
-use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 /// One simulation: a program for each core of a machine.
@@ -61,21 +61,15 @@ impl<'a> Run<'a> {
     /// For each core, the first core of its process. Each copy of a plain program is a process of its own.
     pub(super) fn leaders(&self) -> Vec<CoreId> {
         let first = |program: &Program| self.programs.iter().position(|other| other.shares_threads_with(program));
-        let leader =
-            |(id, program): (usize, &&Program)| program.is_threaded().then(|| first(program)).flatten().unwrap_or(id);
-        self.programs.iter().enumerate().map(|core| CoreId(leader(core) as u16)).collect()
+        let leader = |id: usize| Some(self.programs[id]).filter(|own| own.is_threaded()).and_then(first).unwrap_or(id);
+        (0..self.programs.len()).map(|id| CoreId(leader(id) as u16)).collect()
     }
 
     /// Gives the cores of each threaded program their mean, as which of them ran a thread is chance, and one may have idled.
     pub fn evened(&self, mut outcome: Outcome) -> Outcome {
         let (leaders, measured) = (self.leaders(), outcome.cores.clone());
-        for (core, leader) in outcome
-            .cores
-            .iter_mut()
-            .zip(&leaders)
-            .zip(self.programs)
-            .filter_map(|(core, program)| program.is_threaded().then_some(core))
-        {
+        let cores = izip!(&mut outcome.cores, &leaders, self.programs);
+        for (core, leader, _) in cores.filter(|(.., program)| program.is_threaded()) {
             let own: Vec<Measurement> =
                 measured.iter().zip(&leaders).filter(|(_, other)| *other == leader).map(|(&own, _)| own).collect();
             let whole = Measurement::joined(&own);
@@ -87,12 +81,8 @@ impl<'a> Run<'a> {
 
     /// Where each core starts in its program. Copies are spread evenly over it.
     pub(super) fn offsets(&self) -> Vec<u64> {
-        let mut copies: BTreeMap<*const Program, Vec<usize>> = BTreeMap::new();
-        for (core, &program) in
-            self.programs.iter().enumerate().filter(|(_, program)| self.stagger && !program.is_threaded())
-        {
-            copies.entry(program).or_default().push(core);
-        }
+        let staggered = self.programs.iter().positions(|program| self.stagger && !program.is_threaded());
+        let copies = staggered.into_group_map_by(|&core| std::ptr::from_ref(self.programs[core]));
         let mut offsets = vec![0; self.programs.len()];
         for cores in copies.values() {
             let spacing = self.programs[cores[0]].length() / cores.len() as u64;

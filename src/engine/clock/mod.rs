@@ -7,7 +7,7 @@
 mod alarms;
 mod outcome;
 
-use super::meter::{Milestone, Reading};
+use super::meter::Reading;
 use super::process::{AnyCore, Process, Seat};
 use super::wake_queue::WakeQueue;
 use super::{Outcome, Run};
@@ -67,13 +67,10 @@ impl<'a> Clock<'a> {
         let seat = |(core, leader): (AnyCore<'a>, &CoreId)| {
             Seat::new(core, processes.partition_point(|process| process.cores[0] < *leader))
         };
+        let seats = cores.into_iter().zip(&leaders).map(seat).collect();
         let mut clock = Self {
             run: *run,
-            cores: Cores {
-                seats: cores.into_iter().zip(&leaders).map(seat).collect(),
-                wakes: WakeQueue::new(leaders.len()),
-                now: Cycle::ZERO,
-            },
+            cores: Cores { seats, wakes: WakeQueue::new(leaders.len()), now: Cycle::ZERO },
             contexts: run.machine.core.pipeline.threads as usize,
             uncore: Uncore::new(run.machine, &run.pages(), run.timing(), run.seed, run.probes),
             awaited: run.ending.awaited(processes.len()),
@@ -125,8 +122,8 @@ impl<'a> Clock<'a> {
     #[inline(never)]
     fn tick_siblings(&mut self, id: CoreId) -> Result<()> {
         let first = id.index() - id.index() % self.contexts;
-        let siblings = (first..self.cores.seats.len().min(first + self.contexts)).filter(|&other| other != id.index());
-        siblings.into_iter().try_for_each(|sibling| self.tick(CoreId(sibling as u16)))
+        let mut siblings = (first..self.cores.seats.len().min(first + self.contexts)).filter(|&own| own != id.index());
+        siblings.try_for_each(|sibling| self.tick(CoreId(sibling as u16)))
     }
 
     #[inline(always)]
@@ -169,14 +166,13 @@ impl<'a> Clock<'a> {
         let places = self.processes[index].places(id, now, &self.cores.seats);
         while self.processes[index].meter.next_place().is_some_and(|place| self.has_reached(index, place, &places)) {
             let readings = self.processes[index].read(&places, now, &self.cores.seats, &self.uncore);
-            match self.processes[index].meter.reach(readings) {
-                Milestone::Start => self.open_window(index),
-                Milestone::Goal { ends_window } => {
-                    self.awaited = self.awaited.saturating_sub(1);
-                    if ends_window {
-                        self.close_window(index);
-                    }
-                }
+            let is_goal = self.processes[index].meter.has_started();
+            self.processes[index].meter.reach(readings);
+            self.awaited = self.awaited.saturating_sub(is_goal.into());
+            if !is_goal {
+                self.open_window(index);
+            } else if self.processes[index].meter.has_ended() {
+                self.close_window(index);
             }
             self.set_alarm();
         }

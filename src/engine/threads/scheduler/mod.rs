@@ -71,11 +71,6 @@ impl<'a> Scheduler<'a> {
         Self::of(vec![Progress { length: instructions, ..Progress::default() }], &[])
     }
 
-    /// Carries on the counts of an earlier pass.
-    pub fn after(self, earlier: &Self) -> Self {
-        Self { released_locks: earlier.released_locks, ..self }
-    }
-
     /// The threads that nobody spawns are ready from the start.
     fn of(threads: Vec<Progress<'a>>, objects: &'a [Object]) -> Self {
         let mut states: Vec<ObjectState> =

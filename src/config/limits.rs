@@ -43,7 +43,7 @@ fn check_core(core: &CoreConfig, first: &CoreConfig) -> Result<()> {
 }
 
 fn check_smt(machine: &Machine) -> Result<()> {
-    if !machine.core_kinds().iter().any(CoreConfig::has_smt) {
+    if machine.core_kinds().iter().all(|core| core.pipeline.threads <= 1) {
         return Ok(());
     }
     ensure(machine.cores.is_empty(), "core.threads", "under SMT all cores must be alike", "give one kind of core")?;

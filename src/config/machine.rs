@@ -277,10 +277,6 @@ impl CoreConfig {
         [("itlb", cache(&self.itlb)), ("dtlb", cache(&self.dtlb)), ("stlb", cache(&stlb))]
     }
 
-    pub fn has_smt(&self) -> bool {
-        self.pipeline.threads > 1
-    }
-
     pub fn numbered(&self, index: usize) -> Self {
         let mut core = self.clone();
         (core.l1i.site.index, core.l1d.cache.site.index) = (index as u16, index as u16);

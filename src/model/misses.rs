@@ -145,8 +145,8 @@ pub struct Misses {
 
 /// Hashed, as arrays that are walked together are often at the same place in their pages.
 #[inline(always)]
-fn dropped_slot(line: u32) -> usize {
-    (line.wrapping_mul(0x9e37_79b1) >> (u32::BITS - DROPPED_BITS)) as usize
+pub fn slot(line: u32, bits: u32) -> usize {
+    (line.wrapping_mul(0x9e37_79b1) >> (u32::BITS - bits)) as usize
 }
 
 impl Misses {
@@ -187,7 +187,7 @@ impl Misses {
             self.request_aside(wanted, port);
             return Arrival::At(now);
         }
-        let token = match role.kind().or_else(|| (self.dropped[dropped_slot(line)] == line).then_some(demand)) {
+        let token = match role.kind().or_else(|| (self.dropped[slot(line, DROPPED_BITS)] == line).then_some(demand)) {
             Some(kind) => match self.send(unit, kind, wanted, port) {
                 Some(token) => {
                     self.timed.note_use(wanted, role.kind().is_none(), false);
@@ -218,7 +218,7 @@ impl Misses {
         if kind == AccessKind::WriteBack {
             port.ask(wanted.request(kind, Token::default()));
         } else if self.send(role.unit(), kind, wanted, port).is_none() {
-            self.dropped[dropped_slot(line)] = line;
+            self.dropped[slot(line, DROPPED_BITS)] = line;
             self.timed.note_dropped(role.unit());
         }
     }
@@ -246,8 +246,8 @@ impl Misses {
     #[inline(always)]
     fn send(&mut self, unit: Unit, kind: AccessKind, wanted: Wanted, port: &mut impl Port) -> Option<Token> {
         let token = self.allocate(unit, wanted.line)?;
-        if self.dropped[dropped_slot(wanted.line)] == wanted.line {
-            self.dropped[dropped_slot(wanted.line)] = FREE;
+        if self.dropped[slot(wanted.line, DROPPED_BITS)] == wanted.line {
+            self.dropped[slot(wanted.line, DROPPED_BITS)] = FREE;
         }
         let done = port.ask(wanted.request(kind, token));
         let entry = &mut self.mshrs[token.0.into()];

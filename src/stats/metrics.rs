@@ -32,10 +32,6 @@ impl Metric {
         ["IPC throughput", "weighted speedup", "harmonic speedup", "geometric speedup"][self as usize]
     }
 
-    pub fn needs_solo(self) -> bool {
-        self != Self::Ipct
-    }
-
     /// Maps a value to the scale on which this metric's mean is an arithmetic one. Higher stays better.
     pub fn linear(self, value: f64) -> f64 {
         match self {
@@ -67,7 +63,7 @@ impl Metric {
 
     /// Equation 2.8, from each core's IPC in the workload and alone.
     pub fn throughput(self, cores: impl ExactSizeIterator<Item = (f64, f64)>) -> f64 {
-        self.mean(cores.map(|(ipc, solo)| if self.needs_solo() { ipc / solo } else { ipc }))
+        self.mean(cores.map(|(ipc, solo)| if self == Self::Ipct { ipc } else { ipc / solo }))
     }
 }
 

@@ -26,7 +26,7 @@ pub fn program_name(argument: &Path) -> String {
     if let Some(name) = builtin_name(argument).map(str::to_lowercase).or_else(|| name_by_folder(argument)) {
         return name;
     }
-    let mut name = argument.file_name().unwrap_or_default().to_string_lossy().into_owned();
+    let mut name = file_name(argument);
     loop {
         let (stem, _) = Compression::split_name(&name);
         let stem = FORMAT_ENDINGS.iter().find_map(|ending| stem.strip_suffix(ending)).unwrap_or(&stem);

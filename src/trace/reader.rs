@@ -41,7 +41,7 @@ impl TraceReader {
     }
 
     pub fn of(instructions: Vec<Instruction>) -> Self {
-        Self { decoder: Box::new(()), batch: instructions, position: 0, allowance: 0 }
+        Self { batch: instructions, allowance: 0, ..Self::with(|_: &mut Vec<Instruction>| Ok(())) }
     }
 
     pub(super) fn with(decoder: impl Decoder + 'static) -> Self {
@@ -64,7 +64,8 @@ impl TraceReader {
     /// Moves decoding to a second thread, unless `--jobs` is 1. That thread shows each batch to `watch` first.
     pub fn decode_ahead(&mut self, watch: impl FnMut(&[Instruction]) + Send + 'static) {
         if rayon::current_num_threads() > 1 {
-            self.decoder = Box::new(ahead::spawn(std::mem::replace(&mut self.decoder, Box::new(())), watch));
+            let own = std::mem::replace(&mut self.decoder, Self::of(Vec::new()).decoder);
+            self.decoder = Box::new(ahead::spawn(own, watch));
         }
     }
 

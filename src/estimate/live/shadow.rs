@@ -61,13 +61,7 @@ impl Shadow {
 
     /// Reports each lookup that the request causes, before those that follow from it.
     pub fn request(&mut self, request: &Request, report: &mut impl FnMut(Visit)) {
-        let access = Access {
-            line: self.translate(request.line),
-            ip: request.ip,
-            core: CoreId(0),
-            kind: request.kind,
-            ..Access::default()
-        };
+        let access = Access { kind: request.kind, ..Access::load(self.translate(request.line), request.ip) };
         let touch = if request.kind == AccessKind::WriteBack { Touch::WriteBack } else { Touch::Read };
         self.visit(0, access, touch, report);
     }

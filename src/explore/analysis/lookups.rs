@@ -5,7 +5,7 @@ use super::contents::OtherSizes;
 use super::events::{Event, Part, Private};
 use super::observer::Observed;
 use crate::base::collections::masked::Ring;
-use crate::base::units::{CoreId, VirtualLine};
+use crate::base::units::VirtualLine;
 use crate::cache::{Access, AccessKind};
 use crate::config::Machine;
 use crate::detailed::{self, Operation, Role, Unit};
@@ -86,7 +86,7 @@ impl Lookups {
     /// See `OtherSizes::visit`. A store is taken not to wait in any of them.
     #[inline]
     fn at_other_sizes(&mut self, unit: Unit, line: VirtualLine, Observed { uop, .. }: &Observed) -> [Option<Event>; 2] {
-        let access = Access { line: line.0, ip: uop.ip, core: CoreId(0), kind: AccessKind::Load, ..Access::default() };
+        let access = Access::load(line.0, uop.ip);
         match unit {
             Unit::L1i => self.other_sizes[Private::L1i as usize].visit(&access),
             Unit::L1d => (self.other_sizes[Private::L1d as usize].visit(&access))
@@ -129,7 +129,7 @@ impl Lookups {
 
     fn send(&mut self, role: Role, line: VirtualLine, sender: Sender, current: &mut CurrentUop) {
         let (Some(kind), Sender { ip, page, lead, l1_event }) = (role.kind(), sender) else { return };
-        let access = Access { kind, line: current.uncore.translate(line), ip, core: CoreId(0), ..Access::default() };
+        let access = Access { kind, ..Access::load(current.uncore.translate(line), ip) };
         let tag = page.unwrap_or(line.0);
         if kind == AccessKind::WriteBack {
             return current.actions.push(Action::WriteBack(access));

@@ -12,7 +12,7 @@ use crate::cache::AccessKind;
 use crate::detailed::Unit;
 use crate::model::Method;
 use crate::model::file::{Model, Waypoint};
-use crate::model::misses::{Timed, Wanted};
+use crate::model::misses::{Timed, Wanted, slot};
 use crate::model::numbering::StoredIp;
 use crate::uncore::{Block, Core, Counters, QuickPort, Token, Uncore};
 
@@ -42,11 +42,6 @@ pub struct OnePassCore<'a> {
     /// Recent lines, each with its arrival.
     flights: Box<[(u32, Cycle); 1 << FLIGHT_BITS]>,
     timed: Timed,
-}
-
-#[inline(always)]
-fn flight(line: u32) -> usize {
-    (line.wrapping_mul(0x9e37_79b1) >> (u32::BITS - FLIGHT_BITS)) as usize
 }
 
 impl<'a> OnePassCore<'a> {
@@ -96,7 +91,7 @@ impl<'a> OnePassCore<'a> {
                 return (ready, ready);
             }
             None => {
-                let (known, arrival) = self.flights[flight(line)];
+                let (known, arrival) = self.flights[slot(line, FLIGHT_BITS)];
                 if (known, arrival) != (line, DROPPED) {
                     let done = if known == line { ready.max(arrival) } else { ready };
                     self.timed.note_use(wanted, false, done > ready);
@@ -120,7 +115,7 @@ impl<'a> OnePassCore<'a> {
         } else if self.mshrs[unit].has_room(at) {
             self.send(at, kind, wanted, port);
         } else {
-            self.flights[flight(wanted.line)] = (wanted.line, DROPPED);
+            self.flights[slot(wanted.line, FLIGHT_BITS)] = (wanted.line, DROPPED);
             self.timed.note_dropped(wanted.role.unit());
         }
     }
@@ -133,7 +128,7 @@ impl<'a> OnePassCore<'a> {
         let lead = if unit == Unit::L1d { 0 } else { data.first_free(at) - at };
         let done = Cycle(port.end_of(Cycle(at.0 + lead), wanted.request(kind, Token::default())).0 - lead);
         self.mshrs[unit as usize].hold(at, done);
-        self.flights[flight(wanted.line)] = (wanted.line, done);
+        self.flights[slot(wanted.line, FLIGHT_BITS)] = (wanted.line, done);
         done
     }
 

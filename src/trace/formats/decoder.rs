@@ -35,13 +35,6 @@ impl<F: FnMut(&mut Vec<Instruction>) -> Result<()> + Send> Decoder for F {
     }
 }
 
-/// A trace with nothing more to decode.
-impl Decoder for () {
-    fn decode(&mut self, _: &mut Vec<Instruction>) -> Result<()> {
-        Ok(())
-    }
-}
-
 /// A decoder, and what is done to each of its instructions.
 pub struct Altered<F>(pub Box<dyn Decoder>, pub F);
 

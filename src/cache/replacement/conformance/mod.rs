@@ -18,9 +18,7 @@ fn cache(policy: &str, sets: u32, ways: u32) -> TagArray<u32> {
 }
 
 fn hits(cache: &mut TagArray<u32>, line: u32) -> bool {
-    let access =
-        Access { line: line.into(), ip: 0x400000, core: CoreId(0), kind: AccessKind::Load, ..Access::default() };
-    serves(cache, &access)
+    serves(cache, &Access::load(line.into(), 0x400000))
 }
 
 fn serves(cache: &mut TagArray<u32>, access: &Access) -> bool {
@@ -135,12 +133,7 @@ fn the_manual_shows_the_example_policy_as_it_is() {
 fn predictors_keep_a_reused_set_through_the_scans_of_another_instruction() {
     let reused_hit_rate = |policy: &str| {
         let (mut cache, mut hit_count) = (cache(policy, SETS, WAYS), 0);
-        let mut read = |ip: u64, line: u32| {
-            serves(
-                &mut cache,
-                &Access { line: line.into(), ip, core: CoreId(0), kind: AccessKind::Load, ..Access::default() },
-            )
-        };
+        let mut read = |ip: u64, line: u32| serves(&mut cache, &Access::load(line.into(), ip));
         for round in 0..40 {
             hit_count = scan(LINES / 2, 2).map(|line| read(1, line)).take(LINES as usize).filter(|&hit| hit).count();
             (0..3 * LINES).for_each(|line| _ = read(2, (3 * round + 1) * LINES + line));
@@ -152,12 +145,8 @@ fn predictors_keep_a_reused_set_through_the_scans_of_another_instruction() {
 
 /// Loads by two cores and a few instructions, some of which reuse their lines more than others.
 fn accesses() -> impl Strategy<Value = Vec<Access>> {
-    let access = |(line, ip, core): (u64, u64, u16)| Access {
-        line: line % (60 * ip * ip),
-        ip,
-        core: CoreId(core),
-        ..Access::default()
-    };
+    let access =
+        |(line, ip, core): (u64, u64, u16)| Access { core: CoreId(core), ..Access::load(line % (60 * ip * ip), ip) };
     prop::collection::vec((0..10_000u64, 1..5u64, 0..naive::CORES as u16).prop_map(access), 4000)
 }
 

@@ -19,6 +19,7 @@ use crate::detailed::{self, FrontendSizes, Role, StoreQueue, Unit, Uop};
 use crate::model::file::Built;
 use crate::timeline::{Kind, Time, Timeline};
 use backlog::Backlog;
+use itertools::chain;
 pub use live::Live;
 pub use merges::Merges;
 use reducer::Reducer;
@@ -74,8 +75,8 @@ impl<'a> Builder<'a> {
         self.reducer.anchor(end, self.instructions, false);
         let t0_cycles = self.t0_base.saturating_add_signed(end.times().0[0].into());
         let more = self.live.map(|live| live.finish(program, &mut self.reducer)).transpose()?;
-        let (totals, sections) = self.reducer.finish(program, self.timeline.uops(), t0_cycles)?;
-        Ok((totals, sections.into_iter().chain(more.into_iter().flatten()).collect()))
+        let (totals, sections) = self.reducer.writer.finish(program, self.timeline.uops(), t0_cycles)?;
+        Ok((totals, chain!(sections, more.unwrap_or_default()).collect()))
     }
 
     /// How many µops may stay in the backlog when the next is fetched.

@@ -1,12 +1,10 @@
 //! Turns moments of the timeline into nodes, each with the few edges that explain its time.
 
 use super::scenarios::{LABEL_BITS, PerScenario, SCENARIOS, ScenarioLatencies, Stamp};
-use crate::base::error::Result;
 use crate::base::units::VirtualLine;
 use crate::capture::TimedUop;
 use crate::config::CoreConfig;
 use crate::detailed::Role;
-use crate::model::file::Built;
 use crate::model::graph;
 use crate::model::graph::node::Edge;
 use crate::model::graph::writer::{Timing, Writer, groups};
@@ -303,9 +301,5 @@ impl Reducer {
         self.events.iter_mut().for_each(|event| event.rebase(by));
         self.anchor = self.anchor.zip(by, |time, by| time - by);
         self.latencies.rebase(by);
-    }
-
-    pub fn finish(self, program: &str, uops: u64, t0_cycles: u64) -> Result<Built> {
-        self.writer.finish(program, uops, t0_cycles)
     }
 }

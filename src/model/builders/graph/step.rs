@@ -80,12 +80,8 @@ impl Step<'_, '_> {
         let (uop, line) = (self.uop, VirtualLine::containing(self.uop.notes.address));
         if let Some(live) = &mut self.live {
             let kind = if self.risk.page { Kind::Write } else { Kind::TranslateAndWrite };
-            let times = live.add(
-                DataAccess { kind, ip: uop.ip, address: uop.notes.address },
-                Risk { page: false, ..self.risk },
-                ready,
-                self.reducer,
-            );
+            let access = DataAccess { kind, ip: uop.ip, address: uop.notes.address };
+            let times = live.add(access, Risk { page: false, ..self.risk }, ready, self.reducer);
             live.note_write(self.seq, times.1);
             return times;
         }

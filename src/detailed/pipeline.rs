@@ -51,10 +51,8 @@ impl<const N: usize> Pipeline<N> {
         self.send_traffic(port, observer);
         // A context that has just fetched its last no longer keeps the others stalled.
         let next_stall = self.sharing.stall(now, &mut self.contexts, &self.caches, &self.sizes);
-        self.contexts[..count]
-            .iter()
-            .map(|context| context.next_activity(now, &self.caches))
-            .fold(next_stall, Cycle::min)
+        let activities = self.contexts[..count].iter().map(|context| context.next_activity(now, &self.caches));
+        activities.fold(next_stall, Cycle::min)
     }
 
     #[inline(always)]
@@ -95,10 +93,8 @@ impl<const N: usize> Pipeline<N> {
     fn send_traffic(&mut self, port: &mut impl Port, observer: &mut impl Observer) {
         for traffic in &self.caches.traffic {
             observer.on_traffic(traffic);
-            let request = traffic
-                .request()
-                .and_then(|request| self.sharing.sign(traffic.context.into(), request, &self.caches, port));
-            request.into_iter().for_each(|request| port.send(request));
+            let sign = |request| self.sharing.sign(traffic.context.into(), request, &self.caches, port);
+            traffic.request().and_then(sign).into_iter().for_each(|request| port.send(request));
         }
         self.caches.traffic.clear();
     }

@@ -2,7 +2,7 @@
 
 use crate::base::ui::console;
 use crate::cache::prefetch::Prefetchers;
-use crate::config::{CacheConfig, CoreConfig, DelayedHits, L1dPrefetchConfig, Training};
+use crate::config::{CoreConfig, DelayedHits, L1dPrefetchConfig, Training};
 use serde::{Deserialize, Serialize};
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
@@ -54,39 +54,24 @@ impl Method {
     pub fn frozen(self, core: &CoreConfig) -> CoreConfig {
         let mut core = core.clone();
         if self == Self::Live {
-            let (policy, prefetch, parameters) =
-                ("lru".to_owned(), "ip-stride+next-line".to_owned(), Default::default());
-            core.l1d.cache = CacheConfig {
-                policy,
-                prefetch,
-                parameters,
-                prefetch_on: "usual".to_owned(),
-                prefetch_queue: 0,
-                mshrs: 16,
-                ..core.l1d.cache
-            };
+            let cache = &mut core.l1d.cache;
+            [cache.policy, cache.prefetch, cache.prefetch_on] =
+                ["lru", "ip-stride+next-line", "usual"].map(str::to_owned);
+            (cache.parameters, cache.prefetch_queue, cache.mshrs) = (Default::default(), 0, 16);
             core.prefetch = L1dPrefetchConfig::default();
         }
         core
     }
 
     pub fn warn_if_inexact(self, core: &CoreConfig) {
-        if core.pipeline.delayed_hits == DelayedHits::OwnMshr
-            && matches!(self, Self::Graph | Self::Pdcm | Self::Inorder)
-        {
-            console::warn(format!(
-                "in a {} model, delayed hits take no MSHRs; use --method live or classic",
-                self.name()
-            ));
+        let (name, cache, takes_mshrs) =
+            (self.name(), &core.l1d.cache, core.pipeline.delayed_hits == DelayedHits::OwnMshr);
+        if takes_mshrs && matches!(self, Self::Graph | Self::Pdcm | Self::Inorder) {
+            console::warn(format!("in a {name} model, delayed hits take no MSHRs; use --method live or classic"));
         }
-        if !matches!(self, Self::Live | Self::MissTrace | Self::Requests)
-            && !Prefetchers::new(&core.l1d.cache).are_simple
-        {
-            console::warn(format!(
-                "a {} model holds the prefetches that {} makes at zero latency, and may be far off; use --method live, for a study in a new folder",
-                self.name(),
-                core.l1d.cache.prefetch
-            ));
+        if !matches!(self, Self::Live | Self::MissTrace | Self::Requests) && !Prefetchers::new(cache).are_simple {
+            let cause = format!("a {name} model holds the prefetches that {} makes at zero latency", cache.prefetch);
+            console::warn(format!("{cause}, and may be far off; use --method live, for a study in a new folder"));
         }
     }
 

@@ -59,10 +59,8 @@ impl Wanted {
 
     #[inline(always)]
     pub fn request(self, kind: AccessKind, token: Token) -> Request {
-        Request {
-            is_code: self.role == Role::FetchPrefetch,
-            ..Request::new(kind, VirtualLine(self.line.into()), self.ip, token)
-        }
+        let request = Request::new(kind, VirtualLine(self.line.into()), self.ip, token);
+        Request { is_code: self.role == Role::FetchPrefetch, ..request }
     }
 }
 
@@ -154,13 +152,11 @@ impl Misses {
     pub fn new(core: &CoreConfig, waiters: usize) -> Self {
         let counts =
             [core.itlb.mshrs, core.l1i.mshrs, core.dtlb.mshrs, core.l1d.cache.mshrs].map(|count| count as usize);
+        let unused = Mshr { done: Cycle::NEVER, first_waiter: NOBODY, is_prefetch: false, sent: Cycle::NEVER };
         Self {
             lines: counts.map(|count| Rows::new(1, &vec![FREE; count], FREE - 1)),
             free: counts.map(|count| !u64::MAX.unbounded_shl(count as u32)),
-            mshrs: Table::new(
-                counts.len() * counts.into_iter().fold(0, usize::max),
-                Mshr { done: Cycle::NEVER, first_waiter: NOBODY, is_prefetch: false, sent: Cycle::NEVER },
-            ),
+            mshrs: Table::new(counts.len() * counts.into_iter().fold(0, usize::max), unused),
             next_waiter: Ring::new(waiters, NOBODY),
             outstanding: 0,
             hit_ends: Fifo::default(),
@@ -188,14 +184,12 @@ impl Misses {
             return Arrival::At(now);
         }
         let token = match role.kind().or_else(|| (self.dropped[slot(line, DROPPED_BITS)] == line).then_some(demand)) {
-            Some(kind) => match self.send(unit, kind, wanted, port) {
-                Some(token) => {
-                    self.timed.note_use(wanted, role.kind().is_none(), false);
-                    self.mshrs[token.0.into()].sent = now;
-                    token
-                }
-                None => return Arrival::Refused,
-            },
+            Some(kind) => {
+                let Some(token) = self.send(unit, kind, wanted, port) else { return Arrival::Refused };
+                self.timed.note_use(wanted, role.kind().is_none(), false);
+                self.mshrs[token.0.into()].sent = now;
+                token
+            }
             None => match self.lines[unit as usize].position(0, line) {
                 Some(mshr) => unit.token(mshr),
                 None => return Arrival::At(now),

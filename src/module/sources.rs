@@ -56,9 +56,9 @@ fn ends_with(path: &Path, endings: &[&str]) -> bool {
 pub fn tidied(path: &Path) -> PathBuf {
     path.components().fold(PathBuf::new(), |mut tidy, part| {
         if part == Component::ParentDir {
-            tidy.pop();
+            _ = tidy.pop()
         } else {
-            tidy.push(part);
+            tidy.push(part)
         }
         tidy
     })

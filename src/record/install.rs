@@ -42,14 +42,10 @@ fn resolve(source: &Path) -> Result<PathBuf> {
 }
 
 fn run_script(target: &Path, source: &Path) -> Result<()> {
-    let output = Command::new("/bin/sh")
-        .args(["-c", SCRIPT, "badco"])
-        .arg(target)
-        .arg(rayon::current_num_threads().to_string())
-        .arg(source)
-        .stderr(Stdio::inherit())
-        .output()
-        .map_err(|error| Error::Failure(format!("/bin/sh: {error}")))?;
+    let mut shell = Command::new("/bin/sh");
+    shell.args(["-c", SCRIPT, "badco"]).arg(target).arg(rayon::current_num_threads().to_string()).arg(source);
+    let output =
+        shell.stderr(Stdio::inherit()).output().map_err(|error| Error::Failure(format!("/bin/sh: {error}")))?;
     match String::from_utf8_lossy(&output.stdout).trim_end().rsplit_once('\n') {
         _ if output.status.success() => Ok(()),
         Some((cause, remedy)) => Err(Error::input(OPTION, cause, remedy)),

@@ -1,6 +1,7 @@
 //! k-means, from the starts of Arthur and Vassilvitskii, "k-means++: The Advantages of Careful Seeding".
 
 use super::Generator;
+use itertools::Itertools;
 use rand::seq::IndexedRandom;
 
 const STARTS: usize = 5;
@@ -41,12 +42,8 @@ pub fn cluster(points: &[Point], limit: usize, generator: &mut Generator) -> Vec
             break;
         }
     }
-    let mut seen = Vec::new();
-    let renumber = |cluster: usize| {
-        seen.extend((!seen.contains(&cluster)).then_some(cluster));
-        seen.iter().take_while(|&&other| other != cluster).count()
-    };
-    best.1.into_iter().map(renumber).collect()
+    let firsts = best.1.iter().unique().collect_vec();
+    best.1.iter().map(|cluster| firsts.iter().take_while(|&&other| other != cluster).count()).collect()
 }
 
 fn nearest(point: &Point, centres: &[Point]) -> (f64, usize) {
@@ -57,8 +54,7 @@ fn nearest(point: &Point, centres: &[Point]) -> (f64, usize) {
 fn first_centres(points: &[Point], count: usize, generator: &mut Generator) -> Vec<Point> {
     let mut centres = Vec::from_iter(points.choose(generator).cloned());
     for _ in 1..count {
-        let far = points.choose_weighted(generator, |point| nearest(point, &centres).0).cloned();
-        centres.extend(far);
+        centres.extend(points.choose_weighted(generator, |point| nearest(point, &centres).0).cloned());
     }
     centres
 }

@@ -1,8 +1,8 @@
 //! The population of workloads: all multisets of K programs out of B.
 
 use super::Generator;
+use itertools::Itertools;
 use rand::seq::{SliceRandom, index};
-use std::collections::HashSet;
 
 /// A program for each core, by number, in rising order.
 pub type Workload = Vec<u32>;
@@ -33,16 +33,16 @@ impl Population {
     /// A uniform draw. Drawing K programs one by one would favour workloads without repeats; but
     /// multisets correspond one to one with the K-subsets of B + K - 1 places.
     pub fn draw(self, generator: &mut Generator) -> Workload {
-        let mut places = index::sample(generator, self.programs + self.cores - 1, self.cores).into_vec();
-        places.sort_unstable();
-        places.into_iter().enumerate().map(|(before, place)| (place - before) as u32).collect()
+        let places = index::sample(generator, self.programs + self.cores - 1, self.cores).into_iter().sorted_unstable();
+        places.enumerate().map(|(before, place)| (place - before) as u32).collect()
     }
 
     /// Distinct uniform draws, at most `size`. A larger count starts with the same ones.
     pub fn draw_distinct(self, count: usize, generator: &mut Generator) -> Vec<Workload> {
-        let mut seen = HashSet::new();
-        let draws = std::iter::repeat_with(|| self.draw(generator)).filter(|workload| seen.insert(workload.clone()));
-        draws.take((count as f64).min(self.size()) as usize).collect()
+        std::iter::repeat_with(|| self.draw(generator))
+            .unique()
+            .take((count as f64).min(self.size()) as usize)
+            .collect()
     }
 
     /// Draws in which all programs occur equally often, as nearly as their repeats allow (section 4.6.1).

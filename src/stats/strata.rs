@@ -1,6 +1,7 @@
 //! Ways to divide a population into strata, and a sample among them (thesis section 4.6.2).
 
 use super::moments::Moments;
+use itertools::Itertools;
 use std::collections::{BTreeMap, BinaryHeap};
 use std::ops::Range;
 
@@ -16,8 +17,7 @@ pub type Stratum = Vec<usize>;
 pub fn by_class<'a>(workloads: impl Iterator<Item = &'a [u32]>, class_of: &[usize]) -> BTreeMap<Vec<usize>, Stratum> {
     let mut strata: BTreeMap<Vec<usize>, Stratum> = BTreeMap::new();
     for (number, programs) in workloads.enumerate() {
-        let mut classes: Vec<usize> = programs.iter().map(|&program| class_of[program as usize]).collect();
-        classes.sort_unstable();
+        let classes = programs.iter().map(|&program| class_of[program as usize]).sorted_unstable().collect();
         strata.entry(classes).or_default().push(number);
     }
     strata
@@ -37,9 +37,9 @@ impl Sorted {
         let mean = Moments::of(differences.iter().copied()).mean;
         let values: Vec<f64> = order.iter().map(|&workload| differences[workload] - mean).collect();
         let mut sums = vec![(0.0, 0.0)];
-        values
-            .iter()
-            .for_each(|value| sums.push((sums[sums.len() - 1].0 + value, sums[sums.len() - 1].1 + value * value)));
+        for (before, value) in values.iter().enumerate() {
+            sums.push((sums[before].0 + value, sums[before].1 + value * value));
+        }
         Self { order, values, sums }
     }
 
@@ -60,9 +60,8 @@ impl Sorted {
             let mut ends: Vec<usize> = Vec::new();
             for end in 1..=self.values.len() {
                 let start = ends.last().copied().unwrap_or(0);
-                if end == self.values.len()
-                    || (end - start >= least_size && self.variance(start..end).sqrt() > threshold)
-                {
+                let is_full = end - start >= least_size && self.variance(start..end).sqrt() > threshold;
+                if is_full || end == self.values.len() {
                     ends.push(end);
                 }
             }
@@ -78,10 +77,7 @@ impl Sorted {
         let (lowest, span) = (self.values[0], self.values[count - 1] - self.values[0]);
         let by_value =
             |step: usize| self.values.partition_point(|&value| value < lowest + span * step as f64 / CUTS as f64);
-        let mut cuts: Vec<usize> = (0..=CUTS).flat_map(|step| [step * count / CUTS, by_value(step)]).collect();
-        cuts.sort_unstable();
-        cuts.dedup();
-        cuts
+        (0..=CUTS).flat_map(|step| [step * count / CUTS, by_value(step)]).sorted_unstable().dedup().collect()
     }
 }
 

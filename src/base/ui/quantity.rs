@@ -27,11 +27,10 @@ pub fn parse_size(text: &str) -> Result<u64, String> {
 pub fn parse_share(text: &str) -> Result<f64, String> {
     let (number, scale) = text.trim().strip_suffix('%').map_or((text, 1.0), |number| (number, 100.0));
     let share = number.trim().parse().map_or(f64::NAN, |number: f64| number / scale);
-    if (0.0..1.0).contains(&share) {
-        Ok(share)
-    } else {
-        Err(format!("`{text}` is not a share below 1, such as 5% or 0.05"))
-    }
+    (0.0..1.0)
+        .contains(&share)
+        .then_some(share)
+        .ok_or_else(|| format!("`{text}` is not a share below 1, such as 5% or 0.05"))
 }
 
 fn scaled(text: &str, scale_of: impl Fn(&str) -> Option<u64>) -> Option<u64> {

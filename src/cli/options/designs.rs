@@ -5,6 +5,7 @@ use crate::base::error::{Error, Result, ensure};
 use crate::base::ui::quantity::{format_count, format_size, parse_count, parse_size};
 use crate::cli::options;
 use crate::config::{Description, Design, Override};
+use itertools::{Itertools, chain};
 use rayon::prelude::*;
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
@@ -43,9 +44,8 @@ impl FromStr for NamedDesign {
                 Some(setting) => design.settings.push(setting),
                 None if index == 0 => design.file = Some(item.into()),
                 None => {
-                    return Err(format!(
-                        "`{item}` is not KEY=VALUE; a design has one value for each key, and --vary takes lists"
-                    ));
+                    let advice = "a design has one value for each key, and --vary takes lists";
+                    return Err(format!("`{item}` is not KEY=VALUE; {advice}"));
                 }
             }
         }
@@ -60,14 +60,10 @@ impl NamedDesign {
 
     /// With a value of each varied key.
     fn with(&self, choice: &[Override]) -> Self {
-        let parts =
-            [&self.name].into_iter().filter(|name| !name.is_empty()).chain(choice.iter().map(|setting| &setting.value));
-        let name = parts.map(String::as_str).collect::<Vec<_>>().join("/");
-        Self {
-            name: if name.is_empty() { "default".to_owned() } else { name },
-            file: self.file.clone(),
-            settings: [&self.settings, choice].concat(),
-        }
+        let own = Some(&self.name).filter(|name| !name.is_empty());
+        let name = chain!(own, choice.iter().map(|setting| &setting.value)).join("/");
+        let name = if name.is_empty() { "default".to_owned() } else { name };
+        Self { name, file: self.file.clone(), settings: [&self.settings, choice].concat() }
     }
 
     /// What must be read from presets and files.
@@ -124,10 +120,8 @@ pub fn cross_product(
             return Err(Error::input(option, cause, "leave one of them out"));
         }
     }
-    options::warn_if_idle(
-        base.set.iter().chain(varied).chain(named.iter().flat_map(|design| &design.settings)),
-        &Vec::from_iter(designs.iter().map(|design| &design.machine)),
-    );
+    let settings = chain!(&base.set, varied, named.iter().flat_map(|design| &design.settings));
+    options::warn_if_idle(settings, &Vec::from_iter(designs.iter().map(|design| &design.machine)));
     Ok(designs)
 }
 
@@ -188,10 +182,8 @@ fn range(key: &str, first: &str, rest: &str) -> Result<impl Iterator<Item = Stri
 
 fn design(mut description: Description, option: &str, wanted: &NamedDesign, cores: usize) -> Result<Design> {
     let NamedDesign { name, file, settings } = wanted;
-    settings
-        .iter()
-        .filter(|setting| !is_preset(setting))
-        .try_for_each(|setting| description.apply_override(option, setting))?;
+    let mut keys = settings.iter().filter(|setting| !is_preset(setting));
+    keys.try_for_each(|setting| description.apply_override(option, setting))?;
     let file = file.iter().map(|file| ("machine".to_owned(), file.display().to_string()));
     let set = settings.iter().map(|setting| (setting.key.clone(), setting.value.clone())).chain(file).collect();
     let machine = options::resolve(&description, cores)?;

@@ -49,31 +49,25 @@ impl Scope<'_> {
         let is_divided = other.uncore.has_mesh() || llc.ranks_lines() || llc.partitions_ways();
         let mut sizes = other.caches().zip(self.largest_caches());
         // Reuse distances tell only what a plain LRU cache holds.
-        Some(
-            if let Some((name, cache)) = other.caches_and_tlbs().into_iter().find(|(_, cache)| cache.policy != "lru") {
-                format!("{name}.policy is {}, and live points need LRU", cache.policy)
-            } else if is_divided || llc.inclusion != Inclusion::NonInclusive {
-                "live points need an LLC that is one non-inclusive, undivided, set-associative cache".to_owned()
-            } else if other.has_modules() {
-                "live points cannot hold the state of a module".to_owned()
-            } else if other.uncore.paging.size > 4 << 10 {
-                "live points need pages of 4KiB".to_owned()
-            } else if let Some(change) = Differences::between(other, self.machine).among(is_frozen) {
-                format!("this machine has {change} as the library's had")
-            } else if other.uncore.has_l2() != self.machine.uncore.has_l2() {
-                "only one of this machine and the library's has an L2".to_owned()
-            } else if let Some(((name, cache), (_, limit))) = sizes.find(|((_, cache), (_, limit))| cache.size > *limit)
-            {
-                format!(
-                    "{name}.size is {}, and the library serves up to {}",
-                    format_size(cache.size),
-                    format_size(limit)
-                )
-            } else if detailed_warming(&other.core) > warming {
-                format!("its points are long enough for a core.rob of {} only", warming / 4)
-            } else {
-                return None;
-            },
-        )
+        let without_lru = other.caches_and_tlbs().into_iter().find(|(_, cache)| cache.policy != "lru");
+        Some(if let Some((name, cache)) = without_lru {
+            format!("{name}.policy is {}, and live points need LRU", cache.policy)
+        } else if is_divided || llc.inclusion != Inclusion::NonInclusive {
+            "live points need an LLC that is one non-inclusive, undivided, set-associative cache".to_owned()
+        } else if other.has_modules() {
+            "live points cannot hold the state of a module".to_owned()
+        } else if other.uncore.paging.size > 4 << 10 {
+            "live points need pages of 4KiB".to_owned()
+        } else if let Some(change) = Differences::between(other, self.machine).among(is_frozen) {
+            format!("this machine has {change} as the library's had")
+        } else if other.uncore.has_l2() != self.machine.uncore.has_l2() {
+            "only one of this machine and the library's has an L2".to_owned()
+        } else if let Some(((name, cache), (_, limit))) = sizes.find(|((_, cache), (_, limit))| cache.size > *limit) {
+            format!("{name}.size is {}, and the library serves up to {}", format_size(cache.size), format_size(limit))
+        } else if detailed_warming(&other.core) > warming {
+            format!("its points are long enough for a core.rob of {} only", warming / 4)
+        } else {
+            return None;
+        })
     }
 }

@@ -102,12 +102,8 @@ impl<'a> LiveData<'a> {
                 self.execute(now, pending);
             } else if access.kind == Kind::Prefetch {
                 let by = Requester { now, ..Requester::untimed(access.ip, Role::Prefetch) };
-                self.l1d.software_prefetch(
-                    VirtualLine::containing(access.address),
-                    &by,
-                    &mut self.dtlb,
-                    &mut self.traffic,
-                );
+                let line = VirtualLine::containing(access.address);
+                self.l1d.software_prefetch(line, &by, &mut self.dtlb, &mut self.traffic);
                 (0..2).for_each(|event| self.report(pending.node, event));
             } else {
                 if access.kind == Kind::TranslateAndWrite {
@@ -175,9 +171,8 @@ impl<'a> LiveData<'a> {
         self.may_retry = true;
         if unit == Unit::L1d {
             let node = |(_, waiter): (u8, Waiter)| if let Waiter::Node(node) = waiter { Some(node) } else { None };
-            return self
-                .happened
-                .extend(self.l1d.fill(now, mshr).filter_map(node).filter(|&node| node != NOBODY).map(|node| node + 1));
+            let awaited = self.l1d.fill(now, mshr).filter_map(node).filter(|&node| node != NOBODY);
+            return self.happened.extend(awaited.map(|node| node + 1));
         }
         self.dtlb.complete(now, mshr).for_each(drop);
         let has_ended = |pending: &mut Pending| {

@@ -177,9 +177,8 @@ fn run_turn(core: &mut OnePassCore, end: Cycle, port: &mut QuickPort) {
         let (sent, done) = core.request(ready, wanted, port);
         (core.times[event], core.times[event + 1]) = (sent, done);
         if template.prefetches() + template.write_backs() > 0 {
-            for aside in
-                wanted.along(template.steps(templates, place), &stream[position + 2..][..template.write_backs()])
-            {
+            let written = &stream[position + 2..][..template.write_backs()];
+            for aside in wanted.along(template.steps(templates, place), written) {
                 core.request_aside(sent, aside, port);
             }
         }

@@ -111,11 +111,8 @@ impl<'a, const LIVE: bool> GraphCore<'a, LIVE> {
     /// When all of its instructions are through, if nothing is left that it must be told of.
     pub(super) fn end(&self) -> Cycle {
         let end = self.anchors.retires(self.length);
-        let is_busy = || {
-            self.misses.outstanding() > 0
-                || self.ready.next().is_known()
-                || self.data.as_ref().is_some_and(|data| data.has_waiters())
-        };
+        let has_waiters = || self.data.as_ref().is_some_and(|data| data.has_waiters());
+        let is_busy = || self.misses.outstanding() > 0 || self.ready.next().is_known() || has_waiters();
         if end.is_known() && !is_busy() { self.anchors.last.time } else { Cycle::NEVER }
     }
 
@@ -241,11 +238,10 @@ impl<'a, const LIVE: bool> GraphCore<'a, LIVE> {
     /// Sends the prefetches and write-backs of a node.
     #[inline(always)]
     fn send_along(&mut self, wanted: Wanted, position: usize, port: &mut impl Port) {
-        let (place, stream) = (self.stream[position], self.stream);
+        let place = self.stream[position];
         let template = Template::at(self.templates, place);
-        for aside in
-            wanted.along(template.steps(self.templates, place), &stream[position + 2..][..template.write_backs()])
-        {
+        let written = &self.stream[position + 2..][..template.write_backs()];
+        for aside in wanted.along(template.steps(self.templates, place), written) {
             self.misses.request_aside(aside, port);
         }
     }

@@ -121,11 +121,8 @@ impl Core<Uncore> for ThreadCore<'_> {
     }
 
     fn retires(&self, count: u64) -> Cycle {
-        if count <= self.earlier.0 {
-            Cycle::ZERO
-        } else {
-            self.running().retires(count - self.earlier.0 + self.entry.0)
-        }
+        let more @ 1.. = count.saturating_sub(self.earlier.0) else { return Cycle::ZERO };
+        self.running().retires(more + self.entry.0)
     }
 
     fn try_to_leave(&mut self, now: Cycle) -> Cycle {

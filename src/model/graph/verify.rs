@@ -24,12 +24,9 @@ struct Verifier<'a> {
 pub fn verify(model: &Model) -> Option<u64> {
     let is_live = model.header.method == Method::Live;
     let reach = if is_live { super::live_reach } else { super::reach }(model.core.pipeline.rob);
-    let accesses = match is_live {
-        true => {
-            Some((model.section(ACCESSES), model.records::<u32>(ACCESSES)?.len(), model.records::<Site>(SITES)?.len()))
-        }
-        false => None,
-    };
+    let sizes =
+        || Some((model.section(ACCESSES), model.records::<u32>(ACCESSES)?.len(), model.records::<Site>(SITES)?.len()));
+    let accesses = if is_live { Some(sizes()?) } else { None };
     let (templates, ips) = (model.section(TEMPLATES), model.records::<StoredIp>(IPS)?.len());
     let starts_request = Ring::new(2 * reach, false);
     let mut verifier = Verifier { model, templates, ips, reach, accesses, starts_request, next_event: reach };

@@ -126,11 +126,8 @@ impl Shape {
         let shares = |&RGBColor(red, green, blue): &RGBColor| [red, green, blue].map(|part| f32::from(part) / 255.0);
         let trace = |content: &mut Content, points: &[Point]| {
             for (index, &(x, y)) in points.iter().enumerate() {
-                if index == 0 {
-                    content.move_to(x as f32, y as f32)
-                } else {
-                    content.line_to(x as f32, y as f32)
-                };
+                let step = if index == 0 { Content::move_to } else { Content::line_to };
+                step(content, x as f32, y as f32);
             }
         };
         match self {

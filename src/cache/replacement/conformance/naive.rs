@@ -122,17 +122,13 @@ impl Naive {
             self.count(past[last].1, if would_hit { 1 } else { -1 });
         }
         self.past[set].push((access.line, signature));
-        if let Some(old) = now
-            .checked_sub(8 * WAYS)
-            .filter(|&old| self.past[set][old + 1..].iter().all(|later| later.0 != past[old].0))
-        {
+        let is_unreused = |&old: &usize| self.past[set][old + 1..].iter().all(|later| later.0 != past[old].0);
+        if let Some(old) = now.checked_sub(8 * WAYS).filter(is_unreused) {
             self.count(past[old].1, -1);
         }
         let is_friendly = self.count(signature, 0) >= 4;
-        self.sets[set]
-            .iter_mut()
-            .filter(|line| is_fill && is_friendly && line.rrpv < 6)
-            .for_each(|line| line.rrpv += 1);
+        let ageing = self.sets[set].iter_mut().filter(|line| is_fill && is_friendly && line.rrpv < 6);
+        ageing.for_each(|line| line.rrpv += 1);
         Line { tag: access.line, rrpv: if is_friendly { 0 } else { 7 }, signature, ..Line::default() }
     }
 }

@@ -105,10 +105,8 @@ impl<'a> Live<'a> {
         }
         let (block, site) = self.number(access, reducer);
         let (times, word) = (ready.times(), access.word(site));
-        let is_near = |node: &&mut OpenNode| {
-            times.zip(node.times, |own, node| i32::from(!(0..=MAX_LEAD).contains(&(own - node)))).fold(0, |a, b| a | b)
-                == 0
-        };
+        let is_far = |own: i32, node: i32| i32::from(!(0..=MAX_LEAD).contains(&(own - node)));
+        let is_near = |node: &&mut OpenNode| times.zip(node.times, is_far).fold(0, |a, b| a | b) == 0;
         if let Some(arrival) = arrival
             && let Some(node) = self.open.iter_mut().filter(is_near).max_by_key(|node| node.times.0[0])
         {
@@ -117,13 +115,8 @@ impl<'a> Live<'a> {
         }
         // A thread's loop may have a node in each turn, with a chain of µops between them that passes through none.
         let turn = self.thread.as_ref().map(|_| Resource::Turn(access.ip << 1 | u64::from(access.kind == Kind::Load)));
-        let (operand_place, sent, done) = reducer.live(
-            block << 1 | u32::from(arrival.is_none()),
-            line.filter(|_| arrival.is_none()),
-            access.address,
-            turn,
-            ready,
-        );
+        let (content, line) = (block << 1 | u32::from(arrival.is_none()), line.filter(|_| arrival.is_none()));
+        let (operand_place, sent, done) = reducer.live(content, line, access.address, turn, ready);
         self.close_nodes(OPEN_NODES - 1, reducer);
         self.open.push_back(OpenNode { times, operand_place, words: vec![word] });
         arrival.map_or((sent, done), |arrival| (ready, arrival))
@@ -132,9 +125,8 @@ impl<'a> Live<'a> {
     fn close_nodes(&mut self, keep: usize, reducer: &mut Reducer) {
         for OpenNode { operand_place, mut words, .. } in self.open.drain(..self.open.len().saturating_sub(keep)) {
             words.iter_mut().rev().take(1).for_each(|last| *last |= LAST);
-            reducer
-                .writer
-                .set_operand(operand_place, if let [only] = words[..] { only } else { self.words.len() as u32 });
+            let operand = if let [only] = words[..] { only } else { self.words.len() as u32 };
+            reducer.writer.set_operand(operand_place, operand);
             if words.len() > 1 {
                 self.words.extend(words);
             }
@@ -142,9 +134,8 @@ impl<'a> Live<'a> {
     }
 
     pub fn rebase(&mut self, by: PerScenario) {
-        self.open
-            .iter_mut()
-            .for_each(|node| node.times = node.times.zip(by, i32::saturating_sub).map(|time| time.max(-HORIZON)));
+        let rebased = |times: PerScenario| times.zip(by, i32::saturating_sub).map(|time| time.max(-HORIZON));
+        self.open.iter_mut().for_each(|node| node.times = rebased(node.times));
         self.written.iter_mut().for_each(|time| *time = time.saturating_sub(by.0[PLAUSIBLE]));
     }
 

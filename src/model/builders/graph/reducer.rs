@@ -10,6 +10,7 @@ use crate::model::graph::node::Edge;
 use crate::model::graph::writer::{Timing, Writer, groups};
 use crate::timeline::Time;
 use arrayvec::ArrayVec;
+use itertools::chain;
 
 const LABELS: u64 = 1 << LABEL_BITS;
 const RECENT_SLOTS: usize = 1024;
@@ -218,13 +219,10 @@ impl Reducer {
         let times = ready.times();
         let fit = self.fit_with(ready, turn.and_then(|turn| self.edge_from(turn, times)));
         let place = self.writer.live(content, &fit);
-        line.map(Resource::Line).into_iter().chain(turn).for_each(|resource| self.remember(resource));
+        chain!(line.map(Resource::Line), turn).for_each(|resource| self.remember(resource));
         let sent = self.define(times);
-        let arrival = if content & 1 == 0 {
-            times
-        } else {
-            self.latencies.completion(times, VirtualLine::containing(address), 0)
-        };
+        let line = VirtualLine::containing(address);
+        let arrival = if content & 1 == 0 { times } else { self.latencies.completion(times, line, 0) };
         (place, sent, self.define(arrival))
     }
 

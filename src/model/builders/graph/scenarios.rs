@@ -133,16 +133,8 @@ impl ScenarioLatencies {
         });
         self.bus_free = self.bus_free.max(sent.0[4]) + TRANSFER;
         let queued = FAR + (self.bus_free - sent.0[4]).min(2 * FAR);
-        let plausible = [
-            if small { NEAR } else { FAR },
-            if small {
-                NEAR
-            } else if large {
-                MIDDLE
-            } else {
-                FAR
-            },
-        ];
+        let beyond_small = if large { MIDDLE } else { FAR };
+        let plausible = if small { [NEAR; 2] } else { [FAR, beyond_small] };
         let mut latency = PerScenario([NEAR; SCENARIOS]);
         latency.0[..FIRST_LONE].copy_from_slice(&[in_t0, NEAR, MIDDLE, FAR, queued, plausible[0], plausible[1]]);
         latency.0[FIRST_LONE + self.requests % (SCENARIOS - FIRST_LONE)] = FAR;

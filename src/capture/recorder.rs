@@ -36,10 +36,8 @@ impl Observer for Unsettled {
     fn on_dependency(&mut self, consumer: Seq, producer: Seq) {
         let producers = &mut self.entry(consumer).notes.producers;
         // No ROB reaches further back than this.
-        let distance = u16::try_from(consumer - producer)
-            .ok()
-            .filter(|distance| *distance <= 4096 && !producers.contains(distance) && !producers.is_full());
-        producers.extend(distance);
+        let is_new = |distance: &u16| *distance <= 4096 && !producers.contains(distance) && !producers.is_full();
+        producers.extend(u16::try_from(consumer - producer).ok().filter(is_new));
     }
 
     fn on_traffic(&mut self, traffic: &L1Event) {

@@ -106,7 +106,7 @@ impl Outcome {
     /// Whether the LLC took in at least as many lines as it holds. Until then, hardly any
     /// choice of victim matters.
     pub fn filled_llc(&self, machine: &Machine) -> bool {
-        self.shared.llc_occupancy + self.traffic.llc.evictions as f64 / machine.uncore.llc.level.cache.lines() as f64
-            >= 1.0
+        let lines = machine.uncore.llc.level.cache.lines() as f64;
+        self.shared.llc_occupancy + self.traffic.llc.evictions as f64 / lines >= 1.0
     }
 }

@@ -10,6 +10,7 @@ use crate::base::error::{Error, Result, ensure};
 use crate::base::io::atomic::AtomicFile;
 use crate::base::io::text;
 use crate::config::Machine;
+use crate::config::table::to_tree;
 use crate::stats::moments::Moments;
 use crate::stats::strata::{Optimal, Sorted, Stratum, allocate, neyman_sizes};
 use serde::{Deserialize, Serialize};
@@ -56,7 +57,7 @@ impl IpcProfile {
             digest: subject.trace.digest()?,
             start: subject.start,
             instructions: subject.instructions,
-            machine: serde_json::to_value(machine).expect("a config is plain data"),
+            machine: to_tree(machine),
             cpi,
             deviations: spreads(&best).into_iter().map(|(_, deviation)| deviation).collect(),
             strata: digits.into_iter().map(char::from).collect(),

@@ -8,6 +8,7 @@ use super::worker::{Answer, FAILURE, Job, ORDER, Order, RESULT};
 use crate::base::error::{Error, Result};
 use crate::base::io::{atomic, cache_folder};
 use crate::base::ui::console::{self, Progress};
+use crate::config::table::to_tree;
 use crate::config::{Machine, modules};
 use itertools::Itertools;
 use std::fs::File;
@@ -34,8 +35,7 @@ pub struct Supervision<'a> {
 impl Supervision<'_> {
     /// Also returns the log, unless it is empty.
     pub fn run<J: Job>(&self, job: J) -> Result<(J::Output, Option<PathBuf>)> {
-        let machine = serde_json::to_value(self.machine).expect("a config is plain data");
-        let uses = plan::compile(self.machine, self.cores)?;
+        let (machine, uses) = (to_tree(self.machine), plan::compile(self.machine, self.cores)?);
         let mut order = Order { machine, cores: self.cores, seed: self.seed, uses, files: None, job };
         let key = String::from_utf8_lossy(&encode(&order)?).into();
         let given_or_cached = |given: Option<&Path>, ending: &str| {
@@ -146,8 +146,8 @@ fn last_lines(log: &Path) -> String {
     let mut tail = Vec::new();
     // A log that cannot be read leaves only its name in the message.
     let _ = File::open(log).and_then(|mut file| {
-        file.seek(SeekFrom::Start(file.metadata()?.len().saturating_sub(1000)))
-            .and_then(|_| file.take(1000).read_to_end(&mut tail))
+        file.seek(SeekFrom::Start(file.metadata()?.len().saturating_sub(1000)))?;
+        file.take(1000).read_to_end(&mut tail)
     });
     String::from_utf8_lossy(&tail).lines().tail(LOG_LINES_SHOWN).join("\n    ")
 }

@@ -172,9 +172,8 @@ impl Session {
             return Err(Error::input(program, cause, remedy));
         }
         if is_short && (self.schedule.count < Schedule::UNLIMITED || ending != "ended") {
-            console::warn(format!(
-                "{program} {ran}, so the trace is shorter than asked for; it is valid as far as it goes"
-            ));
+            let outcome = "the trace is shorter than asked for; it is valid as far as it goes";
+            console::warn(format!("{program} {ran}, so {outcome}"));
         }
         Ok(self.written)
     }

@@ -75,15 +75,13 @@ fn meaning(key @ Key { name, help, range, choices, .. }: &Key) -> String {
 
 impl Report for List {
     fn text(&self) -> String {
+        let row = |key: &Key| vec![format!("{}={}", key.name, key.default), meaning(key)];
         match self {
             Self::Presets(entries) | Self::Policies(entries) | Self::Prefetchers(entries) => {
                 glossary(&["name", "what it is"], entries.iter().map(Entry::row))
             }
             Self::Energies(_) => Energies::BUILT_IN.to_owned(),
-            Self::Keys(keys) => glossary(
-                &["key and default", "meaning"],
-                keys.iter().map(|key| vec![format!("{}={}", key.name, key.default), meaning(key)]),
-            ),
+            Self::Keys(keys) => glossary(&["key and default", "meaning"], keys.iter().map(row)),
         }
     }
 }

@@ -12,14 +12,12 @@ impl Report for Reconstruction {
         let row = |window: &Window| vec![format_count(window.start), fixed(window.events, 1)];
         let rest = if self.windows.len() > MAX_ROWS { "These are the first; -o and --json give all.\n" } else { "" };
         let [windows, samples] = [self.windows.len(), self.samples].map(|count| format_count(count as u64));
+        let (first, runs) = (table(&["start", "events"], 0, self.windows.iter().take(MAX_ROWS).map(row)), self.runs);
+        let (times, overhead, error) =
+            (self.magnification, fixed(self.overhead, 1), percent(self.cross_validation_error, 2));
         format!(
-            "{}{rest}\n{windows} windows, {:.1} times finer than the {samples} samples of {} runs.\n\
-             Overhead of a sample: {}. Error in the samples that a trial left out: {}.\n",
-            table(&["start", "events"], 0, self.windows.iter().take(MAX_ROWS).map(row)),
-            self.magnification,
-            self.runs,
-            fixed(self.overhead, 1),
-            percent(self.cross_validation_error, 2),
+            "{first}{rest}\n{windows} windows, {times:.1} times finer than the {samples} samples of {runs} runs.\n\
+             Overhead of a sample: {overhead}. Error in the samples that a trial left out: {error}.\n"
         )
     }
 }

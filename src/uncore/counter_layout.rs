@@ -4,6 +4,7 @@ use super::counters::{CoreCounters, Counters};
 use bytemuck::Pod;
 use serde::Serialize;
 use serde_json::Value;
+use std::fmt::Display;
 use std::sync::LazyLock;
 
 /// The fields that studies leave out: those that only `--champsim-output` prints, and those of plug-ins, whose names
@@ -23,13 +24,10 @@ pub struct CounterLayout {
 /// The name of each count of a structure that is made only of counts, in the order in which they lie.
 fn names_in<T: Pod + Serialize>() -> Vec<String> {
     fn leaves(path: &str, value: &Value) -> Vec<String> {
+        let below = |step: &dyn Display, inner: &Value| leaves(&format!("{path}.{step}"), inner);
         match value {
-            Value::Object(fields) => {
-                fields.iter().flat_map(|(name, field)| leaves(&format!("{path}.{name}"), field)).collect()
-            }
-            Value::Array(items) => {
-                items.iter().zip(0..).flat_map(|(item, index)| leaves(&format!("{path}.{index}"), item)).collect()
-            }
+            Value::Object(fields) => fields.iter().flat_map(|(name, field)| below(name, field)).collect(),
+            Value::Array(items) => items.iter().enumerate().flat_map(|(index, item)| below(&index, item)).collect(),
             _ => vec![path[1..].to_owned()],
         }
     }

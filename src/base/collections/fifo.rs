@@ -2,17 +2,11 @@
 
 use super::masked::Ring;
 
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Default)]
 pub struct Fifo<T> {
     entries: Ring<T>,
     head: usize,
     tail: usize,
-}
-
-impl<T: Copy + Default> Default for Fifo<T> {
-    fn default() -> Self {
-        Self { entries: Ring::new(1, T::default()), head: 0, tail: 0 }
-    }
 }
 
 impl<T: Copy> Fifo<T> {

@@ -34,9 +34,7 @@ impl Signature {
 
     pub fn starts(self, path: &Path) -> bool {
         let mut head = [0; 8];
-        path.is_file()
-            && File::open(path).and_then(|mut file| file.read_exact(&mut head)).is_ok()
-            && self.matches(&head)
+        path.is_file() && File::open(path).and_then(|mut file| file.read_exact(&mut head)).is_ok() && head == self.magic
     }
 
     /// Checks that `head` starts a file of this kind that this release can read.

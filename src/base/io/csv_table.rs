@@ -232,10 +232,8 @@ impl Row<'_> {
     pub fn number(&self, name: &str) -> Result<f64> {
         let cell = self.text(name)?;
         if self.is_unterminated && self.table.column(name) == Some(self.cells.len() - 1) {
-            let place = format!("{}: line {}", self.table.name, self.line);
-            console::warn(format!(
-                "{place}: the file has no line end after the {name} `{cell}`; check that it is not cut off"
-            ));
+            let cause = format!("the file has no line end after the {name} `{cell}`; check that it is not cut off");
+            console::warn(format!("{}: line {}: {cause}", self.table.name, self.line));
         }
         parse_number(cell)
             .ok_or_else(|| self.reject(format!("the {name} `{cell}` is not a number"), "write it like 0.712"))

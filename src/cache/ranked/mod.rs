@@ -79,9 +79,9 @@ impl RankedArray {
     /// See `Array::insert`.
     #[inline(never)]
     pub fn insert<U: Copy>(&mut self, line: u32, core: CoreId, beside: &mut Table<U>) -> (usize, Option<u32>) {
-        let mut step = self
-            .walk_from(line)
-            .unwrap_or_else(|| self.judge.victim(self.walk.iter().map(|step| self.uses[step.index as usize])));
+        let empty = self.walk_from(line);
+        let mut step =
+            empty.unwrap_or_else(|| self.judge.victim(self.walk.iter().map(|step| self.uses[step.index as usize])));
         let mut free = self.walk[step].index as usize;
         let evicted = Some(self.lines[free]).filter(|&line| line != EMPTY).inspect(|_| self.invalidate(free));
         while self.walk[step].parent != ROOT {

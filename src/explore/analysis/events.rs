@@ -3,6 +3,7 @@
 use crate::base::units::LINE_BYTES;
 use crate::config::{CacheConfig, Machine};
 use crate::detailed::{self, FrontendSizes, Operation};
+use itertools::chain;
 use serde::{Deserialize, Serialize};
 use std::ops::RangeInclusive;
 use strum::VariantArray;
@@ -110,10 +111,9 @@ impl EventCosts {
             (LINE_BYTES * u64::from(core.pipeline.clock)) as f32 / (uncore.bus.width * uncore.bus.clock) as f32;
         // Channels are seen as one bus that is so many times as fast, at the same latency.
         let turn = transfer / uncore.dram.channels as f32;
-        let whole = [1, unit.alu, unit.multiply, unit.divide, unit.float, unit.float_divide, unit.vector]
-            .into_iter()
-            .chain([FrontendSizes::of(core).depth, detailed::load_latency(core), core.stlb.latency])
-            .chain([uncore.l2.cache.latency, uncore.llc.level.cache.latency]);
+        let units = [1, unit.alu, unit.multiply, unit.divide, unit.float, unit.float_divide, unit.vector];
+        let near = [FrontendSizes::of(core).depth, detailed::load_latency(core), core.stlb.latency];
+        let whole = chain!(units, near, [uncore.l2.cache.latency, uncore.llc.level.cache.latency]);
         let mut cycles = whole.map(|cycles| cycles as f32).chain([uncore.dram.latency as f32 + transfer - turn, turn]);
         let scale =
             |cache: Private| (cache.of(machine).size.max(1) as f32 / cache.of(analysed).size.max(1) as f32).log2();

@@ -71,12 +71,8 @@ impl Report for ExploreReport {
     fn text(&self) -> String {
         let section = |Section { title, header, rows }: Section| format!("{title}\n{}\n", table(&header, 1, rows));
         let source = if self.host.new_analyses == 0 { ", from stored stacks" } else { ", analysis included" };
-        format!(
-            "{}Designs: {}, in {:.1} s{source}. {}\n",
-            self.findings.sections().map(section).collect::<String>(),
-            format_count(self.findings.designs.len() as u64),
-            self.host.seconds,
-            self.findings.errors(),
-        )
+        let sections: String = self.findings.sections().map(section).collect();
+        let (designs, errors) = (format_count(self.findings.designs.len() as u64), self.findings.errors());
+        format!("{sections}Designs: {designs}, in {:.1} s{source}. {errors}\n", self.host.seconds)
     }
 }

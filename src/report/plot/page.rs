@@ -47,11 +47,9 @@ impl Page {
     /// The rows of the second part stay at the end when the table is sorted.
     pub fn table_with_foot(&mut self, title: &str, header: &[&str], parts: [Vec<Vec<String>>; 2], caption: &str) {
         let [rows, foot]: [String; 2] = parts.map(|rows| rows.iter().map(|cells| row("td", cells)).collect());
-        self.body += &format!(
-            "<h2>{}</h2>\n<div class=\"wide\"><table>\n<thead>{}</thead>\n<tbody>{rows}</tbody>\n<tfoot>{foot}</tfoot></table></div>\n",
-            escape(title),
-            row("th", header)
-        );
+        let (title, head) = (escape(title), row("th", header));
+        let table = format!("<thead>{head}</thead>\n<tbody>{rows}</tbody>\n<tfoot>{foot}</tfoot>");
+        self.body += &format!("<h2>{title}</h2>\n<div class=\"wide\"><table>\n{table}</table></div>\n");
         self.paragraph("note", caption);
     }
 

@@ -75,9 +75,8 @@ impl Unbuilt {
             return Err(error);
         }
         for (name, _) in &self.0 {
-            console::warn(format!(
-                "`{name}` is left out, as its module cannot be built for it; the error follows the others' runs"
-            ));
+            let cause = "as its module cannot be built for it; the error follows the others' runs";
+            console::warn(format!("`{name}` is left out, {cause}"));
         }
         Ok(built.into_iter().unzip())
     }

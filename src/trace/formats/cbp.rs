@@ -82,9 +82,8 @@ impl Dialect {
 
     fn parse(self, bytes: &mut &[u8], values: &mut Values) -> Parsed<Instruction> {
         let is_cbp = self == Self::Cbp2025;
-        let ip = Some(word(bytes)?)
-            .filter(|&ip| ip != 0 && ip % 4 == 0)
-            .ok_or("its address is not that of an Arm instruction")?;
+        let ip = Some(word(bytes)?).filter(|&ip| ip != 0 && ip % 4 == 0);
+        let ip = ip.ok_or("its address is not that of an Arm instruction")?;
         let class = byte(bytes, if is_cbp { 11 } else { 8 }, "its class is unknown")?;
         let mut instruction = Instruction { code: code_of(ip, class), ..Instruction::default() };
         let Instruction { code, loads, stores } = &mut instruction;

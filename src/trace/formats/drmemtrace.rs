@@ -36,7 +36,9 @@ const LISTS_REGISTERS: u64 = 0x20000;
 /// Filtered through a cache, or holding instructions only.
 const FILTERED: u64 = 0x1 | 0x4 | 0x80 | 0x100;
 
-fn fields(record: &[u8; RECORD_BYTES]) -> (u16, u16, u64) {
+type Record = (u16, u16, u64);
+
+fn fields(record: &[u8; RECORD_BYTES]) -> Record {
     let [a, b, c, d, value @ ..] = *record;
     (u16::from_le_bytes([a, b]), u16::from_le_bytes([c, d]), u64::from_le_bytes(value))
 }
@@ -107,7 +109,7 @@ struct Assembler {
 type Outcome = std::result::Result<(), (&'static str, &'static str)>;
 
 impl Assembler {
-    fn take(&mut self, (kind, size, value): (u16, u16, u64), batch: &mut Vec<Instruction>) -> Outcome {
+    fn take(&mut self, record @ (kind, size, value): Record, batch: &mut Vec<Instruction>) -> Outcome {
         self.has_ended = kind == FOOTER;
         let room = self.encoding.remaining_capacity();
         match kind {
@@ -124,19 +126,12 @@ impl Assembler {
             BUNDLE => return Err(("instructions are bundled, as in an online trace", "trace with -offline")),
             FOOTER => batch.extend(self.last.take().map(|(instruction, _)| instruction)),
             NOT_TAKEN.. if kind != NOT_TAKEN => return Err(("its type is unknown", "check that the file is whole")),
-            _ => return branch_kind(kind).map_or(Ok(()), |branch| self.execute(kind, branch, size, value, batch)),
+            _ => return branch_kind(kind).map_or(Ok(()), |branch| self.execute(record, branch, batch)),
         }
         Ok(())
     }
 
-    fn execute(
-        &mut self,
-        kind: u16,
-        branch: BranchKind,
-        length: u16,
-        ip: u64,
-        batch: &mut Vec<Instruction>,
-    ) -> Outcome {
+    fn execute(&mut self, (kind, length, ip): Record, branch: BranchKind, batch: &mut Vec<Instruction>) -> Outcome {
         if let Some((mut last, after)) = self.last.take() {
             last.code.taken |= after.is_some_and(|after| after != ip);
             batch.push(last);

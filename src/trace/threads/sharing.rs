@@ -8,6 +8,7 @@ use crate::trace::occupied;
 use rustc_hash::{FxHashMap, FxHashSet};
 use serde::Serialize;
 
+#[derive(Default)]
 struct Line {
     first_thread: usize,
     is_shared: bool,
@@ -32,8 +33,8 @@ impl Sharing {
         let progress = Progress::new("finding shared lines", Some(program.instructions()));
         for (number, thread) in program.threads.iter().enumerate() {
             let mut touch = |address: u64, is_store: bool| {
-                let new = Line { first_thread: number, is_shared: false, is_written: false, accesses: 0 };
-                let line = lines.entry(address / LINE_BYTES).or_insert(new);
+                let line =
+                    lines.entry(address / LINE_BYTES).or_insert(Line { first_thread: number, ..Line::default() });
                 line.is_shared |= line.first_thread != number;
                 line.is_written |= is_store;
                 line.accesses += 1;

@@ -1,6 +1,6 @@
 //! What coherence has cost, and where.
 
-use crate::base::sorting::ColdSort;
+use itertools::Itertools;
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 use std::cmp::Reverse;
@@ -46,10 +46,8 @@ impl Tally {
 
     pub fn into_figures(self) -> CoherenceFigures {
         let [false_sharing_lines, false_sharing_instructions] = self.false_sharing.map(|counts| {
-            let mut hotspots: Vec<Hotspot> =
-                counts.into_iter().map(|(address, misses)| Hotspot { address, misses }).collect();
-            hotspots.cold_sort_by_key(|hotspot| (Reverse(hotspot.misses), hotspot.address));
-            hotspots.into_iter().take(LISTED).collect()
+            let worst = counts.into_iter().k_smallest_by_key(LISTED, |&(address, misses)| (Reverse(misses), address));
+            worst.map(|(address, misses)| Hotspot { address, misses }).collect()
         });
         CoherenceFigures { false_sharing_lines, false_sharing_instructions, ..self.counts }
     }

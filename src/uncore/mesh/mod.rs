@@ -105,8 +105,8 @@ impl<T: Copy + Default> Mesh<T> {
         for (plane, channels) in self.planes.iter_mut().zip(&mut self.channels) {
             plane.advance(now, |Flight { from, to, flits, cargo: (sent, cargo) }| {
                 channels.count(now, from, to, flits);
-                (self.packets, self.cycles) =
-                    (self.packets + 1, self.cycles + u64::from((now.0 as u32).wrapping_sub(sent)));
+                self.packets += 1;
+                self.cycles += u64::from((now.0 as u32).wrapping_sub(sent));
                 deliver(cargo);
             });
         }

@@ -36,10 +36,8 @@ impl Uncore {
         let Shared { llc, memory, quick, .. } = &mut self.shared;
         self.l2s.iter_mut().chain(llc.banks_mut()).for_each(|level| level.allow_at_once());
         let l2_queues = Ring::new(self.l2s.len(), L2Queues::new(&machine.uncore.l2));
-        *quick = Some(Box::new(Quick {
-            l2_queues,
-            queues: Queues::new(machine, memory.counters.len(), self.coherence.is_some()),
-        }));
+        let queues = Queues::new(machine, memory.counters.len(), self.coherence.is_some());
+        *quick = Some(Box::new(Quick { l2_queues, queues }));
     }
 
     /// For one request of functional warming. Returns when it ends.

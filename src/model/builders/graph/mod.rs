@@ -111,14 +111,10 @@ impl<'a> Builder<'a> {
         while self.backlog.uops.len() > keep {
             let Some((uop, decoded)) = self.backlog.pop() else { break };
             let (&TimedUop { is_store, ends_instruction, ref notes, .. }, store) = (&uop, self.forwarding_store(&uop));
-            let kind = Kind {
-                is_load: !is_store && notes.address != 0,
-                is_store,
-                ends_instruction,
-                mispredicted: notes.mispredicted,
-                drains: notes.drains,
-                registers: notes.registers * u8::from(self.core.pipeline.registers > 0),
-            };
+            let (address, mispredicted, drains) = (notes.address, notes.mispredicted, notes.drains);
+            let registers = notes.registers * u8::from(self.core.pipeline.registers > 0);
+            let is_load = !is_store && address != 0;
+            let kind = Kind { is_load, is_store, ends_instruction, mispredicted, drains, registers };
             let in_rob = 1..detailed::max_in_rob(&self.core);
             let producers = notes.producers.iter().map(|&distance| distance.into()).chain(store);
             self.live.iter_mut().filter(|_| notes.drains).for_each(Live::note_fence);

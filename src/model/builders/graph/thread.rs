@@ -63,10 +63,7 @@ impl<'a> ThreadFilter<'a> {
         let lacks_right = is_store && !self.written.visit(line);
         // The words that are written tell true sharing from false.
         let is_needed = self.context.needs_repeats || is_shared && is_store;
-        Risk {
-            page: alone.page,
-            line: alone.line || may_be_lost || lacks_right,
-            is_repeat: line_repeats && page_repeats && !is_needed,
-        }
+        let is_repeat = line_repeats && page_repeats && !is_needed;
+        Risk { line: alone.line || may_be_lost || lacks_right, is_repeat, ..alone }
     }
 }

@@ -3,21 +3,8 @@
 use crate::base::io::input::Compression;
 use std::path::Path;
 
-const FORMAT_ENDINGS: [&str; 13] = [
-    ".threads",
-    ".regions",
-    ".simpoints",
-    ".weights",
-    ".cbp",
-    ".cvp",
-    ".champsimtrace",
-    ".champsim",
-    ".cloudsuite",
-    ".trace",
-    ".badco",
-    ".t0",
-    ".tl",
-];
+const FORMAT_ENDINGS: &str =
+    ".threads .regions .simpoints .weights .cbp .cvp .champsimtrace .champsim .cloudsuite .trace .badco .t0 .tl";
 /// The names that SimPoint's files have, or end in.
 pub(super) const SIMPOINT_NAMES: [[&str; 2]; 2] = [[".simpoints", ".weights"], ["simpoints.out", "weights.out"]];
 
@@ -29,7 +16,7 @@ pub fn program_name(argument: &Path) -> String {
     let mut name = file_name(argument);
     loop {
         let (stem, _) = Compression::split_name(&name);
-        let stem = FORMAT_ENDINGS.iter().find_map(|ending| stem.strip_suffix(ending)).unwrap_or(&stem);
+        let stem = FORMAT_ENDINGS.split(' ').find_map(|ending| stem.strip_suffix(ending)).unwrap_or(&stem);
         if stem.is_empty() || stem == name {
             return if name == "-" { "stdin".to_owned() } else { name };
         }

@@ -22,6 +22,11 @@ fn holds_words(known: &str, name: &str) -> bool {
     name.split(is_break).all(|word| known.split(is_break).any(|other| other == word))
 }
 
+/// Whether it is one of the words of the list, which spaces divide.
+pub fn is_among(word: &str, list: &str) -> bool {
+    list.split(' ').any(|known| known == word)
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

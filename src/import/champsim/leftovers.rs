@@ -3,6 +3,7 @@
 
 use super::notes::Kind;
 use super::section::{Section, as_number, as_size};
+use crate::base::ui::spelling::is_among;
 use Matters::{Above, Always, Below, Never, Unless};
 use serde_json::Value;
 
@@ -64,7 +65,7 @@ const RULES: &[(&str, Matters, &str)] = &[
 /// A key is named with its section, as the same key may matter in another.
 pub fn report(section: Section) {
     let mut harmless = Vec::new();
-    for (key, value) in section.keys.iter().filter(|(key, _)| !IRRELEVANT.split(' ').any(|known| known == *key)) {
+    for (key, value) in section.keys.iter().filter(|(key, _)| !is_among(key, IRRELEVANT)) {
         let path = section.path(key.strip_prefix("ptw_").unwrap_or(key));
         let fits = |end: &str| path.strip_suffix(end).is_some_and(|start| start.is_empty() || start.ends_with('.'));
         match RULES.iter().find(|rule| fits(rule.0)) {

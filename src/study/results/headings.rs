@@ -2,6 +2,7 @@
 
 use crate::base::error::Result;
 use crate::base::io::csv_table::{CsvTable, Row, Synonyms};
+use crate::base::ui::spelling::is_among;
 use std::path::Path;
 
 pub const PROGRAM: Synonyms = ("program", &["trace", "benchmark", "bench", "application", "app"]);
@@ -14,23 +15,11 @@ const SYNONYMS: [Synonyms; 4] = [
 ];
 
 /// What a spreadsheet calls the rows that sum up those above.
-const SUMMARIES: [&str; 12] = [
-    "mean",
-    "average",
-    "avg",
-    "amean",
-    "gmean",
-    "hmean",
-    "geomean",
-    "geometricmean",
-    "arithmeticmean",
-    "harmonicmean",
-    "total",
-    "overall",
-];
+const SUMMARIES: &str =
+    "mean average avg amean gmean hmean geomean geometricmean arithmeticmean harmonicmean total overall";
 
 pub fn is_summary(program: &str) -> bool {
-    SUMMARIES.contains(&program.to_lowercase().replace([' ', '_', '-', '.'], "").as_str())
+    is_among(&program.to_lowercase().replace([' ', '_', '-', '.'], ""), SUMMARIES)
 }
 
 pub fn open_table(path: &Path) -> Result<CsvTable> {

@@ -1,44 +1,23 @@
 //! A list of mixes that is a table: its header says which columns hold programs.
 
 use crate::base::io::csv_table;
+use crate::base::ui::spelling::is_among;
 
 /// What heads a core's column, but for its number.
-const CORE_HEADINGS: [&str; 21] = [
-    "core",
-    "cpu",
-    "thread",
-    "slot",
-    "program",
-    "programs",
-    "prog",
-    "trace",
-    "traces",
-    "benchmark",
-    "benchmarks",
-    "bench",
-    "app",
-    "apps",
-    "application",
-    "c",
-    "p",
-    "first",
-    "second",
-    "third",
-    "fourth",
-];
+const CORE_HEADINGS: &str = "core cpu thread slot program programs prog trace traces benchmark benchmarks bench \
+    app apps application c p first second third fourth";
 /// What heads a column about the mix as a whole.
-const MIX_HEADINGS: [&str; 11] =
-    ["mix", "workload", "name", "label", "id", "no", "#", "remarks", "notes", "comment", "description"];
+const MIX_HEADINGS: &str = "mix workload name label id no # remarks notes comment description";
 
 /// Such as `core0` or `Program 2`.
 pub fn is_core_heading(cell: &str) -> bool {
     let cell = cell.to_lowercase();
     let stem = cell.trim_end_matches(|c: char| c.is_ascii_digit() || " _-#".contains(c));
-    CORE_HEADINGS.contains(&stem) || (stem == "workload" && stem != cell)
+    is_among(stem, CORE_HEADINGS) || (stem == "workload" && stem != cell)
 }
 
 fn is_mix_heading(cell: &str) -> bool {
-    cell.to_lowercase().split([' ', '_']).all(|word| MIX_HEADINGS.contains(&word))
+    cell.to_lowercase().split([' ', '_']).all(|word| is_among(word, MIX_HEADINGS))
 }
 
 pub struct Columns {

@@ -7,6 +7,7 @@ use crate::base::error::{Error, Result, ensure};
 use crate::base::io::text;
 use crate::base::ui::console;
 use crate::base::ui::skipped::{Skipped, some_of};
+use crate::base::ui::spelling::is_among;
 use crate::stats::population::Workload;
 use crate::study::picks::Picks;
 use crate::trace::program_name;
@@ -15,20 +16,7 @@ use std::path::Path;
 
 const CELL_SEPARATORS: &[char] = &[',', ';', '\t', '|', '[', ']', '(', ')'];
 /// Words that show a line to be a title, and not a mix of absent programs.
-const TITLE_WORDS: [&str; 12] = [
-    "mix",
-    "mixes",
-    "workload",
-    "workloads",
-    "cores",
-    "list",
-    "table",
-    "report",
-    "results",
-    "study",
-    "export",
-    "exported",
-];
+const TITLE_WORDS: &str = "mix mixes workload workloads cores list table report results study export exported";
 
 /// A line's number and its text.
 type Line<'a> = (u64, &'a str);
@@ -190,8 +178,7 @@ impl Reader<'_> {
     /// A line that has as many words as a mix, or one more, is a mix unless its words say otherwise.
     fn is_title(&self, words: &[String], cores: Option<usize>) -> bool {
         let (known, size) = (self.vocabulary.count_known(words), cores.unwrap_or(words.len()));
-        let is_title_word =
-            |word: &String| TITLE_WORDS.contains(&word.to_lowercase().as_str()) || is_core_heading(word);
+        let is_title_word = |word: &String| is_among(&word.to_lowercase(), TITLE_WORDS) || is_core_heading(word);
         match known {
             0 => words.iter().any(is_title_word) || !(size..=size + 1).contains(&words.len()),
             _ => known < size && words.len() > size + 2,

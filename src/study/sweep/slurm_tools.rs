@@ -1,6 +1,7 @@
 //! Slurm's commands, and what they print.
 
 use crate::base::error::{Error, Result};
+use crate::base::ui::spelling::is_among;
 use itertools::Itertools;
 use std::collections::BTreeMap;
 use std::fmt::{self, Display};
@@ -11,18 +12,8 @@ use std::time::Duration;
 /// A busy controller may fail to answer now and then.
 const RETRY_PAUSE_SECONDS: [u64; 4] = [1, 2, 4, 8];
 /// A task in any other state may still run, also one that is suspended or requeued.
-const FINAL_STATES: [&str; 10] = [
-    "BOOT_FAIL",
-    "CANCELLED",
-    "COMPLETED",
-    "DEADLINE",
-    "FAILED",
-    "NODE_FAIL",
-    "OUT_OF_MEMORY",
-    "PREEMPTED",
-    "REVOKED",
-    "TIMEOUT",
-];
+const FINAL_STATES: &str =
+    "BOOT_FAIL CANCELLED COMPLETED DEADLINE FAILED NODE_FAIL OUT_OF_MEMORY PREEMPTED REVOKED TIMEOUT";
 
 /// Each cluster numbers its own jobs.
 #[derive(Debug, PartialEq)]
@@ -76,7 +67,7 @@ impl Job {
         };
         // Some versions name the cluster in spite of --noheader.
         let words = listed.lines().filter(|line| !line.starts_with("CLUSTER:")).flat_map(str::split_whitespace);
-        Ok(words.filter(|state| !FINAL_STATES.contains(state)).map(str::to_owned).counts().into_iter().collect())
+        Ok(words.filter(|state| !is_among(state, FINAL_STATES)).map(str::to_owned).counts().into_iter().collect())
     }
 
     fn squeue(&self) -> Command {

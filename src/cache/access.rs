@@ -1,6 +1,6 @@
 //! What a cache is asked for.
 
-use crate::base::units::{CoreId, LINE_BYTES};
+use crate::base::{CoreId, LINE_BYTES};
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, strum::EnumString)]
 #[strum(serialize_all = "lowercase")]

@@ -4,7 +4,7 @@ use super::ranked::RankedArray;
 use super::replacement::Ways;
 use super::tags::Tag;
 use super::{Access, Slot, TagArray};
-use crate::base::collections::masked::Table;
+use crate::base::Table;
 
 #[expect(clippy::large_enum_variant, reason = "the usual kind should cost no indirection")]
 #[repr(u8)]

@@ -3,7 +3,7 @@
 use super::plug_in::{Declaration, MAX_COUNTERS, Parameter};
 use super::prefetch::AnyPrefetcher;
 use super::replacement::AnyPolicy;
-use crate::base::error::{Error, Result, ensure};
+use crate::base::{Error, Result, ensure};
 use crate::config::modules::is_module;
 use crate::config::{CacheConfig, Machine};
 

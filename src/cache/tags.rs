@@ -3,7 +3,7 @@
 use super::lanes::{Lane, Rows};
 use super::replacement::{AnyPolicy, BYPASS, Geometry, Ways};
 use super::{Access, Settings};
-use crate::base::collections::masked::Table;
+use crate::base::Table;
 use crate::config::CacheConfig;
 
 /// A whole line number. No line has the two highest values.

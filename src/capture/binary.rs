@@ -1,11 +1,9 @@
 //! The binary form of a timing trace: a header block, then blocks of µops. See `docs/formats.md`.
 
 use super::timing::{Annotations, Header, TimedUop, Uops};
-use crate::base::error::{Error, Result};
 use crate::base::io::blocks::{BlockReader, BlockWriter, Signature};
-use crate::base::io::input::Input;
 use crate::base::io::varint;
-use crate::base::units::VirtualLine;
+use crate::base::{Error, Input, Result, VirtualLine};
 use crate::detailed::Role;
 use itertools::Itertools;
 use std::io::{self, Write};

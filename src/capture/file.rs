@@ -2,9 +2,7 @@
 
 use super::timing::{Header, TimedUop, Uops};
 use super::{binary, text};
-use crate::base::error::{Error, Result, ensure};
-use crate::base::io::atomic::AtomicFile;
-use crate::base::io::input::Input;
+use crate::base::{AtomicFile, Error, Input, Result, ensure};
 use std::path::Path;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

@@ -1,7 +1,7 @@
 //! The uncore's side of the seam for T0 and TL: no caches, only a forced latency.
 
 use super::timing::Regime;
-use crate::base::units::Cycle;
+use crate::base::Cycle;
 use crate::detailed::Unit;
 use crate::uncore::{Port, Request, Token};
 use std::cmp::Reverse;

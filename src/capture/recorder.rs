@@ -2,8 +2,7 @@
 
 use super::forced::ForcedLatency;
 use super::timing::{Regime, TimedUop};
-use crate::base::error::Result;
-use crate::base::units::Cycle;
+use crate::base::{Cycle, Result};
 use crate::config::CoreConfig;
 use crate::detailed::{L1Event, Observer, Operation, Pipeline, Role, Seq, Unit, Uop};
 use crate::trace::TraceReader;

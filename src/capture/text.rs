@@ -1,9 +1,7 @@
 //! The text form of a timing trace: a header line, then a line for each µop. See `docs/formats.md`.
 
 use super::timing::{Annotations, Header, Regime, TimedUop, Uops};
-use crate::base::error::{Error, Result};
-use crate::base::io::input::Input;
-use crate::base::units::VirtualLine;
+use crate::base::{Error, Input, Result, VirtualLine};
 use crate::detailed::Role;
 use std::io::{self, Write};
 

@@ -1,8 +1,6 @@
 //! What a timing trace holds.
 
-use crate::base::error::Result;
-use crate::base::ui::console::Progress;
-use crate::base::units::VirtualLine;
+use crate::base::{Progress, Result, VirtualLine};
 use crate::detailed::Role;
 use arrayvec::ArrayVec;
 use serde::{Deserialize, Serialize};

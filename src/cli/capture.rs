@@ -1,9 +1,7 @@
 //! `badco capture`
 
 use super::options::{MachineOptions, positive_count};
-use crate::base::error::Result;
-use crate::base::io::atomic;
-use crate::base::ui::console::Progress;
+use crate::base::{Progress, Result, atomic};
 use crate::capture::{self, Capture, Form, Header, Regime};
 use crate::report::facts::Facts;
 use crate::trace::TraceFile;

@@ -1,9 +1,7 @@
 //! `badco convert`
 
 use super::options::positive_count;
-use crate::base::error::{Result, ensure};
-use crate::base::ui::console::{self, Progress};
-use crate::base::ui::quantity::{format_count, parse_count};
+use crate::base::{Progress, Result, console, ensure, format_count, parse_count};
 use crate::report::facts::Facts;
 use crate::trace::{TraceFile, TraceReader, TraceWriter};
 use clap::Args;

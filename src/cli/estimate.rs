@@ -2,10 +2,7 @@
 
 use super::options::designs::NamedDesign;
 use super::options::{EnergyOptions, MachineOptions, WindowOptions, designs, parse_positive_share, positive_count};
-use crate::base::error::{Error, Result};
-use crate::base::io::atomic::AtomicFile;
-use crate::base::ui::console;
-use crate::base::ui::quantity::parse_count;
+use crate::base::{AtomicFile, Error, Result, console, parse_count};
 use crate::config::{Machine, Override, Simulator};
 use crate::estimate::live::{Library, LibraryWriter};
 use crate::estimate::{IpcProfile, Origin, PhaseBasis, Procedure, Sample, Subject, Target, Verification, Warming};

@@ -1,9 +1,7 @@
 //! `badco explore`
 
 use super::options::{self, MachineOptions, WindowOptions, core_count, designs, programs};
-use crate::base::error::{Result, ensure};
-use crate::base::io::atomic::AtomicFile;
-use crate::base::ui::console;
+use crate::base::{AtomicFile, Result, console, ensure};
 use crate::config::{Design, Machine, Override, Simulator};
 use crate::explore::cost::Cost;
 use crate::explore::findings::Findings;

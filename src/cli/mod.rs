@@ -23,8 +23,7 @@ mod table;
 mod validate;
 mod worker;
 
-use crate::base::error::{Error, Result};
-use crate::base::ui::console;
+use crate::base::{Error, Result, console};
 use crate::report::Report;
 use clap::{Args, CommandFactory, Parser, Subcommand};
 use std::process::ExitCode;

@@ -1,8 +1,8 @@
 //! `badco plot`
 
 use super::options::table::TableOptions;
-use crate::base::error::{Result, ensure};
 use crate::base::io::{atomic, overwrite};
+use crate::base::{Result, ensure};
 use crate::report::facts::Facts;
 use crate::report::plot::paper::{Columns, PaperChart};
 use crate::report::study::charts;

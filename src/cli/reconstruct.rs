@@ -1,8 +1,7 @@
 //! `badco reconstruct`
 
 use super::options::positive_count;
-use crate::base::error::Result;
-use crate::base::io::atomic::AtomicFile;
+use crate::base::{AtomicFile, Result};
 use crate::reconstruct::{Reconstruction, Samples, reconstruct};
 use clap::Args;
 use std::path::PathBuf;

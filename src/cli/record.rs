@@ -1,8 +1,7 @@
 //! `badco record`
 
 use super::options::positive_count;
-use crate::base::error::Result;
-use crate::base::ui::quantity::parse_count;
+use crate::base::{Result, parse_count};
 use crate::report::facts::Facts;
 use clap::{Args, ValueEnum};
 use std::ffi::OsString;

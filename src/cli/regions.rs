@@ -1,9 +1,7 @@
 //! `badco regions`
 
 use super::options::{MachineOptions, positive_count};
-use crate::base::error::Result;
-use crate::base::io::atomic;
-use crate::base::ui::quantity::parse_count;
+use crate::base::{Result, atomic, parse_count};
 use crate::engine::Window;
 use crate::estimate::{PhaseBasis, Subject, regions};
 use crate::report::facts::Facts;

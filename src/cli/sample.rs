@@ -2,9 +2,8 @@
 
 use super::options::positive_count;
 use super::options::results::{ComparisonOptions, RESULTS_HELP, StrataOptions};
-use crate::base::error::Result;
 use crate::base::io::overwrite;
-use crate::base::ui::console;
+use crate::base::{Result, console};
 use crate::report::study::sample::SampleReport;
 use crate::stats::Generator;
 use crate::study::curves::Curves;

@@ -1,8 +1,6 @@
 //! `badco completions` and `badco man`: the command line's own description, for shells and for `man`.
 
-use crate::base::error::{Error, Result};
-use crate::base::io::atomic;
-use crate::base::ui::console;
+use crate::base::{Error, Result, atomic, console};
 use clap::{Args, Command};
 use clap_complete::Shell;
 use std::path::PathBuf;

@@ -1,7 +1,7 @@
 //! `badco table`
 
 use super::options::table::TableOptions;
-use crate::base::error::Result;
+use crate::base::Result;
 use crate::report::Report;
 use crate::report::study::programs::Format;
 use clap::Args;

@@ -1,6 +1,6 @@
 //! `badco worker`: the process that badco starts for a job with modules. It is not for users.
 
-use crate::base::error::{Error, Result};
+use crate::base::{Error, Result};
 use crate::engine::RunJob;
 use crate::estimate::PassJob;
 use crate::model::builders::BuildJob;

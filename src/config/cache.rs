@@ -1,6 +1,6 @@
 //! The keys that every cache has.
 
-use crate::base::units::LINE_BYTES;
+use crate::base::LINE_BYTES;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 

@@ -2,8 +2,7 @@
 
 use super::presets::Part;
 use super::table::{Table, text_of, to_tree};
-use crate::base::error::{Error, Result, ensure};
-use crate::base::ui::quantity::parse_size;
+use crate::base::{Error, Result, ensure, parse_size};
 use serde::{Deserialize, Deserializer, Serialize};
 use serde_json::Value;
 use std::collections::BTreeMap;

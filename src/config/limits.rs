@@ -2,9 +2,7 @@
 
 use super::machine::{CoreConfig, Machine, Pipeline, UncoreConfig};
 use super::memory::{Inclusion, Organisation, Partitioning};
-use crate::base::error::{Error, Result, ensure};
-use crate::base::ui::quantity::format_size;
-use crate::base::units::LINE_BYTES;
+use crate::base::{Error, LINE_BYTES, Result, ensure, format_size};
 
 pub const MAX_CORES: usize = 4096;
 pub const MAX_CONTEXTS: usize = 4;

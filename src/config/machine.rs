@@ -3,8 +3,7 @@
 use super::cache::{CacheConfig, CacheLevel, Parameters, Site, WritableCacheConfig};
 use super::memory::{DdrConfig, DramConfig, LlcConfig, MeshConfig, PagingConfig};
 use super::modules::ModulesConfig;
-use crate::base::error::{Result, ensure};
-use crate::base::units::LINE_BYTES;
+use crate::base::{LINE_BYTES, Result, ensure};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 

@@ -1,7 +1,7 @@
 //! The keys of the shared memory system. They are explained in `configs/keys.toml`.
 
 use super::cache::WritableCacheConfig;
-use crate::base::units::LINE_BYTES;
+use crate::base::LINE_BYTES;
 use serde::{Deserialize, Serialize};
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]

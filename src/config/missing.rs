@@ -2,7 +2,7 @@
 
 use super::champsim_names::stock;
 use super::presets::Part;
-use crate::base::error::{Error, Result};
+use crate::base::{Error, Result};
 use itertools::Itertools;
 use serde::Serialize;
 

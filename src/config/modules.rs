@@ -1,7 +1,7 @@
 //! Modules in a machine: a policy or a prefetcher that is an absolute path, with `%2B` for each `+` in it.
 
 use super::champsim_names::stock;
-use crate::base::error::{Error, Result};
+use crate::base::{Error, Result};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};

@@ -1,7 +1,7 @@
 //! A config file as a table of keys, from TOML or JSON.
 
-use crate::base::error::{Error, Result};
 use crate::base::io::text;
+use crate::base::{Error, Result};
 use itertools::Itertools;
 use serde::Serialize;
 use serde_json::{Map, Value};

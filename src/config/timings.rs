@@ -2,8 +2,7 @@
 
 use super::keys;
 use super::table::Table;
-use crate::base::error::{Result, ensure};
-use crate::base::units::LINE_BYTES;
+use crate::base::{LINE_BYTES, Result, ensure};
 use std::collections::{BTreeMap, BTreeSet};
 
 /// A section, and a key of it.

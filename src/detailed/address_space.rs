@@ -1,6 +1,6 @@
 //! The L1s and TLBs go by virtual addresses, so the high bits of each say which process it belongs to.
 
-use crate::base::units::{LINE_BYTES, VirtualLine};
+use crate::base::{LINE_BYTES, VirtualLine};
 use crate::trace::Instruction;
 
 /// The bits of an address that stay the program's own.

@@ -4,7 +4,7 @@ use super::memory::l1::L1;
 use super::memory::requester::Waiter;
 use super::memory::tlb::Tlb;
 use super::traffic::{L1Event, Unit};
-use crate::base::units::{Cycle, VirtualLine};
+use crate::base::{Cycle, VirtualLine};
 use crate::config::CoreConfig;
 use crate::uncore::{CoreCounters, Counters, Port, Snoop, Token};
 

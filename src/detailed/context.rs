@@ -12,8 +12,7 @@ use super::observer::Observer;
 use super::traffic::Unit;
 use super::uop::{Operation, Seq, Uop};
 use super::window::UopWindow;
-use crate::base::error::Result;
-use crate::base::units::Cycle;
+use crate::base::{Cycle, Result};
 use crate::config::{self, CoreConfig, Order};
 use crate::uncore::Token;
 

@@ -4,7 +4,7 @@
 use super::observer::Observer;
 use super::uop::{Operation, Seq, Uop};
 use super::window::UopWindow;
-use crate::base::units::{Cycle, LINE_BYTES};
+use crate::base::{Cycle, LINE_BYTES};
 use crate::config::{CoreConfig, Order};
 use crate::trace::{
     FLAGS, INSTRUCTION_POINTER, Instruction, OpClass, Register, STACK_POINTER, StaticInst, holds, mask_of, occupied,

@@ -1,7 +1,7 @@
 //! The issue ports and the latency of each operation.
 
 use super::uop::Operation;
-use crate::base::units::Cycle;
+use crate::base::Cycle;
 use crate::config::CoreConfig;
 
 pub struct ExecutionUnits {

@@ -9,8 +9,7 @@ use super::memory::requester::{Lookup, Requester, Waiter};
 use super::observer::Observer;
 use super::traffic::Role;
 use super::window::UopWindow;
-use crate::base::error::{Error, Result};
-use crate::base::units::{Cycle, VirtualLine};
+use crate::base::{Cycle, Error, Result, VirtualLine};
 use crate::config::CoreConfig;
 use crate::trace::{Instruction, TraceReader};
 

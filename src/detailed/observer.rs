@@ -3,7 +3,7 @@
 use super::branch::Prediction;
 use super::traffic::L1Event;
 use super::uop::{Seq, Uop};
-use crate::base::units::{Cycle, VirtualLine};
+use crate::base::{Cycle, VirtualLine};
 use crate::trace::Instruction;
 
 /// The unit type watches nothing, and costs nothing.

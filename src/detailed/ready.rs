@@ -1,8 +1,7 @@
 //! Which slots of the window may issue, now and from each of the next cycles on: a bit for each.
 
 use super::uop::Seq;
-use crate::base::collections::masked::Ring;
-use crate::base::units::Cycle;
+use crate::base::{Cycle, Ring};
 use std::ops::Range;
 
 const WORD: u64 = u64::BITS as u64;

@@ -6,7 +6,7 @@ use super::address_space::AddressSpace;
 use super::branch::BranchPredictor;
 use super::caches::Caches;
 use super::context::{Context, Entries};
-use crate::base::units::{CoreId, Cycle};
+use crate::base::{CoreId, Cycle};
 use crate::cache::AccessKind;
 use crate::config::{self, CoreConfig, FetchPolicy};
 use crate::uncore::{Port, Request};

@@ -1,6 +1,6 @@
 //! The instructions of one process, which its cores read a block at a time.
 
-use crate::base::error::Result;
+use crate::base::Result;
 use crate::trace::threads::{BlockSource, Threads};
 use crate::trace::{TraceFile, TraceReader};
 use crate::uncore::Block;

@@ -1,7 +1,7 @@
 //! What the L1s and TLBs ask of the uncore, and on behalf of which µop.
 
 use super::uop::Seq;
-use crate::base::units::VirtualLine;
+use crate::base::VirtualLine;
 use crate::cache::AccessKind;
 use crate::uncore::{Request, Token};
 use strum::{IntoStaticStr, VariantArray};

@@ -1,6 +1,6 @@
 //! A micro-operation, from fetch to retirement.
 
-use crate::base::units::Cycle;
+use crate::base::Cycle;
 use crate::trace::OpClass;
 
 /// A µop's number in program order, from zero.

@@ -7,7 +7,7 @@ use super::memory::l1::L1;
 use super::memory::tlb::Tlb;
 use super::observer::Observer;
 use super::pipeline::Pipeline;
-use crate::base::error::Result;
+use crate::base::Result;
 use crate::config::CoreConfig;
 use crate::uncore::Snoop;
 

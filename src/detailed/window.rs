@@ -2,8 +2,7 @@
 
 use super::ready::Ready;
 use super::uop::{Seq, Uop};
-use crate::base::collections::masked::Ring;
-use crate::base::units::Cycle;
+use crate::base::{Cycle, Ring};
 use std::ops::{Index, IndexMut};
 
 /// Eight source registers, the instruction's own loads, and a forwarding store fit in this.

@@ -5,7 +5,7 @@ mod prices;
 
 pub use prices::Energies;
 
-use crate::base::units::LINE_BYTES;
+use crate::base::LINE_BYTES;
 use crate::cache::{AccessKind, CacheCounters};
 use crate::config::Machine;
 use crate::uncore::{Counters, L1Counters};

@@ -1,6 +1,6 @@
 //! The energy of each event and the leakage of each part: `configs/energy.toml`, and the user's changes to it.
 
-use crate::base::error::{Error, Result};
+use crate::base::{Error, Result};
 use crate::config::table::{self, Table, flatten};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;

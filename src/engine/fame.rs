@@ -2,8 +2,7 @@
 
 use super::stop::{Ending, StopRule};
 use super::{Program, Run};
-use crate::base::error::Result;
-use crate::base::ui::console::Progress;
+use crate::base::{Progress, Result};
 use crate::config::Machine;
 
 /// How often FAME's paper samples the IPC.

@@ -1,7 +1,7 @@
 //! The host's memory that a run will take.
 
 use super::program::{Program, Source};
-use crate::base::error::Result;
+use crate::base::Result;
 use crate::base::host::allocator::bytes_held_by;
 use crate::base::host::memory;
 use crate::config::Machine;

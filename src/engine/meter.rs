@@ -2,7 +2,7 @@
 
 use super::program::Program;
 use super::stop::Goal;
-use crate::base::units::Cycle;
+use crate::base::Cycle;
 use crate::uncore::Counters;
 use serde::{Deserialize, Serialize};
 

@@ -5,8 +5,7 @@ use super::meter::{Meter, Reading};
 use super::program::{Program, Source};
 use super::stop::Goal;
 use super::threads::{Scheduler, Stopwatch};
-use crate::base::error::Result;
-use crate::base::units::{CoreId, Cycle};
+use crate::base::{CoreId, Cycle, Result};
 use crate::uncore::{Block, Core, Counters, Uncore};
 
 pub type AnyCore<'a> = Box<dyn Core<Uncore> + 'a>;

@@ -1,8 +1,7 @@
 //! Cores that behave oddly, or are watched, for the tests of the clock.
 
 use super::process::AnyCore;
-use crate::base::error::Result;
-use crate::base::units::{Cycle, VirtualLine};
+use crate::base::{Cycle, Result, VirtualLine};
 use crate::uncore::{Block, Core, Counters, Port, Request, Snoop, Token, Uncore};
 use std::cell::RefCell;
 use std::rc::Rc;

@@ -2,9 +2,7 @@
 
 use super::program::{Program, Source};
 use super::{Measurement, Outcome, Run};
-use crate::base::error::{Result, ensure};
-use crate::base::sorting::ColdSort;
-use crate::base::ui::console::Progress;
+use crate::base::{ColdSort, Progress, Result, ensure};
 use crate::module::Files;
 use crate::stats::Generator;
 use crate::uncore::Counters;

@@ -2,8 +2,7 @@
 //! that duels can magnify that chance into several percent.
 
 use super::{Measurement, Outcome, Run};
-use crate::base::error::Result;
-use crate::base::ui::console::Progress;
+use crate::base::{Progress, Result};
 use crate::config::Placement;
 use crate::module::Files;
 use rayon::prelude::*;

@@ -4,7 +4,7 @@ use super::meter::{Measurement, Reading};
 use super::program::Program;
 use super::stop::Ending;
 use super::threads::ThreadsOutcome;
-use crate::base::units::CoreId;
+use crate::base::CoreId;
 use crate::config::Machine;
 use crate::module::Files;
 use crate::uncore::{Counters, Probes, SharedState};

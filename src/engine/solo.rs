@@ -3,9 +3,7 @@
 
 use super::footprint;
 use crate::base::collections::free_times::FreeTimes;
-use crate::base::collections::masked::Ring;
-use crate::base::error::{Error, Result};
-use crate::base::units::{CoreId, Cycle, VirtualLine};
+use crate::base::{CoreId, Cycle, Error, Result, Ring, VirtualLine};
 use crate::config::Machine;
 use crate::detailed::{L1Event, Observer, Pipeline, Prediction};
 use crate::trace::{Instruction, TraceReader};

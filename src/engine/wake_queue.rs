@@ -1,8 +1,7 @@
 //! When each core must next be ticked, as a tournament: the earliest is at the root, and a change
 //! costs one step per level. Among the cores of one cycle, the first moves on by one each cycle.
 
-use crate::base::collections::masked::Table;
-use crate::base::units::{CoreId, Cycle};
+use crate::base::{CoreId, Cycle, Table};
 
 const TURN_BITS: u32 = 12;
 /// The latest time that fits beside a core's turn.

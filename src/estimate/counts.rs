@@ -1,6 +1,6 @@
 //! What is counted while a program runs, in detail or in functional warming.
 
-use crate::base::units::{CoreId, Cycle};
+use crate::base::{CoreId, Cycle};
 use crate::config::Machine;
 use crate::detailed::{L1Event, Observer, Prediction, Role, Seq, Uop};
 use crate::energy::{Energies, EnergyModel};

@@ -5,9 +5,7 @@ use super::phases::{Intervals, Phases};
 use super::procedure::Procedure;
 use super::sample::{Origin, Sample};
 use super::{Subject, UNIT};
-use crate::base::error::Result;
-use crate::base::ui::console::Progress;
-use crate::base::units::VirtualLine;
+use crate::base::{Progress, Result, VirtualLine};
 use rustc_hash::FxHashSet;
 
 /// A change of more than 300%, up or down, starts a phase.

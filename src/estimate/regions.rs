@@ -3,9 +3,7 @@
 use super::pass::Pass;
 use super::phases::{Intervals, PhaseBasis, Phases, USUAL_INTERVALS};
 use super::{Subject, UNIT};
-use crate::base::error::{Error, Result, ensure};
-use crate::base::io::atomic;
-use crate::base::ui::console::Progress;
+use crate::base::{Error, Progress, Result, atomic, ensure};
 use crate::config::Machine;
 use crate::stats::clusters::{Point, centroid, scatter, squared_distance};
 use crate::trace::TraceWriter;

@@ -2,9 +2,7 @@
 //! leaves the caches and predictors as they were.
 
 use super::Subject;
-use crate::base::error::Result;
-use crate::base::ui::console::Progress;
-use crate::base::units::VirtualLine;
+use crate::base::{Progress, Result, VirtualLine};
 use crate::detailed::for_each_access;
 use crate::trace::TraceReader;
 use rustc_hash::FxHashMap;

@@ -1,8 +1,6 @@
 //! The user's cost of a design, and the designs that no cheaper one equals.
 
-use crate::base::error::{Error, Result};
-use crate::base::sorting::ColdSort;
-use crate::base::ui::quantity::parse_size;
+use crate::base::{ColdSort, Error, Result, parse_size};
 use crate::config::Machine;
 use exmex::{Express, FlatEx};
 use itertools::Itertools;

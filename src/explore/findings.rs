@@ -3,9 +3,7 @@
 use super::cost::pareto_front;
 use super::improvements::improvements;
 use super::{Analysis, CpiPrediction, Explorer, Part, Verification};
-use crate::base::error::Result;
-use crate::base::sorting::ColdSort;
-use crate::base::ui::quantity::format_size;
+use crate::base::{ColdSort, Result, format_size};
 use crate::config::{Design, Machine};
 use crate::stats::error::relative_error;
 use itertools::Itertools;

@@ -22,8 +22,7 @@ pub use analysis::{Analysis, Part};
 pub use verification::{Check, Verification};
 pub use workload::{Threaded, Workload};
 
-use crate::base::error::{Result, ensure};
-use crate::base::ui::console::{self, Progress};
+use crate::base::{Progress, Result, console, ensure};
 use crate::config::Machine;
 use analysis::{Plan, Sharing};
 use rayon::prelude::*;

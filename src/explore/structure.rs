@@ -1,7 +1,7 @@
 //! Which designs one analysis serves.
 
 use super::analysis::{Private, Sharing};
-use crate::base::error::{Result, ensure};
+use crate::base::{Result, ensure};
 use crate::config::{CacheConfig, Machine};
 use std::ops::RangeInclusive;
 

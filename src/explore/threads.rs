@@ -4,8 +4,7 @@ use super::analysis::{Analysis, EventCosts, Part, Sharing};
 use super::core::{Core, CpiPrediction};
 use super::mix::Mix;
 use super::workload::Threaded;
-use crate::base::error::Result;
-use crate::base::units::Cycle;
+use crate::base::{Cycle, Result};
 use crate::config::Machine;
 use crate::engine::threads::Scheduler;
 

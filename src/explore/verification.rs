@@ -1,8 +1,7 @@
 //! Predictions against the detailed engine.
 
 use super::Explorer;
-use crate::base::error::Result;
-use crate::base::ui::console::Progress;
+use crate::base::{Progress, Result};
 use crate::config::Design;
 use crate::stats::error::{Errors, relative_error};
 use rayon::prelude::*;

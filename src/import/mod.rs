@@ -2,8 +2,7 @@
 
 mod champsim;
 
-use crate::base::error::{Error, Result};
-use crate::base::ui::console;
+use crate::base::{Error, Result, console};
 use crate::config::table::{self, Syntax, Table, flatten};
 use crate::config::{Description, EXAMPLE, Release, is_champsims, is_section};
 use champsim::Config;

@@ -1,6 +1,6 @@
 //! The ways to build a model.
 
-use crate::base::ui::console;
+use crate::base::console;
 use crate::cache::prefetch::Prefetchers;
 use crate::config::{CoreConfig, DelayedHits, L1dPrefetchConfig, Training};
 use serde::{Deserialize, Serialize};

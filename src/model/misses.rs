@@ -3,8 +3,7 @@
 
 use super::numbering::StoredIp;
 use crate::base::collections::fifo::Fifo;
-use crate::base::collections::masked::{Ring, Table};
-use crate::base::units::{Cycle, VirtualLine};
+use crate::base::{Cycle, Ring, Table, VirtualLine};
 use crate::cache::AccessKind;
 use crate::cache::lanes::Rows;
 use crate::config::CoreConfig;

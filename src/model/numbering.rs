@@ -1,7 +1,6 @@
 //! Numbers a program's pages and instruction pointers once, so that no run has to hash them.
 
-use crate::base::error::{Result, ensure};
-use crate::base::units::{LINES_PER_PAGE, VirtualLine};
+use crate::base::{LINES_PER_PAGE, Result, VirtualLine, ensure};
 use crate::config::CoreConfig;
 use rustc_hash::FxHashMap;
 

@@ -1,7 +1,6 @@
 //! What a machine has still to send: nodes with a known time, and nodes that wait for an MSHR.
 
-use crate::base::collections::masked::Table;
-use crate::base::units::Cycle;
+use crate::base::{Cycle, Table};
 
 /// A time above a node's number.
 type Entry = u128;

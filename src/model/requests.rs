@@ -2,8 +2,7 @@
 //! order, at their own addresses, each no earlier than its clock and at most one in a clock.
 
 use super::file::{Built, Model, Totals};
-use crate::base::error::Result;
-use crate::base::units::{Cycle, VirtualLine};
+use crate::base::{Cycle, Result, VirtualLine};
 use crate::cache::AccessKind;
 use crate::trace::MissReader;
 use crate::uncore::{Block, Core, Counters, Request, Token, Uncore};

@@ -3,7 +3,7 @@
 use super::builders::{self, ThreadContext};
 use super::file::Model;
 use super::{Method, check};
-use crate::base::error::Result;
+use crate::base::Result;
 use crate::base::io::cache_folder::Entry;
 use crate::config::{CoreConfig, Machine};
 use crate::module::Build;

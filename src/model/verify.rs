@@ -4,8 +4,7 @@ use super::file::{Header, Model, SECTIONS};
 use super::method::Method;
 use super::numbering::MAX_PAGES;
 use super::{classic, graph, requests};
-use crate::base::error::{Error, Result};
-use crate::base::units::LINES_PER_PAGE;
+use crate::base::{Error, LINES_PER_PAGE, Result};
 use std::path::Path;
 
 const MAX_COUNT: u64 = 1 << 48;

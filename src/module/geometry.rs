@@ -4,7 +4,7 @@
 use super::constants::Constants;
 use super::generation::{Generation, Role, level_name, pattern};
 use super::sources::Sources;
-use crate::base::error::{Result, ensure};
+use crate::base::{Result, ensure};
 use crate::config::CacheLevel;
 use itertools::Itertools;
 use std::collections::{BTreeMap, BTreeSet};

@@ -1,7 +1,7 @@
 //! What modules read as they ran. A result holds only for as long as all of it stays the same.
 
 use super::sources;
-use crate::base::error::{Error, Result};
+use crate::base::{Error, Result};
 use crate::config::Machine;
 use serde::{Deserialize, Serialize};
 use std::collections::{BTreeMap, BTreeSet};

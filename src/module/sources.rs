@@ -2,8 +2,8 @@
 
 use super::generation::{Generation, Role, classes, level_written_for, pattern, without_comments};
 use super::headers;
-use crate::base::error::{Error, Result, ensure};
 use crate::base::io::{atomic, overwrite};
+use crate::base::{Error, Result, ensure};
 use crate::config::modules::{self, SOURCE_ENDINGS};
 use crate::config::{CacheConfig, CacheLevel, Machine};
 use itertools::Itertools;

@@ -2,8 +2,7 @@
 
 use super::generation::pattern;
 use super::inputs::digest_of_file;
-use crate::base::error::{Error, Result};
-use crate::base::io::atomic;
+use crate::base::{Error, Result, atomic};
 use itertools::Itertools;
 use std::path::{Path, PathBuf};
 use std::process::Command;

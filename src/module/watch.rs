@@ -3,8 +3,8 @@
 
 use super::inputs::{Inputs, Source, digest_of_text};
 use super::sources::tidied;
-use crate::base::error::{Error, Result, ensure};
 use crate::base::io::{atomic, cache_folder};
+use crate::base::{Error, Result, ensure};
 use std::collections::BTreeMap;
 use std::ffi::{CStr, CString, OsStr, OsString, c_char, c_int};
 use std::path::{Path, PathBuf};

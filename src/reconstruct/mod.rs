@@ -8,8 +8,7 @@ mod samples;
 
 pub use samples::Samples;
 
-use crate::base::error::{Error, Result, ensure};
-use crate::base::ui::console;
+use crate::base::{Error, Result, console, ensure};
 use program::Program;
 use rayon::prelude::*;
 use serde::Serialize;

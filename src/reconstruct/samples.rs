@@ -1,7 +1,7 @@
 //! A table of counter samples: a row for each stretch of each run.
 
-use crate::base::error::{Error, Result, ensure};
 use crate::base::io::csv_table::{CsvTable, Row, parse_grouped};
+use crate::base::{Error, Result, ensure};
 use statrs::statistics::{Data, Median};
 use std::collections::BTreeMap;
 use std::ops::Range;

@@ -1,6 +1,6 @@
 //! What recording needs from executables and libraries: their code and their symbols.
 
-use crate::base::error::{Error, Result};
+use crate::base::{Error, Result};
 use object::{Architecture, Object, ObjectSegment, ObjectSymbol, SymbolKind};
 use std::ffi::OsStr;
 use std::path::{Path, PathBuf};

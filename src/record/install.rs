@@ -1,9 +1,7 @@
 //! Provides a QEMU that loads plugins, as most distributions' packages do not.
 
 use super::qemu::{self, Qemu};
-use crate::base::error::{Error, Result};
-use crate::base::io::atomic;
-use crate::base::ui::console;
+use crate::base::{Error, Result, atomic, console};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 

@@ -7,7 +7,7 @@ use super::process::Running;
 use super::session::{Decoded, Session};
 use std::collections::BTreeSet;
 
-use crate::base::error::{Error, Result};
+use crate::base::{Error, Result};
 use crate::trace::OpClass;
 use rustc_hash::FxHashMap;
 use std::ffi::CString;

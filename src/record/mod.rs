@@ -18,9 +18,7 @@ pub use job::{Job, Recorder};
 pub use process::exit_like;
 pub use session::{Recording, Schedule};
 
-use crate::base::error::{Error, Result};
-use crate::base::io::atomic;
-use crate::base::ui::console;
+use crate::base::{Error, Result, atomic, console};
 use elf::Symbol;
 use job::{Ending, Target};
 use qemu::Qemu;

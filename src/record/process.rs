@@ -1,6 +1,6 @@
 //! Runs the recorded program so that it keeps its input, output, signals and exit status.
 
-use crate::base::error::{Error, Result};
+use crate::base::{Error, Result};
 use libc::{SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2, c_int};
 use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::process::{Child, Command, ExitCode, ExitStatus};

@@ -6,8 +6,8 @@ use super::ring::{ACCESS, DEFINE, DEFINE_WORDS, EXECUTE, Ring};
 use super::session::{Decoded, Session};
 use std::iter::zip;
 
-use crate::base::error::{Error, Result};
 use crate::base::io::{atomic, cache_folder};
+use crate::base::{Error, Result};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::sync::atomic::{AtomicU64, Ordering};

@@ -2,7 +2,7 @@
 
 use super::elf::{PAGE, Symbol};
 use super::session::Schedule;
-use crate::base::error::{Error, Result};
+use crate::base::{Error, Result};
 use memmap2::MmapRaw;
 use std::path::Path;
 use std::sync::atomic::{AtomicU64, Ordering};

@@ -1,8 +1,6 @@
 //! Assembles a recorder's events into instructions, and writes those of each window to its trace.
 
-use crate::base::error::{Error, Result};
-use crate::base::ui::console;
-use crate::base::ui::quantity::format_count;
+use crate::base::{Error, Result, console, format_count};
 use crate::trace::formats::x86;
 use crate::trace::{Instruction, StaticInst, TraceWriter, program_name};
 use serde::Serialize;

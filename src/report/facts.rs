@@ -1,7 +1,7 @@
 //! A plain list of named values: what a file holds, or what a command wrote.
 
 use super::Report;
-use crate::base::ui::quantity::format_count;
+use crate::base::format_count;
 use itertools::Itertools;
 use serde::Serialize;
 use serde_json::{Map, Value};

@@ -3,7 +3,7 @@
 use super::Report;
 use super::table::glossary;
 use crate::base::io::text::first_sentence;
-use crate::base::ui::quantity::{format_count, format_size};
+use crate::base::{format_count, format_size};
 use crate::cache::{Declaration, Parameter};
 use crate::config::Part;
 use crate::config::keys::{self, Key};

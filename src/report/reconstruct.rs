@@ -2,7 +2,7 @@
 
 use super::Report;
 use super::table::{fixed, percent, table};
-use crate::base::ui::quantity::format_count;
+use crate::base::format_count;
 use crate::reconstruct::{Reconstruction, Window};
 
 const MAX_ROWS: usize = 40;

@@ -1,6 +1,6 @@
 //! The figures of one core, or of all: what the JSON of a run and the table of a study both hold.
 
-use crate::base::units::LINE_BYTES;
+use crate::base::LINE_BYTES;
 use crate::cache::PlugInCounters;
 use crate::cache::{self, AccessKind, CacheCounters};
 use crate::config::{CacheConfig, Machine};

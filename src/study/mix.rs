@@ -1,7 +1,6 @@
 //! One workload, with the solo runs that its speedup metrics need.
 
-use crate::base::error::Result;
-use crate::base::ui::console::Progress;
+use crate::base::{Progress, Result};
 use crate::config::Machine;
 use crate::engine::{Outcome, Program, Run, StopRule};
 use crate::module::{self, Files};

@@ -4,10 +4,10 @@
 use super::comparison::Comparison;
 use super::results::{Design, Results};
 use super::sampling::{Plan, Sampler};
-use crate::base::error::{Result, ensure};
 use crate::base::io::csv_table::{self, CsvTable, inert};
 use crate::base::io::{atomic, text};
 use crate::base::ui::shell;
+use crate::base::{Result, ensure};
 use crate::stats::Generator;
 use crate::stats::estimate::{Pair, StratumSample};
 use crate::stats::metrics::Metric;

@@ -2,10 +2,9 @@
 
 use super::comparison::Comparison;
 use super::results::headings;
-use crate::base::error::{Error, Result, ensure};
 use crate::base::io::csv_table::CsvTable;
-use crate::base::ui::console;
 use crate::base::ui::skipped::{Skipped, some_of};
+use crate::base::{Error, Result, console, ensure};
 use crate::stats::Generator;
 use crate::stats::estimate::{Speedup, StratumSample};
 use crate::stats::moments::Moments;

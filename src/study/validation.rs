@@ -1,8 +1,7 @@
 //! The same workloads and designs on the detailed engine and on models, and how far they part.
 
 use super::noise::Noise;
-use crate::base::error::Result;
-use crate::base::ui::console::Progress;
+use crate::base::{Progress, Result};
 use crate::config::Machine;
 use crate::engine::{Engine, Preparation, Program, Run, warmup};
 use crate::stats::estimate::Estimate;

@@ -1,7 +1,7 @@
 //! The last few times at which a stage of the pipeline handled something.
 
 use super::time::Time;
-use crate::base::collections::masked::Ring;
+use crate::base::Ring;
 
 pub struct History<S> {
     stamps: Ring<S>,

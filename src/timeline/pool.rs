@@ -1,7 +1,7 @@
 //! A scheduler, or a set of MSHRs.
 
 use super::time::Time;
-use crate::base::collections::masked::Ring;
+use crate::base::Ring;
 
 const ENTRIES_PER_CHECK: usize = 4;
 

@@ -2,7 +2,7 @@
 //! plenty, as the timeline leaves misses and contention to its users.
 
 use super::*;
-use crate::base::units::{Cycle, VirtualLine};
+use crate::base::{Cycle, VirtualLine};
 use crate::detailed::{Observer, Operation, Pipeline, Seq, Uop};
 use crate::testing::{instructions, machine, seeded};
 use crate::trace::{Instruction, OpClass, TraceReader};

@@ -2,7 +2,7 @@
 
 use super::formats::decoder::Decoder;
 use super::instruction::Instruction;
-use crate::base::error::Result;
+use crate::base::Result;
 use std::sync::mpsc::channel;
 
 /// Batches are handed over in groups, so that waking the other thread costs little.

@@ -1,6 +1,6 @@
 //! The files of `traces/`, built into the binary and named `@NAME`.
 
-use crate::base::error::{Error, Result};
+use crate::base::{Error, Result};
 
 macro_rules! traces {
     ($($name:literal),* $(,)?) => {

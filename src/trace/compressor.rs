@@ -1,6 +1,6 @@
 //! A file being written, through the compression that its name asks for.
 
-use crate::base::io::atomic::AtomicFile;
+use crate::base::AtomicFile;
 use crate::base::io::input::Compression;
 use std::io::{self, Write};
 

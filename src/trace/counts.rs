@@ -3,8 +3,7 @@
 use super::formats::ramulator::MissReader;
 use super::instruction::occupied;
 use super::reader::TraceReader;
-use crate::base::error::Result;
-use crate::base::ui::console::Progress;
+use crate::base::{Progress, Result};
 use serde::Serialize;
 
 /// Loads and stores count addresses, not instructions.

@@ -3,8 +3,8 @@
 
 use super::name::builtin_name;
 use super::{builtin, regions, thread_files};
-use crate::base::error::{Error, Result};
 use crate::base::io::{atomic, cache_folder};
+use crate::base::{Error, Result};
 use serde_json::Value;
 use std::fs::File;
 use std::io::{self, BufReader, Read, Seek, SeekFrom};

@@ -8,10 +8,8 @@ use super::formats::native::NativeDecoder;
 use super::formats::ramulator::{AccessDecoder, Form};
 use super::formats::{champsim, drmemtrace};
 use super::instruction::Instruction;
-use crate::base::error::{Error, Result};
 use crate::base::host::preload;
-use crate::base::io::input::Input;
-use crate::base::ui::console::Progress;
+use crate::base::{Error, Input, Progress, Result};
 use arrayvec::ArrayVec;
 
 /// A batch that another thread has decoded is in another core's cache, so it is prefetched this far ahead.

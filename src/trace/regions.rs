@@ -3,10 +3,8 @@
 //! Program Behavior".
 
 use super::name::{SIMPOINT_NAMES, file_name, program_name};
-use crate::base::error::{Error, Result, ensure};
 use crate::base::io::{atomic, overwrite, text};
-use crate::base::sorting::ColdSort;
-use crate::base::ui::console;
+use crate::base::{ColdSort, Error, Result, console, ensure};
 use serde::{Deserialize, Serialize};
 use std::path::{Path, PathBuf};
 

@@ -1,7 +1,7 @@
 //! Finds the traces of a program's threads in a folder that DynamoRIO wrote.
 
 use super::name::file_name;
-use crate::base::io::atomic;
+use crate::base::atomic;
 use std::path::{Path, PathBuf};
 
 /// DynamoRIO writes `drmemtrace.PROGRAM.TID.NUMBER.trace`, and Google's are `UUID.TID.memtrace`, both before any

@@ -6,11 +6,8 @@ use super::formats::champsim::{CHAMPSIM, CLOUDSUITE, Layout};
 use super::formats::native::NativeEncoder;
 use super::instruction::Instruction;
 use super::reader::TraceReader;
-use crate::base::error::{Error, Result};
-use crate::base::io::atomic::AtomicFile;
 use crate::base::io::input::Compression;
-use crate::base::ui::console::{self, Progress};
-use crate::base::ui::quantity::format_count;
+use crate::base::{AtomicFile, Error, Progress, Result, console, format_count};
 use std::path::{Path, PathBuf};
 
 enum Encoder {

@@ -2,7 +2,7 @@
 
 use super::packet::Packet;
 use super::port::Token;
-use crate::base::units::CoreId;
+use crate::base::CoreId;
 
 #[derive(Debug, Clone, Copy, Default)]
 pub enum Event {

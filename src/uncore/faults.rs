@@ -1,6 +1,6 @@
 //! Page faults, as a delay of every request for a page until some time after the first.
 
-use crate::base::units::{Cycle, PhysicalLine};
+use crate::base::{Cycle, PhysicalLine};
 use crate::config::PagingConfig;
 use rustc_hash::FxHashMap;
 

@@ -1,8 +1,8 @@
 //! The host's memory that an uncore will take, worked out from small copies of its caches.
 
 use super::level::Level;
+use crate::base::LINE_BYTES;
 use crate::base::host::allocator::bytes_held_by;
-use crate::base::units::LINE_BYTES;
 use crate::config::{CacheConfig, Machine};
 
 /// Enough that the tables which do not grow with a cache have their full size.

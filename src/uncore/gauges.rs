@@ -1,6 +1,6 @@
 //! What prefetchers may read of the whole machine. Nothing is kept up to date until one has asked.
 
-use crate::base::units::{CoreId, Cycle};
+use crate::base::{CoreId, Cycle};
 use crate::module;
 use std::cell::Cell;
 

@@ -7,7 +7,7 @@ use super::memory::Memory;
 use super::packet::Packet;
 use super::port::Token;
 use crate::base::collections::wheel::Wheel;
-use crate::base::units::{CoreId, Cycle, PhysicalLine};
+use crate::base::{CoreId, Cycle, PhysicalLine};
 use crate::config::Machine;
 use rustc_hash::{FxHashMap, FxHashSet};
 

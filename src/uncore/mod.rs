@@ -37,7 +37,7 @@ pub use port::{Block, Caches, CompletionsOnly, Core, Port, Request, Snoop, Token
 pub use quick::{QuickPort, TURN};
 pub use summary::{BeladyBound, SharedState};
 
-use crate::base::units::{CoreId, Cycle, PhysicalLine, VirtualLine};
+use crate::base::{CoreId, Cycle, PhysicalLine, VirtualLine};
 use crate::cache::{PastRead, WarmLine};
 use crate::config::{Inclusion, Machine};
 use crate::module;

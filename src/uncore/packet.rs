@@ -1,7 +1,7 @@
 //! A request on its way through the uncore.
 
 use super::port::{Request, Token};
-use crate::base::units::{CoreId, Cycle, PhysicalLine};
+use crate::base::{CoreId, Cycle, PhysicalLine};
 use crate::cache::level::Victim;
 use crate::cache::{Access, AccessKind};
 

@@ -1,7 +1,7 @@
 //! Gives each core's virtual pages physical frames, in the order in which they are first touched
 //! or at random.
 
-use crate::base::units::{CoreId, LINES_PER_PAGE, PhysicalLine, VirtualLine};
+use crate::base::{CoreId, LINES_PER_PAGE, PhysicalLine, VirtualLine};
 use crate::config::{PagingConfig, Placement};
 use rustc_hash::FxHashMap;
 

@@ -2,8 +2,7 @@
 //! told that its token completed.
 
 use super::counters::Counters;
-use crate::base::error::Result;
-use crate::base::units::{CoreId, Cycle, VirtualLine};
+use crate::base::{CoreId, Cycle, Result, VirtualLine};
 use crate::cache::AccessKind;
 
 /// Chosen by the core, which gets it back on completion.

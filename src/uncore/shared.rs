@@ -10,7 +10,7 @@ use super::memory::Memory;
 use super::packet::Packet;
 use super::quick::Quick;
 use super::tiles::Tiles;
-use crate::base::units::{CoreId, Cycle};
+use crate::base::{CoreId, Cycle};
 use crate::config::Machine;
 
 pub struct Shared {

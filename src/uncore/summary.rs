@@ -1,7 +1,7 @@
 //! The state of the shared parts at the end of a run.
 
 use super::{Llc, LoggedCommand, MeshFigures, Uncore};
-use crate::base::units::Cycle;
+use crate::base::Cycle;
 use crate::cache::belady;
 use crate::cache::level::AccessLog;
 use crate::config::CacheConfig;

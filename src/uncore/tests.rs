@@ -1,7 +1,7 @@
 //! The uncore driven by hand, without a core.
 
 use super::*;
-use crate::base::units::VirtualLine;
+use crate::base::VirtualLine;
 use crate::cache::AccessKind::{self, Load, WriteBack};
 use crate::testing::{NaiveCache, machine};
 use proptest::prelude::*;

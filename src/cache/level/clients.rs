@@ -1,7 +1,7 @@
 //! What a cache keeps apart for each core, or context, that it serves.
 
 use super::line::LineState;
-use crate::base::collections::masked::Ring;
+use crate::base::Ring;
 use crate::cache::prefetch::{Found, Prefetchers};
 use crate::cache::{AccessKind, CacheCounters};
 

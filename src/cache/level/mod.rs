@@ -20,7 +20,7 @@ use super::prefetch::{Fill, Found};
 use super::replacement::Ways;
 use super::tags::Tag;
 use super::{Access, AccessKind, Array, PastRead, PlugInCounters, Slot, WarmLine};
-use crate::base::collections::masked::Table;
+use crate::base::Table;
 use crate::config::Inclusion;
 
 /// Every line that hit or was filled, in order.

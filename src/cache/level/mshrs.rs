@@ -1,8 +1,7 @@
 //! The miss status holding registers (MSHRs) of one cache: its misses in flight, each until an event ends it.
 
 use super::line::LineState;
-use crate::base::collections::masked::Table;
-use crate::base::units::Cycle;
+use crate::base::{Cycle, Table};
 use crate::cache::lanes::Rows;
 use crate::cache::prefetch::Occupancy;
 use crate::cache::tags::Tag;

@@ -1,6 +1,6 @@
 //! Way partitioning: each core's new lines may take only its own ways, though it hits in any.
 
-use crate::base::units::Cycle;
+use crate::base::Cycle;
 use crate::cache::Access;
 use crate::cache::replacement::{Geometry, Ways};
 use crate::config::{LlcConfig, Partitioning};

@@ -2,7 +2,7 @@
 
 use super::Cache;
 use super::timing::PrefetchTiming;
-use crate::base::units::CoreId;
+use crate::base::CoreId;
 use crate::cache::prefetch::{Fill, Found, Nearby, Occupancy, Prefetch, Prefetchers, State};
 use crate::cache::tags::Tag;
 use crate::cache::{Access, AccessKind, Array};

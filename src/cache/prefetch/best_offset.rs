@@ -2,7 +2,7 @@
 //! prefetches with the winner. Michaud, "Best-Offset Hardware Prefetching".
 
 use super::{Access, CacheConfig, Candidates, Fill, Found, Prefetcher};
-use crate::base::units::LINES_PER_PAGE;
+use crate::base::LINES_PER_PAGE;
 
 /// Those within a page that have no prime factor above 5.
 const OFFSETS: [u64; 26] =

@@ -1,6 +1,6 @@
 //! What a prefetcher may ask for, and what it may look at, during one call.
 
-use crate::base::units::LINES_PER_PAGE;
+use crate::base::LINES_PER_PAGE;
 use std::collections::VecDeque;
 
 /// Lines below the L1s have 32-bit numbers, and those of the last page mark empty tags.

@@ -2,7 +2,7 @@
 
 use super::candidates::{Candidates, PHYSICAL_LINES, Prefetch};
 use super::prefetcher::{Fill, Found, Prefetcher};
-use crate::base::units::LINE_BYTES;
+use crate::base::LINE_BYTES;
 use crate::cache::module_call::call_about;
 use crate::cache::{Access, AccessKind, Settings};
 use crate::config::CacheConfig;

@@ -4,7 +4,7 @@
 //! Spatial Hardware Prefetching".
 
 use super::{Access, CacheConfig, Candidates, Fill, Found, Prefetch, Prefetcher};
-use crate::base::units::LINES_PER_PAGE;
+use crate::base::LINES_PER_PAGE;
 
 const INSTRUCTIONS: usize = 64;
 const SIGNATURES: usize = 128;

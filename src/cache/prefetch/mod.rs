@@ -17,7 +17,7 @@ pub use prefetcher::{Fill, Found, Prefetcher};
 
 use super::registry::registry;
 use super::{Access, AccessKind, Parameter, Settings};
-use crate::base::units::LINES_PER_PAGE;
+use crate::base::LINES_PER_PAGE;
 use crate::config::{CacheConfig, modules};
 
 registry! {

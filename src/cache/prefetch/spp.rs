@@ -5,7 +5,7 @@
 //! The less certain of its prefetches fill only the next level.
 
 use super::{Access, CacheConfig, Candidates, Found, Parameter, Prefetch, Prefetcher, Settings};
-use crate::base::units::LINES_PER_PAGE;
+use crate::base::LINES_PER_PAGE;
 
 const PAGES: usize = 256;
 const PATTERNS: usize = 512;

@@ -2,7 +2,7 @@
 //! Srinath, Mutlu, Kim and Patt, "Feedback Directed Prefetching".
 
 use super::{Access, CacheConfig, Candidates, Found, Prefetcher};
-use crate::base::units::LINES_PER_PAGE;
+use crate::base::LINES_PER_PAGE;
 use crate::cache::lanes::Rows;
 
 const STREAMS: usize = 16;

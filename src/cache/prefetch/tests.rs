@@ -1,5 +1,5 @@
 use super::*;
-use crate::base::units::CoreId;
+use crate::base::CoreId;
 use crate::cache::AccessKind;
 use crate::testing::machine;
 

@@ -1,7 +1,7 @@
 //! Which candidate to evict, so that each core keeps its share of the lines. Both schemes are from
 //! Wang and Chen, "Futility Scaling: High-Associativity Cache Partitioning".
 
-use crate::base::units::CoreId;
+use crate::base::CoreId;
 use crate::config::{LlcConfig, Partitioning};
 
 /// As in the paper, a scaling factor is reconsidered after so many insertions or evictions.

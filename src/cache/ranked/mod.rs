@@ -7,8 +7,7 @@ mod futility;
 mod tests;
 
 use super::replacement::Geometry;
-use crate::base::collections::masked::Table;
-use crate::base::units::CoreId;
+use crate::base::{CoreId, Table};
 use crate::config::{ArrayKind, LlcConfig};
 use futility::{FutilityRanking, Use};
 use xxhash_rust::xxh3::xxh3_64_with_seed;

@@ -23,8 +23,7 @@ pub use policy::{BYPASS, Geometry, Policy, Ways};
 
 use super::registry::registry;
 use super::{Access, Parameter, Settings};
-use crate::base::error::{Error, Result};
-use crate::base::ui::console;
+use crate::base::{Error, Result, console};
 
 registry! {
     replacement: AnyPolicy::named(Geometry), with_policy, or hosted::Module;

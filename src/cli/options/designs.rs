@@ -1,8 +1,7 @@
 //! `--design` and `--vary`: the cross product of named designs, and of lists and ranges of values.
 
 use super::MachineOptions;
-use crate::base::error::{Error, Result, ensure};
-use crate::base::ui::quantity::{format_count, format_size, parse_count, parse_size};
+use crate::base::{Error, Result, ensure, format_count, format_size, parse_count, parse_size};
 use crate::cli::options;
 use crate::config::{Description, Design, Override};
 use itertools::{Itertools, chain};

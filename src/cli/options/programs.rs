@@ -1,7 +1,6 @@
 //! Turns the PROGRAM arguments of a command into a list of files.
 
-use crate::base::error::{Error, Result, ensure};
-use crate::base::io::atomic;
+use crate::base::{Error, Result, atomic, ensure};
 use crate::capture::Regime;
 use crate::config::MAX_CORES;
 use crate::config::keys::{self, PartialTrace};

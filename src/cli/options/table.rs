@@ -1,7 +1,7 @@
 //! The options that choose what a table or a chart by program shows.
 
 use super::results::RESULTS_HELP;
-use crate::base::error::Result;
+use crate::base::Result;
 use crate::stats::metrics::Metric;
 use crate::study::comparison::Comparison;
 use crate::study::program_table::{Columns, Grouping, ProgramTable, SPEEDUP};

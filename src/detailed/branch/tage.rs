@@ -1,6 +1,6 @@
 //! Seznec and Michaud, "A case for (partially) TAgged GEometric history length branch prediction".
 
-use crate::base::collections::masked::Table;
+use crate::base::Table;
 use crate::config::BranchConfig;
 use wide::u32x4;
 

@@ -1,6 +1,6 @@
 //! The line of each set that hit last. Under LRU another hit on it changes nothing, and needs no search.
 
-use crate::base::collections::masked::Ring;
+use crate::base::Ring;
 use crate::cache::level::{Cache, Clients};
 use crate::cache::prefetch::Prefetchers;
 use crate::cache::replacement::Geometry;

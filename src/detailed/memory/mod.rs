@@ -14,7 +14,7 @@ use super::decode::for_each_piece;
 use super::traffic::{Role, Unit};
 use super::uop::{Operation, Seq};
 use super::window::UopWindow;
-use crate::base::units::{Cycle, VirtualLine};
+use crate::base::{Cycle, VirtualLine};
 use crate::config::CoreConfig;
 use crate::trace::Instruction;
 use requester::{Lookup, Requester, Waiter};

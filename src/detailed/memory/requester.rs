@@ -1,6 +1,6 @@
 //! Who asks an L1 or a TLB for a line, and what becomes of that.
 
-use crate::base::units::{Cycle, LINE_BYTES, VirtualLine};
+use crate::base::{Cycle, LINE_BYTES, VirtualLine};
 use crate::cache::{Access, AccessKind};
 use crate::detailed::traffic::{L1Event, Role};
 use crate::detailed::uop::Seq;

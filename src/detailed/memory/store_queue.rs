@@ -1,7 +1,6 @@
 //! Stores from dispatch until their line is written, and the search for one to forward from.
 
-use crate::base::collections::masked::Ring;
-use crate::base::units::VirtualLine;
+use crate::base::{Ring, VirtualLine};
 use crate::detailed::uop::{Seq, Uop};
 
 const BUCKETS: usize = 256;

@@ -4,7 +4,7 @@
 use super::last_hits::{self, LastHits};
 use super::requester::{Lookup, Requester, Waiter, Waiters};
 use super::walker::Walker;
-use crate::base::units::{Cycle, VirtualLine};
+use crate::base::{Cycle, VirtualLine};
 use crate::cache::level::{Cache, LineState, Miss, Mshr, Mshrs, Timing};
 use crate::cache::prefetch::Prefetchers;
 use crate::cache::{Access, AccessKind, Slot, WarmLine};

@@ -1,6 +1,6 @@
 //! The page table, and which of its lines a walk reads.
 
-use crate::base::units::{LINES_PER_PAGE, VirtualLine};
+use crate::base::{LINES_PER_PAGE, VirtualLine};
 use crate::cache::TagArray;
 use crate::cache::replacement::Geometry;
 use crate::config::{CoreConfig, PageTable};

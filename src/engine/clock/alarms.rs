@@ -2,9 +2,7 @@
 //! interval, and the end of a run of fixed length.
 
 use super::Clock;
-use crate::base::error::{Error, Result, ensure};
-use crate::base::ui::console::Progress;
-use crate::base::units::Cycle;
+use crate::base::{Cycle, Error, Progress, Result, ensure};
 use crate::engine::process::Process;
 use crate::engine::{Ending, Program, Run};
 

@@ -11,10 +11,7 @@ use super::meter::Reading;
 use super::process::{AnyCore, Process, Seat};
 use super::wake_queue::WakeQueue;
 use super::{Outcome, Run};
-use crate::base::error::Result;
-use crate::base::sorting::ColdSort;
-use crate::base::ui::console::Progress;
-use crate::base::units::{CoreId, Cycle, VirtualLine};
+use crate::base::{ColdSort, CoreId, Cycle, Progress, Result, VirtualLine};
 use crate::uncore::{Caches, CoherenceFigures, Counters, Snoop, Token, Uncore};
 use alarms::Alarms;
 

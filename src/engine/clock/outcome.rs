@@ -1,9 +1,7 @@
 //! The windows of a run, and what was measured in them.
 
 use super::Clock;
-use crate::base::error::{Error, Result};
-use crate::base::sorting::ColdSort;
-use crate::base::units::CoreId;
+use crate::base::{ColdSort, CoreId, Error, Result};
 use crate::engine::process::{Process, Seat};
 use crate::engine::threads::ThreadsOutcome;
 use crate::engine::{Measurement, Outcome, Reading};

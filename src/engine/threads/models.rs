@@ -1,9 +1,7 @@
 //! Gives each thread of a program its model.
 
 use super::Scheduler;
-use crate::base::error::Result;
-use crate::base::ui::console::Progress;
-use crate::base::units::LINE_BYTES;
+use crate::base::{LINE_BYTES, Progress, Result};
 use crate::config::CoreConfig;
 use crate::detailed::L1;
 use crate::model::builders::ThreadContext;

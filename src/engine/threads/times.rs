@@ -1,7 +1,7 @@
 //! Where each thread's time went.
 
 use super::scheduler::Status;
-use crate::base::units::Cycle;
+use crate::base::Cycle;
 use crate::trace::threads::ObjectKind;
 use crate::uncore::CoherenceFigures;
 use serde::{Deserialize, Serialize};

@@ -2,7 +2,7 @@
 
 use super::super::detailed_warming;
 use super::stacks::SizeRange;
-use crate::base::ui::quantity::format_size;
+use crate::base::format_size;
 use crate::cache::replacement::Geometry;
 use crate::config::{CacheConfig, Differences, Inclusion, Machine, TlbConfig};
 

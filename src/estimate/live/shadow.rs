@@ -2,7 +2,7 @@
 //! requests reach the LLC, and what is prefetched, follows from the machine's own sizes.
 
 use super::stacks::{SizeRange, StackPosition, Stacks, Touch, View};
-use crate::base::units::{CoreId, VirtualLine};
+use crate::base::{CoreId, VirtualLine};
 use crate::cache::prefetch::{Found, Prefetchers};
 use crate::cache::{Access, AccessKind};
 use crate::config::{CacheConfig, UncoreConfig};

@@ -2,7 +2,7 @@
 //! order, widths and queues are the same for all, and `walker` adds them.
 
 use super::events::Event;
-use crate::base::units::VirtualLine;
+use crate::base::VirtualLine;
 use crate::cache::Access;
 use crate::detailed::{Operation, Unit};
 use crate::timeline::Kind;

@@ -1,6 +1,6 @@
 //! The stall events that a path through the graph can hold, and what each costs on a machine.
 
-use crate::base::units::LINE_BYTES;
+use crate::base::LINE_BYTES;
 use crate::config::{CacheConfig, Machine};
 use crate::detailed::{self, FrontendSizes, Operation};
 use itertools::chain;

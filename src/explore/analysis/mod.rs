@@ -27,9 +27,8 @@ pub use hierarchy::Flow;
 pub use profile::Stack;
 pub use store::Analysed;
 
-use crate::base::error::Result;
 use crate::base::host::memory;
-use crate::base::ui::console::Progress;
+use crate::base::{Progress, Result};
 use crate::config::Machine;
 use crate::trace::TraceReader;
 use pass::Pass;

@@ -2,7 +2,7 @@
 //! load's page walk, say, overtakes the older loads that still wait for theirs. The first corner tells which do.
 
 use super::stamp::Stamp;
-use crate::base::collections::masked::Ring;
+use crate::base::Ring;
 use crate::timeline::{Pool, Time};
 
 /// How many older misses a miss may overtake, for each MSHR.

@@ -1,6 +1,6 @@
 //! What the detailed run shows of each µop.
 
-use crate::base::units::{Cycle, VirtualLine};
+use crate::base::{Cycle, VirtualLine};
 use crate::detailed::{L1Event, Observer, Role, Seq, Unit, Uop};
 use arrayvec::ArrayVec;
 use std::collections::VecDeque;

@@ -5,8 +5,7 @@ use super::profile::Totals;
 use super::recorder::Recorder;
 use super::walker::{self, Walker};
 use super::{Analysis, BLOCK, EventCosts, Plan, Segment, length};
-use crate::base::error::Result;
-use crate::base::ui::console::Progress;
+use crate::base::{Progress, Result};
 use crate::trace::TraceReader;
 use rayon::prelude::*;
 

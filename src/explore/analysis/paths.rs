@@ -3,7 +3,7 @@
 use super::corners::CORNERS;
 use super::events::{Counts, Event, EventCosts, Part};
 use super::stamp::{LABEL_BITS, LABEL_MASK, Stamp};
-use crate::base::collections::masked::Ring;
+use crate::base::Ring;
 
 /// Paths are counted every `NEW_EVENTS` events, and followed back `MIN_KEPT` events or `KEPT_ROBS` ROBs if more.
 const NEW_EVENTS: u64 = 2048;

@@ -3,9 +3,7 @@
 use super::block::{Block, Vertex};
 use super::lookups::{CurrentUop, Lookups};
 use super::observer::{Observed, UopLog};
-use crate::base::collections::masked::Ring;
-use crate::base::error::Result;
-use crate::base::units::{Cycle, VirtualLine};
+use crate::base::{Cycle, Result, Ring, VirtualLine};
 use crate::config::{CoreConfig, Machine, Order};
 use crate::detailed::{self, Operation, Seq, Unit, Uop};
 use crate::engine::Solo;

@@ -1,12 +1,9 @@
 //! A trace's analysis is made on first use, and cached.
 
 use super::{Analysis, Plan};
-use crate::base::error::{Error, Result, ensure};
-use crate::base::io::atomic::AtomicFile;
 use crate::base::io::blocks::{self, BlockFile, Signature};
 use crate::base::io::cache_folder::Entry;
-use crate::base::ui::console::Progress;
-use crate::base::ui::quantity::format_count;
+use crate::base::{AtomicFile, Error, Progress, Result, ensure, format_count};
 use crate::engine::Window;
 use crate::trace::TraceFile;
 use crate::trace::threads::Threads;

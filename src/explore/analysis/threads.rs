@@ -4,9 +4,7 @@
 
 use super::pass::Pass;
 use super::{Analysis, BLOCK, Plan, SEGMENTS};
-use crate::base::error::Result;
-use crate::base::ui::console::Progress;
-use crate::base::units::{Cycle, VirtualLine};
+use crate::base::{Cycle, Progress, Result, VirtualLine};
 use crate::engine::threads::Scheduler;
 use crate::trace::threads::Threads;
 use crate::uncore::Snoop;

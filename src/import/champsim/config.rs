@@ -1,7 +1,7 @@
 //! A config as it was read, and where it lies. A part of one, as a championship's entry gives, can be laid over another.
 
 use super::section::lower_keys;
-use crate::base::error::{Error, Result, ensure};
+use crate::base::{Error, Result, ensure};
 use crate::config::Release;
 use crate::config::table::{Table, items, text_of};
 use serde_json::Value;

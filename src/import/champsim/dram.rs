@@ -2,7 +2,7 @@
 
 use super::leftovers;
 use super::section::Section;
-use crate::base::units::LINE_BYTES;
+use crate::base::LINE_BYTES;
 use crate::config::Release;
 use crate::config::keys;
 use serde_json::{Value, json};

@@ -4,7 +4,7 @@
 use super::leftovers;
 use super::notes::Kind;
 use super::section::{Section, as_number, lower_keys};
-use crate::base::error::{Error, Result, ensure};
+use crate::base::{Error, Result, ensure};
 use crate::config::MAX_CORES;
 use crate::config::champsim_names::CORE_KEYS;
 use crate::config::table::{Table, text_of};

@@ -18,7 +18,7 @@ mod uncore;
 
 pub use config::Config;
 
-use crate::base::error::Result;
+use crate::base::Result;
 use crate::config::table::Table;
 use crate::config::{Release, Translation};
 use hierarchy::Hierarchy;

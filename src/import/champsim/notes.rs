@@ -1,7 +1,6 @@
 //! What the user is told of a translation: first what changes the result, then the rest.
 
-use crate::base::error::{Error, Result};
-use crate::base::ui::console;
+use crate::base::{Error, Result, console};
 use crate::config::Missing;
 use itertools::Itertools;
 use std::cell::RefCell;

@@ -1,7 +1,7 @@
 //! One object of the file. A key is taken out as it is read, so what stays was not carried over.
 
 use super::notes::{Kind, Notes};
-use crate::base::ui::quantity::parse_size;
+use crate::base::parse_size;
 use crate::config::keys;
 use crate::config::table::{Table, items, text_of};
 use serde_json::Value;

@@ -4,8 +4,7 @@
 //! graph's machine replays it.
 
 use super::items::{Itemiser, Items, Miss, Recent, Wait};
-use crate::base::collections::masked::Ring;
-use crate::base::units::VirtualLine;
+use crate::base::{Ring, VirtualLine};
 use crate::capture::TimedUop;
 use crate::config::CoreConfig;
 use crate::detailed::{self, Role};

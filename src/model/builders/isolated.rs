@@ -1,9 +1,7 @@
 //! A model whose L1I has a module, built by a process of its own. It gets no check, which would need the
 //! module a second time and afresh.
 
-use crate::base::error::{Result, ensure};
-use crate::base::io::atomic;
-use crate::base::ui::console::Progress;
+use crate::base::{Progress, Result, atomic, ensure};
 use crate::config::{CoreConfig, Machine};
 use crate::model::file::{Model, Modules};
 use crate::model::method::Method;

@@ -1,8 +1,7 @@
 //! What the methods that keep T0's own times share: anchors at those times, and requests that
 //! follow each other.
 
-use crate::base::collections::masked::Ring;
-use crate::base::error::Result;
+use crate::base::{Result, Ring};
 use crate::capture::TimedUop;
 use crate::config::CoreConfig;
 use crate::detailed::Role;

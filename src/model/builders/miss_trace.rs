@@ -1,8 +1,7 @@
 //! Makes a graph model straight from a trace of misses, for the simple core that Ramulator has:
 //! instructions flow at the full width, misses are independent, and only the ROB limits them.
 
-use crate::base::error::Result;
-use crate::base::units::VirtualLine;
+use crate::base::{Result, VirtualLine};
 use crate::capture::TimedUop;
 use crate::config::CoreConfig;
 use crate::detailed::{self, Role};

@@ -1,7 +1,7 @@
 //! Groups µops into nodes, in one pass over T0 and TL (section 3.4.2).
 
 use super::{Node, NodeRequest};
-use crate::base::error::Result;
+use crate::base::Result;
 use crate::capture::TimedUop;
 use crate::config::CoreConfig;
 use crate::detailed::{Role, Unit};

@@ -5,8 +5,7 @@
 
 use super::delayed_hits::DelayedHits;
 use super::{IPS, NODES, Node, NodeRequest, REQUESTS};
-use crate::base::error::Result;
-use crate::base::units::Cycle;
+use crate::base::{Cycle, Result};
 use crate::cache::AccessKind;
 use crate::detailed::{Role, Unit};
 use crate::model::file::Model;

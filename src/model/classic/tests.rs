@@ -1,5 +1,5 @@
 use super::*;
-use crate::base::units::{Cycle, VirtualLine};
+use crate::base::{Cycle, VirtualLine};
 use crate::capture::{Capture, Regime, TimedUop};
 use crate::model::file::{Built, Model, Provenance};
 use crate::model::{Method, builders};

@@ -1,8 +1,7 @@
 //! How many instructions a replay has reached by when. They are counted at dispatch, evenly
 //! between anchors. The last anchor is the retirement of the last instruction.
 
-use crate::base::collections::masked::Ring;
-use crate::base::units::Cycle;
+use crate::base::{Cycle, Ring};
 
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Anchor {

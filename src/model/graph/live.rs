@@ -3,7 +3,7 @@
 
 use super::accesses::{DataAccess, Kind, LAST, SITES_PER_BLOCK, Site};
 use super::{ACCESSES, SITES};
-use crate::base::units::{Cycle, VirtualLine};
+use crate::base::{Cycle, VirtualLine};
 use crate::config::CoreConfig;
 use crate::detailed::{L1, L1Event, Lookup, Requester, Role, Tlb, Translation, Unit, Waiter};
 use crate::model::file::Model;

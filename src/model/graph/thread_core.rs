@@ -4,8 +4,7 @@
 use super::live::UNNUMBERED;
 use super::replay::GraphCore;
 use super::{PAGES, REPEATS};
-use crate::base::error::Result;
-use crate::base::units::{Cycle, VirtualLine};
+use crate::base::{Cycle, Result, VirtualLine};
 use crate::config::CoreConfig;
 use crate::detailed::FrontendSizes;
 use crate::model::file::Model;

@@ -3,7 +3,7 @@
 use super::accesses::{LAST, SITES_PER_BLOCK, Site, site_of};
 use super::node::Template;
 use super::{ACCESSES, IPS, SITES, STREAM, TEMPLATES};
-use crate::base::collections::masked::Ring;
+use crate::base::Ring;
 use crate::model::Method;
 use crate::model::file::Model;
 use crate::model::numbering::StoredIp;

@@ -1,8 +1,7 @@
 //! Stores nodes as `node.rs` describes.
 
 use super::node::{ALTERNATE, ANCHOR, Edge, LIVE, MAX_PER_NODE, Template, USUAL_EDGES};
-use crate::base::error::{Result, ensure};
-use crate::base::units::VirtualLine;
+use crate::base::{Result, VirtualLine, ensure};
 use crate::capture::TimedUop;
 use crate::config::CoreConfig;
 use crate::detailed::Role;

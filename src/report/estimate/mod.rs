@@ -4,7 +4,7 @@ mod page;
 
 use super::Report;
 use super::table::{fixed, level, percent, signed_percent, table};
-use crate::base::ui::quantity::{format_count, format_size};
+use crate::base::{format_count, format_size};
 use crate::config::{Design, Machine};
 use crate::estimate::live::Library;
 use crate::estimate::{Check, Figure, Origin, Sample, Target, UNIT, Verification};

@@ -5,8 +5,8 @@ mod tables;
 
 use super::Report;
 use super::table::{signed_percent, table};
+use crate::base::format_count;
 use crate::base::io::csv_table;
-use crate::base::ui::quantity::format_count;
 use crate::config::Machine;
 use crate::explore::Explorer;
 use crate::explore::findings::{Findings, Outcome, Program};

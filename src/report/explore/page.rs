@@ -1,7 +1,7 @@
 //! The plots of an exploration.
 
 use super::tables::Section;
-use crate::base::ui::quantity::format_size;
+use crate::base::format_size;
 use crate::explore::findings::{Findings, Outcome, Program};
 use crate::explore::{Check, Part};
 use crate::report::plot::{Axis, Chart, Figure, MAX_SERIES, Mark, Page, Scale, Series, bar};

@@ -1,7 +1,7 @@
 //! One self-contained HTML page of text, tables and plots.
 
 use super::chart::Chart;
-use crate::base::error::Result;
+use crate::base::Result;
 use crate::base::io::{atomic, overwrite};
 use html_escape::encode_safe as escape;
 use std::path::Path;

@@ -1,6 +1,6 @@
 //! The tables of what each core did to its caches and to memory.
 
-use crate::base::ui::quantity::format_count;
+use crate::base::format_count;
 use crate::config::UncoreConfig;
 use crate::report::table::{fixed, percent, table};
 use crate::study::figures::{Figures, PrefetchFigures};

@@ -1,6 +1,6 @@
 //! A run over time: each core's figures for each interval, and their plots.
 
-use crate::base::ui::quantity::format_count;
+use crate::base::format_count;
 use crate::energy::EnergyModel;
 use crate::engine::Reading;
 use crate::report::plot::{Axis, Chart, Figure, MAX_SERIES, Mark, Series};

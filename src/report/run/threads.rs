@@ -1,6 +1,6 @@
 //! Where the threads' time went, what coherence cost, and the threads over time.
 
-use crate::base::ui::quantity::format_count;
+use crate::base::format_count;
 use crate::engine::threads::{ThreadTimes, ThreadsOutcome};
 use crate::report::plot::{Axis, Chart, Figure, Mark, Scale, Series};
 use crate::report::table::{percent, table};

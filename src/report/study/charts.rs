@@ -1,7 +1,6 @@
 //! The charts of a study that can go into a paper.
 
-use crate::base::error::{Result, ensure};
-use crate::base::sorting::ColdSort;
+use crate::base::{ColdSort, Result, ensure};
 use crate::report::plot::paper::{Kind, PaperChart, Series};
 use crate::study::comparison::Comparison;
 use crate::study::program_table::{Coverage, ProgramTable};

@@ -1,6 +1,6 @@
 //! The strata and picks of one method, and how every method does against the sample size.
 
-use crate::base::ui::quantity::format_count;
+use crate::base::format_count;
 use crate::report::Report;
 use crate::report::table::{fixed, percent, table};
 use crate::study::curves::Curves;

@@ -1,7 +1,7 @@
 //! Columns of `results.csv`, or of any table like it, as a mean for each design and program.
 
-use crate::base::error::{Result, ensure};
 use crate::base::io::csv_table::CsvTable;
+use crate::base::{Result, ensure};
 use crate::config::Machine;
 use crate::stats::estimate::Domain;
 use crate::study::figures::SHARES;

@@ -1,11 +1,9 @@
 //! Which programs of the results are regions of one benchmark, and which class each row has.
 
 use super::ProgramRow;
-use crate::base::error::{Error, Result};
 use crate::base::io::csv_table::CsvTable;
-use crate::base::sorting::ColdSort;
-use crate::base::ui::console;
 use crate::base::ui::skipped::Skipped;
+use crate::base::{ColdSort, Error, Result, console};
 use crate::study::results::headings;
 use crate::study::sampling::Classes;
 use std::collections::BTreeMap;

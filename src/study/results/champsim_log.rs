@@ -1,8 +1,8 @@
 //! ChampSim's output: which traces ran, and their IPCs in the region of interest. It is JSON, the text
 //! of its releases since CRC-2, or the keys and values of Pythia and Hermes.
 
-use crate::base::error::{Error, Result};
 use crate::base::io::text;
+use crate::base::{Error, Result};
 use crate::trace::program_name;
 use serde::Serialize;
 use serde_json::Value;

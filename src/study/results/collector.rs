@@ -2,9 +2,7 @@
 
 use super::run::{Core, Names, Run, StatedWindow};
 use super::{Background, Design, Results, Solo, Workload, overlap, windows};
-use crate::base::error::{Error, Result, ensure};
-use crate::base::sorting::ColdSort;
-use crate::base::ui::console;
+use crate::base::{ColdSort, Error, Result, console, ensure};
 use crate::study::energy::means;
 use itertools::Itertools;
 use rustc_hash::FxHashMap;

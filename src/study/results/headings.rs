@@ -1,6 +1,6 @@
 //! What the columns of a table of results may be called.
 
-use crate::base::error::Result;
+use crate::base::Result;
 use crate::base::io::csv_table::{CsvTable, Row, Synonyms};
 use crate::base::ui::spelling::is_among;
 use std::path::Path;

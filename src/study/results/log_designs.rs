@@ -1,6 +1,6 @@
 //! A log does not say what was simulated, so the words of its path must.
 
-use crate::base::error::{Result, ensure};
+use crate::base::{Result, ensure};
 use itertools::{Itertools, chain};
 use std::collections::HashSet;
 use std::ops::Range;

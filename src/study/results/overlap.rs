@@ -1,7 +1,7 @@
 //! Sources that have the same run under the same design's name, as any two studies of one design do.
 
 use super::run::{Names, Run};
-use crate::base::ui::console;
+use crate::base::console;
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::BTreeMap;
 use std::path::PathBuf;

@@ -1,7 +1,7 @@
 //! Finds results that are set against each other although they measure different instructions.
 
 use super::run::{Core, Run, StatedWindow};
-use crate::base::ui::quantity::format_count;
+use crate::base::format_count;
 use rustc_hash::FxHashMap;
 use std::collections::BTreeMap;
 

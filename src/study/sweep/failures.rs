@@ -2,9 +2,8 @@
 //! other run its result.
 
 use super::manifest::DesignEntry;
-use crate::base::error::{Error, Result};
-use crate::base::ui::console;
 use crate::base::ui::skipped::some_of;
+use crate::base::{Error, Result, console};
 use crate::config::Design;
 use std::collections::BTreeMap;
 use std::sync::Mutex;

@@ -3,11 +3,10 @@
 //! or a file of picks.
 
 use super::mix_columns::{Columns, is_core_heading};
-use crate::base::error::{Error, Result, ensure};
 use crate::base::io::text;
-use crate::base::ui::console;
 use crate::base::ui::skipped::{Skipped, some_of};
 use crate::base::ui::spelling::is_among;
+use crate::base::{Error, Result, console, ensure};
 use crate::stats::population::Workload;
 use crate::study::picks::Picks;
 use crate::trace::program_name;

@@ -1,7 +1,7 @@
 //! Slurm's commands, and what they print.
 
-use crate::base::error::{Error, Result};
 use crate::base::ui::spelling::is_among;
+use crate::base::{Error, Result};
 use itertools::Itertools;
 use std::collections::BTreeMap;
 use std::fmt::{self, Display};

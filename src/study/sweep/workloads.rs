@@ -1,10 +1,8 @@
 //! Which workloads a sweep runs.
 
 use super::mix_list;
-use crate::base::error::{Error, Result};
 use crate::base::host::memory;
-use crate::base::ui::console;
-use crate::base::ui::quantity::{format_count, parse_count};
+use crate::base::{Error, Result, console, format_count, parse_count};
 use crate::stats::Generator;
 use crate::stats::population::{Population, Workload};
 use rand::SeedableRng;

@@ -3,9 +3,8 @@
 
 use super::cvp::{self, Output, Values};
 use super::decoder::{Decoder, bad_record};
-use crate::base::error::Result;
-use crate::base::io::input::Input;
 use crate::base::io::varint::take_byte;
+use crate::base::{Input, Result};
 use crate::trace::instruction::*;
 use arrayvec::ArrayVec;
 use std::ops::Range;

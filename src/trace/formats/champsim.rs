@@ -1,8 +1,7 @@
 //! ChampSim's 64-byte records, and the 96-byte ones of its CloudSuite traces.
 
 use super::decoder::{Decoder, bad_record};
-use crate::base::io::input::Input;
-use crate::base::ui::quantity::format_count;
+use crate::base::{Input, format_count};
 use crate::trace::instruction::*;
 
 const BATCH_RECORDS: usize = 1024;

@@ -1,8 +1,6 @@
 //! What the reader needs of each format.
 
-use crate::base::error::{Error, Result};
-use crate::base::io::input::Input;
-use crate::base::ui::quantity::format_count;
+use crate::base::{Error, Input, Result, format_count};
 use crate::trace::Instruction;
 
 /// One format's reader. It works in batches, so the dynamic call costs nothing per instruction.

@@ -4,9 +4,7 @@ use super::cbp::Dialect;
 use super::champsim::{self, CHAMPSIM, CLOUDSUITE, Layout};
 use super::ramulator::Form;
 use super::{drmemtrace, native, ramulator};
-use crate::base::error::{Error, Result};
-use crate::base::io::input::Input;
-use crate::base::ui::quantity::format_count;
+use crate::base::{Error, Input, Result, format_count};
 
 /// Holds a whole number of records of either layout.
 const HEAD_BYTES: usize = 192 * 256;

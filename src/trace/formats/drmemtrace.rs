@@ -3,9 +3,7 @@
 
 use super::decoder::Decoder;
 use super::x86;
-use crate::base::error::{Error, Result};
-use crate::base::io::input::Input;
-use crate::base::ui::quantity::format_count;
+use crate::base::{Error, Input, Result, format_count};
 use crate::trace::instruction::*;
 use arrayvec::ArrayVec;
 use rustc_hash::FxHashMap;

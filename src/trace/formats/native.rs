@@ -4,10 +4,9 @@
 use super::cbp::Dialect;
 use super::cvp;
 use super::decoder::Decoder;
-use crate::base::error::Result;
 use crate::base::io::blocks::{BlockReader, BlockWriter, Signature};
-use crate::base::io::input::Input;
 use crate::base::io::varint;
+use crate::base::{Input, Result};
 use crate::trace::instruction::*;
 use rustc_hash::FxHashMap;
 use std::io::{self, Write};

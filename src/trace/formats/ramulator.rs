@@ -1,9 +1,7 @@
 //! Ramulator's and DRAMsim3's traces, which have a line of text for each request. See `Form`.
 
 use super::decoder::Decoder;
-use crate::base::error::{Error, Result, ensure};
-use crate::base::io::input::Input;
-use crate::base::ui::console;
+use crate::base::{Error, Input, Result, console, ensure};
 use crate::trace::{Instruction, OpClass, StaticInst};
 
 /// Far above any real gap, and low enough that a model stays in proportion to its file.

@@ -2,9 +2,8 @@
 
 use super::events::{Action, Event, Object};
 use super::{MAX_THREADS, Thread, Threads};
-use crate::base::error::{Error, Result};
-use crate::base::io::atomic::AtomicFile;
 use crate::base::io::blocks::{self, BlockReader, Signature};
+use crate::base::{AtomicFile, Error, Result};
 use crate::trace::TraceFile;
 use serde::{Deserialize, Serialize};
 use std::path::Path;

@@ -16,7 +16,7 @@ pub use sharing::Sharing;
 use super::name::builtin_name;
 use super::thread_files::files_in;
 use super::{TraceFile, builtin};
-use crate::base::error::{Result, ensure};
+use crate::base::{Result, ensure};
 use rayon::prelude::*;
 use std::path::Path;
 

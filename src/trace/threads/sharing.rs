@@ -1,9 +1,7 @@
 //! Which lines of data several threads touch.
 
 use super::Threads;
-use crate::base::error::Result;
-use crate::base::ui::console::Progress;
-use crate::base::units::LINE_BYTES;
+use crate::base::{LINE_BYTES, Progress, Result};
 use crate::trace::occupied;
 use rustc_hash::{FxHashMap, FxHashSet};
 use serde::Serialize;

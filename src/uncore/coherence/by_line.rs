@@ -1,6 +1,6 @@
 //! A value for each line, kept by frame. Neighbours then share the host's cache lines, and the map stays small.
 
-use crate::base::units::{LINES_PER_PAGE, PhysicalLine};
+use crate::base::{LINES_PER_PAGE, PhysicalLine};
 use rustc_hash::FxHashMap;
 
 const LINES: usize = LINES_PER_PAGE as usize;

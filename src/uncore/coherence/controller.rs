@@ -3,7 +3,7 @@
 
 use super::protocol::{Cache, Directory, Envelope, Message, State};
 use super::{Controller, Step};
-use crate::base::units::{CoreId, PhysicalLine};
+use crate::base::{CoreId, PhysicalLine};
 use crate::cache::AccessKind;
 use crate::config::Inclusion;
 use crate::uncore::packet::Packet;

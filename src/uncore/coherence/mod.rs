@@ -19,7 +19,7 @@ use super::links::Wires;
 use super::packet::Packet;
 use super::{Caches, Level, Pages, Paging, Shared, Token};
 use crate::base::collections::wheel::Wheel;
-use crate::base::units::{CoreId, Cycle, PhysicalLine};
+use crate::base::{CoreId, Cycle, PhysicalLine};
 use crate::config::{Inclusion, Machine};
 use by_line::ByLine;
 use controller::{Line, Transaction};

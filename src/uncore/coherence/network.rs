@@ -5,7 +5,7 @@
 use super::protocol::Envelope;
 use super::protocol::Message::*;
 use super::{Controller, Step};
-use crate::base::units::PhysicalLine;
+use crate::base::PhysicalLine;
 use crate::uncore::links::AroundLlc;
 use crate::uncore::mesh::{Flight, Plane};
 use crate::uncore::packet::Packet;

@@ -4,7 +4,7 @@
 //! A cache is a core's L1D and L2 together. It evicts a shared line in silence. The directory knows at once of an
 //! owner's eviction, whose write-back goes the usual way; a request that it has forwarded by then gets a `Nack`.
 
-use crate::base::units::CoreId;
+use crate::base::CoreId;
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash)]
 pub enum State {

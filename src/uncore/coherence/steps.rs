@@ -2,7 +2,7 @@
 
 use super::controller::Waiter;
 use super::{Controller, Step};
-use crate::base::units::CoreId;
+use crate::base::CoreId;
 use crate::uncore::links::{Upward, Wires};
 use crate::uncore::{Event, Level, Token};
 

@@ -2,7 +2,7 @@
 
 use super::protocol::{Cache, Directory, Envelope, Message, State};
 use super::*;
-use crate::base::units::VirtualLine;
+use crate::base::VirtualLine;
 use crate::cache::AccessKind;
 use crate::stats::Generator;
 use crate::testing::machine;

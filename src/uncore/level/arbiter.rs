@@ -1,7 +1,7 @@
 //! The requests that a cache could not take yet: a queue for each core, served round-robin.
 
+use crate::base::Ring;
 use crate::base::collections::fifo::Fifo;
-use crate::base::collections::masked::Ring;
 use crate::uncore::packet::Packet;
 
 #[derive(Default)]

@@ -4,8 +4,7 @@
 
 use super::Level;
 use super::events::Queues;
-use crate::base::collections::masked::Table;
-use crate::base::units::{CoreId, Cycle};
+use crate::base::{CoreId, Cycle, Table};
 use crate::cache::level::{Cache, LineState, Miss, PrefetchTiming, Timing, Victim};
 use crate::cache::prefetch::{Fill, Found, Occupancy};
 use crate::cache::{Access, Slot};

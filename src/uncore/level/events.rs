@@ -2,7 +2,7 @@
 
 use super::Level;
 use super::arbiter::Arbiter;
-use crate::base::units::{CoreId, Cycle};
+use crate::base::{CoreId, Cycle};
 use crate::cache::level::{Cache, LineState, Miss, Mshr, Mshrs, PrefetchTiming, Timing, Victim};
 use crate::cache::prefetch::{Fill, Found, Occupancy};
 use crate::cache::{Access, AccessKind};

@@ -6,7 +6,7 @@ mod at_once;
 mod events;
 
 use super::packet::Packet;
-use crate::base::collections::masked::Ring;
+use crate::base::Ring;
 use crate::cache::level::{AccessLog, Cache, Clients, Extras, Partition};
 use crate::cache::prefetch::Prefetchers;
 use crate::cache::replacement::Geometry;

@@ -1,7 +1,6 @@
 //! The thesis's memory: a front-side bus that carries one line at a time, and a fixed DRAM latency.
 
-use crate::base::collections::masked::Ring;
-use crate::base::units::{Cycle, LINE_BYTES, PhysicalLine};
+use crate::base::{Cycle, LINE_BYTES, PhysicalLine, Ring};
 use crate::config::Machine;
 use crate::uncore::counters::MemoryCounters;
 use crate::uncore::packet::Packet;

@@ -7,7 +7,7 @@ use super::flit::FlitMesh;
 use super::limiter::{Calibration, Curve, STEPS};
 use super::network::Network;
 use super::{Flight, Grid};
-use crate::base::units::Cycle;
+use crate::base::Cycle;
 use crate::config::MeshConfig;
 use crate::stats::Generator;
 use rand::{RngExt, SeedableRng};

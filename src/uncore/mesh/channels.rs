@@ -1,7 +1,7 @@
 //! The paper's adequacy check: what each channel would carry under XY routing, period by period.
 
 use super::Grid;
-use crate::base::units::Cycle;
+use crate::base::Cycle;
 use crate::config::MeshConfig;
 
 const PERIOD: u32 = 1000;

@@ -3,8 +3,8 @@
 
 use super::limiter::{Calibration, Limiter};
 use super::{Flight, Grid};
+use crate::base::Cycle;
 use crate::base::collections::wheel::Wheel;
-use crate::base::units::Cycle;
 use crate::config::MeshConfig;
 use std::collections::VecDeque;
 use std::num::NonZero;

@@ -3,7 +3,7 @@
 //! Interconnection Networks".
 
 use super::{Flight, Grid};
-use crate::base::units::Cycle;
+use crate::base::Cycle;
 use crate::config::MeshConfig;
 use slab::Slab;
 use std::collections::VecDeque;

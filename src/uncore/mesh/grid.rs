@@ -1,6 +1,6 @@
 //! Where the tiles are. They are numbered row by row.
 
-use crate::base::collections::masked::Table;
+use crate::base::Table;
 use crate::config::MeshConfig;
 
 #[derive(Clone)]

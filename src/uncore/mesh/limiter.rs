@@ -1,7 +1,7 @@
 //! The inside of the fast mesh, as one shared resource: its throughput limit, the delay that rises
 //! with its load, and the throttling of sources when it is full. Work is counted in flit-hops.
 
-use crate::base::units::Cycle;
+use crate::base::Cycle;
 
 /// The load is a moving average, in which each window of so many cycles has half the weight.
 const WINDOW: u32 = 64;

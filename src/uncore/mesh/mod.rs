@@ -17,7 +17,7 @@ mod tests;
 
 pub use grid::{Flight, Grid};
 
-use crate::base::units::Cycle;
+use crate::base::Cycle;
 use crate::config::{MeshConfig, MeshModel};
 use channels::Channels;
 use fast::FastMesh;

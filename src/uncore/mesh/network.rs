@@ -3,7 +3,7 @@
 use super::fast::FastMesh;
 use super::flit::FlitMesh;
 use super::grid::Flight;
-use crate::base::units::Cycle;
+use crate::base::Cycle;
 
 /// One mesh. An empty one delivers a packet after `hop_latency` × hops + flits cycles.
 pub enum Network<T> {

@@ -1,7 +1,6 @@
 //! A resource that serves one request at a time, as slots that can be booked in any order.
 
-use crate::base::collections::masked::Ring;
-use crate::base::units::Cycle;
+use crate::base::{Cycle, Ring};
 
 /// Of 64 slots each. Requests are seldom so far apart in time, and then find older slots free.
 const WORDS: usize = 1024;

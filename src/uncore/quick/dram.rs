@@ -2,8 +2,7 @@
 //! the data bus and for activations. Writes are drained in batches, and a rank stands still for its refresh.
 
 use super::calendar::Calendar;
-use crate::base::collections::masked::Table;
-use crate::base::units::{Cycle, PhysicalLine};
+use crate::base::{Cycle, PhysicalLine, Table};
 use crate::config::{Machine, PagePolicy};
 use crate::uncore::counters::MemoryCounters;
 use crate::uncore::memory::dram::{CLOSED, Mapping, Place};

@@ -2,8 +2,7 @@
 
 use super::calendar::Calendar;
 use super::dram::Dram;
-use crate::base::collections::masked::Ring;
-use crate::base::units::Cycle;
+use crate::base::{Cycle, Ring};
 use crate::config::Machine;
 use crate::uncore::counters::MemoryCounters;
 use crate::uncore::memory::bus::Bus;

@@ -8,7 +8,7 @@
 //! memory is busy, it is taken to meet the queue that the misses of the present meet.
 
 use crate::base::collections::bookings::Bookings;
-use crate::base::units::{CoreId, Cycle};
+use crate::base::{CoreId, Cycle};
 use crate::config::UncoreConfig;
 use std::cell::Cell;
 

@@ -5,7 +5,7 @@ use super::memory::QuickMemory;
 use super::mshrs::SharedMshrs;
 use crate::base::collections::bookings::Bookings;
 use crate::base::collections::free_times::FreeTimes;
-use crate::base::units::{CoreId, Cycle, PhysicalLine};
+use crate::base::{CoreId, Cycle, PhysicalLine};
 use crate::config::{Machine, WritableCacheConfig};
 use crate::uncore::Llc;
 use crate::uncore::gauges::Gauges;

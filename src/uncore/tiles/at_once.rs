@@ -2,7 +2,7 @@
 //! turn on the `cut`.
 
 use super::{Interconnect, Tiles};
-use crate::base::units::Cycle;
+use crate::base::Cycle;
 use crate::cache::level::Clients;
 use crate::config::Organisation;
 use crate::uncore::gauges::Gauges;

@@ -1,7 +1,7 @@
 //! The protocol's messages on the mesh. A line's directory is beside its home bank.
 
 use super::{MessageKind, Tiles};
-use crate::base::units::{CoreId, Cycle, PhysicalLine};
+use crate::base::{CoreId, Cycle, PhysicalLine};
 use crate::uncore::links::{AroundLlc, Wires};
 use crate::uncore::mesh::{Flight, Plane};
 use crate::uncore::packet::Packet;

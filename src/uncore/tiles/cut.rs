@@ -1,7 +1,7 @@
 //! A mesh's load under the quick engine. Routes go along a row first and then along a column, so under even traffic the
 //! busiest links are those across the middle of each. Only they are booked, and only by packets that hold a line.
 
-use crate::base::units::Cycle;
+use crate::base::Cycle;
 use crate::uncore::mesh::{Grid, Plane};
 use crate::uncore::quick::Calendar;
 

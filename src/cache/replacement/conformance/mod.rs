@@ -3,7 +3,7 @@
 mod naive;
 
 use super::{AnyPolicy, Geometry, Ways};
-use crate::base::units::CoreId;
+use crate::base::CoreId;
 use crate::cache::{Access, AccessKind, TagArray, belady};
 use crate::testing::NaiveCache;
 use naive::Naive;

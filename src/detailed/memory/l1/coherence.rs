@@ -1,7 +1,7 @@
 //! What other caches ask of an L1. Under coherence, a line that was read may not be written: a store to it misses, and leaves it in place.
 
 use super::L1;
-use crate::base::units::VirtualLine;
+use crate::base::VirtualLine;
 use crate::cache::Slot;
 use crate::cache::level::LineState;
 use crate::uncore::{Snoop, word_bit};

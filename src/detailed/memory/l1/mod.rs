@@ -10,7 +10,7 @@ mod timing;
 use super::last_hits::{self, LastHits};
 use super::requester::{Lookup, Requester, Waiter, Waiters};
 use super::tlb::Tlb;
-use crate::base::units::{Cycle, LINE_BYTES, LINES_PER_PAGE, VirtualLine};
+use crate::base::{Cycle, LINE_BYTES, LINES_PER_PAGE, VirtualLine};
 use crate::cache::level::{Cache, Mshr, Mshrs};
 use crate::cache::prefetch::{Fill, Found, Prefetchers};
 use crate::cache::{Access, AccessKind, PastRead, PlugInCounters, WarmLine};

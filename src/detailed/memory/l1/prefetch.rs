@@ -3,7 +3,7 @@
 use super::L1;
 use super::prefetching::Prefetching;
 use super::timing::Timed;
-use crate::base::units::{CoreId, Cycle, VirtualLine};
+use crate::base::{CoreId, Cycle, VirtualLine};
 use crate::cache::prefetch::{Found, Prefetch};
 use crate::cache::{Access, AccessKind};
 use crate::detailed::memory::requester::{Requester, Waiter};

@@ -1,7 +1,6 @@
 //! What an L1 keeps for its prefetchers between their calls.
 
-use crate::base::collections::masked::Ring;
-use crate::base::units::Cycle;
+use crate::base::{Cycle, Ring};
 use crate::cache::prefetch::{Fill, Found, Prefetch, Prefetchers};
 use crate::cache::{Access, AccessKind};
 use crate::config::{L1dPrefetchConfig, TlbMiss, Training};

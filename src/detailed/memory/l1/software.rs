@@ -2,7 +2,7 @@
 //! them, and one that finds no free MSHR is dropped.
 
 use super::L1;
-use crate::base::units::{Cycle, VirtualLine};
+use crate::base::{Cycle, VirtualLine};
 use crate::detailed::memory::requester::{Lookup, Requester, Waiter};
 use crate::detailed::memory::tlb::{Tlb, Translation};
 use crate::detailed::traffic::{Outgoing, Role};

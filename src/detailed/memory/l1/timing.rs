@@ -3,8 +3,7 @@
 
 use super::coherence::Permission;
 use super::prefetching::Prefetching;
-use crate::base::collections::masked::Table;
-use crate::base::units::{Cycle, VirtualLine};
+use crate::base::{Cycle, Table, VirtualLine};
 use crate::cache::level::{Cache, LineState, Miss, Mshr, Mshrs, PrefetchTiming, Timing};
 use crate::cache::prefetch::{Occupancy, Prefetch};
 use crate::cache::{Access, AccessKind, Slot};

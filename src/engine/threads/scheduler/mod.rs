@@ -2,8 +2,7 @@
 //! longest gets the next free core. Locks go to those who ask first in simulated time. Jang, Jo, Lee and Kim,
 //! "RpStacks-MT: A High-throughput Design Evaluation Methodology for Multi-core Processors", section IV-C.
 
-use crate::base::error::Error;
-use crate::base::units::Cycle;
+use crate::base::{Cycle, Error};
 use crate::trace::threads::{Action, Event, Object, ObjectKind, Thread};
 use crate::uncore::Block;
 use std::collections::{BTreeMap, VecDeque};

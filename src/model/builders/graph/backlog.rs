@@ -1,7 +1,7 @@
 //! The µops that are fetched and not yet dispatched.
 
 use super::scenarios::Stamp;
-use crate::base::units::VirtualLine;
+use crate::base::VirtualLine;
 use crate::capture::TimedUop;
 use crate::detailed::{Role, Unit};
 use std::collections::VecDeque;

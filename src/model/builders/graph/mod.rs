@@ -11,8 +11,7 @@ mod scenarios;
 mod step;
 mod thread;
 
-use crate::base::error::Result;
-use crate::base::units::VirtualLine;
+use crate::base::{Result, VirtualLine};
 use crate::capture::TimedUop;
 use crate::config::CoreConfig;
 use crate::detailed::{self, FrontendSizes, Role, StoreQueue, Unit, Uop};

@@ -1,7 +1,7 @@
 //! Turns moments of the timeline into nodes, each with the few edges that explain its time.
 
 use super::scenarios::{LABEL_BITS, PerScenario, SCENARIOS, ScenarioLatencies, Stamp};
-use crate::base::units::VirtualLine;
+use crate::base::VirtualLine;
 use crate::capture::TimedUop;
 use crate::config::CoreConfig;
 use crate::detailed::Role;

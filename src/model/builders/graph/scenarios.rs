@@ -1,6 +1,6 @@
 //! One moment of the program, timed under each of several assumptions about the uncore.
 
-use crate::base::units::VirtualLine;
+use crate::base::VirtualLine;
 use crate::timeline::Time;
 
 pub const SCENARIOS: usize = 16;

@@ -6,7 +6,7 @@ use super::merges::{Merge, Merges};
 use super::reducer::{Reducer, Resource};
 use super::risk::Risk;
 use super::scenarios::Stamp;
-use crate::base::units::VirtualLine;
+use crate::base::VirtualLine;
 use crate::capture::TimedUop;
 use crate::config::CoreConfig;
 use crate::detailed::{self, Role, Unit};

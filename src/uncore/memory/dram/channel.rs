@@ -3,8 +3,7 @@
 use super::queue::{Access, CLOSED, Offer, Queue};
 use super::sink::{LoggedCommand, Sink};
 use super::timing::{Command, Place, Timing};
-use crate::base::collections::masked::Table;
-use crate::base::units::Cycle;
+use crate::base::{Cycle, Table};
 use crate::config::{PagePolicy, UncoreConfig};
 use crate::uncore::event::Event;
 use crate::uncore::packet::Packet;

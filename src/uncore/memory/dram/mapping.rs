@@ -1,7 +1,7 @@
 //! From a line's number to its channel, bank and row.
 
 use super::timing::Place;
-use crate::base::units::{LINE_BYTES, PhysicalLine};
+use crate::base::{LINE_BYTES, PhysicalLine};
 use crate::config::{AddressField, DdrConfig, DramConfig};
 
 pub struct Mapping {

@@ -2,7 +2,7 @@
 //! first-served. Rixner, Dally, Kapasi, Mattson and Owens, "Memory Access Scheduling".
 
 use super::timing::{Command, Place, Timing};
-use crate::base::collections::masked::Table;
+use crate::base::Table;
 use crate::uncore::packet::Packet;
 
 pub const CLOSED: u32 = u32::MAX;

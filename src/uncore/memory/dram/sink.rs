@@ -1,7 +1,7 @@
 //! Where the results of a channel's commands go.
 
+use crate::base::Cycle;
 use crate::base::collections::wheel::Wheel;
-use crate::base::units::Cycle;
 use crate::uncore::counters::MemoryCounters;
 use crate::uncore::event::Event;
 use serde::{Deserialize, Serialize};

@@ -1,7 +1,7 @@
 //! The timing rules of DDR4 and DDR5 as a table, and the state that enforces them. Times are in
 //! memory clocks.
 
-use crate::base::collections::masked::Table;
+use crate::base::Table;
 use crate::config::DdrConfig;
 use seq_macro::seq;
 

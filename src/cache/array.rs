@@ -1,9 +1,8 @@
 //! The lines of a cache, in either of two arrangements.
 
-use super::ranked::RankedArray;
 use super::replacement::Ways;
 use super::tags::Tag;
-use super::{Access, Slot, TagArray};
+use super::{Access, RankedArray, Slot, TagArray};
 use crate::base::Table;
 
 #[expect(clippy::large_enum_variant, reason = "the usual kind should cost no indirection")]

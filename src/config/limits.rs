@@ -1,7 +1,6 @@
 //! What makes a machine possible: the rules between its keys.
 
-use super::machine::{CoreConfig, Machine, Pipeline, UncoreConfig};
-use super::memory::{Inclusion, Organisation, Partitioning};
+use super::{CoreConfig, Inclusion, Machine, Organisation, Partitioning, Pipeline, UncoreConfig};
 use crate::base::{Error, LINE_BYTES, Result, ensure, format_size};
 
 pub const MAX_CORES: usize = 4096;

@@ -1,14 +1,12 @@
 //! A machine while it is being described: the defaults, then presets, files and overrides on top.
 
-use super::cache::CacheLevel;
 use super::champsim_names::{self, stock};
-use super::machine::{CoreConfig, Machine};
 use super::missing::{self, Missing};
 use super::modules::{self, Lookup, ModulesConfig};
 use super::presets::{DRAM_STANDARDS, Part};
 use super::table::{self, Syntax, Table, flatten, items, settings, text_of, to_tree};
 use super::timings::Timings;
-use super::{keys, limits};
+use super::{CacheLevel, CoreConfig, Machine, keys, limits};
 use crate::base::ui::spelling;
 use crate::base::{ColdSort, Error, LINE_BYTES, Result, ensure, format_size, parse_count, parse_size};
 use itertools::Itertools;

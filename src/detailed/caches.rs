@@ -1,9 +1,6 @@
 //! The L1s and TLBs of a core, and what leaves them in one cycle.
 
-use super::memory::l1::L1;
-use super::memory::requester::Waiter;
-use super::memory::tlb::Tlb;
-use super::traffic::{L1Event, Unit};
+use super::{L1, L1Event, Tlb, Unit, Waiter};
 use crate::base::{Cycle, VirtualLine};
 use crate::config::CoreConfig;
 use crate::uncore::{CoreCounters, Counters, Port, Snoop, Token};

@@ -3,8 +3,7 @@
 
 use super::address_space::AddressSpace;
 use super::context::Context;
-use super::pipeline::Pipeline;
-use super::traces::Traces;
+use super::{Pipeline, Traces};
 use crate::base::{CoreId, Cycle, Result, VirtualLine};
 use crate::config::{CoreConfig, MAX_CONTEXTS};
 use crate::uncore::{Block, Core, Counters, Port, Snoop, Token, ZeroLatency};

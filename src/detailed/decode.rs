@@ -1,9 +1,8 @@
 //! Splits an instruction into µops and renames its registers: one µop for each load, one for the
 //! computation, one for each store, and one for registers that step along with an access.
 
-use super::observer::Observer;
-use super::uop::{Operation, Seq, Uop};
 use super::window::UopWindow;
+use super::{Observer, Operation, Seq, Uop};
 use crate::base::{Cycle, LINE_BYTES};
 use crate::config::{CoreConfig, Order};
 use crate::trace::{

@@ -5,10 +5,8 @@
 use super::branch::{BranchPredictor, Prediction, RunAheadPredictor};
 use super::caches::Caches;
 use super::decode::Decoder;
-use super::memory::requester::{Lookup, Requester, Waiter};
-use super::observer::Observer;
-use super::traffic::Role;
 use super::window::UopWindow;
+use super::{Lookup, Observer, Requester, Role, Waiter};
 use crate::base::{Cycle, Error, Result, VirtualLine};
 use crate::config::CoreConfig;
 use crate::trace::{Instruction, TraceReader};

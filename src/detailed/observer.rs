@@ -1,8 +1,6 @@
 //! A way to watch the core run.
 
-use super::branch::Prediction;
-use super::traffic::L1Event;
-use super::uop::{Seq, Uop};
+use super::{L1Event, Prediction, Seq, Uop};
 use crate::base::{Cycle, VirtualLine};
 use crate::trace::Instruction;
 

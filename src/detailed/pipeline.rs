@@ -3,9 +3,8 @@
 use super::caches::Caches;
 use super::context::Context;
 use super::execute::ExecutionUnits;
-use super::observer::Observer;
 use super::smt::Sharing;
-use super::uop::Seq;
+use super::{Observer, Seq};
 use crate::base::{CoreId, Cycle, Result, VirtualLine};
 use crate::config::{self, CoreConfig};
 use crate::trace::TraceReader;

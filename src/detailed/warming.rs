@@ -1,12 +1,8 @@
 //! Taking an empty core forward without simulating it in detail.
 
-use super::branch::Prediction;
 use super::caches::Caches;
 use super::context::Context;
-use super::memory::l1::L1;
-use super::memory::tlb::Tlb;
-use super::observer::Observer;
-use super::pipeline::Pipeline;
+use super::{L1, Observer, Pipeline, Prediction, Tlb};
 use crate::base::Result;
 use crate::config::CoreConfig;
 use crate::uncore::Snoop;

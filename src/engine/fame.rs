@@ -1,7 +1,6 @@
 //! How often FAME repeats a program.
 
-use super::stop::{Ending, StopRule};
-use super::{Program, Run};
+use super::{Ending, Program, Run, StopRule};
 use crate::base::{Progress, Result};
 use crate::config::Machine;
 

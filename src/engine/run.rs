@@ -1,9 +1,7 @@
 //! One workload on one machine, and what comes of it.
 
-use super::meter::{Measurement, Reading};
-use super::program::Program;
-use super::stop::Ending;
 use super::threads::ThreadsOutcome;
+use super::{Ending, Measurement, Program, Reading};
 use crate::base::CoreId;
 use crate::config::Machine;
 use crate::module::Files;

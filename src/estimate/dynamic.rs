@@ -2,9 +2,7 @@
 //! Faraboschi and Ortega, "Combining Simulation and Virtualization through Dynamic Sampling".
 
 use super::phases::{Intervals, Phases};
-use super::procedure::Procedure;
-use super::sample::{Origin, Sample};
-use super::{Subject, UNIT};
+use super::{Origin, Procedure, Sample, Subject, UNIT};
 use crate::base::{Progress, Result, VirtualLine};
 use rustc_hash::FxHashSet;
 

@@ -1,11 +1,8 @@
 //! Strata from the IPC of every unit on one machine, for samples on others (the thesis's sections 5.2 and 5.3.3). See
 //! `docs/formats.md`.
 
-use super::counts::Figure;
 use super::phases::{Intervals, Phases};
-use super::sample::Sample;
-use super::target::Target;
-use super::{Subject, UNIT};
+use super::{Figure, Sample, Subject, Target, UNIT};
 use crate::base::io::text;
 use crate::base::{AtomicFile, Error, Result, ensure};
 use crate::config::Machine;

@@ -1,7 +1,6 @@
 //! The machine that replays a model of a core, whichever method built it.
 
-use super::file::Model;
-use super::{Method, classic, graph};
+use super::{Method, Model, classic, graph};
 use crate::config::CoreConfig;
 use crate::uncore::{Core, Port};
 

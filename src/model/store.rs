@@ -1,8 +1,7 @@
 //! A trace's model is built on first use, and cached.
 
 use super::builders::{self, ThreadContext};
-use super::file::Model;
-use super::{Method, check};
+use super::{Method, Model, check};
 use crate::base::Result;
 use crate::base::io::cache_folder::Entry;
 use crate::config::{CoreConfig, Machine};

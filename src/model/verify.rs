@@ -1,9 +1,8 @@
 //! Checks a model that the user gives, with the verifier of its method.
 
 use super::file::{Header, Model, SECTIONS};
-use super::method::Method;
 use super::numbering::MAX_PAGES;
-use super::{classic, graph, requests};
+use super::{Method, classic, graph, requests};
 use crate::base::{Error, LINES_PER_PAGE, Result};
 use std::path::Path;
 

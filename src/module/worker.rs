@@ -1,12 +1,10 @@
 //! The process in which modules run: `badco worker`, for one job. Whatever they do to their globals, to
 //! memory or to standard output, they do to this process alone.
 
-use super::abi::Hook;
 use super::host::{Host, call_all};
-use super::inputs::Inputs;
 use super::plan::Use;
 use super::status::{Status, StatusPage};
-use super::watch;
+use super::{Hook, Inputs, watch};
 use crate::base::{Error, Progress, Result};
 use crate::config::{Machine, modules};
 use serde::de::DeserializeOwned;

@@ -1,7 +1,6 @@
 //! What a recorder is asked to do, and what it reports.
 
-use super::elf::Symbol;
-use super::session::Schedule;
+use super::{Schedule, Symbol};
 use std::collections::BTreeSet;
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};

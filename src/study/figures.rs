@@ -1,8 +1,7 @@
 //! The figures of one core, or of all: what the JSON of a run and the table of a study both hold.
 
 use crate::base::LINE_BYTES;
-use crate::cache::PlugInCounters;
-use crate::cache::{self, AccessKind, CacheCounters};
+use crate::cache::{self, AccessKind, CacheCounters, PlugInCounters};
 use crate::config::{CacheConfig, Machine};
 use crate::energy::{Energy, EnergyFigures};
 use crate::uncore::{CoreCounters, Counters, L1Counters};

@@ -1,8 +1,6 @@
 //! Counts what a trace holds.
 
-use super::formats::ramulator::MissReader;
-use super::instruction::occupied;
-use super::reader::TraceReader;
+use super::{MissReader, TraceReader, occupied};
 use crate::base::{Progress, Result};
 use serde::Serialize;
 

@@ -1,12 +1,8 @@
 //! A trace that can be read again and again, wherever it came from.
 
-use super::digest::digest_of;
 use super::formats::detect::{Format, format_of};
-use super::formats::ramulator::MissReader;
 use super::name::{builtin_name, program_name};
-use super::reader::TraceReader;
-use super::writer::TraceWriter;
-use super::{builtin, regions};
+use super::{MissReader, TraceReader, TraceWriter, builtin, digest_of, regions};
 use crate::base::{Error, Input, Progress, Result, atomic, ensure};
 use std::io::Cursor;
 use std::path::{Path, PathBuf};

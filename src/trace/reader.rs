@@ -1,13 +1,12 @@
 //! Streams the instructions of a trace in any format.
 
-use super::ahead;
 use super::formats::cbp::CbpDecoder;
 use super::formats::decoder::{Altered, Decoder};
 use super::formats::detect::{self, Format};
 use super::formats::native::NativeDecoder;
 use super::formats::ramulator::{AccessDecoder, Form};
 use super::formats::{champsim, drmemtrace};
-use super::instruction::Instruction;
+use super::{Instruction, ahead};
 use crate::base::host::preload;
 use crate::base::{Error, Input, Progress, Result};
 use arrayvec::ArrayVec;

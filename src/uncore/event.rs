@@ -1,7 +1,6 @@
 //! What happens in the uncore at a later cycle.
 
-use super::packet::Packet;
-use super::port::Token;
+use super::{Packet, Token};
 use crate::base::CoreId;
 
 #[derive(Debug, Clone, Copy, Default)]

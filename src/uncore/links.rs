@@ -1,11 +1,9 @@
 //! How the levels are wired: what takes time becomes an event, and the rest is a direct call.
 
-use super::event::Event;
 use super::gauges::Gauges;
 use super::level::{Level, Links};
 use super::memory::Memory;
-use super::packet::Packet;
-use super::port::Token;
+use super::{Event, Packet, Token};
 use crate::base::collections::wheel::Wheel;
 use crate::base::{CoreId, Cycle, PhysicalLine};
 use crate::config::Machine;

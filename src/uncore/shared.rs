@@ -1,15 +1,11 @@
 //! What all cores share: the LLC, memory, and the wires that carry their events.
 
-use super::Probes;
-use super::counters::Counters;
-use super::event::Event;
 use super::gauges::Gauges;
-use super::level::Level;
 use super::links::{AroundLlc, Wires};
 use super::memory::Memory;
-use super::packet::Packet;
 use super::quick::Quick;
 use super::tiles::Tiles;
+use super::{Counters, Event, Level, Packet, Probes};
 use crate::base::{CoreId, Cycle};
 use crate::config::Machine;
 

@@ -1,8 +1,7 @@
 //! A timing wheel: a queue of future events whose cost depends on neither their number nor the
 //! idle time between them. Events of one cycle come out in the order in which they went in.
 
-use super::masked::Table;
-use crate::base::units::Cycle;
+use crate::base::{Cycle, Table};
 use std::collections::BTreeMap;
 use std::hint::select_unpredictable;
 

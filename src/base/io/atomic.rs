@@ -1,8 +1,7 @@
 //! Files that appear whole or not at all: written under a temporary name, then renamed.
 
 use super::overwrite;
-use crate::base::error::{Error, Result, ensure};
-use crate::base::ui::console::Progress;
+use crate::base::{Error, Progress, Result, ensure};
 use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};

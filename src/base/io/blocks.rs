@@ -1,10 +1,8 @@
 //! The framing of streamed binary files: a magic number and a version, then blocks that are
 //! compressed and checksummed one by one, then an end mark. See `docs/formats.md`.
 
-use super::atomic::AtomicFile;
-use super::input::Input;
 use super::overwrite;
-use crate::base::error::{Error, Result};
+use crate::base::{AtomicFile, Error, Input, Result};
 use memmap2::Mmap;
 use std::fs::File;
 use std::io::{self, Read, Write};

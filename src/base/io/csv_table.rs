@@ -1,10 +1,9 @@
 //! CSV tables as people and spreadsheets save them, and as they can safely open them.
 
 use super::text;
-use crate::base::error::{Error, Result};
 use crate::base::ui::console;
-use crate::base::ui::quantity::parse_count;
 use crate::base::ui::skipped::Skipped;
+use crate::base::{Error, Result, parse_count};
 use csv::{ReaderBuilder, StringRecord};
 use itertools::Itertools;
 use std::path::Path;

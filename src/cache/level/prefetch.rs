@@ -1,7 +1,6 @@
 //! A cache's prefetchers, and the way of each prefetch from their queue to an MSHR or to a lower level.
 
-use super::Cache;
-use super::timing::PrefetchTiming;
+use super::{Cache, PrefetchTiming};
 use crate::base::CoreId;
 use crate::cache::prefetch::{Fill, Found, Nearby, Occupancy, Prefetch, Prefetchers, State};
 use crate::cache::tags::Tag;

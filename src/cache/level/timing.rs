@@ -1,8 +1,7 @@
 //! What a cache leaves to its owner: when its lines come, and where its requests go. The owner makes one of these for
 //! each request.
 
-use super::Cache;
-use super::line::{LineState, Victim};
+use super::{Cache, LineState, Victim};
 use crate::cache::prefetch::{Occupancy, Prefetch};
 use crate::cache::{Access, Slot};
 

@@ -11,15 +11,12 @@ mod walker;
 
 use super::caches::Caches;
 use super::decode::for_each_piece;
-use super::traffic::{Role, Unit};
-use super::uop::{Operation, Seq};
 use super::window::UopWindow;
+use super::{Lookup, Operation, Requester, Role, Seq, StoreQueue, Unit, Waiter};
 use crate::base::{Cycle, VirtualLine};
 use crate::config::CoreConfig;
 use crate::trace::Instruction;
-use requester::{Lookup, Requester, Waiter};
 use std::collections::VecDeque;
-use store_queue::StoreQueue;
 
 /// Cycles to form an address.
 const ADDRESS_GENERATION: u32 = 1;

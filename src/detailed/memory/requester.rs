@@ -2,8 +2,7 @@
 
 use crate::base::{Cycle, LINE_BYTES, VirtualLine};
 use crate::cache::{Access, AccessKind};
-use crate::detailed::traffic::{L1Event, Role};
-use crate::detailed::uop::Seq;
+use crate::detailed::{L1Event, Role, Seq};
 use crate::uncore::Token;
 
 #[derive(Debug, Clone, Copy)]

@@ -7,10 +7,9 @@
 mod alarms;
 mod outcome;
 
-use super::meter::Reading;
 use super::process::{AnyCore, Process, Seat};
 use super::wake_queue::WakeQueue;
-use super::{Outcome, Run};
+use super::{Outcome, Reading, Run};
 use crate::base::{ColdSort, CoreId, Cycle, Progress, Result, VirtualLine};
 use crate::uncore::{Caches, CoherenceFigures, Counters, Snoop, Token, Uncore};
 use alarms::Alarms;

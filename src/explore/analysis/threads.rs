@@ -2,8 +2,7 @@
 //! and after each turn the others lose the lines that it wrote. A segment is a block between two synchronisations,
 //! a part of a long one, or several short ones.
 
-use super::pass::Pass;
-use super::{Analysis, BLOCK, Plan, SEGMENTS};
+use super::{Analysis, BLOCK, Pass, Plan, SEGMENTS};
 use crate::base::{Cycle, Progress, Result, VirtualLine};
 use crate::engine::threads::Scheduler;
 use crate::trace::threads::Threads;

@@ -2,8 +2,7 @@
 
 use super::hierarchy::Cache;
 use super::notes::Kind;
-use super::section::Section;
-use super::{WholeFile, leftovers, modules};
+use super::{Section, WholeFile, leftovers, modules};
 use crate::config::Release;
 use serde_json::{Value, json};
 

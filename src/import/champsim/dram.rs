@@ -1,10 +1,8 @@
 //! `physical_memory`. ChampSim's DRAM obeys few of DDR's rules, so the others are set to bind as little as they can.
 
-use super::leftovers;
-use super::section::Section;
+use super::{Section, leftovers};
 use crate::base::LINE_BYTES;
-use crate::config::Release;
-use crate::config::keys;
+use crate::config::{Release, keys};
 use serde_json::{Value, json};
 
 const STANDARD: &str = "ddr4-3200";

@@ -1,14 +1,12 @@
 //! ChampSim's modules by name: policies, prefetchers and predictors. What is named runs, or is noted as missing.
 
-use super::WholeFile;
 use super::config::module_name;
 use super::notes::Kind;
-use super::section::Section;
-use crate::config::Release;
+use super::{Section, WholeFile};
 use crate::config::champsim_names::stock;
 use crate::config::modules::{Lookup, ambiguity, is_module, is_source, path_of};
-use crate::config::only_choice;
 use crate::config::table::items;
+use crate::config::{Release, only_choice};
 use serde_json::{Value, json};
 use std::path::Path;
 use xxhash_rust::xxh3::xxh3_64;

@@ -2,10 +2,8 @@
 
 use super::cache::{DTLB, ITLB, ImportedCache, L1D, L1I, STLB};
 use super::hierarchy::Core;
-use super::section::Section;
-use super::{WholeFile, leftovers, modules};
-use crate::config::Release;
-use crate::config::keys;
+use super::{Section, WholeFile, leftovers, modules};
+use crate::config::{Release, keys};
 use serde_json::{Value, json};
 
 /// Its stages between fetch and dispatch take this long even when every stated latency is zero.

@@ -2,8 +2,7 @@
 
 use super::cache::{ImportedCache, L2C, LLC};
 use super::hierarchy::Core;
-use super::notes::Notes;
-use super::{WholeFile, modules};
+use super::{Notes, WholeFile, modules};
 use serde_json::{Value, json};
 
 /// The cycles that ChampSim's queues add to each level's stated latency, below the L1.

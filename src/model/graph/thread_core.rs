@@ -2,8 +2,7 @@
 //! goes with the thread.
 
 use super::live::UNNUMBERED;
-use super::replay::GraphCore;
-use super::{PAGES, REPEATS};
+use super::{GraphCore, PAGES, REPEATS};
 use crate::base::{Cycle, Result, VirtualLine};
 use crate::config::CoreConfig;
 use crate::detailed::FrontendSizes;

@@ -4,9 +4,8 @@ use super::accesses::{LAST, SITES_PER_BLOCK, Site, site_of};
 use super::node::Template;
 use super::{ACCESSES, IPS, SITES, STREAM, TEMPLATES};
 use crate::base::Ring;
-use crate::model::Method;
-use crate::model::file::Model;
 use crate::model::numbering::StoredIp;
+use crate::model::{Method, Model};
 
 struct Verifier<'a> {
     model: &'a Model,

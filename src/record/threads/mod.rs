@@ -4,11 +4,10 @@
 mod marks;
 mod thread;
 
-use super::job::Target;
-use super::process;
 use super::qemu::{Listener, Qemu};
 use super::ring::{ACCESS, DEFINE, EXECUTE};
 use super::session::{Decoded, Recording, Written};
+use super::{Target, process};
 use crate::base::{AtomicFile, Error, Result, atomic, console, ensure};
 use crate::trace::threads::{Action, MAX_THREADS, Stored};
 use marks::{Mark, Synchronisation};

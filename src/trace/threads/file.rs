@@ -1,7 +1,6 @@
 //! `NAME.threads`. See `docs/formats.md`.
 
-use super::events::{Action, Event, Object};
-use super::{MAX_THREADS, Thread, Threads};
+use super::{Action, Event, MAX_THREADS, Object, Thread, Threads};
 use crate::base::io::blocks::{self, BlockReader, Signature};
 use crate::base::{AtomicFile, Error, Result};
 use crate::trace::TraceFile;

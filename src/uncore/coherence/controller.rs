@@ -6,8 +6,7 @@ use super::{Controller, Step};
 use crate::base::{CoreId, PhysicalLine};
 use crate::cache::AccessKind;
 use crate::config::Inclusion;
-use crate::uncore::packet::Packet;
-use crate::uncore::{Snoop, Token, word_bit};
+use crate::uncore::{Packet, Snoop, Token, word_bit};
 
 #[derive(Default)]
 pub struct Line {

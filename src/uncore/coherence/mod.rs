@@ -16,8 +16,7 @@ pub use figures::CoherenceFigures;
 
 use super::gauges::Gauges;
 use super::links::Wires;
-use super::packet::Packet;
-use super::{Caches, Level, Pages, Paging, Shared, Token};
+use super::{Caches, Level, Packet, Pages, Paging, Shared, Token};
 use crate::base::collections::wheel::Wheel;
 use crate::base::{CoreId, Cycle, PhysicalLine};
 use crate::config::{Inclusion, Machine};

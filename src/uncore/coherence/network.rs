@@ -2,14 +2,12 @@
 //! On a mesh, a message then crosses it. Without one, the LLC's latency includes the way there and back, and from
 //! one core to another is half as far.
 
-use super::protocol::Envelope;
 use super::protocol::Message::*;
-use super::{Controller, Step};
+use super::{Controller, Envelope, Step};
 use crate::base::PhysicalLine;
 use crate::uncore::links::AroundLlc;
 use crate::uncore::mesh::{Flight, Plane};
-use crate::uncore::packet::Packet;
-use crate::uncore::{Event, Llc, Shared, Token};
+use crate::uncore::{Event, Llc, Packet, Shared, Token};
 
 impl Controller<'_> {
     pub(super) fn send(&mut self, line: PhysicalLine, envelope: Envelope) {

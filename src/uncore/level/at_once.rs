@@ -2,14 +2,13 @@
 //! so a read that finds it on its way needs no MSHR to wait in. No event tells the prefetchers of a fill or wakes them,
 //! so both wait until a later read shows that their time has come.
 
-use super::Level;
 use super::events::Queues;
 use crate::base::{CoreId, Cycle, Table};
 use crate::cache::level::{Cache, LineState, Miss, PrefetchTiming, Timing, Victim};
 use crate::cache::prefetch::{Fill, Found, Occupancy};
 use crate::cache::{Access, Slot};
 use crate::uncore::gauges::Gauges;
-use crate::uncore::packet::Packet;
+use crate::uncore::{Level, Packet};
 use multiversion::target::target_cfg_f;
 use std::collections::VecDeque;
 

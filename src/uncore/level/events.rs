@@ -1,16 +1,13 @@
 //! A level that goes by events. A miss holds an MSHR until the level below answers, and only then takes its place.
 
-use super::Level;
 use super::arbiter::Arbiter;
 use crate::base::{CoreId, Cycle};
 use crate::cache::level::{Cache, LineState, Miss, Mshr, Mshrs, PrefetchTiming, Timing, Victim};
 use crate::cache::prefetch::{Fill, Found, Occupancy};
 use crate::cache::{Access, AccessKind};
 use crate::config::WritableCacheConfig;
-use crate::uncore::event::Event;
 use crate::uncore::gauges::Gauges;
-use crate::uncore::packet::Packet;
-use crate::uncore::port::Token;
+use crate::uncore::{Event, Level, Packet, Token};
 
 /// How a level reaches the levels above and below it.
 pub trait Links {

@@ -4,8 +4,7 @@ pub mod bus;
 pub mod dram;
 
 use super::counters::MemoryCounters;
-use super::event::Event;
-use super::packet::Packet;
+use super::{Event, Packet};
 use crate::base::collections::wheel::Wheel;
 use crate::base::{ColdSort, Cycle, PhysicalLine, Table};
 use crate::config::Machine;

@@ -2,11 +2,8 @@
 //! program's traffic plays a part, and no constant is kept: each configuration is measured when
 //! it is first used.
 
-use super::fast::FastMesh;
-use super::flit::FlitMesh;
 use super::limiter::{Calibration, Curve, STEPS};
-use super::network::Network;
-use super::{Flight, Grid};
+use super::{FastMesh, Flight, FlitMesh, Grid, Network};
 use crate::base::Cycle;
 use crate::config::MeshConfig;
 use crate::stats::Generator;

@@ -1,8 +1,6 @@
 //! One mesh, in either model.
 
-use super::fast::FastMesh;
-use super::flit::FlitMesh;
-use super::grid::Flight;
+use super::{FastMesh, Flight, FlitMesh};
 use crate::base::Cycle;
 
 /// One mesh. An empty one delivers a packet after `hop_latency` × hops + flits cycles.

@@ -15,8 +15,7 @@ pub use mshrs::TURN;
 pub use paths::BelowLlc;
 
 use super::links::{Metadata, Upward, Wires};
-use super::packet::Packet;
-use super::{Event, Faults, Level, Paging, Request, Shared, Uncore};
+use super::{Event, Faults, Level, Packet, Paging, Request, Shared, Uncore};
 use crate::base::collections::wheel::Wheel;
 use crate::base::{CoreId, Cycle, Ring, VirtualLine};
 use crate::config::Machine;

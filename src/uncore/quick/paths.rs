@@ -1,17 +1,15 @@
 //! What lies below each level.
 
-use super::calendar::Calendar;
-use super::memory::QuickMemory;
 use super::mshrs::SharedMshrs;
+use super::{Calendar, QuickMemory};
 use crate::base::collections::bookings::Bookings;
 use crate::base::collections::free_times::FreeTimes;
 use crate::base::{CoreId, Cycle, PhysicalLine};
 use crate::config::{Machine, WritableCacheConfig};
-use crate::uncore::Llc;
 use crate::uncore::gauges::Gauges;
 use crate::uncore::level::{Answer, Below};
 use crate::uncore::memory::Memory;
-use crate::uncore::packet::Packet;
+use crate::uncore::{Llc, Packet};
 
 /// A level's write buffer, which stops new misses while it is full.
 #[derive(Clone)]

@@ -4,12 +4,11 @@ mod at_once;
 mod coherence;
 mod cut;
 
-use super::event::Event;
 use super::gauges::Gauges;
 use super::level::{self, Level, Links};
 use super::links::{AroundLlc, Upward, Wires};
 use super::mesh::{Flight, Grid, Mesh, MeshFigures, Plane};
-use super::packet::Packet;
+use super::{Event, Packet};
 use crate::base::collections::wheel::Wheel;
 use crate::base::host::preload;
 use crate::base::{CoreId, Cycle, Table};

@@ -1,14 +1,11 @@
 //! When an L1's prefetchers are told of reads, fills and wake-ups, and when their queue is served.
 
-use super::L1;
-use super::prefetching::Prefetching;
-use super::timing::Timed;
+use super::{Prefetching, Timed};
 use crate::base::{CoreId, Cycle, VirtualLine};
 use crate::cache::prefetch::{Found, Prefetch};
 use crate::cache::{Access, AccessKind};
-use crate::detailed::memory::requester::{Requester, Waiter};
-use crate::detailed::memory::tlb::{Tlb, Translation};
 use crate::detailed::traffic::{L1Event, Outgoing, Role, Unit};
+use crate::detailed::{L1, Requester, Tlb, Translation, Waiter};
 use crate::uncore::Port;
 
 /// An L1's prefetchers serve all its contexts as one core.

@@ -1,11 +1,9 @@
 //! The program's own prefetches. Unlike a prefetcher's, they always have their page walked. Nothing waits for
 //! them, and one that finds no free MSHR is dropped.
 
-use super::L1;
 use crate::base::{Cycle, VirtualLine};
-use crate::detailed::memory::requester::{Lookup, Requester, Waiter};
-use crate::detailed::memory::tlb::{Tlb, Translation};
 use crate::detailed::traffic::{Outgoing, Role};
+use crate::detailed::{L1, Lookup, Requester, Tlb, Translation, Waiter};
 
 /// So many may wait for their pages. Any more are dropped.
 const MAX_UNTRANSLATED: usize = 64;

@@ -9,9 +9,8 @@ use crate::cache::prefetch::{Occupancy, Prefetch};
 use crate::cache::{Access, AccessKind, Slot};
 use crate::config::{DelayedHits, MAX_CONTEXTS};
 use crate::detailed::memory::requester::{Requester, Waiter, Waiters};
-use crate::detailed::memory::tlb::{Tlb, Translation};
 use crate::detailed::traffic::{L1Event, Outgoing, Role, Unit};
-use crate::detailed::uop::Seq;
+use crate::detailed::{Seq, Tlb, Translation};
 use crate::uncore::{Token, word_bit};
 
 /// So many prefetches may wait for their page walks.

@@ -3,12 +3,11 @@
 pub mod bus;
 
 use super::block::Request;
-use super::contents;
 use super::corners::CORNERS;
-use super::events::Part;
 use super::mshrs::Mshrs;
 use super::paths::Paths;
 use super::stamp::Stamp;
+use super::{Part, contents};
 use crate::base::{CoreId, Table};
 use crate::cache::level::{Cache, LineState, Read};
 use crate::cache::prefetch::{Found, Prefetchers};

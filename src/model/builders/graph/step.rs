@@ -1,11 +1,9 @@
 //! One µop in the back end: its requests become nodes, and all else takes as long as in T0.
 
-use super::backlog::Backlog;
-use super::live::Live;
 use super::merges::{Merge, Merges};
 use super::reducer::{Reducer, Resource};
 use super::risk::Risk;
-use super::scenarios::Stamp;
+use super::{Backlog, Live, Stamp};
 use crate::base::VirtualLine;
 use crate::capture::TimedUop;
 use crate::config::CoreConfig;

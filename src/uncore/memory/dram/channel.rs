@@ -5,8 +5,7 @@ use super::sink::{LoggedCommand, Sink};
 use super::timing::{Command, Place, Timing};
 use crate::base::{Cycle, Table};
 use crate::config::{PagePolicy, UncoreConfig};
-use crate::uncore::event::Event;
-use crate::uncore::packet::Packet;
+use crate::uncore::{Event, Packet};
 use std::collections::VecDeque;
 
 /// A request that has waited so many clocks goes next, however many row hits are behind it.

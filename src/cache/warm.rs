@@ -1,7 +1,6 @@
 //! Caches without time: the state that one is given to start warm, and its prefetchers on an idle machine.
 
-use super::access::Access;
-use super::prefetch::{Fill, Found, Prefetchers};
+use super::{Access, Fill, Found, Prefetchers};
 
 #[derive(Debug, Clone, Copy, Default)]
 pub struct WarmLine {

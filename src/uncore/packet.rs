@@ -2,8 +2,7 @@
 
 use super::port::{Request, Token};
 use crate::base::{CoreId, Cycle, PhysicalLine};
-use crate::cache::level::Victim;
-use crate::cache::{Access, AccessKind};
+use crate::cache::{Access, AccessKind, Victim};
 
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Packet {

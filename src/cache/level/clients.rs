@@ -2,8 +2,7 @@
 
 use super::line::LineState;
 use crate::base::Ring;
-use crate::cache::prefetch::{Found, Prefetchers};
-use crate::cache::{AccessKind, CacheCounters};
+use crate::cache::{AccessKind, CacheCounters, Found, Prefetchers};
 
 #[derive(Clone, Default)]
 struct Tally {

@@ -16,10 +16,9 @@ pub use mshrs::{Mshr, Mshrs};
 pub use partition::Partition;
 pub use timing::{Miss, PrefetchTiming, Timing};
 
-use super::prefetch::{Fill, Found};
 use super::replacement::Ways;
 use super::tags::Tag;
-use super::{Access, AccessKind, Array, PastRead, PlugInCounters, Slot, WarmLine};
+use super::{Access, AccessKind, Array, Fill, Found, PastRead, PlugInCounters, Slot, WarmLine};
 use crate::base::Table;
 use crate::config::Inclusion;
 

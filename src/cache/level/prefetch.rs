@@ -1,10 +1,9 @@
 //! A cache's prefetchers, and the way of each prefetch from their queue to an MSHR or to a lower level.
 
-use super::{Cache, PrefetchTiming};
 use crate::base::CoreId;
 use crate::cache::prefetch::{Fill, Found, Nearby, Occupancy, Prefetch, Prefetchers, State};
 use crate::cache::tags::Tag;
-use crate::cache::{Access, AccessKind, Array};
+use crate::cache::{Access, AccessKind, Array, Cache, PrefetchTiming};
 
 struct View<'a, T, M> {
     tags: &'a Array<T>,

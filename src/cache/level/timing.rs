@@ -1,9 +1,7 @@
 //! What a cache leaves to its owner: when its lines come, and where its requests go. The owner makes one of these for
 //! each request.
 
-use super::{Cache, LineState, Victim};
-use crate::cache::prefetch::{Occupancy, Prefetch};
-use crate::cache::{Access, Slot};
+use crate::cache::{Access, Cache, LineState, Occupancy, Prefetch, Slot, Victim};
 
 /// What became of a read whose line is not among the tags.
 pub enum Miss<'a> {

@@ -2,8 +2,7 @@
 //! each combined with any of them. Qureshi, Jaleel, Patt, Steely and Emer, "Adaptive Insertion
 //! Policies for High Performance Caching".
 
-use super::Geometry;
-use crate::cache::{Access, AccessKind};
+use crate::cache::{Access, AccessKind, Geometry};
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{Rng, SeedableRng};
 

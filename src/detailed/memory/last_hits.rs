@@ -1,10 +1,7 @@
 //! The line of each set that hit last. Under LRU another hit on it changes nothing, and needs no search.
 
 use crate::base::Ring;
-use crate::cache::level::{Cache, Clients};
-use crate::cache::prefetch::Prefetchers;
-use crate::cache::replacement::Geometry;
-use crate::cache::{AccessKind, Array, CacheCounters, TagArray};
+use crate::cache::{AccessKind, Array, Cache, CacheCounters, Clients, Geometry, Prefetchers, TagArray};
 use crate::config::{CacheConfig, CoreConfig, MAX_CONTEXTS};
 
 const NONE: u64 = u64::MAX;

@@ -1,8 +1,7 @@
 //! The page table, and which of its lines a walk reads.
 
 use crate::base::{LINES_PER_PAGE, VirtualLine};
-use crate::cache::TagArray;
-use crate::cache::replacement::Geometry;
+use crate::cache::{Geometry, TagArray};
 use crate::config::{CoreConfig, PageTable};
 use arrayvec::ArrayVec;
 

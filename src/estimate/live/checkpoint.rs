@@ -1,8 +1,7 @@
 //! The part of a cache's warm state that a short stretch of a program needs, for any size of cache.
 
 use super::stacks::{SizeRange, StackPosition};
-use crate::cache::replacement::Geometry;
-use crate::cache::{PastRead, WarmLine};
+use crate::cache::{Geometry, PastRead, WarmLine};
 use serde::{Deserialize, Serialize};
 use std::cmp::Reverse;
 use std::collections::BTreeMap;

@@ -3,8 +3,7 @@
 
 use super::stacks::{SizeRange, StackPosition, Stacks, Touch, View};
 use crate::base::{CoreId, VirtualLine};
-use crate::cache::prefetch::{Found, Prefetchers};
-use crate::cache::{Access, AccessKind};
+use crate::cache::{Access, AccessKind, Found, Prefetchers};
 use crate::config::{CacheConfig, UncoreConfig};
 use crate::uncore::{Pages, Paging, Request};
 

@@ -1,10 +1,7 @@
 //! What LRU caches hold, with no regard to time. An access hits in those that are larger than its reuse distance.
 
 use super::events::{Event, Private};
-use crate::cache::level::{Cache, Clients, LineState};
-use crate::cache::prefetch::{Found, Prefetchers};
-use crate::cache::replacement::Geometry;
-use crate::cache::{Access, AccessKind, Array, TagArray};
+use crate::cache::{Access, AccessKind, Array, Cache, Clients, Found, Geometry, LineState, Prefetchers, TagArray};
 use crate::config::CacheConfig;
 
 /// Its tag, its state, its rank, and the number of its miss.

@@ -4,9 +4,7 @@
 
 use super::events::Queues;
 use crate::base::{CoreId, Cycle, Table};
-use crate::cache::level::{Cache, LineState, Miss, PrefetchTiming, Timing, Victim};
-use crate::cache::prefetch::{Fill, Found, Occupancy};
-use crate::cache::{Access, Slot};
+use crate::cache::{Access, Cache, Fill, Found, LineState, Miss, Occupancy, PrefetchTiming, Slot, Timing, Victim};
 use crate::uncore::gauges::Gauges;
 use crate::uncore::{Level, Packet};
 use multiversion::target::target_cfg_f;

@@ -2,8 +2,7 @@
 
 use super::L1;
 use crate::base::VirtualLine;
-use crate::cache::Slot;
-use crate::cache::level::LineState;
+use crate::cache::{LineState, Slot};
 use crate::uncore::{Snoop, word_bit};
 
 #[derive(Debug, Clone, Copy, Default)]

@@ -2,8 +2,7 @@
 
 use super::{Prefetching, Timed};
 use crate::base::{CoreId, Cycle, VirtualLine};
-use crate::cache::prefetch::{Found, Prefetch};
-use crate::cache::{Access, AccessKind};
+use crate::cache::{Access, AccessKind, Found, Prefetch};
 use crate::detailed::traffic::{L1Event, Outgoing, Role, Unit};
 use crate::detailed::{L1, Requester, Tlb, Translation, Waiter};
 use crate::uncore::Port;

@@ -1,8 +1,7 @@
 //! What an L1 keeps for its prefetchers between their calls.
 
 use crate::base::{Cycle, Ring};
-use crate::cache::prefetch::{Fill, Found, Prefetch, Prefetchers};
-use crate::cache::{Access, AccessKind};
+use crate::cache::{Access, AccessKind, Fill, Found, Prefetch, Prefetchers};
 use crate::config::{L1dPrefetchConfig, TlbMiss, Training};
 use crate::detailed::uop::Seq;
 use crate::uncore::Token;

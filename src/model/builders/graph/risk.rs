@@ -1,7 +1,6 @@
 //! Whether an access can miss in a live model, as reference caches with a fraction of the ways tell.
 
-use crate::cache::TagArray;
-use crate::cache::replacement::Geometry;
+use crate::cache::{Geometry, TagArray};
 
 /// The reference caches have this share of the ways, which leaves the others to prefetches.
 const WAYS_DIVISOR: u32 = 3;

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
-pub const SOURCE_ENDINGS: [&str; 8] = ["cc", "cpp", "cxx", "c", "l1d_pref", "l2c_pref", "llc_pref", "llc_repl"];
+const SOURCE_ENDINGS: [&str; 8] = ["cc", "cpp", "cxx", "c", "l1d_pref", "l2c_pref", "llc_pref", "llc_repl"];
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct ModulesConfig {
@@ -55,15 +55,19 @@ pub struct Lookup<'a> {
     pub folders: &'a [PathBuf],
 }
 
+pub fn ends_with(file: &Path, endings: &[&str]) -> bool {
+    file.extension().is_some_and(|own| endings.iter().any(|ending| own == *ending))
+}
+
 pub fn is_source(file: &Path) -> bool {
-    file.extension().is_some_and(|own| SOURCE_ENDINGS.iter().any(|ending| own == *ending))
+    ends_with(file, &SOURCE_ENDINGS)
 }
 
 /// A folder of results may well have a module's name.
 fn holds_code(place: &Path, depth: usize) -> bool {
     let is_code = |path: PathBuf| match path.is_dir() {
         true => depth > 0 && holds_code(&path, depth - 1),
-        false => is_source(&path) || path.extension().is_some_and(|ending| ending == "h" || ending == "hpp"),
+        false => is_source(&path) || ends_with(&path, &["h", "hpp"]),
     };
     place.read_dir().is_ok_and(|entries| entries.flatten().map(|entry| entry.path()).any(is_code))
 }

@@ -4,7 +4,7 @@ use super::generation::{Generation, Role, classes, level_written_for, pattern, w
 use super::headers;
 use crate::base::io::{atomic, overwrite};
 use crate::base::{Error, Result, ensure};
-use crate::config::modules::{self, SOURCE_ENDINGS};
+use crate::config::modules::{self, ends_with, is_source};
 use crate::config::{CacheConfig, CacheLevel, Machine};
 use itertools::Itertools;
 use std::collections::BTreeMap;
@@ -48,10 +48,6 @@ pub fn digest(name: &str, folders: &[PathBuf]) -> Option<u128> {
     Some(all.iter().fold(0, |digest: u128, sources| digest.rotate_left(1) ^ sources.digest))
 }
 
-fn ends_with(path: &Path, endings: &[&str]) -> bool {
-    path.extension().is_some_and(|own| endings.iter().any(|ending| own == *ending))
-}
-
 /// Without `.` and `..`, whether or not it exists.
 pub fn tidied(path: &Path) -> PathBuf {
     path.components().fold(PathBuf::new(), |mut tidy, part| {
@@ -69,7 +65,7 @@ fn list(folder: &Path, depth: usize) -> Result<Vec<PathBuf>> {
     for path in atomic::list_folder(folder)? {
         if path.is_dir() && depth < MAX_DEPTH {
             files.extend(list(&path, depth + 1)?);
-        } else if ends_with(&path, &SOURCE_ENDINGS) || ends_with(&path, &HEADER_ENDINGS) {
+        } else if is_source(&path) || ends_with(&path, &HEADER_ENDINGS) {
             files.push(path);
         }
         let cause = "a module may have at most 2,000 source files";

@@ -4,32 +4,17 @@ use super::forced::ForcedLatency;
 use super::timing::{Regime, TimedUop};
 use crate::base::{Cycle, Result};
 use crate::config::CoreConfig;
-use crate::detailed::{L1Event, Observer, Operation, Pipeline, Role, Seq, Unit, Uop};
+use crate::detailed::{L1Event, Notes, Observer, Operation, Pipeline, Role, Seq, Unit, Uop};
 use crate::trace::TraceReader;
 use crate::uncore::CoreCounters;
-use std::collections::VecDeque;
 
 /// A fill may evict a dirty line long after its µop has retired, so that many are held back.
 const LAG: u64 = 512;
 /// The instructions between two snapshots of the counters.
 pub const COUNTER_PERIOD: u64 = 4096;
 
-/// The µops that may still cause traffic, from number `first` on.
-#[derive(Default)]
-struct Unsettled {
-    first: Seq,
-    uops: VecDeque<TimedUop>,
-}
-
-impl Unsettled {
-    fn entry(&mut self, seq: Seq) -> &mut TimedUop {
-        let index = (seq - self.first) as usize;
-        while self.uops.len() <= index {
-            self.uops.push_back(TimedUop::default());
-        }
-        &mut self.uops[index]
-    }
-}
+/// The µops that may still cause traffic.
+type Unsettled = Notes<TimedUop>;
 
 impl Observer for Unsettled {
     fn on_dependency(&mut self, consumer: Seq, producer: Seq) {

@@ -35,7 +35,7 @@ pub use memory::requester::{Lookup, Requester, Waiter};
 pub use memory::store_queue::StoreQueue;
 pub use memory::tlb::{Tlb, Translation};
 pub use memory::{for_each_access, load_latency};
-pub use observer::Observer;
+pub use observer::{Notes, Observer};
 pub use pipeline::Pipeline;
 pub use traces::Traces;
 pub use traffic::{L1Event, Role, Unit};

@@ -3,6 +3,7 @@
 use super::{L1Event, Prediction, Seq, Uop};
 use crate::base::{Cycle, VirtualLine};
 use crate::trace::Instruction;
+use std::collections::VecDeque;
 
 /// The unit type watches nothing, and costs nothing.
 pub trait Observer {
@@ -27,3 +28,21 @@ pub trait Observer {
 }
 
 impl Observer for () {}
+
+/// What an observer has noted of each µop from number `first` on.
+#[derive(Default)]
+pub struct Notes<T> {
+    pub first: Seq,
+    pub uops: VecDeque<T>,
+}
+
+impl<T: Default> Notes<T> {
+    #[inline]
+    pub fn entry(&mut self, seq: Seq) -> &mut T {
+        let index = (seq - self.first) as usize;
+        while self.uops.len() <= index {
+            self.uops.push_back(T::default());
+        }
+        &mut self.uops[index]
+    }
+}

@@ -1,9 +1,8 @@
 //! What the detailed run shows of each µop.
 
 use crate::base::{Cycle, VirtualLine};
-use crate::detailed::{L1Event, Observer, Role, Seq, Unit, Uop};
+use crate::detailed::{L1Event, Notes, Observer, Role, Seq, Unit, Uop};
 use arrayvec::ArrayVec;
-use std::collections::VecDeque;
 
 #[derive(Default)]
 pub struct Observed {
@@ -19,51 +18,39 @@ pub struct Observed {
     pub first_event: Option<u64>,
 }
 
-/// The µops from number `first` on.
 #[derive(Default)]
 pub struct UopLog {
-    pub first: Seq,
-    pub uops: VecDeque<Observed>,
+    pub notes: Notes<Observed>,
     events: u64,
-}
-
-impl UopLog {
-    #[inline]
-    fn entry(&mut self, seq: Seq) -> &mut Observed {
-        let index = (seq - self.first) as usize;
-        if index >= self.uops.len() {
-            self.uops.resize_with(index + 1, Observed::default);
-        }
-        &mut self.uops[index]
-    }
 }
 
 impl Observer for UopLog {
     fn on_dependency(&mut self, consumer: Seq, producer: Seq) {
-        let (producers, distance) = (&mut self.entry(consumer).producers, u32::try_from(consumer - producer).ok());
+        let (producers, distance) =
+            (&mut self.notes.entry(consumer).producers, u32::try_from(consumer - producer).ok());
         producers.extend(distance.filter(|distance| !producers.contains(distance)));
     }
 
     fn on_dispatch(&mut self, seq: Seq, uop: &Uop, now: Cycle) {
-        let (events, observed) = (self.events, self.entry(seq));
+        let (events, observed) = (self.events, self.notes.entry(seq));
         (observed.uop, observed.dispatched, observed.events_at_dispatch) = (*uop, now, events);
     }
 
     fn on_issue(&mut self, seq: Seq, now: Cycle) {
-        self.entry(seq).issued = now;
+        self.notes.entry(seq).issued = now;
     }
 
     fn on_traffic(&mut self, traffic: &L1Event) {
         let Some(uop) = traffic.uop else { return };
         let number = (traffic.role.unit() == Unit::L1d).then_some(self.events);
         self.events += u64::from(number.is_some());
-        let observed = self.entry(uop.max(self.first));
+        let observed = self.notes.entry(uop.max(self.notes.first));
         observed.traffic.push((traffic.role, traffic.line));
         observed.first_event = observed.first_event.or(number.filter(|_| traffic.role.is_awaited()));
     }
 
     fn on_retire(&mut self, seq: Seq, uop: &Uop, now: Cycle) {
-        let observed = self.entry(seq);
+        let observed = self.notes.entry(seq);
         (observed.uop, observed.retired) = (*uop, now);
     }
 }

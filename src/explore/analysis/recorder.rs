@@ -90,11 +90,11 @@ impl Recorder {
         block.clear();
         self.solo.settle(end, &mut self.log)?;
         while self.instructions < end
-            && let Some(mut observed) = self.log.uops.pop_front()
+            && let Some(mut observed) = self.log.notes.uops.pop_front()
         {
             self.add(&mut observed, block);
             self.unwritten.extend((observed.uop.operation == Operation::Store).then_some(observed));
-            self.log.first += 1;
+            self.log.notes.first += 1;
         }
         Ok(())
     }
@@ -132,7 +132,7 @@ impl Recorder {
     /// Returns how many actions the lookup added to the block.
     #[inline]
     fn look_up(&mut self, unit: Unit, line: VirtualLine, observed: &Observed, block: &mut Block) -> u16 {
-        let (before, younger, uncore) = (block.actions.len(), &mut self.log.uops, &mut self.solo.uncore);
+        let (before, younger, uncore) = (block.actions.len(), &mut self.log.notes.uops, &mut self.solo.uncore);
         self.lookups.add(unit, line, &mut CurrentUop { observed, younger, uncore, actions: &mut block.actions });
         (block.actions.len() - before) as u16
     }
@@ -152,7 +152,7 @@ impl Recorder {
 
     /// Completes its producers with the store that it reads and the division before it. Returns its wait for a port.
     fn link(&mut self, observed: &mut Observed) -> u32 {
-        let (seq, Observed { uop, dispatched, issued, producers, .. }) = (self.log.first, observed);
+        let (seq, Observed { uop, dispatched, issued, producers, .. }) = (self.log.notes.first, observed);
         let is_division = matches!(uop.operation, Operation::Divide | Operation::FloatDivide);
         let store = uop.forwarding_store.checked_sub(1).map(|store| self.stores.uops[store as usize]);
         let division = self.divisions.count.checked_sub(self.core.ports.divide.into()).filter(|_| is_division);

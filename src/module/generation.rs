@@ -22,19 +22,16 @@ pub enum Role {
     Prefetcher,
 }
 
+const DPC3_HOOKS: &str =
+    r"CACHE\s*::\s*(l1d_prefetcher_operate|l2c_prefetcher_operate|llc_prefetcher_operate|llc_find_victim)\b";
+const NEW_IN_2023: &str = r"\b(triggering_cpu|useful_prefetch|access_type\s*(::|\{)|get_mshr_occupancy\w*)|prefetcher_cache_operate\s*\(([^,)]*,){5}";
 /// The first whose pattern is in the source counts.
 const SIGNS: [(&str, Generation); 6] = [
     (r"champsim\s*::\s*modules\b", Generation::December2024),
-    (
-        r"CACHE\s*::\s*(l1d_prefetcher_operate|l2c_prefetcher_operate|llc_prefetcher_operate|llc_find_victim)\b",
-        Generation::Dpc3,
-    ),
+    (DPC3_HOOKS, Generation::Dpc3),
     (r"\b(GetVictimInSet)\b", Generation::Crc2),
     (r"\b(l2_prefetcher_operate)\b", Generation::Dpc2),
-    (
-        r"\b(triggering_cpu|useful_prefetch|access_type\s*(::|\{)|get_mshr_occupancy\w*)|prefetcher_cache_operate\s*\(([^,)]*,){5}",
-        Generation::August2023,
-    ),
+    (NEW_IN_2023, Generation::August2023),
     (r"CACHE\s*::\s*(prefetcher_cache_operate|find_victim)\b", Generation::January2022),
 ];
 

@@ -3,8 +3,7 @@
 use super::plug_in::Declaration;
 use super::prefetch::AnyPrefetcher;
 use super::replacement::AnyPolicy;
-use crate::config::CacheConfig;
-use crate::config::modules::is_module;
+use crate::config::{CacheConfig, is_module};
 use std::path::PathBuf;
 
 /// A hash of the code of the policies and prefetchers that these caches use. A walker's caches use LRU.

@@ -4,8 +4,7 @@ use super::plug_in::{Declaration, MAX_COUNTERS, Parameter};
 use super::prefetch::AnyPrefetcher;
 use super::replacement::AnyPolicy;
 use crate::base::{Error, Result, ensure};
-use crate::config::modules::is_module;
-use crate::config::{CacheConfig, Machine};
+use crate::config::{CacheConfig, Machine, is_module};
 
 /// Checks that every policy, prefetcher and parameter that the machine names exists.
 pub fn check_names(machine: &Machine) -> Result<()> {

@@ -1,7 +1,6 @@
 //! Every key, as `configs/keys.toml` declares it: its default, its range, its meaning, and who honours it.
 
-use super::presets::Part;
-use super::table::{Table, text_of, to_tree};
+use super::{Part, Table, text_of, to_tree};
 use crate::base::{Error, Result, ensure, parse_size};
 use serde::{Deserialize, Deserializer, Serialize};
 use serde_json::Value;

@@ -1,7 +1,6 @@
 //! Memory's timings are given in clocks, but stand for times. When a clock changes, they keep their nanoseconds.
 
-use super::keys;
-use super::table::Table;
+use super::{Table, keys};
 use crate::base::{LINE_BYTES, Result, ensure};
 use std::collections::{BTreeMap, BTreeSet};
 

@@ -2,8 +2,7 @@
 
 use super::section::lower_keys;
 use crate::base::{Error, Result, ensure};
-use crate::config::Release;
-use crate::config::table::{Table, items, text_of};
+use crate::config::{Release, Table, items, text_of};
 use serde_json::Value;
 use std::path::{Path, PathBuf};
 

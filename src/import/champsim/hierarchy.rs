@@ -5,9 +5,8 @@ use super::leftovers;
 use super::notes::Kind;
 use super::section::{Section, as_number, lower_keys};
 use crate::base::{Error, Result, ensure};
-use crate::config::MAX_CORES;
 use crate::config::champsim_names::CORE_KEYS;
-use crate::config::table::{Table, text_of};
+use crate::config::{MAX_CORES, Table, text_of};
 use serde_json::Value;
 use std::collections::{BTreeMap, BTreeSet};
 

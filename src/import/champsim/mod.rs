@@ -19,8 +19,7 @@ mod uncore;
 pub use config::Config;
 
 use crate::base::Result;
-use crate::config::table::Table;
-use crate::config::{Release, Translation};
+use crate::config::{Release, Table, Translation};
 use hierarchy::Hierarchy;
 use itertools::Itertools;
 use notes::Notes;

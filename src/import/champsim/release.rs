@@ -3,8 +3,7 @@
 use super::config::{Config, release_of};
 use super::notes::{Kind, Notes};
 use super::section::as_number;
-use crate::config::Release;
-use crate::config::table::{Table, items};
+use crate::config::{Release, Table, items};
 use clap::ValueEnum;
 use itertools::Itertools;
 use serde_json::Value;

@@ -2,8 +2,7 @@
 
 use super::notes::{Kind, Notes};
 use crate::base::parse_size;
-use crate::config::keys;
-use crate::config::table::{Table, items, text_of};
+use crate::config::{Table, items, keys, text_of};
 use serde_json::Value;
 
 /// Keeps the products of a few numbers within 64 bits.

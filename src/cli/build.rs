@@ -1,9 +1,8 @@
 //! `badco build`
 
 use super::options::{MachineOptions, positive_count, programs};
-use crate::base::error::Result;
-use crate::base::io::{atomic, overwrite};
-use crate::base::ui::console;
+use crate::base::io::overwrite;
+use crate::base::{Result, atomic, console};
 use crate::config::CoreConfig;
 use crate::model::{Method, Model, builders, distrust};
 use crate::report::models::{Built, ModelsReport};

@@ -1,6 +1,6 @@
 //! What a finished sweep says of its study.
 
-use crate::base::error::Result;
+use crate::base::Result;
 use crate::report::study::sweep::SweepReport;
 use crate::study::comparison::Comparison;
 use crate::study::energy::DesignEnergy;

@@ -2,8 +2,7 @@
 
 use super::options::results::{ComparisonOptions, RESULTS_HELP};
 use super::options::{EnergyOptions, positive_count};
-use crate::base::error::{Result, ensure};
-use crate::base::ui::console;
+use crate::base::{Result, console, ensure};
 use crate::report::study::confidence::ConfidenceReport;
 use crate::study::picks::Picks;
 use crate::study::results;

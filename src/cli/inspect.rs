@@ -1,9 +1,7 @@
 //! `badco inspect`
 
 use super::options::{ChampSimOptions, MachineOptions};
-use crate::base::error::Result;
-use crate::base::io::input::Input;
-use crate::base::ui::console::Progress;
+use crate::base::{Input, Progress, Result};
 use crate::capture::{self, TimingReader};
 use crate::config::table::to_tree;
 use crate::config::{Missing, Part};

@@ -2,8 +2,8 @@
 
 use super::options::positive_count;
 use super::options::results::{ComparisonOptions, RESULTS_HELP, StrataOptions};
-use crate::base::error::Result;
-use crate::base::io::{atomic, overwrite};
+use crate::base::io::overwrite;
+use crate::base::{Result, atomic};
 use crate::report::document;
 use crate::report::facts::Facts;
 use crate::report::plot::Page;

@@ -1,10 +1,8 @@
 //! `badco run`
 
 use super::options::{EnergyOptions, MachineOptions, SimulationOptions, StopOptions, positive_count, programs};
-use crate::base::error::{Error, Result};
-use crate::base::io::atomic::AtomicFile;
 use crate::base::io::overwrite;
-use crate::base::ui::console;
+use crate::base::{AtomicFile, Error, Result, console};
 use crate::config::Machine;
 use crate::engine::{Engine, Preparation, Program, Window, footprint, threads, warmup};
 use crate::model::Method;

@@ -6,10 +6,8 @@ use super::options::{
     EnergyOptions, MachineOptions, SimulationOptions, StopOptions, Warmup, core_count, designs, parse_positive_share,
     programs,
 };
-use crate::base::error::{Error, Result};
-use crate::base::io::atomic;
-use crate::base::ui::quantity::format_count;
-use crate::base::ui::{console, shell};
+use crate::base::ui::shell;
+use crate::base::{Error, Result, atomic, console, format_count};
 use crate::config::{Design, MAX_CORES, Machine, Override};
 use crate::engine::threads;
 use crate::engine::{Window, footprint};

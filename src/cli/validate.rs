@@ -2,7 +2,7 @@
 
 use super::options::designs::NamedDesign;
 use super::options::{MachineOptions, WindowOptions, core_count, designs, programs, repeat_count};
-use crate::base::error::{Error, Result};
+use crate::base::{Error, Result};
 use crate::config::{Design, Machine, Override};
 use crate::engine::{Engine, Preparation};
 use crate::model::Method;

@@ -4,7 +4,7 @@ use super::kind::Engine;
 use super::process::AnyCore;
 use super::program::{Program, Source};
 use super::run::Run;
-use crate::base::units::CoreId;
+use crate::base::CoreId;
 use crate::config::CoreConfig;
 use crate::detailed::{DetailedCore, Traces};
 use crate::model::{self, Method, OnePassCore, RequestCore, ThreadModels};

@@ -35,9 +35,8 @@ pub use run::{Outcome, Run};
 pub use solo::Solo;
 pub use stop::{Ending, StopRule};
 
-use crate::base::error::{Error, Result};
 use crate::base::host::memory;
-use crate::base::ui::console::{self, Progress};
+use crate::base::{Error, Progress, Result, console};
 use crate::config::{CoreConfig, MeshModel};
 use crate::model::Method;
 use clock::Clock;

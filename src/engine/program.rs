@@ -2,9 +2,7 @@
 
 use super::kind::Engine;
 use super::threads::Threaded;
-use crate::base::error::{Error, Result};
-use crate::base::ui::console;
-use crate::base::ui::quantity::format_count;
+use crate::base::{Error, Result, console, format_count};
 use crate::config::{CoreConfig, Simulator};
 use crate::model::{self, Method, Model};
 use crate::trace::regions::{self, Region};

@@ -1,6 +1,6 @@
 use super::quirks::{self, Collected, SharedCore, odd};
 use super::*;
-use crate::base::units::Cycle;
+use crate::base::Cycle;
 use crate::config::Machine;
 use crate::model::{self, Method, builders};
 use crate::testing::{instructions, machine};

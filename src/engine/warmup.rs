@@ -3,9 +3,7 @@
 use super::kind::Engine;
 use super::program::{Preparation, Program, Window};
 use super::{Reading, Run};
-use crate::base::error::Result;
-use crate::base::ui::console::{self, Progress};
-use crate::base::ui::quantity::format_count;
+use crate::base::{Progress, Result, console, format_count};
 use crate::config::{Inclusion, Machine};
 use crate::model::Method;
 use rayon::prelude::*;

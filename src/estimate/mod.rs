@@ -28,8 +28,7 @@ pub use target::Target;
 pub use verification::{Check, Verification};
 pub use warming::Warming;
 
-use crate::base::error::{Error, Result};
-use crate::base::ui::quantity::format_count;
+use crate::base::{Error, Result, format_count};
 use crate::config::CoreConfig;
 use crate::energy::Energies;
 use crate::engine::Window;

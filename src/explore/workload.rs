@@ -1,8 +1,7 @@
 //! What is explored: programs that run together, or the threads of one.
 
 use super::analysis::{Analysed, Analysis, Plan, Sharing};
-use crate::base::error::Result;
-use crate::base::ui::console::Progress;
+use crate::base::{Progress, Result};
 use crate::config::Machine;
 use crate::engine::{Engine, Outcome, Preparation, Program, Run, Window};
 use crate::model::Method;

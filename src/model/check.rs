@@ -4,8 +4,7 @@
 use super::file::Check;
 use super::{Model, replay};
 use crate::base::collections::wheel::Wheel;
-use crate::base::error::{Error, Result};
-use crate::base::units::Cycle;
+use crate::base::{Cycle, Error, Result};
 use crate::detailed::{DetailedCore, Traces};
 use crate::stats::error::relative_error;
 use crate::trace::TraceFile;

@@ -3,11 +3,9 @@
 
 use super::counters::Columns;
 use super::method::Method;
-use crate::base::error::{Error, Result};
 use crate::base::io::blocks::Signature;
-use crate::base::io::{atomic, overwrite};
-use crate::base::ui::console;
-use crate::base::units::LINES_PER_PAGE;
+use crate::base::io::overwrite;
+use crate::base::{Error, LINES_PER_PAGE, Result, atomic, console};
 use crate::capture::COUNTER_PERIOD;
 use crate::config::Differences;
 use crate::config::{CoreConfig, Machine};

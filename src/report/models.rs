@@ -2,7 +2,7 @@
 
 use super::Report;
 use super::table::{fixed, percent, table};
-use crate::base::ui::quantity::format_count;
+use crate::base::format_count;
 use crate::model::{Model, Totals};
 use crate::stats::error::Errors;
 use itertools::chain;

@@ -1,6 +1,6 @@
 //! Aligned columns for a terminal, and the spelling of numbers in them.
 
-use crate::base::ui::quantity::format_count;
+use crate::base::format_count;
 use crate::stats::estimate::Interval;
 use comfy_table::{CellAlignment, ColumnConstraint, ContentArrangement, Table, presets};
 use itertools::{Itertools, chain};

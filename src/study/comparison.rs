@@ -2,7 +2,7 @@
 
 use super::results::{Design, Results};
 use super::sequential;
-use crate::base::error::{Error, Result};
+use crate::base::{Error, Result};
 use crate::stats::estimate::{Interval, Pair, Speedup, StratumSample};
 use crate::stats::metrics::Metric;
 use crate::stats::moments::Moments;

@@ -2,7 +2,7 @@
 
 use super::comparison::Comparison;
 use super::results::Design;
-use crate::base::error::Result;
+use crate::base::Result;
 use crate::stats::Generator;
 use crate::stats::estimate::Interval;
 use crate::stats::metrics::Metric;

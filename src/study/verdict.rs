@@ -5,7 +5,7 @@ use super::energy::EnergyComparison;
 use super::picks::Picks;
 use super::ranking::Ranking;
 use super::results::{Design, Results};
-use crate::base::error::Result;
+use crate::base::Result;
 use crate::base::ui::skipped::some_of;
 use crate::model;
 use crate::stats::confidence::{degree_of_confidence, required_workloads};

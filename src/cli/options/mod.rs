@@ -5,9 +5,8 @@ pub mod programs;
 pub mod results;
 pub mod table;
 
-use crate::base::error::{Error, Result};
-use crate::base::ui::console;
-use crate::base::ui::quantity::{parse_count, parse_share};
+use crate::base::ui::quantity::parse_share;
+use crate::base::{Error, Result, console, parse_count};
 use crate::cache::prefetch::AnyPrefetcher;
 use crate::cache::replacement::AnyPolicy;
 use crate::config::{

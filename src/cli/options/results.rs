@@ -1,7 +1,7 @@
 //! The options of the commands that analyse results.
 
-use crate::base::error::{Error, Result};
-use crate::base::ui::quantity::{parse_count, parse_share};
+use crate::base::ui::quantity::parse_share;
+use crate::base::{Error, Result, parse_count};
 use crate::engine::Engine;
 use crate::stats::metrics::Metric;
 use crate::study::comparison::Comparison;

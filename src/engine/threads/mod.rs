@@ -12,7 +12,7 @@ pub(super) use times::Stopwatch;
 pub use times::{ThreadTimes, ThreadsOutcome};
 
 use super::kind::Engine;
-use crate::base::error::{Error, Result};
+use crate::base::{Error, Result};
 use crate::config::{CoreConfig, Machine, Organisation};
 use crate::model::Model;
 use crate::trace::threads::Threads;

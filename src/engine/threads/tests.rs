@@ -1,7 +1,6 @@
 //! A checker that looks into the real L1Ds during a real run, and knows nothing of the protocol.
 
-use crate::base::ui::console::Progress;
-use crate::base::units::{Cycle, VirtualLine};
+use crate::base::{Cycle, Progress, VirtualLine};
 use crate::cache::AccessKind;
 use crate::detailed::{DetailedCore, Traces};
 use crate::engine::clock::Clock;

@@ -13,7 +13,7 @@ pub mod threads;
 use super::Report;
 use super::models::model_error_note;
 use super::table::{fixed, percent, table};
-use crate::base::ui::quantity::{format_count, format_size};
+use crate::base::{format_count, format_size};
 use crate::config::Machine;
 use crate::energy::{Energies, Energy, EnergyModel};
 use crate::engine::threads::ThreadsOutcome;

@@ -1,6 +1,6 @@
 //! The verdict, in words and as a table.
 
-use crate::base::ui::quantity::format_count;
+use crate::base::format_count;
 use crate::report::Report;
 use crate::report::models::model_error_note;
 use crate::report::table::{fixed, gain, large_count, level, percent, range, table};

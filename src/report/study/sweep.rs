@@ -1,6 +1,6 @@
 //! What a sweep did, or would do.
 
-use crate::base::ui::quantity::format_count;
+use crate::base::format_count;
 use crate::report::Report;
 use crate::report::table::{fixed, percent, table};
 use crate::stats::error::Errors;

@@ -2,7 +2,7 @@
 
 use super::grouping::Member;
 use super::{Columns, Grouping, ProgramTable};
-use crate::base::error::Result;
+use crate::base::Result;
 use crate::stats::estimate::Domain;
 use crate::study::results::{Design, Results};
 use std::path::PathBuf;

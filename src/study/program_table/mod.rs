@@ -12,7 +12,7 @@ pub use coverage::Coverage;
 pub use grouping::Grouping;
 
 use super::results::{Design, Results};
-use crate::base::ui::console;
+use crate::base::console;
 use crate::stats::estimate::{Domain, Estimate, Interval};
 use grouping::Member;
 use serde::Serialize;

@@ -15,7 +15,7 @@ mod windows;
 pub use champsim_log::ChampSimLog;
 pub use sources::{load, load_priced};
 
-use crate::base::error::{Error, Result};
+use crate::base::{Error, Result};
 use crate::engine::Engine;
 use crate::stats::metrics::Metric;
 use crate::stats::population::Population;

@@ -3,8 +3,7 @@
 use super::collector::{BAD_IPC, Collector, Row};
 use super::run::StatedWindow;
 use super::{Background, ChampSimLog, Results, headings, logs};
-use crate::base::error::{Error, Result, ensure};
-use crate::base::ui::console;
+use crate::base::{Error, Result, console, ensure};
 use crate::config::Differences;
 use crate::energy::Energies;
 use crate::engine::StopRule;

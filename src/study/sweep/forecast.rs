@@ -1,8 +1,7 @@
 //! How long a sweep will take.
 
 use super::runner::Sweep;
-use crate::base::error::Result;
-use crate::base::ui::console::Progress;
+use crate::base::{Progress, Result};
 use crate::engine::{Engine, Program, Run, StopRule};
 use itertools::izip;
 use rayon::prelude::*;

@@ -2,8 +2,8 @@
 //! or a full disk can cost the last line only. A header line names the counts of the runs after it.
 
 use super::code::Code;
-use crate::base::error::{Error, Result};
-use crate::base::io::{atomic, overwrite};
+use crate::base::io::overwrite;
+use crate::base::{Error, Result, atomic};
 use crate::config::Machine;
 use crate::energy::{Energies, Energy, EnergyModel};
 use crate::engine::Measurement;

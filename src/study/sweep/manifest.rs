@@ -1,7 +1,7 @@
 //! What a study was made from, and whether a new sweep belongs with it.
 
 use super::code::Code;
-use crate::base::error::{Error, Result};
+use crate::base::{Error, Result};
 use crate::config::table::to_tree;
 use crate::config::{Differences, Machine};
 use crate::energy::Energies;

@@ -2,8 +2,7 @@
 
 use super::Sweep;
 use super::journal::Record;
-use crate::base::error::Result;
-use crate::base::ui::console::Progress;
+use crate::base::{Progress, Result};
 use crate::engine::Engine;
 use crate::stats::error::{Errors, relative_error};
 use crate::stats::moments::Moments;

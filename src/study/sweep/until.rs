@@ -2,8 +2,7 @@
 
 use super::journal::{CoreRecord, Records};
 use super::{Recheck, Shard, Study, Sweep};
-use crate::base::error::{Error, Result};
-use crate::base::ui::console;
+use crate::base::{Error, Result, console};
 use crate::stats::metrics::Metric;
 use crate::stats::population::{Population, Workload};
 use crate::stats::ranking::Sample;

@@ -2,7 +2,7 @@
 
 use super::options::{EnergyOptions, MachineOptions, SimulationOptions, StopOptions, positive_count, programs};
 use crate::base::io::overwrite;
-use crate::base::{AtomicFile, Error, Result, console};
+use crate::base::{AtomicFile, Result, console, ensure};
 use crate::config::Machine;
 use crate::engine::{Engine, Preparation, Program, Window, footprint, threads, warmup};
 use crate::model::Method;
@@ -61,14 +61,9 @@ fn parse_interval(text: &str) -> std::result::Result<u32, String> {
 }
 
 fn create_log(path: &Path, machine: &Machine) -> Result<AtomicFile> {
-    let no_dram = || {
-        Error::input(
-            "--dram-log",
-            "this machine has a fixed latency, and no DRAM commands",
-            "add --set dram.standard=ddr4-3200",
-        )
-    };
-    machine.uncore.has_dram().then(|| AtomicFile::create(path)).ok_or_else(no_dram)?
+    let cause = "this machine has a fixed latency, and no DRAM commands";
+    ensure(machine.uncore.has_dram(), "--dram-log", cause, "add --set dram.standard=ddr4-3200")?;
+    AtomicFile::create(path)
 }
 
 impl Arguments {
@@ -82,20 +77,12 @@ impl Arguments {
         if has_threads {
             self.simulation.check_for_threads(stop)?;
             threads::check_machine(&machine, engine)?;
-            if self.stagger {
-                return Err(Error::input("--stagger", "threads start where they were recorded", "leave it out"));
-            }
+            ensure(!self.stagger, "--stagger", "threads start where they were recorded", "leave it out")?;
         }
-        if self.belady && machine.uncore.has_mesh() {
-            return Err(Error::input(
-                "--belady",
-                "the bound is for one cache, not for banks",
-                "use an uncore without a mesh",
-            ));
-        }
-        if self.dram_log.is_some() && engine == Engine::Quick {
-            return Err(Error::input("--dram-log", "the quick engine issues no DRAM commands", "use --engine model"));
-        }
+        let cause = "the bound is for one cache, not for banks";
+        ensure(!(self.belady && machine.uncore.has_mesh()), "--belady", cause, "use an uncore without a mesh")?;
+        let cause = "the quick engine issues no DRAM commands";
+        ensure(self.dram_log.is_none() || engine != Engine::Quick, "--dram-log", cause, "use --engine model")?;
         let log = self.dram_log.as_deref().map(|path| create_log(path, &machine)).transpose()?;
         module::compile(&machine, paths.len())?;
         let window = self.simulation.window.window(&paths, &[&machine], paths.len())?;
@@ -116,17 +103,13 @@ impl Arguments {
         };
         self.module_log.iter().try_for_each(|log| overwrite::declare_output(log))?;
         let result = mix.simulate(!has_threads && self.wants_solos(window))?;
-        result
-            .outcome
-            .log
-            .iter()
-            .for_each(|log| console::note(format!("what the modules printed is in {}", log.display())));
+        if let Some(log) = &result.outcome.log {
+            console::note(format!("what the modules printed is in {}", log.display()));
+        }
         log.into_iter().try_for_each(|log| log.write_csv(&result.outcome.shared.dram_commands))?;
-        warmup::warn_if_cold(
-            (!has_threads || window != Window::default())
-                .then(|| (result.outcome.filled_llc(&machine), result.outcome.cold_share()))
-                .into_iter(),
-        );
+        if !has_threads || window != Window::default() {
+            warmup::warn_if_cold([(result.outcome.filled_llc(&machine), result.outcome.cold_share())].into_iter());
+        }
         if self.champsim_output && self.interval.is_some() {
             console::warn("--champsim-output has no place for --interval; use --json");
         }

@@ -7,7 +7,7 @@ use super::options::{
     programs,
 };
 use crate::base::ui::shell;
-use crate::base::{Error, Result, atomic, console, format_count};
+use crate::base::{Error, Result, atomic, console, ensure, format_count};
 use crate::config::{Design, MAX_CORES, Machine, Override};
 use crate::engine::threads;
 use crate::engine::{Window, footprint};
@@ -192,11 +192,8 @@ impl Arguments {
         let is_ambiguous =
             |name: &&String| name.contains('+') && name.split('+').all(|part| names.iter().any(|other| other == part));
         if let Some(name) = names.iter().find(is_ambiguous) {
-            return Err(Error::input(
-                name,
-                "this program's name is also that of a mix of the others",
-                "rename its file",
-            ));
+            let cause = "this program's name is also that of a mix of the others";
+            return Err(Error::input(name, cause, "rename its file"));
         }
         let cores = if self.runs_each_alone(&paths) { self.cores.map(|_| 1) } else { self.cores };
         let mut mixes = match (&self.workloads, self.until, cores) {
@@ -206,13 +203,8 @@ impl Arguments {
             .workloads(&names, Some(cores), seed)?,
             (selection, ..) => selection.workloads(&names, cores, seed)?,
         };
-        if mixes[0].len() > MAX_CORES {
-            return Err(Error::input(
-                "--workloads",
-                format!("a mix has {} programs", mixes[0].len()),
-                format!("use at most {MAX_CORES}"),
-            ));
-        }
+        let cause = format!("a mix has {} programs", mixes[0].len());
+        ensure(mixes[0].len() <= MAX_CORES, "--workloads", cause, format!("use at most {MAX_CORES}"))?;
         let stored = self.existing_study()?.map(|study| study.manifest.programs).unwrap_or_default();
         let is_stored = |&program: &u32| stored.iter().any(|entry| entry.name == names[program as usize]);
         let used: BTreeSet<u32> =

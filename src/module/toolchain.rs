@@ -81,7 +81,9 @@ fn refusal(module: &str, done: &str, messages: &str) -> Error {
     let causes = ["No space left", "quota exceeded", "when writing output to"];
     if let Some(line) = messages.lines().find(|line| causes.iter().any(|cause| line.contains(cause))) {
         let help = "free some disk space and run again";
-        return Error::Failure(format!("{module} cannot be {done}: No space left for the compiler\n    {line}\n  help: {help}"));
+        return Error::Failure(format!(
+            "{module} cannot be {done}: No space left for the compiler\n    {line}\n  help: {help}"
+        ));
     }
     let is_error =
         |line: &&str| ["error", "undefined reference", "multiple definition"].iter().any(|word| line.contains(word));

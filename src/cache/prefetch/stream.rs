@@ -47,6 +47,7 @@ impl Prefetcher for Stream {
 }
 
 impl Tracker {
+    #[inline]
     fn follow(&mut self, offset: i64, wanted: &mut Candidates) {
         let step = offset - std::mem::replace(&mut self.offset, offset);
         if step == 0 {

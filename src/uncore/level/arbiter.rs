@@ -35,7 +35,7 @@ impl Arbiter {
     }
 
     /// A core's reads keep their order, and pass its waiting writes until those fill their buffer.
-    #[inline]
+    #[inline(always)]
     pub fn lets_through(&self, packet: &Packet) -> bool {
         self.is_empty() || packet.is_write() || {
             let queue = &self.queues[packet.core.index()];

@@ -113,7 +113,7 @@ impl Queues {
 /// A level's timing, while it handles one packet.
 struct ByEvents<'a, L> {
     now: Cycle,
-    packet: Packet,
+    packet: &'a Packet,
     may_miss: bool,
     queues: &'a mut Queues,
     links: &'a mut L,
@@ -155,12 +155,12 @@ impl<L: Links> Timing<u32> for ByEvents<'_, L> {
     #[inline(always)]
     fn miss(&mut self, cache: &mut Cache<u32>, access: &Access) -> Miss<'_> {
         if let Some(mshr) = self.queues.mshrs.find(access.line) {
-            return Miss::Merged(self.queues.merge(self.now, mshr, self.packet));
+            return Miss::Merged(self.queues.merge(self.now, mshr, *self.packet));
         }
         if !(self.may_miss && self.queues.has_room(0)) {
             return Miss::Refused;
         }
-        self.start_miss(cache, self.packet, LineState::new(access.core.index(), false));
+        self.start_miss(cache, *self.packet, LineState::new(access.core.index(), false));
         Miss::Started
     }
 
@@ -221,7 +221,7 @@ type Serving<'a, L> = (&'a mut Cache<u32>, ByEvents<'a, L>);
 
 impl Level {
     #[inline(always)]
-    fn by_events<'a, L>(&'a mut self, now: Cycle, packet: Packet, links: &'a mut L) -> Serving<'a, L> {
+    fn by_events<'a, L>(&'a mut self, now: Cycle, packet: &'a Packet, links: &'a mut L) -> Serving<'a, L> {
         (&mut self.cache, ByEvents { now, packet, may_miss: true, queues: &mut self.queues, links })
     }
 
@@ -272,7 +272,7 @@ impl Level {
         if packet.is_write() {
             return self.write(now, packet, may_miss, links);
         }
-        let ((cache, mut timing), access) = (self.by_events(now, packet, links), packet.access(now));
+        let ((cache, mut timing), access) = (self.by_events(now, &packet, links), packet.access(now));
         timing.may_miss = may_miss;
         let Some(read) = cache.look_up(&access, &mut timing) else { return false };
         if read.slot.is_some() {
@@ -289,7 +289,7 @@ impl Level {
 
     #[inline(never)]
     fn train(&mut self, now: Cycle, packet: &Packet, found: Found, links: &mut impl Links) {
-        let (cache, mut timing) = self.by_events(now, *packet, links);
+        let (cache, mut timing) = self.by_events(now, packet, links);
         let metadata = cache.train(&packet.access(now), found, &mut timing);
         if metadata != 0 && found != Found::Miss && packet.fills == 0 {
             links.pass_up(packet, metadata);
@@ -298,7 +298,7 @@ impl Level {
 
     #[inline(never)]
     fn take_prefetch(&mut self, now: Cycle, packet: Packet, links: &mut impl Links) {
-        let ((cache, mut timing), access) = (self.by_events(now, packet, links), packet.access(now));
+        let ((cache, mut timing), access) = (self.by_events(now, &packet, links), packet.access(now));
         let found = cache.take_prefetch(&access, packet.fills - 1, &mut timing);
         if cache.is_trained_by(&access) {
             self.train(now, &packet, found, links);
@@ -307,7 +307,7 @@ impl Level {
 
     #[inline(never)]
     fn write(&mut self, now: Cycle, packet: Packet, may_miss: bool, links: &mut impl Links) -> bool {
-        let ((cache, mut timing), access) = (self.by_events(now, packet, links), packet.access(now));
+        let ((cache, mut timing), access) = (self.by_events(now, &packet, links), packet.access(now));
         if cache.write_hit(&access, !packet.is_clean) {
         } else if let Some(mshr) = timing.queues.mshrs.find(access.line) {
             timing.queues.mshrs.entry(mshr).state.mark_dirty(!packet.is_clean);
@@ -332,7 +332,7 @@ impl Level {
         if self.follows_fills {
             return self.fill_and_tell(now, token, packet, links);
         }
-        let (cache, mut timing) = self.by_events(now, packet, links);
+        let (cache, mut timing) = self.by_events(now, &packet, links);
         timing.reply(mshr);
         timing.keep(cache, mshr);
         if !self.queues.arbiter.is_empty() {
@@ -343,7 +343,7 @@ impl Level {
     /// What the prefetchers pass up must be there before the line is, and their prefetches yield to those who wait.
     #[inline(never)]
     fn fill_and_tell(&mut self, now: Cycle, token: Token, packet: Packet, links: &mut impl Links) {
-        let ((cache, mut timing), mshr) = (self.by_events(now, packet, links), token.0.into());
+        let ((cache, mut timing), mshr) = (self.by_events(now, &packet, links), token.0.into());
         let Mshr { state, is_prefetch, started, .. } = *timing.queues.mshrs.entry(mshr);
         let victim = timing.keep(cache, mshr);
         let metadata = timing.links.take_metadata(packet.core, token);
@@ -357,7 +357,7 @@ impl Level {
         timing.reply(mshr);
         self.serve_waiting(now, links);
         if has_work {
-            let (cache, mut timing) = self.by_events(now, packet, links);
+            let (cache, mut timing) = self.by_events(now, &packet, links);
             cache.issue(packet.core, &mut timing);
         }
     }
@@ -372,7 +372,8 @@ impl Level {
     }
 
     pub fn wake(&mut self, now: Cycle, core: CoreId, links: &mut impl Links) {
-        let (cache, mut timing) = self.by_events(now, Packet { core, ..Packet::default() }, links);
+        let packet = Packet { core, ..Packet::default() };
+        let (cache, mut timing) = self.by_events(now, &packet, links);
         cache.wake(core, &timing);
         cache.issue(core, &mut timing);
     }

@@ -1,10 +1,11 @@
 //! The CPI of a long program from a sample of it. Wunderlich, "Statistical Sampling of Microarchitecture
 //! Performance Simulation".
 //!
-//! The `procedure` makes a `pass` over the trace, with some `warming`, whose `counts` give `phases` and a `sample`. An
-//! `ipc_profile` has other phases, and `dynamic` other units. `live` stores the units for other designs, and `regions`
-//! picks some for workloads.
+//! The `procedure` makes a `pass` over the trace, with some `warming`, whose `counts` give `phases` and a `sample`. A
+//! second pass measures the `bias` of the first. An `ipc_profile` has other phases, and `dynamic` other units.
+//! `live` stores the units for other designs, and `regions` picks some for workloads.
 
+mod bias;
 mod counts;
 mod dynamic;
 mod ipc_profile;

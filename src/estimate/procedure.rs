@@ -1,6 +1,7 @@
 //! The thesis's procedure (3.3.1): a first sample, and if that misses the target, a second of the
 //! size that the first shows to be right.
 
+use super::bias::LongWindows;
 use super::ipc_profile::IpcProfile;
 use super::pass::Pass;
 use super::phases::{Intervals, PhaseBasis, Phases, USUAL_INTERVALS};
@@ -48,6 +49,9 @@ impl Procedure<'_> {
             return self.whole("the trace is too short for sampling to pay");
         };
         while !self.target.is_met_by(&sample) && sample.rounds.len() < MAX_ROUNDS {
+            if (0..self.machines.len()).any(|design| self.target.variance(&sample, design) == 0.0) {
+                return self.whole("the bias of warming is too uncertain for the target");
+            }
             let units = sample.phases.sampler(&self.shortfall(&sample))(&mut generator);
             if (sample.units.len() + units.len()) as u64 > self.max_units() {
                 return self.whole("the target needs so many units that sampling would not pay");
@@ -83,7 +87,21 @@ impl Procedure<'_> {
             return Ok(None);
         }
         let intervals = self.intervals_for(size);
+        if self.warming == Warming::Full {
+            return self.sample_with_bias(intervals, &units, generator).map(Some);
+        }
         Ok(Some(self.sample_of(intervals, &units, &self.passes(intervals, Some(&units))?, Origin::Trace)))
+    }
+
+    fn sample_with_bias(&self, intervals: Intervals, units: &[u64], generator: &mut Generator) -> Result<Sample> {
+        let windows = LongWindows::draw(self.subject, units, generator);
+        let (long, progress) = (windows.units(units), self.progress(2));
+        let passes = |units: &[u64]| self.passes_with(intervals, Some(units), &progress);
+        let (sampled, detailed) = rayon::join(|| passes(units), || passes(&long));
+        let (sampled, detailed) = (sampled?, detailed?);
+        let mut sample = self.sample_of(intervals, units, &sampled, Origin::Trace);
+        sample.count_work(&detailed[0]);
+        Ok(Sample { bias: windows.compare([(units, &sampled), (&long, &detailed)]), ..sample })
     }
 
     fn intervals_for(&self, size: u64) -> Intervals {
@@ -99,9 +117,16 @@ impl Procedure<'_> {
 
     /// Of these units, or of all.
     pub(super) fn passes(&self, intervals: Intervals, units: Option<&[u64]>) -> Result<Vec<Pass>> {
+        self.passes_with(intervals, units, &self.progress(1))
+    }
+
+    fn progress(&self, passes: u64) -> Progress {
+        Progress::new("simulating", Some(passes * self.subject.instructions * self.machines.len() as u64))
+    }
+
+    fn passes_with(&self, intervals: Intervals, units: Option<&[u64]>, progress: &Progress) -> Result<Vec<Pass>> {
         let visits = units.map(|units| self.warming.visits(self.subject, units)).transpose()?;
-        let progress = Progress::new("simulating", Some(self.subject.instructions * self.machines.len() as u64));
-        let pass = |machine: &&Machine| Pass::new(self.subject, machine, intervals, visits.as_deref(), &progress);
+        let pass = |machine: &&Machine| Pass::new(self.subject, machine, intervals, visits.as_deref(), progress);
         self.machines.par_iter().with_max_len(1).map(pass).collect()
     }
 

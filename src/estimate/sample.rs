@@ -1,6 +1,7 @@
 //! Measured units, and what follows from them for the whole program.
 
 use super::UNIT;
+use super::bias::Bias;
 use super::counts::{Counts, Figure};
 use super::pass::Pass;
 use super::phases::Phases;
@@ -39,6 +40,9 @@ pub struct Sample {
     pub instructions: u64,
     pub phases: Phases,
     pub units: Vec<Unit>,
+    pub bias: Bias,
+    /// For points of a library: by what share their cycles must be corrected.
+    pub library_correction: Estimate,
     /// The units of each successive sample.
     pub rounds: Vec<usize>,
     /// For one design: in detail, and in functional warming.
@@ -74,8 +78,18 @@ pub(super) fn strata_of_sizes(
 impl Sample {
     /// With no units yet.
     pub(super) fn new(origin: Origin, instructions: u64, phases: Phases) -> Self {
-        let (units, rounds) = Default::default();
-        Self { origin, instructions, phases, units, rounds, detailed_instructions: 0, warmed_instructions: 0 }
+        let ((units, rounds, bias), library_correction) = (Default::default(), Estimate::exact(0.0));
+        Self {
+            origin,
+            instructions,
+            phases,
+            units,
+            bias,
+            library_correction,
+            rounds,
+            detailed_instructions: 0,
+            warmed_instructions: 0,
+        }
     }
 
     /// Takes a pass for each design. A unit that two samples drew counts once.
@@ -88,8 +102,12 @@ impl Sample {
         self.units.sort_by_key(|unit| unit.number);
         self.units.dedup_by_key(|unit| unit.number);
         self.rounds.push(units.len());
-        self.detailed_instructions += passes[0].detailed_instructions;
-        self.warmed_instructions += passes[0].warmed_instructions;
+        self.count_work(&passes[0]);
+    }
+
+    pub(super) fn count_work(&mut self, pass: &Pass) {
+        self.detailed_instructions += pass.detailed_instructions;
+        self.warmed_instructions += pass.warmed_instructions;
     }
 
     pub fn designs(&self) -> usize {
@@ -125,8 +143,20 @@ impl Sample {
         Some(apart / variance(self.difference(design))).filter(|gain| gain.is_finite())
     }
 
+    /// What is added to the units' own estimate for the bias of warming.
+    pub(super) fn correction(&self, design: usize, figure: Figure) -> Estimate {
+        let value = |counts: &[Counts]| counts[design][figure] as f64;
+        self.bias.correction(value, self.sampled(&self.units, figure, value).mean)
+    }
+
     /// `value` is a count, of which the library's `figure` is a good predictor.
     fn estimate_from(&self, units: &[Unit], figure: Figure, value: impl Fn(&[Counts]) -> f64) -> Estimate {
+        let sampled = self.sampled(units, figure, &value);
+        let of_library = self.library_correction.times(if figure == Figure::Cycles { sampled.mean } else { 0.0 });
+        sampled.plus(self.bias.correction(value, sampled.mean)).plus(of_library)
+    }
+
+    fn sampled(&self, units: &[Unit], figure: Figure, value: impl Fn(&[Counts]) -> f64) -> Estimate {
         let rate = |unit: &Unit| value(&unit.counts) / UNIT as f64;
         let stratified = || Estimate::of(&strata(&self.phases, units.iter().map(|unit| (unit.number, rate(unit)))));
         match &self.origin {

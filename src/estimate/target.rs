@@ -21,11 +21,12 @@ impl Target {
         cpis.into_iter().all(|cpi| cpi.margin(self.confidence) <= self.error * cpi.mean)
     }
 
-    /// The variance that a design's estimate should have, from what it has now.
+    /// The variance that a design's sample should have, from what it has now. The bias takes its part first.
     pub(super) fn variance(self, sample: &Sample, design: usize) -> f64 {
         let cpi = sample.estimate(design, Figure::Cycles);
         let quantile = if cpi.standard_error > 0.0 { cpi.margin(self.confidence) / cpi.standard_error } else { 1.0 };
-        (AIM * self.error * cpi.mean / quantile).powi(2)
+        let (allowed, bias) = (AIM * self.error * cpi.mean / quantile, sample.correction(design, Figure::Cycles));
+        (allowed.powi(2) - bias.standard_error.powi(2)).max(0.0)
     }
 
     /// The most that the estimate of this CPI may have, from a large sample.

@@ -79,7 +79,9 @@ impl Check {
         same.iter().for_each(|&unit| wanted[phases.of_unit(unit)] += 1);
         let others: Option<Vec<Estimate>> = matches!(sample.origin, Origin::Trace).then(|| {
             let draw = phases.sampler(&wanted);
-            (0..REDRAWS).map(|_| from_full(&draw(&mut generator), 1.0 + warming_bias)).collect()
+            let correction = sample.correction(0, figure);
+            let allowance = correction.plus(Estimate::exact(-correction.mean));
+            (0..REDRAWS).map(|_| from_full(&draw(&mut generator), 1.0 + warming_bias).plus(allowance)).collect()
         });
         let mean = |of: &dyn Fn(&Estimate) -> f64| Some(others.as_ref()?.iter().map(of).sum::<f64>() / REDRAWS as f64);
         Self {

@@ -106,6 +106,29 @@ impl Estimate {
         Self { mean, standard_error: 0.0, freedom: f64::INFINITY }
     }
 
+    pub fn with_spread(mean: f64, standard_error: f64, freedom: f64) -> Self {
+        Self { mean, standard_error, freedom }
+    }
+
+    /// The sum of two that are independent.
+    pub fn plus(self, other: Self) -> Self {
+        let (mean, standard_error) = (self.mean + other.mean, self.standard_error.hypot(other.standard_error));
+        let share = |part: Self| (part.standard_error / standard_error).powi(4) / part.freedom;
+        match other.standard_error > 0.0 && standard_error.is_finite() {
+            true => Self { mean, standard_error, freedom: (share(self) + share(other)).recip() },
+            false => Self { mean, ..self },
+        }
+    }
+
+    /// For an error that is allowed for, and not corrected: around zero, and wide enough to hold it.
+    pub fn as_spread(self) -> Self {
+        Self { mean: 0.0, standard_error: self.standard_error.hypot(self.mean), ..self }
+    }
+
+    pub fn times(self, factor: f64) -> Self {
+        Self { mean: self.mean * factor, standard_error: self.standard_error * factor.abs(), ..self }
+    }
+
     pub fn without_interval(self) -> Self {
         Self { standard_error: f64::NAN, freedom: 0.0, ..self }
     }
@@ -198,6 +221,12 @@ impl Speedup {
             Estimate { mean: (throughputs.candidate / throughputs.baseline).ln(), ..Estimate::of(&contributions) };
         let skewness = Moments::of(contributions.iter().flat_map(|stratum| stratum.values.iter().copied())).skewness;
         Self { logarithm, throughputs, skewness }
+    }
+
+    /// With the simulator's error in its logarithm.
+    pub fn corrected(self, error: Estimate) -> Self {
+        let throughputs = Pair { candidate: self.throughputs.candidate * error.mean.exp(), ..self.throughputs };
+        Self { logarithm: self.logarithm.plus(error), throughputs, ..self }
     }
 
     pub fn interval(&self, level: f64) -> Interval {

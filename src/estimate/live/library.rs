@@ -12,10 +12,11 @@ use super::scope::Scope;
 use super::stacks::SizeRange;
 use crate::base::host::memory;
 use crate::base::io::blocks::{BlockFile, BlockWriter, Signature};
-use crate::base::{AtomicFile, Error, Progress, Result, console};
+use crate::base::{AtomicFile, Error, Progress, Result};
 use crate::config::Machine;
 use crate::energy::Energies;
 use crate::stats::error::relative_error;
+use crate::stats::estimate::Estimate;
 use crate::stats::{Generator, systematic};
 use rand::SeedableRng;
 use rand::seq::SliceRandom;
@@ -36,7 +37,6 @@ const MIN_TRUSTED: usize = 500;
 const SPOT_CHECKS: usize = 8;
 /// A library is sized for this share of the target's variance, and leaves the rest to the step to another design.
 const OWN_VARIANCE: f64 = 0.7;
-const WORST_BIAS: f64 = 0.02;
 
 #[derive(Serialize, Deserialize)]
 pub struct Header {
@@ -48,6 +48,9 @@ pub struct Header {
     seed: u64,
     /// On that machine: the CPI from these points against that from the trace.
     pub bias: f64,
+    /// The standard error that warming left in the latter, as a share of it.
+    #[serde(default)]
+    warming_error: f64,
     phases: Phases,
     /// Each point's unit, and what it gave on that machine.
     results: Vec<(u64, StoredCounts)>,
@@ -119,6 +122,8 @@ impl<'a> LibraryWriter<'a> {
             headroom: self.scope.headroom,
             seed: subject.seed,
             bias: bias(sample, &results),
+            warming_error: sample.correction(0, Figure::Cycles).standard_error
+                / sample.estimate(0, Figure::Cycles).mean,
             phases: sample.phases.clone(),
             results: results.into_iter().map(|(unit, counts)| (unit, counts.stored())).collect(),
         };
@@ -148,7 +153,8 @@ fn bias(sample: &Sample, results: &[(u64, Counts)]) -> f64 {
     };
     let [live, warmed] =
         results.iter().filter_map(pair).fold([1.0; 2], |sum, next| [sum[0] + next[0], sum[1] + next[1]]);
-    relative_error(live, warmed)
+    let (cpi, correction) = (sample.estimate(0, Figure::Cycles).mean, sample.correction(0, Figure::Cycles).mean);
+    relative_error(live, warmed * cpi / (cpi - correction))
 }
 
 pub struct Library {
@@ -174,13 +180,10 @@ impl Library {
                 && header.phases.are_sound()
                 && header.phases.intervals.units <= header.instructions / UNIT
                 && header.headroom <= 64
+                && header.bias > -1.0
         };
         let header =
             header.filter(is_sound).ok_or_else(|| Error::damaged(&file.name, "its last block is malformed"))?;
-        if header.bias.abs() > WORST_BIAS {
-            let (name, percent) = (&file.name, 100.0 * header.bias);
-            console::warn(format!("{name}: on its own machine, its CPI is {percent:+.1}% off that from the trace"));
-        }
         let machine = Machine::from_stored(&file.name, &header.machine)?;
         check_scope(&machine, header.headroom)
             .map_err(|_| Error::damaged(&file.name, "no library has such a machine"))?;
@@ -211,6 +214,7 @@ impl Library {
         let progress = Progress::new("live points", None);
         let origin = Origin::Library(self.stored_results(&order, energies)?);
         let mut sample = Sample::new(origin, self.header.instructions, self.header.phases.clone());
+        sample.library_correction = self.correction(machines);
         for batch in order.chunks(BATCH) {
             let results: Vec<_> = batch.par_iter().map(|&point| self.simulate(point, machines, energies)).collect();
             for result in results {
@@ -224,6 +228,13 @@ impl Library {
             }
         }
         Ok(Sample { rounds: vec![sample.units.len()], ..sample })
+    }
+
+    /// On another machine its bias may be gone, or twice as large.
+    fn correction(&self, machines: &[&Machine]) -> Estimate {
+        let Header { bias, warming_error, .. } = self.header;
+        let doubt = if machines == [&self.machine] { 0.0 } else { bias / 2.0 };
+        Estimate::with_spread(relative_error(1.0, 1.0 + bias), warming_error.hypot(doubt), f64::INFINITY)
     }
 
     /// `None` if this build simulates the library's machine differently than the one that made it.

@@ -124,7 +124,7 @@ impl LibraryFacts {
         let (llc, bias) = (&self.largest_caches["llc"], signed_percent(self.bias));
         format!(
             "The library has {points} points of {kilobytes:.1} kB, for an LLC of up to {llc}.\n\
-             On its own machine it is {bias} off functional warming, which no interval includes.\n"
+             On its own machine it is {bias} off the trace. Its estimates are corrected for that.\n"
         )
     }
 }

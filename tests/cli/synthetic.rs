@@ -10,7 +10,8 @@ pub struct Op {
     load: u64,
     store: u64,
     taken: bool,
-    code_line: u64,
+    /// From the start of the code.
+    place: u64,
 }
 
 pub fn alu(destination: u8, source: u8) -> Op {
@@ -31,8 +32,17 @@ impl Op {
     }
 
     pub fn in_code_line(self, code_line: u64) -> Self {
-        Self { code_line, ..self }
+        self.at(64 * code_line)
     }
+
+    pub fn at(self, place: u64) -> Self {
+        Self { place, ..self }
+    }
+}
+
+/// It sets the flags that a `branch` reads.
+pub fn compare(source: u8) -> Op {
+    alu(FLAGS, source)
 }
 
 pub fn branch(taken: bool) -> Op {
@@ -48,7 +58,7 @@ pub fn line(index: u64) -> u64 {
 pub fn trace(ops: impl IntoIterator<Item = Op>) -> Vec<u8> {
     let record = |op: Op| {
         let mut record = [0; 64];
-        record[..8].copy_from_slice(&(0x40_0000 + 64 * op.code_line).to_le_bytes());
+        record[..8].copy_from_slice(&(0x40_0000 + op.place).to_le_bytes());
         record[8..14].copy_from_slice(&[0, op.taken.into(), op.destination, 0, op.sources[0], op.sources[1]]);
         record[16..24].copy_from_slice(&op.store.to_le_bytes());
         record[32..40].copy_from_slice(&op.load.to_le_bytes());

@@ -49,8 +49,10 @@ impl Badco {
         serde_json::from_slice(&output_of(&mut self.command(command, files, options))).unwrap()
     }
 
+    /// On the model engine, unless `options` name another.
     pub fn run(&self, traces: &[&str], options: &str) -> Value {
-        self.json("run", traces, &format!("--no-solo {options}"))
+        let engine = if options.contains("--engine") { "" } else { "--engine model" };
+        self.json("run", traces, &format!("--no-solo {engine} {options}"))
     }
 
     /// The best of some runs. Building and loading the model are not part of the time.

@@ -4,7 +4,7 @@ use super::options::{MachineOptions, positive_count, programs};
 use crate::base::io::overwrite;
 use crate::base::{Result, atomic, console};
 use crate::config::CoreConfig;
-use crate::model::{Method, Model, builders, distrust};
+use crate::model::{Method, Model, builders};
 use crate::report::models::{Built, ModelsReport};
 use crate::trace::regions::{self, Region};
 use crate::trace::{TraceFile, program_name};
@@ -99,7 +99,6 @@ fn model_of_region(name: &str, number: usize) -> PathBuf {
 
 fn save(model: &Model, path: &Path) -> Result<Built> {
     model.save(path)?;
-    let error = model.checked_error(model.header.totals.instructions);
-    error.and_then(|error| distrust(&model.header.trace.name, error)).into_iter().for_each(console::warn);
+    model.whole_check().and_then(|check| check.warning(&model.header.trace.name)).into_iter().for_each(console::warn);
     Ok(Built::new(path, model))
 }

@@ -2,6 +2,7 @@
 
 use crate::base::Result;
 use crate::report::study::sweep::SweepReport;
+use crate::study::audit::AuditSummary;
 use crate::study::comparison::Comparison;
 use crate::study::energy::DesignEnergy;
 use crate::study::program_table::{Grouping, ProgramTable};
@@ -14,6 +15,7 @@ use std::path::Path;
 pub fn conclude(study: &Path, report: &mut SweepReport, seed: u64) -> Result<()> {
     let results = results::load_priced(&[study.to_owned()], &[], None, None)?;
     report.energy = DesignEnergy::of_all(&results);
+    report.audit = AuditSummary::new(&results, &results.designs[0], results.usual_metric(), LEVEL);
     if let Ok(comparison) = Comparison::choose(&results, None, None, results.usual_metric()) {
         report.ranking = Ranking::new(&comparison, LEVEL, seed).ok();
         report.speedups = Some(ProgramTable::of_speedups(&results, comparison.baseline, &Grouping::default()));

@@ -43,7 +43,7 @@ impl Arguments {
             (None, None) => {
                 let (designs, cores) = (self.comparison.designs(), self.comparison.cores);
                 let results = results::load_priced(&self.results, &designs, cores, self.energy.read()?)?;
-                Verdict::of_sample(&self.comparison.comparison(&results)?, self.comparison.standards(&results), seed)?
+                Verdict::of_sample(&self.comparison.comparison(&results)?, self.comparison.standards(), seed)?
             }
         };
         verdict.warnings.iter().for_each(console::warn);
@@ -59,6 +59,6 @@ impl Arguments {
         let results = results::load_priced(&self.results, &[baseline, candidate], cores, self.energy.read()?)?;
         let designs = [results.design("--baseline", baseline)?, results.design("--candidate", candidate)?];
         let metric = options.metric.unwrap_or(picks.metric);
-        Verdict::of_picks(&picks, &results, designs, metric, options.standards(&results))
+        Verdict::of_picks(&picks, &results, designs, metric, options.standards())
     }
 }

@@ -117,7 +117,7 @@ fn model_facts(model: &Model) -> Facts {
         .with("trace", &header.trace)
         .with_fields(header.totals)
         .with("bytes", model.bytes())
-        .with("model_error", model.checked_error(header.totals.instructions))
+        .with("model_error", model.whole_check().map(|check| check.error))
         .with("core", model.core.preset_name().unwrap_or("custom"))
         .with("machine", &model.core)
 }

@@ -55,7 +55,7 @@ impl Arguments {
     fn study_page(&self, seed: u64) -> Result<Page> {
         let results = self.comparison.load(&self.results)?;
         let comparison = self.comparison.comparison(&results)?;
-        let verdict = Verdict::of_sample(&comparison, self.comparison.standards(&results), seed)?;
+        let verdict = Verdict::of_sample(&comparison, self.comparison.standards(), seed)?;
         let sampler = self.strata.sampler(&comparison, &self.comparison)?;
         let size = comparison.workloads.len().min(self.size as usize);
         let plan = sampler.plan(Method::Optimal, size)?;

@@ -4,7 +4,7 @@ use super::options::{EnergyOptions, MachineOptions, SimulationOptions, StopOptio
 use crate::base::io::overwrite;
 use crate::base::{AtomicFile, Result, console, ensure};
 use crate::config::Machine;
-use crate::engine::{Engine, Preparation, Program, Window, footprint, threads, warmup};
+use crate::engine::{Engine, Preparation, Program, Trial, Window, footprint, threads, warmup};
 use crate::model::Method;
 use crate::module;
 use crate::report::run::{RunReport, champsim};
@@ -86,8 +86,8 @@ impl Arguments {
         let log = self.dram_log.as_deref().map(|path| create_log(path, &machine)).transpose()?;
         module::compile(&machine, paths.len())?;
         let window = self.simulation.window.window(&paths, &[&machine], paths.len())?;
-        let (programs, placement) = self.prepare(&paths, &machine, engine, window)?;
-        programs.iter().for_each(Program::warn_if_untrustworthy);
+        let (programs, placement) = self.prepare(&paths, &machine, engine, window, seed)?;
+        programs.iter().flat_map(Program::warnings).for_each(console::warn);
         let probes = Probes { belady: self.belady, dram_commands: log.is_some() };
         let mix = Mix {
             machine: &machine,
@@ -134,6 +134,7 @@ impl Arguments {
         machine: &Machine,
         engine: Engine,
         window: Window,
+        seed: u64,
     ) -> Result<(Vec<Program>, Vec<usize>)> {
         let kinds = machine.core_kinds();
         let kind_of = |core: usize| kinds.iter().position(|kind| *kind == kinds[core % kinds.len()]).unwrap_or(0);
@@ -145,7 +146,9 @@ impl Arguments {
             let paths: Vec<PathBuf> = alike.iter().map(|&(_, path)| path.clone()).collect();
             let core = &kinds[alike[0].0];
             let method = self.simulation.method.unwrap_or_else(|| Method::for_cores([core]));
-            programs.extend(Preparation { engine, method, window }.prepare(core, &paths)?);
+            let machines = &[Machine { core: core.clone(), uncore: machine.uncore.clone(), cores: Vec::new() }];
+            programs
+                .extend(Preparation::among(Trial { machines, seed }, engine, method, window).prepare(core, &paths)?);
         }
         Ok((programs, wanted.iter().filter_map(|core| distinct.iter().position(|known| known == core)).collect()))
     }

@@ -6,11 +6,12 @@ use super::options::{
     EnergyOptions, MachineOptions, SimulationOptions, StopOptions, Warmup, core_count, designs, parse_positive_share,
     programs,
 };
+use crate::base::ui::quantity::parse_share;
 use crate::base::ui::shell;
 use crate::base::{Error, Result, atomic, console, ensure, format_count};
 use crate::config::{Design, MAX_CORES, Machine, Override};
 use crate::engine::threads;
-use crate::engine::{Window, footprint};
+use crate::engine::{Engine, Window, footprint};
 use crate::model::Method;
 use crate::report::study::sweep::{SweepHost, SweepReport};
 use crate::stats::population::{Population, Workload};
@@ -53,6 +54,9 @@ pub struct Arguments {
     /// Draw workloads only until every design's 95% interval against the first is this narrow, plus or minus
     #[arg(long, value_name = "SHARE", value_parser = parse_positive_share, conflicts_with_all = ["dry_run", "shard", "slurm"])]
     until: Option<f64>,
+    /// The share of the work that goes to measuring the error against the detailed engine; 0 turns that off
+    #[arg(long, value_name = "SHARE", default_value = "20%", value_parser = parse_audit_share)]
+    audit: f64,
     /// Only count the runs and estimate their time
     #[arg(long)]
     dry_run: bool,
@@ -90,6 +94,10 @@ struct ClusterOptions {
     /// Submit, or show the job's state, and return at once
     #[arg(long, requires = "slurm")]
     detach: bool,
+}
+
+fn parse_audit_share(text: &str) -> std::result::Result<f64, String> {
+    parse_share(text).and_then(|share| if share == 0.0 { Ok(share) } else { parse_positive_share(text) })
 }
 
 fn own_path() -> Result<PathBuf> {
@@ -136,13 +144,14 @@ impl Arguments {
             ranking: None,
             speedups: None,
             energy: Vec::new(),
-            spot_check: None,
+            audit: None,
             placement_noise: Vec::new(),
             host,
         };
         if self.dry_run {
             let pending = sweep.pending(self.cluster.shard.unwrap_or(Shard::WHOLE))?;
-            report.host.estimated_seconds = Some(sweep.estimate(&pending)? / report.host.threads as f64);
+            let audited = if sweep.has_reference() { 1.0 - self.audit } else { 1.0 };
+            report.host.estimated_seconds = Some(sweep.estimate(&pending)? / audited / report.host.threads as f64);
             return Ok(SweepReport { missing_runs: pending.len(), ..report });
         }
         sweep.check_memory()?;
@@ -150,7 +159,7 @@ impl Arguments {
         console::on_interrupt("interrupted; the finished runs are kept, and the same command goes on from them");
         let started = Instant::now();
         let made = match until {
-            Some(target) => sweep.execute_until(mixes, target),
+            Some(target) => sweep.execute_until(mixes, target, self.audit),
             None => self.cluster.execute(&sweep).map(|made| (made, workloads)),
         };
         report.host.seconds = started.elapsed().as_secs_f64();
@@ -159,10 +168,9 @@ impl Arguments {
         ((report.new_runs, report.workloads), (report.missing_runs, report.placement_noise)) = (made?, gathered?);
         report.runs = sweep.runs();
         if report.missing_runs == 0 {
+            self.cluster.audit(&mut sweep, self.audit)?;
+            report.host.seconds = started.elapsed().as_secs_f64();
             conclude(&sweep.study.folder, &mut report, seed)?;
-            if self.cluster.shard.is_none() {
-                report.spot_check = sweep.spot_check()?;
-            }
         }
         Ok(report)
     }
@@ -263,7 +271,15 @@ impl Arguments {
         )?;
         let machines = Vec::from_iter(designs.iter().map(|design| &design.machine));
         self.require_felt(paths, &designs, stored.as_ref())?;
-        let engine = self.simulation.engine(&machines, self.machine.named_keys(&designs))?;
+        let engine = match self.simulation.engine(&machines, self.machine.named_keys(&designs))? {
+            // A study on the model engine goes on as it was.
+            Engine::Auto if self.simulation.engine.is_none() => stored
+                .as_ref()
+                .map(|study| study.settings.engine)
+                .filter(|&own| own == Engine::Model)
+                .unwrap_or_default(),
+            engine => engine,
+        };
         if paths.iter().any(|path| is_threaded(path)) {
             self.simulation.check_for_threads(stop)?;
             designs.iter().try_for_each(|design| threads::check_machine(&design.machine, engine))?;
@@ -289,7 +305,7 @@ impl Arguments {
                 name: program_name(path),
                 path: absolute.display().to_string(),
                 digest: digest_of(path)?,
-                model_error: None,
+                ..ProgramEntry::default()
             })
         };
         let command = format!("badco {}", shell::join(&own_arguments()));
@@ -303,6 +319,7 @@ impl Arguments {
                 _ => programs::expand_to_files(&self.programs)?.len(),
             },
             planned_runs: 0,
+            audit_divisor: 0,
             commands: Vec::from_iter(
                 (!self.cluster.is_task()).then(|| (command, env!("CARGO_PKG_VERSION").to_owned())),
             ),
@@ -331,8 +348,21 @@ impl ClusterOptions {
             return sweep.execute(self.shard.unwrap_or(Shard::WHOLE));
         }
         let before = sweep.pending(Shard::WHOLE)?.len();
-        let command = [vec![own_path()?.to_string_lossy().into_owned()], own_arguments()].concat();
-        Slurm { sweep, command, tasks: self.tasks, sbatch_options: &self.sbatch }.drive(!self.detach)?;
+        self.drive(sweep)?;
         Ok(before.saturating_sub(sweep.pending(Shard::WHOLE)?.len()))
+    }
+
+    /// The audit follows from all runs. So it falls to the shard that ends last, or to a second job array.
+    fn audit(&self, sweep: &mut Sweep, share: f64) -> Result<()> {
+        sweep.plan_audit(share)?;
+        match self.shard {
+            None if self.slurm => self.drive(sweep),
+            shard => sweep.execute_audit(shard.filter(|_| self.slurm).unwrap_or(Shard::WHOLE)),
+        }
+    }
+
+    fn drive(&self, sweep: &Sweep) -> Result<()> {
+        let command = [vec![own_path()?.to_string_lossy().into_owned()], own_arguments()].concat();
+        Slurm { sweep, command, tasks: self.tasks, sbatch_options: &self.sbatch }.drive(!self.detach)
     }
 }

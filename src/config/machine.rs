@@ -293,6 +293,22 @@ impl Machine {
         self.caches().any(|(_, cache)| cache.has_modules())
     }
 
+    /// With these built-in ones in their place.
+    pub fn without_modules(&self, policy: &str, prefetcher: &str) -> Self {
+        let mut machine = self.clone();
+        let Self { core, cores, uncore } = &mut machine;
+        let l1s = cores.iter_mut().chain([core]).flat_map(|core| [&mut core.l1i, &mut core.l1d.cache]);
+        for cache in l1s.chain([&mut uncore.l2.cache, &mut uncore.llc.level.cache]) {
+            if super::modules::is_module(&cache.policy) {
+                cache.policy = policy.to_owned();
+            }
+            if cache.has_modules() {
+                cache.prefetch = prefetcher.to_owned();
+            }
+        }
+        machine
+    }
+
     /// For the work that has no process of its own in which modules could run.
     pub fn refuse_modules(&self, work: &str) -> Result<()> {
         let remedy =

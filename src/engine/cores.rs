@@ -24,7 +24,7 @@ impl Program {
         match &self.source {
             Source::Model(model) => Code::Model(model),
             Source::Trace(trace) => Code::Traces(Traces::of_program(trace)),
-            Source::Threads(threaded) if threaded.models.is_empty() => {
+            Source::Threads(threaded) if self.engine == Engine::Detailed => {
                 Code::Traces(Traces::of_threads(&threaded.program))
             }
             Source::Threads(threaded) => Code::ThreadModels(ThreadModels::new(&threaded.models, &self.core)),

@@ -71,7 +71,7 @@ impl NamedProgram {
             }
             false => Source::Trace(TraceFile::open(&file, u64::MAX)?),
         };
-        Ok(Program { core, name, warmup, instructions, engine, source })
+        Ok(Program { core, name, warmup, instructions, engine, source, trace: None, check: None, trial_error: None })
     }
 }
 

@@ -3,15 +3,19 @@
 //! A `run` of some `program`s is driven by the `clock`, which finds the next of its `cores` in the `wake_queue`, until
 //! its `stop` rule holds. Each program is a `process`, with a `meter` and one or more `threads`. `regions`, `repeats`,
 //! `fame` and `warmup` are made of several runs, and a run with modules is `isolated`. `solo` is one detailed core for
-//! those who steer it themselves.
+//! those who steer it themselves. Before all that, the `preparation` of a program makes the `choice` of its engine,
+//! for which its model gets a `trial` on `excerpts`.
 
+pub mod choice;
 mod clock;
 mod cores;
+mod excerpts;
 mod fame;
 pub mod footprint;
 mod isolated;
 mod kind;
 mod meter;
+mod preparation;
 mod process;
 mod program;
 #[cfg(test)]
@@ -24,16 +28,19 @@ mod stop;
 #[cfg(test)]
 mod tests;
 pub mod threads;
+mod trial;
 mod wake_queue;
 pub mod warmup;
 
 pub use isolated::RunJob;
 pub use kind::Engine;
 pub use meter::{Measurement, Reading};
-pub use program::{Preparation, Program, Window};
+pub use preparation::Preparation;
+pub use program::{Program, Window};
 pub use run::{Outcome, Run};
 pub use solo::Solo;
 pub use stop::{Ending, StopRule};
+pub use trial::Trial;
 
 use crate::base::host::memory;
 use crate::base::{Error, Progress, Result, console};

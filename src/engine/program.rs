@@ -1,16 +1,13 @@
-//! From what the user names (a model, a trace, a folder) to something that a core can run.
+//! A program as a core can run it, and the window of it that is measured.
 
 use super::kind::Engine;
 use super::threads::Threaded;
 use crate::base::{Error, Result, console, format_count};
-use crate::config::{CoreConfig, Simulator};
-use crate::model::{self, Method, Model};
-use crate::trace::regions::{self, Region};
-use crate::trace::threads::{self, Threads};
-use crate::trace::{TraceCounts, TraceFile, program_name};
-use rayon::prelude::*;
+use crate::config::CoreConfig;
+use crate::model::{Check, Method, Model};
+use crate::trace::TraceFile;
 use serde::{Deserialize, Serialize};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::Arc;
 
 /// The instructions of each program that are measured. They are the same in every run.
@@ -63,9 +60,15 @@ pub struct Program {
     pub name: String,
     pub warmup: u64,
     pub instructions: u64,
+    /// Never `Auto`.
     pub engine: Engine,
-    pub(super) core: CoreConfig,
+    pub core: CoreConfig,
     pub(super) source: Source,
+    /// The instructions that its model was built from, if they are at hand.
+    pub(super) trace: Option<TraceFile>,
+    /// Of its model, or of the last that was rejected.
+    pub(super) check: Option<Check>,
+    pub(super) trial_error: Option<f64>,
 }
 
 impl Program {
@@ -77,6 +80,9 @@ impl Program {
             engine: Engine::Detailed,
             core: core.clone(),
             source: Source::Trace(trace.clone()),
+            trace: None,
+            check: None,
+            trial_error: None,
         }
     }
 
@@ -99,15 +105,35 @@ impl Program {
         if let Source::Threads(threaded) = &self.source { threaded.instructions } else { self.length() }
     }
 
-    /// The CPI error that its model showed when it was built.
+    /// The CPI error that its model showed for its window.
     pub fn model_error(&self) -> Option<f64> {
+        self.error_by(|part| part.check.map(|check| check.error))
+    }
+
+    /// In the speedup between any two of the designs, if it was tried on all of them.
+    pub fn trial_error(&self) -> Option<f64> {
+        self.error_by(|part| part.trial_error)
+    }
+
+    fn error_by(&self, of_part: fn(&Self) -> Option<f64>) -> Option<f64> {
         match &self.source {
-            Source::Model(model) => model.checked_error(self.length()),
-            Source::Trace(_) | Source::Threads(_) => None,
+            _ if self.engine == Engine::Detailed => None,
             Source::Regions(regions) => {
-                regions.iter().map(|(weight, region)| Some(weight * region.model_error()?)).sum()
+                let replayed = regions.iter().filter(|(_, region)| region.engine != Engine::Detailed);
+                replayed.map(|(weight, region)| Some(weight * of_part(region)?)).sum()
             }
+            _ => of_part(self),
         }
+    }
+
+    /// The kind of model that each of its parts runs on, or `detailed`.
+    pub fn basis(&self) -> String {
+        let of_part = |part: &Self| match &part.source {
+            _ if part.engine == Engine::Detailed => "detailed".to_owned(),
+            Source::Model(model) => model.header.method.name(),
+            _ => Method::Live.name(),
+        };
+        Vec::from_iter(self.parts().into_iter().map(of_part)).join(" ")
     }
 
     /// Its regions, or else itself.
@@ -118,166 +144,55 @@ impl Program {
         }
     }
 
-    pub fn warn_if_untrustworthy(&self) {
-        self.model_error().and_then(|error| model::distrust(&self.name, error)).into_iter().for_each(console::warn);
+    /// Of the models that it runs on although they failed their checks.
+    pub fn warnings(&self) -> Vec<String> {
+        let replayed = self.parts().into_iter().filter(|part| part.engine != Engine::Detailed);
+        replayed.filter_map(|part| part.check?.warning(&part.name)).collect()
     }
 
-    /// The same, on another engine that replays models.
-    pub fn on(&self, engine: Engine) -> Self {
-        match &self.source {
-            Source::Regions(regions) => Self::of_regions(
-                &self.name,
-                regions.iter().map(|(weight, region)| (*weight, region.on(engine))).collect(),
-            ),
-            _ => Self { engine, ..self.clone() },
-        }
+    /// The same on the most exact engine that it can have: one without instructions keeps its model.
+    pub fn reference(&self) -> Self {
+        self.each_part(|part| match (&part.source, &part.trace) {
+            (_, Some(trace)) => Self { engine: Engine::Detailed, source: Source::Trace(trace.clone()), ..part.clone() },
+            (Source::Model(_), None) => Self { engine: Engine::Model, ..part.clone() },
+            _ => Self { engine: Engine::Detailed, ..part.clone() },
+        })
+    }
+
+    /// Whether that is another engine than its own.
+    pub fn has_reference(&self) -> bool {
+        self.reference().engine != self.engine
     }
 
     /// Its first instructions only, for a quick trial.
     pub fn shortened(&self, limit: u64) -> Self {
+        self.each_part(|part| Self { warmup: 0, instructions: part.length().min(limit), ..part.clone() })
+    }
+
+    fn each_part(&self, change: impl Fn(&Self) -> Self) -> Self {
         match &self.source {
-            Source::Regions(regions) => Self::of_regions(
-                &self.name,
-                regions.iter().map(|(weight, region)| (*weight, region.shortened(limit))).collect(),
-            ),
-            _ => Self { warmup: 0, instructions: self.length().min(limit), ..self.clone() },
+            Source::Regions(regions) => {
+                Self::of_regions(&self.name, regions.iter().map(|(weight, region)| (*weight, change(region))).collect())
+            }
+            _ => change(self),
         }
     }
 
-    fn of_regions(name: &str, regions: Vec<(f64, Self)>) -> Self {
+    /// It counts as detailed only if all of them are.
+    pub(super) fn of_regions(name: &str, regions: Vec<(f64, Self)>) -> Self {
         let sum = |count: fn(&Self) -> u64| regions.iter().map(|(_, region)| count(region)).sum();
         let (warmup, instructions) = (sum(|region| region.warmup), sum(|region| region.instructions));
+        let engine = regions.iter().map(|(_, region)| region.engine).find(|&engine| engine != Engine::Detailed);
         Self {
             name: name.to_owned(),
             warmup,
             instructions,
-            engine: regions[0].1.engine,
+            engine: engine.unwrap_or(Engine::Detailed),
             core: regions[0].1.core.clone(),
             source: Source::Regions(regions),
+            trace: None,
+            check: None,
+            trial_error: None,
         }
-    }
-}
-
-/// How many instructions a window can have, counting no further than `limit`. In a set, that is the
-/// least that a region has after its own warm-up.
-pub(super) fn available(path: &Path, limit: u64) -> Result<u64> {
-    if regions::is_set(path) {
-        let beyond = |region: &Region| {
-            Ok(available(&region.file, limit.saturating_add(region.warmup))?.saturating_sub(region.warmup))
-        };
-        return regions::read(path)?
-            .iter()
-            .try_fold(limit, |least, region| beyond(region).map(|own: u64| own.min(least)));
-    }
-    if threads::is_threaded(path) {
-        return Ok(Threads::open(path)?.instructions().min(limit));
-    }
-    if model::is_model(path) {
-        return Ok(Model::load(path)?.header.totals.instructions.min(limit));
-    }
-    let trace = TraceFile::open(path, limit)?;
-    match trace.misses()? {
-        Some(misses) => Ok(TraceCounts::of_misses(misses)?.instructions.min(limit)),
-        None => trace.length(limit),
-    }
-}
-
-enum Opened {
-    Whole(Source),
-    Regions(Vec<Region>),
-    Threads(Threads),
-}
-
-#[derive(Clone, Copy)]
-pub struct Preparation {
-    pub engine: Engine,
-    pub method: Method,
-    pub window: Window,
-}
-
-impl Preparation {
-    /// The programs for each of these cores. Equal cores share theirs.
-    pub fn prepare_each<'a>(
-        &self,
-        cores: impl Iterator<Item = &'a CoreConfig>,
-        paths: &[PathBuf],
-    ) -> Result<Vec<Arc<Vec<Program>>>> {
-        let mut prepared: Vec<Arc<Vec<Program>>> = Vec::new();
-        for core in cores {
-            let known = prepared.iter().find(|programs| programs[0].core == *core).cloned();
-            prepared.push(known.map_or_else(|| self.prepare(core, paths).map(Arc::new), Ok)?);
-        }
-        Ok(prepared)
-    }
-
-    /// Opens every file before it builds any model, so that a wrong one is named at once.
-    pub fn prepare(&self, core: &CoreConfig, paths: &[PathBuf]) -> Result<Vec<Program>> {
-        Simulator::from(self.engine).check_machine(core)?;
-        let open = |path: &PathBuf| match regions::is_set(path) {
-            true => Ok(Opened::Regions(regions::read(path)?)),
-            false if threads::is_threaded(path) => Threads::open(path).map(Opened::Threads),
-            false => self.open(core, path).map(Opened::Whole),
-        };
-        let opened: Vec<Opened> = paths.iter().map(open).collect::<Result<_>>()?;
-        let finish = |(opened, path): (Opened, &PathBuf)| match opened {
-            Opened::Whole(source) => self.finish(core, source, path),
-            Opened::Regions(regions) => self.finish_regions(core, &regions, path),
-            Opened::Threads(program) => {
-                self.finish(core, Source::Threads(Threaded::new(path, program, core, self.engine)?), path)
-            }
-        };
-        opened.into_par_iter().zip(paths).with_max_len(1).map(finish).collect::<Vec<_>>().into_iter().collect()
-    }
-
-    /// The window counts from the end of each region's own warm-up.
-    fn finish_regions(&self, core: &CoreConfig, regions: &[Region], path: &Path) -> Result<Program> {
-        let prepare = |region: &Region| {
-            let window = Window { warmup: self.window.warmup.saturating_add(region.warmup), ..self.window };
-            let preparation = Self { window, ..*self };
-            Ok((region.weight, preparation.finish(core, preparation.open(core, &region.file)?, &region.file)?))
-        };
-        let prepared: Vec<_> = regions.par_iter().with_max_len(1).map(prepare).collect();
-        Ok(Program::of_regions(&program_name(path), prepared.into_iter().collect::<Result<_>>()?))
-    }
-
-    fn open(&self, core: &CoreConfig, path: &Path) -> Result<Source> {
-        if !model::is_model(path) {
-            return TraceFile::open(path, model::store::span(self.window.end())).map(Source::Trace);
-        }
-        if self.engine == Engine::Detailed {
-            let cause = "this is a model, and the detailed engine needs instructions";
-            return Err(Error::input(path.display(), cause, "give the trace that it was built from"));
-        }
-        let model = Model::load(path)?;
-        model.check_core(path, core)?;
-        model.verify(path)?;
-        Ok(Source::Model(Arc::new(model)))
-    }
-
-    fn finish(&self, core: &CoreConfig, source: Source, path: &Path) -> Result<Program> {
-        let source = match source {
-            Source::Trace(trace) if self.engine != Engine::Detailed => {
-                Source::Model(Arc::new(model::store::cached(&trace, core, self.method, self.window.end())?))
-            }
-            ready => ready,
-        };
-        let available = match &source {
-            Source::Model(model) => model.header.totals.instructions,
-            Source::Trace(trace) => trace.length(self.window.end())?,
-            Source::Threads(threaded) => threaded.instructions,
-            Source::Regions(_) => unreachable!("those are opened in parts"),
-        };
-        if let Source::Model(model) = &source {
-            model.header.method.warn_if_inexact(core);
-        }
-        let instructions = self.window.measured(path, available)?;
-        Ok(Program {
-            name: program_name(path),
-            warmup: self.window.warmup,
-            instructions,
-            engine: self.engine,
-            core: core.clone(),
-            source,
-        })
     }
 }

@@ -57,6 +57,15 @@ impl Ending {
 }
 
 impl StopRule {
+    /// For windows that are so many times shorter.
+    pub fn divided(self, divisor: u64) -> Self {
+        match self {
+            Self::Cycles(cycles) => Self::Cycles(cycles.div_ceil(divisor)),
+            Self::Instructions(threshold) => Self::Instructions(threshold.map(|count| count.div_ceil(divisor))),
+            _ => self,
+        }
+    }
+
     /// `repetitions` gives what `Self::repetitions` returned for each core's program.
     pub fn ending(self, repetitions: impl Iterator<Item = u64>) -> Ending {
         match self {

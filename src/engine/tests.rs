@@ -45,6 +45,9 @@ fn program(path: &Path, machine: &Machine, method: Option<Method>, warmup: u64, 
     };
     Program {
         name: String::new(),
+        trace: None,
+        check: None,
+        trial_error: None,
         warmup,
         instructions,
         engine: if method.is_some() { Engine::Model } else { Engine::Detailed },

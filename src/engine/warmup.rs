@@ -1,8 +1,8 @@
 //! Warm windows: a warm-up that fills the LLC, and the warning for a run that lacked one.
 
 use super::kind::Engine;
-use super::program::{Preparation, Program, Window};
-use super::{Reading, Run};
+use super::program::{Program, Window};
+use super::{Preparation, Reading, Run};
 use crate::base::{Progress, Result, console, format_count};
 use crate::config::{Inclusion, Machine};
 use crate::model::Method;
@@ -29,7 +29,8 @@ pub fn choose(paths: &[PathBuf], machines: &[&Machine], cores: usize, measured: 
         paths.par_iter().with_max_len(1).map(|path| need(path, &machine, cores)).collect::<Result<_>>()?;
     let wanted = round_up(needs.iter().map(|need| need.unwrap_or(HORIZONS[HORIZONS.len() - 1])).max().unwrap_or(0));
     let end = wanted.saturating_add(measured.unwrap_or(wanted));
-    let lengths: Vec<u64> = paths.par_iter().map(|path| super::program::available(path, end)).collect::<Result<_>>()?;
+    let lengths: Vec<u64> =
+        paths.par_iter().map(|path| super::preparation::available(path, end)).collect::<Result<_>>()?;
     let shortest = lengths.into_iter().min().unwrap_or(0);
     let room = measured.and_then(|count| shortest.checked_sub(count)).filter(|&room| room > 0).unwrap_or(shortest / 2);
     let warmup = wanted.min(room);
@@ -55,12 +56,11 @@ fn share(machine: &Machine, cores: usize) -> u64 {
 
 /// Absent if the program ends first. A region's own warm-up counts.
 fn need(path: &Path, machine: &Machine, cores: usize) -> Result<Option<u64>> {
-    let preparation =
-        Preparation { engine: Engine::Model, method: Method::for_cores([&machine.core]), window: Window::default() };
     for horizon in HORIZONS {
-        let available = super::program::available(path, horizon)?;
+        let available = super::preparation::available(path, horizon)?;
         let window = Window { warmup: 0, instructions: Some(available) };
-        let programs = Preparation { window, ..preparation }.prepare(&machine.core, &[path.to_owned()])?;
+        let programs = Preparation::new(Engine::Model, Method::for_cores([&machine.core]), window)
+            .prepare(&machine.core, &[path.to_owned()])?;
         let need = |part: &Program| Ok(warm_at(part, machine, cores)?.map(|count| count.saturating_sub(part.warmup)));
         let needs: Option<Vec<u64>> = programs[0].parts().into_iter().map(need).collect::<Result<_>>()?;
         if needs.is_some() || available < horizon {

@@ -72,8 +72,7 @@ impl Workload {
                 run(&Vec::from_iter(placement.iter().map(|&trace| &programs[trace])))
             }
             Self::Threads(Threaded { path, cores, .. }) => {
-                let preparation =
-                    Preparation { engine: Engine::Detailed, method: Method::Live, window: Window::default() };
+                let preparation = Preparation::new(Engine::Detailed, Method::Live, Window::default());
                 let programs = preparation.prepare(&machine.core, std::slice::from_ref(path))?;
                 run(&vec![&programs[0]; *cores]).map(|(outcome, seconds)| (outcome.joined(), seconds))
             }

@@ -34,9 +34,12 @@ pub struct Header {
     pub core: serde_json::Value,
     #[serde(flatten)]
     pub totals: Totals,
-    /// None for a model that was not built from instructions.
+    /// Those of its check. None for a model that was not built from instructions.
     #[serde(default)]
-    pub checks: Vec<Check>,
+    pub windows: Vec<CheckedWindow>,
+    /// In their place, up to version 2.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub checks: Vec<CheckedStart>,
     #[serde(default)]
     pub counter_columns: Columns,
     /// The length of each section, in words.
@@ -72,10 +75,20 @@ pub struct Totals {
     pub pages: usize,
 }
 
-/// A model keeps one for each power of two that it covers. A run shows the one that fits its
-/// window, and so the same whether or not a longer model was cached.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-pub struct Check {
+pub struct CheckedWindow {
+    /// Its first instruction.
+    pub start: u64,
+    /// The number of the memory that it ran under.
+    pub regime: usize,
+    /// The cycles that it took on each.
+    pub model: u64,
+    pub detailed: u64,
+}
+
+/// The CPI error over the first so many instructions.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct CheckedStart {
     pub instructions: u64,
     pub error: f64,
 }
@@ -117,6 +130,7 @@ impl Model {
             trace,
             core: core.to_stored(),
             totals,
+            windows: Vec::new(),
             checks: Vec::new(),
             counter_columns: Columns::default(),
             sections: lengths,

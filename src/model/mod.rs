@@ -19,7 +19,7 @@ mod requests;
 pub mod store;
 mod verify;
 
-pub use check::distrust;
+pub use check::Check;
 pub use file::{Model, Totals, is_model};
 pub use graph::{OnePassCore, ThreadModels};
 pub use method::Method;

@@ -31,7 +31,7 @@ pub(super) fn model_error_note(Errors { mean, worst }: Errors) -> String {
 impl Built {
     pub fn new(path: &Path, model: &Model) -> Self {
         let (path, totals) = (path.display().to_string(), model.header.totals);
-        let model_error = model.checked_error(totals.instructions);
+        let model_error = model.whole_check().map(|check| check.error);
         Self { path, totals, bytes: model.bytes(), model_error }
     }
 }

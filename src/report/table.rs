@@ -79,9 +79,11 @@ pub fn gain(ratio: f64) -> String {
     if ratio.is_finite() { signed_percent(ratio - 1.0) } else { "unbounded".to_owned() }
 }
 
-pub fn range(interval: &Interval) -> String {
+/// No figure from a model is exact, even if no error of it was seen.
+pub fn range(interval: &Interval, is_modelled: bool) -> String {
     let &Interval { low, high, .. } = interval;
-    if low == high { "exact".to_owned() } else { format!("{} to {}", gain(low), gain(high)) }
+    let point = if is_modelled { "-" } else { "exact" };
+    if low == high { point.to_owned() } else { format!("{} to {}", gain(low), gain(high)) }
 }
 
 /// A count that may be too large for any integer.

@@ -4,6 +4,7 @@
 //! in `strata` or with `control` variates; `confidence` and `ranking` draw the conclusions. `systematic` and `clusters`
 //! sample one program, and `deviations` fits noisy counts.
 
+pub mod audit;
 pub mod clusters;
 pub mod confidence;
 pub mod control;

@@ -1,9 +1,11 @@
 //! Compares many designs at once, on one random sample of workloads.
 
 use super::Generator;
+use super::audit::Audit;
 use super::control::dot;
 use super::estimate::{Estimate, Interval, Pair, Speedup, StratumSample};
 use super::metrics::Metric;
+use super::moments::Moments;
 use rand::RngExt;
 use rand_distr::StandardNormal;
 
@@ -29,13 +31,15 @@ pub struct Sample {
     /// Of the population.
     pub fraction: f64,
     pub metric: Metric,
+    pub audit: Audit,
 }
 
 impl Sample {
     pub fn speedup(&self, design: usize) -> Speedup {
         let pairs = self.throughputs[self.baseline].iter().zip(&self.throughputs[design]);
         let values = pairs.map(|(&baseline, &candidate)| Pair { baseline, candidate }).collect();
-        Speedup::of(self.metric, &[StratumSample { weight: 1.0, fraction: self.fraction, predicted: 0.0, values }])
+        let sample = StratumSample { weight: 1.0, fraction: self.fraction, predicted: 0.0, values };
+        Speedup::of(self.metric, &[sample]).corrected(self.audit.error(self.baseline, design))
     }
 
     /// Those of all designs hold together at this level.
@@ -46,55 +50,55 @@ impl Sample {
     pub fn intervals(&self, level: f64) -> impl Iterator<Item = Interval> {
         (0..self.throughputs.len()).map(move |design| self.interval(design, level))
     }
-}
 
-/// `designs[d][w]` is a throughput on the linear scale, and `fraction` the share of the population
-/// in the sample. Returns the designs, best first.
-pub fn rank(designs: &[Vec<f64>], fraction: f64, generator: &mut Generator) -> Vec<Standing> {
-    let sums: Vec<f64> = designs.iter().map(|values| values.iter().sum()).collect();
-    let mut order: Vec<usize> = (0..designs.len()).collect();
-    order.sort_by(|&a, &b| sums[b].total_cmp(&sums[a]));
-    let behind = |&design: &usize| {
-        let values = designs[design].iter().zip(&designs[order[0]]).map(|(own, leader)| own - leader).collect();
-        [StratumSample { weight: 1.0, fraction, predicted: 0.0, values }]
-    };
-    let gaps: Vec<Estimate> = order.iter().map(|design| Estimate::of(&behind(design))).collect();
-    let in_reach = |&place: &usize| gaps[place].mean + OUT_OF_REACH * gaps[place].standard_error >= 0.0;
-    let contenders: Vec<usize> = (0..order.len()).filter(in_reach).take(MAX_CONTENDERS).collect();
-    let samples = contenders.iter().map(|&place| behind(&order[place])).map(|[sample]| sample.values).collect();
-    let chances = chances_to_lead(samples, fraction, generator);
-    let pairs = (designs.len() * (designs.len() - 1) / 2).max(1) as f64;
-    let standing = |(place, &design): (usize, &usize)| Standing {
-        design,
-        probability_best: contenders
-            .iter()
-            .position(|&contender| contender == place)
-            .map_or(0.0, |index| chances[index]),
-        p_value: (pairs * gaps[place].p_value(0.0)).min(1.0),
-    };
-    order.iter().enumerate().map(standing).collect()
-}
-
-/// Draws population means from the joint normal distribution that the sample gives them.
-fn chances_to_lead(mut samples: Vec<Vec<f64>>, fraction: f64, generator: &mut Generator) -> Vec<f64> {
-    let count = samples[0].len() as f64;
-    let centre = |values: &mut Vec<f64>| {
-        let mean = values.iter().sum::<f64>() / count;
-        values.iter_mut().for_each(|value| *value -= mean);
-        mean
-    };
-    let means: Vec<f64> = samples.iter_mut().map(centre).collect();
-    let scale = (1.0 - fraction) / (count * (count - 1.0).max(1.0));
-    let factor = cholesky(samples.len(), |a, b| scale * dot(&samples[a], &samples[b]));
-    let mut wins = vec![0.0; means.len()];
-    for _ in 0..DRAWS {
-        let noise: Vec<f64> = means.iter().map(|_| generator.sample(StandardNormal)).collect();
-        let drawn: Vec<f64> = means.iter().zip(&factor).map(|(mean, row)| mean + dot(row, &noise)).collect();
-        let best = drawn.iter().copied().fold(f64::MIN, f64::max);
-        let leaders: Vec<usize> = (0..drawn.len()).filter(|&index| drawn[index] >= best - 1e-12).collect();
-        leaders.iter().for_each(|&leader| wins[leader] += 1.0 / leaders.len() as f64);
+    /// The designs, best first.
+    pub fn rank(&self, generator: &mut Generator) -> Vec<Standing> {
+        let leads: Vec<f64> = (0..self.throughputs.len()).map(|design| self.lead(design, self.baseline).mean).collect();
+        let mut order: Vec<usize> = (0..leads.len()).collect();
+        order.sort_by(|&a, &b| leads[b].total_cmp(&leads[a]));
+        let in_reach = |&design: &usize| {
+            let gap = self.lead(design, order[0]);
+            gap.mean + OUT_OF_REACH * gap.standard_error >= 0.0
+        };
+        let contenders: Vec<usize> = order.iter().copied().filter(in_reach).take(MAX_CONTENDERS).collect();
+        let chances = self.chances_to_lead(&contenders, generator);
+        let pairs = (order.len() * (order.len() - 1) / 2).max(1) as f64;
+        let standing = |&design: &usize| Standing {
+            design,
+            probability_best: contenders.iter().position(|&other| other == design).map_or(0.0, |place| chances[place]),
+            p_value: (pairs * self.lead(design, order[0]).p_value(0.0)).min(1.0),
+        };
+        order.iter().map(standing).collect()
     }
-    wins.into_iter().map(|wins| wins / DRAWS as f64).collect()
+
+    /// By how much a design is ahead of another in the population, on the linear scale.
+    fn lead(&self, design: usize, other: usize) -> Estimate {
+        let values = self.throughputs[design].iter().zip(&self.throughputs[other]).map(|(own, other)| own - other);
+        let sample = StratumSample { weight: 1.0, fraction: self.fraction, predicted: 0.0, values: values.collect() };
+        let slope = self.metric.relative_slope(Moments::of(self.throughputs[self.baseline].iter().copied()).mean);
+        Estimate::of(&[sample]).plus(self.audit.error(other, design).times(slope.recip()))
+    }
+
+    /// Draws their leads over the first from the joint normal distribution that the sample and the audit give them.
+    fn chances_to_lead(&self, designs: &[usize], generator: &mut Generator) -> Vec<f64> {
+        let means: Vec<f64> = designs.iter().map(|&design| self.lead(design, designs[0]).mean).collect();
+        let variance = |a: usize, b: usize| self.lead(designs[a], designs[b]).standard_error.powi(2);
+        let own: Vec<f64> = (0..designs.len()).map(|place| variance(place, 0)).collect();
+        // A single workload shows no spread, so any of them may be the best.
+        if !own.iter().all(|variance| variance.is_finite()) {
+            return vec![(designs.len() as f64).recip(); designs.len()];
+        }
+        let factor = cholesky(designs.len(), |a, b| (own[a] + own[b] - variance(a, b)) / 2.0);
+        let mut wins = vec![0.0; means.len()];
+        for _ in 0..DRAWS {
+            let noise: Vec<f64> = means.iter().map(|_| generator.sample(StandardNormal)).collect();
+            let drawn: Vec<f64> = means.iter().zip(&factor).map(|(mean, row)| mean + dot(row, &noise)).collect();
+            let best = drawn.iter().copied().fold(f64::MIN, f64::max);
+            let leaders: Vec<usize> = (0..drawn.len()).filter(|&index| drawn[index] >= best - 1e-12).collect();
+            leaders.iter().for_each(|&leader| wins[leader] += 1.0 / leaders.len() as f64);
+        }
+        wins.into_iter().map(|wins| wins / DRAWS as f64).collect()
+    }
 }
 
 /// The lower triangle of a covariance matrix's factor. Equal designs make the matrix singular,
@@ -117,6 +121,11 @@ fn cholesky(size: usize, covariance: impl Fn(usize, usize) -> f64) -> Vec<Vec<f6
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    fn rank(designs: &[Vec<f64>], fraction: f64, generator: &mut Generator) -> Vec<Standing> {
+        let audit = Audit::default();
+        Sample { throughputs: designs.to_vec(), baseline: 0, fraction, metric: Metric::Gsu, audit }.rank(generator)
+    }
     use rand::SeedableRng;
 
     #[test]

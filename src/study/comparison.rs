@@ -1,9 +1,10 @@
 //! Two designs side by side, on the workloads that both have run.
 
 use super::results::{Design, Results};
-use super::sequential;
+use super::{audit, sequential};
 use crate::base::{Error, Result};
-use crate::stats::estimate::{Interval, Pair, Speedup, StratumSample};
+use crate::stats::audit::Audit;
+use crate::stats::estimate::{Estimate, Interval, Pair, Speedup, StratumSample};
 use crate::stats::metrics::Metric;
 use crate::stats::moments::Moments;
 use crate::stats::ranking::Sample;
@@ -116,6 +117,7 @@ impl<'a> Comparison<'a> {
             baseline: designs.iter().position(|design| design.name == baseline.name).unwrap_or(0),
             fraction: self.fraction_of(&workloads),
             metric,
+            audit: audit::of(results, designs, baseline, metric),
         };
         let is_sequential = results.sequential_seed.is_some();
         Ok(Some(if is_sequential { sequential::adjusted(sample, results, designs, &workloads) } else { sample }))
@@ -131,7 +133,22 @@ impl<'a> Comparison<'a> {
             let sample = self.sample_of(&designs).ok()??;
             Some((sample.speedup(candidate), sample.interval(candidate, level), sample.throughputs[0].len()))
         });
-        sequential.unwrap_or_else(|| (self.speedup(), self.speedup().interval(level), self.workloads.len()))
+        let speedup = self.speedup().corrected(self.error());
+        sequential.unwrap_or_else(|| (speedup, speedup.interval(level), self.workloads.len()))
+    }
+
+    fn audit(&self) -> Audit {
+        audit::of(self.results, &[self.baseline, self.candidate], self.baseline, self.metric)
+    }
+
+    /// What the detailed engine would add to the logarithm of the speedup.
+    pub fn error(&self) -> Estimate {
+        self.audit().error(0, 1)
+    }
+
+    /// The usual error in the speedup of one workload.
+    pub fn workload_error(&self) -> f64 {
+        self.audit().scatter(0, 1).filter(|&scatter| scatter > 0.0).unwrap_or(audit::UNMEASURED_ERROR)
     }
 
     /// The change in d(w) that a change in speedup of this share makes.

@@ -5,6 +5,7 @@
 //! A `program_table` has a row for each program, and a `sequential` sample grows until it is enough.
 
 pub mod accuracy;
+pub mod audit;
 pub mod comparison;
 pub mod curves;
 pub mod energy;

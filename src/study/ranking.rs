@@ -6,7 +6,7 @@ use crate::base::Result;
 use crate::stats::Generator;
 use crate::stats::estimate::Interval;
 use crate::stats::metrics::Metric;
-use crate::stats::ranking::{Sample, Standing, rank};
+use crate::stats::ranking::{Sample, Standing};
 use rand::SeedableRng;
 use serde::Serialize;
 
@@ -32,6 +32,8 @@ pub struct Ranking {
     pub metric: Metric,
     #[serde(skip)]
     pub level: f64,
+    #[serde(skip)]
+    pub is_modelled: bool,
 }
 
 impl Ranking {
@@ -39,7 +41,13 @@ impl Ranking {
     pub fn new(comparison: &Comparison, confidence: f64, seed: u64) -> Result<Self> {
         let designs: Vec<&Design> = comparison.results.designs.iter().collect();
         let Some(sample) = comparison.sample_of(&designs)? else {
-            return Ok(Self { designs: Vec::new(), workloads: 0, metric: comparison.metric, level: confidence });
+            return Ok(Self {
+                designs: Vec::new(),
+                workloads: 0,
+                metric: comparison.metric,
+                level: confidence,
+                is_modelled: false,
+            });
         };
         Ok(Self::of(&designs.iter().map(|design| design.name.as_str()).collect::<Vec<_>>(), &sample, confidence, seed))
     }
@@ -53,12 +61,13 @@ impl Ranking {
             p_value,
             worse_than_best: p_value < 1.0 - level,
         };
-        let standings = rank(&sample.throughputs, sample.fraction, &mut Generator::seed_from_u64(seed));
+        let standings = sample.rank(&mut Generator::seed_from_u64(seed));
         Self {
             designs: standings.into_iter().map(ranked).collect(),
             workloads: sample.throughputs[0].len(),
             metric: sample.metric,
             level,
+            is_modelled: sample.audit.is_modelled,
         }
     }
 }

@@ -73,8 +73,11 @@ impl Evidence<'_> {
     /// By whichever variates leave the narrowest intervals.
     pub fn adjusted(&self) -> Sample {
         let (size, programs) = (self.workloads.len(), self.population.programs);
-        let sample =
-            |values: Vec<Vec<f64>>| Sample { throughputs: values.into_iter().map(widened).collect(), ..self.sample };
+        let sample = |values: Vec<Vec<f64>>| Sample {
+            throughputs: values.into_iter().map(widened).collect(),
+            audit: self.sample.audit.clone(),
+            ..self.sample
+        };
         let solos: Vec<Variate> =
             self.solo_figures.iter().map(|figure| self.summed(|program| figure[program])).collect();
         let shares: Vec<Variate> =
@@ -121,8 +124,13 @@ mod tests {
                 let workloads = &drawn[..size];
                 let throughputs =
                     all.iter().map(|design| workloads.iter().map(|workload| design[workload]).collect()).collect();
-                let sample =
-                    Sample { throughputs, baseline: 0, fraction: size as f64 / population.size(), metric: Metric::Wsu };
+                let sample = Sample {
+                    throughputs,
+                    baseline: 0,
+                    fraction: size as f64 / population.size(),
+                    metric: Metric::Wsu,
+                    audit: Default::default(),
+                };
                 Evidence { workloads, sample, solo_figures, population }.adjusted()
             };
             let mut samples = std::iter::successors(Some(FIRST_SIZE), |&size| Some(next_size(size))).map(sample_of);

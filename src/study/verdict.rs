@@ -1,5 +1,6 @@
 //! Is the candidate better, by how much, and how sure is that?
 
+use super::audit::AuditSummary;
 use super::comparison::Comparison;
 use super::energy::EnergyComparison;
 use super::picks::Picks;
@@ -7,7 +8,6 @@ use super::ranking::Ranking;
 use super::results::{Design, Results};
 use crate::base::Result;
 use crate::base::ui::skipped::some_of;
-use crate::model;
 use crate::stats::confidence::{degree_of_confidence, required_workloads};
 use crate::stats::error::Errors;
 use crate::stats::estimate::{Interval, Speedup};
@@ -21,8 +21,8 @@ const MIN_PICKS: usize = 10;
 #[derive(Debug, Clone, Copy)]
 pub struct Standards {
     pub level: f64,
-    /// The simulator's own error in a speedup.
-    pub model_error: f64,
+    /// The simulator's own error in a speedup, if the user knows better than the audit.
+    pub model_error: Option<f64>,
 }
 
 /// The thesis's figures for a random sample. They do not exist if d(w) averages exactly zero.
@@ -85,6 +85,8 @@ pub struct Verdict {
     pub warnings: Vec<String>,
     /// In CPI, as the programs' models showed it when they were built.
     pub model_error: Option<Errors>,
+    /// Absent if no program ran on a model.
+    pub audit: Option<AuditSummary>,
     /// For each metric that the results allow.
     pub metrics: Vec<Finding>,
     pub ranking: Option<Ranking>,
@@ -117,9 +119,8 @@ impl Verdict {
         verdict.energy = EnergyComparison::new([comparison.baseline, comparison.candidate], &sample, standards.level);
         let named = |(program, speedup): (&str, f64)| ProgramSpeedup { program: program.to_owned(), speedup };
         verdict.programs = comparison.program_speedups().into_iter().map(named).collect();
-        let checked = &results.background.model_errors;
-        verdict.warnings.extend(checked.iter().filter_map(|(program, &error)| model::distrust(program, error)));
-        let model_error = (!checked.is_empty()).then(|| checked.values().copied().collect());
+        let checked = Vec::from_iter(results.background.audit.checks.values().filter_map(|known| known.check));
+        let model_error = (!checked.is_empty()).then(|| checked.into_iter().collect());
         Ok(Self {
             population: Some(comparison.population),
             is_complete: comparison.is_complete(),
@@ -169,8 +170,11 @@ impl Verdict {
         standards: Standards,
     ) -> Self {
         let [baseline, candidate] = designs.map(|design| design.name.clone());
-        let warnings = ((finding.speedup.estimate - 1.0).abs() < standards.model_error).then(|| {
-            let error = 100.0 * standards.model_error;
+        let audit = AuditSummary::new(results, designs[0], finding.metric, standards.level);
+        let measured = audit.iter().flat_map(|audit| &audit.designs).find(|own| own.design == candidate);
+        let error = standards.model_error.or(measured.map(|own| own.margin)).unwrap_or(0.0);
+        let warnings = ((finding.speedup.estimate - 1.0).abs() < error).then(|| {
+            let error = 100.0 * error;
             format!("The difference is below the model's own error of {error:.2}%. Check it on a detailed simulator: `badco sample` picks the workloads.")
         });
         let (level, warnings) = (standards.level, Vec::from_iter(warnings));
@@ -185,6 +189,7 @@ impl Verdict {
             is_alone: results.population().cores == 1,
             warnings,
             model_error: None,
+            audit,
             metrics,
             ranking: None,
             energy: None,

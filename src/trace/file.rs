@@ -2,9 +2,10 @@
 
 use super::formats::detect::{Format, format_of};
 use super::name::{builtin_name, program_name};
-use super::{MissReader, TraceReader, TraceWriter, builtin, digest_of, regions};
+use super::{Instruction, MissReader, TraceReader, TraceWriter, builtin, digest_of, regions};
 use crate::base::{Error, Input, Progress, Result, atomic, ensure};
 use std::io::Cursor;
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use tempfile::TempDir;
@@ -61,6 +62,27 @@ impl TraceFile {
     pub(super) fn of_thread(name: String, bytes: Vec<u8>) -> Self {
         let digest = format!("{:032x}", xxhash_rust::xxh3::xxh3_128(&bytes));
         Self { name, origin: Origin::Thread(bytes.into(), digest), format: Format::Native }
+    }
+
+    /// These instructions, which are in order, as one trace.
+    pub fn excerpts(&self, parts: &[Range<u64>]) -> Result<Self> {
+        const BATCH: u64 = 1 << 14;
+        let batches_of = |Range { start, end }: Range<u64>| {
+            (start..end).step_by(BATCH as usize).map(move |at| at..end.min(at + BATCH))
+        };
+        let mut batches = Vec::from_iter(parts.iter().cloned().flat_map(batches_of)).into_iter();
+        let (mut whole, mut position) = (self.read()?, 0);
+        let reader = TraceReader::with(move |batch: &mut Vec<Instruction>| {
+            let Some(Range { start, end }) = batches.next() else { return Ok(()) };
+            whole.skip(start - std::mem::replace(&mut position, end))?;
+            whole.for_each_with_next(end - start, |instruction, _| batch.push(*instruction)).map(drop)
+        });
+        let origin = Origin::Spooled(Arc::new(spool(&self.name, reader)?));
+        Ok(Self { name: self.name.clone(), origin, format: Format::Native })
+    }
+
+    pub fn renamed(self, name: &str) -> Self {
+        Self { name: name.to_owned(), ..self }
     }
 
     pub fn name(&self) -> &str {

@@ -54,12 +54,13 @@ fn a_sweep_on_one_core_leads_and_ends_with_the_geometric_mean() {
         r#"[{"file":"stream.trace","weight":0.75,"warmup":0},{"file":"hmmer.trace","weight":0.25,"warmup":0}]"#;
     sandbox.write("both.regions", format!(r#"{{"schema":1,"regions":{regions}}}"#));
     let ipc = |program: &str, latency: u32| {
-        number(&sandbox.json(&format!("run {program} --set dram.latency={latency}"))["cores"][0]["ipc"])
+        number(&sandbox.json(&format!("run {program} --engine model --set dram.latency={latency}"))["cores"][0]["ipc"])
     };
     for (study, programs) in [("plain", ["stream.trace", "hmmer.trace"]), ("weighted", ["both.regions", "hmmer.trace"])]
     {
         let expected = programs.iter().map(|program| ipc(program, 100) / ipc(program, 400)).product::<f64>().sqrt();
-        let report = sandbox.json(&format!("sweep {} --cores 1 {designs} -o {study}", programs.join(" ")));
+        let report =
+            sandbox.json(&format!("sweep {} --cores 1 --engine model {designs} -o {study}", programs.join(" ")));
         assert_near(number(&speedup_of(&report, "100")["estimate"]), expected, 1e-12);
         assert_near(number(&report["speedups"]["means"][0]["values"][0]["estimate"]), expected, 1e-12);
         assert_headline(&sandbox, study, expected);
@@ -82,7 +83,8 @@ fn threaded_programs_have_the_same_headline() {
 #[test]
 fn a_study_that_stopped_on_the_data_has_one_estimate_and_one_interval() {
     let sandbox = Sandbox::new();
-    let options = "--cores 3 --engine quick --instructions 30k --vary dram.latency=200,190,150 --until 0.5% -o study";
+    let options =
+        "--cores 3 --engine detailed --instructions 30k --vary dram.latency=200,190,150 --until 0.5% -o study";
     // The second sweep finds mixes in the study that are no fair sample of its own.
     for programs in ["@gcc @sort @stream @xz @hmmer @perl", "@all"] {
         let report = sandbox.json(&format!("sweep {programs} {options}"));

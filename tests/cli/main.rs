@@ -2,6 +2,8 @@
 
 mod accuracy;
 mod analysis;
+mod audit;
+mod auto;
 mod bad_input;
 mod champsim;
 mod champsim_config;
@@ -12,6 +14,7 @@ mod every_part;
 mod explore;
 mod formats;
 mod formulas;
+mod generator;
 mod headline;
 mod inconsistent;
 mod interruptions;

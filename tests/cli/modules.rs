@@ -1,14 +1,10 @@
 //! ChampSim's modules: one of each generation, and each way in which one can fail.
 
-use crate::support::{NO_PREFETCH, Sandbox, fixture, number};
+use crate::support::{NO_PREFETCH, Sandbox, fixture, module, number};
 use crate::synthetic::{alu, line, load, trace};
 use serde_json::Value;
 
 const SMALL: &str = "--instructions 300k --set l2.size=32KiB --set llc.size=256KiB --no-solo";
-
-fn module(name: &str) -> String {
-    format!("{}/tests/modules/{name}", env!("CARGO_MANIFEST_DIR"))
-}
 
 /// 6,400 loads of successive lines, each long after the one before.
 fn with_a_scan() -> Sandbox {
@@ -43,7 +39,7 @@ fn fifo_in_each_generation_gives_exactly_the_result_of_the_built_in_one() {
     }
     let smt = format!("{two} --set core.threads=2");
     assert_eq!(cores(&smt, "l2.policy", &module("oldest")), cores(&smt, "l2.policy", "fifo"));
-    let threads = "@jacobi --cores 4 --uncore single-001";
+    let threads = "@jacobi --cores 4 --uncore single-001 --engine model";
     for key in ["l1d.policy", "l2.policy", "llc.policy"] {
         assert_eq!(cores(threads, key, &module("oldest")), cores(threads, key, "fifo"), "{key}");
     }
@@ -182,7 +178,8 @@ fn a_fixed_geometry_must_be_the_caches_in_every_generation() {
     let edited = |name: &str, from: &str, to: &str| {
         let source = std::fs::read_to_string(module(name)).unwrap();
         assert!(source.contains(from));
-        source.replace(from, to).replace("intern_->NUM_WAY", "WAYS").replace("cache->NUM_SET", "SETS")
+        let source = source.replace(from, to).replace("intern_->", "cache->");
+        source.replace("cache->NUM_WAY", "WAYS").replace("cache->NUM_SET", "SETS")
     };
     let constants = "constexpr int BITS = 9, LLC_SET = 1 << BITS;\nenum { LLC_WAY = 2 * 8 };";
     let of_2023 = edited("aged/aged.cc", "#define LLC_SET 512\n#define LLC_WAY 16", constants);

@@ -109,11 +109,11 @@ fn two_studies_of_one_design_each_are_compared() {
     sweep("--set dram.latency=200 -o near");
     sweep("--set dram.latency=400 -o far");
     sweep("--vary dram.latency=200,400 -o both");
-    let expected = sandbox.json("confidence both")["speedup"].take();
+    let expected = sandbox.json("confidence both")["speedup"]["estimate"].take();
     for sources in ["near far", "near/results.csv far/results.csv", "near/ far/ --baseline near --candidate far"] {
-        assert_eq!(sandbox.json(&format!("confidence {sources}"))["speedup"], expected, "{sources}");
+        assert_eq!(sandbox.json(&format!("confidence {sources}"))["speedup"]["estimate"], expected, "{sources}");
     }
-    assert_eq!(sandbox.json("confidence both both/results.csv")["speedup"], expected);
+    assert_eq!(sandbox.json("confidence both both/results.csv")["speedup"]["estimate"], expected);
     sweep("--warmup 5k --seed 7 -o warm");
     let verdict = sandbox.json("confidence near warm");
     assert_warns(&verdict, &["warm-up of 0", "warm-up of 5,000"]);

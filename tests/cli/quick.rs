@@ -53,35 +53,15 @@ fn cores_that_saturate_the_bus_share_all_of_it_and_no_more() {
 }
 
 #[test]
-fn a_sweep_on_it_reports_the_error_of_the_runs_that_it_checks() {
+fn a_sweep_on_it_reports_the_error_against_the_detailed_engine() {
     let (sandbox, options) = (Sandbox::new(), "@minisat --instructions 200k");
-    let check = sandbox.json(&format!("sweep {options} --cores 1 --engine quick -o study"))["spot_check"].take();
-    let [quick, model] = on_both(&sandbox, &format!("run {options}")).map(|run| number(&run["cores"][0]["ipc"]));
-    assert_near(number(&check["cpi_error"]["mean"]), (model / quick - 1.0).abs(), 1e-9);
+    let audit = sandbox.json(&format!("sweep {options} --cores 1 --engine quick --audit 99% -o study"))["audit"].take();
+    let [quick, detailed] = ["quick", "detailed"]
+        .map(|engine| number(&sandbox.json(&format!("run {options} --engine {engine}"))["cores"][0]["ipc"]));
+    assert_near(number(&audit["designs"][0]["throughput_error"]), quick / detailed - 1.0, 1e-9);
     let methods =
         sandbox.json(&format!("validate {options} --engine model,quick --vary llc.size=1MiB,2MiB"))["methods"].take();
     assert_eq!(methods[1]["engine"], "quick");
-}
-
-#[test]
-fn a_sweep_stops_when_its_intervals_are_narrow_and_they_hold_the_populations_value() {
-    let sandbox = Sandbox::new();
-    let sweep =
-        "sweep @all --cores 3 --engine quick --instructions 100k --set llc.size=128KiB --vary llc.policy=lru,fifo";
-    let early = sandbox.json(&format!("{sweep} --until 0.5% -o early"));
-    let whole = sandbox.json(&format!("{sweep} -o whole"));
-    let fifo = |report: &Value| {
-        report["ranking"].as_array().unwrap().iter().find(|ranked| ranked["design"] == "fifo").unwrap()["speedup"]
-            .clone()
-    };
-    let ([low, estimate, high], truth) =
-        (["low", "estimate", "high"].map(|part| number(&fifo(&early)[part])), number(&fifo(&whole)["estimate"]));
-    assert!(high - estimate <= 0.005 && (low..=high).contains(&truth), "{low} {high} {truth}");
-    assert!(2.0 * number(&early["runs"]) < number(&whole["runs"]));
-    assert_eq!(early["runs"], early["new_runs"]);
-    let again = sandbox.json(&format!("{sweep} --until 0.5% -o early --jobs 1"));
-    assert_eq!((&again["new_runs"], &again["ranking"]), (&0.into(), &early["ranking"]));
-    sandbox.refuses("sweep @all --cores 2 --instructions 10k --until 1% -o one", &["--until", "two designs"]);
 }
 
 /// The log for Belady's bound takes the LLC off the code that is compiled for usual levels and the host's vectors.

@@ -80,7 +80,8 @@ fn an_array_shrinks_to_what_the_cluster_takes_and_makes_every_run() {
     for (study, options, tasks) in [("near", "", 5), ("far", "--sbatch=--clusters=far", 2)] {
         let progress = succeeded(mock_sweep(&sandbox, &format!("--tasks 5000 -o {study} {options}"))).1;
         assert!(progress.contains(&format!("{tasks} tasks for 9 runs")), "{progress}");
-        assert!(progress.contains("MaxArraySize") && progress.matches("submitted").count() == 1, "{progress}");
+        // The second is the audit's.
+        assert!(progress.contains("MaxArraySize") && progress.matches("submitted").count() == 2, "{progress}");
         assert!(sandbox.read(&format!("{study}/results.csv")) == sandbox.read("plain/results.csv"));
     }
 }
@@ -111,7 +112,7 @@ fn a_job_array_gives_the_same_table_even_when_tasks_fail() {
     succeeded(Command::new("scancel").arg(format!("{job}_1")).output().unwrap());
     succeeded(Command::new("scontrol").args(["release", &format!("{job}_0,{job}_2")]).output().unwrap());
     let (summary, progress) = sandbox.ok(&sweep);
-    assert!(progress.contains("1 tasks for 24 runs") && summary.contains("chance to be best"), "{progress}{summary}");
+    assert!(progress.contains("1 tasks for 24 runs") && summary.contains("none is missing"), "{progress}{summary}");
     assert!(sandbox.read("cluster/results.csv") == table);
 }
 

@@ -99,6 +99,10 @@ pub fn case(name: &str) -> String {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/cases").join(name).display().to_string()
 }
 
+pub fn module(name: &str) -> String {
+    format!("{}/tests/modules/{name}", env!("CARGO_MANIFEST_DIR"))
+}
+
 /// A folder of data too large for the repository.
 pub fn data_folder(variable: &str) -> String {
     std::env::var(variable).unwrap_or_else(|_| panic!("set {variable}: see CONTRIBUTING.md"))

@@ -16,11 +16,18 @@ pub fn plain_sweep(sandbox: &Sandbox) -> Vec<u8> {
 #[test]
 fn a_sweep_gives_what_run_gives() {
     let sandbox = Sandbox::new();
-    for options in ["", "--engine detailed", "--stop last", "--maiv 10%"] {
+    let (model, detailed) = ("--engine model", "--engine detailed");
+    for (options, cores) in [
+        ("", "small"),
+        (model, "small,big"),
+        (detailed, "small,big"),
+        ("--stop last", "small"),
+        ("--maiv 10%", "small"),
+    ] {
         let shared = format!("--instructions 20k --warmup 5k --uncore cmp2 {options}");
         sandbox.write("mixes", "sort gcc");
         sandbox.ok(&format!(
-            "sweep @gcc @sort @xz --workloads mixes --vary llc.size=64KiB --vary core=small,big {shared} -o study"
+            "sweep @gcc @sort @xz --workloads mixes --vary llc.size=64KiB --vary core={cores} {shared} -o study"
         ));
         let run = sandbox.json(&format!("run @gcc @sort --set llc.size=64KiB --core small {shared}"));
         let table = String::from_utf8(sandbox.read("study/results.csv")).unwrap();

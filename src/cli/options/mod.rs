@@ -200,10 +200,10 @@ impl EnergyOptions {
 #[derive(Args)]
 #[command(next_help_heading = "Simulation")]
 pub struct SimulationOptions {
-    /// [default: model, or detailed for a machine that a model cannot honour]
+    /// [default: auto; model if --method is given]
     #[arg(long, value_enum, ignore_case = true)]
     pub engine: Option<Engine>,
-    /// How a trace's model is built [default: live if the L1D's prefetcher or policy needs it, or else graph]
+    /// How a trace's model is built, for the model and quick engines [default: live if the L1D's prefetcher or policy needs it, or else graph]
     #[arg(long, value_enum, ignore_case = true)]
     pub method: Option<Method>,
     /// Run each workload under N random page placements, and give their mean and spread
@@ -216,12 +216,18 @@ pub struct SimulationOptions {
 impl SimulationOptions {
     /// One that honours these machines, and the keys that options name.
     pub fn engine<'a>(&self, machines: &[&Machine], named: impl Iterator<Item = &'a String> + Clone) -> Result<Engine> {
-        let engine = self.engine.unwrap_or_else(|| match require(Simulator::Model, machines, named.clone()) {
-            Err(Error::Input { place, cause, .. }) => {
-                console::note_once(format!("note: {place}: {cause}, so the detailed engine runs"));
-                Engine::Detailed
+        if self.engine == Some(Engine::Auto) && self.method.is_some() {
+            return Err(Error::input("--method", "--engine auto chooses each program's model", "use --engine model"));
+        }
+        let engine = self.engine.filter(|&engine| engine != Engine::Auto).unwrap_or_else(|| {
+            match require(Simulator::Model, machines, named.clone()) {
+                Err(Error::Input { place, cause, .. }) => {
+                    console::note_once(format!("note: {place}: {cause}, so the detailed engine runs"));
+                    Engine::Detailed
+                }
+                _ if self.method.is_some() => Engine::Model,
+                _ => Engine::Auto,
             }
-            _ => Engine::Model,
         });
         require(engine.into(), machines, named).map(|()| engine)
     }

@@ -2,7 +2,6 @@
 
 use crate::base::ui::quantity::parse_share;
 use crate::base::{Error, Result, parse_count};
-use crate::engine::Engine;
 use crate::stats::metrics::Metric;
 use crate::study::comparison::Comparison;
 use crate::study::results::{self, Results};
@@ -11,8 +10,6 @@ use crate::study::verdict::Standards;
 use clap::Args;
 use std::path::PathBuf;
 
-/// About the error of the default model in a speedup: see `docs/accuracy.md`.
-const MODEL_ERROR: f64 = 0.005;
 pub const RESULTS_HELP: &str = "A study, a CSV file with the columns design, program, ipc and for mixes workload, or ChampSim logs (files or folders)";
 
 fn parse_population(text: &str) -> std::result::Result<f64, String> {
@@ -49,7 +46,7 @@ pub struct ComparisonOptions {
     /// How many workloads the results are drawn from, or `infinite` [default: all mixes of their programs]
     #[arg(long, value_name = "N", value_parser = parse_population)]
     population: Option<f64>,
-    /// The simulator's own error in a speedup [default: 0.5% for a study on the model engine and for choosing picks, else 0]
+    /// The simulator's own error in a speedup, for the warning and for choosing picks [default: as the study measured it]
     #[arg(long, value_name = "SHARE", value_parser = parse_share)]
     model_error: Option<f64>,
 }
@@ -78,10 +75,8 @@ impl ComparisonOptions {
         Ok(Comparison { population: self.population.unwrap_or(comparison.population), ..comparison })
     }
 
-    pub fn standards(&self, results: &Results) -> Standards {
-        let default =
-            if results.background.engine.is_some_and(|engine| engine != Engine::Detailed) { MODEL_ERROR } else { 0.0 };
-        Standards { level: self.level, model_error: self.model_error.unwrap_or(default) }
+    pub fn standards(&self) -> Standards {
+        Standards { level: self.level, model_error: self.model_error }
     }
 }
 
@@ -106,7 +101,7 @@ impl StrataOptions {
             classes: given.or_else(|| Classes::by_mpki(comparison)),
             least_stratum: self.min_stratum as usize,
             deviation_threshold: self.max_deviation,
-            model_error: options.model_error.unwrap_or(MODEL_ERROR),
+            model_error: options.model_error.unwrap_or_else(|| comparison.workload_error()),
         };
         Ok(Sampler::new(comparison, settings))
     }

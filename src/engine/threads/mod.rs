@@ -14,7 +14,7 @@ pub use times::{ThreadTimes, ThreadsOutcome};
 use super::kind::Engine;
 use crate::base::{Error, Result};
 use crate::config::{CoreConfig, Machine, Organisation};
-use crate::model::Model;
+use crate::model::{Check, Model};
 use crate::trace::threads::Threads;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -32,6 +32,11 @@ impl Threaded {
         let models = if engine == Engine::Detailed { Vec::new() } else { models::of(&program, core)? };
         Ok(Arc::new(Self { path: path.to_owned(), instructions: program.instructions(), program, models }))
     }
+
+    /// Of all its threads together.
+    pub fn check(&self) -> Option<Check> {
+        Check::of(self.models.iter().flat_map(|model| &model.header.windows))
+    }
 }
 
 /// Refuses what threads cannot run on.
@@ -39,7 +44,7 @@ pub fn check_machine(machine: &Machine, engine: Engine) -> Result<()> {
     let refuse = |place: &str, cause: &str, remedy: &str| Err(Error::input(place, cause, remedy));
     if !machine.cores.is_empty() {
         refuse("--core", "threads need cores of one kind", "name one")
-    } else if machine.core.l1i.has_modules() && engine != Engine::Detailed {
+    } else if machine.core.l1i.has_modules() && matches!(engine, Engine::Model | Engine::Quick) {
         refuse("l1i", "the models of threads cannot hold the work of an L1I's module", "use --engine detailed")
     } else if machine.uncore.has_mesh() && machine.uncore.llc.organisation != Organisation::Shared {
         refuse("llc.organisation", "threads need an LLC that all tiles share", "use shared")

@@ -73,7 +73,7 @@ impl Quirk<Collected> for Watched<'_> {
 
 fn check(settings: &[&str], ignores: Option<Snoop>) -> Checker {
     let machine = machine(settings);
-    let preparation = Preparation { engine: Engine::Detailed, method: Method::Live, window: Window::default() };
+    let preparation = Preparation::new(Engine::Detailed, Method::Live, Window::default());
     let program = preparation.prepare(&machine.core, &["@jacobi".into()]).unwrap().remove(0);
     let Source::Threads(threaded) = &program.source else { panic!("it has threads") };
     let (checker, programs) = (RefCell::new(Checker { ignores, ..Checker::default() }), [&program; CORES]);

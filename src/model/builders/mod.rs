@@ -43,7 +43,7 @@ pub(super) fn from_thread(trace: &TraceFile, core: &CoreConfig, context: &Thread
 fn checked(mut model: Model, trace: &TraceFile) -> Result<Model> {
     debug_assert!(model.verify(Path::new(trace.name())).is_ok(), "a new model must pass as a stored one would");
     if !matches!(model.header.method, Method::MissTrace | Method::Requests) {
-        model.header.checks = check(&model, trace)?;
+        model.header.windows = check(&model, trace)?;
     }
     Ok(model)
 }

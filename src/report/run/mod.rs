@@ -59,6 +59,7 @@ pub struct RunReport {
 #[derive(Serialize)]
 struct CoreReport {
     program: String,
+    engine: Engine,
     warmup: u64,
     instructions: u64,
     cycles: u64,
@@ -66,7 +67,7 @@ struct CoreReport {
     solo_ipc: Option<f64>,
     speedup: Option<f64>,
     restarts: u64,
-    /// In CPI, as its model showed it when it was built.
+    /// In CPI, as its model showed it for this window.
     model_error: Option<f64>,
     #[serde(flatten)]
     traffic: Figures,
@@ -122,6 +123,7 @@ impl CoreReport {
         let traffic = Figures::new(counters, instructions, (counters, cycles), speed, Some(energy));
         Self {
             program: program.name.clone(),
+            engine: program.engine,
             warmup: program.warmup,
             instructions,
             cycles,

@@ -27,7 +27,7 @@ impl Verdict {
         let shown = if is_only { std::slice::from_ref(&self.finding) } else { &self.metrics };
         shown.iter().map(|finding| {
             let throughputs = [finding.baseline_throughput, finding.candidate_throughput].map(|value| fixed(value, 4));
-            let speedup = [gain(finding.speedup.estimate), range(&finding.speedup)];
+            let speedup = [gain(finding.speedup.estimate), range(&finding.speedup, self.audit.is_some())];
             [&[finding.metric.name().to_owned()][..], &throughputs, &speedup, &finding.sample_size.cells()].concat()
         })
     }
@@ -41,7 +41,7 @@ impl Verdict {
             Some(population) => format!("from {count} of {} workloads", large_count(population)),
             None => format!("from {workloads} weighted picks"),
         };
-        let interval = format!(" ({} interval {})", level(self.level), range(speedup));
+        let interval = format!(" ({} interval {})", level(self.level), range(speedup, self.audit.is_some()));
         let interval = if speedup.low == speedup.high { "" } else { &interval };
         let claim = match (speedup.low > 1.0, speedup.high < 1.0) {
             (true, _) => format!("is better than {baseline}: its {metric} is {size} higher"),
@@ -53,9 +53,15 @@ impl Verdict {
 }
 
 impl EnergyComparison {
-    fn text(&self) -> String {
+    fn text(&self, is_modelled: bool) -> String {
         let row = |(name, Change { baseline, candidate, ratio }): (&str, &Change)| {
-            vec![name.to_owned(), fixed(*baseline, 4), fixed(*candidate, 4), gain(ratio.estimate), range(ratio)]
+            vec![
+                name.to_owned(),
+                fixed(*baseline, 4),
+                fixed(*candidate, 4),
+                gain(ratio.estimate),
+                range(ratio, is_modelled),
+            ]
         };
         let rows = [("nJ/instr", &self.nanojoules_per_instruction), ("EDP", &self.energy_delay_product)];
         format!("\n{}", table(&["energy", "baseline", "candidate", "change", "interval"], 1, rows.map(row)))
@@ -81,9 +87,11 @@ impl Report for ConfidenceReport {
             Self::Verdict { conclusion, verdict } => {
                 let ranking = verdict.ranking.as_ref().filter(|ranking| ranking.designs.len() > 2);
                 let ranking = ranking.map(|ranking| format!("\n{}", ranking.text())).unwrap_or_default();
-                let energy = verdict.energy.as_ref().map(EnergyComparison::text).unwrap_or_default();
+                let energy =
+                    verdict.energy.as_ref().map(|energy| energy.text(verdict.audit.is_some())).unwrap_or_default();
+                let audit = verdict.audit.as_ref().map(|audit| format!("\n{}", audit.text())).unwrap_or_default();
                 format!(
-                    "{conclusion}\n\n{}{}\n{}{energy}{ranking}",
+                    "{conclusion}\n\n{}{}\n{}{energy}{ranking}{audit}",
                     table(&Verdict::HEADER, 1, verdict.rows()),
                     Verdict::CAPTION,
                     verdict.model_error.map(model_error_note).unwrap_or_default()

@@ -3,6 +3,7 @@
 use super::charts;
 use crate::report::plot::paper::Columns;
 use crate::report::plot::{Axis, Chart, Figure, MAX_SERIES, Mark, Page, Scale, Series, bar};
+use crate::study::audit::AuditSummary;
 use crate::study::comparison::Comparison;
 use crate::study::curves::{Curve, Curves};
 use crate::study::program_table::{Grouping, ProgramTable};
@@ -32,6 +33,9 @@ pub fn study_page(comparison: &Comparison, verdict: &Verdict, plan: &Plan, curve
     page.table("By metric", &Verdict::HEADER, verdict.rows(), Verdict::CAPTION);
     if let Some(ranking) = &verdict.ranking {
         page.table("All designs", &Ranking::HEADER, ranking.rows(), &ranking.caption());
+    }
+    if let Some(audit) = &verdict.audit {
+        page.table("Error against the detailed engine", &AuditSummary::HEADER, audit.rows(), &audit.caption());
     }
     page.table_with_foot("By program", &speedups.header(), speedups.rows(), &speedups.caption());
     page

@@ -14,12 +14,12 @@ impl Ranking {
             } else if ranked.worse_than_best {
                 "yes"
             } else {
-                "not shown"
+                "tie"
             };
             let figures = [
                 fixed(ranked.throughput, 4),
                 gain(ranked.speedup.estimate),
-                range(&ranked.speedup),
+                range(&ranked.speedup, self.is_modelled),
                 percent(ranked.probability_best, 1),
             ];
             [&[ranked.design.clone()][..], &figures, &[behind.to_owned()]].concat()

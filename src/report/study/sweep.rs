@@ -3,12 +3,11 @@
 use crate::base::format_count;
 use crate::report::Report;
 use crate::report::table::{fixed, percent, table};
-use crate::stats::error::Errors;
+use crate::study::audit::AuditSummary;
 use crate::study::energy::DesignEnergy;
 use crate::study::noise::Noise;
 use crate::study::program_table::ProgramTable;
 use crate::study::ranking::Ranking;
-use crate::study::sweep::SpotCheck;
 use indicatif::HumanDuration;
 use serde::Serialize;
 use std::time::Duration;
@@ -26,9 +25,8 @@ pub struct SweepReport {
     pub ranking: Option<Ranking>,
     pub speedups: Option<ProgramTable>,
     pub energy: Vec<DesignEnergy>,
-    /// On the quick engine.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub spot_check: Option<SpotCheck>,
+    /// Absent if no program ran on a model.
+    pub audit: Option<AuditSummary>,
     /// With repeats, by design.
     #[serde(skip_serializing_if = "Vec::is_empty", serialize_with = "by_name")]
     pub placement_noise: Vec<(String, Noise)>,
@@ -46,18 +44,6 @@ pub struct SweepHost {
 
 fn by_name<S: serde::Serializer>(designs: &[(String, Noise)], serializer: S) -> Result<S::Ok, S::Error> {
     serializer.collect_map(designs.iter().map(|(name, noise)| (name, noise)))
-}
-
-impl SpotCheck {
-    fn text(&self) -> String {
-        let spell = |errors: Errors| format!("{} (worst {})", percent(errors.mean, 2), percent(errors.worst, 2));
-        let speedup = self.speedup_error.map(|errors| format!(", speedup error {}", spell(errors))).unwrap_or_default();
-        format!(
-            "The quick engine against the model engine, on {} of the runs:\nCPI error {}{speedup}.\n",
-            self.runs,
-            spell(self.cpi_error)
-        )
-    }
 }
 
 impl SweepReport {
@@ -100,8 +86,8 @@ impl Report for SweepReport {
             None => format!("Made {new} in {seconds:.1} s; none is missing."),
         };
         let parts = [
-            self.spot_check.as_ref().map(SpotCheck::text),
             self.ranking.as_ref().map(Ranking::text),
+            self.audit.as_ref().map(AuditSummary::text),
             Some(self.noise_table()),
             (!self.energy.is_empty()).then(|| self.energy_table()),
             self.speedups.as_ref().map(ProgramTable::text),

@@ -42,7 +42,7 @@ impl Coverage {
                 Some(shares?[part]).filter(|share| share.is_finite())
             };
             let rows = grouping.rows(&results.programs, results.designs.len(), value);
-            ProgramTable::new(figure, Domain::Any, results.design_names(), rows)
+            ProgramTable::new(figure, Domain::Any, results.design_names(), rows, &[])
         };
         let baseline = (cache == "llc").then(|| baseline.name.clone());
         Ok(Self { covered: table(0, "coverage"), overpredicted: table(1, "overprediction"), baseline })

@@ -11,9 +11,11 @@ pub use columns::Columns;
 pub use coverage::Coverage;
 pub use grouping::Grouping;
 
+use super::audit;
 use super::results::{Design, Results};
 use crate::base::console;
 use crate::stats::estimate::{Domain, Estimate, Interval};
+use crate::stats::metrics::Metric;
 use grouping::Member;
 use serde::Serialize;
 
@@ -59,7 +61,11 @@ impl ProgramTable {
             Some(total(0)? / total(1)?)
         };
         let names = others.iter().map(|design| design.name.clone()).collect();
-        let table = Self::new(SPEEDUP, Domain::Any, names, grouping.rows(&results.programs, others.len(), speedup));
+        // The means are those of the rows, so a correction widens them instead.
+        let error = |design: &&Design| audit::of(results, &[baseline, design], baseline, Metric::Gsu).error(0, 1);
+        let errors = Vec::from_iter(others.iter().map(error).map(Estimate::as_spread));
+        let rows = grouping.rows(&results.programs, others.len(), speedup);
+        let table = Self::new(SPEEDUP, Domain::Any, names, rows, &errors);
         Self { baseline: Some(baseline.name.clone()), ..table }
     }
 
@@ -71,10 +77,12 @@ impl ProgramTable {
             members.iter().map(|own| Some(own.weight * scale(mean(own.program)?))).sum::<Option<f64>>().map(scale)
         };
         let rows = grouping.rows(&results.programs, results.designs.len(), value);
-        Self::new(figure, columns.domain(figure), results.design_names(), rows)
+        Self::new(figure, columns.domain(figure), results.design_names(), rows, &[])
     }
 
-    fn new(figure: &str, domain: Domain, designs: Vec<String>, programs: Vec<ProgramRow>) -> Self {
+    /// `errors` has the simulator's own in each design's mean, where that is known.
+    fn new(figure: &str, domain: Domain, designs: Vec<String>, programs: Vec<ProgramRow>, errors: &[Estimate]) -> Self {
+        let error = |design: usize| errors.get(design).copied().unwrap_or(Estimate::exact(0.0));
         // Mean speedups stand side by side, so they must be of the same programs.
         let has_run: Vec<bool> =
             (0..designs.len()).map(|design| programs.iter().any(|row| row.values[design].is_some())).collect();
@@ -87,7 +95,7 @@ impl ProgramTable {
         }
         let mean_row = |class: Option<String>, rows: &[ProgramRow]| {
             let values = |design: usize| rows.iter().filter(counts).filter_map(|row| row.values[design]).collect();
-            let means = (0..designs.len()).map(|design| mean(values(design), figure == SPEEDUP, domain));
+            let means = (0..designs.len()).map(|design| mean(values(design), error(design), figure == SPEEDUP, domain));
             MeanRow { class, values: means.collect() }
         };
         let classes = programs.chunk_by(|a, b| a.class == b.class).filter(|rows| rows[0].class.is_some());
@@ -108,12 +116,12 @@ impl ProgramTable {
     }
 }
 
-fn mean(values: Vec<f64>, is_geometric: bool, domain: Domain) -> Option<Interval> {
+fn mean(values: Vec<f64>, error: Estimate, is_geometric: bool, domain: Domain) -> Option<Interval> {
     let [to, from]: [fn(f64) -> f64; 2] = if is_geometric { [f64::ln, f64::exp] } else { [std::convert::identity; 2] };
     let scaled: Vec<f64> = values.into_iter().map(to).collect();
     let count = scaled.len();
     let Interval { estimate, low, high } =
-        (count > 0).then(|| Estimate::of_sample(scaled).interval_in(domain, LEVEL))?;
+        (count > 0).then(|| Estimate::of_sample(scaled).plus(error).interval_in(domain, LEVEL))?;
     // One program says nothing of the spread.
     let bound = |bound: f64| if count > 1 { from(bound) } else { f64::NAN };
     Some(Interval { estimate: from(estimate), low: bound(low), high: bound(high) })

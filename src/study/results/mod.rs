@@ -2,6 +2,7 @@
 //!
 //! Each of the `sources` hands its rows to the `collector`. ChampSim's `logs` need the most care.
 
+mod audit_runs;
 mod champsim_log;
 mod collector;
 pub mod headings;
@@ -12,11 +13,11 @@ mod run;
 mod sources;
 mod windows;
 
+pub use audit_runs::{AuditRuns, KnownErrors};
 pub use champsim_log::ChampSimLog;
 pub use sources::{load, load_priced};
 
 use crate::base::{Error, Result};
-use crate::engine::Engine;
 use crate::stats::metrics::Metric;
 use crate::stats::population::Population;
 use itertools::{Itertools, izip};
@@ -47,15 +48,13 @@ pub struct Design {
 /// What only a study knows of its results.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Background {
-    pub engine: Option<Engine>,
     /// Whether some workloads were chosen by hand, and not drawn.
     pub has_listed_workloads: bool,
     /// How many programs the workloads were drawn from, some of which they may lack.
     pub offered_programs: usize,
     /// Each program's file, by its name.
     pub paths: BTreeMap<String, String>,
-    /// The CPI error that each program's model showed when it was built.
-    pub model_errors: BTreeMap<String, f64>,
+    pub audit: AuditRuns,
 }
 
 /// Programs and workloads are sorted, so that no result depends on the order of the rows.
@@ -77,13 +76,10 @@ pub struct Results {
 impl Background {
     /// Adds another study's. Results are as doubtful as the more doubtful of the two.
     fn extend(&mut self, other: Self) {
-        self.engine = self.engine.filter(|&engine| engine != Engine::Detailed).or(other.engine);
         self.has_listed_workloads |= other.has_listed_workloads;
         self.offered_programs = self.offered_programs.max(other.offered_programs);
         self.paths.extend(other.paths);
-        for (program, error) in other.model_errors {
-            self.model_errors.entry(program).and_modify(|worst| *worst = worst.max(error)).or_insert(error);
-        }
+        self.audit.extend(other.audit);
     }
 }
 

@@ -2,7 +2,7 @@
 
 use super::collector::{BAD_IPC, Collector, Row};
 use super::run::StatedWindow;
-use super::{Background, ChampSimLog, Results, headings, logs};
+use super::{AuditRuns, Background, ChampSimLog, KnownErrors, Results, headings, logs};
 use crate::base::{Error, Result, console, ensure};
 use crate::config::Differences;
 use crate::energy::Energies;
@@ -41,14 +41,16 @@ fn read(paths: &[PathBuf], designs: &[&str], mut cores: Option<usize>, pricings:
             let study = Study::open(path)?;
             study.warn_of_edits();
             read_study(source, &study, &pricings(&study)?, &mut collector)?;
-            background.extend(background_of(&study.manifest));
+            background.extend(background_of(&study)?);
+            study.manifest.programs.iter().filter_map(ProgramEntry::warning).for_each(|own| collector.warn(own));
             cores = cores.or(Some(study.manifest.settings.cores));
             collector.sequential_seed = study.sequential_seed().filter(|_| paths.len() == 1);
             studies.push(study);
         } else if path.is_dir() || ChampSimLog::is_one(path) {
             found.extend(logs::find(source, path, &mut collector)?);
         } else {
-            read_table(source, path, &mut collector)?;
+            let audit = read_table(source, path, &mut collector)?;
+            background.audit.extend(study_around(path).map_or(Ok(audit), |study| AuditRuns::of(&study))?);
         }
     }
     studies.iter().skip(1).filter_map(|study| contrast(&studies[0], study)).for_each(|message| collector.warn(message));
@@ -56,8 +58,9 @@ fn read(paths: &[PathBuf], designs: &[&str], mut cores: Option<usize>, pricings:
     collector.finish(paths, cores, background)
 }
 
-fn read_table(source: usize, path: &Path, collector: &mut Collector) -> Result<()> {
-    let table = headings::open_table(path)?;
+/// Returns what it says of its models' errors.
+fn read_table(source: usize, path: &Path, collector: &mut Collector) -> Result<AuditRuns> {
+    let (table, mut audit) = (headings::open_table(path)?, AuditRuns::default());
     let [mpki, warmup, instructions] =
         [["llc_mpki", "mpki"], ["warmup", "warmup_instructions"], ["instructions", "simulation_instructions"]]
             .map(|names| names.into_iter().find_map(|name| table.column(name)));
@@ -77,9 +80,13 @@ fn read_table(source: usize, path: &Path, collector: &mut Collector) -> Result<(
         let window =
             StatedWindow { warmup: row.optional_count(warmup), instructions: row.optional_count(instructions) };
         let clock = row.optional_count(table.column("clock_mhz"));
+        if let check @ Some(0.0..1e3) = row.optional_number(table.column("model_error")) {
+            audit.checks.insert(program.to_owned(), KnownErrors { check, trial: None });
+        }
         let core = Row { design, workload, tag: None, program, ipc, clock, llc_mpki, window, energy };
         collector.add(source, core).map_err(|cause| row.reject(cause, BAD_IPC))
-    })
+    })?;
+    Ok(audit)
 }
 
 /// What sets two studies apart besides their designs. Windows are compared run by run.
@@ -124,11 +131,16 @@ fn read_study(source: usize, study: &Study, pricings: &[Pricing], collector: &mu
     Ok(())
 }
 
-fn background_of(manifest: &Manifest) -> Background {
-    let Manifest { settings, ref programs, has_listed_workloads, offered_programs, .. } = *manifest;
+fn background_of(study: &Study) -> Result<Background> {
+    let Manifest { ref programs, has_listed_workloads, offered_programs, .. } = study.manifest;
     let paths = programs.iter().map(|program| (program.name.clone(), program.path.clone())).collect();
-    let model_errors = programs.iter().filter_map(|entry| Some((entry.name.clone(), entry.model_error?))).collect();
-    Background { engine: Some(settings.engine), has_listed_workloads, offered_programs, paths, model_errors }
+    Ok(Background { has_listed_workloads, offered_programs, paths, audit: AuditRuns::of(study)? })
+}
+
+/// The study whose own table this is.
+fn study_around(table: &Path) -> Option<Study> {
+    let folder = table.parent().filter(|_| table.ends_with("results.csv"))?;
+    Study::open(&Path::new(".").join(folder)).ok()
 }
 
 #[cfg(test)]

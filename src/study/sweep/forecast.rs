@@ -16,10 +16,11 @@ impl Sweep {
     /// Seconds on one thread for these runs, from short trials of a few of them.
     pub fn estimate(&self, runs: &[usize]) -> Result<f64> {
         let settings = self.study.manifest.settings;
-        let length = if settings.engine == Engine::Detailed { DETAILED_INSTRUCTIONS } else { MODEL_INSTRUCTIONS };
         let trial = |&run: &usize| {
             let (design, workload) = self.parts(run);
             let whole = workload.iter().map(|&program| &design.programs[program as usize]);
+            let is_detailed = whole.clone().any(|program| program.engine == Engine::Detailed);
+            let length = if is_detailed { DETAILED_INSTRUCTIONS } else { MODEL_INSTRUCTIONS };
             let short: Vec<Program> = whole.clone().map(|program| program.shortened(length)).collect();
             let (outcome, seconds) = Run::new(&design.machine, &short.iter().collect::<Vec<_>>(), settings.seed)
                 .simulate(&Progress::hidden())?;

@@ -57,6 +57,9 @@ pub struct Record {
     #[serde(default, skip_serializing_if = "Inputs::is_empty")]
     pub inputs: Inputs,
     pub programs: Vec<String>,
+    /// Under `--engine auto`: the `basis` of each.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub bases: Vec<String>,
     pub cores: Vec<CoreRecord>,
     pub filled_llc: bool,
     /// The share of the windows in which the LLC was still filling.
@@ -112,7 +115,7 @@ impl Details {
         Self { counters: counts.join(" "), layout, names, own: OwnCounters::default() }
     }
 
-    fn counters(&self) -> Counters {
+    pub fn counters(&self) -> Counters {
         self.names.read(self.counters.split(' ').map(|count| count.parse().unwrap_or(0)))
     }
 
@@ -165,6 +168,8 @@ struct Edition {
     inputs: Inputs,
     /// The same, with the runs that were left out for having read something else.
     all_inputs: Inputs,
+    /// The workloads of runs that were left out, as one of their programs now runs on something else.
+    moved: BTreeSet<Vec<String>>,
 }
 
 impl Edition {
@@ -197,15 +202,24 @@ impl Records {
         self.0.get(design).into_iter().flat_map(BTreeMap::keys).flatten()
     }
 
-    /// The workloads that any code but this has run under a design.
+    /// Whether a run that was left out for its programs' bases is still to be made again.
+    pub fn has_moved(&self, design: &str, code: &Option<Code>) -> bool {
+        let edition = self.0.get(design).and_then(|editions| editions.get(code));
+        edition.is_some_and(|edition| edition.moved.iter().any(|names| !edition.runs.contains_key(names)))
+    }
+
+    /// The workloads that any code but this has run under a design, or that have run on other bases.
     pub fn not_of(&self, design: &str, code: &Option<Code>) -> impl Iterator<Item = &Vec<String>> {
         let versions = self.0.get(design).into_iter().flatten();
-        versions.filter(move |(other, _)| *other != code).flat_map(|(_, edition)| edition.runs.keys())
+        versions
+            .flat_map(move |(other, edition)| edition.runs.keys().filter(move |_| other != code).chain(&edition.moved))
     }
 }
 
-pub fn read_all(folder: &Path) -> Result<Records> {
+/// `bases` has that of each of the study's programs, by its name.
+pub fn read_all(folder: &Path, bases: &BTreeMap<&str, &str>) -> Result<Records> {
     let mut records = Records::default();
+    let has_moved = |(name, basis): (&String, &String)| bases.get(name.as_str()).is_some_and(|now| now != basis);
     for path in if folder.exists() { atomic::list_folder(folder)? } else { Vec::new() } {
         overwrite::declare_input(&path)?;
         let bytes = std::fs::read(&path).map_err(|error| Error::reading(&path, error))?;
@@ -213,7 +227,12 @@ pub fn read_all(folder: &Path) -> Result<Records> {
             if !record.is_sound() {
                 return Err(Error::damaged(path.display(), "a run has not one program and one result for each core"));
             }
-            records.0.entry(record.design.clone()).or_default().entry(record.code.clone()).or_default().add(record);
+            let edition = records.0.entry(record.design.clone()).or_default().entry(record.code.clone()).or_default();
+            if record.programs.iter().zip(&record.bases).any(has_moved) {
+                edition.moved.insert(record.programs);
+            } else {
+                edition.add(record);
+            }
         }
     }
     Ok(records)
@@ -293,6 +312,7 @@ mod tests {
             code: None,
             inputs: Inputs::default(),
             programs: vec![number.to_string()],
+            bases: Vec::new(),
             cores: vec![CoreRecord::default()],
             filled_llc: true,
             cold_share: 0.5,

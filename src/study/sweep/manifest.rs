@@ -6,7 +6,7 @@ use crate::config::table::to_tree;
 use crate::config::{Differences, Machine};
 use crate::energy::Energies;
 use crate::engine::{Engine, StopRule, Window};
-use crate::model::Method;
+use crate::model::{Check, Method};
 use crate::module::{Build, Inputs};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
@@ -33,14 +33,23 @@ fn once() -> u32 {
     1
 }
 
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub struct ProgramEntry {
     pub name: String,
     pub path: String,
     pub digest: String,
-    /// The worst CPI error that its models showed when they were built.
+    /// The kind of model that it runs on, or `detailed`; for a set, that of each region. Empty up to version 2.
+    #[serde(default)]
+    pub basis: String,
+    /// The worst CPI error that its models showed in their checks.
     #[serde(default)]
     pub model_error: Option<f64>,
+    /// Whether those hold. Up to version 2, the error alone says that.
+    #[serde(default)]
+    pub checks_hold: bool,
+    /// The worst error in a speedup that its trial showed, if that could take every design.
+    #[serde(default)]
+    pub trial_error: Option<f64>,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -76,6 +85,9 @@ pub struct Manifest {
     /// By its last sweep.
     #[serde(default)]
     pub planned_runs: usize,
+    /// How many times shorter than the study's the windows of its audit are.
+    #[serde(default)]
+    pub audit_divisor: u64,
     /// Each distinct command that added to it, and the version of badco that ran it.
     pub commands: Vec<(String, String)>,
     /// Identifies the binary that last added to it.
@@ -83,6 +95,16 @@ pub struct Manifest {
     /// The last that the user gave. No run depends on them.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub energies: Option<Energies>,
+}
+
+impl ProgramEntry {
+    pub fn is_detailed(&self) -> bool {
+        self.basis.split(' ').all(|part| part == "detailed")
+    }
+
+    pub fn warning(&self) -> Option<String> {
+        Check::of_error(self.model_error.filter(|_| !self.checks_hold)?).warning(&self.name)
+    }
 }
 
 impl DesignEntry {
@@ -128,7 +150,7 @@ impl Manifest {
         for program in &new.programs {
             match self.programs.iter_mut().find(|known| known.name.eq_ignore_ascii_case(&program.name)) {
                 Some(known) if (&known.name, &known.digest) == (&program.name, &program.digest) => {
-                    let model_error = known.model_error.into_iter().chain(program.model_error).reduce(f64::max);
+                    let model_error = program.model_error.map(|error| error.max(known.model_error.unwrap_or(0.0)));
                     *known = ProgramEntry { model_error, ..program.clone() };
                 }
                 Some(_) => {

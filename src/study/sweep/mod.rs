@@ -3,8 +3,9 @@
 //!
 //! The `runner` makes the `workloads` that the `store` lacks. That holds a `manifest` and each `journal`, whose
 //! runs carry their `code`, in one of its `editions`, and get a `recheck`. `shard` and `slurm` spread the work. `until`
-//! ends it early, and the quick engine gets a `spot_check`.
+//! ends it early, and an `audit` measures its error.
 
+mod audit;
 mod code;
 mod editions;
 mod failures;
@@ -13,12 +14,12 @@ mod journal;
 mod manifest;
 mod mix_columns;
 mod mix_list;
+mod programs;
 mod recheck;
 mod runner;
 mod shard;
 pub mod slurm;
 mod slurm_tools;
-mod spot_check;
 mod store;
 mod table;
 mod until;
@@ -30,6 +31,5 @@ pub use manifest::{DesignEntry, Manifest, ProgramEntry, Settings};
 pub use recheck::Recheck;
 pub use runner::Sweep;
 pub use shard::Shard;
-pub use spot_check::SpotCheck;
 pub use store::Study;
 pub use workloads::Selection;

@@ -28,6 +28,9 @@ impl Sweep {
     pub fn register(&mut self, scope: Recheck) -> Result<()> {
         let records = self.study.records()?;
         self.recheck(scope, &records)?;
+        if self.designs.iter().any(|design| records.has_moved(&design.id, &design.code)) {
+            console::note_once("note: a program has left its model, so the stored runs that hold it are made again");
+        }
         self.manifest.planned_runs = self.runs();
         let own: BTreeMap<&str, &Design> = self.designs.iter().map(|design| (&*design.name, design)).collect();
         let amend = |entry: &mut DesignEntry| {

@@ -1,17 +1,19 @@
 //! Works out which runs a study lacks, and makes them on all host threads.
 
+use super::audit::AuditPlan;
 use super::code::Code;
 use super::editions::Editions;
 use super::failures::Failures;
 use super::journal::{CoreRecord, Details, Record, Records};
-use super::manifest::{DesignEntry, Manifest, Settings};
+use super::manifest::{DesignEntry, Manifest};
+use super::programs::Programs;
 use super::shard::Shard;
 use super::store::{self, Study};
 use crate::base::host::memory;
 use crate::base::{Error, Progress, Result, ensure};
 use crate::cache;
 use crate::config::Machine;
-use crate::engine::{Engine, Measurement, Preparation, Program, Run, StopRule, Window, footprint, warmup};
+use crate::engine::{Engine, Measurement, Program, Run, StopRule, Window, footprint, warmup};
 use crate::module::{Files, Inputs};
 use crate::stats::population::Workload;
 use crate::study::noise::Noise;
@@ -56,28 +58,33 @@ pub struct Sweep {
     workloads: Vec<Workload>,
     /// The runs after those: the study's others that other code made, each with its design.
     inherited: Vec<(usize, Workload)>,
+    pub(super) audit: AuditPlan,
 }
 
 impl Sweep {
     /// `manifest` describes this sweep alone, and `paths` are its programs. Builds their models,
     /// after checking that the sweep belongs with what the folder holds.
     pub fn prepare(folder: &Path, mut manifest: Manifest, paths: &[PathBuf], mixes: &[Workload]) -> Result<Self> {
-        let records = Study::records_in(folder)?;
-        let editions = Editions { records: &records, stored: &Study::designs_in(folder)? };
-        for design in &mut manifest.designs {
-            design.code = design.code.as_ref().map(|code| editions.choose(design, code));
-        }
         let study = Study::preview(folder, &manifest)?;
         let runs = (paths.len() + mixes.len()) * manifest.designs.len();
         let remedy = "use fewer workloads or designs";
         ensure(runs <= MAX_RUNS, "--vary", "a sweep may have at most 100 million runs", remedy)?;
-        let designs = Self::designs(&study, &manifest, &editions, paths)?;
-        for (index, entry) in manifest.programs.iter_mut().enumerate() {
-            let errors = designs.iter().filter_map(|design| design.programs[index].model_error());
-            entry.model_error = errors.map(f64::abs).reduce(f64::max);
+        let programs = Programs::prepare(&study, &mut manifest, paths)?;
+        let records = Study::preview(folder, &manifest)?.records()?;
+        let editions = Editions { records: &records, stored: &Study::designs_in(folder)? };
+        for design in &mut manifest.designs {
+            design.code = design.code.take().map(|code| editions.choose(design, &code));
         }
-        designs[0].programs.iter().for_each(Program::warn_if_untrustworthy);
-        let mut sweep = Self { study, manifest, designs, workloads: Vec::new(), inherited: Vec::new() };
+        let study = Study::preview(folder, &manifest)?;
+        let designs = Self::designs(&study, &manifest, &editions, &programs)?;
+        let mut sweep = Self {
+            study,
+            manifest,
+            designs,
+            workloads: Vec::new(),
+            inherited: Vec::new(),
+            audit: AuditPlan::default(),
+        };
         sweep.plan(mixes).map(|()| sweep)
     }
 
@@ -88,7 +95,7 @@ impl Sweep {
         self.inherit()
     }
 
-    fn designs(study: &Study, manifest: &Manifest, editions: &Editions, paths: &[PathBuf]) -> Result<Vec<Design>> {
+    fn designs(study: &Study, manifest: &Manifest, editions: &Editions, programs: &Programs) -> Result<Vec<Design>> {
         let stored = |name: &str| study.manifest.designs.iter().find(|known| known.name == name);
         let design = |entry: &DesignEntry, machine: Machine, code: Code, files: &Inputs| Design {
             name: entry.name.clone(),
@@ -100,7 +107,7 @@ impl Sweep {
             files: files.clone(),
             machine,
             programs: Arc::default(),
-            repetitions: vec![OnceLock::new(); paths.len()],
+            repetitions: vec![OnceLock::new(); manifest.programs.len()],
         };
         let mut designs = Vec::new();
         for wanted in &manifest.designs {
@@ -117,12 +124,15 @@ impl Sweep {
                 if editions.records.not_of(&entry.id, &Some(code.clone())).next().is_some() {
                     designs.push(design(entry, machine, code, &entry.files));
                 }
+            } else if editions.records.has_moved(&entry.id, &entry.code) {
+                let cause = format!("the new designs take a program off the model that `{}` ran it on", entry.name);
+                return Err(Error::input(study.folder.display(), cause, "name that design too, or give a new folder"));
             }
         }
-        let Settings { engine, method, window, .. } = manifest.settings;
-        let cores = designs.iter().map(|design| &design.machine.core);
-        let programs = Preparation { engine, method, window }.prepare_each(cores, paths)?;
-        Ok(designs.into_iter().zip(programs).map(|(design, programs)| Design { programs, ..design }).collect())
+        designs
+            .into_iter()
+            .map(|design| Ok(Design { programs: programs.for_core(&design.machine.core)?, ..design }))
+            .collect()
     }
 
     /// The journals only grow, so every shard finds the same runs here.
@@ -165,6 +175,17 @@ impl Sweep {
         workload.iter().map(|&program| self.manifest.programs[program as usize].name.clone()).collect()
     }
 
+    /// Only under `--engine auto` can they change.
+    fn bases(&self, workload: &Workload) -> Vec<String> {
+        let programs = workload.iter().filter(|_| self.manifest.settings.engine == Engine::Auto);
+        programs.map(|&program| self.manifest.programs[program as usize].basis.clone()).collect()
+    }
+
+    pub(super) fn describe(&self, run: usize) -> String {
+        let (design, workload) = self.parts(run);
+        format!("{} under `{}`", self.names(workload).join("+"), design.name)
+    }
+
     /// Absent if the sweep lacks one of the programs.
     pub(super) fn workload_of(&self, names: &[String]) -> Option<Workload> {
         let number = |name: &String| self.manifest.programs.iter().position(|program| program.name == *name);
@@ -197,7 +218,7 @@ impl Sweep {
     }
 
     /// A workload's place in a random order.
-    pub(super) fn turn_of(&self, workload: usize) -> u64 {
+    fn turn_of(&self, workload: usize) -> u64 {
         xxh3_64_with_seed(&workload.to_le_bytes(), self.manifest.settings.seed)
     }
 
@@ -214,9 +235,8 @@ impl Sweep {
         let (journal, progress) = (self.study.new_journal()?, Progress::new("sweeping", Some(pending.len() as u64)));
         let failures = Failures::new(self.designs.len());
         pending.iter().par_bridge().try_for_each(|&run| {
-            let (design, workload) = (self.design_of(run), self.parts(run).1);
-            let place = || format!("{} under `{}`", self.names(workload).join("+"), self.designs[design].name);
-            failures.attempt(design, place, || journal.append(&self.simulate(run)?)).inspect(|()| progress.advance(1))
+            let make = || journal.append(&self.simulate(run)?);
+            failures.attempt(self.design_of(run), || self.describe(run), make).inspect(|()| progress.advance(1))
         })?;
         failures.into_result().map(|()| pending.len())
     }
@@ -262,16 +282,24 @@ impl Sweep {
     }
 
     pub(super) fn simulate(&self, run: usize) -> Result<Record> {
-        self.simulate_on(run, self.manifest.settings.engine)
+        let (design, workload) = self.parts(run);
+        let folder = design.machine.has_modules().then(|| self.study.files_of(&design.name, &self.names(workload)));
+        self.simulate_as(run, self.manifest.settings.stop, |program| design.programs[program].clone(), folder)
     }
 
-    /// A program alone is measured over its window, whatever the stop rule.
-    pub(super) fn simulate_on(&self, run: usize, engine: Engine) -> Result<Record> {
+    /// With other programs for their numbers, and a folder for its modules' files. A program alone is measured over its window,
+    /// whatever the stop rule.
+    pub(super) fn simulate_as(
+        &self,
+        run: usize,
+        stop: StopRule,
+        program: impl Fn(usize) -> Program,
+        folder: Option<PathBuf>,
+    ) -> Result<Record> {
         let (settings, (design, workload)) = (self.manifest.settings, self.parts(run));
-        let rule = if workload.len() == settings.cores { settings.stop } else { StopRule::Thesis };
-        let moved: Vec<Program> =
-            workload.iter().map(|&program| design.programs[program as usize].on(engine)).collect();
-        let programs: Vec<&Program> = moved.iter().collect::<Vec<_>>().repeat(settings.cores_per_program as usize);
+        let rule = if workload.len() == settings.cores { stop } else { StopRule::Thesis };
+        let own: Vec<Program> = workload.iter().map(|&number| program(number as usize)).collect();
+        let programs: Vec<&Program> = own.iter().collect::<Vec<_>>().repeat(settings.cores_per_program as usize);
         let repetitions = |&program: &u32| match rule {
             StopRule::Fame(_) => {
                 let count = || rule.repetitions(&design.machine, &design.programs[program as usize], settings.seed);
@@ -280,8 +308,6 @@ impl Sweep {
             _ => Ok(1),
         };
         let ending = rule.ending(workload.iter().map(repetitions).collect::<Result<Vec<_>>>()?.into_iter());
-        let folder = (design.machine.has_modules() && engine == settings.engine)
-            .then(|| self.study.files_of(&design.name, &self.names(workload)));
         let log = folder.as_ref().map(|folder| folder.with_extension("log"));
         let run = Run {
             ending: &ending,
@@ -301,6 +327,7 @@ impl Sweep {
             code: design.code.clone(),
             inputs: Inputs::of(&design.machine),
             programs: self.names(workload),
+            bases: self.bases(workload),
             cores: outcome.cores.iter().map(CoreRecord::new).collect(),
             filled_llc: is_whole_program || outcome.filled_llc(&design.machine),
             cold_share: if is_whole_program { 0.0 } else { outcome.cold_share() },

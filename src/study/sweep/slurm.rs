@@ -36,13 +36,13 @@ impl Slurm<'_> {
         let (mut min_pending, mut fruitless, mut last_status, mut pause) = (usize::MAX, 0, String::new(), 1);
         loop {
             let states = job.as_ref().map(Job::task_states).transpose()?.unwrap_or_default();
-            let pending = self.sweep.pending(Shard::WHOLE)?;
+            let pending = [self.sweep.pending(Shard::WHOLE)?, self.sweep.unaudited(Shard::WHOLE)?].concat();
+            let runs = self.sweep.runs() + self.sweep.audited_runs();
             if pending.is_empty() && states.is_empty() {
                 return Ok(());
             }
             if let Some(job) = job.as_ref().filter(|_| !states.is_empty()) {
                 let states = states.iter().map(|(state, tasks)| format!("{tasks} {}", state.to_lowercase())).join(", ");
-                let runs = self.sweep.runs();
                 let status = format!("tasks: {states}; {} of {runs} runs done", runs - pending.len());
                 if std::mem::replace(&mut last_status, status.clone()) != status {
                     console::note(format!("Slurm job {job}: {status}"));

@@ -66,11 +66,31 @@ impl Study {
     }
 
     pub fn records(&self) -> Result<Records> {
-        Self::records_in(&self.folder)
+        self.read(&self.folder.join(JOURNALS))
     }
 
-    pub fn records_in(folder: &Path) -> Result<Records> {
-        journal::read_all(&folder.join(JOURNALS))
+    fn read(&self, journals: &Path) -> Result<Records> {
+        let bases = self.manifest.programs.iter().map(|program| (program.name.as_str(), program.basis.as_str()));
+        journal::read_all(journals, &bases.collect())
+    }
+
+    /// The journals of an audit on windows that are so many times shorter: those of the study's engine, and those of
+    /// the detailed one.
+    pub fn audit_folders(&self, divisor: u64) -> [PathBuf; 2] {
+        ["own", "detailed"].map(|side| self.folder.join("audit").join(format!("{divisor}-{side}")))
+    }
+
+    pub fn audit_records(&self, divisor: u64) -> Result<[Records; 2]> {
+        let [own, detailed] = self.audit_folders(divisor);
+        Ok([self.read(&own)?, self.read(&detailed)?])
+    }
+
+    /// From now on, readers take that audit.
+    pub fn choose_audit(folder: &Path, divisor: u64) -> Result<Self> {
+        let _lock = lock(folder, "study")?;
+        let mut study = Self::open(folder)?;
+        study.manifest.audit_divisor = divisor;
+        study.save().map(|()| study)
     }
 
     /// For the files that the modules of a run write. What they print goes beside it.

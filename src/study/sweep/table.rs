@@ -27,6 +27,8 @@ pub fn csv(manifest: &Manifest, pricings: &[Pricing], records: &Records) -> Vec<
         runs.extend(own.into_iter().map(|record| (design.name.as_str(), record, pricing)));
     }
     let columns: FxHashMap<&str, usize> = paths.iter().map(String::as_str).zip(0..).collect();
+    let model_errors: FxHashMap<&str, f64> =
+        manifest.programs.iter().filter_map(|own| Some((own.name.as_str(), own.model_error?))).collect();
     let has_repeats = manifest.settings.repeats > 1;
     let row = |&(design, record, pricing): &(&str, &Record, &Pricing), core: usize| {
         let mut cells = vec![String::new(); paths.len()];
@@ -35,14 +37,15 @@ pub fn csv(manifest: &Manifest, pricings: &[Pricing], records: &Records) -> Vec<
             columns.get(path.as_str()).into_iter().for_each(|&column| cells[column] = value.to_string());
         }
         let (deviation, clock) = (has_repeats.then(|| deviation(record, core)), pricing.machine.core.pipeline.clock);
-        chain!(first_cells(design, record, core), deviation, cells, [clock.to_string()]).collect()
+        let model_error = model_errors.get(record.programs[core].as_str()).map(f64::to_string).unwrap_or_default();
+        chain!(first_cells(design, record, core), deviation, cells, [clock.to_string(), model_error]).collect()
     };
     let rows_of = |chunk: &[(&str, &Record, &Pricing)]| -> Vec<Vec<String>> {
         chunk.par_iter().flat_map_iter(|run| (0..run.1.cores.len()).map(|core| row(run, core))).collect()
     };
     let counts = settings(&to_tree(&CoreRecord::default()));
     let first = chain!(COLUMNS, counts.keys().map(String::as_str), has_repeats.then_some("ipc_deviation"));
-    let header = chain!(first, paths.iter().map(String::as_str), ["clock_mhz"]).collect_vec();
+    let header = chain!(first, paths.iter().map(String::as_str), ["clock_mhz", "model_error"]).collect_vec();
     csv_table::to_csv(&header, runs.chunks(RUNS_AT_ONCE).flat_map(rows_of))
 }
 

@@ -3,10 +3,12 @@
 use super::journal::{CoreRecord, Records};
 use super::{Recheck, Shard, Study, Sweep};
 use crate::base::{Error, Result, console};
+use crate::stats::audit::Audit;
 use crate::stats::metrics::Metric;
 use crate::stats::population::{Population, Workload};
 use crate::stats::ranking::Sample;
-use crate::study::results::Solo;
+use crate::study::comparison::Comparison;
+use crate::study::results::{self, Design, Solo};
 use crate::study::sequential::{self, Evidence, FIRST_SIZE};
 
 impl Study {
@@ -19,26 +21,39 @@ impl Study {
 
 impl Sweep {
     /// `drawn` must be in a random order. Returns how many runs were made, and of how many workloads.
-    pub fn execute_until(&mut self, drawn: &[Workload], target: f64) -> Result<(usize, usize)> {
+    pub fn execute_until(&mut self, drawn: &[Workload], target: f64, audit_share: f64) -> Result<(usize, usize)> {
         let (mut size, mut made) = (FIRST_SIZE.min(drawn.len()), 0);
         loop {
             self.plan(&drawn[..size])?;
             self.register(Recheck::None)?;
             made += self.execute(Shard::WHOLE)?;
-            let sample = self.sample(&drawn[..size], &self.study.records()?)?;
-            let margin = sequential::margin(&sample);
-            if margin > target && size < drawn.len() {
+            let sampled = sequential::margin(&self.sample(&drawn[..size], &self.study.records()?)?);
+            // The models' error can only widen the intervals, so it waits until they are narrow enough without it.
+            let margin = if sampled <= target { self.audited_margin(audit_share)? } else { sampled };
+            let can_narrow = size < drawn.len() && (sampled > target || audit_share > 0.0);
+            if margin > target && can_narrow {
                 size = sequential::next_size(size).min(drawn.len());
                 continue;
             }
             if margin > target {
-                console::warn(format!(
-                    "the widest interval is still ±{:.2}% after all {size} workloads; allow more with --workloads",
-                    100.0 * margin
-                ));
+                let remedy =
+                    if sampled > target { "allow more with --workloads" } else { "give --audit a larger share" };
+                let margin = 100.0 * margin;
+                console::warn(format!("the widest interval is still ±{margin:.2}% after {size} workloads; {remedy}"));
             }
             return Ok((made, size));
         }
+    }
+
+    /// As the readers of the study will find it.
+    fn audited_margin(&mut self, share: f64) -> Result<f64> {
+        self.plan_audit(share)?;
+        self.execute_audit(Shard::WHOLE)?;
+        let names: Vec<&str> = self.manifest.designs.iter().map(|design| design.name.as_str()).collect();
+        let results = results::load(std::slice::from_ref(&self.study.folder), &[], None)?;
+        let designs: Vec<&Design> = names.iter().map(|name| results.design("--vary", name)).collect::<Result<_>>()?;
+        let sample = Comparison::new(&results, designs[0], designs[1], Metric::Wsu)?.sample_of(&designs)?;
+        Ok(sample.as_ref().map_or(0.0, sequential::margin))
     }
 
     fn sample(&self, workloads: &[Workload], records: &Records) -> Result<Sample> {
@@ -67,7 +82,7 @@ impl Sweep {
         let of_design = |design: usize| workloads.iter().enumerate().map(|mix| throughput(design, mix)).collect();
         let throughputs = designs.clone().map(of_design).collect::<Result<_>>()?;
         let fraction = workloads.len() as f64 / population.size();
-        let sample = Sample { throughputs, baseline: 0, fraction, metric: Metric::Wsu };
+        let sample = Sample { throughputs, baseline: 0, fraction, metric: Metric::Wsu, audit: Audit::default() };
         Ok(Evidence { workloads, sample, solo_figures: &sequential::solo_figures(&solos), population }.adjusted())
     }
 }

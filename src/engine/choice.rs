@@ -1,0 +1,48 @@
+//! How `--engine auto` chooses between a program's models and the detailed core. Nothing of the host plays a part.
+
+use crate::base::console;
+use crate::base::ui::skipped::some_of;
+use crate::config::{CoreConfig, Differences};
+use crate::model::{Check, Method};
+
+/// The keys of a core that a live model simulates as the detailed core does.
+fn is_live(key: &str) -> bool {
+    let is_parameter = key.starts_with("l1d.") && key.matches('.').count() > 1;
+    is_parameter || key.starts_with("l1d.prefetch") || key.starts_with("prefetch.")
+}
+
+/// The kind of model on which these cores can be compared, or else why there is none.
+pub fn method_for(cores: &[&CoreConfig]) -> Result<Method, String> {
+    let others = || cores.iter().filter(|core| **core != cores[0]);
+    let frozen = others().find_map(|core| Differences::between(*core, cores[0]).among(|key| !is_live(key)));
+    if let Some(changes) = frozen {
+        return Err(format!("the designs differ in what a model freezes or only approximates ({changes})"));
+    }
+    if cores.iter().any(|core| core.page_shift != cores[0].page_shift) {
+        return Err("the designs differ in their pages, which a model freezes".to_owned());
+    }
+    let method = if others().next().is_some() { Method::Live } else { Method::for_cores([cores[0]]) };
+    if cores[0].l1i.has_modules() {
+        return Err("a model would freeze the work of the L1I's module".to_owned());
+    }
+    if method == Method::Live && !suits_live(cores[0]) {
+        return Err("a live model only approximates an L1D policy other than LRU".to_owned());
+    }
+    Ok(method)
+}
+
+/// A live model takes a line that was just used to be there still, as it is under LRU.
+pub(super) fn suits_live(core: &CoreConfig) -> bool {
+    core.l1d.cache.policy == "lru"
+}
+
+pub(super) fn note_rejected<'a>(rejected: impl Iterator<Item = (&'a str, Check)>) {
+    let spell = |(name, check): (&str, Check)| format!("{name} (off by up to {:.1}%)", 100.0 * check.error.abs());
+    let names: Vec<String> = rejected.map(spell).collect();
+    if !names.is_empty() {
+        let names = some_of(names.iter());
+        console::note_once(format!(
+            "note: the detailed core runs the programs whose models fail a check or a trial: {names}"
+        ));
+    }
+}

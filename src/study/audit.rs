@@ -8,6 +8,9 @@ use serde::Serialize;
 
 /// Stands in where nothing was measured: about the error of the default model in a speedup, by `docs/accuracy.md`.
 pub const UNMEASURED_ERROR: f64 = 0.005;
+/// A check's memories are harsher than real ones, so it passes at twice the error of a trial. Where trials have shown
+/// that the designs are not so harsh, it counts for that much less.
+const HARSHNESS: f64 = 2.0;
 
 /// For these designs, on the workloads that all of them have. Speedups are over the baseline's solo runs.
 pub fn of(results: &Results, designs: &[&Design], baseline: &Design, metric: Metric) -> Audit {
@@ -55,8 +58,9 @@ pub fn of(results: &Results, designs: &[&Design], baseline: &Design, metric: Met
 fn expected(results: &Results, designs: &[Audited]) -> Expected {
     let known = || results.programs.iter().map(|name| results.background.audit.checks.get(name));
     let checked = root_mean_square(known().map(|own| own.map_or(0.0, |own| own.check.unwrap_or(UNMEASURED_ERROR))));
-    let usual = checked.max(root_mean_square(designs.iter().flat_map(Audited::errors)));
     let tried: Option<Vec<f64>> = known().map(|own| own.map_or(Some(0.0), |own| own.trial)).collect();
+    let checked = if tried.is_some() { checked / HARSHNESS } else { checked };
+    let usual = checked.max(root_mean_square(designs.iter().flat_map(Audited::errors)));
     let is_from_audit = tried.is_none() && usual > checked;
     let of_program = tried.map_or(usual, |errors| root_mean_square(errors.into_iter()));
     Expected {

@@ -3,7 +3,7 @@
 
 use super::failures::Failures;
 use super::journal::{Journal, Record};
-use super::runner::{Design, Sweep};
+use super::runner::{AuditPlan, Design, Sweep};
 use super::shard::Shard;
 use super::store::{self, Study};
 use crate::base::{Progress, Result};
@@ -29,14 +29,6 @@ const LIVE_ACCESS: f64 = 0.3;
 const QUICK: f64 = 0.65;
 /// An instruction of a model that is built for excerpts.
 const BUILD: f64 = 2.5;
-
-#[derive(Default)]
-pub struct AuditPlan {
-    /// How many times shorter its windows are.
-    divisor: u64,
-    /// The numbers of the sweep's runs that it repeats.
-    runs: Vec<usize>,
-}
 
 /// Of a run, or of all runs of a workload.
 #[derive(Clone, Copy, Default)]

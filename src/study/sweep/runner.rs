@@ -1,6 +1,5 @@
 //! Works out which runs a study lacks, and makes them on all host threads.
 
-use super::audit::AuditPlan;
 use super::code::Code;
 use super::editions::Editions;
 use super::failures::Failures;
@@ -47,6 +46,14 @@ impl Design {
     pub fn has_changed(&self) -> bool {
         self.code != self.stored_code
     }
+}
+
+#[derive(Default)]
+pub struct AuditPlan {
+    /// How many times shorter its windows are.
+    pub divisor: u64,
+    /// The numbers of the sweep's runs that it repeats.
+    pub runs: Vec<usize>,
 }
 
 pub struct Sweep {

@@ -66,6 +66,11 @@ impl<T: Tag> Array<T> {
         if let Self::Sets(tags) = self { Some(tags) } else { None }
     }
 
+    /// A line's set, and its way if it is there. A ranked array has neither.
+    pub fn locate(&self, line: T) -> (usize, Option<usize>) {
+        self.sets().map_or((0, None), |tags| (tags.set_of(line), tags.find(line).map(|slot| slot.way)))
+    }
+
     pub fn invalidate(&mut self, slot: Slot) {
         match self {
             Self::Sets(tags) => tags.invalidate(slot),

@@ -15,5 +15,6 @@ pub fn call_about(access: &Access, level: CacheLevel) -> Call {
     };
     let &Access { cycle, ip, metadata, core, .. } = access;
     let address = start_of(level) + access.address();
-    Call { cycle, address, ip, cpu: core.0.into(), kind, metadata, ..Call::default() }
+    let is_code = access.is_code || access.kind == AccessKind::Fetch;
+    Call { cycle, address, ip, cpu: core.0.into(), kind, metadata, is_code, ..Call::default() }
 }

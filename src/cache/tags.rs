@@ -115,6 +115,22 @@ impl<T: Tag> TagArray<T> {
         self.policy.on_hit(slot.set, slot.way, access);
     }
 
+    pub fn has_module(&self) -> bool {
+        matches!(self.policy, AnyPolicy::Module(_))
+    }
+
+    /// Only a module hears of a miss before its fill.
+    #[inline(never)]
+    pub fn note_miss(&mut self, access: &Access) {
+        if let AnyPolicy::Module(module) = &self.policy {
+            module.on_miss(self.set_of(T::of(access.line)), access);
+        }
+    }
+
+    pub fn line_at(&self, slot: Slot) -> T {
+        self.tags.get(slot.set, slot.way)
+    }
+
     pub fn touch_by_write_back(&mut self, slot: Slot, access: &Access) {
         self.policy.on_write_back_hit(slot.set, slot.way, access);
     }

@@ -20,8 +20,8 @@ impl Prefetchers {
     pub fn on_untimed_read(&mut self, access: &Access, found: Found) -> impl Iterator<Item = u64> + use<> {
         let nearby = self.on_read(access, found, &());
         self.outbox.wakes.clear();
-        self.outbox.metadata = 0;
-        nearby.chain(self.outbox.queue.drain(..).map(|(prefetch, _)| prefetch.line).collect::<Vec<_>>())
+        self.outbox.metadata = None;
+        nearby.chain(self.outbox.queue.drain(..).map(|accepted| accepted.prefetch.line).collect::<Vec<_>>())
     }
 
     pub fn on_untimed_fill(&mut self, line: u64, was_prefetched: bool) {

@@ -50,21 +50,28 @@ pub struct Capture {
 }
 
 impl Capture {
+    /// A µop's requests must be its own, so the L1D takes them as they come and not from queues.
     pub fn new(config: &CoreConfig, trace: TraceReader, regime: Regime) -> Self {
         let mut config = config.clone();
+        config.l1d.tag_checks = 0;
         if regime == Regime::Long {
             // With no limit on misses in flight, every possible delayed hit shows.
             for mshrs in [&mut config.l1i.mshrs, &mut config.l1d.cache.mshrs, &mut config.dtlb.mshrs] {
                 *mshrs = Unit::MAX_MSHRS;
             }
         }
-        let (pipeline, port) = (Pipeline::new(&config, trace), ForcedLatency::new(regime));
-        Self { pipeline, port, unsettled: Unsettled::default(), counters: Vec::new() }
+        Self::of(Pipeline::new(&config, trace), regime)
     }
 
-    pub fn with_perfect_data(mut self) -> Self {
-        self.pipeline.make_data_perfect();
-        self
+    /// T0, with no load or store that misses.
+    pub fn with_perfect_data(config: &CoreConfig, trace: TraceReader) -> Self {
+        let mut pipeline = Pipeline::new(config, trace);
+        pipeline.make_data_perfect();
+        Self::of(pipeline, Regime::Zero)
+    }
+
+    fn of(pipeline: Pipeline, regime: Regime) -> Self {
+        Self { pipeline, port: ForcedLatency::new(regime), unsettled: Unsettled::default(), counters: Vec::new() }
     }
 
     /// After each period, and at the end.

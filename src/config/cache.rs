@@ -4,6 +4,8 @@ use crate::base::LINE_BYTES;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 
+const USUAL_PREFETCH_QUEUE: u32 = 16;
+
 /// Those that were set, by policy or prefetcher.
 pub type Parameters = BTreeMap<String, BTreeMap<String, u64>>;
 
@@ -60,6 +62,11 @@ impl CacheConfig {
         self.prefetchers().chain([self.policy.as_str()]).any(super::modules::is_module)
     }
 
+    /// The prefetches that may wait, where some must be able to.
+    pub fn least_prefetch_queue(&self) -> u32 {
+        if self.prefetch_queue == 0 { USUAL_PREFETCH_QUEUE } else { self.prefetch_queue }
+    }
+
     pub fn lines(&self) -> usize {
         (self.size / LINE_BYTES) as usize
     }
@@ -74,4 +81,30 @@ pub struct WritableCacheConfig {
     #[serde(flatten)]
     pub cache: CacheConfig,
     pub write_buffer: u32,
+    pub tag_checks: u32,
+    pub tag_latency: u32,
+    pub retries: Retries,
 }
+
+impl WritableCacheConfig {
+    /// Whether all of its lookups wait in queues, and go in order.
+    pub fn is_queued(&self) -> bool {
+        self.tag_checks > 0
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Retries {
+    Silent,
+    Heard,
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Switch {
+    #[default]
+    No,
+    Yes,
+}
+

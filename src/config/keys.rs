@@ -110,11 +110,11 @@ impl Key {
 
     /// Whether it has no part to play in this machine.
     pub fn is_idle_in(&self, machine: &Value) -> bool {
-        let Some((other, value)) = self.idle_if.as_ref().and_then(|condition| condition.split_once('=')) else {
-            return false;
+        let holds = |(other, value): (&str, &str)| {
+            let values = find(other.trim_end_matches('!')).expect("a condition names a key").values(machine);
+            !values.is_empty() && values.iter().all(|own| (own == value) != other.ends_with('!'))
         };
-        let values = find(other.trim_end_matches('!')).expect("a condition names a key").values(machine);
-        values.iter().all(|own| (own == value) != other.ends_with('!'))
+        self.idle_if.iter().flat_map(|any| any.split(" or ")).filter_map(|one| one.split_once('=')).any(holds)
     }
 
     /// The simulators that ignore the key, or refuse some of its values.

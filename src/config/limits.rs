@@ -36,6 +36,8 @@ fn check_core(core: &CoreConfig, first: &CoreConfig) -> Result<()> {
     }
     let Pipeline { registers, clock, .. } = core.pipeline;
     ensure(!(1..8).contains(&registers), "core.registers", "one instruction may need more", "give 8 or more, or 0")?;
+    let (cause, remedy) = ("the buffer has sets of 8 ways", "give a multiple of 8");
+    ensure(core.pipeline.decoded_windows.is_multiple_of(8), "core.decoded_windows", cause, remedy)?;
     ensure(clock == first.pipeline.clock, "core.clock", "the cores have different clocks", "give them one")
 }
 

@@ -1,6 +1,6 @@
 //! The keys of the shared memory system. They are explained in `configs/keys.toml`.
 
-use super::cache::WritableCacheConfig;
+use super::cache::{Switch, WritableCacheConfig};
 use crate::base::LINE_BYTES;
 use serde::{Deserialize, Serialize};
 
@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 pub struct LlcConfig {
     #[serde(flatten)]
     pub level: WritableCacheConfig,
+    pub prefetch_as_load: Switch,
     pub inclusion: Inclusion,
     pub cycle_time: u32,
     pub organisation: Organisation,
@@ -138,6 +139,7 @@ pub struct DramConfig {
     pub ranks: u32,
     pub page_policy: PagePolicy,
     pub mapping: String,
+    pub read_queue: u32,
     pub write_queue: u32,
 }
 
@@ -169,7 +171,21 @@ impl DramConfig {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct BusConfig {
+    pub width: u32,
+    pub clock: u32,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Scheduler {
+    FirstReady,
+    Champsim,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub struct DdrConfig {
+    pub scheduler: Scheduler,
     pub rate: u32,
     pub width: u32,
     pub bank_groups: u32,

@@ -7,8 +7,7 @@ use itertools::Itertools;
 use serde::Serialize;
 
 /// The places for ChampSim's modules at which badco has no choice yet, each with what is there.
-const FIXED: [(&str, &str); 4] =
-    [("branch.targets", "basic_btb"), ("itlb.prefetch", "none"), ("dtlb.prefetch", "none"), ("stlb.prefetch", "none")];
+const FIXED: [(&str, &str); 3] = [("itlb.prefetch", "none"), ("dtlb.prefetch", "none"), ("stlb.prefetch", "none")];
 
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
 pub struct Missing {
@@ -30,6 +29,7 @@ impl Missing {
     fn replacement(&self) -> String {
         let plain = match self.key.rsplit('.').next() {
             Some("predictor") => "tage",
+            Some("targets") => "basic_btb",
             Some("policy") => "lru",
             _ => "none",
         };

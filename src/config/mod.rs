@@ -1,11 +1,12 @@
 //! Machine descriptions: their keys, presets, overrides and limits.
 //!
-//! `machine`, `cache` and `memory` are the resolved keys. They come from a `tree`, which layers `presets`, files
+//! `machine`, `core`, `cache` and `memory` are the resolved keys. They come from a `tree`, which layers `presets`, files
 //! and options, and must pass the `limits` and have no module `missing`. `champsim_names` has that simulator's
 //! words for ours. `timings` keep their nanoseconds when a clock changes.
 
 mod cache;
 pub mod champsim_names;
+mod core;
 mod differences;
 pub mod keys;
 mod limits;
@@ -20,6 +21,7 @@ mod tree;
 
 pub use cache::*;
 pub use champsim_names::Release;
+pub use core::*;
 pub use differences::Differences;
 pub use keys::Simulator;
 pub use limits::{MAX_CONTEXTS, MAX_CORES, check_for_cores};

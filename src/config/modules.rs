@@ -8,9 +8,18 @@ use std::path::{Path, PathBuf};
 
 const SOURCE_ENDINGS: [&str; 8] = ["cc", "cpp", "cxx", "c", "l1d_pref", "l2c_pref", "llc_pref", "llc_repl"];
 
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub struct ModulesConfig {
     pub folders: String,
+    pub code_fills: CodeFills,
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum CodeFills {
+    #[default]
+    Shown,
+    Hidden,
 }
 
 impl ModulesConfig {

@@ -130,7 +130,8 @@ impl Description {
     }
 
     pub fn module_folders(&self) -> Vec<PathBuf> {
-        ModulesConfig { folders: self.sections["modules"]["folders"].as_str().unwrap_or_default().to_owned() }.paths()
+        let folders = self.sections["modules"]["folders"].as_str().unwrap_or_default().to_owned();
+        ModulesConfig { folders, ..ModulesConfig::default() }.paths()
     }
 
     fn based_on(&mut self, base: Option<&Path>, apply: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
@@ -243,7 +244,7 @@ impl Description {
             let known: Vec<&str> = parts.iter().flat_map(|part| part.preset_names()).collect();
             return Err(Error::unknown(place, "preset", name, &known));
         }
-        let folders = self.sections["modules"].clone();
+        let folders = self.sections["modules"]["folders"].clone();
         for (part, text) in found {
             self.sections.extend(ROOTS[part as usize].clone());
             self.missing.retain(|module| !module.belongs_to(part));
@@ -253,7 +254,7 @@ impl Description {
                 own.apply_table(name, &toml::from_str(text).expect("presets are valid TOML"), &[part])
             })?;
         }
-        self.sections["modules"] = folders;
+        self.sections["modules"]["folders"] = folders;
         Ok(())
     }
 
@@ -281,7 +282,7 @@ impl Description {
         let (here, text) = (format!("{place}: {path}"), as_text(value));
         self.missing.retain(|module| module.key != path);
         if let Some(only) = missing::only_choice(path) {
-            let cause = format!("`{text}` cannot be run, as modules for TLBs and branches cannot be loaded yet");
+            let cause = format!("`{text}` cannot be run, as modules for TLBs cannot be loaded yet");
             return ensure(stock::our_spelling(key, &text) == only, here, cause, format!("the one choice is {only}"));
         }
         let owner = owner(path).ok_or_else(|| unknown_key(place, path))?;

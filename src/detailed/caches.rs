@@ -1,6 +1,6 @@
 //! The L1s and TLBs of a core, and what leaves them in one cycle.
 
-use super::{L1, L1Event, Tlb, Unit, Waiter};
+use super::{L1, L1Event, Progress, Tlb, Unit, Waiter};
 use crate::base::{Cycle, VirtualLine};
 use crate::config::CoreConfig;
 use crate::uncore::{CoreCounters, Counters, Port, Snoop, Token};
@@ -20,14 +20,15 @@ impl Caches {
     }
 
     #[inline(always)]
-    pub fn begin_cycle(&mut self, now: Cycle, retired: u64, port: &mut impl Port) {
-        self.l1i.begin_cycle(now, || retired, port, &mut self.itlb, &mut self.traffic);
-        self.l1d.begin_cycle(now, || retired, port, &mut self.dtlb, &mut self.traffic);
+    pub fn begin_cycle(&mut self, now: Cycle, progress: impl Fn() -> Progress, port: &mut impl Port) {
+        self.l1i.begin_cycle(now, &progress, port, &mut self.itlb, &mut self.traffic);
+        self.l1d.begin_cycle(now, &progress, port, &mut self.dtlb, &mut self.traffic);
     }
 
     #[inline(always)]
     pub fn end_cycle(&mut self, now: Cycle) {
         self.l1i.end_cycle(now, &mut self.itlb, &mut self.traffic);
+        self.l1d.take_walks(now, &mut self.traffic);
         self.l1d.end_cycle(now, &mut self.dtlb, &mut self.traffic);
     }
 
@@ -40,7 +41,7 @@ impl Caches {
             (Unit::L1d, mshr) => self.l1d.fill(now, mshr).for_each(wake),
             (Unit::Dtlb, mshr) => {
                 self.dtlb.complete(now, mshr).for_each(wake);
-                self.l1d.resume_prefetches(&self.dtlb);
+                self.l1d.resume_after_walk(&self.dtlb);
             }
         }
     }
@@ -70,6 +71,12 @@ impl Caches {
     #[inline(always)]
     pub fn next_wake(&self) -> Cycle {
         self.l1d.next_wake().min(self.l1i.next_wake())
+    }
+
+    /// See `L1::next_lookup`.
+    #[inline(always)]
+    pub fn next_lookup(&self) -> Cycle {
+        self.l1d.next_lookup().min(self.l1i.next_lookup())
     }
 
     /// The misses in flight, by `Unit`.

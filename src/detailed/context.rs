@@ -167,6 +167,11 @@ impl Context {
         self.window.head == self.window.dispatched && self.memory.stores.occupancy() == 0
     }
 
+    /// Whether it has nothing left to run, for now.
+    pub fn is_idle(&self) -> bool {
+        self.window.head == self.window.tail && self.frontend.has_stopped()
+    }
+
     /// The µops that were fetched and have not issued.
     pub fn unissued(&self) -> u64 {
         self.window.tail - self.oldest_scheduled()

@@ -5,6 +5,7 @@
 use super::branch::{BranchPredictor, Prediction, RunAheadPredictor};
 use super::caches::Caches;
 use super::decode::Decoder;
+use super::decoded::DecodedBuffer;
 use super::window::UopWindow;
 use super::{Lookup, Observer, Requester, Role, Waiter};
 use crate::base::{Cycle, Error, Result, VirtualLine};
@@ -24,6 +25,8 @@ enum Stall {
 pub struct FrontendSizes {
     /// Instructions fetched in a cycle.
     pub width: u32,
+    /// Whether they may be of several lines.
+    pub crosses_lines: bool,
     /// Cycles from fetch to dispatch.
     pub depth: u32,
     /// Fetch pauses while this many µops wait for dispatch: a full pipeline, and two cycles' more.
@@ -32,11 +35,13 @@ pub struct FrontendSizes {
 
 impl FrontendSizes {
     pub fn of(config: &CoreConfig) -> Self {
-        let width = config.pipeline.decode_width;
-        let depth = config.l1i.latency.max(config.itlb.latency) + config.pipeline.frontend_depth;
+        let crosses_lines = config.pipeline.fetch_width > 0;
+        let width = if crosses_lines { config.pipeline.fetch_width } else { config.pipeline.decode_width };
+        let lookup = if config.pipeline.decoded_windows > 0 { 1 } else { config.l1i.latency.max(config.itlb.latency) };
+        let depth = lookup + config.pipeline.frontend_depth;
         // A fused slot has room for a load and a computation.
         let uops_per_slot = if config.pipeline.takes_slot(false) { 1 } else { 2 };
-        Self { width, depth, room: (width * (depth + 2) * uops_per_slot) as usize }
+        Self { width, crosses_lines, depth, room: (width * (depth + 2) * uops_per_slot) as usize }
     }
 }
 
@@ -47,6 +52,7 @@ pub struct Frontend {
     fault: Option<Error>,
     pub predictor: BranchPredictor,
     decoder: Decoder,
+    decoded: Option<Box<DecodedBuffer>>,
     /// The page and the line that were last looked up, and need no second lookup.
     page: Option<u64>,
     line: Option<VirtualLine>,
@@ -72,6 +78,7 @@ impl Frontend {
             fault: None,
             predictor: BranchPredictor::new(&config.branch),
             decoder: Decoder::new(config),
+            decoded: DecodedBuffer::new(config).map(Box::new),
             page: None,
             line: None,
             stall: Stall::Until(Cycle::ZERO),
@@ -118,7 +125,7 @@ impl Frontend {
                 break;
             }
             let tail = window.tail;
-            match self.fetch_one(now, position == 0, window, caches, observer) {
+            match self.fetch_one(now, position == 0 || self.sizes.crosses_lines, window, caches, observer) {
                 Ok(None) => {}
                 Ok(Some(stall)) => self.stall = stall,
                 Err(error) => (self.fault, self.stall) = (Some(error), Stall::EndOfTrace),
@@ -133,7 +140,7 @@ impl Frontend {
     fn fetch_one(
         &mut self,
         now: Cycle,
-        is_first: bool,
+        may_open_line: bool,
         window: &mut UopWindow,
         caches: &mut Caches,
         observer: &mut impl Observer,
@@ -141,14 +148,19 @@ impl Frontend {
         let Some(&instruction) = self.trace.ahead()?.first() else { return Ok(Some(Stall::EndOfTrace)) };
         let code = &instruction.code;
         if self.line != Some(VirtualLine::containing(code.ip)) {
-            if is_first && self.fetch_queue > 0 {
+            if may_open_line && self.fetch_queue > 0 {
                 self.predict_ahead(now, window, caches)?;
             }
             let stall =
-                if is_first { self.open_line(now, code.ip, window, caches) } else { Some(Stall::Until(now + 1)) };
+                if may_open_line { self.open_line(now, code.ip, window, caches) } else { Some(Stall::Until(now + 1)) };
             if stall.is_some() {
                 return Ok(stall);
             }
+        }
+        if let Some(delay @ 1..) = self.decoded.as_mut().map(|decoded| decoded.enter(code.ip)) {
+            let last = window.tail.wrapping_sub(1);
+            window[last].fetch_bubble += delay as u16;
+            return Ok(Some(Stall::Until(now + delay)));
         }
         self.trace.consume(1);
         if self.lead == 0 {
@@ -156,7 +168,10 @@ impl Frontend {
         }
         self.lead = self.lead.saturating_sub(1);
         let next = if code.is_branch() { self.trace.ahead()?.first() } else { None };
-        let prediction = next.map_or(Prediction::Correct, |next| self.predictor.resolve(code, next.code.ip));
+        let prediction = next.map_or(Prediction::Correct, |next| {
+            let prediction = self.predictor.resolve(code, next.code.ip);
+            self.decoded.as_mut().map_or(prediction, |decoded| decoded.leave(code.is_taken(), prediction))
+        });
         let first = window.tail;
         let (is_mispredicted, arrival) = (prediction == Prediction::Mispredicted, now + self.sizes.depth);
         self.decoder.decode(&instruction, is_mispredicted, arrival, window, observer);
@@ -242,7 +257,7 @@ impl Frontend {
         mut visit: impl FnMut(&Instruction, Prediction, &mut Caches),
     ) -> Result<u64> {
         self.lead = self.lead.saturating_sub(count as usize);
-        let Self { trace, predictor, page: last_page, line: last_line, .. } = self;
+        let Self { trace, predictor, decoded, page: last_page, line: last_line, .. } = self;
         trace.for_each_with_next(
             count,
             #[inline(always)]
@@ -256,6 +271,7 @@ impl Frontend {
                     }
                     l1i.warm(code.ip, code.ip, Role::Fetch, itlb, traffic);
                 }
+                decoded.iter_mut().for_each(|decoded| _ = decoded.enter(code.ip));
                 predictor.pass(code);
                 let target = next_ip.filter(|_| code.is_branch());
                 let prediction = target.map_or(Prediction::Correct, |target| predictor.resolve(code, target));
@@ -285,6 +301,11 @@ impl Frontend {
 
     pub fn has_ended(&self) -> bool {
         self.stall == Stall::EndOfTrace
+    }
+
+    /// It has ended, or is paused.
+    pub fn has_stopped(&self) -> bool {
+        self.has_ended() || self.room == 0
     }
 
     pub fn describe(&self) -> Result<String> {

@@ -4,7 +4,7 @@ use super::caches::Caches;
 use super::context::Context;
 use super::execute::ExecutionUnits;
 use super::smt::Sharing;
-use super::{Observer, Seq};
+use super::{Answer, FrontendSizes, Observer, Progress, Seq, Unit, Waiter};
 use crate::base::{CoreId, Cycle, Result, VirtualLine};
 use crate::config::{self, CoreConfig};
 use crate::trace::TraceReader;
@@ -14,6 +14,7 @@ use crate::uncore::{Counters, Port, Snoop, Token};
 pub struct Pipeline<const N: usize = 1> {
     pub(super) sizes: config::Pipeline,
     store_ports: u32,
+    fetch_width: u32,
     pub(super) contexts: [Context; N],
     units: ExecutionUnits,
     pub(super) caches: Caches,
@@ -26,6 +27,7 @@ impl<const N: usize> Pipeline<N> {
         Self {
             sizes: config.pipeline,
             store_ports: config.ports.store,
+            fetch_width: FrontendSizes::of(config).width,
             contexts: std::array::from_fn(|number| Context::new(config, number)),
             units: ExecutionUnits::new(config),
             caches: Caches::new(config),
@@ -37,8 +39,12 @@ impl<const N: usize> Pipeline<N> {
     /// turns to be served first, but in dispatch and fetch the one with the fewest µops waiting is.
     pub fn tick(&mut self, now: Cycle, port: &mut impl Port, observer: &mut impl Observer) -> Cycle {
         let count = self.sharing.contexts();
-        let retired = self.contexts[..count].iter().map(|context| context.retired_instructions).sum();
-        self.caches.begin_cycle(now, retired, port);
+        let contexts = &self.contexts[..count];
+        let progress = || Progress {
+            retired: contexts.iter().map(|context| context.retired_instructions).sum(),
+            is_idle: contexts.iter().all(Context::is_idle),
+        };
+        self.caches.begin_cycle(now, progress, port);
         let order = &mut std::array::from_fn::<_, N, _>(|place| (now.0 as usize + place) % count)[..count];
         self.execute(now, order, observer);
         order.sort_by_key(|&index| self.contexts[index].unissued());
@@ -46,11 +52,31 @@ impl<const N: usize> Pipeline<N> {
         self.sharing.stall(now, &mut self.contexts, &self.caches, &self.sizes);
         self.fetch(now, order, observer);
         self.caches.end_cycle(now);
+        let next_retry = self.take_answers(now);
         self.send_traffic(port, observer);
         // A context that has just fetched its last no longer keeps the others stalled.
         let next_stall = self.sharing.stall(now, &mut self.contexts, &self.caches, &self.sizes);
         let activities = self.contexts[..count].iter().map(|context| context.next_activity(now, &self.caches));
-        activities.fold(next_stall, Cycle::min)
+        activities.fold(next_stall.min(next_retry).min(self.caches.next_lookup().max(now + 1)), Cycle::min)
+    }
+
+    /// Of an L1D whose lookups go in order. Returns when a walk, or what it has refused, can go on.
+    #[inline(always)]
+    fn take_answers(&mut self, now: Cycle) -> Cycle {
+        let mut next = Cycle::NEVER;
+        while let Some(Answer { at, context, waiter }) = self.caches.l1d.next_answer() {
+            if let Waiter::Walk(token) = waiter {
+                self.complete(now, token);
+                next = now + 1;
+            } else {
+                self.contexts[usize::from(context)].wake(at, Unit::L1d.token(0), waiter);
+            }
+        }
+        if self.caches.l1d.has_room_again() {
+            self.contexts.iter_mut().for_each(|context| context.memory.retry());
+            next = now + 1;
+        }
+        next
     }
 
     #[inline(always)]
@@ -78,7 +104,7 @@ impl<const N: usize> Pipeline<N> {
     #[inline(always)]
     fn fetch(&mut self, now: Cycle, order: &[usize], observer: &mut impl Observer) {
         let Self { contexts, caches, sharing, .. } = self;
-        let mut slots = self.sizes.decode_width;
+        let mut slots = self.fetch_width;
         for &index in order {
             let Context { frontend, window, .. } = &mut contexts[index];
             sharing.exchange_tables(&mut frontend.predictor);
@@ -154,7 +180,8 @@ impl Pipeline {
 
     /// From now on, no load or store misses.
     pub fn make_data_perfect(&mut self) {
-        self.contexts[0].memory.is_perfect = true;
+        self.contexts[0].memory.make_perfect();
+        self.caches.l1d.make_perfect();
     }
 
     pub fn retired_uops(&self) -> Seq {

@@ -156,7 +156,15 @@ impl Port for CountingPort<'_> {
         self.0.bandwidth()
     }
 
-    fn take_metadata(&mut self, token: Token) -> u32 {
+    fn prefetch_room(&self) -> usize {
+        self.0.prefetch_room()
+    }
+
+    fn touch(&mut self, line: VirtualLine) -> u32 {
+        self.0.touch(line)
+    }
+
+    fn take_metadata(&mut self, token: Token) -> Option<u32> {
         self.0.take_metadata(token)
     }
 }

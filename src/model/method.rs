@@ -2,7 +2,7 @@
 
 use crate::base::console;
 use crate::cache::prefetch::Prefetchers;
-use crate::config::{CoreConfig, DelayedHits, L1dPrefetchConfig, Training};
+use crate::config::{CoreConfig, DelayedHits, L1dPrefetchConfig, Retries, Training};
 use serde::{Deserialize, Serialize};
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
@@ -34,6 +34,7 @@ impl CoreConfig {
     pub fn needs_live_l1d(&self) -> bool {
         let (cache, prefetchers) = (&self.l1d.cache, Prefetchers::new(&self.l1d.cache));
         cache.has_modules()
+            || self.l1d.is_queued()
             || self.pipeline.delayed_hits == DelayedHits::OwnMshr
             || prefetchers.are_any()
                 && (!prefetchers.are_simple || self.prefetch.train != Training::Misses || cache.prefetch_queue > 0)
@@ -58,6 +59,7 @@ impl Method {
             [cache.policy, cache.prefetch, cache.prefetch_on] =
                 ["lru", "ip-stride+next-line", "usual"].map(str::to_owned);
             (cache.parameters, cache.prefetch_queue, cache.mshrs) = (Default::default(), 0, 16);
+            core.l1d.retries = Retries::Silent;
             core.prefetch = L1dPrefetchConfig::default();
         }
         core
@@ -69,7 +71,11 @@ impl Method {
         if takes_mshrs && matches!(self, Self::Graph | Self::Pdcm | Self::Inorder) {
             console::warn(format!("in a {name} model, delayed hits take no MSHRs; use --method live or classic"));
         }
-        if !matches!(self, Self::Live | Self::MissTrace | Self::Requests) && !Prefetchers::new(cache).are_simple {
+        let is_frozen = !matches!(self, Self::Live | Self::MissTrace | Self::Requests);
+        if is_frozen && core.l1d.is_queued() {
+            console::warn(format!("in a {name} model, the L1D's lookups wait in no queues; use --method live"));
+        }
+        if is_frozen && !Prefetchers::new(cache).are_simple {
             let cause = format!("a {name} model holds the prefetches that {} makes at zero latency", cache.prefetch);
             console::warn(format!("{cause}, and may be far off; use --method live, for a study in a new folder"));
         }

@@ -14,7 +14,11 @@ pub enum Hook {
     Operate,
     Fill,
     Wake,
+    Use,
+    Leave,
+    Empty,
     Hit,
+    Miss,
     Place,
     Finish,
     Destroy,
@@ -30,6 +34,10 @@ pub struct Setup {
     pub ways: u32,
     pub mshrs: u32,
     pub queue: u32,
+    pub tag_checks: u32,
+    pub is_virtual: bool,
+    pub hides_code: bool,
+    pub has_ways: bool,
 }
 
 #[derive(Default)]
@@ -48,8 +56,11 @@ pub struct Call {
     pub metadata: u32,
     pub mshrs: u32,
     pub queued: u32,
+    pub waiting: [u32; 3],
     pub hit: bool,
     pub useful: bool,
+    pub took_mshr: bool,
+    pub is_code: bool,
 }
 
 #[repr(C)]
@@ -73,12 +84,12 @@ macro_rules! assert_layout {
 // `cpp/abi.h` asserts the same numbers.
 #[cfg(target_pointer_width = "64")]
 const _: () = {
-    assert_layout!(Setup, 40, name 0, picoseconds_per_cycle 8, level 16, cpu 20, sets 24, ways 28, mshrs 32,
-        queue 36);
-    assert_layout!(Call, 80, cycle 0, address 8, ip 16, victim 24, wake 32, context 40, cpu 48, set 52, way 56,
-        kind 60, metadata 64, mshrs 68, queued 72, hit 76, useful 77);
+    assert_layout!(Setup, 48, name 0, picoseconds_per_cycle 8, level 16, cpu 20, sets 24, ways 28, mshrs 32,
+        queue 36, tag_checks 40, is_virtual 44, hides_code 45, has_ways 46);
+    assert_layout!(Call, 96, cycle 0, address 8, ip 16, victim 24, wake 32, context 40, cpu 48, set 52, way 56,
+        kind 60, metadata 64, mshrs 68, queued 72, waiting 76, hit 88, useful 89, took_mshr 90, is_code 91);
     assert_layout!(Services, 48, prefetch 0, bandwidth 8, fail 16, retired 24, is_warm 32, seed 40);
-    assert!(size_of::<Hook>() == 4 && Hook::Destroy as u32 == 7);
+    assert!(size_of::<Hook>() == 4 && Hook::Destroy as u32 == 11);
 };
 
 pub type Start = unsafe extern "C" fn(*const Services);

@@ -6,7 +6,8 @@ use super::generation::level_name;
 use super::plan::{Use, shape};
 use super::status::Status;
 use crate::base::{ColdSort, CoreId, Error, Result};
-use crate::config::{CacheLevel, MAX_CORES, Machine, Site};
+use crate::config::modules::CodeFills;
+use crate::config::{Addresses, CacheLevel, MAX_CORES, Machine, Site};
 use libloading::Library;
 use std::ffi::{CString, c_char, c_void};
 use std::path::Path;
@@ -52,6 +53,8 @@ pub struct Instance {
     pub name: String,
     is_policy: bool,
     pub site: Site,
+    /// For an L1's prefetcher that works in physical addresses: the bits of a line within its page.
+    pub page_mask: Option<u64>,
     /// What the module calls its core, unless all share it.
     cpu: Option<u32>,
     object: *mut c_void,
@@ -142,17 +145,42 @@ impl Host<'_> {
         // Some modules tell their level by the cache's name.
         let owner = if is_private { format!("cpu{core}_") } else { String::new() };
         let name = CString::new(owner + level_name(each.level)).expect("it has no zero");
-        // Both L1s are level 0.
-        let (level, [sets, ways, mshrs, queue]) = ([0, 0, 1, 2][each.level as usize], shape(self.machine.cache(site)));
-        let picoseconds_per_cycle = 1_000_000 / u64::from(self.machine.core.pipeline.clock);
-        let setup = Setup { name: name.as_ptr(), picoseconds_per_cycle, level, cpu, sets, ways, mshrs, queue };
+        let setup = Setup { name: name.as_ptr(), cpu, ..self.setup(site) };
+        let page_mask = (site.level.is_l1() && !setup.is_virtual).then(|| (1 << self.machine.core.page_shift) - 1);
         // SAFETY: both copy what they are given.
         let object = unsafe {
             start(&raw const services);
             create(&raw const setup)
         };
         let (name, cpu) = (each.name.clone(), is_private.then_some(cpu));
-        Ok(Instance { name, is_policy: each.is_policy, site, cpu, object, dispatch, number, status: self.status })
+        Ok(Instance { name, is_policy: each.is_policy, site, page_mask, cpu, object, dispatch, number, status: self.status })
+    }
+
+    /// All but its name and its core.
+    fn setup(&self, site: Site) -> Setup {
+        let (core, uncore) = (self.machine.core_at(site.index.into()), &self.machine.uncore);
+        let [sets, ways, mshrs, queue] = shape(self.machine.cache(site));
+        // Both L1s are level 0.
+        let (level, tag_checks, is_virtual) = match site.level {
+            CacheLevel::L1i => (0, 0, true),
+            CacheLevel::L1d => (0, core.l1d.tag_checks, core.prefetch.addresses == Addresses::Virtual),
+            CacheLevel::L2 => (1, uncore.l2.tag_checks, false),
+            CacheLevel::Llc => (2, uncore.llc.level.tag_checks, false),
+        };
+        Setup {
+            name: std::ptr::null(),
+            picoseconds_per_cycle: 1_000_000 / u64::from(core.pipeline.clock),
+            level,
+            cpu: 0,
+            sets,
+            ways,
+            mshrs,
+            queue,
+            tag_checks: if tag_checks == 0 { 1 + u32::from(level == 0) } else { tag_checks },
+            is_virtual,
+            hides_code: level > 0 && uncore.modules.code_fills == CodeFills::Hidden,
+            has_ways: site.level != CacheLevel::Llc || !uncore.llc.ranks_lines(),
+        }
     }
 
     fn load(&self, each: &Use, number: u64, core: usize) -> Result<(Start, Create, Dispatch)> {

@@ -13,9 +13,6 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-/// What a module is told of a cache without a prefetch queue, which takes all that it is given.
-const USUAL_QUEUE: u32 = 16;
-
 /// One module at one level.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Use {
@@ -32,8 +29,7 @@ pub struct Use {
 
 /// Its sets, ways, MSHRs and prefetch queue.
 pub fn shape(cache: &CacheConfig) -> [u32; 4] {
-    let queue = if cache.prefetch_queue == 0 { USUAL_QUEUE } else { cache.prefetch_queue };
-    [(cache.size / LINE_BYTES) as u32 / cache.ways, cache.ways, cache.mshrs, queue]
+    [(cache.size / LINE_BYTES) as u32 / cache.ways, cache.ways, cache.mshrs, cache.least_prefetch_queue()]
 }
 
 /// What the libraries of a machine were made from.

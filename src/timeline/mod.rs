@@ -13,7 +13,7 @@ pub use history::History;
 pub use pool::Pool;
 pub use time::Time;
 
-use crate::config::{self, CoreConfig, Order};
+use crate::config::{self, CoreConfig, LoadRelease, Order};
 use crate::detailed::{self, FrontendSizes};
 
 /// What the back end must know of a µop.
@@ -26,6 +26,8 @@ pub struct Kind {
     pub registers: u8,
     /// See `Uop::drains`.
     pub drains: bool,
+    /// For a load that ends with a store: how many µops back that is.
+    pub ends_with: Option<u32>,
 }
 
 /// How long one µop's own steps take, which each user knows in its own way.
@@ -60,6 +62,8 @@ pub struct Timeline<T> {
     retired: History<T>,
     scheduler: Pool<T>,
     loads_retired: History<T>,
+    /// In their place, if a load leaves its queue when its data comes, so many cycles before its result is there.
+    loads_ended: Option<(Pool<T>, u32)>,
     registers_freed: History<T>,
     /// How many have been dispatched.
     stores: usize,
@@ -84,6 +88,7 @@ impl<T: Time> Timeline<T> {
             retired: History::new(sizes.rob.max(sizes.commit_width)),
             scheduler: Pool::new(sizes.scheduler),
             loads_retired: History::new(sizes.load_queue),
+            loads_ended: (sizes.load_release == LoadRelease::Data).then(|| (Pool::new(sizes.load_queue), detailed::load_latency(core))),
             registers_freed: History::new(sizes.registers),
             stores: 0,
             stores_started: History::new(core.ports.store),
@@ -95,9 +100,9 @@ impl<T: Time> Timeline<T> {
     /// its line may be missing, `look_up` gives the time at which that is there.
     #[inline(always)]
     pub fn fetch(&mut self, opens_line: bool, look_up: Option<impl FnOnce(T) -> T>) {
-        let FrontendSizes { width, depth, room } = self.frontend;
+        let FrontendSizes { width, crosses_lines, depth, room } = self.frontend;
         let has_room = self.left_frontend.back(room as u32 - self.backlog).after(depth);
-        let ready = self.decoded.last.after(opens_line.into()).max(self.fetch_resumes).max(has_room);
+        let ready = self.decoded.last.after((opens_line & !crosses_lines).into()).max(self.fetch_resumes).max(has_room);
         let mut decoded = self.decoded.in_order(ready, width);
         if let Some(look_up) = look_up {
             decoded = look_up(decoded.before(depth)).after(depth);
@@ -128,6 +133,7 @@ impl<T: Time> Timeline<T> {
         let dispatched = self.dispatch(uop, decoded, delays);
         let issued = self.issue(producers, dispatched, delays);
         let done = delays.execute(issued);
+        let done = uop.ends_with.map_or(done, |distance| done.max(self.done.back(distance)));
         if uop.mispredicted {
             self.fetch_resumes = delays.refill(done);
         }
@@ -150,7 +156,10 @@ impl<T: Time> Timeline<T> {
             ready = ready.max(self.stores_freed.back(sizes.store_queue - unwritten as u32));
             self.stores += 1;
         } else if uop.is_load {
-            ready = ready.max(self.loads_retired.back(sizes.load_queue));
+            ready = ready.max(match &self.loads_ended {
+                Some((ends, _)) => ends.earliest(),
+                None => self.loads_retired.back(sizes.load_queue),
+            });
         }
         let dispatched = delays.dispatch(self.dispatched.in_order(ready, sizes.decode_width));
         self.dispatched.place(dispatched, sizes.takes_slot(uop.ends_instruction));
@@ -178,7 +187,10 @@ impl<T: Time> Timeline<T> {
         let retired = self.retired.in_order(done, self.sizes.commit_width);
         self.retired.place(retired, self.sizes.takes_slot(uop.ends_instruction));
         if uop.is_load {
-            self.loads_retired.push(retired);
+            match &mut self.loads_ended {
+                Some((ends, latency)) => ends.hold(done.before(*latency)),
+                None => self.loads_retired.push(retired),
+            }
         }
         (0..uop.registers).for_each(|_| self.registers_freed.push(retired));
     }
@@ -212,6 +224,7 @@ impl<T: Time> Timeline<T> {
         let front = [&mut self.decoded, &mut self.left_frontend, &mut self.dispatched, &mut self.done];
         let back = [&mut self.retired, &mut self.loads_retired, &mut self.stores_started, &mut self.stores_freed];
         let histories = front.into_iter().chain(back).chain([&mut self.registers_freed]).flat_map(History::iter_mut);
-        histories.chain(self.scheduler.iter_mut()).chain([&mut self.fetch_resumes])
+        let loads = self.loads_ended.iter_mut().flat_map(|(ends, _)| ends.iter_mut());
+        histories.chain(self.scheduler.iter_mut()).chain(loads).chain([&mut self.fetch_resumes])
     }
 }

@@ -126,7 +126,7 @@ proptest! {
             let distances = seen.producers.clone().into_iter().chain(store).map(|producer| (seq - producer) as u32);
             let producers = distances.filter(|&distance| distance < detailed::max_in_rob(&core));
             let decoded = timeline.decode(fetch_bubble);
-            timeline.run(Kind { is_load, is_store, ends_instruction, mispredicted, registers, drains }, producers, decoded, &mut seen);
+            timeline.run(Kind { is_load, is_store, ends_instruction, mispredicted, registers, drains, ends_with: None }, producers, decoded, &mut seen);
             if is_store { timeline.write_store(timeline.last_retirement(), |ready| (ready, ready)); }
             let times = (timeline.last_dispatch(), timeline.last_retirement());
             prop_assert_eq!(times, (seen.dispatched, seen.retired), "µop {}: {:?}", seq, seen);

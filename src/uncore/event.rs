@@ -19,6 +19,11 @@ pub enum Event {
     /// For a core's prefetchers.
     L2Wake(CoreId),
     LlcWake(CoreId),
+    /// For the lookups that wait for their turn.
+    L2Tick(CoreId),
+    LlcTick,
+    /// Memory has read a line that the LLC prefetched for no level.
+    UnkeptRead(CoreId),
     #[default]
     MeshWake,
 }
@@ -31,6 +36,8 @@ impl Event {
             Self::Completion(packet.core, packet.token)
         } else if packet.is_write() {
             Self::LlcWriteTaken(packet.bank)
+        } else if packet.fills > 0 {
+            Self::UnkeptRead(packet.core)
         } else {
             Self::LlcFill(packet.bank, packet.token)
         }

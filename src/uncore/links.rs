@@ -12,7 +12,6 @@ use rustc_hash::{FxHashMap, FxHashSet};
 /// On its way up from a prefetcher: by whether it is for an L1, the core's first context, and the token.
 pub type Metadata = FxHashMap<(bool, CoreId, Token), u32>;
 
-#[derive(Default)]
 pub struct Wires {
     pub events: Wheel<Event>,
     /// Requests that ended in the current cycle.
@@ -40,7 +39,9 @@ pub enum Upward {
 
 impl Wires {
     pub fn new(machine: &Machine, gauges: Gauges) -> Self {
-        Self { gauges, context_bits: machine.core.pipeline.threads.ilog2(), ..Self::default() }
+        let (events, completed, hit_end, metadata, upward, owned) = Default::default();
+        let context_bits = machine.core.pipeline.threads.ilog2();
+        Self { events, completed, hit_end, gauges, metadata, context_bits, upward, owned }
     }
 
     /// It stands for all that share its L1s and its L2.
@@ -52,9 +53,9 @@ impl Wires {
         self.metadata.insert((is_for_l1, self.first_context(core), token), metadata);
     }
 
-    pub fn collect_metadata(&mut self, is_for_l1: bool, core: CoreId, token: Token) -> u32 {
+    pub fn collect_metadata(&mut self, is_for_l1: bool, core: CoreId, token: Token) -> Option<u32> {
         let key = (is_for_l1, self.first_context(core), token);
-        if self.metadata.is_empty() { 0 } else { self.metadata.remove(&key).unwrap_or(0) }
+        if self.metadata.is_empty() { None } else { self.metadata.remove(&key) }
     }
 
     #[inline(always)]
@@ -95,11 +96,15 @@ impl Links for Wires {
         self.events.push(at, Event::L2Wake(core));
     }
 
+    fn tick_at(&mut self, at: Cycle, core: CoreId) {
+        self.events.push(at, Event::L2Tick(core));
+    }
+
     fn pass_up(&mut self, packet: &Packet, metadata: u32) {
         self.leave_metadata(true, packet.core, packet.token, metadata);
     }
 
-    fn take_metadata(&mut self, core: CoreId, token: Token) -> u32 {
+    fn take_metadata(&mut self, core: CoreId, token: Token) -> Option<u32> {
         self.collect_metadata(false, core, token)
     }
 }
@@ -131,13 +136,12 @@ impl Links for AroundLlc<'_> {
     #[inline(always)]
     fn took_write(&mut self, core: CoreId) {
         if let Some(l2) = self.l2s.get_mut(self.wires.l2_of(core)) {
-            l2.write_taken(self.now, self.wires);
+            l2.write_taken(self.now, core, self.wires);
         }
     }
 
     #[inline(always)]
     fn send_down(&mut self, at: Cycle, packet: Packet) {
-        self.wires.gauges.transfers += 1;
         self.memory.send(self.now, at, packet, &mut self.wires.events);
     }
 
@@ -148,6 +152,10 @@ impl Links for AroundLlc<'_> {
 
     fn wake_at(&mut self, at: Cycle, core: CoreId) {
         self.wires.events.push(at, Event::LlcWake(core));
+    }
+
+    fn tick_at(&mut self, at: Cycle, _: CoreId) {
+        self.wires.events.push(at, Event::LlcTick);
     }
 
     fn pass_up(&mut self, packet: &Packet, metadata: u32) {

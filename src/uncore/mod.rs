@@ -18,6 +18,7 @@ mod memory;
 mod mesh;
 mod packet;
 mod paging;
+mod passed;
 mod port;
 mod quick;
 mod shared;
@@ -46,6 +47,7 @@ use event::Event;
 use faults::Faults;
 use level::Level;
 use packet::Packet;
+use passed::Receiver;
 use serde::{Deserialize, Serialize};
 use shared::{Llc, Shared};
 
@@ -87,7 +89,7 @@ impl Uncore {
         let (config, cores, contexts) = (&machine.uncore, pages.len(), machine.core.pipeline.threads as usize);
         let l2 = |core: usize| Level::l2(machine, core * contexts, seed.wrapping_add(1 + core as u64));
         let shared = Shared::new(machine, cores, seed, probes);
-        let coherence = Coherence::new(machine, pages, shared.memory.cycles_per_line).map(Box::new);
+        let coherence = Coherence::new(machine, pages, &shared.wires.gauges).map(Box::new);
         let mut paging = Paging::new(pages, config.paging, seed);
         paging.owners = (coherence.is_some() || config.llc.inclusion == Inclusion::Inclusive).then(Default::default);
         let mut uncore = Self {
@@ -111,7 +113,7 @@ impl Uncore {
     pub fn port(&mut self, core: CoreId, now: Cycle) -> &mut Self {
         (self.core, self.now) = (core, now);
         self.shared.wires.events.turn_to(now);
-        self.coherence.iter_mut().for_each(|coherence| coherence.turn_to(now, &self.shared.wires));
+        self.coherence.iter_mut().for_each(|coherence| coherence.turn_to(now));
         self
     }
 
@@ -226,6 +228,10 @@ impl Uncore {
         self.shared.memory.pace
     }
 
+    fn below_l1s(&self) -> Receiver {
+        if self.l2s.is_empty() { Receiver::Llc } else { Receiver::L2 }
+    }
+
     #[inline(never)]
     fn send_indirectly(&mut self, request: Request) {
         let Self { paging, faults, coherence, core, now, .. } = self;
@@ -238,6 +244,9 @@ impl Uncore {
 impl Port for Uncore {
     #[inline(never)]
     fn send(&mut self, request: Request) {
+        if request.levels_down > 0 {
+            self.shared.wires.gauges.passed.note_sent(self.core, self.below_l1s());
+        }
         if !self.is_direct {
             return self.send_indirectly(request);
         }
@@ -261,10 +270,22 @@ impl Port for Uncore {
     }
 
     fn bandwidth(&self) -> f32 {
-        self.coherence.as_ref().map_or(&self.shared.wires, |coherence| &coherence.wires).gauges.bandwidth(self.now)
+        self.shared.wires.gauges.bus.share(self.now)
     }
 
-    fn take_metadata(&mut self, token: Token) -> u32 {
+    fn prefetch_room(&self) -> usize {
+        let wires = &self.shared.wires;
+        let awaited = self.l2s.get(wires.l2_of(self.core)).map_or(0, Level::awaited_prefetches);
+        wires.gauges.passed.room(self.core, self.below_l1s()).saturating_sub(awaited)
+    }
+
+    fn touch(&mut self, line: VirtualLine) -> u32 {
+        let Self { paging, faults: Some(faults), coherence, core, now, .. } = self else { return 0 };
+        let leader = coherence.as_ref().map_or(*core, |coherence| coherence.leader(*core));
+        (faults.end(*now, paging.translate(leader, line)) - *now) as u32
+    }
+
+    fn take_metadata(&mut self, token: Token) -> Option<u32> {
         let wires = self.coherence.as_mut().map_or(&mut self.shared.wires, |coherence| &mut coherence.wires);
         wires.collect_metadata(true, self.core, token)
     }

@@ -55,9 +55,19 @@ pub trait Port {
         0.0
     }
 
-    /// What the prefetcher below sent up with the line of this token.
-    fn take_metadata(&mut self, _: Token) -> u32 {
+    /// How many more prefetches the queue below takes.
+    fn prefetch_room(&self) -> usize {
+        usize::MAX
+    }
+
+    /// A walk has come to this line's page. Returns the cycles that its fault still takes.
+    fn touch(&mut self, _: VirtualLine) -> u32 {
         0
+    }
+
+    /// What a prefetcher below sent up with the line of this token, if any did.
+    fn take_metadata(&mut self, _: Token) -> Option<u32> {
+        None
     }
 }
 

@@ -3,6 +3,7 @@
 use super::gauges::Gauges;
 use super::links::{AroundLlc, Wires};
 use super::memory::Memory;
+use super::passed::Receiver;
 use super::quick::Quick;
 use super::tiles::Tiles;
 use super::{Counters, Event, Level, Packet, Probes};
@@ -47,7 +48,7 @@ impl Shared {
             false => Llc::Whole(Level::llc(machine, cores, 0, seed, probes.belady)),
         };
         let memory = Memory::new(machine, cores, probes.dram_commands);
-        let wires = Wires::new(machine, Gauges::new(cores, memory.cycles_per_line, machine.has_modules()));
+        let wires = Wires::new(machine, Gauges::new(machine, cores, memory.load.clone()));
         Self { llc, memory, wires, quick: None }
     }
 
@@ -62,6 +63,8 @@ impl Shared {
             (Event::L2Fill(core, mshr), _) => l2s[wires.l2_of(core)].fill(now, mshr, wires),
             (Event::DramWake(channel), _) => memory.wake(now, channel.into(), &mut wires.events),
             (Event::L2Wake(core), _) => l2s[wires.l2_of(core)].wake(now, core, wires),
+            (Event::L2Tick(core), _) => l2s[wires.l2_of(core)].tick(now, core, wires),
+            (Event::UnkeptRead(core), _) => wires.gauges.passed.note_taken(core, Receiver::Memory),
             (_, Llc::Banked(tiles)) => tiles.handle(event, &mut AroundLlc { now, l2s, memory, wires }),
             (_, Llc::Whole(llc)) => llc.handle(now, event, &mut AroundLlc { now, l2s, memory, wires }),
         }

@@ -54,7 +54,7 @@ impl Uncore {
             llc_lines: arrays.filter_map(|array| array.lines_by_core()).reduce(add),
             belady: extras.and_then(|extras| extras.log.as_ref()).map(bound),
             mesh,
-            bus_cycles_per_line: shared.memory.cycles_per_line,
+            bus_cycles_per_line: shared.memory.load.cycles_per_line,
             dram_commands: shared.memory.into_commands(),
         }
     }

@@ -1,12 +1,14 @@
 //! One cache: an L1, a TLB, an L2, the LLC or a bank of it. It is write-back, and allocates on a miss.
 //!
 //! This file has its lookups and its fills, and `prefetch` its prefetches. None of them knows time: each call is given
-//! a `timing`, which says when lines come and where requests go. One that goes by events keeps its misses in `mshrs`.
+//! a `timing`, which says when lines come and where requests go. One that goes by events keeps its misses in `mshrs`,
+//! and its lookups in a `pipeline` if they go in order.
 
 mod clients;
 mod line;
 mod mshrs;
 mod partition;
+mod pipeline;
 mod prefetch;
 mod timing;
 
@@ -14,11 +16,12 @@ pub use clients::Clients;
 pub use line::{LineState, Victim};
 pub use mshrs::{Mshr, Mshrs};
 pub use partition::Partition;
+pub use pipeline::TagPipeline;
 pub use timing::{Miss, PrefetchTiming, Timing};
 
 use super::replacement::Ways;
 use super::tags::Tag;
-use super::{Access, AccessKind, Array, Fill, Found, PastRead, PlugInCounters, Slot, WarmLine};
+use super::{Access, AccessKind, Array, Fill, Found, PastRead, PlugInCounters, Slot, TagArray, WarmLine};
 use crate::base::Table;
 use crate::config::Inclusion;
 
@@ -60,11 +63,26 @@ pub struct Cache<T> {
     pub extras: Option<Box<Extras>>,
     /// No prefetch is passed further down.
     pub is_last: bool,
+    /// The policy hears of every lookup, those of prefetches and of misses too.
+    policy_hears_all: bool,
+    /// That, or a module is among the prefetchers.
+    is_watched: bool,
 }
 
 impl<T: Tag> Cache<T> {
     pub fn new(tags: Array<T>, clients: Clients) -> Self {
-        Self { states: tags.beside(LineState::default()), tags, clients, extras: None, is_last: false }
+        let (states, policy_hears_all) = (tags.beside(LineState::default()), tags.sets().is_some_and(TagArray::has_module));
+        let is_watched = policy_hears_all || clients.prefetchers[0].has_modules;
+        Self { states, tags, clients, extras: None, is_last: false, policy_hears_all, is_watched }
+    }
+
+    pub fn has_hosted_policy(&self) -> bool {
+        self.tags.sets().is_some_and(TagArray::has_module)
+    }
+
+    /// From now on a prefetch that finds its line counts as a use, to the policy.
+    pub fn age_by_prefetches(&mut self) {
+        self.policy_hears_all = true;
     }
 
     pub fn with(self, extras: Extras) -> Self {
@@ -101,8 +119,36 @@ impl<T: Tag> Cache<T> {
                 Miss::Started => self.clients.count_miss(client, access.kind),
             },
         };
+        if self.is_watched {
+            self.tell_modules(*access, found);
+        }
         let takes_dirty = !M::IS_PLAIN && self.extras.is_some() && self.finish_read(slot, *access);
         Some(Read { found, slot, takes_dirty })
+    }
+
+    /// What only a module hears of a lookup: a policy of a miss, and a prefetcher of a use that `train` does not show.
+    #[cold]
+    fn tell_modules(&mut self, access: Access, found: Found) {
+        match self.locate(access.line) {
+            (_, None) => self.tell_policy_of_miss(&access),
+            (set, Some(_)) if found == Found::Prefetched && !self.is_trained_by(&access) => {
+                self.prefetchers(access.core).modules().for_each(|module| module.on_unseen_use(&access, set));
+            }
+            _ => {}
+        }
+    }
+
+    /// Before the line takes its place.
+    #[inline(always)]
+    pub fn tell_policy_of_miss(&mut self, access: &Access) {
+        if let (true, Array::Sets(tags)) = (self.policy_hears_all, &mut self.tags) {
+            tags.note_miss(access);
+        }
+    }
+
+    /// See `Array::locate`.
+    fn locate(&self, line: u64) -> (usize, Option<usize>) {
+        self.tags.locate(T::of(line))
     }
 
     /// After a miss, its owner installs the line.
@@ -137,6 +183,7 @@ impl<T: Tag> Cache<T> {
     /// prefetchers that want to see it.
     #[inline(always)]
     pub fn write_miss(&mut self, access: &Access, is_dirty: bool, timing: &mut impl Timing<T>) -> Option<Fill> {
+        self.tell_policy_of_miss(access);
         let (_, victim) = self.install(access, LineState::new(access.core.index(), is_dirty), timing);
         self.clients.count_miss(access.core.index(), AccessKind::WriteBack);
         self.clients.prefetchers[access.core.index()].see_write_backs.then(|| self.fill_of(*access, victim))
@@ -191,14 +238,17 @@ impl<T: Tag> Cache<T> {
 
     /// What prefetchers are told of a line that has just been installed.
     pub fn fill_of(&self, access: Access, victim: Option<Victim>) -> Fill {
-        let (sets, line) = (self.tags.sets(), T::of(access.line));
-        let (set, way) = sets.map_or((0, None), |tags| (tags.set_of(line), tags.find(line).map(|slot| slot.way)));
+        let (set, way) = self.locate(access.line);
         let victim = victim.map(|victim| victim.line).filter(|&line| line != access.line);
         Fill { access, victim, set, way, ..Fill::default() }
     }
 
     /// Returns whether the line was dirty.
     pub fn remove(&mut self, slot: Slot) -> bool {
+        if let Some(line) = self.tags.sets().filter(|_| self.is_watched).map(|tags| tags.line_at(slot).into()) {
+            let prefetchers = &mut self.clients.prefetchers[self.states[slot.index].owner()];
+            prefetchers.modules().for_each(|module| module.note_departure(line));
+        }
         self.tags.invalidate(slot);
         std::mem::take(&mut self.states[slot.index]).is_dirty()
     }

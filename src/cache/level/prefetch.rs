@@ -1,7 +1,7 @@
 //! A cache's prefetchers, and the way of each prefetch from their queue to an MSHR or to a lower level.
 
 use crate::base::CoreId;
-use crate::cache::prefetch::{Fill, Found, Nearby, Occupancy, Prefetch, Prefetchers, State};
+use crate::cache::prefetch::{Accepted, Fill, Found, Location, Nearby, Occupancy, Prefetchers, State};
 use crate::cache::tags::Tag;
 use crate::cache::{Access, AccessKind, Array, Cache, PrefetchTiming};
 
@@ -21,6 +21,24 @@ impl<T: Tag, M: PrefetchTiming<T>> State for View<'_, T, M> {
 
     fn holds(&self, line: u64) -> bool {
         line < T::PADDING.into() && self.tags.find(T::of(line)).is_some()
+    }
+
+    fn locate(&self, line: u64) -> Location {
+        let (set, way) = self.tags.locate(T::of(line));
+        let is_on_its_way = self.tags.find(T::of(line)).is_some_and(|slot| !self.timing.has_come(slot));
+        Location { set, way, is_awaited: is_on_its_way || self.timing.is_in_flight(line) }
+    }
+
+    fn waiting(&self) -> [usize; 3] {
+        self.timing.waiting()
+    }
+
+    fn drops(&self, line: u64) -> bool {
+        !self.timing.walks() && !self.timing.is_mapped(line)
+    }
+
+    fn walks(&self) -> bool {
+        self.timing.walks()
     }
 
     fn bandwidth(&self) -> f32 {
@@ -46,7 +64,7 @@ impl<T: Tag> Cache<T> {
 
     /// Shows a read to the prefetchers, and issues what they ask for. Returns the metadata that goes up with its line.
     #[inline(always)]
-    pub fn train<M: PrefetchTiming<T>>(&mut self, access: &Access, found: Found, timing: &mut M) -> u32 {
+    pub fn train<M: PrefetchTiming<T>>(&mut self, access: &Access, found: Found, timing: &mut M) -> Option<u32> {
         let prefetchers = &mut self.clients.prefetchers[access.core.index()];
         let nearby = prefetchers.on_read(access, found, &View { tags: &self.tags, timing });
         if !prefetchers.outbox.is_empty() || prefetchers.outbox.capacity > 0 {
@@ -56,7 +74,7 @@ impl<T: Tag> Cache<T> {
         if nearby.offsets != 0 {
             self.prefetch_nearby(access, nearby, timing);
         }
-        0
+        None
     }
 
     /// What most prefetchers ask for is in the page of the read, and cannot wait, so it needs no queue.
@@ -69,15 +87,17 @@ impl<T: Tag> Cache<T> {
             }
             if self.lacks(line, timing) {
                 self.start(&Access { line, kind: AccessKind::Prefetch, offset: 0, metadata: 0, ..*trigger }, timing);
+            } else {
+                timing.spend_lookup();
             }
         }
     }
 
     /// Returns the metadata that goes up with the line. `issue` should follow.
-    pub fn tell_of_fill(&mut self, fill: &Fill, timing: &impl PrefetchTiming<T>) -> u32 {
+    pub fn tell_of_fill(&mut self, fill: &Fill, timing: &impl PrefetchTiming<T>) -> Option<u32> {
         let prefetchers = &mut self.clients.prefetchers[fill.access.core.index()];
         prefetchers.on_fill(fill, &View { tags: &self.tags, timing });
-        std::mem::take(&mut prefetchers.outbox.metadata)
+        prefetchers.outbox.metadata.take()
     }
 
     /// `issue` should follow.
@@ -85,21 +105,20 @@ impl<T: Tag> Cache<T> {
         self.clients.prefetchers[core.index()].on_wake(&View { tags: &self.tags, timing });
     }
 
-    /// Empties a core's outbox. A prefetch that finds no MSHR stays at the head of the queue, if there is one. Returns
+    /// Empties a core's outbox. A prefetch that cannot go on stays at the head of the queue, if there is one. Returns
     /// the metadata that was in it.
     #[inline(never)]
-    pub fn issue(&mut self, core: CoreId, timing: &mut impl PrefetchTiming<T>) -> u32 {
-        let outbox = &mut self.prefetchers(core).outbox;
+    pub fn issue(&mut self, core: CoreId, timing: &mut impl PrefetchTiming<T>) -> Option<u32> {
+        let Prefetchers { outbox, has_modules, .. } = self.prefetchers(core);
         if outbox.is_empty() {
-            return 0;
+            return None;
         }
         timing.prepare();
         outbox.wakes.drain(..).for_each(|cycle| timing.wake_at(cycle));
-        let (metadata, can_wait) = (std::mem::take(&mut outbox.metadata), outbox.capacity > 0 && timing.can_wait());
-        while let Some(&(Prefetch { line, levels_down, metadata }, ip)) = self.prefetchers(core).outbox.queue.front() {
-            let (kind, cycle) = (AccessKind::Prefetch, timing.cycle());
-            let prefetch = Access { core, kind, cycle, metadata, ..Access::load(line, ip) };
-            if !self.try_prefetch(&prefetch, levels_down, timing) && can_wait {
+        // What a module was told is taken may not be lost.
+        let (metadata, can_wait) = (outbox.metadata.take(), outbox.capacity > 0 && (*has_modules || timing.can_wait()));
+        while let Some(&next) = self.prefetchers(core).outbox.queue.front() {
+            if can_wait && !timing.may_look_up() || !self.try_accepted(core, next, timing) && can_wait {
                 break;
             }
             self.prefetchers(core).outbox.queue.pop_front();
@@ -107,32 +126,46 @@ impl<T: Tag> Cache<T> {
         metadata
     }
 
-    /// A prefetch that nobody above waits for becomes one of this cache's own, or goes further down. Returns what it
-    /// found.
-    pub fn take_prefetch(&mut self, access: &Access, levels_down: u8, timing: &mut impl PrefetchTiming<T>) -> Found {
-        let found = if self.lacks(access.line, timing) { Found::Miss } else { Found::Hit };
-        if !self.try_prefetch(access, levels_down, timing) {
-            let outbox = &mut self.prefetchers(access.core).outbox;
-            let prefetch = Prefetch { line: access.line, levels_down, metadata: access.metadata };
-            outbox.queue.extend((outbox.queue.len() < outbox.capacity).then_some((prefetch, access.ip)));
+    /// One of this cache's own prefetches. Returns false if it must wait.
+    pub fn try_accepted(&mut self, core: CoreId, accepted: Accepted, timing: &mut impl PrefetchTiming<T>) -> bool {
+        let prefetch = accepted.access(core, timing.cycle());
+        if !accepted.is_translated && !timing.is_mapped(prefetch.line) && self.lacks(prefetch.line, timing) {
+            return timing.put_aside(accepted);
         }
-        found
+        // At the last level, a module's prefetch for a lower one is read from memory and then lost.
+        let may_pass = !self.is_last || self.prefetchers(core).has_modules;
+        self.try_prefetch(&prefetch, if may_pass { accepted.prefetch.levels_down } else { 0 }, timing)
     }
 
-    /// Returns false if it needs an MSHR and may have none.
+    /// A prefetch that nobody above waits for becomes one of this cache's own, or goes further down. Returns false if it
+    /// must wait.
+    pub fn take_prefetch(&mut self, access: &Access, levels_down: u8, timing: &mut impl PrefetchTiming<T>) -> bool {
+        self.try_prefetch(access, if self.is_last { 0 } else { levels_down }, timing)
+    }
+
+    /// What a prefetch would find.
+    pub fn probe(&self, line: u64, timing: &impl PrefetchTiming<T>) -> Found {
+        if self.lacks(line, timing) { Found::Miss } else { Found::Hit }
+    }
+
+    /// Returns false if it needs an MSHR, or room in the queue below, and may have none.
     #[inline(never)]
     pub fn try_prefetch(&mut self, prefetch: &Access, levels_down: u8, timing: &mut impl PrefetchTiming<T>) -> bool {
-        let Access { line, ip, metadata, .. } = *prefetch;
-        if !self.lacks(line, timing) || !timing.translate(Prefetch { line, levels_down, metadata }, ip) {
+        if let Some(slot) = self.find(prefetch.line) {
+            timing.spend_lookup();
+            if self.policy_hears_all {
+                self.tags.touch(slot, prefetch);
+            }
             return true;
         }
-        if levels_down > 0 && !self.is_last {
-            timing.pass_down(prefetch, levels_down);
-        } else if timing.has_room() {
-            self.start(prefetch, timing);
-        } else {
+        if timing.is_in_flight(prefetch.line) {
+            timing.spend_lookup();
+        } else if levels_down == 0 {
+            return timing.has_room().then(|| self.start(prefetch, timing)).is_some();
+        } else if !timing.pass_down(prefetch, levels_down) {
             return false;
         }
+        self.tell_policy_of_miss(prefetch);
         true
     }
 
@@ -143,6 +176,7 @@ impl<T: Tag> Cache<T> {
 
     #[inline(always)]
     fn start(&mut self, prefetch: &Access, timing: &mut impl PrefetchTiming<T>) {
+        self.tell_policy_of_miss(prefetch);
         let state = self.clients.count_prefetch(timing.client(prefetch));
         timing.start(self, prefetch, state);
     }

@@ -1,7 +1,7 @@
 //! What a cache leaves to its owner: when its lines come, and where its requests go. The owner makes one of these for
 //! each request.
 
-use crate::cache::{Access, Cache, LineState, Occupancy, Prefetch, Slot, Victim};
+use crate::cache::{Accepted, Access, Cache, LineState, Occupancy, Slot, Victim};
 
 /// What became of a read whose line is not among the tags.
 pub enum Miss<'a> {
@@ -63,6 +63,10 @@ pub trait PrefetchTiming<T>: Timing<T> {
     fn bandwidth(&self) -> f32;
     fn retired(&self) -> u64;
 
+    fn waiting(&self) -> [usize; 3] {
+        [0; 3]
+    }
+
     /// Before the prefetches of one call.
     #[inline(always)]
     fn prepare(&mut self) {}
@@ -73,11 +77,36 @@ pub trait PrefetchTiming<T>: Timing<T> {
         false
     }
 
-    /// For a virtual cache. Returns false if the prefetch lacks its page, and is dropped or put aside for it.
-    #[inline(always)]
-    fn translate(&mut self, _: Prefetch, _ip: u64) -> bool {
+    /// For a timing that gives a line its place when it is asked for.
+    fn has_come(&self, _: Slot) -> bool {
         true
     }
+
+    /// For a virtual cache: whether the line's page is known.
+    #[inline(always)]
+    fn is_mapped(&self, _line: u64) -> bool {
+        true
+    }
+
+    /// Whether a prefetch into any other page has it walked. If not, it is dropped.
+    fn walks(&self) -> bool {
+        false
+    }
+
+    /// Takes a prefetch whose page is not known. Returns false if that must wait for the walker.
+    fn put_aside(&mut self, _: Accepted) -> bool {
+        true
+    }
+
+    /// Whether the head of the prefetch queue gets a tag check now. If not, the timing comes back for it.
+    #[inline(always)]
+    fn may_look_up(&mut self) -> bool {
+        true
+    }
+
+    /// A prefetch has used a tag check, and starts no miss.
+    #[inline(always)]
+    fn spend_lookup(&mut self) {}
 
     /// Whether a prefetch may have an MSHR now.
     fn has_room(&self) -> bool;
@@ -90,8 +119,9 @@ pub trait PrefetchTiming<T>: Timing<T> {
 
     fn start(&mut self, cache: &mut Cache<T>, prefetch: &Access, state: LineState);
 
-    /// Sends a prefetch that fills only a lower level.
-    fn pass_down(&mut self, prefetch: &Access, levels_down: u8);
+    /// Sends a prefetch that fills only a lower level. Returns false if the queue there is full; the timing then comes
+    /// back for it.
+    fn pass_down(&mut self, prefetch: &Access, levels_down: u8) -> bool;
 
     fn wake_at(&mut self, cycle: u64);
 }

@@ -1,6 +1,7 @@
 //! What a prefetcher may ask for, and what it may look at, during one call.
 
-use crate::base::LINES_PER_PAGE;
+use crate::base::{CoreId, LINES_PER_PAGE};
+use crate::cache::{Access, AccessKind};
 use std::collections::VecDeque;
 
 /// Lines below the L1s have 32-bit numbers, and those of the last page mark empty tags.
@@ -20,6 +21,15 @@ impl Occupancy {
     }
 }
 
+/// Where a line is, or would be.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Location {
+    pub set: usize,
+    pub way: Option<usize>,
+    /// It has been asked for, and has not come.
+    pub is_awaited: bool,
+}
+
 /// The cache and the machine as they are now. Nothing is worked out until it is asked for.
 pub trait State {
     fn cycle(&self) -> u64 {
@@ -32,6 +42,25 @@ pub trait State {
 
     /// Whether the line has arrived.
     fn holds(&self, _line: u64) -> bool {
+        false
+    }
+
+    fn locate(&self, _line: u64) -> Location {
+        Location::default()
+    }
+
+    /// The writes, the reads and the prefetches from above that wait for a lookup.
+    fn waiting(&self) -> [usize; 3] {
+        [0; 3]
+    }
+
+    /// In an L1: whether a prefetch into a page that no TLB holds has it walked.
+    fn walks(&self) -> bool {
+        false
+    }
+
+    /// Whether a prefetch of this line would be dropped for lack of that.
+    fn drops(&self, _line: u64) -> bool {
         false
     }
 
@@ -58,16 +87,37 @@ pub struct Prefetch {
     pub metadata: u32,
 }
 
+/// A prefetch that the queue has taken.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Accepted {
+    pub prefetch: Prefetch,
+    /// The instruction whose read caused it.
+    pub ip: u64,
+    /// The byte that a module named.
+    pub offset: u8,
+    pub is_translated: bool,
+}
+
+impl Accepted {
+    pub fn access(&self, core: CoreId, cycle: u64) -> Access {
+        let Self { prefetch: Prefetch { line, metadata, .. }, ip, offset, .. } = *self;
+        Access { line, ip, core, kind: AccessKind::Prefetch, cycle, offset, metadata, is_code: false }
+    }
+}
+
 /// What the prefetchers of one cache have asked for, and the cache has still to do.
 #[derive(Debug, Default)]
 pub struct Outbox {
-    /// Each with the instruction whose read caused it.
-    pub queue: VecDeque<(Prefetch, u64)>,
+    pub queue: VecDeque<Accepted>,
     /// Zero if prefetches cannot wait.
     pub capacity: usize,
     pub wakes: Vec<u64>,
-    /// Goes up with the line.
-    pub metadata: u32,
+    /// Goes up with the line, in the place of what came with its request.
+    pub metadata: Option<u32>,
+    /// It takes no more, as its core must run empty.
+    pub is_closed: bool,
+    /// The prefetchers of an L1 work in physical addresses.
+    pub is_physical: bool,
 }
 
 /// The lines asked for in the 4 KiB around one read: a bit for each.
@@ -104,12 +154,15 @@ impl Candidates<'_> {
     /// memory, so a line beyond the page that was read is refused.
     #[inline(never)]
     pub fn prefetch(&mut self, prefetch: Prefetch) -> bool {
-        (prefetch.line ^ self.nearby.trigger) & !self.reach == 0 && self.prefetch_anywhere(prefetch)
+        let is_near = (prefetch.line ^ self.nearby.trigger) & !self.reach == 0;
+        is_near && self.accept(Accepted { prefetch, ..Accepted::default() })
     }
 
-    pub(in crate::cache) fn prefetch_anywhere(&mut self, prefetch: Prefetch) -> bool {
+    /// Wherever its line is.
+    pub(in crate::cache) fn accept(&mut self, accepted: Accepted) -> bool {
         let is_taken = self.outbox.has_room();
-        self.outbox.queue.extend(is_taken.then_some((prefetch, self.ip)));
+        let is_translated = accepted.is_translated | self.outbox.is_physical;
+        self.outbox.queue.extend(is_taken.then_some(Accepted { ip: self.ip, is_translated, ..accepted }));
         is_taken
     }
 
@@ -122,28 +175,30 @@ impl Candidates<'_> {
         self.outbox.wakes.push(cycle.max(self.state.cycle() + 1));
     }
 
-    /// After a hit or a fill, this goes up with the line, to the prefetchers above.
+    /// After a hit or a fill, this goes up with the line, to the prefetchers above. That of several is combined by
+    /// exclusive or.
     pub fn pass_up(&mut self, metadata: u32) {
-        self.outbox.metadata = metadata;
+        self.outbox.metadata = Some(self.outbox.metadata.unwrap_or(0) ^ metadata);
     }
 }
 
 impl Outbox {
     #[inline]
     pub fn has_room(&self) -> bool {
-        self.queue.len() < if self.capacity == 0 { MAX_BURST } else { self.capacity }
+        !self.is_closed && self.queue.len() < if self.capacity == 0 { MAX_BURST } else { self.capacity }
     }
 
     #[inline(always)]
     pub fn is_empty(&self) -> bool {
-        self.queue.len() | self.wakes.len() | self.metadata as usize == 0
+        self.queue.len() | self.wakes.len() | usize::from(self.metadata.is_some()) == 0
     }
 
     #[inline]
     pub fn add(&mut self, lines: Nearby, ip: u64) {
         for line in lines {
             if self.has_room() {
-                self.queue.push_back((Prefetch { line, ..Prefetch::default() }, ip));
+                let prefetch = Prefetch { line, ..Prefetch::default() };
+                self.queue.push_back(Accepted { prefetch, ip, offset: 0, is_translated: self.is_physical });
             }
         }
     }

@@ -1,7 +1,7 @@
 //! ChampSim's `next_line`: every read asks for the line after it, hit or miss, and across pages.
 
 use super::candidates::PHYSICAL_LINES;
-use super::{Access, CacheConfig, Candidates, Found, Prefetch, Prefetcher};
+use super::{Accepted, Access, CacheConfig, Candidates, Found, Prefetch, Prefetcher};
 
 pub struct ChampSimNextLine {
     is_l1: bool,
@@ -13,9 +13,11 @@ impl Prefetcher for ChampSimNextLine {
     }
 
     fn on_read(&mut self, access: &Access, _: Found, wanted: &mut Candidates) {
-        let line = access.line + 1;
-        if self.is_l1 || line < PHYSICAL_LINES {
-            wanted.prefetch_anywhere(Prefetch { line, levels_down: 0, metadata: access.metadata });
+        let prefetch = Prefetch { line: access.line + 1, levels_down: 0, metadata: access.metadata };
+        if wanted.outbox.is_physical {
+            wanted.prefetch(prefetch);
+        } else if self.is_l1 || prefetch.line < PHYSICAL_LINES {
+            wanted.accept(Accepted { prefetch, ..Accepted::default() });
         }
     }
 }

@@ -1,10 +1,11 @@
 //! A module as a prefetcher, and the services that it calls back.
 
-use super::candidates::{Candidates, PHYSICAL_LINES, Prefetch};
+use super::candidates::{Accepted, Candidates, Location, PHYSICAL_LINES, Prefetch};
+use super::frames::Frames;
 use super::prefetcher::{Fill, Found, Prefetcher};
 use crate::base::LINE_BYTES;
 use crate::cache::module_call::call_about;
-use crate::cache::{Access, AccessKind, Settings};
+use crate::cache::{Access, Settings};
 use crate::config::CacheConfig;
 use crate::module::{self, Call, Hook, Instance, MEMORY_START, PrefetchServices};
 use rustc_hash::FxHashSet;
@@ -15,6 +16,11 @@ const WILD_DISTANCE: [u64; 2] = [1 << 52, 2 * MEMORY_START];
 pub struct Module {
     instance: Option<&'static Instance>,
     ways: u32,
+    sets: usize,
+    /// An L1 is made anew for each pass, and its module may remember the last one's lines.
+    is_new: bool,
+    /// The lines that were taken away since the last call.
+    departed: Vec<u64>,
     /// The last read, whose core a wake-up is for.
     last: Access,
     /// The highest bits of each read. Under SMT they tell the contexts apart.
@@ -26,6 +32,7 @@ struct Services<'a, 'b> {
     wanted: &'a mut Candidates<'b>,
     module: &'a Module,
     is_virtual: bool,
+    frames: Option<Frames>,
     wild: Option<u64>,
 }
 
@@ -34,25 +41,73 @@ impl Module {
         Self { instance: Instance::find(name, settings.site, false), ..Self::new(cache) }
     }
 
+    /// A read that the module is not shown has found a prefetched line.
+    pub fn on_unseen_use(&self, access: &Access, set: usize) {
+        let instance = self.instance();
+        instance.call(Hook::Use, &mut Call { set: set as u32, ..self.call_about(access) });
+    }
+
+    pub fn note_departure(&mut self, line: u64) {
+        self.departed.push(line);
+    }
+
+    fn instance(&self) -> &'static Instance {
+        self.instance.expect("only a worker runs modules")
+    }
+
+    fn frames(&self) -> Option<Frames> {
+        self.instance().page_mask.map(|page_mask| Frames::new(page_mask, self.sets))
+    }
+
+    fn shown(&self, line: u64) -> u64 {
+        self.frames().map_or(line, |frames| frames.physical(line))
+    }
+
+    fn call_about(&self, access: &Access) -> Call {
+        call_about(&Access { line: self.shown(access.line), ..*access }, self.instance().site.level)
+    }
+
+    /// Makes a call, and keeps the module's view of its cache true around it.
     #[inline]
-    fn call(&self, hook: Hook, access: &Access, wanted: &mut Candidates, details: impl FnOnce(&mut Call, u64)) {
-        let instance = self.instance.expect("only a worker runs modules");
-        let level = instance.site.level;
-        let (cycle, mshrs, queued) =
-            (wanted.state.cycle(), wanted.state.mshrs().used as u32, wanted.queue().used as u32);
-        let mut services = Services { wanted, module: self, is_virtual: level.is_l1(), wild: None };
-        let mut call = Call { cycle, mshrs, queued, ..call_about(access, level) };
-        details(&mut call, module::start_of(level));
+    fn tell(&mut self, hook: Hook, call: Call, wanted: &mut Candidates) -> u32 {
+        if std::mem::take(&mut self.is_new) {
+            self.call(Hook::Empty, Call { cpu: call.cpu, ..Call::default() }, wanted);
+        }
+        let metadata = self.call(hook, call, wanted);
+        while let Some(line) = self.departed.pop() {
+            if let Location { set, way: None, .. } = wanted.state.locate(line) {
+                let about = self.call_about(&Access { line, ..self.last });
+                self.call(Hook::Leave, Call { set: set as u32, ..about }, wanted);
+            }
+        }
+        metadata
+    }
+
+    #[inline]
+    fn call(&self, hook: Hook, call: Call, wanted: &mut Candidates) -> u32 {
+        let (instance, state) = (self.instance(), wanted.state);
+        let (mshrs, queued) = (state.mshrs().used as u32, wanted.queue().used as u32);
+        let mut call = Call { cycle: state.cycle(), mshrs, queued, waiting: state.waiting().map(|count| count as u32), ..call };
+        let is_virtual = instance.site.level.is_l1();
+        let mut services = Services { wanted, module: self, is_virtual, frames: self.frames(), wild: None };
         let metadata = instance.call_prefetcher(hook, &mut call, &mut services);
         if let Some(address) = services.wild {
             module::fail_with(&instance.name, &format!("it prefetched the address {address:#x}, far from all memory"));
         }
-        if !level.is_l1() && !matches!(hook, Hook::Wake) {
-            wanted.pass_up(metadata);
-        }
         if call.wake != 0 {
             wanted.wake_at(call.wake);
         }
+        metadata
+    }
+
+    fn pass_up(&self, metadata: u32, wanted: &mut Candidates) {
+        if !self.instance().site.level.is_l1() {
+            wanted.pass_up(metadata);
+        }
+    }
+
+    fn way(&self, way: Option<usize>) -> u32 {
+        way.map_or(self.ways, |way| way as u32)
     }
 }
 
@@ -60,37 +115,50 @@ impl Prefetcher for Module {
     const SEES_WRITE_BACKS: bool = true;
 
     fn new(cache: &CacheConfig) -> Self {
-        Self { instance: None, ways: cache.ways, last: Access::default(), spaces: FxHashSet::default() }
+        let (ways, sets, is_new) = (cache.ways, cache.lines() / cache.ways as usize, cache.site.level.is_l1());
+        let (instance, departed, last, spaces) = Default::default();
+        Self { instance, ways, sets, is_new, departed, last, spaces }
     }
 
     /// To ChampSim, a line that is on its way is a miss.
     fn on_read(&mut self, access: &Access, found: Found, wanted: &mut Candidates) {
-        let hit = found != Found::Miss && wanted.state.holds(access.line);
         let changed_bits = std::mem::replace(&mut self.last, *access).address() ^ access.address();
         if changed_bits >= WILD_DISTANCE[0] || self.spaces.is_empty() {
             self.spaces.insert(access.address() / WILD_DISTANCE[0]);
         }
-        self.call(Hook::Operate, access, wanted, |call, _| {
-            (call.hit, call.useful) = (hit, hit && found == Found::Prefetched)
-        });
+        let Location { set, way, is_awaited } = wanted.state.locate(access.line);
+        let call = Call {
+            set: set as u32,
+            way: self.way(way),
+            hit: found != Found::Miss && !is_awaited,
+            useful: found == Found::Prefetched && !is_awaited,
+            took_mshr: found == Found::Miss && is_awaited,
+            ..self.call_about(access)
+        };
+        let metadata = self.tell(Hook::Operate, call, wanted);
+        self.pass_up(metadata, wanted);
     }
 
     fn on_arrival(&mut self, fill: &Fill, wanted: &mut Candidates) {
         self.last.core = fill.access.core;
-        self.call(Hook::Fill, &fill.access, wanted, |call, start| {
-            (call.set, call.way) = (fill.set as u32, fill.way.map_or(self.ways, |way| way as u32));
-            call.victim = fill.victim.map_or(0, |line| start + line * LINE_BYTES);
-            call.useful = fill.was_prefetched && fill.access.kind == AccessKind::Prefetch;
-        });
+        let call = Call {
+            set: fill.set as u32,
+            way: self.way(fill.way),
+            victim: fill.victim.map_or(0, |line| self.call_about(&Access::load(line, 0)).address),
+            useful: fill.was_prefetched && !fill.was_passed_down,
+            ..self.call_about(&fill.access)
+        };
+        let metadata = self.tell(Hook::Fill, call, wanted);
+        self.pass_up(metadata, wanted);
     }
 
     fn on_wake(&mut self, wanted: &mut Candidates) {
-        self.call(Hook::Wake, &self.last, wanted, |_, _| ());
+        self.tell(Hook::Wake, self.call_about(&self.last), wanted);
     }
 }
 
 impl PrefetchServices for Services<'_, '_> {
-    /// A line just outside the simulated memory is taken, and dropped.
+    /// What would be dropped is refused: a line just outside the simulated memory, or one that cannot be translated.
     fn prefetch(&mut self, address: u64, levels_down: u32, metadata: u32) -> bool {
         let own = if self.is_virtual { address } else { address.wrapping_sub(MEMORY_START) };
         let distance = (own.wrapping_sub(self.module.last.address()) as i64).unsigned_abs();
@@ -99,8 +167,11 @@ impl PrefetchServices for Services<'_, '_> {
             self.wild = Some(address);
             return false;
         }
-        let prefetch = Prefetch { line: own / LINE_BYTES, levels_down: levels_down as u8, metadata };
-        !self.is_virtual && prefetch.line >= PHYSICAL_LINES || self.wanted.prefetch_anywhere(prefetch)
+        let (state, offset) = (self.wanted.state, if self.is_virtual { (own % LINE_BYTES) as u8 } else { 0 });
+        let line = self.frames.map_or(own / LINE_BYTES, |frames| frames.virtual_line(own / LINE_BYTES));
+        let is_lost = if self.is_virtual { self.frames.is_none() && state.drops(line) } else { line >= PHYSICAL_LINES };
+        let prefetch = Prefetch { line, levels_down: levels_down as u8, metadata };
+        !is_lost && self.wanted.accept(Accepted { prefetch, ip: 0, offset, is_translated: !state.walks() })
     }
 
     fn bandwidth(&self) -> f32 {

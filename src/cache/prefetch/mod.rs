@@ -5,6 +5,7 @@ mod best_offset;
 mod candidates;
 mod champsim_next_line;
 mod hosted;
+mod frames;
 mod ip_stride;
 mod ipcp;
 mod next_line;
@@ -12,7 +13,7 @@ mod prefetcher;
 mod spp;
 mod stream;
 
-pub use candidates::{Candidates, Nearby, Occupancy, Outbox, Prefetch, State};
+pub use candidates::{Accepted, Candidates, Location, Nearby, Occupancy, Outbox, Prefetch, State};
 pub use prefetcher::{Fill, Found, Prefetcher};
 
 use super::registry::registry;
@@ -37,6 +38,7 @@ registry! {
 pub struct Prefetchers {
     pub all: Vec<AnyPrefetcher>,
     pub are_simple: bool,
+    pub has_modules: bool,
     pub see_write_backs: bool,
     /// A bit for each `AccessKind` that they are told of. A prefetch of code counts as a fetch.
     kinds: u8,
@@ -69,10 +71,12 @@ impl Prefetchers {
         let all: Vec<_> =
             cache.prefetchers().map(|name| AnyPrefetcher::named(name, cache, Settings::of(cache, name))).collect();
         let are_simple = all.iter().all(|any| with_prefetcher!(any, one => flags(one).0));
-        let outbox = Outbox { capacity: cache.prefetch_queue as usize, ..Outbox::default() };
+        let has_modules = cache.prefetchers().any(modules::is_module);
+        let capacity = if has_modules { cache.least_prefetch_queue() } else { cache.prefetch_queue };
+        let outbox = Outbox { capacity: capacity as usize, ..Outbox::default() };
         let see_write_backs = all.iter().any(sees_write_backs);
         let kinds = if all.is_empty() { 0 } else { kinds_seen(cache) };
-        Self { all, are_simple, see_write_backs, kinds, outbox, ..Self::none() }
+        Self { all, are_simple, has_modules, see_write_backs, kinds, outbox, ..Self::none() }
     }
 
     pub fn none() -> Self {
@@ -82,6 +86,10 @@ impl Prefetchers {
     #[inline(always)]
     pub fn are_any(&self) -> bool {
         !self.all.is_empty()
+    }
+
+    pub(super) fn modules(&mut self) -> impl Iterator<Item = &mut hosted::Module> {
+        self.all.iter_mut().filter_map(|any| if let AnyPrefetcher::Module(module) = any { Some(module) } else { None })
     }
 
     #[inline(always)]

@@ -50,6 +50,8 @@ pub struct Fill {
     /// The first read that waited for the line, with its cycle, or else the prefetch. Its metadata is from the level below.
     pub access: Access,
     pub was_prefetched: bool,
+    /// That prefetch was one of a level above, which wanted the line only here.
+    pub was_passed_down: bool,
     /// Since the line was asked for.
     pub latency: u32,
     pub victim: Option<u64>,

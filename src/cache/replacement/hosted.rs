@@ -20,6 +20,10 @@ impl Module {
         Self { instance: Instance::find(name, site, true), first_set: bank * geometry.sets, ..Self::new(geometry) }
     }
 
+    pub fn on_miss(&self, set: usize, access: &Access) {
+        self.call(Hook::Miss, set, self.geometry.ways, access);
+    }
+
     fn call(&self, hook: Hook, set: usize, way: usize, access: &Access) -> usize {
         let instance = self.instance.expect("only a worker runs modules");
         let (set, way, hit) = ((self.first_set + set) as u32, way as u32, matches!(hook, Hook::Hit));

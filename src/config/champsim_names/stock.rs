@@ -40,8 +40,8 @@ fn versions(key: &str) -> &'static [Version] {
             ("hashed_perceptron", December2024, 0x3a06_6e4a_c65d_d374, "champsim-hashed-perceptron"),
         ],
         "targets" => &[
-            ("basic_btb", January2022, 0xb41f_4906_60be_7044, "basic_btb"),
-            ("basic_btb", August2023, 0x5c59_6d34_a175_4779, "basic_btb"),
+            ("basic_btb", January2022, 0xb41f_4906_60be_7044, "basic_btb_2022"),
+            ("basic_btb", August2023, 0x5c59_6d34_a175_4779, "basic_btb_2023"),
             ("basic_btb", December2024, 0xa505_3a83_c4fe_8b4c, "basic_btb"),
         ],
         _ => &[],

@@ -81,14 +81,14 @@ impl Direction {
         }
     }
 
-    /// A branch that is always taken.
+    /// A branch that is always taken. Returns the prediction.
     #[inline]
-    pub fn note_jump(&mut self, ip: u64) {
+    pub fn note_jump(&mut self, ip: u64) -> bool {
         match self {
-            Self::Perceptron(perceptron) if perceptron.sees_jumps => _ = perceptron.predict_and_train(ip, true),
-            Self::Hashed(hashed) if hashed.is_champsims => _ = hashed.predict_and_train(ip, true),
-            Self::Counters(counters) if counters.sees_jumps() => _ = counters.predict_and_train(ip, true),
-            _ => {}
+            Self::Perceptron(perceptron) if perceptron.sees_jumps => perceptron.predict_and_train(ip, true),
+            Self::Hashed(hashed) if hashed.is_champsims => hashed.predict_and_train(ip, true),
+            Self::Counters(counters) if counters.sees_jumps() => counters.predict_and_train(ip, true),
+            _ => true,
         }
     }
 }

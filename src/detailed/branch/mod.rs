@@ -1,7 +1,9 @@
-//! Branch prediction: a `direction` predictor such as `tage`; `targets` by a BTB, an indirect predictor and a return stack.
+//! Branch prediction: a `direction` predictor such as `tage`; `targets` by a BTB, an indirect predictor and a return stack, or by
+//! ChampSim's `basic_btb`.
 //!
 //! A trace holds no wrong path, so each branch is predicted and trained in one step, at fetch.
 
+mod basic_btb;
 mod counters;
 mod direction;
 mod perceptron;
@@ -11,14 +13,15 @@ mod targets;
 
 pub use run_ahead::RunAheadPredictor;
 
-use crate::config::BranchConfig;
+use crate::config::{BranchConfig, TargetPredictors};
 use crate::trace::{BranchKind, StaticInst};
 use crate::uncore::CoreCounters;
+use basic_btb::BasicBtb;
 use direction::Direction;
 use serde::{Deserialize, Serialize};
 use std::collections::VecDeque;
 use std::sync::mpsc::Receiver;
-use targets::{Btb, IndirectPredictor, ReturnStack};
+use targets::Cascaded;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Prediction {
@@ -29,6 +32,11 @@ pub enum Prediction {
     Mispredicted,
 }
 
+enum Targets {
+    Cascaded(Cascaded),
+    Basic(Box<BasicBtb>),
+}
+
 pub struct BranchPredictor {
     /// Absent if every prediction is right.
     direction: Option<Direction>,
@@ -36,9 +44,7 @@ pub struct BranchPredictor {
     pub counts: CoreCounters,
     /// On the branches that fetch has not reached.
     ahead: VecDeque<Prediction>,
-    btb: Btb,
-    indirect: IndirectPredictor,
-    returns: ReturnStack,
+    targets: Targets,
     /// The predictions on the next branches, if an earlier run or a `RunAheadPredictor` gave them.
     known: std::vec::IntoIter<Prediction>,
     upcoming: Option<Receiver<Vec<Prediction>>>,
@@ -46,10 +52,12 @@ pub struct BranchPredictor {
 
 impl BranchPredictor {
     pub fn new(config: &BranchConfig) -> Self {
-        let (direction, btb) = (Direction::new(config), Btb::new(config.btb));
-        let (indirect, returns) = (IndirectPredictor::new(config.indirect), ReturnStack::new(config.return_stack));
+        let targets = match config.targets {
+            TargetPredictors::Cascaded => Targets::Cascaded(Cascaded::new(config)),
+            _ => Targets::Basic(Box::new(BasicBtb::new(config))),
+        };
         let (counts, ahead, known, upcoming) = Default::default();
-        Self { direction, counts, ahead, btb, indirect, returns, known, upcoming }
+        Self { direction: Direction::new(config), counts, ahead, targets, known, upcoming }
     }
 
     /// Predictions follow from the program's order alone, so they can stand for all of the predictor's state.
@@ -99,8 +107,11 @@ impl BranchPredictor {
 
     /// Under SMT the contexts take turns with one set of tables. Each keeps its histories and its return stack.
     pub fn exchange_tables(&mut self, other: &mut Self) {
-        std::mem::swap(&mut self.btb, &mut other.btb);
-        std::mem::swap(&mut self.indirect.entries, &mut other.indirect.entries);
+        match (&mut self.targets, &mut other.targets) {
+            (Targets::Cascaded(own), Targets::Cascaded(other)) => own.exchange_tables(other),
+            (Targets::Basic(own), Targets::Basic(other)) => own.exchange_tables(other),
+            _ => unreachable!("the contexts of a core have one configuration"),
+        }
         if let (Some(own), Some(other)) = (&mut self.direction, &mut other.direction) {
             own.exchange_tables(other);
         }
@@ -128,31 +139,14 @@ impl BranchPredictor {
         let Some(direction) = &mut self.direction else { return Prediction::Correct };
         let (ip, taken) = (branch.ip, branch.is_taken());
         let is_conditional = matches!(branch.branch, Conditional | Other);
-        let direction_is_right = !is_conditional || direction.predict_and_train(ip, taken) == taken;
-        if !is_conditional {
-            direction.note_jump(ip);
-        }
-        let prediction = if taken { self.resolve_target(branch, next_ip) } else { Prediction::Correct };
-        if matches!(branch.branch, DirectCall | IndirectCall) {
-            self.returns.push(ip);
-        }
-        if direction_is_right { prediction } else { Prediction::Mispredicted }
-    }
-
-    fn resolve_target(&mut self, branch: &StaticInst, target: u64) -> Prediction {
-        let ip = branch.ip;
-        let (is_right, otherwise) = match branch.branch {
-            BranchKind::Return => {
-                return if self.returns.pop_matches(target) { Prediction::Correct } else { Prediction::Mispredicted };
+        let says_taken = if is_conditional { direction.predict_and_train(ip, taken) } else { direction.note_jump(ip) };
+        match &mut self.targets {
+            Targets::Basic(targets) => targets.resolve(branch, next_ip, says_taken),
+            Targets::Cascaded(targets) => {
+                let prediction = targets.resolve(branch, next_ip);
+                if is_conditional && says_taken != taken { Prediction::Mispredicted } else { prediction }
             }
-            BranchKind::IndirectJump | BranchKind::IndirectCall | BranchKind::Other => {
-                let last_target = self.btb.exchange(ip, target);
-                (self.indirect.predict_and_train(ip, last_target, target), Prediction::Mispredicted)
-            }
-            _ => (self.btb.exchange(ip, target) == Some(target), Prediction::TargetAtDecode),
-        };
-        self.indirect.extend_path(target);
-        if is_right { Prediction::Correct } else { otherwise }
+        }
     }
 }
 

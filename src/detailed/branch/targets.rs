@@ -1,25 +1,73 @@
 //! The predictors of where a taken branch goes.
 
+use super::Prediction;
+use crate::config::BranchConfig;
+use crate::trace::{BranchKind, StaticInst};
 use std::collections::VecDeque;
 
 const BTB_WAYS: usize = 4;
 /// A trace has no instruction lengths, so a return may land anywhere this close after its call.
 const MAX_INSTRUCTION: u64 = 15;
 
+pub struct Cascaded {
+    btb: Btb,
+    indirect: IndirectPredictor,
+    returns: ReturnStack,
+}
+
+impl Cascaded {
+    pub fn new(config: &BranchConfig) -> Self {
+        let (btb, returns) = (Btb::new(config.btb), ReturnStack::new(config.return_stack));
+        Self { btb, indirect: IndirectPredictor::new(config.indirect), returns }
+    }
+
+    /// See `BranchPredictor::exchange_tables`.
+    pub fn exchange_tables(&mut self, other: &mut Self) {
+        std::mem::swap(&mut self.btb, &mut other.btb);
+        std::mem::swap(&mut self.indirect.entries, &mut other.indirect.entries);
+    }
+
+    /// Of a branch whose direction is predicted rightly.
+    #[inline]
+    pub fn resolve(&mut self, branch: &StaticInst, next_ip: u64) -> Prediction {
+        let prediction = if branch.is_taken() { self.resolve_target(branch, next_ip) } else { Prediction::Correct };
+        if matches!(branch.branch, BranchKind::DirectCall | BranchKind::IndirectCall) {
+            self.returns.push(branch.ip);
+        }
+        prediction
+    }
+
+    fn resolve_target(&mut self, branch: &StaticInst, target: u64) -> Prediction {
+        let ip = branch.ip;
+        let (is_right, otherwise) = match branch.branch {
+            BranchKind::Return => {
+                return if self.returns.pop_matches(target) { Prediction::Correct } else { Prediction::Mispredicted };
+            }
+            BranchKind::IndirectJump | BranchKind::IndirectCall | BranchKind::Other => {
+                let last_target = self.btb.exchange(ip, target);
+                (self.indirect.predict_and_train(ip, last_target, target), Prediction::Mispredicted)
+            }
+            _ => (self.btb.exchange(ip, target) == Some(target), Prediction::TargetAtDecode),
+        };
+        self.indirect.extend_path(target);
+        if is_right { Prediction::Correct } else { otherwise }
+    }
+}
+
 /// The last target of each recently taken branch.
-pub struct Btb {
+struct Btb {
     /// `(ip, target)`, most recently used first.
     sets: Vec<[(u64, u64); BTB_WAYS]>,
 }
 
 impl Btb {
-    pub fn new(entries: u32) -> Self {
+    fn new(entries: u32) -> Self {
         Self { sets: vec![Default::default(); entries as usize / BTB_WAYS] }
     }
 
     /// Stores a branch's target, and returns the one held before.
     #[inline]
-    pub fn exchange(&mut self, ip: u64, target: u64) -> Option<u64> {
+    fn exchange(&mut self, ip: u64, target: u64) -> Option<u64> {
         let index = (ip ^ ip >> 9) as u32 % self.sets.len() as u32;
         let mut moving = (ip, target);
         for entry in &mut self.sets[index as usize] {
@@ -34,25 +82,25 @@ impl Btb {
 
 /// Targets by the path that led to the branch, for those that the BTB gets wrong. Driesen and
 /// Hölzle, "The Cascaded Predictor: Economical and Adaptive Branch Target Prediction".
-pub struct IndirectPredictor {
+struct IndirectPredictor {
     /// `(tag, target)`.
-    pub entries: Vec<(u8, u64)>,
+    entries: Vec<(u8, u64)>,
     /// Four bits of each of the last six targets.
     path: u32,
 }
 
 impl IndirectPredictor {
-    pub fn new(entries: u32) -> Self {
+    fn new(entries: u32) -> Self {
         Self { entries: vec![(0, 0); entries as usize], path: 0 }
     }
 
     #[inline]
-    pub fn extend_path(&mut self, target: u64) {
+    fn extend_path(&mut self, target: u64) {
         self.path = (self.path << 4 | (spread(target) >> 60) as u32) & 0xff_ffff;
     }
 
     /// Returns whether the prediction was right.
-    pub fn predict_and_train(&mut self, ip: u64, from_btb: Option<u64>, target: u64) -> bool {
+    fn predict_and_train(&mut self, ip: u64, from_btb: Option<u64>, target: u64) -> bool {
         let hash = spread(ip ^ spread(self.path.into()));
         let (tag, index) = ((hash >> 56) as u8, (hash >> 24) as u32 as usize % self.entries.len());
         let entry = &mut self.entries[index];
@@ -69,24 +117,24 @@ fn spread(value: u64) -> u64 {
     value.wrapping_mul(0x9e37_79b9_7f4a_7c15)
 }
 
-pub struct ReturnStack {
+struct ReturnStack {
     calls: VecDeque<u64>,
     depth: usize,
 }
 
 impl ReturnStack {
-    pub fn new(depth: u32) -> Self {
+    fn new(depth: u32) -> Self {
         Self { calls: VecDeque::with_capacity(depth as usize), depth: depth as usize }
     }
 
-    pub fn push(&mut self, call_ip: u64) {
+    fn push(&mut self, call_ip: u64) {
         if self.calls.len() == self.depth {
             self.calls.pop_front();
         }
         self.calls.push_back(call_ip);
     }
 
-    pub fn pop_matches(&mut self, target: u64) -> bool {
+    fn pop_matches(&mut self, target: u64) -> bool {
         self.calls.pop_back().is_some_and(|call| (1..=MAX_INSTRUCTION).contains(&target.wrapping_sub(call)))
     }
 }

@@ -27,6 +27,11 @@ impl LastHits {
         Self { entries, is_lru: policy == "lru", hits: Default::default() }
     }
 
+    /// For a cache in which every lookup takes its turn.
+    pub fn cover_none(&mut self) {
+        self.is_lru = false;
+    }
+
     #[inline(always)]
     pub fn covers(&self, tag: u64, is_store: bool) -> bool {
         self.entries[tag as usize] | u64::from(!is_store) == tag << 1 | 1

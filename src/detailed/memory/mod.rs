@@ -14,7 +14,7 @@ use super::decode::for_each_piece;
 use super::window::UopWindow;
 use super::{Lookup, Operation, Requester, Role, Seq, StoreQueue, Unit, Waiter};
 use crate::base::{Cycle, VirtualLine};
-use crate::config::CoreConfig;
+use crate::config::{CoreConfig, Forwarding, LoadRelease};
 use crate::trace::Instruction;
 use std::collections::VecDeque;
 
@@ -53,8 +53,16 @@ pub fn for_each_access(instruction: &Instruction, mut visit: impl FnMut(u64, Rol
 #[derive(Default)]
 pub struct MemoryUnit {
     context: u8,
-    /// Every access hits at once, and is seen by neither the DTLB nor the L1D.
-    pub is_perfect: bool,
+    /// Every access hits, and is seen by neither the DTLB nor the L1D's lines.
+    is_perfect: bool,
+    /// An L1D whose lookups go in order translates them itself, and has them wait even if they all hit.
+    skips_dtlb: bool,
+    skips_l1d: bool,
+    forwards_at_once: bool,
+    /// If so: each store that has not ended, with a load that ends with it.
+    forwarded: Vec<(Seq, Seq)>,
+    /// A load leaves its queue with its data, and not when it retires.
+    releases_early: bool,
     pub stores: StoreQueue,
     /// The entries of the load queue, and those in use.
     pub load_queue: u32,
@@ -77,11 +85,18 @@ impl MemoryUnit {
             context,
             stores: StoreQueue::new(config.pipeline.store_queue),
             load_queue: config.pipeline.load_queue,
+            skips_dtlb: config.l1d.is_queued(),
+            forwards_at_once: config.pipeline.forwarding == Forwarding::AtOnce,
+            releases_early: config.pipeline.load_release == LoadRelease::Data,
             may_write: true,
             load_latency: load_latency(config),
             warmed_page: u64::MAX,
             ..Self::default()
         }
+    }
+
+    pub fn make_perfect(&mut self) {
+        (self.is_perfect, self.skips_l1d, self.skips_dtlb) = (true, !self.skips_dtlb, true);
     }
 
     #[inline]
@@ -98,7 +113,9 @@ impl MemoryUnit {
                 self.loads += 1;
                 if let Some((handle, store)) = self.stores.source_of(&window[seq]) {
                     window[seq].forwarding_store = handle;
-                    window.depend(seq, store);
+                    if !self.forwards_at_once {
+                        window.depend(seq, store);
+                    }
                 }
             }
             _ => {}
@@ -107,7 +124,7 @@ impl MemoryUnit {
 
     #[inline]
     pub fn retire(&mut self, operation: Operation) {
-        self.loads -= u32::from(operation == Operation::Load);
+        self.loads -= u32::from((operation == Operation::Load) & !self.releases_early);
         self.stores.retire((operation == Operation::Store).into());
     }
 
@@ -119,21 +136,45 @@ impl MemoryUnit {
         let line = VirtualLine::containing(uop.address);
         let requester = Requester::new(now, self.context, seq, uop.ip, Role::DtlbWalk, Waiter::Uop(seq));
         let (mut lookup, delay) =
-            if uop.translated | self.is_perfect { (Lookup::Hit, 0) } else { dtlb.translate(line, &requester, traffic) };
+            if uop.translated | self.skips_dtlb { (Lookup::Hit, 0) } else { dtlb.translate(line, &requester, traffic) };
         uop.translated = lookup != Lookup::Refused;
         if delay > 0 {
             // It counts as issuing then, which is how models learn of the delay.
             uop.stamp = now + delay;
             return self.delayed.push_back((now + delay, seq));
         }
-        let is_load = uop.operation == Operation::Load;
-        if lookup == Lookup::Hit && is_load && !self.is_perfect && !self.stores.holds(uop.forwarding_store) {
+        let (is_load, store) = (uop.operation == Operation::Load, uop.forwarding_store);
+        if self.forwards_at_once && lookup == Lookup::Hit && (!is_load || store != 0) {
+            return self.forward_at_once(now, seq, window);
+        }
+        if lookup == Lookup::Hit && is_load && !self.skips_l1d && !self.stores.holds(store) {
             lookup = l1d.look_up(uop.address, &Requester { role: Role::Load, ..requester }, dtlb, traffic);
         }
         match lookup {
-            Lookup::Hit => window.finish(seq, now + if is_load { self.load_latency } else { ADDRESS_GENERATION }),
+            Lookup::Hit => {
+                self.loads -= u32::from(is_load & self.releases_early);
+                window.finish(seq, now + if is_load { self.load_latency } else { ADDRESS_GENERATION })
+            }
             Lookup::Waiting => {}
             Lookup::Refused => self.replays.push_back(seq),
+        }
+    }
+
+    /// Ends a store and the loads that wait for it, or a load as soon as its store has ended.
+    #[inline(never)]
+    fn forward_at_once(&mut self, now: Cycle, seq: Seq, window: &mut UopWindow) {
+        let done = now + ADDRESS_GENERATION;
+        if window[seq].operation == Operation::Store {
+            window.finish(seq, done);
+            for (_, load) in self.forwarded.extract_if(.., |(store, _)| *store == seq) {
+                self.loads -= u32::from(self.releases_early);
+                window.finish(load, done);
+            }
+        } else if let Some(store) = self.stores.unretired(window[seq].forwarding_store).filter(|&store| !window[store].done.is_known()) {
+            self.forwarded.push((store, seq));
+        } else {
+            self.loads -= u32::from(self.releases_early);
+            window.finish(seq, done);
         }
     }
 
@@ -189,7 +230,7 @@ impl MemoryUnit {
                 return ports - used;
             };
             let by = Requester::new(now, self.context, store.uop, store.ip, Role::Store, Waiter::Store(number));
-            let lookup = if self.is_perfect { Lookup::Hit } else { l1d.look_up(store.address, &by, dtlb, traffic) };
+            let lookup = if self.skips_l1d { Lookup::Hit } else { l1d.look_up(store.address, &by, dtlb, traffic) };
             self.may_write = lookup != Lookup::Refused;
             if self.may_write {
                 self.stores.start();
@@ -226,7 +267,10 @@ impl MemoryUnit {
     pub fn wake(&mut self, now: Cycle, unit: Unit, waiter: Waiter, window: &mut UopWindow) {
         match waiter {
             Waiter::Uop(seq) if unit == Unit::Dtlb => self.replays.push_back(seq),
-            Waiter::Uop(seq) => window.finish(seq, now + self.load_latency),
+            Waiter::Uop(seq) => {
+                self.loads -= u32::from(self.releases_early);
+                window.finish(seq, now + self.load_latency)
+            }
             Waiter::Store(number) => self.stores.mark_written(number),
             _ => {}
         }

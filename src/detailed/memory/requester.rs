@@ -33,6 +33,7 @@ impl Requester {
         let kind = match self.role {
             Role::Store => AccessKind::Store,
             Role::Fetch => AccessKind::Fetch,
+            Role::DtlbWalk | Role::ItlbWalk => AccessKind::Walk,
             _ => AccessKind::Load,
         };
         let (cycle, offset) = (self.now.0, (address % LINE_BYTES) as u8);
@@ -62,12 +63,19 @@ pub enum Waiter {
     Store(u64),
     /// Of a live model.
     Node(usize),
+    // Only in an L1D whose lookups go in order:
+    /// All loads of the line.
+    Loads,
+    /// A TLB's walk, by its token.
+    Walk(Token),
+    /// Nothing waits, but the lookup takes its time.
+    Queue,
 }
 
 impl Waiter {
     #[inline(always)]
     pub fn is_uop(self) -> bool {
-        matches!(self, Self::Uop(_))
+        matches!(self, Self::Uop(_) | Self::Loads)
     }
 }
 

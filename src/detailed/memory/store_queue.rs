@@ -82,6 +82,11 @@ impl StoreQueue {
         handle > self.freed
     }
 
+    /// The µop of that store, while it is in the ROB.
+    pub fn unretired(&self, handle: u64) -> Option<Seq> {
+        (handle > self.retired).then(|| self.ring[handle as usize - 1].uop)
+    }
+
     /// Takes the oldest store through all of its steps at once.
     pub fn discard_oldest(&mut self) {
         self.retire(1);

@@ -50,6 +50,7 @@ impl RecentUops {
 impl Recorder {
     pub fn new(machine: &Machine, trace: TraceReader, seed: u64) -> Result<Self> {
         machine.refuse_modules("explore")?;
+        let machine = &without_ignored_keys(machine);
         let core = &machine.core;
         Ok(Self {
             solo: Solo::new(machine, trace, seed)?,
@@ -116,7 +117,7 @@ impl Recorder {
         block.touched.extend(data.filter(|_| self.is_thread).map(|line| (line, is_store)));
         block.vertices.push(Vertex {
             operation,
-            kind: Kind { is_load, is_store, ends_instruction, mispredicted, registers, drains },
+            kind: Kind { is_load, is_store, ends_instruction, mispredicted, registers, drains, ends_with: None },
             starts_instruction: previous.is_some(),
             opens_line,
             fetch_bubble,
@@ -170,4 +171,13 @@ impl Recorder {
         }
         issued.0.saturating_sub(ready.0) as u32
     }
+}
+
+/// Its graph has no edges for these.
+fn without_ignored_keys(machine: &Machine) -> Machine {
+    let mut machine = machine.clone();
+    let Machine { core, uncore, .. } = &mut machine;
+    core.pipeline.forwarding = crate::config::Forwarding::AsHit;
+    [core.l1d.tag_checks, uncore.l2.tag_checks, uncore.llc.level.tag_checks] = [0; 3];
+    machine
 }

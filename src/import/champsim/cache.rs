@@ -3,7 +3,7 @@
 use super::hierarchy::Cache;
 use super::notes::Kind;
 use super::{Section, WholeFile, leftovers, modules};
-use crate::config::Release;
+use crate::config::{Release, keys};
 use serde_json::{Value, json};
 
 /// A cache's place on its path gives it its defaults.
@@ -39,6 +39,8 @@ pub struct ImportedCache<'a> {
     pub ways: u64,
     /// A hit and a fill together, in cycles of the first core.
     pub latency: u64,
+    /// The fill's part of that.
+    pub fill_latency: u64,
     pub tag_checks: u64,
     /// How many share it.
     pub cores: u64,
@@ -59,9 +61,6 @@ impl<'a> ImportedCache<'a> {
         let cores = cache.cores.len() as u64;
         let tag_checks = renamed(&mut keys, "max_tag_check", "max_read");
         let fills = renamed(&mut keys, "max_fill", "max_write");
-        if let Some(checks) = tag_checks.filter(|&checks| checks > 1 && matches!(role.label, "l2c" | "llc")) {
-            keys.change("max_tag_check", &checks.into(), "one lookup starts in a cycle");
-        }
         let tag_checks = tag_checks.unwrap_or(match release {
             Release::January2022 => 2,
             Release::August2023 => 1,
@@ -75,8 +74,13 @@ impl<'a> ImportedCache<'a> {
             }
         };
         keys.real("frequency");
-        let latency = (latency as f64 * file.hierarchy.cores[0].mhz / cache.mhz.max(1.0)).round() as u64;
-        Self { sets, ways, latency, tag_checks, cores, default_mshrs, role, keys, file }
+        let cycles = |own: u64| (own as f64 * file.hierarchy.cores[0].mhz / cache.mhz.max(1.0)).round() as u64;
+        let (latency, fill_latency) = (cycles(latency), cycles(fill_latency));
+        Self { sets, ways, latency, fill_latency, tag_checks, cores, default_mshrs, role, keys, file }
+    }
+
+    pub fn hit_latency(&self) -> u64 {
+        self.latency.saturating_sub(self.fill_latency).max(1)
     }
 
     /// Each core has a part of its own, where ChampSim's cores share the whole.
@@ -89,16 +93,25 @@ impl<'a> ImportedCache<'a> {
         self
     }
 
-    /// Our section `prefetch`, of an L1D. Only a prefetch in virtual addresses can leave its page.
+    /// Our section `prefetch`, of an L1D.
     pub fn prefetch_options(&mut self) -> Value {
-        let is_virtual = self.keys.flag("virtual_prefetch").unwrap_or(false);
-        json!({"train": "merged", "tlb_miss": if is_virtual { "walk" } else { "drop" }})
+        let addresses = if self.keys.flag("virtual_prefetch").unwrap_or(false) { "virtual" } else { "physical" };
+        json!({"train": "accesses", "tlb_miss": "walk", "addresses": addresses, "as_load": self.prefetch_as_load()})
+    }
+
+    pub fn prefetch_as_load(&mut self) -> &'static str {
+        if self.keys.flag("prefetch_as_load").unwrap_or(false) { "yes" } else { "no" }
+    }
+
+    /// The entries of its queue of reads or of writes.
+    pub fn queue(&mut self, key: &str, ours: (&str, &str)) -> u64 {
+        self.keys.capacity(key, if self.role.label == "l1d" { 64 } else { 32 }, ours)
     }
 
     /// As our section of this name.
     pub fn into_cache(mut self, section: &str, latency: u64) -> Value {
         let (file, line_bytes) = (self.file, self.file.line_bytes);
-        let cache = json!({
+        let mut cache = json!({
             "size": self.sets.saturating_mul(self.ways).saturating_mul(line_bytes), "ways": self.ways,
             "latency": latency, "mshrs": self.keys.capacity("mshr_size", self.default_mshrs, (section, "mshrs")),
             "prefetch_queue": self.keys.capacity("pq_size", self.role.prefetch_queue, (section, "prefetch_queue")),
@@ -106,6 +119,11 @@ impl<'a> ImportedCache<'a> {
             "prefetch": modules::prefetchers(&mut self.keys, file, section),
             "prefetch_on": modules::kinds_seen(&mut self.keys, file, section),
         });
+        if section != "l1i" {
+            cache["tag_checks"] = self.tag_checks.clamp(1, *keys::range(section, "tag_checks").end()).into();
+            cache["tag_latency"] = self.hit_latency().into();
+            cache["retries"] = if file.release == Release::January2022 { "silent" } else { "heard" }.into();
+        }
         leftovers::report(self.keys);
         cache
     }

@@ -1,4 +1,5 @@
-//! `physical_memory`. ChampSim's DRAM obeys few of DDR's rules, so the others are set to bind as little as they can.
+//! `physical_memory`. ChampSim's controller obeys few of DDR's rules. For badco's own, which the quick engine and
+//! `ddr.scheduler` put in its place, the others are set to bind as little as they can.
 
 use super::{Section, leftovers};
 use crate::base::LINE_BYTES;
@@ -7,7 +8,7 @@ use serde_json::{Value, json};
 
 const STANDARD: &str = "ddr4-3200";
 const STANDARD_RATE: u64 = 3200;
-const ABSENT: [&str; 8] = ["rrd_s", "rrd_l", "faw", "wtr_s", "wtr_l", "wr", "rtrs", "cwl"];
+const ABSENT: [&str; 7] = ["rrd_s", "rrd_l", "faw", "wtr_s", "wtr_l", "wr", "cwl"];
 const STATED: [(&str, &str); 3] = [("tcas", "cl"), ("trcd", "rcd"), ("trp", "rp")];
 
 /// In clocks.
@@ -21,7 +22,7 @@ pub fn translate(mut keys: Section, release: Release, line_bytes: u64) -> (Value
     let rate = keys.count("frequency").or(data_rate).unwrap_or(STANDARD_RATE);
     let width = keys.count("channel_width").unwrap_or(8);
     let burst = (LINE_BYTES / 2 / width.max(1)).max(1);
-    let mut ddr = json!({"rate": rate, "width": width, "ccd_s": burst});
+    let mut ddr = json!({"scheduler": "champsim", "rate": rate, "width": width, "ccd_s": burst});
     ABSENT.into_iter().for_each(|key| ddr[key] = 1.into());
     let is_grouped = match release {
         Release::December2024 | Release::Dpc4 => read_in_clocks(&mut keys, &mut ddr, rate, width),
@@ -33,6 +34,7 @@ pub fn translate(mut keys: Section, release: Release, line_bytes: u64) -> (Value
     ddr["ccd_l_wr"] = ddr["ccd_l"].clone();
     let dram = json!({
         "standard": STANDARD, "channels": keys.count("channels").unwrap_or(1), "ranks": keys.count("ranks").unwrap_or(1),
+        "read_queue": keys.capacity("rq_size", 64, ("dram", "read_queue")),
         "write_queue": keys.capacity("wq_size", 64, ("dram", "write_queue")), "mapping": "rank+column+bank+group+channel",
     });
     leftovers::report(keys);
@@ -57,16 +59,21 @@ fn read_in_clocks(keys: &mut Section, ddr: &mut Value, rate: u64, width: u64) ->
     let microseconds = 1000.0 * keys.real("refresh_period").unwrap_or(32.0)
         / keys.count("refreshes_per_period").unwrap_or(8192).max(1) as f64;
     let interval = ((microseconds.floor() * rate as f64 / 2.0) as u64).clamp(MIN_REFRESH_INTERVAL, NO_REFRESH);
-    ddr["rfc"] = ((gigabits.sqrt() * keys.count("tras").unwrap_or(52) as f64) as u64).clamp(1, interval / 2).into();
+    let ras = keys.count("tras").unwrap_or(52);
+    ddr["rfc"] = ((gigabits.sqrt() * ras as f64) as u64).clamp(1, interval / 2).into();
+    // The bus takes as long to turn around.
+    ddr["rtrs"] = ras.max(1).into();
     ddr["refi"] = interval.into();
     groups > 1
 }
 
 /// Before: there are no bank groups, and a column is a line.
 fn read_in_nanoseconds(keys: &mut Section, ddr: &mut Value, rate: u64, line_bytes: u64) -> bool {
+    let clocks = |nanoseconds: f64| (nanoseconds * rate as f64 / 2000.0).ceil() as u64;
     for (theirs, ours) in STATED {
-        ddr[ours] = ((keys.real(theirs).unwrap_or(12.5) * rate as f64 / 2000.0).ceil() as u64).into();
+        ddr[ours] = clocks(keys.real(theirs).unwrap_or(12.5)).into();
     }
+    ddr["rtrs"] = clocks(keys.real("turn_around_time").unwrap_or(7.5)).max(1).into();
     ddr["row_size"] = keys.count("columns").unwrap_or(128).saturating_mul(line_bytes).into();
     (ddr["rfc"], ddr["refi"]) = (1.into(), NO_REFRESH.into());
     set_banks(ddr, 1, keys.count("banks").unwrap_or(8));

@@ -28,16 +28,12 @@ const WALK_CACHES: &str = "each upper level has a cache of walker.cache_entries"
 const RULES: &[(&str, Matters, &str)] = &[
     ("pte_page_size", Unless(4096), "page tables are 4 KiB"),
     ("virtual_memory.size", Never, ""),
-    ("physical_memory.rq_size", Below(64), "the LLC's MSHRs bound the read queue"),
-    ("turn_around_time", Above(8), "the data bus turns at once"),
+    ("turn_around_time", Never, ""),
     ("rows", Never, ""),
     ("lines_per_column", Never, ""),
     ("schedule_latency", Above(0), "scheduling takes no time"),
     ("decode_buffer_size", Below(16), "the front end never runs short of buffers"),
     ("dispatch_buffer_size", Below(16), "the front end never runs short of buffers"),
-    ("dib.sets", Below(32), "decoded instructions are always at hand"),
-    ("dib.ways", Below(8), "decoded instructions are always at hand"),
-    ("dib.window_size", Below(16), "decoded instructions are always at hand"),
     ("rq_size", Below(16), NO_LIMIT),
     ("wq_size", Below(16), NO_LIMIT),
     ("pq_size", Never, ""),
@@ -56,7 +52,7 @@ const RULES: &[(&str, Matters, &str)] = &[
     ("ptw.frequency", Below(4000), "the walker runs at the core's clock"),
     ("lower_translate", Always, "the ITLB serves the L1I, and the DTLB the L1D"),
     ("wq_check_full_addr", Never, ""),
-    // These, and `pq_size`, stay only in a TLB, which has no prefetcher.
+    // These, and `pq_size`, stay only in a TLB, which has no prefetcher. The first also stays in an L1I and an LLC.
     ("prefetch_as_load", Never, ""),
     ("virtual_prefetch", Never, ""),
     ("prefetch_activate", Never, ""),

@@ -52,19 +52,24 @@ pub fn translate(config: &Config, release: Option<Release>, folders: &[PathBuf])
 
     let mut paging = root.child("virtual_memory");
     let table = if release == Release::Dpc4 { "dense" } else { "scattered" };
-    let walker = json!({"levels": paging.count("num_levels").unwrap_or(5), "table": table});
+    let levels = paging.count("num_levels").unwrap_or(5);
     let is_random = paging.take("randomization").is_none_or(|seed| seed != false);
     let mut machine = uncore::translate(&file);
-    (machine["dram"], machine["ddr"]) = dram::translate(root.child("physical_memory"), release, line_bytes);
+    let (dram, ddr) = dram::translate(root.child("physical_memory"), release, line_bytes);
+    into_table(dram).into_iter().for_each(|(key, value)| machine["dram"][key] = value);
+    machine["ddr"] = ddr;
+    machine["modules"] = json!({"code_fills": if release == Release::Dpc4 { "hidden" } else { "shown" }});
     machine["paging"] = json!({
         "placement": if is_random { "random" } else { "first-touch" },
         "size": if page_bytes == 2 << 20 { page_bytes } else { 4 << 10 },
         "fault_latency": paging.capacity("minor_fault_penalty", 200, ("paging", "fault_latency")),
     });
-    machine["walker"] = walker;
     machine["base"] = json!(["big", "single-001"]);
 
-    let cores: Vec<Value> = hierarchy.cores.iter().map(|core| pipeline::translate(core, &file)).collect();
+    let mut cores: Vec<Value> = hierarchy.cores.iter().map(|core| pipeline::translate(core, &file)).collect();
+    for walker in cores.iter_mut().map(|core| &mut core["walker"]) {
+        (walker["levels"], walker["table"]) = (levels.into(), table.into());
+    }
     let mut machine = into_table(machine);
     machine.extend(into_table(cores[0].clone()));
     machine.insert("cores".to_owned(), if cores.iter().all_equal() { json!([]) } else { cores.into() });

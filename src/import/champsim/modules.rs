@@ -1,7 +1,6 @@
 //! ChampSim's modules by name: policies, prefetchers and predictors. What is named runs, or is noted as missing.
 
 use super::config::module_name;
-use super::notes::Kind;
 use super::{Section, WholeFile};
 use crate::config::champsim_names::stock;
 use crate::config::modules::{Lookup, ambiguity, is_module, is_source, path_of};
@@ -32,15 +31,12 @@ fn no_prefetcher(file: &WholeFile, section: &str) -> &'static str {
 
 /// Also in a cache without a prefetcher, as an option may give it one.
 fn check_prefetch_options(keys: &mut Section, section: &str) {
-    let addresses = match section {
-        "l1i" => (true, "an L1's prefetchers work in virtual addresses"),
+    let (ours, instead) = match section {
+        "l1i" => (true, "an L1I's prefetchers work in virtual addresses"),
         _ => (false, "prefetchers below the L1s work in physical addresses"),
     };
-    let as_load = (false, "prefetches stay prefetches in the levels below");
-    for (key, (ours, instead)) in [("prefetch_as_load", as_load), ("virtual_prefetch", addresses)] {
-        if keys.flag(key).is_some_and(|stated| stated != ours) {
-            keys.change(key, &(!ours).into(), instead);
-        }
+    if keys.flag("virtual_prefetch").is_some_and(|stated| stated != ours) {
+        keys.change("virtual_prefetch", &(!ours).into(), instead);
     }
 }
 
@@ -84,10 +80,12 @@ pub fn branch(keys: &mut Section, file: &WholeFile) -> Value {
     let predictor = last(keys, "branch_predictor", "a core has one predictor").unwrap_or_else(|| default.to_owned());
     let predictor = usable(file, ("branch", "predictor"), &predictor).unwrap_or_else(|| "tage".to_owned());
     let targets = last(keys, "btb", "a core has one BTB").unwrap_or_else(|| "basic_btb".to_owned());
-    if usable(file, ("branch", "targets"), &targets).is_some() {
-        file.notes.add(Kind::Remark, "basic_btb is badco's BTB at the same sizes, which indexes differently");
-    }
-    json!({"predictor": predictor, "tage_size": "64KiB", "tage_tables": 8, "tage_history": 232, "btb": 8192, "indirect": 4096, "return_stack": 64})
+    let targets = usable(file, ("branch", "targets"), &targets).unwrap_or_else(|| "basic_btb".to_owned());
+    json!({
+        "predictor": predictor, "tage_size": "64KiB", "tage_tables": 8, "tage_history": 232,
+        "targets": targets, "btb": 8192, "indirect": 4096, "return_stack": 64,
+        "redirect": if file.release >= Release::December2024 { "undecoded" } else { "decode" },
+    })
 }
 
 /// For a cache that has no counterpart here. Setting the key of `section` says what runs instead.
@@ -106,7 +104,7 @@ pub fn refuse_in(cache: &str, file: &WholeFile, section: &str) {
 fn usable(file: &WholeFile, (section, key): (&str, &str), name: &str) -> Option<String> {
     let fixed = only_choice(&format!("{section}.{key}")).or(section.ends_with("tlb").then_some("lru"));
     let cause = match (find(file, (section, key), name), key) {
-        (Ok(found), _) if fixed.map_or(key != "predictor" || !is_module(&found), |only| only == found) => {
+        (Ok(found), _) if fixed.map_or(section != "branch" || !is_module(&found), |only| only == found) => {
             return Some(found);
         }
         (Ok(found), "predictor" | "targets") => {

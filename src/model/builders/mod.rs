@@ -79,9 +79,9 @@ fn from_instructions(
     thread: Option<&ThreadContext>,
 ) -> Result<(Built, Columns)> {
     let progress = Progress::new(format!("building the model of {}", trace.name()), Some(length));
-    let capture = |regime: Regime| Result::Ok(Capture::new(core, trace.read()?.limited_to(length), regime));
-    let mut zero =
-        if method == Method::Live { capture(Regime::Zero)?.with_perfect_data() } else { capture(Regime::Zero)? };
+    let read = || trace.read().map(|reader| reader.limited_to(length));
+    let capture = |regime: Regime| Result::Ok(Capture::new(core, read()?, regime));
+    let mut zero = if method == Method::Live { Capture::with_perfect_data(core, read()?) } else { capture(Regime::Zero)? };
     let (t0, mut merges) = (capture::reporting(&mut zero, &progress), Merges::default());
     let (totals, mut sections) = match method.dependency() {
         Some(rule) => nodes(trace.name(), in_lockstep(trace.name(), t0, capture(Regime::Long)?), core, rule),

@@ -5,14 +5,40 @@ use super::accesses::{DataAccess, Kind, LAST, SITES_PER_BLOCK, Site};
 use super::{ACCESSES, SITES};
 use crate::base::{Cycle, VirtualLine};
 use crate::config::CoreConfig;
-use crate::detailed::{L1, L1Event, Lookup, Requester, Role, Tlb, Translation, Unit, Waiter};
+use crate::detailed::{Answer, L1, L1Event, Lookup, Progress, Requester, Role, Tlb, Translation, Unit, Waiter};
 use crate::model::file::Model;
 use crate::model::misses::NOBODY;
-use crate::uncore::{Counters, Port, Request};
+use crate::uncore::{Counters, Port, Request, Token};
 use std::collections::VecDeque;
 
 /// Keeps the program's own pages apart from the numbered ones of the model's other requests.
 pub const UNNUMBERED: u64 = 1 << 57;
+
+/// The port, for lines that are the program's own.
+struct Unnumbered<'a, P>(&'a mut P);
+
+impl<P: Port> Port for Unnumbered<'_, P> {
+    #[inline(always)]
+    fn send(&mut self, request: Request) {
+        self.0.send(Request { line: VirtualLine(request.line.0 | UNNUMBERED), ..request });
+    }
+
+    fn bandwidth(&self) -> f32 {
+        self.0.bandwidth()
+    }
+
+    fn prefetch_room(&self) -> usize {
+        self.0.prefetch_room()
+    }
+
+    fn touch(&mut self, line: VirtualLine) -> u32 {
+        self.0.touch(VirtualLine(line.0 | UNNUMBERED))
+    }
+
+    fn take_metadata(&mut self, token: Token) -> Option<u32> {
+        self.0.take_metadata(token)
+    }
+}
 
 #[derive(Debug, Clone, Copy)]
 struct Pending {
@@ -50,8 +76,8 @@ impl<'a> LiveData<'a> {
 
     /// In the order of the detailed core's cycle.
     #[inline(always)]
-    pub fn begin_cycle(&mut self, now: Cycle, retired: impl FnOnce() -> u64, port: &mut impl Port) {
-        self.l1d.begin_cycle(now, retired, port, &mut self.dtlb, &mut self.traffic);
+    pub fn begin_cycle(&mut self, now: Cycle, progress: impl Fn() -> Progress, port: &mut impl Port) {
+        self.l1d.begin_cycle(now, progress, &mut Unnumbered(port), &mut self.dtlb, &mut self.traffic);
         if self.may_retry || self.next_delayed() <= now {
             self.retry(now);
         }
@@ -79,10 +105,17 @@ impl<'a> LiveData<'a> {
 
     #[inline(always)]
     pub fn end_cycle(&mut self, now: Cycle, port: &mut impl Port) {
+        self.l1d.take_walks(now, &mut self.traffic);
         self.l1d.end_cycle(now, &mut self.dtlb, &mut self.traffic);
-        for request in self.traffic.iter().filter_map(L1Event::request) {
-            port.send(Request { line: VirtualLine(request.line.0 | UNNUMBERED), ..request });
+        while let Some(Answer { waiter, .. }) = self.l1d.next_answer() {
+            match waiter {
+                Waiter::Node(node) => self.report(node, 1),
+                Waiter::Walk(token) => self.complete(now, Unit::Dtlb, Unit::of(token).1),
+                _ => {}
+            }
         }
+        self.may_retry |= self.l1d.has_room_again();
+        self.traffic.iter().filter_map(L1Event::request).for_each(|request| Unnumbered(port).send(request));
         self.traffic.clear();
     }
 
@@ -135,7 +168,7 @@ impl<'a> LiveData<'a> {
     #[inline(always)]
     fn execute(&mut self, now: Cycle, pending: Pending) {
         let translated = Pending { is_translated: true, ..pending };
-        match if pending.is_translated { (Lookup::Hit, 0) } else { self.translate(now, pending) } {
+        match if pending.is_translated | self.core.l1d.is_queued() { (Lookup::Hit, 0) } else { self.translate(now, pending) } {
             (Lookup::Hit, 0) => {}
             (Lookup::Hit, delay) => return self.delayed.push_back((now + delay, translated)),
             (Lookup::Waiting, _) => return self.walking.push(translated),
@@ -163,7 +196,8 @@ impl<'a> LiveData<'a> {
 
     #[inline(always)]
     fn look_up(&mut self, now: Cycle, Pending { access, node, .. }: Pending, role: Role) -> Lookup {
-        let by = Requester { now, waiter: Waiter::Node(node), ..Requester::untimed(access.ip, role) };
+        let waiter = if node == NOBODY { Waiter::Queue } else { Waiter::Node(node) };
+        let by = Requester { now, waiter, ..Requester::untimed(access.ip, role) };
         self.l1d.look_up(access.address, &by, &mut self.dtlb, &mut self.traffic)
     }
 
@@ -171,7 +205,7 @@ impl<'a> LiveData<'a> {
         self.may_retry = true;
         if unit == Unit::L1d {
             let node = |(_, waiter): (u8, Waiter)| if let Waiter::Node(node) = waiter { Some(node) } else { None };
-            let awaited = self.l1d.fill(now, mshr).filter_map(node).filter(|&node| node != NOBODY);
+            let awaited = self.l1d.fill(now, mshr).filter_map(node);
             return self.happened.extend(awaited.map(|node| node + 1));
         }
         self.dtlb.complete(now, mshr).for_each(drop);
@@ -179,12 +213,12 @@ impl<'a> LiveData<'a> {
             self.dtlb.probe(VirtualLine::containing(pending.access.address)) != Translation::Walking
         };
         self.replays.extend(self.walking.extract_if(.., has_ended));
-        self.l1d.resume_prefetches(&self.dtlb);
+        self.l1d.resume_after_walk(&self.dtlb);
     }
 
     #[inline(always)]
     pub fn next_activity(&self) -> Cycle {
-        if self.may_retry { Cycle::ZERO } else { self.next_delayed().min(self.l1d.next_wake()) }
+        if self.may_retry { Cycle::ZERO } else { self.next_delayed().min(self.l1d.next_wake()).min(self.l1d.next_lookup()) }
     }
 
     #[inline(always)]
@@ -195,6 +229,7 @@ impl<'a> LiveData<'a> {
     /// Whether any access is still to be made, or waits.
     pub fn has_waiters(&self) -> bool {
         self.l1d.awaited().any(|(waiters, _)| !waiters.is_empty())
+            || self.l1d.has_queued_demands()
             || self.walking.len() + self.delayed.len() + self.replays.len() + self.writes.len() > 0
     }
 

@@ -7,7 +7,7 @@ use super::node::{Edge, Template};
 use super::{IPS, STREAM, TEMPLATES};
 use crate::base::{Cycle, Result, Ring, VirtualLine};
 use crate::config::CoreConfig;
-use crate::detailed::{Role, Unit};
+use crate::detailed::{Progress, Role, Unit};
 use crate::model::file::{Model, Waypoint};
 use crate::model::misses::{Arrival, Misses, NOBODY, Wanted};
 use crate::model::numbering::StoredIp;
@@ -277,7 +277,8 @@ impl<P: Port, const LIVE: bool> Core<P> for GraphCore<'_, LIVE> {
             self.ready.release(now);
         }
         if let Some(data) = self.data.as_deref_mut().filter(|_| LIVE) {
-            data.begin_cycle(now, || self.anchors.count_at(now), port);
+            let progress = || self.anchors.count_at(now);
+            data.begin_cycle(now, || Progress { retired: progress(), is_idle: progress() >= self.length }, port);
         }
         self.with_data(now, |_| ());
         loop {
@@ -288,7 +289,7 @@ impl<P: Port, const LIVE: bool> Core<P> for GraphCore<'_, LIVE> {
             self.send(node, now, port);
         }
         self.with_data(now, |data| data.end_cycle(now, port));
-        self.next_activity()
+        if LIVE { self.next_activity().max(now + 1) } else { self.next_activity() }
     }
 
     #[inline(never)]

@@ -170,7 +170,15 @@ impl Port for OwnAddresses<'_> {
         self.port.bandwidth()
     }
 
-    fn take_metadata(&mut self, token: Token) -> u32 {
+    fn prefetch_room(&self) -> usize {
+        self.port.prefetch_room()
+    }
+
+    fn touch(&mut self, line: VirtualLine) -> u32 {
+        self.port.touch(VirtualLine(line.0 & !UNNUMBERED))
+    }
+
+    fn take_metadata(&mut self, token: Token) -> Option<u32> {
         self.port.take_metadata(token)
     }
 }

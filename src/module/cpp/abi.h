@@ -5,7 +5,12 @@
 
 namespace badco {
 
-enum class Hook : uint32_t { initialize, operate, fill, wake, hit, place, finish, destroy };
+// A prefetcher gets those from `operate` to `empty`. `use` is a read of a prefetched line that it is not shown, `leave` a
+// line that was taken away, and `empty` says that all were. A policy gets `hit`, `miss` and `place`.
+enum class Hook : uint32_t { initialize, operate, fill, wake, use, leave, empty, hit, miss, place, finish, destroy };
+
+// Modules take address zero for none, so physical memory starts here for them.
+constexpr uint64_t MEMORY_START = uint64_t{1} << 40;
 
 // ChampSim's numbers for the kinds of access.
 enum : uint32_t { load, rfo, prefetch, write, translation };
@@ -14,7 +19,9 @@ struct Setup {
   const char* name;
   uint64_t picoseconds_per_cycle;
   // The L1s are level 0.
-  uint32_t level, cpu, sets, ways, mshrs, queue;
+  uint32_t level, cpu, sets, ways, mshrs, queue, tag_checks;
+  // A cache without ways is a ZCache, whose lines the runtime cannot follow.
+  bool is_virtual, hides_code, has_ways;
 };
 
 struct Call {
@@ -24,7 +31,10 @@ struct Call {
   // For `Services`. It is null unless a prefetcher is called.
   void* context;
   uint32_t cpu, set, way, type, metadata, mshrs, queued;
-  bool hit, useful;
+  // From above: the writes, the reads and the prefetches that wait for a lookup.
+  uint32_t waiting[3];
+  // In a fill, `useful` says that this cache prefetched the line.
+  bool hit, useful, took_mshr, is_code;
 };
 
 struct Services {
@@ -40,23 +50,26 @@ struct Services {
 
 // `../abi.rs` asserts the same numbers.
 #if UINTPTR_MAX == UINT64_MAX
-static_assert(sizeof(Setup) == 40 && offsetof(Setup, name) == 0 && offsetof(Setup, picoseconds_per_cycle) == 8 &&
+static_assert(sizeof(Setup) == 48 && offsetof(Setup, name) == 0 && offsetof(Setup, picoseconds_per_cycle) == 8 &&
               offsetof(Setup, level) == 16 && offsetof(Setup, cpu) == 20 && offsetof(Setup, sets) == 24 &&
-              offsetof(Setup, ways) == 28 && offsetof(Setup, mshrs) == 32 && offsetof(Setup, queue) == 36,
+              offsetof(Setup, ways) == 28 && offsetof(Setup, mshrs) == 32 && offsetof(Setup, queue) == 36 &&
+              offsetof(Setup, tag_checks) == 40 && offsetof(Setup, is_virtual) == 44 &&
+              offsetof(Setup, hides_code) == 45 && offsetof(Setup, has_ways) == 46,
               "Setup differs from abi.rs");
-static_assert(sizeof(Call) == 80 && offsetof(Call, cycle) == 0 && offsetof(Call, address) == 8 &&
+static_assert(sizeof(Call) == 96 && offsetof(Call, cycle) == 0 && offsetof(Call, address) == 8 &&
               offsetof(Call, ip) == 16 && offsetof(Call, victim) == 24 && offsetof(Call, wake) == 32 &&
               offsetof(Call, context) == 40 && offsetof(Call, cpu) == 48 && offsetof(Call, set) == 52 &&
               offsetof(Call, way) == 56 && offsetof(Call, type) == 60 && offsetof(Call, metadata) == 64 &&
-              offsetof(Call, mshrs) == 68 && offsetof(Call, queued) == 72 && offsetof(Call, hit) == 76 &&
-              offsetof(Call, useful) == 77,
+              offsetof(Call, mshrs) == 68 && offsetof(Call, queued) == 72 && offsetof(Call, waiting) == 76 &&
+              offsetof(Call, hit) == 88 && offsetof(Call, useful) == 89 && offsetof(Call, took_mshr) == 90 &&
+              offsetof(Call, is_code) == 91,
               "Call differs from abi.rs");
 static_assert(sizeof(Services) == 48 && offsetof(Services, prefetch) == 0 &&
               offsetof(Services, bandwidth) == 8 && offsetof(Services, fail) == 16 &&
               offsetof(Services, retired) == 24 && offsetof(Services, is_warm) == 32 &&
               offsetof(Services, seed) == 40,
               "Services differs from abi.rs");
-static_assert(sizeof(Hook) == 4 && static_cast<uint32_t>(Hook::destroy) == 7, "Hook differs from abi.rs");
+static_assert(sizeof(Hook) == 4 && static_cast<uint32_t>(Hook::destroy) == 11, "Hook differs from abi.rs");
 #endif
 
 extern Services services;

@@ -14,37 +14,39 @@ struct Cache {
 
   const std::string NAME;
   const uint32_t NUM_SET, NUM_WAY, MSHR_SIZE, PQ_SIZE;
-  // Requests from above wait only for MSHRs, so their queues are always empty.
   const uint32_t RQ_SIZE, WQ_SIZE;
   const bool virtual_prefetch, match_offset_bits, prefetch_as_load = false;
   uint32_t cpu;
   bool warmup = true;
+  bool badco_is_measured = false;
   Statistics sim_stats, &roi_stats = sim_stats;
 
   explicit Cache(const Setup& setup)
       : badco_setup(setup), badco_blocks(size_t{setup.sets} * setup.ways), NAME(setup.name), NUM_SET(setup.sets),
         NUM_WAY(setup.ways), MSHR_SIZE(setup.mshrs), PQ_SIZE(setup.queue), RQ_SIZE(setup.level == 0 ? 64 : 32),
-        WQ_SIZE(RQ_SIZE), virtual_prefetch(setup.level == 0), match_offset_bits(setup.level == 0), cpu(setup.cpu) {}
+        WQ_SIZE(RQ_SIZE), virtual_prefetch(setup.is_virtual), match_offset_bits(setup.level == 0), cpu(setup.cpu) {}
   Cache(const Cache&) = delete;
 
   size_t get_mshr_occupancy() const { return now.mshrs; }
   size_t get_mshr_size() const { return MSHR_SIZE; }
   double get_mshr_occupancy_ratio() const { return static_cast<double>(now.mshrs) / MSHR_SIZE; }
 
-  // Two queues from above, and last among those of prefetches the cache's own.
-  std::vector<size_t> get_rq_occupancy() const { return {0, 0}; }
-  std::vector<size_t> get_wq_occupancy() const { return {0, 0}; }
-  std::vector<size_t> get_pq_occupancy() const { return {0, 0, now.queued}; }
+  // Two queues from above, of which the first holds all that waits. The last of those of prefetches is the cache's own.
+  std::vector<size_t> get_rq_occupancy() const { return {now.waiting[1], 0}; }
+  std::vector<size_t> get_wq_occupancy() const { return {now.waiting[0], 0}; }
+  std::vector<size_t> get_pq_occupancy() const { return {now.waiting[2], 0, now.queued}; }
   std::vector<size_t> get_rq_size() const { return {RQ_SIZE, RQ_SIZE}; }
   std::vector<size_t> get_wq_size() const { return {WQ_SIZE, WQ_SIZE}; }
   std::vector<size_t> get_pq_size() const { return {PQ_SIZE, PQ_SIZE, PQ_SIZE}; }
-  std::vector<double> get_rq_occupancy_ratio() const { return {0, 0}; }
-  std::vector<double> get_wq_occupancy_ratio() const { return {0, 0}; }
-  std::vector<double> get_pq_occupancy_ratio() const { return {0, 0, static_cast<double>(now.queued) / PQ_SIZE}; }
+  std::vector<double> get_rq_occupancy_ratio() const { return {1.0 * now.waiting[1] / RQ_SIZE, 0}; }
+  std::vector<double> get_wq_occupancy_ratio() const { return {1.0 * now.waiting[0] / WQ_SIZE, 0}; }
+  std::vector<double> get_pq_occupancy_ratio() const { return {1.0 * now.waiting[2] / PQ_SIZE, 0, 1.0 * now.queued / PQ_SIZE}; }
 
   // The queues are numbered MSHR, RQ, WQ, PQ.
   template <class Address>
-  uint32_t get_occupancy(uint8_t queue, Address) const { return queue == 0 ? now.mshrs : queue == 3 ? now.queued : 0; }
+  uint32_t get_occupancy(uint8_t queue, Address) const {
+    return queue == 0 ? now.mshrs : queue == 3 ? now.queued : now.waiting[queue == 1];
+  }
   template <class Address>
   uint32_t get_size(uint8_t queue, Address) const { return queue == 0 ? MSHR_SIZE : queue == 3 ? PQ_SIZE : RQ_SIZE; }
 
@@ -55,7 +57,9 @@ struct Cache {
     return static_cast<uint32_t>(std::find_if(first, first + NUM_WAY, holds) - first);
   }
 
-  uint32_t badco_set(uint64_t address) const { return static_cast<uint32_t>(address / 64 % NUM_SET); }
+  uint32_t badco_set(uint64_t address) const {
+    return static_cast<uint32_t>((address - (badco_setup.level == 0 ? 0 : MEMORY_START)) / 64 % NUM_SET);
+  }
 
   bool badco_prefetch(uint64_t address, uint32_t levels_down, uint32_t metadata) {
     const bool is_taken = ask(address, levels_down, metadata);

@@ -70,8 +70,8 @@ BADCO_FORM(update_replacement_state, 1, c.cpu, c.set, c.way, c.address, c.ip, c.
 BADCO_HOOK(replacement_cache_fill)
 BADCO_FORM(replacement_cache_fill, 1, c.cpu, c.set, c.way, c.at, c.by, c.evicted, c.kind)
 
-inline uint32_t metadata_or(Absent, uint32_t incoming) { return incoming; }
-inline uint32_t metadata_or(uint32_t returned, uint32_t) { return returned; }
+inline uint32_t or_zero(Absent) { return 0; }
+inline uint32_t or_zero(uint32_t returned) { return returned; }
 
 template <class M>
 struct Prefetcher : Instance {
@@ -81,8 +81,8 @@ struct Prefetcher : Instance {
   void initialize() override { prefetcher_initialize(best, module, {now}); }
   void finish() override { prefetcher_final_stats(best, module, {now}); }
   void cycle() override { prefetcher_cycle_operate(best, module, {now}); }
-  uint32_t operate(const Call& c) override { return metadata_or(prefetcher_cache_operate(best, module, {c}), c.metadata); }
-  uint32_t fill(const Call& c) override { return metadata_or(prefetcher_cache_fill(best, module, {c}), c.metadata); }
+  uint32_t operate(const Call& c) override { return or_zero(prefetcher_cache_operate(best, module, {c})); }
+  uint32_t fill(const Call& c) override { return or_zero(prefetcher_cache_fill(best, module, {c})); }
 };
 
 template <class M>

@@ -47,7 +47,7 @@ class CACHE : public badco::Cache {
   using BLOCK = champsim::cache_block;
   std::vector<BLOCK>& block = badco_blocks;
   const champsim::data::bits OFFSET_BITS{LOG2_BLOCK_SIZE};
-  const long MAX_TAG = badco_setup.level == 0 ? 2 : 1, MAX_FILL = MAX_TAG;
+  const long MAX_TAG = badco_setup.tag_checks, MAX_FILL = MAX_TAG;
   const champsim::chrono::picoseconds clock_period{badco_setup.picoseconds_per_cycle};
   champsim::chrono::clock::time_point current_time;
 

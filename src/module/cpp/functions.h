@@ -37,7 +37,7 @@ int l2_get_way(int cpu, unsigned long long address, int set);
 
 inline unsigned long long get_current_cycle(int) { return badco::now.cycle; }
 inline int get_l2_mshr_occupancy(int) { return badco::now.mshrs; }
-inline int get_l2_read_queue_occupancy(int) { return badco::now.queued; }
+inline int get_l2_read_queue_occupancy(int) { return badco::now.queued + badco::now.waiting[1]; }
 inline int l2_get_set(unsigned long long address) { return address / 64 % L2C_SET; }
 
 inline int l2_prefetch_line(int, unsigned long long base, unsigned long long address, int level) {

@@ -21,7 +21,7 @@ struct Instance {
   virtual uint32_t fill(const Call&) { return 0; }
   virtual void cycle() {}
 
-  // A line that missed is about to be placed.
+  // A lookup has missed.
   virtual void miss(const Call&) {}
   virtual int64_t victim(const Call&, const BLOCK*) { return 0; }
   // After a hit or a fill.

@@ -83,9 +83,8 @@ class CACHE : public badco::Cache {
     BLOCK* operator[](size_t set) const { return &cache->badco_blocks[set * cache->NUM_WAY]; }
   };
 
-  const uint32_t badco_none = 0;
   const Queue MSHR{badco::now.mshrs, MSHR_SIZE}, PQ{badco::now.queued, PQ_SIZE};
-  const Queue RQ{badco_none, RQ_SIZE}, WQ{badco_none, WQ_SIZE};
+  const Queue RQ{badco::now.waiting[1], RQ_SIZE}, WQ{badco::now.waiting[0], WQ_SIZE};
   const int fill_level = 1 << badco_setup.level;
   const uint32_t OFFSET_BITS = LOG2_BLOCK_SIZE, NUM_LINE = NUM_SET * NUM_WAY;
   uint64_t current_cycle = 0;

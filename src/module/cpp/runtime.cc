@@ -1,6 +1,8 @@
 // Linked into every library of modules: it turns badco's calls into those of the library's generation.
 #include "instance.h"
 
+#include <utility>
+
 #if BADCO_YEAR >= 2024
 const size_t NUM_CPUS = BADCO_CORES;
 #else
@@ -19,11 +21,15 @@ namespace {
 // A hook that stays idle for longer after a read or a fill is only caught up with at the next one.
 constexpr uint64_t MAX_PATIENCE = 1024;
 
+// Where the lines lie that stand in for those taken away: beyond a program's addresses, and beyond memory.
+constexpr uint64_t VIRTUAL_FILLERS = uint64_t{1} << 51, PHYSICAL_FILLERS = uint64_t{1} << 39;
+
 bool has_asked;
 
 void show(CACHE& cache) {
   cache.cpu = now.cpu;
   cache.warmup = !services.is_warm[now.cpu];
+  if (!cache.warmup && !std::exchange(cache.badco_is_measured, true)) cache.sim_stats = {};
   cache.badco_show();
   cache.badco_show_cycle();
 }
@@ -57,64 +63,140 @@ uint64_t end_cycle(Instance& instance, bool was_woken) {
 
 BLOCK* set_of(CACHE& cache) { return &cache.badco_blocks[size_t{now.set} * cache.NUM_WAY]; }
 
-void store(CACHE& cache) {
+// The way in which the module believes the call's line to be, or the number of ways.
+uint32_t known_way(const CACHE& cache) { return cache.badco_way(now.address, now.set); }
+
+uint64_t address_in(CACHE& cache, uint32_t way) {
+  return way < cache.NUM_WAY && set_of(cache)[way].valid ? set_of(cache)[way].badco_address() : 0;
+}
+
+bool is_write(const CACHE& cache) { return now.type == write || (now.type == rfo && cache.badco_setup.level == 0); }
+
+void store(CACHE& cache, bool is_prefetch) {
   if (now.way == cache.NUM_WAY) return;
   BLOCK& block = set_of(cache)[now.way];
   block.badco_store(now);
   block.valid = true;
-  block.prefetch = now.type == prefetch;
-  block.dirty = now.type == write;
+  block.prefetch = is_prefetch;
+  block.dirty = is_write(cache);
   block.pf_metadata = now.metadata;
 }
 
-void note_hit(BLOCK& block) {
-  block.prefetch &= now.type == prefetch;
-  block.dirty |= now.type == write;
+void note_hit(CACHE& cache) {
+  set_of(cache)[now.way].prefetch &= now.type == prefetch;
+  set_of(cache)[now.way].dirty |= is_write(cache);
+}
+
+uint32_t tell_of_fill(Instance& instance) {
+  constexpr bool stores_first = BADCO_YEAR == 2022 || BADCO_YEAR == 2023;
+  CACHE& cache = instance.cache;
+  const bool is_unused = now.useful && now.type == prefetch;
+  if (cache.badco_setup.has_ways) now.victim = address_in(cache, now.way);
+  cache.sim_stats.pf_useless += address_in(cache, now.way) != 0 && set_of(cache)[now.way].prefetch;
+  cache.sim_stats.pf_useful += now.useful && !is_unused;
+  cache.sim_stats.pf_fill += now.type == prefetch;
+  if (stores_first) store(cache, is_unused);
+  const uint32_t metadata = now.is_code && cache.badco_setup.hides_code ? now.metadata : instance.fill(now);
+  store(cache, is_unused);
+  return metadata;
+}
+
+void tell_policy_of_fill(Instance& instance) {
+  now.victim = address_in(instance.cache, now.way);
+  instance.update(now);
+  store(instance.cache, now.type == prefetch);
+}
+
+// A fill that the cache did not make, in which nothing can be prefetched. A policy takes it for a write-back, from which
+// it should learn nothing.
+void make_up_fill(Instance& instance, bool is_policy, uint32_t way, uint64_t address) {
+  const Call call = now;
+  now.address = address, now.way = way, now.type = is_policy ? write : load, now.context = nullptr;
+  now.ip = now.metadata = 0;
+  now.hit = now.useful = now.is_code = false;
+  if (is_policy) tell_policy_of_fill(instance);
+  else tell_of_fill(instance);
+  now = call;
+}
+
+// No interface has a hook for a line that is taken away. So the module is told that a line of the same set, which no
+// program has, has evicted it.
+void evict(Instance& instance, bool is_policy, uint32_t way) {
+  const CACHE& cache = instance.cache;
+  if (way == cache.NUM_WAY) return;
+  const uint64_t rounds = (cache.badco_setup.level == 0 ? VIRTUAL_FILLERS : PHYSICAL_FILLERS) / 64 / cache.NUM_SET + way;
+  const uint64_t filler = (cache.badco_setup.level == 0 ? 0 : MEMORY_START) + (rounds * cache.NUM_SET + now.set) * 64;
+  if (address_in(instance.cache, way) != filler) make_up_fill(instance, is_policy, way, filler);
+}
+
+void evict_all(Instance& instance) {
+  CACHE& cache = instance.cache;
+  for (now.set = 0; now.set < cache.NUM_SET; ++now.set) {
+    for (uint32_t way = 0; way < cache.NUM_WAY; ++way) {
+      if (set_of(cache)[way].valid) evict(instance, false, way);
+    }
+  }
+}
+
+// The call's line may have come or gone in a way that the module has not heard of yet. A hit without a way is one in an
+// exclusive cache, which the line has just left.
+void catch_up(Instance& instance) {
+  const uint32_t ways = instance.cache.NUM_WAY, known = known_way(instance.cache);
+  if (known == now.way || (now.hit && now.way == ways)) return;
+  evict(instance, false, known);
+  if (now.hit) make_up_fill(instance, false, now.way, now.address);
+}
+
+void note_use(CACHE& cache) {
+  const uint32_t way = known_way(cache);
+  cache.sim_stats.pf_useful += way < cache.NUM_WAY && std::exchange(set_of(cache)[way].prefetch, false);
 }
 
 uint32_t operate(Instance& instance) {
   CACHE& cache = instance.cache;
-  const uint32_t metadata = instance.operate(now);
-  if (now.useful) {
-    cache.sim_stats.pf_useful += 1;
-    now.set = cache.badco_set(now.address);
-    const uint32_t way = cache.badco_way(now.address, now.set);
-    if (way < cache.NUM_WAY) set_of(cache)[way].prefetch = false;
+  // From 2023 on, the hook comes before the miss takes its MSHR.
+  now.mshrs -= BADCO_YEAR >= 2023 && now.took_mshr && now.mshrs > 0;
+  if (!cache.badco_setup.has_ways) {
+    cache.sim_stats.pf_useful += now.useful;
+    return instance.operate(now);
   }
+  catch_up(instance);
+  const uint32_t way = known_way(cache);
+  now.hit = way < cache.NUM_WAY;
+  now.useful = now.hit && set_of(cache)[way].prefetch;
+  const uint32_t metadata = instance.operate(now);
+  if (now.useful) note_use(cache);
   return metadata;
 }
 
-// `useful` says here that the line is this cache's own prefetch.
+// A line that was only for reading comes again when it is written.
 uint32_t fill(Instance& instance) {
-  constexpr bool stores_first = BADCO_YEAR == 2022 || BADCO_YEAR == 2023;
-  CACHE& cache = instance.cache;
-  BLOCK bypassed, &block = now.way < cache.NUM_WAY ? set_of(cache)[now.way] : bypassed;
-  cache.sim_stats.pf_useless += now.victim != 0 && block.prefetch;
-  cache.sim_stats.pf_fill += now.type == prefetch;
-  if (stores_first) store(cache);
-  const uint32_t metadata = instance.fill(now);
-  store(cache);
-  block.prefetch = now.useful;
-  return metadata;
+  const uint32_t known = known_way(instance.cache);
+  if (known == now.way && known < instance.cache.NUM_WAY) return now.metadata;
+  evict(instance, false, known);
+  return tell_of_fill(instance);
 }
 
-// `way` is an empty one, or else the number of ways.
+void miss(Instance& instance) {
+  evict(instance, true, known_way(instance.cache));
+  instance.miss(now);
+}
+
+// `way` is an empty one, or else the number of ways. The module may still believe a line to be there.
 uint32_t place(Instance& instance) {
   CACHE& cache = instance.cache;
-  BLOCK* const ways = set_of(cache);
-  const bool is_full = now.way == cache.NUM_WAY;
-  if (!is_full) ways[now.way].valid = false;
-  instance.miss(now);
-  if (is_full || BADCO_YEAR < 2022) {
+  evict(instance, true, known_way(cache));
+  BLOCK none, *const ways = set_of(cache), &empty = now.way < cache.NUM_WAY ? ways[now.way] : none;
+  if (now.way == cache.NUM_WAY || BADCO_YEAR < 2022) {
+    const bool was_valid = std::exchange(empty.valid, false);
     const int64_t way = instance.victim(now, ways);
     if (way < 0 || way > cache.NUM_WAY) {
       services.fail(("it chose way " + std::to_string(way) + " of " + std::to_string(cache.NUM_WAY) + " as its victim").c_str());
     }
+    empty.valid = was_valid;
     now.way = static_cast<uint32_t>(way);
   }
-  now.victim = now.way < cache.NUM_WAY && ways[now.way].valid ? ways[now.way].badco_address() : 0;
-  instance.update(now);
-  store(cache);
+  tell_policy_of_fill(instance);
   return now.way;
 }
 
@@ -155,12 +237,17 @@ extern "C" uint32_t badco_call(Instance* instance, Hook hook, Call* call) try {
   now = *call;
   if (BADCO_YEAR >= 2022 && now.type == prefetch) now.ip = 0;
   if (BADCO_YEAR < 2022 && now.type == translation) now.type = load;
+  if (BADCO_YEAR >= 2023 && now.type == rfo && instance->cache.badco_setup.level == 0) now.type = write;
   show(instance->cache);
   switch (hook) {
     case Hook::initialize: return instance->initialize(), 0;
     case Hook::finish: return instance->finish(), std::cout.flush(), std::fflush(nullptr), 0;
     case Hook::destroy: return delete instance, 0;
-    case Hook::hit: return instance->update(now), note_hit(set_of(instance->cache)[now.way]), 0;
+    case Hook::hit: return instance->update(now), note_hit(instance->cache), 0;
+    case Hook::miss: return miss(*instance), 0;
+    case Hook::use: return note_use(instance->cache), 0;
+    case Hook::leave: return evict(*instance, false, known_way(instance->cache)), 0;
+    case Hook::empty: return evict_all(*instance), 0;
     case Hook::place: return place(*instance);
     default: return call_prefetcher(*instance, hook, call->wake);
   }

@@ -85,11 +85,11 @@ pub struct Controller<'a> {
 
 impl Coherence {
     /// Absent if no cores share their pages.
-    pub fn new(machine: &Machine, pages: &[Pages], cycles_per_line: f64) -> Option<Self> {
+    pub fn new(machine: &Machine, pages: &[Pages], gauges: &Gauges) -> Option<Self> {
         let Machine { core, uncore, .. } = machine;
         let leader = |(&pages, own): (&Pages, CoreId)| if let Pages::SharedWith(first) = pages { first } else { own };
         pages.iter().any(|pages| matches!(pages, Pages::SharedWith(_))).then(|| Self {
-            wires: Wires::new(machine, Gauges::new(pages.len(), cycles_per_line, false)),
+            wires: Wires::new(machine, gauges.clone()),
             steps: Wheel::default(),
             leaders: pages.iter().zip(CoreId::all(pages.len())).map(leader).collect(),
             agents: pages.iter().map(|_| Agent::default()).collect(),
@@ -116,10 +116,9 @@ impl Coherence {
     }
 
     #[inline(always)]
-    pub fn turn_to(&mut self, now: Cycle, below: &Wires) {
+    pub fn turn_to(&mut self, now: Cycle) {
         self.steps.turn_to(now);
         self.wires.events.turn_to(now);
-        self.wires.gauges.transfers = below.gauges.transfers;
     }
 
     /// Takes a request from an L1. A demand has its offset in the line as its metadata.

@@ -11,7 +11,7 @@ impl Controller<'_> {
     #[inline(never)]
     pub fn advance(&mut self) {
         let now = self.now;
-        self.own.turn_to(now, &self.shared.wires);
+        self.own.turn_to(now);
         if let Some(event) = self.shared.wires.events.pop(now) {
             // The LLC answers the directory, and not the L2s.
             self.shared.handle(now, event, &mut []);
@@ -34,6 +34,7 @@ impl Controller<'_> {
             Event::Completion(core, token) => self.own.wires.completed.push((core, token)),
             Event::LlcRequest(packet) => self.leave_cache(packet, Waiter::L2(packet.token)),
             Event::L2Wake(core) => self.l2(core).into_iter().for_each(|(l2, links)| l2.wake(now, core, links)),
+            Event::L2Tick(core) => self.l2(core).into_iter().for_each(|(l2, links)| l2.tick(now, core, links)),
             _ => unreachable!("an L2 has no other events"),
         }
     }
@@ -45,7 +46,7 @@ impl Controller<'_> {
                 Some((l2, links)) => l2.accept(now, packet, links),
                 None => self.leave_cache(packet, Waiter::L1(packet.token)),
             },
-            Step::WriteTaken(core) => self.l2(core).into_iter().for_each(|(l2, links)| l2.write_taken(now, links)),
+            Step::WriteTaken(core) => self.l2(core).into_iter().for_each(|(l2, links)| l2.write_taken(now, core, links)),
             Step::Departure(number) => self.depart(number),
             Step::Arrival(number) => {
                 let (line, envelope) = self.own.messages.remove(number as usize);
@@ -76,7 +77,7 @@ impl Controller<'_> {
 
     /// What the LLC's prefetcher sent up with a read goes to the cache that waits for it.
     fn pass_metadata_on(&mut self, core: CoreId, read: Token) {
-        if let metadata @ 1.. = self.shared.wires.collect_metadata(true, core, read) {
+        if let Some(metadata) = self.shared.wires.collect_metadata(true, core, read) {
             let waiter @ (Waiter::L1(token) | Waiter::L2(token)) = self.waiters_for(core, read)[0];
             self.own.wires.leave_metadata(matches!(waiter, Waiter::L1(_)), core, token, metadata);
         }

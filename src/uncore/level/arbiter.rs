@@ -34,6 +34,15 @@ impl Arbiter {
         (0..self.queues.len()).map(|requester| self.queues[requester].packets.len()).sum()
     }
 
+    /// As `prefetch::State::waiting`, with so many prefetches.
+    pub fn writes_and_reads_beside(&self, prefetches: usize) -> [usize; 3] {
+        if self.is_empty() {
+            return [0, 0, prefetches];
+        }
+        let reads = (0..self.queues.len()).map(|requester| self.queues[requester].reads).sum();
+        [self.waiting() - reads, reads, prefetches]
+    }
+
     /// A core's reads keep their order, and pass its waiting writes until those fill their buffer.
     #[inline(always)]
     pub fn lets_through(&self, packet: &Packet) -> bool {

@@ -2,7 +2,7 @@
 //! so a read that finds it on its way needs no MSHR to wait in. No event tells the prefetchers of a fill or wakes them,
 //! so both wait until a later read shows that their time has come.
 
-use super::events::Queues;
+use super::queues::Queues;
 use crate::base::{CoreId, Cycle, Table};
 use crate::cache::{Access, Cache, Fill, Found, LineState, Miss, Occupancy, PrefetchTiming, Slot, Timing, Victim};
 use crate::uncore::gauges::Gauges;
@@ -18,13 +18,13 @@ pub struct Answer {
     pub at: Cycle,
     /// An exclusive level has given up a dirty line.
     pub is_dirty: bool,
-    pub metadata: u32,
+    pub metadata: Option<u32>,
 }
 
 impl Answer {
     #[inline(always)]
     pub fn at(at: Cycle) -> Self {
-        Self { at, is_dirty: false, metadata: 0 }
+        Self { at, is_dirty: false, metadata: None }
     }
 }
 
@@ -94,6 +94,8 @@ struct AtOnce<'a, B, const USUAL: bool> {
     /// When the last line that it looked up or fetched is there.
     end: Cycle,
     is_late: bool,
+    /// It handles a prefetch from above, which waits for an MSHR as a read does.
+    is_passed_down: bool,
     follows_fills: bool,
     queues: &'a Queues,
     arrivals: &'a mut Arrivals,
@@ -101,6 +103,11 @@ struct AtOnce<'a, B, const USUAL: bool> {
 }
 
 impl<B: Below, const USUAL: bool> AtOnce<'_, B, USUAL> {
+    #[inline(always)]
+    fn wait_for(&self, slot: Slot) -> u32 {
+        self.arrivals.times[slot.index].wrapping_sub(self.now.0 as u32)
+    }
+
     /// Brings in a line that is absent, for a read or as this level's own prefetch.
     #[inline(always)]
     fn fetch(&mut self, cache: &mut Cache<u32>, access: &Access, mut state: LineState) {
@@ -113,17 +120,19 @@ impl<B: Below, const USUAL: bool> AtOnce<'_, B, USUAL> {
         };
         slot.into_iter().for_each(|slot| self.arrivals.times[slot.index] = answer.at.0 as u32);
         if !USUAL && self.follows_fills {
-            let fill = cache.fill_of(Access { cycle: self.now.0, metadata: answer.metadata, ..*access }, victim);
-            let fill = Fill { was_prefetched: state.is_unread(), latency: (answer.at - self.now) as u32, ..fill };
+            let metadata = answer.metadata.unwrap_or(access.metadata);
+            let fill = cache.fill_of(Access { cycle: self.now.0, metadata, ..*access }, victim);
+            let (was_prefetched, latency) = (state.is_unread(), (answer.at - self.now) as u32);
+            let fill = Fill { was_prefetched, was_passed_down: self.is_passed_down, latency, ..fill };
             self.arrivals.schedule(answer.at, access.core, Some(fill));
         }
     }
 
     /// Returns the metadata that goes up.
     #[inline(always)]
-    fn train(&mut self, cache: &mut Cache<u32>, access: &Access, found: Found) -> u32 {
+    fn train(&mut self, cache: &mut Cache<u32>, access: &Access, found: Found) -> Option<u32> {
         if !cache.is_trained_by(access) {
-            return 0;
+            return None;
         }
         self.arrivals.latest = self.arrivals.latest.max(self.now);
         cache.train(access, found, self)
@@ -135,7 +144,7 @@ impl<B: Below, const USUAL: bool> Timing<u32> for AtOnce<'_, B, USUAL> {
 
     #[inline(always)]
     fn is_on_its_way(&mut self, slot: Slot) -> bool {
-        let wait = self.arrivals.times[slot.index].wrapping_sub(self.now.0 as u32);
+        let wait = self.wait_for(slot);
         self.is_late = (1..LONGEST_WAIT).contains(&wait);
         let looked_up = self.below.take_port(self.now) + self.queues.latency;
         self.end = if self.is_late { self.now + wait } else { looked_up };
@@ -144,6 +153,9 @@ impl<B: Below, const USUAL: bool> Timing<u32> for AtOnce<'_, B, USUAL> {
 
     #[inline(always)]
     fn miss(&mut self, cache: &mut Cache<u32>, access: &Access) -> Miss<'_> {
+        if !USUAL {
+            cache.tell_policy_of_miss(access);
+        }
         self.fetch(cache, access, LineState::new(access.core.index(), false));
         Miss::Started
     }
@@ -170,16 +182,25 @@ impl<B: Below, const USUAL: bool> PrefetchTiming<u32> for AtOnce<'_, B, USUAL> {
     }
 
     fn bandwidth(&self) -> f32 {
-        self.below.gauges().bandwidth(self.arrivals.latest)
+        self.below.gauges().bus.share(self.arrivals.latest)
     }
 
     fn retired(&self) -> u64 {
         self.below.gauges().retired(self.core)
     }
 
+    fn has_come(&self, slot: Slot) -> bool {
+        !(1..LONGEST_WAIT).contains(&self.wait_for(slot))
+    }
+
+    #[inline(always)]
+    fn spend_lookup(&mut self) {
+        self.below.take_port(self.now);
+    }
+
     #[inline(always)]
     fn has_room(&self) -> bool {
-        self.below.has_mshrs_beyond(self.now, self.queues.reserved_mshrs, self.queues.mshrs.occupancy().size)
+        !USUAL && self.is_passed_down || self.below.has_mshrs_beyond(self.now, self.queues.reserved_mshrs, self.queues.mshrs.occupancy().size)
     }
 
     #[inline(always)]
@@ -187,8 +208,9 @@ impl<B: Below, const USUAL: bool> PrefetchTiming<u32> for AtOnce<'_, B, USUAL> {
         self.fetch(cache, prefetch, state);
     }
 
-    fn pass_down(&mut self, prefetch: &Access, levels_down: u8) {
+    fn pass_down(&mut self, prefetch: &Access, levels_down: u8) -> bool {
         self.below.send(self.now, self.queues.latency, &Packet::reading(self.now, prefetch, levels_down));
+        true
     }
 
     fn wake_at(&mut self, cycle: u64) {
@@ -221,7 +243,7 @@ impl Level {
         below: &'a mut B,
     ) -> (&'a mut Cache<u32>, AtOnce<'a, B, USUAL>) {
         let Self { cache, queues, arrivals, follows_fills } = self;
-        (cache, AtOnce { now, core, end: now, is_late: false, follows_fills: *follows_fills, queues, arrivals, below })
+        (cache, AtOnce { now, core, end: now, is_late: false, is_passed_down: false, follows_fills: *follows_fills, queues, arrivals, below })
     }
 
     #[inline(always)]
@@ -268,7 +290,11 @@ impl Level {
         }
         let ((cache, mut timing), access) = (self.timing::<B, false>(now, packet.core, below), packet.access(now));
         if !packet.is_write() {
-            let found = cache.take_prefetch(&access, packet.fills - 1, &mut timing);
+            timing.below.gauges().passed.note_taken(packet.core, timing.queues.receiver);
+            let found = cache.probe(access.line, &timing);
+            timing.is_passed_down = true;
+            cache.take_prefetch(&access, packet.fills - 1, &mut timing);
+            timing.is_passed_down = false;
             timing.train(cache, &access, found);
         } else if !cache.write_hit(&access, !packet.is_clean) {
             let fill = cache.write_miss(&access, !packet.is_clean, &mut timing);

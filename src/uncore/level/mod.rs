@@ -1,25 +1,32 @@
-//! A cache of the uncore, an L2, the LLC or a bank of it, with its two timings. Under `events` a miss takes an MSHR,
-//! or waits in the `arbiter`. The quick engine comes in by `at_once`.
+//! A cache of the uncore, an L2, the LLC or a bank of it, with its two timings. It takes its `events` with the timing
+//! `by_events`, and reaches others through its `links`. What cannot go on waits in its `queues`: in the `arbiter`, or
+//! else `in_order`. The quick engine comes in by `at_once`.
 
 mod arbiter;
 mod at_once;
+mod by_events;
 mod events;
+mod in_order;
+mod links;
+mod queues;
 
 use super::packet::Packet;
+use super::passed::Receiver;
 use crate::base::Ring;
 use crate::cache::level::{AccessLog, Cache, Clients, Extras, Partition};
 use crate::cache::{Array, Geometry, Prefetchers, RankedArray, TagArray};
-use crate::config::{CacheConfig, Inclusion, Machine, PagingConfig, WritableCacheConfig};
+use crate::config::{CacheConfig, Inclusion, Machine, PagingConfig, Switch, WritableCacheConfig};
 use at_once::Arrivals;
 pub use at_once::{Answer, Below};
-pub use events::Links;
-use events::Queues;
+use in_order::InOrder;
+pub use links::Links;
+use queues::Queues;
 
 pub struct Level {
     pub cache: Cache<u32>,
     queues: Queues,
     arrivals: Arrivals,
-    /// Whether any prefetcher sees fills, or any prefetch can wait for one.
+    /// Whether any prefetcher sees fills, any prefetch can wait for one, or metadata may come up with one.
     follows_fills: bool,
 }
 
@@ -38,8 +45,8 @@ impl Level {
         let writes_back_clean = uncore.llc.inclusion == Inclusion::Exclusive;
         let extras = Extras { inclusion: Inclusion::NonInclusive, writes_back_clean, partition: None, log: None };
         let cache = Cache::new(Array::Sets(tags), clients(&config.cache, contexts, uncore.paging));
-        let queues = Queues::new(config, contexts, machine.core.l1d.write_buffer, 1);
-        Self::new(&config.cache, cache.with(extras), queues)
+        let queues = Queues::new(config, Receiver::L2, contexts, machine.core.l1d.write_buffer);
+        Self::new(machine, cache.with(extras), queues).ordered_as(config, contexts, machine.core_at(core).prefetch.as_load)
     }
 
     /// The LLC, or one bank of it. A bank has one queue for all cores.
@@ -56,12 +63,27 @@ impl Level {
         let requesters = if uncore.has_mesh() { 1 } else { cores };
         let mut cache = Cache::new(array, clients(config, requesters, uncore.paging)).with(extras);
         cache.is_last = true;
-        Self::new(config, cache, Queues::new(&llc.level, requesters, writes_above, llc.cycle_time))
+        let queues = Queues::new(&llc.level, Receiver::Llc, requesters, writes_above);
+        let level = Self::new(machine, cache, Queues { cycle_time: llc.cycle_time, ..queues });
+        if uncore.has_mesh() { level } else { level.ordered_as(&llc.level, cores, llc.prefetch_as_load) }
     }
 
-    fn new(config: &CacheConfig, cache: Cache<u32>, queues: Queues) -> Self {
-        let follows_fills = !cache.clients.prefetchers[0].are_simple || config.prefetch_queue > 0;
-        Self { cache, queues, arrivals: Arrivals::default(), follows_fills }
+    fn new(machine: &Machine, cache: Cache<u32>, queues: Queues) -> Self {
+        let own = &cache.clients.prefetchers[0];
+        let follows_fills = !own.are_simple || own.outbox.capacity > 0 || machine.has_modules();
+        Self { cache, queues: Queues { has_duties: follows_fills, ..queues }, arrivals: Arrivals::default(), follows_fills }
+    }
+
+    /// With its lookups in order, if that is asked for. Its tag checks then stand for a port that is free in every cycle.
+    fn ordered_as(mut self, config: &WritableCacheConfig, requesters: usize, prefetch_as_load: Switch) -> Self {
+        if config.is_queued() {
+            let queues = &mut self.queues;
+            queues.in_order = Some(Box::new(InOrder::new(config, requesters, prefetch_as_load)));
+            (queues.has_duties, queues.reserved_mshrs) = (true, 0);
+            queues.cycle_time *= u32::from(queues.cycle_time > 1);
+            self.cache.age_by_prefetches();
+        }
+        self
     }
 
     /// Works with clients that it shares with other banks, in place of its own.

@@ -1,5 +1,6 @@
 //! The thesis's memory: a front-side bus that carries one line at a time, and a fixed DRAM latency.
 
+use super::BusLoad;
 use crate::base::{Cycle, LINE_BYTES, PhysicalLine, Ring};
 use crate::config::Machine;
 use crate::uncore::counters::MemoryCounters;
@@ -28,11 +29,12 @@ impl Bus {
 
     /// Queues a transfer in order of arrival. Returns when a write has left, or a read's data is back.
     #[inline(always)]
-    pub fn transfer(&mut self, arrival: Cycle, packet: &Packet, counters: &mut MemoryCounters) -> Cycle {
+    pub fn transfer(&mut self, arrival: Cycle, packet: &Packet, counters: &mut MemoryCounters, load: &BusLoad) -> Cycle {
         let free_at = &mut self.free_at[packet.line.0 as usize];
         let start = (*free_at).max(arrival.0 << FRACTION_BITS);
         *free_at = start + self.transfer;
         let end = Cycle(free_at.div_ceil(1 << FRACTION_BITS));
+        load.note(end);
         if packet.is_write() {
             return end;
         }

@@ -2,14 +2,18 @@
 
 pub mod bus;
 pub mod dram;
+mod load;
+
+pub use load::BusLoad;
 
 use super::counters::MemoryCounters;
 use super::{Event, Packet};
 use crate::base::collections::wheel::Wheel;
 use crate::base::{ColdSort, Cycle, PhysicalLine, Table};
-use crate::config::Machine;
+use crate::config::{Machine, Scheduler};
 use bus::Bus;
-use dram::{Channel, LoggedCommand, Mapping, Sink};
+use dram::{BankwiseChannel, Channel, LoggedCommand, Mapping, Sink};
+use std::sync::Arc;
 
 /// The requests that a channel holds of a trace of them, as in Ramulator and DRAMsim3 by default.
 const DIRECT_QUEUE: usize = 32;
@@ -17,6 +21,7 @@ const DIRECT_QUEUE: usize = 32;
 enum Device {
     Bus(Bus),
     Dram(Mapping, Table<Channel>),
+    Bankwise(Mapping, Vec<BankwiseChannel>),
 }
 
 /// How fast memory takes requests that come straight to it.
@@ -43,8 +48,7 @@ pub struct Memory {
     /// By core.
     pub counters: Vec<MemoryCounters>,
     pub pace: Pace,
-    /// In core cycles, at the peak bandwidth.
-    pub cycles_per_line: f64,
+    pub load: Arc<BusLoad>,
     log: Option<Vec<LoggedCommand>>,
 }
 
@@ -53,10 +57,18 @@ impl Memory {
         let (config, core_clock) = (&machine.uncore, u64::from(machine.core.pipeline.clock));
         let (device, ratio, cycles_per_line) = if config.has_dram() {
             let ratio = (2 * core_clock, u64::from(config.ddr.rate));
-            let channels = Table::from_fn(config.dram.channels as usize, |number| Channel::new(config, number, ratio));
-            let burst =
-                (u64::from(config.ddr.burst_clocks()) * ratio.0) as f64 / (ratio.1 * channels.len() as u64) as f64;
-            (Device::Dram(Mapping::new(&config.dram, &config.ddr), channels), ratio, burst)
+            let (channels, mapping) = (config.dram.channels as usize, Mapping::new(&config.dram, &config.ddr));
+            let device = match config.ddr.scheduler {
+                Scheduler::FirstReady => {
+                    Device::Dram(mapping, Table::from_fn(channels, |number| Channel::new(config, number, ratio)))
+                }
+                Scheduler::Champsim => {
+                    let channel = |number: usize| BankwiseChannel::new(config, number, ratio);
+                    Device::Bankwise(mapping, (0..channels).map(channel).collect())
+                }
+            };
+            let burst = (u64::from(config.ddr.burst_clocks()) * ratio.0) as f64 / (ratio.1 * channels as u64) as f64;
+            (device, ratio, burst)
         } else {
             let bus = Bus::new(machine);
             let cycles_per_line = bus.cycles_per_line();
@@ -64,7 +76,8 @@ impl Memory {
         };
         let pace = Pace { ratio, room: DIRECT_QUEUE * config.dram.channels as usize };
         let (counters, log) = (vec![MemoryCounters::default(); cores], logs_commands.then(Vec::new));
-        Self { device, counters, pace, cycles_per_line, log }
+        let load = Arc::new(BusLoad::new(ratio, cycles_per_line, machine.has_modules()));
+        Self { device, counters, pace, load, log }
     }
 
     /// Takes a request that arrives in the cycle `at`, no earlier than the one before it.
@@ -73,25 +86,32 @@ impl Memory {
         let counters = &mut self.counters[packet.core.index()];
         *if packet.is_write() { &mut counters.writes } else { &mut counters.reads } += 1;
         match &mut self.device {
-            Device::Bus(bus) => events.push(bus.transfer(at, &packet, counters), Event::answering(&packet)),
+            Device::Bus(bus) => events.push(bus.transfer(at, &packet, counters, &self.load), Event::answering(&packet)),
             Device::Dram(mapping, channels) => {
                 let (channel, place, row) = mapping.locate(packet.line);
-                let sink = &mut Sink { now, events, counters: &mut self.counters, log: &mut self.log };
+                let sink = &mut Sink { now, events, counters: &mut self.counters, load: &self.load, log: &mut self.log };
                 channels[channel].send(at, packet, place, row, sink)
+            }
+            Device::Bankwise(mapping, channels) => {
+                let (channel, place, row) = mapping.locate(packet.line);
+                channels[channel].send(at, packet, place, row, events)
             }
         }
     }
 
     pub fn wake(&mut self, now: Cycle, channel: usize, events: &mut Wheel<Event>) {
-        if let Device::Dram(_, channels) = &mut self.device {
-            channels[channel].wake(&mut Sink { now, events, counters: &mut self.counters, log: &mut self.log });
+        let sink = &mut Sink { now, events, counters: &mut self.counters, load: &self.load, log: &mut self.log };
+        match &mut self.device {
+            Device::Bus(_) => {}
+            Device::Dram(_, channels) => channels[channel].wake(sink),
+            Device::Bankwise(_, channels) => channels[channel].wake(sink),
         }
     }
 
     pub fn channel_of(&self, line: PhysicalLine) -> usize {
         match &self.device {
             Device::Bus(bus) => bus.channel_of(line),
-            Device::Dram(mapping, _) => mapping.locate(line).0,
+            Device::Dram(mapping, _) | Device::Bankwise(mapping, _) => mapping.locate(line).0,
         }
     }
 

@@ -123,9 +123,9 @@ impl<'a> QuickPort<'a> {
             Some(l2) => l2.at_once(at, &packet, &mut self.below),
             None => self.below.lower.request(at, &packet),
         };
-        if answer.metadata != 0 {
+        if let Some(metadata) = answer.metadata {
             std::hint::cold_path();
-            self.metadata.insert((true, self.core, request.token), answer.metadata);
+            self.metadata.insert((true, self.core, request.token), metadata);
         }
         answer.at
     }

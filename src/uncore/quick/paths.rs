@@ -150,20 +150,24 @@ impl Below for BelowLlc<'_> {
 
     #[inline(always)]
     fn miss(&mut self, now: Cycle, latency: u32, packet: &Packet) -> Answer {
-        self.gauges.transfers += 1;
         let now = self.queues.writes[self.bank].first_free(now);
         let start = if self.detour.is_some() { now } else { self.queues.mshrs.first_free(now) };
         let sent = self.take_port(start) + self.detour.unwrap_or(0) + latency;
         let Queues { mshrs, memory, .. } = self.queues;
         let end = memory.read(sent, packet, &mut self.memory.counters[packet.core.index()]);
+        self.gauges.bus.note(end);
         Answer::at(if self.detour.is_some() { end } else { mshrs.hold(now, start, end, packet.core) })
     }
 
     #[inline(never)]
     fn send(&mut self, now: Cycle, latency: u32, packet: &Packet) {
-        self.gauges.transfers += 1;
         let sent = self.take_port(now) + latency;
-        let taken = self.queues.memory.write(sent, packet, &mut self.memory.counters[packet.core.index()]);
+        let counters = &mut self.memory.counters[packet.core.index()];
+        if !packet.is_write() {
+            return self.gauges.bus.note(self.queues.memory.read(sent, packet, counters));
+        }
+        let taken = self.queues.memory.write(sent, packet, counters);
+        self.gauges.bus.note(taken);
         self.queues.writes[self.bank].hold(now, taken);
     }
 

@@ -1,11 +1,17 @@
 //! An L1: a cache that is virtually tagged, and whose misses go by events. This file has the demands and the fills, and
 //! `timing` what they take; `prefetch` with its state in `prefetching`, `software` and `coherence` have the rest.
+//! An L1D may take its lookups `in_order`, and then translates them itself in its `stash`.
 
 mod coherence;
+mod in_order;
 mod prefetch;
 mod prefetching;
 mod software;
+mod stash;
 mod timing;
+
+pub use in_order::Answer;
+pub use prefetch::Progress;
 
 use super::last_hits::{self, LastHits};
 use super::requester::{Lookup, Requester, Waiter, Waiters};
@@ -14,12 +20,16 @@ use crate::base::{Cycle, LINE_BYTES, LINES_PER_PAGE, VirtualLine};
 use crate::cache::level::{Cache, Mshr, Mshrs};
 use crate::cache::prefetch::{Fill, Found, Prefetchers};
 use crate::cache::{Access, AccessKind, PastRead, PlugInCounters, WarmLine};
-use crate::config::{CoreConfig, DelayedHits, L1dPrefetchConfig};
+use crate::config::{Addresses, CoreConfig, DelayedHits, L1dPrefetchConfig};
 use crate::detailed::traffic::{L1Event, Outgoing, Role, Unit};
 use crate::uncore::{L1Counters, Token};
+use in_order::InOrder;
 use prefetching::Prefetching;
 use software::SoftwarePrefetch;
 use timing::{Misses, Timed};
+
+/// In a cycle: one for fetch, and one more. The L1D has one for each port of loads and of stores.
+const L1I_TAG_CHECKS: u32 = 2;
 
 pub struct L1 {
     cache: Cache<u64>,
@@ -32,16 +42,26 @@ pub struct L1 {
 
 impl L1 {
     pub fn new(unit: Unit, core: &CoreConfig) -> Self {
-        let (config, options, delayed_hits) = match unit {
-            Unit::L1i => (&core.l1i, L1dPrefetchConfig::default(), DelayedHits::Merged),
-            _ => (&core.l1d.cache, core.prefetch, core.pipeline.delayed_hits),
+        let (config, options, delayed_hits, tag_checks) = match unit {
+            Unit::L1i => (&core.l1i, L1dPrefetchConfig::default(), DelayedHits::Merged, L1I_TAG_CHECKS),
+            _ => (&core.l1d.cache, core.prefetch, core.pipeline.delayed_hits, core.ports.load + core.ports.store),
         };
         let mut prefetchers = Prefetchers::new(config);
-        let prefetching = Prefetching::new(&prefetchers, options);
-        prefetchers.reach =
-            if prefetching.sees_hits { VirtualLine::containing(u64::MAX).0 } else { LINES_PER_PAGE - 1 };
-        let ((cache, last_hits), mshrs) = (last_hits::with_cache(config, core, prefetchers), Mshrs::new(config.mshrs));
-        let misses = Misses { unit, mshrs, delayed_hits, prefetching, permissions: None, counted: Default::default() };
+        let prefetching = Prefetching::new(&prefetchers, options, tag_checks);
+        prefetchers.outbox.is_physical = options.addresses == Addresses::Physical;
+        prefetchers.reach = match prefetching.sees_hits {
+            true if prefetchers.outbox.is_physical => (1 << core.page_shift) - 1,
+            true => VirtualLine::containing(u64::MAX).0,
+            false => LINES_PER_PAGE - 1,
+        };
+        let ((mut cache, mut last_hits), mshrs) = (last_hits::with_cache(config, core, prefetchers), Mshrs::new(config.mshrs));
+        let in_order = (unit == Unit::L1d && core.l1d.is_queued()).then(|| Box::new(InOrder::new(core)));
+        if in_order.is_some() {
+            cache.age_by_prefetches();
+            last_hits.cover_none();
+        }
+        let (permissions, counted) = Default::default();
+        let misses = Misses { unit, mshrs, delayed_hits, prefetching, permissions, counted, in_order };
         Self { cache, last_hits, misses, write_backs: Vec::new(), untranslated: Vec::new() }
     }
 
@@ -49,11 +69,12 @@ impl L1 {
     pub fn learns_from_hits(core: &CoreConfig) -> bool {
         core.l1d.cache.policy != "lru"
             || core.dtlb.policy != "lru"
-            || Prefetching::new(&Prefetchers::new(&core.l1d.cache), core.prefetch).sees_hits
+            || Prefetching::new(&Prefetchers::new(&core.l1d.cache), core.prefetch, 1).sees_hits
     }
 
     pub fn outstanding(&self) -> usize {
-        self.misses.mshrs.occupancy().used + self.write_backs.len() + self.untranslated.len()
+        let queued = usize::from(self.next_lookup().is_known() || self.has_queued_demands());
+        self.misses.mshrs.occupancy().used + self.write_backs.len() + self.untranslated.len() + queued
     }
 
     /// Who waits for each miss, and since when.
@@ -85,6 +106,14 @@ impl L1 {
 
     #[inline(never)]
     fn search(&mut self, address: u64, by: &Requester, tlb: &mut Tlb, traffic: &mut Outgoing) -> Lookup {
+        if self.misses.in_order.is_some() && !matches!(by.waiter, Waiter::Nobody) {
+            return self.enqueue(address, by);
+        }
+        self.search_now(address, by, tlb, traffic)
+    }
+
+    #[inline(always)]
+    fn search_now(&mut self, address: u64, by: &Requester, tlb: &mut Tlb, traffic: &mut Outgoing) -> Lookup {
         let access = by.access(address);
         let mut timing = Timed::new(&mut self.misses, by, tlb, traffic);
         timing.offset = access.offset;
@@ -107,7 +136,8 @@ impl L1 {
         let &mut Mshr { state, is_prefetch, started, ref waiting } = self.misses.mshrs.entry(mshr);
         let (access, by) =
             (waiting.access, Requester { uop: waiting.uop, ..Requester::untimed(waiting.access.ip, Role::WriteBack) });
-        self.cache.clients.counters(state.owner()).miss_cycles += if is_prefetch { 0 } else { now - started };
+        let (metadata, is_demand) = (waiting.metadata, !is_prefetch && access.kind != AccessKind::Walk);
+        self.cache.clients.counters(state.owner()).miss_cycles += if is_demand { now - started } else { 0 };
         // After an upgrade, the line is there already.
         let (slot, victim) = match self.misses.permissions.as_ref().and_then(|_| self.cache.find(access.line)) {
             Some(slot) => (Some(slot), None),
@@ -121,11 +151,18 @@ impl L1 {
         self.write_backs.extend(dirty.map(|victim| by.traffic(by.role, victim.line, Token::default())));
         let (own, prefetchers) = (&mut self.misses.prefetching, &self.cache.clients.prefetchers[0]);
         if !prefetchers.are_simple {
-            let (latency, placed) = ((now - started) as u32, self.cache.fill_of(access, victim));
+            let (latency, placed) = ((now - started) as u32, self.cache.fill_of(Access { metadata, ..access }, victim));
             own.fills.push((Fill { was_prefetched: is_prefetch, latency, ..placed }, self.misses.unit.token(mshr)));
         }
-        own.is_due = [true, !(prefetchers.outbox.is_empty() && own.fills.is_empty())];
-        self.misses.mshrs.entry(mshr).waiting.waiters.drain(..)
+        own.is_due = true;
+        if !prefetchers.outbox.is_empty() || self.misses.in_order.is_some() {
+            own.come_back_at(Cycle::ZERO);
+        }
+        let waiters = &mut self.misses.mshrs.entry(mshr).waiting.waiters;
+        if let Some(in_order) = &mut self.misses.in_order {
+            waiters.drain(..).for_each(|(context, waiter)| in_order.answer(now, access.line, context, waiter));
+        }
+        waiters.drain(..)
     }
 
     /// As `look_up`, with every line arriving at once.

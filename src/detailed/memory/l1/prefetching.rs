@@ -1,7 +1,7 @@
 //! What an L1 keeps for its prefetchers between their calls.
 
 use crate::base::{Cycle, Ring};
-use crate::cache::{Access, AccessKind, Fill, Found, Prefetch, Prefetchers};
+use crate::cache::{Accepted, Access, AccessKind, Fill, Found, Prefetchers};
 use crate::config::{L1dPrefetchConfig, TlbMiss, Training};
 use crate::detailed::uop::Seq;
 use crate::uncore::Token;
@@ -9,21 +9,34 @@ use std::cell::Cell;
 
 const ROOM_ENTRIES: usize = 4096;
 
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Gauges {
+    pub bandwidth: f32,
+    pub retired: u64,
+    /// See `Port::prefetch_room`.
+    pub room_below: usize,
+}
+
 #[derive(Default)]
 pub struct Prefetching {
     pub sees_hits: bool,
     /// Under `Training::Merged`: the line of the last load, and its cycle.
     last_load: Option<(u64, Cycle)>,
     pub walks: bool,
-    pub walking: Vec<(Prefetch, u64)>,
+    pub walking: Vec<Accepted>,
     pub fills: Vec<(Fill, Token)>,
-    /// Memory's bandwidth and the instructions retired. They are kept up to date only once a prefetcher has read one.
-    pub gauges: (f32, u64),
+    /// They are kept up to date only once one has been read, and the bandwidth only once it has.
+    pub gauges: Gauges,
     pub are_gauges_wanted: Cell<bool>,
+    pub is_bandwidth_wanted: Cell<bool>,
     pub wakes: Vec<Cycle>,
     pub next_wake: Cycle,
-    /// Whether `begin_cycle` has work, and whether `end_cycle` has.
-    pub is_due: [bool; 2],
+    /// Whether `begin_cycle` has work, and from when on `end_cycle` has.
+    pub is_due: bool,
+    pub next_lookup: Cycle,
+    /// The tag checks of a cycle, and how many have been used or have passed unused since cycle zero.
+    tag_checks: u64,
+    checks_spent: u64,
     /// The µop that prefetches are attributed to.
     pub last_uop: Seq,
     /// Functional warming has no MSHRs in use, so it would drop no prefetch. It takes instead the room that the same
@@ -35,12 +48,14 @@ pub struct Prefetching {
 }
 
 impl Prefetching {
-    pub fn new(prefetchers: &Prefetchers, options: L1dPrefetchConfig) -> Self {
+    pub fn new(prefetchers: &Prefetchers, options: L1dPrefetchConfig, tag_checks: u32) -> Self {
         Self {
             sees_hits: prefetchers.are_any() && (!prefetchers.are_simple || options.train != Training::Misses),
             last_load: (options.train == Training::Merged).then_some((0, Cycle::ZERO)),
             walks: options.tlb_miss == TlbMiss::Walk,
             next_wake: Cycle::NEVER,
+            next_lookup: Cycle::NEVER,
+            tag_checks: tag_checks.into(),
             last_room: Ring::new(ROOM_ENTRIES, u8::MAX),
             ..Self::default()
         }
@@ -53,7 +68,21 @@ impl Prefetching {
         found == Found::Hit && line == access.line && access.cycle <= cycle.0 + 1
     }
 
-    pub fn gauges(&self) -> (f32, u64) {
+    /// Uses a tag check, in this cycle or as soon as there is one.
+    #[inline(always)]
+    pub fn spend_check(&mut self, now: Cycle) {
+        self.checks_spent = self.checks_spent.max(now.0 * self.tag_checks) + 1;
+    }
+
+    pub fn next_free_check(&self) -> Cycle {
+        Cycle(self.checks_spent / self.tag_checks)
+    }
+
+    pub fn come_back_at(&mut self, cycle: Cycle) {
+        self.next_lookup = self.next_lookup.min(cycle);
+    }
+
+    pub fn gauges(&self) -> Gauges {
         self.are_gauges_wanted.set(true);
         self.gauges
     }

@@ -2,10 +2,11 @@
 //! addresses, so a prefetch into another page needs the TLB.
 
 use super::coherence::Permission;
+use super::in_order::InOrder;
 use super::prefetching::Prefetching;
 use crate::base::{Cycle, Table, VirtualLine};
 use crate::cache::level::{Cache, LineState, Miss, Mshr, Mshrs, PrefetchTiming, Timing};
-use crate::cache::prefetch::{Occupancy, Prefetch};
+use crate::cache::prefetch::{Accepted, Occupancy};
 use crate::cache::{Access, AccessKind, Slot};
 use crate::config::{DelayedHits, MAX_CONTEXTS};
 use crate::detailed::memory::requester::{Requester, Waiter, Waiters};
@@ -23,6 +24,8 @@ pub struct Waiting {
     /// The µop that the miss is attributed to.
     pub uop: Seq,
     pub waiters: Waiters,
+    /// Of the request that went down.
+    pub metadata: u32,
     /// The MSHRs that its delayed hits have taken.
     followers: Vec<usize>,
 }
@@ -37,6 +40,7 @@ pub struct Misses {
     pub permissions: Option<Table<Permission>>,
     /// By context: the late prefetches that a store used, and the prefetches for a lower level.
     pub counted: [(u64, u64); MAX_CONTEXTS],
+    pub in_order: Option<Box<InOrder>>,
 }
 
 impl Misses {
@@ -50,11 +54,11 @@ impl Misses {
     /// Under coherence, a demand's request has its offset in the line as its metadata.
     fn start(&mut self, access: &Access, by: &Requester, state: LineState, traffic: &mut Outgoing) -> &mut Waiting {
         let mshr = self.mshrs.allocate(access.line, state, by.now);
-        let has_offset = self.permissions.is_some() && by.role != Role::Prefetch;
+        let has_offset = self.permissions.is_some() && access.kind.is_demand();
         let metadata = if has_offset { access.offset.into() } else { access.metadata };
         traffic.push(L1Event { ip: access.ip, metadata, ..by.traffic(by.role, access.line, self.unit.token(mshr)) });
         let waiting = &mut self.mshrs.entry(mshr).waiting;
-        (waiting.access, waiting.uop) = (*access, by.uop);
+        (waiting.access, waiting.uop, waiting.metadata) = (*access, by.uop, access.metadata);
         waiting
     }
 
@@ -98,6 +102,15 @@ impl<'a> Timed<'a> {
     #[inline(always)]
     pub fn new(misses: &'a mut Misses, by: &'a Requester, tlb: &'a mut Tlb, traffic: &'a mut Outgoing) -> Self {
         Self { misses, by, tlb, traffic, offset: 0, page: None, room: usize::MAX }
+    }
+
+    fn has_room_below(&self) -> bool {
+        !self.can_wait() || self.misses.prefetching.gauges().room_below > 0
+    }
+
+    fn use_room_below(&mut self) {
+        let room = &mut self.misses.prefetching.gauges.room_below;
+        *room = room.saturating_sub(1);
     }
 
     fn prefetch_role(&self) -> Role {
@@ -148,11 +161,16 @@ impl PrefetchTiming<u64> for Timed<'_> {
     }
 
     fn bandwidth(&self) -> f32 {
-        self.misses.prefetching.gauges().0
+        self.misses.prefetching.is_bandwidth_wanted.set(true);
+        self.misses.prefetching.gauges().bandwidth
     }
 
     fn retired(&self) -> u64 {
-        self.misses.prefetching.gauges().1
+        self.misses.prefetching.gauges().retired
+    }
+
+    fn waiting(&self) -> [usize; 3] {
+        self.misses.in_order.as_ref().map_or([0; 3], |own| own.waiting())
     }
 
     #[inline(always)]
@@ -172,23 +190,41 @@ impl PrefetchTiming<u64> for Timed<'_> {
         self.misses.mshrs.find_if_any(line).is_some()
     }
 
-    fn translate(&mut self, prefetch: Prefetch, ip: u64) -> bool {
-        let (line, is_timed) = (VirtualLine(prefetch.line), self.can_wait());
-        if self.page == Some(line.page()) || self.tlb.probe(line) == Translation::Known {
+    fn is_mapped(&self, line: u64) -> bool {
+        self.page == Some(VirtualLine(line).page()) || self.tlb.probe(VirtualLine(line)) == Translation::Known
+    }
+
+    fn walks(&self) -> bool {
+        self.misses.prefetching.walks && self.can_wait()
+    }
+
+    fn put_aside(&mut self, accepted: Accepted) -> bool {
+        if !self.walks() {
             return true;
         }
-        let Prefetching { walks, walking, .. } = &mut self.misses.prefetching;
-        let may_walk = *walks && is_timed && walking.len() < MAX_WALKING;
-        let is_new = || walking.iter().all(|(other, _)| other.line != line.0);
-        if may_walk && is_new() && self.tlb.walk_for_prefetch(line, ip, self.traffic) {
-            walking.push((prefetch, ip));
+        let (line, walking) = (accepted.prefetch.line, &mut self.misses.prefetching.walking);
+        if walking.iter().any(|other| other.prefetch.line == line && other.prefetch.levels_down <= accepted.prefetch.levels_down) {
+            return true;
         }
-        false
+        let is_walking = walking.len() < MAX_WALKING && self.tlb.walk_for_prefetch(VirtualLine(line), accepted.ip, self.traffic);
+        walking.extend(is_walking.then_some(Accepted { is_translated: true, ..accepted }));
+        is_walking
+    }
+
+    /// The demands go first.
+    fn may_look_up(&mut self) -> bool {
+        if !self.can_wait() {
+            return true;
+        }
+        let (now, Misses { prefetching, in_order, .. }) = (self.by.now, &mut *self.misses);
+        let turn = if in_order.is_some() { now + 1 } else { prefetching.next_free_check() };
+        if turn > now { prefetching.come_back_at(turn) } else { prefetching.spend_check(now) }
+        turn <= now
     }
 
     #[inline(always)]
     fn has_room(&self) -> bool {
-        self.room.min(self.misses.mshrs.free()) > 0
+        self.room.min(self.misses.mshrs.free()) > 0 && (self.misses.in_order.is_none() || self.has_room_below())
     }
 
     /// Nothing waits in functional warming.
@@ -198,13 +234,22 @@ impl PrefetchTiming<u64> for Timed<'_> {
 
     fn start(&mut self, _: &mut Cache<u64>, prefetch: &Access, state: LineState) {
         self.room -= 1;
+        if self.misses.in_order.is_some() {
+            self.use_room_below();
+        }
         self.misses.start(prefetch, &Requester { role: self.prefetch_role(), ..*self.by }, state, self.traffic);
     }
 
-    fn pass_down(&mut self, &Access { line, ip, metadata, .. }: &Access, levels_down: u8) {
+    fn pass_down(&mut self, &Access { line, ip, metadata, .. }: &Access, levels_down: u8) -> bool {
+        if !self.has_room_below() {
+            self.misses.prefetching.come_back_at(self.by.now + 1);
+            return false;
+        }
+        self.use_room_below();
         let sent = self.by.traffic(self.prefetch_role(), line, Token::default());
         self.traffic.push(L1Event { uop: None, ip, levels_down, metadata, ..sent });
         self.misses.counted[usize::from(self.by.context)].1 += 1;
+        true
     }
 
     fn wake_at(&mut self, cycle: u64) {

@@ -58,6 +58,10 @@ impl<'a> Live<'a> {
         self.thread.as_mut().map_or(alone, |thread| thread.risk(line, page, is_store, alone))
     }
 
+    pub fn is_of_thread(&self) -> bool {
+        self.thread.is_some()
+    }
+
     pub fn note_fence(&mut self) {
         self.thread.iter_mut().for_each(|thread| thread.fences += 1);
     }

@@ -13,7 +13,7 @@ mod thread;
 
 use crate::base::{Result, VirtualLine};
 use crate::capture::TimedUop;
-use crate::config::CoreConfig;
+use crate::config::{CoreConfig, Forwarding};
 use crate::detailed::{self, FrontendSizes, Role, StoreQueue, Unit, Uop};
 use crate::model::file::Built;
 use crate::timeline::{Kind, Time, Timeline};
@@ -113,9 +113,11 @@ impl<'a> Builder<'a> {
             let (address, mispredicted, drains) = (notes.address, notes.mispredicted, notes.drains);
             let registers = notes.registers * u8::from(self.core.pipeline.registers > 0);
             let is_load = !is_store && address != 0;
-            let kind = Kind { is_load, is_store, ends_instruction, mispredicted, drains, registers };
-            let in_rob = 1..detailed::max_in_rob(&self.core);
-            let producers = notes.producers.iter().map(|&distance| distance.into()).chain(store);
+            let (in_rob, is_at_once) = (1..detailed::max_in_rob(&self.core), self.core.pipeline.forwarding == Forwarding::AtOnce);
+            let store = store.filter(|&store| !is_at_once || self.is_queued_at_dispatch(&uop, store));
+            let ends_with = store.filter(|store| is_at_once && in_rob.contains(store));
+            let kind = Kind { is_load, is_store, ends_instruction, mispredicted, drains, registers, ends_with };
+            let producers = notes.producers.iter().map(|&distance| distance.into()).chain(store.filter(|_| !is_at_once));
             self.live.iter_mut().filter(|_| notes.drains).for_each(Live::note_fence);
             let risk = self.live.as_mut().filter(|_| notes.address != 0).map(|live| live.risk(notes.address, is_store));
             let Self { core, frontend, reducer, live, backlog, merges, t0_base, instructions, .. } = self;
@@ -161,6 +163,15 @@ impl<'a> Builder<'a> {
         }
         let store = (!uop.is_store && access.address != 0).then(|| self.stores.source_of(&access)).flatten();
         store.map(|(_, store)| short(seq - store))
+    }
+
+    /// Whether the store so many µops before this load is still in its queue. Only a live model has its times.
+    #[inline(always)]
+    fn is_queued_at_dispatch(&self, load: &TimedUop, distance: u32) -> bool {
+        match &self.live {
+            Some(live) => live.is_forwarded(self.timeline.uops(), distance, self.timeline.last_dispatch()),
+            None => step::latency_in_t0(load) != detailed::load_latency(&self.core),
+        }
     }
 
     /// Makes the last dispatch time zero in every scenario.

@@ -6,7 +6,7 @@ use super::risk::Risk;
 use super::{Backlog, Live, Stamp};
 use crate::base::VirtualLine;
 use crate::capture::TimedUop;
-use crate::config::CoreConfig;
+use crate::config::{CoreConfig, Forwarding};
 use crate::detailed::{self, Role, Unit};
 use crate::model::graph::accesses::{DataAccess, Kind};
 use crate::timeline::{Delays, Time};
@@ -44,15 +44,8 @@ impl Delays<Stamp> for Step<'_, '_> {
     #[inline(always)]
     fn execute(&mut self, issued: Stamp) -> Stamp {
         let uop = self.uop;
-        if uop.notes.address != 0
-            && let Some(live) = &mut self.live
-        {
-            let is_load = !uop.is_store && self.store.is_none_or(|store| !live.is_forwarded(self.seq, store, issued));
-            let kind = if is_load { Kind::Load } else { Kind::Translate };
-            let access = DataAccess { kind, ip: uop.ip, address: uop.notes.address };
-            let ready =
-                if is_load || self.risk.page { live.add(access, self.risk, issued, self.reducer).1 } else { issued };
-            return ready.after(if uop.is_store { 1 } else { detailed::load_latency(self.core) });
+        if uop.notes.address != 0 && self.live.is_some() {
+            return self.access_live(uop, issued);
         }
         if uop.notes.address != 0 {
             return self.access(uop, VirtualLine::containing(uop.notes.address), issued);
@@ -62,7 +55,7 @@ impl Delays<Stamp> for Step<'_, '_> {
         } else {
             self.reducer.requests(uop, requests_to(uop, Unit::Dtlb, Unit::L1d), issued);
         }
-        issued.after(short(uop.complete.saturating_sub(uop.issue).saturating_add(1)))
+        issued.after(latency_in_t0(uop))
     }
 
     #[inline(always)]
@@ -72,16 +65,39 @@ impl Delays<Stamp> for Step<'_, '_> {
 }
 
 impl Step<'_, '_> {
+    #[inline(always)]
+    fn is_forwarded_at_once(&self) -> bool {
+        self.store.is_some() && self.core.pipeline.forwarding == Forwarding::AtOnce
+    }
+
+    /// An L1D whose lookups go in order translates a store only when it is written. And a load that is taken to hit
+    /// waits for its tag check as long as in T0.
+    #[inline(always)]
+    fn access_live(&mut self, uop: &TimedUop, issued: Stamp) -> Stamp {
+        let (is_at_once, is_queued, risk) = (self.is_forwarded_at_once(), self.core.l1d.is_queued(), self.risk);
+        let Some(live) = &mut self.live else { return issued };
+        let is_load = !uop.is_store && !is_at_once && self.store.is_none_or(|store| !live.is_forwarded(self.seq, store, issued));
+        let access = DataAccess { kind: if is_load { Kind::Load } else { Kind::Translate }, ip: uop.ip, address: uop.notes.address };
+        let ready = if is_load || risk.page && !is_queued { live.add(access, risk, issued, self.reducer).1 } else { issued };
+        ready.after(match uop.is_store || is_at_once {
+            true => 1,
+            false if is_queued && is_load && !(risk.page || risk.line) => latency_in_t0(uop),
+            false => detailed::load_latency(self.core),
+        })
+    }
+
     /// See `Timeline::write_store`.
     #[inline(always)]
     pub fn write(&mut self, ready: Stamp) -> (Stamp, Stamp) {
         let (uop, line) = (self.uop, VirtualLine::containing(self.uop.notes.address));
         if let Some(live) = &mut self.live {
-            let kind = if self.risk.page { Kind::Write } else { Kind::TranslateAndWrite };
+            let is_queued = self.core.l1d.is_queued();
+            let kind = if self.risk.page || is_queued { Kind::Write } else { Kind::TranslateAndWrite };
             let access = DataAccess { kind, ip: uop.ip, address: uop.notes.address };
-            let times = live.add(access, Risk { page: false, ..self.risk }, ready, self.reducer);
-            live.note_write(self.seq, times.1);
-            return times;
+            let (started, written) = live.add(access, Risk { page: self.risk.page && is_queued, ..self.risk }, ready, self.reducer);
+            let left = if is_queued && !live.is_of_thread() { started } else { written };
+            live.note_write(self.seq, left);
+            return (started, left);
         }
         match requests_to(uop, Unit::L1d, Unit::L1d) {
             [] => (ready, self.hit(Merge::Store, Resource::Line(line), ready)),
@@ -132,7 +148,7 @@ impl Step<'_, '_> {
             },
             requests => self.reducer.requests(uop, requests, translated).1,
         };
-        data.after(detailed::load_latency(self.core))
+        data.after(if self.is_forwarded_at_once() { 1 } else { detailed::load_latency(self.core) })
     }
 }
 
@@ -141,6 +157,11 @@ impl Step<'_, '_> {
 pub fn requests_to(uop: &TimedUop, first: Unit, last: Unit) -> &[(Role, VirtualLine)] {
     let count = |before: &dyn Fn(Unit) -> bool| uop.requests.iter().take_while(|(role, _)| before(role.unit())).count();
     &uop.requests[count(&|unit| unit < first)..count(&|unit| unit <= last)]
+}
+
+#[inline(always)]
+pub fn latency_in_t0(uop: &TimedUop) -> u32 {
+    short(uop.complete.saturating_sub(uop.issue).saturating_add(1))
 }
 
 pub fn short(cycles: u64) -> u32 {

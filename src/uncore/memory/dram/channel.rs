@@ -1,8 +1,8 @@
 //! One channel's controller. It serves reads, drains writes in batches, and refreshes.
 
 use super::queue::{Access, CLOSED, Offer, Queue};
-use super::sink::{LoggedCommand, Sink};
-use super::timing::{Command, Place, Timing};
+use super::sink::Sink;
+use super::timing::{Command, Place, Ratio, Timing};
 use crate::base::{Cycle, Table};
 use crate::config::{PagePolicy, UncoreConfig};
 use crate::uncore::{Event, Packet};
@@ -15,21 +15,6 @@ const STARVATION: u64 = 2000;
 struct Decision {
     clock: u64,
     offer: Offer,
-}
-
-/// Between the core's cycles and the memory's clocks: a clock is `.0 / .1` cycles.
-#[derive(Debug, Clone, Copy)]
-struct Ratio(u64, u64);
-
-impl Ratio {
-    /// The first core cycle that starts at or after a memory clock.
-    fn cycle_of(self, clock: u64) -> Cycle {
-        Cycle((clock * self.0).div_ceil(self.1))
-    }
-
-    fn clock_of(self, cycle: Cycle) -> u64 {
-        (cycle.0 * self.1).div_ceil(self.0)
-    }
 }
 
 pub struct Channel {
@@ -141,14 +126,6 @@ impl Channel {
         }
     }
 
-    /// `command` is its name, or says that the bank closes by itself.
-    #[inline(always)]
-    fn log(&self, clock: u64, command: &'static str, Place { rank, group, bank }: Place, row: u32, sink: &mut Sink) {
-        if let Some(log) = sink.log {
-            log.push(LoggedCommand { clock, channel: self.number, command: command.into(), rank, group, bank, row });
-        }
-    }
-
     #[inline(always)]
     fn push(&mut self, access: Access) {
         let open_row = self.open_rows[access.place.bank.into()];
@@ -161,7 +138,7 @@ impl Channel {
         let Decision { clock, offer: offer @ Offer { command, place, .. } } = self.next;
         let (served, bank) = (usize::from(self.is_draining), usize::from(place.bank));
         let row = self.queues[served].access(&offer).map_or(0, |access| access.row);
-        self.log(clock, command.name(), place, row, sink);
+        sink.log(self.number, clock, command.name(), place, row);
         self.clock = clock + 1;
         match command {
             Command::Read | Command::Write => self.transfer(clock, &offer, sink),
@@ -189,7 +166,7 @@ impl Channel {
         self.timing.issue(if self.is_draining { Command::Write } else { Command::Read }, place, clock);
         if self.closes_pages && !queue.wants(place.bank, row) {
             let closing = self.timing.earliest(Command::Precharge, place);
-            self.log(closing, "AUTOPRE", place, row, sink);
+            sink.log(self.number, closing, "AUTOPRE", place, row);
             self.timing.issue(Command::Precharge, place, closing);
             self.open_rows[place.bank.into()] = CLOSED;
         }
@@ -199,6 +176,7 @@ impl Channel {
             self.push(Access { arrival: clock, ..write });
             sink.events.push(self.ratio.cycle_of(clock).max(sink.now), Event::answering(&write.packet));
         }
+        sink.load.note(self.ratio.cycle_of(clock));
         let counters = &mut sink.counters[packet.core.index()];
         counters.count_rows(self.number, packet.is_write(), started.is_none().into(), started.is_some().into());
         if !packet.is_write() {

@@ -1,9 +1,26 @@
 //! The timing rules of DDR4 and DDR5 as a table, and the state that enforces them. Times are in
 //! memory clocks.
 
-use crate::base::Table;
+use crate::base::{Cycle, Table};
 use crate::config::DdrConfig;
 use seq_macro::seq;
+
+/// Between the core's cycles and the memory's clocks: a clock is `.0 / .1` cycles.
+#[derive(Debug, Clone, Copy)]
+pub struct Ratio(pub u64, pub u64);
+
+impl Ratio {
+    /// The first core cycle that starts at or after a memory clock.
+    #[inline]
+    pub fn cycle_of(self, clock: u64) -> Cycle {
+        Cycle((clock * self.0).div_ceil(self.1))
+    }
+
+    #[inline]
+    pub fn clock_of(self, cycle: Cycle) -> u64 {
+        (cycle.0 * self.1).div_ceil(self.0)
+    }
+}
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Command {

@@ -1,6 +1,8 @@
 //! Splits an instruction into µops and renames its registers: one µop for each load, one for the
 //! computation, one for each store, and one for registers that step along with an access.
 
+mod quirks;
+
 use super::window::UopWindow;
 use super::{Observer, Operation, Seq, Uop};
 use crate::base::{Cycle, LINE_BYTES};
@@ -8,6 +10,7 @@ use crate::config::{CoreConfig, Order};
 use crate::trace::{
     FLAGS, INSTRUCTION_POINTER, Instruction, OpClass, Register, STACK_POINTER, StaticInst, holds, mask_of, occupied,
 };
+use quirks::Quirks;
 
 /// The most µops that one instruction gives.
 pub const MAX_UOPS: usize = 10;
@@ -18,12 +21,14 @@ pub struct Decoder {
     writers: Box<[Seq; 256]>,
     /// Present if stores execute in order.
     last_store: Option<Seq>,
+    /// Absent unless one of them is wanted.
+    quirks: Option<Quirks>,
 }
 
 impl Decoder {
     pub fn new(config: &CoreConfig) -> Self {
         let last_store = (config.pipeline.store_order == Order::InOrder).then_some(NO_WRITER);
-        Self { writers: Box::new([NO_WRITER; 256]), last_store }
+        Self { writers: Box::new([NO_WRITER; 256]), last_store, quirks: Quirks::new(config) }
     }
 
     /// Appends the instruction's µops, which leave the front end in the cycle `arrival`.
@@ -36,6 +41,23 @@ impl Decoder {
         window: &mut UopWindow,
         observer: &mut impl Observer,
     ) {
+        if self.quirks.is_some() {
+            self.decode_with_quirks(instruction, mispredicted, arrival, window, observer);
+        } else {
+            self.split(instruction, mispredicted, arrival, window, observer);
+        }
+    }
+
+    /// Returns the µop that gives its result.
+    #[inline(always)]
+    fn split(
+        &mut self,
+        instruction: &Instruction,
+        mispredicted: bool,
+        arrival: Cycle,
+        window: &mut UopWindow,
+        observer: &mut impl Observer,
+    ) -> Seq {
         let code = &instruction.code;
         let base = Uop { ip: code.ip, stamp: arrival, ..Uop::default() };
         let whole = Uop { mispredicted, ends_instruction: true, ..base };
@@ -83,7 +105,7 @@ impl Decoder {
         }
         let last = window.tail - 1;
         window[last].ends_instruction = true;
-        self.write_registers([result, step], code, has_loads || has_stores);
+        self.write_registers([result, step], code, has_loads || has_stores)
     }
 
     /// Depends on the writer of each source whose bit is not in `except`.
@@ -105,8 +127,9 @@ impl Decoder {
         }
     }
 
+    /// Returns the result's µop.
     #[inline(always)]
-    fn write_registers(&mut self, result_and_step: [Seq; 2], code: &StaticInst, accesses_memory: bool) {
+    fn write_registers(&mut self, result_and_step: [Seq; 2], code: &StaticInst, accesses_memory: bool) -> Seq {
         // A stack engine adjusts the stack pointer of pushes, pops, calls and returns at decode.
         let is_folded = accesses_memory && holds(&code.sources, STACK_POINTER);
         let (mut registers, mut stepped) = (u32::from_le_bytes(code.destinations), code.stepped);
@@ -119,6 +142,7 @@ impl Decoder {
         if is_folded {
             self.writers[usize::from(STACK_POINTER)] = stack_writer;
         }
+        result_and_step[0]
     }
 }
 

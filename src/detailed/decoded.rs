@@ -1,4 +1,4 @@
-//! A buffer of decoded instructions, as ChampSim has. What it holds needs neither the L1I's time nor the decoder.
+//! A buffer of decoded instructions, as ChampSim has. What it holds needs neither the L1I nor the decoder.
 
 use super::Prediction;
 use crate::cache::{Geometry, TagArray};
@@ -25,6 +25,11 @@ impl DecodedBuffer {
         let entries = Some(config.pipeline.decoded_windows as usize).filter(|&entries| entries > 0)?;
         let (windows, l1i_latency) = (TagArray::new(Geometry::new(entries, WAYS, 0), "lru"), config.l1i.latency);
         Some(Self { windows, current: NONE, was_held: false, is_behind: false, l1i_latency, redirect: config.branch.redirect })
+    }
+
+    #[inline]
+    pub fn holds(&self, ip: u64) -> bool {
+        if ip / WINDOW_BYTES == self.current { self.was_held } else { self.windows.find(ip / WINDOW_BYTES).is_some() }
     }
 
     /// Fetch comes to an instruction. Returns the cycles that it must wait first.

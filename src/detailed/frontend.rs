@@ -147,7 +147,7 @@ impl Frontend {
     ) -> Result<Option<Stall>> {
         let Some(&instruction) = self.trace.ahead()?.first() else { return Ok(Some(Stall::EndOfTrace)) };
         let code = &instruction.code;
-        if self.line != Some(VirtualLine::containing(code.ip)) {
+        if self.line != Some(VirtualLine::containing(code.ip)) && !is_decoded(&self.decoded, code.ip) {
             if may_open_line && self.fetch_queue > 0 {
                 self.predict_ahead(now, window, caches)?;
             }
@@ -205,7 +205,7 @@ impl Frontend {
             self.predictor.pass(code);
             is_on_path = !code.is_branch() || self.predictor.predict_ahead(code, next.code.ip);
             let line = VirtualLine::containing(next.code.ip);
-            if line != VirtualLine::containing(code.ip) && line != own && is_on_path {
+            if line != VirtualLine::containing(code.ip) && line != own && is_on_path && !is_decoded(&self.decoded, next.code.ip) {
                 caches.l1i.prefetch(line, false, &by, &mut caches.itlb, &mut caches.traffic);
             }
         }
@@ -263,7 +263,7 @@ impl Frontend {
             #[inline(always)]
             |instruction, next_ip| {
                 let (code, line) = (&instruction.code, VirtualLine::containing(instruction.code.ip));
-                if *last_line != Some(line) {
+                if *last_line != Some(line) && !is_decoded(decoded, code.ip) {
                     *last_line = Some(line);
                     let Caches { itlb, l1i, traffic, .. } = caches;
                     if last_page.replace(line.page()) != Some(line.page()) {
@@ -311,4 +311,9 @@ impl Frontend {
     pub fn describe(&self) -> Result<String> {
         self.fault.clone().map_or_else(|| Ok(format!("fetch: {:?}", self.stall)), Err)
     }
+}
+
+#[inline(always)]
+fn is_decoded(buffer: &Option<Box<DecodedBuffer>>, ip: u64) -> bool {
+    buffer.as_ref().is_some_and(|buffer| buffer.holds(ip))
 }

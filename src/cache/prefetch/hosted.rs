@@ -164,7 +164,8 @@ impl PrefetchServices for Services<'_, '_> {
         let distance = (own.wrapping_sub(self.module.last.address()) as i64).unsigned_abs();
         let is_far = distance > WILD_DISTANCE[usize::from(!self.is_virtual)];
         if is_far && !(self.is_virtual && self.module.spaces.contains(&(own / WILD_DISTANCE[0]))) {
-            self.wild = Some(address);
+            // Published prefetchers follow strides of any length between virtual addresses, so an L1 only refuses.
+            self.wild = (!self.is_virtual).then_some(address);
             return false;
         }
         let (state, offset) = (self.wanted.state, if self.is_virtual { (own % LINE_BYTES) as u8 } else { 0 });

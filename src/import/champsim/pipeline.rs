@@ -36,8 +36,9 @@ pub fn translate(core: &Core, file: &WholeFile) -> Value {
     let (units, latency) = (pipeline["issue_width"].clone(), 1 + keys.count("execute_latency").unwrap_or(0));
     let mut branch = modules::branch(&mut keys, file);
     branch["btb_miss_penalty"] = (pipeline["frontend_depth"].as_u64().unwrap_or(0) - STAGE_CYCLES).into();
-    // A walk takes the second-level TLB's time, a hit for each of its usual two reads, and a second lookup.
-    let walk = stlb.as_ref().map_or(0, |stlb| stlb.latency) + 3 * l1d.hit_latency() + 2;
+    // A walk takes the second-level TLB's time, and the first's again. In a dense table it makes its first read twice.
+    let second_read = if file.release == Release::Dpc4 { l1d.hit_latency() + 1 } else { 0 };
+    let walk = stlb.as_ref().map_or(0, |stlb| stlb.latency) + l1d.hit_latency() + 2 + second_read;
     let (fetch_cycles, load_cycles) = (l1i.hit_latency() + 1, l1d.hit_latency() + LOAD_CYCLES);
     let translated = json!({
         "ports": {"alu": units, "load": loads, "store": stores, "multiply": units, "divide": units, "float": units, "vector": units},

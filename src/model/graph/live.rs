@@ -62,8 +62,8 @@ pub struct LiveData<'a> {
     writes: VecDeque<Pending>,
     may_retry: bool,
     traffic: Vec<L1Event>,
-    /// The events that have just happened, for the core to take.
-    pub happened: Vec<usize>,
+    /// The events that have just happened, for the core to take. Each counts as so many cycles old.
+    pub happened: Vec<(usize, u32)>,
 }
 
 impl<'a> LiveData<'a> {
@@ -107,9 +107,9 @@ impl<'a> LiveData<'a> {
     pub fn end_cycle(&mut self, now: Cycle, port: &mut impl Port) {
         self.l1d.take_walks(now, &mut self.traffic);
         self.l1d.end_cycle(now, &mut self.dtlb, &mut self.traffic);
-        while let Some(Answer { waiter, .. }) = self.l1d.next_answer() {
+        while let Some(Answer { at, waiter, .. }) = self.l1d.next_answer() {
             match waiter {
-                Waiter::Node(node) => self.report(node, 1),
+                Waiter::Node(node) => self.happened.push((node + 1, (now - at) as u32)),
                 Waiter::Walk(token) => self.complete(now, Unit::Dtlb, Unit::of(token).1),
                 _ => {}
             }
@@ -125,7 +125,7 @@ impl<'a> LiveData<'a> {
         let (sites, only) = (&self.sites[(content >> 1) as usize * SITES_PER_BLOCK..], [operand]);
         let mut awaited = if content & 1 == 0 { NOBODY } else { node };
         if awaited == NOBODY {
-            self.happened.extend([node, node + 1]);
+            self.happened.extend([(node, 0), (node + 1, 0)]);
         }
         for &word in if operand & LAST == 0 { &self.words[operand as usize..] } else { &only[..] } {
             let access = DataAccess::read(word, sites);
@@ -155,7 +155,7 @@ impl<'a> LiveData<'a> {
     #[inline(always)]
     fn report(&mut self, node: usize, event: usize) {
         if node != NOBODY {
-            self.happened.push(node + event);
+            self.happened.push((node + event, 0));
         }
     }
 
@@ -206,7 +206,7 @@ impl<'a> LiveData<'a> {
         if unit == Unit::L1d {
             let node = |(_, waiter): (u8, Waiter)| if let Waiter::Node(node) = waiter { Some(node) } else { None };
             let awaited = self.l1d.fill(now, mshr).filter_map(node);
-            return self.happened.extend(awaited.map(|node| node + 1));
+            return self.happened.extend(awaited.map(|node| (node + 1, 0)));
         }
         self.dtlb.complete(now, mshr).for_each(drop);
         let has_ended = |pending: &mut Pending| {

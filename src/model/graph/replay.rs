@@ -59,6 +59,8 @@ pub struct GraphCore<'a, const LIVE: bool> {
     obstacle: usize,
     /// When the pass goes on, as far as that is known.
     resume: Cycle,
+    /// Of a live model: no node is scheduled before this.
+    now: Cycle,
     anchors: Anchors,
     misses: Misses,
     ready: ReadyQueue,
@@ -81,6 +83,7 @@ impl<'a, const LIVE: bool> GraphCore<'a, LIVE> {
             nodes: Ring::new(reach, Node::new(&Template::EMPTY, &[0; 2], 0, Cycle::ZERO)),
             obstacle: NOBODY,
             resume: Cycle::ZERO,
+            now: Cycle::ZERO,
             anchors: Anchors::new(reach + 1),
             misses: Misses::new(&model.core, 2 * reach),
             ready: ReadyQueue::new(reach),
@@ -182,7 +185,7 @@ impl<'a, const LIVE: bool> GraphCore<'a, LIVE> {
         }
     }
 
-    /// Gives an event its time, which is now or later.
+    /// Gives an event its time, which is now or later unless it is of a live L1D.
     #[inline(always)]
     fn happen(&mut self, event: usize, time: Cycle) {
         let first_waiter = (std::mem::replace(&mut self.times[event], time) - Cycle::NEVER) as u16;
@@ -198,7 +201,7 @@ impl<'a, const LIVE: bool> GraphCore<'a, LIVE> {
             let node = event + usize::from(distance);
             let Node { template, position, after_anchor, next_waiter, .. } = self.nodes[node / 2];
             let (time, source) = self.latest_source(node, template, position, after_anchor);
-            self.schedule(node, time, source);
+            self.schedule(node, if LIVE { time.max(self.now) } else { time }, source);
             distance = next_waiter;
         }
     }
@@ -228,8 +231,9 @@ impl<'a, const LIVE: bool> GraphCore<'a, LIVE> {
     fn with_data(&mut self, now: Cycle, work: impl FnOnce(&mut LiveData)) {
         let Some(data) = self.data.as_deref_mut().filter(|_| LIVE) else { return };
         work(data);
-        while let Some(event) = self.data.as_mut().and_then(|data| data.happened.pop()) {
-            self.happen(event, now);
+        while let Some((event, age)) = self.data.as_mut().and_then(|data| data.happened.pop()) {
+            self.now = now;
+            self.happen(event, Cycle(now.0 - u64::from(age)));
         }
     }
 

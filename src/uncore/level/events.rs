@@ -120,7 +120,7 @@ impl Level {
     #[inline(never)]
     fn resume(&mut self, now: Cycle, core: CoreId, links: &mut impl Links) {
         if let Some(in_order) = &self.queues.in_order {
-            return self.queues.tick_at(if in_order.is_held() { now + 1 } else { Cycle::NEVER }, core, links);
+            return self.queues.tick_at(if in_order.has_begun() { now } else { Cycle::NEVER }, core, links);
         }
         self.serve_waiting(now, links);
         while let Some(&packet) = self.queues.passed.front()

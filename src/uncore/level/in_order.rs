@@ -42,8 +42,8 @@ impl InOrder {
         self.lengths
     }
 
-    pub fn is_held(&self) -> bool {
-        self.pipeline.begun().len() > 0
+    pub fn has_begun(&self) -> bool {
+        !self.pipeline.is_empty()
     }
 
     fn push(&mut self, packet: Packet) {
@@ -84,26 +84,33 @@ impl Level {
         self.queues.in_order.as_ref().map_or(0, |own| own.awaited_prefetches)
     }
 
-    /// A core may be asking for the time of this request's hit, so no other request may be answered now.
+    /// The tags are checked only in a tick, as a core that asks for the time of its hit would take any answer for it.
     pub(super) fn enqueue(&mut self, now: Cycle, packet: Packet, links: &mut impl Links) {
-        let own = self.in_order();
-        let is_alone = own.turns.is_empty() && !own.is_held();
-        own.push(packet);
-        if is_alone { self.check_tags(now, packet.core, links) } else { self.queues.tick_at(now + 1, packet.core, links) }
+        self.in_order().push(packet);
+        self.admit(now);
+        self.ask_for_tick(packet.core, links);
     }
 
     /// One cycle's work. `core` is any that the level serves.
     pub(super) fn check_tags(&mut self, now: Cycle, core: CoreId, links: &mut impl Links) {
+        self.admit(now);
+        while let Some(job) = self.in_order().pipeline.next_check() {
+            let is_done = self.check(now, job, links);
+            self.in_order().pipeline.end_check(is_done);
+        }
+        self.ask_for_tick(core, links);
+    }
+
+    fn admit(&mut self, now: Cycle) {
         self.in_order().pipeline.turn_to(now);
         while self.in_order().pipeline.room() > 0
             && let Some(job) = self.in_order().pop().map(Job::FromAbove).or_else(|| self.next_own())
         {
             self.in_order().pipeline.admit(Some(job));
         }
-        while let Some(job) = self.in_order().pipeline.next_check() {
-            let is_done = self.check(now, job, links);
-            self.in_order().pipeline.end_check(is_done);
-        }
+    }
+
+    fn ask_for_tick(&mut self, core: CoreId, links: &mut impl Links) {
         let is_slot_wanted = !(self.in_order().turns.is_empty() && self.queues.prefetching.is_empty());
         let next = self.in_order().pipeline.next_cycle(is_slot_wanted);
         self.queues.tick_at(next, core, links);

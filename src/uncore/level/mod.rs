@@ -80,6 +80,7 @@ impl Level {
             let queues = &mut self.queues;
             queues.in_order = Some(Box::new(InOrder::new(config, requesters, prefetch_as_load)));
             (queues.has_duties, queues.reserved_mshrs) = (true, 0);
+            queues.latency_left = queues.latency.saturating_sub(config.tag_latency).max(1);
             queues.cycle_time *= u32::from(queues.cycle_time > 1);
             self.cache.age_by_prefetches();
         }

@@ -26,6 +26,8 @@ pub struct Queues {
     pub more_waiters: Vec<(usize, Packet)>,
     pub arbiter: Arbiter,
     pub latency: u32,
+    /// What is left of that when the tags are checked.
+    pub latency_left: u32,
     pub cycle_time: u32,
     pub next_lookup: Cycle,
     /// Write-backs that the level below has not taken yet.
@@ -54,6 +56,7 @@ impl Queues {
             more_waiters: Vec::new(),
             arbiter: Arbiter::new(requesters, writes_above),
             latency: config.cache.latency,
+            latency_left: config.cache.latency,
             cycle_time: 1,
             next_lookup: Cycle::ZERO,
             buffered_writes: 0,
@@ -79,7 +82,7 @@ impl Queues {
     pub fn look_up(&mut self, now: Cycle) -> Cycle {
         let start = now.max(self.next_lookup);
         self.next_lookup = start + self.cycle_time;
-        start + self.latency
+        start + self.latency_left
     }
 
     #[inline(always)]

@@ -1,6 +1,6 @@
 //! An L1D whose lookups go in order, as ChampSim's do. Loads, stores, page walks and prefetches wait in queues for its tag
-//! checks. A load joins a queued one of its line, and an answer ends all loads of its line, also those that came just
-//! after its lookup. A store leaves the core once it is queued.
+//! checks. A load joins a queued one of its line, and an answer ends all loads of its line, also those whose own
+//! lookups have only begun. A store leaves the core once it is queued.
 
 use super::prefetch::CORE;
 use super::stash::Stash;
@@ -29,7 +29,8 @@ impl Job {
     }
 }
 
-/// What somebody waited for came in the cycle `at`. That is less than a load's latency ago.
+/// What somebody waited for has come. A load has spent some of its latency before its tag check, so it counts as having
+/// come in the earlier cycle `at`.
 #[derive(Debug, Clone, Copy)]
 pub struct Answer {
     pub at: Cycle,
@@ -44,9 +45,8 @@ pub struct InOrder {
     pub stash: Stash,
     /// The loads that have no answer yet, by line.
     loads: Vec<(u64, u8, Waiter)>,
-    /// The lines whose answers are on their way to the core, which takes so many cycles.
-    answered: VecDeque<(Cycle, u64)>,
-    answer_cycles: u32,
+    /// That part of a load's latency.
+    spent: u32,
     answers: Vec<Answer>,
     /// Whether a full queue has refused anything.
     has_refused: bool,
@@ -64,8 +64,7 @@ impl InOrder {
             capacity: core.pipeline.request_queue as usize,
             stash: Stash::new(core),
             loads: Vec::new(),
-            answered: VecDeque::new(),
-            answer_cycles: core.l1d.tag_latency.min(load_latency(core) - 1),
+            spent: core.l1d.tag_latency.min(load_latency(core) - 1),
             answers: Vec::new(),
             has_refused: false,
             retries: core.l1d.retries,
@@ -80,13 +79,13 @@ impl InOrder {
     }
 
     /// A lookup has its line.
-    pub fn answer(&mut self, at: Cycle, line: u64, context: u8, waiter: Waiter) {
+    pub fn answer(&mut self, now: Cycle, line: u64, context: u8, waiter: Waiter) {
+        let at = Cycle(now.0.saturating_sub(self.spent.into()));
         match waiter {
             Waiter::Nobody | Waiter::Queue => {}
             Waiter::Loads => {
                 let ended = self.loads.extract_if(.., |(awaited, ..)| *awaited == line);
                 self.answers.extend(ended.map(|(_, context, waiter)| Answer { at, context, waiter }));
-                self.answered.push_back((at, line));
             }
             _ => self.answers.push(Answer { at, context, waiter }),
         }
@@ -94,15 +93,9 @@ impl InOrder {
 
     fn add_load(&mut self, job: Job) {
         let (Requester { now, context, waiter, .. }, line) = (job.by, job.line().0);
-        let earliest = Cycle(now.0.saturating_sub(self.answer_cycles.into()));
-        while self.answered.pop_front_if(|(at, _)| *at < earliest).is_some() {}
-        match self.answered.iter().find(|&&(at, answered)| answered == line && at >= earliest) {
-            _ if matches!(waiter, Waiter::Queue) => {}
-            Some(&(at, _)) => self.answers.push(Answer { at, context, waiter }),
-            None => self.loads.push((line, context, waiter)),
-        }
+        self.loads.extend((!matches!(waiter, Waiter::Queue)).then_some((line, context, waiter)));
         if self.queues[STORES].iter().any(|store| store.address == job.address) {
-            self.answer(earliest, line, context, Waiter::Loads);
+            self.answer(now, line, context, Waiter::Loads);
         } else if self.queues[LOADS].iter().all(|load| load.line().0 != line) {
             self.queues[LOADS].push_back(Job { by: Requester { waiter: Waiter::Loads, ..job.by }, ..job });
         }
@@ -157,7 +150,7 @@ impl L1 {
 
     pub fn has_queued_demands(&self) -> bool {
         self.misses.in_order.as_ref().is_some_and(|own| {
-            let is_empty = own.stash.is_empty() && own.pipeline.begun().len() == 0 && own.answers.is_empty();
+            let is_empty = own.stash.is_empty() && own.pipeline.is_empty() && own.answers.is_empty();
             !is_empty || own.waiting() != [0; 3]
         })
     }

@@ -146,6 +146,8 @@ impl BankwiseChannel {
             let is_held = is_write && self.used[WRITES] == self.entries[WRITES];
             sink.counters[core.index()].channel(self.number).writes_held += u64::from(is_held);
         }
+        // Of those that enter in one clock, the last counts as the oldest. So a prefetch passes the demand that caused it.
+        let earlier = self.waiting.each_ref().map(VecDeque::len);
         for (overflow, queue) in [(2, WRITES), (0, READS), (1, READS)] {
             while self.used[queue] < self.entries[queue]
                 && let Some(access) = self.overflow[overflow].pop_front()
@@ -157,7 +159,7 @@ impl BankwiseChannel {
                     sink.events.push(sink.now + latency, Event::answering(&access.packet));
                 }
                 if !is_known {
-                    self.waiting[queue].push_back(access);
+                    self.waiting[queue].insert(earlier[queue], access);
                     self.used[queue] += 1;
                 }
             }

@@ -12,6 +12,7 @@ pub enum AccessKind {
     /// A page-table read after a TLB miss.
     Walk,
     Prefetch,
+    #[strum(serialize = "write-back")]
     WriteBack,
 }
 

@@ -107,4 +107,3 @@ pub enum Switch {
     No,
     Yes,
 }
-

@@ -22,6 +22,7 @@ pub struct Pipeline {
     pub store_order: Order,
     pub branch_order: Order,
     pub forwarding: Forwarding,
+    pub load_issue: LoadIssue,
     pub load_release: LoadRelease,
     pub request_queue: u32,
     pub decoded_windows: u32,
@@ -58,6 +59,13 @@ pub enum Fusion {
 pub enum Forwarding {
     AsHit,
     AtOnce,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum LoadIssue {
+    Operands,
+    Dispatch,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -225,4 +233,3 @@ pub enum TlbMiss {
     Drop,
     Walk,
 }
-

@@ -9,7 +9,7 @@ pub const MAX_CONTEXTS: usize = 4;
 /// Checks the rules that involve more than one key.
 pub fn check(machine: &Machine) -> Result<()> {
     for (name, cache) in machine.caches() {
-        let kinds = ["usual", "none", "fetch", "load", "store", "prefetch"];
+        let kinds = ["usual", "none", "fetch", "load", "store", "prefetch", "write-back"];
         let is_unknown = |kind: &&str| !kinds.contains(kind) || *kind == "usual" && cache.prefetch_on != "usual";
         if let Some(unknown) = cache.prefetch_on.split('+').find(is_unknown) {
             return Err(Error::unknown(format!("{name}.prefetch_on"), "kind of read", unknown, &kinds[1..]));

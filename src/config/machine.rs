@@ -3,6 +3,7 @@
 use super::cache::{CacheConfig, CacheLevel, Site, WritableCacheConfig};
 use super::core::{BranchConfig, L1dPrefetchConfig, Latencies, Pipeline, Ports, StlbConfig, TlbConfig, WalkerConfig};
 use super::memory::{BusConfig, DdrConfig, DramConfig, LlcConfig, MeshConfig, PagingConfig};
+use super::mix::MixConfig;
 use super::modules::ModulesConfig;
 use crate::base::{LINE_BYTES, Result, ensure};
 use serde::{Deserialize, Serialize};
@@ -57,6 +58,7 @@ pub struct UncoreConfig {
     pub dram: DramConfig,
     pub ddr: DdrConfig,
     pub modules: ModulesConfig,
+    pub mix: MixConfig,
 }
 
 impl UncoreConfig {

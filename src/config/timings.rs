@@ -9,10 +9,10 @@ type Key = (&'static str, &'static str);
 
 const RATE: Key = ("ddr", "rate");
 const CORE_CLOCK: Key = ("core", "clock");
-/// `ccd_s` and `rtrs` belong to the data bus, and are clocks at any rate.
-const DDR_TIMES: [&str; 16] = [
+/// `ccd_s` and `rtrs` belong to the data bus, and are clocks at any rate. Only ChampSim takes a time for `rtrs`.
+const DDR_TIMES: [&str; 17] = [
     "cl", "cwl", "rcd", "rp", "ras", "ccd_l", "ccd_l_wr", "rrd_s", "rrd_l", "faw", "wtr_s", "wtr_l", "rtp", "wr",
-    "rfc", "refi",
+    "rfc", "refi", "rtrs",
 ];
 /// These lie outside the chip, but count the core's cycles.
 const LATENCIES: [Key; 2] = [("dram", "latency"), ("dram", "controller_latency")];
@@ -59,6 +59,7 @@ impl Timings {
             let (given, now) = (number(sections, key), number(sections, clock));
             let clocks = match key {
                 _ if now == then => continue,
+                ("ddr", "rtrs") if sections["ddr"]["scheduler"] != "champsim" => continue,
                 ("ddr", name) => ddr_clocks(name, given, [then, now], number(sections, ("ddr", "width"))),
                 _ => (given * now + then / 2) / then,
             };

@@ -24,7 +24,14 @@ impl DecodedBuffer {
     pub fn new(config: &CoreConfig) -> Option<Self> {
         let entries = Some(config.pipeline.decoded_windows as usize).filter(|&entries| entries > 0)?;
         let (windows, l1i_latency) = (TagArray::new(Geometry::new(entries, WAYS, 0), "lru"), config.l1i.latency);
-        Some(Self { windows, current: NONE, was_held: false, is_behind: false, l1i_latency, redirect: config.branch.redirect })
+        Some(Self {
+            windows,
+            current: NONE,
+            was_held: false,
+            is_behind: false,
+            l1i_latency,
+            redirect: config.branch.redirect,
+        })
     }
 
     #[inline]

@@ -205,7 +205,11 @@ impl Frontend {
             self.predictor.pass(code);
             is_on_path = !code.is_branch() || self.predictor.predict_ahead(code, next.code.ip);
             let line = VirtualLine::containing(next.code.ip);
-            if line != VirtualLine::containing(code.ip) && line != own && is_on_path && !is_decoded(&self.decoded, next.code.ip) {
+            if line != VirtualLine::containing(code.ip)
+                && line != own
+                && is_on_path
+                && !is_decoded(&self.decoded, next.code.ip)
+            {
                 caches.l1i.prefetch(line, false, &by, &mut caches.itlb, &mut caches.traffic);
             }
         }

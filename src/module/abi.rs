@@ -20,6 +20,7 @@ pub enum Hook {
     Hit,
     Miss,
     Place,
+    Settle,
     Finish,
     Destroy,
 }
@@ -38,6 +39,7 @@ pub struct Setup {
     pub is_virtual: bool,
     pub hides_code: bool,
     pub has_ways: bool,
+    pub has_prefetcher: bool,
 }
 
 #[derive(Default)]
@@ -85,11 +87,11 @@ macro_rules! assert_layout {
 #[cfg(target_pointer_width = "64")]
 const _: () = {
     assert_layout!(Setup, 48, name 0, picoseconds_per_cycle 8, level 16, cpu 20, sets 24, ways 28, mshrs 32,
-        queue 36, tag_checks 40, is_virtual 44, hides_code 45, has_ways 46);
+        queue 36, tag_checks 40, is_virtual 44, hides_code 45, has_ways 46, has_prefetcher 47);
     assert_layout!(Call, 96, cycle 0, address 8, ip 16, victim 24, wake 32, context 40, cpu 48, set 52, way 56,
         kind 60, metadata 64, mshrs 68, queued 72, waiting 76, hit 88, useful 89, took_mshr 90, is_code 91);
     assert_layout!(Services, 48, prefetch 0, bandwidth 8, fail 16, retired 24, is_warm 32, seed 40);
-    assert!(size_of::<Hook>() == 4 && Hook::Destroy as u32 == 11);
+    assert!(size_of::<Hook>() == 4 && Hook::Destroy as u32 == 12);
 };
 
 pub type Start = unsafe extern "C" fn(*const Services);

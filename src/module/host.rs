@@ -6,7 +6,7 @@ use super::generation::level_name;
 use super::plan::{Use, shape};
 use super::status::Status;
 use crate::base::{ColdSort, CoreId, Error, Result};
-use crate::config::modules::CodeFills;
+use crate::config::modules::{CodeFills, is_module};
 use crate::config::{Addresses, CacheLevel, MAX_CORES, Machine, Site};
 use libloading::Library;
 use std::ffi::{CString, c_char, c_void};
@@ -153,7 +153,17 @@ impl Host<'_> {
             create(&raw const setup)
         };
         let (name, cpu) = (each.name.clone(), is_private.then_some(cpu));
-        Ok(Instance { name, is_policy: each.is_policy, site, page_mask, cpu, object, dispatch, number, status: self.status })
+        Ok(Instance {
+            name,
+            is_policy: each.is_policy,
+            site,
+            page_mask,
+            cpu,
+            object,
+            dispatch,
+            number,
+            status: self.status,
+        })
     }
 
     /// All but its name and its core.
@@ -179,6 +189,7 @@ impl Host<'_> {
             tag_checks: if tag_checks == 0 { 1 + u32::from(level == 0) } else { tag_checks },
             is_virtual,
             hides_code: level > 0 && uncore.modules.code_fills == CodeFills::Hidden,
+            has_prefetcher: self.machine.cache(site).prefetch.split('+').any(is_module),
             has_ways: site.level != CacheLevel::Llc || !uncore.llc.ranks_lines(),
         }
     }

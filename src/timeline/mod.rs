@@ -88,7 +88,8 @@ impl<T: Time> Timeline<T> {
             retired: History::new(sizes.rob.max(sizes.commit_width)),
             scheduler: Pool::new(sizes.scheduler),
             loads_retired: History::new(sizes.load_queue),
-            loads_ended: (sizes.load_release == LoadRelease::Data).then(|| (Pool::new(sizes.load_queue), detailed::load_latency(core))),
+            loads_ended: (sizes.load_release == LoadRelease::Data)
+                .then(|| (Pool::new(sizes.load_queue), detailed::load_latency(core))),
             registers_freed: History::new(sizes.registers),
             stores: 0,
             stores_started: History::new(core.ports.store),

@@ -61,6 +61,8 @@ pub struct Uncore {
     coherence: Option<Box<Coherence>>,
     /// Whether the cores' requests go by events, and meet no protocol on their way.
     is_direct: bool,
+    /// Whether `ask` gives the time of a hit, which is of no use to a core whose clock is behind.
+    pub tells_hits: bool,
     /// The core that has the port, and its cycle.
     core: CoreId,
     now: Cycle,
@@ -97,6 +99,7 @@ impl Uncore {
             faults: Faults::new(config.paging),
             l2s: (0..cores.div_ceil(contexts)).filter(|_| config.has_l2()).map(l2).collect(),
             is_direct: coherence.is_none() && timing != Timing::AtOnce,
+            tells_hits: true,
             shared,
             coherence,
             core: CoreId(0),
@@ -260,7 +263,7 @@ impl Port for Uncore {
 
     #[inline(always)]
     fn ask(&mut self, request: Request) -> Cycle {
-        self.shared.wires.hit_end = Some(Cycle::NEVER);
+        self.shared.wires.hit_end = self.tells_hits.then_some(Cycle::NEVER);
         self.send(request);
         self.shared.wires.hit_end.take().unwrap_or(Cycle::NEVER)
     }

@@ -71,7 +71,8 @@ pub struct Cache<T> {
 
 impl<T: Tag> Cache<T> {
     pub fn new(tags: Array<T>, clients: Clients) -> Self {
-        let (states, policy_hears_all) = (tags.beside(LineState::default()), tags.sets().is_some_and(TagArray::has_module));
+        let (states, policy_hears_all) =
+            (tags.beside(LineState::default()), tags.sets().is_some_and(TagArray::has_module));
         let is_watched = policy_hears_all || clients.prefetchers[0].has_modules;
         Self { states, tags, clients, extras: None, is_last: false, policy_hears_all, is_watched }
     }

@@ -77,7 +77,18 @@ impl<T: Tag> Cache<T> {
         None
     }
 
-    /// What most prefetchers ask for is in the page of the read, and cannot wait, so it needs no queue.
+    /// To the prefetchers that are to see those. `issue` should follow, but only once the line has its place.
+    #[inline(always)]
+    pub fn show_write_back(&mut self, access: &Access, found: Found, timing: &impl PrefetchTiming<T>) {
+        if self.is_trained_by(access) {
+            let prefetchers = &mut self.clients.prefetchers[access.core.index()];
+            let nearby = prefetchers.on_read(access, found, &View { tags: &self.tags, timing });
+            prefetchers.outbox.add(nearby, access.ip);
+        }
+    }
+
+    /// What most prefetchers ask for is in the page of the read, and cannot wait, so it needs no queue. Those name a
+    /// line again where hardware would remember that it has asked, so only a new line takes a lookup.
     #[inline(always)]
     fn prefetch_nearby(&mut self, trigger: &Access, wanted: Nearby, timing: &mut impl PrefetchTiming<T>) {
         timing.prepare();
@@ -87,8 +98,6 @@ impl<T: Tag> Cache<T> {
             }
             if self.lacks(line, timing) {
                 self.start(&Access { line, kind: AccessKind::Prefetch, offset: 0, metadata: 0, ..*trigger }, timing);
-            } else {
-                timing.spend_lookup();
             }
         }
     }
@@ -118,7 +127,8 @@ impl<T: Tag> Cache<T> {
         // What a module was told is taken may not be lost.
         let (metadata, can_wait) = (outbox.metadata.take(), outbox.capacity > 0 && (*has_modules || timing.can_wait()));
         while let Some(&next) = self.prefetchers(core).outbox.queue.front() {
-            if can_wait && !timing.may_look_up() || !self.try_accepted(core, next, timing) && can_wait {
+            let is_done = (!can_wait || timing.may_look_up()) && self.try_accepted(core, next, timing);
+            if can_wait && !is_done {
                 break;
             }
             self.prefetchers(core).outbox.queue.pop_front();

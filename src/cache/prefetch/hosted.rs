@@ -7,6 +7,7 @@ use crate::base::LINE_BYTES;
 use crate::cache::module_call::call_about;
 use crate::cache::{Access, Settings};
 use crate::config::CacheConfig;
+use crate::config::modules::is_module;
 use crate::module::{self, Call, Hook, Instance, MEMORY_START, PrefetchServices};
 use rustc_hash::FxHashSet;
 
@@ -15,6 +16,8 @@ const WILD_DISTANCE: [u64; 2] = [1 << 52, 2 * MEMORY_START];
 
 pub struct Module {
     instance: Option<&'static Instance>,
+    /// Its cache's, if that is a module too and no other prefetcher's module comes after this one.
+    policy: Option<&'static Instance>,
     ways: u32,
     sets: usize,
     /// An L1 is made anew for each pass, and its module may remember the last one's lines.
@@ -38,7 +41,9 @@ struct Services<'a, 'b> {
 
 impl Module {
     pub fn named(name: &str, cache: &CacheConfig, settings: Settings) -> Self {
-        Self { instance: Instance::find(name, settings.site, false), ..Self::new(cache) }
+        let is_last = cache.prefetch.split('+').rfind(|other| is_module(other)) == Some(name);
+        let policy = Instance::find(&cache.policy, settings.site, true).filter(|_| is_last);
+        Self { instance: Instance::find(name, settings.site, false), policy, ..Self::new(cache) }
     }
 
     /// A read that the module is not shown has found a prefetched line.
@@ -74,6 +79,7 @@ impl Module {
             self.call(Hook::Empty, Call { cpu: call.cpu, ..Call::default() }, wanted);
         }
         let metadata = self.call(hook, call, wanted);
+        self.policy.inspect(|policy| _ = policy.call(Hook::Settle, &mut Call::default()));
         while let Some(line) = self.departed.pop() {
             if let Location { set, way: None, .. } = wanted.state.locate(line) {
                 let about = self.call_about(&Access { line, ..self.last });
@@ -87,7 +93,8 @@ impl Module {
     fn call(&self, hook: Hook, call: Call, wanted: &mut Candidates) -> u32 {
         let (instance, state) = (self.instance(), wanted.state);
         let (mshrs, queued) = (state.mshrs().used as u32, wanted.queue().used as u32);
-        let mut call = Call { cycle: state.cycle(), mshrs, queued, waiting: state.waiting().map(|count| count as u32), ..call };
+        let mut call =
+            Call { cycle: state.cycle(), mshrs, queued, waiting: state.waiting().map(|count| count as u32), ..call };
         let is_virtual = instance.site.level.is_l1();
         let mut services = Services { wanted, module: self, is_virtual, frames: self.frames(), wild: None };
         let metadata = instance.call_prefetcher(hook, &mut call, &mut services);
@@ -116,8 +123,8 @@ impl Prefetcher for Module {
 
     fn new(cache: &CacheConfig) -> Self {
         let (ways, sets, is_new) = (cache.ways, cache.lines() / cache.ways as usize, cache.site.level.is_l1());
-        let (instance, departed, last, spaces) = Default::default();
-        Self { instance, ways, sets, is_new, departed, last, spaces }
+        let (instance, policy, departed, last, spaces) = Default::default();
+        Self { instance, policy, ways, sets, is_new, departed, last, spaces }
     }
 
     /// To ChampSim, a line that is on its way is a miss.

@@ -139,7 +139,9 @@ impl BasicBtb {
         match (self.find(ip), target) {
             // It takes a branch for always taken until it once is not, and then forgets its target.
             ((set, _, true), None) if is_2022 => (set[0].target, set[0].kind) = (0, Kind::Conditional),
-            ((set, _, true), Some(target)) => set[0] = Entry { target, kind: if is_2022 { set[0].kind } else { kind }, ..set[0] },
+            ((set, _, true), Some(target)) => {
+                set[0] = Entry { target, kind: if is_2022 { set[0].kind } else { kind }, ..set[0] }
+            }
             ((set, tag, false), Some(target)) => {
                 set.truncate(WAYS - 1);
                 set.insert(0, Entry { tag, target, kind: if is_2022 { Kind::AlwaysTaken } else { kind } });

@@ -65,7 +65,7 @@ mod tests {
             match (&mut direction, place % 4, place % 7) {
                 (Direction::Perceptron(perceptron), 0, _) => perceptron.pass(ip),
                 (_, 0, _) => {}
-                (direction, _, 0) => direction.note_jump(ip),
+                (direction, _, 0) => _ = direction.note_jump(ip),
                 (direction, ..) => wrong += usize::from(direction.predict_and_train(ip, taken) != taken),
             }
         }

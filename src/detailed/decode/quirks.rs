@@ -3,14 +3,17 @@
 
 use super::{Decoder, NO_WRITER, depend};
 use crate::base::Cycle;
-use crate::config::{CoreConfig, Fusion, Order};
+use crate::config::{CoreConfig, Fusion, LoadIssue, Order};
 use crate::detailed::window::UopWindow;
 use crate::detailed::{Observer, Operation, Seq, Uop};
-use crate::trace::{BranchKind, FLAGS, INSTRUCTION_POINTER, Instruction, STACK_POINTER, StaticInst, add_registers, occupied};
+use crate::trace::{
+    BranchKind, FLAGS, INSTRUCTION_POINTER, Instruction, STACK_POINTER, StaticInst, add_registers, occupied,
+};
 
 pub struct Quirks {
     orders_branches: bool,
     is_whole: bool,
+    loads_wait: bool,
     /// Whole stores that go in order end two in a cycle. So each follows the one before the last, and all that the last
     /// has read.
     store_before_last: Seq,
@@ -21,7 +24,14 @@ impl Quirks {
     /// Absent if the core has neither.
     pub fn new(CoreConfig { pipeline, .. }: &CoreConfig) -> Option<Self> {
         let (orders_branches, is_whole) = (pipeline.branch_order == Order::InOrder, pipeline.fusion == Fusion::Whole);
-        let quirks = Self { orders_branches, is_whole, store_before_last: NO_WRITER, read_by_last_store: [NO_WRITER; 8] };
+        let loads_wait = pipeline.load_issue == LoadIssue::Operands;
+        let quirks = Self {
+            orders_branches,
+            is_whole,
+            loads_wait,
+            store_before_last: NO_WRITER,
+            read_by_last_store: [NO_WRITER; 8],
+        };
         (orders_branches || is_whole).then_some(quirks)
     }
 }
@@ -38,7 +48,8 @@ impl Decoder {
     ) {
         use BranchKind::*;
         let Some(Quirks { orders_branches, is_whole, .. }) = self.quirks else { return };
-        let [last_branch, stack_writer] = [INSTRUCTION_POINTER, STACK_POINTER].map(|own| self.writers[usize::from(own)]);
+        let [last_branch, stack_writer] =
+            [INSTRUCTION_POINTER, STACK_POINTER].map(|own| self.writers[usize::from(own)]);
         let mut instruction = *instruction;
         let code = &mut instruction.code;
         // Only ChampSim's own format says so.
@@ -52,7 +63,8 @@ impl Decoder {
             self.split(&instruction, mispredicted, arrival, window, observer)
         };
         if orders_branches {
-            self.writers[usize::from(INSTRUCTION_POINTER)] = if instruction.code.is_branch() { result } else { last_branch };
+            self.writers[usize::from(INSTRUCTION_POINTER)] =
+                if instruction.code.is_branch() { result } else { last_branch };
         }
         if is_whole && knows_stack_pointer(&instruction) {
             self.writers[usize::from(STACK_POINTER)] = stack_writer;
@@ -69,9 +81,18 @@ impl Decoder {
         observer: &mut impl Observer,
     ) -> Seq {
         let (base, mut result) = (Uop { ip: code.ip, stamp: arrival, ..Uop::default() }, None);
+        let loads_wait = self.quirks.as_ref().is_some_and(|quirks| quirks.loads_wait);
         for address in occupied(loads) {
             let load = *result.insert(window.push(Uop { operation: Operation::Load, address, ..base }));
-            self.read_registers(load, code, 0, window, observer);
+            if loads_wait {
+                self.read_registers(load, code, 0, window, observer);
+            }
+        }
+        // Where a load does not wait for the registers, its result still does.
+        if let Some(load) = result.filter(|_| !loads_wait) {
+            let joined = *result.insert(window.push(base));
+            self.read_registers(joined, code, 0, window, observer);
+            depend(joined, load, window, observer);
         }
         for address in occupied(stores) {
             let store = window.push(Uop { operation: Operation::Store, address, ..base });
@@ -89,7 +110,8 @@ impl Decoder {
 
     fn order_store(&mut self, store: Seq, code: &StaticInst, window: &mut UopWindow, observer: &mut impl Observer) {
         let Self { writers, last_store: Some(last), quirks: Some(quirks) } = self else { return };
-        let read = std::mem::replace(&mut quirks.read_by_last_store, code.sources.map(|source| writers[usize::from(source)]));
+        let read =
+            std::mem::replace(&mut quirks.read_by_last_store, code.sources.map(|source| writers[usize::from(source)]));
         let before_last = std::mem::replace(&mut quirks.store_before_last, std::mem::replace(last, store));
         read.into_iter().chain([before_last]).for_each(|producer| depend(store, producer, window, observer));
     }

@@ -170,7 +170,9 @@ impl MemoryUnit {
                 self.loads -= u32::from(self.releases_early);
                 window.finish(load, done);
             }
-        } else if let Some(store) = self.stores.unretired(window[seq].forwarding_store).filter(|&store| !window[store].done.is_known()) {
+        } else if let Some(store) =
+            self.stores.unretired(window[seq].forwarding_store).filter(|&store| !window[store].done.is_known())
+        {
             self.forwarded.push((store, seq));
         } else {
             self.loads -= u32::from(self.releases_early);

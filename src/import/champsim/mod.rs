@@ -51,7 +51,8 @@ pub fn translate(config: &Config, release: Option<Release>, folders: &[PathBuf])
     let file = WholeFile { config, release, folders, line_bytes, page_bytes, hierarchy: &hierarchy, notes: &notes };
 
     let mut paging = root.child("virtual_memory");
-    let table = if release == Release::Dpc4 { "dense" } else { "scattered" };
+    // The older releases skip the read that would be scattered, and DPC-4 has mended the table.
+    let table = if release == Release::December2024 { "scattered" } else { "dense" };
     let levels = paging.count("num_levels").unwrap_or(5);
     let is_random = paging.take("randomization").is_none_or(|seed| seed != false);
     let mut machine = uncore::translate(&file);
@@ -59,6 +60,7 @@ pub fn translate(config: &Config, release: Option<Release>, folders: &[PathBuf])
     into_table(dram).into_iter().for_each(|(key, value)| machine["dram"][key] = value);
     machine["ddr"] = ddr;
     machine["modules"] = json!({"code_fills": if release == Release::Dpc4 { "hidden" } else { "shown" }});
+    machine["mix"] = json!({"start": "together", "after_window": "run-on"});
     machine["paging"] = json!({
         "placement": if is_random { "random" } else { "first-touch" },
         "size": if page_bytes == 2 << 20 { page_bytes } else { 4 << 10 },
@@ -78,6 +80,11 @@ pub fn translate(config: &Config, release: Option<Release>, folders: &[PathBuf])
     notes.tell(place, &format!("read with num_cores = {} as ChampSim {release}, {reason}", hierarchy.cores.len()));
     let checkouts = config.checkouts().cloned().collect();
     Ok(Translation { machine, checkouts, refusal: notes.refusal_to_run(place), missing: notes.into_missing(place) })
+}
+
+pub fn cores(config: &Config) -> Result<usize> {
+    let notes = Notes::default();
+    Ok(Hierarchy::read(&config.place, &mut Section::new("", config.keys.clone(), &notes))?.cores.len())
 }
 
 fn into_table(sections: Value) -> Table {

@@ -21,7 +21,7 @@ pub fn prefetchers(keys: &mut Section, file: &WholeFile, section: &str) -> Strin
         let ours = usable(file, (section, "prefetch"), &name);
         used.extend(ours.filter(|ours| ours != "none" && !used.contains(ours)));
     }
-    check_prefetch_options(keys, section);
+    check_addresses(keys, section, !used.is_empty());
     if used.is_empty() { "none".to_owned() } else { used.join("+") }
 }
 
@@ -30,13 +30,17 @@ fn no_prefetcher(file: &WholeFile, section: &str) -> &'static str {
 }
 
 /// Also in a cache without a prefetcher, as an option may give it one.
-fn check_prefetch_options(keys: &mut Section, section: &str) {
+fn check_addresses(keys: &mut Section, section: &str, has_prefetcher: bool) {
     let (ours, instead) = match section {
         "l1i" => (true, "an L1I's prefetchers work in virtual addresses"),
         _ => (false, "prefetchers below the L1s work in physical addresses"),
     };
-    if keys.flag("virtual_prefetch").is_some_and(|stated| stated != ours) {
-        keys.change("virtual_prefetch", &(!ours).into(), instead);
+    match keys.flag("virtual_prefetch").filter(|&stated| stated != ours) {
+        Some(true) if has_prefetcher => {
+            keys.notes.unfit(format_args!("{} = true", keys.path("virtual_prefetch")), instead)
+        }
+        Some(stated) => keys.change("virtual_prefetch", &stated.into(), instead),
+        None => {}
     }
 }
 
@@ -52,9 +56,12 @@ pub fn kinds_seen(keys: &mut Section, file: &WholeFile, section: &str) -> String
             "prefetch" => kinds.push("prefetch"),
             // A store is a write to an L1, and a read for ownership below.
             "write" if section == "l1d" => kinds.push("store"),
-            "rfo" if section != "l1d" => kinds.push("store"),
+            "rfo" if section != "l1d" || file.release == Release::January2022 => kinds.push("store"),
+            // That release shows a prefetcher no writes.
+            "writeback" if file.release == Release::January2022 => {}
+            "write" => kinds.push("write-back"),
             "rfo" | "" => {}
-            _ => keys.change(KEY, &kind.trim().into(), "a prefetcher sees neither write-backs nor page walks"),
+            _ => keys.change(KEY, &kind.trim().into(), "a prefetcher sees no page walks"),
         }
     }
     if kinds.is_empty() { "none".to_owned() } else { kinds.join("+") }

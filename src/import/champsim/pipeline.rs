@@ -24,7 +24,9 @@ pub fn translate(core: &Core, file: &WholeFile) -> Value {
     let (l1i, stlb) = (level(&core.instructions[0], L1I), core.data_tlbs.get(1).map(|name| level(name, STLB)));
     let mut pipeline = pipeline(&mut keys, core, file);
     pipeline["request_queue"] = l1d.queue("rq_size", ("core", "request_queue")).into();
-    let [loads, stores] = ["lq_width", "sq_width"].map(|key| keys.count(key).unwrap_or(2));
+    // In January 2022 an access is issued twice: to the TLB, and when that has answered, to the L1D.
+    let issues = if file.release == Release::January2022 { 2 } else { 1 };
+    let [loads, stores] = ["lq_width", "sq_width"].map(|key| keys.count(key).unwrap_or(2).div_ceil(issues));
     if core.data_tlbs.len() > 2 || core.instruction_tlbs[1..] != core.data_tlbs[1..] {
         file.notes.change("the TLBs are not two levels with one STLB", "the one below the DTLB serves both sides");
         let left_out = core.data_tlbs.iter().skip(2).chain(&core.instruction_tlbs[1..]);
@@ -36,10 +38,10 @@ pub fn translate(core: &Core, file: &WholeFile) -> Value {
     let (units, latency) = (pipeline["issue_width"].clone(), 1 + keys.count("execute_latency").unwrap_or(0));
     let mut branch = modules::branch(&mut keys, file);
     branch["btb_miss_penalty"] = (pipeline["frontend_depth"].as_u64().unwrap_or(0) - STAGE_CYCLES).into();
-    // A walk takes the second-level TLB's time, and the first's again. In a dense table it makes its first read twice.
+    // A walk takes the second-level TLB's time, and the first's again. In DPC-4 it makes its first read twice.
     let second_read = if file.release == Release::Dpc4 { l1d.hit_latency() + 1 } else { 0 };
     let walk = stlb.as_ref().map_or(0, |stlb| stlb.latency) + l1d.hit_latency() + 2 + second_read;
-    let (fetch_cycles, load_cycles) = (l1i.hit_latency() + 1, l1d.hit_latency() + LOAD_CYCLES);
+    let (fetch_cycles, load_cycles) = (l1i.hit_latency() + 1, l1d.hit_latency() + issues * LOAD_CYCLES);
     let translated = json!({
         "ports": {"alu": units, "load": loads, "store": stores, "multiply": units, "divide": units, "float": units, "vector": units},
         "latency": {"alu": latency, "multiply": latency, "divide": latency, "float": latency, "float_divide": latency, "vector": latency},
@@ -77,6 +79,7 @@ fn pipeline(keys: &mut Section, core: &Core, file: &WholeFile) -> Value {
         "commit_width": number("retire_width", 5), "rob": rob, "scheduler": scheduler,
         "load_queue": number("lq_size", 128), "store_queue": number("sq_size", 72), "fusion": "whole",
         "registers": renamed, "store_order": "in-order", "branch_order": "in-order", "forwarding": "at-once",
+        "load_issue": if file.release == Release::August2023 { "dispatch" } else { "operands" },
         "load_release": "data", "decoded_windows": decoded_windows,
         "fetch_queue": number("ifetch_buffer_size", 64).min(*keys::range("core", "fetch_queue").end()),
         "frontend_depth": stated + STAGE_CYCLES,
@@ -89,7 +92,10 @@ fn pipeline(keys: &mut Section, core: &Core, file: &WholeFile) -> Value {
 
 /// As many of our windows as hold the same bytes.
 fn decoded_windows(mut dib: Section) -> u64 {
-    let [sets, ways, bytes] = [("sets", 32), ("ways", 8), ("window_size", 16)].map(|(key, usual)| dib.count(key).unwrap_or(usual));
+    let [sets, ways, bytes] =
+        [("sets", 32), ("ways", 8), ("window_size", 16)].map(|(key, usual)| dib.count(key).unwrap_or(usual));
     leftovers::report(dib);
-    (sets.saturating_mul(ways).saturating_mul(bytes) / 16).min(*keys::range("core", "decoded_windows").end()).next_multiple_of(8)
+    (sets.saturating_mul(ways).saturating_mul(bytes) / 16)
+        .min(*keys::range("core", "decoded_windows").end())
+        .next_multiple_of(8)
 }

@@ -56,7 +56,8 @@ fn below(core: &Core, file: &WholeFile) -> Value {
     }
     llc.sets = llc.sets.saturating_mul(copies);
     let fill_above = l2.as_ref().map_or(l1d_fill, |l2| l2.fill_latency);
-    let (as_load, l2_writes) = (l2.as_mut().map_or("no", ImportedCache::prefetch_as_load), llc.queue("wq_size", ("l2", "write_buffer")));
+    let (as_load, l2_writes) =
+        (l2.as_mut().map_or("no", ImportedCache::prefetch_as_load), llc.queue("wq_size", ("l2", "write_buffer")));
     let l2 = l2.map(|l2| with_writes(l2, "l2", l1d_fill, l2_writes));
     let dram = json!({"controller_latency": llc.fill_latency + QUEUE_CYCLES});
     let mut llc = with_writes(llc, "llc", fill_above, LLC_WRITE_BUFFER);

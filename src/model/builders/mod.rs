@@ -81,7 +81,8 @@ fn from_instructions(
     let progress = Progress::new(format!("building the model of {}", trace.name()), Some(length));
     let read = || trace.read().map(|reader| reader.limited_to(length));
     let capture = |regime: Regime| Result::Ok(Capture::new(core, read()?, regime));
-    let mut zero = if method == Method::Live { Capture::with_perfect_data(core, read()?) } else { capture(Regime::Zero)? };
+    let mut zero =
+        if method == Method::Live { Capture::with_perfect_data(core, read()?) } else { capture(Regime::Zero)? };
     let (t0, mut merges) = (capture::reporting(&mut zero, &progress), Merges::default());
     let (totals, mut sections) = match method.dependency() {
         Some(rule) => nodes(trace.name(), in_lockstep(trace.name(), t0, capture(Regime::Long)?), core, rule),

@@ -168,7 +168,11 @@ impl<'a> LiveData<'a> {
     #[inline(always)]
     fn execute(&mut self, now: Cycle, pending: Pending) {
         let translated = Pending { is_translated: true, ..pending };
-        match if pending.is_translated | self.core.l1d.is_queued() { (Lookup::Hit, 0) } else { self.translate(now, pending) } {
+        match if pending.is_translated | self.core.l1d.is_queued() {
+            (Lookup::Hit, 0)
+        } else {
+            self.translate(now, pending)
+        } {
             (Lookup::Hit, 0) => {}
             (Lookup::Hit, delay) => return self.delayed.push_back((now + delay, translated)),
             (Lookup::Waiting, _) => return self.walking.push(translated),
@@ -218,7 +222,11 @@ impl<'a> LiveData<'a> {
 
     #[inline(always)]
     pub fn next_activity(&self) -> Cycle {
-        if self.may_retry { Cycle::ZERO } else { self.next_delayed().min(self.l1d.next_wake()).min(self.l1d.next_lookup()) }
+        if self.may_retry {
+            Cycle::ZERO
+        } else {
+            self.next_delayed().min(self.l1d.next_wake()).min(self.l1d.next_lookup())
+        }
     }
 
     #[inline(always)]

@@ -6,8 +6,9 @@
 namespace badco {
 
 // A prefetcher gets those from `operate` to `empty`. `use` is a read of a prefetched line that it is not shown, `leave` a
-// line that was taken away, and `empty` says that all were. A policy gets `hit`, `miss` and `place`.
-enum class Hook : uint32_t { initialize, operate, fill, wake, use, leave, empty, hit, miss, place, finish, destroy };
+// line that was taken away, and `empty` says that all were. A policy gets `hit`, `miss` and `place`, and `settle` when a
+// prefetcher of its cache has heard of the same.
+enum class Hook : uint32_t { initialize, operate, fill, wake, use, leave, empty, hit, miss, place, settle, finish, destroy };
 
 // Modules take address zero for none, so physical memory starts here for them.
 constexpr uint64_t MEMORY_START = uint64_t{1} << 40;
@@ -21,7 +22,7 @@ struct Setup {
   // The L1s are level 0.
   uint32_t level, cpu, sets, ways, mshrs, queue, tag_checks;
   // A cache without ways is a ZCache, whose lines the runtime cannot follow.
-  bool is_virtual, hides_code, has_ways;
+  bool is_virtual, hides_code, has_ways, has_prefetcher;
 };
 
 struct Call {
@@ -54,7 +55,8 @@ static_assert(sizeof(Setup) == 48 && offsetof(Setup, name) == 0 && offsetof(Setu
               offsetof(Setup, level) == 16 && offsetof(Setup, cpu) == 20 && offsetof(Setup, sets) == 24 &&
               offsetof(Setup, ways) == 28 && offsetof(Setup, mshrs) == 32 && offsetof(Setup, queue) == 36 &&
               offsetof(Setup, tag_checks) == 40 && offsetof(Setup, is_virtual) == 44 &&
-              offsetof(Setup, hides_code) == 45 && offsetof(Setup, has_ways) == 46,
+              offsetof(Setup, hides_code) == 45 && offsetof(Setup, has_ways) == 46 &&
+              offsetof(Setup, has_prefetcher) == 47,
               "Setup differs from abi.rs");
 static_assert(sizeof(Call) == 96 && offsetof(Call, cycle) == 0 && offsetof(Call, address) == 8 &&
               offsetof(Call, ip) == 16 && offsetof(Call, victim) == 24 && offsetof(Call, wake) == 32 &&
@@ -69,7 +71,7 @@ static_assert(sizeof(Services) == 48 && offsetof(Services, prefetch) == 0 &&
               offsetof(Services, retired) == 24 && offsetof(Services, is_warm) == 32 &&
               offsetof(Services, seed) == 40,
               "Services differs from abi.rs");
-static_assert(sizeof(Hook) == 4 && static_cast<uint32_t>(Hook::destroy) == 11, "Hook differs from abi.rs");
+static_assert(sizeof(Hook) == 4 && static_cast<uint32_t>(Hook::destroy) == 12, "Hook differs from abi.rs");
 #endif
 
 extern Services services;

@@ -10,6 +10,10 @@ struct Instance {
   bool has_cycle_hook = false;
   uint64_t next_cycle = 0, last_activity = 0, patience = 0, wake_due = 0;
 
+  // Of a policy: what it is still to be told, and of which call.
+  void (*postponed)(Instance&) = nullptr;
+  Call postponed_call{};
+
   explicit Instance(const Setup& setup) : cache(setup) {}
   virtual ~Instance() = default;
 

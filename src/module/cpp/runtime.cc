@@ -164,6 +164,8 @@ uint32_t operate(Instance& instance) {
   const uint32_t way = known_way(cache);
   now.hit = way < cache.NUM_WAY;
   now.useful = now.hit && set_of(cache)[way].prefetch;
+  // In January 2022 a store that hits an L1 passes its prefetcher by.
+  if (BADCO_YEAR == 2022 && now.hit && is_write(cache)) return now.metadata;
   const uint32_t metadata = instance.operate(now);
   if (now.useful) note_use(cache);
   return metadata;
@@ -177,7 +179,30 @@ uint32_t fill(Instance& instance) {
   return tell_of_fill(instance);
 }
 
-void miss(Instance& instance) {
+// ChampSim tells a cache's prefetcher of a lookup or a fill before its policy, and two modules may count on that.
+void after_prefetcher(Instance& instance, void (*tell)(Instance&)) {
+  if (!instance.cache.badco_setup.has_prefetcher) return tell(instance);
+  instance.postponed = tell;
+  instance.postponed_call = now;
+}
+
+void settle(Instance& instance) {
+  now = instance.postponed_call;
+  show(instance.cache);
+  std::exchange(instance.postponed, nullptr)(instance);
+}
+
+void tell_of_hit(Instance& instance) {
+  // Until 2024 it got the address with which the line had come.
+  if (BADCO_YEAR == 2022 || BADCO_YEAR == 2023) {
+    const uint64_t first = address_in(instance.cache, now.way);
+    if (first / 64 == now.address / 64) now.address = first;
+  }
+  instance.update(now);
+  note_hit(instance.cache);
+}
+
+void tell_of_miss(Instance& instance) {
   evict(instance, true, known_way(instance.cache));
   instance.miss(now);
 }
@@ -196,7 +221,7 @@ uint32_t place(Instance& instance) {
     empty.valid = was_valid;
     now.way = static_cast<uint32_t>(way);
   }
-  tell_policy_of_fill(instance);
+  after_prefetcher(instance, tell_policy_of_fill);
   return now.way;
 }
 
@@ -234,8 +259,10 @@ extern "C" void badco_start(const Services* given) {
 }
 
 extern "C" uint32_t badco_call(Instance* instance, Hook hook, Call* call) try {
+  if (instance->postponed) settle(*instance);
+  if (hook == Hook::settle) return 0;
   now = *call;
-  if (BADCO_YEAR >= 2022 && now.type == prefetch) now.ip = 0;
+  if (now.type == write || (BADCO_YEAR >= 2022 && now.type == prefetch)) now.ip = 0;
   if (BADCO_YEAR < 2022 && now.type == translation) now.type = load;
   if (BADCO_YEAR >= 2023 && now.type == rfo && instance->cache.badco_setup.level == 0) now.type = write;
   show(instance->cache);
@@ -243,8 +270,8 @@ extern "C" uint32_t badco_call(Instance* instance, Hook hook, Call* call) try {
     case Hook::initialize: return instance->initialize(), 0;
     case Hook::finish: return instance->finish(), std::cout.flush(), std::fflush(nullptr), 0;
     case Hook::destroy: return delete instance, 0;
-    case Hook::hit: return instance->update(now), note_hit(instance->cache), 0;
-    case Hook::miss: return miss(*instance), 0;
+    case Hook::hit: return after_prefetcher(*instance, tell_of_hit), 0;
+    case Hook::miss: return after_prefetcher(*instance, tell_of_miss), 0;
     case Hook::use: return note_use(instance->cache), 0;
     case Hook::leave: return evict(*instance, false, known_way(instance->cache)), 0;
     case Hook::empty: return evict_all(*instance), 0;

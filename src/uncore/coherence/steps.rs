@@ -46,7 +46,9 @@ impl Controller<'_> {
                 Some((l2, links)) => l2.accept(now, packet, links),
                 None => self.leave_cache(packet, Waiter::L1(packet.token)),
             },
-            Step::WriteTaken(core) => self.l2(core).into_iter().for_each(|(l2, links)| l2.write_taken(now, core, links)),
+            Step::WriteTaken(core) => {
+                self.l2(core).into_iter().for_each(|(l2, links)| l2.write_taken(now, core, links))
+            }
             Step::Departure(number) => self.depart(number),
             Step::Arrival(number) => {
                 let (line, envelope) = self.own.messages.remove(number as usize);

@@ -178,7 +178,8 @@ impl<B: Below, const USUAL: bool> PrefetchTiming<u32> for AtOnce<'_, B, USUAL> {
     }
 
     fn mshrs(&self) -> Occupancy {
-        Occupancy { used: self.below.mshrs_in_use(self.now), ..self.queues.mshrs.occupancy() }
+        let size = self.queues.mshrs.occupancy().size;
+        Occupancy { used: self.below.mshrs_in_use(self.now).min(size), size }
     }
 
     fn bandwidth(&self) -> f32 {
@@ -200,7 +201,8 @@ impl<B: Below, const USUAL: bool> PrefetchTiming<u32> for AtOnce<'_, B, USUAL> {
 
     #[inline(always)]
     fn has_room(&self) -> bool {
-        !USUAL && self.is_passed_down || self.below.has_mshrs_beyond(self.now, self.queues.reserved_mshrs, self.queues.mshrs.occupancy().size)
+        !USUAL && self.is_passed_down
+            || self.below.has_mshrs_beyond(self.now, self.queues.reserved_mshrs, self.queues.mshrs.occupancy().size)
     }
 
     #[inline(always)]
@@ -243,7 +245,20 @@ impl Level {
         below: &'a mut B,
     ) -> (&'a mut Cache<u32>, AtOnce<'a, B, USUAL>) {
         let Self { cache, queues, arrivals, follows_fills } = self;
-        (cache, AtOnce { now, core, end: now, is_late: false, is_passed_down: false, follows_fills: *follows_fills, queues, arrivals, below })
+        (
+            cache,
+            AtOnce {
+                now,
+                core,
+                end: now,
+                is_late: false,
+                is_passed_down: false,
+                follows_fills: *follows_fills,
+                queues,
+                arrivals,
+                below,
+            },
+        )
     }
 
     #[inline(always)]
@@ -296,7 +311,10 @@ impl Level {
             cache.take_prefetch(&access, packet.fills - 1, &mut timing);
             timing.is_passed_down = false;
             timing.train(cache, &access, found);
-        } else if !cache.write_hit(&access, !packet.is_clean) {
+        } else if cache.write_hit(&access, !packet.is_clean) {
+            timing.train(cache, &access, Found::Hit);
+        } else {
+            cache.show_write_back(&access, Found::Miss, &timing);
             let fill = cache.write_miss(&access, !packet.is_clean, &mut timing);
             cache.find(access.line).into_iter().for_each(|slot| timing.arrivals.times[slot.index] = now.0 as u32);
             fill.into_iter().for_each(|fill| timing.arrivals.schedule(now, packet.core, Some(fill)));

@@ -48,7 +48,8 @@ impl<L: Links> ByEvents<'_, L> {
     pub fn pass_up(&mut self, mshr: usize, metadata: u32) {
         let Mshr { state, waiting, .. } = *self.queues.mshrs.entry(mshr);
         let more = self.queues.more_waiters.iter().filter(|(awaited, _)| *awaited == mshr).map(|(_, waiter)| waiter);
-        more.chain((!state.is_unread()).then_some(&waiting.first)).for_each(|waiter| self.links.pass_up(waiter, metadata));
+        more.chain((!state.is_unread()).then_some(&waiting.first))
+            .for_each(|waiter| self.links.pass_up(waiter, metadata));
     }
 
     /// Installs the line of an MSHR. Returns its victim.
@@ -158,4 +159,3 @@ impl<L: Links> PrefetchTiming<u32> for ByEvents<'_, L> {
         self.links.wake_at(Cycle(cycle), self.packet.core);
     }
 }
-

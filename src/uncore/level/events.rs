@@ -14,7 +14,10 @@ pub type Serving<'a, L> = (&'a mut Cache<u32>, ByEvents<'a, L>);
 impl Level {
     #[inline(always)]
     pub(super) fn by_events<'a, L>(&'a mut self, now: Cycle, packet: &'a Packet, links: &'a mut L) -> Serving<'a, L> {
-        (&mut self.cache, ByEvents { now, packet, may_miss: true, is_passed_down: false, queues: &mut self.queues, links })
+        (
+            &mut self.cache,
+            ByEvents { now, packet, may_miss: true, is_passed_down: false, queues: &mut self.queues, links },
+        )
     }
 
     /// Takes an event for the LLC, or for this bank of it.
@@ -144,7 +147,11 @@ impl Level {
     pub fn tick(&mut self, now: Cycle, core: CoreId, links: &mut impl Links) {
         if self.queues.next_tick == now {
             self.queues.next_tick = Cycle::NEVER;
-            if self.queues.in_order.is_some() { self.check_tags(now, core, links) } else { self.resume(now, core, links) }
+            if self.queues.in_order.is_some() {
+                self.check_tags(now, core, links)
+            } else {
+                self.resume(now, core, links)
+            }
         }
     }
 
@@ -152,13 +159,21 @@ impl Level {
     fn write(&mut self, now: Cycle, packet: Packet, may_miss: bool, links: &mut impl Links) -> bool {
         let ((cache, mut timing), access) = (self.by_events(now, &packet, links), packet.access(now));
         if cache.write_hit(&access, !packet.is_clean) {
+            cache.show_write_back(&access, Found::Hit, &timing);
         } else if let Some(mshr) = timing.queues.mshrs.find(access.line) {
             timing.queues.mshrs.entry(mshr).state.mark_dirty(!packet.is_clean);
             cache.clients.counters(packet.core.index()).by_kind[AccessKind::WriteBack as usize].merged += 1;
+            cache.show_write_back(&access, Found::Miss, &timing);
         } else if !may_miss || timing.queues.buffered_writes >= timing.queues.write_buffer {
             return false;
-        } else if let Some(fill) = cache.write_miss(&access, !packet.is_clean, &mut timing) {
-            cache.tell_of_fill(&fill, &timing);
+        } else {
+            cache.show_write_back(&access, Found::Miss, &timing);
+            if let Some(fill) = cache.write_miss(&access, !packet.is_clean, &mut timing) {
+                cache.tell_of_fill(&fill, &timing);
+                cache.issue(packet.core, &mut timing);
+            }
+        }
+        if cache.is_trained_by(&access) {
             cache.issue(packet.core, &mut timing);
         }
         self.queues.look_up(now);
@@ -194,7 +209,11 @@ impl Level {
         let placed = cache.fill_of(Access { metadata, ..packet.access(Cycle(now.0 - packet.age(now))) }, victim);
         let (was_passed_down, latency) = (waiting.is_passed_down, (now - started) as u32);
         let fill = Fill { was_prefetched: is_prefetch, was_passed_down, latency, ..placed };
-        cache.tell_of_fill(&fill, &timing).or(from_below).into_iter().for_each(|metadata| timing.pass_up(mshr, metadata));
+        cache
+            .tell_of_fill(&fill, &timing)
+            .or(from_below)
+            .into_iter()
+            .for_each(|metadata| timing.pass_up(mshr, metadata));
         timing.reply(mshr);
         self.resume(now, packet.core, links);
         self.issue(now, packet.core, links);

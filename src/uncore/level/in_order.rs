@@ -134,7 +134,11 @@ impl Level {
                 return cache.try_accepted(core, accepted, &mut timing);
             }
         };
-        let is_done = if packet.fills > 0 { self.check_passed(now, &packet, links) } else { self.serve(now, packet, true, links) };
+        let is_done = if packet.fills > 0 {
+            self.check_passed(now, &packet, links)
+        } else {
+            self.serve(now, packet, true, links)
+        };
         if !is_done && !packet.is_write() && self.in_order().retries == Retries::Heard {
             self.repeat(now, &packet, links);
         }

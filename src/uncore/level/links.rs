@@ -32,4 +32,3 @@ pub trait Links {
         None
     }
 }
-

@@ -46,7 +46,11 @@ impl Level {
         let extras = Extras { inclusion: Inclusion::NonInclusive, writes_back_clean, partition: None, log: None };
         let cache = Cache::new(Array::Sets(tags), clients(&config.cache, contexts, uncore.paging));
         let queues = Queues::new(config, Receiver::L2, contexts, machine.core.l1d.write_buffer);
-        Self::new(machine, cache.with(extras), queues).ordered_as(config, contexts, machine.core_at(core).prefetch.as_load)
+        Self::new(machine, cache.with(extras), queues).ordered_as(
+            config,
+            contexts,
+            machine.core_at(core).prefetch.as_load,
+        )
     }
 
     /// The LLC, or one bank of it. A bank has one queue for all cores.
@@ -71,7 +75,12 @@ impl Level {
     fn new(machine: &Machine, cache: Cache<u32>, queues: Queues) -> Self {
         let own = &cache.clients.prefetchers[0];
         let follows_fills = !own.are_simple || own.outbox.capacity > 0 || machine.has_modules();
-        Self { cache, queues: Queues { has_duties: follows_fills, ..queues }, arrivals: Arrivals::default(), follows_fills }
+        Self {
+            cache,
+            queues: Queues { has_duties: follows_fills, ..queues },
+            arrivals: Arrivals::default(),
+            follows_fills,
+        }
     }
 
     /// With its lookups in order, if that is asked for. Its tag checks then stand for a port that is free in every cycle.

@@ -29,7 +29,13 @@ impl Bus {
 
     /// Queues a transfer in order of arrival. Returns when a write has left, or a read's data is back.
     #[inline(always)]
-    pub fn transfer(&mut self, arrival: Cycle, packet: &Packet, counters: &mut MemoryCounters, load: &BusLoad) -> Cycle {
+    pub fn transfer(
+        &mut self,
+        arrival: Cycle,
+        packet: &Packet,
+        counters: &mut MemoryCounters,
+        load: &BusLoad,
+    ) -> Cycle {
         let free_at = &mut self.free_at[packet.line.0 as usize];
         let start = (*free_at).max(arrival.0 << FRACTION_BITS);
         *free_at = start + self.transfer;

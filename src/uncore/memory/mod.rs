@@ -89,7 +89,8 @@ impl Memory {
             Device::Bus(bus) => events.push(bus.transfer(at, &packet, counters, &self.load), Event::answering(&packet)),
             Device::Dram(mapping, channels) => {
                 let (channel, place, row) = mapping.locate(packet.line);
-                let sink = &mut Sink { now, events, counters: &mut self.counters, load: &self.load, log: &mut self.log };
+                let sink =
+                    &mut Sink { now, events, counters: &mut self.counters, load: &self.load, log: &mut self.log };
                 channels[channel].send(at, packet, place, row, sink)
             }
             Device::Bankwise(mapping, channels) => {

@@ -1,142 +1,15 @@
 //! An L1D whose lookups go in order, as ChampSim's do. Loads, stores, page walks and prefetches wait in queues for its tag
-//! checks. A load joins a queued one of its line, and an answer ends all loads of its line, also those whose own
-//! lookups have only begun. A store leaves the core once it is queued.
+//! checks. A store leaves the core once it is queued.
 
 use super::prefetch::CORE;
-use super::stash::Stash;
+use super::queues::{Answer, InOrder, LOADS, STORES, WALKS};
+use super::stash::Job;
 use super::timing::Timed;
-use crate::base::{Cycle, LINE_BYTES, VirtualLine};
-use crate::cache::{Accepted, Found, TagPipeline};
-use crate::config::{CoreConfig, Retries};
-use crate::detailed::traffic::{L1Event, Outgoing, Role, Unit};
-use crate::detailed::{L1, Lookup, Requester, Tlb, Translation, Waiter, load_latency};
-use std::collections::VecDeque;
-
-const STORES: usize = 0;
-const LOADS: usize = 1;
-const WALKS: usize = 2;
-
-#[derive(Clone, Copy)]
-pub struct Job {
-    address: u64,
-    pub by: Requester,
-    prefetch: Option<Accepted>,
-}
-
-impl Job {
-    pub fn line(&self) -> VirtualLine {
-        VirtualLine::containing(self.address)
-    }
-}
-
-/// What somebody waited for has come. A load has spent some of its latency before its tag check, so it counts as having
-/// come in the earlier cycle `at`.
-#[derive(Debug, Clone, Copy)]
-pub struct Answer {
-    pub at: Cycle,
-    pub context: u8,
-    pub waiter: Waiter,
-}
-
-pub struct InOrder {
-    pipeline: TagPipeline<Job>,
-    queues: [VecDeque<Job>; 3],
-    capacity: usize,
-    pub stash: Stash,
-    /// The loads that have no answer yet, by line.
-    loads: Vec<(u64, u8, Waiter)>,
-    /// That part of a load's latency.
-    spent: u32,
-    answers: Vec<Answer>,
-    /// Whether a full queue has refused anything.
-    has_refused: bool,
-    retries: Retries,
-    /// Under SMT the walks go past it.
-    takes_walks: bool,
-    is_perfect: bool,
-}
-
-impl InOrder {
-    pub fn new(core: &CoreConfig) -> Self {
-        Self {
-            pipeline: TagPipeline::new(&core.l1d),
-            queues: Default::default(),
-            capacity: core.pipeline.request_queue as usize,
-            stash: Stash::new(core),
-            loads: Vec::new(),
-            spent: core.l1d.tag_latency.min(load_latency(core) - 1),
-            answers: Vec::new(),
-            has_refused: false,
-            retries: core.l1d.retries,
-            takes_walks: core.pipeline.threads == 1,
-            is_perfect: false,
-        }
-    }
-
-    /// See `prefetch::State::waiting`.
-    pub fn waiting(&self) -> [usize; 3] {
-        [self.queues[STORES].len(), self.queues[LOADS].len() + self.queues[WALKS].len(), 0]
-    }
-
-    /// A lookup has its line.
-    pub fn answer(&mut self, now: Cycle, line: u64, context: u8, waiter: Waiter) {
-        let at = Cycle(now.0.saturating_sub(self.spent.into()));
-        match waiter {
-            Waiter::Nobody | Waiter::Queue => {}
-            Waiter::Loads => {
-                let ended = self.loads.extract_if(.., |(awaited, ..)| *awaited == line);
-                self.answers.extend(ended.map(|(_, context, waiter)| Answer { at, context, waiter }));
-            }
-            _ => self.answers.push(Answer { at, context, waiter }),
-        }
-    }
-
-    fn add_load(&mut self, job: Job) {
-        let (Requester { now, context, waiter, .. }, line) = (job.by, job.line().0);
-        self.loads.extend((!matches!(waiter, Waiter::Queue)).then_some((line, context, waiter)));
-        if self.queues[STORES].iter().any(|store| store.address == job.address) {
-            self.answer(now, line, context, Waiter::Loads);
-        } else if self.queues[LOADS].iter().all(|load| load.line().0 != line) {
-            self.queues[LOADS].push_back(Job { by: Requester { waiter: Waiter::Loads, ..job.by }, ..job });
-        }
-    }
-
-    fn add_store(&mut self, job: Job) {
-        let joins = |store: &Job| store.address == job.address && matches!(job.by.waiter, Waiter::Queue);
-        if !self.queues[STORES].iter().any(joins) {
-            self.queues[STORES].push_back(job);
-        }
-    }
-
-    fn take_walks(&mut self, traffic: &mut Outgoing) {
-        let is_walk = |event: &mut L1Event| {
-            self.takes_walks && matches!(event.role, Role::DtlbWalk | Role::ItlbWalk) && Unit::of(event.token).0 != Unit::L1d
-        };
-        for L1Event { context, uop, ip, role, line, token, .. } in traffic.extract_if(.., is_walk) {
-            let by = Requester::new(Cycle::ZERO, context, uop.unwrap_or(0), ip, role, Waiter::Walk(token));
-            self.queues[WALKS].push_back(Job { address: line.address(), by, prefetch: None });
-        }
-    }
-
-    /// Gives out the slots of a cycle: first to what has got its translation, and then at most half of the rest to each
-    /// queue. The walks and the core take turns to be first.
-    fn admit_demands(&mut self, now: Cycle, tlb: &mut Tlb, traffic: &mut Outgoing) {
-        while self.pipeline.room() > 0
-            && let Some(job) = self.stash.take_ready(now)
-        {
-            self.pipeline.admit(Some(job));
-        }
-        let share = (self.pipeline.room() / 2).max(1);
-        for queue in if now.0 % 2 == 0 { [STORES, LOADS, WALKS] } else { [WALKS, STORES, LOADS] } {
-            let count = if queue == WALKS || !self.stash.is_full() { share.min(self.pipeline.room()) } else { 0 };
-            for _ in 0..count {
-                let Some(job) = self.queues[queue].pop_front() else { break };
-                let is_translated = queue == WALKS || self.is_perfect;
-                self.pipeline.admit(if is_translated { Some(job) } else { self.stash.translate(now, job, tlb, traffic) });
-            }
-        }
-    }
-}
+use crate::base::{Cycle, LINE_BYTES};
+use crate::cache::{Accepted, Found};
+use crate::config::Retries;
+use crate::detailed::traffic::{Outgoing, Role};
+use crate::detailed::{L1, Lookup, Requester, Tlb, Translation, Waiter};
 
 impl L1 {
     fn in_order(&mut self) -> &mut InOrder {
@@ -165,8 +38,16 @@ impl L1 {
             return Lookup::Refused;
         }
         let leaves = matches!(by.waiter, Waiter::Store(_)) && !is_coherent;
-        let job = Job { address, by: Requester { waiter: if leaves { Waiter::Queue } else { by.waiter }, ..*by }, prefetch: None };
-        if is_store { own.add_store(job) } else { own.add_load(job) }
+        let job = Job {
+            address,
+            by: Requester { waiter: if leaves { Waiter::Queue } else { by.waiter }, ..*by },
+            prefetch: None,
+        };
+        if is_store {
+            own.add_store(job)
+        } else {
+            own.add_load(job)
+        }
         if leaves { Lookup::Hit } else { Lookup::Waiting }
     }
 
@@ -189,7 +70,10 @@ impl L1 {
     #[inline(always)]
     pub fn has_room_again(&mut self) -> bool {
         let has_room = |own: &InOrder| own.queues[..WALKS].iter().all(|queue| queue.len() < own.capacity);
-        self.misses.in_order.as_mut().is_some_and(|own| own.has_refused && has_room(own) && std::mem::take(&mut own.has_refused))
+        self.misses
+            .in_order
+            .as_mut()
+            .is_some_and(|own| own.has_refused && has_room(own) && std::mem::take(&mut own.has_refused))
     }
 
     /// One cycle's work.
@@ -223,7 +107,8 @@ impl L1 {
         let Some(accepted) = self.cache.prefetchers(CORE).outbox.queue.pop_front() else { return };
         let (by, walks) = (Requester { ip: accepted.ip, ..self.own_requester(now) }, self.misses.prefetching.walks);
         let prefetch = Some(Accepted { is_translated: true, ..accepted });
-        let (job, own) = (Job { address: accepted.prefetch.line.wrapping_mul(LINE_BYTES), by, prefetch }, self.in_order());
+        let (job, own) =
+            (Job { address: accepted.prefetch.line.wrapping_mul(LINE_BYTES), by, prefetch }, self.in_order());
         let translated = match accepted.is_translated {
             true => Some(job),
             false if walks => own.stash.translate(now, job, tlb, traffic),
@@ -253,7 +138,9 @@ impl L1 {
     /// Shows a lookup that found no MSHR to those who would hear of its miss.
     fn repeat(&mut self, Job { address, by, .. }: Job, tlb: &mut Tlb, traffic: &mut Outgoing) {
         let access = by.access(address);
-        if self.cache.find(access.line).is_none() && (self.cache.is_trained_by(&access) || self.cache.has_hosted_policy()) {
+        if self.cache.find(access.line).is_none()
+            && (self.cache.is_trained_by(&access) || self.cache.has_hosted_policy())
+        {
             self.train(&access, Found::Miss, &by, tlb, traffic);
             self.cache.tell_policy_of_miss(&access);
             self.misses.prefetching.come_back_at(by.now + 1);

@@ -1,17 +1,18 @@
 //! An L1: a cache that is virtually tagged, and whose misses go by events. This file has the demands and the fills, and
 //! `timing` what they take; `prefetch` with its state in `prefetching`, `software` and `coherence` have the rest.
-//! An L1D may take its lookups `in_order`, and then translates them itself in its `stash`.
+//! An L1D may take its lookups `in_order` from its `queues`, and then translates them itself in its `stash`.
 
 mod coherence;
 mod in_order;
 mod prefetch;
 mod prefetching;
+mod queues;
 mod software;
 mod stash;
 mod timing;
 
-pub use in_order::Answer;
 pub use prefetch::Progress;
+pub use queues::Answer;
 
 use super::last_hits::{self, LastHits};
 use super::requester::{Lookup, Requester, Waiter, Waiters};
@@ -23,8 +24,8 @@ use crate::cache::{Access, AccessKind, PastRead, PlugInCounters, WarmLine};
 use crate::config::{Addresses, CoreConfig, DelayedHits, L1dPrefetchConfig};
 use crate::detailed::traffic::{L1Event, Outgoing, Role, Unit};
 use crate::uncore::{L1Counters, Token};
-use in_order::InOrder;
 use prefetching::Prefetching;
+use queues::InOrder;
 use software::SoftwarePrefetch;
 use timing::{Misses, Timed};
 
@@ -54,7 +55,8 @@ impl L1 {
             true => VirtualLine::containing(u64::MAX).0,
             false => LINES_PER_PAGE - 1,
         };
-        let ((mut cache, mut last_hits), mshrs) = (last_hits::with_cache(config, core, prefetchers), Mshrs::new(config.mshrs));
+        let ((mut cache, mut last_hits), mshrs) =
+            (last_hits::with_cache(config, core, prefetchers), Mshrs::new(config.mshrs));
         let in_order = (unit == Unit::L1d && core.l1d.is_queued()).then(|| Box::new(InOrder::new(core)));
         if in_order.is_some() {
             cache.age_by_prefetches();

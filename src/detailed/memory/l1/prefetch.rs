@@ -107,7 +107,8 @@ impl L1 {
     /// A walk has ended, which some lookups may have waited for. Its prefetches are older than all in the queue.
     pub fn resume_after_walk(&mut self, tlb: &Tlb) {
         let (own, queue) = (&mut self.misses.prefetching, &mut self.cache.prefetchers(CORE).outbox.queue);
-        let has_ended = |accepted: &mut Accepted| tlb.probe(VirtualLine(accepted.prefetch.line)) != Translation::Walking;
+        let has_ended =
+            |accepted: &mut Accepted| tlb.probe(VirtualLine(accepted.prefetch.line)) != Translation::Walking;
         own.walking.extract_if(.., has_ended).enumerate().for_each(|(place, accepted)| queue.insert(place, accepted));
         if let Some(in_order) = &mut self.misses.in_order {
             (in_order.stash.has_walk_ended, own.is_due) = (true, true);

@@ -1,12 +1,25 @@
 //! The lookups of an L1D that wait for their translation, if they go in order. Once as many wait as the cache has MSHRs,
 //! it takes no more that need one, so a page fault soon stops it.
 
-use super::in_order::Job;
-use crate::base::Cycle;
+use crate::base::{Cycle, VirtualLine};
+use crate::cache::Accepted;
 use crate::config::CoreConfig;
 use crate::detailed::traffic::{Outgoing, Role};
 use crate::detailed::{Lookup, Requester, Tlb, Translation, Waiter};
 use crate::uncore::Port;
+
+#[derive(Clone, Copy)]
+pub struct Job {
+    pub address: u64,
+    pub by: Requester,
+    pub prefetch: Option<Accepted>,
+}
+
+impl Job {
+    pub fn line(&self) -> VirtualLine {
+        VirtualLine::containing(self.address)
+    }
+}
 
 #[derive(Clone, Copy)]
 struct Entry {
@@ -101,6 +114,7 @@ impl Stash {
 #[inline]
 fn ask(now: Cycle, job: &Job, tlb: &mut Tlb, traffic: &mut Outgoing) -> (Lookup, Cycle) {
     let waiter = if job.by.waiter.is_uop() { Waiter::Loads } else { Waiter::Queue };
-    let (lookup, delay) = tlb.translate(job.line(), &Requester { now, role: Role::DtlbWalk, waiter, ..job.by }, traffic);
+    let (lookup, delay) =
+        tlb.translate(job.line(), &Requester { now, role: Role::DtlbWalk, waiter, ..job.by }, traffic);
     (lookup, if lookup == Lookup::Hit { now + delay } else { Cycle::NEVER })
 }

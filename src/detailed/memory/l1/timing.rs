@@ -2,8 +2,8 @@
 //! addresses, so a prefetch into another page needs the TLB.
 
 use super::coherence::Permission;
-use super::in_order::InOrder;
 use super::prefetching::Prefetching;
+use super::queues::InOrder;
 use crate::base::{Cycle, Table, VirtualLine};
 use crate::cache::level::{Cache, LineState, Miss, Mshr, Mshrs, PrefetchTiming, Timing};
 use crate::cache::prefetch::{Accepted, Occupancy};
@@ -203,10 +203,14 @@ impl PrefetchTiming<u64> for Timed<'_> {
             return true;
         }
         let (line, walking) = (accepted.prefetch.line, &mut self.misses.prefetching.walking);
-        if walking.iter().any(|other| other.prefetch.line == line && other.prefetch.levels_down <= accepted.prefetch.levels_down) {
+        if walking
+            .iter()
+            .any(|other| other.prefetch.line == line && other.prefetch.levels_down <= accepted.prefetch.levels_down)
+        {
             return true;
         }
-        let is_walking = walking.len() < MAX_WALKING && self.tlb.walk_for_prefetch(VirtualLine(line), accepted.ip, self.traffic);
+        let is_walking =
+            walking.len() < MAX_WALKING && self.tlb.walk_for_prefetch(VirtualLine(line), accepted.ip, self.traffic);
         walking.extend(is_walking.then_some(Accepted { is_translated: true, ..accepted }));
         is_walking
     }
@@ -218,7 +222,11 @@ impl PrefetchTiming<u64> for Timed<'_> {
         }
         let (now, Misses { prefetching, in_order, .. }) = (self.by.now, &mut *self.misses);
         let turn = if in_order.is_some() { now + 1 } else { prefetching.next_free_check() };
-        if turn > now { prefetching.come_back_at(turn) } else { prefetching.spend_check(now) }
+        if turn > now {
+            prefetching.come_back_at(turn)
+        } else {
+            prefetching.spend_check(now)
+        }
         turn <= now
     }
 

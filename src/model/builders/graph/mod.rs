@@ -113,11 +113,13 @@ impl<'a> Builder<'a> {
             let (address, mispredicted, drains) = (notes.address, notes.mispredicted, notes.drains);
             let registers = notes.registers * u8::from(self.core.pipeline.registers > 0);
             let is_load = !is_store && address != 0;
-            let (in_rob, is_at_once) = (1..detailed::max_in_rob(&self.core), self.core.pipeline.forwarding == Forwarding::AtOnce);
+            let (in_rob, is_at_once) =
+                (1..detailed::max_in_rob(&self.core), self.core.pipeline.forwarding == Forwarding::AtOnce);
             let store = store.filter(|&store| !is_at_once || self.is_queued_at_dispatch(&uop, store));
             let ends_with = store.filter(|store| is_at_once && in_rob.contains(store));
             let kind = Kind { is_load, is_store, ends_instruction, mispredicted, drains, registers, ends_with };
-            let producers = notes.producers.iter().map(|&distance| distance.into()).chain(store.filter(|_| !is_at_once));
+            let producers =
+                notes.producers.iter().map(|&distance| distance.into()).chain(store.filter(|_| !is_at_once));
             self.live.iter_mut().filter(|_| notes.drains).for_each(Live::note_fence);
             let risk = self.live.as_mut().filter(|_| notes.address != 0).map(|live| live.risk(notes.address, is_store));
             let Self { core, frontend, reducer, live, backlog, merges, t0_base, instructions, .. } = self;

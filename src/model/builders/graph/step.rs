@@ -76,9 +76,15 @@ impl Step<'_, '_> {
     fn access_live(&mut self, uop: &TimedUop, issued: Stamp) -> Stamp {
         let (is_at_once, is_queued, risk) = (self.is_forwarded_at_once(), self.core.l1d.is_queued(), self.risk);
         let Some(live) = &mut self.live else { return issued };
-        let is_load = !uop.is_store && !is_at_once && self.store.is_none_or(|store| !live.is_forwarded(self.seq, store, issued));
-        let access = DataAccess { kind: if is_load { Kind::Load } else { Kind::Translate }, ip: uop.ip, address: uop.notes.address };
-        let ready = if is_load || risk.page && !is_queued { live.add(access, risk, issued, self.reducer).1 } else { issued };
+        let is_load =
+            !uop.is_store && !is_at_once && self.store.is_none_or(|store| !live.is_forwarded(self.seq, store, issued));
+        let access = DataAccess {
+            kind: if is_load { Kind::Load } else { Kind::Translate },
+            ip: uop.ip,
+            address: uop.notes.address,
+        };
+        let ready =
+            if is_load || risk.page && !is_queued { live.add(access, risk, issued, self.reducer).1 } else { issued };
         ready.after(match uop.is_store || is_at_once {
             true => 1,
             false if is_queued && is_load && !(risk.page || risk.line) => latency_in_t0(uop),
@@ -94,7 +100,8 @@ impl Step<'_, '_> {
             let is_queued = self.core.l1d.is_queued();
             let kind = if self.risk.page || is_queued { Kind::Write } else { Kind::TranslateAndWrite };
             let access = DataAccess { kind, ip: uop.ip, address: uop.notes.address };
-            let (started, written) = live.add(access, Risk { page: self.risk.page && is_queued, ..self.risk }, ready, self.reducer);
+            let (started, written) =
+                live.add(access, Risk { page: self.risk.page && is_queued, ..self.risk }, ready, self.reducer);
             let left = if is_queued && !live.is_of_thread() { started } else { written };
             live.note_write(self.seq, left);
             return (started, left);

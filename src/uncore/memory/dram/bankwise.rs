@@ -212,7 +212,8 @@ impl BankwiseChannel {
         let first = (0..self.begun.len()).min_by_key(|&place| self.begun[place].ready);
         let is_free = self.on_bus.is_none() && self.bus_free <= clock;
         let Some(first) = first.filter(|&first| is_free && self.begun[first].ready <= clock) else { return };
-        let begun @ Begun { access: Access { packet, place, row, arrival, started }, is_hit, .. } = self.begun.remove(first);
+        let begun @ Begun { access: Access { packet, place, row, arrival, started }, is_hit, .. } =
+            self.begun.remove(first);
         let (group_free, burst) = (&mut self.groups_free[usize::from(place.group)], self.ddr.burst_clocks());
         let start = clock.max(*group_free);
         *group_free = clock + u64::from(self.ddr.ccd_l.max(burst));
@@ -249,7 +250,11 @@ impl BankwiseChannel {
             column += u64::from(ddr.rcd);
         }
         (bank.open_row, bank.is_busy) = (row, true);
-        self.begun.push(Begun { access: Access { started: Some(clock), ..access }, is_hit, ready: column + u64::from(ddr.cl) });
+        self.begun.push(Begun {
+            access: Access { started: Some(clock), ..access },
+            is_hit,
+            ready: column + u64::from(ddr.cl),
+        });
         waiting[*served].remove(position);
         if waiting[*served].is_empty() { NEVER } else { clock }
     }

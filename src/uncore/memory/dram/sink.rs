@@ -32,7 +32,14 @@ pub struct Sink<'a> {
 impl Sink<'_> {
     /// `command` is its name, or says that the bank closes by itself.
     #[inline(always)]
-    pub fn log(&mut self, channel: usize, clock: u64, command: &'static str, Place { rank, group, bank }: Place, row: u32) {
+    pub fn log(
+        &mut self,
+        channel: usize,
+        clock: u64,
+        command: &'static str,
+        Place { rank, group, bank }: Place,
+        row: u32,
+    ) {
         if let Some(log) = self.log {
             log.push(LoggedCommand { clock, channel, command: command.into(), rank, group, bank, row });
         }

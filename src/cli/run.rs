@@ -147,8 +147,8 @@ impl Arguments {
             let core = &kinds[alike[0].0];
             let method = self.simulation.method.unwrap_or_else(|| Method::for_cores([core]));
             let machines = &[Machine { core: core.clone(), uncore: machine.uncore.clone(), cores: Vec::new() }];
-            programs
-                .extend(Preparation::among(Trial { machines, seed }, engine, method, window).prepare(core, &paths)?);
+            let preparation = Preparation::among(Trial { machines, seed }, engine, method, window);
+            programs.extend(preparation.for_mixes(machines.iter(), wanted.len()).prepare(core, &paths)?);
         }
         Ok((programs, wanted.iter().filter_map(|core| distinct.iter().position(|known| known == core)).collect()))
     }

@@ -74,7 +74,9 @@ impl Arguments {
         let needed = [Method::for_cores(machines.iter().map(|machine| &machine.core))];
         let methods = if self.method.is_empty() { &needed[..] } else { &self.method };
         let trial = Trial { paths: &paths, machines, workloads: &workloads, seed };
-        let on = |engine: Engine, method: Method| Preparation::new(engine, method, window);
+        let on = |engine: Engine, method: Method| {
+            Preparation::new(engine, method, window).for_mixes(trial.machines.iter().copied(), self.cores)
+        };
         let detailed = trial.observe(on(Engine::Detailed, Method::default()), "simulating in detail")?;
         let observe = |replay: Preparation<'static>| Ok((replay, trial.observe(replay, "replaying models")?));
         let replays = self.engine.iter().flat_map(|&engine| methods.iter().map(move |&method| on(engine, method)));

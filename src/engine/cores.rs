@@ -4,8 +4,9 @@ use super::kind::Engine;
 use super::process::AnyCore;
 use super::program::{Program, Source};
 use super::run::Run;
+use super::together;
 use crate::base::CoreId;
-use crate::config::CoreConfig;
+use crate::config::{CoreConfig, Start};
 use crate::detailed::{DetailedCore, Traces};
 use crate::model::{self, Method, OnePassCore, RequestCore, ThreadModels};
 use crate::uncore::{self, Pages, Timing};
@@ -60,7 +61,13 @@ impl Run<'_> {
         let (offsets, contexts) = (self.offsets(), self.machine.core.pipeline.threads as usize);
         if contexts == 1 {
             let core = |(id, code): (usize, Code<'b>)| self.core(id, code, &configs[id], offsets[id]);
-            return codes.into_iter().enumerate().map(core).collect();
+            let cores = codes.into_iter().enumerate().map(core);
+            let warmups = self.programs.iter().map(|program| program.warmup);
+            return if self.starts_together() {
+                together::halting(cores.zip(warmups).collect())
+            } else {
+                cores.collect()
+            };
         }
         let traces = |id: usize| match &codes[id] {
             Code::Traces(traces) => (traces.clone(), offsets[id]),
@@ -74,8 +81,9 @@ impl Run<'_> {
     }
 
     fn core<'b>(&self, id: usize, code: Code<'b>, config: &'b CoreConfig, offset: u64) -> AnyCore<'b> {
-        // A protocol, like a live L1D, needs its requests in order of time.
-        let may_run_ahead = || self.programs[id].engine == Engine::Quick && !self.has_threads();
+        // A protocol, like a live L1D, needs its requests in order of time, and a halt a clock that can stand.
+        let may_run_ahead =
+            || self.programs[id].engine == Engine::Quick && !self.has_threads() && !self.starts_together();
         match code {
             Code::Traces(traces) => Box::new(DetailedCore::new(config, traces, offset)),
             Code::ThreadModels(threads) => Box::new(threads.core(config)),
@@ -85,6 +93,11 @@ impl Run<'_> {
             }
             Code::Model(model) => model::replay(model, config, offset),
         }
+    }
+
+    fn starts_together(&self) -> bool {
+        let all_warm_up = self.programs.iter().all(|program| program.warmup > 0);
+        self.machine.uncore.mix.start == Start::Together && self.is_plain_mix() && all_warm_up
     }
 
     pub(super) fn has_threads(&self) -> bool {

@@ -28,7 +28,7 @@ impl Program {
     /// The end of its warm-up, and pieces of its window, with a model of their own. Threads, and a model without its
     /// trace, cannot be cut up: they give their start.
     pub(super) fn excerpted(&self, warmup: u64, instructions: u64) -> Result<Self> {
-        let start = Self { warmup, instructions, ..self.clone() };
+        let start = Self { warmup, instructions, beyond: 0, ..self.clone() };
         let whole = if let Source::Trace(trace) = &self.source { Some(trace) } else { self.trace.as_ref() };
         let Some(whole) = whole.filter(|_| start.length() < self.length()) else { return Ok(start) };
         let mut parts = spread(self.warmup..self.length(), instructions);

@@ -33,6 +33,7 @@ struct NamedProgram {
     name: String,
     warmup: u64,
     instructions: u64,
+    beyond: u64,
     engine: Engine,
     core: serde_json::Value,
     file: PathBuf,
@@ -54,6 +55,7 @@ impl NamedProgram {
             name: program.name.clone(),
             warmup: program.warmup,
             instructions: program.instructions,
+            beyond: program.beyond,
             engine: program.engine,
             core: program.core.to_stored(),
             file,
@@ -61,7 +63,7 @@ impl NamedProgram {
     }
 
     fn open(self) -> Result<Program> {
-        let Self { name, warmup, instructions, engine, core, file } = self;
+        let Self { name, warmup, instructions, beyond, engine, core, file } = self;
         let core = Machine::from_stored(&name, &core)?.core;
         let source = match model::is_model(&file) {
             true => Source::Model(Arc::new(Model::load(&file)?)),
@@ -71,7 +73,18 @@ impl NamedProgram {
             }
             false => Source::Trace(TraceFile::open(&file, u64::MAX)?),
         };
-        Ok(Program { core, name, warmup, instructions, engine, source, trace: None, check: None, trial_error: None })
+        Ok(Program {
+            core,
+            name,
+            warmup,
+            instructions,
+            engine,
+            source,
+            beyond,
+            trace: None,
+            check: None,
+            trial_error: None,
+        })
     }
 }
 

@@ -64,7 +64,7 @@ pub struct Meter {
     reached: usize,
     ends_window: bool,
     /// The instructions of a pass, and where in the program the first one starts.
-    pass: u64,
+    pub pass: u64,
     offset: u64,
     pub restarts: u64,
     /// Of each of its cores, when the window started and when it ended.
@@ -73,8 +73,7 @@ pub struct Meter {
 }
 
 impl Meter {
-    pub fn new(program: &Program, goal: Goal, offset: u64, cores: usize) -> Self {
-        let pass = program.pass_length();
+    pub fn new(program: &Program, pass: u64, goal: Goal, offset: u64, cores: usize) -> Self {
         let targets = [program.warmup.max(goal.discarded_passes * pass), (goal.passes - 1) * pass + program.length()];
         let reached = usize::from(targets[0] == 0);
         let (start, end) = (vec![Reading::default(); reached * cores], Vec::new());

@@ -1,7 +1,8 @@
 //! Runs a workload: the clock, arbitration between cores, restarts and stop rules.
 //!
 //! A `run` of some `program`s is driven by the `clock`, which finds the next of its `cores` in the `wake_queue`, until
-//! its `stop` rule holds. Each program is a `process`, with a `meter` and one or more `threads`. `regions`, `repeats`,
+//! its `stop` rule holds. Each program is a `process`, with a `meter` and one or more `threads`; their windows may start
+//! `together`. `regions`, `repeats`,
 //! `fame` and `warmup` are made of several runs, and a run with modules is `isolated`. `solo` is one detailed core for
 //! those who steer it themselves. Before all that, the `preparation` of a program makes the `choice` of its engine,
 //! for which its model gets a `trial` on `excerpts`.
@@ -28,6 +29,7 @@ mod stop;
 #[cfg(test)]
 mod tests;
 pub mod threads;
+mod together;
 mod trial;
 mod wake_queue;
 pub mod warmup;

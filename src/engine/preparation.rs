@@ -6,7 +6,7 @@ use super::program::{Program, Source, Window};
 use super::threads::Threaded;
 use super::trial::Trial;
 use crate::base::{Error, Result, console};
-use crate::config::{CoreConfig, Simulator};
+use crate::config::{AfterWindow, CoreConfig, Machine, Simulator};
 use crate::model::{self, Method, Model};
 use crate::trace::regions::{self, Region};
 use crate::trace::threads::{self, Threads};
@@ -53,12 +53,14 @@ pub struct Preparation<'a> {
     pub window: Window,
     /// Whether what can run on the detailed core does.
     pub is_detailed: bool,
+    /// How many instructions past the window are made ready too.
+    beyond: u64,
     trial: Trial<'a>,
 }
 
 impl<'a> Preparation<'a> {
     pub fn new(engine: Engine, method: Method, window: Window) -> Self {
-        Self { engine, method, window, is_detailed: engine == Engine::Detailed, trial: Trial::NONE }
+        Self { engine, method, window, is_detailed: engine == Engine::Detailed, beyond: 0, trial: Trial::NONE }
     }
 
     /// For machines that are compared with each other. `method` is for the engines that do not choose one.
@@ -72,6 +74,17 @@ impl<'a> Preparation<'a> {
                 Self { is_detailed: true, ..Self::new(engine, Method::for_cores(cores), window) }
             }
         }
+    }
+
+    /// For mixes of so many programs on these machines, where they may have to run on past their windows.
+    pub fn for_mixes<'b>(self, mut machines: impl Iterator<Item = &'b Machine>, cores: usize) -> Self {
+        let runs_on = cores > 1 && machines.any(|machine| machine.uncore.mix.after_window == AfterWindow::RunOn);
+        Self { beyond: if runs_on { self.window.run_on() } else { 0 }, ..self }
+    }
+
+    /// How many instructions of a trace may be run.
+    fn needed(&self) -> u64 {
+        self.window.end().saturating_add(self.beyond)
     }
 
     /// The programs for each of these cores. Equal cores share theirs.
@@ -112,7 +125,7 @@ impl<'a> Preparation<'a> {
 
     fn open_plain(&self, core: &CoreConfig, path: &Path) -> Result<Opened> {
         if !model::is_model(path) {
-            return TraceFile::open(path, model::store::span(self.window.end())).map(Opened::Trace);
+            return TraceFile::open(path, model::store::span(self.needed())).map(Opened::Trace);
         }
         if self.engine == Engine::Detailed {
             let cause = "this is a model, and the detailed engine needs instructions";
@@ -154,11 +167,11 @@ impl<'a> Preparation<'a> {
     fn of_trace(&self, core: &CoreConfig, trace: &TraceFile, path: &Path) -> Result<Program> {
         let has_instructions = trace.misses()?.is_none();
         if self.engine == Engine::Detailed || self.is_detailed && has_instructions {
-            let program = self.program(core, Source::Trace(trace.clone()), trace.length(self.window.end())?, path)?;
+            let program = self.program(core, Source::Trace(trace.clone()), trace.length(self.needed())?, path)?;
             return Ok(Program { engine: Engine::Detailed, ..program });
         }
         let on_model = |method: Method| {
-            let model = model::store::cached(trace, core, method, self.window.end())?;
+            let model = model::store::cached(trace, core, method, self.needed())?;
             let trace = has_instructions.then(|| trace.clone());
             self.tried(Program { trace, ..self.of_model(core, Arc::new(model), path)? }, method)
         };
@@ -200,6 +213,7 @@ impl<'a> Preparation<'a> {
             engine: self.replaying_engine(),
             core: core.clone(),
             source,
+            beyond: available.saturating_sub(self.window.end()).min(self.beyond),
             trace: None,
             check: None,
             trial_error: None,

@@ -89,21 +89,21 @@ pub struct Process<'a> {
     pub watched: (u64, u32),
 }
 
-fn scheduler_of(program: &Program) -> Scheduler<'_> {
+fn scheduler_of(program: &Program, pass: u64) -> Scheduler<'_> {
     match &program.source {
         Source::Threads(threaded) => Scheduler::new(&threaded.program.threads, &threaded.program.objects),
-        _ => Scheduler::alone(program.length()),
+        _ => Scheduler::alone(pass),
     }
 }
 
 impl<'a> Process<'a> {
-    /// Its first pass starts `offset` instructions into the program.
-    pub fn new(program: &'a Program, cores: Vec<CoreId>, goal: Goal, offset: u64) -> Self {
-        let scheduler = scheduler_of(program);
+    /// Its first pass starts `offset` instructions into the program, and each ends after `pass` of them.
+    pub fn new(program: &'a Program, pass: u64, cores: Vec<CoreId>, goal: Goal, offset: u64) -> Self {
+        let scheduler = scheduler_of(program, pass);
         let timed = 0..if program.is_threaded() { scheduler.unfinished } else { 0 };
         Self {
             program,
-            meter: Meter::new(program, goal, offset, cores.len()),
+            meter: Meter::new(program, pass, goal, offset, cores.len()),
             stopwatches: timed.map(|thread| Stopwatch::new(&program.name, thread)).collect(),
             last_cores: vec![None; scheduler.unfinished],
             idle_cores: cores.iter().rev().copied().collect(),
@@ -152,7 +152,7 @@ impl<'a> Process<'a> {
     /// Gives each core an equal share of the way from its place to the next target, which cannot be reached before
     /// one of them has done its own. The end of the pass needs no shares, as the last block ends there.
     pub fn share_out(&self, seats: &mut [Seat], place: impl Fn(usize) -> u64) {
-        let target = self.meter.next_place().filter(|&target| target < self.program.pass_length());
+        let target = self.meter.next_place().filter(|&target| target < self.meter.pass);
         let way = target.map(|target| target.saturating_sub((0..self.cores.len()).map(&place).sum()));
         for (index, core) in self.cores.iter().enumerate() {
             let share = way.map(|way| place(index) + way.div_ceil(self.cores.len() as u64));
@@ -219,7 +219,7 @@ impl<'a> Process<'a> {
             (seat.earlier[1], seat.block_end) = ((0, seat.core.counters(now)), 0);
         }
         self.scheduler.released_locks =
-            std::mem::replace(&mut self.scheduler, scheduler_of(self.program)).released_locks;
+            std::mem::replace(&mut self.scheduler, scheduler_of(self.program, self.meter.pass)).released_locks;
         self.meter.restarts += 1;
         self.share_out(seats, |_| 0);
         self.dispatch(now, now + 1, seats, |_| ())

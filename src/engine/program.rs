@@ -24,6 +24,12 @@ impl Window {
         self.instructions.map_or(u64::MAX, |count| count.saturating_add(self.warmup))
     }
 
+    /// How far a program may run on past it. A fast one is seldom eight times as fast as its neighbours, and beside a
+    /// long window the cold start of a further pass matters little.
+    pub(super) fn run_on(self) -> u64 {
+        self.end().saturating_mul(8).min(32_000_000)
+    }
+
     /// How many are measured of a program that has so many.
     pub fn measured(self, path: &Path, available: u64) -> Result<u64> {
         let holds = format!("it holds {} instructions", format_count(available));
@@ -64,6 +70,8 @@ pub struct Program {
     pub engine: Engine,
     pub core: CoreConfig,
     pub(super) source: Source,
+    /// How many instructions it can run on for, past its window.
+    pub(super) beyond: u64,
     /// The instructions that its model was built from, if they are at hand.
     pub(super) trace: Option<TraceFile>,
     /// Of its model, or of the last that was rejected.
@@ -80,6 +88,7 @@ impl Program {
             engine: Engine::Detailed,
             core: core.clone(),
             source: Source::Trace(trace.clone()),
+            beyond: 0,
             trace: None,
             check: None,
             trial_error: None,
@@ -98,11 +107,6 @@ impl Program {
     /// The instructions up to the end of its window.
     pub fn length(&self) -> u64 {
         self.warmup + self.instructions
-    }
-
-    /// A plain program starts again at the end of its window. Threads cannot be cut off there.
-    pub(super) fn pass_length(&self) -> u64 {
-        if let Source::Threads(threaded) = &self.source { threaded.instructions } else { self.length() }
     }
 
     /// The CPI error that its model showed for its window.
@@ -166,7 +170,7 @@ impl Program {
 
     /// Its first instructions only, for a quick trial.
     pub fn shortened(&self, limit: u64) -> Self {
-        self.each_part(|part| Self { warmup: 0, instructions: part.length().min(limit), ..part.clone() })
+        self.each_part(|part| Self { warmup: 0, instructions: part.length().min(limit), beyond: 0, ..part.clone() })
     }
 
     fn each_part(&self, change: impl Fn(&Self) -> Self) -> Self {
@@ -190,6 +194,7 @@ impl Program {
             engine: engine.unwrap_or(Engine::Detailed),
             core: regions[0].1.core.clone(),
             source: Source::Regions(regions),
+            beyond: 0,
             trace: None,
             check: None,
             trial_error: None,

@@ -1,9 +1,10 @@
 //! One workload on one machine, and what comes of it.
 
+use super::program::Source;
 use super::threads::ThreadsOutcome;
 use super::{Ending, Measurement, Program, Reading};
 use crate::base::CoreId;
-use crate::config::Machine;
+use crate::config::{AfterWindow, Machine};
 use crate::module::Files;
 use crate::uncore::{Counters, Probes, SharedState};
 use itertools::{Itertools, izip};
@@ -75,6 +76,21 @@ impl<'a> Run<'a> {
             *core = Measurement { instructions, counters: whole.counters.scaled((own.len() as f64).recip()), ..whole };
         }
         outcome
+    }
+
+    /// Whether the keys of `mix` apply.
+    pub(super) fn is_plain_mix(&self) -> bool {
+        self.programs.len() > 1 && !self.stagger && !self.has_threads()
+    }
+
+    /// The instructions after which a program starts again. Threads cannot be cut off at the end of their window.
+    pub(super) fn pass_length(&self, program: &Program) -> u64 {
+        let may_run_on = self.is_plain_mix() && !matches!(self.ending, Ending::Repetitions(_));
+        match (&program.source, self.machine.uncore.mix.after_window) {
+            (Source::Threads(threaded), _) => threaded.instructions,
+            (_, AfterWindow::RunOn) if may_run_on => program.length() + program.beyond,
+            _ => program.length(),
+        }
     }
 
     /// Where each core starts in its program. Copies are spread evenly over it.

@@ -45,6 +45,7 @@ fn program(path: &Path, machine: &Machine, method: Option<Method>, warmup: u64, 
     };
     Program {
         name: String::new(),
+        beyond: 0,
         trace: None,
         check: None,
         trial_error: None,

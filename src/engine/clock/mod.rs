@@ -55,8 +55,8 @@ impl<'a> Clock<'a> {
         let mut by_leader: Vec<CoreId> = CoreId::all(cores.len()).collect();
         by_leader.cold_sort_by_key(|core| leaders[core.index()]);
         let process = |cores: &[CoreId]| {
-            let first = cores[0].index();
-            Process::new(run.programs[first], cores.to_vec(), run.ending.goal(first), offsets[first])
+            let (first, program) = (cores[0].index(), run.programs[cores[0].index()]);
+            Process::new(program, run.pass_length(program), cores.to_vec(), run.ending.goal(first), offsets[first])
         };
         let processes: Vec<Process> =
             by_leader.chunk_by(|a, b| leaders[a.index()] == leaders[b.index()]).map(process).collect();
@@ -179,7 +179,7 @@ impl<'a> Clock<'a> {
 
     fn has_reached(&self, index: usize, target: u64, places: &[u64]) -> bool {
         let process = &self.processes[index];
-        process.has_ended() || target < process.program.pass_length() && places.iter().sum::<u64>() >= target
+        process.has_ended() || target < process.meter.pass && places.iter().sum::<u64>() >= target
     }
 
     /// A process that has ended starts again with new pages, once its last requests have ended too.

@@ -45,7 +45,8 @@ impl<'a> Programs<'a> {
     }
 
     fn preparation(&self) -> Preparation<'_> {
-        let Settings { engine, method, window, seed, .. } = self.settings;
+        let Settings { engine, method, window, seed, cores, .. } = self.settings;
         Preparation::among(Trial { machines: &self.machines, seed }, engine, method, window)
+            .for_mixes(self.machines.iter(), cores)
     }
 }

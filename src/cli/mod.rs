@@ -2,7 +2,6 @@
 
 mod build;
 mod capture;
-mod conclusion;
 mod confidence;
 mod convert;
 mod estimate;
@@ -107,6 +106,9 @@ impl Cli {
         let printed = match command {
             Command::Record(arguments) => return arguments.execute(|report| global.print_aside(report)),
             Command::Run(arguments) => global.print(&arguments.execute(global.seed)?),
+            Command::Sweep(arguments) if arguments.has_several_machines() => {
+                global.print(&arguments.execute_on_each(global.seed)?)
+            }
             Command::Sweep(arguments) => global.print(&arguments.execute(global.seed)?),
             Command::Confidence(arguments) => global.print(&arguments.execute(global.seed)?),
             Command::Table(arguments) => console::print(&arguments.execute(global.json)?),

@@ -3,10 +3,10 @@
 use super::options::table::TableOptions;
 use crate::base::Result;
 use crate::report::Report;
-use crate::report::study::programs::Format;
+use crate::report::sheet::Format;
 use clap::Args;
 
-/// Print each program's speedup, or any other figure, under each design, with the means
+/// Print each program's speedup, or any other figure, under each design, with the means; or the scores of `sweep --machines`
 #[derive(Args)]
 #[command(
     after_help = "Examples:\n  badco table study --format latex\n  badco table study --figure l2.mpki --classes suites.csv"
@@ -20,8 +20,11 @@ pub struct Arguments {
 
 impl Arguments {
     pub fn execute(&self, json: bool) -> Result<String> {
+        if let Some(scores) = self.table.scores()? {
+            return Ok(if json { scores.json() } else { scores.sheet().formatted(self.format) });
+        }
         let (results, grouping) = self.table.load()?;
         let table = self.table.table(&results, &grouping)?;
-        Ok(if json { table.json() } else { table.formatted(self.format) })
+        Ok(if json { table.json() } else { table.sheet().formatted(self.format) })
     }
 }

@@ -64,7 +64,7 @@ impl Importer {
         complete: impl FnOnce(&Origin, Config) -> Result<Config>,
     ) -> Result<()> {
         let origin = std::mem::replace(&mut self.origin, Origin::Ours);
-        if !path.exists() && path.extension().is_none() {
+        if is_preset(path) {
             return description.apply_machine_preset(&path.to_string_lossy());
         }
         let (place, (table, syntax)) = (path.display().to_string(), table::read(path, EXAMPLE)?);
@@ -85,6 +85,19 @@ impl Importer {
             None => description.apply_machine(&place, &table, path.parent()),
         }
     }
+}
+
+/// How many cores a config of ChampSim's has. Our own machines take any number.
+pub fn cores_of(path: &Path) -> Result<Option<usize>> {
+    if is_preset(path) {
+        return Ok(None);
+    }
+    let (table, syntax) = table::read(path, EXAMPLE)?;
+    is_champsims(&table, syntax).then(|| champsim::cores(&Config::new(path, table)?)).transpose()
+}
+
+fn is_preset(path: &Path) -> bool {
+    !path.exists() && path.extension().is_none()
 }
 
 /// It holds results, or has no section that either simulator knows.

@@ -1,6 +1,6 @@
 //! Results as documents: each is one structure that prints as JSON or as text.
 //!
-//! Nothing is inferred here. A command has a folder or a file of its name; `table` and `plot` serve them all, and
+//! Nothing is inferred here. A command has a folder or a file of its name; `table`, `sheet` and `plot` serve them all, and
 //! `document` draws a stored result.
 
 pub mod document;
@@ -12,6 +12,7 @@ pub mod models;
 pub mod plot;
 mod reconstruct;
 pub mod run;
+pub mod sheet;
 pub mod study;
 mod table;
 pub mod validation;

@@ -22,7 +22,7 @@ pub const NAMED_HELP: &str =
 
 #[derive(Debug, Clone, Default)]
 pub struct NamedDesign {
-    name: String,
+    pub name: String,
     file: Option<PathBuf>,
     settings: Vec<Override>,
 }
@@ -53,6 +53,10 @@ impl FromStr for NamedDesign {
 }
 
 impl NamedDesign {
+    pub fn of_file(name: &str, file: Option<PathBuf>) -> Self {
+        Self { name: name.to_owned(), file, settings: Vec::new() }
+    }
+
     fn sets(&self, key: &str) -> bool {
         self.settings.iter().any(|setting| setting.key == key)
     }

@@ -1,6 +1,7 @@
 //! The options that mean the same in every command.
 
 pub mod designs;
+pub mod entries;
 pub mod programs;
 pub mod results;
 pub mod table;
@@ -66,7 +67,7 @@ pub fn warn_if_idle<'a>(settings: impl Iterator<Item = &'a Override>, machines: 
         let is_idle =
             |machine: &&Machine| key.is_idle_in(&serde_json::to_value(machine).expect("a config is plain data"));
         if let Some(condition) = key.idle_if.as_ref().filter(|_| machines.iter().all(is_idle)) {
-            let condition = condition.replace("!=", " is not ").replace('=', " is ");
+            let condition = condition.replace("!=", " is not ").replace('=', " is ").replace(" or ", ", or ");
             console::warn(format!("{} has no effect, as {condition}", key.name));
         }
     }
@@ -182,7 +183,7 @@ impl MachineOptions {
     }
 }
 
-#[derive(Args)]
+#[derive(Args, Clone)]
 #[command(next_help_heading = "Energy")]
 pub struct EnergyOptions {
     /// Energies per event and leakage, in place of those that `badco list energies` prints
@@ -197,7 +198,7 @@ impl EnergyOptions {
     }
 }
 
-#[derive(Args)]
+#[derive(Args, Clone)]
 #[command(next_help_heading = "Simulation")]
 pub struct SimulationOptions {
     /// [default: auto; model if --method is given]
@@ -245,7 +246,7 @@ impl SimulationOptions {
     }
 }
 
-#[derive(Args)]
+#[derive(Args, Clone)]
 #[command(next_help_heading = "Simulation")]
 pub struct WindowOptions {
     /// Instructions that each core simulates before it is measured, or `auto` for enough to fill the LLC
@@ -308,7 +309,7 @@ enum StopName {
     Fame,
 }
 
-#[derive(Args)]
+#[derive(Args, Clone)]
 #[command(next_help_heading = "Stop rule")]
 pub struct StopOptions {
     /// [default: thesis]

@@ -1,11 +1,12 @@
 //! The options that choose what a table or a chart by program shows.
 
 use super::results::RESULTS_HELP;
-use crate::base::Result;
+use crate::base::{Result, ensure};
 use crate::stats::metrics::Metric;
 use crate::study::comparison::Comparison;
 use crate::study::program_table::{Columns, Grouping, ProgramTable, SPEEDUP};
 use crate::study::results::{self, Design, Results};
+use crate::study::scores::{self, Scores};
 use clap::Args;
 use std::path::PathBuf;
 
@@ -35,6 +36,16 @@ impl TableOptions {
         let results = results::load(&self.results, self.baseline.as_deref().as_slice(), self.cores)?;
         let grouping = Grouping::read(&results.programs, self.weights.as_deref(), self.classes.as_deref())?;
         Ok((results, grouping))
+    }
+
+    /// If the results are the folder of a sweep on several machines.
+    pub fn scores(&self) -> Result<Option<Scores>> {
+        let studies = if let [folder] = &self.results[..] { scores::studies_in(folder) } else { Vec::new() };
+        let Some(first) = studies.first() else { return Ok(None) };
+        let is_plain = self.figure.eq_ignore_ascii_case(SPEEDUP) && self.classes.is_none() && self.cores.is_none();
+        let remedy = format!("give one of its studies, such as {}", first.display());
+        ensure(is_plain, self.results[0].display(), "scores take no --figure, --classes or --cores", remedy)?;
+        Scores::read(&studies, self.baseline.as_deref(), self.weights.as_deref()).map(Some)
     }
 
     pub fn baseline<'a>(&self, results: &'a Results) -> Result<&'a Design> {

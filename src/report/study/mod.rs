@@ -1,5 +1,5 @@
 //! The reports of the commands that work on a study, and its `page`. All of them show the `ranking`.
-//! The table of `programs` and the `charts` are for papers.
+//! The table of `programs`, the `scores` and the `charts` are for papers.
 
 mod audit;
 pub mod charts;
@@ -8,4 +8,5 @@ pub mod page;
 pub mod programs;
 pub mod ranking;
 pub mod sample;
+mod scores;
 pub mod sweep;

@@ -37,7 +37,8 @@ pub fn study_page(comparison: &Comparison, verdict: &Verdict, plan: &Plan, curve
     if let Some(audit) = &verdict.audit {
         page.table("Error against the detailed engine", &AuditSummary::HEADER, audit.rows(), &audit.caption());
     }
-    page.table_with_foot("By program", &speedups.header(), speedups.rows(), &speedups.caption());
+    let sheet = speedups.sheet();
+    page.table_with_foot("By program", &sheet.header(), [0, 1].map(|section| sheet.cells(section)), &sheet.caption);
     page
 }
 

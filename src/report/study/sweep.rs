@@ -8,6 +8,7 @@ use crate::study::energy::DesignEnergy;
 use crate::study::noise::Noise;
 use crate::study::program_table::ProgramTable;
 use crate::study::ranking::Ranking;
+use crate::study::scores::Scores;
 use indicatif::HumanDuration;
 use serde::Serialize;
 use std::time::Duration;
@@ -31,6 +32,14 @@ pub struct SweepReport {
     #[serde(skip_serializing_if = "Vec::is_empty", serialize_with = "by_name")]
     pub placement_noise: Vec<(String, Noise)>,
     pub host: SweepHost,
+}
+
+/// Of `sweep --machines`.
+#[derive(Serialize)]
+pub struct MachinesReport {
+    pub machines: Vec<SweepReport>,
+    /// Absent while runs are missing.
+    pub scores: Option<Scores>,
 }
 
 #[derive(Serialize)]
@@ -95,5 +104,11 @@ impl Report for SweepReport {
         let parts: String =
             parts.into_iter().flatten().filter(|part| !part.is_empty()).map(|part| format!("\n{part}")).collect();
         format!("{size}\n{work}\n{parts}")
+    }
+}
+
+impl Report for MachinesReport {
+    fn text(&self) -> String {
+        Vec::from_iter(self.machines.iter().map(Report::text).chain(self.scores.iter().map(Report::text))).join("\n")
     }
 }

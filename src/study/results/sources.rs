@@ -7,6 +7,7 @@ use crate::base::{Error, Result, console, ensure};
 use crate::config::Differences;
 use crate::energy::Energies;
 use crate::engine::StopRule;
+use crate::study::scores;
 use crate::study::sweep::{Manifest, Pricing, ProgramEntry, Settings, Study};
 use itertools::{Itertools, chain};
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -46,6 +47,9 @@ fn read(paths: &[PathBuf], designs: &[&str], mut cores: Option<usize>, pricings:
             cores = cores.or(Some(study.manifest.settings.cores));
             collector.sequential_seed = study.sequential_seed().filter(|_| paths.len() == 1);
             studies.push(study);
+        } else if let Some(inner) = scores::studies_in(path).first() {
+            let remedy = format!("give one of them, such as {}", inner.display());
+            return Err(Error::input(path.display(), "this is a folder of studies", remedy));
         } else if path.is_dir() || ChampSimLog::is_one(path) {
             found.extend(logs::find(source, path, &mut collector)?);
         } else {

@@ -1,7 +1,11 @@
 //! `badco sweep`
 
-use super::conclusion::conclude;
+mod cluster;
+mod conclusion;
+mod machines;
+
 use super::options::designs::NamedDesign;
+use super::options::entries::with_entries;
 use super::options::{
     EnergyOptions, MachineOptions, SimulationOptions, StopOptions, Warmup, core_count, designs, parse_positive_share,
     programs,
@@ -16,12 +20,12 @@ use crate::model::Method;
 use crate::report::study::sweep::{SweepHost, SweepReport};
 use crate::stats::population::{Population, Workload};
 use crate::study::sequential::FIRST_SIZE;
-use crate::study::sweep::slurm::Slurm;
 use crate::study::sweep::{Manifest, ProgramEntry, Recheck, Selection, Settings, Shard, Study, Sweep, Unbuilt};
 use crate::trace::threads::is_threaded;
 use crate::trace::{digest_of, program_name};
 use clap::Args;
-use clap::builder::RangedU64ValueParser;
+use cluster::ClusterOptions;
+use conclusion::conclude;
 use rayon::prelude::*;
 use std::collections::BTreeSet;
 use std::path::PathBuf;
@@ -31,7 +35,7 @@ use std::time::Instant;
 const MAX_DRAWN: f64 = 10_000.0;
 
 /// Simulate workloads × designs into a study. Run it again to resume or extend the study
-#[derive(Args)]
+#[derive(Args, Clone)]
 #[command(
     after_help = "Example:\n  badco sweep @all --cores 4 --vary llc.policy=lru,dip,drrip --workloads 100 -o study"
 )]
@@ -45,6 +49,12 @@ pub struct Arguments {
     vary: Vec<Override>,
     #[arg(long, value_name = designs::NAMED, help = designs::NAMED_HELP)]
     design: Vec<NamedDesign>,
+    /// A championship's entries, or the folder that holds them: a design for each, after the machine as it is
+    #[arg(long, value_name = "FOLDER", num_args = 1..)]
+    entries: Vec<PathBuf>,
+    /// A study on each of these machines, with as many cores as its config has, and a score over all of them
+    #[arg(long, value_name = "FILE", num_args = 1.., conflicts_with = "machine")]
+    machines: Vec<PathBuf>,
     /// All of them, N drawn uniformly, or a file of mixes or of picks
     #[arg(long, value_name = "all|N|FILE", default_value = "all")]
     workloads: Selection,
@@ -74,26 +84,6 @@ pub struct Arguments {
     energy: EnergyOptions,
     #[command(flatten)]
     cluster: ClusterOptions,
-}
-
-#[derive(Args)]
-#[command(next_help_heading = "Beyond one machine")]
-struct ClusterOptions {
-    /// Make only every Nth run, from the Ith on
-    #[arg(long, value_name = "I/N")]
-    shard: Option<Shard>,
-    /// Run the shards as a Slurm job array, follow it, and submit again what failed
-    #[arg(long)]
-    slurm: bool,
-    /// Tasks in the job array
-    #[arg(long, value_name = "N", default_value_t = 32, requires = "slurm", value_parser = RangedU64ValueParser::<usize>::new().range(1..=10_000))]
-    tasks: usize,
-    /// An option for sbatch, such as --sbatch=--time=2:00:00; repeatable
-    #[arg(long, value_name = "OPTION", requires = "slurm", allow_hyphen_values = true)]
-    sbatch: Vec<String>,
-    /// Submit, or show the job's state, and return at once
-    #[arg(long, requires = "slurm")]
-    detach: bool,
 }
 
 fn parse_audit_share(text: &str) -> std::result::Result<f64, String> {
@@ -264,7 +254,7 @@ impl Arguments {
         let cores_per_program = if cores == 1 && self.runs_each_alone(paths) { self.cores.unwrap_or(1) } else { 1 };
         let designs = designs::cross_product(
             &machine,
-            &self.design,
+            &with_entries(&self.design, &self.entries)?,
             &self.vary,
             cores * cores_per_program,
             designs::MAX_SIMULATED,
@@ -326,43 +316,5 @@ impl Arguments {
             simulator: digest_of(&own_path()?)?,
             energies: self.energy.read()?,
         })
-    }
-}
-
-impl ClusterOptions {
-    /// A task of a job array has both.
-    fn is_task(&self) -> bool {
-        self.slurm && self.shard.is_some()
-    }
-
-    fn recheck(&self) -> Recheck {
-        match self.shard {
-            None if self.slurm => Recheck::OnePerDesign,
-            shard => Recheck::All(shard.unwrap_or(Shard::WHOLE)),
-        }
-    }
-
-    /// Returns how many runs were made.
-    fn execute(&self, sweep: &Sweep) -> Result<usize> {
-        if !self.slurm || self.shard.is_some() {
-            return sweep.execute(self.shard.unwrap_or(Shard::WHOLE));
-        }
-        let before = sweep.pending(Shard::WHOLE)?.len();
-        self.drive(sweep)?;
-        Ok(before.saturating_sub(sweep.pending(Shard::WHOLE)?.len()))
-    }
-
-    /// The audit follows from all runs. So it falls to the shard that ends last, or to a second job array.
-    fn audit(&self, sweep: &mut Sweep, share: f64) -> Result<()> {
-        sweep.plan_audit(share)?;
-        match self.shard {
-            None if self.slurm => self.drive(sweep),
-            shard => sweep.execute_audit(shard.filter(|_| self.slurm).unwrap_or(Shard::WHOLE)),
-        }
-    }
-
-    fn drive(&self, sweep: &Sweep) -> Result<()> {
-        let command = [vec![own_path()?.to_string_lossy().into_owned()], own_arguments()].concat();
-        Slurm { sweep, command, tasks: self.tasks, sbatch_options: &self.sbatch }.drive(!self.detach)
     }
 }

@@ -49,6 +49,10 @@ pub fn branch(taken: bool) -> Op {
     Op { destination: INSTRUCTION_POINTER, sources: [INSTRUCTION_POINTER, FLAGS], taken, ..Op::default() }
 }
 
+pub fn jump() -> Op {
+    Op { destination: INSTRUCTION_POINTER, taken: true, ..Op::default() }
+}
+
 /// The address of the `index`th line of an array.
 pub fn line(index: u64) -> u64 {
     0x1000_0000 + 64 * index

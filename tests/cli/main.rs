@@ -1,12 +1,15 @@
 //! Drives the binary as its users do.
 
 mod accuracy;
+mod against_champsim;
 mod analysis;
 mod audit;
 mod auto;
 mod bad_input;
 mod champsim;
 mod champsim_config;
+#[cfg(target_os = "linux")]
+mod contract;
 mod ddr_checker;
 mod energy;
 mod estimate;

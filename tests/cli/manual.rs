@@ -1,6 +1,7 @@
 //! What the manual shows: its examples run, and its links lead somewhere.
 
-use crate::support::{Sandbox, number, succeeded};
+use crate::support::{Sandbox, assert_near, number, succeeded};
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
@@ -133,4 +134,38 @@ fn completions_and_manual_pages_know_the_commands_and_their_options() {
     assert!(sandbox.ok("man").0.contains("badco\\-explore(1)"));
     sandbox.ok("man -o pages");
     assert!(String::from_utf8(sandbox.read("pages/badco-sweep.1")).unwrap().contains("workloads"));
+}
+
+#[test]
+#[ignore = "needs a C++ compiler"]
+fn the_guide_to_a_championship_gives_the_scores_that_its_runs_imply() {
+    let sandbox = Sandbox::new();
+    assert!(follow(&sandbox, "championship.md")[1].contains("overall"));
+    let scores = sandbox.json("table scores");
+    assert_eq!(scores["machines"], serde_json::json!(["four", "full", "limited"]));
+    assert_eq!(scores["entries"].as_array().unwrap().len(), 2);
+    for entry in scores["entries"].as_array().unwrap() {
+        let design = entry["design"].as_str().unwrap();
+        let expected = ["four", "full", "limited"].map(|machine| score(&sandbox, machine, design));
+        expected.iter().enumerate().for_each(|(index, &own)| assert_near(number(&entry["scores"][index]), own, 1e-4));
+        assert_near(number(&entry["overall"]), expected.iter().product::<f64>().cbrt(), 1e-4);
+    }
+}
+
+/// By DPC-4's rule, from `results.csv`. On one core a harmonic speedup is a plain one.
+fn score(sandbox: &Sandbox, machine: &str, design: &str) -> f64 {
+    let mut table = csv::Reader::from_path(sandbox.path(&format!("scores/{machine}/results.csv"))).unwrap();
+    let rows: Vec<BTreeMap<String, String>> = table.deserialize().map(Result::unwrap).collect();
+    let ipc = |row: &BTreeMap<String, String>| row["ipc"].parse::<f64>().unwrap();
+    let of = |design: &str, workload: &str| {
+        Vec::from_iter(rows.iter().filter(|row| row["design"] == design && row["workload"] == workload))
+    };
+    let slowdowns = |design: &str, workload: &str| -> f64 {
+        of(design, workload).into_iter().map(|row| ipc(of("baseline", &row["program"])[0]) / ipc(row)).sum()
+    };
+    let workloads = BTreeSet::from_iter(
+        rows.iter().map(|row| &row["workload"]).filter(|name| name.contains('+') == (machine == "four")),
+    );
+    let product: f64 = workloads.iter().map(|name| slowdowns("baseline", name) / slowdowns(design, name)).product();
+    product.powf((workloads.len() as f64).recip())
 }

@@ -5,15 +5,19 @@ use crate::support::{NO_PREFETCH, Sandbox, assert_near, data_folder, fixture, nu
 use crate::synthetic::*;
 
 #[test]
-fn the_configuration_that_it_ships_gives_its_measured_loop_timings() {
+fn the_configuration_that_it_ships_gives_the_loop_timings_that_its_latencies_imply() {
     let sandbox = Sandbox::new();
     sandbox.write(
         "config.json",
-        r#"{"ooo_cpu": [{"rob_size": 100}], "DIB": {"sets": 32},
+        r#"{"ooo_cpu": [{"rob_size": 100}], "schedule_latency": 2,
             "L1D": {"sets": 64, "latency": 5, "max_tag_check": 2}, "L2C": {"latency": 10}}"#,
     );
     let chase = |lines: u64| trace((0..100_000).map(|step| load(1, 1, line(step % lines))));
-    for (loop_, cycles) in [(chase(1), 5.0), (trace(vec![load(1, 2, line(0)); 100_000]), 1.0), (chase(2048), 18.0)] {
+    // Of a latency, the fill takes the greater half. A hit in the L1D takes its other half and three cycles, and one in
+    // the L2 also the L1D's fill, its own half and one cycle. Two loads issue in a cycle. DPC-4's ChampSim
+    // takes the same 5 and 14 cycles.
+    let loads = trace(vec![load(1, 2, line(0)); 100_000]);
+    for (loop_, cycles) in [(chase(4), 2.0 + 3.0), (loads, 0.5), (chase(2048), 5.0 + 3.0 + 5.0 + 1.0)] {
         sandbox.write("loop", loop_);
         assert_near(
             1.0 / number(&sandbox.json("run loop --warmup 20k --machine config.json")["cores"][0]["ipc"]),
@@ -22,7 +26,7 @@ fn the_configuration_that_it_ships_gives_its_measured_loop_timings() {
         );
     }
     let (machine, warnings) = sandbox.ok("inspect config.json");
-    assert!(machine.contains("rob = 100") && warnings.contains("dib.sets"), "{warnings}");
+    assert!(machine.contains("rob = 100") && warnings.contains("schedule_latency"), "{warnings}");
 }
 
 #[test]
@@ -80,7 +84,7 @@ fn the_detailed_engine_agrees_with_its_results() {
     let rank = |pair: &[f64; 2], side: usize| ipcs.iter().filter(|other| other[side] < pair[side]).count() as f64;
     let spearman =
         1.0 - 6.0 * ipcs.iter().map(|pair| (rank(pair, 0) - rank(pair, 1)).powi(2)).sum::<f64>() / (12.0 * 143.0);
-    assert!(error <= 0.12 && spearman >= 0.95, "{error} {spearman}");
+    assert!(error <= 0.05 && spearman >= 0.95, "{error} {spearman}");
 }
 
 /// The numbers on the first line that has these words.

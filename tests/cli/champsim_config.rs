@@ -38,9 +38,9 @@ fn changes(config: &str) -> Vec<String> {
 #[test]
 fn old_timings_are_nanoseconds_and_old_banks_are_all_of_a_rank() {
     let ddr = |name: &str| with(&case(name)).json("inspect config.json")["machine"]["ddr"].take();
-    // Only the newer releases refresh.
+    // Only the newer releases refresh, and they turn the bus around in tRAS.
     let [old, mut new] = ["ns-timings", "ns-timings-right"].map(ddr);
-    ["rfc", "refi"].into_iter().for_each(|key| new[key] = old[key].clone());
+    ["rfc", "refi", "rtrs"].into_iter().for_each(|key| new[key] = old[key].clone());
     assert_eq!(old, new);
     gives(&case("ns-timings"), json!({"ddr.cl": 24, "ddr.bank_groups": 1, "ddr.banks": 8, "ddr.ccd_l": 4}));
     gives(
@@ -72,18 +72,19 @@ fn unstated_timings_keep_their_time() {
 
 #[test]
 fn defaults_are_those_of_the_files_age() {
+    // A level's latency is its hit's, the fill's of the level above, and one cycle.
     gives(&case("default-llc"), json!({"llc.size": 8 * MIB}));
     gives(
         "{}",
-        json!({"l1d.size": 96 << 10, "l1d.mshrs": 24, "l2.latency": 9 + 3, "llc.latency": 15 + 3, "stlb.entries": 3072, "dtlb.entries": 64}),
+        json!({"l1d.size": 96 << 10, "l1d.mshrs": 24, "l2.latency": 4 + 3 + 1, "llc.latency": 7 + 5 + 1, "stlb.entries": 3072, "dtlb.entries": 64}),
     );
     gives(
         r#"{"num_cores": 2, "physical_memory": {"rows": 65536}}"#,
-        json!({"l1d.size": 48 << 10, "l1d.mshrs": 32, "l2.mshrs": 64, "llc.mshrs": 128, "llc.latency": 20 + 3, "stlb.entries": 1536}),
+        json!({"l1d.size": 48 << 10, "l1d.mshrs": 32, "l2.mshrs": 64, "llc.mshrs": 128, "llc.latency": 19 + 1 + 1, "stlb.entries": 1536}),
     );
     gives(
         r#"{"num_cores": 2, "L1D": {"max_read": 4}}"#,
-        json!({"l1d.mshrs": 16, "l2.mshrs": 32, "llc.size": 4 * MIB, "ports.load": 2, "branch.predictor": "champsim-bimodal"}),
+        json!({"l1d.mshrs": 16, "l2.mshrs": 32, "llc.size": 4 * MIB, "ports.load": 1, "branch.predictor": "champsim-bimodal"}),
     );
 }
 
@@ -103,9 +104,12 @@ fn a_cache_is_sized_by_any_of_its_keys() {
     gives(&case("size-key"), json!({"llc.size": 8 * MIB}));
     gives(
         r#"{"LLC": {"log2_sets": 10, "log2_ways": 3, "hit_latency": 30, "fill_latency": 4}}"#,
-        json!({"llc.size": MIB / 2, "llc.latency": 34 + 3}),
+        json!({"llc.size": MIB / 2, "llc.latency": 30 + 5 + 1, "dram.controller_latency": 4 + 1}),
     );
-    gives(r#"{"LLC": {"latency": 20, "hit_latency": 30}}"#, json!({"llc.latency": 30 + 10 + 3}));
+    gives(
+        r#"{"LLC": {"latency": 20, "hit_latency": 30}}"#,
+        json!({"llc.latency": 30 + 5 + 1, "dram.controller_latency": 10 + 1}),
+    );
 }
 
 #[test]
@@ -113,7 +117,7 @@ fn named_caches_and_lower_levels_are_followed() {
     let config = case("named-caches");
     gives(
         &config,
-        json!({"cores.0.l1d.size": 4096, "cores.1.l1d.size": 24 << 10, "l2.size": MIB / 2, "l2.latency": 9 + 3, "llc.latency": 40 + 3}),
+        json!({"cores.0.l1d.size": 4096, "cores.1.l1d.size": 24 << 10, "l2.size": MIB / 2, "l2.latency": 7 + 1 + 1, "llc.latency": 20 + 2 + 1}),
     );
     assert!(changes(&config)[0].contains("l2c is shared by 2 cores"));
     gives(r#"{"L2C": {"lower_level": "DRAM"}}"#, json!({"l2.size": 0, "llc.size": MIB / 2}));

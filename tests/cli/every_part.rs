@@ -109,6 +109,16 @@ impl Program {
         }
     }
 
+    fn reload(&mut self) {
+        let start = self.ip;
+        for _ in 0..100 {
+            self.ip = start;
+            self.access(LATE_STORE, WRITE, DATA);
+            self.access(CHASE, READ, DATA);
+            self.branch(true);
+        }
+    }
+
     fn turn(&mut self, turn: u64) {
         self.jump_to(0);
         self.compute();
@@ -131,5 +141,6 @@ pub fn trace(turns: u64, seed: u64) -> Vec<u8> {
     let random = Xoshiro256PlusPlus::seed_from_u64(seed);
     let mut program = Program { records: Vec::new(), encoded: HashSet::new(), ip: 0x30_0000, random };
     (0..turns).for_each(|turn| program.turn(turn));
+    program.reload();
     drmemtrace(program.records)
 }

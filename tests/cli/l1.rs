@@ -55,7 +55,8 @@ fn a_prefetch_from_above_makes_none_below_useful() {
 fn berti_learns_a_timely_delta_from_strides_that_never_repeat() {
     let lines =
         || [1, 2].into_iter().cycle().scan(0, |line, step| Some(std::mem::replace(line, *line + step))).take(8000);
-    let options = "--set prefetch.train=accesses --set prefetch.tlb_miss=walk --set l1d.prefetch=";
+    // The usual bus is so slow that the queues push back, and that would be measured too.
+    let options = "--set bus.clock=3000 --set prefetch.train=accesses --set prefetch.tlb_miss=walk --set l1d.prefetch=";
     let [berti, stride] = ["berti", "ip-stride"].map(|name| core_of(chase(lines()), &format!("{options}{name}")));
     let prefetch = &berti["l1d"]["prefetch"];
     assert!(number(&prefetch["coverage"]) > 0.95 && number(&prefetch["accuracy"]) > 0.95, "{prefetch}");
@@ -130,7 +131,7 @@ fn a_page_fault_and_a_lack_of_registers_cost_what_they_should() {
 #[test]
 fn one_live_model_serves_every_prefetcher_and_parameter_and_the_table_has_their_counters() {
     let sandbox = Sandbox::new();
-    let designs = "--machine modern --instructions 250k --vary l1d.prefetch=none,ip-stride,spp,berti,ipcp";
+    let designs = "--machine modern --instructions 250k --audit 0 --vary l1d.prefetch=none,ip-stride,spp,berti,ipcp";
     sandbox.ok(&format!("sweep @sort --cores 1 {designs} --vary l1d.ip-stride.degree=1,4 -o study"));
     assert_eq!(sandbox.list("cache").iter().filter(|name| name.ends_with(".badco")).count(), 1);
     let table = String::from_utf8(sandbox.read("study/results.csv")).unwrap();

@@ -210,7 +210,8 @@ fn intervals_show_each_cores_phases_and_are_plotted() {
 fn a_change_to_an_l1_prefetcher_rebuilds_the_model_and_one_below_does_not() {
     let sandbox = Sandbox::new();
     let models_after = |setting: &str| {
-        let result = sandbox.json(&format!("run @stream --instructions 100k {NO_PREFETCH} --set {setting}"));
+        let result =
+            sandbox.json(&format!("run @stream --instructions 100k --engine model {NO_PREFETCH} --set {setting}"));
         (sandbox.list("cache").iter().filter(|name| name.ends_with(".badco")).count(), result)
     };
     for prefetcher in ["l2.prefetch=best-offset", "l2.prefetch=spp"] {

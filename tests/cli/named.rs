@@ -84,7 +84,7 @@ fn inspect_lists_what_is_missing_and_shows_no_stand_in() {
     let sandbox = with(&[("config.json", r#"{"rob_size": 99, "L1D": {"prefetcher": "berti"}, "btb": "mine"}"#)]);
     let facts = sandbox.json("inspect config.json");
     let names = Vec::from_iter(facts["missing"].as_array().unwrap().iter().map(|module| &module["name"]));
-    assert_eq!(names, ["berti", "mine"]);
+    assert_eq!(names, ["mine", "berti"]);
     assert_eq!(facts["machine"]["core"]["rob"], 99);
     sandbox.write("saved.toml", sandbox.ok("inspect config.json").0);
     sandbox.refuses(&format!("{RUN} --machine saved.toml"), &["missing:"]);
@@ -156,8 +156,12 @@ fn a_part_of_a_config_is_laid_over_the_machine() {
     };
     (expected["l2"]["prefetch"], expected["l2"]["size"]) = ("champsim-next-line".into(), (1 << 20).into());
     expected["core"]["rob"] = 100.into();
-    // These two follow from the size, as neither file states them.
-    ["latency", "mshrs"].into_iter().for_each(|key| expected["l2"][key] = entry["l2"][key].clone());
+    // These follow from the size, as neither file states them.
+    for (cache, key) in
+        ["latency", "mshrs", "tag_checks", "tag_latency"].map(|key| ("l2", key)).into_iter().chain([("llc", "latency")])
+    {
+        expected[cache][key] = entry[cache][key].clone();
+    }
     assert_eq!(entry, expected);
     assert_eq!(other["core"]["rob"], 352);
     sandbox.refuses(&format!("{SWEEP} --machine modern {designs} -o refused"), &["--machine is not ChampSim's"]);

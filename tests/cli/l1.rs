@@ -131,8 +131,8 @@ fn a_page_fault_and_a_lack_of_registers_cost_what_they_should() {
 #[test]
 fn one_live_model_serves_every_prefetcher_and_parameter_and_the_table_has_their_counters() {
     let sandbox = Sandbox::new();
-    let designs = "--machine modern --instructions 250k --audit 0 --vary l1d.prefetch=none,ip-stride,spp,berti,ipcp";
-    sandbox.ok(&format!("sweep @sort --cores 1 {designs} --vary l1d.ip-stride.degree=1,4 -o study"));
+    let designs = "--machine modern --instructions 250k --vary l1d.prefetch=none,ip-stride,spp,berti,ipcp";
+    sandbox.ok(&format!("sweep @sort --cores 1 {designs} --vary l1d.ip-stride.degree=1,4 --audit 0 -o study"));
     assert_eq!(sandbox.list("cache").iter().filter(|name| name.ends_with(".badco")).count(), 1);
     let table = String::from_utf8(sandbox.read("study/results.csv")).unwrap();
     assert!(

@@ -129,6 +129,7 @@ impl<T: Tag> Cache<T> {
 
     /// What only a module hears of a lookup: a policy of a miss, and a prefetcher of a use that `train` does not show.
     #[cold]
+    #[inline(never)]
     fn tell_modules(&mut self, access: Access, found: Found) {
         match self.locate(access.line) {
             (_, None) => self.tell_policy_of_miss(&access),
@@ -142,8 +143,17 @@ impl<T: Tag> Cache<T> {
     /// Before the line takes its place.
     #[inline(always)]
     pub fn tell_policy_of_miss(&mut self, access: &Access) {
-        if let (true, Array::Sets(tags)) = (self.policy_hears_all, &mut self.tags) {
-            tags.note_miss(access);
+        if self.policy_hears_all {
+            self.note_miss(*access);
+        }
+    }
+
+    /// It takes a copy, so that its callers can keep theirs in registers.
+    #[cold]
+    #[inline(never)]
+    fn note_miss(&mut self, access: Access) {
+        if let Array::Sets(tags) = &mut self.tags {
+            tags.note_miss(&access);
         }
     }
 

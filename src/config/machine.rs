@@ -3,7 +3,7 @@
 use super::cache::{CacheConfig, CacheLevel, Site, WritableCacheConfig};
 use super::core::{BranchConfig, L1dPrefetchConfig, Latencies, Pipeline, Ports, StlbConfig, TlbConfig, WalkerConfig};
 use super::memory::{BusConfig, DdrConfig, DramConfig, LlcConfig, MeshConfig, PagingConfig};
-use super::mix::MixConfig;
+use super::windows::{MixConfig, WarmupConfig};
 use super::modules::ModulesConfig;
 use crate::base::{LINE_BYTES, Result, ensure};
 use serde::{Deserialize, Serialize};
@@ -58,6 +58,7 @@ pub struct UncoreConfig {
     pub dram: DramConfig,
     pub ddr: DdrConfig,
     pub modules: ModulesConfig,
+    pub warmup: WarmupConfig,
     pub mix: MixConfig,
 }
 

@@ -81,9 +81,9 @@ impl Run<'_> {
     }
 
     fn core<'b>(&self, id: usize, code: Code<'b>, config: &'b CoreConfig, offset: u64) -> AnyCore<'b> {
-        // A protocol, like a live L1D, needs its requests in order of time, and a halt a clock that can stand.
-        let may_run_ahead =
-            || self.programs[id].engine == Engine::Quick && !self.has_threads() && !self.starts_together();
+        // A protocol, like a live L1D, needs its requests in order of time, and so does a change at the warm-up's end.
+        let needs_order = || self.has_threads() || self.starts_together() || self.starts_untimed();
+        let may_run_ahead = || self.programs[id].engine == Engine::Quick && !needs_order();
         match code {
             Code::Traces(traces) => Box::new(DetailedCore::new(config, traces, offset)),
             Code::ThreadModels(threads) => Box::new(threads.core(config)),

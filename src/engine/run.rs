@@ -4,7 +4,7 @@ use super::program::Source;
 use super::threads::ThreadsOutcome;
 use super::{Ending, Measurement, Program, Reading};
 use crate::base::CoreId;
-use crate::config::{AfterWindow, Machine};
+use crate::config::{AfterWindow, Machine, WarmupLatency};
 use crate::module::Files;
 use crate::uncore::{Counters, Probes, SharedState};
 use itertools::{Itertools, izip};
@@ -81,6 +81,12 @@ impl<'a> Run<'a> {
     /// Whether the keys of `mix` apply.
     pub(super) fn is_plain_mix(&self) -> bool {
         self.programs.len() > 1 && !self.stagger && !self.has_threads()
+    }
+
+    /// Whether nothing below the L1s takes time until the first window starts.
+    pub(super) fn starts_untimed(&self) -> bool {
+        let all_warm_up = self.programs.iter().all(|program| program.warmup > 0);
+        self.machine.uncore.warmup.latency == WarmupLatency::None && all_warm_up
     }
 
     /// The instructions after which a program starts again. Threads cannot be cut off at the end of their window.

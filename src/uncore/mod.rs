@@ -40,7 +40,7 @@ pub use summary::{BeladyBound, SharedState};
 
 use crate::base::{CoreId, Cycle, PhysicalLine, VirtualLine};
 use crate::cache::{PastRead, WarmLine};
-use crate::config::{Inclusion, Machine};
+use crate::config::{Inclusion, Machine, UncoreConfig};
 use crate::module;
 use coherence::Coherence;
 use event::Event;
@@ -109,6 +109,13 @@ impl Uncore {
             uncore.allow_quick(machine);
         }
         uncore
+    }
+
+    /// While it is not, as in ChampSim's warm-up, each level and memory answer in a cycle.
+    pub fn set_timed(&mut self, config: &UncoreConfig, is_timed: bool) {
+        self.l2s.iter_mut().for_each(|l2| l2.set_timed(&config.l2, is_timed));
+        self.shared.llc.banks_mut().iter_mut().for_each(|bank| bank.set_timed(&config.llc.level, is_timed));
+        self.shared.memory.is_timed = is_timed;
     }
 
     /// For one core's cycle. Every event before `now` must have been handled.

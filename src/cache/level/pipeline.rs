@@ -8,7 +8,7 @@ use std::collections::VecDeque;
 pub struct TagPipeline<J> {
     checks: usize,
     slots: usize,
-    latency: u32,
+    pub latency: u32,
     /// Oldest first, each with the cycle of its first check.
     begun: VecDeque<(Cycle, J)>,
     /// The last cycles of the slots that have no job.

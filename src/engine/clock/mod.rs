@@ -81,6 +81,7 @@ impl<'a> Clock<'a> {
             process.cores.iter().for_each(|&core| clock.cores.wakes.set(core, first));
             process.cores.iter().filter(|_| process.meter.has_started()).for_each(|&core| clock.uncore.note_warm(core));
         }
+        clock.uncore.set_timed(&run.machine.uncore, !run.starts_untimed() || clock.opening.is_some());
         clock.set_alarm();
         Ok(clock)
     }

@@ -18,7 +18,10 @@ impl Clock<'_> {
             self.uncore.start_window(core);
             self.uncore.note_warm(core);
         }
-        self.opening.get_or_insert_with(|| (now, self.uncore.total_counters()));
+        if self.opening.is_none() {
+            self.opening = Some((now, self.uncore.total_counters()));
+            self.uncore.set_timed(&self.run.machine.uncore, true);
+        }
         let retired = process.retired_by_threads(now, &self.cores.seats);
         process.stopwatches.iter_mut().zip(retired).for_each(|(stopwatch, retired)| stopwatch.reset(now, retired));
         if process.program.is_threaded() && self.threaded().filter(|process| process.meter.has_started()).count() == 1 {

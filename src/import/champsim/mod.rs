@@ -60,6 +60,7 @@ pub fn translate(config: &Config, release: Option<Release>, folders: &[PathBuf])
     into_table(dram).into_iter().for_each(|(key, value)| machine["dram"][key] = value);
     machine["ddr"] = ddr;
     machine["modules"] = json!({"code_fills": if release == Release::Dpc4 { "hidden" } else { "shown" }});
+    machine["warmup"] = json!({"latency": "none"});
     machine["mix"] = json!({"start": "together", "after_window": "run-on"});
     machine["paging"] = json!({
         "placement": if is_random { "random" } else { "first-touch" },

@@ -11,13 +11,13 @@ use std::collections::VecDeque;
 const PREFETCHES: usize = 2;
 
 #[derive(Clone, Copy)]
-enum Job {
+pub enum Job {
     FromAbove(Packet),
     Own(CoreId, Accepted),
 }
 
 pub struct InOrder {
-    pipeline: TagPipeline<Job>,
+    pub pipeline: TagPipeline<Job>,
     /// By core, as `Clients` are.
     queues: Ring<[VecDeque<Packet>; 3]>,
     /// The cores whose queues hold anything, next to be served first.

@@ -89,11 +89,17 @@ impl Level {
             let queues = &mut self.queues;
             queues.in_order = Some(Box::new(InOrder::new(config, requesters, prefetch_as_load)));
             (queues.has_duties, queues.reserved_mshrs) = (true, 0);
-            queues.latency_left = queues.latency.saturating_sub(config.tag_latency).max(1);
+            queues.set_latency(config.cache.latency, config.tag_latency);
             queues.cycle_time *= u32::from(queues.cycle_time > 1);
             self.cache.age_by_prefetches();
         }
         self
+    }
+
+    /// See `Uncore::set_timed`.
+    pub fn set_timed(&mut self, config: &WritableCacheConfig, is_timed: bool) {
+        let [latency, tag_latency] = if is_timed { [config.cache.latency, config.tag_latency] } else { [1, 1] };
+        self.queues.set_latency(latency, tag_latency);
     }
 
     /// Works with clients that it shares with other banks, in place of its own.

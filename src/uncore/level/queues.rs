@@ -71,6 +71,15 @@ impl Queues {
         }
     }
 
+    /// Of the whole lookup, and of its part up to the tag check if the lookups go in order.
+    pub fn set_latency(&mut self, latency: u32, tag_latency: u32) {
+        let spent = self.in_order.as_mut().map_or(0, |own| {
+            own.pipeline.latency = tag_latency;
+            tag_latency
+        });
+        (self.latency, self.latency_left) = (latency, latency.saturating_sub(spent).max(1));
+    }
+
     /// A full write buffer stops new misses, as each of them may evict a dirty line.
     #[inline(always)]
     pub fn has_room(&self, spare_mshrs: usize) -> bool {

@@ -49,6 +49,8 @@ pub struct Memory {
     pub counters: Vec<MemoryCounters>,
     pub pace: Pace,
     pub load: Arc<BusLoad>,
+    /// See `Uncore::set_timed`.
+    pub is_timed: bool,
     log: Option<Vec<LoggedCommand>>,
 }
 
@@ -77,7 +79,7 @@ impl Memory {
         let pace = Pace { ratio, room: DIRECT_QUEUE * config.dram.channels as usize };
         let (counters, log) = (vec![MemoryCounters::default(); cores], logs_commands.then(Vec::new));
         let load = Arc::new(BusLoad::new(ratio, cycles_per_line, machine.has_modules()));
-        Self { device, counters, pace, load, log }
+        Self { device, counters, pace, load, is_timed: true, log }
     }
 
     /// Takes a request that arrives in the cycle `at`, no earlier than the one before it.
@@ -86,6 +88,7 @@ impl Memory {
         let counters = &mut self.counters[packet.core.index()];
         *if packet.is_write() { &mut counters.writes } else { &mut counters.reads } += 1;
         match &mut self.device {
+            _ if !self.is_timed => events.push(at + 1, Event::answering(&packet)),
             Device::Bus(bus) => events.push(bus.transfer(at, &packet, counters, &self.load), Event::answering(&packet)),
             Device::Dram(mapping, channels) => {
                 let (channel, place, row) = mapping.locate(packet.line);

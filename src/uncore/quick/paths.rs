@@ -6,6 +6,7 @@ use crate::base::collections::bookings::Bookings;
 use crate::base::collections::free_times::FreeTimes;
 use crate::base::{CoreId, Cycle, PhysicalLine};
 use crate::config::{Machine, WritableCacheConfig};
+use crate::uncore::counters::MemoryCounters;
 use crate::uncore::gauges::Gauges;
 use crate::uncore::level::{Answer, Below};
 use crate::uncore::memory::Memory;
@@ -137,6 +138,26 @@ pub struct BelowLlc<'a> {
     pub bank: usize,
 }
 
+impl BelowLlc<'_> {
+    /// Returns when it ends.
+    #[inline(always)]
+    fn ask_memory(
+        &mut self,
+        at: Cycle,
+        packet: &Packet,
+        access: impl FnOnce(&mut QuickMemory, Cycle, &Packet, &mut MemoryCounters) -> Cycle,
+    ) -> Cycle {
+        let counters = &mut self.memory.counters[packet.core.index()];
+        if !self.memory.is_timed {
+            *if packet.is_write() { &mut counters.writes } else { &mut counters.reads } += 1;
+            return at + 1;
+        }
+        let end = access(&mut self.queues.memory, at, packet, counters);
+        self.gauges.bus.note(end);
+        end
+    }
+}
+
 impl Below for BelowLlc<'_> {
     #[inline(always)]
     fn turn(&self, now: Cycle, core: CoreId) -> Cycle {
@@ -153,22 +174,19 @@ impl Below for BelowLlc<'_> {
         let now = self.queues.writes[self.bank].first_free(now);
         let start = if self.detour.is_some() { now } else { self.queues.mshrs.first_free(now) };
         let sent = self.take_port(start) + self.detour.unwrap_or(0) + latency;
-        let Queues { mshrs, memory, .. } = self.queues;
-        let end = memory.read(sent, packet, &mut self.memory.counters[packet.core.index()]);
-        self.gauges.bus.note(end);
-        Answer::at(if self.detour.is_some() { end } else { mshrs.hold(now, start, end, packet.core) })
+        let end = self.ask_memory(sent, packet, QuickMemory::read);
+        Answer::at(if self.detour.is_some() { end } else { self.queues.mshrs.hold(now, start, end, packet.core) })
     }
 
     #[inline(never)]
     fn send(&mut self, now: Cycle, latency: u32, packet: &Packet) {
         let sent = self.take_port(now) + latency;
-        let counters = &mut self.memory.counters[packet.core.index()];
-        if !packet.is_write() {
-            return self.gauges.bus.note(self.queues.memory.read(sent, packet, counters));
+        if packet.is_write() {
+            let taken = self.ask_memory(sent, packet, QuickMemory::write);
+            self.queues.writes[self.bank].hold(now, taken);
+        } else {
+            self.ask_memory(sent, packet, QuickMemory::read);
         }
-        let taken = self.queues.memory.write(sent, packet, counters);
-        self.gauges.bus.note(taken);
-        self.queues.writes[self.bank].hold(now, taken);
     }
 
     #[inline(always)]

@@ -1,6 +1,19 @@
-//! What the programs of a mix do before and after their windows.
+//! What happens before and after the windows that are measured.
 
 use serde::{Deserialize, Serialize};
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+pub struct WarmupConfig {
+    pub latency: WarmupLatency,
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum WarmupLatency {
+    #[default]
+    Full,
+    None,
+}
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
 pub struct MixConfig {

@@ -86,7 +86,7 @@ impl Pipeline {
     /// Whether a µop counts against the widths of decode and commit, and against the ROB.
     #[inline]
     pub fn takes_slot(&self, ends_instruction: bool) -> bool {
-        ends_instruction || self.fusion == Fusion::None
+        ends_instruction | (self.fusion == Fusion::None)
     }
 }
 

@@ -3,8 +3,8 @@
 use super::cache::{CacheConfig, CacheLevel, Site, WritableCacheConfig};
 use super::core::{BranchConfig, L1dPrefetchConfig, Latencies, Pipeline, Ports, StlbConfig, TlbConfig, WalkerConfig};
 use super::memory::{BusConfig, DdrConfig, DramConfig, LlcConfig, MeshConfig, PagingConfig};
-use super::windows::{MixConfig, WarmupConfig};
 use super::modules::ModulesConfig;
+use super::windows::{MixConfig, WarmupConfig};
 use crate::base::{LINE_BYTES, Result, ensure};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;

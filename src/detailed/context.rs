@@ -87,7 +87,7 @@ impl Context {
             observer.on_issue(seq, now);
             (slots, self.scheduled) = (slots - 1, self.scheduled - 1);
             match operation {
-                Operation::Load | Operation::Store => self.memory.execute(now, seq, &mut self.window, caches),
+                Operation::Load | Operation::Store => self.memory.execute(now, seq, false, &mut self.window, caches),
                 Operation::Prefetch => self.memory.prefetch(now, seq, &mut self.window, caches),
                 _ => self.window.finish(seq, done),
             }
@@ -106,8 +106,8 @@ impl Context {
 
     #[inline(always)]
     pub fn dispatch(&mut self, now: Cycle, slots: u32, observer: &mut impl Observer) -> u32 {
-        let full = self.rob_slots_used + slots;
-        while self.rob_slots_used < full && self.next_dispatch() <= now {
+        let (before, full) = (self.rob_slots_used, self.sizes.rob.min(self.rob_slots_used + slots));
+        while self.rob_slots_used < full && self.next_dispatch_to_rob() <= now {
             let seq = self.window.dispatched;
             self.rob_slots_used += u32::from(self.sizes.takes_slot(self.window[seq].ends_instruction));
             self.registers_used += u32::from(self.window[seq].registers);
@@ -116,20 +116,20 @@ impl Context {
             self.window.dispatch(now);
             self.scheduled += 1;
         }
-        full - self.rob_slots_used
+        before + slots - self.rob_slots_used
     }
 
-    /// When the next µop can be dispatched; never, while a queue that it needs is full.
-    #[inline]
-    fn next_dispatch(&self) -> Cycle {
+    /// When the next µop can be dispatched if the ROB has room; never, while another queue that it needs is full.
+    #[inline(always)]
+    fn next_dispatch_to_rob(&self) -> Cycle {
         let window = &self.window;
         let uop = &window[window.dispatched];
-        let has_room = (self.rob_slots_used < self.sizes.rob)
-            & (self.scheduled < self.sizes.scheduler)
-            & (self.registers_used + u32::from(uop.registers) <= self.sizes.registers)
-            & self.memory.has_room_for(uop.operation)
-            && (!uop.drains || self.has_finished_all());
-        if (window.dispatched < window.tail) & has_room { uop.stamp } else { Cycle::NEVER }
+        let has_room = window.dispatched < window.tail
+            && self.scheduled < self.sizes.scheduler
+            && self.registers_used + u32::from(uop.registers) <= self.sizes.registers
+            && (!uop.drains || self.has_finished_all())
+            && self.memory.has_room_for(uop.operation);
+        if has_room { uop.stamp } else { Cycle::NEVER }
     }
 
     #[inline(always)]
@@ -143,7 +143,8 @@ impl Context {
         // A prefetcher may wake an idle core, but not keep an empty one going.
         let is_busy = window.head < window.dispatched;
         let retirement = if is_busy { window[window.head].done.min(caches.next_wake()) } else { Cycle::NEVER };
-        let front = self.next_dispatch().min(self.frontend.next_fetch(window));
+        let dispatch = if self.rob_slots_used < self.sizes.rob { self.next_dispatch_to_rob() } else { Cycle::NEVER };
+        let front = dispatch.min(self.frontend.next_fetch(window));
         issue.min(retirement).min(self.memory.next_delayed()).min(front).max(now + 1)
     }
 

@@ -96,15 +96,20 @@ impl<P: Port, const N: usize> Core<P> for DetailedCore<'_, N> {
         Ok(())
     }
 
+    fn tick(&mut self, now: Cycle, port: &mut P) -> Cycle {
+        self.tick_towards(u64::MAX, now, port).0
+    }
+
     /// The first context that is ticked in a cycle runs it for all.
     #[inline(always)]
-    fn tick(&mut self, now: Cycle, port: &mut P) -> Cycle {
+    fn tick_towards(&mut self, count: u64, now: Cycle, port: &mut P) -> (Cycle, Cycle) {
         let Shared { pipeline, last_tick, wake, lead } = &mut *self.shared.borrow_mut();
         if std::mem::replace(last_tick, now) != now || N == 1 {
             let next = pipeline.tick(Cycle(now.0 + *lead), port, &mut ());
             *wake = if next.is_known() { Cycle(next.0 - *lead) } else { next };
         }
-        *wake
+        let retired = self.skipped + pipeline.contexts[if N == 1 { 0 } else { self.context }].retired_instructions;
+        (*wake, if retired >= count { now } else { Cycle::NEVER })
     }
 
     fn complete(&mut self, now: Cycle, token: Token) -> Cycle {

@@ -64,9 +64,6 @@ pub struct Frontend {
     /// How many instructions the predictor may be ahead, and how many it is.
     fetch_queue: usize,
     lead: usize,
-    counts_registers: bool,
-    /// Whether the last instruction was an atomic or a fence.
-    follows_fence: bool,
 }
 
 impl Frontend {
@@ -87,8 +84,6 @@ impl Frontend {
             btb_miss_penalty: config.branch.btb_miss_penalty as u16,
             fetch_queue: config.pipeline.fetch_queue as usize,
             lead: 0,
-            counts_registers: config.pipeline.registers > 0,
-            follows_fence: false,
         }
     }
 
@@ -120,76 +115,94 @@ impl Frontend {
     ) -> u32 {
         caches.itlb.continue_walks(&mut caches.traffic);
         let mut left = slots;
-        for position in 0..slots {
-            if self.next_fetch(window) > now {
-                break;
+        while left > 0 && self.next_fetch(window) <= now {
+            match self.reach_next(now, left == slots || self.sizes.crosses_lines, window, caches) {
+                Some(stall) => self.stall = stall,
+                None => {
+                    self.take_next(now, window, observer);
+                    left -= 1;
+                }
             }
-            let tail = window.tail;
-            match self.fetch_one(now, position == 0 || self.sizes.crosses_lines, window, caches, observer) {
-                Ok(None) => {}
-                Ok(Some(stall)) => self.stall = stall,
-                Err(error) => (self.fault, self.stall) = (Some(error), Stall::EndOfTrace),
-            }
-            left -= u32::from(window.tail > tail);
         }
         left
     }
 
-    /// Fetches and decodes one instruction if it can. Returns what ends this cycle's fetch.
-    #[inline]
-    fn fetch_one(
+    /// Returns what keeps the next instruction from being fetched in this cycle.
+    #[inline(always)]
+    fn reach_next(
         &mut self,
         now: Cycle,
         may_open_line: bool,
         window: &mut UopWindow,
         caches: &mut Caches,
-        observer: &mut impl Observer,
+    ) -> Option<Stall> {
+        if let [next, _, ..] = self.trace.buffered()
+            && self.line == Some(VirtualLine::containing(next.code.ip))
+            && self.decoded.is_none()
+        {
+            return None;
+        }
+        self.reach_further(now, may_open_line, window, caches).unwrap_or_else(|error| {
+            self.fault = Some(error);
+            Some(Stall::EndOfTrace)
+        })
+    }
+
+    /// It also makes sure that a branch has its target in the buffer.
+    #[inline(never)]
+    fn reach_further(
+        &mut self,
+        now: Cycle,
+        may_open_line: bool,
+        window: &mut UopWindow,
+        caches: &mut Caches,
     ) -> Result<Option<Stall>> {
-        let Some(&instruction) = self.trace.ahead()?.first() else { return Ok(Some(Stall::EndOfTrace)) };
-        let code = &instruction.code;
-        if self.line != Some(VirtualLine::containing(code.ip)) && !is_decoded(&self.decoded, code.ip) {
+        let ip = match self.trace.ahead()? {
+            [] => return Ok(Some(Stall::EndOfTrace)),
+            [last] if last.code.is_branch() => self.trace.ahead_at_least(2)?[0].code.ip,
+            [next, ..] => next.code.ip,
+        };
+        if self.line != Some(VirtualLine::containing(ip)) && !is_decoded(&self.decoded, ip) {
             if may_open_line && self.fetch_queue > 0 {
                 self.predict_ahead(now, window, caches)?;
             }
             let stall =
-                if may_open_line { self.open_line(now, code.ip, window, caches) } else { Some(Stall::Until(now + 1)) };
+                if may_open_line { self.open_line(now, ip, window, caches) } else { Some(Stall::Until(now + 1)) };
             if stall.is_some() {
                 return Ok(stall);
             }
         }
-        if let Some(delay @ 1..) = self.decoded.as_mut().map(|decoded| decoded.enter(code.ip)) {
-            let last = window.tail.wrapping_sub(1);
-            window[last].fetch_bubble += delay as u16;
-            return Ok(Some(Stall::Until(now + delay)));
+        let Some(delay @ 1..) = self.decoded.as_mut().map(|decoded| decoded.enter(ip)) else { return Ok(None) };
+        let last = window.tail.wrapping_sub(1);
+        window[last].fetch_bubble += delay as u16;
+        Ok(Some(Stall::Until(now + delay)))
+    }
+
+    /// Predicts and decodes it. A branch may end this cycle's fetch.
+    #[inline(always)]
+    fn take_next(&mut self, now: Cycle, window: &mut UopWindow, observer: &mut impl Observer) {
+        let (instruction @ Instruction { code, .. }, next) = self.trace.take_buffered();
+        match self.lead {
+            0 => self.predictor.pass(code),
+            _ => self.lead -= 1,
         }
-        self.trace.consume(1);
-        if self.lead == 0 {
-            self.predictor.pass(code);
+        let mut prediction = Prediction::Correct;
+        if code.is_branch()
+            && let Some(next) = next
+        {
+            prediction = self.predictor.resolve(code, next.code.ip);
+            prediction = self.decoded.as_mut().map_or(prediction, |decoded| decoded.leave(code.is_taken(), prediction));
         }
-        self.lead = self.lead.saturating_sub(1);
-        let next = if code.is_branch() { self.trace.ahead()?.first() } else { None };
-        let prediction = next.map_or(Prediction::Correct, |next| {
-            let prediction = self.predictor.resolve(code, next.code.ip);
-            self.decoded.as_mut().map_or(prediction, |decoded| decoded.leave(code.is_taken(), prediction))
-        });
-        let first = window.tail;
         let (is_mispredicted, arrival) = (prediction == Prediction::Mispredicted, now + self.sizes.depth);
-        self.decoder.decode(&instruction, is_mispredicted, arrival, window, observer);
-        if code.class.is_ordering() | self.follows_fence {
-            (window[first].drains, self.follows_fence) = (true, code.class.is_ordering());
-        }
-        let last = window.tail - 1;
-        if self.counts_registers {
-            window[last].registers = super::decode::registers_written(&instruction);
-        }
+        self.decoder.decode(instruction, is_mispredicted, arrival, window, observer);
         let bubble = match prediction {
-            Prediction::Correct if !code.is_taken() => return Ok(None),
+            Prediction::Correct if !code.is_taken() => return,
             Prediction::Correct => 1,
             Prediction::TargetAtDecode => 1 + self.btb_miss_penalty,
-            Prediction::Mispredicted => return Ok(Some(Stall::Misprediction)),
+            Prediction::Mispredicted => return self.stall = Stall::Misprediction,
         };
-        window[last].fetch_bubble = bubble;
-        Ok(Some(Stall::Until(now + bubble.into())))
+        let last = window.tail - 1;
+        (window[last].fetch_bubble, self.stall) = (bubble, Stall::Until(now + bubble.into()));
     }
 
     /// Up to the first branch that the predictor cannot follow.

@@ -37,12 +37,19 @@ pub struct Notes<T> {
 }
 
 impl<T: Default> Notes<T> {
-    #[inline]
+    /// Entries are added many at a time, so some may be of µops that are not fetched yet.
+    #[inline(always)]
     pub fn entry(&mut self, seq: Seq) -> &mut T {
         let index = (seq - self.first) as usize;
-        while self.uops.len() <= index {
-            self.uops.push_back(T::default());
+        if index >= self.uops.len() {
+            self.extend_past(index);
         }
         &mut self.uops[index]
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn extend_past(&mut self, index: usize) {
+        self.uops.resize_with(index + 64, T::default);
     }
 }

@@ -56,8 +56,11 @@ impl<const N: usize> Pipeline<N> {
         self.send_traffic(port, observer);
         // A context that has just fetched its last no longer keeps the others stalled.
         let next_stall = self.sharing.stall(now, &mut self.contexts, &self.caches, &self.sizes);
-        let activities = self.contexts[..count].iter().map(|context| context.next_activity(now, &self.caches));
-        activities.fold(next_stall.min(next_retry).min(self.caches.next_lookup().max(now + 1)), Cycle::min)
+        let mut next = next_stall.min(next_retry);
+        for context in &self.contexts[..count] {
+            next = next.min(context.next_activity(now, &self.caches));
+        }
+        if next == now + 1 { next } else { next.min(self.caches.next_lookup().max(now + 1)) }
     }
 
     /// Of an L1D whose lookups go in order. Returns when a walk, or what it has refused, can go on.

@@ -58,7 +58,6 @@ pub struct Uop {
     pub fetch_bubble: u16,
     pub ends_instruction: bool,
     pub mispredicted: bool,
-    pub translated: bool,
     /// It is dispatched only once all older µops have retired, and their stores are written.
     pub drains: bool,
 }

@@ -23,6 +23,8 @@ struct Slot {
     consumers: u32,
 }
 
+const _: () = assert!(size_of::<Slot>() == 64);
+
 /// A ring of µops: `head..dispatched` are in the ROB, `dispatched..tail` in the front end.
 pub struct UopWindow {
     slots: Ring<Slot>,
@@ -52,7 +54,7 @@ impl UopWindow {
     /// Makes a µop that is not dispatched yet wait for an older one, unless that has retired.
     #[inline(always)]
     pub fn depend(&mut self, consumer: Seq, producer: Seq) {
-        if !(self.head..consumer).contains(&producer) {
+        if producer.wrapping_sub(self.head) >= consumer - self.head {
             return;
         }
         let (consumer, producer, slots) = (consumer as usize, producer as usize, self.slots.len());

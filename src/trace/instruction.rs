@@ -52,22 +52,24 @@ pub enum BranchKind {
     Other,
 }
 
-/// All of an instruction but its data addresses. A program has few distinct ones.
+/// All of an instruction but its data addresses. A program has few distinct ones. The core's decoder reads the fields
+/// from `sources` to `branch` as two words.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash)]
+#[repr(C)]
 pub struct StaticInst {
     pub ip: u64,
-    pub class: OpClass,
-    pub branch: BranchKind,
-    /// The direction as recorded; `is_taken` gives its meaning.
-    pub taken: bool,
-    /// ChampSim's `is_branch` byte. Tracers disagree on it, so it is only kept for writing back.
-    pub marked_as_branch: bool,
     pub sources: [Register; 8],
     pub destinations: [Register; 4],
     /// A bit for each source that is known to play no part in forming an address.
     pub data_sources: u8,
     /// A bit for each destination that only steps along with the access, as an updated base does.
     pub stepped: u8,
+    pub class: OpClass,
+    pub branch: BranchKind,
+    /// The direction as recorded; `is_taken` gives its meaning.
+    pub taken: bool,
+    /// ChampSim's `is_branch` byte. Tracers disagree on it, so it is only kept for writing back.
+    pub marked_as_branch: bool,
     /// Bytes per access, or zero where the format has no sizes.
     pub load_size: u8,
     pub store_size: u8,
@@ -124,7 +126,8 @@ impl Instruction {
 
     #[inline(always)]
     pub fn accesses_memory(&self) -> bool {
-        (self.loads != [0; 4]) | (self.stores != [0; 4])
+        let ([a, b, c, d], [e, f, g, h]) = (self.loads, self.stores);
+        a | b | c | d | e | f | g | h != 0
     }
 }
 

@@ -86,6 +86,19 @@ impl TraceReader {
         Ok(&self.batch[self.position..])
     }
 
+    /// What `ahead` would return without decoding more.
+    #[inline(always)]
+    pub fn buffered(&self) -> &[Instruction] {
+        &self.batch[self.position..]
+    }
+
+    /// Passes over the first of those, and returns it with the second.
+    #[inline(always)]
+    pub fn take_buffered(&mut self) -> (&Instruction, Option<&Instruction>) {
+        self.position += 1;
+        (&self.batch[self.position - 1], self.batch.get(self.position))
+    }
+
     /// Passes over instructions that `ahead` returned.
     #[inline]
     pub fn consume(&mut self, count: usize) {

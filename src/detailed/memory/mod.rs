@@ -67,8 +67,8 @@ pub struct MemoryUnit {
     /// The entries of the load queue, and those in use.
     pub load_queue: u32,
     pub loads: u32,
-    /// µops whose page walk has ended, or that found no free MSHR.
-    replays: VecDeque<Seq>,
+    /// µops whose page walk has ended, or that found no free MSHR, each with whether it is translated.
+    replays: VecDeque<(Seq, bool)>,
     /// µops that hit in the second-level TLB, and when they go on.
     delayed: VecDeque<(Cycle, Seq)>,
     /// Whether anything has completed since the replays, or the oldest store, were last refused.
@@ -99,10 +99,13 @@ impl MemoryUnit {
         (self.is_perfect, self.skips_l1d, self.skips_dtlb) = (true, !self.skips_dtlb, true);
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn has_room_for(&self, operation: Operation) -> bool {
-        let [is_load, is_store] = [Operation::Load, Operation::Store].map(|kind| operation == kind);
-        !((is_load & (self.loads == self.load_queue)) | (is_store & self.stores.is_full()))
+        match operation {
+            Operation::Load => self.loads != self.load_queue,
+            Operation::Store => !self.stores.is_full(),
+            _ => true,
+        }
     }
 
     #[inline(always)]
@@ -129,15 +132,15 @@ impl MemoryUnit {
     }
 
     /// Translates a load or store, and reads a load's data, as far as that goes without waiting.
-    #[inline]
-    pub fn execute(&mut self, now: Cycle, seq: Seq, window: &mut UopWindow, caches: &mut Caches) {
+    #[inline(always)]
+    pub fn execute(&mut self, now: Cycle, seq: Seq, is_translated: bool, window: &mut UopWindow, caches: &mut Caches) {
         let Caches { dtlb, l1d, traffic, .. } = caches;
         let uop = &mut window[seq];
         let line = VirtualLine::containing(uop.address);
         let requester = Requester::new(now, self.context, seq, uop.ip, Role::DtlbWalk, Waiter::Uop(seq));
         let (mut lookup, delay) =
-            if uop.translated | self.skips_dtlb { (Lookup::Hit, 0) } else { dtlb.translate(line, &requester, traffic) };
-        uop.translated = lookup != Lookup::Refused;
+            if is_translated | self.skips_dtlb { (Lookup::Hit, 0) } else { dtlb.translate(line, &requester, traffic) };
+        let is_translated = lookup != Lookup::Refused;
         if delay > 0 {
             // It counts as issuing then, which is how models learn of the delay.
             uop.stamp = now + delay;
@@ -156,7 +159,7 @@ impl MemoryUnit {
                 window.finish(seq, now + if is_load { self.load_latency } else { ADDRESS_GENERATION })
             }
             Lookup::Waiting => {}
-            Lookup::Refused => self.replays.push_back(seq),
+            Lookup::Refused => self.replays.push_back((seq, is_translated)),
         }
     }
 
@@ -193,14 +196,21 @@ impl MemoryUnit {
     #[inline(always)]
     pub fn replay(&mut self, now: Cycle, window: &mut UopWindow, caches: &mut Caches) {
         caches.dtlb.continue_walks(&mut caches.traffic);
+        if self.may_replay | !self.delayed.is_empty() {
+            self.replay_due(now, window, caches);
+        }
+    }
+
+    #[inline(never)]
+    fn replay_due(&mut self, now: Cycle, window: &mut UopWindow, caches: &mut Caches) {
         while let Some((_, seq)) = self.delayed.pop_front_if(|(due, _)| *due <= now) {
-            self.execute(now, seq, window, caches);
+            self.execute(now, seq, true, window, caches);
         }
         if std::mem::take(&mut self.may_replay) {
             caches.l1d.resume_software_prefetches(now, &mut caches.dtlb, &mut caches.traffic);
             for _ in 0..self.replays.len() {
-                let Some(seq) = self.replays.pop_front() else { break };
-                self.execute(now, seq, window, caches);
+                let Some((seq, is_translated)) = self.replays.pop_front() else { break };
+                self.execute(now, seq, is_translated, window, caches);
             }
         }
     }
@@ -268,7 +278,7 @@ impl MemoryUnit {
     #[inline]
     pub fn wake(&mut self, now: Cycle, unit: Unit, waiter: Waiter, window: &mut UopWindow) {
         match waiter {
-            Waiter::Uop(seq) if unit == Unit::Dtlb => self.replays.push_back(seq),
+            Waiter::Uop(seq) if unit == Unit::Dtlb => self.replays.push_back((seq, true)),
             Waiter::Uop(seq) => {
                 self.loads -= u32::from(self.releases_early);
                 window.finish(seq, now + self.load_latency)

@@ -94,6 +94,8 @@ impl<'a> Clock<'a> {
                 self.ring(progress)?;
             } else if event <= wake {
                 self.uncore.advance(&mut self.cores);
+            } else if self.cores.seats.len() == 1 {
+                self.tick_lone_core()?;
             } else {
                 self.tick_due_cores()?;
             }
@@ -102,11 +104,23 @@ impl<'a> Clock<'a> {
         self.outcome()
     }
 
+    /// For as long as nothing else is due.
+    #[inline(never)]
+    fn tick_lone_core(&mut self) -> Result<()> {
+        loop {
+            let wake = self.tick(CoreId(0))?;
+            if wake >= self.uncore.next_event().min(self.alarms.next) || self.awaited == 0 {
+                return Ok(self.cores.wakes.set(CoreId(0), wake));
+            }
+            self.cores.now = wake;
+        }
+    }
+
     #[inline(always)]
     fn tick_due_cores(&mut self) -> Result<()> {
         loop {
             let id = self.cores.wakes.first();
-            self.tick(id)?;
+            self.tick(id).map(|wake| self.cores.wakes.set(id, wake))?;
             if self.contexts > 1 {
                 self.tick_siblings(id)?;
             }
@@ -119,12 +133,15 @@ impl<'a> Clock<'a> {
     #[inline(never)]
     fn tick_siblings(&mut self, id: CoreId) -> Result<()> {
         let first = id.index() - id.index() % self.contexts;
-        let mut siblings = (first..self.cores.seats.len().min(first + self.contexts)).filter(|&own| own != id.index());
-        siblings.try_for_each(|sibling| self.tick(CoreId(sibling as u16)))
+        let siblings = (first..self.cores.seats.len().min(first + self.contexts)).filter(|&own| own != id.index());
+        siblings
+            .map(|own| CoreId(own as u16))
+            .try_for_each(|id| self.tick(id).map(|wake| self.cores.wakes.set(id, wake)))
     }
 
+    /// Returns when it must be ticked again.
     #[inline(always)]
-    fn tick(&mut self, id: CoreId) -> Result<()> {
+    fn tick(&mut self, id: CoreId) -> Result<Cycle> {
         let (now, seat) = (self.cores.now, &mut self.cores.seats[id.index()]);
         let (mut wake, at_mark) = seat.core.tick_towards(seat.mark, now, self.uncore.port(id, now));
         self.uncore.publish_retired(id, || seat.instructions(now));
@@ -132,8 +149,7 @@ impl<'a> Clock<'a> {
             // Within a block, there is nothing to follow up before the mark.
             wake = wake.min(if at_mark > now && seat.block.is_some() { at_mark } else { self.follow(id)? });
         }
-        self.cores.wakes.set(id, wake);
-        Ok(())
+        Ok(wake)
     }
 
     /// Handles the end of a core's share, of its block and of its process. Returns when it must look again.

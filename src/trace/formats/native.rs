@@ -38,6 +38,20 @@ struct Site {
     offset: u64,
 }
 
+impl Site {
+    /// The addresses that `SAME_STRIDE`, `SAME_OFFSET`, `NEAR_OWN_LAST` and `NEAR_LATEST` start from.
+    #[inline(always)]
+    fn guesses(&self, latest_address: u64) -> [u64; 4] {
+        [self.last.wrapping_add(self.stride), latest_address.wrapping_add(self.offset), self.last, latest_address]
+    }
+
+    #[inline(always)]
+    fn access(&mut self, address: u64, latest_address: &mut u64) {
+        let offset = address.wrapping_sub(std::mem::replace(latest_address, address));
+        *self = Self { last: address, stride: address.wrapping_sub(self.last), offset };
+    }
+}
+
 #[repr(align(64))]
 struct Entry {
     key: Key,
@@ -70,18 +84,6 @@ impl History {
     fn go_to(&mut self, index: usize) {
         self.entries[self.current].successor = index;
         self.current = index;
-    }
-
-    /// The addresses that `SAME_STRIDE`, `SAME_OFFSET`, `NEAR_OWN_LAST` and `NEAR_LATEST` start from.
-    fn guesses(&self, site: usize) -> [u64; 4] {
-        let Site { last, stride, offset } = self.sites[site];
-        [last.wrapping_add(stride), self.latest_address.wrapping_add(offset), last, self.latest_address]
-    }
-
-    fn access(&mut self, site: usize, address: u64) {
-        let stride = address.wrapping_sub(self.sites[site].last);
-        self.sites[site] = Site { last: address, stride, offset: address.wrapping_sub(self.latest_address) };
-        self.latest_address = address;
     }
 }
 
@@ -140,8 +142,10 @@ impl BlockEncoder {
         let addresses: [u64; 8] = bytemuck::cast([instruction.loads, instruction.stores]);
         let slots = addresses.iter().rev().fold(0, |slots, &address| slots << 1 | u8::from(address != 0));
         let entry = self.push_key((instruction.code, slots));
-        for (site, address) in self.history.entries[entry].sites.clone().zip(occupied(&addresses)) {
-            self.push_address(site, address);
+        let mut left = slots;
+        for site in self.history.entries[entry].sites.clone() {
+            self.push_address(site, addresses[left.trailing_zeros() as usize % 8]);
+            left &= left - 1;
         }
         self.instructions += 1;
     }
@@ -168,7 +172,8 @@ impl BlockEncoder {
     }
 
     fn push_address(&mut self, site: usize, address: u64) {
-        let guesses = self.history.guesses(site);
+        let History { sites, latest_address, .. } = &mut self.history;
+        let guesses = sites[site].guesses(*latest_address);
         let distance = |code: u8| address.abs_diff(guesses[usize::from(code)]);
         let exact = [SAME_STRIDE, SAME_OFFSET].into_iter().find(|&code| distance(code) == 0);
         // A site's own distances repeat more often, so the other base must save a whole byte.
@@ -177,7 +182,7 @@ impl BlockEncoder {
         if exact.is_none() {
             varint::put_relative(&mut self.corrections, guesses[usize::from(near)], address);
         }
-        self.history.access(site, address);
+        sites[site].access(address, latest_address);
     }
 
     fn is_full(&self) -> bool {
@@ -264,30 +269,29 @@ impl BlockDecoder {
         // Instructions are completed in place: copying one just after it was put together would stall the host.
         let first = batch.len();
         batch.resize(first + count as usize, Instruction::default());
+        let History { entries, sites, current, latest_address } = &mut self.history;
+        let (entries, mut run, mut index, mut latest) = (&mut entries[..], self.run, *current, *latest_address);
+        let mut expected = entries.get(index)?.successor;
         for Instruction { code, loads, stores } in &mut batch[first..] {
-            let expected = self.history.expected();
-            if self.run == 0 {
-                let index = varint::take_relative(&mut flow, expected as u64)? as usize;
-                self.run = varint::take(&mut flow)?;
-                self.history.entries.get(index)?;
-                self.history.go_to(index);
-            } else {
-                (self.run, self.history.current) = (self.run - 1, expected);
+            if run == 0 {
+                expected = varint::take_relative(&mut flow, expected as u64)? as usize;
+                (entries[index].successor, run) = (expected, varint::take(&mut flow)?.checked_add(1)?);
             }
-            let entry = self.history.entries.get(self.history.current)?;
-            let mut slots = entry.key.1;
-            *code = entry.key.0;
-            for site in entry.sites.clone() {
-                let code = varint::take_byte(&mut codes)?;
-                let guess = *self.history.guesses(site).get(usize::from(code))?;
+            let entry = entries.get(expected)?;
+            (index, expected, run, *code) = (expected, entry.successor, run - 1, entry.key.0);
+            let (mut slots, mut next_site) = (entry.key.1, entry.sites.start);
+            while slots != 0 {
+                let (site, code) = (&mut sites[next_site], varint::take_byte(&mut codes)?);
+                let guess = *site.guesses(latest).get(usize::from(code))?;
                 let address =
                     if code < NEAR_OWN_LAST { guess } else { varint::take_relative(&mut corrections, guess)? };
-                self.history.access(site, address);
+                site.access(address, &mut latest);
                 let slot = slots.trailing_zeros() as usize;
                 (if slot < 4 { &mut *loads } else { &mut *stores })[slot % 4] = address;
-                slots &= slots - 1;
+                (slots, next_site) = (slots & (slots - 1), next_site + 1);
             }
         }
+        (self.run, *current, *latest_address) = (run, index, latest);
         let unread = [flow.len(), codes.len(), corrections.len()];
         self.sections.iter_mut().zip(unread).for_each(|((bytes, read), unread)| *read = bytes.len() - unread);
         self.remaining -= count;

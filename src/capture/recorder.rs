@@ -10,6 +10,8 @@ use crate::uncore::CoreCounters;
 
 /// A fill may evict a dirty line long after its µop has retired, so that many are held back.
 const LAG: u64 = 512;
+/// Those that are held back are copied for each batch, and two batches should fit the host's L2.
+const BATCH: u64 = 2048;
 /// The instructions between two snapshots of the counters.
 pub const COUNTER_PERIOD: u64 = 4096;
 
@@ -17,11 +19,15 @@ pub const COUNTER_PERIOD: u64 = 4096;
 type Unsettled = Notes<TimedUop>;
 
 impl Observer for Unsettled {
+    #[inline(always)]
     fn on_dependency(&mut self, consumer: Seq, producer: Seq) {
-        let producers = &mut self.entry(consumer).notes.producers;
         // No ROB reaches further back than this.
-        let is_new = |distance: &u16| *distance <= 4096 && !producers.contains(distance) && !producers.is_full();
-        producers.extend(u16::try_from(consumer - producer).ok().filter(is_new));
+        if let distance @ ..=4096 = consumer - producer {
+            let producers = &mut self.entry(consumer).notes.producers;
+            if producers.iter().all(|&known| known != distance as u16) && !producers.is_full() {
+                producers.push(distance as u16);
+            }
+        }
     }
 
     fn on_traffic(&mut self, traffic: &L1Event) {
@@ -30,6 +36,7 @@ impl Observer for Unsettled {
         }
     }
 
+    #[inline(always)]
     fn on_retire(&mut self, seq: Seq, uop: &Uop, now: Cycle) {
         let timed = self.entry(seq);
         (timed.ip, timed.is_store, timed.ends_instruction) =
@@ -92,24 +99,56 @@ impl Capture {
         }
         self.port.now = wake.min(self.port.next_completion()).max(now + 1);
     }
+
+    /// Runs until some µops can no longer change, and returns how many: at least `wanted` if it had to run, but near
+    /// the end.
+    fn settle(&mut self, wanted: u64) -> Result<u64> {
+        let settled = |own: &Self| own.pipeline.settled() - own.unsettled.first;
+        if settled(self) <= LAG {
+            while settled(self) <= LAG + wanted && self.port.now.is_known() {
+                self.step();
+            }
+        }
+        match settled(self) {
+            0 => self.pipeline.describe().map(|_| 0),
+            last @ ..=LAG => Ok(last),
+            count => Ok(count - LAG),
+        }
+    }
+
+    /// Fills an empty batch with the next µops, unless it has ended. It is much faster than taking them one by one.
+    pub fn fill(&mut self, batch: &mut Vec<TimedUop>) -> Result<()> {
+        let count = self.settle(BATCH)?;
+        batch.extend(self.unsettled.uops.drain(count as usize..));
+        *batch = std::mem::replace(&mut self.unsettled.uops, std::mem::take(batch).into()).into();
+        self.unsettled.first += count;
+        batch.iter_mut().for_each(finish);
+        Ok(())
+    }
+
+    pub fn retired_instructions(&self) -> u64 {
+        self.pipeline.retired_instructions()
+    }
+}
+
+/// Waiting for another µop's page walk matters only if a request of its own follows.
+#[inline(always)]
+fn finish(uop: &mut TimedUop) {
+    uop.requests.pop_if(|(role, _)| *role == Role::DtlbUse);
 }
 
 impl Iterator for Capture {
     type Item = Result<TimedUop>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        if self.pipeline.settled() <= self.unsettled.first + LAG {
-            while self.pipeline.settled() <= self.unsettled.first + 2 * LAG && self.port.now.is_known() {
-                self.step();
-            }
-            if self.pipeline.settled() == self.unsettled.first {
-                return self.pipeline.describe().err().map(Err);
+        match self.settle(LAG) {
+            Err(error) => Some(Err(error)),
+            Ok(0) => None,
+            Ok(_) => {
+                self.unsettled.first += 1;
+                self.unsettled.uops.front_mut().into_iter().for_each(finish);
+                self.unsettled.uops.pop_front().map(Ok)
             }
         }
-        self.unsettled.first += 1;
-        let mut uop = self.unsettled.uops.pop_front()?;
-        // Waiting for another µop's page walk matters only if a request of its own follows.
-        uop.requests.pop_if(|(role, _)| *role == Role::DtlbUse);
-        Some(Ok(uop))
     }
 }

@@ -100,12 +100,12 @@ impl<T: Time> Timeline<T> {
     /// Starts an instruction. The front end must have room, and no mispredicted branch may be in it. If
     /// its line may be missing, `look_up` gives the time at which that is there.
     #[inline(always)]
-    pub fn fetch(&mut self, opens_line: bool, look_up: Option<impl FnOnce(T) -> T>) {
+    pub fn fetch(&mut self, opens_line: bool, look_up: Option<impl FnMut(T) -> T>) {
         let FrontendSizes { width, crosses_lines, depth, room } = self.frontend;
         let has_room = self.left_frontend.back(room as u32 - self.backlog).after(depth);
         let ready = self.decoded.last.after((opens_line & !crosses_lines).into()).max(self.fetch_resumes).max(has_room);
         let mut decoded = self.decoded.in_order(ready, width);
-        if let Some(look_up) = look_up {
+        if let Some(mut look_up) = look_up {
             decoded = look_up(decoded.before(depth)).after(depth);
         }
         self.decoded.push(decoded);

@@ -1,20 +1,26 @@
 //! A scheduler, or a set of MSHRs.
 
 use super::time::Time;
-use crate::base::Ring;
 
 const ENTRIES_PER_CHECK: usize = 4;
+const MIN_SPARE: usize = 16;
 
 /// Entries that are taken in program order and given back in any: the latest ends, in rising order.
 pub struct Pool<T> {
-    ends: Ring<T>,
+    /// They slide upwards through it. Some dead ones lie below them, so that a check's worth can always be moved.
+    ends: Vec<T>,
     first: usize,
     entries: usize,
 }
 
 impl<T: Time> Pool<T> {
     pub fn new(entries: u32) -> Self {
-        Self { ends: Ring::new(entries as usize + 1, T::default()), first: 0, entries: entries as usize }
+        let entries = entries as usize;
+        Self {
+            ends: vec![T::default(); ENTRIES_PER_CHECK + entries + entries.max(MIN_SPARE)],
+            first: ENTRIES_PER_CHECK,
+            entries,
+        }
     }
 
     pub fn iter_mut(&mut self) -> impl Iterator<Item = &mut T> {
@@ -36,17 +42,23 @@ impl<T: Time> Pool<T> {
     /// Takes the earliest entry, and holds it until `end`.
     #[inline(always)]
     pub fn hold(&mut self, end: T) {
+        if self.first + self.entries == self.ends.len() {
+            self.ends.copy_within(std::mem::replace(&mut self.first, ENTRIES_PER_CHECK).., ENTRIES_PER_CHECK);
+        }
         let mut place = self.first + self.entries;
-        self.ends[place] = self.ends[place - 1].max(end);
+        let mut below = self.ends[place - 1];
+        self.ends[place] = below.max(end);
         self.first += 1;
         // Each entry becomes the median of itself, the one below and the new end.
-        while place > self.first && self.ends[place - 1].is_ever_later_than(end) {
-            for _ in 0..ENTRIES_PER_CHECK.min(place - self.first) {
-                place -= 1;
-                self.ends[place] = self.ends[place].min(end).max(self.ends[place - 1]);
+        while place > self.first && below.is_ever_later_than(end) {
+            let group = &mut self.ends[place - ENTRIES_PER_CHECK - 1..place];
+            for index in (0..ENTRIES_PER_CHECK).rev() {
+                let own = std::mem::replace(&mut below, group[index]);
+                group[index + 1] = own.min(end).max(below);
                 // Each entry is a vector already. Vectorising across them is slower.
                 std::hint::black_box(());
             }
+            place -= ENTRIES_PER_CHECK;
         }
     }
 }

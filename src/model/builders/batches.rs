@@ -2,24 +2,22 @@
 
 use std::sync::mpsc;
 
-const BATCH: usize = 512;
 const BATCHES_AHEAD: usize = 8;
 
-/// Hands `items` to `consume` in batches, in order, and stops at the first error. With one host
-/// thread allowed, it does all in the calling one.
+/// Hands each batch that `fill` gives to `consume`, until one stays empty or fails. With one host thread allowed, it
+/// does all in the calling one.
 pub fn in_batches<T: Send, E: Send>(
-    items: impl Iterator<Item = Result<T, E>> + Send,
+    mut fill: impl FnMut(&mut Vec<T>) -> Result<(), E> + Send,
     mut consume: impl FnMut(&mut Vec<T>),
 ) -> Result<(), E> {
-    let mut items = items.fuse();
     let mut fill = move |mut batch: Vec<T>| {
         batch.clear();
-        items.by_ref().take(BATCH).try_for_each(|item| item.map(|item| batch.push(item))).map(|()| batch)
+        fill(&mut batch).map(|()| batch)
     };
-    let mut take = |mut batch: Vec<T>| {
-        let is_last = batch.len() < BATCH;
+    let mut take = |batch: Vec<T>| {
+        let mut batch = Some(batch).filter(|batch| !batch.is_empty())?;
         consume(&mut batch);
-        (!is_last).then_some(batch)
+        Some(batch)
     };
     if rayon::current_num_threads() == 1 {
         let mut spare = Some(Vec::new());

@@ -83,18 +83,21 @@ fn from_instructions(
     let capture = |regime: Regime| Result::Ok(Capture::new(core, read()?, regime));
     let mut zero =
         if method == Method::Live { Capture::with_perfect_data(core, read()?) } else { capture(Regime::Zero)? };
-    let (t0, mut merges) = (capture::reporting(&mut zero, &progress), Merges::default());
-    let (totals, mut sections) = match method.dependency() {
-        Some(rule) => nodes(trace.name(), in_lockstep(trace.name(), t0, capture(Regime::Long)?), core, rule),
-        None => graph(
-            trace.name(),
-            t0,
-            core,
-            method,
-            (method == Method::Live).then(|| graph::Live::new(core, thread)),
-            &mut merges,
-        ),
-    }?;
+    let place = trace.name();
+    let ((totals, mut sections), merges) = match method.dependency() {
+        None if matches!(method, Method::Graph | Method::Live) => {
+            let fill = |batch: &mut Vec<TimedUop>| {
+                let before = zero.retired_instructions();
+                zero.fill(batch).map(|()| progress.advance(zero.retired_instructions() - before))
+            };
+            graph(place, fill, core, (method == Method::Live).then(|| graph::Live::new(core, thread)))?
+        }
+        None => (from_t0(place, capture::reporting(&mut zero, &progress), core, method)?, Merges::default()),
+        Some(rule) => {
+            let pairs = in_lockstep(place, capture::reporting(&mut zero, &progress), capture(Regime::Long)?);
+            (nodes(place, pairs, core, rule)?, Merges::default())
+        }
+    };
     let mut periods = zero.into_counters();
     merges.replace_in(&mut periods);
     let (columns, counters) = Columns::of(&periods);
@@ -134,14 +137,7 @@ pub fn from_timing_traces(
     let pairs = in_lockstep(&place, capture::reporting(t0, &progress), tl);
     let (totals, sections) = match method.dependency() {
         Some(rule) => nodes(&place, pairs, core, rule)?,
-        None => graph(
-            &place,
-            pairs.map(|pair| with_usable_times(paths[0], pair?.0)),
-            core,
-            method,
-            None,
-            &mut Merges::default(),
-        )?,
+        None => from_t0(&place, pairs.map(|pair| with_usable_times(paths[0], pair?.0)), core, method)?,
     };
     Ok(Model::new(method, Provenance { name, digest: None, whole: true }, core, totals, sections))
 }
@@ -217,28 +213,40 @@ pub(super) fn nodes(
     builder.finish(place)
 }
 
-fn graph(
+/// By one of the methods that need no TL.
+fn from_t0(
     place: &str,
     t0: impl Iterator<Item = Result<TimedUop>> + Send,
     core: &CoreConfig,
     method: Method,
-    live: Option<graph::Live>,
-    merges: &mut Merges,
 ) -> Result<Built> {
+    const BATCH: usize = 512;
     match method {
-        Method::Pdcm => return items::build(place, t0, core, pdcm::Pdcm::new(core)),
+        Method::Pdcm => items::build(place, t0, core, pdcm::Pdcm::new(core)),
         Method::Inorder if core.pipeline.order == Order::InOrder => {
-            return items::build(place, t0, core, in_order::InOrder::new(core));
+            items::build(place, t0, core, in_order::InOrder::new(core))
         }
-        Method::Inorder => {
-            return Err(Error::input("--method inorder", "the core issues out of order", "add --core inorder"));
+        Method::Inorder => Err(Error::input("--method inorder", "the core issues out of order", "add --core inorder")),
+        _ => {
+            let mut t0 = t0.fuse();
+            let fill =
+                |batch: &mut Vec<TimedUop>| t0.by_ref().take(BATCH).try_for_each(|uop| uop.map(|uop| batch.push(uop)));
+            graph(place, fill, core, None).map(|(built, _)| built)
         }
-        _ => {}
     }
+}
+
+/// `fill` gives the µops of T0.
+fn graph(
+    place: &str,
+    fill: impl FnMut(&mut Vec<TimedUop>) -> Result<()> + Send,
+    core: &CoreConfig,
+    live: Option<graph::Live>,
+) -> Result<(Built, Merges)> {
     let mut builder = graph::Builder::new(core, live);
-    in_batches(t0, |batch| builder.extend(batch))?;
-    *merges = std::mem::take(&mut builder.merges);
-    builder.finish(place)
+    in_batches(fill, |batch| builder.extend(batch))?;
+    let merges = std::mem::take(&mut builder.merges);
+    Ok((builder.finish(place)?, merges))
 }
 
 impl Method {

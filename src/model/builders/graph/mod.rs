@@ -33,6 +33,8 @@ pub struct Builder<'a> {
     live: Option<Live<'a>>,
     /// Fetch runs ahead, as it does in the core.
     backlog: Backlog,
+    /// Between two batches, the µops of that.
+    left_over: Vec<TimedUop>,
     pub merges: Merges,
     /// The last µop's line, unless more of its instruction is to come.
     fetch_line: Option<VirtualLine>,
@@ -52,7 +54,8 @@ impl<'a> Builder<'a> {
             frontend,
             reducer: Reducer::new(core, live.is_some()),
             live,
-            backlog: Backlog::default(),
+            backlog: Backlog::new(),
+            left_over: Vec::new(),
             merges: Merges::default(),
             fetch_line: Some(VirtualLine(u64::MAX)),
             awaits_branch: false,
@@ -65,11 +68,16 @@ impl<'a> Builder<'a> {
 
     /// Adds the next µops of an annotated T0.
     pub fn extend(&mut self, uops: &mut Vec<TimedUop>) {
-        extend_vectorised(self, uops, false);
+        let mut all = std::mem::take(&mut self.left_over);
+        all.append(uops);
+        extend_vectorised(self, &mut all, false);
+        all.drain(..all.len() - self.backlog.len());
+        self.left_over = all;
     }
 
     pub fn finish(mut self, program: &str) -> Result<Built> {
-        extend_vectorised(&mut self, &mut Vec::new(), true);
+        let mut last = std::mem::take(&mut self.left_over);
+        extend_vectorised(&mut self, &mut last, true);
         let end = self.timeline.last_retirement();
         self.reducer.anchor(end, self.instructions, false);
         let t0_cycles = self.t0_base.saturating_add_signed(end.times().0[0].into());
@@ -88,34 +96,41 @@ impl<'a> Builder<'a> {
     }
 
     #[inline(always)]
-    fn fetch(&mut self, mut uop: TimedUop) {
+    fn fetch(&mut self, uop: &mut TimedUop) {
         let line = VirtualLine::containing(uop.ip);
         Role::sort(&mut uop.requests);
         if let Some(previous_line) = self.fetch_line {
             // Nodes are replayed in the order of their making, so fetch may not pass the µops that are timed.
             self.timeline.hold_fetch(self.timeline.last_dispatch().after(self.frontend.depth));
-            let (reducer, requests) = (&mut self.reducer, requests_to(&uop, Unit::Itlb, Unit::L1i));
-            let look_up = |at: Stamp| reducer.requests(&uop, requests, at).1;
-            self.timeline.fetch(line != previous_line, (!requests.is_empty()).then_some(look_up));
+            let (reducer, requests) = (&mut self.reducer, requests_to(uop, Unit::Itlb, Unit::L1i));
+            self.timeline.fetch(
+                line != previous_line,
+                (!requests.is_empty()).then_some(
+                    #[inline(always)]
+                    |at: Stamp| reducer.requests(uop, requests, at).1,
+                ),
+            );
         }
-        self.fetch_line = (uop.ends_instruction || self.backlog.uops.len() > 2 * self.frontend.room).then_some(line);
+        self.fetch_line = (uop.ends_instruction || self.backlog.len() > 2 * self.frontend.room).then_some(line);
         self.awaits_branch |= uop.notes.mispredicted;
         let decoded = self.timeline.decode(uop.notes.fetch_bubble);
         self.backlog.push(uop, decoded);
     }
 
-    /// Takes the oldest µops through the back end, until `keep` are left in the backlog.
+    /// Takes the oldest µops through the back end, until `keep` are left in the backlog, with which `fetched` ends.
     #[inline(always)]
-    fn process_until(&mut self, keep: usize) {
-        while self.backlog.uops.len() > keep {
-            let Some((uop, decoded)) = self.backlog.pop() else { break };
-            let (&TimedUop { is_store, ends_instruction, ref notes, .. }, store) = (&uop, self.forwarding_store(&uop));
+    fn process_until(&mut self, keep: usize, fetched: &mut [TimedUop]) {
+        while self.backlog.len() > keep {
+            let oldest = fetched.len() - self.backlog.len();
+            let [uop, younger @ ..] = &mut fetched[oldest..] else { break };
+            let (uop, decoded) = (&*uop, self.backlog.pop(uop));
+            let (&TimedUop { is_store, ends_instruction, ref notes, .. }, store) = (uop, self.forwarding_store(uop));
             let (address, mispredicted, drains) = (notes.address, notes.mispredicted, notes.drains);
             let registers = notes.registers * u8::from(self.core.pipeline.registers > 0);
             let is_load = !is_store && address != 0;
             let (in_rob, is_at_once) =
                 (1..detailed::max_in_rob(&self.core), self.core.pipeline.forwarding == Forwarding::AtOnce);
-            let store = store.filter(|&store| !is_at_once || self.is_queued_at_dispatch(&uop, store));
+            let store = store.filter(|&store| !is_at_once || self.is_queued_at_dispatch(uop, store));
             let ends_with = store.filter(|store| is_at_once && in_rob.contains(store));
             let kind = Kind { is_load, is_store, ends_instruction, mispredicted, drains, registers, ends_with };
             let producers =
@@ -131,7 +146,8 @@ impl<'a> Builder<'a> {
                 merges,
                 t0_base: *t0_base,
                 instructions: *instructions,
-                uop: &uop,
+                uop,
+                younger,
                 store,
                 seq: self.timeline.uops(),
                 live: live.as_mut(),
@@ -146,7 +162,7 @@ impl<'a> Builder<'a> {
                 );
             }
             self.instructions += u64::from(ends_instruction);
-            if self.timeline.last_dispatch().times().fold(0, i32::max) > HORIZON / 4 {
+            if self.timeline.last_dispatch().is_ever_past(HORIZON / 4) {
                 self.rebase();
             }
         }
@@ -180,8 +196,7 @@ impl<'a> Builder<'a> {
     #[cold]
     fn rebase(&mut self) {
         let by = self.timeline.last_dispatch().times();
-        let queued = self.backlog.uops.iter_mut().map(|(_, decoded)| decoded);
-        self.timeline.times_mut().chain(queued).for_each(|stamp| stamp.rebase(by));
+        self.timeline.times_mut().chain(self.backlog.decoded.iter_mut()).for_each(|stamp| stamp.rebase(by));
         self.reducer.rebase(by);
         self.live.iter_mut().for_each(|live| live.rebase(by));
         self.t0_base = self.t0_base.saturating_add_signed(by.0[0].into());
@@ -189,14 +204,13 @@ impl<'a> Builder<'a> {
 }
 
 /// All that it calls is inlined, and so compiled again for the host's widest vectors. The back end is large, so this is
-/// its only call.
+/// its only call. The µops start with those of the backlog.
 #[multiversion::multiversion(targets("x86_64+avx512f+avx512bw+avx512vl+avx512dq", "x86_64+avx2"))]
-fn extend_vectorised(builder: &mut Builder, uops: &mut Vec<TimedUop>, is_last: bool) {
-    let mut uops = uops.drain(..);
-    while uops.len() > 0 || is_last {
-        let keep = if uops.len() > 0 { builder.allowed_backlog() } else { 0 };
-        builder.process_until(keep);
-        let Some(uop) = uops.next() else { break };
+fn extend_vectorised(builder: &mut Builder, uops: &mut [TimedUop], is_last: bool) {
+    for next in builder.backlog.len()..uops.len() + usize::from(is_last) {
+        let keep = if next < uops.len() { builder.allowed_backlog() } else { 0 };
+        builder.process_until(keep, &mut uops[..next]);
+        let Some(uop) = uops.get_mut(next) else { break };
         builder.fetch(uop);
     }
 }

@@ -244,34 +244,36 @@ impl Reducer {
     #[inline(always)]
     fn fit_with(&self, moment: Stamp, further: Option<Edge>) -> Timing {
         let target = moment.times();
-        let error = |estimate: PerScenario| {
-            estimate.zip(target, |ours, true_time| (ours - true_time).abs()).fold(0, |a, b| a + b)
-        };
         let least = target.zip(self.anchor, |time, anchor| time - anchor).fold(u16::MAX.into(), i32::min).max(0);
         let mut fit = Timing { delay: least as u16, edges: ArrayVec::new() };
         let mut estimate = self.anchor.map(|time| time + least);
         let candidates = self.candidates(moment, estimate);
         while fit.edges.len() < MAX_EDGES {
-            let with = |edge: Edge| {
-                estimate.zip(self.source(edge.distance), |time, source| time.max(source + i32::from(edge.delay)))
-            };
-            let mut best = (error(estimate) - WORTH_AN_EDGE, None);
+            let mut best = (error(estimate, target) - WORTH_AN_EDGE, None);
             for &edge in candidates.iter().chain(&further) {
-                let remaining = error(with(edge));
+                let remaining = error(self.with_edge(estimate, edge), target);
                 if remaining < best.0 {
                     best = (remaining, Some(edge));
                 }
             }
             let Some(edge) = best.1 else { break };
-            estimate = with(edge);
+            estimate = self.with_edge(estimate, edge);
             fit.edges.push(edge);
         }
         // What was too small for an edge goes into the delay, so that it does not add up to a bias.
-        let later = |delay: u16| error(estimate.zip(self.anchor, |time, anchor| time.max(anchor + i32::from(delay))));
-        while fit.delay < u16::MAX && later(fit.delay + 1) < later(fit.delay) {
-            fit.delay += 1;
+        let mut last = error(later(estimate, self.anchor, fit.delay), target);
+        while fit.delay < u16::MAX
+            && let next = error(later(estimate, self.anchor, fit.delay + 1), target)
+            && next < last
+        {
+            (fit.delay, last) = (fit.delay + 1, next);
         }
         fit
+    }
+
+    #[inline(always)]
+    fn with_edge(&self, estimate: PerScenario, edge: Edge) -> PerScenario {
+        later(estimate, self.source(edge.distance), edge.delay)
     }
 
     /// The edge along the critical path of each scenario that the estimate gets wrong.
@@ -279,7 +281,11 @@ impl Reducer {
     fn candidates(&self, moment: Stamp, estimate: PerScenario) -> ArrayVec<Edge, SCENARIOS> {
         let (times, labels) = (moment.times(), moment.labels());
         let mut candidates = ArrayVec::new();
-        for lane in (0..SCENARIOS).filter(|&lane| times.0[lane] > estimate.0[lane] + 1) {
+        let mut wrong =
+            (0..SCENARIOS).fold(0u32, |lanes, lane| lanes | u32::from(times.0[lane] > estimate.0[lane] + 1) << lane);
+        while wrong != 0 {
+            let lane = wrong.trailing_zeros() as usize % SCENARIOS;
+            wrong &= wrong - 1;
             let distance = (self.next_event.wrapping_sub(labels.0[lane] as u64) % LABELS) as u16;
             let Ok(delay) = u16::try_from(times.0[lane] - self.source(distance).0[lane]) else { continue };
             let edge = Edge { distance, delay };
@@ -300,4 +306,15 @@ impl Reducer {
         self.anchor = self.anchor.zip(by, |time, by| time - by);
         self.latencies.rebase(by);
     }
+}
+
+/// No earlier than so long after the source. Closures here would be compiled without the host's wide vectors.
+#[inline(always)]
+fn later(estimate: PerScenario, source: PerScenario, delay: u16) -> PerScenario {
+    estimate.zip(source, |time, source| time.max(source + i32::from(delay)))
+}
+
+#[inline(always)]
+fn error(estimate: PerScenario, target: PerScenario) -> i32 {
+    estimate.zip(target, |ours, true_time| (ours - true_time).abs()).fold(0, |a, b| a + b)
 }

@@ -54,6 +54,11 @@ impl Stamp {
         self.0.map(|key| key & ((1 << LABEL_BITS) - 1))
     }
 
+    #[inline(always)]
+    pub fn is_ever_past(self, time: i32) -> bool {
+        self.is_ever_later_than(Self::new(PerScenario([time; SCENARIOS]), u64::MAX))
+    }
+
     /// Moves the base forward. What falls far behind it no longer matters.
     pub fn rebase(&mut self, by: PerScenario) {
         self.0 = self.0.zip(by, |key, by| key.saturating_sub(by << LABEL_BITS).max(-HORIZON << LABEL_BITS));

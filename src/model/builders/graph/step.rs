@@ -20,6 +20,8 @@ pub struct Step<'a, 'b> {
     pub t0_base: u64,
     pub instructions: u64,
     pub uop: &'a TimedUop,
+    /// Those of the backlog.
+    pub younger: &'a mut [TimedUop],
     pub seq: u64,
     /// How many µops back the store is that it may take its data from.
     pub store: Option<u32>,
@@ -50,10 +52,16 @@ impl Delays<Stamp> for Step<'_, '_> {
         if uop.notes.address != 0 {
             return self.access(uop, VirtualLine::containing(uop.notes.address), issued);
         }
-        if uop.notes.prefetched != 0 {
-            self.prefetch(uop, issued);
-        } else {
-            self.reducer.requests(uop, requests_to(uop, Unit::Dtlb, Unit::L1d), issued);
+        if uop.notes.prefetched != 0 || !requests_to(uop, Unit::Dtlb, Unit::L1d).is_empty() {
+            Step {
+                reducer: self.reducer,
+                backlog: self.backlog,
+                merges: self.merges,
+                younger: self.younger,
+                live: self.live.as_deref_mut(),
+                ..*self
+            }
+            .request_aside(uop, issued);
         }
         issued.after(latency_in_t0(uop))
     }
@@ -120,8 +128,19 @@ impl Step<'_, '_> {
         arrival
     }
 
-    /// A live model's reference caches do not see it. So the access that it is for gets a node, as it may be late.
+    /// For a µop that waits for none of its requests. It takes a copy of the step, so that the usual one can stay in
+    /// the host's registers.
     #[inline(never)]
+    fn request_aside(mut self, uop: &TimedUop, issued: Stamp) {
+        if uop.notes.prefetched != 0 {
+            self.prefetch(uop, issued);
+        } else {
+            self.reducer.requests(uop, requests_to(uop, Unit::Dtlb, Unit::L1d), issued);
+        }
+    }
+
+    /// A live model's reference caches do not see it. So the access that it is for gets a node, as it may be late.
+    #[inline(always)]
     fn prefetch(&mut self, uop: &TimedUop, issued: Stamp) {
         let address = uop.notes.prefetched;
         if let Some(live) = &mut self.live {
@@ -149,7 +168,7 @@ impl Step<'_, '_> {
         }
         let data = match requests_to(uop, Unit::L1d, Unit::L1d) {
             [] if self.store.is_some() => translated,
-            [] => match self.backlog.take_request_for(line, uop.issue) {
+            [] => match self.backlog.take_request_for(line, uop.issue, self.younger) {
                 Some(requests) => self.reducer.requests(uop, &requests, translated).1,
                 None => self.hit(Merge::Load, Resource::Line(line), translated),
             },
@@ -162,6 +181,9 @@ impl Step<'_, '_> {
 /// A µop's requests to the units from `first` to `last`. They must be sorted by unit.
 #[inline(always)]
 pub fn requests_to(uop: &TimedUop, first: Unit, last: Unit) -> &[(Role, VirtualLine)] {
+    if uop.requests.is_empty() {
+        return &[];
+    }
     let count = |before: &dyn Fn(Unit) -> bool| uop.requests.iter().take_while(|(role, _)| before(role.unit())).count();
     &uop.requests[count(&|unit| unit < first)..count(&|unit| unit <= last)]
 }

@@ -2,9 +2,11 @@
 //! run, on one thread and on the same instructions. CONTRIBUTING.md lists the variables.
 
 mod analyses;
+mod counts;
 mod growth;
 mod lookup;
 mod sections;
+mod studies;
 mod subjects;
 #[expect(dead_code, reason = "only its threads are needed")]
 #[path = "../../tests/cli/synthetic.rs"]
@@ -17,7 +19,13 @@ use table::Finding;
 
 type Section = fn(&Bench) -> Vec<Finding>;
 
-const SECTIONS: [(&str, Section); 12] = [
+const SECTIONS: [(&str, Section); 18] = [
+    ("counts", Bench::counts),
+    ("study", Bench::study),
+    ("other-runs", Bench::other_runs),
+    ("other-l1d", Bench::other_l1d_study),
+    ("other-llc", Bench::other_llc_study),
+    ("other-estimate", Bench::other_estimate),
     ("engines", Bench::engines),
     ("mixes", Bench::mixes),
     ("live", Bench::live),

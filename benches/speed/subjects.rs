@@ -19,7 +19,15 @@ pub fn timed<T>(work: impl FnOnce() -> T) -> (T, f64) {
     (work(), started.elapsed().as_secs_f64())
 }
 
+/// Of all the processes that this one has waited for, in the hundredths in which Linux reports it.
+fn processor_seconds() -> f64 {
+    let status = std::fs::read_to_string("/proc/self/stat").unwrap();
+    let after_name = status.rsplit(')').next().unwrap().split_whitespace();
+    after_name.skip(13).take(2).map(|ticks| ticks.parse::<f64>().unwrap()).sum::<f64>() / 100.0
+}
+
 pub struct Badco {
+    binary: String,
     scratch: TempDir,
     cache: Option<String>,
 }
@@ -30,7 +38,12 @@ impl Badco {
     }
 
     pub fn with_empty_cache() -> Self {
-        Self { scratch: TempDir::new().unwrap(), cache: None }
+        Self::at(env!("CARGO_BIN_EXE_badco"))
+    }
+
+    /// With an empty cache too.
+    pub fn at(binary: &str) -> Self {
+        Self { binary: binary.to_owned(), scratch: TempDir::new().unwrap(), cache: None }
     }
 
     pub fn path(&self, name: &str) -> String {
@@ -39,14 +52,53 @@ impl Badco {
 
     /// `options` is split at spaces.
     fn command(&self, command: &str, files: &[&str], options: &str) -> Command {
-        let mut badco = Command::new(env!("CARGO_BIN_EXE_badco"));
-        badco.args([command, "--json"]).args(files).args(options.split_whitespace());
+        self.command_under(&[], command, files, options)
+    }
+
+    fn command_under(&self, tool: &[&str], command: &str, files: &[&str], options: &str) -> Command {
+        let words = [tool, &[&self.binary]].concat();
+        let mut badco = Command::new(words[0]);
+        badco.args(&words[1..]).args([command, "--json"]).args(files).args(options.split_whitespace());
         badco.env("BADCO_CACHE", self.cache.clone().unwrap_or_else(|| self.path("cache")));
         badco
     }
 
     pub fn json(&self, command: &str, files: &[&str], options: &str) -> Value {
         serde_json::from_slice(&output_of(&mut self.command(command, files, options))).unwrap()
+    }
+
+    /// Of the processor, on one thread, with those of its workers and compilers.
+    pub fn seconds(&self, command: &str, files: &[&str], options: &str) -> f64 {
+        let before = processor_seconds();
+        self.json(command, files, &format!("--jobs 1 {options}"));
+        processor_seconds() - before
+    }
+
+    /// As `seconds`, for a new study.
+    pub fn sweep_seconds(&self, traces: &[&str], options: &str) -> f64 {
+        let study = TempDir::new().unwrap();
+        self.seconds("sweep", &[traces, &["-o", study.path().to_str().unwrap()]].concat(), options)
+    }
+
+    /// The host's instructions, and its mispredicted branches.
+    pub fn counts(&self, command: &str, files: &[&str], options: &str) -> [f64; 2] {
+        let file = self.path("counts");
+        let tool = [
+            "valgrind",
+            "--tool=cachegrind",
+            "--cache-sim=no",
+            "--branch-sim=yes",
+            &format!("--cachegrind-out-file={file}"),
+        ];
+        output_of(&mut self.command_under(&tool, command, files, &format!("--jobs 1 {options}")));
+        let text = std::fs::read_to_string(file).unwrap();
+        let summary = text.rsplit("summary:").next().unwrap().split_whitespace().map(|count| count.parse().unwrap());
+        let [instructions, _, conditional, _, indirect]: [f64; 5] = Vec::from_iter(summary).try_into().unwrap();
+        [instructions, conditional + indirect]
+    }
+
+    pub fn cached_bytes(&self) -> f64 {
+        std::fs::read_dir(self.path("cache")).unwrap().map(|file| file.unwrap().metadata().unwrap().len() as f64).sum()
     }
 
     /// On the model engine, unless `options` name another.

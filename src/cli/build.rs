@@ -64,7 +64,7 @@ impl Arguments {
         });
         let open = |(path, warmup, model): (&PathBuf, u64, PathBuf)| {
             let limit = self.instructions.map_or(u64::MAX, |count| count.saturating_add(warmup));
-            let (trace, model) = (TraceFile::open(path, limit)?, self.output.join(model));
+            let (trace, model) = (TraceFile::open_for_passes(path, limit)?, self.output.join(model));
             atomic::prepare_folder(model.parent().unwrap_or(&self.output)).map(|()| (trace, limit, model))
         };
         let wholes = wholes.into_iter().map(|path| (path, 0, model_file(&program_name(path))));
@@ -99,6 +99,11 @@ fn model_of_region(name: &str, number: usize) -> PathBuf {
 
 fn save(model: &Model, path: &Path) -> Result<Built> {
     model.save(path)?;
-    model.whole_check().and_then(|check| check.warning(&model.header.trace.name)).into_iter().for_each(console::warn);
+    model
+        .header
+        .whole_check()
+        .and_then(|check| check.warning(&model.header.trace.name))
+        .into_iter()
+        .for_each(console::warn);
     Ok(Built::new(path, model))
 }

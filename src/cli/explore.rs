@@ -90,7 +90,7 @@ impl Arguments {
             return Ok(Workload::Threads(Threaded { path: path.clone(), program, cores: placement.len() }));
         }
         let window = self.window.window(paths, machines, placement.len())?;
-        let traces = paths.iter().map(|path| TraceFile::open(path, window.end())).collect::<Result<_>>()?;
+        let traces = paths.iter().map(|path| TraceFile::open_for_passes(path, window.end())).collect::<Result<_>>()?;
         Ok(Workload::Mix { traces, placement, window })
     }
 

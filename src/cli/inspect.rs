@@ -116,8 +116,8 @@ fn model_facts(model: &Model) -> Facts {
     (Facts::of("model").with("method", header.method).with("builder", &header.builder))
         .with("trace", &header.trace)
         .with_fields(header.totals)
-        .with("bytes", model.bytes())
-        .with("model_error", model.whole_check().map(|check| check.error))
+        .with("bytes", model.header.bytes())
+        .with("model_error", model.header.whole_check().map(|check| check.error))
         .with("core", model.core.preset_name().unwrap_or("custom"))
         .with("machine", &model.core)
 }

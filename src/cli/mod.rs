@@ -1,6 +1,7 @@
 //! The command line: one file for each subcommand, with arguments in and a report out.
 
 mod build;
+mod cache;
 mod capture;
 mod confidence;
 mod convert;
@@ -22,6 +23,7 @@ mod table;
 mod validate;
 mod worker;
 
+use crate::base::io::cache_folder;
 use crate::base::{Error, Result, console};
 use crate::report::Report;
 use clap::{Args, CommandFactory, Parser, Subcommand};
@@ -57,6 +59,7 @@ enum Command {
     Convert(convert::Arguments),
     Inspect(inspect::Arguments),
     List(list::Arguments),
+    Cache(cache::Arguments),
     Completions(shell::Completions),
     Man(shell::Man),
     #[command(hide = true)]
@@ -97,7 +100,10 @@ impl Cli {
         let pool = rayon::ThreadPoolBuilder::new().num_threads(self.global.jobs.map_or(0, usize::from));
         pool.build_global()
             .map_err(|error| Error::Failure(format!("cannot start threads: {error}\n  help: lower --jobs")))?;
-        self.dispatch()
+        cache_folder::limit()?;
+        let result = self.dispatch();
+        cache_folder::close();
+        result
     }
 
     /// Once the threads are there.
@@ -114,6 +120,7 @@ impl Cli {
             Command::Table(arguments) => console::print(&arguments.execute(global.json)?),
             Command::Plot(arguments) => global.print(&arguments.execute()?),
             Command::List(arguments) => global.print(&arguments.execute()),
+            Command::Cache(arguments) => global.print(&arguments.execute()?),
             Command::Sample(arguments) => global.print(&arguments.execute(global.seed)?),
             Command::Report(arguments) => global.print(&arguments.execute(global.seed)?),
             Command::Validate(arguments) => global.print(&arguments.execute(global.seed)?),

@@ -1,8 +1,10 @@
 //! How `--engine auto` chooses between a program's models and the detailed core. Nothing of the host plays a part.
 
+use super::kind::Engine;
+use super::program::Program;
 use crate::base::console;
 use crate::base::ui::skipped::some_of;
-use crate::config::{CoreConfig, Differences};
+use crate::config::{CoreConfig, Differences, Machine};
 use crate::model::{Check, Method};
 
 /// The keys of a core that a live model simulates as the detailed core does.
@@ -31,12 +33,22 @@ pub fn method_for(cores: &[&CoreConfig]) -> Result<Method, String> {
     Ok(method)
 }
 
+/// Whether these are designs that differ only in the LLC and beyond. Their L1D is then worked out once, in a graph,
+/// for each program whose check and trial show that to be right.
+pub(super) fn share_private_caches(machines: &[Machine]) -> bool {
+    let is_alike = |[one, other]: &[Machine; 2]| one.core == other.core && one.uncore.l2 == other.uncore.l2;
+    machines.len() > 1 && machines.array_windows().all(is_alike) && machines[0].core.can_freeze_l1d()
+}
+
 /// A live model takes a line that was just used to be there still, as it is under LRU.
 pub(super) fn suits_live(core: &CoreConfig) -> bool {
     core.l1d.cache.policy == "lru"
 }
 
-pub(super) fn note_rejected<'a>(rejected: impl Iterator<Item = (&'a str, Check)>) {
+/// Names those that have left their models.
+pub fn note_rejected(programs: &[Program]) {
+    let detailed = programs.iter().flat_map(Program::parts).filter(|part| part.engine == Engine::Detailed);
+    let rejected = detailed.filter_map(|part| Some((part.name.as_str(), part.check?)));
     let spell = |(name, check): (&str, Check)| format!("{name} (off by up to {:.1}%)", 100.0 * check.error.abs());
     let names: Vec<String> = rejected.map(spell).collect();
     if !names.is_empty() {

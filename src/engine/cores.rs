@@ -5,25 +5,32 @@ use super::process::AnyCore;
 use super::program::{Program, Source};
 use super::run::Run;
 use super::together;
-use crate::base::CoreId;
+use crate::base::{CoreId, Result};
 use crate::config::{CoreConfig, Start};
 use crate::detailed::{DetailedCore, Traces};
-use crate::model::{self, Method, OnePassCore, RequestCore, ThreadModels};
+use crate::model::{self, Method, Model, OnePassCore, RequestCore, ThreadModels};
 use crate::uncore::{self, Pages, Timing};
 use std::rc::Rc;
+use std::sync::Arc;
 
 /// What the cores of one process have in common.
 #[derive(Clone)]
 enum Code<'a> {
     Traces(Rc<Traces<'a>>),
     ThreadModels(Rc<ThreadModels<'a>>),
-    Model(&'a model::Model),
+    Model(&'a Model),
+}
+
+/// What each core borrows while it runs.
+pub(super) struct Parts {
+    configs: Vec<CoreConfig>,
+    pub models: Vec<Option<Arc<Model>>>,
 }
 
 impl Program {
-    fn code(&self) -> Code<'_> {
+    fn code<'a>(&'a self, opened: Option<&'a Model>) -> Code<'a> {
         match &self.source {
-            Source::Model(model) => Code::Model(model),
+            Source::Model(_) => Code::Model(opened.expect("its model is among the parts")),
             Source::Trace(trace) => Code::Traces(Traces::of_program(trace)),
             Source::Threads(threaded) if self.engine == Engine::Detailed => {
                 Code::Traces(Traces::of_threads(&threaded.program))
@@ -52,11 +59,25 @@ impl Run<'_> {
         }
     }
 
-    /// `configs` has an entry for each. Programs fill the contexts of each core in order.
-    pub(super) fn cores<'b>(&'b self, configs: &'b [CoreConfig]) -> Vec<AnyCore<'b>> {
+    /// Modules tell the cores apart by their numbers.
+    pub(super) fn parts(&self) -> Result<Parts> {
+        let open = |program: &&Program| match &program.source {
+            Source::Model(model) => model.open().map(Some),
+            _ => Ok(None),
+        };
+        let configs = self.programs.iter().zip(0..).map(|(program, index)| program.core.numbered(index)).collect();
+        Ok(Parts { configs, models: self.programs.iter().map(open).collect::<Result<_>>()? })
+    }
+
+    /// Programs fill the contexts of each core in order.
+    pub(super) fn cores<'b>(&'b self, Parts { configs, models }: &'b Parts) -> Vec<AnyCore<'b>> {
         let mut codes: Vec<Code> = Vec::new();
         for (id, leader) in self.leaders().into_iter().enumerate() {
-            codes.push(if leader.index() < id { codes[leader.index()].clone() } else { self.programs[id].code() });
+            codes.push(if leader.index() < id {
+                codes[leader.index()].clone()
+            } else {
+                self.programs[id].code(models[id].as_deref())
+            });
         }
         let (offsets, contexts) = (self.offsets(), self.machine.core.pipeline.threads as usize);
         if contexts == 1 {

@@ -60,7 +60,7 @@ fn cached(trace: &TraceFile, parts: &[Range<u64>]) -> Result<TraceFile> {
         let stored = TraceFile::open(path, u64::MAX)?.renamed(&title);
         stored.length(u64::MAX).map(|_| Some(stored))
     };
-    let save = |made: &TraceFile, path: &Path| {
+    let save = |made: &mut TraceFile, path: &Path| {
         let bytes = std::fs::read(made.argument()).map_err(|error| Error::reading(&made.argument(), error))?;
         atomic::write(path, &[&bytes])
     };

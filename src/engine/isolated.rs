@@ -46,8 +46,8 @@ impl NamedProgram {
             Error::Failure(format!("{name}: a run with modules needs its model in a file\n  help: {remedy}"))
         };
         let file = match &program.source {
-            Source::Model(model) => model.file.get().cloned().ok_or_else(uncached)?,
-            Source::Trace(trace) => trace.argument(),
+            Source::Model(model) => model.file.clone().ok_or_else(uncached)?,
+            Source::Trace(trace) => trace.fastest_argument(),
             Source::Threads(threaded) => threaded.path.clone(),
             Source::Regions(_) => unreachable!("regions run one by one"),
         };
@@ -66,7 +66,7 @@ impl NamedProgram {
         let Self { name, warmup, instructions, beyond, engine, core, file } = self;
         let core = Machine::from_stored(&name, &core)?.core;
         let source = match model::is_model(&file) {
-            true => Source::Model(Arc::new(Model::load(&file)?)),
+            true => Source::Model(Arc::new(Model::load(&file)?.into())),
             // Their models are in the cache.
             false if threads::is_threaded(&file) => {
                 Source::Threads(Threaded::new(&file, Threads::open(&file)?, &core, engine)?)

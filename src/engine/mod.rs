@@ -46,7 +46,7 @@ pub use trial::Trial;
 
 use crate::base::host::memory;
 use crate::base::{Error, Progress, Result, console};
-use crate::config::{CoreConfig, MeshModel};
+use crate::config::MeshModel;
 use crate::model::Method;
 use clock::Clock;
 use program::Source;
@@ -103,13 +103,8 @@ impl Run<'_> {
     }
 
     fn simulate_here(&self, progress: &Progress) -> Result<(Outcome, f64)> {
-        let started = Instant::now();
-        let outcome = Clock::new(self, self.cores(&self.core_configs()))?.run(progress)?;
+        let (parts, started) = (self.parts()?, Instant::now());
+        let outcome = Clock::new(self, self.cores(&parts))?.run(progress)?;
         Ok((outcome, started.elapsed().as_secs_f64()))
-    }
-
-    /// Modules tell the cores apart by their numbers.
-    fn core_configs(&self) -> Vec<CoreConfig> {
-        self.programs.iter().zip(0..).map(|(program, index)| program.core.numbered(index)).collect()
     }
 }

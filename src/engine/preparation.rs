@@ -7,7 +7,7 @@ use super::threads::Threaded;
 use super::trial::Trial;
 use crate::base::{Error, Result, console};
 use crate::config::{AfterWindow, CoreConfig, Machine, Simulator};
-use crate::model::{self, Method, Model};
+use crate::model::{self, Method, Model, StoredModel};
 use crate::trace::regions::{self, Region};
 use crate::trace::threads::{self, Threads};
 use crate::trace::{TraceCounts, TraceFile, program_name};
@@ -41,7 +41,7 @@ pub(super) fn available(path: &Path, limit: u64) -> Result<u64> {
 
 enum Opened {
     Trace(TraceFile),
-    Model(Arc<Model>),
+    Model(Arc<StoredModel>),
     Regions(Vec<Region>),
     Threads(Threads),
 }
@@ -53,6 +53,8 @@ pub struct Preparation<'a> {
     pub window: Window,
     /// Whether what can run on the detailed core does.
     pub is_detailed: bool,
+    /// Whether it leaves it to its caller to name the programs that leave their models.
+    pub is_quiet: bool,
     /// How many instructions past the window are made ready too.
     beyond: u64,
     trial: Trial<'a>,
@@ -60,7 +62,15 @@ pub struct Preparation<'a> {
 
 impl<'a> Preparation<'a> {
     pub fn new(engine: Engine, method: Method, window: Window) -> Self {
-        Self { engine, method, window, is_detailed: engine == Engine::Detailed, beyond: 0, trial: Trial::NONE }
+        Self {
+            engine,
+            method,
+            window,
+            is_detailed: engine == Engine::Detailed,
+            is_quiet: false,
+            beyond: 0,
+            trial: Trial::NONE,
+        }
     }
 
     /// For machines that are compared with each other. `method` is for the engines that do not choose one.
@@ -68,6 +78,9 @@ impl<'a> Preparation<'a> {
         let cores = Vec::from_iter(trial.machines.iter().map(|machine| &machine.core));
         match (engine == Engine::Auto).then(|| choice::method_for(&cores)) {
             None => Self::new(engine, method, window),
+            Some(Ok(_)) if choice::share_private_caches(trial.machines) => {
+                Self { trial, ..Self::new(engine, Method::Graph, window) }
+            }
             Some(Ok(method)) => Self { trial, ..Self::new(engine, method, window) },
             Some(Err(cause)) => {
                 console::note_once(format!("note: {cause}, so the detailed core runs every trace of instructions"));
@@ -108,8 +121,9 @@ impl<'a> Preparation<'a> {
         let finish = |(opened, path): (Opened, &PathBuf)| self.finish(core, opened, path);
         let finished: Vec<_> = opened.into_par_iter().zip(paths).with_max_len(1).map(finish).collect();
         let programs: Vec<Program> = finished.into_iter().collect::<Result<_>>()?;
-        let detailed = programs.iter().flat_map(Program::parts).filter(|part| part.engine == Engine::Detailed);
-        choice::note_rejected(detailed.filter_map(|part| Some((part.name.as_str(), part.check?))));
+        if !self.is_quiet {
+            choice::note_rejected(&programs);
+        }
         Ok(programs)
     }
 
@@ -125,7 +139,7 @@ impl<'a> Preparation<'a> {
 
     fn open_plain(&self, core: &CoreConfig, path: &Path) -> Result<Opened> {
         if !model::is_model(path) {
-            return TraceFile::open(path, model::store::span(self.needed())).map(Opened::Trace);
+            return TraceFile::open_for_passes(path, model::store::span(self.needed())).map(Opened::Trace);
         }
         if self.engine == Engine::Detailed {
             let cause = "this is a model, and the detailed engine needs instructions";
@@ -134,7 +148,7 @@ impl<'a> Preparation<'a> {
         let model = Model::load(path)?;
         model.check_core(path, core)?;
         model.verify(path)?;
-        Ok(Opened::Model(Arc::new(model)))
+        Ok(Opened::Model(Arc::new(model.into())))
     }
 
     fn finish(&self, core: &CoreConfig, opened: Opened, path: &Path) -> Result<Program> {
@@ -183,10 +197,10 @@ impl<'a> Preparation<'a> {
         Ok(if self.rejects(&program) { program.reference() } else { program })
     }
 
-    fn of_model(&self, core: &CoreConfig, model: Arc<Model>, path: &Path) -> Result<Program> {
+    fn of_model(&self, core: &CoreConfig, model: Arc<StoredModel>, path: &Path) -> Result<Program> {
         model.header.method.warn_if_inexact(core);
         let program = self.program(core, Source::Model(model.clone()), model.header.totals.instructions, path)?;
-        Ok(Program { check: model.check_for(program.warmup..program.length()), ..program })
+        Ok(Program { check: model.header.check_for(program.warmup..program.length()), ..program })
     }
 
     /// A model that has passed its check may still fail its trial.

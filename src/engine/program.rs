@@ -4,7 +4,7 @@ use super::kind::Engine;
 use super::threads::Threaded;
 use crate::base::{Error, Result, console, format_count};
 use crate::config::CoreConfig;
-use crate::model::{Check, Method, Model};
+use crate::model::{Check, Method, StoredModel};
 use crate::trace::TraceFile;
 use serde::{Deserialize, Serialize};
 use std::path::Path;
@@ -54,7 +54,7 @@ impl Window {
 
 #[derive(Clone)]
 pub(super) enum Source {
-    Model(Arc<Model>),
+    Model(Arc<StoredModel>),
     Trace(TraceFile),
     /// Each with its weight.
     Regions(Vec<(f64, Program)>),

@@ -39,7 +39,7 @@ fn program(path: &Path, machine: &Machine, method: Option<Method>, warmup: u64, 
     let trace = TraceFile::open(path, 0).unwrap();
     let source = match method {
         Some(method) => Source::Model(Arc::new(
-            builders::from_trace(&trace, &machine.core, method, 2 * (warmup + instructions)).unwrap(),
+            builders::from_trace(&trace, &machine.core, method, 2 * (warmup + instructions)).unwrap().into(),
         )),
         None => Source::Trace(trace),
     };
@@ -61,12 +61,14 @@ fn simulate(machine: &Machine, programs: &[Program], quirk: Option<Quirk>) -> Re
     let (programs, progress): (Vec<&Program>, _) = (programs.iter().collect(), Progress::hidden());
     let run = Run::new(machine, &programs, 1);
     let Some(quirk) = quirk else { return Ok(run.simulate(&progress)?.0) };
-    let configs = run.core_configs();
-    let cores = run.cores(&configs).into_iter().zip(&programs).map(|(core, program)| match (quirk, &program.source) {
-        (Quirk::Uninformed, Source::Model(model)) => {
-            odd(Rc::new(RefCell::new(model::replay(model, &program.core, 0))), Collected::default())
+    let parts = run.parts()?;
+    let cores = itertools::izip!(run.cores(&parts), &programs, &parts.models).map(|(core, program, model)| {
+        match (quirk, model) {
+            (Quirk::Uninformed, Some(model)) => {
+                odd(Rc::new(RefCell::new(model::replay(model, &program.core, 0))), Collected::default())
+            }
+            _ => odd(Rc::new(RefCell::new(core)), quirk),
         }
-        _ => odd(Rc::new(RefCell::new(core)), quirk),
     });
     Clock::new(&run, cores.collect())?.run(&progress)
 }

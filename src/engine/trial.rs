@@ -66,7 +66,7 @@ impl Trial<'_> {
             };
             Ok(relative_error(cycles(&own)?, cycles(&own.reference())?))
         };
-        let save = |error: &f64, path: &Path| atomic::write_scratch(path, error.to_string().as_bytes());
+        let save = |error: &mut f64, path: &Path| atomic::write_scratch(path, error.to_string().as_bytes());
         Entry { title: format!("the trial of {}", trace.name()), ending: "trial", key }.get(load, measure, save)
     }
 }

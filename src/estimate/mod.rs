@@ -57,7 +57,7 @@ pub struct Subject {
 
 impl Subject {
     pub fn open(path: &Path, window: Window, seed: u64) -> Result<Self> {
-        let trace = TraceFile::open(path, window.end())?;
+        let trace = TraceFile::open_for_passes(path, window.end())?;
         let instructions = window.analysed(path, trace.length(window.end())?)?;
         Ok(Self { trace, start: window.warmup, instructions, seed, energies: Energies::default() })
     }

@@ -73,7 +73,7 @@ impl Pass {
             return PassState::new(subject, machine, intervals, progress)?.walk(visits, &machine.core);
         }
         let Subject { start, instructions, seed, energies, .. } = *subject;
-        let (trace, own) = (subject.trace.argument(), visits.map(<[Visit]>::to_vec));
+        let (trace, own) = (subject.trace.fastest_argument(), visits.map(<[Visit]>::to_vec));
         let job = PassJob { trace, start, instructions, seed, intervals, energies, visits: own };
         let design = crc32fast::hash(format!("{machine:?}").as_bytes());
         let pass = visits.map_or("whole".to_owned(), |visits| format!("{}-units", visits.len()));

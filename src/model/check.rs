@@ -1,7 +1,7 @@
 //! A new model's check against the detailed core, on windows all over its trace. The windows take turns under a few
 //! memories that no model is built from.
 
-use super::file::CheckedWindow;
+use super::file::{CheckedWindow, Header};
 use super::{Model, replay};
 use crate::base::collections::wheel::Wheel;
 use crate::base::{Cycle, Error, Result};
@@ -79,10 +79,10 @@ impl Check {
     }
 }
 
-impl Model {
+impl Header {
     /// The windows that speak for these instructions. They do not depend on how much further the model reaches.
     pub fn windows_for(&self, measured: Range<u64>) -> &[CheckedWindow] {
-        let windows = &self.header.windows;
+        let windows = &self.windows;
         let end = windows.partition_point(|window| window.start < measured.end.max(MIN_INSTRUCTIONS));
         let start = windows.partition_point(|window| window.start + stride(window.start) <= measured.start);
         &windows[start.min(end.saturating_sub((MIN_INSTRUCTIONS / WINDOW) as usize))..end]
@@ -90,12 +90,12 @@ impl Model {
 
     /// Absent if it was not checked. Up to version 2, only its start was.
     pub fn check_for(&self, measured: Range<u64>) -> Option<Check> {
-        let at_start = self.header.checks.last().map(|old| Check::of_error(old.error));
+        let at_start = self.checks.last().map(|old| Check::of_error(old.error));
         Check::of(self.windows_for(measured).iter()).or(at_start)
     }
 
     pub fn whole_check(&self) -> Option<Check> {
-        self.check_for(0..self.header.totals.instructions)
+        self.check_for(0..self.totals.instructions)
     }
 }
 

@@ -3,7 +3,8 @@
 
 use super::counters::Columns;
 use super::method::Method;
-use crate::base::io::blocks::Signature;
+use super::packed;
+use crate::base::io::blocks::{BlockFile, Signature};
 use crate::base::io::overwrite;
 use crate::base::{Error, LINES_PER_PAGE, Result, atomic, console};
 use crate::capture::COUNTER_PERIOD;
@@ -46,6 +47,12 @@ pub struct Header {
     pub sections: Vec<usize>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub modules: Option<Modules>,
+}
+
+impl Header {
+    pub fn bytes(&self) -> u64 {
+        4 * self.sections.iter().sum::<usize>() as u64
+    }
 }
 
 /// Of an L1I's modules, whose work is frozen in the model.
@@ -114,8 +121,8 @@ pub struct Model {
     pub header: Header,
     pub core: CoreConfig,
     storage: Storage,
-    /// A file that holds it, once there is one.
-    pub file: OnceLock<PathBuf>,
+    /// The one that it was loaded from.
+    pub file: Option<PathBuf>,
     /// Found when a graph model is first started in its middle.
     pub(super) waypoints: OnceLock<Vec<Waypoint>>,
 }
@@ -136,13 +143,12 @@ impl Model {
             sections: lengths,
             modules: None,
         };
-        Self {
-            header,
-            core: core.clone(),
-            storage: Storage::Built(sections),
-            file: OnceLock::new(),
-            waypoints: OnceLock::new(),
-        }
+        Self { header, core: core.clone(), storage: Storage::Built(sections), file: None, waypoints: OnceLock::new() }
+    }
+
+    pub(super) fn with_header(name: &str, header: Header, sections: Vec<Vec<u32>>) -> Result<Self> {
+        let (core, storage) = (Machine::from_stored(name, &header.core)?.core, Storage::Built(sections));
+        Ok(Self { header, core, storage, file: None, waypoints: OnceLock::new() })
     }
 
     /// A section, as the records that its builder put there.
@@ -213,10 +219,6 @@ impl Model {
         Err(Error::input(path.display(), cause, "build the model again, or give its trace instead"))
     }
 
-    pub fn bytes(&self) -> u64 {
-        4 * self.header.sections.iter().sum::<usize>() as u64
-    }
-
     pub fn save(&self, path: &Path) -> Result<()> {
         let mut header = serde_json::to_vec(&self.header).expect("a header is plain data");
         header.resize(header.len().next_multiple_of(4), b' ');
@@ -225,15 +227,13 @@ impl Model {
         checked.extend((0..self.header.sections.len()).map(|index| self.section::<u8>(index)));
         let mut checksum = crc32fast::Hasher::new();
         checked.iter().for_each(|part| checksum.update(part));
-        atomic::write(
-            path,
-            &[&[&SIGNATURE.to_bytes()[..], &checksum.finalize().to_le_bytes()], &checked[..]].concat(),
-        )?;
-        self.file.get_or_init(|| path.to_owned());
-        Ok(())
+        atomic::write(path, &[&[&SIGNATURE.to_bytes()[..], &checksum.finalize().to_le_bytes()], &checked[..]].concat())
     }
 
     pub fn load(path: &Path) -> Result<Self> {
+        if packed::SIGNATURE.starts(path) {
+            return packed::unpack(&BlockFile::open(path, packed::SIGNATURE)?);
+        }
         let name = path.display().to_string();
         let file = overwrite::open_input(path)?;
         // SAFETY: models are replaced by renaming and never changed in place, so the mapping stays as it is.
@@ -269,7 +269,7 @@ impl Model {
             core: Machine::from_stored(&name, &header.core)?.core,
             header,
             storage: Storage::Mapped(map, ranges),
-            file: path.to_owned().into(),
+            file: Some(path.to_owned()),
             waypoints: OnceLock::new(),
         })
     }
@@ -277,5 +277,5 @@ impl Model {
 
 /// Whether a path names a model, by its content. A pipe is left unread.
 pub fn is_model(path: &Path) -> bool {
-    SIGNATURE.starts(path)
+    SIGNATURE.starts(path) || packed::SIGNATURE.starts(path)
 }

@@ -32,12 +32,16 @@ pub enum Method {
 impl CoreConfig {
     /// Whether what its L1D prefetches, or which accesses take its MSHRs, depends on time or on more than its misses.
     pub fn needs_live_l1d(&self) -> bool {
+        let cache = &self.l1d.cache;
+        let is_eager = self.prefetch.train != Training::Misses || cache.prefetch_queue > 0;
+        !self.can_freeze_l1d() || is_eager && Prefetchers::new(cache).are_any()
+    }
+
+    /// Whether a graph can hold all that its L1D does, though perhaps not closely enough.
+    pub fn can_freeze_l1d(&self) -> bool {
         let (cache, prefetchers) = (&self.l1d.cache, Prefetchers::new(&self.l1d.cache));
-        cache.has_modules()
-            || self.l1d.is_queued()
-            || self.pipeline.delayed_hits == DelayedHits::OwnMshr
-            || prefetchers.are_any()
-                && (!prefetchers.are_simple || self.prefetch.train != Training::Misses || cache.prefetch_queue > 0)
+        let has_own_timing = self.l1d.is_queued() || self.pipeline.delayed_hits == DelayedHits::OwnMshr;
+        !(cache.has_modules() || has_own_timing || prefetchers.are_any() && !prefetchers.are_simple)
     }
 }
 

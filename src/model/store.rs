@@ -1,13 +1,14 @@
 //! A trace's model is built on first use, and cached.
 
 use super::builders::{self, ThreadContext};
-use super::{Method, Model, check};
+use super::{Method, Model, StoredModel, check, packed};
 use crate::base::Result;
 use crate::base::io::cache_folder::Entry;
 use crate::config::{CoreConfig, Machine};
 use crate::module::Build;
 use crate::trace::TraceFile;
 use serde_json::{Value, json};
+use std::path::Path;
 use std::sync::Arc;
 
 /// A model of the start of a trace runs this far past what is needed, so that the part in use
@@ -20,15 +21,14 @@ pub fn span(needed: u64) -> u64 {
 }
 
 /// A model of at least the first `needed` instructions of the trace, or of all that it has.
-pub fn cached(trace: &TraceFile, core: &CoreConfig, method: Method, needed: u64) -> Result<Model> {
+pub fn cached(trace: &TraceFile, core: &CoreConfig, method: Method, needed: u64) -> Result<StoredModel> {
     let (limit, core) = (span(needed), &method.frozen(core));
-    let is_long_enough = |model: &Model| model.header.trace.whole || model.header.totals.instructions >= limit;
+    let is_long_enough = |model: &StoredModel| model.header.trace.whole || model.header.totals.instructions >= limit;
     let get = |more: Value| {
-        entry(trace, core, method, more)?.get(
-            |path| Ok(Some(Model::load(path)?).filter(|model| is_long_enough(model) || has_other_inputs(model))),
-            || builders::from_trace(trace, core, method, limit),
-            Model::save,
-        )
+        let load =
+            |path: &Path| Ok(Some(StoredModel::load(path)?).filter(|own| is_long_enough(own) || has_other_inputs(own)));
+        let build = || builders::from_trace(trace, core, method, limit).map(StoredModel::from);
+        entry(trace, core, method, more)?.get(load, build, save)
     };
     if !core.has_modules() {
         return get(Value::Null);
@@ -46,7 +46,14 @@ pub fn cached(trace: &TraceFile, core: &CoreConfig, method: Method, needed: u64)
     }
 }
 
-fn has_other_inputs(model: &Model) -> bool {
+/// From then on it is read from its file, so that a study's new models do not fill the host's memory.
+fn save(stored: &mut StoredModel, path: &Path) -> Result<()> {
+    let model = stored.open()?;
+    if model.header.method == Method::Live { packed::save(&model, path) } else { model.save(path) }?;
+    StoredModel::load(path).map(|loaded| *stored = loaded)
+}
+
+fn has_other_inputs(model: &StoredModel) -> bool {
     model.header.modules.as_ref().is_some_and(|modules| modules.inputs.changed().is_some())
 }
 
@@ -61,7 +68,7 @@ pub fn cached_thread(
     entry(trace, core, Method::Live, key.clone())?.get(
         |path| Model::load(path).map(Some),
         || builders::from_thread(trace, core, &*context()?),
-        Model::save,
+        |model, path| model.save(path),
     )
 }
 

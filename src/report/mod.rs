@@ -3,6 +3,7 @@
 //! Nothing is inferred here. A command has a folder or a file of its name; `table`, `sheet` and `plot` serve them all, and
 //! `document` draws a stored result.
 
+pub mod cache;
 pub mod document;
 pub mod estimate;
 pub mod explore;

@@ -31,8 +31,8 @@ pub(super) fn model_error_note(Errors { mean, worst }: Errors) -> String {
 impl Built {
     pub fn new(path: &Path, model: &Model) -> Self {
         let (path, totals) = (path.display().to_string(), model.header.totals);
-        let model_error = model.whole_check().map(|check| check.error);
-        Self { path, totals, bytes: model.bytes(), model_error }
+        let model_error = model.header.whole_check().map(|check| check.error);
+        Self { path, totals, bytes: model.header.bytes(), model_error }
     }
 }
 

@@ -2,12 +2,12 @@
 
 use super::formats::detect::{Format, format_of};
 use super::name::{builtin_name, program_name};
-use super::{Instruction, MissReader, TraceReader, TraceWriter, builtin, digest_of, regions};
+use super::{Instruction, MissReader, TraceReader, TraceWriter, builtin, copy, digest_of, regions};
 use crate::base::{Error, Input, Progress, Result, atomic, ensure};
 use std::io::Cursor;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 use tempfile::TempDir;
 
 const SPOOL: &str = "pipe.trace";
@@ -27,6 +27,9 @@ pub struct TraceFile {
     name: String,
     origin: Origin,
     format: Format,
+    is_compressed: bool,
+    /// If it is read from a decoded copy: how many instructions that needs, and its file once it was asked for.
+    copy: Option<(u64, Arc<OnceLock<Option<PathBuf>>>)>,
 }
 
 impl TraceFile {
@@ -50,18 +53,38 @@ impl TraceFile {
     pub fn open(argument: &Path, needed: u64) -> Result<Self> {
         let mut input = Self::input(argument)?;
         let format = format_of(&mut input)?;
-        let name = program_name(argument);
+        let (name, is_compressed) =
+            (program_name(argument), !input.layers().is_empty() || format == Format::DrMemTrace);
         let origin = match builtin_name(argument) {
             Some(_) => Origin::Named(format!("@{name}").into()),
             None if argument.is_file() && argument != Path::new("-") => Origin::Named(argument.to_owned()),
             None => Origin::Spooled(Arc::new(spool(&name, TraceReader::new(input)?.limited_to(needed))?)),
         };
-        Ok(Self { name, origin, format })
+        Ok(Self { name, origin, format, is_compressed, copy: None })
+    }
+
+    /// As `open`, for one that is read several times and no further than `needed`.
+    pub fn open_for_passes(argument: &Path, needed: u64) -> Result<Self> {
+        let trace = Self::open(argument, needed)?;
+        let is_slow =
+            trace.is_compressed && matches!(trace.origin, Origin::Named(_)) && !trace.format.lacks_instructions();
+        Ok(Self { copy: is_slow.then(|| (needed, Arc::default())), ..trace })
+    }
+
+    fn native(name: String, origin: Origin) -> Self {
+        Self { name, origin, format: Format::Native, is_compressed: false, copy: None }
+    }
+
+    /// Made when it is first needed. Without one, the trace itself is read, and shows any fault that a run reaches.
+    fn copy(&self) -> Option<&Path> {
+        let (needed, file) = self.copy.as_ref()?;
+        let provide = || copy::provide(&self.name, &self.digest()?, *needed, || TraceReader::new(self.bytes()?));
+        file.get_or_init(|| provide().ok()).as_deref().filter(|file| file.exists())
     }
 
     pub(super) fn of_thread(name: String, bytes: Vec<u8>) -> Self {
         let digest = format!("{:032x}", xxhash_rust::xxh3::xxh3_128(&bytes));
-        Self { name, origin: Origin::Thread(bytes.into(), digest), format: Format::Native }
+        Self::native(name, Origin::Thread(bytes.into(), digest))
     }
 
     /// These instructions, which are in order, as one trace.
@@ -78,7 +101,7 @@ impl TraceFile {
             whole.for_each_with_next(end - start, |instruction, _| batch.push(*instruction)).map(drop)
         });
         let origin = Origin::Spooled(Arc::new(spool(&self.name, reader)?));
-        Ok(Self { name: self.name.clone(), origin, format: Format::Native })
+        Ok(Self::native(self.name.clone(), origin))
     }
 
     pub fn renamed(self, name: &str) -> Self {
@@ -90,7 +113,7 @@ impl TraceFile {
     }
 
     pub fn read(&self) -> Result<TraceReader> {
-        TraceReader::new(self.bytes()?)
+        TraceReader::new(self.copy().map_or_else(|| self.bytes(), Input::open)?)
     }
 
     /// Its misses, if it is a trace of those and not of instructions.
@@ -125,6 +148,11 @@ impl TraceFile {
     /// Identifies the file's content, whatever its name.
     pub fn digest(&self) -> Result<String> {
         if let Origin::Thread(_, digest) = &self.origin { Ok(digest.clone()) } else { digest_of(&self.argument()) }
+    }
+
+    /// As `argument`, for a worker that needs only its instructions.
+    pub fn fastest_argument(&self) -> PathBuf {
+        self.copy().map_or_else(|| self.argument(), Path::to_owned)
     }
 
     /// The path by which a worker process can open it, valid while this process lives.

@@ -7,6 +7,7 @@
 mod ahead;
 mod builtin;
 mod compressor;
+mod copy;
 mod counts;
 mod digest;
 mod file;

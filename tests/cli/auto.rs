@@ -181,3 +181,15 @@ fn large_code_gets_its_speedups_and_modules_at_the_l1s_their_effects() {
     let ipc = number(&sandbox.json(&format!("run {entangled}"))["cores"][0]["ipc"]);
     assert_near(ipc, swept(&sandbox, &format!("{entangled} --engine detailed")).0[0], 1e-9);
 }
+
+#[test]
+fn a_study_of_the_llc_freezes_the_l1d_where_that_holds() {
+    let sandbox = Sandbox::new();
+    let basis = |varied: &str, study: &str| {
+        sandbox.ok(&format!("sweep @sort --cores 1 --machine modern --instructions 300k --vary {varied} -o {study}"));
+        let manifest: serde_json::Value =
+            serde_json::from_slice(&sandbox.read(&format!("{study}/study.json"))).unwrap();
+        manifest["programs"][0]["basis"].clone()
+    };
+    assert_eq!([basis("llc.policy=lru,drrip", "llc"), basis("l2.policy=lru,drrip", "l2")], ["graph", "live"]);
+}

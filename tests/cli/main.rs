@@ -6,6 +6,7 @@ mod analysis;
 mod audit;
 mod auto;
 mod bad_input;
+mod cache_folder;
 mod champsim;
 mod champsim_config;
 #[cfg(target_os = "linux")]

@@ -36,6 +36,11 @@ fn fits(bytes: u64) -> bool {
     bytes <= ALWAYS_THERE || bytes <= *LIMIT - *LIMIT / 8
 }
 
+/// Whether so much may be kept for later, in case it is needed again. It is most of that eighth.
+pub fn can_spare(bytes: u64) -> bool {
+    bytes <= ALWAYS_THERE || bytes <= *LIMIT / 10
+}
+
 /// Refuses a request that cannot fit.
 pub fn require(bytes: u64, request: impl Display, remedy: &str) -> Result<()> {
     if fits(bytes) {

@@ -209,6 +209,12 @@ impl BlockFile {
         self.bytes.len() as u64
     }
 
+    /// That all blocks are there and pass their checksums.
+    pub fn verify(&self) -> Result<()> {
+        let fails = |(frame, checksum): &(Range<usize>, u32)| crc32fast::hash(&self.bytes[frame.clone()]) != *checksum;
+        self.frames.iter().position(fails).map_or(Ok(()), |block| self.read(block).map(drop))
+    }
+
     pub fn read(&self, block: usize) -> Result<Vec<u8>> {
         let (frame, checksum) = self.frames.get(block).ok_or_else(|| cut_off(&self.name, block))?;
         payload(&self.name, &self.bytes[frame.clone()], *checksum, block)

@@ -81,7 +81,10 @@ fn is_in_line(address: u64, size: u8) -> bool {
 pub fn for_each_piece(addresses: &[u64; 4], size: u8, mut visit: impl FnMut(u64, u8)) {
     let [first, second, third, fourth] = *addresses;
     if second | third | fourth == 0 && is_in_line(first, size) {
-        return occupied(&[first]).for_each(|address| visit(address, size));
+        if first != 0 {
+            visit(first, size);
+        }
+        return;
     }
     for mut address in occupied(addresses) {
         let mut left = size;

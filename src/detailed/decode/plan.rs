@@ -168,7 +168,7 @@ impl Planner {
         let is_folded = self.accesses_memory() && holds(&code.sources, STACK_POINTER)
             || rules.is_whole && self.knows_stack_pointer();
         let is_renamed =
-            |register| ![0, INSTRUCTION_POINTER].contains(&register) && !(is_folded && register == STACK_POINTER);
+            |register| !([0, INSTRUCTION_POINTER].contains(&register) || is_folded && register == STACK_POINTER);
         let slots = code.destinations.into_iter().enumerate().filter(|&(_, register)| is_renamed(register));
         let writes = slots.map(|(slot, register)| (register, result_and_step[usize::from(code.stepped >> slot & 1)]));
         writes

@@ -110,7 +110,8 @@ impl<'a> Clock<'a> {
         loop {
             let wake = self.tick(CoreId(0))?;
             if wake >= self.uncore.next_event().min(self.alarms.next) || self.awaited == 0 {
-                return Ok(self.cores.wakes.set(CoreId(0), wake));
+                self.cores.wakes.set(CoreId(0), wake);
+                return Ok(());
             }
             self.cores.now = wake;
         }

@@ -29,7 +29,7 @@ pub fn build(trace: &TraceFile, core: &CoreConfig, method: Method, limit: u64) -
         .run(job)?;
     let mut model = Model::load(&output)?;
     // The mapping outlives the file.
-    model.file.take();
+    model.file = None;
     model.header.modules = Some(Modules { build: Build::of(machine, 1)?.digest, inputs: Inputs::of(machine) });
     trace.name().clone_into(&mut model.header.trace.name);
     Ok(model)
@@ -40,7 +40,13 @@ impl Job for BuildJob {
     type Output = ();
 
     fn run(self, machine: &Machine, _: &Progress) -> Result<()> {
-        super::unchecked(&TraceFile::open(&self.trace, self.limit)?, &machine.core, self.method, self.limit, None)?
-            .save(&self.output)
+        super::unchecked(
+            &TraceFile::open_for_passes(&self.trace, self.limit)?,
+            &machine.core,
+            self.method,
+            self.limit,
+            None,
+        )?
+        .save(&self.output)
     }
 }

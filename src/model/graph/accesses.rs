@@ -8,7 +8,7 @@
 
 /// Marks a node's last word.
 pub const LAST: u32 = 1 << 31;
-const OFFSET_BITS: u32 = 12;
+pub const OFFSET_BITS: u32 = 12;
 pub const SITES_PER_BLOCK: usize = (LAST >> OFFSET_BITS) as usize;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]

@@ -21,10 +21,10 @@ pub use thread_core::ThreadModels;
 pub use verify::verify;
 
 // The sections of a model.
-const STREAM: usize = 0;
-const TEMPLATES: usize = 1;
+pub const STREAM: usize = 0;
+pub const TEMPLATES: usize = 1;
 const IPS: usize = 2;
-const ACCESSES: usize = 4;
+pub const ACCESSES: usize = 4;
 const SITES: usize = 5;
 // Only the model of a thread has these: the addresses of its pages, and how many lookups it leaves out.
 const PAGES: usize = 6;

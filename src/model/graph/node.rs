@@ -71,6 +71,16 @@ impl Template {
         &bytemuck::cast_slice(&templates[place as usize + Self::WORDS + self.further_edges()..])[..self.prefetches()]
     }
 
+    /// With its further edges and its prefetches.
+    pub fn words(&self) -> usize {
+        Self::WORDS + self.further_edges() + self.prefetches().div_ceil(4)
+    }
+
+    /// The words that follow its place in the stream.
+    pub fn operands(&self) -> usize {
+        if self.is_anchor() { 0 } else { 1 + self.write_backs() }
+    }
+
     #[inline(always)]
     fn field(&self, number: u32) -> usize {
         (self.head >> (4 * number) & 15) as usize

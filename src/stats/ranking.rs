@@ -32,23 +32,44 @@ pub struct Sample {
     pub fraction: f64,
     pub metric: Metric,
     pub audit: Audit,
+    /// These workloads and more, if the baseline and some others have gone on. The rest have no throughputs there.
+    pub longer: Option<Box<Sample>>,
 }
 
 impl Sample {
+    pub fn size(&self) -> usize {
+        self.throughputs[self.baseline].len()
+    }
+
+    /// The longest that has both designs.
+    pub fn among(&self, designs: [usize; 2]) -> &Self {
+        let has_both = |longer: &&Self| designs.iter().all(|&design| !longer.throughputs[design].is_empty());
+        self.longer.as_deref().filter(has_both).map_or(self, |longer| longer.among(designs))
+    }
+
+    pub fn longest(&self) -> &Self {
+        self.among([self.baseline; 2])
+    }
+
     pub fn speedup(&self, design: usize) -> Speedup {
-        let pairs = self.throughputs[self.baseline].iter().zip(&self.throughputs[design]);
+        self.speedup_over(self.baseline, design)
+    }
+
+    pub fn speedup_over(&self, other: usize, design: usize) -> Speedup {
+        let Self { throughputs, fraction, .. } = self.among([design, other]);
+        let pairs = throughputs[other].iter().zip(&throughputs[design]);
         let values = pairs.map(|(&baseline, &candidate)| Pair { baseline, candidate }).collect();
-        let sample = StratumSample { weight: 1.0, fraction: self.fraction, predicted: 0.0, values };
-        Speedup::of(self.metric, &[sample]).corrected(self.audit.error(self.baseline, design))
+        let sample = StratumSample { weight: 1.0, fraction: *fraction, predicted: 0.0, values };
+        Speedup::of(self.metric, &[sample]).corrected(self.audit.error(other, design))
     }
 
     /// Those of all designs hold together at this level.
     pub fn interval(&self, design: usize, level: f64) -> Interval {
-        self.speedup(design).interval(1.0 - (1.0 - level) / (self.throughputs.len() - 1) as f64)
+        self.speedup(design).interval(self.level_of_each(level))
     }
 
-    pub fn intervals(&self, level: f64) -> impl Iterator<Item = Interval> {
-        (0..self.throughputs.len()).map(move |design| self.interval(design, level))
+    pub fn level_of_each(&self, level: f64) -> f64 {
+        1.0 - (1.0 - level) / (self.throughputs.len() - 1) as f64
     }
 
     /// The designs, best first.
@@ -73,9 +94,10 @@ impl Sample {
 
     /// By how much a design is ahead of another in the population, on the linear scale.
     fn lead(&self, design: usize, other: usize) -> Estimate {
-        let values = self.throughputs[design].iter().zip(&self.throughputs[other]).map(|(own, other)| own - other);
-        let sample = StratumSample { weight: 1.0, fraction: self.fraction, predicted: 0.0, values: values.collect() };
-        let slope = self.metric.relative_slope(Moments::of(self.throughputs[self.baseline].iter().copied()).mean);
+        let Self { throughputs, fraction, .. } = self.among([design, other]);
+        let values = throughputs[design].iter().zip(&throughputs[other]).map(|(own, other)| own - other);
+        let sample = StratumSample { weight: 1.0, fraction: *fraction, predicted: 0.0, values: values.collect() };
+        let slope = self.metric.relative_slope(Moments::of(throughputs[self.baseline].iter().copied()).mean);
         Estimate::of(&[sample]).plus(self.audit.error(other, design).times(slope.recip()))
     }
 
@@ -124,7 +146,8 @@ mod tests {
 
     fn rank(designs: &[Vec<f64>], fraction: f64, generator: &mut Generator) -> Vec<Standing> {
         let audit = Audit::default();
-        Sample { throughputs: designs.to_vec(), baseline: 0, fraction, metric: Metric::Gsu, audit }.rank(generator)
+        Sample { throughputs: designs.to_vec(), baseline: 0, fraction, metric: Metric::Gsu, audit, longer: None }
+            .rank(generator)
     }
     use rand::SeedableRng;
 

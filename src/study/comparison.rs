@@ -101,37 +101,52 @@ impl<'a> Comparison<'a> {
         Speedup::of(self.metric, &self.as_sample(self.pairs.clone()))
     }
 
-    /// Some designs, among them the baseline, on the workloads that all have run. Absent if there are none.
+    /// Some designs, among them the baseline, on the workloads that all have run. Absent if there are none. After a
+    /// sweep that stopped on the data, it also holds what only some of them have gone on to.
     pub fn sample_of(&self, designs: &[&Design]) -> Result<Option<Sample>> {
+        let Self { results, baseline, .. } = *self;
+        let common = results.common_workloads(designs);
+        let Some(seed) = results.sequential_seed.filter(|_| !common.is_empty()) else {
+            return (!common.is_empty()).then(|| self.sample_on(designs, &common)).transpose();
+        };
+        let drawn = |designs: &[&Design]| sequential::drawn_among(results, results.common_workloads(designs), seed);
+        let sizes = Vec::from_iter(designs.iter().map(|&design| drawn(&[baseline, design]).len()));
+        let level = |size: usize| {
+            let present = designs.iter().zip(&sizes).filter(|&(_, &own)| own >= size).map(|(&design, _)| design);
+            let workloads = drawn(&Vec::from_iter(present));
+            Ok(sequential::adjusted(self.sample_on(designs, &workloads)?, results, designs, &workloads))
+        };
+        sequential::nested(&sizes, level).map(Some)
+    }
+
+    /// A design that lacks one of the workloads gets no throughputs.
+    fn sample_on(&self, designs: &[&Design], workloads: &[usize]) -> Result<Sample> {
         let Self { results, baseline, metric, .. } = *self;
-        let mut workloads = results.common_workloads(designs);
-        if workloads.is_empty() {
-            return Ok(None);
-        }
-        if let Some(seed) = results.sequential_seed {
-            workloads = sequential::drawn_among(results, workloads, seed);
-        }
-        let of = |design: &&Design| results.throughputs(design, baseline, metric, &workloads);
-        let sample = Sample {
+        let has_all = |design: &Design| workloads.iter().all(|&workload| design.ipcs(workload).is_some());
+        let of = |design: &&Design| {
+            results.throughputs(design, baseline, metric, if has_all(design) { workloads } else { &[] })
+        };
+        Ok(Sample {
             throughputs: designs.iter().map(of).collect::<Result<_>>()?,
             baseline: designs.iter().position(|design| design.name == baseline.name).unwrap_or(0),
-            fraction: self.fraction_of(&workloads),
+            fraction: self.fraction_of(workloads),
             metric,
             audit: audit::of(results, designs, baseline, metric),
-        };
-        let is_sequential = results.sequential_seed.is_some();
-        Ok(Some(if is_sequential { sequential::adjusted(sample, results, designs, &workloads) } else { sample }))
+            longer: None,
+        })
     }
 
     /// The speedup with its interval, from so many workloads. A sweep that stopped on the data watched the intervals
     /// of all its designs together, so those are the ones that hold.
     pub fn estimate(&self, level: f64) -> (Speedup, Interval, usize) {
-        let is_peer = |design: &&Design| self.workloads.iter().all(|&workload| design.ipcs(workload).is_some());
+        let is_peer = |design: &&Design| {
+            self.results.has_stopped(design) || self.workloads.iter().all(|&workload| design.ipcs(workload).is_some())
+        };
         let sequential = self.results.sequential_seed.and_then(|_| {
             let designs: Vec<&Design> = self.results.designs.iter().filter(is_peer).collect();
             let candidate = designs.iter().position(|design| design.name == self.candidate.name)?;
             let sample = self.sample_of(&designs).ok()??;
-            Some((sample.speedup(candidate), sample.interval(candidate, level), sample.throughputs[0].len()))
+            Some((sample.speedup(candidate), sample.interval(candidate, level), sample.among([candidate; 2]).size()))
         });
         let speedup = self.speedup().corrected(self.error());
         sequential.unwrap_or_else(|| (speedup, speedup.interval(level), self.workloads.len()))

@@ -13,6 +13,8 @@ use serde::Serialize;
 #[derive(Serialize)]
 pub struct Ranked {
     pub design: String,
+    /// Those that its speedup rests on.
+    pub workloads: usize,
     pub throughput: f64,
     /// Over the baseline. The intervals of all designs hold together at the given level.
     pub speedup: Interval,
@@ -55,6 +57,7 @@ impl Ranking {
     pub fn of(names: &[&str], sample: &Sample, level: f64, seed: u64) -> Self {
         let ranked = |Standing { design, probability_best, p_value }: Standing| Ranked {
             design: names[design].to_owned(),
+            workloads: sample.among([design; 2]).size(),
             throughput: sample.speedup(design).throughputs.candidate,
             speedup: sample.interval(design, level),
             probability_best,
@@ -64,7 +67,7 @@ impl Ranking {
         let standings = sample.rank(&mut Generator::seed_from_u64(seed));
         Self {
             designs: standings.into_iter().map(ranked).collect(),
-            workloads: sample.throughputs[0].len(),
+            workloads: sample.longest().size(),
             metric: sample.metric,
             level,
             is_modelled: sample.audit.is_modelled,

@@ -42,13 +42,21 @@ impl Scores {
         let all: Vec<Results> = studies.iter().map(load).try_collect()?;
         let baseline = baseline.unwrap_or(&all[0].designs[0].name);
         let of_machine = |results: &Results| {
-            let results = &without_unfinished(results, results.design("--baseline", baseline)?);
             let baseline = results.design("--baseline", baseline)?;
-            if results.population().cores == 1 {
-                alone(results, baseline, weights)
-            } else {
-                in_mixes(results, baseline)
-            }
+            let score = |design: &Design| {
+                let score = match results.population().cores {
+                    1 => alone(results, baseline, design, weights)?,
+                    _ => in_mixes(results, baseline, design)?,
+                };
+                Result::Ok(score.map(|score| (design.name.clone(), score)))
+            };
+            results
+                .designs
+                .iter()
+                .filter(|design| is_finished(results, baseline, design))
+                .map(score)
+                .flatten_ok()
+                .try_collect()
         };
         let by_machine: Vec<BTreeMap<String, f64>> = all.iter().map(of_machine).try_collect()?;
         let entry = |design: &String| {
@@ -75,36 +83,29 @@ fn require_alike(studies: &[PathBuf]) -> Result<()> {
         .try_for_each(|study| ensure(window(study)? == first, study.display(), &cause, "move one of them away"))
 }
 
-/// A design that lacks one of the baseline's workloads has no score, and takes none from the others.
-fn without_unfinished(results: &Results, baseline: &Design) -> Results {
-    let is_whole =
-        |design: &&Design| results.common_workloads(&[baseline, design]) == results.common_workloads(&[baseline]);
-    Results { designs: results.designs.iter().filter(is_whole).cloned().collect(), ..results.clone() }
+/// A design that lacks one of the baseline's workloads has no score, unless `--until` stopped it.
+fn is_finished(results: &Results, baseline: &Design, design: &Design) -> bool {
+    let has_all = results.common_workloads(&[baseline, design]) == results.common_workloads(&[baseline]);
+    design.name != baseline.name && (has_all || results.has_stopped(design))
 }
 
 fn geometric_mean(values: Vec<f64>) -> f64 {
     Metric::Gsu.mean(values.into_iter())
 }
 
-/// The geometric mean of each design's speedups.
-fn alone(results: &Results, baseline: &Design, weights: Option<&Path>) -> Result<BTreeMap<String, f64>> {
-    let table = ProgramTable::of_speedups(results, baseline, &Grouping::read(&results.programs, weights, None)?);
-    let means = table.means.last().into_iter().flat_map(|row| &row.values);
-    Ok(table
-        .designs
-        .iter()
-        .zip(means)
-        .filter_map(|(name, mean)| Some((name.clone(), mean.as_ref()?.estimate)))
-        .collect())
+/// The geometric mean of its speedups.
+fn alone(results: &Results, baseline: &Design, design: &Design, weights: Option<&Path>) -> Result<Option<f64>> {
+    let pair = &Results { designs: vec![baseline.clone(), design.clone()], ..results.clone() };
+    let table = ProgramTable::of_speedups(pair, baseline, &Grouping::read(&results.programs, weights, None)?);
+    Ok(table.means.last().and_then(|row| row.values[0].as_ref()).map(|mean| mean.estimate))
 }
 
-/// The geometric mean of each design's harmonic speedups over the baseline's. Both are against the baseline's solo runs.
-fn in_mixes(results: &Results, baseline: &Design) -> Result<BTreeMap<String, f64>> {
-    let mixes = results.common_workloads(&[baseline]);
+/// The geometric mean of its harmonic speedups over the baseline's. Both are against the baseline's solo runs.
+fn in_mixes(results: &Results, baseline: &Design, design: &Design) -> Result<Option<f64>> {
+    let mixes = results.common_workloads(&[baseline, design]);
     let mean = |design: &Design| {
         let linear = results.throughputs(design, baseline, Metric::Hsu, &mixes)?;
         Result::Ok(geometric_mean(linear.into_iter().map(|value| Metric::Hsu.natural(value)).collect()))
     };
-    let others = results.designs.iter().filter(|design| design.name != baseline.name && !mixes.is_empty());
-    others.map(|design| Ok((design.name.clone(), mean(design)? / mean(baseline)?))).collect()
+    (!mixes.is_empty()).then(|| Ok(mean(design)? / mean(baseline)?)).transpose()
 }

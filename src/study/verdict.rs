@@ -214,7 +214,7 @@ fn sample_warnings(comparison: &Comparison, speedup: &Speedup) -> Vec<String> {
         }),
         (is_sample && results.background.has_listed_workloads)
             .then(|| "The workloads came from a list. The interval holds only if they were drawn at random; for picks, use --picks.".to_owned()),
-        (left_out > 0).then(|| {
+        (left_out > 0 && ![comparison.baseline, comparison.candidate].iter().all(|design| results.has_stopped(design))).then(|| {
             let absent = (0..results.workloads.len()).filter(|number| comparison.workloads.binary_search(number).is_err());
             let names = some_of(absent.map(|number| &results.workloads[number].name));
             format!("{left_out} workloads have not been run under both designs, and are left out: {names}.")

@@ -91,6 +91,44 @@ fn a_sweep_stops_when_its_intervals_are_narrow_and_they_hold_the_populations_val
 }
 
 #[test]
+fn each_design_stops_when_its_own_interval_is_narrow() {
+    let sandbox = Sandbox::new();
+    let options = "--cores 3 --engine detailed --instructions 20k --vary dram.latency=200,198,100 --until 0.3%";
+    let report = sandbox.json(&format!("sweep @all {options} -o study"));
+    let [far, near, baseline] = [0, 1, 2].map(|place| &report["ranking"][place]);
+    assert!(number(&near["workloads"]) < number(&far["workloads"]) && far["workloads"] == baseline["workloads"]);
+    assert!(
+        [far, near].iter().all(|own| number(&own["speedup"]["high"]) - number(&own["speedup"]["estimate"]) <= 0.003)
+    );
+    assert!(report["missing_runs"] == 0 && report["runs"] == report["new_runs"]);
+    assert_eq!(sandbox.json("confidence study --candidate 198")["speedup"], near["speedup"]);
+}
+
+#[test]
+fn on_one_core_only_the_programs_that_are_drawn_are_modelled_and_run() {
+    let sandbox = Sandbox::new();
+    std::fs::create_dir(sandbox.path("many")).unwrap();
+    for (name, part) in itertools::iproduct!(["hmmer", "sort", "sqlite", "xz"], 0..25) {
+        sandbox.ok(&format!("convert @{name} --skip {part}0k --count 5k -o many/{name}-{part}.trace"));
+    }
+    let sweep = |more: &str| {
+        sandbox.json(&format!("sweep many --cores 1 --engine model --vary dram.latency=200,400,100 {more}"))
+    };
+    let early = sweep("--until 0.5% -o study");
+    let models = sandbox.list("cache").iter().filter(|name| name.ends_with(".badco")).count() as f64;
+    assert!(models == number(&early["workloads"]) && models < 100.0, "{models}");
+    let again = sweep("--until 0.5% -o study --jobs 1");
+    assert_eq!((&again["new_runs"], &again["ranking"]), (&0.into(), &early["ranking"]));
+    assert_eq!(sandbox.json("confidence study")["speedup"], early["ranking"][0]["speedup"]);
+    let whole = sweep("-o study");
+    for (early, whole) in (0..3).map(|place| (&early["ranking"][place], &whole["ranking"][place])) {
+        let [low, high] = ["low", "high"].map(|end| number(&early["speedup"][end]));
+        assert!(early["design"] == whole["design"] && whole["workloads"] == 100);
+        assert!((low..=high).contains(&number(&whole["speedup"]["estimate"])), "{early} {whole}");
+    }
+}
+
+#[test]
 fn a_sweep_does_not_stop_at_a_precision_that_its_models_lack() {
     let (output, warnings) = Sandbox::new().ok("sweep @all --cores 2 --instructions 30k --method classic \
         --vary dram.latency=100,400 --until 0.5% -o study");

@@ -20,7 +20,7 @@ use crate::model::Method;
 use crate::report::study::sweep::{SweepHost, SweepReport};
 use crate::stats::population::{Population, Workload};
 use crate::study::sequential::FIRST_SIZE;
-use crate::study::sweep::{Manifest, ProgramEntry, Recheck, Selection, Settings, Shard, Study, Sweep, Unbuilt};
+use crate::study::sweep::{Draw, Manifest, ProgramEntry, Recheck, Selection, Settings, Shard, Study, Sweep, Unbuilt};
 use crate::trace::threads::is_threaded;
 use crate::trace::{digest_of, program_name};
 use clap::Args;
@@ -61,7 +61,7 @@ pub struct Arguments {
     /// The study's folder
     #[arg(long, short, value_name = "STUDY", required_unless_present = "dry_run")]
     output: Option<PathBuf>,
-    /// Draw workloads only until every design's 95% interval against the first is this narrow, plus or minus
+    /// Draw workloads only until every design's 95% interval against the first is this narrow, plus or minus. On one core, a design also stops once its place is clear
     #[arg(long, value_name = "SHARE", value_parser = parse_positive_share, conflicts_with_all = ["dry_run", "shard", "slurm"])]
     until: Option<f64>,
     /// The share of the work that goes to measuring the error against the detailed engine; 0 turns that off
@@ -116,6 +116,8 @@ impl Arguments {
         }
         let until = self.target(&manifest)?;
         let first = until.map_or(workloads, |_| FIRST_SIZE.min(workloads));
+        let draw = if mixes[0].len() == 1 { Draw::Programs(paths) } else { Draw::Mixes(mixes) };
+        let paths = &paths[..manifest.programs.len()];
         let mut sweep = Sweep::prepare(&folder, manifest, paths, &mixes[..first])?;
         if self.cluster.is_task() {
             sweep.require_submitted_code()?;
@@ -149,14 +151,14 @@ impl Arguments {
         console::on_interrupt("interrupted; the finished runs are kept, and the same command goes on from them");
         let started = Instant::now();
         let made = match until {
-            Some(target) => sweep.execute_until(mixes, target, self.audit),
+            Some(target) => sweep.execute_until(draw, target, self.audit),
             None => self.cluster.execute(&sweep).map(|made| (made, workloads)),
         };
         report.host.seconds = started.elapsed().as_secs_f64();
         // What was made is kept in the table, also if a run failed.
         let gathered = sweep.gather(self.cluster.shard.is_none() && !self.cluster.slurm);
         ((report.new_runs, report.workloads), (report.missing_runs, report.placement_noise)) = (made?, gathered?);
-        report.runs = sweep.runs();
+        report.runs = sweep.wanted_runs().count();
         if report.missing_runs == 0 {
             self.cluster.audit(&mut sweep, self.audit)?;
             report.host.seconds = started.elapsed().as_secs_f64();
@@ -165,7 +167,6 @@ impl Arguments {
         Ok(report)
     }
 
-    /// On one core the solo runs are the whole population, so there is nothing to stop.
     fn target(&self, manifest: &Manifest) -> Result<Option<f64>> {
         let refuse = |cause: &str, remedy: &str| Err(Error::input("--until", cause, remedy));
         match self.until {
@@ -174,15 +175,20 @@ impl Arguments {
                 "leave --workloads out, or give it a number as a limit",
             ),
             Some(_) if manifest.designs.len() < 2 => refuse("it needs two designs or more", "add --vary or --design"),
-            until => Ok(until.filter(|_| manifest.settings.cores > 1)),
+            until => Ok(until),
         }
+    }
+
+    fn draws_programs(&self, cores: usize) -> bool {
+        self.until.is_some() && cores == 1 && !matches!(self.workloads, Selection::Listed(_))
     }
 
     fn existing_study(&self) -> Result<Option<Study>> {
         self.output.as_deref().filter(|folder| Study::is_one(folder)).map(Study::open).transpose()
     }
 
-    /// The programs in the order of their names, without those that neither a mix nor a stored run uses.
+    /// The programs in the order of their names, without those that neither a mix nor a stored run uses. Where
+    /// `--until` draws them, they are in the order of the draw.
     fn programs_and_mixes(&self, seed: u64) -> Result<(Vec<PathBuf>, Vec<Workload>)> {
         let mut paths = programs::expand_to_files(&self.programs)?;
         paths.sort_by_cached_key(|path| program_name(path).to_lowercase());
@@ -203,6 +209,10 @@ impl Arguments {
         };
         let cause = format!("a mix has {} programs", mixes[0].len());
         ensure(mixes[0].len() <= MAX_CORES, "--workloads", cause, format!("use at most {MAX_CORES}"))?;
+        if self.draws_programs(mixes[0].len()) {
+            let drawn = Vec::from_iter(mixes.iter().map(|alone| paths[alone[0] as usize].clone()));
+            return Ok((drawn, (0..mixes.len() as u32).map(|program| vec![program]).collect()));
+        }
         let stored = self.existing_study()?.map(|study| study.manifest.programs).unwrap_or_default();
         let is_stored = |&program: &u32| stored.iter().any(|entry| entry.name == names[program as usize]);
         let used: BTreeSet<u32> =
@@ -278,6 +288,7 @@ impl Arguments {
         let method = method.or(stored.as_ref().map(|manifest| manifest.settings.method)).unwrap_or_else(needed);
         designs.iter().try_for_each(|design| footprint::check_uncore(&design.machine, cores))?;
         let (designs, entries) = unbuilt.sift(designs, cores)?;
+        let paths = if self.draws_programs(cores) { &paths[..paths.len().min(FIRST_SIZE)] } else { paths };
         let window = self.window(paths, &designs, cores)?;
         let settings = Settings {
             cores,
@@ -289,19 +300,10 @@ impl Arguments {
             repeats: *repeats,
             cores_per_program: cores_per_program as u32,
         };
-        let program = |path: &PathBuf| {
-            let absolute = std::path::absolute(path).ok().filter(|_| path.exists()).unwrap_or_else(|| path.clone());
-            Ok(ProgramEntry {
-                name: program_name(path),
-                path: absolute.display().to_string(),
-                digest: digest_of(path)?,
-                ..ProgramEntry::default()
-            })
-        };
         let command = format!("badco {}", shell::join(&own_arguments()));
         Ok(Manifest {
             settings,
-            programs: paths.par_iter().map(program).collect::<Result<_>>()?,
+            programs: paths.par_iter().map(|path| ProgramEntry::new(path)).collect::<Result<_>>()?,
             designs: entries,
             has_listed_workloads: matches!(self.workloads, Selection::Listed(_)),
             offered_programs: match self.workloads {
@@ -310,6 +312,7 @@ impl Arguments {
             },
             planned_runs: 0,
             audit_divisor: 0,
+            sequence: None,
             commands: Vec::from_iter(
                 (!self.cluster.is_task()).then(|| (command, env!("CARGO_PKG_VERSION").to_owned())),
             ),

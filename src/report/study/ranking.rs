@@ -2,6 +2,7 @@
 
 use crate::report::table::{fixed, gain, level, percent, range, table};
 use crate::study::ranking::Ranking;
+use itertools::Itertools;
 
 impl Ranking {
     pub const HEADER: [&str; 6] =
@@ -28,10 +29,13 @@ impl Ranking {
 
     pub fn caption(&self) -> String {
         let (Self { workloads, .. }, metric, level) = (self, self.metric.title(), level(self.level));
+        let fewer = self.designs.iter().filter(|own| own.workloads < *workloads);
+        let fewer = fewer.map(|own| format!("`{}` on {}", own.design, own.workloads)).join(", ");
+        let fewer = if fewer.is_empty() { fewer } else { format!(" ({fewer})") };
         match self.designs.len() {
             0 => "No workload has been run under every design.".to_owned(),
             designs => format!(
-                "By {metric} (a mean, not a sum) on {workloads} workloads. The {level} intervals and the last column allow for comparing {designs} designs."
+                "By {metric} (a mean, not a sum) on {workloads} workloads{fewer}. The {level} intervals and the last column allow for comparing {designs} designs."
             ),
         }
     }

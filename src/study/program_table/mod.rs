@@ -14,6 +14,7 @@ pub use grouping::Grouping;
 use super::audit;
 use super::results::{Design, Results};
 use crate::base::console;
+use crate::base::ui::skipped::some_of;
 use crate::stats::estimate::{Domain, Estimate, Interval};
 use crate::stats::metrics::Metric;
 use grouping::Member;
@@ -91,7 +92,7 @@ impl ProgramTable {
         };
         let left_out: Vec<&str> = programs.iter().filter(|row| !counts(row)).map(|row| row.program.as_str()).collect();
         if !left_out.is_empty() {
-            console::warn(format!("the means leave out {}, which not every design has run", left_out.join(", ")));
+            console::warn(format!("the means leave out {}, which not every design has run", some_of(left_out.iter())));
         }
         let mean_row = |class: Option<String>, rows: &[ProgramRow]| {
             let values = |design: usize| rows.iter().filter(counts).filter_map(|row| row.values[design]).collect();

@@ -82,7 +82,7 @@ impl Collector {
         self.check_rows(&source)?;
         overlap::resolve(&mut self.runs, &mut self.designs, paths);
         let cores = self.core_count(&source, cores)?;
-        let sequential_seed = self.sequential_seed.filter(|_| cores > 1);
+        let sequential_seed = self.sequential_seed.filter(|_| cores > 1 || !background.sequence.programs.is_empty());
         let programs = self.renumber_programs(cores);
         let design = |name: &String| Design { name: name.clone(), ..Design::default() };
         let mut designs: Vec<Design> = self.designs.spellings.iter().map(design).collect();

@@ -17,6 +17,7 @@ pub use audit_runs::{AuditRuns, KnownErrors};
 pub use champsim_log::ChampSimLog;
 pub use sources::{load, load_priced};
 
+use super::sweep::Sequence;
 use crate::base::{Error, Result};
 use crate::stats::metrics::Metric;
 use crate::stats::population::Population;
@@ -55,6 +56,8 @@ pub struct Background {
     /// Each program's file, by its name.
     pub paths: BTreeMap<String, String>,
     pub audit: AuditRuns,
+    /// Empty unless its last sweep stopped on the data.
+    pub sequence: Sequence,
 }
 
 /// Programs and workloads are sorted, so that no result depends on the order of the rows.
@@ -80,6 +83,7 @@ impl Background {
         self.offered_programs = self.offered_programs.max(other.offered_programs);
         self.paths.extend(other.paths);
         self.audit.extend(other.audit);
+        self.sequence = other.sequence;
     }
 }
 
@@ -119,6 +123,12 @@ impl Results {
 
     pub fn names_of(&self, programs: &[u32]) -> Vec<String> {
         programs.iter().map(|&program| self.programs[program as usize].clone()).collect()
+    }
+
+    /// Whether a sweep stopped this design on the data, once it had made all its runs.
+    pub fn has_stopped(&self, design: &Design) -> bool {
+        let size = self.background.sequence.sizes.get(&design.name).filter(|_| self.sequential_seed.is_some());
+        size.is_some_and(|&size| design.ipcs.len() >= size)
     }
 
     /// The workloads that all of these designs have.

@@ -138,7 +138,8 @@ fn read_study(source: usize, study: &Study, pricings: &[Pricing], collector: &mu
 fn background_of(study: &Study) -> Result<Background> {
     let Manifest { ref programs, has_listed_workloads, offered_programs, .. } = study.manifest;
     let paths = programs.iter().map(|program| (program.name.clone(), program.path.clone())).collect();
-    Ok(Background { has_listed_workloads, offered_programs, paths, audit: AuditRuns::of(study)? })
+    let sequence = study.manifest.sequence.clone().unwrap_or_default();
+    Ok(Background { has_listed_workloads, offered_programs, paths, sequence, audit: AuditRuns::of(study)? })
 }
 
 /// The study whose own table this is.

@@ -8,8 +8,10 @@ use crate::energy::Energies;
 use crate::engine::{Engine, StopRule, Window};
 use crate::model::{Check, Method};
 use crate::module::{Build, Inputs};
+use crate::trace::{digest_of, program_name};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
+use std::path::Path;
 
 /// What all runs of a study share.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -88,6 +90,9 @@ pub struct Manifest {
     /// How many times shorter than the study's the windows of its audit are.
     #[serde(default)]
     pub audit_divisor: u64,
+    /// Present if its last sweep stopped on the data.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub sequence: Option<Sequence>,
     /// Each distinct command that added to it, and the version of badco that ran it.
     pub commands: Vec<(String, String)>,
     /// Identifies the binary that last added to it.
@@ -97,7 +102,22 @@ pub struct Manifest {
     pub energies: Option<Energies>,
 }
 
+/// How far a sweep with `--until` has gone.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub struct Sequence {
+    /// On one core: in the order of their draw.
+    pub programs: Vec<String>,
+    /// By design: how many workloads of the draw it is to have.
+    pub sizes: BTreeMap<String, usize>,
+}
+
 impl ProgramEntry {
+    pub fn new(path: &Path) -> Result<Self> {
+        let absolute = std::path::absolute(path).ok().filter(|_| path.exists()).unwrap_or_else(|| path.to_owned());
+        let (name, digest) = (program_name(path), digest_of(path)?);
+        Ok(Self { name, path: absolute.display().to_string(), digest, ..Self::default() })
+    }
+
     pub fn is_detailed(&self) -> bool {
         self.basis.split(' ').all(|part| part == "detailed")
     }
@@ -164,6 +184,7 @@ impl Manifest {
         self.order_as(&new.designs);
         self.offered_programs = self.offered_programs.max(new.offered_programs);
         self.planned_runs = new.planned_runs;
+        self.sequence = new.sequence.clone();
         self.energies = new.energies.or(self.energies);
         self.has_listed_workloads |= new.has_listed_workloads;
         let commands: Vec<_> =

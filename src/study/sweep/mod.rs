@@ -27,9 +27,10 @@ mod workloads;
 
 pub use failures::Unbuilt;
 pub use journal::Pricing;
-pub use manifest::{DesignEntry, Manifest, ProgramEntry, Settings};
+pub use manifest::{DesignEntry, Manifest, ProgramEntry, Sequence, Settings};
 pub use recheck::Recheck;
 pub use runner::Sweep;
 pub use shard::Shard;
 pub use store::Study;
+pub use until::Draw;
 pub use workloads::Selection;

@@ -13,6 +13,8 @@ use std::sync::Arc;
 pub struct Programs<'a> {
     paths: &'a [PathBuf],
     settings: Settings,
+    /// `--until` adds a few at a time, and speaks of them all at its end.
+    are_added: bool,
     machines: Vec<Machine>,
     /// For each design that the sweep names.
     prepared: Vec<Arc<Vec<Program>>>,
@@ -25,7 +27,8 @@ impl<'a> Programs<'a> {
             manifest.designs.par_iter().map(|design| design.resolved(&design.name)).collect()
         };
         let (settings, machines) = (manifest.settings, resolved(&study.manifest)?);
-        let mut programs = Self { paths, settings, machines, prepared: Vec::new() };
+        let mut programs =
+            Self { paths, settings, are_added: manifest.sequence.is_some(), machines, prepared: Vec::new() };
         let named = resolved(manifest)?;
         programs.prepared = programs.preparation().prepare_each(named.iter().map(|machine| &machine.core), paths)?;
         for (index, entry) in manifest.programs.iter_mut().enumerate() {
@@ -46,7 +49,8 @@ impl<'a> Programs<'a> {
 
     fn preparation(&self) -> Preparation<'_> {
         let Settings { engine, method, window, seed, cores, .. } = self.settings;
-        Preparation::among(Trial { machines: &self.machines, seed }, engine, method, window)
-            .for_mixes(self.machines.iter(), cores)
+        let mut preparation = Preparation::among(Trial { machines: &self.machines, seed }, engine, method, window);
+        preparation.is_quiet = self.are_added;
+        preparation.for_mixes(self.machines.iter(), cores)
     }
 }

@@ -31,7 +31,7 @@ impl Sweep {
         if self.designs.iter().any(|design| records.has_moved(&design.id, &design.code)) {
             console::note_once("note: a program has left its model, so the stored runs that hold it are made again");
         }
-        self.manifest.planned_runs = self.runs();
+        self.manifest.planned_runs = self.wanted_runs().count();
         let own: BTreeMap<&str, &Design> = self.designs.iter().map(|design| (&*design.name, design)).collect();
         let amend = |entry: &mut DesignEntry| {
             if let Some(design) = own.get(&*entry.name) {

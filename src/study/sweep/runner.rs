@@ -4,7 +4,7 @@ use super::code::Code;
 use super::editions::Editions;
 use super::failures::Failures;
 use super::journal::{CoreRecord, Details, Record, Records};
-use super::manifest::{DesignEntry, Manifest};
+use super::manifest::{DesignEntry, Manifest, ProgramEntry};
 use super::programs::Programs;
 use super::shard::Shard;
 use super::store::{self, Study};
@@ -102,6 +102,26 @@ impl Sweep {
         self.inherit()
     }
 
+    /// On one core, where each is a workload.
+    pub(super) fn add_programs(&mut self, paths: &[PathBuf]) -> Result<()> {
+        if paths.is_empty() {
+            return Ok(());
+        }
+        let programs = paths.par_iter().map(|path| ProgramEntry::new(path)).collect::<Result<_>>()?;
+        let mut added = Manifest { programs, ..self.manifest.clone() };
+        let programs = Programs::prepare(&Study::preview(&self.study.folder, &added)?, &mut added, paths)?;
+        self.manifest.programs.append(&mut added.programs);
+        for index in 0..self.designs.len() {
+            let (earlier, [design, ..]) = self.designs.split_at_mut(index) else { break };
+            design.programs = match earlier.iter().find(|other| other.machine.core == design.machine.core) {
+                Some(other) => other.programs.clone(),
+                None => Arc::new([&design.programs[..], &programs.for_core(&design.machine.core)?].concat()),
+            };
+            design.repetitions.resize(self.manifest.programs.len(), OnceLock::new());
+        }
+        self.plan(&[])
+    }
+
     fn designs(study: &Study, manifest: &Manifest, editions: &Editions, programs: &Programs) -> Result<Vec<Design>> {
         let stored = |name: &str| study.manifest.designs.iter().find(|known| known.name == name);
         let design = |entry: &DesignEntry, machine: Machine, code: Code, files: &Inputs| Design {
@@ -166,6 +186,21 @@ impl Sweep {
         self.planned() + self.inherited.len()
     }
 
+    /// The number of the first workload that is drawn. On several cores, the solo runs come before it.
+    pub(super) fn first_drawn(&self) -> usize {
+        if self.manifest.settings.cores == 1 { 0 } else { self.manifest.programs.len() }
+    }
+
+    /// All but those that come after their design has stopped.
+    fn is_wanted(&self, run: usize) -> bool {
+        let Some(sequence) = self.manifest.sequence.as_ref().filter(|_| run < self.planned()) else { return true };
+        run / self.manifest.designs.len() < self.first_drawn() + sequence.sizes[&self.parts(run).0.name]
+    }
+
+    pub fn wanted_runs(&self) -> impl Iterator<Item = usize> {
+        (0..self.runs()).filter(|&run| self.is_wanted(run))
+    }
+
     pub(super) fn design_of(&self, run: usize) -> usize {
         run.checked_sub(self.planned()).map_or(run % self.manifest.designs.len(), |later| self.inherited[later].0)
     }
@@ -208,7 +243,7 @@ impl Sweep {
     /// The numbers of the runs that are still to be made.
     pub fn pending(&self, shard: Shard) -> Result<Vec<usize>> {
         let records = self.study.records()?;
-        Ok(shard.runs(self.runs()).filter(|&run| self.stored(run, &records).is_none()).collect())
+        Ok(shard.runs(self.runs()).filter(|&run| self.is_wanted(run) && self.stored(run, &records).is_none()).collect())
     }
 
     /// Refuses a sweep whose runs, or whose results, the host's memory cannot hold.
@@ -255,17 +290,17 @@ impl Sweep {
         (self.study, records) =
             Study::gather(&self.study.folder, |entries, records| self.amend(entries, records, has_tried_all))?;
         self.require_same_inputs(&records)?;
-        let stored: Vec<&Record> = (0..self.runs()).filter_map(|run| self.stored(run, &records)).collect();
+        let stored: Vec<&Record> = self.wanted_runs().filter_map(|run| self.stored(run, &records)).collect();
         let mixes = stored.iter().filter(|record| record.cores.len() == self.manifest.settings.cores);
         let machines = Vec::from_iter(self.designs.iter().map(|design| &design.machine));
         warmup::warn_of_cold_designs(&machines, mixes.map(|record| (record.filled_llc, record.cold_share)));
         let noise = |design: &Design| Some((design.name.clone(), self.noise(design, &records)?));
-        Ok((self.runs() - stored.len(), self.designs.iter().filter_map(noise).collect()))
+        Ok((self.wanted_runs().count() - stored.len(), self.designs.iter().filter_map(noise).collect()))
     }
 
     /// What the study learns of its designs from their runs.
     fn amend(&self, entries: &mut [DesignEntry], records: &Records, has_tried_all: bool) {
-        let has_ended = has_tried_all || (0..self.runs()).all(|run| self.stored(run, records).is_some());
+        let has_ended = has_tried_all || self.wanted_runs().all(|run| self.stored(run, records).is_some());
         let own: BTreeMap<&str, &Design> = self.designs.iter().map(|design| (&*design.name, design)).collect();
         for entry in entries {
             if let Some(design) = own.get(&*entry.name).filter(|design| design.code == entry.code) {

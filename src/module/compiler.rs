@@ -6,7 +6,7 @@ use super::generation::Generation;
 use super::inputs::{Inputs, digest_of_file};
 use super::sources::Sources;
 use super::toolchain::{self, compiler, words_of};
-use super::unit::{Object, Unit};
+use super::unit::{Object, Preprocessed, Unit};
 use crate::base::io::{atomic, cache_folder};
 use crate::base::{Error, Progress, Result};
 use itertools::Itertools;
@@ -41,6 +41,7 @@ pub struct Built {
     pub files: Inputs,
     /// By the path of each module.
     pub constants: BTreeMap<PathBuf, Constants>,
+    pub units: Vec<Arc<Preprocessed>>,
 }
 
 /// A process makes each once, so an edit during a sweep changes none of its runs.
@@ -136,7 +137,8 @@ impl Library {
         let path = cache_folder::path_of(&key, "so")?;
         toolchain::provide(&path, |library| self.run_linker(objects, &[], library))?;
         let digest = path.file_stem().unwrap_or_default().to_string_lossy().into_owned();
-        let mut built = Built { path, digest, files: Inputs::default(), constants: BTreeMap::new() };
+        let texts = objects.iter().map(|object| object.unit.clone()).collect();
+        let mut built = Built { path, digest, files: Inputs::default(), constants: BTreeMap::new(), units: texts };
         for (sources, object) in units.iter().zip(objects).filter_map(|(unit, object)| Some((unit.sources?, object))) {
             built.files.add(&object.files);
             let constants = built.constants.entry(sources.path.clone()).or_default();
@@ -165,8 +167,13 @@ impl Library {
     }
 
     fn run_linker(&self, objects: &[&Object], more: &[&str], output: &Path) -> Result<String> {
-        let mut command = compiler();
-        command.args(LINK_FLAGS).args(more).args(objects.iter().map(|object| &object.path)).args(words_of("LDFLAGS"));
-        toolchain::run(&mut command, output, &self.names(), "linked")
+        link(&Vec::from_iter(objects.iter().map(|object| object.path.clone())), more, output, &self.names())
     }
+}
+
+/// Returns what the linker printed. `modules` is for messages.
+pub fn link(objects: &[PathBuf], more_flags: &[&str], output: &Path, modules: &str) -> Result<String> {
+    let mut command = compiler();
+    command.args(LINK_FLAGS).args(more_flags).args(objects).args(words_of("LDFLAGS"));
+    toolchain::run(&mut command, output, modules, "linked")
 }

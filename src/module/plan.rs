@@ -4,6 +4,7 @@ use super::compiler::{Built, Entry, Library};
 use super::generation::{self, Generation, Role};
 use super::geometry::Fit;
 use super::inputs::Inputs;
+use super::profile;
 use super::sources::{Sources, named_by};
 use crate::base::{LINE_BYTES, Result, ensure};
 use crate::config::{CacheConfig, CacheLevel, Machine, modules};
@@ -55,7 +56,19 @@ impl Build {
 
 /// Builds the libraries that a run of so many cores needs, unless they are cached.
 pub fn compile(machine: &Machine, cores: usize) -> Result<Vec<Use>> {
-    Ok(libraries(machine, cores)?.into_iter().map(|(each, _)| each).collect())
+    let fastest = |(each, _): (Use, _)| Use { library: profile::library_for(&each.library), ..each };
+    Ok(libraries(machine, cores)?.into_iter().map(fastest).collect())
+}
+
+/// See `profile::optimise`.
+pub fn optimise<T: PartialEq>(
+    machine: &Machine,
+    cores: usize,
+    key: &str,
+    train: impl Fn() -> Result<T>,
+) -> Result<bool> {
+    let plain = libraries(machine, cores)?.into_iter().map(|(_, built)| built).unique_by(|built| built.path.clone());
+    Ok(profile::optimise(&Vec::from_iter(plain), key, train))
 }
 
 /// Modules of one generation are linked together, as ChampSim does, so that they can share their globals.

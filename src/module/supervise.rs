@@ -19,6 +19,9 @@ use std::time::{Duration, Instant};
 const HOOK_SECONDS: u64 = 20;
 const MAX_LOG_BYTES: u64 = 1 << 30;
 const LOG_LINES_SHOWN: usize = 3;
+/// Many modules allocate in every call. So freed blocks stay on glibc's fast lists, and their pages with the process.
+const ALLOCATOR: &str =
+    "glibc.malloc.tcache_count=4096:glibc.malloc.trim_threshold=268435456:glibc.malloc.mmap_threshold=4194304";
 
 pub struct Supervision<'a> {
     pub machine: &'a Machine,
@@ -113,6 +116,8 @@ fn start(kind: &str, folder: &Path, log: &Path) -> Result<(Child, File)> {
     let own = Some(PathBuf::from("/proc/self/exe")).filter(|own| own.exists()).map_or_else(std::env::current_exe, Ok);
     let mut command = Command::new(own.map_err(unstarted)?);
     watch::preload(command.args(["--jobs", "1", "worker", kind]).arg(folder))?;
+    let theirs = std::env::var("GLIBC_TUNABLES").ok().filter(|list| !list.is_empty());
+    command.env("GLIBC_TUNABLES", [ALLOCATOR].into_iter().chain(theirs.as_deref()).join(":"));
     let mut spawn = || command.stdin(Stdio::piped()).stdout(output.try_clone()?).stderr(output.try_clone()?).spawn();
     Ok((spawn().map_err(unstarted)?, output))
 }

@@ -15,6 +15,7 @@ use regex::bytes::Regex;
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 use std::process::Command;
+use std::sync::Arc;
 use tempfile::TempDir;
 
 /// Old modules lean on what compilers once let pass, and their warnings are not ours to mend.
@@ -40,6 +41,28 @@ pub struct Object {
     pub files: Inputs,
     /// The constants that may fix a cache's geometry.
     pub constants: Constants,
+    pub unit: Arc<Preprocessed>,
+}
+
+/// All that it takes to compile a unit again, whatever has become of its files.
+pub struct Preprocessed {
+    flags: Vec<String>,
+    /// Compressed.
+    text: Vec<u8>,
+}
+
+impl Preprocessed {
+    pub fn compile(&self, more_flags: &[&str], object: &Path) -> Result<()> {
+        let source = object.with_extension("ii");
+        atomic::write_scratch(&source, &zstd::decode_all(&self.text[..]).expect("this process compressed it"))?;
+        toolchain::run(
+            compiler().args(&self.flags).args(more_flags).arg("-c").arg(source),
+            object,
+            "modules",
+            "compiled",
+        )
+        .map(drop)
+    }
 }
 
 fn bytes_pattern(text: &str) -> Regex {
@@ -76,16 +99,23 @@ impl Unit<'_> {
             atomic::write_scratch(&preprocessed, &text[..end])?;
             toolchain::run(self.compiler().arg("-c").arg(&preprocessed), object, module, "compiled")
         })?;
-        Ok(Object { digest, path, files, constants: constants::find(&String::from_utf8_lossy(&text[start..]), &names) })
+        let constants = constants::find(&String::from_utf8_lossy(&text[start..]), &names);
+        let text = zstd::bulk::compress(&text[..end], 1).expect("memory takes every write");
+        Ok(Object { digest, path, files, constants, unit: Arc::new(Preprocessed { flags: self.all_flags(), text }) })
     }
 
     fn standard(&self) -> &'static str {
         if self.generation < Generation::January2022 { "-std=gnu++14" } else { "-std=gnu++17" }
     }
 
+    fn all_flags(&self) -> Vec<String> {
+        let own = FLAGS.into_iter().chain([self.standard()]).chain(self.flags.iter().copied());
+        own.map(str::to_owned).chain(words_of("CXXFLAGS")).collect()
+    }
+
     fn compiler(&self) -> Command {
         let mut command = compiler();
-        command.args(FLAGS).arg(self.standard()).args(&self.flags).args(words_of("CXXFLAGS"));
+        command.args(self.all_flags());
         command
     }
 

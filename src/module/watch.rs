@@ -98,8 +98,8 @@ fn watch() -> MutexGuard<'static, Watch> {
 unsafe extern "C" fn on_variable(name: *const c_char) {
     // SAFETY: it is what `getenv` was given.
     let name = unsafe { CStr::from_ptr(name) }.to_string_lossy();
-    // The loader's variables are not the user's here.
-    if !name.starts_with("LD_") {
+    // The variables of the loader and of the profiler are not the user's here.
+    if !["LD_", "GCOV_"].iter().any(|start| name.starts_with(start)) {
         let Watch { environment, read, .. } = &mut *watch();
         let digest = || environment.get(OsStr::new(&*name)).map(|value| digest_of_text(value));
         read.entry(Source::Variable(name.to_string())).or_insert_with(digest);

@@ -1,6 +1,6 @@
 //! ChampSim's modules: one of each generation, and each way in which one can fail.
 
-use crate::support::{NO_PREFETCH, Sandbox, fixture, module, number};
+use crate::support::{NO_PREFETCH, Sandbox, fixture, module, number, succeeded};
 use crate::synthetic::{alu, line, load, trace};
 use serde_json::Value;
 
@@ -286,4 +286,25 @@ fn a_configs_names_are_looked_up_in_the_folders_first_and_nothing_is_compiled_to
     sandbox.refuses("run @gcc --set l2.prefetch=./absent", &["./absent"]);
     sandbox.refuses(&format!("run @gcc --set l2.prefetch={}", module("oldest")), &["it is no prefetcher"]);
     sandbox.refuses(&format!("explore @gcc --set llc.policy={}", module("oldest")), &["cannot run ChampSim's modules"]);
+}
+
+#[test]
+#[ignore = "needs a C++ compiler"]
+fn a_long_study_compiles_its_modules_with_a_profile_unless_that_changes_a_result() {
+    let sandbox = Sandbox::new();
+    let sweep = |module: &str, from: &str, study: &str| {
+        let arguments = format!(
+            "sweep @gcc @sort --cores 1 --instructions 30k --engine detailed --set l2.prefetch={module} -o {study}"
+        );
+        let notes = succeeded(sandbox.command(&arguments).env("BADCO_PROFILE_FROM", from).output().unwrap()).1;
+        (notes.contains("compiled with a profile"), sandbox.read(&format!("{study}/results.csv")))
+    };
+    let source = std::fs::read_to_string(module("next_2023.cc")).unwrap();
+    sandbox.write("steady.cc", &source);
+    let (plain, guided) = (sweep("./steady.cc", "61k", "plain"), sweep("./steady.cc", "60k", "guided"));
+    assert!(!plain.0 && guided.0 && plain.1 == guided.1);
+    // It goes by where the compiler has put its code, as one that reads memory which it never set may.
+    let distance = "BLOCK_SIZE * (1 + reinterpret_cast<uintptr_t>(__builtin_return_address(0)) % 4096 % 31)";
+    sandbox.write("fickle.cc", source.replace("BLOCK_SIZE", distance));
+    assert_eq!(sweep("./fickle.cc", "60k", "fickle"), sweep("./fickle.cc", "61k", "plainly-fickle"));
 }

@@ -305,8 +305,14 @@ std::chrono::steady_clock::time_point std::chrono::steady_clock::now() noexcept 
 }
 #endif
 
+// Zeroed, so that a member which a module never sets is the same in every run. glibc's `calloc` goes past its fast
+// lists of free blocks, so only a block that may be fresh pages takes it.
 void* operator new(size_t size) {
-  if (void* const block = std::calloc(1, std::max<size_t>(size, 1))) return block;
-  throw std::bad_alloc{};
+  const bool is_small = size <= 4096;
+  void* block = is_small ? std::malloc(std::max<size_t>(size, 1)) : std::calloc(1, size);
+  if (!block) throw std::bad_alloc{};
+  // Or else the compiler makes a `calloc` of the two again.
+  asm("" : "+r"(block));
+  return is_small ? std::memset(block, 0, size) : block;
 }
 void* operator new[](size_t size) { return operator new(size); }

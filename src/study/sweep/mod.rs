@@ -14,6 +14,7 @@ mod journal;
 mod manifest;
 mod mix_columns;
 mod mix_list;
+mod profiles;
 mod programs;
 mod recheck;
 mod runner;

@@ -274,6 +274,7 @@ impl Sweep {
         if pending.is_empty() {
             return Ok(0);
         }
+        self.profile_modules(&pending)?;
         let (journal, progress) = (self.study.new_journal()?, Progress::new("sweeping", Some(pending.len() as u64)));
         let failures = Failures::new(self.designs.len());
         pending.iter().par_bridge().try_for_each(|&run| {

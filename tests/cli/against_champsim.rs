@@ -146,3 +146,18 @@ fn windows_start_together_and_a_fast_program_runs_on_instead_of_starting_again()
         assert!(hits("--set mix.start=together") > 0.5 * hits(""), "{engine}");
     }
 }
+
+#[test]
+fn an_untimed_warm_up_is_short_and_leaves_the_window_timed() {
+    let sandbox = Sandbox::new();
+    for engine in ["detailed", "model", "quick"] {
+        let run = |keys: &str| {
+            let run = format!("run @minisat --warmup 50k --instructions 50k --interval 1000 --engine {engine} {keys}");
+            let result = sandbox.json(&run);
+            let window = number(&result["cores"][0]["cycles"]);
+            (1000.0 * result["intervals"].as_array().unwrap().len() as f64 - window, window)
+        };
+        let [(timed, window), (untimed, same_window)] = ["", "--set warmup.latency=none"].map(run);
+        assert!(untimed < timed / 3.0 && (same_window / window - 1.0).abs() < 0.1, "{engine}: {untimed} of {timed}");
+    }
+}

@@ -98,9 +98,10 @@ impl Simulator {
             let spares_a_value = key.refused_values.iter().any(|(value, by)| declares(by) && !is_refused(value));
             spares_a_value || !plan.values(key).iter().any(is_felt)
         };
-        // Only modules feel the first section, and only the windows of a mix the second. Each has tests of its own.
-        let keys =
-            keys(&sandbox).into_iter().filter(|key| !["modules.", "mix."].iter().any(|own| key.name.starts_with(own)));
+        // Only modules feel the first section, a warm-up the second, and a mix the third. Each has tests of its own.
+        let keys = keys(&sandbox)
+            .into_iter()
+            .filter(|key| !["modules.", "warmup.", "mix."].iter().any(|own| key.name.starts_with(own)));
         let silent: Vec<String> = keys.filter(is_silent).map(|key| key.name).collect();
         assert!(silent.is_empty(), "{} neither feels nor refuses {silent:?}", self.name);
     }
@@ -149,7 +150,7 @@ fn a_trace_without_instructions_feels_or_refuses_every_key() {
     let sandbox = partial_traces();
     let plan: Plan = toml::from_str(&std::fs::read_to_string(case("keys.toml")).unwrap()).unwrap();
     for (command, reached) in [
-        ("run misses", &["l2", "llc", "mesh", "paging", "modules", "mix", "bus", "dram", "ddr"][..]),
+        ("run misses", &["l2", "llc", "mesh", "paging", "modules", "warmup", "mix", "bus", "dram", "ddr"][..]),
         ("run requests", &["bus", "dram", "ddr"]),
     ] {
         let simulator = Simulator { name: "model", command, time: "/total/cycles" };

@@ -3,7 +3,7 @@
 use super::program::{Program, Source};
 use crate::base::io::cache_folder::Entry;
 use crate::base::{Error, Result, atomic};
-use crate::model;
+use crate::model::{self, Method};
 use crate::trace::TraceFile;
 use serde_json::json;
 use std::f64::consts::GOLDEN_RATIO;
@@ -33,10 +33,18 @@ impl Program {
         let Some(whole) = whole.filter(|_| start.length() < self.length()) else { return Ok(start) };
         let mut parts = spread(self.warmup..self.length(), instructions);
         parts.insert(0, self.warmup - warmup..self.warmup);
-        let trace = cached(whole, &parts)?;
-        let Source::Model(of_whole) = &self.source else { return Ok(Self { source: Source::Trace(trace), ..start }) };
-        let model = model::store::cached(&trace, &self.core, of_whole.header.method, start.length())?;
-        Ok(Self { source: Source::Model(Arc::new(model)), trace: Some(trace), ..start })
+        let excerpts = Self { source: Source::Trace(cached(whole, &parts)?), ..start };
+        match &self.source {
+            Source::Model(of_whole) => excerpts.modelled(of_whole.header.method),
+            _ => Ok(excerpts),
+        }
+    }
+
+    /// On a model of its window, if it is a trace.
+    pub(super) fn modelled(self, method: Method) -> Result<Self> {
+        let Source::Trace(trace) = &self.source else { return Ok(self) };
+        let model = model::store::cached(trace, &self.core, method, self.length())?;
+        Ok(Self { trace: Some(trace.clone()), source: Source::Model(Arc::new(model)), ..self })
     }
 }
 

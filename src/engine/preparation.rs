@@ -184,15 +184,10 @@ impl<'a> Preparation<'a> {
             let program = self.program(core, Source::Trace(trace.clone()), trace.length(self.needed())?, path)?;
             return Ok(Program { engine: Engine::Detailed, ..program });
         }
-        let on_model = |method: Method| {
-            let model = model::store::cached(trace, core, method, self.needed())?;
-            let trace = has_instructions.then(|| trace.clone());
-            self.tried(Program { trace, ..self.of_model(core, Arc::new(model), path)? }, method)
-        };
-        let mut program = on_model(self.method)?;
+        let mut program = self.on_model(core, trace, path, self.method)?;
         // A live model costs more, and mends what a graph gets wrong by freezing the L1D.
         if self.rejects(&program) && self.method == Method::Graph && choice::suits_live(core) {
-            program = on_model(Method::Live)?;
+            program = self.on_model(core, trace, path, Method::Live)?;
         }
         Ok(if self.rejects(&program) { program.reference() } else { program })
     }
@@ -203,12 +198,21 @@ impl<'a> Preparation<'a> {
         Ok(Program { check: model.header.check_for(program.warmup..program.length()), ..program })
     }
 
-    /// A model that has passed its check may still fail its trial.
-    fn tried(&self, program: Program, method: Method) -> Result<Program> {
-        match program.trace.as_ref().filter(|_| !self.rejects(&program)) {
-            Some(trace) => self.trial.judge(&program, trace, method),
-            None => Ok(program),
+    /// The trial comes first, as it needs only excerpts: a program that fails it never has its whole model built.
+    fn on_model(&self, core: &CoreConfig, trace: &TraceFile, path: &Path, method: Method) -> Result<Program> {
+        let instructions = trace.misses()?.is_none().then(|| trace.clone());
+        let mut trial_error = None;
+        if instructions.is_some() && self.engine == Engine::Auto {
+            let available = trace.remembered_length(self.needed())?;
+            let tried =
+                self.trial.judge(&self.program(core, Source::Trace(trace.clone()), available, path)?, trace, method)?;
+            if self.rejects(&tried) {
+                return Ok(tried);
+            }
+            trial_error = tried.trial_error;
         }
+        let model = model::store::cached(trace, core, method, self.needed())?;
+        Ok(Program { trace: instructions, trial_error, ..self.of_model(core, Arc::new(model), path)? })
     }
 
     fn rejects(&self, program: &Program) -> bool {

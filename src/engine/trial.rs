@@ -4,7 +4,7 @@
 use super::Run;
 use super::program::Program;
 use crate::base::io::cache_folder::Entry;
-use crate::base::{Progress, Result, atomic};
+use crate::base::{Progress, Result};
 use crate::config::Machine;
 use crate::model::{Check, Method};
 use crate::stats::error::relative_error;
@@ -12,7 +12,6 @@ use crate::trace::TraceFile;
 use itertools::Itertools;
 use serde_json::json;
 use std::ops::RangeInclusive;
-use std::path::Path;
 
 /// A long window is tried on excerpts of a sixteenth of it, within these bounds.
 const INSTRUCTIONS: RangeInclusive<u64> = 1 << 18..=1 << 20;
@@ -35,7 +34,7 @@ impl Trial<'_> {
     /// For the engines that make none.
     pub const NONE: Self = Self { machines: &[], seed: 0 };
 
-    /// The program with its errors.
+    /// The program, which is still on its trace, with the errors that a model of this method shows.
     pub(super) fn judge(&self, program: &Program, trace: &TraceFile, method: Method) -> Result<Program> {
         let runnable = self.machines.iter().flat_map(stand_ins).filter(|own| crate::cache::check_names(own).is_ok());
         let plain = Vec::from_iter(runnable.dedup());
@@ -48,7 +47,7 @@ impl Trial<'_> {
         // With zero among them, the range bounds each error too.
         let error = range(&[&errors[..], &[0.0]].concat());
         let failure = (error > TOLERANCE).then_some(Check { error, holds: false });
-        Ok(Program { check: failure.or(program.check), trial_error, ..program.clone() })
+        Ok(Program { check: failure, trial_error, ..program.clone() })
     }
 
     /// In CPI.
@@ -57,17 +56,15 @@ impl Trial<'_> {
         let plug_ins = crate::cache::plug_in_fingerprint(&Vec::from_iter(caches.iter().map(|(_, cache)| cache)), &[]);
         let window = [program.warmup, program.instructions];
         let key = json!([env!("BADCO_CODE_RUN"), plug_ins, trace.digest()?, window, method, machine, self.seed]);
-        let load = |path: &Path| Ok(std::fs::read_to_string(path).ok().and_then(|text| text.parse().ok()));
         let measure = || {
-            let own = Program { core: machine.core.clone(), ..abridged(program)? };
+            let own = Program { core: machine.core.clone(), ..abridged(program)?.modelled(method)? };
             let cycles = |program: &Program| {
                 let (outcome, _) = Run::new(machine, &[program], self.seed).simulate(&Progress::hidden())?;
                 Result::Ok(outcome.cores[0].cycles as f64)
             };
             Ok(relative_error(cycles(&own)?, cycles(&own.reference())?))
         };
-        let save = |error: &mut f64, path: &Path| atomic::write_scratch(path, error.to_string().as_bytes());
-        Entry { title: format!("the trial of {}", trace.name()), ending: "trial", key }.get(load, measure, save)
+        Entry { title: format!("the trial of {}", trace.name()), ending: "trial", key }.number(measure)
     }
 }
 

@@ -3,6 +3,7 @@
 use super::formats::detect::{Format, format_of};
 use super::name::{builtin_name, program_name};
 use super::{Instruction, MissReader, TraceReader, TraceWriter, builtin, copy, digest_of, regions};
+use crate::base::io::cache_folder::Entry;
 use crate::base::{Error, Input, Progress, Result, atomic, ensure};
 use std::io::Cursor;
 use std::ops::Range;
@@ -143,6 +144,12 @@ impl TraceFile {
             progress.advance(counted);
         }
         ensure(length > 0, &self.name, "the trace holds no instructions", "record it again").map(|()| length)
+    }
+
+    /// As `length`, for a command that may otherwise need none of its instructions.
+    pub fn remembered_length(&self, limit: u64) -> Result<u64> {
+        let key = serde_json::json!([env!("BADCO_CODE_MODEL"), self.digest()?, limit]);
+        Entry { title: format!("the length of {}", self.name), ending: "length", key }.number(|| self.length(limit))
     }
 
     /// Identifies the file's content, whatever its name.

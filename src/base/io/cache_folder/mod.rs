@@ -10,8 +10,10 @@ use super::{atomic, overwrite};
 use crate::base::error::{Error, Result};
 use crate::base::ui::console;
 use crate::base::ui::quantity::parse_size;
+use std::fmt::Display;
 use std::fs::File;
 use std::path::{Path, PathBuf};
+use std::str::FromStr;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::time::{Duration, SystemTime};
@@ -27,7 +29,7 @@ pub const KINDS: [(&str, &[&str]); 6] = [
     ("analyses", &["stacks"]),
     ("compiled modules", &["o", "so"]),
     ("output of modules", &["log", "files"]),
-    ("digests and trials", &["digest", "trial"]),
+    ("digests and trials", &["digest", "length", "trial"]),
 ];
 
 /// By this process: whether it has added anything, and how many bytes since it last trimmed the folder.
@@ -101,6 +103,13 @@ fn trim() {
 }
 
 impl Entry<'_> {
+    /// As `get`, for a number. Its line's end shows that it is whole.
+    pub fn number<T: FromStr + Display>(&self, make: impl FnOnce() -> Result<T>) -> Result<T> {
+        let load =
+            |path: &Path| Ok(std::fs::read_to_string(path).ok().and_then(|text| text.strip_suffix('\n')?.parse().ok()));
+        self.get(load, make, |number, path| atomic::write_scratch(path, format!("{number}\n").as_bytes()))
+    }
+
     /// `load` returns `None` for an undamaged file that is unsuitable, which is then made again without a warning.
     pub fn get<T>(
         &self,

@@ -23,6 +23,10 @@ pub fn variable(name: &str) -> Option<String> {
     std::env::var(name).inspect_err(|_| println!("\n{name} is not set.")).ok()
 }
 
+pub fn champsim_window() -> u64 {
+    std::env::var("BADCO_CHAMPSIM_WINDOW").map_or(CHAMPSIM_WINDOW, |text| text.parse().expect("a number"))
+}
+
 pub fn traces_in(folder: &str) -> Vec<String> {
     let paths =
         Path::new(folder).read_dir().expect("a folder").map(|entry| entry.unwrap().path().display().to_string());
@@ -185,8 +189,7 @@ impl Bench {
         let (Some(binary), Some(config)) = (variable("BADCO_CHAMPSIM"), variable("BADCO_CHAMPSIM_CONFIG")) else {
             return Vec::new();
         };
-        let window =
-            std::env::var("BADCO_CHAMPSIM_WINDOW").map_or(CHAMPSIM_WINDOW, |text| text.parse().expect("a number"));
+        let window = champsim_window();
         let (title, old) = (format!("The first {window} instructions"), variable("BADCO_CHAMPSIM_2020"));
         let columns = ["ChampSim", "of 2020", "quick", "model", "detailed"];
         let [new, old, ours @ ..] = table(&title, columns, &self.traces, |trace| {

@@ -1,14 +1,14 @@
 //! Whole commands by their processor time on one thread, against another binary of badco and against ChampSim.
 
-use crate::sections::{Bench, variable};
+use crate::sections::{Bench, champsim_window, traces_in, variable};
 use crate::subjects::{Badco, ChampSim};
 use crate::table::{Finding, finding};
 
 const L1D_STUDY: &str = "--cores 1 --machine modern --vary l1d.prefetch=none,ip-stride,berti,ipcp";
 const LLC_STUDY: &str = "--vary llc.policy=lru,srrip,drrip,ship";
-const MIXES: &str = "--cores 4 --workloads 40 --machine modern --audit 0";
+const MIXES: &str = "--cores 4 --workloads 40 --machine modern";
 
-/// Instructions of each program in a study, unless `BADCO_STUDY_WINDOW` says otherwise.
+/// Instructions of each program in a mix, unless `BADCO_STUDY_WINDOW` says otherwise.
 const WINDOW: u64 = 2_000_000;
 
 fn window() -> u64 {
@@ -36,6 +36,10 @@ impl Bench {
         self.traces.iter().map(String::as_str).collect()
     }
 
+    fn length(&self, trace: &str) -> f64 {
+        self.badco.json("inspect", &[trace], "")["instructions"].as_f64().unwrap()
+    }
+
     pub fn other_runs(&self) -> Vec<Finding> {
         let Some(other) = variable("BADCO_OTHER") else { return Vec::new() };
         let twice = |options: &'static str| {
@@ -55,8 +59,7 @@ impl Bench {
         let [seconds, bytes] = in_turns(&other, &self.traces, |badco, trace| {
             [badco.sweep_seconds(&[trace], L1D_STUDY), badco.cached_bytes()]
         });
-        let length = |trace: &String| self.badco.json("inspect", &[trace], "")["instructions"].as_f64().unwrap();
-        let instructions: f64 = self.traces.iter().map(length).sum();
+        let instructions: f64 = self.traces.iter().map(|trace| self.length(trace)).sum();
         let size =
             format!("{:.2} bytes per instruction; the other's {:.2}", bytes[1] / instructions, bytes[0] / instructions);
         vec![gain("four L1D prefetchers from an empty cache", seconds), finding("the cache folder after that", size)]
@@ -66,7 +69,9 @@ impl Bench {
         let Some(other) = variable("BADCO_OTHER") else { return Vec::new() };
         let options = format!("{LLC_STUDY} --instructions {}", window());
         let [seconds] = in_turns(&other, &[()], |badco, ()| {
-            badco.sweep_seconds(&self.files(), &format!("{options} --cores 1 --machine modern --audit 0"));
+            // An older binary has no audit to turn off.
+            let options = format!("{options} {}", if badco.takes("sweep", "--audit") { "--audit 0" } else { "" });
+            badco.sweep_seconds(&self.files(), &format!("{options} --cores 1 --machine modern"));
             [badco.sweep_seconds(&self.files(), &format!("{options} {MIXES}"))]
         });
         vec![gain("four LLC policies on 40 mixes, with the models cached", seconds)]
@@ -74,23 +79,22 @@ impl Bench {
 
     pub fn other_estimate(&self) -> Vec<Finding> {
         let (Some(other), Some(folder)) = (variable("BADCO_OTHER"), variable("BADCO_LONG")) else { return Vec::new() };
-        let traces = crate::sections::traces_in(&folder);
+        let traces = traces_in(&folder);
         let [seconds] = in_turns(&other, &traces, |badco, trace| [badco.seconds("estimate", &[trace], "")]);
         vec![gain("`estimate`", seconds)]
     }
 
-    /// Each program alone under four policies. ChampSim's policy is compiled in, so its one run counts four times.
+    /// Each whole program alone under four policies. ChampSim is timed on its start under one, which stands for all.
     pub fn study(&self) -> Vec<Finding> {
-        let (badco, window) = (Badco::with_empty_cache(), window());
-        let options = format!("{LLC_STUDY} --cores 1 --instructions {window}");
-        let ours = [(); 2].map(|()| badco.sweep_seconds(&self.files(), &options));
+        let (badco, window) = (Badco::with_empty_cache(), champsim_window());
+        let ours = [(); 2].map(|()| badco.sweep_seconds(&self.files(), &format!("{LLC_STUDY} --cores 1")));
         let against = |(year, champsim): (&str, ChampSim)| {
-            let seconds = |trace: &String| champsim.seconds(&[&badco.records(trace, Some(window))], window);
-            let theirs = 4.0 * self.traces.iter().map(seconds).sum::<f64>();
-            let [cold, cached] = ours.map(|own| theirs / own);
+            let mips = |trace: &str| champsim.mips(&badco.records(trace, Some(window)), window);
+            let theirs: f64 = self.traces.iter().map(|trace| 4.0 * self.length(trace) / mips(trace) / 1e6).sum();
+            let [cold, cached] = ours.map(|own| format!("{:.0}× ({own:.0} s)", theirs / own));
             (
                 format!("four LLC policies against ChampSim of {year}: from an empty cache, and again"),
-                format!("{cold:.0}×, {cached:.0}×"),
+                format!("{cold}, {cached}"),
             )
         };
         let champsims = [

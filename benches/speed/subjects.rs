@@ -67,6 +67,10 @@ impl Badco {
         serde_json::from_slice(&output_of(&mut self.command(command, files, options))).unwrap()
     }
 
+    pub fn takes(&self, command: &str, option: &str) -> bool {
+        String::from_utf8_lossy(&output_of(&mut self.command(command, &[], "--help"))).contains(option)
+    }
+
     /// Of the processor, on one thread, with those of its workers and compilers.
     pub fn seconds(&self, command: &str, files: &[&str], options: &str) -> f64 {
         let before = processor_seconds();

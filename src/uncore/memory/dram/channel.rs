@@ -2,7 +2,7 @@
 
 use super::queue::{Access, CLOSED, Offer, Queue};
 use super::sink::Sink;
-use super::timing::{Command, Place, Ratio, Timing};
+use super::timing::{Command, Limits, Place, Ratio, Timing};
 use crate::base::{Cycle, Table};
 use crate::config::{PagePolicy, UncoreConfig};
 use crate::uncore::{Event, Packet};
@@ -165,7 +165,7 @@ impl Channel {
         let Access { packet, place, row, arrival, started } = queue.remove(offer);
         self.timing.issue(if self.is_draining { Command::Write } else { Command::Read }, place, clock);
         if self.closes_pages && !queue.wants(place.bank, row) {
-            let closing = self.timing.earliest(Command::Precharge, place);
+            let closing = self.timing.earliest(Limits::of(Command::Precharge, place));
             sink.log(self.number, closing, "AUTOPRE", place, row);
             self.timing.issue(Command::Precharge, place, closing);
             self.open_rows[place.bank.into()] = CLOSED;
@@ -192,7 +192,7 @@ impl Channel {
     fn decide(&mut self) {
         if let Some(offer) = self.queues[0].overdue(self.clock.saturating_sub(STARVATION), &self.open_rows) {
             self.set_draining(false);
-            let clock = self.timing.earliest(offer.command, offer.place).max(self.clock);
+            let clock = self.timing.earliest(offer.limits).max(self.clock);
             self.next = if clock < self.refresh_due { Decision { clock, offer } } else { self.refresh_step() };
             return;
         }
@@ -217,7 +217,7 @@ impl Channel {
         let open = (rank * banks..(rank + 1) * banks).find(|&bank| self.open_rows[usize::from(bank)] != CLOSED);
         let (command, bank) = open.map_or((Command::Refresh, rank * banks), |bank| (Command::Precharge, bank));
         let place = Place { rank, group: bank / self.banks_per_group, bank };
-        let clock = self.timing.earliest(command, place).max(self.clock).max(self.refresh_due);
+        let clock = self.timing.earliest(Limits::of(command, place)).max(self.clock).max(self.refresh_due);
         Decision { clock, offer: Offer::towards_refresh(command, place) }
     }
 }

@@ -1,7 +1,7 @@
 //! A channel's reads, or its writes, and the choice among them: first-ready, first-come
 //! first-served. Rixner, Dally, Kapasi, Mattson and Owens, "Memory Access Scheduling".
 
-use super::timing::{Command, Place, Timing};
+use super::timing::{Command, Limits, Place, Timing};
 use crate::base::Table;
 use crate::uncore::packet::Packet;
 
@@ -27,6 +27,7 @@ pub struct Offer {
     order: u64,
     pub command: Command,
     pub place: Place,
+    pub limits: Limits,
     /// Among the bank's accesses.
     position: u32,
 }
@@ -34,7 +35,7 @@ pub struct Offer {
 impl Offer {
     /// A command that serves no access.
     pub fn towards_refresh(command: Command, place: Place) -> Self {
-        Self { order: 0, command, place, position: NONE }
+        Self { order: 0, command, place, limits: Limits::of(command, place), position: NONE }
     }
 }
 
@@ -92,7 +93,13 @@ impl Queue {
         let other = if open_row == CLOSED { Command::Activate } else { Command::Precharge };
         let command = if access.row == open_row { self.column } else { other };
         let order = u64::from(command == other) << NUMBER_BITS | number;
-        Some(Offer { order, command, place: access.place, position: position as u32 })
+        Some(Offer {
+            order,
+            command,
+            place: access.place,
+            limits: Limits::of(command, access.place),
+            position: position as u32,
+        })
     }
 
     /// For when a bank's accesses, or its open row, have changed.
@@ -130,7 +137,7 @@ impl Queue {
     pub fn best(&self, clock: u64, timing: &Timing) -> Option<(u64, &Offer)> {
         let (mut least, mut best) = (u128::MAX, self.offers.first()?);
         for offer in &self.offers {
-            let wait = timing.earliest(offer.command, offer.place).saturating_sub(clock);
+            let wait = timing.earliest(offer.limits).saturating_sub(clock);
             let rank = u128::from(wait) << 64 | u128::from(offer.order);
             (least, best) = std::hint::select_unpredictable(rank < least, (rank, offer), (least, best));
         }

@@ -97,15 +97,31 @@ pub struct Place {
     pub bank: u16,
 }
 
-/// The earliest clock of each command, in a bank, a group or a rank.
-type Earliest = [u64; COMMANDS];
+/// Where a command's earliest clocks are: in its bank, its group and its rank.
+#[derive(Debug, Clone, Copy)]
+pub struct Limits([u32; 3]);
+
+/// The entries of a bank, and beside them those of the group and the rank with the same number.
+const STRIDE: usize = 3 * COMMANDS;
+
+impl Limits {
+    #[inline(always)]
+    pub fn of(command: Command, Place { rank, group, bank }: Place) -> Self {
+        let place = |scope: Scope, number: u16| entry(command, scope, number.into()) as u32;
+        Self([place(Scope::Bank, bank), place(Scope::Group, group), place(Scope::Rank, rank)])
+    }
+}
+
+#[inline(always)]
+fn entry(command: Command, scope: Scope, number: usize) -> usize {
+    number * STRIDE + scope as usize * COMMANDS + command as usize
+}
 
 pub struct Timing {
     /// For each of the `RULES`.
     delays: [u32; RULES.len()],
-    banks: Table<Earliest>,
-    groups: Table<Earliest>,
-    ranks: Table<Earliest>,
+    /// The earliest clock of each command in each scope. It is one table, as every choice reads it for every bank.
+    earliest: Table<u64>,
     /// When each of a rank's last four activations leaves the window that allows only four.
     activations: Table<[u64; 4]>,
     faw: u64,
@@ -114,29 +130,29 @@ pub struct Timing {
 impl Timing {
     /// `ranks` is a power of two.
     pub fn new(config: &DdrConfig, ranks: usize) -> Self {
-        let (groups, activations) = (ranks * config.bank_groups as usize, Table::new(ranks, [0; 4]));
-        let [banks, groups, ranks] =
-            [groups * config.banks as usize, groups, ranks].map(|count| Table::new(count, [0; COMMANDS]));
-        let delays = RULES.map(|(.., delay)| delay(config));
-        Self { delays, banks, groups, ranks, activations, faw: config.faw.into() }
+        let earliest = Table::new(ranks * (config.bank_groups * config.banks) as usize * STRIDE, 0);
+        let (delays, activations) = (RULES.map(|(.., delay)| delay(config)), Table::new(ranks, [0; 4]));
+        Self { delays, earliest, activations, faw: config.faw.into() }
     }
 
     #[inline(always)]
-    pub fn earliest(&self, command: Command, Place { rank, group, bank }: Place) -> u64 {
-        let of = |table: &Table<Earliest>, index: u16| table[index.into()][command as usize];
-        of(&self.banks, bank).max(of(&self.groups, group)).max(of(&self.ranks, rank))
+    pub fn earliest(&self, Limits([bank, group, rank]): Limits) -> u64 {
+        self.earliest[bank as usize].max(self.earliest[group as usize]).max(self.earliest[rank as usize])
     }
 
     #[inline(always)]
     fn hold(&mut self, command: Command, scope: Scope, Place { rank, group, bank }: Place, until: u64) {
-        let hold = |earliest: &mut Earliest| earliest[command as usize] = earliest[command as usize].max(until);
+        let mut hold = |scope: Scope, number: usize| {
+            let earliest = &mut self.earliest[entry(command, scope, number)];
+            *earliest = until.max(*earliest);
+        };
         match scope {
-            Scope::Bank => hold(&mut self.banks[bank.into()]),
-            Scope::Group => hold(&mut self.groups[group.into()]),
-            Scope::Rank => hold(&mut self.ranks[rank.into()]),
-            Scope::OtherRanks => (0..self.ranks.len())
+            Scope::Bank => hold(scope, bank.into()),
+            Scope::Group => hold(scope, group.into()),
+            Scope::Rank => hold(scope, rank.into()),
+            Scope::OtherRanks => (0..self.activations.len())
                 .filter(|&other| other != usize::from(rank))
-                .for_each(|other| hold(&mut self.ranks[other])),
+                .for_each(|other| hold(Scope::Rank, other)),
         }
     }
 
@@ -153,8 +169,7 @@ impl Timing {
         if command == Command::Activate {
             let [_, second, third, fourth] = self.activations[rank];
             self.activations[rank] = [second, third, fourth, clock + self.faw];
-            let next = &mut self.ranks[rank][Command::Activate as usize];
-            *next = second.max(*next);
+            self.hold(Command::Activate, Scope::Rank, place, second);
         }
     }
 }

@@ -134,14 +134,16 @@ struct BlockEncoder {
 }
 
 impl BlockEncoder {
+    #[inline(always)]
     fn push(&mut self, instruction: &Instruction, original: &[u8]) {
         if !original.is_empty() || !self.originals.is_empty() {
             self.originals.resize(self.originals.len().max(self.instructions as usize), 0);
             varint::put_section(&mut self.originals, original);
         }
         let addresses: [u64; 8] = bytemuck::cast([instruction.loads, instruction.stores]);
-        let slots = addresses.iter().rev().fold(0, |slots, &address| slots << 1 | u8::from(address != 0));
-        let entry = self.push_key((instruction.code, slots));
+        let slots = || addresses.iter().rev().fold(0, |slots, &address| slots << 1 | u8::from(address != 0));
+        let slots = if instruction.accesses_memory() { slots() } else { 0 };
+        let entry = self.push_key(&instruction.code, slots);
         let mut left = slots;
         for site in self.history.entries[entry].sites.clone() {
             self.push_address(site, addresses[left.trailing_zeros() as usize % 8]);
@@ -150,10 +152,19 @@ impl BlockEncoder {
         self.instructions += 1;
     }
 
-    fn push_key(&mut self, key: Key) -> usize {
+    #[inline(always)]
+    fn push_key(&mut self, code: &StaticInst, slots: u8) -> usize {
         let expected = self.history.expected();
-        let is_expected = self.history.entries.get(expected).is_some_and(|entry| entry.key == key);
-        let entry = if is_expected { expected } else { self.look_up(key) };
+        if self.history.entries.get(expected).is_some_and(|Entry { key, .. }| key.1 == slots && key.0 == *code) {
+            (self.run, self.history.current) = (self.run + 1, expected);
+            return expected;
+        }
+        self.push_other((*code, slots), expected)
+    }
+
+    #[inline(never)]
+    fn push_other(&mut self, key: Key, expected: usize) -> usize {
+        let entry = self.look_up(key);
         if entry == expected {
             self.run += 1;
         } else {
@@ -211,6 +222,7 @@ impl<W: Write> NativeEncoder<W> {
         Ok(Self { blocks: BlockWriter::new(output, SIGNATURE, zstd_level)?, block: BlockEncoder::default() })
     }
 
+    #[inline(always)]
     pub fn push(&mut self, instruction: &Instruction, original: &[u8]) -> io::Result<()> {
         if self.block.is_full() {
             self.write_block()?;
@@ -224,6 +236,7 @@ impl<W: Write> NativeEncoder<W> {
         self.blocks.finish()
     }
 
+    #[inline(never)]
     fn write_block(&mut self) -> io::Result<()> {
         let block = std::mem::take(&mut self.block);
         self.blocks.write(block.instructions, &block.into_payload())

@@ -77,8 +77,11 @@ fn stand_ins(machine: &Machine) -> [Machine; 2] {
     STAND_IN_PREFETCHERS.map(|prefetcher| machine.without_modules(STAND_IN_POLICY, prefetcher))
 }
 
-/// A short window is filled up from its warm-up.
+/// A short window is filled up from its warm-up. A program that excerpts would not even halve is tried whole.
 fn abridged(program: &Program) -> Result<Program> {
+    if program.length() <= 2 * INSTRUCTIONS.start() {
+        return program.excerpted(program.warmup, program.instructions);
+    }
     let length = (program.instructions / 16).clamp(*INSTRUCTIONS.start(), *INSTRUCTIONS.end()).min(program.length());
     let instructions = length.min(program.instructions);
     program.excerpted(length - instructions, instructions)

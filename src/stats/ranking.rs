@@ -32,7 +32,7 @@ pub struct Sample {
     pub fraction: f64,
     pub metric: Metric,
     pub audit: Audit,
-    /// These workloads and more, if the baseline and some others have gone on. The rest have no throughputs there.
+    /// These workloads and more, if some designs have gone on. The rest have no throughputs there, and its own baseline has.
     pub longer: Option<Box<Sample>>,
 }
 
@@ -48,7 +48,7 @@ impl Sample {
     }
 
     pub fn longest(&self) -> &Self {
-        self.among([self.baseline; 2])
+        self.longer.as_deref().map_or(self, Self::longest)
     }
 
     pub fn speedup(&self, design: usize) -> Speedup {
@@ -63,6 +63,12 @@ impl Sample {
         Speedup::of(self.metric, &[sample]).corrected(self.audit.error(other, design))
     }
 
+    /// On the scale of the baseline's over all its workloads.
+    pub fn throughput(&self, design: usize) -> f64 {
+        let [own, baseline] = [design, self.baseline].map(|design| self.speedup(design).throughputs);
+        own.candidate * (baseline.baseline / own.baseline)
+    }
+
     /// Those of all designs hold together at this level.
     pub fn interval(&self, design: usize, level: f64) -> Interval {
         self.speedup(design).interval(self.level_of_each(level))
@@ -74,7 +80,8 @@ impl Sample {
 
     /// The designs, best first.
     pub fn rank(&self, generator: &mut Generator) -> Vec<Standing> {
-        let leads: Vec<f64> = (0..self.throughputs.len()).map(|design| self.lead(design, self.baseline).mean).collect();
+        let reference = self.longest().baseline;
+        let leads: Vec<f64> = (0..self.throughputs.len()).map(|design| self.lead(design, reference).mean).collect();
         let mut order: Vec<usize> = (0..leads.len()).collect();
         order.sort_by(|&a, &b| leads[b].total_cmp(&leads[a]));
         let in_reach = |&design: &usize| {
@@ -97,7 +104,7 @@ impl Sample {
         let Self { throughputs, fraction, .. } = self.among([design, other]);
         let values = throughputs[design].iter().zip(&throughputs[other]).map(|(own, other)| own - other);
         let sample = StratumSample { weight: 1.0, fraction: *fraction, predicted: 0.0, values: values.collect() };
-        let slope = self.metric.relative_slope(Moments::of(throughputs[self.baseline].iter().copied()).mean);
+        let slope = self.metric.relative_slope(Moments::of(self.throughputs[self.baseline].iter().copied()).mean);
         Estimate::of(&[sample]).plus(self.audit.error(other, design).times(slope.recip()))
     }
 

@@ -110,7 +110,8 @@ impl<'a> Comparison<'a> {
             return (!common.is_empty()).then(|| self.sample_on(designs, &common)).transpose();
         };
         let drawn = |designs: &[&Design]| sequential::drawn_among(results, results.common_workloads(designs), seed);
-        let sizes = Vec::from_iter(designs.iter().map(|&design| drawn(&[baseline, design]).len()));
+        let longest = designs.iter().copied().max_by_key(|&design| drawn(&[design]).len()).unwrap_or(baseline);
+        let sizes = Vec::from_iter(designs.iter().map(|&design| drawn(&[longest, design]).len()));
         let level = |size: usize| {
             let present = designs.iter().zip(&sizes).filter(|&(_, &own)| own >= size).map(|(&design, _)| design);
             let workloads = drawn(&Vec::from_iter(present));
@@ -128,7 +129,10 @@ impl<'a> Comparison<'a> {
         };
         Ok(Sample {
             throughputs: designs.iter().map(of).collect::<Result<_>>()?,
-            baseline: designs.iter().position(|design| design.name == baseline.name).unwrap_or(0),
+            baseline: designs
+                .iter()
+                .position(|&design| has_all(design) && (design.name == baseline.name || !has_all(baseline)))
+                .unwrap_or(0),
             fraction: self.fraction_of(workloads),
             metric,
             audit: audit::of(results, designs, baseline, metric),
@@ -146,7 +150,11 @@ impl<'a> Comparison<'a> {
             let designs: Vec<&Design> = self.results.designs.iter().filter(is_peer).collect();
             let candidate = designs.iter().position(|design| design.name == self.candidate.name)?;
             let sample = self.sample_of(&designs).ok()??;
-            Some((sample.speedup(candidate), sample.interval(candidate, level), sample.among([candidate; 2]).size()))
+            Some((
+                sample.speedup(candidate),
+                sample.interval(candidate, level),
+                sample.among([candidate, sample.baseline]).size(),
+            ))
         });
         let speedup = self.speedup().corrected(self.error());
         sequential.unwrap_or_else(|| (speedup, speedup.interval(level), self.workloads.len()))

@@ -57,8 +57,8 @@ impl Ranking {
     pub fn of(names: &[&str], sample: &Sample, level: f64, seed: u64) -> Self {
         let ranked = |Standing { design, probability_best, p_value }: Standing| Ranked {
             design: names[design].to_owned(),
-            workloads: sample.among([design; 2]).size(),
-            throughput: sample.speedup(design).throughputs.candidate,
+            workloads: sample.among([design, sample.baseline]).size(),
+            throughput: sample.throughput(design),
             speedup: sample.interval(design, level),
             probability_best,
             p_value,

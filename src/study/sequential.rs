@@ -53,8 +53,9 @@ impl Goal {
         let interval = speedup.interval(sample.level_of_each(LEVEL));
         let (gap, margin) = (interval.estimate - 1.0, interval.high - interval.estimate);
         let is_clear = CLEAR * margin < if must_trail { -gap } else { gap.abs() };
-        let is_trusted = own.size() >= speedup.trustworthy_size() || own.fraction >= 1.0;
-        is_clear || is_trusted && margin <= self.margin
+        // Designs that have been equal on every program so far may still differ on a rare one.
+        let is_trusted = own.size() >= speedup.trustworthy_size() && own.throughputs[design] != own.throughputs[other];
+        is_clear || (is_trusted || own.fraction >= 1.0) && margin <= self.margin
     }
 
     /// Gives the open designs, and the baseline, their next sizes. Returns whether any could grow.
@@ -257,6 +258,15 @@ mod tests {
         let (coverage, right, sizes) = replay(population, &[(0.0, 5), (0.3, 5), (1.0, 5), (1.0, 11)].map(design), &[]);
         assert!(coverage >= 0.93 && right >= 0.99, "{coverage}, {right}");
         assert!(sizes[1] < sizes[2] && sizes[2] < 300.0, "{sizes:?}");
+    }
+
+    #[test]
+    fn on_one_core_designs_that_differ_on_a_rare_program_are_not_taken_for_equal() {
+        let population = Population { programs: 100, cores: 1 };
+        let design =
+            |gain: f64| population.all().map(|alone| (alone.clone(), gain * f64::from(alone[0] < 4))).collect();
+        let (coverage, right, _) = replay(population, &[0.0, 0.3].map(design), &[]);
+        assert!(coverage >= 0.93 && right == 1.0, "{coverage}, {right}");
     }
 
     /// The gain is skewed and not a sum over the programs: it needs a sensitive program beside an aggressive one.

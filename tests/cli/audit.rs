@@ -120,6 +120,16 @@ fn on_one_core_only_the_programs_that_are_drawn_are_modelled_and_run() {
     let again = sweep("--until 0.5% -o study --jobs 1");
     assert_eq!((&again["new_runs"], &again["ranking"]), (&0.into(), &early["ranking"]));
     assert_eq!(sandbox.json("confidence study")["speedup"], early["ranking"][0]["speedup"]);
+    let best = |baseline: &str| {
+        sandbox.json(&format!("confidence study --baseline {baseline}"))["ranking"][0]["design"].take()
+    };
+    assert_eq!(["400", "200"].map(best), ["100"; 2]);
+    let means = early["speedups"]["means"][0]["values"].as_array().unwrap();
+    assert_near(number(&means[1]["estimate"]), number(&early["ranking"][0]["speedup"]["estimate"]), 0.003);
+    sandbox.refuses(
+        "sweep many/xz-1.trace --cores 1 --vary dram.latency=200,400,100 --until 1% -o study",
+        &["name them all"],
+    );
     let whole = sweep("-o study");
     for (early, whole) in (0..3).map(|place| (&early["ranking"][place], &whole["ranking"][place])) {
         let [low, high] = ["low", "high"].map(|end| number(&early["speedup"][end]));

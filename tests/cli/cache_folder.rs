@@ -87,7 +87,7 @@ fn a_study_may_be_larger_than_the_limit() {
 fn clearing_spares_what_a_running_command_needs_and_the_users_own_files() {
     let sandbox = with_compressed_trace();
     run_with_limit(&sandbox, "", "@xz");
-    let own = ["notes.txt", "gcc.trace", "0123456789abcdef0123456789abcdef.pdf"];
+    let own = ["notes.txt", "gcc.trace", "0123456789abcdef0123456789abcdef.trace"];
     own.iter().for_each(|name| sandbox.write(&format!("cache/{name}"), "mine"));
     let mut running = sandbox.command("run @gcc --instructions 20k --engine model --cycles 1000G");
     let mut running = running.stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();

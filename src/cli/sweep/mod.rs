@@ -179,6 +179,15 @@ impl Arguments {
         }
     }
 
+    /// A study's figures are for all the programs that it was ever given, so a draw must be from those too.
+    fn require_whole_population(&self, names: &[String]) -> Result<()> {
+        let Some(study) = self.existing_study()?.filter(|_| self.until.is_some()) else { return Ok(()) };
+        let Manifest { programs, offered_programs, .. } = &study.manifest;
+        let has_all = names.len() >= *offered_programs && programs.iter().all(|program| names.contains(&program.name));
+        let cause = "the study has programs that this sweep does not name, so --until would not draw from all of them";
+        ensure(has_all, study.folder.display(), cause, "name them all, or give a new folder with -o")
+    }
+
     fn draws_programs(&self, cores: usize) -> bool {
         self.until.is_some() && cores == 1 && !matches!(self.workloads, Selection::Listed(_))
     }
@@ -199,6 +208,7 @@ impl Arguments {
             let cause = "this program's name is also that of a mix of the others";
             return Err(Error::input(name, cause, "rename its file"));
         }
+        self.require_whole_population(&names)?;
         let cores = if self.runs_each_alone(&paths) { self.cores.map(|_| 1) } else { self.cores };
         let mut mixes = match (&self.workloads, self.until, cores) {
             (Selection::All, Some(_), Some(cores)) => Selection::Drawn(

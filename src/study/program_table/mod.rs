@@ -66,7 +66,8 @@ impl ProgramTable {
         let error = |design: &&Design| audit::of(results, &[baseline, design], baseline, Metric::Gsu).error(0, 1);
         let errors = Vec::from_iter(others.iter().map(error).map(Estimate::as_spread));
         let rows = grouping.rows(&results.programs, others.len(), speedup);
-        let table = Self::new(SPEEDUP, Domain::Any, names, rows, &errors);
+        let are_samples = others.iter().all(|design| results.has_stopped(design));
+        let table = Self::with_means(SPEEDUP, Domain::Any, names, rows, &errors, are_samples);
         Self { baseline: Some(baseline.name.clone()), ..table }
     }
 
@@ -83,12 +84,26 @@ impl ProgramTable {
 
     /// `errors` has the simulator's own in each design's mean, where that is known.
     fn new(figure: &str, domain: Domain, designs: Vec<String>, programs: Vec<ProgramRow>, errors: &[Estimate]) -> Self {
+        Self::with_means(figure, domain, designs, programs, errors, false)
+    }
+
+    /// The programs of designs that `--until` has stopped `are_samples` of one population, so each mean takes all its own.
+    fn with_means(
+        figure: &str,
+        domain: Domain,
+        designs: Vec<String>,
+        programs: Vec<ProgramRow>,
+        errors: &[Estimate],
+        are_samples: bool,
+    ) -> Self {
         let error = |design: usize| errors.get(design).copied().unwrap_or(Estimate::exact(0.0));
         // Mean speedups stand side by side, so they must be of the same programs.
         let has_run: Vec<bool> =
             (0..designs.len()).map(|design| programs.iter().any(|row| row.values[design].is_some())).collect();
         let counts = |row: &&ProgramRow| {
-            figure != SPEEDUP || row.values.iter().zip(&has_run).all(|(value, &has_run)| value.is_some() == has_run)
+            figure != SPEEDUP
+                || are_samples
+                || row.values.iter().zip(&has_run).all(|(value, &has_run)| value.is_some() == has_run)
         };
         let left_out: Vec<&str> = programs.iter().filter(|row| !counts(row)).map(|row| row.program.as_str()).collect();
         if !left_out.is_empty() {

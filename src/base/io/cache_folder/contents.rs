@@ -1,9 +1,10 @@
-//! What the cache folder holds, and the dropping of what was used longest ago. Only files whose names are hashes are
-//! badco's to drop, as the user may have named a folder that holds others.
+//! What the cache folder holds, and the dropping of what was used longest ago. Only files whose names are hashes, and
+//! which have a lock beside them, are badco's to drop, as the user may have named a folder that holds others.
 
 use super::claims;
 use crate::base::{Error, Result};
 use itertools::Itertools;
+use std::ffi::OsStr;
 use std::fs::{self, DirEntry, File, Metadata};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
@@ -40,11 +41,19 @@ impl Contents {
                 .iter()
                 .filter_map(|(_, metadata)| metadata.modified().ok())
                 .fold(SystemTime::UNIX_EPOCH, Ord::max),
-            files: files.into_iter().map(|(path, _)| path).collect(),
+            // The lock goes last, so that what is left of an item is still known as one.
+            files: files
+                .into_iter()
+                .map(|(path, _)| path)
+                .sorted_by_key(|path| path.extension().is_some_and(|own| own == "lock"))
+                .collect(),
             is_in_use: claimed.contains(&name),
         };
         let groups = folder.read_dir().map_err(failed)?.flatten().filter_map(named).into_group_map();
-        Ok(Self { items: groups.into_iter().map(item).sorted_by_key(|item| item.used).collect(), _gate })
+        let is_own = |item: &Item| {
+            item.has_ending("lock") || item.files.iter().all(|file| file.file_name().is_some_and(is_temporary))
+        };
+        Ok(Self { items: groups.into_iter().map(item).filter(is_own).sorted_by_key(|item| item.used).collect(), _gate })
     }
 
     pub fn bytes(&self) -> u64 {
@@ -84,7 +93,7 @@ fn name_of(file: &str, metadata: &Metadata) -> Option<String> {
     let is_hash = stem.len() == 32 && stem.bytes().all(|byte| matches!(byte, b'0'..=b'9' | b'a'..=b'f'));
     let is_own = is_hash && super::KINDS.iter().flat_map(|(_, endings)| *endings).chain(&["lock"]).contains(&ending);
     let is_old = || metadata.modified().is_ok_and(|time| time.elapsed().is_ok_and(|age| age > ABANDONED));
-    if is_own { Some(stem.to_owned()) } else { (file.starts_with(".badco-") && is_old()).then(|| file.to_owned()) }
+    if is_own { Some(stem.to_owned()) } else { (is_temporary(file.as_ref()) && is_old()).then(|| file.to_owned()) }
 }
 
 fn bytes_of(path: &Path, metadata: &Metadata) -> u64 {
@@ -93,4 +102,8 @@ fn bytes_of(path: &Path, metadata: &Metadata) -> u64 {
     }
     let within = path.read_dir().into_iter().flatten().flatten();
     within.filter_map(|entry| Some(bytes_of(&entry.path(), &entry.metadata().ok()?))).sum()
+}
+
+fn is_temporary(name: &OsStr) -> bool {
+    name.as_encoded_bytes().starts_with(b".badco-")
 }

@@ -7,7 +7,7 @@ use super::stop::Ending;
 use super::threads::Threaded;
 use crate::base::{Error, Progress, Result};
 use crate::config::Machine;
-use crate::model::{self, Model};
+use crate::model::StoredModel;
 use crate::module::{Job, Supervision};
 use crate::trace::TraceFile;
 use crate::trace::threads::{self, Threads};
@@ -65,8 +65,8 @@ impl NamedProgram {
     fn open(self) -> Result<Program> {
         let Self { name, warmup, instructions, beyond, engine, core, file } = self;
         let core = Machine::from_stored(&name, &core)?.core;
-        let source = match model::is_model(&file) {
-            true => Source::Model(Arc::new(Model::load(&file)?.into())),
+        let source = match StoredModel::is_in(&file) {
+            true => Source::Model(Arc::new(StoredModel::load(&file)?)),
             // Their models are in the cache.
             false if threads::is_threaded(&file) => {
                 Source::Threads(Threaded::new(&file, Threads::open(&file)?, &core, engine)?)

@@ -3,8 +3,7 @@
 
 use super::counters::Columns;
 use super::method::Method;
-use super::packed;
-use crate::base::io::blocks::{BlockFile, Signature};
+use crate::base::io::blocks::Signature;
 use crate::base::io::overwrite;
 use crate::base::{Error, LINES_PER_PAGE, Result, atomic, console};
 use crate::capture::COUNTER_PERIOD;
@@ -231,9 +230,6 @@ impl Model {
     }
 
     pub fn load(path: &Path) -> Result<Self> {
-        if packed::SIGNATURE.starts(path) {
-            return packed::unpack(&BlockFile::open(path, packed::SIGNATURE)?);
-        }
         let name = path.display().to_string();
         let file = overwrite::open_input(path)?;
         // SAFETY: models are replaced by renaming and never changed in place, so the mapping stays as it is.
@@ -277,5 +273,5 @@ impl Model {
 
 /// Whether a path names a model, by its content. A pipe is left unread.
 pub fn is_model(path: &Path) -> bool {
-    SIGNATURE.starts(path) || packed::SIGNATURE.starts(path)
+    SIGNATURE.starts(path)
 }

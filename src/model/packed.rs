@@ -155,7 +155,7 @@ mod tests {
             let (trace, path) = (TraceFile::open(Path::new(name), 0).unwrap(), folder.path().join(name));
             let model = builders::from_trace(&trace, &core, Method::Live, 200_000).unwrap();
             save(&model, &path).unwrap();
-            let unpacked = Model::load(&path).unwrap();
+            let unpacked = unpack(&BlockFile::open(&path, SIGNATURE).unwrap()).unwrap();
             assert_eq!(unpacked.header, model.header);
             assert!(
                 (0..model.header.sections.len()).all(|own| unpacked.section::<u32>(own) == model.section::<u32>(own))

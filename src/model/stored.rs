@@ -1,7 +1,7 @@
 //! A model that a program holds. One that is packed is in memory only while runs use it, and for as long after as
 //! there is room, so a study may have more models than the host could hold.
 
-use super::file::{Header, Model};
+use super::file::{Header, Model, is_model};
 use super::packed;
 use crate::base::Result;
 use crate::base::host::memory;
@@ -32,6 +32,11 @@ impl From<Model> for StoredModel {
 }
 
 impl StoredModel {
+    /// Whether this file holds one, packed or not.
+    pub fn is_in(path: &Path) -> bool {
+        is_model(path) || packed::SIGNATURE.starts(path)
+    }
+
     pub fn load(path: &Path) -> Result<Self> {
         if !packed::SIGNATURE.starts(path) {
             return Model::load(path).map(Self::from);

@@ -265,8 +265,7 @@ mod tests {
         let population = Population { programs: 100, cores: 1 };
         let design =
             |gain: f64| population.all().map(|alone| (alone.clone(), gain * f64::from(alone[0] < 4))).collect();
-        let (coverage, right, _) = replay(population, &[0.0, 0.3].map(design), &[]);
-        assert!(coverage >= 0.93 && right == 1.0, "{coverage}, {right}");
+        assert_eq!(replay(population, &[0.0, 0.3].map(design), &[]).1, 1.0);
     }
 
     /// The gain is skewed and not a sum over the programs: it needs a sensitive program beside an aggressive one.

@@ -1,12 +1,12 @@
 //! Turns an instruction into µops and renames its registers.
 //!
-//! How it is split follows from its `form` alone, so that is worked out once, as a `plan`, which `quirks` may change,
-//! and kept among the `plans`.
-//! Each time that it runs, only its `pieces` of memory and its producers are new.
+//! How it is split follows from its `form` alone. So the `planner` and its `quirks` work that out once, as a `plan` that
+//! is kept among the `plans`. Each time that it runs, only its `pieces` of memory and its producers are new.
 
 mod form;
 mod pieces;
 mod plan;
+mod planner;
 mod plans;
 mod quirks;
 
@@ -19,7 +19,7 @@ use crate::config::CoreConfig;
 use crate::trace::Instruction;
 use form::Form;
 use pieces::Pieces;
-use plan::{Rules, Step, StoreOrder};
+use planner::{Rules, Step, StoreOrder};
 use plans::Plans;
 
 /// The most µops that one instruction gives.

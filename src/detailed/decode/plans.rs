@@ -1,7 +1,8 @@
 //! The plans of the forms that a core has met.
 
 use super::form::Form;
-use super::plan::{Plan, Rules};
+use super::plan::Plan;
+use super::planner::Rules;
 use rustc_hash::FxHashMap;
 
 const HINT_BITS: u32 = 13;

@@ -2,7 +2,7 @@
 //! And it has no µops: an instruction is done when its accesses are, and they wait for nothing but its registers.
 
 use super::pieces::{FIRST_LOAD, FIRST_STORE};
-use super::plan::{Planner, Rules, Step, StoreOrder};
+use super::planner::{Planner, Rules, Step, StoreOrder};
 use crate::detailed::Operation;
 use crate::trace::{BranchKind, FLAGS, INSTRUCTION_POINTER, STACK_POINTER, StaticInst, add_registers, occupied};
 

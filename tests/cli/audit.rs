@@ -120,6 +120,9 @@ fn on_one_core_only_the_programs_that_are_drawn_are_modelled_and_run() {
     let again = sweep("--until 0.5% -o study --jobs 1");
     assert_eq!((&again["new_runs"], &again["ranking"]), (&0.into(), &early["ranking"]));
     assert_eq!(sandbox.json("confidence study")["speedup"], early["ranking"][0]["speedup"]);
+    std::fs::copy(sandbox.path("study/results.csv"), sandbox.path("copy.csv")).unwrap();
+    let copy = sandbox.json("confidence copy.csv");
+    assert_eq!(number(&copy["population"]), 100.0);
     let best = |baseline: &str| {
         sandbox.json(&format!("confidence study --baseline {baseline}"))["ranking"][0]["design"].take()
     };

@@ -53,7 +53,8 @@ fn read(paths: &[PathBuf], designs: &[&str], mut cores: Option<usize>, pricings:
         } else if path.is_dir() || ChampSimLog::is_one(path) {
             found.extend(logs::find(source, path, &mut collector)?);
         } else {
-            let audit = read_table(source, path, &mut collector)?;
+            let Background { audit, offered_programs, .. } = read_table(source, path, &mut collector)?;
+            background.offered_programs = background.offered_programs.max(offered_programs);
             background.audit.extend(study_around(path).map_or(Ok(audit), |study| AuditRuns::of(&study))?);
         }
     }
@@ -62,9 +63,9 @@ fn read(paths: &[PathBuf], designs: &[&str], mut cores: Option<usize>, pricings:
     collector.finish(paths, cores, background)
 }
 
-/// Returns what it says of its models' errors.
-fn read_table(source: usize, path: &Path, collector: &mut Collector) -> Result<AuditRuns> {
-    let (table, mut audit) = (headings::open_table(path)?, AuditRuns::default());
+/// Returns what it says of its models' errors, and of the programs that its own were drawn from.
+fn read_table(source: usize, path: &Path, collector: &mut Collector) -> Result<Background> {
+    let (table, mut background) = (headings::open_table(path)?, Background::default());
     let [mpki, warmup, instructions] =
         [["llc_mpki", "mpki"], ["warmup", "warmup_instructions"], ["instructions", "simulation_instructions"]]
             .map(|names| names.into_iter().find_map(|name| table.column(name)));
@@ -85,12 +86,14 @@ fn read_table(source: usize, path: &Path, collector: &mut Collector) -> Result<A
             StatedWindow { warmup: row.optional_count(warmup), instructions: row.optional_count(instructions) };
         let clock = row.optional_count(table.column("clock_mhz"));
         if let check @ Some(0.0..1e3) = row.optional_number(table.column("model_error")) {
-            audit.checks.insert(program.to_owned(), KnownErrors { check, trial: None });
+            background.audit.checks.insert(program.to_owned(), KnownErrors { check, trial: None });
         }
+        let drawn_from = row.optional_count(table.column("drawn_from")).unwrap_or(0).min(u32::MAX.into());
+        background.offered_programs = background.offered_programs.max(drawn_from as usize);
         let core = Row { design, workload, tag: None, program, ipc, clock, llc_mpki, window, energy };
         collector.add(source, core).map_err(|cause| row.reject(cause, BAD_IPC))
     })?;
-    Ok(audit)
+    Ok(background)
 }
 
 /// What sets two studies apart besides their designs. Windows are compared run by run.

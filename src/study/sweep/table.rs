@@ -30,6 +30,8 @@ pub fn csv(manifest: &Manifest, pricings: &[Pricing], records: &Records) -> Vec<
     let model_errors: FxHashMap<&str, f64> =
         manifest.programs.iter().filter_map(|own| Some((own.name.as_str(), own.model_error?))).collect();
     let has_repeats = manifest.settings.repeats > 1;
+    // Without it, a copy of the table would pass the programs that were drawn off as all of them.
+    let drawn_from = Some(manifest.offered_programs).filter(|&offered| offered > manifest.programs.len());
     let row = |&(design, record, pricing): &(&str, &Record, &Pricing), core: usize| {
         let mut cells = vec![String::new(); paths.len()];
         let figures = record.figures(core, pricing).map(|figures| figures.by_path()).unwrap_or_default();
@@ -38,14 +40,16 @@ pub fn csv(manifest: &Manifest, pricings: &[Pricing], records: &Records) -> Vec<
         }
         let (deviation, clock) = (has_repeats.then(|| deviation(record, core)), pricing.machine.core.pipeline.clock);
         let model_error = model_errors.get(record.programs[core].as_str()).map(f64::to_string).unwrap_or_default();
-        chain!(first_cells(design, record, core), deviation, cells, [clock.to_string(), model_error]).collect()
+        let last = chain!([clock.to_string(), model_error], drawn_from.map(|programs| programs.to_string()));
+        chain!(first_cells(design, record, core), deviation, cells, last).collect()
     };
     let rows_of = |chunk: &[(&str, &Record, &Pricing)]| -> Vec<Vec<String>> {
         chunk.par_iter().flat_map_iter(|run| (0..run.1.cores.len()).map(|core| row(run, core))).collect()
     };
     let counts = settings(&to_tree(&CoreRecord::default()));
     let first = chain!(COLUMNS, counts.keys().map(String::as_str), has_repeats.then_some("ipc_deviation"));
-    let header = chain!(first, paths.iter().map(String::as_str), ["clock_mhz", "model_error"]).collect_vec();
+    let last = chain!(["clock_mhz", "model_error"], drawn_from.map(|_| "drawn_from"));
+    let header = chain!(first, paths.iter().map(String::as_str), last).collect_vec();
     csv_table::to_csv(&header, runs.chunks(RUNS_AT_ONCE).flat_map(rows_of))
 }
 
